@@ -1,0 +1,37 @@
+"""Small helpers for the numpy arrays that steps share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+Array = Any  # numpy's own array types differ too much from 1.21 to today to check against
+
+
+def frozen(array: Array) -> Array:
+    """Make an array read-only: the cache and other snapshots see the same memory."""
+    array.flags.writeable = False
+    return array
+
+
+def joined(parts: Sequence[Array]) -> Array:
+    """Concatenate integer arrays, with no copy of a single one."""
+    if len(parts) == 1:
+        return parts[0]
+    return np.concatenate(parts) if parts else np.empty(0, np.int64)
+
+
+def identical(first: Array, second: Array) -> bool:
+    """Compare bit for bit, so that NaN equals NaN and 0.0 differs from -0.0."""
+    if first is second:
+        return True
+    if first.shape != second.shape or first.dtype != second.dtype:
+        return False
+    bits = f"u{first.itemsize}"
+    return bool(np.array_equal(first.view(bits), second.view(bits)))
+
+
+def components(array: Array) -> int:
+    return 1 if array.ndim == 1 else int(array.shape[1])

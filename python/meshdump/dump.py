@@ -1,0 +1,142 @@
+"""A dump as a sequence of snapshots."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from itertools import compress
+from typing import overload
+
+from .assembly import Assembler
+from .columns import Names, parse_names
+from .errors import MeshDumpError
+from .mesh.pieces import WHOLE, Piece
+from .options import Options
+from .run import Run
+from .selection import matching_timesteps
+from .snapshot import Snapshot
+from .text.paths import Paths, as_list
+
+# 3 * 0.1 is a little more than 0.3, and someone who asks for 0.3 means that step.
+_SAME_TIME = 1e-14
+
+
+class Series:
+    """The steps of a run that a set of options selects."""
+
+    def __init__(self, run: Run, options: Options) -> None:
+        self.run = run
+        self.options = options
+        steps = run.timeline.steps
+        if options.time_filter.strip():
+            timesteps = [step.timestep for step in steps]
+            steps = list(compress(steps, matching_timesteps(options.time_filter, timesteps)))
+        self.steps = steps[:: options.time_stride]
+        self.timesteps = [step.timestep for step in self.steps]
+        self.times = [timestep * float(options.time_step_size) for timestep in self.timesteps]
+        self.assembler = Assembler(run, options)
+
+    def snapshot(self, index: int, piece: Piece = WHOLE) -> Snapshot:
+        return self.assembler.snapshot(self.steps[index], piece)
+
+    def require_steps(self) -> None:
+        if not self.steps:
+            first, last = (self.run.timeline.steps[end].timestep for end in (0, -1))
+            raise MeshDumpError(
+                "the time filter selects no step", f"The timesteps run from {first} to {last}."
+            )
+
+    def require_distinct_times(self) -> None:
+        self.require_steps()
+        if len(set(self.times)) < len(self.times) or math.isinf(max(map(abs, self.times))):
+            raise MeshDumpError(
+                "some timesteps have no time of their own as 64-bit floats",
+                "Use smaller timesteps or step size, or select steps that lie further apart.",
+            )
+
+    def index_at_time(self, time: float) -> int:
+        self.require_steps()
+        after = bisect_right(self.times, time)
+        exact = after > 0 and self.times[after - 1] == time
+        if not exact and after < len(self.times):
+            after += math.isclose(self.times[after], time, rel_tol=_SAME_TIME)
+        return max(after - 1, 0)
+
+
+class Dump(Sequence[Snapshot]):
+    """What meshdump.open returns. A step is read when it is asked for; no file stays open."""
+
+    def __init__(self, series: Series) -> None:
+        self._series = series
+
+    @property
+    def timesteps(self) -> list[int]:
+        return list(self._series.timesteps)
+
+    @property
+    def times(self) -> list[float]:
+        return list(self._series.times)
+
+    def __len__(self) -> int:
+        return len(self._series.steps)
+
+    @overload
+    def __getitem__(self, index: int) -> Snapshot: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> list[Snapshot]: ...
+
+    def __getitem__(self, index: int | slice) -> Snapshot | list[Snapshot]:
+        if isinstance(index, slice):
+            return [self[each] for each in range(len(self))[index]]
+        return self._series.snapshot(index)
+
+    def __iter__(self) -> Iterator[Snapshot]:
+        return map(self._series.snapshot, range(len(self)))
+
+    def __repr__(self) -> str:
+        return f"<Dump of {len(self)} steps in {len(self._series.run.catalog.scans)} file(s)>"
+
+    def at(self, timestep: float) -> Snapshot:
+        """The step at or before a timestep; the first, if there is none."""
+        self._series.require_steps()
+        return self[max(bisect_right(self._series.timesteps, timestep) - 1, 0)]
+
+    def at_time(self, time: float) -> Snapshot:
+        """Like `at`, in physical time."""
+        return self[self._series.index_at_time(time)]
+
+    def reload(self) -> None:
+        """Take in appended steps, replaced files and new matches of wildcards."""
+        self._series = Series(self._series.run.refresh(), self._series.options)
+
+
+def open(
+    files: Paths,
+    *,
+    node_names: Names | None = None,
+    element_names: Names | None = None,
+    point_arrays: Sequence[str] | None = None,
+    cell_arrays: Sequence[str] | None = None,
+    time_filter: str | None = None,
+    time_stride: int = 1,
+    element_filter: str | None = None,
+    time_step_size: float = 1.0,
+    missing_values: str = "nan",
+    repair_corner_order: bool = True,
+) -> Dump:
+    """Index a file, a wildcard or a list of them. The options are those of the ParaView reader."""
+    options = Options(
+        node_names=parse_names(node_names),
+        element_names=parse_names(element_names),
+        point_arrays=[point_arrays] if isinstance(point_arrays, str) else point_arrays,
+        cell_arrays=[cell_arrays] if isinstance(cell_arrays, str) else cell_arrays,
+        time_filter=time_filter or "",
+        time_stride=time_stride,
+        element_filter=element_filter or "",
+        time_step_size=time_step_size,
+        missing_values=str(missing_values).lower(),
+        repair_corner_order=repair_corner_order,
+    )
+    return Dump(Series(Run(as_list(files)).refresh(), options))

@@ -1,0 +1,56 @@
+"""The one error and the one warning that meshdump reports."""
+
+from __future__ import annotations
+
+import importlib
+import warnings
+from typing import Any, Callable
+
+
+class Problem(Exception):
+    """A cause and a remedy, with the file and line where they are known."""
+
+    def __init__(
+        self, cause: str, remedy: str = "", path: str | None = None, line: int | None = None
+    ) -> None:
+        super().__init__(cause, remedy, path, line)
+        self.cause = cause
+        self.remedy = remedy
+        self.path = path
+        self.line = line
+
+    def __str__(self) -> str:
+        place = "".join(f"{part}:" for part in (self.path, self.line) if part is not None)
+        return f"{place} {self.cause}. {self.remedy}".strip()
+
+
+class MeshDumpError(Problem):
+    """Input, options or output that meshdump cannot work with."""
+
+
+class MeshDumpWarning(Problem, UserWarning):
+    """Something was passed over or changed, and the rest is sound."""
+
+
+Report = Callable[[MeshDumpWarning], None]
+
+
+def warn(warning: MeshDumpWarning) -> None:
+    warnings.warn(warning, stacklevel=2)
+
+
+def quoted(text: bytes | str, most: int = 40) -> str:
+    """Show a piece of input in a message: short, and with no control characters."""
+    shown = text.decode("utf-8", "replace") if isinstance(text, bytes) else text
+    return repr(shown if len(shown) <= most else shown[:most] + "...")
+
+
+def require(module: str, extra: str) -> Any:
+    """Import an optional dependency, or name the extra that brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MeshDumpError(
+            f"this needs the package {module}, which cannot be imported ({error})",
+            f'Install the extra meshdump[{extra}]: pip install ".[{extra}]" in the source folder.',
+        ) from None

@@ -1,0 +1,1 @@
+"""From text to a list of entries. Only this package knows the header words."""

@@ -1,0 +1,95 @@
+"""The entries of all files of a dump."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Callable, NamedTuple
+
+from .. import limits
+from ..errors import MeshDumpError, MeshDumpWarning
+from ..team import ALONE, Team
+from ..text.files import TextFile
+from ..text.paths import expand
+from ..text.storage import Storage
+from .entry import UNKNOWN, Entry
+from .scanner import Scanner, not_a_dump
+
+Progress = Callable[[float], None]
+
+
+def no_progress(fraction: float) -> None:
+    """For callers that show none."""
+
+
+class Scan(NamedTuple):
+    scanner: Scanner  # stopped after the last whole line
+    entries: list[Entry]
+    warnings: list[MeshDumpWarning]
+
+
+class Catalog:
+    def __init__(self, patterns: Sequence[str]) -> None:
+        self.patterns = list(patterns)
+        self.storage = Storage()
+        self.scans: dict[str, Scan] = {}
+
+    def refresh(self, team: Team = ALONE, progress: Progress = no_progress) -> Catalog:
+        """Index what is new. Each rank of a team scans its share of the files."""
+        earlier, self.scans = self.scans, {}
+        paths = team.lead(lambda: expand(self.patterns))
+        mine = paths[team.rank :: team.size]
+
+        def scan_mine() -> dict[str, Scan]:
+            scans = {}
+            for done, path in enumerate(mine):
+                progress(done / len(mine))
+                scans[path] = scan_file(path, self.storage, earlier.get(path))
+            return scans
+
+        found = {path: scan for share in team.each(scan_mine) for path, scan in share.items()}
+        self.scans = {path: found[path] for path in paths}
+        return self
+
+    @property
+    def entries(self) -> list[Entry]:
+        return [entry for scan in self.scans.values() for entry in scan.entries]
+
+    @property
+    def warnings(self) -> list[MeshDumpWarning]:
+        return [warning for scan in self.scans.values() for warning in scan.warnings]
+
+
+def scan_file(path: str, storage: Storage, earlier: Scan | None = None) -> Scan:
+    if earlier and earlier.scanner.file.follow_growth():
+        scanner = earlier.scanner
+    else:
+        scanner = Scanner(TextFile(path))
+    file = scanner.file
+    fragment = b""
+    for block in storage.blocks(file, scanner.offset):
+        if block.endswith(b"\n"):
+            scanner.feed(block)
+        else:
+            fragment = block
+    if len(fragment) >= limits.LINE_BYTES:
+        if b"\0" in fragment and not scanner.found_header:
+            raise not_a_dump(file, fragment)
+        raise MeshDumpError(
+            f"a line is longer than the limit of {limits.LINE_BYTES} bytes",
+            "Check that this is a text file with one row a line.",
+            path,
+            scanner.line,
+        )
+    archive_is_cut = storage.ends_inside_archive(file)
+    done = scanner.finished(b"" if archive_is_cut else fragment)
+    if archive_is_cut:
+        cause = f"the {file.coding.compression} archive is cut short; its whole entries were kept"
+        done.warnings.append(MeshDumpWarning(cause, "Reload when it is complete.", path, done.line))
+    elif not done.found_header:
+        if done.has_title:
+            raise not_a_dump(file, fragment)
+        remedy = "If fix balance should have written it, it never fired: lower its threshold."
+        done.warnings.append(MeshDumpWarning("the file is empty", remedy, path))
+    if done.entries and all(entry.layout.kind == UNKNOWN for entry in done.entries):
+        done.entries[0].check()
+    return Scan(scanner, done.entries, done.warnings)

@@ -1,0 +1,43 @@
+"""Where one table lies in a file, and what it holds."""
+
+from __future__ import annotations
+
+from typing import NamedTuple, Optional
+
+from ..errors import MeshDumpError
+from ..text.files import TextFile
+
+# An entry's kind is one of these, or the name of an element shape.
+NODES = "nodes"
+NODE_VALUES = "node values"
+ELEMENT_VALUES = "element values"
+UNKNOWN = "unknown"
+
+# An array's name, and which of its components a column is (from 1), or 0 for a scalar.
+Label = tuple[str, int]
+
+
+class Layout(NamedTuple):
+    kind: str
+    width: int
+    labels: tuple[Label, ...] = ()
+    fault: Optional[MeshDumpError] = None  # reported by the steps that use the entry
+
+
+class Entry(NamedTuple):
+    file: TextFile
+    timestep: int
+    layout: Layout
+    rows: int
+    line: int  # of the header above the rows
+    start: int
+    stop: int
+    box: tuple[tuple[int, bytes], ...] = ()  # three rows, with their line numbers
+    may_be_cut: bool = False
+
+    def error(self, cause: str, remedy: str, line: int | None = None) -> MeshDumpError:
+        return MeshDumpError(cause, remedy, self.file.path, line or self.line)
+
+    def check(self) -> None:
+        if fault := self.layout.fault:
+            raise self.error(fault.cause, fault.remedy, fault.line)

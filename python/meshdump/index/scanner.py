@@ -1,0 +1,223 @@
+"""Find the entries in a text that arrives block by block. No row is parsed."""
+
+from __future__ import annotations
+
+import copy
+import re
+from itertools import islice
+from operator import eq
+
+from .. import limits
+from ..errors import MeshDumpError, MeshDumpWarning
+from ..text.files import TextFile
+from ..text.lines import count_lines, count_lines_and_rows, numbered_rows, tidied
+from . import headers
+from .entry import Entry
+from .sections import Section, cut_short, make_entry
+
+_KEYWORD = re.compile(rb"item[ \t]*:", re.IGNORECASE)
+# A restarted run appends to whatever the killed one left, so this can stand mid-line.
+_RESTART = re.compile(rb"item: (?:timestep|time|units)\s*$", re.IGNORECASE)
+_ONLY_NUMBERS = re.compile(rb"^[ \t]*\d+(?:[ \t]+[-+.\d][-+.\deE]*)+[ \t]*$", re.MULTILINE)
+# What nearly every writer produces, up to the end of the first row.
+_USUAL_HEADER = re.compile(
+    rb"ITEM: TIMESTEP *\n *(\d{1,18}) *\nITEM: NUMBER OF (%s) *\n *(\d{1,18}) *\n"
+    rb"(?:ITEM: BOX BOUNDS[ a-z]*\n%s)?"
+    rb"ITEM: \2((?: [ -9;-~]*)?)\n(?=([-+. \w]+)\n)"
+    % ("|".join(headers.KIND_OF_WORD).encode(), rb"( *[-+.\d][-+. \w]*)\n" * 3)
+)
+_NEXT_USUAL_HEADER = b"\nITEM: TIMESTEP"
+
+
+class Scanner:
+    """Can stop after any whole line and go on later, which is how a reload reads only the rest."""
+
+    def __init__(self, file: TextFile) -> None:
+        self.file = file
+        self.offset = 0
+        self.line = 1
+        self.entries: list[Entry] = []
+        self.warnings: list[MeshDumpWarning] = []
+        self.found_header = False
+        self.has_title = False
+        self._sections: list[Section] = []
+        self._aside: Section | None = None
+
+    def feed(self, block: bytes) -> None:
+        """Take in whole lines."""
+        at = searched = 0
+        only_rows: bool | None = None
+        while (colon := block.find(b":", searched)) >= 0:
+            start = block.rfind(b"\n", 0, colon) + 1
+            searched = block.index(b"\n", colon) + 1
+            if (found := self._header_in(block[start:searched])) is None:
+                continue
+            self._take_lines(block, at, start)
+            fragment, item, words = found
+            self._take_fragment(fragment, self.offset + start)
+            if item == headers.TIMESTEP:
+                self._close_entry()
+                self.found_header = True
+                if only_rows is None:
+                    only_rows = eq(*count_lines_and_rows(block, 0, len(block)))
+                if only_rows and (at := self._take_usual_entries(block, start)) > start:
+                    searched = at
+                    continue
+            self._take_header(item, words, self.offset + searched)
+            self.line += 1
+            at = searched
+        self._take_lines(block, at, len(block))
+        self.offset += len(block)
+
+    def finished(self, fragment: bytes) -> Scanner:
+        """The state if the file ends here, after text with no line end. This one is unchanged."""
+        twin = copy.copy(self)
+        twin.entries, twin.warnings = list(self.entries), list(self.warnings)
+        twin._sections = [copy.copy(section) for section in self._sections]
+        twin._aside = copy.copy(self._aside)
+        twin._take_fragment(fragment, self.offset)
+        twin._close_entry()
+        return twin
+
+    def _header_in(self, line: bytes) -> tuple[bytes, str, str] | None:
+        """Split a header line into what stands before it, its item and further words."""
+        for keyword in (_RESTART.search(line), _KEYWORD.search(line)):
+            if keyword is None:
+                continue
+            before = line[: keyword.start()]
+            item, words = headers.split_item(line[line.index(b":", keyword.start()) + 1 :])
+            if not tidied(before + b"x").endswith(b"x"):
+                return None  # in a comment
+            if not tidied(before).strip():
+                return (b"", item, words) if item or self.found_header else None
+            if keyword.re is _RESTART and (self.found_header or before.startswith(b"I")):
+                return before, item, words
+        return None
+
+    def _take_usual_entries(self, block: bytes, at: int) -> int:
+        """A short cut, for files of many small entries, past all that is plainly in order."""
+        file, offset, line, append = self.file, self.offset, self.line, self.entries.append
+        while match := _USUAL_HEADER.match(block, at):
+            start = match.end()
+            stop = block.find(b":", start) - len(b"ITEM")
+            timestep, item, count, x, y, z, words, row = match.groups()
+            if stop < 0 or not block.startswith(_NEXT_USUAL_HEADER, stop - 1):
+                break
+            if (rows := count_lines(block, start, stop)) != int(count):
+                break
+            layout = headers.layout_of(item.decode(), words.decode().strip(), len(row.split()))
+            box = ((line + 5, x), (line + 6, y), (line + 7, z)) if x else ()
+            line += 8 if x else 4
+            append(Entry(file, int(timestep), layout, rows, line, offset + start, offset + stop, box))
+            line += 1 + rows
+            at = stop
+        self.line = line
+        return at
+
+    def _take_header(self, item: str, words: str, end: int) -> None:
+        if item in headers.ATOM_ITEMS:
+            raise MeshDumpError(
+                "this is a LAMMPS atom dump, not a mesh dump",
+                "Open it with a reader for atom dumps; fix balance writes meshes with 'out'.",
+                self.file.path,
+                self.line,
+            )
+        self.found_header = True
+        self._close_aside()
+        section = Section(item, words, self.line, end, end)
+        if item in headers.ASIDES:
+            self._aside = section
+            return
+        if self._in_table():
+            self._close_entry()
+        self._sections.append(section)
+
+    def _in_table(self) -> bool:
+        return bool(self._sections) and self._sections[-1].item in headers.KIND_OF_WORD
+
+    def _open_section(self) -> Section | None:
+        return self._aside or (self._sections[-1] if self._sections else None)
+
+    def _take_lines(self, block: bytes, start: int, stop: int) -> None:
+        if start == stop:
+            return
+        lines, rows = count_lines_and_rows(block, start, stop)
+        if section := self._open_section():
+            if rows and len(section.head_rows) < 3:
+                found = islice(numbered_rows(block[start:stop], self.line), 3)
+                section.head_rows = (*section.head_rows, *found)[:3]
+            section.rows += rows
+            section.stop = self.offset + stop
+        else:
+            self._take_preamble(block[start:stop], self.offset + stop)
+        self.line += lines
+
+    def _take_preamble(self, text: bytes, end: int) -> None:
+        if b"\0" in text or end > limits.PREAMBLE_BYTES:
+            raise not_a_dump(self.file, text)
+        self.has_title = self.has_title or bool(tidied(text).strip())
+        if (row := _ONLY_NUMBERS.search(text)) and not self.warnings:
+            self.warnings.append(
+                MeshDumpWarning(
+                    "rows of numbers above the first entry were left out",
+                    "If the file lost its beginning, restore it.",
+                    self.file.path,
+                    self.line + text.count(b"\n", 0, row.start()),
+                )
+            )
+
+    def _take_fragment(self, fragment: bytes, offset: int) -> None:
+        """Take in text that no line end follows."""
+        fragment = fragment.rstrip(b"\0")  # what a file system leaves after a crash
+        text = tidied(fragment).strip()
+        if not text:
+            return
+        if (keyword := _KEYWORD.match(text)) or headers.is_cut_keyword(text):
+            self._take_cut_header(text[keyword.end() :] if keyword else b"", offset + len(fragment))
+        elif section := self._open_section():
+            section.rows += 1
+            section.head_rows = (*section.head_rows, (self.line, text))[:3]
+            section.stop = offset + len(fragment)
+            section.open_row = text
+        else:
+            self._take_preamble(text, offset)
+
+    def _take_cut_header(self, text: bytes, end: int) -> None:
+        self.found_header = True
+        item, words = headers.split_item(text)
+        if self._sections and not self._in_table():
+            if item in headers.KIND_OF_WORD:  # whole, if the entry has no rows
+                self._take_header(item, words, end)
+                self._sections[-1].open_row = b""
+        else:
+            self._close_entry()
+            self.warnings.append(cut_short(self.file, self.line, "in its header"))
+
+    def _close_aside(self) -> None:
+        aside, self._aside = self._aside, None
+        if aside and aside.rows > 1:
+            raise MeshDumpError(
+                f"ITEM: {aside.item} is followed by more than one line",
+                "Move it above ITEM: TIMESTEP, with its one line.",
+                self.file.path,
+                aside.line,
+            )
+
+    def _close_entry(self) -> None:
+        self._close_aside()
+        if not self._sections:
+            return
+        last_timestep = self.entries[-1].timestep if self.entries else None
+        made = make_entry(self.file, self._sections, last_timestep)
+        self._sections = []
+        if isinstance(made, Entry):
+            self.entries.append(made)
+        else:
+            self.warnings.append(made)
+
+
+def not_a_dump(file: TextFile, text: bytes) -> MeshDumpError:
+    kind = "a binary file" if b"\0" in text else "a file with no ITEM: TIMESTEP near its start"
+    return MeshDumpError(
+        f"this is {kind}, not a mesh dump", "Check the name or the wildcard.", file.path
+    )

@@ -1,0 +1,143 @@
+"""Make an entry of the sections, each a header and its lines, that belong together."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..errors import MeshDumpError, MeshDumpWarning
+from ..text.files import TextFile
+from ..text.numbers import is_number, whole_number
+from . import headers
+from .entry import UNKNOWN, Entry, Layout
+
+
+@dataclass
+class Section:
+    item: str
+    words: str
+    line: int
+    start: int
+    stop: int
+    rows: int = 0
+    head_rows: tuple[tuple[int, bytes], ...] = ()  # the first three, with their line numbers
+    open_row: bytes | None = None  # the last line, if it has no line end
+
+
+def cut_short(file: TextFile, line: int, detail: str) -> MeshDumpWarning:
+    return MeshDumpWarning(
+        f"an entry is cut short ({detail}) and was left out",
+        "If the run is still writing, reload later.",
+        file.path,
+        line,
+    )
+
+
+def make_entry(
+    file: TextFile, sections: list[Section], last_timestep: int | None
+) -> Entry | MeshDumpWarning:
+    """Faults that belong to one timestep are kept in the entry; any other is raised."""
+    first, last = sections[0], sections[-1]
+    if _stops_in_header(sections):
+        return cut_short(file, first.line, "in its header")
+    unknown = next((section for section in sections if not section.item), None)
+    if first.item == headers.TIMESTEP:
+        timestep = _single_number(file, first)
+    elif first is unknown and last_timestep is not None:
+        timestep = last_timestep
+    else:
+        raise MeshDumpError(
+            "this entry does not start with ITEM: TIMESTEP",
+            "Give every entry its own ITEM: TIMESTEP.",
+            file.path,
+            first.line,
+        )
+    entry = Entry(file, timestep, Layout(UNKNOWN, 0), last.rows, last.line, last.start, last.stop)
+    kind = _kind(sections)
+    try:
+        if unknown:
+            raise headers.unknown_item(unknown.words, unknown.line)
+        return _complete(entry, sections)
+    except MeshDumpError as fault:
+        return entry._replace(layout=Layout(kind, 1, (), fault))
+
+
+def _stops_in_header(sections: list[Section]) -> bool:
+    last = sections[-1]
+    if last.item in headers.KIND_OF_WORD or not all(section.item for section in sections[:-1]):
+        return False
+    if not last.item:
+        return not last.rows and headers.is_cut_item(last.words)
+    return last.rows <= (3 if last.item == headers.BOX else 1)
+
+
+def _kind(sections: list[Section]) -> str:
+    words = (section.item.replace(headers.COUNT, "") for section in reversed(sections))
+    return next(filter(None, map(headers.KIND_OF_WORD.get, words)), UNKNOWN)
+
+
+def _single_number(file: TextFile, section: Section) -> int:
+    words = [word for _, row in section.head_rows for word in row.split()]
+    if len(words) != 1:
+        raise MeshDumpError(
+            f"ITEM: {section.item} is not followed by exactly one number",
+            "Put the number alone on the next line, and the next ITEM: line after it.",
+            file.path,
+            section.line,
+        )
+    try:
+        return whole_number(words[0])
+    except MeshDumpError as error:
+        raise MeshDumpError(error.cause, error.remedy, file.path, section.head_rows[0][0]) from None
+
+
+def _declared_rows(entry: Entry, sections: list[Section]) -> int:
+    table = sections[-1]
+    counts = [section for section in sections if section.item.startswith(headers.COUNT)]
+    declared = _single_number(entry.file, counts[0]) if counts else 0
+    counted = {section.item[len(headers.COUNT) :] for section in counts}
+    if (
+        table.item not in headers.KIND_OF_WORD
+        or len(counts) != 1
+        or (counted != {table.item} and counted | {table.item} != {"SQUARES", "CUBES"})
+    ):
+        raise entry.error(
+            f"ITEM: {table.item} is not paired with a count and rows of the same kind",
+            "An entry has one ITEM: NUMBER OF X, and ends with ITEM: X and its rows.",
+        )
+    if declared < 0:
+        raise entry.error("the count is negative", "Correct the count.", counts[0].line)
+    return declared
+
+
+def _complete(entry: Entry, sections: list[Section]) -> Entry | MeshDumpWarning:
+    table = sections[-1]
+    declared = _declared_rows(entry, sections)
+    if table.rows < declared:
+        return cut_short(entry.file, table.line, f"{table.rows} of {declared} rows")
+    width = len(table.head_rows[0][1].split()) if table.head_rows else 0
+    layout = headers.layout_of(table.item, table.words, width)
+    if table.rows > declared:
+        surplus = MeshDumpError(
+            f"{table.rows} rows follow, more than the count of {declared}",
+            "Correct the count, or remove the extra rows.",
+        )
+        return entry._replace(layout=layout._replace(fault=surplus))
+    if table.open_row and not _is_whole(table.open_row, layout, table.rows):
+        return cut_short(entry.file, table.line, "in its last row")
+    entry = entry._replace(layout=layout, may_be_cut=table.open_row is not None)
+    for box in (section for section in sections if section.item == headers.BOX):
+        if box.rows != 3 or entry.box:
+            raise entry.error(
+                "BOX BOUNDS is not one block of three lines",
+                "Write xlo xhi, ylo yhi and zlo zhi, one pair a line.",
+                box.line,
+            )
+        entry = entry._replace(box=box.head_rows)
+    return entry
+
+
+def _is_whole(row: bytes, layout: Layout, rows: int) -> bool:
+    words = row.split()
+    if layout.fault and rows == 1:
+        return False
+    return len(words) >= max(layout.width, 2) and is_number(words[-1])

@@ -1,0 +1,9 @@
+"""Sizes far above real use, past which input is refused at once."""
+
+LINE_BYTES = 1 << 20
+PREAMBLE_BYTES = 1 << 20
+COLUMNS = 10_000
+WHOLE_NUMBER_CHARACTERS = 100
+EXPRESSION_CHARACTERS = 10_000
+EXPRESSION_DEPTH = 100
+XZ_MEMORY_BYTES = 1 << 28

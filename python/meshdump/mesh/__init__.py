@@ -1,0 +1,1 @@
+"""From tables to the points, cells and values of one step."""

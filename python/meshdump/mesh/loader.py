@@ -1,0 +1,142 @@
+"""Load the mesh and the values of a step, keeping the latest of each for the next step."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Callable, NamedTuple, TypeVar
+
+import numpy as np
+
+from ..arrays import Array, frozen
+from ..errors import MeshDumpWarning, Report
+from ..index.entry import Entry
+from ..snapshot import CellBlock
+from ..tables.rows import Rows
+from ..text.storage import Storage
+from ..timeline import Step
+from .corners import REPAIRED_ORDER, could_be_twisted, is_twisted
+from .ids import IdIndex
+from .nodes import Nodes, read_nodes
+from .pieces import WHOLE, Piece, read_ids, read_piece
+from .topology import Members, Topology, read_topology, vertices
+from .values import read_values
+
+T = TypeVar("T")
+
+
+class Mesh(NamedTuple):
+    nodes: Rows
+    box: Array
+    node_members: Members
+    topology: Topology
+    cells: list[CellBlock]  # the topology's, with corners repaired
+
+
+class Loader:
+    def __init__(self, storage: Storage, report: Report) -> None:
+        self._storage = storage
+        self._report = report
+        self._slots: dict[str, tuple[Any, Any]] = {}
+        self._node_index: IdIndex | None = None
+
+    def forget(self) -> None:
+        self._slots.clear()
+        self._node_index = None
+
+    def cached(self, slot: str, key: Any, make: Callable[[], T]) -> T:
+        """One value a slot. The old one is freed before the new one is made."""
+        if slot not in self._slots or self._slots[slot][0] != key:
+            self._slots.pop(slot, None)
+            self._slots[slot] = (key, make())
+        value: T = self._slots[slot][1]
+        return value
+
+    def mesh(self, step: Step, piece: Piece, repair: bool) -> Mesh:
+        def make() -> Mesh:
+            mesh = self._whole(step) if piece.of == 1 else self._piece(step, piece)
+            return mesh._replace(cells=self._repaired(mesh, step, piece)) if repair else mesh
+
+        return self.cached("mesh", (step.nodes, step.elements, piece, repair), make)
+
+    def values(
+        self, kind: str, entries: Sequence[Entry], members: Members, mesh_timestep: int
+    ) -> dict[Entry, Array]:
+        tables: dict[tuple[Entry, bool], Array] = self.cached(kind, members, dict)
+        wanted = [(entry, entry.timestep < mesh_timestep) for entry in entries]
+        for unwanted in tables.keys() - set(wanted):
+            del tables[unwanted]
+        for key in wanted:
+            if key not in tables:
+                tables[key] = read_values(self._storage, key[0], members, outlived_mesh=key[1])
+        return {key[0]: table for key, table in tables.items()}
+
+    def _indexed(self, ids: Array) -> IdIndex:
+        """Nodes that only move keep their index, and with it the cells that were joined to it."""
+        index = IdIndex(ids)
+        if self._node_index is None or not self._node_index.has_same_ids(index):
+            self._node_index = index
+        return self._node_index
+
+    def _whole(self, step: Step) -> Mesh:
+        def read() -> tuple[Nodes, IdIndex]:
+            nodes = read_nodes(self._storage, step.nodes)
+            return nodes, self._indexed(nodes.rows.ids)
+
+        nodes, index = self.cached("nodes", step.nodes, read)
+        if step.elements:
+            topology = self.cached(
+                "topology",
+                (step.elements, index),
+                lambda: read_topology(self._storage, step.elements, index),
+            )
+        else:
+            topology = vertices(nodes.rows)
+        return Mesh(*nodes, Members(index, index), topology, topology.cells)
+
+    def _piece(self, step: Step, piece: Piece) -> Mesh:
+        index = self.cached(
+            "node ids", step.nodes, lambda: self._indexed(read_ids(self._storage, step.nodes))
+        )
+
+        def read_cells() -> tuple[Topology | None, IdIndex]:
+            if not step.elements:
+                return None, IdIndex(index.ids_at(np.arange(*piece.share(index.count))))
+            cells = read_piece(self._storage, step.elements, index, piece)
+            return cells, IdIndex(cells.node_ids)
+
+        topology, kept = self.cached("topology", (step.elements, index, piece), read_cells)
+        nodes = self.cached(
+            "nodes", (step.nodes, kept), lambda: read_nodes(self._storage, step.nodes, kept)
+        )
+        topology = topology or vertices(nodes.rows, with_ghosts=piece.ghost_levels > 0)
+        return Mesh(*nodes, Members(index, kept), topology, topology.cells)
+
+    def _repaired(self, mesh: Mesh, step: Step, piece: Piece) -> list[CellBlock]:
+        with np.errstate(all="ignore"):
+            if not any(could_be_twisted(block, mesh.nodes.data) for block in mesh.cells):
+                return mesh.cells
+            # Every cell has a say, and all pieces must agree. Such meshes are one cell a rank.
+            whole = mesh
+            if piece.of > 1:
+                whole = Loader(self._storage, self._report).mesh(step, WHOLE, repair=False)
+            twisted = [block.type for block in whole.cells if is_twisted(block, whole.nodes.data)]
+        for entry in step.elements:
+            if entry.layout.kind in twisted:
+                self._report(
+                    MeshDumpWarning(
+                        "cells are twisted, as LAMMPS writes them for a triclinic box; "
+                        "their corners were reordered",
+                        "Turn off Repair Corner Order to see them as written.",
+                        entry.file.path,
+                        entry.line,
+                    )
+                )
+        return self.cached(
+            "repaired",
+            (mesh.topology, twisted),
+            lambda: [_reordered(block) if block.type in twisted else block for block in mesh.cells],
+        )
+
+
+def _reordered(block: CellBlock) -> CellBlock:
+    return block._replace(data=frozen(block.data.take(REPAIRED_ORDER[block.type], axis=1)))

@@ -1,0 +1,1 @@
+"""From the text of an entry to arrays of numbers."""

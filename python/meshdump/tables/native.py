@@ -1,0 +1,43 @@
+"""Parse clean rows with the optional C++ library built from rows.cpp."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from .rows import Form, Rows
+
+# Changes with the arguments, so that a library left by another release is never called.
+_FUNCTION = "meshdump_parse_rows_v1"
+_SUFFIXES = (".so", ".dylib", ".dll", ".pyd")
+
+
+@lru_cache(maxsize=None)
+def _load() -> Any:
+    for path in sorted(Path(__file__).parent.glob("meshdump_rows*")):
+        if path.suffix not in _SUFFIXES:
+            continue
+        try:
+            function = getattr(ctypes.CDLL(str(path)), _FUNCTION)
+        except (OSError, AttributeError):
+            continue
+        function.restype = ctypes.c_int64
+        function.argtypes = [ctypes.c_char_p] + [ctypes.c_int64] * 6 + [ctypes.c_void_p] * 3
+        return function
+    return None
+
+
+def available() -> bool:
+    return os.environ.get("MESHDUMP_PARSER") != "numpy" and _load() is not None
+
+
+def parse(block: bytes, form: Form, most_rows: int) -> Rows | None:
+    """Return None for anything odd, which the words parser then reads or explains."""
+    rows = Rows.empty(form, min(most_rows, (len(block) + 1) // (2 * form.width)))
+    count = _load()(
+        block, len(block), len(rows.ids), *form, *(column.ctypes.data for column in rows)
+    )
+    return None if count < 0 else Rows(*(column[:count] for column in rows))

@@ -1,0 +1,147 @@
+// Turns clean rows into numbers. Anything else is declined, and words.py reads or explains it.
+// It has no state, so Python may call it from several threads at once.
+
+#include <cfloat>
+#include <charconv>
+#include <cstdint>
+#include <cstring>
+#include <limits>
+
+#ifdef _WIN32
+#define MESHDUMP_EXPORT extern "C" __declspec(dllexport)
+#else
+#define MESHDUMP_EXPORT extern "C" __attribute__((visibility("default")))
+#endif
+
+namespace {
+
+// Every reader below is given text that ends in a newline and stops there at the latest,
+// which spares a bounds check for each character. It returns null to decline.
+using Text = const char*;
+
+constexpr int kMostDigits = 19;  // fit in 64 unsigned bits
+constexpr double kExactPowers[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
+                                   1e8,  1e9,  1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
+                                   1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
+
+inline bool is_blank(char c) { return c == ' ' || c == '\t'; }
+inline bool ends_word(char c) { return c == ' ' || c == '\n' || c == '\t'; }
+
+inline Text skip_blanks(Text at) {
+  while (is_blank(*at)) ++at;
+  return at;
+}
+
+inline Text skip_sign(Text at) { return at + (*at == '-' || *at == '+'); }
+
+inline Text add_digits(Text at, uint64_t& value) {
+  for (unsigned digit; (digit = static_cast<unsigned char>(*at) - unsigned{'0'}) < 10; ++at) {
+    value = value * 10 + digit;
+  }
+  return at;
+}
+
+inline Text read_number(Text word, Text, int64_t& result) {
+  const Text digits = skip_sign(word);
+  uint64_t value = 0;
+  const Text at = add_digits(digits, value);
+  if (at == digits || at - digits > kMostDigits || value >> 63) return nullptr;
+  result = *word == '-' ? -static_cast<int64_t>(value) : static_cast<int64_t>(value);
+  return at;
+}
+
+Text read_special(Text at, Text end, double& value) {
+  if (end - at < 4) return nullptr;
+  if (std::memcmp(at, "nan", 3) == 0 || std::memcmp(at, "NaN", 3) == 0) {
+    value = std::numeric_limits<double>::quiet_NaN();
+  } else if (std::memcmp(at, "inf", 3) == 0) {
+    value = std::numeric_limits<double>::infinity();
+  } else {
+    return nullptr;
+  }
+  return at + 3;
+}
+
+Text read_long_decimal([[maybe_unused]] Text start, [[maybe_unused]] Text stop,
+                       [[maybe_unused]] double& value) {
+#ifdef __cpp_lib_to_chars
+  const auto outcome = std::from_chars(start, stop, value);
+  if (outcome.ec == std::errc() && outcome.ptr == stop) return stop;
+#endif
+  return nullptr;
+}
+
+inline Text read_unsigned_real(Text start, Text end, double& value) {
+  uint64_t mantissa = 0;
+  Text at = add_digits(start, mantissa);
+  int64_t digits = at - start;
+  int64_t exponent = 0;
+  if (*at == '.') {
+    const Text fraction = at + 1;
+    at = add_digits(fraction, mantissa);
+    digits += at - fraction;
+    exponent = fraction - at;
+  }
+  if (digits == 0) return read_special(start, end, value);
+  if (*at == 'e' || *at == 'E') {
+    int64_t written = 0;
+    at = read_number(at + 1, end, written);
+    if (!at || written > 9999 || written < -9999) return nullptr;
+    exponent += written;
+  }
+  // Both operands are exact here, so the one operation rounds correctly.
+  if (FLT_EVAL_METHOD == 0 && digits <= kMostDigits && mantissa >> 53 == 0 && exponent >= -22 &&
+      exponent <= 22) {
+    const double exact = static_cast<double>(static_cast<int64_t>(mantissa));
+    value = exponent < 0 ? exact / kExactPowers[-exponent] : exact * kExactPowers[exponent];
+    return at;
+  }
+  return read_long_decimal(start, at, value);
+}
+
+inline Text read_number(Text word, Text end, double& result) {
+  double value = 0;
+  const Text at = read_unsigned_real(skip_sign(word), end, value);
+  result = *word == '-' ? -value : value;
+  return at;
+}
+
+template <typename Number>
+inline Text read_word(Text at, Text end, Number& result) {
+  at = read_number(at, end, result);
+  return at && ends_word(*at) ? skip_blanks(at) : nullptr;
+}
+
+template <typename Number>
+int64_t read_rows(Text at, Text end, int64_t capacity, bool typed, int64_t columns,
+                  bool ignore_rest, int64_t* ids, int64_t* types, Number* data) {
+  int64_t rows = 0;
+  for (; at < end; ++at) {
+    at = skip_blanks(at);
+    if (*at == '\n') continue;
+    if (rows == capacity || !(at = read_word(at, end, ids[rows]))) return -1;
+    if (typed && !(at = read_word(at, end, types[rows]))) return -1;
+    for (int64_t column = 0; column < columns; ++column) {
+      if (!(at = read_word(at, end, *data++))) return -1;
+    }
+    if (ignore_rest) at = static_cast<Text>(std::memchr(at, '\n', static_cast<size_t>(end - at)));
+    if (*at != '\n') return -1;
+    ++rows;
+  }
+  return rows;
+}
+
+}  // namespace
+
+// Returns the number of rows, or -1 to decline. The arrays hold `capacity` rows.
+MESHDUMP_EXPORT int64_t meshdump_parse_rows_v1(const char* text, int64_t size, int64_t capacity,
+                                               int64_t typed, int64_t columns, int64_t whole,
+                                               int64_t ignore_rest, int64_t* ids, int64_t* types,
+                                               void* data) {
+  if (size <= 0 || capacity < 0 || text[size - 1] != '\n') return -1;
+  const Text end = text + size;
+  return whole ? read_rows(text, end, capacity, typed != 0, columns, ignore_rest != 0, ids, types,
+                           static_cast<int64_t*>(data))
+               : read_rows(text, end, capacity, typed != 0, columns, ignore_rest != 0, ids, types,
+                           static_cast<double*>(data));
+}

@@ -1,0 +1,79 @@
+"""The parser that defines what rows mean: it reads every variation and explains every fault."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Callable
+
+from ..errors import MeshDumpError
+from ..text.lines import numbered_rows, tidied
+from ..text.numbers import real_number, whole_number
+from .rows import Form, Rows
+
+_FORTRAN_EXPONENTS = bytes.maketrans(b"dD", b"ee")
+
+
+def parse(block: bytes, form: Form, path: str, line: int) -> Rows:
+    try:
+        return _parse_by_column(block, form)
+    except MeshDumpError:
+        _raise_first_fault(block, form, path, line)
+        raise
+
+
+def _readers(form: Form) -> list[Callable[[bytes], float]]:
+    leading: list[Callable[[bytes], float]] = [whole_number] * (1 + form.typed)
+    return leading + [whole_number if form.whole else real_number] * form.columns
+
+
+def _parse_by_column(block: bytes, form: Form) -> Rows:
+    text = tidied(block)
+    split = list(filter(None, map(bytes.split, text.split(b"\n"))))
+    if not form.ignore_rest and set(map(len, split)) - {form.width}:
+        raise MeshDumpError("rows differ in width")
+    rows = Rows.empty(form, len(split))
+    targets = [rows.ids, *([rows.types] if form.typed else []), *rows.data.T]
+    # Python's own int and float are much faster, and too lenient only about underscores.
+    plain = b"_" not in text
+    for target, reader, words in zip(targets, _readers(form), zip(*split)):
+        try:
+            if not plain:
+                raise ValueError
+            target[:] = _with_builtins(words, reader is whole_number)
+        except (ValueError, OverflowError):
+            target[:] = list(map(reader, words))
+    return rows
+
+
+def _with_builtins(words: Sequence[bytes], whole: bool) -> list[int] | list[float]:
+    if not whole:
+        return list(map(float, b" ".join(words).translate(_FORTRAN_EXPONENTS).split()))
+    if max(map(len, words)) > 18:  # might not fit, and old numpy would wrap it
+        raise ValueError
+    return list(map(int, words))
+
+
+def _raise_first_fault(block: bytes, form: Form, path: str, first_line: int) -> None:
+    readers = _readers(form)
+    for line, row in numbered_rows(block, first_line):
+        words = row.split()
+        try:
+            for reader, word in zip(readers, words):
+                reader(word)
+        except MeshDumpError as error:
+            raise MeshDumpError(error.cause, error.remedy, path, line) from None
+        if len(words) != form.width and not form.ignore_rest:
+            raise MeshDumpError(
+                f"the row has {len(words)} columns, where this entry has {form.width}",
+                _expected_row(form),
+                path,
+                line,
+            ) from None
+
+
+def _expected_row(form: Form) -> str:
+    if not form.typed:
+        return "Give every row as many values as the entry's first row."
+    if form.whole:
+        return f"Write the id, the type and {form.columns} node ids."
+    return "Write id type x y z."

@@ -1,0 +1,43 @@
+"""The processes that share a job. This one works alone; vtkio.team has the MPI kind."""
+
+from __future__ import annotations
+
+from typing import Callable, TypeVar
+
+from .errors import MeshDumpError
+
+T = TypeVar("T")
+
+
+class Team:
+    rank = 0
+    size = 1
+
+    def exchange(self, mine: T) -> list[T]:
+        """Give every rank the value of every rank."""
+        return [mine]
+
+    def each(self, work: Callable[[], T]) -> list[T]:
+        """Run work on every rank. If it fails on one, it fails on all, so none is left waiting."""
+        if self.size == 1:
+            return [work()]
+        outcome: T | MeshDumpError
+        try:
+            outcome = work()
+        except MeshDumpError as error:
+            outcome = error
+        except Exception as error:
+            outcome = MeshDumpError(f"rank {self.rank} failed: {type(error).__name__}: {error}")
+        results = []
+        for result in self.exchange(outcome):
+            if isinstance(result, MeshDumpError):
+                raise result
+            results.append(result)
+        return results
+
+    def lead(self, work: Callable[[], T]) -> T:
+        """Run work on rank 0, and give every rank its result or its failure."""
+        return self.each(lambda: [work()] if self.rank == 0 else [])[0][0]
+
+
+ALONE = Team()

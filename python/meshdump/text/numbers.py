@@ -1,0 +1,79 @@
+"""Read one word as a number, in each of the ways that programs write them."""
+
+from __future__ import annotations
+
+import re
+from decimal import Decimal
+
+from .. import limits
+from ..errors import MeshDumpError, quoted
+
+_DECIMAL = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?", re.ASCII)
+# Fortran drops the letter when the exponent has three digits.
+_BARE_EXPONENT = re.compile(r"([+-]?(?:\d+\.\d*|\.\d+))([+-]\d{3})", re.ASCII)
+_NAN = re.compile(r"([+-]?)(?:nan[qs]?(?:\(\w*\))?|1\.#(?:ind|[qs]nan)0*(?:e\+0+)?)", re.ASCII)
+_INFINITY = re.compile(r"([+-]?)(?:inf(?:inity)?|1\.#inf0*(?:e\+0+)?)")
+_DECIMAL_COMMA = re.compile(rb"[+-]?\d*,\d+(?:[eE][+-]?\d+)?")
+_INT64_DIGITS = 19
+
+
+def real_number(word: bytes) -> float:
+    spelled = _spelled(word)
+    if spelled is None:
+        raise _no_number(word)
+    return float(spelled)
+
+
+def whole_number(word: bytes) -> int:
+    """Read exactly: ids above 2**53 would not survive a float."""
+    spelled = _spelled(word)
+    if spelled is None:
+        raise _no_number(word)
+    too_large = MeshDumpError(
+        f"{quoted(word)} does not fit in a 64-bit integer", "Keep ids, types and counts below 2^63."
+    )
+    if len(spelled) > limits.WHOLE_NUMBER_CHARACTERS or len(spelled.partition("e")[2]) > 6:
+        raise too_large
+    exact = Decimal(spelled)
+    if exact.is_finite() and exact and exact.adjusted() >= _INT64_DIGITS:
+        raise too_large
+    if not exact.is_finite() or exact != exact.to_integral_value():
+        raise MeshDumpError(
+            f"{quoted(word)} is not a whole number",
+            "Ids, types, counts and timesteps must be whole; check the order of the columns.",
+        )
+    if not -(2**63) <= int(exact) < 2**63:
+        raise too_large
+    return int(exact)
+
+
+def is_number(word: bytes) -> bool:
+    return _spelled(word) is not None
+
+
+def _spelled(word: bytes) -> str | None:
+    """The word as Python writes that number."""
+    text = word.decode("utf-8", "replace").replace("\u2212", "-").lower()
+    if _DECIMAL.fullmatch(decimal := text.replace("d", "e")):
+        return decimal
+    if match := _BARE_EXPONENT.fullmatch(text):
+        return f"{match[1]}e{match[2]}"
+    if match := _NAN.fullmatch(text):
+        return f"{match[1]}nan"
+    if match := _INFINITY.fullmatch(text):
+        return f"{match[1]}inf"
+    return None
+
+
+def _no_number(word: bytes) -> MeshDumpError:
+    if _DECIMAL_COMMA.fullmatch(word):
+        return MeshDumpError(
+            f"{quoted(word)} has a decimal comma",
+            "Write the file with decimal points, for example under LC_ALL=C.",
+        )
+    remedy = "Correct it, or write nan for a missing value."
+    if b"," in word or b";" in word:
+        remedy = "Separate columns with blanks, and write numbers without separators."
+    elif b"**" in word:
+        remedy = "Fortran writes stars when a number is too wide: widen the format."
+    return MeshDumpError(f"{quoted(word)} is not a number", remedy)

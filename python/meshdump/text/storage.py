@@ -1,0 +1,86 @@
+"""Read any stretch of a file's text, whether the file is plain or compressed."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
+from typing import BinaryIO
+
+from .. import limits
+from .decoding import Coding, Cursor
+from .files import TextFile
+from .lines import with_unix_line_ends
+
+BLOCK_BYTES = limits.LINE_BYTES
+_BOOKMARK_SPACING = 4 << 20
+_MOST_BOOKMARKS = 256  # about 40 kB each, and the input that zlib had not used yet
+# Each kind of entry can keep a cursor of its own, so no order of kinds makes one go back.
+_MOST_CURSORS = 8
+
+
+class Storage:
+    """Keeps a bounded number of places from which decoding can go on."""
+
+    def __init__(self) -> None:
+        self._cursors: list[tuple[Hashable, Cursor]] = []
+        self._bookmarks: dict[Hashable, list[Cursor]] = {}
+        self._spacing = _BOOKMARK_SPACING
+
+    def blocks(self, file: TextFile, start: int = 0, stop: int | None = None) -> Iterator[bytes]:
+        """Yield blocks of whole lines. Text with no line end comes last, as a block of its own."""
+        with file.unchanged() as handle:
+            while stop is None or start < stop:
+                size = BLOCK_BYTES if stop is None else min(BLOCK_BYTES, stop - start)
+                block = self._read(file, handle, start, size)
+                if len(block) == BLOCK_BYTES and block.endswith(b"\r"):
+                    block = block[:-1] + b" "  # its LF may follow, so leave it to the next block
+                block = with_unix_line_ends(block)
+                whole = block.rfind(b"\n") + 1
+                if not whole:
+                    if block:
+                        yield block
+                    return
+                yield block[:whole]
+                start += whole
+
+    def ends_inside_archive(self, file: TextFile) -> bool:
+        """Whether the read that just reached the end of this file found its archive cut short."""
+        return bool(file.coding.compression) and self._cursors[-1][1].ends_inside_archive
+
+    def _read(self, file: TextFile, handle: BinaryIO, offset: int, size: int) -> bytes:
+        if file.coding == Coding():
+            handle.seek(offset)
+            return handle.read(max(0, min(size, file.stamp.size - offset)))
+        cursor = self._take_cursor(file, offset)
+        for waypoint in range(cursor.offset + self._spacing, offset, self._spacing):
+            cursor.read(handle, file.stamp.size, waypoint, 0)
+            self._leave_bookmark(file, cursor)
+        data = cursor.read(handle, file.stamp.size, offset, size)
+        self._leave_bookmark(file, cursor)
+        self._cursors = [*self._cursors, (file.identity, cursor)][-_MOST_CURSORS:]
+        return data
+
+    def _take_cursor(self, file: TextFile, offset: int) -> Cursor:
+        live = [cursor for identity, cursor in self._cursors if identity == file.identity]
+        behind = [
+            cursor
+            for cursor in (*live, *self._bookmarks.get(file.identity, ()))
+            if cursor.offset <= offset
+        ]
+        if not behind:
+            return Cursor(file.path, file.coding)
+        nearest = max(behind, key=lambda cursor: cursor.offset)
+        if nearest not in live:
+            return nearest.bookmark()
+        self._cursors.remove((file.identity, nearest))
+        return nearest
+
+    def _leave_bookmark(self, file: TextFile, cursor: Cursor) -> None:
+        marks = self._bookmarks.get(file.identity, [])
+        if not cursor.can_bookmark or cursor.offset < self._spacing + (
+            marks[-1].offset if marks else 0
+        ):
+            return
+        self._bookmarks[file.identity] = [*marks, cursor.bookmark()]
+        if sum(map(len, self._bookmarks.values())) > _MOST_BOOKMARKS:
+            self._spacing *= 2
+            self._bookmarks = {key: kept[1::2] for key, kept in self._bookmarks.items()}
