@@ -34,7 +34,11 @@ class ValueArrays:
                     f"Known are: {', '.join(list(known)[:20]) or 'none'}.",
                 )
         self.shown = [name for name in known if chosen is None or name in chosen]
-        self.needed = self.shown
+        self.filtered_on: list[str] = []
+
+    @property
+    def needed(self) -> list[str]:
+        return list(dict.fromkeys(self.shown + self.filtered_on))
 
     def sources(self, timestep: int) -> dict[str, list[Source | None]]:
         return {name: self.columns.sources(name, timestep, self._hold) for name in self.needed}
@@ -64,7 +68,7 @@ class Assembler:
         self._filter = None
         if options.element_filter.strip():
             self._filter = ElementFilter(options.element_filter, arrays.columns.components)
-            arrays.needed = list(dict.fromkeys(arrays.shown + self._filter.arrays))
+            arrays.filtered_on = self._filter.arrays
 
     def entries(self, step: Step) -> list[Entry]:
         """All entries that the step's snapshot depends on."""
@@ -85,9 +89,10 @@ class Assembler:
         try:
             return self._assemble(step, piece)
         except MemoryError:
-            raise step.nodes.error(
+            raise MeshDumpError(
                 f"timestep {step.timestep} does not fit in memory",
                 "Read it on more ranks, or with more memory.",
+                step.nodes.file.path,
             ) from None
 
     def _assemble(self, step: Step, piece: Piece) -> Snapshot:

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from .errors import MeshDumpWarning, Report, warn
-from .index.catalog import Catalog, Progress, no_progress
+from .index.catalog import Catalog
 from .mesh.loader import Loader
 from .team import ALONE, Team
+from .text.storage import Progress, no_progress
 from .timeline import Timeline
 
 _MOST_WARNINGS = 10

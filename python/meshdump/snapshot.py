@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from .arrays import Array
+import numpy as np
+
+from .arrays import Array, joined
 from .errors import require
+from .shapes import SHAPES
 
 NODE_ARRAYS = ("node_id", "node_type")
 ELEMENT_ARRAYS = ("element_id", "element_type")
@@ -56,3 +60,21 @@ class Snapshot:
         from .export.meshio_mesh import from_meshio
 
         return from_meshio(mesh, timestep, skip_other_cells)
+
+
+def field_data(snapshot: Snapshot) -> dict[str, Array]:
+    return {"timestep": np.array([snapshot.timestep], np.int64), "box_bounds": snapshot.box}
+
+
+def flat_cells(blocks: Sequence[CellBlock]) -> tuple[Array, Array, Array]:
+    """VTK's cell types, offsets (from 0) and connectivity. One block's corners are not copied."""
+    counts = [len(block.data) for block in blocks]
+    shapes = [SHAPES[block.type] for block in blocks]
+    types = np.repeat(np.array([shape.vtk_type for shape in shapes], np.uint8), counts)
+    offsets = np.zeros(len(types) + 1, np.int64)
+    start = 0
+    for shape, count in zip(shapes, counts):
+        offsets[start + 1 : start + 1 + count] = shape.corners
+        start += count
+    np.cumsum(offsets, out=offsets)
+    return types, offsets, joined([block.data.reshape(-1) for block in blocks])

@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
-from typing import Callable, NamedTuple
+from typing import NamedTuple
 
 from .. import limits
 from ..errors import MeshDumpError, MeshDumpWarning
 from ..team import ALONE, Team
 from ..text.files import TextFile
 from ..text.paths import expand
-from ..text.storage import Storage
+from ..text.storage import Progress, Storage, no_progress
 from .entry import UNKNOWN, Entry
 from .scanner import Scanner, not_a_dump
-
-Progress = Callable[[float], None]
-
-
-def no_progress(fraction: float) -> None:
-    """For callers that show none."""
 
 
 class Scan(NamedTuple):
@@ -40,11 +35,9 @@ class Catalog:
         mine = paths[team.rank :: team.size]
 
         def scan_mine() -> dict[str, Scan]:
-            scans = {}
-            for done, path in enumerate(mine):
-                progress(done / len(mine))
-                scans[path] = scan_file(path, self.storage, earlier.get(path))
-            return scans
+            size = sum(os.path.getsize(path) for path in mine if os.path.isfile(path))
+            with self.storage.reporting(progress, size):
+                return {path: scan_file(path, self.storage, earlier.get(path)) for path in mine}
 
         found = {path: scan for share in team.each(scan_mine) for path, scan in share.items()}
         self.scans = {path: found[path] for path in paths}

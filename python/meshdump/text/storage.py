@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
-from typing import BinaryIO
+from contextlib import contextmanager
+from typing import BinaryIO, Callable
 
 from .. import limits
 from .decoding import Coding, Cursor
@@ -16,6 +17,12 @@ _MOST_BOOKMARKS = 256  # about 40 kB each, and the input that zlib had not used 
 # Each kind of entry can keep a cursor of its own, so no order of kinds makes one go back.
 _MOST_CURSORS = 8
 
+Progress = Callable[[float], None]
+
+
+def no_progress(fraction: float) -> None:
+    """For callers that show none."""
+
 
 class Storage:
     """Keeps a bounded number of places from which decoding can go on."""
@@ -24,6 +31,7 @@ class Storage:
         self._cursors: list[tuple[Hashable, Cursor]] = []
         self._bookmarks: dict[Hashable, list[Cursor]] = {}
         self._spacing = _BOOKMARK_SPACING
+        self._on_block: Callable[[int], None] | None = None
 
     def blocks(self, file: TextFile, start: int = 0, stop: int | None = None) -> Iterator[bytes]:
         """Yield blocks of whole lines. Text with no line end comes last, as a block of its own."""
@@ -41,6 +49,24 @@ class Storage:
                     return
                 yield block[:whole]
                 start += whole
+                if self._on_block:
+                    self._on_block(whole)
+
+    @contextmanager
+    def reporting(self, progress: Progress, expected_bytes: int) -> Iterator[None]:
+        """Report what part of the expected bytes has been read."""
+        done = 0
+
+        def on_block(size: int) -> None:
+            nonlocal done
+            done += size
+            progress(min(1.0, done / max(expected_bytes, 1)))
+
+        self._on_block = on_block
+        try:
+            yield
+        finally:
+            self._on_block = None
 
     def ends_inside_archive(self, file: TextFile) -> bool:
         """Whether the read that just reached the end of this file found its archive cut short."""

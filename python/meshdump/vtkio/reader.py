@@ -1,0 +1,211 @@
+"""The ParaView reader: it turns the properties of MeshDumpReader.xml into core calls."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from vtkmodules.util.vtkAlgorithm import VTKPythonAlgorithmBase
+from vtkmodules.vtkCommonCore import vtkOutputWindow
+from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkUnstructuredGrid
+from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
+
+from ..columns import parse_names
+from ..errors import MeshDumpError, MeshDumpWarning
+from ..index.sniff import is_mesh_dump
+from ..mesh.pieces import Piece
+from ..options import MISSING_VALUES, Options
+from ..run import Run
+from ..series import Series
+from ..team import ALONE
+from .checkboxes import Checkboxes
+from .grid import GridBuilder
+from .team import all_ranks, is_symmetric
+
+
+class MeshDumpReader(VTKPythonAlgorithmBase):
+    """Setters only store: a state file calls them in any order, and their exceptions are lost."""
+
+    def __init__(self) -> None:
+        super().__init__(nInputPorts=0, nOutputPorts=1, outputType="vtkUnstructuredGrid")
+        self._files: list[str] = []
+        self._node_names: list[tuple[str, str]] = []
+        self._element_names: list[tuple[str, str]] = []
+        self._settings: dict[str, Any] = {}
+        self._point_arrays = Checkboxes()
+        self._cell_arrays = Checkboxes()
+        self._run: Run | None = None
+        self._needs_refresh = True
+        self._index_error: MeshDumpError | None = None
+        self._shown_error = ""
+        self._series: Series | None = None
+        self._builder = GridBuilder()
+
+    def CanReadFile(self, path: str | None) -> int:
+        return int(bool(path) and is_mesh_dump(str(path)))
+
+    def AddFileName(self, path: str | None) -> None:
+        self._files += [path] if path else []
+        self.Modified()
+
+    def ClearFileNames(self) -> None:
+        self._files = []
+        self.Modified()
+
+    def AddNodeValueName(self, columns: str | None, name: str | None) -> None:
+        self._add_name(self._node_names, columns, name)
+
+    def ClearNodeValueNames(self) -> None:
+        self._node_names = []
+        self.Modified()
+
+    def AddElementValueName(self, columns: str | None, name: str | None) -> None:
+        self._add_name(self._element_names, columns, name)
+
+    def ClearElementValueNames(self) -> None:
+        self._element_names = []
+        self.Modified()
+
+    def GetPointArraySelection(self) -> Any:
+        return self._point_arrays.shown
+
+    def SetPointArrayStatus(self, name: str, checked: int) -> None:
+        self._point_arrays.set(name, bool(checked))
+        self.Modified()
+
+    def ClearPointArrayStatus(self) -> None:
+        self._point_arrays.clear()
+        self.Modified()
+
+    def GetCellArraySelection(self) -> Any:
+        return self._cell_arrays.shown
+
+    def SetCellArrayStatus(self, name: str, checked: int) -> None:
+        self._cell_arrays.set(name, bool(checked))
+        self.Modified()
+
+    def ClearCellArrayStatus(self) -> None:
+        self._cell_arrays.clear()
+        self.Modified()
+
+    def SetTimeFilter(self, text: str | None) -> None:
+        self._set(time_filter=text or "")
+
+    def SetTimeStride(self, stride: int) -> None:
+        self._set(time_stride=stride)
+
+    def SetElementFilter(self, text: str | None) -> None:
+        self._set(element_filter=text or "")
+
+    def SetTimeStepSize(self, size: float) -> None:
+        self._set(time_step_size=size)
+
+    def SetMissingValues(self, choice: int) -> None:
+        self._set(missing_values=dict(enumerate(MISSING_VALUES)).get(choice, choice))
+
+    def SetRepairCornerOrder(self, repair: int) -> None:
+        self._set(repair_corner_order=bool(repair))
+
+    def Reload(self) -> None:
+        self._needs_refresh = True
+        self._shown_error = ""
+        self.Modified()
+
+    def RequestInformation(self, request: Any, inputs: Any, outputs: Any) -> int:
+        information = outputs.GetInformationObject(0)
+        information.Set(self.CAN_HANDLE_PIECE_REQUEST(), 1)
+        information.Remove(Pipeline.TIME_STEPS())
+        information.Remove(Pipeline.TIME_RANGE())
+        self._series = None
+        if not self._files:
+            return 1
+        try:
+            self._series = self._select(self._indexed_run())
+        except MeshDumpError as error:
+            if all_ranks().rank == 0 and str(error) != self._shown_error:
+                _show_error(error)
+            self._shown_error = str(error)
+            return 1
+        self._shown_error = ""
+        times = self._series.times
+        information.Set(Pipeline.TIME_STEPS(), times, len(times))
+        information.Set(Pipeline.TIME_RANGE(), [times[0], times[-1]], 2)
+        return 1
+
+    def RequestData(self, request: Any, inputs: Any, outputs: Any) -> int:
+        """A failure gives an empty grid. Returning 0 would bury the message under VTK's own."""
+        information = outputs.GetInformationObject(0)
+        grid = vtkUnstructuredGrid.GetData(outputs)
+        series = self._series
+        if series is None:
+            return 1
+        timed = information.Has(Pipeline.UPDATE_TIME_STEP())
+        index = series.index_at_time(information.Get(Pipeline.UPDATE_TIME_STEP())) if timed else 0
+        piece = _requested_piece(information)
+        if piece.number >= piece.of:
+            return 1
+        if self._builder.is_spoiled():
+            self._builder.forget()
+            series.run.loader.forget()
+        size = sum(e.stop - e.start for e in series.assembler.entries(series.steps[index]))
+        try:
+            with series.run.catalog.storage.reporting(self.UpdateProgress, size):
+                self._builder.fill(grid, series.snapshot(index, piece))
+        except MeshDumpError as error:
+            if piece.number == 0 or error.line is None:  # every rank meets a faulty line
+                _show_error(error)
+        grid.GetInformation().Set(vtkDataObject.DATA_TIME_STEP(), series.times[index])
+        return 1
+
+    def _set(self, **settings: Any) -> None:
+        self._settings.update(settings)
+        self.Modified()
+
+    def _add_name(self, names: list[tuple[str, str]], columns: str | None, name: str | None) -> None:
+        if columns or name:  # the panel's table starts each new row empty
+            names.append((columns or "", (name or "").strip()))
+        self.Modified()
+
+    def _indexed_run(self) -> Run:
+        # Only properties decide whether to scan, so all ranks of a server join in together.
+        if self._run is None or self._run.catalog.patterns != self._files:
+            self._run = Run(self._files, _show_warning)
+            self._needs_refresh = True
+        if self._needs_refresh:
+            self._needs_refresh = False
+            self._index_error = None
+            self._builder.forget()
+            try:
+                self._run.refresh(ALONE if is_symmetric() else all_ranks(), self.UpdateProgress)
+            except MeshDumpError as error:
+                self._index_error = error
+        if self._index_error:
+            raise self._index_error
+        return self._run
+
+    def _select(self, run: Run) -> Series:
+        options = Options(
+            parse_names(self._node_names), parse_names(self._element_names), **self._settings
+        )
+        series = Series(run, options)
+        for arrays, boxes in (
+            (series.assembler.node_arrays, self._point_arrays),
+            (series.assembler.element_arrays, self._cell_arrays),
+        ):
+            arrays.shown = boxes.choose(arrays.columns.components)
+        series.require_distinct_times()
+        return series
+
+
+def _show_error(error: MeshDumpError) -> None:
+    vtkOutputWindow.GetInstance().DisplayErrorText(f"Mesh Dump Reader: {error}\n")
+
+
+def _show_warning(warning: MeshDumpWarning) -> None:
+    if all_ranks().rank == 0:
+        vtkOutputWindow.GetInstance().DisplayWarningText(f"Mesh Dump Reader: {warning}\n")
+
+
+def _requested_piece(information: Any) -> Piece:
+    pieces = max(information.Get(Pipeline.UPDATE_NUMBER_OF_PIECES()), 1)
+    ghost_levels = information.Get(Pipeline.UPDATE_NUMBER_OF_GHOST_LEVELS()) if pieces > 1 else 0
+    return Piece(max(information.Get(Pipeline.UPDATE_PIECE_NUMBER()), 0), pieces, ghost_levels)

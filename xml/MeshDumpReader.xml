@@ -1,0 +1,147 @@
+<ServerManagerConfiguration>
+  <!-- The one definition of the proxy. pvpython makes property names from labels,
+       so each label must spell its property's name. -->
+  <ProxyGroup name="sources">
+    <SourceProxy name="MeshDumpReader" label="Mesh Dump Reader"
+                 class="meshdump.vtkio.reader.MeshDumpReader" si_class="vtkSIPythonSourceProxy">
+      <Documentation short_help="Read mesh dump files." long_help="Read the ITEM: mesh dumps of Pizza.py's mdump, LAMMPS, LIGGGHTS and SPPARKS.">
+        Reads mesh dumps (plain, gzip, bzip2 or xz) as an unstructured grid with time steps.
+        Node and element value columns become point and cell arrays.
+      </Documentation>
+
+      <StringVectorProperty name="FileNames" label="File Names" command="AddFileName"
+                            clean_command="ClearFileNames" repeat_command="1"
+                            number_of_elements="0" animateable="0" panel_visibility="never">
+        <FileListDomain name="files"/>
+        <Documentation>Files or wildcards, in any order. Entries that share a timestep make one step.</Documentation>
+      </StringVectorProperty>
+
+      <DoubleVectorProperty name="TimestepValues" information_only="1" repeatable="1"
+                            si_class="vtkSITimeStepsProperty" panel_visibility="never">
+        <Documentation>The time of each selected step.</Documentation>
+      </DoubleVectorProperty>
+
+      <StringVectorProperty name="NodeValueNames" label="Node Value Names" command="AddNodeValueName"
+                            clean_command="ClearNodeValueNames" repeat_command="1"
+                            number_of_elements="0" number_of_elements_per_command="2" element_types="2 2">
+        <Documentation>Names for NODE VALUES columns. The id is column 1, so the first value is column 2. A range such as 3-5 makes one vector or tensor. These names win over names in the file.</Documentation>
+        <Hints>
+          <ShowComponentLabels>
+            <ComponentLabel component="0" label="Columns"/>
+            <ComponentLabel component="1" label="Name"/>
+          </ShowComponentLabels>
+          <WidgetHeight number_of_rows="3"/>
+        </Hints>
+      </StringVectorProperty>
+
+      <StringVectorProperty name="ElementValueNames" label="Element Value Names" command="AddElementValueName"
+                            clean_command="ClearElementValueNames" repeat_command="1"
+                            number_of_elements="0" number_of_elements_per_command="2" element_types="2 2">
+        <Documentation>Names for ELEMENT VALUES columns. The id is column 1, so the first value is column 2. A range such as 3-5 makes one vector or tensor. These names win over names in the file.</Documentation>
+        <Hints>
+          <ShowComponentLabels>
+            <ComponentLabel component="0" label="Columns"/>
+            <ComponentLabel component="1" label="Name"/>
+          </ShowComponentLabels>
+          <WidgetHeight number_of_rows="3"/>
+        </Hints>
+      </StringVectorProperty>
+
+      <StringVectorProperty name="PointArrayInfo" command="GetPointArraySelection" information_only="1"
+                            number_of_elements_per_command="2" element_types="2 0"
+                            si_class="vtkSIDataArraySelectionProperty" panel_visibility="never"/>
+      <StringVectorProperty name="PointArrays" label="Point Arrays" command="SetPointArrayStatus"
+                            clean_command="ClearPointArrayStatus" repeat_command="1"
+                            number_of_elements="0" number_of_elements_per_command="2" element_types="2 0"
+                            information_property="PointArrayInfo">
+        <ArraySelectionDomain name="array_list">
+          <RequiredProperties>
+            <Property name="PointArrayInfo" function="ArrayList"/>
+          </RequiredProperties>
+        </ArraySelectionDomain>
+        <Documentation>The node value arrays to load. node_id and node_type are always there.</Documentation>
+      </StringVectorProperty>
+
+      <StringVectorProperty name="CellArrayInfo" command="GetCellArraySelection" information_only="1"
+                            number_of_elements_per_command="2" element_types="2 0"
+                            si_class="vtkSIDataArraySelectionProperty" panel_visibility="never"/>
+      <StringVectorProperty name="CellArrays" label="Cell Arrays" command="SetCellArrayStatus"
+                            clean_command="ClearCellArrayStatus" repeat_command="1"
+                            number_of_elements="0" number_of_elements_per_command="2" element_types="2 0"
+                            information_property="CellArrayInfo">
+        <ArraySelectionDomain name="array_list">
+          <RequiredProperties>
+            <Property name="CellArrayInfo" function="ArrayList"/>
+          </RequiredProperties>
+        </ArraySelectionDomain>
+        <Documentation>The element value arrays to load. element_id and element_type are always there.</Documentation>
+      </StringVectorProperty>
+
+      <IntVectorProperty name="MissingValues" label="Missing Values" command="SetMissingValues"
+                         number_of_elements="1" default_values="0" animateable="0">
+        <EnumerationDomain name="enum">
+          <Entry value="0" text="NaN"/>
+          <Entry value="1" text="Hold"/>
+        </EnumerationDomain>
+        <Documentation>What an array shows at a step that does not give it: NaN, or (Hold) its latest earlier values. Hold keeps a field that is written once visible.</Documentation>
+      </IntVectorProperty>
+
+      <DoubleVectorProperty name="TimeStepSize" label="Time Step Size" command="SetTimeStepSize"
+                            number_of_elements="1" default_values="1" animateable="0">
+        <Documentation>Physical time per timestep. ParaView's time is the timestep times this.</Documentation>
+      </DoubleVectorProperty>
+
+      <StringVectorProperty name="TimeFilter" label="Time Filter" command="SetTimeFilter"
+                            number_of_elements="1" default_values="" animateable="0" panel_visibility="advanced">
+        <Documentation>Keep the steps whose timestep $t passes a test, such as: 100 &lt;= $t and $t % 50 == 0</Documentation>
+      </StringVectorProperty>
+
+      <IntVectorProperty name="TimeStride" label="Time Stride" command="SetTimeStride"
+                         number_of_elements="1" default_values="1" animateable="0" panel_visibility="advanced">
+        <IntRangeDomain name="range" min="1"/>
+        <Documentation>Keep every Nth of the steps that pass the time filter, starting with the first.</Documentation>
+      </IntVectorProperty>
+
+      <StringVectorProperty name="ElementFilter" label="Element Filter" command="SetElementFilter"
+                            number_of_elements="1" default_values="" animateable="0">
+        <Documentation>Keep the elements that pass a test on $id, $type and cell arrays, checked or not, such as: $type == 2 and $spin &gt; 3. $v[1] is the first component of v, and ${my name} an array with blanks in its name.</Documentation>
+      </StringVectorProperty>
+
+      <IntVectorProperty name="RepairCornerOrder" label="Repair Corner Order" command="SetRepairCornerOrder"
+                         number_of_elements="1" default_values="1" animateable="0" panel_visibility="advanced">
+        <BooleanDomain name="bool"/>
+        <Documentation>Untwist the squares and cubes that LAMMPS writes for a triclinic box. A correct mesh is never changed.</Documentation>
+      </IntVectorProperty>
+
+      <Property name="Reload" command="Reload" panel_visibility="never">
+        <Documentation>Index what is new on disk. File &gt; Reload Files calls this.</Documentation>
+      </Property>
+
+      <PropertyGroup label="Column Names">
+        <Property name="NodeValueNames"/>
+        <Property name="ElementValueNames"/>
+      </PropertyGroup>
+      <PropertyGroup label="Arrays">
+        <Property name="PointArrays"/>
+        <Property name="CellArrays"/>
+        <Property name="MissingValues"/>
+      </PropertyGroup>
+      <PropertyGroup label="Time">
+        <Property name="TimeStepSize"/>
+        <Property name="TimeFilter"/>
+        <Property name="TimeStride"/>
+      </PropertyGroup>
+      <PropertyGroup label="Elements">
+        <Property name="ElementFilter"/>
+        <Property name="RepairCornerOrder"/>
+      </PropertyGroup>
+
+      <Hints>
+        <ReaderFactory extensions="mdump mdump.gz mdump.bz2 mdump.xz balance balance.gz balance.bz2 balance.xz grain grain.gz grain.bz2 grain.xz"
+                       filename_patterns="mesh.* tmp.* *.mesh *.mesh.* *.mdump* *.balance* *.grain* mdump.* balance.* grain.*"
+                       file_description="Mesh Dump Files"/>
+        <ReloadFiles property="Reload"/>
+      </Hints>
+    </SourceProxy>
+  </ProxyGroup>
+</ServerManagerConfiguration>
