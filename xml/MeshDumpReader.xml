@@ -117,8 +117,11 @@
         <Documentation>Index what is new on disk. File &gt; Reload Files calls this.</Documentation>
       </Property>
 
-      <PropertyGroup label="Column Names">
+      <!-- A table shows no label of its own, so each gets a group. -->
+      <PropertyGroup label="Node Value Names (column, name)">
         <Property name="NodeValueNames"/>
+      </PropertyGroup>
+      <PropertyGroup label="Element Value Names (column, name)">
         <Property name="ElementValueNames"/>
       </PropertyGroup>
       <PropertyGroup label="Arrays">

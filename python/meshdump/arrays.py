@@ -35,3 +35,10 @@ def identical(first: Array, second: Array) -> bool:
 
 def components(array: Array) -> int:
     return 1 if array.ndim == 1 else int(array.shape[1])
+
+
+def bounds_of(points: Array) -> Array:
+    """xlo xhi ylo yhi zlo zhi, passing over NaN; zeros for no points."""
+    if not len(points):
+        return np.zeros(6)
+    return np.array([limit.reduce(axis) for axis in points.T for limit in (np.fmin, np.fmax)])

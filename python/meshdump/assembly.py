@@ -110,7 +110,7 @@ class Assembler:
             cells, cell_data = self._filtered(mesh, cell_data, self._filter.matches(cell_data))
         time = step.timestep * float(self._options.time_step_size)
         return Snapshot(
-            step.timestep, time, mesh.box, mesh.nodes.data, list(cells), point_data, cell_data
+            step.timestep, mesh.nodes.data, cells, point_data, cell_data, box=mesh.box, time=time
         )
 
     def _values(

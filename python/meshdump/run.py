@@ -26,7 +26,7 @@ class Run:
     def refresh(self, team: Team = ALONE, progress: Progress = no_progress) -> Run:
         """Index what is new on disk, and report each warning once."""
         self.timeline = Timeline(self.catalog.refresh(team, progress))
-        self.loader = Loader(self.catalog.storage, self._report_once)
+        self.loader = Loader(self.catalog.storage, self.report_once)
         fresh = [w for w in self.timeline.warnings if str(w) not in self._reported]
         self._reported.update(map(str, fresh))
         if len(fresh) > _MOST_WARNINGS:
@@ -36,7 +36,7 @@ class Run:
             self.report(warning)
         return self
 
-    def _report_once(self, warning: MeshDumpWarning) -> None:
+    def report_once(self, warning: MeshDumpWarning) -> None:
         if warning.cause not in self._reported:
             self._reported.add(warning.cause)
             self.report(warning)

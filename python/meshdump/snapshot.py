@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+import operator
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import Array, joined
-from .errors import require
+from .arrays import Array, bounds_of, joined
+from .errors import MeshDumpError, require
 from .shapes import SHAPES
 
 NODE_ARRAYS = ("node_id", "node_type")
@@ -23,17 +23,31 @@ class CellBlock(NamedTuple):
     data: Array
 
 
-@dataclass(frozen=True, eq=False)
 class Snapshot:
-    """Arrays that come from a dump are read-only, because steps share them."""
+    """Arrays that come from a dump are read-only, because steps share them.
 
-    timestep: int
-    time: float
-    box: Array  # xlo xhi ylo yhi zlo zhi
-    points: Array
-    cells: list[CellBlock]
-    point_data: dict[str, Array] = field(default_factory=dict)
-    cell_data: dict[str, Array] = field(default_factory=dict)
+    `cells` are pairs of a shape and its corners, and each cell array runs over all of them.
+    The box is xlo xhi ylo yhi zlo zhi; without one, it is that of the points.
+    """
+
+    def __init__(
+        self,
+        timestep: int,
+        points: Array,
+        cells: Iterable[tuple[str, Array]] = (),
+        point_data: Mapping[str, Array] | None = None,
+        cell_data: Mapping[str, Array] | None = None,
+        *,
+        box: Array = None,
+        time: float | None = None,
+    ) -> None:
+        self.timestep = operator.index(timestep)
+        self.time = float(timestep if time is None else time)
+        self.points: Array = _in_three_dimensions(points)
+        self.cells = [CellBlock(shape, np.asarray(corners)) for shape, corners in cells]
+        self.point_data = {name: np.asarray(array) for name, array in (point_data or {}).items()}
+        self.cell_data = {name: np.asarray(array) for name, array in (cell_data or {}).items()}
+        self.box: Array = bounds_of(self.points) if box is None else np.asarray(box, float).ravel()
 
     def __repr__(self) -> str:
         cells = "".join(f", {len(block.data)} {block.type}" for block in self.cells)
@@ -60,6 +74,15 @@ class Snapshot:
         from .export.meshio_mesh import from_meshio
 
         return from_meshio(mesh, timestep, skip_other_cells)
+
+
+def _in_three_dimensions(points: Array) -> Array:
+    array = np.asarray(points, np.float64)
+    if not array.size:
+        return array.reshape(0, 3)
+    if array.ndim != 2 or array.shape[1] > 3:
+        raise MeshDumpError(f"points have the shape {array.shape}", "Give one row x y z a point.")
+    return array if array.shape[1] == 3 else np.pad(array, [(0, 0), (0, 3 - array.shape[1])])
 
 
 def field_data(snapshot: Snapshot) -> dict[str, Array]:

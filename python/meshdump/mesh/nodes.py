@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, frozen
+from ..arrays import Array, bounds_of, frozen
 from ..errors import MeshDumpError
 from ..index.entry import Entry
 from ..tables.reading import Chunk, read_some, read_sorted
@@ -34,13 +34,6 @@ def read_nodes(storage: Storage, entry: Entry, kept: IdIndex | None = None) -> N
     rows = (read_sorted if kept is None else read_some)(storage, entry, choose)
     box = read_box(entry) if entry.box else bounds_of(np.array(extremes).reshape(-1, 3))
     return Nodes(Rows(*map(frozen, rows)), frozen(box))
-
-
-def bounds_of(points: Array) -> Array:
-    """xlo xhi ylo yhi zlo zhi, passing over NaN; zeros for no points."""
-    if not len(points):
-        return np.zeros(6)
-    return np.array([limit.reduce(axis) for axis in points.T for limit in (np.fmin, np.fmax)])
 
 
 def read_box(entry: Entry) -> Array:

@@ -38,6 +38,15 @@ def form_of(entry: Entry) -> Form:
     return Form(typed, width - 1 - typed, whole=kind in ELEMENT_SHAPES)
 
 
+def numbered_blocks(storage: Storage, entry: Entry) -> Iterator[tuple[bytes, int, int]]:
+    """Each block of an entry's text, with its first line's number and its number of lines."""
+    line = entry.line + 1
+    for block in storage.blocks(entry.file, entry.start, entry.stop):
+        lines = count_lines(block, 0, len(block))
+        yield block, line, lines
+        line += lines
+
+
 def stream(
     storage: Storage, entry: Entry, work: Callable[[Chunk], T], form: Form | None = None
 ) -> Iterator[T]:
@@ -45,13 +54,6 @@ def stream(
     entry.check()
     wanted = form or form_of(entry)
     use_native = native.available()
-
-    def blocks() -> Iterator[tuple[bytes, int, int]]:
-        line = entry.line + 1
-        for block in storage.blocks(entry.file, entry.start, entry.stop):
-            lines = count_lines(block, 0, len(block))
-            yield block, line, lines
-            line += lines
 
     def parse(numbered: tuple[bytes, int, int]) -> tuple[int, T]:
         block, line, lines = numbered
@@ -61,8 +63,9 @@ def stream(
         return len(rows.ids), work(Chunk(rows, block, line))
 
     threaded = use_native and entry.stop - entry.start > 2 * BLOCK_BYTES
+    blocks = numbered_blocks(storage, entry)
     seen = 0
-    for count, result in map_in_order(parse, blocks(), thread_count() if threaded else 1):
+    for count, result in map_in_order(parse, blocks, thread_count() if threaded else 1):
         seen += count
         if seen > entry.rows:
             break

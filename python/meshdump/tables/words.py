@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Callable
 
 from ..errors import MeshDumpError
@@ -17,8 +17,7 @@ def parse(block: bytes, form: Form, path: str, line: int) -> Rows:
     try:
         return _parse_by_column(block, form)
     except MeshDumpError:
-        _raise_first_fault(block, form, path, line)
-        raise
+        raise next(faults(block, form, path, line)) from None
 
 
 def _readers(form: Form) -> list[Callable[[bytes], float]]:
@@ -53,7 +52,8 @@ def _with_builtins(words: Sequence[bytes], whole: bool) -> list[int] | list[floa
     return list(map(int, words))
 
 
-def _raise_first_fault(block: bytes, form: Form, path: str, first_line: int) -> None:
+def faults(block: bytes, form: Form, path: str, first_line: int) -> Iterator[MeshDumpError]:
+    """One error for each row that cannot be read."""
     readers = _readers(form)
     for line, row in numbered_rows(block, first_line):
         words = row.split()
@@ -61,14 +61,11 @@ def _raise_first_fault(block: bytes, form: Form, path: str, first_line: int) -> 
             for reader, word in zip(readers, words):
                 reader(word)
         except MeshDumpError as error:
-            raise MeshDumpError(error.cause, error.remedy, path, line) from None
+            yield MeshDumpError(error.cause, error.remedy, path, line)
+            continue
         if len(words) != form.width and not form.ignore_rest:
-            raise MeshDumpError(
-                f"the row has {len(words)} columns, where this entry has {form.width}",
-                _expected_row(form),
-                path,
-                line,
-            ) from None
+            cause = f"the row has {len(words)} columns, where this entry has {form.width}"
+            yield MeshDumpError(cause, _expected_row(form), path, line)
 
 
 def _expected_row(form: Form) -> str:

@@ -1,4 +1,4 @@
-"""Show a Snapshot to VTK, without copying it."""
+"""Hand a Snapshot to VTK."""
 
 from __future__ import annotations
 
@@ -17,70 +17,71 @@ from .seal import Seal
 
 
 class GridBuilder:
-    """Gives the next step the same VTK objects for all arrays that it shares with the last."""
+    """Points and cells are views of the snapshot's, and the same objects while those last."""
 
     def __init__(self) -> None:
-        # Each value holds its arrays, so no id in a key can be reused while the key exists.
-        self._made: dict[Any, tuple[Any, Seal, Sequence[Array]]] = {}
+        self._made: dict[str, tuple[Sequence[Array], list[Any], Seal]] = {}
 
     def is_spoiled(self) -> bool:
         """Whether a filter wrote to the last grid, and so to the cache behind it."""
-        return not all(seal.is_intact() for _, seal, _ in self._made.values())
+        return not all(seal.is_intact() for _, _, seal in self._made.values())
 
     def forget(self) -> None:
         self._made = {}
 
     def fill(self, grid: Any, snapshot: Snapshot) -> None:
-        earlier, self._made = self._made, {}
+        blocks = [block.data for block in snapshot.cells]
+        grid.SetPoints(*self._shared("points", [snapshot.points], lambda: _points(snapshot.points)))
+        grid.SetCells(*self._shared("cells", blocks, lambda: _cells(snapshot.cells)))
+        _add_arrays(grid, snapshot)
 
-        def shared(role: Any, sources: Sequence[Array], make: Callable[[], Any]) -> Any:
-            key = (role, *map(id, sources))
-            if key not in earlier:
-                made = make()
-                earlier[key] = (made, Seal(made), sources)
-            self._made[key] = earlier[key]
-            return earlier[key][0]
-
-        _fill(grid, snapshot, shared)
+    def _shared(self, role: str, sources: list[Array], make: Callable[[], list[Any]]) -> list[Any]:
+        if role not in self._made or [*map(id, self._made[role][0])] != [*map(id, sources)]:
+            made = make()
+            self._made[role] = (sources, made, Seal(made))
+        return self._made[role][1]
 
 
 def independent_grid(snapshot: Snapshot) -> Any:
     view, grid = vtkUnstructuredGrid(), vtkUnstructuredGrid()
-    _fill(view, snapshot, lambda role, sources, make: make())
+    view.SetPoints(*_points(snapshot.points))
+    view.SetCells(*_cells(snapshot.cells))
     grid.DeepCopy(view)
+    _add_arrays(grid, snapshot)
     return grid
 
 
-def _fill(grid: Any, snapshot: Snapshot, shared: Callable[..., Any]) -> None:
-    (points,) = shared("points", [snapshot.points], lambda: [_points(snapshot.points)])
-    grid.SetPoints(points)
-    blocks = [block.data for block in snapshot.cells]
-    grid.SetCells(*shared("cells", blocks, lambda: _cells(snapshot.cells)))
-    for owner, attributes, arrays in (
-        ("point", grid.GetPointData(), snapshot.point_data),
-        ("cell", grid.GetCellData(), snapshot.cell_data),
-        ("field", grid.GetFieldData(), field_data(snapshot)),
+def _add_arrays(grid: Any, snapshot: Snapshot) -> None:
+    # Copies, because filters share an array's memory in ways that keep no numpy array alive.
+    for attributes, arrays in (
+        (grid.GetPointData(), snapshot.point_data),
+        (grid.GetCellData(), snapshot.cell_data),
+        (grid.GetFieldData(), field_data(snapshot)),
     ):
         for name, values in arrays.items():
-            (array,) = shared((owner, name), [values], lambda v=values, n=name: [_array(v, n)])
+            array = _array(values, copy=True)
+            array.SetName(name)
             attributes.AddArray(array)
 
 
-def _array(values: Array, name: str | None = None) -> Any:
-    # The VTK array keeps a reference to the numpy one.
-    array = numpy_to_vtk(values, array_type=VTK_LONG_LONG if values.dtype == np.int64 else None)
-    array.SetName(name)
-    return array
+def _array(values: Array, copy: bool = False) -> Any:
+    return numpy_to_vtk(values, copy, VTK_LONG_LONG if values.dtype == np.int64 else None)
 
 
-def _points(coordinates: Array) -> Any:
+def _points(coordinates: Array) -> list[Any]:
     points = vtkPoints()
-    points.SetData(_array(coordinates, "Points"))
-    return points
+    points.SetData(_array(coordinates))
+    points.GetData().SetName("Points")
+    return [points]
 
 
 def _cells(blocks: Sequence[CellBlock]) -> list[Any]:
-    types, offsets, connectivity = map(_array, flat_cells(blocks))
+    types, offsets, connectivity = flat_cells(blocks)
+    views = _array(offsets), _array(connectivity.astype(np.int64, copy=False))
     cells = vtkCellArray()
-    cells.SetData(offsets, connectivity)
-    return [types, cells]
+    cells.SetData(*views)
+    # SetData moves the memory into arrays of its own, which must now keep it alive.
+    for array, view in zip((cells.GetOffsetsArray(), cells.GetConnectivityArray()), views):
+        if array is not view:
+            array.memory_owner = view
+    return [_array(types, copy=True), cells]

@@ -1,0 +1,56 @@
+"""Find inverted and degenerate cells."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..shapes import SHAPES
+from ..snapshot import CellBlock
+
+# A corner, and its neighbours in right-handed order.
+_FRAMES = {
+    "triangle": [(0, 1, 2)],
+    "quad": [(0, 1, 3), (1, 2, 0), (2, 3, 1), (3, 0, 2)],
+    "tetra": [(0, 1, 2, 3)],
+    "hexahedron": [
+        *[(0, 1, 3, 4), (1, 2, 0, 5), (2, 3, 1, 6), (3, 0, 2, 7)],
+        *[(4, 7, 5, 0), (5, 4, 6, 1), (6, 5, 7, 2), (7, 6, 4, 3)],
+    ],
+}
+_FLAT = 1e-12  # of the size that a corner's edges would span at right angles
+
+
+def bad_cells(block: CellBlock, points: Array) -> dict[str, Array]:
+    """Masks of the cells that are inverted, and of the others that are degenerate."""
+    with np.errstate(all="ignore"):
+        judge = _judge_solids if SHAPES[block.type].dimension == 3 else _judge_faces
+        inverted, flat = judge(block, points)
+    ordered = np.sort(block.data, axis=1)
+    repeats_a_node = (ordered[:, 1:] == ordered[:, :-1]).any(axis=1)
+    return {"inverted": inverted, "degenerate": (flat | repeats_a_node) & ~inverted}
+
+
+def _unit_edges(block: CellBlock, points: Array, frame: tuple[int, ...]) -> list[Array]:
+    origin = points[block.data[:, frame[0]]]
+    edges = [points[block.data[:, corner]] - origin for corner in frame[1:]]
+    return [np.nan_to_num(edge / np.linalg.norm(edge, axis=1, keepdims=True)) for edge in edges]
+
+
+def _judge_solids(block: CellBlock, points: Array) -> tuple[Array, Array]:
+    frames = (_unit_edges(block, points, frame) for frame in _FRAMES[block.type])
+    volumes = np.array([(np.cross(a, b) * c).sum(axis=1) for a, b, c in frames])
+    return (volumes < -_FLAT).any(axis=0), (np.abs(volumes) <= _FLAT).all(axis=0)
+
+
+def _judge_faces(block: CellBlock, points: Array) -> tuple[Array, Array]:
+    normals = np.array([np.cross(*_unit_edges(block, points, f)) for f in _FRAMES[block.type]])
+    flat = (np.linalg.norm(normals, axis=2) <= _FLAT).all(axis=0)
+    # In a bow-tie two corners turn each way, so four of the six pairs disagree.
+    opposed = np.einsum("icx,jcx->ijc", normals, normals) < -(_FLAT**2)
+    inverted = opposed.sum(axis=(0, 1)) >= 8
+    if len(points) and (points[:, 2] == points[0, 2]).all():
+        # Either winding is in use, so in a plane mesh the rarer one is the inverted one.
+        winding = np.sign(np.sign(normals[:, :, 2]).sum(axis=0)) * ~flat
+        inverted |= winding == (-1 if winding.sum() >= 0 else 1)
+    return inverted, flat
