@@ -1,0 +1,101 @@
+"""What a PVD conversion has finished, and from what data, so that it can be resumed."""
+
+from __future__ import annotations
+
+import json
+import zlib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..errors import MeshDumpError
+from ..index.entry import Entry
+from ..series import Series
+from ..timeline import Step
+from .output import replacing
+
+VERSION = 1
+
+
+class Record(NamedTuple):
+    timestep: int
+    time: float
+    sizes: dict[str, int]  # of the step's files; the .pvtu comes last
+    sources: list[Any]  # kind, timestep and checksum of each entry used
+    arrays: list[Any]
+
+
+class Journal:
+    """JSON lines: the version and options, and then a record a step."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def read(self) -> tuple[dict[str, Any] | None, list[Record]]:
+        """The options are None if there is no journal that this release can read."""
+        try:
+            head, *lines, _torn = self.path.read_bytes().split(b"\n")
+            start = json.loads(head)
+            records = [Record(**json.loads(line)) for line in lines]
+            names = [name for record in records for name in record.sizes]
+            if start["version"] == VERSION and all(Path(name).name == name for name in names):
+                return start["options"], records
+        except (FileNotFoundError, ValueError, TypeError, KeyError):
+            pass
+        return None, []
+
+    def start(self, options: dict[str, Any], records: Iterable[Record]) -> None:
+        with replacing(self.path) as handle:
+            handle.write(_line({"version": VERSION, "options": options}))
+            handle.writelines(_line(record._asdict()) for record in records)
+
+    def add(self, record: Record) -> None:
+        with self.path.open("ab") as handle:
+            handle.write(_line(record._asdict()))
+
+
+def _line(content: dict[str, Any]) -> bytes:
+    return json.dumps(content).encode() + b"\n"
+
+
+class Fingerprints:
+    """Describe the data of a step, by content: the files may have moved since."""
+
+    def __init__(self, series: Series) -> None:
+        self._series = series
+        self._checksums: dict[Entry, int] = {}
+        self._steps = {step.timestep: step for step in series.steps}
+        assembler = series.assembler
+        self.arrays = [
+            [arrays.columns.owner, name, arrays.columns.components[name]]
+            for arrays in (assembler.node_arrays, assembler.element_arrays)
+            for name in arrays.shown
+        ]
+
+    def sources(self, step: Step) -> list[Any]:
+        return [
+            [entry.layout.kind, entry.timestep, None if entry.may_be_cut else self._checksum(entry)]
+            for entry in self._series.assembler.entries(step)
+        ]
+
+    def is_current(self, record: Record) -> bool:
+        """False if the step has since gained entries or arrays. Other changes are refused."""
+        for kind, timestep, checksum in record.sources:
+            entry = self._series.run.timeline.entries.get(kind, {}).get(timestep)
+            if checksum is not None and (entry is None or self._checksum(entry) != checksum):
+                raise MeshDumpError(
+                    f"cannot resume: the data differ in the {kind} of timestep {timestep}",
+                    "Convert without --resume.",
+                )
+        step = self._steps.get(record.timestep)
+        if step is None or any(checksum is None for *_, checksum in record.sources):
+            return False
+        return (record.sources, record.arrays) == (self.sources(step), self.arrays)
+
+    def _checksum(self, entry: Entry) -> int:
+        if entry not in self._checksums:
+            checksum = zlib.crc32(repr([entry.layout.labels, [row for _, row in entry.box]]).encode())
+            for block in self._series.run.catalog.storage.blocks(entry.file, entry.start, entry.stop):
+                checksum = zlib.crc32(block, checksum)
+            self._checksums[entry] = checksum
+        return self._checksums[entry]

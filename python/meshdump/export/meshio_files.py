@@ -1,0 +1,107 @@
+"""Files in meshio's formats: an XDMF time series, one file a step, and meshes as input."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..errors import MeshDumpError, require
+from ..snapshot import Snapshot
+from .stretches import numbered, stretches
+from .task import Task
+
+# Enough to ask for meshio by name where it is not installed.
+_COMMON_SUFFIXES = (".vtu", ".vtk", ".msh", ".xdmf", ".xmf", ".stl", ".obj", ".ply", ".inp", ".med")
+
+
+def is_meshio_format(path: Path) -> bool:
+    try:
+        known = require("meshio", "meshio").extension_to_filetypes
+    except MeshDumpError:
+        known = _COMMON_SUFFIXES
+    return path.name.lower().endswith(tuple(known))
+
+
+@contextmanager
+def _explaining(action: str, path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (MeshDumpError, OSError):
+        raise
+    except (Exception, SystemExit) as error:  # meshio exits when it cannot read a file
+        raise MeshDumpError(
+            f"meshio cannot {action} {path.name} ({type(error).__name__}: {error})",
+            "Check that the format holds these cells and array names, or choose another.",
+        ) from None
+
+
+def write_steps(task: Task) -> None:
+    several = len(task.series.steps) > 1
+    for snapshot in task.snapshots():
+        mesh = _for_files(snapshot, task.path)
+        with _explaining("write", task.path):
+            mesh.write(numbered(task.path, snapshot.timestep) if several else task.path)
+
+
+def _for_files(snapshot: Snapshot, path: Path) -> Any:
+    mesh = snapshot.to_meshio()
+    mesh.info = None  # some writers expect their own kind
+    if path.suffix.lower() == ".vtu":  # meshio's VTU writer pastes names into the XML as they are
+        for arrays in (mesh.point_data, mesh.cell_data):
+            escaped = {_as_ascii_xml(name): array for name, array in arrays.items()}
+            arrays.clear()
+            arrays.update(escaped)
+    return mesh
+
+
+def _as_ascii_xml(name: str) -> str:
+    return "".join(c if c.isascii() and c not in "<&>\"" else f"&#{ord(c)};" for c in name)
+
+
+def write_xdmf(task: Task) -> None:
+    meshio = require("meshio", "meshio")
+    require("h5py", "meshio")
+    for path, mesh, snapshots in stretches(task):
+        with _explaining("write", path), ExitStack() as stack:
+            with _working_folder(path.parent):  # where meshio puts the .h5 file
+                writer = stack.enter_context(meshio.xdmf.TimeSeriesWriter(path))
+            writer.write_points_cells(mesh.points, mesh.to_meshio().cells)
+            for snapshot in snapshots:
+                step = snapshot.to_meshio()
+                writer.write_data(snapshot.time, step.point_data, step.cell_data)
+
+
+@contextmanager
+def _working_folder(folder: Path) -> Iterator[None]:
+    before = os.getcwd()
+    os.chdir(folder)
+    try:
+        yield
+    finally:
+        os.chdir(before)
+
+
+def read_meshes(paths: Sequence[str], skip_other_cells: bool) -> Iterator[Snapshot]:
+    """Each mesh, and each step of an XDMF time series, is one timestep, counted from 0."""
+    meshes = (mesh for path in paths for mesh in _meshes_in(Path(path)))
+    for timestep, mesh in enumerate(meshes):
+        yield Snapshot.from_meshio(mesh, timestep, skip_other_cells=skip_other_cells)
+
+
+def _meshes_in(path: Path) -> Iterator[Any]:
+    meshio = require("meshio", "meshio")
+    with _explaining("read", path):
+        try:
+            series = meshio.xdmf.TimeSeriesReader(path) if path.suffix in (".xdmf", ".xmf") else None
+        except meshio.ReadError:
+            series = None
+        if series is None:
+            yield meshio.read(path)
+            return
+        with series:
+            points, cells = series.read_points_cells()
+            for index in range(series.num_steps):
+                yield meshio.Mesh(points, cells, *series.read_data(index)[1:])

@@ -1,0 +1,125 @@
+"""VTK's XML files: a piece (.vtu), the pieces of a step (.pvtu) and the steps (.pvd)."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+import zlib
+from collections.abc import Iterable, Sequence
+from typing import Any, BinaryIO, Callable
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+
+from ..arrays import Array, components
+from ..cores import map_in_order, thread_count
+from ..snapshot import Snapshot, field_data, flat_cells
+
+COMPRESSORS: dict[str, tuple[str, Callable[[Any], bytes] | None]] = {
+    "zlib": ("vtkZLibDataCompressor", lambda block: zlib.compress(block, 1)),
+    "lzma": (
+        "vtkLZMADataCompressor",
+        lambda block: importlib.import_module("lzma").compress(block, preset=1, check=1),
+    ),
+    "none": ("", None),
+}
+_BLOCK_BYTES = 1 << 20
+_TYPES = {"int64": "Int64", "float64": "Float64", "uint8": "UInt8"}
+_CELL_ARRAYS = (("types", "UInt8"), ("offsets", "Int64"), ("connectivity", "Int64"))
+
+
+def _tag(name: str, end: str = "/>", /, **attributes: object) -> str:
+    pairs = "".join(f" {key}={quoteattr(str(value))}" for key, value in attributes.items())
+    return f"<{name}{pairs}{end}"
+
+
+def _opening(kind: str, **attributes: str) -> list[str]:
+    order = f"{sys.byteorder.title()}Endian"
+    tag = _tag("VTKFile", ">", type=kind, version="1.0", byte_order=order, **attributes)
+    return ['<?xml version="1.0" encoding="UTF-8"?>', tag]
+
+
+def _described(name: str, array: Array) -> dict[str, Any]:
+    return {"type": _TYPES[array.dtype.name], "Name": name, "NumberOfComponents": components(array)}
+
+
+def _groups(snapshot: Snapshot) -> dict[str, dict[str, Array]]:
+    points = {"Points": snapshot.points}
+    return {"PointData": snapshot.point_data, "CellData": snapshot.cell_data, "Points": points}
+
+
+class PieceWriter:
+    """Compresses an array that steps share, such as a static mesh, only once."""
+
+    def __init__(self, compression: str) -> None:
+        self._compressor, self._compress = COMPRESSORS[compression]
+        # Each value holds its sources, so no id in a key can be reused while the key exists.
+        self._encoded: dict[tuple[int, ...], tuple[Sequence[Array], list[list[Any]]]] = {}
+
+    def write(self, handle: BinaryIO, snapshot: Snapshot) -> None:
+        earlier, self._encoded = self._encoded, {}
+        appended: list[Any] = []
+
+        def encoded(sources: Sequence[Array], make: Callable[[], Iterable[Array]]) -> list[Any]:
+            key = tuple(map(id, sources))
+            if key not in earlier:
+                earlier[key] = (sources, [self._encode(array) for array in make()])
+            self._encoded[key] = earlier[key]
+            return earlier[key][1]
+
+        offset = 0
+
+        def element(parts: list[Any], **attributes: Any) -> str:
+            nonlocal offset
+            tag = _tag("DataArray", **attributes, format="appended", offset=offset)
+            appended.extend(parts)
+            offset += sum(map(len, parts))
+            return tag
+
+        def array_element(name: str, array: Array, **attributes: Any) -> str:
+            (parts,) = encoded([array], lambda: [array])
+            return element(parts, **_described(name, array), **attributes)
+
+        def cell_arrays() -> list[Array]:
+            types, offsets, connectivity = flat_cells(snapshot.cells)
+            return [types, offsets[1:], connectivity]
+
+        compressor = {"compressor": self._compressor} if self._compressor else {}
+        lines = _opening("UnstructuredGrid", header_type="UInt64", **compressor)
+        lines += ["<UnstructuredGrid>", "<FieldData>"]
+        lines += [array_element(n, a, NumberOfTuples=len(a)) for n, a in field_data(snapshot).items()]
+        cells = sum(len(block.data) for block in snapshot.cells)
+        piece = _tag("Piece", ">", NumberOfPoints=len(snapshot.points), NumberOfCells=cells)
+        lines += ["</FieldData>", piece]
+        for group, arrays in _groups(snapshot).items():
+            lines += [f"<{group}>", *(array_element(*item) for item in arrays.items()), f"</{group}>"]
+        lines.append("<Cells>")
+        cell_parts = encoded([block.data for block in snapshot.cells], cell_arrays)
+        for parts, (name, kind) in zip(cell_parts, _CELL_ARRAYS):
+            lines.append(element(parts, type=kind, Name=name))
+        lines += ["</Cells>", "</Piece>", "</UnstructuredGrid>", '<AppendedData encoding="raw">', "_"]
+        handle.writelines(["\n".join(lines).encode(), *appended, b"\n</AppendedData>\n</VTKFile>\n"])
+
+    def _encode(self, array: Array) -> list[Any]:
+        raw = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
+        if self._compress is None:
+            return [np.uint64(len(raw)).tobytes(), raw]
+        blocks = [raw[at : at + _BLOCK_BYTES] for at in range(0, len(raw), _BLOCK_BYTES)]
+        packed = list(map_in_order(self._compress, blocks, min(len(blocks), thread_count())))
+        sizes = [len(packed), _BLOCK_BYTES, len(raw) % _BLOCK_BYTES, *map(len, packed)]
+        return [np.array(sizes, np.uint64).tobytes(), *packed]
+
+
+def pvtu_text(snapshot: Snapshot, pieces: Iterable[str]) -> bytes:
+    lines = [*_opening("PUnstructuredGrid"), '<PUnstructuredGrid GhostLevel="0">']
+    for group, arrays in _groups(snapshot).items():
+        described = (_tag("PDataArray", **_described(*item)) for item in arrays.items())
+        lines += [f"<P{group}>", *described, f"</P{group}>"]
+    lines += [_tag("Piece", Source=name) for name in pieces]
+    return "\n".join([*lines, "</PUnstructuredGrid>", "</VTKFile>", ""]).encode()
+
+
+def pvd_text(steps: Iterable[tuple[float, str]]) -> bytes:
+    lines = [_tag("DataSet", timestep=repr(time), part=0, file=name) for time, name in steps]
+    lines = [*_opening("Collection"), "<Collection>", *lines, "</Collection>", "</VTKFile>", ""]
+    return "\n".join(lines).encode()
