@@ -1,0 +1,248 @@
+"""A stand-in for Pizza.py's mdump tool, written from its manual. Steps are read when used."""
+
+from __future__ import annotations
+
+import os
+from bisect import bisect_right
+from dataclasses import dataclass, field
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+from .columns import parse_names
+from .errors import MeshDumpError, quoted
+from .index.entry import ELEMENT_VALUES, NODE_VALUES
+from .mesh.triangles import triangles_of
+from .options import Options
+from .run import Run
+from .selection import ElementFilter, matching_timesteps
+from .series import Series
+from .shapes import VERTEX
+from .snapshot import ELEMENT_ARRAYS, Snapshot
+from .summary import enclosing_box
+from .tables.reading import read_sorted
+
+__all__ = ["mdump"]
+
+
+@dataclass
+class _Snap:
+    time: int
+    selected: bool = True
+    # Each test keeps the names that were mapped when it was made.
+    tests: list[tuple[ElementFilter, dict[str, int]]] = field(default_factory=list)
+
+
+class mdump:
+    def __init__(self, files: str | os.PathLike[str], *one_at_a_time: object) -> None:
+        text = os.fspath(files)
+        self._run = Run([text] if os.path.isfile(text) else text.split())
+        self._snaps: list[_Snap] = []
+        self._unread: list[int] = []
+        self._seen: set[int] = set()
+        self._mapped: dict[str, int] = {}
+        self._views: dict[frozenset[int], Series] = {}
+        self._iterate = -1
+        self._incremental = bool(one_at_a_time)
+        self.etype = ""
+        self.tselect = _TimeSelection(self)
+        self.eselect = _ElementSelection(self)
+        if not self._incremental:
+            self._snaps = [_Snap(step.timestep) for step in self._run.refresh().timeline.steps]
+
+    @property
+    def nsnaps(self) -> int:
+        return len(self._snaps)
+
+    @property
+    def nselect(self) -> int:
+        return len(self._selected())
+
+    def next(self) -> int:
+        if not self._incremental:
+            raise MeshDumpError("next() needs the two-argument form", 'Use mdump("files", 0).')
+        if not self._unread:
+            self._views.clear()
+            steps = self._run.refresh().timeline.steps
+            self._unread = [s.timestep for s in reversed(steps) if s.timestep not in self._seen]
+        if not self._unread:
+            return -1
+        timestep = self._unread.pop()
+        self._seen.add(timestep)
+        self._snaps.append(_Snap(timestep))
+        return timestep
+
+    def map(self, *pairs: Any) -> None:
+        if len(pairs) % 2:
+            raise MeshDumpError("map() takes pairs", 'Write map(2, "spin", 3, "energy").')
+        mapped = {**self._mapped, **dict(zip(pairs[1::2], pairs[::2]))}
+        if self._snaps:
+            self._series(mapped)
+        self._mapped = mapped
+
+    def delete(self) -> None:
+        self._snaps = self._selected()
+
+    def time(self) -> list[int]:
+        return [snap.time for snap in self._selected()]
+
+    def findtime(self, n: int) -> int:
+        for index, snap in enumerate(self._snaps):
+            if snap.time == n:
+                return index
+        raise MeshDumpError(f"there is no timestep {n}", "time() lists the selected ones.")
+
+    def vecs(self, n: int, *names: str) -> list[Any]:
+        if not names:
+            raise MeshDumpError("vecs() was given no column", 'Write vecs(100, "spin").')
+        snap = self._snaps[self.findtime(n)]
+        chosen = self._chosen(snap)
+        vectors = [self._column(snap, name)[chosen].tolist() for name in names]
+        return vectors[0] if len(vectors) == 1 else vectors
+
+    def iterator(self, flag: int) -> tuple[int, int, int]:
+        for index in range(self._iterate + 1 if flag else 0, len(self._snaps)):
+            if self._snaps[index].selected:
+                self._iterate = index
+                return index, self._snaps[index].time, 1
+        return 0, 0, -1
+
+    def viz(self, index: int, flag: int = 0) -> tuple[Any, ...]:
+        snap = self._find(index, flag)
+        snapshot = self._snapshot(snap, self._mapped)
+        cells, geometry = triangles_of(snapshot, self._chosen(snap))
+        ids, types = (self._column(snap, name)[cells] for name in ("id", self.etype or "type"))
+        tris = _table(ids, types, geometry).tolist()
+        return snap.time, _pizza_box(snapshot.box), [], [], tris, []
+
+    def mviz(self, index: int, flag: int = 0) -> tuple[Any, ...]:
+        snap = self._find(index, flag)
+        snapshot = self._snapshot(snap, self._mapped)
+        node_ids = snapshot.point_data["node_id"]
+        nodes = _table(node_ids, snapshot.point_data["node_type"], snapshot.points)
+        blocks, start = [], 0
+        for block in (block for block in snapshot.cells if block.type != VERTEX.name):
+            rows = slice(start, start + len(block.data))
+            start = rows.stop
+            identity = (snapshot.cell_data[name][rows] for name in ELEMENT_ARRAYS)
+            blocks.append(_table(*identity, node_ids[block.data]))
+        elements = blocks[0] if len(blocks) == 1 else [row for block in blocks for row in block]
+        values = [self._value_rows(kind, snap.time) for kind in (NODE_VALUES, ELEMENT_VALUES)]
+        return snap.time, _pizza_box(snapshot.box), nodes, elements, *values
+
+    def maxbox(self) -> list[float]:
+        series, times = self._series(self._mapped), set(self.time())
+        if not times:
+            raise MeshDumpError("no timestep is selected", "Call tselect.all().")
+        return _pizza_box(enclosing_box(series, [s for s in series.steps if s.timestep in times]))
+
+    def _selected(self) -> list[_Snap]:
+        return [snap for snap in self._snaps if snap.selected]
+
+    def _find(self, index: int, by_time: int) -> _Snap:
+        if by_time:
+            index = max(bisect_right([snap.time for snap in self._snaps], index) - 1, 0)
+        return self._snaps[index]
+
+    def _series(self, mapped: dict[str, int]) -> Series:
+        columns = frozenset(mapped.values()) - {1}
+        if columns not in self._views:
+            names = parse_names([(column, f"column {column}") for column in columns])
+            self._views[columns] = Series(self._run, Options(element_names=names))
+        return self._views[columns]
+
+    def _snapshot(self, snap: _Snap, mapped: dict[str, int]) -> Snapshot:
+        """With the cell arrays under the mapped names too."""
+        series = self._series(mapped)
+        snapshot = series.snapshot(bisect_right(series.timesteps, snap.time) - 1)
+        arrays = snapshot.cell_data
+        for name, column in mapped.items():
+            arrays[_array_name(name)] = arrays["element_id" if column == 1 else f"column {column}"]
+        return snapshot
+
+    def _array_names(self) -> list[str]:
+        in_files = self._series(self._mapped).assembler.element_arrays.shown
+        return [*self._mapped, *(name for name in in_files if not name.startswith("column "))]
+
+    def _column(self, snap: _Snap, name: str) -> Array:
+        arrays = self._snapshot(snap, self._mapped).cell_data
+        if _array_name(name) not in arrays:
+            raise MeshDumpError(f"no column is named {quoted(name)}", "Name it with map().")
+        return arrays[_array_name(name)]
+
+    def _chosen(self, snap: _Snap) -> Array:
+        cells = self._snapshot(snap, self._mapped).cells
+        chosen = np.repeat([b.type != VERTEX.name for b in cells], [len(b.data) for b in cells])
+        for test, mapped in snap.tests:
+            chosen = np.logical_and(chosen, test.matches(self._snapshot(snap, mapped).cell_data))
+        return chosen.astype(bool)
+
+    def _value_rows(self, kind: str, timestep: int) -> Array:
+        entry = self._run.timeline.entries[kind].get(timestep)
+        if entry is None:
+            return []
+        rows = read_sorted(self._run.catalog.storage, entry)
+        return _table(rows.ids, rows.data)
+
+
+class _TimeSelection:
+    """As in Pizza.py, selecting timesteps selects all their elements again."""
+
+    def __init__(self, dump: mdump) -> None:
+        self._dump = dump
+
+    def all(self) -> None:
+        self._keep(self._dump._snaps)
+
+    def none(self) -> None:
+        self._keep([])
+
+    def one(self, n: int) -> None:
+        self._keep([self._dump._snaps[self._dump.findtime(n)]])
+
+    def skip(self, n: int) -> None:
+        self._keep(self._dump._selected()[:: Options(time_stride=n).time_stride])
+
+    def test(self, text: str) -> None:
+        matches = matching_timesteps(text, self._dump.time())
+        self._keep(list(compress(self._dump._selected(), matches)))
+
+    def _keep(self, snaps: list[_Snap]) -> None:
+        for snap in self._dump._snaps:
+            snap.selected = False
+        for snap in snaps:
+            snap.selected, snap.tests = True, []
+
+
+class _ElementSelection:
+    def __init__(self, dump: mdump) -> None:
+        self._dump = dump
+
+    def all(self, n: int | None = None) -> None:
+        for snap in self._targets(n):
+            snap.tests = []
+
+    def test(self, text: str, n: int | None = None) -> None:
+        if targets := self._targets(n):
+            test = ElementFilter(text, self._dump._array_names())
+            for snap in targets:
+                snap.tests.append((test, self._dump._mapped))
+
+    def _targets(self, n: int | None) -> list[_Snap]:
+        return self._dump._selected() if n is None else [self._dump._snaps[self._dump.findtime(n)]]
+
+
+def _array_name(name: str) -> str:
+    return f"element_{name}" if name in ("id", "type") else name
+
+
+def _pizza_box(box: Array) -> list[float]:
+    return [*box[::2].tolist(), *box[1::2].tolist()]
+
+
+def _table(*columns: Array) -> Array:
+    """Floats, as in Pizza.py, unless they would round an id."""
+    too_large = any(c.dtype.kind == "i" and (np.abs(c) > 2**53).any() for c in columns)
+    return np.column_stack([c.astype(object if too_large else float) for c in columns])
