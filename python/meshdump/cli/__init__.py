@@ -1,0 +1,1 @@
+"""The meshdump command and the pvbatch script."""

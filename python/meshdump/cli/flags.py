@@ -1,0 +1,87 @@
+"""The flags that commands share. Each is named after the reader's property."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
+
+from ..columns import parse_names
+from ..export.conversion import Job
+from ..export.vtu import COMPRESSORS
+from ..options import MISSING_VALUES, Options
+
+
+def _naming(text: str) -> tuple[str, str]:
+    columns, equals, name = text.partition("=")
+    if not equals:
+        raise ArgumentTypeError(f"{text!r} is not COLUMNS=NAME, as in 2=spin or 3-5=velocity")
+    return columns, name
+
+
+def add_reader_flags(parser: ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="mesh dumps or wildcards")
+    add = parser.add_argument_group("reader options").add_argument
+    for owner, arrays in (("node", "point"), ("element", "cell")):
+        add(
+            f"--{owner}-name",
+            type=_naming,
+            action="append",
+            metavar="COLUMNS=NAME",
+            help=f"name {owner} value columns, as in 2=spin or 3-5=velocity; the id is column 1",
+        )
+        add(
+            f"--{arrays}-arrays",
+            nargs="*",
+            action="extend",
+            metavar="NAME",
+            help=f"keep only these {owner} value arrays (with no name: none)",
+        )
+    add("--time-filter", default="", metavar="TEST", help="keep steps, as in '$t >= 100'")
+    add("--time-stride", type=int, default=1, metavar="N", help="then keep every Nth step")
+    add("--element-filter", default="", metavar="TEST", help="keep elements, as in '$type == 2'")
+    add("--time-step-size", type=float, default=1.0, metavar="DT", help="time per timestep")
+    add(
+        "--missing-values",
+        type=str.lower,
+        choices=MISSING_VALUES,
+        default="nan",
+        help="what a step that lacks an array shows (default: nan)",
+    )
+    add(
+        "--repair-corner-order",
+        action=BooleanOptionalAction,
+        default=True,
+        help="untwist the cells of triclinic LAMMPS boxes",
+    )
+
+
+def options_from(arguments: Namespace) -> Options:
+    return Options(
+        node_names=parse_names(arguments.node_name),
+        element_names=parse_names(arguments.element_name),
+        point_arrays=arguments.point_arrays,
+        cell_arrays=arguments.cell_arrays,
+        time_filter=arguments.time_filter,
+        time_stride=arguments.time_stride,
+        element_filter=arguments.element_filter,
+        time_step_size=arguments.time_step_size,
+        missing_values=arguments.missing_values,
+        repair_corner_order=arguments.repair_corner_order,
+    )
+
+
+def add_conversion_flags(parser: ArgumentParser, output_help: str) -> None:
+    add_reader_flags(parser)
+    parser.add_argument("-o", "--output", required=True, metavar="OUT", help=output_help)
+    parser.add_argument(
+        "--compression",
+        choices=list(COMPRESSORS),
+        help="of .pvd pieces (default: zlib at its fastest level)",
+    )
+    parser.add_argument(
+        "--resume", action="store_true", help="finish an interrupted or grown .pvd conversion"
+    )
+
+
+def job_from(arguments: Namespace) -> Job:
+    options = options_from(arguments)
+    return Job(arguments.files, arguments.output, options, arguments.compression, arguments.resume)

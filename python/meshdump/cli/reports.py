@@ -1,0 +1,58 @@
+"""meshdump info and meshdump check."""
+
+from __future__ import annotations
+
+import json
+from argparse import Namespace
+from typing import Any
+
+from ..audit import Audit
+from ..errors import MeshDumpWarning
+from ..run import Run
+from ..series import Series
+from ..summary import summarise
+from .flags import options_from
+from .terminal import Terminal
+
+
+def info(arguments: Namespace, terminal: Terminal) -> int:
+    options = options_from(arguments)
+    summary = summarise(Series(Run(arguments.files, terminal.report).refresh(), options))
+    print(json.dumps(summary) if arguments.json else _as_text(summary))
+    return 0
+
+
+def _as_text(summary: dict[str, Any]) -> str:
+    def span(low: object, high: object) -> str:
+        return f"{low}" if low == high else f"{low} to {high}"
+
+    def arrays(columns: dict[str, list[int]]) -> str:
+        return ", ".join(f"{name} (column {span(c[0], c[-1])})" for name, c in columns.items())
+
+    def extent(box: list[float]) -> str:
+        return ", ".join(f"{axis} {span(*box[2 * n : 2 * n + 2])}" for n, axis in enumerate("xyz"))
+
+    timesteps, files = summary["timesteps"], summary["files"]
+    rows = {
+        "files": files[0] if len(files) == 1 else str(len(files)),
+        "steps": f"{summary['steps']} (timestep {span(timesteps[0], timesteps[-1])})",
+        "nodes": span(*summary["nodes"]),
+        "elements": ", ".join(f"{span(*n)} {shape}" for shape, n in summary["elements"].items()),
+        "node arrays": arrays(summary["node_arrays"]),
+        "element arrays": arrays(summary["element_arrays"]),
+        "box, all steps": extent(summary["box"]),
+        "bounds, first step": extent(summary["bounds"]),
+    }
+    return "\n".join(f"{label + ':':20}{text or 'none'}" for label, text in rows.items())
+
+
+def check(arguments: Namespace, terminal: Terminal) -> int:
+    audit = Audit(arguments.files, options_from(arguments))
+    count = 0
+    for problem in audit.problems():
+        count += 1
+        print(f"{'warning' if isinstance(problem, MeshDumpWarning) else 'error'}: {problem}")
+    for note in audit.notes[:1]:
+        print(f"note: {note}")
+    print(f"{audit.steps} step(s) read, {count} problem(s)")
+    return 1 if count else 0

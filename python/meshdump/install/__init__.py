@@ -1,0 +1,1 @@
+"""Make the plugin known to a ParaView."""

@@ -1,0 +1,61 @@
+"""The plugin's own files: where they are, and how to load or copy them."""
+
+from __future__ import annotations
+
+import shutil
+import sys
+from pathlib import Path
+from typing import Any
+
+from ..errors import MeshDumpError
+
+PARTS = {
+    "plugin": "plugin/MeshDumpReader.py",
+    "xml": "xml/MeshDumpReader.xml",
+    "script": "python/mdump2pvd.py",
+}
+_PACKAGE = Path(__file__).resolve().parent.parent
+
+
+def plugin_path(part: str = "plugin") -> str:
+    """The file for Manage Plugins; or, with "xml" or "script", the XML or the pvbatch script."""
+    if part not in PARTS:
+        raise MeshDumpError(f"the plugin has no part {part!r}", f"Use one of {', '.join(PARTS)}.")
+    in_wheel = _PACKAGE / "share"
+    return str((in_wheel if in_wheel.is_dir() else _PACKAGE.parent.parent) / PARTS[part])
+
+
+def copy_bundle(folder: Path) -> None:
+    """Lay out what `cmake --install` does: this package, and none of its neighbours."""
+    ignored = shutil.ignore_patterns("__pycache__", "share")
+    shutil.copytree(_PACKAGE, folder / "python" / "meshdump", ignore=ignored)
+    for part, name in PARTS.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        shutil.copyfile(plugin_path(part), folder / name)
+
+
+def loads_python_plugins() -> bool:
+    """Inside ParaView: whether its loader of .py plugins can be imported at all."""
+    try:
+        __import__("paraview.detail.pythonalgorithm")
+    except ImportError:
+        return False
+    return True
+
+
+def load_plugin() -> Any:
+    """In pvpython or pvbatch: load the reader, and return the function that creates one."""
+    try:
+        from paraview import servermanager, simple
+    except ImportError:
+        raise MeshDumpError(
+            "load_plugin() needs ParaView's Python", "Run the script with pvpython or pvbatch."
+        ) from None
+    if not servermanager.ProxyManager().SMProxyManager.HasDefinition("sources", "MeshDumpReader"):
+        path = plugin_path("plugin" if loads_python_plugins() else "xml")
+        simple.LoadPlugin(path, remote=False)
+        if servermanager.ActiveConnection.IsRemote():
+            simple.LoadPlugin(path, remote=True)
+    if not hasattr(simple, "MeshDumpReader"):
+        raise MeshDumpError("ParaView did not load the plugin", "See its message above.")
+    return simple.MeshDumpReader
