@@ -1,0 +1,35 @@
+"""Run by pvpython for `meshdump install`, when the package may not be importable yet."""
+
+from __future__ import annotations
+
+import json
+import os
+import runpy
+import site
+from typing import Any
+
+import paraview
+from paraview import simple
+
+
+def describe(plugin: str) -> dict[str, Any]:
+    runpy.run_path(plugin)
+    from meshdump.install.bundle import loads_python_plugins
+
+    return {
+        "version": paraview.__version_full__,
+        "user_site": site.getusersitepackages() if site.ENABLE_USER_SITE else None,
+        "loads_python_plugins": loads_python_plugins(),
+    }
+
+
+def count_cells(plugin: str, dump: str) -> int:
+    simple.LoadPlugin(plugin)
+    reader = simple.OpenDataFile(dump)
+    reader.UpdatePipeline()
+    return int(reader.GetDataInformation().GetNumberOfCells())
+
+
+question, *arguments = json.loads(os.environ["MESHDUMP_QUESTION"])
+answer = describe(*arguments) if question == "describe" else count_cells(*arguments)
+print(f"meshdump-answer:{json.dumps(answer)}")

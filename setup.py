@@ -1,0 +1,43 @@
+"""What pyproject.toml cannot say: the optional C++ parser, and the plugin's files in the wheel."""
+
+from pathlib import Path
+
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.command.build_py import build_py
+
+PLUGIN_FILES = ["plugin/MeshDumpReader.py", "xml/MeshDumpReader.xml", "python/mdump2pvd.py"]
+
+
+class BuildPlainLibrary(build_ext):
+    """The parser is loaded through ctypes, so it is a library and not a Python module."""
+
+    def get_export_symbols(self, ext: Extension) -> list[str]:
+        return []
+
+    def build_extension(self, ext: Extension) -> None:
+        is_msvc = self.compiler.compiler_type == "msvc"
+        ext.extra_compile_args = ["/std:c++17", "/O2"] if is_msvc else ["-std=c++17", "-O3", "-g0"]
+        super().build_extension(ext)
+
+
+class BuildWithPluginFiles(build_py):
+    def run(self) -> None:
+        super().run()
+        for name in PLUGIN_FILES:
+            target = Path(self.build_lib, "meshdump", "share", name)
+            self.mkpath(str(target.parent))
+            self.copy_file(name, str(target))
+
+
+setup(
+    ext_modules=[
+        Extension(
+            "meshdump.tables.meshdump_rows",
+            ["python/meshdump/tables/rows.cpp"],
+            language="c++",
+            optional=True,
+        )
+    ],
+    cmdclass={"build_ext": BuildPlainLibrary, "build_py": BuildWithPluginFiles},
+)
