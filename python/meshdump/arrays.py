@@ -42,3 +42,11 @@ def bounds_of(points: Array) -> Array:
     if not len(points):
         return np.zeros(6)
     return np.array([limit.reduce(axis) for axis in points.T for limit in (np.fmin, np.fmax)])
+
+
+def keep_freed_blocks() -> None:
+    """Once it has freed an array this large, glibc reuses smaller ones instead of unmapping them.
+
+    Without that, page faults take most of the time spent on each block of text.
+    """
+    np.empty(4 << 20, np.uint8)

@@ -88,8 +88,8 @@ class Audit:
             if not entry.layout.fault:
                 faults = (
                     fault
-                    for block, line, _ in numbered_blocks(self._storage, entry)
-                    for fault in words.faults(block, form_of(entry), entry.file.path, line)
+                    for block in numbered_blocks(self._storage, entry)
+                    for fault in words.faults(block.text, form_of(entry), entry.file.path, block.line)
                 )
                 yield from _capped(faults, entry)
 

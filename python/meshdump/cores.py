@@ -12,6 +12,7 @@ In = TypeVar("In")
 Out = TypeVar("Out")
 
 _MOST_THREADS = 8  # one thread feeds the others, and keeps up with about this many
+_THREADS_PAY_FROM = 2 << 20
 _RANKS_ON_THIS_HOST = (
     "OMPI_COMM_WORLD_LOCAL_SIZE",
     "MPI_LOCALNRANKS",
@@ -34,6 +35,10 @@ def thread_count() -> int:
     ranks = next(filter(None, map(_setting, _RANKS_ON_THIS_HOST)), 1)
     most = _setting("OMP_NUM_THREADS") or _MOST_THREADS
     return max(1, min(allowed, on_host // ranks, most, _MOST_THREADS))
+
+
+def threads_for(size_in_bytes: int) -> int:
+    return thread_count() if size_in_bytes > _THREADS_PAY_FROM else 1
 
 
 def map_in_order(work: Callable[[In], Out], items: Iterable[In], threads: int) -> Iterator[Out]:

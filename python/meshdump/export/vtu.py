@@ -12,7 +12,7 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 
 from ..arrays import Array, components
-from ..cores import map_in_order, thread_count
+from ..cores import map_in_order, threads_for
 from ..snapshot import Snapshot, field_data, flat_cells
 
 COMPRESSORS: dict[str, tuple[str, Callable[[Any], bytes] | None]] = {
@@ -105,7 +105,7 @@ class PieceWriter:
         if self._compress is None:
             return [np.uint64(len(raw)).tobytes(), raw]
         blocks = [raw[at : at + _BLOCK_BYTES] for at in range(0, len(raw), _BLOCK_BYTES)]
-        packed = list(map_in_order(self._compress, blocks, min(len(blocks), thread_count())))
+        packed = list(map_in_order(self._compress, blocks, threads_for(len(raw))))
         sizes = [len(packed), _BLOCK_BYTES, len(raw) % _BLOCK_BYTES, *map(len, packed)]
         return [np.array(sizes, np.uint64).tobytes(), *packed]
 

@@ -34,6 +34,7 @@ class Entry(NamedTuple):
     stop: int
     box: tuple[tuple[int, bytes], ...] = ()  # three rows, with their line numbers
     may_be_cut: bool = False
+    has_blanks: bool = False  # or comments, among its rows
 
     def error(self, cause: str, remedy: str, line: int | None = None) -> MeshDumpError:
         return MeshDumpError(cause, remedy, self.file.path, line or self.line)

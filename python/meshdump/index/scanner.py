@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import re
 from itertools import islice
-from operator import eq
 
 from .. import limits
 from ..errors import MeshDumpError, MeshDumpWarning
@@ -45,8 +44,8 @@ class Scanner:
 
     def feed(self, block: bytes) -> None:
         """Take in whole lines."""
+        lines, rows = count_lines_and_rows(block, 0, len(block))
         at = searched = 0
-        only_rows: bool | None = None
         while (colon := block.find(b":", searched)) >= 0:
             start = block.rfind(b"\n", 0, colon) + 1
             searched = block.index(b"\n", colon) + 1
@@ -58,15 +57,13 @@ class Scanner:
             if item == headers.TIMESTEP:
                 self._close_entry()
                 self.found_header = True
-                if only_rows is None:
-                    only_rows = eq(*count_lines_and_rows(block, 0, len(block)))
-                if only_rows and (at := self._take_usual_entries(block, start)) > start:
+                if lines == rows and (at := self._take_usual_entries(block, start)) > start:
                     searched = at
                     continue
             self._take_header(item, words, self.offset + searched)
             self.line += 1
             at = searched
-        self._take_lines(block, at, len(block))
+        self._take_lines(block, at, len(block), None if at else (lines, rows))
         self.offset += len(block)
 
     def finished(self, fragment: bytes) -> Scanner:
@@ -138,15 +135,16 @@ class Scanner:
     def _open_section(self) -> Section | None:
         return self._aside or (self._sections[-1] if self._sections else None)
 
-    def _take_lines(self, block: bytes, start: int, stop: int) -> None:
+    def _take_lines(self, block: bytes, start: int, stop: int, counts: tuple[int, int] | None = None) -> None:
         if start == stop:
             return
-        lines, rows = count_lines_and_rows(block, start, stop)
+        lines, rows = counts or count_lines_and_rows(block, start, stop)
         if section := self._open_section():
             if rows and len(section.head_rows) < 3:
                 found = islice(numbered_rows(block[start:stop], self.line), 3)
                 section.head_rows = (*section.head_rows, *found)[:3]
             section.rows += rows
+            section.has_blanks |= lines != rows
             section.stop = self.offset + stop
         else:
             self._take_preamble(block[start:stop], self.offset + stop)

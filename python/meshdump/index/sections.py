@@ -19,6 +19,7 @@ class Section:
     start: int
     stop: int
     rows: int = 0
+    has_blanks: bool = False
     head_rows: tuple[tuple[int, bytes], ...] = ()  # the first three, with their line numbers
     open_row: bytes | None = None  # the last line, if it has no line end
 
@@ -124,7 +125,7 @@ def _complete(entry: Entry, sections: list[Section]) -> Entry | MeshDumpWarning:
         return entry._replace(layout=layout._replace(fault=surplus))
     if table.open_row and not _is_whole(table.open_row, layout, table.rows):
         return cut_short(entry.file, table.line, "in its last row")
-    entry = entry._replace(layout=layout, may_be_cut=table.open_row is not None)
+    entry = entry._replace(layout=layout, may_be_cut=table.open_row is not None, has_blanks=table.has_blanks)
     for box in (section for section in sections if section.item == headers.BOX):
         if box.rows != 3 or entry.box:
             raise entry.error(

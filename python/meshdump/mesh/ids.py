@@ -50,7 +50,7 @@ class IdIndex:
         with self._building:
             if self._finder is None:
                 dense = self._span <= _DENSE_SPAN_PER_ID * self.count
-                self._finder = _Table(self._ids, self._low) if dense else _Hashes(self._ids)
+                self._finder = _Table(self._ids, self._low) if dense else _Hashes(self._ids, self._span)
         return self._finder.locate(wanted.reshape(-1)).reshape(wanted.shape)
 
 
@@ -72,11 +72,12 @@ class _Table:
 class _Hashes:
     """Ids that collide in one table go on to a smaller one, and the last few to a sorted list."""
 
-    def __init__(self, ids: Array) -> None:
+    def __init__(self, ids: Array, span: int) -> None:
         self._ids = ids
         self._levels: list[tuple[Array, Array, Array]] = []
         left = _positions(len(ids))
-        for number in _MULTIPLIERS:
+        # The first table keeps near ids near, so a cell's corners share cache lines.
+        for number in ((2**64 - 1) // span, *_MULTIPLIERS):
             if len(left) < _HASH_FROM:
                 break
             bits = (3 * len(left)).bit_length()

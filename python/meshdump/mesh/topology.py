@@ -73,7 +73,7 @@ def with_node_positions(chunk: Chunk, entry: Entry, nodes: IdIndex) -> Rows:
         raise entry.error(
             f"element {rows.ids[row]} names node {rows.data[row, corner]}, which is unknown",
             "Add the node to the NODES entry in use at this step, or correct the element.",
-            chunk.line_of(int(row)),
+            chunk.lines()[row],
         )
     return rows._replace(data=positions)
 

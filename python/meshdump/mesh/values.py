@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array, frozen
 from ..index.entry import NODE_VALUES, Entry
-from ..tables.reading import Chunk, repeated_id, stream
+from ..tables.reading import Chunk, check_size, repeated_id, stream
 from ..text.storage import Storage
 from .topology import Members
 
@@ -16,7 +16,7 @@ def read_values(storage: Storage, entry: Entry, members: Members, outlived_mesh:
 
     Held values that have outlived their mesh may name ids that are gone.
     """
-    entry.check()
+    check_size(storage, entry)
     if members.shared_id is not None and entry.rows:
         raise entry.error(
             f"elements of two shapes have the id {members.shared_id}, so values are ambiguous",
@@ -67,5 +67,5 @@ def _raise_unknown(entry: Entry, chunk: Chunk, row: int) -> None:
     raise entry.error(
         f"a value is given for {owner} {chunk.rows.ids[row]}, which is unknown",
         f"Check that the {owner}s in use at this step have that id, and that no file is missing.",
-        chunk.line_of(row),
+        chunk.lines()[row],
     )

@@ -34,10 +34,8 @@ def available() -> bool:
     return os.environ.get("MESHDUMP_PARSER") != "numpy" and _load() is not None
 
 
-def parse(block: bytes, form: Form, most_rows: int) -> Rows | None:
+def parse(block: bytes, form: Form, count: int) -> Rows | None:
     """Return None for anything odd, which the words parser then reads or explains."""
-    rows = Rows.empty(form, min(most_rows, (len(block) + 1) // (2 * form.width)))
-    count = _load()(
-        block, len(block), len(rows.ids), *form, *(column.ctypes.data for column in rows)
-    )
-    return None if count < 0 else Rows(*(column[:count] for column in rows))
+    rows = Rows.empty(form, count)
+    parsed = _load()(block, len(block), count, *form, *(column.ctypes.data for column in rows))
+    return rows if parsed == count else None

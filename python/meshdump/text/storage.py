@@ -7,11 +7,13 @@ from contextlib import contextmanager
 from typing import BinaryIO, Callable
 
 from .. import limits
+from ..arrays import keep_freed_blocks
 from .decoding import Coding, Cursor
 from .files import TextFile
 from .lines import with_unix_line_ends
 
 BLOCK_BYTES = limits.LINE_BYTES
+_USUAL_LINE_BYTES = 1024
 _BOOKMARK_SPACING = 4 << 20
 _MOST_BOOKMARKS = 256  # about 40 kB each, and the input that zlib had not used yet
 # Each kind of entry can keep a cursor of its own, so no order of kinds makes one go back.
@@ -31,6 +33,7 @@ class Storage:
         self._cursors: list[tuple[Hashable, Cursor]] = []
         self._bookmarks: dict[Hashable, list[Cursor]] = {}
         self._spacing = _BOOKMARK_SPACING
+        keep_freed_blocks()
         self._on_block: Callable[[int], None] | None = None
 
     def blocks(self, file: TextFile, start: int = 0, stop: int | None = None) -> Iterator[bytes]:
@@ -74,8 +77,7 @@ class Storage:
 
     def _read(self, file: TextFile, handle: BinaryIO, offset: int, size: int) -> bytes:
         if file.coding == Coding():
-            handle.seek(offset)
-            return handle.read(max(0, min(size, file.stamp.size - offset)))
+            return _read_plain(handle, offset, max(0, min(size, file.stamp.size - offset)))
         cursor = self._take_cursor(file, offset)
         for waypoint in range(cursor.offset + self._spacing, offset, self._spacing):
             cursor.read(handle, file.stamp.size, waypoint, 0)
@@ -110,3 +112,13 @@ class Storage:
         if sum(map(len, self._bookmarks.values())) > _MOST_BOOKMARKS:
             self._spacing *= 2
             self._bookmarks = {key: kept[1::2] for key, kept in self._bookmarks.items()}
+
+
+def _read_plain(handle: BinaryIO, offset: int, size: int) -> bytes:
+    """Stop at a line end where one is near, which saves copying the block to trim it."""
+    if size == BLOCK_BYTES:
+        handle.seek(offset + size - _USUAL_LINE_BYTES)
+        if whole := handle.read(_USUAL_LINE_BYTES).rfind(b"\n") + 1:
+            size += whole - _USUAL_LINE_BYTES
+    handle.seek(offset)
+    return handle.read(size)

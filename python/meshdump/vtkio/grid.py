@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from typing import Any, Callable
 
 import numpy as np
-from vtkmodules.util.numpy_support import numpy_to_vtk
+from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtkmodules.util.vtkConstants import VTK_LONG_LONG
 from vtkmodules.vtkCommonCore import vtkPoints
 from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkUnstructuredGrid
 
 from ..arrays import Array
+from ..cores import map_in_order, threads_for
 from ..snapshot import CellBlock, Snapshot, field_data, flat_cells
 from .seal import Seal
 
@@ -53,15 +54,21 @@ def independent_grid(snapshot: Snapshot) -> Any:
 
 def _add_arrays(grid: Any, snapshot: Snapshot) -> None:
     # Copies, because filters share an array's memory in ways that keep no numpy array alive.
+    copies = []
     for attributes, arrays in (
         (grid.GetPointData(), snapshot.point_data),
         (grid.GetCellData(), snapshot.cell_data),
         (grid.GetFieldData(), field_data(snapshot)),
     ):
         for name, values in arrays.items():
-            array = _array(values, copy=True)
+            array = _array(values[:0], copy=True)
             array.SetName(name)
+            array.SetNumberOfTuples(len(values))
             attributes.AddArray(array)
+            if len(values):
+                copies.append((vtk_to_numpy(array).reshape(values.shape), values))
+    threads = threads_for(sum(values.nbytes for _, values in copies))
+    list(map_in_order(lambda pair: np.copyto(*pair), copies, threads))
 
 
 def _array(values: Array, copy: bool = False) -> Any:
