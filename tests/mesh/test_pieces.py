@@ -1,0 +1,57 @@
+import warnings
+
+import numpy as np
+import pytest
+
+from meshdump.mesh.pieces import Piece
+from meshdump.options import Options
+from meshdump.run import Run
+from meshdump.series import Series
+from support import DROPLET
+from support.dumps import CLEAN, block_of_cubes, by_id, entry, nodes, plain, squares
+
+TEXTS = {
+    "cubes": block_of_cubes(3),
+    "mixed and moving": CLEAN + entry("TRIANGLES", 0, ["9 1 1 2 4", "0 2 2 5 4"]) + nodes(20, 1),
+    "vertices": nodes() + entry("NODE VALUES", 0, ["4 1"]) + squares(1),
+    "twisted": DROPLET.read_text(),
+}
+
+
+def series_of(path, **options):
+    return Series(Run([str(path)]).refresh(), Options(**options))
+
+
+@pytest.mark.parametrize("name", TEXTS)
+@pytest.mark.parametrize("count", [2, 3, 10])
+@pytest.mark.parametrize("test", ["", "$type == 1"])
+def test_the_pieces_together_are_the_whole(dump, each_parser, name, count, test):
+    path = dump(TEXTS[name])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        whole, *ranks = (series_of(path, element_filter=test) for _ in range(1 + count))
+        for index in range(len(whole.steps)):
+            timestep, box, points, cells = by_id(plain(whole.snapshot(index)))
+            parts = [by_id(plain(r.snapshot(index, Piece(n, count)))) for n, r in enumerate(ranks)]
+            assert {(part[0], tuple(part[1])) for part in parts} == {(timestep, tuple(box))}
+            assert {node: row for part in parts for node, row in part[2].items()} == points
+            assert [cell for part in parts for cell in part[3]] == cells
+
+
+@pytest.mark.parametrize("levels", [0, 1, 2])
+def test_a_piece_has_its_cells_their_neighbours_and_no_other_nodes(dump, levels):
+    series = series_of(dump(block_of_cubes(5, steps=1)))
+    whole = series.snapshot(0)
+    corners = whole.point_data["node_id"][whole.cells[0].data]
+    kept = own = np.isin(np.arange(125), range(16, 32))
+    for _ in range(levels):
+        kept = np.isin(corners, corners[kept]).any(axis=1)
+    piece = series.snapshot(0, Piece(1, 8, levels))
+    node_ids = piece.point_data["node_id"]
+    assert node_ids[piece.cells[0].data].tolist() == corners[kept].tolist()
+    assert node_ids.tolist() == np.unique(corners[kept]).tolist()
+    assert piece.cell_data["spin"].tolist() == whole.cell_data["spin"][kept].tolist()
+    assert ("vtkGhostType" in piece.cell_data) == (levels > 0)
+    if levels:
+        assert piece.cell_data["vtkGhostType"].tolist() == (~own[kept]).tolist()
+        assert (piece.point_data["vtkGhostType"] == ~np.isin(node_ids, corners[own])).all()

@@ -1,0 +1,73 @@
+"""Run real programs. A missing one fails the test."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import textwrap
+from pathlib import Path
+
+from support import ROOT
+
+MPI_SETTINGS = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
+PACKAGE = {"PYTHONPATH": str(ROOT / "python")}
+MESHDUMP = [sys.executable, "-m", "meshdump"]
+PRELUDE = f"""
+import runpy, sys
+from paraview.simple import *
+globals().update(runpy.run_path({str(ROOT / "tests" / "support" / "inside_paraview.py")!r}))
+"""
+LOAD = f"""
+runpy.run_path({str(ROOT / "plugin" / "MeshDumpReader.py")!r})
+import meshdump
+MeshDumpReader = meshdump.load_plugin()
+"""
+
+
+def environment(extra=None):
+    inherited = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "PV_PLUGIN_PATH")}
+    return {**inherited, **MPI_SETTINGS, **(extra or {})}
+
+
+def run(*command, status=0, env=None, **options):
+    done = subprocess.run(
+        list(map(str, command)),
+        env=environment(env),
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        encoding="utf-8",
+        errors="replace",
+        timeout=300,
+        **options,
+    )
+    assert status is None or done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+def meshdump(*arguments, env=None, **options):
+    return run(*MESHDUMP, *arguments, env={**PACKAGE, **(env or {})}, **options)
+
+
+def mpirun(ranks):
+    return ["mpirun", "-np", ranks] if ranks else []
+
+
+def in_paraview(script, *arguments, program=("pvpython",), load=True, messages=None, **options):
+    """Return what the script passed to answer(). With no list for messages, there must be none."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "script.py"
+        path.write_text(PRELUDE + LOAD * load + textwrap.dedent(script), encoding="utf-8")
+        done = run(*program, path, *arguments, **options)
+    assert "Traceback" not in done.stderr, done.stderr
+    said = [line for line in done.stderr.splitlines() if "Mesh Dump" in line or "ERR|" in line]
+    if messages is None:
+        assert not said, done.stderr
+    else:
+        messages += said
+    return [json.loads(line[7:]) for line in done.stdout.splitlines() if line.startswith("answer:")]
