@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from meshdump.cli.main import main
 from meshdump.tables import native, reading
 
 settings.register_profile(
@@ -51,3 +52,18 @@ def parsed(monkeypatch):
 
     monkeypatch.setattr(reading, "numbered_blocks", watched)
     return seen
+
+
+@pytest.fixture
+def convert(tmp_path, capsys):
+    """Run meshdump convert in this process. Returns the output's path; `said` has the messages."""
+
+    def call(source, name, *flags, status=0):
+        output = tmp_path / "out" / name
+        sources = source if isinstance(source, list) else [source]
+        returned = main(["convert", *map(str, sources), "-o", str(output), *flags])
+        call.said = capsys.readouterr().err
+        assert returned == status, call.said
+        return output
+
+    return call

@@ -104,3 +104,31 @@ def by_id(step):
         for n, (shape, corners) in enumerate(step["cells"])
     ]
     return step["timestep"], step["box"], points, cells
+
+
+# All four shapes, in one mesh that is written twice; a scalar, a vector and both kinds of tensor.
+CORNERS = [(n + 1, 1, n % 2, n // 2 % 2, n // 4) for n in range(8)]
+ALL_SHAPES = (
+    entry("NODES", 0, CORNERS)
+    + entry("CUBES", 0, ["4 1 1 2 4 3 5 6 8 7"])
+    + entry("TETS", 0, ["3 1 1 2 3 5"])
+    + entry("SQUARES", 0, ["2 2 1 2 4 3"])
+    + entry("TRIANGLES", 0, ["1 2 1 2 3"])
+    + entry("NODES", 5, CORNERS)
+    + "".join(
+        entry("NODE VALUES", t, [(n, *(n / 7 + t + c for c in range(10))) for n in range(1, 9)])
+        + values(t, *[(n, *(n / 3 - t * c for c in range(9))) for n in range(1, 5)])
+        for t in (0, 5)
+    )
+)
+ALL_NAMES = {"node_names": {2: "heat", "3-11": "strain"}, "element_names": {"2-4": "v", "5-10": "stress"}}
+ALL_FLAGS = [
+    f"--{option[:-6]}-name={columns}={name}"
+    for option, names in ALL_NAMES.items()
+    for columns, name in names.items()
+]
+CHANGING = CLEAN + nodes(20, lift=1) + entry("TRIANGLES", 30, ["7 1 1 2 4"]) + values(30, "7 1 2")
+
+
+def naming_flags(names):
+    return [f"--element-name={column}={name}" for column, name in enumerate(names, 2)]

@@ -21,7 +21,8 @@ MESHDUMP = [sys.executable, "-m", "meshdump"]
 PRELUDE = f"""
 import runpy, sys
 from paraview.simple import *
-globals().update(runpy.run_path({str(ROOT / "tests" / "support" / "inside_paraview.py")!r}))
+sys.path.append({str(ROOT / "tests")!r})
+from support.inside_paraview import *
 """
 LOAD = f"""
 runpy.run_path({str(ROOT / "plugin" / "MeshDumpReader.py")!r})

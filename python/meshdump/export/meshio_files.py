@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from ..errors import MeshDumpError, require
 from ..snapshot import Snapshot
+from .hdf5 import writing_hdf5
 from .stretches import numbered, stretches
 from .task import Task
 
@@ -63,25 +63,18 @@ def _as_ascii_xml(name: str) -> str:
 
 def write_xdmf(task: Task) -> None:
     meshio = require("meshio", "meshio")
-    require("h5py", "meshio")
     for path, mesh, snapshots in stretches(task):
-        with _explaining("write", path), ExitStack() as stack:
-            with _working_folder(path.parent):  # where meshio puts the .h5 file
-                writer = stack.enter_context(meshio.xdmf.TimeSeriesWriter(path))
+        heavy = path.with_suffix(".h5")
+        with _explaining("write", path), writing_hdf5(heavy, "meshio") as (file, check_written):
+            # Entering the writer would put the .h5 file in the working folder.
+            writer = meshio.xdmf.TimeSeriesWriter(path)
+            writer.h5_filename, writer.h5_file = heavy.name, file
             writer.write_points_cells(mesh.points, mesh.to_meshio().cells)
             for snapshot in snapshots:
                 step = snapshot.to_meshio()
                 writer.write_data(snapshot.time, step.point_data, step.cell_data)
-
-
-@contextmanager
-def _working_folder(folder: Path) -> Iterator[None]:
-    before = os.getcwd()
-    os.chdir(folder)
-    try:
-        yield
-    finally:
-        os.chdir(before)
+                check_written()
+            writer.__exit__()
 
 
 def read_meshes(paths: Sequence[str], skip_other_cells: bool) -> Iterator[Snapshot]:

@@ -9,23 +9,23 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, identical
-from ..errors import MeshDumpWarning, quoted, require
+from ..errors import MeshDumpWarning, quoted
 from ..snapshot import Snapshot, field_data, flat_cells
+from .hdf5 import writing_hdf5
 from .task import Task
 
 _CHUNK_BYTES = (1 << 12, 1 << 20)
 
 
 def write(task: Task) -> None:
-    h5py = require("h5py", "vtkhdf")
-    # Through a Python file, a full disk is an OSError and not a crash when HDF5 closes.
-    with task.path.open("w+b") as handle, h5py.File(handle, "w") as file:
+    with writing_hdf5(task.path, "vtkhdf") as (file, check_written):
         root = file.create_group("VTKHDF")
         root.attrs["Version"] = (2, 0)
         root.attrs["Type"] = np.bytes_("UnstructuredGrid")
         store = _Store(root, task)
         for snapshot in task.snapshots():
             store.add(snapshot)
+            check_written()
         store.finish()
 
 

@@ -79,7 +79,7 @@ def scan_file(path: str, storage: Storage, earlier: Scan | None = None) -> Scan:
         cause = f"the {file.coding.compression} archive is cut short; its whole entries were kept"
         done.warnings.append(MeshDumpWarning(cause, "Reload when it is complete.", path, done.line))
     elif not done.found_header:
-        if done.has_title:
+        if done.has_title or b"\0" in fragment:
             raise not_a_dump(file, fragment)
         remedy = "If fix balance should have written it, it never fired: lower its threshold."
         done.warnings.append(MeshDumpWarning("the file is empty", remedy, path))

@@ -1,0 +1,35 @@
+"""A VTK grid in the form of support.dumps.plain. ParaView's Python runs this too."""
+
+from vtkmodules.util.numpy_support import vtk_to_numpy
+
+SHAPES = {1: "vertex", 5: "triangle", 9: "quad", 10: "tetra", 12: "hexahedron"}
+
+
+def arrays_of(data):
+    found = {}
+    for array in map(data.GetArray, range(data.GetNumberOfArrays())):
+        numbers = vtk_to_numpy(array)
+        items = numbers.astype(object)
+        items[numbers != numbers] = None
+        found[array.GetName()] = items.tolist()
+    return found
+
+
+def plain_grid(grid):
+    cells = []
+    for number in range(grid.GetNumberOfCells()):
+        cell = grid.GetCell(number)
+        corners = [cell.GetPointId(corner) for corner in range(cell.GetNumberOfPoints())]
+        cells.append([SHAPES[cell.GetCellType()], corners])
+    (timestep,), box = (
+        vtk_to_numpy(grid.GetFieldData().GetArray(name)).ravel().tolist()
+        for name in ("timestep", "box_bounds")
+    )
+    return {
+        "timestep": timestep,
+        "box": box,
+        "points": [list(grid.GetPoint(number)) for number in range(grid.GetNumberOfPoints())],
+        "cells": cells,
+        "point_data": arrays_of(grid.GetPointData()),
+        "cell_data": arrays_of(grid.GetCellData()),
+    }

@@ -1,0 +1,23 @@
+"""Snapshots in PyPI's vtk and PyVista, with no ParaView."""
+
+import pyvista
+
+import meshdump
+from support.dumps import ALL_NAMES, ALL_SHAPES, MESH, plain
+from support.plain_grid import plain_grid
+
+
+def test_to_vtk_is_the_snapshot_and_its_own_copy(dump):
+    steps = meshdump.open(dump(ALL_SHAPES), **ALL_NAMES)
+    expected = plain(steps[1])
+    grid = pyvista.wrap(steps[1].to_vtk())
+    assert plain_grid(grid) == expected
+    assert grid.compute_cell_sizes()["Volume"].round(6).tolist() == [0, 0, 0.166667, 1]
+    grid.points[:] = 0
+    grid.point_data["heat"][:] = 0
+    assert plain(steps[1]) == expected
+
+
+def test_a_step_with_no_cells(dump):
+    snapshot = meshdump.open(dump(MESH), element_filter="0")[0]
+    assert plain_grid(snapshot.to_vtk()) == plain(snapshot)
