@@ -8,7 +8,7 @@ from meshdump.options import Options
 from meshdump.run import Run
 from meshdump.series import Series
 from support import DROPLET
-from support.dumps import CLEAN, block_of_cubes, by_id, entry, nodes, plain, squares
+from support.dumps import CLEAN, block_of_cubes, by_id, entry, nodes, pieces_by_id, plain, squares
 
 TEXTS = {
     "cubes": block_of_cubes(3),
@@ -31,11 +31,8 @@ def test_the_pieces_together_are_the_whole(dump, each_parser, name, count, test)
         warnings.simplefilter("ignore")
         whole, *ranks = (series_of(path, element_filter=test) for _ in range(1 + count))
         for index in range(len(whole.steps)):
-            timestep, box, points, cells = by_id(plain(whole.snapshot(index)))
-            parts = [by_id(plain(r.snapshot(index, Piece(n, count)))) for n, r in enumerate(ranks)]
-            assert {(part[0], tuple(part[1])) for part in parts} == {(timestep, tuple(box))}
-            assert {node: row for part in parts for node, row in part[2].items()} == points
-            assert [cell for part in parts for cell in part[3]] == cells
+            parts = [plain(r.snapshot(index, Piece(n, count))) for n, r in enumerate(ranks)]
+            assert pieces_by_id(parts) == by_id(plain(whole.snapshot(index)))
 
 
 @pytest.mark.parametrize("levels", [0, 1, 2])

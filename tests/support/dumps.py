@@ -132,3 +132,12 @@ CHANGING = CLEAN + nodes(20, lift=1) + entry("TRIANGLES", 30, ["7 1 1 2 4"]) + v
 
 def naming_flags(names):
     return [f"--element-name={column}={name}" for column, name in enumerate(names, 2)]
+
+
+def pieces_by_id(pieces):
+    timesteps, boxes, points, cells = zip(*map(by_id, pieces))
+    assert len(set(timesteps)) == len(set(map(tuple, boxes))) == 1
+    all_points = {}
+    for node, row in itertools.chain.from_iterable(part.items() for part in points):
+        assert all_points.setdefault(node, row) == row
+    return timesteps[0], boxes[0], all_points, list(itertools.chain(*cells))

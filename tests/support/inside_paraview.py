@@ -29,5 +29,12 @@ def times_of(source):
     return list(source.GetProperty("TimestepValues"))
 
 
-def steps_of(source):
-    return [plain_grid(fetch(source, time)) for time in times_of(source)]
+def steps_of(source, times=None):
+    return [plain_grid(fetch(source, time)) for time in times or times_of(source)]
+
+
+def pieces_of(source, time):
+    """Rank by rank: in ParaView 5.11 a plain Fetch gives only the first piece of a grid."""
+    source.UpdatePipeline(time)
+    ranks = range(servermanager.ActiveConnection.GetNumberOfDataPartitions())
+    return [plain_grid(servermanager.Fetch(source, rank)) for rank in ranks]

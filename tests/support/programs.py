@@ -44,7 +44,7 @@ def run(*command, status=0, env=None, **options):
         capture_output=True,
         encoding="utf-8",
         errors="replace",
-        timeout=300,
+        timeout=float(os.environ.get('TT',300)),
         **options,
     )
     assert status is None or done.returncode == status, done.stdout + done.stderr

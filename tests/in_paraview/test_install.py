@@ -1,0 +1,53 @@
+import shutil
+
+import pytest
+
+from support import GRAINS, ROOT
+from support.gui import APPLY, file_open, home_in, in_gui
+from support.programs import in_paraview, meshdump
+
+pytestmark = pytest.mark.paraview
+
+
+def files_in(home):
+    return {p: p.read_bytes() for p in home.rglob("*") if p.is_file() and ".cache" not in p.parts}
+
+
+def test_a_plainly_started_paraview_has_the_reader_until_uninstall(tmp_path):
+    home = tmp_path / "home é & co"
+    env = home_in(home)
+    in_gui(tmp_path, [], "answer(1)", env=env)
+    (settings,) = home.glob(".config/ParaView/ParaView*[0-9].ini")
+    before = files_in(home)
+
+    said = meshdump("install", env=env).stdout
+    installed = files_in(home)
+    assert str(settings) in said
+    assert "left for you" not in said
+    meshdump("install", "--paraview", shutil.which("paraview"), env=env)
+    assert files_in(home) == installed
+    meshdump("uninstall", env=env)
+    assert files_in(home) == before
+
+    meshdump("install", env=env)
+    script = "import meshdump; answer([meshdump.__file__, len(times_of(meshdump.load_plugin()(FileNames=sys.argv[1])))])"
+    ((package, steps),) = in_paraview(script, GRAINS, load=False, env=env)
+    assert (package.startswith(str(home)), steps) == (True, 11)
+    look = "answer([[s.GetXMLName(), len(times_of(s))] for s in GetSources().values()])"
+    assert in_gui(tmp_path, [*file_open(GRAINS), *APPLY], look, env=env) == [[["MeshDumpReader", 11]]]
+    stored = ROOT / "tests/stored/1.0"
+    state = tmp_path / "state.pvsm"
+    state.write_bytes((stored / "state.pvsm").read_bytes().replace(b"/data", bytes(stored)))
+    assert in_gui(tmp_path, [], look, f"--state={state}", env=env) == [[["MeshDumpReader", 2]]]
+
+    meshdump("uninstall", env=env)
+    assert b"MeshDumpReader." not in settings.read_bytes()
+    assert b"[MainWindow]" in settings.read_bytes()
+    assert not (home / ".local/share/meshdump").exists()
+    assert "Nothing is installed" in meshdump("uninstall", env=env).stdout
+
+
+def test_the_step_that_cannot_be_automated_is_printed(tmp_path):
+    said = meshdump("install", env={**home_in(tmp_path), "PYTHONNOUSERSITE": "1"}).stdout
+    assert f"PYTHONPATH={tmp_path}/.local/share/meshdump/paraview-plugin/python" in said
+    assert "Checked" in said

@@ -1,0 +1,63 @@
+import pytest
+
+from support import GRAINS, ROOT
+from support.dumps import CHANGING, CLEAN, ODD_NAMES, block_of_cubes, by_id, naming_flags, read
+from support.programs import in_paraview, mpirun, run
+
+pytestmark = pytest.mark.paraview
+WAYS = {
+    "serial": ["pvbatch"],
+    "1 rank": [*mpirun(1), "pvbatch"],
+    "2 ranks": [*mpirun(2), "pvbatch"],
+    "3 ranks": [*mpirun(3), "pvbatch"],
+    "symmetric": [*mpirun(3), "pvbatch", "--symmetric"],
+}
+READ_BACK = "for path in sys.argv[1:]: answer([times_of(PVDReader(FileName=path)), steps_of(GetActiveSource())])"
+
+
+def mdump2pvd(way, *arguments, **options):
+    done = run(*WAYS[way], ROOT / "python" / "mdump2pvd.py", *arguments, **options)
+    assert "Traceback" not in done.stderr
+    assert "Stack trace" not in done.stderr
+    return done
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_paraview_reads_back_the_source(dump, tmp_path, way):
+    cubes, few_cells = dump(block_of_cubes(3), "cubes"), dump(CHANGING, "few")
+    flags = [*naming_flags(ODD_NAMES), "--time-step-size", "0.1"]
+    mdump2pvd(way, cubes, "-o", "out/a <&> é.pvd", *flags, cwd=tmp_path)
+    mdump2pvd(way, "few", "-o", "out/b.pvd", "--compression=none", cwd=tmp_path)
+    moved = (tmp_path / "out").rename(tmp_path / "moved")
+    (times, first), (_, second) = in_paraview(READ_BACK, *sorted(moved.glob("*.pvd")), load=False)
+    assert times == [0, 1, 2]
+    named = read(cubes, element_names=dict(enumerate(ODD_NAMES, 2)))
+    assert list(map(by_id, first + second)) == list(map(by_id, named + read(few_cells)))
+    ranks = WAYS[way][2] if len(WAYS[way]) > 1 else 1
+    assert len(list(moved.glob("vtk_data/b_p00?_000030.vtu"))) == ranks
+
+
+@pytest.mark.parametrize("way", ["serial", "2 ranks", "symmetric"])
+def test_help_and_mistakes_end_the_job_with_one_message(tmp_path, way):
+    assert mdump2pvd(way, "--help").stdout.count("usage:") == 1
+    for arguments, status, message in (
+        ([GRAINS, "-o", "a.pvd", "--wrong"], 2, "unrecognized arguments"),
+        ([GRAINS, "-o", "a.msh"], 1, "does not end in .pvd"),
+        (["nothing", "-o", "a.pvd"], 1, "no such file"),
+        ([GRAINS, "-o", "a.pvd", "--element-filter", "$no"], 1, "no element array"),
+    ):
+        assert mdump2pvd(way, *arguments, status=status, cwd=tmp_path).stderr.count(message) == 1
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("way", ["3 ranks", "symmetric"])
+def test_a_failure_on_one_rank_leaves_whole_steps_that_can_be_resumed(dump, tmp_path, way):
+    arguments = [dump(CLEAN), "-o", tmp_path / "run.pvd"]
+    obstacle = tmp_path / "vtk_data" / "run_p002_000010.vtu"
+    obstacle.mkdir(parents=True)
+    assert mdump2pvd(way, *arguments, status=1).stderr.count("meshdump: error") == 1
+    assert in_paraview(READ_BACK, arguments[-1], load=False)[0][0] == [0]
+    obstacle.rmdir()
+    mdump2pvd("2 ranks", *arguments, "--resume")
+    ((_, steps),) = in_paraview(READ_BACK, arguments[-1], load=False)
+    assert list(map(by_id, steps)) == list(map(by_id, read(arguments[0])))

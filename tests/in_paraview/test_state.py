@@ -1,0 +1,87 @@
+"""State files and traces restore every property in a new process."""
+
+import json
+import shutil
+
+import pytest
+
+from support import ROOT
+from support.dumps import ODD_NAMES, block_of_cubes, read
+from support.programs import in_paraview
+
+pytestmark = pytest.mark.paraview
+STORED = ROOT / "tests" / "stored"
+PROPERTIES = {
+    "NodeValueNames": ["2", ODD_NAMES[1]],
+    "ElementValueNames": ["2", ODD_NAMES[0], "3-4", ODD_NAMES[2], "5", "hidden"],
+    "PointArrays": [],
+    "CellArrays": [ODD_NAMES[0], ODD_NAMES[2]],
+    "TimeFilter": "0 < $t < 50",
+    "TimeStride": 2,
+    "ElementFilter": "$hidden < 1 and ${" + ODD_NAMES[0] + "} > 0",
+    "TimeStepSize": 0.1,
+    "MissingValues": "Hold",
+    "RepairCornerOrder": 0,
+}
+SAVE = f"""
+    from paraview import smstate, smtrace
+    smtrace.start_trace()
+    reader = OpenDataFile(sys.argv[1])
+    item = smtrace.PropertiesModified(reader.SMProxy)
+    for name, value in {PROPERTIES!r}.items():
+        setattr(reader, name, value)
+    item.finalize()
+    del item
+    open("trace.py", "w", encoding="utf-8").write(smtrace.stop_trace())
+    SaveState("state.pvsm")
+    open("state.py", "w", encoding="utf-8").write(smstate.get_state())
+"""
+REPORT = f"""
+    (reader,) = GetSources().values()
+    properties = {{name: reader.GetProperty(name).GetData() for name in {list(PROPERTIES)!r}}}
+    answer([properties, times_of(reader), steps_of(reader)])
+"""
+
+
+def expected_from(path):
+    steps = read(
+        path,
+        element_names={2: ODD_NAMES[0], "3-4": ODD_NAMES[2], 5: "hidden"},
+        point_arrays=[],
+        cell_arrays=PROPERTIES["CellArrays"],
+        time_filter="$t in (10, 30)",
+        element_filter=PROPERTIES["ElementFilter"],
+    )
+    assert 0 < len(steps[0]["cells"]) < 8
+    return [[PROPERTIES, [1, 3], steps]]
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("state")
+    (folder / "cubes.mdump").write_text(block_of_cubes(2, steps=6))
+    in_paraview(SAVE, folder / "cubes.mdump", cwd=folder)
+    return folder
+
+
+@pytest.mark.parametrize("name", ["state.pvsm", "state.py", "trace.py"])
+def test_round_trip(saved, name):
+    load = "LoadState(sys.argv[1])" if name.endswith("m") else "runpy.run_path(sys.argv[1])"
+    assert in_paraview(f"    {load}" + REPORT, saved / name) == expected_from(saved / "cubes.mdump")
+
+
+def test_the_data_has_moved(saved, tmp_path):
+    shutil.copy(saved / "cubes.mdump", tmp_path)
+    state = tmp_path / "state.pvsm"
+    state.write_bytes((saved / "state.pvsm").read_bytes().replace(bytes(saved), b"/gone"))
+    script = "    LoadState(sys.argv[1], data_directory=sys.argv[2])" + REPORT
+    assert in_paraview(script, state, tmp_path) == expected_from(saved / "cubes.mdump")
+
+
+@pytest.mark.parametrize("release", sorted(path.name for path in STORED.iterdir() if path.is_dir()))
+def test_what_a_release_stored_still_opens(release):
+    folder = STORED / release
+    expected = [json.loads((folder / "expected.json").read_text())]
+    script = "    LoadState(sys.argv[1], data_directory=sys.argv[2])" + REPORT
+    assert in_paraview(script, folder / "state.pvsm", folder) == expected
+    assert in_paraview("    runpy.run_path('state.py')" + REPORT, cwd=folder) == expected
