@@ -56,7 +56,11 @@ def cubes(path: Path, side: int, steps: int, shuffled: bool = False) -> Path:
 def gzipped(source: Path) -> Path:
     path = source.with_name(source.name + ".gz")
     if not path.exists():
-        with source.open("rb") as plain, replacing(path) as file, gzip.open(file, "wb", 1) as packed:
+        with (
+            source.open("rb") as plain,
+            replacing(path) as file,
+            gzip.open(file, "wb", 1) as packed,
+        ):
             shutil.copyfileobj(plain, packed)
     return path
 

@@ -17,7 +17,6 @@ ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT / "python"))
 
 import data  # noqa: E402
-
 from meshdump.tables import native  # noqa: E402
 
 ENVIRONMENT = {
@@ -54,7 +53,7 @@ class Benchmark:
         return self.in_turns(arguments)[0]
 
     def in_turns(self, *probes: Sequence[object]) -> list[Figures]:
-        """Medians over fresh processes. The probes take turns, so they share the machine's moods."""
+        """Medians over fresh processes. Probes take turns, so noise hits them all alike."""
         rounds = [[run_probe(*probe) for probe in probes] for _ in range(self.repeats)]
         return [
             {name: statistics.median(run[name] for run in runs) for name in runs[0]}
@@ -65,7 +64,10 @@ class Benchmark:
         missed = most is not None and ours / base > most
         self.missed += missed
         target = "" if most is None else f"{most:g}" + " MISSED" * missed
-        print(f"| {what} | {ours:.3g} / {base:.3g} {unit} | {ours / base:.2f} | {target} |", flush=True)
+        print(
+            f"| {what} | {ours:.3g} / {base:.3g} {unit} | {ours / base:.2f} | {target} |",
+            flush=True,
+        )
 
     def speed(self) -> None:
         ours, zlib, mixed, plain, legacy = self.in_turns(
@@ -83,10 +85,18 @@ class Benchmark:
         self.show("renaming a column / zlib VTU", ours["renamed"], vtu, "s", None)
         self.show("shuffled, sparse ids: first frame / zlib VTU", mixed["first"], vtu, "s", 2.0)
         self.show("shuffled, sparse ids: next frame / zlib VTU", mixed["next"], vtu, "s", 0.5)
-        self.show("shuffled, sparse ids: first frame / in order", mixed["first"], ours["first"], "s", None)
-        self.show("shuffled, sparse ids: next frame / in order", mixed["next"], ours["next"], "s", None)
-        self.show("numpy alone: first frame / legacy ASCII", plain["first"], legacy["first"], "s", 0.75)
-        self.show("indexing / the time at 1 GB/s", ours["open"], self.dump.stat().st_size / 1e9, "s", 1.0)
+        self.show(
+            "shuffled, sparse ids: first frame / in order", mixed["first"], ours["first"], "s", None
+        )
+        self.show(
+            "shuffled, sparse ids: next frame / in order", mixed["next"], ours["next"], "s", None
+        )
+        self.show(
+            "numpy alone: first frame / legacy ASCII", plain["first"], legacy["first"], "s", 0.75
+        )
+        self.show(
+            "indexing / the time at 1 GB/s", ours["open"], self.dump.stat().st_size / 1e9, "s", 1.0
+        )
 
     def growth(self) -> None:
         ours, side = self.probe("frames", self.dump), round(self.side / 10 ** (1 / 3))
@@ -100,7 +110,9 @@ class Benchmark:
         sizes = [self.cubes(side, steps).stat().st_size / 1e9 for steps in (100, 10)]
         a_gigabyte = packed["all"] / sizes[0], short["all"] / sizes[1]
         self.show("gzip in order: time a GB, 100 steps / 10 steps", *a_gigabyte, "s", 1.2)
-        self.show("gzip: a jump back / inflating the file", packed["back"], packed["open"], "s", 0.1)
+        self.show(
+            "gzip: a jump back / inflating the file", packed["back"], packed["open"], "s", 0.1
+        )
         tiny = self.probe("opening", data.tiny_steps(self.folder / "tiny.mdump", 100_000))
         self.show(f"opening {tiny['steps']:,} tiny steps / 3 s", tiny["first"], 3, "s", 1.0)
         many = self.probe("opening", data.many_files(self.folder / "many", 10_000))
@@ -121,7 +133,12 @@ class Benchmark:
     def conversion(self, ranks: int, threads: str) -> float:
         output = self.folder / "converted"
         command = ["mpirun", "--bind-to", "none", "-np", str(ranks), "pvbatch"]
-        command += [str(ROOT / "python" / "mdump2pvd.py"), str(self.dump), "-o", str(output / "run.pvd")]
+        command += [
+            str(ROOT / "python" / "mdump2pvd.py"),
+            str(self.dump),
+            "-o",
+            str(output / "run.pvd"),
+        ]
         taken = []
         for _ in range(self.repeats):
             start = time.perf_counter()

@@ -1,6 +1,6 @@
 """Grow grains on a triangle mesh by curvature, and write the run as a mesh dump.
 
-    python make_grains.py grains.mdump
+python make_grains.py grains.mdump
 """
 
 from __future__ import annotations
@@ -35,12 +35,16 @@ def main(path: str) -> None:
     with meshdump.Writer(path) as writer:
         for sweep in range(41):
             if sweep % 4 == 0:
-                unlike = np.array([(spin[near] != own).sum() for near, own in zip(neighbours, spin)])
+                unlike = np.array(
+                    [(spin[near] != own).sum() for near, own in zip(neighbours, spin)]
+                )
                 met = np.zeros((len(points), SPINS + 1), bool)
                 met[triangles, spin[:, None]] = True
                 cells = [("triangle", triangles)]
                 values = {"spin": spin, "energy": unlike}
-                writer.write(meshdump.Snapshot(sweep, points, cells, {"grains": met.sum(1)}, values))
+                writer.write(
+                    meshdump.Snapshot(sweep, points, cells, {"grains": met.sum(1)}, values)
+                )
             for cell in random.permutation(len(triangles)):
                 near = spin[neighbours[cell]]
                 trial = random.choice(near)

@@ -6,7 +6,17 @@ import pytest
 import meshdump
 from meshdump import MeshDumpError
 from support import GRAINS
-from support.dumps import CLEAN, MESH, entry, listed, nodes, read, read_with_warnings, squares, values
+from support.dumps import (
+    CLEAN,
+    MESH,
+    entry,
+    listed,
+    nodes,
+    read,
+    read_with_warnings,
+    squares,
+    values,
+)
 
 
 def test_a_snapshot_holds_what_the_file_says(dump, each_parser):
@@ -16,7 +26,11 @@ def test_a_snapshot_holds_what_the_file_says(dump, each_parser):
         "box": [0, 2, 0, 1, 0, 0],
         "points": [[0, 0, 0], [1, 0, 0], [2, 0, 0], [0, 1, 0], [1, 1, 0], [2, 1, 0]],
         "cells": [["quad", [0, 1, 4, 3]], ["quad", [1, 2, 5, 4]]],
-        "point_data": {"node_id": [1, 2, 3, 4, 5, 6], "node_type": [1] * 6, "node_col2": [None] * 6},
+        "point_data": {
+            "node_id": [1, 2, 3, 4, 5, 6],
+            "node_type": [1] * 6,
+            "node_col2": [None] * 6,
+        },
         "cell_data": {
             "element_id": [1, 2],
             "element_type": [1, 2],
@@ -89,7 +103,11 @@ def test_shapes_mix_and_their_ids_may_collide_until_values_need_them(dump):
 
 def test_counts_of_zero(dump):
     text = MESH + values(0) + entry("SQUARES", 1, []) + entry("NODES", 2, [])
-    assert [(len(s["points"]), len(s["cells"])) for s in read(dump(text))] == [(6, 2), (6, 0), (0, 0)]
+    assert [(len(s["points"]), len(s["cells"])) for s in read(dump(text))] == [
+        (6, 2),
+        (6, 0),
+        (0, 0),
+    ]
 
 
 def test_hold_keeps_each_array_from_its_latest_entry(dump):

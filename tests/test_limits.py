@@ -25,7 +25,9 @@ def test_a_huge_count(dump):
 
 
 def test_a_huge_id(dump):
-    text = entry("NODES", 0, [(n, 1, *p, 0) for n, p in ((0, (0, 0)), (5, (1, 0)), (10**18, (0, 1)))])
+    text = entry(
+        "NODES", 0, [(n, 1, *p, 0) for n, p in ((0, (0, 0)), (5, (1, 0)), (10**18, (0, 1)))]
+    )
     path = dump(text + entry("TRIANGLES", 0, [(10**18, 1, 0, 5, 10**18)]) + values(0, (10**18, 2)))
     assert "0 problem(s)" in capped("check", path, status=0)
 
@@ -34,7 +36,9 @@ def test_a_huge_id(dump):
 @pytest.mark.parametrize("packed", [False, True])
 def test_a_gigabyte_with_no_newline(dump, start, packed):
     megabyte = b"7" * (1 << 20)
-    path = dump(gzip.compress(start) + gzip.compress(megabyte) * 1024 if packed else start + megabyte)
+    path = dump(
+        gzip.compress(start) + gzip.compress(megabyte) * 1024 if packed else start + megabyte
+    )
     if not packed:
         with path.open("r+b") as file:
             file.truncate(1 << 30)

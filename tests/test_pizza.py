@@ -66,7 +66,11 @@ def test_element_selection_and_vecs(dump):
     assert (m.vecs(0, "id"), m.vecs(10, "id")) == ([1, 2], [2])
     m.tselect.all()
     assert m.vecs(10, "id") == [1, 2]
-    for mistake in (lambda: m.vecs(0, "c"), lambda: m.eselect.test("$c > 1"), lambda: m.map(9, "c")):
+    for mistake in (
+        lambda: m.vecs(0, "c"),
+        lambda: m.eselect.test("$c > 1"),
+        lambda: m.map(9, "c"),
+    ):
         with pytest.raises(MeshDumpError):
             mistake()
 
@@ -77,7 +81,10 @@ def test_mviz_gives_element_values_without_node_values(dump):
 
 def test_mviz_rounds_no_id_and_takes_mixed_meshes(dump):
     text = MESH + entry("TRIANGLES", 0, [(2**53 + 1, 1, 1, 2, 4)])
-    assert listed(mdump(str(dump(text))).mviz(0)[3][:2]) == [[2**53 + 1, 1, 1, 2, 4], [1, 1, 1, 2, 5, 4]]
+    assert listed(mdump(str(dump(text))).mviz(0)[3][:2]) == [
+        [2**53 + 1, 1, 1, 2, 4],
+        [1, 1, 1, 2, 5, 4],
+    ]
 
 
 def test_triangles_of_a_cube_face_outward(dump):

@@ -85,9 +85,9 @@ COMPARISONS: dict[Any, Operation] = {
 CONSTANTS = {"pi": math.pi, "e": math.e, "inf": math.inf, "nan": math.nan}
 
 _SAME_IN_NUMPY = (
-    "sqrt exp expm1 log2 log10 log1p fabs sin cos tan sinh cosh tanh degrees radians "
-    "isnan isinf isfinite"
-).split()
+    *("sqrt", "exp", "expm1", "log2", "log10", "log1p", "fabs", "isnan", "isinf", "isfinite"),
+    *("sin", "cos", "tan", "sinh", "cosh", "tanh", "degrees", "radians"),
+)
 _INVERSES = ("asin", "acos", "atan", "asinh", "acosh", "atanh")
 _ROUNDINGS = {
     "floor": np.floor,

@@ -44,11 +44,13 @@ class ValueArrays:
         return {name: self.columns.sources(name, timestep, self._hold) for name in self.needed}
 
     def entries(self, timestep: int) -> list[Entry]:
-        """The entries to read. A broken one may seem to lack a column, so the current one counts."""
+        """The current entry is always read: a broken one may only seem to lack a column."""
         if self.columns.components and not self.needed:
             return []
         used = [s.entry for sources in self.sources(timestep).values() for s in sources if s]
-        return list(dict.fromkeys(filter(None, [self.columns.current(timestep, self._hold), *used])))
+        return list(
+            dict.fromkeys(filter(None, [self.columns.current(timestep, self._hold), *used]))
+        )
 
 
 class Assembler:

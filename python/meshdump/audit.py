@@ -89,7 +89,9 @@ class Audit:
                 faults = (
                     fault
                     for block in numbered_blocks(self._storage, entry)
-                    for fault in words.faults(block.text, form_of(entry), entry.file.path, block.line)
+                    for fault in words.faults(
+                        block.text, form_of(entry), entry.file.path, block.line
+                    )
                 )
                 yield from _capped(faults, entry)
 

@@ -2,22 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from itertools import compress
 from typing import overload
 
-from .assembly import Assembler
 from .columns import Names, parse_names
-from .errors import MeshDumpError
-from .mesh.pieces import WHOLE, Piece
 from .options import Options
 from .run import Run
-from .selection import matching_timesteps
 from .series import Series
 from .snapshot import Snapshot
 from .text.paths import Paths, as_list
+
 
 class Dump(Sequence[Snapshot]):
     """What meshdump.open returns. A step is read when it is asked for; no file stays open."""

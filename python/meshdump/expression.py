@@ -69,7 +69,7 @@ class Expression:
             return lambda values: function(*(operand(values) for operand in operands))
 
         name = _name_of(node)
-        if isinstance(node, ast.Constant) and type(node.value) in (bool, int, float):
+        if isinstance(node, ast.Constant) and isinstance(node.value, (int, float)):
             number = as_number(node.value)
             return lambda values: number
         if name in self._placeholders:

@@ -17,7 +17,9 @@ def matching_timesteps(text: str, timesteps: Sequence[int]) -> Array:
     expression = Expression(text)
     for variable in expression.variables:
         if variable != "t":
-            raise expression.error(f"uses ${variable}", "A time filter knows only $t, the timestep.")
+            raise expression.error(
+                f"uses ${variable}", "A time filter knows only $t, the timestep."
+            )
     return expression.select({"t": np.array(timesteps, np.int64)}, len(timesteps))
 
 

@@ -56,5 +56,3 @@ class Series:
         if not exact and after < len(self.times):
             after += math.isclose(self.times[after], time, rel_tol=_SAME_TIME)
         return max(after - 1, 0)
-
-

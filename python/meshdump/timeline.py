@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple, Optional
+from typing import NamedTuple
 
 from .errors import MeshDumpError, MeshDumpWarning
 from .index.catalog import Catalog
@@ -15,7 +15,7 @@ class Step(NamedTuple):
     timestep: int
     nodes: Entry
     elements: tuple[Entry, ...]
-    unknown: Optional[Entry]
+    unknown: Entry | None
 
 
 class Timeline:

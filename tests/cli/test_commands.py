@@ -32,7 +32,9 @@ def test_info(dump, capsys):
 
 def problems(capsys, *paths):
     status = main(["check", *map(str, paths)])
-    found = re.findall(r"^(?:error|warning): .*?/(\w+):(\d*):? (.*?)\. ", capsys.readouterr().out, re.M)
+    found = re.findall(
+        r"^(?:error|warning): .*?/(\w+):(\d*):? (.*?)\. ", capsys.readouterr().out, re.M
+    )
     assert status == bool(found)
     return [(name, int(line or 0), cause) for name, line, cause in found]
 
@@ -88,7 +90,11 @@ def test_check_finds_the_one_triangle_that_is_wound_the_other_way(dump, capsys):
         (["convert", GRAINS, "-o", "a.unheard"], 1, "no known format"),
         (["convert", GRAINS, "-o", "a.msh", "--resume"], 1, "for .pvd"),
         (["convert", GRAINS, "-o", GRAINS / "a.pvd"], 1, "cannot write"),
-        (["convert", GRAINS, "-o", "a.pvd", "--cell-arrays", "spinn"], 1, "Known are: spin, energy"),
+        (
+            ["convert", GRAINS, "-o", "a.pvd", "--cell-arrays", "spinn"],
+            1,
+            "Known are: spin, energy",
+        ),
         (["view", "nothing"], 1, "no such file"),
         (["install", "--paraview", "nowhere"], 1, "cannot find ParaView"),
     ],

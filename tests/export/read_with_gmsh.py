@@ -9,7 +9,11 @@ gmsh.initialize(readConfigFiles=False)
 gmsh.option.setNumber("General.Verbosity", 2)
 gmsh.open(sys.argv[1])
 tags, places, _ = gmsh.model.mesh.getNodes()
-found = {"nodes": dict(zip(tags.tolist(), places.reshape(-1, 3).tolist())), "cells": {}, "views": {}}
+found = {
+    "nodes": dict(zip(tags.tolist(), places.reshape(-1, 3).tolist())),
+    "cells": {},
+    "views": {},
+}
 for kind, tags, corners in zip(*gmsh.model.mesh.getElements()):
     for tag, row in zip(tags.tolist(), corners.reshape(len(tags), -1).tolist()):
         found["cells"][tag] = [gmsh.model.mesh.getElementProperties(kind)[0], row]

@@ -52,7 +52,10 @@ def test_pos(dump, convert):
         for cell, (letter, block) in enumerate(zip("TQSH", steps[0].cells)):
             corners = block.data[0]
             owners = corners if name in steps[0].point_data else [cell] * len(corners)
-            numbers = [steps[0].points[corners].T, *(as_gmsh_has_it(s, name)[owners] for s in steps)]
+            numbers = [
+                steps[0].points[corners].T,
+                *(as_gmsh_has_it(s, name)[owners] for s in steps),
+            ]
             expected = np.concatenate([part.ravel() for part in numbers]).tolist()
             assert views[name]["lists"][rank + letter] == [expected]
 
@@ -72,7 +75,10 @@ def test_nan_is_left_out_and_never_becomes_a_number(dump, convert):
     assert view["steps"] == [{}, {"1": [5]}, {}, {"1": [6], "2": [7]}]
     assert "has no value where" in convert.said
     view = in_gmsh(convert(source, "run.pos"))["views"]["element_col2"]
-    assert (view["times"], [row[12:] for row in view["lists"]["SQ"]]) == ([1, 3], [[5] * 4 + [6] * 4])
+    assert (view["times"], [row[12:] for row in view["lists"]["SQ"]]) == (
+        [1, 3],
+        [[5] * 4 + [6] * 4],
+    )
     assert "lacks the steps" in convert.said
     assert "lacks the cells" in convert.said
 
@@ -87,7 +93,12 @@ def test_ids_that_gmsh_cannot_take_are_renumbered(dump, convert):
 
 @pytest.mark.parametrize("suffix", ["msh", "pos"])
 def test_names_stay_text_and_views_stay_apart(dump, convert, suffix):
-    flags = ["--node-name=2=T", "--element-name=2=T", '--element-name=3=é "x"\\', "--node-name=3-4=p"]
+    flags = [
+        "--node-name=2=T",
+        "--element-name=2=T",
+        '--element-name=3=é "x"\\',
+        "--node-name=3-4=p",
+    ]
     views = in_gmsh(convert(dump(ALL_SHAPES), f"run.{suffix}", *flags))["views"]
     assert {"T", "T (elements)", "é 'x'/", "p[1]", "p[2]"} < set(views)
 
@@ -95,4 +106,7 @@ def test_names_stay_text_and_views_stay_apart(dump, convert, suffix):
 @pytest.mark.parametrize("suffix", ["msh", "pos"])
 def test_nodes_with_no_elements(dump, convert, suffix):
     views = in_gmsh(convert(dump(nodes()), f"run.{suffix}"))["views"]
-    assert len(views["node_id"]["steps"][0] if suffix == "msh" else views["node_id"]["lists"]["SP"]) == 6
+    assert (
+        len(views["node_id"]["steps"][0] if suffix == "msh" else views["node_id"]["lists"]["SP"])
+        == 6
+    )

@@ -9,7 +9,9 @@ POINTS = [(0, 0), (1, 0), (0, 1)]
 CELLS = [("triangle", [(0, 1, 2)])]
 
 
-@pytest.mark.parametrize(("suffix", "magic"), [("", b"ITEM"), (".gz", b"\x1f\x8b"), (".bz2", b"BZh"), (".xz", b"\xfd7z")])
+@pytest.mark.parametrize(
+    ("suffix", "magic"), [("", b"ITEM"), (".gz", b"\x1f\x8b"), (".bz2", b"BZh"), (".xz", b"\xfd7z")]
+)
 def test_convert_keeps_everything_and_compresses_by_suffix(dump, convert, suffix, magic):
     path = convert(dump(CHANGING), f"run.mdump{suffix}")
     assert path.read_bytes().startswith(magic)
@@ -38,7 +40,9 @@ def test_the_mesh_is_written_when_it_changes_even_in_place(tmp_path):
             points[0, 0] += 0.1 * (step == 2)
             writer.write(Snapshot(step, points, CELLS, cell_data={"n": [step]}, box=[0, 1] * 3))
     text = (tmp_path / "run").read_text()
-    assert [text.count(f"ITEM: {word}") for word in ("NODES", "TRIANGLES", "ELEMENT VALUES id n")] == [2, 1, 4]
+    assert [
+        text.count(f"ITEM: {word}") for word in ("NODES", "TRIANGLES", "ELEMENT VALUES id n")
+    ] == [2, 1, 4]
     assert [step["points"][0][0] for step in read(tmp_path / "run")] == [0, 0, 0.1, 0.1]
 
 

@@ -6,7 +6,18 @@ import pytest
 
 import meshdump
 from meshdump import MeshDumpError, Snapshot
-from support.dumps import ALL_FLAGS, ALL_NAMES, ALL_SHAPES, CHANGING, CLEAN, ODD_NAMES, block_of_cubes, naming_flags, plain, read
+from support.dumps import (
+    ALL_FLAGS,
+    ALL_NAMES,
+    ALL_SHAPES,
+    CHANGING,
+    CLEAN,
+    ODD_NAMES,
+    block_of_cubes,
+    naming_flags,
+    plain,
+    read,
+)
 
 
 def content(step):
@@ -58,7 +69,9 @@ def test_other_formats_go_step_by_step(dump, convert, suffix):
     source = dump(CHANGING)
     folder = convert(source, f"a.b.{suffix}").parent
     for step in read(source):
-        assert from_mesh(meshio.read(folder / f"a.b_{step['timestep']:06}.{suffix}")) == content(step)
+        assert from_mesh(meshio.read(folder / f"a.b_{step['timestep']:06}.{suffix}")) == content(
+            step
+        )
     back = convert(folder / f"a.b_*.{suffix}", "back.mdump", "--time-stride=2")
     assert list(map(content, read(back))) == list(map(content, read(source)[::2]))
 

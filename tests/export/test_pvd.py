@@ -8,7 +8,18 @@ from xml.etree import ElementTree
 import pytest
 
 from support import GRAINS
-from support.dumps import ALL_FLAGS, ALL_NAMES, ALL_SHAPES, CHANGING, CLEAN, MESH, entry, nodes, read, values
+from support.dumps import (
+    ALL_FLAGS,
+    ALL_NAMES,
+    ALL_SHAPES,
+    CHANGING,
+    CLEAN,
+    MESH,
+    entry,
+    nodes,
+    read,
+    values,
+)
 from support.grids import read_pvd
 from support.programs import MESHDUMP, PACKAGE, environment, meshdump, run
 
@@ -20,14 +31,20 @@ def files_in(folder):
 @pytest.mark.parametrize("compression", ["zlib", "lzma", "none"])
 def test_layout_and_content(dump, convert, compression):
     source = dump(ALL_SHAPES)
-    path = convert(source, "run.pvd", *ALL_FLAGS, "--time-step-size=0.1", "--compression", compression)
+    path = convert(
+        source, "run.pvd", *ALL_FLAGS, "--time-step-size=0.1", "--compression", compression
+    )
     assert read_pvd(path) == read(source, **ALL_NAMES)
-    assert [(d.get("timestep"), d.get("file")) for d in ElementTree.parse(path).iter("DataSet")] == [
+    assert [
+        (d.get("timestep"), d.get("file")) for d in ElementTree.parse(path).iter("DataSet")
+    ] == [
         ("0.0", "vtk_data/run_000000.pvtu"),
         ("0.5", "vtk_data/run_000005.pvtu"),
     ]
     head = (path.parent / "vtk_data/run_p000_000005.vtu").read_bytes()[:300]
-    assert (f"vtk{compression}DataCompressor".lower().encode() in head.lower()) == (compression != "none")
+    assert (f"vtk{compression}DataCompressor".lower().encode() in head.lower()) == (
+        compression != "none"
+    )
 
 
 def test_arrays_of_several_blocks(dump, convert):
@@ -128,7 +145,9 @@ def test_a_kill_at_any_moment_leaves_whole_output_that_can_be_finished(dump, con
     assert 10 < moment < 999
 
 
-@pytest.mark.parametrize("suffix", ["pvd", "mdump", "mdump.gz", "msh", "pos", "vtkhdf", "xdmf", "vtu"])
+@pytest.mark.parametrize(
+    "suffix", ["pvd", "mdump", "mdump.gz", "msh", "pos", "vtkhdf", "xdmf", "vtu"]
+)
 def test_a_full_disk_leaves_the_earlier_output(dump, convert, suffix):
     def fill_up():
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)

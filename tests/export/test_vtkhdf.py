@@ -16,7 +16,9 @@ def read_back(path, times):
         yield plain_grid(reader.GetOutputDataObject(0))
 
 
-@pytest.mark.parametrize("text", [ALL_SHAPES, CHANGING, MESH], ids=["shapes", "changing", "one step"])
+@pytest.mark.parametrize(
+    "text", [ALL_SHAPES, CHANGING, MESH], ids=["shapes", "changing", "one step"]
+)
 @pytest.mark.parametrize("test", ["", "$id == 1"])
 def test_vtk_reads_every_step(dump, convert, text, test):
     expected = read(dump(text), element_filter=test)

@@ -4,7 +4,18 @@ import pytest
 
 from support import DROPLET, GRAINS, ROOT
 from support.dumps import read
-from support.gui import APPLY, PROPERTIES, WINDOW, XVFB, answers_in, file_open, home_in, in_gui, name_column, player_arguments
+from support.gui import (
+    APPLY,
+    PROPERTIES,
+    WINDOW,
+    XVFB,
+    answers_in,
+    file_open,
+    home_in,
+    in_gui,
+    name_column,
+    player_arguments,
+)
 from support.programs import MESHDUMP, PACKAGE, in_paraview, run
 
 pytestmark = pytest.mark.paraview
@@ -18,7 +29,8 @@ def test_open_name_apply_and_step(tmp_path):
     events += [(f"{WINDOW}/VCRToolbar/actionVCRNextFrame", "activate", "")]
     script = f"""
         reader, view = GetActiveSource(), GetActiveView()
-        answer([reader.CellArrays.Available, GetDisplayProperties().ColorArrayName[:], view.ViewTime])
+        coloured_by = GetDisplayProperties().ColorArrayName[:]
+        answer([reader.CellArrays.Available, coloured_by, view.ViewTime])
         answer(plain_grid(reader.GetClientSideObject().GetOutputDataObject(0)))
         picture = view.SMProxy.CaptureWindow(1).GetPointData()
         answer(len({{tuple(pixel) for pixel in next(iter(arrays_of(picture).values()))[::37]}}))
@@ -35,12 +47,21 @@ def test_open_name_apply_and_step(tmp_path):
 
 def test_meshdump_view(tmp_path):
     script = """
-        answer([GetActiveSource().GetDataInformation().GetNumberOfCells(), GetAnimationScene().EndTime])
+        cells = GetActiveSource().GetDataInformation().GetNumberOfCells()
+        answer([cells, GetAnimationScene().EndTime])
         answer(GetDisplayProperties().ColorArrayName[:])
     """
     arguments = shlex.join(player_arguments(tmp_path, [], script))
     launcher = tmp_path / "paraview"
     launcher.write_text(f'#!/bin/sh\nexec env -u PYTHONPATH paraview "$@" {arguments}\n')
     launcher.chmod(0o755)
-    run(*XVFB, *MESHDUMP, "view", DROPLET, "--paraview", tmp_path, env={**home_in(tmp_path), **PACKAGE})
+    run(
+        *XVFB,
+        *MESHDUMP,
+        "view",
+        DROPLET,
+        "--paraview",
+        tmp_path,
+        env={**home_in(tmp_path), **PACKAGE},
+    )
     assert answers_in(tmp_path) == [[8, 500], ["CELLS", "element_id"]]

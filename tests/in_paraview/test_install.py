@@ -14,7 +14,7 @@ def files_in(home):
 
 
 def test_a_plainly_started_paraview_has_the_reader_until_uninstall(tmp_path):
-    home = tmp_path / "home é & co"
+    home = tmp_path / "home é co"
     env = home_in(home)
     in_gui(tmp_path, [], "answer(1)", env=env)
     (settings,) = home.glob(".config/ParaView/ParaView*[0-9].ini")
@@ -30,11 +30,16 @@ def test_a_plainly_started_paraview_has_the_reader_until_uninstall(tmp_path):
     assert files_in(home) == before
 
     meshdump("install", env=env)
-    script = "import meshdump; answer([meshdump.__file__, len(times_of(meshdump.load_plugin()(FileNames=sys.argv[1])))])"
+    script = """
+        import meshdump
+        answer([meshdump.__file__, len(times_of(meshdump.load_plugin()(FileNames=sys.argv[1])))])
+    """
     ((package, steps),) = in_paraview(script, GRAINS, load=False, env=env)
     assert (package.startswith(str(home)), steps) == (True, 11)
     look = "answer([[s.GetXMLName(), len(times_of(s))] for s in GetSources().values()])"
-    assert in_gui(tmp_path, [*file_open(GRAINS), *APPLY], look, env=env) == [[["MeshDumpReader", 11]]]
+    assert in_gui(tmp_path, [*file_open(GRAINS), *APPLY], look, env=env) == [
+        [["MeshDumpReader", 11]]
+    ]
     stored = ROOT / "tests/stored/1.0"
     state = tmp_path / "state.pvsm"
     state.write_bytes((stored / "state.pvsm").read_bytes().replace(b"/data", bytes(stored)))

@@ -30,7 +30,9 @@ def check(paths, twisted):
             is_flat = step["cells"][0][0] == "quad"
             sizes = step["cell_data"]["Area" if is_flat else "Volume"]
             assert min(sizes) > 0
-            assert sum(sizes) == pytest.approx((x1 - x0) * (y1 - y0) * (is_flat or z1 - z0), rel=1e-4)
+            assert sum(sizes) == pytest.approx(
+                (x1 - x0) * (y1 - y0) * (is_flat or z1 - z0), rel=1e-4
+            )
 
 
 @pytest.mark.tools

@@ -12,7 +12,11 @@ WAYS = {
     "3 ranks": [*mpirun(3), "pvbatch"],
     "symmetric": [*mpirun(3), "pvbatch", "--symmetric"],
 }
-READ_BACK = "for path in sys.argv[1:]: answer([times_of(PVDReader(FileName=path)), steps_of(GetActiveSource())])"
+READ_BACK = """
+    for path in sys.argv[1:]:
+        reader = PVDReader(FileName=path)
+        answer([times_of(reader), steps_of(reader)])
+"""
 
 
 def mdump2pvd(way, *arguments, **options):

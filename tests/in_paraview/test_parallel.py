@@ -24,9 +24,18 @@ def server(ranks):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    command = [*map(str, mpirun(ranks)), "pvserver", f"--server-port={port}", "--hostname=127.0.0.1"]
+    command = [
+        *map(str, mpirun(ranks)),
+        "pvserver",
+        f"--server-port={port}",
+        "--hostname=127.0.0.1",
+    ]
     with subprocess.Popen(
-        command, env=environment(PACKAGE), stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, text=True
+        command,
+        env=environment(PACKAGE),
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        text=True,
     ) as process:
         try:
             assert any("Accepting" in line for line in process.stdout)
@@ -42,7 +51,8 @@ def test_a_client_against_a_server(dump, ranks):
         meshdump.load_plugin()
         reader = OpenDataFile(sys.argv[2])
         reader.ElementValueNames = ["2", "s"]
-        answer([servermanager.ActiveConnection.GetNumberOfDataPartitions(), reader.GetClientSideObject() is None])
+        ranks = servermanager.ActiveConnection.GetNumberOfDataPartitions()
+        answer([ranks, reader.GetClientSideObject() is None])
         own_cells = RemoveGhostInformation(reader)
         answer([pieces_of(own_cells, time) for time in times_of(reader)])
         ReloadFiles(reader)
@@ -51,7 +61,9 @@ def test_a_client_against_a_server(dump, ranks):
     """
     messages = []
     with server(ranks) as port:
-        facts, steps, cells = in_paraview(script, port, GRAINS, dump(MESH + values(0, "1 x")), messages=messages)
+        facts, steps, cells = in_paraview(
+            script, port, GRAINS, dump(MESH + values(0, "1 x")), messages=messages
+        )
     assert facts == [max(ranks, 1), True]
     assert list(map(pieces_by_id, steps)) == list(map(by_id, read(GRAINS, element_names={2: "s"})))
     assert cells == 0
@@ -63,7 +75,8 @@ def test_pieces_have_no_seams(dump):
         reader = OpenDataFile(sys.argv[1])
         averaged = CellDatatoPointData(reader, PieceInvariant=1)
         arrays = [piece["point_data"] for piece in pieces_of(RemoveGhostInformation(averaged), 10)]
-        answer(sorted({(n, round(s, 9)) for a in arrays for n, s in zip(a["node_id"], a["spin"]) if n > 5}))
+        pairs = [pair for a in arrays for pair in zip(a["node_id"], a["spin"])]
+        answer(sorted({(node, round(spin, 9)) for node, spin in pairs if node != 5}))
         answer(cell_arrays(IntegrateVariables(ExtractSurface(reader)), 10)["Area"])
         answer(cell_arrays(IntegrateVariables(averaged), 10)["Volume"])
     """

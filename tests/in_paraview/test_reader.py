@@ -38,14 +38,19 @@ def test_the_reader_gives_what_the_library_gives(dump):
         reader.TimeFilter, reader.TimeStride, reader.TimeStepSize = "$t > 0", 2, 0.5
         reader.ElementFilter, reader.MissingValues = "$type == 1", "Hold"
         answer(steps_of(reader))
-        answer([times_of(reader), [cell_arrays(reader, t)["element_id"] for t in (-1, 14.9, 15, 99)]])
+        ids = [cell_arrays(reader, time)["element_id"] for time in (-1, 14.9, 15, 99)]
+        answer([times_of(reader), ids])
     """
     first, sizes, second, selected, times = in_paraview(script, shapes, changing.parent / "é*")
     assert first == read(shapes, **ALL_NAMES)
     assert sizes == [[0.5, 1, 0, 0], pytest.approx([0, 0, 1 / 6, 1])]
     assert second == read(changing)
     assert selected == read(
-        changing, time_filter="$t > 0", time_stride=2, element_filter="$type == 1", missing_values="hold"
+        changing,
+        time_filter="$t > 0",
+        time_stride=2,
+        element_filter="$type == 1",
+        missing_values="hold",
     )
     assert times == [[5, 15], [[1], [1], [7], [7]]]
 
@@ -55,7 +60,9 @@ def test_the_xml_loads_alone():
         LoadPlugin(sys.argv[1], ns=globals())
         answer(len(times_of(MeshDumpReader(FileNames=sys.argv[2]))))
     """
-    assert in_paraview(script, ROOT / "xml/MeshDumpReader.xml", GRAINS, load=False, env=PACKAGE) == [11]
+    assert in_paraview(
+        script, ROOT / "xml/MeshDumpReader.xml", GRAINS, load=False, env=PACKAGE
+    ) == [11]
 
 
 def test_the_python_plugin_needs_no_help_where_paraview_can_load_any(tmp_path):
@@ -68,7 +75,9 @@ def test_the_python_plugin_needs_no_help_where_paraview_can_load_any(tmp_path):
             LoadPlugin(sys.argv[1], ns=globals())
             answer(len(times_of(MeshDumpReader(FileNames=sys.argv[2]))))
     """
-    (found,) = in_paraview(script, ROOT / "plugin/MeshDumpReader.py", GRAINS, load=False, cwd=tmp_path)
+    (found,) = in_paraview(
+        script, ROOT / "plugin/MeshDumpReader.py", GRAINS, load=False, cwd=tmp_path
+    )
     if "getargspec" in str(found):
         pytest.skip("this ParaView loads no .py plugin; scripts/compatibility uses one that does")
     assert found == 11
@@ -104,7 +113,15 @@ def test_check_boxes_follow_names():
 
 
 def test_file_open_goes_by_name_and_then_by_content(dump, tmp_path):
-    names = ["a.mdump", "a.balance", "mesh.1", "mesh.grain", "tmp.grain", "tmp.mdump.100", "a_2.mdump"]
+    names = [
+        "a.mdump",
+        "a.balance",
+        "mesh.1",
+        "mesh.grain",
+        "tmp.grain",
+        "tmp.mdump.100",
+        "a_2.mdump",
+    ]
     ours = [dump(CLEAN, name) for name in names]
     ours += [dump(gzip.compress(CLEAN.encode()), name) for name in ("a.mdump.gz", "mesh.2.gz")]
     atoms = dump("ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n0\n", "mesh.atoms")
@@ -156,7 +173,9 @@ def test_reload_files_takes_in_new_steps_and_replaced_files(dump):
         answer(cell_arrays(reader, 7)["element_col2"])
     """
     messages = []
-    found = in_paraview(script, dump(MESH), dump(values(7, "1 4", "2 3"), "more"), messages=messages)
+    found = in_paraview(
+        script, dump(MESH), dump(values(7, "1 4", "2 3"), "more"), messages=messages
+    )
     assert found == [[0], [[0, 7], [4, 3]], 0, [5.5, 3]]
     assert ["was replaced" in message for message in messages] == [True]
 
@@ -229,11 +248,14 @@ def test_progress_is_reported(dump):
     script = """
         reader = MeshDumpReader(FileNames=sys.argv[1])
         seen = []
-        reader.GetClientSideObject().AddObserver("ProgressEvent", lambda o, _: seen.append(o.GetProgress()))
+        algorithm = reader.GetClientSideObject()
+        algorithm.AddObserver("ProgressEvent", lambda *_: seen.append(algorithm.GetProgress()))
         reader.UpdatePipeline(0)
         answer(seen)
     """
-    (seen,) = in_paraview(script, dump(entry("NODES", 0, [(n, 1, n, n, n) for n in range(120_000)])))
+    (seen,) = in_paraview(
+        script, dump(entry("NODES", 0, [(n, 1, n, n, n) for n in range(120_000)]))
+    )
     assert seen == sorted(seen)
     assert len({fraction for fraction in seen if 0 < fraction < 1}) >= 2
 

@@ -84,12 +84,19 @@ def test_rows_above_the_first_entry_are_warned_of(dump):
 
 def test_paths_that_are_no_files(tmp_path):
     os.mkfifo(tmp_path / "pipe")
-    for name, message in (("no", "no such file"), ("no*", "no file matches"), ("pipe", "pipe"), ("", "folder")):
+    for name, message in (
+        ("no", "no such file"),
+        ("no*", "no file matches"),
+        ("pipe", "pipe"),
+        ("", "folder"),
+    ):
         with pytest.raises(MeshDumpError, match=message):
             meshdump.open(tmp_path / name)
         assert not is_mesh_dump(str(tmp_path / name))
 
 
-@pytest.mark.parametrize("content", [ATOMS, "", "<VTKFile>\n", b"\0\n" + MESH.encode(), PACKED[:12]])
+@pytest.mark.parametrize(
+    "content", [ATOMS, "", "<VTKFile>\n", b"\0\n" + MESH.encode(), PACKED[:12]]
+)
 def test_other_files_are_declined(dump, content):
     assert not is_mesh_dump(str(dump(content)))

@@ -31,10 +31,14 @@ def test_one_cell_that_does_not_fit_stops_the_repair_in_every_piece(dump):
 
 @pytest.mark.parametrize(("shape", "corners"), [("quad", 4), ("hexahedron", 8)])
 @given(st.integers(0, 10**6), st.integers(-8, 2), st.integers(0, 8))
-def test_a_correct_cell_is_never_twisted_and_a_rounded_twisted_one_is(shape, corners, seed, size, far):
+def test_a_correct_cell_is_never_twisted_and_a_rounded_twisted_one_is(
+    shape, corners, seed, size, far
+):
     chance = np.random.default_rng(seed)
     axes = (np.eye(3) + np.tril(chance.uniform(-0.5, 0.5, (3, 3)), -1)) * 10.0**size
-    exact = (np.arange(corners)[:, None] >> np.arange(3) & 1) @ axes + chance.random(3) * 10.0 ** (size + far)
+    exact = (np.arange(corners)[:, None] >> np.arange(3) & 1) @ axes + chance.random(3) * 10.0 ** (
+        size + far
+    )
     rounded = np.array([[float(f"{x:g}") for x in point] for point in exact])
     for points in (exact, rounded):
         if points is exact or far < 4:

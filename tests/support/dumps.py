@@ -12,7 +12,7 @@ ODD_NAMES = ['a "b" <&>', "温度 é", "it's"]
 def entry(word, timestep, rows, words="", count=None):
     lines = "".join((r if isinstance(r, str) else " ".join(map(str, r))) + "\n" for r in rows)
     return (
-        f"ITEM: TIMESTEP\n{timestep}\nITEM: NUMBER OF {word}\n{len(rows) if count is None else count}\n"
+        f"ITEM: TIMESTEP\n{timestep}\nITEM: NUMBER OF {word}\n{count or len(rows)}\n"
         + BOX * (word == "NODES")
         + f"ITEM: {word}{' ' * bool(words)}{words}\n{lines}"
     )
@@ -121,7 +121,10 @@ ALL_SHAPES = (
         for t in (0, 5)
     )
 )
-ALL_NAMES = {"node_names": {2: "heat", "3-11": "strain"}, "element_names": {"2-4": "v", "5-10": "stress"}}
+ALL_NAMES = {
+    "node_names": {2: "heat", "3-11": "strain"},
+    "element_names": {"2-4": "v", "5-10": "stress"},
+}
 ALL_FLAGS = [
     f"--{option[:-6]}-name={columns}={name}"
     for option, names in ALL_NAMES.items()

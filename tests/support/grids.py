@@ -7,7 +7,6 @@ from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader
 from support.plain_grid import plain_grid
 
 
-
 def read_pvd(path):
     steps = []
     for dataset in ElementTree.parse(path).iter("DataSet"):

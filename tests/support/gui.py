@@ -8,24 +8,35 @@ from support.programs import PRELUDE, run
 
 WINDOW = "pqClientMainWindow"
 PANEL = f"{WINDOW}/propertiesDock/propertiesPanel"
-PROPERTIES = f"{PANEL}/scrollArea/qt_scrollarea_viewport/scrollAreaWidgetContents/PropertiesFrame/ProxyPanel"
+PROPERTIES = (
+    f"{PANEL}/scrollArea/qt_scrollarea_viewport/scrollAreaWidgetContents/PropertiesFrame/ProxyPanel"
+)
 APPLY = [(f"{PANEL}/Accept", "activate", "")]
 XVFB = ["xvfb-run", "-a", "-s", "-screen 0 1400x1000x24"]
 
 
 def menu(name, action):
-    return [(f"{WINDOW}/menubar", "activate", name), (f"{WINDOW}/menubar/{name}", "activate", action)]
+    return [
+        (f"{WINDOW}/menubar", "activate", name),
+        (f"{WINDOW}/menubar/{name}", "activate", action),
+    ]
 
 
 def file_open(path):
-    return [*menu("menu_File", "actionFileOpen"), (f"{WINDOW}/FileOpenDialog", "filesSelected", str(path))]
+    return [
+        *menu("menu_File", "actionFileOpen"),
+        (f"{WINDOW}/FileOpenDialog", "filesSelected", str(path)),
+    ]
 
 
 def name_column(table, columns, name):
     widget = f"{PROPERTIES}/{table}/ScalarValueList"
     events = [(f"{widget}/Add", "activate", "")]
     for place, text in (("0.0", columns), ("0.1", name)):
-        events += [(f"{widget}/Table", "edit", place), (f"{widget}/Table", "editAccepted", f"{place},{text}")]
+        events += [
+            (f"{widget}/Table", "edit", place),
+            (f"{widget}/Table", "editAccepted", f"{place},{text}"),
+        ]
     return events
 
 
@@ -43,13 +54,18 @@ def player_arguments(folder, events, script):
     """Arguments that make the GUI play the events, run the script in its shell, and quit."""
     answers = folder / "answers.json"
     answers.write_text("")
-    keep = f"def answer(value): print(json.dumps(value), file=open({str(answers)!r}, 'a'), flush=True)\n"
+    keep = f"kept = open({str(answers)!r}, 'a', 1)\n"
+    keep += "def answer(value): print(json.dumps(value), file=kept)\n"
     (folder / "look.py").write_text(PRELUDE + keep + textwrap.dedent(script))
     shell = f"{WINDOW}/pythonShellDock/pythonShell/consoleWidget"
     command = f"__import__('runpy').run_path({str(folder / 'look.py')!r}) and None"
     lines = [
         "<pqevent object={} command={} arguments={}/>".format(*map(quoteattr, event))
-        for event in [*events, *menu("menu_View", "Python Shell"), (shell, "executeCommand", command)]
+        for event in [
+            *events,
+            *menu("menu_View", "Python Shell"),
+            (shell, "executeCommand", command),
+        ]
     ]
     (folder / "events.xml").write_text("\n".join(["<pqevents>", *lines, "</pqevents>"]))
     return [f"--test-script={folder / 'events.xml'}", "--exit"]

@@ -44,7 +44,7 @@ def run(*command, status=0, env=None, **options):
         capture_output=True,
         encoding="utf-8",
         errors="replace",
-        timeout=float(os.environ.get('TT',300)),
+        timeout=240,
         **options,
     )
     assert status is None or done.returncode == status, done.stdout + done.stderr

@@ -50,7 +50,16 @@ def test_the_parsers_agree(case):
 
 
 def test_clean_rows_take_the_fast_paths_and_round_correctly():
-    texts = ["0.1", "-0", "1e22", "1e23", "9007199254740993", "2.2250738585072011e-308", "-nan", "inf"]
+    texts = [
+        "0.1",
+        "-0",
+        "1e22",
+        "1e23",
+        "9007199254740993",
+        "2.2250738585072011e-308",
+        "-nan",
+        "inf",
+    ]
     block = "".join(f"{2**63 - 1}\t{text}  1.5 \n" for text in texts).encode()
     rows = native.parse(block, VALUES, len(texts))
     assert bits(rows) == bits(words.parse(block, VALUES, "file", 1))

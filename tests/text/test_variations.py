@@ -37,11 +37,14 @@ VARIATIONS = {
     "node words": CLEAN.replace("ITEM: NODES", "ITEM: NODES id type x y z"),
     "other words": CLEAN.replace("ITEM: ELEMENT VALUES", "ITEM: ELEMENT VALUES (per cell)"),
     "no box": CLEAN.replace(BOX, ""),
-    "units and time": "ITEM: UNITS\nlj\n" + CLEAN.replace("ITEM: TIMES", "ITEM: TIME\n.5\nITEM: TIMES"),
+    "units and time": "ITEM: UNITS\nlj\n"
+    + CLEAN.replace("ITEM: TIMES", "ITEM: TIME\n.5\nITEM: TIMES"),
     "time inside": CLEAN.replace("ITEM: NUMBER", "ITEM: TIME\n0.5\nITEM: NUMBER"),
     "numbers": CLEAN.replace(" 1.5", " +1.5").replace(" 0.5", " .5").replace("-2000", "-2E+03"),
     "fortran": CLEAN.replace(" 3.5", " 0.35D+01").replace("1e-100", "1.0-100"),
-    "whole numbers": CLEAN.replace("\n2 2 2 3 6 5", "\n2.0 2. 2 3 0.6e+01 5").replace("\n10\n", "\n1e1\n"),
+    "whole numbers": CLEAN.replace("\n2 2 2 3 6 5", "\n2.0 2. 2 3 0.6e+01 5").replace(
+        "\n10\n", "\n1e1\n"
+    ),
     "dos end of file": DATA + b"\x1a",
     "gzip": gzip.compress(DATA),
     "gzip members": gzip.compress(DATA[:101]) + gzip.compress(DATA[101:]) + b"\0" * 9,
@@ -74,4 +77,9 @@ def test_a_block_may_end_anywhere(dump, monkeypatch, end, pack):
 def test_paths_with_spaces_accents_and_brackets(dump, tmp_path):
     path = dump(CLEAN, "é [1]/run [a].mdump")
     expected = read(dump(CLEAN, "é 1/run a.mdump"))
-    assert read(path) == read(path.parent / "run*") == read(tmp_path / "é 1/run [ab].mdump") == expected
+    assert (
+        read(path)
+        == read(path.parent / "run*")
+        == read(tmp_path / "é 1/run [ab].mdump")
+        == expected
+    )

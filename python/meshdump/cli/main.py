@@ -74,7 +74,9 @@ def _parser() -> ArgumentParser:
     view.add_argument("files", nargs="+", metavar="FILE", help="mesh dumps or wildcards")
     install = command("install", _install, "add the reader to your ParaView; needs no root")
     for sub in (view, install):
-        sub.add_argument("--paraview", metavar="PATH", help="its program or folder (default: search)")
+        sub.add_argument(
+            "--paraview", metavar="PATH", help="its program or folder (default: search)"
+        )
     command("uninstall", _uninstall, "undo every meshdump install")
     sub = command("path", _path, "print where the plugin, its XML or the pvbatch script is")
     sub.add_argument("part", nargs="?", choices=list(bundle.PARTS), default="plugin")

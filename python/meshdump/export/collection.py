@@ -81,7 +81,9 @@ class Collection:
         options, records = self._journal(self.folder).read()
         if options != self._options:
             differing = [k for k, v in self._options.items() if options and options.get(k) != v]
-            reason = f"the options differ ({', '.join(differing)})" if options else "it has no journal"
+            reason = (
+                f"the options differ ({', '.join(differing)})" if options else "it has no journal"
+            )
             raise MeshDumpError(
                 f"cannot resume: {reason}",
                 "Give the earlier options, or convert without --resume.",

@@ -82,7 +82,7 @@ def _exporter(job: Job) -> Callable[[Task], None]:
     if not meshio_files.is_meshio_format(Path(job.output)):
         raise MeshDumpError(
             "the suffix names no known format",
-            f"Use .pvd, {', '.join(_EXPORTERS)}, or with the extra meshdump[meshio] one of meshio's.",
+            f"Use .pvd, {', '.join(_EXPORTERS)}, or one of meshio's (extra: meshdump[meshio]).",
             job.output,
         )
     require("meshio", "meshio")

@@ -56,7 +56,9 @@ def tables_of(snapshot: Snapshot) -> Tables:
         rows = slice(start, start + len(block.data))
         start = rows.stop
         corners = ids[_corners(block, len(ids))]
-        parts.setdefault(block.type, []).append([element_ids[rows], element_types[rows], *corners.T])
+        parts.setdefault(block.type, []).append(
+            [element_ids[rows], element_types[rows], *corners.T]
+        )
     elements = {shape: list(map(np.concatenate, zip(*tables))) for shape, tables in parts.items()}
     for table in elements.values():
         _require_distinct(table[0], "two elements")
@@ -102,7 +104,11 @@ def _split(
             )
         if name in (*identity, GHOST_ARRAY):
             continue
-        if array.dtype.kind in "iu" and array.size and max(-int(array.min()), int(array.max())) > 2**53:
+        if (
+            array.dtype.kind in "iu"
+            and array.size
+            and max(-int(array.min()), int(array.max())) > 2**53
+        ):
             raise MeshDumpError(
                 f"the array {quoted(name)} has integers that a 64-bit float cannot hold",
                 "Convert it to floats first, if rounding is acceptable.",

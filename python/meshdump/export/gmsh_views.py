@@ -43,7 +43,9 @@ def views_of(mesh: Snapshot, task: Task) -> list[View]:
         for name, array in arrays.items():
             count = components(array)
             if count in (1, 3, 6, 9):
-                views.append(View(name, on_nodes, name, _FULL_TENSOR if count == 6 else [*range(count)]))
+                views.append(
+                    View(name, on_nodes, name, _FULL_TENSOR if count == 6 else [*range(count)])
+                )
             else:
                 views += [View(f"{name}[{n + 1}]", on_nodes, name, [n]) for n in range(count)]
     named: dict[str, View] = {}

@@ -94,8 +94,12 @@ class Fingerprints:
 
     def _checksum(self, entry: Entry) -> int:
         if entry not in self._checksums:
-            checksum = zlib.crc32(repr([entry.layout.labels, [row for _, row in entry.box]]).encode())
-            for block in self._series.run.catalog.storage.blocks(entry.file, entry.start, entry.stop):
+            checksum = zlib.crc32(
+                repr([entry.layout.labels, [row for _, row in entry.box]]).encode()
+            )
+            for block in self._series.run.catalog.storage.blocks(
+                entry.file, entry.start, entry.stop
+            ):
                 checksum = zlib.crc32(block, checksum)
             self._checksums[entry] = checksum
         return self._checksums[entry]

@@ -70,7 +70,7 @@ class Writer:
         tables = tables_of(snapshot)
         self._timestep = snapshot.timestep
         elements = tables.elements
-        if not elements and (self._shapes or not snapshot.cells and snapshot.cell_data):
+        if not elements and (self._shapes or (not snapshot.cells and snapshot.cell_data)):
             # With no entry, earlier elements would carry over, or nodes would show as vertices.
             elements = {TRIANGLE.name: [np.empty(0, np.int64)]}
         new_nodes = self._changed(NODES, [snapshot.box, *tables.nodes])

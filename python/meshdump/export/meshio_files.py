@@ -58,7 +58,7 @@ def _for_files(snapshot: Snapshot, path: Path) -> Any:
 
 
 def _as_ascii_xml(name: str) -> str:
-    return "".join(c if c.isascii() and c not in "<&>\"" else f"&#{ord(c)};" for c in name)
+    return "".join(c if c.isascii() and c not in '<&>"' else f"&#{ord(c)};" for c in name)
 
 
 def write_xdmf(task: Task) -> None:
@@ -88,7 +88,9 @@ def _meshes_in(path: Path) -> Iterator[Any]:
     meshio = require("meshio", "meshio")
     with _explaining("read", path):
         try:
-            series = meshio.xdmf.TimeSeriesReader(path) if path.suffix in (".xdmf", ".xmf") else None
+            series = (
+                meshio.xdmf.TimeSeriesReader(path) if path.suffix in (".xdmf", ".xmf") else None
+            )
         except meshio.ReadError:
             series = None
         if series is None:

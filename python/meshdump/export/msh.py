@@ -37,7 +37,9 @@ def write(task: Task) -> None:
 
 def _tags(ids: Array, owner: str, task: Task) -> Array:
     highest = min(max(_SMALL_TAG, _TAGS_PER_ID * len(ids)), 2**31 - 1)
-    if not len(ids) or (ids.min() >= 1 and ids.max() <= highest and len(np.unique(ids)) == len(ids)):
+    if not len(ids) or (
+        ids.min() >= 1 and ids.max() <= highest and len(np.unique(ids)) == len(ids)
+    ):
         return ids
     task.report(
         MeshDumpWarning(
@@ -65,7 +67,10 @@ def _write_mesh(file: BinaryIO, mesh: Snapshot, node_tags: Array, element_tags: 
     box = np.concatenate([mesh.points.min(axis=0), mesh.points.max(axis=0)])
     file.write(b"$Entities\n" + _sizes(*(dimension in present for dimension in range(4))))
     for dimension in present:
-        file.write(_ints(1) + (box.tobytes() + _sizes(0, 0) if dimension else box[:3].tobytes() + _sizes(0)))
+        file.write(
+            _ints(1)
+            + (box.tobytes() + _sizes(0, 0) if dimension else box[:3].tobytes() + _sizes(0))
+        )
     file.write(b"\n$EndEntities\n$Nodes\n")
     file.write(_sizes(1, len(node_tags), node_tags.min(), node_tags.max()))
     file.write(_ints(present[-1], 1, 0) + _sizes(len(node_tags)))
@@ -94,6 +99,8 @@ def _write_step(
     rows = np.empty(int(given.sum()), [("tag", np.int32), ("values", np.float64, values.shape[1:])])
     rows["tag"], rows["values"] = tags[given], values[given]
     section = "NodeData" if view.on_nodes else "ElementData"
-    tags_text = f'1\n"{view.name}"\n1\n{snapshot.time!r}\n3\n{number}\n{values.shape[1]}\n{len(rows)}'
+    tags_text = (
+        f'1\n"{view.name}"\n1\n{snapshot.time!r}\n3\n{number}\n{values.shape[1]}\n{len(rows)}'
+    )
     file.write(f"${section}\n{tags_text}\n".encode())
     file.writelines([rows.tobytes(), f"\n$End{section}\n".encode()])

@@ -70,7 +70,9 @@ def _write_view(
             task.report(MeshDumpWarning(cause, "A .msh file keeps their other steps."))
         places_text = ",".join(["%r"] * (3 * corners.shape[1]))
         values_text = ",".join(["%r"] * values.shape[1])
-        template = f"{_RANK_LETTERS[width]}{_SHAPE_LETTERS[shape]}({places_text}){{{values_text}}};\n"
+        template = (
+            f"{_RANK_LETTERS[width]}{_SHAPE_LETTERS[shape]}({places_text}){{{values_text}}};\n"
+        )
         table = np.hstack([mesh.points[corners].reshape(len(cells), -1), values])[whole]
         file.writelines(formatted(template, list(table.T)))
     file.write(f"TIME{{{','.join(map(repr, times))}}};\n}};\n".encode())

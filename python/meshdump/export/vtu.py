@@ -87,18 +87,32 @@ class PieceWriter:
         compressor = {"compressor": self._compressor} if self._compressor else {}
         lines = _opening("UnstructuredGrid", header_type="UInt64", **compressor)
         lines += ["<UnstructuredGrid>", "<FieldData>"]
-        lines += [array_element(n, a, NumberOfTuples=len(a)) for n, a in field_data(snapshot).items()]
+        lines += [
+            array_element(n, a, NumberOfTuples=len(a)) for n, a in field_data(snapshot).items()
+        ]
         cells = sum(len(block.data) for block in snapshot.cells)
         piece = _tag("Piece", ">", NumberOfPoints=len(snapshot.points), NumberOfCells=cells)
         lines += ["</FieldData>", piece]
         for group, arrays in _groups(snapshot).items():
-            lines += [f"<{group}>", *(array_element(*item) for item in arrays.items()), f"</{group}>"]
+            lines += [
+                f"<{group}>",
+                *(array_element(*item) for item in arrays.items()),
+                f"</{group}>",
+            ]
         lines.append("<Cells>")
         cell_parts = encoded([block.data for block in snapshot.cells], cell_arrays)
         for parts, (name, kind) in zip(cell_parts, _CELL_ARRAYS):
             lines.append(element(parts, type=kind, Name=name))
-        lines += ["</Cells>", "</Piece>", "</UnstructuredGrid>", '<AppendedData encoding="raw">', "_"]
-        handle.writelines(["\n".join(lines).encode(), *appended, b"\n</AppendedData>\n</VTKFile>\n"])
+        lines += [
+            "</Cells>",
+            "</Piece>",
+            "</UnstructuredGrid>",
+            '<AppendedData encoding="raw">',
+            "_",
+        ]
+        handle.writelines(
+            ["\n".join(lines).encode(), *appended, b"\n</AppendedData>\n</VTKFile>\n"]
+        )
 
     def _encode(self, array: Array) -> list[Any]:
         raw = np.ascontiguousarray(array).reshape(-1).view(np.uint8)

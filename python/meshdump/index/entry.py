@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple, Optional
+from typing import NamedTuple
 
 from ..errors import MeshDumpError
 from ..text.files import TextFile
@@ -21,7 +21,7 @@ class Layout(NamedTuple):
     kind: str
     width: int
     labels: tuple[Label, ...] = ()
-    fault: Optional[MeshDumpError] = None  # reported by the steps that use the entry
+    fault: MeshDumpError | None = None  # reported by the steps that use the entry
 
 
 class Entry(NamedTuple):

@@ -105,7 +105,9 @@ class Scanner:
             layout = headers.layout_of(item.decode(), words.decode().strip(), len(row.split()))
             box = ((line + 5, x), (line + 6, y), (line + 7, z)) if x else ()
             line += 8 if x else 4
-            append(Entry(file, int(timestep), layout, rows, line, offset + start, offset + stop, box))
+            append(
+                Entry(file, int(timestep), layout, rows, line, offset + start, offset + stop, box)
+            )
             line += 1 + rows
             at = stop
         self.line = line
@@ -135,7 +137,9 @@ class Scanner:
     def _open_section(self) -> Section | None:
         return self._aside or (self._sections[-1] if self._sections else None)
 
-    def _take_lines(self, block: bytes, start: int, stop: int, counts: tuple[int, int] | None = None) -> None:
+    def _take_lines(
+        self, block: bytes, start: int, stop: int, counts: tuple[int, int] | None = None
+    ) -> None:
         if start == stop:
             return
         lines, rows = counts or count_lines_and_rows(block, start, stop)

@@ -125,7 +125,9 @@ def _complete(entry: Entry, sections: list[Section]) -> Entry | MeshDumpWarning:
         return entry._replace(layout=layout._replace(fault=surplus))
     if table.open_row and not _is_whole(table.open_row, layout, table.rows):
         return cut_short(entry.file, table.line, "in its last row")
-    entry = entry._replace(layout=layout, may_be_cut=table.open_row is not None, has_blanks=table.has_blanks)
+    entry = entry._replace(
+        layout=layout, may_be_cut=table.open_row is not None, has_blanks=table.has_blanks
+    )
     for box in (section for section in sections if section.item == headers.BOX):
         if box.rows != 3 or entry.box:
             raise entry.error(

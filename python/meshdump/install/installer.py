@@ -110,7 +110,6 @@ def _check(pvpython: Path, plugin: Path, environment: dict[str, str]) -> None:
 
 
 def _load_at_start(pvpython: Path, version: str, plugin: Path, say: Say) -> None:
-    by_hand = f"in Tools > Manage Plugins, choose Load New, pick {plugin}, and check Auto Load."
     try:
         program = find_program("paraview", str(pvpython)).resolve()
         # Kitware's Linux builds start the real program from a launcher.
@@ -119,12 +118,16 @@ def _load_at_start(pvpython: Path, version: str, plugin: Path, say: Say) -> None
         file = folder / f"ParaView{version}.ini"
         _change(file, settings.with_plugin(_read(file), program, plugin))
     except MeshDumpError as error:
-        say(f"One step is left for you ({error.cause}): {by_hand}")
+        variable = f"PV_PLUGIN_PATH={shlex.quote(str(plugin.parent))}"
+        say(f"One step is left for you ({error.cause}): start ParaView with {variable}")
         return
     say(f"Added the plugin to {file}, so that the GUI loads it at start")
     say("A ParaView that is open now undoes this when it quits: close it and install again.")
     if sys.platform != "linux" or int(version.split(".")[0]) >= _SETTINGS_TESTED_BELOW:
-        say(f"If File > Open does not offer mesh dumps: {by_hand}")
+        say(
+            "If File > Open does not offer mesh dumps: in Tools > Manage Plugins, "
+            f"choose Load New, pick {plugin}, and check Auto Load."
+        )
 
 
 def uninstall(say: Say) -> None:

@@ -64,7 +64,9 @@ def ask(pvpython: Path, question: str, *arguments: str, extra: Mapping[str, str]
             timeout=_PATIENCE_SECONDS,
         )
     except (OSError, subprocess.TimeoutExpired) as error:
-        raise MeshDumpError(f"cannot run it: {error}", "Check this ParaView.", str(pvpython)) from None
+        raise MeshDumpError(
+            f"cannot run it: {error}", "Check this ParaView.", str(pvpython)
+        ) from None
     for line in result.stdout.splitlines():
         if line.startswith(_ANSWER):
             return json.loads(line[len(_ANSWER) :])

@@ -31,8 +31,10 @@ def _key(program: Path) -> str:
 
 
 def with_plugin(text: str, program: Path, plugin: Path) -> str:
+    if set('&<"') & set(str(plugin)):  # it would save them unescaped, and lose its whole list
+        raise MeshDumpError('ParaView cannot remember a plugin whose path has & < or "')
     path = "".join(c if c in _PLAIN_IN_PATH else f"&#{ord(c)};" for c in plugin.as_posix())
-    element = rf'  <Plugin name=\"MeshDumpReader\" filename=\"{path}\" auto_load=\"1\" />\n'
+    element = rf"  <Plugin name=\"MeshDumpReader\" filename=\"{path}\" auto_load=\"1\" />\n"
     newline = "\r\n" if "\r\n" in text else "\n"
     key = _key(program)
     if not re.search(rf"^{re.escape(key)}=", text, re.MULTILINE):

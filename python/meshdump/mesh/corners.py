@@ -37,7 +37,6 @@ def is_twisted(block: CellBlock, points: Array) -> bool:
     return bool((lengths > 2 * np.linalg.norm(slack, axis=1)).any())
 
 
-
 def _edge_pair(points: Array, corners: Array) -> tuple[Array, Array, Array]:
     a, b, c, d = (points[corner] for corner in corners.T)
     size = np.abs(a) + np.abs(b) + np.abs(c) + np.abs(d)

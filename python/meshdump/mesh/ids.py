@@ -50,7 +50,9 @@ class IdIndex:
         with self._building:
             if self._finder is None:
                 dense = self._span <= _DENSE_SPAN_PER_ID * self.count
-                self._finder = _Table(self._ids, self._low) if dense else _Hashes(self._ids, self._span)
+                self._finder = (
+                    _Table(self._ids, self._low) if dense else _Hashes(self._ids, self._span)
+                )
         return self._finder.locate(wanted.reshape(-1)).reshape(wanted.shape)
 
 

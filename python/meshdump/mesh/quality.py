@@ -9,7 +9,7 @@ from ..shapes import SHAPES
 from ..snapshot import CellBlock
 
 # A corner, and its neighbours in right-handed order.
-_FRAMES = {
+_FRAMES: dict[str, list[tuple[int, ...]]] = {
     "triangle": [(0, 1, 2)],
     "quad": [(0, 1, 3), (1, 2, 0), (2, 3, 1), (3, 0, 2)],
     "tetra": [(0, 1, 2, 3)],

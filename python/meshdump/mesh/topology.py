@@ -53,7 +53,9 @@ def element_members(ids: Array, shapes: int) -> Members:
     return Members(index, index, shared)
 
 
-def parts_of(entries: Sequence[Entry], tables: Sequence[Rows]) -> tuple[list[CellBlock], Array, Array]:
+def parts_of(
+    entries: Sequence[Entry], tables: Sequence[Rows]
+) -> tuple[list[CellBlock], Array, Array]:
     """The blocks, ids and types of one table a shape. A shape with no rows gives no block."""
     cells = [
         CellBlock(entry.layout.kind, frozen(table.data))

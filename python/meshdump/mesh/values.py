@@ -56,9 +56,9 @@ def read_values(storage: Storage, entry: Entry, members: Members, outlived_mesh:
 
 def _as_slice(positions: Array) -> Array:
     """Rows in order, the usual case, are copied in one move."""
-    if len(positions) and positions[-1] - positions[0] == len(positions) - 1:
-        if (positions[1:] > positions[:-1]).all():
-            return slice(positions[0], positions[-1] + 1)
+    has_span = len(positions) and positions[-1] - positions[0] == len(positions) - 1
+    if has_span and (positions[1:] > positions[:-1]).all():
+        return slice(positions[0], positions[-1] + 1)
     return positions
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import os
-from functools import lru_cache
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ _FUNCTION = "meshdump_parse_rows_v1"
 _SUFFIXES = (".so", ".dylib", ".dll", ".pyd")
 
 
-@lru_cache(maxsize=None)
+@cache
 def _load() -> Any:
     for path in sorted(Path(__file__).parent.glob("meshdump_rows*")):
         if path.suffix not in _SUFFIXES:

@@ -36,7 +36,7 @@ def run_this_rank() -> NoReturn:
     """Leaves the process itself: ParaView's own way out loses the status or crashes the ranks."""
     # ParaView holds back what a Programmable Source prints until it returns, and this never does.
     sys.stdout, sys.stderr = (
-        open(stream, "w", 1, "utf-8", "backslashreplace", closefd=False) for stream in (1, 2)
+        os.fdopen(stream, "w", 1, "utf-8", "backslashreplace", closefd=False) for stream in (1, 2)
     )
     team = all_ranks()
     try:

@@ -160,7 +160,9 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         self._settings.update(settings)
         self.Modified()
 
-    def _add_name(self, names: list[tuple[str, str]], columns: str | None, name: str | None) -> None:
+    def _add_name(
+        self, names: list[tuple[str, str]], columns: str | None, name: str | None
+    ) -> None:
         if columns or name:  # the panel's table starts each new row empty
             names.append((columns or "", (name or "").strip()))
         self.Modified()

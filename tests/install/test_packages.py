@@ -1,0 +1,94 @@
+"""Every way of getting meshdump does the main job, away from the checkout."""
+
+import shutil
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from support import GRAINS, ROOT
+from support.dumps import read
+from support.grids import read_pvd
+from support.gui import home_in
+from support.programs import in_paraview, mpirun, run
+
+pytestmark = [pytest.mark.tools, pytest.mark.paraview]
+OPEN = """
+    import meshdump
+    from meshdump.tables import native
+    answer([len(times_of(meshdump.load_plugin()(FileNames=sys.argv[1]))), native.available()])
+"""
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("source") / "meshdump"
+    built = shutil.ignore_patterns(".*", "build", "dist", "out", "*.egg-info", "meshdump_rows.*")
+    shutil.copytree(ROOT, folder, ignore=built)
+    run("git", "init", "-q", cwd=folder)
+    run("git", "add", ".", cwd=folder)
+    run(
+        "git",
+        "-c",
+        "user.name=test",
+        "-c",
+        "user.email=test@localhost",
+        "commit",
+        "-qmall",
+        cwd=folder,
+    )
+    return folder
+
+
+@pytest.fixture(scope="module")
+def dist(source):
+    run(sys.executable, "-m", "build", "--outdir", source.parent / "dist", source)
+    return source.parent / "dist"
+
+
+def converts(script, folder):
+    run(*mpirun(1), "pvbatch", script, GRAINS, "-o", "run.pvd", "--time-stride=9", cwd=folder)
+    return read_pvd(folder / "run.pvd") == read(GRAINS, time_stride=9)
+
+
+@pytest.mark.parametrize("way", ["wheel", "sdist", "git", "sdist with no compiler"])
+def test_pip(source, dist, tmp_path, way):
+    package = f"git+{source.as_uri()}"
+    if way != "git":
+        (package,) = dist.glob("*.whl" if way == "wheel" else "*.tar.gz")
+    has_compiler = "no compiler" not in way
+    venv = tmp_path / "venv"
+    run(sys.executable, "-m", "venv", venv)
+    compilers = {} if has_compiler else {"CC": "false", "CXX": "false", "PIP_NO_CACHE_DIR": "1"}
+    run(venv / "bin/pip", "install", package, env=compilers, cwd=tmp_path)
+    command = venv / "bin/meshdump"
+    assert ("C++" in run(command, "--version").stdout) == has_compiler
+    plugin, xml, script = (
+        Path(run(command, "path", p).stdout.strip()) for p in ("plugin", "xml", "script")
+    )
+    assert all(path.is_file() and venv in path.parents for path in (plugin, xml, script))
+    assert converts(script, tmp_path)
+    home = home_in(tmp_path / "home")
+    run(command, "install", env={**home, "PATH": f"{venv}/bin:/usr/bin:/bin"}, cwd=tmp_path)
+    shutil.rmtree(venv)
+    assert in_paraview(OPEN, GRAINS, load=False, env=home) == [[11, has_compiler]]
+
+
+@pytest.mark.parametrize("way", ["install", "zip", "install with no compiler"])
+def test_cmake(source, tmp_path, way):
+    build, has_compiler = tmp_path / "build", "no compiler" not in way
+    run("cmake", "-S", source, "-B", build, env={} if has_compiler else {"CXX": "false"})
+    run("cmake", "--build", build)
+    assert "Total Tests: 3" in run("ctest", "-N", cwd=build).stdout
+    if way == "zip":
+        run("cpack", cwd=build)
+        zipfile.ZipFile(*build.glob("*.zip")).extractall(tmp_path / "prefix")
+    else:
+        run("cmake", "--install", build, "--prefix", tmp_path / "prefix")
+    folder = (tmp_path / "prefix/meshdump").rename(tmp_path / "moved é")
+    shutil.rmtree(build)
+    assert converts(folder / "python/mdump2pvd.py", tmp_path)
+    script = "    runpy.run_path(sys.argv[2])" + OPEN
+    found = in_paraview(script, GRAINS, folder / "plugin/MeshDumpReader.py", load=False)
+    assert found == [[11, has_compiler]]
