@@ -1,7 +1,7 @@
 import pytest
 
 from meshdump import MeshDumpError
-from support.dumps import MESH, read, values
+from support.dumps import MESH, read, read_with_warnings, values
 
 
 def arrays(path, **options):
@@ -34,6 +34,13 @@ def test_quoted_names_and_comments(dump):
     assert arrays(dump(MESH + values(0, "1 1 2 3 4", words=words))) == [
         {'my "x"': 1, "a[1]": 2, "v w": [3, 4]}
     ]
+
+
+def test_names_in_a_code_page_are_not_guessed_in_silence(dump):
+    text = MESH + values(0, "1 1", words="id é") + values(1, "1 1", words="id é")
+    steps, warnings = read_with_warnings(dump(text.encode("cp1252")))
+    assert "é" in steps[0]["cell_data"]
+    assert [":27: the words of this header are not UTF-8" in text for text in warnings] == [True]
 
 
 def test_a_range_may_be_partly_missing_at_a_step(dump):

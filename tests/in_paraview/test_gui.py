@@ -36,7 +36,9 @@ def test_open_name_apply_and_step(tmp_path):
         answer(len({{tuple(pixel) for pixel in next(iter(arrays_of(picture).values()))[::37]}}))
         SaveState({str(tmp_path / "state.pvsm")!r})
     """
-    env = {**home_in(tmp_path), **PACKAGE, "PV_PLUGIN_PATH": str(ROOT / "xml")}
+    env = {**home_in(tmp_path), "PV_PLUGIN_PATH": str(ROOT / "plugin")}
+    if in_paraview("answer(meshdump.install.bundle.loads_python_plugins())") == [False]:
+        env.update(PACKAGE, PV_PLUGIN_PATH=str(ROOT / "xml"))
     panel, shown, colours = in_gui(tmp_path, events, script, env=env)
     assert panel == [["orientation", "energy"], ["CELLS", "orientation"], 4]
     assert shown == read(GRAINS, element_names={2: "orientation"}, cell_arrays=["orientation"])[1]

@@ -55,6 +55,10 @@ def split_item(text: bytes) -> tuple[str, str]:
     return "", words.strip()
 
 
+def has_foreign_names(words: str) -> bool:
+    return not words.isascii() and not all(name.isascii() for name, _ in _labels(words))
+
+
 def is_cut_item(words: str) -> bool:
     start = " ".join(words.upper().split())
     return any(item.startswith(start) for item in ITEMS)

@@ -9,23 +9,16 @@ from itertools import islice
 from .. import limits
 from ..errors import MeshDumpError, MeshDumpWarning
 from ..text.files import TextFile
-from ..text.lines import count_lines, count_lines_and_rows, numbered_rows, tidied
+from ..text.lines import count_lines_and_rows, numbered_rows, tidied
 from . import headers
 from .entry import Entry
 from .sections import Section, cut_short, make_entry
+from .shortcut import usual_entries
 
 _KEYWORD = re.compile(rb"item[ \t]*:", re.IGNORECASE)
 # A restarted run appends to whatever the killed one left, so this can stand mid-line.
 _RESTART = re.compile(rb"item: (?:timestep|time|units)\s*$", re.IGNORECASE)
 _ONLY_NUMBERS = re.compile(rb"^[ \t]*\d+(?:[ \t]+[-+.\d][-+.\deE]*)+[ \t]*$", re.MULTILINE)
-# What nearly every writer produces, up to the end of the first row.
-_USUAL_HEADER = re.compile(
-    rb"ITEM: TIMESTEP *\n *(\d{1,18}) *\nITEM: NUMBER OF (%s) *\n *(\d{1,18}) *\n"
-    rb"(?:ITEM: BOX BOUNDS[ a-z]*\n%s)?"
-    rb"ITEM: \2((?: [ -9;-~]*)?)\n(?=([-+. \w]+)\n)"
-    % ("|".join(headers.KIND_OF_WORD).encode(), rb"( *[-+.\d][-+. \w]*)\n" * 3)
-)
-_NEXT_USUAL_HEADER = b"\nITEM: TIMESTEP"
 
 
 class Scanner:
@@ -57,9 +50,15 @@ class Scanner:
             if item == headers.TIMESTEP:
                 self._close_entry()
                 self.found_header = True
-                if lines == rows and (at := self._take_usual_entries(block, start)) > start:
-                    searched = at
+                if lines == rows and (
+                    usual := usual_entries(self.file, block, start, self.offset, self.line)
+                ):
+                    self.entries += usual
+                    self.line = usual[-1].line + 1 + usual[-1].rows
+                    at = searched = usual[-1].stop - self.offset
                     continue
+            if headers.has_foreign_names(words) and words.encode() not in block[start:searched]:
+                self._warn_of_code_page()
             self._take_header(item, words, self.offset + searched)
             self.line += 1
             at = searched
@@ -91,27 +90,11 @@ class Scanner:
                 return before, item, words
         return None
 
-    def _take_usual_entries(self, block: bytes, at: int) -> int:
-        """A short cut, for files of many small entries, past all that is plainly in order."""
-        file, offset, line, append = self.file, self.offset, self.line, self.entries.append
-        while match := _USUAL_HEADER.match(block, at):
-            start = match.end()
-            stop = block.find(b":", start) - len(b"ITEM")
-            timestep, item, count, x, y, z, words, row = match.groups()
-            if stop < 0 or not block.startswith(_NEXT_USUAL_HEADER, stop - 1):
-                break
-            if (rows := count_lines(block, start, stop)) != int(count):
-                break
-            layout = headers.layout_of(item.decode(), words.decode().strip(), len(row.split()))
-            box = ((line + 5, x), (line + 6, y), (line + 7, z)) if x else ()
-            line += 8 if x else 4
-            append(
-                Entry(file, int(timestep), layout, rows, line, offset + start, offset + stop, box)
-            )
-            line += 1 + rows
-            at = stop
-        self.line = line
-        return at
+    def _warn_of_code_page(self) -> None:
+        cause = "the words of this header are not UTF-8, and were read as Windows-1252"
+        if all(warning.cause != cause for warning in self.warnings):
+            remedy = "Save the file as UTF-8, or name the columns yourself."
+            self.warnings.append(MeshDumpWarning(cause, remedy, self.file.path, self.line))
 
     def _take_header(self, item: str, words: str, end: int) -> None:
         if item in headers.ATOM_ITEMS:

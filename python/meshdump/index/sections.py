@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..errors import MeshDumpError, MeshDumpWarning
+from ..errors import MeshDumpError, MeshDumpWarning, quoted
 from ..text.files import TextFile
 from ..text.numbers import is_number, whole_number
 from . import headers
@@ -80,7 +80,8 @@ def _single_number(file: TextFile, section: Section) -> int:
     words = [word for _, row in section.head_rows for word in row.split()]
     if len(words) != 1:
         raise MeshDumpError(
-            f"ITEM: {section.item} is not followed by exactly one number",
+            f"ITEM: {section.item} is followed by {quoted(b' '.join(words))}, "
+            "not by exactly one number",
             "Put the number alone on the next line, and the next ITEM: line after it.",
             file.path,
             section.line,

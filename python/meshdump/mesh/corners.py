@@ -1,14 +1,16 @@
-"""Recognise the twisted cells that LAMMPS writes for a triclinic box."""
+"""Recognise and repair the twisted cells that LAMMPS writes for a triclinic box."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, frozen
+from ..errors import MeshDumpWarning
+from ..index.entry import Entry
 from ..shapes import HEXAHEDRON, QUAD
 from ..snapshot import CellBlock
 
-REPAIRED_ORDER = {QUAD.name: [0, 1, 3, 2], HEXAHEDRON.name: [0, 1, 3, 2, 4, 5, 7, 6]}
+_REPAIRED_ORDER = {QUAD.name: [0, 1, 3, 2], HEXAHEDRON.name: [0, 1, 3, 2, 4, 5, 7, 6]}
 # Corners a, b, c, d with b - a = d - c, in a parallelepiped listed with x running fastest.
 _PARALLEL_EDGES = np.array([(0, 1, 2, 3), (0, 1, 4, 5), (0, 1, 6, 7), (0, 2, 4, 6)])
 _ROUNDING = 5.1e-6  # of a number printed with %g, and a little room
@@ -17,7 +19,7 @@ _FIRST_LOOK = 8
 
 def could_be_twisted(block: CellBlock, points: Array) -> bool:
     """Whether every cell is a parallelogram or parallelepiped in x-fastest order."""
-    if block.type not in REPAIRED_ORDER:
+    if block.type not in _REPAIRED_ORDER:
         return False
     edges = _PARALLEL_EDGES[: 1 if block.type == QUAD.name else None]
     for cells in (block.data[:_FIRST_LOOK], block.data):
@@ -35,6 +37,20 @@ def is_twisted(block: CellBlock, points: Array) -> bool:
     first, second, slack = _edge_pair(points, block.data[:, _PARALLEL_EDGES[0]])
     lengths = np.linalg.norm(first + second, axis=1)
     return bool((lengths > 2 * np.linalg.norm(slack, axis=1)).any())
+
+
+def reordered(block: CellBlock) -> CellBlock:
+    return block._replace(data=frozen(block.data.take(_REPAIRED_ORDER[block.type], axis=1)))
+
+
+def repair_warning(entry: Entry) -> MeshDumpWarning:
+    return MeshDumpWarning(
+        "cells are twisted, as LAMMPS writes them for a triclinic box; "
+        "their corners were reordered",
+        "Turn off Repair Corner Order to see them as written.",
+        entry.file.path,
+        entry.line,
+    )
 
 
 def _edge_pair(points: Array, corners: Array) -> tuple[Array, Array, Array]:

@@ -7,14 +7,14 @@ from typing import Any, Callable, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..arrays import Array, frozen
-from ..errors import MeshDumpWarning, Report
+from ..arrays import Array
+from ..errors import Report
 from ..index.entry import Entry
 from ..snapshot import CellBlock
 from ..tables.rows import Rows
 from ..text.storage import Storage
 from ..timeline import Step
-from .corners import REPAIRED_ORDER, could_be_twisted, is_twisted
+from .corners import could_be_twisted, is_twisted, reordered, repair_warning
 from .ids import IdIndex
 from .nodes import Nodes, read_nodes
 from .pieces import WHOLE, Piece, read_ids, read_piece
@@ -122,21 +122,9 @@ class Loader:
             twisted = [block.type for block in whole.cells if is_twisted(block, whole.nodes.data)]
         for entry in step.elements:
             if entry.layout.kind in twisted:
-                self._report(
-                    MeshDumpWarning(
-                        "cells are twisted, as LAMMPS writes them for a triclinic box; "
-                        "their corners were reordered",
-                        "Turn off Repair Corner Order to see them as written.",
-                        entry.file.path,
-                        entry.line,
-                    )
-                )
+                self._report(repair_warning(entry))
         return self.cached(
             "repaired",
             (mesh.topology, twisted),
-            lambda: [_reordered(block) if block.type in twisted else block for block in mesh.cells],
+            lambda: [reordered(block) if block.type in twisted else block for block in mesh.cells],
         )
-
-
-def _reordered(block: CellBlock) -> CellBlock:
-    return block._replace(data=frozen(block.data.take(REPAIRED_ORDER[block.type], axis=1)))

@@ -1,0 +1,64 @@
+"""The examples in the docs run, and the page of messages quotes the code."""
+
+import doctest
+import re
+import shlex
+
+import pytest
+
+from meshdump.cli.main import main
+from support import ROOT
+from support.programs import PACKAGE, run
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def examples(language):
+    pattern = re.compile(rf"^```{language}\n(.*?)^```", re.MULTILINE | re.DOTALL)
+    found = {page.name: "\n".join(pattern.findall(page.read_text())) for page in PAGES}
+    return [pytest.param(text, id=name) for name, text in found.items() if text]
+
+
+@pytest.fixture(autouse=True)
+def in_a_checkout(tmp_path, monkeypatch):
+    for name in ("examples", "python"):
+        (tmp_path / name).symlink_to(ROOT / name)
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("text", examples("pycon"))
+def test_python_sessions(text):
+    results = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, "", "", 0))
+    assert (results.failed, results.attempted > 0) == (0, True)
+
+
+@pytest.mark.paraview
+@pytest.mark.parametrize("text", examples("python"))
+def test_pvpython_scripts(text, tmp_path):
+    (tmp_path / "example.py").write_text(text)
+    stderr = run("xvfb-run", "-a", "pvpython", "example.py", env=PACKAGE).stderr
+    assert not re.search(r"Traceback|Mesh Dump Reader|ERR\|", stderr)
+
+
+@pytest.mark.paraview
+@pytest.mark.parametrize("text", examples("sh"))
+def test_commands(text, tmp_path):
+    for program, *arguments in filter(None, map(shlex.split, text.splitlines())):
+        status = main(arguments) if program == "meshdump" else run(program, *arguments).returncode
+        assert status == 0
+        assert "-o" not in arguments or (tmp_path / arguments[arguments.index("-o") + 1]).exists()
+
+
+def test_the_format_page_starts_with_a_dump(dump):
+    text = (ROOT / "docs/format.md").read_text().split("```text\n")[1].split("```")[0]
+    assert main(["check", str(dump(text))]) == 0
+
+
+def test_every_listed_message_is_in_the_code():
+    code = "".join(path.read_text() for path in ROOT.glob("python/meshdump/**/*.py"))
+    first_cells = re.findall(
+        r"^\| (`.*?) \|", (ROOT / "docs/messages.md").read_text(), re.MULTILINE
+    )
+    quotes = [quote for cell in first_cells for quote in re.findall("`(.*?)`", cell)]
+    assert len(quotes) > 40
+    assert [quote for quote in quotes if quote not in code] == []
