@@ -8,6 +8,7 @@ import pytest
 
 from meshdump.cli.main import main
 from support import ROOT
+from support.gui import XVFB
 from support.programs import PACKAGE, run
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -36,7 +37,7 @@ def test_python_sessions(text):
 @pytest.mark.parametrize("text", examples("python"))
 def test_pvpython_scripts(text, tmp_path):
     (tmp_path / "example.py").write_text(text)
-    stderr = run("xvfb-run", "-a", "pvpython", "example.py", env=PACKAGE).stderr
+    stderr = run(*XVFB, "pvpython", "example.py", env=PACKAGE).stderr
     assert not re.search(r"Traceback|Mesh Dump Reader|ERR\|", stderr)
 
 

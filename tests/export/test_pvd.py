@@ -132,7 +132,7 @@ def test_a_kill_at_any_moment_leaves_whole_output_that_can_be_finished(dump, con
         name = f"{moment}/run.pvd"
         path = convert(source, name) if over_earlier else source.parent / "out" / name
         arguments = ["convert", source, "-o", path, "--element-name=2=spin"]
-        command = [sys.executable, "-B", "-c", KILLED_AT_THE_NTH_CHANGE, moment, *arguments]
+        command = [sys.executable, "-c", KILLED_AT_THE_NTH_CHANGE, moment, *arguments]
         done = run(*command, status=None, env=PACKAGE)
         assert done.returncode in (0, 9), done.stderr
         left = read_pvd(path) if path.exists() else None

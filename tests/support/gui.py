@@ -12,7 +12,8 @@ PROPERTIES = (
     f"{PANEL}/scrollArea/qt_scrollarea_viewport/scrollAreaWidgetContents/PropertiesFrame/ProxyPanel"
 )
 APPLY = [(f"{PANEL}/Accept", "activate", "")]
-XVFB = ["xvfb-run", "-a", "-s", "-screen 0 1400x1000x24"]
+# Without -noreset, Xvfb restarts after ParaView's first look at it, and may refuse the second.
+XVFB = ["xvfb-run", "-a", "-s", "-screen 0 1400x1000x24 -noreset"]
 
 
 def menu(name, action):

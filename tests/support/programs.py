@@ -33,7 +33,7 @@ MeshDumpReader = meshdump.load_plugin()
 
 def environment(extra=None):
     inherited = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "PV_PLUGIN_PATH")}
-    return {**inherited, **MPI_SETTINGS, **(extra or {})}
+    return {**inherited, **MPI_SETTINGS, "PYTHONDONTWRITEBYTECODE": "1", **(extra or {})}
 
 
 def run(*command, status=0, env=None, **options):
