@@ -18,7 +18,9 @@ from .snapshot import Snapshot
 _SAME_TIME = 1e-14
 
 
-class Series:
+class Schedule:
+    """Which steps there are, and when."""
+
     def __init__(self, run: Run, options: Options) -> None:
         self.run = run
         self.options = options
@@ -29,10 +31,6 @@ class Series:
         self.steps = steps[:: options.time_stride]
         self.timesteps = [step.timestep for step in self.steps]
         self.times = [timestep * float(options.time_step_size) for timestep in self.timesteps]
-        self.assembler = Assembler(run, options)
-
-    def snapshot(self, index: int, piece: Piece = WHOLE) -> Snapshot:
-        return self.assembler.snapshot(self.steps[index], piece)
 
     def require_steps(self) -> None:
         if not self.steps:
@@ -56,3 +54,14 @@ class Series:
         if not exact and after < len(self.times):
             after += math.isclose(self.times[after], time, rel_tol=_SAME_TIME)
         return max(after - 1, 0)
+
+
+class Series(Schedule):
+    """The steps, and what each of them shows."""
+
+    def __init__(self, run: Run, options: Options) -> None:
+        super().__init__(run, options)
+        self.assembler = Assembler(run, options)
+
+    def snapshot(self, index: int, piece: Piece = WHOLE) -> Snapshot:
+        return self.assembler.snapshot(self.steps[index], piece)

@@ -143,14 +143,14 @@ def test_a_fault_is_one_message_and_an_empty_picture(dump):
         reader = MeshDumpReader(FileNames=sys.argv[1])
         answer([fetch(reader, time).GetNumberOfCells() for time in (0, 1, 2)])
         reader.ElementFilter = "__import__('os').abort()"
-        reader.UpdatePipelineInformation()
+        answer(times_of(reader))
         answer(fetch(reader, 0).GetNumberOfCells())
         reader.ElementFilter = ""
         answer(fetch(reader, 0).GetNumberOfCells())
         answer(fetch(MeshDumpReader(FileNames=sys.argv[1] + "x"), 0).GetNumberOfCells())
     """
     messages = []
-    assert in_paraview(script, path, messages=messages) == [[2, 0, 2], 0, 2, 0]
+    assert in_paraview(script, path, messages=messages) == [[2, 0, 2], [0, 1, 2], 0, 2, 0]
     expected = [f"{path}:35: an entry is cut", f"{path}:28: '1,5'", "not allowed", "no such file"]
     assert len(messages) == len(expected)
     assert all(part in message for part, message in zip(expected, messages))

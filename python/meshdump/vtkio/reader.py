@@ -15,7 +15,7 @@ from ..index.sniff import is_mesh_dump
 from ..mesh.pieces import Piece
 from ..options import MISSING_VALUES, Options
 from ..run import Run
-from ..series import Series
+from ..series import Schedule, Series
 from ..team import ALONE
 from .checkboxes import Checkboxes
 from .grid import GridBuilder
@@ -119,16 +119,15 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         if not self._files:
             return 1
         try:
-            self._series = self._select(self._indexed_run())
+            run = self._indexed_run()
+            # First, so that a mistyped name or element filter does not reset the user's time.
+            _announce_times(information, Schedule(run, Options(**self._settings)))
+            self._series = self._select(run)
+            self._shown_error = ""
         except MeshDumpError as error:
             if all_ranks().rank == 0 and str(error) != self._shown_error:
                 _show_error(error)
             self._shown_error = str(error)
-            return 1
-        self._shown_error = ""
-        times = self._series.times
-        information.Set(Pipeline.TIME_STEPS(), times, len(times))
-        information.Set(Pipeline.TIME_RANGE(), [times[0], times[-1]], 2)
         return 1
 
     def RequestData(self, request: Any, inputs: Any, outputs: Any) -> int:
@@ -194,7 +193,6 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
             (series.assembler.element_arrays, self._cell_arrays),
         ):
             arrays.shown = boxes.choose(arrays.columns.components)
-        series.require_distinct_times()
         return series
 
 
@@ -205,6 +203,13 @@ def _show_error(error: MeshDumpError) -> None:
 def _show_warning(warning: MeshDumpWarning) -> None:
     if all_ranks().rank == 0:
         vtkOutputWindow.GetInstance().DisplayWarningText(f"Mesh Dump Reader: {warning}\n")
+
+
+def _announce_times(information: Any, schedule: Schedule) -> None:
+    schedule.require_distinct_times()
+    times = schedule.times
+    information.Set(Pipeline.TIME_STEPS(), times, len(times))
+    information.Set(Pipeline.TIME_RANGE(), [times[0], times[-1]], 2)
 
 
 def _requested_piece(information: Any) -> Piece:
