@@ -16,6 +16,9 @@ from vtkmodules.vtkIOLegacy import vtkUnstructuredGridReader, vtkUnstructuredGri
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader, vtkXMLUnstructuredGridWriter
 
 import meshdump
+from meshdump.index import catalog
+from meshdump.mesh import loader
+from meshdump.vtkio.grid import GridBuilder
 from meshdump.vtkio.reader import MeshDumpReader
 
 Figures = dict[str, float]
@@ -105,7 +108,37 @@ def pieces(path: str, number: str, of: str, ghost_levels: str) -> Figures:
     return {"first": taken[0], "next": taken[2], "peak": megabytes("VmHWM") - idle, "cells": cells}
 
 
-PROBES: list[Callable[..., Figures]] = [write_references, reference, frames, opening, pieces]
+def stages(path: str) -> Figures:
+    """Where the time to the first frame goes."""
+    taken: Figures = {}
+
+    def clock(owner: Any, name: str, stage: str) -> None:
+        original = getattr(owner, name)
+
+        def clocked(*arguments: Any, **options: Any) -> Any:
+            start = time.perf_counter()
+            result = original(*arguments, **options)
+            taken.setdefault(stage, time.perf_counter() - start)
+            return result
+
+        setattr(owner, name, clocked)
+
+    clock(catalog, "scan_file", "indexing")
+    clock(loader, "read_nodes", "nodes")
+    clock(loader, "read_topology", "elements")
+    clock(loader, "read_values", "values")
+    clock(GridBuilder, "fill", "building the VTK grid")
+    return {"first": frames(path)["first"], **taken}
+
+
+PROBES: list[Callable[..., Figures]] = [
+    write_references,
+    reference,
+    frames,
+    opening,
+    pieces,
+    stages,
+]
 
 if __name__ == "__main__":
     name, *given = sys.argv[1:]

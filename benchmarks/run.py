@@ -98,6 +98,12 @@ class Benchmark:
             "indexing / the time at 1 GB/s", ours["open"], self.dump.stat().st_size / 1e9, "s", 1.0
         )
 
+    def profile(self) -> None:
+        stages = self.probe("stages", self.dump)
+        first = stages.pop("first")
+        for stage, taken in stages.items():
+            self.show(f"profile: {stage} / open and first frame", taken, first, "s", None)
+
     def growth(self) -> None:
         ours, side = self.probe("frames", self.dump), round(self.side / 10 ** (1 / 3))
         small, long = (self.probe("frames", self.cubes(side, steps)) for steps in (10, 100))
@@ -150,7 +156,8 @@ class Benchmark:
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (Benchmark.speed, Benchmark.growth, Benchmark.ranks)}
+    methods = (Benchmark.speed, Benchmark.profile, Benchmark.growth, Benchmark.ranks)
+    parts = {method.__name__: method for method in methods}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", type=Path, default=ROOT / "build" / "benchmark")
     parser.add_argument("--side", type=int, default=100, help="cubes along an edge")
