@@ -161,7 +161,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", type=Path, default=ROOT / "build" / "benchmark")
     parser.add_argument("--side", type=int, default=100, help="cubes along an edge")
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--repeats", type=int, default=7)
     parser.add_argument("--only", choices=list(parts), action="append")
     arguments = parser.parse_args()
     benchmark = Benchmark(arguments.folder, arguments.side, arguments.repeats)

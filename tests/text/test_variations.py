@@ -8,8 +8,9 @@ import re
 
 import pytest
 
+from meshdump import MeshDumpError
 from meshdump.index.sniff import is_mesh_dump
-from support.dumps import BOX, CLEAN, block_of_cubes, read
+from support.dumps import BOX, CLEAN, block_of_cubes, entry, read
 
 DATA = CLEAN.encode()
 ENDS = itertools.cycle(["\n", "\r\n", "\r"])
@@ -72,6 +73,16 @@ def test_a_block_may_end_anywhere(dump, monkeypatch, end, pack):
     for size in range(60, 130):
         monkeypatch.setattr("meshdump.text.storage.BLOCK_BYTES", size)
         assert read(path) == expected
+
+
+@pytest.mark.parametrize("line", ["", "# note"])
+def test_one_blank_deep_in_a_long_table(dump, monkeypatch, each_parser, line):
+    monkeypatch.setattr("meshdump.text.storage.BLOCK_BYTES", 4096)
+    rows = [f"{n} 1 {n} 0 0" for n in range(4000)]
+    varied = [*rows[:2500], line, *rows[2500:]]
+    assert read(dump(entry("NODES", 0, varied, count=4000))) == read(dump(entry("NODES", 0, rows)))
+    with pytest.raises(MeshDumpError, match="blank lines in place of rows"):
+        read(dump(entry("NODES", 0, varied)))
 
 
 def test_paths_with_spaces_accents_and_brackets(dump, tmp_path):

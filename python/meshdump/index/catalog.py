@@ -57,7 +57,14 @@ def scan_file(path: str, storage: Storage, earlier: Scan | None = None) -> Scan:
         scanner = earlier.scanner
     else:
         scanner = Scanner(TextFile(path))
-    file = scanner.file
+    scan = _scan_to_end(scanner, storage)
+    if scanner.trusted_lines and any(entry.layout.fault for entry in scan.entries):
+        return _scan_to_end(Scanner(scanner.file, hasty=False), storage)
+    return scan
+
+
+def _scan_to_end(scanner: Scanner, storage: Storage) -> Scan:
+    file, path = scanner.file, scanner.file.path
     fragment = b""
     for block in storage.blocks(file, scanner.offset):
         if block.endswith(b"\n"):

@@ -9,7 +9,7 @@ from itertools import islice
 from .. import limits
 from ..errors import MeshDumpError, MeshDumpWarning
 from ..text.files import TextFile
-from ..text.lines import count_lines_and_rows, numbered_rows, tidied
+from ..text.lines import count_lines, count_lines_and_rows, numbered_rows, tidied
 from . import headers
 from .entry import Entry
 from .sections import Section, cut_short, make_entry
@@ -19,13 +19,16 @@ _KEYWORD = re.compile(rb"item[ \t]*:", re.IGNORECASE)
 # A restarted run appends to whatever the killed one left, so this can stand mid-line.
 _RESTART = re.compile(rb"item: (?:timestep|time|units)\s*$", re.IGNORECASE)
 _ONLY_NUMBERS = re.compile(rb"^[ \t]*\d+(?:[ \t]+[-+.\d][-+.\deE]*)+[ \t]*$", re.MULTILINE)
+_LONG_TABLE_ROWS = 1000
 
 
 class Scanner:
     """Can stop after any whole line and go on later, which is how a reload reads only the rest."""
 
-    def __init__(self, file: TextFile) -> None:
+    def __init__(self, file: TextFile, hasty: bool = True) -> None:
         self.file = file
+        self._hasty = hasty
+        self.trusted_lines = False
         self.offset = 0
         self.line = 1
         self.entries: list[Entry] = []
@@ -37,7 +40,13 @@ class Scanner:
 
     def feed(self, block: bytes) -> None:
         """Take in whole lines."""
+        if self._hasty and self._is_amid_rows(block):
+            self.trusted_lines = True
+            self._take_lines(block, 0, len(block), (count_lines(block, 0, len(block)),) * 2)
+            self.offset += len(block)
+            return
         lines, rows = count_lines_and_rows(block, 0, len(block))
+        self._hasty &= lines == rows
         at = searched = 0
         while (colon := block.find(b":", searched)) >= 0:
             start = block.rfind(b"\n", 0, colon) + 1
@@ -74,6 +83,14 @@ class Scanner:
         twin._take_fragment(fragment, self.offset)
         twin._close_entry()
         return twin
+
+    def _is_amid_rows(self, block: bytes) -> bool:
+        """Deep in a long table of a tidy file, lines are taken for rows, which halves the work.
+
+        A blank line among them shows as a row too many, and the file is scanned again.
+        """
+        is_long = self._in_table() and self._sections[-1].rows > _LONG_TABLE_ROWS
+        return is_long and b":" not in block
 
     def _header_in(self, line: bytes) -> tuple[bytes, str, str] | None:
         """Split a header line into what stands before it, its item and further words."""

@@ -61,7 +61,10 @@ def numbered_blocks(storage: Storage, entry: Entry) -> Iterator[Block]:
 
 
 def _changed(entry: Entry) -> MeshDumpError:
-    return entry.error("the entry changed after the file was opened", "Reload the file.")
+    return entry.error(
+        "the entry changed after the file was opened, or has blank lines in place of rows",
+        "Reload the file; if this stays, correct the count.",
+    )
 
 
 def check_size(storage: Storage, entry: Entry) -> None:
