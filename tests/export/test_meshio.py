@@ -53,6 +53,8 @@ def test_an_xdmf_time_series_and_back(dump, convert):
     with meshio.xdmf.TimeSeriesReader(path) as series:
         series.read_points_cells()
         assert [series.read_data(n)[0] for n in range(series.num_steps)] == [0, 2.5]
+    convert(path, "run.xmf", status=1)
+    assert "run.h5: the output would overwrite an input" in convert.said
     back = read(convert(path, "back.mdump"))
     assert list(map(content, back)) == list(map(content, read(source, **ALL_NAMES)))
 

@@ -32,7 +32,7 @@ def server(ranks):
     ]
     with subprocess.Popen(
         command,
-        env=environment(PACKAGE),
+        env=environment(),
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         text=True,
@@ -68,6 +68,17 @@ def test_a_client_against_a_server(dump, ranks):
     assert list(map(pieces_by_id, steps)) == list(map(by_id, read(GRAINS, element_names={2: "s"})))
     assert cells == 0
     assert [":28: 'x' is not a number" in message for message in messages] == [True]
+
+
+@pytest.mark.parametrize("flags", [[], ["--symmetric"]])
+def test_one_call_loads_the_reader_on_every_rank(flags):
+    script = """
+        reader = OpenDataFile(sys.argv[1])
+        cells = cell_arrays(IntegrateVariables(reader), 0)
+        if servermanager.vtkProcessModule.GetProcessModule().GetPartitionId() == 0:
+            answer(cells["Area"])
+    """
+    assert in_paraview(script, GRAINS, program=[*mpirun(2), "pvbatch", *flags]) == [[24 * 24]]
 
 
 def test_pieces_have_no_seams(dump):

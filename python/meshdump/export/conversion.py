@@ -41,7 +41,7 @@ class Job(NamedTuple):
 def convert(job: Job, report: Report, progress: StepProgress) -> None:
     exporter = None if _is_pvd(job) else _exporter(job)
     paths = expand(job.files)
-    output = Output(job.output, paths)
+    output = Output(job.output, [*paths, *meshio_files.companions(paths)])
     with _as_dumps(paths, job, output) as dumps:
         series = _series(dumps, job, report, ALONE)
         if exporter is None:

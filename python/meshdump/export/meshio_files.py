@@ -13,8 +13,15 @@ from .hdf5 import writing_hdf5
 from .stretches import numbered, stretches
 from .task import Task
 
+_COMPANIONS = {".xdmf": ".h5", ".xmf": ".h5", ".node": ".ele", ".ele": ".node"}
 # Enough to ask for meshio by name where it is not installed.
 _COMMON_SUFFIXES = (".vtu", ".vtk", ".msh", ".xdmf", ".xmf", ".stl", ".obj", ".ply", ".inp", ".med")
+
+
+def companions(paths: Sequence[str]) -> list[str]:
+    """The files that meshio may read along with these."""
+    pairs = ((Path(path), _COMPANIONS.get(Path(path).suffix)) for path in paths)
+    return [str(path.with_suffix(suffix)) for path, suffix in pairs if suffix]
 
 
 def is_meshio_format(path: Path) -> bool:

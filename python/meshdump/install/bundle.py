@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import shutil
 from pathlib import Path
 from typing import Any
@@ -42,6 +43,17 @@ def loads_python_plugins() -> bool:
     return True
 
 
+def import_on_all_ranks(then: str = "") -> None:
+    """Only rank 0 runs a user's script, but every rank runs a Programmable Source."""
+    from paraview import servermanager
+
+    plugin = os.fsencode(plugin_path()).hex()  # so that the path cannot be taken for code
+    script = f"import os, runpy\nrunpy.run_path(os.fsdecode(bytes.fromhex('{plugin}')))\n{then}"
+    source = servermanager.sources.ProgrammableSource()
+    source.Script = script
+    source.UpdatePipeline()
+
+
 def load_plugin() -> Any:
     """In pvpython or pvbatch: load the reader, and return the function that creates one."""
     try:
@@ -52,9 +64,12 @@ def load_plugin() -> Any:
         ) from None
     if not servermanager.ProxyManager().SMProxyManager.HasDefinition("sources", "MeshDumpReader"):
         path = plugin_path("plugin" if loads_python_plugins() else "xml")
-        simple.LoadPlugin(path, remote=False)
-        if servermanager.ActiveConnection.IsRemote():
-            simple.LoadPlugin(path, remote=True)
+        connection = servermanager.ActiveConnection
+        if connection.IsRemote():
+            simple.LoadPlugin(path, remote=False)
+        simple.LoadPlugin(path, remote=True)  # the server or all ranks; else this process
+        if connection.IsRemote() or connection.GetNumberOfDataPartitions() > 1:
+            import_on_all_ranks()
     if not hasattr(simple, "MeshDumpReader"):
         raise MeshDumpError("ParaView did not load the plugin", "See its message above.")
     return simple.MeshDumpReader

@@ -10,23 +10,15 @@ from typing import NoReturn
 from vtkmodules.vtkParallelCore import vtkMultiProcessController
 
 from ..cli import batch
-from ..install.bundle import plugin_path
+from ..install.bundle import import_on_all_ranks
 from .team import all_ranks, is_symmetric
-
-# Without --symmetric only rank 0 runs a script, but every rank runs a Programmable Source.
-_ON_EACH_RANK = """
-import runpy
-runpy.run_path(__import__("os").fsdecode(bytes.fromhex("{plugin}")))
-__import__("importlib").import_module("meshdump.vtkio.ranks").run_this_rank()
-"""
 
 
 def main() -> NoReturn:
     if all_ranks().size > 1 and not is_symmetric():
-        from paraview import simple
+        import paraview.simple  # noqa: F401 - connects to the ranks
 
-        script = _ON_EACH_RANK.format(plugin=os.fsencode(plugin_path()).hex())
-        simple.ProgrammableSource(Script=script).UpdatePipeline()
+        import_on_all_ranks(then="from meshdump.vtkio import ranks; ranks.run_this_rank()")
         print("meshdump: error: the converter could not start on the ranks", file=sys.stderr)
         os._exit(1)
     run_this_rank()
