@@ -16,6 +16,7 @@ from vtkmodules.vtkIOLegacy import vtkUnstructuredGridReader, vtkUnstructuredGri
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader, vtkXMLUnstructuredGridWriter
 
 import meshdump
+from meshdump.export.vtu import padded
 from meshdump.index import catalog
 from meshdump.mesh import loader
 from meshdump.vtkio.grid import GridBuilder
@@ -50,6 +51,8 @@ def write_references(path: str) -> Figures:
         writer.SetInputData(grid)
         writer.SetFileName(path + suffix)
         writer.Write()
+    head, tag, rest = Path(path + ".vtu").read_bytes().partition(b"<AppendedData")
+    Path(path + ".vtu").write_bytes(padded(head) + tag + rest)
     return {}
 
 

@@ -9,6 +9,8 @@ source = simple.OpenDataFile(path)
 view = simple.CreateRenderView(ViewSize=[900, 700], OrientationAxesVisibility=0)
 view.ViewTime = source.TimestepValues[-1]
 display = simple.Show(source, view)
+if not source.GetDataInformation().GetNumberOfCells():
+    sys.exit(f"{path} has no cells to show")
 simple.ColorBy(display, ("CELLS", array))
 simple.GetColorTransferFunction(array).ApplyPreset("Turbo", True)
 display.SetScalarBarVisibility(view, True)

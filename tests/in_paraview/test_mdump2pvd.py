@@ -41,6 +41,19 @@ def test_paraview_reads_back_the_source(dump, tmp_path, way):
     assert len(list(moved.glob("vtk_data/b_p00?_000030.vtu"))) == ranks
 
 
+def test_pieces_open_whatever_the_length_of_their_header(dump, convert):
+    """Older VTK with a current expat depends on where the header ends."""
+    source = dump(CLEAN)
+    paths = [
+        convert(source, f"{size}.pvd", "--element-name=2=" + "n" * size, "--time-stride=2")
+        for size in range(1, 20_000, 331)
+    ]
+    found = in_paraview(READ_BACK, *paths, load=False)
+    assert [len(step["cells"]) for _, (step,) in found] == [2] * len(paths)
+    piece = (paths[0].parent / "vtk_data/1_p000_000000.vtu").read_bytes()
+    assert 15 <= -piece.index(b"<AppendedData") % 4096 <= 21
+
+
 @pytest.mark.parametrize("way", ["serial", "2 ranks", "symmetric"])
 def test_help_and_mistakes_end_the_job_with_one_message(tmp_path, way):
     assert mdump2pvd(way, "--help").stdout.count("usage:") == 1

@@ -126,7 +126,7 @@ def test_file_open_goes_by_name_and_then_by_content(dump, tmp_path):
     ours += [dump(gzip.compress(CLEAN.encode()), name) for name in ("a.mdump.gz", "mesh.2.gz")]
     atoms = dump("ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n0\n", "mesh.atoms")
     script = """
-        SaveData(sys.argv[1], AppendDatasets(Sphere()))
+        SaveData(sys.argv[1], AppendDatasets(Sphere()), DataMode="Ascii")
         answer(OpenDataFile(sys.argv[1]).GetXMLName())
         factory = servermanager.vtkSMProxyManager.GetProxyManager().GetReaderFactory()
         for path in sys.argv[1:]:

@@ -24,6 +24,8 @@ COMPRESSORS: dict[str, tuple[str, Callable[[Any], bytes] | None]] = {
     "none": ("", None),
 }
 _BLOCK_BYTES = 1 << 20
+_VTK_READ_BYTES = 4096
+_TAG_BYTES_IN_READ = 18
 _TYPES = {"int64": "Int64", "float64": "Float64", "uint8": "UInt8"}
 _CELL_ARRAYS = (("types", "UInt8"), ("offsets", "Int64"), ("connectivity", "Int64"))
 
@@ -46,6 +48,16 @@ def _described(name: str, array: Array) -> dict[str, Any]:
 def _groups(snapshot: Snapshot) -> dict[str, dict[str, Array]]:
     points = {"Points": snapshot.points}
     return {"PointData": snapshot.point_data, "CellData": snapshot.cell_data, "Points": points}
+
+
+def padded(head: bytes) -> bytes:
+    """Add blanks so that the AppendedData tag which follows can be read by every VTK.
+
+    With a current expat, as in an updated Debian 12, older VTK runs on into the binary data:
+    expat puts off a split tag until its buffered bytes have doubled. They do so in time
+    if one of VTK's reads ends 15 to 21 bytes into the tag.
+    """
+    return head + b" " * (-(len(head) + _TAG_BYTES_IN_READ) % _VTK_READ_BYTES)
 
 
 class PieceWriter:
@@ -103,16 +115,9 @@ class PieceWriter:
         cell_parts = encoded([block.data for block in snapshot.cells], cell_arrays)
         for parts, (name, kind) in zip(cell_parts, _CELL_ARRAYS):
             lines.append(element(parts, type=kind, Name=name))
-        lines += [
-            "</Cells>",
-            "</Piece>",
-            "</UnstructuredGrid>",
-            '<AppendedData encoding="raw">',
-            "_",
-        ]
-        handle.writelines(
-            ["\n".join(lines).encode(), *appended, b"\n</AppendedData>\n</VTKFile>\n"]
-        )
+        head = "\n".join([*lines, "</Cells>", "</Piece>", "</UnstructuredGrid>", ""]).encode()
+        handle.writelines([padded(head), b'<AppendedData encoding="raw">\n_', *appended])
+        handle.write(b"\n</AppendedData>\n</VTKFile>\n")
 
     def _encode(self, array: Array) -> list[Any]:
         raw = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
