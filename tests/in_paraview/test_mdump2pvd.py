@@ -1,7 +1,17 @@
 import pytest
 
 from support import GRAINS, ROOT
-from support.dumps import CHANGING, CLEAN, ODD_NAMES, block_of_cubes, by_id, naming_flags, read
+from support.dumps import (
+    CHANGING,
+    CLEAN,
+    MESH,
+    ODD_NAMES,
+    block_of_cubes,
+    by_id,
+    naming_flags,
+    read,
+    values,
+)
 from support.programs import in_paraview, mpirun, run
 
 pytestmark = pytest.mark.paraview
@@ -43,10 +53,9 @@ def test_paraview_reads_back_the_source(dump, tmp_path, way):
 
 def test_pieces_open_whatever_the_length_of_their_header(dump, convert):
     """Older VTK with a current expat depends on where the header ends."""
-    source = dump(CLEAN)
     paths = [
-        convert(source, f"{size}.pvd", "--element-name=2=" + "n" * size, "--time-stride=2")
-        for size in range(1, 20_000, 331)
+        convert(dump(MESH + values(0, "1" + " 0" * columns)), f"{columns}.pvd")
+        for columns in range(1, 250, 3)
     ]
     found = in_paraview(READ_BACK, *paths, load=False)
     assert [len(step["cells"]) for _, (step,) in found] == [2] * len(paths)
