@@ -6,6 +6,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
+from vtkmodules.vtkIOImage import vtkPNGReader
 
 from support import GRAINS, ROOT
 from support.dumps import read
@@ -92,3 +93,13 @@ def test_cmake(source, tmp_path, way):
     script = "    runpy.run_path(sys.argv[2])" + OPEN
     found = in_paraview(script, GRAINS, folder / "plugin/MeshDumpReader.py", load=False)
     assert found == [[11, has_compiler]]
+
+
+def test_the_demo_renders_the_grains(source, tmp_path):
+    run("git", "clone", "-q", source, tmp_path / "clone")
+    assert "ERR|" not in run(tmp_path / "clone/scripts/demo").stderr
+    reader = vtkPNGReader()
+    reader.SetFileName(str(tmp_path / "clone/out/grains.png"))
+    reader.Update()
+    pixels = reader.GetOutput().GetPointData().GetScalars()
+    assert len({pixels.GetTuple(350 * 900 + x) for x in range(250, 650, 10)}) > 2
