@@ -33,6 +33,11 @@ def identical(first: Array, second: Array) -> bool:
     return bool(np.array_equal(first.view(bits), second.view(bits)))
 
 
+def lowest_repeat(ids: Array) -> int | None:
+    ordered = np.sort(ids)
+    return next(map(int, ordered[1:][ordered[1:] == ordered[:-1]]), None)
+
+
 def components(array: Array) -> int:
     return 1 if array.ndim == 1 else int(array.shape[1])
 

@@ -20,7 +20,7 @@ from .run import Run
 from .selection import ElementFilter, matching_timesteps
 from .series import Series
 from .shapes import VERTEX
-from .snapshot import ELEMENT_ARRAYS, Snapshot
+from .snapshot import ELEMENT_ARRAYS, Snapshot, with_rows
 from .summary import enclosing_box
 from .tables.reading import read_sorted
 
@@ -122,10 +122,8 @@ class mdump:
         snapshot = self._snapshot(snap, self._mapped)
         node_ids = snapshot.point_data["node_id"]
         nodes = _table(node_ids, snapshot.point_data["node_type"], snapshot.points)
-        blocks, start = [], 0
-        for block in (block for block in snapshot.cells if block.type != VERTEX.name):
-            rows = slice(start, start + len(block.data))
-            start = rows.stop
+        blocks = []
+        for block, rows in with_rows(b for b in snapshot.cells if b.type != VERTEX.name):
             identity = (snapshot.cell_data[name][rows] for name in ELEMENT_ARRAYS)
             blocks.append(_table(*identity, node_ids[block.data]))
         elements = blocks[0] if len(blocks) == 1 else [row for block in blocks for row in block]

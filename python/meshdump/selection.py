@@ -8,7 +8,7 @@ import numpy as np
 
 from .arrays import Array, frozen
 from .expression import Expression
-from .snapshot import CellBlock
+from .snapshot import CellBlock, with_rows
 
 _BUILT_IN = {"id": "element_id", "type": "element_type"}
 
@@ -46,10 +46,8 @@ class ElementFilter:
 
 def chosen_cells(cells: Sequence[CellBlock], chosen: Array) -> list[CellBlock]:
     blocks = []
-    start = 0
-    for block in cells:
-        data = block.data[chosen[start : start + len(block.data)]]
-        start += len(block.data)
+    for block, rows in with_rows(cells):
+        data = block.data[chosen[rows]]
         if len(data):
             blocks.append(CellBlock(block.type, frozen(data)))
     return blocks

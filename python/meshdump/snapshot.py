@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,6 +85,14 @@ def _in_three_dimensions(points: Array) -> Array:
     return array if array.shape[1] == 3 else np.pad(array, [(0, 0), (0, 3 - array.shape[1])])
 
 
+def with_rows(blocks: Iterable[CellBlock]) -> Iterator[tuple[CellBlock, slice]]:
+    """Each block, and where its cells lie in an array over all cells."""
+    start = 0
+    for block in blocks:
+        yield block, slice(start, start + len(block.data))
+        start += len(block.data)
+
+
 def field_data(snapshot: Snapshot) -> dict[str, Array]:
     return {"timestep": np.array([snapshot.timestep], np.int64), "box_bounds": snapshot.box}
 
@@ -92,12 +100,9 @@ def field_data(snapshot: Snapshot) -> dict[str, Array]:
 def flat_cells(blocks: Sequence[CellBlock]) -> tuple[Array, Array, Array]:
     """VTK's cell types, offsets (from 0) and connectivity. One block's corners are not copied."""
     counts = [len(block.data) for block in blocks]
-    shapes = [SHAPES[block.type] for block in blocks]
-    types = np.repeat(np.array([shape.vtk_type for shape in shapes], np.uint8), counts)
+    types = np.repeat(np.array([SHAPES[block.type].vtk_type for block in blocks], np.uint8), counts)
     offsets = np.zeros(len(types) + 1, np.int64)
-    start = 0
-    for shape, count in zip(shapes, counts):
-        offsets[start + 1 : start + 1 + count] = shape.corners
-        start += count
+    for block, rows in with_rows(blocks):
+        offsets[1:][rows] = SHAPES[block.type].corners
     np.cumsum(offsets, out=offsets)
     return types, offsets, joined([block.data.reshape(-1) for block in blocks])

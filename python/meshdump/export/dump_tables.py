@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import limits
-from ..arrays import Array
+from ..arrays import Array, lowest_repeat
 from ..columns import GHOST_ARRAY, check_name
 from ..errors import MeshDumpError, quoted
 from ..index.entry import Label
 from ..shapes import ELEMENT_SHAPES, VERTEX
-from ..snapshot import ELEMENT_ARRAYS, NODE_ARRAYS, CellBlock, Snapshot
+from ..snapshot import ELEMENT_ARRAYS, NODE_ARRAYS, CellBlock, Snapshot, with_rows
 
 Table = list[Array]  # its columns
 
@@ -51,10 +51,7 @@ def tables_of(snapshot: Snapshot) -> Tables:
     if element_values.columns:
         _require_distinct(element_ids, "two elements")
     parts: dict[str, list[Table]] = {}
-    start = 0
-    for block in snapshot.cells:
-        rows = slice(start, start + len(block.data))
-        start = rows.stop
+    for block, rows in with_rows(snapshot.cells):
         corners = ids[_corners(block, len(ids))]
         parts.setdefault(block.type, []).append(
             [element_ids[rows], element_types[rows], *corners.T]
@@ -133,6 +130,5 @@ def _whole(array: Array, what: str) -> Array:
 
 
 def _require_distinct(ids: Array, who: str) -> None:
-    ordered = np.sort(ids)
-    for repeated in ordered[1:][ordered[1:] == ordered[:-1]][:1]:
+    if (repeated := lowest_repeat(ids)) is not None:
         raise MeshDumpError(f"{who} have the id {repeated}", "Give each its own id.")

@@ -6,10 +6,10 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, lowest_repeat
 from ..errors import MeshDumpWarning, quoted
 from ..shapes import SHAPES
-from ..snapshot import Snapshot
+from ..snapshot import Snapshot, with_rows
 from .gmsh_views import View, views_of
 from .stretches import stretches
 from .task import Task
@@ -37,9 +37,7 @@ def write(task: Task) -> None:
 
 def _tags(ids: Array, owner: str, task: Task) -> Array:
     highest = min(max(_SMALL_TAG, _TAGS_PER_ID * len(ids)), 2**31 - 1)
-    if not len(ids) or (
-        ids.min() >= 1 and ids.max() <= highest and len(np.unique(ids)) == len(ids)
-    ):
+    if not len(ids) or (ids.min() >= 1 and ids.max() <= highest and lowest_repeat(ids) is None):
         return ids
     task.report(
         MeshDumpWarning(
@@ -79,10 +77,8 @@ def _write_mesh(file: BinaryIO, mesh: Snapshot, node_tags: Array, element_tags: 
         return
     file.write(b"$Elements\n")
     file.write(_sizes(len(mesh.cells), len(element_tags), element_tags.min(), element_tags.max()))
-    start = 0
-    for block, dimension in zip(mesh.cells, dimensions):
-        tags = element_tags[start : start + len(block.data)]
-        start += len(tags)
+    for (block, rows), dimension in zip(with_rows(mesh.cells), dimensions):
+        tags = element_tags[rows]
         file.write(_ints(dimension, 1, _ELEMENT_TYPES[block.type]) + _sizes(len(tags)))
         file.write(_sizes(np.column_stack([tags, node_tags[block.data]])))
     file.write(b"\n$EndElements\n")

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import MeshDumpWarning, quoted
-from ..snapshot import Snapshot
+from ..snapshot import Snapshot, with_rows
 from .gmsh_views import View, views_of
 from .stretches import stretches
 from .task import Task
@@ -80,10 +80,8 @@ def _write_view(
 
 def _batches(mesh: Snapshot, numbers_a_corner: int) -> Iterator[tuple[str, Array, Array]]:
     """Yield a shape, some cells' corners, and those cells' positions among all."""
-    first = 0
-    for block in mesh.cells:
+    for block, rows in with_rows(mesh.cells):
         size = max(1, _NUMBERS_AT_ONCE // (numbers_a_corner * block.data.shape[1]))
         for start in range(0, len(block.data), size):
             corners = block.data[start : start + size]
-            yield block.type, corners, first + start + np.arange(len(corners))
-        first += len(block.data)
+            yield block.type, corners, rows.start + start + np.arange(len(corners))

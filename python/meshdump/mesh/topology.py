@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, frozen, joined
+from ..arrays import Array, frozen, joined, lowest_repeat
 from ..index.entry import Entry
 from ..shapes import VERTEX
 from ..snapshot import CellBlock
@@ -45,10 +45,7 @@ class Topology:
 
 
 def element_members(ids: Array, shapes: int) -> Members:
-    shared = None
-    if shapes > 1:
-        ordered = np.sort(ids)
-        shared = next(map(int, ordered[1:][ordered[1:] == ordered[:-1]]), None)
+    shared = lowest_repeat(ids) if shapes > 1 else None
     index = IdIndex(ids)
     return Members(index, index, shared)
 

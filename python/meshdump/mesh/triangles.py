@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array, joined
-from ..snapshot import Snapshot
+from ..snapshot import Snapshot, with_rows
 
 _TRIANGLES = {
     "triangle": [(0, 1, 2)],
@@ -20,13 +20,12 @@ _TRIANGLES = {
 
 def triangles_of(snapshot: Snapshot, chosen: Array) -> tuple[Array, Array]:
     """Each triangle's cell, and a row of its three corners and its unit normal."""
-    cells, corners, start = [], [], 0
-    for block in snapshot.cells:
-        rows = np.flatnonzero(chosen[start : start + len(block.data)])
+    cells, corners = [], []
+    for block, span in with_rows(snapshot.cells):
+        rows = np.flatnonzero(chosen[span])
         if block.type in _TRIANGLES:
-            cells.append(np.repeat(start + rows, len(_TRIANGLES[block.type])))
+            cells.append(np.repeat(span.start + rows, len(_TRIANGLES[block.type])))
             corners.append(block.data[rows][:, _TRIANGLES[block.type]].ravel())
-        start += len(block.data)
     places = snapshot.points[joined(corners)].reshape(-1, 3, 3)
     normals = np.cross(places[:, 1] - places[:, 0], places[:, 2] - places[:, 0])
     lengths = np.linalg.norm(normals, axis=1, keepdims=True)
