@@ -1,3 +1,6 @@
+import os
+import subprocess
+
 import pytest
 
 from support import GRAINS, ROOT
@@ -12,7 +15,7 @@ from support.dumps import (
     read,
     values,
 )
-from support.programs import in_paraview, mpirun, run
+from support.programs import environment, in_paraview, mpirun, run
 
 pytestmark = pytest.mark.paraview
 WAYS = {
@@ -87,3 +90,22 @@ def test_a_failure_on_one_rank_leaves_whole_steps_that_can_be_resumed(dump, tmp_
     mdump2pvd("2 ranks", *arguments, "--resume")
     ((_, steps),) = in_paraview(READ_BACK, arguments[-1], load=False)
     assert list(map(by_id, steps)) == list(map(by_id, read(arguments[0])))
+
+
+@pytest.mark.parametrize("way", ["serial", "2 ranks", "symmetric"])
+def test_a_terminal_gets_one_progress_bar_and_a_log_none(dump, tmp_path, way):
+    arguments = [dump(CLEAN), "-o", tmp_path / "run.pvd"]
+    command = [*WAYS[way], ROOT / "python" / "mdump2pvd.py", *arguments]
+    ours, theirs = os.openpty()
+    subprocess.run(
+        list(map(str, command)),
+        stdin=subprocess.DEVNULL,
+        stderr=theirs,
+        env=environment(),
+        check=True,
+        timeout=240,
+    )
+    os.close(theirs)
+    assert os.read(ours, 1 << 16).count(b"#] 2/2 steps") == 1
+    os.close(ours)
+    assert "steps" not in mdump2pvd(way, *arguments).stderr
