@@ -34,6 +34,8 @@ def _import_package() -> ModuleType:
 
 paraview_plugin_name = "MeshDumpReader"
 paraview_plugin_version = _import_package().__version__
+# The client of a server never runs the reader, which does this too.
+importlib.import_module("meshdump.vtkio.proxies").watch_readers()
 
 
 class MeshDumpReaderProxy:

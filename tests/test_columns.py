@@ -69,3 +69,16 @@ def test_a_range_may_be_partly_missing_at_a_step(dump):
 def test_bad_names(dump, names, words, message):
     with pytest.raises(MeshDumpError, match=message):
         read(dump(MESH + values(0, "1 1 2", words=words)), element_names=names)
+
+
+def test_a_name_with_no_column_takes_the_next(dump):
+    names = [("", "a"), ("", ""), ("4-5", "v"), ("b", "")]
+    assert arrays(dump(MESH + values(0, "1 2 3 4 5 6")), element_names=names) == [
+        {"a": 2, "element_col3": 3, "v": [4, 5], "b": 6}
+    ]
+
+
+@pytest.mark.parametrize("row", [("1", "b"), ("2", "b"), ("3", ""), ("3", "a"), ("9", "b")])
+def test_a_mistake_names_its_table_and_row(dump, row):
+    with pytest.raises(MeshDumpError, match=r"^Element Value Names, row 3: "):
+        read(dump(MESH + values(0, "1 1 2")), element_names=[("", "a"), ("", ""), row])

@@ -185,3 +185,9 @@ def test_a_bad_entry_spoils_only_the_steps_that_use_it(dump):
     with pytest.raises(MeshDumpError, match=":28: 'x' is not a number"):
         steps[1]
     assert [listed(steps[n].cell_data["element_col2"]) for n in (0, 2)] == [[None] * 2, [5, None]]
+
+
+def test_a_constant_with_the_name_of_an_array_is_warned_of(dump):
+    path = dump(MESH + values(0, "1 5", words="id e"))
+    assert "Write $e for the array" in read_with_warnings(path, element_filter="e > 3")[1][0]
+    assert len(read(path, element_filter="$e > math.e")[0]["cells"]) == 1

@@ -111,3 +111,22 @@ def combine(left, sign, right):
 def test_expressions_agree_with_python(term):
     text, results = term
     assert selected(text, {"id": np.array(IDS)}, 7) == [n for n, r in enumerate(results) if r]
+
+
+@pytest.mark.parametrize(
+    ("text", "mend"),
+    [
+        ("$a = 1", "Write =="),
+        ("$a >= 1 && $a != 2", "Write and"),
+        ("($a > 1) & ($a < 3)", "Write and"),
+        ("$a == 1 || $a == 2", "Write or"),
+        ("$a => 1", "Write <= or >="),
+        ("!($a > 1)", "Write not"),
+        ("spin > 1", "write $spin"),
+        ("v[1] > 1", "write $v"),
+    ],
+)
+def test_a_habit_from_another_language_gets_its_mend(text, mend):
+    with pytest.raises(MeshDumpError) as caught:
+        Expression(text)
+    assert mend in caught.value.remedy

@@ -9,43 +9,59 @@
         Node and element value columns become point and cell arrays.
       </Documentation>
 
-      <StringVectorProperty name="FileNames" label="File Names" command="AddFileName"
-                            clean_command="ClearFileNames" repeat_command="1"
-                            number_of_elements="0" animateable="0" panel_visibility="never">
-        <FileListDomain name="files"/>
-        <Documentation>Files or wildcards, in any order. Entries that share a timestep make one step.</Documentation>
+      <StringVectorProperty name="Summary" label="Summary" command="GetSummary" information_only="1"
+                            number_of_elements="1" default_values="" panel_visibility="default">
+        <Documentation>What the files hold: their steps, the cells of the first step, and each column with a value from the last step.</Documentation>
+        <Hints>
+          <Widget type="multi_line"/>
+        </Hints>
+      </StringVectorProperty>
+
+      <!-- Not the command_button widget, which leaves the list of times as it was. -->
+      <Property name="Refresh" label="Refresh" command="Refresh">
+        <Documentation>Take in the steps that were added to the files, and later files of a numbered series.</Documentation>
+      </Property>
+
+      <!-- For the panel and for vtkio/proxies.py. -->
+      <IntVectorProperty name="HasNodeColumns" command="GetHasNodeColumns" information_only="1"
+                         number_of_elements="1" default_values="1" panel_visibility="never"/>
+      <IntVectorProperty name="HasElementColumns" command="GetHasElementColumns" information_only="1"
+                         number_of_elements="1" default_values="1" panel_visibility="never"/>
+      <StringVectorProperty name="FoundFiles" command="GetFoundFiles" information_only="1"
+                            repeatable="1" si_class="vtkSIDataArrayProperty" panel_visibility="never"/>
+
+      <StringVectorProperty name="ElementValueNames" label="Element Value Names" command="AddElementValueName"
+                            clean_command="ClearElementValueNames" repeat_command="1"
+                            number_of_elements="0" number_of_elements_per_command="2" element_types="2 2">
+        <Documentation>Names for ELEMENT VALUES columns. The id is column 1, so the first value is column 2. A range such as 3-5 makes one vector or tensor. A name with no column takes the next one. These names win over names in the file.</Documentation>
+        <Hints>
+          <ShowComponentLabels>
+            <ComponentLabel component="0" label="Columns"/>
+            <ComponentLabel component="1" label="Name"/>
+          </ShowComponentLabels>
+          <WidgetHeight number_of_rows="3"/>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="HasElementColumns" value="1"/>
+        </Hints>
+      </StringVectorProperty>
+
+      <StringVectorProperty name="NodeValueNames" label="Node Value Names" command="AddNodeValueName"
+                            clean_command="ClearNodeValueNames" repeat_command="1"
+                            number_of_elements="0" number_of_elements_per_command="2" element_types="2 2">
+        <Documentation>Names for NODE VALUES columns. The id is column 1, so the first value is column 2. A range such as 3-5 makes one vector or tensor. A name with no column takes the next one. These names win over names in the file.</Documentation>
+        <Hints>
+          <ShowComponentLabels>
+            <ComponentLabel component="0" label="Columns"/>
+            <ComponentLabel component="1" label="Name"/>
+          </ShowComponentLabels>
+          <WidgetHeight number_of_rows="3"/>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="HasNodeColumns" value="1"/>
+        </Hints>
       </StringVectorProperty>
 
       <DoubleVectorProperty name="TimestepValues" information_only="1" repeatable="1"
                             si_class="vtkSITimeStepsProperty" panel_visibility="never">
         <Documentation>The time of each selected step.</Documentation>
       </DoubleVectorProperty>
-
-      <StringVectorProperty name="NodeValueNames" label="Node Value Names" command="AddNodeValueName"
-                            clean_command="ClearNodeValueNames" repeat_command="1"
-                            number_of_elements="0" number_of_elements_per_command="2" element_types="2 2">
-        <Documentation>Names for NODE VALUES columns. The id is column 1, so the first value is column 2. A range such as 3-5 makes one vector or tensor. These names win over names in the file.</Documentation>
-        <Hints>
-          <ShowComponentLabels>
-            <ComponentLabel component="0" label="Columns"/>
-            <ComponentLabel component="1" label="Name"/>
-          </ShowComponentLabels>
-          <WidgetHeight number_of_rows="3"/>
-        </Hints>
-      </StringVectorProperty>
-
-      <StringVectorProperty name="ElementValueNames" label="Element Value Names" command="AddElementValueName"
-                            clean_command="ClearElementValueNames" repeat_command="1"
-                            number_of_elements="0" number_of_elements_per_command="2" element_types="2 2">
-        <Documentation>Names for ELEMENT VALUES columns. The id is column 1, so the first value is column 2. A range such as 3-5 makes one vector or tensor. These names win over names in the file.</Documentation>
-        <Hints>
-          <ShowComponentLabels>
-            <ComponentLabel component="0" label="Columns"/>
-            <ComponentLabel component="1" label="Name"/>
-          </ShowComponentLabels>
-          <WidgetHeight number_of_rows="3"/>
-        </Hints>
-      </StringVectorProperty>
 
       <StringVectorProperty name="PointArrayInfo" command="GetPointArraySelection" information_only="1"
                             number_of_elements_per_command="2" element_types="2 0"
@@ -60,6 +76,10 @@
           </RequiredProperties>
         </ArraySelectionDomain>
         <Documentation>The node value arrays to load. node_id and node_type are always there.</Documentation>
+        <Hints>
+          <WidgetHeight number_of_rows="8"/>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="HasNodeColumns" value="1"/>
+        </Hints>
       </StringVectorProperty>
 
       <StringVectorProperty name="CellArrayInfo" command="GetCellArraySelection" information_only="1"
@@ -75,6 +95,10 @@
           </RequiredProperties>
         </ArraySelectionDomain>
         <Documentation>The element value arrays to load. element_id and element_type are always there.</Documentation>
+        <Hints>
+          <WidgetHeight number_of_rows="8"/>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="HasElementColumns" value="1"/>
+        </Hints>
       </StringVectorProperty>
 
       <IntVectorProperty name="MissingValues" label="Missing Values" command="SetMissingValues"
@@ -112,6 +136,13 @@
         <BooleanDomain name="bool"/>
         <Documentation>Untwist the squares and cubes that LAMMPS writes for a triclinic box. A correct mesh is never changed.</Documentation>
       </IntVectorProperty>
+
+      <StringVectorProperty name="FileNames" label="File Names" command="AddFileName"
+                            clean_command="ClearFileNames" repeat_command="1"
+                            number_of_elements="0" animateable="0" panel_widget="file_list">
+        <FileListDomain name="files"/>
+        <Documentation>Files or wildcards, in any order. Entries that share a timestep make one step.</Documentation>
+      </StringVectorProperty>
 
       <Property name="Reload" command="Reload" panel_visibility="never">
         <Documentation>Index what is new on disk. File &gt; Reload Files calls this.</Documentation>

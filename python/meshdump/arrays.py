@@ -33,9 +33,10 @@ def identical(first: Array, second: Array) -> bool:
     return bool(np.array_equal(first.view(bits), second.view(bits)))
 
 
-def lowest_repeat(ids: Array) -> int | None:
+def repeats_in(ids: Array) -> Array:
+    """The ids that occur more than once, rising."""
     ordered = np.sort(ids)
-    return next(map(int, ordered[1:][ordered[1:] == ordered[:-1]]), None)
+    return np.unique(ordered[1:][ordered[1:] == ordered[:-1]])
 
 
 def components(array: Array) -> int:
@@ -47,6 +48,12 @@ def bounds_of(points: Array) -> Array:
     if not len(points):
         return np.zeros(6)
     return np.array([limit.reduce(axis) for axis in points.T for limit in (np.fmin, np.fmax)])
+
+
+def box_around(boxes: Sequence[Array]) -> Array:
+    if len(boxes) == 1:
+        return boxes[0]
+    return bounds_of(np.array([box.reshape(3, 2).T for box in boxes]).reshape(-1, 3))
 
 
 def keep_freed_blocks() -> None:

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
 from .arrays import Array, frozen
 from .columns import GHOST_ARRAY, Columns, Source
 from .errors import MeshDumpError, quoted
-from .index.entry import ELEMENT_VALUES, NODE_VALUES, Entry
+from .index.entry import ELEMENT_VALUES, NODE_VALUES, Entry, Parts, by_layout
+from .mesh.global_ids import global_ids
 from .mesh.loader import Mesh
-from .mesh.pieces import Piece
+from .mesh.piece import Piece
 from .mesh.topology import Members
 from .options import Options
 from .run import Run
@@ -35,27 +37,36 @@ class ValueArrays:
                 )
         self.shown = [name for name in known if chosen is None or name in chosen]
         self.filtered_on: list[str] = []
+        self.global_id_name = f"Global{columns.owner.title()}Id"
+        while self.global_id_name in known:  # a column keeps its name
+            self.global_id_name += "_"
 
     @property
     def needed(self) -> list[str]:
         return list(dict.fromkeys(self.shown + self.filtered_on))
 
-    def sources(self, timestep: int) -> dict[str, list[Source | None]]:
+    def sources(self, timestep: int) -> dict[str, list[list[Source]]]:
         return {name: self.columns.sources(name, timestep, self._hold) for name in self.needed}
 
-    def entries(self, timestep: int) -> list[Entry]:
-        """The current entry is always read: a broken one may only seem to lack a column."""
+    def given_at(self, timestep: int) -> list[str]:
+        return [
+            name for name in self.shown if any(self.columns.sources(name, timestep, self._hold))
+        ]
+
+    def entries(self, timestep: int) -> list[Parts]:
+        """By timestep. The current ones are always read: a broken one may only seem too narrow."""
         if self.columns.components and not self.needed:
             return []
-        used = [s.entry for sources in self.sources(timestep).values() for s in sources if s]
-        return list(
-            dict.fromkeys(filter(None, [self.columns.current(timestep, self._hold), *used]))
-        )
+        components = (each for array in self.sources(timestep).values() for each in array)
+        used = [source.timestep for sources in components for source in sources]
+        timesteps = dict.fromkeys([self.columns.current(timestep, self._hold), *used])
+        return [self.columns.entries[time] for time in timesteps if time is not None]
 
 
 class Assembler:
     def __init__(self, run: Run, options: Options) -> None:
         self._loader = run.loader
+        self._timeline = run.timeline
         self._options = options
         hold = options.missing_values == "hold"
         entries = run.timeline.entries
@@ -71,41 +82,49 @@ class Assembler:
         if options.element_filter.strip():
             self._filter = ElementFilter(options.element_filter, arrays.columns.components)
             arrays.filtered_on = self._filter.arrays
+            for warning in self._filter.warnings:
+                run.report_once(warning)
 
     def entries(self, step: Step) -> list[Entry]:
         """All entries that the step's snapshot depends on."""
-        return [
+        tables = [
             step.nodes,
             *step.elements,
             *self.node_arrays.entries(step.timestep),
             *self.element_arrays.entries(step.timestep),
-            *filter(None, [step.unknown]),
+            step.unknown,
         ]
+        return [entry for parts in tables for entry in parts]
 
-    def snapshot(self, step: Step, piece: Piece) -> Snapshot:
+    def snapshot(self, step: Step, piece: Piece, with_global_ids: bool = False) -> Snapshot:
         entries = self.entries(step)
         for file in dict.fromkeys(entry.file for entry in entries):
             file.verify()  # even what is cached must not be shown for a file that is gone
         for entry in entries:
             entry.check()
         try:
-            return self._assemble(step, piece)
+            return self._assemble(self._timeline.with_kept_entries(step), piece, with_global_ids)
         except MemoryError:
             raise MeshDumpError(
                 f"timestep {step.timestep} does not fit in memory",
                 "Read it on more ranks, or with more memory.",
-                step.nodes.file.path,
+                step.nodes[0].file.path,
             ) from None
 
-    def _assemble(self, step: Step, piece: Piece) -> Snapshot:
-        mesh = self._loader.mesh(step, piece, self._options.repair_corner_order)
+    def _assemble(self, step: Step, piece: Piece, with_global_ids: bool) -> Snapshot:
+        chosen = self._chosen_of_all(step) if piece.of > 1 and step.elements else None
+        mesh = self._loader.mesh(step, piece, self._options.repair_corner_order, chosen)
         topology = mesh.topology
         point_data = dict(zip(NODE_ARRAYS, (mesh.nodes.ids, mesh.nodes.types)))
         point_data.update(self._values(self.node_arrays, step, mesh.node_members, [step.nodes]))
         cell_data = dict(zip(ELEMENT_ARRAYS, (topology.ids, topology.types)))
         cell_data.update(self._values(self.element_arrays, step, topology.members, step.elements))
-        if topology.ghost_cells is not None:
+        if with_global_ids:
+            point_data[self.node_arrays.global_id_name] = global_ids(mesh.nodes.ids)
+            cell_data[self.element_arrays.global_id_name] = topology.global_ids
+        if topology.ghost_nodes is not None:
             point_data[GHOST_ARRAY] = topology.ghost_nodes
+        if topology.ghost_cells is not None:
             cell_data[GHOST_ARRAY] = topology.ghost_cells
         cells = mesh.cells
         if self._filter:
@@ -115,17 +134,42 @@ class Assembler:
             step.timestep, mesh.nodes.data, cells, point_data, cell_data, box=mesh.box, time=time
         )
 
-    def _values(
-        self, arrays: ValueArrays, step: Step, members: Members, owners: Sequence[Entry]
-    ) -> dict[str, Array]:
-        since = owners[0].timestep if owners else step.timestep
-        entries = arrays.entries(step.timestep)
-        tables = self._loader.values(f"{arrays.columns.owner} values", entries, members, since)
+    def _chosen_of_all(self, step: Step) -> Array:
+        """What the filter keeps of the whole mesh, which decides how it is cut into pieces."""
+        if not self._filter:
+            return None
+        members = self._loader.all_elements(step)
+        ids = members.all.ids_at(np.arange(members.all.count))
+        cell_data = dict(zip(ELEMENT_ARRAYS, (ids, self._loader.all_types(step))))
+        if self._filter.arrays:
+            values = self._values(self.element_arrays, step, members, step.elements, "filtered on")
+            cell_data.update(values)
+        return self._filter.matches(cell_data)
 
-        def column(source: Source | None) -> Array:
-            if source is None:
+    def _values(
+        self,
+        arrays: ValueArrays,
+        step: Step,
+        members: Members,
+        owners: Sequence[Parts],
+        slot: str = "",
+    ) -> dict[str, Array]:
+        since = owners[0][0].timestep if owners else step.timestep
+        wanted = [
+            p for e in arrays.entries(step.timestep) for p in by_layout(self._timeline.kept(e))
+        ]
+        loaded = self._loader.values(
+            slot or f"{arrays.columns.owner} values", wanted, members, since
+        )
+        tables = {(parts[0].timestep, parts[0].layout): table for parts, table in loaded.items()}
+
+        def column(sources: list[Source]) -> Array:
+            given = [
+                tables[source[:2]][source.column] for source in sources if source[:2] in tables
+            ]
+            if not given:
                 return np.full(members.kept.count, np.nan)
-            return tables[source.entry][source.column]
+            return reduce(lambda known, more: np.where(np.isnan(known), more, known), given)
 
         return {
             name: frozen(

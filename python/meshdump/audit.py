@@ -9,13 +9,14 @@ import numpy as np
 
 from .errors import MeshDumpError, MeshDumpWarning, Problem
 from .index.catalog import scan_file
-from .index.entry import ELEMENT_VALUES, NODE_VALUES, Entry
+from .index.entry import ELEMENT_VALUES, NODE_VALUES, Entry, by_layout
 from .mesh.loader import Loader, Mesh
-from .mesh.pieces import WHOLE
+from .mesh.piece import WHOLE
 from .mesh.quality import bad_cells
 from .options import Options
 from .run import Run
 from .series import Series
+from .snapshot import with_rows
 from .tables import words
 from .tables.reading import form_of, ids_and_lines, numbered_blocks, read_sorted
 from .text.paths import expand
@@ -29,7 +30,8 @@ class Audit:
         self.notes: list[MeshDumpWarning] = []  # repairs, which leave nothing wrong
         self.steps = 0
         self._options = options
-        self._run = Run(patterns)
+        self._found: list[MeshDumpWarning] = []
+        self._run = Run(patterns, self._found.append)
         self._storage = self._run.catalog.storage
         self._run.loader = Loader(self._storage, self.notes.append)
 
@@ -49,7 +51,7 @@ class Audit:
         for entry in catalog.entries:
             yield from self._faults_in(entry)
         try:
-            run.timeline = Timeline(catalog)
+            run.timeline = Timeline(catalog, self._found.append)
             yield from run.timeline.warnings
             steps = Series(run, self._options).steps
         except MeshDumpError as error:
@@ -59,6 +61,7 @@ class Audit:
         judged = None
         for step in steps:
             try:
+                step = run.timeline.with_kept_entries(step)
                 mesh = run.loader.mesh(step, WHOLE, self._options.repair_corner_order)
             except MeshDumpError as error:
                 yield error
@@ -67,6 +70,7 @@ class Audit:
                 judged = mesh
                 yield from self._bad_cells(step, mesh)
             yield from self._unmatched_values(step, mesh)
+        yield from self._found
 
     def _scan(self, pattern: str) -> Iterator[Problem]:
         try:
@@ -82,7 +86,7 @@ class Audit:
 
     def _faults_in(self, entry: Entry) -> Iterator[Problem]:
         try:
-            read_sorted(self._storage, entry)
+            read_sorted(self._storage, (entry,))
         except MeshDumpError as error:
             yield error
             if not entry.layout.fault:
@@ -97,17 +101,19 @@ class Audit:
 
     def _unmatched_values(self, step: Step, mesh: Mesh) -> Iterator[Problem]:
         members = {NODE_VALUES: mesh.node_members, ELEMENT_VALUES: mesh.topology.members}
+        timeline = self._run.timeline
         for kind, owners in members.items():
-            if entry := self._run.timeline.entries[kind].get(step.timestep):
-                try:
-                    self._run.loader.values(kind, [entry], owners, step.timestep)
-                except MeshDumpError as error:
-                    yield error
+            try:
+                tables = by_layout(timeline.kept(timeline.entries[kind].get(step.timestep, ())))
+                self._run.loader.values(kind, tables, owners, step.timestep)
+            except MeshDumpError as error:
+                yield error
 
     def _bad_cells(self, step: Step, mesh: Mesh) -> Iterator[Problem]:
-        for entry, block in zip((entry for entry in step.elements if entry.rows), mesh.cells):
+        shapes = {parts[0].layout.kind: parts for parts in step.elements}
+        for block, rows in with_rows(mesh.cells if shapes else ()):
             for verdict, mask in bad_cells(block, mesh.nodes.data).items():
-                if mask.any():
+                for entry in shapes[block.type] if mask.any() else ():
                     ids, lines = ids_and_lines(self._storage, entry)
                     found = (
                         entry.error(
@@ -115,7 +121,7 @@ class Audit:
                             "Check the order of its corners, and where its nodes are.",
                             int(lines[row]),
                         )
-                        for row in np.argsort(ids)[mask]
+                        for row in np.flatnonzero(np.isin(ids, mesh.topology.ids[rows][mask]))
                     )
                     yield from _capped(found, entry)
 

@@ -2,67 +2,31 @@
 
 from __future__ import annotations
 
-import re
 from bisect import bisect_right
-from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple, Union
+from collections.abc import Mapping
+from typing import NamedTuple
 
-from . import limits
 from .errors import MeshDumpError, quoted
-from .index.entry import Entry, Label, Layout
+from .index.entry import Entry, Label, Layout, Parts
+from .names import FIRST_VALUE_COLUMN, NameTable, check_name, named_ranges
 
-Names = Union[
-    Mapping[Union[int, str], str],
-    Mapping[int, str],
-    Mapping[str, str],
-    Iterable[tuple[Union[int, str], str]],
-]
 GHOST_ARRAY = "vtkGhostType"
-FIRST_VALUE_COLUMN = 2
-
-_RANGE = re.compile(r"\s*([0-9]{1,9})\s*(?:[-\u2013]\s*([0-9]{1,9})\s*)?")
-_NOT_IN_XML = re.compile("[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
-
-
-class NamedRange(NamedTuple):
-    first: int
-    last: int
-    name: str
-
-
-def check_name(name: str) -> None:
-    if not isinstance(name, str) or not name.strip() or _NOT_IN_XML.search(name):
-        raise MeshDumpError(
-            f"{quoted(str(name))} cannot name an array",
-            "Use text that is not empty and has no control characters.",
-        )
-
-
-def parse_names(names: Names | None) -> tuple[NamedRange, ...]:
-    ranges: list[NamedRange] = []
-    for columns, name in names.items() if isinstance(names, Mapping) else names or ():
-        match = _RANGE.fullmatch(str(columns))
-        first, last = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
-        if not FIRST_VALUE_COLUMN <= first <= last <= limits.COLUMNS:
-            raise MeshDumpError(
-                f"{quoted(str(columns))} is not a value column or a range of them",
-                "Write a number or a range such as 3-5. The id is column 1, the first value 2.",
-            )
-        check_name(name)
-        for other in ranges:
-            if first <= other.last and other.first <= last:
-                raise MeshDumpError(
-                    f"column {max(first, other.first)} is named twice, "
-                    f"{quoted(other.name)} and {quoted(name)}",
-                    "Give each column one name.",
-                )
-        ranges.append(NamedRange(first, last, name))
-    return tuple(ranges)
 
 
 class Source(NamedTuple):
-    entry: Entry
+    """Where values come from: the entries with this layout at this timestep."""
+
+    timestep: int
+    layout: Layout
     column: int  # among the values, from 0
+
+
+class Column(NamedTuple):
+    """What a user needs to name a column."""
+
+    number: int
+    label: Label
+    sample: str
 
 
 class Columns:
@@ -71,92 +35,124 @@ class Columns:
     A name in a header follows its column wherever that entry has it; a user's name stays put.
     """
 
-    def __init__(self, owner: str, entries: Mapping[int, Entry], named: Sequence[NamedRange]):
+    def __init__(self, owner: str, entries: Mapping[int, Parts], names: NameTable) -> None:
         self.owner = owner
-        self._entries = entries
+        self.entries = entries
         self._timesteps = sorted(entries)
         self._timesteps_with: dict[Layout, list[int]] = {}
-        examples: dict[Layout, Entry] = {}
+        self._examples: dict[Layout, list[Entry]] = {}  # the first, and the last with rows
         for timestep in self._timesteps:
-            entry = entries[timestep]
-            timesteps = self._timesteps_with.setdefault(entry.layout, [])
-            examples.setdefault(entry.layout, entry)
-            if entry.rows:  # an entry with no rows gives nothing to hold
-                timesteps.append(timestep)
-        self._check_exist(named)
+            for entry in entries[timestep]:
+                timesteps = self._timesteps_with.setdefault(entry.layout, [])
+                examples = self._examples.setdefault(entry.layout, [entry, entry])
+                if entry.rows:  # an entry with no rows gives nothing to hold
+                    timesteps.append(timestep)
+                    examples[1] = entry
+        self._first_number = self._number_fields()
+        self.named = named_ranges(owner, names)
+        self._check_exist()
         self.components: dict[str, int] = {}
         self._is_scalar: dict[str, bool] = {}
         self._column_of: dict[Layout, dict[Label, int]] = {}
         usual = self._agreed_labels()
-        for layout, example in examples.items():
-            self._register(layout, self._labels(layout, usual, named), example)
+        for layout in self._examples:
+            self._register(layout, self._labels(layout, usual))
 
-    def current(self, timestep: int, hold: bool) -> Entry | None:
-        return self._latest(self._timesteps, timestep) if hold else self._entries.get(timestep)
+    def current(self, timestep: int, hold: bool) -> int | None:
+        """The timestep of the entries that a step stands on."""
+        if hold:
+            return _latest(self._timesteps, timestep)
+        return timestep if timestep in self.entries else None
 
-    def sources(self, name: str, timestep: int, hold: bool) -> list[Source | None]:
+    def sources(self, name: str, timestep: int, hold: bool) -> list[list[Source]]:
         """Where each component of an array comes from at a step."""
         numbers = [0] if self._is_scalar[name] else range(1, self.components[name] + 1)
-        return [self._source((name, number), timestep, hold) for number in numbers]
+        return [self._sources((name, number), timestep, hold) for number in numbers]
 
     def column_numbers(self, name: str) -> list[int]:
         """As users count them, in the first entry that has the array."""
-        for columns in self._column_of.values():
+        for layout, columns in self._column_of.items():
             if found := [column for label, column in columns.items() if label[0] == name]:
-                return [column + FIRST_VALUE_COLUMN for column in found]
+                return [column + self._first_number[layout] for column in found]
         return []
 
-    def _source(self, label: Label, timestep: int, hold: bool) -> Source | None:
-        candidates = [self._entries.get(timestep)]
+    def listed(self) -> list[Column]:
+        """Samples are from the last step, since many fields start as zeros."""
+        samples: dict[tuple[int, Label], str] = {}
+        for layout, columns in self._column_of.items():
+            words = self._examples[layout][1].first_row.decode(errors="replace").split()[1:]
+            for label, column in columns.items():
+                key = (column + self._first_number[layout], label)
+                samples[key] = "".join(words[column : column + 1]) or samples.get(key, "")
+        return [Column(*key, sample) for key, sample in sorted(samples.items())]
+
+    def _sources(self, label: Label, timestep: int, hold: bool) -> list[Source]:
+        having = {layout: of[label] for layout, of in self._column_of.items() if label in of}
         if hold:
-            candidates = [self._latest(steps, timestep) for steps in self._timesteps_with.values()]
-        having = [e for e in candidates if e and label in self._column_of[e.layout]]
-        if not having:
-            return None
-        entry = max(having, key=lambda entry: entry.timestep)
-        return Source(entry, self._column_of[entry.layout][label])
+            times = (_latest(self._timesteps_with[layout], timestep) for layout in having)
+            timestep = max((time for time in times if time is not None), default=timestep)
+        layouts = dict.fromkeys(entry.layout for entry in self.entries.get(timestep, ()))
+        return [Source(timestep, layout, having[layout]) for layout in layouts if layout in having]
 
-    def _latest(self, timesteps: list[int], timestep: int) -> Entry | None:
-        after = bisect_right(timesteps, timestep)
-        return self._entries[timesteps[after - 1]] if after else None
+    def _number_fields(self) -> dict[Layout, int]:
+        """Files that give one step different fields number their columns on from each other."""
+        together = {
+            frozenset(entry.layout for entry in entries)
+            for entries in self.entries.values()
+            if len(entries) > 1
+        }
+        first_number: dict[Layout, int] = {}
+        for layout in self._examples:
+            after = [
+                number + other.width - 1
+                for other, number in first_number.items()
+                if other.labels
+                and layout.labels
+                and set(other.labels).isdisjoint(layout.labels)
+                and any(layout in group and other in group for group in together)
+            ]
+            first_number[layout] = max(after, default=FIRST_VALUE_COLUMN)
+        return first_number
 
-    def _check_exist(self, named: Sequence[NamedRange]) -> None:
-        widest = max((layout.width for layout in self._timesteps_with), default=1)
-        for _, last, name in named:
-            if last > widest:
-                for entry in self._entries.values():
-                    entry.check()  # the likelier cause
-                raise MeshDumpError(
-                    f"no step has {self.owner} value column {last}, named {quoted(name)}",
+    def _check_exist(self) -> None:
+        ends = (first + layout.width - 2 for layout, first in self._first_number.items())
+        widest = max(ends, default=1)
+        for named in self.named:
+            if named.last > widest:
+                for first, _ in self._examples.values():
+                    first.check()  # the likelier cause
+                raise named.error(
+                    f"no step has {self.owner} value column {named.last}, "
+                    f"named {quoted(named.name)}",
                     f"The id is column 1, and the widest {self.owner} values have {widest}.",
                 )
 
     def _agreed_labels(self) -> dict[int, Label]:
         """What headers call each column, where all that name it agree."""
         seen: dict[int, set[Label]] = {}
-        for layout in self._timesteps_with:
+        for layout in self._examples:
             for column, label in enumerate(layout.labels):
                 seen.setdefault(column, set()).add(label)
         return {column: labels.pop() for column, labels in seen.items() if len(labels) == 1}
 
-    def _labels(
-        self, layout: Layout, usual: dict[int, Label], named: Sequence[NamedRange]
-    ) -> list[Label]:
+    def _labels(self, layout: Layout, usual: dict[int, Label]) -> list[Label]:
+        start = self._first_number[layout]
         known = dict(enumerate(layout.labels)) or usual
         from_user = {
-            column - FIRST_VALUE_COLUMN: (name, 0 if first == last else column - first + 1)
-            for first, last, name in named
-            for column in range(first, last + 1)
+            number - start: (name, 0 if first == last else number - first + 1)
+            for first, last, name, _ in self.named
+            for number in range(first, last + 1)
         }
         from_file = {column: label for column, label in known.items() if column not in from_user}
         labels = {**_with_whole_vectors(from_file), **from_user}
         return [
-            labels.get(column, (f"{self.owner}_col{column + FIRST_VALUE_COLUMN}", 0))
+            labels.get(column, (f"{self.owner}_col{column + start}", 0))
             for column in range(layout.width - 1)
         ]
 
-    def _register(self, layout: Layout, labels: list[Label], example: Entry) -> None:
+    def _register(self, layout: Layout, labels: list[Label]) -> None:
         columns = self._column_of[layout] = {}
+        example = self._examples[layout][0]
         reserved = (f"{self.owner}_id", f"{self.owner}_type", GHOST_ARRAY)
         for column, (name, number) in enumerate(labels):
             try:
@@ -165,12 +161,19 @@ class Columns:
                 raise example.error(error.cause, error.remedy) from None
             is_scalar = self._is_scalar.setdefault(name, number == 0)
             if name in reserved or (name, number) in columns or is_scalar != (number == 0):
-                raise example.error(
-                    f"two {self.owner} arrays have the name {quoted(name)}",
-                    f"Give column {column + FIRST_VALUE_COLUMN} another name.",
-                )
+                cause = f"two {self.owner} arrays have the name {quoted(name)}"
+                for named in reversed(self.named):
+                    if named.name == name:
+                        raise named.error(cause, "Choose another name.")
+                number = column + self._first_number[layout]
+                raise example.error(cause, f"Give column {number} another name.")
             columns[name, number] = column
             self.components[name] = max(self.components.get(name, 1), number)
+
+
+def _latest(timesteps: list[int], timestep: int) -> int | None:
+    after = bisect_right(timesteps, timestep)
+    return timesteps[after - 1] if after else None
 
 
 def _with_whole_vectors(labels: dict[int, Label]) -> dict[int, Label]:

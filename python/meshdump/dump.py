@@ -6,7 +6,7 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from typing import overload
 
-from .columns import Names, parse_names
+from .names import Names, name_table
 from .options import Options
 from .run import Run
 from .series import Series
@@ -78,8 +78,8 @@ def open(
 ) -> Dump:
     """Index a file, a wildcard or a list of them. The options are those of the ParaView reader."""
     options = Options(
-        node_names=parse_names(node_names),
-        element_names=parse_names(element_names),
+        node_names=name_table(node_names),
+        element_names=name_table(element_names),
         point_arrays=[point_arrays] if isinstance(point_arrays, str) else point_arrays,
         cell_arrays=[cell_arrays] if isinstance(cell_arrays, str) else cell_arrays,
         time_filter=time_filter or "",

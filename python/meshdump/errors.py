@@ -32,6 +32,10 @@ class MeshDumpWarning(Problem, UserWarning):
     """Something was passed over or changed, and the rest is sound."""
 
 
+class RepairNote(MeshDumpWarning):
+    """A fault of the input was mended, and nothing is left wrong."""
+
+
 Report = Callable[[MeshDumpWarning], None]
 
 

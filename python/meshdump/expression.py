@@ -22,6 +22,15 @@ from .errors import MeshDumpError, quoted
 _VARIABLE = re.compile(r"\$(?:(\w+)|\{([^{}]+)\})")
 _PLACEHOLDER = "_variable_"
 _SYNTAX = "Use $name, numbers, + - * / // % **, comparisons, and, or, not, and math functions."
+# What people bring from other languages. The first that is found is the one that is explained.
+_MENDS = {
+    r"&": "Write and in place of && or &.",
+    r"\|": "Write or in place of || or |.",
+    r"=[<>]": "Write <= or >=, with the = last.",
+    r"(?<![<>=!])=(?!=)": "Write == to compare.",
+    r"!(?!=)": "Write not in place of !.",
+    r"\^": "Write ** for a power.",
+}
 
 Values = Mapping[str, Array]
 Evaluate = Callable[[Values], Array]
@@ -33,16 +42,20 @@ class Expression:
     def __init__(self, text: str) -> None:
         self.text = text
         self.variables: list[str] = []
+        self.constants: list[str] = []  # those written without "math."
         if len(text) > limits.EXPRESSION_CHARACTERS:
             raise self.error(f"is longer than {limits.EXPRESSION_CHARACTERS} characters")
         self._placeholders: dict[str, str] = {}
         source = " ".join(_VARIABLE.sub(self._substitute, text).split())
+        self._mend = next(
+            (mend for sign, mend in _MENDS.items() if re.search(sign, source)), _SYNTAX
+        )
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 tree = ast.parse(source.replace("<>", "!="), mode="eval")
         except (SyntaxError, ValueError, RecursionError, MemoryError):
-            raise self.error("cannot be parsed") from None
+            raise self.error("cannot be parsed", self._mend) from None
         self._evaluate = self._build(tree.body, 0)
 
     def select(self, values: Values, count: int) -> Array:
@@ -75,6 +88,7 @@ class Expression:
         if name in self._placeholders:
             return self._variable(self._placeholders[name], None)
         if name in CONSTANTS:
+            self.constants += [name] * isinstance(node, ast.Name)
             return lambda values: as_number(CONSTANTS[name])
         if isinstance(node, ast.Subscript) and _name_of(node.value) in self._placeholders:
             index: Any = getattr(node.slice, "value", None)
@@ -96,7 +110,11 @@ class Expression:
                 raise self.error(f"gives {_name_of(node.func)} {len(node.args)} argument(s)")
             return apply(function, *node.args)
         unknown = _name_of(node.func if isinstance(node, ast.Call) else node)
-        raise self.error(f"uses {quoted(unknown or type(node).__name__)}, which is not allowed")
+        cause = f"uses {quoted(unknown or type(node).__name__)}, which is not allowed"
+        bare = node.value if isinstance(node, ast.Subscript) else node
+        if isinstance(bare, ast.Name) and bare.id not in (*FUNCTIONS, *self._placeholders):
+            raise self.error(cause, f"A variable starts with $: write ${bare.id}.")
+        raise self.error(cause, self._mend)
 
     def _comparison(self, node: ast.Compare, depth: int) -> Evaluate:
         left = self._build(node.left, depth + 1)

@@ -7,16 +7,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 
-from .columns import NamedRange
 from .errors import MeshDumpError
+from .names import NameTable
 
 MISSING_VALUES = ("nan", "hold")
 
 
 @dataclass(frozen=True)
 class Options:
-    node_names: tuple[NamedRange, ...] = ()
-    element_names: tuple[NamedRange, ...] = ()
+    node_names: NameTable = ()
+    element_names: NameTable = ()
     point_arrays: Sequence[str] | None = None
     cell_arrays: Sequence[str] | None = None
     time_filter: str = ""

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array
-from .columns import parse_names
 from .errors import MeshDumpError, quoted
-from .index.entry import ELEMENT_VALUES, NODE_VALUES
+from .index.entry import ELEMENT_VALUES, NODE_VALUES, by_layout
 from .mesh.triangles import triangles_of
+from .names import name_table
 from .options import Options
 from .run import Run
 from .selection import ElementFilter, matching_timesteps
@@ -147,7 +147,7 @@ class mdump:
     def _series(self, mapped: dict[str, int]) -> Series:
         columns = frozenset(mapped.values()) - {1}
         if columns not in self._views:
-            names = parse_names([(column, f"column {column}") for column in columns])
+            names = name_table([(column, f"column {column}") for column in columns])
             self._views[columns] = Series(self._run, Options(element_names=names))
         return self._views[columns]
 
@@ -178,11 +178,21 @@ class mdump:
         return chosen.astype(bool)
 
     def _value_rows(self, kind: str, timestep: int) -> Array:
-        entry = self._run.timeline.entries[kind].get(timestep)
-        if entry is None:
+        """Files that give other fields add columns, and those that give other ids add rows."""
+        timeline = self._run.timeline
+        groups = by_layout(timeline.kept(timeline.entries[kind].get(timestep, ())))
+        if not groups:
             return []
-        rows = read_sorted(self._run.catalog.storage, entry)
-        return _table(rows.ids, rows.data)
+        tables = [read_sorted(self._run.catalog.storage, parts) for parts in groups]
+        ids = np.unique(np.concatenate([table.ids for table in tables]))
+        columns: dict[object, Array] = {}
+        for parts, table in zip(groups, tables):
+            labels = dict(enumerate(parts[0].layout.labels))
+            for place, values in enumerate(table.data.T):
+                key = labels.get(place, place) if len(groups) > 1 else place
+                column = columns.setdefault(key, np.full(len(ids), np.nan))
+                column[np.searchsorted(ids, table.ids)] = values
+        return _table(ids, *columns.values())
 
 
 class _TimeSelection:

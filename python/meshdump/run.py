@@ -25,7 +25,7 @@ class Run:
 
     def refresh(self, team: Team = ALONE, progress: Progress = no_progress) -> Run:
         """Index what is new on disk, and report each warning once."""
-        self.timeline = Timeline(self.catalog.refresh(team, progress))
+        self.timeline = Timeline(self.catalog.refresh(team, progress), self.report_once)
         self.loader = Loader(self.catalog.storage, self.report_once)
         fresh = [w for w in self.timeline.warnings if str(w) not in self._reported]
         self._reported.update(map(str, fresh))

@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from .arrays import Array, frozen
+from .errors import MeshDumpWarning
 from .expression import Expression
 from .snapshot import CellBlock, with_rows
 
@@ -38,6 +39,14 @@ class ElementFilter:
                     f"Known are {', '.join(['$id', '$type', *known[:20]])}.",
                 )
         self.arrays = [name for name in self._array_of.values() if name in array_names]
+        self.warnings = [
+            MeshDumpWarning(
+                f"the filter takes {name} for the constant, not for the array of that name",
+                f"Write ${name} for the array, or math.{name} for the constant.",
+            )
+            for name in self._expression.constants
+            if name in array_names
+        ]
 
     def matches(self, cell_data: Mapping[str, Array]) -> Array:
         values = {variable: cell_data[name] for variable, name in self._array_of.items()}

@@ -8,8 +8,9 @@ from itertools import compress
 
 from .assembly import Assembler
 from .errors import MeshDumpError
-from .mesh.pieces import WHOLE, Piece
+from .mesh.piece import WHOLE, Piece
 from .options import Options
+from .roles import Roles, choose_roles
 from .run import Run
 from .selection import matching_timesteps
 from .snapshot import Snapshot
@@ -65,3 +66,11 @@ class Series(Schedule):
 
     def snapshot(self, index: int, piece: Piece = WHOLE) -> Snapshot:
         return self.assembler.snapshot(self.steps[index], piece)
+
+    def frame(self, index: int, piece: Piece) -> Snapshot:
+        """A snapshot with global ids, for ParaView."""
+        return self.assembler.snapshot(self.steps[index], piece, with_global_ids=True)
+
+    def roles(self) -> Roles:
+        assembler = self.assembler
+        return choose_roles(assembler.node_arrays, assembler.element_arrays, self.timesteps[0])

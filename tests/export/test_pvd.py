@@ -1,5 +1,6 @@
 import os
 import resource
+import shutil
 import signal
 import subprocess
 import sys
@@ -7,7 +8,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from support import GRAINS
+from support import GRAINS, STORED
 from support.dumps import (
     ALL_FLAGS,
     ALL_NAMES,
@@ -97,6 +98,7 @@ def test_resume_redoes_a_step_whose_file_is_gone(dump, convert):
     [
         (CLEAN, ["--time-stride=2"], "options differ (time_stride)"),
         (CLEAN, ["--compression=none"], "options differ (compression)"),
+        (CLEAN, ["--ghost-levels=1"], "options differ (ghost_levels)"),
         (CLEAN.replace("2.5", "2.6"), [], "data differ in the element values of timestep 10"),
         (CLEAN.replace("0 2\n", "0 3\n"), [], "data differ in the nodes"),
         (MESH, [], "data differ"),
@@ -192,3 +194,13 @@ def test_a_terminal_gets_a_progress_bar_and_a_log_does_not(dump, tmp_path):
     assert b"#] 2/2 steps" in os.read(ours, 4096)
     os.close(ours)
     assert meshdump(*arguments).stderr == ""
+
+
+def test_a_conversion_by_release_1_0_resumes_and_gains_global_ids(convert, tmp_path):
+    source = shutil.copytree(STORED / "1.0-journal", tmp_path / "out") / "steps.mdump"
+    path = convert(source, "run.pvd", "--element-name=2=spin", "--resume")
+    assert read_pvd(path) == read(source, element_names={2: "spin"})
+    pieces = [file.read_bytes() for file in path.parent.glob("vtk_data/*.vtu")]
+    assert [b'GlobalIds="GlobalElementId"' in piece for piece in pieces] == [True] * len(
+        read(source)
+    )

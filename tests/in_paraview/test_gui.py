@@ -3,7 +3,7 @@ import shlex
 import pytest
 
 from support import DROPLET, GRAINS, ROOT
-from support.dumps import read
+from support.dumps import MESH, read, values
 from support.gui import (
     APPLY,
     PROPERTIES,
@@ -13,6 +13,7 @@ from support.gui import (
     file_open,
     home_in,
     in_gui,
+    in_shell,
     name_column,
     player_arguments,
 )
@@ -21,10 +22,17 @@ from support.programs import MESHDUMP, PACKAGE, in_paraview, run
 pytestmark = pytest.mark.paraview
 
 
+def with_plugin(home):
+    env = {**home_in(home), "PV_PLUGIN_PATH": str(ROOT / "plugin")}
+    if in_paraview("answer(meshdump.install.bundle.loads_python_plugins())") == [False]:
+        env.update(PACKAGE, PV_PLUGIN_PATH=str(ROOT / "xml"))
+    return env
+
+
 def test_open_name_apply_and_step(tmp_path):
     events = [*file_open(GRAINS), *APPLY]
     events += [(f"{PROPERTIES}/CellArrays/ArraySelectionWidget", "setCheckState", "0.0,0"), *APPLY]
-    events += [*name_column("ElementValueNames", "2", "orientation"), *APPLY]
+    events += [*name_column("ElementValueNames", "", "orientation"), *APPLY]
     events += [(f"{WINDOW}/variableToolbar/displayColor/Variables", "activated", "orientation")]
     events += [(f"{WINDOW}/VCRToolbar/actionVCRNextFrame", "activate", "")]
     script = f"""
@@ -35,35 +43,56 @@ def test_open_name_apply_and_step(tmp_path):
         picture = view.SMProxy.CaptureWindow(1).GetPointData()
         answer(len({{tuple(pixel) for pixel in next(iter(arrays_of(picture).values()))[::37]}}))
         SaveState({str(tmp_path / "state.pvsm")!r})
+        from paraview import smstate
+        open({str(tmp_path / "state.py")!r}, "w").write(smstate.get_state())
     """
-    env = {**home_in(tmp_path), "PV_PLUGIN_PATH": str(ROOT / "plugin")}
-    if in_paraview("answer(meshdump.install.bundle.loads_python_plugins())") == [False]:
-        env.update(PACKAGE, PV_PLUGIN_PATH=str(ROOT / "xml"))
-    panel, shown, colours = in_gui(tmp_path, events, script, env=env)
+    panel, shown, colours = in_gui(tmp_path, events, script, env=with_plugin(tmp_path))
     assert panel == [["orientation", "energy"], ["CELLS", "orientation"], 4]
     assert shown == read(GRAINS, element_names={2: "orientation"}, cell_arrays=["orientation"])[1]
     assert colours > 20
-    restore = "LoadState(sys.argv[1]); answer(steps_of(FindSource('grains.mdump'), [4]))"
-    assert in_paraview(restore, tmp_path / "state.pvsm", program=[*XVFB, "pvpython"]) == [[shown]]
+    look = "; answer(steps_of(FindSource('grains.mdump'), [4]))"
+    for name, load in (("state.pvsm", "LoadState"), ("state.py", "runpy.run_path")):
+        script = f"{load}(sys.argv[1]){look}"
+        assert in_paraview(script, tmp_path / name, program=[*XVFB, "pvpython"]) == [[shown]]
 
 
-def test_meshdump_view(tmp_path):
+def test_the_refresh_button(dump, tmp_path):
+    path = dump(MESH + values(0, "1 1") + values(1, "1 2"))
+    grow = f"print({values(2, '1 3')!r}, file=open({str(path)!r}, 'a'), flush=True)"
+    events = [*file_open(path), *APPLY, *in_shell(grow)]
+    events += [(f"{PROPERTIES}/Refresh/PushButton", "activate", "")]
+    events += [(f"{WINDOW}/VCRToolbar/actionVCRLastFrame", "activate", "")]
     script = """
-        cells = GetActiveSource().GetDataInformation().GetNumberOfCells()
-        answer([cells, GetAnimationScene().EndTime])
+        grid = GetActiveSource().GetClientSideObject().GetOutputDataObject(0)
+        answer(arrays_of(grid.GetCellData())[GetDisplayProperties().ColorArrayName[1]])
+    """
+    assert in_gui(tmp_path, events, script, env=with_plugin(tmp_path)) == [[3, None]]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        ([DROPLET], [[8, 500, []], ["CELLS", "element_id"]]),
+        (
+            [
+                *(GRAINS, "--element-name=3=walls", "--element-filter=$id <= 9", "--point-arrays"),
+                *("--cell-arrays=walls", "--time-step-size=0.5", "--missing-values=hold"),
+            ],
+            [[9, 20, ["walls"]], ["CELLS", "walls"]],
+        ),
+    ],
+)
+def test_meshdump_view(tmp_path, arguments, expected):
+    script = """
+        reader = GetActiveSource()
+        cells = reader.GetDataInformation().GetNumberOfCells()
+        answer([cells, GetAnimationScene().EndTime, [*reader.PointArrays, *reader.CellArrays]])
         answer(GetDisplayProperties().ColorArrayName[:])
     """
-    arguments = shlex.join(player_arguments(tmp_path, [], script))
+    player = shlex.join(player_arguments(tmp_path, [], script))
     launcher = tmp_path / "paraview"
-    launcher.write_text(f'#!/bin/sh\nexec env -u PYTHONPATH paraview "$@" {arguments}\n')
+    launcher.write_text(f'#!/bin/sh\nexec env -u PYTHONPATH paraview "$@" {player}\n')
     launcher.chmod(0o755)
-    run(
-        *XVFB,
-        *MESHDUMP,
-        "view",
-        DROPLET,
-        "--paraview",
-        tmp_path,
-        env={**home_in(tmp_path), **PACKAGE},
-    )
-    assert answers_in(tmp_path) == [[8, 500], ["CELLS", "element_id"]]
+    env = {**home_in(tmp_path), **PACKAGE}
+    run(*XVFB, *MESHDUMP, "view", "--paraview", tmp_path, *arguments, env=env)
+    assert answers_in(tmp_path) == expected

@@ -4,7 +4,7 @@ import pytest
 
 from support import GRAINS, ROOT
 from support.gui import APPLY, file_open, home_in, in_gui
-from support.programs import in_paraview, meshdump
+from support.programs import in_paraview, meshdump, run
 
 pytestmark = pytest.mark.paraview
 
@@ -36,6 +36,10 @@ def test_a_plainly_started_paraview_has_the_reader_until_uninstall(tmp_path):
     """
     ((package, steps),) = in_paraview(script, GRAINS, load=False, env=env)
     assert (package.startswith(str(home)), steps) == (True, 11)
+    trace = tmp_path / "trace.py"
+    line_to_add = said.splitlines()[-1].strip().encode() + b"\n"
+    trace.write_bytes(line_to_add + (ROOT / "tests/stored/1.0/state.py").read_bytes())
+    assert "Traceback" not in run("pvpython", trace, env=env, cwd=ROOT / "tests/stored/1.0").stderr
     look = "answer([[s.GetXMLName(), len(times_of(s))] for s in GetSources().values()])"
     assert in_gui(tmp_path, [*file_open(GRAINS), *APPLY], look, env=env) == [
         [["MeshDumpReader", 11]]

@@ -13,17 +13,16 @@ SIZES = """
         reader = OpenDataFile(path)
         repaired = steps_of(reader)
         sizes = steps_of(CellSize(reader), times_of(reader))
+        is_noted = "twisted" in reader.GetProperty("Summary").GetData()
         reader.RepairCornerOrder = 0
-        answer([sizes, repaired != steps_of(reader)])
+        answer([sizes, repaired != steps_of(reader), is_noted])
 """
 
 
 def check(paths, twisted):
-    messages = []
-    found = in_paraview(SIZES, *paths, messages=messages)
-    assert [was_changed for _, was_changed in found] == twisted
-    assert len(messages) == sum(twisted)
-    for steps, _ in found:
+    found = in_paraview(SIZES, *paths)
+    assert [facts for _, *facts in found] == [[each, each] for each in twisted]
+    for steps, *_ in found:
         assert len(steps) > 2
         for step in steps:
             x0, x1, y0, y1, z0, z1 = step["box"]

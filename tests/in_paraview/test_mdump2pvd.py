@@ -109,3 +109,9 @@ def test_a_terminal_gets_one_progress_bar_and_a_log_none(dump, tmp_path, way):
     assert os.read(ours, 1 << 16).count(b"#] 2/2 steps") == 1
     os.close(ours)
     assert "steps" not in mdump2pvd(way, *arguments).stderr
+
+
+@pytest.mark.parametrize(("way", "lines"), [("serial", 0), ("2 ranks", 1)])
+def test_pieces_with_no_ghost_cells_get_one_line_about_seams(dump, tmp_path, way, lines):
+    said = mdump2pvd(way, dump(CLEAN), "-o", tmp_path / "run.pvd").stderr.splitlines()
+    assert sum("seams" in line and "--ghost-levels 1" in line for line in said) == lines

@@ -1,4 +1,5 @@
 import gzip
+import re
 from xml.etree import ElementTree
 
 import pytest
@@ -85,8 +86,10 @@ def test_the_python_plugin_needs_no_help_where_paraview_can_load_any(tmp_path):
 
 def test_every_property_has_help():
     proxy = ElementTree.parse(ROOT / "xml/MeshDumpReader.xml").find(".//SourceProxy")
-    shown = [p for p in proxy if p.get("name") and not p.get("name").endswith("Info")]
-    assert len(shown) == 13
+    shown = [
+        p for p in proxy if p.get("name") and not re.search("Info$|^Has|^Found", p.get("name"))
+    ]
+    assert len(shown) == 15
     assert all(len(p.findtext("Documentation")) > 20 for p in shown)
 
 
@@ -122,7 +125,7 @@ def test_file_open_goes_by_name_and_then_by_content(dump, tmp_path):
         "tmp.mdump.100",
         "a_2.mdump",
     ]
-    ours = [dump(CLEAN, name) for name in names]
+    ours = [dump(CLEAN, name) for name in names] + [dump("", "empty.mdump")]
     ours += [dump(gzip.compress(CLEAN.encode()), name) for name in ("a.mdump.gz", "mesh.2.gz")]
     atoms = dump("ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n0\n", "mesh.atoms")
     script = """
@@ -133,8 +136,8 @@ def test_file_open_goes_by_name_and_then_by_content(dump, tmp_path):
             found = factory.GetReaders(path, servermanager.ActiveConnection.Session)
             answer("MeshDumpReader" in map(found.GetString, range(found.GetLength())))
     """
-    found = in_paraview(script, tmp_path / "mesh.vtu", atoms, *ours)
-    assert found == ["XMLUnstructuredGridReader", False, False] + [True] * len(ours)
+    found = in_paraview(script, tmp_path / "mesh.vtu", atoms, dump("", "mesh.x"), *ours)
+    assert found == ["XMLUnstructuredGridReader", False, False, False] + [True] * len(ours)
 
 
 def test_a_fault_is_one_message_and_an_empty_picture(dump):

@@ -5,12 +5,11 @@ import shutil
 
 import pytest
 
-from support import ROOT
-from support.dumps import ODD_NAMES, block_of_cubes, read
+from support import STORED
+from support.dumps import MESH, ODD_NAMES, block_of_cubes, entry, read, values
 from support.programs import in_paraview
 
 pytestmark = pytest.mark.paraview
-STORED = ROOT / "tests" / "stored"
 PROPERTIES = {
     "NodeValueNames": ["2", ODD_NAMES[1]],
     "ElementValueNames": ["2", ODD_NAMES[0], "3-4", ODD_NAMES[2], "5", "hidden"],
@@ -78,10 +77,63 @@ def test_the_data_has_moved(saved, tmp_path):
     assert in_paraview(script, state, tmp_path) == expected_from(saved / "cubes.mdump")
 
 
-@pytest.mark.parametrize("release", sorted(path.name for path in STORED.iterdir() if path.is_dir()))
+@pytest.mark.parametrize(
+    "release", sorted(path.parent.name for path in STORED.glob("*/state.pvsm"))
+)
 def test_what_a_release_stored_still_opens(release):
     folder = STORED / release
     expected = [json.loads((folder / "expected.json").read_text())]
     script = "    LoadState(sys.argv[1], data_directory=sys.argv[2])" + REPORT
     assert in_paraview(script, folder / "state.pvsm", folder) == expected
     assert in_paraview("    runpy.run_path('state.py')" + REPORT, cwd=folder) == expected
+
+
+RANDOM_EDITS = """
+    import random
+    from paraview import smstate
+    def shown(reader):
+        grid = fetch(reader, 0)
+        return [arrays_of(grid.GetPointData()), arrays_of(grid.GetCellData())]
+    for seed in range(30):
+        chance = random.Random(seed)
+        reader = MeshDumpReader(FileNames=sys.argv[1])
+        for _ in range(chance.randint(1, 7)):
+            owner, arrays = chance.choice([("Element", "CellArrays"), ("Node", "PointArrays")])
+            action, boxes = chance.choice("ccrrf"), reader.GetProperty(arrays)
+            if action == "c" and boxes.Available:
+                setattr(reader, arrays, sorted(set(boxes) ^ {chance.choice(boxes.Available)}))
+            elif action == "r":
+                rows = zip(chance.sample("23", chance.randint(0, 2)), chance.sample("wxyz", 2))
+                setattr(reader, owner + "ValueNames", [cell for row in rows for cell in row])
+            elif action == "f":
+                reader.FileNames = chance.choice(sys.argv[1:])
+            if chance.random() < 0.7:
+                reader.UpdatePipeline(0)
+        answer(shown(reader))
+        SaveState(f"{seed}.pvsm")
+        open(f"{seed}.py", "w").write(smstate.get_state())
+        Delete(reader)
+"""
+RESTORE_EACH = """
+    for seed in range(30):
+        name = f"{seed}.{sys.argv[1]}"
+        LoadState(name) if name.endswith("m") else runpy.run_path(name)
+        (reader,) = GetSources().values()
+        grid = fetch(reader, 0)
+        answer([arrays_of(grid.GetPointData()), arrays_of(grid.GetCellData())])
+        Delete(reader)
+"""
+
+
+def test_a_state_restores_what_random_edits_left_on_show(dump, tmp_path):
+    files = [
+        dump(
+            MESH + values(0, "1 1 2 3", words=names) + entry("NODE VALUES", 0, ["1 4 5 6"], names),
+            f"{number}.mdump",
+        )
+        for number, names in enumerate(["id a b c", "id b d a", ""])
+    ]
+    shown = in_paraview(RANDOM_EDITS, *files, cwd=tmp_path)
+    assert len({str(arrays) for arrays in shown}) > 20
+    for suffix in ("pvsm", "py"):
+        assert in_paraview(RESTORE_EACH, suffix, cwd=tmp_path) == shown

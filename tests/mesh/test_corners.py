@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from meshdump import CellBlock
 from meshdump.mesh.corners import is_twisted
-from meshdump.mesh.pieces import Piece
+from meshdump.mesh.piece import Piece
 from meshdump.options import Options
 from meshdump.run import Run
 from meshdump.series import Series

@@ -3,7 +3,7 @@ import warnings
 import numpy as np
 import pytest
 
-from meshdump.mesh.pieces import Piece
+from meshdump.mesh.piece import Piece
 from meshdump.options import Options
 from meshdump.run import Run
 from meshdump.series import Series
@@ -33,6 +33,11 @@ def test_the_pieces_together_are_the_whole(dump, each_parser, name, count, test)
         for index in range(len(whole.steps)):
             parts = [plain(r.snapshot(index, Piece(n, count))) for n, r in enumerate(ranks)]
             assert pieces_by_id(parts) == by_id(plain(whole.snapshot(index)))
+            flags = (
+                zip(p["point_data"]["node_id"], p["point_data"]["vtkGhostType"]) for p in parts
+            )
+            owned = sorted(node for pairs in flags for node, is_ghost in pairs if not is_ghost)
+            assert owned == whole.snapshot(index).point_data["node_id"].tolist()
 
 
 @pytest.mark.parametrize("levels", [0, 1, 2])
@@ -51,4 +56,11 @@ def test_a_piece_has_its_cells_their_neighbours_and_no_other_nodes(dump, levels)
     assert ("vtkGhostType" in piece.cell_data) == (levels > 0)
     if levels:
         assert piece.cell_data["vtkGhostType"].tolist() == (~own[kept]).tolist()
-        assert (piece.point_data["vtkGhostType"] == ~np.isin(node_ids, corners[own])).all()
+    owned = node_ids[piece.point_data["vtkGhostType"] == 0]
+    assert set(np.setdiff1d(corners[own], corners[~own])) < set(owned) < set(corners[own].flat)
+
+
+def test_a_filter_leaves_no_piece_empty_while_there_are_cells_to_share(dump, each_parser):
+    series = series_of(dump(block_of_cubes(3)), element_filter="$v[1] == 2 and $type == 1")
+    pieces = [series.snapshot(0, Piece(n, 4)).cell_data["element_id"].tolist() for n in range(4)]
+    assert pieces == [[126, 140], [154], [168], [182]]

@@ -95,8 +95,9 @@ def read_with_warnings(files, **options):
 def by_id(step):
     """What must not depend on how a step is split into pieces."""
     ids = step["point_data"]["node_id"]
+    point_data = {name: a for name, a in step["point_data"].items() if name != "vtkGhostType"}
     points = {
-        node: (step["points"][n], {name: array[n] for name, array in step["point_data"].items()})
+        node: (step["points"][n], {name: array[n] for name, array in point_data.items()})
         for n, node in enumerate(ids)
     }
     cells = [

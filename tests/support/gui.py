@@ -41,6 +41,13 @@ def name_column(table, columns, name):
     return events
 
 
+def in_shell(command):
+    """Open the Python shell, run a line in it, and close it."""
+    toggle = menu("menu_View", "Python Shell")
+    console = f"{WINDOW}/pythonShellDock/pythonShell/consoleWidget"
+    return [*toggle, (console, "executeCommand", command), *toggle]
+
+
 def home_in(folder):
     """Variables for a home folder whose only setting turns off the welcome dialog."""
     version = run("pvpython", "--version").stdout.split()[-1]
@@ -58,15 +65,10 @@ def player_arguments(folder, events, script):
     keep = f"kept = open({str(answers)!r}, 'a', 1)\n"
     keep += "def answer(value): print(json.dumps(value), file=kept)\n"
     (folder / "look.py").write_text(PRELUDE + keep + textwrap.dedent(script))
-    shell = f"{WINDOW}/pythonShellDock/pythonShell/consoleWidget"
     command = f"__import__('runpy').run_path({str(folder / 'look.py')!r}) and None"
     lines = [
         "<pqevent object={} command={} arguments={}/>".format(*map(quoteattr, event))
-        for event in [
-            *events,
-            *menu("menu_View", "Python Shell"),
-            (shell, "executeCommand", command),
-        ]
+        for event in [*events, *in_shell(command)]
     ]
     (folder / "events.xml").write_text("\n".join(["<pqevents>", *lines, "</pqevents>"]))
     return [f"--test-script={folder / 'events.xml'}", "--exit"]

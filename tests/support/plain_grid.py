@@ -6,8 +6,11 @@ SHAPES = {1: "vertex", 5: "triangle", 9: "quad", 10: "tetra", 12: "hexahedron"}
 
 
 def arrays_of(data):
+    """All but the global ids, which a Snapshot lacks."""
     found = {}
     for array in map(data.GetArray, range(data.GetNumberOfArrays())):
+        if array is data.GetGlobalIds():
+            continue
         numbers = vtk_to_numpy(array)
         items = numbers.astype(object)
         items[numbers != numbers] = None

@@ -14,6 +14,7 @@ MPI_SETTINGS = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "OMPI_MCA_btl": "^tcp",  # all ranks are on this machine
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
 PACKAGE = {"PYTHONPATH": str(ROOT / "python")}
@@ -44,7 +45,7 @@ def run(*command, status=0, env=None, **options):
         capture_output=True,
         encoding="utf-8",
         errors="replace",
-        timeout=240,
+        timeout=120,
         **options,
     )
     assert status is None or done.returncode == status, done.stdout + done.stderr

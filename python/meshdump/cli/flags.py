@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 
-from ..columns import parse_names
 from ..export.conversion import Job
 from ..export.vtu import COMPRESSORS
+from ..names import name_table
 from ..options import MISSING_VALUES, Options
 
 
@@ -15,6 +15,12 @@ def _naming(text: str) -> tuple[str, str]:
     if not equals:
         raise ArgumentTypeError(f"{text!r} is not COLUMNS=NAME, as in 2=spin or 3-5=velocity")
     return columns, name
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal():
+        raise ArgumentTypeError(f"{text!r} is not 0 or a whole number above it")
+    return int(text)
 
 
 def add_reader_flags(parser: ArgumentParser) -> None:
@@ -56,8 +62,8 @@ def add_reader_flags(parser: ArgumentParser) -> None:
 
 def options_from(arguments: Namespace) -> Options:
     return Options(
-        node_names=parse_names(arguments.node_name),
-        element_names=parse_names(arguments.element_name),
+        node_names=name_table(arguments.node_name),
+        element_names=name_table(arguments.element_name),
         point_arrays=arguments.point_arrays,
         cell_arrays=arguments.cell_arrays,
         time_filter=arguments.time_filter,
@@ -80,8 +86,22 @@ def add_conversion_flags(parser: ArgumentParser, output_help: str) -> None:
     parser.add_argument(
         "--resume", action="store_true", help="finish an interrupted or grown .pvd conversion"
     )
+    parser.add_argument(
+        "--ghost-levels",
+        type=_count,
+        default=0,
+        metavar="N",
+        help="layers of neighbouring cells in each .pvd piece; 1 avoids seams (default: 0)",
+    )
 
 
 def job_from(arguments: Namespace) -> Job:
     options = options_from(arguments)
-    return Job(arguments.files, arguments.output, options, arguments.compression, arguments.resume)
+    return Job(
+        arguments.files,
+        arguments.output,
+        options,
+        arguments.compression,
+        arguments.resume,
+        arguments.ghost_levels,
+    )

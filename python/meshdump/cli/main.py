@@ -16,7 +16,7 @@ from ..export.conversion import convert
 from ..install import bundle, installer, viewer
 from ..tables import native
 from . import reports
-from .flags import add_conversion_flags, add_reader_flags, job_from
+from .flags import add_conversion_flags, add_reader_flags, job_from, options_from
 from .terminal import Terminal
 
 _INTERRUPTED = 130
@@ -29,7 +29,7 @@ def _convert(arguments: Namespace, terminal: Terminal) -> int:
 
 
 def _view(arguments: Namespace, terminal: Terminal) -> int:
-    return viewer.view(arguments.files, arguments.paraview)
+    return viewer.view(arguments.files, options_from(arguments), arguments.paraview)
 
 
 def _install(arguments: Namespace, terminal: Terminal) -> int:
@@ -71,7 +71,7 @@ def _parser() -> ArgumentParser:
         help="when the input is another mesh format, leave out shapes that dumps lack",
     )
     view = command("view", _view, "start ParaView with the plugin loaded and the files open")
-    view.add_argument("files", nargs="+", metavar="FILE", help="mesh dumps or wildcards")
+    add_reader_flags(view)
     install = command("install", _install, "add the reader to your ParaView; needs no root")
     for sub in (view, install):
         sub.add_argument(

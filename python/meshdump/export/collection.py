@@ -6,13 +6,12 @@ output writes to a folder of its own, which takes over when it is complete.
 
 from __future__ import annotations
 
-import json
 import os
 import shutil
 import time
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from ..errors import MeshDumpError
 from ..series import Series
@@ -25,12 +24,10 @@ _PUBLISH_SECONDS = 1.0  # rewriting the .pvd after every tiny step would take qu
 
 
 class Collection:
-    def __init__(self, output: Output, series: Series, compression: str) -> None:
+    def __init__(self, output: Output, series: Series, options: dict[str, Any]) -> None:
         self._output = output
         self._fingerprints = Fingerprints(series)
-        self._options = json.loads(
-            json.dumps({**asdict(series.options), "compression": compression})
-        )
+        self._options = options
         self._home = output.path.with_name("vtk_data")
         self._stage = self._home / f"{output.path.stem}.new"
         self._taking_over = self._stage / "complete"
@@ -80,7 +77,9 @@ class Collection:
     def _finished_steps(self) -> dict[int, Record]:
         options, records = self._journal(self.folder).read()
         if options != self._options:
-            differing = [k for k, v in self._options.items() if options and options.get(k) != v]
+            earlier = options or {}
+            names = {**self._options, **earlier}
+            differing = [name for name in names if earlier.get(name) != self._options.get(name)]
             reason = (
                 f"the options differ ({', '.join(differing)})" if options else "it has no journal"
             )

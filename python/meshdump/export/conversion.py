@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Callable, NamedTuple
 
-from ..errors import MeshDumpError, Report, require
+from ..errors import MeshDumpError, MeshDumpWarning, Report, require
 from ..index.sniff import is_mesh_dump
 from ..options import Options
 from ..run import Run
@@ -35,6 +35,7 @@ class Job(NamedTuple):
     options: Options
     compression: str | None = None
     resume: bool = False
+    ghost_levels: int = 0
     skip_other_cells: bool = False
 
 
@@ -45,7 +46,7 @@ def convert(job: Job, report: Report, progress: StepProgress) -> None:
     with _as_dumps(paths, job, output) as dumps:
         series = _series(dumps, job, report, ALONE)
         if exporter is None:
-            pvd.write(series, output, progress, ALONE, job.compression or "zlib", job.resume)
+            _write_pvd(series, output, job, progress, ALONE)
         else:
             with output.staged() as path:
                 exporter(Task(series, path, progress))
@@ -58,7 +59,19 @@ def convert_in_parallel(job: Job, report: Report, progress: StepProgress, team: 
         )
     series = _series(job.files, job, report, team)
     output = team.lead(lambda: Output(job.output, series.run.catalog.scans))
-    pvd.write(series, output, progress, team, job.compression or "zlib", job.resume)
+    if team.size > 1 and not job.ghost_levels:
+        cause = (
+            "the pieces have no ghost cells, so surfaces, contours and gradients will show seams"
+        )
+        report(MeshDumpWarning(cause, "Add --ghost-levels 1 to avoid that."))
+    _write_pvd(series, output, job, progress, team)
+
+
+def _write_pvd(
+    series: Series, output: Output, job: Job, progress: StepProgress, team: Team
+) -> None:
+    compression = job.compression or "zlib"
+    pvd.write(series, output, progress, team, compression, job.resume, job.ghost_levels)
 
 
 def _is_pvd(job: Job) -> bool:
@@ -72,9 +85,10 @@ def _series(files: Sequence[str], job: Job, report: Report, team: Team) -> Serie
 
 
 def _exporter(job: Job) -> Callable[[Task], None]:
-    if job.resume or job.compression:
+    if job.resume or job.compression or job.ghost_levels:
         raise MeshDumpError(
-            "--resume and --compression are for .pvd output", "A dump is compressed by its suffix."
+            "--ghost-levels, --resume and --compression are for .pvd output",
+            "A dump is compressed by its suffix.",
         )
     for suffix, exporter in _EXPORTERS.items():
         if job.output.lower().endswith(suffix):

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import limits
-from ..arrays import Array, lowest_repeat
-from ..columns import GHOST_ARRAY, check_name
+from ..arrays import Array, repeats_in
+from ..columns import GHOST_ARRAY
 from ..errors import MeshDumpError, quoted
 from ..index.entry import Label
+from ..names import check_name
 from ..shapes import ELEMENT_SHAPES, VERTEX
 from ..snapshot import ELEMENT_ARRAYS, NODE_ARRAYS, CellBlock, Snapshot, with_rows
 
@@ -130,5 +131,5 @@ def _whole(array: Array, what: str) -> Array:
 
 
 def _require_distinct(ids: Array, who: str) -> None:
-    if (repeated := lowest_repeat(ids)) is not None:
-        raise MeshDumpError(f"{who} have the id {repeated}", "Give each its own id.")
+    if len(repeated := repeats_in(ids)):
+        raise MeshDumpError(f"{who} have the id {repeated[0]}", "Give each its own id.")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import zlib
 from collections.abc import Iterable
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -58,6 +59,16 @@ def _line(content: dict[str, Any]) -> bytes:
     return json.dumps(content).encode() + b"\n"
 
 
+def recorded_options(series: Series, compression: str, ghost_levels: int) -> dict[str, Any]:
+    """Options that release 1.0 lacked are left out at their defaults, so its journals match."""
+    options = {**asdict(series.options), "compression": compression}
+    for arrays in (series.assembler.node_arrays, series.assembler.element_arrays):
+        options[f"{arrays.columns.owner}_names"] = [named[:3] for named in arrays.columns.named]
+    if ghost_levels:
+        options["ghost_levels"] = ghost_levels
+    return dict(json.loads(json.dumps(options)))
+
+
 class Fingerprints:
     """Describe the data of a step, by content: the files may have moved since."""
 
@@ -71,6 +82,8 @@ class Fingerprints:
             for arrays in (assembler.node_arrays, assembler.element_arrays)
             for name in arrays.shown
         ]
+        # Steps from before there were global ids lack this, and are redone.
+        self.arrays.append(list(series.roles()))
 
     def sources(self, step: Step) -> list[Any]:
         return [
@@ -81,8 +94,8 @@ class Fingerprints:
     def is_current(self, record: Record) -> bool:
         """False if the step has since gained entries or arrays. Other changes are refused."""
         for kind, timestep, checksum in record.sources:
-            entry = self._series.run.timeline.entries.get(kind, {}).get(timestep)
-            if checksum is not None and (entry is None or self._checksum(entry) != checksum):
+            entries = self._series.run.timeline.entries.get(kind, {}).get(timestep, ())
+            if checksum is not None and checksum not in map(self._checksum, entries):
                 raise MeshDumpError(
                     f"cannot resume: the data differ in the {kind} of timestep {timestep}",
                     "Convert without --resume.",

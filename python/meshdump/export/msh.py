@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..arrays import Array, lowest_repeat
+from ..arrays import Array, repeats_in
 from ..errors import MeshDumpWarning, quoted
 from ..shapes import SHAPES
 from ..snapshot import Snapshot, with_rows
@@ -37,7 +37,7 @@ def write(task: Task) -> None:
 
 def _tags(ids: Array, owner: str, task: Task) -> Array:
     highest = min(max(_SMALL_TAG, _TAGS_PER_ID * len(ids)), 2**31 - 1)
-    if not len(ids) or (ids.min() >= 1 and ids.max() <= highest and lowest_repeat(ids) is None):
+    if not len(ids) or (ids.min() >= 1 and ids.max() <= highest and not len(repeats_in(ids))):
         return ids
     task.report(
         MeshDumpWarning(

@@ -6,13 +6,14 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from ..columns import check_name
 from ..errors import MeshDumpError
-from ..mesh.pieces import Piece
+from ..mesh.piece import Piece
+from ..names import check_name
 from ..series import Series
 from ..snapshot import Snapshot
 from ..team import Team
 from .collection import Collection
+from .journal import recorded_options
 from .output import Output, explaining_write_errors, replacing
 from .task import StepProgress
 from .vtu import PieceWriter, pvtu_text
@@ -25,6 +26,7 @@ def write(
     team: Team,
     compression: str,
     resume: bool,
+    ghost_levels: int,
 ) -> None:
     """Every rank of the team calls this. Only rank 0 touches the collection."""
     stem = output.path.stem
@@ -32,8 +34,10 @@ def write(
         check_name(stem)
     except MeshDumpError as error:
         raise MeshDumpError("XML cannot hold the output's name", error.remedy) from None
-    collection = Collection(output, series, compression)
-    writer = PieceWriter(compression)
+    collection = Collection(output, series, recorded_options(series, compression, ghost_levels))
+    roles = series.roles()
+    writer = PieceWriter(compression, roles)
+    piece = Piece(team.rank, team.size, ghost_levels if team.size > 1 else 0)
     latest: list[Snapshot] = []
 
     def piece_name(rank: int, index: int) -> str:
@@ -46,7 +50,7 @@ def write(
         return collection.folder, left
 
     def write_piece(index: int) -> None:
-        latest[:] = [series.snapshot(index, Piece(team.rank, team.size))]
+        latest[:] = [series.frame(index, piece)]
         with replacing(output.check(folder / piece_name(team.rank, index))) as handle:
             writer.write(handle, latest[0])
 
@@ -55,7 +59,7 @@ def write(
         pieces = [piece_name(rank, index) for rank in range(team.size)]
         name = f"{stem}_{series.timesteps[index]:06d}.pvtu"
         with replacing(output.check(folder / name)) as handle:
-            handle.write(pvtu_text(latest.pop(), pieces))
+            handle.write(pvtu_text(latest.pop(), roles, pieces, piece.ghost_levels))
         collection.add(series.steps[index], series.times[index], [*pieces, name])
 
     folder, left = team.lead(prepare)

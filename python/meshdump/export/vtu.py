@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 import sys
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, BinaryIO, Callable
 from xml.sax.saxutils import quoteattr
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import Array, components
 from ..cores import map_in_order, threads_for
+from ..roles import Roles
 from ..snapshot import Snapshot, field_data, flat_cells
 
 COMPRESSORS: dict[str, tuple[str, Callable[[Any], bytes] | None]] = {
@@ -41,13 +42,18 @@ def _opening(kind: str, **attributes: str) -> list[str]:
     return ['<?xml version="1.0" encoding="UTF-8"?>', tag]
 
 
-def _described(name: str, array: Array) -> dict[str, Any]:
-    return {"type": _TYPES[array.dtype.name], "Name": name, "NumberOfComponents": components(array)}
+def _described(name: str, array: Array, roles: Mapping[str, str]) -> dict[str, Any]:
+    described = {"type": _TYPES[array.dtype.name], "Name": name}
+    id_type = {"IdType": 1} if name == roles.get("GlobalIds") else {}
+    return {**described, "NumberOfComponents": components(array), **id_type}
 
 
-def _groups(snapshot: Snapshot) -> dict[str, dict[str, Array]]:
-    points = {"Points": snapshot.points}
-    return {"PointData": snapshot.point_data, "CellData": snapshot.cell_data, "Points": points}
+def _groups(snapshot: Snapshot, roles: Roles) -> list[tuple[str, dict[str, Array], dict[str, str]]]:
+    return [
+        ("PointData", snapshot.point_data, roles.points),
+        ("CellData", snapshot.cell_data, roles.cells),
+        ("Points", {"Points": snapshot.points}, {}),
+    ]
 
 
 def padded(head: bytes) -> bytes:
@@ -63,7 +69,8 @@ def padded(head: bytes) -> bytes:
 class PieceWriter:
     """Compresses an array that steps share, such as a static mesh, only once."""
 
-    def __init__(self, compression: str) -> None:
+    def __init__(self, compression: str, roles: Roles) -> None:
+        self._roles = roles
         self._compressor, self._compress = COMPRESSORS[compression]
         # Each value holds its sources, so no id in a key can be reused while the key exists.
         self._encoded: dict[tuple[int, ...], tuple[Sequence[Array], list[list[Any]]]] = {}
@@ -88,9 +95,9 @@ class PieceWriter:
             offset += sum(map(len, parts))
             return tag
 
-        def array_element(name: str, array: Array, **attributes: Any) -> str:
+        def array_element(name: str, array: Array, roles: Mapping[str, str], **more: int) -> str:
             (parts,) = encoded([array], lambda: [array])
-            return element(parts, **_described(name, array), **attributes)
+            return element(parts, **_described(name, array, roles), **more)
 
         def cell_arrays() -> list[Array]:
             types, offsets, connectivity = flat_cells(snapshot.cells)
@@ -100,15 +107,15 @@ class PieceWriter:
         lines = _opening("UnstructuredGrid", header_type="UInt64", **compressor)
         lines += ["<UnstructuredGrid>", "<FieldData>"]
         lines += [
-            array_element(n, a, NumberOfTuples=len(a)) for n, a in field_data(snapshot).items()
+            array_element(n, a, {}, NumberOfTuples=len(a)) for n, a in field_data(snapshot).items()
         ]
         cells = sum(len(block.data) for block in snapshot.cells)
         piece = _tag("Piece", ">", NumberOfPoints=len(snapshot.points), NumberOfCells=cells)
         lines += ["</FieldData>", piece]
-        for group, arrays in _groups(snapshot).items():
+        for group, arrays, roles in _groups(snapshot, self._roles):
             lines += [
-                f"<{group}>",
-                *(array_element(*item) for item in arrays.items()),
+                _tag(group, ">", **roles),
+                *(array_element(*item, roles) for item in arrays.items()),
                 f"</{group}>",
             ]
         lines.append("<Cells>")
@@ -129,11 +136,12 @@ class PieceWriter:
         return [np.array(sizes, np.uint64).tobytes(), *packed]
 
 
-def pvtu_text(snapshot: Snapshot, pieces: Iterable[str]) -> bytes:
-    lines = [*_opening("PUnstructuredGrid"), '<PUnstructuredGrid GhostLevel="0">']
-    for group, arrays in _groups(snapshot).items():
-        described = (_tag("PDataArray", **_described(*item)) for item in arrays.items())
-        lines += [f"<P{group}>", *described, f"</P{group}>"]
+def pvtu_text(snapshot: Snapshot, roles: Roles, pieces: Iterable[str], ghost_levels: int) -> bytes:
+    lines = _opening("PUnstructuredGrid")
+    lines.append(_tag("PUnstructuredGrid", ">", GhostLevel=ghost_levels))
+    for group, arrays, its_roles in _groups(snapshot, roles):
+        described = (_tag("PDataArray", **_described(*item, its_roles)) for item in arrays.items())
+        lines += [_tag(f"P{group}", ">", **its_roles), *described, f"</P{group}>"]
     lines += [_tag("Piece", Source=name) for name in pieces]
     return "\n".join([*lines, "</PUnstructuredGrid>", "</VTKFile>", ""]).encode()
 

@@ -10,6 +10,7 @@ from .. import limits
 from ..errors import MeshDumpError, MeshDumpWarning
 from ..team import ALONE, Team
 from ..text.files import TextFile
+from ..text.numbered import later_files
 from ..text.paths import expand
 from ..text.storage import Progress, Storage, no_progress
 from .entry import UNKNOWN, Entry
@@ -42,6 +43,12 @@ class Catalog:
         found = {path: scan for share in team.each(scan_mine) for path, scan in share.items()}
         self.scans = {path: found[path] for path in paths}
         return self
+
+    def later_files(self) -> list[str]:
+        """New files of the numbered series that were named file by file."""
+        named = set(map(os.path.abspath, self.patterns)) & self.scans.keys()
+        timesteps = {path: {e.timestep for e in self.scans[path].entries} for path in named}
+        return later_files(timesteps)
 
     @property
     def entries(self) -> list[Entry]:

@@ -35,6 +35,7 @@ class Entry(NamedTuple):
     box: tuple[tuple[int, bytes], ...] = ()  # three rows, with their line numbers
     may_be_cut: bool = False
     has_blanks: bool = False  # or comments, among its rows
+    first_row: bytes = b""
 
     def error(self, cause: str, remedy: str, line: int | None = None) -> MeshDumpError:
         return MeshDumpError(cause, remedy, self.file.path, line or self.line)
@@ -42,3 +43,18 @@ class Entry(NamedTuple):
     def check(self) -> None:
         if fault := self.layout.fault:
             raise self.error(fault.cause, fault.remedy, fault.line)
+
+
+# Entries of one kind and timestep, each from a file of its own, whose rows make one table.
+Parts = tuple[Entry, ...]
+
+
+def row_count(parts: Parts) -> int:
+    return sum(entry.rows for entry in parts)
+
+
+def by_layout(entries: Parts) -> list[Parts]:
+    groups: dict[Layout, list[Entry]] = {}
+    for entry in entries:
+        groups.setdefault(entry.layout, []).append(entry)
+    return list(map(tuple, groups.values()))

@@ -53,6 +53,7 @@ def make_entry(
             first.line,
         )
     entry = Entry(file, timestep, Layout(UNKNOWN, 0), last.rows, last.line, last.start, last.stop)
+    entry = entry._replace(first_row=last.head_rows[0][1] if last.head_rows else b"")
     kind = _kind(sections)
     try:
         if unknown:
@@ -116,8 +117,7 @@ def _complete(entry: Entry, sections: list[Section]) -> Entry | MeshDumpWarning:
     declared = _declared_rows(entry, sections)
     if table.rows < declared:
         return cut_short(entry.file, table.line, f"{table.rows} of {declared} rows")
-    width = len(table.head_rows[0][1].split()) if table.head_rows else 0
-    layout = headers.layout_of(table.item, table.words, width)
+    layout = headers.layout_of(table.item, table.words, len(entry.first_row.split()))
     if table.rows > declared:
         surplus = MeshDumpError(
             f"{table.rows} rows follow, more than the count of {declared}",

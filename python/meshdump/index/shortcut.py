@@ -33,8 +33,7 @@ def usual_entries(file: TextFile, block: bytes, at: int, offset: int, line: int)
         layout = headers.layout_of(item.decode(), words.decode().strip(), len(row.split()))
         box = ((line + 5, x), (line + 6, y), (line + 7, z)) if x else ()
         line += 8 if x else 4
-        entries.append(
-            Entry(file, int(timestep), layout, rows, line, offset + start, offset + at, box)
-        )
+        span = offset + start, offset + at
+        entries.append(Entry(file, int(timestep), layout, rows, line, *span, box, first_row=row))
         line += 1 + rows
     return entries

@@ -72,4 +72,7 @@ def load_plugin() -> Any:
             import_on_all_ranks()
     if not hasattr(simple, "MeshDumpReader"):
         raise MeshDumpError("ParaView did not load the plugin", "See its message above.")
+    from ..vtkio.proxies import watch_readers
+
+    watch_readers()  # the client of a server never runs the reader, which does this too
     return simple.MeshDumpReader

@@ -84,6 +84,8 @@ def install(paraview: str | None, say: Say) -> None:
     _check(pvpython, plugin, needed)
     say(f"Checked: pvpython opens a dump through {plugin.name}")
     _load_at_start(pvpython, facts["version"], plugin, say)
+    say("To run a GUI trace or a Python state file in pvpython, start it with this line:")
+    say("    import meshdump; MeshDumpReader = meshdump.load_plugin()")
 
 
 def _replace_bundle(bundle: Path) -> None:

@@ -12,22 +12,41 @@ from tempfile import TemporaryDirectory
 
 from ..errors import MeshDumpError
 from ..index.sniff import is_mesh_dump
+from ..options import MISSING_VALUES, Options
 from ..run import Run
+from ..series import Series
 from ..text.paths import expand
 from .bundle import plugin_path
 from .paraview import find_program
 
 
-def view(patterns: Sequence[str], paraview: str | None) -> int:
+def view(patterns: Sequence[str], options: Options, paraview: str | None) -> int:
     files = expand(patterns)
-    if not is_mesh_dump(files[0]):
-        Run(files).refresh()  # says what is wrong, before a window opens
+    if options != Options() or not is_mesh_dump(files[0]):
+        # Says what is wrong, before a window opens. The reader gives the warnings.
+        Series(Run(files, lambda warning: None).refresh(), options).require_steps()
     program = find_program("paraview", paraview)
     if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ):
         raise MeshDumpError("there is no display", "Log in with ssh -X, or use meshdump convert.")
     script = Path(__file__).with_name("scripts") / "open_in_gui.py"
     with TemporaryDirectory() as folder:
         request = Path(folder) / "request.json"  # thousands of names do not fit in a variable
-        request.write_text(json.dumps([plugin_path(), files]))
+        request.write_text(json.dumps([plugin_path(), files, _properties(options)]))
         environment = {**os.environ, "MESHDUMP_VIEW": str(request)}
         return subprocess.call([str(program), f"--script={script}"], env=environment)
+
+
+def _properties(options: Options) -> dict[str, object]:
+    properties = {
+        "NodeValueNames": [cell for row in options.node_names for cell in row],
+        "ElementValueNames": [cell for row in options.element_names for cell in row],
+        "TimeFilter": options.time_filter,
+        "TimeStride": options.time_stride,
+        "ElementFilter": options.element_filter,
+        "TimeStepSize": options.time_step_size,
+        "MissingValues": MISSING_VALUES.index(options.missing_values),
+        "RepairCornerOrder": int(options.repair_corner_order),
+        "PointArrays": options.point_arrays,
+        "CellArrays": options.cell_arrays,
+    }
+    return {name: value for name, value in properties.items() if value is not None}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array, frozen
-from ..errors import MeshDumpWarning
+from ..errors import RepairNote
 from ..index.entry import Entry
 from ..shapes import HEXAHEDRON, QUAD
 from ..snapshot import CellBlock
@@ -43,8 +43,8 @@ def reordered(block: CellBlock) -> CellBlock:
     return block._replace(data=frozen(block.data.take(_REPAIRED_ORDER[block.type], axis=1)))
 
 
-def repair_warning(entry: Entry) -> MeshDumpWarning:
-    return MeshDumpWarning(
+def repair_warning(entry: Entry) -> RepairNote:
+    return RepairNote(
         "cells are twisted, as LAMMPS writes them for a triclinic box; "
         "their corners were reordered",
         "Turn off Repair Corner Order to see them as written.",

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Callable, NamedTuple, TypeVar
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import Report
-from ..index.entry import Entry
+from ..index.entry import Parts, row_count
 from ..snapshot import CellBlock
 from ..tables.rows import Rows
 from ..text.storage import Storage
@@ -17,7 +18,8 @@ from ..timeline import Step
 from .corners import could_be_twisted, is_twisted, reordered, repair_warning
 from .ids import IdIndex
 from .nodes import Nodes, read_nodes
-from .pieces import WHOLE, Piece, read_ids, read_piece
+from .piece import WHOLE, Piece
+from .pieces import read_all_elements, read_ids, read_piece, read_types
 from .topology import Members, Topology, read_topology, vertices
 from .values import read_values
 
@@ -51,18 +53,29 @@ class Loader:
         value: T = self._slots[slot][1]
         return value
 
-    def mesh(self, step: Step, piece: Piece, repair: bool) -> Mesh:
+    def mesh(self, step: Step, piece: Piece, repair: bool, chosen: Array = None) -> Mesh:
+        """`chosen` marks those of all elements that a filter keeps."""
+        cuts = piece.cuts(sum(map(row_count, step.elements)), chosen)
+
         def make() -> Mesh:
-            mesh = self._whole(step) if piece.of == 1 else self._piece(step, piece)
+            mesh = self._whole(step) if piece.of == 1 else self._piece(step, piece, cuts)
             return mesh._replace(cells=self._repaired(mesh, step, piece)) if repair else mesh
 
-        return self.cached("mesh", (step.nodes, step.elements, piece, repair), make)
+        return self.cached("mesh", (step.nodes, step.elements, piece, cuts, repair), make)
+
+    def all_elements(self, step: Step) -> Members:
+        read = partial(read_all_elements, self._storage, step.elements)
+        return self.cached("all elements", step.elements, read)
+
+    def all_types(self, step: Step) -> Array:
+        read = partial(read_types, self._storage, step.elements)
+        return self.cached("all types", step.elements, read)
 
     def values(
-        self, kind: str, entries: Sequence[Entry], members: Members, mesh_timestep: int
-    ) -> dict[Entry, Array]:
-        tables: dict[tuple[Entry, bool], Array] = self.cached(kind, members, dict)
-        wanted = [(entry, entry.timestep < mesh_timestep) for entry in entries]
+        self, kind: str, sources: Sequence[Parts], members: Members, mesh_timestep: int
+    ) -> dict[Parts, Array]:
+        tables: dict[tuple[Parts, bool], Array] = self.cached(kind, members[:2], dict)
+        wanted = [(parts, parts[0].timestep < mesh_timestep) for parts in sources]
         for unwanted in tables.keys() - set(wanted):
             del tables[unwanted]
         for key in wanted:
@@ -90,25 +103,27 @@ class Loader:
                 lambda: read_topology(self._storage, step.elements, index),
             )
         else:
-            topology = vertices(nodes.rows)
+            topology = vertices(nodes.rows, WHOLE)
         return Mesh(*nodes, Members(index, index), topology, topology.cells)
 
-    def _piece(self, step: Step, piece: Piece) -> Mesh:
+    def _piece(self, step: Step, piece: Piece, cuts: Sequence[int]) -> Mesh:
         index = self.cached(
             "node ids", step.nodes, lambda: self._indexed(read_ids(self._storage, step.nodes))
         )
 
         def read_cells() -> tuple[Topology | None, IdIndex]:
             if not step.elements:
-                return None, IdIndex(index.ids_at(np.arange(*piece.share(index.count))))
-            cells = read_piece(self._storage, step.elements, index, piece)
+                start, stop = piece.cuts(index.count)[piece.number :][:2]
+                return None, IdIndex(index.ids_at(np.arange(start, stop)))
+            elements = self.all_elements(step)
+            cells = read_piece(self._storage, step.elements, index, elements, piece, cuts)
             return cells, IdIndex(cells.node_ids)
 
-        topology, kept = self.cached("topology", (step.elements, index, piece), read_cells)
+        topology, kept = self.cached("topology", (step.elements, index, piece, cuts), read_cells)
         nodes = self.cached(
             "nodes", (step.nodes, kept), lambda: read_nodes(self._storage, step.nodes, kept)
         )
-        topology = topology or vertices(nodes.rows, with_ghosts=piece.ghost_levels > 0)
+        topology = topology or vertices(nodes.rows, piece)
         return Mesh(*nodes, Members(index, kept), topology, topology.cells)
 
     def _repaired(self, mesh: Mesh, step: Step, piece: Piece) -> list[CellBlock]:
@@ -120,7 +135,7 @@ class Loader:
             if piece.of > 1:
                 whole = Loader(self._storage, self._report).mesh(step, WHOLE, repair=False)
             twisted = [block.type for block in whole.cells if is_twisted(block, whole.nodes.data)]
-        for entry in step.elements:
+        for entry, *_ in step.elements:
             if entry.layout.kind in twisted:
                 self._report(repair_warning(entry))
         return self.cached(

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, bounds_of, frozen
+from ..arrays import Array, bounds_of, box_around, frozen
 from ..errors import MeshDumpError
-from ..index.entry import Entry
+from ..index.entry import Entry, Parts
 from ..tables.reading import Chunk, read_some, read_sorted
 from ..tables.rows import Rows
 from ..text.numbers import real_number
@@ -21,19 +21,19 @@ class Nodes(NamedTuple):
     box: Array
 
 
-def read_nodes(storage: Storage, entry: Entry, kept: IdIndex | None = None) -> Nodes:
+def read_nodes(storage: Storage, parts: Parts, kept: IdIndex | None = None) -> Nodes:
     """Read all nodes or the kept ones. With no BOX BOUNDS, the box is that of all nodes."""
-    extremes: list[Array] = []
+    boxes: list[Array] = []
 
     def choose(chunk: Chunk) -> Rows:
         rows = chunk.rows
-        if not entry.box and len(rows.ids):
-            extremes.append(bounds_of(rows.data).reshape(3, 2).T)
+        if not chunk.block.entry.box and len(rows.ids):
+            boxes.append(bounds_of(rows.data))
         return rows if kept is None else rows.take(np.flatnonzero(kept.locate(rows.ids) >= 0))
 
-    rows = (read_sorted if kept is None else read_some)(storage, entry, choose)
-    box = read_box(entry) if entry.box else bounds_of(np.array(extremes).reshape(-1, 3))
-    return Nodes(Rows(*map(frozen, rows)), frozen(box))
+    rows = (read_sorted if kept is None else read_some)(storage, parts, choose)
+    boxes += [read_box(entry) for entry in parts if entry.box]
+    return Nodes(Rows(*map(frozen, rows)), frozen(box_around(boxes)))
 
 
 def read_box(entry: Entry) -> Array:

@@ -3,103 +3,104 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Callable, NamedTuple
+from itertools import accumulate
+from typing import Callable
 
 import numpy as np
 
-from ..arrays import Array, frozen, joined
-from ..index.entry import Entry
+from ..arrays import Array, joined
+from ..index.entry import Parts, row_count
 from ..tables.reading import Chunk, read_some, read_sorted
 from ..tables.rows import ONLY_IDS, Rows
 from ..text.storage import Storage
 from .ids import IdIndex
-from .topology import Members, Topology, element_members, parts_of, with_node_positions
+from .piece import NodeOwners, Piece
+from .topology import Members, Topology, cells_of, element_members, with_node_positions
+
+# Takes a shape's number and some of its rows, and marks those to keep.
+Keep = Callable[[int, Rows], Array]
 
 
-class Piece(NamedTuple):
-    number: int = 0
-    of: int = 1
-    ghost_levels: int = 0
-
-    def share(self, count: int) -> tuple[int, int]:
-        """Rounded up, so that the first pieces are the ones with cells when cells are few."""
-        return -(-count * self.number // self.of), -(-count * (self.number + 1) // self.of)
+def read_ids(storage: Storage, parts: Parts) -> Array:
+    return read_sorted(storage, parts, form=ONLY_IDS).ids
 
 
-WHOLE = Piece()
+def read_all_elements(storage: Storage, shapes: Sequence[Parts]) -> Members:
+    return element_members(joined([read_ids(storage, parts) for parts in shapes]), len(shapes))
 
 
-def read_ids(storage: Storage, entry: Entry) -> Array:
-    return read_sorted(storage, entry, form=ONLY_IDS).ids
+def read_types(storage: Storage, shapes: Sequence[Parts]) -> Array:
+    form = ONLY_IDS._replace(typed=True)
+    return joined([read_sorted(storage, parts, form=form).types for parts in shapes])
 
 
 def read_piece(
-    storage: Storage, entries: Sequence[Entry], nodes: IdIndex, piece: Piece
+    storage: Storage,
+    shapes: Sequence[Parts],
+    nodes: IdIndex,
+    elements: Members,
+    piece: Piece,
+    cuts: Sequence[int],
 ) -> Topology:
     """A piece is a run of cells in output order. Piece 0 also takes the nodes of no cell."""
-    whole_mesh, own_ids = _share_ids(storage, entries, piece)
-    unused = np.ones(nodes.count, bool) if piece.number == 0 else None
+    pieces_of = _piece_finders(shapes, elements.all, cuts)
+    owners = NodeOwners(piece, np.arange(nodes.count))
+    unused = np.full(nodes.count, piece.number == 0)
 
-    def is_own(entry: Entry, rows: Rows) -> Array:
-        low, high = own_ids[entry.layout.kind]
-        return (rows.ids >= low) & (rows.ids <= high)
-
-    def note_use_and_keep_own(entry: Entry, rows: Rows) -> Array:
-        if unused is not None:
+    def note_use_and_keep_own(shape: int, rows: Rows) -> Array:
+        pieces = pieces_of[shape](rows.ids)
+        owners.add_cells(rows.data, pieces)
+        if piece.number == 0:
             unused[rows.data] = False
-        return is_own(entry, rows)
+        return pieces == piece.number
 
-    tables = _read_cells(storage, entries, nodes, note_use_and_keep_own)
-    kept = own_nodes = _corners_of(tables, nodes)
-    if unused is not None:
-        own_nodes |= unused
+    tables = _read_cells(storage, shapes, nodes, note_use_and_keep_own)
+    kept = _corners_of(tables, nodes) | unused
+    owned = kept & ~owners.foreign
     for _ in range(piece.ghost_levels):
         del tables
-        tables = _read_cells(storage, entries, nodes, _touches(kept))
-        kept = kept | _corners_of(tables, nodes)
+        tables = _read_cells(storage, shapes, nodes, _touches(kept))
+        before, kept = kept, kept | _corners_of(tables, nodes)
+        if (kept == before).all():
+            break
 
     positions = np.flatnonzero(kept)
     local = IdIndex(positions)
     tables = [table._replace(data=local.locate(table.data)) for table in tables]
-    ghost_cells = ghost_nodes = None
-    if piece.ghost_levels:
-        ghosts = [~is_own(entry, table) for entry, table in zip(entries, tables)]
-        ghost_cells = frozen(joined(ghosts).astype(np.uint8))
-        ghost_nodes = frozen((~own_nodes[positions]).astype(np.uint8))
-    return Topology(
-        *parts_of(entries, tables), whole_mesh, nodes.ids_at(positions), ghost_cells, ghost_nodes
-    )
+    foreign = [find(table.ids) != piece.number for find, table in zip(pieces_of, tables)]
+    ghosts = piece.ghost_flags(joined(foreign), ~owned[positions])
+    return Topology(*cells_of(shapes, tables), elements, nodes.ids_at(positions), *ghosts)
 
 
-def _share_ids(
-    storage: Storage, entries: Sequence[Entry], piece: Piece
-) -> tuple[Members, dict[str, tuple[int, int]]]:
-    """Index all elements, and find the lowest and highest id that this piece has of each shape."""
-    start, stop = piece.share(sum(entry.rows for entry in entries))
-    all_ids = [read_ids(storage, entry) for entry in entries]
-    bounds = {}
-    for entry, ids in zip(entries, all_ids):
-        own = ids[max(start, 0) : max(stop, 0)]
-        bounds[entry.layout.kind] = (int(own[0]), int(own[-1])) if len(own) else (1, 0)
-        start, stop = start - len(ids), stop - len(ids)
-    return element_members(joined(all_ids), len(entries)), bounds
+def _piece_finders(
+    shapes: Sequence[Parts], elements: IdIndex, cuts: Sequence[int]
+) -> list[Callable[[Array], Array]]:
+    """For each shape, a function from the ids of its elements to their pieces."""
+
+    def finder(start: int, stop: int) -> Callable[[Array], Array]:
+        earlier = sum(cut <= start for cut in cuts[1:-1])
+        first_ids = elements.ids_at(np.array([c for c in cuts if start < c < stop], np.int64))
+        return lambda ids: earlier + np.searchsorted(first_ids, ids, "right")
+
+    ends = list(accumulate(map(row_count, shapes)))
+    return list(map(finder, [0, *ends], ends))
 
 
 def _read_cells(
-    storage: Storage, entries: Sequence[Entry], nodes: IdIndex, keep: Callable[[Entry, Rows], Array]
+    storage: Storage, shapes: Sequence[Parts], nodes: IdIndex, keep: Keep
 ) -> list[Rows]:
-    def read(entry: Entry) -> Rows:
+    def read(shape: int, parts: Parts) -> Rows:
         def choose(chunk: Chunk) -> Rows:
-            rows = with_node_positions(chunk, entry, nodes)
-            return rows.take(np.flatnonzero(keep(entry, rows)))
+            rows = with_node_positions(chunk, nodes)
+            return rows.take(np.flatnonzero(keep(shape, rows)))
 
-        return read_some(storage, entry, choose)
+        return read_some(storage, parts, choose)
 
-    return [read(entry) for entry in entries]
+    return [read(shape, parts) for shape, parts in enumerate(shapes)]
 
 
-def _touches(marked_nodes: Array) -> Callable[[Entry, Rows], Array]:
-    return lambda entry, rows: marked_nodes[rows.data].any(axis=1)
+def _touches(marked_nodes: Array) -> Keep:
+    return lambda shape, rows: marked_nodes[rows.data].any(axis=1)
 
 
 def _corners_of(tables: Sequence[Rows], nodes: IdIndex) -> Array:

@@ -9,14 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, frozen, joined, lowest_repeat
-from ..index.entry import Entry
-from ..shapes import VERTEX
-from ..snapshot import CellBlock
+from ..arrays import Array, frozen, joined, repeats_in
+from ..index.entry import Parts
+from ..shapes import SHAPES, VERTEX
+from ..snapshot import CellBlock, with_rows
 from ..tables.reading import Chunk, read_sorted
 from ..tables.rows import Rows
 from ..text.storage import Storage
+from .global_ids import global_ids
 from .ids import IdIndex
+from .piece import Piece
 
 
 class Members(NamedTuple):
@@ -24,7 +26,7 @@ class Members(NamedTuple):
 
     all: IdIndex
     kept: IdIndex  # the same object, unless this is a piece
-    shared_id: int | None = None  # one that elements of two shapes have
+    shared_ids: Sequence[int] = ()  # that elements of two shapes have
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,20 +45,30 @@ class Topology:
             return element_members(self.ids, len(self.cells))
         return self.whole_mesh._replace(kept=IdIndex(self.ids))
 
+    @cached_property
+    def global_ids(self) -> Array:
+        """Elements that share an id are told apart by their shapes."""
+        if not len(self.members.shared_ids):
+            return global_ids(self.ids)
+        copy_numbers = np.isin(self.ids, self.members.shared_ids).astype(np.int64)
+        for block, rows in with_rows(self.cells):
+            copy_numbers[rows] *= SHAPES[block.type].vtk_type
+        return global_ids(self.ids, copy_numbers)
+
 
 def element_members(ids: Array, shapes: int) -> Members:
-    shared = lowest_repeat(ids) if shapes > 1 else None
+    shared = repeats_in(ids) if shapes > 1 else ()
     index = IdIndex(ids)
     return Members(index, index, shared)
 
 
-def parts_of(
-    entries: Sequence[Entry], tables: Sequence[Rows]
+def cells_of(
+    shapes: Sequence[Parts], tables: Sequence[Rows]
 ) -> tuple[list[CellBlock], Array, Array]:
     """The blocks, ids and types of one table a shape. A shape with no rows gives no block."""
     cells = [
-        CellBlock(entry.layout.kind, frozen(table.data))
-        for entry, table in zip(entries, tables)
+        CellBlock(parts[0].layout.kind, frozen(table.data))
+        for parts, table in zip(shapes, tables)
         if len(table.ids)
     ]
     ids = joined([table.ids for table in tables])
@@ -64,30 +76,31 @@ def parts_of(
     return cells, frozen(ids), frozen(types)
 
 
-def with_node_positions(chunk: Chunk, entry: Entry, nodes: IdIndex) -> Rows:
+def with_node_positions(chunk: Chunk, nodes: IdIndex) -> Rows:
     rows = chunk.rows
     positions = nodes.locate(rows.data)
     if positions.size and positions.min() < 0:
         row, corner = np.argwhere(positions < 0)[0]
-        raise entry.error(
+        raise chunk.error(
+            row,
             f"element {rows.ids[row]} names node {rows.data[row, corner]}, which is unknown",
             "Add the node to the NODES entry in use at this step, or correct the element.",
-            chunk.lines()[row],
         )
     return rows._replace(data=positions)
 
 
-def read_topology(storage: Storage, entries: Sequence[Entry], nodes: IdIndex) -> Topology:
-    def read(entry: Entry) -> Rows:
-        return read_sorted(storage, entry, lambda chunk: with_node_positions(chunk, entry, nodes))
+def read_topology(storage: Storage, shapes: Sequence[Parts], nodes: IdIndex) -> Topology:
+    def read(parts: Parts) -> Rows:
+        return read_sorted(storage, parts, lambda chunk: with_node_positions(chunk, nodes))
 
-    return Topology(*parts_of(entries, [read(entry) for entry in entries]))
+    return Topology(*cells_of(shapes, [read(parts) for parts in shapes]))
 
 
-def vertices(nodes: Rows, with_ghosts: bool = False) -> Topology:
+def vertices(nodes: Rows, piece: Piece) -> Topology:
     """One cell a node, so that nodes with no elements can be seen."""
     corners = frozen(np.arange(len(nodes.ids), dtype=np.int64).reshape(-1, 1))
     cells = [CellBlock(VERTEX.name, corners)] if len(corners) else []
     nobody = IdIndex(nodes.ids[:0])
-    ghosts = frozen(np.zeros(len(corners), np.uint8)) if with_ghosts else None
-    return Topology(cells, nodes.ids, nodes.types, Members(nobody, nobody), None, ghosts, ghosts)
+    none = np.zeros(len(corners), bool)
+    ghosts = piece.ghost_flags(none, none)
+    return Topology(cells, nodes.ids, nodes.types, Members(nobody, nobody), None, *ghosts)

@@ -5,21 +5,22 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array, frozen
-from ..index.entry import NODE_VALUES, Entry
+from ..index.entry import NODE_VALUES, Parts
 from ..tables.reading import Chunk, check_size, repeated_id, stream
 from ..text.storage import Storage
 from .topology import Members
 
 
-def read_values(storage: Storage, entry: Entry, members: Members, outlived_mesh: bool) -> Array:
+def read_values(storage: Storage, parts: Parts, members: Members, outlived_mesh: bool) -> Array:
     """One row a value column, in the order of the kept members, with NaN where none is given.
 
     Held values that have outlived their mesh may name ids that are gone.
     """
-    check_size(storage, entry)
-    if members.shared_id is not None and entry.rows:
+    check_size(storage, parts)
+    entry = parts[0]
+    if len(members.shared_ids) and entry.rows:
         raise entry.error(
-            f"elements of two shapes have the id {members.shared_id}, so values are ambiguous",
+            f"elements of two shapes have the id {members.shared_ids[0]}, so values are ambiguous",
             "Number the elements of all shapes in one sequence.",
         )
     table = np.empty((entry.layout.width - 1, members.kept.count))
@@ -33,7 +34,7 @@ def read_values(storage: Storage, entry: Entry, members: Members, outlived_mesh:
         known = positions >= 0
         if not known.all():
             if not outlived_mesh:
-                _raise_unknown(entry, chunk, int(known.argmin()))
+                _raise_unknown(chunk, int(known.argmin()))
             ids, values, positions = ids[known], values[known], positions[known]
         count = len(ids)
         if is_piece:
@@ -47,7 +48,8 @@ def read_values(storage: Storage, entry: Entry, members: Members, outlived_mesh:
             target[where] = column
         return count
 
-    if sum(stream(storage, entry, place)) != np.count_nonzero(named):
+    # Parts were each checked when they were joined, and may share nodes.
+    if sum(stream(storage, parts, place)) != np.count_nonzero(named) and len(parts) == 1:
         raise repeated_id(storage, entry)
     if not given.all():
         table[:, ~given] = np.nan
@@ -62,10 +64,10 @@ def _as_slice(positions: Array) -> Array:
     return positions
 
 
-def _raise_unknown(entry: Entry, chunk: Chunk, row: int) -> None:
-    owner = "node" if entry.layout.kind == NODE_VALUES else "element"
-    raise entry.error(
+def _raise_unknown(chunk: Chunk, row: int) -> None:
+    owner = "node" if chunk.block.entry.layout.kind == NODE_VALUES else "element"
+    raise chunk.error(
+        row,
         f"a value is given for {owner} {chunk.rows.ids[row]}, which is unknown",
         f"Check that the {owner}s in use at this step have that id, and that no file is missing.",
-        chunk.lines()[row],
     )

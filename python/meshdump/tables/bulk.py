@@ -52,7 +52,7 @@ def _parse_table(block: bytes, form: Form) -> Rows | None:
                 io.BytesIO(block),
                 np.dtype(fields),
                 comments=None,
-                usecols=[0] if form.ignore_rest else None,
+                usecols=range(form.width) if form.ignore_rest else None,
                 ndmin=1,
                 encoding="ascii",
             )

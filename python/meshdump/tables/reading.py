@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..cores import map_in_order, threads_for
 from ..errors import MeshDumpError
-from ..index.entry import NODES, Entry
+from ..index.entry import NODES, Entry, Parts, row_count
 from ..shapes import ELEMENT_SHAPES
 from ..text.lines import count_lines, count_lines_and_rows, numbered_rows
 from ..text.storage import Storage
@@ -21,9 +21,10 @@ T = TypeVar("T")
 
 
 class Block(NamedTuple):
+    entry: Entry
     text: bytes
     line: int  # the number of its first line
-    start: int  # the position of its first row in the entry
+    start: int  # the position of its first row in the table
     rows: int
 
 
@@ -35,6 +36,9 @@ class Chunk(NamedTuple):
 
     def lines(self) -> list[int]:
         return [line for line, _ in numbered_rows(self.block.text, self.block.line)]
+
+    def error(self, row: int, cause: str, remedy: str) -> MeshDumpError:
+        return self.block.entry.error(cause, remedy, self.lines()[row])
 
 
 def form_of(entry: Entry) -> Form:
@@ -54,7 +58,7 @@ def numbered_blocks(storage: Storage, entry: Entry) -> Iterator[Block]:
             lines = rows = count_lines(text, 0, len(text))
         if start + rows > entry.rows:
             raise _changed(entry)
-        yield Block(text, line, start, rows)
+        yield Block(entry, text, line, start, rows)
         line, start = line + lines, start + rows
     if start < entry.rows:
         raise _changed(entry)
@@ -67,70 +71,82 @@ def _changed(entry: Entry) -> MeshDumpError:
     )
 
 
-def check_size(storage: Storage, entry: Entry) -> None:
-    """Call before sizing an array by an entry: its text must be long enough to fill one."""
-    entry.check()
-    if entry.stop - entry.start + 1 < 2 * entry.rows * entry.layout.width:
+def _blocks_of(storage: Storage, parts: Parts) -> Iterator[Block]:
+    before = 0
+    for entry in parts:
         for block in numbered_blocks(storage, entry):
-            for fault in words.faults(block.text, form_of(entry), entry.file.path, block.line):
-                raise fault
+            yield block._replace(start=before + block.start)
+        before += entry.rows
+
+
+def check_size(storage: Storage, parts: Parts) -> None:
+    """Call before sizing an array by entries: their text must be long enough to fill one."""
+    for entry in parts:
+        entry.check()
+        if entry.stop - entry.start + 1 < 2 * entry.rows * entry.layout.width:
+            for block in numbered_blocks(storage, entry):
+                for fault in words.faults(block.text, form_of(entry), entry.file.path, block.line):
+                    raise fault
 
 
 def stream(
-    storage: Storage, entry: Entry, work: Callable[[Chunk], T], form: Form | None = None
+    storage: Storage, parts: Parts, work: Callable[[Chunk], T], form: Form | None = None
 ) -> Iterator[T]:
-    """Yield work(chunk) in the order of the file. The work may run on several threads."""
-    wanted = form or form_of(entry)
+    """Yield work(chunk) in the order of the files. The work may run on several threads."""
+    wanted = form or form_of(parts[0])
     use_native = native.available()
 
     def parse(block: Block) -> T:
         text = block.text
         rows = native.parse(text, wanted, block.rows) if use_native else bulk.parse(text, wanted)
         if rows is None:
-            rows = words.parse(text, wanted, entry.file.path, block.line)
+            rows = words.parse(text, wanted, block.entry.file.path, block.line)
         if len(rows.ids) != block.rows:
-            raise _changed(entry)
+            raise _changed(block.entry)
         return work(Chunk(rows, block))
 
     threaded = use_native or bulk.runs_on_threads(wanted)
-    threads = threads_for(entry.stop - entry.start) if threaded else 1
-    return map_in_order(parse, numbered_blocks(storage, entry), threads)
+    threads = threads_for(sum(entry.stop - entry.start for entry in parts)) if threaded else 1
+    return map_in_order(parse, _blocks_of(storage, parts), threads)
 
 
 def read_sorted(
     storage: Storage,
-    entry: Entry,
+    parts: Parts,
     prepare: Callable[[Chunk], Rows] = lambda chunk: chunk.rows,
     form: Form | None = None,
 ) -> Rows:
-    """All rows of an entry, by rising id."""
-    check_size(storage, entry)
-    table = Rows.empty(form or form_of(entry), entry.rows)
+    """All rows of a table, by rising id."""
+    check_size(storage, parts)
+    table = Rows.empty(form or form_of(parts[0]), row_count(parts))
 
     def place(chunk: Chunk) -> None:
         for whole, part in zip(table, prepare(chunk)):
             whole[chunk.block.start : chunk.block.start + len(part)] = part
 
-    list(stream(storage, entry, place, form))
-    return _by_id(storage, entry, table)
+    list(stream(storage, parts, place, form))
+    return _by_id(storage, parts, table)
 
 
-def read_some(storage: Storage, entry: Entry, choose: Callable[[Chunk], Rows]) -> Rows:
+def read_some(storage: Storage, parts: Parts, choose: Callable[[Chunk], Rows]) -> Rows:
     """The rows that `choose` keeps of each chunk, by rising id."""
-    check_size(storage, entry)
-    parts = [Rows.empty(form_of(entry), 0), *stream(storage, entry, choose)]
-    table = Rows.concatenate(parts)
-    del parts
-    return _by_id(storage, entry, table)
+    check_size(storage, parts)
+    chosen = [Rows.empty(form_of(parts[0]), 0), *stream(storage, parts, choose)]
+    table = Rows.concatenate(chosen)
+    del chosen
+    return _by_id(storage, parts, table)
 
 
-def _by_id(storage: Storage, entry: Entry, table: Rows) -> Rows:
+def _by_id(storage: Storage, parts: Parts, table: Rows) -> Rows:
     if (table.ids[1:] > table.ids[:-1]).all():
         return table
     table = table.sorted_by_id()
-    if (table.ids[1:] == table.ids[:-1]).any():
-        raise repeated_id(storage, entry)
-    return table
+    firsts = np.append(True, table.ids[1:] != table.ids[:-1])
+    if firsts.all():
+        return table
+    if len(parts) == 1:
+        raise repeated_id(storage, parts[0])
+    return table.take(np.flatnonzero(firsts))  # parts were joined only if such rows agree
 
 
 def ids_and_lines(storage: Storage, entry: Entry) -> tuple[Array, Array]:
@@ -139,7 +155,7 @@ def ids_and_lines(storage: Storage, entry: Entry) -> tuple[Array, Array]:
     def numbered(chunk: Chunk) -> Array:
         return np.array([chunk.rows.ids, chunk.lines()], np.int64)
 
-    ids, lines = np.concatenate(list(stream(storage, entry, numbered, ONLY_IDS)), axis=1)
+    ids, lines = np.concatenate(list(stream(storage, (entry,), numbered, ONLY_IDS)), axis=1)
     return ids, lines
 
 

@@ -27,6 +27,9 @@ class Form(NamedTuple):
     def width(self) -> int:
         return 1 + self.typed + self.columns
 
+    def fits(self, words: int) -> bool:
+        return words >= self.width if self.ignore_rest else words == self.width
+
 
 ONLY_IDS = Form(typed=False, columns=0, whole=True, ignore_rest=True)
 

@@ -28,7 +28,7 @@ def _readers(form: Form) -> list[Callable[[bytes], float]]:
 def _parse_by_column(block: bytes, form: Form) -> Rows:
     text = tidied(block)
     split = list(filter(None, map(bytes.split, text.split(b"\n"))))
-    if not form.ignore_rest and set(map(len, split)) - {form.width}:
+    if not all(map(form.fits, set(map(len, split)))):
         raise MeshDumpError("rows differ in width")
     rows = Rows.empty(form, len(split))
     targets = [rows.ids, *([rows.types] if form.typed else []), *rows.data.T]
@@ -63,7 +63,7 @@ def faults(block: bytes, form: Form, path: str, first_line: int) -> Iterator[Mes
         except MeshDumpError as error:
             yield MeshDumpError(error.cause, error.remedy, path, line)
             continue
-        if len(words) != form.width and not form.ignore_rest:
+        if not form.fits(len(words)):
             cause = f"the row has {len(words)} columns, where this entry has {form.width}"
             yield MeshDumpError(cause, _expected_row(form), path, line)
 

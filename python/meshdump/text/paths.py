@@ -34,7 +34,7 @@ def _matches(pattern: str) -> list[str]:
     # Brackets are more often part of a name than a character class, so that is tried first.
     for attempt in (pattern.replace("[", "[[]"), _escape_real_folder(pattern), pattern):
         if found := [path for path in glob.glob(attempt) if not os.path.isdir(path)]:
-            return sorted(found, key=_natural_key)
+            return sorted(found, key=natural_key)
     cause = "no file matches" if re.search(r"[*?]", pattern) else "no such file"
     raise MeshDumpError(cause, "Check the path and the working folder.", pattern)
 
@@ -44,6 +44,6 @@ def _escape_real_folder(pattern: str) -> str:
     return os.path.join(glob.escape(folder), name)
 
 
-def _natural_key(path: str) -> tuple[list[str | int], str]:
+def natural_key(path: str) -> tuple[list[str | int], str]:
     parts = re.split(r"([0-9]+)", path)
     return [int(part) if odd % 2 else part for odd, part in enumerate(parts)], path

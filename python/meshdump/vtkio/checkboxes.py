@@ -9,17 +9,18 @@ from vtkmodules.vtkCommonCore import vtkDataArraySelection
 
 
 class Checkboxes:
+    """One list of the panel. ParaView reads `shown`, and writes through `clear` and `set`."""
+
     def __init__(self) -> None:
         self.shown: Any = vtkDataArraySelection()
         self._checked: dict[str, bool] = {}
-        self._just_set = False
+        self._offered: dict[str, bool] = {}
 
     def clear(self) -> None:
         self._checked = {}
 
     def set(self, name: str, checked: bool) -> None:
         self._checked[name] = checked
-        self._just_set = True
 
     def choose(self, names: Collection[str]) -> list[str]:
         """Offer these names, and return the checked ones. A new name starts checked.
@@ -27,10 +28,12 @@ class Checkboxes:
         A script that renames columns and then lists the arrays it wants, as a Python state
         file does, unchecks the rest under their old names. Their new names stay unchecked.
         """
+        was_edited = self._checked.items() - self._offered.items()
         gone = [checked for name, checked in self._checked.items() if name not in names]
-        default = not (self._just_set and gone and not any(gone))
-        self._just_set = False
+        default = not (was_edited and gone and not any(gone))
+        self._offered = {name: self._checked.get(name, default) for name in names}
+        self._checked = dict(self._offered) or self._checked  # as proxies.py keeps the property
         self.shown.RemoveAllArrays()
-        for name in names:
-            self.shown.AddArray(name, self._checked.setdefault(name, default))
+        for name, checked in self._offered.items():
+            self.shown.AddArray(name, checked)
         return [name for name in names if self._checked[name]]

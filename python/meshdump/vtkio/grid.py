@@ -7,12 +7,13 @@ from typing import Any, Callable
 
 import numpy as np
 from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
-from vtkmodules.util.vtkConstants import VTK_LONG_LONG
+from vtkmodules.util.vtkConstants import VTK_ID_TYPE, VTK_LONG_LONG
 from vtkmodules.vtkCommonCore import vtkPoints
 from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkUnstructuredGrid
 
 from ..arrays import Array
 from ..cores import map_in_order, threads_for
+from ..roles import Roles
 from ..snapshot import CellBlock, Snapshot, field_data, flat_cells
 from .seal import Seal
 
@@ -30,11 +31,11 @@ class GridBuilder:
     def forget(self) -> None:
         self._made = {}
 
-    def fill(self, grid: Any, snapshot: Snapshot) -> None:
+    def fill(self, grid: Any, snapshot: Snapshot, roles: Roles) -> None:
         blocks = [block.data for block in snapshot.cells]
         grid.SetPoints(*self._shared("points", [snapshot.points], lambda: _points(snapshot.points)))
         grid.SetCells(*self._shared("cells", blocks, lambda: _cells(snapshot.cells)))
-        _add_arrays(grid, snapshot)
+        _add_arrays(grid, snapshot, roles)
 
     def _shared(self, role: str, sources: list[Array], make: Callable[[], list[Any]]) -> list[Any]:
         if role not in self._made or [*map(id, self._made[role][0])] != [*map(id, sources)]:
@@ -48,25 +49,30 @@ def independent_grid(snapshot: Snapshot) -> Any:
     view.SetPoints(*_points(snapshot.points))
     view.SetCells(*_cells(snapshot.cells))
     grid.DeepCopy(view)
-    _add_arrays(grid, snapshot)
+    _add_arrays(grid, snapshot, Roles({}, {}))
     return grid
 
 
-def _add_arrays(grid: Any, snapshot: Snapshot) -> None:
+def _add_arrays(grid: Any, snapshot: Snapshot, roles: Roles) -> None:
     # Copies, because filters share an array's memory in ways that keep no numpy array alive.
     copies = []
-    for attributes, arrays in (
-        (grid.GetPointData(), snapshot.point_data),
-        (grid.GetCellData(), snapshot.cell_data),
-        (grid.GetFieldData(), field_data(snapshot)),
+    for attributes, arrays, its_roles in (
+        (grid.GetPointData(), snapshot.point_data, roles.points),
+        (grid.GetCellData(), snapshot.cell_data, roles.cells),
+        (grid.GetFieldData(), field_data(snapshot), {}),
     ):
         for name, values in arrays.items():
-            array = _array(values[:0], copy=True)
+            if name == its_roles.get("GlobalIds"):
+                array = numpy_to_vtk(values[:0], True, VTK_ID_TYPE)
+            else:
+                array = _array(values[:0], copy=True)
             array.SetName(name)
             array.SetNumberOfTuples(len(values))
             attributes.AddArray(array)
             if len(values):
                 copies.append((vtk_to_numpy(array).reshape(values.shape), values))
+        for role, name in its_roles.items():
+            getattr(attributes, f"SetActive{role}")(name)
     threads = threads_for(sum(values.nbytes for _, values in copies))
     list(map_in_order(lambda pair: np.copyto(*pair), copies, threads))
 

@@ -2,24 +2,30 @@
 
 from __future__ import annotations
 
+import textwrap
+from contextlib import suppress
 from typing import Any
 
 from vtkmodules.util.vtkAlgorithm import VTKPythonAlgorithmBase
-from vtkmodules.vtkCommonCore import vtkOutputWindow
+from vtkmodules.vtkCommonCore import vtkOutputWindow, vtkStringArray
 from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkUnstructuredGrid
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
-from ..columns import parse_names
-from ..errors import MeshDumpError, MeshDumpWarning
-from ..index.sniff import is_mesh_dump
-from ..mesh.pieces import Piece
+from ..errors import MeshDumpError, MeshDumpWarning, RepairNote
+from ..index.sniff import is_empty_dump, is_mesh_dump
+from ..mesh.piece import Piece
+from ..names import name_table
 from ..options import MISSING_VALUES, Options
 from ..run import Run
 from ..series import Schedule, Series
 from ..team import ALONE
 from .checkboxes import Checkboxes
 from .grid import GridBuilder
+from .overview import overview
+from .proxies import watch_readers
 from .team import all_ranks, is_symmetric
+
+_PANEL_LETTERS = 30
 
 
 class MeshDumpReader(VTKPythonAlgorithmBase):
@@ -39,9 +45,14 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         self._shown_error = ""
         self._series: Series | None = None
         self._builder = GridBuilder()
+        self._found_files: list[str] = []
+        self._looks_for_files = False
+        self._overview: list[str] = []
+        self._notes: list[str] = []
+        watch_readers()
 
     def CanReadFile(self, path: str | None) -> int:
-        return int(bool(path) and is_mesh_dump(str(path)))
+        return int(bool(path) and (is_mesh_dump(str(path)) or is_empty_dump(str(path))))
 
     def AddFileName(self, path: str | None) -> None:
         self._files += [path] if path else []
@@ -49,6 +60,7 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
 
     def ClearFileNames(self) -> None:
         self._files = []
+        self._found_files = []
         self.Modified()
 
     def AddNodeValueName(self, columns: str | None, name: str | None) -> None:
@@ -110,12 +122,35 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         self._shown_error = ""
         self.Modified()
 
+    def Refresh(self) -> None:
+        self._looks_for_files = True
+        self.Reload()
+
+    def GetFoundFiles(self) -> Any:
+        paths: Any = vtkStringArray()
+        for path in self._found_files:
+            paths.InsertNextValue(path.encode(errors="surrogateescape"))
+        self._last_answer = paths  # ParaView takes no reference to it
+        return paths
+
+    def GetSummary(self) -> str:
+        remarks = [f"Error: {self._shown_error}"] * bool(self._shown_error) + self._notes
+        wrapped = [line for remark in remarks for line in textwrap.wrap(remark, _PANEL_LETTERS)]
+        return "\n".join(wrapped + self._overview)
+
+    def GetHasNodeColumns(self) -> int:
+        return int(bool(self._point_arrays.shown.GetNumberOfArrays() or self._node_names))
+
+    def GetHasElementColumns(self) -> int:
+        return int(bool(self._cell_arrays.shown.GetNumberOfArrays() or self._element_names))
+
     def RequestInformation(self, request: Any, inputs: Any, outputs: Any) -> int:
         information = outputs.GetInformationObject(0)
         information.Set(self.CAN_HANDLE_PIECE_REQUEST(), 1)
         information.Remove(Pipeline.TIME_STEPS())
         information.Remove(Pipeline.TIME_RANGE())
         self._series = None
+        self._overview = []
         if not self._files:
             return 1
         try:
@@ -128,6 +163,9 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
             if all_ranks().rank == 0 and str(error) != self._shown_error:
                 _show_error(error)
             self._shown_error = str(error)
+        if self._run and not self._index_error and all_ranks().rank == 0:
+            with suppress(MeshDumpError):  # the step that has the fault reports it
+                self._overview = overview(self._series or Series(self._run, Options()))
         return 1
 
     def RequestData(self, request: Any, inputs: Any, outputs: Any) -> int:
@@ -148,7 +186,7 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         size = sum(e.stop - e.start for e in series.assembler.entries(series.steps[index]))
         try:
             with series.run.catalog.storage.reporting(self.UpdateProgress, size):
-                self._builder.fill(grid, series.snapshot(index, piece))
+                self._builder.fill(grid, series.frame(index, piece), series.roles())
         except MeshDumpError as error:
             if piece.number == 0 or error.line is None:  # every rank meets a faulty line
                 _show_error(error)
@@ -162,21 +200,27 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
     def _add_name(
         self, names: list[tuple[str, str]], columns: str | None, name: str | None
     ) -> None:
-        if columns or name:  # the panel's table starts each new row empty
-            names.append((columns or "", (name or "").strip()))
+        names.append((columns or "", (name or "").strip()))
         self.Modified()
 
     def _indexed_run(self) -> Run:
         # Only properties decide whether to scan, so all ranks of a server join in together.
-        if self._run is None or self._run.catalog.patterns != self._files:
-            self._run = Run(self._files, _show_warning)
+        team = ALONE if is_symmetric() else all_ranks()
+        if self._run is None or self._run.catalog.patterns != self._files + self._found_files:
+            self._run = Run(self._files, self._show_warning)
+            self._notes = []
             self._needs_refresh = True
+        catalog = self._run.catalog
+        if self._looks_for_files:
+            self._looks_for_files = False
+            self._found_files += team.lead(catalog.later_files)
+            catalog.patterns = self._files + self._found_files
         if self._needs_refresh:
             self._needs_refresh = False
             self._index_error = None
             self._builder.forget()
             try:
-                self._run.refresh(ALONE if is_symmetric() else all_ranks(), self.UpdateProgress)
+                self._run.refresh(team, self.UpdateProgress)
             except MeshDumpError as error:
                 self._index_error = error
         if self._index_error:
@@ -185,7 +229,7 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
 
     def _select(self, run: Run) -> Series:
         options = Options(
-            parse_names(self._node_names), parse_names(self._element_names), **self._settings
+            name_table(self._node_names), name_table(self._element_names), **self._settings
         )
         series = Series(run, options)
         for arrays, boxes in (
@@ -195,14 +239,15 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
             arrays.shown = boxes.choose(arrays.columns.components)
         return series
 
+    def _show_warning(self, warning: MeshDumpWarning) -> None:
+        if isinstance(warning, RepairNote):
+            self._notes.append(f"Note: {warning.cause}.")
+        elif all_ranks().rank == 0:
+            vtkOutputWindow.GetInstance().DisplayWarningText(f"Mesh Dump Reader: {warning}\n")
+
 
 def _show_error(error: MeshDumpError) -> None:
     vtkOutputWindow.GetInstance().DisplayErrorText(f"Mesh Dump Reader: {error}\n")
-
-
-def _show_warning(warning: MeshDumpWarning) -> None:
-    if all_ranks().rank == 0:
-        vtkOutputWindow.GetInstance().DisplayWarningText(f"Mesh Dump Reader: {warning}\n")
 
 
 def _announce_times(information: Any, schedule: Schedule) -> None:

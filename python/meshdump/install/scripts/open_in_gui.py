@@ -5,19 +5,20 @@ import os
 import runpy
 
 
-def show(plugin: str, files: list[str]) -> None:
+def show(plugin: str, files: list[str], properties: dict[str, object]) -> None:
     runpy.run_path(plugin)
     from paraview import simple
 
     import meshdump
 
-    reader = meshdump.load_plugin()(FileNames=files, registrationName=os.path.basename(files[0]))
+    arrays = {name: properties.pop(name) for name in list(properties) if name.endswith("Arrays")}
+    name = os.path.basename(files[0])
+    reader = meshdump.load_plugin()(FileNames=files, registrationName=name, **properties)
+    simple.SetProperties(reader, **arrays)  # only now does ParaView know the arrays to uncheck
+    reader.UpdatePipelineInformation()
     simple.GetAnimationScene().UpdateAnimationUsingDataTimeSteps()
     display = simple.Show(reader)
-    values = [("CELLS", name) for name in reader.CellArrays]
-    values += [("POINTS", name) for name in reader.PointArrays]
-    if reader.GetDataInformation().GetNumberOfCells():
-        simple.ColorBy(display, values[0] if values else ("CELLS", "element_id"))
+    if display.ColorArrayName[1]:
         display.SetScalarBarVisibility(simple.GetActiveView(), True)
     simple.ResetCamera()
 

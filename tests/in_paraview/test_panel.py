@@ -1,0 +1,98 @@
+"""What the panel says and does, through its properties."""
+
+import json
+
+import pytest
+
+from support import DATA, DROPLET, GRAINS
+from support.dumps import MESH, entry, values
+from support.gui import XVFB
+from support.programs import in_paraview
+
+pytestmark = pytest.mark.paraview
+SUMMARY = """
+    def summary(reader):
+        reader.UpdatePipeline(0)
+        reader.UpdatePipelineInformation()
+        return reader.GetProperty("Summary").GetData().splitlines()
+"""
+
+
+def test_the_summary_lists_steps_cells_and_columns_even_while_a_name_is_wrong(dump):
+    path = dump(MESH + values(0, "1 0 0 0") + values(5, "2 7 1.5 -2", words="id s v[1] v[2]"))
+    script = """
+    reader = MeshDumpReader(FileNames=sys.argv[1], ElementValueNames=["spin", ""])
+    answer(summary(reader))
+    answer([reader.GetProperty(f"Has{owner}Columns").GetData() for owner in ("Node", "Element")])
+    reader.ElementValueNames = ["", "a", "", "", "9", "b"]
+    answer(summary(reader))
+    """
+    messages = []
+    named, tables, wrong = in_paraview(SUMMARY + script, path, messages=messages)
+    assert named == [
+        "2 steps: 0 to 5",
+        "2 squares, 6 nodes",
+        "Element column, name, sample:",
+        " 2  spin  7",
+        " 3  v[1]  1.5",
+        " 4  v[2]  -2",
+    ]
+    assert tables == [0, 1]
+    assert " ".join(wrong).startswith("Error: Element Value Names, row 3: no step has")
+    assert wrong[-3:] == [" 2  s     7", *named[-2:]]
+    assert len(messages) == 1
+
+
+def test_a_repair_is_a_note_and_an_empty_file_says_so(dump):
+    script = """
+    for path in sys.argv[1:]:
+        answer(" ".join(summary(OpenDataFile(path))))
+    """
+    messages = []
+    repaired, empty = in_paraview(SUMMARY + script, DROPLET, dump("", "x.mdump"), messages=messages)
+    assert "corners were reordered" in repaired
+    assert "the file is empty" in empty
+    assert ["the file is empty" in message for message in messages] == [True]
+
+
+def test_refresh_takes_in_growth_and_later_files_and_the_state_keeps_them(dump, tmp_path):
+    script = """
+        reader = OpenDataFile(["mesh.0", "mesh.10"])
+        reader.UpdatePipeline(0)
+        for name, text in json.loads(sys.argv[1]).items():
+            with open(name, "a") as file:
+                file.write(text)
+        reader.SMProxy.InvokeCommand("Refresh")
+        answer(times_of(reader))
+        SaveState("state.pvsm")
+        Delete(reader)
+        LoadState("state.pvsm")
+        answer([times_of(source) for source in GetSources().values()])
+    """
+    dump(MESH, "mesh.0"), dump(values(10, "1 1"), "mesh.10")
+    more = {"mesh.10": 15, "mesh.100": 100, "mesh.20": 20, "mesh.30.old": 30, "other.40": 40}
+    texts = json.dumps({name: values(step, "1 1") for name, step in more.items()})
+    times = [0, 10, 15, 20, 100]
+    assert in_paraview(script, texts, cwd=tmp_path) == [times, [times]]
+
+
+def test_the_first_picture_and_filters_start_on_values(dump):
+    script = """
+        for path in sys.argv[1:]:
+            reader = OpenDataFile(path)
+            answer(Show(reader).ColorArrayName[:])
+        answer([Glyph(reader).OrientationArray[1], Threshold(reader).Scalars[1]])
+        answer(Contour(reader).ContourBy[1])
+    """
+    late = dump(MESH + values(0, "1 1") + entry("NODE VALUES", 5, ["1 1"]), "late.mdump")
+    vector = dump(MESH + values(0, "1 1 2 3", words="id v[1] v[2] v[3]"), "vector.mdump")
+    files = [DROPLET, late, vector, GRAINS, DATA / "mdump/static.mdump"]
+    assert in_paraview(script, *files, program=[*XVFB, "pvpython"]) == [
+        ["CELLS", "element_id"],
+        ["CELLS", "element_col2"],
+        ["CELLS", "v"],
+        ["POINTS", "grains"],
+        ["POINTS", "T"],
+        ["d", "T"],
+        "T",
+    ]
