@@ -15,6 +15,7 @@ from ..text.paths import expand
 from ..text.storage import Progress, Storage, no_progress
 from .entry import UNKNOWN, Entry
 from .scanner import Scanner, not_a_dump
+from .sniff import first_timestep
 
 
 class Scan(NamedTuple):
@@ -48,7 +49,7 @@ class Catalog:
         """New files of the numbered series that were named file by file."""
         named = set(map(os.path.abspath, self.patterns)) & self.scans.keys()
         timesteps = {path: {e.timestep for e in self.scans[path].entries} for path in named}
-        return later_files(timesteps)
+        return later_files(timesteps, first_timestep)
 
     @property
     def entries(self) -> list[Entry]:

@@ -31,6 +31,11 @@ def is_empty_dump(path: str) -> bool:
     return bool(_OUR_NAME.search(os.path.basename(path))) and not _head(path, b"?").strip()
 
 
+def first_timestep(path: str) -> int | None:
+    match = re.search(rb"item\s*:\s*timestep\s+([0-9]{1,18})\s", tidied(_head(path)), re.IGNORECASE)
+    return int(match[1]) if match else None
+
+
 def _head(path: str, if_unreadable: bytes = b"") -> bytes:
     try:
         return next(Storage().blocks(TextFile(path)), b"")

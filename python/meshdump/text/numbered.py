@@ -6,16 +6,19 @@ import os
 import re
 from collections.abc import Collection, Mapping
 from contextlib import suppress
+from typing import Callable
 
 from .paths import natural_key
 
 _NUMBER = re.compile(r"([0-9]+)")
 
 
-def later_files(timesteps_of: Mapping[str, Collection[int]]) -> list[str]:
-    """Takes the open files with their timesteps.
+def later_files(
+    timesteps_of: Mapping[str, Collection[int]], first_timestep: Callable[[str], int | None]
+) -> list[str]:
+    """Takes the open files with their timesteps, and a way to look into others.
 
-    A number in their names counts up if it differs between them or is a file's one timestep.
+    A number in their names counts up if it differs between them or is the file's timestep.
     Any other, as in run1.mdump beside run2.mdump, tells one simulation from another.
     """
     series: dict[tuple[str, tuple[str, ...]], dict[str, list[int]]] = {}
@@ -26,20 +29,20 @@ def later_files(timesteps_of: Mapping[str, Collection[int]]) -> list[str]:
     found = []
     for (folder, words), members in series.items():
         places = [set(numbers) for numbers in zip(*members.values())]
-        counts_up = [
-            len(seen) > 1 or all({own[n]} == set(timesteps_of[p]) for p, own in members.items())
-            for n, seen in enumerate(places)
+        is_timestep = [
+            all({own[place]} == set(timesteps_of[path]) for path, own in members.items())
+            for place in range(len(places))
         ]
         with suppress(OSError):  # reading the open files will say what is wrong
-            for name in os.listdir(folder) if any(counts_up) else ():
-                its_words, numbers = _split(name)
-                pairs = list(zip(numbers, places, counts_up))
-                if (
-                    its_words == words
-                    and all(counting or number in seen for number, seen, counting in pairs)
-                    and any(number > max(seen) for number, seen, _ in pairs)
+            for name in os.listdir(folder):
+                path, (its_words, numbers) = os.path.join(folder, name), _split(name)
+                if its_words != words or all(n <= max(seen) for n, seen in zip(numbers, places)):
+                    continue
+                if all(
+                    number in seen or len(seen) > 1 or (timed and first_timestep(path) == number)
+                    for number, seen, timed in zip(numbers, places, is_timestep)
                 ):
-                    found.append(os.path.join(folder, name))
+                    found.append(path)
     return sorted(filter(os.path.isfile, found), key=natural_key)
 
 

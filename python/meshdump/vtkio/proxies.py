@@ -1,4 +1,4 @@
-"""Keep the properties that a state file saves equal to what the reader shows.
+"""Keep the picture, and the properties that a state file saves, equal to what the reader shows.
 
 The reader checks an array that gets a new name, and Refresh finds new files. ParaView copies
 neither back to the properties, so this does it, in the process that holds the proxies.
@@ -6,10 +6,10 @@ neither back to the properties, so this does it, in the process that holds the p
 
 from __future__ import annotations
 
+import importlib
 from functools import cache
 from typing import Any
 
-_WATCHED = "meshdump_is_watched"
 _ARRAY_LISTS = {"PointArrays": "PointArrayInfo", "CellArrays": "CellArrayInfo"}
 
 
@@ -24,23 +24,44 @@ def watch_readers() -> None:
         vtkSMProxyManager.GetProxyManager().AddObserver("RegisterEvent", _watch_new_readers)
 
 
-def _watch_new_readers(manager: Any, event: str) -> None:
+def _proxies_in(session: Any, group: str) -> list[Any]:
     from paraview.modules.vtkRemotingServerManager import vtkSMProxyIterator
 
+    proxies, iterator = [], vtkSMProxyIterator()
+    iterator.SetSessionProxyManager(session)
+    iterator.Begin(group)
+    while not iterator.IsAtEnd():
+        proxies.append(iterator.GetProxy())
+        iterator.Next()
+    return proxies
+
+
+def _watch_new_readers(manager: Any, event: str) -> None:
     session = manager.GetActiveSessionProxyManager()
-    if session is None:
-        return
-    sources = vtkSMProxyIterator()
-    sources.SetSessionProxyManager(session)
-    sources.Begin("sources")
-    while not sources.IsAtEnd():
-        proxy = sources.GetProxy()
-        if proxy.GetXMLName() == "MeshDumpReader" and not hasattr(proxy, _WATCHED):
-            setattr(proxy, _WATCHED, True)
+    for proxy in _proxies_in(session, "sources") if session else ():
+        if proxy.GetXMLName() == "MeshDumpReader" and not hasattr(proxy, "was_refreshed"):
+            proxy.was_refreshed = False
+            proxy.AddObserver("UpdatePropertyEvent", _note_refresh)
             proxy.AddObserver("UpdateInformationEvent", _copy_back)
+            proxy.AddObserver("UpdateInformationEvent", _redraw_after_refresh, -1)
             proxy.AddObserver("UpdateDataEvent", _fetch_and_copy_back)
             _copy_back(proxy, event)
-        sources.Next()
+
+
+def _note_refresh(proxy: Any, event: str, property_name: str) -> None:
+    proxy.was_refreshed |= property_name == "Refresh"
+
+
+_note_refresh.CallDataType = "string0"  # type: ignore[attr-defined]
+
+
+def _redraw_after_refresh(proxy: Any, event: str) -> None:
+    """ParaView's button leaves the old picture on the screen."""
+    if proxy.was_refreshed:
+        proxy.was_refreshed = False
+        importlib.import_module("paraview.modules.vtkRemotingViews")  # for StillRender
+        for view in _proxies_in(proxy.GetSessionProxyManager(), "views"):
+            view.StillRender()
 
 
 def _fetch_and_copy_back(proxy: Any, event: str) -> None:
