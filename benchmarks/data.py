@@ -10,9 +10,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from meshdump.export.output import replacing
-from meshdump.export.text_rows import formatted
-from meshdump.index.headers import header_text
+from meshdump.dialects.mdump.headers import header_text
+from meshdump.formats.output import replacing
+from meshdump.formats.text_rows import formatted
 
 _TINY_MESH = (
     header_text("nodes", 0, 3, box="0 1\n0 1\n0 0\n")

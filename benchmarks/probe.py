@@ -16,9 +16,9 @@ from vtkmodules.vtkIOLegacy import vtkUnstructuredGridReader, vtkUnstructuredGri
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader, vtkXMLUnstructuredGridWriter
 
 import meshdump
-from meshdump.export.vtu import padded
+from meshdump.dialects.mdump import loader
+from meshdump.formats.pvd.vtk_xml import padded
 from meshdump.index import catalog
-from meshdump.mesh import loader
 from meshdump.vtkio.grid import GridBuilder
 from meshdump.vtkio.reader import MeshDumpReader
 

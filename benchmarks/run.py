@@ -17,7 +17,7 @@ ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT / "python"))
 
 import data  # noqa: E402
-from meshdump.tables import native  # noqa: E402
+from meshdump.tables import cpp_parser  # noqa: E402
 
 ENVIRONMENT = {
     **os.environ,
@@ -167,7 +167,7 @@ def main() -> int:
     benchmark = Benchmark(arguments.folder, arguments.side, arguments.repeats)
     size = benchmark.dump.stat().st_size / 1e6
     print(f"{arguments.side}^3 cubes, {size:.0f} MB, {os.cpu_count()} cores, ", end="")
-    print("C++ parser" if native.available() else "numpy parser")
+    print("C++ parser" if cpp_parser.available() else "numpy parser")
     print("\n| measure | figures | ratio | at most |\n|---|---|---|---|")
     for name in arguments.only or parts:
         parts[name](benchmark)

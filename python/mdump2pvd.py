@@ -6,6 +6,6 @@ from pathlib import Path
 if __name__ == "__main__":
     # The plugin finds the package, wherever this folder was put.
     runpy.run_path(str(Path(__file__).resolve().parent.parent / "plugin" / "MeshDumpReader.py"))
-    from meshdump.vtkio.ranks import main
+    from meshdump.cli.pvbatch import main
 
     main()

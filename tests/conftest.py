@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from meshdump.cli.main import main
-from meshdump.tables import native, reading
+from meshdump.tables import cpp_parser, reading
 
 settings.register_profile(
     "seeded",
@@ -41,7 +41,7 @@ def samples():
 @pytest.fixture(params=["native", "numpy"])
 def each_parser(request, monkeypatch):
     monkeypatch.setenv("MESHDUMP_PARSER", request.param)
-    assert native.available() == (request.param == "native"), "scripts/test builds the parser"
+    assert cpp_parser.available() == (request.param == "native"), "scripts/test builds the parser"
 
 
 @pytest.fixture

@@ -1,11 +1,12 @@
 """Read, convert and view mesh dumps, the ITEM: text files of Pizza.py's mdump."""
 
+from .base.errors import MeshDumpError, MeshDumpWarning
 from .dump import Dump, open
-from .errors import MeshDumpError, MeshDumpWarning
-from .export.mdump import Writer
-from .export.meshio_mesh import register_meshio
+from .formats.mdump.writer import Writer
+from .formats.meshio.registration import register_meshio
 from .install.bundle import load_plugin, plugin_path
-from .snapshot import CellBlock, Snapshot
+from .mesh.cells import CellBlock
+from .snapshot import Snapshot
 
 __version__ = "1.0.0"
 __all__ = [

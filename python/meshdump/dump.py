@@ -6,10 +6,10 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from typing import overload
 
-from .names import Names, name_table
-from .options import Options
-from .run import Run
-from .series import Series
+from .dialects.files import IndexedFiles
+from .selection.names import Names, name_table
+from .selection.options import Options
+from .selection.snapshots import SnapshotReader
 from .snapshot import Snapshot
 from .text.paths import Paths, as_list
 
@@ -17,19 +17,19 @@ from .text.paths import Paths, as_list
 class Dump(Sequence[Snapshot]):
     """What meshdump.open returns. A step is read when it is asked for; no file stays open."""
 
-    def __init__(self, series: Series) -> None:
-        self._series = series
+    def __init__(self, reader: SnapshotReader) -> None:
+        self._reader = reader
 
     @property
     def timesteps(self) -> list[int]:
-        return list(self._series.timesteps)
+        return list(self._reader.steps.timesteps)
 
     @property
     def times(self) -> list[float]:
-        return list(self._series.times)
+        return list(self._reader.steps.times)
 
     def __len__(self) -> int:
-        return len(self._series.steps)
+        return len(self._reader.steps)
 
     @overload
     def __getitem__(self, index: int) -> Snapshot: ...
@@ -40,26 +40,26 @@ class Dump(Sequence[Snapshot]):
     def __getitem__(self, index: int | slice) -> Snapshot | list[Snapshot]:
         if isinstance(index, slice):
             return [self[each] for each in range(len(self))[index]]
-        return self._series.snapshot(index)
+        return self._reader.snapshot(index)
 
     def __iter__(self) -> Iterator[Snapshot]:
-        return map(self._series.snapshot, range(len(self)))
+        return map(self._reader.snapshot, range(len(self)))
 
     def __repr__(self) -> str:
-        return f"<Dump of {len(self)} steps in {len(self._series.run.catalog.scans)} file(s)>"
+        return f"<Dump of {len(self)} steps in {len(self._reader.files.catalog.scans)} file(s)>"
 
     def at(self, timestep: float) -> Snapshot:
         """The step at or before a timestep; the first, if there is none."""
-        self._series.require_steps()
-        return self[max(bisect_right(self._series.timesteps, timestep) - 1, 0)]
+        self._reader.steps.require_steps()
+        return self[max(bisect_right(self._reader.steps.timesteps, timestep) - 1, 0)]
 
     def at_time(self, time: float) -> Snapshot:
         """Like `at`, in physical time."""
-        return self[self._series.index_at_time(time)]
+        return self[self._reader.steps.index_at_time(time)]
 
     def reload(self) -> None:
         """Take in appended steps, replaced files and new matches of wildcards."""
-        self._series = Series(self._series.run.refresh(), self._series.options)
+        self._reader = SnapshotReader(self._reader.files.refresh(), self._reader.options)
 
 
 def open(
@@ -89,4 +89,4 @@ def open(
         missing_values=str(missing_values).lower(),
         repair_corner_order=repair_corner_order,
     )
-    return Dump(Series(Run(as_list(files)).refresh(), options))
+    return Dump(SnapshotReader(IndexedFiles(as_list(files)).refresh(), options))

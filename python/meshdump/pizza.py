@@ -10,18 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
-from .errors import MeshDumpError, quoted
-from .index.entry import ELEMENT_VALUES, NODE_VALUES, by_layout
+from .base.arrays import Array, box_around
+from .base.errors import MeshDumpError, quoted
+from .base.shapes import VERTEX
+from .dialects.files import IndexedFiles
+from .index.entry import by_layout
+from .mesh.cells import with_rows
+from .mesh.mesh import ELEMENT_ARRAYS
 from .mesh.triangles import triangles_of
-from .names import name_table
-from .options import Options
-from .run import Run
-from .selection import ElementFilter, matching_timesteps
-from .series import Series
-from .shapes import VERTEX
-from .snapshot import ELEMENT_ARRAYS, Snapshot, with_rows
-from .summary import enclosing_box
+from .selection.filters import ElementFilter, matching_timesteps
+from .selection.names import name_table
+from .selection.options import Options
+from .selection.snapshots import SnapshotReader
+from .snapshot import Snapshot
 from .tables.reading import read_sorted
 
 __all__ = ["mdump"]
@@ -29,6 +30,8 @@ __all__ = ["mdump"]
 
 @dataclass
 class _Snap:
+    """A step, and what is selected of it."""
+
     time: int
     selected: bool = True
     # Each test keeps the names that were mapped when it was made.
@@ -36,21 +39,23 @@ class _Snap:
 
 
 class mdump:
+    """The steps of some files, with Pizza.py's calls to select and extract them."""
+
     def __init__(self, files: str | os.PathLike[str], *one_at_a_time: object) -> None:
         text = os.fspath(files)
-        self._run = Run([text] if os.path.isfile(text) else text.split())
+        self._indexed = IndexedFiles([text] if os.path.isfile(text) else text.split())
         self._snaps: list[_Snap] = []
         self._unread: list[int] = []
         self._seen: set[int] = set()
         self._mapped: dict[str, int] = {}
-        self._views: dict[frozenset[int], Series] = {}
+        self._views: dict[frozenset[int], SnapshotReader] = {}
         self._iterate = -1
         self._incremental = bool(one_at_a_time)
         self.etype = ""
         self.tselect = _TimeSelection(self)
         self.eselect = _ElementSelection(self)
         if not self._incremental:
-            self._snaps = [_Snap(step.timestep) for step in self._run.refresh().timeline.steps]
+            self._snaps = list(map(_Snap, self._indexed.refresh().dialect.timesteps))
 
     @property
     def nsnaps(self) -> int:
@@ -65,8 +70,8 @@ class mdump:
             raise MeshDumpError("next() needs the two-argument form", 'Use mdump("files", 0).')
         if not self._unread:
             self._views.clear()
-            steps = self._run.refresh().timeline.steps
-            self._unread = [s.timestep for s in reversed(steps) if s.timestep not in self._seen]
+            timesteps = self._indexed.refresh().dialect.timesteps
+            self._unread = [time for time in reversed(timesteps) if time not in self._seen]
         if not self._unread:
             return -1
         timestep = self._unread.pop()
@@ -79,7 +84,7 @@ class mdump:
             raise MeshDumpError("map() takes pairs", 'Write map(2, "spin", 3, "energy").')
         mapped = {**self._mapped, **dict(zip(pairs[1::2], pairs[::2]))}
         if self._snaps:
-            self._series(mapped)
+            self._reader(mapped)
         self._mapped = mapped
 
     def delete(self) -> None:
@@ -112,7 +117,7 @@ class mdump:
     def viz(self, index: int, flag: int = 0) -> tuple[Any, ...]:
         snap = self._find(index, flag)
         snapshot = self._snapshot(snap, self._mapped)
-        cells, geometry = triangles_of(snapshot, self._chosen(snap))
+        cells, geometry = triangles_of(snapshot.points, snapshot.cells, self._chosen(snap))
         ids, types = (self._column(snap, name)[cells] for name in ("id", self.etype or "type"))
         tris = _table(ids, types, geometry).tolist()
         return snap.time, _pizza_box(snapshot.box), [], [], tris, []
@@ -127,14 +132,14 @@ class mdump:
             identity = (snapshot.cell_data[name][rows] for name in ELEMENT_ARRAYS)
             blocks.append(_table(*identity, node_ids[block.data]))
         elements = blocks[0] if len(blocks) == 1 else [row for block in blocks for row in block]
-        values = [self._value_rows(kind, snap.time) for kind in (NODE_VALUES, ELEMENT_VALUES)]
+        values = [self._value_rows(owner, snap.time) for owner in ("node", "element")]
         return snap.time, _pizza_box(snapshot.box), nodes, elements, *values
 
     def maxbox(self) -> list[float]:
-        series, times = self._series(self._mapped), set(self.time())
+        times = self.time()
         if not times:
             raise MeshDumpError("no timestep is selected", "Call tselect.all().")
-        return _pizza_box(enclosing_box(series, [s for s in series.steps if s.timestep in times]))
+        return _pizza_box(box_around([*map(self._indexed.dialect.box, times)]))
 
     def _selected(self) -> list[_Snap]:
         return [snap for snap in self._snaps if snap.selected]
@@ -144,24 +149,24 @@ class mdump:
             index = max(bisect_right([snap.time for snap in self._snaps], index) - 1, 0)
         return self._snaps[index]
 
-    def _series(self, mapped: dict[str, int]) -> Series:
+    def _reader(self, mapped: dict[str, int]) -> SnapshotReader:
         columns = frozenset(mapped.values()) - {1}
         if columns not in self._views:
             names = name_table([(column, f"column {column}") for column in columns])
-            self._views[columns] = Series(self._run, Options(element_names=names))
+            self._views[columns] = SnapshotReader(self._indexed, Options(element_names=names))
         return self._views[columns]
 
     def _snapshot(self, snap: _Snap, mapped: dict[str, int]) -> Snapshot:
         """With the cell arrays under the mapped names too."""
-        series = self._series(mapped)
-        snapshot = series.snapshot(bisect_right(series.timesteps, snap.time) - 1)
+        reader = self._reader(mapped)
+        snapshot = reader.snapshot(bisect_right(reader.steps.timesteps, snap.time) - 1)
         arrays = snapshot.cell_data
         for name, column in mapped.items():
             arrays[_array_name(name)] = arrays["element_id" if column == 1 else f"column {column}"]
         return snapshot
 
     def _array_names(self) -> list[str]:
-        in_files = self._series(self._mapped).assembler.element_arrays.shown
+        in_files = self._reader(self._mapped).element_arrays.shown
         return [*self._mapped, *(name for name in in_files if not name.startswith("column "))]
 
     def _column(self, snap: _Snap, name: str) -> Array:
@@ -177,13 +182,13 @@ class mdump:
             chosen = np.logical_and(chosen, test.matches(self._snapshot(snap, mapped).cell_data))
         return chosen.astype(bool)
 
-    def _value_rows(self, kind: str, timestep: int) -> Array:
+    def _value_rows(self, owner: str, timestep: int) -> Array:
         """Files that give other fields add columns, and those that give other ids add rows."""
-        timeline = self._run.timeline
-        groups = by_layout(timeline.kept(timeline.entries[kind].get(timestep, ())))
+        dialect = self._indexed.dialect
+        groups = by_layout(dialect.timeline.kept(dialect.value_entries(owner).get(timestep, ())))
         if not groups:
             return []
-        tables = [read_sorted(self._run.catalog.storage, parts) for parts in groups]
+        tables = [read_sorted(self._indexed.catalog.storage, parts) for parts in groups]
         ids = np.unique(np.concatenate([table.ids for table in tables]))
         columns: dict[object, Array] = {}
         for parts, table in zip(groups, tables):

@@ -3,24 +3,14 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import Array, bounds_of, joined
-from .errors import MeshDumpError, require
-from .shapes import SHAPES
-
-NODE_ARRAYS = ("node_id", "node_type")
-ELEMENT_ARRAYS = ("element_id", "element_type")
-
-
-class CellBlock(NamedTuple):
-    """Cells of one shape, named as in meshio; `data` holds indices into the points."""
-
-    type: str
-    data: Array
+from .base.arrays import Array, bounds_of
+from .base.errors import MeshDumpError, require
+from .mesh.cells import CellBlock
 
 
 class Snapshot:
@@ -62,7 +52,7 @@ class Snapshot:
 
     def to_meshio(self) -> Any:
         """A meshio.Mesh with its own copy of the data."""
-        from .export.meshio_mesh import to_meshio
+        from .formats.meshio.mesh import to_meshio
 
         return to_meshio(self)
 
@@ -71,7 +61,7 @@ class Snapshot:
         mesh: Any, timestep: int | None = None, *, skip_other_cells: bool = False
     ) -> Snapshot:
         """The way back. Shapes that dumps lack are refused, unless they are to be skipped."""
-        from .export.meshio_mesh import from_meshio
+        from .formats.meshio.mesh import from_meshio
 
         return from_meshio(mesh, timestep, skip_other_cells)
 
@@ -85,24 +75,12 @@ def _in_three_dimensions(points: Array) -> Array:
     return array if array.shape[1] == 3 else np.pad(array, [(0, 0), (0, 3 - array.shape[1])])
 
 
-def with_rows(blocks: Iterable[CellBlock]) -> Iterator[tuple[CellBlock, slice]]:
-    """Each block, and where its cells lie in an array over all cells."""
-    start = 0
-    for block in blocks:
-        yield block, slice(start, start + len(block.data))
-        start += len(block.data)
+class Roles(NamedTuple):
+    """Array names by VTK's words for what they stand for: Scalars, Vectors and GlobalIds."""
+
+    points: dict[str, str]
+    cells: dict[str, str]
 
 
 def field_data(snapshot: Snapshot) -> dict[str, Array]:
     return {"timestep": np.array([snapshot.timestep], np.int64), "box_bounds": snapshot.box}
-
-
-def flat_cells(blocks: Sequence[CellBlock]) -> tuple[Array, Array, Array]:
-    """VTK's cell types, offsets (from 0) and connectivity. One block's corners are not copied."""
-    counts = [len(block.data) for block in blocks]
-    types = np.repeat(np.array([SHAPES[block.type].vtk_type for block in blocks], np.uint8), counts)
-    offsets = np.zeros(len(types) + 1, np.int64)
-    for block, rows in with_rows(blocks):
-        offsets[1:][rows] = SHAPES[block.type].corners
-    np.cumsum(offsets, out=offsets)
-    return types, offsets, joined([block.data.reshape(-1) for block in blocks])

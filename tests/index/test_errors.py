@@ -7,7 +7,7 @@ import pytest
 
 import meshdump
 from meshdump import MeshDumpError
-from meshdump.index.sniff import is_mesh_dump
+from meshdump.dialects.known import is_dump
 from support.dumps import CLEAN, MESH, entry, nodes, read, read_with_warnings, values
 
 ATOMS = "ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n1\nITEM: ATOMS id x\n1 0\n"
@@ -92,11 +92,11 @@ def test_paths_that_are_no_files(tmp_path):
     ):
         with pytest.raises(MeshDumpError, match=message):
             meshdump.open(tmp_path / name)
-        assert not is_mesh_dump(str(tmp_path / name))
+        assert not is_dump(str(tmp_path / name))
 
 
 @pytest.mark.parametrize(
     "content", [ATOMS, "", "<VTKFile>\n", b"\0\n" + MESH.encode(), PACKED[:12]]
 )
 def test_other_files_are_declined(dump, content):
-    assert not is_mesh_dump(str(dump(content)))
+    assert not is_dump(str(dump(content)))

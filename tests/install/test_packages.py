@@ -17,8 +17,8 @@ from support.programs import in_paraview, mpirun, run
 pytestmark = [pytest.mark.tools, pytest.mark.paraview]
 OPEN = """
     import meshdump
-    from meshdump.tables import native
-    answer([len(times_of(meshdump.load_plugin()(FileNames=sys.argv[1]))), native.available()])
+    from meshdump.tables import cpp_parser
+    answer([len(times_of(meshdump.load_plugin()(FileNames=sys.argv[1]))), cpp_parser.available()])
 """
 
 

@@ -31,7 +31,10 @@ def _histogram(source, where, name):
 
 def _statistics(source, where, name):
     statistics = simple.DescriptiveStatistics(
-        source, AttributeMode=where, VariablesofInterest=[name], Task="Detailed model of input data"
+        source,
+        AttributeMode=where,
+        VariablesofInterest=[name],
+        Export="Detailed model of input data",
     )
     tables = _fetched(statistics).NewIterator()
     tables.InitTraversal()

@@ -22,10 +22,11 @@ int main(int, char** arguments) {
   for (long round = std::atol(arguments[1]); round > 0; --round) {
     const int64_t typed = random() % 2, whole = random() % 2, columns = random() % 4;
     const int64_t rows = random() % 4, capacity = random() % 8 ? rows : random() % 4;
+    const std::string roles = std::string("i") + (typed ? "t" : "s") + std::string(columns, 'd');
     std::string text;
     for (int64_t row = 0; row < rows; ++row) {
-      for (int64_t word = 0; word < 1 + typed + columns; ++word) {
-        text += pick(whole || word <= typed ? whole_words : real_words) + (random() % 2 ? " " : "\t");
+      for (int64_t word = 0; word < 2 + columns; ++word) {
+        text += pick(whole || word < 2 ? whole_words : real_words) + (random() % 2 ? " " : "\t");
       }
       text.back() = '\n';
     }
@@ -36,7 +37,7 @@ int main(int, char** arguments) {
     std::vector<int64_t> ids(capacity), types(typed * capacity), integers(capacity * columns);
     std::vector<double> reals(capacity * columns);
     void* data = whole ? static_cast<void*>(integers.data()) : reals.data();
-    const int64_t parsed = meshdump_parse_rows_v1(exact.data(), exact.size(), capacity, typed, columns,
+    const int64_t parsed = meshdump_parse_rows_v2(exact.data(), roles.c_str(), exact.size(), capacity,
                                                   whole, random() % 4 == 0, ids.data(), types.data(), data);
     if (parsed > capacity) return 1;
     ++(parsed < 0 ? declined : accepted);

@@ -1,18 +1,18 @@
-"""The fast parsers either decline, or agree with the words parser bit for bit."""
+"""The fast parsers either decline, or agree with the word parser bit for bit."""
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from meshdump import MeshDumpError
-from meshdump.cores import thread_count
-from meshdump.tables import bulk, native, words
-from meshdump.tables.rows import ONLY_IDS, Form
+from meshdump.base.threads import thread_count
+from meshdump.index.layout import Form
+from meshdump.tables import cpp_parser, numpy_parser, word_parser
 from meshdump.text.lines import count_lines_and_rows
 from support import ROOT
 from support.programs import run
 
-VALUES, NODES, TRIANGLES = Form(False, 2, False), Form(True, 3, False), Form(True, 3, True)
+VALUES, NODES, TRIANGLES = Form("idd"), Form("itddd"), Form("itddd", whole=True)
 WHOLE = (st.integers(0, 999) | st.integers(-(2**63) - 2, 2**64 + 2)).map(str)
 REAL = st.one_of(
     st.floats().map(repr),
@@ -28,8 +28,20 @@ def bits(rows):
 
 @st.composite
 def blocks(draw):
-    form = draw(st.sampled_from([VALUES, NODES, TRIANGLES, ONLY_IDS]))
-    kinds = [WHOLE] * (1 + form.typed) + [WHOLE if form.whole else REAL] * form.columns
+    form = draw(
+        st.sampled_from(
+            [
+                VALUES,
+                NODES,
+                TRIANGLES,
+                NODES.only("i"),
+                Form("dsidt"),
+                Form("dd"),
+                Form("sit", ignore_rest=True),
+            ]
+        )
+    )
+    kinds = [WHOLE if role in "it" or form.whole else REAL for role in form.roles]
     rows = draw(st.lists(st.tuples(*kinds).map(list), min_size=1, max_size=3))
     if draw(st.booleans()):
         rows[-1][draw(st.integers(0, len(kinds) - 1))] = draw(ODD)
@@ -41,11 +53,11 @@ def blocks(draw):
 def test_the_parsers_agree(case):
     form, block = case
     try:
-        expected = bits(words.parse(block, form, "file", 1))
+        expected = bits(word_parser.parse(block, form, "file", 1))
     except MeshDumpError:
         expected = None
     _, count = count_lines_and_rows(block, 0, len(block))
-    for rows in (native.parse(block, form, count), bulk.parse(block, form)):
+    for rows in (cpp_parser.parse(block, form, count), numpy_parser.parse(block, form)):
         assert rows is None or bits(rows) == expected
 
 
@@ -61,11 +73,11 @@ def test_clean_rows_take_the_fast_paths_and_round_correctly():
         "inf",
     ]
     block = "".join(f"{2**63 - 1}\t{text}  1.5 \n" for text in texts).encode()
-    rows = native.parse(block, VALUES, len(texts))
-    assert bits(rows) == bits(words.parse(block, VALUES, "file", 1))
+    rows = cpp_parser.parse(block, VALUES, len(texts))
+    assert bits(rows) == bits(word_parser.parse(block, VALUES, "file", 1))
     assert rows.data[:6, 0].tolist() == [float(text) for text in texts[:6]]
-    assert bulk.parse(b"1 2 3 4 5\n", TRIANGLES).data.tolist() == [[3, 4, 5]]
-    assert (bulk.parse(block, VALUES) is not None) == bulk._LOADTXT_IS_C
+    assert numpy_parser.parse(b"1 2 3 4 5\n", TRIANGLES).data.tolist() == [[3, 4, 5]]
+    assert (numpy_parser.parse(block, VALUES) is not None) == numpy_parser._LOADTXT_IS_C
 
 
 def test_threads_stay_within_a_ranks_share(monkeypatch):

@@ -9,7 +9,7 @@ import re
 import pytest
 
 from meshdump import MeshDumpError
-from meshdump.index.sniff import is_mesh_dump
+from meshdump.dialects.known import is_dump
 from support.dumps import BOX, CLEAN, block_of_cubes, entry, read
 
 DATA = CLEAN.encode()
@@ -60,7 +60,7 @@ def test_variation(dump, each_parser, name):
     path = dump(VARIATIONS[name], "varied")
     assert path.read_bytes() != DATA
     assert read(path) == read(dump(CLEAN))
-    assert is_mesh_dump(str(path))
+    assert is_dump(str(path))
 
 
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r", "\n\n"])

@@ -1,1 +1,1 @@
-"""The meshdump command and the pvbatch script."""
+"""Takes the arguments of meshdump and of mdump2pvd.py, and gives messages and an exit status."""

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 
-from ..export.conversion import Job
-from ..export.vtu import COMPRESSORS
-from ..names import name_table
-from ..options import MISSING_VALUES, Options
+from ..formats.conversion import ConversionRequest
+from ..formats.pvd.vtk_xml import COMPRESSORS
+from ..selection.names import name_table
+from ..selection.options import MISSING_VALUES, Options
 
 
 def _naming(text: str) -> tuple[str, str]:
@@ -95,9 +95,9 @@ def add_conversion_flags(parser: ArgumentParser, output_help: str) -> None:
     )
 
 
-def job_from(arguments: Namespace) -> Job:
+def request_from(arguments: Namespace) -> ConversionRequest:
     options = options_from(arguments)
-    return Job(
+    return ConversionRequest(
         arguments.files,
         arguments.output,
         options,

@@ -11,20 +11,20 @@ from collections.abc import Sequence
 from typing import Callable
 
 from .. import __version__
-from ..errors import MeshDumpError
-from ..export.conversion import convert
+from ..base.errors import MeshDumpError
+from ..formats.conversion import convert
 from ..install import bundle, installer, viewer
-from ..tables import native
+from ..tables import cpp_parser
 from . import reports
-from .flags import add_conversion_flags, add_reader_flags, job_from, options_from
+from .flags import add_conversion_flags, add_reader_flags, options_from, request_from
 from .terminal import Terminal
 
 _INTERRUPTED = 130
 
 
 def _convert(arguments: Namespace, terminal: Terminal) -> int:
-    job = job_from(arguments)._replace(skip_other_cells=arguments.skip_other_cells)
-    convert(job, terminal.report, terminal.progress)
+    request = request_from(arguments)._replace(skip_other_cells=arguments.skip_other_cells)
+    convert(request, terminal.report, terminal.progress)
     return 0
 
 
@@ -49,7 +49,7 @@ def _path(arguments: Namespace, terminal: Terminal) -> int:
 
 def _parser() -> ArgumentParser:
     parser = ArgumentParser(prog="meshdump", description="Read, convert and view mesh dumps.")
-    rows = "C++" if native.available() else "numpy"
+    rows = "C++" if cpp_parser.available() else "numpy"
     version = f"meshdump {__version__} ({rows} row parser)"
     parser.add_argument("--version", action="version", version=version)
     commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command")

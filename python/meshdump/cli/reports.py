@@ -6,18 +6,20 @@ import json
 from argparse import Namespace
 from typing import Any
 
-from ..audit import Audit
-from ..errors import MeshDumpWarning
-from ..run import Run
-from ..series import Series
-from ..summary import summarise
+from ..base.errors import MeshDumpWarning
+from ..dialects.files import IndexedFiles
+from ..reports.audit import Audit
+from ..reports.summary import summarise
+from ..selection.snapshots import SnapshotReader
 from .flags import options_from
 from .terminal import Terminal
 
 
 def info(arguments: Namespace, terminal: Terminal) -> int:
     options = options_from(arguments)
-    summary = summarise(Series(Run(arguments.files, terminal.report).refresh(), options))
+    summary = summarise(
+        SnapshotReader(IndexedFiles(arguments.files, terminal.report).refresh(), options)
+    )
     print(json.dumps(summary) if arguments.json else _as_text(summary))
     return 0
 

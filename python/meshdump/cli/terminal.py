@@ -7,7 +7,7 @@ import sys
 import time
 from contextlib import suppress
 
-from ..errors import MeshDumpWarning, Problem
+from ..base.errors import MeshDumpWarning, Problem
 
 _BAR_WIDTH = 30
 _REDRAW_SECONDS = 0.1
@@ -24,6 +24,8 @@ def _is_terminal() -> bool:
 
 
 class Terminal:
+    """Prints problems and progress, unless it is silent."""
+
     def __init__(self, silent: bool = False) -> None:
         self._silent = silent
         self._has_bar = not silent and _is_terminal()

@@ -6,42 +6,54 @@ import os
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .. import limits
-from ..errors import MeshDumpError, MeshDumpWarning
-from ..team import ALONE, Team
+from ..base import limits
+from ..base.errors import MeshDumpError, MeshDumpWarning
+from ..base.ranks import ONE_RANK, Ranks
+from ..text.file_series import later_files
 from ..text.files import TextFile
-from ..text.numbered import later_files
 from ..text.paths import expand
 from ..text.storage import Progress, Storage, no_progress
-from .entry import UNKNOWN, Entry
+from .entry import Entry
+from .layout import UNKNOWN
 from .scanner import Scanner, not_a_dump
 from .sniff import first_timestep
+from .vocabulary import Vocabulary
 
 
 class Scan(NamedTuple):
+    """What indexing one file found."""
+
     scanner: Scanner  # stopped after the last whole line
     entries: list[Entry]
     warnings: list[MeshDumpWarning]
 
 
 class Catalog:
-    def __init__(self, patterns: Sequence[str]) -> None:
+    """The files that some names and wildcards stand for, each with its entries."""
+
+    def __init__(self, patterns: Sequence[str], vocabulary: Vocabulary) -> None:
+        self.vocabulary = vocabulary
         self.patterns = list(patterns)
         self.storage = Storage()
         self.scans: dict[str, Scan] = {}
 
-    def refresh(self, team: Team = ALONE, progress: Progress = no_progress) -> Catalog:
-        """Index what is new. Each rank of a team scans its share of the files."""
+    def refresh(self, ranks: Ranks = ONE_RANK, progress: Progress = no_progress) -> Catalog:
+        """Index what is new. Each rank scans its share of the files."""
         earlier, self.scans = self.scans, {}
-        paths = team.lead(lambda: expand(self.patterns))
-        mine = paths[team.rank :: team.size]
+        paths = ranks.run_on_first(lambda: expand(self.patterns))
+        mine = paths[ranks.rank :: ranks.size]
 
         def scan_mine() -> dict[str, Scan]:
             size = sum(os.path.getsize(path) for path in mine if os.path.isfile(path))
             with self.storage.reporting(progress, size):
-                return {path: scan_file(path, self.storage, earlier.get(path)) for path in mine}
+                return {
+                    path: scan_file(path, self.vocabulary, self.storage, earlier.get(path))
+                    for path in mine
+                }
 
-        found = {path: scan for share in team.each(scan_mine) for path, scan in share.items()}
+        found = {
+            path: scan for share in ranks.run_on_all(scan_mine) for path, scan in share.items()
+        }
         self.scans = {path: found[path] for path in paths}
         return self
 
@@ -60,14 +72,16 @@ class Catalog:
         return [warning for scan in self.scans.values() for warning in scan.warnings]
 
 
-def scan_file(path: str, storage: Storage, earlier: Scan | None = None) -> Scan:
+def scan_file(
+    path: str, vocabulary: Vocabulary, storage: Storage, earlier: Scan | None = None
+) -> Scan:
     if earlier and earlier.scanner.file.follow_growth():
         scanner = earlier.scanner
     else:
-        scanner = Scanner(TextFile(path))
+        scanner = Scanner(TextFile(path), vocabulary)
     scan = _scan_to_end(scanner, storage)
-    if scanner.trusted_lines and any(entry.layout.fault for entry in scan.entries):
-        return _scan_to_end(Scanner(scanner.file, hasty=False), storage)
+    if scanner.skipped_blank_check and any(entry.layout.fault for entry in scan.entries):
+        return _scan_to_end(Scanner(scanner.file, vocabulary, may_skip_blank_check=False), storage)
     return scan
 
 
@@ -96,7 +110,7 @@ def _scan_to_end(scanner: Scanner, storage: Storage) -> Scan:
     elif not done.found_header:
         if done.has_title or b"\0" in fragment:
             raise not_a_dump(file, fragment)
-        remedy = "If fix balance should have written it, it never fired: lower its threshold."
+        remedy = scanner.vocabulary.empty_file_remedy
         done.warnings.append(MeshDumpWarning("the file is empty", remedy, path))
     if done.entries and all(entry.layout.kind == UNKNOWN for entry in done.entries):
         done.entries[0].check()

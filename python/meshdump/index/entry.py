@@ -4,27 +4,14 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..errors import MeshDumpError
+from ..base.errors import MeshDumpError
 from ..text.files import TextFile
-
-# An entry's kind is one of these, or the name of an element shape.
-NODES = "nodes"
-NODE_VALUES = "node values"
-ELEMENT_VALUES = "element values"
-UNKNOWN = "unknown"
-
-# An array's name, and which of its components a column is (from 1), or 0 for a scalar.
-Label = tuple[str, int]
-
-
-class Layout(NamedTuple):
-    kind: str
-    width: int
-    labels: tuple[Label, ...] = ()
-    fault: MeshDumpError | None = None  # reported by the steps that use the entry
+from .layout import Layout
 
 
 class Entry(NamedTuple):
+    """One table at one timestep: its header's facts, and the bytes at which its rows lie."""
+
     file: TextFile
     timestep: int
     layout: Layout

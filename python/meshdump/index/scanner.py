@@ -6,29 +6,33 @@ import copy
 import re
 from itertools import islice
 
-from .. import limits
-from ..errors import MeshDumpError, MeshDumpWarning
+from ..base import limits
+from ..base.errors import MeshDumpError, MeshDumpWarning
 from ..text.files import TextFile
-from ..text.lines import count_lines, count_lines_and_rows, numbered_rows, tidied
-from . import headers
+from ..text.lines import count_lines, count_lines_and_rows, numbered_rows, tidied, with_plain_blanks
 from .entry import Entry
+from .regular_entries import regular_entries
 from .sections import Section, cut_short, make_entry
-from .shortcut import usual_entries
+from .vocabulary import IGNORED_ITEMS, TIMESTEP, Vocabulary
 
 _KEYWORD = re.compile(rb"item[ \t]*:", re.IGNORECASE)
 # A restarted run appends to whatever the killed one left, so this can stand mid-line.
 _RESTART = re.compile(rb"item: (?:timestep|time|units)\s*$", re.IGNORECASE)
 _ONLY_NUMBERS = re.compile(rb"^[ \t]*\d+(?:[ \t]+[-+.\d][-+.\deE]*)+[ \t]*$", re.MULTILINE)
+_COMMENT = re.compile(r"(?<!\S)#.*")
 _LONG_TABLE_ROWS = 1000
 
 
 class Scanner:
     """Can stop after any whole line and go on later, which is how a reload reads only the rest."""
 
-    def __init__(self, file: TextFile, hasty: bool = True) -> None:
+    def __init__(
+        self, file: TextFile, vocabulary: Vocabulary, may_skip_blank_check: bool = True
+    ) -> None:
         self.file = file
-        self._hasty = hasty
-        self.trusted_lines = False
+        self.vocabulary = vocabulary
+        self._may_skip_blank_check = may_skip_blank_check
+        self.skipped_blank_check = False
         self.offset = 0
         self.line = 1
         self.entries: list[Entry] = []
@@ -36,17 +40,17 @@ class Scanner:
         self.found_header = False
         self.has_title = False
         self._sections: list[Section] = []
-        self._aside: Section | None = None
+        self._ignored: Section | None = None
 
     def feed(self, block: bytes) -> None:
         """Take in whole lines."""
-        if self._hasty and self._is_amid_rows(block):
-            self.trusted_lines = True
+        if self._may_skip_blank_check and self._is_amid_rows(block):
+            self.skipped_blank_check = True
             self._take_lines(block, 0, len(block), (count_lines(block, 0, len(block)),) * 2)
             self.offset += len(block)
             return
         lines, rows = count_lines_and_rows(block, 0, len(block))
-        self._hasty &= lines == rows
+        self._may_skip_blank_check &= lines == rows
         at = searched = 0
         while (colon := block.find(b":", searched)) >= 0:
             start = block.rfind(b"\n", 0, colon) + 1
@@ -56,17 +60,22 @@ class Scanner:
             self._take_lines(block, at, start)
             fragment, item, words = found
             self._take_fragment(fragment, self.offset + start)
-            if item == headers.TIMESTEP:
+            if item == TIMESTEP:
                 self._close_entry()
                 self.found_header = True
                 if lines == rows and (
-                    usual := usual_entries(self.file, block, start, self.offset, self.line)
+                    usual := regular_entries(
+                        self.file, self.vocabulary, block, start, self.offset, self.line
+                    )
                 ):
                     self.entries += usual
                     self.line = usual[-1].line + 1 + usual[-1].rows
                     at = searched = usual[-1].stop - self.offset
                     continue
-            if headers.has_foreign_names(words) and words.encode() not in block[start:searched]:
+            if (
+                not _COMMENT.sub("", words).isascii()
+                and words.encode() not in block[start:searched]
+            ):
                 self._warn_of_code_page()
             self._take_header(item, words, self.offset + searched)
             self.line += 1
@@ -76,13 +85,13 @@ class Scanner:
 
     def finished(self, fragment: bytes) -> Scanner:
         """The state if the file ends here, after text with no line end. This one is unchanged."""
-        twin = copy.copy(self)
-        twin.entries, twin.warnings = list(self.entries), list(self.warnings)
-        twin._sections = [copy.copy(section) for section in self._sections]
-        twin._aside = copy.copy(self._aside)
-        twin._take_fragment(fragment, self.offset)
-        twin._close_entry()
-        return twin
+        clone = copy.copy(self)
+        clone.entries, clone.warnings = list(self.entries), list(self.warnings)
+        clone._sections = [copy.copy(section) for section in self._sections]
+        clone._ignored = copy.copy(self._ignored)
+        clone._take_fragment(fragment, self.offset)
+        clone._close_entry()
+        return clone
 
     def _is_amid_rows(self, block: bytes) -> bool:
         """Deep in a long table of a tidy file, lines are taken for rows, which halves the work.
@@ -98,7 +107,7 @@ class Scanner:
             if keyword is None:
                 continue
             before = line[: keyword.start()]
-            item, words = headers.split_item(line[line.index(b":", keyword.start()) + 1 :])
+            item, words = self.vocabulary.split_item(line[line.index(b":", keyword.start()) + 1 :])
             if not tidied(before + b"x").endswith(b"x"):
                 return None  # in a comment
             if not tidied(before).strip():
@@ -114,28 +123,23 @@ class Scanner:
             self.warnings.append(MeshDumpWarning(cause, remedy, self.file.path, self.line))
 
     def _take_header(self, item: str, words: str, end: int) -> None:
-        if item in headers.ATOM_ITEMS:
-            raise MeshDumpError(
-                "this is a LAMMPS atom dump, not a mesh dump",
-                "Open it with a reader for atom dumps; fix balance writes meshes with 'out'.",
-                self.file.path,
-                self.line,
-            )
+        if refusal := self.vocabulary.refusals.get(item):
+            raise MeshDumpError(*refusal, self.file.path, self.line)
         self.found_header = True
-        self._close_aside()
+        self._close_ignored()
         section = Section(item, words, self.line, end, end)
-        if item in headers.ASIDES:
-            self._aside = section
+        if item in IGNORED_ITEMS:
+            self._ignored = section
             return
         if self._in_table():
             self._close_entry()
         self._sections.append(section)
 
     def _in_table(self) -> bool:
-        return bool(self._sections) and self._sections[-1].item in headers.KIND_OF_WORD
+        return bool(self._sections) and self._sections[-1].item in self.vocabulary.tables
 
     def _open_section(self) -> Section | None:
-        return self._aside or (self._sections[-1] if self._sections else None)
+        return self._ignored or (self._sections[-1] if self._sections else None)
 
     def _take_lines(
         self, block: bytes, start: int, stop: int, counts: tuple[int, int] | None = None
@@ -174,7 +178,7 @@ class Scanner:
         text = tidied(fragment).strip()
         if not text:
             return
-        if (keyword := _KEYWORD.match(text)) or headers.is_cut_keyword(text):
+        if (keyword := _KEYWORD.match(text)) or _is_cut_keyword(text):
             self._take_cut_header(text[keyword.end() :] if keyword else b"", offset + len(fragment))
         elif section := self._open_section():
             section.rows += 1
@@ -186,36 +190,40 @@ class Scanner:
 
     def _take_cut_header(self, text: bytes, end: int) -> None:
         self.found_header = True
-        item, words = headers.split_item(text)
+        item, words = self.vocabulary.split_item(text)
         if self._sections and not self._in_table():
-            if item in headers.KIND_OF_WORD:  # whole, if the entry has no rows
+            if item in self.vocabulary.tables:  # whole, if the entry has no rows
                 self._take_header(item, words, end)
                 self._sections[-1].open_row = b""
         else:
             self._close_entry()
             self.warnings.append(cut_short(self.file, self.line, "in its header"))
 
-    def _close_aside(self) -> None:
-        aside, self._aside = self._aside, None
-        if aside and aside.rows > 1:
+    def _close_ignored(self) -> None:
+        ignored, self._ignored = self._ignored, None
+        if ignored and ignored.rows > 1:
             raise MeshDumpError(
-                f"ITEM: {aside.item} is followed by more than one line",
+                f"ITEM: {ignored.item} is followed by more than one line",
                 "Move it above ITEM: TIMESTEP, with its one line.",
                 self.file.path,
-                aside.line,
+                ignored.line,
             )
 
     def _close_entry(self) -> None:
-        self._close_aside()
+        self._close_ignored()
         if not self._sections:
             return
         last_timestep = self.entries[-1].timestep if self.entries else None
-        made = make_entry(self.file, self._sections, last_timestep)
+        made = make_entry(self.file, self.vocabulary, self._sections, last_timestep)
         self._sections = []
         if isinstance(made, Entry):
             self.entries.append(made)
         else:
             self.warnings.append(made)
+
+
+def _is_cut_keyword(text: bytes) -> bool:
+    return b"ITEM:".startswith(with_plain_blanks(text).strip().upper())
 
 
 def not_a_dump(file: TextFile, text: bytes) -> MeshDumpError:

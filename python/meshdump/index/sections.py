@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..errors import MeshDumpError, MeshDumpWarning, quoted
+from ..base.errors import MeshDumpError, MeshDumpWarning, quoted
 from ..text.files import TextFile
 from ..text.numbers import is_number, whole_number
-from . import headers
-from .entry import UNKNOWN, Entry, Layout
+from .entry import Entry
+from .layout import UNKNOWN, Layout
+from .vocabulary import BOX, COUNT, TIMESTEP, Vocabulary
 
 
 @dataclass
 class Section:
+    """One ITEM: line, and what is known of the lines below it."""
+
     item: str
     words: str
     line: int
@@ -34,14 +37,14 @@ def cut_short(file: TextFile, line: int, detail: str) -> MeshDumpWarning:
 
 
 def make_entry(
-    file: TextFile, sections: list[Section], last_timestep: int | None
+    file: TextFile, vocabulary: Vocabulary, sections: list[Section], last_timestep: int | None
 ) -> Entry | MeshDumpWarning:
     """Faults that belong to one timestep are kept in the entry; any other is raised."""
     first, last = sections[0], sections[-1]
-    if _stops_in_header(sections):
+    if _stops_in_header(sections, vocabulary):
         return cut_short(file, first.line, "in its header")
     unknown = next((section for section in sections if not section.item), None)
-    if first.item == headers.TIMESTEP:
+    if first.item == TIMESTEP:
         timestep = _single_number(file, first)
     elif first is unknown and last_timestep is not None:
         timestep = last_timestep
@@ -52,29 +55,31 @@ def make_entry(
             file.path,
             first.line,
         )
-    entry = Entry(file, timestep, Layout(UNKNOWN, 0), last.rows, last.line, last.start, last.stop)
+    entry = Entry(file, timestep, Layout(UNKNOWN), last.rows, last.line, last.start, last.stop)
     entry = entry._replace(first_row=last.head_rows[0][1] if last.head_rows else b"")
-    kind = _kind(sections)
+    kind = _kind(sections, vocabulary)
     try:
         if unknown:
-            raise headers.unknown_item(unknown.words, unknown.line)
-        return _complete(entry, sections)
+            raise vocabulary.unknown_item(unknown.words, unknown.line)
+        return _complete(entry, sections, vocabulary)
     except MeshDumpError as fault:
-        return entry._replace(layout=Layout(kind, 1, (), fault))
+        return entry._replace(layout=Layout(kind, fault=fault))
 
 
-def _stops_in_header(sections: list[Section]) -> bool:
+def _stops_in_header(sections: list[Section], vocabulary: Vocabulary) -> bool:
     last = sections[-1]
-    if last.item in headers.KIND_OF_WORD or not all(section.item for section in sections[:-1]):
+    if last.item in vocabulary.tables or not all(section.item for section in sections[:-1]):
         return False
     if not last.item:
-        return not last.rows and headers.is_cut_item(last.words)
-    return last.rows <= (3 if last.item == headers.BOX else 1)
+        return not last.rows and vocabulary.is_cut_item(last.words)
+    return last.rows <= (3 if last.item == BOX else 1)
 
 
-def _kind(sections: list[Section]) -> str:
-    words = (section.item.replace(headers.COUNT, "") for section in reversed(sections))
-    return next(filter(None, map(headers.KIND_OF_WORD.get, words)), UNKNOWN)
+def _kind(sections: list[Section], vocabulary: Vocabulary) -> str:
+    words = (section.item.replace(COUNT, "") for section in reversed(sections))
+    return next(
+        (vocabulary.tables[word].kind for word in words if word in vocabulary.tables), UNKNOWN
+    )
 
 
 def _single_number(file: TextFile, section: Section) -> int:
@@ -93,16 +98,13 @@ def _single_number(file: TextFile, section: Section) -> int:
         raise MeshDumpError(error.cause, error.remedy, file.path, section.head_rows[0][0]) from None
 
 
-def _declared_rows(entry: Entry, sections: list[Section]) -> int:
+def _declared_rows(entry: Entry, sections: list[Section], vocabulary: Vocabulary) -> int:
     table = sections[-1]
-    counts = [section for section in sections if section.item.startswith(headers.COUNT)]
+    counts = [section for section in sections if section.item.startswith(COUNT)]
     declared = _single_number(entry.file, counts[0]) if counts else 0
-    counted = {section.item[len(headers.COUNT) :] for section in counts}
-    if (
-        table.item not in headers.KIND_OF_WORD
-        or len(counts) != 1
-        or (counted != {table.item} and counted | {table.item} != {"SQUARES", "CUBES"})
-    ):
+    counted = {section.item[len(COUNT) :] for section in counts}
+    known = vocabulary.tables.get(table.item)
+    if not known or len(counts) != 1 or not counted <= {known.word, known.also_counted_as}:
         raise entry.error(
             f"ITEM: {table.item} is not paired with a count and rows of the same kind",
             "An entry has one ITEM: NUMBER OF X, and ends with ITEM: X and its rows.",
@@ -112,12 +114,15 @@ def _declared_rows(entry: Entry, sections: list[Section]) -> int:
     return declared
 
 
-def _complete(entry: Entry, sections: list[Section]) -> Entry | MeshDumpWarning:
+def _complete(
+    entry: Entry, sections: list[Section], vocabulary: Vocabulary
+) -> Entry | MeshDumpWarning:
     table = sections[-1]
-    declared = _declared_rows(entry, sections)
+    declared = _declared_rows(entry, sections, vocabulary)
     if table.rows < declared:
         return cut_short(entry.file, table.line, f"{table.rows} of {declared} rows")
-    layout = headers.layout_of(table.item, table.words, len(entry.first_row.split()))
+    width = len(entry.first_row.split())
+    layout = vocabulary.tables[table.item].layout_of(table.item, table.words, width)
     if table.rows > declared:
         surplus = MeshDumpError(
             f"{table.rows} rows follow, more than the count of {declared}",
@@ -129,7 +134,7 @@ def _complete(entry: Entry, sections: list[Section]) -> Entry | MeshDumpWarning:
     entry = entry._replace(
         layout=layout, may_be_cut=table.open_row is not None, has_blanks=table.has_blanks
     )
-    for box in (section for section in sections if section.item == headers.BOX):
+    for box in (section for section in sections if section.item == BOX):
         if box.rows != 3 or entry.box:
             raise entry.error(
                 "BOX BOUNDS is not one block of three lines",
@@ -144,4 +149,4 @@ def _is_whole(row: bytes, layout: Layout, rows: int) -> bool:
     words = row.split()
     if layout.fault and rows == 1:
         return False
-    return len(words) >= max(layout.width, 2) and is_number(words[-1])
+    return len(words) >= max(layout.form.width, 2) and is_number(words[-1])

@@ -1,1 +1,1 @@
-"""Make the plugin known to a ParaView."""
+"""Takes a ParaView on this machine, and makes the plugin known to it or starts it on files."""

@@ -7,7 +7,7 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from ..errors import MeshDumpError
+from ..base.errors import MeshDumpError
 
 PARTS = {
     "plugin": "plugin/MeshDumpReader.py",

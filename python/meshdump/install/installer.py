@@ -16,9 +16,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Callable
 
-from ..errors import MeshDumpError
-from ..export.mdump import Writer
-from ..export.output import replacing, temporary_name
+from ..base.errors import MeshDumpError
+from ..formats.mdump.writer import Writer
+from ..formats.output import replacing, temporary_name
 from ..snapshot import Snapshot
 from . import places, settings
 from .bundle import PARTS, copy_bundle, plugin_path

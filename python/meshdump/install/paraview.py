@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..errors import MeshDumpError
+from ..base.errors import MeshDumpError
 
 _IN_FOLDER = (".", "bin", "Contents/MacOS", "Contents/bin", "../bin", "../MacOS")
 _USUAL_FOLDERS = {
@@ -21,7 +21,7 @@ _USUAL_FOLDERS = {
     "linux": [("/opt", "[Pp]ara[Vv]iew*"), ("~", "ParaView*")],
 }
 _ANSWER = "meshdump-answer:"
-_PATIENCE_SECONDS = 300
+_TIMEOUT_SECONDS = 300
 
 
 def find_program(name: str, given: str | None) -> Path:
@@ -61,7 +61,7 @@ def ask(pvpython: Path, question: str, *arguments: str, extra: Mapping[str, str]
             stdin=subprocess.DEVNULL,
             capture_output=True,
             errors="replace",
-            timeout=_PATIENCE_SECONDS,
+            timeout=_TIMEOUT_SECONDS,
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         raise MeshDumpError(
@@ -70,9 +70,9 @@ def ask(pvpython: Path, question: str, *arguments: str, extra: Mapping[str, str]
     for line in result.stdout.splitlines():
         if line.startswith(_ANSWER):
             return json.loads(line[len(_ANSWER) :])
-    last_words = " / ".join(result.stderr.strip().splitlines()[-3:])
+    last_lines = " / ".join(result.stderr.strip().splitlines()[-3:])
     raise MeshDumpError(
-        f"it failed the check ({last_words})",
+        f"it failed the check ({last_lines})",
         "meshdump needs ParaView 5.11 or later, with Python and numpy.",
         str(pvpython),
     )

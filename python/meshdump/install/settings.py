@@ -6,7 +6,7 @@ import re
 import string
 from pathlib import Path
 
-from ..errors import MeshDumpError
+from ..base.errors import MeshDumpError
 
 _SECTION = "[PluginsList]"
 _PLAIN_IN_KEY = string.ascii_letters + string.digits + "_-."

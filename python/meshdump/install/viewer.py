@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from ..errors import MeshDumpError
-from ..index.sniff import is_mesh_dump
-from ..options import MISSING_VALUES, Options
-from ..run import Run
-from ..series import Series
+from ..base.errors import MeshDumpError
+from ..dialects.files import IndexedFiles
+from ..dialects.known import is_dump
+from ..selection.options import MISSING_VALUES, Options
+from ..selection.snapshots import SnapshotReader
 from ..text.paths import expand
 from .bundle import plugin_path
 from .paraview import find_program
@@ -22,9 +22,11 @@ from .paraview import find_program
 
 def view(patterns: Sequence[str], options: Options, paraview: str | None) -> int:
     files = expand(patterns)
-    if options != Options() or not is_mesh_dump(files[0]):
+    if options != Options() or not is_dump(files[0]):
         # Says what is wrong, before a window opens. The reader gives the warnings.
-        Series(Run(files, lambda warning: None).refresh(), options).require_steps()
+        SnapshotReader(
+            IndexedFiles(files, lambda warning: None).refresh(), options
+        ).steps.require_steps()
     program = find_program("paraview", paraview)
     if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ):
         raise MeshDumpError("there is no display", "Log in with ssh -X, or use meshdump convert.")

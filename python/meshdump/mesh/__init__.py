@@ -1,1 +1,4 @@
-"""From tables to the points, cells and values of one step."""
+"""Takes and gives plain arrays: cells, id lookup, pieces, corner order and cell quality.
+
+It knows no file format.
+"""

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, frozen
-from ..errors import RepairNote
-from ..index.entry import Entry
-from ..shapes import HEXAHEDRON, QUAD
-from ..snapshot import CellBlock
+from ..base.arrays import Array, frozen
+from ..base.shapes import HEXAHEDRON, QUAD
+from .cells import CellBlock
 
 _REPAIRED_ORDER = {QUAD.name: [0, 1, 3, 2], HEXAHEDRON.name: [0, 1, 3, 2, 4, 5, 7, 6]}
 # Corners a, b, c, d with b - a = d - c, in a parallelepiped listed with x running fastest.
@@ -41,16 +39,6 @@ def is_twisted(block: CellBlock, points: Array) -> bool:
 
 def reordered(block: CellBlock) -> CellBlock:
     return block._replace(data=frozen(block.data.take(_REPAIRED_ORDER[block.type], axis=1)))
-
-
-def repair_warning(entry: Entry) -> RepairNote:
-    return RepairNote(
-        "cells are twisted, as LAMMPS writes them for a triclinic box; "
-        "their corners were reordered",
-        "Turn off Repair Corner Order to see them as written.",
-        entry.file.path,
-        entry.line,
-    )
 
 
 def _edge_pair(points: Array, corners: Array) -> tuple[Array, Array, Array]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, frozen
+from ..base.arrays import Array, frozen
 
 # Derived ids lie from here to 2**53: far from real ids, and exact as floats.
 _FIRST_DERIVED = 2**52

@@ -6,7 +6,7 @@ import threading
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 
 _DENSE_SPAN_PER_ID = 8
 _HASH_FROM = 4096  # ids; fewer fit in the cache, where a binary search is as fast

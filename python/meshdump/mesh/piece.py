@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, frozen
+from ..base.arrays import Array, frozen
 
 
 class Piece(NamedTuple):

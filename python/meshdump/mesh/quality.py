@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
-from ..shapes import SHAPES
-from ..snapshot import CellBlock
+from ..base.arrays import Array
+from ..base.shapes import SHAPES
+from .cells import CellBlock
 
 # A corner, and its neighbours in right-handed order.
 _FRAMES: dict[str, list[tuple[int, ...]]] = {

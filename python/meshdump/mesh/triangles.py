@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, joined
-from ..snapshot import Snapshot, with_rows
+from ..base.arrays import Array, joined
+from .cells import CellBlock, with_rows
 
 _TRIANGLES = {
     "triangle": [(0, 1, 2)],
@@ -18,15 +18,15 @@ _TRIANGLES = {
 }
 
 
-def triangles_of(snapshot: Snapshot, chosen: Array) -> tuple[Array, Array]:
+def triangles_of(points: Array, blocks: list[CellBlock], chosen: Array) -> tuple[Array, Array]:
     """Each triangle's cell, and a row of its three corners and its unit normal."""
     cells, corners = [], []
-    for block, span in with_rows(snapshot.cells):
+    for block, span in with_rows(blocks):
         rows = np.flatnonzero(chosen[span])
         if block.type in _TRIANGLES:
             cells.append(np.repeat(span.start + rows, len(_TRIANGLES[block.type])))
             corners.append(block.data[rows][:, _TRIANGLES[block.type]].ravel())
-    places = snapshot.points[joined(corners)].reshape(-1, 3, 3)
+    places = points[joined(corners)].reshape(-1, 3, 3)
     normals = np.cross(places[:, 1] - places[:, 0], places[:, 2] - places[:, 0])
     lengths = np.linalg.norm(normals, axis=1, keepdims=True)
     normals = np.divide(normals, lengths, out=np.zeros_like(normals), where=lengths > 0)

@@ -1,1 +1,1 @@
-"""From the text of an entry to arrays of numbers."""
+"""Takes entries, and gives their rows as arrays of numbers, or the line and cause of a fault."""

@@ -7,20 +7,22 @@ from typing import Callable, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..arrays import Array
-from ..cores import map_in_order, threads_for
-from ..errors import MeshDumpError
-from ..index.entry import NODES, Entry, Parts, row_count
-from ..shapes import ELEMENT_SHAPES
+from ..base.arrays import Array
+from ..base.errors import MeshDumpError
+from ..base.threads import map_in_order, threads_for
+from ..index.entry import Entry, Parts, row_count
+from ..index.layout import ID, Form
 from ..text.lines import count_lines, count_lines_and_rows, numbered_rows
 from ..text.storage import Storage
-from . import bulk, native, words
-from .rows import ONLY_IDS, Form, Rows
+from . import cpp_parser, numpy_parser, word_parser
+from .rows import Rows
 
 T = TypeVar("T")
 
 
 class Block(NamedTuple):
+    """Whole lines of one entry, not yet parsed."""
+
     entry: Entry
     text: bytes
     line: int  # the number of its first line
@@ -39,12 +41,6 @@ class Chunk(NamedTuple):
 
     def error(self, row: int, cause: str, remedy: str) -> MeshDumpError:
         return self.block.entry.error(cause, remedy, self.lines()[row])
-
-
-def form_of(entry: Entry) -> Form:
-    kind, width = entry.layout.kind, entry.layout.width
-    typed = kind == NODES or kind in ELEMENT_SHAPES
-    return Form(typed, width - 1 - typed, whole=kind in ELEMENT_SHAPES)
 
 
 def numbered_blocks(storage: Storage, entry: Entry) -> Iterator[Block]:
@@ -83,9 +79,11 @@ def check_size(storage: Storage, parts: Parts) -> None:
     """Call before sizing an array by entries: their text must be long enough to fill one."""
     for entry in parts:
         entry.check()
-        if entry.stop - entry.start + 1 < 2 * entry.rows * entry.layout.width:
+        if entry.stop - entry.start + 1 < 2 * entry.rows * entry.layout.form.width:
             for block in numbered_blocks(storage, entry):
-                for fault in words.faults(block.text, form_of(entry), entry.file.path, block.line):
+                for fault in word_parser.faults(
+                    block.text, entry.layout.form, entry.file.path, block.line
+                ):
                     raise fault
 
 
@@ -93,19 +91,23 @@ def stream(
     storage: Storage, parts: Parts, work: Callable[[Chunk], T], form: Form | None = None
 ) -> Iterator[T]:
     """Yield work(chunk) in the order of the files. The work may run on several threads."""
-    wanted = form or form_of(parts[0])
-    use_native = native.available()
+    wanted = form or parts[0].layout.form
+    use_native = cpp_parser.available()
 
     def parse(block: Block) -> T:
         text = block.text
-        rows = native.parse(text, wanted, block.rows) if use_native else bulk.parse(text, wanted)
+        rows = (
+            cpp_parser.parse(text, wanted, block.rows)
+            if use_native
+            else numpy_parser.parse(text, wanted)
+        )
         if rows is None:
-            rows = words.parse(text, wanted, block.entry.file.path, block.line)
+            rows = word_parser.parse(text, wanted, block.entry.file.path, block.line)
         if len(rows.ids) != block.rows:
             raise _changed(block.entry)
         return work(Chunk(rows, block))
 
-    threaded = use_native or bulk.runs_on_threads(wanted)
+    threaded = use_native or numpy_parser.runs_on_threads(wanted)
     threads = threads_for(sum(entry.stop - entry.start for entry in parts)) if threaded else 1
     return map_in_order(parse, _blocks_of(storage, parts), threads)
 
@@ -118,7 +120,7 @@ def read_sorted(
 ) -> Rows:
     """All rows of a table, by rising id."""
     check_size(storage, parts)
-    table = Rows.empty(form or form_of(parts[0]), row_count(parts))
+    table = Rows.empty(form or parts[0].layout.form, row_count(parts))
 
     def place(chunk: Chunk) -> None:
         for whole, part in zip(table, prepare(chunk)):
@@ -128,10 +130,14 @@ def read_sorted(
     return _by_id(storage, parts, table)
 
 
+def read_ids(storage: Storage, parts: Parts) -> Array:
+    return read_sorted(storage, parts, form=parts[0].layout.form.only(ID)).ids
+
+
 def read_some(storage: Storage, parts: Parts, choose: Callable[[Chunk], Rows]) -> Rows:
     """The rows that `choose` keeps of each chunk, by rising id."""
     check_size(storage, parts)
-    chosen = [Rows.empty(form_of(parts[0]), 0), *stream(storage, parts, choose)]
+    chosen = [Rows.empty(parts[0].layout.form, 0), *stream(storage, parts, choose)]
     table = Rows.concatenate(chosen)
     del chosen
     return _by_id(storage, parts, table)
@@ -155,7 +161,8 @@ def ids_and_lines(storage: Storage, entry: Entry) -> tuple[Array, Array]:
     def numbered(chunk: Chunk) -> Array:
         return np.array([chunk.rows.ids, chunk.lines()], np.int64)
 
-    ids, lines = np.concatenate(list(stream(storage, (entry,), numbered, ONLY_IDS)), axis=1)
+    chunks = stream(storage, (entry,), numbered, entry.layout.form.only(ID))
+    ids, lines = np.concatenate(list(chunks), axis=1)
     return ids, lines
 
 

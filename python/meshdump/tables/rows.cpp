@@ -1,4 +1,4 @@
-// Turns clean rows into numbers. Anything else is declined, and words.py reads or explains it.
+// Turns clean rows into numbers. Anything else is declined, and word_parser.py reads or explains it.
 // It has no state, so Python may call it from several threads at once.
 
 #include <cfloat>
@@ -112,17 +112,28 @@ inline Text read_word(Text at, Text end, Number& result) {
   return at && ends_word(*at) ? skip_blanks(at) : nullptr;
 }
 
+// Only printable ASCII is skipped: other bytes may be blanks, and # starts a comment.
+inline Text skip_word(Text word) {
+  Text at = word;
+  while (*at > '#' && *at < 127) ++at;
+  return at != word && ends_word(*at) ? skip_blanks(at) : nullptr;
+}
+
 template <typename Number>
-int64_t read_rows(Text at, Text end, int64_t capacity, bool typed, int64_t columns,
-                  bool ignore_rest, int64_t* ids, int64_t* types, Number* data) {
+int64_t read_rows(Text at, Text end, Text roles, int64_t capacity, bool ignore_rest, int64_t* ids,
+                  int64_t* types, Number* data) {
   int64_t rows = 0;
   for (; at < end; ++at) {
     at = skip_blanks(at);
     if (*at == '\n') continue;
-    if (rows == capacity || !(at = read_word(at, end, ids[rows]))) return -1;
-    if (typed && !(at = read_word(at, end, types[rows]))) return -1;
-    for (int64_t column = 0; column < columns; ++column) {
-      if (!(at = read_word(at, end, *data++))) return -1;
+    if (rows == capacity) return -1;
+    for (Text role = roles; *role; ++role) {
+      if (*role == 'd') {
+        at = read_word(at, end, *data++);
+      } else {
+        at = *role == 's' ? skip_word(at) : read_word(at, end, (*role == 'i' ? ids : types)[rows]);
+      }
+      if (!at) return -1;
     }
     if (ignore_rest) at = static_cast<Text>(std::memchr(at, '\n', static_cast<size_t>(end - at)));
     if (*at != '\n') return -1;
@@ -133,15 +144,14 @@ int64_t read_rows(Text at, Text end, int64_t capacity, bool typed, int64_t colum
 
 }  // namespace
 
-// Returns the number of rows, or -1 to decline. The arrays hold `capacity` rows.
-MESHDUMP_EXPORT int64_t meshdump_parse_rows_v1(const char* text, int64_t size, int64_t capacity,
-                                               int64_t typed, int64_t columns, int64_t whole,
-                                               int64_t ignore_rest, int64_t* ids, int64_t* types,
-                                               void* data) {
+// Returns the number of rows, or -1 to decline. The arrays hold `capacity` rows, and `roles` has
+// a letter a column, as in index/layout.py.
+MESHDUMP_EXPORT int64_t meshdump_parse_rows_v2(const char* text, const char* roles, int64_t size,
+                                               int64_t capacity, int64_t whole, int64_t ignore_rest,
+                                               int64_t* ids, int64_t* types, void* data) {
   if (size <= 0 || capacity < 0 || text[size - 1] != '\n') return -1;
   const Text end = text + size;
-  return whole ? read_rows(text, end, capacity, typed != 0, columns, ignore_rest != 0, ids, types,
-                           static_cast<int64_t*>(data))
-               : read_rows(text, end, capacity, typed != 0, columns, ignore_rest != 0, ids, types,
-                           static_cast<double*>(data));
+  const bool rest = ignore_rest != 0;
+  return whole ? read_rows(text, end, roles, capacity, rest, ids, types, static_cast<int64_t*>(data))
+               : read_rows(text, end, roles, capacity, rest, ids, types, static_cast<double*>(data));
 }

@@ -1,4 +1,4 @@
-"""The numbers of some rows, and the form that an entry's rows take."""
+"""The numbers of some rows."""
 
 from __future__ import annotations
 
@@ -7,45 +7,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..cores import map_in_order, threads_for
+from ..base.arrays import Array
+from ..base.threads import map_in_order, threads_for
+from ..index.layout import DATA, ID, TYPE, Form
 
 _ROWS_AT_ONCE = 1 << 16
 _RADIX_BITS = 16
 _RADIX_PAYS_UP_TO_BITS = 48
 
 
-class Form(NamedTuple):
-    """A row is an id, perhaps a type, and then `columns` numbers that are all whole or all real."""
-
-    typed: bool
-    columns: int
-    whole: bool
-    ignore_rest: bool = False
-
-    @property
-    def width(self) -> int:
-        return 1 + self.typed + self.columns
-
-    def fits(self, words: int) -> bool:
-        return words >= self.width if self.ignore_rest else words == self.width
-
-
-ONLY_IDS = Form(typed=False, columns=0, whole=True, ignore_rest=True)
-
-
 class Rows(NamedTuple):
+    """Parsed rows. Ids and types have the shape (rows, 0) where the rows have none."""
+
     ids: Array
-    types: Array  # of shape (rows, 0) where the rows have none
+    types: Array
     data: Array
 
     @classmethod
     def empty(cls, form: Form, count: int) -> Rows:
-        return cls(
-            np.empty(count, np.int64),
-            np.empty(count if form.typed else (count, 0), np.int64),
-            np.empty((count, form.columns), np.int64 if form.whole else np.float64),
+        ids, types = (
+            np.empty(count if r in form.roles else (count, 0), np.int64) for r in (ID, TYPE)
         )
+        data = np.empty((count, form.roles.count(DATA)), np.int64 if form.whole else np.float64)
+        return cls(ids, types, data)
+
+    def columns(self, form: Form) -> list[Array]:
+        """A view of each column that is not skipped, in the order of a row."""
+        views = {ID: iter([self.ids]), TYPE: iter([self.types]), DATA: iter(self.data.T)}
+        return [next(views[role]) for role in form.roles if role in views]
 
     @classmethod
     def concatenate(cls, parts: Sequence[Rows]) -> Rows:
@@ -55,7 +44,7 @@ class Rows(NamedTuple):
         return Rows(*(column.take(positions, axis=0) for column in self))
 
     def sorted_by_id(self) -> Rows:
-        order = _rising_order(self.ids)
+        order = rising_order(self.ids)
         result = Rows(*map(np.empty_like, self))
 
         def gather(start: int) -> None:
@@ -68,7 +57,7 @@ class Rows(NamedTuple):
         return result
 
 
-def _rising_order(ids: Array) -> Array:
+def rising_order(ids: Array) -> Array:
     """numpy sorts 16-bit keys by radix, several times faster than it sorts whole ids."""
     low = int(ids.min())
     bits = (int(ids.max()) - low).bit_length()

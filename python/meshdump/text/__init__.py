@@ -1,1 +1,1 @@
-"""From files on disk to blocks of whole text lines."""
+"""Takes paths and wildcards, and gives blocks of whole lines, whatever the packing or encoding."""

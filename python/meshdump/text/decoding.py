@@ -8,8 +8,8 @@ import importlib
 import zlib
 from typing import Any, BinaryIO, NamedTuple
 
-from .. import limits
-from ..errors import MeshDumpError
+from ..base import limits
+from ..base.errors import MeshDumpError
 
 _MAGIC = {"gzip": b"\x1f\x8b", "bzip2": b"BZh", "xz": b"\xfd7zXZ\x00"}
 _BYTE_ORDER_MARKS = {
@@ -68,12 +68,12 @@ class Cursor:
 
     def bookmark(self) -> Cursor:
         """An independent cursor at the end of what this one has decoded."""
-        twin = copy.copy(self)
-        twin._member = self._member and self._member.copy()
-        twin._decoder = copy.copy(self._decoder)
-        twin.offset += len(self._buffer)
-        twin._buffer = b""
-        return twin
+        clone = copy.copy(self)
+        clone._member = self._member and self._member.copy()
+        clone._decoder = copy.copy(self._decoder)
+        clone.offset += len(self._buffer)
+        clone._buffer = b""
+        return clone
 
     def read(self, handle: BinaryIO, file_size: int, offset: int, size: int) -> bytes:
         """Return decoded bytes from `offset` on; fewer than `size` only at the end."""
@@ -91,8 +91,8 @@ class Cursor:
     def _decompress(self, handle: BinaryIO, file_size: int) -> bytes | None:
         """Return the next bytes, which may be none for now; None at the end of the file."""
         raw = b""
-        hungry = getattr(self._member, "needs_input", True)
-        if hungry:
+        needs_input = getattr(self._member, "needs_input", True)
+        if needs_input:
             handle.seek(self._raw_offset)
             raw = handle.read(min(_RAW_BYTES, file_size - self._raw_offset))
         if not self._compression:
@@ -112,7 +112,7 @@ class Cursor:
             self._member = None
         else:
             self._raw_offset -= len(getattr(self._member, "unconsumed_tail", b""))
-            if hungry and not raw and not data:
+            if needs_input and not raw and not data:
                 self.ends_inside_archive = True
                 return None
         return data

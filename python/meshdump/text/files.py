@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import BinaryIO, NamedTuple
 
-from ..errors import MeshDumpError
+from ..base.errors import MeshDumpError
 from .decoding import Coding, detect
 
 _WINDOWS = 16
@@ -35,6 +35,8 @@ def opened(path: str, remedy: str = "Check the path and its permissions.") -> It
 
 
 class Stamp(NamedTuple):
+    """A file's size, modification time and sampled checksum."""
+
     size: int
     modified: int
     sample: int

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from decimal import Decimal
 
-from .. import limits
-from ..errors import MeshDumpError, quoted
+from ..base import limits
+from ..base.errors import MeshDumpError, quoted
 
 _DECIMAL = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?", re.ASCII)
 # Fortran drops the letter when the exponent has three digits.

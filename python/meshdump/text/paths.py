@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable
 from typing import Union
 
-from ..errors import MeshDumpError
+from ..base.errors import MeshDumpError
 
 Path = Union[str, "os.PathLike[str]"]
 Paths = Union[Path, Iterable[Path]]

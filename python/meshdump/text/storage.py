@@ -1,4 +1,4 @@
-"""Read any stretch of a file's text, whether the file is plain or compressed."""
+"""Read any part of a file's text, whether the file is plain or compressed."""
 
 from __future__ import annotations
 
@@ -6,8 +6,8 @@ from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from typing import BinaryIO, Callable
 
-from .. import limits
-from ..arrays import keep_freed_blocks
+from ..base import limits
+from ..base.arrays import keep_freed_blocks
 from .decoding import Coding, Cursor
 from .files import TextFile
 from .lines import with_unix_line_ends
@@ -27,7 +27,7 @@ def no_progress(fraction: float) -> None:
 
 
 class Storage:
-    """Keeps a bounded number of places from which decoding can go on."""
+    """Reads the text of files. In archives it keeps a bounded number of places to go on from."""
 
     def __init__(self) -> None:
         self._cursors: list[tuple[Hashable, Cursor]] = []

@@ -11,22 +11,22 @@ from vtkmodules.util.vtkConstants import VTK_ID_TYPE, VTK_LONG_LONG
 from vtkmodules.vtkCommonCore import vtkPoints
 from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkUnstructuredGrid
 
-from ..arrays import Array
-from ..cores import map_in_order, threads_for
-from ..roles import Roles
-from ..snapshot import CellBlock, Snapshot, field_data, flat_cells
-from .seal import Seal
+from ..base.arrays import Array
+from ..base.threads import map_in_order, threads_for
+from ..mesh.cells import CellBlock, flat_cells
+from ..snapshot import Roles, Snapshot, field_data
+from .change_detector import ChangeDetector
 
 
 class GridBuilder:
     """Points and cells are views of the snapshot's, and the same objects while those last."""
 
     def __init__(self) -> None:
-        self._made: dict[str, tuple[Sequence[Array], list[Any], Seal]] = {}
+        self._made: dict[str, tuple[Sequence[Array], list[Any], ChangeDetector]] = {}
 
-    def is_spoiled(self) -> bool:
+    def was_changed(self) -> bool:
         """Whether a filter wrote to the last grid, and so to the cache behind it."""
-        return not all(seal.is_intact() for _, _, seal in self._made.values())
+        return not all(detector.is_unchanged() for _, _, detector in self._made.values())
 
     def forget(self) -> None:
         self._made = {}
@@ -40,7 +40,7 @@ class GridBuilder:
     def _shared(self, role: str, sources: list[Array], make: Callable[[], list[Any]]) -> list[Any]:
         if role not in self._made or [*map(id, self._made[role][0])] != [*map(id, sources)]:
             made = make()
-            self._made[role] = (sources, made, Seal(made))
+            self._made[role] = (sources, made, ChangeDetector(made))
         return self._made[role][1]
 
 

@@ -11,19 +11,20 @@ from vtkmodules.vtkCommonCore import vtkOutputWindow, vtkStringArray
 from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkUnstructuredGrid
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
-from ..errors import MeshDumpError, MeshDumpWarning, RepairNote
-from ..index.sniff import is_empty_dump, is_mesh_dump
+from ..base.errors import MeshDumpError, MeshDumpWarning, RepairNote
+from ..base.ranks import ONE_RANK
+from ..dialects.files import IndexedFiles
+from ..dialects.known import is_dump, is_empty_dump
 from ..mesh.piece import Piece
-from ..names import name_table
-from ..options import MISSING_VALUES, Options
-from ..run import Run
-from ..series import Schedule, Series
-from ..team import ALONE
+from ..reports.overview import overview
+from ..selection.names import name_table
+from ..selection.options import MISSING_VALUES, Options
+from ..selection.snapshots import SnapshotReader
+from ..selection.steps import StepSelection
 from .checkboxes import Checkboxes
 from .grid import GridBuilder
-from .overview import overview
+from .mpi import all_ranks, is_symmetric
 from .proxies import watch_readers
-from .team import all_ranks, is_symmetric
 
 _PANEL_LETTERS = 30
 
@@ -39,11 +40,11 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         self._settings: dict[str, Any] = {}
         self._point_arrays = Checkboxes()
         self._cell_arrays = Checkboxes()
-        self._run: Run | None = None
+        self._indexed: IndexedFiles | None = None
         self._needs_refresh = True
         self._index_error: MeshDumpError | None = None
         self._shown_error = ""
-        self._series: Series | None = None
+        self._reader: SnapshotReader | None = None
         self._builder = GridBuilder()
         self._found_files: list[str] = []
         self._looks_for_files = False
@@ -52,7 +53,7 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         watch_readers()
 
     def CanReadFile(self, path: str | None) -> int:
-        return int(bool(path) and (is_mesh_dump(str(path)) or is_empty_dump(str(path))))
+        return int(bool(path) and (is_dump(str(path)) or is_empty_dump(str(path))))
 
     def AddFileName(self, path: str | None) -> None:
         self._files += [path] if path else []
@@ -149,48 +150,54 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         information.Set(self.CAN_HANDLE_PIECE_REQUEST(), 1)
         information.Remove(Pipeline.TIME_STEPS())
         information.Remove(Pipeline.TIME_RANGE())
-        self._series = None
+        self._reader = None
         self._overview = []
         if not self._files:
             return 1
         try:
-            run = self._indexed_run()
+            files = self._indexed_files()
             # First, so that a mistyped name or element filter does not reset the user's time.
-            _announce_times(information, Schedule(run, Options(**self._settings)))
-            self._series = self._select(run)
+            _announce_times(
+                information, StepSelection(files.dialect.timesteps, Options(**self._settings))
+            )
+            self._reader = self._select(files)
             self._shown_error = ""
         except MeshDumpError as error:
             if all_ranks().rank == 0 and str(error) != self._shown_error:
                 _show_error(error)
             self._shown_error = str(error)
-        if self._run and not self._index_error and all_ranks().rank == 0:
+        if self._indexed and not self._index_error and all_ranks().rank == 0:
             with suppress(MeshDumpError):  # the step that has the fault reports it
-                self._overview = overview(self._series or Series(self._run, Options()))
+                self._overview = overview(self._reader or SnapshotReader(self._indexed, Options()))
         return 1
 
     def RequestData(self, request: Any, inputs: Any, outputs: Any) -> int:
         """A failure gives an empty grid. Returning 0 would bury the message under VTK's own."""
         information = outputs.GetInformationObject(0)
         grid = vtkUnstructuredGrid.GetData(outputs)
-        series = self._series
-        if series is None:
+        reader = self._reader
+        if reader is None:
             return 1
         timed = information.Has(Pipeline.UPDATE_TIME_STEP())
-        index = series.index_at_time(information.Get(Pipeline.UPDATE_TIME_STEP())) if timed else 0
+        index = (
+            reader.steps.index_at_time(information.Get(Pipeline.UPDATE_TIME_STEP())) if timed else 0
+        )
         piece = _requested_piece(information)
         if piece.number >= piece.of:
             return 1
-        if self._builder.is_spoiled():
+        if self._builder.was_changed():
             self._builder.forget()
-            series.run.loader.forget()
-        size = sum(e.stop - e.start for e in series.assembler.entries(series.steps[index]))
+            reader.dialect.cache.clear()
+        size = sum(e.stop - e.start for e in reader.entries(reader.steps.timesteps[index]))
         try:
-            with series.run.catalog.storage.reporting(self.UpdateProgress, size):
-                self._builder.fill(grid, series.frame(index, piece), series.roles())
+            with reader.files.catalog.storage.reporting(self.UpdateProgress, size):
+                self._builder.fill(
+                    grid, reader.snapshot(index, piece, with_global_ids=True), reader.roles()
+                )
         except MeshDumpError as error:
             if piece.number == 0 or error.line is None:  # every rank meets a faulty line
                 _show_error(error)
-        grid.GetInformation().Set(vtkDataObject.DATA_TIME_STEP(), series.times[index])
+        grid.GetInformation().Set(vtkDataObject.DATA_TIME_STEP(), reader.steps.times[index])
         return 1
 
     def _set(self, **settings: Any) -> None:
@@ -203,41 +210,44 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         names.append((columns or "", (name or "").strip()))
         self.Modified()
 
-    def _indexed_run(self) -> Run:
+    def _indexed_files(self) -> IndexedFiles:
         # Only properties decide whether to scan, so all ranks of a server join in together.
-        team = ALONE if is_symmetric() else all_ranks()
-        if self._run is None or self._run.catalog.patterns != self._files + self._found_files:
-            self._run = Run(self._files, self._show_warning)
+        ranks = ONE_RANK if is_symmetric() else all_ranks()
+        if (
+            self._indexed is None
+            or self._indexed.catalog.patterns != self._files + self._found_files
+        ):
+            self._indexed = IndexedFiles(self._files, self._show_warning)
             self._notes = []
             self._needs_refresh = True
-        catalog = self._run.catalog
+        catalog = self._indexed.catalog
         if self._looks_for_files:
             self._looks_for_files = False
-            self._found_files += team.lead(catalog.later_files)
+            self._found_files += ranks.run_on_first(catalog.later_files)
             catalog.patterns = self._files + self._found_files
         if self._needs_refresh:
             self._needs_refresh = False
             self._index_error = None
             self._builder.forget()
             try:
-                self._run.refresh(team, self.UpdateProgress)
+                self._indexed.refresh(ranks, self.UpdateProgress)
             except MeshDumpError as error:
                 self._index_error = error
         if self._index_error:
             raise self._index_error
-        return self._run
+        return self._indexed
 
-    def _select(self, run: Run) -> Series:
+    def _select(self, files: IndexedFiles) -> SnapshotReader:
         options = Options(
             name_table(self._node_names), name_table(self._element_names), **self._settings
         )
-        series = Series(run, options)
+        reader = SnapshotReader(files, options)
         for arrays, boxes in (
-            (series.assembler.node_arrays, self._point_arrays),
-            (series.assembler.element_arrays, self._cell_arrays),
+            (reader.node_arrays, self._point_arrays),
+            (reader.element_arrays, self._cell_arrays),
         ):
             arrays.shown = boxes.choose(arrays.columns.components)
-        return series
+        return reader
 
     def _show_warning(self, warning: MeshDumpWarning) -> None:
         if isinstance(warning, RepairNote):
@@ -250,9 +260,9 @@ def _show_error(error: MeshDumpError) -> None:
     vtkOutputWindow.GetInstance().DisplayErrorText(f"Mesh Dump Reader: {error}\n")
 
 
-def _announce_times(information: Any, schedule: Schedule) -> None:
-    schedule.require_distinct_times()
-    times = schedule.times
+def _announce_times(information: Any, steps: StepSelection) -> None:
+    steps.require_distinct_times()
+    times = steps.times
     information.Set(Pipeline.TIME_STEPS(), times, len(times))
     information.Set(Pipeline.TIME_RANGE(), [times[0], times[-1]], 2)
 

@@ -1,0 +1,64 @@
+"""Small helpers for the numpy arrays that steps share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+Array = Any  # numpy's own array types differ too much from 1.21 to today to check against
+
+
+def frozen(array: Array) -> Array:
+    """Make an array read-only: the cache and other snapshots see the same memory."""
+    array.flags.writeable = False
+    return array
+
+
+def joined(parts: Sequence[Array]) -> Array:
+    """Concatenate integer arrays, with no copy of a single one."""
+    if len(parts) == 1:
+        return parts[0]
+    return np.concatenate(parts) if parts else np.empty(0, np.int64)
+
+
+def identical(first: Array, second: Array) -> bool:
+    """Compare bit for bit, so that NaN equals NaN and 0.0 differs from -0.0."""
+    if first is second:
+        return True
+    if first.shape != second.shape or first.dtype != second.dtype:
+        return False
+    bits = f"u{first.itemsize}"
+    return bool(np.array_equal(first.view(bits), second.view(bits)))
+
+
+def repeats_in(ids: Array) -> Array:
+    """The ids that occur more than once, rising."""
+    ordered = np.sort(ids)
+    return np.unique(ordered[1:][ordered[1:] == ordered[:-1]])
+
+
+def components(array: Array) -> int:
+    return 1 if array.ndim == 1 else int(array.shape[1])
+
+
+def bounds_of(points: Array) -> Array:
+    """xlo xhi ylo yhi zlo zhi, passing over NaN; zeros for no points."""
+    if not len(points):
+        return np.zeros(6)
+    return np.array([limit.reduce(axis) for axis in points.T for limit in (np.fmin, np.fmax)])
+
+
+def box_around(boxes: Sequence[Array]) -> Array:
+    if len(boxes) == 1:
+        return boxes[0]
+    return bounds_of(np.reshape(boxes, (-1, 3, 2)).transpose(0, 2, 1).reshape(-1, 3))
+
+
+def keep_freed_blocks() -> None:
+    """Once it has freed an array this large, glibc reuses smaller ones instead of unmapping them.
+
+    Without that, page faults take most of the time spent on each block of text.
+    """
+    np.empty(4 << 20, np.uint8)

@@ -1,0 +1,45 @@
+"""The processes that share a job. vtkio/mpi.py has the MPI kind."""
+
+from __future__ import annotations
+
+from typing import Callable, TypeVar
+
+from .errors import MeshDumpError
+
+T = TypeVar("T")
+
+
+class Ranks:
+    """The processes of one job, which all make the same calls. This base class is one process."""
+
+    rank = 0
+    size = 1
+
+    def exchange(self, mine: T) -> list[T]:
+        """Give every rank the value of every rank."""
+        return [mine]
+
+    def run_on_all(self, work: Callable[[], T]) -> list[T]:
+        """Run work on every rank. If it fails on one, it fails on all, so none is left waiting."""
+        if self.size == 1:
+            return [work()]
+        outcome: T | MeshDumpError
+        try:
+            outcome = work()
+        except MeshDumpError as error:
+            outcome = error
+        except Exception as error:
+            outcome = MeshDumpError(f"rank {self.rank} failed: {type(error).__name__}: {error}")
+        results = []
+        for result in self.exchange(outcome):
+            if isinstance(result, MeshDumpError):
+                raise result
+            results.append(result)
+        return results
+
+    def run_on_first(self, work: Callable[[], T]) -> T:
+        """Run work on rank 0, and give every rank its result or its failure."""
+        return self.run_on_all(lambda: [work()] if self.rank == 0 else [])[0][0]
+
+
+ONE_RANK = Ranks()

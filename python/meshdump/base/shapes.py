@@ -1,0 +1,34 @@
+"""The cell shapes, and what each format calls them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from .errors import MeshDumpError, quoted
+
+
+class Shape(NamedTuple):
+    """A kind of cell, under meshio's name for it."""
+
+    name: str
+    corners: int
+    dimension: int
+    vtk_type: int
+
+
+VERTEX = Shape("vertex", 1, 0, 1)
+TRIANGLE = Shape("triangle", 3, 2, 5)
+QUAD = Shape("quad", 4, 2, 9)
+TETRA = Shape("tetra", 4, 3, 10)
+HEXAHEDRON = Shape("hexahedron", 8, 3, 12)
+
+# In the order in which the cells of a mixed mesh come out.
+ELEMENT_SHAPES = {shape.name: shape for shape in (TRIANGLE, QUAD, TETRA, HEXAHEDRON)}
+SHAPES = {VERTEX.name: VERTEX, **ELEMENT_SHAPES}
+
+
+def unsupported_shape(name: str) -> MeshDumpError:
+    return MeshDumpError(
+        f"mesh dumps have no {quoted(name)} cells, only {', '.join(ELEMENT_SHAPES)}",
+        "Split or remove those cells; convert leaves them out with --skip-other-cells.",
+    )

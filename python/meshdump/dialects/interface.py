@@ -1,0 +1,84 @@
+"""What the shared code asks of a dialect."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Callable, ClassVar, NamedTuple
+
+from ..base.arrays import Array
+from ..base.cache import Cache
+from ..base.errors import Report
+from ..index.catalog import Catalog
+from ..index.entry import Entry, Parts
+from ..index.vocabulary import Refusal, Table
+from ..mesh.mesh import Mesh
+from ..mesh.piece import WHOLE, Piece
+from .timeline import Timeline
+
+# For the entries of each table, one array a value column, in the order of the nodes or cells.
+Values = dict[Parts, Sequence[Array]]
+
+
+class MeshOptions(NamedTuple):
+    """The user's options that change a mesh. A dialect passes over those of the others."""
+
+    repair_corner_order: bool = True
+
+
+class StepRequest(NamedTuple):
+    """A step, a piece of it, and the tables of values to join to it.
+
+    `chooses_cells` marks the cells that the user's filter keeps, given the fixed cell arrays and
+    element values of the whole mesh. It is for Piece.cuts; the caller drops the other cells.
+    """
+
+    timestep: int
+    options: MeshOptions
+    node_tables: Sequence[Parts] = ()
+    element_tables: Sequence[Parts] = ()
+    piece: Piece = WHOLE
+    chooses_cells: Callable[[dict[str, Array], Values], Array] | None = None
+
+
+class Counts(NamedTuple):
+    """The size of a step's mesh."""
+
+    nodes: int
+    cells: dict[str, int]  # by shape
+
+
+class Dialect(ABC):
+    """One kind of dump. An instance stands for the files as they were last indexed."""
+
+    tables: ClassVar[Sequence[Table]]
+    refusals: ClassVar[Mapping[str, Refusal]] = {}
+    value_kinds: ClassVar[Mapping[str, str]]  # the entries with "node" and "element" values
+
+    timeline: Timeline
+    timesteps: list[int]
+
+    def __init__(self, catalog: Catalog, report: Report) -> None:
+        self.storage = catalog.storage
+        self.report = report
+        self.cache = Cache()
+
+    def value_entries(self, owner: str) -> Mapping[int, Parts]:
+        """By timestep. Their layouts say which columns there are."""
+        return self.timeline.entries[self.value_kinds[owner]] if owner in self.value_kinds else {}
+
+    @abstractmethod
+    def mesh_entries(self, timestep: int) -> list[Entry]:
+        """The entries that the step's mesh is made from."""
+
+    @abstractmethod
+    def counts(self, timestep: int) -> Counts:
+        """From the index, where it can tell."""
+
+    @abstractmethod
+    def box(self, timestep: int) -> Array:
+        """From the index, where it can tell."""
+
+    @abstractmethod
+    def read(self, request: StepRequest) -> tuple[Mesh, Values]:
+        """Parses only what is not in the cache."""

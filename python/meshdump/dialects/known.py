@@ -1,0 +1,33 @@
+"""The dialects that there are, and how a file is known as one of them."""
+
+from __future__ import annotations
+
+import os
+import re
+
+from ..index import sniff
+from ..index.vocabulary import Vocabulary
+from .interface import Dialect
+from .mdump.dialect import MeshDump
+from .mdump.headers import IF_EMPTY
+
+DIALECTS: list[type[Dialect]] = [MeshDump]
+VOCABULARY = Vocabulary(
+    [table for dialect in DIALECTS for table in dialect.tables],
+    {item: refusal for dialect in DIALECTS for item, refusal in dialect.refusals.items()},
+    IF_EMPTY,
+)
+DIALECT_OF_KIND = {table.kind: dialect for dialect in DIALECTS for table in dialect.tables}
+SUFFIXES = (".mdump", ".balance", ".grain")
+
+_NUMBERS_AND_PACKING = re.compile(r"(\.([0-9]+|gz|bz2|xz))+$")
+
+
+def is_dump(path: str) -> bool:
+    return sniff.counts_a_known_table(path, VOCABULARY)
+
+
+def is_empty_dump(path: str) -> bool:
+    """An empty file has only its name to go by. Our reader can then say that it is empty."""
+    name = _NUMBERS_AND_PACKING.sub("", os.path.basename(path))
+    return name.endswith(SUFFIXES) and sniff.is_empty(path)

@@ -1,0 +1,122 @@
+"""Mesh dumps as a dialect: which nodes and elements each step uses."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from ...base.arrays import Array, box_around
+from ...base.errors import MeshDumpError, Report
+from ...base.shapes import ELEMENT_SHAPES
+from ...index.catalog import Catalog
+from ...index.entry import Entry, row_count
+from ...mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, Mesh
+from ...tables.box import read_box
+from ...tables.reading import read_ids
+from ..interface import Counts, Dialect, StepRequest, Values
+from ..timeline import Timeline
+from . import headers
+from .headers import ELEMENT_VALUES, NODE_VALUES, NODES
+from .loader import Loader, MeshEntries
+from .nodes import read_nodes
+from .parts import all_duplicates, evident_duplicates
+
+_VALUE_KINDS = {"node": NODE_VALUES, "element": ELEMENT_VALUES}
+
+
+class MeshDump(Dialect):
+    """Nodes, elements and values are entries of their own, and a mesh lasts until the next."""
+
+    tables = headers.TABLES
+    refusals = headers.REFUSALS
+    value_kinds = _VALUE_KINDS
+
+    def __init__(self, catalog: Catalog, report: Report) -> None:
+        super().__init__(catalog, report)
+        certain = partial(all_duplicates, self.storage)
+        self.timeline = Timeline(catalog, headers.WORD_OF_KIND, evident_duplicates, certain, report)
+        self._loader = Loader(self.storage, self.cache, report)
+        self._meshes = self._carry_over()
+        self.timesteps = list(self._meshes)
+        warnings = self.timeline.warnings
+        if not self.timesteps:
+            cause = "there is no complete NODES entry" + (f" ({warnings[0]})" if warnings else "")
+            raise MeshDumpError(cause, "Add the file that has the mesh.", next(iter(catalog.scans)))
+        if early := len(self.timeline.timesteps) - len(self.timesteps):
+            self.timeline.warn(
+                self._meshes[self.timesteps[0]].nodes[0],
+                f"{early} timestep(s) from {self.timeline.timesteps[0]} on "
+                "come before these first nodes and were left out",
+                "Add the file that has the earlier nodes, if there is one.",
+            )
+
+    def mesh_entries(self, timestep: int) -> list[Entry]:
+        nodes, elements = self._meshes[timestep]
+        return [entry for parts in (nodes, *elements) for entry in parts]
+
+    def counts(self, timestep: int) -> Counts:
+        nodes, elements = self._without_duplicates(timestep)
+
+        def count_nodes() -> int:
+            return nodes[0].rows if len(nodes) == 1 else len(read_ids(self.storage, nodes))
+
+        cells = {parts[0].layout.kind: row_count(parts) for parts in elements}
+        return Counts(self.cache.get("node count", nodes, count_nodes), cells)
+
+    def box(self, timestep: int) -> Array:
+        nodes = self._without_duplicates(timestep).nodes
+
+        def read() -> Array:
+            for entry in nodes:
+                entry.check()
+            if all(entry.box for entry in nodes):
+                return box_around([read_box(entry) for entry in nodes])
+            return read_nodes(self.storage, nodes).box
+
+        return self.cache.get("box", nodes, read)
+
+    def read(self, request: StepRequest) -> tuple[Mesh, Values]:
+        step, loader = self._without_duplicates(request.timestep), self._loader
+        nodes_since = step.nodes[0].timestep
+        elements_since = step.elements[0][0].timestep if step.elements else request.timestep
+        chosen = None
+        if request.chooses_cells and step.elements:
+            owners = loader.all_elements(step)
+            of_all = loader.values("all values", request.element_tables, owners, elements_since)
+            chosen = request.chooses_cells(loader.all_ids_and_types(step), of_all)
+        nodes, node_owners, topology, cells = loader.mesh(
+            step, request.piece, request.options.repair_corner_order, chosen
+        )
+        values = {
+            **loader.values(NODE_VALUES, request.node_tables, node_owners, nodes_since),
+            **loader.values(
+                ELEMENT_VALUES, request.element_tables, topology.owners, elements_since
+            ),
+        }
+        mesh = Mesh(
+            nodes.rows.data,
+            nodes.box,
+            cells,
+            dict(zip(NODE_ARRAYS, nodes.rows)),
+            dict(zip(ELEMENT_ARRAYS, (topology.ids, topology.types))),
+            topology.global_ids,
+            topology.ghost_cells,
+            topology.ghost_nodes,
+        )
+        return mesh, values
+
+    def _without_duplicates(self, timestep: int) -> MeshEntries:
+        nodes, elements = self._meshes[timestep]
+        return MeshEntries(self.timeline.kept(nodes), tuple(map(self.timeline.kept, elements)))
+
+    def _carry_over(self) -> dict[int, MeshEntries]:
+        meshes, entries = {}, self.timeline.entries
+        shapes = [entries[name] for name in ELEMENT_SHAPES if entries[name]]
+        mesh = MeshEntries((), ())
+        for timestep in self.timeline.timesteps:
+            nodes = entries[NODES].get(timestep)
+            elements = tuple([shape[timestep] for shape in shapes if timestep in shape])
+            if nodes or elements:
+                mesh = MeshEntries(nodes or mesh.nodes, elements or mesh.elements)
+            if mesh.nodes:
+                meshes[timestep] = mesh
+        return meshes

@@ -1,0 +1,37 @@
+"""Read nodes and their box."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Array, bounds_of, box_around, frozen
+from ...index.entry import Parts
+from ...mesh.ids import IdIndex
+from ...tables.box import read_box
+from ...tables.reading import Chunk, read_some, read_sorted
+from ...tables.rows import Rows
+from ...text.storage import Storage
+
+
+class Nodes(NamedTuple):
+    """Ids, types and coordinates by rising id, and the box."""
+
+    rows: Rows
+    box: Array
+
+
+def read_nodes(storage: Storage, parts: Parts, kept: IdIndex | None = None) -> Nodes:
+    """Read all nodes or the kept ones. With no BOX BOUNDS, the box is that of all nodes."""
+    boxes: list[Array] = []
+
+    def choose(chunk: Chunk) -> Rows:
+        rows = chunk.rows
+        if not chunk.block.entry.box and len(rows.ids):
+            boxes.append(bounds_of(rows.data))
+        return rows if kept is None else rows.take(np.flatnonzero(kept.locate(rows.ids) >= 0))
+
+    rows = (read_sorted if kept is None else read_some)(storage, parts, choose)
+    boxes += [read_box(entry) for entry in parts if entry.box]
+    return Nodes(Rows(*map(frozen, rows)), frozen(box_around(boxes)))

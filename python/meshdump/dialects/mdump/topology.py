@@ -1,0 +1,108 @@
+"""Read cells, and join their corners to nodes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Array, frozen, joined, repeats_in
+from ...base.shapes import SHAPES, VERTEX
+from ...index.entry import Parts
+from ...mesh.cells import CellBlock, with_rows
+from ...mesh.global_ids import global_ids
+from ...mesh.ids import IdIndex
+from ...mesh.piece import Piece
+from ...tables.reading import Chunk, read_sorted
+from ...tables.rows import Rows
+from ...text.storage import Storage
+
+
+class ValueOwners(NamedTuple):
+    """The nodes or the elements that a table of values is joined to."""
+
+    all: IdIndex
+    kept: IdIndex  # the same object, unless this is a piece
+    shared_ids: Sequence[int] = ()  # that elements of two shapes have
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """A step's elements, with their corners as positions among the nodes."""
+
+    cells: list[CellBlock]
+    ids: Array
+    types: Array
+    whole_mesh: ValueOwners | None = None  # set in a piece
+    node_ids: Array = None  # set in a piece
+    ghost_cells: Array = None
+    ghost_nodes: Array = None
+
+    @cached_property
+    def owners(self) -> ValueOwners:
+        if self.whole_mesh is None:
+            return element_owners(self.ids, len(self.cells))
+        return self.whole_mesh._replace(kept=IdIndex(self.ids))
+
+    @cached_property
+    def global_ids(self) -> Array:
+        """Elements that share an id are told apart by their shapes."""
+        if not len(self.owners.shared_ids):
+            return global_ids(self.ids)
+        copy_numbers = np.isin(self.ids, self.owners.shared_ids).astype(np.int64)
+        for block, rows in with_rows(self.cells):
+            copy_numbers[rows] *= SHAPES[block.type].vtk_type
+        return global_ids(self.ids, copy_numbers)
+
+
+def element_owners(ids: Array, shapes: int) -> ValueOwners:
+    shared = repeats_in(ids) if shapes > 1 else ()
+    index = IdIndex(ids)
+    return ValueOwners(index, index, shared)
+
+
+def cells_of(
+    shapes: Sequence[Parts], tables: Sequence[Rows]
+) -> tuple[list[CellBlock], Array, Array]:
+    """The blocks, ids and types of one table a shape. A shape with no rows gives no block."""
+    cells = [
+        CellBlock(parts[0].layout.kind, frozen(table.data))
+        for parts, table in zip(shapes, tables)
+        if len(table.ids)
+    ]
+    ids = joined([table.ids for table in tables])
+    types = joined([table.types for table in tables])
+    return cells, frozen(ids), frozen(types)
+
+
+def with_node_positions(chunk: Chunk, nodes: IdIndex) -> Rows:
+    rows = chunk.rows
+    positions = nodes.locate(rows.data)
+    if positions.size and positions.min() < 0:
+        row, corner = np.argwhere(positions < 0)[0]
+        raise chunk.error(
+            row,
+            f"element {rows.ids[row]} names node {rows.data[row, corner]}, which is unknown",
+            "Add the node to the NODES entry in use at this step, or correct the element.",
+        )
+    return rows._replace(data=positions)
+
+
+def read_topology(storage: Storage, shapes: Sequence[Parts], nodes: IdIndex) -> Topology:
+    def read(parts: Parts) -> Rows:
+        return read_sorted(storage, parts, lambda chunk: with_node_positions(chunk, nodes))
+
+    return Topology(*cells_of(shapes, [read(parts) for parts in shapes]))
+
+
+def vertices(nodes: Rows, piece: Piece) -> Topology:
+    """One cell a node, so that nodes with no elements can be seen."""
+    corners = frozen(np.arange(len(nodes.ids), dtype=np.int64).reshape(-1, 1))
+    cells = [CellBlock(VERTEX.name, corners)] if len(corners) else []
+    nobody = IdIndex(nodes.ids[:0])
+    none = np.zeros(len(corners), bool)
+    ghosts = piece.ghost_flags(none, none)
+    return Topology(cells, nodes.ids, nodes.types, ValueOwners(nobody, nobody), None, *ghosts)

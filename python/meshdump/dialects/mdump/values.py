@@ -1,0 +1,76 @@
+"""Join a table of values to nodes or elements by id."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...base.arrays import Array, frozen
+from ...index.entry import Parts
+from ...tables.reading import Chunk, check_size, repeated_id, stream
+from ...text.storage import Storage
+from .headers import NODE_VALUES
+from .topology import ValueOwners
+
+
+def read_values(
+    storage: Storage, parts: Parts, owners: ValueOwners, is_older_than_mesh: bool
+) -> Array:
+    """One row a value column, in the order of `owners.kept`, with NaN where none is given.
+
+    Held values that are older than the mesh may name ids that are gone.
+    """
+    check_size(storage, parts)
+    entry = parts[0]
+    if len(owners.shared_ids) and entry.rows:
+        raise entry.error(
+            f"elements of two shapes have the id {owners.shared_ids[0]}, so values are ambiguous",
+            "Number the elements of all shapes in one sequence.",
+        )
+    table = np.empty((len(entry.layout.value_places), owners.kept.count))
+    given = np.zeros(owners.kept.count, bool)
+    is_piece = owners.kept is not owners.all
+    named = np.zeros(owners.all.count, bool) if is_piece else given
+
+    def place(chunk: Chunk) -> int:
+        ids, values = chunk.rows.ids, chunk.rows.data
+        positions = owners.all.locate(ids)
+        known = positions >= 0
+        if not known.all():
+            if not is_older_than_mesh:
+                _raise_unknown(chunk, int(known.argmin()))
+            ids, values, positions = ids[known], values[known], positions[known]
+        count = len(ids)
+        if is_piece:
+            named[positions] = True
+            positions = owners.kept.locate(ids)
+            own = np.flatnonzero(positions >= 0)
+            values, positions = values[own], positions[own]
+        where = _as_slice(positions)
+        given[where] = True
+        for target, column in zip(table, values.T):
+            target[where] = column
+        return count
+
+    # Parts were each checked when they were joined, and may share nodes.
+    if sum(stream(storage, parts, place)) != np.count_nonzero(named) and len(parts) == 1:
+        raise repeated_id(storage, entry)
+    if not given.all():
+        table[:, ~given] = np.nan
+    return frozen(table)
+
+
+def _as_slice(positions: Array) -> Array:
+    """Rows in order, the usual case, are copied in one move."""
+    has_span = len(positions) and positions[-1] - positions[0] == len(positions) - 1
+    if has_span and (positions[1:] > positions[:-1]).all():
+        return slice(positions[0], positions[-1] + 1)
+    return positions
+
+
+def _raise_unknown(chunk: Chunk, row: int) -> None:
+    owner = "node" if chunk.block.entry.layout.kind == NODE_VALUES else "element"
+    raise chunk.error(
+        row,
+        f"a value is given for {owner} {chunk.rows.ids[row]}, which is unknown",
+        f"Check that the {owner}s in use at this step have that id, and that no file is missing.",
+    )

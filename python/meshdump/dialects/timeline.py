@@ -1,0 +1,116 @@
+"""Sort entries by kind and timestep, and leave out duplicates."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Callable
+
+from ..base.errors import MeshDumpWarning, Report
+from ..index.catalog import Catalog
+from ..index.entry import Entry, Parts
+from ..index.layout import UNKNOWN
+
+# The entries of one timestep, by kind, in the order of their files.
+Candidates = Mapping[str, Parts]
+FindDuplicates = Callable[[Candidates], set[Entry]]
+
+
+class Timeline:
+    """The entries of each kind, by timestep.
+
+    Where several files give a timestep, the dialect tells parts from duplicates: at once as far as
+    the index shows it (`evident`), and by reading them (`certain`) when `kept` is first asked.
+    """
+
+    def __init__(
+        self,
+        catalog: Catalog,
+        kinds: Iterable[str],
+        evident: FindDuplicates,
+        certain: FindDuplicates,
+        report: Report,
+    ) -> None:
+        self.warnings = catalog.warnings
+        self._evident, self._certain = evident, certain
+        self._report = report
+        self.entries: dict[str, dict[int, Parts]] = {kind: {} for kind in (*kinds, UNKNOWN)}
+        self._duplicates: list[Entry] = []
+        self._in_several_files: dict[int, dict[str, Parts]] = {}
+        self._compared: dict[int, set[Entry]] = {}
+        for entry in catalog.entries:
+            self._add(entry)
+        for timestep in self._in_several_files:
+            self._drop_evident_duplicates(timestep)
+        self._warn_of_entries()
+        self.timesteps = sorted(set().union(*self.entries.values()))
+
+    def kept(self, entries: Parts) -> Parts:
+        """Those of one kind and timestep that are no duplicates."""
+        if len(entries) < 2:
+            return entries
+        timestep = entries[0].timestep
+        if timestep not in self._compared:
+            found = self._certain(self._in_several_files[timestep])
+            self._compared[timestep] = found
+            new = sorted(found.difference(self._duplicates), key=lambda e: (e.file.path, e.line))
+            if new and not self._duplicates:
+                self._duplicates = new
+                self._report(self._duplicates_warning())
+        return tuple(entry for entry in entries if entry not in self._compared[timestep])
+
+    def _add(self, entry: Entry) -> None:
+        known = self.entries[entry.layout.kind]
+        earlier = known.get(entry.timestep, ())
+        if earlier and earlier[-1].file is entry.file:
+            rival, earlier = earlier[-1], earlier[:-1]
+            if entry.may_be_cut or not rival.may_be_cut:
+                entry, rival = rival, entry
+            self._duplicates.append(rival)
+        elif earlier:
+            self._in_several_files[entry.timestep] = {}
+        known[entry.timestep] = (*earlier, entry)
+
+    def _drop_evident_duplicates(self, timestep: int) -> None:
+        candidates = self._in_several_files[timestep]
+        for kind, known in self.entries.items():
+            if entries := known.get(timestep):  # a rank with no rows adds nothing
+                candidates[kind] = tuple(e for e in entries if e.rows or e.layout.fault)
+                candidates[kind] = candidates[kind] or entries[:1]
+        duplicates = self._evident(candidates)
+        for kind, entries in candidates.items():
+            self.entries[kind][timestep] = tuple(e for e in entries if e not in duplicates)
+            self._duplicates += [entry for entry in entries if entry in duplicates]
+
+    def _duplicates_warning(self) -> MeshDumpWarning:
+        first = self._duplicates[0]
+        more_may_follow = any(
+            len(known.get(timestep, ())) > 1
+            for timestep in self._in_several_files.keys() - self._compared.keys()
+            for known in self.entries.values()
+        )
+        return MeshDumpWarning(
+            f"passed over {'at least ' * more_may_follow}{len(self._duplicates)} "
+            f"duplicate entries, the first of them here, at timestep {first.timestep}",
+            "The first complete entry counts; list the files to prefer first. "
+            "Files join only if they give other elements, or values under other names.",
+            first.file.path,
+            first.line,
+        )
+
+    def _warn_of_entries(self) -> None:
+        if self._duplicates:
+            self.warnings.append(self._duplicates_warning())
+        for entry, *_ in self.entries[UNKNOWN].values():
+            fault = entry.layout.fault
+            cause = f"{fault and fault.cause}: timestep {entry.timestep} cannot be read"
+            self.warn(entry, cause, "Later steps are shown without that entry.")
+        for known in self.entries.values():
+            for entry in [e for entries in known.values() for e in entries if e.may_be_cut]:
+                self.warn(
+                    entry,
+                    "the last row of this entry has no newline and may have been cut; it was kept",
+                    "Check its last number, or reload when the run has written more.",
+                )
+
+    def warn(self, entry: Entry, cause: str, remedy: str) -> None:
+        self.warnings.append(MeshDumpWarning(cause, remedy, entry.file.path, entry.line))

@@ -1,1 +1,0 @@
-"""One module a format. Each imports its optional dependency itself."""

@@ -1,0 +1,131 @@
+"""Convert files to the format that the output's suffix names."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Callable, NamedTuple
+
+from ..base.errors import MeshDumpError, MeshDumpWarning, Report, require
+from ..base.ranks import ONE_RANK, Ranks
+from ..dialects.files import IndexedFiles
+from ..dialects.known import is_dump
+from ..selection.options import Options
+from ..selection.snapshots import SnapshotReader
+from ..text.paths import expand
+from . import vtkhdf
+from .export import Export, StepProgress
+from .gmsh import msh, pos
+from .mdump import writer as mdump
+from .meshio import files as meshio_files
+from .output import Output, explaining_write_errors
+from .pvd import writer as pvd
+
+_EXPORTERS: dict[str, Callable[[Export], None]] = {
+    **{".mdump" + suffix: mdump.write for suffix in ("", *mdump.COMPRESSIONS)},
+    ".msh": msh.write,
+    ".pos": pos.write,
+    ".vtkhdf": vtkhdf.write,
+    ".xdmf": meshio_files.write_xdmf,
+    ".xmf": meshio_files.write_xdmf,
+}
+
+
+class ConversionRequest(NamedTuple):
+    """What meshdump convert or mdump2pvd.py was asked to do."""
+
+    files: Sequence[str]
+    output: str
+    options: Options
+    compression: str | None = None
+    resume: bool = False
+    ghost_levels: int = 0
+    skip_other_cells: bool = False
+
+
+def convert(request: ConversionRequest, report: Report, progress: StepProgress) -> None:
+    exporter = None if _is_pvd(request) else _exporter(request)
+    paths = expand(request.files)
+    output = Output(request.output, [*paths, *meshio_files.companions(paths)])
+    with _as_dumps(paths, request, output) as dumps:
+        reader = _reader(dumps, request, report, ONE_RANK)
+        if exporter is None:
+            _write_pvd(reader, output, request, progress, ONE_RANK)
+        else:
+            with output.staged() as path:
+                exporter(Export(reader, path, progress))
+
+
+def convert_in_parallel(
+    request: ConversionRequest, report: Report, progress: StepProgress, ranks: Ranks
+) -> None:
+    if not _is_pvd(request):
+        raise MeshDumpError(
+            "the output's name does not end in .pvd", "meshdump convert writes the other formats."
+        )
+    reader = _reader(request.files, request, report, ranks)
+    output = ranks.run_on_first(lambda: Output(request.output, reader.files.catalog.scans))
+    if ranks.size > 1 and not request.ghost_levels:
+        cause = (
+            "the pieces have no ghost cells, so surfaces, contours and gradients will show seams"
+        )
+        report(MeshDumpWarning(cause, "Add --ghost-levels 1 to avoid that."))
+    _write_pvd(reader, output, request, progress, ranks)
+
+
+def _write_pvd(
+    reader: SnapshotReader,
+    output: Output,
+    request: ConversionRequest,
+    progress: StepProgress,
+    ranks: Ranks,
+) -> None:
+    compression = request.compression or "zlib"
+    pvd.write(reader, output, progress, ranks, compression, request.resume, request.ghost_levels)
+
+
+def _is_pvd(request: ConversionRequest) -> bool:
+    return request.output.lower().endswith(".pvd")
+
+
+def _reader(
+    files: Sequence[str], request: ConversionRequest, report: Report, ranks: Ranks
+) -> SnapshotReader:
+    reader = SnapshotReader(IndexedFiles(files, report).refresh(ranks), request.options)
+    reader.steps.require_distinct_times()
+    return reader
+
+
+def _exporter(request: ConversionRequest) -> Callable[[Export], None]:
+    if request.resume or request.compression or request.ghost_levels:
+        raise MeshDumpError(
+            "--ghost-levels, --resume and --compression are for .pvd output",
+            "A dump is compressed by its suffix.",
+        )
+    for suffix, exporter in _EXPORTERS.items():
+        if request.output.lower().endswith(suffix):
+            return exporter
+    if not meshio_files.is_meshio_format(Path(request.output)):
+        raise MeshDumpError(
+            "the suffix names no known format",
+            f"Use .pvd, {', '.join(_EXPORTERS)}, or one of meshio's (extra: meshdump[meshio]).",
+            request.output,
+        )
+    require("meshio", "meshio")
+    return meshio_files.write_steps
+
+
+@contextmanager
+def _as_dumps(paths: list[str], request: ConversionRequest, output: Output) -> Iterator[list[str]]:
+    """Other meshes go through a dump, so that every option and format works for them too."""
+    if any(is_dump(path) or not meshio_files.is_meshio_format(Path(path)) for path in paths):
+        yield paths
+        return
+    with explaining_write_errors(output.path), TemporaryDirectory() as folder:
+        dump = Path(folder) / "input.mdump"
+        with mdump.Writer(dump) as writer:
+            for snapshot in meshio_files.read_meshes(paths, request.skip_other_cells):
+                writer.write(snapshot)
+        yield [str(dump)]

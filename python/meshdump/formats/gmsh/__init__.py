@@ -1,0 +1,1 @@
+"""Takes Snapshots, and gives Gmsh views in .msh or .pos files."""

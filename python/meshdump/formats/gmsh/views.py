@@ -1,0 +1,65 @@
+"""What both Gmsh formats share: which views a snapshot's arrays become."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Array, components
+from ...base.errors import MeshDumpError, MeshDumpWarning, quoted
+from ...mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS
+from ...snapshot import Snapshot
+from ..export import Export
+
+# VTK's symmetric tensor is xx yy zz xy yz xz.
+_FULL_TENSOR = [0, 3, 5, 3, 1, 4, 5, 4, 2]
+_NAME_BYTES = 200
+
+
+class View(NamedTuple):
+    """A Gmsh view, and the components of an array that it shows."""
+
+    name: str
+    on_nodes: bool
+    array: str
+    columns: list[int]  # 1, 3 or 9 of them
+
+    @property
+    def is_static(self) -> bool:
+        return self.array in (NODE_ARRAYS if self.on_nodes else ELEMENT_ARRAYS)
+
+    def values(self, snapshot: Snapshot) -> Array:
+        array = (snapshot.point_data if self.on_nodes else snapshot.cell_data)[self.array]
+        return array.reshape(len(array), components(array))[:, self.columns].astype(np.float64)
+
+
+def views_of(mesh: Snapshot, export: Export) -> list[View]:
+    """Values come first, because Gmsh shows the first view; ids and types last."""
+    if not np.isfinite(mesh.points).all():
+        raise MeshDumpError(
+            f"timestep {mesh.timestep} has nodes at nan or inf, which Gmsh cannot take",
+            "Leave that step out with --time-filter.",
+        )
+    views = []
+    for on_nodes, arrays in ((True, mesh.point_data), (False, mesh.cell_data)):
+        for name, array in arrays.items():
+            count = components(array)
+            if count in (1, 3, 6, 9):
+                views.append(
+                    View(name, on_nodes, name, _FULL_TENSOR if count == 6 else [*range(count)])
+                )
+            else:
+                views += [View(f"{name}[{n + 1}]", on_nodes, name, [n]) for n in range(count)]
+    named: dict[str, View] = {}
+    for view in sorted(views, key=lambda view: view.is_static):
+        # Gmsh has no way to escape these, and merges views of one name.
+        name = view.name.replace('"', "'").replace("\\", "/")
+        name = name.encode()[:_NAME_BYTES].decode(errors="ignore")
+        while name in named:
+            name += " (nodes)" if view.on_nodes else " (elements)"
+        if name != view.name:
+            cause = f"the array {quoted(view.name)} is the Gmsh view {quoted(name)}"
+            export.report(MeshDumpWarning(cause, "Name the column to choose another name."))
+        named[name] = view._replace(name=name)
+    return list(named.values())

@@ -1,0 +1,1 @@
+"""Takes Snapshots, and gives a mesh dump that reads back the same."""

@@ -1,0 +1,136 @@
+"""Write mesh dumps."""
+
+from __future__ import annotations
+
+import importlib
+import os
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ...base.arrays import Array, identical
+from ...base.errors import MeshDumpError
+from ...base.shapes import TRIANGLE
+from ...dialects.mdump.headers import ELEMENT_VALUES, NODE_VALUES, NODES, header_text
+from ...index.layout import Label
+from ...snapshot import Snapshot
+from ..export import Export
+from ..output import explaining_write_errors, replacing
+from ..text_rows import formatted
+from .tables import Table, Values, tables_of
+
+COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
+_FAST = {".gz": {"compresslevel": 6}, ".bz2": {}, ".xz": {"preset": 3}}
+
+
+class Writer:
+    """A context manager that takes one Snapshot at a time, by rising timestep.
+
+    The file appears when the block ends without an error. With `live`, it is written in place
+    and each step can be read as soon as `write` returns, which suits a running solver.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], *, live: bool = False) -> None:
+        self._path = Path(path)
+        self._live = live
+        self._files = ExitStack()
+        self._file: BinaryIO | None = None
+        self._timestep: int | None = None
+        self._written: dict[str, list[Array]] = {}
+        self._shapes: list[str] = []
+        self._labels: set[tuple[str, Label]] = set()
+
+    def __enter__(self) -> Writer:
+        with explaining_write_errors(self._path):
+            opened = self._path.open("wb") if self._live else replacing(self._path)
+            self._file = self._files.enter_context(opened)
+        return self
+
+    def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
+        self._file = None
+        if isinstance(error, OSError):  # the caller's own, so it must not pass for ours
+            kind, error, traceback = RuntimeError, RuntimeError(), None
+        with explaining_write_errors(self._path):
+            self._files.__exit__(kind, error, traceback)
+
+    def write(self, snapshot: Snapshot) -> None:
+        """Nodes and elements are written only when they differ from the last ones."""
+        if self._file is None:
+            raise MeshDumpError("the writer is not open", "Use it in a with statement.")
+        if self._timestep is not None and snapshot.timestep <= self._timestep:
+            raise MeshDumpError(
+                f"timestep {snapshot.timestep} does not come after {self._timestep}",
+                "Write steps in rising order.",
+            )
+        if snapshot.box.shape != (6,):
+            raise MeshDumpError("the box is not six numbers", "Give xlo xhi ylo yhi zlo zhi.")
+        tables = tables_of(snapshot)
+        self._timestep = snapshot.timestep
+        elements = tables.elements
+        if not elements and (self._shapes or (not snapshot.cells and snapshot.cell_data)):
+            # With no entry, earlier elements would carry over, or nodes would show as vertices.
+            elements = {TRIANGLE.name: [np.empty(0, np.int64)]}
+        new_nodes = self._changed(NODES, [snapshot.box, *tables.nodes])
+        columns = [column for table in elements.values() for column in table]
+        new_elements = self._changed("elements", columns) or list(elements) != self._shapes
+        self._shapes = list(elements)
+        entries: list[tuple[str, Table, Sequence[Label]]] = []
+        entries += [(shape, table, ()) for shape, table in elements.items() if new_elements]
+        entries += self._value_entry(NODE_VALUES, tables.node_values)
+        entries += self._value_entry(ELEMENT_VALUES, tables.element_values)
+        if new_nodes or not entries:  # a step exists only if it has an entry
+            entries.insert(0, (NODES, tables.nodes, ()))
+        with explaining_write_errors(self._path):
+            self._put(self._file, snapshot, entries)
+
+    def _changed(self, what: str, arrays: list[Array]) -> bool:
+        before = self._written.get(what, [])
+        if len(before) == len(arrays) and all(map(identical, before, arrays)):
+            return False
+        self._written[what] = [array.copy() for array in arrays]  # solvers work in place
+        return True
+
+    def _value_entry(self, kind: str, values: Values) -> list[tuple[str, Table, Sequence[Label]]]:
+        """Last arrays that are all NaN are left out: they read back the same, and Hold works."""
+        labels = list(values.columns)
+        while labels and (kind, labels[-1]) in self._labels:
+            last = [label for label in labels if label[0] == labels[-1][0]]
+            if not all(np.isnan(values.columns[label]).all() for label in last):
+                break
+            del labels[-len(last) :]
+        self._labels.update((kind, label) for label in labels)
+        table = [values.ids, *(values.columns[label] for label in labels)]
+        return [(kind, table, labels)] if labels else []
+
+    def _put(
+        self, file: BinaryIO, snapshot: Snapshot, entries: list[tuple[str, Table, Sequence[Label]]]
+    ) -> None:
+        box = b"".join(formatted("%r %r\n", [snapshot.box[::2], snapshot.box[1::2]])).decode()
+        with ExitStack() as stack:
+            stream, suffix = file, self._path.suffix.lower()
+            if suffix in COMPRESSIONS:  # one member a step, so that each is whole on disk
+                module = importlib.import_module(COMPRESSIONS[suffix])
+                stream = stack.enter_context(module.open(_Unnamed(file), "wb", **_FAST[suffix]))
+            for kind, table, labels in entries:
+                bounds = box if kind == NODES else ""
+                header = header_text(kind, snapshot.timestep, len(table[0]), labels, bounds)
+                stream.write(header.encode())
+                for text in formatted(" ".join(["%r"] * len(table)) + "\n", table):
+                    stream.write(text)
+        file.flush()
+
+
+class _Unnamed:
+    """Keeps the temporary file's name out of gzip's header."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self.write = file.write
+
+
+def write(export: Export) -> None:
+    with Writer(export.path, live=True) as writer:
+        for snapshot in export.snapshots():
+            writer.write(snapshot)

@@ -1,0 +1,1 @@
+"""Takes Snapshots and gives meshio's meshes and files, and the reverse."""

@@ -1,0 +1,85 @@
+"""Put files in place whole or not at all, and never over an input."""
+
+from __future__ import annotations
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from ..base.errors import MeshDumpError
+
+
+@contextmanager
+def explaining_write_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise MeshDumpError(
+            f"cannot write: {error.strerror or error}",
+            "Check the free space, the quota and the permissions.",
+            str(path),
+        ) from None
+
+
+def temporary_name(path: Path) -> Path:
+    """Hidden, so that no wildcard picks it up, and in the same file system."""
+    return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.part")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    temporary = temporary_name(path)
+    try:
+        with explaining_write_errors(path):
+            with temporary.open("xb") as handle:
+                yield handle
+            os.replace(temporary, path)
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+class Output:
+    """The path that a conversion writes to, and the inputs that it must not overwrite."""
+
+    def __init__(self, path: str, inputs: Iterable[str]) -> None:
+        self.path = Path(os.path.abspath(path))
+        self._inputs = {_identity(Path(name)) for name in inputs} - {None}
+        self.check(self.path)
+
+    def check(self, path: Path) -> Path:
+        if _identity(path) in self._inputs:
+            raise MeshDumpError(
+                "the output would overwrite an input", "Choose another output name.", str(path)
+            )
+        if os.path.isdir(path):
+            raise MeshDumpError("the output is a folder", "Name a file.", str(path))
+        return path
+
+    @contextmanager
+    def staged(self) -> Iterator[Path]:
+        """Yield a path to write to. If all goes well, all in its folder moves to the output's."""
+        stage = temporary_name(self.path)
+        try:
+            with explaining_write_errors(self.path):
+                stage.mkdir(parents=True)
+                yield stage / self.path.name
+                # Files that name others, as .xdmf names .h5, go last.
+                files = sorted(stage.iterdir(), key=lambda file: file.suffix == self.path.suffix)
+                targets = [self.check(self.path.with_name(file.name)) for file in files]
+                for file, target in zip(files, targets):
+                    os.replace(file, target)
+        finally:
+            shutil.rmtree(stage, ignore_errors=True)
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino

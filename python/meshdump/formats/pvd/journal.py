@@ -1,0 +1,119 @@
+"""What a PVD conversion has finished, and from what data, so that it can be resumed."""
+
+from __future__ import annotations
+
+import json
+import zlib
+from collections.abc import Iterable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ...base.errors import MeshDumpError
+from ...index.entry import Entry
+from ...selection.snapshots import SnapshotReader
+from ..output import replacing
+
+VERSION = 1
+
+
+class Record(NamedTuple):
+    """One finished step."""
+
+    timestep: int
+    time: float
+    sizes: dict[str, int]  # of the step's files; the .pvtu comes last
+    sources: list[Any]  # kind, timestep and checksum of each entry used
+    arrays: list[Any]
+
+
+class Journal:
+    """JSON lines: the version and options, and then a record a step."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def read(self) -> tuple[dict[str, Any] | None, list[Record]]:
+        """The options are None if there is no journal that this release can read."""
+        try:
+            head, *lines, _torn = self.path.read_bytes().split(b"\n")
+            start = json.loads(head)
+            records = [Record(**json.loads(line)) for line in lines]
+            names = [name for record in records for name in record.sizes]
+            if start["version"] == VERSION and all(Path(name).name == name for name in names):
+                return start["options"], records
+        except (FileNotFoundError, ValueError, TypeError, KeyError):
+            pass
+        return None, []
+
+    def start(self, options: dict[str, Any], records: Iterable[Record]) -> None:
+        with replacing(self.path) as handle:
+            handle.write(_line({"version": VERSION, "options": options}))
+            handle.writelines(_line(record._asdict()) for record in records)
+
+    def add(self, record: Record) -> None:
+        with self.path.open("ab") as handle:
+            handle.write(_line(record._asdict()))
+
+
+def _line(content: dict[str, Any]) -> bytes:
+    return json.dumps(content).encode() + b"\n"
+
+
+def recorded_options(reader: SnapshotReader, compression: str, ghost_levels: int) -> dict[str, Any]:
+    """Options that release 1.0 lacked are left out at their defaults, so its journals match."""
+    options = {**asdict(reader.options), "compression": compression}
+    for arrays in (reader.node_arrays, reader.element_arrays):
+        options[f"{arrays.columns.owner}_names"] = [named[:3] for named in arrays.columns.named]
+    if ghost_levels:
+        options["ghost_levels"] = ghost_levels
+    return dict(json.loads(json.dumps(options)))
+
+
+class StepChecksums:
+    """Describe the data of a step, by content: the files may have moved since."""
+
+    def __init__(self, reader: SnapshotReader) -> None:
+        self._reader = reader
+        self._checksums: dict[Entry, int] = {}
+        self._timesteps = set(reader.steps.timesteps)
+        self.arrays = [
+            [arrays.columns.owner, name, arrays.columns.components[name]]
+            for arrays in (reader.node_arrays, reader.element_arrays)
+            for name in arrays.shown
+        ]
+        # Steps from before there were global ids lack this, and are redone.
+        self.arrays.append(list(reader.roles()))
+
+    def sources(self, timestep: int) -> list[Any]:
+        return [
+            [entry.layout.kind, entry.timestep, None if entry.may_be_cut else self._checksum(entry)]
+            for entry in self._reader.entries(timestep)
+        ]
+
+    def is_current(self, record: Record) -> bool:
+        """False if the step has since gained entries or arrays. Other changes are refused."""
+        for kind, timestep, checksum in record.sources:
+            entries = self._reader.dialect.timeline.entries.get(kind, {}).get(timestep, ())
+            if checksum is not None and checksum not in map(self._checksum, entries):
+                raise MeshDumpError(
+                    f"cannot resume: the data differ in the {kind} of timestep {timestep}",
+                    "Convert without --resume.",
+                )
+        if record.timestep not in self._timesteps or any(
+            checksum is None for *_, checksum in record.sources
+        ):
+            return False
+        return (record.sources, record.arrays) == (self.sources(record.timestep), self.arrays)
+
+    def _checksum(self, entry: Entry) -> int:
+        if entry not in self._checksums:
+            checksum = zlib.crc32(
+                repr([entry.layout.labels, [row for _, row in entry.box]]).encode()
+            )
+            for block in self._reader.files.catalog.storage.blocks(
+                entry.file, entry.start, entry.stop
+            ):
+                checksum = zlib.crc32(block, checksum)
+            self._checksums[entry] = checksum
+        return self._checksums[entry]

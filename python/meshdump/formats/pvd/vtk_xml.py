@@ -1,0 +1,152 @@
+"""VTK's XML files: a piece (.vtu), the pieces of a step (.pvtu) and the steps (.pvd)."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, BinaryIO, Callable
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+
+from ...base.arrays import Array, components
+from ...base.threads import map_in_order, threads_for
+from ...mesh.cells import flat_cells
+from ...snapshot import Roles, Snapshot, field_data
+
+COMPRESSORS: dict[str, tuple[str, Callable[[Any], bytes] | None]] = {
+    "zlib": ("vtkZLibDataCompressor", lambda block: zlib.compress(block, 1)),
+    "lzma": (
+        "vtkLZMADataCompressor",
+        lambda block: importlib.import_module("lzma").compress(block, preset=1, check=1),
+    ),
+    "none": ("", None),
+}
+_BLOCK_BYTES = 1 << 20
+_VTK_READ_BYTES = 4096
+_TAG_BYTES_IN_READ = 18
+_TYPES = {"int64": "Int64", "float64": "Float64", "uint8": "UInt8"}
+_CELL_ARRAYS = (("types", "UInt8"), ("offsets", "Int64"), ("connectivity", "Int64"))
+
+
+def _tag(name: str, end: str = "/>", /, **attributes: object) -> str:
+    pairs = "".join(f" {key}={quoteattr(str(value))}" for key, value in attributes.items())
+    return f"<{name}{pairs}{end}"
+
+
+def _opening(kind: str, **attributes: str) -> list[str]:
+    order = f"{sys.byteorder.title()}Endian"
+    tag = _tag("VTKFile", ">", type=kind, version="1.0", byte_order=order, **attributes)
+    return ['<?xml version="1.0" encoding="UTF-8"?>', tag]
+
+
+def _described(name: str, array: Array, roles: Mapping[str, str]) -> dict[str, Any]:
+    described = {"type": _TYPES[array.dtype.name], "Name": name}
+    id_type = {"IdType": 1} if name == roles.get("GlobalIds") else {}
+    return {**described, "NumberOfComponents": components(array), **id_type}
+
+
+def _groups(snapshot: Snapshot, roles: Roles) -> list[tuple[str, dict[str, Array], dict[str, str]]]:
+    return [
+        ("PointData", snapshot.point_data, roles.points),
+        ("CellData", snapshot.cell_data, roles.cells),
+        ("Points", {"Points": snapshot.points}, {}),
+    ]
+
+
+def padded(head: bytes) -> bytes:
+    """Add blanks so that the AppendedData tag which follows can be read by every VTK.
+
+    With a current expat, as in an updated Debian 12, older VTK runs on into the binary data:
+    expat puts off a split tag until its buffered bytes have doubled. They do so in time
+    if one of VTK's reads ends 15 to 21 bytes into the tag.
+    """
+    return head + b" " * (-(len(head) + _TAG_BYTES_IN_READ) % _VTK_READ_BYTES)
+
+
+class PieceWriter:
+    """Compresses an array that steps share, such as a static mesh, only once."""
+
+    def __init__(self, compression: str, roles: Roles) -> None:
+        self._roles = roles
+        self._compressor, self._compress = COMPRESSORS[compression]
+        # Each value holds its sources, so no id in a key can be reused while the key exists.
+        self._encoded: dict[tuple[int, ...], tuple[Sequence[Array], list[list[Any]]]] = {}
+
+    def write(self, handle: BinaryIO, snapshot: Snapshot) -> None:
+        earlier, self._encoded = self._encoded, {}
+        appended: list[Any] = []
+
+        def encoded(sources: Sequence[Array], make: Callable[[], Iterable[Array]]) -> list[Any]:
+            key = tuple(map(id, sources))
+            if key not in earlier:
+                earlier[key] = (sources, [self._encode(array) for array in make()])
+            self._encoded[key] = earlier[key]
+            return earlier[key][1]
+
+        offset = 0
+
+        def element(parts: list[Any], **attributes: Any) -> str:
+            nonlocal offset
+            tag = _tag("DataArray", **attributes, format="appended", offset=offset)
+            appended.extend(parts)
+            offset += sum(map(len, parts))
+            return tag
+
+        def array_element(name: str, array: Array, roles: Mapping[str, str], **more: int) -> str:
+            (parts,) = encoded([array], lambda: [array])
+            return element(parts, **_described(name, array, roles), **more)
+
+        def cell_arrays() -> list[Array]:
+            types, offsets, connectivity = flat_cells(snapshot.cells)
+            return [types, offsets[1:], connectivity]
+
+        compressor = {"compressor": self._compressor} if self._compressor else {}
+        lines = _opening("UnstructuredGrid", header_type="UInt64", **compressor)
+        lines += ["<UnstructuredGrid>", "<FieldData>"]
+        lines += [
+            array_element(n, a, {}, NumberOfTuples=len(a)) for n, a in field_data(snapshot).items()
+        ]
+        cells = sum(len(block.data) for block in snapshot.cells)
+        piece = _tag("Piece", ">", NumberOfPoints=len(snapshot.points), NumberOfCells=cells)
+        lines += ["</FieldData>", piece]
+        for group, arrays, roles in _groups(snapshot, self._roles):
+            lines += [
+                _tag(group, ">", **roles),
+                *(array_element(*item, roles) for item in arrays.items()),
+                f"</{group}>",
+            ]
+        lines.append("<Cells>")
+        cell_parts = encoded([block.data for block in snapshot.cells], cell_arrays)
+        for parts, (name, kind) in zip(cell_parts, _CELL_ARRAYS):
+            lines.append(element(parts, type=kind, Name=name))
+        head = "\n".join([*lines, "</Cells>", "</Piece>", "</UnstructuredGrid>", ""]).encode()
+        handle.writelines([padded(head), b'<AppendedData encoding="raw">\n_', *appended])
+        handle.write(b"\n</AppendedData>\n</VTKFile>\n")
+
+    def _encode(self, array: Array) -> list[Any]:
+        raw = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
+        if self._compress is None:
+            return [np.uint64(len(raw)).tobytes(), raw]
+        blocks = [raw[at : at + _BLOCK_BYTES] for at in range(0, len(raw), _BLOCK_BYTES)]
+        packed = list(map_in_order(self._compress, blocks, threads_for(len(raw))))
+        sizes = [len(packed), _BLOCK_BYTES, len(raw) % _BLOCK_BYTES, *map(len, packed)]
+        return [np.array(sizes, np.uint64).tobytes(), *packed]
+
+
+def pvtu_text(snapshot: Snapshot, roles: Roles, pieces: Iterable[str], ghost_levels: int) -> bytes:
+    lines = _opening("PUnstructuredGrid")
+    lines.append(_tag("PUnstructuredGrid", ">", GhostLevel=ghost_levels))
+    for group, arrays, its_roles in _groups(snapshot, roles):
+        described = (_tag("PDataArray", **_described(*item, its_roles)) for item in arrays.items())
+        lines += [_tag(f"P{group}", ">", **its_roles), *described, f"</P{group}>"]
+    lines += [_tag("Piece", Source=name) for name in pieces]
+    return "\n".join([*lines, "</PUnstructuredGrid>", "</VTKFile>", ""]).encode()
+
+
+def pvd_text(steps: Iterable[tuple[float, str]]) -> bytes:
+    lines = [_tag("DataSet", timestep=repr(time), part=0, file=name) for time, name in steps]
+    lines = [*_opening("Collection"), "<Collection>", *lines, "</Collection>", "</VTKFile>", ""]
+    return "\n".join(lines).encode()

@@ -1,0 +1,78 @@
+"""Convert to PVD and PVTU, every rank writing its own piece."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+from ...base.errors import MeshDumpError
+from ...base.ranks import Ranks
+from ...mesh.piece import Piece
+from ...selection.names import check_name
+from ...selection.snapshots import SnapshotReader
+from ...snapshot import Snapshot
+from ..export import StepProgress
+from ..output import Output, explaining_write_errors, replacing
+from .collection import Collection
+from .journal import recorded_options
+from .vtk_xml import PieceWriter, pvtu_text
+
+
+def write(
+    reader: SnapshotReader,
+    output: Output,
+    progress: StepProgress,
+    ranks: Ranks,
+    compression: str,
+    resume: bool,
+    ghost_levels: int,
+) -> None:
+    """Every rank calls this. Only rank 0 touches the collection."""
+    stem = output.path.stem
+    try:
+        check_name(stem)
+    except MeshDumpError as error:
+        raise MeshDumpError("XML cannot hold the output's name", error.remedy) from None
+    collection = Collection(output, reader, recorded_options(reader, compression, ghost_levels))
+    roles = reader.roles()
+    writer = PieceWriter(compression, roles)
+    piece = Piece(ranks.rank, ranks.size, ghost_levels if ranks.size > 1 else 0)
+    latest: list[Snapshot] = []
+
+    def piece_name(rank: int, index: int) -> str:
+        return f"{stem}_p{rank:03d}_{reader.steps.timesteps[index]:06d}.vtu"
+
+    @explaining_write_errors(output.path)
+    def prepare() -> tuple[Path, list[int]]:
+        collection.open(resume)
+        left = [i for i, t in enumerate(reader.steps.timesteps) if t not in collection.records]
+        return collection.folder, left
+
+    def write_piece(index: int) -> None:
+        latest[:] = [reader.snapshot(index, piece, with_global_ids=True)]
+        with replacing(output.check(folder / piece_name(ranks.rank, index))) as handle:
+            writer.write(handle, latest[0])
+
+    @explaining_write_errors(output.path)
+    def complete_step(index: int) -> None:
+        pieces = [piece_name(rank, index) for rank in range(ranks.size)]
+        name = f"{stem}_{reader.steps.timesteps[index]:06d}.pvtu"
+        with replacing(output.check(folder / name)) as handle:
+            handle.write(pvtu_text(latest.pop(), roles, pieces, piece.ghost_levels))
+        collection.add(reader.steps.timesteps[index], reader.steps.times[index], [*pieces, name])
+
+    folder, left = ranks.run_on_first(prepare)
+    count = len(reader.steps)
+    try:
+        for done, index in enumerate(left, count - len(left)):
+            progress(done, count)
+            ranks.run_on_all(partial(write_piece, index))
+            ranks.run_on_first(partial(complete_step, index))
+    except BaseException:
+        if ranks.rank == 0:
+            with suppress(MeshDumpError):  # a full disk leaves the .pvd as it was
+                collection.publish()
+        raise
+    ranks.run_on_first(explaining_write_errors(output.path)(collection.finish))
+    progress(count, count)

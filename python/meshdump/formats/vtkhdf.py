@@ -1,0 +1,114 @@
+"""One temporal VTKHDF file. What a step shares with the one before is stored once."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Array, identical
+from ..base.errors import MeshDumpWarning, quoted
+from ..mesh.cells import flat_cells
+from ..snapshot import Snapshot, field_data
+from .export import Export
+from .hdf5 import writing_hdf5
+
+_CHUNK_BYTES = (1 << 12, 1 << 20)
+
+
+def write(export: Export) -> None:
+    with writing_hdf5(export.path, "vtkhdf") as (file, check_written):
+        root = file.create_group("VTKHDF")
+        root.attrs["Version"] = (2, 0)
+        root.attrs["Type"] = np.bytes_("UnstructuredGrid")
+        store = _Store(root, export)
+        for snapshot in export.snapshots():
+            store.add(snapshot)
+            check_written()
+        store.finish()
+
+
+class _Store:
+    def __init__(self, root: Any, export: Export) -> None:
+        self._root = root
+        self._task = export
+        self._steps: dict[str, list[Any]] = defaultdict(list)
+        self._latest: dict[str, tuple[Array, int]] = {}
+        self._cells: list[Array] = []
+        self._cell_offsets: dict[str, Any] = {}
+
+    def add(self, snapshot: Snapshot) -> None:
+        row = {"Values": snapshot.time, "NumberOfParts": 1, **self._topology(snapshot)}
+        row["PointOffsets"] = self._stored("Points", snapshot.points)
+        fields = {name: _one_tuple(array) for name, array in field_data(snapshot).items()}
+        for group, arrays in (
+            ("PointData", snapshot.point_data),
+            ("CellData", snapshot.cell_data),
+            ("FieldData", fields),
+        ):
+            for name, array in zip(self._dataset_names(arrays), arrays.values()):
+                row[f"{group}Offsets/{name}"] = self._stored(f"{group}/{name}", array)
+        for name, array in fields.items():
+            row[f"FieldDataSizes/{name}"] = (array.size, 1)
+        for name, value in row.items():
+            self._steps[name].append(value)
+
+    def finish(self) -> None:
+        steps = self._root.create_group("Steps")
+        steps.attrs["NSteps"] = len(self._steps["Values"])
+        for name, values in self._steps.items():
+            steps[name] = np.array(values)
+
+    def _topology(self, snapshot: Snapshot) -> dict[str, Any]:
+        types, offsets, connectivity = flat_cells(snapshot.cells)
+        cells = [np.array([len(snapshot.points)]), types, connectivity]
+        if not self._cells or not all(map(identical, cells, self._cells)):
+            self._cells = cells
+            self._append("NumberOfCells", np.array([len(types)]))
+            self._append("NumberOfConnectivityIds", np.array([len(connectivity)]))
+            self._append("Offsets", offsets)
+            self._cell_offsets = {
+                "PartOffsets": self._append("NumberOfPoints", cells[0]),
+                "CellOffsets": [self._append("Types", types)],
+                "ConnectivityIdOffsets": [self._append("Connectivity", connectivity)],
+            }
+        return self._cell_offsets
+
+    def _stored(self, name: str, array: Array) -> int:
+        if name not in self._latest or not identical(self._latest[name][0], array):
+            self._latest[name] = (array, self._append(name, array))
+        return self._latest[name][1]
+
+    def _append(self, name: str, array: Array) -> int:
+        if name not in self._root:
+            row = array.shape[1:]
+            chunk_bytes = int(np.clip(array.nbytes, *_CHUNK_BYTES))
+            rows = max(1, chunk_bytes // (array.itemsize * int(np.prod(row))))
+            self._root.create_dataset(
+                name, (0, *row), array.dtype, maxshape=(None, *row), chunks=(rows, *row)
+            )
+        dataset = self._root[name]
+        start = len(dataset)
+        dataset.resize(start + len(array), axis=0)
+        dataset[start:] = array
+        return start
+
+    def _dataset_names(self, names: Iterable[str]) -> list[str]:
+        """VTKHDF allows no slash or dot in a name."""
+        taken = list(names)
+        for number, name in enumerate(taken):
+            allowed = name.replace("/", "_").replace(".", "_")
+            if allowed != name:
+                while allowed in taken:
+                    allowed += "_"
+                taken[number] = allowed
+                cause = f"the array {quoted(name)} is {quoted(allowed)} in VTKHDF"
+                self._task.report(MeshDumpWarning(cause, "Name the column to choose another name."))
+        return taken
+
+
+def _one_tuple(array: Array) -> Array:
+    """Readers before VTK 9.4 take one row of field data a step."""
+    return array if len(array) == 1 else array.reshape(1, -1)

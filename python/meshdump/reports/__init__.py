@@ -1,0 +1,1 @@
+"""Takes indexed files, and gives descriptions: for meshdump info, meshdump check and the panel."""

@@ -1,0 +1,141 @@
+"""Read all of a dump, and list every problem instead of stopping at the first."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+
+from ..base.errors import MeshDumpError, MeshDumpWarning, Problem, RepairNote
+from ..dialects.files import IndexedFiles, dialect_of
+from ..dialects.interface import Dialect, StepRequest
+from ..index.catalog import scan_file
+from ..index.entry import Entry, by_layout
+from ..mesh.cells import with_rows
+from ..mesh.mesh import Mesh
+from ..mesh.quality import bad_cells
+from ..selection.options import Options
+from ..selection.snapshots import SnapshotReader
+from ..tables import word_parser
+from ..tables.reading import ids_and_lines, numbered_blocks, read_sorted
+from ..text.paths import expand
+
+_MOST_AN_ENTRY = 100
+
+
+class Audit:
+    """The work of meshdump check. `notes` and `steps` are complete once `problems` has ended."""
+
+    def __init__(self, patterns: Sequence[str], options: Options) -> None:
+        self.notes: list[MeshDumpWarning] = []  # repairs, which leave nothing wrong
+        self.steps = 0
+        self._options = options
+        self._warnings: list[MeshDumpWarning] = []
+        self._files = IndexedFiles(patterns, self._note)
+        self._storage = self._files.catalog.storage
+
+    def problems(self) -> Iterator[Problem]:
+        seen: set[str] = set()
+        for problem in self._all_problems():
+            if str(problem) not in seen:
+                seen.add(str(problem))
+                yield problem
+
+    def _note(self, warning: MeshDumpWarning) -> None:
+        (self.notes if isinstance(warning, RepairNote) else self._warnings).append(warning)
+
+    def _all_problems(self) -> Iterator[Problem]:
+        catalog = self._files.catalog
+        for pattern in catalog.patterns:
+            yield from self._scan(pattern)
+        if not catalog.scans:
+            return
+        for entry in catalog.entries:
+            yield from self._faults_in(entry)
+        timesteps: list[int] = []
+        try:
+            dialect = self._files.dialect = dialect_of(catalog, self._note)
+            yield from dialect.timeline.warnings
+            timesteps = dialect.timesteps
+            timesteps = SnapshotReader(self._files, self._options).steps.timesteps
+        except MeshDumpError as error:
+            yield error
+        self.steps = len(timesteps)
+        judged: Mesh | None = None
+        for timestep in timesteps:
+            request = StepRequest(timestep, self._options.of_mesh)
+            try:
+                mesh, _ = dialect.read(request)
+            except MeshDumpError as error:
+                yield error
+                continue
+            if not judged or mesh.points is not judged.points or mesh.cells is not judged.cells:
+                judged = mesh
+                yield from self._bad_cells(dialect, timestep, mesh)
+            yield from _unmatched_values(dialect, request)
+        yield from self._warnings
+
+    def _scan(self, pattern: str) -> Iterator[Problem]:
+        catalog = self._files.catalog
+        try:
+            paths = expand([pattern])
+        except MeshDumpError as error:
+            yield error
+            return
+        for path in paths:
+            try:
+                catalog.scans[path] = scan_file(path, catalog.vocabulary, self._storage)
+            except MeshDumpError as error:
+                yield error
+
+    def _faults_in(self, entry: Entry) -> Iterator[Problem]:
+        try:
+            read_sorted(self._storage, (entry,))
+        except MeshDumpError as error:
+            yield error
+            if not entry.layout.fault:
+                faults = (
+                    fault
+                    for block in numbered_blocks(self._storage, entry)
+                    for fault in word_parser.faults(
+                        block.text, entry.layout.form, entry.file.path, block.line
+                    )
+                )
+                yield from _capped(faults, entry)
+
+    def _bad_cells(self, dialect: Dialect, timestep: int, mesh: Mesh) -> Iterator[Problem]:
+        entries = dialect.mesh_entries(timestep)
+        for block, rows in with_rows(mesh.cells):
+            parts = tuple(entry for entry in entries if entry.layout.kind == block.type)
+            for verdict, mask in bad_cells(block, mesh.points).items() if parts else ():
+                bad_ids = mesh.cell_data["element_id"][rows][mask]
+                for entry in dialect.timeline.kept(parts) if len(bad_ids) else ():
+                    ids, lines = ids_and_lines(self._storage, entry)
+                    found = (
+                        entry.error(
+                            f"element {ids[row]} is {verdict} at timestep {timestep}",
+                            "Check the order of its corners, and where its nodes are.",
+                            int(lines[row]),
+                        )
+                        for row in np.flatnonzero(np.isin(ids, bad_ids))
+                    )
+                    yield from _capped(found, entry)
+
+
+def _unmatched_values(dialect: Dialect, request: StepRequest) -> Iterator[Problem]:
+    for owner in dialect.value_kinds:
+        try:
+            entries = dialect.timeline.kept(dialect.value_entries(owner).get(request.timestep, ()))
+            nodes, elements = (
+                by_layout(entries) if owner == o else [] for o in ("node", "element")
+            )
+            dialect.read(request._replace(node_tables=nodes, element_tables=elements))
+        except MeshDumpError as error:
+            yield error
+
+
+def _capped(problems: Iterator[MeshDumpError], entry: Entry) -> Iterator[Problem]:
+    yield from islice(problems, _MOST_AN_ENTRY)
+    if next(problems, None):
+        yield entry.error(f"only {_MOST_AN_ENTRY} problems of a kind are listed for this entry", "")

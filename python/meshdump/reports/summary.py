@@ -1,0 +1,45 @@
+"""What a dump holds, mostly from its index."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from ..base.arrays import Array, bounds_of, box_around
+from ..selection.snapshots import SnapshotReader
+from ..selection.value_arrays import ValueArrays
+
+
+def summarise(reader: SnapshotReader) -> dict[str, Any]:
+    """Counts are those in the files, as [fewest, most] over the selected steps."""
+    reader.steps.require_steps()
+    timesteps = reader.steps.timesteps
+    for timestep in timesteps:
+        for entry in reader.entries(timestep):
+            entry.check()
+    nodes, cells = zip(*map(reader.dialect.counts, timesteps))
+    shapes = dict.fromkeys(shape for counts in cells for shape in counts)
+    return {
+        "files": list(reader.files.catalog.scans),
+        "steps": len(timesteps),
+        "timesteps": timesteps,
+        "times": reader.steps.times,
+        "nodes": _range(list(nodes)),
+        "elements": {shape: _range([counts.get(shape, 0) for counts in cells]) for shape in shapes},
+        "node_arrays": _columns(reader.node_arrays),
+        "element_arrays": _columns(reader.element_arrays),
+        "box": _finite(box_around([*map(reader.dialect.box, timesteps)])),
+        "bounds": _finite(bounds_of(reader.snapshot(0).points)),
+    }
+
+
+def _range(counts: list[int]) -> list[int]:
+    return [min(counts), max(counts)]
+
+
+def _columns(arrays: ValueArrays) -> dict[str, list[int]]:
+    return {name: arrays.columns.column_numbers(name) for name in arrays.shown}
+
+
+def _finite(numbers: Array) -> list[float | None]:
+    return [number if math.isfinite(number) else None for number in numbers.tolist()]

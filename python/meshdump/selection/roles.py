@@ -1,0 +1,26 @@
+"""Choose the arrays that ParaView colours by, and that its filters start on."""
+
+from __future__ import annotations
+
+from ..snapshot import Roles
+from .value_arrays import ValueArrays
+
+
+def choose_roles(nodes: ValueArrays, elements: ValueArrays, first_timestep: int) -> Roles:
+    """The same for all steps. ParaView colours by point scalars, or else by cell scalars."""
+    given = [arrays.given_at(first_timestep) for arrays in (nodes, elements)]
+    points, cells = map(_roles_of, (nodes, elements), given)
+    if given[1] and points.get("Scalars") not in given[0]:  # the first picture would be all NaN
+        points.pop("Scalars", None)
+    if "Scalars" not in points and "Scalars" not in cells:
+        coloured = points if "Vectors" in points and "Vectors" not in cells else cells
+        coloured["Scalars"] = coloured.get("Vectors", "element_id")
+    return Roles(points, cells)
+
+
+def _roles_of(arrays: ValueArrays, given_first: list[str]) -> dict[str, str]:
+    roles = {"GlobalIds": arrays.global_id_name}
+    for name in [*given_first, *arrays.shown]:
+        if role := {1: "Scalars", 3: "Vectors"}.get(arrays.columns.components[name]):
+            roles.setdefault(role, name)
+    return roles

@@ -1,0 +1,131 @@
+"""Apply the options to a dialect's mesh and values, which gives a Snapshot."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from ..base.arrays import Array, frozen
+from ..base.errors import MeshDumpError
+from ..dialects.files import IndexedFiles
+from ..dialects.interface import StepRequest, Values
+from ..index.entry import Entry, Parts, by_layout
+from ..index.layout import UNKNOWN
+from ..mesh.cells import CellBlock
+from ..mesh.global_ids import global_ids
+from ..mesh.mesh import GHOST_ARRAY, Mesh
+from ..mesh.piece import WHOLE, Piece
+from ..snapshot import Roles, Snapshot
+from .columns import Columns
+from .filters import ElementFilter, chosen_cells
+from .options import Options
+from .roles import choose_roles
+from .steps import StepSelection
+from .value_arrays import ValueArrays
+
+
+class SnapshotReader:
+    """Indexed files as one set of options shows them. Making one parses nothing."""
+
+    def __init__(self, files: IndexedFiles, options: Options) -> None:
+        self.files = files
+        self.dialect = files.dialect
+        self.options = options
+        self.steps = StepSelection(self.dialect.timesteps, options)
+        hold = options.missing_values == "hold"
+        self.node_arrays, self.element_arrays = (
+            ValueArrays(Columns(owner, self.dialect.value_entries(owner), names), chosen, hold)
+            for owner, names, chosen in (
+                ("node", options.node_names, options.point_arrays),
+                ("element", options.element_names, options.cell_arrays),
+            )
+        )
+        self._filter = None
+        if options.element_filter.strip():
+            known = self.element_arrays.columns.components
+            self._filter = ElementFilter(options.element_filter, known)
+            self.element_arrays.filtered_on = self._filter.arrays
+            for warning in self._filter.warnings:
+                files.report_once(warning)
+
+    def entries(self, timestep: int) -> list[Entry]:
+        """All entries that the step's snapshot depends on."""
+        tables = [
+            self.dialect.mesh_entries(timestep),
+            *self.node_arrays.entries(timestep),
+            *self.element_arrays.entries(timestep),
+            self.dialect.timeline.entries[UNKNOWN].get(timestep, ()),
+        ]
+        return list(dict.fromkeys(entry for entries in tables for entry in entries))
+
+    def roles(self) -> Roles:
+        return choose_roles(self.node_arrays, self.element_arrays, self.steps.timesteps[0])
+
+    def snapshot(self, index: int, piece: Piece = WHOLE, with_global_ids: bool = False) -> Snapshot:
+        timestep = self.steps.timesteps[index]
+        entries = self.entries(timestep)
+        for file in dict.fromkeys(entry.file for entry in entries):
+            file.verify()  # even what is cached must not be shown for a file that is gone
+        for entry in entries:
+            entry.check()
+        try:
+            return self._assemble(timestep, piece, with_global_ids)
+        except MemoryError:
+            raise MeshDumpError(
+                f"timestep {timestep} does not fit in memory",
+                "Read it on more ranks, or with more memory.",
+                entries[0].file.path,
+            ) from None
+
+    def _assemble(self, timestep: int, piece: Piece, with_global_ids: bool) -> Snapshot:
+        nodes, elements = self.node_arrays, self.element_arrays
+        tables = self._tables(nodes, timestep), self._tables(elements, timestep)
+        request = StepRequest(timestep, self.options.of_mesh, *tables, piece)
+        if self._filter and piece.of > 1:
+            request = request._replace(chooses_cells=partial(self._choose, self._filter, timestep))
+        mesh, values = self.dialect.read(request)
+        point_data = {**mesh.point_data, **nodes.arrays(timestep, values, len(mesh.points))}
+        cell_data = self._with_element_values(timestep, mesh.cell_data, values)
+        if with_global_ids:
+            point_data[nodes.global_id_name] = global_ids(mesh.point_data["node_id"])
+            cell_data[elements.global_id_name] = mesh.global_cell_ids
+        if mesh.ghost_nodes is not None:
+            point_data[GHOST_ARRAY] = mesh.ghost_nodes
+        if mesh.ghost_cells is not None:
+            cell_data[GHOST_ARRAY] = mesh.ghost_cells
+        cells = mesh.cells
+        if self._filter:
+            cells, cell_data = self._filtered(mesh, cell_data, self._filter.matches(cell_data))
+        time = timestep * float(self.options.time_step_size)
+        return Snapshot(
+            timestep, mesh.points, cells, point_data, cell_data, box=mesh.box, time=time
+        )
+
+    def _tables(self, arrays: ValueArrays, timestep: int) -> list[Parts]:
+        kept = map(self.dialect.timeline.kept, arrays.entries(timestep))
+        return [parts for entries in kept for parts in by_layout(entries)]
+
+    def _with_element_values(
+        self, timestep: int, fixed: dict[str, Array], values: Values
+    ) -> dict[str, Array]:
+        return {**fixed, **self.element_arrays.arrays(timestep, values, len(fixed["element_id"]))}
+
+    def _choose(
+        self, test: ElementFilter, timestep: int, fixed: dict[str, Array], values: Values
+    ) -> Array:
+        return test.matches(self._with_element_values(timestep, fixed, values))
+
+    def _filtered(
+        self, mesh: Mesh, cell_data: dict[str, Array], chosen: Array
+    ) -> tuple[list[CellBlock], dict[str, Array]]:
+        # The same choice from the same cells gives the same arrays, so VTK need not rebuild.
+        _, cells = self.dialect.cache.get(
+            "filtered",
+            (id(mesh.cells), np.packbits(chosen).tobytes()),
+            lambda: (mesh.cells, chosen_cells(mesh.cells, chosen)),
+        )
+        hidden = set(self.element_arrays.needed) - set(self.element_arrays.shown)
+        return cells, {
+            name: frozen(array[chosen]) for name, array in cell_data.items() if name not in hidden
+        }

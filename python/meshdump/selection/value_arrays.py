@@ -1,0 +1,72 @@
+"""Turn tables of values into the named arrays that the user has chosen."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from ..base.arrays import Array, frozen
+from ..base.errors import MeshDumpError, quoted
+from ..dialects.interface import Values
+from ..index.entry import Parts
+from .columns import Columns, Source
+
+
+class ValueArrays:
+    """The chosen arrays of the nodes or of the elements."""
+
+    def __init__(self, columns: Columns, chosen: Sequence[str] | None, hold: bool) -> None:
+        self.columns = columns
+        self._hold = hold
+        known = columns.components
+        for name in chosen or ():
+            if name not in known and name not in (f"{columns.owner}_id", f"{columns.owner}_type"):
+                raise MeshDumpError(
+                    f"there is no {columns.owner} array {quoted(name)}",
+                    f"Known are: {', '.join(list(known)[:20]) or 'none'}.",
+                )
+        self.shown = [name for name in known if chosen is None or name in chosen]
+        self.filtered_on: list[str] = []
+        self.global_id_name = f"Global{columns.owner.title()}Id"
+        while self.global_id_name in known:  # a column keeps its name
+            self.global_id_name += "_"
+
+    @property
+    def needed(self) -> list[str]:
+        return list(dict.fromkeys(self.shown + self.filtered_on))
+
+    def sources(self, timestep: int) -> dict[str, list[list[Source]]]:
+        return {name: self.columns.sources(name, timestep, self._hold) for name in self.needed}
+
+    def given_at(self, timestep: int) -> list[str]:
+        return [
+            name for name in self.shown if any(self.columns.sources(name, timestep, self._hold))
+        ]
+
+    def entries(self, timestep: int) -> list[Parts]:
+        """By timestep. The current ones are always read: a broken one may only seem too narrow."""
+        if self.columns.components and not self.needed:
+            return []
+        components = (each for array in self.sources(timestep).values() for each in array)
+        used = [source.timestep for sources in components for source in sources]
+        timesteps = dict.fromkeys([self.columns.current(timestep, self._hold), *used])
+        return [self.columns.entries[time] for time in timesteps if time is not None]
+
+    def arrays(self, timestep: int, values: Values, count: int) -> dict[str, Array]:
+        """The needed arrays, with NaN where no table gives a value."""
+        tables = {(parts[0].timestep, parts[0].layout): table for parts, table in values.items()}
+
+        def column(sources: list[Source]) -> Array:
+            given = [tables[each[:2]][each.column] for each in sources if each[:2] in tables]
+            if not given:
+                return np.full(count, np.nan)
+            return reduce(lambda known, more: np.where(np.isnan(known), more, known), given)
+
+        return {
+            name: frozen(
+                column(sources[0]) if len(sources) == 1 else np.stack([*map(column, sources)], 1)
+            )
+            for name, sources in self.sources(timestep).items()
+        }

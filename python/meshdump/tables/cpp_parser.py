@@ -1,0 +1,43 @@
+"""Parse clean rows with the optional C++ library built from rows.cpp."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from ..index.layout import Form
+from .rows import Rows
+
+# Changes with the arguments, so that a library left by another release is never called.
+_FUNCTION = "meshdump_parse_rows_v2"
+_SUFFIXES = (".so", ".dylib", ".dll", ".pyd")
+
+
+@cache
+def _load() -> Any:
+    for path in sorted(Path(__file__).parent.glob("meshdump_rows*")):
+        if path.suffix not in _SUFFIXES:
+            continue
+        try:
+            function = getattr(ctypes.CDLL(str(path)), _FUNCTION)
+        except (OSError, AttributeError):
+            continue
+        function.restype = ctypes.c_int64
+        function.argtypes = [ctypes.c_char_p] * 2 + [ctypes.c_int64] * 4 + [ctypes.c_void_p] * 3
+        return function
+    return None
+
+
+def available() -> bool:
+    return os.environ.get("MESHDUMP_PARSER") != "numpy" and _load() is not None
+
+
+def parse(block: bytes, form: Form, count: int) -> Rows | None:
+    """Return None for anything odd, which the word parser then reads or explains."""
+    rows = Rows.empty(form, count)
+    sizes = len(block), count, form.whole, form.ignore_rest
+    parsed = _load()(block, form.roles.encode(), *sizes, *(part.ctypes.data for part in rows))
+    return rows if parsed == count else None
