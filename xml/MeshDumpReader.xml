@@ -4,8 +4,8 @@
   <ProxyGroup name="sources">
     <SourceProxy name="MeshDumpReader" label="Mesh Dump Reader"
                  class="meshdump.vtkio.reader.MeshDumpReader" si_class="vtkSIPythonSourceProxy">
-      <Documentation short_help="Read mesh dump files." long_help="Read the ITEM: mesh dumps of Pizza.py's mdump, LAMMPS, LIGGGHTS and SPPARKS.">
-        Reads mesh dumps (plain, gzip, bzip2 or xz) as an unstructured grid with time steps.
+      <Documentation short_help="Read mesh dump files." long_help="Read the ITEM: mesh dumps of Pizza.py's mdump, LAMMPS, LIGGGHTS and SPPARKS, and SPARTA's grid and surface dumps.">
+        Reads mesh dumps and SPARTA's grid and surface dumps (plain, gzip, bzip2 or xz) as an unstructured grid with time steps.
         Node and element value columns become point and cell arrays.
       </Documentation>
 
@@ -22,7 +22,28 @@
         <Documentation>Take in the steps that were added to the files, and later files of a numbered series.</Documentation>
       </Property>
 
+      <StringVectorProperty name="GridLevels" label="Grid Levels" command="SetGridLevels"
+                            number_of_elements="1" default_values="" animateable="0">
+        <Documentation>For a SPARTA grid with ids alone: the cells at each level, such as 15x12 2x2 in 2D or 6x4x4 2x2x2 in 3D. The numbers are those of create_grid and fix adapt. The last level repeats.</Documentation>
+        <Hints>
+          <PlaceholderText>such as 15x12 2x2</PlaceholderText>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="Dialect" value="grid"/>
+        </Hints>
+      </StringVectorProperty>
+
+      <StringVectorProperty name="GeometryFiles" label="Geometry Files" command="AddGeometryFile"
+                            clean_command="ClearGeometryFiles" repeat_command="1"
+                            number_of_elements="0" animateable="0">
+        <FileListDomain name="files"/>
+        <Documentation>For a SPARTA dump with ids alone: files of write_grid or write_surf.</Documentation>
+        <Hints>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="Dialect" values="grid surface"/>
+        </Hints>
+      </StringVectorProperty>
+
       <!-- For the panel and for vtkio/proxies.py. -->
+      <StringVectorProperty name="Dialect" command="GetDialect" information_only="1"
+                            number_of_elements="1" default_values="none" panel_visibility="never"/>
       <IntVectorProperty name="HasNodeColumns" command="GetHasNodeColumns" information_only="1"
                          number_of_elements="1" default_values="1" panel_visibility="never"/>
       <IntVectorProperty name="HasElementColumns" command="GetHasElementColumns" information_only="1"
@@ -33,7 +54,7 @@
       <StringVectorProperty name="ElementValueNames" label="Element Value Names" command="AddElementValueName"
                             clean_command="ClearElementValueNames" repeat_command="1"
                             number_of_elements="0" number_of_elements_per_command="2" element_types="2 2">
-        <Documentation>Names for ELEMENT VALUES columns. The id is column 1, so the first value is column 2. A range such as 3-5 makes one vector or tensor. A name with no column takes the next one. These names win over names in the file.</Documentation>
+        <Documentation>Names for the columns of element values, by their number in the summary or their name in the header. A range such as 3-5 or f_avg[2-4] makes one vector or tensor. A name with no column takes the next one. These names win over names in the file.</Documentation>
         <Hints>
           <ShowComponentLabels>
             <ComponentLabel component="0" label="Columns"/>
@@ -171,9 +192,10 @@
       </PropertyGroup>
 
       <Hints>
-        <ReaderFactory extensions="mdump mdump.gz mdump.bz2 mdump.xz balance balance.gz balance.bz2 balance.xz grain grain.gz grain.bz2 grain.xz"
-                       filename_patterns="mesh.* tmp.* *.mesh *.mesh.* *.mdump* *.balance* *.grain* mdump.* balance.* grain.*"
-                       file_description="Mesh Dump Files"/>
+        <ReaderFactory extensions="mdump mdump.gz mdump.bz2 mdump.xz balance balance.gz balance.bz2 balance.xz grain grain.gz grain.bz2 grain.xz grid grid.gz surf surf.gz dump dump.gz dat dat.gz out out.gz"
+                       filename_patterns="mesh.* tmp.* *.mesh *.mesh.* *.mdump* *.balance* *.grain* mdump.* balance.* grain.* tmp_* dump.* grid.* surf.* *.grid.* *.surf.* *.dump.* *.dat.* *.out.*"
+                       file_description="Mesh Dump and SPARTA Files"/>
+        <DefaultFileNameProperty name="FileNames"/>
         <ReloadFiles property="Reload"/>
       </Hints>
     </SourceProxy>

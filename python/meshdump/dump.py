@@ -75,6 +75,8 @@ def open(
     time_step_size: float = 1.0,
     missing_values: str = "nan",
     repair_corner_order: bool = True,
+    grid_levels: str | None = None,
+    geometry_files: Paths | None = None,
 ) -> Dump:
     """Index a file, a wildcard or a list of them. The options are those of the ParaView reader."""
     options = Options(
@@ -88,5 +90,7 @@ def open(
         time_step_size=time_step_size,
         missing_values=str(missing_values).lower(),
         repair_corner_order=repair_corner_order,
+        grid_levels=grid_levels or "",
+        geometry_files=tuple(as_list(geometry_files or ())),
     )
     return Dump(SnapshotReader(IndexedFiles(as_list(files)).refresh(), options))

@@ -55,7 +55,7 @@ class mdump:
         self.tselect = _TimeSelection(self)
         self.eselect = _ElementSelection(self)
         if not self._incremental:
-            self._snaps = list(map(_Snap, self._indexed.refresh().dialect.timesteps))
+            self._snaps = list(map(_Snap, self._index()))
 
     @property
     def nsnaps(self) -> int:
@@ -70,7 +70,7 @@ class mdump:
             raise MeshDumpError("next() needs the two-argument form", 'Use mdump("files", 0).')
         if not self._unread:
             self._views.clear()
-            timesteps = self._indexed.refresh().dialect.timesteps
+            timesteps = self._index()
             self._unread = [time for time in reversed(timesteps) if time not in self._seen]
         if not self._unread:
             return -1
@@ -140,6 +140,12 @@ class mdump:
         if not times:
             raise MeshDumpError("no timestep is selected", "Call tselect.all().")
         return _pizza_box(box_around([*map(self._indexed.dialect.box, times)]))
+
+    def _index(self) -> list[int]:
+        dialect = self._indexed.refresh().dialect
+        if dialect.name != "mesh":
+            raise MeshDumpError(f"mdump() reads no {dialect.name} dump", "Use meshdump.open().")
+        return dialect.timesteps
 
     def _selected(self) -> list[_Snap]:
         return [snap for snap in self._snaps if snap.selected]

@@ -6,22 +6,12 @@ import resource
 import pytest
 
 from support.dumps import MESH, entry, values
-from support.programs import meshdump
-
-
-def capped(*arguments, status):
-    def cap():
-        resource.setrlimit(resource.RLIMIT_AS, (500 << 20, 500 << 20))
-        resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
-
-    done = meshdump(*arguments, status=status, preexec_fn=cap, env={"OPENBLAS_NUM_THREADS": "1"})
-    assert "Traceback" not in done.stderr
-    return done.stdout + done.stderr
+from support.programs import meshdump, meshdump_with_caps
 
 
 def test_a_huge_count(dump):
     path = dump(MESH + entry("NODES", 1, ["1 1 0 0 0"], count=10**15))
-    assert "1 of 1000000000000000 rows" in capped("info", path, status=0)
+    assert "1 of 1000000000000000 rows" in meshdump_with_caps("info", path, status=0)
 
 
 def test_a_huge_id(dump):
@@ -29,7 +19,7 @@ def test_a_huge_id(dump):
         "NODES", 0, [(n, 1, *p, 0) for n, p in ((0, (0, 0)), (5, (1, 0)), (10**18, (0, 1)))]
     )
     path = dump(text + entry("TRIANGLES", 0, [(10**18, 1, 0, 5, 10**18)]) + values(0, (10**18, 2)))
-    assert "0 problem(s)" in capped("check", path, status=0)
+    assert "0 problem(s)" in meshdump_with_caps("check", path, status=0)
 
 
 @pytest.mark.parametrize("start", [b"", MESH.encode()], ids=["alone", "after a mesh"])
@@ -42,21 +32,23 @@ def test_a_gigabyte_with_no_newline(dump, start, packed):
     if not packed:
         with path.open("r+b") as file:
             file.truncate(1 << 30)
-    assert "a line is longer than the limit" in capped("info", path, status=1)
+    assert "a line is longer than the limit" in meshdump_with_caps("info", path, status=1)
 
 
 def test_a_power_tower(dump):
-    assert "selects no step" in capped("info", dump(MESH), "--time-filter=$t > 9**9**9", status=1)
+    assert "selects no step" in meshdump_with_caps(
+        "info", dump(MESH), "--time-filter=$t > 9**9**9", status=1
+    )
 
 
 def test_too_many_columns(dump):
     path = dump(MESH + values(0, "1" + " 0" * 10_000))
-    assert "more than 10000 columns" in capped("info", path, status=1)
+    assert "more than 10000 columns" in meshdump_with_caps("info", path, status=1)
 
 
 def test_one_wide_row_does_not_size_the_table(dump):
     path = dump(MESH + values(0, "1" + " 0" * 9000, *["2 0"] * 100_000))
-    assert ":29: the row has 2 columns" in capped("check", path, status=1)
+    assert ":29: the row has 2 columns" in meshdump_with_caps("check", path, status=1)
 
 
 def test_many_files_need_few_descriptors(dump, tmp_path):

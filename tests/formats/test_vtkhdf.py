@@ -3,7 +3,9 @@ import pytest
 from vtkmodules.vtkIOHDF import vtkHDFReader
 
 from support.dumps import ALL_SHAPES, CHANGING, MESH, nodes, read, values
+from support.grids import read_pvd
 from support.plain_grid import plain_grid
+from support.sparta import SAMPLES
 
 
 def read_back(path, times):
@@ -41,3 +43,13 @@ def test_names_that_hdf5_cannot_hold(dump, convert):
     assert (step["cell_data"]["m_s_"], step["cell_data"]["m_s"]) == ([1.5, 0.5], [-2000, 12])
     assert "温 <&>" in step["point_data"]
     assert "'m/s' is 'm_s_'" in convert.said
+
+
+@pytest.mark.parametrize(
+    "name", ["moving2d/full.surf", "moving2d/full.grid", "adapt2d/idcentre.grid"]
+)
+def test_sparta(convert, name):
+    expected = read(SAMPLES / name)
+    times = [step["timestep"] for step in expected]
+    assert list(read_back(convert(SAMPLES / name, "run.vtkhdf"), times)) == expected
+    assert read_pvd(convert(SAMPLES / name, "run.pvd")) == expected

@@ -2,7 +2,7 @@ import shlex
 
 import pytest
 
-from support import DROPLET, GRAINS, ROOT
+from support import DROPLET, GRAINS
 from support.dumps import MESH, read, values
 from support.gui import (
     APPLY,
@@ -16,17 +16,11 @@ from support.gui import (
     in_shell,
     name_column,
     player_arguments,
+    with_plugin,
 )
 from support.programs import MESHDUMP, PACKAGE, in_paraview, run
 
 pytestmark = pytest.mark.paraview
-
-
-def with_plugin(home):
-    env = {**home_in(home), "PV_PLUGIN_PATH": str(ROOT / "plugin")}
-    if in_paraview("answer(meshdump.install.bundle.loads_python_plugins())") == [False]:
-        env.update(PACKAGE, PV_PLUGIN_PATH=str(ROOT / "xml"))
-    return env
 
 
 def test_open_name_apply_and_step(tmp_path):

@@ -71,3 +71,13 @@ def test_global_ids_are_arrays_of_their_own_and_give_way_to_a_column(dump):
     assert in_paraview(script, dump(text)) == [["GlobalNodeId", 1], ["GlobalElementId", 8], 8]
     taken = dump(text + values(0, "8 3", words="id GlobalElementId"))
     assert in_paraview(script, taken)[1] == ["GlobalElementId_", 8]
+
+
+def test_cells_are_followed_while_a_grid_splits_and_adapts():
+    curves = plots(DATA / "sparta/moving2d/full.grid", "v_tag")
+    assert max(len(values) for _, values in curves) == 4
+    assert len(curves) > 60
+    assert all(
+        len(set(values)) == 1
+        for _, values in curves + plots(DATA / "sparta/adapt2d/full.grid", "v_tag")
+    )

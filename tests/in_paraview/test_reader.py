@@ -87,9 +87,11 @@ def test_the_python_plugin_needs_no_help_where_paraview_can_load_any(tmp_path):
 def test_every_property_has_help():
     proxy = ElementTree.parse(ROOT / "xml/MeshDumpReader.xml").find(".//SourceProxy")
     shown = [
-        p for p in proxy if p.get("name") and not re.search("Info$|^Has|^Found", p.get("name"))
+        p
+        for p in proxy
+        if p.get("name") and not re.search("Info$|^Has|^Found|^Dialect", p.get("name"))
     ]
-    assert len(shown) == 15
+    assert len(shown) == 17
     assert all(len(p.findtext("Documentation")) > 20 for p in shown)
 
 

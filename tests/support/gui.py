@@ -4,7 +4,8 @@ import json
 import textwrap
 from xml.sax.saxutils import quoteattr
 
-from support.programs import PRELUDE, run
+from support import ROOT
+from support.programs import PACKAGE, PRELUDE, in_paraview, run
 
 WINDOW = "pqClientMainWindow"
 PANEL = f"{WINDOW}/propertiesDock/propertiesPanel"
@@ -82,3 +83,10 @@ def in_gui(folder, events, script, *arguments, env):
     done = run(*XVFB, "paraview", *arguments, *player_arguments(folder, events, script), env=env)
     assert "Traceback" not in done.stderr
     return answers_in(folder)
+
+
+def with_plugin(home):
+    env = {**home_in(home), "PV_PLUGIN_PATH": str(ROOT / "plugin")}
+    if in_paraview("answer(meshdump.install.bundle.loads_python_plugins())") == [False]:
+        env.update(PACKAGE, PV_PLUGIN_PATH=str(ROOT / "xml"))
+    return env

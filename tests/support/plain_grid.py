@@ -2,7 +2,7 @@
 
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
-SHAPES = {1: "vertex", 5: "triangle", 9: "quad", 10: "tetra", 12: "hexahedron"}
+SHAPES = {1: "vertex", 3: "line", 5: "triangle", 9: "quad", 10: "tetra", 12: "hexahedron"}
 
 
 def arrays_of(data):

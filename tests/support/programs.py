@@ -2,6 +2,7 @@
 
 import json
 import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -73,3 +74,13 @@ def in_paraview(script, *arguments, program=("pvpython",), load=True, messages=N
     else:
         messages += said
     return [json.loads(line[7:]) for line in done.stdout.splitlines() if line.startswith("answer:")]
+
+
+def meshdump_with_caps(*arguments, status):
+    def cap():
+        resource.setrlimit(resource.RLIMIT_AS, (500 << 20, 500 << 20))
+        resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
+
+    done = meshdump(*arguments, status=status, preexec_fn=cap, env={"OPENBLAS_NUM_THREADS": "1"})
+    assert "Traceback" not in done.stderr
+    return done.stdout + done.stderr

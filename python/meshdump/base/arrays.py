@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 Array = Any  # numpy's own array types differ too much from 1.21 to today to check against
+_TABLE_SLOTS_A_KEY = 8
 
 
 def frozen(array: Array) -> Array:
@@ -37,6 +38,21 @@ def repeats_in(ids: Array) -> Array:
     """The ids that occur more than once, rising."""
     ordered = np.sort(ids)
     return np.unique(ordered[1:][ordered[1:] == ordered[:-1]])
+
+
+def ranked(keys: Array, span: int) -> tuple[Array, Array]:
+    """The distinct keys, rising, and each key's position among them. Keys lie in range(span)."""
+    if span > _TABLE_SLOTS_A_KEY * keys.size:
+        distinct, positions = np.unique(keys.ravel(), return_inverse=True)
+        return distinct, positions.reshape(keys.shape)
+    present = np.zeros(span, bool)
+    present[keys] = True
+    distinct = np.flatnonzero(present)
+    if len(distinct) == span:
+        return distinct, keys
+    table = np.empty(span, np.int64)  # only the pages that are written take memory
+    table[distinct] = np.arange(len(distinct))
+    return distinct, table.take(keys)
 
 
 def components(array: Array) -> int:

@@ -17,18 +17,20 @@ class Shape(NamedTuple):
 
 
 VERTEX = Shape("vertex", 1, 0, 1)
+LINE = Shape("line", 2, 1, 3)
 TRIANGLE = Shape("triangle", 3, 2, 5)
 QUAD = Shape("quad", 4, 2, 9)
 TETRA = Shape("tetra", 4, 3, 10)
 HEXAHEDRON = Shape("hexahedron", 8, 3, 12)
 
-# In the order in which the cells of a mixed mesh come out.
+# Those of mesh dumps, in the order in which the cells of a mixed mesh come out.
 ELEMENT_SHAPES = {shape.name: shape for shape in (TRIANGLE, QUAD, TETRA, HEXAHEDRON)}
-SHAPES = {VERTEX.name: VERTEX, **ELEMENT_SHAPES}
+SHAPES = {VERTEX.name: VERTEX, LINE.name: LINE, **ELEMENT_SHAPES}
 
 
 def unsupported_shape(name: str) -> MeshDumpError:
     return MeshDumpError(
         f"mesh dumps have no {quoted(name)} cells, only {', '.join(ELEMENT_SHAPES)}",
-        "Split or remove those cells; convert leaves them out with --skip-other-cells.",
+        "Choose another format, or remove those cells. "
+        "From a mesh that meshio reads, convert leaves them out with --skip-other-cells.",
     )

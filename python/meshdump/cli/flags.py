@@ -58,6 +58,19 @@ def add_reader_flags(parser: ArgumentParser) -> None:
         default=True,
         help="untwist the cells of triclinic LAMMPS boxes",
     )
+    add(
+        "--grid-levels",
+        default="",
+        metavar="LEVELS",
+        help="for a SPARTA grid with ids alone: the cells at each level, as in '15x12 2x2'",
+    )
+    add(
+        "--geometry-file",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="for a SPARTA dump with ids alone: a file of write_grid or write_surf",
+    )
 
 
 def options_from(arguments: Namespace) -> Options:
@@ -72,6 +85,8 @@ def options_from(arguments: Namespace) -> Options:
         time_step_size=arguments.time_step_size,
         missing_values=arguments.missing_values,
         repair_corner_order=arguments.repair_corner_order,
+        grid_levels=arguments.grid_levels,
+        geometry_files=tuple(arguments.geometry_file),
     )
 
 

@@ -38,7 +38,7 @@ def _as_text(summary: dict[str, Any]) -> str:
     rows = {
         "files": files[0] if len(files) == 1 else str(len(files)),
         "steps": f"{summary['steps']} (timestep {span(timesteps[0], timesteps[-1])})",
-        "nodes": span(*summary["nodes"]),
+        "nodes": span(*summary["nodes"]) if summary["nodes"] else "at the corners of the cells",
         "elements": ", ".join(f"{span(*n)} {shape}" for shape, n in summary["elements"].items()),
         "node arrays": arrays(summary["node_arrays"]),
         "element arrays": arrays(summary["element_arrays"]),

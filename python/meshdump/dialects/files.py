@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from ..base.errors import MeshDumpError, MeshDumpWarning, Report, warn
 from ..base.ranks import ONE_RANK, Ranks
 from ..index.catalog import Catalog
+from ..index.entry import Entry
 from ..text.storage import Progress, no_progress
 from .interface import Dialect
 from .known import DIALECT_OF_KIND, VOCABULARY
@@ -15,9 +16,18 @@ _MOST_WARNINGS = 10
 
 
 def dialect_of(catalog: Catalog, report: Report) -> Dialect:
+    examples: dict[type[Dialect], Entry] = {}
     for entry in catalog.entries:
         if entry.layout.kind in DIALECT_OF_KIND:
-            return DIALECT_OF_KIND[entry.layout.kind](catalog, report)
+            examples.setdefault(DIALECT_OF_KIND[entry.layout.kind], entry)
+    if len(examples) > 1:
+        (one, example), (other, entry), *_ = examples.items()
+        raise entry.error(
+            f"this is a {other.name} dump, but {example.file.path} is a {one.name} dump",
+            "Open them apart, each with a reader of its own.",
+        )
+    if examples:
+        return next(iter(examples))(catalog, report)
     first = catalog.warnings[0]  # every file with no entry has one
     cause = f"{first.cause}, so there is nothing to show"
     raise MeshDumpError(cause, first.remedy, first.path, first.line)

@@ -24,6 +24,8 @@ class MeshOptions(NamedTuple):
     """The user's options that change a mesh. A dialect passes over those of the others."""
 
     repair_corner_order: bool = True
+    grid_levels: str = ""
+    geometry_files: tuple[str, ...] = ()
 
 
 class StepRequest(NamedTuple):
@@ -44,16 +46,20 @@ class StepRequest(NamedTuple):
 class Counts(NamedTuple):
     """The size of a step's mesh."""
 
-    nodes: int
-    cells: dict[str, int]  # by shape
+    nodes: int | None  # None if only the mesh itself can tell
+    cells: dict[str, int]  # by shape, or likewise under the name "cell"
 
 
 class Dialect(ABC):
     """One kind of dump. An instance stands for the files as they were last indexed."""
 
+    name: ClassVar[str]
     tables: ClassVar[Sequence[Table]]
+    signatures: ClassVar[Mapping[bytes, Refusal]] = {}
     refusals: ClassVar[Mapping[str, Refusal]] = {}
     value_kinds: ClassVar[Mapping[str, str]]  # the entries with "node" and "element" values
+    more_cell_arrays: ClassVar[Sequence[str]] = ()  # that every mesh has beside ids and types
+    minor_arrays: ClassVar[Sequence[str]] = ()  # that the first picture is not coloured by
 
     timeline: Timeline
     timesteps: list[int]
@@ -66,6 +72,14 @@ class Dialect(ABC):
     def value_entries(self, owner: str) -> Mapping[int, Parts]:
         """By timestep. Their layouts say which columns there are."""
         return self.timeline.entries[self.value_kinds[owner]] if owner in self.value_kinds else {}
+
+    def advice(self, options: MeshOptions) -> str:
+        """What the user must still give before a step can be read. Bad options are an error."""
+        return ""
+
+    def geometry_paths(self, options: MeshOptions) -> list[str]:
+        """The files that meshes are read from, beside the dumps."""
+        return []
 
     @abstractmethod
     def mesh_entries(self, timestep: int) -> list[Entry]:

@@ -10,11 +10,13 @@ from ..index.vocabulary import Vocabulary
 from .interface import Dialect
 from .mdump.dialect import MeshDump
 from .mdump.headers import IF_EMPTY
+from .sparta.dialect import SpartaGrid, SpartaSurface
 
-DIALECTS: list[type[Dialect]] = [MeshDump]
+DIALECTS: list[type[Dialect]] = [MeshDump, SpartaGrid, SpartaSurface]
 VOCABULARY = Vocabulary(
     [table for dialect in DIALECTS for table in dialect.tables],
     {item: refusal for dialect in DIALECTS for item, refusal in dialect.refusals.items()},
+    {start: refusal for dialect in DIALECTS for start, refusal in dialect.signatures.items()},
     IF_EMPTY,
 )
 DIALECT_OF_KIND = {table.kind: dialect for dialect in DIALECTS for table in dialect.tables}

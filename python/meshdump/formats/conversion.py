@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Callable, NamedTuple
@@ -51,6 +52,7 @@ def convert(request: ConversionRequest, report: Report, progress: StepProgress) 
     output = Output(request.output, [*paths, *meshio_files.companions(paths)])
     with _as_dumps(paths, request, output) as dumps:
         reader = _reader(dumps, request, report, ONE_RANK)
+        output.protect(reader.dialect.geometry_paths(request.options.of_mesh))
         if exporter is None:
             _write_pvd(reader, output, request, progress, ONE_RANK)
         else:
@@ -66,7 +68,9 @@ def convert_in_parallel(
             "the output's name does not end in .pvd", "meshdump convert writes the other formats."
         )
     reader = _reader(request.files, request, report, ranks)
-    output = ranks.run_on_first(lambda: Output(request.output, reader.files.catalog.scans))
+    geometry = partial(reader.dialect.geometry_paths, request.options.of_mesh)
+    inputs = reader.files.catalog.scans
+    output = ranks.run_on_first(lambda: Output(request.output, [*inputs, *geometry()]))
     if ranks.size > 1 and not request.ghost_levels:
         cause = (
             "the pieces have no ghost cells, so surfaces, contours and gradients will show seams"

@@ -48,7 +48,11 @@ class Output:
 
     def __init__(self, path: str, inputs: Iterable[str]) -> None:
         self.path = Path(os.path.abspath(path))
-        self._inputs = {_identity(Path(name)) for name in inputs} - {None}
+        self._inputs: set[tuple[int, int]] = set()
+        self.protect(inputs)
+
+    def protect(self, inputs: Iterable[str]) -> None:
+        self._inputs.update(filter(None, (_identity(Path(name)) for name in inputs)))
         self.check(self.path)
 
     def check(self, path: Path) -> Path:

@@ -16,7 +16,7 @@ from ..text.storage import Progress, Storage, no_progress
 from .entry import Entry
 from .layout import UNKNOWN
 from .scanner import Scanner, not_a_dump
-from .sniff import first_timestep
+from .sniff import first_timestep, known_binary
 from .vocabulary import Vocabulary
 
 
@@ -79,7 +79,11 @@ def scan_file(
         scanner = earlier.scanner
     else:
         scanner = Scanner(TextFile(path), vocabulary)
-    scan = _scan_to_end(scanner, storage)
+    try:
+        scan = _scan_to_end(scanner, storage)
+    except MeshDumpError as error:
+        refusal = None if scanner.found_header else known_binary(path, vocabulary)
+        raise MeshDumpError(*refusal, path) if refusal else error from None
     if scanner.skipped_blank_check and any(entry.layout.fault for entry in scan.entries):
         return _scan_to_end(Scanner(scanner.file, vocabulary, may_skip_blank_check=False), storage)
     return scan

@@ -23,6 +23,7 @@ class Entry(NamedTuple):
     may_be_cut: bool = False
     has_blanks: bool = False  # or comments, among its rows
     first_row: bytes = b""
+    box_words: str = ""  # what follows BOX BOUNDS on its line
 
     def error(self, cause: str, remedy: str, line: int | None = None) -> MeshDumpError:
         return MeshDumpError(cause, remedy, self.file.path, line or self.line)

@@ -22,6 +22,7 @@ class Form(NamedTuple):
     whole: bool = False
     ignore_rest: bool = False
     remedy: str = "Give every row as many values as the entry's first row."
+    commas: bool = False  # whether a comma may follow a word
 
     @property
     def width(self) -> int:
@@ -44,3 +45,5 @@ class Layout(NamedTuple):
     value_places: tuple[int, ...] = ()  # of the columns that become arrays, from 0
     labels: tuple[Label, ...] = ()  # of those columns, as far as the header names them
     fault: MeshDumpError | None = None  # reported by the steps that use the entry
+    header: tuple[str, ...] = ()  # the names of all columns, for a dialect that goes by them
+    may_repeat_ids: bool = False

@@ -12,7 +12,7 @@ from .vocabulary import Vocabulary
 # What nearly every writer produces, up to the end of the first row.
 _USUAL_HEADER = re.compile(
     rb"ITEM: TIMESTEP *\n *(\d{1,18}) *\nITEM: NUMBER OF ([A-Z]+(?: [A-Z]+)?) *\n *(\d{1,18}) *\n"
-    rb"(?:ITEM: BOX BOUNDS[ a-z]*\n%s)?"
+    rb"(?:ITEM: BOX BOUNDS([ a-z]*)\n%s)?"
     rb"ITEM: \2((?: [ -9;-~]*)?)\n(?=([-+. \w]+)\n)" % (rb"( *[-+.\d][-+. \w]*)\n" * 3)
 )
 _NEXT_USUAL_HEADER = b"\nITEM: TIMESTEP"
@@ -26,7 +26,7 @@ def regular_entries(
     while match := _USUAL_HEADER.match(block, at):
         start = match.end()
         at = block.find(b":", start) - len(b"ITEM")
-        timestep, item, count, x, y, z, words, row = match.groups()
+        timestep, item, count, box_words, x, y, z, words, row = match.groups()
         table = vocabulary.tables.get(item.decode())
         if not table or at < 0 or not block.startswith(_NEXT_USUAL_HEADER, at - 1):
             break
@@ -36,6 +36,9 @@ def regular_entries(
         box = ((line + 5, x), (line + 6, y), (line + 7, z)) if x else ()
         line += 8 if x else 4
         span = offset + start, offset + at
-        entries.append(Entry(file, int(timestep), layout, rows, line, *span, box, first_row=row))
+        faces = box_words.decode().strip() if x else ""
+        entries.append(
+            Entry(file, int(timestep), layout, rows, line, *span, box, False, False, row, faces)
+        )
         line += 1 + rows
     return entries

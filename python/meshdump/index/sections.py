@@ -141,7 +141,7 @@ def _complete(
                 "Write xlo xhi, ylo yhi and zlo zhi, one pair a line.",
                 box.line,
             )
-        entry = entry._replace(box=box.head_rows)
+        entry = entry._replace(box=box.head_rows, box_words=box.words)
     return entry
 
 

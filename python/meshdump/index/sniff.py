@@ -8,8 +8,9 @@ from ..base.errors import MeshDumpError
 from ..text.files import TextFile
 from ..text.lines import tidied
 from ..text.storage import Storage
-from .vocabulary import COUNT, Vocabulary
+from .vocabulary import COUNT, Refusal, Vocabulary
 
+_SIGNATURE_BYTES = 512
 _HEADER = re.compile(rb"^[ \t]*item[ \t]*:(.*)", re.IGNORECASE | re.MULTILINE)
 
 
@@ -21,6 +22,17 @@ def counts_a_known_table(path: str, vocabulary: Vocabulary) -> bool:
         if (item or words.upper()).startswith(COUNT):
             return item[len(COUNT) :] in vocabulary.tables and b"\0" not in head[: match.start()]
     return False
+
+
+def known_binary(path: str, vocabulary: Vocabulary) -> Refusal | None:
+    try:
+        head = Storage().head(TextFile(path), _SIGNATURE_BYTES)
+    except MeshDumpError:
+        return None
+    found = (
+        r for pattern, r in vocabulary.signatures.items() if re.match(pattern, head, re.DOTALL)
+    )
+    return next(found, None)
 
 
 def is_empty(path: str) -> bool:

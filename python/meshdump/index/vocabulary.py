@@ -28,7 +28,7 @@ class Table(NamedTuple):
 
 
 class Refusal(NamedTuple):
-    """What to say of a file that has a header of some format that we do not read."""
+    """What to say of a file in some format that we do not read."""
 
     cause: str
     remedy: str
@@ -38,10 +38,15 @@ class Vocabulary:
     """Recognises the headers of all dialects, since a file's dialect is known only from them."""
 
     def __init__(
-        self, tables: Sequence[Table], refusals: Mapping[str, Refusal], if_empty: str
+        self,
+        tables: Sequence[Table],
+        refusals: Mapping[str, Refusal],
+        signatures: Mapping[bytes, Refusal],
+        if_empty: str,
     ) -> None:
         self.tables = {table.word: table for table in tables}
-        self.refusals = refusals
+        self.refusals = refusals  # by header
+        self.signatures = signatures  # by a pattern for the first bytes of a binary file
         self.empty_file_remedy = if_empty
         counts = (COUNT + word for word in self.tables)
         self._items = (TIMESTEP, BOX, *IGNORED_ITEMS, *self.tables, *counts)

@@ -48,6 +48,8 @@ def _properties(options: Options) -> dict[str, object]:
         "TimeStepSize": options.time_step_size,
         "MissingValues": MISSING_VALUES.index(options.missing_values),
         "RepairCornerOrder": int(options.repair_corner_order),
+        "GridLevels": options.grid_levels,
+        "GeometryFiles": expand(options.geometry_files) if options.geometry_files else None,
         "PointArrays": options.point_arrays,
         "CellArrays": options.cell_arrays,
     }

@@ -24,3 +24,15 @@ def global_ids(ids: Array, copy_numbers: Array = None) -> Array:
         copy_numbers = np.zeros_like(ids)
     derived = (ids % _PRIME * _COPIES + copy_numbers % _COPIES) % _PRIME + _FIRST_DERIVED
     return frozen(np.where((ids < 0) | (copy_numbers != 0), derived, ids))
+
+
+def copy_numbers_of(ids: Array) -> Array:
+    """For sorted ids: 0 for one that stands alone, and else 1 to N along the equal ones."""
+    repeats = ids[1:] == ids[:-1]
+    numbers = np.zeros(len(ids), np.int64)
+    if repeats.any():
+        places = np.arange(len(ids))
+        starts = np.maximum.accumulate(np.where(np.append(False, repeats), 0, places))
+        shared = np.append(False, repeats) | np.append(repeats, False)
+        numbers[shared] = (places - starts + 1)[shared]
+    return numbers

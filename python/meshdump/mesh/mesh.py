@@ -25,6 +25,7 @@ class Mesh:
     cells: list[CellBlock]
     point_data: dict[str, Array]
     cell_data: dict[str, Array]
+    global_node_ids: Array
     global_cell_ids: Array
     ghost_cells: Array = None
     ghost_nodes: Array = None

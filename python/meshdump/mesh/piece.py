@@ -60,3 +60,29 @@ class NodeOwners:
         """Take in cells, as positions among the nodes, and the piece that each belongs to."""
         distance = (self._piece.number - pieces - 1) % self._piece.of
         self.foreign[corners[self._pieces_ahead[corners] > distance[:, None]]] = True
+
+
+class Cutout(NamedTuple):
+    """A piece of some cells: the rows and nodes that it keeps, and which of them are ghosts."""
+
+    rows: Array
+    nodes: Array
+    corners: Array  # as positions among `nodes`
+    ghost_cells: Array
+    ghost_nodes: Array
+
+
+def cut_out(corners: Array, node_numbers: Array, pieces: Array, piece: Piece) -> Cutout:
+    """Takes cells that include all neighbours of the piece's own, and the piece of each."""
+    owners = NodeOwners(piece, node_numbers)
+    owners.add_cells(corners, pieces)
+    kept = pieces == piece.number
+    used = np.zeros(len(node_numbers), bool)
+    used[corners[kept]] = True
+    foreign = owners.foreign | ~used
+    for _ in range(min(piece.ghost_levels, len(corners))):
+        kept = used[corners].any(axis=1)
+        used[corners[kept]] = True
+    rows, nodes = np.flatnonzero(kept), np.flatnonzero(used)
+    ghosts = piece.ghost_flags(pieces[rows] != piece.number, foreign[nodes])
+    return Cutout(rows, nodes, (np.cumsum(used) - 1)[corners[rows]], *ghosts)

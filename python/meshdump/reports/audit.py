@@ -18,7 +18,7 @@ from ..mesh.quality import bad_cells
 from ..selection.options import Options
 from ..selection.snapshots import SnapshotReader
 from ..tables import word_parser
-from ..tables.reading import ids_and_lines, numbered_blocks, read_sorted
+from ..tables.reading import check_size, ids_and_lines, numbered_blocks, read_sorted, stream
 from ..text.paths import expand
 
 _MOST_AN_ENTRY = 100
@@ -91,7 +91,11 @@ class Audit:
 
     def _faults_in(self, entry: Entry) -> Iterator[Problem]:
         try:
-            read_sorted(self._storage, (entry,))
+            if entry.layout.may_repeat_ids:
+                check_size(self._storage, (entry,))
+                list(stream(self._storage, (entry,), lambda chunk: None))
+            else:
+                read_sorted(self._storage, (entry,))
         except MeshDumpError as error:
             yield error
             if not entry.layout.fault:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..selection.columns import Columns
+from ..selection.columns import Columns, spelled
 from ..selection.snapshots import SnapshotReader
 
 _PLURALS = {"tetra": "tets", "hexahedron": "cubes", "quad": "squares"}
@@ -19,7 +19,7 @@ def overview(reader: SnapshotReader) -> list[str]:
     counts = [f"{count:,} {_PLURALS.get(shape, shape + 's')}" for shape, count in shapes.items()]
     return [
         span + f", in {files:,} files" * (files > 1),
-        ", ".join([*counts, f"{nodes:,} nodes"]),
+        ", ".join([*counts, reader.dialect.name if nodes is None else f"{nodes:,} nodes"]),
         *_column_lines(reader.element_arrays.columns),
         *_column_lines(reader.node_arrays.columns),
     ]
@@ -30,8 +30,7 @@ def _column_lines(columns: Columns) -> list[str]:
     if not listed:
         return []
     rows = [
-        (str(number), f"{name}[{component}]" if component else name, sample)
-        for number, (name, component), sample in listed[:_MOST_COLUMNS]
+        (str(number), spelled(label), sample) for number, label, sample in listed[:_MOST_COLUMNS]
     ]
     digits, letters = (max(len(row[cell]) for row in rows) for cell in (0, 1))
     return [

@@ -19,17 +19,22 @@ def summarise(reader: SnapshotReader) -> dict[str, Any]:
             entry.check()
     nodes, cells = zip(*map(reader.dialect.counts, timesteps))
     shapes = dict.fromkeys(shape for counts in cells for shape in counts)
+    first = reader.snapshot(0)
+    shape_of = {"cell": first.cells[0].type} if first.cells else {}
     return {
         "files": list(reader.files.catalog.scans),
         "steps": len(timesteps),
         "timesteps": timesteps,
         "times": reader.steps.times,
-        "nodes": _range(list(nodes)),
-        "elements": {shape: _range([counts.get(shape, 0) for counts in cells]) for shape in shapes},
+        "nodes": None if None in nodes else _range(list(nodes)),
+        "elements": {
+            shape_of.get(shape, shape): _range([counts.get(shape, 0) for counts in cells])
+            for shape in shapes
+        },
         "node_arrays": _columns(reader.node_arrays),
         "element_arrays": _columns(reader.element_arrays),
         "box": _finite(box_around([*map(reader.dialect.box, timesteps)])),
-        "bounds": _finite(bounds_of(reader.snapshot(0).points)),
+        "bounds": _finite(bounds_of(first.points)),
     }
 
 

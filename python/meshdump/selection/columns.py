@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ..base.errors import MeshDumpError, quoted
 from ..index.entry import Entry, Parts
-from ..index.layout import Label, Layout
+from ..index.layout import ID, Label, Layout
 from ..mesh.mesh import GHOST_ARRAY
-from .names import NameTable, check_name, named_ranges
+from .names import NameTable, ValueColumns, check_name, named_ranges
 
 
 class Source(NamedTuple):
@@ -35,8 +35,11 @@ class Columns:
     A name in a header follows its column wherever that entry has it; a user's name stays put.
     """
 
-    def __init__(self, owner: str, entries: Mapping[int, Parts], names: NameTable) -> None:
+    def __init__(
+        self, owner: str, entries: Mapping[int, Parts], names: NameTable, fixed: Sequence[str]
+    ) -> None:
         self.owner = owner
+        self.fixed = fixed  # the arrays that the mesh brings
         self.entries = entries
         self._timesteps = sorted(entries)
         self._timesteps_with: dict[Layout, list[int]] = {}
@@ -49,8 +52,9 @@ class Columns:
                     timesteps.append(timestep)
                     examples[1] = entry
         self._numbers = self._number_columns()
-        self.named = named_ranges(owner, names)
-        self._check_exist()
+        known = self._value_columns()
+        self.named = named_ranges(owner, names, known)
+        self._check_exist(known)
         self.components: dict[str, int] = {}
         self._is_scalar: dict[str, bool] = {}
         self._column_of: dict[Layout, dict[Label, int]] = {}
@@ -83,7 +87,7 @@ class Columns:
             words = self._examples[layout][1].first_row.decode(errors="replace").split()
             for label, column in columns.items():
                 key, place = (self._numbers[layout][column], label), layout.value_places[column]
-                samples[key] = "".join(words[place : place + 1]) or samples.get(key, "")
+                samples[key] = "".join(words[place : place + 1]).rstrip(",") or samples.get(key, "")
         return [Column(*key, sample) for key, sample in sorted(samples.items())]
 
     def _sources(self, label: Label, timestep: int, hold: bool) -> list[Source]:
@@ -114,8 +118,17 @@ class Columns:
             numbers[layout] = [max(before, default=0) + at + 1 for at in layout.value_places]
         return numbers
 
-    def _check_exist(self) -> None:
-        widest = max((numbers[-1] for numbers in self._numbers.values() if numbers), default=1)
+    def _value_columns(self) -> ValueColumns:
+        by_header: dict[str, int] = {}
+        for layout, numbers in self._numbers.items():
+            for label, number in zip(layout.labels, numbers):
+                by_header.setdefault(spelled(label), number)
+        is_id_first = all(layout.form.roles.startswith(ID) for layout in self._numbers)
+        how_to_count = "The id is column 1." if is_id_first else "A row starts with column 1."
+        return ValueColumns(sorted(set().union(*self._numbers.values())), by_header, how_to_count)
+
+    def _check_exist(self, known: ValueColumns) -> None:
+        widest = max(known.numbers, default=1)
         for named in self.named:
             if named.last > widest:
                 for first, _ in self._examples.values():
@@ -123,7 +136,7 @@ class Columns:
                 raise named.error(
                     f"no step has {self.owner} value column {named.last}, "
                     f"named {quoted(named.name)}",
-                    f"The id is column 1, and the widest {self.owner} values have {widest}.",
+                    f"{known.how_to_count} The widest {self.owner} values have {widest}.",
                 )
 
     def _agreed_labels(self) -> dict[int, Label]:
@@ -137,12 +150,13 @@ class Columns:
     def _labels(self, layout: Layout, usual: dict[int, Label]) -> list[Label]:
         numbers = self._numbers[layout]
         known = dict(enumerate(layout.labels)) or usual
-        from_user = {
-            column: (name, 0 if first == last else number - first + 1)
-            for first, last, name, _ in self.named
-            for column, number in enumerate(numbers)
-            if first <= number <= last
-        }
+        in_file = {column: spelled(label) for column, label in known.items()}
+        from_user = {}
+        for first, last, name, _, headers in self.named:
+            wanted: Sequence[object] = headers or range(first, last + 1)
+            for column, key in (in_file if headers else dict(enumerate(numbers))).items():
+                if key in wanted:
+                    from_user[column] = (name, wanted.index(key) + 1 if len(wanted) > 1 else 0)
         from_file = {column: label for column, label in known.items() if column not in from_user}
         labels = {**_with_whole_vectors(from_file), **from_user}
         return [
@@ -153,7 +167,7 @@ class Columns:
     def _register(self, layout: Layout, labels: list[Label]) -> None:
         columns = self._column_of[layout] = {}
         example = self._examples[layout][0]
-        reserved = (f"{self.owner}_id", f"{self.owner}_type", GHOST_ARRAY)
+        reserved = (*self.fixed, GHOST_ARRAY)
         for column, (name, number) in enumerate(labels):
             try:
                 check_name(name)
@@ -169,6 +183,11 @@ class Columns:
                 raise example.error(cause, f"Give column {number} another name.")
             columns[name, number] = column
             self.components[name] = max(self.components.get(name, 1), number)
+
+
+def spelled(label: Label) -> str:
+    name, component = label
+    return f"{name}[{component}]" if component else name
 
 
 def _latest(timesteps: list[int], timestep: int) -> int | None:

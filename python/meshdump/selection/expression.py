@@ -8,7 +8,7 @@ from __future__ import annotations
 import ast
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from functools import reduce
 from typing import Any, Callable
 
@@ -19,7 +19,7 @@ from ..base.arrays import Array, components
 from ..base.errors import MeshDumpError, quoted
 from .arithmetic import BINARY, COMPARISONS, CONSTANTS, FUNCTIONS, UNARY, as_number, truth
 
-_VARIABLE = re.compile(r"\$(?:(\w+)|\{([^{}]+)\})")
+_VARIABLE = re.compile(r"\$(\w+|\{[^{}]+\})(\[(?:[0-9]+|\*)\])?")
 _PLACEHOLDER = "_variable_"
 _SYNTAX = "Use $name, numbers, + - * / // % **, comparisons, and, or, not, and math functions."
 # What people bring from other languages. The first that is found is the one that is explained.
@@ -37,9 +37,13 @@ Evaluate = Callable[[Values], Array]
 
 
 class Expression:
-    """`variables` are spelled as in the text, without the $: "spin", or "{my name}"."""
+    """`variables` are spelled as in the text, without the $: "spin", or "{my name}".
 
-    def __init__(self, text: str) -> None:
+    $v[1] is a variable of its own if "v[1]" is among the `names`, and else a component of $v.
+    """
+
+    def __init__(self, text: str, names: Container[str] = ()) -> None:
+        self._names = names
         self.text = text
         self.variables: list[str] = []
         self.constants: list[str] = []  # those written without "math."
@@ -66,12 +70,14 @@ class Expression:
         return MeshDumpError(f"the filter {quoted(self.text, 80)} {cause}", remedy)
 
     def _substitute(self, match: re.Match[str]) -> str:
-        variable = match[0][1:]
+        variable, index = match[1], match[2] or ""
+        if variable + index in self._names and variable not in self._names:
+            variable, index = variable + index, ""
         if variable not in self.variables:
             self.variables.append(variable)
         placeholder = f"{_PLACEHOLDER}{self.variables.index(variable)}"
         self._placeholders[placeholder] = variable
-        return f" {placeholder} "
+        return f" {placeholder} {index}"
 
     def _build(self, node: ast.AST, depth: int) -> Evaluate:
         if depth > limits.EXPRESSION_DEPTH:

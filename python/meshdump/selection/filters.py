@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..base.errors import MeshDumpWarning
 from ..mesh.cells import CellBlock, with_rows
 from .expression import Expression
 
+_PLAIN_NAME = re.compile(r"\w+(\[[0-9]+\])?")
 _BUILT_IN = {"id": "element_id", "type": "element_type"}
 
 
@@ -28,14 +30,14 @@ class ElementFilter:
     """A test on cell arrays, checked against the arrays that there are."""
 
     def __init__(self, text: str, array_names: Collection[str]) -> None:
-        self._expression = Expression(text)
+        self._expression = Expression(text, array_names)
         self._array_of = {
             variable: _BUILT_IN.get(variable, variable.strip("{}"))
             for variable in self._expression.variables
         }
         for variable, name in self._array_of.items():
             if name not in array_names and name not in _BUILT_IN.values():
-                known = [f"${n}" if n.isidentifier() else f"${{{n}}}" for n in array_names]
+                known = [f"${n}" if _PLAIN_NAME.fullmatch(n) else f"${{{n}}}" for n in array_names]
                 raise self._expression.error(
                     f"uses ${variable}, which is no element array",
                     f"Known are {', '.join(['$id', '$type', *known[:20]])}.",

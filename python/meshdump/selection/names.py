@@ -17,9 +17,9 @@ Names = Union[
 ]
 # The two cells of each row, as typed: columns and name.
 NameTable = tuple[tuple[str, str], ...]
-FIRST_VALUE_COLUMN = 2
 
 _RANGE = re.compile(r"\s*([0-9]{1,9})\s*(?:[-\u2013]\s*([0-9]{1,9})\s*)?")
+_INDEX_RANGE = re.compile(r"(.+)\[([0-9]{1,4})[-\u2013]([0-9]{1,4})\]")
 _NOT_IN_XML = re.compile("[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -30,6 +30,7 @@ class NamedRange(NamedTuple):
     last: int
     name: str
     place: str  # the table and row, for messages
+    headers: tuple[str, ...] = ()  # if the row goes by the names in the file
 
     def error(self, cause: str, remedy: str) -> MeshDumpError:
         return MeshDumpError(f"{self.place}: {cause}", remedy)
@@ -48,30 +49,64 @@ def name_table(names: Names | None) -> NameTable:
     return tuple((str(columns), name) for columns, name in pairs)
 
 
-def named_ranges(owner: str, table: NameTable) -> list[NamedRange]:
+class ValueColumns(NamedTuple):
+    """The columns that can be named."""
+
+    numbers: list[int]  # rising
+    by_header: dict[str, int]
+    how_to_count: str
+
+
+def named_ranges(owner: str, table: NameTable, known: ValueColumns) -> list[NamedRange]:
     ranges: list[NamedRange] = []
     for row, (columns, name) in enumerate(table, 1):
         place = f"{owner.title()} Value Names, row {row}"
         if columns.strip() or name:  # the panel's table starts each new row empty
             try:
-                ranges.append(NamedRange(*_read_row(columns.strip(), name, ranges), place))
+                ranges.append(_read_row(columns.strip(), name, place, ranges, known))
             except MeshDumpError as error:
                 raise MeshDumpError(f"{place}: {error.cause}", error.remedy) from None
     return ranges
 
 
-def _read_row(columns: str, name: str, above: Sequence[NamedRange]) -> tuple[int, int, str]:
+def _header_names(columns: str, known: ValueColumns) -> tuple[str, ...]:
+    """Those that a name, f[2-4] or first-last stands for; none if it is none of these."""
+    by_header = known.by_header
+    if columns in by_header:
+        return (columns,)
+    if match := _INDEX_RANGE.fullmatch(columns):
+        names = tuple(f"{match[1]}[{n}]" for n in range(int(match[2]), int(match[3]) + 1))
+        return names if set(names) <= set(by_header) else ()
+    for dash in re.finditer("[-\u2013]", columns):
+        ends = columns[: dash.start()].strip(), columns[dash.end() :].strip()
+        if all(end in by_header for end in ends):
+            first, last = (by_header[end] for end in ends)
+            return tuple(name for name, number in by_header.items() if first <= number <= last)
+    return ()
+
+
+def _read_row(
+    columns: str, name: str, place: str, above: Sequence[NamedRange], known: ValueColumns
+) -> NamedRange:
     if not name and not columns[0].isdigit():  # typed where the panel puts the cursor
         columns, name = "", columns
+    headers: tuple[str, ...] = ()
     if not columns:
-        first = last = above[-1].last + 1 if above else FIRST_VALUE_COLUMN
+        after = above[-1].last if above else 0
+        first = last = next((n for n in known.numbers if n > after), max(after, 1) + 1)
+    elif match := _RANGE.fullmatch(columns):
+        first, last = int(match[1]), int(match[2] or match[1])
     else:
-        match = _RANGE.fullmatch(columns)
-        first, last = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
-    if not FIRST_VALUE_COLUMN <= first <= last <= limits.COLUMNS:
+        headers = _header_names(columns, known)
+        numbers = [known.by_header[header] for header in headers] or [0]
+        first, last = min(numbers), max(numbers)
+    present = range(first, min(last, max(known.numbers, default=1)) + 1)
+    if not 1 <= first <= last <= limits.COLUMNS or not (
+        headers or set(present) <= {*known.numbers}
+    ):
         raise MeshDumpError(
             f"{quoted(columns)} is not a value column or a range of them",
-            "Write a number or a range such as 3-5. The id is column 1, the first value 2.",
+            f"Write a number, a name from the header, or a range such as 3-5. {known.how_to_count}",
         )
     check_name(name)
     for other in above:
@@ -81,4 +116,4 @@ def _read_row(columns: str, name: str, above: Sequence[NamedRange]) -> tuple[int
                 f"{quoted(other.name)} and {quoted(name)}",
                 "Give each column one name.",
             )
-    return first, last, name
+    return NamedRange(first, last, name, place, headers)

@@ -28,6 +28,8 @@ class Options:
     time_step_size: float = 1.0
     missing_values: str = "nan"
     repair_corner_order: bool = True
+    grid_levels: str = ""
+    geometry_files: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.time_stride, Integral) or self.time_stride < 1:

@@ -13,8 +13,7 @@ from ..dialects.interface import StepRequest, Values
 from ..index.entry import Entry, Parts, by_layout
 from ..index.layout import UNKNOWN
 from ..mesh.cells import CellBlock
-from ..mesh.global_ids import global_ids
-from ..mesh.mesh import GHOST_ARRAY, Mesh
+from ..mesh.mesh import ELEMENT_ARRAYS, GHOST_ARRAY, NODE_ARRAYS, Mesh
 from ..mesh.piece import WHOLE, Piece
 from ..snapshot import Roles, Snapshot
 from .columns import Columns
@@ -33,19 +32,21 @@ class SnapshotReader:
         self.dialect = files.dialect
         self.options = options
         self.steps = StepSelection(self.dialect.timesteps, options)
+        self.advice = self.dialect.advice(options.of_mesh)
         hold = options.missing_values == "hold"
-        self.node_arrays, self.element_arrays = (
-            ValueArrays(Columns(owner, self.dialect.value_entries(owner), names), chosen, hold)
-            for owner, names, chosen in (
-                ("node", options.node_names, options.point_arrays),
-                ("element", options.element_names, options.cell_arrays),
-            )
-        )
+        entries = self.dialect.value_entries
+        cell_arrays = (*ELEMENT_ARRAYS, *self.dialect.more_cell_arrays)
+        nodes = Columns("node", entries("node"), options.node_names, NODE_ARRAYS)
+        self.node_arrays = ValueArrays(nodes, options.point_arrays, hold)
+        elements = Columns("element", entries("element"), options.element_names, cell_arrays)
+        self.element_arrays = ValueArrays(elements, options.cell_arrays, hold)
         self._filter = None
         if options.element_filter.strip():
-            known = self.element_arrays.columns.components
+            known = [*elements.components, *self.dialect.more_cell_arrays]
             self._filter = ElementFilter(options.element_filter, known)
-            self.element_arrays.filtered_on = self._filter.arrays
+            self.element_arrays.filtered_on = [
+                a for a in self._filter.arrays if a in elements.components
+            ]
             for warning in self._filter.warnings:
                 files.report_once(warning)
 
@@ -60,7 +61,8 @@ class SnapshotReader:
         return list(dict.fromkeys(entry for entries in tables for entry in entries))
 
     def roles(self) -> Roles:
-        return choose_roles(self.node_arrays, self.element_arrays, self.steps.timesteps[0])
+        first, minor = self.steps.timesteps[0], self.dialect.minor_arrays
+        return choose_roles(self.node_arrays, self.element_arrays, first, minor)
 
     def snapshot(self, index: int, piece: Piece = WHOLE, with_global_ids: bool = False) -> Snapshot:
         timestep = self.steps.timesteps[index]
@@ -88,7 +90,7 @@ class SnapshotReader:
         point_data = {**mesh.point_data, **nodes.arrays(timestep, values, len(mesh.points))}
         cell_data = self._with_element_values(timestep, mesh.cell_data, values)
         if with_global_ids:
-            point_data[nodes.global_id_name] = global_ids(mesh.point_data["node_id"])
+            point_data[nodes.global_id_name] = mesh.global_node_ids
             cell_data[elements.global_id_name] = mesh.global_cell_ids
         if mesh.ghost_nodes is not None:
             point_data[GHOST_ARRAY] = mesh.ghost_nodes

@@ -22,7 +22,7 @@ class ValueArrays:
         self._hold = hold
         known = columns.components
         for name in chosen or ():
-            if name not in known and name not in (f"{columns.owner}_id", f"{columns.owner}_type"):
+            if name not in known and name not in columns.fixed:
                 raise MeshDumpError(
                     f"there is no {columns.owner} array {quoted(name)}",
                     f"Known are: {', '.join(list(known)[:20]) or 'none'}.",

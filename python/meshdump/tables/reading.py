@@ -48,6 +48,8 @@ def numbered_blocks(storage: Storage, entry: Entry) -> Iterator[Block]:
     for text in storage.blocks(entry.file, entry.start, entry.stop):
         if not text.endswith(b"\n"):
             text += b"\n"
+        if entry.layout.form.commas and b"," in text:
+            text = text.replace(b", ", b"  ")
         if entry.has_blanks:
             lines, rows = count_lines_and_rows(text, 0, len(text))
         else:
@@ -87,27 +89,29 @@ def check_size(storage: Storage, parts: Parts) -> None:
                     raise fault
 
 
+def parse_block(text: bytes, form: Form, count: int, path: str, line: int) -> Rows:
+    """With the fastest parser that can read it."""
+    rows = (
+        cpp_parser.parse(text, form, count)
+        if cpp_parser.available()
+        else numpy_parser.parse(text, form)
+    )
+    return word_parser.parse(text, form, path, line) if rows is None else rows
+
+
 def stream(
     storage: Storage, parts: Parts, work: Callable[[Chunk], T], form: Form | None = None
 ) -> Iterator[T]:
     """Yield work(chunk) in the order of the files. The work may run on several threads."""
     wanted = form or parts[0].layout.form
-    use_native = cpp_parser.available()
 
     def parse(block: Block) -> T:
-        text = block.text
-        rows = (
-            cpp_parser.parse(text, wanted, block.rows)
-            if use_native
-            else numpy_parser.parse(text, wanted)
-        )
-        if rows is None:
-            rows = word_parser.parse(text, wanted, block.entry.file.path, block.line)
+        rows = parse_block(block.text, wanted, block.rows, block.entry.file.path, block.line)
         if len(rows.ids) != block.rows:
             raise _changed(block.entry)
         return work(Chunk(rows, block))
 
-    threaded = use_native or numpy_parser.runs_on_threads(wanted)
+    threaded = cpp_parser.available() or numpy_parser.runs_on_threads(wanted)
     threads = threads_for(sum(entry.stop - entry.start for entry in parts)) if threaded else 1
     return map_in_order(parse, _blocks_of(storage, parts), threads)
 
@@ -164,6 +168,13 @@ def ids_and_lines(storage: Storage, entry: Entry) -> tuple[Array, Array]:
     chunks = stream(storage, (entry,), numbered, entry.layout.form.only(ID))
     ids, lines = np.concatenate(list(chunks), axis=1)
     return ids, lines
+
+
+def row_error(storage: Storage, parts: Parts, row: int, cause: str, remedy: str) -> MeshDumpError:
+    """Slow, and only for messages: an error at a row, counted from 0 in the order of the files."""
+    block = next(b for b in _blocks_of(storage, parts) if row < b.start + b.rows)
+    lines = [line for line, _ in numbered_rows(block.text, block.line)]
+    return block.entry.error(cause, remedy, lines[row - block.start])
 
 
 def repeated_id(storage: Storage, entry: Entry) -> MeshDumpError:

@@ -58,10 +58,10 @@ class Rows(NamedTuple):
 
 
 def rising_order(ids: Array) -> Array:
-    """numpy sorts 16-bit keys by radix, several times faster than it sorts whole ids."""
+    """Stable. numpy sorts 16-bit keys by radix, several times faster than it sorts whole ids."""
     low = int(ids.min())
     bits = (int(ids.max()) - low).bit_length()
     if bits > _RADIX_PAYS_UP_TO_BITS:
-        return np.argsort(ids)
+        return np.argsort(ids, kind="stable")
     keys = ids - low
     return np.lexsort([(keys >> at).astype(np.uint16) for at in range(0, bits + 1, _RADIX_BITS)])

@@ -55,6 +55,11 @@ class Storage:
                 if self._on_block:
                     self._on_block(whole)
 
+    def head(self, file: TextFile, size: int) -> bytes:
+        """The first bytes, with their line ends as they are."""
+        with file.unchanged() as handle:
+            return self._read(file, handle, 0, size)
+
     @contextmanager
     def reporting(self, progress: Progress, expected_bytes: int) -> Iterator[None]:
         """Report what part of the expected bytes has been read."""

@@ -50,6 +50,8 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         self._looks_for_files = False
         self._overview: list[str] = []
         self._notes: list[str] = []
+        self._advice = self._step_error = ""
+        self._dialect_name = "none"
         watch_readers()
 
     def CanReadFile(self, path: str | None) -> int:
@@ -118,6 +120,16 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
     def SetRepairCornerOrder(self, repair: int) -> None:
         self._set(repair_corner_order=bool(repair))
 
+    def SetGridLevels(self, text: str | None) -> None:
+        self._set(grid_levels=text or "")
+
+    def AddGeometryFile(self, path: str | None) -> None:
+        if path:
+            self._set(geometry_files=(*self._settings.get("geometry_files", ()), path))
+
+    def ClearGeometryFiles(self) -> None:
+        self._set(geometry_files=())
+
     def Reload(self) -> None:
         self._needs_refresh = True
         self._shown_error = ""
@@ -135,9 +147,13 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         return paths
 
     def GetSummary(self) -> str:
-        remarks = [f"Error: {self._shown_error}"] * bool(self._shown_error) + self._notes
+        error = self._shown_error or self._step_error
+        remarks = [f"Error: {error}" if error else self._advice, *self._notes]
         wrapped = [line for remark in remarks for line in textwrap.wrap(remark, _PANEL_LETTERS)]
         return "\n".join(wrapped + self._overview)
+
+    def GetDialect(self) -> str:
+        return self._dialect_name.split()[-1]
 
     def GetHasNodeColumns(self) -> int:
         return int(bool(self._point_arrays.shown.GetNumberOfArrays() or self._node_names))
@@ -152,15 +168,18 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         information.Remove(Pipeline.TIME_RANGE())
         self._reader = None
         self._overview = []
+        self._advice = self._step_error = ""
         if not self._files:
             return 1
         try:
             files = self._indexed_files()
+            self._dialect_name = files.dialect.name
             # First, so that a mistyped name or element filter does not reset the user's time.
             _announce_times(
                 information, StepSelection(files.dialect.timesteps, Options(**self._settings))
             )
             self._reader = self._select(files)
+            self._advice = self._reader.advice
             self._shown_error = ""
         except MeshDumpError as error:
             if all_ranks().rank == 0 and str(error) != self._shown_error:
@@ -189,12 +208,14 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
             self._builder.forget()
             reader.dialect.cache.clear()
         size = sum(e.stop - e.start for e in reader.entries(reader.steps.timesteps[index]))
+        self._step_error = ""
         try:
             with reader.files.catalog.storage.reporting(self.UpdateProgress, size):
                 self._builder.fill(
                     grid, reader.snapshot(index, piece, with_global_ids=True), reader.roles()
                 )
         except MeshDumpError as error:
+            self._step_error = str(error)
             if piece.number == 0 or error.line is None:  # every rank meets a faulty line
                 _show_error(error)
         grid.GetInformation().Set(vtkDataObject.DATA_TIME_STEP(), reader.steps.times[index])

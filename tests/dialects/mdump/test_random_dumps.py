@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 import meshdump
 from meshdump.reports.audit import Audit
 from meshdump.selection.options import Options
+from support.damage import mutated
 from support.dumps import CLEAN, block_of_cubes, entry, listed, read
 
 SHAPES = {
@@ -104,30 +105,6 @@ def test_random_runs_read_as_their_truth_and_survive_the_writer(each_parser, run
                 writer.write(snapshot)
         assert read(f"{folder}/part.*", element_names={"2-3": "v"}, **options) == truth
         assert read(f"{folder}/merged", **options) == truth
-
-
-SPLINTERS = [
-    *(bytes([code]) for code in b"\n\r \t#:-.e09\0\xff\xa0\x1c_,"),
-    *(b"ITEM:", b"ITEM: TIMESTEP\n", b"ITEM: TIME\n", b"ITEM: NODES\n", b"ITEM: BOX BOUNDS\n"),
-    *(b"9" * 19, b"1e999", b"nan", b" id a[1] a[2]", b'"', b"\xef\xbb\xbf"),
-]
-
-
-def mutated(data, chance):
-    for _ in range(chance.randint(1, 3)):
-        lines = data.splitlines(keepends=True) or [b""]
-        at, line = chance.randrange(len(data) + 1), chance.randrange(len(lines))
-        data = chance.choice(
-            [
-                data[:at] + chance.choice(SPLINTERS) + data[at:],
-                data[:at] + chance.choice(SPLINTERS) + data[at + 1 :],
-                data[:at] + data[at + chance.randint(1, 30) :],
-                data[:at] + data,
-                b"".join(lines[:line] + lines[line + 1 :]),
-                b"".join([*lines[:line], chance.choice(lines), *lines[line:]]),
-            ]
-        )
-    return data
 
 
 def outcome(path):

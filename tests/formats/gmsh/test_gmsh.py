@@ -7,6 +7,7 @@ import pytest
 import meshdump
 from support.dumps import ALL_FLAGS, ALL_NAMES, ALL_SHAPES, CHANGING, MESH, entry, nodes, values
 from support.programs import run
+from support.sparta import SAMPLES
 
 pytestmark = pytest.mark.tools
 
@@ -110,3 +111,16 @@ def test_nodes_with_no_elements(dump, convert, suffix):
         len(views["node_id"]["steps"][0] if suffix == "msh" else views["node_id"]["lists"]["SP"])
         == 6
     )
+
+
+@pytest.mark.parametrize("suffix", ["msh", "pos"])
+def test_spartas_lines_and_split_cells(convert, suffix):
+    for name, kind, letter, count in (
+        ("surf", "Line 2", "SL", 8),
+        ("grid", "Quadrilateral 4", "SQ", 52),
+    ):
+        found = in_gmsh(convert(SAMPLES / f"split2d/full.{name}", f"{name}.{suffix}"))
+        if suffix == "msh":
+            assert [shape for shape, _ in found["cells"].values()] == [kind] * count
+        else:
+            assert len(found["views"]["element_id"]["lists"][letter]) == count

@@ -4,6 +4,7 @@ import pytest
 import meshdump
 from meshdump import MeshDumpError, Snapshot, Writer
 from support.dumps import CHANGING, CLEAN, MESH, ODD_NAMES, entry, nodes, read, squares, values
+from support.sparta import SAMPLES
 
 POINTS = [(0, 0), (1, 0), (0, 1)]
 CELLS = [("triangle", [(0, 1, 2)])]
@@ -96,3 +97,22 @@ def test_the_callers_own_error_stays_its_own(tmp_path):
 def test_an_empty_mesh_after_a_full_one(dump, convert):
     source = dump(MESH + entry("SQUARES", 1, []) + squares(2))
     assert read(convert(source, "run.mdump")) == read(source)
+
+
+def test_sparta_as_a_mesh_dump(convert):
+    source = SAMPLES / "split2d/full.grid"
+    for found, expected in zip(read(convert(source, "run.mdump")), read(source)):
+        rows = [
+            sorted(
+                zip(
+                    [c for _, c in s["cells"]],
+                    s["cell_data"]["sub_cell"],
+                    s["cell_data"]["f_avg[1]"],
+                )
+            )
+            for s in (found, expected)
+        ]
+        assert rows[0] == rows[1]
+    assert "got new ids" in convert.said
+    assert not convert(SAMPLES / "split2d/full.surf", "lines.mdump", status=1).exists()
+    assert "no 'line' cells" in convert.said

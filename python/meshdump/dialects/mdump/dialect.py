@@ -9,6 +9,7 @@ from ...base.errors import MeshDumpError, Report
 from ...base.shapes import ELEMENT_SHAPES
 from ...index.catalog import Catalog
 from ...index.entry import Entry, row_count
+from ...mesh.global_ids import global_ids
 from ...mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, Mesh
 from ...tables.box import read_box
 from ...tables.reading import read_ids
@@ -26,6 +27,7 @@ _VALUE_KINDS = {"node": NODE_VALUES, "element": ELEMENT_VALUES}
 class MeshDump(Dialect):
     """Nodes, elements and values are entries of their own, and a mesh lasts until the next."""
 
+    name = "mesh"
     tables = headers.TABLES
     refusals = headers.REFUSALS
     value_kinds = _VALUE_KINDS
@@ -98,6 +100,7 @@ class MeshDump(Dialect):
             cells,
             dict(zip(NODE_ARRAYS, nodes.rows)),
             dict(zip(ELEMENT_ARRAYS, (topology.ids, topology.types))),
+            global_ids(nodes.rows.ids),
             topology.global_ids,
             topology.ghost_cells,
             topology.ghost_nodes,

@@ -116,8 +116,9 @@ TABLES = [
 REFUSALS = dict.fromkeys(
     (COUNT + "ATOMS", "ATOMS"),
     Refusal(
-        "this is a LAMMPS atom dump, not a mesh dump",
-        "Open it with a reader for atom dumps; fix balance writes meshes with 'out'.",
+        "this is a LAMMPS atom dump or a SPARTA particle dump, not a mesh dump",
+        "Open it with a reader for atom dumps. Meshes come from LAMMPS's fix balance with 'out', "
+        "and from SPARTA's dump grid and dump surf.",
     ),
 )
 IF_EMPTY = "If fix balance should have written it, it never fired: lower its threshold."

@@ -15,7 +15,7 @@ from ..export import Export
 from ..mesh_periods import mesh_periods
 from .views import View, views_of
 
-_ELEMENT_TYPES = {"vertex": 15, "triangle": 2, "quad": 3, "tetra": 4, "hexahedron": 5}
+_ELEMENT_TYPES = {"vertex": 15, "line": 1, "triangle": 2, "quad": 3, "tetra": 4, "hexahedron": 5}
 # Gmsh keeps a view's values in an array as long as the largest tag.
 _TAGS_PER_ID = 16
 _SMALL_TAG = 1_000_000

@@ -17,7 +17,14 @@ from ..mesh_periods import mesh_periods
 from ..text_rows import formatted
 from .views import View, views_of
 
-_SHAPE_LETTERS = {"vertex": "P", "triangle": "T", "quad": "Q", "tetra": "S", "hexahedron": "H"}
+_SHAPE_LETTERS = {
+    "vertex": "P",
+    "line": "L",
+    "triangle": "T",
+    "quad": "Q",
+    "tetra": "S",
+    "hexahedron": "H",
+}
 _RANK_LETTERS = {1: "S", 3: "V", 9: "T"}
 _NUMBERS_AT_ONCE = 1 << 20
 

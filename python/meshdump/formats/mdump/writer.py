@@ -11,11 +11,12 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ...base.arrays import Array, identical
-from ...base.errors import MeshDumpError
+from ...base.arrays import Array, identical, repeats_in
+from ...base.errors import MeshDumpError, MeshDumpWarning
 from ...base.shapes import TRIANGLE
 from ...dialects.mdump.headers import ELEMENT_VALUES, NODE_VALUES, NODES, header_text
 from ...index.layout import Label
+from ...mesh.global_ids import copy_numbers_of, global_ids
 from ...snapshot import Snapshot
 from ..export import Export
 from ..output import explaining_write_errors, replacing
@@ -133,4 +134,14 @@ class _Unnamed:
 def write(export: Export) -> None:
     with Writer(export.path, live=True) as writer:
         for snapshot in export.snapshots():
-            writer.write(snapshot)
+            writer.write(_with_distinct_ids(snapshot, export))
+
+
+def _with_distinct_ids(snapshot: Snapshot, export: Export) -> Snapshot:
+    """Cells of one shape that share an id, as SPARTA's sub cells do, cannot be in a mesh dump."""
+    ids = snapshot.cell_data["element_id"]
+    if len(snapshot.cells) == 1 and len(repeats_in(ids)):
+        cause = "a mesh dump needs distinct ids, so cells that share one got new ids above 2^52"
+        export.report(MeshDumpWarning(cause, "Convert to .pvd or .vtkhdf to keep them."))
+        snapshot.cell_data["element_id"] = global_ids(ids, copy_numbers_of(ids))
+    return snapshot

@@ -6,12 +6,16 @@ import json
 import zlib
 from collections.abc import Iterable
 from dataclasses import asdict
+from functools import reduce
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...base.errors import MeshDumpError
 from ...index.entry import Entry
 from ...selection.snapshots import SnapshotReader
+from ...text.files import TextFile
+from ...text.storage import Storage
 from ..output import replacing
 
 VERSION = 1
@@ -65,9 +69,21 @@ def recorded_options(reader: SnapshotReader, compression: str, ghost_levels: int
     options = {**asdict(reader.options), "compression": compression}
     for arrays in (reader.node_arrays, reader.element_arrays):
         options[f"{arrays.columns.owner}_names"] = [named[:3] for named in arrays.columns.named]
-    if ghost_levels:
-        options["ghost_levels"] = ghost_levels
+    geometry = reader.dialect.geometry_paths(reader.options.of_mesh)
+    options["geometry_files"] = [_file_checksum(path) for path in geometry]  # they may have moved
+    options["ghost_levels"] = ghost_levels
+    for name in ("ghost_levels", "grid_levels", "geometry_files"):
+        if not options[name]:
+            del options[name]
     return dict(json.loads(json.dumps(options)))
+
+
+def _file_checksum(path: str) -> int:
+    return _checksum_of(Storage().blocks(TextFile(path)))
+
+
+def _checksum_of(blocks: Iterable[bytes]) -> int:
+    return reduce(lambda checksum, block: zlib.crc32(block, checksum), blocks, 0)
 
 
 class StepChecksums:
@@ -108,12 +124,7 @@ class StepChecksums:
 
     def _checksum(self, entry: Entry) -> int:
         if entry not in self._checksums:
-            checksum = zlib.crc32(
-                repr([entry.layout.labels, [row for _, row in entry.box]]).encode()
-            )
-            for block in self._reader.files.catalog.storage.blocks(
-                entry.file, entry.start, entry.stop
-            ):
-                checksum = zlib.crc32(block, checksum)
-            self._checksums[entry] = checksum
+            header = repr([entry.layout.labels, [row for _, row in entry.box]]).encode()
+            rows = self._reader.dialect.storage.blocks(entry.file, entry.start, entry.stop)
+            self._checksums[entry] = _checksum_of(chain([header], rows))
         return self._checksums[entry]

@@ -34,7 +34,8 @@ def write(
         check_name(stem)
     except MeshDumpError as error:
         raise MeshDumpError("XML cannot hold the output's name", error.remedy) from None
-    collection = Collection(output, reader, recorded_options(reader, compression, ghost_levels))
+    options = ranks.run_on_first(partial(recorded_options, reader, compression, ghost_levels))
+    collection = Collection(output, reader, options)
     roles = reader.roles()
     writer = PieceWriter(compression, roles)
     piece = Piece(ranks.rank, ranks.size, ghost_levels if ranks.size > 1 else 0)

@@ -1,0 +1,146 @@
+"""Find the levels with which cell ids give the centres or corners that a dump prints."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base import limits
+from ...base.arrays import Array
+from .levels import Level, bits_of, child_indices
+
+_SAMPLE_ROWS = 48
+_TESTS_AT_ONCE = 4096
+_ROWS_AT_ONCE = 1 << 15
+# One unit of work is a search along one axis, or a check of _ROWS_AT_ONCE rows.
+_MOST_WORK = 8000
+
+
+class Coordinate(NamedTuple):
+    """A column that says where cells lie along an axis."""
+
+    name: str
+    axis: int
+    fraction: float  # of the way from a cell's lower face to its upper one
+    values: Array
+    tolerance: float
+
+
+class Undecided(Exception):
+    """The search met too many near fits to tell whether just one is right."""
+
+
+def fitting_levels(
+    ids: Array, coordinates: Sequence[Coordinate], box: Array, bits: Sequence[int] = ()
+) -> list[tuple[Level, ...]]:
+    """Up to two lists of levels that fit every row. An axis with no coordinate has one layer.
+
+    The ids are sorted. `bits` are given if they were packed from idstr.
+    """
+    low, size = box[::2], box[1::2] - box[::2]
+    relative = [
+        c._replace(
+            values=(c.values - low[c.axis]) / size[c.axis], tolerance=c.tolerance / size[c.axis]
+        )
+        for c in coordinates
+    ]
+    return list(islice(_Search(bits).below(ids, relative, 0), 2)) if ids[0] > 0 else []
+
+
+class _Search:
+    """Goes down level by level. Coordinates are relative to each row's parent, from 0 to 1."""
+
+    def __init__(self, bits: Sequence[int]) -> None:
+        self._bits = bits
+        self._work = 0
+
+    def below(
+        self, ids: Array, coordinates: list[Coordinate], depth: int
+    ) -> Iterator[tuple[Level, ...]]:
+        """`ids` are without the bits of the levels above."""
+        sample = np.unique(np.linspace(0, len(ids) - 1, _SAMPLE_ROWS).astype(np.int64))[::-1]
+        sample = np.union1d(sample, np.random.default_rng(0).integers(len(ids), size=_SAMPLE_ROWS))
+        sampled = [c._replace(values=c.values[sample[::-1]]) for c in coordinates]
+        all_bits = int(ids[-1]).bit_length()
+        for bits in self._bits[depth : depth + 1] or range(all_bits, 0, -1):
+            # The bits of the last level may be more than its ids show, as in a grid group.
+            are_counted = not self._bits and bits < all_bits
+            for level in self._candidates(ids[sample[::-1]], sampled, bits, are_counted, depth):
+                if not self._fits_all(ids, coordinates, bits, level):
+                    continue
+                if bits >= all_bits:
+                    yield (level,)
+                    continue
+                start = int(np.searchsorted(ids, 1 << bits))
+                indices = child_indices((ids[start:] & (1 << bits) - 1) - 1, level)
+                within = [
+                    c._replace(
+                        values=c.values[start:] * level[c.axis] - indices[c.axis],
+                        tolerance=c.tolerance * level[c.axis],
+                    )
+                    for c in coordinates
+                ]
+                for deeper in self.below(ids[start:] >> bits, within, depth + 1):
+                    yield (level, *deeper)
+
+    def _spend(self) -> None:
+        self._work += 1
+        if self._work > _MOST_WORK:
+            raise Undecided
+
+    def _candidates(
+        self, ids: Array, coordinates: list[Coordinate], bits: int, are_counted: bool, depth: int
+    ) -> Iterator[Level]:
+        """The levels that fit some rows, found one axis after the other."""
+        numbers, is_leaf = (ids & (1 << bits) - 1) - 1, ids >> bits == 0
+        most = limits.INFERRED_CELLS_AN_AXIS[depth > 0]
+
+        def along(axis: int, cells_before: int) -> list[int]:
+            self._spend()
+            on_axis = [c for c in coordinates if c.axis == axis]
+            highest = min(most, ((1 << bits) - 1) // cells_before) if are_counted else most
+            counts = np.arange(1, (highest if on_axis else 1) + 1)
+            rest, row = numbers // cells_before, 0
+            if all(c.axis <= axis for c in coordinates):  # no later axis takes what is left
+                counts = counts[counts > rest.max()]
+            while len(counts) and row < len(ids):
+                rows = slice(row, row + max(1, _TESTS_AT_ONCE // len(counts)))
+                column = counts[:, None]
+                for c in on_axis:
+                    fits = _fits(c, rows, rest[rows] % column, column, is_leaf[rows])
+                    column = column[fits.all(axis=1)]
+                counts, row = column.ravel(), rows.stop
+            return list(map(int, counts))
+
+        for nx in along(0, 1) if numbers.min() >= 0 else ():
+            for ny in along(1, nx):
+                for nz in along(2, nx * ny):
+                    level = (nx, ny, nz)
+                    if (level != (1, 1, 1) or not depth) and (
+                        not are_counted or bits_of(level) == bits
+                    ):
+                        yield level
+
+    def _fits_all(self, ids: Array, coordinates: list[Coordinate], bits: int, level: Level) -> bool:
+        for start in range(0, len(ids), _ROWS_AT_ONCE):
+            self._spend()
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            numbers = (ids[rows] & (1 << bits) - 1) - 1
+            if numbers.min() < 0 or numbers.max() >= math.prod(level):
+                return False
+            indices, is_leaf = child_indices(numbers, level), ids[rows] >> bits == 0
+            for c in coordinates:
+                if not _fits(c, rows, indices[c.axis], level[c.axis], is_leaf).all():
+                    return False
+        return True
+
+
+def _fits(coordinate: Coordinate, rows: slice, index: Array, count: Array, is_leaf: Array) -> Array:
+    """A cell of this level has the coordinate at its fraction, and a deeper one anywhere inside."""
+    inside, slack = coordinate.values[rows] * count - index, coordinate.tolerance * count
+    fits = np.abs(inside - coordinate.fraction) <= slack
+    return fits if is_leaf.all() else np.where(is_leaf, fits, np.abs(inside - 0.5) <= 0.5 + slack)
