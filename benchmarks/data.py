@@ -5,6 +5,7 @@ from __future__ import annotations
 import gzip
 import shutil
 from collections.abc import Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -22,7 +23,9 @@ _TINY_MESH = (
 )
 
 
-def cubes(path: Path, side: int, steps: int, shuffled: bool = False) -> Path:
+def cubes(
+    path: Path, side: int, steps: int, shuffled: bool = False, long_floats: bool = False
+) -> Path:
     """Jittered cubes with three element value columns; if shuffled, with sparse ids too."""
     if path.exists():
         return path
@@ -49,7 +52,66 @@ def cubes(path: Path, side: int, steps: int, shuffled: bool = False) -> Path:
         entry(file, "hexahedron", 0, "%d 1" + " %d" * 8, [cells, *(nodes[c] for c in corners)])
         for step in range(steps):
             values = random.normal(size=(3, len(cells)))
-            entry(file, "element values", 100 * step, "%d %g %g %g", [cells, *values])
+            row = "%d %r %r %r" if long_floats else "%d %g %g %g"
+            values[2] *= 1e-30 if long_floats else 1
+            entry(file, "element values", 100 * step, row, [cells, *values])
+    return path
+
+
+def long_run(source: Path, steps: int, one_file_a_step: bool) -> Path:
+    """The mesh of a dump of cubes, with its values over and over."""
+    folder = source.with_name(f"{source.stem}-as-{steps}-steps{'-apart' * one_file_a_step}")
+    if not folder.exists():
+        start = b"ITEM: TIMESTEP\n"
+        entries = [entry.partition(b"\n")[2] for entry in source.read_bytes().split(start)[1:]]
+        partial = folder.with_suffix(".part")
+        shutil.rmtree(partial, ignore_errors=True)
+        partial.mkdir()
+        for step, values in zip(range(steps), cycle(entries[2:])):
+            with (partial / f"run.{step * one_file_a_step}").open("ab") as file:
+                for text in [*entries[: 2 * (step == 0)], values]:
+                    file.writelines([start, b"%d\n" % (100 * step), text])
+        partial.rename(folder)
+    return folder / "run.*"
+
+
+def sparta_levels(side: int, refined: bool) -> str:
+    return "x".join([str(round(0.64 * side) if refined else side)] * 3) + " 2x2x2" * refined
+
+
+def sparta_grid(path: Path, side: int, centres: bool, refined: bool, steps: int = 3) -> Path:
+    """About side**3 cells with five values. A refined grid has three levels, in random order."""
+    if path.exists():
+        return path
+    random = np.random.default_rng(2)
+    count = int(sparta_levels(side, refined).split("x")[0])
+
+    def children(across: int) -> Any:
+        return (
+            np.stack(np.unravel_index(np.arange(across**3), (across,) * 3)[::-1], 1) + 0.5
+        ) / across
+
+    ids, places = np.arange(1, count**3 + 1), children(count)
+    shift, size, newest = (count**3).bit_length(), 1 / count, 0
+    for radius in (0.36, 0.225) if refined else ():
+        divided = np.linalg.norm(places - 0.5, axis=1) < radius
+        divided[:newest] = False
+        newest = int((~divided).sum())
+        ids = np.append(ids[~divided], ids[divided, None] | np.arange(1, 9) << shift)
+        inside = places[divided, None] + (children(2) - 0.5) * size
+        places = np.concatenate([places[~divided], inside.reshape(-1, 3)])
+        shift, size = shift + 4, size / 2
+    names = "id " + "xc yc zc " * centres + " ".join(f"f_1[{n}]" for n in range(1, 6))
+    with replacing(path) as file:
+        for step in range(steps):
+            order = random.permutation(len(ids)) if refined else slice(None)
+            columns = [ids, *(places.T if centres else ()), *random.normal(size=(5, len(ids)))]
+            file.write(
+                f"ITEM: TIMESTEP\n{100 * step}\nITEM: NUMBER OF CELLS\n{len(ids)}\n"
+                f"ITEM: BOX BOUNDS oo oo oo\n0 1\n0 1\n0 1\nITEM: CELLS {names} \n".encode()
+            )
+            row = "%d " + "%g " * (len(columns) - 1) + "\n"
+            file.writelines(formatted(row, [column[order] for column in columns]))
     return path
 
 

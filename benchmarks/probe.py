@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import json
 import os
 import resource
@@ -11,7 +12,8 @@ import time
 from pathlib import Path
 from typing import Any, Callable
 
-from paraview import simple
+import numpy as np
+from paraview import servermanager, simple
 from vtkmodules.vtkIOLegacy import vtkUnstructuredGridReader, vtkUnstructuredGridWriter
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader, vtkXMLUnstructuredGridWriter
 
@@ -23,6 +25,13 @@ from meshdump.vtkio.grid import GridBuilder
 from meshdump.vtkio.reader import MeshDumpReader
 
 Figures = dict[str, float]
+EXAMPLE = Path(__file__).resolve().parent.parent / "examples" / "grains.mdump"
+COUNT_BYTES = """
+from vtkmodules.util.numpy_support import numpy_to_vtk
+count = numpy_to_vtk([float(open("/proc/self/io").read().split()[1])], True)
+count.SetName("bytes")
+self.GetOutput().GetFieldData().AddArray(count)
+"""
 
 
 def seconds(work: Callable[..., Any], *arguments: Any) -> float:
@@ -41,13 +50,29 @@ def idle_megabytes() -> float:
     return megabytes("VmRSS")
 
 
-def write_references(path: str) -> Figures:
-    grid = meshdump.open(path)[0].to_vtk()
+def bytes_read() -> int:
+    return int(Path("/proc/self/io").read_text().split()[1])
+
+
+def evict(pattern: str) -> None:
+    """Take files out of the page cache."""
+    for path in glob.glob(pattern):
+        with open(path, "rb") as file:
+            os.fsync(file.fileno())
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def write_references(path: str, levels: str = "-", legacy: str = "") -> Figures:
+    grid = meshdump.open(path, grid_levels=levels.strip("-"))[0].to_vtk()
     xml = vtkXMLUnstructuredGridWriter()
     xml.SetDataModeToAppended()
     xml.EncodeAppendedDataOff()
     xml.SetCompressorTypeToZLib()
-    for writer, suffix in ((xml, ".vtu"), (vtkUnstructuredGridWriter(), ".vtk")):
+    writers: dict[str, Any] = {
+        ".vtu": xml,
+        **({".vtk": vtkUnstructuredGridWriter()} if legacy else {}),
+    }
+    for suffix, writer in writers.items():
         writer.SetInputData(grid)
         writer.SetFileName(path + suffix)
         writer.Write()
@@ -56,27 +81,29 @@ def write_references(path: str) -> Figures:
     return {}
 
 
-def reference(path: str) -> Figures:
+def reference(path: str, cache: str = "warm") -> Figures:
+    if cache == "cold":
+        evict(path)
     reader = vtkXMLUnstructuredGridReader() if path.endswith("u") else vtkUnstructuredGridReader()
     reader.SetFileName(path)
     return {"first": seconds(reader.Update), "cells": reader.GetOutput().GetNumberOfCells()}
 
 
-def frames(path: str, parser: str = "") -> Figures:
+def frames(path: str, parser: str = "any", levels: str = "-") -> Figures:
     """Through the proxy, as a script or the GUI does it."""
     os.environ["MESHDUMP_PARSER"] = parser
     create = meshdump.load_plugin()
     simple.Delete(simple.Sphere())  # ParaView's own imports for a first source, of any kind
     idle = idle_megabytes()
     start = time.perf_counter()
-    reader = create(FileNames=[path])
+    reader = create(FileNames=[path], GridLevels=levels.strip("-"))
     opened = time.perf_counter() - start
     times = list(reader.TimestepValues)
     first = opened + seconds(reader.UpdatePipeline, times[0])
     later = [seconds(reader.UpdatePipeline, moment) for moment in times[1:]]
     back = seconds(reader.UpdatePipeline, times[-3])
     peak = megabytes("VmHWM") - idle
-    reader.ElementValueNames = ["2", "spin"]
+    reader.ElementValueNames = ["", "spin"]
     renamed = seconds(reader.UpdatePipeline, times[-3])
     grid = reader.GetClientSideObject().GetOutputDataObject(0)
     return {
@@ -92,13 +119,43 @@ def frames(path: str, parser: str = "") -> Figures:
     }
 
 
-def opening(path: str) -> Figures:
+def opening(path: str, cache: str = "warm") -> Figures:
     resource.setrlimit(resource.RLIMIT_NOFILE, (128, 128))
     create = meshdump.load_plugin()
-    start = time.perf_counter()
+    create(FileNames=[str(EXAMPLE)]).UpdatePipeline()  # so that imports do not count as reading
+    if cache == "cold":
+        evict(path)
+    start, before = time.perf_counter(), bytes_read()
     reader = create(FileNames=[path])
     reader.UpdatePipeline()
-    return {"first": time.perf_counter() - start, "steps": len(reader.TimestepValues)}
+    return {
+        "first": time.perf_counter() - start,
+        "steps": len(reader.TimestepValues),
+        "bytes": bytes_read() - before,
+    }
+
+
+def bytes_by_rank(path: str) -> Figures:
+    """Under mpirun: what the busiest rank reads, with ParaView's one level of ghost cells."""
+
+    def counters() -> Any:
+        source = simple.ProgrammableSource(
+            OutputDataSetType="vtkUnstructuredGrid", Script=COUNT_BYTES
+        )
+        source.UpdatePipeline()
+        ranks = range(servermanager.ActiveConnection.GetNumberOfDataPartitions())
+        grids = (servermanager.Fetch(source, rank) for rank in ranks)
+        return np.array([grid.GetFieldData().GetArray(0).GetValue(0) for grid in grids])
+
+    create = meshdump.load_plugin()
+    create(FileNames=[str(EXAMPLE)]).UpdatePipeline()
+    counts = [counters(), counters()]  # the first call imports modules
+    reader = create(FileNames=[path])
+    for moment in reader.TimestepValues[:2]:
+        reader.UpdatePipeline(moment)
+        counts.append(counters())
+    first, later = np.diff(counts[1:], axis=0).max(axis=1)
+    return {"first": first, "next": later}
 
 
 def pieces(path: str, number: str, of: str, ghost_levels: str) -> Figures:
@@ -139,6 +196,7 @@ PROBES: list[Callable[..., Figures]] = [
     reference,
     frames,
     opening,
+    bytes_by_rank,
     pieces,
     stages,
 ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import itertools
 import json
 import os
 import shutil
@@ -17,23 +18,38 @@ ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT / "python"))
 
 import data  # noqa: E402
+from meshdump.dialects.files import IndexedFiles  # noqa: E402
 from meshdump.tables import cpp_parser  # noqa: E402
 
 ENVIRONMENT = {
     **os.environ,
     "PYTHONPATH": str(ROOT / "python"),
+    "OMPI_MCA_btl": "^tcp",  # all ranks are on this machine
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
 }
 Figures = dict[str, float]
 
 
-def run_probe(*arguments: object) -> Figures:
-    command = ["pvpython", str(ROOT / "benchmarks" / "probe.py"), *map(str, arguments)]
+def mpirun(ranks: int) -> list[str]:
+    return ["mpirun", "--oversubscribe", "--bind-to", "none", "-np", str(ranks), "pvbatch"]
+
+
+def run_probe(*arguments: object, ranks: int = 0) -> Figures:
+    program = mpirun(ranks) if ranks else ["pvpython"]
+    command = [*program, str(ROOT / "benchmarks" / "probe.py"), *map(str, arguments)]
     done = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True)
     if done.returncode or "Mesh Dump Reader:" in done.stderr:
         raise SystemExit(done.stderr)
     return dict(json.loads(done.stdout.splitlines()[-1]))
+
+
+def frame_bytes(dump: Path) -> tuple[int, int]:
+    """The text of the first frame, and what the second adds."""
+    entries = IndexedFiles([str(dump)]).refresh().catalog.entries
+    first, second, *_ = sorted({entry.timestep for entry in entries})
+    sizes = (sum(e.stop - e.start for e in entries if e.timestep == t) for t in (first, second))
+    return next(sizes), next(sizes)
 
 
 class Benchmark:
@@ -43,11 +59,20 @@ class Benchmark:
         self.missed = 0
         self.dump = self.cubes(side, 10)
         if not Path(f"{self.dump}.vtk").exists():
-            run_probe("write_references", self.dump)
+            run_probe("write_references", self.dump, "-", "legacy")
 
     def cubes(self, side: int, steps: int, shuffled: bool = False) -> Path:
         name = f"cubes-{side}-{steps}{'-shuffled' * shuffled}.mdump"
         return data.cubes(self.folder / name, side, steps, shuffled)
+
+    def sparta(self, centres: bool, refined: bool) -> Path:
+        name = f"sparta-{self.side}{'-centres' * centres}{'-refined' * refined}.grid"
+        return data.sparta_grid(self.folder / name, self.side, centres, refined)
+
+    def vtu_of(self, dump: Path, levels: str = "-") -> str:
+        if not Path(f"{dump}.vtu").exists():
+            run_probe("write_references", dump, levels)
+        return f"{dump}.vtu"
 
     def probe(self, *arguments: object) -> Figures:
         return self.in_turns(arguments)[0]
@@ -86,17 +111,53 @@ class Benchmark:
         self.show("shuffled, sparse ids: first frame / zlib VTU", mixed["first"], vtu, "s", 2.0)
         self.show("shuffled, sparse ids: next frame / zlib VTU", mixed["next"], vtu, "s", 0.5)
         self.show(
-            "shuffled, sparse ids: first frame / in order", mixed["first"], ours["first"], "s", None
-        )
-        self.show(
-            "shuffled, sparse ids: next frame / in order", mixed["next"], ours["next"], "s", None
-        )
-        self.show(
             "numpy alone: first frame / legacy ASCII", plain["first"], legacy["first"], "s", 0.75
         )
         self.show(
             "indexing / the time at 1 GB/s", ours["open"], self.dump.stat().st_size / 1e9, "s", 1.0
         )
+
+    def grids(self) -> None:
+        for refined, centres in itertools.product((False, True), repeat=2):
+            dump = self.sparta(centres, refined)
+            levels = "-" if centres else data.sparta_levels(self.side, refined)
+            ours, zlib = self.in_turns(
+                ("frames", dump, "any", levels), ("reference", self.vtu_of(dump, levels))
+            )
+            what = f"SPARTA, {'refined' if refined else 'uniform'}, id{' and centres' * centres}"
+            for frame, most in (("first", 1.0), ("next", 0.35)):
+                title = f"{what}: {frame} frame / zlib VTU"
+                self.show(title, ours[frame], zlib["first"], "s", most * (1 + refined))
+
+    def long_runs(self) -> None:
+        first_bytes, step_bytes = frame_bytes(self.dump)
+        for apart, cache in itertools.product((False, True), ("warm", "cold")):
+            pattern = data.long_run(self.dump, 100, apart)
+            if cache == "warm":
+                run_probe("opening", pattern)
+            ours, zlib = self.in_turns(
+                ("opening", pattern, cache), ("reference", f"{self.dump}.vtu", cache)
+            )
+            what = f"100 steps in {'100 files' if apart else 'one file'}"
+            title = f"{what}, {cache} cache: first frame / zlib VTU"
+            self.show(title, ours["first"], zlib["first"], "s", 0.75 if cache == "warm" else None)
+            if cache == "cold":
+                later = (ours["bytes"] - first_bytes) / 1e6, 99 * step_bytes / 1e6
+                self.show(f"{what}: read of the later steps / their size", *later, "MB", 0.1)
+
+    def archives(self) -> None:
+        whole = data.gzipped(self.dump)
+        parts = sorted(data.long_run(self.dump, 10, True).parent.glob("run.?"))
+        for part in parts:
+            data.gzipped(part)
+        apart = parts[0].with_name("run.*.gz")
+        *ours, zlib = self.in_turns(
+            ("opening", whole), ("opening", apart), ("reference", f"{self.dump}.vtu")
+        )
+        for what, run in zip(("one file", "ten files"), ours):
+            self.show(
+                f"gzip, {what}: first frame / zlib VTU", run["first"], zlib["first"], "s", None
+            )
 
     def profile(self) -> None:
         stages = self.probe("stages", self.dump)
@@ -132,23 +193,37 @@ class Benchmark:
             what = f"piece {number} of 8, {ghosts} ghost levels"
             self.show(f"{what}: peak memory / serial", piece["peak"], serial["peak"], "MB", 0.4)
             self.show(f"{what}: first frame / serial", piece["first"], serial["first"], "s", None)
-        one, two = self.conversion(1, "1"), self.conversion(2, "1")
-        self.show("conversion, one thread a rank: 2 ranks / 1 rank", two, one, "s", None)
-        self.show("conversion on 1 rank: all threads / one", self.conversion(1, ""), one, "s", None)
+        for what, dump in (("cubes", self.dump), ("SPARTA", self.sparta(True, True))):
+            sizes = dict(zip(("first", "next"), frame_bytes(dump)))
+            for ranks, limits in ((4, {"first": 0.75, "next": 0.35}), (16, {"next": 0.12})):
+                busiest = run_probe("bytes_by_rank", dump, ranks=ranks)
+                for frame, size in sizes.items():
+                    title = f"{what}, {ranks} ranks: read by the busiest / the {frame} frame"
+                    self.show(title, busiest[frame] / 1e6, size / 1e6, "MB", limits.get(frame))
 
-    def conversion(self, ranks: int, threads: str) -> float:
+    def large(self) -> None:
+        dump = self.cubes(round(self.side * 10 ** (1 / 3)), 3)
+        repeats, self.repeats = self.repeats, (self.repeats + 2) // 3
+        ours, zlib = self.in_turns(("frames", dump), ("reference", self.vtu_of(dump)))
+        self.show(
+            "ten times the cells: first frame / zlib VTU", ours["first"], zlib["first"], "s", 1.0
+        )
+        self.show(
+            "ten times the cells: next frame / zlib VTU", ours["next"], zlib["first"], "s", 0.25
+        )
+        one, two = self.conversion(dump, 1), self.conversion(dump, 2)
+        self.show("ten times the cells: converting on 2 ranks / on 1", two, one, "s", 0.6)
+        self.repeats = repeats
+
+    def conversion(self, dump: Path, ranks: int) -> float:
+        """With one thread a rank."""
         output = self.folder / "converted"
-        command = ["mpirun", "--bind-to", "none", "-np", str(ranks), "pvbatch"]
-        command += [
-            str(ROOT / "python" / "mdump2pvd.py"),
-            str(self.dump),
-            "-o",
-            str(output / "run.pvd"),
-        ]
+        command = [*mpirun(ranks), str(ROOT / "python" / "mdump2pvd.py"), str(dump)]
+        command += ["-o", str(output / "run.pvd")]
         taken = []
         for _ in range(self.repeats):
             start = time.perf_counter()
-            environment = ENVIRONMENT | {"MESHDUMP_THREADS": threads}
+            environment = ENVIRONMENT | {"MESHDUMP_THREADS": "1"}
             subprocess.run(command, env=environment, check=True, stderr=subprocess.DEVNULL)
             taken.append(time.perf_counter() - start)
             shutil.rmtree(output)
@@ -156,8 +231,8 @@ class Benchmark:
 
 
 def main() -> int:
-    methods = (Benchmark.speed, Benchmark.profile, Benchmark.growth, Benchmark.ranks)
-    parts = {method.__name__: method for method in methods}
+    names = ("speed", "grids", "long_runs", "archives", "profile", "growth", "ranks", "large")
+    parts = {name: getattr(Benchmark, name) for name in names}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", type=Path, default=ROOT / "build" / "benchmark")
     parser.add_argument("--side", type=int, default=100, help="cubes along an edge")

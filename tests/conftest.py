@@ -50,9 +50,9 @@ def parsed(monkeypatch):
     seen = []
     original = reading.numbered_blocks
 
-    def watched(storage, entry):
+    def watched(storage, entry, *done):
         seen.append((entry.layout.kind, entry.timestep))
-        return original(storage, entry)
+        return original(storage, entry, *done)
 
     monkeypatch.setattr(reading, "numbered_blocks", watched)
     return seen

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from typing import overload
+from typing import Callable, TypeVar, overload
 
 from .dialects.files import IndexedFiles
 from .selection.names import Names, name_table
 from .selection.options import Options
 from .selection.snapshots import SnapshotReader
+from .selection.steps import StepSelection
 from .snapshot import Snapshot
 from .text.paths import Paths, as_list
+
+T = TypeVar("T")
 
 
 class Dump(Sequence[Snapshot]):
@@ -40,26 +44,47 @@ class Dump(Sequence[Snapshot]):
     def __getitem__(self, index: int | slice) -> Snapshot | list[Snapshot]:
         if isinstance(index, slice):
             return [self[each] for each in range(len(self))[index]]
-        return self._reader.snapshot(index)
+        return self._read(lambda steps: range(len(steps))[index])
 
     def __iter__(self) -> Iterator[Snapshot]:
-        return map(self._reader.snapshot, range(len(self)))
+        """Goes by timesteps, since reading a step can correct the list of them."""
+        done: float = -math.inf
+
+        def following(reader: SnapshotReader) -> Snapshot | None:
+            index = bisect_right(reader.steps.timesteps, done)
+            return reader.snapshot(index) if index < len(reader.steps) else None
+
+        while snapshot := self._with_reader(following):
+            done = snapshot.timestep
+            yield snapshot
 
     def __repr__(self) -> str:
         return f"<Dump of {len(self)} steps in {len(self._reader.files.catalog.scans)} file(s)>"
 
     def at(self, timestep: float) -> Snapshot:
         """The step at or before a timestep; the first, if there is none."""
-        self._reader.steps.require_steps()
-        return self[max(bisect_right(self._reader.steps.timesteps, timestep) - 1, 0)]
+        return self._read(lambda steps: steps.index_at_timestep(timestep))
 
     def at_time(self, time: float) -> Snapshot:
         """Like `at`, in physical time."""
-        return self[self._reader.steps.index_at_time(time)]
+        return self._read(lambda steps: steps.index_at_time(time))
 
     def reload(self) -> None:
         """Take in appended steps, replaced files and new matches of wildcards."""
         self._reader = SnapshotReader(self._reader.files.refresh(), self._reader.options)
+
+    def _read(self, choose: Callable[[StepSelection], int]) -> Snapshot:
+        return self._with_reader(lambda reader: reader.snapshot(choose(reader.steps)))
+
+    def _with_reader(self, work: Callable[[SnapshotReader], T]) -> T:
+        files = self._reader.files
+
+        def attempt() -> T:
+            if self._reader.dialect is not files.dialect:
+                self._reader = SnapshotReader(files, self._reader.options)
+            return work(self._reader)
+
+        return files.with_sound_index(attempt)
 
 
 def open(

@@ -43,7 +43,7 @@ class mdump:
 
     def __init__(self, files: str | os.PathLike[str], *one_at_a_time: object) -> None:
         text = os.fspath(files)
-        self._indexed = IndexedFiles([text] if os.path.isfile(text) else text.split())
+        self._indexed = IndexedFiles([text] if os.path.isfile(text) else text.split(), exact=True)
         self._snaps: list[_Snap] = []
         self._unread: list[int] = []
         self._seen: set[int] = set()

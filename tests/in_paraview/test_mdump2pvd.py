@@ -1,3 +1,4 @@
+import json
 import os
 import subprocess
 
@@ -115,3 +116,14 @@ def test_a_terminal_gets_one_progress_bar_and_a_log_none(dump, tmp_path, way):
 def test_pieces_with_no_ghost_cells_get_one_line_about_seams(dump, tmp_path, way, lines):
     said = mdump2pvd(way, dump(CLEAN), "-o", tmp_path / "run.pvd").stderr.splitlines()
     assert sum("seams" in line and "--ghost-levels 1" in line for line in said) == lines
+
+
+def test_ranks_that_read_together_leave_the_journal_of_a_serial_run(dump, tmp_path):
+    path = dump(block_of_cubes(18))
+    journals = []
+    for way in ("serial", "3 ranks"):
+        mdump2pvd(way, path, "-o", tmp_path / way / "run.pvd")
+        records = (tmp_path / way / "vtk_data/run.journal").read_text().splitlines()[1:]
+        journals.append([json.loads(record)["sources"] for record in records])
+    assert len(journals[0]) == 3
+    assert journals[0] == journals[1]

@@ -1,5 +1,6 @@
 """The reader on several ranks, and behind a server."""
 
+import random
 import socket
 import subprocess
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ import pytest
 from support import GRAINS, ROOT
 from support.dumps import MESH, block_of_cubes, by_id, pieces_by_id, read, values
 from support.programs import PACKAGE, environment, in_paraview, mpirun
+from support.sparta import dump_text
 
 pytestmark = pytest.mark.paraview
 ON_ALL_RANKS = {**PACKAGE, "PV_PLUGIN_PATH": str(ROOT / "xml")}
@@ -121,3 +123,76 @@ def test_ranks_share_the_scan(dump, tmp_path):
     scanners = [log.read_text().split() for log in tmp_path.glob("*.log")]
     assert list(map(len, scanners)) == [1] * 6
     assert len({process for (process,) in scanners}) == 3
+
+
+BYTES_READ = """
+    def bytes_read():
+        counter = ProgrammableSource(OutputDataSetType="vtkUnstructuredGrid", Script='''
+    from vtkmodules.util.numpy_support import numpy_to_vtk
+    count = numpy_to_vtk([float(open("/proc/self/io").readline().split()[1])], True)
+    count.SetName("bytes")
+    self.GetOutput().GetFieldData().AddArray(count)
+    ''')
+        counter.UpdatePipeline()
+        grids = (servermanager.Fetch(counter, rank) for rank in range(4))
+        return numpy.array([grid.GetFieldData().GetArray("bytes").GetValue(0) for grid in grids])
+"""
+
+
+def test_each_rank_reads_its_share(dump):
+    script = """
+    import numpy
+    reader = OpenDataFile(sys.argv[1])
+    reader.UpdatePipeline(0)
+    before = bytes_read(), bytes_read()
+    reader.UpdatePipeline(1)
+    answer(max(bytes_read() - before[1]))
+    answer(cell_arrays(IntegrateVariables(reader), 1)["v"])
+    """
+    cells = [(n + 1, (n % 500 + 0.5) / 125, (n // 500 + 0.5) * 0.005) for n in range(300_000)]
+    text = dump_text(
+        "id xc yc v", [(*cell, 2) for cell in random.Random(0).sample(cells, len(cells))]
+    )
+    path = dump(text + text.replace("\n0\n", "\n1\n", 1), "flow.grid")
+    busiest, integral = on_ranks(4, BYTES_READ + script, path)
+    assert busiest < 0.35 * len(text)
+    assert integral == pytest.approx([24])
+
+
+def test_a_fault_is_reported_once_as_in_a_serial_run(dump):
+    script = """
+        reader = OpenDataFile(sys.argv[1])
+        for time in times_of(reader):
+            reader.UpdatePipeline(time)
+            answer(reader.GetDataInformation().GetNumberOfCells() > 0)
+    """
+    good = block_of_cubes(18, steps=3)
+    at = good.rindex("\n39200 ", 0, good.index("TIMESTEP\n20\n"))
+    path = dump(good[:at] + "x" + good[at:])
+    serial, parallel = [], []
+    assert on_ranks(0, script, path, messages=serial) == [True, False, True]
+    assert on_ranks(3, script, path, messages=parallel) == [True, False, True]
+    assert parallel == serial
+    assert ["is not a number" in message for message in serial] == [True]
+
+
+def test_a_fault_on_one_rank_alone_and_a_piece_asked_for_alone(dump):
+    script = '''
+        reader = OpenDataFile(sys.argv[1])
+        alone = reader.GetClientSideObject()
+        alone.UpdateTimeStep(10, 1, 8)
+        answer(alone.GetOutputDataObject(0).GetNumberOfCells())
+        ProgrammableSource(Script="""
+        import os
+        from meshdump.tables import shared
+        def fail(*arguments):
+            raise MemoryError
+        if os.environ["OMPI_COMM_WORLD_RANK"] == "2":
+            shared.parse_block = fail
+        """).UpdatePipeline()
+        reader.UpdatePipeline(0)
+        answer(reader.GetDataInformation().GetNumberOfCells())
+    '''
+    messages = []
+    assert on_ranks(3, script, dump(block_of_cubes(18)), messages=messages) == [18**3 // 8, 0]
+    assert ["does not fit in memory" in message for message in messages] == [True]

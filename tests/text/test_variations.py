@@ -81,7 +81,7 @@ def test_one_blank_deep_in_a_long_table(dump, monkeypatch, each_parser, line):
     rows = [f"{n} 1 {n} 0 0" for n in range(4000)]
     varied = [*rows[:2500], line, *rows[2500:]]
     assert read(dump(entry("NODES", 0, varied, count=4000))) == read(dump(entry("NODES", 0, rows)))
-    with pytest.raises(MeshDumpError, match="blank lines in place of rows"):
+    with pytest.raises(MeshDumpError, match="4000 of 4001 rows"):
         read(dump(entry("NODES", 0, varied)))
 
 

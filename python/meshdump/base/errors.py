@@ -28,6 +28,10 @@ class MeshDumpError(Problem):
     """Input, options or output that meshdump cannot work with."""
 
 
+class GeometryError(MeshDumpError):
+    """The rows were read, but do not make a mesh with the options that were given."""
+
+
 class MeshDumpWarning(Problem, UserWarning):
     """Something was passed over or changed, and the rest is sound."""
 

@@ -43,3 +43,25 @@ class Ranks:
 
 
 ONE_RANK = Ranks()
+
+
+class Lockstep:
+    """Exchanges among ranks that may go different ways, as after an error or a cache hit.
+
+    Each exchange names its purpose. As soon as two ranks name different ones, all stop exchanging
+    and work on alone. So no rank waits for ever, provided that each calls `leave` at the end.
+    """
+
+    def __init__(self, ranks: Ranks) -> None:
+        self.ranks = ranks
+        self.is_together = ranks.size > 1
+
+    def exchange(self, purpose: object, mine: T) -> list[T] | None:
+        """The value of every rank, or None if the ranks have parted."""
+        if self.is_together:
+            purposes, values = zip(*self.ranks.exchange((purpose, mine)))
+            self.is_together = purpose is not None and purposes.count(purpose) == len(purposes)
+        return list(values) if self.is_together else None
+
+    def leave(self) -> None:
+        self.exchange(None, None)

@@ -17,9 +17,8 @@ from .terminal import Terminal
 
 def info(arguments: Namespace, terminal: Terminal) -> int:
     options = options_from(arguments)
-    summary = summarise(
-        SnapshotReader(IndexedFiles(arguments.files, terminal.report).refresh(), options)
-    )
+    files = IndexedFiles(arguments.files, terminal.report).refresh()
+    summary = files.with_sound_index(lambda: summarise(SnapshotReader(files, options)))
     print(json.dumps(summary) if arguments.json else _as_text(summary))
     return 0
 

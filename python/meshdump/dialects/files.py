@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Callable, TypeVar
 
-from ..base.errors import MeshDumpError, MeshDumpWarning, Report, warn
-from ..base.ranks import ONE_RANK, Ranks
+from ..base.errors import GeometryError, MeshDumpError, MeshDumpWarning, Report, warn
+from ..base.ranks import ONE_RANK, Lockstep, Ranks
 from ..index.catalog import Catalog
 from ..index.entry import Entry
 from ..text.storage import Progress, no_progress
 from .interface import Dialect
 from .known import DIALECT_OF_KIND, VOCABULARY
 
+T = TypeVar("T")
 _MOST_WARNINGS = 10
 
 
@@ -34,12 +36,15 @@ def dialect_of(catalog: Catalog, report: Report) -> Dialect:
 
 
 class IndexedFiles:
-    """The index of some files, and after `refresh` the dialect that reads them."""
+    """The index of some files, and after `refresh` the dialect that reads them.
+
+    Unless it is `exact`, long tables are jumped over: read them within `with_sound_index`.
+    """
 
     dialect: Dialect
 
-    def __init__(self, patterns: Sequence[str], report: Report = warn) -> None:
-        self.catalog = Catalog(patterns, VOCABULARY)
+    def __init__(self, patterns: Sequence[str], report: Report = warn, exact: bool = False) -> None:
+        self.catalog = Catalog(patterns, VOCABULARY, exact)
         self.report = report
         self._reported: set[str] = set()
 
@@ -54,6 +59,34 @@ class IndexedFiles:
         for warning in fresh:
             self.report(warning)
         return self
+
+    def with_sound_index(self, work: Callable[[], T], ranks: Ranks = ONE_RANK) -> T:
+        """If work meets a faulty line in a file with jumps, scan it exactly and repeat the work.
+
+        The work must ask for `dialect` anew, and fail on all ranks or on none.
+        """
+        while True:
+            try:
+                return work()
+            except MeshDumpError as error:
+                is_in_rows = error.line is not None and not isinstance(error, GeometryError)
+                if not is_in_rows or not self.catalog.distrust(error.path):
+                    raise
+            self.refresh(ranks)
+
+    def together(self, work: Callable[[], T], ranks: Ranks) -> T:
+        """Run work on all ranks, which share the reading of tables. If one fails, all do."""
+        storage, results = self.catalog.storage, []
+
+        def run() -> None:
+            storage.lockstep = Lockstep(ranks)
+            try:
+                results.append(work())
+            finally:
+                storage.lockstep.leave()
+
+        ranks.run_on_all(run)
+        return results[0]
 
     def report_once(self, warning: MeshDumpWarning) -> None:
         if warning.cause not in self._reported:

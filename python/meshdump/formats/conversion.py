@@ -50,14 +50,17 @@ def convert(request: ConversionRequest, report: Report, progress: StepProgress) 
     exporter = None if _is_pvd(request) else _exporter(request)
     paths = expand(request.files)
     output = Output(request.output, [*paths, *meshio_files.companions(paths)])
-    with _as_dumps(paths, request, output) as dumps:
-        reader = _reader(dumps, request, report, ONE_RANK)
+
+    def write(reader: SnapshotReader) -> None:
         output.protect(reader.dialect.geometry_paths(request.options.of_mesh))
         if exporter is None:
             _write_pvd(reader, output, request, progress, ONE_RANK)
         else:
             with output.staged() as path:
                 exporter(Export(reader, path, progress))
+
+    with _as_dumps(paths, request, output) as dumps:
+        _convert(dumps, request, report, ONE_RANK, write)
 
 
 def convert_in_parallel(
@@ -67,16 +70,17 @@ def convert_in_parallel(
         raise MeshDumpError(
             "the output's name does not end in .pvd", "meshdump convert writes the other formats."
         )
-    reader = _reader(request.files, request, report, ranks)
-    geometry = partial(reader.dialect.geometry_paths, request.options.of_mesh)
-    inputs = reader.files.catalog.scans
-    output = ranks.run_on_first(lambda: Output(request.output, [*inputs, *geometry()]))
-    if ranks.size > 1 and not request.ghost_levels:
-        cause = (
-            "the pieces have no ghost cells, so surfaces, contours and gradients will show seams"
-        )
-        report(MeshDumpWarning(cause, "Add --ghost-levels 1 to avoid that."))
-    _write_pvd(reader, output, request, progress, ranks)
+
+    def write(reader: SnapshotReader) -> None:
+        geometry = partial(reader.dialect.geometry_paths, request.options.of_mesh)
+        inputs = reader.files.catalog.scans
+        output = ranks.run_on_first(lambda: Output(request.output, [*inputs, *geometry()]))
+        if ranks.size > 1 and not request.ghost_levels:
+            cause = "the pieces have no ghost cells, so surfaces and contours will show seams"
+            reader.files.report_once(MeshDumpWarning(cause, "Add --ghost-levels 1 to avoid that."))
+        _write_pvd(reader, output, request, progress, ranks)
+
+    _convert(request.files, request, report, ranks, write)
 
 
 def _write_pvd(
@@ -94,12 +98,22 @@ def _is_pvd(request: ConversionRequest) -> bool:
     return request.output.lower().endswith(".pvd")
 
 
-def _reader(
-    files: Sequence[str], request: ConversionRequest, report: Report, ranks: Ranks
-) -> SnapshotReader:
-    reader = SnapshotReader(IndexedFiles(files, report).refresh(ranks), request.options)
-    reader.steps.require_distinct_times()
-    return reader
+def _convert(
+    paths: Sequence[str],
+    request: ConversionRequest,
+    report: Report,
+    ranks: Ranks,
+    write: Callable[[SnapshotReader], None],
+) -> None:
+    # Resuming reads the finished steps anyway, to compare them.
+    files = IndexedFiles(paths, report, exact=request.resume).refresh(ranks)
+
+    def attempt() -> None:
+        reader = SnapshotReader(files, request.options)
+        reader.steps.require_distinct_times()
+        write(reader)
+
+    files.with_sound_index(attempt, ranks)
 
 
 def _exporter(request: ConversionRequest) -> Callable[[Export], None]:

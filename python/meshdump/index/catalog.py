@@ -4,20 +4,26 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 from ..base import limits
 from ..base.errors import MeshDumpError, MeshDumpWarning
 from ..base.ranks import ONE_RANK, Ranks
+from ..base.threads import map_in_order, threads_for
 from ..text.file_series import later_files
 from ..text.files import TextFile
 from ..text.paths import expand
 from ..text.storage import Progress, Storage, no_progress
 from .entry import Entry
+from .jumps import doubtful_jumps
 from .layout import UNKNOWN
 from .scanner import Scanner, not_a_dump
 from .sniff import first_timestep, known_binary
 from .vocabulary import Vocabulary
+
+_BYTES_AFTER_A_JUMP = 4096
+_PACKING = 8  # about how much more text than its size an archive can hold
 
 
 class Scan(NamedTuple):
@@ -31,7 +37,9 @@ class Scan(NamedTuple):
 class Catalog:
     """The files that some names and wildcards stand for, each with its entries."""
 
-    def __init__(self, patterns: Sequence[str], vocabulary: Vocabulary) -> None:
+    def __init__(self, patterns: Sequence[str], vocabulary: Vocabulary, exact: bool) -> None:
+        self._exact = exact
+        self._exact_paths: set[str] = set()
         self.vocabulary = vocabulary
         self.patterns = list(patterns)
         self.storage = Storage()
@@ -43,19 +51,40 @@ class Catalog:
         paths = ranks.run_on_first(lambda: expand(self.patterns))
         mine = paths[ranks.rank :: ranks.size]
 
+        def scan(path: str, storage: Storage) -> Scan:
+            exact = self._exact or path in self._exact_paths
+            return scan_file(path, self.vocabulary, storage, earlier.get(path), exact)
+
+        def scan_apart(path: str) -> tuple[Scan, Storage]:
+            storage = Storage()  # which only one thread can use
+            return scan(path, storage), storage
+
         def scan_mine() -> dict[str, Scan]:
             size = sum(os.path.getsize(path) for path in mine if os.path.isfile(path))
-            with self.storage.reporting(progress, size):
-                return {
-                    path: scan_file(path, self.vocabulary, self.storage, earlier.get(path))
-                    for path in mine
-                }
+            threads = threads_for(_PACKING * size // len(mine)) if len(mine) > 1 else 1
+            if threads == 1:
+                with self.storage.reporting(progress, size):
+                    return {path: scan(path, self.storage) for path in mine}
+            scans = {}
+            for path, (done, storage) in zip(mine, map_in_order(scan_apart, mine, threads)):
+                scans[path] = done
+                self.storage.take_bookmarks(storage)
+                progress(len(scans) / len(mine))
+            return scans
 
         found = {
-            path: scan for share in ranks.run_on_all(scan_mine) for path, scan in share.items()
+            path: done for share in ranks.run_on_all(scan_mine) for path, done in share.items()
         }
         self.scans = {path: found[path] for path in paths}
         return self
+
+    def distrust(self, path: str | None) -> bool:
+        """Have `refresh` scan this file exactly. False if it has been scanned so already."""
+        if path is None or path not in self.scans or not self.scans[path].scanner.is_estimate:
+            return False
+        del self.scans[path]
+        self._exact_paths.add(path)
+        return True
 
     def later_files(self) -> list[str]:
         """New files of the numbered series that were named file by file."""
@@ -73,30 +102,51 @@ class Catalog:
 
 
 def scan_file(
-    path: str, vocabulary: Vocabulary, storage: Storage, earlier: Scan | None = None
+    path: str, vocabulary: Vocabulary, storage: Storage, earlier: Scan | None, exact: bool
 ) -> Scan:
     if earlier and earlier.scanner.file.follow_growth():
         scanner = earlier.scanner
     else:
-        scanner = Scanner(TextFile(path), vocabulary)
-    try:
-        scan = _scan_to_end(scanner, storage)
-    except MeshDumpError as error:
-        refusal = None if scanner.found_header else known_binary(path, vocabulary)
-        raise MeshDumpError(*refusal, path) if refusal else error from None
-    if scanner.skipped_blank_check and any(entry.layout.fault for entry in scan.entries):
-        return _scan_to_end(Scanner(scanner.file, vocabulary, may_skip_blank_check=False), storage)
-    return scan
+        scanner = Scanner(TextFile(path), vocabulary, exact)
+    doubted: set[int] = set()
+    while True:
+        try:
+            scan = _scan_to_end(scanner, storage)
+        except MeshDumpError as error:
+            if not scanner.is_estimate:
+                refusal = None if scanner.found_header else known_binary(path, vocabulary)
+                raise MeshDumpError(*refusal, path) if refusal else error from None
+            scanner = Scanner(scanner.file, vocabulary, exact=True)
+            continue
+        is_faulty = scanner.is_estimate and any(entry.layout.fault for entry in scan.entries)
+        doubts = set(doubtful_jumps(scan.entries, scanner.jumped)) if scanner.jumped else set()
+        if not is_faulty and not doubts:
+            return scan
+        doubted |= doubts
+        scanner = Scanner(scanner.file, vocabulary, exact=is_faulty)
+        scanner.not_to_jump = set(doubted)
+
+
+def _feed_whole_lines(scanner: Scanner, storage: Storage) -> bytes:
+    """Returns the text after the last line end."""
+    file = scanner.file
+    with file.unchanged() as handle:
+        read = partial(storage.text_at, file, handle)
+        while True:
+            first_bytes = _BYTES_AFTER_A_JUMP if scanner.may_jump else None
+            for block in storage.blocks_from(file, handle, scanner.offset, None, first_bytes):
+                if not block.endswith(b"\n"):
+                    return block
+                scanner.feed(block)
+                if scanner.jump(read):
+                    break
+            else:
+                return b""
 
 
 def _scan_to_end(scanner: Scanner, storage: Storage) -> Scan:
     file, path = scanner.file, scanner.file.path
-    fragment = b""
-    for block in storage.blocks(file, scanner.offset):
-        if block.endswith(b"\n"):
-            scanner.feed(block)
-        else:
-            fragment = block
+    fragment = _feed_whole_lines(scanner, storage)
     if len(fragment) >= limits.LINE_BYTES:
         if b"\0" in fragment and not scanner.found_header:
             raise not_a_dump(file, fragment)

@@ -8,31 +8,36 @@ from itertools import islice
 
 from ..base import limits
 from ..base.errors import MeshDumpError, MeshDumpWarning
+from ..text.decoding import Coding
 from ..text.files import TextFile
 from ..text.lines import count_lines, count_lines_and_rows, numbered_rows, tidied, with_plain_blanks
 from .entry import Entry
+from .jumps import ReadAt, table_end
+from .layout import ID
 from .regular_entries import regular_entries
 from .sections import Section, cut_short, make_entry
-from .vocabulary import IGNORED_ITEMS, TIMESTEP, Vocabulary
+from .vocabulary import COUNT, IGNORED_ITEMS, TIMESTEP, Vocabulary
 
 _KEYWORD = re.compile(rb"item[ \t]*:", re.IGNORECASE)
 # A restarted run appends to whatever the killed one left, so this can stand mid-line.
 _RESTART = re.compile(rb"item: (?:timestep|time|units)\s*$", re.IGNORECASE)
 _ONLY_NUMBERS = re.compile(rb"^[ \t]*\d+(?:[ \t]+[-+.\d][-+.\deE]*)+[ \t]*$", re.MULTILINE)
 _COMMENT = re.compile(r"(?<!\S)#.*")
+_WHOLE = re.compile(rb"[0-9]{1,18}\s*")
 _LONG_TABLE_ROWS = 1000
 
 
 class Scanner:
     """Can stop after any whole line and go on later, which is how a reload reads only the rest."""
 
-    def __init__(
-        self, file: TextFile, vocabulary: Vocabulary, may_skip_blank_check: bool = True
-    ) -> None:
+    def __init__(self, file: TextFile, vocabulary: Vocabulary, exact: bool) -> None:
         self.file = file
         self.vocabulary = vocabulary
-        self._may_skip_blank_check = may_skip_blank_check
+        self._may_skip_blank_check = not exact
         self.skipped_blank_check = False
+        self.may_jump = not exact and file.coding == Coding()
+        self.jumped: set[int] = set()  # the starts of tables that were not read
+        self.not_to_jump: set[int] = set()
         self.offset = 0
         self.line = 1
         self.entries: list[Entry] = []
@@ -82,6 +87,38 @@ class Scanner:
             at = searched
         self._take_lines(block, at, len(block), None if at else (lines, rows))
         self.offset += len(block)
+
+    @property
+    def is_estimate(self) -> bool:
+        """Whether some counts were taken on trust."""
+        return self.skipped_blank_check or bool(self.jumped)
+
+    def jump(self, read: ReadAt) -> bool:
+        """Go on after the open table, if its end can be found without reading it."""
+        if not self.may_jump or not self._in_table() or self._ignored:
+            return False
+        table = self._sections[-1]
+        if table.start in self.not_to_jump or table.has_blanks or not table.head_rows:
+            return False
+        self.not_to_jump.add(table.start)
+        counts = [s.head_rows for s in self._sections if s.item.startswith(COUNT)]
+        if len(counts) != 1 or len(counts[0]) != 1 or not _WHOLE.fullmatch(counts[0][0][1]):
+            return False
+        count, first_row = int(counts[0][0][1]), table.head_rows[0][1]
+        words = first_row.split()
+        layout = self.vocabulary.tables[table.item].layout_of(table.item, table.words, len(words))
+        place = layout.form.roles.find(ID)
+        has_id = 0 <= place < len(words) and _WHOLE.fullmatch(words[place])
+        last_id = (int(words[place]) + count - 1, place) if has_id else None
+        row_bytes = (table.stop - table.start) // table.rows
+        stop = table_end(read, self.offset, count - table.rows, row_bytes, len(words), last_id)
+        if stop is None:
+            return False
+        self.jumped.add(table.start)
+        self.line += count - table.rows
+        table.rows = count
+        self.offset = table.stop = stop
+        return True
 
     def finished(self, fragment: bytes) -> Scanner:
         """The state if the file ends here, after text with no line end. This one is unchanged."""

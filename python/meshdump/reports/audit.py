@@ -18,7 +18,8 @@ from ..mesh.quality import bad_cells
 from ..selection.options import Options
 from ..selection.snapshots import SnapshotReader
 from ..tables import word_parser
-from ..tables.reading import check_size, ids_and_lines, numbered_blocks, read_sorted, stream
+from ..tables.blocks import numbered_blocks
+from ..tables.reading import check_size, ids_and_lines, read_sorted, stream
 from ..text.paths import expand
 
 _MOST_AN_ENTRY = 100
@@ -32,7 +33,7 @@ class Audit:
         self.steps = 0
         self._options = options
         self._warnings: list[MeshDumpWarning] = []
-        self._files = IndexedFiles(patterns, self._note)
+        self._files = IndexedFiles(patterns, self._note, exact=True)
         self._storage = self._files.catalog.storage
 
     def problems(self) -> Iterator[Problem]:
@@ -85,7 +86,7 @@ class Audit:
             return
         for path in paths:
             try:
-                catalog.scans[path] = scan_file(path, catalog.vocabulary, self._storage)
+                catalog.scans[path] = scan_file(path, catalog.vocabulary, self._storage, None, True)
             except MeshDumpError as error:
                 yield error
 

@@ -44,6 +44,10 @@ class StepSelection:
                 "Use smaller timesteps or step size, or select steps that lie further apart.",
             )
 
+    def index_at_timestep(self, timestep: float) -> int:
+        self.require_steps()
+        return max(bisect_right(self.timesteps, timestep) - 1, 0)
+
     def index_at_time(self, time: float) -> int:
         self.require_steps()
         after = bisect_right(self.times, time)

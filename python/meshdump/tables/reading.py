@@ -1,9 +1,10 @@
-"""Stream an entry's rows through the fastest parser that can read them."""
+"""Read the rows of a table: chunk by chunk, or whole and sorted by id."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Callable, NamedTuple, TypeVar
+from itertools import chain
+from typing import Callable, TypeVar
 
 import numpy as np
 
@@ -12,68 +13,25 @@ from ..base.errors import MeshDumpError
 from ..base.threads import map_in_order, threads_for
 from ..index.entry import Entry, Parts, row_count
 from ..index.layout import ID, Form
-from ..text.lines import count_lines, count_lines_and_rows, numbered_rows
 from ..text.storage import Storage
 from . import cpp_parser, numpy_parser, word_parser
+from .blocks import Block, Chunk, miscounted, numbered_blocks, parse_block
 from .rows import Rows
+from .shared import SharedTable
 
 T = TypeVar("T")
 
 
-class Block(NamedTuple):
-    """Whole lines of one entry, not yet parsed."""
-
-    entry: Entry
-    text: bytes
-    line: int  # the number of its first line
-    start: int  # the position of its first row in the table
-    rows: int
-
-
-class Chunk(NamedTuple):
-    """Parsed rows that still know where they stood."""
-
-    rows: Rows
-    block: Block
-
-    def lines(self) -> list[int]:
-        return [line for line, _ in numbered_rows(self.block.text, self.block.line)]
-
-    def error(self, row: int, cause: str, remedy: str) -> MeshDumpError:
-        return self.block.entry.error(cause, remedy, self.lines()[row])
-
-
-def numbered_blocks(storage: Storage, entry: Entry) -> Iterator[Block]:
-    line, start = entry.line + 1, 0
-    for text in storage.blocks(entry.file, entry.start, entry.stop):
-        if not text.endswith(b"\n"):
-            text += b"\n"
-        if entry.layout.form.commas and b"," in text:
-            text = text.replace(b", ", b"  ")
-        if entry.has_blanks:
-            lines, rows = count_lines_and_rows(text, 0, len(text))
-        else:
-            lines = rows = count_lines(text, 0, len(text))
-        if start + rows > entry.rows:
-            raise _changed(entry)
-        yield Block(entry, text, line, start, rows)
-        line, start = line + lines, start + rows
-    if start < entry.rows:
-        raise _changed(entry)
-
-
-def _changed(entry: Entry) -> MeshDumpError:
-    return entry.error(
-        "the entry changed after the file was opened, or has blank lines in place of rows",
-        "Reload the file; if this stays, correct the count.",
-    )
-
-
-def _blocks_of(storage: Storage, parts: Parts) -> Iterator[Block]:
+def _blocks_of(
+    storage: Storage, parts: Parts, shared: SharedTable | None = None
+) -> Iterator[Block]:
+    """All blocks, or those that the ranks have not read together."""
     before = 0
-    for entry in parts:
-        for block in numbered_blocks(storage, entry):
-            yield block._replace(start=before + block.start)
+    for part, entry in enumerate(parts):
+        done = (shared.bytes_done[part], shared.rows_done[part]) if shared else (0, 0)
+        if not done[0] or entry.start + done[0] < entry.stop:
+            for block in numbered_blocks(storage, entry, *done):
+                yield block._replace(start=before + block.start)
         before += entry.rows
 
 
@@ -89,31 +47,25 @@ def check_size(storage: Storage, parts: Parts) -> None:
                     raise fault
 
 
-def parse_block(text: bytes, form: Form, count: int, path: str, line: int) -> Rows:
-    """With the fastest parser that can read it."""
-    rows = (
-        cpp_parser.parse(text, form, count)
-        if cpp_parser.available()
-        else numpy_parser.parse(text, form)
-    )
-    return word_parser.parse(text, form, path, line) if rows is None else rows
-
-
 def stream(
     storage: Storage, parts: Parts, work: Callable[[Chunk], T], form: Form | None = None
 ) -> Iterator[T]:
     """Yield work(chunk) in the order of the files. The work may run on several threads."""
     wanted = form or parts[0].layout.form
 
-    def parse(block: Block) -> T:
+    def parse(block: Block | Chunk) -> T:
+        if isinstance(block, Chunk):
+            return work(block)
         rows = parse_block(block.text, wanted, block.rows, block.entry.file.path, block.line)
         if len(rows.ids) != block.rows:
-            raise _changed(block.entry)
+            raise miscounted(block.entry)
         return work(Chunk(rows, block))
 
     threaded = cpp_parser.available() or numpy_parser.runs_on_threads(wanted)
     threads = threads_for(sum(entry.stop - entry.start for entry in parts)) if threaded else 1
-    return map_in_order(parse, _blocks_of(storage, parts), threads)
+    shared = SharedTable(storage, parts, wanted)
+    blocks: Iterator[Block | Chunk] = chain(shared.chunks(), _blocks_of(storage, parts, shared))
+    return map_in_order(parse, blocks, threads)
 
 
 def read_sorted(
@@ -163,7 +115,7 @@ def ids_and_lines(storage: Storage, entry: Entry) -> tuple[Array, Array]:
     """Slow, and only for messages: each row's id and line number, in the order of the file."""
 
     def numbered(chunk: Chunk) -> Array:
-        return np.array([chunk.rows.ids, chunk.lines()], np.int64)
+        return np.array([chunk.rows.ids, chunk.block.lines()], np.int64)
 
     chunks = stream(storage, (entry,), numbered, entry.layout.form.only(ID))
     ids, lines = np.concatenate(list(chunks), axis=1)
@@ -173,8 +125,7 @@ def ids_and_lines(storage: Storage, entry: Entry) -> tuple[Array, Array]:
 def row_error(storage: Storage, parts: Parts, row: int, cause: str, remedy: str) -> MeshDumpError:
     """Slow, and only for messages: an error at a row, counted from 0 in the order of the files."""
     block = next(b for b in _blocks_of(storage, parts) if row < b.start + b.rows)
-    lines = [line for line, _ in numbered_rows(block.text, block.line)]
-    return block.entry.error(cause, remedy, lines[row - block.start])
+    return block.entry.error(cause, remedy, block.lines()[row - block.start])
 
 
 def repeated_id(storage: Storage, entry: Entry) -> MeshDumpError:

@@ -6,6 +6,7 @@ import codecs
 import copy
 import importlib
 import zlib
+from functools import cache
 from typing import Any, BinaryIO, NamedTuple
 
 from ..base import limits
@@ -45,6 +46,15 @@ def detect(handle: BinaryIO, path: str, size: int) -> Coding:
         if len(head) == 16 and all(low) and not any(high):
             return Coding(compression, encoding)
     return Coding(compression)
+
+
+@cache
+def _inflater() -> Any:
+    """zlib-ng is about twice as fast, and its state can be copied for a bookmark too."""
+    try:
+        return importlib.import_module("zlib_ng.zlib_ng")
+    except ImportError:
+        return zlib
 
 
 class Cursor:
@@ -132,7 +142,7 @@ class Cursor:
 
     def _new_member(self) -> Any:
         if self._compression == "gzip":
-            return zlib.decompressobj(zlib.MAX_WBITS | 16)
+            return _inflater().decompressobj(zlib.MAX_WBITS | 16)
         try:  # some Pythons that come with ParaView lack these modules
             if self._compression == "bzip2":
                 return importlib.import_module("bz2").BZ2Decompressor()

@@ -8,6 +8,7 @@ from typing import BinaryIO, Callable
 
 from ..base import limits
 from ..base.arrays import keep_freed_blocks
+from ..base.ranks import ONE_RANK, Lockstep
 from .decoding import Coding, Cursor
 from .files import TextFile
 from .lines import with_unix_line_ends
@@ -34,26 +35,58 @@ class Storage:
         self._bookmarks: dict[Hashable, list[Cursor]] = {}
         self._spacing = _BOOKMARK_SPACING
         keep_freed_blocks()
+        self.lockstep = Lockstep(ONE_RANK)  # the ranks that read tables together just now
+        # By entry, the CRC-32 of rows that the ranks have read together; None if nobody asks.
+        self.checksums: dict[Hashable, int] | None = None
         self._on_block: Callable[[int], None] | None = None
 
     def blocks(self, file: TextFile, start: int = 0, stop: int | None = None) -> Iterator[bytes]:
         """Yield blocks of whole lines. Text with no line end comes last, as a block of its own."""
         with file.unchanged() as handle:
-            while stop is None or start < stop:
-                size = BLOCK_BYTES if stop is None else min(BLOCK_BYTES, stop - start)
-                block = self._read(file, handle, start, size)
-                if len(block) == BLOCK_BYTES and block.endswith(b"\r"):
-                    block = block[:-1] + b" "  # its LF may follow, so leave it to the next block
-                block = with_unix_line_ends(block)
-                whole = block.rfind(b"\n") + 1
-                if not whole:
-                    if block:
-                        yield block
-                    return
+            yield from self.blocks_from(file, handle, start, stop)
+
+    def blocks_from(
+        self,
+        file: TextFile,
+        handle: BinaryIO,
+        start: int,
+        stop: int | None,
+        first_bytes: int | None = None,
+    ) -> Iterator[bytes]:
+        """The same from an open file. For callers that may stop, blocks grow from `first_bytes`."""
+        most = min(first_bytes or BLOCK_BYTES, BLOCK_BYTES)
+        while stop is None or start < stop:
+            size = most if stop is None else min(most, stop - start)
+            block = self._read(file, handle, start, size)
+            is_full = len(block) == most
+            if is_full and block.endswith(b"\r"):
+                block = block[:-1] + b" "  # its LF may follow, so leave it to the next block
+            block = with_unix_line_ends(block)
+            whole = block.rfind(b"\n") + 1
+            if not whole and not (is_full and most < BLOCK_BYTES):
+                if block:
+                    yield block
+                return
+            most = min(2 * most, BLOCK_BYTES)
+            if whole:
                 yield block[:whole]
                 start += whole
-                if self._on_block:
-                    self._on_block(whole)
+                self.count_as_read(whole)
+
+    def text_at(self, file: TextFile, handle: BinaryIO, offset: int, size: int) -> bytes:
+        """Some bytes of a plain file, wherever its lines end; fewer only at its end."""
+        size = max(0, min(size, file.stamp.size - offset))
+        handle.seek(offset)
+        text = handle.read(size + 1)  # one more, which tells a CR LF from a CR
+        return with_unix_line_ends(text)[:size] if b"\r" in text else text[:size]
+
+    def count_as_read(self, size: int) -> None:
+        if self._on_block:
+            self._on_block(size)
+
+    def take_bookmarks(self, other: Storage) -> None:
+        self._bookmarks.update(other._bookmarks)
+        self._thin_out_bookmarks()
 
     def head(self, file: TextFile, size: int) -> bytes:
         """The first bytes, with their line ends as they are."""
@@ -114,7 +147,10 @@ class Storage:
         ):
             return
         self._bookmarks[file.identity] = [*marks, cursor.bookmark()]
-        if sum(map(len, self._bookmarks.values())) > _MOST_BOOKMARKS:
+        self._thin_out_bookmarks()
+
+    def _thin_out_bookmarks(self) -> None:
+        while sum(map(len, self._bookmarks.values())) > _MOST_BOOKMARKS:
             self._spacing *= 2
             self._bookmarks = {key: kept[1::2] for key, kept in self._bookmarks.items()}
 

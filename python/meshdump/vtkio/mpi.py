@@ -46,6 +46,11 @@ def all_ranks() -> Ranks:
     )
 
 
+def cooperating_ranks() -> Ranks:
+    """The ranks whose readers ParaView calls together."""
+    return ONE_RANK if is_symmetric() else all_ranks()
+
+
 def is_symmetric() -> bool:
     """Whether every rank runs the user's script, and so may be doing something of its own."""
     try:

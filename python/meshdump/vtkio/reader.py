@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import textwrap
+import math
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from vtkmodules.util.vtkAlgorithm import VTKPythonAlgorithmBase
-from vtkmodules.vtkCommonCore import vtkOutputWindow, vtkStringArray
+from vtkmodules.vtkCommonCore import vtkStringArray
 from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkUnstructuredGrid
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
-from ..base.errors import MeshDumpError, MeshDumpWarning, RepairNote
+from ..base.errors import MeshDumpError, MeshDumpWarning
 from ..base.ranks import ONE_RANK
 from ..dialects.files import IndexedFiles
 from ..dialects.known import is_dump, is_empty_dump
@@ -23,10 +24,9 @@ from ..selection.snapshots import SnapshotReader
 from ..selection.steps import StepSelection
 from .checkboxes import Checkboxes
 from .grid import GridBuilder
-from .mpi import all_ranks, is_symmetric
+from .mpi import all_ranks, cooperating_ranks
+from .open_files import Messages, OpenFiles
 from .proxies import watch_readers
-
-_PANEL_LETTERS = 30
 
 
 class MeshDumpReader(VTKPythonAlgorithmBase):
@@ -34,36 +34,27 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
 
     def __init__(self) -> None:
         super().__init__(nInputPorts=0, nOutputPorts=1, outputType="vtkUnstructuredGrid")
-        self._files: list[str] = []
+        self._messages = Messages()
+        self._files = OpenFiles(self._messages)
         self._node_names: list[tuple[str, str]] = []
         self._element_names: list[tuple[str, str]] = []
         self._settings: dict[str, Any] = {}
         self._point_arrays = Checkboxes()
         self._cell_arrays = Checkboxes()
-        self._indexed: IndexedFiles | None = None
-        self._needs_refresh = True
-        self._index_error: MeshDumpError | None = None
-        self._shown_error = ""
+        self._dialect_name = "none"
         self._reader: SnapshotReader | None = None
         self._builder = GridBuilder()
-        self._found_files: list[str] = []
-        self._looks_for_files = False
-        self._overview: list[str] = []
-        self._notes: list[str] = []
-        self._advice = self._step_error = ""
-        self._dialect_name = "none"
         watch_readers()
 
     def CanReadFile(self, path: str | None) -> int:
         return int(bool(path) and (is_dump(str(path)) or is_empty_dump(str(path))))
 
     def AddFileName(self, path: str | None) -> None:
-        self._files += [path] if path else []
+        self._files.names += [path] if path else []
         self.Modified()
 
     def ClearFileNames(self) -> None:
-        self._files = []
-        self._found_files = []
+        self._files.names, self._files.found = [], []
         self.Modified()
 
     def AddNodeValueName(self, columns: str | None, name: str | None) -> None:
@@ -131,26 +122,20 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         self._set(geometry_files=())
 
     def Reload(self) -> None:
-        self._needs_refresh = True
-        self._shown_error = ""
-        self.Modified()
+        self._reload(look_for_files=False)
 
     def Refresh(self) -> None:
-        self._looks_for_files = True
-        self.Reload()
+        self._reload(look_for_files=True)
 
     def GetFoundFiles(self) -> Any:
         paths: Any = vtkStringArray()
-        for path in self._found_files:
+        for path in self._files.found:
             paths.InsertNextValue(path.encode(errors="surrogateescape"))
         self._last_answer = paths  # ParaView takes no reference to it
         return paths
 
     def GetSummary(self) -> str:
-        error = self._shown_error or self._step_error
-        remarks = [f"Error: {error}" if error else self._advice, *self._notes]
-        wrapped = [line for remark in remarks for line in textwrap.wrap(remark, _PANEL_LETTERS)]
-        return "\n".join(wrapped + self._overview)
+        return self._messages.summary()
 
     def GetDialect(self) -> str:
         return self._dialect_name.split()[-1]
@@ -166,60 +151,78 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         information.Set(self.CAN_HANDLE_PIECE_REQUEST(), 1)
         information.Remove(Pipeline.TIME_STEPS())
         information.Remove(Pipeline.TIME_RANGE())
-        self._reader = None
-        self._overview = []
-        self._advice = self._step_error = ""
-        if not self._files:
-            return 1
+        messages = self._messages
+        shown_error, messages.error, messages.advice, messages.overview = messages.error, "", "", []
+        self._reader = files = None
         try:
-            files = self._indexed_files()
-            self._dialect_name = files.dialect.name
-            # First, so that a mistyped name or element filter does not reset the user's time.
-            _announce_times(
-                information, StepSelection(files.dialect.timesteps, Options(**self._settings))
-            )
-            self._reader = self._select(files)
-            self._advice = self._reader.advice
-            self._shown_error = ""
+            if self._files.names:
+                files = self._files.indexed(self.UpdateProgress)
+                self._dialect_name = files.dialect.name
+                # First, so that a mistyped name or element filter does not reset the user's time.
+                options = Options(**self._settings)
+                _announce_times(information, StepSelection(files.dialect.timesteps, options))
+                self._reader = self._select(files)
+                messages.advice = self._reader.advice
         except MeshDumpError as error:
-            if all_ranks().rank == 0 and str(error) != self._shown_error:
-                _show_error(error)
-            self._shown_error = str(error)
-        if self._indexed and not self._index_error and all_ranks().rank == 0:
+            messages.fail(error, all_ranks().rank == 0 and str(error) != shown_error)
+        if files:
             with suppress(MeshDumpError):  # the step that has the fault reports it
-                self._overview = overview(self._reader or SnapshotReader(self._indexed, Options()))
+                messages.overview = files.together(
+                    partial(self._overview, files), cooperating_ranks()
+                )
         return 1
 
     def RequestData(self, request: Any, inputs: Any, outputs: Any) -> int:
         """A failure gives an empty grid. Returning 0 would bury the message under VTK's own."""
         information = outputs.GetInformationObject(0)
         grid = vtkUnstructuredGrid.GetData(outputs)
-        reader = self._reader
-        if reader is None:
+        piece = _requested_piece(information)
+        if self._reader is None or piece.number >= piece.of:
             return 1
         timed = information.Has(Pipeline.UPDATE_TIME_STEP())
-        index = (
-            reader.steps.index_at_time(information.Get(Pipeline.UPDATE_TIME_STEP())) if timed else 0
-        )
-        piece = _requested_piece(information)
-        if piece.number >= piece.of:
-            return 1
+        time = information.Get(Pipeline.UPDATE_TIME_STEP()) if timed else -math.inf
+        ranks, files, before = cooperating_ranks(), self._reader.files, self._reader
+        if (piece.number, piece.of) != (ranks.rank, ranks.size):  # a piece that is asked for alone
+            ranks = ONE_RANK
         if self._builder.was_changed():
             self._builder.forget()
-            reader.dialect.cache.clear()
-        size = sum(e.stop - e.start for e in reader.entries(reader.steps.timesteps[index]))
-        self._step_error = ""
+            files.dialect.cache.clear()
+        self._messages.error = ""
         try:
-            with reader.files.catalog.storage.reporting(self.UpdateProgress, size):
-                self._builder.fill(
-                    grid, reader.snapshot(index, piece, with_global_ids=True), reader.roles()
-                )
+            fill = partial(self._fill, grid, files, time, piece)
+            files.with_sound_index(partial(files.together, fill, ranks), ranks)
         except MeshDumpError as error:
-            self._step_error = str(error)
-            if piece.number == 0 or error.line is None:  # every rank meets a faulty line
-                _show_error(error)
-        grid.GetInformation().Set(vtkDataObject.DATA_TIME_STEP(), reader.steps.times[index])
+            grid.Initialize()
+            self._messages.fail(error, ranks.rank == 0 and (piece.number == 0 or not error.line))
+        steps = self._reader.steps
+        if steps.times != before.steps.times:
+            cause = "an exact scan has changed the list of steps"
+            self._messages.warn(MeshDumpWarning(cause, "Press Refresh to see the new list."))
+        if steps.times:
+            shown = steps.times[steps.index_at_time(time)]
+            grid.GetInformation().Set(vtkDataObject.DATA_TIME_STEP(), shown)
         return 1
+
+    def _fill(self, grid: Any, files: IndexedFiles, time: float, piece: Piece) -> None:
+        if self._reader is None or self._reader.dialect is not files.dialect:
+            self._reader = self._select(files)
+        reader = self._reader
+        index = reader.steps.index_at_time(time)
+        size = sum(
+            entry.stop - entry.start for entry in reader.entries(reader.steps.timesteps[index])
+        )
+        with files.catalog.storage.reporting(self.UpdateProgress, size):
+            snapshot = reader.snapshot(index, piece, with_global_ids=True)
+        self._builder.fill(grid, snapshot, reader.roles())
+
+    def _overview(self, files: IndexedFiles) -> list[str]:
+        return overview(self._reader or SnapshotReader(files, Options()))
+
+    def _reload(self, look_for_files: bool) -> None:
+        self._files.reload(look_for_files)
+        self._messages.error = ""
+        self._builder.forget()
+        self.Modified()
 
     def _set(self, **settings: Any) -> None:
         self._settings.update(settings)
@@ -230,33 +233,6 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
     ) -> None:
         names.append((columns or "", (name or "").strip()))
         self.Modified()
-
-    def _indexed_files(self) -> IndexedFiles:
-        # Only properties decide whether to scan, so all ranks of a server join in together.
-        ranks = ONE_RANK if is_symmetric() else all_ranks()
-        if (
-            self._indexed is None
-            or self._indexed.catalog.patterns != self._files + self._found_files
-        ):
-            self._indexed = IndexedFiles(self._files, self._show_warning)
-            self._notes = []
-            self._needs_refresh = True
-        catalog = self._indexed.catalog
-        if self._looks_for_files:
-            self._looks_for_files = False
-            self._found_files += ranks.run_on_first(catalog.later_files)
-            catalog.patterns = self._files + self._found_files
-        if self._needs_refresh:
-            self._needs_refresh = False
-            self._index_error = None
-            self._builder.forget()
-            try:
-                self._indexed.refresh(ranks, self.UpdateProgress)
-            except MeshDumpError as error:
-                self._index_error = error
-        if self._index_error:
-            raise self._index_error
-        return self._indexed
 
     def _select(self, files: IndexedFiles) -> SnapshotReader:
         options = Options(
@@ -269,16 +245,6 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         ):
             arrays.shown = boxes.choose(arrays.columns.components)
         return reader
-
-    def _show_warning(self, warning: MeshDumpWarning) -> None:
-        if isinstance(warning, RepairNote):
-            self._notes.append(f"Note: {warning.cause}.")
-        elif all_ranks().rank == 0:
-            vtkOutputWindow.GetInstance().DisplayWarningText(f"Mesh Dump Reader: {warning}\n")
-
-
-def _show_error(error: MeshDumpError) -> None:
-    vtkOutputWindow.GetInstance().DisplayErrorText(f"Mesh Dump Reader: {error}\n")
 
 
 def _announce_times(information: Any, steps: StepSelection) -> None:

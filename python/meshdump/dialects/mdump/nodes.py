@@ -9,8 +9,9 @@ import numpy as np
 from ...base.arrays import Array, bounds_of, box_around, frozen
 from ...index.entry import Parts
 from ...mesh.ids import IdIndex
+from ...tables.blocks import Chunk
 from ...tables.box import read_box
-from ...tables.reading import Chunk, read_some, read_sorted
+from ...tables.reading import read_some, read_sorted
 from ...tables.rows import Rows
 from ...text.storage import Storage
 

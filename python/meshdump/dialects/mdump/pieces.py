@@ -13,7 +13,8 @@ from ...index.entry import Parts, row_count
 from ...index.layout import ID, TYPE, Form
 from ...mesh.ids import IdIndex
 from ...mesh.piece import NodeOwners, Piece
-from ...tables.reading import Chunk, read_ids, read_some, read_sorted
+from ...tables.blocks import Chunk
+from ...tables.reading import read_ids, read_some, read_sorted
 from ...tables.rows import Rows
 from ...text.storage import Storage
 from .topology import Topology, ValueOwners, cells_of, element_owners, with_node_positions
@@ -54,11 +55,11 @@ def read_piece(
     tables = _read_cells(storage, shapes, nodes, note_use_and_keep_own)
     kept = _corners_of(tables, nodes) | unused
     owned = kept & ~node_owners.foreign
-    for _ in range(piece.ghost_levels):
+    for level in range(piece.ghost_levels):
         del tables
         tables = _read_cells(storage, shapes, nodes, _touches(kept))
         before, kept = kept, kept | _corners_of(tables, nodes)
-        if (kept == before).all():
+        if level and (kept == before).all():  # rare, since it parts the ranks
             break
 
     positions = np.flatnonzero(kept)

@@ -16,7 +16,8 @@ from ...mesh.cells import CellBlock, with_rows
 from ...mesh.global_ids import global_ids
 from ...mesh.ids import IdIndex
 from ...mesh.piece import Piece
-from ...tables.reading import Chunk, read_sorted
+from ...tables.blocks import Chunk
+from ...tables.reading import read_sorted
 from ...tables.rows import Rows
 from ...text.storage import Storage
 

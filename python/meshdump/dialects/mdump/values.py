@@ -6,7 +6,8 @@ import numpy as np
 
 from ...base.arrays import Array, frozen
 from ...index.entry import Parts
-from ...tables.reading import Chunk, check_size, repeated_id, stream
+from ...tables.blocks import Chunk
+from ...tables.reading import check_size, repeated_id, stream
 from ...text.storage import Storage
 from .headers import NODE_VALUES
 from .topology import ValueOwners

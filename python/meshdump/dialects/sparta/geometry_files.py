@@ -14,7 +14,7 @@ from ...base import limits
 from ...base.arrays import Array
 from ...base.errors import MeshDumpError, quoted
 from ...index.layout import DATA, ID, Form
-from ...tables.reading import parse_block
+from ...tables.blocks import parse_block
 from ...tables.rows import Rows
 from ...text.files import TextFile
 from ...text.lines import count_lines_and_rows, numbered_rows, tidied

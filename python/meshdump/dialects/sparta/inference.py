@@ -13,11 +13,13 @@ from ...base import limits
 from ...base.arrays import Array
 from .levels import Level, bits_of, child_indices
 
-_SAMPLE_ROWS = 48
+_SAMPLE_ROWS = 96
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 _TESTS_AT_ONCE = 4096
 _ROWS_AT_ONCE = 1 << 15
-# One unit of work is a search along one axis, or a check of _ROWS_AT_ONCE rows.
-_MOST_WORK = 8000
+# A unit of work is one pass over up to _ROWS_AT_ONCE numbers.
+_WORK_FOR_THE_SEARCH = 4000
+_CHECKS_OF_ALL_ROWS = 40
 
 
 class Coordinate(NamedTuple):
@@ -48,28 +50,31 @@ def fitting_levels(
         )
         for c in coordinates
     ]
-    return list(islice(_Search(bits).below(ids, relative, 0), 2)) if ids[0] > 0 else []
+    return list(islice(_Search(bits, len(ids)).below(ids, relative, 0), 2)) if ids[0] > 0 else []
 
 
 class _Search:
     """Goes down level by level. Coordinates are relative to each row's parent, from 0 to 1."""
 
-    def __init__(self, bits: Sequence[int]) -> None:
+    def __init__(self, bits: Sequence[int], rows: int) -> None:
         self._bits = bits
-        self._work = 0
+        self._work_left = _WORK_FOR_THE_SEARCH + _CHECKS_OF_ALL_ROWS * rows // _ROWS_AT_ONCE
 
     def below(
         self, ids: Array, coordinates: list[Coordinate], depth: int
     ) -> Iterator[tuple[Level, ...]]:
         """`ids` are without the bits of the levels above."""
-        sample = np.unique(np.linspace(0, len(ids) - 1, _SAMPLE_ROWS).astype(np.int64))[::-1]
-        sample = np.union1d(sample, np.random.default_rng(0).integers(len(ids), size=_SAMPLE_ROWS))
-        sampled = [c._replace(values=c.values[sample[::-1]]) for c in coordinates]
+        # Steps of the golden ratio fall in with no period of the grid. The last row comes first.
+        places = 1 - np.arange(_SAMPLE_ROWS) * _GOLDEN_RATIO % 1
+        sample = (places * (len(ids) - 1)).astype(np.int64)
+        if len(ids) <= _SAMPLE_ROWS:
+            sample = np.arange(len(ids))[::-1]
+        sampled = [c._replace(values=c.values[sample]) for c in coordinates]
         all_bits = int(ids[-1]).bit_length()
         for bits in self._bits[depth : depth + 1] or range(all_bits, 0, -1):
             # The bits of the last level may be more than its ids show, as in a grid group.
             are_counted = not self._bits and bits < all_bits
-            for level in self._candidates(ids[sample[::-1]], sampled, bits, are_counted, depth):
+            for level in self._candidates(ids[sample], sampled, bits, are_counted, depth):
                 if not self._fits_all(ids, coordinates, bits, level):
                     continue
                 if bits >= all_bits:
@@ -87,9 +92,9 @@ class _Search:
                 for deeper in self.below(ids[start:] >> bits, within, depth + 1):
                     yield (level, *deeper)
 
-    def _spend(self) -> None:
-        self._work += 1
-        if self._work > _MOST_WORK:
+    def _spend(self, numbers: int = 0) -> None:
+        self._work_left -= 1 + 4 * numbers // _ROWS_AT_ONCE
+        if self._work_left < 0:
             raise Undecided
 
     def _candidates(
@@ -100,10 +105,10 @@ class _Search:
         most = limits.INFERRED_CELLS_AN_AXIS[depth > 0]
 
         def along(axis: int, cells_before: int) -> list[int]:
-            self._spend()
             on_axis = [c for c in coordinates if c.axis == axis]
             highest = min(most, ((1 << bits) - 1) // cells_before) if are_counted else most
             counts = np.arange(1, (highest if on_axis else 1) + 1)
+            self._spend(len(counts))
             rest, row = numbers // cells_before, 0
             if all(c.axis <= axis for c in coordinates):  # no later axis takes what is left
                 counts = counts[counts > rest.max()]

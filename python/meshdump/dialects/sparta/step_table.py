@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Array, frozen, identical
-from ...base.errors import MeshDumpError, quoted
+from ...base.errors import GeometryError, MeshDumpError, quoted
 from ...base.threads import map_in_order, threads_for
 from ...index.entry import Parts, row_count
 from ...index.layout import DATA, ID, TYPE
 from ...mesh.global_ids import copy_numbers_of
+from ...tables.blocks import Chunk, numbered_blocks
 from ...tables.box import read_box
-from ...tables.reading import Chunk, check_size, numbered_blocks, row_error, stream
+from ...tables.reading import check_size, row_error, stream
 from ...tables.rows import rising_order
 from ...text.lines import numbered_rows
 from ...text.storage import Storage
@@ -84,10 +85,11 @@ class StepTable:
 
     def error(self, cause: str, remedy: str, row: int | None = None) -> MeshDumpError:
         """At the header, or at a row in sorted order."""
-        if row is None:
-            return self.parts[0].error(cause, remedy)
-        row = row if self._order is None else self._order[row]
-        return row_error(self._storage, self.parts, int(row), cause, remedy)
+        found = self.parts[0].error(cause, remedy)
+        if row is not None:
+            row = row if self._order is None else self._order[row]
+            found = row_error(self._storage, self.parts, int(row), cause, remedy)
+        return GeometryError(*found.args)
 
     def check_coordinates(self) -> None:
         box = self.cells.box

@@ -7,10 +7,10 @@ import zlib
 from collections.abc import Iterable
 from dataclasses import asdict
 from functools import reduce
-from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ...base.checksums import joined_crc
 from ...base.errors import MeshDumpError
 from ...index.entry import Entry
 from ...selection.snapshots import SnapshotReader
@@ -125,6 +125,10 @@ class StepChecksums:
     def _checksum(self, entry: Entry) -> int:
         if entry not in self._checksums:
             header = repr([entry.layout.labels, [row for _, row in entry.box]]).encode()
-            rows = self._reader.dialect.storage.blocks(entry.file, entry.start, entry.stop)
-            self._checksums[entry] = _checksum_of(chain([header], rows))
+            storage = self._reader.dialect.storage
+            of_rows = (storage.checksums or {}).get(entry)
+            if of_rows is None:
+                of_rows = _checksum_of(storage.blocks(entry.file, entry.start, entry.stop))
+            size = entry.stop - entry.start
+            self._checksums[entry] = joined_crc(zlib.crc32(header), of_rows, size)
         return self._checksums[entry]

@@ -36,6 +36,7 @@ def write(
         raise MeshDumpError("XML cannot hold the output's name", error.remedy) from None
     options = ranks.run_on_first(partial(recorded_options, reader, compression, ghost_levels))
     collection = Collection(output, reader, options)
+    reader.dialect.storage.checksums = {}  # so that rank 0 need not read a step for the journal
     roles = reader.roles()
     writer = PieceWriter(compression, roles)
     piece = Piece(ranks.rank, ranks.size, ghost_levels if ranks.size > 1 else 0)
@@ -68,7 +69,7 @@ def write(
     try:
         for done, index in enumerate(left, count - len(left)):
             progress(done, count)
-            ranks.run_on_all(partial(write_piece, index))
+            reader.files.together(partial(write_piece, index), ranks)
             ranks.run_on_first(partial(complete_step, index))
     except BaseException:
         if ranks.rank == 0:

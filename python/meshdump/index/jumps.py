@@ -1,0 +1,110 @@
+"""Find the end of a long table without reading it, and say when that cannot be trusted.
+
+Samples give the rows a byte along the table, and so the byte at which its count runs out. The end
+is accepted only if a header stands within the error of that estimate. The rows are counted when
+they are parsed.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Callable
+
+from .entry import Entry
+
+# Takes an offset and a size, and gives the text there.
+ReadAt = Callable[[int, int], bytes]
+
+_SMALLEST_JUMP = 1 << 18
+_SAMPLE_BYTES = 2048
+_SAMPLES = (8, 24)  # fewest and most, by the size of the table
+_BYTES_A_SAMPLE = 1 << 17
+_STANDARD_DEVIATIONS = 4
+_LARGEST_ERROR = 0.015  # of the rows; more would read a large part of the table anyway
+
+
+def table_end(
+    read: ReadAt, start: int, rows: int, row_bytes: int, width: int, last_id: tuple[int, int] | None
+) -> int | None:
+    """The offset after `rows` more rows from `start`, or None on any doubt.
+
+    `last_id` is the id that the table would end with if its ids count up, and its place in a row.
+    """
+    if rows * row_bytes < _SMALLEST_JUMP:
+        return None
+    samples = min(max(rows * row_bytes // _BYTES_A_SAMPLE, _SAMPLES[0]), _SAMPLES[1])
+    for attempt in (samples, 8 * samples):
+        estimate = _estimate(read, start, rows, width, attempt)
+        if estimate is None:
+            return None
+        end, error_rows, density = estimate
+        if error_rows <= _LARGEST_ERROR * rows:
+            break
+    else:
+        return None
+    error = int(error_rows / density)
+    # A table that was cut early and written again ends later by the length of the cut part.
+    if b":" in read(start, 2 * error):
+        return None
+    tail_start = max(end - error - _SAMPLE_BYTES, start)
+    tail = read(tail_start, end + error - tail_start)
+    stop = tail.find(b"ITEM: TIME")
+    if stop < 0 and len(tail) < end + error - tail_start:
+        stop = len(tail)  # the end of the file
+    last_rows = tail[max(stop - _SAMPLE_BYTES, 0) : max(stop, 0)]
+    if stop < _SAMPLE_BYTES or b":" in tail[:stop] or not last_rows.endswith(b"\n"):
+        return None
+    if not _density(last_rows, width):
+        return None
+    if last_id:
+        word = last_rows[:-1].rpartition(b"\n")[2].split()[last_id[1] :][:1] or [b""]
+        if word[0][:19].isdigit() and 0 < abs(last_id[0] - int(word[0][:19])) <= 2 * error_rows:
+            return None  # a few rows too few or too many
+    return tail_start + stop
+
+
+def _estimate(
+    read: ReadAt, start: int, rows: int, width: int, samples: int
+) -> tuple[int, float, float] | None:
+    """Where the rows end, the error of that in rows, and the rows a byte there."""
+    density = _density(read(start, _SAMPLE_BYTES), width)
+    if not density:
+        return None
+    stride = max(int(rows / density / samples), _SAMPLE_BYTES)
+    offset, left, variance = start, float(rows), 0.0
+    while left / density > 1.25 * stride:
+        offset += stride
+        before, density = density, _density(read(offset, _SAMPLE_BYTES), width)
+        if not density:
+            return None
+        left -= stride * (before + density) / 2
+        variance += (stride * (density - before)) ** 2 / 2
+    error = _STANDARD_DEVIATIONS * math.sqrt(variance) + rows / 2000 + 2
+    return offset + int(left / density), error, density
+
+
+def _density(text: bytes, width: int) -> float:
+    """Rows a byte in the whole lines of a text; 0 unless all of them look like rows."""
+    lines = text[text.find(b"\n") + 1 : text.rfind(b"\n") + 1]
+    count = lines.count(b"\n")
+    if not count or b":" in text or b"#" in text or len(lines.split()) != count * width:
+        return 0
+    return count / len(lines)
+
+
+def doubtful_jumps(entries: Sequence[Entry], jumped: set[int]) -> Iterator[int]:
+    """The starts of jumped tables after which the timesteps go back, or skip more than usual."""
+    timesteps = [entry.timestep for entry in entries]
+    changes = [n for n in range(len(entries) - 1) if timesteps[n + 1] != timesteps[n]]
+    gaps = [timesteps[n + 1] - timesteps[n] for n in changes]
+    for number, (place, gap) in enumerate(zip(changes, gaps)):
+        usual = min([near for near in gaps[max(number - 1, 0) : number + 2] if near > 0], default=0)
+        if gap != usual and entries[place].start in jumped:
+            yield entries[place].start
+    last_of_kind: dict[str, Entry] = {}
+    for entry in entries:
+        earlier = last_of_kind.get(entry.layout.kind)
+        if earlier and earlier.timestep >= entry.timestep and earlier.start in jumped:
+            yield earlier.start
+        last_of_kind[entry.layout.kind] = entry

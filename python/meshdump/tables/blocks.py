@@ -1,0 +1,76 @@
+"""Cut an entry into blocks of lines, and parse one with the fastest parser that can."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from ..base.errors import MeshDumpError
+from ..index.entry import Entry
+from ..index.layout import Form
+from ..text.lines import count_lines, count_lines_and_rows, numbered_rows
+from ..text.storage import Storage
+from . import cpp_parser, numpy_parser, word_parser
+from .rows import Rows
+
+
+class Block(NamedTuple):
+    """Whole lines of one entry. The text is empty if another rank has parsed them."""
+
+    entry: Entry
+    text: bytes
+    line: int  # the number of its first line
+    start: int  # the position of its first row in the table
+    rows: int
+
+    def lines(self) -> Sequence[int]:
+        if self.entry.has_blanks:
+            return [line for line, _ in numbered_rows(self.text, self.line)]
+        return range(self.line, self.line + self.rows)
+
+
+class Chunk(NamedTuple):
+    """Parsed rows that still know where they stood."""
+
+    rows: Rows
+    block: Block
+
+    def error(self, row: int, cause: str, remedy: str) -> MeshDumpError:
+        return self.block.entry.error(cause, remedy, self.block.lines()[row])
+
+
+def as_rows(text: bytes, form: Form) -> bytes:
+    text = text if text.endswith(b"\n") else text + b"\n"
+    return text.replace(b", ", b"  ") if form.commas and b"," in text else text
+
+
+def numbered_blocks(
+    storage: Storage, entry: Entry, bytes_done: int = 0, rows_done: int = 0
+) -> Iterator[Block]:
+    line, start = entry.line + 1 + rows_done, rows_done
+    for text in storage.blocks(entry.file, entry.start + bytes_done, entry.stop):
+        text = as_rows(text, entry.layout.form)
+        if entry.has_blanks:
+            lines, rows = count_lines_and_rows(text, 0, len(text))
+        else:
+            lines = rows = count_lines(text, 0, len(text))
+        if start + rows > entry.rows:
+            raise miscounted(entry)
+        yield Block(entry, text, line, start, rows)
+        line, start = line + lines, start + rows
+    if start < entry.rows:
+        raise miscounted(entry)
+
+
+def miscounted(entry: Entry) -> MeshDumpError:
+    return entry.error("the entry changed after the file was opened", "Reload the file.")
+
+
+def parse_block(text: bytes, form: Form, count: int, path: str, line: int) -> Rows:
+    """With the fastest parser that can read it."""
+    rows = (
+        cpp_parser.parse(text, form, count)
+        if cpp_parser.available()
+        else numpy_parser.parse(text, form)
+    )
+    return word_parser.parse(text, form, path, line) if rows is None else rows

@@ -1,0 +1,79 @@
+"""The files that a reader has open, and what it has to say of them."""
+
+from __future__ import annotations
+
+import textwrap
+
+from vtkmodules.vtkCommonCore import vtkOutputWindow
+
+from ..base.errors import MeshDumpError, MeshDumpWarning, RepairNote
+from ..dialects.files import IndexedFiles
+from ..text.storage import Progress
+from .mpi import all_ranks, cooperating_ranks
+
+_PANEL_LETTERS = 30
+
+
+class Messages:
+    """Errors and warnings go to ParaView's output window, once; the panel keeps the rest."""
+
+    def __init__(self) -> None:
+        self.error = ""
+        self.advice = ""
+        self.notes: list[str] = []
+        self.overview: list[str] = []
+
+    def fail(self, error: MeshDumpError, is_to_show: bool) -> None:
+        if is_to_show:
+            vtkOutputWindow.GetInstance().DisplayErrorText(f"Mesh Dump Reader: {error}\n")
+        self.error = str(error)
+
+    def warn(self, warning: MeshDumpWarning) -> None:
+        if isinstance(warning, RepairNote):
+            self.notes.append(f"Note: {warning.cause}.")
+        elif all_ranks().rank == 0:
+            vtkOutputWindow.GetInstance().DisplayWarningText(f"Mesh Dump Reader: {warning}\n")
+
+    def summary(self) -> str:
+        remarks = [f"Error: {self.error}" if self.error else self.advice, *self.notes]
+        wrapped = [line for remark in remarks for line in textwrap.wrap(remark, _PANEL_LETTERS)]
+        return "\n".join(wrapped + self.overview)
+
+
+class OpenFiles:
+    """Indexes when the names change or a reload is asked for, and never for another reason.
+
+    So all ranks of a server index together.
+    """
+
+    def __init__(self, messages: Messages) -> None:
+        self.names: list[str] = []
+        self.found: list[str] = []  # later files of a series
+        self._messages = messages
+        self._indexed: IndexedFiles | None = None
+        self._needs_refresh = self._looks_for_files = False
+        self._error: MeshDumpError | None = None
+
+    def reload(self, look_for_files: bool) -> None:
+        self._needs_refresh = True
+        self._looks_for_files |= look_for_files
+
+    def indexed(self, progress: Progress) -> IndexedFiles:
+        ranks = cooperating_ranks()
+        if self._indexed is None or self._indexed.catalog.patterns != self.names + self.found:
+            self._indexed = IndexedFiles(self.names, self._messages.warn)
+            self._messages.notes = []
+            self._needs_refresh = True
+        if self._looks_for_files:
+            self._looks_for_files = False
+            self.found += ranks.run_on_first(self._indexed.catalog.later_files)
+            self._indexed.catalog.patterns = self.names + self.found
+        if self._needs_refresh:
+            self._needs_refresh, self._error = False, None
+            try:
+                self._indexed.refresh(ranks, progress)
+            except MeshDumpError as error:
+                self._error = error
+        if self._error:
+            raise self._error
+        return self._indexed

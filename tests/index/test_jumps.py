@@ -1,0 +1,142 @@
+"""An index that jumps over long tables gives the steps of one that reads every byte."""
+
+import gzip
+import random
+import sys
+import warnings
+
+import pytest
+
+import meshdump
+from meshdump.dialects.files import IndexedFiles
+from meshdump.dump import Dump
+from meshdump.index import catalog
+from meshdump.reports.audit import Audit
+from meshdump.selection.options import Options
+from meshdump.selection.snapshots import SnapshotReader
+from meshdump.text import decoding
+from support.dumps import entry, read
+from support.sparta import dump_text
+
+ROWS = 20_000
+NODES = entry("NODES", 0, [(n, 1, n, 0, 0) for n in range(ROWS)])
+
+
+def rows_of(chance, count, style):
+    ids = chance.sample(range(count), count) if style == "shuffled" else range(count)
+    edge = chance.randrange(count) * (style == "widening")
+    return "".join(f"{n} {chance.random():.{1 if n < edge else 9}g} {n / 7:g}\n" for n in ids)
+
+
+@pytest.fixture(scope="module")
+def tables():
+    """Long tables of several sizes and kinds, as functions of their timestep."""
+    chance = random.Random(0)
+    counts = [ROWS, ROWS, ROWS, 14_000, 13_950, 6_000, 60]
+    styles = ["in order", "shuffled", "widening"]
+    made = [(n, rows_of(chance, n, style)) for n in counts for style in styles]
+    return [
+        lambda t, n=n, rows=rows: entry("NODE VALUES", t, [], count=n) + rows for n, rows in made
+    ]
+
+
+def outcome(path, exact):
+    """The steps as they come, the list of them afterwards, and the warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        files = IndexedFiles([str(path)], exact=exact).refresh()
+        dump, steps = Dump(SnapshotReader(files, Options())), []
+        at_first, jumps = dump.timesteps, len(files.catalog.scans[str(path)].scanner.jumped)
+        try:
+            steps += ((s.timestep, s.point_data["node_col2"].tobytes()) for s in dump)
+        except meshdump.MeshDumpError as error:
+            steps.append(str(error))
+    return (steps, dump.timesteps), at_first, jumps, {str(w.message) for w in caught}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_random_cuts_and_restarts(dump, tables, seed):
+    chance, jumps = random.Random(seed), 0
+    for _ in range(25):
+        usual = chance.choice(tables[:9])
+        text, step = NODES + usual(0), 10
+        for _ in range(chance.randint(1, 5)):
+            table = (usual if chance.random() < 0.7 else chance.choice(tables))(step)
+            if chance.random() < 0.35:
+                near_an_end = (
+                    chance.choice([1, -1]) * int(10 ** chance.uniform(1, 5.7)) % len(table)
+                )
+                table = table[: chance.choice([near_an_end, chance.randrange(len(table))])]
+                table = table[: table.rfind("\n") + 1] if chance.random() < 0.5 else table
+                step -= chance.choice([0, 10, 20])
+            text, step = text + table, max(step + 10, 0)
+        path = dump(text.replace("\n", chance.choice(["\n", "\n", "\r\n"])))
+        expected, _, _, said = outcome(path, exact=True)
+        found, at_first, count, warned = outcome(path, exact=False)
+        assert found == expected
+        assert set(at_first) >= set(expected[1])
+        assert bool(warned) == bool(said)
+        jumps += count
+    assert jumps > 40
+
+
+def test_a_step_hidden_where_the_estimate_fits_is_found_when_its_table_is_read(dump, tables):
+    half = rows_of(random.Random(1), ROWS, "shuffled").splitlines(keepends=True)
+    cut = entry("NODE VALUES", 0, [], count=ROWS) + "".join(half[: ROWS // 2 + 137])
+    path = dump(NODES + cut + entry("NODE VALUES", 10, [r[:-1] for r in half[ROWS // 2 + 140 :]]))
+    found, at_first, *_ = outcome(path, exact=False)
+    assert (at_first, found[1]) == ([0], [0, 10])
+    assert found == outcome(path, exact=True)[0]
+    assert ["cut short" in str(p) for p in Audit([str(path)], Options()).problems()] == [True]
+
+
+def test_lines_after_a_jump_over_a_blank_line_are_right(dump, tables):
+    first = tables[0](0).replace("\n9000 ", "\n\n9000 ")
+    path = dump(NODES + first + entry("NODE VALUES", 10, ["1 x 1"]))
+    with pytest.raises(meshdump.MeshDumpError) as caught:
+        meshdump.open(path)[1]
+    assert caught.value.line == path.read_text().count("\n")
+
+
+def test_a_table_that_grows_after_a_jump(dump, tables):
+    text = NODES + tables[1](0) + tables[1](10)
+    size = text.rindex("\n", 0, -50) + 1
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        steps = meshdump.open(path := dump(text[:size]))
+    with path.open("a") as file:
+        file.write(text[size:] + tables[1](20))
+    steps.reload()
+    assert [s.point_data["node_col3"][-1] for s in steps] == [2857] * 3
+
+
+def bytes_read():
+    with open("/proc/self/io") as counters:
+        return int(counters.readline().split()[1])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="counts bytes through /proc")
+@pytest.mark.parametrize("file_count", [1, 4])
+def test_opening_reads_a_small_part(dump, file_count):
+    chance = random.Random(2)
+    rows = [(n, chance.random(), n / 7) for n in chance.sample(range(1, 250_001), 250_000)]
+    step = dump_text("id a b", rows)
+    texts = [step.replace("\n0\n", f"\n{t}\n", 1) for t in range(4)]
+    paths = [dump("".join(texts[n::file_count]), str(n)) for n in range(file_count)]
+    before = bytes_read()
+    assert meshdump.open(paths, grid_levels="500x500").timesteps == [0, 1, 2, 3]
+    assert bytes_read() - before < 0.1 * 4 * len(step)
+
+
+@pytest.mark.parametrize("has_zlib_ng", [False, True])
+def test_archives_are_indexed_on_threads_by_either_inflater(dump, tables, monkeypatch, has_zlib_ng):
+    texts = [NODES, *(tables[1](step) for step in range(3))]
+    expected = read(dump("".join(texts)))
+    monkeypatch.setenv("MESHDUMP_THREADS", "3")
+    monkeypatch.setattr(catalog, "_PACKING", 1000)
+    if not has_zlib_ng:
+        monkeypatch.setitem(sys.modules, "zlib_ng.zlib_ng", None)
+    monkeypatch.setattr(decoding, "_inflater", decoding._inflater.__wrapped__)
+    assert ("zlib_ng" in decoding._inflater().__name__) == has_zlib_ng
+    paths = [dump(gzip.compress(text.encode(), 1), str(n)) for n, text in enumerate(texts)]
+    assert read(paths) == expected
