@@ -35,6 +35,7 @@ setup(
         Extension(
             "meshdump.tables.meshdump_rows",
             ["python/meshdump/tables/rows.cpp"],
+            depends=["python/meshdump/tables/decimal.h"],
             language="c++",
             optional=True,
         )

@@ -117,6 +117,17 @@ class Benchmark:
             "indexing / the time at 1 GB/s", ours["open"], self.dump.stat().st_size / 1e9, "s", 1.0
         )
 
+    def long_floats(self) -> None:
+        dump = data.cubes(self.folder / f"long-{self.side}.mdump", self.side, 3, long_floats=True)
+        ours, plain = self.in_turns(("frames", dump), ("frames", dump, "numpy"))
+        self.show(
+            "17 digits and tiny numbers: next frame / numpy alone",
+            ours["next"],
+            plain["next"],
+            "s",
+            0.5,
+        )
+
     def grids(self) -> None:
         for refined, centres in itertools.product((False, True), repeat=2):
             dump = self.sparta(centres, refined)
@@ -134,7 +145,9 @@ class Benchmark:
         for apart, cache in itertools.product((False, True), ("warm", "cold")):
             pattern = data.long_run(self.dump, 100, apart)
             if cache == "warm":
-                run_probe("opening", pattern)
+                for path in pattern.parent.iterdir():
+                    with path.open("rb") as file, open(os.devnull, "wb") as nowhere:
+                        shutil.copyfileobj(file, nowhere, 1 << 20)
             ours, zlib = self.in_turns(
                 ("opening", pattern, cache), ("reference", f"{self.dump}.vtu", cache)
             )
@@ -231,7 +244,17 @@ class Benchmark:
 
 
 def main() -> int:
-    names = ("speed", "grids", "long_runs", "archives", "profile", "growth", "ranks", "large")
+    names = (
+        "speed",
+        "long_floats",
+        "grids",
+        "long_runs",
+        "archives",
+        "profile",
+        "growth",
+        "ranks",
+        "large",
+    )
     parts = {name: getattr(Benchmark, name) for name in names}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", type=Path, default=ROOT / "build" / "benchmark")

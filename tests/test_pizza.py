@@ -104,3 +104,10 @@ def test_one_at_a_time_from_several_files(dump, tmp_path):
     assert (m.next(), m.next(), m.vecs(5, "spin"), m.viz(0)[0]) == (5, -1, [1, 2], 5)
     dump(values(6, "1 1"), "b.2")
     assert (m.next(), m.time()) == (6, [5, 6])
+
+
+def test_the_builtin_next_works_as_the_method_does():
+    old, new = mdump(str(GRAINS), 0), mdump(str(GRAINS), 0)
+    assert (
+        [next(new) for _ in range(12)] == [old.next() for _ in range(12)] == [*range(0, 41, 4), -1]
+    )

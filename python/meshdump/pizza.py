@@ -79,6 +79,8 @@ class mdump:
         self._snaps.append(_Snap(timestep))
         return timestep
 
+    __next__ = next  # Pizza.py's Python 3 ports call next(m)
+
     def map(self, *pairs: Any) -> None:
         if len(pairs) % 2:
             raise MeshDumpError("map() takes pairs", 'Write map(2, "spin", 3, "energy").')

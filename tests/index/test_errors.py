@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import shutil
 
 import pytest
 
@@ -100,3 +101,15 @@ def test_paths_that_are_no_files(tmp_path):
 )
 def test_other_files_are_declined(dump, content):
     assert not is_dump(str(dump(content)))
+
+
+def test_archives_of_files_are_named(dump, tmp_path):
+    dump(CLEAN, "folder/run.mdump")
+    zstd = b"\x28\xb5\x2f\xfd\x04\x58\x21\x00\x00ITEM\x9c\x11"
+    kinds = {"zip": "unzip", "tar": "tar -xf", "gztar": "tar -xf"}
+    paths = [shutil.make_archive(str(tmp_path / "a"), kind, tmp_path / "folder") for kind in kinds]
+    for path, command in zip([*paths, dump(zstd)], [*kinds.values(), "zstd -d"]):
+        with pytest.raises(
+            MeshDumpError, match=f"archive, not a dump. Unpack it first, with '{command}"
+        ):
+            read(path)

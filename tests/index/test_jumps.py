@@ -133,7 +133,7 @@ def test_archives_are_indexed_on_threads_by_either_inflater(dump, tables, monkey
     texts = [NODES, *(tables[1](step) for step in range(3))]
     expected = read(dump("".join(texts)))
     monkeypatch.setenv("MESHDUMP_THREADS", "3")
-    monkeypatch.setattr(catalog, "_PACKING", 1000)
+    monkeypatch.setattr(catalog, "_SMALL_ARCHIVE_BYTES", 0)
     if not has_zlib_ng:
         monkeypatch.setitem(sys.modules, "zlib_ng.zlib_ng", None)
     monkeypatch.setattr(decoding, "_inflater", decoding._inflater.__wrapped__)

@@ -3,6 +3,7 @@
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
 SHAPES = {1: "vertex", 3: "line", 5: "triangle", 9: "quad", 10: "tetra", 12: "hexahedron"}
+SHAPES.update({2: "vertex", 4: "line"})  # as XDMF has them
 
 
 def arrays_of(data):
@@ -18,12 +19,16 @@ def arrays_of(data):
     return found
 
 
-def plain_grid(grid):
+def cells_of(grid):
     cells = []
     for number in range(grid.GetNumberOfCells()):
         cell = grid.GetCell(number)
         corners = [cell.GetPointId(corner) for corner in range(cell.GetNumberOfPoints())]
         cells.append([SHAPES[cell.GetCellType()], corners])
+    return cells
+
+
+def plain_grid(grid):
     (timestep,), box = (
         vtk_to_numpy(grid.GetFieldData().GetArray(name)).ravel().tolist()
         for name in ("timestep", "box_bounds")
@@ -32,7 +37,7 @@ def plain_grid(grid):
         "timestep": timestep,
         "box": box,
         "points": [list(grid.GetPoint(number)) for number in range(grid.GetNumberOfPoints())],
-        "cells": cells,
+        "cells": cells_of(grid),
         "point_data": arrays_of(grid.GetPointData()),
         "cell_data": arrays_of(grid.GetCellData()),
     }

@@ -1,5 +1,10 @@
 """The fast parsers either decline, or agree with the word parser bit for bit."""
 
+import math
+import random
+import struct
+from decimal import Decimal
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -8,6 +13,7 @@ from meshdump import MeshDumpError
 from meshdump.base.threads import thread_count
 from meshdump.index.layout import Form
 from meshdump.tables import cpp_parser, numpy_parser, word_parser
+from meshdump.tables.blocks import parse_block
 from meshdump.text.lines import count_lines_and_rows
 from support import ROOT
 from support.programs import run
@@ -100,3 +106,37 @@ def test_fuzzing_under_the_sanitizers(tmp_path):
     run("g++", *flags, "-I", ROOT / "python/meshdump/tables", source, "-o", tmp_path / "fuzz")
     accepted, declined = map(int, run(tmp_path / "fuzz", 1_000_000).stdout.split())
     assert min(accepted, declined) > 100_000
+
+
+def test_long_and_tiny_floats_round_correctly_and_are_never_declined():
+    chance = random.Random(0)
+    texts = [
+        "1e-400",
+        "1e400",
+        "0e999",
+        "0.000",
+        "1.7976931348623158e308",
+        "2.4703282292062328e-324",
+    ]
+    for _ in range(20_000):
+        (number,) = struct.unpack("d", chance.getrandbits(63).to_bytes(8, "little"))
+        if math.isfinite(number * 2):
+            tie = (Decimal(number) + Decimal(math.nextafter(number, math.inf))) / 2
+            texts += [repr(number), f"{number:g}", f"{tie:.{chance.randint(15, 27)}e}"]
+        whole = chance.getrandbits(53) << 1 | 1  # a tie, if it has 54 bits
+        texts += [
+            f"{Decimal(whole) * Decimal(2) ** chance.randint(-12, 12):f}",
+            f"{chance.random():.30f}",
+        ]
+    block = "".join(f"{text}\n" for text in texts).encode()
+    assert cpp_parser.parse(block, Form("d"), len(texts)).data[:, 0].tolist() == [
+        *map(float, texts)
+    ]
+
+
+def test_a_block_that_cpp_declines_goes_to_numpy_first(monkeypatch):
+    block = b"1 Infinity 2\n"
+    assert cpp_parser.parse(block, VALUES, 1) is None
+    if numpy_parser._LOADTXT_IS_C:
+        monkeypatch.setattr(word_parser, "parse", None)
+    assert parse_block(block, VALUES, 1, "file", 1).data.tolist() == [[math.inf, 2]]

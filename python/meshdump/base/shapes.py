@@ -28,9 +28,10 @@ ELEMENT_SHAPES = {shape.name: shape for shape in (TRIANGLE, QUAD, TETRA, HEXAHED
 SHAPES = {VERTEX.name: VERTEX, LINE.name: LINE, **ELEMENT_SHAPES}
 
 
-def unsupported_shape(name: str) -> MeshDumpError:
+def unsupported_shape(*names: str) -> MeshDumpError:
+    listed = " or ".join(map(quoted, names))
     return MeshDumpError(
-        f"mesh dumps have no {quoted(name)} cells, only {', '.join(ELEMENT_SHAPES)}",
+        f"mesh dumps have no {listed} cells, only {', '.join(ELEMENT_SHAPES)}",
         "Choose another format, or remove those cells. "
         "From a mesh that meshio reads, convert leaves them out with --skip-other-cells.",
     )

@@ -6,17 +6,27 @@ import os
 import re
 
 from ..index import sniff
-from ..index.vocabulary import Vocabulary
+from ..index.vocabulary import Refusal, Vocabulary
 from .interface import Dialect
 from .mdump.dialect import MeshDump
 from .mdump.headers import IF_EMPTY
 from .sparta.dialect import SpartaGrid, SpartaSurface
 
+_ARCHIVES = {
+    start: Refusal(
+        f"this is a {kind} archive, not a dump", f"Unpack it first, with '{command} FILE'."
+    )
+    for start, kind, command in (
+        (rb"PK\x03\x04", "zip", "unzip"),
+        (rb".{257}ustar", "tar", "tar -xf"),
+        (rb"\x28\xb5\x2f\xfd", "zstd", "zstd -d"),
+    )
+}
 DIALECTS: list[type[Dialect]] = [MeshDump, SpartaGrid, SpartaSurface]
 VOCABULARY = Vocabulary(
     [table for dialect in DIALECTS for table in dialect.tables],
     {item: refusal for dialect in DIALECTS for item, refusal in dialect.refusals.items()},
-    {start: refusal for dialect in DIALECTS for start, refusal in dialect.signatures.items()},
+    _ARCHIVES | {s: refusal for dialect in DIALECTS for s, refusal in dialect.signatures.items()},
     IF_EMPTY,
 )
 DIALECT_OF_KIND = {table.kind: dialect for dialect in DIALECTS for table in dialect.tables}

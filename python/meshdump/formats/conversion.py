@@ -16,11 +16,13 @@ from ..dialects.known import is_dump
 from ..selection.options import Options
 from ..selection.snapshots import SnapshotReader
 from ..text.paths import expand
-from . import vtkhdf
+from . import vtkhdf, xdmf
 from .export import Export, StepProgress
 from .gmsh import msh, pos
 from .mdump import writer as mdump
-from .meshio import files as meshio_files
+from .meshio import reading as from_meshio
+from .meshio import writing as to_meshio
+from .meshio.calls import is_meshio_format
 from .output import Output, explaining_write_errors
 from .pvd import writer as pvd
 
@@ -29,8 +31,8 @@ _EXPORTERS: dict[str, Callable[[Export], None]] = {
     ".msh": msh.write,
     ".pos": pos.write,
     ".vtkhdf": vtkhdf.write,
-    ".xdmf": meshio_files.write_xdmf,
-    ".xmf": meshio_files.write_xdmf,
+    ".xdmf": xdmf.write,
+    ".xmf": xdmf.write,
 }
 
 
@@ -49,7 +51,7 @@ class ConversionRequest(NamedTuple):
 def convert(request: ConversionRequest, report: Report, progress: StepProgress) -> None:
     exporter = None if _is_pvd(request) else _exporter(request)
     paths = expand(request.files)
-    output = Output(request.output, [*paths, *meshio_files.companions(paths)])
+    output = Output(request.output, [*paths, *from_meshio.companions(paths)])
 
     def write(reader: SnapshotReader) -> None:
         output.protect(reader.dialect.geometry_paths(request.options.of_mesh))
@@ -59,7 +61,7 @@ def convert(request: ConversionRequest, report: Report, progress: StepProgress) 
             with output.staged() as path:
                 exporter(Export(reader, path, progress))
 
-    with _as_dumps(paths, request, output) as dumps:
+    with _as_dumps(paths, request, output, report) as dumps:
         _convert(dumps, request, report, ONE_RANK, write)
 
 
@@ -125,25 +127,27 @@ def _exporter(request: ConversionRequest) -> Callable[[Export], None]:
     for suffix, exporter in _EXPORTERS.items():
         if request.output.lower().endswith(suffix):
             return exporter
-    if not meshio_files.is_meshio_format(Path(request.output)):
+    if not is_meshio_format(Path(request.output)):
         raise MeshDumpError(
             "the suffix names no known format",
             f"Use .pvd, {', '.join(_EXPORTERS)}, or one of meshio's (extra: meshdump[meshio]).",
             request.output,
         )
     require("meshio", "meshio")
-    return meshio_files.write_steps
+    return to_meshio.write
 
 
 @contextmanager
-def _as_dumps(paths: list[str], request: ConversionRequest, output: Output) -> Iterator[list[str]]:
+def _as_dumps(
+    paths: list[str], request: ConversionRequest, output: Output, report: Report
+) -> Iterator[list[str]]:
     """Other meshes go through a dump, so that every option and format works for them too."""
-    if any(is_dump(path) or not meshio_files.is_meshio_format(Path(path)) for path in paths):
+    if any(is_dump(path) or not is_meshio_format(Path(path)) for path in paths):
         yield paths
         return
     with explaining_write_errors(output.path), TemporaryDirectory() as folder:
         dump = Path(folder) / "input.mdump"
         with mdump.Writer(dump) as writer:
-            for snapshot in meshio_files.read_meshes(paths, request.skip_other_cells):
+            for snapshot in from_meshio.read_meshes(paths, request.skip_other_cells, report):
                 writer.write(snapshot)
         yield [str(dump)]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ..base import limits
 from ..base.errors import MeshDumpError, MeshDumpWarning
 from ..base.ranks import ONE_RANK, Ranks
-from ..base.threads import map_in_order, threads_for
+from ..base.threads import map_in_order, thread_count
 from ..text.file_series import later_files
 from ..text.files import TextFile
 from ..text.paths import expand
@@ -23,7 +23,7 @@ from .sniff import first_timestep, known_binary
 from .vocabulary import Vocabulary
 
 _BYTES_AFTER_A_JUMP = 4096
-_PACKING = 8  # about how much more text than its size an archive can hold
+_SMALL_ARCHIVE_BYTES = 1 << 16  # for smaller ones, and for plain files, threads only add work
 
 
 class Scan(NamedTuple):
@@ -61,7 +61,8 @@ class Catalog:
 
         def scan_mine() -> dict[str, Scan]:
             size = sum(os.path.getsize(path) for path in mine if os.path.isfile(path))
-            threads = threads_for(_PACKING * size // len(mine)) if len(mine) > 1 else 1
+            is_work = len(mine) > 1 and size > len(mine) * _SMALL_ARCHIVE_BYTES
+            threads = thread_count() if is_work and TextFile(mine[0]).coding.compression else 1
             if threads == 1:
                 with self.storage.reporting(progress, size):
                     return {path: scan(path, self.storage) for path in mine}

@@ -18,7 +18,7 @@ ReadAt = Callable[[int, int], bytes]
 
 _SMALLEST_JUMP = 1 << 18
 _SAMPLE_BYTES = 2048
-_SAMPLES = (8, 24)  # fewest and most, by the size of the table
+_SAMPLES = (8, 16)  # fewest and most, by the size of the table
 _BYTES_A_SAMPLE = 1 << 17
 _STANDARD_DEVIATIONS = 4
 _LARGEST_ERROR = 0.015  # of the rows; more would read a large part of the table anyway
@@ -44,24 +44,32 @@ def table_end(
     else:
         return None
     error = int(error_rows / density)
+    found = _end_near(read, start, end, error // 4) or _end_near(read, start, end, error)
+    if not found:
+        return None
+    stop, last_rows = found
     # A table that was cut early and written again ends later by the length of the cut part.
-    if b":" in read(start, 2 * error):
-        return None
-    tail_start = max(end - error - _SAMPLE_BYTES, start)
-    tail = read(tail_start, end + error - tail_start)
-    stop = tail.find(b"ITEM: TIME")
-    if stop < 0 and len(tail) < end + error - tail_start:
-        stop = len(tail)  # the end of the file
-    last_rows = tail[max(stop - _SAMPLE_BYTES, 0) : max(stop, 0)]
-    if stop < _SAMPLE_BYTES or b":" in tail[:stop] or not last_rows.endswith(b"\n"):
-        return None
-    if not _density(last_rows, width):
+    if not _density(last_rows, width) or b":" in read(start, error + max(stop - end, 0)):
         return None
     if last_id:
         word = last_rows[:-1].rpartition(b"\n")[2].split()[last_id[1] :][:1] or [b""]
         if word[0][:19].isdigit() and 0 < abs(last_id[0] - int(word[0][:19])) <= 2 * error_rows:
             return None  # a few rows too few or too many
-    return tail_start + stop
+    return stop
+
+
+def _end_near(read: ReadAt, start: int, guess: int, reach: int) -> tuple[int, bytes] | None:
+    """The offset of the first header or the end of the file there, and the whole rows before it."""
+    first = max(guess - reach - _SAMPLE_BYTES, start)
+    text = read(first, max(guess + reach - first, 0))
+    colon = text.find(b":")
+    stop = len(text) if colon < 0 else colon - len(b"ITEM")
+    is_end = (
+        len(text) < guess + reach - first if colon < 0 else text.startswith(b"ITEM: TIME", stop)
+    )
+    if not is_end or stop < _SAMPLE_BYTES or not text.endswith(b"\n", 0, stop):
+        return None
+    return first + stop, text[stop - _SAMPLE_BYTES : stop]
 
 
 def _estimate(
@@ -71,9 +79,11 @@ def _estimate(
     density = _density(read(start, _SAMPLE_BYTES), width)
     if not density:
         return None
-    stride = max(int(rows / density / samples), _SAMPLE_BYTES)
+    longest = max(int(rows / density / samples), _SAMPLE_BYTES)
+    stride = longest // 16  # short at first, where rising ids gain digits fastest
     offset, left, variance = start, float(rows), 0.0
-    while left / density > 1.25 * stride:
+    while left / density > 1.25 * longest:
+        stride = min(2 * stride, longest)
         offset += stride
         before, density = density, _density(read(offset, _SAMPLE_BYTES), width)
         if not density:

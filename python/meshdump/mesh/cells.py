@@ -30,8 +30,11 @@ def flat_cells(blocks: Sequence[CellBlock]) -> tuple[Array, Array, Array]:
     """VTK's cell types, offsets (from 0) and connectivity. One block's corners are not copied."""
     counts = [len(block.data) for block in blocks]
     types = np.repeat(np.array([SHAPES[block.type].vtk_type for block in blocks], np.uint8), counts)
-    offsets = np.zeros(len(types) + 1, np.int64)
-    for block, rows in with_rows(blocks):
-        offsets[1:][rows] = SHAPES[block.type].corners
-    np.cumsum(offsets, out=offsets)
-    return types, offsets, joined([block.data.reshape(-1) for block in blocks])
+    offsets: list[Array] = []
+    end = 0
+    for block in blocks:
+        corners, start = SHAPES[block.type].corners, end
+        end += corners * len(block.data)
+        offsets.append(np.arange(start + corners * bool(offsets), end + 1, corners, dtype=np.int64))
+    connectivity = joined([block.data.reshape(-1) for block in blocks])
+    return types, joined(offsets or [np.zeros(1, np.int64)]), connectivity

@@ -44,6 +44,14 @@ class IdIndex:
         found[in_range] = self._locate_in_range(wanted[in_range])
         return found
 
+    def locate_in_place(self, wanted: Array) -> bool:
+        """Replace ids by their positions, if that is quick and none is unknown."""
+        is_quick = self._consecutive and wanted.size and wanted.min() >= self._low
+        if not is_quick or wanted.max() > self._high:
+            return False
+        wanted -= self._low
+        return True
+
     def _locate_in_range(self, wanted: Array) -> Array:
         if self._consecutive:
             return wanted - self._low

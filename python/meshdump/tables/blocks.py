@@ -66,11 +66,11 @@ def miscounted(entry: Entry) -> MeshDumpError:
     return entry.error("the entry changed after the file was opened", "Reload the file.")
 
 
-def parse_block(text: bytes, form: Form, count: int, path: str, line: int) -> Rows:
-    """With the fastest parser that can read it."""
-    rows = (
-        cpp_parser.parse(text, form, count)
-        if cpp_parser.available()
-        else numpy_parser.parse(text, form)
-    )
+def parse_block(
+    text: bytes, form: Form, count: int, path: str, line: int, into: Rows | None = None
+) -> Rows:
+    """With the fastest parser that can read it. The result may or may not be `into`."""
+    rows = cpp_parser.parse(text, form, count, into) if cpp_parser.available() else None
+    if rows is None:
+        rows = numpy_parser.parse(text, form)
     return word_parser.parse(text, form, path, line) if rows is None else rows

@@ -35,9 +35,9 @@ def available() -> bool:
     return os.environ.get("MESHDUMP_PARSER") != "numpy" and _load() is not None
 
 
-def parse(block: bytes, form: Form, count: int) -> Rows | None:
+def parse(block: bytes, form: Form, count: int, into: Rows | None = None) -> Rows | None:
     """Return None for anything odd, which the word parser then reads or explains."""
-    rows = Rows.empty(form, count)
+    rows = into or Rows.empty(form, count)
     sizes = len(block), count, form.whole, form.ignore_rest
     parsed = _load()(block, form.roles.encode(), *sizes, *(part.ctypes.data for part in rows))
     return rows if parsed == count else None

@@ -48,15 +48,23 @@ def check_size(storage: Storage, parts: Parts) -> None:
 
 
 def stream(
-    storage: Storage, parts: Parts, work: Callable[[Chunk], T], form: Form | None = None
+    storage: Storage,
+    parts: Parts,
+    work: Callable[[Chunk], T],
+    form: Form | None = None,
+    into: Rows | None = None,
 ) -> Iterator[T]:
-    """Yield work(chunk) in the order of the files. The work may run on several threads."""
+    """Yield work(chunk) in the order of the files. The work may run on several threads.
+
+    Rows may be parsed straight `into` their place in a whole table, which saves a copy.
+    """
     wanted = form or parts[0].layout.form
 
     def parse(block: Block | Chunk) -> T:
         if isinstance(block, Chunk):
             return work(block)
-        rows = parse_block(block.text, wanted, block.rows, block.entry.file.path, block.line)
+        room = into and into.between(block.start, block.start + block.rows)
+        rows = parse_block(block.text, wanted, block.rows, block.entry.file.path, block.line, room)
         if len(rows.ids) != block.rows:
             raise miscounted(block.entry)
         return work(Chunk(rows, block))
@@ -80,9 +88,10 @@ def read_sorted(
 
     def place(chunk: Chunk) -> None:
         for whole, part in zip(table, prepare(chunk)):
-            whole[chunk.block.start : chunk.block.start + len(part)] = part
+            if part.base is not whole:
+                whole[chunk.block.start : chunk.block.start + len(part)] = part
 
-    list(stream(storage, parts, place, form))
+    list(stream(storage, parts, place, form, table))
     return _by_id(storage, parts, table)
 
 

@@ -1,11 +1,12 @@
 // Turns clean rows into numbers. Anything else is declined, and word_parser.py reads or explains it.
-// It has no state, so Python may call it from several threads at once.
+// It changes no state, so Python may call it from several threads at once.
 
 #include <cfloat>
-#include <charconv>
 #include <cstdint>
 #include <cstring>
 #include <limits>
+
+#include "decimal.h"
 
 #ifdef _WIN32
 #define MESHDUMP_EXPORT extern "C" __declspec(dllexport)
@@ -19,7 +20,6 @@ namespace {
 // which spares a bounds check for each character. It returns null to decline.
 using Text = const char*;
 
-constexpr int kMostDigits = 19;  // fit in 64 unsigned bits
 constexpr double kExactPowers[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
                                    1e8,  1e9,  1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
                                    1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
@@ -62,15 +62,6 @@ Text read_special(Text at, Text end, double& value) {
   return at + 3;
 }
 
-Text read_long_decimal([[maybe_unused]] Text start, [[maybe_unused]] Text stop,
-                       [[maybe_unused]] double& value) {
-#ifdef __cpp_lib_to_chars
-  const auto outcome = std::from_chars(start, stop, value);
-  if (outcome.ec == std::errc() && outcome.ptr == stop) return stop;
-#endif
-  return nullptr;
-}
-
 inline Text read_unsigned_real(Text start, Text end, double& value) {
   uint64_t mantissa = 0;
   Text at = add_digits(start, mantissa);
@@ -83,6 +74,7 @@ inline Text read_unsigned_real(Text start, Text end, double& value) {
     exponent = fraction - at;
   }
   if (digits == 0) return read_special(start, end, value);
+  const Text stop = at;
   if (*at == 'e' || *at == 'E') {
     int64_t written = 0;
     at = read_number(at + 1, end, written);
@@ -96,7 +88,7 @@ inline Text read_unsigned_real(Text start, Text end, double& value) {
     value = exponent < 0 ? exact / kExactPowers[-exponent] : exact * kExactPowers[exponent];
     return at;
   }
-  return read_long_decimal(start, at, value);
+  return read_long_decimal(start, stop, digits, mantissa, exponent, value) ? at : nullptr;
 }
 
 inline Text read_number(Text word, Text end, double& result) {

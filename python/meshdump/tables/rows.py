@@ -40,6 +40,9 @@ class Rows(NamedTuple):
     def concatenate(cls, parts: Sequence[Rows]) -> Rows:
         return cls(*map(np.concatenate, zip(*parts)))
 
+    def between(self, start: int, stop: int) -> Rows:
+        return Rows(*(column[start:stop] for column in self))
+
     def take(self, positions: Array) -> Rows:
         return Rows(*(column.take(positions, axis=0) for column in self))
 

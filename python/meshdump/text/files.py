@@ -46,6 +46,10 @@ class Stamp(NamedTuple):
         status = os.fstat(handle.fileno())
         return cls(status.st_size, status.st_mtime_ns, _sample(handle, status.st_size))
 
+    def is_untouched(self, handle: BinaryIO) -> bool:
+        status = os.fstat(handle.fileno())
+        return (status.st_size, status.st_mtime_ns) == (self.size, self.modified)
+
     def still_fits(self, handle: BinaryIO) -> bool:
         """Whether the file is the same, or has only been appended to."""
         status = os.fstat(handle.fileno())
@@ -93,7 +97,8 @@ class TextFile:
     def unchanged(self) -> Iterator[BinaryIO]:
         """Open the file, and fail if it was rewritten before or during the block."""
         with opened(self.path, _RELOAD) as handle:
-            self._check(handle)
+            if not self.stamp.is_untouched(handle):
+                self._check(handle)
             yield handle
             self._check(handle)
 

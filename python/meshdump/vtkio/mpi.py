@@ -10,10 +10,10 @@ from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtkmodules.vtkCommonCore import vtkUnsignedCharArray
 from vtkmodules.vtkParallelCore import vtkMultiProcessController
 
+from ..base.arrays import Array
 from ..base.ranks import ONE_RANK, Ranks
 
 T = TypeVar("T")
-_LENGTH_BYTES = 8
 
 
 class MpiRanks(Ranks):
@@ -23,20 +23,40 @@ class MpiRanks(Ranks):
         self._controller = controller
         self.rank = controller.GetLocalProcessId()
         self.size = controller.GetNumberOfProcesses()
+        self._sent: Array = np.empty(0, np.uint8)
+        self._received = vtkUnsignedCharArray()
 
     def exchange(self, mine: T) -> list[T]:
+        """Arrays travel beside the pickle, and through memory that is used again and again."""
         # Pickles travel only between the ranks of one job.
-        message = pickle.dumps(mine)
-        framed = len(message).to_bytes(_LENGTH_BYTES, "little") + message
-        received = vtkUnsignedCharArray()
-        self._controller.AllGatherV(numpy_to_vtk(np.frombuffer(framed, np.uint8)), received)
-        rest = memoryview(vtk_to_numpy(received))
+        buffers: list[pickle.PickleBuffer] = []
+        pickled = pickle.dumps(mine, protocol=5, buffer_callback=buffers.append)
+        raw = (b.raw() if memoryview(b).nbytes else b"" for b in buffers)
+        parts = [np.frombuffer(part, np.uint8) for part in (pickled, *raw)]
+        sizes = np.array([len(parts), *map(len, parts)], np.int64).view(np.uint8)
+        total = sum(map(len, [sizes, *parts]))
+        self._sent = self._sent if total <= len(self._sent) else np.empty(2 * total, np.uint8)
+        np.concatenate([sizes, *parts], out=self._sent[:total])
+        self._controller.AllGatherV(numpy_to_vtk(self._sent[:total]), self._received)
+        stream = _ByteReader(vtk_to_numpy(self._received))
         values = []
-        for _ in range(self.size):
-            end = _LENGTH_BYTES + int.from_bytes(rest[:_LENGTH_BYTES], "little")
-            values.append(pickle.loads(rest[_LENGTH_BYTES:end]))
-            rest = rest[end:]
+        for rank in range(self.size):
+            pickled, *arrays = map(stream.take, stream.numbers(*stream.numbers(1)))
+            copies = (array.copy() for array in arrays)
+            values.append(mine if rank == self.rank else pickle.loads(pickled, buffers=copies))
         return values
+
+
+class _ByteReader:
+    def __init__(self, data: Array) -> None:
+        self._rest = data
+
+    def take(self, count: int) -> Array:
+        taken, self._rest = self._rest[:count], self._rest[count:]
+        return taken
+
+    def numbers(self, count: int) -> list[int]:
+        return list(self.take(8 * count).view(np.int64).tolist())
 
 
 def all_ranks() -> Ranks:

@@ -56,7 +56,12 @@ def test_an_xdmf_time_series_and_back(dump, convert):
     convert(path, "run.xmf", status=1)
     assert "run.h5: the output would overwrite an input" in convert.said
     back = read(convert(path, "back.mdump"))
-    assert list(map(content, back)) == list(map(content, read(source, **ALL_NAMES)))
+    expected = read(source, **ALL_NAMES)
+    for step in expected:
+        six = step["cell_data"]["stress"]
+        step["cell_data"]["stress"] = [[a, d, f, d, b, e, f, e, c] for a, b, c, d, e, f in six]
+    assert list(map(content, back)) == list(map(content, expected))
+    assert "the times of the steps are not kept" in convert.said
 
 
 def test_a_changing_mesh_gives_an_xdmf_series_a_mesh(dump, convert):

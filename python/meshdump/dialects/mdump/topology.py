@@ -81,6 +81,8 @@ def cells_of(
 
 def with_node_positions(chunk: Chunk, nodes: IdIndex) -> Rows:
     rows = chunk.rows
+    if nodes.locate_in_place(rows.data):
+        return rows
     positions = nodes.locate(rows.data)
     if positions.size and positions.min() < 0:
         row, corner = np.argwhere(positions < 0)[0]

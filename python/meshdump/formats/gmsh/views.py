@@ -10,10 +10,9 @@ from ...base.arrays import Array, components
 from ...base.errors import MeshDumpError, MeshDumpWarning, quoted
 from ...mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS
 from ...snapshot import Snapshot
+from ..components import fields_of
 from ..export import Export
 
-# VTK's symmetric tensor is xx yy zz xy yz xz.
-_FULL_TENSOR = [0, 3, 5, 3, 1, 4, 5, 4, 2]
 _NAME_BYTES = 200
 
 
@@ -44,13 +43,7 @@ def views_of(mesh: Snapshot, export: Export) -> list[View]:
     views = []
     for on_nodes, arrays in ((True, mesh.point_data), (False, mesh.cell_data)):
         for name, array in arrays.items():
-            count = components(array)
-            if count in (1, 3, 6, 9):
-                views.append(
-                    View(name, on_nodes, name, _FULL_TENSOR if count == 6 else [*range(count)])
-                )
-            else:
-                views += [View(f"{name}[{n + 1}]", on_nodes, name, [n]) for n in range(count)]
+            views += [View(field, on_nodes, name, parts) for field, parts in fields_of(name, array)]
     named: dict[str, View] = {}
     for view in sorted(views, key=lambda view: view.is_static):
         # Gmsh has no way to escape these, and merges views of one name.

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
 from ...base.arrays import Array
-from ...base.errors import require
+from ...base.errors import MeshDumpError, require
 from ...base.shapes import ELEMENT_SHAPES, VERTEX, unsupported_shape
 from ...snapshot import Snapshot
 
@@ -30,16 +32,28 @@ def to_meshio(snapshot: Snapshot) -> Any:
 
 
 def from_meshio(mesh: Any, timestep: int | None, skip_other_cells: bool) -> Snapshot:
-    only_vertices = {block.type for block in mesh.cells} == {VERTEX.name}
-    kept = []
-    for number, block in enumerate(mesh.cells):
-        if block.type in ELEMENT_SHAPES or (only_vertices and not skip_other_cells):
-            kept.append(number)
-        elif not skip_other_cells:
-            raise unsupported_shape(block.type)
+    shapes = {block.type: block.dim for block in mesh.cells if len(block.data)}
+    allowed = (
+        {VERTEX.name} if set(shapes) == {VERTEX.name} and not skip_other_cells else ELEMENT_SHAPES
+    )
+    others = sorted(set(shapes) - set(allowed), key=lambda shape: (-shapes[shape], shape))
+    if others and not skip_other_cells:
+        raise unsupported_shape(*others)
+    if others and len(others) == len(shapes):
+        cause = f"no cell is left: {unsupported_shape(*others).cause}"
+        raise MeshDumpError(cause, "Save the mesh with linear cells of those shapes.")
+    kept = [number for number, block in enumerate(mesh.cells) if block.type in allowed]
+    point_data = dict(mesh.point_data)
+    for name, members in mesh.point_sets.items():
+        point_data[_free_name(name, point_data)] = _marks(len(mesh.points), members)
+    by_block = dict(mesh.cell_data)
+    for name, members in mesh.cell_sets.items():
+        if name != "gmsh:bounding_entities":  # which holds no cells
+            blocks = zip_longest(mesh.cells, members[: len(mesh.cells)])
+            by_block[_free_name(name, by_block)] = [_marks(len(b.data), rows) for b, rows in blocks]
     cell_data: dict[str, Array] = {
         name: np.concatenate([blocks[number] for number in kept])
-        for name, blocks in mesh.cell_data.items()
+        for name, blocks in by_block.items()
         if kept
     }
     info = mesh.info if isinstance(mesh.info, dict) else {}
@@ -47,8 +61,19 @@ def from_meshio(mesh: Any, timestep: int | None, skip_other_cells: bool) -> Snap
         info.get("timestep", 0) if timestep is None else timestep,
         mesh.points,
         [(mesh.cells[number].type, mesh.cells[number].data) for number in kept],
-        mesh.point_data,
+        point_data,
         cell_data,
         box=info.get("box"),
         time=info.get("time") if timestep is None else None,
     )
+
+
+def _marks(count: int, members: Array) -> Array:
+    """A set as an array: 1 for its members and 0 for the rest."""
+    marks = np.zeros(count, np.int64)
+    marks[np.asarray([] if members is None else members, np.int64)] = 1
+    return marks
+
+
+def _free_name(name: str, taken: Container[str]) -> str:
+    return _free_name(f"{name} (set)", taken) if name in taken else name

@@ -1,0 +1,67 @@
+"""Call meshio so that its prints, exits and empty exceptions become one message of ours."""
+
+from __future__ import annotations
+
+import importlib
+import io
+import re
+import traceback
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from pathlib import Path
+from typing import Any
+
+from ...base.errors import MeshDumpError, require
+
+# Enough to ask for meshio by name where it is not installed.
+_COMMON_SUFFIXES = (".vtu", ".vtk", ".msh", ".xdmf", ".xmf", ".stl", ".obj", ".ply", ".inp", ".med")
+_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
+_REMEDIES = {
+    "read": "Save it in another format from the program that wrote it.",
+    "write": "Choose a format that holds these cells and array names, such as .vtu or .pvd.",
+}
+
+
+def is_meshio_format(path: Path) -> bool:
+    try:
+        known = require("meshio", "meshio").extension_to_filetypes
+    except MeshDumpError:
+        known = _COMMON_SUFFIXES
+    return path.name.lower().endswith(tuple(known))
+
+
+def format_of(path: Path) -> str:
+    known = require("meshio", "meshio").extension_to_filetypes
+    suffix = max((each for each in known if path.name.lower().endswith(each)), key=len)
+    if suffix == ".msh":  # which two formats use
+        with path.open("rb") as file:
+            return "gmsh" if file.read(64).lstrip().startswith(b"$") else "ansys"
+    return str(known[suffix][0])
+
+
+def read_mesh(path: Path) -> Any:
+    """Not through meshio.read, which prints the cause of a failure and exits."""
+    return importlib.import_module("meshio._helpers").reader_map[format_of(path)](str(path))
+
+
+def failure(action: str, path: Path, cause: str) -> MeshDumpError:
+    return MeshDumpError(f"meshio cannot {action} {path.name} ({cause})", _REMEDIES[action])
+
+
+@contextmanager
+def calling_meshio(action: str, path: Path) -> Iterator[list[str]]:
+    """Yields a list, which after the block has what meshio printed."""
+    printed, remarks = io.StringIO(), list[str]()
+    try:
+        with redirect_stdout(printed), redirect_stderr(printed), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # numpy's, about meshio's own code
+            yield remarks
+    except (Exception, SystemExit) as error:
+        if isinstance(error, (MeshDumpError, MemoryError)) or getattr(error, "errno", None):
+            raise
+        place = traceback.extract_tb(error.__traceback__)[-1].name.strip("_").replace("_", " ")
+        cause = f"{type(error).__name__}: {error}" if str(error) else f"it failed in '{place}'"
+        raise failure(action, path, cause) from None
+    text = " ".join(_COLOUR_CODE.sub("", printed.getvalue()).split())
+    remarks += dict.fromkeys(filter(None, (part.strip(" .") for part in text.split("Warning:"))))

@@ -1,0 +1,169 @@
+"""Read meshes through meshio, and refuse or name whatever would not reach the dump."""
+
+from __future__ import annotations
+
+import mmap
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+from ...base.errors import MeshDumpError, MeshDumpWarning, Report, quoted, require
+from ...snapshot import Snapshot
+from .calls import calling_meshio, failure, format_of, read_mesh
+
+_COMPANIONS = {".xdmf": ".h5", ".xmf": ".h5", ".node": ".ele", ".ele": ".node"}
+# meshio reads only one of these in a file, or mixes them up.
+_ONLY_ONCE = {
+    "vtu": (rb"<Piece\s", "pieces"),
+    "tecplot": (rb"(?im)^\s*ZONE\b", "zones"),
+    "abaqus": (rb"(?im)^\*NODE\s*(,|$)", "*NODE sections"),
+}
+_GMSH_VIEW = re.compile(rb'^\$(Node|Element|ElementNode)Data\s+[0-9]+\s+("[^\n]*")', re.MULTILINE)
+_GMSH_ASCII_VIEW = re.compile(rb"^\$(?:Node|Element)Data\r?\n(.*?)^\$End", re.MULTILINE | re.DOTALL)
+_SKIPS_CELLS = re.compile(
+    r"cannot handle|doesn't know|element type|parse line|Zone spec|Unknown index"
+)
+_SKIPS_STEPS = re.compile(r"time data")
+_VTK_TYPE = re.compile(r"\(type ([0-9]+)\)")
+_VTK_SHAPES = {"2": "poly vertex", "4": "polyline", "6": "triangle strip", "11": "voxel"}
+_IN_PARAVIEW = "Open it in ParaView, and save each step as one piece in a .vtu file of its own."
+
+
+def companions(paths: Sequence[str]) -> list[str]:
+    """The files that meshio may read along with these."""
+    pairs = ((Path(path), _COMPANIONS.get(Path(path).suffix)) for path in paths)
+    return [str(path.with_suffix(suffix)) for path, suffix in pairs if suffix]
+
+
+def read_meshes(paths: Sequence[str], skip_other_cells: bool, report: Report) -> Iterator[Snapshot]:
+    """Each mesh, and each step of an XDMF time series, is one timestep, counted from 0."""
+    timestep, said = 0, set()
+
+    def warn(cause: str, remedy: str, path: str) -> None:
+        if cause not in said:
+            said.add(cause)
+            report(MeshDumpWarning(cause, remedy, path))
+
+    for path in paths:
+        for mesh, time, remarks in _meshes_in(Path(path)):
+            for remark in remarks:
+                _judge(remark, path, skip_other_cells)
+                warn(_named_shapes(remark), "The dump has the rest.", path)
+            if time not in (None, timestep):
+                remedy = "The steps count from 0; --time-step-size can space them again."
+                warn("the times of the steps are not kept", remedy, path)
+            if lost := [name for name in mesh.field_data if name not in mesh.cell_sets]:
+                warn(
+                    f"field data is left out: {', '.join(map(quoted, lost))}",
+                    "A dump has no place for it.",
+                    path,
+                )
+            try:
+                snapshot = Snapshot.from_meshio(mesh, timestep, skip_other_cells=skip_other_cells)
+            except MeshDumpError as error:
+                raise MeshDumpError(error.cause, error.remedy, path) from None
+            if not snapshot.cells and any(map(_SKIPS_CELLS.search, remarks)):
+                raise MeshDumpError(
+                    "no cell is left", "Split the cells into tets or triangles.", path
+                )
+            if skipped := {b.type for b in mesh.cells if len(b.data)} - {
+                b.type for b in snapshot.cells
+            }:
+                warn(
+                    f"left out all {', '.join(sorted(skipped))} cells",
+                    "The dump has the rest.",
+                    path,
+                )
+            yield snapshot
+            timestep += 1
+
+
+def _judge(remark: str, path: str, skip_other_cells: bool) -> None:
+    if _SKIPS_STEPS.search(remark):
+        raise MeshDumpError("meshio reads only the first of the file's steps", _IN_PARAVIEW, path)
+    if _SKIPS_CELLS.search(remark) and not skip_other_cells:
+        remedy = "Tetrahedralize them in ParaView, or leave them out with --skip-other-cells."
+        raise MeshDumpError(f"cells would be lost: {_named_shapes(remark)}", remedy, path)
+
+
+def _named_shapes(remark: str) -> str:
+    return _VTK_TYPE.sub(lambda match: f"({_VTK_SHAPES.get(match[1], 'type ' + match[1])})", remark)
+
+
+def _meshes_in(path: Path) -> Iterator[tuple[Any, float | None, list[str]]]:
+    """Each mesh with its time, if it has one, and meshio's remarks."""
+    name = format_of(path)
+    if not path.stat().st_size:
+        raise MeshDumpError("the file is empty", "Write it again.", str(path))
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
+        pattern, what = _ONLY_ONCE.get(name, (b"", ""))
+        if pattern and (count := len(re.findall(pattern, text))) > 1:
+            raise MeshDumpError(
+                f"meshio cannot join the {count} {what} of this file", _IN_PARAVIEW, str(path)
+            )
+        if name == "gmsh":
+            _check_gmsh_views(text, path)
+        is_series = name == "xdmf" and text.find(b"Temporal") >= 0
+    if is_series:
+        yield from _xdmf_steps(path)
+        return
+    try:
+        with calling_meshio("read", path) as remarks:
+            mesh = read_mesh(path)
+    except MeshDumpError as error:
+        if name == "gmsh" and "'read data'" in error.cause:
+            raise _gmsh_order_error(path) from None
+        raise
+    yield mesh, None, remarks
+
+
+def _gmsh_order_error(path: Path) -> MeshDumpError:
+    return failure("read", path, "it reads a Gmsh view only if its tags run from 1 to N in order")
+
+
+def _check_gmsh_views(text: Any, path: Path) -> None:
+    """meshio keeps only the last step of a view, and takes its rows for tags 1 to N."""
+    for (kind, name), count in Counter(_GMSH_VIEW.findall(text)).items():
+        if count > 1:
+            cause = f"the view {quoted(name[1:-1])} has {count} steps, and meshio reads only one"
+            raise MeshDumpError(
+                cause, "Save one step a file, and convert those together.", str(path)
+            )
+        if kind == b"ElementNode":
+            cause = f"the view {quoted(name[1:-1])} has values at each corner of each element"
+            raise MeshDumpError(cause, "Save it as values of nodes or of elements.", str(path))
+    if re.match(rb"\s*\$MeshFormat\s+\S+\s+0\s", text):
+        for view in _GMSH_ASCII_VIEW.finditer(text):
+            rows = [words for words in map(bytes.split, view[1].splitlines()[2:]) if len(words) > 1]
+            if [row[0] for row in rows] != [b"%d" % tag for tag in range(1, len(rows) + 1)]:
+                raise _gmsh_order_error(path)
+
+
+def _xdmf_steps(path: Path) -> Iterator[tuple[Any, float, list[str]]]:
+    meshio = require("meshio", "meshio")
+    with calling_meshio("read", path):
+        series = meshio.xdmf.TimeSeriesReader(path)
+    kinds = Counter(grid.get("GridType", "Uniform") for grid in series.domain.iter("Grid"))
+    if kinds["Collection"] > 1 or kinds["Uniform"] > series.num_steps + 1 or len(kinds) > 2:
+        raise MeshDumpError("a step of this file has several grids", _IN_PARAVIEW, str(path))
+    common = series.mesh_grid
+    with series:
+        for index, step in enumerate(series.collection):
+            with calling_meshio("read", path) as remarks:
+                # meshio would take every step to be on the first mesh.
+                series.mesh_grid = ElementTree.Element("Grid")
+                for tag in ("Topology", "Geometry"):
+                    series.mesh_grid.extend(step.findall(tag) or common.findall(tag))
+                points, cells = series.read_points_cells()
+                time, point_data, cell_data = series.read_data(index)
+                mesh = meshio.Mesh(points, cells, point_data, cell_data)
+            unread = [*step.findall("Set"), *([] if common in series.collection else common)]
+            remarks += [
+                f"the {each.tag} {quoted(each.get('Name', ''))} is left out"
+                for each in unread
+                if each.tag in ("Set", "Attribute")
+            ]
+            yield mesh, time, remarks

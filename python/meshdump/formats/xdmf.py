@@ -1,0 +1,108 @@
+"""An XDMF time series with its HDF5 file, in the form that all of ParaView's readers agree on."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import Any
+from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
+
+import numpy as np
+
+from ..base.arrays import Array, components, joined
+from ..base.shapes import SHAPES
+from ..snapshot import Snapshot
+from .components import fields_of
+from .export import Export
+from .hdf5 import writing_hdf5
+from .mesh_periods import mesh_periods
+
+# XDMF's name for each shape, and what precedes a cell of it in a mixed list.
+_TOPOLOGIES = {
+    "vertex": ("Polyvertex", [1, 1]),
+    "line": ("Polyline", [2, 2]),
+    "triangle": ("Triangle", [4]),
+    "quad": ("Quadrilateral", [5]),
+    "tetra": ("Tetrahedron", [6]),
+    "hexahedron": ("Hexahedron", [9]),
+}
+_ATTRIBUTE_TYPES = {1: "Scalar", 3: "Vector", 9: "Tensor"}
+# Readers cut the HDF5 file's name at a colon, and strip or split it at some other characters.
+_UNSAFE_IN_NAME = re.compile(r"^\s|[:|%\\\x00-\x1f]")
+
+
+def write(export: Export) -> None:
+    for path, mesh, snapshots in mesh_periods(export):
+        name = _UNSAFE_IN_NAME.sub(lambda match: f"%{ord(match[0]):02X}", path.stem) + ".h5"
+        root = Element("Xdmf", Version="3.0")
+        kind = {"GridType": "Collection", "CollectionType": "Temporal"}
+        steps = SubElement(SubElement(root, "Domain"), "Grid", kind, Name="steps")
+        with writing_hdf5(path.with_name(name), "meshio") as (file, check_written):
+            arrays = _Arrays(file, name)
+            shared = [
+                _topology(mesh, arrays),
+                arrays.element("Geometry", mesh.points, GeometryType="XYZ"),
+            ]
+            for snapshot in snapshots:
+                grid = SubElement(steps, "Grid", Name="mesh", GridType="Uniform")
+                SubElement(grid, "Time", Value=repr(snapshot.time))
+                if len(mesh.points):
+                    grid.extend([*shared, *_attributes(snapshot, arrays)])
+                else:  # the one empty grid that every reader takes
+                    grid.attrib.update(GridType="Collection", CollectionType="Spatial")
+                check_written()
+        indent(root)
+        ElementTree(root).write(path, "utf-8", xml_declaration=True)
+
+
+class _Arrays:
+    """Puts arrays into the HDF5 file, and gives the XML that refers to them."""
+
+    def __init__(self, file: Any, name: str) -> None:
+        self._file, self._name, self._count = file, name, 0
+
+    def element(self, tag: str, array: Array, **attributes: str) -> Element:
+        key, self._count = f"/data{self._count}", self._count + 1
+        self._file[key] = array
+        element = Element(tag, attributes)
+        item = SubElement(element, "DataItem", Format="HDF", Precision="8")
+        item.set("DataType", "Float" if array.dtype.kind == "f" else "Int")
+        item.set("Dimensions", " ".join(map(str, array.shape)))
+        item.text = f"{self._name}:{key}"
+        return element
+
+
+def _topology(mesh: Snapshot, arrays: _Arrays) -> Element:
+    count = str(sum(len(block.data) for block in mesh.cells))
+    if not mesh.cells:  # ParaView's "XDMF Reader" fails on an empty list of corners
+        return Element(
+            "Topology", TopologyType="Polyvertex", NodesPerElement="1", NumberOfElements="0"
+        )
+    if len(mesh.cells) == 1:
+        ((shape, corners),) = mesh.cells
+        kind = {
+            "TopologyType": _TOPOLOGIES[shape][0],
+            "NodesPerElement": str(SHAPES[shape].corners),
+        }
+        return arrays.element("Topology", corners, **kind, NumberOfElements=count)
+    blocks = [
+        np.hstack([np.tile(_TOPOLOGIES[shape][1], (len(corners), 1)), corners]).ravel()
+        for shape, corners in mesh.cells
+    ]
+    return arrays.element("Topology", joined(blocks), TopologyType="Mixed", NumberOfElements=count)
+
+
+def _attributes(snapshot: Snapshot, arrays: _Arrays) -> Iterable[Element]:
+    for centre, data in (("Node", snapshot.point_data), ("Cell", snapshot.cell_data)):
+        for name, array in data.items():
+            for field, parts in fields_of(name, array) if len(array) else ():
+                while field != name and field in data:
+                    field += "_"
+                values = array.reshape(len(array), components(array))[:, parts]
+                kind = {"AttributeType": _ATTRIBUTE_TYPES[len(parts)], "Center": centre}
+                yield arrays.element(
+                    "Attribute",
+                    values.squeeze(1) if len(parts) == 1 else values,
+                    Name=field,
+                    **kind,
+                )
