@@ -213,10 +213,12 @@ class Benchmark:
                 for frame, size in sizes.items():
                     title = f"{what}, {ranks} ranks: read by the busiest / the {frame} frame"
                     self.show(title, busiest[frame] / 1e6, size / 1e6, "MB", limits.get(frame))
+        one, two = self.conversion(self.dump, 1), self.conversion(self.dump, 2)
+        self.show("converting on 2 ranks / on 1", two, one, "s", None)
 
     def large(self) -> None:
         dump = self.cubes(round(self.side * 10 ** (1 / 3)), 3)
-        repeats, self.repeats = self.repeats, (self.repeats + 2) // 3
+        repeats, self.repeats = self.repeats, 1 + self.repeats // 7 * 2
         ours, zlib = self.in_turns(("frames", dump), ("reference", self.vtu_of(dump)))
         self.show(
             "ten times the cells: first frame / zlib VTU", ours["first"], zlib["first"], "s", 1.0
@@ -224,7 +226,8 @@ class Benchmark:
         self.show(
             "ten times the cells: next frame / zlib VTU", ours["next"], zlib["first"], "s", 0.25
         )
-        one, two = self.conversion(dump, 1), self.conversion(dump, 2)
+        ten_steps = data.long_run(dump, 10, one_file_a_step=False)
+        one, two = self.conversion(ten_steps, 1), self.conversion(ten_steps, 2)
         self.show("ten times the cells: converting on 2 ranks / on 1", two, one, "s", 0.6)
         self.repeats = repeats
 

@@ -131,7 +131,7 @@ def scan_file(
 def _feed_whole_lines(scanner: Scanner, storage: Storage) -> bytes:
     """Returns the text after the last line end."""
     file = scanner.file
-    with file.unchanged() as handle:
+    with file.unchanged(was_just_stamped=True) as handle:
         read = partial(storage.text_at, file, handle)
         while True:
             first_bytes = _BYTES_AFTER_A_JUMP if scanner.may_jump else None

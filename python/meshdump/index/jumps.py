@@ -18,7 +18,7 @@ ReadAt = Callable[[int, int], bytes]
 
 _SMALLEST_JUMP = 1 << 18
 _SAMPLE_BYTES = 2048
-_SAMPLES = (8, 16)  # fewest and most, by the size of the table
+_SAMPLES = (8, 20)  # fewest and most, by the size of the table
 _BYTES_A_SAMPLE = 1 << 17
 _STANDARD_DEVIATIONS = 4
 _LARGEST_ERROR = 0.015  # of the rows; more would read a large part of the table anyway
@@ -95,12 +95,13 @@ def _estimate(
 
 
 def _density(text: bytes, width: int) -> float:
-    """Rows a byte in the whole lines of a text; 0 unless all of them look like rows."""
+    """Rows a byte in the whole lines of a text; 0 unless they look like rows of this width."""
     lines = text[text.find(b"\n") + 1 : text.rfind(b"\n") + 1]
     count = lines.count(b"\n")
-    if not count or b":" in text or b"#" in text or len(lines.split()) != count * width:
+    first_row = lines[: lines.find(b"\n")]
+    if not count or b":" in text or b"#" in text or len(first_row.split()) != width:
         return 0
-    return count / len(lines)
+    return 0 if b"\n\n" in lines else count / len(lines)
 
 
 def doubtful_jumps(entries: Sequence[Entry], jumped: set[int]) -> Iterator[int]:

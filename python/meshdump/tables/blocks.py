@@ -44,6 +44,12 @@ def as_rows(text: bytes, form: Form) -> bytes:
     return text.replace(b", ", b"  ") if form.commas and b"," in text else text
 
 
+def line_count(text: bytes) -> int:
+    return (
+        cpp_parser.count_lines(text) if cpp_parser.available() else count_lines(text, 0, len(text))
+    )
+
+
 def numbered_blocks(
     storage: Storage, entry: Entry, bytes_done: int = 0, rows_done: int = 0
 ) -> Iterator[Block]:
@@ -53,7 +59,7 @@ def numbered_blocks(
         if entry.has_blanks:
             lines, rows = count_lines_and_rows(text, 0, len(text))
         else:
-            lines = rows = count_lines(text, 0, len(text))
+            lines = rows = line_count(text)
         if start + rows > entry.rows:
             raise miscounted(entry)
         yield Block(entry, text, line, start, rows)

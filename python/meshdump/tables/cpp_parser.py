@@ -11,8 +11,6 @@ from typing import Any
 from ..index.layout import Form
 from .rows import Rows
 
-# Changes with the arguments, so that a library left by another release is never called.
-_FUNCTION = "meshdump_parse_rows_v2"
 _SUFFIXES = (".so", ".dylib", ".dll", ".pyd")
 
 
@@ -22,12 +20,15 @@ def _load() -> Any:
         if path.suffix not in _SUFFIXES:
             continue
         try:
-            function = getattr(ctypes.CDLL(str(path)), _FUNCTION)
+            library = ctypes.CDLL(str(path))
+            # The names change with the arguments, so a library of another release is never called.
+            parse, count = library.meshdump_parse_rows_v2, library.meshdump_count_lines_v2
         except (OSError, AttributeError):
             continue
-        function.restype = ctypes.c_int64
-        function.argtypes = [ctypes.c_char_p] * 2 + [ctypes.c_int64] * 4 + [ctypes.c_void_p] * 3
-        return function
+        parse.restype = count.restype = ctypes.c_int64
+        parse.argtypes = [ctypes.c_char_p] * 2 + [ctypes.c_int64] * 4 + [ctypes.c_void_p] * 3
+        count.argtypes = [ctypes.c_char_p, ctypes.c_int64]
+        return library
     return None
 
 
@@ -35,9 +36,15 @@ def available() -> bool:
     return os.environ.get("MESHDUMP_PARSER") != "numpy" and _load() is not None
 
 
+def count_lines(block: bytes) -> int:
+    return int(_load().meshdump_count_lines_v2(block, len(block)))
+
+
 def parse(block: bytes, form: Form, count: int, into: Rows | None = None) -> Rows | None:
     """Return None for anything odd, which the word parser then reads or explains."""
     rows = into or Rows.empty(form, count)
     sizes = len(block), count, form.whole, form.ignore_rest
-    parsed = _load()(block, form.roles.encode(), *sizes, *(part.ctypes.data for part in rows))
+    parsed = _load().meshdump_parse_rows_v2(
+        block, form.roles.encode(), *sizes, *(part.ctypes.data for part in rows)
+    )
     return rows if parsed == count else None

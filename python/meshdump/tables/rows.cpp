@@ -136,6 +136,17 @@ int64_t read_rows(Text at, Text end, Text roles, int64_t capacity, bool ignore_r
 
 }  // namespace
 
+// Counts in runs whose sum fits in a byte: compilers turn that into vector code.
+MESHDUMP_EXPORT int64_t meshdump_count_lines_v2(const char* text, int64_t size) {
+  int64_t lines = 0;
+  for (int64_t at = 0; at < size;) {
+    uint8_t some = 0;
+    for (const int64_t stop = size - at < 224 ? size : at + 224; at < stop; ++at) some += text[at] == '\n';
+    lines += some;
+  }
+  return lines;
+}
+
 // Returns the number of rows, or -1 to decline. The arrays hold `capacity` rows, and `roles` has
 // a letter a column, as in index/layout.py.
 MESHDUMP_EXPORT int64_t meshdump_parse_rows_v2(const char* text, const char* roles, int64_t size,

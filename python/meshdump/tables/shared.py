@@ -17,9 +17,8 @@ from ..base.threads import map_in_order, thread_count
 from ..index.entry import Entry, Parts
 from ..index.layout import Form
 from ..text.decoding import Coding
-from ..text.lines import count_lines
 from ..text.storage import BLOCK_BYTES, Storage
-from .blocks import Block, Chunk, as_rows, miscounted, parse_block
+from .blocks import Block, Chunk, as_rows, line_count, miscounted, parse_block
 from .rows import Rows
 
 SMALLEST_SHARED_BYTES = 1 << 16
@@ -111,7 +110,7 @@ class SharedTable:
             if not text:
                 return _Parsed(Rows.empty(self._form, 0), 0, 0)
             lines = as_rows(text, self._form)
-            count = count_lines(lines, 0, len(lines))
+            count = line_count(lines)
             rows = parse_block(lines, self._form, count, "", 0)
             if len(rows.ids) != count:
                 raise MeshDumpError("some lines are blank")

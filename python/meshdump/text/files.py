@@ -94,13 +94,14 @@ class TextFile:
             return detect(handle, self.path, self.stamp.size) == self.coding
 
     @contextmanager
-    def unchanged(self) -> Iterator[BinaryIO]:
+    def unchanged(self, was_just_stamped: bool = False) -> Iterator[BinaryIO]:
         """Open the file, and fail if it was rewritten before or during the block."""
         with opened(self.path, _RELOAD) as handle:
             if not self.stamp.is_untouched(handle):
                 self._check(handle)
             yield handle
-            self._check(handle)
+            if not (was_just_stamped and self.stamp.is_untouched(handle)):
+                self._check(handle)
 
     def verify(self) -> None:
         with opened(self.path, _RELOAD) as handle:
