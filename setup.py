@@ -1,5 +1,6 @@
 """What pyproject.toml cannot say: the optional C++ parser, and the plugin's files in the wheel."""
 
+import os
 from pathlib import Path
 
 from setuptools import Extension, setup
@@ -39,6 +40,7 @@ setup(
             language="c++",
             optional=True,
         )
-    ],
+    ]
+    * (os.environ.get("MESHDUMP_NATIVE") != "OFF"),
     cmdclass={"build_ext": BuildPlainLibrary, "build_py": BuildWithPluginFiles},
 )

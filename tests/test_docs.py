@@ -3,6 +3,7 @@
 import doctest
 import re
 import shlex
+import shutil
 
 import pytest
 
@@ -16,14 +17,14 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 def examples(language):
     pattern = re.compile(rf"^```{language}\n(.*?)^```", re.MULTILINE | re.DOTALL)
-    found = {page.name: "\n".join(pattern.findall(page.read_text())) for page in PAGES}
+    found = {page.name: "\n".join(pattern.findall(page.read_text("utf-8"))) for page in PAGES}
     return [pytest.param(text, id=name) for name, text in found.items() if text]
 
 
 @pytest.fixture(autouse=True)
 def in_a_checkout(tmp_path, monkeypatch):
-    for name in ("examples", "python"):
-        (tmp_path / name).symlink_to(ROOT / name)
+    for name in ("examples", "plugin", "python", "xml"):
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
     monkeypatch.chdir(tmp_path)
 
 
@@ -51,14 +52,14 @@ def test_commands(text, tmp_path):
 
 
 def test_the_format_page_starts_with_a_dump(dump):
-    text = (ROOT / "docs/format.md").read_text().split("```text\n")[1].split("```")[0]
+    text = (ROOT / "docs/format.md").read_text("utf-8").split("```text\n")[1].split("```")[0]
     assert main(["check", str(dump(text))]) == 0
 
 
 def test_every_listed_message_is_in_the_code():
-    code = "".join(path.read_text() for path in ROOT.glob("python/meshdump/**/*.py"))
+    code = "".join(path.read_text("utf-8") for path in ROOT.glob("python/meshdump/**/*.py"))
     first_cells = re.findall(
-        r"^\| (`.*?) \|", (ROOT / "docs/messages.md").read_text(), re.MULTILINE
+        r"^\| (`.*?) \|", (ROOT / "docs/messages.md").read_text("utf-8"), re.MULTILINE
     )
     quotes = [quote for cell in first_cells for quote in re.findall("`(.*?)`", cell)]
     assert len(quotes) > 40

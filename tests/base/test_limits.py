@@ -1,12 +1,11 @@
 """Input that asks for too much ends at once, under a cap on memory and on processor time."""
 
 import gzip
-import resource
 
 import pytest
 
 from support.dumps import MESH, entry, values
-from support.programs import meshdump, meshdump_with_caps
+from support.programs import meshdump, meshdump_with_caps, with_limits
 
 
 def test_a_huge_count(dump):
@@ -57,6 +56,6 @@ def test_many_files_need_few_descriptors(dump, tmp_path):
     done = meshdump(
         "check",
         tmp_path / "m.*",
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (32, 32)),
+        **with_limits(NOFILE=32),
     )
     assert "200 step(s) read, 0 problem(s)" in done.stdout

@@ -58,5 +58,51 @@ def test_a_plainly_started_paraview_has_the_reader_until_uninstall(tmp_path):
 
 def test_the_step_that_cannot_be_automated_is_printed(tmp_path):
     said = meshdump("install", env={**home_in(tmp_path), "PYTHONNOUSERSITE": "1"}).stdout
-    assert f"PYTHONPATH={tmp_path}/.local/share/meshdump/paraview-plugin/python" in said
+    assert f"export PYTHONPATH={tmp_path}/.local/share/meshdump/paraview-plugin/python" in said
     assert "Checked" in said
+
+
+def test_every_command_through_pvpython(tmp_path):
+    def command(*arguments, status=0):
+        done = run(
+            "pvpython", "-m", "meshdump", *arguments, status=status, env=env, cwd=ROOT / "python"
+        )
+        assert "Traceback" not in done.stderr
+        return done.stdout + done.stderr
+
+    env = {**home_in(tmp_path), "DISPLAY": ":0"}
+    assert "1152 triangle" in command("info", GRAINS)
+    assert "0 problem(s)" in command("check", GRAINS)
+    assert "no such file" in command("info", "nothing", status=1)
+    command("convert", GRAINS, "-o", tmp_path / "run.pvd", "--time-stride", "9")
+    assert (tmp_path / "run.pvd").exists()
+    assert command("path", "xml").strip() == str(ROOT / "xml/MeshDumpReader.xml")
+    wrapper(tmp_path / "gui" / "paraview", 'echo "started $1"')
+    assert "started --script=" in command("view", GRAINS, "--paraview", tmp_path / "gui")
+    assert "Checked" in command("install")
+    assert "Removed" in command("uninstall")
+
+
+def wrapper(path, line):
+    path.parent.mkdir(exist_ok=True)
+    path.write_text(f"#!/bin/sh\n{line}\n")
+    path.chmod(0o755)
+
+
+def test_a_cluster_module_with_wrapper_scripts_and_numpy_on_the_path(tmp_path):
+    """Its Python fails to start unless the module's folder is on PYTHONPATH."""
+    module, env = tmp_path / "module", home_in(tmp_path / "home")
+    needs_path = f'case ":$PYTHONPATH:" in *:{module}:*) ;; *) exit 1 ;; esac'
+    for name in ("paraview", "pvpython"):
+        wrapper(module / name, f'{needs_path}\nexec {shutil.which(name)} "$@"')
+    on_path = {**env, "PYTHONPATH": f"{ROOT / 'python'}:{module}"}
+    said = meshdump("install", "--paraview", module, env=on_path).stdout
+    assert f"left for you if the script {module / 'paraview'}" in said
+    look = "answer([s.GetXMLName() for s in GetSources().values()])"
+    assert in_gui(tmp_path, [*file_open(GRAINS), *APPLY], look, env=env) == [["MeshDumpReader"]]
+
+    before = files_in(tmp_path / "home")
+    fails_the_check = 'case "$MESHDUMP_QUESTION" in *count_cells*) exit 1 ;; esac'
+    wrapper(module / "pvpython", f'{fails_the_check}\nexec {shutil.which("pvpython")} "$@"')
+    assert "failed the check" in meshdump("install", "--paraview", module, env=env, status=1).stderr
+    assert files_in(tmp_path / "home") == before

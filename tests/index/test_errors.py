@@ -83,6 +83,7 @@ def test_rows_above_the_first_entry_are_warned_of(dump):
     assert ":1: rows of numbers" in read_with_warnings(dump("5 1 0.5 0 0\n" + MESH))[1][0]
 
 
+@pytest.mark.posix
 def test_paths_that_are_no_files(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     for name, message in (

@@ -1,5 +1,6 @@
 """Every way of getting meshdump does the main job, away from the checkout."""
 
+import re
 import shutil
 import sys
 import zipfile
@@ -8,6 +9,7 @@ from pathlib import Path
 import pytest
 from vtkmodules.vtkIOImage import vtkPNGReader
 
+import meshdump
 from support import GRAINS, ROOT
 from support.dumps import read
 from support.grids import read_pvd
@@ -44,7 +46,7 @@ def source(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def dist(source):
-    run(sys.executable, "-m", "build", "--outdir", source.parent / "dist", source)
+    run(source / "scripts/release", source.parent / "dist", timeout=900)
     return source.parent / "dist"
 
 
@@ -53,18 +55,45 @@ def converts(script, folder):
     return read_pvd(folder / "run.pvd") == read(GRAINS, time_stride=9)
 
 
-@pytest.mark.parametrize("way", ["wheel", "sdist", "git", "sdist with no compiler"])
-def test_pip(source, dist, tmp_path, way):
-    package = f"git+{source.as_uri()}"
-    if way != "git":
-        (package,) = dist.glob("*.whl" if way == "wheel" else "*.tar.gz")
-    has_compiler = "no compiler" not in way
+def test_what_a_release_publishes(dist, tmp_path):
+    start = f"meshdump-{meshdump.__version__}"
+    tags = ("any", "manylinux2014_x86_64", "win_amd64")
+    names = [f"{start}-plugin.zip", *(f"{start}-py3-none-{tag}.whl" for tag in tags)]
+    assert sorted(path.name for path in dist.iterdir()) == [*names, f"{start}.tar.gz"]
+    libraries = [
+        sorted(
+            Path(n).suffix for n in zipfile.ZipFile(dist / name).namelist() if "meshdump_rows" in n
+        )
+        for name in names
+    ]
+    assert libraries == [[".dll", ".so"], [], [".so"], [".dll"]]
+    zipfile.ZipFile(dist / names[0]).extractall(tmp_path)
+    script = "    runpy.run_path(sys.argv[2])" + OPEN
+    plugin = tmp_path / "meshdump/plugin/MeshDumpReader.py"
+    assert in_paraview(script, GRAINS, plugin, load=False) == [[11, True]]
+    needs = run("objdump", "-p", *tmp_path.rglob("meshdump_rows.so")).stdout
+    assert max(int(minor) for minor in re.findall(r"GLIBC_2\.([0-9]+)", needs)) <= 17
+    assert "libstdc++" not in needs
+
+
+@pytest.mark.parametrize(
+    ("way", "has_parser", "has_compiler"),
+    [
+        ("*linux*.whl", True, False),
+        ("*any.whl", False, False),
+        ("*.tar.gz", True, True),
+        ("*.tar.gz", False, False),
+        ("git", True, True),
+    ],
+)
+def test_pip(source, dist, tmp_path, way, has_parser, has_compiler):
+    (package,) = [f"git+{source.as_uri()}"] if way == "git" else dist.glob(way)
     venv = tmp_path / "venv"
     run(sys.executable, "-m", "venv", venv)
     compilers = {} if has_compiler else {"CC": "false", "CXX": "false", "PIP_NO_CACHE_DIR": "1"}
     run(venv / "bin/pip", "install", package, env=compilers, cwd=tmp_path)
     command = venv / "bin/meshdump"
-    assert ("C++" in run(command, "--version").stdout) == has_compiler
+    assert ("C++" in run(command, "--version").stdout) == has_parser
     plugin, xml, script = (
         Path(run(command, "path", p).stdout.strip()) for p in ("plugin", "xml", "script")
     )
@@ -73,7 +102,7 @@ def test_pip(source, dist, tmp_path, way):
     home = home_in(tmp_path / "home")
     run(command, "install", env={**home, "PATH": f"{venv}/bin:/usr/bin:/bin"}, cwd=tmp_path)
     shutil.rmtree(venv)
-    assert in_paraview(OPEN, GRAINS, load=False, env=home) == [[11, has_compiler]]
+    assert in_paraview(OPEN, GRAINS, load=False, env=home) == [[11, has_parser]]
 
 
 @pytest.mark.parametrize("way", ["install", "zip", "install with no compiler"])

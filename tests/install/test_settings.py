@@ -1,10 +1,13 @@
+import os
 from pathlib import Path
 
 import pytest
 
 from meshdump import MeshDumpError
 from meshdump.install import places
+from meshdump.install.paraview import without_meshdump
 from meshdump.install.settings import with_plugin, without_plugin
+from support.programs import run
 
 PROGRAM = Path("/opt/Para View/bin/paraview")
 PLUGIN = Path("/home/é/meshdump/paraview-plugin/xml/MeshDumpReader.xml")
@@ -52,3 +55,39 @@ def test_what_would_harm_the_list_is_refused():
 def test_places(platform, variables, data, settings):
     assert places.data_folder(platform, variables, Path("/h")) == Path(data, "meshdump")
     assert places.settings_folder(platform, variables, Path("/h")) == Path(settings, "ParaView")
+
+
+@pytest.mark.parametrize(
+    ("version", "name"),
+    [
+        ("5.11.0", "ParaView5.11.0.ini"),
+        ("5.13.0-RC1", "ParaView5.13.0.ini"),
+        ("5.12.1-412-gabcdef", "ParaView5.12.1.ini"),
+        ("6.0.0-RC3", "ParaView.ini"),
+        ("6.2.0", "ParaView.ini"),
+    ],
+)
+def test_the_settings_file_by_version(version, name):
+    assert places.settings_name(version) == name
+
+
+def test_hints_in_the_shells_of_windows():
+    hint = places.command_to_extend("win32", "PYTHONPATH", r"C:\O'Neil")
+    assert r"$env:PYTHONPATH = 'C:\O''Neil;' + $env:PYTHONPATH" in hint
+    assert r'''set "PYTHONPATH=C:\O'Neil;%PYTHONPATH%"''' in hint
+
+
+@pytest.mark.tools
+def test_the_hint_works_in_a_posix_shell():
+    script = places.command_to_extend("linux", "PYTHONPATH", "/a b'c") + '; echo "$PYTHONPATH"'
+    assert run("sh", "-c", script).stdout == "/a b'c\n"
+    assert run("sh", "-c", script, env={"PYTHONPATH": "/numpy"}).stdout == "/a b'c:/numpy\n"
+
+
+def test_only_folders_that_hold_meshdump_leave_the_search_paths(dump, tmp_path):
+    for name in ("ours/meshdump/__init__.py", "xml/MeshDumpReader.xml", "module/numpy/__init__.py"):
+        dump("", name)
+    paths = os.pathsep.join(str(tmp_path / name) for name in ("ours", "xml", "module"))
+    plain = without_meshdump({"PYTHONPATH": paths, "PV_PLUGIN_PATH": paths, "OTHER": paths})
+    kept = str(tmp_path / "module")
+    assert plain == {"PYTHONPATH": kept, "PV_PLUGIN_PATH": kept, "OTHER": paths}

@@ -2,7 +2,7 @@
 
 import json
 import os
-import resource
+import signal
 import subprocess
 import sys
 import tempfile
@@ -38,7 +38,7 @@ def environment(extra=None):
     return {**inherited, **MPI_SETTINGS, "PYTHONDONTWRITEBYTECODE": "1", **(extra or {})}
 
 
-def run(*command, status=0, env=None, **options):
+def run(*command, status=0, env=None, timeout=240, **options):
     done = subprocess.run(
         list(map(str, command)),
         env=environment(env),
@@ -46,7 +46,7 @@ def run(*command, status=0, env=None, **options):
         capture_output=True,
         encoding="utf-8",
         errors="replace",
-        timeout=120,
+        timeout=timeout,
         **options,
     )
     assert status is None or done.returncode == status, done.stdout + done.stderr
@@ -76,11 +76,23 @@ def in_paraview(script, *arguments, program=("pvpython",), load=True, messages=N
     return [json.loads(line[7:]) for line in done.stdout.splitlines() if line.startswith("answer:")]
 
 
-def meshdump_with_caps(*arguments, status):
-    def cap():
-        resource.setrlimit(resource.RLIMIT_AS, (500 << 20, 500 << 20))
-        resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
+def with_limits(**limits):
+    """Options for `run` that set resource limits, where the system has them."""
 
-    done = meshdump(*arguments, status=status, preexec_fn=cap, env={"OPENBLAS_NUM_THREADS": "1"})
+    def set_limits():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        for name, most in limits.items():
+            resource.setrlimit(getattr(resource, f"RLIMIT_{name}"), (most, most))
+
+    if os.name == "nt":
+        return {}
+    import resource
+
+    return {"preexec_fn": set_limits}
+
+
+def meshdump_with_caps(*arguments, status):
+    caps = with_limits(AS=500 << 20, CPU=20)
+    done = meshdump(*arguments, status=status, env={"OPENBLAS_NUM_THREADS": "1"}, **caps)
     assert "Traceback" not in done.stderr
     return done.stdout + done.stderr

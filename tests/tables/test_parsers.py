@@ -88,7 +88,7 @@ def test_clean_rows_take_the_fast_paths_and_round_correctly():
 
 def test_threads_stay_within_a_ranks_share(monkeypatch):
     monkeypatch.setattr("os.cpu_count", lambda: 16)
-    monkeypatch.setattr("os.sched_getaffinity", lambda _: set(range(6)))
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: set(range(6)), raising=False)
     for name in ("OMP_NUM_THREADS", "MESHDUMP_THREADS"):
         monkeypatch.delenv(name, raising=False)
     assert thread_count() == 6

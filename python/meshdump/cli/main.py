@@ -106,5 +106,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         terminal.say("meshdump: interrupted")
         return _INTERRUPTED
     finally:
-        signal.signal(signal.SIGTERM, before)
+        # pvpython's own handler shows as None, and cannot be put back from Python.
+        signal.signal(signal.SIGTERM, signal.SIG_DFL if before is None else before)
     return 1

@@ -31,7 +31,7 @@ def find_program(name: str, given: str | None) -> Path:
         folders = [place if place.is_dir() else place.parent] if place.exists() else []
     else:
         on_path = filter(None, map(shutil.which, ("paraview", "pvpython")))
-        folders = [Path(program).resolve().parent for program in on_path]
+        folders = [Path(program).resolve().parent for program in (*_this_paraview(), *on_path)]
         for parent, pattern in _USUAL_FOLDERS.get(sys.platform, _USUAL_FOLDERS["linux"]):
             folders += sorted(Path(parent).expanduser().glob(pattern), key=_version, reverse=True)
     for folder in folders:
@@ -45,18 +45,57 @@ def find_program(name: str, given: str | None) -> Path:
     )
 
 
+def _this_paraview() -> list[str]:
+    """The program that runs us, if that is pvpython."""
+    if Path(sys.executable or "").stem.lower().partition("-")[0] not in ("vtkpython", "pvpython"):
+        return []
+    from paraview.modules.vtkRemotingCore import vtkProcessModule
+
+    return [vtkProcessModule.GetProcessModule().GetProgramPath()]
+
+
+def gui_program(real_pvpython: Path) -> Path:
+    """The file that is the GUI's process, by which ParaView knows its list of plugins."""
+    program = find_program("paraview", str(real_pvpython)).resolve()
+    # Kitware's Linux builds start the real program from a launcher.
+    program = next(filter(Path.exists, [program.with_name("paraview-real")]), program)
+    if is_script(program):
+        raise MeshDumpError(f"{program} is a script, and the program behind it is unknown")
+    return program
+
+
+def is_script(program: Path) -> bool:
+    with program.open("rb") as file:
+        return file.read(2) == b"#!" or program.suffix.lower() in (".bat", ".cmd")
+
+
+def without_meshdump(environment: Mapping[str, str]) -> dict[str, str]:
+    """Search paths keep their other folders: on a cluster, ParaView's numpy is in one of them."""
+
+    def is_kept(folder: Path) -> bool:
+        is_ours = (folder / "meshdump/__init__.py").exists() or any(folder.glob("MeshDumpReader.*"))
+        return not is_ours or (folder / "numpy").is_dir()
+
+    plain = dict(environment)
+    for name in set(plain) & {"PYTHONPATH", "PV_PLUGIN_PATH"}:
+        folders = (Path(each).absolute() for each in plain[name].split(os.pathsep) if each)
+        plain[name] = os.pathsep.join(map(str, filter(is_kept, folders)))
+    return plain
+
+
 def _version(folder: Path) -> list[int]:
     return [int(number) for number in re.findall(r"[0-9]+", folder.name)]
 
 
-def ask(pvpython: Path, question: str, *arguments: str, extra: Mapping[str, str] = {}) -> Any:
+def ask(pvpython: Path, question: str, *arguments: str, python_path: str = "") -> Any:
     """Run a function of inside.py as a plainly started pvpython would see things."""
     script = Path(__file__).with_name("scripts") / "inside.py"
-    plain = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "PV_PLUGIN_PATH")}
+    plain = without_meshdump(os.environ)
+    plain["PYTHONPATH"] = os.pathsep.join(filter(None, [python_path, plain.get("PYTHONPATH")]))
     try:
         result = subprocess.run(
             [str(pvpython), str(script)],
-            env={**plain, **extra, "MESHDUMP_QUESTION": json.dumps([question, *arguments])},
+            env={**plain, "MESHDUMP_QUESTION": json.dumps([question, *arguments])},
             cwd=script.parent,
             stdin=subprocess.DEVNULL,
             capture_output=True,

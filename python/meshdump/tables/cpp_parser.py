@@ -11,7 +11,8 @@ from typing import Any
 from ..index.layout import Form
 from .rows import Rows
 
-_SUFFIXES = (".so", ".dylib", ".dll", ".pyd")
+# The plugin's zip has the libraries of several systems.
+_SUFFIXES = (".dll", ".pyd") if os.name == "nt" else (".so", ".dylib")
 
 
 @cache

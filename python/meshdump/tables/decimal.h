@@ -3,9 +3,10 @@
 // The first 19 digits are multiplied by the first 128 bits of the power of ten. That settles the
 // rounding unless the product lies very near a tie, which is left to strtod.
 
-#include <cstdint>
-#include <cstdlib>
-#include <cstring>
+// Only C's library is used, so that one binary runs on any system of its kind.
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
 
 namespace {
 
@@ -113,7 +114,7 @@ bool read_with_strtod(const char* start, const char* stop, int64_t power, double
     *at++ = static_cast<char>('0' + (power < 0 ? -power : power) / unit % 10);
   }
   *at = 0;
-  value = std::strtod(text, nullptr);
+  value = strtod(text, nullptr);
   return true;
 }
 
@@ -138,7 +139,7 @@ bool read_long_decimal(const char* start, const char* stop, int64_t count, uint6
   if (!bits || (cut && bits != nearest_bits(digits + 1, power + cut))) {
     return read_with_strtod(start, stop, power, value);
   }
-  std::memcpy(&value, &bits, sizeof value);
+  memcpy(&value, &bits, sizeof value);
   return true;
 }
 

@@ -1,10 +1,8 @@
 // Turns clean rows into numbers. Anything else is declined, and word_parser.py reads or explains it.
 // It changes no state, so Python may call it from several threads at once.
 
-#include <cfloat>
-#include <cstdint>
-#include <cstring>
-#include <limits>
+#include <float.h>
+#include <math.h>
 
 #include "decimal.h"
 
@@ -52,10 +50,10 @@ inline Text read_number(Text word, Text, int64_t& result) {
 
 Text read_special(Text at, Text end, double& value) {
   if (end - at < 4) return nullptr;
-  if (std::memcmp(at, "nan", 3) == 0 || std::memcmp(at, "NaN", 3) == 0) {
-    value = std::numeric_limits<double>::quiet_NaN();
-  } else if (std::memcmp(at, "inf", 3) == 0) {
-    value = std::numeric_limits<double>::infinity();
+  if (memcmp(at, "nan", 3) == 0 || memcmp(at, "NaN", 3) == 0) {
+    value = NAN;
+  } else if (memcmp(at, "inf", 3) == 0) {
+    value = INFINITY;
   } else {
     return nullptr;
   }
@@ -127,7 +125,7 @@ int64_t read_rows(Text at, Text end, Text roles, int64_t capacity, bool ignore_r
       }
       if (!at) return -1;
     }
-    if (ignore_rest) at = static_cast<Text>(std::memchr(at, '\n', static_cast<size_t>(end - at)));
+    if (ignore_rest) at = static_cast<Text>(memchr(at, '\n', static_cast<size_t>(end - at)));
     if (*at != '\n') return -1;
     ++rows;
   }

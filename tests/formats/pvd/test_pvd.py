@@ -1,7 +1,5 @@
 import os
-import resource
 import shutil
-import signal
 import subprocess
 import sys
 from xml.etree import ElementTree
@@ -22,11 +20,13 @@ from support.dumps import (
     values,
 )
 from support.grids import read_pvd
-from support.programs import MESHDUMP, PACKAGE, environment, meshdump, run
+from support.programs import MESHDUMP, PACKAGE, environment, meshdump, run, with_limits
 
 
 def files_in(folder):
-    return {str(p.relative_to(folder)): p.stat().st_ino for p in folder.rglob("*") if p.is_file()}
+    return {
+        p.relative_to(folder).as_posix(): p.stat().st_ino for p in folder.rglob("*") if p.is_file()
+    }
 
 
 @pytest.mark.parametrize("compression", ["zlib", "lzma", "none"])
@@ -150,18 +150,15 @@ def test_a_kill_at_any_moment_leaves_whole_output_that_can_be_finished(dump, con
 @pytest.mark.parametrize(
     "suffix", ["pvd", "mdump", "mdump.gz", "msh", "pos", "vtkhdf", "xdmf", "vtu"]
 )
+@pytest.mark.posix
 def test_a_full_disk_leaves_the_earlier_output(dump, convert, suffix):
-    def fill_up():
-        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-        resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))
-
     def contents():
         files = (p for p in path.parent.rglob("*") if p.is_file() and "run.new" not in p.parts)
         return {file: file.read_bytes() for file in files}
 
     path = convert(dump(CLEAN), f"run.{suffix}")
     before = contents()
-    done = meshdump("convert", GRAINS, "-o", path, status=1, preexec_fn=fill_up)
+    done = meshdump("convert", GRAINS, "-o", path, status=1, **with_limits(FSIZE=4000))
     assert "cannot write" in done.stderr
     assert "Traceback" not in done.stderr
     assert contents() == before
@@ -180,12 +177,13 @@ def test_a_full_disk_leaves_the_earlier_output(dump, convert, suffix):
 )
 def test_an_input_is_never_overwritten_even_through_a_link(dump, convert, tmp_path, source, output):
     path = dump(CLEAN, source)
-    (tmp_path / "link").symlink_to(path)
+    (os.link if os.name == "nt" else os.symlink)(path, tmp_path / "link")
     convert(tmp_path / "link", output, status=1)
     assert "would overwrite an input" in convert.said
     assert path.read_text() == CLEAN
 
 
+@pytest.mark.posix
 def test_a_terminal_gets_a_progress_bar_and_a_log_does_not(dump, tmp_path):
     arguments = ["convert", str(dump(CLEAN)), "-o", str(tmp_path / "run.pvd")]
     ours, theirs = os.openpty()

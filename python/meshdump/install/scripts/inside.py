@@ -10,6 +10,7 @@ from typing import Any
 
 import paraview
 from paraview import simple
+from paraview.modules.vtkRemotingCore import vtkProcessModule
 
 
 def describe(plugin: str) -> dict[str, Any]:
@@ -18,6 +19,7 @@ def describe(plugin: str) -> dict[str, Any]:
 
     return {
         "version": paraview.__version_full__,
+        "program": vtkProcessModule.GetProcessModule().GetProgramPath(),
         "user_site": site.getusersitepackages() if site.ENABLE_USER_SITE else None,
         "loads_python_plugins": loads_python_plugins(),
     }
