@@ -83,9 +83,10 @@ def test_the_data_has_moved(saved, tmp_path):
 def test_what_a_release_stored_still_opens(release):
     folder = STORED / release
     expected = [json.loads((folder / "expected.json").read_text())]
-    script = "    LoadState(sys.argv[1], data_directory=sys.argv[2])" + REPORT
+    report = REPORT.replace(repr(list(PROPERTIES)), repr(list(expected[0][0])))
+    script = "    LoadState(sys.argv[1], data_directory=sys.argv[2])" + report
     assert in_paraview(script, folder / "state.pvsm", folder) == expected
-    assert in_paraview("    runpy.run_path('state.py')" + REPORT, cwd=folder) == expected
+    assert in_paraview("    runpy.run_path('state.py')" + report, cwd=folder) == expected
 
 
 RANDOM_EDITS = """

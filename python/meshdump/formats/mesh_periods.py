@@ -28,7 +28,7 @@ def numbered(path: Path, timestep: int) -> Path:
 
 
 def mesh_periods(export: Export) -> Iterator[MeshPeriod]:
-    """One period is written to the export's path, several to a numbered reader."""
+    """One period is written to the export's path, several to a numbered series."""
     steps = export.snapshots()
     upcoming = next(steps, None)
     moves = _mesh_changes(export.reader)

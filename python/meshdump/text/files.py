@@ -16,7 +16,7 @@ from .decoding import Coding, detect
 _WINDOWS = 16
 _WINDOW_BYTES = 4096
 _APPEND_SECONDS = 0.02
-_RELOAD = "Use File > Reload Files, or open it again."
+_RELOAD = "Press Refresh, or open it again."
 
 
 @contextmanager

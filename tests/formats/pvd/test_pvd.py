@@ -202,3 +202,14 @@ def test_a_conversion_by_release_1_0_resumes_and_gains_global_ids(convert, tmp_p
     assert [b'GlobalIds="GlobalElementId"' in piece for piece in pieces] == [True] * len(
         read(source)
     )
+
+
+def test_a_conversion_by_release_1_1_has_nothing_left_to_do(convert, tmp_path):
+    folder = shutil.copytree(STORED / "1.1-journal", tmp_path / "out")
+    before = files_in(folder / "vtk_data")
+    del before["run.journal"]
+    flags = ["--geometry-file", str(folder / "cells.txt"), "--element-name=f_avg[1]=n", "--resume"]
+    path = convert(folder / "idonly.grid", "run.pvd", "--ghost-levels=1", *flags)
+    assert before.items() < files_in(folder / "vtk_data").items()
+    options = {"grid_levels": "1x3 3x1", "element_names": {2: "n"}}
+    assert read_pvd(path) == read(folder / "idonly.grid", **options)

@@ -1,0 +1,24 @@
+# state file generated using paraview version 5.11.0
+import paraview
+paraview.compatibility.major = 5
+paraview.compatibility.minor = 11
+
+#### import the simple module from the paraview
+from paraview.simple import *
+#### disable automatic camera reset on 'Show'
+paraview.simple._DisableFirstRenderCameraReset()
+
+# ----------------------------------------------------------------
+# setup the data processing pipelines
+# ----------------------------------------------------------------
+
+# create a new 'Mesh Dump Reader'
+meshDumpReader1 = MeshDumpReader(registrationName='MeshDumpReader1', GeometryFiles=['written.txt'],
+    FileNames=['idonly.surf'])
+meshDumpReader1.ElementValueNames = ['', 'hits']
+meshDumpReader1.CellArrays = ['hits', 'f_savg[2]']
+
+# ----------------------------------------------------------------
+# restore active source
+SetActiveSource(meshDumpReader1)
+# ----------------------------------------------------------------
