@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import glob
+import importlib
 import json
 import os
 import resource
@@ -119,7 +120,10 @@ def frames(path: str, parser: str = "any", levels: str = "-") -> Figures:
     }
 
 
-def opening(path: str, cache: str = "warm") -> Figures:
+def opening(path: str, cache: str = "warm", folder_of_zlib_ng: str = "") -> Figures:
+    if folder_of_zlib_ng:
+        sys.path.append(folder_of_zlib_ng)
+        importlib.import_module("zlib_ng")
     resource.setrlimit(resource.RLIMIT_NOFILE, (128, 128))
     create = meshdump.load_plugin()
     create(FileNames=[str(EXAMPLE)]).UpdatePipeline()  # so that imports do not count as reading

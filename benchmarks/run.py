@@ -165,9 +165,12 @@ class Benchmark:
             data.gzipped(part)
         apart = parts[0].with_name("run.*.gz")
         *ours, zlib = self.in_turns(
-            ("opening", whole), ("opening", apart), ("reference", f"{self.dump}.vtu")
+            ("opening", whole),
+            ("opening", apart),
+            ("opening", whole, "warm", ROOT / "build" / "zlib-ng"),
+            ("reference", f"{self.dump}.vtu"),
         )
-        for what, run in zip(("one file", "ten files"), ours):
+        for what, run in zip(("one file", "ten files", "one file, zlib-ng"), ours):
             self.show(
                 f"gzip, {what}: first frame / zlib VTU", run["first"], zlib["first"], "s", None
             )

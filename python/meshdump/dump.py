@@ -115,7 +115,7 @@ def open(
         time_step_size=time_step_size,
         missing_values=str(missing_values).lower(),
         repair_corner_order=repair_corner_order,
-        grid_levels=grid_levels or "",
+        grid_levels=str(grid_levels or ""),
         geometry_files=tuple(as_list(geometry_files or ())),
     )
     return Dump(SnapshotReader(IndexedFiles(as_list(files)).refresh(), options))

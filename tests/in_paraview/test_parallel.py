@@ -10,7 +10,7 @@ import pytest
 from support import GRAINS, ROOT
 from support.dumps import MESH, block_of_cubes, by_id, pieces_by_id, read, values
 from support.programs import PACKAGE, environment, in_paraview, mpirun
-from support.sparta import dump_text
+from support.sparta import SAMPLES, dump_text
 
 pytestmark = pytest.mark.paraview
 ON_ALL_RANKS = {**PACKAGE, "PV_PLUGIN_PATH": str(ROOT / "xml")}
@@ -146,7 +146,7 @@ def test_each_rank_reads_its_share(dump):
     reader.UpdatePipeline(0)
     before = bytes_read(), bytes_read()
     reader.UpdatePipeline(1)
-    answer(max(bytes_read() - before[1]))
+    answer((bytes_read() - before[1]).max())
     answer(cell_arrays(IntegrateVariables(reader), 1)["v"])
     """
     cells = [(n + 1, (n % 500 + 0.5) / 125, (n // 500 + 0.5) * 0.005) for n in range(300_000)]
@@ -196,3 +196,20 @@ def test_a_fault_on_one_rank_alone_and_a_piece_asked_for_alone(dump):
     messages = []
     assert on_ranks(3, script, dump(block_of_cubes(18)), messages=messages) == [18**3 // 8, 0]
     assert ["does not fit in memory" in message for message in messages] == [True]
+
+
+def test_a_geometry_file_that_one_rank_cannot_see():
+    script = '''
+        ProgrammableSource(Script="""
+        import os
+        if os.environ["OMPI_COMM_WORLD_RANK"] == "1":
+            os.chdir("..")
+        """).UpdatePipeline()
+        reader = OpenDataFile(sys.argv[1])
+        reader.GeometryFiles = "cells.txt"
+        reader.UpdatePipeline(0)
+        answer(reader.GetDataInformation().GetNumberOfCells())
+    '''
+    folder, messages = SAMPLES / "circle2d", []
+    assert on_ranks(2, script, folder / "idonly.grid", messages=messages, cwd=folder) == [0]
+    assert ["no such file" in message for message in messages] == [True]

@@ -111,7 +111,7 @@ def _convert(
     files = IndexedFiles(paths, report, exact=request.resume).refresh(ranks)
 
     def attempt() -> None:
-        reader = SnapshotReader(files, request.options)
+        reader = files.together(partial(SnapshotReader, files, request.options), ranks)
         reader.steps.require_distinct_times()
         write(reader)
 

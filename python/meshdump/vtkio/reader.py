@@ -15,6 +15,7 @@ from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline 
 from ..base.errors import MeshDumpError, MeshDumpWarning
 from ..base.ranks import ONE_RANK
 from ..dialects.files import IndexedFiles
+from ..dialects.interface import Dialect
 from ..dialects.known import is_dump, is_empty_dump
 from ..mesh.piece import Piece
 from ..reports.overview import overview
@@ -41,7 +42,8 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         self._settings: dict[str, Any] = {}
         self._point_arrays = Checkboxes()
         self._cell_arrays = Checkboxes()
-        self._dialect_name = "none"
+        self._indexed: IndexedFiles | None = None
+        self._dialect: Dialect | None = None
         self._reader: SnapshotReader | None = None
         self._builder = GridBuilder()
         watch_readers()
@@ -138,7 +140,7 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         return self._messages.summary()
 
     def GetDialect(self) -> str:
-        return self._dialect_name.split()[-1]
+        return self._dialect.name.split()[-1] if self._dialect else "none"
 
     def GetHasNodeColumns(self) -> int:
         return int(bool(self._point_arrays.shown.GetNumberOfArrays() or self._node_names))
@@ -153,23 +155,23 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         information.Remove(Pipeline.TIME_RANGE())
         messages = self._messages
         shown_error, messages.error, messages.advice, messages.overview = messages.error, "", "", []
-        self._reader = files = None
+        before, self._reader, self._indexed = self._dialect, None, None
         try:
             if self._files.names:
-                files = self._files.indexed(self.UpdateProgress)
-                self._dialect_name = files.dialect.name
+                self._indexed = self._files.indexed(self.UpdateProgress)
+                self._dialect = self._indexed.dialect
                 # First, so that a mistyped name or element filter does not reset the user's time.
                 options = Options(**self._settings)
-                _announce_times(information, StepSelection(files.dialect.timesteps, options))
-                self._reader = self._select(files)
+                _announce_times(information, StepSelection(self._dialect.timesteps, options))
+                self._reader = self._select(self._indexed)
                 messages.advice = self._reader.advice
         except MeshDumpError as error:
             messages.fail(error, all_ranks().rank == 0 and str(error) != shown_error)
-        if files:
+        if files := self._indexed:
+            # Only just after indexing is it certain that all ranks are here.
+            ranks = ONE_RANK if self._dialect is before else cooperating_ranks()
             with suppress(MeshDumpError):  # the step that has the fault reports it
-                messages.overview = files.together(
-                    partial(self._overview, files), cooperating_ranks()
-                )
+                messages.overview = files.together(partial(self._overview, files), ranks)
         return 1
 
     def RequestData(self, request: Any, inputs: Any, outputs: Any) -> int:
@@ -177,25 +179,30 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         information = outputs.GetInformationObject(0)
         grid = vtkUnstructuredGrid.GetData(outputs)
         piece = _requested_piece(information)
-        if self._reader is None or piece.number >= piece.of:
+        if self._indexed is None or piece.number >= piece.of:
             return 1
         timed = information.Has(Pipeline.UPDATE_TIME_STEP())
         time = information.Get(Pipeline.UPDATE_TIME_STEP()) if timed else -math.inf
-        ranks, files, before = cooperating_ranks(), self._reader.files, self._reader
+        ranks, files, before = cooperating_ranks(), self._indexed, self._reader
         if (piece.number, piece.of) != (ranks.rank, ranks.size):  # a piece that is asked for alone
             ranks = ONE_RANK
         if self._builder.was_changed():
             self._builder.forget()
             files.dialect.cache.clear()
-        self._messages.error = ""
+        # A rank whose options failed takes part all the same, since the others may not have.
+        shown_error, self._messages.error = "" if before else self._messages.error, ""
         try:
             fill = partial(self._fill, grid, files, time, piece)
             files.with_sound_index(partial(files.together, fill, ranks), ranks)
         except MeshDumpError as error:
             grid.Initialize()
-            self._messages.fail(error, ranks.rank == 0 and (piece.number == 0 or not error.line))
+            is_first = ranks.rank == 0 and (piece.number == 0 or not error.line)
+            self._messages.fail(error, is_first and str(error) != shown_error)
+        self._dialect = files.dialect
+        if self._reader is None:
+            return 1
         steps = self._reader.steps
-        if steps.times != before.steps.times:
+        if before and steps.times != before.steps.times:
             cause = "an exact scan has changed the list of steps"
             self._messages.warn(MeshDumpWarning(cause, "Press Refresh to see the new list."))
         if steps.times:
@@ -239,6 +246,7 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
             name_table(self._node_names), name_table(self._element_names), **self._settings
         )
         reader = SnapshotReader(files, options)
+        reader.steps.require_distinct_times()
         for arrays, boxes in (
             (reader.node_arrays, self._point_arrays),
             (reader.element_arrays, self._cell_arrays),
