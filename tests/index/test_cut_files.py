@@ -35,6 +35,7 @@ def whole_entries(text, entries):
 
 
 @pytest.mark.parametrize("end", ["\n", "\n\n", "\r\n"])
+@pytest.mark.thousands_of_files
 def test_every_cut_of_a_plain_file(dump, end):
     entries = [text.replace("\n", end) for text in ENTRIES]
     full = "".join(entries)
@@ -65,6 +66,7 @@ def unpack_what_there_is(decompressor, data):
         (bz2.compress, bz2.BZ2Decompressor),
     ],
 )
+@pytest.mark.thousands_of_files
 def test_every_cut_of_an_archive(dump, pack, decompressor):
     packed = pack("".join(ENTRIES).encode())
     for size in range(len(packed)):
@@ -74,6 +76,7 @@ def test_every_cut_of_an_archive(dump, pack, decompressor):
         assert steps == (read(dump(whole, "whole")) if whole else None), size
 
 
+@pytest.mark.thousands_of_files
 def test_a_restart_after_a_cut_at_any_byte_gives_the_clean_run(dump):
     expected = read(dump("".join(ENTRIES)))
     before, repeated = "".join(ENTRIES[:3]), "".join(ENTRIES[3:])
@@ -84,6 +87,7 @@ def test_a_restart_after_a_cut_at_any_byte_gives_the_clean_run(dump):
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.thousands_of_files
 def test_reloading_after_every_byte_equals_opening_anew(dump, pack):
     start, rest = pack(ENTRIES[0].encode()), pack("".join(ENTRIES[1:]).encode())
     path = dump(start)

@@ -49,6 +49,7 @@ def pieces(pattern, count, are_together, before_step=lambda reader, ranks: None,
 
 @pytest.mark.parametrize("count", [2, 5])
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.thousands_of_files
 def test_no_rank_reads_a_table_alone(dump, monkeypatch, count, end, each_parser):
     patterns = [dump(block_of_cubes(4).replace("\n", end)), SAMPLES / "ranks/rank.*.grid"]
     options = {"grid_levels": "10x6 2x2", "element_filter": "$id % 5"}
@@ -66,6 +67,7 @@ def test_ranks_that_go_different_ways(dump):
         assert pieces(path, 3, True, forget_on_one) == pieces(path, 3, False)
 
 
+@pytest.mark.thousands_of_files
 def test_damage_gives_the_serial_errors(dump):
     chance, errors = random.Random(0), 0
     for _ in range(120):

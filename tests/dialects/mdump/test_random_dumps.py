@@ -87,6 +87,7 @@ def runs(draw):
     return shuffle.sample(entries, len(entries)), truth
 
 
+@pytest.mark.thousands_of_files
 @settings(max_examples=150)
 @given(runs(), st.data())
 def test_random_runs_read_as_their_truth_and_survive_the_writer(each_parser, run, data):
@@ -117,6 +118,7 @@ def outcome(path):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.thousands_of_files
 def test_a_damaged_file_gives_one_result_or_error_with_either_parser(dump, monkeypatch, seed):
     chance = random.Random(seed)
     texts = [CLEAN.encode(), block_of_cubes(1).encode()]

@@ -180,6 +180,7 @@ def outcome(path, **options):
         return None, [str(error)]
 
 
+@pytest.mark.thousands_of_files
 def test_every_cut_and_restart_of_a_dump(dump):
     steps = [grid("id xc yc xlo", REFINED[::n], step=t) for t, n in enumerate([1, -1])]
     expected = read(dump("".join(steps)))
@@ -193,6 +194,7 @@ def test_every_cut_and_restart_of_a_dump(dump):
     ("name", "geometry"),
     [("surffiles/idonly.surf", "written_type.txt"), ("columns/idonly.grid", "cells.txt")],
 )
+@pytest.mark.thousands_of_files
 def test_every_cut_of_a_geometry_file(dump, name, geometry):
     path = SAMPLES / name
     data = path.with_name(geometry).read_bytes()
@@ -203,6 +205,7 @@ def test_every_cut_of_a_geometry_file(dump, name, geometry):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.thousands_of_files
 def test_damage_gives_one_result_or_error_with_either_parser(dump, monkeypatch, seed):
     chance = random.Random(seed)
     levels = "levels\n12 cells\n2 levels\n4 3 1 level-1\n2 2 1 level-2\nCells\n1\n"

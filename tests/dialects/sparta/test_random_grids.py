@@ -39,6 +39,7 @@ def random_grid(chance, hard):
 
 
 @pytest.mark.parametrize("hard", [False, True])
+@pytest.mark.thousands_of_files
 def test_true_cells_or_a_refusal(dump, hard):
     read = Counter()
     for seed in range(150):

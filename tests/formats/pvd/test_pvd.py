@@ -127,6 +127,7 @@ sys.exit(main(sys.argv[2:]))
 
 
 @pytest.mark.parametrize("over_earlier", [False, True])
+@pytest.mark.thousands_of_files
 def test_a_kill_at_any_moment_leaves_whole_output_that_can_be_finished(dump, convert, over_earlier):
     source = dump(CLEAN)
     old, new = read(source), read(source, element_names={2: "spin"})
