@@ -58,6 +58,8 @@ def calling_meshio(action: str, path: Path) -> Iterator[list[str]]:
             warnings.simplefilter("ignore")  # numpy's, about meshio's own code
             yield remarks
     except (Exception, SystemExit) as error:
+        # Closes the files that meshio left open, which Windows could not delete.
+        traceback.clear_frames(error.__traceback__)
         if isinstance(error, (MeshDumpError, MemoryError)) or getattr(error, "errno", None):
             raise
         place = traceback.extract_tb(error.__traceback__)[-1].name.strip("_").replace("_", " ")
