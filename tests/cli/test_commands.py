@@ -33,7 +33,7 @@ def test_info(dump, capsys):
 def problems(capsys, *paths):
     status = main(["check", *map(str, paths)])
     found = re.findall(
-        r"^(?:error|warning): .*?/(\w+):(\d*):? (.*?)\. ", capsys.readouterr().out, re.M
+        r"^(?:error|warning): .*?[/\\](\w+):(\d*):? (.*?)\. ", capsys.readouterr().out, re.M
     )
     assert status == bool(found)
     return [(name, int(line or 0), cause) for name, line, cause in found]

@@ -70,7 +70,7 @@ def test_a_changed_file_is_noticed_even_for_a_cached_step(dump, change):
     steps[1]
     CHANGES[change](path)
     for index in (1, 0):
-        with pytest.raises(MeshDumpError, match="Reload Files"):
+        with pytest.raises(MeshDumpError, match="Press Refresh"):
             steps[index]
     path.write_text(MESH + values(3, "1 9"))
     steps.reload()
