@@ -3,6 +3,7 @@
 import random
 import warnings
 
+import numpy as np
 import pytest
 
 import meshdump
@@ -169,6 +170,18 @@ def test_huge_levels_cost_no_memory(dump):
     assert "0 problem(s)" in meshdump_with_caps("check", path, *flags, status=0)
     last = boxes_of(meshdump.open(path, grid_levels=flags[0].split("=")[1])[0])[1]
     assert last == pytest.approx([4 - 4e-6, 3 - 3e-6, 0.5 - 1e-6, 4, 3, 0.5], abs=1e-12)
+
+
+@pytest.mark.parametrize("count", [126, 127, 128, 255, 256, 32767, 32768])
+def test_cells_are_right_at_the_limits_of_narrow_integers(dump, count):
+    path = dump(dump_text("id", [(number,) for number in range(1, 2 * count + 1)]))
+    boxes = boxes_of(meshdump.open(path, grid_levels=f"{count}x2")[0])
+    expected = [
+        [4 * x / count, 1.5 * y, 4 * (x + 1) / count, 1.5 * (y + 1)]
+        for y in range(2)
+        for x in range(count)
+    ]
+    np.testing.assert_allclose(boxes, expected, atol=1e-12)
 
 
 def outcome(path, **options):

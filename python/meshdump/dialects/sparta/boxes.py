@@ -19,7 +19,10 @@ _MIXERS = (0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0xD6E8FEB86659FD93)
 
 
 class Axis(NamedTuple):
-    """The distinct coordinates of cell faces, rising, and those of each cell among them."""
+    """The distinct coordinates of cell faces, rising, and those of each cell among them.
+
+    `lower` and `upper` may have a narrow integer type, to save memory.
+    """
 
     edges: Array
     lower: Array
@@ -44,7 +47,7 @@ class Geometry(NamedTuple):
 
 def lower_corners(boxes: Boxes) -> Array:
     """Each cell's first corner, as a point's number in the lattice of all edges."""
-    return sum(axis.lower * stride for axis, stride in zip(boxes, _strides(boxes)))
+    return sum(_scaled(axis.lower, stride) for axis, stride in zip(boxes, _strides(boxes)))
 
 
 def whole_grid(boxes: Boxes) -> Geometry:
@@ -74,6 +77,10 @@ def _strides(boxes: Boxes) -> list[int]:
     return strides
 
 
+def _scaled(places: Array, stride: int) -> Array:
+    return np.multiply(places, stride, dtype=np.int64)
+
+
 def _shared_corners(boxes: Boxes) -> tuple[Array, Array]:
     """The lattice points in use, and the corners of each cell among them."""
     strides = _strides(boxes)
@@ -81,7 +88,10 @@ def _shared_corners(boxes: Boxes) -> tuple[Array, Array]:
 
     def fill(start: int) -> None:
         rows = slice(start, start + _ROWS_AT_ONCE)
-        ends = [(a.lower[rows] * step, a.upper[rows] * step) for a, step in zip(boxes, strides)]
+        ends = [
+            (_scaled(axis.lower[rows], stride), _scaled(axis.upper[rows], stride))
+            for axis, stride in zip(boxes, strides)
+        ]
         for column, corner in zip(keys[rows].T, _CORNERS):
             first, *others = (end[is_upper] for end, is_upper in zip(ends, corner))
             np.add(first, sum(others[1:], others[0]), out=column)

@@ -146,11 +146,13 @@ def _check_parents_are_absent(
 
 def _axis(lower: Array, counts: list[int], starts: list[int], low: float, high: float) -> Axis:
     """`lower` counts cells of the finest level."""
-    ends = np.stack([lower, lower])
+    total = math.prod(counts)
+    ends = np.empty((2, len(lower)), np.min_scalar_type(-total - 1))  # signed, and holds the total
+    ends[:] = lower
     for depth, (start, stop) in enumerate(zip(starts, [*starts[1:], None])):
         ends[1, start:stop] += math.prod(counts[depth + 1 :])
-    total = math.prod(counts)
     places, (lower, upper) = ranked(ends, total + 1)
+    places = places.astype(np.int64)
     # The same operations as SPARTA's, level by level, give the same rounding.
     lows, highs, width = np.full(len(places), low), np.full(len(places), high), total
     for count in counts:
