@@ -6,6 +6,7 @@ import shlex
 import shutil
 
 import pytest
+from vtkmodules.vtkIOImage import vtkPNGReader
 
 from meshdump.cli.main import main
 from support import ROOT
@@ -40,6 +41,14 @@ def test_pvpython_scripts(text, tmp_path):
     (tmp_path / "example.py").write_text(text)
     stderr = run(*XVFB, "pvpython", "example.py", env=PACKAGE).stderr
     assert not re.search(r"Traceback|Mesh Dump Reader|ERR\|", stderr)
+    if "SaveScreenshot" in text:
+        reader = vtkPNGReader()
+        reader.SetFileName(str(tmp_path / "grains.png"))
+        reader.Update()
+        image = reader.GetOutput()
+        width, height, _ = image.GetDimensions()
+        pixels = image.GetPointData().GetScalars()
+        assert len({pixels.GetTuple(height // 2 * width + x) for x in range(width)}) > 4
 
 
 @pytest.mark.paraview
