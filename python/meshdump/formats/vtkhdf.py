@@ -33,7 +33,7 @@ def write(export: Export) -> None:
 class _Store:
     def __init__(self, root: Any, export: Export) -> None:
         self._root = root
-        self._task = export
+        self._export = export
         self._steps: dict[str, list[Any]] = defaultdict(list)
         self._latest: dict[str, tuple[Array, int]] = {}
         self._cells: list[Array] = []
@@ -105,7 +105,9 @@ class _Store:
                     allowed += "_"
                 taken[number] = allowed
                 cause = f"the array {quoted(name)} is {quoted(allowed)} in VTKHDF"
-                self._task.report(MeshDumpWarning(cause, "Name the column to choose another name."))
+                self._export.report(
+                    MeshDumpWarning(cause, "Name the column to choose another name.")
+                )
         return taken
 
 
