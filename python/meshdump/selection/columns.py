@@ -203,6 +203,6 @@ def _with_whole_vectors(labels: dict[int, Label]) -> dict[int, Label]:
             numbers.setdefault(name, set()).add(number)
     vectors = {name for name, found in numbers.items() if 1 < len(found) == max(found)}
     return {
-        column: (name, number) if not number or name in vectors else (f"{name}[{number}]", 0)
-        for column, (name, number) in labels.items()
+        column: label if label[0] in vectors else (spelled(label), 0)
+        for column, label in labels.items()
     }
