@@ -83,6 +83,11 @@ def test_one_call_loads_the_reader_on_every_rank(flags):
     assert in_paraview(script, GRAINS, program=[*mpirun(2), "pvbatch", *flags]) == [[24 * 24]]
 
 
+def test_loading_the_reader_leaves_the_names_of_the_script_alone():
+    script = "answer([max(1, 2), sum([1, 2]), 'sqrt' in globals()])"
+    assert in_paraview(script, program=[*mpirun(2), "pvbatch"]) == [[2, 3, False]]
+
+
 def test_pieces_have_no_seams(dump):
     script = """
         reader = OpenDataFile(sys.argv[1])

@@ -6,8 +6,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 Array = Any  # numpy's own array types differ too much from 1.21 to today to check against
+IntArray = NDArray["np.signedinteger[Any]"]
+FloatArray = NDArray[np.float64]
+BoolArray = NDArray[np.bool_]
+ByteArray = NDArray[np.uint8]
 _TABLE_SLOTS_A_KEY = 8
 
 

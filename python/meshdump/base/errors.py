@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import importlib
 import warnings
-from typing import Any, Callable
+from typing import Any, Callable, TypeVar
+
+_AnyProblem = TypeVar("_AnyProblem", bound="Problem")
 
 
 class Problem(Exception):
@@ -18,6 +20,10 @@ class Problem(Exception):
         self.remedy = remedy
         self.path = path
         self.line = line
+
+    def copy(self: _AnyProblem) -> _AnyProblem:
+        """Keep this in place of a caught one, whose traceback holds its frames and their arrays."""
+        return type(self)(self.cause, self.remedy, self.path, self.line)
 
     def __str__(self) -> str:
         place = "".join(f"{part}:" for part in (self.path, self.line) if part is not None)
@@ -41,6 +47,19 @@ class RepairNote(MeshDumpWarning):
 
 
 Report = Callable[[MeshDumpWarning], None]
+
+
+class OnceACause:
+    """Passes a warning on, unless one with the same cause has been."""
+
+    def __init__(self, report: Report) -> None:
+        self._report = report
+        self._causes: set[str] = set()
+
+    def __call__(self, warning: MeshDumpWarning) -> None:
+        if warning.cause not in self._causes:
+            self._causes.add(warning.cause)
+            self._report(warning)
 
 
 def warn(warning: MeshDumpWarning) -> None:

@@ -27,13 +27,13 @@ class Ranks:
         try:
             outcome = work()
         except MeshDumpError as error:
-            outcome = error
+            outcome = error.copy()
         except Exception as error:
             outcome = MeshDumpError(f"rank {self.rank} failed: {type(error).__name__}: {error}")
         results = []
         for result in self.exchange(outcome):
             if isinstance(result, MeshDumpError):
-                raise result
+                raise result.copy()
             results.append(result)
         return results
 

@@ -8,6 +8,7 @@ import traceback
 from typing import NoReturn
 
 from ..install.bundle import import_on_all_ranks
+from ..vtkio.collector import guard_proxies
 from ..vtkio.mpi import all_ranks, finalize, is_symmetric
 from . import batch
 
@@ -16,6 +17,7 @@ def main() -> NoReturn:
     if all_ranks().size > 1 and not is_symmetric():
         import paraview.simple  # noqa: F401 - connects to the ranks
 
+        guard_proxies()
         import_on_all_ranks(then="from meshdump.cli import pvbatch; pvbatch.run_this_rank()")
         print("meshdump: error: the converter could not start on the ranks", file=sys.stderr)
         os._exit(1)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Callable, TypeVar
 
-from ..base.errors import GeometryError, MeshDumpError, MeshDumpWarning, Report, warn
+from ..base.errors import GeometryError, MeshDumpError, MeshDumpWarning, OnceACause, Report, warn
 from ..base.ranks import ONE_RANK, Lockstep, Ranks
 from ..index.catalog import Catalog
 from ..index.entry import Entry
@@ -46,6 +46,7 @@ class IndexedFiles:
     def __init__(self, patterns: Sequence[str], report: Report = warn, exact: bool = False) -> None:
         self.catalog = Catalog(patterns, VOCABULARY, exact)
         self.report = report
+        self.report_once = OnceACause(report)
         self._reported: set[str] = set()
 
     def refresh(self, ranks: Ranks = ONE_RANK, progress: Progress = no_progress) -> IndexedFiles:
@@ -87,8 +88,3 @@ class IndexedFiles:
 
         ranks.run_on_all(run)
         return results[0]
-
-    def report_once(self, warning: MeshDumpWarning) -> None:
-        if warning.cause not in self._reported:
-            self._reported.add(warning.cause)
-            self.report(warning)

@@ -63,7 +63,7 @@ def make_entry(
             raise vocabulary.unknown_item(unknown.words, unknown.line)
         return _complete(entry, sections, vocabulary)
     except MeshDumpError as fault:
-        return entry._replace(layout=Layout(kind, fault=fault))
+        return entry._replace(layout=Layout(kind, fault=fault.copy()))
 
 
 def _stops_in_header(sections: list[Section], vocabulary: Vocabulary) -> bool:

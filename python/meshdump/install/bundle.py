@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import os
 import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +54,24 @@ def import_on_all_ranks(then: str = "") -> None:
     script = f"import os, runpy\nrunpy.run_path(os.fsdecode(bytes.fromhex('{plugin}')))\n{then}"
     source = servermanager.sources.ProgrammableSource()
     source.Script = script
-    source.UpdatePipeline()
+    with _keeping_names_of_script():
+        source.UpdatePipeline()
+
+
+@contextmanager
+def _keeping_names_of_script() -> Iterator[None]:
+    """A Programmable Source puts VTK's max, sum and others into the user's script.
+
+    Those make collective calls, so rank 0 would wait for ever in the script's next max().
+    """
+    names = vars(sys.modules["__main__"])
+    before = dict(names)
+    try:
+        yield
+    finally:
+        for name in names.keys() - before.keys():
+            del names[name]
+        names.update(before)
 
 
 def load_plugin() -> Any:

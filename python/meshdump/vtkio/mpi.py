@@ -10,10 +10,14 @@ from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtkmodules.vtkCommonCore import vtkUnsignedCharArray
 from vtkmodules.vtkParallelCore import vtkMultiProcessController
 
-from ..base.arrays import Array
+from ..base.arrays import ByteArray
+from ..base.errors import MeshDumpError
 from ..base.ranks import ONE_RANK, Ranks
 
 T = TypeVar("T")
+
+# For all ranks together. Before version 4, MPI counts the bytes of a call in 31 bits.
+MOST_BYTES_A_CALL = 1 << 30
 
 
 class MpiRanks(Ranks):
@@ -23,35 +27,73 @@ class MpiRanks(Ranks):
         self._controller = controller
         self.rank = controller.GetLocalProcessId()
         self.size = controller.GetNumberOfProcesses()
-        self._sent: Array = np.empty(0, np.uint8)
         self._received = vtkUnsignedCharArray()
+        self._has_failed = False
 
     def exchange(self, mine: T) -> list[T]:
-        """Arrays travel beside the pickle, and through memory that is used again and again."""
-        # Pickles travel only between the ranks of one job.
-        buffers: list[pickle.PickleBuffer] = []
-        pickled = pickle.dumps(mine, protocol=5, buffer_callback=buffers.append)
-        raw = (b.raw() if memoryview(b).nbytes else b"" for b in buffers)
-        parts = [np.frombuffer(part, np.uint8) for part in (pickled, *raw)]
-        sizes = np.array([len(parts), *map(len, parts)], np.int64).view(np.uint8)
-        total = sum(map(len, [sizes, *parts]))
-        self._sent = self._sent if total <= len(self._sent) else np.empty(2 * total, np.uint8)
-        np.concatenate([sizes, *parts], out=self._sent[:total])
-        self._controller.AllGatherV(numpy_to_vtk(self._sent[:total]), self._received)
-        stream = _ByteReader(vtk_to_numpy(self._received))
-        values = []
-        for rank in range(self.size):
-            pickled, *arrays = map(stream.take, stream.numbers(*stream.numbers(1)))
-            copies = (array.copy() for array in arrays)
-            values.append(mine if rank == self.rank else pickle.loads(pickled, buffers=copies))
-        return values
+        messages = self._gather(_packed(mine))
+        return [
+            mine if rank == self.rank else _unpacked(message)
+            for rank, message in enumerate(messages)
+        ]
+
+    def _gather(self, message: ByteArray) -> list[ByteArray]:
+        """Every rank's message. Long ones go in portions, a call each."""
+        sizes = self._all_gather(_as_bytes([len(message)]), 8 * self.size).view(np.int64).tolist()
+        messages = [np.empty(size, np.uint8) for size in sizes]
+        portion = max(MOST_BYTES_A_CALL // self.size, 1)
+        for start in range(0, max(sizes), portion):
+            targets = [each[start : start + portion] for each in messages]
+            expected = sum(map(len, targets))
+            received = _ByteReader(self._all_gather(message[start : start + portion], expected))
+            for target in targets:
+                target[:] = received.take(len(target))
+        return messages
+
+    def _all_gather(self, mine: ByteArray, expected_bytes: int) -> ByteArray:
+        """The result is valid until the next call.
+
+        After a failure the ranks are out of step, so no further call is made.
+        """
+        if not self._has_failed:
+            status = self._controller.AllGatherV(numpy_to_vtk(mine), self._received)
+            self._has_failed = not status or self._received.GetNumberOfValues() != expected_bytes
+        if self._has_failed:
+            raise MeshDumpError(
+                f"an MPI call failed on rank {self.rank}",
+                "See what MPI has printed, and run the job again.",
+            )
+        received: ByteArray = vtk_to_numpy(self._received)
+        return received
+
+
+def _packed(value: object) -> ByteArray:
+    """The number of parts, their sizes, a pickle, and then the memory of each array in it."""
+    buffers: list[pickle.PickleBuffer] = []
+    pickled = pickle.dumps(value, protocol=5, buffer_callback=buffers.append)
+    arrays = [buffer.raw() if memoryview(buffer).nbytes else b"" for buffer in buffers]
+    parts = [np.frombuffer(part, np.uint8) for part in (pickled, *arrays)]
+    return np.concatenate([_as_bytes([len(parts), *map(len, parts)]), *parts])
+
+
+def _unpacked(message: ByteArray) -> Any:
+    """Pickles travel only between the ranks of one job."""
+    reader = _ByteReader(message)
+    (count,) = reader.numbers(1)
+    pickled, *arrays = (reader.take(size) for size in reader.numbers(count))
+    aligned = [array.copy().data for array in arrays]
+    return pickle.loads(pickled.data, buffers=aligned)
+
+
+def _as_bytes(numbers: list[int]) -> ByteArray:
+    return np.array(numbers, np.int64).view(np.uint8)
 
 
 class _ByteReader:
-    def __init__(self, data: Array) -> None:
+    def __init__(self, data: ByteArray) -> None:
         self._rest = data
 
-    def take(self, count: int) -> Array:
+    def take(self, count: int) -> ByteArray:
         taken, self._rest = self._rest[:count], self._rest[count:]
         return taken
 

@@ -73,7 +73,7 @@ class OpenFiles:
             try:
                 self._indexed.refresh(ranks, progress)
             except MeshDumpError as error:
-                self._error = error
+                self._error = error.copy()
         if self._error:
-            raise self._error
+            raise self._error.copy()
         return self._indexed

@@ -24,6 +24,7 @@ from ..selection.options import MISSING_VALUES, Options
 from ..selection.snapshots import SnapshotReader
 from ..selection.steps import StepSelection
 from .checkboxes import Checkboxes
+from .collector import guard_proxies
 from .grid import GridBuilder
 from .mpi import all_ranks, cooperating_ranks
 from .open_files import Messages, OpenFiles
@@ -47,6 +48,7 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         self._reader: SnapshotReader | None = None
         self._builder = GridBuilder()
         watch_readers()
+        guard_proxies()
 
     def CanReadFile(self, path: str | None) -> int:
         return int(bool(path) and (is_dump(str(path)) or is_empty_dump(str(path))))

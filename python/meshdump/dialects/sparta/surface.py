@@ -106,9 +106,10 @@ def read_surface(files: Sequence[GeometryFile], box: Array) -> Surface:
             parts = [_reading(elements, is_typed) for elements in contents]
             readings.append(Surface(*map(np.concatenate, zip(*parts))))
         except MeshDumpError as fault:
-            faults.append(fault)
+            faults.append(fault.copy())
     if not readings:
-        raise max(faults, key=lambda fault: fault.line or 0)  # the reading that got further
+        furthest = max(faults, key=lambda fault: fault.line or 0)
+        raise furthest.copy()
     if len(readings) > 1:
         readings = [surface for surface in readings if _is_closed(surface, box)]
     if len(readings) != 1:
