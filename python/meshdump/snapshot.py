@@ -82,5 +82,12 @@ class Roles(NamedTuple):
     cells: dict[str, str]
 
 
+class Frame(NamedTuple):
+    """A step as ParaView gets it, from the reader or from a PVD."""
+
+    snapshot: Snapshot
+    roles: Roles
+
+
 def field_data(snapshot: Snapshot) -> dict[str, Array]:
     return {"timestep": np.array([snapshot.timestep], np.int64), "box_bounds": snapshot.box}

@@ -40,11 +40,11 @@ CLEAN = (
 )
 
 
-def block_of_cubes(side, steps=3):
+def block_of_cubes(side, steps=3, first_node=10):
     """Cubes with a scalar and a vector on both nodes and cells, and one node of no cell."""
 
     def node(i, j, k):
-        return 10 + 3 * (i + (side + 1) * (j + (side + 1) * k))
+        return first_node + 3 * (i + (side + 1) * (j + (side + 1) * k))
 
     corners = list(itertools.product(range(side + 1), repeat=3))
     cells = list(itertools.product(range(side), repeat=3))

@@ -10,7 +10,7 @@ def arrays_of(data):
     """All but the global ids, which a Snapshot lacks."""
     found = {}
     for array in map(data.GetArray, range(data.GetNumberOfArrays())):
-        if array is data.GetGlobalIds():
+        if array is data.GetGlobalIds() or array.GetName() in ("GlobalNodeId", "GlobalElementId"):
             continue
         numbers = vtk_to_numpy(array)
         items = numbers.astype(object)

@@ -61,19 +61,27 @@ def mpirun(ranks):
     return ["mpirun", "-np", ranks] if ranks else []
 
 
-def in_paraview(script, *arguments, program=("pvpython",), load=True, messages=None, **options):
-    """Return what the script passed to answer(). With no list for messages, there must be none."""
+def run_script(script, *arguments, program=("pvpython",), load=True, **options):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "script.py"
         path.write_text(PRELUDE + LOAD * load + textwrap.dedent(script), encoding="utf-8")
-        done = run(*program, path, *arguments, **options)
+        return run(*program, path, *arguments, **options)
+
+
+def answers_of(done):
+    return [json.loads(line[7:]) for line in done.stdout.splitlines() if line.startswith("answer:")]
+
+
+def in_paraview(script, *arguments, messages=None, **options):
+    """Return what the script passed to answer(). With no list for messages, there must be none."""
+    done = run_script(script, *arguments, **options)
     assert "Traceback" not in done.stderr, done.stderr
     said = [line for line in done.stderr.splitlines() if "Mesh Dump" in line or "ERR|" in line]
     if messages is None:
         assert not said, done.stderr
     else:
         messages += said
-    return [json.loads(line[7:]) for line in done.stdout.splitlines() if line.startswith("answer:")]
+    return answers_of(done)
 
 
 def with_limits(**limits):

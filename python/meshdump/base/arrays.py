@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,10 +13,11 @@ IntArray = NDArray["np.signedinteger[Any]"]
 FloatArray = NDArray[np.float64]
 BoolArray = NDArray[np.bool_]
 ByteArray = NDArray[np.uint8]
+SomeArray = TypeVar("SomeArray", bound=NDArray[Any])
 _TABLE_SLOTS_A_KEY = 8
 
 
-def frozen(array: Array) -> Array:
+def frozen(array: SomeArray) -> SomeArray:
     """Make an array read-only: the cache and other snapshots see the same memory."""
     array.flags.writeable = False
     return array

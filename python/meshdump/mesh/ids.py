@@ -32,6 +32,9 @@ class IdIndex:
             )
         return bool(np.array_equal(self._ids, other._ids))
 
+    def all_ids(self) -> Array:
+        return np.arange(self.count) + self._low if self._consecutive else self._ids
+
     def ids_at(self, positions: Array) -> Array:
         return positions + self._low if self._consecutive else self._ids[positions]
 

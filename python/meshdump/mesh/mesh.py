@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ..base.arrays import Array
 from .cells import CellBlock
+from .global_ids import GlobalIds
 
 NODE_ARRAYS = ("node_id", "node_type")
 ELEMENT_ARRAYS = ("element_id", "element_type")
@@ -25,7 +26,7 @@ class Mesh:
     cells: list[CellBlock]
     point_data: dict[str, Array]
     cell_data: dict[str, Array]
-    global_node_ids: Array
-    global_cell_ids: Array
+    global_node_ids: GlobalIds
+    global_cell_ids: GlobalIds
     ghost_cells: Array = None
     ghost_nodes: Array = None

@@ -23,7 +23,7 @@ def choose_roles(
 
 
 def _roles_of(arrays: ValueArrays, given_first: list[str], minor: Sequence[str]) -> dict[str, str]:
-    roles = {"GlobalIds": arrays.global_id_name}
+    roles: dict[str, str] = {}
     for name in sorted([*given_first, *arrays.shown], key=lambda name: name in minor):
         if role := {1: "Scalars", 3: "Vectors"}.get(arrays.columns.components[name]):
             roles.setdefault(role, name)

@@ -7,15 +7,16 @@ from functools import partial
 import numpy as np
 
 from ..base.arrays import Array, frozen
-from ..base.errors import MeshDumpError
+from ..base.errors import MeshDumpError, MeshDumpWarning
 from ..dialects.files import IndexedFiles
 from ..dialects.interface import StepRequest, Values
 from ..index.entry import Entry, Parts, by_layout
 from ..index.layout import UNKNOWN
 from ..mesh.cells import CellBlock
+from ..mesh.global_ids import GlobalIds
 from ..mesh.mesh import ELEMENT_ARRAYS, GHOST_ARRAY, NODE_ARRAYS, Mesh
 from ..mesh.piece import WHOLE, Piece
-from ..snapshot import Roles, Snapshot
+from ..snapshot import Frame, Roles, Snapshot
 from .columns import Columns
 from .filters import ElementFilter, chosen_cells
 from .options import Options
@@ -64,7 +65,14 @@ class SnapshotReader:
         first, minor = self.steps.timesteps[0], self.dialect.minor_arrays
         return choose_roles(self.node_arrays, self.element_arrays, first, minor)
 
-    def snapshot(self, index: int, piece: Piece = WHOLE, with_global_ids: bool = False) -> Snapshot:
+    def snapshot(self, index: int, piece: Piece = WHOLE) -> Snapshot:
+        return self._read(index, piece, is_for_paraview=False).snapshot
+
+    def frame(self, index: int, piece: Piece = WHOLE) -> Frame:
+        """A snapshot with global ids, and with the roles of its arrays."""
+        return self._read(index, piece, is_for_paraview=True)
+
+    def _read(self, index: int, piece: Piece, is_for_paraview: bool) -> Frame:
         timestep = self.steps.timesteps[index]
         entries = self.entries(timestep)
         for file in dict.fromkeys(entry.file for entry in entries):
@@ -72,7 +80,7 @@ class SnapshotReader:
         for entry in entries:
             entry.check()
         try:
-            return self._assemble(timestep, piece, with_global_ids)
+            return self._assemble(timestep, piece, is_for_paraview)
         except MemoryError:
             raise MeshDumpError(
                 f"timestep {timestep} does not fit in memory",
@@ -80,7 +88,7 @@ class SnapshotReader:
                 entries[0].file.path,
             ) from None
 
-    def _assemble(self, timestep: int, piece: Piece, with_global_ids: bool) -> Snapshot:
+    def _assemble(self, timestep: int, piece: Piece, is_for_paraview: bool) -> Frame:
         nodes, elements = self.node_arrays, self.element_arrays
         tables = self._tables(nodes, timestep), self._tables(elements, timestep)
         request = StepRequest(timestep, self.options.of_mesh, *tables, piece)
@@ -89,9 +97,11 @@ class SnapshotReader:
         mesh, values = self.dialect.read(request)
         point_data = {**mesh.point_data, **nodes.arrays(timestep, values, len(mesh.points))}
         cell_data = self._with_element_values(timestep, mesh.cell_data, values)
-        if with_global_ids:
-            point_data[nodes.global_id_name] = mesh.global_node_ids
-            cell_data[elements.global_id_name] = mesh.global_cell_ids
+        roles = Roles({}, {})
+        if is_for_paraview:
+            roles = self.roles()
+            self._add_global_ids(mesh.global_node_ids, nodes, point_data, roles.points)
+            self._add_global_ids(mesh.global_cell_ids, elements, cell_data, roles.cells)
         if mesh.ghost_nodes is not None:
             point_data[GHOST_ARRAY] = mesh.ghost_nodes
         if mesh.ghost_cells is not None:
@@ -100,9 +110,23 @@ class SnapshotReader:
         if self._filter:
             cells, cell_data = self._filtered(mesh, cell_data, self._filter.matches(cell_data))
         time = timestep * float(self.options.time_step_size)
-        return Snapshot(
+        snapshot = Snapshot(
             timestep, mesh.points, cells, point_data, cell_data, box=mesh.box, time=time
         )
+        return Frame(snapshot, roles)
+
+    def _add_global_ids(
+        self, ids: GlobalIds, arrays: ValueArrays, data: dict[str, Array], roles: dict[str, str]
+    ) -> None:
+        data[arrays.global_id_name] = ids.numbers
+        if ids.are_safe:
+            roles["GlobalIds"] = arrays.global_id_name
+        else:
+            cause = (
+                f"the {arrays.columns.owner}s cannot be told apart in VTK's 31 bits, "
+                "so a plot over time follows their place in the list"
+            )
+            self.files.report_once(MeshDumpWarning(cause, "Plot with Probe Location."))
 
     def _tables(self, arrays: ValueArrays, timestep: int) -> list[Parts]:
         kept = map(self.dialect.timeline.kept, arrays.entries(timestep))

@@ -14,7 +14,7 @@ from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkUnstructuredGrid
 from ..base.arrays import Array
 from ..base.threads import map_in_order, threads_for
 from ..mesh.cells import CellBlock, flat_cells
-from ..snapshot import Roles, Snapshot, field_data
+from ..snapshot import Frame, Roles, Snapshot, field_data
 from .change_detector import ChangeDetector
 
 
@@ -31,7 +31,8 @@ class GridBuilder:
     def forget(self) -> None:
         self._made = {}
 
-    def fill(self, grid: Any, snapshot: Snapshot, roles: Roles) -> None:
+    def fill(self, grid: Any, frame: Frame) -> None:
+        snapshot, roles = frame
         blocks = [block.data for block in snapshot.cells]
         grid.SetPoints(*self._shared("points", [snapshot.points], lambda: _points(snapshot.points)))
         grid.SetCells(*self._shared("cells", blocks, lambda: _cells(snapshot.cells)))

@@ -221,8 +221,8 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
             entry.stop - entry.start for entry in reader.entries(reader.steps.timesteps[index])
         )
         with files.catalog.storage.reporting(self.UpdateProgress, size):
-            snapshot = reader.snapshot(index, piece, with_global_ids=True)
-        self._builder.fill(grid, snapshot, reader.roles())
+            frame = reader.frame(index, piece)
+        self._builder.fill(grid, frame)
 
     def _overview(self, files: IndexedFiles) -> list[str]:
         return overview(self._reader or SnapshotReader(files, Options()))

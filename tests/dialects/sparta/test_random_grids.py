@@ -81,8 +81,8 @@ def test_true_cells_or_a_refusal(dump, hard):
 
 def check_pieces(path, count, ghost_levels, **options):
     reader = SnapshotReader(IndexedFiles([str(path)]).refresh(), Options(**options))
-    whole = plain(reader.snapshot(-1, with_global_ids=True))
-    pieces = [plain(reader.snapshot(-1, Piece(n, count, ghost_levels), True)) for n in range(count)]
+    whole = plain(reader.frame(-1).snapshot)
+    pieces = [plain(reader.frame(-1, Piece(n, count, ghost_levels)).snapshot) for n in range(count)]
     cells, owned = by_id(whole)[3], []
     for piece in pieces:
         flags = piece["cell_data"].pop("vtkGhostType", [0] * len(piece["cells"]))
@@ -100,7 +100,7 @@ def check_pieces(path, count, ghost_levels, **options):
     assert owners == whole["point_data"]["node_id"]
     for name, data in (("GlobalNodeId", "point_data"), ("GlobalElementId", "cell_data")):
         assert len(set(whole[data][name])) == len(whole[data][name])
-        assert min(whole[data][name]) >= 0
+        assert 0 < min(whole[data][name]) <= max(whole[data][name]) < 2**31
 
 
 @pytest.mark.parametrize(("count", "ghost_levels"), [(2, 0), (3, 1), (7, 2), (40, 1)])

@@ -19,7 +19,7 @@ from support.dumps import (
     read,
     values,
 )
-from support.grids import read_pvd
+from support.grids import global_node_ids, read_pvd
 from support.programs import MESHDUMP, PACKAGE, environment, meshdump, run, with_limits
 
 
@@ -205,12 +205,11 @@ def test_a_conversion_by_release_1_0_resumes_and_gains_global_ids(convert, tmp_p
     )
 
 
-def test_a_conversion_by_release_1_1_has_nothing_left_to_do(convert, tmp_path):
+def test_a_conversion_by_release_1_1_resumes_and_gets_safe_global_ids(convert, tmp_path):
     folder = shutil.copytree(STORED / "1.1-journal", tmp_path / "out")
-    before = files_in(folder / "vtk_data")
-    del before["run.journal"]
+    assert max(global_node_ids(folder / "run.pvd")) > 2**31
     flags = ["--geometry-file", str(folder / "cells.txt"), "--element-name=f_avg[1]=n", "--resume"]
     path = convert(folder / "idonly.grid", "run.pvd", "--ghost-levels=1", *flags)
-    assert before.items() < files_in(folder / "vtk_data").items()
+    assert max(global_node_ids(path)) < 2**31
     options = {"grid_levels": "1x3 3x1", "element_names": {2: "n"}}
     assert read_pvd(path) == read(folder / "idonly.grid", **options)

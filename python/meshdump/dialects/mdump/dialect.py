@@ -9,7 +9,7 @@ from ...base.errors import MeshDumpError, Report
 from ...base.shapes import ELEMENT_SHAPES
 from ...index.catalog import Catalog
 from ...index.entry import Entry, row_count
-from ...mesh.global_ids import global_ids
+from ...mesh.global_ids import global_ids, wrapping_keeps_apart
 from ...mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, Mesh
 from ...tables.box import read_box
 from ...tables.reading import read_ids
@@ -94,14 +94,18 @@ class MeshDump(Dialect):
                 ELEMENT_VALUES, request.element_tables, topology.owners, elements_since
             ),
         }
+        can_wrap = self.cache.get(
+            "can wrap", node_owners.all, lambda: wrapping_keeps_apart(node_owners.all.all_ids())
+        )
+        global_node_ids = global_ids(nodes.rows.ids, None, can_wrap)
         mesh = Mesh(
             nodes.rows.data,
             nodes.box,
             cells,
             dict(zip(NODE_ARRAYS, nodes.rows)),
             dict(zip(ELEMENT_ARRAYS, (topology.ids, topology.types))),
-            global_ids(nodes.rows.ids),
-            topology.global_ids,
+            global_node_ids,
+            topology.global_ids if step.elements else global_node_ids,
             topology.ghost_cells,
             topology.ghost_nodes,
         )

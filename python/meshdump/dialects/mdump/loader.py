@@ -70,7 +70,7 @@ class Loader:
         index = self.all_elements(step).all
         read = partial(read_types, self._storage, step.elements)
         types = self._cache.get("all types", step.elements, read)
-        return dict(zip(ELEMENT_ARRAYS, (index.ids_at(np.arange(index.count)), types)))
+        return dict(zip(ELEMENT_ARRAYS, (index.all_ids(), types)))
 
     def values(
         self, slot: str, sources: Sequence[Parts], owners: ValueOwners, mesh_timestep: int

@@ -10,16 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Array, frozen, joined, repeats_in
-from ...base.shapes import SHAPES, VERTEX
+from ...base.shapes import ELEMENT_SHAPES, SHAPES, VERTEX
 from ...index.entry import Parts
 from ...mesh.cells import CellBlock, with_rows
-from ...mesh.global_ids import global_ids
+from ...mesh.global_ids import GlobalIds, global_ids, wrapping_keeps_apart
 from ...mesh.ids import IdIndex
 from ...mesh.piece import Piece
 from ...tables.blocks import Chunk
 from ...tables.reading import read_sorted
 from ...tables.rows import Rows
 from ...text.storage import Storage
+
+_COPY_NUMBERS = [0, *(shape.vtk_type for shape in ELEMENT_SHAPES.values())]
 
 
 class ValueOwners(NamedTuple):
@@ -49,14 +51,18 @@ class Topology:
         return self.whole_mesh._replace(kept=IdIndex(self.ids))
 
     @cached_property
-    def global_ids(self) -> Array:
+    def global_ids(self) -> GlobalIds:
         """Elements that share an id are told apart by their shapes."""
-        if not len(self.owners.shared_ids):
-            return global_ids(self.ids)
-        copy_numbers = np.isin(self.ids, self.owners.shared_ids).astype(np.int64)
+        all_ids, shared_ids = self.owners.all.all_ids(), self.owners.shared_ids
+        if not len(shared_ids):
+            return global_ids(self.ids, None, wrapping_keeps_apart(all_ids))
+        copy_numbers = np.isin(self.ids, shared_ids).astype(np.int64)
         for block, rows in with_rows(self.cells):
             copy_numbers[rows] *= SHAPES[block.type].vtk_type
-        return global_ids(self.ids, copy_numbers)
+        # A piece does not know the shapes in other pieces, so every id is tried with every shape.
+        ids, numbers = np.meshgrid(np.unique(all_ids), _COPY_NUMBERS)
+        can_wrap = wrapping_keeps_apart(ids.ravel(), numbers.ravel())
+        return global_ids(self.ids, copy_numbers, can_wrap)
 
 
 def element_owners(ids: Array, shapes: int) -> ValueOwners:

@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array, ranked
+from ...base.arrays import Array, frozen, ranked
 from ...base.errors import MeshDumpError
 from ...base.threads import map_in_order, threads_for
+from ...mesh.global_ids import GlobalIds
 from ...mesh.piece import Piece, cut_out
+from .node_numbers import node_numbering
 
 # In VTK's order: whether each corner of a hexahedron lies at the upper x, y and z.
 _CORNERS = [(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))]
 _ROWS_AT_ONCE = 1 << 14
-_MIXERS = (0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0xD6E8FEB86659FD93)
 
 
 class Axis(NamedTuple):
@@ -39,7 +40,7 @@ class Geometry(NamedTuple):
     points: Array
     corners: Array
     node_ids: Array
-    global_node_ids: Array
+    global_node_ids: GlobalIds
     rows: Array = None
     ghost_cells: Array = None
     ghost_nodes: Array = None
@@ -50,11 +51,13 @@ def lower_corners(boxes: Boxes) -> Array:
     return sum(_scaled(axis.lower, stride) for axis, stride in zip(boxes, _strides(boxes)))
 
 
-def whole_grid(boxes: Boxes) -> Geometry:
-    return _geometry(boxes, *_shared_corners(boxes))
+def whole_grid(boxes: Boxes, box: Array) -> Geometry:
+    return _geometry(boxes, box, *_shared_corners(boxes))
 
 
-def piece_of_grid(boxes: Boxes, piece: Piece, order: Array, cuts: tuple[int, ...]) -> Geometry:
+def piece_of_grid(
+    boxes: Boxes, box: Array, piece: Piece, order: Array, cuts: tuple[int, ...]
+) -> Geometry:
     """Pieces are runs of `order`. Only the cells near this one get corners."""
     pieces = np.empty(len(order), np.int32)
     pieces[order] = np.repeat(np.arange(piece.of), np.diff(cuts))
@@ -64,7 +67,7 @@ def piece_of_grid(boxes: Boxes, piece: Piece, order: Array, cuts: tuple[int, ...
     rows = np.flatnonzero(near)
     keys, corners = _shared_corners([Axis(a.edges, a.lower[rows], a.upper[rows]) for a in boxes])
     part = cut_out(corners, keys, pieces[rows], piece)
-    return _geometry(boxes, keys[part.nodes], part.corners)._replace(
+    return _geometry(boxes, box, keys[part.nodes], part.corners)._replace(
         rows=rows[part.rows], ghost_cells=part.ghost_cells, ghost_nodes=part.ghost_nodes
     )
 
@@ -100,27 +103,18 @@ def _shared_corners(boxes: Boxes) -> tuple[Array, Array]:
     return ranked(keys, strides[-1])
 
 
-def _geometry(boxes: Boxes, keys: Array, corners: Array) -> Geometry:
-    """A node's global id is a hash of its position, which stays the same when a grid adapts."""
-    points, hashes = np.zeros((len(keys), 3)), np.zeros(len(keys), np.uint64)
-    edge_hashes = [_hashed(axis.edges, mixer) for axis, mixer in zip(boxes, _MIXERS)]
+def _geometry(boxes: Boxes, box: Array, keys: Array, corners: Array) -> Geometry:
+    points, global_numbers = np.zeros((len(keys), 3)), np.ones(len(keys), np.int64)
+    numbering = node_numbering([axis.edges for axis in boxes], box)
 
     def fill(start: int) -> None:
         rows = slice(start, start + _ROWS_AT_ONCE)
         rest = keys[rows]
-        for axis, column, of_edges in zip(boxes, points[rows].T, edge_hashes):
+        for axis, column, added in zip(boxes, points[rows].T, numbering.added_by_faces):
             above = rest // len(axis.edges)
             places, rest = rest - above * len(axis.edges), above
             column[:] = axis.edges.take(places)
-            hashes[rows] += of_edges.take(places)
-        hashes[rows] >>= np.uint64(1)
+            global_numbers[rows] += added.take(places)
 
     list(map_in_order(fill, range(0, len(keys), _ROWS_AT_ONCE), threads_for(points.nbytes)))
-    return Geometry(points, corners, keys + 1, hashes.view(np.int64))
-
-
-def _hashed(coordinates: Array, mixer: int) -> Array:
-    bits = (coordinates + 0.0).view(np.uint64)  # adding 0.0 turns -0.0 into 0.0
-    for _ in range(3):
-        bits = (bits ^ bits >> np.uint64(31)) * np.uint64(mixer) + np.uint64(mixer)
-    return bits
+    return Geometry(points, corners, keys + 1, GlobalIds(frozen(global_numbers), numbering.is_safe))

@@ -15,7 +15,7 @@ from ...base.shapes import HEXAHEDRON, LINE, QUAD, TRIANGLE
 from ...index.catalog import Catalog
 from ...index.entry import Entry, Parts, row_count
 from ...mesh.cells import CellBlock
-from ...mesh.global_ids import global_ids
+from ...mesh.global_ids import GlobalIds, global_ids, made_distinct, wrapping_keeps_apart
 from ...mesh.ids import IdIndex
 from ...mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, Mesh
 from ...mesh.piece import Piece, cut_out
@@ -86,11 +86,16 @@ class _SpartaDump(Dialect):
 
         def make() -> tuple[Mesh, Array]:
             if len(cells.ids):
-                geometry = self._geometry(cells, piece, order, cuts)
+                geometry = self._geometry(cells, table.cells.box, piece, order, cuts)
             else:
                 none = np.zeros(0, np.int64)
                 geometry = Geometry(
-                    np.zeros((0, 3)), none, none, none, None, *piece.ghost_flags(none, none)
+                    np.zeros((0, 3)),
+                    none,
+                    none,
+                    GlobalIds(none, True),
+                    None,
+                    *piece.ghost_flags(none, none),
                 )
             return _mesh(geometry, fixed, table.cells), geometry.rows
 
@@ -108,7 +113,7 @@ class _SpartaDump(Dialect):
 
     @abstractmethod
     def _geometry(
-        self, cells: _Cells, piece: Piece, order: Array, cuts: tuple[int, ...]
+        self, cells: _Cells, box: Array, piece: Piece, order: Array, cuts: tuple[int, ...]
     ) -> Geometry: ...
 
     def _parts(self, timestep: int) -> Parts:
@@ -146,7 +151,9 @@ class _SpartaDump(Dialect):
             and cells.ids is not None
             and old.cells.idstr_bits == cells.idstr_bits
         ):
-            known, wanted = (global_ids(each.ids, each.copy_numbers) for each in (old.cells, cells))
+            known, wanted = (
+                made_distinct(each.ids, each.copy_numbers) for each in (old.cells, cells)
+            )
             rows = IdIndex(known).locate(wanted)
         return [np.append(column, np.nan)[rows] for column in old.values]
 
@@ -180,10 +187,14 @@ class SpartaGrid(_SpartaDump):
         return np.argsort(lower_corners(cells.where), kind="stable")
 
     def _geometry(
-        self, cells: _Cells, piece: Piece, order: Array, cuts: tuple[int, ...]
+        self, cells: _Cells, box: Array, piece: Piece, order: Array, cuts: tuple[int, ...]
     ) -> Geometry:
         boxes = cells.where
-        return whole_grid(boxes) if order is None else piece_of_grid(boxes, piece, order, cuts)
+        return (
+            whole_grid(boxes, box)
+            if order is None
+            else piece_of_grid(boxes, box, piece, order, cuts)
+        )
 
 
 class SpartaSurface(_SpartaDump):
@@ -214,17 +225,19 @@ class SpartaSurface(_SpartaDump):
         return np.arange(len(cells.ids))
 
     def _geometry(
-        self, cells: _Cells, piece: Piece, order: Array, cuts: tuple[int, ...]
+        self, cells: _Cells, box: Array, piece: Piece, order: Array, cuts: tuple[int, ...]
     ) -> Geometry:
         points, corners = surface.shared_points(cells.where)
         points = np.pad(points, [(0, 0), (0, 3 - points.shape[1])])
         ids = np.arange(1, len(points) + 1, dtype=np.int64)
         if order is None:
-            return Geometry(points, corners, ids, ids)
+            return Geometry(points, corners, ids, GlobalIds(ids, True))
         rows, nodes, corners, *ghosts = cut_out(
             corners, ids, np.repeat(np.arange(piece.of), np.diff(cuts)), piece
         )
-        return Geometry(points[nodes], corners, ids[nodes], ids[nodes], rows, *ghosts)
+        return Geometry(
+            points[nodes], corners, ids[nodes], GlobalIds(ids[nodes], True), rows, *ghosts
+        )
 
 
 def _mesh(geometry: Geometry, fixed: dict[str, Array], columns: MeshColumns) -> Mesh:
@@ -235,13 +248,14 @@ def _mesh(geometry: Geometry, fixed: dict[str, Array], columns: MeshColumns) -> 
 
     cell_data = {name: kept(array) for name, array in fixed.items()}
     copy_numbers = kept(columns.copy_numbers)
+    can_wrap = wrapping_keeps_apart(fixed["element_id"], columns.copy_numbers)
     return Mesh(
         frozen(points),
         bounds_of(points) if columns.box is None else columns.box,
         [CellBlock(_SHAPES[corners.shape[1]], frozen(corners))] if len(corners) else [],
         dict(zip(NODE_ARRAYS, map(frozen, (node_ids, np.ones(len(points), np.int64))))),
         cell_data,
-        frozen(global_node_ids),
-        global_ids(cell_data["element_id"], copy_numbers if copy_numbers.any() else None),
+        global_node_ids,
+        global_ids(cell_data["element_id"], copy_numbers, can_wrap),
         *ghosts,
     )

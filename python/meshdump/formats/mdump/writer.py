@@ -16,7 +16,7 @@ from ...base.errors import MeshDumpError, MeshDumpWarning
 from ...base.shapes import TRIANGLE
 from ...dialects.mdump.headers import ELEMENT_VALUES, NODE_VALUES, NODES, header_text
 from ...index.layout import Label
-from ...mesh.global_ids import copy_numbers_of, global_ids
+from ...mesh.global_ids import copy_numbers_of, made_distinct
 from ...snapshot import Snapshot
 from ..export import Export
 from ..output import explaining_write_errors, replacing
@@ -143,5 +143,5 @@ def _with_distinct_ids(snapshot: Snapshot, export: Export) -> Snapshot:
     if len(snapshot.cells) == 1 and len(repeats_in(ids)):
         cause = "a mesh dump needs distinct ids, so cells that share one got new ids above 2^52"
         export.report(MeshDumpWarning(cause, "Convert to .pvd or .vtkhdf to keep them."))
-        snapshot.cell_data["element_id"] = global_ids(ids, copy_numbers_of(ids))
+        snapshot.cell_data["element_id"] = made_distinct(ids, copy_numbers_of(ids))
     return snapshot

@@ -98,7 +98,7 @@ class StepChecksums:
             for arrays in (reader.node_arrays, reader.element_arrays)
             for name in arrays.shown
         ]
-        # Steps from before there were global ids lack this, and are redone.
+        # Release 1.0 lacks this and 1.1 has more in it. Their steps are redone for safe global ids.
         self.arrays.append(list(reader.roles()))
 
     def sources(self, timestep: int) -> list[Any]:

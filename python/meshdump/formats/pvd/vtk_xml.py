@@ -14,7 +14,7 @@ import numpy as np
 from ...base.arrays import Array, components
 from ...base.threads import map_in_order, threads_for
 from ...mesh.cells import flat_cells
-from ...snapshot import Roles, Snapshot, field_data
+from ...snapshot import Frame, field_data
 
 COMPRESSORS: dict[str, tuple[str, Callable[[Any], bytes] | None]] = {
     "zlib": ("vtkZLibDataCompressor", lambda block: zlib.compress(block, 1)),
@@ -48,7 +48,8 @@ def _described(name: str, array: Array, roles: Mapping[str, str]) -> dict[str, A
     return {**described, "NumberOfComponents": components(array), **id_type}
 
 
-def _groups(snapshot: Snapshot, roles: Roles) -> list[tuple[str, dict[str, Array], dict[str, str]]]:
+def _groups(frame: Frame) -> list[tuple[str, dict[str, Array], dict[str, str]]]:
+    snapshot, roles = frame
     return [
         ("PointData", snapshot.point_data, roles.points),
         ("CellData", snapshot.cell_data, roles.cells),
@@ -69,13 +70,13 @@ def padded(head: bytes) -> bytes:
 class PieceWriter:
     """Compresses an array that steps share, such as a static mesh, only once."""
 
-    def __init__(self, compression: str, roles: Roles) -> None:
-        self._roles = roles
+    def __init__(self, compression: str) -> None:
         self._compressor, self._compress = COMPRESSORS[compression]
         # Each value holds its sources, so no id in a key can be reused while the key exists.
         self._encoded: dict[tuple[int, ...], tuple[Sequence[Array], list[list[Any]]]] = {}
 
-    def write(self, handle: BinaryIO, snapshot: Snapshot) -> None:
+    def write(self, handle: BinaryIO, frame: Frame) -> None:
+        snapshot = frame.snapshot
         earlier, self._encoded = self._encoded, {}
         appended: list[Any] = []
 
@@ -112,7 +113,7 @@ class PieceWriter:
         cells = sum(len(block.data) for block in snapshot.cells)
         piece = _tag("Piece", ">", NumberOfPoints=len(snapshot.points), NumberOfCells=cells)
         lines += ["</FieldData>", piece]
-        for group, arrays, roles in _groups(snapshot, self._roles):
+        for group, arrays, roles in _groups(frame):
             lines += [
                 _tag(group, ">", **roles),
                 *(array_element(*item, roles) for item in arrays.items()),
@@ -136,10 +137,10 @@ class PieceWriter:
         return [np.array(sizes, np.uint64).tobytes(), *packed]
 
 
-def pvtu_text(snapshot: Snapshot, roles: Roles, pieces: Iterable[str], ghost_levels: int) -> bytes:
+def pvtu_text(frame: Frame, pieces: Iterable[str], ghost_levels: int) -> bytes:
     lines = _opening("PUnstructuredGrid")
     lines.append(_tag("PUnstructuredGrid", ">", GhostLevel=ghost_levels))
-    for group, arrays, its_roles in _groups(snapshot, roles):
+    for group, arrays, its_roles in _groups(frame):
         described = (_tag("PDataArray", **_described(*item, its_roles)) for item in arrays.items())
         lines += [_tag(f"P{group}", ">", **its_roles), *described, f"</P{group}>"]
     lines += [_tag("Piece", Source=name) for name in pieces]

@@ -11,7 +11,7 @@ from ...base.ranks import Ranks
 from ...mesh.piece import Piece
 from ...selection.names import check_name
 from ...selection.snapshots import SnapshotReader
-from ...snapshot import Snapshot
+from ...snapshot import Frame
 from ..export import StepProgress
 from ..output import Output, explaining_write_errors, replacing
 from .collection import Collection
@@ -37,10 +37,9 @@ def write(
     options = ranks.run_on_first(partial(recorded_options, reader, compression, ghost_levels))
     collection = Collection(output, reader, options)
     reader.dialect.storage.checksums = {}  # so that rank 0 need not read a step for the journal
-    roles = reader.roles()
-    writer = PieceWriter(compression, roles)
+    writer = PieceWriter(compression)
     piece = Piece(ranks.rank, ranks.size, ghost_levels if ranks.size > 1 else 0)
-    latest: list[Snapshot] = []
+    latest: list[Frame] = []
 
     def piece_name(rank: int, index: int) -> str:
         return f"{stem}_p{rank:03d}_{reader.steps.timesteps[index]:06d}.vtu"
@@ -52,7 +51,7 @@ def write(
         return collection.folder, left
 
     def write_piece(index: int) -> None:
-        latest[:] = [reader.snapshot(index, piece, with_global_ids=True)]
+        latest[:] = [reader.frame(index, piece)]
         with replacing(output.check(folder / piece_name(ranks.rank, index))) as handle:
             writer.write(handle, latest[0])
 
@@ -61,7 +60,7 @@ def write(
         pieces = [piece_name(rank, index) for rank in range(ranks.size)]
         name = f"{stem}_{reader.steps.timesteps[index]:06d}.pvtu"
         with replacing(output.check(folder / name)) as handle:
-            handle.write(pvtu_text(latest.pop(), roles, pieces, piece.ghost_levels))
+            handle.write(pvtu_text(latest.pop(), pieces, piece.ghost_levels))
         collection.add(reader.steps.timesteps[index], reader.steps.times[index], [*pieces, name])
 
     folder, left = ranks.run_on_first(prepare)
