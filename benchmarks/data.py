@@ -115,6 +115,18 @@ def sparta_grid(path: Path, side: int, centres: bool, refined: bool, steps: int 
     return path
 
 
+def wide_grid(path: Path, columns: int) -> Path:
+    """Two steps of 100 cells, as from a compute with a column for each of many species."""
+    names = " ".join(f"f_1[{n + 1}]" for n in range(columns))
+    rows = "".join(
+        f"{n + 1} {n % 10}.5 {n // 10}.5 " + "0.25 " * columns + "\n" for n in range(100)
+    )
+    box = "ITEM: BOX BOUNDS oo oo pp\n0 10\n0 10\n-0.5 0.5\n"
+    table = f"ITEM: NUMBER OF CELLS\n100\n{box}ITEM: CELLS id xc yc {names} \n{rows}"
+    path.write_text("".join(f"ITEM: TIMESTEP\n{step}\n{table}" for step in (0, 100)))
+    return path
+
+
 def gzipped(source: Path) -> Path:
     path = source.with_name(source.name + ".gz")
     if not path.exists():

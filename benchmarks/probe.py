@@ -139,6 +139,11 @@ def opening(path: str, cache: str = "warm", folder_of_zlib_ng: str = "") -> Figu
     }
 
 
+def library(path: str) -> Figures:
+    """Without ParaView, which looks through all names of arrays for each one that it adds."""
+    return {"all": seconds(lambda: list(meshdump.open(path)))}
+
+
 def bytes_by_rank(path: str) -> Figures:
     """Under mpirun: what the busiest rank reads, with ParaView's one level of ghost cells."""
 
@@ -200,6 +205,7 @@ PROBES: list[Callable[..., Figures]] = [
     reference,
     frames,
     opening,
+    library,
     bytes_by_rank,
     pieces,
     stages,

@@ -196,6 +196,11 @@ class Benchmark:
         self.show(
             "gzip: a jump back / inflating the file", packed["back"], packed["open"], "s", 0.1
         )
+        wide, narrow = (
+            self.probe("library", data.wide_grid(self.folder / "wide.grid", count))["all"] / count
+            for count in (9000, 900)
+        )
+        self.show("time a column, 9,000 columns / 900", 1e6 * wide, 1e6 * narrow, "us", 1.5)
         tiny = self.probe("opening", data.tiny_steps(self.folder / "tiny.mdump", 100_000))
         self.show(f"opening {tiny['steps']:,} tiny steps / 3 s", tiny["first"], 3, "s", 1.0)
         many = self.probe("opening", data.many_files(self.folder / "many", 10_000))

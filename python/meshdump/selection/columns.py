@@ -4,20 +4,27 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..base.errors import MeshDumpError, quoted
 from ..index.entry import Entry, Parts
 from ..index.layout import ID, Label, Layout
 from ..mesh.mesh import GHOST_ARRAY
-from .names import NameTable, ValueColumns, check_name, named_ranges
+from .names import NamedRange, NameTable, ValueColumns, check_name, named_ranges
+
+
+class TableKey(NamedTuple):
+    """The entries that have one layout at one timestep."""
+
+    timestep: int
+    layout_number: int  # a layout itself takes long to hash if it has many columns
 
 
 class Source(NamedTuple):
-    """Where values come from: the entries with this layout at this timestep."""
+    """Where the values of an array's component come from."""
 
-    timestep: int
-    layout: Layout
+    table: TableKey
     column: int  # among the values, from 0
 
 
@@ -27,6 +34,22 @@ class Column(NamedTuple):
     number: int
     label: Label
     sample: str
+
+
+@dataclass(eq=False)
+class _LayoutUse:
+    """One of the layouts that the entries have, and what its columns become."""
+
+    number: int
+    first: Entry
+    last_with_rows: Entry
+    timesteps_with_rows: list[int] = field(default_factory=list)
+    user_numbers: list[int] = field(default_factory=list)  # of the value columns, as users count
+    column_of: dict[Label, int] = field(default_factory=dict)
+
+    @property
+    def layout(self) -> Layout:
+        return self.first.layout
 
 
 class Columns:
@@ -42,25 +65,17 @@ class Columns:
         self.fixed = fixed  # the arrays that the mesh brings
         self.entries = entries
         self._timesteps = sorted(entries)
-        self._timesteps_with: dict[Layout, list[int]] = {}
-        self._examples: dict[Layout, list[Entry]] = {}  # the first, and the last with rows
-        for timestep in self._timesteps:
-            for entry in entries[timestep]:
-                timesteps = self._timesteps_with.setdefault(entry.layout, [])
-                examples = self._examples.setdefault(entry.layout, [entry, entry])
-                if entry.rows:  # an entry with no rows gives nothing to hold
-                    timesteps.append(timestep)
-                    examples[1] = entry
-        self._numbers = self._number_columns()
+        self._uses: dict[Layout, _LayoutUse] = {}
+        self._uses_at = {timestep: self._note_uses(timestep) for timestep in self._timesteps}
+        self._number_columns()
         known = self._value_columns()
         self.named = named_ranges(owner, names, known)
         self._check_exist(known)
         self.components: dict[str, int] = {}
         self._is_scalar: dict[str, bool] = {}
-        self._column_of: dict[Layout, dict[Label, int]] = {}
         usual = self._agreed_labels()
-        for layout in self._examples:
-            self._register(layout, self._labels(layout, usual))
+        for use in self._uses.values():
+            self._register(use, self._labels(use, usual))
 
     def current(self, timestep: int, hold: bool) -> int | None:
         """The timestep of the entries that a step stands on."""
@@ -68,71 +83,97 @@ class Columns:
             return _latest(self._timesteps, timestep)
         return timestep if timestep in self.entries else None
 
+    def key_of(self, parts: Parts) -> TableKey:
+        return TableKey(parts[0].timestep, self._uses[parts[0].layout].number)
+
     def sources(self, name: str, timestep: int, hold: bool) -> list[list[Source]]:
         """Where each component of an array comes from at a step."""
-        numbers = [0] if self._is_scalar[name] else range(1, self.components[name] + 1)
-        return [self._sources((name, number), timestep, hold) for number in numbers]
+        return [self._sources(label, timestep, hold) for label in self._components_of(name)]
 
     def column_numbers(self, name: str) -> list[int]:
         """As users count them, in the first entry that has the array."""
-        for layout, columns in self._column_of.items():
-            if found := [column for label, column in columns.items() if label[0] == name]:
-                return [self._numbers[layout][column] for column in found]
+        for use in self._uses.values():
+            labels = [label for label in self._components_of(name) if label in use.column_of]
+            if labels:
+                return sorted(use.user_numbers[use.column_of[label]] for label in labels)
         return []
 
     def listed(self) -> list[Column]:
         """Samples are from the last step, since many fields start as zeros."""
         samples: dict[tuple[int, Label], str] = {}
-        for layout, columns in self._column_of.items():
-            words = self._examples[layout][1].first_row.decode(errors="replace").split()
-            for label, column in columns.items():
-                key, place = (self._numbers[layout][column], label), layout.value_places[column]
-                samples[key] = "".join(words[place : place + 1]).rstrip(",") or samples.get(key, "")
+        for use in self._uses.values():
+            words = use.last_with_rows.first_row.decode(errors="replace").split()
+            for label, column in use.column_of.items():
+                place = use.layout.value_places[column]
+                sample = words[place].rstrip(",") if place < len(words) else ""
+                key = (use.user_numbers[column], label)
+                samples[key] = sample or samples.get(key, "")
         return [Column(*key, sample) for key, sample in sorted(samples.items())]
 
-    def _sources(self, label: Label, timestep: int, hold: bool) -> list[Source]:
-        having = {layout: of[label] for layout, of in self._column_of.items() if label in of}
-        if hold:
-            times = (_latest(self._timesteps_with[layout], timestep) for layout in having)
-            timestep = max((time for time in times if time is not None), default=timestep)
-        layouts = dict.fromkeys(entry.layout for entry in self.entries.get(timestep, ()))
-        return [Source(timestep, layout, having[layout]) for layout in layouts if layout in having]
+    def _components_of(self, name: str) -> list[Label]:
+        if self._is_scalar[name]:
+            return [(name, 0)]
+        return [(name, number + 1) for number in range(self.components[name])]
 
-    def _number_columns(self) -> dict[Layout, list[int]]:
+    def _sources(self, label: Label, timestep: int, hold: bool) -> list[Source]:
+        if hold:
+            having = (use for use in self._uses.values() if label in use.column_of)
+            times = (_latest(use.timesteps_with_rows, timestep) for use in having)
+            timestep = max((time for time in times if time is not None), default=timestep)
+        return [
+            Source(TableKey(timestep, use.number), use.column_of[label])
+            for use in self._uses_at.get(timestep, ())
+            if label in use.column_of
+        ]
+
+    def _note_uses(self, timestep: int) -> list[_LayoutUse]:
+        uses = []
+        for entry in self.entries[timestep]:
+            use = self._uses.get(entry.layout)
+            if use is None:
+                use = self._uses[entry.layout] = _LayoutUse(len(self._uses), entry, entry)
+            if entry.rows:  # an entry with no rows gives nothing to hold
+                use.timesteps_with_rows.append(timestep)
+                use.last_with_rows = entry
+            if use not in uses:
+                uses.append(use)
+        return uses
+
+    def _number_columns(self) -> None:
         """Files that give one step different fields number their columns on from each other."""
-        together = {
-            frozenset(entry.layout for entry in entries)
-            for entries in self.entries.values()
-            if len(entries) > 1
-        }
-        numbers: dict[Layout, list[int]] = {}
-        for layout in self._examples:
-            before = [
-                its_numbers[-1] - 1
-                for other, its_numbers in numbers.items()
-                if other.labels
-                and layout.labels
-                and set(other.labels).isdisjoint(layout.labels)
-                and any(layout in group and other in group for group in together)
+        together = {frozenset(uses) for uses in self._uses_at.values() if len(uses) > 1}
+        numbered: list[_LayoutUse] = []
+        for use in self._uses.values():
+            labels = set(use.layout.labels)
+            taken = [
+                other.user_numbers[-1] - 1
+                for other in numbered
+                if labels
+                and other.layout.labels
+                and labels.isdisjoint(other.layout.labels)
+                and any(use in group and other in group for group in together)
             ]
-            numbers[layout] = [max(before, default=0) + at + 1 for at in layout.value_places]
-        return numbers
+            first_number = max(taken, default=0) + 1
+            use.user_numbers = [first_number + place for place in use.layout.value_places]
+            numbered.append(use)
 
     def _value_columns(self) -> ValueColumns:
         by_header: dict[str, int] = {}
-        for layout, numbers in self._numbers.items():
-            for label, number in zip(layout.labels, numbers):
+        numbers: set[int] = set()
+        for use in self._uses.values():
+            numbers.update(use.user_numbers)
+            for label, number in zip(use.layout.labels, use.user_numbers):
                 by_header.setdefault(spelled(label), number)
-        is_id_first = all(layout.form.roles.startswith(ID) for layout in self._numbers)
+        is_id_first = all(layout.form.roles.startswith(ID) for layout in self._uses)
         how_to_count = "The id is column 1." if is_id_first else "A row starts with column 1."
-        return ValueColumns(sorted(set().union(*self._numbers.values())), by_header, how_to_count)
+        return ValueColumns(sorted(numbers), by_header, how_to_count)
 
     def _check_exist(self, known: ValueColumns) -> None:
         widest = max(known.numbers, default=1)
         for named in self.named:
             if named.last > widest:
-                for first, _ in self._examples.values():
-                    first.check()  # the likelier cause
+                for use in self._uses.values():
+                    use.first.check()  # the likelier cause
                 raise named.error(
                     f"no step has {self.owner} value column {named.last}, "
                     f"named {quoted(named.name)}",
@@ -142,47 +183,57 @@ class Columns:
     def _agreed_labels(self) -> dict[int, Label]:
         """What headers call each column, where all that name it agree."""
         seen: dict[int, set[Label]] = {}
-        for layout in self._examples:
+        for layout in self._uses:
             for column, label in enumerate(layout.labels):
                 seen.setdefault(column, set()).add(label)
         return {column: labels.pop() for column, labels in seen.items() if len(labels) == 1}
 
-    def _labels(self, layout: Layout, usual: dict[int, Label]) -> list[Label]:
-        numbers = self._numbers[layout]
-        known = dict(enumerate(layout.labels)) or usual
-        in_file = {column: spelled(label) for column, label in known.items()}
-        from_user = {}
-        for first, last, name, _, headers in self.named:
-            wanted: Sequence[object] = headers or range(first, last + 1)
-            for column, key in (in_file if headers else dict(enumerate(numbers))).items():
-                if key in wanted:
-                    from_user[column] = (name, wanted.index(key) + 1 if len(wanted) > 1 else 0)
-        from_file = {column: label for column, label in known.items() if column not in from_user}
-        labels = {**_with_whole_vectors(from_file), **from_user}
+    def _labels(self, use: _LayoutUse, usual: dict[int, Label]) -> list[Label]:
+        """By column: the user's label, or else the header's, or else one made of its number."""
+        in_header = dict(enumerate(use.layout.labels)) or usual
+        typed = _typed_labels(self.named)
+        from_user: dict[int, Label] = {}
+        for column, number in enumerate(use.user_numbers):
+            header = spelled(in_header[column]) if column in in_header else ""
+            if label := typed.get(header) or typed.get(number):
+                from_user[column] = label
+        others = {column: label for column, label in in_header.items() if column not in from_user}
+        labels = {**_with_whole_vectors(others), **from_user}
         return [
             labels.get(column, (f"{self.owner}_col{number}", 0))
-            for column, number in enumerate(numbers)
+            for column, number in enumerate(use.user_numbers)
         ]
 
-    def _register(self, layout: Layout, labels: list[Label]) -> None:
-        columns = self._column_of[layout] = {}
-        example = self._examples[layout][0]
+    def _register(self, use: _LayoutUse, labels: list[Label]) -> None:
         reserved = (*self.fixed, GHOST_ARRAY)
-        for column, (name, number) in enumerate(labels):
+        for column, label in enumerate(labels):
+            name, component = label
             try:
                 check_name(name)
             except MeshDumpError as error:
-                raise example.error(error.cause, error.remedy) from None
-            is_scalar = self._is_scalar.setdefault(name, number == 0)
-            if name in reserved or (name, number) in columns or is_scalar != (number == 0):
-                cause = f"two {self.owner} arrays have the name {quoted(name)}"
-                for named in reversed(self.named):
-                    if named.name == name:
-                        raise named.error(cause, "Choose another name.")
-                number = self._numbers[layout][column]
-                raise example.error(cause, f"Give column {number} another name.")
-            columns[name, number] = column
-            self.components[name] = max(self.components.get(name, 1), number)
+                raise use.first.error(error.cause, error.remedy) from None
+            is_scalar = self._is_scalar.setdefault(name, component == 0)
+            if name in reserved or label in use.column_of or is_scalar != (component == 0):
+                raise self._name_clash(name, use, column)
+            use.column_of[label] = column
+            self.components[name] = max(self.components.get(name, 1), component)
+
+    def _name_clash(self, name: str, use: _LayoutUse, column: int) -> MeshDumpError:
+        cause = f"two {self.owner} arrays have the name {quoted(name)}"
+        for named in reversed(self.named):
+            if named.name == name:
+                return named.error(cause, "Choose another name.")
+        return use.first.error(cause, f"Give column {use.user_numbers[column]} another name.")
+
+
+def _typed_labels(ranges: Sequence[NamedRange]) -> dict[int | str, Label]:
+    """By a column's name in the header, or by its number: whichever the user has typed."""
+    labels: dict[int | str, Label] = {}
+    for named in ranges:
+        columns: Sequence[int | str] = named.headers or range(named.first, named.last + 1)
+        for component, column in enumerate(columns, 1):
+            labels[column] = (named.name, component if len(columns) > 1 else 0)
+    return labels
 
 
 def spelled(label: Label) -> str:

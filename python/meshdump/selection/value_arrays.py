@@ -27,7 +27,8 @@ class ValueArrays:
                     f"there is no {columns.owner} array {quoted(name)}",
                     f"Known are: {', '.join(list(known)[:20]) or 'none'}.",
                 )
-        self.shown = [name for name in known if chosen is None or name in chosen]
+        wanted = set(known if chosen is None else chosen)
+        self.shown = [name for name in known if name in wanted]
         self.filtered_on: list[str] = []
         self.global_id_name = f"Global{columns.owner.title()}Id"
         while self.global_id_name in known:  # a column keeps its name
@@ -50,16 +51,20 @@ class ValueArrays:
         if self.columns.components and not self.needed:
             return []
         components = (each for array in self.sources(timestep).values() for each in array)
-        used = [source.timestep for sources in components for source in sources]
+        used = [source.table.timestep for sources in components for source in sources]
         timesteps = dict.fromkeys([self.columns.current(timestep, self._hold), *used])
         return [self.columns.entries[time] for time in timesteps if time is not None]
 
     def arrays(self, timestep: int, values: Values, count: int) -> dict[str, Array]:
         """The needed arrays, with NaN where no table gives a value."""
-        tables = {(parts[0].timestep, parts[0].layout): table for parts, table in values.items()}
+        tables = {
+            self.columns.key_of(parts): table
+            for parts, table in values.items()
+            if parts[0] in self.columns.entries.get(parts[0].timestep, ())
+        }
 
         def column(sources: list[Source]) -> Array:
-            given = [tables[each[:2]][each.column] for each in sources if each[:2] in tables]
+            given = [tables[each.table][each.column] for each in sources if each.table in tables]
             if not given:
                 return np.full(count, np.nan)
             return reduce(lambda known, more: np.where(np.isnan(known), more, known), given)

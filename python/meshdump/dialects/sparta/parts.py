@@ -53,7 +53,8 @@ def _header(entry: Entry) -> object:
 
 def _first_cell(entry: Entry) -> tuple[bytes, ...]:
     words = enumerate(entry.first_row.split())
-    return tuple(word for place, word in words if place not in entry.layout.value_places)
+    value_places = set(entry.layout.value_places)
+    return tuple(word for place, word in words if place not in value_places)
 
 
 def _cell_keys(storage: Storage, entries: list[Entry]) -> list[Array]:

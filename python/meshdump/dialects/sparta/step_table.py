@@ -51,7 +51,8 @@ class StepTable:
         ids, types, data = _read_columns(storage, parts)
         places = [place for place, role in enumerate(layout.form.roles) if role == DATA]
         names = [layout.header[place] for place in places]
-        is_mesh = [place not in layout.value_places for place in places]
+        value_places = set(layout.value_places)
+        is_mesh = [place not in value_places for place in places]
         idstr_bits: tuple[int, ...] = ()
         if ids is None and "idstr" in layout.header:
             ids, idstr_bits = _read_idstr(storage, parts)
