@@ -48,7 +48,7 @@ def test_check_passes_sound_files(dump, capsys):
 def test_check_lists_every_problem_of_every_file(dump, capsys):
     first = dump(MESH + values(1, "1 x", "2 y") + values(2, "9 1"), "a")
     cut = dump(values(3, "1 1", "2 2")[:-4], "c")
-    assert sorted(problems(capsys, first, dump("\0", "b"), cut, first.with_name("d"))) == [
+    assert sorted(problems(capsys, first, dump("x\0", "b"), cut, first.with_name("d"))) == [
         ("a", 28, "'x' is not a number"),
         ("a", 29, "'y' is not a number"),
         ("a", 35, "a value is given for element 9, which is unknown"),

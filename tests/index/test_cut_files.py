@@ -108,7 +108,9 @@ def test_a_newest_file_that_is_still_empty_is_passed_over(dump):
 
 
 def test_zeros_that_a_crash_left_are_no_row(dump):
-    assert read(dump(MESH + "\0" * 100)) == read(dump(MESH, "clean"))
+    steps, said = read_with_warnings(dump(MESH + "\0" * 100))
+    assert steps == read(dump(MESH, "clean"))
+    assert [":23: NUL bytes" in warning for warning in said] == [True]
 
 
 def test_cubes_under_squares_as_lammps_wrote_in_2012(dump):

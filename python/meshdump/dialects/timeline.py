@@ -9,6 +9,7 @@ from ..base.errors import MeshDumpWarning, Report
 from ..index.catalog import Catalog
 from ..index.entry import Entry, Parts
 from ..index.layout import UNKNOWN
+from .restarts import restart_warnings, runs_in
 
 # The entries of one timestep, by kind, in the order of their files.
 Candidates = Mapping[str, Parts]
@@ -29,6 +30,7 @@ class Timeline:
         evident: FindDuplicates,
         certain: FindDuplicates,
         report: Report,
+        may_be_unordered: bool,
     ) -> None:
         self.warnings = catalog.warnings
         self._evident, self._certain = evident, certain
@@ -41,6 +43,7 @@ class Timeline:
             self._add(entry)
         for timestep in self._in_several_files:
             self._drop_evident_duplicates(timestep)
+        self._warn_of_duplicates(catalog, may_be_unordered)
         self._warn_of_entries()
         self.timesteps = sorted(set().union(*self.entries.values()))
 
@@ -55,7 +58,7 @@ class Timeline:
             new = sorted(found.difference(self._duplicates), key=lambda e: (e.file.path, e.line))
             if new and not self._duplicates:
                 self._duplicates = new
-                self._report(self._duplicates_warning())
+                self._report(self._duplicates_warning(new))
         return tuple(entry for entry in entries if entry not in self._compared[timestep])
 
     def _add(self, entry: Entry) -> None:
@@ -81,15 +84,15 @@ class Timeline:
             self.entries[kind][timestep] = tuple(e for e in entries if e not in duplicates)
             self._duplicates += [entry for entry in entries if entry in duplicates]
 
-    def _duplicates_warning(self) -> MeshDumpWarning:
-        first = self._duplicates[0]
+    def _duplicates_warning(self, duplicates: list[Entry]) -> MeshDumpWarning:
+        first = duplicates[0]
         more_may_follow = any(
             len(known.get(timestep, ())) > 1
             for timestep in self._in_several_files.keys() - self._compared.keys()
             for known in self.entries.values()
         )
         return MeshDumpWarning(
-            f"passed over {'at least ' * more_may_follow}{len(self._duplicates)} "
+            f"passed over {'at least ' * more_may_follow}{len(duplicates)} "
             f"duplicate entries, the first of them here, at timestep {first.timestep}",
             "The first complete entry counts; list the files to prefer first. "
             "Files join only if they give other elements, or values under other names.",
@@ -97,9 +100,23 @@ class Timeline:
             first.line,
         )
 
+    def _warn_of_duplicates(self, catalog: Catalog, may_be_unordered: bool) -> None:
+        """Those that follow a step back in time are told of with that step."""
+        duplicates = set(self._duplicates)
+        explained: set[Entry] = set()
+        restarts: dict[str, MeshDumpWarning] = {}  # by cause: the files of all ranks have the same
+        for scan in catalog.scans.values():
+            if may_be_unordered and not (duplicates and duplicates.intersection(scan.entries)):
+                continue
+            runs = runs_in(scan.entries)
+            for warning in restart_warnings(runs, duplicates):
+                restarts.setdefault(warning.cause, warning)
+            explained.update(*runs[1:])
+        self.warnings += restarts.values()
+        if others := [entry for entry in self._duplicates if entry not in explained]:
+            self.warnings.append(self._duplicates_warning(others))
+
     def _warn_of_entries(self) -> None:
-        if self._duplicates:
-            self.warnings.append(self._duplicates_warning())
         for entry, *_ in self.entries[UNKNOWN].values():
             fault = entry.layout.fault
             cause = f"{fault and fault.cause}: timestep {entry.timestep} cannot be read"

@@ -107,8 +107,9 @@ def _convert(
     ranks: Ranks,
     write: Callable[[SnapshotReader], None],
 ) -> None:
-    # Resuming reads the finished steps anyway, to compare them.
-    files = IndexedFiles(paths, report, exact=request.resume).refresh(ranks)
+    # A jump is checked only when its table is read, and --resume reads finished steps anyway.
+    exact = request.resume or request.options.may_skip_tables
+    files = IndexedFiles(paths, report, exact).refresh(ranks)
 
     def attempt() -> None:
         reader = files.together(partial(SnapshotReader, files, request.options), ranks)

@@ -16,6 +16,7 @@ from ..text.files import TextFile
 from ..text.paths import expand
 from ..text.storage import Progress, Storage, no_progress
 from .entry import Entry
+from .holes import feed_around_holes
 from .jumps import doubtful_jumps
 from .layout import UNKNOWN
 from .scanner import Scanner, not_a_dump
@@ -105,7 +106,8 @@ class Catalog:
 def scan_file(
     path: str, vocabulary: Vocabulary, storage: Storage, earlier: Scan | None, exact: bool
 ) -> Scan:
-    if earlier and earlier.scanner.file.follow_growth():
+    # A network file system may fill a hole later, so such a file is scanned anew.
+    if earlier and not earlier.scanner.has_holes and earlier.scanner.file.follow_growth():
         scanner = earlier.scanner
     else:
         scanner = Scanner(TextFile(path), vocabulary, exact)
@@ -136,10 +138,9 @@ def _feed_whole_lines(scanner: Scanner, storage: Storage) -> bytes:
         while True:
             first_bytes = _BYTES_AFTER_A_JUMP if scanner.may_jump else None
             for block in storage.blocks_from(file, handle, scanner.offset, None, first_bytes):
-                if not block.endswith(b"\n"):
+                if not feed_around_holes(scanner, block):
                     return block
-                scanner.feed(block)
-                if scanner.jump(read):
+                if not block.endswith(b"\n") or scanner.jump(read):
                     break
             else:
                 return b""
@@ -149,8 +150,6 @@ def _scan_to_end(scanner: Scanner, storage: Storage) -> Scan:
     file, path = scanner.file, scanner.file.path
     fragment = _feed_whole_lines(scanner, storage)
     if len(fragment) >= limits.LINE_BYTES:
-        if b"\0" in fragment and not scanner.found_header:
-            raise not_a_dump(file, fragment)
         raise MeshDumpError(
             f"a line is longer than the limit of {limits.LINE_BYTES} bytes",
             "Check that this is a text file with one row a line.",
@@ -162,8 +161,8 @@ def _scan_to_end(scanner: Scanner, storage: Storage) -> Scan:
     if archive_is_cut:
         cause = f"the {file.coding.compression} archive is cut short; its whole entries were kept"
         done.warnings.append(MeshDumpWarning(cause, "Reload when it is complete.", path, done.line))
-    elif not done.found_header:
-        if done.has_title or b"\0" in fragment:
+    elif not done.found_header and not done.has_holes:
+        if done.has_title:
             raise not_a_dump(file, fragment)
         remedy = scanner.vocabulary.empty_file_remedy
         done.warnings.append(MeshDumpWarning("the file is empty", remedy, path))

@@ -44,6 +44,9 @@ class Scanner:
         self.warnings: list[MeshDumpWarning] = []
         self.found_header = False
         self.has_title = False
+        self.has_holes = False
+        self.is_after_hole = False  # and before the next entry
+        self._nuls_at_start = 0
         self._sections: list[Section] = []
         self._ignored: Section | None = None
 
@@ -88,6 +91,44 @@ class Scanner:
         self._take_lines(block, at, len(block), None if at else (lines, rows))
         self.offset += len(block)
 
+    def take_hole(self, fragment: bytes, nuls: int) -> None:
+        """Take in NUL bytes, and what stands before them on their line."""
+        starts_with_header = bool(fragment) and b"ITEM:".startswith(fragment[:5])
+        if not self.found_header and not starts_with_header:
+            # Only a file that has lost its first bytes is told from a binary one.
+            if fragment or self.offset > self._nuls_at_start:
+                raise not_a_dump(self.file, b"\0")
+            self._nuls_at_start += nuls
+        self.found_header |= starts_with_header
+        if not self.is_after_hole:
+            self._close_entry_at_hole()
+        self.has_holes = self.is_after_hole = True
+        self.offset += len(fragment) + nuls
+
+    def pass_over(self, text: bytes, is_before_entry: bool) -> None:
+        """Take in what is left of an entry whose beginning is in a hole."""
+        self.offset += len(text)
+        self.line += count_lines(text, 0, len(text))
+        self.is_after_hole = not is_before_entry
+
+    def _close_entry_at_hole(self) -> None:
+        """The open entry is kept if it was whole before the hole."""
+        self._ignored = None
+        entries, warnings = len(self.entries), len(self.warnings)
+        was_open = bool(self._sections)
+        self._close_entry()
+        del self.warnings[warnings:]  # that it is cut short
+        is_lost = was_open and len(self.entries) == entries
+        self.warnings.append(
+            MeshDumpWarning(
+                "NUL bytes stand here in place of lost data; "
+                f"{'this entry and all' if is_lost else 'all'} up to the next entry was left out",
+                "A crash or a full disk leaves such holes. Copy or write the file again.",
+                self.file.path,
+                self.line,
+            )
+        )
+
     @property
     def is_estimate(self) -> bool:
         """Whether some counts were taken on trust."""
@@ -126,7 +167,8 @@ class Scanner:
         clone.entries, clone.warnings = list(self.entries), list(self.warnings)
         clone._sections = [copy.copy(section) for section in self._sections]
         clone._ignored = copy.copy(self._ignored)
-        clone._take_fragment(fragment, self.offset)
+        if not self.is_after_hole:
+            clone._take_fragment(fragment, self.offset)
         clone._close_entry()
         return clone
 
@@ -196,7 +238,7 @@ class Scanner:
         self.line += lines
 
     def _take_preamble(self, text: bytes, end: int) -> None:
-        if b"\0" in text or end > limits.PREAMBLE_BYTES:
+        if end > limits.PREAMBLE_BYTES:
             raise not_a_dump(self.file, text)
         self.has_title = self.has_title or bool(tidied(text).strip())
         if (row := _ONLY_NUMBERS.search(text)) and not self.warnings:
@@ -211,7 +253,6 @@ class Scanner:
 
     def _take_fragment(self, fragment: bytes, offset: int) -> None:
         """Take in text that no line end follows."""
-        fragment = fragment.rstrip(b"\0")  # what a file system leaves after a crash
         text = tidied(fragment).strip()
         if not text:
             return

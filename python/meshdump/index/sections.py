@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from ..base import limits
 from ..base.errors import MeshDumpError, MeshDumpWarning, quoted
 from ..text.files import TextFile
 from ..text.numbers import is_number, whole_number
@@ -30,7 +31,7 @@ class Section:
 def cut_short(file: TextFile, line: int, detail: str) -> MeshDumpWarning:
     return MeshDumpWarning(
         f"an entry is cut short ({detail}) and was left out",
-        "If the run is still writing, reload later.",
+        "If the run is still writing, reload later. If it ended well, check the count.",
         file.path,
         line,
     )
@@ -119,6 +120,14 @@ def _complete(
 ) -> Entry | MeshDumpWarning:
     table = sections[-1]
     declared = _declared_rows(entry, sections, vocabulary)
+    if declared > limits.ROWS:
+        return MeshDumpWarning(
+            f"the count is more than any table has ({table.rows} of {declared} rows follow), "
+            "so the entry was left out",
+            "Correct the count.",
+            entry.file.path,
+            next(section.line for section in sections if section.item.startswith(COUNT)),
+        )
     if table.rows < declared:
         return cut_short(entry.file, table.line, f"{table.rows} of {declared} rows")
     width = len(entry.first_row.split())

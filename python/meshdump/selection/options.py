@@ -43,5 +43,11 @@ class Options:
             )
 
     @property
+    def may_skip_tables(self) -> bool:
+        """Whether reading all selected steps can leave a table unread."""
+        selects_steps = self.time_stride > 1 or bool(self.time_filter.strip())
+        return selects_steps or self.point_arrays is not None or self.cell_arrays is not None
+
+    @property
     def of_mesh(self) -> MeshOptions:
         return MeshOptions(*(getattr(self, name) for name in MeshOptions._fields))

@@ -76,6 +76,8 @@ class Storage:
     def text_at(self, file: TextFile, handle: BinaryIO, offset: int, size: int) -> bytes:
         """Some bytes of a plain file, wherever its lines end; fewer only at its end."""
         size = max(0, min(size, file.stamp.size - offset))
+        if not size:
+            return b""  # an absurd count can give an offset that seek refuses
         handle.seek(offset)
         text = handle.read(size + 1)  # one more, which tells a CR LF from a CR
         return with_unix_line_ends(text)[:size] if b"\r" in text else text[:size]

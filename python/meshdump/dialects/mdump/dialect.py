@@ -35,7 +35,14 @@ class MeshDump(Dialect):
     def __init__(self, catalog: Catalog, report: Report) -> None:
         super().__init__(catalog, report)
         certain = partial(all_duplicates, self.storage)
-        self.timeline = Timeline(catalog, headers.WORD_OF_KIND, evident_duplicates, certain, report)
+        self.timeline = Timeline(
+            catalog,
+            headers.WORD_OF_KIND,
+            evident_duplicates,
+            certain,
+            report,
+            may_be_unordered=True,
+        )
         self._loader = Loader(self.storage, self.cache, report)
         self._meshes = self._carry_over()
         self.timesteps = list(self._meshes)

@@ -50,7 +50,9 @@ class _SpartaDump(Dialect):
     def __init__(self, catalog: Catalog, report: Report) -> None:
         super().__init__(catalog, report)
         kind, certain = self.tables[0].kind, partial(all_duplicates, self.storage)
-        self.timeline = Timeline(catalog, [kind], evident_duplicates, certain, report)
+        self.timeline = Timeline(
+            catalog, [kind], evident_duplicates, certain, report, may_be_unordered=False
+        )
         self._entries = self.timeline.entries[kind]
         self.timesteps = sorted(self._entries)
 
