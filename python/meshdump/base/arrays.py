@@ -23,7 +23,7 @@ def frozen(array: SomeArray) -> SomeArray:
     return array
 
 
-def joined(parts: Sequence[Array]) -> Array:
+def joined(parts: Sequence[IntArray]) -> IntArray:
     """Concatenate integer arrays, with no copy of a single one."""
     if len(parts) == 1:
         return parts[0]

@@ -5,7 +5,17 @@ import numpy as np
 import pytest
 
 import meshdump
-from support.dumps import ALL_FLAGS, ALL_NAMES, ALL_SHAPES, CHANGING, MESH, entry, nodes, values
+from support.dumps import (
+    ALL_FLAGS,
+    ALL_NAMES,
+    ALL_SHAPES,
+    CHANGING,
+    MESH,
+    entry,
+    nodes,
+    read,
+    values,
+)
 from support.programs import run
 from support.sparta import SAMPLES
 
@@ -124,3 +134,19 @@ def test_spartas_lines_and_split_cells(convert, suffix):
             assert [shape for shape, _ in found["cells"].values()] == [kind] * count
         else:
             assert len(found["views"]["element_id"]["lists"][letter]) == count
+
+
+@pytest.mark.parametrize("is_binary", [0, 1])
+@pytest.mark.parametrize("version", [2.2, 4.1])
+def test_views_that_gmsh_wrote_are_matched_by_tag(tmp_path, convert, version, is_binary):
+    path = tmp_path / "strip.msh"
+    run(
+        "/usr/bin/python3", Path(__file__).with_name("write_with_gmsh.py"), path, version, is_binary
+    )
+    assert f"$MeshFormat\n{version} {is_binary} ".encode() in path.read_bytes()
+    (step,) = read(convert(path, "strip.mdump"))
+    points = step["points"]
+    assert step["point_data"]["place"] == [[None] * 3 if p == [0, 0, 0] else p for p in points]
+    sums = [sum(points[corner][0] for corner in corners) for _, corners in step["cells"]]
+    assert step["cell_data"]["sum of x"] == sums
+    assert sorted(sums) == [2, 6, 10, 10, 11]

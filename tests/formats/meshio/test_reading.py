@@ -51,19 +51,37 @@ def test_lost_cells_are_an_error(convert, name, flags, message):
     assert all(line.startswith("meshdump: ") for line in convert.said.splitlines())
 
 
-@pytest.mark.parametrize(
-    ("name", "message"), [("steps", "'s' has 2 steps"), ("quadfirst", "tags run from 1 to N")]
-)
-def test_our_own_gmsh_files_that_meshio_would_misread(convert, name, message):
-    convert(convert(DATA / f"mdump/{name}.mdump", "run.msh"), "back.mdump", status=1)
-    assert message in convert.said
+def test_a_gmsh_view_of_several_steps_is_refused(convert):
+    convert(convert(DATA / "mdump/steps.mdump", "run.msh"), "back.mdump", status=1)
+    assert "'s' has 2 steps" in convert.said
 
 
-def test_a_gmsh_view_is_read_only_in_the_order_of_its_tags(dump, convert):
-    (step,) = read(convert(dump(GMSH.format("1 5\n2 6\n3 7"), "a.msh"), "a.mdump"))
+@pytest.mark.parametrize("rows", ["1 5\n2 6\n3 7", "3 7\n1 5\n2 6"])
+def test_a_gmsh_view_in_any_order(dump, convert, rows):
+    (step,) = read(convert(dump(GMSH.format(rows), "a.msh"), "a.mdump"))
     assert step["point_data"]["T"] == [5, 6, 7]
-    convert(dump(GMSH.format("3 7\n2 6\n1 5"), "b.msh"), "b.mdump", status=1)
-    assert "tags run from 1 to N" in convert.said
+
+
+def test_gmsh_nodes_and_elements_that_are_not_in_the_order_of_their_tags(convert):
+    (step,) = read(convert(MESHES / "order.msh", "a.mdump"))
+    assert step["point_data"]["x"] == [x for x, _, _ in step["points"]] == [3, 2, 1, 0]
+    assert step["cell_data"]["tag"] == [2, 1]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (GMSH.format("1 5\n2 6\n4 7"), "'T' has the unknown tag 4"),
+        (GMSH.format("1 5\n2 6\n2 7"), "the tag 2 is repeated"),
+        (GMSH.format("1 5\n2 6"), "fewer numbers than it counts"),
+        (GMSH.format("1 5\n2 6\n3 x"), "cannot be matched"),
+        (GMSH.format("1 3 5 6 7").replace("NodeData", "ElementNodeData"), "at each corner"),
+    ],
+    ids=range(5),
+)
+def test_a_gmsh_view_that_does_not_fit_is_refused(dump, convert, text, message):
+    convert(dump(text, "a.msh"), "a.mdump", status=1)
+    assert message in convert.said
 
 
 @pytest.mark.parametrize(

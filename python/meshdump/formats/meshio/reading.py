@@ -12,7 +12,8 @@ from xml.etree import ElementTree
 
 from ...base.errors import MeshDumpError, MeshDumpWarning, Report, quoted, require
 from ...snapshot import Snapshot
-from .calls import calling_meshio, failure, format_of, read_mesh
+from .calls import calling_meshio, format_of, read_mesh
+from .gmsh_input import read_gmsh
 
 _COMPANIONS = {".xdmf": ".h5", ".xmf": ".h5", ".node": ".ele", ".ele": ".node"}
 # meshio reads only one of these in a file, or mixes them up.
@@ -21,8 +22,6 @@ _ONLY_ONCE = {
     "tecplot": (rb"(?im)^\s*ZONE\b", "zones"),
     "abaqus": (rb"(?im)^\*NODE\s*(,|$)", "*NODE sections"),
 }
-_GMSH_VIEW = re.compile(rb'^\$(Node|Element|ElementNode)Data\s+[0-9]+\s+("[^\n]*")', re.MULTILINE)
-_GMSH_ASCII_VIEW = re.compile(rb"^\$(?:Node|Element)Data\r?\n(.*?)^\$End", re.MULTILINE | re.DOTALL)
 _SKIPS_CELLS = re.compile(
     r"cannot handle|doesn't know|element type|parse line|Zone spec|Unknown index"
 )
@@ -104,42 +103,16 @@ def _meshes_in(path: Path) -> Iterator[tuple[Any, float | None, list[str]]]:
             raise MeshDumpError(
                 f"meshio cannot join the {count} {what} of this file", _IN_PARAVIEW, str(path)
             )
-        if name == "gmsh":
-            _check_gmsh_views(text, path)
         is_series = name == "xdmf" and text.find(b"Temporal") >= 0
     if is_series:
         yield from _xdmf_steps(path)
         return
-    try:
+    if name == "gmsh":
+        mesh, remarks = read_gmsh(path)
+    else:
         with calling_meshio("read", path) as remarks:
             mesh = read_mesh(path)
-    except MeshDumpError as error:
-        if name == "gmsh" and "'read data'" in error.cause:
-            raise _gmsh_order_error(path) from None
-        raise
     yield mesh, None, remarks
-
-
-def _gmsh_order_error(path: Path) -> MeshDumpError:
-    return failure("read", path, "it reads a Gmsh view only if its tags run from 1 to N in order")
-
-
-def _check_gmsh_views(text: Any, path: Path) -> None:
-    """meshio keeps only the last step of a view, and takes its rows for tags 1 to N."""
-    for (kind, name), count in Counter(_GMSH_VIEW.findall(text)).items():
-        if count > 1:
-            cause = f"the view {quoted(name[1:-1])} has {count} steps, and meshio reads only one"
-            raise MeshDumpError(
-                cause, "Save one step a file, and convert those together.", str(path)
-            )
-        if kind == b"ElementNode":
-            cause = f"the view {quoted(name[1:-1])} has values at each corner of each element"
-            raise MeshDumpError(cause, "Save it as values of nodes or of elements.", str(path))
-    if re.match(rb"\s*\$MeshFormat\s+\S+\s+0\s", text):
-        for view in _GMSH_ASCII_VIEW.finditer(text):
-            rows = [words for words in map(bytes.split, view[1].splitlines()[2:]) if len(words) > 1]
-            if [row[0] for row in rows] != [b"%d" % tag for tag in range(1, len(rows) + 1)]:
-                raise _gmsh_order_error(path)
 
 
 def _xdmf_steps(path: Path) -> Iterator[tuple[Any, float, list[str]]]:

@@ -1,0 +1,186 @@
+"""Read a Gmsh file: its mesh through meshio, and its views here.
+
+meshio gives the rows of a view to the nodes or elements in the order of the file, whatever their
+tags. So it gets a copy without the views, which are then joined by tag.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ...base.arrays import Array, FloatArray, IntArray, joined, repeats_in
+from ...base.errors import MeshDumpError, quoted, require
+from ...mesh.ids import IdIndex
+from .calls import calling_meshio, read_mesh
+
+_FORMAT = re.compile(rb"\$MeshFormat\s+(\S+)\s+([01])\s+([48])\s")
+_VIEW = re.compile(rb"^\$((?:Node|Element|ElementNode)Data)\r?\n(.*?)\$End\1", re.M | re.S)
+_SAVE_AGAIN = "Save it again from Gmsh, in version 4.1."
+
+
+class _View(NamedTuple):
+    name: str
+    is_on_nodes: bool
+    tags: IntArray
+    values: FloatArray  # a row a tag
+
+
+class _Numbers:
+    """The numbers of a section, one after the other, whether they are text or binary."""
+
+    def __init__(self, body: bytes, is_binary: bool) -> None:
+        self._is_binary = is_binary
+        self._rest = np.frombuffer(body, np.uint8) if is_binary else np.array(body.split(), float)
+
+    def take(self, count: int, kind: DTypeLike) -> Array:
+        size = count * np.dtype(kind).itemsize if self._is_binary else count
+        if not 0 <= size <= len(self._rest):
+            raise ValueError("a section has fewer numbers than it counts")
+        taken, self._rest = self._rest[:size], self._rest[size:]
+        return taken.view(kind) if self._is_binary else taken
+
+    def integers(self, count: int, kind: DTypeLike) -> list[int]:
+        return [int(number) for number in self.take(count, kind)]
+
+    def tagged_rows(self, count: int, width: int) -> tuple[IntArray, FloatArray]:
+        """Rows of a tag and so many real numbers."""
+        if self._is_binary:
+            rows = self.take(count, np.dtype([("tag", np.int32), ("values", float, (width,))]))
+            return rows["tag"].astype(np.int64), rows["values"]
+        rows = self.take(count * (1 + width), float).reshape(count, 1 + width)
+        return rows[:, 0].astype(np.int64), rows[:, 1:]
+
+
+class _File:
+    def __init__(self, text: bytes) -> None:
+        header = _FORMAT.search(text)
+        if not header or not header[1].startswith((b"2", b"4.1")):
+            raise ValueError("views are read only in the versions 2 and 4.1")
+        self._text = text
+        self._is_version_2 = header[1].startswith(b"2")
+        self._is_binary = header[2] == b"1"
+        self._size_type = np.dtype(f"u{int(header[3])}")
+
+    def view(self, section: bytes, body: bytes) -> _View:
+        names, body = _counted_lines(body)
+        _times, body = _counted_lines(body)
+        integers, body = _counted_lines(body)
+        _step, components, count = map(int, integers[:3])
+        name = names[0].decode(errors="replace").strip().strip('"')
+        if section == b"ElementNodeData":
+            cause = f"the view {quoted(name)} has values at each corner of each element"
+            raise MeshDumpError(cause, "Save it as values of nodes or of elements.")
+        tags, values = _Numbers(body, self._is_binary).tagged_rows(count, components)
+        return _View(name, section == b"NodeData", tags, values)
+
+    def node_tags(self) -> IntArray:
+        """In the order of the file, which is that of meshio's points."""
+        body = self._section(b"Nodes")
+        if self._is_version_2:
+            count, body = body.split(b"\n", 1)
+            return _Numbers(body, self._is_binary).tagged_rows(int(count), 3)[0]
+        numbers, tags = _Numbers(body, self._is_binary), []
+        for _ in range(numbers.integers(4, self._size_type)[0]):
+            _, count_in_block = self._block_header(numbers)
+            tags.append(numbers.take(count_in_block, self._size_type).astype(np.int64))
+            numbers.take(3 * count_in_block, float)
+        return joined(tags)
+
+    def element_tags(self, corners_of_type: dict[int, int]) -> IntArray:
+        """In the order of the file, which is that of meshio's cells."""
+        body = self._section(b"Elements")
+        if self._is_version_2:
+            return self._element_tags_of_version_2(body, corners_of_type)
+        numbers, tags = _Numbers(body, self._is_binary), []
+        for _ in range(numbers.integers(4, self._size_type)[0]):
+            element_type, count = self._block_header(numbers)
+            width = 1 + corners_of_type[element_type]
+            tags.append(numbers.take(count * width, self._size_type)[::width].astype(np.int64))
+        return joined(tags)
+
+    def _element_tags_of_version_2(self, body: bytes, corners_of_type: dict[int, int]) -> IntArray:
+        total, body = body.split(b"\n", 1)
+        if not self._is_binary:
+            return np.array([row.split()[0] for row in body.splitlines()[: int(total)]], np.int64)
+        numbers = _Numbers(body, is_binary=True)
+        tags: list[int] = []
+        while len(tags) < int(total):
+            element_type, count, labels = numbers.integers(3, np.int32)
+            width = 1 + labels + corners_of_type[element_type]
+            tags += numbers.integers(count * width, np.int32)[::width]
+        return np.array(tags, np.int64)
+
+    def _block_header(self, numbers: _Numbers) -> tuple[int, int]:
+        """The type of a block's elements, and how many nodes or elements it has."""
+        _dimension, _entity, element_type = numbers.integers(3, np.int32)
+        return element_type, numbers.integers(1, self._size_type)[0]
+
+    def _section(self, name: bytes) -> bytes:
+        bodies = re.findall(rb"^\$%s\r?\n(.*?)\$End%s" % (name, name), self._text, re.M | re.S)
+        if len(bodies) != 1:
+            raise ValueError(f"there are {len(bodies)} sections of {name.decode()}")
+        return bytes(bodies[0])
+
+
+def read_gmsh(path: Path) -> tuple[Any, list[str]]:
+    """meshio's mesh with the views as its arrays, and meshio's remarks."""
+    text = path.read_bytes()
+    with TemporaryDirectory() as folder:
+        without_views = Path(folder) / path.name
+        without_views.write_bytes(_VIEW.sub(b"", text))
+        with calling_meshio("read", path) as remarks:
+            mesh = read_mesh(without_views)
+    try:
+        if sections := _VIEW.findall(text):
+            file = _File(text)
+            _add_views(mesh, file, [file.view(*section) for section in sections])
+    except (ValueError, LookupError) as error:
+        cause = f"the views cannot be matched to the mesh ({error})"
+        raise MeshDumpError(cause, _SAVE_AGAIN, str(path)) from None
+    except MeshDumpError as error:
+        raise MeshDumpError(error.cause, error.remedy, str(path)) from None
+    return mesh, remarks
+
+
+def _add_views(mesh: Any, file: _File, views: Sequence[_View]) -> None:
+    corners = {block.type: block.data.shape[1] for block in mesh.cells}
+    types = require("meshio", "meshio").gmsh.gmsh_to_meshio_type
+    corners_of_type = {number: corners[name] for number, name in types.items() if name in corners}
+    for name, values in _by_tag([v for v in views if v.is_on_nodes], file.node_tags()).items():
+        mesh.point_data[name] = values
+    if of_elements := [view for view in views if not view.is_on_nodes]:
+        ends = np.cumsum([len(block.data) for block in mesh.cells])
+        for name, values in _by_tag(of_elements, file.element_tags(corners_of_type)).items():
+            mesh.cell_data[name] = np.split(values, ends[:-1])
+
+
+def _by_tag(views: Sequence[_View], tags: IntArray) -> dict[str, FloatArray]:
+    """Each view's values in the order of the tags, with NaN where it has none."""
+    index, arrays = IdIndex(tags), {}
+    for view in views:
+        if (steps := sum(other.name == view.name for other in views)) > 1:
+            cause = f"the view {quoted(view.name)} has {steps} steps, and a mesh holds only one"
+            raise MeshDumpError(cause, "Save one step a file, and convert those together.")
+        rows = index.locate(view.tags)
+        if (rows < 0).any():
+            raise ValueError(f"{quoted(view.name)} has the unknown tag {view.tags[rows.argmin()]}")
+        if len(repeated := joined([repeats_in(tags), repeats_in(view.tags)])):
+            raise ValueError(f"the tag {repeated[0]} is repeated")
+        values = np.full((len(tags), view.values.shape[1]), np.nan)
+        values[rows] = view.values
+        arrays[view.name] = values[:, 0] if values.shape[1] == 1 else values
+    return arrays
+
+
+def _counted_lines(text: bytes) -> tuple[list[bytes], bytes]:
+    """The lines that the first line counts, and the rest."""
+    count, text = text.split(b"\n", 1)
+    *lines, rest = text.split(b"\n", int(count))
+    return lines, rest
