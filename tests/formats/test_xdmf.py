@@ -3,7 +3,17 @@
 import pytest
 
 from support import DATA
-from support.dumps import ALL_SHAPES, MESH, ODD_NAMES, entry, naming_flags, nodes, read, values
+from support.dumps import (
+    ALL_SHAPES,
+    CHANGING,
+    MESH,
+    ODD_NAMES,
+    entry,
+    naming_flags,
+    nodes,
+    read,
+    values,
+)
 from support.programs import in_paraview
 
 pytestmark = pytest.mark.paraview
@@ -63,6 +73,8 @@ def test_paraview_shows_the_dumps_cells_values_and_times(dump, convert, reader):
         ),
         (dump(nodes() + nodes(3), "nodes"), "nodes.xdmf", {}),
         (DATA / "sparta/split2d/full.surf", "lines.xdmf", {}),
+        (DATA / "sparta/adapt2d/full.grid", "adapts.xdmf", {}),
+        (dump(CHANGING, "changing"), "changing.xdmf", {}),
         (steps, "empty.xdmf", {"element_filter": "$s > 50"}),
         (dump(entry("NODES", 0, []), "nothing"), "nothing.xdmf", {}),
         *((steps, name, {}) for name in ("run_12:30.xdmf", " a <&> é 50%.xdmf", "a|b.c.xdmf")),
@@ -71,7 +83,7 @@ def test_paraview_shows_the_dumps_cells_values_and_times(dump, convert, reader):
     for number, (source, name, options) in enumerate(cases):
         flags = naming_flags(options.get("element_names", {}).values())
         flags += [f"--element-filter={options.get('element_filter', '')}", "--time-step-size=0.5"]
-        paths += sorted(convert(source, f"{number}/{name}", *flags).parent.glob("*.x*f"))
+        paths.append(convert(source, f"{number}/{name}", *flags))
         expected += [
             [
                 s["timestep"] / 2,

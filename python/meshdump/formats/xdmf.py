@@ -9,13 +9,12 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 import numpy as np
 
-from ..base.arrays import Array, components, joined
+from ..base.arrays import Array, components, identical, joined
 from ..base.shapes import SHAPES
 from ..snapshot import Snapshot
 from .components import fields_of
 from .export import Export
 from .hdf5 import writing_hdf5
-from .mesh_periods import mesh_periods
 
 # XDMF's name for each shape, and what precedes a cell of it in a mixed list.
 _TOPOLOGIES = {
@@ -32,44 +31,58 @@ _UNSAFE_IN_NAME = re.compile(r"^\s|[:|%\\\x00-\x1f]")
 
 
 def write(export: Export) -> None:
-    for path, mesh, snapshots in mesh_periods(export):
-        name = _UNSAFE_IN_NAME.sub(lambda match: f"%{ord(match[0]):02X}", path.stem) + ".h5"
-        root = Element("Xdmf", Version="3.0")
-        kind = {"GridType": "Collection", "CollectionType": "Temporal"}
-        steps = SubElement(SubElement(root, "Domain"), "Grid", kind, Name="steps")
-        with writing_hdf5(path.with_name(name), "meshio") as (file, check_written):
-            arrays = _Arrays(file, name)
-            shared = [
-                _topology(mesh, arrays),
-                arrays.element("Geometry", mesh.points, GeometryType="XYZ"),
-            ]
-            for snapshot in snapshots:
-                grid = SubElement(steps, "Grid", Name="mesh", GridType="Uniform")
-                SubElement(grid, "Time", Value=repr(snapshot.time))
-                if len(mesh.points):
-                    grid.extend([*shared, *_attributes(snapshot, arrays)])
-                else:  # the one empty grid that every reader takes
-                    grid.attrib.update(GridType="Collection", CollectionType="Spatial")
-                check_written()
-        indent(root)
-        ElementTree(root).write(path, "utf-8", xml_declaration=True)
+    path = export.path
+    name = _UNSAFE_IN_NAME.sub(lambda match: f"%{ord(match[0]):02X}", path.stem) + ".h5"
+    root = Element("Xdmf", Version="3.0")
+    kind = {"GridType": "Collection", "CollectionType": "Temporal"}
+    steps = SubElement(SubElement(root, "Domain"), "Grid", kind, Name="steps")
+    with writing_hdf5(path.with_name(name), "meshio") as (file, check_written):
+        arrays = _Arrays(file, name)
+        for snapshot in export.snapshots():
+            grid = SubElement(steps, "Grid", Name="mesh", GridType="Uniform")
+            SubElement(grid, "Time", Value=repr(snapshot.time))
+            if len(snapshot.points):
+                grid.append(_topology(snapshot, arrays))
+                grid.append(arrays.element("Geometry", snapshot.points, GeometryType="XYZ"))
+                grid.extend(_attributes(snapshot, arrays))
+            else:  # the one empty grid that every reader takes
+                grid.attrib.update(GridType="Collection", CollectionType="Spatial")
+            check_written()
+    indent(root)
+    ElementTree(root).write(path, "utf-8", xml_declaration=True)
 
 
 class _Arrays:
-    """Puts arrays into the HDF5 file, and gives the XML that refers to them."""
+    """Puts arrays into the HDF5 file, and gives the XML that refers to them.
+
+    Points and cells that equal those of the step before are stored once.
+    """
 
     def __init__(self, file: Any, name: str) -> None:
-        self._file, self._name, self._count = file, name, 0
+        self._file = file
+        self._name = name
+        self._count = 0
+        self._latest_of_mesh: dict[str, tuple[Array, str]] = {}  # by tag, with its key in the file
 
     def element(self, tag: str, array: Array, **attributes: str) -> Element:
-        key, self._count = f"/data{self._count}", self._count + 1
-        self._file[key] = array
         element = Element(tag, attributes)
         item = SubElement(element, "DataItem", Format="HDF", Precision="8")
         item.set("DataType", "Float" if array.dtype.kind == "f" else "Int")
         item.set("Dimensions", " ".join(map(str, array.shape)))
-        item.text = f"{self._name}:{key}"
+        item.text = f"{self._name}:{self._stored(tag, array)}"
         return element
+
+    def _stored(self, tag: str, array: Array) -> str:
+        if tag in self._latest_of_mesh:
+            latest, key = self._latest_of_mesh[tag]
+            if identical(latest, array):
+                return key
+        key = f"/data{self._count}"
+        self._count += 1
+        self._file[key] = array
+        if tag != "Attribute":
+            self._latest_of_mesh[tag] = array, key
+        return key
 
 
 def _topology(mesh: Snapshot, arrays: _Arrays) -> Element:

@@ -1,4 +1,5 @@
 import sys
+from xml.etree import ElementTree
 
 import meshio
 import numpy as np
@@ -64,11 +65,12 @@ def test_an_xdmf_time_series_and_back(dump, convert):
     assert "the times of the steps are not kept" in convert.said
 
 
-def test_a_changing_mesh_gives_an_xdmf_series_a_mesh(dump, convert):
-    folder = convert(dump(CHANGING), "run.xdmf").parent
-    assert sorted(p.name for p in folder.iterdir()) == [
-        f"run_0000{t:02}.{suffix}" for t in (0, 20, 30) for suffix in ("h5", "xdmf")
-    ]
+def test_a_changing_mesh_gives_one_xdmf_file_that_stores_a_lasting_mesh_once(dump, convert):
+    path = convert(dump(CHANGING), "run.xdmf")
+    assert sorted(file.name for file in path.parent.iterdir()) == ["run.h5", "run.xdmf"]
+    for tag, stored in (("Geometry", [0, 0, 2, 2]), ("Topology", [0, 0, 0, 3])):
+        keys = [each[0].text for each in ElementTree.parse(path).iter(tag)]
+        assert [keys.index(key) for key in keys] == stored
 
 
 @pytest.mark.parametrize("suffix", ["vtu", "vtk"])
