@@ -1,7 +1,11 @@
 import h5py
 import pytest
+import pyvista
+from vtkmodules.vtkFiltersCore import vtkCellCenters
+from vtkmodules.vtkFiltersGeometry import vtkGeometryFilter
 from vtkmodules.vtkIOHDF import vtkHDFReader
 
+from support import DATA
 from support.dumps import ALL_SHAPES, CHANGING, MESH, nodes, read, values
 from support.grids import read_pvd
 from support.plain_grid import plain_grid
@@ -21,11 +25,30 @@ def read_back(path, times):
 @pytest.mark.parametrize(
     "text", [ALL_SHAPES, CHANGING, MESH], ids=["shapes", "changing", "one step"]
 )
-@pytest.mark.parametrize("test", ["", "$id == 1"])
+@pytest.mark.parametrize("test", ["", "$id in (1, 7)"])
 def test_vtk_reads_every_step(dump, convert, text, test):
     expected = read(dump(text), element_filter=test)
     path = convert(dump(text), "run.vtkhdf", "--time-step-size=0.5", "--element-filter", test)
     assert list(read_back(path, [step["timestep"] / 2 for step in expected])) == expected
+
+
+@pytest.mark.parametrize(("test", "areas"), [("$v > 15", [0, 0, 0.5]), ("$v < 0", [0, 0, 0])])
+def test_filters_take_a_step_with_no_cell(convert, test, areas):
+    path = convert(DATA / "mdump/rising.mdump", "run.vtkhdf", "--element-filter", test)
+    assert "Convert to .pvd" in convert.said
+    reader = vtkHDFReader()
+    reader.SetFileName(str(path))
+    for time, area in zip((0, 10, 20), areas):
+        reader.UpdateTimeStep(time)
+        grid = pyvista.wrap(reader.GetOutputDataObject(0))
+        assert grid.n_cells == 1
+        assert grid.compute_cell_sizes()["Area"].sum() == area
+        centres, surface = vtkCellCenters(), vtkGeometryFilter()
+        for each in (centres, surface):
+            each.SetInputData(grid)
+            each.Update()
+        assert centres.GetOutput().GetNumberOfPoints() == bool(area)
+        assert surface.GetOutput().GetNumberOfPolys() == bool(area)
 
 
 def test_a_static_mesh_and_held_fields_are_stored_once(dump, convert):

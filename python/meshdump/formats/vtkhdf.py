@@ -16,6 +16,7 @@ from .export import Export
 from .hdf5 import writing_hdf5
 
 _CHUNK_BYTES = (1 << 12, 1 << 20)
+_VTK_EMPTY_CELL = 0
 
 
 def write(export: Export) -> None:
@@ -40,12 +41,16 @@ class _Store:
         self._cell_offsets: dict[str, Any] = {}
 
     def add(self, snapshot: Snapshot) -> None:
-        row = {"Values": snapshot.time, "NumberOfParts": 1, **self._topology(snapshot)}
+        cells, cell_data = flat_cells(snapshot.cells), snapshot.cell_data
+        if not snapshot.cells:
+            cells, cell_data = self._one_empty_cell(cell_data)
+        topology = self._topology(len(snapshot.points), *cells)
+        row = {"Values": snapshot.time, "NumberOfParts": 1, **topology}
         row["PointOffsets"] = self._stored("Points", snapshot.points)
         fields = {name: _one_tuple(array) for name, array in field_data(snapshot).items()}
         for group, arrays in (
             ("PointData", snapshot.point_data),
-            ("CellData", snapshot.cell_data),
+            ("CellData", cell_data),
             ("FieldData", fields),
         ):
             for name, array in zip(self._dataset_names(arrays), arrays.values()):
@@ -61,9 +66,22 @@ class _Store:
         for name, values in self._steps.items():
             steps[name] = np.array(values)
 
-    def _topology(self, snapshot: Snapshot) -> dict[str, Any]:
-        types, offsets, connectivity = flat_cells(snapshot.cells)
-        cells = [np.array([len(snapshot.points)]), types, connectivity]
+    def _one_empty_cell(
+        self, cell_data: dict[str, Array]
+    ) -> tuple[tuple[Array, Array, Array], dict[str, Array]]:
+        """VTK 9.5 and 9.6 read a step with no cell as one of -1 cells, on which filters crash."""
+        cause = "a step with no cell gets one that has no points, or ParaView 6 would crash on it"
+        self._export.report(MeshDumpWarning(cause, "Convert to .pvd to keep such steps empty."))
+        cells = np.array([_VTK_EMPTY_CELL], np.uint8), np.zeros(2, np.int64), np.zeros(0, np.int64)
+        return cells, {
+            name: np.full((1, *array.shape[1:]), np.nan if array.dtype == float else 0, array.dtype)
+            for name, array in cell_data.items()
+        }
+
+    def _topology(
+        self, points: int, types: Array, offsets: Array, connectivity: Array
+    ) -> dict[str, Any]:
+        cells = [np.array([points]), types, connectivity]
         if not self._cells or not all(map(identical, cells, self._cells)):
             self._cells = cells
             self._append("NumberOfCells", np.array([len(types)]))
