@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import re
 from collections import Counter
 from pathlib import Path
@@ -26,6 +27,7 @@ _MATERIALS = {
     "tetgen": "tetgen:ref",
     "ugrid": "ugrid:ref",
 }
+_IN_HDF5 = ("cgns", "h5m", "hmf", "med")
 _WITH_NODE_MATERIALS = ("medit", "nastran", "tetgen")
 _DROPS_CELLS = re.compile(
     r"discard|only (write|support)s? (tri|tetra)|cell type|cells\. Skip", re.I
@@ -42,13 +44,23 @@ def write(export: Export) -> None:
         path = numbered(export.path, snapshot.timestep) if several else export.path
         name = format_of(path)
         with calling_meshio("write", export.path) as remarks, np.printoptions(**_PLAIN_REPR):
-            _mesh_for(name, snapshot).write(path, name)
+            _write_mesh(_mesh_for(name, snapshot), path, name)
         for remark in filter(_DROPS_CELLS.search, remarks):  # some readers hang on such a file
             raise failure("write", export.path, remark)
         shapes = tuple(block.type for block in snapshot.cells)
         if shapes not in checked:
             checked.add(shapes)
             _check(snapshot, path, export)
+
+
+def _write_mesh(mesh: Any, path: Path, name: str) -> None:
+    if name not in _IN_HDF5:
+        mesh.write(path, name)
+        return
+    # HDF5 crashes the process when it finds the disk full, so it writes to memory.
+    content = io.BytesIO()
+    mesh.write(content, name)
+    path.write_bytes(content.getvalue())
 
 
 def _mesh_for(name: str, snapshot: Snapshot) -> Any:
