@@ -26,7 +26,7 @@ simple.ColorBy(cells, ("CELLS", "temperature (K)"))
 colours = simple.GetColorTransferFunction("temperature (K)")
 colours.ApplyPreset("Turbo", True)
 cells.SetScalarBarVisibility(view, True)
-simple.GetScalarBar(colours, view).RangeLabelFormat = "%.0f"
+simple.GetScalarBar(colours, view).AddRangeLabels = 0
 simple.Show(wall, view, ColorArrayName=["CELLS", ""], LineWidth=5)
 
 view.CameraParallelProjection, view.CameraParallelScale = 1, 0.315

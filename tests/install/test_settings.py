@@ -48,6 +48,7 @@ def test_what_would_harm_the_list_is_refused():
     [
         ("linux", {}, "/h/.local/share", "/h/.config"),
         ("linux", {"XDG_DATA_HOME": "/d", "XDG_CONFIG_HOME": "/c"}, "/d", "/c"),
+        ("darwin", {"XDG_CONFIG_HOME": "/c"}, "/h/Library/Application Support", "/c"),
         ("darwin", {}, "/h/Library/Application Support", "/h/.config"),
         ("win32", {"LOCALAPPDATA": "/l", "APPDATA": "/r"}, "/l", "/r"),
     ],

@@ -21,8 +21,6 @@ def data_folder(platform: str, environment: Mapping[str, str], home: Path) -> Pa
 def settings_folder(platform: str, environment: Mapping[str, str], home: Path) -> Path:
     if platform == "win32":
         return Path(environment.get("APPDATA") or home / "AppData" / "Roaming") / "ParaView"
-    if platform == "darwin":
-        return home / ".config" / "ParaView"
     return Path(environment.get("XDG_CONFIG_HOME") or home / ".config") / "ParaView"
 
 

@@ -14,7 +14,8 @@ def show(plugin: str, files: list[str], properties: dict[str, object]) -> None:
     arrays = {name: properties.pop(name) for name in list(properties) if name.endswith("Arrays")}
     name = os.path.basename(files[0])
     reader = meshdump.load_plugin()(FileNames=files, registrationName=name, **properties)
-    simple.SetProperties(reader, **arrays)  # only now does ParaView know the arrays to uncheck
+    for name, checked in arrays.items():  # only now does ParaView know the arrays to uncheck
+        setattr(reader, name, checked)
     reader.UpdatePipelineInformation()
     simple.GetAnimationScene().UpdateAnimationUsingDataTimeSteps()
     display = simple.Show(reader)
