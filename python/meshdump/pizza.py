@@ -6,11 +6,11 @@ import os
 from bisect import bisect_right
 from dataclasses import dataclass, field
 from itertools import compress
-from typing import Any
+from typing import Union
 
 import numpy as np
 
-from .base.arrays import Array, box_around
+from .base.arrays import BoolArray, NumberArray, box_around
 from .base.errors import MeshDumpError, quoted
 from .base.shapes import VERTEX
 from .dialects.files import IndexedFiles
@@ -26,6 +26,12 @@ from .snapshot import Snapshot
 from .tables.reading import read_sorted
 
 __all__ = ["mdump"]
+
+Rows = Union[NumberArray, list[NumberArray]]
+# The timestep, the box, no atoms, no bonds, the triangles and no lines.
+Viz = tuple[int, list[float], list[float], list[float], list[list[float]], list[float]]
+# The timestep, the box, the nodes, the elements, the node values and the element values.
+MeshViz = tuple[int, list[float], Rows, Rows, Rows, Rows]
 
 
 @dataclass
@@ -81,10 +87,11 @@ class mdump:
 
     __next__ = next  # Pizza.py's Python 3 ports call next(m)
 
-    def map(self, *pairs: Any) -> None:
+    def map(self, *pairs: int | str) -> None:
         if len(pairs) % 2:
             raise MeshDumpError("map() takes pairs", 'Write map(2, "spin", 3, "energy").')
-        mapped = {**self._mapped, **dict(zip(pairs[1::2], pairs[::2]))}
+        named = {str(name): int(column) for column, name in zip(pairs[::2], pairs[1::2])}
+        mapped = {**self._mapped, **named}
         if self._snaps:
             self._reader(mapped)
         self._mapped = mapped
@@ -101,12 +108,12 @@ class mdump:
                 return index
         raise MeshDumpError(f"there is no timestep {n}", "time() lists the selected ones.")
 
-    def vecs(self, n: int, *names: str) -> list[Any]:
+    def vecs(self, n: int, *names: str) -> list[float] | list[list[float]]:
         if not names:
             raise MeshDumpError("vecs() was given no column", 'Write vecs(100, "spin").')
         snap = self._snaps[self.findtime(n)]
         chosen = self._chosen(snap)
-        vectors = [self._column(snap, name)[chosen].tolist() for name in names]
+        vectors: list[list[float]] = [self._column(snap, name)[chosen].tolist() for name in names]
         return vectors[0] if len(vectors) == 1 else vectors
 
     def iterator(self, flag: int) -> tuple[int, int, int]:
@@ -116,7 +123,7 @@ class mdump:
                 return index, self._snaps[index].time, 1
         return 0, 0, -1
 
-    def viz(self, index: int, flag: int = 0) -> tuple[Any, ...]:
+    def viz(self, index: int, flag: int = 0) -> Viz:
         snap = self._find(index, flag)
         snapshot = self._snapshot(snap, self._mapped)
         cells, geometry = triangles_of(snapshot.points, snapshot.cells, self._chosen(snap))
@@ -124,7 +131,7 @@ class mdump:
         tris = _table(ids, types, geometry).tolist()
         return snap.time, _pizza_box(snapshot.box), [], [], tris, []
 
-    def mviz(self, index: int, flag: int = 0) -> tuple[Any, ...]:
+    def mviz(self, index: int, flag: int = 0) -> MeshViz:
         snap = self._find(index, flag)
         snapshot = self._snapshot(snap, self._mapped)
         node_ids = snapshot.point_data["node_id"]
@@ -134,8 +141,9 @@ class mdump:
             identity = (snapshot.cell_data[name][rows] for name in ELEMENT_ARRAYS)
             blocks.append(_table(*identity, node_ids[block.data]))
         elements = blocks[0] if len(blocks) == 1 else [row for block in blocks for row in block]
-        values = [self._value_rows(owner, snap.time) for owner in ("node", "element")]
-        return snap.time, _pizza_box(snapshot.box), nodes, elements, *values
+        node_values = self._value_rows("node", snap.time)
+        element_values = self._value_rows("element", snap.time)
+        return snap.time, _pizza_box(snapshot.box), nodes, elements, node_values, element_values
 
     def maxbox(self) -> list[float]:
         times = self.time()
@@ -177,20 +185,20 @@ class mdump:
         in_files = self._reader(self._mapped).element_arrays.shown
         return [*self._mapped, *(name for name in in_files if not name.startswith("column "))]
 
-    def _column(self, snap: _Snap, name: str) -> Array:
+    def _column(self, snap: _Snap, name: str) -> NumberArray:
         arrays = self._snapshot(snap, self._mapped).cell_data
         if _array_name(name) not in arrays:
             raise MeshDumpError(f"no column is named {quoted(name)}", "Name it with map().")
         return arrays[_array_name(name)]
 
-    def _chosen(self, snap: _Snap) -> Array:
+    def _chosen(self, snap: _Snap) -> BoolArray:
         cells = self._snapshot(snap, self._mapped).cells
         chosen = np.repeat([b.type != VERTEX.name for b in cells], [len(b.data) for b in cells])
         for test, mapped in snap.tests:
             chosen = np.logical_and(chosen, test.matches(self._snapshot(snap, mapped).cell_data))
         return chosen.astype(bool)
 
-    def _value_rows(self, owner: str, timestep: int) -> Array:
+    def _value_rows(self, owner: str, timestep: int) -> Rows:
         """Files that give other fields add columns, and those that give other ids add rows."""
         dialect = self._indexed.dialect
         groups = by_layout(dialect.timeline.kept(dialect.value_entries(owner).get(timestep, ())))
@@ -198,7 +206,7 @@ class mdump:
             return []
         tables = [read_sorted(self._indexed.catalog.storage, parts) for parts in groups]
         ids = np.unique(np.concatenate([table.ids for table in tables]))
-        columns: dict[object, Array] = {}
+        columns: dict[object, NumberArray] = {}
         for parts, table in zip(groups, tables):
             labels = dict(enumerate(parts[0].layout.labels))
             for place, values in enumerate(table.data.T):
@@ -259,11 +267,11 @@ def _array_name(name: str) -> str:
     return f"element_{name}" if name in ("id", "type") else name
 
 
-def _pizza_box(box: Array) -> list[float]:
+def _pizza_box(box: NumberArray) -> list[float]:
     return [*box[::2].tolist(), *box[1::2].tolist()]
 
 
-def _table(*columns: Array) -> Array:
+def _table(*columns: NumberArray) -> NumberArray:
     """Floats, as in Pizza.py, unless they would round an id."""
     too_large = any(c.dtype.kind == "i" and (np.abs(c) > 2**53).any() for c in columns)
     return np.column_stack([c.astype(object if too_large else float) for c in columns])

@@ -7,8 +7,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .base.arrays import Array, bounds_of
+from .base.arrays import FloatArray, NumberArray, bounds_of, in_three_dimensions
 from .base.errors import MeshDumpError, require
 from .mesh.cells import CellBlock
 
@@ -23,21 +24,23 @@ class Snapshot:
     def __init__(
         self,
         timestep: int,
-        points: Array,
-        cells: Iterable[tuple[str, Array]] = (),
-        point_data: Mapping[str, Array] | None = None,
-        cell_data: Mapping[str, Array] | None = None,
+        points: ArrayLike,
+        cells: Iterable[tuple[str, ArrayLike]] = (),
+        point_data: Mapping[str, ArrayLike] | None = None,
+        cell_data: Mapping[str, ArrayLike] | None = None,
         *,
-        box: Array = None,
+        box: ArrayLike | None = None,
         time: float | None = None,
     ) -> None:
         self.timestep = operator.index(timestep)
         self.time = float(timestep if time is None else time)
-        self.points: Array = _in_three_dimensions(points)
+        self.points = _as_points(points)
         self.cells = [CellBlock(shape, np.asarray(corners)) for shape, corners in cells]
-        self.point_data = {name: np.asarray(array) for name, array in (point_data or {}).items()}
-        self.cell_data = {name: np.asarray(array) for name, array in (cell_data or {}).items()}
-        self.box: Array = bounds_of(self.points) if box is None else np.asarray(box, float).ravel()
+        self.point_data = _as_arrays(point_data or {})
+        self.cell_data = _as_arrays(cell_data or {})
+        self.box: FloatArray = (
+            bounds_of(self.points) if box is None else np.asarray(box, float).ravel()
+        )
 
     def __repr__(self) -> str:
         cells = "".join(f", {len(block.data)} {block.type}" for block in self.cells)
@@ -66,17 +69,21 @@ class Snapshot:
         return from_meshio(mesh, timestep, skip_other_cells)
 
 
-def _in_three_dimensions(points: Array) -> Array:
+def _as_arrays(arrays: Mapping[str, ArrayLike]) -> dict[str, NumberArray]:
+    return {name: np.asarray(array) for name, array in arrays.items()}
+
+
+def _as_points(points: ArrayLike) -> FloatArray:
     array = np.asarray(points, np.float64)
     if not array.size:
         return array.reshape(0, 3)
     if array.ndim != 2 or array.shape[1] > 3:
         raise MeshDumpError(f"points have the shape {array.shape}", "Give one row x y z a point.")
-    return array if array.shape[1] == 3 else np.pad(array, [(0, 0), (0, 3 - array.shape[1])])
+    return in_three_dimensions(array)
 
 
 class Roles(NamedTuple):
-    """Array names by VTK's words for what they stand for: Scalars, Vectors and GlobalIds."""
+    """NumberArray names by VTK's words for what they stand for: Scalars, Vectors and GlobalIds."""
 
     points: dict[str, str]
     cells: dict[str, str]
@@ -89,5 +96,5 @@ class Frame(NamedTuple):
     roles: Roles
 
 
-def field_data(snapshot: Snapshot) -> dict[str, Array]:
+def field_data(snapshot: Snapshot) -> dict[str, NumberArray]:
     return {"timestep": np.array([snapshot.timestep], np.int64), "box_bounds": snapshot.box}

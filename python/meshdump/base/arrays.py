@@ -1,19 +1,20 @@
-"""Small helpers for the numpy arrays that steps share."""
+"""The types of arrays, and small helpers for those that steps share."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-Array = Any  # numpy's own array types differ too much from 1.21 to today to check against
-IntArray = NDArray["np.signedinteger[Any]"]
+IntArray = NDArray[np.signedinteger]
+NumberArray = NDArray[np.number]  # whole or real
 FloatArray = NDArray[np.float64]
 BoolArray = NDArray[np.bool_]
 ByteArray = NDArray[np.uint8]
-SomeArray = TypeVar("SomeArray", bound=NDArray[Any])
+SomeArray = TypeVar("SomeArray", bound=NDArray[np.generic])
+
 _TABLE_SLOTS_A_KEY = 8
 
 
@@ -30,23 +31,30 @@ def joined(parts: Sequence[IntArray]) -> IntArray:
     return np.concatenate(parts) if parts else np.empty(0, np.int64)
 
 
-def identical(first: Array, second: Array) -> bool:
+def as_integers(array: NumberArray) -> IntArray:
+    """For an array that is known to hold ids or types. Those of a dump are not copied."""
+    return array.astype(np.int64, copy=False)
+
+
+def identical(first: NumberArray | None, second: NumberArray | None) -> bool:
     """Compare bit for bit, so that NaN equals NaN and 0.0 differs from -0.0."""
     if first is second:
         return True
+    if first is None or second is None:
+        return False
     if first.shape != second.shape or first.dtype != second.dtype:
         return False
     bits = f"u{first.itemsize}"
     return bool(np.array_equal(first.view(bits), second.view(bits)))
 
 
-def repeats_in(ids: Array) -> Array:
+def repeats_in(ids: IntArray) -> IntArray:
     """The ids that occur more than once, rising."""
     ordered = np.sort(ids)
     return np.unique(ordered[1:][ordered[1:] == ordered[:-1]])
 
 
-def ranked(keys: Array, span: int) -> tuple[Array, Array]:
+def ranked(keys: IntArray, span: int) -> tuple[IntArray, IntArray]:
     """The distinct keys, rising, and each key's position among them. Keys lie in range(span)."""
     if span > _TABLE_SLOTS_A_KEY * keys.size:
         distinct, positions = np.unique(keys.ravel(), return_inverse=True)
@@ -61,21 +69,28 @@ def ranked(keys: Array, span: int) -> tuple[Array, Array]:
     return distinct, table.take(keys)
 
 
-def components(array: Array) -> int:
+def components(array: NDArray[np.generic]) -> int:
     return 1 if array.ndim == 1 else int(array.shape[1])
 
 
-def bounds_of(points: Array) -> Array:
+def in_three_dimensions(points: FloatArray) -> FloatArray:
+    """Add zeros for the coordinates that the points lack."""
+    missing = 3 - points.shape[1]
+    return np.pad(points, [(0, 0), (0, missing)]) if missing else points
+
+
+def bounds_of(points: FloatArray) -> FloatArray:
     """xlo xhi ylo yhi zlo zhi, passing over NaN; zeros for no points."""
     if not len(points):
         return np.zeros(6)
     return np.array([limit.reduce(axis) for axis in points.T for limit in (np.fmin, np.fmax)])
 
 
-def box_around(boxes: Sequence[Array]) -> Array:
+def box_around(boxes: Sequence[FloatArray]) -> FloatArray:
     if len(boxes) == 1:
         return boxes[0]
-    return bounds_of(np.reshape(boxes, (-1, 3, 2)).transpose(0, 2, 1).reshape(-1, 3))
+    corners = np.concatenate([box.reshape(3, 2).T for box in boxes]) if boxes else np.empty((0, 3))
+    return bounds_of(corners)
 
 
 def keep_freed_blocks() -> None:

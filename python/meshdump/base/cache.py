@@ -2,27 +2,47 @@
 
 from __future__ import annotations
 
-from typing import Any, Callable, TypeVar
+from typing import Callable, Generic, TypeVar
 
 T = TypeVar("T")
 
 
-class Cache:
-    """Named slots that hold one value each, so memory does not grow with the steps."""
+class Slot(Generic[T]):
+    """Holds one value, so memory does not grow with the steps. Its key is what it is made of."""
 
     def __init__(self) -> None:
-        self._slots: dict[str, tuple[Any, Any]] = {}
+        self._kept: tuple[object, T] | None = None
 
-    def get(self, slot: str, key: Any, make: Callable[[], T]) -> T:
-        """The slot's value if it was made for this key. Else it is freed, and then made anew."""
-        if slot not in self._slots or self._slots[slot][0] != key:
-            self._slots.pop(slot, None)
-            self._slots[slot] = (key, make())
-        value: T = self._slots[slot][1]
+    @property
+    def latest(self) -> T | None:
+        return self._kept[1] if self._kept else None
+
+    def get(self, key: object, make: Callable[[], T]) -> T:
+        """The value if it was made for an equal key. Else it is freed, and then made anew."""
+        if self._kept is None or self._kept[0] != key:
+            self._kept = None
+            self._kept = key, make()
+        return self._kept[1]
+
+    def put(self, value: T) -> T:
+        self._kept = None, value
         return value
 
-    def latest(self, slot: str) -> Any:
-        return self._slots.get(slot, (None, None))[1]
+    def clear(self) -> None:
+        self._kept = None
+
+
+class Cache:
+    """Slots that are emptied together."""
+
+    def __init__(self) -> None:
+        self._clear_slots: list[Callable[[], None]] = []
+
+    def slot(self) -> Slot[T]:
+        slot: Slot[T] = Slot()
+        self._clear_slots.append(slot.clear)
+        return slot
 
     def clear(self) -> None:
-        self._slots.clear()
+        for clear in self._clear_slots:
+            clear()

@@ -39,7 +39,9 @@ class Ranks:
 
     def run_on_first(self, work: Callable[[], T]) -> T:
         """Run work on rank 0, and give every rank its result or its failure."""
-        return self.run_on_all(lambda: [work()] if self.rank == 0 else [])[0][0]
+        results_by_rank = self.run_on_all(lambda: [work()] if self.rank == 0 else [])
+        (result,) = results_by_rank[0]
+        return result
 
 
 ONE_RANK = Ranks()
@@ -58,10 +60,12 @@ class Lockstep:
 
     def exchange(self, purpose: object, mine: T) -> list[T] | None:
         """The value of every rank, or None if the ranks have parted."""
-        if self.is_together:
-            purposes, values = zip(*self.ranks.exchange((purpose, mine)))
-            self.is_together = purpose is not None and purposes.count(purpose) == len(purposes)
-        return list(values) if self.is_together else None
+        if not self.is_together:
+            return None
+        messages = self.ranks.exchange((purpose, mine))
+        all_agree = all(its_purpose == purpose for its_purpose, _ in messages)
+        self.is_together = all_agree and purpose is not None
+        return [value for _, value in messages] if self.is_together else None
 
     def leave(self) -> None:
         self.exchange(None, None)

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import json
 from argparse import Namespace
-from typing import Any
 
 from ..base.errors import MeshDumpWarning
 from ..dialects.files import IndexedFiles
 from ..reports.audit import Audit
-from ..reports.summary import summarise
+from ..reports.summary import Summary, summarise
 from ..selection.snapshots import SnapshotReader
 from .flags import options_from
 from .terminal import Terminal
@@ -23,14 +22,14 @@ def info(arguments: Namespace, terminal: Terminal) -> int:
     return 0
 
 
-def _as_text(summary: dict[str, Any]) -> str:
+def _as_text(summary: Summary) -> str:
     def span(low: object, high: object) -> str:
         return f"{low}" if low == high else f"{low} to {high}"
 
     def arrays(columns: dict[str, list[int]]) -> str:
         return ", ".join(f"{name} (column {span(c[0], c[-1])})" for name, c in columns.items())
 
-    def extent(box: list[float]) -> str:
+    def extent(box: list[float | None]) -> str:
         return ", ".join(f"{axis} {span(*box[2 * n : 2 * n + 2])}" for n, axis in enumerate("xyz"))
 
     timesteps, files = summary["timesteps"], summary["files"]

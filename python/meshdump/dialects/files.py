@@ -23,9 +23,9 @@ def dialect_of(catalog: Catalog, report: Report) -> Dialect:
         if entry.layout.kind in DIALECT_OF_KIND:
             examples.setdefault(DIALECT_OF_KIND[entry.layout.kind], entry)
     if len(examples) > 1:
-        (one, example), (other, entry), *_ = examples.items()
-        raise entry.error(
-            f"this is a {other.name} dump, but {example.file.path} is a {one.name} dump",
+        one, other = list(examples)[:2]
+        raise examples[other].error(
+            f"this is a {other.name} dump, but {examples[one].file.path} is a {one.name} dump",
             "Open them apart, each with a reader of its own.",
         )
     if examples:
@@ -77,7 +77,8 @@ class IndexedFiles:
 
     def together(self, work: Callable[[], T], ranks: Ranks) -> T:
         """Run work on all ranks, which share the reading of tables. If one fails, all do."""
-        storage, results = self.catalog.storage, []
+        storage = self.catalog.storage
+        results: list[T] = []  # each rank keeps its own, so it is not returned through the ranks
 
         def run() -> None:
             storage.lockstep = Lockstep(ranks)

@@ -6,18 +6,19 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Callable, ClassVar, NamedTuple
 
-from ..base.arrays import Array
-from ..base.cache import Cache
+from ..base.arrays import BoolArray, FloatArray, NumberArray
+from ..base.cache import Cache, Slot
 from ..base.errors import Report
 from ..index.catalog import Catalog
 from ..index.entry import Entry, Parts
 from ..index.vocabulary import Refusal, Table
+from ..mesh.cells import CellBlock
 from ..mesh.mesh import Mesh
 from ..mesh.piece import WHOLE, Piece
 from .timeline import Timeline
 
 # For the entries of each table, one array a value column, in the order of the nodes or cells.
-Values = dict[Parts, Sequence[Array]]
+Values = dict[Parts, Sequence[FloatArray]]
 
 
 class MeshOptions(NamedTuple):
@@ -40,7 +41,7 @@ class StepRequest(NamedTuple):
     node_tables: Sequence[Parts] = ()
     element_tables: Sequence[Parts] = ()
     piece: Piece = WHOLE
-    chooses_cells: Callable[[dict[str, Array], Values], Array] | None = None
+    chooses_cells: Callable[[Mapping[str, NumberArray], Values], BoolArray] | None = None
 
 
 class Counts(NamedTuple):
@@ -54,6 +55,7 @@ class Dialect(ABC):
     """One kind of dump. An instance stands for the files as they were last indexed."""
 
     name: ClassVar[str]
+    panel_word: ClassVar[str]  # by which the XML shows the fields that this dialect needs
     tables: ClassVar[Sequence[Table]]
     signatures: ClassVar[Mapping[bytes, Refusal]] = {}
     refusals: ClassVar[Mapping[str, Refusal]] = {}
@@ -68,6 +70,8 @@ class Dialect(ABC):
         self.storage = catalog.storage
         self.report = report
         self.cache = Cache()
+        # A mesh's cells, and those that the element filter keeps of them.
+        self.filtered_cells: Slot[tuple[list[CellBlock], list[CellBlock]]] = self.cache.slot()
 
     def value_entries(self, owner: str) -> Mapping[int, Parts]:
         """By timestep. Their layouts say which columns there are."""
@@ -90,7 +94,7 @@ class Dialect(ABC):
         """From the index, where it can tell."""
 
     @abstractmethod
-    def box(self, timestep: int) -> Array:
+    def box(self, timestep: int) -> FloatArray:
         """From the index, where it can tell."""
 
     @abstractmethod

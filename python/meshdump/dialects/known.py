@@ -10,17 +10,20 @@ from ..index.vocabulary import Refusal, Vocabulary
 from .interface import Dialect
 from .mdump.dialect import MeshDump
 from .mdump.headers import IF_EMPTY
-from .sparta.dialect import SpartaGrid, SpartaSurface
+from .sparta.grid.dialect import SpartaGrid
+from .sparta.surface.dialect import SpartaSurface
 
-_ARCHIVES = {
-    start: Refusal(
+
+def _archive(kind: str, command: str) -> Refusal:
+    return Refusal(
         f"this is a {kind} archive, not a dump", f"Unpack it first, with '{command} FILE'."
     )
-    for start, kind, command in (
-        (rb"PK\x03\x04", "zip", "unzip"),
-        (rb".{257}ustar", "tar", "tar -xf"),
-        (rb"\x28\xb5\x2f\xfd", "zstd", "zstd -d"),
-    )
+
+
+_ARCHIVES = {
+    rb"PK\x03\x04": _archive("zip", "unzip"),
+    rb".{257}ustar": _archive("tar", "tar -xf"),
+    rb"\x28\xb5\x2f\xfd": _archive("zstd", "zstd -d"),
 }
 DIALECTS: list[type[Dialect]] = [MeshDump, SpartaGrid, SpartaSurface]
 VOCABULARY = Vocabulary(

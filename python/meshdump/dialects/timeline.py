@@ -33,7 +33,8 @@ class Timeline:
         may_be_unordered: bool,
     ) -> None:
         self.warnings = catalog.warnings
-        self._evident, self._certain = evident, certain
+        self._evident = evident
+        self._certain = certain
         self._report = report
         self.entries: dict[str, dict[int, Parts]] = {kind: {} for kind in (*kinds, UNKNOWN)}
         self._duplicates: list[Entry] = []
@@ -65,20 +66,27 @@ class Timeline:
         known = self.entries[entry.layout.kind]
         earlier = known.get(entry.timestep, ())
         if earlier and earlier[-1].file is entry.file:
-            rival, earlier = earlier[-1], earlier[:-1]
-            if entry.may_be_cut or not rival.may_be_cut:
-                entry, rival = rival, entry
-            self._duplicates.append(rival)
-        elif earlier:
+            self._choose_within_file(earlier, entry)
+            return
+        if earlier:
             self._in_several_files[entry.timestep] = {}
         known[entry.timestep] = (*earlier, entry)
+
+    def _choose_within_file(self, earlier: Parts, second: Entry) -> None:
+        """The first of two entries counts, unless it may be cut and the second is whole."""
+        *of_other_files, first = earlier
+        if first.may_be_cut and not second.may_be_cut:
+            self.entries[second.layout.kind][second.timestep] = (*of_other_files, second)
+            self._duplicates.append(first)
+        else:
+            self._duplicates.append(second)
 
     def _drop_evident_duplicates(self, timestep: int) -> None:
         candidates = self._in_several_files[timestep]
         for kind, known in self.entries.items():
-            if entries := known.get(timestep):  # a rank with no rows adds nothing
-                candidates[kind] = tuple(e for e in entries if e.rows or e.layout.fault)
-                candidates[kind] = candidates[kind] or entries[:1]
+            if entries := known.get(timestep):
+                with_content = tuple(e for e in entries if e.rows or e.layout.fault)
+                candidates[kind] = with_content or entries[:1]  # a rank with no rows adds nothing
         duplicates = self._evident(candidates)
         for kind, entries in candidates.items():
             self.entries[kind][timestep] = tuple(e for e in entries if e not in duplicates)
@@ -91,9 +99,10 @@ class Timeline:
             for timestep in self._in_several_files.keys() - self._compared.keys()
             for known in self.entries.values()
         )
+        count = f"at least {len(duplicates)}" if more_may_follow else len(duplicates)
         return MeshDumpWarning(
-            f"passed over {'at least ' * more_may_follow}{len(duplicates)} "
-            f"duplicate entries, the first of them here, at timestep {first.timestep}",
+            f"passed over {count} duplicate entries, "
+            f"the first of them here, at timestep {first.timestep}",
             "The first complete entry counts; list the files to prefer first. "
             "Files join only if they give other elements, or values under other names.",
             first.file.path,

@@ -6,9 +6,12 @@ import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Callable
+from typing import TYPE_CHECKING, Any, Callable
 
 from ..base.errors import require
+
+if TYPE_CHECKING:
+    from _typeshed import ReadableBuffer
 
 
 class _ErrorKeepingFile(io.FileIO):
@@ -16,7 +19,7 @@ class _ErrorKeepingFile(io.FileIO):
 
     failure: OSError | None = None
 
-    def write(self, data: Any) -> int:
+    def write(self, data: ReadableBuffer) -> int:
         rest = memoryview(data).cast("B")
         size = len(rest)
         try:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from ..base.arrays import Array, identical
+from ..base.arrays import NumberArray, identical
 from ..base.errors import MeshDumpWarning
 from ..mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS
 from ..selection.snapshots import SnapshotReader
@@ -68,7 +68,7 @@ def _same_mesh(first: Snapshot, second: Snapshot) -> bool:
     return same_shapes and all(map(identical, _mesh_arrays(first), _mesh_arrays(second)))
 
 
-def _mesh_arrays(snapshot: Snapshot) -> list[Array]:
+def _mesh_arrays(snapshot: Snapshot) -> list[NumberArray]:
     return [
         snapshot.points,
         *(snapshot.point_data[name] for name in NODE_ARRAYS),

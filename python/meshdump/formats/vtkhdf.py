@@ -7,10 +7,11 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..base.arrays import Array, identical
+from ..base.arrays import NumberArray, identical
 from ..base.errors import MeshDumpWarning, quoted
-from ..mesh.cells import flat_cells
+from ..mesh.cells import FlatCells, flat_cells
 from ..snapshot import Snapshot, field_data
 from .export import Export
 from .hdf5 import writing_hdf5
@@ -35,17 +36,17 @@ class _Store:
     def __init__(self, root: Any, export: Export) -> None:
         self._root = root
         self._export = export
-        self._steps: dict[str, list[Any]] = defaultdict(list)
-        self._latest: dict[str, tuple[Array, int]] = {}
-        self._cells: list[Array] = []
-        self._cell_offsets: dict[str, Any] = {}
+        self._steps: dict[str, list[ArrayLike]] = defaultdict(list)
+        self._latest: dict[str, tuple[NumberArray, int]] = {}
+        self._cells: list[NumberArray] = []
+        self._cell_offsets: dict[str, ArrayLike] = {}
 
     def add(self, snapshot: Snapshot) -> None:
         cells, cell_data = flat_cells(snapshot.cells), snapshot.cell_data
         if not snapshot.cells:
             cells, cell_data = self._one_empty_cell(cell_data)
         topology = self._topology(len(snapshot.points), *cells)
-        row = {"Values": snapshot.time, "NumberOfParts": 1, **topology}
+        row: dict[str, ArrayLike] = {"Values": snapshot.time, "NumberOfParts": 1, **topology}
         row["PointOffsets"] = self._stored("Points", snapshot.points)
         fields = {name: _one_tuple(array) for name, array in field_data(snapshot).items()}
         for group, arrays in (
@@ -67,20 +68,21 @@ class _Store:
             steps[name] = np.array(values)
 
     def _one_empty_cell(
-        self, cell_data: dict[str, Array]
-    ) -> tuple[tuple[Array, Array, Array], dict[str, Array]]:
+        self, cell_data: dict[str, NumberArray]
+    ) -> tuple[FlatCells, dict[str, NumberArray]]:
         """VTK 9.5 and 9.6 read a step with no cell as one of -1 cells, on which filters crash."""
         cause = "a step with no cell gets one that has no points, or ParaView 6 would crash on it"
         self._export.report(MeshDumpWarning(cause, "Convert to .pvd to keep such steps empty."))
-        cells = np.array([_VTK_EMPTY_CELL], np.uint8), np.zeros(2, np.int64), np.zeros(0, np.int64)
+        types = np.array([_VTK_EMPTY_CELL], np.uint8)
+        cells = FlatCells(types, np.zeros(2, np.int64), np.zeros(0, np.int64))
         return cells, {
             name: np.full((1, *array.shape[1:]), np.nan if array.dtype == float else 0, array.dtype)
             for name, array in cell_data.items()
         }
 
     def _topology(
-        self, points: int, types: Array, offsets: Array, connectivity: Array
-    ) -> dict[str, Any]:
+        self, points: int, types: NumberArray, offsets: NumberArray, connectivity: NumberArray
+    ) -> dict[str, ArrayLike]:
         cells = [np.array([points]), types, connectivity]
         if not self._cells or not all(map(identical, cells, self._cells)):
             self._cells = cells
@@ -94,12 +96,12 @@ class _Store:
             }
         return self._cell_offsets
 
-    def _stored(self, name: str, array: Array) -> int:
+    def _stored(self, name: str, array: NumberArray) -> int:
         if name not in self._latest or not identical(self._latest[name][0], array):
             self._latest[name] = (array, self._append(name, array))
         return self._latest[name][1]
 
-    def _append(self, name: str, array: Array) -> int:
+    def _append(self, name: str, array: NumberArray) -> int:
         if name not in self._root:
             row = array.shape[1:]
             chunk_bytes = int(np.clip(array.nbytes, *_CHUNK_BYTES))
@@ -129,6 +131,6 @@ class _Store:
         return taken
 
 
-def _one_tuple(array: Array) -> Array:
+def _one_tuple(array: NumberArray) -> NumberArray:
     """Readers before VTK 9.4 take one row of field data a step."""
     return array if len(array) == 1 else array.reshape(1, -1)

@@ -9,8 +9,9 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 import numpy as np
 
-from ..base.arrays import Array, components, identical, joined
+from ..base.arrays import NumberArray, components, identical, joined
 from ..base.shapes import SHAPES
+from ..mesh.cells import cell_count
 from ..snapshot import Snapshot
 from .components import fields_of
 from .export import Export
@@ -62,9 +63,11 @@ class _Arrays:
         self._file = file
         self._name = name
         self._count = 0
-        self._latest_of_mesh: dict[str, tuple[Array, str]] = {}  # by tag, with its key in the file
+        self._latest_of_mesh: dict[
+            str, tuple[NumberArray, str]
+        ] = {}  # by tag, with its key in the file
 
-    def element(self, tag: str, array: Array, **attributes: str) -> Element:
+    def element(self, tag: str, array: NumberArray, **attributes: str) -> Element:
         element = Element(tag, attributes)
         item = SubElement(element, "DataItem", Format="HDF", Precision="8")
         item.set("DataType", "Float" if array.dtype.kind == "f" else "Int")
@@ -72,7 +75,7 @@ class _Arrays:
         item.text = f"{self._name}:{self._stored(tag, array)}"
         return element
 
-    def _stored(self, tag: str, array: Array) -> str:
+    def _stored(self, tag: str, array: NumberArray) -> str:
         if tag in self._latest_of_mesh:
             latest, key = self._latest_of_mesh[tag]
             if identical(latest, array):
@@ -86,7 +89,7 @@ class _Arrays:
 
 
 def _topology(mesh: Snapshot, arrays: _Arrays) -> Element:
-    count = str(sum(len(block.data) for block in mesh.cells))
+    count = str(cell_count(mesh.cells))
     if not mesh.cells:  # ParaView's "XDMF Reader" fails on an empty list of corners
         return Element(
             "Topology", TopologyType="Polyvertex", NodesPerElement="1", NumberOfElements="0"

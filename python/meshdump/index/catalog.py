@@ -74,9 +74,9 @@ class Catalog:
                 progress(len(scans) / len(mine))
             return scans
 
-        found = {
-            path: done for share in ranks.run_on_all(scan_mine) for path, done in share.items()
-        }
+        found: dict[str, Scan] = {}
+        for share in ranks.run_on_all(scan_mine):
+            found.update(share)
         self.scans = {path: found[path] for path in paths}
         return self
 
@@ -106,6 +106,10 @@ class Catalog:
 def scan_file(
     path: str, vocabulary: Vocabulary, storage: Storage, earlier: Scan | None, exact: bool
 ) -> Scan:
+    """Jumps and uncounted blank lines are taken on trust only while the result looks sound.
+
+    A fault has the file scanned again exactly, and a doubtful jump has that table read.
+    """
     # A network file system may fill a hole later, so such a file is scanned anew.
     if earlier and not earlier.scanner.has_holes and earlier.scanner.file.follow_growth():
         scanner = earlier.scanner

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from ..base.errors import MeshDumpError
 from ..text.files import TextFile
+from ..text.lines import NumberedRow
 from .layout import Layout
 
 
@@ -19,11 +21,16 @@ class Entry(NamedTuple):
     line: int  # of the header above the rows
     start: int
     stop: int
-    box: tuple[tuple[int, bytes], ...] = ()  # three rows, with their line numbers
+    box: tuple[NumberedRow, ...] = ()  # three rows, or none
     may_be_cut: bool = False
     has_blanks: bool = False  # or comments, among its rows
     first_row: bytes = b""
     box_words: str = ""  # what follows BOX BOUNDS on its line
+
+    @property
+    def size(self) -> int:
+        """Of the rows, in bytes."""
+        return self.stop - self.start
 
     def error(self, cause: str, remedy: str, line: int | None = None) -> MeshDumpError:
         return MeshDumpError(cause, remedy, self.file.path, line or self.line)
@@ -39,6 +46,10 @@ Parts = tuple[Entry, ...]
 
 def row_count(parts: Parts) -> int:
     return sum(entry.rows for entry in parts)
+
+
+def byte_count(entries: Iterable[Entry]) -> int:
+    return sum(entry.size for entry in entries)
 
 
 def by_layout(entries: Parts) -> list[Parts]:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Callable
+from typing import Callable, NamedTuple
 
 from .entry import Entry
 
@@ -18,44 +18,62 @@ ReadAt = Callable[[int, int], bytes]
 
 _SMALLEST_JUMP = 1 << 18
 _SAMPLE_BYTES = 2048
-_SAMPLES = (8, 20)  # fewest and most, by the size of the table
+_FEWEST_SAMPLES = 8
+_MOST_SAMPLES = 20
 _BYTES_A_SAMPLE = 1 << 17
 _STANDARD_DEVIATIONS = 4
 _LARGEST_ERROR = 0.015  # of the rows; more would read a large part of the table anyway
 
 
-def table_end(
-    read: ReadAt, start: int, rows: int, row_bytes: int, width: int, last_id: tuple[int, int] | None
-) -> int | None:
-    """The offset after `rows` more rows from `start`, or None on any doubt.
+class RestOfTable(NamedTuple):
+    """The rows of a table that have not been read."""
 
-    `last_id` is the id that the table would end with if its ids count up, and its place in a row.
-    """
-    if rows * row_bytes < _SMALLEST_JUMP:
+    start: int
+    rows: int
+    bytes_a_row: int  # of those that have been read
+    width: int
+    last_id: int | None  # that the table would end with if its ids count up
+    id_place: int
+
+
+class _Estimate(NamedTuple):
+    end: int
+    error_rows: float
+    rows_a_byte: float  # near the end
+
+
+def table_end(read: ReadAt, rest: RestOfTable) -> int | None:
+    """The offset after the last row, or None on any doubt."""
+    size = rest.rows * rest.bytes_a_row
+    if size < _SMALLEST_JUMP:
         return None
-    samples = min(max(rows * row_bytes // _BYTES_A_SAMPLE, _SAMPLES[0]), _SAMPLES[1])
-    for attempt in (samples, 8 * samples):
-        estimate = _estimate(read, start, rows, width, attempt)
-        if estimate is None:
-            return None
-        end, error_rows, density = estimate
-        if error_rows <= _LARGEST_ERROR * rows:
-            break
-    else:
+    samples = min(max(size // _BYTES_A_SAMPLE, _FEWEST_SAMPLES), _MOST_SAMPLES)
+    estimate = _estimate(read, rest, samples)
+    if estimate and estimate.error_rows > _LARGEST_ERROR * rest.rows:
+        estimate = _estimate(read, rest, 8 * samples)
+    if not estimate or estimate.error_rows > _LARGEST_ERROR * rest.rows:
         return None
-    error = int(error_rows / density)
-    found = _end_near(read, start, end, error // 4) or _end_near(read, start, end, error)
+    error = int(estimate.error_rows / estimate.rows_a_byte)
+    found = _end_near(read, rest.start, estimate.end, error // 4)
+    found = found or _end_near(read, rest.start, estimate.end, error)
     if not found:
         return None
     stop, last_rows = found
-    # A table that was cut early and written again ends later by the length of the cut part.
-    if not _density(last_rows, width) or b":" in read(start, error + max(stop - end, 0)):
+    if not _density(last_rows, rest.width):
         return None
-    if last_id:
-        word = last_rows[:-1].rpartition(b"\n")[2].split()[last_id[1] :][:1] or [b""]
-        if word[0][:19].isdigit() and 0 < abs(last_id[0] - int(word[0][:19])) <= 2 * error_rows:
-            return None  # a few rows too few or too many
-    return stop
+    # A table that was cut early and written again ends later by the length of the cut part.
+    if b":" in read(rest.start, error + max(stop - estimate.end, 0)):
+        return None
+    return None if _is_a_few_rows_off(last_rows, rest, estimate) else stop
+
+
+def _is_a_few_rows_off(last_rows: bytes, rest: RestOfTable, estimate: _Estimate) -> bool:
+    """Where ids count up, the last one shows rows too few or too many that the estimate hides."""
+    words = last_rows.splitlines()[-1].split()
+    if rest.last_id is None or rest.id_place >= len(words):
+        return False
+    word = words[rest.id_place][:19]
+    return word.isdigit() and 0 < abs(rest.last_id - int(word)) <= 2 * estimate.error_rows
 
 
 def _end_near(read: ReadAt, start: int, guess: int, reach: int) -> tuple[int, bytes] | None:
@@ -72,10 +90,12 @@ def _end_near(read: ReadAt, start: int, guess: int, reach: int) -> tuple[int, by
     return first + stop, text[stop - _SAMPLE_BYTES : stop]
 
 
-def _estimate(
-    read: ReadAt, start: int, rows: int, width: int, samples: int
-) -> tuple[int, float, float] | None:
-    """Where the rows end, the error of that in rows, and the rows a byte there."""
+def _estimate(read: ReadAt, rest: RestOfTable, samples: int) -> _Estimate | None:
+    """Walk along the table, and add up its rows from their density at each stop.
+
+    The changes of that density from stop to stop give the error.
+    """
+    start, rows, width = rest.start, rest.rows, rest.width
     density = _density(read(start, _SAMPLE_BYTES), width)
     if not density:
         return None
@@ -91,7 +111,7 @@ def _estimate(
         left -= stride * (before + density) / 2
         variance += (stride * (density - before)) ** 2 / 2
     error = _STANDARD_DEVIATIONS * math.sqrt(variance) + rows / 2000 + 2
-    return offset + int(left / density), error, density
+    return _Estimate(offset + int(left / density), error, density)
 
 
 def _density(text: bytes, width: int) -> float:

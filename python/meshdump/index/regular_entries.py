@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from ..text.files import TextFile
-from ..text.lines import count_lines
+from ..text.lines import NumberedRow, count_lines
 from .entry import Entry
 from .vocabulary import Vocabulary
 
@@ -33,12 +33,25 @@ def regular_entries(
         if (rows := count_lines(block, start, at)) != int(count):
             break
         layout = table.layout_of(table.word, words.decode().strip(), len(row.split()))
-        box = ((line + 5, x), (line + 6, y), (line + 7, z)) if x else ()
-        line += 8 if x else 4
-        span = offset + start, offset + at
-        faces = box_words.decode().strip() if x else ""
+        box: tuple[NumberedRow, ...] = ()
+        faces = ""
+        if x:
+            box = NumberedRow(line + 5, x), NumberedRow(line + 6, y), NumberedRow(line + 7, z)
+            faces = box_words.decode().strip()
+        header_line = line + (8 if box else 4)
         entries.append(
-            Entry(file, int(timestep), layout, rows, line, *span, box, False, False, row, faces)
+            Entry(
+                file,
+                int(timestep),
+                layout,
+                rows,
+                header_line,
+                start=offset + start,
+                stop=offset + at,
+                box=box,
+                first_row=row,
+                box_words=faces,
+            )
         )
-        line += 1 + rows
+        line = header_line + 1 + rows
     return entries

@@ -5,14 +5,22 @@ from __future__ import annotations
 import copy
 import re
 from itertools import islice
+from typing import NamedTuple
 
 from ..base import limits
 from ..base.errors import MeshDumpError, MeshDumpWarning
 from ..text.decoding import Coding
 from ..text.files import TextFile
-from ..text.lines import count_lines, count_lines_and_rows, numbered_rows, tidied, with_plain_blanks
+from ..text.lines import (
+    NumberedRow,
+    count_lines,
+    count_lines_and_rows,
+    numbered_rows,
+    tidied,
+    with_plain_blanks,
+)
 from .entry import Entry
-from .jumps import ReadAt, table_end
+from .jumps import ReadAt, RestOfTable, table_end
 from .layout import ID
 from .regular_entries import regular_entries
 from .sections import Section, cut_short, make_entry
@@ -25,6 +33,12 @@ _ONLY_NUMBERS = re.compile(rb"^[ \t]*\d+(?:[ \t]+[-+.\d][-+.\deE]*)+[ \t]*$", re
 _COMMENT = re.compile(r"(?<!\S)#.*")
 _WHOLE = re.compile(rb"[0-9]{1,18}\s*")
 _LONG_TABLE_ROWS = 1000
+
+
+class _Header(NamedTuple):
+    before: bytes  # what a killed run has left on the same line
+    item: str  # empty if it is unknown
+    words: str
 
 
 class Scanner:
@@ -54,42 +68,49 @@ class Scanner:
         """Take in whole lines."""
         if self._may_skip_blank_check and self._is_amid_rows(block):
             self.skipped_blank_check = True
-            self._take_lines(block, 0, len(block), (count_lines(block, 0, len(block)),) * 2)
-            self.offset += len(block)
-            return
+            lines = count_lines(block, 0, len(block))
+            self._take_lines(block, 0, len(block), counts=(lines, lines))
+        else:
+            self._take_headers_and_lines(block)
+        self.offset += len(block)
+
+    def _take_headers_and_lines(self, block: bytes) -> None:
+        """Only lines with a colon can be headers, so all others are just counted."""
         lines, rows = count_lines_and_rows(block, 0, len(block))
-        self._may_skip_blank_check &= lines == rows
-        at = searched = 0
+        has_only_rows = lines == rows
+        self._may_skip_blank_check &= has_only_rows
+        taken = searched = 0
         while (colon := block.find(b":", searched)) >= 0:
             start = block.rfind(b"\n", 0, colon) + 1
             searched = block.index(b"\n", colon) + 1
-            if (found := self._header_in(block[start:searched])) is None:
+            header = self._header_in(block[start:searched])
+            if header is None:
                 continue
-            self._take_lines(block, at, start)
-            fragment, item, words = found
-            self._take_fragment(fragment, self.offset + start)
-            if item == TIMESTEP:
+            self._take_lines(block, taken, start)
+            self._take_fragment(header.before, self.offset + start)
+            if header.item == TIMESTEP:
                 self._close_entry()
                 self.found_header = True
-                if lines == rows and (
-                    usual := regular_entries(
-                        self.file, self.vocabulary, block, start, self.offset, self.line
-                    )
-                ):
-                    self.entries += usual
-                    self.line = usual[-1].line + 1 + usual[-1].rows
-                    at = searched = usual[-1].stop - self.offset
+                if has_only_rows and (stop := self._take_regular_entries(block, start)):
+                    taken = searched = stop
                     continue
-            if (
-                not _COMMENT.sub("", words).isascii()
-                and words.encode() not in block[start:searched]
-            ):
+            is_ascii = _COMMENT.sub("", header.words).isascii()
+            if not is_ascii and header.words.encode() not in block[start:searched]:
                 self._warn_of_code_page()
-            self._take_header(item, words, self.offset + searched)
+            self._take_header(header.item, header.words, self.offset + searched)
             self.line += 1
-            at = searched
-        self._take_lines(block, at, len(block), None if at else (lines, rows))
-        self.offset += len(block)
+            taken = searched
+        self._take_lines(block, taken, len(block), None if taken else (lines, rows))
+
+    def _take_regular_entries(self, block: bytes, start: int) -> int | None:
+        """Returns where in the block they end, if there are any."""
+        entries = regular_entries(self.file, self.vocabulary, block, start, self.offset, self.line)
+        if not entries:
+            return None
+        self.entries += entries
+        last = entries[-1]
+        self.line = last.line + 1 + last.rows
+        return last.stop - self.offset
 
     def take_hole(self, fragment: bytes, nuls: int) -> None:
         """Take in NUL bytes, and what stands before them on their line."""
@@ -142,17 +163,22 @@ class Scanner:
         if table.start in self.not_to_jump or table.has_blanks or not table.head_rows:
             return False
         self.not_to_jump.add(table.start)
-        counts = [s.head_rows for s in self._sections if s.item.startswith(COUNT)]
-        if len(counts) != 1 or len(counts[0]) != 1 or not _WHOLE.fullmatch(counts[0][0][1]):
+        count = self._plain_count()
+        if count is None:
             return False
-        count, first_row = int(counts[0][0][1]), table.head_rows[0][1]
-        words = first_row.split()
+        words = table.head_rows[0].text.split()
         layout = self.vocabulary.tables[table.item].layout_of(table.item, table.words, len(words))
-        place = layout.form.roles.find(ID)
-        has_id = 0 <= place < len(words) and _WHOLE.fullmatch(words[place])
-        last_id = (int(words[place]) + count - 1, place) if has_id else None
-        row_bytes = (table.stop - table.start) // table.rows
-        stop = table_end(read, self.offset, count - table.rows, row_bytes, len(words), last_id)
+        id_place = layout.form.roles.find(ID)
+        has_id = 0 <= id_place < len(words) and _WHOLE.fullmatch(words[id_place])
+        rest = RestOfTable(
+            start=self.offset,
+            rows=count - table.rows,
+            bytes_a_row=(table.stop - table.start) // table.rows,
+            width=len(words),
+            last_id=int(words[id_place]) + count - 1 if has_id else None,
+            id_place=id_place,
+        )
+        stop = table_end(read, rest)
         if stop is None:
             return False
         self.jumped.add(table.start)
@@ -161,10 +187,19 @@ class Scanner:
         self.offset = table.stop = stop
         return True
 
+    def _plain_count(self) -> int | None:
+        """That of the open entry, if it has just one and that is a plain number."""
+        counts = [section for section in self._sections if section.item.startswith(COUNT)]
+        if len(counts) != 1 or len(counts[0].head_rows) != 1:
+            return None
+        text = counts[0].head_rows[0].text
+        return int(text) if _WHOLE.fullmatch(text) else None
+
     def finished(self, fragment: bytes) -> Scanner:
         """The state if the file ends here, after text with no line end. This one is unchanged."""
         clone = copy.copy(self)
-        clone.entries, clone.warnings = list(self.entries), list(self.warnings)
+        clone.entries = list(self.entries)
+        clone.warnings = list(self.warnings)
         clone._sections = [copy.copy(section) for section in self._sections]
         clone._ignored = copy.copy(self._ignored)
         if not self.is_after_hole:
@@ -180,8 +215,7 @@ class Scanner:
         is_long = self._in_table() and self._sections[-1].rows > _LONG_TABLE_ROWS
         return is_long and b":" not in block
 
-    def _header_in(self, line: bytes) -> tuple[bytes, str, str] | None:
-        """Split a header line into what stands before it, its item and further words."""
+    def _header_in(self, line: bytes) -> _Header | None:
         for keyword in (_RESTART.search(line), _KEYWORD.search(line)):
             if keyword is None:
                 continue
@@ -190,9 +224,9 @@ class Scanner:
             if not tidied(before + b"x").endswith(b"x"):
                 return None  # in a comment
             if not tidied(before).strip():
-                return (b"", item, words) if item or self.found_header else None
+                return _Header(b"", item, words) if item or self.found_header else None
             if keyword.re is _RESTART and (self.found_header or before.startswith(b"I")):
-                return before, item, words
+                return _Header(before, item, words)
         return None
 
     def _warn_of_code_page(self) -> None:
@@ -260,7 +294,7 @@ class Scanner:
             self._take_cut_header(text[keyword.end() :] if keyword else b"", offset + len(fragment))
         elif section := self._open_section():
             section.rows += 1
-            section.head_rows = (*section.head_rows, (self.line, text))[:3]
+            section.head_rows = (*section.head_rows, NumberedRow(self.line, text))[:3]
             section.stop = offset + len(fragment)
             section.open_row = text
         else:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from ..base import limits
 from ..base.errors import MeshDumpError, MeshDumpWarning, quoted
 from ..text.files import TextFile
+from ..text.lines import NumberedRow
 from ..text.numbers import is_number, whole_number
 from .entry import Entry
 from .layout import UNKNOWN, Layout
@@ -24,7 +25,7 @@ class Section:
     stop: int
     rows: int = 0
     has_blanks: bool = False
-    head_rows: tuple[tuple[int, bytes], ...] = ()  # the first three, with their line numbers
+    head_rows: tuple[NumberedRow, ...] = ()  # the first three
     open_row: bytes | None = None  # the last line, if it has no line end
 
 
@@ -57,7 +58,7 @@ def make_entry(
             first.line,
         )
     entry = Entry(file, timestep, Layout(UNKNOWN), last.rows, last.line, last.start, last.stop)
-    entry = entry._replace(first_row=last.head_rows[0][1] if last.head_rows else b"")
+    entry = entry._replace(first_row=last.head_rows[0].text if last.head_rows else b"")
     kind = _kind(sections, vocabulary)
     try:
         if unknown:
@@ -84,7 +85,7 @@ def _kind(sections: list[Section], vocabulary: Vocabulary) -> str:
 
 
 def _single_number(file: TextFile, section: Section) -> int:
-    words = [word for _, row in section.head_rows for word in row.split()]
+    words = [word for row in section.head_rows for word in row.text.split()]
     if len(words) != 1:
         raise MeshDumpError(
             f"ITEM: {section.item} is followed by {quoted(b' '.join(words))}, "
@@ -96,7 +97,8 @@ def _single_number(file: TextFile, section: Section) -> int:
     try:
         return whole_number(words[0])
     except MeshDumpError as error:
-        raise MeshDumpError(error.cause, error.remedy, file.path, section.head_rows[0][0]) from None
+        line = section.head_rows[0].line
+        raise MeshDumpError(error.cause, error.remedy, file.path, line) from None
 
 
 def _declared_rows(entry: Entry, sections: list[Section], vocabulary: Vocabulary) -> int:

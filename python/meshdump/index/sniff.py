@@ -29,10 +29,10 @@ def known_binary(path: str, vocabulary: Vocabulary) -> Refusal | None:
         head = Storage().head(TextFile(path), _SIGNATURE_BYTES)
     except MeshDumpError:
         return None
-    found = (
-        r for pattern, r in vocabulary.signatures.items() if re.match(pattern, head, re.DOTALL)
-    )
-    return next(found, None)
+    for pattern, refusal in vocabulary.signatures.items():
+        if re.match(pattern, head, re.DOTALL):
+            return refusal
+    return None
 
 
 def is_empty(path: str) -> bool:

@@ -12,7 +12,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, Callable
+from typing import Callable, TypedDict
 
 from ..base.errors import MeshDumpError
 from ..formats.mdump.writer import Writer
@@ -33,6 +33,15 @@ from .paraview import ask, find_program, gui_program, is_script
 Say = Callable[[str], None]
 
 
+class _Facts(TypedDict):
+    """What scripts/inside.py says of a ParaView."""
+
+    version: str
+    program: str
+    user_site: str | None
+    loads_python_plugins: bool
+
+
 def _bundle() -> Path:
     return places.data_folder(sys.platform, os.environ, Path.home()) / "paraview-plugin"
 
@@ -43,7 +52,7 @@ def _record() -> Path:
 
 def install(paraview: str | None, say: Say) -> None:
     pvpython = find_program("pvpython", paraview)
-    facts = ask(pvpython, "describe", plugin_path())
+    facts: _Facts = ask(pvpython, "describe", plugin_path())
     say(f"Found ParaView {facts['version']}: {pvpython}")
     bundle = _bundle()
     plugin = bundle / PARTS["plugin" if facts["loads_python_plugins"] else "xml"]
@@ -81,9 +90,7 @@ def _check(pvpython: Path, plugin: Path, python_path: str) -> None:
             raise MeshDumpError(cause, "Nothing was changed.", str(pvpython))
 
 
-def _load_at_start(
-    pvpython: Path, facts: dict[str, Any], plugin: Path, changes: Changes
-) -> list[str]:
+def _load_at_start(pvpython: Path, facts: _Facts, plugin: Path, changes: Changes) -> list[str]:
     by_hand = (
         f"in Tools > Manage Plugins, choose Load New, pick {plugin}, and check Auto Load. "
         "Or start ParaView after\n    "

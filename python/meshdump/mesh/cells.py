@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array, joined
+from ..base.arrays import ByteArray, IntArray, joined
 from ..base.shapes import SHAPES
 
 
@@ -15,7 +15,11 @@ class CellBlock(NamedTuple):
     """Cells of one shape, named as in meshio; `data` holds indices into the points."""
 
     type: str
-    data: Array
+    data: IntArray
+
+
+def cell_count(blocks: Iterable[CellBlock]) -> int:
+    return sum(len(block.data) for block in blocks)
 
 
 def with_rows(blocks: Iterable[CellBlock]) -> Iterator[tuple[CellBlock, slice]]:
@@ -26,15 +30,24 @@ def with_rows(blocks: Iterable[CellBlock]) -> Iterator[tuple[CellBlock, slice]]:
         start += len(block.data)
 
 
-def flat_cells(blocks: Sequence[CellBlock]) -> tuple[Array, Array, Array]:
-    """VTK's cell types, offsets (from 0) and connectivity. One block's corners are not copied."""
-    counts = [len(block.data) for block in blocks]
-    types = np.repeat(np.array([SHAPES[block.type].vtk_type for block in blocks], np.uint8), counts)
-    offsets: list[Array] = []
+class FlatCells(NamedTuple):
+    """Cells as VTK stores them. The offsets start with 0."""
+
+    types: ByteArray
+    offsets: IntArray
+    connectivity: IntArray
+
+
+def flat_cells(blocks: Sequence[CellBlock]) -> FlatCells:
+    """The corners of a single block are not copied."""
+    vtk_types = np.array([SHAPES[block.type].vtk_type for block in blocks], np.uint8)
+    types = np.repeat(vtk_types, [len(block.data) for block in blocks])
+    offsets: list[IntArray] = []
     end = 0
     for block in blocks:
-        corners, start = SHAPES[block.type].corners, end
+        corners = SHAPES[block.type].corners
+        first = end + corners if offsets else 0
         end += corners * len(block.data)
-        offsets.append(np.arange(start + corners * bool(offsets), end + 1, corners, dtype=np.int64))
+        offsets.append(np.arange(first, end + 1, corners, dtype=np.int64))
     connectivity = joined([block.data.reshape(-1) for block in blocks])
-    return types, joined(offsets or [np.zeros(1, np.int64)]), connectivity
+    return FlatCells(types, joined(offsets or [np.zeros(1, np.int64)]), connectivity)

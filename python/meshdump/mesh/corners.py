@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array, frozen
+from ..base.arrays import FloatArray, IntArray, frozen
 from ..base.shapes import HEXAHEDRON, QUAD
 from .cells import CellBlock
 
@@ -15,7 +15,7 @@ _ROUNDING = 5.1e-6  # of a number printed with %g, and a little room
 _FIRST_LOOK = 8
 
 
-def could_be_twisted(block: CellBlock, points: Array) -> bool:
+def could_be_twisted(block: CellBlock, points: FloatArray) -> bool:
     """Whether every cell is a parallelogram or parallelepiped in x-fastest order."""
     if block.type not in _REPAIRED_ORDER:
         return False
@@ -28,7 +28,7 @@ def could_be_twisted(block: CellBlock, points: Array) -> bool:
     return True
 
 
-def is_twisted(block: CellBlock, points: Array) -> bool:
+def is_twisted(block: CellBlock, points: FloatArray) -> bool:
     """Cells that are flat to within rounding fit either order, so one must be plainly crossed."""
     if not could_be_twisted(block, points):
         return False
@@ -41,7 +41,7 @@ def reordered(block: CellBlock) -> CellBlock:
     return block._replace(data=frozen(block.data.take(_REPAIRED_ORDER[block.type], axis=1)))
 
 
-def _edge_pair(points: Array, corners: Array) -> tuple[Array, Array, Array]:
+def _edge_pair(points: FloatArray, corners: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     a, b, c, d = (points[corner] for corner in corners.T)
     size = np.abs(a) + np.abs(b) + np.abs(c) + np.abs(d)
     # A coordinate that should be 0 carries the writer's own rounding, as in 4.44089e-16.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array, IntArray, frozen, repeats_in
+from ..base.arrays import IntArray, frozen, repeats_in
 
 _BITS = 31
 LARGEST = 2**_BITS - 1
@@ -74,7 +74,7 @@ def _most(copy_numbers: IntArray | None) -> int:
     return 0 if copy_numbers is None else int(copy_numbers.max(initial=0))
 
 
-def copy_numbers_of(ids: Array) -> Array:
+def copy_numbers_of(ids: IntArray) -> IntArray:
     """For sorted ids: 0 for one that stands alone, and else 1 to N along the equal ones."""
     repeats = ids[1:] == ids[:-1]
     numbers = np.zeros(len(ids), np.int64)

@@ -6,7 +6,7 @@ import threading
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import IntArray, identical
 
 _DENSE_SPAN_PER_ID = 8
 _HASH_FROM = 4096  # ids; fewer fit in the cache, where a binary search is as fast
@@ -16,29 +16,27 @@ _MULTIPLIERS = (0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0xD6E8FEB86659FD93)
 class IdIndex:
     """Maps distinct ids to their positions."""
 
-    def __init__(self, ids: Array) -> None:
+    def __init__(self, ids: IntArray) -> None:
         self.count = len(ids)
         self._low, self._high = (int(ids.min()), int(ids.max())) if len(ids) else (0, -1)
         self._span = self._high - self._low + 1
-        self._consecutive = self._span == self.count and bool((ids[1:] > ids[:-1]).all())
-        self._ids: Array = None if self._consecutive else ids
+        are_consecutive = self._span == self.count and bool((ids[1:] > ids[:-1]).all())
+        self._ids = None if are_consecutive else ids  # consecutive ids need no list
         self._finder: _Table | _Hashes | None = None
         self._building = threading.Lock()
 
     def has_same_ids(self, other: IdIndex) -> bool:
-        if self._consecutive or other._consecutive:
-            return self._consecutive == other._consecutive and (
-                (self._low, self.count) == (other._low, other.count)
-            )
-        return bool(np.array_equal(self._ids, other._ids))
+        return (self._low, self.count) == (other._low, other.count) and identical(
+            self._ids, other._ids
+        )
 
-    def all_ids(self) -> Array:
-        return np.arange(self.count) + self._low if self._consecutive else self._ids
+    def all_ids(self) -> IntArray:
+        return np.arange(self.count) + self._low if self._ids is None else self._ids
 
-    def ids_at(self, positions: Array) -> Array:
-        return positions + self._low if self._consecutive else self._ids[positions]
+    def ids_at(self, positions: IntArray) -> IntArray:
+        return positions + self._low if self._ids is None else self._ids[positions]
 
-    def locate(self, wanted: Array) -> Array:
+    def locate(self, wanted: IntArray) -> IntArray:
         """The position of each wanted id, or -1."""
         if not wanted.size or (wanted.min() >= self._low and wanted.max() <= self._high):
             return self._locate_in_range(wanted)
@@ -47,16 +45,16 @@ class IdIndex:
         found[in_range] = self._locate_in_range(wanted[in_range])
         return found
 
-    def locate_in_place(self, wanted: Array) -> bool:
+    def locate_in_place(self, wanted: IntArray) -> bool:
         """Replace ids by their positions, if that is quick and none is unknown."""
-        is_quick = self._consecutive and wanted.size and wanted.min() >= self._low
+        is_quick = self._ids is None and wanted.size and wanted.min() >= self._low
         if not is_quick or wanted.max() > self._high:
             return False
         wanted -= self._low
         return True
 
-    def _locate_in_range(self, wanted: Array) -> Array:
-        if self._consecutive:
+    def _locate_in_range(self, wanted: IntArray) -> IntArray:
+        if self._ids is None:
             return wanted - self._low
         with self._building:
             if self._finder is None:
@@ -67,27 +65,27 @@ class IdIndex:
         return self._finder.locate(wanted.reshape(-1)).reshape(wanted.shape)
 
 
-def _positions(count: int) -> Array:
+def _positions(count: int) -> IntArray:
     return np.arange(count, dtype=np.int32 if count < 2**31 else np.int64)
 
 
 class _Table:
-    def __init__(self, ids: Array, low: int) -> None:
+    def __init__(self, ids: IntArray, low: int) -> None:
         positions = _positions(len(ids))
         self._low = low
         self._table = np.full(int(ids.max()) - low + 1, -1, positions.dtype)
         self._table[ids - low] = positions
 
-    def locate(self, wanted: Array) -> Array:
+    def locate(self, wanted: IntArray) -> IntArray:
         return self._table.take(wanted - self._low).astype(np.int64)
 
 
 class _Hashes:
     """Ids that collide in one table go on to a smaller one, and the last few to a sorted list."""
 
-    def __init__(self, ids: Array, span: int) -> None:
+    def __init__(self, ids: IntArray, span: int) -> None:
         self._ids = ids
-        self._levels: list[tuple[Array, Array, Array]] = []
+        self._levels: list[tuple[np.uint64, np.uint64, IntArray]] = []
         left = _positions(len(ids))
         # The first table keeps near ids near, so a cell's corners share cache lines.
         for number in ((2**64 - 1) // span, *_MULTIPLIERS):
@@ -103,7 +101,7 @@ class _Hashes:
         self._left = left[np.argsort(ids[left])]
         self._left_ids = ids[self._left]
 
-    def locate(self, wanted: Array, level: int = 0) -> Array:
+    def locate(self, wanted: IntArray, level: int = 0) -> IntArray:
         if level < len(self._levels):
             multiplier, shift, table = self._levels[level]
             found = table.take(_slots(wanted, multiplier, shift)).astype(np.int64)
@@ -116,7 +114,7 @@ class _Hashes:
         return np.where(self._left_ids[near] == wanted, self._left[near], -1).astype(np.int64)
 
 
-def _slots(ids: Array, multiplier: Array, shift: Array) -> Array:
+def _slots(ids: IntArray, multiplier: np.uint64, shift: np.uint64) -> IntArray:
     mixed = ids.view(np.uint64) * multiplier
     mixed >>= shift
     return mixed.view(np.int64)

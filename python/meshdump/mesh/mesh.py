@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..base.arrays import Array
+from ..base.arrays import FloatArray, NumberArray
 from .cells import CellBlock
 from .global_ids import GlobalIds
+from .piece import Ghosts
 
 NODE_ARRAYS = ("node_id", "node_type")
 ELEMENT_ARRAYS = ("element_id", "element_type")
@@ -18,15 +19,13 @@ class Mesh:
     """Steps that share points or cells get the same array objects, which are read-only.
 
     `point_data` and `cell_data` have the ids and types, and the dialect's other fixed arrays.
-    The ghost flags are None where Piece.ghost_flags says so.
     """
 
-    points: Array
-    box: Array
+    points: FloatArray
+    box: FloatArray
     cells: list[CellBlock]
-    point_data: dict[str, Array]
-    cell_data: dict[str, Array]
+    point_data: dict[str, NumberArray]
+    cell_data: dict[str, NumberArray]
     global_node_ids: GlobalIds
     global_cell_ids: GlobalIds
-    ghost_cells: Array = None
-    ghost_nodes: Array = None
+    ghosts: Ghosts

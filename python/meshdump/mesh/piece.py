@@ -6,7 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array, frozen
+from ..base.arrays import BoolArray, ByteArray, IntArray, frozen
+
+
+class Ghosts(NamedTuple):
+    """VTK's flags for the cells and nodes that another piece owns; None where none can be."""
+
+    cells: ByteArray | None = None
+    nodes: ByteArray | None = None
 
 
 class Piece(NamedTuple):
@@ -16,7 +23,7 @@ class Piece(NamedTuple):
     of: int = 1
     ghost_levels: int = 0
 
-    def cuts(self, count: int, chosen: Array = None) -> tuple[int, ...]:
+    def cuts(self, count: int, chosen: BoolArray | None = None) -> tuple[int, ...]:
         """Where each piece starts in a list of cells, and where the last one ends.
 
         If a filter has `chosen` cells that would leave a piece with none, those are shared out
@@ -29,16 +36,17 @@ class Piece(NamedTuple):
         cuts = even(count)
         if chosen is not None and chosen.any():
             positions = np.flatnonzero(chosen)
-            if not np.diff(np.searchsorted(positions, cuts)).all():
-                cuts = [0, *np.append(positions, count)[even(len(positions))[1:]].tolist()]
+            chosen_a_piece = np.diff(np.searchsorted(positions, cuts))
+            if not chosen_a_piece.all():
+                ends = np.append(positions, count)[even(len(positions))[1:]]
+                cuts = [0, *ends.tolist()]
         return tuple(cuts)
 
-    def ghost_flags(self, foreign_cells: Array, foreign_nodes: Array) -> tuple[Array, Array]:
-        """VTK's flags for the cells and nodes that another piece owns; None where none can be."""
+    def ghost_flags(self, foreign_cells: BoolArray, foreign_nodes: BoolArray) -> Ghosts:
         if self.of == 1:
-            return None, None
+            return Ghosts()
         cells = frozen(foreign_cells.astype(np.uint8)) if self.ghost_levels else None
-        return cells, frozen(foreign_nodes.astype(np.uint8))
+        return Ghosts(cells, frozen(foreign_nodes.astype(np.uint8)))
 
 
 WHOLE = Piece()
@@ -51,12 +59,12 @@ class NodeOwners:
     That spreads the nodes over all pieces, even if the cells of each are scattered.
     """
 
-    def __init__(self, piece: Piece, node_numbers: Array) -> None:
+    def __init__(self, piece: Piece, node_numbers: IntArray) -> None:
         self._piece = piece
         self._pieces_ahead = ((piece.number - node_numbers) % piece.of).astype(np.int32)
         self.foreign = np.zeros(len(node_numbers), bool)
 
-    def add_cells(self, corners: Array, pieces: Array) -> None:
+    def add_cells(self, corners: IntArray, pieces: IntArray) -> None:
         """Take in cells, as positions among the nodes, and the piece that each belongs to."""
         distance = (self._piece.number - pieces - 1) % self._piece.of
         self.foreign[corners[self._pieces_ahead[corners] > distance[:, None]]] = True
@@ -65,14 +73,13 @@ class NodeOwners:
 class Cutout(NamedTuple):
     """A piece of some cells: the rows and nodes that it keeps, and which of them are ghosts."""
 
-    rows: Array
-    nodes: Array
-    corners: Array  # as positions among `nodes`
-    ghost_cells: Array
-    ghost_nodes: Array
+    rows: IntArray
+    nodes: IntArray
+    corners: IntArray  # as positions among `nodes`
+    ghosts: Ghosts
 
 
-def cut_out(corners: Array, node_numbers: Array, pieces: Array, piece: Piece) -> Cutout:
+def cut_out(corners: IntArray, node_numbers: IntArray, pieces: IntArray, piece: Piece) -> Cutout:
     """Takes cells that include all neighbours of the piece's own, and the piece of each."""
     owners = NodeOwners(piece, node_numbers)
     owners.add_cells(corners, pieces)
@@ -85,4 +92,5 @@ def cut_out(corners: Array, node_numbers: Array, pieces: Array, piece: Piece) ->
         used[corners[kept]] = True
     rows, nodes = np.flatnonzero(kept), np.flatnonzero(used)
     ghosts = piece.ghost_flags(pieces[rows] != piece.number, foreign[nodes])
-    return Cutout(rows, nodes, (np.cumsum(used) - 1)[corners[rows]], *ghosts)
+    new_positions = np.cumsum(used) - 1
+    return Cutout(rows, nodes, new_positions[corners[rows]], ghosts)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import BoolArray, FloatArray
 from ..base.shapes import SHAPES
 from .cells import CellBlock
 
@@ -21,7 +21,7 @@ _FRAMES: dict[str, list[tuple[int, ...]]] = {
 _FLAT = 1e-12  # of the size that a corner's edges would span at right angles
 
 
-def bad_cells(block: CellBlock, points: Array) -> dict[str, Array]:
+def bad_cells(block: CellBlock, points: FloatArray) -> dict[str, BoolArray]:
     """Masks of the cells that are inverted, and of the others that are degenerate."""
     with np.errstate(all="ignore"):
         judge = _judge_solids if SHAPES[block.type].dimension == 3 else _judge_faces
@@ -31,20 +31,22 @@ def bad_cells(block: CellBlock, points: Array) -> dict[str, Array]:
     return {"inverted": inverted, "degenerate": (flat | repeats_a_node) & ~inverted}
 
 
-def _unit_edges(block: CellBlock, points: Array, frame: tuple[int, ...]) -> list[Array]:
+def _unit_edges(block: CellBlock, points: FloatArray, frame: tuple[int, ...]) -> list[FloatArray]:
     origin = points[block.data[:, frame[0]]]
     edges = [points[block.data[:, corner]] - origin for corner in frame[1:]]
     return [np.nan_to_num(edge / np.linalg.norm(edge, axis=1, keepdims=True)) for edge in edges]
 
 
-def _judge_solids(block: CellBlock, points: Array) -> tuple[Array, Array]:
+def _judge_solids(block: CellBlock, points: FloatArray) -> tuple[BoolArray, BoolArray]:
     frames = (_unit_edges(block, points, frame) for frame in _FRAMES[block.type])
     volumes = np.array([(np.cross(a, b) * c).sum(axis=1) for a, b, c in frames])
-    return (volumes < -_FLAT).any(axis=0), (np.abs(volumes) <= _FLAT).all(axis=0)
+    inverted = volumes.min(axis=0) < -_FLAT
+    return inverted, (np.abs(volumes) <= _FLAT).all(axis=0)
 
 
-def _judge_faces(block: CellBlock, points: Array) -> tuple[Array, Array]:
-    normals = np.array([np.cross(*_unit_edges(block, points, f)) for f in _FRAMES[block.type]])
+def _judge_faces(block: CellBlock, points: FloatArray) -> tuple[BoolArray, BoolArray]:
+    frames = (_unit_edges(block, points, frame) for frame in _FRAMES[block.type])
+    normals = np.array([np.cross(a, b) for a, b in frames])
     flat = (np.linalg.norm(normals, axis=2) <= _FLAT).all(axis=0)
     # In a bow-tie two corners turn each way, so four of the six pairs disagree.
     opposed = np.einsum("icx,jcx->ijc", normals, normals) < -(_FLAT**2)

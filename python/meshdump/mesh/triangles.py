@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array, joined
+from ..base.arrays import BoolArray, FloatArray, IntArray, joined
 from .cells import CellBlock, with_rows
 
 _TRIANGLES = {
@@ -18,7 +18,9 @@ _TRIANGLES = {
 }
 
 
-def triangles_of(points: Array, blocks: list[CellBlock], chosen: Array) -> tuple[Array, Array]:
+def triangles_of(
+    points: FloatArray, blocks: list[CellBlock], chosen: BoolArray
+) -> tuple[IntArray, FloatArray]:
     """Each triangle's cell, and a row of its three corners and its unit normal."""
     cells, corners = [], []
     for block, span in with_rows(blocks):

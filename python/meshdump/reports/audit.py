@@ -17,9 +17,7 @@ from ..mesh.mesh import Mesh
 from ..mesh.quality import bad_cells
 from ..selection.options import Options
 from ..selection.snapshots import SnapshotReader
-from ..tables import word_parser
-from ..tables.blocks import numbered_blocks
-from ..tables.reading import check_size, ids_and_lines, read_sorted, stream
+from ..tables.reading import check_size, faults_in, ids_and_lines, read_sorted, stream
 from ..text.paths import expand
 
 _MOST_AN_ENTRY = 100
@@ -100,14 +98,7 @@ class Audit:
         except MeshDumpError as error:
             yield error
             if not entry.layout.fault:
-                faults = (
-                    fault
-                    for block in numbered_blocks(self._storage, entry)
-                    for fault in word_parser.faults(
-                        block.text, entry.layout.form, entry.file.path, block.line
-                    )
-                )
-                yield from _capped(faults, entry)
+                yield from _capped(faults_in(self._storage, entry), entry)
 
     def _bad_cells(self, dialect: Dialect, timestep: int, mesh: Mesh) -> Iterator[Problem]:
         entries = dialect.mesh_entries(timestep)
@@ -132,10 +123,10 @@ def _unmatched_values(dialect: Dialect, request: StepRequest) -> Iterator[Proble
     for owner in dialect.value_kinds:
         try:
             entries = dialect.timeline.kept(dialect.value_entries(owner).get(request.timestep, ()))
-            nodes, elements = (
-                by_layout(entries) if owner == o else [] for o in ("node", "element")
-            )
-            dialect.read(request._replace(node_tables=nodes, element_tables=elements))
+            if owner == "node":
+                dialect.read(request._replace(node_tables=by_layout(entries)))
+            else:
+                dialect.read(request._replace(element_tables=by_layout(entries)))
         except MeshDumpError as error:
             yield error
 

@@ -18,7 +18,7 @@ def overview(reader: SnapshotReader) -> list[str]:
     nodes, shapes = reader.dialect.counts(first)
     counts = [f"{count:,} {_PLURALS.get(shape, shape + 's')}" for shape, count in shapes.items()]
     return [
-        span + f", in {files:,} files" * (files > 1),
+        f"{span}, in {files:,} files" if files > 1 else span,
         ", ".join([*counts, reader.dialect.name if nodes is None else f"{nodes:,} nodes"]),
         *_column_lines(reader.element_arrays.columns),
         *_column_lines(reader.node_arrays.columns),

@@ -3,14 +3,29 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import TypedDict
 
-from ..base.arrays import Array, bounds_of, box_around
+from ..base.arrays import FloatArray, bounds_of, box_around
 from ..selection.snapshots import SnapshotReader
 from ..selection.value_arrays import ValueArrays
 
 
-def summarise(reader: SnapshotReader) -> dict[str, Any]:
+class Summary(TypedDict):
+    """What meshdump info --json prints. A box has None for each bound that is not finite."""
+
+    files: list[str]
+    steps: int
+    timesteps: list[int]
+    times: list[float]
+    nodes: list[int] | None
+    elements: dict[str, list[int]]
+    node_arrays: dict[str, list[int]]
+    element_arrays: dict[str, list[int]]
+    box: list[float | None]
+    bounds: list[float | None]
+
+
+def summarise(reader: SnapshotReader) -> Summary:
     """Counts are those in the files, as [fewest, most] over the selected steps."""
     reader.steps.require_steps()
     timesteps = reader.steps.timesteps
@@ -46,5 +61,5 @@ def _columns(arrays: ValueArrays) -> dict[str, list[int]]:
     return {name: arrays.columns.column_numbers(name) for name in arrays.shown}
 
 
-def _finite(numbers: Array) -> list[float | None]:
+def _finite(numbers: FloatArray) -> list[float | None]:
     return [number if math.isfinite(number) else None for number in numbers.tolist()]

@@ -11,24 +11,26 @@ import math
 import sys
 from collections.abc import Container
 from functools import reduce
-from typing import Any, Callable
+from typing import Callable, Union
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import BoolArray, NumberArray
 
-Operation = Callable[..., Array]
+# A column, or one number for all rows.
+Operand = Union[NumberArray, BoolArray, np.number, np.bool_]
+Operation = Callable[..., Operand]
 _INT64_LIMIT = 2.0**63
 
 
-def as_number(value: float) -> Array:
+def as_number(value: float) -> Operand:
     if isinstance(value, int) and abs(value) < 2**63:
         return np.int64(value)
     return np.float64(np.inf if value > sys.float_info.max else value)
 
 
-def truth(value: Array) -> Array:
-    return value if value.dtype == bool else value != 0
+def truth(value: Operand) -> BoolArray:
+    return np.asarray(value, bool)
 
 
 def _in_floats(operation: Operation) -> Operation:
@@ -36,7 +38,7 @@ def _in_floats(operation: Operation) -> Operation:
 
 
 def _exact_if_possible(operation: Operation) -> Operation:
-    def apply(*operands: Array) -> Array:
+    def apply(*operands: Operand) -> Operand:
         rough = _in_floats(operation)(*operands)
         if any(operand.dtype.kind == "f" for operand in operands):
             return rough
@@ -50,20 +52,28 @@ def _exact_if_possible(operation: Operation) -> Operation:
     return apply
 
 
-def _logarithm(value: Array, base: Array = None) -> Array:
+def _logarithm(value: Operand, base: Operand | None = None) -> Operand:
     return np.log(value) if base is None else np.log(value) / np.log(base)
+
+
+def _and(left: Operand, right: Operand) -> Operand:
+    return np.where(truth(left), right, left)
+
+
+def _or(left: Operand, right: Operand) -> Operand:
+    return np.where(truth(left), left, right)
 
 
 def _whole(rounding: Operation) -> Operation:
     return lambda value: rounding(value) if value.dtype.kind == "f" else value
 
 
-UNARY: dict[Any, Operation] = {
+UNARY: dict[type[ast.AST], Operation] = {
     ast.Not: lambda value: ~truth(value),
     ast.USub: _exact_if_possible(np.negative),
     ast.UAdd: _exact_if_possible(np.positive),
 }
-BINARY: dict[Any, Operation] = {
+BINARY: dict[type[ast.AST], Operation] = {
     ast.Add: _exact_if_possible(np.add),
     ast.Sub: _exact_if_possible(np.subtract),
     ast.Mult: _exact_if_possible(np.multiply),
@@ -71,10 +81,10 @@ BINARY: dict[Any, Operation] = {
     ast.Mod: _exact_if_possible(np.mod),
     ast.Pow: _exact_if_possible(np.power),
     ast.Div: _in_floats(np.true_divide),
-    ast.And: lambda left, right: np.where(truth(left), right, left),
-    ast.Or: lambda left, right: np.where(truth(left), left, right),
+    ast.And: _and,
+    ast.Or: _or,
 }
-COMPARISONS: dict[Any, Operation] = {
+COMPARISONS: dict[type[ast.AST], Operation] = {
     ast.Eq: np.equal,
     ast.NotEq: np.not_equal,
     ast.Lt: np.less,

@@ -10,14 +10,14 @@ import re
 import warnings
 from collections.abc import Container, Mapping
 from functools import reduce
-from typing import Any, Callable
+from typing import Callable
 
 import numpy as np
 
 from ..base import limits
-from ..base.arrays import Array, components
+from ..base.arrays import BoolArray, NumberArray, components
 from ..base.errors import MeshDumpError, quoted
-from .arithmetic import BINARY, COMPARISONS, CONSTANTS, FUNCTIONS, UNARY, as_number, truth
+from .arithmetic import BINARY, COMPARISONS, CONSTANTS, FUNCTIONS, UNARY, Operand, as_number, truth
 
 _VARIABLE = re.compile(r"\$(\w+|\{[^{}]+\})(\[(?:[0-9]+|\*)\])?")
 _PLACEHOLDER = "_variable_"
@@ -32,8 +32,8 @@ _MENDS = {
     r"\^": "Write ** for a power.",
 }
 
-Values = Mapping[str, Array]
-Evaluate = Callable[[Values], Array]
+Values = Mapping[str, NumberArray]
+Evaluate = Callable[[Values], Operand]
 
 
 class Expression:
@@ -62,7 +62,7 @@ class Expression:
             raise self.error("cannot be parsed", self._mend) from None
         self._evaluate = self._build(tree.body, 0)
 
-    def select(self, values: Values, count: int) -> Array:
+    def select(self, values: Values, count: int) -> BoolArray:
         with np.errstate(all="ignore"):
             return np.broadcast_to(truth(self._evaluate(values)), (count,))
 
@@ -83,7 +83,7 @@ class Expression:
         if depth > limits.EXPRESSION_DEPTH:
             raise self.error(f"is nested deeper than {limits.EXPRESSION_DEPTH} levels")
 
-        def apply(function: Callable[..., Array], *nodes: ast.AST) -> Evaluate:
+        def apply(function: Callable[..., Operand], *nodes: ast.AST) -> Evaluate:
             operands = [self._build(child, depth + 1) for child in nodes]
             return lambda values: function(*(operand(values) for operand in operands))
 
@@ -94,10 +94,11 @@ class Expression:
         if name in self._placeholders:
             return self._variable(self._placeholders[name], None)
         if name in CONSTANTS:
-            self.constants += [name] * isinstance(node, ast.Name)
+            if isinstance(node, ast.Name):
+                self.constants.append(name)
             return lambda values: as_number(CONSTANTS[name])
         if isinstance(node, ast.Subscript) and _name_of(node.value) in self._placeholders:
-            index: Any = getattr(node.slice, "value", None)
+            index = getattr(node.slice, "value", None)
             if isinstance(node.slice, ast.Constant) and type(index) is int:
                 return self._variable(self._placeholders[_name_of(node.value)], index)
         if isinstance(node, ast.UnaryOp) and type(node.op) in UNARY:
@@ -130,7 +131,7 @@ class Expression:
                 raise self.error("has no list after 'in'", "Write $type in (1, 2).")
             members = [self._build(member, depth + 1) for member in group.elts]
 
-            def is_member(values: Values) -> Array:
+            def is_member(values: Values) -> Operand:
                 value = left(values)
                 matches = (value == member(values) for member in members)
                 return reduce(np.logical_or, matches, np.False_) ^ isinstance(first, ast.NotIn)
@@ -143,17 +144,19 @@ class Expression:
             for operator, operand in zip(node.ops, node.comparators)
         ]
 
-        def chain(values: Values) -> Array:
-            result, before = np.True_, left(values)
+        def chain(values: Values) -> Operand:
+            result: Operand = np.True_
+            before = left(values)
             for compare, operand in links:
                 after = operand(values)
-                result, before = result & compare(before, after), after
+                result = np.logical_and(result, compare(before, after))
+                before = after
             return result
 
         return chain
 
     def _variable(self, variable: str, index: int | None) -> Evaluate:
-        def read(values: Values) -> Array:
+        def read(values: Values) -> Operand:
             array = values[variable]
             count = components(array)
             if array.ndim == 1 and index is None:

@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from ..base.arrays import Array, frozen
+from ..base.arrays import BoolArray, NumberArray, frozen
 from ..base.errors import MeshDumpWarning
 from ..mesh.cells import CellBlock, with_rows
 from .expression import Expression
@@ -16,7 +16,7 @@ _PLAIN_NAME = re.compile(r"\w+(\[[0-9]+\])?")
 _BUILT_IN = {"id": "element_id", "type": "element_type"}
 
 
-def matching_timesteps(text: str, timesteps: Sequence[int]) -> Array:
+def matching_timesteps(text: str, timesteps: Sequence[int]) -> BoolArray:
     expression = Expression(text)
     for variable in expression.variables:
         if variable != "t":
@@ -52,12 +52,12 @@ class ElementFilter:
             if name in array_names
         ]
 
-    def matches(self, cell_data: Mapping[str, Array]) -> Array:
+    def matches(self, cell_data: Mapping[str, NumberArray]) -> BoolArray:
         values = {variable: cell_data[name] for variable, name in self._array_of.items()}
         return self._expression.select(values, len(cell_data["element_id"]))
 
 
-def chosen_cells(cells: Sequence[CellBlock], chosen: Array) -> list[CellBlock]:
+def chosen_cells(cells: Sequence[CellBlock], chosen: BoolArray) -> list[CellBlock]:
     blocks = []
     for block, rows in with_rows(cells):
         data = block.data[chosen[rows]]

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
 
-from ..base.arrays import Array, frozen
+from ..base.arrays import BoolArray, NumberArray, frozen
 from ..base.errors import MeshDumpError, MeshDumpWarning
 from ..dialects.files import IndexedFiles
 from ..dialects.interface import StepRequest, Values
@@ -102,10 +103,10 @@ class SnapshotReader:
             roles = self.roles()
             self._add_global_ids(mesh.global_node_ids, nodes, point_data, roles.points)
             self._add_global_ids(mesh.global_cell_ids, elements, cell_data, roles.cells)
-        if mesh.ghost_nodes is not None:
-            point_data[GHOST_ARRAY] = mesh.ghost_nodes
-        if mesh.ghost_cells is not None:
-            cell_data[GHOST_ARRAY] = mesh.ghost_cells
+        if mesh.ghosts.nodes is not None:
+            point_data[GHOST_ARRAY] = mesh.ghosts.nodes
+        if mesh.ghosts.cells is not None:
+            cell_data[GHOST_ARRAY] = mesh.ghosts.cells
         cells = mesh.cells
         if self._filter:
             cells, cell_data = self._filtered(mesh, cell_data, self._filter.matches(cell_data))
@@ -116,7 +117,11 @@ class SnapshotReader:
         return Frame(snapshot, roles)
 
     def _add_global_ids(
-        self, ids: GlobalIds, arrays: ValueArrays, data: dict[str, Array], roles: dict[str, str]
+        self,
+        ids: GlobalIds,
+        arrays: ValueArrays,
+        data: dict[str, NumberArray],
+        roles: dict[str, str],
     ) -> None:
         data[arrays.global_id_name] = ids.numbers
         if ids.are_safe:
@@ -133,21 +138,21 @@ class SnapshotReader:
         return [parts for entries in kept for parts in by_layout(entries)]
 
     def _with_element_values(
-        self, timestep: int, fixed: dict[str, Array], values: Values
-    ) -> dict[str, Array]:
+        self, timestep: int, fixed: Mapping[str, NumberArray], values: Values
+    ) -> dict[str, NumberArray]:
         return {**fixed, **self.element_arrays.arrays(timestep, values, len(fixed["element_id"]))}
 
     def _choose(
-        self, test: ElementFilter, timestep: int, fixed: dict[str, Array], values: Values
-    ) -> Array:
+        self, test: ElementFilter, timestep: int, fixed: Mapping[str, NumberArray], values: Values
+    ) -> BoolArray:
         return test.matches(self._with_element_values(timestep, fixed, values))
 
     def _filtered(
-        self, mesh: Mesh, cell_data: dict[str, Array], chosen: Array
-    ) -> tuple[list[CellBlock], dict[str, Array]]:
+        self, mesh: Mesh, cell_data: dict[str, NumberArray], chosen: BoolArray
+    ) -> tuple[list[CellBlock], dict[str, NumberArray]]:
         # The same choice from the same cells gives the same arrays, so VTK need not rebuild.
-        _, cells = self.dialect.cache.get(
-            "filtered",
+        # The slot holds the mesh's cells too, so that no other list can get their id.
+        _, cells = self.dialect.filtered_cells.get(
             (id(mesh.cells), np.packbits(chosen).tobytes()),
             lambda: (mesh.cells, chosen_cells(mesh.cells, chosen)),
         )

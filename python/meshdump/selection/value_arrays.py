@@ -7,7 +7,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..base.arrays import Array, frozen
+from ..base.arrays import FloatArray, frozen
 from ..base.errors import MeshDumpError, quoted
 from ..dialects.interface import Values
 from ..index.entry import Parts
@@ -55,7 +55,7 @@ class ValueArrays:
         timesteps = dict.fromkeys([self.columns.current(timestep, self._hold), *used])
         return [self.columns.entries[time] for time in timesteps if time is not None]
 
-    def arrays(self, timestep: int, values: Values, count: int) -> dict[str, Array]:
+    def arrays(self, timestep: int, values: Values, count: int) -> dict[str, FloatArray]:
         """The needed arrays, with NaN where no table gives a value."""
         tables = {
             self.columns.key_of(parts): table
@@ -63,7 +63,7 @@ class ValueArrays:
             if parts[0] in self.columns.entries.get(parts[0].timestep, ())
         }
 
-        def column(sources: list[Source]) -> Array:
+        def column(sources: list[Source]) -> FloatArray:
             given = [tables[each.table][each.column] for each in sources if each.table in tables]
             if not given:
                 return np.full(count, np.nan)

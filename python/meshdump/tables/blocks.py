@@ -45,15 +45,17 @@ def as_rows(text: bytes, form: Form) -> bytes:
 
 
 def line_count(text: bytes) -> int:
-    return (
-        cpp_parser.count_lines(text) if cpp_parser.available() else count_lines(text, 0, len(text))
-    )
+    if cpp_parser.available():
+        return cpp_parser.count_lines(text)
+    return count_lines(text, 0, len(text))
 
 
 def numbered_blocks(
     storage: Storage, entry: Entry, bytes_done: int = 0, rows_done: int = 0
 ) -> Iterator[Block]:
-    line, start = entry.line + 1 + rows_done, rows_done
+    """From a row of the entry to its end. It is an error if the rows are not as many as indexed."""
+    line = entry.line + 1 + rows_done
+    start = rows_done
     for text in storage.blocks(entry.file, entry.start + bytes_done, entry.stop):
         text = as_rows(text, entry.layout.form)
         if entry.has_blanks:
@@ -63,7 +65,8 @@ def numbered_blocks(
         if start + rows > entry.rows:
             raise miscounted(entry)
         yield Block(entry, text, line, start, rows)
-        line, start = line + lines, start + rows
+        line += lines
+        start += rows
     if start < entry.rows:
         raise miscounted(entry)
 

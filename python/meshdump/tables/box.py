@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import FloatArray
 from ..base.errors import MeshDumpError
 from ..index.entry import Entry
 from ..text.numbers import real_number
 
 
-def read_box(entry: Entry) -> Array:
+def read_box(entry: Entry) -> FloatArray:
     bounds = []
     for line, row in entry.box:
         try:

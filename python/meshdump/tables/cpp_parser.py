@@ -6,7 +6,6 @@ import ctypes
 import os
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from ..index.layout import Form
 from .rows import Rows
@@ -16,7 +15,7 @@ _SUFFIXES = (".dll", ".pyd") if os.name == "nt" else (".so", ".dylib")
 
 
 @cache
-def _load() -> Any:
+def _load() -> ctypes.CDLL | None:
     for path in sorted(Path(__file__).parent.glob("meshdump_rows*")):
         if path.suffix not in _SUFFIXES:
             continue
@@ -33,19 +32,32 @@ def _load() -> Any:
     return None
 
 
+def _library() -> ctypes.CDLL:
+    library = _load()
+    assert library is not None, "ask available() first"
+    return library
+
+
 def available() -> bool:
     return os.environ.get("MESHDUMP_PARSER") != "numpy" and _load() is not None
 
 
 def count_lines(block: bytes) -> int:
-    return int(_load().meshdump_count_lines_v2(block, len(block)))
+    return int(_library().meshdump_count_lines_v2(block, len(block)))
 
 
 def parse(block: bytes, form: Form, count: int, into: Rows | None = None) -> Rows | None:
     """Return None for anything odd, which the word parser then reads or explains."""
     rows = into or Rows.empty(form, count)
-    sizes = len(block), count, form.whole, form.ignore_rest
-    parsed = _load().meshdump_parse_rows_v2(
-        block, form.roles.encode(), *sizes, *(part.ctypes.data for part in rows)
+    parsed = _library().meshdump_parse_rows_v2(
+        block,
+        form.roles.encode(),
+        len(block),
+        count,
+        form.whole,
+        form.ignore_rest,
+        rows.ids.ctypes.data,
+        rows.types.ctypes.data,
+        rows.data.ctypes.data,
     )
     return rows if parsed == count else None

@@ -8,6 +8,7 @@ from itertools import groupby
 
 import numpy as np
 
+from ..base.arrays import NumberArray, as_integers
 from ..index.layout import DATA, ID, SKIPPED, TYPE, Form
 from .rows import Rows
 
@@ -32,7 +33,8 @@ def _parse_digits(block: bytes, form: Form) -> Rows | None:
         return None
     # No word is negative, so a -1 for each line end shows how wide the rows are.
     numbers = np.fromstring(block.replace(b"\n", b" -1 "), np.int64, sep=" ")
-    if len(numbers) % (form.width + 1) or numbers.max() == np.iinfo(np.int64).max:  # or more
+    has_overflowed = numbers.max() == np.iinfo(np.int64).max
+    if has_overflowed or len(numbers) % (form.width + 1):
         return None
     table = numbers.reshape(-1, form.width + 1)
     if np.count_nonzero(numbers < 0) != len(table) or table[:, -1].max() >= 0:
@@ -43,6 +45,7 @@ def _parse_digits(block: bytes, form: Form) -> Rows | None:
 def _parse_table(block: bytes, form: Form) -> Rows | None:
     if not _LOADTXT_IS_C or not block.isascii() or any(byte in block for byte in _MISREAD):
         return None
+    # Neighbouring columns of one role make one field of the table.
     runs = [(role, len(list(run))) for role, run in groupby(form.roles)]
     data_type = np.int64 if form.whole else np.float64
     types = {ID: np.int64, TYPE: np.int64, DATA: data_type, SKIPPED: "S1"}
@@ -60,8 +63,16 @@ def _parse_table(block: bytes, form: Form) -> Rows | None:
             )
     except (ValueError, Warning):
         return None
+
+    def columns_with(role: str) -> list[NumberArray]:
+        return [table[name] for name, _type, _shape in fields if name.startswith(role)]
+
     empty = Rows.empty(form, len(table))
-    found = {role: [table[name] for name, *_ in fields if name[0] == role] for role in types}
-    ids, kinds = (found[role][0][:, 0] if found[role] else e for role, e in zip((ID, TYPE), empty))
-    data = found[DATA] or [empty.data]
-    return Rows(ids, kinds, data[0] if len(data) == 1 else np.hstack(data))
+    ids = columns_with(ID)[0][:, 0] if ID in form.roles else empty.ids
+    row_types = columns_with(TYPE)[0][:, 0] if TYPE in form.roles else empty.types
+    data = columns_with(DATA) or [empty.data]
+    return Rows(
+        as_integers(ids),
+        as_integers(row_types),
+        data[0] if len(data) == 1 else np.hstack(data),
+    )

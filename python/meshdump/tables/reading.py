@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
-from typing import Callable, TypeVar
+from typing import Callable, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import FloatArray, IntArray, NumberArray
 from ..base.errors import MeshDumpError
 from ..base.threads import map_in_order, threads_for
-from ..index.entry import Entry, Parts, row_count
-from ..index.layout import ID, Form
+from ..index.entry import Entry, Parts, byte_count, row_count
+from ..index.layout import DATA, ID, TYPE, Form
 from ..text.storage import Storage
 from . import cpp_parser, numpy_parser, word_parser
 from .blocks import Block, Chunk, miscounted, numbered_blocks, parse_block
@@ -28,9 +28,10 @@ def _blocks_of(
     """All blocks, or those that the ranks have not read together."""
     before = 0
     for part, entry in enumerate(parts):
-        done = (shared.bytes_done[part], shared.rows_done[part]) if shared else (0, 0)
-        if not done[0] or entry.start + done[0] < entry.stop:
-            for block in numbered_blocks(storage, entry, *done):
+        bytes_done = shared.bytes_done[part] if shared else 0
+        rows_done = shared.rows_done[part] if shared else 0
+        if not bytes_done or entry.start + bytes_done < entry.stop:
+            for block in numbered_blocks(storage, entry, bytes_done, rows_done):
                 yield block._replace(start=before + block.start)
         before += entry.rows
 
@@ -39,12 +40,15 @@ def check_size(storage: Storage, parts: Parts) -> None:
     """Call before sizing an array by entries: their text must be long enough to fill one."""
     for entry in parts:
         entry.check()
-        if entry.stop - entry.start + 1 < 2 * entry.rows * entry.layout.form.width:
-            for block in numbered_blocks(storage, entry):
-                for fault in word_parser.faults(
-                    block.text, entry.layout.form, entry.file.path, block.line
-                ):
-                    raise fault
+        fewest_bytes = 2 * entry.rows * entry.layout.form.width - 1  # a digit and a blank a word
+        if entry.size < fewest_bytes and (fault := next(faults_in(storage, entry), None)):
+            raise fault.copy()
+
+
+def faults_in(storage: Storage, entry: Entry) -> Iterator[MeshDumpError]:
+    """Slow, and only for messages: an error for each row that cannot be read."""
+    for block in numbered_blocks(storage, entry):
+        yield from word_parser.faults(block.text, entry.layout.form, entry.file.path, block.line)
 
 
 def stream(
@@ -63,14 +67,14 @@ def stream(
     def parse(block: Block | Chunk) -> T:
         if isinstance(block, Chunk):
             return work(block)
-        room = into and into.between(block.start, block.start + block.rows)
+        room = into.between(block.start, block.start + block.rows) if into else None
         rows = parse_block(block.text, wanted, block.rows, block.entry.file.path, block.line, room)
         if len(rows.ids) != block.rows:
             raise miscounted(block.entry)
         return work(Chunk(rows, block))
 
     threaded = cpp_parser.available() or numpy_parser.runs_on_threads(wanted)
-    threads = threads_for(sum(entry.stop - entry.start for entry in parts)) if threaded else 1
+    threads = threads_for(byte_count(parts)) if threaded else 1
     shared = SharedTable(storage, parts, wanted)
     blocks: Iterator[Block | Chunk] = chain(shared.chunks(), _blocks_of(storage, parts, shared))
     return map_in_order(parse, blocks, threads)
@@ -86,16 +90,42 @@ def read_sorted(
     check_size(storage, parts)
     table = Rows.empty(form or parts[0].layout.form, row_count(parts))
 
-    def place(chunk: Chunk) -> None:
-        for whole, part in zip(table, prepare(chunk)):
-            if part.base is not whole:
-                whole[chunk.block.start : chunk.block.start + len(part)] = part
-
-    list(stream(storage, parts, place, form, table))
+    list(stream(storage, parts, lambda chunk: _place(table, prepare(chunk), chunk), form, table))
     return _by_id(storage, parts, table)
 
 
-def read_ids(storage: Storage, parts: Parts) -> Array:
+class SeparateColumns(NamedTuple):
+    """The real columns of a table, each in memory of its own, so that each can be freed."""
+
+    ids: IntArray | None
+    types: IntArray | None
+    data: list[FloatArray]
+
+
+def read_columns(storage: Storage, parts: Parts) -> SeparateColumns:
+    """All rows of a table, in the order of the files."""
+    check_size(storage, parts)
+    roles = parts[0].layout.form.roles
+    whole = Rows.empty(Form(roles.replace(DATA, "")), row_count(parts))
+    data = [np.empty(row_count(parts)) for _ in range(roles.count(DATA))]
+
+    def place(chunk: Chunk) -> None:
+        rows = chunk.rows
+        _place([whole.ids, whole.types, *data], [rows.ids, rows.types, *rows.data.T], chunk)
+
+    list(stream(storage, parts, place))
+    ids = whole.ids if ID in roles else None
+    return SeparateColumns(ids, whole.types if TYPE in roles else None, data)
+
+
+def _place(targets: Iterable[NumberArray], sources: Iterable[NumberArray], chunk: Chunk) -> None:
+    """Copy a chunk's arrays to their rows in those of the table, unless they were parsed there."""
+    for target, source in zip(targets, sources):
+        if source.base is not target:
+            target[chunk.block.start : chunk.block.start + len(source)] = source
+
+
+def read_ids(storage: Storage, parts: Parts) -> IntArray:
     return read_sorted(storage, parts, form=parts[0].layout.form.only(ID)).ids
 
 
@@ -120,10 +150,10 @@ def _by_id(storage: Storage, parts: Parts, table: Rows) -> Rows:
     return table.take(np.flatnonzero(firsts))  # parts were joined only if such rows agree
 
 
-def ids_and_lines(storage: Storage, entry: Entry) -> tuple[Array, Array]:
+def ids_and_lines(storage: Storage, entry: Entry) -> tuple[IntArray, IntArray]:
     """Slow, and only for messages: each row's id and line number, in the order of the file."""
 
-    def numbered(chunk: Chunk) -> Array:
+    def numbered(chunk: Chunk) -> IntArray:
         return np.array([chunk.rows.ids, chunk.block.lines()], np.int64)
 
     chunks = stream(storage, (entry,), numbered, entry.layout.form.only(ID))
@@ -133,7 +163,7 @@ def ids_and_lines(storage: Storage, entry: Entry) -> tuple[Array, Array]:
 
 def row_error(storage: Storage, parts: Parts, row: int, cause: str, remedy: str) -> MeshDumpError:
     """Slow, and only for messages: an error at a row, counted from 0 in the order of the files."""
-    block = next(b for b in _blocks_of(storage, parts) if row < b.start + b.rows)
+    block = next(each for each in _blocks_of(storage, parts) if row < each.start + each.rows)
     return block.entry.error(cause, remedy, block.lines()[row - block.start])
 
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import FloatArray, IntArray, NumberArray, as_integers
 from ..base.threads import map_in_order, threads_for
-from ..index.layout import DATA, ID, TYPE, Form
+from ..index.layout import DATA, ID, SKIPPED, TYPE, Form
 
 _ROWS_AT_ONCE = 1 << 16
 _RADIX_BITS = 16
@@ -19,36 +19,57 @@ _RADIX_PAYS_UP_TO_BITS = 48
 class Rows(NamedTuple):
     """Parsed rows. Ids and types have the shape (rows, 0) where the rows have none."""
 
-    ids: Array
-    types: Array
-    data: Array
+    ids: IntArray
+    types: IntArray
+    data: NumberArray  # whole or real, as the form says
 
     @classmethod
     def empty(cls, form: Form, count: int) -> Rows:
-        ids, types = (
-            np.empty(count if r in form.roles else (count, 0), np.int64) for r in (ID, TYPE)
-        )
-        data = np.empty((count, form.roles.count(DATA)), np.int64 if form.whole else np.float64)
-        return cls(ids, types, data)
-
-    def columns(self, form: Form) -> list[Array]:
-        """A view of each column that is not skipped, in the order of a row."""
-        views = {ID: iter([self.ids]), TYPE: iter([self.types]), DATA: iter(self.data.T)}
-        return [next(views[role]) for role in form.roles if role in views]
+        ids = np.empty(count if ID in form.roles else (count, 0), np.int64)
+        types = np.empty(count if TYPE in form.roles else (count, 0), np.int64)
+        shape = (count, form.roles.count(DATA))
+        return cls(ids, types, np.empty(shape, np.int64) if form.whole else np.empty(shape))
 
     @classmethod
     def concatenate(cls, parts: Sequence[Rows]) -> Rows:
-        return cls(*map(np.concatenate, zip(*parts)))
+        return cls(
+            np.concatenate([part.ids for part in parts]),
+            np.concatenate([part.types for part in parts]),
+            np.concatenate([part.data for part in parts]),
+        )
+
+    @property
+    def reals(self) -> FloatArray:
+        """The data of a form that is not whole."""
+        return self.data.astype(np.float64, copy=False)
+
+    @property
+    def integers(self) -> IntArray:
+        """The data of a form that is whole."""
+        return as_integers(self.data)
+
+    def columns(self, form: Form) -> list[NumberArray]:
+        """A view of each column that is not skipped, in the order of a row."""
+        data_columns = iter(self.data.T)
+        return [
+            self.ids if role == ID else self.types if role == TYPE else next(data_columns)
+            for role in form.roles
+            if role != SKIPPED
+        ]
 
     def between(self, start: int, stop: int) -> Rows:
-        return Rows(*(column[start:stop] for column in self))
+        return Rows(self.ids[start:stop], self.types[start:stop], self.data[start:stop])
 
-    def take(self, positions: Array) -> Rows:
-        return Rows(*(column.take(positions, axis=0) for column in self))
+    def take(self, positions: IntArray) -> Rows:
+        return Rows(
+            self.ids.take(positions, axis=0),
+            self.types.take(positions, axis=0),
+            self.data.take(positions, axis=0),
+        )
 
     def sorted_by_id(self) -> Rows:
         order = rising_order(self.ids)
-        result = Rows(*map(np.empty_like, self))
+        result = Rows(np.empty_like(self.ids), np.empty_like(self.types), np.empty_like(self.data))
 
         def gather(start: int) -> None:
             part = slice(start, start + _ROWS_AT_ONCE)
@@ -60,11 +81,12 @@ class Rows(NamedTuple):
         return result
 
 
-def rising_order(ids: Array) -> Array:
+def rising_order(ids: IntArray) -> IntArray:
     """Stable. numpy sorts 16-bit keys by radix, several times faster than it sorts whole ids."""
     low = int(ids.min())
     bits = (int(ids.max()) - low).bit_length()
     if bits > _RADIX_PAYS_UP_TO_BITS:
         return np.argsort(ids, kind="stable")
     keys = ids - low
-    return np.lexsort([(keys >> at).astype(np.uint16) for at in range(0, bits + 1, _RADIX_BITS)])
+    digits = [(keys >> shift).astype(np.uint16) for shift in range(0, bits + 1, _RADIX_BITS)]
+    return np.lexsort(digits)

@@ -1,11 +1,15 @@
 """Read a table together: each rank reads and parses its byte ranges, and all get the numbers.
 
+The table is cut into spans of bytes, which are dealt out in turn. After each batch of spans the
+ranks exchange what they have parsed, so every rank sees all rows in the order of the files.
+
 If anything goes wrong on any rank, the ranks part and each reads the rest alone. So errors and
 their lines are always those of a serial read.
 """
 
 from __future__ import annotations
 
+import math
 import zlib
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -14,7 +18,7 @@ from typing import BinaryIO, NamedTuple
 from ..base.checksums import joined_crc
 from ..base.errors import MeshDumpError
 from ..base.threads import map_in_order, thread_count
-from ..index.entry import Entry, Parts
+from ..index.entry import Entry, Parts, byte_count
 from ..index.layout import Form
 from ..text.decoding import Coding
 from ..text.storage import BLOCK_BYTES, Storage
@@ -44,18 +48,22 @@ class SharedTable:
     """`bytes_done` and `rows_done` tell, part by part, how far `chunks` has come."""
 
     def __init__(self, storage: Storage, parts: Parts, form: Form) -> None:
-        self._storage, self._parts, self._form = storage, parts, form
+        self._storage = storage
+        self._parts = parts
+        self._form = form
+        self._rows_in_all = 0
+        self._checksums = [0] * len(parts)
         self.bytes_done = [0] * len(parts)
         self.rows_done = [0] * len(parts)
 
     def chunks(self) -> Iterator[Chunk]:
         """In the order of the files, for as long as the ranks stay together."""
-        lockstep, parts = self._storage.lockstep, self._parts
+        lockstep = self._storage.lockstep
         if not lockstep.is_together or not self._can_be_shared():
             return
-        ranks, spans = lockstep.ranks, self._spans(lockstep.ranks.size)
+        ranks = lockstep.ranks
+        spans = self._spans(ranks.size)
         at_once = ranks.size * max(1, _SPANS_AN_EXCHANGE // ranks.size)
-        checksums, start = [0] * len(parts), 0
         for first in range(0, len(spans), at_once):
             batch = spans[first : first + at_once]
             try:
@@ -63,41 +71,46 @@ class SharedTable:
             except MeshDumpError:
                 lockstep.leave()
                 return
-            shares = lockstep.exchange((parts[0].file.path, len(parts), batch[0], self._form), mine)
+            purpose = (self._parts[0].file.path, len(self._parts), batch[0], self._form)
+            shares = lockstep.exchange(purpose, mine)
             if shares is None:
                 return
-            for number, (part, *_) in enumerate(batch):
-                rows, size, checksum = shares[number % ranks.size][number // ranks.size]
-                entry, count = parts[part], len(rows.ids)
-                line = entry.line + 1 + self.rows_done[part]
-                self.bytes_done[part] += size
-                self.rows_done[part] += count
-                self._storage.count_as_read(size)
-                is_at_end = entry.start + self.bytes_done[part] == entry.stop
-                if self.rows_done[part] > entry.rows or (
-                    is_at_end and self.rows_done[part] < entry.rows
-                ):
-                    raise miscounted(entry)
-                if self._storage.checksums is not None:
-                    checksums[part] = joined_crc(checksums[part], checksum, size)
-                    self._storage.checksums.update({entry: checksums[part]} if is_at_end else {})
-                if count:
-                    yield Chunk(rows, Block(entry, b"", line, start, count))
-                start += count
+            for number, span in enumerate(batch):
+                turn, rank = divmod(number, ranks.size)
+                chunk = self._take(span.part, shares[rank][turn])
+                if chunk.block.rows:
+                    yield chunk
+
+    def _take(self, part: int, parsed: _Parsed) -> Chunk:
+        """Give the next rows of a part their place in the table, and check their count."""
+        entry = self._parts[part]
+        count = len(parsed.rows.ids)
+        line = entry.line + 1 + self.rows_done[part]
+        block = Block(entry, b"", line, self._rows_in_all, count)
+        self._rows_in_all += count
+        self.rows_done[part] += count
+        self.bytes_done[part] += parsed.size
+        self._storage.count_as_read(parsed.size)
+        is_at_end = self.bytes_done[part] == entry.size
+        rows_left = entry.rows - self.rows_done[part]
+        if rows_left < 0 or (is_at_end and rows_left):
+            raise miscounted(entry)
+        if self._storage.checksums is not None:
+            self._checksums[part] = joined_crc(self._checksums[part], parsed.checksum, parsed.size)
+            if is_at_end:
+                self._storage.checksums[entry] = self._checksums[part]
+        return Chunk(parsed.rows, block)
 
     def _can_be_shared(self) -> bool:
         """An archive cannot be entered at a byte."""
-        return sum(
-            entry.stop - entry.start for entry in self._parts
-        ) >= SMALLEST_SHARED_BYTES and all(
-            entry.file.coding == Coding() and not entry.has_blanks for entry in self._parts
-        )
+        is_plain = all(e.file.coding == Coding() and not e.has_blanks for e in self._parts)
+        return is_plain and byte_count(self._parts) >= SMALLEST_SHARED_BYTES
 
     def _spans(self, ranks: int) -> list[_Span]:
         """Of one size, and about as many for every rank."""
-        total = sum(entry.stop - entry.start for entry in self._parts)
-        count = ranks * -(-total // (ranks * BLOCK_BYTES))
-        size = -(-total // count)
+        total = byte_count(self._parts)
+        spans_a_rank = math.ceil(total / (ranks * BLOCK_BYTES))
+        size = math.ceil(total / (ranks * spans_a_rank))
         return [
             _Span(part, start, min(start + size, entry.stop))
             for part, entry in enumerate(self._parts)
@@ -125,7 +138,8 @@ class SharedTable:
         return list(map_in_order(parse, texts(), thread_count()))
 
     def _text_of(self, entry: Entry, handle: BinaryIO, span: _Span) -> bytes:
-        start, stop = (self._next_line(entry, handle, offset) for offset in span[1:])
+        start = self._next_line(entry, handle, span.start)
+        stop = self._next_line(entry, handle, span.stop)
         return self._storage.text_at(entry.file, handle, start, stop - start)
 
     def _next_line(self, entry: Entry, handle: BinaryIO, offset: int) -> int:

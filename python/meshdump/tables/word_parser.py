@@ -32,14 +32,17 @@ def _readers(form: Form) -> list[tuple[int, Callable[[bytes], float]]]:
 
 def _parse_by_column(block: bytes, form: Form) -> Rows:
     text = tidied(block)
-    split = list(filter(None, map(bytes.split, text.split(b"\n"))))
-    if not all(map(form.fits, set(map(len, split)))):
+    split = [row for line in text.split(b"\n") if (row := line.split())]
+    widths = set(map(len, split))
+    if not all(form.fits(width) for width in widths):
         raise MeshDumpError("rows differ in width")
     rows = Rows.empty(form, len(split))
+    if not split:
+        return rows
     # Python's own int and float are much faster, and too lenient only about underscores.
     plain = b"_" not in text
     columns = list(zip(*split))
-    for target, (place, reader) in zip(rows.columns(form), _readers(form) if split else ()):
+    for target, (place, reader) in zip(rows.columns(form), _readers(form)):
         words = columns[place]
         try:
             if not plain:

@@ -7,6 +7,7 @@ import copy
 import importlib
 import zlib
 from functools import cache
+from types import ModuleType
 from typing import Any, BinaryIO, NamedTuple
 
 from ..base import limits
@@ -49,7 +50,7 @@ def detect(handle: BinaryIO, path: str, size: int) -> Coding:
 
 
 @cache
-def _inflater() -> Any:
+def _inflater() -> ModuleType:
     """zlib-ng is about twice as fast, and its state can be copied for a bookmark too."""
     try:
         return importlib.import_module("zlib_ng.zlib_ng")
@@ -63,7 +64,7 @@ class Cursor:
     def __init__(self, path: str, coding: Coding) -> None:
         self._path = path
         self._compression = coding.compression
-        self._member: Any = None
+        self._member: Any = None  # a decompressor of zlib, zlib-ng, bz2 or lzma
         self._decoder = (
             codecs.getincrementaldecoder(coding.encoding)("replace") if coding.encoding else None
         )

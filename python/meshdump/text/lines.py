@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,11 @@ _OTHER_BLANKS = (*(blank.encode() for blank in "\xa0\u2007\u2009\u202f\u3000\ufe
 _COMMENT = re.compile(rb"(?<!\S)#[^\n]*")
 _LINE_WITH_TEXT = re.compile(rb"\S[^\n]*")
 _NUMPY_PAYS_FROM = 2048
+
+
+class NumberedRow(NamedTuple):
+    line: int
+    text: bytes
 
 
 def with_unix_line_ends(block: bytes) -> bytes:
@@ -64,11 +70,11 @@ def count_lines_and_rows(block: bytes, start: int, stop: int) -> tuple[int, int]
     return len(firsts), int(np.count_nonzero((firsts != _NEWLINE) & (firsts != _HASH)))
 
 
-def numbered_rows(text: bytes, line: int) -> Iterator[tuple[int, bytes]]:
+def numbered_rows(text: bytes, line: int) -> Iterator[NumberedRow]:
     """Yield the rows of a text whose first line has the given number."""
     text = tidied(text)
     counted = 0
     for match in _LINE_WITH_TEXT.finditer(text):
         line += text.count(b"\n", counted, match.start())
         counted = match.start()
-        yield line, match.group()
+        yield NumberedRow(line, match.group())

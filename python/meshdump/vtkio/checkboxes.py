@@ -30,7 +30,8 @@ class Checkboxes:
         """
         was_edited = self._checked.items() - self._offered.items()
         gone = [checked for name, checked in self._checked.items() if name not in names]
-        default = not (was_edited and gone and not any(gone))
+        all_gone_were_unchecked = bool(gone) and not any(gone)
+        default = not (was_edited and all_gone_were_unchecked)
         self._offered = {name: self._checked.get(name, default) for name in names}
         self._checked = dict(self._offered) or self._checked  # as proxies.py keeps the property
         self.shown.RemoveAllArrays()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Callable
+from typing import Any, Callable, NamedTuple
 
 import numpy as np
 from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
@@ -11,38 +11,55 @@ from vtkmodules.util.vtkConstants import VTK_ID_TYPE, VTK_LONG_LONG
 from vtkmodules.vtkCommonCore import vtkPoints
 from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkUnstructuredGrid
 
-from ..base.arrays import Array
+from ..base.arrays import NumberArray
 from ..base.threads import map_in_order, threads_for
 from ..mesh.cells import CellBlock, flat_cells
 from ..snapshot import Frame, Roles, Snapshot, field_data
 from .change_detector import ChangeDetector
 
 
+class _Views(NamedTuple):
+    """VTK objects that use the memory of some arrays."""
+
+    arrays: Sequence[NumberArray]
+    objects: list[Any]
+    detector: ChangeDetector
+
+
 class GridBuilder:
     """Points and cells are views of the snapshot's, and the same objects while those last."""
 
     def __init__(self) -> None:
-        self._made: dict[str, tuple[Sequence[Array], list[Any], ChangeDetector]] = {}
+        self._points: _Views | None = None
+        self._cells: _Views | None = None
 
     def was_changed(self) -> bool:
         """Whether a filter wrote to the last grid, and so to the cache behind it."""
-        return not all(detector.is_unchanged() for _, _, detector in self._made.values())
+        return any(
+            not views.detector.is_unchanged() for views in (self._points, self._cells) if views
+        )
 
     def forget(self) -> None:
-        self._made = {}
+        self._points = self._cells = None
 
     def fill(self, grid: Any, frame: Frame) -> None:
-        snapshot, roles = frame
-        blocks = [block.data for block in snapshot.cells]
-        grid.SetPoints(*self._shared("points", [snapshot.points], lambda: _points(snapshot.points)))
-        grid.SetCells(*self._shared("cells", blocks, lambda: _cells(snapshot.cells)))
-        _add_arrays(grid, snapshot, roles)
+        snapshot = frame.snapshot
+        corners = [block.data for block in snapshot.cells]
+        self._points = _views(self._points, [snapshot.points], lambda: _points(snapshot.points))
+        self._cells = _views(self._cells, corners, lambda: _cells(snapshot.cells))
+        grid.SetPoints(*self._points.objects)
+        grid.SetCells(*self._cells.objects)
+        _add_arrays(grid, snapshot, frame.roles)
 
-    def _shared(self, role: str, sources: list[Array], make: Callable[[], list[Any]]) -> list[Any]:
-        if role not in self._made or [*map(id, self._made[role][0])] != [*map(id, sources)]:
-            made = make()
-            self._made[role] = (sources, made, ChangeDetector(made))
-        return self._made[role][1]
+
+def _views(
+    earlier: _Views | None, arrays: Sequence[NumberArray], make: Callable[[], list[Any]]
+) -> _Views:
+    """The earlier ones, if they are of these very arrays."""
+    if earlier and list(map(id, earlier.arrays)) == list(map(id, arrays)):
+        return earlier
+    objects = make()
+    return _Views(arrays, objects, ChangeDetector(objects))
 
 
 def independent_grid(snapshot: Snapshot) -> Any:
@@ -78,11 +95,11 @@ def _add_arrays(grid: Any, snapshot: Snapshot, roles: Roles) -> None:
     list(map_in_order(lambda pair: np.copyto(*pair), copies, threads))
 
 
-def _array(values: Array, copy: bool = False) -> Any:
+def _array(values: NumberArray, copy: bool = False) -> Any:
     return numpy_to_vtk(values, copy, VTK_LONG_LONG if values.dtype == np.int64 else None)
 
 
-def _points(coordinates: Array) -> list[Any]:
+def _points(coordinates: NumberArray) -> list[Any]:
     points = vtkPoints()
     points.SetData(_array(coordinates))
     points.GetData().SetName("Points")

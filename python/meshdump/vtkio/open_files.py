@@ -23,6 +23,11 @@ class Messages:
         self.notes: list[str] = []
         self.overview: list[str] = []
 
+    def take_error(self) -> str:
+        """Forget the error, and return it so that it need not be shown a second time."""
+        error, self.error = self.error, ""
+        return error
+
     def fail(self, error: MeshDumpError, is_to_show: bool) -> None:
         if is_to_show:
             vtkOutputWindow.GetInstance().DisplayErrorText(f"Mesh Dump Reader: {error}\n")
@@ -51,7 +56,8 @@ class OpenFiles:
         self.found: list[str] = []  # later files of a series
         self._messages = messages
         self._indexed: IndexedFiles | None = None
-        self._needs_refresh = self._looks_for_files = False
+        self._needs_refresh = False
+        self._looks_for_files = False
         self._error: MeshDumpError | None = None
 
     def reload(self, look_for_files: bool) -> None:
@@ -69,7 +75,8 @@ class OpenFiles:
             self.found += ranks.run_on_first(self._indexed.catalog.later_files)
             self._indexed.catalog.patterns = self.names + self.found
         if self._needs_refresh:
-            self._needs_refresh, self._error = False, None
+            self._needs_refresh = False
+            self._error = None
             try:
                 self._indexed.refresh(ranks, progress)
             except MeshDumpError as error:

@@ -27,7 +27,8 @@ def watch_readers() -> None:
 def _proxies_in(session: Any, group: str) -> list[Any]:
     from paraview.modules.vtkRemotingServerManager import vtkSMProxyIterator
 
-    proxies, iterator = [], vtkSMProxyIterator()
+    proxies = []
+    iterator = vtkSMProxyIterator()
     iterator.SetSessionProxyManager(session)
     iterator.Begin(group)
     while not iterator.IsAtEnd():
@@ -71,7 +72,8 @@ def _fetch_and_copy_back(proxy: Any, event: str) -> None:
 
 def _copy_back(proxy: Any, event: str) -> None:
     for name, information in _ARRAY_LISTS.items():
-        shown, saved = (_pairs(proxy.GetProperty(each)) for each in (information, name))
+        shown = _pairs(proxy.GetProperty(information))
+        saved = _pairs(proxy.GetProperty(name))
         if shown and shown.keys() != saved.keys():
             pairs = ((array, saved.get(array, checked)) for array, checked in shown.items())
             _store(proxy.GetProperty(name), [cell for pair in pairs for cell in pair])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, TypedDict
 
 from vtkmodules.util.vtkAlgorithm import VTKPythonAlgorithmBase
 from vtkmodules.vtkCommonCore import vtkStringArray
@@ -17,6 +17,7 @@ from ..base.ranks import ONE_RANK
 from ..dialects.files import IndexedFiles
 from ..dialects.interface import Dialect
 from ..dialects.known import is_dump, is_empty_dump
+from ..index.entry import byte_count
 from ..mesh.piece import Piece
 from ..reports.overview import overview
 from ..selection.names import name_table
@@ -31,6 +32,19 @@ from .open_files import Messages, OpenFiles
 from .proxies import watch_readers
 
 
+class Settings(TypedDict, total=False):
+    """The fields of Options that have been set. They are checked only when they are used."""
+
+    time_filter: str
+    time_stride: int
+    element_filter: str
+    time_step_size: float
+    missing_values: str
+    repair_corner_order: bool
+    grid_levels: str
+    geometry_files: tuple[str, ...]
+
+
 class MeshDumpReader(VTKPythonAlgorithmBase):
     """Setters only store: a state file calls them in any order, and their exceptions are lost."""
 
@@ -40,7 +54,7 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         self._files = OpenFiles(self._messages)
         self._node_names: list[tuple[str, str]] = []
         self._element_names: list[tuple[str, str]] = []
-        self._settings: dict[str, Any] = {}
+        self._settings: Settings = {}
         self._point_arrays = Checkboxes()
         self._cell_arrays = Checkboxes()
         self._indexed: IndexedFiles | None = None
@@ -98,32 +112,32 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         self.Modified()
 
     def SetTimeFilter(self, text: str | None) -> None:
-        self._set(time_filter=text or "")
+        self._set(Settings(time_filter=text or ""))
 
     def SetTimeStride(self, stride: int) -> None:
-        self._set(time_stride=stride)
+        self._set(Settings(time_stride=stride))
 
     def SetElementFilter(self, text: str | None) -> None:
-        self._set(element_filter=text or "")
+        self._set(Settings(element_filter=text or ""))
 
     def SetTimeStepSize(self, size: float) -> None:
-        self._set(time_step_size=size)
+        self._set(Settings(time_step_size=size))
 
     def SetMissingValues(self, choice: int) -> None:
-        self._set(missing_values=dict(enumerate(MISSING_VALUES)).get(choice, choice))
+        self._set(Settings(missing_values=dict(enumerate(MISSING_VALUES)).get(choice, str(choice))))
 
     def SetRepairCornerOrder(self, repair: int) -> None:
-        self._set(repair_corner_order=bool(repair))
+        self._set(Settings(repair_corner_order=bool(repair)))
 
     def SetGridLevels(self, text: str | None) -> None:
-        self._set(grid_levels=text or "")
+        self._set(Settings(grid_levels=text or ""))
 
     def AddGeometryFile(self, path: str | None) -> None:
         if path:
-            self._set(geometry_files=(*self._settings.get("geometry_files", ()), path))
+            self._set(Settings(geometry_files=(*self._settings.get("geometry_files", ()), path)))
 
     def ClearGeometryFiles(self) -> None:
-        self._set(geometry_files=())
+        self._set(Settings(geometry_files=()))
 
     def Reload(self) -> None:
         self._reload(look_for_files=False)
@@ -142,7 +156,7 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         return self._messages.summary()
 
     def GetDialect(self) -> str:
-        return self._dialect.name.split()[-1] if self._dialect else "none"
+        return self._dialect.panel_word if self._dialect else "none"
 
     def GetHasNodeColumns(self) -> int:
         return int(bool(self._point_arrays.shown.GetNumberOfArrays() or self._node_names))
@@ -156,22 +170,27 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         information.Remove(Pipeline.TIME_STEPS())
         information.Remove(Pipeline.TIME_RANGE())
         messages = self._messages
-        shown_error, messages.error, messages.advice, messages.overview = messages.error, "", "", []
-        before, self._reader, self._indexed = self._dialect, None, None
+        shown_error = messages.take_error()
+        messages.advice = ""
+        messages.overview = []
+        dialect_before = self._dialect
+        self._reader = None
+        self._indexed = None
         try:
             if self._files.names:
                 self._indexed = self._files.indexed(self.UpdateProgress)
                 self._dialect = self._indexed.dialect
                 # First, so that a mistyped name or element filter does not reset the user's time.
-                options = Options(**self._settings)
-                _announce_times(information, StepSelection(self._dialect.timesteps, options))
+                _announce_times(
+                    information, StepSelection(self._dialect.timesteps, self._options())
+                )
                 self._reader = self._select(self._indexed)
                 messages.advice = self._reader.advice
         except MeshDumpError as error:
             messages.fail(error, all_ranks().rank == 0 and str(error) != shown_error)
         if files := self._indexed:
             # Only just after indexing is it certain that all ranks are here.
-            ranks = ONE_RANK if self._dialect is before else cooperating_ranks()
+            ranks = ONE_RANK if self._dialect is dialect_before else cooperating_ranks()
             with suppress(MeshDumpError):  # the step that has the fault reports it
                 messages.overview = files.together(partial(self._overview, files), ranks)
         return 1
@@ -183,16 +202,18 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         piece = _requested_piece(information)
         if self._indexed is None or piece.number >= piece.of:
             return 1
-        timed = information.Has(Pipeline.UPDATE_TIME_STEP())
-        time = information.Get(Pipeline.UPDATE_TIME_STEP()) if timed else -math.inf
-        ranks, files, before = cooperating_ranks(), self._indexed, self._reader
+        time = _requested_time(information)
+        ranks = cooperating_ranks()
+        files = self._indexed
+        reader_before = self._reader
         if (piece.number, piece.of) != (ranks.rank, ranks.size):  # a piece that is asked for alone
             ranks = ONE_RANK
         if self._builder.was_changed():
             self._builder.forget()
             files.dialect.cache.clear()
         # A rank whose options failed takes part all the same, since the others may not have.
-        shown_error, self._messages.error = "" if before else self._messages.error, ""
+        earlier_error = self._messages.take_error()
+        shown_error = "" if reader_before else earlier_error
         try:
             fill = partial(self._fill, grid, files, time, piece)
             files.with_sound_index(partial(files.together, fill, ranks), ranks)
@@ -204,7 +225,7 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         if self._reader is None:
             return 1
         steps = self._reader.steps
-        if before and steps.times != before.steps.times:
+        if reader_before and steps.times != reader_before.steps.times:
             cause = "an exact scan has changed the list of steps"
             self._messages.warn(MeshDumpWarning(cause, "Press Refresh to see the new list."))
         if steps.times:
@@ -217,9 +238,7 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
             self._reader = self._select(files)
         reader = self._reader
         index = reader.steps.index_at_time(time)
-        size = sum(
-            entry.stop - entry.start for entry in reader.entries(reader.steps.timesteps[index])
-        )
+        size = byte_count(reader.entries(reader.steps.timesteps[index]))
         with files.catalog.storage.reporting(self.UpdateProgress, size):
             frame = reader.frame(index, piece)
         self._builder.fill(grid, frame)
@@ -233,7 +252,7 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         self._builder.forget()
         self.Modified()
 
-    def _set(self, **settings: Any) -> None:
+    def _set(self, settings: Settings) -> None:
         self._settings.update(settings)
         self.Modified()
 
@@ -243,11 +262,13 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         names.append((columns or "", (name or "").strip()))
         self.Modified()
 
-    def _select(self, files: IndexedFiles) -> SnapshotReader:
-        options = Options(
+    def _options(self) -> Options:
+        return Options(
             name_table(self._node_names), name_table(self._element_names), **self._settings
         )
-        reader = SnapshotReader(files, options)
+
+    def _select(self, files: IndexedFiles) -> SnapshotReader:
+        reader = SnapshotReader(files, self._options())
         reader.steps.require_distinct_times()
         for arrays, boxes in (
             (reader.node_arrays, self._point_arrays),
@@ -262,6 +283,12 @@ def _announce_times(information: Any, steps: StepSelection) -> None:
     times = steps.times
     information.Set(Pipeline.TIME_STEPS(), times, len(times))
     information.Set(Pipeline.TIME_RANGE(), [times[0], times[-1]], 2)
+
+
+def _requested_time(information: Any) -> float:
+    if not information.Has(Pipeline.UPDATE_TIME_STEP()):
+        return -math.inf
+    return float(information.Get(Pipeline.UPDATE_TIME_STEP()))
 
 
 def _requested_piece(information: Any) -> Piece:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from functools import partial
 
-from ...base.arrays import Array, box_around
+from ...base.arrays import FloatArray, box_around
+from ...base.cache import Slot
 from ...base.errors import MeshDumpError, Report
 from ...base.shapes import ELEMENT_SHAPES
 from ...index.catalog import Catalog
 from ...index.entry import Entry, row_count
-from ...mesh.global_ids import global_ids, wrapping_keeps_apart
 from ...mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, Mesh
 from ...tables.box import read_box
 from ...tables.reading import read_ids
@@ -28,6 +28,7 @@ class MeshDump(Dialect):
     """Nodes, elements and values are entries of their own, and a mesh lasts until the next."""
 
     name = "mesh"
+    panel_word = "mesh"
     tables = headers.TABLES
     refusals = headers.REFUSALS
     value_kinds = _VALUE_KINDS
@@ -44,6 +45,8 @@ class MeshDump(Dialect):
             may_be_unordered=True,
         )
         self._loader = Loader(self.storage, self.cache, report)
+        self._node_count: Slot[int] = self.cache.slot()
+        self._box: Slot[FloatArray] = self.cache.slot()
         self._meshes = self._carry_over()
         self.timesteps = list(self._meshes)
         warnings = self.timeline.warnings
@@ -69,52 +72,48 @@ class MeshDump(Dialect):
             return nodes[0].rows if len(nodes) == 1 else len(read_ids(self.storage, nodes))
 
         cells = {parts[0].layout.kind: row_count(parts) for parts in elements}
-        return Counts(self.cache.get("node count", nodes, count_nodes), cells)
+        return Counts(self._node_count.get(nodes, count_nodes), cells)
 
-    def box(self, timestep: int) -> Array:
+    def box(self, timestep: int) -> FloatArray:
         nodes = self._without_duplicates(timestep).nodes
 
-        def read() -> Array:
+        def read() -> FloatArray:
             for entry in nodes:
                 entry.check()
             if all(entry.box for entry in nodes):
                 return box_around([read_box(entry) for entry in nodes])
             return read_nodes(self.storage, nodes).box
 
-        return self.cache.get("box", nodes, read)
+        return self._box.get(nodes, read)
 
     def read(self, request: StepRequest) -> tuple[Mesh, Values]:
-        step, loader = self._without_duplicates(request.timestep), self._loader
+        step = self._without_duplicates(request.timestep)
+        loader = self._loader
         nodes_since = step.nodes[0].timestep
         elements_since = step.elements[0][0].timestep if step.elements else request.timestep
         chosen = None
         if request.chooses_cells and step.elements:
             owners = loader.all_elements(step)
-            of_all = loader.values("all values", request.element_tables, owners, elements_since)
+            of_all = loader.values_of_all_elements.get(
+                request.element_tables, owners, elements_since
+            )
             chosen = request.chooses_cells(loader.all_ids_and_types(step), of_all)
-        nodes, node_owners, topology, cells = loader.mesh(
-            step, request.piece, request.options.repair_corner_order, chosen
-        )
+        loaded = loader.mesh(step, request.piece, request.options.repair_corner_order, chosen)
+        nodes, topology = loaded.nodes, loaded.topology
         values = {
-            **loader.values(NODE_VALUES, request.node_tables, node_owners, nodes_since),
-            **loader.values(
-                ELEMENT_VALUES, request.element_tables, topology.owners, elements_since
-            ),
+            **loader.node_values.get(request.node_tables, loaded.node_owners, nodes_since),
+            **loader.element_values.get(request.element_tables, topology.owners, elements_since),
         }
-        can_wrap = self.cache.get(
-            "can wrap", node_owners.all, lambda: wrapping_keeps_apart(node_owners.all.all_ids())
-        )
-        global_node_ids = global_ids(nodes.rows.ids, None, can_wrap)
+        global_node_ids = loader.global_node_ids(loaded)
         mesh = Mesh(
-            nodes.rows.data,
-            nodes.box,
-            cells,
-            dict(zip(NODE_ARRAYS, nodes.rows)),
-            dict(zip(ELEMENT_ARRAYS, (topology.ids, topology.types))),
-            global_node_ids,
-            topology.global_ids if step.elements else global_node_ids,
-            topology.ghost_cells,
-            topology.ghost_nodes,
+            points=nodes.points,
+            box=nodes.box,
+            cells=loaded.cells,
+            point_data=dict(zip(NODE_ARRAYS, (nodes.ids, nodes.types))),
+            cell_data=dict(zip(ELEMENT_ARRAYS, (topology.ids, topology.types))),
+            global_node_ids=global_node_ids,
+            global_cell_ids=topology.global_ids if step.elements else global_node_ids,
+            ghosts=topology.ghosts,
         )
         return mesh, values
 
@@ -123,7 +122,9 @@ class MeshDump(Dialect):
         return MeshEntries(self.timeline.kept(nodes), tuple(map(self.timeline.kept, elements)))
 
     def _carry_over(self) -> dict[int, MeshEntries]:
-        meshes, entries = {}, self.timeline.entries
+        """By timestep, the latest nodes and the latest elements up to it."""
+        meshes = {}
+        entries = self.timeline.entries
         shapes = [entries[name] for name in ELEMENT_SHAPES if entries[name]]
         mesh = MeshEntries((), ())
         for timestep in self.timeline.timesteps:

@@ -6,14 +6,14 @@ step first needs them.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from typing import Callable, NamedTuple
 
 import numpy as np
 
 from ...base.shapes import ELEMENT_SHAPES
 from ...index.entry import Entry, Parts
-from ...index.layout import ID
+from ...index.layout import ID, Label
 from ...tables.reading import read_sorted
 from ...tables.rows import Rows
 from ...text.storage import Storage
@@ -47,49 +47,69 @@ def all_duplicates(storage: Storage, candidates: Candidates) -> set[Entry]:
 
 
 def _duplicates(candidates: Candidates, compare: Compare) -> set[Entry]:
-    """Each list of rivals ends at its first duplicate, so a restart's files never mix in."""
+    """Each list of rivals ends at its first duplicate, so a restart's files never mix in.
+
+    Parts share no element, so elements and their values are judged first. Parts may share nodes,
+    so those also go by what their file's elements were found to be.
+    """
     found: set[Entry] = set()
     repeats_elements: dict[str, bool] = {}  # by path; its elements say so, or else its values
     repeats_values: dict[str, bool] = {}
-    for kind in (ELEMENT_VALUES, *ELEMENT_SHAPES, NODES, NODE_VALUES):
+    for kind in (ELEMENT_VALUES, *ELEMENT_SHAPES):
         entries = candidates.get(kind, ())
-        may_overlap = kind in (NODES, NODE_VALUES)
-        repeats = repeats_elements if kind == NODES else repeats_values
         for rivals in _rivals(entries, found):
-            count = len(rivals)
-            if may_overlap:
-                count = next(
-                    (n for n in range(1, count) if repeats.get(rivals[n].file.path)), count
-                )
-            overlaps = compare(rivals[:count], may_overlap) if count > 1 else []
-            for number, (entry, overlap) in enumerate(zip(rivals, overlaps)):
-                is_copy = not overlap.adds_ids and entry.file.path not in repeats_elements
-                is_copy &= number > 0 and entry.rows == rivals[0].rows
-                if (overlap.disagrees or is_copy) if may_overlap else overlap.shares_ids:
-                    count = number
-                    break
-            found.update(rivals[count:])
-        if not may_overlap:
-            verdicts = {entry.file.path: entry in found for entry in entries}
-            repeats_elements.update(verdicts)
-            repeats_values.update(verdicts if kind == ELEMENT_VALUES else {})
+            found.update(rivals[_count_disjoint(rivals, compare) :])
+        verdicts = {entry.file.path: entry in found for entry in entries}
+        repeats_elements.update(verdicts)
+        if kind == ELEMENT_VALUES:
+            repeats_values = verdicts
+    for kind, repeats in ((NODES, repeats_elements), (NODE_VALUES, repeats_values)):
+        for rivals in _rivals(candidates.get(kind, ()), found):
+            repeating = (n for n, e in enumerate(rivals) if n and repeats.get(e.file.path))
+            before_repeat = rivals[: next(repeating, len(rivals))]
+            found.update(rivals[_count_agreeing(before_repeat, compare, repeats_elements) :])
     return found
+
+
+def _count_disjoint(rivals: Sequence[Entry], compare: Compare) -> int:
+    """How many entries come before the first that has an id of an earlier one."""
+    overlaps = compare(rivals, False) if len(rivals) > 1 else []
+    return next((n for n, overlap in enumerate(overlaps) if overlap.shares_ids), len(rivals))
+
+
+def _count_agreeing(
+    rivals: Sequence[Entry], compare: Compare, paths_with_elements: Container[str]
+) -> int:
+    """How many entries come before the first that contradicts them, or is a mere copy."""
+    overlaps = compare(rivals, True) if len(rivals) > 1 else []
+    for number, (entry, overlap) in enumerate(zip(rivals, overlaps)):
+        is_copy = number > 0 and entry.rows == rivals[0].rows and not overlap.adds_ids
+        if overlap.disagrees or (is_copy and entry.file.path not in paths_with_elements):
+            return number
+    return len(rivals)
+
+
+class _Rivals(NamedTuple):
+    labels: set[Label]  # empty if a header names nothing, so that it may give any array
+    entries: list[Entry]
 
 
 def _rivals(entries: Parts, duplicates: set[Entry]) -> list[list[Entry]]:
     """Group entries that give the same arrays. One that would link two groups is a duplicate."""
-    groups: list[tuple[set[object], list[Entry]]] = []
+    groups: list[_Rivals] = []
     for entry in sorted(entries, key=lambda entry: entry.may_be_cut):
-        names: set[object] = set(entry.layout.labels)
-        related = [group for group in groups if not names or not group[0] or names & group[0]]
+        labels = set(entry.layout.labels)
+        related = [g for g in groups if not labels or not g.labels or labels & g.labels]
         if len(related) > 1:
             duplicates.add(entry)
         elif related:
-            related[0][0].update(names if related[0][0] else ())
-            related[0][1].append(entry)
+            (group,) = related
+            if group.labels:
+                group.labels.update(labels)
+            group.entries.append(entry)
         else:
-            groups.append((names, [entry]))
-    return [rivals for _, rivals in groups]
+            groups.append(_Rivals(labels, [entry]))
+    return [group.entries for group in groups]
 
 
 def _on_another_mesh(
@@ -109,11 +129,13 @@ def _on_another_mesh(
 
 
 def _compare_first_ids(entries: Sequence[Entry], whole_rows: bool) -> list[Overlap]:
-    first_with: dict[bytes, Entry] = {}
-    return [
-        Overlap(first_with.setdefault(b"".join(entry.first_row.split()[:1]), entry) is not entry)
-        for entry in entries
-    ]
+    seen: set[bytes] = set()
+    overlaps = []
+    for entry in entries:
+        first_id = entry.first_row.split()[0] if entry.first_row else b""
+        overlaps.append(Overlap(shares_ids=first_id in seen))
+        seen.add(first_id)
+    return overlaps
 
 
 def _compare_rows(storage: Storage, entries: Sequence[Entry], whole_rows: bool) -> list[Overlap]:
@@ -127,7 +149,8 @@ def _compare_rows(storage: Storage, entries: Sequence[Entry], whole_rows: bool) 
     repeats = np.flatnonzero(ids[order[1:]] == ids[order[:-1]])
     earlier, later = order[repeats], order[repeats + 1]
     before, after = (np.column_stack([types[rows], data[rows]]) for rows in (earlier, later))
-    agree = ((before == after) | ((before != before) & (after != after))).all(axis=1) & comparable
+    are_both_nan = np.isnan(before) & np.isnan(after)
+    agree = ((before == after) | are_both_nan).all(axis=1) & comparable
     shared = np.bincount(owners[later], minlength=len(entries))
     differing = np.bincount(owners[later[~agree]], minlength=len(entries))
     return [

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import accumulate
 from typing import Callable
 
 import numpy as np
 
-from ...base.arrays import Array, joined
+from ...base.arrays import BoolArray, IntArray, joined
 from ...index.entry import Parts, row_count
 from ...index.layout import ID, TYPE, Form
 from ...mesh.ids import IdIndex
@@ -17,17 +18,17 @@ from ...tables.blocks import Chunk
 from ...tables.reading import read_ids, read_some, read_sorted
 from ...tables.rows import Rows
 from ...text.storage import Storage
-from .topology import Topology, ValueOwners, cells_of, element_owners, with_node_positions
+from .topology import Topology, ValueOwners, element_owners, topology_of, with_node_positions
 
 # Takes a shape's number and some of its rows, and marks those to keep.
-Keep = Callable[[int, Rows], Array]
+Keep = Callable[[int, Rows], BoolArray]
 
 
 def read_all_elements(storage: Storage, shapes: Sequence[Parts]) -> ValueOwners:
     return element_owners(joined([read_ids(storage, parts) for parts in shapes]), len(shapes))
 
 
-def read_types(storage: Storage, shapes: Sequence[Parts]) -> Array:
+def read_types(storage: Storage, shapes: Sequence[Parts]) -> IntArray:
     form = Form(ID + TYPE, ignore_rest=True)
     return joined([read_sorted(storage, parts, form=form).types for parts in shapes])
 
@@ -39,18 +40,22 @@ def read_piece(
     elements: ValueOwners,
     piece: Piece,
     cuts: Sequence[int],
-) -> Topology:
-    """A piece is a run of cells in output order. Piece 0 also takes the nodes of no cell."""
+) -> tuple[Topology, IntArray]:
+    """A piece's cells, and the ids of its nodes.
+
+    A piece is a run of cells in output order. Piece 0 also takes the nodes of no cell. The cells
+    are read once to find the piece's own, and once more for each layer of ghost cells.
+    """
     pieces_of = _piece_finders(shapes, elements.all, cuts)
     node_owners = NodeOwners(piece, np.arange(nodes.count))
     unused = np.full(nodes.count, piece.number == 0)
 
-    def note_use_and_keep_own(shape: int, rows: Rows) -> Array:
+    def note_use_and_keep_own(shape: int, rows: Rows) -> BoolArray:
         pieces = pieces_of[shape](rows.ids)
-        node_owners.add_cells(rows.data, pieces)
+        node_owners.add_cells(rows.integers, pieces)
         if piece.number == 0:
-            unused[rows.data] = False
-        return pieces == piece.number
+            unused[rows.integers] = False
+        return np.equal(pieces, piece.number)
 
     tables = _read_cells(storage, shapes, nodes, note_use_and_keep_own)
     kept = _corners_of(tables, nodes) | unused
@@ -64,24 +69,26 @@ def read_piece(
 
     positions = np.flatnonzero(kept)
     local = IdIndex(positions)
-    tables = [table._replace(data=local.locate(table.data)) for table in tables]
-    foreign = [find(table.ids) != piece.number for find, table in zip(pieces_of, tables)]
-    ghosts = piece.ghost_flags(joined(foreign), ~owned[positions])
-    return Topology(*cells_of(shapes, tables), elements, nodes.ids_at(positions), *ghosts)
+    tables = [table._replace(data=local.locate(table.integers)) for table in tables]
+    pieces = joined([find(table.ids) for find, table in zip(pieces_of, tables)])
+    ghosts = piece.ghost_flags(pieces != piece.number, ~owned[positions])
+    topology = replace(topology_of(shapes, tables), whole_mesh=elements, ghosts=ghosts)
+    return topology, nodes.ids_at(positions)
 
 
 def _piece_finders(
     shapes: Sequence[Parts], elements: IdIndex, cuts: Sequence[int]
-) -> list[Callable[[Array], Array]]:
+) -> list[Callable[[IntArray], IntArray]]:
     """For each shape, a function from the ids of its elements to their pieces."""
 
-    def finder(start: int, stop: int) -> Callable[[Array], Array]:
-        earlier = sum(cut <= start for cut in cuts[1:-1])
-        first_ids = elements.ids_at(np.array([c for c in cuts if start < c < stop], np.int64))
-        return lambda ids: earlier + np.searchsorted(first_ids, ids, "right")
+    def finder(start: int, stop: int) -> Callable[[IntArray], IntArray]:
+        first_piece = sum(cut <= start for cut in cuts[1:-1])
+        cuts_within = np.array([cut for cut in cuts if start < cut < stop], np.int64)
+        first_ids = elements.ids_at(cuts_within)
+        return lambda ids: first_piece + np.searchsorted(first_ids, ids, "right")
 
     ends = list(accumulate(map(row_count, shapes)))
-    return list(map(finder, [0, *ends], ends))
+    return [finder(start, stop) for start, stop in zip([0, *ends], ends)]
 
 
 def _read_cells(
@@ -97,12 +104,12 @@ def _read_cells(
     return [read(shape, parts) for shape, parts in enumerate(shapes)]
 
 
-def _touches(marked_nodes: Array) -> Keep:
-    return lambda shape, rows: marked_nodes[rows.data].any(axis=1)
+def _touches(marked_nodes: BoolArray) -> Keep:
+    return lambda shape, rows: np.logical_or.reduce(marked_nodes[rows.integers], axis=1)
 
 
-def _corners_of(tables: Sequence[Rows], nodes: IdIndex) -> Array:
+def _corners_of(tables: Sequence[Rows], nodes: IdIndex) -> BoolArray:
     marked = np.zeros(nodes.count, bool)
     for table in tables:
-        marked[table.data] = True
+        marked[table.integers] = True
     return marked

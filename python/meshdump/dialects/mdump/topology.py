@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array, frozen, joined, repeats_in
+from ...base.arrays import IntArray, frozen, joined, repeats_in
 from ...base.shapes import ELEMENT_SHAPES, SHAPES, VERTEX
 from ...index.entry import Parts
 from ...mesh.cells import CellBlock, with_rows
 from ...mesh.global_ids import GlobalIds, global_ids, wrapping_keeps_apart
 from ...mesh.ids import IdIndex
-from ...mesh.piece import Piece
+from ...mesh.piece import Ghosts, Piece
 from ...tables.blocks import Chunk
 from ...tables.reading import read_sorted
 from ...tables.rows import Rows
 from ...text.storage import Storage
+from .nodes import Nodes
 
 _COPY_NUMBERS = [0, *(shape.vtk_type for shape in ELEMENT_SHAPES.values())]
 
@@ -29,7 +30,7 @@ class ValueOwners(NamedTuple):
 
     all: IdIndex
     kept: IdIndex  # the same object, unless this is a piece
-    shared_ids: Sequence[int] = ()  # that elements of two shapes have
+    shared_ids: IntArray = np.empty(0, np.int64)  # that elements of two shapes have
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +38,10 @@ class Topology:
     """A step's elements, with their corners as positions among the nodes."""
 
     cells: list[CellBlock]
-    ids: Array
-    types: Array
+    ids: IntArray
+    types: IntArray
     whole_mesh: ValueOwners | None = None  # set in a piece
-    node_ids: Array = None  # set in a piece
-    ghost_cells: Array = None
-    ghost_nodes: Array = None
+    ghosts: Ghosts = field(default_factory=Ghosts)
 
     @cached_property
     def owners(self) -> ValueOwners:
@@ -65,31 +64,29 @@ class Topology:
         return global_ids(self.ids, copy_numbers, can_wrap)
 
 
-def element_owners(ids: Array, shapes: int) -> ValueOwners:
-    shared = repeats_in(ids) if shapes > 1 else ()
+def element_owners(ids: IntArray, shapes: int) -> ValueOwners:
+    shared = repeats_in(ids) if shapes > 1 else ids[:0]
     index = IdIndex(ids)
     return ValueOwners(index, index, shared)
 
 
-def cells_of(
-    shapes: Sequence[Parts], tables: Sequence[Rows]
-) -> tuple[list[CellBlock], Array, Array]:
-    """The blocks, ids and types of one table a shape. A shape with no rows gives no block."""
+def topology_of(shapes: Sequence[Parts], tables: Sequence[Rows]) -> Topology:
+    """Takes one table a shape. A shape with no rows gives no block."""
     cells = [
-        CellBlock(parts[0].layout.kind, frozen(table.data))
+        CellBlock(parts[0].layout.kind, frozen(table.integers))
         for parts, table in zip(shapes, tables)
         if len(table.ids)
     ]
     ids = joined([table.ids for table in tables])
     types = joined([table.types for table in tables])
-    return cells, frozen(ids), frozen(types)
+    return Topology(cells, frozen(ids), frozen(types))
 
 
 def with_node_positions(chunk: Chunk, nodes: IdIndex) -> Rows:
     rows = chunk.rows
-    if nodes.locate_in_place(rows.data):
+    if nodes.locate_in_place(rows.integers):
         return rows
-    positions = nodes.locate(rows.data)
+    positions = nodes.locate(rows.integers)
     if positions.size and positions.min() < 0:
         row, corner = np.argwhere(positions < 0)[0]
         raise chunk.error(
@@ -104,14 +101,14 @@ def read_topology(storage: Storage, shapes: Sequence[Parts], nodes: IdIndex) -> 
     def read(parts: Parts) -> Rows:
         return read_sorted(storage, parts, lambda chunk: with_node_positions(chunk, nodes))
 
-    return Topology(*cells_of(shapes, [read(parts) for parts in shapes]))
+    return topology_of(shapes, [read(parts) for parts in shapes])
 
 
-def vertices(nodes: Rows, piece: Piece) -> Topology:
+def vertices(nodes: Nodes, piece: Piece) -> Topology:
     """One cell a node, so that nodes with no elements can be seen."""
     corners = frozen(np.arange(len(nodes.ids), dtype=np.int64).reshape(-1, 1))
     cells = [CellBlock(VERTEX.name, corners)] if len(corners) else []
     nobody = IdIndex(nodes.ids[:0])
     none = np.zeros(len(corners), bool)
     ghosts = piece.ghost_flags(none, none)
-    return Topology(cells, nodes.ids, nodes.types, ValueOwners(nobody, nobody), None, *ghosts)
+    return Topology(cells, nodes.ids, nodes.types, ValueOwners(nobody, nobody), ghosts)

@@ -2,20 +2,42 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from ...base.arrays import Array, frozen
+from ...base.arrays import FloatArray, IntArray, frozen
+from ...base.cache import Cache, Slot
 from ...index.entry import Parts
 from ...tables.blocks import Chunk
 from ...tables.reading import check_size, repeated_id, stream
 from ...text.storage import Storage
+from ..interface import Values
 from .headers import NODE_VALUES
 from .topology import ValueOwners
 
 
+class ValueTables:
+    """Keeps the tables that the latest step asked for, as long as their owners stay the same."""
+
+    def __init__(self, storage: Storage, cache: Cache) -> None:
+        self._storage = storage
+        self._tables: Slot[dict[tuple[Parts, bool], FloatArray]] = cache.slot()
+
+    def get(self, sources: Sequence[Parts], owners: ValueOwners, mesh_timestep: int) -> Values:
+        tables = self._tables.get((owners.all, owners.kept), dict)
+        wanted = [(parts, parts[0].timestep < mesh_timestep) for parts in sources]
+        for unwanted in tables.keys() - set(wanted):
+            del tables[unwanted]
+        for parts, is_older in wanted:
+            if (parts, is_older) not in tables:
+                tables[parts, is_older] = read_values(self._storage, parts, owners, is_older)
+        return {parts: list(table) for (parts, _), table in tables.items()}
+
+
 def read_values(
     storage: Storage, parts: Parts, owners: ValueOwners, is_older_than_mesh: bool
-) -> Array:
+) -> FloatArray:
     """One row a value column, in the order of `owners.kept`, with NaN where none is given.
 
     Held values that are older than the mesh may name ids that are gone.
@@ -60,7 +82,7 @@ def read_values(
     return frozen(table)
 
 
-def _as_slice(positions: Array) -> Array:
+def _as_slice(positions: IntArray) -> IntArray | slice:
     """Rows in order, the usual case, are copied in one move."""
     has_span = len(positions) and positions[-1] - positions[0] == len(positions) - 1
     if has_span and (positions[1:] > positions[:-1]).all():

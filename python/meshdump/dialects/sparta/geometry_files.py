@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base import limits
-from ...base.arrays import Array
+from ...base.arrays import IntArray
 from ...base.errors import MeshDumpError, quoted
 from ...index.layout import DATA, ID, Form
 from ...tables.blocks import parse_block
@@ -20,7 +20,7 @@ from ...text.files import TextFile
 from ...text.lines import count_lines_and_rows, numbered_rows, tidied
 from ...text.paths import expand
 from ...text.storage import Storage
-from .levels import HOW_TO_TYPE, Level, Levels, checked
+from .grid.levels import HOW_TO_TYPE, Level, Levels, checked
 
 _COUNT = re.compile(rb"([0-9]{1,18}) (cells|levels|points|lines|triangles|files|nparents)")
 _LEVEL = re.compile(rb"([0-9]{1,18}) ([0-9]{1,18}) ([0-9]{1,18}) level-([0-9]{1,2})")
@@ -32,7 +32,7 @@ class Section(NamedTuple):
     """The rows under Points, Lines or Triangles, and the line of each."""
 
     rows: Rows
-    lines: Array
+    lines: IntArray
 
 
 class GeometryFile:
@@ -72,17 +72,19 @@ class GeometryFile:
         for line, block in self._blocks():
             for number, text in enumerate(_SECTION.split(tidied(block))):
                 if number % 2:
-                    name, form = text.decode().lower() * (line > 1), None
+                    name = text.decode().lower() if line > 1 else ""  # line 1 is the title
+                    form = None
                     if name in found:
                         raise self.error(f"there is a second section of {name}", _WRITE_AGAIN, line)
                     line += 1
                     continue
                 numbered = list(numbered_rows(text, line)) if name else []
                 if numbered:
-                    width = min(len(numbered[0][1].split()), limits.COLUMNS)
+                    width = min(len(numbered[0].text.split()), limits.COLUMNS)
                     form = form or Form(ID + DATA * (width - 1), remedy=_WRITE_AGAIN)
                     rows = parse_block(text, form, len(numbered), self.path, line)
-                    found.setdefault(name, []).append(Section(rows, [n for n, _ in numbered]))
+                    lines = np.array([row.line for row in numbered])
+                    found.setdefault(name, []).append(Section(rows, lines))
                 line += text.count(b"\n")
         for name in ("points", "lines", "triangles"):
             count = sum(len(part.lines) for part in found.get(name, ()))

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...base.arrays import IntArray, NumberArray
 from ...index.entry import Entry
 from ...index.layout import ID, UNKNOWN
 from ...tables.reading import check_size, stream
 from ...text.storage import Storage
 from ..timeline import Candidates
-from .step_table import MeshColumns, StepTable, position_numbers
+from .grid.levels import lowest_bits
+from .step_table import StepTable, position_numbers
 
 
 def evident_duplicates(candidates: Candidates) -> set[Entry]:
     """Parts have one header and box, and do not start with the same cell."""
-    entries, starts = _rivals(candidates), set()
+    entries = _rivals(candidates)
+    starts = set()
     for number, entry in enumerate(entries):
         start = _first_cell(entry)
         differs = _header(entry) != _header(entries[0])
@@ -38,8 +40,9 @@ def all_duplicates(storage: Storage, candidates: Candidates) -> set[Entry]:
     order = np.lexsort(columns)
     files = np.repeat(np.arange(len(entries)), [entry.rows for entry in entries])[order]
     numbers = position_numbers([column[order] for column in columns])
-    sharing = files[1:][(numbers[1:] == numbers[:-1]) & (files[1:] != files[:-1])]
-    return evident | set(entries[sharing.min(initial=len(entries)) :])
+    repeats_other_file = (numbers[1:] == numbers[:-1]) & (files[1:] != files[:-1])
+    first_duplicate = files[1:][repeats_other_file].min(initial=len(entries))
+    return evident | set(entries[first_duplicate:])
 
 
 def _rivals(candidates: Candidates) -> list[Entry]:
@@ -57,24 +60,25 @@ def _first_cell(entry: Entry) -> tuple[bytes, ...]:
     return tuple(word for place, word in words if place not in value_places)
 
 
-def _cell_keys(storage: Storage, entries: list[Entry]) -> list[Array]:
+def _cell_keys(storage: Storage, entries: list[Entry]) -> list[NumberArray]:
     """Columns that are equal for one cell, entry by entry."""
     form = entries[0].layout.form
     if ID in form.roles:
         ids = stream(storage, tuple(entries), lambda chunk: chunk.rows.ids, form.only(ID))
         return [np.concatenate(list(ids))]
     cells = [StepTable(storage, (entry,)).cells for entry in entries]
-    if all(each.idstr_bits for each in cells):
-        return _idstr_fields(cells)
-    return list(map(np.concatenate, zip(*(each.coordinates.values() for each in cells))))
+    packed = [(each.ids, each.idstr_bits) for each in cells if each.ids is not None]
+    if len(packed) == len(cells):
+        # Each file packs its idstr in its own way, so they are compared level by level.
+        depth = max(len(bits) for _, bits in packed)
+        return [
+            np.concatenate([_numbers_at(level, ids, bits) for ids, bits in packed])
+            for level in range(depth)
+        ]
+    names = cells[0].coordinates
+    return [np.concatenate([each.coordinates[name] for each in cells]) for name in names]
 
 
-def _idstr_fields(cells: list[MeshColumns]) -> list[Array]:
-    """Each file packs its paths in its own way, so they are compared level by level."""
-
-    def field(each: MeshColumns, level: int) -> Array:
-        bits = each.idstr_bits
-        return each.ids >> sum(bits[:level]) & (1 << sum(bits[level : level + 1])) - 1
-
-    depth = max(len(each.idstr_bits) for each in cells)
-    return [np.concatenate([field(each, level) for each in cells]) for level in range(depth)]
+def _numbers_at(level: int, ids: IntArray, bits: tuple[int, ...]) -> IntArray:
+    width = bits[level] if level < len(bits) else 0
+    return lowest_bits(ids >> sum(bits[:level]), width)

@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import BinaryIO
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ...base.arrays import Array, repeats_in
+from ...base.arrays import IntArray, as_integers, repeats_in
 from ...base.errors import MeshDumpWarning, quoted
 from ...base.shapes import SHAPES
 from ...mesh.cells import with_rows
@@ -24,8 +25,8 @@ _SMALL_TAG = 1_000_000
 def write(export: Export) -> None:
     for path, mesh, snapshots in mesh_periods(export):
         views = views_of(mesh, export)
-        node_tags = _tags(mesh.point_data["node_id"], "node", export)
-        element_tags = _tags(mesh.cell_data["element_id"], "element", export)
+        node_tags = _tags(as_integers(mesh.point_data["node_id"]), "node", export)
+        element_tags = _tags(as_integers(mesh.cell_data["element_id"]), "element", export)
         with path.open("wb") as file:
             file.write(b"$MeshFormat\n4.1 1 8\n" + _ints(1) + b"\n$EndMeshFormat\n")
             _write_mesh(file, mesh, node_tags, element_tags)
@@ -36,7 +37,7 @@ def write(export: Export) -> None:
                         _write_step(file, view, number, snapshot, tags, export)
 
 
-def _tags(ids: Array, owner: str, export: Export) -> Array:
+def _tags(ids: IntArray, owner: str, export: Export) -> IntArray:
     highest = min(max(_SMALL_TAG, _TAGS_PER_ID * len(ids)), 2**31 - 1)
     if not len(ids) or (ids.min() >= 1 and ids.max() <= highest and not len(repeats_in(ids))):
         return ids
@@ -53,11 +54,13 @@ def _ints(*numbers: int) -> bytes:
     return np.array(numbers, np.int32).tobytes()
 
 
-def _sizes(*numbers: Array) -> bytes:
+def _sizes(*numbers: ArrayLike) -> bytes:
     return np.array(numbers, np.uint64).tobytes()
 
 
-def _write_mesh(file: BinaryIO, mesh: Snapshot, node_tags: Array, element_tags: Array) -> None:
+def _write_mesh(
+    file: BinaryIO, mesh: Snapshot, node_tags: IntArray, element_tags: IntArray
+) -> None:
     if not len(node_tags):
         return
     dimensions = [SHAPES[block.type].dimension for block in mesh.cells]
@@ -86,7 +89,7 @@ def _write_mesh(file: BinaryIO, mesh: Snapshot, node_tags: Array, element_tags: 
 
 
 def _write_step(
-    file: BinaryIO, view: View, number: int, snapshot: Snapshot, tags: Array, export: Export
+    file: BinaryIO, view: View, number: int, snapshot: Snapshot, tags: IntArray, export: Export
 ) -> None:
     values = view.values(snapshot)
     given = np.isfinite(values).all(axis=1)

@@ -8,7 +8,7 @@ from typing import IO, BinaryIO
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...base.arrays import FloatArray, IntArray
 from ...base.errors import MeshDumpWarning, quoted
 from ...mesh.cells import with_rows
 from ...snapshot import Snapshot
@@ -36,7 +36,7 @@ def write(export: Export) -> None:
         views = views_of(mesh, export)
         with TemporaryFile(dir=path.parent) as scratch, path.open("wb") as file:
             steps = _spool(scratch, views, snapshots, export)
-            numbers = np.memmap(scratch, np.float64, "r") if scratch.tell() else None
+            numbers = np.memmap(scratch, np.float64, "r") if scratch.tell() else np.empty(0)
             for view, its_steps in zip(views, steps):
                 if its_steps:
                     _write_view(file, view, mesh, numbers, its_steps, export)
@@ -62,7 +62,7 @@ def _spool(
 
 
 def _write_view(
-    file: BinaryIO, view: View, mesh: Snapshot, numbers: Array, steps: Steps, export: Export
+    file: BinaryIO, view: View, mesh: Snapshot, numbers: FloatArray, steps: Steps, export: Export
 ) -> None:
     times, starts = zip(*steps)
     width = len(view.columns)
@@ -86,7 +86,7 @@ def _write_view(
     file.write(f"TIME{{{','.join(map(repr, times))}}};\n}};\n".encode())
 
 
-def _batches(mesh: Snapshot, numbers_a_corner: int) -> Iterator[tuple[str, Array, Array]]:
+def _batches(mesh: Snapshot, numbers_a_corner: int) -> Iterator[tuple[str, IntArray, IntArray]]:
     """Yield a shape, some cells' corners, and those cells' positions among all."""
     for block, rows in with_rows(mesh.cells):
         size = max(1, _NUMBERS_AT_ONCE // (numbers_a_corner * block.data.shape[1]))

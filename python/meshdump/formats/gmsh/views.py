@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array, components
+from ...base.arrays import FloatArray, components
 from ...base.errors import MeshDumpError, MeshDumpWarning, quoted
 from ...mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS
 from ...snapshot import Snapshot
@@ -28,7 +28,7 @@ class View(NamedTuple):
     def is_static(self) -> bool:
         return self.array in (NODE_ARRAYS if self.on_nodes else ELEMENT_ARRAYS)
 
-    def values(self, snapshot: Snapshot) -> Array:
+    def values(self, snapshot: Snapshot) -> FloatArray:
         array = (snapshot.point_data if self.on_nodes else snapshot.cell_data)[self.array]
         return array.reshape(len(array), components(array))[:, self.columns].astype(np.float64)
 

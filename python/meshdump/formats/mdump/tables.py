@@ -8,21 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base import limits
-from ...base.arrays import Array, repeats_in
+from ...base.arrays import IntArray, NumberArray, as_integers, repeats_in
 from ...base.errors import MeshDumpError, quoted
 from ...base.shapes import ELEMENT_SHAPES, VERTEX, unsupported_shape
 from ...index.layout import Label
-from ...mesh.cells import CellBlock, with_rows
+from ...mesh.cells import CellBlock, cell_count, with_rows
 from ...mesh.mesh import ELEMENT_ARRAYS, GHOST_ARRAY, NODE_ARRAYS
 from ...selection.names import check_name
 from ...snapshot import Snapshot
 
-Table = list[Array]  # its columns
+Table = list[NumberArray]  # its columns
 
 
 class Values(NamedTuple):
-    ids: Array
-    columns: dict[Label, Array]
+    ids: IntArray
+    columns: dict[Label, NumberArray]
 
 
 class Tables(NamedTuple):
@@ -36,7 +36,7 @@ def tables_of(snapshot: Snapshot) -> Tables:
     ids, types, node_values = _split(snapshot.point_data, NODE_ARRAYS, len(snapshot.points))
     _require_distinct(ids, "two nodes")
     nodes = [ids, types, *snapshot.points.T]
-    count = sum(len(block.data) for block in snapshot.cells)
+    count = cell_count(snapshot.cells)
     element_ids, element_types, element_values = _split(snapshot.cell_data, ELEMENT_ARRAYS, count)
     if _only_shows_nodes(snapshot, element_values):
         shown = np.sort(snapshot.cells[0].data.ravel())
@@ -53,7 +53,7 @@ def tables_of(snapshot: Snapshot) -> Tables:
         )
     elements = {shape: list(map(np.concatenate, zip(*tables))) for shape, tables in parts.items()}
     for table in elements.values():
-        _require_distinct(table[0], "two elements")
+        _require_distinct(as_integers(table[0]), "two elements")
     return Tables(nodes, elements, node_values, element_values)
 
 
@@ -68,7 +68,7 @@ def _only_shows_nodes(snapshot: Snapshot, values: Values) -> bool:
     return bool(stands_in and in_range and no_values and len(set(corners)) == len(corners))
 
 
-def _corners(block: CellBlock, points: int) -> Array:
+def _corners(block: CellBlock, points: int) -> IntArray:
     if block.type not in ELEMENT_SHAPES:
         raise unsupported_shape(block.type)
     corners = ELEMENT_SHAPES[block.type].corners
@@ -84,9 +84,9 @@ def _corners(block: CellBlock, points: int) -> Array:
 
 
 def _split(
-    arrays: Mapping[str, Array], identity: tuple[str, str], count: int
-) -> tuple[Array, Array, Values]:
-    columns: dict[Label, Array] = {}
+    arrays: Mapping[str, NumberArray], identity: tuple[str, str], count: int
+) -> tuple[IntArray, IntArray, Values]:
+    columns: dict[Label, NumberArray] = {}
     for name, array in arrays.items():
         check_name(name)
         if array.shape[:1] != (count,) or array.dtype.kind not in "biuf":
@@ -116,7 +116,7 @@ def _split(
     return ids.ravel(), types.ravel(), Values(ids.ravel(), columns)
 
 
-def _whole(array: Array, what: str) -> Array:
+def _whole(array: NumberArray, what: str) -> IntArray:
     with np.errstate(invalid="ignore"):
         whole = array.astype(np.int64, copy=False)
     if not (whole == array).all():
@@ -124,6 +124,6 @@ def _whole(array: Array, what: str) -> Array:
     return whole
 
 
-def _require_distinct(ids: Array, who: str) -> None:
+def _require_distinct(ids: IntArray, who: str) -> None:
     if len(repeated := repeats_in(ids)):
         raise MeshDumpError(f"{who} have the id {repeated[0]}", "Give each its own id.")

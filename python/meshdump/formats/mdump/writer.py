@@ -7,11 +7,12 @@ import os
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, BinaryIO
+from types import TracebackType
+from typing import BinaryIO
 
 import numpy as np
 
-from ...base.arrays import Array, identical, repeats_in
+from ...base.arrays import NumberArray, as_integers, identical, repeats_in
 from ...base.errors import MeshDumpError, MeshDumpWarning
 from ...base.shapes import TRIANGLE
 from ...dialects.mdump.headers import ELEMENT_VALUES, NODE_VALUES, NODES, header_text
@@ -40,7 +41,7 @@ class Writer:
         self._files = ExitStack()
         self._file: BinaryIO | None = None
         self._timestep: int | None = None
-        self._written: dict[str, list[Array]] = {}
+        self._written: dict[str, list[NumberArray]] = {}
         self._shapes: list[str] = []
         self._labels: set[tuple[str, Label]] = set()
 
@@ -50,7 +51,12 @@ class Writer:
             self._file = self._files.enter_context(opened)
         return self
 
-    def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
         self._file = None
         if isinstance(error, OSError):  # the caller's own, so it must not pass for ours
             kind, error, traceback = RuntimeError, RuntimeError(), None
@@ -87,7 +93,7 @@ class Writer:
         with explaining_write_errors(self._path):
             self._put(self._file, snapshot, entries)
 
-    def _changed(self, what: str, arrays: list[Array]) -> bool:
+    def _changed(self, what: str, arrays: list[NumberArray]) -> bool:
         before = self._written.get(what, [])
         if len(before) == len(arrays) and all(map(identical, before, arrays)):
             return False
@@ -139,7 +145,7 @@ def write(export: Export) -> None:
 
 def _with_distinct_ids(snapshot: Snapshot, export: Export) -> Snapshot:
     """Cells of one shape that share an id, as SPARTA's sub cells do, cannot be in a mesh dump."""
-    ids = snapshot.cell_data["element_id"]
+    ids = as_integers(snapshot.cell_data["element_id"])
     if len(snapshot.cells) == 1 and len(repeats_in(ids)):
         cause = "a mesh dump needs distinct ids, so cells that share one got new ids above 2^52"
         export.report(MeshDumpWarning(cause, "Convert to .pvd or .vtkhdf to keep them."))

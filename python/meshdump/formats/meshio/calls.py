@@ -19,8 +19,7 @@ _COMMON_SUFFIXES = (".vtu", ".vtk", ".msh", ".xdmf", ".xmf", ".stl", ".obj", ".p
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _REMEDIES = {
     "read": "Save it in another format from the program that wrote it.",
-    "write": "If the disk is not full, choose a format that holds these cells and array names, "
-    "such as .vtu or .pvd.",
+    "write": "Choose a format that holds these cells and array names, such as .vtu or .pvd.",
 }
 
 

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ...base.arrays import Array, FloatArray, IntArray, joined, repeats_in
+from ...base.arrays import FloatArray, IntArray, NumberArray, joined, repeats_in
 from ...base.errors import MeshDumpError, quoted, require
 from ...mesh.ids import IdIndex
 from .calls import calling_meshio, read_mesh
@@ -39,7 +39,7 @@ class _Numbers:
         self._is_binary = is_binary
         self._rest = np.frombuffer(body, np.uint8) if is_binary else np.array(body.split(), float)
 
-    def take(self, count: int, kind: DTypeLike) -> Array:
+    def take(self, count: int, kind: DTypeLike) -> NumberArray:
         size = count * np.dtype(kind).itemsize if self._is_binary else count
         if not 0 <= size <= len(self._rest):
             raise ValueError("a section has fewer numbers than it counts")
@@ -52,10 +52,11 @@ class _Numbers:
     def tagged_rows(self, count: int, width: int) -> tuple[IntArray, FloatArray]:
         """Rows of a tag and so many real numbers."""
         if self._is_binary:
-            rows = self.take(count, np.dtype([("tag", np.int32), ("values", float, (width,))]))
-            return rows["tag"].astype(np.int64), rows["values"]
+            row_type = np.dtype([("tag", np.int32), ("values", float, (width,))])
+            records = np.frombuffer(self.take(count * row_type.itemsize, np.uint8).data, row_type)
+            return records["tag"].astype(np.int64), records["values"]
         rows = self.take(count * (1 + width), float).reshape(count, 1 + width)
-        return rows[:, 0].astype(np.int64), rows[:, 1:]
+        return rows[:, 0].astype(np.int64), rows[:, 1:].astype(np.float64)
 
 
 class _File:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...base.arrays import NumberArray
 from ...base.errors import MeshDumpError, require
 from ...base.shapes import ELEMENT_SHAPES, VERTEX, unsupported_shape
 from ...snapshot import Snapshot
@@ -51,7 +51,7 @@ def from_meshio(mesh: Any, timestep: int | None, skip_other_cells: bool) -> Snap
         if name != "gmsh:bounding_entities":  # which holds no cells
             blocks = zip_longest(mesh.cells, members[: len(mesh.cells)])
             by_block[_free_name(name, by_block)] = [_marks(len(b.data), rows) for b, rows in blocks]
-    cell_data: dict[str, Array] = {
+    cell_data: dict[str, NumberArray] = {
         name: np.concatenate([blocks[number] for number in kept])
         for name, blocks in by_block.items()
         if kept
@@ -68,7 +68,7 @@ def from_meshio(mesh: Any, timestep: int | None, skip_other_cells: bool) -> Snap
     )
 
 
-def _marks(count: int, members: Array) -> Array:
+def _marks(count: int, members: NumberArray) -> NumberArray:
     """A set as an array: 1 for its members and 0 for the rest."""
     marks = np.zeros(count, np.int64)
     marks[np.asarray([] if members is None else members, np.int64)] = 1

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ...base.arrays import Array
+from ...base.arrays import FloatArray, NumberArray, in_three_dimensions
 from ...base.errors import MeshDumpError, MeshDumpWarning, quoted
+from ...mesh.cells import cell_count
 from ...snapshot import Snapshot
 from ..export import Export
 from ..mesh_periods import numbered
@@ -35,6 +36,7 @@ _DROPS_CELLS = re.compile(
 # Some writers print numbers with repr, which numpy 2 spells as np.int64(4).
 _PLAIN_REPR: dict[str, Any] = {"legacy": "1.25"} if int(np.__version__.split(".")[0]) > 1 else {}
 _SINGLE_PRECISION = 1e-5
+_EXODUS_OVERHEAD_BYTES = 1 << 18
 
 
 def write(export: Export) -> None:
@@ -54,13 +56,16 @@ def write(export: Export) -> None:
 
 
 def _write_mesh(mesh: Any, path: Path, name: str) -> None:
-    if name not in _IN_HDF5:
-        mesh.write(path, name)
+    """HDF5 can crash the process when it finds the disk full, so it must not be the one to."""
+    if name in _IN_HDF5:
+        content = io.BytesIO()
+        mesh.write(content, name)
+        path.write_bytes(content.getvalue())
         return
-    # HDF5 crashes the process when it finds the disk full, so it writes to memory.
-    content = io.BytesIO()
-    mesh.write(content, name)
-    path.write_bytes(content.getvalue())
+    if name == "exodus":  # netCDF takes only a path, so the room is tried first
+        arrays = [mesh.points, *mesh.point_data.values(), *(block.data for block in mesh.cells)]
+        path.write_bytes(bytes(sum(array.nbytes for array in arrays) + _EXODUS_OVERHEAD_BYTES))
+    mesh.write(path, name)
 
 
 def _mesh_for(name: str, snapshot: Snapshot) -> Any:
@@ -85,7 +90,7 @@ def _as_ascii_xml(name: str) -> str:
 
 
 def _check(snapshot: Snapshot, path: Path, export: Export) -> None:
-    name, count = format_of(path), sum(len(block.data) for block in snapshot.cells)
+    name, count = format_of(path), cell_count(snapshot.cells)
     if name == "svg":  # a picture, which meshio does not read
         if path.read_bytes().count(b"<path") != count:
             raise failure("write", export.path, "it draws only lines, triangles and quads")
@@ -97,7 +102,7 @@ def _check(snapshot: Snapshot, path: Path, export: Export) -> None:
             back = read_mesh(path)
             found = _outline(back.points, [(block.type, block.data) for block in back.cells])
             point_data = dict(back.point_data)
-            cell_data: dict[str, Array] = {
+            cell_data: dict[str, NumberArray] = {
                 key: np.concatenate(parts) for key, parts in back.cell_data.items() if parts
             }
     except MeshDumpError as error:
@@ -115,23 +120,26 @@ def _check(snapshot: Snapshot, path: Path, export: Export) -> None:
         (snapshot.point_data, point_data, "node_type"),
         (snapshot.cell_data, cell_data, "element_type"),
     ):
-        kept.setdefault(material, kept.get(_MATERIALS.get(name, "")))
+        if _MATERIALS.get(name) in kept:
+            kept.setdefault(material, kept[_MATERIALS[name]])
         lost += [key for key, array in arrays.items() if not _is_kept(array, kept.get(key))]
     return _warn_of_lost(lost, export)
 
 
-def _outline(points: Array, cells: Any) -> tuple[Counter[str], Array]:
+def _outline(points: FloatArray, cells: Any) -> tuple[Counter[str], NumberArray]:
     """The count of each shape, and the sorted coordinates of the cells' centres."""
     counts: Counter[str] = Counter()
     centres = [np.zeros((0, 3))]
     for shape, corners in (block for block in cells if len(block[1])):
         counts[shape] += len(corners)
-        centre: Array = sum(points[column] for column in np.transpose(corners)) / len(corners[0])
-        centres.append(np.pad(centre, [(0, 0), (0, 3 - centre.shape[1])]))
+        centre = np.zeros((len(corners), points.shape[1]))
+        for column in np.transpose(corners):
+            centre += points[column] / len(corners[0])
+        centres.append(in_three_dimensions(centre))
     return counts, np.sort(np.concatenate(centres), axis=0)
 
 
-def _is_kept(array: Array, back: Array) -> bool:
+def _is_kept(array: NumberArray, back: NumberArray | None) -> bool:
     """In any order, since formats sort cells by shape."""
     if back is None or np.size(back) != array.size:
         return not array.size

@@ -11,12 +11,11 @@ import shutil
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from ...base.errors import MeshDumpError
 from ...selection.snapshots import SnapshotReader
 from ..output import Output, replacing, temporary_name
-from .journal import Journal, Record, StepChecksums
+from .journal import Journal, Record, RecordedOptions, StepChecksums
 from .vtk_xml import pvd_text
 
 _PUBLISH_SECONDS = 1.0  # rewriting the .pvd after every tiny step would take quadratic time
@@ -25,7 +24,7 @@ _PUBLISH_SECONDS = 1.0  # rewriting the .pvd after every tiny step would take qu
 class Collection:
     """A .pvd file, its folder of steps and its journal. Only rank 0 uses it."""
 
-    def __init__(self, output: Output, reader: SnapshotReader, options: dict[str, Any]) -> None:
+    def __init__(self, output: Output, reader: SnapshotReader, options: RecordedOptions) -> None:
         self._output = output
         self._checksums = StepChecksums(reader)
         self._options = options

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from functools import reduce
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ...base.checksums import joined_crc
 from ...base.errors import MeshDumpError
@@ -20,6 +20,17 @@ from ..output import replacing
 
 VERSION = 1
 
+# What the journal stores is compared with what a later run would store, and never taken apart.
+RecordedOptions = dict[str, object]
+
+
+class Source(NamedTuple):
+    """An entry that a step was made of."""
+
+    kind: str
+    timestep: int
+    checksum: int | None  # None if its last row may have been cut
+
 
 class Record(NamedTuple):
     """One finished step."""
@@ -27,8 +38,13 @@ class Record(NamedTuple):
     timestep: int
     time: float
     sizes: dict[str, int]  # of the step's files; the .pvtu comes last
-    sources: list[Any]  # kind, timestep and checksum of each entry used
-    arrays: list[Any]
+    sources: list[Source]
+    arrays: list[object]
+
+    @classmethod
+    def from_line(cls, line: bytes) -> Record:
+        record = cls(**json.loads(line))
+        return record._replace(sources=[Source(*source) for source in record.sources])
 
 
 class Journal:
@@ -37,12 +53,12 @@ class Journal:
     def __init__(self, path: Path) -> None:
         self.path = path
 
-    def read(self) -> tuple[dict[str, Any] | None, list[Record]]:
+    def read(self) -> tuple[RecordedOptions | None, list[Record]]:
         """The options are None if there is no journal that this release can read."""
         try:
             head, *lines, _torn = self.path.read_bytes().split(b"\n")
             start = json.loads(head)
-            records = [Record(**json.loads(line)) for line in lines]
+            records = [Record.from_line(line) for line in lines]
             names = [name for record in records for name in record.sizes]
             if start["version"] == VERSION and all(Path(name).name == name for name in names):
                 return start["options"], records
@@ -50,7 +66,7 @@ class Journal:
             pass
         return None, []
 
-    def start(self, options: dict[str, Any], records: Iterable[Record]) -> None:
+    def start(self, options: RecordedOptions, records: Iterable[Record]) -> None:
         with replacing(self.path) as handle:
             handle.write(_line({"version": VERSION, "options": options}))
             handle.writelines(_line(record._asdict()) for record in records)
@@ -60,15 +76,19 @@ class Journal:
             handle.write(_line(record._asdict()))
 
 
-def _line(content: dict[str, Any]) -> bytes:
+def _line(content: dict[str, object]) -> bytes:
     return json.dumps(content).encode() + b"\n"
 
 
-def recorded_options(reader: SnapshotReader, compression: str, ghost_levels: int) -> dict[str, Any]:
+def recorded_options(
+    reader: SnapshotReader, compression: str, ghost_levels: int
+) -> RecordedOptions:
     """Options that release 1.0 lacked are left out at their defaults, so its journals match."""
     options = {**asdict(reader.options), "compression": compression}
     for arrays in (reader.node_arrays, reader.element_arrays):
-        options[f"{arrays.columns.owner}_names"] = [named[:3] for named in arrays.columns.named]
+        options[f"{arrays.columns.owner}_names"] = [
+            (named.first, named.last, named.name) for named in arrays.columns.named
+        ]
     geometry = reader.dialect.geometry_paths(reader.options.of_mesh)
     options["geometry_files"] = [_file_checksum(path) for path in geometry]  # they may have moved
     options["ghost_levels"] = ghost_levels
@@ -93,7 +113,7 @@ class StepChecksums:
         self._reader = reader
         self._checksums: dict[Entry, int] = {}
         self._timesteps = set(reader.steps.timesteps)
-        self.arrays = [
+        self.arrays: list[object] = [
             [arrays.columns.owner, name, arrays.columns.components[name]]
             for arrays in (reader.node_arrays, reader.element_arrays)
             for name in arrays.shown
@@ -101,9 +121,13 @@ class StepChecksums:
         # Release 1.0 lacks this and 1.1 has more in it. Their steps are redone for safe global ids.
         self.arrays.append(list(reader.roles()))
 
-    def sources(self, timestep: int) -> list[Any]:
+    def sources(self, timestep: int) -> list[Source]:
         return [
-            [entry.layout.kind, entry.timestep, None if entry.may_be_cut else self._checksum(entry)]
+            Source(
+                entry.layout.kind,
+                entry.timestep,
+                None if entry.may_be_cut else self._checksum(entry),
+            )
             for entry in self._reader.entries(timestep)
         ]
 
@@ -116,9 +140,8 @@ class StepChecksums:
                     f"cannot resume: the data differ in the {kind} of timestep {timestep}",
                     "Convert without --resume.",
                 )
-        if record.timestep not in self._timesteps or any(
-            checksum is None for *_, checksum in record.sources
-        ):
+        may_be_cut = any(source.checksum is None for source in record.sources)
+        if may_be_cut or record.timestep not in self._timesteps:
             return False
         return (record.sources, record.arrays) == (self.sources(record.timestep), self.arrays)
 
@@ -129,6 +152,5 @@ class StepChecksums:
             of_rows = (storage.checksums or {}).get(entry)
             if of_rows is None:
                 of_rows = _checksum_of(storage.blocks(entry.file, entry.start, entry.stop))
-            size = entry.stop - entry.start
-            self._checksums[entry] = joined_crc(zlib.crc32(header), of_rows, size)
+            self._checksums[entry] = joined_crc(zlib.crc32(header), of_rows, entry.size)
         return self._checksums[entry]

@@ -6,17 +6,20 @@ import importlib
 import sys
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, BinaryIO, Callable
+from typing import BinaryIO, Callable, Union
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from ...base.arrays import Array, components
+from ...base.arrays import NumberArray, components
 from ...base.threads import map_in_order, threads_for
-from ...mesh.cells import flat_cells
+from ...mesh.cells import cell_count, flat_cells
 from ...snapshot import Frame, field_data
 
-COMPRESSORS: dict[str, tuple[str, Callable[[Any], bytes] | None]] = {
+Bytes = Union[bytes, memoryview]
+Encoded = list[Bytes]  # an array as it is appended to a file: its sizes, and then its blocks
+
+COMPRESSORS: dict[str, tuple[str, Callable[[Bytes], bytes] | None]] = {
     "zlib": ("vtkZLibDataCompressor", lambda block: zlib.compress(block, 1)),
     "lzma": (
         "vtkLZMADataCompressor",
@@ -42,13 +45,13 @@ def _opening(kind: str, **attributes: str) -> list[str]:
     return ['<?xml version="1.0" encoding="UTF-8"?>', tag]
 
 
-def _described(name: str, array: Array, roles: Mapping[str, str]) -> dict[str, Any]:
+def _described(name: str, array: NumberArray, roles: Mapping[str, str]) -> dict[str, object]:
     described = {"type": _TYPES[array.dtype.name], "Name": name}
     id_type = {"IdType": 1} if name == roles.get("GlobalIds") else {}
     return {**described, "NumberOfComponents": components(array), **id_type}
 
 
-def _groups(frame: Frame) -> list[tuple[str, dict[str, Array], dict[str, str]]]:
+def _groups(frame: Frame) -> list[tuple[str, dict[str, NumberArray], dict[str, str]]]:
     snapshot, roles = frame
     return [
         ("PointData", snapshot.point_data, roles.points),
@@ -73,14 +76,16 @@ class PieceWriter:
     def __init__(self, compression: str) -> None:
         self._compressor, self._compress = COMPRESSORS[compression]
         # Each value holds its sources, so no id in a key can be reused while the key exists.
-        self._encoded: dict[tuple[int, ...], tuple[Sequence[Array], list[list[Any]]]] = {}
+        self._encoded: dict[tuple[int, ...], tuple[Sequence[NumberArray], list[Encoded]]] = {}
 
     def write(self, handle: BinaryIO, frame: Frame) -> None:
         snapshot = frame.snapshot
         earlier, self._encoded = self._encoded, {}
-        appended: list[Any] = []
+        appended: list[Bytes] = []
 
-        def encoded(sources: Sequence[Array], make: Callable[[], Iterable[Array]]) -> list[Any]:
+        def encoded(
+            sources: Sequence[NumberArray], make: Callable[[], Iterable[NumberArray]]
+        ) -> list[Encoded]:
             key = tuple(map(id, sources))
             if key not in earlier:
                 earlier[key] = (sources, [self._encode(array) for array in make()])
@@ -89,18 +94,20 @@ class PieceWriter:
 
         offset = 0
 
-        def element(parts: list[Any], **attributes: Any) -> str:
+        def element(parts: Encoded, **attributes: object) -> str:
             nonlocal offset
             tag = _tag("DataArray", **attributes, format="appended", offset=offset)
             appended.extend(parts)
             offset += sum(map(len, parts))
             return tag
 
-        def array_element(name: str, array: Array, roles: Mapping[str, str], **more: int) -> str:
+        def array_element(
+            name: str, array: NumberArray, roles: Mapping[str, str], **more: int
+        ) -> str:
             (parts,) = encoded([array], lambda: [array])
             return element(parts, **_described(name, array, roles), **more)
 
-        def cell_arrays() -> list[Array]:
+        def cell_arrays() -> list[NumberArray]:
             types, offsets, connectivity = flat_cells(snapshot.cells)
             return [types, offsets[1:], connectivity]
 
@@ -110,7 +117,7 @@ class PieceWriter:
         lines += [
             array_element(n, a, {}, NumberOfTuples=len(a)) for n, a in field_data(snapshot).items()
         ]
-        cells = sum(len(block.data) for block in snapshot.cells)
+        cells = cell_count(snapshot.cells)
         piece = _tag("Piece", ">", NumberOfPoints=len(snapshot.points), NumberOfCells=cells)
         lines += ["</FieldData>", piece]
         for group, arrays, roles in _groups(frame):
@@ -127,8 +134,8 @@ class PieceWriter:
         handle.writelines([padded(head), b'<AppendedData encoding="raw">\n_', *appended])
         handle.write(b"\n</AppendedData>\n</VTKFile>\n")
 
-    def _encode(self, array: Array) -> list[Any]:
-        raw = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
+    def _encode(self, array: NumberArray) -> Encoded:
+        raw = np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
         if self._compress is None:
             return [np.uint64(len(raw)).tobytes(), raw]
         blocks = [raw[at : at + _BLOCK_BYTES] for at in range(0, len(raw), _BLOCK_BYTES)]

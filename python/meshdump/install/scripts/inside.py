@@ -6,14 +6,13 @@ import json
 import os
 import runpy
 import site
-from typing import Any
 
 import paraview
 from paraview import simple
 from paraview.modules.vtkRemotingCore import vtkProcessModule
 
 
-def describe(plugin: str) -> dict[str, Any]:
+def describe(plugin: str) -> dict[str, object]:
     runpy.run_path(plugin)
     from meshdump.install.bundle import loads_python_plugins
 

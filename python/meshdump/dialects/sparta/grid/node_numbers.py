@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import FloatArray, IntArray
-from ...mesh.global_ids import LARGEST
+from ....base.arrays import FloatArray, IntArray
+from ....mesh.global_ids import LARGEST
 
 
 class NodeNumbering(NamedTuple):

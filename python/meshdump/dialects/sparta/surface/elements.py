@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array, repeats_in
-from ...base.errors import MeshDumpError
-from ...mesh.ids import IdIndex
-from .geometry_files import GeometryFile, Section
-from .headers import VERTICES
-from .step_table import StepTable, position_numbers
+from ....base.arrays import FloatArray, IntArray, repeats_in
+from ....base.errors import MeshDumpError
+from ....mesh.ids import IdIndex
+from ..geometry_files import GeometryFile, Section
+from ..headers import VERTICES
+from ..step_table import StepTable, position_numbers
 
 HOW_TO_GIVE = (
     "Give the file of 'write_surf FILE' in Geometry Files (--geometry-file), or add "
@@ -26,9 +26,9 @@ _SAME_AREA = 1e-2
 class Surface(NamedTuple):
     """`vertices` has the shape (elements, 2, 2) for lines and (elements, 3, 3) for triangles."""
 
-    ids: Array
-    types: Array
-    vertices: Array
+    ids: IntArray
+    types: IntArray
+    vertices: FloatArray
 
 
 def vertex_columns(names: Sequence[str], is_3d: bool) -> list[list[str]]:
@@ -45,7 +45,7 @@ def from_columns(table: StepTable, names: list[list[str]]) -> Surface:
     return Surface(ids, types, vertices.transpose(2, 0, 1))
 
 
-def from_files(table: StepTable, known: Surface) -> Surface:
+def from_files(table: StepTable, ids: IntArray, known: Surface) -> Surface:
     cells = table.cells
     if cells.copy_numbers.any():
         raise table.error(
@@ -53,12 +53,12 @@ def from_files(table: StepTable, known: Surface) -> Surface:
             "Add the vertex columns to the dump line.",
             int(cells.copy_numbers.argmax()),
         )
-    rows = IdIndex(known.ids).locate(cells.ids)
+    rows = IdIndex(known.ids).locate(ids)
     if rows.min() < 0:
         row = int(rows.argmin())
-        raise table.error(f"the geometry files have no element {cells.ids[row]}", HOW_TO_GIVE, row)
+        raise table.error(f"the geometry files have no element {ids[row]}", HOW_TO_GIVE, row)
     types = known.types[rows] if cells.types is None else cells.types
-    surface = Surface(cells.ids, types, known.vertices[rows])
+    surface = Surface(ids, types, known.vertices[rows])
     if cells.proves_3d and surface.vertices.shape[1] == 2:
         raise table.error("the dump is 3D, but the geometry files have lines", HOW_TO_GIVE)
     _check_areas(table, surface)
@@ -83,7 +83,7 @@ def _check_areas(table: StepTable, surface: Surface) -> None:
         raise table.error(cause, HOW_TO_GIVE, row)
 
 
-def shared_points(vertices: Array) -> tuple[Array, Array]:
+def shared_points(vertices: FloatArray) -> tuple[FloatArray, IntArray]:
     """The distinct points and each element's corners. Points are numbered as they first occur,
     so that a surface keeps its numbers while it moves."""
     flat = vertices.reshape(-1, vertices.shape[2])
@@ -95,7 +95,7 @@ def shared_points(vertices: Array) -> tuple[Array, Array]:
     return flat[np.sort(firsts)], corners.reshape(vertices.shape[:2])
 
 
-def read_surface(files: Sequence[GeometryFile], box: Array) -> Surface:
+def read_surface(files: Sequence[GeometryFile], box: FloatArray) -> Surface:
     """A file does not say whether rows have a type or custom values, so both readings are tried."""
     contents = [found for file in files if (found := _elements_of(file))]
     if len({elements.corners for elements in contents}) != 1:
@@ -145,9 +145,10 @@ def _elements_of(file: GeometryFile) -> _Elements | None:
 
 
 def _reading(elements: _Elements, is_typed: bool) -> Surface:
-    file, corners, ((ids, _, data), lines), points = elements
+    file, corners, section, points = elements
+    ids, data, lines = section.rows.ids, section.rows.reals, section.lines
     width = corners if points else corners * corners
-    numbers = data[:, is_typed : is_typed + width]
+    numbers = data[:, 1:][:, :width] if is_typed else data[:, :width]
     if numbers.shape[1] < width:
         raise file.error("the rows are too short for elements", _WRITE_PLAIN, int(lines[0]))
     types = data[:, 0] if is_typed else np.ones(len(ids))
@@ -156,7 +157,7 @@ def _reading(elements: _Elements, is_typed: bool) -> Surface:
     if points:  # SPARTA counts points in the order of the file, whatever their own numbers
         in_range = (numbers == np.floor(numbers)) & (numbers >= 1) & (numbers <= len(points.lines))
         valid &= in_range.all(axis=1)
-        vertices = points.rows.data[np.where(in_range, numbers, 1).astype(np.int64) - 1]
+        vertices = points.rows.reals[np.where(in_range, numbers, 1).astype(np.int64) - 1]
     else:
         vertices = numbers.reshape(-1, corners, corners)
     valid &= (vertices != np.roll(vertices, 1, axis=1)).any(axis=2).all(axis=1)
@@ -166,7 +167,7 @@ def _reading(elements: _Elements, is_typed: bool) -> Surface:
     return Surface(ids, types.astype(np.int64), vertices)
 
 
-def _is_closed(surface: Surface, box: Array) -> bool:
+def _is_closed(surface: Surface, box: FloatArray) -> bool:
     """SPARTA's rule: each end or edge meets one that runs the other way, or a face of the box."""
     points, corners = shared_points(surface.vertices)
     if corners.shape[1] == 2:

@@ -13,9 +13,9 @@ from typing import Callable, NamedTuple
 
 import numpy as np
 
-from ...base import limits
-from ...base.arrays import Array, ranked
-from ...base.errors import MeshDumpError, quoted
+from ....base import limits
+from ....base.arrays import FloatArray, IntArray, ranked
+from ....base.errors import MeshDumpError, quoted
 from .boxes import Axis, Boxes
 
 Level = tuple[int, int, int]
@@ -68,37 +68,43 @@ def parse_levels(text: str) -> Levels:
     return checked(Levels(counts, is_3d=len(numbers[0]) == 4, last_repeats=True))
 
 
-def child_indices(numbers: Array, level: Level) -> list[Array]:
+def child_indices(numbers: IntArray, level: Level) -> list[IntArray]:
     """ix, iy and iz of children that are numbered from 0."""
     rows = numbers // level[0]
     layers = rows // level[1]
     return [numbers - rows * level[0], rows - layers * level[1], layers]
 
 
-def repacked(ids: Array, bits: Sequence[int], levels: Levels, error: RowError) -> Array:
+def repacked(ids: IntArray, bits: Sequence[int], levels: Levels, error: RowError) -> IntArray:
     """SPARTA's own ids, from ids that have other numbers of bits a level."""
     packed, shift = np.zeros_like(ids), 0
     for depth, width in enumerate(bits):
         level = _level_at(levels, depth, error, int(ids.argmax()))
-        fields, ids = ids & (1 << width) - 1, ids >> width
+        fields = lowest_bits(ids, width)
+        ids = ids >> width
         if fields.max() > math.prod(level) or shift + width > 63:
             raise error(f"this idstr is no cell of the levels {levels}", int(fields.argmax()))
-        packed, shift = packed | fields << shift, shift + bits_of(level)
+        packed |= fields << shift
+        shift += bits_of(level)
     return packed
 
 
-def decode(ids: Array, levels: Levels, box: Array, error: RowError) -> Boxes:
-    """Takes sorted ids, in which the cells of each level follow those of the level above."""
+def decode(ids: IntArray, levels: Levels, box: FloatArray, error: RowError) -> Boxes:
+    """Takes sorted ids, in which the cells of each level follow those of the level above.
+
+    Each level multiplies a cell's index along an axis by its count, and adds the index within the
+    parent. So in the end all cells are counted in cells of the finest level.
+    """
     if ids[0] < 1:
         raise error(f"the id {ids[0]} is no cell", 0)
     dimension = 2 + levels.is_3d
     used: list[Level] = []
     starts: list[int] = []  # the first row that each level divides
-    lower: list[Array] = []
+    lower: list[IntArray] = []
     start, shift = 0, 0
     while start < len(ids):
         level = _level_at(levels, len(used), error, start)
-        fields = (ids[start:] >> shift & (1 << bits_of(level)) - 1) - 1
+        fields = lowest_bits(ids[start:] >> shift, bits_of(level)) - 1
         if fields.min() < 0 or fields.max() >= math.prod(level):
             row = start + int(((fields < 0) | (fields >= math.prod(level))).argmax())
             raise error(f"the id {ids[row]} is no cell of the levels {levels}", row)
@@ -125,6 +131,10 @@ def decode(ids: Array, levels: Levels, box: Array, error: RowError) -> Boxes:
     ]
 
 
+def lowest_bits(ids: IntArray, bits: int) -> IntArray:
+    return ids & ((1 << bits) - 1)
+
+
 def _level_at(levels: Levels, depth: int, error: RowError, row: int) -> Level:
     last = levels.counts[-1]
     if depth < len(levels.counts):
@@ -135,16 +145,16 @@ def _level_at(levels: Levels, depth: int, error: RowError, row: int) -> Level:
 
 
 def _check_parents_are_absent(
-    ids: Array, start: int, shift: int, levels: Levels, error: RowError
+    ids: IntArray, start: int, shift: int, levels: Levels, error: RowError
 ) -> None:
-    parents = ids[start:] & (1 << shift) - 1
+    parents = lowest_bits(ids[start:], shift)
     if (present := np.isin(parents, ids[:start])).any():
         row = int(present.argmax())
         cause = f"with the levels {levels}, cell {ids[start + row]} lies in cell {parents[row]}"
         raise error(cause, start + row)
 
 
-def _axis(lower: Array, counts: list[int], starts: list[int], low: float, high: float) -> Axis:
+def _axis(lower: IntArray, counts: list[int], starts: list[int], low: float, high: float) -> Axis:
     """`lower` counts cells of the finest level."""
     total = math.prod(counts)
     ends = np.empty((2, len(lower)), np.min_scalar_type(-total - 1))  # signed, and holds the total
@@ -154,10 +164,13 @@ def _axis(lower: Array, counts: list[int], starts: list[int], low: float, high: 
     places, (lower, upper) = ranked(ends, total + 1)
     places = places.astype(np.int64)
     # The same operations as SPARTA's, level by level, give the same rounding.
-    lows, highs, width = np.full(len(places), low), np.full(len(places), high), total
+    lows = np.full(len(places), low)
+    highs = np.full(len(places), high)
+    width = total
     for count in counts:
         width //= count
-        index, size = places // width % count, highs - lows
+        index = places // width % count
+        size = highs - lows
         highs = np.where(index == count - 1, highs, lows + (index + 1) * size / count)
         lows = lows + index * size / count
     return Axis(np.where(places == total, high, lows), lower, upper)

@@ -2,47 +2,49 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array, ranked
-from ...base.errors import MeshDumpError
+from ....base.arrays import FloatArray, IntArray, ranked
+from ....base.errors import MeshDumpError
+from ..headers import CENTRE, LOWER, UPPER
+from ..step_table import StepTable, position_numbers
 from .boxes import Axis, Boxes, lower_corners
-from .headers import CENTRE, LOWER, UPPER
 from .inference import Coordinate, Undecided, fitting_levels
 from .levels import HOW_TO_TYPE, Levels, decode, repacked
-from .step_table import StepTable, position_numbers
 
 _ADD_ID = "Add id to the dump line, beside xc yc (and zc in 3D)."
 _USUAL_DIGITS = 6
 _FEWEST_DIGITS = 3
 
 
-def grid_cells(table: StepTable, levels: Levels | None) -> tuple[Array, Boxes]:
+def grid_cells(table: StepTable, levels: Levels | None) -> tuple[IntArray, Boxes]:
     """The id and the box of each row. Nothing is guessed: if two grids fit, it is an error."""
     cells = table.cells
-    dimension = 2 + cells.proves_3d
+    dimension = 3 if cells.proves_3d else 2
     has_corners = {*LOWER[:dimension], *UPPER[:dimension]} <= set(cells.coordinates)
     if cells.ids is None:
-        boxes = _from_corners(table, dimension) if has_corners else _from_centres(table, dimension)
-        _check_layers_are_apart(table, boxes)
+        boxes = _from_coordinates(table, dimension, has_corners)
         keys = lower_corners(boxes)
-        return ranked(keys, int(keys.max()) + 1)[1] + 1, boxes
+        _, positions = ranked(keys, int(keys.max()) + 1)
+        return positions + 1, boxes
     if levels:
-        return _from_levels(table, levels._replace(is_3d=levels.is_3d or cells.proves_3d), True)
+        levels = levels._replace(is_3d=levels.is_3d or cells.proves_3d)
+        ids, boxes = _from_levels(table, cells.ids, levels)
+        _check_coordinates_agree(table, boxes, levels)
+        return ids, boxes
     if has_corners and _collapsed_row(table, dimension) is None and not cells.idstr_bits:
-        boxes = _from_corners(table, dimension)
-        _check_layers_are_apart(table, boxes)
-        return cells.ids, boxes
+        return cells.ids, _from_coordinates(table, dimension, has_corners)
     try:
-        return _from_levels(table, _inferred(table, dimension), False)
+        return _from_levels(table, cells.ids, _inferred(table, cells.ids, dimension))
     except MeshDumpError:
         if not has_corners:
             raise
-    boxes = _from_corners(table, dimension)  # an idstr cannot become an id without the levels
-    _check_layers_are_apart(table, boxes)
-    return position_numbers([cells.ids]), boxes
+    # An idstr cannot become an id without the levels.
+    return position_numbers([cells.ids]), _from_coordinates(table, dimension, has_corners)
 
 
 def missing_geometry(names: tuple[str, ...]) -> str:
@@ -51,52 +53,69 @@ def missing_geometry(names: tuple[str, ...]) -> str:
     return "" if all(on_axes) else "the dump does not say where its cells lie"
 
 
-def _from_levels(table: StepTable, levels: Levels, compare: bool) -> tuple[Array, Boxes]:
-    cells = table.cells
-
+def _from_levels(table: StepTable, ids: IntArray, levels: Levels) -> tuple[IntArray, Boxes]:
     def error(cause: str, row: int) -> MeshDumpError:
         return table.error(cause, HOW_TO_TYPE, row)
 
-    ids = repacked(cells.ids, cells.idstr_bits, levels, error) if cells.idstr_bits else cells.ids
-    boxes = decode(ids, levels, cells.box, error)
+    if table.cells.idstr_bits:
+        ids = repacked(ids, table.cells.idstr_bits, levels, error)
+    return ids, decode(ids, levels, table.box, error)
+
+
+def _check_coordinates_agree(table: StepTable, boxes: Boxes, levels: Levels) -> None:
     misfit = None
-    for coordinates in _coordinates(table) if compare else ():
-        if not (misfit := _first_misfit(coordinates, boxes)):
-            break
+    for coordinates in _coordinates(table):
+        misfit = _first_misfit(coordinates, boxes)
+        if not misfit:
+            return
     if misfit:
-        name, row, expected = misfit
-        found = cells.coordinates[name][row]
-        raise error(f"{name} is {found:g}, but the levels {levels} put it at {expected:g}", row)
-    return ids, boxes
+        found = table.cells.coordinates[misfit.name][misfit.row]
+        cause = f"{misfit.name} is {found:g}, but the levels {levels} put it at {misfit.expected:g}"
+        raise table.error(cause, HOW_TO_TYPE, misfit.row)
 
 
-def _first_misfit(coordinates: list[Coordinate], boxes: Boxes) -> tuple[str, int, float] | None:
+class _Misfit(NamedTuple):
+    name: str
+    row: int
+    expected: float
+
+
+def _first_misfit(coordinates: list[Coordinate], boxes: Boxes) -> _Misfit | None:
     for name, axis, fraction, values, tolerance in coordinates:
         edges, lower, upper = boxes[axis]
         expected = edges.take(lower) * (1 - fraction) + edges.take(upper) * fraction
-        if (wrong := np.abs(values - expected) > tolerance).any():
-            return name, int(wrong.argmax()), expected[wrong.argmax()]
+        is_wrong = np.abs(values - expected) > tolerance
+        if is_wrong.any():
+            row = int(is_wrong.argmax())
+            return _Misfit(name, row, expected[row])
     return None
 
 
-def _inferred(table: StepTable, dimension: int) -> Levels:
+def _inferred(table: StepTable, ids: IntArray, dimension: int) -> Levels:
     cells = table.cells
-    cause = missing_geometry(table.parts[0].layout.header)
-    if not cause and dimension == 3 and not any("z" in name for name in cells.coordinates):
-        cause = "the dump does not say where its cells lie along z"
-    for coordinates in () if cause else _coordinates(table):
+    if cause := missing_geometry(table.parts[0].layout.header):
+        raise table.error(cause, HOW_TO_TYPE)
+    if dimension == 3 and not any("z" in name for name in cells.coordinates):
+        raise table.error("the dump does not say where its cells lie along z", HOW_TO_TYPE)
+    for coordinates in _coordinates(table):
         try:
-            fits = fitting_levels(cells.ids, coordinates, cells.box, cells.idstr_bits)
+            fits = fitting_levels(ids, coordinates, table.box, cells.idstr_bits)
         except Undecided:
             cause = "the ids and coordinates do not settle the levels"
-            break
-        found = [Levels(counts, dimension == 3) for counts in fits]
+            raise table.error(cause, HOW_TO_TYPE) from None
+        found = [Levels(counts, is_3d=dimension == 3) for counts in fits]
         if len(found) == 1:
             return found[0]
         if found:
             cause = f"the ids and coordinates fit more than one grid: {found[0]}, and {found[1]}"
-            break
-    raise table.error(cause or "no levels fit the ids and coordinates", HOW_TO_TYPE)
+            raise table.error(cause, HOW_TO_TYPE)
+    raise table.error("no levels fit the ids and coordinates", HOW_TO_TYPE)
+
+
+def _from_coordinates(table: StepTable, dimension: int, has_corners: bool) -> Boxes:
+    boxes = _from_corners(table, dimension) if has_corners else _from_centres(table, dimension)
+    _check_layers_are_apart(table, boxes)
+    return boxes
 
 
 def _collapsed_row(table: StepTable, dimension: int) -> int | None:
@@ -131,10 +150,11 @@ def _from_centres(table: StepTable, dimension: int) -> Boxes:
         raise table.error("the dump has no ids, and does not say where its cells lie", remedy)
     columns = [cells.coordinates[name] for name in CENTRE[:dimension]]
     found = [np.unique(column, return_inverse=True) for column in columns]
-    nx, ny, nz, *_ = [len(centres) for centres, _ in found] + [1]
-    is_whole = nx * ny * nz == np.count_nonzero(cells.copy_numbers <= 1)
+    is_whole = math.prod(len(centres) for centres, _ in found) == np.count_nonzero(
+        cells.copy_numbers <= 1
+    )
     boxes = []
-    for (centres, lower), low, high in zip(found, cells.box[::2], cells.box[1::2]):
+    for (centres, lower), low, high in zip(found, table.box[::2], table.box[1::2]):
         edges = low + np.arange(len(centres) + 1) * (high - low) / len(centres)
         boxes.append(Axis(np.append(edges[:-1], high), lower, lower + 1))
     for coordinates in _coordinates(table) if is_whole else ():
@@ -155,9 +175,8 @@ def _check_layers_are_apart(table: StepTable, boxes: Boxes) -> None:
     keys = lower_corners(boxes)[is_first]
     repeats = cells.copy_numbers > 0
     all_are_split = repeats.all() if split is None else (split[repeats] == 0).any()
-    if len(ranked(keys, int(keys.max()) + 1)[0]) < len(keys) or (
-        cells.ids is None and all_are_split
-    ):
+    distinct, _ = ranked(keys, int(keys.max()) + 1)
+    if len(distinct) < len(keys) or (cells.ids is None and all_are_split):
         raise table.error(
             "cells lie on top of each other, as in a 3D run that dumps no z column",
             _ADD_ID if cells.ids is None else HOW_TO_TYPE,
@@ -167,9 +186,9 @@ def _check_layers_are_apart(table: StepTable, boxes: Boxes) -> None:
 def _coordinates(table: StepTable) -> Iterator[list[Coordinate]]:
     """The columns with the tolerance of six digits; and again, if they print fewer than that."""
     cells = table.cells
-    largest = np.abs(cells.box).reshape(3, 2).max(axis=1)
+    largest = np.abs(table.box).reshape(3, 2).max(axis=1)
 
-    def with_errors(errors: Array) -> list[Coordinate]:
+    def with_errors(errors: FloatArray) -> list[Coordinate]:
         tolerances = (errors + _rounding(largest, _USUAL_DIGITS)) * 1.001  # the box is rounded too
         return [
             Coordinate(name, axis, fraction, cells.coordinates[name], tolerances[axis])
@@ -192,11 +211,12 @@ def _coordinates(table: StepTable) -> Iterator[list[Coordinate]]:
             yield with_errors(errors)
 
 
-def _rounding(sizes: Array, digits: int) -> Array:
+def _rounding(sizes: FloatArray, digits: int) -> FloatArray:
     """How far a number of this size is moved at most by printing so many digits of it."""
-    return 0.5 * 10.0 ** (np.floor(np.log10(sizes)) + 1 - digits)
+    last_digit: FloatArray = 10.0 ** (np.floor(np.log10(sizes)) + 1 - digits)
+    return last_digit / 2
 
 
-def _are_multiples(values: Array, units: Array) -> bool:
+def _are_multiples(values: FloatArray, units: FloatArray | float) -> bool:
     with np.errstate(all="ignore"):
         return bool((np.abs(values / units - np.round(values / units)) < 1e-6).all())

@@ -1,4 +1,11 @@
-"""Find the levels with which cell ids give the centres or corners that a dump prints."""
+"""Find the levels with which cell ids give the centres or corners that a dump prints.
+
+The search goes down level by level. The bits that a level takes of an id are unknown, so each
+number of bits is tried. They give a row's number within its parent, of which each count of cells
+along x would make an index. A count stays only if that index puts every row of a sample at its
+printed x; then the same is done for y and z. A level that is left is checked on all rows, and the
+search goes on below it with the rows that have more bits.
+"""
 
 from __future__ import annotations
 
@@ -9,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base import limits
-from ...base.arrays import Array
-from .levels import Level, bits_of, child_indices
+from ....base import limits
+from ....base.arrays import BoolArray, FloatArray, IntArray
+from .levels import Level, bits_of, child_indices, lowest_bits
 
 _SAMPLE_ROWS = 96
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
@@ -28,7 +35,7 @@ class Coordinate(NamedTuple):
     name: str
     axis: int
     fraction: float  # of the way from a cell's lower face to its upper one
-    values: Array
+    values: FloatArray
     tolerance: float
 
 
@@ -37,7 +44,7 @@ class Undecided(Exception):
 
 
 def fitting_levels(
-    ids: Array, coordinates: Sequence[Coordinate], box: Array, bits: Sequence[int] = ()
+    ids: IntArray, coordinates: Sequence[Coordinate], box: FloatArray, bits: Sequence[int] = ()
 ) -> list[tuple[Level, ...]]:
     """Up to two lists of levels that fit every row. An axis with no coordinate has one layer.
 
@@ -50,7 +57,9 @@ def fitting_levels(
         )
         for c in coordinates
     ]
-    return list(islice(_Search(bits, len(ids)).below(ids, relative, 0), 2)) if ids[0] > 0 else []
+    if ids[0] <= 0:
+        return []
+    return list(islice(_Search(bits, len(ids)).below(ids, relative, depth=0), 2))
 
 
 class _Search:
@@ -61,14 +70,10 @@ class _Search:
         self._work_left = _WORK_FOR_THE_SEARCH + _CHECKS_OF_ALL_ROWS * rows // _ROWS_AT_ONCE
 
     def below(
-        self, ids: Array, coordinates: list[Coordinate], depth: int
+        self, ids: IntArray, coordinates: list[Coordinate], depth: int
     ) -> Iterator[tuple[Level, ...]]:
         """`ids` are without the bits of the levels above."""
-        # Steps of the golden ratio fall in with no period of the grid. The last row comes first.
-        places = 1 - np.arange(_SAMPLE_ROWS) * _GOLDEN_RATIO % 1
-        sample = (places * (len(ids) - 1)).astype(np.int64)
-        if len(ids) <= _SAMPLE_ROWS:
-            sample = np.arange(len(ids))[::-1]
+        sample = _sample_of_rows(len(ids))
         sampled = [c._replace(values=c.values[sample]) for c in coordinates]
         all_bits = int(ids[-1]).bit_length()
         for bits in self._bits[depth : depth + 1] or range(all_bits, 0, -1):
@@ -81,7 +86,7 @@ class _Search:
                     yield (level,)
                     continue
                 start = int(np.searchsorted(ids, 1 << bits))
-                indices = child_indices((ids[start:] & (1 << bits) - 1) - 1, level)
+                indices = child_indices(_numbers_in_parent(ids[start:], bits), level)
                 within = [
                     c._replace(
                         values=c.values[start:] * level[c.axis] - indices[c.axis],
@@ -98,10 +103,11 @@ class _Search:
             raise Undecided
 
     def _candidates(
-        self, ids: Array, coordinates: list[Coordinate], bits: int, are_counted: bool, depth: int
+        self, ids: IntArray, coordinates: list[Coordinate], bits: int, are_counted: bool, depth: int
     ) -> Iterator[Level]:
         """The levels that fit some rows, found one axis after the other."""
-        numbers, is_leaf = (ids & (1 << bits) - 1) - 1, ids >> bits == 0
+        numbers = _numbers_in_parent(ids, bits)
+        is_leaf = ids >> bits == 0
         most = limits.INFERRED_CELLS_AN_AXIS[depth > 0]
 
         def along(axis: int, cells_before: int) -> list[int]:
@@ -109,7 +115,8 @@ class _Search:
             highest = min(most, ((1 << bits) - 1) // cells_before) if are_counted else most
             counts = np.arange(1, (highest if on_axis else 1) + 1)
             self._spend(len(counts))
-            rest, row = numbers // cells_before, 0
+            rest = numbers // cells_before
+            row = 0
             if all(c.axis <= axis for c in coordinates):  # no later axis takes what is left
                 counts = counts[counts > rest.max()]
             while len(counts) and row < len(ids):
@@ -118,34 +125,53 @@ class _Search:
                 for c in on_axis:
                     fits = _fits(c, rows, rest[rows] % column, column, is_leaf[rows])
                     column = column[fits.all(axis=1)]
-                counts, row = column.ravel(), rows.stop
+                counts = column.ravel()
+                row = rows.stop
             return list(map(int, counts))
 
         for nx in along(0, 1) if numbers.min() >= 0 else ():
             for ny in along(1, nx):
                 for nz in along(2, nx * ny):
                     level = (nx, ny, nz)
-                    if (level != (1, 1, 1) or not depth) and (
-                        not are_counted or bits_of(level) == bits
-                    ):
+                    divides = level != (1, 1, 1) or not depth
+                    if divides and (not are_counted or bits_of(level) == bits):
                         yield level
 
-    def _fits_all(self, ids: Array, coordinates: list[Coordinate], bits: int, level: Level) -> bool:
+    def _fits_all(
+        self, ids: IntArray, coordinates: list[Coordinate], bits: int, level: Level
+    ) -> bool:
         for start in range(0, len(ids), _ROWS_AT_ONCE):
             self._spend()
             rows = slice(start, start + _ROWS_AT_ONCE)
-            numbers = (ids[rows] & (1 << bits) - 1) - 1
+            numbers = _numbers_in_parent(ids[rows], bits)
             if numbers.min() < 0 or numbers.max() >= math.prod(level):
                 return False
-            indices, is_leaf = child_indices(numbers, level), ids[rows] >> bits == 0
+            indices = child_indices(numbers, level)
+            is_leaf = ids[rows] >> bits == 0
             for c in coordinates:
                 if not _fits(c, rows, indices[c.axis], level[c.axis], is_leaf).all():
                     return False
         return True
 
 
-def _fits(coordinate: Coordinate, rows: slice, index: Array, count: Array, is_leaf: Array) -> Array:
+def _sample_of_rows(count: int) -> IntArray:
+    """Steps of the golden ratio fall in with no period of the grid. The last row comes first."""
+    if count <= _SAMPLE_ROWS:
+        return np.arange(count)[::-1]
+    places = 1 - np.arange(_SAMPLE_ROWS) * _GOLDEN_RATIO % 1
+    return (places * (count - 1)).astype(np.int64)
+
+
+def _numbers_in_parent(ids: IntArray, bits: int) -> IntArray:
+    """From 0, for a level that has the lowest bits."""
+    return lowest_bits(ids, bits) - 1
+
+
+def _fits(
+    coordinate: Coordinate, rows: slice, index: IntArray, count: IntArray | int, is_leaf: BoolArray
+) -> BoolArray:
     """A cell of this level has the coordinate at its fraction, and a deeper one anywhere inside."""
-    inside, slack = coordinate.values[rows] * count - index, coordinate.tolerance * count
+    inside = coordinate.values[rows] * count - index
+    slack = coordinate.tolerance * count
     fits = np.abs(inside - coordinate.fraction) <= slack
     return fits if is_leaf.all() else np.where(is_leaf, fits, np.abs(inside - 0.5) <= 0.5 + slack)

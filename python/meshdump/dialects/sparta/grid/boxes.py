@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Array, frozen, ranked
-from ...base.errors import MeshDumpError
-from ...base.threads import map_in_order, threads_for
-from ...mesh.global_ids import GlobalIds
-from ...mesh.piece import Piece, cut_out
+from ....base.arrays import BoolArray, FloatArray, IntArray, frozen, ranked
+from ....base.errors import MeshDumpError
+from ....base.threads import map_in_order, threads_for
+from ....mesh.global_ids import GlobalIds
+from ....mesh.piece import Piece, cut_out
+from ..geometry import Geometry
 from .node_numbers import node_numbering
 
 # In VTK's order: whether each corner of a hexahedron lies at the upper x, y and z.
@@ -25,51 +26,46 @@ class Axis(NamedTuple):
     `lower` and `upper` may have a narrow integer type, to save memory.
     """
 
-    edges: Array
-    lower: Array
-    upper: Array
+    edges: FloatArray
+    lower: IntArray
+    upper: IntArray
 
 
 # Two axes for a flat grid, and else three.
 Boxes = list[Axis]
 
 
-class Geometry(NamedTuple):
-    """Points and corners for some rows of a step: all of them if `rows` is None."""
-
-    points: Array
-    corners: Array
-    node_ids: Array
-    global_node_ids: GlobalIds
-    rows: Array = None
-    ghost_cells: Array = None
-    ghost_nodes: Array = None
-
-
-def lower_corners(boxes: Boxes) -> Array:
+def lower_corners(boxes: Boxes) -> IntArray:
     """Each cell's first corner, as a point's number in the lattice of all edges."""
-    return sum(_scaled(axis.lower, stride) for axis, stride in zip(boxes, _strides(boxes)))
+    first, *others = (_scaled(axis.lower, stride) for axis, stride in zip(boxes, _strides(boxes)))
+    return sum(others, first)
 
 
-def whole_grid(boxes: Boxes, box: Array) -> Geometry:
-    return _geometry(boxes, box, *_shared_corners(boxes))
+def whole_grid(boxes: Boxes, box: FloatArray) -> Geometry:
+    keys, corners = _shared_corners(boxes)
+    return _geometry(boxes, box, keys, corners)
 
 
 def piece_of_grid(
-    boxes: Boxes, box: Array, piece: Piece, order: Array, cuts: tuple[int, ...]
+    boxes: Boxes, box: FloatArray, piece: Piece, order: IntArray, cuts: tuple[int, ...]
 ) -> Geometry:
     """Pieces are runs of `order`. Only the cells near this one get corners."""
     pieces = np.empty(len(order), np.int32)
     pieces[order] = np.repeat(np.arange(piece.of), np.diff(cuts))
-    near, last = pieces == piece.number, boxes[-1]
-    for _ in range(min(max(piece.ghost_levels, 1), len(last.edges)) if near.any() else 0):
-        near = (last.lower <= last.upper[near].max()) & (last.upper >= last.lower[near].min())
-    rows = np.flatnonzero(near)
+    rows = _rows_near(pieces == piece.number, boxes[-1], max(piece.ghost_levels, 1))
     keys, corners = _shared_corners([Axis(a.edges, a.lower[rows], a.upper[rows]) for a in boxes])
     part = cut_out(corners, keys, pieces[rows], piece)
-    return _geometry(boxes, box, keys[part.nodes], part.corners)._replace(
-        rows=rows[part.rows], ghost_cells=part.ghost_cells, ghost_nodes=part.ghost_nodes
-    )
+    geometry = _geometry(boxes, box, keys[part.nodes], part.corners)
+    return geometry._replace(rows=rows[part.rows], ghosts=part.ghosts)
+
+
+def _rows_near(chosen: BoolArray, axis: Axis, layers: int) -> IntArray:
+    """Those that touch the slab which the chosen cells span along the axis, so many times over."""
+    if chosen.any():
+        for _ in range(min(layers, len(axis.edges))):
+            low, high = axis.lower[chosen].min(), axis.upper[chosen].max()
+            chosen = (axis.lower <= high) & (axis.upper >= low)
+    return np.flatnonzero(chosen)
 
 
 def _strides(boxes: Boxes) -> list[int]:
@@ -80,11 +76,11 @@ def _strides(boxes: Boxes) -> list[int]:
     return strides
 
 
-def _scaled(places: Array, stride: int) -> Array:
+def _scaled(places: IntArray, stride: int) -> IntArray:
     return np.multiply(places, stride, dtype=np.int64)
 
 
-def _shared_corners(boxes: Boxes) -> tuple[Array, Array]:
+def _shared_corners(boxes: Boxes) -> tuple[IntArray, IntArray]:
     """The lattice points in use, and the corners of each cell among them."""
     strides = _strides(boxes)
     keys = np.empty((len(boxes[0].lower), 2 ** len(boxes)), np.int64)
@@ -103,7 +99,7 @@ def _shared_corners(boxes: Boxes) -> tuple[Array, Array]:
     return ranked(keys, strides[-1])
 
 
-def _geometry(boxes: Boxes, box: Array, keys: Array, corners: Array) -> Geometry:
+def _geometry(boxes: Boxes, box: FloatArray, keys: IntArray, corners: IntArray) -> Geometry:
     points, global_numbers = np.zeros((len(keys), 3)), np.ones(len(keys), np.int64)
     numbering = node_numbering([axis.edges for axis in boxes], box)
 
@@ -112,7 +108,8 @@ def _geometry(boxes: Boxes, box: Array, keys: Array, corners: Array) -> Geometry
         rest = keys[rows]
         for axis, column, added in zip(boxes, points[rows].T, numbering.added_by_faces):
             above = rest // len(axis.edges)
-            places, rest = rest - above * len(axis.edges), above
+            places = rest - above * len(axis.edges)
+            rest = above
             column[:] = axis.edges.take(places)
             global_numbers[rows] += added.take(places)
 

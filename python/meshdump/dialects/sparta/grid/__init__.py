@@ -1,0 +1,1 @@
+"""Takes the rows of dump grid, and gives the boxes of their cells."""

@@ -1,0 +1,1 @@
+"""Takes the rows of dump surf, and gives the vertices of their elements."""
