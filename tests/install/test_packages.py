@@ -16,7 +16,7 @@ from support.grids import read_pvd
 from support.gui import home_in
 from support.programs import in_paraview, mpirun, run
 
-pytestmark = [pytest.mark.tools, pytest.mark.paraview]
+pytestmark = [pytest.mark.tools, pytest.mark.paraview, pytest.mark.xdist_group("packages")]
 OPEN = """
     import meshdump
     from meshdump.tables import cpp_parser
@@ -103,6 +103,38 @@ def test_pip(source, dist, tmp_path, way, has_parser, has_compiler):
     run(command, "install", env={**home, "PATH": f"{venv}/bin:/usr/bin:/bin"}, cwd=tmp_path)
     shutil.rmtree(venv)
     assert in_paraview(OPEN, GRAINS, load=False, env=home) == [[11, has_parser]]
+
+
+USERS_PROGRAM = """
+import meshdump
+
+snap = meshdump.open("run.mdump", element_names={2: "spin"})[-1]
+height: float = snap.points[:, 2].max()
+corners = snap.points[snap.cells[0].data]
+hot = snap.cell_data["spin"] > 0
+with meshdump.Writer("copy.mdump") as writer:
+    writer.write(meshdump.Snapshot(0, [(0, 0), (1, 0)], cell_data={"heat": [1.5]}))
+"""
+MISTAKES = [
+    "snap.points.no_such_method()",
+    "snap.cells[0].data[snap.points]",
+    "name: str = snap.box",
+    "snap.point_data['heat'].no_such_method()",
+    "meshdump.MeshDumpError('cause').line + 1",
+]
+
+
+def test_mypy_checks_a_users_program_against_the_wheel(dist, tmp_path):
+    run(sys.executable, "-m", "venv", "--without-pip", tmp_path / "venv")
+    python = tmp_path / "venv/bin/python"
+    run(sys.executable, "-m", "pip", "--python", python, "install", *dist.glob("*any.whl"))
+    mypy = [sys.executable, "-m", "mypy", "--strict", "--python-executable", python, "program.py"]
+    (tmp_path / "program.py").write_text(USERS_PROGRAM)
+    run(*mypy, cwd=tmp_path)
+    (tmp_path / "program.py").write_text(USERS_PROGRAM + "\n".join(MISTAKES))
+    lines = re.findall(r"program.py:([0-9]+): error", run(*mypy, cwd=tmp_path, status=1).stdout)
+    first = USERS_PROGRAM.count("\n") + 1
+    assert list(map(int, lines)) == list(range(first, first + len(MISTAKES)))
 
 
 @pytest.mark.parametrize("way", ["install", "zip", "install with no compiler"])
