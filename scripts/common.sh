@@ -42,8 +42,11 @@ need_parser() {
 need_venv() {
   local folder=$1 python=$2 extras=$3
   shift 3
+  # With no pip arguments, such as --upgrade, the same pyproject.toml gives nothing new.
+  [ $# = 0 ] && cmp -s pyproject.toml "$folder/installed-$extras.toml" && return
   [ -x "$folder/bin/pip" ] || "$python" -m venv "$folder"
   echo "Installing with pip into $folder: the extras $extras"
   "$folder/bin/pip" install -q ".[$extras]" "$@"
   "$folder/bin/pip" uninstall -q -y meshdump
+  cp pyproject.toml "$folder/installed-$extras.toml"
 }

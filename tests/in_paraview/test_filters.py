@@ -11,7 +11,7 @@ from support import ROOT
 from support.dumps import entry, values
 from support.programs import in_paraview, mpirun, run
 
-pytestmark = pytest.mark.paraview
+pytestmark = [pytest.mark.paraview, pytest.mark.xdist_group("filters")]
 MEASURE = """
     from support.measures import measures
     for path, test in json.loads(sys.argv[1]):

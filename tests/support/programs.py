@@ -15,9 +15,15 @@ MPI_SETTINGS = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
-    "OMPI_MCA_btl": "^tcp",  # all ranks are on this machine
+    # All ranks are on this machine, and looking for a network takes a second at each start.
+    "OMPI_MCA_btl": "^tcp,ofi,openib,uct,usnic",
+    "OMPI_MCA_pml": "ob1",
+    # Tests run side by side, so ranks must not keep a core to themselves.
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
+BYTECODE = ROOT / "build" / "bytecode"  # not beside the sources, where tests compare files
 PACKAGE = {"PYTHONPATH": str(ROOT / "python")}
 MESHDUMP = [sys.executable, "-m", "meshdump"]
 PRELUDE = f"""
@@ -35,7 +41,7 @@ MeshDumpReader = meshdump.load_plugin()
 
 def environment(extra=None):
     inherited = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "PV_PLUGIN_PATH")}
-    return {**inherited, **MPI_SETTINGS, "PYTHONDONTWRITEBYTECODE": "1", **(extra or {})}
+    return {**inherited, **MPI_SETTINGS, "PYTHONPYCACHEPREFIX": str(BYTECODE), **(extra or {})}
 
 
 def run(*command, status=0, env=None, timeout=240, **options):
