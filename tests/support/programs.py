@@ -23,7 +23,6 @@ MPI_SETTINGS = {
     "OMPI_MCA_mpi_yield_when_idle": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
-BYTECODE = ROOT / "build" / "bytecode"  # not beside the sources, where tests compare files
 PACKAGE = {"PYTHONPATH": str(ROOT / "python")}
 MESHDUMP = [sys.executable, "-m", "meshdump"]
 PRELUDE = f"""
@@ -41,7 +40,7 @@ MeshDumpReader = meshdump.load_plugin()
 
 def environment(extra=None):
     inherited = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "PV_PLUGIN_PATH")}
-    return {**inherited, **MPI_SETTINGS, "PYTHONPYCACHEPREFIX": str(BYTECODE), **(extra or {})}
+    return {**inherited, **MPI_SETTINGS, "PYTHONDONTWRITEBYTECODE": "1", **(extra or {})}
 
 
 def run(*command, status=0, env=None, timeout=240, **options):
