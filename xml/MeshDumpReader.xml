@@ -35,7 +35,7 @@
                             clean_command="ClearGeometryFiles" repeat_command="1"
                             number_of_elements="0" animateable="0">
         <FileListDomain name="files"/>
-        <Documentation>For a SPARTA dump with ids alone: files of write_grid or write_surf.</Documentation>
+        <Documentation>For a SPARTA dump whose log is not beside it: the log, the input script, a description for grid2paraview.py, files of write_grid or write_surf, or a surface dump with vertices.</Documentation>
         <Hints>
           <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="Dialect" values="grid surface"/>
         </Hints>
@@ -64,6 +64,15 @@
           <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="HasElementColumns" value="1"/>
         </Hints>
       </StringVectorProperty>
+
+      <IntVectorProperty name="NamesFromLog" label="Names From Log" command="SetNamesFromLog"
+                         number_of_elements="1" default_values="0" animateable="0">
+        <BooleanDomain name="bool"/>
+        <Documentation>Name a SPARTA dump's arrays after what its log says they are, such as nrho, temp and velocity. Names that you type win.</Documentation>
+        <Hints>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="Dialect" values="grid surface"/>
+        </Hints>
+      </IntVectorProperty>
 
       <StringVectorProperty name="NodeValueNames" label="Node Value Names" command="AddNodeValueName"
                             clean_command="ClearNodeValueNames" repeat_command="1"
@@ -174,6 +183,7 @@
         <Property name="NodeValueNames"/>
       </PropertyGroup>
       <PropertyGroup label="Element Value Names (column, name)">
+        <Property name="NamesFromLog"/>
         <Property name="ElementValueNames"/>
       </PropertyGroup>
       <PropertyGroup label="Arrays">

@@ -102,6 +102,7 @@ def open(
     repair_corner_order: bool = True,
     grid_levels: str | None = None,
     geometry_files: Paths | None = None,
+    names_from_log: bool = False,
 ) -> Dump:
     """Index a file, a wildcard or a list of them. The options are those of the ParaView reader."""
     options = Options(
@@ -117,5 +118,6 @@ def open(
         repair_corner_order=repair_corner_order,
         grid_levels=str(grid_levels or ""),
         geometry_files=tuple(as_list(geometry_files or ())),
+        names_from_log=bool(names_from_log),
     )
     return Dump(SnapshotReader(IndexedFiles(as_list(files)).refresh(), options))

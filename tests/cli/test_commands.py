@@ -23,6 +23,8 @@ def test_info(dump, capsys):
         "element_arrays": {"pair": [2, 3]},
         "box": [0, 2, 0, 1, 0, 0],
         "bounds": [0, 2, 0, 1, 0, 0],
+        "meanings": {},
+        "remarks": [],
     }
     main(["info", str(GRAINS)])
     text = capsys.readouterr().out

@@ -13,3 +13,4 @@ GRID_CELLS_AN_AXIS = 1 << 62  # at the finest level in use
 INFERRED_CELLS_AN_AXIS = (1 << 17, 256)  # at level 1, and at each deeper level
 GEOMETRY_FILES = 100_000
 GEOMETRY_HEADER_LINES = 1000
+DUMPS_IN_A_LOG = 10_000

@@ -69,7 +69,13 @@ def add_reader_flags(parser: ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help="for a SPARTA dump with ids alone: a file of write_grid or write_surf",
+        help="for a SPARTA dump whose log is not beside it: the log, the input script, "
+        "or a grid or surface file",
+    )
+    add(
+        "--names-from-log",
+        action="store_true",
+        help="name a SPARTA dump's arrays as its log does, as in nrho and velocity",
     )
 
 
@@ -87,6 +93,7 @@ def options_from(arguments: Namespace) -> Options:
         repair_corner_order=arguments.repair_corner_order,
         grid_levels=arguments.grid_levels,
         geometry_files=tuple(arguments.geometry_file),
+        names_from_log=arguments.names_from_log,
     )
 
 

@@ -27,7 +27,11 @@ def _as_text(summary: Summary) -> str:
         return f"{low}" if low == high else f"{low} to {high}"
 
     def arrays(columns: dict[str, list[int]]) -> str:
-        return ", ".join(f"{name} (column {span(c[0], c[-1])})" for name, c in columns.items())
+        return ", ".join(f"{name} (column {listed(numbers)})" for name, numbers in columns.items())
+
+    def listed(numbers: list[int]) -> str:
+        is_a_range = numbers[-1] - numbers[0] == len(numbers) - 1
+        return span(numbers[0], numbers[-1]) if is_a_range else " and ".join(map(str, numbers))
 
     def extent(box: list[float | None]) -> str:
         return ", ".join(f"{axis} {span(*box[2 * n : 2 * n + 2])}" for n, axis in enumerate("xyz"))
@@ -43,7 +47,9 @@ def _as_text(summary: Summary) -> str:
         "box, all steps": extent(summary["box"]),
         "bounds, first step": extent(summary["bounds"]),
     }
-    return "\n".join(f"{label + ':':20}{text or 'none'}" for label, text in rows.items())
+    rows.update(summary["meanings"])
+    lines = [f"{label + ':':19} {text or 'none'}" for label, text in rows.items()]
+    return "\n".join(lines + summary["remarks"])
 
 
 def check(arguments: Namespace, terminal: Terminal) -> int:

@@ -48,10 +48,13 @@ class IndexedFiles:
         self.report = report
         self.report_once = OnceACause(report)
         self._reported: set[str] = set()
+        self._geometry_files: tuple[str, ...] | None = None
 
     def refresh(self, ranks: Ranks = ONE_RANK, progress: Progress = no_progress) -> IndexedFiles:
         """Index what is new on disk, and report each warning once."""
         self.dialect = dialect_of(self.catalog.refresh(ranks, progress), self.report_once)
+        if self._geometry_files is not None:
+            self.dialect.find_log(self._geometry_files, ranks)
         fresh = [w for w in self.dialect.timeline.warnings if str(w) not in self._reported]
         self._reported.update(map(str, fresh))
         if len(fresh) > _MOST_WARNINGS:
@@ -60,6 +63,11 @@ class IndexedFiles:
         for warning in fresh:
             self.report(warning)
         return self
+
+    def find_log(self, geometry_files: tuple[str, ...], ranks: Ranks = ONE_RANK) -> None:
+        """Collective whenever the names differ from the last ones. `refresh` does it again."""
+        self._geometry_files = geometry_files
+        self.dialect.find_log(geometry_files, ranks)
 
     def with_sound_index(self, work: Callable[[], T], ranks: Ranks = ONE_RANK) -> T:
         """If work meets a faulty line in a file with jumps, scan it exactly and repeat the work.

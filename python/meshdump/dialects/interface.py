@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Callable, ClassVar, NamedTuple
 
 from ..base.arrays import BoolArray, FloatArray, NumberArray
 from ..base.cache import Cache, Slot
 from ..base.errors import Report
+from ..base.ranks import Ranks
 from ..index.catalog import Catalog
 from ..index.entry import Entry, Parts
 from ..index.vocabulary import Refusal, Table
@@ -42,6 +43,13 @@ class StepRequest(NamedTuple):
     element_tables: Sequence[Parts] = ()
     piece: Piece = WHOLE
     chooses_cells: Callable[[Mapping[str, NumberArray], Values], BoolArray] | None = None
+
+
+class ArrayOfColumns(NamedTuple):
+    """An array, and the header of each component's column. None stands for a component of zeros."""
+
+    name: str
+    headers: tuple[str | None, ...]
 
 
 class Counts(NamedTuple):
@@ -81,8 +89,29 @@ class Dialect(ABC):
         """What the user must still give before a step can be read. Bad options are an error."""
         return ""
 
+    def find_log(self, geometry_files: tuple[str, ...], ranks: Ranks) -> None:  # noqa: B027
+        """Have the first rank read what tells of the run, unless it has for these files."""
+
+    def meanings(self) -> Mapping[str, str]:
+        """In words, by a column's name in the header."""
+        return {}
+
+    def arrays_from_log(
+        self, numbers: Mapping[str, int], taken: Collection[str]
+    ) -> list[ArrayOfColumns]:
+        """Takes the number of each column that may be named, by its header; and names in use."""
+        return []
+
+    def remarks(self) -> list[str]:
+        """Sentences on the run, from the index and the log."""
+        return []
+
+    def findings(self) -> list[str]:
+        """Sentences on the mesh that was read last."""
+        return []
+
     def geometry_paths(self, options: MeshOptions) -> list[str]:
-        """The files that meshes are read from, beside the dumps."""
+        """The files that meshes are read from, beside the dumps. A log, which grows, is not one."""
         return []
 
     @abstractmethod

@@ -9,9 +9,9 @@ from ..index import sniff
 from ..index.vocabulary import Refusal, Vocabulary
 from .interface import Dialect
 from .mdump.dialect import MeshDump
-from .mdump.headers import IF_EMPTY
 from .sparta.grid.dialect import SpartaGrid
 from .sparta.surface.dialect import SpartaSurface
+from .sparta.surface.files import SURFACE_FILE, SurfaceFiles, is_surface_file, surface_file_entry
 
 
 def _archive(kind: str, command: str) -> Refusal:
@@ -30,19 +30,21 @@ VOCABULARY = Vocabulary(
     [table for dialect in DIALECTS for table in dialect.tables],
     {item: refusal for dialect in DIALECTS for item, refusal in dialect.refusals.items()},
     _ARCHIVES | {s: refusal for dialect in DIALECTS for s, refusal in dialect.signatures.items()},
-    IF_EMPTY,
+    "Reload when the run has written to it. If fix balance never fires, lower its threshold.",
+    surface_file_entry,
 )
 DIALECT_OF_KIND = {table.kind: dialect for dialect in DIALECTS for table in dialect.tables}
+DIALECT_OF_KIND[SURFACE_FILE] = SurfaceFiles
 SUFFIXES = (".mdump", ".balance", ".grain")
 
 _NUMBERS_AND_PACKING = re.compile(r"(\.([0-9]+|gz|bz2|xz))+$")
 
 
 def is_dump(path: str) -> bool:
-    return sniff.counts_a_known_table(path, VOCABULARY)
+    return sniff.counts_a_known_table(path, VOCABULARY) or is_surface_file(path)
 
 
 def is_empty_dump(path: str) -> bool:
     """An empty file has only its name to go by. Our reader can then say that it is empty."""
     name = _NUMBERS_AND_PACKING.sub("", os.path.basename(path))
-    return name.endswith(SUFFIXES) and sniff.is_empty(path)
+    return name.endswith((*SUFFIXES, ".grid", ".surf")) and sniff.is_empty(path)

@@ -111,6 +111,8 @@ def _convert(
     exact = request.resume or request.options.may_skip_tables
     files = IndexedFiles(paths, report, exact).refresh(ranks)
 
+    files.find_log(request.options.geometry_files, ranks)
+
     def attempt() -> None:
         reader = files.together(partial(SnapshotReader, files, request.options), ranks)
         reader.steps.require_distinct_times()

@@ -120,6 +120,8 @@ def scan_file(
         try:
             scan = _scan_to_end(scanner, storage)
         except MeshDumpError as error:
+            if not scanner.found_header and (entry := vocabulary.whole_file(scanner.file)):
+                return Scan(Scanner(scanner.file, vocabulary, exact), [entry], [])
             if not scanner.is_estimate:
                 refusal = None if scanner.found_header else known_binary(path, vocabulary)
                 raise MeshDumpError(*refusal, path) if refusal else error from None

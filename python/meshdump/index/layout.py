@@ -47,3 +47,4 @@ class Layout(NamedTuple):
     fault: MeshDumpError | None = None  # reported by the steps that use the entry
     header: tuple[str, ...] = ()  # the names of all columns, for a dialect that goes by them
     may_repeat_ids: bool = False
+    is_table: bool = True  # else the entry is a whole file in another form, which its dialect reads

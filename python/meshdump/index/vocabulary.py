@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 from typing import Callable, NamedTuple
 
 from ..base.errors import MeshDumpError, quoted
+from ..text.files import TextFile
+from .entry import Entry
 from .layout import Layout
 
 TIMESTEP = "TIMESTEP"
@@ -43,11 +45,13 @@ class Vocabulary:
         refusals: Mapping[str, Refusal],
         signatures: Mapping[bytes, Refusal],
         if_empty: str,
+        whole_file: Callable[[TextFile], Entry | None],
     ) -> None:
         self.tables = {table.word: table for table in tables}
         self.refusals = refusals  # by header
         self.signatures = signatures  # by a pattern for the first bytes of a binary file
         self.empty_file_remedy = if_empty
+        self.whole_file = whole_file  # gives an entry for a file that is known without ITEM: lines
         counts = (COUNT + word for word in self.tables)
         self._items = (TIMESTEP, BOX, *IGNORED_ITEMS, *self.tables, *counts)
         choices = "|".join([*self._items, *refusals]).replace(" ", _BLANK + "+")

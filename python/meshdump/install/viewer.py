@@ -50,6 +50,7 @@ def _properties(options: Options) -> dict[str, object]:
         "RepairCornerOrder": int(options.repair_corner_order),
         "GridLevels": options.grid_levels,
         "GeometryFiles": expand(options.geometry_files) if options.geometry_files else None,
+        "NamesFromLog": int(options.names_from_log),
         "PointArrays": options.point_arrays,
         "CellArrays": options.cell_arrays,
     }

@@ -89,6 +89,8 @@ class Audit:
                 yield error
 
     def _faults_in(self, entry: Entry) -> Iterator[Problem]:
+        if not entry.layout.is_table:
+            return
         try:
             if entry.layout.may_repeat_ids:
                 check_size(self._storage, (entry,))

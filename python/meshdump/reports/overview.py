@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 from ..selection.columns import Columns, spelled
 from ..selection.snapshots import SnapshotReader
 
@@ -20,21 +22,23 @@ def overview(reader: SnapshotReader) -> list[str]:
     return [
         f"{span}, in {files:,} files" if files > 1 else span,
         ", ".join([*counts, reader.dialect.name if nodes is None else f"{nodes:,} nodes"]),
-        *_column_lines(reader.element_arrays.columns),
-        *_column_lines(reader.node_arrays.columns),
+        *_column_lines(reader.element_arrays.columns, reader.dialect.meanings()),
+        *_column_lines(reader.node_arrays.columns, {}),
+        *reader.dialect.remarks(),
     ]
 
 
-def _column_lines(columns: Columns) -> list[str]:
+def _column_lines(columns: Columns, meanings: Mapping[str, str]) -> list[str]:
     listed = columns.listed()
     if not listed:
         return []
-    rows = [
-        (str(number), spelled(label), sample) for number, label, sample in listed[:_MOST_COLUMNS]
-    ]
-    digits, letters = (max(len(row[cell]) for row in rows) for cell in (0, 1))
-    return [
-        f"{columns.owner.title()} column, name, sample:",
-        *(f" {number:>{digits}}  {name:{letters}}  {sample}" for number, name, sample in rows),
-        *[f" and {len(listed) - len(rows):,} more"] * (len(listed) > len(rows)),
-    ]
+    shown = listed[:_MOST_COLUMNS]
+    digits = len(str(shown[-1].number))
+    letters = max(len(spelled(column.label)) for column in shown)
+    lines = [f"{columns.owner.title()} column, name, sample:"]
+    for number, label, sample, header in shown:
+        meaning = f"  {meanings[header]}" if header in meanings else ""
+        lines.append(f" {number:>{digits}}  {spelled(label):{letters}}  {sample}{meaning}")
+    if len(listed) > len(shown):
+        lines.append(f" and {len(listed) - len(shown):,} more")
+    return lines

@@ -23,6 +23,8 @@ class Summary(TypedDict):
     element_arrays: dict[str, list[int]]
     box: list[float | None]
     bounds: list[float | None]
+    meanings: dict[str, str]  # by a column's name in the header
+    remarks: list[str]
 
 
 def summarise(reader: SnapshotReader) -> Summary:
@@ -50,6 +52,8 @@ def summarise(reader: SnapshotReader) -> Summary:
         "element_arrays": _columns(reader.element_arrays),
         "box": _finite(box_around([*map(reader.dialect.box, timesteps)])),
         "bounds": _finite(bounds_of(first.points)),
+        "meanings": dict(reader.dialect.meanings()),
+        "remarks": [*reader.dialect.remarks(), *reader.dialect.findings()],
     }
 
 

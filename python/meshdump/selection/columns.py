@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Callable, NamedTuple
 
 from ..base.errors import MeshDumpError, quoted
+from ..dialects.interface import ArrayOfColumns
 from ..index.entry import Entry, Parts
 from ..index.layout import ID, Label, Layout
 from ..mesh.mesh import GHOST_ARRAY
 from .names import NamedRange, NameTable, ValueColumns, check_name, named_ranges
+
+# Takes the number of each column that may be named, by its header; and the names in use.
+Namer = Callable[[Mapping[str, int], Collection[str]], Sequence[ArrayOfColumns]]
 
 
 class TableKey(NamedTuple):
@@ -34,6 +38,7 @@ class Column(NamedTuple):
     number: int
     label: Label
     sample: str
+    header: str
 
 
 @dataclass(eq=False)
@@ -59,7 +64,12 @@ class Columns:
     """
 
     def __init__(
-        self, owner: str, entries: Mapping[int, Parts], names: NameTable, fixed: Sequence[str]
+        self,
+        owner: str,
+        entries: Mapping[int, Parts],
+        names: NameTable,
+        fixed: Sequence[str],
+        namer: Namer | None = None,
     ) -> None:
         self.owner = owner
         self.fixed = fixed  # the arrays that the mesh brings
@@ -73,9 +83,15 @@ class Columns:
         self._check_exist(known)
         self.components: dict[str, int] = {}
         self._is_scalar: dict[str, bool] = {}
+        self.labels_from_log: dict[str, Label] = {}  # by header
+        self.zero_components: set[Label] = set()
+        if namer:
+            self._take_names(namer, known)
         usual = self._agreed_labels()
         for use in self._uses.values():
             self._register(use, self._labels(use, usual))
+        for name, component in self.zero_components:
+            self.components[name] = max(self.components[name], component)
 
     def current(self, timestep: int, hold: bool) -> int | None:
         """The timestep of the entries that a step stands on."""
@@ -101,6 +117,7 @@ class Columns:
     def listed(self) -> list[Column]:
         """Samples are from the last step, since many fields start as zeros."""
         samples: dict[tuple[int, Label], str] = {}
+        headers: dict[tuple[int, Label], str] = {}
         for use in self._uses.values():
             words = use.last_with_rows.first_row.decode(errors="replace").split()
             for label, column in use.column_of.items():
@@ -108,7 +125,9 @@ class Columns:
                 sample = words[place].rstrip(",") if place < len(words) else ""
                 key = (use.user_numbers[column], label)
                 samples[key] = sample or samples.get(key, "")
-        return [Column(*key, sample) for key, sample in sorted(samples.items())]
+                if column < len(use.layout.labels):
+                    headers[key] = spelled(use.layout.labels[column])
+        return [Column(*key, samples[key], headers.get(key, "")) for key in sorted(samples)]
 
     def _components_of(self, name: str) -> list[Label]:
         if self._is_scalar[name]:
@@ -180,6 +199,22 @@ class Columns:
                     f"{known.how_to_count} The widest {self.owner} values have {widest}.",
                 )
 
+    def _take_names(self, namer: Namer, known: ValueColumns) -> None:
+        typed = _typed_labels(self.named)
+        free = {
+            header: number
+            for header, number in known.by_header.items()
+            if header not in typed and number not in typed
+        }
+        taken = {*self.fixed, GHOST_ARRAY, *free, *(named.name for named in self.named)}
+        for name, headers in namer(free, taken):
+            for component, header in enumerate(headers, 1):
+                label = (name, component if len(headers) > 1 else 0)
+                if header is None:
+                    self.zero_components.add(label)
+                else:
+                    self.labels_from_log[header] = label
+
     def _agreed_labels(self) -> dict[int, Label]:
         """What headers call each column, where all that name it agree."""
         seen: dict[int, set[Label]] = {}
@@ -189,13 +224,13 @@ class Columns:
         return {column: labels.pop() for column, labels in seen.items() if len(labels) == 1}
 
     def _labels(self, use: _LayoutUse, usual: dict[int, Label]) -> list[Label]:
-        """By column: the user's label, or else the header's, or else one made of its number."""
+        """By column: the user's label, or else the log's, the header's or one by number."""
         in_header = dict(enumerate(use.layout.labels)) or usual
         typed = _typed_labels(self.named)
         from_user: dict[int, Label] = {}
         for column, number in enumerate(use.user_numbers):
             header = spelled(in_header[column]) if column in in_header else ""
-            if label := typed.get(header) or typed.get(number):
+            if label := typed.get(header) or typed.get(number) or self.labels_from_log.get(header):
                 from_user[column] = label
         others = {column: label for column, label in in_header.items() if column not in from_user}
         labels = {**_with_whole_vectors(others), **from_user}

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..base.arrays import BoolArray, NumberArray, frozen
 from ..base.errors import MeshDumpWarning
+from ..index.layout import Label
 from ..mesh.cells import CellBlock, with_rows
 from .expression import Expression
 
@@ -27,16 +28,27 @@ def matching_timesteps(text: str, timesteps: Sequence[int]) -> BoolArray:
 
 
 class ElementFilter:
-    """A test on cell arrays, checked against the arrays that there are."""
+    """A test on cell arrays, checked against the arrays that there are.
 
-    def __init__(self, text: str, array_names: Collection[str]) -> None:
-        self._expression = Expression(text, array_names)
+    `aliases` are further names, each for an array or one of its components.
+    """
+
+    def __init__(
+        self, text: str, array_names: Collection[str], aliases: Mapping[str, Label] | None = None
+    ) -> None:
+        aliases = {
+            name: label for name, label in (aliases or {}).items() if name not in array_names
+        }
+        self._expression = Expression(text, {*array_names, *aliases})
         self._array_of = {
             variable: _BUILT_IN.get(variable, variable.strip("{}"))
             for variable in self._expression.variables
         }
+        self._component_of: dict[str, int] = {}
         for variable, name in self._array_of.items():
-            if name not in array_names and name not in _BUILT_IN.values():
+            if name in aliases:
+                self._array_of[variable], self._component_of[variable] = aliases[name]
+            elif name not in array_names and name not in _BUILT_IN.values():
                 known = [f"${n}" if _PLAIN_NAME.fullmatch(n) else f"${{{n}}}" for n in array_names]
                 raise self._expression.error(
                     f"uses ${variable}, which is no element array",
@@ -54,6 +66,9 @@ class ElementFilter:
 
     def matches(self, cell_data: Mapping[str, NumberArray]) -> BoolArray:
         values = {variable: cell_data[name] for variable, name in self._array_of.items()}
+        for variable, component in self._component_of.items():
+            if component:
+                values[variable] = values[variable][:, component - 1]
         return self._expression.select(values, len(cell_data["element_id"]))
 
 

@@ -30,6 +30,7 @@ class Options:
     repair_corner_order: bool = True
     grid_levels: str = ""
     geometry_files: tuple[str, ...] = ()
+    names_from_log: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.time_stride, Integral) or self.time_stride < 1:

@@ -31,6 +31,7 @@ class SnapshotReader:
 
     def __init__(self, files: IndexedFiles, options: Options) -> None:
         self.files = files
+        files.find_log(options.geometry_files)
         self.dialect = files.dialect
         self.options = options
         self.steps = StepSelection(self.dialect.timesteps, options)
@@ -40,12 +41,13 @@ class SnapshotReader:
         cell_arrays = (*ELEMENT_ARRAYS, *self.dialect.more_cell_arrays)
         nodes = Columns("node", entries("node"), options.node_names, NODE_ARRAYS)
         self.node_arrays = ValueArrays(nodes, options.point_arrays, hold)
-        elements = Columns("element", entries("element"), options.element_names, cell_arrays)
+        namer = self.dialect.arrays_from_log if options.names_from_log else None
+        elements = Columns("element", entries("element"), options.element_names, cell_arrays, namer)
         self.element_arrays = ValueArrays(elements, options.cell_arrays, hold)
         self._filter = None
         if options.element_filter.strip():
             known = [*elements.components, *self.dialect.more_cell_arrays]
-            self._filter = ElementFilter(options.element_filter, known)
+            self._filter = ElementFilter(options.element_filter, known, elements.labels_from_log)
             self.element_arrays.filtered_on = [
                 a for a in self._filter.arrays if a in elements.components
             ]

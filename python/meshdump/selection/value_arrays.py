@@ -11,6 +11,7 @@ from ..base.arrays import FloatArray, frozen
 from ..base.errors import MeshDumpError, quoted
 from ..dialects.interface import Values
 from ..index.entry import Parts
+from ..index.layout import Label
 from .columns import Columns, Source
 
 
@@ -63,15 +64,16 @@ class ValueArrays:
             if parts[0] in self.columns.entries.get(parts[0].timestep, ())
         }
 
-        def column(sources: list[Source]) -> FloatArray:
+        def column(label: Label, sources: list[Source]) -> FloatArray:
+            if label in self.columns.zero_components:
+                return np.zeros(count)
             given = [tables[each.table][each.column] for each in sources if each.table in tables]
             if not given:
                 return np.full(count, np.nan)
             return reduce(lambda known, more: np.where(np.isnan(known), more, known), given)
 
-        return {
-            name: frozen(
-                column(sources[0]) if len(sources) == 1 else np.stack([*map(column, sources)], 1)
-            )
-            for name, sources in self.sources(timestep).items()
-        }
+        arrays = {}
+        for name, components in self.sources(timestep).items():
+            columns = [column((name, n), sources) for n, sources in enumerate(components, 1)]
+            arrays[name] = frozen(columns[0] if len(columns) == 1 else np.stack(columns, 1))
+        return arrays

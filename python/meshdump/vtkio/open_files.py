@@ -21,6 +21,7 @@ class Messages:
         self.error = ""
         self.advice = ""
         self.notes: list[str] = []
+        self.findings: list[str] = []  # of the step that was read last
         self.overview: list[str] = []
 
     def take_error(self) -> str:
@@ -40,7 +41,11 @@ class Messages:
             vtkOutputWindow.GetInstance().DisplayWarningText(f"Mesh Dump Reader: {warning}\n")
 
     def summary(self) -> str:
-        remarks = [f"Error: {self.error}" if self.error else self.advice, *self.notes]
+        remarks = [
+            f"Error: {self.error}" if self.error else self.advice,
+            *self.notes,
+            *self.findings,
+        ]
         wrapped = [line for remark in remarks for line in textwrap.wrap(remark, _PANEL_LETTERS)]
         return "\n".join(wrapped + self.overview)
 
@@ -64,7 +69,7 @@ class OpenFiles:
         self._needs_refresh = True
         self._looks_for_files |= look_for_files
 
-    def indexed(self, progress: Progress) -> IndexedFiles:
+    def indexed(self, geometry_files: tuple[str, ...], progress: Progress) -> IndexedFiles:
         ranks = cooperating_ranks()
         if self._indexed is None or self._indexed.catalog.patterns != self.names + self.found:
             self._indexed = IndexedFiles(self.names, self._messages.warn)
@@ -83,4 +88,5 @@ class OpenFiles:
                 self._error = error.copy()
         if self._error:
             raise self._error.copy()
+        self._indexed.find_log(geometry_files, ranks)
         return self._indexed

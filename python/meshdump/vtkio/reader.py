@@ -43,6 +43,7 @@ class Settings(TypedDict, total=False):
     repair_corner_order: bool
     grid_levels: str
     geometry_files: tuple[str, ...]
+    names_from_log: bool
 
 
 class MeshDumpReader(VTKPythonAlgorithmBase):
@@ -134,10 +135,13 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
 
     def AddGeometryFile(self, path: str | None) -> None:
         if path:
-            self._set(Settings(geometry_files=(*self._settings.get("geometry_files", ()), path)))
+            self._set(Settings(geometry_files=(*self._geometry_files, path)))
 
     def ClearGeometryFiles(self) -> None:
         self._set(Settings(geometry_files=()))
+
+    def SetNamesFromLog(self, is_on: int) -> None:
+        self._set(Settings(names_from_log=bool(is_on)))
 
     def Reload(self) -> None:
         self._reload(look_for_files=False)
@@ -178,7 +182,7 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         self._indexed = None
         try:
             if self._files.names:
-                self._indexed = self._files.indexed(self.UpdateProgress)
+                self._indexed = self._files.indexed(self._geometry_files, self.UpdateProgress)
                 self._dialect = self._indexed.dialect
                 # First, so that a mistyped name or element filter does not reset the user's time.
                 _announce_times(
@@ -222,6 +226,7 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
             is_first = ranks.rank == 0 and (piece.number == 0 or not error.line)
             self._messages.fail(error, is_first and str(error) != shown_error)
         self._dialect = files.dialect
+        self._messages.findings = [] if self._messages.error else files.dialect.findings()
         if self._reader is None:
             return 1
         steps = self._reader.steps
@@ -244,7 +249,9 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         self._builder.fill(grid, frame)
 
     def _overview(self, files: IndexedFiles) -> list[str]:
-        return overview(self._reader or SnapshotReader(files, Options()))
+        return overview(
+            self._reader or SnapshotReader(files, Options(geometry_files=self._geometry_files))
+        )
 
     def _reload(self, look_for_files: bool) -> None:
         self._files.reload(look_for_files)
@@ -261,6 +268,10 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
     ) -> None:
         names.append((columns or "", (name or "").strip()))
         self.Modified()
+
+    @property
+    def _geometry_files(self) -> tuple[str, ...]:
+        return self._settings.get("geometry_files", ())
 
     def _options(self) -> Options:
         return Options(

@@ -115,7 +115,10 @@ def test_a_grid_is_flat_unless_something_says_otherwise(dump, text, levels, shap
         (dump_text("xlo ylo xhi yhi", [(1, 0, 1, 1)]), None, 10, "no width"),
         (grid("id", box=(1000, 1000.001, 0, 1, -1, 1)), "4x3 2x2", 9, "no size"),
         (grid("id").replace("CELLS", "ATOMS"), None, 3, "SPARTA particle dump"),
-        *((grid("id"), text, None, "not a list of grid") for text in ("4 3 1", "4x3 2x2x2", "4x")),
+        *(
+            (grid("id"), text, None, "not a list of grid")
+            for text in ("4 3 1 2", "4x3 2x2x2", "4x")
+        ),
         (grid("id"), "4x0", None, "divides nothing"),
         (grid("id"), "4x3" + " 2x2" * 32, None, "do not fit"),
     ],
@@ -132,6 +135,7 @@ def test_a_grid_that_cannot_be_known(dump, each_parser, text, levels, line, mess
     [
         (surface(rows=[(5,)]), SQUARE + SIDES, ":10: the geometry files have no element 5"),
         (surface(rows=[(1,), (1,)]), SQUARE + SIDES, "implicit surface"),
+        (surface(rows=[(1,), (2,), (3,), (4,), (4,)]), SQUARE + SIDES, "5 rows for 4 elements"),
         (surface("id area", [(1, 2.0)]), SQUARE + SIDES, "the area is 2, but 1"),
         (surface(), SQUARE + SIDES.replace("4 4 1", "4 4 9"), "geometry:18: this row"),
         (surface(), SQUARE + SIDES.replace("4 4 1", "1 4 1"), "element 1 twice"),

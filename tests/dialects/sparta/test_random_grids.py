@@ -13,29 +13,7 @@ from meshdump.mesh.piece import Piece
 from meshdump.selection.options import Options
 from meshdump.selection.snapshots import SnapshotReader
 from support.dumps import by_id, pieces_by_id, plain
-from support.sparta import SAMPLES, boxes_of, dump_text, rows_of, tree
-
-
-def random_grid(chance, hard):
-    """A hard one lies far from the origin, or is a group of a few cells."""
-    axes = "xyz"[: chance.choice([2, 3])]
-    levels = []
-    while len(levels) < chance.randint(1, 4):
-        level = (*(chance.randint(1, 3 if levels else 7) for _ in axes), 1)[:3]
-        levels += [level] * (level != (1, 1, 1))
-    box = []
-    for _ in axes:
-        size = 10 ** chance.uniform(-4, 3)
-        low = size * chance.choice(
-            [0, -0.5, chance.uniform(-2, 2), 10 ** chance.uniform(1, 5) * hard]
-        )
-        box += [low, low + size]
-    box = (*box, -0.5, 0.5)[:6]
-    share = chance.choice([0.1, 0.3, 1 if len(levels) < 3 else 0.2])
-    cells = tree(levels, box, lambda depth, cell: chance.random() < share)
-    if is_group := hard and chance.random() < 0.5:
-        cells = chance.sample(cells, min(len(cells), chance.choice([1, 3, 20])))
-    return axes, levels, box, chance.sample(cells, len(cells)), is_group
+from support.sparta import SAMPLES, boxes_of, dump_text, random_grid, rows_of
 
 
 @pytest.mark.parametrize("hard", [False, True])

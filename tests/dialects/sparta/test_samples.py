@@ -91,7 +91,9 @@ def test_centres_alone_give_a_uniform_grid_or_a_refusal(case):
     if case in UNIFORM:
         check_grid(case, "centre.grid", has_ids=False)
     else:
-        with pytest.raises(MeshDumpError, match=r"not those of one whole uniform grid.* Add id"):
+        with pytest.raises(
+            MeshDumpError, match=r"not those of one whole uniform grid.* Type the cells"
+        ):
             read(SAMPLES / case / "centre.grid")
 
 
@@ -216,8 +218,11 @@ def test_a_moving_surface_keeps_its_node_numbers():
         *(([f"lammps3d/plain.grid.{end}"], "dump grid/vtk") for end in ("bin", "gz")),
         (["circle2d/full.grid", "circle2d/full.surf"], "Open them apart"),
         (["circle2d/full.grid", "../mdump/static.mdump"], "Open them apart"),
-        (["circle2d/idonly.grid"], "does not say where its cells lie. Type the cells"),
-        (["circle2d/idonly.surf"], "write_surf FILE"),
+        (
+            ["circle2d/idonly.grid"],
+            "does not say where its cells lie, and no log .* Type the cells",
+        ),
+        (["circle2d/idonly.surf"], "Give the run's log"),
     ],
 )
 def test_refusals(names, message):

@@ -121,4 +121,3 @@ REFUSALS = dict.fromkeys(
         "and from SPARTA's dump grid and dump surf.",
     ),
 )
-IF_EMPTY = "If fix balance should have written it, it never fired: lower its threshold."

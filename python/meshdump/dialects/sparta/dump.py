@@ -3,32 +3,34 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Generic, TypeVar
+from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from ...base.arrays import FloatArray, IntArray, bounds_of, frozen
+from ...base.arrays import FloatArray, IntArray
 from ...base.cache import Slot
-from ...base.errors import Report
-from ...base.shapes import HEXAHEDRON, LINE, QUAD, TRIANGLE
+from ...base.errors import MeshDumpError, MeshDumpWarning, Report
+from ...base.ranks import Ranks
 from ...index.catalog import Catalog
 from ...index.entry import Entry, Parts, row_count
-from ...mesh.cells import CellBlock
-from ...mesh.global_ids import global_ids, made_distinct, wrapping_keeps_apart
+from ...mesh.global_ids import made_distinct
 from ...mesh.ids import IdIndex
-from ...mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, Mesh
+from ...mesh.mesh import ELEMENT_ARRAYS, Mesh
 from ...mesh.piece import Piece
 from ...tables.box import read_box
-from ..interface import Counts, Dialect, MeshOptions, StepRequest, Values
+from ..interface import ArrayOfColumns, Counts, Dialect, MeshOptions, StepRequest, Values
 from ..timeline import Timeline
-from .geometry import Geometry, no_geometry
+from .geometry import Geometry, mesh_of, no_geometry
 from .geometry_files import GeometryFile, open_geometry_files
 from .parts import all_duplicates, evident_duplicates
+from .run.matching import DumpOutline
+from .run.names import arrays_from, description
+from .run.report import meanings_in, remarks_on, why_no_help
+from .run.search import Run, Search, search
 from .step_table import MeshColumns, StepTable
-
-_SHAPES = {shape.corners: shape.name for shape in (LINE, TRIANGLE, QUAD, HEXAHEDRON)}
 
 # Where the cells lie: the boxes of a grid, or the vertices of a surface.
 Places = TypeVar("Places")
@@ -41,6 +43,7 @@ class Cells(Generic[Places]):
     ids: IntArray
     types: IntArray
     places: Places
+    findings: Sequence[str] = ()
 
 
 class SpartaDump(Dialect, Generic[Places]):
@@ -51,6 +54,7 @@ class SpartaDump(Dialect, Generic[Places]):
     """
 
     minor_arrays = ("split", "proc", "vol", "area")
+    dump_style: ClassVar[str]  # as in SPARTA's dump command
 
     def __init__(self, catalog: Catalog, report: Report) -> None:
         super().__init__(catalog, report)
@@ -61,6 +65,9 @@ class SpartaDump(Dialect, Generic[Places]):
         )
         self._entries = self.timeline.entries[kind]
         self.timesteps = sorted(self._entries)
+        self._search_for_log: Slot[Search] = (
+            Slot()
+        )  # the ranks fill it together, so it is not cached
         self._table: Slot[StepTable] = self.cache.slot()
         self._held_table: Slot[StepTable] = self.cache.slot()
         self._mesh_columns: Slot[MeshColumns] = self.cache.slot()
@@ -70,7 +77,45 @@ class SpartaDump(Dialect, Generic[Places]):
         self._mesh_and_rows: Slot[tuple[Mesh, IntArray | None]] = self.cache.slot()
 
     def geometry_paths(self, options: MeshOptions) -> list[str]:
-        return [file.path for file in self._geometry_files(options)]
+        run = self._search.run
+        scripts = [run.path] if run and not run.is_log else []
+        return [file.path for file in self._geometry_files()] + scripts
+
+    def find_log(self, geometry_files: tuple[str, ...], ranks: Ranks) -> None:
+        def find() -> Search:
+            return ranks.run_on_first(lambda: search(self._outline(), geometry_files))
+
+        found = self._search_for_log.get(geometry_files, find)
+        if found.was_named and not found.run:
+            cause = f"this geometry file is not used: {found.passed_over}"
+            self.report(MeshDumpWarning(cause, "Give the log of this very run."))
+
+    def meanings(self) -> Mapping[str, str]:
+        layouts = {entry.layout for entries in self._entries.values() for entry in entries[:1]}
+        headers = sorted(
+            {(place, name) for each in layouts for place, (name, _) in enumerate(each.labels)}
+        )
+        meanings = meanings_in(self._search, [name for _, name in headers])
+        return {name: words for name, each in meanings.items() if (words := description(each))}
+
+    def arrays_from_log(
+        self, numbers: Mapping[str, int], taken: Collection[str]
+    ) -> list[ArrayOfColumns]:
+        run = self._search.run
+        if not run:
+            cause = "the arrays keep their headers" + why_no_help(self._search, 0)
+            self.report(MeshDumpWarning(cause, "Give the run's log in Geometry Files."))
+            return []
+        meanings = meanings_in(self._search, numbers)
+        known = {header: meaning for header, meaning in meanings.items() if meaning.keyword}
+        return arrays_from(known, numbers, taken, is_flat=run.command.simulation.dimension == 2)
+
+    def remarks(self) -> list[str]:
+        return remarks_on(self._search)
+
+    def findings(self) -> list[str]:
+        cells = self._cells.latest
+        return list(cells.findings) if cells else []
 
     def mesh_entries(self, timestep: int) -> list[Entry]:
         return list(self._entries[timestep])
@@ -86,7 +131,7 @@ class SpartaDump(Dialect, Generic[Places]):
         parts = self._parts(request.timestep)
         piece = request.piece
         table = self._table.get(parts, partial(self._read_table, parts))
-        key = (table.cells, request.options)
+        key = (table.cells, request.options, self._geometry_at(request.timestep))
         cells = self._cells.get(key, partial(self._checked_cells, table, request.options))
         fixed = self._fixed_arrays(cells, table.cells)
         values: Values = {
@@ -104,7 +149,9 @@ class SpartaDump(Dialect, Generic[Places]):
             geometry = no_geometry(piece)
             if cells:
                 geometry = self._geometry(cells, table.box, piece, order, cuts)
-            return _mesh(geometry, fixed, table.cells), geometry.rows
+            return mesh_of(
+                geometry, fixed, table.cells.copy_numbers, table.cells.box
+            ), geometry.rows
 
         mesh, rows = self._mesh_and_rows.get((key, piece, cuts), make)
         if rows is not None:
@@ -130,14 +177,43 @@ class SpartaDump(Dialect, Generic[Places]):
     ) -> Geometry:
         """The order is None for the whole mesh."""
 
+    def _geometry_at(self, timestep: int) -> object:
+        """What the places of the cells depend on, beside their columns and the options."""
+        return self._run_at(timestep) is None
+
+    @property
+    def _search(self) -> Search:
+        return self._search_for_log.latest or Search(None, "", False, ())
+
+    def _run_at(self, timestep: int) -> Run | None:
+        run = self._search.run
+        has_step = run and any(stage.has(timestep) for stage in run.command.stages)
+        return run if has_step else None
+
+    def _warn_of_log(self, misfit: MeshDumpError, run: Run) -> None:
+        cause = f"{run.path} is not used for the mesh, and its names may be wrong: {misfit.cause}"
+        remedy = "If a later run has overwritten it, move it away."
+        self.report(MeshDumpWarning(cause, remedy, misfit.path, misfit.line))
+
+    def _outline(self) -> DumpOutline:
+        timestep = self.timesteps[0]
+        entries = self._entries[timestep]
+        first = entries[0]
+        try:
+            box = self.box(timestep)
+        except MeshDumpError:  # reading the step reports it
+            box = np.full(6, np.nan)
+        header = first.layout.header
+        return DumpOutline(self.dump_style, first.file.path, header, box, timestep, first.rows)
+
     def _first_header(self) -> tuple[str, ...]:
         return self._entries[self.timesteps[0]][0].layout.header
 
     def _parts(self, timestep: int) -> Parts:
         return self.timeline.kept(self._entries[timestep])
 
-    def _geometry_files(self, options: MeshOptions) -> list[GeometryFile]:
-        names = options.geometry_files
+    def _geometry_files(self) -> list[GeometryFile]:
+        names = self._search.other_files
         return self._open_geometry_files.get(names, partial(open_geometry_files, names))
 
     def _read_table(self, parts: Parts) -> StepTable:
@@ -173,23 +249,3 @@ class SpartaDump(Dialect, Generic[Places]):
             index = IdIndex(made_distinct(earlier.ids, earlier.copy_numbers))
             rows = index.locate(made_distinct(cells.ids, cells.copy_numbers))
         return [np.append(column, np.nan)[rows] for column in held.values]  # -1 takes the NaN
-
-
-def _mesh(geometry: Geometry, fixed: dict[str, IntArray], columns: MeshColumns) -> Mesh:
-    def kept(array: IntArray) -> IntArray:
-        return frozen(array if geometry.rows is None else array.take(geometry.rows))
-
-    corners = frozen(geometry.corners)
-    node_types = np.ones(len(geometry.points), np.int64)
-    cell_data = {name: kept(array) for name, array in fixed.items()}
-    can_wrap = wrapping_keeps_apart(fixed["element_id"], columns.copy_numbers)
-    return Mesh(
-        points=frozen(geometry.points),
-        box=bounds_of(geometry.points) if columns.box is None else columns.box,
-        cells=[CellBlock(_SHAPES[corners.shape[1]], corners)] if len(corners) else [],
-        point_data=dict(zip(NODE_ARRAYS, (frozen(geometry.node_ids), frozen(node_types)))),
-        cell_data={**cell_data},
-        global_node_ids=geometry.global_node_ids,
-        global_cell_ids=global_ids(cell_data["element_id"], kept(columns.copy_numbers), can_wrap),
-        ghosts=geometry.ghosts,
-    )

@@ -6,9 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import FloatArray, IntArray
-from ...mesh.global_ids import GlobalIds
+from ...base.arrays import FloatArray, IntArray, bounds_of, frozen
+from ...base.shapes import HEXAHEDRON, LINE, QUAD, TRIANGLE
+from ...mesh.cells import CellBlock
+from ...mesh.global_ids import GlobalIds, global_ids, wrapping_keeps_apart
+from ...mesh.mesh import NODE_ARRAYS, Mesh
 from ...mesh.piece import Ghosts, Piece
+
+_SHAPES = {shape.corners: shape.name for shape in (LINE, TRIANGLE, QUAD, HEXAHEDRON)}
 
 
 class Geometry(NamedTuple):
@@ -27,3 +32,27 @@ def no_geometry(piece: Piece) -> Geometry:
     flags = np.zeros(0, bool)
     ghosts = piece.ghost_flags(flags, flags)
     return Geometry(np.zeros((0, 3)), ids, ids, GlobalIds(ids, are_safe=True), ghosts=ghosts)
+
+
+def mesh_of(
+    geometry: Geometry, fixed: dict[str, IntArray], copy_numbers: IntArray, box: FloatArray | None
+) -> Mesh:
+    """Takes the ids, types and copy numbers of all rows."""
+
+    def kept(array: IntArray) -> IntArray:
+        return frozen(array if geometry.rows is None else array.take(geometry.rows))
+
+    corners = frozen(geometry.corners)
+    node_types = np.ones(len(geometry.points), np.int64)
+    cell_data = {name: kept(array) for name, array in fixed.items()}
+    can_wrap = wrapping_keeps_apart(fixed["element_id"], copy_numbers)
+    return Mesh(
+        points=frozen(geometry.points),
+        box=bounds_of(geometry.points) if box is None else box,
+        cells=[CellBlock(_SHAPES[corners.shape[1]], corners)] if len(corners) else [],
+        point_data=dict(zip(NODE_ARRAYS, (frozen(geometry.node_ids), frozen(node_types)))),
+        cell_data={**cell_data},
+        global_node_ids=geometry.global_node_ids,
+        global_cell_ids=global_ids(cell_data["element_id"], kept(copy_numbers), can_wrap),
+        ghosts=geometry.ghosts,
+    )

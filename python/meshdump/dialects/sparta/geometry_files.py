@@ -43,6 +43,7 @@ class GeometryFile:
         self.counts: dict[str, int] = {}
         self.levels: dict[int, Level] = {}
         self.has_sections = False
+        self.is_written_by_sparta = b"written by SPARTA" in Storage().head(TextFile(path), 80)
         rows = (row for line, block in self._blocks() for row in numbered_rows(block, line))
         for line, row in islice(rows, limits.GEOMETRY_HEADER_LINES):
             words = b" ".join(row.lower().split())
@@ -143,5 +144,6 @@ def levels_in(files: Sequence[GeometryFile], typed: Levels | None) -> Levels | N
             raise file.error(cause, "Give only the levels or the files of this run.")
         if not known or len(counts) > len(known.counts):
             is_3d = levels.is_3d or bool(known and known.is_3d)
-            known = Levels(counts, is_3d, last_repeats=typed is not None)
+            remedy = "Give the last grid file of this very run, or its log, in Geometry Files."
+            known = Levels(counts, is_3d, last_repeats=typed is not None, remedy=remedy)
     return known

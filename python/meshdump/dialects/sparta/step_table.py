@@ -76,6 +76,10 @@ class StepTable:
         )
 
     @property
+    def timestep(self) -> int:
+        return self.parts[0].timestep
+
+    @property
     def box(self) -> FloatArray:
         box = self.cells.box
         if box is None or not (np.isfinite(box).all() and (box[::2] < box[1::2]).all()):

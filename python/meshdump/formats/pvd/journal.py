@@ -92,7 +92,9 @@ def recorded_options(
     geometry = reader.dialect.geometry_paths(reader.options.of_mesh)
     options["geometry_files"] = [_file_checksum(path) for path in geometry]  # they may have moved
     options["ghost_levels"] = ghost_levels
-    for name in ("ghost_levels", "grid_levels", "geometry_files"):
+    # The names themselves, so that no step is redone under others when the log has gone.
+    options["names_from_log"] = reader.element_arrays.columns.labels_from_log
+    for name in ("ghost_levels", "grid_levels", "geometry_files", "names_from_log"):
         if not options[name]:
             del options[name]
     return dict(json.loads(json.dumps(options)))

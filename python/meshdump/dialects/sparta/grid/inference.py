@@ -12,12 +12,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 
 from ....base import limits
 from ....base.arrays import BoolArray, FloatArray, IntArray
+from .digits import Coordinate
 from .levels import Level, bits_of, child_indices, lowest_bits
 
 _SAMPLE_ROWS = 96
@@ -27,16 +27,6 @@ _ROWS_AT_ONCE = 1 << 15
 # A unit of work is one pass over up to _ROWS_AT_ONCE numbers.
 _WORK_FOR_THE_SEARCH = 4000
 _CHECKS_OF_ALL_ROWS = 40
-
-
-class Coordinate(NamedTuple):
-    """A column that says where cells lie along an axis."""
-
-    name: str
-    axis: int
-    fraction: float  # of the way from a cell's lower face to its upper one
-    values: FloatArray
-    tolerance: float
 
 
 class Undecided(Exception):

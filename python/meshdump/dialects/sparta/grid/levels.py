@@ -24,9 +24,7 @@ RowError = Callable[[str, int], MeshDumpError]
 
 HOW_TO_TYPE = (
     "Type the cells at each level into Grid Levels (--grid-levels): 15x12 2x2 for "
-    "'create_grid 15 12 1' refined 2 by 2, or 6x4x4 2x2x2 in 3D. The deck has these numbers in "
-    "create_grid, and after 'cells' in fix adapt or adapt_grid, where the default is 2 an axis. "
-    "Or give a file of write_grid in Geometry Files (--geometry-file)."
+    "'create_grid 15 12 1' refined 2 by 2, or 6x4x4 2x2x2 in 3D."
 )
 _LEVEL = re.compile(r"[0-9]{1,18}(?:x[0-9]{1,18}){1,2}")
 
@@ -37,6 +35,8 @@ class Levels(NamedTuple):
     counts: tuple[Level, ...]
     is_3d: bool
     last_repeats: bool = False
+    is_repeat_certain: bool = False  # else a level that is only a repeat must look like one
+    remedy: str = HOW_TO_TYPE  # if they do not fit
 
     def __str__(self) -> str:
         return " ".join("x".join(map(str, level[: 2 + self.is_3d])) for level in self.counts)
@@ -60,7 +60,10 @@ def checked(levels: Levels) -> Levels:
 
 
 def parse_levels(text: str) -> Levels:
+    """Levels such as 15x12 2x2, or the three numbers of create_grid, such as 15 12 1."""
     words = re.sub(r"\s*[x*\u00d7]\s*", "x", str(text).lower()).replace(",", " ").split()
+    if len(words) == 3 and not any("x" in word for word in words):
+        words = ["x".join(words[:2] if words[2] == "1" else words)]
     if not all(map(_LEVEL.fullmatch, words)) or len({word.count("x") for word in words}) != 1:
         raise MeshDumpError(f"{quoted(str(text))} is not a list of grid levels", HOW_TO_TYPE)
     numbers = [[*map(int, word.split("x")), 1] for word in words]
@@ -79,7 +82,7 @@ def repacked(ids: IntArray, bits: Sequence[int], levels: Levels, error: RowError
     """SPARTA's own ids, from ids that have other numbers of bits a level."""
     packed, shift = np.zeros_like(ids), 0
     for depth, width in enumerate(bits):
-        level = _level_at(levels, depth, error, int(ids.argmax()))
+        level = level_at(levels, depth, error, int(ids.argmax()))
         fields = lowest_bits(ids, width)
         ids = ids >> width
         if fields.max() > math.prod(level) or shift + width > 63:
@@ -103,12 +106,13 @@ def decode(ids: IntArray, levels: Levels, box: FloatArray, error: RowError) -> B
     lower: list[IntArray] = []
     start, shift = 0, 0
     while start < len(ids):
-        level = _level_at(levels, len(used), error, start)
+        level = level_at(levels, len(used), error, start)
         fields = lowest_bits(ids[start:] >> shift, bits_of(level)) - 1
         if fields.min() < 0 or fields.max() >= math.prod(level):
             row = start + int(((fields < 0) | (fields >= math.prod(level))).argmax())
             raise error(f"the id {ids[row]} is no cell of the levels {levels}", row)
-        if len(used) >= len(levels.counts) and fields.max() < math.prod(level) - 1:
+        is_guessed = len(used) >= len(levels.counts) and not levels.is_repeat_certain
+        if is_guessed and fields.max() < math.prod(level) - 1:
             raise error(
                 f"level {len(used) + 1} seems to be no repeat of the levels {levels}", start
             )
@@ -135,7 +139,7 @@ def lowest_bits(ids: IntArray, bits: int) -> IntArray:
     return ids & ((1 << bits) - 1)
 
 
-def _level_at(levels: Levels, depth: int, error: RowError, row: int) -> Level:
+def level_at(levels: Levels, depth: int, error: RowError, row: int) -> Level:
     last = levels.counts[-1]
     if depth < len(levels.counts):
         return levels.counts[depth]

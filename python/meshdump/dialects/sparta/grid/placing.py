@@ -1,9 +1,9 @@
-"""Decide where the cells of a grid lie: from given levels, corners, inferred levels or centres."""
+"""Decide where the cells of a grid lie: from given levels, inferred levels, corners or centres."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,71 +13,232 @@ from ....base.errors import MeshDumpError
 from ..headers import CENTRE, LOWER, UPPER
 from ..step_table import StepTable, position_numbers
 from .boxes import Axis, Boxes, lower_corners
-from .inference import Coordinate, Undecided, fitting_levels
-from .levels import HOW_TO_TYPE, Levels, decode, repacked
+from .digits import USUAL_DIGITS, Coordinate, Digits
+from .from_coordinates import ids_from_coordinates
+from .inference import Undecided, fitting_levels
+from .levels import HOW_TO_TYPE, Levels, RowError, decode, repacked
 
-_ADD_ID = "Add id to the dump line, beside xc yc (and zc in 3D)."
-_USUAL_DIGITS = 6
-_FEWEST_DIGITS = 3
+_ADD_ID = "Add id to the dump line."
 
 
-def grid_cells(table: StepTable, levels: Levels | None) -> tuple[IntArray, Boxes]:
+class GridFacts(NamedTuple):
+    """What is known of a grid apart from its dump."""
+
+    levels: Levels | None = None
+    exact_box: FloatArray | None = None
+    is_3d: bool = False
+    why_no_levels: str = ""  # to follow a cause
+
+
+class Placed(NamedTuple):
+    ids: IntArray
+    boxes: Boxes
+    is_from_box: bool  # and so no more exact than the box, unlike printed corners
+
+
+def grid_cells(table: StepTable, facts: GridFacts) -> Placed:
     """The id and the box of each row. Nothing is guessed: if two grids fit, it is an error."""
-    cells = table.cells
-    dimension = 3 if cells.proves_3d else 2
-    has_corners = {*LOWER[:dimension], *UPPER[:dimension]} <= set(cells.coordinates)
-    if cells.ids is None:
-        boxes = _from_coordinates(table, dimension, has_corners)
-        keys = lower_corners(boxes)
-        _, positions = ranked(keys, int(keys.max()) + 1)
-        return positions + 1, boxes
-    if levels:
-        levels = levels._replace(is_3d=levels.is_3d or cells.proves_3d)
-        ids, boxes = _from_levels(table, cells.ids, levels)
-        _check_coordinates_agree(table, boxes, levels)
-        return ids, boxes
-    if has_corners and _collapsed_row(table, dimension) is None and not cells.idstr_bits:
-        return cells.ids, _from_coordinates(table, dimension, has_corners)
-    try:
-        return _from_levels(table, cells.ids, _inferred(table, cells.ids, dimension))
-    except MeshDumpError:
-        if not has_corners:
-            raise
-    # An idstr cannot become an id without the levels.
-    return position_numbers([cells.ids]), _from_coordinates(table, dimension, has_corners)
+    placer = _Placer(table, facts)
+    ids = table.cells.ids
+    return placer.without_ids() if ids is None else placer.with_ids(ids)
 
 
-def missing_geometry(names: tuple[str, ...]) -> str:
-    """The cause, if a header alone shows that it needs levels."""
-    on_axes = ({LOWER[axis], CENTRE[axis], UPPER[axis]} & set(names) for axis in (0, 1))
-    return "" if all(on_axes) else "the dump does not say where its cells lie"
-
-
-def _from_levels(table: StepTable, ids: IntArray, levels: Levels) -> tuple[IntArray, Boxes]:
-    def error(cause: str, row: int) -> MeshDumpError:
-        return table.error(cause, HOW_TO_TYPE, row)
-
-    if table.cells.idstr_bits:
-        ids = repacked(ids, table.cells.idstr_bits, levels, error)
-    return ids, decode(ids, levels, table.box, error)
-
-
-def _check_coordinates_agree(table: StepTable, boxes: Boxes, levels: Levels) -> None:
-    misfit = None
-    for coordinates in _coordinates(table):
-        misfit = _first_misfit(coordinates, boxes)
-        if not misfit:
-            return
-    if misfit:
-        found = table.cells.coordinates[misfit.name][misfit.row]
-        cause = f"{misfit.name} is {found:g}, but the levels {levels} put it at {misfit.expected:g}"
-        raise table.error(cause, HOW_TO_TYPE, misfit.row)
+def lacks_coordinates(names: tuple[str, ...]) -> bool:
+    """Whether a header alone shows that it needs levels."""
+    return not all({LOWER[axis], CENTRE[axis], UPPER[axis]} & set(names) for axis in (0, 1))
 
 
 class _Misfit(NamedTuple):
     name: str
     row: int
     expected: float
+
+
+class _Placer:
+    def __init__(self, table: StepTable, facts: GridFacts) -> None:
+        self._table = table
+        self._facts = facts
+        self._columns = table.cells.coordinates
+        is_3d = table.cells.proves_3d or facts.is_3d
+        self._levels = facts.levels and facts.levels._replace(is_3d=facts.levels.is_3d or is_3d)
+        self._dimension = 3 if is_3d else 2
+        corners = {*LOWER[: self._dimension], *UPPER[: self._dimension]}
+        self._has_corners = corners <= set(self._columns)
+        self._box = table.box if facts.exact_box is None else facts.exact_box
+        self._digits = Digits(self._columns, table.parts[0], self._box, facts.exact_box is not None)
+        # Such corners are more exact than any that the printed box gives.
+        self._has_best_corners = (
+            self._has_corners and facts.exact_box is None and self._digits.most_shown > USUAL_DIGITS
+        )
+
+    def with_ids(self, ids: IntArray) -> Placed:
+        is_packed = bool(self._table.cells.idstr_bits)  # which is no id without the levels
+        if self._levels:
+            placed = self._from_levels(ids, self._levels)
+            self._check_coordinates_agree(placed.boxes, self._levels)
+        else:
+            try:
+                placed = self._from_levels(ids, self._inferred(ids))
+            except MeshDumpError:
+                if not self._has_corners:
+                    raise
+                ids = position_numbers([ids]) if is_packed else ids
+                return Placed(ids, self._from_corners(), is_from_box=False)
+        if self._has_best_corners and len(placed.boxes) == self._dimension:
+            with suppress(MeshDumpError):
+                return Placed(placed.ids, self._from_corners(), is_from_box=False)
+        return placed
+
+    def without_ids(self) -> Placed:
+        """Cells are numbered by position."""
+        boxes, is_from_box = self._boxes_without_ids()
+        keys = lower_corners(boxes)
+        _, positions = ranked(keys, int(keys.max()) + 1)
+        return Placed(positions + 1, boxes, is_from_box)
+
+    def _boxes_without_ids(self) -> tuple[Boxes, bool]:
+        """The levels come first, but what needs none opens even if they do not fit."""
+        misfit = None
+        if self._levels and self._columns and not self._has_best_corners:
+            try:
+                return self._from_coordinates(self._levels), True
+            except MeshDumpError as error:
+                misfit = error.copy()
+        try:
+            if self._has_corners:
+                return self._from_corners(), False
+            return self._from_centres(), True
+        except MeshDumpError:
+            if misfit:
+                raise misfit.copy() from None
+            raise
+
+    def _row_error(self, remedy: str, rows: IntArray | None = None) -> RowError:
+        def error(cause: str, row: int) -> MeshDumpError:
+            return self._table.error(cause, remedy, row if rows is None else int(rows[row]))
+
+        return error
+
+    def _from_levels(self, ids: IntArray, levels: Levels) -> Placed:
+        error = self._row_error(levels.remedy)
+        if bits := self._table.cells.idstr_bits:
+            ids = repacked(ids, bits, levels, error)
+        if not lacks_coordinates(tuple(self._columns)):  # they will show a wrong repeat
+            levels = levels._replace(is_repeat_certain=True)
+        return Placed(ids, decode(ids, levels, self._box, error), is_from_box=True)
+
+    def _from_coordinates(self, levels: Levels) -> Boxes:
+        is_first = self._table.cells.copy_numbers <= 1
+        firsts = np.flatnonzero(is_first)
+        error = self._row_error(_ADD_ID, firsts)
+        *readings, last_reading = (
+            [each._replace(values=each.values[firsts]) for each in reading]
+            for reading in self._digits.readings()
+        )
+        ids = None
+        for reading in readings:
+            with suppress(MeshDumpError):
+                ids = ids_from_coordinates(reading, levels, self._box, error)
+        if ids is None:
+            ids = ids_from_coordinates(last_reading, levels, self._box, error)
+        order = np.argsort(ids)
+        certain = levels._replace(is_repeat_certain=True)
+        boxes = decode(ids[order], certain, self._box, self._row_error(_ADD_ID, firsts[order]))
+        rows = np.argsort(order)[np.cumsum(is_first) - 1]  # a sub cell has its first one's box
+        return [Axis(axis.edges, axis.lower[rows], axis.upper[rows]) for axis in boxes]
+
+    def _check_coordinates_agree(self, boxes: Boxes, levels: Levels) -> None:
+        misfit = None
+        for coordinates in self._digits.readings():
+            misfit = _first_misfit(coordinates, boxes)
+            if not misfit:
+                return
+        if misfit:
+            name, row, expected = misfit
+            found = self._columns[name][row]
+            cause = f"{name} is {found:g}, but the levels {levels} put it at {expected:g}"
+            raise self._table.error(cause, levels.remedy, row)
+
+    def _inferred(self, ids: IntArray) -> Levels:
+        if lacks_coordinates(tuple(self._columns)):
+            raise self._needs_levels("the dump does not say where its cells lie")
+        if self._dimension == 3 and not any("z" in name for name in self._columns):
+            raise self._needs_levels("the dump does not say where its cells lie along z")
+        for coordinates in self._digits.readings():
+            try:
+                fits = fitting_levels(ids, coordinates, self._box, self._table.cells.idstr_bits)
+            except Undecided:
+                cause = "the ids and coordinates do not settle the levels"
+                raise self._needs_levels(cause) from None
+            found = [Levels(counts, is_3d=self._dimension == 3) for counts in fits]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                cause = (
+                    f"the ids and coordinates fit more than one grid: {found[0]}, and {found[1]}"
+                )
+                raise self._needs_levels(cause)
+        raise self._needs_levels("no levels fit the ids and coordinates")
+
+    def _needs_levels(self, cause: str, row: int | None = None) -> MeshDumpError:
+        return self._table.error(cause + self._facts.why_no_levels, HOW_TO_TYPE, row)
+
+    def _from_corners(self) -> Boxes:
+        """Neighbours print a shared face alike, so equal numbers are one face."""
+        boxes = []
+        for axis in range(self._dimension):
+            lower, upper = self._columns[LOWER[axis]], self._columns[UPPER[axis]]
+            if (is_collapsed := lower >= upper).any():
+                cause = "this cell has no width in the digits that are printed"
+                row = int(is_collapsed.argmax())
+                if self._table.cells.ids is None:
+                    raise self._table.error(cause, _ADD_ID, row)
+                raise self._needs_levels(cause, row)
+            edges = np.unique(np.concatenate([lower, upper]))
+            boxes.append(Axis(edges, np.searchsorted(edges, lower), np.searchsorted(edges, upper)))
+        self._check_layers_are_apart(boxes)
+        return boxes
+
+    def _from_centres(self) -> Boxes:
+        names = CENTRE[: self._dimension]
+        if not set(names) <= set(self._columns):
+            cause = "the dump has no ids, and does not say where its cells lie"
+            if self._columns:
+                raise self._needs_levels(cause)
+            if "idstr" in self._table.parts[0].layout.header:
+                cause += " (recent releases of SPARTA write 0 for every idstr)"
+            raise self._table.error(cause, _ADD_ID)
+        boxes = []
+        for name, low, high in zip(names, self._box[::2], self._box[1::2]):
+            centres, lower = np.unique(self._columns[name], return_inverse=True)
+            edges = low + np.arange(len(centres)) * (high - low) / len(centres)
+            boxes.append(Axis(np.append(edges, high), lower, lower + 1))
+        cell_count = np.count_nonzero(self._table.cells.copy_numbers <= 1)
+        is_whole = math.prod(len(axis.edges) - 1 for axis in boxes) == cell_count
+        widths = [axis.edges[1] - axis.edges[0] for axis in boxes]
+        for coordinates in self._digits.readings() if is_whole else ():
+            # Digits that cannot tell a cell from its children would hide a refinement.
+            is_sharp = all(8 * each.tolerance < widths[each.axis] for each in coordinates)
+            if is_sharp and not _first_misfit(coordinates, boxes):
+                self._check_layers_are_apart(boxes)
+                return boxes
+        raise self._needs_levels(
+            "the centres are not those of one whole uniform grid, so alone they fit more than one"
+        )
+
+    def _check_layers_are_apart(self, boxes: Boxes) -> None:
+        """A 3D run that dumps no z column can pass for 2D, with its layers on top of each other."""
+        cells = self._table.cells
+        split = self._table.named("split")
+        keys = lower_corners(boxes)[cells.copy_numbers <= 1]
+        repeats = cells.copy_numbers > 0
+        all_are_split = repeats.all() if split is None else (split[repeats] == 0).any()
+        distinct, _ = ranked(keys, int(keys.max()) + 1)
+        if len(distinct) < len(keys) or (cells.ids is None and all_are_split):
+            raise self._table.error(
+                "cells lie on top of each other, as in a 3D run that dumps no z column",
+                _ADD_ID if cells.ids is None else HOW_TO_TYPE,
+            )
 
 
 def _first_misfit(coordinates: list[Coordinate], boxes: Boxes) -> _Misfit | None:
@@ -89,134 +250,3 @@ def _first_misfit(coordinates: list[Coordinate], boxes: Boxes) -> _Misfit | None
             row = int(is_wrong.argmax())
             return _Misfit(name, row, expected[row])
     return None
-
-
-def _inferred(table: StepTable, ids: IntArray, dimension: int) -> Levels:
-    cells = table.cells
-    if cause := missing_geometry(table.parts[0].layout.header):
-        raise table.error(cause, HOW_TO_TYPE)
-    if dimension == 3 and not any("z" in name for name in cells.coordinates):
-        raise table.error("the dump does not say where its cells lie along z", HOW_TO_TYPE)
-    for coordinates in _coordinates(table):
-        try:
-            fits = fitting_levels(ids, coordinates, table.box, cells.idstr_bits)
-        except Undecided:
-            cause = "the ids and coordinates do not settle the levels"
-            raise table.error(cause, HOW_TO_TYPE) from None
-        found = [Levels(counts, is_3d=dimension == 3) for counts in fits]
-        if len(found) == 1:
-            return found[0]
-        if found:
-            cause = f"the ids and coordinates fit more than one grid: {found[0]}, and {found[1]}"
-            raise table.error(cause, HOW_TO_TYPE)
-    raise table.error("no levels fit the ids and coordinates", HOW_TO_TYPE)
-
-
-def _from_coordinates(table: StepTable, dimension: int, has_corners: bool) -> Boxes:
-    boxes = _from_corners(table, dimension) if has_corners else _from_centres(table, dimension)
-    _check_layers_are_apart(table, boxes)
-    return boxes
-
-
-def _collapsed_row(table: StepTable, dimension: int) -> int | None:
-    columns = table.cells.coordinates
-    flat = np.any([columns[LOWER[n]] >= columns[UPPER[n]] for n in range(dimension)], axis=0)
-    return int(flat.argmax()) if flat.any() else None
-
-
-def _from_corners(table: StepTable, dimension: int) -> Boxes:
-    """Neighbours print a shared face alike, so equal numbers are one face."""
-    if (row := _collapsed_row(table, dimension)) is not None:
-        remedy = HOW_TO_TYPE
-        if table.cells.ids is None:
-            remedy = (
-                "Add id to the dump line, or print more digits: dump_modify format float %.17g."
-            )
-        raise table.error("this cell has no width in the digits that are printed", remedy, row)
-    boxes = []
-    for names in list(zip(LOWER, UPPER))[:dimension]:
-        ends = [table.cells.coordinates[name] for name in names]
-        edges = np.unique(np.concatenate(ends))
-        boxes.append(Axis(edges, *(np.searchsorted(edges, end) for end in ends)))
-    return boxes
-
-
-def _from_centres(table: StepTable, dimension: int) -> Boxes:
-    cells = table.cells
-    if not set(CENTRE[:dimension]) <= set(cells.coordinates):
-        remedy = _ADD_ID
-        if "idstr" in table.parts[0].layout.header:
-            remedy += " Recent releases of SPARTA write 0 for every idstr."
-        raise table.error("the dump has no ids, and does not say where its cells lie", remedy)
-    columns = [cells.coordinates[name] for name in CENTRE[:dimension]]
-    found = [np.unique(column, return_inverse=True) for column in columns]
-    is_whole = math.prod(len(centres) for centres, _ in found) == np.count_nonzero(
-        cells.copy_numbers <= 1
-    )
-    boxes = []
-    for (centres, lower), low, high in zip(found, table.box[::2], table.box[1::2]):
-        edges = low + np.arange(len(centres) + 1) * (high - low) / len(centres)
-        boxes.append(Axis(np.append(edges[:-1], high), lower, lower + 1))
-    for coordinates in _coordinates(table) if is_whole else ():
-        # Digits that cannot tell a cell from its children would hide a refinement.
-        is_sharp = all(8 * c.tolerance < np.diff(boxes[c.axis].edges[:2]) for c in coordinates)
-        if is_sharp and not _first_misfit(coordinates, boxes):
-            return boxes
-    raise table.error(
-        "the centres are not those of one whole uniform grid, and alone they fit more than one",
-        _ADD_ID,
-    )
-
-
-def _check_layers_are_apart(table: StepTable, boxes: Boxes) -> None:
-    """A 3D run that dumps no z column can pass for 2D, with its layers on top of each other."""
-    cells, split = table.cells, table.named("split")
-    is_first = cells.copy_numbers <= 1
-    keys = lower_corners(boxes)[is_first]
-    repeats = cells.copy_numbers > 0
-    all_are_split = repeats.all() if split is None else (split[repeats] == 0).any()
-    distinct, _ = ranked(keys, int(keys.max()) + 1)
-    if len(distinct) < len(keys) or (cells.ids is None and all_are_split):
-        raise table.error(
-            "cells lie on top of each other, as in a 3D run that dumps no z column",
-            _ADD_ID if cells.ids is None else HOW_TO_TYPE,
-        )
-
-
-def _coordinates(table: StepTable) -> Iterator[list[Coordinate]]:
-    """The columns with the tolerance of six digits; and again, if they print fewer than that."""
-    cells = table.cells
-    largest = np.abs(table.box).reshape(3, 2).max(axis=1)
-
-    def with_errors(errors: FloatArray) -> list[Coordinate]:
-        tolerances = (errors + _rounding(largest, _USUAL_DIGITS)) * 1.001  # the box is rounded too
-        return [
-            Coordinate(name, axis, fraction, cells.coordinates[name], tolerances[axis])
-            for fraction, names in ((0.5, CENTRE), (0.0, LOWER), (1.0, UPPER))
-            for axis, name in enumerate(names)
-            if name in cells.coordinates
-        ]
-
-    yield with_errors(_rounding(largest, _USUAL_DIGITS))
-    if cells.coordinates:
-        values = np.abs(np.concatenate(list(cells.coordinates.values())))
-        values = values[values > 0]
-        errors = np.zeros(3)
-        for digits in range(_USUAL_DIGITS - 1, _FEWEST_DIGITS - 1, -1):  # as in %.3e and %.3f
-            if _are_multiples(values, 2 * _rounding(values, digits)):
-                errors = np.maximum(errors, _rounding(largest, digits))
-            if _are_multiples(values, 10.0**-digits):
-                errors = np.maximum(errors, 0.5 * 10.0**-digits)
-        if errors.any():
-            yield with_errors(errors)
-
-
-def _rounding(sizes: FloatArray, digits: int) -> FloatArray:
-    """How far a number of this size is moved at most by printing so many digits of it."""
-    last_digit: FloatArray = 10.0 ** (np.floor(np.log10(sizes)) + 1 - digits)
-    return last_digit / 2
-
-
-def _are_multiples(values: FloatArray, units: FloatArray | float) -> bool:
-    with np.errstate(all="ignore"):
-        return bool((np.abs(values / units - np.round(values / units)) < 1e-6).all())

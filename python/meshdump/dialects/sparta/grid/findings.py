@@ -1,0 +1,31 @@
+"""Say what may be wrong with a grid whose cells all have a place."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....base.arrays import FloatArray, IntArray
+from .digits import box_errors
+from .placing import Placed
+
+_DOUBTFUL_SHIFT = 0.25  # of a cell's width
+
+
+def findings_on(
+    placed: Placed, copy_numbers: IntArray, box: FloatArray, is_box_exact: bool
+) -> list[str]:
+    """Wrong levels and a missing file both leave a part of the box empty."""
+    lengths = box[1::2] - box[::2]
+    shares = (copy_numbers <= 1).astype(np.float64)
+    is_in_doubt = False
+    for axis, length, error in zip(placed.boxes, lengths, box_errors(box)):
+        fractions = axis.edges / length
+        shares *= fractions.take(axis.upper) - fractions.take(axis.lower)
+        is_in_doubt |= error > _DOUBTFUL_SHIFT * np.diff(axis.edges).min()
+    findings = [f"The cells cover {100 * shares.sum():.4g}% of the box."]
+    if is_in_doubt and placed.is_from_box and not is_box_exact:
+        findings.append(
+            "Warning: the box has six digits, which leave the place of the smallest cells in "
+            "doubt. Give the run's log in Geometry Files."
+        )
+    return findings

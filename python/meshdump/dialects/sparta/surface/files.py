@@ -1,0 +1,110 @@
+"""Surface files that are opened alone: one, or a numbered series as from write_surf."""
+
+from __future__ import annotations
+
+import os
+import re
+from functools import partial
+
+import numpy as np
+
+from ....base.arrays import FloatArray, bounds_of, in_three_dimensions
+from ....base.cache import Slot
+from ....base.errors import MeshDumpError, Report
+from ....base.shapes import LINE, TRIANGLE
+from ....index.catalog import Catalog
+from ....index.entry import Entry, row_count
+from ....index.layout import Layout
+from ....mesh.mesh import ELEMENT_ARRAYS, Mesh
+from ....text.files import TextFile
+from ...interface import Counts, Dialect, StepRequest, Values
+from ...timeline import Timeline
+from ..geometry import mesh_of, no_geometry
+from ..geometry_files import GeometryFile, open_geometry_files
+from .elements import Surface, read_surface
+from .points import surface_geometry
+
+SURFACE_FILE = "surface file"
+
+_SHAPE_OF_COUNT = {"lines": LINE.name, "triangles": TRIANGLE.name}
+_NUMBER_IN_NAME = re.compile(r"(?<![^._-])[0-9]{1,18}(?![^._-])")
+
+
+def surface_file_entry(file: TextFile) -> Entry | None:
+    """Its timestep is the last number that stands alone in its name, as in wall.200.surf; or 0."""
+    try:
+        counts = GeometryFile(file.path).counts
+    except MeshDumpError:
+        return None
+    words = [word for word in _SHAPE_OF_COUNT if word in counts]
+    if len(words) != 1:
+        return None
+    numbers = _NUMBER_IN_NAME.findall(os.path.basename(file.path))
+    layout = Layout(SURFACE_FILE, header=(words[0],), is_table=False)
+    timestep = int(numbers[-1]) if numbers else 0
+    return Entry(file, timestep, layout, counts[words[0]], line=1, start=0, stop=file.stamp.size)
+
+
+def is_surface_file(path: str) -> bool:
+    try:
+        return surface_file_entry(TextFile(path)) is not None
+    except MeshDumpError:
+        return False
+
+
+class SurfaceFiles(Dialect):
+    """The files of one timestep make one surface. They have no values, and no box."""
+
+    name = "SPARTA surface file"
+    panel_word = "surface file"
+    tables = ()
+    value_kinds = {}  # noqa: RUF012
+
+    def __init__(self, catalog: Catalog, report: Report) -> None:
+        super().__init__(catalog, report)
+        self.timeline = Timeline(
+            catalog, [SURFACE_FILE], lambda _: set(), lambda _: set(), report, may_be_unordered=True
+        )
+        self._entries = self.timeline.entries[SURFACE_FILE]
+        self.timesteps = sorted(self._entries)
+        self._surface: Slot[Surface | None] = self.cache.slot()
+
+    def remarks(self) -> list[str]:
+        return ["The surface lies as in the file, before any move by read_surf."]
+
+    def mesh_entries(self, timestep: int) -> list[Entry]:
+        return list(self._entries[timestep])
+
+    def counts(self, timestep: int) -> Counts:
+        entries = self._entries[timestep]
+        return Counts(None, {_SHAPE_OF_COUNT[entries[0].layout.header[0]]: row_count(entries)})
+
+    def box(self, timestep: int) -> FloatArray:
+        surface = self._surface_at(timestep)
+        if surface is None:
+            return np.full(6, np.nan)
+        return bounds_of(in_three_dimensions(np.concatenate(surface.vertices)))
+
+    def read(self, request: StepRequest) -> tuple[Mesh, Values]:
+        surface = self._surface_at(request.timestep)
+        piece = request.piece
+        none = np.zeros(0, np.int64)
+        if surface is None:
+            return mesh_of(no_geometry(piece), dict.fromkeys(ELEMENT_ARRAYS, none), none, None), {}
+        fixed = dict(zip(ELEMENT_ARRAYS, (surface.ids, surface.types)))
+        chosen = request.chooses_cells(fixed, {}) if request.chooses_cells else None
+        geometry = surface_geometry(surface.vertices, piece, piece.cuts(len(surface.ids), chosen))
+        return mesh_of(geometry, fixed, np.zeros_like(surface.ids), self.box(request.timestep)), {}
+
+    def _surface_at(self, timestep: int) -> Surface | None:
+        """None if ablation has left no element."""
+        entries = self._entries[timestep]
+        if not row_count(entries):
+            return None
+        return self._surface.get(entries, partial(_read_by_id, [e.file.path for e in entries]))
+
+
+def _read_by_id(paths: list[str]) -> Surface:
+    ids, types, vertices = read_surface(open_geometry_files(paths), None)
+    order = np.argsort(ids)
+    return Surface(ids[order], types[order], vertices[order])
