@@ -113,3 +113,34 @@ def test_the_picture_of_the_example(tmp_path):
     done = run(*XVFB, "pvbatch", ROOT / "examples/render_sparta.py", tmp_path / "flow.png")
     assert "Mesh Dump" not in done.stderr
     assert (tmp_path / "flow.png").stat().st_size > 30_000
+
+
+def test_a_state_with_a_log_that_has_grown_or_gone(tmp_path):
+    folder = shutil.copytree(SAMPLES / "logged_surfaces", tmp_path / "run")
+    log = folder / "log.sparta"
+    whole = log.read_text()
+    log.write_text(whole[: whole.index("move_surf")])
+    script = """
+        reader = MeshDumpReader(FileNames="run/out/ids.*.grid", NamesFromLog=1)
+        reader.UpdatePipeline(0)
+        SaveState("state.pvsm")
+        Delete(reader)
+        for change in (lambda log: log.write_text(sys.argv[1]), pathlib.Path.unlink):
+            change(pathlib.Path("run/log.sparta"))
+            LoadState("state.pvsm")
+            (reader,) = GetSources().values()
+            reader.UpdatePipeline(40)
+            answer([reader.GetDataInformation().GetNumberOfCells(), reader.CellArrays[:]])
+            answer(" ".join(reader.GetProperty("Summary").GetData().split()))
+            Delete(reader)
+    """
+    messages = []
+    options = {"cwd": tmp_path, "messages": messages, "program": [*mpirun(2), "pvbatch"]}
+    grown, summary, gone, error = in_paraview("        import pathlib" + script, whole, **options)
+    assert grown[0] > len(read(SAMPLES / "logged_surfaces/out/ids.40.grid")[0]["cells"])  # ghosts
+    assert grown[1] == ["n"]
+    assert "cover 100% of the box" in summary
+    assert "particle count Log in use" in summary
+    assert gone == [0, ["c_g[1]"]]
+    assert "no log of its run lies near it. Type the cells" in error
+    assert len(messages) == 2
