@@ -134,6 +134,11 @@ def test_levels_that_the_coordinates_contradict_do_not_spoil_the_dump(run):
     assert all("log.sparta is not used for the mesh" in warning for warning in said)
 
 
+def test_a_count_of_cells_loses_its_fraction(run):
+    edit(run / "log.sparta", "create_grid 12 6 1", "create_grid 12.7 6.2 1")
+    assert_matches(meshdump.open(run / "out/ids.*.grid"), FLAT / "out/exact.grid")
+
+
 def test_typed_levels_win(run):
     edit(run / "log.sparta", "create_grid 12 6 1", "create_grid 6 12 1")
     steps = meshdump.open(run / "out/ids.*.grid", grid_levels="12x6 3x3 2x2")

@@ -71,9 +71,11 @@ def real(word: str) -> float:
 
 
 def whole(word: str) -> int:
-    if not re.fullmatch("[0-9]{1,18}", word):
+    """SPARTA drops the fraction of a count that a variable has computed."""
+    match = re.fullmatch(r"([0-9]{1,18})(\.[0-9]*)?", word)
+    if not match:
         raise ValueError(word)
-    return int(word)
+    return int(match[1])
 
 
 def _statement(line: int, text: str) -> Statement:
