@@ -15,6 +15,7 @@ from meshdump.dialects.mdump.headers import header_text
 from meshdump.formats.output import replacing
 from meshdump.formats.text_rows import formatted
 
+EXAMPLE_RUN = Path(__file__).resolve().parent.parent / "examples" / "sparta"
 _TINY_MESH = (
     header_text("nodes", 0, 3, box="0 1\n0 1\n0 0\n")
     + "1 1 0 0 0\n2 1 1 0 0\n3 1 0 1 0\n"
@@ -125,6 +126,18 @@ def wide_grid(path: Path, columns: int) -> Path:
     table = f"ITEM: NUMBER OF CELLS\n100\n{box}ITEM: CELLS id xc yc {names} \n{rows}"
     path.write_text("".join(f"ITEM: TIMESTEP\n{step}\n{table}" for step in (0, 100)))
     return path
+
+
+def long_log(folder: Path, gigabytes: float) -> Path:
+    """The example run, with statistics of so many bytes in its log. Returns its grid dump."""
+    if not folder.exists():
+        partial = shutil.copytree(EXAMPLE_RUN, folder.with_suffix(".part"), dirs_exist_ok=True)
+        head, end, tail = (EXAMPLE_RUN / "log.sparta").read_bytes().partition(b"Loop time")
+        rows = b"".join(b"%8d %12g %8d %8d \n" % (n, n / 7, 7 * n, n % 997) for n in range(25_000))
+        with (partial / "log.sparta").open("wb") as log:
+            log.writelines([head, *[rows] * int(gigabytes * 1e9 / len(rows)), end, tail])
+        partial.rename(folder)
+    return folder / "flow.grid"
 
 
 def gzipped(source: Path) -> Path:

@@ -139,9 +139,26 @@ def opening(path: str, cache: str = "warm", folder_of_zlib_ng: str = "") -> Figu
     }
 
 
+def point_values(path: str, way: str) -> Figures:
+    """A next frame with values at the points: by the reader's averages, or by ParaView's filter."""
+    reader = meshdump.load_plugin()(FileNames=[path], PointAverages=int(way == "reader"))
+    source = reader
+    if way == "filter":
+        source = simple.CellDatatoPointData(reader, ProcessAllArrays=0)
+        source.CellDataArraytoprocess = list(reader.CellArrays)
+    _, *later = (seconds(source.UpdatePipeline, moment) for moment in reader.TimestepValues)
+    return {"next": statistics.median(later)}
+
+
 def library(path: str) -> Figures:
     """Without ParaView, which looks through all names of arrays for each one that it adds."""
-    return {"all": seconds(lambda: list(meshdump.open(path)))}
+    idle = idle_megabytes()
+    return {"all": seconds(lambda: list(meshdump.open(path))), "peak": megabytes("VmHWM") - idle}
+
+
+def reading(path: str) -> Figures:
+    with open(path, "rb", buffering=0) as file:
+        return {"all": seconds(lambda: sum(map(len, iter(lambda: file.read(1 << 20), b""))))}
 
 
 def bytes_by_rank(path: str) -> Figures:
@@ -205,7 +222,9 @@ PROBES: list[Callable[..., Figures]] = [
     reference,
     frames,
     opening,
+    point_values,
     library,
+    reading,
     bytes_by_rank,
     pieces,
     stages,

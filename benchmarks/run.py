@@ -140,6 +140,15 @@ class Benchmark:
                 title = f"{what}: {frame} frame / zlib VTU"
                 self.show(title, ours[frame], zlib["first"], "s", most * (1 + refined))
 
+    def point_averages(self) -> None:
+        for refined in (False, True):
+            dump = self.sparta(centres=True, refined=refined)
+            ours, theirs = self.in_turns(
+                *(("point_values", dump, way) for way in ("reader", "filter"))
+            )
+            what = f"SPARTA, {'refined' if refined else 'uniform'}: next frame with point averages"
+            self.show(f"{what} / with ParaView's filter", ours["next"], theirs["next"], "s", 1.0)
+
     def long_runs(self) -> None:
         first_bytes, step_bytes = frame_bytes(self.dump)
         for apart, cache in itertools.product((False, True), ("warm", "cold")):
@@ -157,6 +166,12 @@ class Benchmark:
             if cache == "cold":
                 later = (ours["bytes"] - first_bytes) / 1e6, 99 * step_bytes / 1e6
                 self.show(f"{what}: read of the later steps / their size", *later, "MB", 0.1)
+
+    def long_log(self) -> None:
+        dump = data.long_log(self.folder / "long-log", 1)
+        ours, reading = self.in_turns(("library", dump), ("reading", dump.with_name("log.sparta")))
+        self.show("a log of 1 GB: opening / reading it", ours["all"], reading["all"], "s", 4)
+        self.show("a log of 1 GB: peak memory / its size", ours["peak"], 1000, "MB", 0.02)
 
     def archives(self) -> None:
         whole = data.gzipped(self.dump)
@@ -259,7 +274,9 @@ def main() -> int:
         "speed",
         "long_floats",
         "grids",
+        "point_averages",
         "long_runs",
+        "long_log",
         "archives",
         "profile",
         "growth",

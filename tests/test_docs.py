@@ -41,7 +41,7 @@ def test_pvpython_scripts(text, tmp_path):
     (tmp_path / "example.py").write_text(text)
     stderr = run(*XVFB, "pvpython", "example.py", env=PACKAGE).stderr
     assert not re.search(r"Traceback|Mesh Dump Reader|ERR\|", stderr)
-    if "SaveScreenshot" in text:
+    if 'SaveScreenshot("grains.png")' in text:
         reader = vtkPNGReader()
         reader.SetFileName(str(tmp_path / "grains.png"))
         reader.Update()

@@ -28,6 +28,7 @@
         <Hints>
           <PlaceholderText>such as 15x12 2x2</PlaceholderText>
           <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="Dialect" value="grid"/>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="NeedsGeometry" value="1"/>
         </Hints>
       </StringVectorProperty>
 
@@ -38,12 +39,17 @@
         <Documentation>For a SPARTA dump whose log is not beside it: the log, the input script, a description for grid2paraview.py, files of write_grid or write_surf, or a surface dump with vertices.</Documentation>
         <Hints>
           <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="Dialect" values="grid surface"/>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="NeedsGeometry" value="1"/>
         </Hints>
       </StringVectorProperty>
 
       <!-- For the panel and for vtkio/proxies.py. -->
       <StringVectorProperty name="Dialect" command="GetDialect" information_only="1"
                             number_of_elements="1" default_values="none" panel_visibility="never"/>
+      <IntVectorProperty name="NeedsGeometry" command="GetNeedsGeometry" information_only="1"
+                         number_of_elements="1" default_values="1" panel_visibility="never"/>
+      <StringVectorProperty name="ColumnsOfArrays" command="GetColumnsOfArrays" information_only="1"
+                            number_of_elements="1" default_values="" panel_visibility="never"/>
       <IntVectorProperty name="HasNodeColumns" command="GetHasNodeColumns" information_only="1"
                          number_of_elements="1" default_values="1" panel_visibility="never"/>
       <IntVectorProperty name="HasElementColumns" command="GetHasElementColumns" information_only="1"
@@ -54,7 +60,7 @@
       <StringVectorProperty name="ElementValueNames" label="Element Value Names" command="AddElementValueName"
                             clean_command="ClearElementValueNames" repeat_command="1"
                             number_of_elements="0" number_of_elements_per_command="2" element_types="2 2">
-        <Documentation>Names for the columns of element values, by their number in the summary or their name in the header. A range such as 3-5 or f_avg[2-4] makes one vector or tensor. A name with no column takes the next one. These names win over names in the file.</Documentation>
+        <Documentation>Names for the columns of element values, by their number in the summary or their name in the header. A range such as 3-5, f_avg[2-4] or f_u[*] makes one vector or tensor. A name with no column takes the next one. These names win over names in the file.</Documentation>
         <Hints>
           <ShowComponentLabels>
             <ComponentLabel component="0" label="Columns"/>
@@ -107,7 +113,7 @@
         </ArraySelectionDomain>
         <Documentation>The node value arrays to load. node_id and node_type are always there.</Documentation>
         <Hints>
-          <WidgetHeight number_of_rows="8"/>
+          <WidgetHeight number_of_rows="6"/>
           <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="HasNodeColumns" value="1"/>
         </Hints>
       </StringVectorProperty>
@@ -126,10 +132,19 @@
         </ArraySelectionDomain>
         <Documentation>The element value arrays to load. element_id and element_type are always there.</Documentation>
         <Hints>
-          <WidgetHeight number_of_rows="8"/>
+          <WidgetHeight number_of_rows="6"/>
           <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="HasElementColumns" value="1"/>
         </Hints>
       </StringVectorProperty>
+
+      <IntVectorProperty name="PointAverages" label="Point Averages" command="SetPointAverages"
+                         number_of_elements="1" default_values="0" animateable="0">
+        <BooleanDomain name="bool"/>
+        <Documentation>Add a point array for each cell array, as Contour and Stream Tracer need. On a SPARTA grid it leaves out cells with no gas, counts a split cell once, and leaves no cracks between levels.</Documentation>
+        <Hints>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="HasElementColumns" value="1"/>
+        </Hints>
+      </IntVectorProperty>
 
       <IntVectorProperty name="MissingValues" label="Missing Values" command="SetMissingValues"
                          number_of_elements="1" default_values="0" animateable="0">
@@ -138,6 +153,9 @@
           <Entry value="1" text="Hold"/>
         </EnumerationDomain>
         <Documentation>What an array shows at a step that does not give it: NaN, or (Hold) its latest earlier values. Hold keeps a field that is written once visible.</Documentation>
+        <Hints>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="Dialect" value="mesh"/>
+        </Hints>
       </IntVectorProperty>
 
       <DoubleVectorProperty name="TimeStepSize" label="Time Step Size" command="SetTimeStepSize"
@@ -165,6 +183,9 @@
                          number_of_elements="1" default_values="1" animateable="0" panel_visibility="advanced">
         <BooleanDomain name="bool"/>
         <Documentation>Untwist the squares and cubes that LAMMPS writes for a triclinic box. A correct mesh is never changed.</Documentation>
+        <Hints>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="Dialect" value="mesh"/>
+        </Hints>
       </IntVectorProperty>
 
       <StringVectorProperty name="FileNames" label="File Names" command="AddFileName"
@@ -189,6 +210,7 @@
       <PropertyGroup label="Arrays">
         <Property name="PointArrays"/>
         <Property name="CellArrays"/>
+        <Property name="PointAverages"/>
         <Property name="MissingValues"/>
       </PropertyGroup>
       <PropertyGroup label="Time">
@@ -203,7 +225,7 @@
 
       <Hints>
         <ReaderFactory extensions="mdump mdump.gz mdump.bz2 mdump.xz balance balance.gz balance.bz2 balance.xz grain grain.gz grain.bz2 grain.xz grid grid.gz surf surf.gz dump dump.gz dat dat.gz out out.gz"
-                       filename_patterns="mesh.* tmp.* *.mesh *.mesh.* *.mdump* *.balance* *.grain* mdump.* balance.* grain.* tmp_* dump.* grid.* surf.* *.grid.* *.surf.* *.dump.* *.dat.* *.out.*"
+                       filename_patterns="mesh.* tmp.* *.mesh *.mesh.* *.mdump* *.balance* *.grain* mdump.* balance.* grain.* tmp_* dump.* grid.* surf.* *.grid* *.surf* *.dump.* *.dat.* *.out.* *.output *.[0-9]* data.* sdata.*"
                        file_description="Mesh Dump and SPARTA Files"/>
         <DefaultFileNameProperty name="FileNames"/>
         <ReloadFiles property="Reload"/>

@@ -103,6 +103,7 @@ def open(
     grid_levels: str | None = None,
     geometry_files: Paths | None = None,
     names_from_log: bool = False,
+    point_averages: bool = False,
 ) -> Dump:
     """Index a file, a wildcard or a list of them. The options are those of the ParaView reader."""
     options = Options(
@@ -119,5 +120,6 @@ def open(
         grid_levels=str(grid_levels or ""),
         geometry_files=tuple(as_list(geometry_files or ())),
         names_from_log=bool(names_from_log),
+        point_averages=bool(point_averages),
     )
     return Dump(SnapshotReader(IndexedFiles(as_list(files)).refresh(), options))

@@ -19,6 +19,7 @@ from support.gui import (
     with_plugin,
 )
 from support.programs import MESHDUMP, PACKAGE, in_paraview, run
+from support.sparta import SAMPLES, dump_text
 
 pytestmark = pytest.mark.paraview
 
@@ -83,10 +84,53 @@ def test_meshdump_view(tmp_path, arguments, expected):
         answer([cells, GetAnimationScene().EndTime, [*reader.PointArrays, *reader.CellArrays]])
         answer(GetDisplayProperties().ColorArrayName[:])
     """
-    player = shlex.join(player_arguments(tmp_path, [], script))
-    launcher = tmp_path / "paraview"
+    assert viewed(tmp_path, arguments, script) == expected
+
+
+def viewed(folder, arguments, script):
+    player = shlex.join(player_arguments(folder, [], script))
+    launcher = folder / "paraview"
     launcher.write_text(f'#!/bin/sh\nexec env -u PYTHONPATH paraview "$@" {player}\n')
     launcher.chmod(0o755)
-    env = {**home_in(tmp_path), **PACKAGE}
-    run(*XVFB, *MESHDUMP, "view", "--paraview", tmp_path, *arguments, env=env)
-    assert answers_in(tmp_path) == expected
+    env = {**home_in(folder), **PACKAGE}
+    run(*XVFB, *MESHDUMP, "view", "--paraview", folder, *arguments, env=env)
+    return answers_in(folder)
+
+
+def test_meshdump_view_shows_the_flow_and_its_wall(tmp_path):
+    script = """
+        for (name, _), reader in sorted(GetSources().items()):
+            display = GetRepresentation(reader)
+            answer([name, display.ColorArrayName[1] or "", display.LineWidth])
+        answer([GetActiveView().ViewTime, GetColorTransferFunction("count").RGBPoints[-4] > 1])
+    """
+    files = [SAMPLES / "circle2d" / name for name in ("full.surf", "idonly.grid")]
+    flags = ["--element-name=f_avg[1]=count", "--geometry-file", files[0].with_name("cells.txt")]
+    assert viewed(tmp_path, [*files, *flags], script) == [
+        ["full.surf", "", 5],
+        ["idonly.grid", "count", 1],
+        [40, True],
+    ]
+
+
+LEGENDS = """
+    display, view = GetRepresentation(), GetActiveView()
+    bars = [each for each in view.Representations if each.GetXMLName().startswith("ScalarBar")]
+    answer([display.ColorArrayName[:], [bar.Title for bar in bars if bar.Visibility]])
+    answer(display.LookupTable.RGBPoints[-4])
+"""
+
+
+def test_the_colouring_follows_a_renamed_array(tmp_path):
+    events = [*file_open(SAMPLES / "circle2d/idcentre.grid"), *APPLY]
+    events += [(f"{WINDOW}/variableToolbar/displayColor/Variables", "activated", "v_tag")]
+    events += [*name_column("ElementValueNames", "v_tag", "place"), *APPLY]
+    shown = in_gui(tmp_path, events, LEGENDS, env=with_plugin(tmp_path))
+    assert shown == [[["CELLS", "place"], ["place"]], pytest.approx(33.58, abs=0.01)]
+
+
+def test_the_colouring_comes_after_a_first_apply_that_failed(dump, tmp_path):
+    events = [*file_open(dump(dump_text("id v", [(1, 2), (2, 7)]), "x.grid")), *APPLY]
+    events += [(f"{PROPERTIES}/GridLevels/GridLevels", "set_string", "2x1"), *APPLY]
+    shown = in_gui(tmp_path, events, LEGENDS, env=with_plugin(tmp_path), expects_error=True)
+    assert shown == [[["CELLS", "v"], ["v"]], 7]

@@ -96,3 +96,46 @@ def test_the_first_picture_and_filters_start_on_values(dump):
         ["d", "T"],
         "T",
     ]
+
+
+def test_the_summary_says_what_changes_the_meaning_of_a_filter():
+    script = """
+    for path in sys.argv[1:]:
+        reader = OpenDataFile(path)
+        answer([" ".join(summary(reader)), reader.GetProperty("NeedsGeometry").GetData()])
+    """
+    names = [
+        "axisym/full.surf",
+        "split2d/full.grid",
+        "adapt2d/full.grid",
+        "columns/group_full.grid",
+    ]
+    found = in_paraview(SUMMARY + script, *(DATA / "sparta" / name for name in names))
+    signs = ["is axisymmetric", "3 cell(s) are split", "cells change from step to step"]
+    assert [[sign in text for sign in signs] for text, _ in found] == [
+        [True, False, False],
+        [False, True, False],
+        [False, False, True],
+        [False, False, False],
+    ]
+    assert all(text.startswith("Averages start at 0: after Apply") for text, _ in found)
+    assert all("turn on Point Averages" in text for text, _ in found)
+    assert [needs_geometry for _, needs_geometry in found] == [0, 0, 0, 1]
+
+
+def test_refresh_moves_all_readers_on_and_a_script_keeps_its_colours(dump):
+    script = """
+        readers = [OpenDataFile(path) for path in sys.argv[2:]]
+        display = Show(readers[0])
+        for path in sys.argv[2:]:
+            print(sys.argv[1], file=open(path, "a"), flush=True)
+        readers[0].SMProxy.InvokeCommand("Refresh")
+        readers[0].UpdatePipelineInformation()
+        answer([list(reader.GetProperty("TimestepValues")) for reader in readers])
+        readers[0].ElementValueNames = ["2", "renamed"]
+        Render()
+        answer([display.ColorArrayName[1], GetActiveView().ViewTime])
+    """
+    paths = [dump(MESH + values(0, "1 1"), name) for name in ("a.mdump", "b.mdump")]
+    found = in_paraview(script, values(5, "1 2"), *paths, program=[*XVFB, "pvpython"])
+    assert found == [[[0, 5], [0, 5]], ["element_col2", 0]]

@@ -16,11 +16,14 @@ pytestmark = pytest.mark.paraview
 def test_file_open_goes_by_content_and_leaves_other_files_to_their_readers(dump, tmp_path):
     grid, surface = ((SAMPLES / f"circle2d/full.{end}").read_text() for end in ("grid", "surf"))
     names = ["x.100.dat", "x.100.out", "tmp_flow.100", "x.grid", "x.grid.100", "dump.100"]
+    names += ["flow.1000", "force.100.gz", "mfp.grid5000", "cell.surfs", "flow.output"]
     ours = [dump(grid, name) for name in names] + [dump(surface, "x.surf")]
+    ours.append(dump((SAMPLES / "circle2d/body.txt").read_text(), "data.circle"))
     table = 'VARIABLES = "X", "Y"\nZONE I=2, J=1, F=POINT\n0 0\n1 0\n'
     others = [
         dump(table, "y.dat"),
         dump("", "y.out"),
+        dump("notes", "y.100"),
         dump(grid.replace("CELLS", "ATOMS"), "y.dump"),
     ]
     script = """
@@ -140,7 +143,8 @@ def test_a_state_with_a_log_that_has_grown_or_gone(tmp_path):
     assert grown[0] > len(read(SAMPLES / "logged_surfaces/out/ids.40.grid")[0]["cells"])  # ghosts
     assert grown[1] == ["n"]
     assert "cover 100% of the box" in summary
-    assert "particle count Log in use" in summary
+    assert "particle count" in summary
+    assert "Log in use" in summary
     assert gone == [0, ["c_g[1]"]]
     assert "no log of its run lies near it. Type the cells" in error
     assert len(messages) == 2

@@ -79,9 +79,11 @@ def answers_in(folder):
     return [json.loads(line) for line in (folder / "answers.json").read_text().splitlines()]
 
 
-def in_gui(folder, events, script, *arguments, env):
-    done = run(*XVFB, "paraview", *arguments, *player_arguments(folder, events, script), env=env)
-    assert "Traceback" not in done.stderr
+def in_gui(folder, events, script, *arguments, env, expects_error=False):
+    """After an error message, the event player ends with status 1."""
+    player = player_arguments(folder, events, script)
+    done = run(*XVFB, "paraview", *arguments, *player, env=env, status=None if expects_error else 0)
+    assert "Traceback" not in done.stderr, done.stderr
     return answers_in(folder)
 
 

@@ -32,6 +32,16 @@ class Slot(Generic[T]):
         self._kept = None
 
 
+class Same:
+    """A key that equals another only for the very same object, as an array's would not."""
+
+    def __init__(self, target: object) -> None:
+        self._target = target
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Same) and other._target is self._target
+
+
 class Cache:
     """Slots that are emptied together."""
 

@@ -77,6 +77,11 @@ def add_reader_flags(parser: ArgumentParser) -> None:
         action="store_true",
         help="name a SPARTA dump's arrays as its log does, as in nrho and velocity",
     )
+    add(
+        "--point-averages",
+        action="store_true",
+        help="add a point array for each cell array, for contours and streamlines",
+    )
 
 
 def options_from(arguments: Namespace) -> Options:
@@ -94,6 +99,7 @@ def options_from(arguments: Namespace) -> Options:
         grid_levels=arguments.grid_levels,
         geometry_files=tuple(arguments.geometry_file),
         names_from_log=arguments.names_from_log,
+        point_averages=arguments.point_averages,
     )
 
 

@@ -13,10 +13,17 @@ from ..base.ranks import Ranks
 from ..index.catalog import Catalog
 from ..index.entry import Entry, Parts
 from ..index.vocabulary import Refusal, Table
+from ..mesh.averages import Averager, GridWeights
 from ..mesh.cells import CellBlock
+from ..mesh.margin import Trimmed
 from ..mesh.mesh import Mesh
 from ..mesh.piece import WHOLE, Piece
 from .timeline import Timeline
+
+CELLS_CHANGE = (
+    "The cells change from step to step. To plot over time, use Probe Location, "
+    "since a click selects a cell by its place in the list."
+)
 
 # For the entries of each table, one array a value column, in the order of the nodes or cells.
 Values = dict[Parts, Sequence[FloatArray]]
@@ -78,8 +85,10 @@ class Dialect(ABC):
         self.storage = catalog.storage
         self.report = report
         self.cache = Cache()
-        # A mesh's cells, and those that the element filter keeps of them.
-        self.filtered_cells: Slot[tuple[list[CellBlock], list[CellBlock]]] = self.cache.slot()
+        # What the selection makes of a mesh is kept here, since it outlasts a change of options.
+        self.filtered_cells: Slot[list[CellBlock]] = self.cache.slot()
+        self.averager: Slot[Averager] = self.cache.slot()
+        self.trimmed: Slot[Trimmed] = self.cache.slot()
 
     def value_entries(self, owner: str) -> Mapping[int, Parts]:
         """By timestep. Their layouts say which columns there are."""
@@ -101,6 +110,18 @@ class Dialect(ABC):
     ) -> list[ArrayOfColumns]:
         """Takes the number of each column that may be named, by its header; and names in use."""
         return []
+
+    def grid_weights(self) -> GridWeights | None:
+        """For the cells that were read last, if they are the boxes of a grid."""
+        return None
+
+    def starts_with_zeros(self, timestep: int) -> bool:
+        """Whether the index suggests that the values are not there yet at this step."""
+        return False
+
+    def needs_geometry(self, options: MeshOptions) -> bool:
+        """Whether the user has given geometry, or may have to."""
+        return False
 
     def remarks(self) -> list[str]:
         """Sentences on the run, from the index and the log."""

@@ -40,8 +40,14 @@ SUFFIXES = (".mdump", ".balance", ".grain")
 _NUMBERS_AND_PACKING = re.compile(r"(\.([0-9]+|gz|bz2|xz))+$")
 
 
+def dialect_by_head(path: str) -> type[Dialect] | None:
+    if table := sniff.first_table(path, VOCABULARY):
+        return DIALECT_OF_KIND[table.kind]
+    return SurfaceFiles if is_surface_file(path) else None
+
+
 def is_dump(path: str) -> bool:
-    return sniff.counts_a_known_table(path, VOCABULARY) or is_surface_file(path)
+    return dialect_by_head(path) is not None
 
 
 def is_empty_dump(path: str) -> bool:

@@ -8,20 +8,21 @@ from ..base.errors import MeshDumpError
 from ..text.files import TextFile
 from ..text.lines import tidied
 from ..text.storage import Storage
-from .vocabulary import COUNT, Refusal, Vocabulary
+from .vocabulary import COUNT, Refusal, Table, Vocabulary
 
 _SIGNATURE_BYTES = 512
 _HEADER = re.compile(rb"^[ \t]*item[ \t]*:(.*)", re.IGNORECASE | re.MULTILINE)
 
 
-def counts_a_known_table(path: str, vocabulary: Vocabulary) -> bool:
-    """Whether the first thing that the file counts is one of ours."""
+def first_table(path: str, vocabulary: Vocabulary) -> Table | None:
+    """The first thing that the file counts, if that is one of ours."""
     head = _head(path)
     for match in _HEADER.finditer(tidied(head)):
         item, words = vocabulary.split_item(match[1])
         if (item or words.upper()).startswith(COUNT):
-            return item[len(COUNT) :] in vocabulary.tables and b"\0" not in head[: match.start()]
-    return False
+            is_binary = b"\0" in head[: match.start()]
+            return None if is_binary else vocabulary.tables.get(item[len(COUNT) :])
+    return None
 
 
 def known_binary(path: str, vocabulary: Vocabulary) -> Refusal | None:

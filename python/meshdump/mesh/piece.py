@@ -22,6 +22,10 @@ class Piece(NamedTuple):
     number: int = 0
     of: int = 1
     ghost_levels: int = 0
+    has_margin: bool = False  # of further ghost cells: all that the averages at its nodes need
+
+    def with_margin(self) -> Piece:
+        return self._replace(ghost_levels=self.ghost_levels + 1, has_margin=True)
 
     def cuts(self, count: int, chosen: BoolArray | None = None) -> tuple[int, ...]:
         """Where each piece starts in a list of cells, and where the last one ends.
@@ -79,7 +83,13 @@ class Cutout(NamedTuple):
     ghosts: Ghosts
 
 
-def cut_out(corners: IntArray, node_numbers: IntArray, pieces: IntArray, piece: Piece) -> Cutout:
+def cut_out(
+    corners: IntArray,
+    node_numbers: IntArray,
+    pieces: IntArray,
+    piece: Piece,
+    keeps_all: bool = False,
+) -> Cutout:
     """Takes cells that include all neighbours of the piece's own, and the piece of each."""
     owners = NodeOwners(piece, node_numbers)
     owners.add_cells(corners, pieces)
@@ -87,7 +97,9 @@ def cut_out(corners: IntArray, node_numbers: IntArray, pieces: IntArray, piece: 
     used = np.zeros(len(node_numbers), bool)
     used[corners[kept]] = True
     foreign = owners.foreign | ~used
-    for _ in range(min(piece.ghost_levels, len(corners))):
+    if keeps_all:
+        kept[:] = used[:] = True
+    for _ in range(0 if keeps_all else min(piece.ghost_levels, len(corners))):
         kept = used[corners].any(axis=1)
         used[corners[kept]] = True
     rows, nodes = np.flatnonzero(kept), np.flatnonzero(used)

@@ -11,6 +11,24 @@ _PLURALS = {"tetra": "tets", "hexahedron": "cubes", "quad": "squares"}
 _MOST_COLUMNS = 200
 
 
+def advice_for(reader: SnapshotReader) -> str:
+    """The first thing to do for a good picture."""
+    timesteps = reader.steps.timesteps
+    if reader.advice or len(timesteps) < 2 or not reader.dialect.starts_with_zeros(timesteps[0]):
+        return reader.advice
+    return "Averages start at 0: after Apply, press Last Frame, then Rescale to Data Range."
+
+
+def columns_of_arrays(reader: SnapshotReader) -> dict[str, dict[str, list[int]]]:
+    """By "POINTS" or "CELLS", and array. An average has its cell array's numbers, negated."""
+    nodes, elements = (
+        {name: arrays.columns.column_numbers(name) for name in arrays.shown}
+        for arrays in (reader.node_arrays, reader.element_arrays)
+    )
+    averages = {name: [-number for number in elements[name]] for name in reader.averaged}
+    return {"POINTS": nodes | averages, "CELLS": elements}
+
+
 def overview(reader: SnapshotReader) -> list[str]:
     """What the files hold, whichever steps are selected."""
     steps = reader.dialect.timesteps
@@ -25,7 +43,15 @@ def overview(reader: SnapshotReader) -> list[str]:
         *_column_lines(reader.element_arrays.columns, reader.dialect.meanings()),
         *_column_lines(reader.node_arrays.columns, {}),
         *reader.dialect.remarks(),
+        *_how_to_contour(reader),
     ]
+
+
+def _how_to_contour(reader: SnapshotReader) -> list[str]:
+    has_point_values = reader.node_arrays.shown or reader.options.point_averages
+    if has_point_values or not reader.element_arrays.shown:
+        return []
+    return ["For Contour and Stream Tracer, turn on Point Averages."]
 
 
 def _column_lines(columns: Columns, meanings: Mapping[str, str]) -> list[str]:

@@ -70,10 +70,12 @@ def named_ranges(owner: str, table: NameTable, known: ValueColumns) -> list[Name
 
 
 def _header_names(columns: str, known: ValueColumns) -> tuple[str, ...]:
-    """Those that a name, f[2-4] or first-last stands for; none if it is none of these."""
+    """Those that a name, f[*], f[2-4] or first-last stands for; none if it is none of these."""
     by_header = known.by_header
     if columns in by_header:
         return (columns,)
+    if columns.endswith("[*]"):
+        return tuple(name for name in by_header if name.rpartition("[")[0] == columns[:-3])
     if match := _INDEX_RANGE.fullmatch(columns):
         names = tuple(f"{match[1]}[{n}]" for n in range(int(match[2]), int(match[3]) + 1))
         return names if set(names) <= set(by_header) else ()

@@ -2,29 +2,52 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
+from ..base.arrays import NumberArray, frozen, in_three_dimensions
 from ..snapshot import Roles
-from .value_arrays import ValueArrays
 
 
-def choose_roles(
-    nodes: ValueArrays, elements: ValueArrays, first_timestep: int, minor: Sequence[str]
-) -> Roles:
+class Candidates(NamedTuple):
+    """The value arrays of the nodes or of the cells."""
+
+    components: Mapping[str, int]
+    given_first: Sequence[str]  # those that the first step has
+
+
+def choose_roles(nodes: Candidates, cells: Candidates, minor: Sequence[str]) -> Roles:
     """The same for all steps. ParaView colours by point scalars, or else by cell scalars."""
-    given = [arrays.given_at(first_timestep) for arrays in (nodes, elements)]
-    points, cells = _roles_of(nodes, given[0], ()), _roles_of(elements, given[1], minor)
-    if given[1] and points.get("Scalars") not in given[0]:  # the first picture would be all NaN
-        points.pop("Scalars", None)
-    if "Scalars" not in points and "Scalars" not in cells:
-        coloured = points if "Vectors" in points and "Vectors" not in cells else cells
+    of_points, of_cells = _roles_of(nodes, minor), _roles_of(cells, minor)
+    if cells.given_first and of_points.get("Scalars") not in nodes.given_first:
+        of_points.pop("Scalars", None)  # the first picture would be all NaN
+    if "Scalars" not in of_points and "Scalars" not in of_cells:
+        coloured = of_points if "Vectors" in of_points and "Vectors" not in of_cells else of_cells
         coloured["Scalars"] = coloured.get("Vectors", "element_id")
-    return Roles(points, cells)
+    return Roles(of_points, of_cells)
 
 
-def _roles_of(arrays: ValueArrays, given_first: list[str], minor: Sequence[str]) -> dict[str, str]:
+def add_twins(arrays: dict[str, NumberArray], components: Mapping[str, int]) -> None:
+    """Glyph and Stream Tracer take only three components, so an array of two gets a twin."""
+    for name, count in components.items():
+        if count == 2:
+            in_plane = arrays[name].astype(float, copy=False)
+            arrays[_twin_name(name, components)] = frozen(in_three_dimensions(in_plane))
+
+
+def _twin_name(name: str, taken: Mapping[str, int]) -> str:
+    twin = name + "_xyz"
+    while twin in taken:
+        twin += "_"
+    return twin
+
+
+def _roles_of(arrays: Candidates, minor: Sequence[str]) -> dict[str, str]:
     roles: dict[str, str] = {}
-    for name in sorted([*given_first, *arrays.shown], key=lambda name: name in minor):
-        if role := {1: "Scalars", 3: "Vectors"}.get(arrays.columns.components[name]):
-            roles.setdefault(role, name)
+    for name in sorted([*arrays.given_first, *arrays.components], key=lambda name: name in minor):
+        count = arrays.components[name]
+        if count == 1:
+            roles.setdefault("Scalars", name)
+        elif count <= 3:
+            roles.setdefault("Vectors", name if count == 3 else _twin_name(name, arrays.components))
     return roles

@@ -4,26 +4,36 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import BoolArray, NumberArray, frozen
+from ..base.cache import Same
 from ..base.errors import MeshDumpError, MeshDumpWarning
 from ..dialects.files import IndexedFiles
 from ..dialects.interface import StepRequest, Values
 from ..index.entry import Entry, Parts, by_layout
 from ..index.layout import UNKNOWN
-from ..mesh.cells import CellBlock
+from ..mesh.cells import CellBlock, cell_count
 from ..mesh.global_ids import GlobalIds
+from ..mesh.margin import without_margin
 from ..mesh.mesh import ELEMENT_ARRAYS, GHOST_ARRAY, NODE_ARRAYS, Mesh
 from ..mesh.piece import WHOLE, Piece
 from ..snapshot import Frame, Roles, Snapshot
 from .columns import Columns
 from .filters import ElementFilter, chosen_cells
 from .options import Options
-from .roles import choose_roles
+from .point_averages import point_averages
+from .roles import Candidates, add_twins, choose_roles
 from .steps import StepSelection
 from .value_arrays import ValueArrays
+
+
+class _MeshWithValues(NamedTuple):
+    mesh: Mesh
+    of_nodes: dict[str, NumberArray]
+    of_cells: dict[str, NumberArray]
 
 
 class SnapshotReader:
@@ -65,8 +75,33 @@ class SnapshotReader:
         return list(dict.fromkeys(entry for entries in tables for entry in entries))
 
     def roles(self) -> Roles:
-        first, minor = self.steps.timesteps[0], self.dialect.minor_arrays
-        return choose_roles(self.node_arrays, self.element_arrays, first, minor)
+        first = self.steps.timesteps[0]
+        of_cells = self.element_arrays.given_at(first)
+        averaged = self.averaged
+        of_nodes = self.node_arrays.given_at(first) + [n for n in of_cells if n in averaged]
+        return choose_roles(
+            Candidates(self._point_components(), of_nodes),
+            Candidates(self._cell_components(), of_cells),
+            self.dialect.minor_arrays,
+        )
+
+    @property
+    def averaged(self) -> dict[str, int]:
+        """The components of each cell array that gets averages. A node's own array comes first."""
+        if not self.options.point_averages:
+            return {}
+        taken = {
+            *self.node_arrays.columns.components,
+            *NODE_ARRAYS,
+            self.node_arrays.global_id_name,
+        }
+        return {name: count for name, count in self._cell_components().items() if name not in taken}
+
+    def _point_components(self) -> dict[str, int]:
+        return self.node_arrays.components_shown() | self.averaged
+
+    def _cell_components(self) -> dict[str, int]:
+        return self.element_arrays.components_shown()
 
     def snapshot(self, index: int, piece: Piece = WHOLE) -> Snapshot:
         return self._read(index, piece, is_for_paraview=False).snapshot
@@ -91,18 +126,48 @@ class SnapshotReader:
                 entries[0].file.path,
             ) from None
 
-    def _assemble(self, timestep: int, piece: Piece, is_for_paraview: bool) -> Frame:
+    def _mesh_with_values(self, timestep: int, piece: Piece) -> _MeshWithValues:
+        """The values are those of the dump and their averages, without the mesh's own arrays."""
         nodes, elements = self.node_arrays, self.element_arrays
-        tables = self._tables(nodes, timestep), self._tables(elements, timestep)
-        request = StepRequest(timestep, self.options.of_mesh, *tables, piece)
+        has_margin = bool(self.averaged) and piece.of > 1
+        request = StepRequest(
+            timestep,
+            self.options.of_mesh,
+            self._tables(nodes, timestep),
+            self._tables(elements, timestep),
+            piece.with_margin() if has_margin else piece,
+        )
         if self._filter and piece.of > 1:
             request = request._replace(chooses_cells=partial(self._choose, self._filter, timestep))
         mesh, values = self.dialect.read(request)
-        point_data = {**mesh.point_data, **nodes.arrays(timestep, values, len(mesh.points))}
-        cell_data = self._with_element_values(timestep, mesh.cell_data, values)
+        of_nodes: dict[str, NumberArray] = {**nodes.arrays(timestep, values, len(mesh.points))}
+        of_cells: dict[str, NumberArray] = {
+            **elements.arrays(timestep, values, cell_count(mesh.cells))
+        }
+        if self.averaged:
+            chosen = self._filter.matches({**mesh.cell_data, **of_cells}) if self._filter else None
+            arrays = {name: of_cells[name] for name in self.averaged}
+            of_nodes.update(point_averages(self.dialect, mesh, arrays, chosen))
+        if not has_margin:
+            return _MeshWithValues(mesh, of_nodes, of_cells)
+        key = Same(mesh.points), Same(mesh.cells), piece
+        trimmed = self.dialect.trimmed.get(key, partial(without_margin, mesh, piece))
+        return _MeshWithValues(
+            trimmed.mesh,
+            {name: frozen(array[trimmed.nodes]) for name, array in of_nodes.items()},
+            {name: frozen(array[trimmed.cells]) for name, array in of_cells.items()},
+        )
+
+    def _assemble(self, timestep: int, piece: Piece, is_for_paraview: bool) -> Frame:
+        nodes, elements = self.node_arrays, self.element_arrays
+        mesh, of_nodes, of_cells = self._mesh_with_values(timestep, piece)
+        point_data = {**mesh.point_data, **of_nodes}
+        cell_data = {**mesh.cell_data, **of_cells}
         roles = Roles({}, {})
         if is_for_paraview:
             roles = self.roles()
+            add_twins(point_data, self._point_components())
+            add_twins(cell_data, self._cell_components())
             self._add_global_ids(mesh.global_node_ids, nodes, point_data, roles.points)
             self._add_global_ids(mesh.global_cell_ids, elements, cell_data, roles.cells)
         if mesh.ghosts.nodes is not None:
@@ -139,25 +204,18 @@ class SnapshotReader:
         kept = map(self.dialect.timeline.kept, arrays.entries(timestep))
         return [parts for entries in kept for parts in by_layout(entries)]
 
-    def _with_element_values(
-        self, timestep: int, fixed: Mapping[str, NumberArray], values: Values
-    ) -> dict[str, NumberArray]:
-        return {**fixed, **self.element_arrays.arrays(timestep, values, len(fixed["element_id"]))}
-
     def _choose(
         self, test: ElementFilter, timestep: int, fixed: Mapping[str, NumberArray], values: Values
     ) -> BoolArray:
-        return test.matches(self._with_element_values(timestep, fixed, values))
+        arrays = self.element_arrays.arrays(timestep, values, len(fixed["element_id"]))
+        return test.matches({**fixed, **arrays})
 
     def _filtered(
         self, mesh: Mesh, cell_data: dict[str, NumberArray], chosen: BoolArray
     ) -> tuple[list[CellBlock], dict[str, NumberArray]]:
         # The same choice from the same cells gives the same arrays, so VTK need not rebuild.
-        # The slot holds the mesh's cells too, so that no other list can get their id.
-        _, cells = self.dialect.filtered_cells.get(
-            (id(mesh.cells), np.packbits(chosen).tobytes()),
-            lambda: (mesh.cells, chosen_cells(mesh.cells, chosen)),
-        )
+        key = Same(mesh.cells), np.packbits(chosen).tobytes()
+        cells = self.dialect.filtered_cells.get(key, partial(chosen_cells, mesh.cells, chosen))
         hidden = set(self.element_arrays.needed) - set(self.element_arrays.shown)
         return cells, {
             name: frozen(array[chosen]) for name, array in cell_data.items() if name not in hidden

@@ -39,6 +39,9 @@ class ValueArrays:
     def needed(self) -> list[str]:
         return list(dict.fromkeys(self.shown + self.filtered_on))
 
+    def components_shown(self) -> dict[str, int]:
+        return {name: self.columns.components[name] for name in self.shown}
+
     def sources(self, timestep: int) -> dict[str, list[list[Source]]]:
         return {name: self.columns.sources(name, timestep, self._hold) for name in self.needed}
 

@@ -44,10 +44,9 @@ class Messages:
         remarks = [
             f"Error: {self.error}" if self.error else self.advice,
             *self.notes,
-            *self.findings,
         ]
         wrapped = [line for remark in remarks for line in textwrap.wrap(remark, _PANEL_LETTERS)]
-        return "\n".join(wrapped + self.overview)
+        return "\n".join(wrapped + self.overview + self.findings)
 
 
 class OpenFiles:

@@ -7,8 +7,11 @@ neither back to the properties, so this does it, in the process that holds the p
 from __future__ import annotations
 
 import importlib
+import inspect
 from functools import cache
 from typing import Any
+
+from .colouring import Colouring
 
 _ARRAY_LISTS = {"PointArrays": "PointArrayInfo", "CellArrays": "CellArrayInfo"}
 
@@ -42,10 +45,12 @@ def _watch_new_readers(manager: Any, event: str) -> None:
     for proxy in _proxies_in(session, "sources") if session else ():
         if proxy.GetXMLName() == "MeshDumpReader" and not hasattr(proxy, "was_refreshed"):
             proxy.was_refreshed = False
+            proxy.colouring = Colouring()
             proxy.AddObserver("UpdatePropertyEvent", _note_refresh)
             proxy.AddObserver("UpdateInformationEvent", _copy_back)
             proxy.AddObserver("UpdateInformationEvent", _redraw_after_refresh, -1)
             proxy.AddObserver("UpdateDataEvent", _fetch_and_copy_back)
+            proxy.AddObserver("UpdateDataEvent", _keep_colouring, -1)
             _copy_back(proxy, event)
 
 
@@ -57,12 +62,37 @@ _note_refresh.CallDataType = "string0"  # type: ignore[attr-defined]
 
 
 def _redraw_after_refresh(proxy: Any, event: str) -> None:
-    """ParaView's button leaves the old picture on the screen."""
-    if proxy.was_refreshed:
-        proxy.was_refreshed = False
-        importlib.import_module("paraview.modules.vtkRemotingViews")  # for StillRender
+    """ParaView's button leaves the old picture on the screen, and other readers at old steps."""
+    if not proxy.was_refreshed:
+        return
+    session = proxy.GetSessionProxyManager()
+    readers = [each for each in _proxies_in(session, "sources") if hasattr(each, "was_refreshed")]
+    for reader in readers:
+        if not reader.was_refreshed:
+            reader.InvokeCommand("Refresh")
+    for reader in readers:
+        reader.was_refreshed = False
+    for reader in readers:
+        if reader is not proxy:
+            reader.UpdatePipelineInformation()
+    importlib.import_module("paraview.modules.vtkRemotingViews")  # for StillRender
+    for view in _proxies_in(session, "views"):
+        view.StillRender()
+
+
+def _keep_colouring(proxy: Any, event: str) -> None:
+    """Only the GUI calls this with no Python beneath it. A script's colours are its own."""
+    frame = inspect.currentframe()
+    is_script = frame is None or frame.f_back is not None
+    del frame  # it would refer to itself
+    shown_in = []
+    if not is_script:
+        importlib.import_module("paraview.modules.vtkRemotingViews")
         for view in _proxies_in(proxy.GetSessionProxyManager(), "views"):
-            view.StillRender()
+            display = view.FindRepresentation(proxy, 0)
+            if display and display.GetProperty("ColorArrayName"):
+                shown_in.append((view, display))
+    proxy.colouring.update(proxy, shown_in)
 
 
 def _fetch_and_copy_back(proxy: Any, event: str) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 from contextlib import suppress
 from functools import partial
@@ -19,7 +20,7 @@ from ..dialects.interface import Dialect
 from ..dialects.known import is_dump, is_empty_dump
 from ..index.entry import byte_count
 from ..mesh.piece import Piece
-from ..reports.overview import overview
+from ..reports.overview import advice_for, columns_of_arrays, overview
 from ..selection.names import name_table
 from ..selection.options import MISSING_VALUES, Options
 from ..selection.snapshots import SnapshotReader
@@ -44,6 +45,7 @@ class Settings(TypedDict, total=False):
     grid_levels: str
     geometry_files: tuple[str, ...]
     names_from_log: bool
+    point_averages: bool
 
 
 class MeshDumpReader(VTKPythonAlgorithmBase):
@@ -143,6 +145,9 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
     def SetNamesFromLog(self, is_on: int) -> None:
         self._set(Settings(names_from_log=bool(is_on)))
 
+    def SetPointAverages(self, is_on: int) -> None:
+        self._set(Settings(point_averages=bool(is_on)))
+
     def Reload(self) -> None:
         self._reload(look_for_files=False)
 
@@ -161,6 +166,17 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
 
     def GetDialect(self) -> str:
         return self._dialect.panel_word if self._dialect else "none"
+
+    def GetNeedsGeometry(self) -> int:
+        if self._messages.error or not self._reader:
+            return 1
+        return int(self._reader.dialect.needs_geometry(self._reader.options.of_mesh))
+
+    def GetColumnsOfArrays(self) -> str:
+        """For vtkio/colouring.py: empty while there is an error."""
+        if self._messages.error or not self._reader:
+            return ""
+        return json.dumps(columns_of_arrays(self._reader))
 
     def GetHasNodeColumns(self) -> int:
         return int(bool(self._point_arrays.shown.GetNumberOfArrays() or self._node_names))
@@ -189,7 +205,7 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
                     information, StepSelection(self._dialect.timesteps, self._options())
                 )
                 self._reader = self._select(self._indexed)
-                messages.advice = self._reader.advice
+                messages.advice = advice_for(self._reader)
         except MeshDumpError as error:
             messages.fail(error, all_ranks().rank == 0 and str(error) != shown_error)
         if files := self._indexed:

@@ -40,6 +40,7 @@ def test_columns_are_named_by_place_or_header_and_filters_take_brackets(dump):
     expected = {"density": [10, 20], "u": [[1, 2, 3], [4, 5, 6]], "c_b": [7, 8]}
     for density, velocity in ((1, "3-5"), ("f_a[1]", "f_a[2-4]"), ("", "f_a[2]-f_a[4]")):
         assert arrays(element_names={density: "density", velocity: "u"}) == expected
+    assert arrays(element_names={"f_a[*]": "u"})["u"] == [[10, 1, 2, 3], [20, 4, 5, 6]]
     assert list(arrays(element_names=[("", "a"), ("", "b")]))[:3] == ["a", "b", "f_a[3]"]
     assert arrays(element_filter="$f_a[1] > 10 and $sub_cell <= 1", cell_arrays=["c_b"]) == {
         "c_b": [8]

@@ -13,7 +13,7 @@ from ...index.entry import Entry, row_count
 from ...mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, Mesh
 from ...tables.box import read_box
 from ...tables.reading import read_ids
-from ..interface import Counts, Dialect, StepRequest, Values
+from ..interface import CELLS_CHANGE, Counts, Dialect, StepRequest, Values
 from ..timeline import Timeline
 from . import headers
 from .headers import ELEMENT_VALUES, NODE_VALUES, NODES
@@ -60,6 +60,10 @@ class MeshDump(Dialect):
                 "come before these first nodes and were left out",
                 "Add the file that has the earlier nodes, if there is one.",
             )
+
+    def remarks(self) -> list[str]:
+        counts = {sum(map(row_count, mesh.elements)) for mesh in self._meshes.values()}
+        return [CELLS_CHANGE] if len(counts) > 1 else []
 
     def mesh_entries(self, timestep: int) -> list[Entry]:
         nodes, elements = self._meshes[timestep]

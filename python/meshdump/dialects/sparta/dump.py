@@ -25,6 +25,7 @@ from ..interface import ArrayOfColumns, Counts, Dialect, MeshOptions, StepReques
 from ..timeline import Timeline
 from .geometry import Geometry, mesh_of, no_geometry
 from .geometry_files import GeometryFile, open_geometry_files
+from .headers import is_axisymmetric
 from .parts import all_duplicates, evident_duplicates
 from .run.matching import DumpOutline
 from .run.names import arrays_from, description
@@ -44,6 +45,7 @@ class Cells(Generic[Places]):
     types: IntArray
     places: Places
     findings: Sequence[str] = ()
+    is_doubtful: bool = False  # whether other geometry from the user might be better
 
 
 class SpartaDump(Dialect, Generic[Places]):
@@ -111,7 +113,25 @@ class SpartaDump(Dialect, Generic[Places]):
         return arrays_from(known, numbers, taken, is_flat=run.command.simulation.dimension == 2)
 
     def remarks(self) -> list[str]:
-        return remarks_on(self._search)
+        remarks = []
+        if is_axisymmetric(self._entries[self.timesteps[0]][0]):
+            remarks.append(
+                "The run is axisymmetric: vol and area are those of whole rings, "
+                "but Integrate Variables measures in the plane."
+            )
+        return remarks + remarks_on(self._search)
+
+    def starts_with_zeros(self, timestep: int) -> bool:
+        """A fix that averages has no result before its first period is over."""
+        entry = self._entries[timestep][0]
+        words = zip(entry.layout.header, entry.first_row.replace(b",", b" ").split())
+        averages = [word for name, word in words if name.startswith("f_")]
+        return bool(averages) and not any(word.strip(b"+-.0eE") for word in averages)
+
+    def needs_geometry(self, options: MeshOptions) -> bool:
+        cells = self._cells.latest
+        is_given = bool(options.grid_levels.strip() or options.geometry_files)
+        return is_given or bool(self.advice(options)) or bool(cells and cells.is_doubtful)
 
     def findings(self) -> list[str]:
         cells = self._cells.latest

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from ...base import limits
 from ...base.errors import MeshDumpError
+from ...index.entry import Entry
 from ...index.layout import DATA, ID, SKIPPED, TYPE, Form, Layout
 from ...index.vocabulary import Refusal, Table
 
@@ -70,3 +71,8 @@ SIGNATURES = {
         "Dump to a name that does not end in .bin; one that ends in .gz is as small.",
     ),
 }
+
+
+def is_axisymmetric(entry: Entry) -> bool:
+    """The lower y face is then the axis."""
+    return "".join(entry.box_words.lower().split()[1:2]).startswith("a")

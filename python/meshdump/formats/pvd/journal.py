@@ -94,7 +94,13 @@ def recorded_options(
     options["ghost_levels"] = ghost_levels
     # The names themselves, so that no step is redone under others when the log has gone.
     options["names_from_log"] = reader.element_arrays.columns.labels_from_log
-    for name in ("ghost_levels", "grid_levels", "geometry_files", "names_from_log"):
+    for name in (
+        "ghost_levels",
+        "grid_levels",
+        "geometry_files",
+        "names_from_log",
+        "point_averages",
+    ):
         if not options[name]:
             del options[name]
     return dict(json.loads(json.dumps(options)))

@@ -1,14 +1,16 @@
 """Run by the ParaView GUI for `meshdump view`."""
 
+from __future__ import annotations
+
 import json
 import os
 import runpy
+from typing import Any
+
+from paraview import simple
 
 
-def show(plugin: str, files: list[str], properties: dict[str, object]) -> None:
-    runpy.run_path(plugin)
-    from paraview import simple
-
+def open_reader(files: list[str], properties: dict[str, object]) -> Any:
     import meshdump
 
     arrays = {name: properties.pop(name) for name in list(properties) if name.endswith("Arrays")}
@@ -17,11 +19,35 @@ def show(plugin: str, files: list[str], properties: dict[str, object]) -> None:
     for name, checked in arrays.items():  # only now does ParaView know the arrays to uncheck
         setattr(reader, name, checked)
     reader.UpdatePipelineInformation()
-    simple.GetAnimationScene().UpdateAnimationUsingDataTimeSteps()
-    display = simple.Show(reader)
-    if display.ColorArrayName[1]:
-        display.SetScalarBarVisibility(simple.GetActiveView(), True)
+    return reader
+
+
+def show(plugin: str, requests: list[tuple[list[str], dict[str, object]]]) -> None:
+    runpy.run_path(plugin)
+    readers = [open_reader(files, properties) for files, properties in requests]
+    kinds = [reader.GetProperty("Dialect").GetData() for reader in readers]
+    scene = simple.GetAnimationScene()
+    scene.UpdateAnimationUsingDataTimeSteps()
+    if {"grid", "surface"} & set(kinds):  # SPARTA's averages start at 0
+        scene.GoToLast()
+    has_wall = any(kind.startswith("surface") for kind in kinds)
+    for reader, kind in zip(readers, kinds):
+        display = simple.Show(reader)
+        if kind.startswith("surface"):
+            display.LineWidth = 5
+            if "grid" in kinds:
+                simple.ColorBy(display, ("CELLS", None))
+        elif has_wall and is_solid(reader):
+            display.Opacity = 0.4
+        if display.ColorArrayName[1]:
+            display.SetScalarBarVisibility(simple.GetActiveView(), True)
+    simple.SetActiveSource(readers[0])
     simple.ResetCamera()
+
+
+def is_solid(reader: Any) -> bool:
+    *_, low, high = reader.GetDataInformation().GetBounds()
+    return bool(high > low)
 
 
 with open(os.environ["MESHDUMP_VIEW"]) as request:

@@ -52,11 +52,20 @@ def piece_of_grid(
     """Pieces are runs of `order`. Only the cells near this one get corners."""
     pieces = np.empty(len(order), np.int32)
     pieces[order] = np.repeat(np.arange(piece.of), np.diff(cuts))
-    rows = _rows_near(pieces == piece.number, boxes[-1], max(piece.ghost_levels, 1))
+    # A hanging node needs the corners of its coarse cell, which may hang on a coarser one.
+    layers = piece.ghost_levels + (_most_levels(boxes) if piece.has_margin else 0)
+    rows = _rows_near(pieces == piece.number, boxes[-1], max(layers, 1))
     keys, corners = _shared_corners([Axis(a.edges, a.lower[rows], a.upper[rows]) for a in boxes])
-    part = cut_out(corners, keys, pieces[rows], piece)
+    part = cut_out(corners, keys, pieces[rows], piece, keeps_all=piece.has_margin)
     geometry = _geometry(boxes, box, keys[part.nodes], part.corners)
     return geometry._replace(rows=rows[part.rows], ghosts=part.ghosts)
+
+
+def _most_levels(boxes: Boxes) -> int:
+    """Below the first. Two levels differ in measure by a factor of 2 or more."""
+    widths = [axis.edges.take(axis.upper) - axis.edges.take(axis.lower) for axis in boxes]
+    measures = np.log2(widths).sum(axis=0)
+    return len(np.unique(np.rint(2 * (measures - measures.min())))) - 1
 
 
 def _rows_near(chosen: BoolArray, axis: Axis, layers: int) -> IntArray:

@@ -6,10 +6,12 @@ from types import MappingProxyType
 
 import numpy as np
 
-from ....base.arrays import FloatArray, IntArray
+from ....base.arrays import FloatArray, IntArray, as_integers
 from ....base.errors import MeshDumpError
+from ....index.entry import row_count
+from ....mesh.averages import GridWeights
 from ....mesh.piece import Piece
-from ...interface import MeshOptions
+from ...interface import CELLS_CHANGE, MeshOptions
 from .. import headers
 from ..dump import Cells, SpartaDump
 from ..geometry import Geometry
@@ -42,6 +44,30 @@ class SpartaGrid(SpartaDump[Boxes]):
         if has_levels or not has_ids or not lacks_coordinates(names):
             return ""
         return "Type the cells of each level into Grid Levels, as in 15x12 2x2 or 6x4x4."
+
+    def remarks(self) -> list[str]:
+        run = self._search.run
+        is_adapted = bool(run and run.command.simulation.adapted_levels)
+        counts = {row_count(entries) for entries in self._entries.values()}
+        if len(counts) > 1 or (is_adapted and len(self.timesteps) > 1):
+            return [CELLS_CHANGE, *super().remarks()]
+        return super().remarks()
+
+    def grid_weights(self) -> GridWeights | None:
+        """With no column vol, a cell whose values are all 0 is taken to have no gas."""
+        table, built = self._table.latest, self._mesh_and_rows.latest
+        assert table and built, "a step has been read"
+        amounts = table.named("vol")
+        if amounts is None:
+            names = [name for name, _ in table.parts[0].layout.labels]
+            has_gas = np.zeros(len(table.cells.copy_numbers), bool)
+            for name, column in zip(names, table.values):
+                if name not in self.minor_arrays:
+                    has_gas |= column != 0
+            amounts = has_gas.astype(np.float64)
+        mesh, rows = built
+        sub_cells = as_integers(mesh.cell_data["sub_cell"])
+        return GridWeights(amounts if rows is None else amounts.take(rows), sub_cells)
 
     def _place_cells(self, table: StepTable, options: MeshOptions) -> Cells[Boxes]:
         """With the log if that fits, and else as if there were none."""
@@ -90,8 +116,10 @@ def _cells(table: StepTable, facts: GridFacts) -> Cells[Boxes]:
     placed = grid_cells(table, facts)
     is_box_exact = facts.exact_box is not None
     box = table.box if facts.exact_box is None else facts.exact_box
-    findings = findings_on(placed, table.cells.copy_numbers, box, is_box_exact)
-    return Cells(placed.ids, np.ones(len(placed.ids), np.int64), placed.boxes, findings)
+    findings, is_doubtful = findings_on(placed, table.cells.copy_numbers, box, is_box_exact)
+    return Cells(
+        placed.ids, np.ones(len(placed.ids), np.int64), placed.boxes, findings, is_doubtful
+    )
 
 
 def _facts_of(run: Run, given: Levels | None, table: StepTable) -> GridFacts:

@@ -13,8 +13,11 @@ _DOUBTFUL_SHIFT = 0.25  # of a cell's width
 
 def findings_on(
     placed: Placed, copy_numbers: IntArray, box: FloatArray, is_box_exact: bool
-) -> list[str]:
-    """Wrong levels and a missing file both leave a part of the box empty."""
+) -> tuple[list[str], bool]:
+    """Sentences, and whether they leave a doubt.
+
+    Wrong levels and a missing file both leave a part of the box empty.
+    """
     lengths = box[1::2] - box[::2]
     shares = (copy_numbers <= 1).astype(np.float64)
     is_in_doubt = False
@@ -22,10 +25,17 @@ def findings_on(
         fractions = axis.edges / length
         shares *= fractions.take(axis.upper) - fractions.take(axis.lower)
         is_in_doubt |= error > _DOUBTFUL_SHIFT * np.diff(axis.edges).min()
-    findings = [f"The cells cover {100 * shares.sum():.4g}% of the box."]
-    if is_in_doubt and placed.is_from_box and not is_box_exact:
+    percent = f"{100 * shares.sum():.4g}"
+    findings = [f"The cells cover {percent}% of the box."]
+    if split := np.count_nonzero(copy_numbers == 1):
+        findings.append(
+            f"{split:,} cell(s) are split. Each sub cell fills the whole box of its cell, "
+            "so weight sums by vol."
+        )
+    is_in_doubt &= placed.is_from_box and not is_box_exact
+    if is_in_doubt:
         findings.append(
             "Warning: the box has six digits, which leave the place of the smallest cells in "
             "doubt. Give the run's log in Geometry Files."
         )
-    return findings
+    return findings, bool(is_in_doubt) or percent != "100"

@@ -14,7 +14,7 @@ from ....base.arrays import FloatArray, IntArray
 from ....base.cache import Slot
 from ....base.errors import MeshDumpError, MeshDumpWarning, Report
 from ....index.catalog import Catalog
-from ....index.sniff import counts_a_known_table
+from ....index.sniff import first_table
 from ....mesh.piece import Piece
 from ....text.paths import expand
 from ...interface import MeshOptions
@@ -87,7 +87,7 @@ class SpartaSurface(SpartaDump[FloatArray]):
             surface = elements.from_files(table, cells.ids, other._own_surface(table.timestep))
         else:
             surface, findings = self._from_log_or_files(table, cells.ids)
-        return Cells(surface.ids, surface.types, surface.vertices, findings)
+        return Cells(surface.ids, surface.types, surface.vertices, findings, bool(findings))
 
     def _from_log_or_files(self, table: StepTable, ids: IntArray) -> tuple[Surface, list[str]]:
         files = self._geometry_files()
@@ -142,7 +142,7 @@ class SpartaSurface(SpartaDump[FloatArray]):
         """The geometry files as a dump, if they are one."""
 
         def index() -> SpartaSurface | None:
-            if not names or not counts_a_known_table(expand(names)[0], self._vocabulary):
+            if not names or not first_table(expand(names)[0], self._vocabulary):
                 return None
             catalog = Catalog(names, self._vocabulary, exact=True).refresh()
             if {entry.layout.kind for entry in catalog.entries} != {headers.SURFS}:

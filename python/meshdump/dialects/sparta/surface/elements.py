@@ -11,7 +11,7 @@ from ....base.arrays import FloatArray, IntArray, bounds_of, in_three_dimensions
 from ....base.errors import MeshDumpError
 from ....mesh.ids import IdIndex
 from ..geometry_files import GeometryFile, Section
-from ..headers import VERTICES
+from ..headers import VERTICES, is_axisymmetric
 from ..step_table import StepTable, position_numbers
 
 GIVE_THE_LOG = "Give the run's log, or its input script, in Geometry Files (--geometry-file)."
@@ -117,7 +117,7 @@ def _check_areas(table: StepTable, surface: Surface) -> None:
         areas = np.linalg.norm(np.cross(sides[:, 0], sides[:, 1]), axis=1) / 2
     else:
         areas = np.linalg.norm(sides[:, 0], axis=1)
-        if " a" in table.parts[0].box_words:  # axisymmetric
+        if is_axisymmetric(table.parts[0]):
             areas *= np.pi * vertices[:, :, 1].sum(axis=1)  # of the whole ring
     if (wrong := np.abs(printed - areas) > _SAME_AREA * areas.max()).any():
         row = int(wrong.argmax())
