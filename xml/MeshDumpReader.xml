@@ -43,6 +43,35 @@
         </Hints>
       </StringVectorProperty>
 
+      <!-- These take one row each and come before the tables, so that they show without scrolling. -->
+      <IntVectorProperty name="NamesFromLog" label="Names From Log" command="SetNamesFromLog"
+                         number_of_elements="1" default_values="0" animateable="0">
+        <BooleanDomain name="bool"/>
+        <Documentation>Name a SPARTA dump's arrays after what its log says they are, such as nrho, temp and velocity. Names that you type win.</Documentation>
+        <Hints>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="Dialect" values="grid surface"/>
+        </Hints>
+      </IntVectorProperty>
+      <IntVectorProperty name="PointAverages" label="Point Averages" command="SetPointAverages"
+                         number_of_elements="1" default_values="0" animateable="0">
+        <BooleanDomain name="bool"/>
+        <Documentation>Add a point array for each cell array, as Contour and Stream Tracer need. On a SPARTA grid it leaves out cells with no gas, counts a split cell once, and leaves no cracks between levels.</Documentation>
+        <Hints>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="HasElementColumns" value="1"/>
+        </Hints>
+      </IntVectorProperty>
+      <StringVectorProperty name="ElementFilter" label="Element Filter" command="SetElementFilter"
+                            number_of_elements="1" default_values="" animateable="0">
+        <Documentation>Keep the elements that pass a test on $id, $type and cell arrays, checked or not, such as: $type == 2 and $spin &gt; 3. $v[1] is the first component of v, and ${my name} an array with blanks in its name.</Documentation>
+      </StringVectorProperty>
+      <IntVectorProperty name="RepairCornerOrder" label="Repair Corner Order" command="SetRepairCornerOrder"
+                         number_of_elements="1" default_values="1" animateable="0" panel_visibility="advanced">
+        <BooleanDomain name="bool"/>
+        <Documentation>Untwist the squares and cubes that LAMMPS writes for a triclinic box. A correct mesh is never changed.</Documentation>
+        <Hints>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="Dialect" value="mesh"/>
+        </Hints>
+      </IntVectorProperty>
       <!-- For the panel and for vtkio/proxies.py. -->
       <StringVectorProperty name="Dialect" command="GetDialect" information_only="1"
                             number_of_elements="1" default_values="none" panel_visibility="never"/>
@@ -71,14 +100,6 @@
         </Hints>
       </StringVectorProperty>
 
-      <IntVectorProperty name="NamesFromLog" label="Names From Log" command="SetNamesFromLog"
-                         number_of_elements="1" default_values="0" animateable="0">
-        <BooleanDomain name="bool"/>
-        <Documentation>Name a SPARTA dump's arrays after what its log says they are, such as nrho, temp and velocity. Names that you type win.</Documentation>
-        <Hints>
-          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="Dialect" values="grid surface"/>
-        </Hints>
-      </IntVectorProperty>
 
       <StringVectorProperty name="NodeValueNames" label="Node Value Names" command="AddNodeValueName"
                             clean_command="ClearNodeValueNames" repeat_command="1"
@@ -137,14 +158,6 @@
         </Hints>
       </StringVectorProperty>
 
-      <IntVectorProperty name="PointAverages" label="Point Averages" command="SetPointAverages"
-                         number_of_elements="1" default_values="0" animateable="0">
-        <BooleanDomain name="bool"/>
-        <Documentation>Add a point array for each cell array, as Contour and Stream Tracer need. On a SPARTA grid it leaves out cells with no gas, counts a split cell once, and leaves no cracks between levels.</Documentation>
-        <Hints>
-          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="HasElementColumns" value="1"/>
-        </Hints>
-      </IntVectorProperty>
 
       <IntVectorProperty name="MissingValues" label="Missing Values" command="SetMissingValues"
                          number_of_elements="1" default_values="0" animateable="0">
@@ -174,19 +187,7 @@
         <Documentation>Keep every Nth of the steps that pass the time filter, starting with the first.</Documentation>
       </IntVectorProperty>
 
-      <StringVectorProperty name="ElementFilter" label="Element Filter" command="SetElementFilter"
-                            number_of_elements="1" default_values="" animateable="0">
-        <Documentation>Keep the elements that pass a test on $id, $type and cell arrays, checked or not, such as: $type == 2 and $spin &gt; 3. $v[1] is the first component of v, and ${my name} an array with blanks in its name.</Documentation>
-      </StringVectorProperty>
 
-      <IntVectorProperty name="RepairCornerOrder" label="Repair Corner Order" command="SetRepairCornerOrder"
-                         number_of_elements="1" default_values="1" animateable="0" panel_visibility="advanced">
-        <BooleanDomain name="bool"/>
-        <Documentation>Untwist the squares and cubes that LAMMPS writes for a triclinic box. A correct mesh is never changed.</Documentation>
-        <Hints>
-          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="Dialect" value="mesh"/>
-        </Hints>
-      </IntVectorProperty>
 
       <StringVectorProperty name="FileNames" label="File Names" command="AddFileName"
                             clean_command="ClearFileNames" repeat_command="1"
@@ -200,27 +201,21 @@
       </Property>
 
       <!-- A table shows no label of its own, so each gets a group. -->
-      <PropertyGroup label="Node Value Names (column, name)">
+      <PropertyGroup label="Node Value Names">
         <Property name="NodeValueNames"/>
       </PropertyGroup>
-      <PropertyGroup label="Element Value Names (column, name)">
-        <Property name="NamesFromLog"/>
+      <PropertyGroup label="Element Value Names">
         <Property name="ElementValueNames"/>
       </PropertyGroup>
       <PropertyGroup label="Arrays">
         <Property name="PointArrays"/>
         <Property name="CellArrays"/>
-        <Property name="PointAverages"/>
         <Property name="MissingValues"/>
       </PropertyGroup>
       <PropertyGroup label="Time">
         <Property name="TimeStepSize"/>
         <Property name="TimeFilter"/>
         <Property name="TimeStride"/>
-      </PropertyGroup>
-      <PropertyGroup label="Elements">
-        <Property name="ElementFilter"/>
-        <Property name="RepairCornerOrder"/>
       </PropertyGroup>
 
       <Hints>
