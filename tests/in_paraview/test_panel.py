@@ -111,7 +111,7 @@ def test_the_summary_says_what_changes_the_meaning_of_a_filter():
         "columns/group_full.grid",
     ]
     found = in_paraview(SUMMARY + script, *(DATA / "sparta" / name for name in names))
-    signs = ["is axisymmetric", "3 cell(s) are split", "cells change from step to step"]
+    signs = ["is axisymmetric", "3 cell(s) are split", "cells can change from step to step"]
     assert [[sign in text for sign in signs] for text, _ in found] == [
         [True, False, False],
         [False, True, False],

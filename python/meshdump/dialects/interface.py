@@ -21,7 +21,7 @@ from ..mesh.piece import WHOLE, Piece
 from .timeline import Timeline
 
 CELLS_CHANGE = (
-    "The cells change from step to step. To plot over time, use Probe Location, "
+    "The cells can change from step to step. To plot over time, use Probe Location, "
     "since a click selects a cell by its place in the list."
 )
 
