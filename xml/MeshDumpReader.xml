@@ -201,10 +201,10 @@
       </Property>
 
       <!-- A table shows no label of its own, so each gets a group. -->
-      <PropertyGroup label="Node Value Names">
+      <PropertyGroup label="Node Value Names (column, name)">
         <Property name="NodeValueNames"/>
       </PropertyGroup>
-      <PropertyGroup label="Element Value Names">
+      <PropertyGroup label="Element Value Names (column, name)">
         <Property name="ElementValueNames"/>
       </PropertyGroup>
       <PropertyGroup label="Arrays">
