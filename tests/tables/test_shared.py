@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from meshdump import MeshDumpError
-from meshdump.base.checksums import joined_crc
+from meshdump.base.checksums import checksum_of
 from meshdump.dialects.files import IndexedFiles
 from meshdump.mesh.piece import Piece
 from meshdump.selection.options import Options
@@ -83,6 +83,5 @@ def test_damage_gives_the_serial_errors(dump):
 
 @given(st.binary(), st.binary(max_size=3000))
 def test_checksums_join(first, second):
-    assert joined_crc(zlib.crc32(first), zlib.crc32(second), len(second)) == zlib.crc32(
-        first + second
-    )
+    joined = checksum_of([first]).followed_by(checksum_of([second]))
+    assert joined == (zlib.crc32(first + second), len(first + second))

@@ -2,14 +2,30 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
+import zlib
+from collections.abc import Iterable
+from functools import lru_cache, reduce
+from typing import NamedTuple
 
 _POLYNOMIAL = 0xEDB88320
 _ONE = 1 << 31  # CRC-32 writes its polynomials with the lowest power in the highest bit
 
 
-def joined_crc(first: int, second: int, second_bytes: int) -> int:
-    return _product(first, _shift(second_bytes)) ^ second
+class Checksum(NamedTuple):
+    """The CRC-32 of a text, and its length."""
+
+    crc: int = 0
+    size: int = 0
+
+    def with_text(self, text: bytes) -> Checksum:
+        return Checksum(zlib.crc32(text, self.crc), self.size + len(text))
+
+    def followed_by(self, other: Checksum) -> Checksum:
+        return Checksum(_product(self.crc, _shift(other.size)) ^ other.crc, self.size + other.size)
+
+
+def checksum_of(texts: Iterable[bytes]) -> Checksum:
+    return reduce(Checksum.with_text, texts, Checksum())
 
 
 @lru_cache(maxsize=256)

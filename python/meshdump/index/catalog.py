@@ -19,6 +19,7 @@ from .entry import Entry
 from .holes import feed_around_holes
 from .jumps import doubtful_jumps
 from .layout import UNKNOWN
+from .one_step import is_named_step, starts_with_named_step
 from .scanner import Scanner, not_a_dump
 from .sniff import first_timestep, known_binary
 from .vocabulary import Vocabulary
@@ -50,15 +51,35 @@ class Catalog:
         """Index what is new. Each rank scans its share of the files."""
         earlier, self.scans = self.scans, {}
         paths = ranks.run_on_first(lambda: expand(self.patterns))
-        mine = paths[ranks.rank :: ranks.size]
 
-        def scan(path: str, storage: Storage) -> Scan:
+        def scan(path: str, storage: Storage, may_be_one_step: bool) -> Scan:
             exact = self._exact or path in self._exact_paths
-            return scan_file(path, self.vocabulary, storage, earlier.get(path), exact)
+            return scan_file(
+                path, self.vocabulary, storage, earlier.get(path), exact, may_be_one_step
+            )
+
+        def scan_last() -> dict[str, Scan]:
+            """It shows how a series is written. If it is cut, the one before it does."""
+            scans: dict[str, Scan] = {}
+            if (
+                self._exact
+                or len(paths) < 2
+                or not starts_with_named_step(paths[0], self.vocabulary)
+            ):
+                return scans
+            for path in reversed(paths[-2:]):
+                scans[path] = scan(path, self.storage, may_be_one_step=False)
+                if scans[path].entries:
+                    break
+            return scans
+
+        found = ranks.run_on_first(scan_last)
+        is_one_step_a_file = any(is_named_step(each.entries) for each in found.values())
+        mine = [path for path in paths if path not in found][ranks.rank :: ranks.size]
 
         def scan_apart(path: str) -> tuple[Scan, Storage]:
             storage = Storage()  # which only one thread can use
-            return scan(path, storage), storage
+            return scan(path, storage, is_one_step_a_file), storage
 
         def scan_mine() -> dict[str, Scan]:
             size = sum(os.path.getsize(path) for path in mine if os.path.isfile(path))
@@ -66,7 +87,7 @@ class Catalog:
             threads = thread_count() if is_work and TextFile(mine[0]).coding.compression else 1
             if threads == 1:
                 with self.storage.reporting(progress, size):
-                    return {path: scan(path, self.storage) for path in mine}
+                    return {path: scan(path, self.storage, is_one_step_a_file) for path in mine}
             scans = {}
             for path, (done, storage) in zip(mine, map_in_order(scan_apart, mine, threads)):
                 scans[path] = done
@@ -74,7 +95,6 @@ class Catalog:
                 progress(len(scans) / len(mine))
             return scans
 
-        found: dict[str, Scan] = {}
         for share in ranks.run_on_all(scan_mine):
             found.update(share)
         self.scans = {path: found[path] for path in paths}
@@ -104,17 +124,21 @@ class Catalog:
 
 
 def scan_file(
-    path: str, vocabulary: Vocabulary, storage: Storage, earlier: Scan | None, exact: bool
+    path: str,
+    vocabulary: Vocabulary,
+    storage: Storage,
+    earlier: Scan | None,
+    exact: bool,
+    may_be_one_step: bool = False,
 ) -> Scan:
     """Jumps and uncounted blank lines are taken on trust only while the result looks sound.
 
     A fault has the file scanned again exactly, and a doubtful jump has that table read.
     """
-    # A network file system may fill a hole later, so such a file is scanned anew.
-    if earlier and not earlier.scanner.has_holes and earlier.scanner.file.follow_growth():
+    if earlier and earlier.scanner.can_go_on and earlier.scanner.file.follow_growth():
         scanner = earlier.scanner
     else:
-        scanner = Scanner(TextFile(path), vocabulary, exact)
+        scanner = Scanner(TextFile(path), vocabulary, exact, may_be_one_step)
     doubted: set[int] = set()
     while True:
         try:
@@ -141,7 +165,7 @@ def _feed_whole_lines(scanner: Scanner, storage: Storage) -> bytes:
     file = scanner.file
     with file.unchanged(was_just_stamped=True) as handle:
         read = partial(storage.text_at, file, handle)
-        while True:
+        while not scanner.has_left_archive_unread:
             first_bytes = _BYTES_AFTER_A_JUMP if scanner.may_jump else None
             for block in storage.blocks_from(file, handle, scanner.offset, None, first_bytes):
                 if not feed_around_holes(scanner, block):
@@ -149,7 +173,8 @@ def _feed_whole_lines(scanner: Scanner, storage: Storage) -> bytes:
                 if not block.endswith(b"\n") or scanner.jump(read):
                     break
             else:
-                return b""
+                break
+    return b""
 
 
 def _scan_to_end(scanner: Scanner, storage: Storage) -> Scan:

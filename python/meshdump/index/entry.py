@@ -26,6 +26,7 @@ class Entry(NamedTuple):
     has_blanks: bool = False  # or comments, among its rows
     first_row: bytes = b""
     box_words: str = ""  # what follows BOX BOUNDS on its line
+    ends_unread_archive: bool = False  # so that `stop` is only likely
 
     @property
     def size(self) -> int:

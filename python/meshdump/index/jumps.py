@@ -1,8 +1,8 @@
 """Find the end of a long table without reading it, and say when that cannot be trusted.
 
-Samples give the rows a byte along the table, and so the byte at which its count runs out. The end
-is accepted only if a header stands within the error of that estimate. The rows are counted when
-they are parsed.
+A table is nearly as long as the one before, so the next header is first looked for from there
+outward. Failing that, samples give the rows a byte along the table, and so the byte at which its
+count runs out; a header must stand within the error of that. Rows are counted when they are parsed.
 """
 
 from __future__ import annotations
@@ -23,6 +23,15 @@ _MOST_SAMPLES = 20
 _BYTES_A_SAMPLE = 1 << 17
 _STANDARD_DEVIATIONS = 4
 _LARGEST_ERROR = 0.015  # of the rows; more would read a large part of the table anyway
+_MOST_GROWTH = 0.5  # of a table from one step to the next; with more, reading it costs less
+_SEARCH_BYTES = 1 << 18
+
+
+class EarlierTable(NamedTuple):
+    """The latest table of the file that has the same columns."""
+
+    stop: int
+    same_end: int  # where the open table ends, if its rows are as long
 
 
 class RestOfTable(NamedTuple):
@@ -34,6 +43,11 @@ class RestOfTable(NamedTuple):
     width: int
     last_id: int | None  # that the table would end with if its ids count up
     id_place: int
+    earlier: EarlierTable | None
+
+    @property
+    def is_long(self) -> bool:
+        return self.rows * self.bytes_a_row >= _SMALLEST_JUMP
 
 
 class _Estimate(NamedTuple):
@@ -44,9 +58,44 @@ class _Estimate(NamedTuple):
 
 def table_end(read: ReadAt, rest: RestOfTable) -> int | None:
     """The offset after the last row, or None on any doubt."""
-    size = rest.rows * rest.bytes_a_row
-    if size < _SMALLEST_JUMP:
+    stop = _end_like_earlier(read, rest, rest.earlier) if rest.earlier else None
+    return stop or _end_by_samples(read, rest)
+
+
+def _end_like_earlier(read: ReadAt, rest: RestOfTable, earlier: EarlierTable) -> int | None:
+    """A table may have grown much, as gas fills the cells. One that has shrunk much may be cut."""
+    guess, size = earlier.same_end, earlier.same_end - rest.start
+    error = int(_LARGEST_ERROR * size)
+    found = None
+    for reach in (error // 64, error // 8, error):
+        found = found or _end_near(read, rest.start, guess, reach + _SAMPLE_BYTES)
+    if not found:
+        colon = _next_colon(read, guess + error, guess + int(_MOST_GROWTH * size))
+        found = _end_near(read, rest.start, colon, _SAMPLE_BYTES) if colon else None
+    if not found:
         return None
+    stop, last_rows = found
+    if not _density(last_rows, rest.width) or _has_restart(read, rest, stop - guess, error // 8):
+        return None
+    earlier_rows = read(max(earlier.stop - _SAMPLE_BYTES, 0), _SAMPLE_BYTES)
+    ends_alike = _last_id(earlier_rows, rest) == _last_id(last_rows, rest)
+    is_off = _is_a_few_rows_off(last_rows, rest, _LARGEST_ERROR * rest.rows)
+    return stop if ends_alike or not is_off else None
+
+
+def _next_colon(read: ReadAt, start: int, stop: int) -> int | None:
+    """Or the end of the file."""
+    for offset in range(start, stop, _SEARCH_BYTES):
+        text = read(offset, _SEARCH_BYTES)
+        if (colon := text.find(b":")) >= 0:
+            return offset + colon
+        if len(text) < _SEARCH_BYTES:
+            return offset + len(text) if text else None
+    return None
+
+
+def _end_by_samples(read: ReadAt, rest: RestOfTable) -> int | None:
+    size = rest.rows * rest.bytes_a_row
     samples = min(max(size // _BYTES_A_SAMPLE, _FEWEST_SAMPLES), _MOST_SAMPLES)
     estimate = _estimate(read, rest, samples)
     if estimate and estimate.error_rows > _LARGEST_ERROR * rest.rows:
@@ -59,21 +108,32 @@ def table_end(read: ReadAt, rest: RestOfTable) -> int | None:
     if not found:
         return None
     stop, last_rows = found
-    if not _density(last_rows, rest.width):
+    if not _density(last_rows, rest.width) or _has_restart(read, rest, stop - estimate.end, error):
         return None
-    # A table that was cut early and written again ends later by the length of the cut part.
-    if b":" in read(rest.start, error + max(stop - estimate.end, 0)):
-        return None
-    return None if _is_a_few_rows_off(last_rows, rest, estimate) else stop
+    return None if _is_a_few_rows_off(last_rows, rest, estimate.error_rows) else stop
 
 
-def _is_a_few_rows_off(last_rows: bytes, rest: RestOfTable, estimate: _Estimate) -> bool:
+def _has_restart(read: ReadAt, rest: RestOfTable, later_by: int, error: int) -> bool:
+    """A table that was cut early and written again ends later by the length of the cut part."""
+    stop = rest.start + max(later_by, 0) + error
+    return any(
+        b":" in read(offset, min(_SEARCH_BYTES, stop - offset))
+        for offset in range(rest.start, stop, _SEARCH_BYTES)
+    )
+
+
+def _is_a_few_rows_off(last_rows: bytes, rest: RestOfTable, error_rows: float) -> bool:
     """Where ids count up, the last one shows rows too few or too many that the estimate hides."""
-    words = last_rows.splitlines()[-1].split()
-    if rest.last_id is None or rest.id_place >= len(words):
+    found = _last_id(last_rows, rest)
+    if rest.last_id is None or found is None:
         return False
-    word = words[rest.id_place][:19]
-    return word.isdigit() and 0 < abs(rest.last_id - int(word)) <= 2 * estimate.error_rows
+    return 0 < abs(rest.last_id - found) <= 2 * error_rows
+
+
+def _last_id(rows: bytes, rest: RestOfTable) -> int | None:
+    words = rows.rstrip().rpartition(b"\n")[2].split()
+    word = words[rest.id_place][:19] if 0 <= rest.id_place < len(words) else b""
+    return int(word) if word.isdigit() else None
 
 
 def _end_near(read: ReadAt, start: int, guess: int, reach: int) -> tuple[int, bytes] | None:

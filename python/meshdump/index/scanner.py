@@ -20,8 +20,9 @@ from ..text.lines import (
     with_plain_blanks,
 )
 from .entry import Entry
-from .jumps import ReadAt, RestOfTable, table_end
+from .jumps import EarlierTable, ReadAt, RestOfTable, table_end
 from .layout import ID
+from .one_step import names_timestep, presumed_end
 from .regular_entries import regular_entries
 from .sections import Section, cut_short, make_entry
 from .vocabulary import COUNT, IGNORED_ITEMS, TIMESTEP, Vocabulary
@@ -33,6 +34,7 @@ _ONLY_NUMBERS = re.compile(rb"^[ \t]*\d+(?:[ \t]+[-+.\d][-+.\deE]*)+[ \t]*$", re
 _COMMENT = re.compile(r"(?<!\S)#.*")
 _WHOLE = re.compile(rb"[0-9]{1,18}\s*")
 _LONG_TABLE_ROWS = 1000
+_MOST_TABLES_A_STEP = 8
 
 
 class _Header(NamedTuple):
@@ -44,12 +46,16 @@ class _Header(NamedTuple):
 class Scanner:
     """Can stop after any whole line and go on later, which is how a reload reads only the rest."""
 
-    def __init__(self, file: TextFile, vocabulary: Vocabulary, exact: bool) -> None:
+    def __init__(
+        self, file: TextFile, vocabulary: Vocabulary, exact: bool, may_be_one_step: bool = False
+    ) -> None:
         self.file = file
         self.vocabulary = vocabulary
         self._may_skip_blank_check = not exact
         self.skipped_blank_check = False
-        self.may_jump = not exact and file.coding == Coding()
+        self._may_be_one_step = may_be_one_step and not exact
+        self._can_seek = not exact and file.coding == Coding()
+        self.has_left_archive_unread = False
         self.jumped: set[int] = set()  # the starts of tables that were not read
         self.not_to_jump: set[int] = set()
         self.offset = 0
@@ -155,6 +161,15 @@ class Scanner:
         """Whether some counts were taken on trust."""
         return self.skipped_blank_check or bool(self.jumped)
 
+    @property
+    def can_go_on(self) -> bool:
+        """When the file has grown. A network file system may fill a hole later."""
+        return not self.has_holes and not self.has_left_archive_unread
+
+    @property
+    def may_jump(self) -> bool:
+        return self._can_seek or self._may_be_one_step
+
     def jump(self, read: ReadAt) -> bool:
         """Go on after the open table, if its end can be found without reading it."""
         if not self.may_jump or not self._in_table() or self._ignored:
@@ -163,36 +178,57 @@ class Scanner:
         if table.start in self.not_to_jump or table.has_blanks or not table.head_rows:
             return False
         self.not_to_jump.add(table.start)
-        count = self._plain_count()
-        if count is None:
+        rest = self._rest_of(table)
+        if rest is None or not rest.is_long:
             return False
+        stop = presumed_end(self.file, rest) if self._is_named_step(table) else None
+        if stop is None and self._can_seek:
+            stop = table_end(read, rest)
+        if stop is None:
+            return False
+        self.jumped.add(table.start)
+        self.line += rest.rows
+        table.rows += rest.rows
+        self.offset = table.stop = stop
+        self.has_left_archive_unread = table.ends_unread_archive = not self._can_seek
+        return True
+
+    def _rest_of(self, table: Section) -> RestOfTable | None:
+        count = self._plain_number(COUNT)
+        if count is None:
+            return None
         words = table.head_rows[0].text.split()
         layout = self.vocabulary.tables[table.item].layout_of(table.item, table.words, len(words))
         id_place = layout.form.roles.find(ID)
         has_id = 0 <= id_place < len(words) and _WHOLE.fullmatch(words[id_place])
-        rest = RestOfTable(
+        recent = reversed(self.entries[-_MOST_TABLES_A_STEP:])
+        earlier = next((each for each in recent if each.layout == layout and each.rows), None)
+        return RestOfTable(
             start=self.offset,
             rows=count - table.rows,
             bytes_a_row=(table.stop - table.start) // table.rows,
             width=len(words),
             last_id=int(words[id_place]) + count - 1 if has_id else None,
             id_place=id_place,
+            earlier=earlier
+            and EarlierTable(
+                stop=earlier.stop, same_end=table.start + earlier.size * count // earlier.rows
+            ),
         )
-        stop = table_end(read, rest)
-        if stop is None:
-            return False
-        self.jumped.add(table.start)
-        self.line += count - table.rows
-        table.rows = count
-        self.offset = table.stop = stop
-        return True
 
-    def _plain_count(self) -> int | None:
-        """That of the open entry, if it has just one and that is a plain number."""
-        counts = [section for section in self._sections if section.item.startswith(COUNT)]
-        if len(counts) != 1 or len(counts[0].head_rows) != 1:
+    def _is_named_step(self, table: Section) -> bool:
+        if not self._may_be_one_step or self.entries or self.warnings:
+            return False
+        timestep = self._plain_number(TIMESTEP)
+        is_named = timestep is not None and names_timestep(self.file.path, timestep)
+        return is_named and self.vocabulary.tables[table.item].is_whole_step
+
+    def _plain_number(self, item: str) -> int | None:
+        """That of the open entry, if it has just one such item and that is a plain number."""
+        sections = [section for section in self._sections if section.item.startswith(item)]
+        if len(sections) != 1 or len(sections[0].head_rows) != 1:
             return None
-        text = counts[0].head_rows[0].text
+        text = sections[0].head_rows[0].text
         return int(text) if _WHOLE.fullmatch(text) else None
 
     def finished(self, fragment: bytes) -> Scanner:

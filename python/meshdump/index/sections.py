@@ -27,6 +27,7 @@ class Section:
     has_blanks: bool = False
     head_rows: tuple[NumberedRow, ...] = ()  # the first three
     open_row: bytes | None = None  # the last line, if it has no line end
+    ends_unread_archive: bool = False
 
 
 def cut_short(file: TextFile, line: int, detail: str) -> MeshDumpWarning:
@@ -143,7 +144,10 @@ def _complete(
     if table.open_row and not _is_whole(table.open_row, layout, table.rows):
         return cut_short(entry.file, table.line, "in its last row")
     entry = entry._replace(
-        layout=layout, may_be_cut=table.open_row is not None, has_blanks=table.has_blanks
+        layout=layout,
+        may_be_cut=table.open_row is not None,
+        has_blanks=table.has_blanks,
+        ends_unread_archive=table.ends_unread_archive,
     )
     for box in (section for section in sections if section.item == BOX):
         if box.rows != 3 or entry.box:

@@ -14,9 +14,9 @@ _SIGNATURE_BYTES = 512
 _HEADER = re.compile(rb"^[ \t]*item[ \t]*:(.*)", re.IGNORECASE | re.MULTILINE)
 
 
-def first_table(path: str, vocabulary: Vocabulary) -> Table | None:
+def first_table(path: str, vocabulary: Vocabulary, within: int | None = None) -> Table | None:
     """The first thing that the file counts, if that is one of ours."""
-    head = _head(path)
+    head = _head(path, within=within)
     for match in _HEADER.finditer(tidied(head)):
         item, words = vocabulary.split_item(match[1])
         if (item or words.upper()).startswith(COUNT):
@@ -40,13 +40,14 @@ def is_empty(path: str) -> bool:
     return not _head(path, b"?").strip()
 
 
-def first_timestep(path: str) -> int | None:
-    match = re.search(rb"item\s*:\s*timestep\s+([0-9]{1,18})\s", tidied(_head(path)), re.IGNORECASE)
+def first_timestep(path: str, within: int | None = None) -> int | None:
+    head = tidied(_head(path, within=within))
+    match = re.search(rb"item\s*:\s*timestep\s+([0-9]{1,18})\s", head, re.IGNORECASE)
     return int(match[1]) if match else None
 
 
-def _head(path: str, if_unreadable: bytes = b"") -> bytes:
+def _head(path: str, if_unreadable: bytes = b"", within: int | None = None) -> bytes:
     try:
-        return next(Storage().blocks(TextFile(path)), b"")
+        return next(Storage().blocks(TextFile(path), 0, within), b"")
     except MeshDumpError:
         return if_unreadable

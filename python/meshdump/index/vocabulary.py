@@ -27,6 +27,7 @@ class Table(NamedTuple):
     # Takes the word, the rest of its line, and the width of the first row or 0.
     layout_of: Callable[[str, str, int], Layout]
     also_counted_as: str = ""
+    is_whole_step: bool = False
 
 
 class Refusal(NamedTuple):

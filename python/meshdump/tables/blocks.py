@@ -50,13 +50,26 @@ def line_count(text: bytes) -> int:
     return count_lines(text, 0, len(text))
 
 
+def texts_of(storage: Storage, entry: Entry, start: int) -> Iterator[bytes]:
+    """Blocks of lines, from an offset to the entry's end."""
+    if not entry.ends_unread_archive:
+        yield from storage.blocks(entry.file, start, entry.stop)
+        return
+    for text in storage.blocks(entry.file, start):
+        if not text.endswith(b"\n"):
+            raise miscounted(entry)
+        yield text
+    if storage.ends_inside_archive(entry.file):
+        raise miscounted(entry)
+
+
 def numbered_blocks(
     storage: Storage, entry: Entry, bytes_done: int = 0, rows_done: int = 0
 ) -> Iterator[Block]:
     """From a row of the entry to its end. It is an error if the rows are not as many as indexed."""
     line = entry.line + 1 + rows_done
     start = rows_done
-    for text in storage.blocks(entry.file, entry.start + bytes_done, entry.stop):
+    for text in texts_of(storage, entry, entry.start + bytes_done):
         text = as_rows(text, entry.layout.form)
         if entry.has_blanks:
             lines, rows = count_lines_and_rows(text, 0, len(text))

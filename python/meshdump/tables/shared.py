@@ -15,7 +15,7 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import BinaryIO, NamedTuple
 
-from ..base.checksums import joined_crc
+from ..base.checksums import Checksum
 from ..base.errors import MeshDumpError
 from ..base.threads import map_in_order, thread_count
 from ..index.entry import Entry, Parts, byte_count
@@ -52,7 +52,7 @@ class SharedTable:
         self._parts = parts
         self._form = form
         self._rows_in_all = 0
-        self._checksums = [0] * len(parts)
+        self._checksums = [Checksum()] * len(parts)
         self.bytes_done = [0] * len(parts)
         self.rows_done = [0] * len(parts)
 
@@ -96,7 +96,8 @@ class SharedTable:
         if rows_left < 0 or (is_at_end and rows_left):
             raise miscounted(entry)
         if self._storage.checksums is not None:
-            self._checksums[part] = joined_crc(self._checksums[part], parsed.checksum, parsed.size)
+            checksum = Checksum(parsed.checksum, parsed.size)
+            self._checksums[part] = self._checksums[part].followed_by(checksum)
             if is_at_end:
                 self._storage.checksums[entry] = self._checksums[part]
         return Chunk(parsed.rows, block)

@@ -20,6 +20,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
+_FIRST_RAW_BYTES = 1 << 12
 _RAW_BYTES = 1 << 17
 _OUTPUT_BYTES = 1 << 20
 
@@ -105,7 +106,9 @@ class Cursor:
         needs_input = getattr(self._member, "needs_input", True)
         if needs_input:
             handle.seek(self._raw_offset)
-            raw = handle.read(min(_RAW_BYTES, file_size - self._raw_offset))
+            # Little at first, since often only the header is wanted.
+            size = min(max(self._raw_offset, _FIRST_RAW_BYTES), _RAW_BYTES)
+            raw = handle.read(min(size, file_size - self._raw_offset))
         if not self._compression:
             self._raw_offset += len(raw)
             return raw or None

@@ -8,6 +8,7 @@ from typing import BinaryIO, Callable
 
 from ..base import limits
 from ..base.arrays import keep_freed_blocks
+from ..base.checksums import Checksum
 from ..base.ranks import ONE_RANK, Lockstep
 from .decoding import Coding, Cursor
 from .files import TextFile
@@ -36,8 +37,8 @@ class Storage:
         self._spacing = _BOOKMARK_SPACING
         keep_freed_blocks()
         self.lockstep = Lockstep(ONE_RANK)  # the ranks that read tables together just now
-        # By entry, the CRC-32 of rows that the ranks have read together; None if nobody asks.
-        self.checksums: dict[Hashable, int] | None = None
+        # By entry, the checksum of rows that the ranks have read together; None if nobody asks.
+        self.checksums: dict[Hashable, Checksum] | None = None
         self._on_block: Callable[[int], None] | None = None
 
     def blocks(self, file: TextFile, start: int = 0, stop: int | None = None) -> Iterator[bytes]:

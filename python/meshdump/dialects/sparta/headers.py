@@ -56,7 +56,9 @@ def _header_fault(names: tuple[str, ...], width: int) -> MeshDumpError | None:
     )
 
 
-GRID_TABLE, SURFACE_TABLE = (Table(word, kind, _layout_of) for word, kind in _KINDS.items())
+GRID_TABLE, SURFACE_TABLE = (
+    Table(word, kind, _layout_of, is_whole_step=True) for word, kind in _KINDS.items()
+)
 
 _LAMMPS_GRID = Refusal(
     "this is a LAMMPS dump grid, which does not say in what order its rows are",

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import json
-import zlib
 from collections.abc import Iterable
 from dataclasses import asdict
-from functools import reduce
 from pathlib import Path
 from typing import NamedTuple
 
-from ...base.checksums import joined_crc
+from ...base.checksums import checksum_of
 from ...base.errors import MeshDumpError
 from ...index.entry import Entry
 from ...selection.snapshots import SnapshotReader
+from ...tables.blocks import texts_of
 from ...text.files import TextFile
 from ...text.storage import Storage
 from ..output import replacing
@@ -107,11 +106,7 @@ def recorded_options(
 
 
 def _file_checksum(path: str) -> int:
-    return _checksum_of(Storage().blocks(TextFile(path)))
-
-
-def _checksum_of(blocks: Iterable[bytes]) -> int:
-    return reduce(lambda checksum, block: zlib.crc32(block, checksum), blocks, 0)
+    return checksum_of(Storage().blocks(TextFile(path))).crc
 
 
 class StepChecksums:
@@ -159,6 +154,6 @@ class StepChecksums:
             storage = self._reader.dialect.storage
             of_rows = (storage.checksums or {}).get(entry)
             if of_rows is None:
-                of_rows = _checksum_of(storage.blocks(entry.file, entry.start, entry.stop))
-            self._checksums[entry] = joined_crc(zlib.crc32(header), of_rows, entry.size)
+                of_rows = checksum_of(texts_of(storage, entry, entry.start))
+            self._checksums[entry] = checksum_of([header]).followed_by(of_rows).crc
         return self._checksums[entry]
