@@ -17,9 +17,12 @@ class Slot(Generic[T]):
     def latest(self) -> T | None:
         return self._kept[1] if self._kept else None
 
+    def holds(self, key: object) -> bool:
+        return self._kept is not None and self._kept[0] == key
+
     def get(self, key: object, make: Callable[[], T]) -> T:
         """The value if it was made for an equal key. Else it is freed, and then made anew."""
-        if self._kept is None or self._kept[0] != key:
+        if self._kept is None or not self.holds(key):
             self._kept = None
             self._kept = key, make()
         return self._kept[1]

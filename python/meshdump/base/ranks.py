@@ -19,6 +19,14 @@ class Ranks:
         """Give every rank the value of every rank."""
         return [mine]
 
+    def deal(self, parcels: dict[int, T]) -> dict[int, T]:
+        """Give each parcel to the rank that is its key. The result is by sender, rising.
+
+        The parcels may be taken out of the dict, so that they are freed once they are sent.
+        """
+        by_sender = enumerate(self.exchange(parcels))
+        return {sender: each[self.rank] for sender, each in by_sender if self.rank in each}
+
     def run_on_all(self, work: Callable[[], T]) -> list[T]:
         """Run work on every rank. If it fails on one, it fails on all, so none is left waiting."""
         if self.size == 1:
@@ -69,3 +77,26 @@ class Lockstep:
 
     def leave(self) -> None:
         self.exchange(None, None)
+
+
+class Parted(Exception):
+    """The ranks cannot go on together, and all of them know it."""
+
+
+class RanksInStep(Ranks):
+    """The ranks of a lockstep, for work that needs them all. Each call may raise Parted."""
+
+    def __init__(self, lockstep: Lockstep, purpose: object) -> None:
+        self._lockstep = lockstep
+        self._purpose = purpose
+        self.rank, self.size = lockstep.ranks.rank, lockstep.ranks.size
+
+    def exchange(self, mine: T) -> list[T]:
+        values = self._lockstep.exchange(self._purpose, mine)
+        if values is None:
+            raise Parted
+        return values
+
+    def deal(self, parcels: dict[int, T]) -> dict[int, T]:
+        self.exchange(None)  # which shows that no rank has left
+        return self._lockstep.ranks.deal(parcels)

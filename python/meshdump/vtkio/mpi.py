@@ -18,6 +18,8 @@ T = TypeVar("T")
 
 # For all ranks together. Before version 4, MPI counts the bytes of a call in 31 bits.
 MOST_BYTES_A_CALL = 1 << 30
+_BYTES_A_SEND = 1 << 21  # the receiver holds one more copy of this many
+_TAG = 19_733  # any that ParaView does not use
 
 
 class MpiRanks(Ranks):
@@ -37,6 +39,42 @@ class MpiRanks(Ranks):
             for rank, message in enumerate(messages)
         ]
 
+    def deal(self, parcels: dict[int, T]) -> dict[int, T]:
+        """The controller has no all-to-all. In turn k, rank r pairs with rank k - r."""
+        received = {self.rank: parcels.pop(self.rank)} if self.rank in parcels else {}
+        outgoing: dict[int, ByteArray] = {}
+
+        def pack() -> dict[int, int]:
+            outgoing.update((rank, _packed(parcels.pop(rank))) for rank in list(parcels))
+            return {rank: len(message) for rank, message in outgoing.items()}
+
+        sizes_by_sender = self.run_on_all(pack)
+        incoming = {
+            sender: np.empty(sizes[self.rank], np.uint8)
+            for sender, sizes in enumerate(sizes_by_sender)
+            if self.rank in sizes
+        }
+        for turn in range(self.size):
+            partner = (turn - self.rank) % self.size
+            if self.rank < partner and partner in outgoing:
+                self._send(outgoing.pop(partner), partner)
+            if partner in incoming:
+                self._receive(incoming[partner], partner)
+            if partner in outgoing:
+                self._send(outgoing.pop(partner), partner)
+        received.update((sender, _unpacked(incoming.pop(sender))) for sender in list(incoming))
+        return dict(sorted(received.items()))
+
+    def _send(self, message: ByteArray, receiver: int) -> None:
+        for portion in _portions(message):
+            self._require(self._controller.Send(numpy_to_vtk(portion), receiver, _TAG))
+
+    def _receive(self, message: ByteArray, sender: int) -> None:
+        for portion in _portions(message):
+            status = self._controller.Receive(self._received, sender, _TAG)
+            self._require(status and self._received.GetNumberOfValues() == len(portion))
+            portion[:] = vtk_to_numpy(self._received)
+
     def _gather(self, message: ByteArray) -> list[ByteArray]:
         """Every rank's message. Long ones go in portions, a call each."""
         sizes = self._all_gather(_as_bytes([len(message)]), 8 * self.size).view(np.int64).tolist()
@@ -51,20 +89,26 @@ class MpiRanks(Ranks):
         return messages
 
     def _all_gather(self, mine: ByteArray, expected_bytes: int) -> ByteArray:
-        """The result is valid until the next call.
+        """The result is valid until the next call."""
+        self._require(not self._has_failed)
+        status = self._controller.AllGatherV(numpy_to_vtk(mine), self._received)
+        self._require(status and self._received.GetNumberOfValues() == expected_bytes)
+        received: ByteArray = vtk_to_numpy(self._received)
+        return received
 
-        After a failure the ranks are out of step, so no further call is made.
-        """
-        if not self._has_failed:
-            status = self._controller.AllGatherV(numpy_to_vtk(mine), self._received)
-            self._has_failed = not status or self._received.GetNumberOfValues() != expected_bytes
-        if self._has_failed:
+    def _require(self, has_worked: bool) -> None:
+        """After a failure the ranks are out of step, so no further call is made."""
+        if not has_worked:
+            self._has_failed = True
             raise MeshDumpError(
                 f"an MPI call failed on rank {self.rank}",
                 "See what MPI has printed, and run the job again.",
             )
-        received: ByteArray = vtk_to_numpy(self._received)
-        return received
+
+
+def _portions(message: ByteArray) -> list[ByteArray]:
+    size = min(_BYTES_A_SEND, MOST_BYTES_A_CALL)
+    return [message[start : start + size] for start in range(0, len(message), size)]
 
 
 def _packed(value: object) -> ByteArray:
