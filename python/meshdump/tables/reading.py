@@ -22,14 +22,11 @@ from .shared import SharedTable
 T = TypeVar("T")
 
 
-def _blocks_of(
-    storage: Storage, parts: Parts, shared: SharedTable | None = None
-) -> Iterator[Block]:
-    """All blocks, or those that the ranks have not read together."""
+def _blocks_of(storage: Storage, parts: Parts, shared: SharedTable) -> Iterator[Block]:
+    """Those that the ranks have not read together."""
     before = 0
     for part, entry in enumerate(parts):
-        bytes_done = shared.bytes_done[part] if shared else 0
-        rows_done = shared.rows_done[part] if shared else 0
+        bytes_done, rows_done = shared.bytes_done[part], shared.rows_done[part]
         if not bytes_done or entry.start + bytes_done < entry.stop:
             for block in numbered_blocks(storage, entry, bytes_done, rows_done):
                 yield block._replace(start=before + block.start)
@@ -162,9 +159,15 @@ def ids_and_lines(storage: Storage, entry: Entry) -> tuple[IntArray, IntArray]:
 
 
 def row_error(storage: Storage, parts: Parts, row: int, cause: str, remedy: str) -> MeshDumpError:
-    """Slow, and only for messages: an error at a row, counted from 0 in the order of the files."""
-    block = next(each for each in _blocks_of(storage, parts) if row < each.start + each.rows)
-    return block.entry.error(cause, remedy, block.lines()[row - block.start])
+    """An error at a row, counted from 0 in the order of the files."""
+    for entry in parts:
+        if row < entry.rows:
+            break
+        row -= entry.rows
+    if not entry.has_blanks:
+        return entry.error(cause, remedy, entry.line + 1 + row)
+    block = next(each for each in numbered_blocks(storage, entry) if row < each.start + each.rows)
+    return entry.error(cause, remedy, block.lines()[row - block.start])
 
 
 def repeated_id(storage: Storage, entry: Entry) -> MeshDumpError:
