@@ -41,7 +41,7 @@ class StepRequest(NamedTuple):
     """A step, a piece of it, and the tables of values to join to it.
 
     `chooses_cells` marks the cells that the user's filter keeps, given the fixed cell arrays and
-    element values of the whole mesh. It is for Piece.cuts; the caller drops the other cells.
+    element values of some cells. It is for sharing them out; the caller drops the other cells.
     """
 
     timestep: int

@@ -12,6 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import IntArray, frozen, repeats_in
+from ..base.ranks import ONE_RANK, Ranks
+from ..base.scattered_keys import any_key_repeats
 
 _BITS = 31
 LARGEST = 2**_BITS - 1
@@ -52,13 +54,18 @@ def wrapped(ids: IntArray, copy_numbers: IntArray | None = None) -> IntArray:
     return frozen(numbers)
 
 
-def wrapping_keeps_apart(ids: IntArray, copy_numbers: IntArray | None = None) -> bool:
-    """Takes all nodes or cells of a mesh. No two have both the same id and copy number."""
-    if not len(ids):
+def wrapping_keeps_apart(
+    ids: IntArray, copy_numbers: IntArray | None = None, ranks: Ranks = ONE_RANK
+) -> bool:
+    """The ranks have all nodes or cells between them. No two have the same id and copy number."""
+    ends = [int(ids.min()), int(ids.max())] if len(ids) else []
+    ends_by_rank, copies_by_rank = zip(*ranks.exchange((ends, _most(copy_numbers))))
+    ends = [end for each in ends_by_rank for end in each]
+    room_for_ids = LARGEST >> max(copies_by_rank).bit_length()
+    if not ends or max(ends) - min(ends) < room_for_ids:
         return True
-    room_for_ids = LARGEST >> _most(copy_numbers).bit_length()
-    if int(ids.max()) - int(ids.min()) < room_for_ids:
-        return True
+    if ranks.size > 1:
+        return not any_key_repeats(ranks, wrapped(ids, copy_numbers))
     return not len(repeats_in(wrapped(ids, copy_numbers)))
 
 

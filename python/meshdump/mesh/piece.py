@@ -8,6 +8,8 @@ import numpy as np
 
 from ..base.arrays import BoolArray, ByteArray, IntArray, frozen
 
+_ROWS_AT_ONCE = 1 << 13
+
 
 class Ghosts(NamedTuple):
     """VTK's flags for the cells and nodes that another piece owns; None where none can be."""
@@ -45,6 +47,10 @@ class Piece(NamedTuple):
                 ends = np.append(positions, count)[even(len(positions))[1:]]
                 cuts = [0, *ends.tolist()]
         return tuple(cuts)
+
+    def runs(self, count: int, chosen: BoolArray | None = None) -> IntArray:
+        """The piece of each cell, by those cuts."""
+        return np.repeat(np.arange(self.of), np.diff(self.cuts(count, chosen)))
 
     def ghost_flags(self, foreign_cells: BoolArray, foreign_nodes: BoolArray) -> Ghosts:
         if self.of == 1:
@@ -91,18 +97,27 @@ def cut_out(
     keeps_all: bool = False,
 ) -> Cutout:
     """Takes cells that include all neighbours of the piece's own, and the piece of each."""
-    owners = NodeOwners(piece, node_numbers)
-    owners.add_cells(corners, pieces)
     kept = pieces == piece.number
+    others = np.flatnonzero(~kept)
+    their_corners = corners[others]
+    owners = NodeOwners(piece, node_numbers)
+    owners.add_cells(their_corners, pieces[others])
     used = np.zeros(len(node_numbers), bool)
-    used[corners[kept]] = True
+    for start in range(0, len(corners), _ROWS_AT_ONCE):
+        some = slice(start, start + _ROWS_AT_ONCE)
+        used[corners[some].compress(kept[some], axis=0)] = True
     foreign = owners.foreign | ~used
     if keeps_all:
         kept[:] = used[:] = True
     for _ in range(0 if keeps_all else min(piece.ghost_levels, len(corners))):
-        kept = used[corners].any(axis=1)
-        used[corners[kept]] = True
+        is_neighbour = used[their_corners].any(axis=1)
+        kept[others] = is_neighbour
+        used[their_corners[is_neighbour]] = True
     rows, nodes = np.flatnonzero(kept), np.flatnonzero(used)
     ghosts = piece.ghost_flags(pieces[rows] != piece.number, foreign[nodes])
     new_positions = np.cumsum(used) - 1
-    return Cutout(rows, nodes, new_positions[corners[rows]], ghosts)
+    new_corners = np.empty((len(rows), corners.shape[1]), np.int64)
+    for start in range(0, len(rows), _ROWS_AT_ONCE):
+        some = slice(start, start + _ROWS_AT_ONCE)
+        new_corners[some] = new_positions.take(corners.take(rows[some], axis=0))
+    return Cutout(rows, nodes, new_corners, ghosts)

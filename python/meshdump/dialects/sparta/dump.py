@@ -6,17 +6,18 @@ from abc import abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar, Generic, TypeVar
+from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from ...base.arrays import FloatArray, IntArray
+from ...base.arrays import BoolArray, FloatArray, IntArray
 from ...base.cache import Slot
 from ...base.errors import MeshDumpError, MeshDumpWarning, Report
 from ...base.ranks import Ranks
 from ...index.catalog import Catalog
 from ...index.entry import Entry, Parts, row_count
-from ...mesh.global_ids import made_distinct
+from ...index.layout import Layout
+from ...mesh.global_ids import made_distinct, wrapping_keeps_apart
 from ...mesh.ids import IdIndex
 from ...mesh.mesh import ELEMENT_ARRAYS, Mesh
 from ...mesh.piece import Piece
@@ -48,6 +49,21 @@ class Cells(Generic[Places]):
     is_doubtful: bool = False  # whether other geometry from the user might be better
 
 
+class LatestStep(NamedTuple):
+    """The columns of values that were last read, and which of their rows the mesh has."""
+
+    layout: Layout
+    values: Sequence[FloatArray]
+    mesh: Mesh
+    rows: IntArray | None
+
+
+def values_at(rows: IntArray | None, values: Values) -> Values:
+    if rows is None:
+        return values
+    return {source: [column.take(rows) for column in each] for source, each in values.items()}
+
+
 class SpartaDump(Dialect, Generic[Places]):
     """Reads a step's table, and keeps the mesh for as long as its columns stay the same.
 
@@ -67,15 +83,15 @@ class SpartaDump(Dialect, Generic[Places]):
         )
         self._entries = self.timeline.entries[kind]
         self.timesteps = sorted(self._entries)
-        self._search_for_log: Slot[Search] = (
-            Slot()
-        )  # the ranks fill it together, so it is not cached
+        # The ranks fill it together, so it is no part of the cache, which one alone may clear.
+        self._search_for_log: Slot[Search] = Slot()
         self._table: Slot[StepTable] = self.cache.slot()
         self._held_table: Slot[StepTable] = self.cache.slot()
         self._mesh_columns: Slot[MeshColumns] = self.cache.slot()
         self._open_geometry_files: Slot[list[GeometryFile]] = self.cache.slot()
         self._cells: Slot[Cells[Places] | None] = self.cache.slot()
-        self._order_for_pieces: Slot[IntArray] = self.cache.slot()
+        self._pieces: Slot[IntArray] = self.cache.slot()
+        self._latest: Slot[LatestStep] = self.cache.slot()
         self._mesh_and_rows: Slot[tuple[Mesh, IntArray | None]] = self.cache.slot()
 
     def geometry_paths(self, options: MeshOptions) -> list[str]:
@@ -150,52 +166,47 @@ class SpartaDump(Dialect, Generic[Places]):
     def read(self, request: StepRequest) -> tuple[Mesh, Values]:
         parts = self._parts(request.timestep)
         piece = request.piece
+        self._latest.clear()
         table = self._table.get(parts, partial(self._read_table, parts))
         key = (table.cells, request.options, self._geometry_at(request.timestep))
         cells = self._cells.get(key, partial(self._checked_cells, table, request.options))
-        fixed = self._fixed_arrays(cells, table.cells)
+        fixed = self._fixed_arrays(cells, table.cells.copy_numbers)
         values: Values = {
             source: table.values if source == parts else self._held_values(source, table.cells)
             for source in request.element_tables
         }
-        cuts = piece.cuts(row_count(parts))
-        order = None
+        pieces, balance = None, b""
         if cells and piece.of > 1:
-            order = self._order_for_pieces.get(key, partial(self._piece_order, cells))
-            if request.chooses_cells:
-                cuts = piece.cuts(len(order), request.chooses_cells(fixed, values)[order])
+            pieces = self._pieces.get((key, piece.of), partial(self._pieces_of, cells, piece, None))
+            chosen = request.chooses_cells(fixed, values) if request.chooses_cells else None
+            if chosen is not None and 0 < len(np.unique(pieces[chosen])) < piece.of:
+                pieces = self._pieces_of(cells, piece, chosen)
+                balance = np.packbits(chosen).tobytes()
 
         def make() -> tuple[Mesh, IntArray | None]:
             geometry = no_geometry(piece)
             if cells:
-                geometry = self._geometry(cells, table.box, piece, order, cuts)
-            return mesh_of(
-                geometry, fixed, table.cells.copy_numbers, table.cells.box
-            ), geometry.rows
+                geometry = self._geometry(cells, table.box, piece, pieces)
+            copy_numbers = table.cells.copy_numbers
+            can_wrap = wrapping_keeps_apart(fixed["element_id"], copy_numbers)
+            return mesh_of(geometry, fixed, copy_numbers, table.cells.box, can_wrap), geometry.rows
 
-        mesh, rows = self._mesh_and_rows.get((key, piece, cuts), make)
-        if rows is not None:
-            for source, columns in values.items():
-                values[source] = [column.take(rows) for column in columns]
-        return mesh, values
+        mesh, rows = self._mesh_and_rows.get((key, piece, balance), make)
+        self._latest.put(LatestStep(parts[0].layout, table.values, mesh, rows))
+        return mesh, values_at(rows, values)
 
     @abstractmethod
     def _place_cells(self, table: StepTable, options: MeshOptions) -> Cells[Places]: ...
 
     @abstractmethod
-    def _piece_order(self, cells: Cells[Places]) -> IntArray:
-        """The rows in the order in which they are dealt out to pieces."""
+    def _pieces_of(self, cells: Cells[Places], piece: Piece, chosen: BoolArray | None) -> IntArray:
+        """The piece of each row, such that all have about as many rows, or as many chosen ones."""
 
     @abstractmethod
     def _geometry(
-        self,
-        cells: Cells[Places],
-        box: FloatArray,
-        piece: Piece,
-        order: IntArray | None,
-        cuts: tuple[int, ...],
+        self, cells: Cells[Places], box: FloatArray, piece: Piece, pieces: IntArray | None
     ) -> Geometry:
-        """The order is None for the whole mesh."""
+        """The pieces of the rows are None for the whole mesh."""
 
     def _geometry_at(self, timestep: int) -> object:
         """What the places of the cells depend on, beside their columns and the options."""
@@ -251,11 +262,11 @@ class SpartaDump(Dialect, Generic[Places]):
         return self._place_cells(table, options)
 
     def _fixed_arrays(
-        self, cells: Cells[Places] | None, columns: MeshColumns
+        self, cells: Cells[Places] | None, copy_numbers: IntArray
     ) -> dict[str, IntArray]:
         none = np.zeros(0, np.int64)
         arrays = dict(zip(ELEMENT_ARRAYS, (cells.ids, cells.types) if cells else (none, none)))
-        return arrays | dict.fromkeys(self.more_cell_arrays, columns.copy_numbers)
+        return arrays | dict.fromkeys(self.more_cell_arrays, copy_numbers)
 
     def _held_values(self, source: Parts, cells: MeshColumns) -> list[FloatArray]:
         """Values of an earlier step, for the cells that it had too."""

@@ -9,7 +9,7 @@ import numpy as np
 from ...base.arrays import FloatArray, IntArray, bounds_of, frozen
 from ...base.shapes import HEXAHEDRON, LINE, QUAD, TRIANGLE
 from ...mesh.cells import CellBlock
-from ...mesh.global_ids import GlobalIds, global_ids, wrapping_keeps_apart
+from ...mesh.global_ids import GlobalIds, global_ids
 from ...mesh.mesh import NODE_ARRAYS, Mesh
 from ...mesh.piece import Ghosts, Piece
 
@@ -35,9 +35,13 @@ def no_geometry(piece: Piece) -> Geometry:
 
 
 def mesh_of(
-    geometry: Geometry, fixed: dict[str, IntArray], copy_numbers: IntArray, box: FloatArray | None
+    geometry: Geometry,
+    fixed: dict[str, IntArray],
+    copy_numbers: IntArray,
+    box: FloatArray | None,
+    can_wrap: bool,
 ) -> Mesh:
-    """Takes the ids, types and copy numbers of all rows."""
+    """Takes the ids, types and copy numbers of the rows that the geometry was made from."""
 
     def kept(array: IntArray) -> IntArray:
         return frozen(array if geometry.rows is None else array.take(geometry.rows))
@@ -45,7 +49,6 @@ def mesh_of(
     corners = frozen(geometry.corners)
     node_types = np.ones(len(geometry.points), np.int64)
     cell_data = {name: kept(array) for name, array in fixed.items()}
-    can_wrap = wrapping_keeps_apart(fixed["element_id"], copy_numbers)
     return Mesh(
         points=frozen(geometry.points),
         box=bounds_of(geometry.points) if box is None else box,

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import IntArray, NumberArray
-from ...index.entry import Entry
+from ...base.arrays import IntArray, NumberArray, joined
+from ...base.ranks import Parted, RanksInStep
+from ...base.scattered_keys import any_key_repeats
+from ...index.entry import Entry, Parts
 from ...index.layout import ID, UNKNOWN
+from ...tables.divided import is_worth_dividing, read_share
 from ...tables.reading import check_size, stream
 from ...text.storage import Storage
 from ..timeline import Candidates
@@ -34,6 +37,8 @@ def all_duplicates(storage: Storage, candidates: Candidates) -> set[Entry]:
     if len(entries) < 2:
         return evident
     check_size(storage, tuple(entries))
+    if _ranks_find_them_apart(storage, tuple(entries)):
+        return evident
     columns = _cell_keys(storage, entries)
     if not columns:
         return evident
@@ -43,6 +48,22 @@ def all_duplicates(storage: Storage, candidates: Candidates) -> set[Entry]:
     repeats_other_file = (numbers[1:] == numbers[:-1]) & (files[1:] != files[:-1])
     first_duplicate = files[1:][repeats_other_file].min(initial=len(entries))
     return evident | set(entries[first_duplicate:])
+
+
+def _ranks_find_them_apart(storage: Storage, parts: Parts) -> bool:
+    """True if no id is in two files, which the ranks can tell with a share of the ids each."""
+    form = parts[0].layout.form
+    if ID not in form.roles or not is_worth_dividing(storage, parts):
+        return False
+    ranks = RanksInStep(storage.lockstep, ("duplicates", parts[0].file.path, parts[0].timestep))
+    try:
+        chunks, first_row = read_share(storage, parts, form.only(ID), ranks)
+        ids = joined([rows.ids for rows in chunks])
+        ends = np.cumsum([entry.rows for entry in parts])
+        files = np.searchsorted(ends, first_row + np.arange(len(ids)), side="right")
+        return not any_key_repeats(ranks, ids, files.astype(np.int32))
+    except Parted:
+        return False
 
 
 def _rivals(candidates: Candidates) -> list[Entry]:

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from ...base.arrays import FloatArray, IntArray, NumberArray, frozen, identical
+from ...base.arrays import FloatArray, IntArray, NumberArray, SomeArray, frozen, identical
 from ...base.errors import GeometryError, MeshDumpError
 from ...base.threads import map_in_order, threads_for
 from ...index.entry import Entry, Parts
 from ...index.layout import DATA, Layout
 from ...mesh.global_ids import copy_numbers_of
 from ...tables.box import read_box
-from ...tables.reading import read_columns, row_error
+from ...tables.reading import SeparateColumns, read_columns, row_error
 from ...tables.rows import rising_order
 from ...text.storage import Storage
 from .headers import LOWER
@@ -46,23 +46,35 @@ class MeshColumns:
         return [self.ids, self.types, self.copy_numbers, self.box, *self.coordinates.values()]
 
 
+class SomeRows(NamedTuple):
+    """Rows that have been parsed, and the number of each among all rows of the step."""
+
+    columns: SeparateColumns
+    numbers: IntArray
+
+
 class StepTable:
     """A step's rows, sorted by id and sub cell; or by position, if they have no id."""
 
-    def __init__(self, storage: Storage, parts: Parts) -> None:
+    def __init__(self, storage: Storage, parts: Parts, some: SomeRows | None = None) -> None:
+        """Reads all rows, unless it is given some. It sorts their columns in place of them."""
         self._storage = storage
         self.parts = parts
+        self.blamed: set[int] = set()  # the numbers of the rows that errors have named
         layout = parts[0].layout
-        ids, types, data = read_columns(storage, parts)
+        ids, types, data = some.columns if some else read_columns(storage, parts)
         idstr_bits: tuple[int, ...] = ()
         if ids is None and "idstr" in layout.header:
             ids, idstr_bits = read_idstr(storage, parts)
         coordinates, self.values = _coordinates_and_values(layout, data)
-        self._order, keys = _sorted_keys(ids, _in_sorting_order(coordinates), self.named("split"))
-        if self._order is not None:
-            threads = threads_for(sum(column.nbytes for column in data))
-            data = list(map_in_order(partial(np.take, indices=self._order), data, threads))
-            types = None if types is None else types.take(self._order)
+        order, keys = sorted_keys(ids, _in_sorting_order(coordinates), self.named("split"))
+        self.row_numbers = order  # in the files; None if that is the order
+        if some:
+            self.row_numbers = some.numbers if order is None else some.numbers.take(order)
+        if order is not None:
+            del coordinates, self.values  # so that each column is freed once it is sorted
+            sort_in_place_of(data, order)
+            types = None if types is None else types.take(order)
         coordinates, self.values = _coordinates_and_values(layout, data)
         box = frozen(read_box(parts[0])) if parts[0].box else None
         self.cells = MeshColumns(
@@ -91,14 +103,14 @@ class StepTable:
 
     def named(self, name: str) -> FloatArray | None:
         """The values under a name in the header."""
-        labels = self.parts[0].layout.labels
-        return self.values[labels.index((name, 0))] if (name, 0) in labels else None
+        return column_named(name, self.parts[0].layout, self.values)
 
     def error(self, cause: str, remedy: str, row: int | None = None) -> MeshDumpError:
         """At the header, or at a row in sorted order."""
         found = self.parts[0].error(cause, remedy)
         if row is not None:
-            row_in_files = row if self._order is None else int(self._order[row])
+            row_in_files = row if self.row_numbers is None else int(self.row_numbers[row])
+            self.blamed.add(row_in_files)
             found = row_error(self._storage, self.parts, row_in_files, cause, remedy)
         return GeometryError(found.cause, found.remedy, found.path, found.line)
 
@@ -107,6 +119,10 @@ class StepTable:
             if not np.isfinite(column).all():
                 row = int(np.isfinite(column).argmin())
                 raise self.error(f"{name} is {column[row]}", "Correct the row.", row)
+
+
+def column_named(name: str, layout: Layout, values: Sequence[SomeArray]) -> SomeArray | None:
+    return values[layout.labels.index((name, 0))] if (name, 0) in layout.labels else None
 
 
 def _coordinates_and_values(
@@ -128,7 +144,17 @@ def _in_sorting_order(coordinates: dict[str, FloatArray]) -> list[FloatArray]:
     return [coordinates[name] for name in sorted(coordinates, key=weight)]
 
 
-def _sorted_keys(
+def sort_in_place_of(columns: list[SomeArray], order: IntArray) -> None:
+    """Each column is replaced in the list, which frees it before many more are sorted."""
+    threads = threads_for(sum(column.nbytes for column in columns))
+
+    def replace(place: int) -> None:
+        columns[place] = cast(SomeArray, columns[place].take(order))
+
+    list(map_in_order(replace, range(len(columns)), threads))
+
+
+def sorted_keys(
     ids: IntArray | None, positions: Sequence[FloatArray], split: FloatArray | None
 ) -> tuple[IntArray | None, IntArray]:
     """The order of the rows, or None if they are in it; and sorted keys, equal for one cell."""

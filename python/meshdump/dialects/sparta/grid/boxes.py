@@ -33,6 +33,8 @@ class Axis(NamedTuple):
 
 # Two axes for a flat grid, and else three.
 Boxes = list[Axis]
+# The first and the last face of some cells on each axis. It is empty if there are none.
+Extent = tuple[tuple[int, int], ...]
 
 
 def lower_corners(boxes: Boxes) -> IntArray:
@@ -46,35 +48,36 @@ def whole_grid(boxes: Boxes, box: FloatArray) -> Geometry:
     return _geometry(boxes, box, keys, corners)
 
 
-def piece_of_grid(
-    boxes: Boxes, box: FloatArray, piece: Piece, order: IntArray, cuts: tuple[int, ...]
-) -> Geometry:
-    """Pieces are runs of `order`. Only the cells near this one get corners."""
-    pieces = np.empty(len(order), np.int32)
-    pieces[order] = np.repeat(np.arange(piece.of), np.diff(cuts))
-    # A hanging node needs the corners of its coarse cell, which may hang on a coarser one.
-    layers = piece.ghost_levels + (_most_levels(boxes) if piece.has_margin else 0)
-    rows = _rows_near(pieces == piece.number, boxes[-1], max(layers, 1))
-    keys, corners = _shared_corners([Axis(a.edges, a.lower[rows], a.upper[rows]) for a in boxes])
-    part = cut_out(corners, keys, pieces[rows], piece, keeps_all=piece.has_margin)
+def taken(boxes: Boxes, rows: IntArray | BoolArray) -> Boxes:
+    return [Axis(axis.edges, axis.lower[rows], axis.upper[rows]) for axis in boxes]
+
+
+def extent_of(boxes: Boxes) -> Extent:
+    if not len(boxes[0].lower):
+        return ()
+    return tuple((int(axis.lower.min()), int(axis.upper.max())) for axis in boxes)
+
+
+def piece_of_grid(boxes: Boxes, box: FloatArray, piece: Piece, pieces: IntArray) -> Geometry:
+    """Takes the cells of a piece and those near it, and the piece of each.
+
+    Corners are shared within their extent, so that no array has the size of the whole lattice.
+    """
+    extent = extent_of(boxes) or tuple((0, 0) for _ in boxes)
+    cropped = [
+        Axis(axis.edges[low : high + 1], axis.lower - low, axis.upper - low)
+        for axis, (low, high) in zip(boxes, extent)
+    ]
+    rest, corners = _shared_corners(cropped)
+    keys = np.zeros(len(rest), np.int64)
+    for axis, (low, _), stride in zip(cropped, extent, _strides(boxes)):
+        above = rest // len(axis.edges)
+        keys += (rest - above * len(axis.edges) + low) * stride
+        rest = above
+    part = cut_out(corners, keys, pieces, piece, keeps_all=piece.has_margin)
+    del corners
     geometry = _geometry(boxes, box, keys[part.nodes], part.corners)
-    return geometry._replace(rows=rows[part.rows], ghosts=part.ghosts)
-
-
-def _most_levels(boxes: Boxes) -> int:
-    """Below the first. Two levels differ in measure by a factor of 2 or more."""
-    widths = [axis.edges.take(axis.upper) - axis.edges.take(axis.lower) for axis in boxes]
-    measures = np.log2(widths).sum(axis=0)
-    return len(np.unique(np.rint(2 * (measures - measures.min())))) - 1
-
-
-def _rows_near(chosen: BoolArray, axis: Axis, layers: int) -> IntArray:
-    """Those that touch the slab which the chosen cells span along the axis, so many times over."""
-    if chosen.any():
-        for _ in range(min(layers, len(axis.edges))):
-            low, high = axis.lower[chosen].min(), axis.upper[chosen].max()
-            chosen = (axis.lower <= high) & (axis.upper >= low)
-    return np.flatnonzero(chosen)
+    return geometry._replace(rows=part.rows, ghosts=part.ghosts)
 
 
 def _strides(boxes: Boxes) -> list[int]:

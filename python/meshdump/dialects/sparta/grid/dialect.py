@@ -2,28 +2,37 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from functools import partial
 from types import MappingProxyType
 
 import numpy as np
 
-from ....base.arrays import FloatArray, IntArray, as_integers
-from ....base.errors import MeshDumpError
-from ....index.entry import row_count
+from ....base.arrays import BoolArray, FloatArray, IntArray, as_integers
+from ....base.errors import MeshDumpError, Report
+from ....base.ranks import Parted, RanksInStep
+from ....index.catalog import Catalog
+from ....index.entry import Parts, row_count
+from ....index.layout import ID
 from ....mesh.averages import GridWeights
+from ....mesh.mesh import Mesh
 from ....mesh.piece import Piece
-from ...interface import CELLS_CHANGE, MeshOptions
+from ....tables.divided import is_worth_dividing
+from ...interface import CELLS_CHANGE, MeshOptions, StepRequest, Values
 from .. import headers
-from ..dump import Cells, SpartaDump
+from ..dump import Cells, LatestStep, SpartaDump, values_at
 from ..geometry import Geometry
 from ..geometry_files import levels_in, open_geometry_files
 from ..run.matching import is_printed_as
 from ..run.report import why_no_help
 from ..run.search import Run
-from ..step_table import StepTable
-from .boxes import Boxes, lower_corners, piece_of_grid, whole_grid
+from ..step_table import StepTable, column_named
+from .boxes import Boxes, piece_of_grid, taken, whole_grid
+from .divided import DividedGrid
 from .findings import findings_on
 from .levels import HOW_TO_TYPE, Levels, checked, parse_levels
-from .placing import GridFacts, grid_cells, lacks_coordinates
+from .partition import layers_around, pieces_of, rows_near
+from .placing import GridFacts, Placement, grid_cells, lacks_coordinates
 
 
 class SpartaGrid(SpartaDump[Boxes]):
@@ -35,6 +44,10 @@ class SpartaGrid(SpartaDump[Boxes]):
     signatures = headers.SIGNATURES
     value_kinds = MappingProxyType({"element": headers.CELLS})
     more_cell_arrays = ("sub_cell",)
+
+    def __init__(self, catalog: Catalog, report: Report) -> None:
+        super().__init__(catalog, report)
+        self._divided = DividedGrid(self.storage, self.cache)
 
     def advice(self, options: MeshOptions) -> str:
         names = self._first_header()
@@ -53,73 +66,101 @@ class SpartaGrid(SpartaDump[Boxes]):
             return [CELLS_CHANGE, *super().remarks()]
         return super().remarks()
 
+    def read(self, request: StepRequest) -> tuple[Mesh, Values]:
+        parts = self._parts(request.timestep)
+        if self._can_divide(request, parts):
+            with suppress(Parted):
+                return self._read_divided(request, parts)
+        return super().read(request)
+
     def grid_weights(self) -> GridWeights | None:
         """With no column vol, a cell whose values are all 0 is taken to have no gas."""
-        table, built = self._table.latest, self._mesh_and_rows.latest
-        assert table and built, "a step has been read"
-        amounts = table.named("vol")
+        assert self._latest.latest, "a step has been read"
+        layout, values, mesh, rows = self._latest.latest
+        sub_cells = as_integers(mesh.cell_data["sub_cell"])
+        if not values:  # the arrays are held from an earlier step
+            return GridWeights(np.zeros(len(sub_cells)), sub_cells)
+        amounts = column_named("vol", layout, values)
         if amounts is None:
-            names = [name for name, _ in table.parts[0].layout.labels]
-            has_gas = np.zeros(len(table.cells.copy_numbers), bool)
-            for name, column in zip(names, table.values):
+            has_gas = np.zeros(len(values[0]), bool)
+            for (name, _), column in zip(layout.labels, values):
                 if name not in self.minor_arrays:
                     has_gas |= column != 0
             amounts = has_gas.astype(np.float64)
-        mesh, rows = built
-        sub_cells = as_integers(mesh.cell_data["sub_cell"])
         return GridWeights(amounts if rows is None else amounts.take(rows), sub_cells)
 
+    def _can_divide(self, request: StepRequest, parts: Parts) -> bool:
+        """Numbering cells that have no id, and holding an earlier step's values, need all cells."""
+        return (
+            is_worth_dividing(self.storage, parts)
+            and request.piece.of == self.storage.lockstep.ranks.size
+            and ID in parts[0].layout.form.roles
+            and all(source == parts for source in request.element_tables)
+        )
+
+    def _read_divided(self, request: StepRequest, parts: Parts) -> tuple[Mesh, Values]:
+        purpose = "grid", parts[0].file.path, request.timestep, request.piece._replace(number=0)
+        ranks = RanksInStep(self.storage.lockstep, (purpose, bool(request.chooses_cells)))
+        self._latest.clear()
+        place = partial(self._placement, options=request.options)
+        built, values = self._divided.read(request, parts, place, ranks)
+        self._report_misfit(built.misfit_of_log, request.timestep)
+        none = np.zeros(0, np.int64)
+        self._cells.put(Cells(none, none, [], built.findings, built.is_doubtful))
+        self._latest.put(LatestStep(parts[0].layout, values, built.mesh, built.rows))
+        return built.mesh, values_at(built.rows, dict.fromkeys(request.element_tables, values))
+
     def _place_cells(self, table: StepTable, options: MeshOptions) -> Cells[Boxes]:
+        placement = self._placement(table, options)
+        self._report_misfit(placement.misfit_of_log, table.timestep)
+        ids, boxes, *_ = placement.placed
+        findings, is_doubtful = findings_on(placement, table.cells.copy_numbers)
+        return Cells(ids, np.ones(len(ids), np.int64), boxes, findings, is_doubtful)
+
+    def _placement(self, table: StepTable, options: MeshOptions) -> Placement:
         """With the log if that fits, and else as if there were none."""
         given = self._given_levels(options)
-        run = self._run_at(table.timestep)
         misfit = None
-        if run:
+        if run := self._run_at(table.timestep):
             try:
-                return _cells(table, _facts_of(run, given, table))
+                return _placed_by(_facts_of(run, given, table), table)
             except MeshDumpError as error:
                 misfit = error.copy()
+        facts = GridFacts(given, None, False, why_no_help(self._search, table.timestep))
         try:
-            cells = _cells(
-                table, GridFacts(given, None, False, why_no_help(self._search, table.timestep))
-            )
+            return _placed_by(facts, table)._replace(misfit_of_log=misfit)
         except MeshDumpError:
             if misfit:
                 raise misfit.copy() from None
             raise
-        if run and misfit:
+
+    def _report_misfit(self, misfit: MeshDumpError | None, timestep: int) -> None:
+        if misfit and (run := self._run_at(timestep)):
             self._warn_of_log(misfit, run)
-        return cells
 
     def _given_levels(self, options: MeshOptions) -> Levels | None:
         typed = parse_levels(options.grid_levels) if options.grid_levels.strip() else None
         return levels_in(self._geometry_files(), typed)
 
-    def _piece_order(self, cells: Cells[Boxes]) -> IntArray:
-        """By position, since ids scatter the children of one cell."""
-        return np.argsort(lower_corners(cells.places), kind="stable")
+    def _pieces_of(self, cells: Cells[Boxes], piece: Piece, chosen: BoolArray | None) -> IntArray:
+        return pieces_of(cells.ids, cells.places, piece.of, chosen)
 
     def _geometry(
-        self,
-        cells: Cells[Boxes],
-        box: FloatArray,
-        piece: Piece,
-        order: IntArray | None,
-        cuts: tuple[int, ...],
+        self, cells: Cells[Boxes], box: FloatArray, piece: Piece, pieces: IntArray | None
     ) -> Geometry:
-        if order is None:
-            return whole_grid(cells.places, box)
-        return piece_of_grid(cells.places, box, piece, order, cuts)
+        boxes = cells.places
+        if pieces is None:
+            return whole_grid(boxes, box)
+        near = rows_near(boxes, pieces == piece.number, layers_around(piece, boxes))
+        geometry = piece_of_grid(taken(boxes, near), box, piece, pieces[near])
+        return geometry._replace(rows=near[geometry.rows])
 
 
-def _cells(table: StepTable, facts: GridFacts) -> Cells[Boxes]:
+def _placed_by(facts: GridFacts, table: StepTable) -> Placement:
     placed = grid_cells(table, facts)
-    is_box_exact = facts.exact_box is not None
-    box = table.box if facts.exact_box is None else facts.exact_box
-    findings, is_doubtful = findings_on(placed, table.cells.copy_numbers, box, is_box_exact)
-    return Cells(
-        placed.ids, np.ones(len(placed.ids), np.int64), placed.boxes, findings, is_doubtful
-    )
+    if facts.exact_box is None:
+        return Placement(placed, table.box, is_box_exact=False)
+    return Placement(placed, facts.exact_box, is_box_exact=True)
 
 
 def _facts_of(run: Run, given: Levels | None, table: StepTable) -> GridFacts:

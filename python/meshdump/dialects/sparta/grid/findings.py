@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....base.arrays import FloatArray, IntArray
+from ....base.arrays import IntArray
+from ....base.ranks import ONE_RANK, Ranks
 from .digits import box_errors
-from .placing import Placed
+from .placing import Placement
 
 _DOUBTFUL_SHIFT = 0.25  # of a cell's width
 
 
 def findings_on(
-    placed: Placed, copy_numbers: IntArray, box: FloatArray, is_box_exact: bool
+    placement: Placement, copy_numbers: IntArray, ranks: Ranks = ONE_RANK
 ) -> tuple[list[str], bool]:
-    """Sentences, and whether they leave a doubt.
+    """Sentences, and whether they leave a doubt. The ranks have all cells between them.
 
     Wrong levels and a missing file both leave a part of the box empty.
     """
+    placed, box, is_box_exact, _ = placement
     lengths = box[1::2] - box[::2]
     shares = (copy_numbers <= 1).astype(np.float64)
     is_in_doubt = False
@@ -25,9 +27,11 @@ def findings_on(
         fractions = axis.edges / length
         shares *= fractions.take(axis.upper) - fractions.take(axis.lower)
         is_in_doubt |= error > _DOUBTFUL_SHIFT * np.diff(axis.edges).min()
-    percent = f"{100 * shares.sum():.4g}"
+    mine = float(shares.sum()), int(np.count_nonzero(copy_numbers == 1))
+    covered, split = map(sum, zip(*ranks.exchange(mine)))
+    percent = f"{100 * covered:.4g}"
     findings = [f"The cells cover {percent}% of the box."]
-    if split := np.count_nonzero(copy_numbers == 1):
+    if split:
         findings.append(
             f"{split:,} cell(s) are split. Each sub cell fills the whole box of its cell, "
             "so weight sums by vol."

@@ -148,6 +148,19 @@ def level_at(levels: Levels, depth: int, error: RowError, row: int) -> Level:
     return last
 
 
+def has_cell_in_cell(ids: IntArray, levels: Levels) -> bool:
+    """Takes sorted ids that `decode` has accepted, though not all in one call."""
+    shift = 0
+    for depth in range(63):
+        shift += bits_of(levels.counts[min(depth, len(levels.counts) - 1)])
+        start = len(ids) if shift > 62 else int(np.searchsorted(ids, 1 << shift))
+        if start == len(ids):
+            break
+        if np.isin(lowest_bits(ids[start:], shift), ids[:start]).any():
+            return True
+    return False
+
+
 def _check_parents_are_absent(
     ids: IntArray, start: int, shift: int, levels: Levels, error: RowError
 ) -> None:

@@ -34,6 +34,16 @@ class Placed(NamedTuple):
     ids: IntArray
     boxes: Boxes
     is_from_box: bool  # and so no more exact than the box, unlike printed corners
+    levels: Levels | None = None  # that the ids were decoded with
+
+
+class Placement(NamedTuple):
+    """Placed cells, and the box that they were placed in."""
+
+    placed: Placed
+    box: FloatArray
+    is_box_exact: bool
+    misfit_of_log: MeshDumpError | None = None  # if the log was tried first
 
 
 def grid_cells(table: StepTable, facts: GridFacts) -> Placed:
@@ -86,7 +96,7 @@ class _Placer:
                 return Placed(ids, self._from_corners(), is_from_box=False)
         if self._has_best_corners and len(placed.boxes) == self._dimension:
             with suppress(MeshDumpError):
-                return Placed(placed.ids, self._from_corners(), is_from_box=False)
+                return placed._replace(boxes=self._from_corners(), is_from_box=False)
         return placed
 
     def without_ids(self) -> Placed:
@@ -125,7 +135,7 @@ class _Placer:
             ids = repacked(ids, bits, levels, error)
         if not lacks_coordinates(tuple(self._columns)):  # they will show a wrong repeat
             levels = levels._replace(is_repeat_certain=True)
-        return Placed(ids, decode(ids, levels, self._box, error), is_from_box=True)
+        return Placed(ids, decode(ids, levels, self._box, error), is_from_box=True, levels=levels)
 
     def _from_coordinates(self, levels: Levels) -> Boxes:
         is_first = self._table.cells.copy_numbers <= 1

@@ -10,7 +10,7 @@ from types import MappingProxyType
 
 import numpy as np
 
-from ....base.arrays import FloatArray, IntArray
+from ....base.arrays import BoolArray, FloatArray, IntArray
 from ....base.cache import Slot
 from ....base.errors import MeshDumpError, MeshDumpWarning, Report
 from ....index.catalog import Catalog
@@ -166,18 +166,15 @@ class SpartaSurface(SpartaDump[FloatArray]):
         table.check_coordinates()
         return elements.from_columns(table, names)
 
-    def _piece_order(self, cells: Cells[FloatArray]) -> IntArray:
-        return np.arange(len(cells.ids))
+    def _pieces_of(
+        self, cells: Cells[FloatArray], piece: Piece, chosen: BoolArray | None
+    ) -> IntArray:
+        return piece.runs(len(cells.ids), chosen)
 
     def _geometry(
-        self,
-        cells: Cells[FloatArray],
-        box: FloatArray,
-        piece: Piece,
-        order: IntArray | None,
-        cuts: tuple[int, ...],
+        self, cells: Cells[FloatArray], box: FloatArray, piece: Piece, pieces: IntArray | None
     ) -> Geometry:
-        return surface_geometry(cells.places, piece, cuts)
+        return surface_geometry(cells.places, piece, pieces)
 
 
 def _are_all_read(files: Sequence[GeometryFile], run: Run) -> bool:

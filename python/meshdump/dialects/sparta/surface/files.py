@@ -8,13 +8,14 @@ from functools import partial
 
 import numpy as np
 
-from ....base.arrays import FloatArray, bounds_of, in_three_dimensions
+from ....base.arrays import FloatArray, IntArray, bounds_of, in_three_dimensions
 from ....base.cache import Slot
 from ....base.errors import MeshDumpError, Report
 from ....base.shapes import LINE, TRIANGLE
 from ....index.catalog import Catalog
 from ....index.entry import Entry, row_count
 from ....index.layout import Layout
+from ....mesh.global_ids import wrapping_keeps_apart
 from ....mesh.mesh import ELEMENT_ARRAYS, Mesh
 from ....text.files import TextFile
 from ...interface import Counts, Dialect, StepRequest, Values
@@ -88,13 +89,15 @@ class SurfaceFiles(Dialect):
     def read(self, request: StepRequest) -> tuple[Mesh, Values]:
         surface = self._surface_at(request.timestep)
         piece = request.piece
-        none = np.zeros(0, np.int64)
+        none: IntArray = np.zeros(0, np.int64)
         if surface is None:
-            return mesh_of(no_geometry(piece), dict.fromkeys(ELEMENT_ARRAYS, none), none, None), {}
+            fixed = dict.fromkeys(ELEMENT_ARRAYS, none)
+            return mesh_of(no_geometry(piece), fixed, none, None, can_wrap=True), {}
         fixed = dict(zip(ELEMENT_ARRAYS, (surface.ids, surface.types)))
         chosen = request.chooses_cells(fixed, {}) if request.chooses_cells else None
-        geometry = surface_geometry(surface.vertices, piece, piece.cuts(len(surface.ids), chosen))
-        return mesh_of(geometry, fixed, np.zeros_like(surface.ids), self.box(request.timestep)), {}
+        geometry = surface_geometry(surface.vertices, piece, piece.runs(len(surface.ids), chosen))
+        box, can_wrap = self.box(request.timestep), wrapping_keeps_apart(surface.ids)
+        return mesh_of(geometry, fixed, np.zeros_like(surface.ids), box, can_wrap), {}
 
     def _surface_at(self, timestep: int) -> Surface | None:
         """None if ablation has left no element."""

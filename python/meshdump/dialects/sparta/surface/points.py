@@ -4,21 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....base.arrays import FloatArray, in_three_dimensions
+from ....base.arrays import FloatArray, IntArray, in_three_dimensions
 from ....mesh.global_ids import GlobalIds
 from ....mesh.piece import Piece, cut_out
 from ..geometry import Geometry
 from .elements import shared_points
 
 
-def surface_geometry(vertices: FloatArray, piece: Piece, cuts: tuple[int, ...]) -> Geometry:
-    """Pieces are runs of elements."""
+def surface_geometry(vertices: FloatArray, piece: Piece, pieces: IntArray | None) -> Geometry:
     points, corners = shared_points(vertices)
     points = in_three_dimensions(points)
     ids = np.arange(1, len(points) + 1, dtype=np.int64)
-    if piece.of == 1:
+    if pieces is None or piece.of == 1:
         return Geometry(points, corners, ids, GlobalIds(ids, are_safe=True))
-    part = cut_out(corners, ids, np.repeat(np.arange(piece.of), np.diff(cuts)), piece)
+    part = cut_out(corners, ids, pieces, piece)
     ids = ids[part.nodes]
     global_ids = GlobalIds(ids, are_safe=True)
     return Geometry(points[part.nodes], part.corners, ids, global_ids, part.rows, part.ghosts)

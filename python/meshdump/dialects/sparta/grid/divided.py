@@ -1,0 +1,159 @@
+"""Read a step of a grid on many ranks, none of which holds all of it.
+
+Every decision here rests on values that the ranks have exchanged, so all take the same path.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ....base.arrays import BoolArray, FloatArray, IntArray, frozen, identical, repeats_in
+from ....base.cache import Cache, Slot
+from ....base.errors import MeshDumpError
+from ....base.ranks import Parted, Ranks
+from ....index.entry import Parts
+from ....mesh.global_ids import copy_numbers_of, wrapping_keeps_apart
+from ....mesh.mesh import ELEMENT_ARRAYS, Mesh
+from ....mesh.piece import Piece
+from ....tables.box import read_box
+from ....text.storage import Storage
+from ...interface import StepRequest
+from ..geometry import mesh_of
+from .boxes import lower_corners, piece_of_grid, taken
+from .findings import findings_on
+from .levels import has_cell_in_cell
+from .placing import Placement
+from .routing import GridRows, Neighbourhood, neighbourhood, parcels_for_owners
+from .shares import Place, placed_share
+
+
+class BuiltPiece(NamedTuple):
+    """A rank's mesh, and what is known of the whole grid."""
+
+    mesh: Mesh
+    rows: IntArray | None  # of the neighbourhood, that the mesh has
+    findings: list[str]
+    is_doubtful: bool
+    misfit_of_log: MeshDumpError | None
+
+
+class _Routed(NamedTuple):
+    near: Neighbourhood
+    placement: Placement  # without any cells
+
+
+class DividedGrid:
+    """Keeps a rank's rows until the step changes, and its mesh until their cells do."""
+
+    def __init__(self, storage: Storage, cache: Cache) -> None:
+        self._storage = storage
+        self._routed: Slot[_Routed] = cache.slot()
+        self._built: Slot[BuiltPiece] = cache.slot()
+
+    def read(
+        self, request: StepRequest, parts: Parts, place: Place, ranks: Ranks
+    ) -> tuple[BuiltPiece, list[FloatArray]]:
+        """The values are those of the neighbourhood. Raises Parted if the whole is needed."""
+        piece = request.piece
+        key = parts, request.options, piece
+        if not all(ranks.exchange(self._routed.holds(key))):
+            self._routed.clear()
+        near, placement = self._routed.get(key, partial(self._route, parts, place, piece, ranks))
+        if request.chooses_cells:
+            chosen = request.chooses_cells(_fixed_arrays(near), {parts: near.rows.values})
+            near = _balanced(near, chosen, parts, piece, ranks)
+        box = frozen(read_box(parts[0]))
+        cells = _SameCells(near, placement, box, piece)
+        if not all(ranks.exchange(self._built.holds(cells))):
+            self._built.clear()
+        built = self._built.get(cells, partial(_build, near, placement, box, piece, ranks))
+        return built, near.rows.values
+
+    def _route(self, parts: Parts, place: Place, piece: Piece, ranks: Ranks) -> _Routed:
+        placement, values, is_own = placed_share(self._storage, parts, place, ranks)
+        placed = placement.placed
+        rows = GridRows(placed.ids, placed.boxes, values)
+        parcels = parcels_for_owners(rows, is_own, None, ranks)
+        empty = _without_rows(rows)
+        placement = placement._replace(placed=placed._replace(ids=empty.ids, boxes=empty.boxes))
+        del placed, rows, values, is_own
+        return _Routed(neighbourhood(parcels, empty, parts[0].layout, piece, ranks), placement)
+
+
+class _SameCells:
+    """A key that holds all that a piece's mesh is made of."""
+
+    def __init__(
+        self, near: Neighbourhood, placement: Placement, box: FloatArray, piece: Piece
+    ) -> None:
+        faces = [array for axis in near.rows.boxes for array in axis]
+        self._arrays = [box, placement.box, near.rows.ids, near.pieces, *faces]
+        placed = placement.placed
+        self._facts = (
+            piece,
+            len(faces),
+            placed.levels,
+            placed.is_from_box,
+            placement.is_box_exact,
+            placement.misfit_of_log and placement.misfit_of_log.cause,
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, _SameCells)
+            and self._facts == other._facts
+            and all(map(identical, self._arrays, other._arrays))
+        )
+
+
+def _without_rows(rows: GridRows) -> GridRows:
+    none = np.zeros(0, np.int64)
+    return GridRows(none, taken(rows.boxes, none), [np.zeros(0) for _ in rows.values])
+
+
+def _fixed_arrays(near: Neighbourhood) -> dict[str, IntArray]:
+    ids = near.rows.ids
+    fixed = dict(zip(ELEMENT_ARRAYS, (ids, np.ones(len(ids), np.int64))))
+    return {**fixed, "sub_cell": copy_numbers_of(ids)}
+
+
+def _balanced(
+    near: Neighbourhood, chosen: BoolArray, parts: Parts, piece: Piece, ranks: Ranks
+) -> Neighbourhood:
+    """If a filter would leave some ranks with no cell, the cells that pass are shared out."""
+    is_own = near.pieces == piece.number
+    has_chosen = ranks.exchange(bool(chosen[is_own].any()))
+    if all(has_chosen) or not any(has_chosen):
+        return near
+    parcels = parcels_for_owners(near.rows, is_own, chosen, ranks)
+    return neighbourhood(parcels, _without_rows(near.rows), parts[0].layout, piece, ranks)
+
+
+def _build(
+    near: Neighbourhood, placement: Placement, box: FloatArray, piece: Piece, ranks: Ranks
+) -> BuiltPiece:
+    ids, boxes, _ = near.rows
+    fixed = _fixed_arrays(near)
+    copy_numbers = fixed["sub_cell"]
+    if any(ranks.exchange(_cells_overlap(near.rows, copy_numbers, placement))):
+        raise Parted
+    is_own = near.pieces == piece.number
+    own = placement._replace(placed=placement.placed._replace(boxes=taken(boxes, is_own)))
+    findings, is_doubtful = findings_on(own, copy_numbers[is_own], ranks)
+    can_wrap = wrapping_keeps_apart(ids[is_own], copy_numbers[is_own], ranks)
+    geometry = piece_of_grid(boxes, box, piece, near.pieces)
+    mesh = mesh_of(geometry, fixed, copy_numbers, box, can_wrap)
+    return BuiltPiece(mesh, geometry.rows, findings, is_doubtful, placement.misfit_of_log)
+
+
+def _cells_overlap(rows: GridRows, copy_numbers: IntArray, placement: Placement) -> bool:
+    """Placing refuses this, but cannot see it in two cells that different ranks have parsed."""
+    placed = placement.placed
+    if placed.levels and has_cell_in_cell(rows.ids, placed.levels):
+        return True
+    return not placed.is_from_box and bool(
+        len(repeats_in(lower_corners(rows.boxes)[copy_numbers <= 1]))
+    )

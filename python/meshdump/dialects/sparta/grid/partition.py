@@ -1,0 +1,96 @@
+"""Cut a grid into compact pieces, and find the cells near one.
+
+The grid is halved again and again, at medians of a sample. The sample is chosen by id, so the
+pieces are the same whether one process has all cells or the ranks have some each.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....base.arrays import BoolArray, IntArray
+from ....base.ranks import ONE_RANK, Ranks
+from ....base.scattered_keys import is_sampled
+from ....mesh.piece import Piece
+from .boxes import Axis, Boxes, Extent, extent_of, lower_corners, taken
+
+_SAMPLE_CELLS_A_PIECE = 2048
+
+# For each axis, the lower face of each cell.
+_Corners = list[IntArray]
+
+
+def pieces_of(
+    ids: IntArray, boxes: Boxes, count: int, chosen: BoolArray | None, ranks: Ranks = ONE_RANK
+) -> IntArray:
+    """Each piece gets about as many cells, or as many chosen ones. Sub cells stay together."""
+    total = sum(ranks.exchange(len(ids) if chosen is None else int(chosen.sum())))
+    is_in_sample = is_sampled(ids, _SAMPLE_CELLS_A_PIECE * count / total)
+    if chosen is not None:
+        is_in_sample &= chosen
+    by_rank = ranks.exchange([axis.lower[is_in_sample] for axis in boxes])
+    sample = [np.concatenate(lowers) for lowers in zip(*by_rank)]
+    keys = lower_corners([Axis(axis.edges, lower, lower) for axis, lower in zip(boxes, sample)])
+    _, distinct = np.unique(keys, return_index=True)
+    corners = [axis.lower for axis in boxes]
+    return _halved(corners, _at(sample, distinct), range(count))
+
+
+def _halved(corners: _Corners, sample: _Corners, pieces: range) -> IntArray:
+    found = np.full(len(corners[0]), pieces[0], np.int32)
+    if len(pieces) == 1 or len(sample[0]) < 2 or not len(found):
+        return found
+    # Across the axis with the most faces. The others order the cells of one layer.
+    axes = sorted(range(len(sample)), key=lambda axis: len(np.unique(sample[axis])))
+    order = np.lexsort([sample[axis] for axis in axes])
+    first_count = (len(pieces) + 1) // 2
+    middle = min(-(-len(order) * first_count // len(pieces)), len(order) - 1)
+    is_before = np.zeros(len(found), bool)
+    for axis in axes:
+        face = sample[axis][order[middle]]
+        is_before = (corners[axis] < face) | (is_before & (corners[axis] == face))
+    halves = (
+        (is_before, order[:middle], pieces[:first_count]),
+        (~is_before, order[middle:], pieces[first_count:]),
+    )
+    for rows, of_sample, its_pieces in halves:
+        found[rows] = _halved(_at(corners, rows), _at(sample, of_sample), its_pieces)
+    return found
+
+
+def _at(corners: _Corners, rows: IntArray | BoolArray) -> _Corners:
+    return [lower[rows] for lower in corners]
+
+
+def layers_around(piece: Piece, boxes: Boxes, ranks: Ranks = ONE_RANK) -> int:
+    """Of neighbours that a piece needs. One decides who owns its nodes.
+
+    A hanging node needs the corners of its coarse cell, which may hang on a coarser one.
+    """
+    if not piece.has_margin:
+        return max(piece.ghost_levels, 1)
+    widths = [axis.edges.take(axis.upper) - axis.edges.take(axis.lower) for axis in boxes]
+    sizes = np.unique(np.log2(widths).sum(axis=0).round(2))
+    sizes = np.concatenate(ranks.exchange(sizes))
+    # Two levels differ in measure by a factor of 2 or more.
+    levels = len(np.unique(np.rint(2 * (sizes - sizes.min()))))
+    return piece.ghost_levels + levels - 1
+
+
+def touches(boxes: Boxes, extent: Extent) -> BoolArray:
+    is_touching = np.full(len(boxes[0].lower), bool(extent))
+    for axis, (low, high) in zip(boxes, extent):
+        is_touching &= (axis.lower <= high) & (axis.upper >= low)
+    return is_touching
+
+
+def rows_near(boxes: Boxes, is_own: BoolArray, layers: int) -> IntArray:
+    """Those that touch the extent of the own cells, so many times over."""
+    is_near = is_own
+    extent: Extent = ()
+    for _ in range(layers):
+        before, extent = extent, extent_of(taken(boxes, is_near))
+        if extent == before:
+            break
+        is_near = touches(boxes, extent)
+    return np.flatnonzero(is_near)

@@ -1,0 +1,223 @@
+"""Ranks that each hold a share of a grid give the pieces and messages of the whole grid."""
+
+import gzip
+import random
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from meshdump import MeshDumpError
+from meshdump.dialects.files import IndexedFiles
+from meshdump.dialects.sparta import step_table
+from meshdump.dialects.sparta.grid import partition, shares
+from meshdump.mesh.piece import WHOLE, Piece
+from meshdump.selection.options import Options
+from meshdump.selection.snapshots import SnapshotReader
+from meshdump.tables import shared
+from support.damage import mutated
+from support.sparta import SAMPLES, dump_text, random_grid, rows_of, tree
+from support.thread_ranks import on_thread_ranks
+
+
+@pytest.fixture(autouse=True)
+def small_samples(monkeypatch):
+    monkeypatch.setattr(shared, "SMALLEST_SHARED_BYTES", 1)
+    monkeypatch.setattr(shares, "_SAMPLE_ROWS", 16)
+    monkeypatch.setattr(partition, "_SAMPLE_CELLS_A_PIECE", 16)
+
+
+@pytest.fixture
+def whole_reads(monkeypatch):
+    """Gains an item whenever a process reads all rows of a step."""
+    calls, read_columns = [], step_table.read_columns
+
+    def counted(storage, parts):
+        calls.append(parts)
+        return read_columns(storage, parts)
+
+    monkeypatch.setattr(step_table, "read_columns", counted)
+    return calls
+
+
+def steps_on(count, paths, are_together, ghost_levels=1, before_step=None, **options):
+    """By rank: each step's frame or error, and what was said."""
+
+    def on_rank(ranks):
+        said, steps = [], []
+        files = IndexedFiles(list(map(str, paths)), lambda warning: said.append(str(warning)))
+        reader = SnapshotReader(files.refresh(ranks), Options(**options))
+        piece = Piece(ranks.rank, count, ghost_levels) if count > 1 else WHOLE
+        for index in range(len(reader.steps)):
+            if before_step:
+                before_step(reader, ranks)
+
+            def work(index=index):
+                files.catalog.storage.lockstep.is_together &= are_together
+                return reader.frame(index, piece)
+
+            try:
+                steps.append(files.together(work, ranks))
+                said += reader.dialect.findings()
+            except MeshDumpError as error:
+                steps.append(str(error))
+        return steps, said
+
+    return on_thread_ranks(count, on_rank)
+
+
+def exactly(results):
+    def of_frame(frame):
+        if isinstance(frame, str):
+            return frame
+        step = frame.snapshot
+        arrays = [step.points, *(block.data for block in step.cells)]
+        arrays += [*step.point_data.values(), *step.cell_data.values()]
+        return frame.roles, [*step.point_data, *step.cell_data], [a.tobytes() for a in arrays]
+
+    return [(list(map(of_frame, steps)), said) for steps, said in results]
+
+
+def owned(frames):
+    """The cells and nodes that are no ghosts, each as a row of its numbers."""
+    cells, nodes = Counter(), Counter()
+    for step in (frame.snapshot for frame in frames):
+        corners = step.points[step.cells[0].data] if step.cells else np.zeros((0, 1, 3))
+        for rows, data, places in (
+            (cells, step.cell_data, corners.mean(axis=1)),
+            (nodes, step.point_data, step.points),
+        ):
+            ghosts = data.get("vtkGhostType", np.zeros(len(places)))
+            arrays = [array for name, array in data.items() if name != "vtkGhostType"]
+            table = np.column_stack([places, *(np.round(array, 9) for array in arrays)])
+            rows.update(map(str, (table[ghosts == 0] + 0).tolist()))
+    return cells, nodes
+
+
+def random_run(chance, dump, number):
+    """Two steps with split cells. The grid may adapt, be a group, and lie in several files."""
+    axes, levels, box, cells, _ = random_grid(chance, hard=chance.random() < 0.2)
+    kinds = chance.choice([[], ["c"], ["lo", "hi"]])
+    names = " ".join(["id", *(axis + kind for kind in kinds for axis in axes), "vol a"])
+    adapted = tree(levels, box, lambda depth, cell: chance.random() < 0.2)
+    texts = [""] * chance.choice([1, 1, 3, 9])
+    for step, grid in enumerate([cells, chance.choice([cells, adapted])]):
+        owner = {cell["id"]: chance.randrange(len(texts)) for cell in grid}
+        grid = [*grid, *chance.choices(grid, k=chance.choice([0, 4]))]
+        grid = [{**cell, "vol": chance.choice([0, 1, 2]), "a": chance.random()} for cell in grid]
+        chance.shuffle(grid)
+        for file in range(len(texts)):
+            rows = rows_of([cell for cell in grid if owner[cell["id"]] == file], names)
+            texts[file] += dump_text(names, rows, box, step)
+    end, is_packed = chance.choice(["\n", "\n", "\r\n", "\r"]), chance.random() < 0.3
+    data = [text.replace("\n", end).encode() for text in texts]
+    paths = [
+        dump(gzip.compress(d) if is_packed else d, f"{number}.{n}") for n, d in enumerate(data)
+    ]
+    typed = " ".join("x".join(map(str, level[: len(axes)])) for level in levels)
+    return paths, typed if not kinds or chance.random() < 0.3 else ""
+
+
+@pytest.mark.parametrize("count", range(2, 9))
+def test_random_runs(dump, whole_reads, count):
+    chance, divided = random.Random(count), 0
+    for number in range(12):
+        paths, levels = random_run(chance, dump, number)
+        options = {
+            "grid_levels": levels,
+            "point_averages": chance.random() < 0.5,
+            "element_filter": chance.choice(["", "", "$a > 0.2", "$id < 4", "$sub_cell == 2"]),
+        }
+        ghost_levels = chance.choice([0, 1, 2])
+        whole_reads.clear()
+        found = steps_on(count, paths, True, ghost_levels, **options)
+        divided += not whole_reads
+        assert exactly(found) == exactly(steps_on(count, paths, False, ghost_levels, **options))
+        ((serial, said),) = steps_on(1, paths, False, **options)
+        assert found[0][1] == said
+        for whole, *pieces in zip(serial, *(steps for steps, _ in found)):
+            if isinstance(whole, str):
+                assert pieces == [whole] * count
+            else:
+                assert owned(pieces) == owned([whole])
+    assert divided >= 9
+
+
+@pytest.mark.parametrize(
+    "pattern", ["adapt2d/*.grid", "refined_split3d/*.grid", "ids64/*.grid", "logged3d/*.grid"]
+)
+def test_real_output(pattern):
+    paths = sorted(SAMPLES.glob(pattern))
+    assert paths
+    for path in paths:
+        found, expected = (steps_on(3, [path], way, point_averages=True) for way in (True, False))
+        assert exactly(found) == exactly(expected)
+
+
+def cube(side, names="id xc yc zc a"):
+    cells = tree([(side,) * 3], (0, 1) * 3, None)
+    return dump_text(names, rows_of([{**cell, "a": 1} for cell in cells], names), (0, 1) * 3)
+
+
+def test_a_rank_holds_its_share_and_a_thin_margin(dump, whole_reads, monkeypatch):
+    monkeypatch.setattr(partition, "_SAMPLE_CELLS_A_PIECE", 2048)
+    found = steps_on(8, [dump(cube(20))], True)
+    assert [len(steps[0].snapshot.cells[0].data) for steps, _ in found] == [11**3] * 8
+    assert not whole_reads
+
+
+@pytest.mark.parametrize(
+    "row, wrong, cause",
+    [
+        ("\n500 0.4375 ", "\n500 0.5625 ", "xc is 0.5625, but"),
+        ("\n300 0.4375 ", "\n300 nan ", "xc is nan"),
+        ("\n400 0.9375 ", "\n400 x ", "'x'"),
+        ("\n200 ", "\n777 ", "the id 777 is no cell"),
+    ],
+)
+def test_a_fault_in_one_share_needs_no_whole_grid(dump, whole_reads, row, wrong, cause):
+    paths = [dump(cube(8).replace(row, wrong))]
+    found = steps_on(5, paths, True, grid_levels="8x8x8")
+    assert not whole_reads
+    assert found == steps_on(1, paths, False, grid_levels="8x8x8") * 5
+    assert cause in found[0][0][0]
+
+
+def test_a_cell_within_one_that_another_rank_has_parsed(dump):
+    ids = [*range(1, 401), 200 + (1 << 9)]
+    paths = [dump(dump_text("id a", [(each, 1) for each in ids]))]
+    found = steps_on(4, paths, True, grid_levels="20x20 2x2")
+    assert found == steps_on(1, paths, False, grid_levels="20x20 2x2") * 4
+    assert "lies in cell 200" in found[0][0][0]
+
+
+def test_a_cache_that_one_rank_has_cleared(dump, whole_reads):
+    def forget_on_one(reader, ranks):
+        if ranks.rank == 1:
+            reader.dialect.cache.clear()
+
+    paths = [dump(cube(5) + cube(5).replace("\n0\n", "\n10\n", 1))]
+    found = steps_on(3, paths, True, before_step=forget_on_one)
+    assert not whole_reads
+    assert exactly(found) == exactly(steps_on(3, paths, False))
+
+
+def test_the_mesh_is_kept_while_the_cells_stay(dump):
+    head, columns, rows = cube(5).partition(" a \n")
+    reversed_rows = "".join(reversed(rows.splitlines(keepends=True)))
+    path = dump(cube(5) + head.replace("\n0\n", "\n10\n", 1) + columns + reversed_rows)
+    for (first, second), _ in steps_on(3, [path], True):
+        assert first.snapshot.points is second.snapshot.points
+
+
+def test_damage_gives_the_serial_errors(dump):
+    chance, errors = random.Random(0), 0
+    for _ in range(80):
+        paths = [dump(mutated(cube(3).encode(), chance))]
+        try:
+            expected = exactly(steps_on(3, paths, False))
+        except MeshDumpError:
+            continue
+        assert exactly(steps_on(3, paths, True)) == expected
+        errors += any(isinstance(step, str) for step in expected[0][0])
+    assert errors > 15
