@@ -1,4 +1,4 @@
-"""The benchmark's dumps. Each is made once and kept."""
+"""The benchmark's mesh dumps. Each is made once and kept."""
 
 from __future__ import annotations
 
@@ -15,7 +15,6 @@ from meshdump.dialects.mdump.headers import header_text
 from meshdump.formats.output import replacing
 from meshdump.formats.text_rows import formatted
 
-EXAMPLE_RUN = Path(__file__).resolve().parent.parent / "examples" / "sparta"
 _TINY_MESH = (
     header_text("nodes", 0, 3, box="0 1\n0 1\n0 0\n")
     + "1 1 0 0 0\n2 1 1 0 0\n3 1 0 1 0\n"
@@ -74,70 +73,6 @@ def long_run(source: Path, steps: int, one_file_a_step: bool) -> Path:
                     file.writelines([start, b"%d\n" % (100 * step), text])
         partial.rename(folder)
     return folder / "run.*"
-
-
-def sparta_levels(side: int, refined: bool) -> str:
-    return "x".join([str(round(0.64 * side) if refined else side)] * 3) + " 2x2x2" * refined
-
-
-def sparta_grid(path: Path, side: int, centres: bool, refined: bool, steps: int = 3) -> Path:
-    """About side**3 cells with five values. A refined grid has three levels, in random order."""
-    if path.exists():
-        return path
-    random = np.random.default_rng(2)
-    count = int(sparta_levels(side, refined).split("x")[0])
-
-    def children(across: int) -> Any:
-        return (
-            np.stack(np.unravel_index(np.arange(across**3), (across,) * 3)[::-1], 1) + 0.5
-        ) / across
-
-    ids, places = np.arange(1, count**3 + 1), children(count)
-    shift, size, newest = (count**3).bit_length(), 1 / count, 0
-    for radius in (0.36, 0.225) if refined else ():
-        divided = np.linalg.norm(places - 0.5, axis=1) < radius
-        divided[:newest] = False
-        newest = int((~divided).sum())
-        ids = np.append(ids[~divided], ids[divided, None] | np.arange(1, 9) << shift)
-        inside = places[divided, None] + (children(2) - 0.5) * size
-        places = np.concatenate([places[~divided], inside.reshape(-1, 3)])
-        shift, size = shift + 4, size / 2
-    names = "id " + "xc yc zc " * centres + " ".join(f"f_1[{n}]" for n in range(1, 6))
-    with replacing(path) as file:
-        for step in range(steps):
-            order = random.permutation(len(ids)) if refined else slice(None)
-            columns = [ids, *(places.T if centres else ()), *random.normal(size=(5, len(ids)))]
-            file.write(
-                f"ITEM: TIMESTEP\n{100 * step}\nITEM: NUMBER OF CELLS\n{len(ids)}\n"
-                f"ITEM: BOX BOUNDS oo oo oo\n0 1\n0 1\n0 1\nITEM: CELLS {names} \n".encode()
-            )
-            row = "%d " + "%g " * (len(columns) - 1) + "\n"
-            file.writelines(formatted(row, [column[order] for column in columns]))
-    return path
-
-
-def wide_grid(path: Path, columns: int) -> Path:
-    """Two steps of 100 cells, as from a compute with a column for each of many species."""
-    names = " ".join(f"f_1[{n + 1}]" for n in range(columns))
-    rows = "".join(
-        f"{n + 1} {n % 10}.5 {n // 10}.5 " + "0.25 " * columns + "\n" for n in range(100)
-    )
-    box = "ITEM: BOX BOUNDS oo oo pp\n0 10\n0 10\n-0.5 0.5\n"
-    table = f"ITEM: NUMBER OF CELLS\n100\n{box}ITEM: CELLS id xc yc {names} \n{rows}"
-    path.write_text("".join(f"ITEM: TIMESTEP\n{step}\n{table}" for step in (0, 100)))
-    return path
-
-
-def long_log(folder: Path, gigabytes: float) -> Path:
-    """The example run, with statistics of so many bytes in its log. Returns its grid dump."""
-    if not folder.exists():
-        partial = shutil.copytree(EXAMPLE_RUN, folder.with_suffix(".part"), dirs_exist_ok=True)
-        head, end, tail = (EXAMPLE_RUN / "log.sparta").read_bytes().partition(b"Loop time")
-        rows = b"".join(b"%8d %12g %8d %8d \n" % (n, n / 7, 7 * n, n % 997) for n in range(25_000))
-        with (partial / "log.sparta").open("wb") as log:
-            log.writelines([head, *[rows] * int(gigabytes * 1e9 / len(rows)), end, tail])
-        partial.rename(folder)
-    return folder / "flow.grid"
 
 
 def gzipped(source: Path) -> Path:

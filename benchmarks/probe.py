@@ -19,6 +19,8 @@ from vtkmodules.vtkIOLegacy import vtkUnstructuredGridReader, vtkUnstructuredGri
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader, vtkXMLUnstructuredGridWriter
 
 import meshdump
+from counters import bytes_read, bytes_received, idle_megabytes, peak_megabytes
+from meshdump.base.arrays import FloatArray
 from meshdump.dialects.mdump import loader
 from meshdump.formats.pvd.vtk_xml import padded
 from meshdump.index import catalog
@@ -27,11 +29,14 @@ from meshdump.vtkio.reader import MeshDumpReader
 
 Figures = dict[str, float]
 EXAMPLE = Path(__file__).resolve().parent.parent / "examples" / "grains.mdump"
-COUNT_BYTES = """
+ON_A_RANK = """
+import sys
 from vtkmodules.util.numpy_support import numpy_to_vtk
-count = numpy_to_vtk([float(open("/proc/self/io").read().split()[1])], True)
-count.SetName("bytes")
-self.GetOutput().GetFieldData().AddArray(count)
+sys.path.append({folder!r})
+import counters
+figure = numpy_to_vtk([float(counters.{name}())], True)
+figure.SetName("figure")
+self.GetOutput().GetFieldData().AddArray(figure)
 """
 
 
@@ -41,18 +46,13 @@ def seconds(work: Callable[..., Any], *arguments: Any) -> float:
     return time.perf_counter() - start
 
 
-def megabytes(field: str) -> float:
-    lines = Path("/proc/self/status").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith(field)) * 1024 / 1e6
-
-
-def idle_megabytes() -> float:
-    Path("/proc/self/clear_refs").write_text("5")  # restarts the peak
-    return megabytes("VmRSS")
-
-
-def bytes_read() -> int:
-    return int(Path("/proc/self/io").read_text().split()[1])
+def on_each_rank(counter: Callable[[], float]) -> FloatArray:
+    script = ON_A_RANK.format(folder=str(Path(__file__).resolve().parent), name=counter.__name__)
+    source = simple.ProgrammableSource(OutputDataSetType="vtkUnstructuredGrid", Script=script)
+    source.UpdatePipeline()
+    ranks = range(servermanager.ActiveConnection.GetNumberOfDataPartitions())
+    grids = (servermanager.Fetch(source, rank) for rank in ranks)
+    return np.array([grid.GetFieldData().GetArray(0).GetValue(0) for grid in grids])
 
 
 def evict(pattern: str) -> None:
@@ -64,7 +64,17 @@ def evict(pattern: str) -> None:
 
 
 def write_references(path: str, levels: str = "-", legacy: str = "") -> Figures:
-    grid = meshdump.open(path, grid_levels=levels.strip("-"))[0].to_vtk()
+    _write_vtk_files(path, levels, step=0, stem=path, legacy=bool(legacy))
+    return {}
+
+
+def write_last_reference(path: str, levels: str) -> Figures:
+    _write_vtk_files(path, levels, step=-1, stem=path + ".last", legacy=False)
+    return {}
+
+
+def _write_vtk_files(path: str, levels: str, step: int, stem: str, legacy: bool) -> None:
+    grid = meshdump.open(path, grid_levels=levels.strip("-"))[step].to_vtk()
     xml = vtkXMLUnstructuredGridWriter()
     xml.SetDataModeToAppended()
     xml.EncodeAppendedDataOff()
@@ -75,11 +85,10 @@ def write_references(path: str, levels: str = "-", legacy: str = "") -> Figures:
     }
     for suffix, writer in writers.items():
         writer.SetInputData(grid)
-        writer.SetFileName(path + suffix)
+        writer.SetFileName(stem + suffix)
         writer.Write()
-    head, tag, rest = Path(path + ".vtu").read_bytes().partition(b"<AppendedData")
-    Path(path + ".vtu").write_bytes(padded(head) + tag + rest)
-    return {}
+    head, tag, rest = Path(stem + ".vtu").read_bytes().partition(b"<AppendedData")
+    Path(stem + ".vtu").write_bytes(padded(head) + tag + rest)
 
 
 def reference(path: str, cache: str = "warm") -> Figures:
@@ -103,7 +112,7 @@ def frames(path: str, parser: str = "any", levels: str = "-") -> Figures:
     first = opened + seconds(reader.UpdatePipeline, times[0])
     later = [seconds(reader.UpdatePipeline, moment) for moment in times[1:]]
     back = seconds(reader.UpdatePipeline, times[-3])
-    peak = megabytes("VmHWM") - idle
+    peak = peak_megabytes() - idle
     reader.ElementValueNames = ["", "spin"]
     renamed = seconds(reader.UpdatePipeline, times[-3])
     grid = reader.GetClientSideObject().GetOutputDataObject(0)
@@ -131,8 +140,10 @@ def opening(path: str, cache: str = "warm", folder_of_zlib_ng: str = "") -> Figu
         evict(path)
     start, before = time.perf_counter(), bytes_read()
     reader = create(FileNames=[path])
+    bytes_at_open = bytes_read() - before
     reader.UpdatePipeline()
     return {
+        "bytes at open": bytes_at_open,
         "first": time.perf_counter() - start,
         "steps": len(reader.TimestepValues),
         "bytes": bytes_read() - before,
@@ -153,7 +164,7 @@ def point_values(path: str, way: str) -> Figures:
 def library(path: str) -> Figures:
     """Without ParaView, which looks through all names of arrays for each one that it adds."""
     idle = idle_megabytes()
-    return {"all": seconds(lambda: list(meshdump.open(path))), "peak": megabytes("VmHWM") - idle}
+    return {"all": seconds(lambda: list(meshdump.open(path))), "peak": peak_megabytes() - idle}
 
 
 def reading(path: str) -> Figures:
@@ -163,25 +174,32 @@ def reading(path: str) -> Figures:
 
 def bytes_by_rank(path: str) -> Figures:
     """Under mpirun: what the busiest rank reads, with ParaView's one level of ghost cells."""
-
-    def counters() -> Any:
-        source = simple.ProgrammableSource(
-            OutputDataSetType="vtkUnstructuredGrid", Script=COUNT_BYTES
-        )
-        source.UpdatePipeline()
-        ranks = range(servermanager.ActiveConnection.GetNumberOfDataPartitions())
-        grids = (servermanager.Fetch(source, rank) for rank in ranks)
-        return np.array([grid.GetFieldData().GetArray(0).GetValue(0) for grid in grids])
-
     create = meshdump.load_plugin()
     create(FileNames=[str(EXAMPLE)]).UpdatePipeline()
-    counts = [counters(), counters()]  # the first call imports modules
+    counts = [on_each_rank(bytes_read), on_each_rank(bytes_read)]  # the first call imports modules
     reader = create(FileNames=[path])
     for moment in reader.TimestepValues[:2]:
         reader.UpdatePipeline(moment)
-        counts.append(counters())
+        counts.append(on_each_rank(bytes_read))
     first, later = np.diff(counts[1:], axis=0).max(axis=1)
     return {"first": first, "next": later}
+
+
+def cost_by_rank(path: str) -> Figures:
+    """Under mpirun: a first frame, the largest peak of memory, and all bytes between ranks."""
+    create = meshdump.load_plugin()
+    create(FileNames=[str(EXAMPLE)]).UpdatePipeline()
+    on_each_rank(bytes_received)  # which starts the count
+    idle = on_each_rank(idle_megabytes)
+    start = time.perf_counter()
+    reader = create(FileNames=[path])
+    reader.UpdatePipeline()
+    reader.GetDataInformation()  # which waits for every rank
+    return {
+        "first": time.perf_counter() - start,
+        "peak": (on_each_rank(peak_megabytes) - idle).max(),
+        "sent": on_each_rank(bytes_received).sum(),
+    }
 
 
 def pieces(path: str, number: str, of: str, ghost_levels: str) -> Figures:
@@ -191,7 +209,7 @@ def pieces(path: str, number: str, of: str, ghost_levels: str) -> Figures:
     request = (int(number), int(of), int(ghost_levels))
     taken = [seconds(reader.UpdateTimeStep, moment, *request) for moment in (0, 100, 200)]
     cells = reader.GetOutputDataObject(0).GetNumberOfCells()
-    return {"first": taken[0], "next": taken[2], "peak": megabytes("VmHWM") - idle, "cells": cells}
+    return {"first": taken[0], "next": taken[2], "peak": peak_megabytes() - idle, "cells": cells}
 
 
 def stages(path: str) -> Figures:
@@ -219,6 +237,7 @@ def stages(path: str) -> Figures:
 
 PROBES: list[Callable[..., Figures]] = [
     write_references,
+    write_last_reference,
     reference,
     frames,
     opening,
@@ -226,6 +245,7 @@ PROBES: list[Callable[..., Figures]] = [
     library,
     reading,
     bytes_by_rank,
+    cost_by_rank,
     pieces,
     stages,
 ]

@@ -18,6 +18,7 @@ ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT / "python"))
 
 import data  # noqa: E402
+import sparta_data  # noqa: E402
 from meshdump.dialects.files import IndexedFiles  # noqa: E402
 from meshdump.tables import cpp_parser  # noqa: E402
 
@@ -35,13 +36,18 @@ def mpirun(ranks: int) -> list[str]:
     return ["mpirun", "--oversubscribe", "--bind-to", "none", "-np", str(ranks), "pvbatch"]
 
 
-def run_probe(*arguments: object, ranks: int = 0) -> Figures:
+def run_probe(*arguments: object, ranks: int = 0, threads: str = "") -> Figures:
     program = mpirun(ranks) if ranks else ["pvpython"]
     command = [*program, str(ROOT / "benchmarks" / "probe.py"), *map(str, arguments)]
-    done = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True)
+    environment = ENVIRONMENT | {"MESHDUMP_THREADS": threads} if threads else ENVIRONMENT
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
     if done.returncode or "Mesh Dump Reader:" in done.stderr:
         raise SystemExit(done.stderr)
     return dict(json.loads(done.stdout.splitlines()[-1]))
+
+
+def medians(runs: Sequence[Figures]) -> Figures:
+    return {name: statistics.median(run[name] for run in runs) for name in runs[0]}
 
 
 def frame_bytes(dump: Path) -> tuple[int, int]:
@@ -66,13 +72,20 @@ class Benchmark:
         return data.cubes(self.folder / name, side, steps, shuffled)
 
     def sparta(self, centres: bool, refined: bool) -> Path:
-        name = f"sparta-{self.side}{'-centres' * centres}{'-refined' * refined}.grid"
-        return data.sparta_grid(self.folder / name, self.side, centres, refined)
+        name = f"sphere-{self.side}{'-centres' * centres}{'-refined' * refined}.grid"
+        return sparta_data.grid(
+            self.folder / name, self.side, centres, refined, sparta_data.SHORT_RUN
+        )
 
     def vtu_of(self, dump: Path, levels: str = "-") -> str:
         if not Path(f"{dump}.vtu").exists():
             run_probe("write_references", dump, levels)
         return f"{dump}.vtu"
+
+    def last_vtu_of(self, dump: Path, levels: str) -> str:
+        if not Path(f"{dump}.last.vtu").exists():
+            run_probe("write_last_reference", dump, levels)
+        return f"{dump}.last.vtu"
 
     def probe(self, *arguments: object) -> Figures:
         return self.in_turns(arguments)[0]
@@ -80,17 +93,14 @@ class Benchmark:
     def in_turns(self, *probes: Sequence[object]) -> list[Figures]:
         """Medians over fresh processes. Probes take turns, so noise hits them all alike."""
         rounds = [[run_probe(*probe) for probe in probes] for _ in range(self.repeats)]
-        return [
-            {name: statistics.median(run[name] for run in runs) for name in runs[0]}
-            for runs in zip(*rounds)
-        ]
+        return list(map(medians, zip(*rounds)))
 
     def show(self, what: str, ours: float, base: float, unit: str, most: float | None) -> None:
         missed = most is not None and ours / base > most
         self.missed += missed
         target = "" if most is None else f"{most:g}" + " MISSED" * missed
         print(
-            f"| {what} | {ours:.3g} / {base:.3g} {unit} | {ours / base:.2f} | {target} |",
+            f"| {what} | {ours:.3g} / {base:.3g} {unit} | {ours / base:.3f} | {target} |",
             flush=True,
         )
 
@@ -131,12 +141,14 @@ class Benchmark:
     def grids(self) -> None:
         for refined, centres in itertools.product((False, True), repeat=2):
             dump = self.sparta(centres, refined)
-            levels = "-" if centres else data.sparta_levels(self.side, refined)
-            ours, zlib = self.in_turns(
-                ("frames", dump, "any", levels), ("reference", self.vtu_of(dump, levels))
+            levels = "-" if centres else sparta_data.levels(self.side, refined)
+            ours, zeros, full = self.in_turns(
+                ("frames", dump, "any", levels),
+                ("reference", self.vtu_of(dump, levels)),
+                ("reference", self.last_vtu_of(dump, levels)),
             )
             what = f"SPARTA, {'refined' if refined else 'uniform'}, id{' and centres' * centres}"
-            for frame, most in (("first", 1.0), ("next", 0.35)):
+            for frame, zlib, most in (("first", zeros, 1.0), ("next", full, 0.35)):
                 title = f"{what}: {frame} frame / zlib VTU"
                 self.show(title, ours[frame], zlib["first"], "s", most * (1 + refined))
 
@@ -167,8 +179,25 @@ class Benchmark:
                 later = (ours["bytes"] - first_bytes) / 1e6, 99 * step_bytes / 1e6
                 self.show(f"{what}: read of the later steps / their size", *later, "MB", 0.1)
 
+    def sparta_runs(self) -> None:
+        forms = sparta_data.long_run(self.folder / f"sphere-{self.side}-run", self.side, 100)
+        folder = forms["numbered"].parent
+        *runs, alone, zlib = self.in_turns(
+            *(("opening", pattern) for pattern in forms.values()),
+            ("opening", folder / "flow.9900.gz"),
+            ("reference", self.vtu_of(self.sparta(centres=True, refined=False))),
+        )
+        for (form, pattern), run, most_read in zip(forms.items(), runs, (0.12, 0.03, 0.1)):
+            what = f"SPARTA, {run['steps']} steps, {form}"
+            size = sum(path.stat().st_size for path in folder.glob(pattern.name))
+            read = run["bytes at open"] / 1e6, size / 1e6
+            self.show(f"{what}: read at open / all", *read, "MB", most_read)
+            most = None if form == "gzipped" else 1.0
+            self.show(f"{what}: first frame / zlib VTU", run["first"], zlib["first"], "s", most)
+        self.show("gzipped: first frame / of one file", runs[-1]["first"], alone["first"], "s", 2)
+
     def long_log(self) -> None:
-        dump = data.long_log(self.folder / "long-log", 1)
+        dump = sparta_data.long_log(self.folder / "long-log", 1)
         ours, reading = self.in_turns(("library", dump), ("reading", dump.with_name("log.sparta")))
         self.show("a log of 1 GB: opening / reading it", ours["all"], reading["all"], "s", 4)
         self.show("a log of 1 GB: peak memory / its size", ours["peak"], 1000, "MB", 0.02)
@@ -212,7 +241,8 @@ class Benchmark:
             "gzip: a jump back / inflating the file", packed["back"], packed["open"], "s", 0.1
         )
         wide, narrow = (
-            self.probe("library", data.wide_grid(self.folder / "wide.grid", count))["all"] / count
+            self.probe("library", sparta_data.wide_grid(self.folder / "wide.grid", count))["all"]
+            / count
             for count in (9000, 900)
         )
         self.show("time a column, 9,000 columns / 900", 1e6 * wide, 1e6 * narrow, "us", 1.5)
@@ -238,6 +268,25 @@ class Benchmark:
                     self.show(title, busiest[frame] / 1e6, size / 1e6, "MB", limits.get(frame))
         one, two = self.conversion(self.dump, 1), self.conversion(self.dump, 2)
         self.show("converting on 2 ranks / on 1", two, one, "s", None)
+
+    def divided_grid(self) -> None:
+        side = 2 * self.side
+        path = self.folder / f"sphere-{side}-full.grid"
+        dump = sparta_data.grid(path, side, centres=True, refined=False, fronts=[1])
+
+        def cost_on(ranks: int) -> Figures:
+            return run_probe("cost_by_rank", dump, ranks=ranks, threads="1")
+
+        rounds = [(cost_on(1), cost_on(2)) for _ in range(self.repeats)]
+        one, two = map(medians, zip(*rounds))
+        what = f"SPARTA, {side**3:,} cells"
+        self.show(f"{what}: first frame on 2 ranks / on 1", two["first"], one["first"], "s", 0.65)
+        numbers = side**3 * 9 * 8 / 1e6
+        for ranks in (8, 16):
+            many = cost_on(ranks)
+            title = f"{what}, {ranks} ranks"
+            self.show(f"{title}: peak memory / on 1", many["peak"], one["peak"], "MB", 0.2)
+            self.show(f"{title}: sent / the numbers", many["sent"] / 1e6, numbers, "MB", 1.5)
 
     def large(self) -> None:
         dump = self.cubes(round(self.side * 10 ** (1 / 3)), 3)
@@ -276,11 +325,13 @@ def main() -> int:
         "grids",
         "point_averages",
         "long_runs",
+        "sparta_runs",
         "long_log",
         "archives",
         "profile",
         "growth",
         "ranks",
+        "divided_grid",
         "large",
     )
     parts = {name: getattr(Benchmark, name) for name in names}
