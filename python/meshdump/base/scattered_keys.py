@@ -44,7 +44,10 @@ def any_key_repeats(ranks: Ranks, keys: IntArray, groups: IntArray | None = None
 
 
 def _hashed(keys: IntArray) -> IntArray:
+    """One product alone would sample a regular grid along a few slanted planes."""
     hashes = keys.astype(np.uint64)
+    hashes *= _GOLDEN_RATIO_OF_64_BITS
+    hashes ^= hashes >> np.uint64(32)
     hashes *= _GOLDEN_RATIO_OF_64_BITS
     hashes >>= np.uint64(64 - _HASH_BITS)
     return hashes.view(np.int64)

@@ -11,6 +11,7 @@ from meshdump import MeshDumpError
 from meshdump.dialects.files import IndexedFiles
 from meshdump.dialects.sparta import step_table
 from meshdump.dialects.sparta.grid import partition, shares
+from meshdump.dialects.sparta.grid.boxes import Axis
 from meshdump.mesh.piece import WHOLE, Piece
 from meshdump.selection.options import Options
 from meshdump.selection.snapshots import SnapshotReader
@@ -221,3 +222,13 @@ def test_damage_gives_the_serial_errors(dump):
         assert exactly(steps_on(3, paths, True)) == expected
         errors += any(isinstance(step, str) for step in expected[0][0])
     assert errors > 15
+
+
+@pytest.mark.parametrize("shape", [(200, 200, 25), (100, 100, 100), (1000, 500, 2), (987, 610, 1)])
+def test_the_pieces_of_a_regular_grid_are_even(monkeypatch, shape):
+    monkeypatch.undo()
+    ids = np.arange(1, np.prod(shape) + 1)
+    lowers = np.unravel_index(ids - 1, shape, order="F")
+    boxes = [Axis(np.arange(n + 1.0), lower, lower + 1) for n, lower in zip(shape, lowers)]
+    counts = np.bincount(partition.pieces_of(ids, boxes, 7, None))
+    assert counts == pytest.approx([len(ids) / 7] * 7, rel=0.06)
