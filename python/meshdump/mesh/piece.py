@@ -96,7 +96,10 @@ def cut_out(
     piece: Piece,
     keeps_all: bool = False,
 ) -> Cutout:
-    """Takes cells that include all neighbours of the piece's own, and the piece of each."""
+    """Takes cells that include all neighbours of the piece's own, and the piece of each.
+
+    The new corners take the memory of the old ones. Nodes that no cell uses are left out.
+    """
     kept = pieces == piece.number
     others = np.flatnonzero(~kept)
     their_corners = corners[others]
@@ -108,7 +111,8 @@ def cut_out(
         used[corners[some].compress(kept[some], axis=0)] = True
     foreign = owners.foreign | ~used
     if keeps_all:
-        kept[:] = used[:] = True
+        kept[:] = True
+        used[their_corners] = True
     for _ in range(0 if keeps_all else min(piece.ghost_levels, len(corners))):
         is_neighbour = used[their_corners].any(axis=1)
         kept[others] = is_neighbour
@@ -116,7 +120,7 @@ def cut_out(
     rows, nodes = np.flatnonzero(kept), np.flatnonzero(used)
     ghosts = piece.ghost_flags(pieces[rows] != piece.number, foreign[nodes])
     new_positions = np.cumsum(used) - 1
-    new_corners = np.empty((len(rows), corners.shape[1]), np.int64)
+    new_corners = corners[: len(rows)]
     for start in range(0, len(rows), _ROWS_AT_ONCE):
         some = slice(start, start + _ROWS_AT_ONCE)
         new_corners[some] = new_positions.take(corners.take(rows[some], axis=0))

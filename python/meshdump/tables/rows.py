@@ -14,6 +14,7 @@ from ..index.layout import DATA, ID, SKIPPED, TYPE, Form
 _ROWS_AT_ONCE = 1 << 16
 _RADIX_BITS = 16
 _RADIX_PAYS_UP_TO_BITS = 48
+_RADIX_PAYS_FROM_RUNS = 256
 
 
 class Rows(NamedTuple):
@@ -82,10 +83,14 @@ class Rows(NamedTuple):
 
 
 def rising_order(ids: IntArray) -> IntArray:
-    """Stable. numpy sorts 16-bit keys by radix, several times faster than it sorts whole ids."""
+    """Stable. numpy sorts 16-bit keys by radix, several times faster than it sorts whole ids.
+
+    But it merges a few rising runs faster still, such as those that SPARTA's ranks write.
+    """
     low = int(ids.min())
     bits = (int(ids.max()) - low).bit_length()
-    if bits > _RADIX_PAYS_UP_TO_BITS:
+    runs = 1 + np.count_nonzero(ids[1:] < ids[:-1])
+    if bits > _RADIX_PAYS_UP_TO_BITS or runs < _RADIX_PAYS_FROM_RUNS:
         return np.argsort(ids, kind="stable")
     keys = ids - low
     digits = [(keys >> shift).astype(np.uint16) for shift in range(0, bits + 1, _RADIX_BITS)]

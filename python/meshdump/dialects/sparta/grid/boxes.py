@@ -18,6 +18,7 @@ from .node_numbers import node_numbering
 # In VTK's order: whether each corner of a hexahedron lies at the upper x, y and z.
 _CORNERS = [(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))]
 _ROWS_AT_ONCE = 1 << 14
+_DENSE_POINTS_A_CELL = 2  # up to which all points of a lattice are numbered, used or not
 
 
 class Axis(NamedTuple):
@@ -44,7 +45,7 @@ def lower_corners(boxes: Boxes) -> IntArray:
 
 
 def whole_grid(boxes: Boxes, box: FloatArray) -> Geometry:
-    keys, corners = _shared_corners(boxes)
+    keys, corners = ranked(_lattice_corners(boxes), _strides(boxes)[-1])
     return _geometry(boxes, box, keys, corners)
 
 
@@ -68,14 +69,18 @@ def piece_of_grid(boxes: Boxes, box: FloatArray, piece: Piece, pieces: IntArray)
         Axis(axis.edges[low : high + 1], axis.lower - low, axis.upper - low)
         for axis, (low, high) in zip(boxes, extent)
     ]
-    rest, corners = _shared_corners(cropped)
-    keys = np.zeros(len(rest), np.int64)
-    for axis, (low, _), stride in zip(cropped, extent, _strides(boxes)):
-        above = rest // len(axis.edges)
-        keys += (rest - above * len(axis.edges) + low) * stride
-        rest = above
+    corners = _lattice_corners(cropped)
+    shape = [len(axis.edges) for axis in reversed(cropped)]
+    if math.prod(shape) <= _DENSE_POINTS_A_CELL * len(corners):
+        places = np.indices(shape, sparse=True)
+    else:
+        used, corners = ranked(corners, math.prod(shape))
+        places = np.unravel_index(used, shape)
+    keys = np.zeros(1, np.int64)
+    for along_axis, (low, _), stride in zip(reversed(places), extent, _strides(boxes)):
+        keys = keys + _scaled(along_axis + low, stride)
+    keys = keys.ravel()
     part = cut_out(corners, keys, pieces, piece, keeps_all=piece.has_margin)
-    del corners
     geometry = _geometry(boxes, box, keys[part.nodes], part.corners)
     return geometry._replace(rows=part.rows, ghosts=part.ghosts)
 
@@ -92,8 +97,8 @@ def _scaled(places: IntArray, stride: int) -> IntArray:
     return np.multiply(places, stride, dtype=np.int64)
 
 
-def _shared_corners(boxes: Boxes) -> tuple[IntArray, IntArray]:
-    """The lattice points in use, and the corners of each cell among them."""
+def _lattice_corners(boxes: Boxes) -> IntArray:
+    """The corners of each cell, as numbers of points in the lattice of all edges."""
     strides = _strides(boxes)
     keys = np.empty((len(boxes[0].lower), 2 ** len(boxes)), np.int64)
 
@@ -108,7 +113,7 @@ def _shared_corners(boxes: Boxes) -> tuple[IntArray, IntArray]:
             np.add(first, sum(others[1:], others[0]), out=column)
 
     list(map_in_order(fill, range(0, len(keys), _ROWS_AT_ONCE), threads_for(keys.nbytes)))
-    return ranked(keys, strides[-1])
+    return keys
 
 
 def _geometry(boxes: Boxes, box: FloatArray, keys: IntArray, corners: IntArray) -> Geometry:

@@ -116,6 +116,8 @@ def decode(ids: IntArray, levels: Levels, box: FloatArray, error: RowError) -> B
             raise error(
                 f"level {len(used) + 1} seems to be no repeat of the levels {levels}", start
             )
+        if not used and bits_of(level) < 32 and ids[-1] >> bits_of(level) == 0:
+            fields = fields.astype(np.int32)  # which divides faster, and no level is to follow
         indices = child_indices(fields, level)[:dimension]
         for axis, count, index in zip(lower, level, indices):
             axis *= count
