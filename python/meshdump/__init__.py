@@ -8,7 +8,7 @@ from .install.bundle import load_plugin, plugin_path
 from .mesh.cells import CellBlock
 from .snapshot import Snapshot
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 __all__ = [
     "CellBlock",
     "Dump",

@@ -205,6 +205,16 @@ def test_a_conversion_by_release_1_0_resumes_and_gains_global_ids(convert, tmp_p
     )
 
 
+def test_a_conversion_by_release_1_2_resumes_with_nothing_redone(convert, tmp_path):
+    folder = shutil.copytree(STORED / "1.2-journal", tmp_path / "out")
+    written = {file: file.stat().st_mtime_ns for file in folder.glob("vtk_data/*.vtu")}
+    flags = ["--names-from-log", "--point-averages", "--resume"]
+    path = convert(folder / "wall.surf", "run.pvd", *flags)
+    assert written
+    assert {file: file.stat().st_mtime_ns for file in written} == written
+    assert read_pvd(path) == read(folder / "wall.surf", names_from_log=True, point_averages=True)
+
+
 def test_a_conversion_by_release_1_1_resumes_and_gets_safe_global_ids(convert, tmp_path):
     folder = shutil.copytree(STORED / "1.1-journal", tmp_path / "out")
     assert max(global_node_ids(folder / "run.pvd")) > 2**31
