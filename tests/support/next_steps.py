@@ -110,6 +110,8 @@ def _saved_and_opened(source, writer_name):
     writer.Input, writer.FileName = source, f"{folder}/saved.{suffix}"
     writer.UpdatePipeline()
     names = sorted(name for name in os.listdir(folder) if re.search(rf"\.{suffix}\b", name))
+    # From 5.13, each rank writes an EnSight case, and one more file lists them.
+    names = [name for name in names if name.endswith(".sos")] or names
     if not names:
         return None
     reader = simple.OpenDataFile([f"{folder}/{name}" for name in names])
