@@ -2,7 +2,7 @@ import shlex
 
 import pytest
 
-from support import DROPLET, GRAINS
+from support import DROPLET, GRAINS, ROOT
 from support.dumps import MESH, read, values
 from support.gui import (
     APPLY,
@@ -111,6 +111,11 @@ def test_meshdump_view_shows_the_flow_and_its_wall(tmp_path):
         ["idonly.grid", "count", 1],
         [40, True],
     ]
+
+
+def test_meshdump_view_shows_the_time_of_an_only_step(tmp_path):
+    path = ROOT / "examples/sparta/flow.grid"
+    assert viewed(tmp_path, [path], "answer(GetActiveView().ViewTime)") == [1200]
 
 
 LEGENDS = """

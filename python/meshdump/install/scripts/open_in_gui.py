@@ -29,7 +29,8 @@ def show(plugin: str, requests: list[tuple[list[str], dict[str, object]]]) -> No
     scene = simple.GetAnimationScene()
     scene.UpdateAnimationUsingDataTimeSteps()
     if {"grid", "surface"} & set(kinds):  # SPARTA's averages start at 0
-        scene.GoToLast()
+        # Not GoToLast, which goes to one unit of time after a step that is the only one.
+        scene.AnimationTime = max(scene.TimeKeeper.GetProperty("TimestepValues"), default=0)
     has_wall = any(kind.startswith("surface") for kind in kinds)
     for reader, kind in zip(readers, kinds):
         display = simple.Show(reader)
