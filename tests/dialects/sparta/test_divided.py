@@ -10,8 +10,9 @@ import pytest
 from meshdump import MeshDumpError
 from meshdump.dialects.files import IndexedFiles
 from meshdump.dialects.sparta import step_table
-from meshdump.dialects.sparta.grid import partition, shares
+from meshdump.dialects.sparta.grid import partition
 from meshdump.dialects.sparta.grid.boxes import Axis
+from meshdump.dialects.sparta.grid.on_ranks import shares
 from meshdump.mesh.piece import WHOLE, Piece
 from meshdump.selection.options import Options
 from meshdump.selection.snapshots import SnapshotReader

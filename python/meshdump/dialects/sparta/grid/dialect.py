@@ -28,9 +28,9 @@ from ..run.report import why_no_help
 from ..run.search import Run
 from ..step_table import StepTable, column_named
 from .boxes import Boxes, piece_of_grid, taken, whole_grid
-from .divided import DividedGrid
 from .findings import findings_on
 from .levels import HOW_TO_TYPE, Levels, checked, parse_levels
+from .on_ranks.divided import DividedGrid
 from .partition import layers_around, pieces_of, rows_near
 from .placing import GridFacts, Placement, grid_cells, lacks_coordinates
 

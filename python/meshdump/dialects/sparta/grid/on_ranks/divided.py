@@ -10,22 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....base.arrays import BoolArray, FloatArray, IntArray, frozen, identical, repeats_in
-from ....base.cache import Cache, Slot
-from ....base.errors import MeshDumpError
-from ....base.ranks import Parted, Ranks
-from ....index.entry import Parts
-from ....mesh.global_ids import copy_numbers_of, wrapping_keeps_apart
-from ....mesh.mesh import ELEMENT_ARRAYS, Mesh
-from ....mesh.piece import Piece
-from ....tables.box import read_box
-from ....text.storage import Storage
-from ...interface import StepRequest
-from ..geometry import mesh_of
-from .boxes import lower_corners, piece_of_grid, taken
-from .findings import findings_on
-from .levels import has_cell_in_cell
-from .placing import Placement
+from .....base.arrays import BoolArray, FloatArray, IntArray, frozen, identical, repeats_in
+from .....base.cache import Cache, Slot
+from .....base.errors import MeshDumpError
+from .....base.ranks import Parted, Ranks
+from .....index.entry import Parts
+from .....mesh.global_ids import copy_numbers_of, wrapping_keeps_apart
+from .....mesh.mesh import ELEMENT_ARRAYS, Mesh
+from .....mesh.piece import Piece
+from .....tables.box import read_box
+from .....text.storage import Storage
+from ....interface import StepRequest
+from ...geometry import mesh_of
+from ..boxes import lower_corners, piece_of_grid, taken
+from ..findings import findings_on
+from ..levels import has_cell_in_cell
+from ..placing import Placement
 from .routing import GridRows, Neighbourhood, neighbourhood, parcels_for_owners
 from .shares import Place, placed_share
 

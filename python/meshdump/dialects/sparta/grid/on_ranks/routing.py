@@ -7,14 +7,14 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ....base.arrays import BoolArray, FloatArray, IntArray, NumberArray, frozen
-from ....base.ranks import Ranks
-from ....base.scattered_keys import rows_by_rank
-from ....index.layout import Layout
-from ....mesh.piece import Piece
-from ..step_table import column_named, sort_in_place_of, sorted_keys
-from .boxes import Axis, Boxes, Extent, extent_of
-from .partition import layers_around, pieces_of, touches
+from .....base.arrays import BoolArray, FloatArray, IntArray, NumberArray, frozen
+from .....base.ranks import Ranks
+from .....base.scattered_keys import rows_by_rank
+from .....index.layout import Layout
+from .....mesh.piece import Piece
+from ...step_table import column_named, sort_in_place_of, sorted_keys
+from ..boxes import Axis, Boxes, Extent, extent_of
+from ..partition import layers_around, pieces_of, touches
 
 # Some cells as they are sent: their ids, their lower and upper faces on each axis, and values.
 Parcel = list[NumberArray]
