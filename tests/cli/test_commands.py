@@ -24,7 +24,10 @@ def test_info(dump, capsys):
         "box": [0, 2, 0, 1, 0, 0],
         "bounds": [0, 2, 0, 1, 0, 0],
         "meanings": {},
-        "remarks": [],
+        "remarks": [
+            "The cells can change from step to step. To plot over time, use Probe Location, "
+            "since a click selects a cell by its place in the list."
+        ],
     }
     main(["info", str(GRAINS)])
     text = capsys.readouterr().out

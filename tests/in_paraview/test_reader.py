@@ -89,9 +89,10 @@ def test_every_property_has_help():
     shown = [
         p
         for p in proxy
-        if p.get("name") and not re.search("Info$|^Has|^Found|^Dialect", p.get("name"))
+        if p.get("name")
+        and not re.search("Info$|^Has|^Found|^Dialect|^Needs|^ColumnsOf", p.get("name"))
     ]
-    assert len(shown) == 17
+    assert len(shown) == 19
     assert all(len(p.findtext("Documentation")) > 20 for p in shown)
 
 
@@ -205,7 +206,7 @@ def test_a_static_mesh_is_the_same_objects_and_renaming_parses_nothing():
         reader.ElementValueNames = ["2-3", "pair"]
         answer([objects(4)[0] is first[0], list(cell_arrays(reader, 4))[2:]])
     """
-    assert in_paraview(script, GRAINS) == [[True, True], [True, True], [True, ["pair"]]]
+    assert in_paraview(script, GRAINS) == [[True, True], [True, True], [True, ["pair", "pair_xyz"]]]
 
 
 def test_a_filter_that_writes_to_its_input_does_not_spoil_later_steps():

@@ -42,6 +42,15 @@ REPORT = f"""
 """
 
 
+def with_twins(steps):
+    """The reader adds NAME_xyz to each array of two components, which a Snapshot does not."""
+    for data in (step[owner] for step in steps for owner in ("point_data", "cell_data")):
+        for name, rows in list(data.items()):
+            if rows and isinstance(rows[0], list) and len(rows[0]) == 2:
+                data[f"{name}_xyz"] = [[*row, 0] for row in rows]
+    return steps
+
+
 def expected_from(path):
     steps = read(
         path,
@@ -52,7 +61,7 @@ def expected_from(path):
         element_filter=PROPERTIES["ElementFilter"],
     )
     assert 0 < len(steps[0]["cells"]) < 8
-    return [[PROPERTIES, [1, 3], steps]]
+    return [[PROPERTIES, [1, 3], with_twins(steps)]]
 
 
 @pytest.fixture(scope="module")
@@ -82,8 +91,9 @@ def test_the_data_has_moved(saved, tmp_path):
 )
 def test_what_a_release_stored_still_opens(release):
     folder = STORED / release
-    expected = [json.loads((folder / "expected.json").read_text())]
-    report = REPORT.replace(repr(list(PROPERTIES)), repr(list(expected[0][0])))
+    properties, times, steps = json.loads((folder / "expected.json").read_text())
+    expected = [[properties, times, with_twins(steps)]]
+    report = REPORT.replace(repr(list(PROPERTIES)), repr(list(properties)))
     script = "    LoadState(sys.argv[1], data_directory=sys.argv[2])" + report
     assert in_paraview(script, folder / "state.pvsm", folder) == expected
     assert in_paraview("    runpy.run_path('state.py')" + report, cwd=folder) == expected
