@@ -40,7 +40,7 @@ def test_the_summary_lists_steps_cells_and_columns_even_while_a_name_is_wrong(du
     ]
     assert tables == [0, 1]
     assert " ".join(wrong).startswith("Error: Element Value Names, row 3: no step has")
-    assert wrong[-3:] == [" 2  s     7", *named[-2:]]
+    assert wrong[-4:] == [" 2  s     7", *named[-3:]]
     assert len(messages) == 1
 
 
