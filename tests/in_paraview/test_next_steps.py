@@ -9,7 +9,7 @@ import pytest
 import meshdump
 from support import ROOT
 from support.dumps import block_of_cubes
-from support.programs import answers_of, in_paraview, mpirun, run_script
+from support.programs import answers_of, in_paraview, mpirun, new_memory_filled_with, run_script
 from support.sparta import SAMPLES, dump_text
 
 pytestmark = pytest.mark.paraview
@@ -109,6 +109,21 @@ def test_the_docs_name_those_faults():
     text = (ROOT / "docs/reader.md").read_text("utf-8")
     for step in set().union(*FAULTS_OF_PARAVIEW.values()):
         assert re.search(rf"\b{step.replace('Writer', '')}\b", text)
+
+
+def test_threshold_works_whatever_new_memory_holds(dumps, convert):
+    """On the dump itself, and on its PVD by the way out that docs/reader.md gives."""
+    path, name = dumps[2]
+    script = """
+        from support import next_steps
+        dump, converted = map(OpenDataFile, sys.argv[1:3])
+        for source in (dump, CleantoGrid(converted)):
+            answer(next_steps.result_of("Threshold", source, sys.argv[3])[0])
+    """
+    values = meshdump.open(path)[0].cell_data[name]
+    above = np.count_nonzero(values >= (values.min() + values.max()) / 2.01)
+    arguments = path, convert(path, "run.pvd"), name
+    assert in_paraview(script, *arguments, env=new_memory_filled_with(42)) == [above, above]
 
 
 def test_d3_joins_the_right_corners_of_a_large_grid(dump):

@@ -66,7 +66,13 @@ def mpirun(ranks):
     return ["mpirun", "-np", ranks] if ranks else []
 
 
-def run_script(script, *arguments, program=("pvpython",), load=True, **options):
+def new_memory_filled_with(byte):
+    """For glibc. ParaView's PVTU reader looks at new memory, and finds polyhedra if it holds 42."""
+    return {"GLIBC_TUNABLES": f"glibc.malloc.perturb={255 - byte}:glibc.malloc.tcache_count=0"}
+
+
+def run_script(script, *arguments, program=("pvpython",), load=True, env=None, **options):
+    options["env"] = {**new_memory_filled_with(90), **(env or {})}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "script.py"
         path.write_text(PRELUDE + LOAD * load + textwrap.dedent(script), encoding="utf-8")
