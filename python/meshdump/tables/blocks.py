@@ -85,7 +85,9 @@ def numbered_blocks(
 
 
 def miscounted(entry: Entry) -> MeshDumpError:
-    return entry.error("the entry changed after the file was opened", "Reload the file.")
+    return entry.error(
+        "the entry changed after the file was opened", "Press Refresh, or open it again."
+    )
 
 
 def parse_block(
