@@ -15,8 +15,6 @@ BoolArray = NDArray[np.bool_]
 ByteArray = NDArray[np.uint8]
 SomeArray = TypeVar("SomeArray", bound=NDArray[np.generic])
 
-_TABLE_SLOTS_A_KEY = 8
-
 
 def frozen(array: SomeArray) -> SomeArray:
     """Make an array read-only: the cache and other snapshots see the same memory."""
@@ -52,21 +50,6 @@ def repeats_in(ids: IntArray) -> IntArray:
     """The ids that occur more than once, rising."""
     ordered = np.sort(ids)
     return np.unique(ordered[1:][ordered[1:] == ordered[:-1]])
-
-
-def ranked(keys: IntArray, span: int) -> tuple[IntArray, IntArray]:
-    """The distinct keys, rising, and each key's position among them. Keys lie in range(span)."""
-    if span > _TABLE_SLOTS_A_KEY * keys.size:
-        distinct, positions = np.unique(keys.ravel(), return_inverse=True)
-        return distinct, positions.reshape(keys.shape)
-    present = np.zeros(span, bool)
-    present[keys] = True
-    distinct = np.flatnonzero(present)
-    if len(distinct) == span:
-        return distinct, keys
-    table = np.empty(span, np.int64)  # only the pages that are written take memory
-    table[distinct] = np.arange(len(distinct))
-    return distinct, table.take(keys)
 
 
 def components(array: NDArray[np.generic]) -> int:

@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import FloatArray, IntArray, NumberArray, as_integers
-from ..base.threads import map_in_order, threads_for
+from ..base.slices import take_into
 from ..index.layout import DATA, ID, SKIPPED, TYPE, Form
 
-_ROWS_AT_ONCE = 1 << 16
 _RADIX_BITS = 16
 _RADIX_PAYS_UP_TO_BITS = 48
 _RADIX_PAYS_FROM_RUNS = 256
@@ -71,14 +70,9 @@ class Rows(NamedTuple):
     def sorted_by_id(self) -> Rows:
         order = rising_order(self.ids)
         result = Rows(np.empty_like(self.ids), np.empty_like(self.types), np.empty_like(self.data))
-
-        def gather(start: int) -> None:
-            part = slice(start, start + _ROWS_AT_ONCE)
-            for source, target in zip(self, result):
-                source.take(order[part], axis=0, out=target[part], mode="clip")  # unbuffered
-
-        starts = range(0, len(order), _ROWS_AT_ONCE)
-        list(map_in_order(gather, starts, threads_for(order.nbytes)))
+        for source, target in zip(self, result):
+            if source.size:
+                take_into(target, source, order)
         return result
 
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from ...base.arrays import FloatArray, IntArray, NumberArray, SomeArray, frozen, identical
 from ...base.errors import GeometryError, MeshDumpError
-from ...base.threads import map_in_order, threads_for
+from ...base.slices import reorder
 from ...index.entry import Entry, Parts
 from ...index.layout import DATA, Layout
 from ...mesh.global_ids import copy_numbers_of
@@ -57,7 +57,7 @@ class StepTable:
     """A step's rows, sorted by id and sub cell; or by position, if they have no id."""
 
     def __init__(self, storage: Storage, parts: Parts, some: SomeRows | None = None) -> None:
-        """Reads all rows, unless it is given some. It sorts their columns in place of them."""
+        """Reads all rows, unless it is given some, whose memory it then takes over."""
         self._storage = storage
         self.parts = parts
         self.blamed: set[int] = set()  # the numbers of the rows that errors have named
@@ -66,16 +66,17 @@ class StepTable:
         idstr_bits: tuple[int, ...] = ()
         if ids is None and "idstr" in layout.header:
             ids, idstr_bits = read_idstr(storage, parts)
-        coordinates, self.values = _coordinates_and_values(layout, data)
-        order, keys = sorted_keys(ids, _in_sorting_order(coordinates), self.named("split"))
+        coordinates, values = _coordinates_and_values(layout, data)
+        split = column_named("split", layout, values)
+        order, keys = sorted_keys(ids, _in_sorting_order(coordinates), split)
         self.row_numbers = order  # in the files; None if that is the order
         if some:
             self.row_numbers = some.numbers if order is None else some.numbers.take(order)
         if order is not None:
-            del coordinates, self.values  # so that each column is freed once it is sorted
-            sort_in_place_of(data, order)
+            reorder(data, order)
+            coordinates, values = _coordinates_and_values(layout, data)
             types = None if types is None else types.take(order)
-        coordinates, self.values = _coordinates_and_values(layout, data)
+        self.values = list(map(frozen, values))
         box = frozen(read_box(parts[0])) if parts[0].box else None
         self.cells = MeshColumns(
             ids=None if ids is None else frozen(keys),
@@ -130,7 +131,7 @@ def _coordinates_and_values(
 ) -> tuple[dict[str, FloatArray], list[FloatArray]]:
     places = [place for place, role in enumerate(layout.form.roles) if role == DATA]
     by_place = dict(zip(places, data))
-    values = [frozen(by_place.pop(place)) for place in layout.value_places]
+    values = [by_place.pop(place) for place in layout.value_places]
     return {layout.header[place]: column for place, column in by_place.items()}, values
 
 
@@ -142,16 +143,6 @@ def _in_sorting_order(coordinates: dict[str, FloatArray]) -> list[FloatArray]:
         return name in LOWER, without_vertex_number
 
     return [coordinates[name] for name in sorted(coordinates, key=weight)]
-
-
-def sort_in_place_of(columns: list[SomeArray], order: IntArray) -> None:
-    """Each column is replaced in the list, which frees it before many more are sorted."""
-    threads = threads_for(sum(column.nbytes for column in columns))
-
-    def replace(place: int) -> None:
-        columns[place] = cast(SomeArray, columns[place].take(order))
-
-    list(map_in_order(replace, range(len(columns)), threads))
 
 
 def sorted_keys(

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....base.arrays import BoolArray, FloatArray, IntArray, frozen, ranked
+from ....base.arrays import BoolArray, FloatArray, IntArray, frozen
 from ....base.errors import MeshDumpError
-from ....base.threads import map_in_order, threads_for
+from ....base.slices import for_each_slice, renumber
 from ....mesh.global_ids import GlobalIds
 from ....mesh.piece import Piece, cut_out
 from ..geometry import Geometry
@@ -17,7 +17,6 @@ from .node_numbers import node_numbering
 
 # In VTK's order: whether each corner of a hexahedron lies at the upper x, y and z.
 _CORNERS = [(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))]
-_ROWS_AT_ONCE = 1 << 14
 _DENSE_POINTS_A_CELL = 2  # up to which all points of a lattice are numbered, used or not
 
 
@@ -45,7 +44,8 @@ def lower_corners(boxes: Boxes) -> IntArray:
 
 
 def whole_grid(boxes: Boxes, box: FloatArray) -> Geometry:
-    keys, corners = ranked(_lattice_corners(boxes), _strides(boxes)[-1])
+    corners = _lattice_corners(boxes)
+    keys = renumber(corners, _strides(boxes)[-1])
     return _geometry(boxes, box, keys, corners)
 
 
@@ -74,8 +74,7 @@ def piece_of_grid(boxes: Boxes, box: FloatArray, piece: Piece, pieces: IntArray)
     if math.prod(shape) <= _DENSE_POINTS_A_CELL * len(corners):
         places = np.indices(shape, sparse=True)
     else:
-        used, corners = ranked(corners, math.prod(shape))
-        places = np.unravel_index(used, shape)
+        places = np.unravel_index(renumber(corners, math.prod(shape)), shape)
     keys = np.zeros(1, np.int64)
     for along_axis, (low, _), stride in zip(reversed(places), extent, _strides(boxes)):
         keys = keys + _scaled(along_axis + low, stride)
@@ -102,8 +101,7 @@ def _lattice_corners(boxes: Boxes) -> IntArray:
     strides = _strides(boxes)
     keys = np.empty((len(boxes[0].lower), 2 ** len(boxes)), np.int64)
 
-    def fill(start: int) -> None:
-        rows = slice(start, start + _ROWS_AT_ONCE)
+    def fill(rows: slice) -> None:
         ends = [
             (_scaled(axis.lower[rows], stride), _scaled(axis.upper[rows], stride))
             for axis, stride in zip(boxes, strides)
@@ -112,7 +110,7 @@ def _lattice_corners(boxes: Boxes) -> IntArray:
             first, *others = (end[is_upper] for end, is_upper in zip(ends, corner))
             np.add(first, sum(others[1:], others[0]), out=column)
 
-    list(map_in_order(fill, range(0, len(keys), _ROWS_AT_ONCE), threads_for(keys.nbytes)))
+    for_each_slice(fill, len(keys))
     return keys
 
 
@@ -120,8 +118,7 @@ def _geometry(boxes: Boxes, box: FloatArray, keys: IntArray, corners: IntArray) 
     points, global_numbers = np.zeros((len(keys), 3)), np.ones(len(keys), np.int64)
     numbering = node_numbering([axis.edges for axis in boxes], box)
 
-    def fill(start: int) -> None:
-        rows = slice(start, start + _ROWS_AT_ONCE)
+    def fill(rows: slice) -> None:
         rest = keys[rows]
         for axis, column, added in zip(boxes, points[rows].T, numbering.added_by_faces):
             above = rest // len(axis.edges)
@@ -130,5 +127,5 @@ def _geometry(boxes: Boxes, box: FloatArray, keys: IntArray, corners: IntArray) 
             column[:] = axis.edges.take(places)
             global_numbers[rows] += added.take(places)
 
-    list(map_in_order(fill, range(0, len(keys), _ROWS_AT_ONCE), threads_for(points.nbytes)))
+    for_each_slice(fill, len(keys))
     return Geometry(points, corners, keys + 1, GlobalIds(frozen(global_numbers), numbering.is_safe))

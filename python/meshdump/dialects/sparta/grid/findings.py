@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....base.arrays import IntArray
+from ....base.arrays import FloatArray, IntArray
 from ....base.ranks import ONE_RANK, Ranks
+from ....base.slices import map_slices
+from .boxes import Boxes
 from .digits import box_errors
 from .placing import Placement
 
@@ -20,14 +22,11 @@ def findings_on(
     Wrong levels and a missing file both leave a part of the box empty.
     """
     placed, box, is_box_exact, _ = placement
-    lengths = box[1::2] - box[::2]
-    shares = (copy_numbers <= 1).astype(np.float64)
-    is_in_doubt = False
-    for axis, length, error in zip(placed.boxes, lengths, box_errors(box)):
-        fractions = axis.edges / length
-        shares *= fractions.take(axis.upper) - fractions.take(axis.lower)
-        is_in_doubt |= error > _DOUBTFUL_SHIFT * np.diff(axis.edges).min()
-    mine = float(shares.sum()), int(np.count_nonzero(copy_numbers == 1))
+    is_in_doubt = any(
+        error > _DOUBTFUL_SHIFT * np.diff(axis.edges).min()
+        for axis, error in zip(placed.boxes, box_errors(box))
+    )
+    mine = _share_of_box(placed.boxes, box, copy_numbers), int(np.count_nonzero(copy_numbers == 1))
     covered, split = map(sum, zip(*ranks.exchange(mine)))
     percent = f"{100 * covered:.4g}"
     findings = [f"The cells cover {percent}% of the box."]
@@ -42,4 +41,17 @@ def findings_on(
             "Warning: the box has six digits, which leave the place of the smallest cells in "
             "doubt. Give the run's log in Geometry Files."
         )
-    return findings, bool(is_in_doubt) or percent != "100"
+    return findings, is_in_doubt or percent != "100"
+
+
+def _share_of_box(boxes: Boxes, box: FloatArray, copy_numbers: IntArray) -> float:
+    """A split cell counts once."""
+    faces = [axis.edges / length for axis, length in zip(boxes, box[1::2] - box[::2])]
+
+    def share_of(rows: slice) -> float:
+        shares = (copy_numbers[rows] <= 1).astype(np.float64)
+        for axis, fractions in zip(boxes, faces):
+            shares *= fractions.take(axis.upper[rows]) - fractions.take(axis.lower[rows])
+        return float(shares.sum())
+
+    return sum(map_slices(share_of, len(copy_numbers)))

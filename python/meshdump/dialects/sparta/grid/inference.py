@@ -12,25 +12,40 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from ....base import limits
 from ....base.arrays import BoolArray, FloatArray, IntArray
+from ....base.slices import ROWS_AT_ONCE, for_each_slice, map_slices
 from .digits import Coordinate
-from .levels import Level, bits_of, child_indices, lowest_bits
+from .levels import Level, bits_of, child_indices, numbers_in_parent
 
 _SAMPLE_ROWS = 96
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 _TESTS_AT_ONCE = 4096
-_ROWS_AT_ONCE = 1 << 15
-# A unit of work is one pass over up to _ROWS_AT_ONCE numbers.
+# A unit of work is one pass over up to ROWS_AT_ONCE numbers.
 _WORK_FOR_THE_SEARCH = 4000
 _CHECKS_OF_ALL_ROWS = 40
 
 
 class Undecided(Exception):
     """The search met too many near fits to tell whether just one is right."""
+
+
+class _Relative(NamedTuple):
+    """A coordinate that `at` gives from 0 to 1 across each row's parent. So is its tolerance."""
+
+    axis: int
+    fraction: float
+    values: FloatArray
+    tolerance: float
+    low: float = 0.0
+    size: float = 1.0
+
+    def at(self, rows: slice) -> FloatArray:
+        return (self.values[rows] - self.low) / self.size
 
 
 def fitting_levels(
@@ -40,12 +55,10 @@ def fitting_levels(
 
     The ids are sorted. `bits` are given if they were packed from idstr.
     """
-    low, size = box[::2], box[1::2] - box[::2]
+    lows, sizes = box[::2], box[1::2] - box[::2]
     relative = [
-        c._replace(
-            values=(c.values - low[c.axis]) / size[c.axis], tolerance=c.tolerance / size[c.axis]
-        )
-        for c in coordinates
+        _Relative(axis, fraction, values, tolerance / sizes[axis], lows[axis], sizes[axis])
+        for _, axis, fraction, values, tolerance in coordinates
     ]
     if ids[0] <= 0:
         return []
@@ -53,14 +66,14 @@ def fitting_levels(
 
 
 class _Search:
-    """Goes down level by level. Coordinates are relative to each row's parent, from 0 to 1."""
+    """Goes down level by level."""
 
     def __init__(self, bits: Sequence[int], rows: int) -> None:
         self._bits = bits
-        self._work_left = _WORK_FOR_THE_SEARCH + _CHECKS_OF_ALL_ROWS * rows // _ROWS_AT_ONCE
+        self._work_left = _WORK_FOR_THE_SEARCH + _CHECKS_OF_ALL_ROWS * rows // ROWS_AT_ONCE
 
     def below(
-        self, ids: IntArray, coordinates: list[Coordinate], depth: int
+        self, ids: IntArray, coordinates: list[_Relative], depth: int
     ) -> Iterator[tuple[Level, ...]]:
         """`ids` are without the bits of the levels above."""
         sample = _sample_of_rows(len(ids))
@@ -76,27 +89,21 @@ class _Search:
                     yield (level,)
                     continue
                 start = int(np.searchsorted(ids, 1 << bits))
-                indices = child_indices(_numbers_in_parent(ids[start:], bits), level)
-                within = [
-                    c._replace(
-                        values=c.values[start:] * level[c.axis] - indices[c.axis],
-                        tolerance=c.tolerance * level[c.axis],
-                    )
-                    for c in coordinates
-                ]
+                of_deeper = [c._replace(values=c.values[start:]) for c in coordinates]
+                within = _within_cells(ids[start:], of_deeper, bits, level)
                 for deeper in self.below(ids[start:] >> bits, within, depth + 1):
                     yield (level, *deeper)
 
     def _spend(self, numbers: int = 0) -> None:
-        self._work_left -= 1 + 4 * numbers // _ROWS_AT_ONCE
+        self._work_left -= 1 + 4 * numbers // ROWS_AT_ONCE
         if self._work_left < 0:
             raise Undecided
 
     def _candidates(
-        self, ids: IntArray, coordinates: list[Coordinate], bits: int, are_counted: bool, depth: int
+        self, ids: IntArray, coordinates: list[_Relative], bits: int, are_counted: bool, depth: int
     ) -> Iterator[Level]:
         """The levels that fit some rows, found one axis after the other."""
-        numbers = _numbers_in_parent(ids, bits)
+        numbers = numbers_in_parent(ids, bits)
         is_leaf = ids >> bits == 0
         most = limits.INFERRED_CELLS_AN_AXIS[depth > 0]
 
@@ -128,19 +135,22 @@ class _Search:
                         yield level
 
     def _fits_all(
-        self, ids: IntArray, coordinates: list[Coordinate], bits: int, level: Level
+        self, ids: IntArray, coordinates: list[_Relative], bits: int, level: Level
     ) -> bool:
-        for start in range(0, len(ids), _ROWS_AT_ONCE):
-            self._spend()
-            rows = slice(start, start + _ROWS_AT_ONCE)
-            numbers = _numbers_in_parent(ids[rows], bits)
+        def fits(rows: slice) -> bool:
+            numbers = numbers_in_parent(ids[rows], bits)
             if numbers.min() < 0 or numbers.max() >= math.prod(level):
                 return False
             indices = child_indices(numbers, level)
             is_leaf = ids[rows] >> bits == 0
-            for c in coordinates:
-                if not _fits(c, rows, indices[c.axis], level[c.axis], is_leaf).all():
-                    return False
+            return all(
+                _fits(c, rows, indices[c.axis], level[c.axis], is_leaf).all() for c in coordinates
+            )
+
+        for does_fit in map_slices(fits, len(ids)):
+            self._spend()
+            if not does_fit:
+                return False
         return True
 
 
@@ -152,16 +162,29 @@ def _sample_of_rows(count: int) -> IntArray:
     return (places * (count - 1)).astype(np.int64)
 
 
-def _numbers_in_parent(ids: IntArray, bits: int) -> IntArray:
-    """From 0, for a level that has the lowest bits."""
-    return lowest_bits(ids, bits) - 1
+def _within_cells(
+    ids: IntArray, coordinates: list[_Relative], bits: int, level: Level
+) -> list[_Relative]:
+    """Relative to the cell of this level that each row lies in."""
+    within = [
+        _Relative(c.axis, c.fraction, np.empty(len(ids)), c.tolerance * level[c.axis])
+        for c in coordinates
+    ]
+
+    def fill(rows: slice) -> None:
+        indices = child_indices(numbers_in_parent(ids[rows], bits), level)
+        for outer, inner in zip(coordinates, within):
+            inner.values[rows] = outer.at(rows) * level[outer.axis] - indices[outer.axis]
+
+    for_each_slice(fill, len(ids))
+    return within
 
 
 def _fits(
-    coordinate: Coordinate, rows: slice, index: IntArray, count: IntArray | int, is_leaf: BoolArray
+    coordinate: _Relative, rows: slice, index: IntArray, count: IntArray | int, is_leaf: BoolArray
 ) -> BoolArray:
     """A cell of this level has the coordinate at its fraction, and a deeper one anywhere inside."""
-    inside = coordinate.values[rows] * count - index
+    inside = coordinate.at(rows) * count - index
     slack = coordinate.tolerance * count
     fits = np.abs(inside - coordinate.fraction) <= slack
     return fits if is_leaf.all() else np.where(is_leaf, fits, np.abs(inside - 0.5) <= 0.5 + slack)

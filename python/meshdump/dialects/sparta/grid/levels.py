@@ -1,4 +1,4 @@
-"""The levels of a grid, and the boxes that they make of cell ids.
+"""The levels of a grid, and how a cell's id names its place in them.
 
 Level 1 has the lowest bits of an id. Each level's bits hold 1 + ix + nx * (iy + ny * iz), the
 cell's number within its parent, and 0 ends the id.
@@ -14,9 +14,8 @@ from typing import Callable, NamedTuple
 import numpy as np
 
 from ....base import limits
-from ....base.arrays import FloatArray, IntArray, ranked
+from ....base.arrays import IntArray
 from ....base.errors import MeshDumpError, quoted
-from .boxes import Axis, Boxes
 
 Level = tuple[int, int, int]
 # Takes a cause and the row that has it.
@@ -92,49 +91,9 @@ def repacked(ids: IntArray, bits: Sequence[int], levels: Levels, error: RowError
     return packed
 
 
-def decode(ids: IntArray, levels: Levels, box: FloatArray, error: RowError) -> Boxes:
-    """Takes sorted ids, in which the cells of each level follow those of the level above.
-
-    Each level multiplies a cell's index along an axis by its count, and adds the index within the
-    parent. So in the end all cells are counted in cells of the finest level.
-    """
-    if ids[0] < 1:
-        raise error(f"the id {ids[0]} is no cell", 0)
-    dimension = 2 + levels.is_3d
-    used: list[Level] = []
-    starts: list[int] = []  # the first row that each level divides
-    lower: list[IntArray] = []
-    start, shift = 0, 0
-    while start < len(ids):
-        level = level_at(levels, len(used), error, start)
-        fields = lowest_bits(ids[start:] >> shift, bits_of(level)) - 1
-        if fields.min() < 0 or fields.max() >= math.prod(level):
-            row = start + int(((fields < 0) | (fields >= math.prod(level))).argmax())
-            raise error(f"the id {ids[row]} is no cell of the levels {levels}", row)
-        is_guessed = len(used) >= len(levels.counts) and not levels.is_repeat_certain
-        if is_guessed and fields.max() < math.prod(level) - 1:
-            raise error(
-                f"level {len(used) + 1} seems to be no repeat of the levels {levels}", start
-            )
-        if not used and bits_of(level) < 32 and ids[-1] >> bits_of(level) == 0:
-            fields = fields.astype(np.int32)  # which divides faster, and no level is to follow
-        indices = child_indices(fields, level)[:dimension]
-        for axis, count, index in zip(lower, level, indices):
-            axis *= count
-            axis[start:] += index
-        if used:
-            _check_parents_are_absent(ids, start, shift, levels, error)
-        lower = lower or indices
-        used.append(level)
-        starts.append(start)
-        shift += bits_of(level)
-        if max(map(math.prod, zip(*used))) > limits.GRID_CELLS_AN_AXIS:
-            raise error(f"the levels {levels} do not fit in 64-bit ids", start)
-        start = len(ids) if shift > 62 else int(np.searchsorted(ids, 1 << shift))
-    return [
-        _axis(lower[n], [level[n] for level in used], starts, *box[2 * n : 2 * n + 2])
-        for n in range(dimension)
-    ]
+def numbers_in_parent(ids: IntArray, bits: int) -> IntArray:
+    """From 0, for a level that has the lowest bits."""
+    return lowest_bits(ids, bits) - 1
 
 
 def lowest_bits(ids: IntArray, bits: int) -> IntArray:
@@ -148,48 +107,3 @@ def level_at(levels: Levels, depth: int, error: RowError, row: int) -> Level:
     if not levels.last_repeats or last == (1, 1, 1):
         raise error(f"this cell lies deeper than the levels {levels}", row)
     return last
-
-
-def has_cell_in_cell(ids: IntArray, levels: Levels) -> bool:
-    """Takes sorted ids that `decode` has accepted, though not all in one call."""
-    shift = 0
-    for depth in range(63):
-        shift += bits_of(levels.counts[min(depth, len(levels.counts) - 1)])
-        start = len(ids) if shift > 62 else int(np.searchsorted(ids, 1 << shift))
-        if start == len(ids):
-            break
-        if np.isin(lowest_bits(ids[start:], shift), ids[:start]).any():
-            return True
-    return False
-
-
-def _check_parents_are_absent(
-    ids: IntArray, start: int, shift: int, levels: Levels, error: RowError
-) -> None:
-    parents = lowest_bits(ids[start:], shift)
-    if (present := np.isin(parents, ids[:start])).any():
-        row = int(present.argmax())
-        cause = f"with the levels {levels}, cell {ids[start + row]} lies in cell {parents[row]}"
-        raise error(cause, start + row)
-
-
-def _axis(lower: IntArray, counts: list[int], starts: list[int], low: float, high: float) -> Axis:
-    """`lower` counts cells of the finest level."""
-    total = math.prod(counts)
-    ends = np.empty((2, len(lower)), np.min_scalar_type(-total - 1))  # signed, and holds the total
-    ends[:] = lower
-    for depth, (start, stop) in enumerate(zip(starts, [*starts[1:], None])):
-        ends[1, start:stop] += math.prod(counts[depth + 1 :])
-    places, (lower, upper) = ranked(ends, total + 1)
-    places = places.astype(np.int64)
-    # The same operations as SPARTA's, level by level, give the same rounding.
-    lows = np.full(len(places), low)
-    highs = np.full(len(places), high)
-    width = total
-    for count in counts:
-        width //= count
-        index = places // width % count
-        size = highs - lows
-        highs = np.where(index == count - 1, highs, lows + (index + 1) * size / count)
-        lows = lows + index * size / count
-    return Axis(np.where(places == total, high, lows), lower, upper)

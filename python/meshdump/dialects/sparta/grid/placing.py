@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ....base.arrays import FloatArray, IntArray, ranked
+from ....base.arrays import FloatArray, IntArray
 from ....base.errors import MeshDumpError
+from ....base.slices import map_slices, renumber
 from ..headers import CENTRE, LOWER, UPPER
 from ..step_table import StepTable, position_numbers
 from .boxes import Axis, Boxes, lower_corners
+from .decoding import decode
 from .digits import USUAL_DIGITS, Coordinate, Digits
 from .from_coordinates import ids_from_coordinates
 from .inference import Undecided, fitting_levels
-from .levels import HOW_TO_TYPE, Levels, RowError, decode, repacked
+from .levels import HOW_TO_TYPE, Levels, RowError, repacked
 
 _ADD_ID = "Add id to the dump line."
 
@@ -102,8 +105,8 @@ class _Placer:
     def without_ids(self) -> Placed:
         """Cells are numbered by position."""
         boxes, is_from_box = self._boxes_without_ids()
-        keys = lower_corners(boxes)
-        _, positions = ranked(keys, int(keys.max()) + 1)
+        positions = lower_corners(boxes)
+        renumber(positions, int(positions.max()) + 1)
         return Placed(positions + 1, boxes, is_from_box)
 
     def _boxes_without_ids(self) -> tuple[Boxes, bool]:
@@ -243,7 +246,7 @@ class _Placer:
         keys = lower_corners(boxes)[cells.copy_numbers <= 1]
         repeats = cells.copy_numbers > 0
         all_are_split = repeats.all() if split is None else (split[repeats] == 0).any()
-        distinct, _ = ranked(keys, int(keys.max()) + 1)
+        distinct = renumber(keys, int(keys.max()) + 1)
         if len(distinct) < len(keys) or (cells.ids is None and all_are_split):
             raise self._table.error(
                 "cells lie on top of each other, as in a 3D run that dumps no z column",
@@ -252,11 +255,16 @@ class _Placer:
 
 
 def _first_misfit(coordinates: list[Coordinate], boxes: Boxes) -> _Misfit | None:
-    for name, axis, fraction, values, tolerance in coordinates:
+    def misfit_in(coordinate: Coordinate, rows: slice) -> _Misfit | None:
+        name, axis, fraction, values, tolerance = coordinate
         edges, lower, upper = boxes[axis]
-        expected = edges.take(lower) * (1 - fraction) + edges.take(upper) * fraction
-        is_wrong = np.abs(values - expected) > tolerance
-        if is_wrong.any():
-            row = int(is_wrong.argmax())
-            return _Misfit(name, row, expected[row])
+        expected = edges.take(lower[rows]) * (1 - fraction) + edges.take(upper[rows]) * fraction
+        is_wrong = np.abs(values[rows] - expected) > tolerance
+        row = int(is_wrong.argmax())
+        return _Misfit(name, rows.start + row, expected[row]) if is_wrong[row] else None
+
+    for coordinate in coordinates:
+        for misfit in map_slices(partial(misfit_in, coordinate), len(coordinate.values)):
+            if misfit:
+                return misfit
     return None

@@ -23,8 +23,8 @@ from .....text.storage import Storage
 from ....interface import StepRequest
 from ...geometry import mesh_of
 from ..boxes import lower_corners, piece_of_grid, taken
+from ..decoding import has_cell_in_cell
 from ..findings import findings_on
-from ..levels import has_cell_in_cell
 from ..placing import Placement
 from .routing import GridRows, Neighbourhood, neighbourhood, parcels_for_owners
 from .shares import Place, placed_share

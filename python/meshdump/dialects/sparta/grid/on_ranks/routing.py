@@ -10,9 +10,10 @@ import numpy as np
 from .....base.arrays import BoolArray, FloatArray, IntArray, NumberArray, frozen
 from .....base.ranks import Ranks
 from .....base.scattered_keys import rows_by_rank
+from .....base.slices import reorder
 from .....index.layout import Layout
 from .....mesh.piece import Piece
-from ...step_table import column_named, sort_in_place_of, sorted_keys
+from ...step_table import column_named, sorted_keys
 from ..boxes import Axis, Boxes, Extent, extent_of
 from ..partition import layers_around, pieces_of, touches
 
@@ -65,7 +66,7 @@ def neighbourhood(
     order, _ = sorted_keys(unsorted.ids, [], column_named("split", layout, unsorted.values))
     del unsorted
     if order is not None:
-        sort_in_place_of(columns, order)
+        reorder(columns, order)
         pieces = pieces.take(order)
     return Neighbourhood(_as_rows(list(map(frozen, columns)), empty), pieces)
 
