@@ -10,7 +10,7 @@ import pytest
 from meshdump import MeshDumpError
 from meshdump.dialects.files import IndexedFiles
 from meshdump.dialects.sparta import step_table
-from meshdump.dialects.sparta.grid import partition
+from meshdump.dialects.sparta.grid import dialect, partition
 from meshdump.dialects.sparta.grid.boxes import Axis
 from meshdump.dialects.sparta.grid.on_ranks import shares
 from meshdump.mesh.piece import WHOLE, Piece
@@ -183,6 +183,23 @@ def test_a_fault_in_one_share_needs_no_whole_grid(dump, whole_reads, row, wrong,
     assert not whole_reads
     assert found == steps_on(1, paths, False, grid_levels="8x8x8") * 5
     assert cause in found[0][0][0]
+
+
+@pytest.mark.parametrize(
+    "names, side, count, warnings",
+    [
+        ("xc yc zc a", 5, 3, 1),
+        ("xc yc zc a", 4, 3, 0),
+        ("xc yc zc a", 5, 1, 0),
+        ("id xc yc zc", 5, 3, 0),
+    ],
+)
+def test_ranks_warn_of_a_large_grid_without_ids(dump, monkeypatch, names, side, count, warnings):
+    monkeypatch.setattr(dialect, "_MANY_CELLS", 100)
+    found = steps_on(count, [dump(cube(side, names))], True)
+    cells, _ = owned([steps[0] for steps, _ in found])
+    assert len(cells) == side**3
+    assert sum("every rank holds the whole grid" in each for each in found[0][1]) == warnings
 
 
 def test_a_cell_within_one_that_another_rank_has_parsed(dump):

@@ -9,7 +9,7 @@ from types import MappingProxyType
 import numpy as np
 
 from ....base.arrays import BoolArray, FloatArray, IntArray, as_integers
-from ....base.errors import MeshDumpError, Report
+from ....base.errors import MeshDumpError, MeshDumpWarning, Report
 from ....base.ranks import Parted, RanksInStep
 from ....index.catalog import Catalog
 from ....index.entry import Parts, row_count
@@ -33,6 +33,8 @@ from .levels import HOW_TO_TYPE, Levels, checked, parse_levels
 from .on_ranks.divided import DividedGrid
 from .partition import layers_around, pieces_of, rows_near
 from .placing import GridFacts, Placement, grid_cells, lacks_coordinates
+
+_MANY_CELLS = 10**6
 
 
 class SpartaGrid(SpartaDump[Boxes]):
@@ -71,6 +73,8 @@ class SpartaGrid(SpartaDump[Boxes]):
         if self._can_divide(request, parts):
             with suppress(Parted):
                 return self._read_divided(request, parts)
+        elif request.piece.of > 1 and ID not in parts[0].layout.form.roles:
+            self._warn_of_whole_grid(parts)
         return super().read(request)
 
     def grid_weights(self) -> GridWeights | None:
@@ -90,13 +94,20 @@ class SpartaGrid(SpartaDump[Boxes]):
         return GridWeights(amounts if rows is None else amounts.take(rows), sub_cells)
 
     def _can_divide(self, request: StepRequest, parts: Parts) -> bool:
-        """Numbering cells that have no id, and holding an earlier step's values, need all cells."""
+        """Placing cells that have no id, and holding an earlier step's values, need all cells."""
         return (
             is_worth_dividing(self.storage, parts)
             and request.piece.of == self.storage.lockstep.ranks.size
             and ID in parts[0].layout.form.roles
             and all(source == parts for source in request.element_tables)
         )
+
+    def _warn_of_whole_grid(self, parts: Parts) -> None:
+        """Before the grid is read, since a job that runs out of memory is killed without a word."""
+        if row_count(parts) >= _MANY_CELLS:
+            cause = "the dump has no id column, so every rank holds the whole grid"
+            remedy = "Add id to the dump line, and the ranks will divide it."
+            self.report(MeshDumpWarning(cause, remedy, parts[0].file.path, parts[0].line))
 
     def _read_divided(self, request: StepRequest, parts: Parts) -> tuple[Mesh, Values]:
         purpose = "grid", parts[0].file.path, request.timestep, request.piece._replace(number=0)
