@@ -19,6 +19,8 @@ FAULTS_OF_PARAVIEW = {
     1: {"XdmfWriter", "EnSightWriter"},
     3: {"Xdmf3Writer", "EnSightWriter", "D3", "CGNSWriter"},
 }
+# In 5.13 all ranks write to one file, from any source. That is a race, and the job can hang.
+ONLY_ON_ONE_RANK = {"VTKHDFWriter"}
 CHANGE_THE_CELLS = ["Clip", "Slice", "Threshold", "Resample"]
 PREPARE = """
     from support import next_steps
@@ -85,6 +87,7 @@ def test_every_filter_and_writer(dumps, ranks, tmp_path):
     cases = json.dumps([(*ours, its[0]) for ours, its in zip(dumps, plain)], default=str)
     (steps,) = in_paraview(PREPARE, cases, program=[*mpirun(ranks), "pvbatch"])
     assert {"ExodusIIWriter", "XMLPVDWriter", "CGNSWriter", "D3"} < set(steps)
+    steps = [step for step in steps if ranks == 1 or step not in ONLY_ON_ONE_RANK]
     steps += ["D3 without ghosts", "CGNSWriter without ghosts"]
     unchanged = [sums_in_numpy(*each) for each in dumps]
     serial = results(1, plain, [f"{step} without ghosts" for step in CHANGE_THE_CELLS], tmp_path)
@@ -107,7 +110,7 @@ def test_every_filter_and_writer(dumps, ranks, tmp_path):
 
 def test_the_docs_name_those_faults():
     text = (ROOT / "docs/reader.md").read_text("utf-8")
-    for step in set().union(*FAULTS_OF_PARAVIEW.values()):
+    for step in ONLY_ON_ONE_RANK.union(*FAULTS_OF_PARAVIEW.values()):
         assert re.search(rf"\b{step.replace('Writer', '')}\b", text)
 
 
