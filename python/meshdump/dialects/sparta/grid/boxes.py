@@ -115,10 +115,13 @@ def _lattice_corners(boxes: Boxes) -> IntArray:
 
 
 def _geometry(boxes: Boxes, box: FloatArray, keys: IntArray, corners: IntArray) -> Geometry:
-    points, global_numbers = np.zeros((len(keys), 3)), np.ones(len(keys), np.int64)
+    # Not np.zeros, for which older numpy asks for no huge pages.
+    points, global_numbers = np.empty((len(keys), 3)), np.empty(len(keys), np.int64)
     numbering = node_numbering([axis.edges for axis in boxes], box)
 
     def fill(rows: slice) -> None:
+        points[rows, len(boxes) :] = 0
+        global_numbers[rows] = 1
         rest = keys[rows]
         for axis, column, added in zip(boxes, points[rows].T, numbering.added_by_faces):
             above = rest // len(axis.edges)
