@@ -115,6 +115,7 @@ def _lattice_corners(boxes: Boxes) -> IntArray:
 
 
 def _geometry(boxes: Boxes, box: FloatArray, keys: IntArray, corners: IntArray) -> Geometry:
+    """The keys are the points' numbers in the lattice, and are turned into the nodes' ids."""
     # Not np.zeros, for which older numpy asks for no huge pages.
     points, global_numbers = np.empty((len(keys), 3)), np.empty(len(keys), np.int64)
     numbering = node_numbering([axis.edges for axis in boxes], box)
@@ -131,4 +132,5 @@ def _geometry(boxes: Boxes, box: FloatArray, keys: IntArray, corners: IntArray) 
             global_numbers[rows] += added.take(places)
 
     for_each_slice(fill, len(keys))
-    return Geometry(points, corners, keys + 1, GlobalIds(frozen(global_numbers), numbering.is_safe))
+    keys += 1
+    return Geometry(points, corners, keys, GlobalIds(frozen(global_numbers), numbering.is_safe))
