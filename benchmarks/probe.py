@@ -21,7 +21,7 @@ from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader, vtkXMLUnstructured
 import meshdump
 from counters import bytes_read, bytes_received, idle_megabytes, peak_megabytes
 from meshdump.base.arrays import FloatArray
-from meshdump.dialects.mdump import loader
+from meshdump.dialects.mdump import loader, values
 from meshdump.formats.pvd.vtk_xml import padded
 from meshdump.index import catalog
 from meshdump.vtkio.grid import GridBuilder
@@ -230,7 +230,7 @@ def stages(path: str) -> Figures:
     clock(catalog, "scan_file", "indexing")
     clock(loader, "read_nodes", "nodes")
     clock(loader, "read_topology", "elements")
-    clock(loader, "read_values", "values")
+    clock(values, "read_values", "values")
     clock(GridBuilder, "fill", "building the VTK grid")
     return {"first": frames(path)["first"], **taken}
 
