@@ -17,6 +17,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_make_parametrize_id(val, argname):
+    """All workers must name a test alike, and the bytes of a gzip archive hold the time."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture
 def dump(tmp_path):
     """Write text or bytes to a file, and return its path."""
