@@ -1,6 +1,7 @@
 """Runs whose rows vary in width as SPARTA's do open from a small part of their bytes."""
 
 import gzip
+import math
 import random
 import sys
 import warnings
@@ -18,17 +19,21 @@ CELLS = 200 * 200
 LEVELS = {"grid_levels": "200x200"}
 
 
-def rows_text(front, seed):
+def rows_text(front, seed, side=200):
     """Two ranks, each with half of every row of cells. Zeros lie in a body and beyond the front."""
     chance = random.Random(seed)
     lines = []
-    for half in (range(100), range(100, 200)):
-        for y in range(200):
+    for half in (range(side // 2), range(side // 2, side)):
+        for y in range(side):
             for x in half:
-                has_gas = x < front and (x - 80) ** 2 + (y - 100) ** 2 > 50**2
+                has_gas = x < front and math.hypot(x - 0.4 * side, y - side / 2) > side / 4
                 values = f"{chance.random():g} {chance.gauss(0, 1e20):g}" if has_gas else "0 0"
-                lines.append(f"{200 * y + x + 1} {values} \n")
+                lines.append(f"{side * y + x + 1} {values} \n")
     return "".join(lines)
+
+
+def head(cells, timestep=0):
+    return dump_text("id a b", [], step=timestep).replace("CELLS\n0", f"CELLS\n{cells}")
 
 
 @pytest.fixture(scope="module")
@@ -36,10 +41,7 @@ def steps():
     """By timestep."""
     tables = [rows_text(front, seed) for seed, front in enumerate([0, 60, 120, 170, 200, 200])]
     tables += tables[-2:] * 17
-    head = dump_text("id a b", []).replace("CELLS\n0", f"CELLS\n{CELLS}")
-    return {
-        100 * n: head.replace("\n0\n", f"\n{100 * n}\n", 1) + rows for n, rows in enumerate(tables)
-    }
+    return {100 * n: head(CELLS, 100 * n) + rows for n, rows in enumerate(tables)}
 
 
 def packed(text, suffix):
@@ -70,6 +72,20 @@ def test_opening_reads_a_small_part(dump, steps, form):
     assert files.dialect.timesteps == list(steps)
     stamps = len(paths) * 2**16  # what tells later whether a file has changed
     assert read_bytes - stamps < 0.15 * sum(path.stat().st_size for path in paths)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="counts bytes through /proc")
+@pytest.mark.parametrize("front", [0, 600])
+def test_a_table_with_none_before_it_is_not_read(dump, front):
+    """Zeros vary the width of its rows, and its last id is a little below their count."""
+    rows = rows_text(front, 0, side=600).splitlines(keepends=True)
+    rows[-50:] = reversed(rows[-50:])
+    path = dump(head(600**2) + "".join(rows))
+    IndexedFiles([str(path)]).refresh()  # so that imports do not count
+    before = bytes_read()
+    (entry,) = IndexedFiles([str(path)]).refresh().catalog.entries
+    assert bytes_read() - before < 0.2 * path.stat().st_size
+    assert (entry.rows, entry.stop) == (600**2, path.stat().st_size)
 
 
 @pytest.mark.parametrize("suffix", ["", ".gz"])

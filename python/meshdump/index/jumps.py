@@ -19,12 +19,14 @@ ReadAt = Callable[[int, int], bytes]
 _SMALLEST_JUMP = 1 << 18
 _SAMPLE_BYTES = 2048
 _FEWEST_SAMPLES = 8
-_MOST_SAMPLES = 20
+_USUAL_SAMPLES = 20
 _BYTES_A_SAMPLE = 1 << 17
+_SAMPLES_OF_IDS = 16
 _STANDARD_DEVIATIONS = 4
-_LARGEST_ERROR = 0.015  # of the rows; more would read a large part of the table anyway
-_MOST_GROWTH = 0.5  # of a table from one step to the next; with more, reading it costs less
+_SMALL_ERROR = 0.015  # of the rows
+_LARGEST_ERROR = 0.06  # with more, the search would read a large part of the table anyway
 _SEARCH_BYTES = 1 << 18
+_HEADER = b"ITEM: TIME"
 
 
 class EarlierTable(NamedTuple):
@@ -50,6 +52,11 @@ class RestOfTable(NamedTuple):
         return self.rows * self.bytes_a_row >= _SMALLEST_JUMP
 
 
+class _End(NamedTuple):
+    stop: int
+    last_rows: bytes  # of which the first may be cut
+
+
 class _Estimate(NamedTuple):
     end: int
     error_rows: float
@@ -63,43 +70,28 @@ def table_end(read: ReadAt, rest: RestOfTable) -> int | None:
 
 
 def _end_like_earlier(read: ReadAt, rest: RestOfTable, earlier: EarlierTable) -> int | None:
-    """A table may have grown much, as gas fills the cells. One that has shrunk much may be cut."""
     guess, size = earlier.same_end, earlier.same_end - rest.start
-    error = int(_LARGEST_ERROR * size)
+    error = int(_SMALL_ERROR * size)
     found = None
     for reach in (error // 64, error // 8, error):
         found = found or _end_near(read, rest.start, guess, reach + _SAMPLE_BYTES)
-    if not found:
-        colon = _next_colon(read, guess + error, guess + int(_MOST_GROWTH * size))
-        found = _end_near(read, rest.start, colon, _SAMPLE_BYTES) if colon else None
     if not found:
         return None
     stop, last_rows = found
     if not _density(last_rows, rest.width) or _has_restart(read, rest, stop - guess, error // 8):
         return None
     earlier_rows = read(max(earlier.stop - _SAMPLE_BYTES, 0), _SAMPLE_BYTES)
-    ends_alike = _last_id(earlier_rows, rest) == _last_id(last_rows, rest)
-    is_off = _is_a_few_rows_off(last_rows, rest, _LARGEST_ERROR * rest.rows)
-    return stop if ends_alike or not is_off else None
-
-
-def _next_colon(read: ReadAt, start: int, stop: int) -> int | None:
-    """Or the end of the file."""
-    for offset in range(start, stop, _SEARCH_BYTES):
-        text = read(offset, _SEARCH_BYTES)
-        if (colon := text.find(b":")) >= 0:
-            return offset + colon
-        if len(text) < _SEARCH_BYTES:
-            return offset + len(text) if text else None
-    return None
+    if _last_id(earlier_rows, rest) == _last_id(last_rows, rest):
+        return stop
+    return None if _is_a_few_rows_off(read, rest, found, _SMALL_ERROR * rest.rows) else stop
 
 
 def _end_by_samples(read: ReadAt, rest: RestOfTable) -> int | None:
-    size = rest.rows * rest.bytes_a_row
-    samples = min(max(size // _BYTES_A_SAMPLE, _FEWEST_SAMPLES), _MOST_SAMPLES)
-    estimate = _estimate(read, rest, samples)
-    if estimate and estimate.error_rows > _LARGEST_ERROR * rest.rows:
-        estimate = _estimate(read, rest, 8 * samples)
+    estimate = None
+    for samples in _sample_counts(rest.rows * rest.bytes_a_row):
+        estimate = _estimate(read, rest, samples)
+        if not estimate or estimate.error_rows <= _SMALL_ERROR * rest.rows:
+            break
     if not estimate or estimate.error_rows > _LARGEST_ERROR * rest.rows:
         return None
     error = int(estimate.error_rows / estimate.rows_a_byte)
@@ -110,24 +102,38 @@ def _end_by_samples(read: ReadAt, rest: RestOfTable) -> int | None:
     stop, last_rows = found
     if not _density(last_rows, rest.width) or _has_restart(read, rest, stop - estimate.end, error):
         return None
-    return None if _is_a_few_rows_off(last_rows, rest, estimate.error_rows) else stop
+    return None if _is_a_few_rows_off(read, rest, found, estimate.error_rows) else stop
+
+
+def _sample_counts(size: int) -> list[int]:
+    """For one try after the other. Rows of zeros among rows of gas take many samples."""
+    affordable = size // _BYTES_A_SAMPLE
+    first = min(max(affordable, _FEWEST_SAMPLES), _USUAL_SAMPLES)
+    counts = [first, 8 * first]
+    while 8 * counts[-1] <= affordable:
+        counts.append(8 * counts[-1])
+    return counts
 
 
 def _has_restart(read: ReadAt, rest: RestOfTable, later_by: int, error: int) -> bool:
     """A table that was cut early and written again ends later by the length of the cut part."""
-    stop = rest.start + max(later_by, 0) + error
-    return any(
-        b":" in read(offset, min(_SEARCH_BYTES, stop - offset))
-        for offset in range(rest.start, stop, _SEARCH_BYTES)
-    )
+    return _next_colon(read, rest.start, rest.start + max(later_by, 0) + error) is not None
 
 
-def _is_a_few_rows_off(last_rows: bytes, rest: RestOfTable, error_rows: float) -> bool:
-    """Where ids count up, the last one shows rows too few or too many that the estimate hides."""
-    found = _last_id(last_rows, rest)
-    if rest.last_id is None or found is None:
+def _is_a_few_rows_off(read: ReadAt, rest: RestOfTable, end: _End, error_rows: float) -> bool:
+    """Where ids count up, the last one shows rows too few or too many that the estimate hides.
+
+    They do not count up where ranks take turns, though the last may be near the count there too.
+    """
+    last_id = _last_id(end.last_rows, rest)
+    if rest.last_id is None or last_id is None:
         return False
-    return 0 < abs(rest.last_id - found) <= 2 * error_rows
+    if not 0 < abs(rest.last_id - last_id) <= 2 * error_rows:
+        return False
+    offsets = range(rest.start, end.stop, (end.stop - rest.start) // _SAMPLES_OF_IDS + 1)
+    samples = (read(offset, _SAMPLE_BYTES).rpartition(b"\n")[0] for offset in offsets)
+    ids = [_last_id(rows, rest) or 0 for rows in samples]
+    return ids == sorted(ids)
 
 
 def _last_id(rows: bytes, rest: RestOfTable) -> int | None:
@@ -136,24 +142,39 @@ def _last_id(rows: bytes, rest: RestOfTable) -> int | None:
     return int(word) if word.isdigit() else None
 
 
-def _end_near(read: ReadAt, start: int, guess: int, reach: int) -> tuple[int, bytes] | None:
-    """The offset of the first header or the end of the file there, and the whole rows before it."""
+def _end_near(read: ReadAt, start: int, guess: int, reach: int) -> _End | None:
+    """At the first header there, or at the end of the file."""
     first = max(guess - reach - _SAMPLE_BYTES, start)
-    text = read(first, max(guess + reach - first, 0))
-    colon = text.find(b":")
-    stop = len(text) if colon < 0 else colon - len(b"ITEM")
-    is_end = (
-        len(text) < guess + reach - first if colon < 0 else text.startswith(b"ITEM: TIME", stop)
-    )
-    if not is_end or stop < _SAMPLE_BYTES or not text.endswith(b"\n", 0, stop):
+    colon = _next_colon(read, first, guess + reach)
+    if colon is None:
         return None
-    return first + stop, text[stop - _SAMPLE_BYTES : stop]
+    is_end_of_file = not read(colon, 1)
+    stop = colon if is_end_of_file else colon - len(b"ITEM")
+    if stop - first < _SAMPLE_BYTES:
+        return None
+    text = read(stop - _SAMPLE_BYTES, _SAMPLE_BYTES + len(_HEADER))
+    last_rows, after = text[:_SAMPLE_BYTES], text[_SAMPLE_BYTES:]
+    is_end = last_rows.endswith(b"\n") and (is_end_of_file or after == _HEADER)
+    return _End(stop, last_rows) if is_end else None
+
+
+def _next_colon(read: ReadAt, start: int, stop: int) -> int | None:
+    """Or the end of the file, if that comes first."""
+    for offset in range(start, stop, _SEARCH_BYTES):
+        size = min(_SEARCH_BYTES, stop - offset)
+        text = read(offset, size)
+        if (colon := text.find(b":")) >= 0:
+            return offset + colon
+        if len(text) < size:
+            return offset + len(text)
+    return None
 
 
 def _estimate(read: ReadAt, rest: RestOfTable, samples: int) -> _Estimate | None:
     """Walk along the table, and add up its rows from their density at each stop.
 
-    The changes of that density from stop to stop give the error.
+    The changes of that density from stop to stop give the error. The walk ends before a step, or
+    that error, could take it past the table.
     """
     start, rows, width = rest.start, rest.rows, rest.width
     density = _density(read(start, _SAMPLE_BYTES), width)
@@ -162,7 +183,7 @@ def _estimate(read: ReadAt, rest: RestOfTable, samples: int) -> _Estimate | None
     longest = max(int(rows / density / samples), _SAMPLE_BYTES)
     stride = longest // 16  # short at first, where rising ids gain digits fastest
     offset, left, variance = start, float(rows), 0.0
-    while left / density > 1.25 * longest:
+    while left > max(1.25 * longest * density, _STANDARD_DEVIATIONS * math.sqrt(variance)):
         stride = min(2 * stride, longest)
         offset += stride
         before, density = density, _density(read(offset, _SAMPLE_BYTES), width)
