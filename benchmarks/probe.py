@@ -193,8 +193,7 @@ def cost_by_rank(path: str) -> Figures:
     idle = on_each_rank(idle_megabytes)
     start = time.perf_counter()
     reader = create(FileNames=[path])
-    reader.UpdatePipeline()
-    reader.GetDataInformation()  # which waits for every rank
+    reader.UpdatePipeline()  # in which the reader waits for every rank
     return {
         "first": time.perf_counter() - start,
         "peak": (on_each_rank(peak_megabytes) - idle).max(),
