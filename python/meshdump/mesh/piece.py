@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import BoolArray, ByteArray, IntArray, frozen
+from ..base.slices import for_each_slice, renumber
 
 _ROWS_AT_ONCE = 1 << 13
 
@@ -103,13 +104,15 @@ def cut_out(
     kept = pieces == piece.number
     others = np.flatnonzero(~kept)
     their_corners = corners[others]
-    owners = NodeOwners(piece, node_numbers)
-    owners.add_cells(their_corners, pieces[others])
     used = np.zeros(len(node_numbers), bool)
-    for start in range(0, len(corners), _ROWS_AT_ONCE):
-        some = slice(start, start + _ROWS_AT_ONCE)
-        used[corners[some].compress(kept[some], axis=0)] = True
-    foreign = owners.foreign | ~used
+
+    def mark_own_nodes(some: slice) -> None:
+        own = corners[some] if kept[some].all() else corners[some][kept[some]]
+        used[own.ravel()] = True
+
+    for_each_slice(mark_own_nodes, len(corners))
+    foreign = ~used
+    foreign[_foreign_nodes(their_corners, node_numbers, pieces[others], piece)] = True
     if keeps_all:
         kept[:] = True
         used[their_corners] = True
@@ -119,9 +122,21 @@ def cut_out(
         used[their_corners[is_neighbour]] = True
     rows, nodes = np.flatnonzero(kept), np.flatnonzero(used)
     ghosts = piece.ghost_flags(pieces[rows] != piece.number, foreign[nodes])
-    new_positions = np.cumsum(used) - 1
+    new_positions = np.empty(len(used), np.min_scalar_type(-len(used) - 1))
+    new_positions[used] = np.arange(len(nodes), dtype=new_positions.dtype)
     new_corners = corners[: len(rows)]
-    for start in range(0, len(rows), _ROWS_AT_ONCE):
+    for start in range(0, len(rows), _ROWS_AT_ONCE):  # in order, since rows move forward
         some = slice(start, start + _ROWS_AT_ONCE)
         new_corners[some] = new_positions.take(corners.take(rows[some], axis=0))
     return Cutout(rows, nodes, new_corners, ghosts)
+
+
+def _foreign_nodes(
+    corners: IntArray, node_numbers: IntArray, pieces: IntArray, piece: Piece
+) -> IntArray:
+    """Those that the pieces of these cells own. The work follows the cells, not all nodes."""
+    corners = corners.copy()
+    nodes = renumber(corners, len(node_numbers))
+    owners = NodeOwners(piece, node_numbers[nodes])
+    owners.add_cells(corners, pieces)
+    return nodes[owners.foreign]
