@@ -2,29 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import reduce
 from itertools import accumulate
 from typing import NamedTuple
 
+import numpy as np
+
+from ..base.arrays import FloatArray, IntArray, NumberArray
 from ..base.checksums import Checksum
 from ..base.errors import MeshDumpError
 from ..base.ranks import Parted, Ranks
 from ..base.threads import map_in_order, threads_for
 from ..index.entry import Entry, Parts, byte_count
-from ..index.layout import Form
+from ..index.layout import DATA, Form
 from ..text.lines import count_lines_and_rows
 from ..text.storage import Storage
 from . import shared
-from .blocks import as_rows, line_count, parse_block, texts_of
+from .blocks import Block, as_rows, line_count, miscounted, parse_block, texts_of
 from .reading import check_size, stream
-from .rows import Rows
 
 
 class Share(NamedTuple):
-    """One rank's rows, in the order of the files."""
+    """One rank's ids and real columns, in the order of the files, with unset rows around them."""
 
-    chunks: list[Rows]
+    ids: IntArray
+    data: list[FloatArray]
+    rows: slice  # that are set
     first_row: int  # among those of the whole table
 
 
@@ -46,26 +50,33 @@ def is_worth_dividing(storage: Storage, parts: Parts) -> bool:
     return storage.lockstep.is_together and byte_count(parts) >= shared.SMALLEST_SHARED_BYTES
 
 
-def read_share(storage: Storage, parts: Parts, form: Form, ranks: Ranks) -> Share:
-    """A fault on any rank gives all of them the error of a serial read."""
+def read_share(storage: Storage, parts: Parts, form: Form, ranks: Ranks, room: int = 0) -> Share:
+    """With `room` for more rows at each end. A fault gives all ranks the error of a serial read."""
     check_size(storage, parts)
-    chunks: list[Rows] = []
+    spans = _spans(parts, ranks.rank, ranks.size)
+    # Only the pages that are written take memory, so rows need not be counted first.
+    length = sum(map(_most_rows, spans.values())) + 2 * room
+    ids = np.empty(length, np.int64)
+    data = [np.empty(length) for _ in range(form.roles.count(DATA))]
+    stop = room
     mine: list[_Tally] | None
     try:
-        mine = [
-            _read_span(storage, part, span, form, chunks)
-            for part, span in _spans(parts, ranks.rank, ranks.size).items()
-        ]
+        tallies = []
+        for part, span in spans.items():
+            free = slice(stop, stop + _most_rows(span))
+            columns = [column[free] for column in (ids, *data)]
+            tallies.append(_Tally(part, *_read_span(storage, span, form, columns)))
+            stop += tallies[-1].rows
+        mine = tallies
     except MeshDumpError:
         mine = None
     by_rank = ranks.exchange(mine)
     of_parts: list[list[_Tally]] = [[] for _ in parts]
-    for tallies in by_rank:
-        for tally in tallies or ():
+    for of_rank in by_rank:
+        for tally in of_rank or ():
             of_parts[tally.part].append(tally)
     counts = [sum(tally.rows for tally in tallies) for tallies in of_parts]
     if None in by_rank or counts != [entry.rows for entry in parts]:
-        chunks.clear()
         storage.lockstep.leave()
         list(stream(storage, parts, lambda chunk: None, form))
         raise Parted
@@ -74,7 +85,7 @@ def read_share(storage: Storage, parts: Parts, form: Form, ranks: Ranks) -> Shar
             checksums = (tally.checksum for tally in tallies)
             storage.checksums[entry] = reduce(Checksum.followed_by, checksums, Checksum())
     rows_before = (tally.rows for tallies in by_rank[: ranks.rank] for tally in tallies or ())
-    return Share(chunks, sum(rows_before))
+    return Share(ids, data, slice(room, stop), sum(rows_before))
 
 
 def _spans(parts: Parts, rank: int, ranks: int) -> dict[int, _Span]:
@@ -95,30 +106,43 @@ def _nearest(numbers: list[int], target: int) -> int:
     return min(numbers, key=lambda number: abs(number - target))
 
 
-def _read_span(storage: Storage, part: int, span: _Span, form: Form, chunks: list[Rows]) -> _Tally:
-    """Appends to the chunks."""
-    entry, checksum = span.entry, Checksum()
+def _most_rows(span: _Span) -> int:
+    """A word takes at least a digit and a blank."""
+    entry, start, stop = span
+    size = (entry.stop if stop is None else stop) - start
+    return min(size // (2 * entry.layout.form.width) + 1, entry.rows)
 
-    def texts() -> Iterator[bytes]:
-        nonlocal checksum
+
+def _read_span(
+    storage: Storage, span: _Span, form: Form, columns: Sequence[NumberArray]
+) -> tuple[int, Checksum]:
+    """Fills the ids and the real columns from their start. Returns how many rows it has read."""
+    entry, checksum, rows_read = span.entry, Checksum(), 0
+
+    def blocks() -> Iterator[Block]:
+        nonlocal checksum, rows_read
         for text in _texts_in(storage, span):
             if storage.checksums is not None:
                 checksum = checksum.with_text(text)
-            yield text
+            lines = as_rows(text, form)
+            if entry.has_blanks:
+                _, count = count_lines_and_rows(lines, 0, len(lines))
+            else:
+                count = line_count(lines)
+            if rows_read + count > len(columns[0]):
+                raise miscounted(entry)
+            yield Block(entry, lines, entry.line, rows_read, count)
+            rows_read += count
 
-    def parse(text: bytes) -> Rows:
-        lines = as_rows(text, form)
-        count = (
-            count_lines_and_rows(lines, 0, len(lines))[1] if entry.has_blanks else line_count(lines)
-        )
-        rows = parse_block(lines, form, count, entry.file.path, entry.line)
-        if len(rows.ids) != count:
-            raise MeshDumpError("some lines are blank")
-        return rows
+    def parse(block: Block) -> None:
+        rows = parse_block(block.text, form, block.rows, entry.file.path, block.line)
+        if len(rows.ids) != block.rows:
+            raise miscounted(entry)
+        for column, values in zip(columns, [rows.ids, *rows.data.T]):
+            column[block.start : block.start + block.rows] = values
 
-    parsed = list(map_in_order(parse, texts(), threads_for(entry.size)))
-    chunks += parsed
-    return _Tally(part, sum(len(rows.ids) for rows in parsed), checksum)
+    list(map_in_order(parse, blocks(), threads_for(entry.size)))
+    return rows_read, checksum
 
 
 def _texts_in(storage: Storage, span: _Span) -> Iterator[bytes]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...base.arrays import IntArray, NumberArray, joined
+from ...base.arrays import IntArray, NumberArray
 from ...base.ranks import Parted, RanksInStep
 from ...base.scattered_keys import any_key_repeats
 from ...index.entry import Entry, Parts
@@ -57,10 +57,10 @@ def _ranks_find_them_apart(storage: Storage, parts: Parts) -> bool:
         return False
     ranks = RanksInStep(storage.lockstep, ("duplicates", parts[0].file.path, parts[0].timestep))
     try:
-        chunks, first_row = read_share(storage, parts, form.only(ID), ranks)
-        ids = joined([rows.ids for rows in chunks])
+        share = read_share(storage, parts, form.only(ID), ranks)
+        ids = share.ids[share.rows]
         ends = np.cumsum([entry.rows for entry in parts])
-        files = np.searchsorted(ends, first_row + np.arange(len(ids)), side="right")
+        files = np.searchsorted(ends, share.first_row + np.arange(len(ids)), side="right")
         return not any_key_repeats(ranks, ids, files.astype(np.int32))
     except Parted:
         return False

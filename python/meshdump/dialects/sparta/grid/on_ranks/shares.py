@@ -12,13 +12,12 @@ from typing import Callable, NamedTuple
 
 import numpy as np
 
-from .....base.arrays import BoolArray, FloatArray, IntArray, joined
+from .....base.arrays import BoolArray, FloatArray, IntArray
 from .....base.errors import MeshDumpError
 from .....base.ranks import Parted, Ranks
 from .....index.entry import Parts
 from .....tables.divided import Share, read_share
 from .....tables.reading import SeparateColumns
-from .....tables.rows import Rows
 from .....text.storage import Storage
 from ...step_table import SomeRows, StepTable
 from ..boxes import Axis, Boxes
@@ -41,9 +40,9 @@ class PlacedShare(NamedTuple):
 def placed_share(storage: Storage, parts: Parts, place: Place, ranks: Ranks) -> PlacedShare:
     blamed: set[int] = set()
     for _ in range(_MOST_TRIES):
-        share = read_share(storage, parts, parts[0].layout.form, ranks)
-        own_rows = share.first_row, share.first_row + sum(len(rows.ids) for rows in share.chunks)
-        table = StepTable(storage, parts, _with_sample(share, blamed, ranks))
+        some, own_rows = _share_with_samples(storage, parts, blamed, ranks)
+        table = StepTable(storage, parts, some)
+        del some  # whose unsorted ids are of no more use
         outcome: Placement | MeshDumpError
         try:
             table.check_coordinates()
@@ -55,7 +54,7 @@ def placed_share(storage: Storage, parts: Parts, place: Place, ranks: Ranks) -> 
             if isinstance(outcome, MeshDumpError):
                 raise outcome.copy()
             assert table.row_numbers is not None
-            is_own = (table.row_numbers >= own_rows[0]) & (table.row_numbers < own_rows[1])
+            is_own = (table.row_numbers >= own_rows.start) & (table.row_numbers < own_rows.stop)
             boxes = _on_common_faces(outcome.placed.boxes, ranks)
             placement = outcome._replace(placed=outcome.placed._replace(boxes=boxes))
             return PlacedShare(placement, table.values, is_own)
@@ -71,45 +70,39 @@ def _verdict(outcome: Placement | MeshDumpError) -> str:
     return repr((placed.levels, placed.is_from_box, len(placed.boxes), str(outcome.misfit_of_log)))
 
 
-def _with_sample(share: Share, blamed: Collection[int], ranks: Ranks) -> SomeRows:
-    """The share among the samples of the other ranks, in the order of the files. It is emptied."""
-    samples = ranks.exchange(_sample_of(share, blamed, _SAMPLE_ROWS // ranks.size + 2))
-    chunks: list[Rows] = []
-    numbers: list[IntArray] = []
-    for rank, sample in enumerate(samples):
-        if rank == ranks.rank:
-            chunks += share.chunks
-            count = sum(len(rows.ids) for rows in share.chunks)
-            numbers.append(np.arange(share.first_row, share.first_row + count))
-        else:
-            chunks += [rows for rows, _ in sample]
-            numbers += [its_numbers for _, its_numbers in sample]
-    share.chunks.clear()
-    ids = np.concatenate([rows.ids for rows in chunks])
-    data = [np.empty(len(ids)) for _ in range(chunks[0].data.shape[1])]
-    stop = len(ids)
-    while chunks:  # each is freed as the columns fill
-        reals = chunks.pop().reals
-        for column, values in zip(data, reals.T):
-            column[stop - len(values) : stop] = values
-        stop -= len(reals)
-    return SomeRows(SeparateColumns(ids, None, data), joined(numbers))
+def _share_with_samples(
+    storage: Storage, parts: Parts, blamed: Collection[int], ranks: Ranks
+) -> tuple[SomeRows, range]:
+    """A rank's rows among the others' samples, in the order of the files; and its rows' numbers."""
+    count = _SAMPLE_ROWS // ranks.size + 2
+    room = (count + 2) * ranks.size + len(blamed)
+    share = read_share(storage, parts, parts[0].layout.form, ranks, room)
+    own = range(share.first_row, share.first_row + len(share.ids[share.rows]))
+    columns = [share.ids, *share.data]
+    chosen = _sample_of(share, blamed, count)
+    mine = own.start + chosen, [column[share.rows][chosen] for column in columns]
+    numbers_by_rank, columns_by_rank = zip(*ranks.exchange(mine))
+    numbers = np.concatenate(numbers_by_rank)
+    is_before, is_after = numbers < own.start, numbers >= own.stop
+    start = share.rows.start - np.count_nonzero(is_before)
+    stop = share.rows.stop + np.count_nonzero(is_after)
+    for column, sampled in zip(columns, map(np.concatenate, zip(*columns_by_rank))):
+        column[start : share.rows.start] = sampled[is_before]
+        column[share.rows.stop : stop] = sampled[is_after]
+    filled = SeparateColumns(share.ids[start:stop], None, [each[start:stop] for each in share.data])
+    own_numbers = np.arange(own.start, own.stop)
+    all_numbers = np.concatenate([numbers[is_before], own_numbers, numbers[is_after]])
+    return SomeRows(filled, all_numbers), own
 
 
-def _sample_of(share: Share, blamed: Collection[int], count: int) -> list[tuple[Rows, IntArray]]:
-    """Rows and their numbers, if there are any. The largest id is of the deepest level."""
-    ids = joined([rows.ids for rows in share.chunks])
+def _sample_of(share: Share, blamed: Collection[int], count: int) -> IntArray:
+    """Its rows are counted from the share's first. The largest id is of the deepest level."""
+    ids = share.ids[share.rows]
     if not len(ids):
-        return []
+        return np.zeros(0, np.int64)
     wanted = [row - share.first_row for row in blamed if 0 <= row - share.first_row < len(ids)]
     wanted += [int(ids.argmin()), int(ids.argmax())]
-    chosen = np.union1d(np.random.default_rng(0).integers(len(ids), size=count), wanted)
-    found, start = [], 0
-    for rows in share.chunks:
-        stop = start + len(rows.ids)
-        found.append(rows.take(chosen[(chosen >= start) & (chosen < stop)] - start))
-        start = stop
-    return [(Rows.concatenate(found), chosen + share.first_row)]
+    return np.union1d(np.random.default_rng(0).integers(len(ids), size=count), wanted)
 
 
 def _on_common_faces(boxes: Boxes, ranks: Ranks) -> Boxes:
