@@ -24,11 +24,11 @@ def values(name, **options):
     return {key: arrays[key] for key in arrays if not key.startswith(("element_", "sub_cell"))}
 
 
-def by_compute(name):
+def by_compute(path):
     """In these dumps each column has a compute of its own, whose id says what it is."""
-    columns = values(name)
+    columns = values(path)
     ids = [header.partition("[")[0][2:] for header in columns]
-    if name.endswith("surf"):  # most are averaged by one fix
+    if path.suffix == ".surf":  # most are averaged by one fix
         fix = next(
             line for line in (RUN / "in.sparta").read_text().splitlines() if "fix st" in line
         )
@@ -37,10 +37,13 @@ def by_compute(name):
     return dict(zip(ids, columns.values()))
 
 
-@pytest.mark.parametrize("kind", ["grid", "surf"])
-def test_each_style_has_its_columns_in_sparta_s_order(kind):
+@pytest.mark.parametrize(
+    "run, kind, more_than",
+    [(RUN, "grid", 14), (RUN, "surf", 14), (SAMPLES / "logged_implicit", "grid", 7)],
+)
+def test_each_style_has_its_columns_in_sparta_s_order(run, kind, more_than):
     found = {}
-    for name, rows in values(f"wide.{kind}", names_from_log=True).items():
+    for name, rows in values(run / f"wide.{kind}", names_from_log=True).items():
         vector = next((each for each in VECTORS if name.startswith(each)), None)
         if vector:
             *in_plane, z = map(list, zip(*rows))
@@ -48,8 +51,8 @@ def test_each_style_has_its_columns_in_sparta_s_order(kind):
             found.update(zip((name.replace(vector, each) for each in VECTORS[vector]), in_plane))
         else:
             found[name] = rows
-    expected = by_compute(f"single.{kind}")
-    assert len({tuple(column) for column in expected.values()}) == len(expected) > 14
+    expected = by_compute(run / f"single.{kind}")
+    assert len({tuple(column) for column in expected.values()}) == len(expected) > more_than
     assert found == {name: pytest.approx(column, rel=1e-5) for name, column in expected.items()}
 
 
