@@ -27,7 +27,10 @@ class DumpOutline(NamedTuple):
 
 def writes_file(command: DumpCommand, folder: str, path: str) -> bool:
     """`folder` is the run's. If the command has a whole path, the run may have moved since."""
-    own_path = _parts(os.path.relpath(path, folder))
+    try:
+        own_path = _parts(os.path.relpath(path, folder))
+    except ValueError:  # on Windows, they are on two drives
+        return False
     written = _parts(command.path)
     if command.path.startswith("/"):
         written = written[-len(own_path) :]
