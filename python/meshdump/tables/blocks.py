@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ..base.errors import MeshDumpError
 from ..index.entry import Entry
 from ..index.layout import Form
+from ..text.files import HOW_TO_RELOAD
 from ..text.lines import count_lines, count_lines_and_rows, numbered_rows
 from ..text.storage import Storage
 from . import cpp_parser, numpy_parser, word_parser
@@ -85,9 +86,7 @@ def numbered_blocks(
 
 
 def miscounted(entry: Entry) -> MeshDumpError:
-    return entry.error(
-        "the entry changed after the file was opened", "Press Refresh, or open it again."
-    )
+    return entry.error("the entry changed after the file was opened", HOW_TO_RELOAD)
 
 
 def parse_block(

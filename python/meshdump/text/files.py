@@ -16,7 +16,7 @@ from .decoding import Coding, detect
 _WINDOWS = 16
 _WINDOW_BYTES = 4096
 _APPEND_SECONDS = 0.02
-_RELOAD = "Press Refresh, or open it again."
+HOW_TO_RELOAD = "Press Refresh, or open it again."
 
 
 @contextmanager
@@ -96,7 +96,7 @@ class TextFile:
     @contextmanager
     def unchanged(self, was_just_stamped: bool = False) -> Iterator[BinaryIO]:
         """Open the file, and fail if it was rewritten before or during the block."""
-        with opened(self.path, _RELOAD) as handle:
+        with opened(self.path, HOW_TO_RELOAD) as handle:
             if not self.stamp.is_untouched(handle):
                 self._check(handle)
             yield handle
@@ -104,11 +104,11 @@ class TextFile:
                 self._check(handle)
 
     def verify(self) -> None:
-        with opened(self.path, _RELOAD) as handle:
+        with opened(self.path, HOW_TO_RELOAD) as handle:
             self._check(handle)
 
     def _check(self, handle: BinaryIO) -> None:
         if not self.stamp.still_fits(handle):
             raise MeshDumpError(
-                "the file was replaced or shortened after it was opened", _RELOAD, self.path
+                "the file was replaced or shortened after it was opened", HOW_TO_RELOAD, self.path
             )
