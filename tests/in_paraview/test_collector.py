@@ -88,6 +88,10 @@ def test_long_messages_go_in_portions_and_a_failed_call_is_an_error():
         from meshdump.vtkio import mpi
         from vtkmodules.vtkParallelCore import vtkSocketController
         ranks = mpi.all_ranks()
+        first, second = (ranks.exchange(numpy.full(9, ranks.rank + each)) for each in (0, 10))
+        assert [array.tolist() for array in first + second] == [
+            [each] * 9 for each in (0, 1, 2, 10, 11, 12)
+        ]
         mpi.MOST_BYTES_A_CALL = 100
         values = ranks.exchange(["text", numpy.arange(500.0 * ranks.rank)])
         assert [text for text, _ in values] == ["text"] * 3

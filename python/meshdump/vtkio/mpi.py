@@ -80,8 +80,14 @@ class MpiRanks(Ranks):
         return part
 
     def _gather(self, message: ByteArray) -> list[ByteArray]:
-        """Every rank's message. Long ones go in portions, a call each."""
+        """Every rank's message, valid until the next call."""
         sizes = self._all_gather(_as_bytes([len(message)]), 8 * self.size).view(np.int64).tolist()
+        if sum(sizes) > MOST_BYTES_A_CALL:
+            return self._gather_in_portions(message, sizes)
+        received = _ByteReader(self._all_gather(message, sum(sizes)))
+        return list(map(received.take, sizes))
+
+    def _gather_in_portions(self, message: ByteArray, sizes: list[int]) -> list[ByteArray]:
         messages = [np.empty(size, np.uint8) for size in sizes]
         portion = max(MOST_BYTES_A_CALL // self.size, 1)
         for start in range(0, max(sizes), portion):
@@ -136,6 +142,7 @@ def _packed(value: object) -> ByteArray:
 
 
 def _unpacked(message: ByteArray) -> Any:
+    """The result shares no memory with the message."""
     reader = _ByteReader(message)
     (count,) = reader.numbers(1)
     aligned = [reader.take(size).copy() for size in reader.numbers(count)]

@@ -67,7 +67,7 @@ def read_values(
             named[positions] = True
             positions = owners.kept.locate(ids)
             own = np.flatnonzero(positions >= 0)
-            values, positions = values[own], positions[own]
+            values, positions = values.take(own, axis=0), positions.take(own)
         where = _as_slice(positions)
         given[where] = True
         for target, column in zip(table, values.T):
