@@ -274,7 +274,7 @@ class Benchmark:
                 for frame, size in sizes.items():
                     title = f"{what}, {ranks} ranks: read by the busiest / the {frame} frame"
                     self.show(title, busiest[frame] / 1e6, size / 1e6, "MB", limits.get(frame))
-        one, two = self.conversion(self.dump, 1), self.conversion(self.dump, 2)
+        one, two = self.conversions(self.dump)
         self.show("converting on 2 ranks / on 1", two, one, "s", None)
 
     def divided_grid(self) -> None:
@@ -296,7 +296,7 @@ class Benchmark:
         rounds = [
             [slower_of_two_at_once(half)]
             + [cost_on(ranks, path) for path in (dump, crosswise) for ranks in (1, 2)]
-            for _ in range(self.repeats)
+            for _ in range(3 * self.repeats)  # since these times vary most
         ]
         halves, one, two, *of_crosswise = map(medians, zip(*rounds))
         what = f"SPARTA, {side**3:,} cells"
@@ -325,23 +325,26 @@ class Benchmark:
             "ten times the cells: next frame / zlib VTU", ours["next"], zlib["first"], "s", 0.25
         )
         ten_steps = data.long_run(dump, 10, one_file_a_step=False)
-        one, two = self.conversion(ten_steps, 1), self.conversion(ten_steps, 2)
+        one, two = self.conversions(ten_steps)
         self.show("ten times the cells: converting on 2 ranks / on 1", two, one, "s", 0.6)
         self.repeats = repeats
+
+    def conversions(self, dump: Path) -> list[float]:
+        """Medians on one rank and on two, which take turns."""
+        rounds = [[self.conversion(dump, ranks) for ranks in (1, 2)] for _ in range(self.repeats)]
+        return list(map(statistics.median, zip(*rounds)))
 
     def conversion(self, dump: Path, ranks: int) -> float:
         """With one thread a rank."""
         output = self.folder / "converted"
         command = [*mpirun(ranks), str(ROOT / "python" / "mdump2pvd.py"), str(dump)]
         command += ["-o", str(output / "run.pvd")]
-        taken = []
-        for _ in range(self.repeats):
-            start = time.perf_counter()
-            environment = ENVIRONMENT | {"MESHDUMP_THREADS": "1"}
-            subprocess.run(command, env=environment, check=True, stderr=subprocess.DEVNULL)
-            taken.append(time.perf_counter() - start)
-            shutil.rmtree(output)
-        return statistics.median(taken)
+        environment = ENVIRONMENT | {"MESHDUMP_THREADS": "1"}
+        start = time.perf_counter()
+        subprocess.run(command, env=environment, check=True, stderr=subprocess.DEVNULL)
+        taken = time.perf_counter() - start
+        shutil.rmtree(output)
+        return taken
 
 
 def main() -> int:
