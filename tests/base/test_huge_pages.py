@@ -24,7 +24,7 @@ def is_marked(address):
 
 @pytest.mark.skipif(not HAS_HUGE_PAGES, reason="the system has no transparent huge pages")
 @pytest.mark.parametrize(
-    ("megabytes", "setting", "expected"), [(8, "1", True), (8, "0", False), (1, "1", False)]
+    ("megabytes", "setting", "expected"), [(32, "1", True), (32, "0", False), (8, "1", False)]
 )
 def test_an_array_that_starts_within_a_page(monkeypatch, megabytes, setting, expected):
     monkeypatch.setenv("NUMPY_MADVISE_HUGEPAGE", setting)

@@ -11,7 +11,7 @@ import os
 
 from .arrays import NumberArray
 
-_PAYS_FROM_BYTES = 4 << 20
+_PAYS_FROM_BYTES = 16 << 20  # with arrays of 8 MB, a first frame was slower
 
 
 def ask_for_huge_pages(array: NumberArray) -> None:
