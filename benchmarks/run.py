@@ -20,7 +20,7 @@ sys.path.insert(0, str(ROOT / "python"))
 
 import data  # noqa: E402
 import sparta_data  # noqa: E402
-from meshdump.dialects.files import IndexedFiles  # noqa: E402
+from meshdump.dialects.indexed_files import IndexedFiles  # noqa: E402
 from meshdump.tables import cpp_parser  # noqa: E402
 
 ENVIRONMENT = {

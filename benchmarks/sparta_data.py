@@ -18,8 +18,8 @@ import numpy as np
 
 from meshdump.base.arrays import FloatArray, IntArray
 from meshdump.base.checksums import checksum_of
+from meshdump.formats.export import formatted
 from meshdump.formats.output import replacing
-from meshdump.formats.text_rows import formatted
 
 EXAMPLE_RUN = Path(__file__).resolve().parent.parent / "examples" / "sparta"
 # How far the gas has come at each step, as a part of the box.

@@ -2,10 +2,9 @@
 
 from .base.errors import MeshDumpError, MeshDumpWarning
 from .dump import Dump, open
-from .formats.mdump.writer import Writer
-from .formats.meshio.registration import register_meshio
+from .formats.dump_writer import Writer, register_meshio
 from .install.bundle import load_plugin, plugin_path
-from .mesh.cells import CellBlock
+from .mesh.mesh import CellBlock
 from .snapshot import Snapshot
 
 __version__ = "1.2.0"

@@ -7,11 +7,11 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from typing import Callable, TypeVar, overload
 
-from .dialects.files import IndexedFiles
+from .dialects.indexed_files import IndexedFiles
+from .selection.filters import StepSelection
 from .selection.names import Names, name_table
 from .selection.options import Options
 from .selection.snapshots import SnapshotReader
-from .selection.steps import StepSelection
 from .snapshot import Snapshot
 from .text.paths import Paths, as_list
 

@@ -10,14 +10,12 @@ from typing import Union
 
 import numpy as np
 
-from .base.arrays import BoolArray, NumberArray, box_around
+from .base.arrays import BoolArray, FloatArray, IntArray, NumberArray, box_around, joined
 from .base.errors import MeshDumpError, quoted
 from .base.shapes import VERTEX
-from .dialects.files import IndexedFiles
+from .dialects.indexed_files import IndexedFiles
 from .index.entry import by_layout
-from .mesh.cells import with_rows
-from .mesh.mesh import ELEMENT_ARRAYS
-from .mesh.triangles import triangles_of
+from .mesh.mesh import ELEMENT_ARRAYS, CellBlock, with_rows
 from .selection.filters import ElementFilter, matching_timesteps
 from .selection.names import name_table
 from .selection.options import Options
@@ -32,6 +30,16 @@ Rows = Union[NumberArray, list[NumberArray]]
 Viz = tuple[int, list[float], list[float], list[float], list[list[float]], list[float]]
 # The timestep, the box, the nodes, the elements, the node values and the element values.
 MeshViz = tuple[int, list[float], Rows, Rows, Rows, Rows]
+
+_TRIANGLES = {
+    "triangle": [(0, 1, 2)],
+    "quad": [(0, 1, 2), (0, 2, 3)],
+    "tetra": [(0, 1, 3), (1, 2, 3), (0, 3, 2), (0, 2, 1)],
+    "hexahedron": [
+        *[(0, 2, 1), (0, 3, 2), (4, 5, 6), (4, 6, 7), (0, 1, 5), (0, 5, 4)],
+        *[(3, 6, 2), (3, 7, 6), (0, 7, 3), (0, 4, 7), (1, 2, 6), (1, 6, 5)],
+    ],
+}
 
 
 @dataclass
@@ -126,7 +134,7 @@ class mdump:
     def viz(self, index: int, flag: int = 0) -> Viz:
         snap = self._find(index, flag)
         snapshot = self._snapshot(snap, self._mapped)
-        cells, geometry = triangles_of(snapshot.points, snapshot.cells, self._chosen(snap))
+        cells, geometry = _triangles_of(snapshot.points, snapshot.cells, self._chosen(snap))
         ids, types = (self._column(snap, name)[cells] for name in ("id", self.etype or "type"))
         tris = _table(ids, types, geometry).tolist()
         return snap.time, _pizza_box(snapshot.box), [], [], tris, []
@@ -275,3 +283,20 @@ def _table(*columns: NumberArray) -> NumberArray:
     """Floats, as in Pizza.py, unless they would round an id."""
     too_large = any(c.dtype.kind == "i" and (np.abs(c) > 2**53).any() for c in columns)
     return np.column_stack([c.astype(object if too_large else float) for c in columns])
+
+
+def _triangles_of(
+    points: FloatArray, blocks: list[CellBlock], chosen: BoolArray
+) -> tuple[IntArray, FloatArray]:
+    """Each triangle's cell, and a row of its corners and its outward normal, in viz's order."""
+    cells, corners = [], []
+    for block, span in with_rows(blocks):
+        rows = np.flatnonzero(chosen[span])
+        if block.type in _TRIANGLES:
+            cells.append(np.repeat(span.start + rows, len(_TRIANGLES[block.type])))
+            corners.append(block.data[rows][:, _TRIANGLES[block.type]].ravel())
+    places = points[joined(corners)].reshape(-1, 3, 3)
+    normals = np.cross(places[:, 1] - places[:, 0], places[:, 2] - places[:, 0])
+    lengths = np.linalg.norm(normals, axis=1, keepdims=True)
+    normals = np.divide(normals, lengths, out=np.zeros_like(normals), where=lengths > 0)
+    return joined(cells), np.hstack([places.reshape(-1, 9), normals])

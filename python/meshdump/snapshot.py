@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .base.arrays import FloatArray, NumberArray, bounds_of, in_three_dimensions
 from .base.errors import MeshDumpError, require
-from .mesh.cells import CellBlock
+from .mesh.mesh import CellBlock
 
 
 class Snapshot:
@@ -55,7 +55,7 @@ class Snapshot:
 
     def to_meshio(self) -> Any:
         """A meshio.Mesh with its own copy of the data."""
-        from .formats.meshio.mesh import to_meshio
+        from .formats.meshio.meshes import to_meshio
 
         return to_meshio(self)
 
@@ -64,7 +64,7 @@ class Snapshot:
         mesh: Any, timestep: int | None = None, *, skip_other_cells: bool = False
     ) -> Snapshot:
         """The way back. Shapes that dumps lack are refused, unless they are to be skipped."""
-        from .formats.meshio.mesh import from_meshio
+        from .formats.meshio.meshes import from_meshio
 
         return from_meshio(mesh, timestep, skip_other_cells)
 
@@ -83,7 +83,7 @@ def _as_points(points: ArrayLike) -> FloatArray:
 
 
 class Roles(NamedTuple):
-    """NumberArray names by VTK's words for what they stand for: Scalars, Vectors and GlobalIds."""
+    """Which arrays VTK takes as its Scalars, Vectors and GlobalIds, as in {"Scalars": "spin"}."""
 
     points: dict[str, str]
     cells: dict[str, str]

@@ -6,7 +6,7 @@ import pytest
 
 from meshdump.base.ranks import ONE_RANK
 from meshdump.formats.output import Output
-from meshdump.formats.pvd.lock import locked
+from meshdump.formats.pvd.collection import locked
 from support import GRAINS, ROOT
 from support.dumps import (
     CHANGING,

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import meshdump
-from meshdump.dialects.files import IndexedFiles
+from meshdump.dialects.indexed_files import IndexedFiles
 from meshdump.dump import Dump
 from meshdump.index import catalog
 from meshdump.index.jumps import RestOfTable, _end_by_samples, table_end

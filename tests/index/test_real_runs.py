@@ -9,7 +9,7 @@ import warnings
 import pytest
 
 import meshdump
-from meshdump.dialects.files import IndexedFiles
+from meshdump.dialects.indexed_files import IndexedFiles
 from meshdump.selection.options import Options
 from meshdump.selection.snapshots import SnapshotReader
 from support.dumps import read

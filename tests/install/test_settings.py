@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from meshdump import MeshDumpError
-from meshdump.install import places
+from meshdump.install import settings
 from meshdump.install.paraview import without_meshdump
 from meshdump.install.settings import with_plugin, without_plugin
 from support.programs import run
@@ -54,8 +54,8 @@ def test_what_would_harm_the_list_is_refused():
     ],
 )
 def test_places(platform, variables, data, settings):
-    assert places.data_folder(platform, variables, Path("/h")) == Path(data, "meshdump")
-    assert places.settings_folder(platform, variables, Path("/h")) == Path(settings, "ParaView")
+    assert settings.data_folder(platform, variables, Path("/h")) == Path(data, "meshdump")
+    assert settings.settings_folder(platform, variables, Path("/h")) == Path(settings, "ParaView")
 
 
 @pytest.mark.parametrize(
@@ -69,18 +69,18 @@ def test_places(platform, variables, data, settings):
     ],
 )
 def test_the_settings_file_by_version(version, name):
-    assert places.settings_name(version) == name
+    assert settings.settings_name(version) == name
 
 
 def test_hints_in_the_shells_of_windows():
-    hint = places.command_to_extend("win32", "PYTHONPATH", r"C:\O'Neil")
+    hint = settings.command_to_extend("win32", "PYTHONPATH", r"C:\O'Neil")
     assert r"$env:PYTHONPATH = 'C:\O''Neil;' + $env:PYTHONPATH" in hint
     assert r'''set "PYTHONPATH=C:\O'Neil;%PYTHONPATH%"''' in hint
 
 
 @pytest.mark.tools
 def test_the_hint_works_in_a_posix_shell():
-    script = places.command_to_extend("linux", "PYTHONPATH", "/a b'c") + '; echo "$PYTHONPATH"'
+    script = settings.command_to_extend("linux", "PYTHONPATH", "/a b'c") + '; echo "$PYTHONPATH"'
     assert run("sh", "-c", script).stdout == "/a b'c\n"
     assert run("sh", "-c", script, env={"PYTHONPATH": "/numpy"}).stdout == "/a b'c:/numpy\n"
 

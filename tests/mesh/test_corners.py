@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from meshdump import CellBlock
-from meshdump.dialects.files import IndexedFiles
-from meshdump.mesh.corners import is_twisted
+from meshdump.dialects.indexed_files import IndexedFiles
 from meshdump.mesh.piece import Piece
+from meshdump.mesh.quality import is_twisted
 from meshdump.selection.options import Options
 from meshdump.selection.snapshots import SnapshotReader
 from support import DROPLET

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from meshdump.dialects.files import IndexedFiles
+from meshdump.dialects.indexed_files import IndexedFiles
 from meshdump.mesh.global_ids import copy_numbers_of, global_ids, wrapping_keeps_apart
 from meshdump.mesh.piece import Piece
 from meshdump.selection.options import Options

@@ -4,7 +4,7 @@ import json
 import textwrap
 from xml.sax.saxutils import quoteattr
 
-from meshdump.install.places import settings_name
+from meshdump.install.settings import settings_name
 from support import ROOT
 from support.programs import PACKAGE, PRELUDE, in_paraview, paraview_version, run
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from meshdump import MeshDumpError
 from meshdump.base.threads import thread_count
-from meshdump.index.layout import Form
+from meshdump.index.entry import Form
 from meshdump.tables import cpp_parser, numpy_parser, word_parser
 from meshdump.tables.blocks import parse_block
 from meshdump.text.lines import count_lines_and_rows

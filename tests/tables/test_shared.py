@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from meshdump import MeshDumpError
 from meshdump.base.checksums import checksum_of
-from meshdump.dialects.files import IndexedFiles
+from meshdump.dialects.indexed_files import IndexedFiles
 from meshdump.mesh.piece import Piece
 from meshdump.selection.options import Options
 from meshdump.selection.snapshots import SnapshotReader

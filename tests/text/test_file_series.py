@@ -1,7 +1,7 @@
 import pytest
 
-from meshdump.index.sniff import first_timestep
-from meshdump.text.file_series import later_files
+from meshdump.index.vocabulary import first_timestep
+from meshdump.text.paths import later_files
 from support.dumps import values
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import json
 import os
 import signal
 import sys
@@ -11,15 +12,68 @@ from collections.abc import Sequence
 from typing import Callable
 
 from .. import __version__
-from ..base.errors import MeshDumpError
+from ..base.errors import MeshDumpError, MeshDumpWarning
+from ..dialects.indexed_files import IndexedFiles
 from ..formats.conversion import convert
 from ..install import bundle, installer, viewer
+from ..reports.audit import Audit
+from ..reports.summary import Summary, summarise
+from ..selection.snapshots import SnapshotReader
 from ..tables import cpp_parser
-from . import reports
 from .flags import add_conversion_flags, add_reader_flags, options_from, request_from
 from .terminal import Terminal
 
 _INTERRUPTED = 130
+
+
+def _info(arguments: Namespace, terminal: Terminal) -> int:
+    options = options_from(arguments)
+    files = IndexedFiles(arguments.files, terminal.report).refresh()
+    summary = files.with_sound_index(lambda: summarise(SnapshotReader(files, options)))
+    print(json.dumps(summary) if arguments.json else _as_text(summary))
+    return 0
+
+
+def _as_text(summary: Summary) -> str:
+    def span(low: object, high: object) -> str:
+        return f"{low}" if low == high else f"{low} to {high}"
+
+    def arrays(columns: dict[str, list[int]]) -> str:
+        return ", ".join(f"{name} (column {listed(numbers)})" for name, numbers in columns.items())
+
+    def listed(numbers: list[int]) -> str:
+        is_a_range = numbers[-1] - numbers[0] == len(numbers) - 1
+        return span(numbers[0], numbers[-1]) if is_a_range else " and ".join(map(str, numbers))
+
+    def extent(box: list[float | None]) -> str:
+        return ", ".join(f"{axis} {span(*box[2 * n : 2 * n + 2])}" for n, axis in enumerate("xyz"))
+
+    timesteps, files = summary["timesteps"], summary["files"]
+    rows = {
+        "files": files[0] if len(files) == 1 else str(len(files)),
+        "steps": f"{summary['steps']} (timestep {span(timesteps[0], timesteps[-1])})",
+        "nodes": span(*summary["nodes"]) if summary["nodes"] else "at the corners of the cells",
+        "elements": ", ".join(f"{span(*n)} {shape}" for shape, n in summary["elements"].items()),
+        "node arrays": arrays(summary["node_arrays"]),
+        "element arrays": arrays(summary["element_arrays"]),
+        "box, all steps": extent(summary["box"]),
+        "bounds, first step": extent(summary["bounds"]),
+    }
+    rows.update(summary["meanings"])
+    lines = [f"{label + ':':19} {text or 'none'}" for label, text in rows.items()]
+    return "\n".join(lines + summary["remarks"])
+
+
+def _check(arguments: Namespace, terminal: Terminal) -> int:
+    audit = Audit(arguments.files, options_from(arguments))
+    count = 0
+    for problem in audit.problems():
+        count += 1
+        print(f"{'warning' if isinstance(problem, MeshDumpWarning) else 'error'}: {problem}")
+    for note in audit.notes[:1]:
+        print(f"note: {note}")
+    print(f"{audit.steps} step(s) read, {count} problem(s)")
+    return 1 if count else 0
 
 
 def _convert(arguments: Namespace, terminal: Terminal) -> int:
@@ -59,10 +113,10 @@ def _parser() -> ArgumentParser:
         sub.set_defaults(run=run)
         return sub
 
-    sub = command("info", reports.info, "print steps, shapes, counts, columns and bounds")
+    sub = command("info", _info, "print steps, shapes, counts, columns and bounds")
     add_reader_flags(sub)
     sub.add_argument("--json", action="store_true", help="print one JSON object")
-    add_reader_flags(command("check", reports.check, "read everything and list each problem"))
+    add_reader_flags(command("check", _check, "read everything and list each problem"))
     sub = command("convert", _convert, "convert to the format that the output's suffix names")
     add_conversion_flags(sub, ".pvd, .vtkhdf, .mdump[.gz], .msh, .pos, .xdmf or a meshio format")
     sub.add_argument(

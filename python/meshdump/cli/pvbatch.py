@@ -1,16 +1,22 @@
-"""Get the converter running on every rank of pvbatch, and end all ranks together."""
+"""Run mdump2pvd.py on every rank of pvbatch, and end all ranks together."""
 
 from __future__ import annotations
 
 import os
 import sys
 import traceback
+from argparse import ArgumentParser
+from collections.abc import Sequence
 from typing import NoReturn
 
+from ..base.errors import MeshDumpError
+from ..base.ranks import Ranks
+from ..formats.conversion import ConversionRequest, convert_in_parallel
 from ..install.bundle import import_on_all_ranks
 from ..vtkio.collector import guard_proxies
 from ..vtkio.mpi import all_ranks, finalize, is_symmetric
-from . import batch
+from .flags import add_conversion_flags, request_from
+from .terminal import Terminal
 
 
 def main() -> NoReturn:
@@ -32,9 +38,37 @@ def run_this_rank() -> NoReturn:
     )
     ranks = all_ranks()
     try:
-        status = batch.run(sys.argv[1:], ranks)
+        status = _convert(sys.argv[1:], ranks)
     except BaseException:
         traceback.print_exc()
         os._exit(1)  # without finalising, so that mpirun stops the ranks that wait for this one
     finalize()
     os._exit(status)
+
+
+def _convert(argv: Sequence[str], ranks: Ranks) -> int:
+    """Only rank 0 needs the arguments, and only it speaks. Every rank returns the same status."""
+    terminal = Terminal(silent=ranks.rank > 0)
+    try:
+        request = ranks.run_on_first(lambda: _request_or_status(argv))
+        if isinstance(request, int):
+            return request
+        convert_in_parallel(request, terminal.report, terminal.progress, ranks)
+    except MeshDumpError as error:
+        terminal.report(error)
+        return 1
+    return 0
+
+
+def _request_or_status(argv: Sequence[str]) -> ConversionRequest | int:
+    parser = ArgumentParser(
+        prog="[mpirun -np N] pvbatch mdump2pvd.py",
+        description="Convert mesh dumps to PVD and PVTU, one piece a rank.",
+        allow_abbrev=False,
+    )
+    add_conversion_flags(parser, "the .pvd file; the steps go to vtk_data beside it")
+    try:
+        request = request_from(parser.parse_args(argv))
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    return request._replace(output=os.path.abspath(request.output))

@@ -14,10 +14,8 @@ from ..index.catalog import Catalog
 from ..index.entry import Entry, Parts
 from ..index.vocabulary import Refusal, Table
 from ..mesh.averages import Averager, GridWeights
-from ..mesh.cells import CellBlock
-from ..mesh.margin import Trimmed
-from ..mesh.mesh import Mesh
-from ..mesh.piece import WHOLE, Piece
+from ..mesh.mesh import CellBlock, Mesh
+from ..mesh.piece import WHOLE, Piece, Trimmed
 from .timeline import Timeline
 
 CELLS_CHANGE = (

@@ -5,13 +5,17 @@ from __future__ import annotations
 import os
 import re
 
-from ..index import sniff
-from ..index.vocabulary import Refusal, Vocabulary
+from ..index.vocabulary import Refusal, Vocabulary, first_table, is_empty
 from .interface import Dialect
-from .mdump.dialect import MeshDump
-from .sparta.grid.dialect import SpartaGrid
-from .sparta.surface.dialect import SpartaSurface
-from .sparta.surface.files import SURFACE_FILE, SurfaceFiles, is_surface_file, surface_file_entry
+from .mdump.mesh_dialect import MeshDump
+from .sparta.grid.grid_dialect import SpartaGrid
+from .sparta.surface.file_dialect import (
+    SURFACE_FILE,
+    SurfaceFiles,
+    is_surface_file,
+    surface_file_entry,
+)
+from .sparta.surface.surface_dialect import SpartaSurface
 
 
 def _archive(kind: str, command: str) -> Refusal:
@@ -41,7 +45,7 @@ _NUMBERS_AND_PACKING = re.compile(r"(\.([0-9]+|gz|bz2|xz))+$")
 
 
 def dialect_by_head(path: str) -> type[Dialect] | None:
-    if table := sniff.first_table(path, VOCABULARY):
+    if table := first_table(path, VOCABULARY):
         return DIALECT_OF_KIND[table.kind]
     return SurfaceFiles if is_surface_file(path) else None
 
@@ -53,4 +57,4 @@ def is_dump(path: str) -> bool:
 def is_empty_dump(path: str) -> bool:
     """An empty file has only its name to go by. Our reader can then say that it is empty."""
     name = _NUMBERS_AND_PACKING.sub("", os.path.basename(path))
-    return name.endswith((*SUFFIXES, ".grid", ".surf")) and sniff.is_empty(path)
+    return name.endswith((*SUFFIXES, ".grid", ".surf")) and is_empty(path)

@@ -11,26 +11,25 @@ from typing import Callable, NamedTuple
 
 from ..base.errors import MeshDumpError, MeshDumpWarning, Report, require
 from ..base.ranks import ONE_RANK, Ranks
-from ..dialects.files import IndexedFiles
+from ..dialects.indexed_files import IndexedFiles
 from ..dialects.known import is_dump
 from ..selection.options import Options
 from ..selection.snapshots import SnapshotReader
 from ..text.paths import expand
 from . import vtkhdf, xdmf
+from .dump_writer import COMPRESSIONS, Writer, write_dump
 from .export import Export, StepProgress
-from .gmsh import msh, pos
-from .mdump import writer as mdump
-from .meshio import reading as from_meshio
-from .meshio import writing as to_meshio
+from .gmsh_output import write_msh, write_pos
+from .meshio import exporting, importing
 from .meshio.calls import is_meshio_format
 from .output import Output, explaining_write_errors
 from .pvd import writer as pvd
-from .pvd.lock import locked
+from .pvd.collection import locked
 
 _EXPORTERS: dict[str, Callable[[Export], None]] = {
-    **{".mdump" + suffix: mdump.write for suffix in ("", *mdump.COMPRESSIONS)},
-    ".msh": msh.write,
-    ".pos": pos.write,
+    **{".mdump" + suffix: write_dump for suffix in ("", *COMPRESSIONS)},
+    ".msh": write_msh,
+    ".pos": write_pos,
     ".vtkhdf": vtkhdf.write,
     ".xdmf": xdmf.write,
     ".xmf": xdmf.write,
@@ -52,7 +51,7 @@ class ConversionRequest(NamedTuple):
 def convert(request: ConversionRequest, report: Report, progress: StepProgress) -> None:
     exporter = None if _is_pvd(request) else _exporter(request)
     paths = expand(request.files)
-    output = Output(request.output, [*paths, *from_meshio.companions(paths)])
+    output = Output(request.output, [*paths, *importing.companions(paths)])
 
     def write(reader: SnapshotReader) -> None:
         output.protect(reader.dialect.geometry_paths(request.options.of_mesh))
@@ -141,7 +140,7 @@ def _exporter(request: ConversionRequest) -> Callable[[Export], None]:
             request.output,
         )
     require("meshio", "meshio")
-    return to_meshio.write
+    return exporting.write
 
 
 @contextmanager
@@ -154,7 +153,7 @@ def _as_dumps(
         return
     with explaining_write_errors(output.path), TemporaryDirectory() as folder:
         dump = Path(folder) / "input.mdump"
-        with mdump.Writer(dump) as writer:
-            for snapshot in from_meshio.read_meshes(paths, request.skip_other_cells, report):
+        with Writer(dump) as writer:
+            for snapshot in importing.read_meshes(paths, request.skip_other_cells, report):
                 writer.write(snapshot)
         yield [str(dump)]

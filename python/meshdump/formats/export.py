@@ -1,16 +1,24 @@
-"""What every exporter is given."""
+"""What every exporter is given, and what several of them need: periods, fields and rows of text."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Callable, NamedTuple
 
+from ..base.arrays import NumberArray, components, identical
 from ..base.errors import MeshDumpWarning
+from ..mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS
 from ..selection.snapshots import SnapshotReader
 from ..snapshot import Snapshot
 
 StepProgress = Callable[[int, int], None]
+
+# VTK's symmetric tensor is xx yy zz xy yz xz.
+_FULL_TENSOR = [0, 3, 5, 3, 1, 4, 5, 4, 2]
+
+_NUMBERS_AT_ONCE = 1 << 17
 
 
 class Export(NamedTuple):
@@ -29,3 +37,82 @@ class Export(NamedTuple):
 
     def report(self, warning: MeshDumpWarning) -> None:
         self.reader.files.report_once(warning)
+
+
+class MeshPeriod(NamedTuple):
+    """Successive steps on the same mesh, and the file that they go to."""
+
+    path: Path
+    mesh: Snapshot
+    snapshots: Iterator[Snapshot]
+
+
+def numbered(path: Path, timestep: int) -> Path:
+    suffix = "".join(path.suffixes[-2 if path.suffix == ".gz" else -1 :])
+    return path.with_name(f"{path.name[: -len(suffix)]}_{timestep:06d}{suffix}")
+
+
+def mesh_periods(export: Export) -> Iterator[MeshPeriod]:
+    """One period is written to the export's path, several to a numbered series."""
+    steps = export.snapshots()
+    upcoming = next(steps, None)
+    moves = _mesh_changes(export.reader)
+
+    def while_on(mesh: Snapshot) -> Iterator[Snapshot]:
+        nonlocal upcoming
+        while upcoming is not None and _same_mesh(mesh, upcoming):
+            yield upcoming
+            upcoming = next(steps, None)
+
+    if moves:
+        pattern = numbered(export.path, 0).name.replace("_000000", "_*")
+        cause = f"the mesh changes, so there is one file a mesh: {pattern}"
+        export.report(MeshDumpWarning(cause, "Each is numbered by its first timestep."))
+    while upcoming is not None:
+        path = numbered(export.path, upcoming.timestep) if moves else export.path
+        yield MeshPeriod(path, upcoming, while_on(upcoming))
+
+
+def _mesh_changes(reader: SnapshotReader) -> bool:
+    """The index settles a static mesh. One that is written again may still be the same."""
+    first = reader.dialect.mesh_entries(reader.steps.timesteps[0])
+    filtered = bool(reader.options.element_filter.strip())
+    doubtful = [
+        index
+        for index, timestep in enumerate(reader.steps.timesteps)
+        if filtered or reader.dialect.mesh_entries(timestep) != first
+    ]
+    if not doubtful:
+        return False
+    mesh = reader.snapshot(0)
+    return not all(_same_mesh(mesh, reader.snapshot(index)) for index in doubtful)
+
+
+def _same_mesh(first: Snapshot, second: Snapshot) -> bool:
+    same_shapes = [block.type for block in first.cells] == [block.type for block in second.cells]
+    return same_shapes and all(map(identical, _mesh_arrays(first), _mesh_arrays(second)))
+
+
+def _mesh_arrays(snapshot: Snapshot) -> list[NumberArray]:
+    return [
+        snapshot.points,
+        *(snapshot.point_data[name] for name in NODE_ARRAYS),
+        *(snapshot.cell_data[name] for name in ELEMENT_ARRAYS),
+        *(block.data for block in snapshot.cells),
+    ]
+
+
+def fields_of(name: str, array: NumberArray) -> list[tuple[str, list[int]]]:
+    """The name and the components of each field that the array becomes."""
+    count = components(array)
+    if count in (1, 3, 6, 9):
+        return [(name, _FULL_TENSOR if count == 6 else [*range(count)])]
+    return [(f"{name}[{n + 1}]", [n]) for n in range(count)]
+
+
+def formatted(template: str, columns: Sequence[NumberArray]) -> Iterator[bytes]:
+    """Fill a row's template, which has a %r a column, for every row."""
+    rows = max(1, _NUMBERS_AT_ONCE // len(columns))
+    for start in range(0, len(columns[0]), rows):
+        lists = [column[start : start + rows].tolist() for column in columns]
+        yield (template * len(lists[0]) % tuple(chain.from_iterable(zip(*lists)))).encode()

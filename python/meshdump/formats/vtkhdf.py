@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import NumberArray, identical
 from ..base.errors import MeshDumpWarning, quoted
-from ..mesh.cells import FlatCells, flat_cells
+from ..mesh.mesh import FlatCells, flat_cells
 from ..snapshot import Snapshot, field_data
 from .export import Export
-from .hdf5 import writing_hdf5
+from .output import writing_hdf5
 
 _CHUNK_BYTES = (1 << 12, 1 << 20)
 _VTK_EMPTY_CELL = 0

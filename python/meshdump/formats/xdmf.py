@@ -11,11 +11,10 @@ import numpy as np
 
 from ..base.arrays import NumberArray, components, identical, joined
 from ..base.shapes import SHAPES
-from ..mesh.cells import cell_count
+from ..mesh.mesh import cell_count
 from ..snapshot import Snapshot
-from .components import fields_of
-from .export import Export
-from .hdf5 import writing_hdf5
+from .export import Export, fields_of
+from .output import writing_hdf5
 
 # XDMF's name for each shape, and what precedes a cell of it in a mixed list.
 _TOPOLOGIES = {

@@ -11,18 +11,13 @@ from ..base import limits
 from ..base.errors import MeshDumpError, MeshDumpWarning
 from ..base.ranks import ONE_RANK, Ranks
 from ..base.threads import map_in_order, thread_count
-from ..text.file_series import later_files
 from ..text.files import TextFile
-from ..text.paths import expand
+from ..text.paths import expand, later_files
 from ..text.storage import Progress, Storage, no_progress
-from .entry import Entry
-from .holes import feed_around_holes
-from .jumps import doubtful_jumps
-from .layout import UNKNOWN
-from .one_step import is_named_step, starts_with_named_step
-from .scanner import Scanner, not_a_dump
-from .sniff import first_timestep, known_binary
-from .vocabulary import Vocabulary
+from .entry import UNKNOWN, Entry
+from .jumps import doubtful_jumps, is_named_step, starts_with_named_step
+from .scanner import Scanner, feed_around_holes, not_a_dump
+from .vocabulary import Vocabulary, first_timestep, known_binary
 
 _BYTES_AFTER_A_JUMP = 4096
 _SMALL_ARCHIVE_BYTES = 1 << 16  # for smaller ones, and for plain files, threads only add work

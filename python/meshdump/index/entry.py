@@ -1,4 +1,4 @@
-"""Where one table lies in a file, and what it holds."""
+"""Where a table lies in a file, and what its columns hold."""
 
 from __future__ import annotations
 
@@ -8,7 +8,49 @@ from typing import NamedTuple
 from ..base.errors import MeshDumpError
 from ..text.files import TextFile
 from ..text.lines import NumberedRow
-from .layout import Layout
+
+UNKNOWN = "unknown"  # the kind of an entry that no dialect knows
+
+# What a column is parsed as. A row has at most one ID and one TYPE, both whole numbers.
+ID, TYPE, DATA, SKIPPED = "itds"
+
+# An array's name, and which of its components a column is (from 1), or 0 for a scalar.
+Label = tuple[str, int]
+
+
+class Form(NamedTuple):
+    """How to parse a row: one letter a column. DATA is all whole numbers or all real ones."""
+
+    roles: str
+    whole: bool = False
+    ignore_rest: bool = False
+    remedy: str = "Give every row as many values as the entry's first row."
+    commas: bool = False  # whether a comma may follow a word
+
+    @property
+    def width(self) -> int:
+        return len(self.roles)
+
+    def fits(self, words: int) -> bool:
+        return words >= self.width if self.ignore_rest else words == self.width
+
+    def only(self, roles: str) -> Form:
+        """The form that reads only the columns with these roles, which is faster."""
+        kept = "".join(role if role in roles else SKIPPED for role in self.roles)
+        return self._replace(roles=kept.rstrip(SKIPPED), ignore_rest=True)
+
+
+class Layout(NamedTuple):
+    """An entry's kind and columns. Entries with equal layouts can be read as one table."""
+
+    kind: str
+    form: Form = Form(ID)
+    value_places: tuple[int, ...] = ()  # of the columns that become arrays, from 0
+    labels: tuple[Label, ...] = ()  # of those columns, as far as the header names them
+    fault: MeshDumpError | None = None  # reported by the steps that use the entry
+    header: tuple[str, ...] = ()  # the names of all columns, for a dialect that goes by them
+    may_repeat_ids: bool = False
+    is_table: bool = True  # else the entry is a whole file in another form, which its dialect reads
 
 
 class Entry(NamedTuple):

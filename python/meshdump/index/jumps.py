@@ -2,17 +2,26 @@
 
 A table is nearly as long as the one before, so the next header is first looked for from there
 outward. Failing that, samples give the rows a byte along the table, and so the byte at which its
-count runs out; a header must stand within the error of that. Rows are counted when they are parsed.
+count runs out; a header must stand within the error of that. A numbered file that seems to hold
+one step needs neither: its table is taken to end where the file does.
+
+Rows are counted when they are parsed. If the count shows a jump to be wrong, the file is scanned
+again without jumps.
 """
 
 from __future__ import annotations
 
 import math
+import os
 import random
+import re
 from collections.abc import Iterator, Sequence
 from typing import Callable, NamedTuple
 
+from ..text.decoding import Coding
+from ..text.files import TextFile, opened
 from .entry import Entry
+from .vocabulary import Vocabulary, first_table, first_timestep
 
 # Takes an offset and a size, and gives the text there.
 ReadAt = Callable[[int, int], bytes]
@@ -28,6 +37,13 @@ _SMALL_ERROR = 0.015  # of the rows
 _LARGEST_ERROR = 0.06  # with more, the search would read a large part of the table anyway
 _SEARCH_BYTES = 1 << 18
 _HEADER = b"ITEM: TIME"
+
+_FEWEST_BYTES_A_NUMBER = 2
+_MOST_BYTES_A_NUMBER = 26  # 17 digits with sign, point, exponent and blank
+_GZIP_SIZE_WRAPS_AT = 1 << 32
+_MOST_GZIP_RATIO = 1032  # that deflate can reach
+_START_BYTES = 2048
+_TAIL_BYTES = 2048
 
 
 class EarlierTable(NamedTuple):
@@ -82,6 +98,7 @@ def _end_like_earlier(read: ReadAt, rest: RestOfTable, earlier: EarlierTable) ->
     if not _density(last_rows, rest.width) or _has_restart(read, rest, stop - guess, error // 8):
         return None
     if earlier.stop is not None:
+        # Tables that end with the same id need no further check of their length.
         earlier_rows = read(max(earlier.stop - _SAMPLE_BYTES, 0), _SAMPLE_BYTES)
         if _last_id(earlier_rows, rest) == _last_id(last_rows, rest):
             return stop
@@ -129,9 +146,9 @@ def _has_restart(read: ReadAt, rest: RestOfTable, later_by: int, error: int) -> 
 
 
 def _is_a_few_rows_off(read: ReadAt, rest: RestOfTable, end: _End, error_rows: float) -> bool:
-    """Where ids count up, the last one shows rows too few or too many that the estimate hides.
+    """Whether the last id shows that the table has a few rows more or fewer than its count.
 
-    They do not count up where ranks take turns, though the last may be near the count there too.
+    That holds only for ids that rise through the whole table, which samples of it must confirm.
     """
     last_id = _last_id(end.last_rows, rest)
     if rest.last_id is None or last_id is None:
@@ -229,3 +246,37 @@ def doubtful_jumps(entries: Sequence[Entry], jumped: set[int]) -> Iterator[int]:
         if earlier and earlier.timestep >= entry.timestep and earlier.start in jumped:
             yield earlier.start
         last_of_kind[entry.layout.kind] = entry
+
+
+def names_timestep(path: str, timestep: int) -> bool:
+    return timestep in map(int, re.findall(r"[0-9]+", os.path.basename(path)))
+
+
+def starts_with_named_step(path: str, vocabulary: Vocabulary) -> bool:
+    table = first_table(path, vocabulary, within=_START_BYTES)
+    if not table or not table.is_whole_step:
+        return False
+    timestep = first_timestep(path, within=_START_BYTES)
+    return timestep is not None and names_timestep(path, timestep)
+
+
+def is_named_step(entries: Sequence[Entry]) -> bool:
+    """Whether all that a file holds is one table, at the timestep in its name."""
+    return len(entries) == 1 and names_timestep(entries[0].file.path, entries[0].timestep)
+
+
+def presumed_end(file: TextFile, rest: RestOfTable) -> int | None:
+    """The end of the file's text, unless its size or last bytes speak against ending the table."""
+    numbers = rest.rows * rest.width
+    earliest = rest.start + numbers * _FEWEST_BYTES_A_NUMBER
+    latest = rest.start + numbers * _MOST_BYTES_A_NUMBER
+    with opened(file.path) as handle:
+        handle.seek(max(file.stamp.size - _TAIL_BYTES, 0))
+        tail = handle.read(min(_TAIL_BYTES, file.stamp.size))
+    if file.coding == Coding("gzip"):
+        # An archive ends with the size of its text, and one that is cut ends with any number.
+        stated = int.from_bytes(tail[-4:], "little")
+        end = earliest + (stated - earliest) % _GZIP_SIZE_WRAPS_AT
+        return end if end <= min(latest, _MOST_GZIP_RATIO * file.stamp.size) else None
+    ends_with_rows = file.coding == Coding() and tail.endswith(b"\n") and b":" not in tail
+    return file.stamp.size if ends_with_rows and earliest <= file.stamp.size <= latest else None

@@ -20,12 +20,9 @@ from ..text.lines import (
     tidied,
     with_plain_blanks,
 )
-from .entry import Entry
-from .jumps import EarlierTable, ReadAt, RestOfTable, table_end
-from .layout import ID
-from .one_step import names_timestep, presumed_end
-from .regular_entries import regular_entries
-from .sections import Section, cut_short, make_entry
+from .entry import ID, Entry
+from .jumps import EarlierTable, ReadAt, RestOfTable, names_timestep, presumed_end, table_end
+from .sections import Section, cut_short, make_entry, regular_entries
 from .vocabulary import COUNT, IGNORED_ITEMS, TIMESTEP, Vocabulary
 
 _KEYWORD = re.compile(rb"item[ \t]*:", re.IGNORECASE)
@@ -36,6 +33,9 @@ _COMMENT = re.compile(r"(?<!\S)#.*")
 _WHOLE = re.compile(rb"[0-9]{1,18}\s*")
 _LONG_TABLE_ROWS = 1000
 _MOST_TABLES_A_STEP = 8
+
+_NEXT_ENTRY = re.compile(rb"item[ \t]*:[ \t]*timestep", re.IGNORECASE)
+_NULS = re.compile(rb"\0+")
 
 
 class _Header(NamedTuple):
@@ -387,3 +387,37 @@ def not_a_dump(file: TextFile, text: bytes) -> MeshDumpError:
     return MeshDumpError(
         f"this is {kind}, not a mesh dump", "Check the name or the wildcard.", file.path
     )
+
+
+def feed_around_holes(scanner: Scanner, block: bytes) -> bool:
+    """Feed a block of whole lines. Of text with no line end, feed all up to its last NUL.
+
+    A file system leaves NUL bytes where a crash has lost data. Such a hole costs the entry that it
+    starts in, and all up to the next ITEM: TIMESTEP. Returns whether the scanner has moved on.
+    """
+    if not block.endswith(b"\n"):
+        block = block[: block.rfind(b"\0") + 1]
+    at = 0
+    while at < len(block):
+        hole = block.find(b"\0", at)
+        stop = len(block) if hole < 0 else hole
+        if scanner.is_after_hole:
+            entry = _NEXT_ENTRY.search(block, at, stop)
+            start = entry.start() if entry else stop
+            scanner.pass_over(block[at:start], is_before_entry=bool(entry))
+            at = start
+        if hole < 0:
+            if at < stop:
+                scanner.feed(block[at:])
+            break
+        line_start = max(block.rfind(b"\n", at, hole) + 1, at)
+        if at < line_start:
+            scanner.feed(block[at:line_start])
+        at = _end_of_nuls(block, hole)
+        scanner.take_hole(block[line_start:hole], at - hole)
+    return bool(block)
+
+
+def _end_of_nuls(block: bytes, start: int) -> int:
+    nuls = _NULS.match(block, start)
+    return nuls.end() if nuls else start

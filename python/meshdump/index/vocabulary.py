@@ -1,4 +1,4 @@
-"""The words of ITEM: lines: those of the framing, and those that the dialects bring."""
+"""The words of ITEM: lines, and what they tell of a file from its first lines."""
 
 from __future__ import annotations
 
@@ -8,8 +8,9 @@ from typing import Callable, NamedTuple
 
 from ..base.errors import MeshDumpError, quoted
 from ..text.files import TextFile
-from .entry import Entry
-from .layout import Layout
+from ..text.lines import tidied
+from ..text.storage import Storage
+from .entry import Entry, Layout
 
 TIMESTEP = "TIMESTEP"
 BOX = "BOX BOUNDS"
@@ -17,6 +18,9 @@ COUNT = "NUMBER OF "
 IGNORED_ITEMS = ("UNITS", "TIME")
 
 _BLANK = r"[\s\ufeff]"
+
+_SIGNATURE_BYTES = 512
+_HEADER = re.compile(rb"^[ \t]*item[ \t]*:(.*)", re.IGNORECASE | re.MULTILINE)
 
 
 class Table(NamedTuple):
@@ -78,3 +82,42 @@ class Vocabulary:
             f"Correct or remove it; known are {', '.join(self.tables)}.",
             line=line,
         )
+
+
+def first_table(path: str, vocabulary: Vocabulary, within: int | None = None) -> Table | None:
+    """The first thing that the file counts, if that is one of ours."""
+    head = _head(path, within=within)
+    for match in _HEADER.finditer(tidied(head)):
+        item, words = vocabulary.split_item(match[1])
+        if (item or words.upper()).startswith(COUNT):
+            is_binary = b"\0" in head[: match.start()]
+            return None if is_binary else vocabulary.tables.get(item[len(COUNT) :])
+    return None
+
+
+def known_binary(path: str, vocabulary: Vocabulary) -> Refusal | None:
+    try:
+        head = Storage().head(TextFile(path), _SIGNATURE_BYTES)
+    except MeshDumpError:
+        return None
+    for pattern, refusal in vocabulary.signatures.items():
+        if re.match(pattern, head, re.DOTALL):
+            return refusal
+    return None
+
+
+def is_empty(path: str) -> bool:
+    return not _head(path, b"?").strip()
+
+
+def first_timestep(path: str, within: int | None = None) -> int | None:
+    head = tidied(_head(path, within=within))
+    match = re.search(rb"item\s*:\s*timestep\s+([0-9]{1,18})\s", head, re.IGNORECASE)
+    return int(match[1]) if match else None
+
+
+def _head(path: str, if_unreadable: bytes = b"", within: int | None = None) -> bytes:
+    try:
+        return next(Storage().blocks(TextFile(path), 0, within), b"")
+    except MeshDumpError:
+        return if_unreadable

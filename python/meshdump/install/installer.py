@@ -15,9 +15,9 @@ from tempfile import TemporaryDirectory
 from typing import Callable, TypedDict
 
 from ..base.errors import MeshDumpError
-from ..formats.mdump.writer import Writer
+from ..formats.dump_writer import Writer
 from ..snapshot import Snapshot
-from . import places, settings
+from . import settings
 from .bundle import PARTS, copy_bundle, plugin_path
 from .changes import (
     Changes,
@@ -43,7 +43,7 @@ class _Facts(TypedDict):
 
 
 def _bundle() -> Path:
-    return places.data_folder(sys.platform, os.environ, Path.home()) / "paraview-plugin"
+    return settings.data_folder(sys.platform, os.environ, Path.home()) / "paraview-plugin"
 
 
 def _record() -> Path:
@@ -69,7 +69,7 @@ def install(paraview: str | None, say: Say) -> None:
             done.append(
                 f"One step is left for you{reason}: "
                 "this ParaView reads no user site, so start it after\n    "
-                + places.command_to_extend(sys.platform, "PYTHONPATH", package_folder)
+                + settings.command_to_extend(sys.platform, "PYTHONPATH", package_folder)
             )
         _check(pvpython, plugin, package_folder if needs_path else "")
         done.append(f"Checked: pvpython opens a dump through {plugin.name}")
@@ -94,12 +94,12 @@ def _load_at_start(pvpython: Path, facts: _Facts, plugin: Path, changes: Changes
     by_hand = (
         f"in Tools > Manage Plugins, choose Load New, pick {plugin}, and check Auto Load. "
         "Or start ParaView after\n    "
-        + places.command_to_extend(sys.platform, "PV_PLUGIN_PATH", str(plugin.parent))
+        + settings.command_to_extend(sys.platform, "PV_PLUGIN_PATH", str(plugin.parent))
     )
     try:
         program = gui_program(Path(facts["program"]))
-        folder = places.settings_folder(sys.platform, os.environ, Path.home())
-        file = folder / places.settings_name(facts["version"])
+        folder = settings.settings_folder(sys.platform, os.environ, Path.home())
+        file = folder / settings.settings_name(facts["version"])
         started = find_program("paraview", str(pvpython))
         changes.write(file, settings.with_plugin(read_text(file), program, plugin))
     except MeshDumpError as error:

@@ -12,7 +12,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ..base.errors import MeshDumpError
-from ..dialects.files import IndexedFiles
+from ..dialects.indexed_files import IndexedFiles
 from ..dialects.interface import Dialect
 from ..dialects.known import dialect_by_head, is_dump
 from ..selection.options import MISSING_VALUES, Options

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..base.arrays import BoolArray, FloatArray, IntArray, identical, joined
 from ..base.threads import map_in_order, threads_for
-from .cells import CellBlock, cell_count, with_rows
 from .hanging_nodes import HangingNodes, hanging_nodes
+from .mesh import CellBlock, cell_count, with_rows
 
 _NODES_AT_ONCE = 1 << 14
 

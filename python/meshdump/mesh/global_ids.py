@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import BoolArray, IntArray, frozen, repeats_in
-from ..base.ranks import ONE_RANK, Ranks
-from ..base.scattered_keys import any_key_repeats
+from ..base.ranks import ONE_RANK, Ranks, any_key_repeats
 
 _BITS = 31
 LARGEST = 2**_BITS - 1

@@ -1,4 +1,4 @@
-"""Which share of a mesh is asked for."""
+"""Cut a mesh into pieces, with layers of ghost cells."""
 
 from __future__ import annotations
 
@@ -6,15 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import BoolArray, ByteArray, IntArray, frozen
-from ..base.slices import mark, slices_of
-
-
-class Ghosts(NamedTuple):
-    """VTK's flags for the cells and nodes that another piece owns; None where none can be."""
-
-    cells: ByteArray | None = None
-    nodes: ByteArray | None = None
+from ..base.arrays import BoolArray, IntArray, frozen
+from ..base.threads import mark, slices_of
+from .global_ids import GlobalIds
+from .mesh import CellBlock, Ghosts, Mesh, with_rows
 
 
 class Piece(NamedTuple):
@@ -136,3 +131,47 @@ def _foreign_nodes(
     owners = NodeOwners(piece, node_numbers.take(nodes))
     owners.add_cells(np.arange(len(nodes)).reshape(corners.shape), pieces)
     return nodes[owners.foreign]
+
+
+class Trimmed(NamedTuple):
+    """A piece, and where its nodes and cells are in the piece with the margin."""
+
+    mesh: Mesh
+    nodes: IntArray
+    cells: IntArray
+
+
+def without_margin(mesh: Mesh, piece: Piece) -> Trimmed:
+    """Keeps the piece's own cells and nodes, and as many layers of ghost cells as it asks for."""
+    assert mesh.ghosts.cells is not None and mesh.ghosts.nodes is not None
+    is_foreign_cell, is_foreign_node = mesh.ghosts.cells > 0, mesh.ghosts.nodes > 0
+    is_kept = ~is_foreign_cell
+    is_used = ~is_foreign_node
+    for layer in range(min(piece.ghost_levels, len(is_kept)) + 1):
+        if layer:
+            for block, rows in with_rows(mesh.cells):
+                is_kept[rows] = is_used[block.data].any(axis=1)
+        for block, rows in with_rows(mesh.cells):
+            is_used[block.data[is_kept[rows]]] = True
+    nodes, cells = np.flatnonzero(is_used), np.flatnonzero(is_kept)
+    new_positions = np.cumsum(is_used) - 1
+    blocks = [
+        CellBlock(block.type, frozen(new_positions[block.data[is_kept[rows]]]))
+        for block, rows in with_rows(mesh.cells)
+        if is_kept[rows].any()
+    ]
+    trimmed = Mesh(
+        points=frozen(mesh.points[nodes]),
+        box=mesh.box,
+        cells=blocks,
+        point_data={name: frozen(array[nodes]) for name, array in mesh.point_data.items()},
+        cell_data={name: frozen(array[cells]) for name, array in mesh.cell_data.items()},
+        global_node_ids=_taken(mesh.global_node_ids, nodes),
+        global_cell_ids=_taken(mesh.global_cell_ids, cells),
+        ghosts=piece.ghost_flags(is_foreign_cell[cells], is_foreign_node[nodes]),
+    )
+    return Trimmed(trimmed, nodes, cells)
+
+
+def _taken(ids: GlobalIds, rows: IntArray) -> GlobalIds:
+    return ids._replace(numbers=frozen(ids.numbers[rows]))

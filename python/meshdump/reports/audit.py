@@ -8,12 +8,11 @@ from itertools import islice
 import numpy as np
 
 from ..base.errors import MeshDumpError, MeshDumpWarning, Problem, RepairNote
-from ..dialects.files import IndexedFiles, dialect_of
+from ..dialects.indexed_files import IndexedFiles, dialect_of
 from ..dialects.interface import Dialect, StepRequest
 from ..index.catalog import scan_file
 from ..index.entry import Entry, by_layout
-from ..mesh.cells import with_rows
-from ..mesh.mesh import Mesh
+from ..mesh.mesh import Mesh, with_rows
 from ..mesh.quality import bad_cells
 from ..selection.options import Options
 from ..selection.snapshots import SnapshotReader

@@ -1,13 +1,18 @@
-"""What a dump holds, mostly from its index."""
+"""Describe a dump, mostly from its index: for meshdump info, and for the reader's panel."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import TypedDict
 
 from ..base.arrays import FloatArray, bounds_of, box_around
+from ..selection.columns import Columns, spelled
 from ..selection.snapshots import SnapshotReader
 from ..selection.value_arrays import ValueArrays
+
+_PLURALS = {"tetra": "tets", "hexahedron": "cubes", "quad": "squares"}
+_MOST_COLUMNS = 200
 
 
 class Summary(TypedDict):
@@ -67,3 +72,62 @@ def _columns(arrays: ValueArrays) -> dict[str, list[int]]:
 
 def _finite(numbers: FloatArray) -> list[float | None]:
     return [number if math.isfinite(number) else None for number in numbers.tolist()]
+
+
+def advice_for(reader: SnapshotReader) -> str:
+    """The first thing to do for a good picture."""
+    timesteps = reader.steps.timesteps
+    if reader.advice or len(timesteps) < 2 or not reader.dialect.starts_with_zeros(timesteps[0]):
+        return reader.advice
+    return "Averages start at 0: after Apply, press Last Frame, then Rescale to Data Range."
+
+
+def columns_of_arrays(reader: SnapshotReader) -> dict[str, dict[str, list[int]]]:
+    """By "POINTS" or "CELLS", and array. An average has its cell array's numbers, negated."""
+    nodes, elements = (
+        {name: arrays.columns.column_numbers(name) for name in arrays.shown}
+        for arrays in (reader.node_arrays, reader.element_arrays)
+    )
+    averages = {name: [-number for number in elements[name]] for name in reader.averaged}
+    return {"POINTS": nodes | averages, "CELLS": elements}
+
+
+def overview(reader: SnapshotReader) -> list[str]:
+    """What the files hold, whichever steps are selected."""
+    steps = reader.dialect.timesteps
+    first, last = steps[0], steps[-1]
+    files = len(reader.files.catalog.scans)
+    span = f"{len(steps):,} steps: {first} to {last}" if len(steps) > 1 else f"1 step: {first}"
+    nodes, shapes = reader.dialect.counts(first)
+    counts = [f"{count:,} {_PLURALS.get(shape, shape + 's')}" for shape, count in shapes.items()]
+    return [
+        f"{span}, in {files:,} files" if files > 1 else span,
+        ", ".join([*counts, reader.dialect.name if nodes is None else f"{nodes:,} nodes"]),
+        *_column_lines(reader.element_arrays.columns, reader.dialect.meanings()),
+        *_column_lines(reader.node_arrays.columns, {}),
+        *reader.dialect.remarks(),
+        *_how_to_contour(reader),
+    ]
+
+
+def _how_to_contour(reader: SnapshotReader) -> list[str]:
+    has_point_values = reader.node_arrays.shown or reader.options.point_averages
+    if has_point_values or not reader.element_arrays.shown:
+        return []
+    return ["For Contour and Stream Tracer, turn on Point Averages."]
+
+
+def _column_lines(columns: Columns, meanings: Mapping[str, str]) -> list[str]:
+    listed = columns.listed()
+    if not listed:
+        return []
+    shown = listed[:_MOST_COLUMNS]
+    digits = len(str(shown[-1].number))
+    letters = max(len(spelled(column.label)) for column in shown)
+    lines = [f"{columns.owner.title()} column, name, sample:"]
+    for number, label, sample, header in shown:
+        meaning = f"  {meanings[header]}" if header in meanings else ""
+        lines.append(f" {number:>{digits}}  {spelled(label):{letters}}  {sample}{meaning}")
+    if len(listed) > len(shown):
+        lines.append(f" and {len(listed) - len(shown):,} more")
+    return lines

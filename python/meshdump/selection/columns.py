@@ -9,8 +9,7 @@ from typing import Callable, NamedTuple
 
 from ..base.errors import MeshDumpError, quoted
 from ..dialects.interface import ArrayOfColumns
-from ..index.entry import Entry, Parts
-from ..index.layout import ID, Label, Layout
+from ..index.entry import ID, Entry, Label, Layout, Parts
 from ..mesh.mesh import GHOST_ARRAY
 from .names import NamedRange, NameTable, ValueColumns, check_name, named_ranges
 

@@ -11,22 +11,18 @@ import numpy as np
 from ..base.arrays import BoolArray, NumberArray, frozen
 from ..base.cache import Same
 from ..base.errors import MeshDumpError, MeshDumpWarning
-from ..dialects.files import IndexedFiles
-from ..dialects.interface import StepRequest, Values
-from ..index.entry import Entry, Parts, by_layout
-from ..index.layout import UNKNOWN
-from ..mesh.cells import CellBlock, cell_count
+from ..dialects.indexed_files import IndexedFiles
+from ..dialects.interface import Dialect, StepRequest, Values
+from ..index.entry import UNKNOWN, Entry, Parts, by_layout
+from ..mesh.averages import Averager
 from ..mesh.global_ids import GlobalIds
-from ..mesh.margin import without_margin
-from ..mesh.mesh import ELEMENT_ARRAYS, GHOST_ARRAY, NODE_ARRAYS, Mesh
-from ..mesh.piece import WHOLE, Piece
+from ..mesh.mesh import ELEMENT_ARRAYS, GHOST_ARRAY, NODE_ARRAYS, CellBlock, Mesh, cell_count
+from ..mesh.piece import WHOLE, Piece, without_margin
 from ..snapshot import Frame, Roles, Snapshot
 from .columns import Columns
-from .filters import ElementFilter, chosen_cells
+from .filters import ElementFilter, StepSelection, chosen_cells
 from .options import Options
-from .point_averages import point_averages
 from .roles import Candidates, add_twins, choose_roles
-from .steps import StepSelection
 from .value_arrays import ValueArrays
 
 
@@ -222,3 +218,25 @@ class SnapshotReader:
         return cells, {
             name: frozen(array[chosen]) for name, array in cell_data.items() if name not in hidden
         }
+
+
+def point_averages(
+    dialect: Dialect, mesh: Mesh, arrays: Mapping[str, NumberArray], chosen: BoolArray | None
+) -> dict[str, NumberArray]:
+    """Takes the mesh that the dialect has just read, and the cells that the filter keeps."""
+    grid = dialect.grid_weights()
+    sub_cells = grid.sub_cells if grid else None
+    key = Same(mesh.cells), len(mesh.points)
+    averager = dialect.averager.get(key, lambda: Averager(mesh.points, mesh.cells, sub_cells))
+    columns = [
+        column.astype(np.float64, copy=False)
+        for array in arrays.values()
+        for column in ([array] if array.ndim == 1 else array.T)
+    ]
+    averages = iter(averager.averages(columns, chosen, grid))
+    return {
+        name: frozen(
+            next(averages) if array.ndim == 1 else np.stack([next(averages) for _ in array.T], 1)
+        )
+        for name, array in arrays.items()
+    }

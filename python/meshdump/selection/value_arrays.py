@@ -10,8 +10,7 @@ import numpy as np
 from ..base.arrays import FloatArray, frozen
 from ..base.errors import MeshDumpError, quoted
 from ..dialects.interface import Values
-from ..index.entry import Parts
-from ..index.layout import Label
+from ..index.entry import Label, Parts
 from .columns import Columns, Source
 
 

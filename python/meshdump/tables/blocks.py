@@ -6,8 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ..base.errors import MeshDumpError
-from ..index.entry import Entry
-from ..index.layout import Form
+from ..index.entry import Entry, Form
 from ..text.files import HOW_TO_RELOAD
 from ..text.lines import count_lines, count_lines_and_rows, numbered_rows
 from ..text.storage import Storage

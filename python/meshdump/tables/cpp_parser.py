@@ -7,7 +7,7 @@ import os
 from functools import cache
 from pathlib import Path
 
-from ..index.layout import Form
+from ..index.entry import Form
 from .rows import Rows
 
 # The plugin's zip has the libraries of several systems.

@@ -14,8 +14,7 @@ from ..base.checksums import Checksum
 from ..base.errors import MeshDumpError
 from ..base.ranks import Parted, Ranks
 from ..base.threads import map_in_order, threads_for
-from ..index.entry import Entry, Parts, byte_count
-from ..index.layout import DATA, Form
+from ..index.entry import DATA, Entry, Form, Parts, byte_count
 from ..text.storage import Storage
 from . import shared
 from .blocks import Block, as_rows, lines_and_rows, miscounted, texts_of

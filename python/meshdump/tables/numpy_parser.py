@@ -9,7 +9,7 @@ from itertools import groupby
 import numpy as np
 
 from ..base.arrays import NumberArray, as_integers
-from ..index.layout import DATA, ID, SKIPPED, TYPE, Form
+from ..index.entry import DATA, ID, SKIPPED, TYPE, Form
 from .rows import Rows
 
 # Before 1.23 loadtxt is a Python loop, and reads ids through floats.

@@ -11,8 +11,8 @@ import numpy as np
 from ..base.arrays import FloatArray, IntArray, NumberArray
 from ..base.errors import MeshDumpError
 from ..base.threads import map_in_order, threads_for
-from ..index.entry import Entry, Parts, byte_count, row_count
-from ..index.layout import DATA, ID, TYPE, Form
+from ..index.entry import DATA, ID, TYPE, Entry, Form, Parts, byte_count, row_count
+from ..text.numbers import real_number
 from ..text.storage import Storage
 from . import cpp_parser, numpy_parser, word_parser
 from .blocks import Block, Chunk, numbered_blocks
@@ -178,3 +178,20 @@ def repeated_id(storage: Storage, entry: Entry) -> MeshDumpError:
         "Give each row of an entry its own id, written with all its digits.",
         int(lines[second]),
     )
+
+
+def read_box(entry: Entry) -> FloatArray:
+    bounds = []
+    for line, row in entry.box:
+        try:
+            numbers = [real_number(word) for word in row.split()]
+        except MeshDumpError as error:
+            raise entry.error(error.cause, error.remedy, line) from None
+        if len(numbers) not in (2, 3):
+            raise entry.error(
+                f"a line of BOX BOUNDS has {len(numbers)} numbers",
+                "Write the low and the high bound, and at most a tilt factor after them.",
+                line,
+            )
+        bounds += numbers[:2]
+    return np.array(bounds)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import FloatArray, IntArray, NumberArray, as_integers
-from ..base.slices import take_into
-from ..index.layout import DATA, ID, SKIPPED, TYPE, Form
+from ..base.threads import take_into
+from ..index.entry import DATA, ID, SKIPPED, TYPE, Form
 
 _RADIX_BITS = 16
 _RADIX_PAYS_UP_TO_BITS = 48

@@ -18,8 +18,7 @@ from typing import BinaryIO, NamedTuple
 from ..base.checksums import Checksum
 from ..base.errors import MeshDumpError
 from ..base.threads import map_in_order, thread_count
-from ..index.entry import Entry, Parts, byte_count
-from ..index.layout import Form
+from ..index.entry import Entry, Form, Parts, byte_count
 from ..text.decoding import Coding
 from ..text.storage import BLOCK_BYTES, Storage
 from .blocks import Block, Chunk, as_rows, line_count, miscounted, parse_block

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Callable
 
 from ..base.errors import MeshDumpError
-from ..index.layout import DATA, SKIPPED, Form
+from ..index.entry import DATA, SKIPPED, Form
 from ..text.lines import numbered_rows, tidied
 from ..text.numbers import real_number, whole_number
 from .rows import Rows

@@ -15,21 +15,20 @@ from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline 
 
 from ..base.errors import MeshDumpError, MeshDumpWarning
 from ..base.ranks import ONE_RANK
-from ..dialects.files import IndexedFiles
+from ..dialects.indexed_files import IndexedFiles
 from ..dialects.interface import Dialect
 from ..dialects.known import is_dump, is_empty_dump
 from ..index.entry import byte_count
 from ..mesh.piece import Piece
-from ..reports.overview import advice_for, columns_of_arrays, overview
+from ..reports.summary import advice_for, columns_of_arrays, overview
+from ..selection.filters import StepSelection
 from ..selection.names import name_table
 from ..selection.options import MISSING_VALUES, Options
 from ..selection.snapshots import SnapshotReader
-from ..selection.steps import StepSelection
-from .checkboxes import Checkboxes
 from .collector import guard_proxies
 from .grid import GridBuilder
 from .mpi import all_ranks, cooperating_ranks
-from .open_files import Messages, OpenFiles
+from .panel import Checkboxes, Messages, OpenFiles
 from .proxies import watch_readers
 
 
@@ -173,7 +172,7 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         return int(self._reader.dialect.needs_geometry(self._reader.options.of_mesh))
 
     def GetColumnsOfArrays(self) -> str:
-        """For vtkio/colouring.py: empty while there is an error."""
+        """For vtkio/proxies.py: empty while there is an error."""
         if self._messages.error or not self._reader:
             return ""
         return json.dumps(columns_of_arrays(self._reader))

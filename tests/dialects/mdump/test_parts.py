@@ -5,7 +5,7 @@ import random
 import pytest
 
 import meshdump
-from meshdump.dialects.files import IndexedFiles
+from meshdump.dialects.indexed_files import IndexedFiles
 from meshdump.mesh.piece import Piece
 from meshdump.pizza import mdump
 from meshdump.reports.audit import Audit

@@ -3,7 +3,7 @@ import warnings
 import numpy as np
 import pytest
 
-from meshdump.dialects.files import IndexedFiles
+from meshdump.dialects.indexed_files import IndexedFiles
 from meshdump.mesh.piece import Piece
 from meshdump.selection.options import Options
 from meshdump.selection.snapshots import SnapshotReader

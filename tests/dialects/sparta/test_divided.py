@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 from meshdump import MeshDumpError
-from meshdump.dialects.files import IndexedFiles
+from meshdump.dialects.indexed_files import IndexedFiles
 from meshdump.dialects.sparta import step_table
-from meshdump.dialects.sparta.grid import dialect, partition
+from meshdump.dialects.sparta.grid import grid_dialect, partition, shares
 from meshdump.dialects.sparta.grid.boxes import Axis
-from meshdump.dialects.sparta.grid.on_ranks import deferred, shares
+from meshdump.dialects.sparta.grid.on_ranks import deferred
 from meshdump.mesh.piece import WHOLE, Piece
 from meshdump.selection.options import Options
 from meshdump.selection.snapshots import SnapshotReader
@@ -197,7 +197,7 @@ def test_a_fault_in_one_share_needs_no_whole_grid(dump, whole_reads, row, wrong,
     ],
 )
 def test_ranks_warn_of_a_large_grid_without_ids(dump, monkeypatch, names, side, count, warnings):
-    monkeypatch.setattr(dialect, "_MANY_CELLS", 100)
+    monkeypatch.setattr(grid_dialect, "_MANY_CELLS", 100)
     found = steps_on(count, [dump(cube(side, names))], True)
     cells, _ = owned([steps[0] for steps, _ in found])
     assert len(cells) == side**3
@@ -206,7 +206,7 @@ def test_ranks_warn_of_a_large_grid_without_ids(dump, monkeypatch, names, side, 
 
 @pytest.mark.parametrize("missing_values, warnings", [("hold", 1), ("nan", 0)])
 def test_ranks_warn_if_hold_needs_a_large_grid(dump, monkeypatch, missing_values, warnings):
-    monkeypatch.setattr(dialect, "_MANY_CELLS", 100)
+    monkeypatch.setattr(grid_dialect, "_MANY_CELLS", 100)
     later = cube(5, "id xc yc zc").replace("\n0\n", "\n10\n", 1)
     found = steps_on(3, [dump(cube(5) + later)], True, missing_values=missing_values)
     held = np.concatenate([steps[1].snapshot.cell_data["a"] for steps, _ in found])

@@ -11,7 +11,7 @@ import pytest
 import meshdump
 from meshdump import MeshDumpError
 from meshdump.cli.main import main
-from meshdump.dialects.files import IndexedFiles
+from meshdump.dialects.indexed_files import IndexedFiles
 from meshdump.dialects.sparta.run import search
 from meshdump.dialects.sparta.run.script import read_script
 from support.damage import mutated

@@ -8,7 +8,7 @@ import pytest
 
 import meshdump
 from meshdump import MeshDumpError
-from meshdump.dialects.files import IndexedFiles
+from meshdump.dialects.indexed_files import IndexedFiles
 from meshdump.mesh.piece import Piece
 from meshdump.selection.options import Options
 from meshdump.selection.snapshots import SnapshotReader

@@ -9,7 +9,7 @@ from functools import lru_cache
 from ...base import limits
 from ...base.errors import MeshDumpError, quoted
 from ...base.shapes import ELEMENT_SHAPES, HEXAHEDRON, QUAD, TETRA, TRIANGLE
-from ...index.layout import DATA, ID, TYPE, Form, Label, Layout
+from ...index.entry import DATA, ID, TYPE, Form, Label, Layout
 from ...index.vocabulary import BOX, COUNT, TIMESTEP, Refusal, Table
 
 # An entry's kind is one of these, or the name of an element shape.

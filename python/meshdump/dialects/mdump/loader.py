@@ -12,17 +12,15 @@ from ...base.arrays import BoolArray, IntArray, NumberArray
 from ...base.cache import Cache, Slot
 from ...base.errors import RepairNote, Report
 from ...index.entry import Parts, row_count
-from ...mesh.cells import CellBlock
-from ...mesh.corners import could_be_twisted, is_twisted, reordered
 from ...mesh.global_ids import GlobalIds, global_ids, wrapping_keeps_apart
 from ...mesh.ids import IdIndex
-from ...mesh.mesh import ELEMENT_ARRAYS
+from ...mesh.mesh import ELEMENT_ARRAYS, CellBlock
 from ...mesh.piece import WHOLE, Piece
+from ...mesh.quality import could_be_twisted, is_twisted, reordered
 from ...tables.reading import read_ids
 from ...text.storage import Storage
-from .nodes import Nodes, read_nodes
 from .pieces import read_all_elements, read_piece, read_types
-from .topology import Topology, ValueOwners, read_topology, vertices
+from .topology import Nodes, Topology, ValueOwners, read_nodes, read_topology, vertices
 from .values import ValueTables
 
 

@@ -10,8 +10,7 @@ from typing import Callable
 import numpy as np
 
 from ...base.arrays import BoolArray, IntArray, joined
-from ...index.entry import Parts, row_count
-from ...index.layout import ID, TYPE, Form
+from ...index.entry import ID, TYPE, Form, Parts, row_count
 from ...mesh.ids import IdIndex
 from ...mesh.piece import NodeOwners, Piece
 from ...tables.blocks import Chunk

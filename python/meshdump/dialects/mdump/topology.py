@@ -1,4 +1,4 @@
-"""Read cells, and join their corners to nodes."""
+"""Read nodes and cells, and join the corners of cells to the nodes."""
 
 from __future__ import annotations
 
@@ -9,20 +9,46 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import IntArray, frozen, joined, repeats_in
+from ...base.arrays import FloatArray, IntArray, bounds_of, box_around, frozen, joined, repeats_in
 from ...base.shapes import ELEMENT_SHAPES, SHAPES, VERTEX
 from ...index.entry import Parts
-from ...mesh.cells import CellBlock, with_rows
 from ...mesh.global_ids import GlobalIds, global_ids, wrapping_keeps_apart
 from ...mesh.ids import IdIndex
-from ...mesh.piece import Ghosts, Piece
+from ...mesh.mesh import CellBlock, Ghosts, with_rows
+from ...mesh.piece import Piece
 from ...tables.blocks import Chunk
-from ...tables.reading import read_sorted
+from ...tables.reading import read_box, read_some, read_sorted
 from ...tables.rows import Rows
 from ...text.storage import Storage
-from .nodes import Nodes
 
 _COPY_NUMBERS = [0, *(shape.vtk_type for shape in ELEMENT_SHAPES.values())]
+
+
+class Nodes(NamedTuple):
+    """Ids, types and coordinates by rising id, and the box."""
+
+    ids: IntArray
+    types: IntArray
+    points: FloatArray
+    box: FloatArray
+
+
+def read_nodes(storage: Storage, parts: Parts, kept: IdIndex | None = None) -> Nodes:
+    """Read all nodes or the kept ones. With no BOX BOUNDS, the box is that of all nodes."""
+    boxes: list[FloatArray] = []
+
+    def choose(chunk: Chunk) -> Rows:
+        rows = chunk.rows
+        if not chunk.block.entry.box and len(rows.ids):
+            boxes.append(bounds_of(rows.reals))
+        return rows if kept is None else rows.take(np.flatnonzero(kept.locate(rows.ids) >= 0))
+
+    read = read_sorted if kept is None else read_some
+    rows = read(storage, parts, choose)
+    boxes += [read_box(entry) for entry in parts if entry.box]
+    return Nodes(
+        frozen(rows.ids), frozen(rows.types), frozen(rows.reals), frozen(box_around(boxes))
+    )
 
 
 class ValueOwners(NamedTuple):

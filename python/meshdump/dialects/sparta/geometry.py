@@ -8,10 +8,9 @@ import numpy as np
 
 from ...base.arrays import FloatArray, IntArray, bounds_of, frozen, repeated_one
 from ...base.shapes import HEXAHEDRON, LINE, QUAD, TRIANGLE
-from ...mesh.cells import CellBlock
 from ...mesh.global_ids import GlobalIds, global_ids
-from ...mesh.mesh import NODE_ARRAYS, Mesh
-from ...mesh.piece import Ghosts, Piece
+from ...mesh.mesh import NODE_ARRAYS, CellBlock, Ghosts, Mesh
+from ...mesh.piece import Piece
 
 _SHAPES = {shape.corners: shape.name for shape in (LINE, TRIANGLE, QUAD, HEXAHEDRON)}
 

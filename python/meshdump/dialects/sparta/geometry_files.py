@@ -13,7 +13,7 @@ import numpy as np
 from ...base import limits
 from ...base.arrays import IntArray
 from ...base.errors import MeshDumpError, quoted
-from ...index.layout import DATA, ID, Form
+from ...index.entry import DATA, ID, Form
 from ...tables.blocks import parse_block
 from ...tables.rows import Rows
 from ...text.files import TextFile

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Callable, NamedTuple
 
 import numpy as np
 
 from ...base.arrays import FloatArray, IntArray, NumberArray, SomeArray, frozen, identical
-from ...base.errors import GeometryError, MeshDumpError
-from ...base.slices import reorder
-from ...index.entry import Entry, Parts
-from ...index.layout import DATA, Layout
+from ...base.errors import GeometryError, MeshDumpError, quoted
+from ...base.threads import reorder
+from ...index.entry import DATA, Entry, Layout, Parts
 from ...mesh.global_ids import copy_numbers_of
-from ...tables.box import read_box
-from ...tables.reading import SeparateColumns, read_columns, row_error
+from ...tables.blocks import numbered_blocks
+from ...tables.reading import SeparateColumns, read_box, read_columns, row_error
 from ...tables.rows import rising_order
+from ...text.lines import numbered_rows
 from ...text.storage import Storage
-from .headers import LOWER
-from .idstr import read_idstr
+from .layouts import LOWER
+
+_NO_PATH = [0]  # what recent releases write in every row
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,7 +184,10 @@ def position_numbers(columns: Sequence[NumberArray]) -> IntArray:
 
 
 def _proves_3d(entry: Entry, box: FloatArray | None) -> bool:
-    """SPARTA refuses all of these in two dimensions. Nothing proves two."""
+    """Whether the dump has what SPARTA allows only in 3D. No dump can show that it is 2D.
+
+    A 2D run has no z column and no third vertex, is periodic in z, and has z = 0 within its box.
+    """
     places = set(range(len(entry.layout.header))) - set(entry.layout.value_places)
     names = [entry.layout.header[place] for place in places]
     has_3d_column = any("z" in name or name.startswith("v3") for name in names)
@@ -190,3 +195,41 @@ def _proves_3d(entry: Entry, box: FloatArray | None) -> bool:
     is_z_periodic = len(faces) < 3 or faces[2] == "pp"
     spans_z_of_0 = box is None or box[4] < 0 < box[5]
     return has_3d_column or not is_z_periodic or not spans_z_of_0
+
+
+def read_idstr(storage: Storage, parts: Parts) -> tuple[IntArray | None, tuple[int, ...]]:
+    """Ids from the column idstr, which has a cell's number at each level, as in 11-1-9.
+
+    They are packed as SPARTA's are, but in the fewest bits a level. Returns those bits too.
+    """
+    paths = _paths(storage, parts)
+    if all(path == _NO_PATH for path in paths):
+        return None, ()
+    depth = min(max(map(len, paths)), 64)
+    highest = [max(path[level] for path in paths if len(path) > level) for level in range(depth)]
+    bits = [number.bit_length() for number in highest]
+    if sum(bits) > 63:
+        raise parts[0].error("an idstr does not fit in a 64-bit integer", "Correct the rows.")
+    shifts = [0, *accumulate(bits)]
+    ids = [sum(number << shift for number, shift in zip(path, shifts)) for path in paths]
+    return np.array(ids, np.int64), tuple(bits)
+
+
+def _paths(storage: Storage, parts: Parts) -> list[list[int]]:
+    place = parts[0].layout.header.index("idstr")
+    paths: list[list[int]] = []
+    for entry in parts:
+        for block in numbered_blocks(storage, entry):
+            for line, row in numbered_rows(block.text, block.line):
+                word = row.split()[place]
+                path = [_number(field) for field in word.split(b"-")]
+                may_be_zero = word == b"0" and (not paths or paths[0] == _NO_PATH)
+                if not all(path) and not may_be_zero:
+                    cause = f"{quoted(word)} is not an idstr"
+                    raise entry.error(cause, "Write the cell's number at each level: 11-1-9.", line)
+                paths.append(path)
+    return paths
+
+
+def _number(field: bytes) -> int:
+    return int(field) if field.isdigit() and len(field) < 19 else 0

@@ -6,19 +6,45 @@ output writes to a folder of its own, which takes over when it is complete.
 
 from __future__ import annotations
 
+import errno
 import os
 import shutil
+import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ...base.errors import MeshDumpError
+from ...base.ranks import Ranks
 from ...selection.snapshots import SnapshotReader
 from ..output import Output, replacing, temporary_name
 from .journal import Journal, Record, RecordedOptions, StepChecksums
 from .vtk_xml import pvd_text
 
 _PUBLISH_SECONDS = 1.0  # rewriting the .pvd after every tiny step would take quadratic time
+
+if sys.platform == "win32":
+    import msvcrt
+
+    _OPEN_FLAGS = os.O_RDWR | os.O_CREAT | os.O_TEMPORARY  # or it could not be removed while open
+
+    def _lock(descriptor: int) -> None:
+        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+
+    def _is_held_by_another(error: OSError) -> bool:
+        return error.errno != errno.EINVAL  # Windows gives EACCES, but Wine sets no number
+
+else:
+    import fcntl
+
+    _OPEN_FLAGS = os.O_RDWR | os.O_CREAT
+
+    def _lock(descriptor: int) -> None:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+    def _is_held_by_another(error: OSError) -> bool:
+        return error.errno == errno.EWOULDBLOCK
 
 
 class Collection:
@@ -134,3 +160,48 @@ def _link_or_copy(source: Path, target: Path) -> None:
         shutil.copyfile(source, temporary)
     os.replace(temporary, target)
     temporary.unlink(missing_ok=True)  # left if both were already the same file
+
+
+@contextmanager
+def locked(output: Output, ranks: Ranks) -> Iterator[None]:
+    """Let one conversion at a time write a PVD, since two would mix their steps and journals.
+
+    Every rank calls this, and rank 0 holds the lock. The system ends it if that process is killed.
+    """
+    with ExitStack() as at_end:
+        ranks.run_on_first(lambda: _take_lock(output, at_end))
+        yield
+
+
+def _take_lock(output: Output, at_end: ExitStack) -> None:
+    path = output.check(output.path.with_name(f".{output.path.stem}.lock"))
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(path, _OPEN_FLAGS, 0o666)
+    except OSError:
+        return  # the first write of the output says what is wrong with its folder
+    at_end.callback(os.close, descriptor)
+    if _is_in_use(path, descriptor):
+        raise MeshDumpError(
+            "another conversion is writing this output",
+            "Wait for it, or choose another name. If mpirun started both, they are not ranks of "
+            "one job: run mdump2pvd.py with a pvbatch that has MPI, and with that MPI's mpirun.",
+            str(output.path),
+        )
+    at_end.callback(_remove, path)
+
+
+def _is_in_use(path: Path, descriptor: int) -> bool:
+    try:
+        _lock(descriptor)
+        # A holder removes the file as it ends, and a third process may then lock a new one.
+        return not os.path.samestat(os.fstat(descriptor), path.stat())
+    except FileNotFoundError:
+        return True
+    except OSError as error:
+        return _is_held_by_another(error)  # some cluster file systems have no locks
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...base.arrays import NumberArray, components
 from ...base.threads import map_in_order, threads_for
-from ...mesh.cells import cell_count, flat_cells
+from ...mesh.mesh import cell_count, flat_cells
 from ...snapshot import Frame, field_data
 
 Bytes = Union[bytes, memoryview]

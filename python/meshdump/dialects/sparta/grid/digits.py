@@ -10,7 +10,7 @@ import numpy as np
 
 from ....base.arrays import FloatArray
 from ....index.entry import Entry
-from ..headers import CENTRE, LOWER, UPPER
+from ..layouts import CENTRE, LOWER, UPPER
 
 USUAL_DIGITS = 6  # of %g, and always of the box
 _MOST_DIGITS = 13  # more would count the rounding of SPARTA's own arithmetic as a misfit

@@ -13,7 +13,7 @@ import numpy as np
 
 from ....base import limits
 from ....base.arrays import BoolArray, FloatArray, IntArray
-from ..headers import AXES
+from ..layouts import AXES
 from .digits import Coordinate
 from .levels import Level, Levels, RowError, bits_of, level_at
 

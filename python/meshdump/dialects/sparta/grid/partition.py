@@ -11,8 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....base.arrays import BoolArray, FloatArray, IntArray
-from ....base.ranks import ONE_RANK, Ranks
-from ....base.scattered_keys import is_sampled
+from ....base.ranks import ONE_RANK, Ranks, is_sampled
 from ....mesh.piece import Piece
 from .boxes import Axis, Boxes, Extent, extent_of, lower_corners, taken
 

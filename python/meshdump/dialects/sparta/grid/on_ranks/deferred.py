@@ -8,7 +8,7 @@ from typing import Callable
 import numpy as np
 
 from .....base.arrays import BoolArray, FloatArray, IntArray, frozen
-from .....base.slices import take_into
+from .....base.threads import take_into
 
 # Makes a new column of one column from each of some groups of rows.
 Join = Callable[[Sequence[IntArray]], IntArray]

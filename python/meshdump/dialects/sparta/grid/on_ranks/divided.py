@@ -18,16 +18,15 @@ from .....index.entry import Parts
 from .....mesh.global_ids import copy_numbers_of, wrapping_keeps_apart
 from .....mesh.mesh import ELEMENT_ARRAYS, Mesh
 from .....mesh.piece import Piece
-from .....tables.box import read_box
+from .....tables.reading import read_box
 from .....text.storage import Storage
 from ....interface import ChoosesCells, StepRequest
 from ...geometry import mesh_of
 from ..boxes import lower_corners, piece_of_grid, taken
-from ..decoding import has_cell_in_cell
-from ..findings import findings_on
-from ..placing import Placement
-from .routing import GridRows, Neighbourhood, grid_rows, neighbourhood, owned_rows
-from .shares import Place, placed_share
+from ..cell_ids import has_cell_in_cell
+from ..placing import Placement, findings_on
+from ..routing import GridRows, Neighbourhood, grid_rows, neighbourhood, owned_rows
+from ..shares import Place, placed_share
 
 
 class BuiltPiece(NamedTuple):

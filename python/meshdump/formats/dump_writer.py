@@ -1,4 +1,4 @@
-"""Write mesh dumps."""
+"""Write mesh dumps: for a solver, for a conversion and for meshio."""
 
 from __future__ import annotations
 
@@ -8,24 +8,27 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from types import TracebackType
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from ...base.arrays import NumberArray, as_integers, identical, repeats_in
-from ...base.errors import MeshDumpError, MeshDumpWarning
-from ...base.shapes import TRIANGLE
-from ...dialects.mdump.headers import ELEMENT_VALUES, NODE_VALUES, NODES, header_text
-from ...index.layout import Label
-from ...mesh.global_ids import copy_numbers_of, made_distinct
-from ...snapshot import Snapshot
-from ..export import Export
-from ..output import explaining_write_errors, replacing
-from ..text_rows import formatted
-from .tables import Table, Values, tables_of
+from ..base.arrays import NumberArray, as_integers, identical, repeats_in
+from ..base.errors import MeshDumpError, MeshDumpWarning, require
+from ..base.shapes import TRIANGLE
+from ..dialects.known import SUFFIXES
+from ..dialects.mdump.headers import ELEMENT_VALUES, NODE_VALUES, NODES, header_text
+from ..dump import open as open_dump
+from ..index.entry import Label
+from ..mesh.global_ids import copy_numbers_of, made_distinct
+from ..snapshot import Snapshot
+from .dump_tables import Table, Values, tables_of
+from .export import Export, formatted
+from .output import explaining_write_errors, replacing
 
 COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
 _FAST = {".gz": {"compresslevel": 6}, ".bz2": {}, ".xz": {"preset": 3}}
+
+_EXTENSIONS = [name + suffix for name in SUFFIXES for suffix in ("", *COMPRESSIONS)]
 
 
 class Writer:
@@ -137,7 +140,7 @@ class _Unnamed:
         self.write = file.write
 
 
-def write(export: Export) -> None:
+def write_dump(export: Export) -> None:
     with Writer(export.path, live=True) as writer:
         for snapshot in export.snapshots():
             writer.write(_with_distinct_ids(snapshot, export))
@@ -151,3 +154,19 @@ def _with_distinct_ids(snapshot: Snapshot, export: Export) -> Snapshot:
         export.report(MeshDumpWarning(cause, "Convert to .pvd or .vtkhdf to keep them."))
         snapshot.cell_data["element_id"] = made_distinct(ids, copy_numbers_of(ids))
     return snapshot
+
+
+def register_meshio() -> None:
+    """Let meshio.read and meshio.write take dumps. meshio holds one step, so it reads the first."""
+    meshio = require("meshio", "meshio")
+    if "mdump" not in meshio.extension_to_filetypes.get(".mdump", ()):
+        meshio.register_format("mdump", _EXTENSIONS, _read_for_meshio, {"mdump": _write_for_meshio})
+
+
+def _read_for_meshio(path: str | os.PathLike[str]) -> Any:
+    return open_dump(path)[0].to_meshio()
+
+
+def _write_for_meshio(path: str | os.PathLike[str], mesh: Any, timestep: int | None = None) -> None:
+    with Writer(path) as writer:
+        writer.write(Snapshot.from_meshio(mesh, timestep))

@@ -5,10 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ...base.arrays import IntArray, NumberArray
-from ...base.ranks import Parted, RanksInStep
-from ...base.scattered_keys import any_key_repeats
-from ...index.entry import Entry, Parts
-from ...index.layout import ID, UNKNOWN
+from ...base.ranks import Parted, RanksInStep, any_key_repeats
+from ...index.entry import ID, UNKNOWN, Entry, Parts
 from ...tables.divided import is_worth_dividing, read_share
 from ...tables.reading import check_size, stream
 from ...text.storage import Storage

@@ -12,27 +12,25 @@ from ....base.arrays import BoolArray, FloatArray, IntArray, as_integers, repeat
 from ....base.errors import MeshDumpError, MeshDumpWarning, Report
 from ....base.ranks import Parted, RanksInStep
 from ....index.catalog import Catalog
-from ....index.entry import Parts, row_count
-from ....index.layout import ID
+from ....index.entry import ID, Parts, row_count
 from ....mesh.averages import GridWeights
 from ....mesh.mesh import Mesh
 from ....mesh.piece import Piece
 from ....tables.divided import is_worth_dividing
 from ...interface import CELLS_CHANGE, MeshOptions, StepRequest, Values
-from .. import headers
-from ..dump import Cells, LatestStep, SpartaDump
+from .. import layouts
 from ..geometry import Geometry
 from ..geometry_files import levels_in, open_geometry_files
 from ..run.matching import is_printed_as
 from ..run.report import why_no_help
 from ..run.search import Run
+from ..sparta_dialect import Cells, LatestStep, SpartaDump
 from ..step_table import StepTable, column_named
 from .boxes import Boxes, piece_of_grid, taken, whole_grid
-from .findings import findings_on
 from .levels import HOW_TO_TYPE, Levels, checked, parse_levels
 from .on_ranks.divided import DividedGrid
 from .partition import layers_around, pieces_of, rows_near
-from .placing import GridFacts, Placement, grid_cells, lacks_coordinates
+from .placing import GridFacts, Placement, findings_on, grid_cells, lacks_coordinates
 
 _MANY_CELLS = 10**6
 
@@ -41,10 +39,10 @@ class SpartaGrid(SpartaDump[Boxes]):
     name = "SPARTA grid"
     panel_word = "grid"
     dump_style = "grid"
-    tables = (headers.GRID_TABLE,)
-    refusals = headers.REFUSALS
-    signatures = headers.SIGNATURES
-    value_kinds = MappingProxyType({"element": headers.CELLS})
+    tables = (layouts.GRID_TABLE,)
+    refusals = layouts.REFUSALS
+    signatures = layouts.SIGNATURES
+    value_kinds = MappingProxyType({"element": layouts.CELLS})
     more_cell_arrays = ("sub_cell",)
 
     def __init__(self, catalog: Catalog, report: Report) -> None:

@@ -11,15 +11,14 @@ from ...base.shapes import ELEMENT_SHAPES
 from ...index.catalog import Catalog
 from ...index.entry import Entry, row_count
 from ...mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, Mesh
-from ...tables.box import read_box
-from ...tables.reading import read_ids
+from ...tables.reading import read_box, read_ids
 from ..interface import CELLS_CHANGE, Counts, Dialect, StepRequest, Values
 from ..timeline import Timeline
 from . import headers
+from .duplicates import all_duplicates, evident_duplicates
 from .headers import ELEMENT_VALUES, NODE_VALUES, NODES
 from .loader import Loader, MeshEntries
-from .nodes import read_nodes
-from .parts import all_duplicates, evident_duplicates
+from .topology import read_nodes
 
 _VALUE_KINDS = {"node": NODE_VALUES, "element": ELEMENT_VALUES}
 

@@ -12,10 +12,9 @@ import numpy as np
 
 from ...base.arrays import FloatArray, NumberArray, in_three_dimensions
 from ...base.errors import MeshDumpError, MeshDumpWarning, quoted
-from ...mesh.cells import cell_count
+from ...mesh.mesh import cell_count
 from ...snapshot import Snapshot
-from ..export import Export
-from ..mesh_periods import numbered
+from ..export import Export, numbered
 from .calls import calling_meshio, failure, format_of, read_mesh
 
 # Under these names a format keeps one whole number a cell. Else meshio would pick the ids.

@@ -7,15 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base import limits
-from ...base.arrays import IntArray, NumberArray, as_integers, repeats_in
-from ...base.errors import MeshDumpError, quoted
-from ...base.shapes import ELEMENT_SHAPES, VERTEX, unsupported_shape
-from ...index.layout import Label
-from ...mesh.cells import CellBlock, cell_count, with_rows
-from ...mesh.mesh import ELEMENT_ARRAYS, GHOST_ARRAY, NODE_ARRAYS
-from ...selection.names import check_name
-from ...snapshot import Snapshot
+from ..base import limits
+from ..base.arrays import IntArray, NumberArray, as_integers, repeats_in
+from ..base.errors import MeshDumpError, quoted
+from ..base.shapes import ELEMENT_SHAPES, VERTEX, unsupported_shape
+from ..index.entry import Label
+from ..mesh.mesh import ELEMENT_ARRAYS, GHOST_ARRAY, NODE_ARRAYS, CellBlock, cell_count, with_rows
+from ..selection.names import check_name
+from ..snapshot import Snapshot
 
 Table = list[NumberArray]  # its columns
 

@@ -8,16 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .....base.arrays import BoolArray, FloatArray, IntArray, frozen
-from .....base.ranks import Ranks
-from .....base.scattered_keys import rows_by_rank
-from .....index.layout import Layout
-from .....mesh.piece import Piece
-from ...step_table import sorted_keys
-from ..boxes import Axis, Boxes, Extent, extent_of, taken
-from ..partition import layers_around, pieces_of, touches
-from .deferred import DeferredColumns, Join
-from .merge import Merge
+from ....base.arrays import BoolArray, FloatArray, IntArray, frozen
+from ....base.ranks import Ranks, rows_by_rank
+from ....index.entry import Layout
+from ....mesh.piece import Piece
+from ..step_table import sorted_keys
+from .boxes import Axis, Boxes, Extent, extent_of, taken
+from .on_ranks.deferred import DeferredColumns, Join
+from .on_ranks.merge import Merge
+from .partition import layers_around, pieces_of, touches
 
 
 class GridRows(NamedTuple):

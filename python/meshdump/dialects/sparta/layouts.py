@@ -6,8 +6,7 @@ from functools import lru_cache
 
 from ...base import limits
 from ...base.errors import MeshDumpError
-from ...index.entry import Entry
-from ...index.layout import DATA, ID, SKIPPED, TYPE, Form, Layout
+from ...index.entry import DATA, ID, SKIPPED, TYPE, Entry, Form, Layout
 from ...index.vocabulary import Refusal, Table
 
 CELLS = "grid cells"

@@ -13,8 +13,7 @@ from ....base.cache import Slot
 from ....base.errors import MeshDumpError, Report
 from ....base.shapes import LINE, TRIANGLE
 from ....index.catalog import Catalog
-from ....index.entry import Entry, row_count
-from ....index.layout import Layout
+from ....index.entry import Entry, Layout, row_count
 from ....mesh.global_ids import wrapping_keeps_apart
 from ....mesh.mesh import ELEMENT_ARRAYS, Mesh
 from ....text.files import TextFile
@@ -22,8 +21,7 @@ from ...interface import Counts, Dialect, StepRequest, Values
 from ...timeline import Timeline
 from ..geometry import mesh_of, no_geometry
 from ..geometry_files import GeometryFile, open_geometry_files
-from .elements import Surface, read_surface
-from .points import surface_geometry
+from .elements import Surface, read_surface, surface_geometry
 
 SURFACE_FILE = "surface file"
 

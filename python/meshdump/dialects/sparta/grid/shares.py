@@ -12,17 +12,17 @@ from typing import Callable, NamedTuple
 
 import numpy as np
 
-from .....base.arrays import BoolArray, IntArray
-from .....base.errors import MeshDumpError
-from .....base.ranks import Parted, Ranks
-from .....index.entry import Parts
-from .....tables.divided import Share, read_share
-from .....tables.reading import SeparateColumns
-from .....text.storage import Storage
-from ...step_table import SomeRows, StepTable
-from ..boxes import Axis, Boxes
-from ..placing import Placement
-from .deferred import DeferredColumns
+from ....base.arrays import BoolArray, IntArray
+from ....base.errors import MeshDumpError
+from ....base.ranks import Parted, Ranks
+from ....index.entry import Parts
+from ....tables.divided import Share, read_share
+from ....tables.reading import SeparateColumns
+from ....text.storage import Storage
+from ..step_table import SomeRows, StepTable
+from .boxes import Axis, Boxes
+from .on_ranks.deferred import DeferredColumns
+from .placing import Placement
 
 _SAMPLE_ROWS = 2048
 _MOST_TRIES = 4

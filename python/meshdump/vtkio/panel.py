@@ -1,13 +1,15 @@
-"""The files that a reader has open, and what it has to say of them."""
+"""What a reader keeps between requests: its open files, its messages and its checked arrays."""
 
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Collection
+from typing import Any
 
-from vtkmodules.vtkCommonCore import vtkOutputWindow
+from vtkmodules.vtkCommonCore import vtkDataArraySelection, vtkOutputWindow
 
 from ..base.errors import MeshDumpError, MeshDumpWarning, RepairNote
-from ..dialects.files import IndexedFiles
+from ..dialects.indexed_files import IndexedFiles
 from ..text.storage import Progress
 from .mpi import all_ranks, cooperating_ranks
 
@@ -89,3 +91,35 @@ class OpenFiles:
             raise self._error.copy()
         self._indexed.find_log(geometry_files, ranks)
         return self._indexed
+
+
+class Checkboxes:
+    """One list of the panel. ParaView reads `shown`, and writes through `clear` and `set`."""
+
+    def __init__(self) -> None:
+        self.shown: Any = vtkDataArraySelection()
+        self._checked: dict[str, bool] = {}
+        self._offered: dict[str, bool] = {}
+
+    def clear(self) -> None:
+        self._checked = {}
+
+    def set(self, name: str, checked: bool) -> None:
+        self._checked[name] = checked
+
+    def choose(self, names: Collection[str]) -> list[str]:
+        """Offer these names, and return the checked ones. A new name starts checked.
+
+        A script that renames columns and then lists the arrays it wants, as a Python state
+        file does, unchecks the rest under their old names. Their new names stay unchecked.
+        """
+        was_edited = self._checked.items() - self._offered.items()
+        gone = [checked for name, checked in self._checked.items() if name not in names]
+        all_gone_were_unchecked = bool(gone) and not any(gone)
+        default = not (was_edited and all_gone_were_unchecked)
+        self._offered = {name: self._checked.get(name, default) for name in names}
+        self._checked = dict(self._offered) or self._checked  # as proxies.py keeps the property
+        self.shown.RemoveAllArrays()
+        for name, checked in self._offered.items():
+            self.shown.AddArray(name, checked)
+        return [name for name in names if self._checked[name]]

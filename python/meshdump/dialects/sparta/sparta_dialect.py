@@ -15,21 +15,20 @@ from ...base.cache import Slot
 from ...base.errors import MeshDumpError, MeshDumpWarning, Report
 from ...base.ranks import Ranks
 from ...index.catalog import Catalog
-from ...index.entry import Entry, Parts, row_count
-from ...index.layout import Layout
+from ...index.entry import Entry, Layout, Parts, row_count
 from ...mesh.global_ids import made_distinct, wrapping_keeps_apart
 from ...mesh.ids import IdIndex
 from ...mesh.mesh import ELEMENT_ARRAYS, Mesh
 from ...mesh.piece import Piece
-from ...tables.box import read_box
+from ...tables.reading import read_box
 from ..interface import ArrayOfColumns, Counts, Dialect, MeshOptions, StepRequest, Values
 from ..timeline import Timeline
 from .geometry import Geometry, mesh_of, no_geometry
 from .geometry_files import GeometryFile, open_geometry_files
-from .headers import is_axisymmetric
-from .parts import all_duplicates, evident_duplicates
+from .layouts import is_axisymmetric
+from .rank_files import all_duplicates, evident_duplicates
+from .run.array_names import arrays_from, description
 from .run.matching import DumpOutline
-from .run.names import arrays_from, description
 from .run.report import meanings_in, remarks_on, why_no_help
 from .run.search import Run, Search, search
 from .step_table import MeshColumns, StepTable

@@ -12,8 +12,7 @@ from typing import Callable, NamedTuple
 import numpy as np
 
 from ...base.shapes import ELEMENT_SHAPES
-from ...index.entry import Entry, Parts
-from ...index.layout import ID, Label
+from ...index.entry import ID, Entry, Label, Parts
 from ...tables.reading import read_sorted
 from ...tables.rows import Rows
 from ...text.storage import Storage

@@ -14,22 +14,21 @@ from ....base.arrays import BoolArray, FloatArray, IntArray
 from ....base.cache import Slot
 from ....base.errors import MeshDumpError, MeshDumpWarning, Report
 from ....index.catalog import Catalog
-from ....index.sniff import first_table
+from ....index.vocabulary import first_table
 from ....mesh.piece import Piece
 from ....text.paths import expand
 from ...interface import MeshOptions
-from .. import headers
-from ..dump import Cells, SpartaDump
+from .. import layouts
 from ..geometry import Geometry
 from ..geometry_files import GeometryFile, open_geometry_files
 from ..run.facts import NotReproduced, ReadSurf, SurfaceCommand
 from ..run.report import why_no_help
 from ..run.search import Run
+from ..sparta_dialect import Cells, SpartaDump
 from ..step_table import StepTable
 from . import elements
-from .elements import GIVE_THE_LOG, Surface
+from .elements import GIVE_THE_LOG, Surface, surface_geometry
 from .placement import NotReproducedError, placed_surface
-from .points import surface_geometry
 
 _AS_IN_FILE = (
     "The surface lies as in its file. If read_surf has moved it, give the run's log "
@@ -47,8 +46,8 @@ class SpartaSurface(SpartaDump[FloatArray]):
     name = "SPARTA surface"
     panel_word = "surface"
     dump_style = "surf"
-    tables = (headers.SURFACE_TABLE,)
-    value_kinds = MappingProxyType({"element": headers.SURFS})
+    tables = (layouts.SURFACE_TABLE,)
+    value_kinds = MappingProxyType({"element": layouts.SURFS})
 
     def __init__(self, catalog: Catalog, report: Report) -> None:
         super().__init__(catalog, report)
@@ -145,7 +144,7 @@ class SpartaSurface(SpartaDump[FloatArray]):
             if not names or not first_table(expand(names)[0], self._vocabulary):
                 return None
             catalog = Catalog(names, self._vocabulary, exact=True).refresh()
-            if {entry.layout.kind for entry in catalog.entries} != {headers.SURFS}:
+            if {entry.layout.kind for entry in catalog.entries} != {layouts.SURFS}:
                 cause = "this dump is not of a surface"
                 raise MeshDumpError(cause, GIVE_THE_LOG, next(iter(catalog.scans)))
             return SpartaSurface(catalog, self.report)

@@ -1,1 +1,0 @@
-"""Takes Snapshots, and gives Gmsh views in .msh or .pos files."""

@@ -1,1 +1,0 @@
-"""Takes Snapshots, and gives a mesh dump that reads back the same."""
