@@ -79,11 +79,3 @@ def box_around(boxes: Sequence[FloatArray]) -> FloatArray:
         return boxes[0]
     corners = np.concatenate([box.reshape(3, 2).T for box in boxes]) if boxes else np.empty((0, 3))
     return bounds_of(corners)
-
-
-def keep_freed_blocks() -> None:
-    """Once it has freed an array this large, glibc reuses smaller ones instead of unmapping them.
-
-    Without that, page faults take most of the time spent on each block of text.
-    """
-    np.empty(4 << 20, np.uint8)

@@ -14,7 +14,7 @@ from ..base.threads import map_in_order, threads_for
 from ..index.entry import DATA, ID, TYPE, Entry, Form, Parts, byte_count, row_count
 from ..text.numbers import real_number
 from ..text.storage import Storage
-from . import cpp_parser, numpy_parser, word_parser
+from . import cpp_parser, word_parser
 from .blocks import Block, Chunk, numbered_blocks
 from .rows import Rows
 from .shared import SharedTable
@@ -67,8 +67,7 @@ def stream(
         room = into.between(block.start, block.start + block.rows) if into else None
         return work(Chunk(block.parsed(wanted, room), block))
 
-    threaded = cpp_parser.available() or numpy_parser.runs_on_threads(wanted)
-    threads = threads_for(byte_count(parts)) if threaded else 1
+    threads = threads_for(byte_count(parts)) if cpp_parser.available() else 1
     shared = SharedTable(storage, parts, wanted)
     blocks: Iterator[Block | Chunk] = chain(shared.chunks(), _blocks_of(storage, parts, shared))
     return map_in_order(parse, blocks, threads)

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from typing import BinaryIO, Callable
 
 from ..base import limits
-from ..base.arrays import keep_freed_blocks
 from ..base.checksums import Checksum
 from ..base.ranks import ONE_RANK, Lockstep
 from .decoding import Coding, Cursor
@@ -35,7 +34,6 @@ class Storage:
         self._cursors: list[tuple[Hashable, Cursor]] = []
         self._bookmarks: dict[Hashable, list[Cursor]] = {}
         self._spacing = _BOOKMARK_SPACING
-        keep_freed_blocks()
         self.lockstep = Lockstep(ONE_RANK)  # the ranks that read tables together just now
         # By entry, the checksum of rows that the ranks have read together; None if nobody asks.
         self.checksums: dict[Hashable, Checksum] | None = None

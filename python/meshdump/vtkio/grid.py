@@ -15,7 +15,6 @@ from vtkmodules.vtkCommonCore import vtkPoints
 from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkUnstructuredGrid
 
 from ..base.arrays import NumberArray, identical
-from ..base.huge_pages import ask_for_huge_pages
 from ..base.threads import map_in_order, threads_for
 from ..mesh.mesh import CellBlock, flat_cells
 from ..snapshot import Frame, Roles, Snapshot, field_data
@@ -149,13 +148,8 @@ def _add_arrays(grid: Any, snapshot: Snapshot, roles: Roles, earlier: _Copies) -
         for role, name in its_roles.items():
             getattr(attributes, f"SetActive{role}")(name)
     threads = threads_for(sum(values.nbytes for _, values in to_copy))
-    list(map_in_order(lambda pair: _fill(*pair), to_copy, threads))
+    list(map_in_order(lambda pair: np.copyto(*pair), to_copy, threads))
     return kept
-
-
-def _fill(room: NumberArray, values: NumberArray) -> None:
-    ask_for_huge_pages(room)
-    np.copyto(room, values)
 
 
 def _holds(array: Any, name: str, values: NumberArray) -> bool:
