@@ -17,9 +17,9 @@ from typing import NamedTuple
 import numpy as np
 
 from meshdump.base.arrays import FloatArray, IntArray
-from meshdump.base.checksums import checksum_of
 from meshdump.formats.export import formatted
 from meshdump.formats.output import replacing
+from meshdump.formats.pvd.checksums import checksum_of
 
 EXAMPLE_RUN = Path(__file__).resolve().parent.parent / "examples" / "sparta"
 # How far the gas has come at each step, as a part of the box.

@@ -208,11 +208,12 @@ class mdump:
 
     def _value_rows(self, owner: str, timestep: int) -> Rows:
         """Files that give other fields add columns, and those that give other ids add rows."""
-        dialect = self._indexed.dialect
-        groups = by_layout(dialect.timeline.kept(dialect.value_entries(owner).get(timestep, ())))
+        dialect, source = self._indexed.dialect, self._indexed.source
+        given = dialect.value_entries(owner).get(timestep, ())
+        groups = by_layout(dialect.timeline.kept(given, source))
         if not groups:
             return []
-        tables = [read_sorted(self._indexed.catalog.storage, parts) for parts in groups]
+        tables = [read_sorted(source, parts) for parts in groups]
         ids = np.unique(np.concatenate([table.ids for table in tables]))
         columns: dict[object, NumberArray] = {}
         for parts, table in zip(groups, tables):

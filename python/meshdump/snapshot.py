@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -94,6 +94,8 @@ class Frame(NamedTuple):
 
     snapshot: Snapshot
     roles: Roles
+    findings: Sequence[str] = ()  # sentences on the mesh
+    is_doubtful: bool = False  # whether other geometry from the user might be better
 
 
 def field_data(snapshot: Snapshot) -> dict[str, NumberArray]:

@@ -189,11 +189,11 @@ def test_a_fault_on_one_rank_alone_and_a_piece_asked_for_alone(dump):
         answer(alone.GetOutputDataObject(0).GetNumberOfCells())
         ProgrammableSource(Script="""
         import os
-        from meshdump.tables import shared
+        from meshdump.tables import blocks
         def fail(*arguments):
             raise MemoryError
         if os.environ["OMPI_COMM_WORLD_RANK"] == "2":
-            shared.parse_block = fail
+            blocks.parse_block = fail
         """).UpdatePipeline()
         reader.UpdatePipeline(0)
         answer(reader.GetDataInformation().GetNumberOfCells())

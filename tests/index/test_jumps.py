@@ -9,15 +9,13 @@ import numpy as np
 import pytest
 
 import meshdump
-from meshdump.dialects.indexed_files import IndexedFiles
-from meshdump.dump import Dump
 from meshdump.index import catalog
-from meshdump.index.jumps import RestOfTable, _end_by_samples, table_end
-from meshdump.reports.audit import Audit
-from meshdump.selection.options import Options
-from meshdump.selection.snapshots import SnapshotReader
 from meshdump.text import decoding
-from support.dumps import entry, read
+from support.dumps import bytes_read, entry, problems_in, read
+from support.internals import (
+    jumps_in,
+    open_without_jumps,
+)
 from support.sparta import dump_text
 
 ROWS = 20_000
@@ -46,10 +44,9 @@ def outcome(path, exact):
     """The steps as they come, the list of them afterwards, and the warnings."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        files = IndexedFiles([str(path)], exact=exact).refresh()
-        dump, steps = Dump(SnapshotReader(files, Options())), []
+        dump, steps = (open_without_jumps if exact else meshdump.open)(path), []
         at_first = dump.timesteps
-        jumps = sum(len(scan.scanner.jumped) for scan in files.catalog.scans.values())
+        jumps = jumps_in(dump)
         try:
             steps += ((s.timestep, s.point_data["node_col2"].tobytes()) for s in dump)
         except meshdump.MeshDumpError as error:
@@ -97,7 +94,7 @@ def test_a_step_hidden_where_the_estimate_fits_is_found_when_its_table_is_read(d
     found, at_first, *_ = outcome(path, exact=False)
     assert (at_first, found[1]) == ([0], [0, 10])
     assert found == outcome(path, exact=True)[0]
-    assert ["cut short" in str(p) for p in Audit([str(path)], Options()).problems()] == [True]
+    assert ["cut short" in problem for problem in problems_in([path])] == [True]
 
 
 def test_lines_after_a_jump_over_a_blank_line_are_right(dump, tables):
@@ -120,11 +117,6 @@ def test_a_table_that_grows_after_a_jump(dump, tables):
     assert [s.point_data["node_col3"][-1] for s in steps] == [2857] * 3
 
 
-def bytes_read():
-    with open("/proc/self/io") as counters:
-        return int(counters.readline().split()[1])
-
-
 @pytest.mark.skipif(sys.platform != "linux", reason="counts bytes through /proc")
 @pytest.mark.parametrize("file_count", [1, 4])
 def test_opening_reads_a_small_part(dump, file_count):
@@ -138,18 +130,20 @@ def test_opening_reads_a_small_part(dump, file_count):
     assert bytes_read() - before < 0.1 * 4 * len(step)
 
 
-def test_only_the_first_file_of_a_series_is_sampled(dump, tables, monkeypatch):
-    def sample(read_at, rest):
-        sampled.append(rest)
-        return _end_by_samples(read_at, rest)
+@pytest.mark.skipif(sys.platform != "linux", reason="counts bytes through /proc")
+def test_later_files_of_a_series_cost_less_to_open_than_the_first(dump, tables):
+    def cost_of(paths):
+        before = bytes_read()
+        meshdump.open([mesh, *paths])
+        return bytes_read() - before
 
-    sampled = []
-    monkeypatch.setattr("meshdump.index.jumps._end_by_samples", sample)
     mesh = dump(entry("NODES", 0, [(1, 1, 0, 0, 0)]), "mesh")
-    paths = [mesh, *(dump(tables[1](step), f"run.{step}") for step in range(4))]
-    scans = IndexedFiles(list(map(str, paths))).refresh().catalog.scans.values()
-    assert [len(scan.scanner.jumped) for scan in scans] == [0, 1, 1, 1, 1]
-    assert len(sampled) == 1
+    paths = [dump(tables[1](step), f"run.{step}") for step in range(4)]
+    cost_of(paths)  # so that imports do not count
+    stamp = 2**16  # what tells later whether a file has changed
+    first = cost_of(paths[:1]) - cost_of([]) - stamp
+    later = (cost_of(paths) - cost_of(paths[:1])) / 3 - stamp
+    assert later < 0.8 * first
 
 
 @pytest.mark.parametrize("has_zlib_ng", [False, True])
@@ -177,18 +171,16 @@ def row_ends_of_flow(side, front, ranks):
     return np.cumsum(lengths[np.argsort((x * ranks).astype(np.int8), kind="stable")])
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="counts bytes through /proc")
 @pytest.mark.parametrize("front, ranks", [(0.3, 1), (1, 2), (1, 4)])
 @pytest.mark.parametrize("side", [69, 76, 90, 104, 111])
-def test_samples_do_not_fall_in_with_the_layers_of_a_grid(side, front, ranks):
-    ends, sizes = row_ends_of_flow(side, front, ranks), []
-
-    def read_at(offset, size):
-        text = np.full(max(0, min(size, ends[-1] - offset)), ord("1"), np.uint8)
-        first, last = np.searchsorted(ends, [offset + 1, offset + len(text) + 1])
-        text[ends[first:last] - 1 - offset] = ord("\n")
-        sizes.append(len(text))
-        return text.tobytes()
-
-    rest = RestOfTable(int(ends[60]), len(ends) - 61, int(ends[0]), 1, None, -1, None)
-    assert table_end(read_at, rest) == ends[-1]
-    assert sum(sizes) < 0.2 * ends[-1]
+def test_rows_whose_length_follows_the_layers_of_a_grid_are_not_read(dump, side, front, ranks):
+    ends = row_ends_of_flow(side, front, ranks)
+    rows = np.full(ends[-1], ord("1"), np.uint8)
+    rows[ends - 1] = ord("\n")
+    head = entry("NODES", 0, [(1, 1, 0, 0, 0)]) + entry("NODE VALUES", 0, [], count=len(ends))
+    path = dump(head.encode() + rows.tobytes() + entry("NODE VALUES", 10, ["1"]).encode())
+    before = bytes_read()
+    assert meshdump.open(path).timesteps == [0, 10]
+    assert bytes_read() - before < 0.2 * ends[-1]
+    path.unlink()

@@ -9,10 +9,11 @@ import warnings
 import pytest
 
 import meshdump
-from meshdump.dialects.indexed_files import IndexedFiles
-from meshdump.selection.options import Options
-from meshdump.selection.snapshots import SnapshotReader
-from support.dumps import read
+from support.dumps import bytes_read, read
+from support.internals import (
+    jumps_in,
+    open_without_jumps,
+)
 from support.sparta import dump_text
 
 CELLS = 200 * 200
@@ -56,20 +57,15 @@ def first(steps, count):
     return dict(list(steps.items())[:count])
 
 
-def bytes_read():
-    with open("/proc/self/io") as counters:
-        return int(counters.readline().split()[1])
-
-
 @pytest.mark.skipif(sys.platform != "linux", reason="counts bytes through /proc")
 @pytest.mark.parametrize("form", ["one file", "", ".gz"])
 def test_opening_reads_a_small_part(dump, steps, form):
     paths = [dump("".join(steps.values()))] if form == "one file" else series(dump, steps, form)
     meshdump.open(paths[0], **LEVELS)  # so that imports do not count
     before = bytes_read()
-    files = IndexedFiles(list(map(str, paths))).refresh()
+    opened = meshdump.open(paths, **LEVELS)
     read_bytes = bytes_read() - before
-    assert files.dialect.timesteps == list(steps)
+    assert opened.timesteps == list(steps)
     stamps = len(paths) * 2**16  # what tells later whether a file has changed
     assert read_bytes - stamps < 0.15 * sum(path.stat().st_size for path in paths)
 
@@ -81,11 +77,12 @@ def test_a_table_with_none_before_it_is_not_read(dump, front):
     rows = rows_text(front, 0, side=600).splitlines(keepends=True)
     rows[-50:] = reversed(rows[-50:])
     path = dump(head(600**2) + "".join(rows))
-    IndexedFiles([str(path)]).refresh()  # so that imports do not count
+    meshdump.open(path)  # so that imports do not count
     before = bytes_read()
-    (entry,) = IndexedFiles([str(path)]).refresh().catalog.entries
+    opened = meshdump.open(path, grid_levels="600x600")
     assert bytes_read() - before < 0.2 * path.stat().st_size
-    assert (entry.rows, entry.stop) == (600**2, path.stat().st_size)
+    assert len(opened[0].cells[0].data) == 600**2
+    assert jumps_in(opened) == 1
 
 
 @pytest.mark.parametrize("suffix", ["", ".gz"])
@@ -98,8 +95,7 @@ def test_numbered_files_give_the_steps_of_one_file(dump, steps, suffix):
 def outcome(paths, exact):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        files = IndexedFiles(list(map(str, paths)), exact=exact).refresh()
-        opened = meshdump.Dump(SnapshotReader(files, Options(**LEVELS)))
+        opened = (open_without_jumps if exact else meshdump.open)(paths, **LEVELS)
         found = []
         try:
             found += ((each.timestep, each.cell_data["b"].tobytes()) for each in opened)
@@ -133,8 +129,7 @@ def test_a_cut_archive_whose_end_passes_for_a_size(dump, steps, lost):
     paths = series(dump, first(steps, 4), ".gz")
     whole = paths[2].read_bytes()
     paths[2].write_bytes(whole[: -lost - 4] + whole[-4:])
-    files = IndexedFiles(list(map(str, paths))).refresh()
-    assert files.catalog.scans[str(paths[2])].scanner.is_estimate
+    assert len(meshdump.open(paths, **LEVELS)) == 4  # so the cut is not seen at first
     found, said = outcome(paths, exact=False)
     assert said or isinstance(found[-1], str)
     whole_steps = set(outcome(series(dump, first(steps, 4), ""), exact=True)[0])

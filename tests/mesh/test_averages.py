@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 
 import meshdump
-from meshdump.dialects.indexed_files import IndexedFiles
-from meshdump.mesh.piece import Piece
-from meshdump.selection.options import Options
-from meshdump.selection.snapshots import SnapshotReader
 from support.dumps import ALL_SHAPES, MESH, block_of_cubes, entry, plain, read, values
+from support.internals import (
+    piece_of,
+)
 from support.sparta import SAMPLES, dump_text, random_grid, rows_of
 
 BOX = (0, 3, 0, 1, -0.5, 0.5)
@@ -82,15 +81,16 @@ def test_every_cell_that_touches_a_node_gives_it_the_same_value(dump):
 
 def check_pieces(path, count, ghost_levels, **options):
     def reader(**changes):
-        return SnapshotReader(IndexedFiles([str(path)]).refresh(), Options(**options | changes))
+        return meshdump.open(path, **options | changes)
 
     averaged, without = reader(), reader(point_averages=False)
-    whole = averaged.snapshot(-1)
+    whole = averaged[-1]
     for number in range(count):
-        piece = Piece(number, count, ghost_levels)
-        found, expected = (plain(each.snapshot(-1, piece)) for each in (averaged, without))
+        found, expected = (
+            plain(piece_of(each, -1, number, count, ghost_levels)) for each in (averaged, without)
+        )
         rows = np.searchsorted(whole.point_data["node_id"], found["point_data"]["node_id"])
-        for name in averaged.averaged:
+        for name in whole.point_data.keys() - expected["point_data"].keys():
             averages = np.array(found["point_data"].pop(name), float)
             np.testing.assert_allclose(
                 averages.ravel(), whole.point_data[name][rows].ravel(), rtol=1e-12

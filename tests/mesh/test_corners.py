@@ -3,14 +3,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import meshdump
 from meshdump import CellBlock
-from meshdump.dialects.indexed_files import IndexedFiles
-from meshdump.mesh.piece import Piece
 from meshdump.mesh.quality import is_twisted
-from meshdump.selection.options import Options
-from meshdump.selection.snapshots import SnapshotReader
 from support import DROPLET
 from support.dumps import entry, nodes, read, read_with_warnings
+from support.internals import (
+    piece_of,
+)
 
 RIGHT = [0, 1, 3, 2, 4, 5, 7, 6]
 
@@ -25,7 +25,7 @@ def test_repair_warns_once_and_can_be_turned_off():
 def test_one_cell_that_does_not_fit_stops_the_repair_in_every_piece(dump):
     path = dump(nodes() + entry("SQUARES", 0, ["1 1 1 2 4 5", "2 1 2 3 6 5"]))
     assert read(path)[0]["cells"][0][1] == [0, 1, 3, 4]
-    piece = SnapshotReader(IndexedFiles([str(path)]).refresh(), Options()).snapshot(0, Piece(0, 2))
+    piece = piece_of(meshdump.open(path), 0, 0, 2)
     assert piece.cells[0].data.tolist() == [[0, 1, 2, 3]]
 
 

@@ -1,16 +1,18 @@
 """Ids are marked as global only if they are distinct and lie from 1 to 2^31 - 1."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from meshdump.dialects.indexed_files import IndexedFiles
+import meshdump
 from meshdump.mesh.global_ids import copy_numbers_of, global_ids, wrapping_keeps_apart
-from meshdump.mesh.piece import Piece
-from meshdump.selection.options import Options
-from meshdump.selection.snapshots import SnapshotReader
 from support.dumps import entry
+from support.internals import (
+    frame_of,
+)
 from support.sparta import SAMPLES, dump_text
 
 NEAR_EDGES = st.builds(
@@ -20,11 +22,13 @@ NEAR_EDGES = st.builds(
 )
 
 
-def frames(path, piece=None, **options):
-    warnings = []
-    files = IndexedFiles([str(path)], warnings.append).refresh()
-    reader = SnapshotReader(files, Options(**options))
-    return [reader.frame(index, piece or Piece()) for index in range(len(reader.steps))], warnings
+def frames(path, number=0, count=1, **options):
+    """Each step's snapshot and roles, and the warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        steps = meshdump.open(path, **options)
+        found = [frame_of(steps, index, number, count)[:2] for index in range(len(steps))]
+    return found, [str(each.message) for each in caught]
 
 
 @given(st.lists(NEAR_EDGES, min_size=1, max_size=8))
@@ -66,13 +70,11 @@ def test_a_node_keeps_its_id_while_the_grid_adapts(name):
 def test_fine_grids(dump, levels, box, are_safe):
     nx, ny, nz = map(int, levels.split("x"))
     diagonal = [(1 + n + nx * (n % ny + ny * (n % nz)), 0) for n in range(nx)]
-    ((snapshot, roles),), warnings = frames(
-        dump(dump_text("id v", diagonal, box)), grid_levels=levels
-    )
+    ((snapshot, roles),), said = frames(dump(dump_text("id v", diagonal, box)), grid_levels=levels)
     ids = snapshot.point_data["GlobalNodeId"]
     assert len(set(ids.tolist())) == len(ids)
     assert ("GlobalIds" in roles.points) == are_safe == (ids.max() < 2**31)
-    assert any("nodes cannot be told apart" in str(each) for each in warnings) != are_safe
+    assert any("nodes cannot be told apart" in str(each) for each in said) != are_safe
 
 
 def test_ids_that_would_collide_are_marked_in_no_piece(dump):
@@ -80,7 +82,7 @@ def test_ids_that_would_collide_are_marked_in_no_piece(dump):
     text = entry("NODES", 0, [(n, 1, 0, 0, 0) for n in ids])
     path = dump(text + entry("TRIANGLES", 0, [(n, 1, n, n, n) for n in ids]))
     for number, own_id in enumerate(ids):
-        ((snapshot, roles),), warnings = frames(path, Piece(number, 3))
+        ((snapshot, roles),), said = frames(path, number, 3)
         assert "GlobalIds" not in {*roles.points, *roles.cells}
         assert snapshot.cell_data["GlobalElementId"].tolist() == [own_id]
-        assert len(warnings) == 2
+        assert len(said) == 2

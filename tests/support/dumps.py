@@ -1,9 +1,12 @@
 """Dump text made without the package's own writer, and snapshots as plain lists."""
 
+import contextlib
+import io
 import itertools
 import warnings
 
 import meshdump
+from meshdump.cli.main import main
 
 BOX = "ITEM: BOX BOUNDS\n0 2\n0 1\n0 0\n"
 ODD_NAMES = ['a "b" <&>', "温度 é", "it's"]
@@ -145,3 +148,17 @@ def pieces_by_id(pieces):
     for node, row in itertools.chain.from_iterable(part.items() for part in points):
         assert all_points.setdefault(node, row) == row
     return timesteps[0], boxes[0], all_points, list(itertools.chain(*cells))
+
+
+def problems_in(files, *flags):
+    """The errors and warnings that meshdump check lists."""
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        main(["check", *map(str, files), *flags])
+    return [
+        line for line in printed.getvalue().splitlines() if line.startswith(("error", "warning"))
+    ]
+
+
+def bytes_read():
+    with open("/proc/self/io") as counters:
+        return int(counters.readline().split()[1])

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from typing import Callable, Generic, TypeVar
 
+from .arrays import NumberArray, identical
+from .ranks import ONE_RANK, Ranks
+
 T = TypeVar("T")
 
 
@@ -13,23 +16,16 @@ class Slot(Generic[T]):
     def __init__(self) -> None:
         self._kept: tuple[object, T] | None = None
 
-    @property
-    def latest(self) -> T | None:
-        return self._kept[1] if self._kept else None
+    def get(self, key: object, make: Callable[[], T], ranks: Ranks = ONE_RANK) -> T:
+        """The value if it was made for an equal key. Else it is freed, and then made anew.
 
-    def holds(self, key: object) -> bool:
-        return self._kept is not None and self._kept[0] == key
-
-    def get(self, key: object, make: Callable[[], T]) -> T:
-        """The value if it was made for an equal key. Else it is freed, and then made anew."""
-        if self._kept is None or not self.holds(key):
+        If the `ranks` make it together, it is kept only if all of them still have it.
+        """
+        is_kept = all(ranks.exchange(self._kept is not None and self._kept[0] == key))
+        if self._kept is None or not is_kept:
             self._kept = None
             self._kept = key, make()
         return self._kept[1]
-
-    def put(self, value: T) -> T:
-        self._kept = None, value
-        return value
 
     def clear(self) -> None:
         self._kept = None
@@ -43,6 +39,18 @@ class Same:
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Same) and other._target is self._target
+
+
+class EqualArrays:
+    """A key that equals another if their arrays do, bit for bit."""
+
+    def __init__(self, *arrays: NumberArray | None) -> None:
+        self._arrays = arrays
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, EqualArrays) or len(self._arrays) != len(other._arrays):
+            return False
+        return all(map(identical, self._arrays, other._arrays))
 
 
 class Cache:

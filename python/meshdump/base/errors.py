@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import importlib
 import warnings
 from typing import Any, Callable, TypeVar
@@ -23,7 +24,7 @@ class Problem(Exception):
 
     def copy(self: _AnyProblem) -> _AnyProblem:
         """Keep this in place of a caught one, whose traceback holds its frames and their arrays."""
-        return type(self)(self.cause, self.remedy, self.path, self.line)
+        return copy.copy(self)
 
     def __str__(self) -> str:
         place = "".join(f"{part}:" for part in (self.path, self.line) if part is not None)
@@ -36,6 +37,8 @@ class MeshDumpError(Problem):
 
 class GeometryError(MeshDumpError):
     """The rows were read, but do not make a mesh with the options that were given."""
+
+    row: int | None = None  # the one at fault, counted from 0 in the order of the files
 
 
 class MeshDumpWarning(Problem, UserWarning):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Callable, TypeVar
 
 import numpy as np
@@ -27,12 +28,12 @@ class Ranks:
         """Give every rank the value of every rank."""
         return [mine]
 
-    def deal(self, parcels: dict[int, T]) -> dict[int, T]:
-        """Give each parcel to the rank that is its key. The result is by sender, rising.
+    def deal(self, by_receiver: dict[int, T]) -> dict[int, T]:
+        """Give each value to the rank that is its key. The result is by sender, rising.
 
-        The parcels may be taken out of the dict, so that they are freed once they are sent.
+        The values may be taken out of the dict, so that they are freed once they are sent.
         """
-        by_sender = enumerate(self.exchange(parcels))
+        by_sender = enumerate(self.exchange(by_receiver))
         return {sender: each[self.rank] for sender, each in by_sender if self.rank in each}
 
     def run_on_all(self, work: Callable[[], T]) -> list[T]:
@@ -63,51 +64,53 @@ class Ranks:
 ONE_RANK = Ranks()
 
 
+class Parted(Exception):
+    """The ranks cannot do this work together. All get this signal, and each then does it alone."""
+
+
 class Lockstep:
     """Exchanges among ranks that may go different ways, as after an error or a cache hit.
 
-    Each exchange names its purpose. As soon as two ranks name different ones, all stop exchanging
-    and work on alone. So no rank waits for ever, provided that each calls `leave` at the end.
+    Each exchange names its purpose. As soon as two ranks name different ones, all get Parted, then
+    and at each later try. So no rank waits for ever, provided that each calls `leave` at the end.
     """
 
     def __init__(self, ranks: Ranks) -> None:
         self.ranks = ranks
-        self.is_together = ranks.size > 1
+        self._is_together = ranks.size > 1
 
-    def exchange(self, purpose: object, mine: T) -> list[T] | None:
-        """The value of every rank, or None if the ranks have parted."""
-        if not self.is_together:
-            return None
-        messages = self.ranks.exchange((purpose, mine))
-        all_agree = all(its_purpose == purpose for its_purpose, _ in messages)
-        self.is_together = all_agree and purpose is not None
-        return [value for _, value in messages] if self.is_together else None
+    def ranks_for(self, purpose: object) -> Ranks:
+        """This call, and each call of its result, may raise Parted."""
+        if not self._is_together:
+            raise Parted
+        return _RanksInStep(self, purpose)
 
     def leave(self) -> None:
-        self.exchange(None, None)
+        with suppress(Parted):
+            self.exchange(None, None)
+
+    def exchange(self, purpose: object, mine: T) -> list[T]:
+        if not self._is_together:
+            raise Parted
+        purposes, values = zip(*self.ranks.exchange((purpose, mine)))
+        if purpose is None or any(other != purpose for other in purposes):
+            self._is_together = False
+            raise Parted
+        return list(values)
 
 
-class Parted(Exception):
-    """The ranks cannot go on together, and all of them know it."""
-
-
-class RanksInStep(Ranks):
-    """The ranks of a lockstep, for work that needs them all. Each call may raise Parted."""
-
+class _RanksInStep(Ranks):
     def __init__(self, lockstep: Lockstep, purpose: object) -> None:
         self._lockstep = lockstep
         self._purpose = purpose
         self.rank, self.size = lockstep.ranks.rank, lockstep.ranks.size
 
     def exchange(self, mine: T) -> list[T]:
-        values = self._lockstep.exchange(self._purpose, mine)
-        if values is None:
-            raise Parted
-        return values
+        return self._lockstep.exchange(self._purpose, mine)
 
-    def deal(self, parcels: dict[int, T]) -> dict[int, T]:
+    def deal(self, by_receiver: dict[int, T]) -> dict[int, T]:
         self.exchange(None)  # which shows that no rank has left
-        return self._lockstep.ranks.deal(parcels)
+        return self._lockstep.ranks.deal(by_receiver)
 
 
 def is_sampled(keys: IntArray, fraction: float) -> BoolArray:
@@ -133,11 +136,11 @@ def rows_by_rank(ranks_of_rows: IntArray) -> Iterator[tuple[int, IntArray]]:
 def any_key_repeats(ranks: Ranks, keys: IntArray, groups: IntArray | None = None) -> bool:
     """Among the keys of all ranks; with groups, only in two different ones. No rank gets all."""
     columns = [keys] if groups is None else [groups, keys]
-    parcels = {
+    by_receiver = {
         rank: [column.take(rows) for column in columns]
         for rank, rows in rows_by_rank(_hashed(keys) % ranks.size)
     }
-    received = ranks.deal(parcels).values()
+    received = ranks.deal(by_receiver).values()
     columns = [np.concatenate(pieces) for pieces in zip(*received)] or [keys[:0]]
     order = np.lexsort(columns)
     *of_groups, of_keys = (np.diff(column.take(order)) for column in columns)

@@ -9,6 +9,7 @@ from ..base.errors import GeometryError, MeshDumpError, MeshDumpWarning, OnceACa
 from ..base.ranks import ONE_RANK, Lockstep, Ranks
 from ..index.catalog import Catalog
 from ..index.entry import Entry
+from ..tables.spans import TableSource
 from ..text.storage import Progress, no_progress
 from .interface import Dialect
 from .known import DIALECT_OF_KIND, VOCABULARY
@@ -45,16 +46,14 @@ class IndexedFiles:
 
     def __init__(self, patterns: Sequence[str], report: Report = warn, exact: bool = False) -> None:
         self.catalog = Catalog(patterns, VOCABULARY, exact)
+        self.source = TableSource(self.catalog.storage)  # for reading alone
         self.report = report
         self.report_once = OnceACause(report)
         self._reported: set[str] = set()
-        self._geometry_files: tuple[str, ...] | None = None
 
     def refresh(self, ranks: Ranks = ONE_RANK, progress: Progress = no_progress) -> IndexedFiles:
         """Index what is new on disk, and report each warning once."""
         self.dialect = dialect_of(self.catalog.refresh(ranks, progress), self.report_once)
-        if self._geometry_files is not None:
-            self.dialect.find_log(self._geometry_files, ranks)
         fresh = [w for w in self.dialect.timeline.warnings if str(w) not in self._reported]
         self._reported.update(map(str, fresh))
         if len(fresh) > _MOST_WARNINGS:
@@ -63,11 +62,6 @@ class IndexedFiles:
         for warning in fresh:
             self.report(warning)
         return self
-
-    def find_log(self, geometry_files: tuple[str, ...], ranks: Ranks = ONE_RANK) -> None:
-        """Collective whenever the names differ from the last ones. `refresh` does it again."""
-        self._geometry_files = geometry_files
-        self.dialect.find_log(geometry_files, ranks)
 
     def with_sound_index(self, work: Callable[[], T], ranks: Ranks = ONE_RANK) -> T:
         """If work meets a faulty line in a file with jumps, scan it exactly and repeat the work.
@@ -83,17 +77,16 @@ class IndexedFiles:
                     raise
             self.refresh(ranks)
 
-    def together(self, work: Callable[[], T], ranks: Ranks) -> T:
+    def together(self, work: Callable[[TableSource], T], ranks: Ranks) -> T:
         """Run work on all ranks, which share the reading of tables. If one fails, all do."""
-        storage = self.catalog.storage
         results: list[T] = []  # each rank keeps its own, so it is not returned through the ranks
 
         def run() -> None:
-            storage.lockstep = Lockstep(ranks)
+            lockstep = Lockstep(ranks)
             try:
-                results.append(work())
+                results.append(work(TableSource(self.catalog.storage, lockstep)))
             finally:
-                storage.lockstep.leave()
+                lockstep.leave()
 
         ranks.run_on_all(run)
         return results[0]

@@ -7,15 +7,16 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Callable, ClassVar, NamedTuple
 
 from ..base.arrays import BoolArray, FloatArray, NumberArray
-from ..base.cache import Cache, Slot
+from ..base.cache import Cache
 from ..base.errors import Report
-from ..base.ranks import Ranks
+from ..base.ranks import ONE_RANK, Ranks
 from ..index.catalog import Catalog
 from ..index.entry import Entry, Parts
 from ..index.vocabulary import Refusal, Table
-from ..mesh.averages import Averager, GridWeights
-from ..mesh.mesh import CellBlock, Mesh
-from ..mesh.piece import WHOLE, Piece, Trimmed
+from ..mesh.averages import Weighting
+from ..mesh.mesh import Mesh
+from ..mesh.piece import WHOLE, Piece
+from ..tables.spans import TableSource
 from .timeline import Timeline
 
 CELLS_CHANGE = (
@@ -43,6 +44,7 @@ class StepRequest(NamedTuple):
     element values of some cells. It is for sharing them out; the caller drops the other cells.
     """
 
+    source: TableSource
     timestep: int
     options: MeshOptions
     node_tables: Sequence[Parts] = ()
@@ -65,6 +67,47 @@ class Counts(NamedTuple):
     cells: dict[str, int]  # by shape, or likewise under the name "cell"
 
 
+class Step(NamedTuple):
+    """All that a read has learned."""
+
+    mesh: Mesh
+    values: Values
+    findings: Sequence[str] = ()  # sentences on this mesh, for the summary
+    is_doubtful: bool = False  # whether other geometry from the user might be better
+    weighting: Callable[[], Weighting] = Weighting  # of the cells, in point averages
+
+
+class Run:
+    """What other files, such as a log, tell of the run behind a dump. This one knows nothing."""
+
+    def advice(self, options: MeshOptions) -> str:
+        """What the user must still give before a step can be read. Bad options are an error."""
+        return ""
+
+    def needs_geometry(self, options: MeshOptions) -> bool:
+        """Whether the user has given geometry, or has to."""
+        return False
+
+    def geometry_paths(self) -> list[str]:
+        """The files that meshes are read from, beside the dumps. A log, which grows, is not one."""
+        return []
+
+    def remarks(self) -> list[str]:
+        return []
+
+    def meanings(self) -> Mapping[str, str]:
+        """In words, by a column's name in the header."""
+        return {}
+
+    def arrays(self, numbers: Mapping[str, int], taken: Collection[str]) -> list[ArrayOfColumns]:
+        """Takes the number of each column that may be named, by its header; and names in use."""
+        return []
+
+    def starts_with_zeros(self, timestep: int) -> bool:
+        """Whether the values seem not to be there yet at this step."""
+        return False
+
+
 class Dialect(ABC):
     """One kind of dump. An instance stands for the files as they were last indexed."""
 
@@ -73,7 +116,7 @@ class Dialect(ABC):
     tables: ClassVar[Sequence[Table]]
     signatures: ClassVar[Mapping[bytes, Refusal]] = {}
     refusals: ClassVar[Mapping[str, Refusal]] = {}
-    value_kinds: ClassVar[Mapping[str, str]]  # the entries with "node" and "element" values
+    value_kinds: ClassVar[Mapping[str, str]] = {}  # the entries with "node" and "element" values
     more_cell_arrays: ClassVar[Sequence[str]] = ()  # that every mesh has beside ids and types
     minor_arrays: ClassVar[Sequence[str]] = ()  # that the first picture is not coloured by
 
@@ -84,68 +127,31 @@ class Dialect(ABC):
         self.storage = catalog.storage
         self.report = report
         self.cache = Cache()
-        # What the selection makes of a mesh is kept here, since it outlasts a change of options.
-        self.filtered_cells: Slot[list[CellBlock]] = self.cache.slot()
-        self.averager: Slot[Averager] = self.cache.slot()
-        self.trimmed: Slot[Trimmed] = self.cache.slot()
 
     def value_entries(self, owner: str) -> Mapping[int, Parts]:
         """By timestep. Their layouts say which columns there are."""
         return self.timeline.entries[self.value_kinds[owner]] if owner in self.value_kinds else {}
 
-    def advice(self, options: MeshOptions) -> str:
-        """What the user must still give before a step can be read. Bad options are an error."""
-        return ""
-
-    def find_log(self, geometry_files: tuple[str, ...], ranks: Ranks) -> None:  # noqa: B027
-        """Have the first rank read what tells of the run, unless it has for these files."""
-
-    def meanings(self) -> Mapping[str, str]:
-        """In words, by a column's name in the header."""
-        return {}
-
-    def arrays_from_log(
-        self, numbers: Mapping[str, int], taken: Collection[str]
-    ) -> list[ArrayOfColumns]:
-        """Takes the number of each column that may be named, by its header; and names in use."""
-        return []
-
-    def grid_weights(self) -> GridWeights | None:
-        """For the cells that were read last, if they are the boxes of a grid."""
-        return None
-
-    def starts_with_zeros(self, timestep: int) -> bool:
-        """Whether the index suggests that the values are not there yet at this step."""
-        return False
-
-    def needs_geometry(self, options: MeshOptions) -> bool:
-        """Whether the user has given geometry, or may have to."""
-        return False
-
-    def remarks(self) -> list[str]:
-        """Sentences on the run, from the index and the log."""
-        return []
-
-    def findings(self) -> list[str]:
-        """Sentences on the mesh that was read last."""
-        return []
-
-    def geometry_paths(self, options: MeshOptions) -> list[str]:
-        """The files that meshes are read from, beside the dumps. A log, which grows, is not one."""
-        return []
+    @abstractmethod
+    def read(self, request: StepRequest) -> Step:
+        """Parses only what is not in the cache."""
 
     @abstractmethod
     def mesh_entries(self, timestep: int) -> list[Entry]:
         """The entries that the step's mesh is made from."""
 
     @abstractmethod
-    def counts(self, timestep: int) -> Counts:
+    def counts(self, timestep: int, source: TableSource) -> Counts:
         """From the index, where it can tell."""
 
     @abstractmethod
     def box(self, timestep: int) -> FloatArray:
         """From the index, where it can tell."""
 
-    @abstractmethod
-    def read(self, request: StepRequest) -> tuple[Mesh, Values]:
-        """Parses only what is not in the cache."""
+    def remarks(self) -> list[str]:
+        """Sentences on what the index shows."""
+        return []
+
+    def run(self, geometry_files: tuple[str, ...], ranks: Ranks = ONE_RANK) -> Run:
+        """The first rank finds it for all, unless it has been found for these files."""
+        return Run()

@@ -8,10 +8,10 @@ from typing import Callable
 from ..base.errors import MeshDumpWarning, Report
 from ..index.catalog import Catalog
 from ..index.entry import UNKNOWN, Entry, Parts
+from ..tables.spans import TableSource
 
 # The entries of one timestep, by kind, in the order of their files.
 Candidates = Mapping[str, Parts]
-FindDuplicates = Callable[[Candidates], set[Entry]]
 
 
 class Timeline:
@@ -25,8 +25,8 @@ class Timeline:
         self,
         catalog: Catalog,
         kinds: Iterable[str],
-        evident: FindDuplicates,
-        certain: FindDuplicates,
+        evident: Callable[[Candidates], set[Entry]],
+        certain: Callable[[TableSource, Candidates], set[Entry]],
         report: Report,
         may_be_unordered: bool,
     ) -> None:
@@ -46,13 +46,13 @@ class Timeline:
         self._warn_of_entries()
         self.timesteps = sorted(set().union(*self.entries.values()))
 
-    def kept(self, entries: Parts) -> Parts:
+    def kept(self, entries: Parts, source: TableSource) -> Parts:
         """Those of one kind and timestep that are no duplicates."""
         if len(entries) < 2:
             return entries
         timestep = entries[0].timestep
         if timestep not in self._compared:
-            found = self._certain(self._in_several_files[timestep])
+            found = self._certain(source, self._in_several_files[timestep])
             self._compared[timestep] = found
             new = sorted(found.difference(self._duplicates), key=lambda e: (e.file.path, e.line))
             if new and not self._duplicates:
@@ -115,8 +115,8 @@ class Timeline:
         for scan in catalog.scans.values():
             if may_be_unordered and not (duplicates and duplicates.intersection(scan.entries)):
                 continue
-            runs = runs_in(scan.entries)
-            for warning in restart_warnings(runs, duplicates):
+            runs = _runs_in(scan.entries)
+            for warning in _restart_warnings(runs, duplicates):
                 restarts.setdefault(warning.cause, warning)
             explained.update(*runs[1:])
         self.warnings += restarts.values()
@@ -140,7 +140,7 @@ class Timeline:
         self.warnings.append(MeshDumpWarning(cause, remedy, entry.file.path, entry.line))
 
 
-def runs_in(entries: Sequence[Entry]) -> list[list[Entry]]:
+def _runs_in(entries: Sequence[Entry]) -> list[list[Entry]]:
     """Cut the entries of one file where one has a lower timestep than the last of its kind."""
     runs: list[list[Entry]] = [[]]
     latest: dict[str, int] = {}
@@ -153,7 +153,7 @@ def runs_in(entries: Sequence[Entry]) -> list[list[Entry]]:
     return runs
 
 
-def restart_warnings(
+def _restart_warnings(
     runs: Sequence[Sequence[Entry]], duplicates: Container[Entry]
 ) -> Iterator[MeshDumpWarning]:
     for before, after in zip(runs, runs[1:]):

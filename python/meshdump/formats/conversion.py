@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Callable, NamedTuple
@@ -54,7 +53,7 @@ def convert(request: ConversionRequest, report: Report, progress: StepProgress) 
     output = Output(request.output, [*paths, *importing.companions(paths)])
 
     def write(reader: SnapshotReader) -> None:
-        output.protect(reader.dialect.geometry_paths(request.options.of_mesh))
+        output.protect(reader.run.geometry_paths())
         if exporter is None:
             _write_pvd(reader, output, request, progress, ONE_RANK)
         else:
@@ -74,7 +73,7 @@ def convert_in_parallel(
         )
 
     def write(reader: SnapshotReader) -> None:
-        geometry = partial(reader.dialect.geometry_paths, request.options.of_mesh)
+        geometry = reader.run.geometry_paths
         inputs = reader.files.catalog.scans
         output = ranks.run_on_first(lambda: Output(request.output, [*inputs, *geometry()]))
         if ranks.size > 1 and not request.ghost_levels:
@@ -114,10 +113,9 @@ def _convert(
     exact = request.resume or request.options.may_skip_tables
     files = IndexedFiles(paths, report, exact).refresh(ranks)
 
-    files.find_log(request.options.geometry_files, ranks)
-
     def attempt() -> None:
-        reader = files.together(partial(SnapshotReader, files, request.options), ranks)
+        files.dialect.run(request.options.geometry_files, ranks)
+        reader = files.together(lambda _: SnapshotReader(files, request.options), ranks)
         reader.steps.require_distinct_times()
         write(reader)
 

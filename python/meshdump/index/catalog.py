@@ -171,7 +171,7 @@ def scan_file(
 def _feed_whole_lines(scanner: Scanner, storage: Storage) -> bytes:
     """Returns the text after the last line end."""
     file = scanner.file
-    with file.unchanged(was_just_stamped=True) as handle:
+    with file.unchanged(was_just_checked=True) as handle:
         read = partial(storage.text_at, file, handle)
         while not scanner.has_left_archive_unread:
             first_bytes = _BYTES_AFTER_A_JUMP if scanner.may_jump else None
@@ -195,7 +195,8 @@ def _scan_to_end(scanner: Scanner, storage: Storage) -> Scan:
             path,
             scanner.line,
         )
-    archive_is_cut = storage.ends_inside_archive(file)
+    is_read = not scanner.has_left_archive_unread
+    archive_is_cut = is_read and storage.is_cut_archive(file, scanner.offset)
     done = scanner.finished(b"" if archive_is_cut else fragment)
     if archive_is_cut:
         cause = f"the {file.coding.compression} archive is cut short; its whole entries were kept"

@@ -34,7 +34,7 @@ _BYTES_A_SAMPLE = 1 << 17
 _SAMPLES_OF_IDS = 16
 _STANDARD_DEVIATIONS = 4
 _SMALL_ERROR = 0.015  # of the rows
-_LARGEST_ERROR = 0.06  # with more, the search would read a large part of the table anyway
+_LARGEST_ERROR = 0.08  # with more, the search would read a large part of the table anyway
 _SEARCH_BYTES = 1 << 18
 _HEADER = b"ITEM: TIME"
 

@@ -3,26 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import BoolArray, FloatArray, IntArray, identical, joined
+from ..base.arrays import BoolArray, FloatArray, IntArray, joined
+from ..base.cache import EqualArrays, Slot
 from ..base.threads import map_in_order, threads_for
-from .hanging_nodes import HangingNodes, hanging_nodes
 from .mesh import CellBlock, cell_count, with_rows
 
 _NODES_AT_ONCE = 1 << 14
 
 
-class GridWeights(NamedTuple):
-    """What a grid of boxes says of its cells, beyond what any mesh does."""
-
-    amounts: FloatArray  # of gas: 0 for none, and else in proportion among the sub cells of a cell
-    sub_cells: IntArray  # 0 for a whole cell, and else 1 to N in a row
-
-
-class _Sums:
+class NodeSums:
     """Adds up the values of the cells around each node.
 
     Looking values up is several times faster than scattering them. So for each corner, a table
@@ -59,85 +51,48 @@ class _Sums:
         return sums
 
 
-class Averager:
-    """Holds what depends on the mesh alone."""
+class Weighting:
+    """How much each cell counts. A dialect whose cells do not all count alike has a subclass."""
 
-    def __init__(
-        self, points: FloatArray, blocks: Sequence[CellBlock], sub_cells: IntArray | None
-    ) -> None:
-        """`sub_cells` are given for a grid of boxes."""
-        self._sums = _Sums(blocks, len(points))
-        self._hanging: list[HangingNodes] = []
-        if sub_cells is not None and blocks:
-            self._hanging = hanging_nodes(points, blocks[0].data, np.flatnonzero(sub_cells <= 1))
-        self._latest_weights: tuple[FloatArray, FloatArray] | None = None  # with their sums
+    def weights(self, counts: BoolArray) -> FloatArray:
+        return counts.astype(np.float64)
 
     def averages(
-        self, columns: Sequence[FloatArray], chosen: BoolArray | None, grid: GridWeights | None
-    ) -> list[FloatArray]:
-        """Only `chosen` cells count. A node gets NaN if no cell around it has a number."""
-        if not columns:
-            return []
-        counts = np.ones(len(columns[0]), bool) if chosen is None else chosen
-        weights = _weights(counts, grid)
-        if not self._latest_weights or not identical(self._latest_weights[0], weights):
-            self._latest_weights = weights, self._sums.of(weights)
-        totals = self._latest_weights[1]
-
-        def average(values: FloatArray) -> FloatArray:
-            with np.errstate(all="ignore"):
-                if np.isfinite(values).all():
-                    return self._average(values, counts, weights, totals, grid)
-                is_known = counts & ~np.isnan(values)
-                its_weights = _weights(is_known, grid)
-                known = np.where(is_known, values, 0)
-                return self._average(known, is_known, its_weights, self._sums.of(its_weights), grid)
-
-        return list(map_in_order(average, columns, threads_for(8 * len(weights) * len(columns))))
-
-    def _average(
         self,
         values: FloatArray,
         counts: BoolArray,
         weights: FloatArray,
         totals: FloatArray,
-        grid: GridWeights | None,
+        sums: NodeSums,
     ) -> FloatArray:
-        averages = self._sums.of(values, weights)
+        """`totals` has the sum of the weights around each node."""
+        averages = sums.of(values, weights)
         averages /= totals
-        if grid is None:
-            return averages
-        # Within a body a node gets 0, as its cells have. Contour would make NaN points of a NaN.
-        if not totals.all():
-            is_within_body = totals == 0
-            if not counts.all():
-                is_within_body &= self._sums.of(counts.astype(np.float64)) > 0
-            averages[is_within_body] = 0
-        has_gas = _of_whole_cell(weights, grid.sub_cells) > 0 if self._hanging else counts
-        for nodes, cells, corners, shares in self._hanging:
-            on_cell = np.where(shares > 0, averages[corners] * shares, 0).sum(axis=1)
-            averages[nodes[has_gas[cells]]] = on_cell[has_gas[cells]]
         return averages
 
 
-def _weights(counts: BoolArray, grid: GridWeights | None) -> FloatArray:
-    """Each cell counts once, so the sub cells of one share a weight of 1."""
-    if grid is None:
-        return counts.astype(np.float64)
-    weights = (counts & (grid.amounts > 0)).astype(np.float64)
-    rows = np.flatnonzero(grid.sub_cells)
-    amounts = np.where(weights[rows] > 0, grid.amounts[rows], 0)
-    totals = _of_whole_cell(amounts, grid.sub_cells[rows])
-    weights[rows] = np.divide(amounts, totals, out=np.zeros(len(rows)), where=totals > 0)
-    return weights
+class Averager:
+    """Holds what depends on the cells alone."""
 
+    def __init__(self, blocks: Sequence[CellBlock], node_count: int) -> None:
+        self._sums = NodeSums(blocks, node_count)
+        self._totals: Slot[FloatArray] = Slot()
 
-def _of_whole_cell(amounts: FloatArray, sub_cells: IntArray) -> FloatArray:
-    """For each row, the sum over the sub cells of its cell."""
-    rows = np.flatnonzero(sub_cells)
-    if not len(rows):
-        return amounts
-    cells = np.cumsum(sub_cells[rows] == 1)
-    sums = amounts.copy()
-    sums[rows] = np.bincount(cells, amounts[rows])[cells]
-    return sums
+    def averages(
+        self, columns: Sequence[FloatArray], chosen: BoolArray | None, weighting: Weighting
+    ) -> list[FloatArray]:
+        """Only `chosen` cells count. A node gets NaN if no cell around it has a number."""
+        sums = self._sums
+        counts = np.ones(len(columns[0]), bool) if chosen is None else chosen
+        weights = weighting.weights(counts)
+        totals = self._totals.get(EqualArrays(weights), lambda: sums.of(weights))
+
+        def average(values: FloatArray) -> FloatArray:
+            with np.errstate(all="ignore"):
+                if np.isfinite(values).all():
+                    return weighting.averages(values, counts, weights, totals, sums)
+                is_known = counts & ~np.isnan(values)
+                known, its_weights = np.where(is_known, values, 0), weighting.weights(is_known)
+                return weighting.averages(known, is_known, its_weights, sums.of(its_weights), sums)
+
+        return list(map_in_order(average, columns, threads_for(8 * len(weights) * len(columns))))

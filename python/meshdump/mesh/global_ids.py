@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import BoolArray, IntArray, frozen, repeats_in
+from ..base.arrays import IntArray, frozen, repeats_in
 from ..base.ranks import ONE_RANK, Ranks, any_key_repeats
 
 _BITS = 31
@@ -56,10 +56,9 @@ def wrapped(ids: IntArray, copy_numbers: IntArray | None = None) -> IntArray:
 def wrapping_keeps_apart(
     ids: IntArray,
     copy_numbers: IntArray | None = None,
-    is_own: BoolArray | None = None,
     ranks: Ranks = ONE_RANK,
 ) -> bool:
-    """The ranks own all nodes or cells between them. No two have the same id and copy number."""
+    """The ranks have all nodes or cells between them. No two have the same id and copy number."""
     ends = [int(ids.min()), int(ids.max())] if len(ids) else []
     ends_by_rank, copies_by_rank = zip(*ranks.exchange((ends, _most(copy_numbers))))
     ends = [end for each in ends_by_rank for end in each]
@@ -68,7 +67,7 @@ def wrapping_keeps_apart(
         return True
     numbers = wrapped(ids, copy_numbers)
     if ranks.size > 1:
-        return not any_key_repeats(ranks, numbers if is_own is None else numbers[is_own])
+        return not any_key_repeats(ranks, numbers)
     return not len(repeats_in(numbers))
 
 

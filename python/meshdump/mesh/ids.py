@@ -6,7 +6,8 @@ import threading
 
 import numpy as np
 
-from ..base.arrays import IntArray, identical
+from ..base.arrays import IntArray
+from ..base.cache import EqualArrays
 
 _DENSE_SPAN_PER_ID = 8
 _HASH_FROM = 4096  # ids; fewer fit in the cache, where a binary search is as fast
@@ -25,10 +26,9 @@ class IdIndex:
         self._finder: _Table | _Hashes | None = None
         self._building = threading.Lock()
 
-    def has_same_ids(self, other: IdIndex) -> bool:
-        return (self._low, self.count) == (other._low, other.count) and identical(
-            self._ids, other._ids
-        )
+    def as_key(self) -> object:
+        """It equals that of another index of the same ids."""
+        return self._low, self.count, EqualArrays(self._ids)
 
     def all_ids(self) -> IntArray:
         return np.arange(self.count) + self._low if self._ids is None else self._ids

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Callable, NamedTuple, TypeVar
 
 import numpy as np
 
 from ..base.arrays import BoolArray, IntArray, frozen
+from ..base.ranks import ONE_RANK, Ranks
 from ..base.threads import mark, slices_of
 from .global_ids import GlobalIds
 from .mesh import CellBlock, Ghosts, Mesh, with_rows
+
+Cells = TypeVar("Cells")
 
 
 class Piece(NamedTuple):
@@ -26,25 +30,25 @@ class Piece(NamedTuple):
     def cuts(self, count: int, chosen: BoolArray | None = None) -> tuple[int, ...]:
         """Where each piece starts in a list of cells, and where the last one ends.
 
-        If a filter has `chosen` cells that would leave a piece with none, those are shared out
-        instead: ParaView's statistics and integrals go wrong on an empty rank.
+        The pieces get as many cells each, or as many of those that a filter has `chosen`.
         """
 
         def even(total: int) -> list[int]:  # rounded up, so that piece 0 is never the empty one
             return [-(-total * number // self.of) for number in range(self.of + 1)]
 
         cuts = even(count)
-        if chosen is not None and chosen.any():
+        if chosen is not None and self.must_share_out(pieces_by(cuts)[chosen]):
             positions = np.flatnonzero(chosen)
-            chosen_a_piece = np.diff(np.searchsorted(positions, cuts))
-            if not chosen_a_piece.all():
-                ends = np.append(positions, count)[even(len(positions))[1:]]
-                cuts = [0, *ends.tolist()]
+            cuts = [0, *np.append(positions, count)[even(len(positions))[1:]].tolist()]
         return tuple(cuts)
 
-    def runs(self, count: int, chosen: BoolArray | None = None) -> IntArray:
-        """The piece of each cell, by those cuts."""
-        return np.repeat(np.arange(self.of), np.diff(self.cuts(count, chosen)))
+    def must_share_out(self, pieces_of_chosen: IntArray, ranks: Ranks = ONE_RANK) -> bool:
+        """Whether a filter leaves some pieces with no cell, and others with some.
+
+        ParaView's statistics and integrals go wrong on an empty rank.
+        """
+        with_cells = np.flatnonzero(np.bincount(pieces_of_chosen)).tolist()
+        return 0 < len(set().union(*ranks.exchange(with_cells))) < self.of
 
     def ghost_flags(self, foreign_cells: BoolArray, foreign_nodes: BoolArray) -> Ghosts:
         if self.of == 1:
@@ -54,6 +58,47 @@ class Piece(NamedTuple):
 
 
 WHOLE = Piece()
+
+
+def pieces_by(cuts: Sequence[int]) -> IntArray:
+    """The piece of each cell."""
+    numbers = np.arange(len(cuts) - 1, dtype=np.min_scalar_type(-len(cuts)))
+    return np.repeat(numbers, np.diff(cuts))
+
+
+def grow_ghost_layers(
+    is_used: BoolArray,
+    layers: int,
+    cells_at: Callable[[BoolArray], Cells],
+    corners_of: Callable[[Cells], Sequence[IntArray]],
+) -> Cells:
+    """The cells within one or more layers of the used nodes. Their nodes are marked as used too.
+
+    `cells_at` finds the cells that touch some nodes, in memory or in a file.
+    """
+    for layer in range(layers):
+        count = np.count_nonzero(is_used)
+        cells = cells_at(is_used)
+        mark_corners(is_used, corners_of(cells))
+        # One layer more than needed, since ranks that read together part if one stops early.
+        if layer and np.count_nonzero(is_used) == count:
+            break
+    return cells
+
+
+def mark_corners(is_used: BoolArray, blocks: Iterable[IntArray]) -> None:
+    for corners in blocks:
+        mark(is_used, corners)
+
+
+def _within_layers(blocks: Sequence[IntArray], is_used: BoolArray, layers: int) -> list[BoolArray]:
+    """Of cells in memory: for each block of corners, which of its cells are within the layers."""
+    return grow_ghost_layers(
+        is_used,
+        layers,
+        lambda marked: [np.logical_or.reduce(marked[corners], axis=1) for corners in blocks],
+        lambda masks: [corners[mask] for corners, mask in zip(blocks, masks)],
+    )
 
 
 class NodeOwners:
@@ -104,14 +149,13 @@ def cut_out(
         mark(used, corners)
         corners[others] = their_corners
     foreign = ~used
-    foreign[_foreign_nodes(their_corners, node_numbers, pieces[others], piece)] = True
+    their_pieces = pieces[others].astype(np.int64)
+    foreign[_foreign_nodes(their_corners, node_numbers, their_pieces, piece)] = True
     if keeps_all:
         kept[:] = True
         used[their_corners] = True
-    for _ in range(0 if keeps_all else min(piece.ghost_levels, len(corners))):
-        is_neighbour = used[their_corners].any(axis=1)
-        kept[others] = is_neighbour
-        used[their_corners[is_neighbour]] = True
+    elif piece.ghost_levels:
+        (kept[others],) = _within_layers([their_corners], used, piece.ghost_levels)
     ghosts = piece.ghost_flags(pieces[kept] != piece.number, foreign[used])
     if kept.all() and used.all():
         return Cutout(None, used, corners, ghosts)
@@ -147,12 +191,10 @@ def without_margin(mesh: Mesh, piece: Piece) -> Trimmed:
     is_foreign_cell, is_foreign_node = mesh.ghosts.cells > 0, mesh.ghosts.nodes > 0
     is_kept = ~is_foreign_cell
     is_used = ~is_foreign_node
-    for layer in range(min(piece.ghost_levels, len(is_kept)) + 1):
-        if layer:
-            for block, rows in with_rows(mesh.cells):
-                is_kept[rows] = is_used[block.data].any(axis=1)
-        for block, rows in with_rows(mesh.cells):
-            is_used[block.data[is_kept[rows]]] = True
+    mark_corners(is_used, [block.data[is_kept[rows]] for block, rows in with_rows(mesh.cells)])
+    if piece.ghost_levels and mesh.cells:
+        corners = [block.data for block in mesh.cells]
+        is_kept = np.concatenate(_within_layers(corners, is_used, piece.ghost_levels))
     nodes, cells = np.flatnonzero(is_used), np.flatnonzero(is_kept)
     new_positions = np.cumsum(is_used) - 1
     blocks = [

@@ -16,7 +16,7 @@ from ..mesh.mesh import Mesh, with_rows
 from ..mesh.quality import bad_cells
 from ..selection.options import Options
 from ..selection.snapshots import SnapshotReader
-from ..tables.reading import check_size, faults_in, ids_and_lines, read_sorted, stream
+from ..tables.reading import check_rows, faults_in, ids_and_lines, read_sorted
 from ..text.paths import expand
 
 _MOST_AN_ENTRY = 100
@@ -62,9 +62,9 @@ class Audit:
         self.steps = len(timesteps)
         judged: Mesh | None = None
         for timestep in timesteps:
-            request = StepRequest(timestep, self._options.of_mesh)
+            request = StepRequest(self._files.source, timestep, self._options.of_mesh)
             try:
-                mesh, _ = dialect.read(request)
+                mesh = dialect.read(request).mesh
             except MeshDumpError as error:
                 yield error
                 continue
@@ -92,10 +92,9 @@ class Audit:
             return
         try:
             if entry.layout.may_repeat_ids:
-                check_size(self._storage, (entry,))
-                list(stream(self._storage, (entry,), lambda chunk: None))
+                check_rows(self._storage, (entry,))
             else:
-                read_sorted(self._storage, (entry,))
+                read_sorted(self._files.source, (entry,))
         except MeshDumpError as error:
             yield error
             if not entry.layout.fault:
@@ -107,7 +106,9 @@ class Audit:
             parts = tuple(entry for entry in entries if entry.layout.kind == block.type)
             for verdict, mask in bad_cells(block, mesh.points).items() if parts else ():
                 bad_ids = mesh.cell_data["element_id"][rows][mask]
-                for entry in dialect.timeline.kept(parts) if len(bad_ids) else ():
+                for entry in (
+                    dialect.timeline.kept(parts, self._files.source) if len(bad_ids) else ()
+                ):
                     ids, lines = ids_and_lines(self._storage, entry)
                     found = (
                         entry.error(
@@ -123,7 +124,8 @@ class Audit:
 def _unmatched_values(dialect: Dialect, request: StepRequest) -> Iterator[Problem]:
     for owner in dialect.value_kinds:
         try:
-            entries = dialect.timeline.kept(dialect.value_entries(owner).get(request.timestep, ()))
+            given = dialect.value_entries(owner).get(request.timestep, ())
+            entries = dialect.timeline.kept(given, request.source)
             if owner == "node":
                 dialect.read(request._replace(node_tables=by_layout(entries)))
             else:

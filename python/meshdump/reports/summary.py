@@ -10,6 +10,7 @@ from ..base.arrays import FloatArray, bounds_of, box_around
 from ..selection.columns import Columns, spelled
 from ..selection.snapshots import SnapshotReader
 from ..selection.value_arrays import ValueArrays
+from ..tables.spans import TableSource
 
 _PLURALS = {"tetra": "tets", "hexahedron": "cubes", "quad": "squares"}
 _MOST_COLUMNS = 200
@@ -39,9 +40,9 @@ def summarise(reader: SnapshotReader) -> Summary:
     for timestep in timesteps:
         for entry in reader.entries(timestep):
             entry.check()
-    nodes, cells = zip(*map(reader.dialect.counts, timesteps))
+    nodes, cells = zip(*(reader.dialect.counts(each, reader.files.source) for each in timesteps))
     shapes = dict.fromkeys(shape for counts in cells for shape in counts)
-    first = reader.snapshot(0)
+    first, _, findings, _ = reader.frame(0, is_for_paraview=False)
     shape_of = {"cell": first.cells[0].type} if first.cells else {}
     return {
         "files": list(reader.files.catalog.scans),
@@ -57,8 +58,8 @@ def summarise(reader: SnapshotReader) -> Summary:
         "element_arrays": _columns(reader.element_arrays),
         "box": _finite(box_around([*map(reader.dialect.box, timesteps)])),
         "bounds": _finite(bounds_of(first.points)),
-        "meanings": dict(reader.dialect.meanings()),
-        "remarks": [*reader.dialect.remarks(), *reader.dialect.findings()],
+        "meanings": dict(reader.run.meanings()),
+        "remarks": [*reader.dialect.remarks(), *reader.run.remarks(), *findings],
     }
 
 
@@ -77,7 +78,7 @@ def _finite(numbers: FloatArray) -> list[float | None]:
 def advice_for(reader: SnapshotReader) -> str:
     """The first thing to do for a good picture."""
     timesteps = reader.steps.timesteps
-    if reader.advice or len(timesteps) < 2 or not reader.dialect.starts_with_zeros(timesteps[0]):
+    if reader.advice or len(timesteps) < 2 or not reader.run.starts_with_zeros(timesteps[0]):
         return reader.advice
     return "Averages start at 0: after Apply, press Last Frame, then Rescale to Data Range."
 
@@ -92,20 +93,21 @@ def columns_of_arrays(reader: SnapshotReader) -> dict[str, dict[str, list[int]]]
     return {"POINTS": nodes | averages, "CELLS": elements}
 
 
-def overview(reader: SnapshotReader) -> list[str]:
+def overview(reader: SnapshotReader, source: TableSource) -> list[str]:
     """What the files hold, whichever steps are selected."""
     steps = reader.dialect.timesteps
     first, last = steps[0], steps[-1]
     files = len(reader.files.catalog.scans)
     span = f"{len(steps):,} steps: {first} to {last}" if len(steps) > 1 else f"1 step: {first}"
-    nodes, shapes = reader.dialect.counts(first)
+    nodes, shapes = reader.dialect.counts(first, source)
     counts = [f"{count:,} {_PLURALS.get(shape, shape + 's')}" for shape, count in shapes.items()]
     return [
         f"{span}, in {files:,} files" if files > 1 else span,
         ", ".join([*counts, reader.dialect.name if nodes is None else f"{nodes:,} nodes"]),
-        *_column_lines(reader.element_arrays.columns, reader.dialect.meanings()),
+        *_column_lines(reader.element_arrays.columns, reader.run.meanings()),
         *_column_lines(reader.node_arrays.columns, {}),
         *reader.dialect.remarks(),
+        *reader.run.remarks(),
         *_how_to_contour(reader),
     ]
 

@@ -9,16 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import BoolArray, NumberArray, frozen
-from ..base.cache import Same
+from ..base.cache import Same, Slot
 from ..base.errors import MeshDumpError, MeshDumpWarning
 from ..dialects.indexed_files import IndexedFiles
-from ..dialects.interface import Dialect, StepRequest, Values
+from ..dialects.interface import Step, StepRequest, Values
 from ..index.entry import UNKNOWN, Entry, Parts, by_layout
 from ..mesh.averages import Averager
 from ..mesh.global_ids import GlobalIds
 from ..mesh.mesh import ELEMENT_ARRAYS, GHOST_ARRAY, NODE_ARRAYS, CellBlock, Mesh, cell_count
-from ..mesh.piece import WHOLE, Piece, without_margin
+from ..mesh.piece import WHOLE, Piece, Trimmed, without_margin
 from ..snapshot import Frame, Roles, Snapshot
+from ..tables.spans import TableSource
 from .columns import Columns
 from .filters import ElementFilter, StepSelection, chosen_cells
 from .options import Options
@@ -26,8 +27,8 @@ from .roles import Candidates, add_twins, choose_roles
 from .value_arrays import ValueArrays
 
 
-class _MeshWithValues(NamedTuple):
-    mesh: Mesh
+class _StepWithArrays(NamedTuple):
+    step: Step
     of_nodes: dict[str, NumberArray]
     of_cells: dict[str, NumberArray]
 
@@ -37,28 +38,29 @@ class SnapshotReader:
 
     def __init__(self, files: IndexedFiles, options: Options) -> None:
         self.files = files
-        files.find_log(options.geometry_files)
         self.dialect = files.dialect
+        self.run = self.dialect.run(options.geometry_files)
         self.options = options
         self.steps = StepSelection(self.dialect.timesteps, options)
-        self.advice = self.dialect.advice(options.of_mesh)
+        self.advice = self.run.advice(options.of_mesh)
         hold = options.missing_values == "hold"
         entries = self.dialect.value_entries
         cell_arrays = (*ELEMENT_ARRAYS, *self.dialect.more_cell_arrays)
         nodes = Columns("node", entries("node"), options.node_names, NODE_ARRAYS)
         self.node_arrays = ValueArrays(nodes, options.point_arrays, hold)
-        namer = self.dialect.arrays_from_log if options.names_from_log else None
+        namer = self.run.arrays if options.names_from_log else None
         elements = Columns("element", entries("element"), options.element_names, cell_arrays, namer)
-        self.element_arrays = ValueArrays(elements, options.cell_arrays, hold)
         self._filter = None
         if options.element_filter.strip():
             known = [*elements.components, *self.dialect.more_cell_arrays]
             self._filter = ElementFilter(options.element_filter, known, elements.labels_from_log)
-            self.element_arrays.filtered_on = [
-                a for a in self._filter.arrays if a in elements.components
-            ]
             for warning in self._filter.warnings:
                 files.report_once(warning)
+        filtered_on = self._filter.arrays if self._filter else ()
+        self.element_arrays = ValueArrays(elements, options.cell_arrays, hold, filtered_on)
+        self._filtered_cells: Slot[list[CellBlock]] = Slot()
+        self._averager: Slot[Averager] = Slot()
+        self._trimmed: Slot[Trimmed] = Slot()
 
     def entries(self, timestep: int) -> list[Entry]:
         """All entries that the step's snapshot depends on."""
@@ -100,13 +102,16 @@ class SnapshotReader:
         return self.element_arrays.components_shown()
 
     def snapshot(self, index: int, piece: Piece = WHOLE) -> Snapshot:
-        return self._read(index, piece, is_for_paraview=False).snapshot
+        return self.frame(index, piece, is_for_paraview=False).snapshot
 
-    def frame(self, index: int, piece: Piece = WHOLE) -> Frame:
-        """A snapshot with global ids, and with the roles of its arrays."""
-        return self._read(index, piece, is_for_paraview=True)
-
-    def _read(self, index: int, piece: Piece, is_for_paraview: bool) -> Frame:
+    def frame(
+        self,
+        index: int,
+        piece: Piece = WHOLE,
+        source: TableSource | None = None,
+        is_for_paraview: bool = True,
+    ) -> Frame:
+        """For ParaView it has global ids, twins and roles. Ranks give the `source` they share."""
         timestep = self.steps.timesteps[index]
         entries = self.entries(timestep)
         for file in dict.fromkeys(entry.file for entry in entries):
@@ -114,7 +119,8 @@ class SnapshotReader:
         for entry in entries:
             entry.check()
         try:
-            return self._assemble(timestep, piece, is_for_paraview)
+            found = self._step_with_arrays(source or self.files.source, timestep, piece)
+            return self._assemble(timestep, found, is_for_paraview)
         except MemoryError:
             raise MeshDumpError(
                 f"timestep {timestep} does not fit in memory",
@@ -122,20 +128,24 @@ class SnapshotReader:
                 entries[0].file.path,
             ) from None
 
-    def _mesh_with_values(self, timestep: int, piece: Piece) -> _MeshWithValues:
-        """The values are those of the dump and their averages, without the mesh's own arrays."""
+    def _step_with_arrays(
+        self, source: TableSource, timestep: int, piece: Piece
+    ) -> _StepWithArrays:
+        """The arrays are the dump's values and their averages, without the mesh's own."""
         nodes, elements = self.node_arrays, self.element_arrays
         has_margin = bool(self.averaged) and piece.of > 1
         request = StepRequest(
+            source,
             timestep,
             self.options.of_mesh,
-            self._tables(nodes, timestep),
-            self._tables(elements, timestep),
+            self._tables(source, nodes, timestep),
+            self._tables(source, elements, timestep),
             piece.with_margin() if has_margin else piece,
         )
         if self._filter and piece.of > 1:
             request = request._replace(chooses_cells=partial(self._choose, self._filter, timestep))
-        mesh, values = self.dialect.read(request)
+        step = self.dialect.read(request)
+        mesh, values = step.mesh, step.values
         of_nodes: dict[str, NumberArray] = {**nodes.arrays(timestep, values, len(mesh.points))}
         of_cells: dict[str, NumberArray] = {
             **elements.arrays(timestep, values, cell_count(mesh.cells))
@@ -143,22 +153,43 @@ class SnapshotReader:
         if self.averaged:
             chosen = self._filter.matches({**mesh.cell_data, **of_cells}) if self._filter else None
             arrays = {name: of_cells[name] for name in self.averaged}
-            of_nodes.update(point_averages(self.dialect, mesh, arrays, chosen))
+            of_nodes.update(self._point_averages(step, arrays, chosen))
         if not has_margin:
-            return _MeshWithValues(mesh, of_nodes, of_cells)
+            return _StepWithArrays(step, of_nodes, of_cells)
         key = Same(mesh.points), Same(mesh.cells), piece
-        trimmed = self.dialect.trimmed.get(key, partial(without_margin, mesh, piece))
-        return _MeshWithValues(
-            trimmed.mesh,
+        trimmed = self._trimmed.get(key, partial(without_margin, mesh, piece))
+        return _StepWithArrays(
+            step._replace(mesh=trimmed.mesh),
             {name: frozen(array[trimmed.nodes]) for name, array in of_nodes.items()},
             {name: frozen(array[trimmed.cells]) for name, array in of_cells.items()},
         )
 
-    def _assemble(self, timestep: int, piece: Piece, is_for_paraview: bool) -> Frame:
+    def _point_averages(
+        self, step: Step, arrays: Mapping[str, NumberArray], chosen: BoolArray | None
+    ) -> dict[str, NumberArray]:
+        cells, node_count = step.mesh.cells, len(step.mesh.points)
+        averager = self._averager.get(
+            (Same(cells), node_count), partial(Averager, cells, node_count)
+        )
+        columns = [
+            column.astype(np.float64, copy=False)
+            for array in arrays.values()
+            for column in ([array] if array.ndim == 1 else array.T)
+        ]
+        averages = iter(averager.averages(columns, chosen, step.weighting()))
+        return {
+            name: frozen(
+                next(averages)
+                if array.ndim == 1
+                else np.stack([next(averages) for _ in array.T], 1)
+            )
+            for name, array in arrays.items()
+        }
+
+    def _assemble(self, timestep: int, found: _StepWithArrays, is_for_paraview: bool) -> Frame:
         nodes, elements = self.node_arrays, self.element_arrays
-        mesh, of_nodes, of_cells = self._mesh_with_values(timestep, piece)
-        if not is_for_paraview:
-            mesh = mesh.with_contiguous_arrays
+        step, of_nodes, of_cells = found
+        mesh = step.mesh if is_for_paraview else step.mesh.with_contiguous_arrays
         point_data = {**mesh.point_data, **of_nodes}
         cell_data = {**mesh.cell_data, **of_cells}
         roles = Roles({}, {})
@@ -179,7 +210,7 @@ class SnapshotReader:
         snapshot = Snapshot(
             timestep, mesh.points, cells, point_data, cell_data, box=mesh.box, time=time
         )
-        return Frame(snapshot, roles)
+        return Frame(snapshot, roles, step.findings, step.is_doubtful)
 
     def _add_global_ids(
         self,
@@ -198,8 +229,8 @@ class SnapshotReader:
             )
             self.files.report_once(MeshDumpWarning(cause, "Plot with Probe Location."))
 
-    def _tables(self, arrays: ValueArrays, timestep: int) -> list[Parts]:
-        kept = map(self.dialect.timeline.kept, arrays.entries(timestep))
+    def _tables(self, source: TableSource, arrays: ValueArrays, timestep: int) -> list[Parts]:
+        kept = (self.dialect.timeline.kept(each, source) for each in arrays.entries(timestep))
         return [parts for entries in kept for parts in by_layout(entries)]
 
     def _choose(
@@ -213,30 +244,8 @@ class SnapshotReader:
     ) -> tuple[list[CellBlock], dict[str, NumberArray]]:
         # The same choice from the same cells gives the same arrays, so VTK need not rebuild.
         key = Same(mesh.cells), np.packbits(chosen).tobytes()
-        cells = self.dialect.filtered_cells.get(key, partial(chosen_cells, mesh.cells, chosen))
+        cells = self._filtered_cells.get(key, partial(chosen_cells, mesh.cells, chosen))
         hidden = set(self.element_arrays.needed) - set(self.element_arrays.shown)
         return cells, {
             name: frozen(array[chosen]) for name, array in cell_data.items() if name not in hidden
         }
-
-
-def point_averages(
-    dialect: Dialect, mesh: Mesh, arrays: Mapping[str, NumberArray], chosen: BoolArray | None
-) -> dict[str, NumberArray]:
-    """Takes the mesh that the dialect has just read, and the cells that the filter keeps."""
-    grid = dialect.grid_weights()
-    sub_cells = grid.sub_cells if grid else None
-    key = Same(mesh.cells), len(mesh.points)
-    averager = dialect.averager.get(key, lambda: Averager(mesh.points, mesh.cells, sub_cells))
-    columns = [
-        column.astype(np.float64, copy=False)
-        for array in arrays.values()
-        for column in ([array] if array.ndim == 1 else array.T)
-    ]
-    averages = iter(averager.averages(columns, chosen, grid))
-    return {
-        name: frozen(
-            next(averages) if array.ndim == 1 else np.stack([next(averages) for _ in array.T], 1)
-        )
-        for name, array in arrays.items()
-    }

@@ -17,7 +17,13 @@ from .columns import Columns, Source
 class ValueArrays:
     """The chosen arrays of the nodes or of the elements."""
 
-    def __init__(self, columns: Columns, chosen: Sequence[str] | None, hold: bool) -> None:
+    def __init__(
+        self,
+        columns: Columns,
+        chosen: Sequence[str] | None,
+        hold: bool,
+        filtered_on: Sequence[str] = (),
+    ) -> None:
         self.columns = columns
         self._hold = hold
         known = columns.components
@@ -29,14 +35,14 @@ class ValueArrays:
                 )
         wanted = set(known if chosen is None else chosen)
         self.shown = [name for name in known if name in wanted]
-        self.filtered_on: list[str] = []
+        self._filtered_on = [name for name in filtered_on if name in known]
         self.global_id_name = f"Global{columns.owner.title()}Id"
         while self.global_id_name in known:  # a column keeps its name
             self.global_id_name += "_"
 
     @property
     def needed(self) -> list[str]:
-        return list(dict.fromkeys(self.shown + self.filtered_on))
+        return list(dict.fromkeys(self.shown + self._filtered_on))
 
     def components_shown(self) -> dict[str, int]:
         return {name: self.columns.components[name] for name in self.shown}

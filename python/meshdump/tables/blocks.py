@@ -35,7 +35,7 @@ class Block(NamedTuple):
         return range(self.line, self.line + self.rows)
 
 
-class Chunk(NamedTuple):
+class ParsedBlock(NamedTuple):
     """Parsed rows that still know where they stood."""
 
     rows: Rows
@@ -63,26 +63,26 @@ def lines_and_rows(entry: Entry, text: bytes) -> tuple[int, int]:
     return lines, lines
 
 
-def texts_of(storage: Storage, entry: Entry, start: int) -> Iterator[bytes]:
-    """Blocks of lines, from an offset to the entry's end."""
-    if not entry.ends_unread_archive:
-        yield from storage.blocks(entry.file, start, entry.stop)
-        return
-    for text in storage.blocks(entry.file, start):
-        if not text.endswith(b"\n"):
-            raise miscounted(entry)
-        yield text
-    if storage.ends_inside_archive(entry.file):
+def texts_of(
+    storage: Storage, entry: Entry, start: int, first_bytes: int | None = None
+) -> Iterator[bytes]:
+    """Whole lines, from an offset to the entry's end. The first text has up to `first_bytes`."""
+    is_end_known = not entry.ends_unread_archive
+    stop = entry.stop if is_end_known else None
+    with entry.file.unchanged() as handle:
+        for text in storage.blocks_from(entry.file, handle, start, stop, first_bytes):
+            if not is_end_known and not text.endswith(b"\n"):
+                raise miscounted(entry)
+            yield text
+            start += len(text)
+    if not is_end_known and storage.is_cut_archive(entry.file, start):
         raise miscounted(entry)
 
 
-def numbered_blocks(
-    storage: Storage, entry: Entry, bytes_done: int = 0, rows_done: int = 0
-) -> Iterator[Block]:
-    """From a row of the entry to its end. It is an error if the rows are not as many as indexed."""
-    line = entry.line + 1 + rows_done
-    start = rows_done
-    for text in texts_of(storage, entry, entry.start + bytes_done):
+def numbered_blocks(storage: Storage, entry: Entry) -> Iterator[Block]:
+    """It is an error if the rows are not as many as indexed."""
+    line, start = entry.line + 1, 0
+    for text in texts_of(storage, entry, entry.start):
         text = as_rows(text, entry.layout.form)
         lines, rows = lines_and_rows(entry, text)
         if start + rows > entry.rows:

@@ -1,36 +1,26 @@
-"""Read the rows of a table: chunk by chunk, or whole and sorted by id."""
+"""Read the rows of a table: block by block, or whole and sorted by id."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from contextlib import suppress
 from typing import Callable, NamedTuple, TypeVar
 
 import numpy as np
 
 from ..base.arrays import FloatArray, IntArray, NumberArray
 from ..base.errors import MeshDumpError
+from ..base.ranks import Parted, Ranks
 from ..base.threads import map_in_order, threads_for
 from ..index.entry import DATA, ID, TYPE, Entry, Form, Parts, byte_count, row_count
 from ..text.numbers import real_number
 from ..text.storage import Storage
 from . import cpp_parser, word_parser
-from .blocks import Block, Chunk, numbered_blocks
+from .blocks import Block, ParsedBlock, numbered_blocks
 from .rows import Rows
-from .shared import SharedTable
+from .spans import OwnRows, TableSource, read_apart, read_together
 
 T = TypeVar("T")
-
-
-def _blocks_of(storage: Storage, parts: Parts, shared: SharedTable) -> Iterator[Block]:
-    """Those that the ranks have not read together."""
-    before = 0
-    for part, entry in enumerate(parts):
-        bytes_done, rows_done = shared.bytes_done[part], shared.rows_done[part]
-        if not bytes_done or entry.start + bytes_done < entry.stop:
-            for block in numbered_blocks(storage, entry, bytes_done, rows_done):
-                yield block._replace(start=before + block.start)
-        before += entry.rows
 
 
 def check_size(storage: Storage, parts: Parts) -> None:
@@ -48,43 +38,68 @@ def faults_in(storage: Storage, entry: Entry) -> Iterator[MeshDumpError]:
         yield from word_parser.faults(block.text, entry.layout.form, entry.file.path, block.line)
 
 
-def stream(
-    storage: Storage,
+def for_each_block(
+    source: TableSource,
     parts: Parts,
-    work: Callable[[Chunk], T],
+    work: Callable[[ParsedBlock], T],
     form: Form | None = None,
     into: Rows | None = None,
-) -> Iterator[T]:
-    """Yield work(chunk) in the order of the files. The work may run on several threads.
+) -> list[T]:
+    """The result of the work for each block of rows, in the order of the files.
 
-    Rows may be parsed straight `into` their place in a whole table, which saves a copy.
+    The work may run on several threads, and starts over if the ranks part. Rows may be parsed
+    straight `into` their place in a whole table, which saves a copy.
     """
     wanted = form or parts[0].layout.form
-
-    def parse(block: Block | Chunk) -> T:
-        if isinstance(block, Chunk):
-            return work(block)
-        room = into.between(block.start, block.start + block.rows) if into else None
-        return work(Chunk(block.parsed(wanted, room), block))
-
     threads = threads_for(byte_count(parts)) if cpp_parser.available() else 1
-    shared = SharedTable(storage, parts, wanted)
-    blocks: Iterator[Block | Chunk] = chain(shared.chunks(), _blocks_of(storage, parts, shared))
-    return map_in_order(parse, blocks, threads)
+    with suppress(Parted):
+        return list(map_in_order(work, read_together(source, parts, wanted), threads))
+
+    def blocks() -> Iterator[Block]:
+        rows_before = 0
+        for entry in parts:
+            for block in numbered_blocks(source.storage, entry):
+                yield block._replace(start=rows_before + block.start)
+            rows_before += entry.rows
+
+    def parse(block: Block) -> T:
+        room = into.between(block.start, block.start + block.rows) if into else None
+        return work(ParsedBlock(block.parsed(wanted, room), block))
+
+    return list(map_in_order(parse, blocks(), threads))
+
+
+def check_rows(storage: Storage, parts: Parts, form: Form | None = None) -> None:
+    """Parse all rows alone, to raise the error of the first that has a fault."""
+    check_size(storage, parts)
+    for_each_block(TableSource(storage), parts, lambda parsed: None, form)
+
+
+def read_own_rows(
+    storage: Storage, parts: Parts, form: Form, ranks: Ranks, room: int = 0
+) -> OwnRows:
+    """As `read_apart`. A fault gives all ranks the error of a serial read, in little memory."""
+    check_size(storage, parts)
+    try:
+        return read_apart(storage, parts, form, ranks, room)
+    except Parted:
+        check_rows(storage, parts, form)
+        raise
 
 
 def read_sorted(
-    storage: Storage,
+    source: TableSource,
     parts: Parts,
-    prepare: Callable[[Chunk], Rows] = lambda chunk: chunk.rows,
+    prepare: Callable[[ParsedBlock], Rows] = lambda parsed: parsed.rows,
     form: Form | None = None,
 ) -> Rows:
     """All rows of a table, by rising id."""
-    check_size(storage, parts)
+    check_size(source.storage, parts)
     table = Rows.empty(form or parts[0].layout.form, row_count(parts))
-
-    list(stream(storage, parts, lambda chunk: _place(table, prepare(chunk), chunk), form, table))
-    return _by_id(storage, parts, table)
+    for_each_block(
+        source, parts, lambda parsed: _place(table, prepare(parsed), parsed), form, table
+    )
+    return _by_id(source.storage, parts, table)
 
 
 class SeparateColumns(NamedTuple):
@@ -95,40 +110,42 @@ class SeparateColumns(NamedTuple):
     data: list[FloatArray]
 
 
-def read_columns(storage: Storage, parts: Parts) -> SeparateColumns:
+def read_columns(source: TableSource, parts: Parts) -> SeparateColumns:
     """All rows of a table, in the order of the files."""
-    check_size(storage, parts)
+    check_size(source.storage, parts)
     roles = parts[0].layout.form.roles
     whole = Rows.empty(Form(roles.replace(DATA, "")), row_count(parts))
     data = [np.empty(row_count(parts)) for _ in range(roles.count(DATA))]
 
-    def place(chunk: Chunk) -> None:
-        rows = chunk.rows
-        _place([whole.ids, whole.types, *data], [rows.ids, rows.types, *rows.data.T], chunk)
+    def place(parsed: ParsedBlock) -> None:
+        rows = parsed.rows
+        _place([whole.ids, whole.types, *data], [rows.ids, rows.types, *rows.data.T], parsed)
 
-    list(stream(storage, parts, place))
+    for_each_block(source, parts, place)
     ids = whole.ids if ID in roles else None
     return SeparateColumns(ids, whole.types if TYPE in roles else None, data)
 
 
-def _place(targets: Iterable[NumberArray], sources: Iterable[NumberArray], chunk: Chunk) -> None:
-    """Copy a chunk's arrays to their rows in those of the table, unless they were parsed there."""
+def _place(
+    targets: Iterable[NumberArray], sources: Iterable[NumberArray], parsed: ParsedBlock
+) -> None:
+    """Copy a parsed's arrays to their rows in those of the table, unless they were parsed there."""
     for target, source in zip(targets, sources):
         if source.base is not target:
-            target[chunk.block.start : chunk.block.start + len(source)] = source
+            target[parsed.block.start : parsed.block.start + len(source)] = source
 
 
-def read_ids(storage: Storage, parts: Parts) -> IntArray:
-    return read_sorted(storage, parts, form=parts[0].layout.form.only(ID)).ids
+def read_ids(source: TableSource, parts: Parts) -> IntArray:
+    return read_sorted(source, parts, form=parts[0].layout.form.only(ID)).ids
 
 
-def read_some(storage: Storage, parts: Parts, choose: Callable[[Chunk], Rows]) -> Rows:
-    """The rows that `choose` keeps of each chunk, by rising id."""
-    check_size(storage, parts)
-    chosen = [Rows.empty(parts[0].layout.form, 0), *stream(storage, parts, choose)]
+def read_some(source: TableSource, parts: Parts, choose: Callable[[ParsedBlock], Rows]) -> Rows:
+    """The rows that `choose` keeps of each parsed, by rising id."""
+    check_size(source.storage, parts)
+    chosen = [Rows.empty(parts[0].layout.form, 0), *for_each_block(source, parts, choose)]
     table = Rows.concatenate(chosen)
     del chosen
-    return _by_id(storage, parts, table)
+    return _by_id(source.storage, parts, table)
 
 
 def _by_id(storage: Storage, parts: Parts, table: Rows) -> Rows:
@@ -146,11 +163,11 @@ def _by_id(storage: Storage, parts: Parts, table: Rows) -> Rows:
 def ids_and_lines(storage: Storage, entry: Entry) -> tuple[IntArray, IntArray]:
     """Slow, and only for messages: each row's id and line number, in the order of the file."""
 
-    def numbered(chunk: Chunk) -> IntArray:
-        return np.array([chunk.rows.ids, chunk.block.lines()], np.int64)
+    def numbered(parsed: ParsedBlock) -> IntArray:
+        return np.array([parsed.rows.ids, parsed.block.lines()], np.int64)
 
-    chunks = stream(storage, (entry,), numbered, entry.layout.form.only(ID))
-    ids, lines = np.concatenate(list(chunks), axis=1)
+    by_block = for_each_block(TableSource(storage), (entry,), numbered, entry.layout.form.only(ID))
+    ids, lines = np.concatenate(by_block, axis=1)
     return ids, lines
 
 

@@ -94,13 +94,13 @@ class TextFile:
             return detect(handle, self.path, self.stamp.size) == self.coding
 
     @contextmanager
-    def unchanged(self, was_just_stamped: bool = False) -> Iterator[BinaryIO]:
+    def unchanged(self, was_just_checked: bool = False) -> Iterator[BinaryIO]:
         """Open the file, and fail if it was rewritten before or during the block."""
         with opened(self.path, HOW_TO_RELOAD) as handle:
             if not self.stamp.is_untouched(handle):
                 self._check(handle)
             yield handle
-            if not (was_just_stamped and self.stamp.is_untouched(handle)):
+            if not (was_just_checked and self.stamp.is_untouched(handle)):
                 self._check(handle)
 
     def verify(self) -> None:

@@ -7,8 +7,6 @@ from contextlib import contextmanager
 from typing import BinaryIO, Callable
 
 from ..base import limits
-from ..base.checksums import Checksum
-from ..base.ranks import ONE_RANK, Lockstep
 from .decoding import Coding, Cursor
 from .files import TextFile
 from .lines import with_unix_line_ends
@@ -34,9 +32,6 @@ class Storage:
         self._cursors: list[tuple[Hashable, Cursor]] = []
         self._bookmarks: dict[Hashable, list[Cursor]] = {}
         self._spacing = _BOOKMARK_SPACING
-        self.lockstep = Lockstep(ONE_RANK)  # the ranks that read tables together just now
-        # By entry, the checksum of rows that the ranks have read together; None if nobody asks.
-        self.checksums: dict[Hashable, Checksum] | None = None
         self._on_block: Callable[[int], None] | None = None
 
     def blocks(self, file: TextFile, start: int = 0, stop: int | None = None) -> Iterator[bytes]:
@@ -110,9 +105,15 @@ class Storage:
         finally:
             self._on_block = None
 
-    def ends_inside_archive(self, file: TextFile) -> bool:
-        """Whether the read that just reached the end of this file found its archive cut short."""
-        return bool(file.coding.compression) and self._cursors[-1][1].ends_inside_archive
+    def is_cut_archive(self, file: TextFile, offset: int) -> bool:
+        """Unpacks from the offset to the end, which is quick if a read has just got there."""
+        if not file.coding.compression:
+            return False
+        cursor = self._take_cursor(file, offset)
+        with file.unchanged(was_just_checked=True) as handle:
+            while cursor.read(handle, file.stamp.size, offset, BLOCK_BYTES):
+                offset += BLOCK_BYTES
+        return cursor.ends_inside_archive
 
     def _read(self, file: TextFile, handle: BinaryIO, offset: int, size: int) -> bytes:
         if file.coding == Coding():

@@ -39,13 +39,13 @@ class MpiRanks(Ranks):
             for rank, message in enumerate(messages)
         ]
 
-    def deal(self, parcels: dict[int, T]) -> dict[int, T]:
+    def deal(self, by_receiver: dict[int, T]) -> dict[int, T]:
         """The controller has no all-to-all. In turn k, rank r pairs with rank k - r."""
-        received = {self.rank: parcels.pop(self.rank)} if self.rank in parcels else {}
+        received = {self.rank: by_receiver.pop(self.rank)} if self.rank in by_receiver else {}
         outgoing: dict[int, list[ByteArray]] = {}
 
         def pack() -> dict[int, int]:
-            outgoing.update((rank, _as_parts(parcels.pop(rank))) for rank in list(parcels))
+            outgoing.update((rank, _as_parts(by_receiver.pop(rank))) for rank in list(by_receiver))
             return {rank: len(parts) for rank, parts in outgoing.items()}
 
         counts_by_sender = self.run_on_all(pack)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from vtkmodules.vtkCommonCore import vtkDataArraySelection, vtkOutputWindow
@@ -23,7 +23,8 @@ class Messages:
         self.error = ""
         self.advice = ""
         self.notes: list[str] = []
-        self.findings: list[str] = []  # of the step that was read last
+        self.findings: Sequence[str] = ()  # of the step that is shown
+        self.is_doubtful = False  # likewise
         self.overview: list[str] = []
 
     def take_error(self) -> str:
@@ -48,7 +49,7 @@ class Messages:
             *self.notes,
         ]
         wrapped = [line for remark in remarks for line in textwrap.wrap(remark, _PANEL_LETTERS)]
-        return "\n".join(wrapped + self.overview + self.findings)
+        return "\n".join([*wrapped, *self.overview, *self.findings])
 
 
 class OpenFiles:
@@ -89,7 +90,7 @@ class OpenFiles:
                 self._error = error.copy()
         if self._error:
             raise self._error.copy()
-        self._indexed.find_log(geometry_files, ranks)
+        self._indexed.dialect.run(geometry_files, ranks)
         return self._indexed
 
 

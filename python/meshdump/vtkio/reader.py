@@ -25,6 +25,8 @@ from ..selection.filters import StepSelection
 from ..selection.names import name_table
 from ..selection.options import MISSING_VALUES, Options
 from ..selection.snapshots import SnapshotReader
+from ..snapshot import Frame
+from ..tables.spans import TableSource
 from .collector import guard_proxies
 from .grid import GridBuilder
 from .mpi import all_ranks, cooperating_ranks
@@ -169,7 +171,8 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
     def GetNeedsGeometry(self) -> int:
         if self._messages.error or not self._reader:
             return 1
-        return int(self._reader.dialect.needs_geometry(self._reader.options.of_mesh))
+        is_needed = self._reader.run.needs_geometry(self._reader.options.of_mesh)
+        return int(is_needed or self._messages.is_doubtful)
 
     def GetColumnsOfArrays(self) -> str:
         """For vtkio/proxies.py: empty while there is an error."""
@@ -233,15 +236,16 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         # A rank whose options failed takes part all the same, since the others may not have.
         earlier_error = self._messages.take_error()
         shown_error = "" if reader_before else earlier_error
+        self._messages.findings, self._messages.is_doubtful = (), False
         try:
             fill = partial(self._fill, grid, files, time, piece)
-            files.with_sound_index(partial(files.together, fill, ranks), ranks)
+            frame = files.with_sound_index(partial(files.together, fill, ranks), ranks)
+            self._messages.findings, self._messages.is_doubtful = frame.findings, frame.is_doubtful
         except MeshDumpError as error:
             grid.Initialize()
             is_first = ranks.rank == 0 and (piece.number == 0 or not error.line)
             self._messages.fail(error, is_first and str(error) != shown_error)
         self._dialect = files.dialect
-        self._messages.findings = [] if self._messages.error else files.dialect.findings()
         if self._reader is None:
             return 1
         steps = self._reader.steps
@@ -253,20 +257,22 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
             grid.GetInformation().Set(vtkDataObject.DATA_TIME_STEP(), shown)
         return 1
 
-    def _fill(self, grid: Any, files: IndexedFiles, time: float, piece: Piece) -> None:
+    def _fill(
+        self, grid: Any, files: IndexedFiles, time: float, piece: Piece, source: TableSource
+    ) -> Frame:
         if self._reader is None or self._reader.dialect is not files.dialect:
             self._reader = self._select(files)
         reader = self._reader
         index = reader.steps.index_at_time(time)
         size = byte_count(reader.entries(reader.steps.timesteps[index]))
         with files.catalog.storage.reporting(self.UpdateProgress, size):
-            frame = reader.frame(index, piece)
+            frame = reader.frame(index, piece, source)
         self._builder.fill(grid, frame)
+        return frame
 
-    def _overview(self, files: IndexedFiles) -> list[str]:
-        return overview(
-            self._reader or SnapshotReader(files, Options(geometry_files=self._geometry_files))
-        )
+    def _overview(self, files: IndexedFiles, source: TableSource) -> list[str]:
+        reader = self._reader or SnapshotReader(files, Options(geometry_files=self._geometry_files))
+        return overview(reader, source)
 
     def _reload(self, look_for_files: bool) -> None:
         self._files.reload(look_for_files)

@@ -5,12 +5,7 @@ import random
 import pytest
 
 import meshdump
-from meshdump.dialects.indexed_files import IndexedFiles
-from meshdump.mesh.piece import Piece
 from meshdump.pizza import mdump
-from meshdump.reports.audit import Audit
-from meshdump.selection.options import Options
-from meshdump.selection.snapshots import SnapshotReader
 from support import DATA
 from support.dumps import (
     MESH,
@@ -19,10 +14,14 @@ from support.dumps import (
     nodes,
     pieces_by_id,
     plain,
+    problems_in,
     read,
     read_with_warnings,
     squares,
     values,
+)
+from support.internals import (
+    piece_of,
 )
 
 LEFT, RIGHT = "1 1 1 2 5 4", "2 2 2 3 6 5"
@@ -69,8 +68,8 @@ def test_a_run_split_at_random_reads_as_the_whole(dump, files, seed):
     paths = files(*(text(share, names, names is fields[0]) for share in shares for names in fields))
     expected = read(dump(text(list(cells), ["a", "b"], True), "whole"))
     assert read(paths) == expected
-    series = SnapshotReader(IndexedFiles(list(map(str, paths))).refresh(), Options())
-    pieces = [plain(series.snapshot(1, Piece(n, 3))) for n in range(3)]
+    series = meshdump.open(paths)
+    pieces = [plain(piece_of(series, 1, n, 3)) for n in range(3)]
     assert pieces_by_id(pieces) == by_id(expected[1])
 
 
@@ -94,7 +93,7 @@ def test_anything_else_is_passed_over_with_one_warning(files, case):
     steps, warnings = read_with_warnings(paths)
     assert steps == read(paths[0])
     assert ["duplicate entries" in warning for warning in warnings] == [True]
-    problems = Audit(list(map(str, paths)), Options()).problems()
+    problems = problems_in(paths)
     assert ["duplicate entries" in str(problem) for problem in problems] == [True]
 
 

@@ -3,12 +3,12 @@ import warnings
 import numpy as np
 import pytest
 
-from meshdump.dialects.indexed_files import IndexedFiles
-from meshdump.mesh.piece import Piece
-from meshdump.selection.options import Options
-from meshdump.selection.snapshots import SnapshotReader
+import meshdump
 from support import DROPLET
 from support.dumps import CLEAN, block_of_cubes, by_id, entry, nodes, pieces_by_id, plain, squares
+from support.internals import (
+    piece_of,
+)
 
 TEXTS = {
     "cubes": block_of_cubes(3),
@@ -18,10 +18,6 @@ TEXTS = {
 }
 
 
-def series_of(path, **options):
-    return SnapshotReader(IndexedFiles([str(path)]).refresh(), Options(**options))
-
-
 @pytest.mark.parametrize("name", TEXTS)
 @pytest.mark.parametrize("count", [2, 3, 10])
 @pytest.mark.parametrize("test", ["", "$type == 1"])
@@ -29,26 +25,26 @@ def test_the_pieces_together_are_the_whole(dump, each_parser, name, count, test)
     path = dump(TEXTS[name])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        whole, *ranks = (series_of(path, element_filter=test) for _ in range(1 + count))
-        for index in range(len(whole.steps)):
-            parts = [plain(r.snapshot(index, Piece(n, count))) for n, r in enumerate(ranks)]
-            assert pieces_by_id(parts) == by_id(plain(whole.snapshot(index)))
+        whole, *ranks = (meshdump.open(path, element_filter=test) for _ in range(1 + count))
+        for index in range(len(whole)):
+            parts = [plain(piece_of(r, index, n, count)) for n, r in enumerate(ranks)]
+            assert pieces_by_id(parts) == by_id(plain(whole[index]))
             flags = (
                 zip(p["point_data"]["node_id"], p["point_data"]["vtkGhostType"]) for p in parts
             )
             owned = sorted(node for pairs in flags for node, is_ghost in pairs if not is_ghost)
-            assert owned == whole.snapshot(index).point_data["node_id"].tolist()
+            assert owned == whole[index].point_data["node_id"].tolist()
 
 
 @pytest.mark.parametrize("levels", [0, 1, 2])
 def test_a_piece_has_its_cells_their_neighbours_and_no_other_nodes(dump, levels):
-    reader = series_of(dump(block_of_cubes(5, steps=1)))
-    whole = reader.snapshot(0)
+    reader = meshdump.open(dump(block_of_cubes(5, steps=1)))
+    whole = reader[0]
     corners = whole.point_data["node_id"][whole.cells[0].data]
     kept = own = np.isin(np.arange(125), range(16, 32))
     for _ in range(levels):
         kept = np.isin(corners, corners[kept]).any(axis=1)
-    piece = reader.snapshot(0, Piece(1, 8, levels))
+    piece = piece_of(reader, 0, 1, 8, levels)
     node_ids = piece.point_data["node_id"]
     assert node_ids[piece.cells[0].data].tolist() == corners[kept].tolist()
     assert node_ids.tolist() == np.unique(corners[kept]).tolist()
@@ -61,6 +57,6 @@ def test_a_piece_has_its_cells_their_neighbours_and_no_other_nodes(dump, levels)
 
 
 def test_a_filter_leaves_no_piece_empty_while_there_are_cells_to_share(dump, each_parser):
-    reader = series_of(dump(block_of_cubes(3)), element_filter="$v[1] == 2 and $type == 1")
-    pieces = [reader.snapshot(0, Piece(n, 4)).cell_data["element_id"].tolist() for n in range(4)]
+    reader = meshdump.open(dump(block_of_cubes(3)), element_filter="$v[1] == 2 and $type == 1")
+    pieces = [piece_of(reader, 0, n, 4).cell_data["element_id"].tolist() for n in range(4)]
     assert pieces == [[126, 140], [154], [168], [182]]

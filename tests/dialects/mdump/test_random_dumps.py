@@ -13,10 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import meshdump
-from meshdump.reports.audit import Audit
-from meshdump.selection.options import Options
 from support.damage import mutated
-from support.dumps import CLEAN, block_of_cubes, entry, listed, read
+from support.dumps import CLEAN, block_of_cubes, entry, listed, problems_in, read
 
 SHAPES = {
     "TRIANGLES": ("triangle", 3),
@@ -134,7 +132,7 @@ def test_a_damaged_file_gives_one_result_or_error_with_either_parser(dump, monke
             expected = outcome(path)
             monkeypatch.delenv("MESHDUMP_PARSER")
             assert outcome(path) == expected
-            problems = list(Audit([str(path)], Options()).problems())
+            problems = problems_in([path])
             assert problems or not isinstance(expected, str)
             kinds.add(type(expected))
     assert kinds == {list, str}

@@ -4,30 +4,24 @@ import gzip
 import itertools
 import random
 from collections import Counter
-from functools import partial
 
 import numpy as np
 import pytest
 
 from meshdump import MeshDumpError
-from meshdump.dialects.indexed_files import IndexedFiles
 from meshdump.dialects.sparta import step_table
-from meshdump.dialects.sparta.grid import grid_dialect, partition, shares
+from meshdump.dialects.sparta.grid import grid_dialect, own_rows, partition, routing
 from meshdump.dialects.sparta.grid.boxes import Axis
-from meshdump.dialects.sparta.grid.on_ranks import deferred
-from meshdump.mesh.piece import WHOLE, Piece
-from meshdump.selection.options import Options
-from meshdump.selection.snapshots import SnapshotReader
-from meshdump.tables import shared
+from meshdump.tables import spans
 from support.damage import mutated
+from support.internals import exactly, frames_on_ranks
 from support.sparta import SAMPLES, dump_text, random_grid, rows_of, tree
-from support.thread_ranks import on_thread_ranks
 
 
 @pytest.fixture(autouse=True)
 def small_samples(monkeypatch):
-    monkeypatch.setattr(shared, "SMALLEST_SHARED_BYTES", 1)
-    monkeypatch.setattr(shares, "_SAMPLE_ROWS", 16)
+    monkeypatch.setattr(spans, "SMALLEST_SHARED_BYTES", 1)
+    monkeypatch.setattr(own_rows, "_SAMPLE_ROWS", 16)
     monkeypatch.setattr(partition, "_SAMPLE_CELLS_A_PIECE", 16)
 
 
@@ -42,44 +36,6 @@ def whole_reads(monkeypatch):
 
     monkeypatch.setattr(step_table, "read_columns", counted)
     return calls
-
-
-def steps_on(count, paths, are_together, ghost_levels=1, before_step=None, **options):
-    """By rank: each step's frame or error, and what was said."""
-
-    def on_rank(ranks):
-        said, steps = [], []
-        files = IndexedFiles(list(map(str, paths)), lambda warning: said.append(str(warning)))
-        reader = SnapshotReader(files.refresh(ranks), Options(**options))
-        piece = Piece(ranks.rank, count, ghost_levels) if count > 1 else WHOLE
-        for index in range(len(reader.steps)):
-            if before_step:
-                before_step(reader, ranks)
-
-            def work(index=index):
-                files.catalog.storage.lockstep.is_together &= are_together
-                return reader.frame(index, piece)
-
-            try:
-                steps.append(files.together(work, ranks))
-                said += reader.dialect.findings()
-            except MeshDumpError as error:
-                steps.append(str(error))
-        return steps, said
-
-    return on_thread_ranks(count, on_rank)
-
-
-def exactly(results):
-    def of_frame(frame):
-        if isinstance(frame, str):
-            return frame
-        step = frame.snapshot
-        arrays = [step.points, *(block.data for block in step.cells)]
-        arrays += [*step.point_data.values(), *step.cell_data.values()]
-        return frame.roles, [*step.point_data, *step.cell_data], [a.tobytes() for a in arrays]
-
-    return [(list(map(of_frame, steps)), said) for steps, said in results]
 
 
 def owned(frames):
@@ -134,10 +90,12 @@ def test_random_runs(dump, whole_reads, count):
         }
         ghost_levels = chance.choice([0, 1, 2])
         whole_reads.clear()
-        found = steps_on(count, paths, True, ghost_levels, **options)
+        found = frames_on_ranks(count, paths, True, ghost_levels, **options)
         divided += not whole_reads
-        assert exactly(found) == exactly(steps_on(count, paths, False, ghost_levels, **options))
-        ((serial, said),) = steps_on(1, paths, False, **options)
+        assert exactly(found) == exactly(
+            frames_on_ranks(count, paths, False, ghost_levels, **options)
+        )
+        ((serial, said),) = frames_on_ranks(1, paths, False, **options)
         assert found[0][1] == said
         for whole, *pieces in zip(serial, *(steps for steps, _ in found)):
             if isinstance(whole, str):
@@ -154,7 +112,9 @@ def test_real_output(pattern):
     paths = sorted(SAMPLES.glob(pattern))
     assert paths
     for path in paths:
-        found, expected = (steps_on(3, [path], way, point_averages=True) for way in (True, False))
+        found, expected = (
+            frames_on_ranks(3, [path], way, point_averages=True) for way in (True, False)
+        )
         assert exactly(found) == exactly(expected)
 
 
@@ -165,7 +125,7 @@ def cube(side, names="id xc yc zc a"):
 
 def test_a_rank_holds_its_share_and_a_thin_margin(dump, whole_reads, monkeypatch):
     monkeypatch.setattr(partition, "_SAMPLE_CELLS_A_PIECE", 2048)
-    found = steps_on(8, [dump(cube(20))], True)
+    found = frames_on_ranks(8, [dump(cube(20))], True)
     assert [len(steps[0].snapshot.cells[0].data) for steps, _ in found] == [11**3] * 8
     assert not whole_reads
 
@@ -181,9 +141,9 @@ def test_a_rank_holds_its_share_and_a_thin_margin(dump, whole_reads, monkeypatch
 )
 def test_a_fault_in_one_share_needs_no_whole_grid(dump, whole_reads, row, wrong, cause):
     paths = [dump(cube(8).replace(row, wrong))]
-    found = steps_on(5, paths, True, grid_levels="8x8x8")
+    found = frames_on_ranks(5, paths, True, grid_levels="8x8x8")
     assert not whole_reads
-    assert found == steps_on(1, paths, False, grid_levels="8x8x8") * 5
+    assert found == frames_on_ranks(1, paths, False, grid_levels="8x8x8") * 5
     assert cause in found[0][0][0]
 
 
@@ -198,7 +158,7 @@ def test_a_fault_in_one_share_needs_no_whole_grid(dump, whole_reads, row, wrong,
 )
 def test_ranks_warn_of_a_large_grid_without_ids(dump, monkeypatch, names, side, count, warnings):
     monkeypatch.setattr(grid_dialect, "_MANY_CELLS", 100)
-    found = steps_on(count, [dump(cube(side, names))], True)
+    found = frames_on_ranks(count, [dump(cube(side, names))], True)
     cells, _ = owned([steps[0] for steps, _ in found])
     assert len(cells) == side**3
     assert sum("every rank holds the whole grid" in each for each in found[0][1]) == warnings
@@ -208,7 +168,7 @@ def test_ranks_warn_of_a_large_grid_without_ids(dump, monkeypatch, names, side, 
 def test_ranks_warn_if_hold_needs_a_large_grid(dump, monkeypatch, missing_values, warnings):
     monkeypatch.setattr(grid_dialect, "_MANY_CELLS", 100)
     later = cube(5, "id xc yc zc").replace("\n0\n", "\n10\n", 1)
-    found = steps_on(3, [dump(cube(5) + later)], True, missing_values=missing_values)
+    found = frames_on_ranks(3, [dump(cube(5) + later)], True, missing_values=missing_values)
     held = np.concatenate([steps[1].snapshot.cell_data["a"] for steps, _ in found])
     assert (held == 1).all() if warnings else np.isnan(held).all()
     assert sum("Hold takes values" in each for each in found[0][1]) == warnings
@@ -217,27 +177,23 @@ def test_ranks_warn_if_hold_needs_a_large_grid(dump, monkeypatch, missing_values
 def test_a_cell_within_one_that_another_rank_has_parsed(dump):
     ids = [*range(1, 401), 200 + (1 << 9)]
     paths = [dump(dump_text("id a", [(each, 1) for each in ids]))]
-    found = steps_on(4, paths, True, grid_levels="20x20 2x2")
-    assert found == steps_on(1, paths, False, grid_levels="20x20 2x2") * 4
+    found = frames_on_ranks(4, paths, True, grid_levels="20x20 2x2")
+    assert found == frames_on_ranks(1, paths, False, grid_levels="20x20 2x2") * 4
     assert "lies in cell 200" in found[0][0][0]
 
 
 def test_a_cache_that_one_rank_has_cleared(dump, whole_reads):
-    def forget_on_one(reader, ranks):
-        if ranks.rank == 1:
-            reader.dialect.cache.clear()
-
     paths = [dump(cube(5) + cube(5).replace("\n0\n", "\n10\n", 1))]
-    found = steps_on(3, paths, True, before_step=forget_on_one)
+    found = frames_on_ranks(3, paths, True, forgetful_rank=1)
     assert not whole_reads
-    assert exactly(found) == exactly(steps_on(3, paths, False))
+    assert exactly(found) == exactly(frames_on_ranks(3, paths, False))
 
 
 def test_the_mesh_is_kept_while_the_cells_stay(dump):
     head, columns, rows = cube(5).partition(" a \n")
     reversed_rows = "".join(reversed(rows.splitlines(keepends=True)))
     path = dump(cube(5) + head.replace("\n0\n", "\n10\n", 1) + columns + reversed_rows)
-    for (first, second), _ in steps_on(3, [path], True):
+    for (first, second), _ in frames_on_ranks(3, [path], True):
         assert first.snapshot.points is second.snapshot.points
 
 
@@ -246,10 +202,10 @@ def test_damage_gives_the_serial_errors(dump):
     for _ in range(80):
         paths = [dump(mutated(cube(3).encode(), chance))]
         try:
-            expected = exactly(steps_on(3, paths, False))
+            expected = exactly(frames_on_ranks(3, paths, False))
         except MeshDumpError:
             continue
-        assert exactly(steps_on(3, paths, True)) == expected
+        assert exactly(frames_on_ranks(3, paths, True)) == expected
         errors += any(isinstance(step, str) for step in expected[0][0])
     assert errors > 15
 
@@ -278,28 +234,6 @@ def test_pieces_are_boxes_that_follow_the_halves_of_sparta(monkeypatch, count):
         assert np.prod(widths) == np.count_nonzero(pieces == number)
 
 
-def frames_of_one_step(count, path, are_together, filters, ghost_levels):
-    """By rank: the same files under one filter after the other."""
-
-    def on_rank(ranks):
-        files = IndexedFiles([str(path)]).refresh(ranks)
-
-        def frame(element_filter):
-            files.catalog.storage.lockstep.is_together &= are_together
-            reader = SnapshotReader(files, Options(element_filter=element_filter))
-            return reader.frame(0, Piece(ranks.rank, count, ghost_levels))
-
-        frames = []
-        for each in filters:
-            try:
-                frames.append(files.together(partial(frame, each), ranks))
-            except MeshDumpError as error:
-                frames.append(error.cause)
-        return frames, []
-
-    return exactly(on_thread_ranks(count, on_rank))
-
-
 @pytest.fixture
 def shuffled_cube(dump):
     chance, names = random.Random(0), "id xc yc zc a b"
@@ -315,23 +249,26 @@ def test_a_new_filter_takes_the_rows_that_a_rank_has(
     shuffled_cube, whole_reads, count, ghost_levels
 ):
     filters = ["$b < 3", "", "$a > 0.5", "$b < 3", ""]
-    found = frames_of_one_step(count, shuffled_cube, True, filters, ghost_levels)
+    found = exactly(frames_on_ranks(count, shuffled_cube, True, ghost_levels, filters=filters))
     assert not whole_reads
-    assert found == frames_of_one_step(count, shuffled_cube, False, filters, ghost_levels)
+    assert found == exactly(
+        frames_on_ranks(count, shuffled_cube, False, ghost_levels, filters=filters)
+    )
 
 
 def test_a_step_that_ran_out_of_memory_is_whole_at_the_next_try(shuffled_cube, monkeypatch):
-    expected = frames_of_one_step(2, shuffled_cube, False, [""], 0)
-    frozen, calls = deferred.frozen, itertools.count()
+    expected = exactly(frames_on_ranks(2, shuffled_cube, False, 0))
+    frozen, calls = routing.frozen, itertools.count()
 
     def failing_once(column):
         if next(calls) == 0:
             raise MemoryError
         return frozen(column)
 
-    monkeypatch.setattr(deferred, "frozen", failing_once)
-    found = frames_of_one_step(2, shuffled_cube, True, ["", ""], 0)
-    assert found == [(["timestep 0 does not fit in memory", *each], []) for each, _ in expected]
+    monkeypatch.setattr(routing, "frozen", failing_once)
+    found = exactly(frames_on_ranks(2, shuffled_cube, True, 0, filters=["", ""]))
+    assert all("timestep 0 does not fit in memory" in frames[0] for frames, _ in found)
+    assert [(frames[1:], said) for frames, said in found] == expected
 
 
 @pytest.mark.parametrize("shape", [(101, 3), (67, 5), (201, 3)])

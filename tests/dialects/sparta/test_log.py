@@ -11,14 +11,15 @@ import pytest
 import meshdump
 from meshdump import MeshDumpError
 from meshdump.cli.main import main
-from meshdump.dialects.indexed_files import IndexedFiles
 from meshdump.dialects.sparta.run import search
 from meshdump.dialects.sparta.run.script import read_script
 from support.damage import mutated
 from support.dumps import read, read_with_warnings
 from support.grids import read_pvd
+from support.internals import (
+    frames_on_ranks,
+)
 from support.sparta import SAMPLES, tables
-from support.thread_ranks import on_thread_ranks
 
 FLAT, SOLID = SAMPLES / "logged_surfaces", SAMPLES / "logged3d"
 LOG = (FLAT / "log.sparta").read_text()
@@ -239,12 +240,8 @@ def test_only_the_first_rank_reads_the_log(monkeypatch):
     readers = []
     monkeypatch.setattr(search, "read_script", lambda path: readers.append(1) or read_script(path))
 
-    def on_rank(ranks):
-        files = IndexedFiles([str(SOLID / "ids.grid")]).refresh(ranks)
-        files.find_log((), ranks)
-        return files.dialect.remarks()
-
-    assert on_thread_ranks(3, on_rank) == [[f"Log in use: {SOLID / 'log.sparta'}"]] * 3
+    found = frames_on_ranks(3, SOLID / "ids.grid", True)
+    assert all(len(frames[0].snapshot.cells[0].data) for frames, _ in found)
     assert readers == [1]
 
 

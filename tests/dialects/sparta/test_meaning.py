@@ -8,10 +8,8 @@ import pytest
 
 import meshdump
 from meshdump import MeshDumpError
-from meshdump.reports.audit import Audit
-from meshdump.selection.options import Options
 from support.damage import mutated
-from support.dumps import read, read_with_warnings
+from support.dumps import problems_in, read, read_with_warnings
 from support.programs import meshdump_with_caps
 from support.sparta import SAMPLES, boxes_of, dump_text, rows_of, tree
 
@@ -243,7 +241,7 @@ def test_damage_gives_one_result_or_error_with_either_parser(dump, monkeypatch, 
             expected = outcome(path, geometry_files=files)
             monkeypatch.delenv("MESHDUMP_PARSER")
             assert outcome(path, geometry_files=files) == expected
-            problems = list(Audit([path], Options(geometry_files=tuple(files))).problems())
+            problems = problems_in([path], *(f"--geometry-file={file}" for file in files))
             assert problems or expected[0] is not None
             kinds.add(expected[0] is None)
     assert kinds == {True, False}

@@ -8,11 +8,10 @@ import pytest
 
 import meshdump
 from meshdump import MeshDumpError
-from meshdump.dialects.indexed_files import IndexedFiles
-from meshdump.mesh.piece import Piece
-from meshdump.selection.options import Options
-from meshdump.selection.snapshots import SnapshotReader
 from support.dumps import by_id, pieces_by_id, plain
+from support.internals import (
+    frame_of,
+)
 from support.sparta import SAMPLES, boxes_of, dump_text, random_grid, rows_of
 
 
@@ -58,9 +57,9 @@ def test_true_cells_or_a_refusal(dump, hard):
 
 
 def check_pieces(path, count, ghost_levels, **options):
-    reader = SnapshotReader(IndexedFiles([str(path)]).refresh(), Options(**options))
-    whole = plain(reader.frame(-1).snapshot)
-    pieces = [plain(reader.frame(-1, Piece(n, count, ghost_levels)).snapshot) for n in range(count)]
+    reader = meshdump.open(path, **options)
+    whole = plain(frame_of(reader, -1).snapshot)
+    pieces = [plain(frame_of(reader, -1, n, count, ghost_levels).snapshot) for n in range(count)]
     cells, owned = by_id(whole)[3], []
     for piece in pieces:
         flags = piece["cell_data"].pop("vtkGhostType", [0] * len(piece["cells"]))

@@ -15,7 +15,7 @@ from ...base.shapes import ELEMENT_SHAPES
 from ...index.entry import ID, Entry, Label, Parts
 from ...tables.reading import read_sorted
 from ...tables.rows import Rows
-from ...text.storage import Storage
+from ...tables.spans import TableSource
 from ..timeline import Candidates
 from .headers import ELEMENT_VALUES, NODE_VALUES, NODES
 
@@ -37,9 +37,9 @@ def evident_duplicates(candidates: Candidates) -> set[Entry]:
     return _duplicates(candidates, _compare_first_ids)
 
 
-def all_duplicates(storage: Storage, candidates: Candidates) -> set[Entry]:
+def all_duplicates(source: TableSource, candidates: Candidates) -> set[Entry]:
     def compare(entries: Sequence[Entry], whole_rows: bool) -> list[Overlap]:
-        return _compare_rows(storage, entries, whole_rows)
+        return _compare_rows(source, entries, whole_rows)
 
     found = _duplicates(candidates, compare)
     return found | set(_on_another_mesh(candidates, found, compare))
@@ -137,10 +137,10 @@ def _compare_first_ids(entries: Sequence[Entry], whole_rows: bool) -> list[Overl
     return overlaps
 
 
-def _compare_rows(storage: Storage, entries: Sequence[Entry], whole_rows: bool) -> list[Overlap]:
+def _compare_rows(source: TableSource, entries: Sequence[Entry], whole_rows: bool) -> list[Overlap]:
     comparable = whole_rows and len({entry.layout for entry in entries}) == 1
     form = None if comparable else entries[0].layout.form.only(ID)
-    tables = [read_sorted(storage, (entry,), form=form) for entry in entries]
+    tables = [read_sorted(source, (entry,), form=form) for entry in entries]
     owners = np.repeat(np.arange(len(entries)), [entry.rows for entry in entries])
     ids, types, data = Rows.concatenate(tables)
     del tables

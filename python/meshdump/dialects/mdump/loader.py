@@ -18,7 +18,7 @@ from ...mesh.mesh import ELEMENT_ARRAYS, CellBlock
 from ...mesh.piece import WHOLE, Piece
 from ...mesh.quality import could_be_twisted, is_twisted, reordered
 from ...tables.reading import read_ids
-from ...text.storage import Storage
+from ...tables.spans import TableSource
 from .pieces import read_all_elements, read_piece, read_types
 from .topology import Nodes, Topology, ValueOwners, read_nodes, read_topology, vertices
 from .values import ValueTables
@@ -46,15 +46,14 @@ class Loader:
     So nodes that only move keep their cells, and a mesh that stays keeps the values that are held.
     """
 
-    def __init__(self, storage: Storage, cache: Cache, report: Report) -> None:
-        self._storage = storage
+    def __init__(self, cache: Cache, report: Report) -> None:
         self._report = report
         self._mesh: Slot[LoadedMesh] = cache.slot()
         self._node_index: Slot[IdIndex] = cache.slot()
         self._can_wrap_node_ids: Slot[bool] = cache.slot()
         self._repaired_cells: Slot[list[CellBlock]] = cache.slot()
-        self.node_values = ValueTables(storage, cache)
-        self.element_values = ValueTables(storage, cache)
+        self.node_values = ValueTables(cache)
+        self.element_values = ValueTables(cache)
         # For the whole mesh:
         self._whole_nodes: Slot[tuple[Nodes, IdIndex]] = cache.slot()
         self._whole_topology: Slot[Topology] = cache.slot()
@@ -64,17 +63,28 @@ class Loader:
         self._all_types: Slot[IntArray] = cache.slot()
         self._piece_topology: Slot[tuple[Topology | None, IdIndex]] = cache.slot()
         self._piece_nodes: Slot[Nodes] = cache.slot()
-        self.values_of_all_elements = ValueTables(storage, cache)
+        self.values_of_all_elements = ValueTables(cache)
 
     def mesh(
-        self, step: MeshEntries, piece: Piece, repair: bool, chosen: BoolArray | None = None
+        self,
+        source: TableSource,
+        step: MeshEntries,
+        piece: Piece,
+        repair: bool,
+        chosen: BoolArray | None = None,
     ) -> LoadedMesh:
         """`chosen` marks those of all elements that a filter keeps."""
         cuts = piece.cuts(sum(map(row_count, step.elements)), chosen)
 
         def make() -> LoadedMesh:
-            mesh = self._whole(step) if piece.of == 1 else self._piece(step, piece, cuts)
-            return mesh._replace(cells=self._repaired(mesh, step, piece)) if repair else mesh
+            mesh = (
+                self._whole(source, step)
+                if piece.of == 1
+                else self._piece(source, step, piece, cuts)
+            )
+            return (
+                mesh._replace(cells=self._repaired(source, mesh, step, piece)) if repair else mesh
+            )
 
         return self._mesh.get((step, piece, cuts, repair), make)
 
@@ -83,39 +93,40 @@ class Loader:
         can_wrap = self._can_wrap_node_ids.get(index, lambda: wrapping_keeps_apart(index.all_ids()))
         return global_ids(mesh.nodes.ids, None, can_wrap)
 
-    def all_elements(self, step: MeshEntries) -> ValueOwners:
-        read = partial(read_all_elements, self._storage, step.elements)
+    def all_elements(self, source: TableSource, step: MeshEntries) -> ValueOwners:
+        read = partial(read_all_elements, source, step.elements)
         return self._all_elements.get(step.elements, read)
 
-    def all_ids_and_types(self, step: MeshEntries) -> dict[str, NumberArray]:
-        ids = self.all_elements(step).all.all_ids()
-        read = partial(read_types, self._storage, step.elements)
+    def all_ids_and_types(self, source: TableSource, step: MeshEntries) -> dict[str, NumberArray]:
+        ids = self.all_elements(source, step).all.all_ids()
+        read = partial(read_types, source, step.elements)
         types = self._all_types.get(step.elements, read)
         return dict(zip(ELEMENT_ARRAYS, (ids, types)))
 
     def _indexed(self, ids: IntArray) -> IdIndex:
         """Nodes that only move keep their index, and with it the cells that were joined to it."""
         index = IdIndex(ids)
-        earlier = self._node_index.latest
-        return earlier if earlier and earlier.has_same_ids(index) else self._node_index.put(index)
+        return self._node_index.get(index.as_key(), lambda: index)
 
-    def _whole(self, step: MeshEntries) -> LoadedMesh:
+    def _whole(self, source: TableSource, step: MeshEntries) -> LoadedMesh:
         def read() -> tuple[Nodes, IdIndex]:
-            nodes = read_nodes(self._storage, step.nodes)
+            nodes = read_nodes(source, step.nodes)
             return nodes, self._indexed(nodes.ids)
 
         nodes, index = self._whole_nodes.get(step.nodes, read)
         if step.elements:
-            read_cells = partial(read_topology, self._storage, step.elements, index)
+            read_cells = partial(read_topology, source, step.elements, index)
             topology = self._whole_topology.get((step.elements, index), read_cells)
         else:
             topology = vertices(nodes, WHOLE)
         return LoadedMesh(nodes, ValueOwners(index, index), topology, topology.cells)
 
-    def _piece(self, step: MeshEntries, piece: Piece, cuts: Sequence[int]) -> LoadedMesh:
+    def _piece(
+        self, source: TableSource, step: MeshEntries, piece: Piece, cuts: Sequence[int]
+    ) -> LoadedMesh:
         """The cells come first, since they tell which nodes the piece keeps."""
         index = self._all_node_ids.get(
-            step.nodes, lambda: self._indexed(read_ids(self._storage, step.nodes))
+            step.nodes, lambda: self._indexed(read_ids(source, step.nodes))
         )
 
         def read_cells() -> tuple[Topology | None, IdIndex]:
@@ -123,17 +134,19 @@ class Loader:
                 node_cuts = piece.cuts(index.count)
                 own = np.arange(node_cuts[piece.number], node_cuts[piece.number + 1])
                 return None, IdIndex(index.ids_at(own))
-            elements = self.all_elements(step)
-            cells, node_ids = read_piece(self._storage, step.elements, index, elements, piece, cuts)
+            elements = self.all_elements(source, step)
+            cells, node_ids = read_piece(source, step.elements, index, elements, piece, cuts)
             return cells, IdIndex(node_ids)
 
         topology, kept = self._piece_topology.get((step.elements, index, piece, cuts), read_cells)
-        read = partial(read_nodes, self._storage, step.nodes, kept)
+        read = partial(read_nodes, source, step.nodes, kept)
         nodes = self._piece_nodes.get((step.nodes, kept), read)
         topology = topology or vertices(nodes, piece)
         return LoadedMesh(nodes, ValueOwners(index, kept), topology, topology.cells)
 
-    def _repaired(self, mesh: LoadedMesh, step: MeshEntries, piece: Piece) -> list[CellBlock]:
+    def _repaired(
+        self, source: TableSource, mesh: LoadedMesh, step: MeshEntries, piece: Piece
+    ) -> list[CellBlock]:
         with np.errstate(all="ignore"):
             if not any(could_be_twisted(block, mesh.nodes.points) for block in mesh.cells):
                 return mesh.cells
@@ -141,7 +154,7 @@ class Loader:
             # Twisted meshes are small: LAMMPS writes one cell a rank.
             whole = mesh
             if piece.of > 1:
-                whole = Loader(self._storage, Cache(), self._report).mesh(step, WHOLE, repair=False)
+                whole = Loader(Cache(), self._report).mesh(source, step, WHOLE, repair=False)
             twisted = [block.type for block in whole.cells if is_twisted(block, whole.nodes.points)]
         for entry, *_ in step.elements:
             if entry.layout.kind in twisted:

@@ -12,7 +12,8 @@ from ...index.catalog import Catalog
 from ...index.entry import Entry, row_count
 from ...mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, Mesh
 from ...tables.reading import read_box, read_ids
-from ..interface import CELLS_CHANGE, Counts, Dialect, StepRequest, Values
+from ...tables.spans import TableSource
+from ..interface import CELLS_CHANGE, Counts, Dialect, Step, StepRequest
 from ..timeline import Timeline
 from . import headers
 from .duplicates import all_duplicates, evident_duplicates
@@ -34,16 +35,15 @@ class MeshDump(Dialect):
 
     def __init__(self, catalog: Catalog, report: Report) -> None:
         super().__init__(catalog, report)
-        certain = partial(all_duplicates, self.storage)
         self.timeline = Timeline(
             catalog,
             headers.WORD_OF_KIND,
             evident_duplicates,
-            certain,
+            all_duplicates,
             report,
             may_be_unordered=True,
         )
-        self._loader = Loader(self.storage, self.cache, report)
+        self._loader = Loader(self.cache, report)
         self._node_count: Slot[int] = self.cache.slot()
         self._box: Slot[FloatArray] = self.cache.slot()
         self._meshes = self._carry_over()
@@ -68,44 +68,49 @@ class MeshDump(Dialect):
         nodes, elements = self._meshes[timestep]
         return [entry for parts in (nodes, *elements) for entry in parts]
 
-    def counts(self, timestep: int) -> Counts:
-        nodes, elements = self._without_duplicates(timestep)
+    def counts(self, timestep: int, source: TableSource) -> Counts:
+        nodes, elements = self._without_duplicates(timestep, source)
 
         def count_nodes() -> int:
-            return nodes[0].rows if len(nodes) == 1 else len(read_ids(self.storage, nodes))
+            return nodes[0].rows if len(nodes) == 1 else len(read_ids(source, nodes))
 
         cells = {parts[0].layout.kind: row_count(parts) for parts in elements}
         return Counts(self._node_count.get(nodes, count_nodes), cells)
 
     def box(self, timestep: int) -> FloatArray:
-        nodes = self._without_duplicates(timestep).nodes
+        source = TableSource(self.storage)
+        nodes = self._without_duplicates(timestep, source).nodes
 
         def read() -> FloatArray:
             for entry in nodes:
                 entry.check()
             if all(entry.box for entry in nodes):
                 return box_around([read_box(entry) for entry in nodes])
-            return read_nodes(self.storage, nodes).box
+            return read_nodes(source, nodes).box
 
         return self._box.get(nodes, read)
 
-    def read(self, request: StepRequest) -> tuple[Mesh, Values]:
-        step = self._without_duplicates(request.timestep)
-        loader = self._loader
+    def read(self, request: StepRequest) -> Step:
+        loader, source = self._loader, request.source
+        step = self._without_duplicates(request.timestep, source)
         nodes_since = step.nodes[0].timestep
         elements_since = step.elements[0][0].timestep if step.elements else request.timestep
         chosen = None
         if request.chooses_cells and step.elements:
-            owners = loader.all_elements(step)
+            owners = loader.all_elements(source, step)
             of_all = loader.values_of_all_elements.get(
-                request.element_tables, owners, elements_since
+                source, request.element_tables, owners, elements_since
             )
-            chosen = request.chooses_cells(loader.all_ids_and_types(step), of_all)
-        loaded = loader.mesh(step, request.piece, request.options.repair_corner_order, chosen)
+            chosen = request.chooses_cells(loader.all_ids_and_types(source, step), of_all)
+        loaded = loader.mesh(
+            source, step, request.piece, request.options.repair_corner_order, chosen
+        )
         nodes, topology = loaded.nodes, loaded.topology
         values = {
-            **loader.node_values.get(request.node_tables, loaded.node_owners, nodes_since),
-            **loader.element_values.get(request.element_tables, topology.owners, elements_since),
+            **loader.node_values.get(source, request.node_tables, loaded.node_owners, nodes_since),
+            **loader.element_values.get(
+                source, request.element_tables, topology.owners, elements_since
+            ),
         }
         global_node_ids = loader.global_node_ids(loaded)
         mesh = Mesh(
@@ -118,11 +123,12 @@ class MeshDump(Dialect):
             global_cell_ids=topology.global_ids if step.elements else global_node_ids,
             ghosts=topology.ghosts,
         )
-        return mesh, values
+        return Step(mesh, values)
 
-    def _without_duplicates(self, timestep: int) -> MeshEntries:
+    def _without_duplicates(self, timestep: int, source: TableSource) -> MeshEntries:
         nodes, elements = self._meshes[timestep]
-        return MeshEntries(self.timeline.kept(nodes), tuple(map(self.timeline.kept, elements)))
+        kept = partial(self.timeline.kept, source=source)
+        return MeshEntries(kept(nodes), tuple(map(kept, elements)))
 
     def _carry_over(self) -> dict[int, MeshEntries]:
         """By timestep, the latest nodes and the latest elements up to it."""

@@ -1,4 +1,4 @@
-"""Read one rank's share of a mesh without ever holding the whole of it."""
+"""Read one piece of a mesh without ever holding the whole of it."""
 
 from __future__ import annotations
 
@@ -12,28 +12,28 @@ import numpy as np
 from ...base.arrays import BoolArray, IntArray, joined
 from ...index.entry import ID, TYPE, Form, Parts, row_count
 from ...mesh.ids import IdIndex
-from ...mesh.piece import NodeOwners, Piece
-from ...tables.blocks import Chunk
+from ...mesh.piece import NodeOwners, Piece, grow_ghost_layers, mark_corners
+from ...tables.blocks import ParsedBlock
 from ...tables.reading import read_ids, read_some, read_sorted
 from ...tables.rows import Rows
-from ...text.storage import Storage
+from ...tables.spans import TableSource
 from .topology import Topology, ValueOwners, element_owners, topology_of, with_node_positions
 
 # Takes a shape's number and some of its rows, and marks those to keep.
 Keep = Callable[[int, Rows], BoolArray]
 
 
-def read_all_elements(storage: Storage, shapes: Sequence[Parts]) -> ValueOwners:
-    return element_owners(joined([read_ids(storage, parts) for parts in shapes]), len(shapes))
+def read_all_elements(source: TableSource, shapes: Sequence[Parts]) -> ValueOwners:
+    return element_owners(joined([read_ids(source, parts) for parts in shapes]), len(shapes))
 
 
-def read_types(storage: Storage, shapes: Sequence[Parts]) -> IntArray:
+def read_types(source: TableSource, shapes: Sequence[Parts]) -> IntArray:
     form = Form(ID + TYPE, ignore_rest=True)
-    return joined([read_sorted(storage, parts, form=form).types for parts in shapes])
+    return joined([read_sorted(source, parts, form=form).types for parts in shapes])
 
 
 def read_piece(
-    storage: Storage,
+    source: TableSource,
     shapes: Sequence[Parts],
     nodes: IdIndex,
     elements: ValueOwners,
@@ -56,15 +56,18 @@ def read_piece(
             unused[rows.integers] = False
         return np.equal(pieces, piece.number)
 
-    tables = _read_cells(storage, shapes, nodes, note_use_and_keep_own)
-    kept = _corners_of(tables, nodes) | unused
+    tables = _read_cells(source, shapes, nodes, note_use_and_keep_own)
+    kept = unused
+    mark_corners(kept, [table.integers for table in tables])
     owned = kept & ~node_owners.foreign
-    for level in range(piece.ghost_levels):
+    if piece.ghost_levels:
         del tables
-        tables = _read_cells(storage, shapes, nodes, _touches(kept))
-        before, kept = kept, kept | _corners_of(tables, nodes)
-        if level and (kept == before).all():  # rare, since it parts the ranks
-            break
+        tables = grow_ghost_layers(
+            kept,
+            piece.ghost_levels,
+            lambda marked: _read_cells(source, shapes, nodes, _touches(marked)),
+            lambda tables: [table.integers for table in tables],
+        )
 
     positions = np.flatnonzero(kept)
     local = IdIndex(positions)
@@ -91,24 +94,17 @@ def _piece_finders(
 
 
 def _read_cells(
-    storage: Storage, shapes: Sequence[Parts], nodes: IdIndex, keep: Keep
+    source: TableSource, shapes: Sequence[Parts], nodes: IdIndex, keep: Keep
 ) -> list[Rows]:
     def read(shape: int, parts: Parts) -> Rows:
-        def choose(chunk: Chunk) -> Rows:
-            rows = with_node_positions(chunk, nodes)
+        def choose(parsed: ParsedBlock) -> Rows:
+            rows = with_node_positions(parsed, nodes)
             return rows.take(np.flatnonzero(keep(shape, rows)))
 
-        return read_some(storage, parts, choose)
+        return read_some(source, parts, choose)
 
     return [read(shape, parts) for shape, parts in enumerate(shapes)]
 
 
 def _touches(marked_nodes: BoolArray) -> Keep:
     return lambda shape, rows: np.logical_or.reduce(marked_nodes[rows.integers], axis=1)
-
-
-def _corners_of(tables: Sequence[Rows], nodes: IdIndex) -> BoolArray:
-    marked = np.zeros(nodes.count, bool)
-    for table in tables:
-        marked[table.integers] = True
-    return marked

@@ -16,10 +16,10 @@ from ...mesh.global_ids import GlobalIds, global_ids, wrapping_keeps_apart
 from ...mesh.ids import IdIndex
 from ...mesh.mesh import CellBlock, Ghosts, with_rows
 from ...mesh.piece import Piece
-from ...tables.blocks import Chunk
+from ...tables.blocks import ParsedBlock
 from ...tables.reading import read_box, read_some, read_sorted
 from ...tables.rows import Rows
-from ...text.storage import Storage
+from ...tables.spans import TableSource
 
 _COPY_NUMBERS = [0, *(shape.vtk_type for shape in ELEMENT_SHAPES.values())]
 
@@ -33,18 +33,18 @@ class Nodes(NamedTuple):
     box: FloatArray
 
 
-def read_nodes(storage: Storage, parts: Parts, kept: IdIndex | None = None) -> Nodes:
+def read_nodes(source: TableSource, parts: Parts, kept: IdIndex | None = None) -> Nodes:
     """Read all nodes or the kept ones. With no BOX BOUNDS, the box is that of all nodes."""
     boxes: list[FloatArray] = []
 
-    def choose(chunk: Chunk) -> Rows:
-        rows = chunk.rows
-        if not chunk.block.entry.box and len(rows.ids):
+    def choose(parsed: ParsedBlock) -> Rows:
+        rows = parsed.rows
+        if not parsed.block.entry.box and len(rows.ids):
             boxes.append(bounds_of(rows.reals))
         return rows if kept is None else rows.take(np.flatnonzero(kept.locate(rows.ids) >= 0))
 
     read = read_sorted if kept is None else read_some
-    rows = read(storage, parts, choose)
+    rows = read(source, parts, choose)
     boxes += [read_box(entry) for entry in parts if entry.box]
     return Nodes(
         frozen(rows.ids), frozen(rows.types), frozen(rows.reals), frozen(box_around(boxes))
@@ -108,14 +108,14 @@ def topology_of(shapes: Sequence[Parts], tables: Sequence[Rows]) -> Topology:
     return Topology(cells, frozen(ids), frozen(types))
 
 
-def with_node_positions(chunk: Chunk, nodes: IdIndex) -> Rows:
-    rows = chunk.rows
+def with_node_positions(parsed: ParsedBlock, nodes: IdIndex) -> Rows:
+    rows = parsed.rows
     if nodes.locate_in_place(rows.integers):
         return rows
     positions = nodes.locate(rows.integers)
     if positions.size and positions.min() < 0:
         row, corner = np.argwhere(positions < 0)[0]
-        raise chunk.error(
+        raise parsed.error(
             row,
             f"element {rows.ids[row]} names node {rows.data[row, corner]}, which is unknown",
             "Add the node to the NODES entry in use at this step, or correct the element.",
@@ -123,9 +123,9 @@ def with_node_positions(chunk: Chunk, nodes: IdIndex) -> Rows:
     return rows._replace(data=positions)
 
 
-def read_topology(storage: Storage, shapes: Sequence[Parts], nodes: IdIndex) -> Topology:
+def read_topology(source: TableSource, shapes: Sequence[Parts], nodes: IdIndex) -> Topology:
     def read(parts: Parts) -> Rows:
-        return read_sorted(storage, parts, lambda chunk: with_node_positions(chunk, nodes))
+        return read_sorted(source, parts, lambda parsed: with_node_positions(parsed, nodes))
 
     return topology_of(shapes, [read(parts) for parts in shapes])
 

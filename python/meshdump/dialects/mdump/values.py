@@ -9,9 +9,9 @@ import numpy as np
 from ...base.arrays import FloatArray, IntArray, frozen
 from ...base.cache import Cache, Slot
 from ...index.entry import Parts
-from ...tables.blocks import Chunk
-from ...tables.reading import check_size, repeated_id, stream
-from ...text.storage import Storage
+from ...tables.blocks import ParsedBlock
+from ...tables.reading import check_size, for_each_block, repeated_id
+from ...tables.spans import TableSource
 from ..interface import Values
 from .headers import NODE_VALUES
 from .topology import ValueOwners
@@ -20,29 +20,34 @@ from .topology import ValueOwners
 class ValueTables:
     """Keeps the tables that the latest step asked for, as long as their owners stay the same."""
 
-    def __init__(self, storage: Storage, cache: Cache) -> None:
-        self._storage = storage
+    def __init__(self, cache: Cache) -> None:
         self._tables: Slot[dict[tuple[Parts, bool], FloatArray]] = cache.slot()
 
-    def get(self, sources: Sequence[Parts], owners: ValueOwners, mesh_timestep: int) -> Values:
+    def get(
+        self,
+        source: TableSource,
+        asked_for: Sequence[Parts],
+        owners: ValueOwners,
+        mesh_timestep: int,
+    ) -> Values:
         tables = self._tables.get((owners.all, owners.kept), dict)
-        wanted = [(parts, parts[0].timestep < mesh_timestep) for parts in sources]
+        wanted = [(parts, parts[0].timestep < mesh_timestep) for parts in asked_for]
         for unwanted in tables.keys() - set(wanted):
             del tables[unwanted]
         for parts, is_older in wanted:
             if (parts, is_older) not in tables:
-                tables[parts, is_older] = read_values(self._storage, parts, owners, is_older)
+                tables[parts, is_older] = read_values(source, parts, owners, is_older)
         return {parts: list(table) for (parts, _), table in tables.items()}
 
 
 def read_values(
-    storage: Storage, parts: Parts, owners: ValueOwners, is_older_than_mesh: bool
+    source: TableSource, parts: Parts, owners: ValueOwners, is_older_than_mesh: bool
 ) -> FloatArray:
     """One row a value column, in the order of `owners.kept`, with NaN where none is given.
 
     Held values that are older than the mesh may name ids that are gone.
     """
-    check_size(storage, parts)
+    check_size(source.storage, parts)
     entry = parts[0]
     if len(owners.shared_ids) and entry.rows:
         raise entry.error(
@@ -54,13 +59,13 @@ def read_values(
     is_piece = owners.kept is not owners.all
     named = np.zeros(owners.all.count, bool) if is_piece else given
 
-    def place(chunk: Chunk) -> int:
-        ids, values = chunk.rows.ids, chunk.rows.data
+    def place(parsed: ParsedBlock) -> int:
+        ids, values = parsed.rows.ids, parsed.rows.data
         positions = owners.all.locate(ids)
         known = positions >= 0
         if not known.all():
             if not is_older_than_mesh:
-                _raise_unknown(chunk, int(known.argmin()))
+                _raise_unknown(parsed, int(known.argmin()))
             ids, values, positions = ids[known], values[known], positions[known]
         count = len(ids)
         if is_piece:
@@ -75,8 +80,8 @@ def read_values(
         return count
 
     # Parts were each checked when they were joined, and may share nodes.
-    if sum(stream(storage, parts, place)) != np.count_nonzero(named) and len(parts) == 1:
-        raise repeated_id(storage, entry)
+    if sum(for_each_block(source, parts, place)) != np.count_nonzero(named) and len(parts) == 1:
+        raise repeated_id(source.storage, entry)
     if not given.all():
         table[:, ~given] = np.nan
     return frozen(table)
@@ -90,10 +95,10 @@ def _as_slice(positions: IntArray) -> IntArray | slice:
     return positions
 
 
-def _raise_unknown(chunk: Chunk, row: int) -> None:
-    owner = "node" if chunk.block.entry.layout.kind == NODE_VALUES else "element"
-    raise chunk.error(
+def _raise_unknown(parsed: ParsedBlock, row: int) -> None:
+    owner = "node" if parsed.block.entry.layout.kind == NODE_VALUES else "element"
+    raise parsed.error(
         row,
-        f"a value is given for {owner} {chunk.rows.ids[row]}, which is unknown",
+        f"a value is given for {owner} {parsed.rows.ids[row]}, which is unknown",
         f"Check that the {owner}s in use at this step have that id, and that no file is missing.",
     )

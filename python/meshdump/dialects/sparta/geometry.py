@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,11 +27,11 @@ class Geometry(NamedTuple):
     ghosts: Ghosts = Ghosts()
 
 
-def no_geometry(piece: Piece) -> Geometry:
-    ids = np.zeros(0, np.int64)
-    flags = np.zeros(0, bool)
+def empty_mesh(piece: Piece, cell_arrays: Sequence[str], box: FloatArray | None) -> Mesh:
+    none, flags = np.zeros(0, np.int64), np.zeros(0, bool)
     ghosts = piece.ghost_flags(flags, flags)
-    return Geometry(np.zeros((0, 3)), ids, ids, GlobalIds(ids, are_safe=True), ghosts=ghosts)
+    geometry = Geometry(np.zeros((0, 3)), none, none, GlobalIds(none, are_safe=True), None, ghosts)
+    return mesh_of(geometry, dict.fromkeys(cell_arrays, none), none, box, can_wrap=True)
 
 
 def mesh_of(
@@ -43,7 +44,10 @@ def mesh_of(
     """Takes the ids, types and copy numbers of the rows that the geometry was made from."""
 
     def kept(array: IntArray) -> IntArray:
-        return frozen(array if geometry.rows is None else array.take(geometry.rows))
+        if geometry.rows is None:
+            return frozen(array)
+        is_repeated = not array.strides[0]  # and so takes no memory
+        return array[: len(geometry.rows)] if is_repeated else frozen(array.take(geometry.rows))
 
     corners = frozen(geometry.corners)
     node_types = repeated_one(len(geometry.points))

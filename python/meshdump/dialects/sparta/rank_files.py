@@ -5,17 +5,24 @@ from __future__ import annotations
 import numpy as np
 
 from ...base.arrays import IntArray, NumberArray
-from ...base.ranks import Parted, RanksInStep, any_key_repeats
+from ...base.errors import Report
+from ...base.ranks import Parted, any_key_repeats
+from ...index.catalog import Catalog
 from ...index.entry import ID, UNKNOWN, Entry, Parts
-from ...tables.divided import is_worth_dividing, read_share
-from ...tables.reading import check_size, stream
-from ...text.storage import Storage
-from ..timeline import Candidates
+from ...tables.reading import check_size, for_each_block, read_own_rows
+from ...tables.spans import TableSource
+from ..timeline import Candidates, Timeline
 from .grid.levels import lowest_bits
 from .step_table import StepTable, position_numbers
 
 
-def evident_duplicates(candidates: Candidates) -> set[Entry]:
+def timeline_of(catalog: Catalog, kind: str, report: Report) -> Timeline:
+    return Timeline(
+        catalog, [kind], _evident_duplicates, _all_duplicates, report, may_be_unordered=False
+    )
+
+
+def _evident_duplicates(candidates: Candidates) -> set[Entry]:
     """Parts have one header and box, and do not start with the same cell."""
     entries = _rivals(candidates)
     starts = set()
@@ -28,16 +35,16 @@ def evident_duplicates(candidates: Candidates) -> set[Entry]:
     return set()
 
 
-def all_duplicates(storage: Storage, candidates: Candidates) -> set[Entry]:
+def _all_duplicates(source: TableSource, candidates: Candidates) -> set[Entry]:
     """The first file that shares a cell with an earlier one ends the list."""
-    evident = evident_duplicates(candidates)
+    evident = _evident_duplicates(candidates)
     entries = [entry for entry in _rivals(candidates) if entry not in evident]
     if len(entries) < 2:
         return evident
-    check_size(storage, tuple(entries))
-    if _ranks_find_them_apart(storage, tuple(entries)):
+    check_size(source.storage, tuple(entries))
+    if _ranks_find_them_apart(source, tuple(entries)):
         return evident
-    columns = _cell_keys(storage, entries)
+    columns = _cell_keys(source, entries)
     if not columns:
         return evident
     order = np.lexsort(columns)
@@ -48,17 +55,17 @@ def all_duplicates(storage: Storage, candidates: Candidates) -> set[Entry]:
     return evident | set(entries[first_duplicate:])
 
 
-def _ranks_find_them_apart(storage: Storage, parts: Parts) -> bool:
-    """True if no id is in two files, which the ranks can tell with a share of the ids each."""
+def _ranks_find_them_apart(source: TableSource, parts: Parts) -> bool:
+    """True if no id is in two files, which the ranks can tell with some of the ids each."""
     form = parts[0].layout.form
-    if ID not in form.roles or not is_worth_dividing(storage, parts):
+    if ID not in form.roles:
         return False
-    ranks = RanksInStep(storage.lockstep, ("duplicates", parts[0].file.path, parts[0].timestep))
     try:
-        share = read_share(storage, parts, form.only(ID), ranks)
-        ids = share.ids[share.rows]
+        ranks = source.ranks_for(parts, "duplicates")
+        own = read_own_rows(source.storage, parts, form.only(ID), ranks)
+        ids = own.ids[own.rows]
         ends = np.cumsum([entry.rows for entry in parts])
-        files = np.searchsorted(ends, share.first_row + np.arange(len(ids)), side="right")
+        files = np.searchsorted(ends, own.first_row + np.arange(len(ids)), side="right")
         return not any_key_repeats(ranks, ids, files.astype(np.int32))
     except Parted:
         return False
@@ -79,13 +86,13 @@ def _first_cell(entry: Entry) -> tuple[bytes, ...]:
     return tuple(word for place, word in words if place not in value_places)
 
 
-def _cell_keys(storage: Storage, entries: list[Entry]) -> list[NumberArray]:
+def _cell_keys(source: TableSource, entries: list[Entry]) -> list[NumberArray]:
     """Columns that are equal for one cell, entry by entry."""
     form = entries[0].layout.form
     if ID in form.roles:
-        ids = stream(storage, tuple(entries), lambda chunk: chunk.rows.ids, form.only(ID))
-        return [np.concatenate(list(ids))]
-    cells = [StepTable(storage, (entry,)).cells for entry in entries]
+        ids = for_each_block(source, tuple(entries), lambda parsed: parsed.rows.ids, form.only(ID))
+        return [np.concatenate(ids)]
+    cells = [StepTable(source, (entry,)).cells for entry in entries]
     packed = [(each.ids, each.idstr_bits) for each in cells if each.ids is not None]
     if len(packed) == len(cells):
         # Each file packs its idstr in its own way, so they are compared level by level.

@@ -9,14 +9,16 @@ from typing import Callable, NamedTuple
 
 import numpy as np
 
-from ...base.arrays import FloatArray, IntArray, NumberArray, SomeArray, frozen, identical
-from ...base.errors import GeometryError, MeshDumpError, quoted
+from ...base.arrays import FloatArray, IntArray, NumberArray, SomeArray, frozen
+from ...base.cache import EqualArrays
+from ...base.errors import GeometryError, quoted
 from ...base.threads import reorder
 from ...index.entry import DATA, Entry, Layout, Parts
 from ...mesh.global_ids import copy_numbers_of
 from ...tables.blocks import numbered_blocks
 from ...tables.reading import SeparateColumns, read_box, read_columns, row_error
 from ...tables.rows import rising_order
+from ...tables.spans import TableSource
 from ...text.lines import numbered_rows
 from ...text.storage import Storage
 from .layouts import LOWER
@@ -36,16 +38,10 @@ class MeshColumns:
     proves_3d: bool
     idstr_bits: tuple[int, ...] = ()  # for ids made from idstr: the bits given to each level
 
-    def equals(self, other: MeshColumns) -> bool:
-        return (
-            list(self.coordinates) == list(other.coordinates)
-            and self.proves_3d == other.proves_3d
-            and self.idstr_bits == other.idstr_bits
-            and all(map(identical, self._arrays(), other._arrays()))
-        )
-
-    def _arrays(self) -> list[NumberArray | None]:
-        return [self.ids, self.types, self.copy_numbers, self.box, *self.coordinates.values()]
+    def as_key(self) -> object:
+        """It equals that of another step with the same mesh."""
+        arrays = [self.ids, self.types, self.copy_numbers, self.box, *self.coordinates.values()]
+        return list(self.coordinates), self.proves_3d, self.idstr_bits, EqualArrays(*arrays)
 
 
 class SomeRows(NamedTuple):
@@ -58,16 +54,12 @@ class SomeRows(NamedTuple):
 class StepTable:
     """A step's rows, sorted by id and sub cell; or by position, if they have no id."""
 
-    def __init__(self, storage: Storage, parts: Parts, some: SomeRows | None = None) -> None:
-        """Reads all rows, unless it is given some, whose memory it then takes over.
-
-        The `values` of some rows are left unsorted, since they go on to other ranks.
-        """
-        self._storage = storage
+    def __init__(self, source: TableSource, parts: Parts, some: SomeRows | None = None) -> None:
+        """Reads all rows, unless it is given some, whose memory it then takes over."""
+        self._storage = storage = source.storage
         self.parts = parts
-        self.blamed: set[int] = set()  # the numbers of the rows that errors have named
         layout = parts[0].layout
-        ids, types, data = some.columns if some else read_columns(storage, parts)
+        ids, types, data = some.columns if some else read_columns(source, parts)
         idstr_bits: tuple[int, ...] = ()
         if ids is None and "idstr" in layout.header:
             ids, idstr_bits = read_idstr(storage, parts)
@@ -76,12 +68,11 @@ class StepTable:
         order, keys = sorted_keys(ids, _in_sorting_order(coordinates), split)
         self.order = order  # of the rows as they were parsed; None if they were in it
         self._number_of = some.number_of if some else int
-        self._are_values_sorted = not some
         if order is not None:
-            columns = [*coordinates.values(), *(values if self._are_values_sorted else ())]
+            columns = [*coordinates.values(), *values]
             reorder(columns, order)
             coordinates = dict(zip(coordinates, columns))
-            values = columns[len(coordinates) :] if self._are_values_sorted else values
+            values = columns[len(coordinates) :]
             types = None if types is None else types.take(order)
         self.values = list(map(frozen, values))
         box = frozen(read_box(parts[0])) if parts[0].box else None
@@ -111,19 +102,17 @@ class StepTable:
 
     def named(self, name: str) -> FloatArray | None:
         """The sorted values under a name in the header."""
-        column = column_named(name, self.parts[0].layout, self.values)
-        if column is None or self.order is None or self._are_values_sorted:
-            return column
-        return column.take(self.order)
+        return column_named(name, self.parts[0].layout, self.values)
 
-    def error(self, cause: str, remedy: str, row: int | None = None) -> MeshDumpError:
+    def error(self, cause: str, remedy: str, row: int | None = None) -> GeometryError:
         """At the header, or at a row in sorted order."""
         found = self.parts[0].error(cause, remedy)
         if row is not None:
-            row_in_files = self._number_of(row if self.order is None else int(self.order[row]))
-            self.blamed.add(row_in_files)
-            found = row_error(self._storage, self.parts, row_in_files, cause, remedy)
-        return GeometryError(found.cause, found.remedy, found.path, found.line)
+            row = self._number_of(row if self.order is None else int(self.order[row]))
+            found = row_error(self._storage, self.parts, row, cause, remedy)
+        error = GeometryError(found.cause, found.remedy, found.path, found.line)
+        error.row = row
+        return error
 
     def check_coordinates(self) -> None:
         for name, column in {"the box": self.box, **self.cells.coordinates}.items():

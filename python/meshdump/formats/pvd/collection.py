@@ -19,7 +19,7 @@ from ...base.errors import MeshDumpError
 from ...base.ranks import Ranks
 from ...selection.snapshots import SnapshotReader
 from ..output import Output, replacing, temporary_name
-from .journal import Journal, Record, RecordedOptions, StepChecksums
+from .journal import Journal, Record, RecordedOptions, Source, StepChecksums
 from .vtk_xml import pvd_text
 
 _PUBLISH_SECONDS = 1.0  # rewriting the .pvd after every tiny step would take quadratic time
@@ -76,9 +76,10 @@ class Collection:
             self.publish()  # steps that will be redone leave the .pvd first
         self._journal(self.folder).start(self._options, self.records.values())
 
-    def add(self, timestep: int, step_time: float, names: Sequence[str]) -> None:
+    def add(
+        self, timestep: int, step_time: float, names: Sequence[str], sources: list[Source]
+    ) -> None:
         sizes = {name: (self.folder / name).stat().st_size for name in names}
-        sources = self._checksums.sources(timestep)
         record = Record(timestep, step_time, sizes, sources, self._checksums.arrays)
         self._journal(self.folder).add(record)
         self.records[timestep] = record

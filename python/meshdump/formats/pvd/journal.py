@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import NamedTuple
 
-from ...base.checksums import checksum_of
 from ...base.errors import MeshDumpError
+from ...base.ranks import ONE_RANK, Ranks
 from ...index.entry import Entry
 from ...selection.snapshots import SnapshotReader
-from ...tables.blocks import texts_of
 from ...text.files import TextFile
 from ...text.storage import Storage
 from ..output import replacing
+from .checksums import checksum_of, checksums_of_rows
 
 VERSION = 1
 
@@ -88,7 +88,7 @@ def recorded_options(
         options[f"{arrays.columns.owner}_names"] = [
             (named.first, named.last, named.name) for named in arrays.columns.named
         ]
-    geometry = reader.dialect.geometry_paths(reader.options.of_mesh)
+    geometry = reader.run.geometry_paths()
     options["geometry_files"] = [_file_checksum(path) for path in geometry]  # they may have moved
     options["ghost_levels"] = ghost_levels
     # The names themselves, so that no step is redone under others when the log has gone.
@@ -124,21 +124,18 @@ class StepChecksums:
         # Release 1.0 lacks this and 1.1 has more in it. Their steps are redone for safe global ids.
         self.arrays.append(list(reader.roles()))
 
-    def sources(self, timestep: int) -> list[Source]:
+    def sources(self, timestep: int, ranks: Ranks = ONE_RANK) -> list[Source]:
+        entries = self._reader.entries(timestep)
         return [
-            Source(
-                entry.layout.kind,
-                entry.timestep,
-                None if entry.may_be_cut else self._checksum(entry),
-            )
-            for entry in self._reader.entries(timestep)
+            Source(entry.layout.kind, entry.timestep, None if entry.may_be_cut else checksum)
+            for entry, checksum in zip(entries, self._checksums_of(entries, ranks))
         ]
 
     def is_current(self, record: Record) -> bool:
         """False if the step has since gained entries or arrays. Other changes are refused."""
         for kind, timestep, checksum in record.sources:
             entries = self._reader.dialect.timeline.entries.get(kind, {}).get(timestep, ())
-            if checksum is not None and checksum not in map(self._checksum, entries):
+            if checksum is not None and checksum not in self._checksums_of(entries):
                 raise MeshDumpError(
                     f"cannot resume: the data differ in the {kind} of timestep {timestep}",
                     "Convert without --resume.",
@@ -148,12 +145,10 @@ class StepChecksums:
             return False
         return (record.sources, record.arrays) == (self.sources(record.timestep), self.arrays)
 
-    def _checksum(self, entry: Entry) -> int:
-        if entry not in self._checksums:
+    def _checksums_of(self, entries: Sequence[Entry], ranks: Ranks = ONE_RANK) -> list[int]:
+        new = [entry for entry in entries if entry not in self._checksums]
+        storage = self._reader.files.catalog.storage
+        for entry, of_rows in zip(new, checksums_of_rows(storage, new, ranks)):
             header = repr([entry.layout.labels, [row for _, row in entry.box]]).encode()
-            storage = self._reader.dialect.storage
-            of_rows = (storage.checksums or {}).get(entry)
-            if of_rows is None:
-                of_rows = checksum_of(texts_of(storage, entry, entry.start))
             self._checksums[entry] = checksum_of([header]).followed_by(of_rows).crc
-        return self._checksums[entry]
+        return [self._checksums[entry] for entry in entries]

@@ -52,7 +52,7 @@ def _described(name: str, array: NumberArray, roles: Mapping[str, str]) -> dict[
 
 
 def _groups(frame: Frame) -> list[tuple[str, dict[str, NumberArray], dict[str, str]]]:
-    snapshot, roles = frame
+    snapshot, roles = frame.snapshot, frame.roles
     return [
         ("PointData", snapshot.point_data, roles.points),
         ("CellData", snapshot.cell_data, roles.cells),

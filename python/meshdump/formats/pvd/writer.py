@@ -12,10 +12,11 @@ from ...mesh.piece import Piece
 from ...selection.names import check_name
 from ...selection.snapshots import SnapshotReader
 from ...snapshot import Frame
+from ...tables.spans import TableSource
 from ..export import StepProgress
 from ..output import Output, explaining_write_errors, replacing
 from .collection import Collection
-from .journal import recorded_options
+from .journal import Source, StepChecksums, recorded_options
 from .vtk_xml import PieceWriter, pvtu_text
 
 
@@ -36,10 +37,9 @@ def write(
         raise MeshDumpError("XML cannot hold the output's name", error.remedy) from None
     options = ranks.run_on_first(partial(recorded_options, reader, compression, ghost_levels))
     collection = Collection(output, reader, options)
-    reader.dialect.storage.checksums = {}  # so that rank 0 need not read a step for the journal
+    checksums = StepChecksums(reader)
     writer = PieceWriter(compression)
     piece = Piece(ranks.rank, ranks.size, ghost_levels if ranks.size > 1 else 0)
-    latest: list[Frame] = []
 
     def piece_name(rank: int, index: int) -> str:
         return f"{stem}_p{rank:03d}_{reader.steps.timesteps[index]:06d}.vtu"
@@ -50,26 +50,32 @@ def write(
         left = [i for i, t in enumerate(reader.steps.timesteps) if t not in collection.records]
         return collection.folder, left
 
-    def write_piece(index: int) -> None:
-        latest[:] = [reader.frame(index, piece)]
+    def write_piece(index: int, source: TableSource) -> Frame:
+        frame = reader.frame(index, piece, source)
         with replacing(output.check(folder / piece_name(ranks.rank, index))) as handle:
-            writer.write(handle, latest[0])
+            writer.write(handle, frame)
+        return frame
 
     @explaining_write_errors(output.path)
-    def complete_step(index: int) -> None:
+    def complete_step(index: int, frame: Frame, sources: list[Source]) -> None:
         pieces = [piece_name(rank, index) for rank in range(ranks.size)]
         name = f"{stem}_{reader.steps.timesteps[index]:06d}.pvtu"
         with replacing(output.check(folder / name)) as handle:
-            handle.write(pvtu_text(latest.pop(), pieces, piece.ghost_levels))
-        collection.add(reader.steps.timesteps[index], reader.steps.times[index], [*pieces, name])
+            handle.write(pvtu_text(frame, pieces, piece.ghost_levels))
+        step = frame.snapshot
+        collection.add(step.timestep, step.time, [*pieces, name], sources)
+
+    def write_step(index: int) -> None:
+        frame = reader.files.together(partial(write_piece, index), ranks)
+        sources = checksums.sources(frame.snapshot.timestep, ranks)
+        ranks.run_on_first(partial(complete_step, index, frame, sources))
 
     folder, left = ranks.run_on_first(prepare)
     count = len(reader.steps)
     try:
         for done, index in enumerate(left, count - len(left)):
             progress(done, count)
-            reader.files.together(partial(write_piece, index), ranks)
-            ranks.run_on_first(partial(complete_step, index))
+            write_step(index)
     except BaseException:
         if ranks.rank == 0:
             with suppress(MeshDumpError):  # a full disk leaves the .pvd as it was

@@ -2,43 +2,58 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from types import MappingProxyType
+from typing import NamedTuple
 
 import numpy as np
 
-from ....base.arrays import BoolArray, FloatArray, IntArray, as_integers, repeated_one
-from ....base.errors import MeshDumpError, MeshDumpWarning, Report
-from ....base.ranks import Parted, RanksInStep
+from ....base.arrays import FloatArray, IntArray, as_integers, frozen, repeated_one, repeats_in
+from ....base.cache import EqualArrays, Same, Slot
+from ....base.errors import MeshDumpWarning, Report
+from ....base.ranks import ONE_RANK, Parted, Ranks
 from ....index.catalog import Catalog
-from ....index.entry import ID, Parts, row_count
-from ....mesh.averages import GridWeights
-from ....mesh.mesh import Mesh
+from ....index.entry import ID, Layout, Parts, row_count
+from ....mesh.global_ids import copy_numbers_of, wrapping_keeps_apart
+from ....mesh.mesh import ELEMENT_ARRAYS, Mesh
 from ....mesh.piece import Piece
-from ....tables.divided import is_worth_dividing
-from ...interface import CELLS_CHANGE, MeshOptions, StepRequest, Values
+from ....tables.reading import read_box
+from ...interface import Step, StepRequest, Values
 from .. import layouts
-from ..geometry import Geometry
-from ..geometry_files import levels_in, open_geometry_files
-from ..run.matching import is_printed_as
-from ..run.report import why_no_help
-from ..run.search import Run
-from ..sparta_dialect import Cells, LatestStep, SpartaDump
-from ..step_table import StepTable, column_named
-from .boxes import Boxes, piece_of_grid, taken, whole_grid
-from .levels import HOW_TO_TYPE, Levels, checked, parse_levels
-from .on_ranks.divided import DividedGrid
-from .partition import layers_around, pieces_of, rows_near
-from .placing import GridFacts, Placement, findings_on, grid_cells, lacks_coordinates
+from ..geometry import Geometry, empty_mesh, mesh_of
+from ..sparta_dialect import SpartaDump
+from ..step_table import column_named
+from .boxes import lower_corners, piece_of_grid, whole_grid
+from .cell_ids import has_cell_in_cell
+from .gas_averages import GasWeighting, HangingNodes, hanging_nodes
+from .grid_run import GridRun
+from .own_rows import PlacedRows, placed_own_rows
+from .placing import Placement, findings_on
+from .routing import GridCells, neighbourhood, parsed_cells, values_at, with_owners
 
 _MANY_CELLS = 10**6
 
 
-class SpartaGrid(SpartaDump[Boxes]):
+class _Survey(NamedTuple):
+    """What holds for the whole grid."""
+
+    findings: list[str]
+    is_doubtful: bool
+    can_wrap: bool
+
+
+class SpartaGrid(SpartaDump[GridRun]):
+    """A step is parsed and placed, cut into pieces, and built. Each stage has a slot.
+
+    The ranks of a job do this together where they can, and each then holds only some cells. Every
+    decision rests on values that they have exchanged, so all take the same path.
+    """
+
     name = "SPARTA grid"
     panel_word = "grid"
-    dump_style = "grid"
+    run_class = GridRun
     tables = (layouts.GRID_TABLE,)
     refusals = layouts.REFUSALS
     signatures = layouts.SIGNATURES
@@ -47,112 +62,157 @@ class SpartaGrid(SpartaDump[Boxes]):
 
     def __init__(self, catalog: Catalog, report: Report) -> None:
         super().__init__(catalog, report)
-        self._divided = DividedGrid(self.storage, self.cache)
+        self._placement: Slot[Placement] = self.cache.slot()
+        self._own_rows: Slot[PlacedRows] = self.cache.slot()
+        self._held_cells: Slot[GridCells] = self.cache.slot()
+        self._shared_out: Slot[GridCells] = self.cache.slot()
+        self._near: Slot[GridCells] = self.cache.slot()
+        self._survey: Slot[_Survey] = self.cache.slot()
+        self._mesh: Slot[tuple[Mesh, IntArray | None]] = self.cache.slot()
+        self._hanging: Slot[list[HangingNodes]] = self.cache.slot()
 
-    def advice(self, options: MeshOptions) -> str:
-        names = self._first_header()
-        run = self._search.run
-        has_levels = self._given_levels(options) or (run and _levels_of(run)[0])
-        has_ids = "id" in names or "idstr" in names
-        if has_levels or not has_ids or not lacks_coordinates(names):
-            return ""
-        return "Type the cells of each level into Grid Levels, as in 15x12 2x2 or 6x4x4."
-
-    def remarks(self) -> list[str]:
-        run = self._search.run
-        is_adapted = bool(run and run.command.simulation.adapted_levels)
-        counts = {row_count(entries) for entries in self._entries.values()}
-        if len(counts) > 1 or (is_adapted and len(self.timesteps) > 1):
-            return [CELLS_CHANGE, *super().remarks()]
-        return super().remarks()
-
-    def read(self, request: StepRequest) -> tuple[Mesh, Values]:
-        parts = self._parts(request.timestep)
+    def read(self, request: StepRequest) -> Step:
+        source, piece, options = request.source, request.piece, request.options
+        parts = self._parts(request.timestep, source)
+        run = self.run(options.geometry_files)
+        place = partial(run.placement, options=options)
         if need := _need_for_whole_grid(request, parts):
             # Before the grid is read, since a job that runs out of memory is killed without a word.
-            if request.piece.of > 1 and row_count(parts) >= _MANY_CELLS:
+            if piece.of > 1 and row_count(parts) >= _MANY_CELLS:
                 self.report(need)
-        elif self._can_divide(request.piece, parts):
+        elif piece.of == source.lockstep.ranks.size:
             with suppress(Parted):
-                return self._read_divided(request, parts)
-        return super().read(request)
+                purpose = piece._replace(number=0), bool(request.chooses_cells)
+                ranks = source.ranks_for(parts, purpose)
+                parse = partial(placed_own_rows, source, parts, place, ranks)
+                rows = self._own_rows.get((parts, options), parse, ranks)
+                return self._step(request, parts, rows, {parts: rows.values}, ranks)
+        table = self._whole_table(source, parts)
+        values = self._values(request, table)
+        if not row_count(parts):
+            arrays = (*ELEMENT_ARRAYS, *self.more_cell_arrays)
+            return Step(empty_mesh(piece, arrays, table.cells.box), values)
+        key = Same(table.cells), options, Same(run.log_at(request.timestep))
+        rows = PlacedRows(self._placement.get(key, partial(place, table)), table.values)
+        return self._step(request, parts, rows, values, ONE_RANK)
 
-    def grid_weights(self) -> GridWeights | None:
+    def _step(
+        self, request: StepRequest, parts: Parts, rows: PlacedRows, values: Values, ranks: Ranks
+    ) -> Step:
+        """Takes the rows that this process holds, with their values."""
+        placement, piece, layout = rows.placement, request.piece, parts[0].layout
+        box = frozen(read_box(parts[0]))
+        if placement.misfit_of_log:
+            self.run(request.options.geometry_files).warn_of_misfit(placement.misfit_of_log)
+        held, near, origins = placement, placement, None
+        pieces = None
+        if piece.of > 1:
+            cells = self._held_cells_of(request, layout, rows, values, ranks)
+            held = placement._replace(ids=cells.ids, boxes=cells.boxes)
+            find_near = partial(neighbourhood, cells, piece, ranks)
+            cells = self._near.get((Same(cells), piece), find_near, ranks)
+            near = placement._replace(ids=cells.ids, boxes=cells.boxes)
+            origins, pieces = cells.origins, cells.pieces
+        survey = self._survey.get(Same(placement), partial(_survey, held, box, ranks), ranks)
+        faces = [array for axis in near.boxes for array in axis]
+        key = (
+            piece,
+            survey.can_wrap,
+            near.levels,
+            near.is_from_box,
+            EqualArrays(box, near.ids, pieces, *faces),
+        )
+        build = partial(_built, near, pieces, piece, box, survey.can_wrap, ranks)
+        mesh, kept = self._mesh.get(key, build, ranks)
+        if origins is not None:
+            values = _values_at(origins if kept is None else origins.take(kept), values, ranks)
+        weighting = partial(self._weighting, mesh, layout, values.get(parts, ()))
+        return Step(mesh, values, survey.findings, survey.is_doubtful, weighting)
+
+    def _held_cells_of(
+        self, request: StepRequest, layout: Layout, rows: PlacedRows, values: Values, ranks: Ranks
+    ) -> GridCells:
+        """With their pieces: a rank's own cells, or all if this process has the whole grid."""
+        placement, piece = rows.placement, request.piece
+
+        def cut() -> GridCells:
+            split = column_named("split", layout, rows.values)
+            return with_owners(
+                parsed_cells(placement.ids, placement.boxes, split, rows.own, ranks),
+                piece.of,
+                None,
+                ranks,
+            )
+
+        cells = self._held_cells.get((Same(placement), piece.of), cut, ranks)
+        if not request.chooses_cells:
+            return cells
+        its_values = values if rows.own is None else _values_at(cells.origins, values, ranks)
+        chosen = request.chooses_cells(_fixed_arrays(cells.ids), its_values)
+        if not piece.must_share_out(cells.pieces[chosen], ranks):
+            return cells
+        share_out = partial(with_owners, cells, piece.of, chosen, ranks)
+        return self._shared_out.get((Same(cells), np.packbits(chosen).tobytes()), share_out, ranks)
+
+    def _weighting(self, mesh: Mesh, layout: Layout, values: Sequence[FloatArray]) -> GasWeighting:
         """With no column vol, a cell whose values are all 0 is taken to have no gas."""
-        assert self._latest.latest, "a step has been read"
-        layout, values, mesh, rows = self._latest.latest
         sub_cells = as_integers(mesh.cell_data["sub_cell"])
-        if not values:  # the arrays are held from an earlier step
-            return GridWeights(np.zeros(len(sub_cells)), sub_cells)
-        amounts = column_named("vol", layout, values)
+        amounts = column_named("vol", layout, values) if values else None
         if amounts is None:
-            has_gas = np.zeros(len(values[0]), bool)
+            has_gas = np.zeros(len(sub_cells), bool)
             for (name, _), column in zip(layout.labels, values):
                 if name not in self.minor_arrays:
                     has_gas |= column != 0
             amounts = has_gas.astype(np.float64)
-        return GridWeights(amounts if rows is None else amounts.take(rows), sub_cells)
 
-    def _can_divide(self, piece: Piece, parts: Parts) -> bool:
-        is_one_of_the_ranks = piece.of == self.storage.lockstep.ranks.size
-        return is_one_of_the_ranks and is_worth_dividing(self.storage, parts)
+        def find_hanging() -> list[HangingNodes]:
+            whole_cells = np.flatnonzero(sub_cells <= 1)
+            return hanging_nodes(mesh.points, mesh.cells[0].data, whole_cells) if mesh.cells else []
 
-    def _read_divided(self, request: StepRequest, parts: Parts) -> tuple[Mesh, Values]:
-        purpose = "grid", parts[0].file.path, request.timestep, request.piece._replace(number=0)
-        ranks = RanksInStep(self.storage.lockstep, (purpose, bool(request.chooses_cells)))
-        self._latest.clear()
-        place = partial(self._placement, options=request.options)
-        built, values = self._divided.read(request, parts, place, ranks)
-        self._report_misfit(built.misfit_of_log, request.timestep)
-        none = np.zeros(0, np.int64)
-        self._cells.put(Cells(none, none, [], built.findings, built.is_doubtful))
-        self._latest.put(LatestStep(parts[0].layout, values, built.mesh, None))
-        return built.mesh, dict.fromkeys(request.element_tables, values)
+        return GasWeighting(amounts, sub_cells, self._hanging.get(Same(mesh), find_hanging))
 
-    def _place_cells(self, table: StepTable, options: MeshOptions) -> Cells[Boxes]:
-        placement = self._placement(table, options)
-        self._report_misfit(placement.misfit_of_log, table.timestep)
-        ids, boxes, *_ = placement.placed
-        findings, is_doubtful = findings_on(placement, table.cells.copy_numbers)
-        return Cells(ids, repeated_one(len(ids)), boxes, findings, is_doubtful)
 
-    def _placement(self, table: StepTable, options: MeshOptions) -> Placement:
-        """With the log if that fits, and else as if there were none."""
-        given = self._given_levels(options)
-        misfit = None
-        if run := self._run_at(table.timestep):
-            try:
-                return _placed_by(_facts_of(run, given, table), table)
-            except MeshDumpError as error:
-                misfit = error.copy()
-        facts = GridFacts(given, None, False, why_no_help(self._search, table.timestep))
-        try:
-            return _placed_by(facts, table)._replace(misfit_of_log=misfit)
-        except MeshDumpError:
-            if misfit:
-                raise misfit.copy() from None
-            raise
+def _values_at(origins: IntArray, values: Values, ranks: Ranks) -> Values:
+    return {parts: values_at(origins, columns, ranks) for parts, columns in values.items()}
 
-    def _report_misfit(self, misfit: MeshDumpError | None, timestep: int) -> None:
-        if misfit and (run := self._run_at(timestep)):
-            self._warn_of_log(misfit, run)
 
-    def _given_levels(self, options: MeshOptions) -> Levels | None:
-        typed = parse_levels(options.grid_levels) if options.grid_levels.strip() else None
-        return levels_in(self._geometry_files(), typed)
+def _fixed_arrays(ids: IntArray) -> dict[str, IntArray]:
+    fixed = dict(zip(ELEMENT_ARRAYS, (ids, repeated_one(len(ids)))))
+    return {**fixed, "sub_cell": copy_numbers_of(ids)}
 
-    def _pieces_of(self, cells: Cells[Boxes], piece: Piece, chosen: BoolArray | None) -> IntArray:
-        return pieces_of(cells.ids, cells.places, piece.of, chosen)
 
-    def _geometry(
-        self, cells: Cells[Boxes], box: FloatArray, piece: Piece, pieces: IntArray | None
-    ) -> Geometry:
-        boxes = cells.places
-        if pieces is None:
-            return whole_grid(boxes, box)
-        near = rows_near(boxes, pieces == piece.number, layers_around(piece, [boxes]))
-        geometry = piece_of_grid(taken(boxes, near), box, piece, pieces[near])
-        return geometry._replace(rows=near if geometry.rows is None else near[geometry.rows])
+def _survey(held: Placement, box: FloatArray, ranks: Ranks) -> _Survey:
+    can_wrap = wrapping_keeps_apart(held.ids, copy_numbers_of(held.ids), ranks)
+    return _Survey(*findings_on(held, box, ranks), can_wrap)
+
+
+def _built(
+    near: Placement,
+    pieces: IntArray | None,
+    piece: Piece,
+    box: FloatArray,
+    can_wrap: bool,
+    ranks: Ranks,
+) -> tuple[Mesh, IntArray | None]:
+    """The mesh, and which of the cells it has; None if all."""
+    fixed = _fixed_arrays(near.ids)
+    if ranks.size > 1 and any(ranks.exchange(_cells_overlap(near, fixed["sub_cell"]))):
+        raise Parted
+    geometry: Geometry = (
+        whole_grid(near.boxes, box)
+        if pieces is None
+        else piece_of_grid(near.boxes, box, piece, pieces)
+    )
+    return mesh_of(geometry, fixed, fixed["sub_cell"], box, can_wrap), geometry.rows
+
+
+def _cells_overlap(near: Placement, copy_numbers: IntArray) -> bool:
+    """Placing refuses this, but cannot see it in two cells that different ranks have parsed."""
+    if near.levels and has_cell_in_cell(near.ids, near.levels):
+        return True
+    if near.is_from_box:
+        return False
+    return bool(len(repeats_in(lower_corners(near.boxes)[copy_numbers <= 1])))
 
 
 def _need_for_whole_grid(request: StepRequest, parts: Parts) -> MeshDumpWarning | None:
@@ -167,48 +227,3 @@ def _need_for_whole_grid(request: StepRequest, parts: Parts) -> MeshDumpWarning 
         return None
     cause = f"{reason}, so every rank holds the whole grid"
     return MeshDumpWarning(cause, remedy, parts[0].file.path, parts[0].line)
-
-
-def _placed_by(facts: GridFacts, table: StepTable) -> Placement:
-    placed = grid_cells(table, facts)
-    if facts.exact_box is None:
-        return Placement(placed, table.box, is_box_exact=False)
-    return Placement(placed, facts.exact_box, is_box_exact=True)
-
-
-def _facts_of(run: Run, given: Levels | None, table: StepTable) -> GridFacts:
-    """Levels that the user gives win."""
-    simulation = run.command.simulation
-    box = np.array(simulation.box) if simulation.box else None
-    if box is not None and not is_printed_as(simulation.box, table.box):
-        raise table.error(f"{run.path} has another box", HOW_TO_TYPE)
-    if given:
-        return GridFacts(given, box)
-    if simulation.dimension == 2 and table.cells.proves_3d:
-        raise table.error(f"the dump is 3D, but the run in {run.path} is 2D", HOW_TO_TYPE)
-    levels, why_none = _levels_of(run)
-    return GridFacts(levels, box, simulation.dimension == 3, f", and {run.path} {why_none}")
-
-
-def _levels_of(run: Run) -> tuple[Levels | None, str]:
-    """The levels, or else why there are none."""
-    simulation = run.command.simulation
-    counts = tuple(simulation.levels)
-    if len(simulation.adapted_levels) > 1:
-        return None, "adapts with cells of several sizes"
-    try:
-        if simulation.grid_file:
-            in_file = levels_in(open_geometry_files([run.file(simulation.grid_file)]), None)
-            counts = in_file.counts if in_file else ()
-        if not counts:
-            return None, simulation.why_no_levels
-        levels = Levels(
-            counts + tuple(simulation.adapted_levels),
-            is_3d=simulation.dimension == 3,
-            last_repeats=bool(simulation.adapted_levels),
-            is_repeat_certain=True,
-            remedy=f"{run.path} is of another run. {HOW_TO_TYPE}",
-        )
-        return checked(levels), ""
-    except MeshDumpError as error:
-        return None, f"gives no levels ({error.path or 'create_grid'}: {error.cause})"

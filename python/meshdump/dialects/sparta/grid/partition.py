@@ -6,14 +6,12 @@ pieces are the same whether one process has all cells or the ranks have some eac
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ....base.arrays import BoolArray, FloatArray, IntArray
 from ....base.ranks import ONE_RANK, Ranks, is_sampled
 from ....mesh.piece import Piece
-from .boxes import Axis, Boxes, Extent, extent_of, lower_corners, taken
+from .boxes import Axis, Boxes, Extent, lower_corners
 
 _SAMPLE_CELLS_A_PIECE = 2048
 _UNEVENNESS_FOR_A_PLANE = 0.005  # of the cells; less than the error of the sample
@@ -91,15 +89,14 @@ def _at(corners: _Corners, rows: IntArray | BoolArray) -> _Corners:
     return [lower[rows] for lower in corners]
 
 
-def layers_around(piece: Piece, groups: Sequence[Boxes], ranks: Ranks = ONE_RANK) -> int:
+def layers_around(piece: Piece, boxes: Boxes, ranks: Ranks) -> int:
     """Of neighbours that a piece needs. One decides who owns its nodes.
 
     A hanging node needs the corners of its coarse cell, which may hang on a coarser one.
     """
     if not piece.has_margin:
         return max(piece.ghost_levels, 1)
-    mine = np.unique(np.concatenate(list(map(_sizes_of, groups))))
-    sizes = np.concatenate(ranks.exchange(mine))
+    sizes = np.concatenate(ranks.exchange(_sizes_of(boxes)))
     # Two levels differ in measure by a factor of 2 or more.
     levels = len(np.unique(np.rint(2 * (sizes - sizes.min()))))
     return piece.ghost_levels + levels - 1
@@ -120,15 +117,3 @@ def touches(boxes: Boxes, extent: Extent) -> BoolArray:
         if high < len(axis.edges) - 1:
             is_touching &= axis.lower <= high
     return is_touching
-
-
-def rows_near(boxes: Boxes, is_own: BoolArray, layers: int) -> IntArray:
-    """Those that touch the extent of the own cells, so many times over."""
-    is_near = is_own
-    extent: Extent = ()
-    for _ in range(layers):
-        before, extent = extent, extent_of(taken(boxes, is_near))
-        if extent == before:
-            break
-        is_near = touches(boxes, extent)
-    return np.flatnonzero(is_near)

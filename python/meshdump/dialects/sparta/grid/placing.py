@@ -11,8 +11,9 @@ import numpy as np
 
 from ....base.arrays import BoolArray, FloatArray, IntArray
 from ....base.errors import MeshDumpError
-from ....base.ranks import ONE_RANK, Ranks
+from ....base.ranks import Ranks
 from ....base.threads import map_slices, renumber
+from ....mesh.global_ids import copy_numbers_of
 from ..layouts import CENTRE, LOWER, UPPER
 from ..step_table import StepTable, position_numbers
 from .boxes import Axis, Boxes, lower_corners
@@ -36,27 +37,23 @@ class GridFacts(NamedTuple):
     why_no_levels: str = ""  # to follow a cause
 
 
-class Placed(NamedTuple):
+class Placement(NamedTuple):
+    """The id and the box of each row, and how they were found."""
+
     ids: IntArray
     boxes: Boxes
     is_from_box: bool  # and so no more exact than the box, unlike printed corners
     levels: Levels | None = None  # that the ids were decoded with
-
-
-class Placement(NamedTuple):
-    """Placed cells, and the box that they were placed in."""
-
-    placed: Placed
-    box: FloatArray
-    is_box_exact: bool
+    exact_box: FloatArray | None = None  # if they were not placed in the printed one
     misfit_of_log: MeshDumpError | None = None  # if the log was tried first
 
 
-def grid_cells(table: StepTable, facts: GridFacts) -> Placed:
+def grid_cells(table: StepTable, facts: GridFacts) -> Placement:
     """The id and the box of each row. Nothing is guessed: if two grids fit, it is an error."""
     placer = _Placer(table, facts)
     ids = table.cells.ids
-    return placer.without_ids() if ids is None else placer.with_ids(ids)
+    placement = placer.without_ids() if ids is None else placer.with_ids(ids)
+    return placement._replace(exact_box=facts.exact_box)
 
 
 def lacks_coordinates(names: tuple[str, ...]) -> bool:
@@ -87,7 +84,7 @@ class _Placer:
             self._has_corners and facts.exact_box is None and self._digits.most_shown > USUAL_DIGITS
         )
 
-    def with_ids(self, ids: IntArray) -> Placed:
+    def with_ids(self, ids: IntArray) -> Placement:
         is_packed = bool(self._table.cells.idstr_bits)  # which is no id without the levels
         if self._levels:
             placed = self._from_levels(ids, self._levels)
@@ -99,18 +96,18 @@ class _Placer:
                 if not self._has_corners:
                     raise
                 ids = position_numbers([ids]) if is_packed else ids
-                return Placed(ids, self._from_corners(), is_from_box=False)
+                return Placement(ids, self._from_corners(), is_from_box=False)
         if self._has_best_corners and len(placed.boxes) == self._dimension:
             with suppress(MeshDumpError):
                 return placed._replace(boxes=self._from_corners(), is_from_box=False)
         return placed
 
-    def without_ids(self) -> Placed:
+    def without_ids(self) -> Placement:
         """Cells are numbered by position."""
         boxes, is_from_box = self._boxes_without_ids()
         positions = lower_corners(boxes)
         renumber(positions, int(positions.max()) + 1)
-        return Placed(positions + 1, boxes, is_from_box)
+        return Placement(positions + 1, boxes, is_from_box)
 
     def _boxes_without_ids(self) -> tuple[Boxes, bool]:
         """The levels come first, but what needs none opens even if they do not fit."""
@@ -135,13 +132,15 @@ class _Placer:
 
         return error
 
-    def _from_levels(self, ids: IntArray, levels: Levels) -> Placed:
+    def _from_levels(self, ids: IntArray, levels: Levels) -> Placement:
         error = self._row_error(levels.remedy)
         if bits := self._table.cells.idstr_bits:
             ids = repacked(ids, bits, levels, error)
         if not lacks_coordinates(tuple(self._columns)):  # they will show a wrong repeat
             levels = levels._replace(is_repeat_certain=True)
-        return Placed(ids, decode(ids, levels, self._box, error), is_from_box=True, levels=levels)
+        return Placement(
+            ids, decode(ids, levels, self._box, error), is_from_box=True, levels=levels
+        )
 
     def _from_coordinates(self, levels: Levels) -> Boxes:
         is_first = self._table.cells.copy_numbers <= 1
@@ -273,25 +272,19 @@ def _first_misfit(coordinates: list[Coordinate], boxes: Boxes) -> _Misfit | None
     return None
 
 
-def findings_on(
-    placement: Placement,
-    copy_numbers: IntArray,
-    is_own: BoolArray | None = None,
-    ranks: Ranks = ONE_RANK,
-) -> tuple[list[str], bool]:
-    """Sentences, and whether they leave a doubt. The ranks own all cells between them.
+def findings_on(placed: Placement, printed_box: FloatArray, ranks: Ranks) -> tuple[list[str], bool]:
+    """Sentences, and whether they leave a doubt. The ranks have all cells between them.
 
     Wrong levels and a missing file both leave a part of the box empty.
     """
-    placed, box, is_box_exact, _ = placement
+    box = printed_box if placed.exact_box is None else placed.exact_box
+    copy_numbers = copy_numbers_of(placed.ids)
     is_in_doubt = any(
         error > _DOUBTFUL_SHIFT * np.diff(axis.edges).min()
         for axis, error in zip(placed.boxes, box_errors(box))
     )
     is_counted = copy_numbers <= 1  # a split cell counts once
-    if is_own is not None:
-        is_counted &= is_own
-    split_cells = int(np.count_nonzero(is_counted & (copy_numbers == 1)))
+    split_cells = int(np.count_nonzero(copy_numbers == 1))
     mine = _share_of_box(placed.boxes, box, is_counted), split_cells
     covered, split = map(sum, zip(*ranks.exchange(mine)))
     percent = f"{100 * covered:.4g}"
@@ -301,7 +294,7 @@ def findings_on(
             f"{split:,} cell(s) are split. Each sub cell fills the whole box of its cell, "
             "so weight sums by vol."
         )
-    is_in_doubt &= placed.is_from_box and not is_box_exact
+    is_in_doubt &= placed.is_from_box and placed.exact_box is None
     if is_in_doubt:
         findings.append(
             "Warning: the box has six digits, which leave the place of the smallest cells in "

@@ -1,4 +1,9 @@
-"""Send each cell to the rank that owns it, and on to the neighbours that need it."""
+"""Bring the cells of a piece, and those near it, to the process that builds it.
+
+Ranks that each hold some cells send them to each other. A process that holds the whole grid takes
+the same steps with ONE_RANK, and sends nothing. Values stay where they were parsed until a piece
+knows which it needs.
+"""
 
 from __future__ import annotations
 
@@ -10,108 +15,107 @@ import numpy as np
 
 from ....base.arrays import BoolArray, FloatArray, IntArray, frozen
 from ....base.ranks import Ranks, rows_by_rank
-from ....index.entry import Layout
+from ....base.threads import take_into
 from ....mesh.piece import Piece
 from ..step_table import sorted_keys
 from .boxes import Axis, Boxes, Extent, extent_of, taken
-from .on_ranks.deferred import DeferredColumns, Join
-from .on_ranks.merge import Merge
 from .partition import layers_around, pieces_of, touches
 
 
-class GridRows(NamedTuple):
+class GridCells(NamedTuple):
+    """Some cells, with what it takes to sort them and to fetch their values."""
+
     ids: IntArray
     boxes: Boxes
-    values: DeferredColumns
+    origins: IntArray  # a cell's row where it was parsed, times the ranks, plus that rank
+    pieces: IntArray
+    split: FloatArray | None  # the dump's column, by which sub cells are sorted
 
-    def chosen(self, rows: IntArray | BoolArray) -> GridRows:
-        return GridRows(self.ids[rows], taken(self.boxes, rows), self.values.chosen(rows))
+    def chosen(self, rows: IntArray) -> GridCells:
+        return GridCells(
+            self.ids.take(rows),
+            taken(self.boxes, rows),
+            self.origins.take(rows),
+            self.pieces.take(rows),
+            None if self.split is None else self.split.take(rows),
+        )
 
-
-def grid_rows(ids: IntArray, boxes: Boxes, values: list[FloatArray]) -> GridRows:
-    return GridRows(ids, boxes, DeferredColumns([values], np.arange(len(ids))))
-
-
-class Neighbourhood(NamedTuple):
-    """A rank's own cells and those near them, sorted as the rows of a whole step are."""
-
-    rows: GridRows
-    pieces: IntArray  # of each row
-
-
-class _Parcel(NamedTuple):
-    """Some cells as they are sent."""
-
-    ids: IntArray
-    faces: list[IntArray]  # the lower and the upper one on each axis
-    values: list[FloatArray]
+    def without_edges(self) -> GridCells:
+        """For sending, since every rank has them."""
+        return self._replace(boxes=[axis._replace(edges=axis.edges[:0]) for axis in self.boxes])
 
 
-def owned_rows(
-    rows: GridRows, is_sent: BoolArray, chosen: BoolArray | None, ranks: Ranks
-) -> list[GridRows]:
-    """A rank's own rows from each sender, and so with sub cells in the order of the files.
+def parsed_cells(
+    ids: IntArray, boxes: Boxes, split: FloatArray | None, own: IntArray | None, ranks: Ranks
+) -> GridCells:
+    """Of the rows that this process has parsed, or of its `own` among them. All are in piece 0."""
+    narrow = np.min_scalar_type(-(len(ids) + 1) * ranks.size)
+    origins = np.arange(ranks.rank, len(ids) * ranks.size, ranks.size, dtype=narrow)
+    cells = GridCells(ids, boxes, origins, np.zeros(len(ids), np.int8), split)
+    return cells if own is None else cells.chosen(own)
 
-    Each rank gets about as many rows, or as many chosen ones.
-    """
-    counted = is_sent if chosen is None else is_sent & chosen
-    owners = pieces_of(rows.ids, rows.boxes, ranks.size, counted, ranks)
-    stays = owners == ranks.rank
-    leaving = np.flatnonzero(is_sent & ~stays)
-    parcels = {
-        owner: _as_parcel(rows.chosen(leaving.take(its_rows)))
-        for owner, its_rows in rows_by_rank(owners.take(leaving))
+
+def with_owners(cells: GridCells, count: int, chosen: BoolArray | None, ranks: Ranks) -> GridCells:
+    """Cut the grid into pieces with about as many cells, or chosen ones. Each rank gets its own."""
+    cells = cells._replace(pieces=pieces_of(cells.ids, cells.boxes, count, chosen, ranks))
+    if ranks.size == 1:
+        return cells
+    by_owner = {
+        owner: cells.chosen(rows).without_edges() for owner, rows in rows_by_rank(cells.pieces)
     }
-    by_sender = {rank: _as_rows(parcel, rows.boxes) for rank, parcel in ranks.deal(parcels).items()}
-    by_sender[ranks.rank] = rows.chosen(is_sent & stays)
-    return [by_sender[rank] for rank in sorted(by_sender)]
+    none = cells.chosen(np.zeros(0, np.int64))
+    del cells
+    return _joined(none, list(ranks.deal(by_owner).values()))
 
 
-def neighbourhood(own: list[GridRows], layout: Layout, piece: Piece, ranks: Ranks) -> Neighbourhood:
-    """Each group of own rows must be sorted by id."""
-    near = _near(own, piece, ranks)
-    groups = [*own, *(rows for _, rows in near)]
-    owners = [ranks.rank] * len(own) + [owner for owner, _ in near]
-    longest = max(range(len(own)), key=lambda number: len(own[number].ids))
-    merge = Merge([rows.ids for rows in groups], longest)
-    narrow = np.min_scalar_type(-ranks.size - 1)
-    pieces = merge.joined([np.full(len(rows.ids), n, narrow) for rows, n in zip(groups, owners)])
-    rows = _joined(groups, merge.joined)
-    if ("split", 0) in layout.labels:
-        order, _ = sorted_keys(rows.ids, [], rows.values.column(layout.labels.index(("split", 0))))
-        if order is not None:
-            rows, pieces = rows.chosen(order), pieces.take(order)
-    return Neighbourhood(rows._replace(ids=frozen(rows.ids)), pieces)
-
-
-def _near(own: Sequence[GridRows], piece: Piece, ranks: Ranks) -> list[tuple[int, GridRows]]:
-    """The cells of other ranks that `rows_near` would find, each group with its owner."""
-    own_extent = extent = reduce(_around, (extent_of(rows.boxes) for rows in own))
+def neighbourhood(held: GridCells, piece: Piece, ranks: Ranks) -> GridCells:
+    """The cells of the piece, and layer by layer all that touch the extent of those so far."""
+    is_near = held.pieces == piece.number
+    held_extent = extent_of(held.boxes)
+    extent = held_extent if is_near.all() else extent_of(taken(held.boxes, is_near))
     extents: list[Extent] = [()] * ranks.size
-    found: list[tuple[int, GridRows]] = []
-    for _ in range(layers_around(piece, [rows.boxes for rows in own], ranks)):
+    received: list[GridCells] = []
+    for _ in range(layers_around(piece, held.boxes, ranks)):
         extents_before, extents = extents, ranks.exchange(extent)
         if extents == extents_before:
             break
-        parcels = {
-            rank: _as_parcel(_newly_touching(own, before, now))
+        to_send = {
+            rank: _newly_touching(held, before, now)
             for rank, (before, now) in enumerate(zip(extents_before, extents))
-            if rank != ranks.rank and _overlap(own_extent, now)
+            if rank != ranks.rank and _overlap(held_extent, now)
         }
-        for owner, parcel in ranks.deal(parcels).items():
-            rows = _as_rows(parcel, own[0].boxes)
-            found.append((owner, rows))
-            extent = _around(extent, extent_of(rows.boxes))
-    return found
+        received += ranks.deal(to_send).values()
+        found = [cells.boxes for cells in received]
+        if not is_near.all():
+            is_near = touches(held.boxes, extent)
+            found.append(taken(held.boxes, is_near))
+        extent = reduce(_around, map(extent_of, found), extent)
+    near = held if is_near.all() else held.chosen(np.flatnonzero(is_near))
+    return _joined(near, received) if received else near
 
 
-def _newly_touching(groups: Sequence[GridRows], before: Extent, now: Extent) -> GridRows:
-    new = []
-    for rows in groups:
-        touching = rows.chosen(np.flatnonzero(touches(rows.boxes, now)))
-        ids, boxes, values = touching.chosen(~touches(touching.boxes, before))
-        new.append(grid_rows(ids, boxes, values.columns()))
-    return _joined(new)
+def values_at(origins: IntArray, values: Sequence[FloatArray], ranks: Ranks) -> list[FloatArray]:
+    """Each rank gives the columns that it has parsed, and gets those of the cells that it names."""
+    rows, holders = np.divmod(origins, ranks.size)
+    foreign = np.flatnonzero(holders != ranks.rank)
+    places = {holder: foreign.take(each) for holder, each in rows_by_rank(holders.take(foreign))}
+    asked = ranks.deal({holder: rows.take(each) for holder, each in places.items()})
+    answers = {asker: [column.take(each) for column in values] for asker, each in asked.items()}
+    received = ranks.deal(answers)
+    columns = []
+    for own_column in values:
+        column = np.empty(len(rows))
+        if len(own_column):
+            take_into(column, own_column, rows)  # which fills the foreign rows with anything
+        for holder, its_columns in received.items():
+            column[places[holder]] = its_columns.pop(0)
+        columns.append(frozen(column))
+    return columns
+
+
+def _newly_touching(held: GridCells, before: Extent, now: Extent) -> GridCells:
+    touching = held.chosen(np.flatnonzero(touches(held.boxes, now)))
+    return touching.chosen(np.flatnonzero(~touches(touching.boxes, before))).without_edges()
 
 
 def _overlap(one: Extent, other: Extent) -> bool:
@@ -122,26 +126,14 @@ def _around(one: Extent, other: Extent) -> Extent:
     return tuple((min(a[0], b[0]), max(a[1], b[1])) for a, b in zip(one, other)) or one or other
 
 
-def _joined(groups: Sequence[GridRows], join: Join = np.concatenate) -> GridRows:
-    faces = list(map(join, zip(*(_faces_of(rows.boxes) for rows in groups))))
-    return GridRows(
-        join([rows.ids for rows in groups]),
-        _with_faces(groups[0].boxes, faces),
-        DeferredColumns.joined([rows.values for rows in groups], join),
-    )
-
-
-def _as_parcel(rows: GridRows) -> _Parcel:
-    return _Parcel(rows.ids, _faces_of(rows.boxes), rows.values.columns())
-
-
-def _as_rows(parcel: _Parcel, same_grid: Boxes) -> GridRows:
-    return grid_rows(parcel.ids, _with_faces(same_grid, parcel.faces), parcel.values)
-
-
-def _faces_of(boxes: Boxes) -> list[IntArray]:
-    return [faces for axis in boxes for faces in (axis.lower, axis.upper)]
-
-
-def _with_faces(same_grid: Boxes, faces: Sequence[IntArray]) -> Boxes:
-    return list(map(Axis, [axis.edges for axis in same_grid], faces[::2], faces[1::2]))
+def _joined(own: GridCells, received: Sequence[GridCells]) -> GridCells:
+    """Sorted as the rows of a whole step are."""
+    ids, boxes, origins, pieces, split = zip(own, *received)
+    axes = [
+        Axis(each[0].edges, np.hstack([a.lower for a in each]), np.hstack([a.upper for a in each]))
+        for each in zip(*boxes)
+    ]
+    all_split = None if own.split is None else np.hstack(split)
+    cells = GridCells(np.hstack(ids), axes, np.hstack(origins), np.hstack(pieces), all_split)
+    order, _ = sorted_keys(cells.ids, [], cells.split)
+    return cells if order is None else cells.chosen(order)

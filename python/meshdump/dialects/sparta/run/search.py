@@ -17,7 +17,7 @@ from .statements import is_log, is_script
 _FOLDERS_ABOVE = 3
 
 
-class Run(NamedTuple):
+class LoggedDump(NamedTuple):
     """The log or script in use, and its command for the dump."""
 
     path: str
@@ -47,7 +47,7 @@ class Run(NamedTuple):
 
 
 class Search(NamedTuple):
-    run: Run | None
+    run: LoggedDump | None
     passed_over: str  # which log was, and why; empty if there is a run, or no log at all
     was_named: bool  # whether the user gave that log or script
     other_files: tuple[str, ...]  # the geometry files that are neither
@@ -58,7 +58,7 @@ def search(outline: DumpOutline, geometry_files: Sequence[str]) -> Search:
     named, others = _split_off_scripts(geometry_files)
     reasons: list[str] = []
     for paths in [named] if named else _logs_near(outline.path):
-        runs: list[Run] = []
+        runs: list[LoggedDump] = []
         for path in paths:
             try:
                 runs += _runs_in(read_script(path), outline, is_named=bool(named))
@@ -81,7 +81,7 @@ class _DoesNotFit(Exception):
         self.names_dump = names_dump
 
 
-def _runs_in(script: Script, outline: DumpOutline, is_named: bool) -> list[Run]:
+def _runs_in(script: Script, outline: DumpOutline, is_named: bool) -> list[LoggedDump]:
     if _is_unwritten(script.path):
         raise _DoesNotFit("is still empty")
     folder = os.path.dirname(script.path)
@@ -97,10 +97,10 @@ def _runs_in(script: Script, outline: DumpOutline, is_named: bool) -> list[Run]:
     fitting = [command for command, reason in zip(commands, reasons) if not reason]
     if not fitting:
         raise _DoesNotFit(reasons[-1])
-    return [Run(script.path, script.is_log, command) for command in fitting]
+    return [LoggedDump(script.path, script.is_log, command) for command in fitting]
 
 
-def _facts(run: Run) -> object:
+def _facts(run: LoggedDump) -> object:
     return run.command.simulation, run.command.outputs
 
 

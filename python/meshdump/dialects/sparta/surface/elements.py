@@ -9,10 +9,7 @@ import numpy as np
 
 from ....base.arrays import FloatArray, IntArray, bounds_of, in_three_dimensions, repeats_in
 from ....base.errors import MeshDumpError
-from ....mesh.global_ids import GlobalIds
 from ....mesh.ids import IdIndex
-from ....mesh.piece import Piece, cut_out
-from ..geometry import Geometry
 from ..geometry_files import GeometryFile, Section
 from ..layouts import VERTICES, is_axisymmetric
 from ..step_table import StepTable, position_numbers
@@ -246,15 +243,3 @@ def _is_closed(surface: Surface, box: FloatArray | None) -> bool:
     ]
     on_face = np.abs(points[ends][:, :, None] - faces) <= 1e-5 * np.abs(faces).max(axis=1)[:, None]
     return not len(repeats_in(ways.ravel())) and bool(on_face.any(axis=(1, 2)).all())
-
-
-def surface_geometry(vertices: FloatArray, piece: Piece, pieces: IntArray | None) -> Geometry:
-    points, corners = shared_points(vertices)
-    points = in_three_dimensions(points)
-    ids = np.arange(1, len(points) + 1, dtype=np.int64)
-    if pieces is None or piece.of == 1:
-        return Geometry(points, corners, ids, GlobalIds(ids, are_safe=True))
-    part = cut_out(corners, ids, pieces, piece)
-    ids = ids[part.nodes]
-    global_ids = GlobalIds(ids, are_safe=True)
-    return Geometry(points[part.nodes], part.corners, ids, global_ids, part.rows, part.ghosts)

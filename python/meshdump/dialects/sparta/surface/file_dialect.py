@@ -8,20 +8,21 @@ from functools import partial
 
 import numpy as np
 
-from ....base.arrays import FloatArray, IntArray, bounds_of, in_three_dimensions
+from ....base.arrays import FloatArray, bounds_of, in_three_dimensions
 from ....base.cache import Slot
 from ....base.errors import MeshDumpError, Report
 from ....base.shapes import LINE, TRIANGLE
 from ....index.catalog import Catalog
 from ....index.entry import Entry, Layout, row_count
-from ....mesh.global_ids import wrapping_keeps_apart
-from ....mesh.mesh import ELEMENT_ARRAYS, Mesh
+from ....mesh.mesh import ELEMENT_ARRAYS
+from ....tables.spans import TableSource
 from ....text.files import TextFile
-from ...interface import Counts, Dialect, StepRequest, Values
+from ...interface import Counts, Dialect, Step, StepRequest
 from ...timeline import Timeline
-from ..geometry import mesh_of, no_geometry
+from ..geometry import empty_mesh
 from ..geometry_files import GeometryFile, open_geometry_files
-from .elements import Surface, read_surface, surface_geometry
+from .elements import Surface, read_surface
+from .surface_dialect import MeshSlot, surface_step
 
 SURFACE_FILE = "surface file"
 
@@ -57,16 +58,21 @@ class SurfaceFiles(Dialect):
     name = "SPARTA surface file"
     panel_word = "surface file"
     tables = ()
-    value_kinds = {}  # noqa: RUF012
 
     def __init__(self, catalog: Catalog, report: Report) -> None:
         super().__init__(catalog, report)
         self.timeline = Timeline(
-            catalog, [SURFACE_FILE], lambda _: set(), lambda _: set(), report, may_be_unordered=True
+            catalog,
+            [SURFACE_FILE],
+            lambda _: set(),
+            lambda *_: set(),
+            report,
+            may_be_unordered=True,
         )
         self._entries = self.timeline.entries[SURFACE_FILE]
         self.timesteps = sorted(self._entries)
         self._surface: Slot[Surface | None] = self.cache.slot()
+        self._mesh: MeshSlot = self.cache.slot()
 
     def remarks(self) -> list[str]:
         return ["The surface lies as in the file, before any move by read_surf."]
@@ -74,7 +80,7 @@ class SurfaceFiles(Dialect):
     def mesh_entries(self, timestep: int) -> list[Entry]:
         return list(self._entries[timestep])
 
-    def counts(self, timestep: int) -> Counts:
+    def counts(self, timestep: int, source: TableSource) -> Counts:
         entries = self._entries[timestep]
         return Counts(None, {_SHAPE_OF_COUNT[entries[0].layout.header[0]]: row_count(entries)})
 
@@ -84,18 +90,11 @@ class SurfaceFiles(Dialect):
             return np.full(6, np.nan)
         return bounds_of(in_three_dimensions(np.concatenate(surface.vertices)))
 
-    def read(self, request: StepRequest) -> tuple[Mesh, Values]:
+    def read(self, request: StepRequest) -> Step:
         surface = self._surface_at(request.timestep)
-        piece = request.piece
-        none: IntArray = np.zeros(0, np.int64)
         if surface is None:
-            fixed = dict.fromkeys(ELEMENT_ARRAYS, none)
-            return mesh_of(no_geometry(piece), fixed, none, None, can_wrap=True), {}
-        fixed = dict(zip(ELEMENT_ARRAYS, (surface.ids, surface.types)))
-        chosen = request.chooses_cells(fixed, {}) if request.chooses_cells else None
-        geometry = surface_geometry(surface.vertices, piece, piece.runs(len(surface.ids), chosen))
-        box, can_wrap = self.box(request.timestep), wrapping_keeps_apart(surface.ids)
-        return mesh_of(geometry, fixed, np.zeros_like(surface.ids), box, can_wrap), {}
+            return Step(empty_mesh(request.piece, ELEMENT_ARRAYS, None), {})
+        return surface_step(surface, self.box(request.timestep), {}, request, self._mesh)
 
     def _surface_at(self, timestep: int) -> Surface | None:
         """None if ablation has left no element."""

@@ -12,7 +12,7 @@ from ....base.arrays import BoolArray, FloatArray, IntArray, bounds_of
 from ....base.errors import GeometryError, MeshDumpError
 from ..geometry_files import GeometryFile
 from ..run.facts import Move, MoveSurf, NotReproduced, ReadSurf, RemoveSurf, SurfaceCommand
-from ..run.search import Run
+from ..run.search import LoggedDump
 from .elements import GIVE_THE_LOG, Surface, add_vertices, read_surface
 
 _PRINTED_DIGITS = 1e-5
@@ -23,7 +23,7 @@ class NotReproducedError(GeometryError):
 
 
 def placed_surface(
-    run: Run,
+    run: LoggedDump,
     commands: Sequence[SurfaceCommand],
     box: FloatArray,
     open_files: Callable[[str], list[GeometryFile]],
@@ -48,7 +48,7 @@ def placed_surface(
 class _Placer:
     """Holds the simulation's surface, by rising id."""
 
-    def __init__(self, run: Run, box: FloatArray) -> None:
+    def __init__(self, run: LoggedDump, box: FloatArray) -> None:
         self._run = run
         self._dimension = dimension = run.command.simulation.dimension
         self._box = box

@@ -1,19 +1,73 @@
-"""Find the nodes of a refined grid that lie on an edge or face of a coarser cell.
+"""Average a grid's values so that only gas counts, and no crack opens between levels.
 
-Faces are numbered along each axis, so a node is a point of a lattice and a cell a box in it. Only
-a node that is a corner of fewer cells than fit around it can hang. For such a node, each lattice
-cell around it is looked up among the cells of each size.
+A hanging node lies on an edge or face of a coarser cell. Faces are numbered along each axis, so a
+node is a point of a lattice and a cell a box in it. Only a node that is a corner of fewer cells
+than fit around it can hang. Each lattice cell around it is looked up among the cells of each size.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import FloatArray, IntArray
-from .ids import IdIndex
+from ....base.arrays import BoolArray, FloatArray, IntArray
+from ....mesh.averages import NodeSums, Weighting
+from ....mesh.ids import IdIndex
+
+
+class GasWeighting(Weighting):
+    """A cell with no gas does not count, and the sub cells of a cell share a weight of 1."""
+
+    def __init__(
+        self, amounts: FloatArray, sub_cells: IntArray, hanging: Sequence[HangingNodes]
+    ) -> None:
+        """The amounts of gas need be in proportion only among the sub cells of one cell."""
+        self._amounts = amounts
+        self._sub_cells = sub_cells
+        self._hanging = hanging
+
+    def weights(self, counts: BoolArray) -> FloatArray:
+        weights = (counts & (self._amounts > 0)).astype(np.float64)
+        rows = np.flatnonzero(self._sub_cells)
+        amounts = np.where(weights[rows] > 0, self._amounts[rows], 0)
+        totals = _of_whole_cell(amounts, self._sub_cells[rows])
+        weights[rows] = np.divide(amounts, totals, out=np.zeros(len(rows)), where=totals > 0)
+        return weights
+
+    def averages(
+        self,
+        values: FloatArray,
+        counts: BoolArray,
+        weights: FloatArray,
+        totals: FloatArray,
+        sums: NodeSums,
+    ) -> FloatArray:
+        averages = super().averages(values, counts, weights, totals, sums)
+        # Within a body a node gets 0, as its cells have. Contour would make NaN points of a NaN.
+        if not totals.all():
+            is_within_body = totals == 0
+            if not counts.all():
+                is_within_body &= sums.of(counts.astype(np.float64)) > 0
+            averages[is_within_body] = 0
+        has_gas = _of_whole_cell(weights, self._sub_cells) > 0 if self._hanging else counts
+        for nodes, cells, corners, shares in self._hanging:
+            on_cell = np.where(shares > 0, averages[corners] * shares, 0).sum(axis=1)
+            averages[nodes[has_gas[cells]]] = on_cell[has_gas[cells]]
+        return averages
+
+
+def _of_whole_cell(amounts: FloatArray, sub_cells: IntArray) -> FloatArray:
+    """For each row, the sum over the sub cells of its cell."""
+    rows = np.flatnonzero(sub_cells)
+    if not len(rows):
+        return amounts
+    cells = np.cumsum(sub_cells[rows] == 1)
+    sums = amounts.copy()
+    sums[rows] = np.bincount(cells, amounts[rows])[cells]
+    return sums
 
 
 class HangingNodes(NamedTuple):

@@ -8,43 +8,24 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from meshdump import MeshDumpError
-from meshdump.base.checksums import checksum_of
-from meshdump.dialects.indexed_files import IndexedFiles
-from meshdump.mesh.piece import Piece
-from meshdump.selection.options import Options
-from meshdump.selection.snapshots import SnapshotReader
-from meshdump.tables import reading, shared
+from meshdump.formats.pvd.checksums import checksum_of
+from meshdump.tables import reading, spans
 from support import DROPLET
 from support.damage import mutated
-from support.dumps import block_of_cubes, plain
+from support.dumps import block_of_cubes
+from support.internals import exactly, frames_on_ranks
 from support.sparta import SAMPLES
-from support.thread_ranks import on_thread_ranks
 
 
 @pytest.fixture(autouse=True)
 def small_spans(monkeypatch):
-    for name, value in (("SMALLEST_SHARED_BYTES", 1), ("BLOCK_BYTES", 150), ("_LINE_BYTES", 7)):
-        monkeypatch.setattr(shared, name, value)
-    monkeypatch.setattr(shared, "_SPANS_AN_EXCHANGE", 4)
+    sizes = {"SMALLEST_SHARED_BYTES": 1, "_BYTES_A_TURN": 150, "_LINE_BYTES": 7}
+    for name, value in {**sizes, "_TURNS_AN_EXCHANGE": 4}.items():
+        monkeypatch.setattr(spans, name, value)
 
 
-def pieces(pattern, count, are_together, before_step=lambda reader, ranks: None, **options):
-    def on_rank(ranks):
-        files = IndexedFiles([str(pattern)], lambda warning: None).refresh(ranks)
-        reader, piece = SnapshotReader(files, Options(**options)), Piece(ranks.rank, count, 1)
-        for index in range(len(reader.steps)):
-            before_step(reader, ranks)
-
-            def work(index=index):
-                files.catalog.storage.lockstep.is_together &= are_together
-                return plain(reader.snapshot(index, piece))
-
-            try:
-                yield files.together(work, ranks)
-            except MeshDumpError as error:
-                yield str(error)
-
-    return on_thread_ranks(count, lambda ranks: list(on_rank(ranks)))
+def pieces(pattern, count, are_together, **options):
+    return [steps for steps, _ in exactly(frames_on_ranks(count, pattern, are_together, **options))]
 
 
 @pytest.mark.parametrize("count", [2, 5])
@@ -59,12 +40,8 @@ def test_no_rank_reads_a_table_alone(dump, monkeypatch, count, end, each_parser)
 
 
 def test_ranks_that_go_different_ways(dump):
-    def forget_on_one(reader, ranks):
-        if ranks.rank == 1:
-            reader.dialect.cache.clear()
-
     for path in (dump(block_of_cubes(3)), DROPLET):
-        assert pieces(path, 3, True, forget_on_one) == pieces(path, 3, False)
+        assert pieces(path, 3, True, forgetful_rank=1) == pieces(path, 3, False)
 
 
 @pytest.mark.thousands_of_files

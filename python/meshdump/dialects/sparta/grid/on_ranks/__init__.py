@@ -1,1 +1,0 @@
-"""Read a grid on many ranks, none of which holds all of it."""

@@ -1,0 +1,167 @@
+"""Find where the elements of a surface dump lie."""
+
+from __future__ import annotations
+
+import os
+from bisect import bisect_right
+from collections.abc import Sequence
+from functools import cached_property, partial
+
+import numpy as np
+
+from ....base.arrays import IntArray
+from ....base.cache import EqualArrays, Slot
+from ....base.errors import MeshDumpError, MeshDumpWarning, Report
+from ....index.catalog import Catalog
+from ....index.vocabulary import first_table
+from ....tables.spans import TableSource
+from ....text.paths import expand
+from ...interface import MeshOptions
+from .. import layouts
+from ..geometry_files import GeometryFile, open_geometry_files
+from ..rank_files import timeline_of
+from ..run.facts import NotReproduced, ReadSurf, SurfaceCommand
+from ..run.search import LoggedDump
+from ..sparta_run import SpartaRun
+from ..step_table import StepTable
+from . import elements
+from .elements import GIVE_THE_LOG, Surface
+from .placement import NotReproducedError, placed_surface
+
+_AS_IN_FILE = (
+    "The surface lies as in its file. If read_surf has moved it, give the run's log "
+    "in Geometry Files."
+)
+
+
+class SurfaceRun(SpartaRun):
+    """The vertices come from the first of these: the dump's own columns; another dump that has
+    them; surface files that the log does not name; the files that it names, with its commands done.
+    """
+
+    dump_style = "surf"
+
+    def advice(self, options: MeshOptions) -> str:
+        has_vertices = elements.vertex_columns(self._first.layout.header, is_3d=False)
+        if self._other_dump or self._geometry_files or self._log or has_vertices:
+            return ""
+        return "Give the run's log, or the file of write_surf, in Geometry Files."
+
+    def geometry_paths(self) -> list[str]:
+        return expand(self._search.other_files) if self._other_dump else super().geometry_paths()
+
+    def surface_key(self, timestep: int) -> object:
+        """What the vertices depend on, beside the step's own columns."""
+        if self._other_dump:
+            return self._other_dump.step_at_or_before(timestep)
+        return self._log and self._log.surface_commands_at(timestep)
+
+    def surface(self, table: StepTable) -> tuple[Surface, list[str]]:
+        """With findings, which mean that it may lie elsewhere."""
+        cells = table.cells
+        table.check_coordinates()
+        if names := elements.vertex_columns(list(cells.coordinates), cells.proves_3d):
+            return elements.from_columns(table, names), []
+        if cells.ids is None:
+            raise table.error("the dump has neither ids nor vertices", "Add id to the dump line.")
+        if not cells.ids.any():
+            cause = "every id is 0, as SPARTA of 10 Sep 2025 writes them"
+            raise table.error(cause, "Run with another release.")
+        if self._other_dump:
+            return elements.from_files(table, cells.ids, self._other_dump.at(table.timestep)), []
+        return self._from_log_or_files(table, cells.ids)
+
+    def _from_log_or_files(self, table: StepTable, ids: IntArray) -> tuple[Surface, list[str]]:
+        files = self._geometry_files
+        run = self._log
+        commands = run.surface_commands_at(table.timestep) if run else None
+        if run and commands is not None and _are_all_read(files, run):
+            try:
+                return elements.from_files(table, ids, self._placed(run, commands, table)), []
+            except MeshDumpError as error:
+                if not files or isinstance(error, NotReproducedError):
+                    raise
+                misfit = error.copy()
+            surface = self._as_in_files(table, ids, files)
+            self.warn_of_misfit(misfit)
+            return surface, [_AS_IN_FILE]
+        if not files:
+            cause = "the dump does not say where its elements lie"
+            raise table.error(cause + self._why_no_help(table.timestep), GIVE_THE_LOG)
+        if run and commands:
+            self._warn_if_it_moves(run, commands)
+        is_input = not all(file.is_written_by_sparta for file in files)
+        return self._as_in_files(table, ids, files), [_AS_IN_FILE] if is_input else []
+
+    def _as_in_files(self, table: StepTable, ids: IntArray, files: list[GeometryFile]) -> Surface:
+        read = partial(elements.read_surface, files, table.box)
+        return elements.from_files(
+            table, ids, self._surface_in_files.get(EqualArrays(table.box), read)
+        )
+
+    def _placed(self, run: LoggedDump, commands: list[SurfaceCommand], table: StepTable) -> Surface:
+        given = {os.path.basename(file.path): file for file in self._geometry_files}
+
+        def open_files(name: str) -> list[GeometryFile]:
+            if file := given.get(os.path.basename(name)):
+                return [file]
+            path = run.file(name).replace("%", "base", 1)
+            if not os.path.isfile(path):
+                cause = f"the surface file that {run.path} reads is missing"
+                raise MeshDumpError(cause, "Give it in Geometry Files (--geometry-file).", path)
+            return open_geometry_files([path])
+
+        exact_box = run.command.simulation.box
+        box = np.array(exact_box) if exact_box else table.box
+        return placed_surface(run, commands, box, open_files)
+
+    def _warn_if_it_moves(self, run: LoggedDump, commands: list[SurfaceCommand]) -> None:
+        for command in commands:
+            if isinstance(command, NotReproduced) and command.is_moving:
+                cause = f"{command.cause}, but the geometry files show it at rest"
+                remedy = elements.add_vertices(run.command.simulation.dimension)
+                self._report(MeshDumpWarning(cause, remedy, run.path, command.line))
+
+    @cached_property
+    def _surface_in_files(self) -> Slot[Surface]:
+        return Slot()
+
+    @cached_property
+    def _other_dump(self) -> _DumpWithVertices | None:
+        """The geometry files as a dump, if they are one."""
+        names = self._search.other_files
+        if not names or not first_table(expand(names)[0], self._catalog.vocabulary):
+            return None
+        catalog = Catalog(names, self._catalog.vocabulary, exact=True).refresh()
+        return _DumpWithVertices(catalog, self._report)
+
+
+class _DumpWithVertices:
+    def __init__(self, catalog: Catalog, report: Report) -> None:
+        if {entry.layout.kind for entry in catalog.entries} != {layouts.SURFS}:
+            cause = "this dump is not of a surface"
+            raise MeshDumpError(cause, GIVE_THE_LOG, next(iter(catalog.scans)))
+        self._source = TableSource(catalog.storage)
+        self._timeline = timeline_of(catalog, layouts.SURFS, report)
+
+    def step_at_or_before(self, timestep: int) -> int:
+        timesteps = self._timeline.timesteps
+        return timesteps[max(bisect_right(timesteps, timestep) - 1, 0)]
+
+    def at(self, timestep: int) -> Surface:
+        entries = self._timeline.entries[layouts.SURFS][self.step_at_or_before(timestep)]
+        table = StepTable(self._source, self._timeline.kept(entries, self._source))
+        cells = table.cells
+        names = elements.vertex_columns(list(cells.coordinates), cells.proves_3d)
+        if not names or cells.ids is None or cells.copy_numbers.any():
+            cause = "this dump does not have both vertices and distinct ids, so it places no other"
+            raise table.error(cause, GIVE_THE_LOG)
+        table.check_coordinates()
+        return elements.from_columns(table, names)
+
+
+def _are_all_read(files: Sequence[GeometryFile], run: LoggedDump) -> bool:
+    """Whether each file has the name of one that the run reads."""
+    commands = run.command.simulation.surface_commands
+    read = {os.path.basename(each.path) for each in commands if isinstance(each, ReadSurf)}
+    return all(os.path.basename(file.path) in read for file in files)

@@ -1,0 +1,104 @@
+"""What only ParaView can ask for in public: pieces, frames and ranks. Here they take a moment.
+
+Tests reach the inside of the reader through this file, so that only it changes when that moves.
+"""
+
+import pickle
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+from meshdump import Dump, MeshDumpError
+from meshdump.base.ranks import Ranks
+from meshdump.dialects.indexed_files import IndexedFiles
+from meshdump.mesh.piece import Piece
+from meshdump.selection.options import Options
+from meshdump.selection.snapshots import SnapshotReader
+from meshdump.text.paths import as_list
+
+
+def piece_of(dump, index, number, count, ghost_levels=0):
+    return dump._reader.snapshot(index, Piece(number, count, ghost_levels))
+
+
+def frame_of(dump, index, number=0, count=1, ghost_levels=0):
+    """With the global ids and roles that ParaView gets."""
+    return dump._reader.frame(index, Piece(number, count, ghost_levels))
+
+
+def open_without_jumps(files, **options):
+    return Dump(
+        SnapshotReader(IndexedFiles(as_list(files), exact=True).refresh(), Options(**options))
+    )
+
+
+def jumps_in(dump):
+    return sum(len(scan.scanner.jumped) for scan in dump._reader.files.catalog.scans.values())
+
+
+def frames_on_ranks(
+    count, files, are_together, ghost_levels=1, forgetful_rank=None, filters=None, **options
+):
+    """By rank: each step's frame or error, and what was said. With filters, each comes in turn.
+
+    The forgetful rank loses its cache before each step, as when a filter has written to its grid.
+    """
+
+    def on_rank(ranks):
+        said, frames = [], []
+        indexed = IndexedFiles(as_list(files), lambda warning: said.append(str(warning)))
+        indexed.refresh(ranks).dialect.run((), ranks)
+        piece = Piece(ranks.rank, count, ghost_levels if count > 1 else 0)
+        for changes in [{"element_filter": each} for each in filters or ()] or [{}]:
+            reader = SnapshotReader(indexed, Options(**options | changes))
+            for index in range(len(reader.steps)):
+                if ranks.rank == forgetful_rank:
+                    indexed.dialect.cache.clear()
+
+                def read(source, reader=reader, index=index):
+                    return reader.frame(index, piece, source if are_together else None)
+
+                try:
+                    frames.append(indexed.together(read, ranks))
+                    said += frames[-1].findings
+                except MeshDumpError as error:
+                    frames.append(str(error))
+        return frames, said
+
+    return on_thread_ranks(count, on_rank)
+
+
+def exactly(results):
+    """Those of frames_on_ranks, in a form that can be compared."""
+
+    def of_frame(frame):
+        if isinstance(frame, str):
+            return frame
+        step = frame.snapshot
+        arrays = [step.box, step.points, *(block.data for block in step.cells)]
+        arrays += [*step.point_data.values(), *step.cell_data.values()]
+        names = [*(block.type for block in step.cells), *step.point_data, *step.cell_data]
+        return frame.roles, names, [array.tobytes() for array in arrays]
+
+    return [(list(map(of_frame, steps)), said) for steps, said in results]
+
+
+class ThreadRanks(Ranks):
+    """Ranks as threads of one process."""
+
+    def __init__(self, rank, messages, barrier):
+        self.rank, self.size = rank, len(messages)
+        self._messages, self._barrier = messages, barrier
+
+    def exchange(self, mine):
+        self._messages[self.rank] = pickle.dumps(mine)
+        self._barrier.wait()
+        values = list(map(pickle.loads, self._messages))
+        self._barrier.wait()
+        return values
+
+
+def on_thread_ranks(count, work):
+    """A rank that is left waiting breaks the barrier, and so fails the test."""
+    messages, barrier = [b""] * count, threading.Barrier(count, timeout=20)
+    with ThreadPoolExecutor(count) as pool:
+        return list(pool.map(work, (ThreadRanks(n, messages, barrier) for n in range(count))))
