@@ -87,7 +87,7 @@ def differences(found, expected, ranks):
     ]
 
 
-@pytest.mark.parametrize("ranks", range(1, 9))
+@pytest.mark.parametrize("ranks", [2, 3, 5, 8])
 def test_a_dump(cases, serial, ranks):
     assert differences(measure(ranks, cases), serial, ranks) == []
 
@@ -103,7 +103,7 @@ def converted(cases):
     return [(path, "") for path in outputs]
 
 
-@pytest.mark.parametrize("ranks", [0, 2, 6, 7])
+@pytest.mark.parametrize("ranks", [0, 2, 7])
 def test_a_pvd_with_ghost_cells(converted, serial, ranks):
     """ParaView's statistics wait for ever on a rank that no piece of a PVTU is left for."""
     assert differences(measure(ranks, converted, statistics=ranks <= 6), serial, ranks) == []

@@ -19,6 +19,7 @@ MPI_SETTINGS = {
     # All ranks are on this machine, and looking for a network takes a second at each start.
     "OMPI_MCA_btl": "^tcp,ofi,openib,uct,usnic",
     "OMPI_MCA_pml": "ob1",
+    "OMPI_MCA_ess_singleton_isolated": "1",  # so that a program without mpirun starts no daemon
     # Tests run side by side, so ranks must not keep a core to themselves.
     "OMPI_MCA_hwloc_base_binding_policy": "none",
     "OMPI_MCA_mpi_yield_when_idle": "1",
@@ -81,11 +82,37 @@ def new_memory_filled_with(byte):
     return {"GLIBC_TUNABLES": f"glibc.malloc.perturb={255 - byte}:glibc.malloc.tcache_count=0"}
 
 
+@functools.cache
+def _shared_pvpython():
+    """It ends when this process closes its input."""
+    script = PRELUDE + LOAD + "from support.script_server import serve\nserve(globals())"
+    return subprocess.Popen(
+        ["pvpython", "-c", script],
+        env=environment(new_memory_filled_with(90)),
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    )
+
+
+def _run_in_shared_pvpython(path, arguments, cwd="."):
+    server, outputs = _shared_pvpython(), [path.with_name("out"), path.with_name("err")]
+    job = {"argv": [path, *map(str, arguments)], "cwd": Path(cwd).resolve(), "outputs": outputs}
+    print(json.dumps({**job, "timeout": 240}, default=str), file=server.stdin, flush=True)
+    status = next(line for line in server.stdout if line.startswith("status:"))
+    texts = [output.read_text("utf-8", "replace") for output in outputs]
+    assert status == "status:0\n", "".join(texts)
+    return subprocess.CompletedProcess(job["argv"], 0, *texts)
+
+
 def run_script(script, *arguments, program=("pvpython",), load=True, env=None, **options):
-    options["env"] = {**new_memory_filled_with(90), **(env or {})}
+    is_plain = program == ("pvpython",) and load and not env and set(options) <= {"cwd"}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "script.py"
         path.write_text(PRELUDE + LOAD * load + textwrap.dedent(script), encoding="utf-8")
+        if is_plain:
+            return _run_in_shared_pvpython(path, arguments, **options)
+        options["env"] = {**new_memory_filled_with(90), **(env or {})}
         return run(*program, path, *arguments, **options)
 
 
