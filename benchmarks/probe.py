@@ -64,17 +64,7 @@ def evict(pattern: str) -> None:
 
 
 def write_references(path: str, levels: str = "-", legacy: str = "") -> Figures:
-    _write_vtk_files(path, levels, step=0, stem=path, legacy=bool(legacy))
-    return {}
-
-
-def write_last_reference(path: str, levels: str) -> Figures:
-    _write_vtk_files(path, levels, step=-1, stem=path + ".last", legacy=False)
-    return {}
-
-
-def _write_vtk_files(path: str, levels: str, step: int, stem: str, legacy: bool) -> None:
-    grid = meshdump.open(path, grid_levels=levels.strip("-"))[step].to_vtk()
+    grid = meshdump.open(path, grid_levels=levels.strip("-"))[0].to_vtk()
     xml = vtkXMLUnstructuredGridWriter()
     xml.SetDataModeToAppended()
     xml.EncodeAppendedDataOff()
@@ -85,10 +75,11 @@ def _write_vtk_files(path: str, levels: str, step: int, stem: str, legacy: bool)
     }
     for suffix, writer in writers.items():
         writer.SetInputData(grid)
-        writer.SetFileName(stem + suffix)
+        writer.SetFileName(path + suffix)
         writer.Write()
-    head, tag, rest = Path(stem + ".vtu").read_bytes().partition(b"<AppendedData")
-    Path(stem + ".vtu").write_bytes(padded(head) + tag + rest)
+    head, tag, rest = Path(path + ".vtu").read_bytes().partition(b"<AppendedData")
+    Path(path + ".vtu").write_bytes(padded(head) + tag + rest)
+    return {}
 
 
 def reference(path: str, cache: str = "warm") -> Figures:
@@ -129,7 +120,9 @@ def frames(path: str, parser: str = "any", levels: str = "-") -> Figures:
     }
 
 
-def opening(path: str, cache: str = "warm", folder_of_zlib_ng: str = "") -> Figures:
+def opening(
+    path: str, cache: str = "warm", step: str = "0", folder_of_zlib_ng: str = ""
+) -> Figures:
     if folder_of_zlib_ng:
         sys.path.append(folder_of_zlib_ng)
         importlib.import_module("zlib_ng")
@@ -141,11 +134,10 @@ def opening(path: str, cache: str = "warm", folder_of_zlib_ng: str = "") -> Figu
     start, before = time.perf_counter(), bytes_read()
     reader = create(FileNames=[path])
     bytes_at_open = bytes_read() - before
-    reader.UpdatePipeline()
+    reader.UpdatePipeline(reader.GetProperty("TimestepValues")[int(step)])
     return {
         "bytes at open": bytes_at_open,
         "first": time.perf_counter() - start,
-        "steps": len(reader.TimestepValues),
         "bytes": bytes_read() - before,
     }
 
@@ -236,7 +228,6 @@ def stages(path: str) -> Figures:
 
 PROBES: list[Callable[..., Figures]] = [
     write_references,
-    write_last_reference,
     reference,
     frames,
     opening,

@@ -1,7 +1,7 @@
 """The benchmark's SPARTA dumps, modelled on gas that flows into an empty box with a sphere.
 
-As in SPARTA's own output from two ranks, step 0 has only zeros, the gas fills the box over the next
-four steps, the cells in the sphere stay 0, and each rank writes half of every line of cells.
+As in SPARTA's own output from two ranks, the cells in the sphere stay 0, and each rank writes half
+of every line of cells. In the long run, step 0 has only zeros, and the gas fills the box in four.
 """
 
 from __future__ import annotations
@@ -9,7 +9,7 @@ from __future__ import annotations
 import shutil
 import struct
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import chain, cycle
 from pathlib import Path
 from typing import NamedTuple
@@ -23,7 +23,6 @@ from meshdump.formats.pvd.checksums import checksum_of
 
 EXAMPLE_RUN = Path(__file__).resolve().parent.parent / "examples" / "sparta"
 # How far the gas has come at each step, as a part of the box.
-SHORT_RUN = (0, 1, 1)
 _FIRST_STEPS = (0, 0.25, 0.5, 0.75, 1, 1)
 _START = b"ITEM: TIMESTEP\n"
 _GZIP_HEADER = b"\x1f\x8b\x08" + bytes(7)
@@ -83,15 +82,16 @@ def grid(
     side: int,
     centres: bool,
     refined: bool,
-    fronts: Sequence[float],
+    steps: int,
     halved_axis: int = 0,
 ) -> Path:
+    """Each step is full of gas."""
     if not path.exists():
         cells = _cells(side, refined, halved_axis)
         with replacing(path) as file:
-            for step, front in enumerate(fronts):
+            for step in range(steps):
                 file.write(_START + b"%d\n" % (100 * step))
-                file.writelines(_table(cells, centres, front, seed=step))
+                file.writelines(_table(cells, centres, front=1, seed=step))
     return path
 
 
