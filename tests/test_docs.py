@@ -1,6 +1,7 @@
 """The examples in the docs run, and the page of messages quotes the code."""
 
 import doctest
+import inspect
 import re
 import shlex
 import shutil
@@ -8,12 +9,14 @@ import shutil
 import pytest
 from vtkmodules.vtkIOImage import vtkPNGReader
 
+import meshdump
 from meshdump.cli.main import main
+from meshdump.pizza import mdump
 from support import ROOT
 from support.gui import XVFB
 from support.programs import PACKAGE, run
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 
 
 def examples(language):
@@ -73,3 +76,20 @@ def test_every_listed_message_is_in_the_code():
     quotes = [quote for cell in first_cells for quote in re.findall("`(.*?)`", cell)]
     assert len(quotes) > 40
     assert [quote for quote in quotes if quote not in code] == []
+
+
+def public_functions():
+    for owner in (*(getattr(meshdump, name) for name in meshdump.__all__), mdump):
+        if owner is not meshdump.Dump:  # which only open makes
+            yield owner
+        members = vars(owner) if inspect.isclass(owner) else ()
+        found = (getattr(owner, name) for name in members if not name.startswith("_"))
+        yield from filter(inspect.isfunction, found)
+
+
+def test_help_explains_every_parameter():
+    for function in public_functions():
+        names = set(inspect.signature(function).parameters) - {"self"}
+        assert function.__doc__, function
+        explained = {"".join(each) for each in re.findall(r"`(\w+)`|(\w+): ", function.__doc__)}
+        assert names <= explained, function

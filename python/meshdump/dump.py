@@ -19,17 +19,22 @@ T = TypeVar("T")
 
 
 class Dump(Sequence[Snapshot]):
-    """What meshdump.open returns. A step is read when it is asked for; no file stays open."""
+    """What meshdump.open returns. A step is read when it is asked for; no file stays open.
+
+    Index it, slice it or iterate over it to get Snapshots.
+    """
 
     def __init__(self, reader: SnapshotReader) -> None:
         self._reader = reader
 
     @property
     def timesteps(self) -> list[int]:
+        """The selected timesteps, rising."""
         return list(self._reader.steps.timesteps)
 
     @property
     def times(self) -> list[float]:
+        """The time of each selected step."""
         return list(self._reader.steps.times)
 
     def __len__(self) -> int:
@@ -62,11 +67,11 @@ class Dump(Sequence[Snapshot]):
         return f"<Dump of {len(self)} steps in {len(self._reader.files.catalog.scans)} file(s)>"
 
     def at(self, timestep: float) -> Snapshot:
-        """The step at or before a timestep; the first, if there is none."""
+        """The step at or before `timestep`, or the first step if there is none."""
         return self._read(lambda steps: steps.index_at_timestep(timestep))
 
     def at_time(self, time: float) -> Snapshot:
-        """Like `at`, in physical time."""
+        """The step at or before `time`, which is measured as `times` are, or else the first."""
         return self._read(lambda steps: steps.index_at_time(time))
 
     def reload(self) -> None:
@@ -105,7 +110,31 @@ def open(
     names_from_log: bool = False,
     point_averages: bool = False,
 ) -> Dump:
-    """Index a file, a wildcard or a list of them. The options are those of the ParaView reader."""
+    """Index the files of one simulation, and return its steps. No row is read yet.
+
+    Args:
+        files: A path, a wildcard such as "flow.*", or a list of them.
+        node_names: Names for the columns of node values, as in {2: "heat", "3-5": "velocity"}.
+            The id is column 1. A range makes one array, and a header's name can stand for a number.
+        element_names: The same for the columns of element values.
+        point_arrays: The node value arrays to read. None reads all.
+        cell_arrays: The element value arrays to read. None reads all.
+        time_filter: Keeps the steps that pass a test on the timestep, as in "$t >= 100".
+        time_stride: Keeps every Nth of those steps.
+        element_filter: Keeps the elements that pass a test, as in "$type == 2 and $spin > 3".
+        time_step_size: The time that one timestep takes.
+        missing_values: What an array shows at a step that lacks it: "nan", or "hold" for its
+            latest earlier values.
+        repair_corner_order: Whether to untwist the cells that LAMMPS writes for a triclinic box.
+        grid_levels: For a SPARTA grid with ids alone, the cells at each level, as in "15x12 2x2".
+        geometry_files: For a SPARTA dump whose log is not found: the log, the input script, or
+            files of write_grid or write_surf.
+        names_from_log: Whether a SPARTA dump's arrays get names such as nrho from its log.
+        point_averages: Whether each cell array gets a point array of the same name.
+
+    Raises:
+        MeshDumpError: If the files or the options cannot be used.
+    """
     options = Options(
         node_names=name_table(node_names),
         element_names=name_table(element_names),

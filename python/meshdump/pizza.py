@@ -53,7 +53,12 @@ class _Snap:
 
 
 class mdump:
-    """The steps of some files, with Pizza.py's calls to select and extract them."""
+    """The steps of some files, with Pizza.py's calls to select and extract them.
+
+    Args:
+        files: Names and wildcards, with blanks between them.
+        one_at_a_time: With any second argument, steps are taken in only by `next`.
+    """
 
     def __init__(self, files: str | os.PathLike[str], *one_at_a_time: object) -> None:
         text = os.fspath(files)
@@ -80,6 +85,7 @@ class mdump:
         return len(self._selected())
 
     def next(self) -> int:
+        """Take in the next step, and return its timestep, or -1 if there is none yet."""
         if not self._incremental:
             raise MeshDumpError("next() needs the two-argument form", 'Use mdump("files", 0).')
         if not self._unread:
@@ -96,6 +102,7 @@ class mdump:
     __next__ = next  # Pizza.py's Python 3 ports call next(m)
 
     def map(self, *pairs: int | str) -> None:
+        """Name element value columns by `pairs` of a number and a name. The id is column 1."""
         if len(pairs) % 2:
             raise MeshDumpError("map() takes pairs", 'Write map(2, "spin", 3, "energy").')
         named = {str(name): int(column) for column, name in zip(pairs[::2], pairs[1::2])}
@@ -105,18 +112,22 @@ class mdump:
         self._mapped = mapped
 
     def delete(self) -> None:
+        """Forget the steps that are not selected."""
         self._snaps = self._selected()
 
     def time(self) -> list[int]:
+        """The selected timesteps."""
         return [snap.time for snap in self._selected()]
 
     def findtime(self, n: int) -> int:
+        """The index of timestep `n`."""
         for index, snap in enumerate(self._snaps):
             if snap.time == n:
                 return index
         raise MeshDumpError(f"there is no timestep {n}", "time() lists the selected ones.")
 
     def vecs(self, n: int, *names: str) -> list[float] | list[list[float]]:
+        """For each of the `names`, the values of the selected elements at timestep `n`."""
         if not names:
             raise MeshDumpError("vecs() was given no column", 'Write vecs(100, "spin").')
         snap = self._snaps[self.findtime(n)]
@@ -125,6 +136,7 @@ class mdump:
         return vectors[0] if len(vectors) == 1 else vectors
 
     def iterator(self, flag: int) -> tuple[int, int, int]:
+        """Index, timestep and 1 of the first selected step, or with `flag` the next. -1 ends."""
         for index in range(self._iterate + 1 if flag else 0, len(self._snaps)):
             if self._snaps[index].selected:
                 self._iterate = index
@@ -132,6 +144,7 @@ class mdump:
         return 0, 0, -1
 
     def viz(self, index: int, flag: int = 0) -> Viz:
+        """The triangles of the step with this `index`, which is a timestep if `flag` is set."""
         snap = self._find(index, flag)
         snapshot = self._snapshot(snap, self._mapped)
         cells, geometry = _triangles_of(snapshot.points, snapshot.cells, self._chosen(snap))
@@ -140,6 +153,7 @@ class mdump:
         return snap.time, _pizza_box(snapshot.box), [], [], tris, []
 
     def mviz(self, index: int, flag: int = 0) -> MeshViz:
+        """The tables of the step with this `index`, which is a timestep if `flag` is set."""
         snap = self._find(index, flag)
         snapshot = self._snapshot(snap, self._mapped)
         node_ids = snapshot.point_data["node_id"]
@@ -154,6 +168,7 @@ class mdump:
         return snap.time, _pizza_box(snapshot.box), nodes, elements, node_values, element_values
 
     def maxbox(self) -> list[float]:
+        """The box around all selected steps, as xlo ylo zlo xhi yhi zhi."""
         times = self.time()
         if not times:
             raise MeshDumpError("no timestep is selected", "Call tselect.all().")

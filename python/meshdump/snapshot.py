@@ -15,10 +15,16 @@ from .mesh.mesh import CellBlock
 
 
 class Snapshot:
-    """Arrays that come from a dump are read-only, because steps share them.
+    """One step. Arrays that come from a dump are read-only, because steps share them.
 
-    `cells` are pairs of a shape and its corners, and each cell array runs over all of them.
-    The box is xlo xhi ylo yhi zlo zhi; without one, it is that of the points.
+    Args:
+        timestep: The number of the step.
+        points: A row of x y z for each point. Missing coordinates are 0.
+        cells: Pairs of a shape, as meshio names it, and a row of point indices for each cell.
+        point_data: Arrays by name, with a value or a row for each point.
+        cell_data: The same for the cells. Each array runs over all shapes, in their order.
+        box: xlo xhi ylo yhi zlo zhi. The default is the box around the points.
+        time: The default is the timestep.
     """
 
     def __init__(
@@ -63,7 +69,13 @@ class Snapshot:
     def from_meshio(
         mesh: Any, timestep: int | None = None, *, skip_other_cells: bool = False
     ) -> Snapshot:
-        """The way back. Shapes that dumps lack are refused, unless they are to be skipped."""
+        """A Snapshot of a meshio.Mesh.
+
+        Args:
+            mesh: Its sets become arrays of 0 and 1.
+            timestep: The default is the one in `mesh.info`, or else 0.
+            skip_other_cells: Whether to leave out shapes that dumps lack, instead of refusing them.
+        """
         from .formats.meshio.meshes import from_meshio
 
         return from_meshio(mesh, timestep, skip_other_cells)

@@ -32,7 +32,14 @@ class Problem(Exception):
 
 
 class MeshDumpError(Problem):
-    """Input, options or output that meshdump cannot work with."""
+    """Input, options or output that meshdump cannot work with.
+
+    Args:
+        cause: What is wrong.
+        remedy: What to do about it.
+        path: The file at fault, if it is known.
+        line: Its line, if that is known.
+    """
 
 
 class GeometryError(MeshDumpError):
@@ -42,7 +49,10 @@ class GeometryError(MeshDumpError):
 
 
 class MeshDumpWarning(Problem, UserWarning):
-    """Something was passed over or changed, and the rest is sound."""
+    """Something was passed over or changed, and the rest is sound.
+
+    It has the `cause`, `remedy`, `path` and `line` of a MeshDumpError.
+    """
 
 
 class RepairNote(MeshDumpWarning):

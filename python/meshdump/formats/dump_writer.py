@@ -34,8 +34,11 @@ _EXTENSIONS = [name + suffix for name in SUFFIXES for suffix in ("", *COMPRESSIO
 class Writer:
     """A context manager that takes one Snapshot at a time, by rising timestep.
 
-    The file appears when the block ends without an error. With `live`, it is written in place
-    and each step can be read as soon as `write` returns, which suits a running solver.
+    Args:
+        path: The file, which appears when the block ends without an error. A name that ends in
+            .gz, .bz2 or .xz has it compressed.
+        live: Whether to write in place, so that each step can be read as soon as `write` returns.
+            That suits a running solver.
     """
 
     def __init__(self, path: str | os.PathLike[str], *, live: bool = False) -> None:
@@ -67,7 +70,7 @@ class Writer:
             self._files.__exit__(kind, error, traceback)
 
     def write(self, snapshot: Snapshot) -> None:
-        """Nodes and elements are written only when they differ from the last ones."""
+        """Add `snapshot`. Its nodes and elements are written only if they have changed."""
         if self._file is None:
             raise MeshDumpError("the writer is not open", "Use it in a with statement.")
         if self._timestep is not None and snapshot.timestep <= self._timestep:

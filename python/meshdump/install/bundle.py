@@ -21,7 +21,12 @@ _PACKAGE = Path(__file__).resolve().parent.parent
 
 
 def plugin_path(part: str = "plugin") -> str:
-    """The file for Manage Plugins; or, with "xml" or "script", the XML or the pvbatch script."""
+    """The path of one of the plugin's files.
+
+    Args:
+        part: "plugin" for the file that Manage Plugins loads, "xml" for its XML form, or "script"
+            for mdump2pvd.py.
+    """
     if part not in PARTS:
         raise MeshDumpError(f"the plugin has no part {part!r}", f"Use one of {', '.join(PARTS)}.")
     in_wheel = _PACKAGE / "share"

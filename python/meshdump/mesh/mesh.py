@@ -19,7 +19,12 @@ GHOST_ARRAY = "vtkGhostType"
 
 
 class CellBlock(NamedTuple):
-    """Cells of one shape, named as in meshio; `data` holds indices into the points."""
+    """Cells of one shape.
+
+    Args:
+        type: The shape, as meshio names it, such as "triangle".
+        data: For each cell, a row of indices into the points.
+    """
 
     type: str
     data: IntArray
