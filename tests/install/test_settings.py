@@ -44,7 +44,7 @@ def test_what_would_harm_the_list_is_refused():
 
 
 @pytest.mark.parametrize(
-    ("platform", "variables", "data", "settings"),
+    ("platform", "variables", "data", "folder"),
     [
         ("linux", {}, "/h/.local/share", "/h/.config"),
         ("linux", {"XDG_DATA_HOME": "/d", "XDG_CONFIG_HOME": "/c"}, "/d", "/c"),
@@ -53,9 +53,9 @@ def test_what_would_harm_the_list_is_refused():
         ("win32", {"LOCALAPPDATA": "/l", "APPDATA": "/r"}, "/l", "/r"),
     ],
 )
-def test_places(platform, variables, data, settings):
+def test_places(platform, variables, data, folder):
     assert settings.data_folder(platform, variables, Path("/h")) == Path(data, "meshdump")
-    assert settings.settings_folder(platform, variables, Path("/h")) == Path(settings, "ParaView")
+    assert settings.settings_folder(platform, variables, Path("/h")) == Path(folder, "ParaView")
 
 
 @pytest.mark.parametrize(
