@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from meshdump import MeshDumpError
-from meshdump.selection.expression import Expression
+from meshdump.base.expression import Expression
 
 VALUES = {
     "id": np.array([1, 2, 2**53, 2**53 + 1]),

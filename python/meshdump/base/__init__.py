@@ -1,4 +1,4 @@
-"""What every layer needs: errors, limits, cell shapes, array helpers, a cache, threads, ranks.
+"""What every layer needs: errors, limits, cell shapes, array helpers, expressions, threads, ranks.
 
 Plain values go in and out; nothing here reads or writes a file.
 """

@@ -12,9 +12,9 @@ import numpy as np
 
 from ..base.arrays import BoolArray, NumberArray, frozen
 from ..base.errors import MeshDumpError, MeshDumpWarning
+from ..base.expression import Expression
 from ..index.entry import Label
 from ..mesh.mesh import CellBlock, with_rows
-from .expression import Expression
 from .options import Options
 
 _PLAIN_NAME = re.compile(r"\w+(\[[0-9]+\])?")

@@ -1,4 +1,4 @@
-"""Pizza.py's selection expressions, interpreted over whole arrays.
+"""Expressions, such as Pizza.py's selections, interpreted over whole arrays.
 
 Only the syntax in these tables is ever run, since a state file may come from anyone.
 """
@@ -14,10 +14,10 @@ from typing import Callable
 
 import numpy as np
 
-from ..base import limits
-from ..base.arrays import BoolArray, NumberArray, components
-from ..base.errors import MeshDumpError, quoted
+from . import limits
 from .arithmetic import BINARY, COMPARISONS, CONSTANTS, FUNCTIONS, UNARY, Operand, as_number, truth
+from .arrays import BoolArray, NumberArray, components
+from .errors import MeshDumpError, quoted
 
 _VARIABLE = re.compile(r"\$(\w+|\{[^{}]+\})(\[(?:[0-9]+|\*)\])?")
 _PLACEHOLDER = "_variable_"
@@ -65,6 +65,11 @@ class Expression:
     def select(self, values: Values, count: int) -> BoolArray:
         with np.errstate(all="ignore"):
             return np.broadcast_to(truth(self._evaluate(values)), (count,))
+
+    def constant(self) -> float:
+        """The value of an expression that has no variables."""
+        with np.errstate(all="ignore"):
+            return float(self._evaluate({}))
 
     def error(self, cause: str, remedy: str = _SYNTAX) -> MeshDumpError:
         return MeshDumpError(f"the filter {quoted(self.text, 80)} {cause}", remedy)

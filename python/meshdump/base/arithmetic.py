@@ -1,4 +1,4 @@
-"""The operators and functions of selection expressions.
+"""The operators and functions of expressions.
 
 Whole numbers stay exact in int64, so ids above 2**53 compare correctly. A result that would
 wrap around becomes a float, and no operation takes longer for larger operands.
@@ -15,7 +15,7 @@ from typing import Callable, Union
 
 import numpy as np
 
-from ..base.arrays import BoolArray, NumberArray
+from .arrays import BoolArray, NumberArray
 
 # A column, or one number for all rows.
 Operand = Union[NumberArray, BoolArray, np.number, np.bool_]
