@@ -13,4 +13,5 @@ GRID_CELLS_AN_AXIS = 1 << 62  # at the finest level in use
 INFERRED_CELLS_AN_AXIS = (1 << 17, 256)  # at level 1, and at each deeper level
 GEOMETRY_FILES = 100_000
 GEOMETRY_HEADER_LINES = 1000
-DUMPS_IN_A_LOG = 10_000
+COMMANDS_IN_A_SCRIPT = 100_000  # with include and 'run every' written out
+FILES_SEARCHED_A_FOLDER = 2000  # for logs and scripts

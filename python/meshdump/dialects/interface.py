@@ -99,7 +99,13 @@ class Run:
         """In words, by a column's name in the header."""
         return {}
 
-    def arrays(self, numbers: Mapping[str, int], taken: Collection[str]) -> list[ArrayOfColumns]:
+    def naming_at(self, timestep: int) -> int:
+        """Steps whose columns mean the same have one number."""
+        return 0
+
+    def arrays(
+        self, naming: int, numbers: Mapping[str, int], taken: Collection[str]
+    ) -> list[ArrayOfColumns]:
         """Takes the number of each column that may be named, by its header; and names in use."""
         return []
 

@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Callable, NamedTuple
+from typing import NamedTuple
 
 from ..base.errors import MeshDumpError, quoted
-from ..dialects.interface import ArrayOfColumns
+from ..dialects.interface import Run
 from ..index.entry import ID, Entry, Label, Layout, Parts
 from ..mesh.mesh import GHOST_ARRAY
 from .names import NamedRange, NameTable, ValueColumns, check_name, named_ranges
-
-# Takes the number of each column that may be named, by its header; and the names in use.
-Namer = Callable[[Mapping[str, int], Collection[str]], Sequence[ArrayOfColumns]]
 
 
 class TableKey(NamedTuple):
@@ -45,6 +42,7 @@ class _LayoutUse:
     """One of the layouts that the entries have, and what its columns become."""
 
     number: int
+    naming: int  # of the run, which may give one header several meanings over time
     first: Entry
     last_with_rows: Entry
     timesteps_with_rows: list[int] = field(default_factory=list)
@@ -68,13 +66,15 @@ class Columns:
         entries: Mapping[int, Parts],
         names: NameTable,
         fixed: Sequence[str],
-        namer: Namer | None = None,
+        run: Run | None = None,
     ) -> None:
+        """A `run` is given if arrays are to get their names from it."""
         self.owner = owner
         self.fixed = fixed  # the arrays that the mesh brings
         self.entries = entries
         self._timesteps = sorted(entries)
-        self._uses: dict[Layout, _LayoutUse] = {}
+        self._run = run or Run()
+        self._uses: dict[tuple[Layout, int], _LayoutUse] = {}
         self._uses_at = {timestep: self._note_uses(timestep) for timestep in self._timesteps}
         self._number_columns()
         known = self._value_columns()
@@ -82,15 +82,23 @@ class Columns:
         self._check_exist(known)
         self.components: dict[str, int] = {}
         self._is_scalar: dict[str, bool] = {}
-        self.labels_from_log: dict[str, Label] = {}  # by header
+        self._labels_by_naming: dict[int, dict[str, Label]] = {}  # each by header
         self.zero_components: set[Label] = set()
-        if namer:
-            self._take_names(namer, known)
+        for naming in dict.fromkeys(use.naming for use in self._uses.values()):
+            self._labels_by_naming[naming] = self._take_names(naming, known)
         usual = self._agreed_labels()
         for use in self._uses.values():
             self._register(use, self._labels(use, usual))
         for name, component in self.zero_components:
             self.components[name] = max(self.components[name], component)
+
+    @property
+    def labels_from_log(self) -> dict[str, Label]:
+        """By header, where all steps agree."""
+        first, *others = [each for each in self._labels_by_naming.values() if each] or [{}]
+        return {
+            h: label for h, label in first.items() if all(each.get(h) == label for each in others)
+        }
 
     def current(self, timestep: int, hold: bool) -> int | None:
         """The timestep of the entries that a step stands on."""
@@ -99,7 +107,8 @@ class Columns:
         return timestep if timestep in self.entries else None
 
     def key_of(self, parts: Parts) -> TableKey:
-        return TableKey(parts[0].timestep, self._uses[parts[0].layout].number)
+        timestep, layout = parts[0].timestep, parts[0].layout
+        return TableKey(timestep, self._uses[layout, self._run.naming_at(timestep)].number)
 
     def sources(self, name: str, timestep: int, hold: bool) -> list[list[Source]]:
         """Where each component of an array comes from at a step."""
@@ -145,11 +154,12 @@ class Columns:
         ]
 
     def _note_uses(self, timestep: int) -> list[_LayoutUse]:
-        uses = []
+        uses, naming = [], self._run.naming_at(timestep)
         for entry in self.entries[timestep]:
-            use = self._uses.get(entry.layout)
+            use = self._uses.get((entry.layout, naming))
             if use is None:
-                use = self._uses[entry.layout] = _LayoutUse(len(self._uses), entry, entry)
+                use = _LayoutUse(len(self._uses), naming, entry, entry)
+                self._uses[entry.layout, naming] = use
             if entry.rows:  # an entry with no rows gives nothing to hold
                 use.timesteps_with_rows.append(timestep)
                 use.last_with_rows = entry
@@ -182,7 +192,7 @@ class Columns:
             numbers.update(use.user_numbers)
             for label, number in zip(use.layout.labels, use.user_numbers):
                 by_header.setdefault(spelled(label), number)
-        is_id_first = all(layout.form.roles.startswith(ID) for layout in self._uses)
+        is_id_first = all(layout.form.roles.startswith(ID) for layout, _ in self._uses)
         how_to_count = "The id is column 1." if is_id_first else "A row starts with column 1."
         return ValueColumns(sorted(numbers), by_header, how_to_count)
 
@@ -198,7 +208,7 @@ class Columns:
                     f"{known.how_to_count} The widest {self.owner} values have {widest}.",
                 )
 
-    def _take_names(self, namer: Namer, known: ValueColumns) -> None:
+    def _take_names(self, naming: int, known: ValueColumns) -> dict[str, Label]:
         typed = _typed_labels(self.named)
         free = {
             header: number
@@ -206,18 +216,20 @@ class Columns:
             if header not in typed and number not in typed
         }
         taken = {*self.fixed, GHOST_ARRAY, *free, *(named.name for named in self.named)}
-        for name, headers in namer(free, taken):
+        labels = {}
+        for name, headers in self._run.arrays(naming, free, taken):
             for component, header in enumerate(headers, 1):
                 label = (name, component if len(headers) > 1 else 0)
                 if header is None:
                     self.zero_components.add(label)
                 else:
-                    self.labels_from_log[header] = label
+                    labels[header] = label
+        return labels
 
     def _agreed_labels(self) -> dict[int, Label]:
         """What headers call each column, where all that name it agree."""
         seen: dict[int, set[Label]] = {}
-        for layout in self._uses:
+        for layout, _ in self._uses:
             for column, label in enumerate(layout.labels):
                 seen.setdefault(column, set()).add(label)
         return {column: labels.pop() for column, labels in seen.items() if len(labels) == 1}
@@ -226,10 +238,11 @@ class Columns:
         """By column: the user's label, or else the log's, the header's or one by number."""
         in_header = dict(enumerate(use.layout.labels)) or usual
         typed = _typed_labels(self.named)
+        from_log = self._labels_by_naming[use.naming]
         from_user: dict[int, Label] = {}
         for column, number in enumerate(use.user_numbers):
             header = spelled(in_header[column]) if column in in_header else ""
-            if label := typed.get(header) or typed.get(number) or self.labels_from_log.get(header):
+            if label := typed.get(header) or typed.get(number) or from_log.get(header):
                 from_user[column] = label
         others = {column: label for column, label in in_header.items() if column not in from_user}
         labels = {**_with_whole_vectors(others), **from_user}

@@ -48,7 +48,7 @@ class SnapshotReader:
         cell_arrays = (*ELEMENT_ARRAYS, *self.dialect.more_cell_arrays)
         nodes = Columns("node", entries("node"), options.node_names, NODE_ARRAYS)
         self.node_arrays = ValueArrays(nodes, options.point_arrays, hold)
-        namer = self.run.arrays if options.names_from_log else None
+        namer = self.run if options.names_from_log else None
         elements = Columns("element", entries("element"), options.element_names, cell_arrays, namer)
         self._filter = None
         if options.element_filter.strip():

@@ -73,7 +73,7 @@ class ValueArrays:
         }
 
         def column(label: Label, sources: list[Source]) -> FloatArray:
-            if label in self.columns.zero_components:
+            if label in self.columns.zero_components and not sources:
                 return np.zeros(count)
             given = [tables[each.table][each.column] for each in sources if each.table in tables]
             if not given:

@@ -11,8 +11,7 @@ import pytest
 import meshdump
 from meshdump import MeshDumpError
 from meshdump.cli.main import main
-from meshdump.dialects.sparta.run import search
-from meshdump.dialects.sparta.run.script import read_script
+from meshdump.dialects.sparta.run import sources
 from support.damage import mutated
 from support.dumps import read, read_with_warnings
 from support.grids import read_pvd
@@ -27,7 +26,8 @@ LOG = (FLAT / "log.sparta").read_text()
 
 @pytest.fixture
 def run(tmp_path):
-    return shutil.copytree(FLAT, tmp_path / "a/b/run")
+    """With the log alone, since the script would stand in for it."""
+    return shutil.copytree(FLAT, tmp_path / "a/b/run", ignore=shutil.ignore_patterns("in.*"))
 
 
 def edit(path, old, new):
@@ -100,10 +100,10 @@ def test_a_run_that_was_moved_packed_and_given_whole_paths(run):
 @pytest.mark.parametrize(
     ("old", "new", "reason"),
     [
-        ("10 out/ids.surf", "10 elsewhere/ids.surf", "has no dump command that writes this file"),
+        ("10 out/ids.surf", "10 out/other.surf", "has no dump command that writes this file"),
         ("ids.surf id", "ids.surf id type", "gives that dump other columns"),
         ("create_box 0 9 0 4.3", "create_box 0 8 0 4.3", "has another box"),
-        ("stats 10", "reset_timestep 500", "has no run with that dump at timestep 0"),
+        ("stats 10", "reset_timestep 500", "lacks commands"),
         ("clipped to 8", "clipped to 9", "counts 33 where the dump has 32 rows"),
         (LOG, "", "is still empty"),
     ],
@@ -179,12 +179,13 @@ def test_an_input_script_serves_as_the_log_does(tmp_path, name):
     assert_matches(steps, SOLID / name.replace("ids", "exact"))
 
 
-def test_a_script_with_variables_is_refused_at_its_line(tmp_path):
-    path = shutil.copy(FLAT / "out/ids.surf", tmp_path)
-    with pytest.warns(meshdump.MeshDumpWarning, match="in.sparta:9: this create_box .* variable"):
-        steps = meshdump.open(path, geometry_files=FLAT / "in.sparta")
-    with pytest.raises(MeshDumpError, match="Give the run's log instead"):
-        steps[0]
+def test_a_script_has_its_variables_but_not_the_number_of_ranks(tmp_path):
+    grid, surface = (
+        shutil.copy(FLAT / "out" / name, tmp_path) for name in ("ids.0.grid", "ids.surf")
+    )
+    assert_matches(meshdump.open(grid, geometry_files=FLAT / "in.sparta"), FLAT / "out/exact.grid")
+    with pytest.raises(MeshDumpError, match=r"in.sparta:16: .* depends on the ranks"):
+        read(surface, geometry_files=FLAT / "in.sparta")
 
 
 @pytest.mark.parametrize(
@@ -205,6 +206,7 @@ def test_what_is_not_reproduced_is_named(tmp_path, old, new, message):
         read(folder / "ids.surf")
 
 
+@pytest.mark.filterwarnings("ignore:it is assumed that no step was written again")
 def test_a_log_that_is_still_growing(run):
     cut = LOG.index("Loop time")
     (run / "log.sparta").write_text(LOG[: cut - 20])
@@ -212,7 +214,7 @@ def test_a_log_that_is_still_growing(run):
     assert_matches([steps.at(10)], FLAT / "out/exact.surf")
     (run / "log.sparta").write_text(LOG[: LOG.index("move_surf") + 14])
     steps.reload()
-    with pytest.raises(MeshDumpError, match="has no run with timestep 20"):
+    with pytest.raises(MeshDumpError, match="has no run with that dump at timestep 20"):
         steps.at(20)
     (run / "log.sparta").write_text(LOG)
     steps.reload()
@@ -237,9 +239,8 @@ def test_resume_with_a_log_that_has_grown_or_gone(run, convert):
 
 
 def test_only_the_first_rank_reads_the_log(monkeypatch):
-    readers = []
-    monkeypatch.setattr(search, "read_script", lambda path: readers.append(1) or read_script(path))
-
+    readers, read_log = [], sources.read_log
+    monkeypatch.setattr(sources, "read_log", lambda path: readers.append(1) or read_log(path))
     found = frames_on_ranks(3, SOLID / "ids.grid", True)
     assert all(len(frames[0].snapshot.cells[0].data) for frames, _ in found)
     assert readers == [1]
@@ -249,12 +250,13 @@ def test_statistics_cost_no_memory_and_keep_the_line_numbers(run):
     row = "     100  0.060108339    19734  -nan  1e+05  inf     115     4277 \n"
     (run / "log.sparta").write_text(LOG.replace("Loop time", row * 600_000 + "Loop time", 1))
     tracemalloc.start()
-    script = read_script(str(run / "log.sparta"))
+    steps = meshdump.open(run / "out/later.surf")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 6e6
-    last = script.any_dump.simulation.surface_commands[-1]
-    assert last.line == LOG[: LOG.index("fix slide")].count("\n") + 1 + 600_000
+    with pytest.raises(MeshDumpError) as caught:
+        steps.at(40)
+    assert caught.value.line == LOG[: LOG.index("fix slide")].count("\n") + 1 + 600_000
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -284,6 +286,7 @@ def test_a_damaged_log_gives_a_mesh_or_an_error_and_spoils_nothing(run, seed):
 
 
 @pytest.mark.thousands_of_files
+@pytest.mark.filterwarnings("ignore:it is assumed")
 def test_every_cut_of_a_log_gives_the_true_surface_or_an_error(run):
     opened = 0
     for size in range(0, len(LOG), 23):

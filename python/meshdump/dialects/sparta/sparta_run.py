@@ -2,28 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Collection, Mapping
 from functools import cached_property
-from typing import ClassVar
-
-import numpy as np
+from typing import ClassVar, NamedTuple
 
 from ...base.errors import MeshDumpError, MeshDumpWarning, Report
 from ...base.ranks import Ranks
 from ...index.catalog import Catalog
 from ...index.entry import Parts
-from ...tables.reading import read_box
 from ..interface import ArrayOfColumns, MeshOptions, Run
 from .geometry_files import GeometryFile, open_geometry_files
 from .run.array_names import arrays_from, description
-from .run.matching import DumpOutline
 from .run.meanings import Meaning, meanings_of
-from .run.search import LoggedDump, search
+from .run.search import search
+from .run.witnesses import DumpSteps, Match, Witness
+
+_MOST_SOURCES_SHOWN = 3
+
+
+class _Naming(NamedTuple):
+    """What the columns of some steps mean."""
+
+    meanings: tuple[tuple[str, Meaning], ...]  # with their headers
+    is_flat: bool = False
 
 
 class SpartaRun(Run):
-    """The log or script of a dump, and the geometry files that the user has given."""
+    """The witness of each step, and the geometry files that the user has given."""
 
     dump_style: ClassVar[str]  # as in SPARTA's dump command
 
@@ -39,47 +44,77 @@ class SpartaRun(Run):
         self._entries = entries
         self._report = report
         self._first = entries[min(entries)][0]
-        self._search = ranks.run_on_first(lambda: search(self._outline(), geometry_files))
-        self._log = self._search.run
-        if self._search.was_named and not self._log:
+        self._search = ranks.run_on_first(
+            lambda: search(DumpSteps(self.dump_style, entries, catalog.entries), geometry_files)
+        )
+        self._witnesses = self._search.witnesses
+        if self._search.was_named and not self._witnesses:
             cause = f"this geometry file is not used: {self._search.passed_over}"
             report(MeshDumpWarning(cause, "Give the log of this very run."))
 
     def needs_geometry(self, options: MeshOptions) -> bool:
-        return bool(options.grid_levels.strip() or options.geometry_files or self.advice(options))
+        is_given = options.grid_levels.strip() or options.geometry_files
+        is_in_doubt = any(each.assumed for each in self._witnesses.values())
+        return bool(is_given or is_in_doubt or self.advice(options))
 
     def geometry_paths(self) -> list[str]:
-        scripts = [self._log.path] if self._log and not self._log.is_log else []
-        return [file.path for file in self._geometry_files] + scripts
+        scripts = [path for path, is_log in self._sources.items() if not is_log]
+        return [file.path for file in self._geometry_files] + scripts * self._search.was_named
 
     def remarks(self) -> list[str]:
-        if self._log is None:
-            return [f"Not used: {self._search.passed_over}."] if self._search.passed_over else []
-        remarks = [f"{'Log' if self._log.is_log else 'Script'} in use: {self._log.path}"]
-        lengths = list(self._log.command.timestep_lengths)
-        if len(lengths) > 1:
+        passed_over, witnesses = self._search.passed_over, self._witnesses.values()
+        if not witnesses:
+            return [f"Not used: {passed_over}."] if passed_over else []
+        sources = list(self._sources.items())[-_MOST_SOURCES_SHOWN:]
+        remarks = [f"{'Log' if is_log else 'Script'} in use: {path}" for path, is_log in sources]
+        assumptions = dict.fromkeys(each.assumed for each in witnesses if each.assumed)
+        remarks += [f"Assumed: {each}." for each in list(assumptions)[:_MOST_SOURCES_SHOWN]]
+        if count := len(self._entries) - len(witnesses):
+            remarks.append(f"Not used for {count:,} step(s): {passed_over}.")
+        length, *others = {each.run.timestep_length for each in witnesses}
+        if others:
             remarks.append("The length of a timestep varies.")
-        elif lengths and lengths[0] is not None:
-            remarks.append(f"A timestep is {lengths[0]:g} long.")
+        elif length is not None:
+            remarks.append(f"A timestep is {length:g} long.")
         return remarks
 
     def meanings(self) -> Mapping[str, str]:
-        layouts = {entry.layout for entries in self._entries.values() for entry in entries[:1]}
-        headers = sorted(
-            {(place, name) for each in layouts for place, (name, _) in enumerate(each.labels)}
-        )
-        meanings = self._meanings_of(name for _, name in headers)
-        return {name: words for name, each in meanings.items() if (words := description(each))}
+        first_steps: dict[int, int] = {}
+        for timestep, naming in self._namings[1].items():
+            first_steps.setdefault(naming, timestep)
+        changes: dict[str, dict[str, int]] = {}
+        for naming, timestep in first_steps.items():
+            for header, meaning in self._namings[0][naming].meanings:
+                if words := description(meaning):
+                    changes.setdefault(header, {}).setdefault(words, timestep)
+        return {header: _in_turn(each) for header, each in changes.items()}
 
-    def arrays(self, numbers: Mapping[str, int], taken: Collection[str]) -> list[ArrayOfColumns]:
-        if not self._log:
-            cause = "the arrays keep their headers" + self._why_no_help(0)
-            self._report(MeshDumpWarning(cause, "Give the run's log in Geometry Files."))
-            return []
+    def naming_at(self, timestep: int) -> int:
+        return self._namings[1].get(timestep, 0)
+
+    def arrays(
+        self, naming: int, numbers: Mapping[str, int], taken: Collection[str]
+    ) -> list[ArrayOfColumns]:
+        namings, by_step = self._namings
+        meanings, is_flat = namings[naming]
         known = {
-            header: each for header, each in self._meanings_of(numbers).items() if each.keyword
+            h: each
+            for h, each in meanings
+            if h in numbers and each.keyword and not each.keeps_header
         }
-        is_flat = self._log.command.simulation.dimension == 2
+        for timestep in (step for step in self._entries if self.naming_at(step) == naming):
+            witness = self._witnesses.get(timestep)
+            if timestep not in by_step:
+                some = "of some steps " * bool(by_step)
+                cause = f"the arrays {some}keep their headers" + self._why_no_help(timestep)
+                self._report(MeshDumpWarning(cause, "Give the run's log in Geometry Files."))
+                break
+            if known and not witness:
+                self.assume("the columns of steps after the log's end mean what they did before")
+            elif known and witness and witness.match is Match.COLUMNS:
+                self.assume(f"the dump is that of {witness.run.place.path}, under another name")
+            elif known and witness:
+                self.assume(witness.assumed)
         return arrays_from(known, numbers, taken, is_flat)
 
     def starts_with_zeros(self, timestep: int) -> bool:
@@ -89,38 +124,61 @@ class SpartaRun(Run):
         averages = [word for name, word in words if name.startswith("f_")]
         return bool(averages) and not any(word.strip(b"+-.0eE") for word in averages)
 
-    def log_at(self, timestep: int) -> LoggedDump | None:
-        has_step = self._log and any(stage.has(timestep) for stage in self._log.command.stages)
-        return self._log if has_step else None
+    def assume(self, what: str) -> None:
+        """Tell the user, unless nothing is assumed."""
+        if what:
+            remedy = "If that is wrong, give the log of this very run in Geometry Files."
+            self._report(MeshDumpWarning(f"it is assumed that {what}", remedy))
 
-    def warn_of_misfit(self, misfit: MeshDumpError) -> None:
-        assert self._log, "only a log can be at odds with the dump"
-        path = self._log.path
+    def warn_of_misfit(self, misfit: MeshDumpError, timestep: int) -> None:
+        path = self._witnesses[timestep].run.place.path
         cause = f"{path} is not used for the mesh, and its names may be wrong: {misfit.cause}"
         remedy = "If a later run has overwritten it, move it away."
         self._report(MeshDumpWarning(cause, remedy, misfit.path, misfit.line))
 
     @cached_property
+    def _sources(self) -> dict[str, bool]:
+        """Whether each is a log, by its path."""
+        return {each.run.place.path: each.run.is_from_log for each in self._witnesses.values()}
+
+    @cached_property
     def _geometry_files(self) -> list[GeometryFile]:
         return open_geometry_files(self._search.other_files)
 
+    @cached_property
+    def _namings(self) -> tuple[list[_Naming], dict[int, int]]:
+        """The distinct ones, of which the first is empty; and the number of each known step's."""
+        numbers = {_Naming(()): 0}
+        by_step: dict[int, int] = {}
+        before: object = None
+        number, last = 0, max(self._witnesses, default=0)
+        for timestep in sorted(self._entries):
+            header, witness = self._header_at(timestep), self._witnesses.get(min(timestep, last))
+            if not witness or (timestep > last and header != self._header_at(last)):
+                continue
+            if before != (header, id(witness.run.outputs)):
+                before = header, id(witness.run.outputs)
+                number = numbers.setdefault(_naming_of(header, witness), len(numbers))
+            by_step[timestep] = number
+        return list(numbers), by_step
+
+    def _header_at(self, timestep: int) -> tuple[str, ...]:
+        return self._entries[timestep][0].layout.header
+
     def _why_no_help(self, timestep: int) -> str:
         """To follow a cause that a log could have removed."""
-        if self._log:
-            return f", and {self._log.path} has no run with timestep {timestep}"
-        return f", and {self._search.passed_over or 'no log of its run lies near it'}"
+        reason = self._search.reasons.get(timestep) or self._search.passed_over
+        return f", and {reason or 'no log of its run lies near it'}"
 
-    def _meanings_of(self, headers: Iterable[str]) -> dict[str, Meaning]:
-        """By header. Before 2025, a fix with one value had the header f_ID[*]."""
-        outputs = self._log.command.outputs if self._log else {}
-        found = {header: meanings_of(header, outputs) or () for header in headers}
-        return {header: each[0] for header, each in found.items() if len(each) == 1}
 
-    def _outline(self) -> DumpOutline:
-        first, box = self._first, np.full(6, np.nan)
-        with suppress(MeshDumpError):  # reading the step reports it
-            box = read_box(first) if first.box else box
-        header = first.layout.header
-        return DumpOutline(
-            self.dump_style, first.file.path, header, box, first.timestep, first.rows
-        )
+def _in_turn(first_steps: Mapping[str, int]) -> str:
+    first, *later = first_steps
+    return "; ".join([first, *(f"from step {first_steps[words]} {words}" for words in later)])
+
+
+def _naming_of(header: tuple[str, ...], witness: Witness) -> _Naming:
+    """Before 2025, a fix with one value had the header f_ID[*]."""
+    outputs = witness.run.outputs if witness.command.kind else {}
+    found = ((name, meanings_of(name, outputs) or ()) for name in dict.fromkeys(header))
+    meanings = tuple((name, each[0]) for name, each in found if len(each) == 1)
+    return _Naming(meanings, is_flat=witness.run.geometry.dimension == 2)

@@ -92,7 +92,7 @@ class SpartaGrid(SpartaDump[GridRun]):
         if not row_count(parts):
             arrays = (*ELEMENT_ARRAYS, *self.more_cell_arrays)
             return Step(empty_mesh(piece, arrays, table.cells.box), values)
-        key = Same(table.cells), options, Same(run.log_at(request.timestep))
+        key = Same(table.cells), options, run.placement_key(request.timestep)
         rows = PlacedRows(self._placement.get(key, partial(place, table)), table.values)
         return self._step(request, parts, rows, values, ONE_RANK)
 
@@ -103,7 +103,8 @@ class SpartaGrid(SpartaDump[GridRun]):
         placement, piece, layout = rows.placement, request.piece, parts[0].layout
         box = frozen(read_box(parts[0]))
         if placement.misfit_of_log:
-            self.run(request.options.geometry_files).warn_of_misfit(placement.misfit_of_log)
+            run = self.run(request.options.geometry_files)
+            run.warn_of_misfit(placement.misfit_of_log, request.timestep)
         held, near, origins = placement, placement, None
         pieces = None
         if piece.of > 1:

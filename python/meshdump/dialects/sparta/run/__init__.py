@@ -1,4 +1,4 @@
-"""Takes a run's log, its input script or a description for grid2paraview.py, and gives facts.
+"""Takes the logs and scripts near a dump, and gives for each step the run that wrote it.
 
-All three are in SPARTA's language. They are only read: nothing in them is run.
+They are only read: nothing in them is run.
 """

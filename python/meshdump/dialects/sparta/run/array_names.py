@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from ...interface import ArrayOfColumns
-from .meanings import Meaning
+from .meanings import MIXED, Meaning
 
 _VECTORS = {
     "velocity": ("u", "v", "w"),
@@ -45,12 +45,22 @@ _WORDS = {
     "tau": "mean collision time",
     "knall": "cell Knudsen number",
     "dt": "suggested timestep",
+    "nflux_incident": "incident number flux",
+    "mflux_incident": "incident mass flux",
+    "collisions": "count of collisions with no reaction",
+    MIXED: "unsound: SPARTA mixes up the columns from echem on, unless that is the last",
     "distsurf": "distance to the surface",
     **{
         keyword: f"{axis} {vector.replace('_', ' ')}"
         for vector, keywords in _VECTORS.items()
         for axis, keyword in zip("xyz", keywords)
     },
+}
+_PER_ELEMENT = {
+    "flux": "rate",
+    "pressure": "normal force",
+    "stress": "force",
+    "shear": "shear force",
 }
 _ENERGIES = ("ke", "erot", "evib", "echem", "etot")
 
@@ -61,8 +71,13 @@ def description(meaning: Meaning) -> str:
     words = _WORDS.get(meaning.keyword, meaning.keyword)
     if meaning.keyword in _ENERGIES and meaning.style in ("surf", "isurf/grid"):
         words += " flux"
+    if meaning.is_per_element:
+        for per_area, per_element in _PER_ELEMENT.items():
+            words = words.replace(per_area, per_element)
     if (meaning.keyword, meaning.style) == ("temp", "grid"):  # unlike that of thermal/grid
         words += ", with the flow's motion"
+    if meaning.subset:
+        return f"{words} of the mixture {meaning.subset} alone"
     return f"{words} of {meaning.group}" if meaning.group else words
 
 

@@ -7,6 +7,7 @@ from itertools import takewhile
 from typing import NamedTuple
 
 _KEYWORDS = ("nrho", "vstream", "temp", "trot", "tvib", "frac", "group", "copy", "delete")
+_AIR = ("N", "O", "NO")
 _SPECIES_KEYWORDS = ("rotfile", "vibfile")
 
 
@@ -23,8 +24,8 @@ class _Mixture(NamedTuple):
 class Mixtures:
     """Follows the commands species and mixture."""
 
-    def __init__(self) -> None:
-        self.are_unknown = False  # as after read_restart
+    def __init__(self, are_unknown: bool = False) -> None:
+        self.are_unknown = are_unknown
         self._mixtures = {"all": _Mixture([], {}), "species": _Mixture([], {})}
 
     def groups(self, name: str) -> list[str] | None:
@@ -34,8 +35,18 @@ class Mixtures:
             return None
         return list(self._mixtures[name].groups)
 
+    @property
+    def species(self) -> tuple[str, ...]:
+        """In the order of their numbers; none if they are unknown."""
+        return () if self.are_unknown else tuple(self._mixtures["all"].group_of_species)
+
+    def is_subset(self, name: str) -> bool:
+        """Whether the mixture lacks some of the species."""
+        return len(self._mixtures[name].group_of_species) < len(self.species)
+
     def add_species(self, words: Sequence[str]) -> None:
-        for species in takewhile(lambda word: word not in _SPECIES_KEYWORDS, words[1:]):
+        listed = takewhile(lambda word: word not in _SPECIES_KEYWORDS, words[1:])
+        for species in (each for word in listed for each in (_AIR if word == "air" else [word])):
             self._mixtures["all"].assign([species], "all")
             self._mixtures["species"].assign([species], species)
 
@@ -44,6 +55,9 @@ class Mixtures:
         mixture = self._mixtures.setdefault(name, _Mixture([], {}))
         listed = list(takewhile(lambda word: word not in _KEYWORDS, rest))
         options = rest[len(listed) :]
+        named = [after for word, after in zip(options, options[1:]) if word in ("group", "copy")]
+        if any("$" in word for word in [name, *listed, *named, *options * ("delete" in options)]):
+            raise ValueError("a name has a variable whose value is unknown")
         if options[:1] == ["delete"]:
             for species in options[1:]:
                 mixture.group_of_species.pop(species, None)

@@ -1,143 +1,249 @@
-"""Find the log that belongs to a dump: among the geometry files, or else near the dump."""
+"""Decide which logs and scripts tell of a dump: those that the user names, or those near it."""
 
 from __future__ import annotations
 
+import glob
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
 from ....base.errors import MeshDumpError
-from ....text.paths import expand, natural_key
-from .facts import DumpCommand, NotReproduced, SurfaceCommand
-from .matching import DumpOutline, disagreement, has_name, writes_file
-from .script import Script, read_script
-from .statements import is_log, is_script
+from ....text.paths import expand
+from .history import History
+from .nearby import LOG, SCRIPT, kind_of
+from .scripts import commands_in
+from .sources import Sources, has_commands, has_start, is_default_log
+from .witnesses import DumpSteps, Match, Verdict, Witness, is_file_of, verdicts_of
 
 _FOLDERS_ABOVE = 3
+_COMMANDS_THAT_IDENTIFY = 4
 
-
-class LoggedDump(NamedTuple):
-    """The log or script in use, and its command for the dump."""
-
-    path: str
-    is_log: bool
-    command: DumpCommand
-
-    def surface_commands_at(self, timestep: int) -> list[SurfaceCommand] | None:
-        """Those that have made the surface of a step; None if no run has that step.
-
-        A step at which one run ends and the next begins is dumped by the first.
-        """
-        stages = [stage for stage in self.command.stages if stage.has(timestep)]
-        if not stages:
-            return None
-        first, *others = stages
-        commands = self.command.simulation.surface_commands
-        count = first.surface_command_count
-        for stage in others:
-            follows = first.last_step == timestep == stage.first_step
-            if stage.surface_command_count != count and not follows:
-                cause = "the surface changes here, at a timestep that the log does not tell"
-                return [NotReproduced(commands[count].line, cause)]
-        return commands[:count]
-
-    def file(self, name: str) -> str:
-        return os.path.join(os.path.dirname(self.path), name)
+# By timestep. A reason here starts with the name of its log.
+Verdicts = dict[int, Verdict]
 
 
 class Search(NamedTuple):
-    run: LoggedDump | None
-    passed_over: str  # which log was, and why; empty if there is a run, or no log at all
-    was_named: bool  # whether the user gave that log or script
+    """What was found for each step of a dump."""
+
+    witnesses: dict[int, Witness]
+    reasons: dict[int, str]  # why a step has no witness
+    passed_over: str  # the same for all steps; empty if there is no log at all
+    was_named: bool  # whether the user gave a log or script
     other_files: tuple[str, ...]  # the geometry files that are neither
 
 
-def search(outline: DumpOutline, geometry_files: Sequence[str]) -> Search:
+def search(dump: DumpSteps, geometry_files: Sequence[str]) -> Search:
     """Raises nothing, since a log must not spoil a dump that opens without it."""
-    named, others = _split_off_scripts(geometry_files)
-    reasons: list[str] = []
-    for paths in [named] if named else _logs_near(outline.path):
-        runs: list[LoggedDump] = []
-        for path in paths:
-            try:
-                runs += _runs_in(read_script(path), outline, is_named=bool(named))
-            except _DoesNotFit as misfit:
-                # One that names the dump is likelier to be what the user expects.
-                reasons.insert(0 if misfit.names_dump else len(reasons), f"{path} {misfit}")
-            except MeshDumpError as error:
-                reasons.insert(0, str(error).rstrip("."))
-        if any(_facts(run) != _facts(runs[0]) for run in runs):
-            others_too = " and ".join(dict.fromkeys(run.path for run in runs))
-            return Search(None, f"several runs in {others_too} fit the dump", bool(named), others)
-        if runs:
-            return Search(runs[0], "", bool(named), others)
-    return Search(None, reasons[0] if reasons else "", bool(named), others)
+    named, others = _split_off_sources(geometry_files)
+    verdicts, problem = _by_named(dump, named) if named else _by_nearby(dump)
+    witnesses = {step: each for step, each in verdicts.items() if isinstance(each, Witness)}
+    reasons = {step: each for step, each in verdicts.items() if isinstance(each, str)}
+    last = max(witnesses, default=dump.timesteps[-1])
+    if last < dump.timesteps[-1] and last == witnesses[last].run.last_step:
+        # A later job that no log tells of would have started by writing this step.
+        path = witnesses[last].run.place.path
+        witnesses[last] = witnesses[last].assuming(f"no step was written again after {path} ends")
+    return Search(witnesses, reasons, next(iter(reasons.values()), problem), bool(named), others)
 
 
-class _DoesNotFit(Exception):
-    def __init__(self, reason: str, names_dump: bool = True) -> None:
-        super().__init__(reason)
-        self.names_dump = names_dump
+def _by_named(dump: DumpSteps, named: dict[str, str]) -> tuple[Verdicts, str]:
+    """What the user names needs no proof, unless the default log says otherwise."""
+    sources = Sources()
+    for path, kind in named.items():
+        sources.add(path, kind)
+    for path in (*named, dump.path):
+        sources.add_folder(os.path.dirname(path))
+    histories = sources.histories()
+    chosen = _without_parents([each for each in histories if each.paths[0] in named])
+    problem = next((sources.faults[path] for path in named if path in sources.faults), "")
+    if chosen and all(
+        each.transcript.is_log and not has_commands(each.transcript) for each in chosen
+    ):
+        return _by_scripts(dump, histories, Match.NAME), _why_unrelated(chosen[0])
+    for match in Match:
+        verdicts = _weighed(_naming(chosen, dump, match), dump, match)
+        fits = any(isinstance(each, Witness) for each in verdicts.values())
+        if fits or (verdicts and match is not Match.COLUMNS):
+            break
+    newest = [each for each in histories if is_default_log(each.paths[0]) and each not in chosen]
+    for step, other in _weighed(_naming(newest, dump, Match.PATH), dump, Match.PATH).items():
+        witness = verdicts.get(step)
+        if (
+            isinstance(witness, Witness)
+            and isinstance(other, Witness)
+            and witness.facts != other.facts
+        ):
+            paths = witness.run.place.path, other.run.place.path
+            verdicts[step] = witness.assuming("{} wrote the dump, and not {}".format(*paths))
+    return verdicts, problem
 
 
-def _runs_in(script: Script, outline: DumpOutline, is_named: bool) -> list[LoggedDump]:
-    if _is_unwritten(script.path):
-        raise _DoesNotFit("is still empty")
-    folder = os.path.dirname(script.path)
-    of_kind = [command for command in script.dumps if command.kind == outline.kind]
-    commands = [command for command in of_kind if writes_file(command, folder, outline.path)]
-    if is_named and not commands:  # the dump may have been moved or renamed
-        commands = [command for command in of_kind if has_name(command, outline.path)]
-        commands = commands or [each for each in of_kind if not disagreement(each, outline)]
-        commands = commands or [script.any_dump]
-    if not commands:
-        raise _DoesNotFit("has no dump command that writes this file", names_dump=False)
-    reasons = [disagreement(command, outline) for command in commands]
-    fitting = [command for command, reason in zip(commands, reasons) if not reason]
-    if not fitting:
-        raise _DoesNotFit(reasons[-1])
-    return [LoggedDump(script.path, script.is_log, command) for command in fitting]
+def _by_nearby(dump: DumpSteps) -> tuple[Verdicts, str]:
+    """A log that writes these files comes first, then a script, then a log of files that moved."""
+    sources = Sources()
+    for folder in _folders_from(os.path.dirname(dump.path)):
+        sources.add_folder(folder)
+        histories = sources.histories()
+        logs = _naming(_current_logs(histories), dump, Match.PATH)
+        if any(has_start(each.transcript) for each in logs):
+            break
+    if logs:
+        verdicts = _weighed(logs, dump, Match.PATH)
+        _doubt_what_may_be_written_again(verdicts, logs[-1], sources)
+        if isinstance(verdicts[dump.timesteps[-1]], str):
+            _go_on_by_script(verdicts, _by_scripts(dump, histories, Match.PATH))
+        return verdicts, ""
+    moved = [
+        each
+        for each in _naming(_current_logs(histories), dump, Match.NAME)
+        if _has_moved(each, dump)
+    ]
+    verdicts = _by_scripts(dump, histories, Match.PATH) or _assuming(
+        _weighed(moved, dump, Match.NAME), "the dump is that of {}, and was moved since"
+    )
+    all_logs = [each for each in histories if each.transcript.is_log]
+    all_logs.sort(key=lambda each: not is_default_log(each.paths[0]))
+    return verdicts, ", and ".join(
+        [*map(_why_unrelated, all_logs[:1]), *list(sources.faults.values())[:1]]
+    )
 
 
-def _facts(run: LoggedDump) -> object:
-    return run.command.simulation, run.command.outputs
+def _by_scripts(dump: DumpSteps, histories: Sequence[History], match: Match) -> Verdicts:
+    scripts = _without_parents([each for each in histories if not each.transcript.is_log])
+    verdicts = _weighed(_naming(scripts, dump, match), dump, match)
+    return _assuming(verdicts, "{} is of the run that wrote the dump, and has not changed")
 
 
-def _split_off_scripts(patterns: Sequence[str]) -> tuple[list[str], tuple[str, ...]]:
-    """A file that is gone counts as a log if it is named like one."""
-    scripts: list[str] = []
-    others: list[str] = []
-    for pattern in patterns:
-        try:
-            paths = expand([pattern])
-        except MeshDumpError:
-            (scripts if _has_name_of_log(pattern) else others).append(pattern)
+def _weighed(histories: Sequence[History], dump: DumpSteps, match: Match) -> Verdicts:
+    """A step gets a witness if all histories that have one agree."""
+    by_path = {each.paths[0]: verdicts_of(each, dump, match) for each in histories}
+    verdicts: Verdicts = {}
+    for step in dump.timesteps if histories else ():
+        no_run = f"has no run with that dump at timestep {step}"
+        found = {path: each.get(step, no_run) for path, each in by_path.items()}
+        fitting = {path: each for path, each in found.items() if isinstance(each, Witness)}
+        witnesses = sorted(fitting.values(), key=lambda each: bool(each.assumed))
+        if not witnesses:
+            path = min(found, key=lambda path: found[path] == no_run)
+            verdicts[step] = f"{path} {found[path]}"
+        elif any(each.facts != witnesses[0].facts for each in witnesses[1:]):
+            verdicts[step] = f"several runs in {' and '.join(reversed(fitting))} fit the dump"
+        else:
+            verdicts[step] = witnesses[0]
+    return verdicts
+
+
+def _assuming(verdicts: Verdicts, what: str) -> Verdicts:
+    """The text has a place for the name of the log or script."""
+    first = next((each for each in verdicts.values() if isinstance(each, Witness)), None)
+    assumed = what.format(first and first.run.place.path)
+    return {
+        step: each._replace(assumed=assumed) if isinstance(each, Witness) else each
+        for step, each in verdicts.items()
+    }
+
+
+def _go_on_by_script(verdicts: Verdicts, of_script: Verdicts) -> None:
+    """For steps after the log's last, if the script agrees with the log on how the dump began."""
+    witnesses = {step: each for step, each in verdicts.items() if isinstance(each, Witness)}
+    start = of_script.get(min(witnesses, default=-1))
+    if isinstance(start, Witness) and start.facts == witnesses[min(witnesses)].facts:
+        last = max(witnesses)
+        later = ((step, each) for step, each in of_script.items() if step > last)
+        verdicts.update((step, each) for step, each in later if isinstance(each, Witness))
+
+
+def _doubt_what_may_be_written_again(verdicts: Verdicts, log: History, sources: Sources) -> None:
+    """SPARTA writes its log in bursts. Its script shows whether a job may have done more."""
+    echoed = [each.words[0] for each in log.transcript.statements if not each.is_output]
+    steps = [step for step, each in verdicts.items() if isinstance(each, Witness)]
+    for path in (path for path, kind in sources.kinds.items() if kind == SCRIPT):
+        names: list[str] = []
+        with suppress(MeshDumpError):
+            texts = (text.partition("#")[0] for _, text in commands_in(path))
+            names = [text.split()[0] for text in texts if text.strip()]
+        is_its_script = names[:_COMMANDS_THAT_IDENTIFY] == echoed[:_COMMANDS_THAT_IDENTIFY]
+        goes_on = names[-1:] != echoed[-1:] or names.count("run") > echoed.count("run")
+        if not is_its_script or not goes_on or log.has_failed:
             continue
-        found = [path for path in paths if is_log(path) or is_script(path)]
-        scripts += found
-        others += [path for path in paths if path not in found] if found else [pattern]
-    return scripts, tuple(others)
+        rewinds = "reset_timestep" in names or "clear" in names
+        for step in steps if rewinds else steps[-1:] if "undump" in names else ():
+            witness = verdicts[step]
+            assert isinstance(witness, Witness)
+            if rewinds or (witness.run.is_finished and step == witness.run.last_step):
+                verdicts[step] = witness.assuming(
+                    f"no step was written again after {log.paths[0]} ends"
+                )
 
 
-def _logs_near(dump: str) -> Iterator[list[str]]:
-    """Folder by folder, from the dump's upward."""
-    folder = os.path.dirname(dump)
+def _naming(histories: Sequence[History], dump: DumpSteps, match: Match) -> list[History]:
+    """Those with a dump command for the first or the last file."""
+    paths = {dump.path, dump.first(dump.timesteps[-1]).file.path}
+    return [
+        each
+        for each in histories
+        if match is Match.ANY
+        or any(is_file_of(written, path, match) for written in each.dump_paths for path in paths)
+    ]
+
+
+def _current_logs(histories: Sequence[History]) -> list[History]:
+    """A default log that is empty, unfinished or incomplete shows that another run has begun."""
+    logs = _without_parents([each for each in histories if each.transcript.is_log])
+    with_new_run = {
+        each.folder
+        for each in logs
+        if is_default_log(each.paths[0])
+        and (not each.has_ended or any(run.has_unknown_dumps for run in each.runs))
+    }
+    return [
+        each for each in logs if is_default_log(each.paths[0]) or each.folder not in with_new_run
+    ]
+
+
+def _without_parents(histories: Sequence[History]) -> list[History]:
+    """A restart's history has the runs of the one that it goes on from."""
+    parents = {path for each in histories for path in each.paths[1:]}
+    return [each for each in histories if each.paths[0] not in parents]
+
+
+def _has_moved(log: History, dump: DumpSteps) -> bool:
+    """If the run's own files are still in their place, these are more likely of an older run."""
+    written = [each for each in log.dump_paths if is_file_of(each, dump.path, Match.NAME)]
+    patterns = (
+        glob.escape(each).replace("[*]", "*").replace("%", "*")
+        for each in written
+        if each.startswith(log.folder)
+    )
+    return not any(next(glob.iglob(pattern), None) for pattern in patterns)
+
+
+def _why_unrelated(log: History) -> str:
+    if not log.transcript.statements:
+        return f"{log.paths[0]} is still empty"
+    if not has_commands(log.transcript):
+        return f"{log.paths[0]} has no commands"
+    return f"{log.paths[0]} has no dump command that writes this file"
+
+
+def _folders_from(folder: str) -> Iterator[str]:
     for _ in range(1 + _FOLDERS_ABOVE):
-        with suppress(OSError):
-            names = sorted(filter(_has_name_of_log, os.listdir(folder)), key=natural_key)
-            names.sort(key=lambda name: name != "log.sparta")
-            paths = [os.path.join(folder, name) for name in names]
-            yield [path for path in paths if is_log(path) or _is_unwritten(path)]
-        if folder == os.path.dirname(folder):
-            return
+        yield folder
         folder = os.path.dirname(folder)
 
 
-def _is_unwritten(path: str) -> bool:
-    """SPARTA holds the first lines of its log back, and a run that is killed loses them."""
-    return os.path.basename(path) == "log.sparta" and not os.path.getsize(path)
-
-
-def _has_name_of_log(path: str) -> bool:
-    return os.path.basename(path).startswith("log.")
+def _split_off_sources(patterns: Sequence[str]) -> tuple[dict[str, str], tuple[str, ...]]:
+    """The kinds of the logs and scripts. A file that is gone counts as a log if it is named so."""
+    sources: dict[str, str] = {}
+    others: list[str] = []
+    for pattern in patterns:
+        try:
+            kinds = {path: kind_of(path) for path in expand([pattern])}
+        except MeshDumpError:
+            is_log = os.path.basename(pattern).startswith("log.")
+            kinds = {os.path.abspath(pattern): LOG if is_log else ""}
+        found = {path: kind for path, kind in kinds.items() if kind}
+        sources.update(found)
+        others += [path for path in kinds if path not in found] if found else [pattern]
+    return sources, tuple(others)

@@ -18,15 +18,15 @@ from ....tables.spans import TableSource
 from ....text.paths import expand
 from ...interface import MeshOptions
 from .. import layouts
-from ..geometry_files import GeometryFile, open_geometry_files
+from ..geometry_files import GeometryFile
 from ..rank_files import timeline_of
-from ..run.facts import NotReproduced, ReadSurf, SurfaceCommand
-from ..run.search import LoggedDump
+from ..run.facts import NotReproduced, ReadSurf, SurfaceHistory
+from ..run.witnesses import Witness
 from ..sparta_run import SpartaRun
 from ..step_table import StepTable
 from . import elements
 from .elements import GIVE_THE_LOG, Surface
-from .placement import NotReproducedError, placed_surface
+from .placement import NotReproducedError, SurfacePlacer
 
 _AS_IN_FILE = (
     "The surface lies as in its file. If read_surf has moved it, give the run's log "
@@ -43,7 +43,7 @@ class SurfaceRun(SpartaRun):
 
     def advice(self, options: MeshOptions) -> str:
         has_vertices = elements.vertex_columns(self._first.layout.header, is_3d=False)
-        if self._other_dump or self._geometry_files or self._log or has_vertices:
+        if self._other_dump or self._geometry_files or self._witnesses or has_vertices:
             return ""
         return "Give the run's log, or the file of write_surf, in Geometry Files."
 
@@ -54,7 +54,8 @@ class SurfaceRun(SpartaRun):
         """What the vertices depend on, beside the step's own columns."""
         if self._other_dump:
             return self._other_dump.step_at_or_before(timestep)
-        return self._log and self._log.surface_commands_at(timestep)
+        witness = self._witnesses.get(timestep)
+        return witness and (witness.run.geometry.key, witness.assumed)
 
     def surface(self, table: StepTable) -> tuple[Surface, list[str]]:
         """With findings, which mean that it may lie elsewhere."""
@@ -72,24 +73,24 @@ class SurfaceRun(SpartaRun):
         return self._from_log_or_files(table, cells.ids)
 
     def _from_log_or_files(self, table: StepTable, ids: IntArray) -> tuple[Surface, list[str]]:
-        files = self._geometry_files
-        run = self._log
-        commands = run.surface_commands_at(table.timestep) if run else None
-        if run and commands is not None and _are_all_read(files, run):
+        files, witness = self._geometry_files, self._witnesses.get(table.timestep)
+        if witness and _are_all_read(files, witness.run.geometry.surface):
             try:
-                return elements.from_files(table, ids, self._placed(run, commands, table)), []
+                surface = elements.from_files(table, ids, self._placed(witness, table))
+                self.assume(witness.assumed)
+                return surface, []
             except MeshDumpError as error:
                 if not files or isinstance(error, NotReproducedError):
                     raise
                 misfit = error.copy()
             surface = self._as_in_files(table, ids, files)
-            self.warn_of_misfit(misfit)
+            self.warn_of_misfit(misfit, table.timestep)
             return surface, [_AS_IN_FILE]
         if not files:
             cause = "the dump does not say where its elements lie"
             raise table.error(cause + self._why_no_help(table.timestep), GIVE_THE_LOG)
-        if run and commands:
-            self._warn_if_it_moves(run, commands)
+        if witness:
+            self._warn_if_it_moves(witness, 3 if table.cells.proves_3d else 2)
         is_input = not all(file.is_written_by_sparta for file in files)
         return self._as_in_files(table, ids, files), [_AS_IN_FILE] if is_input else []
 
@@ -99,28 +100,26 @@ class SurfaceRun(SpartaRun):
             table, ids, self._surface_in_files.get(EqualArrays(table.box), read)
         )
 
-    def _placed(self, run: LoggedDump, commands: list[SurfaceCommand], table: StepTable) -> Surface:
-        given = {os.path.basename(file.path): file for file in self._geometry_files}
+    def _placed(self, witness: Witness, table: StepTable) -> Surface:
+        geometry = witness.run.geometry
+        dimension = geometry.dimension or (3 if table.cells.proves_3d else 2)
+        box = np.array(geometry.box) if geometry.box else table.box
+        key = dimension, box.tolist()
+        is_axisymmetric = layouts.is_axisymmetric(table.parts[0])
+        make = partial(SurfacePlacer, dimension, box, is_axisymmetric, self._geometry_files)
+        return self._placer.get(key, make).surface_after(geometry.surface, witness.run.place.path)
 
-        def open_files(name: str) -> list[GeometryFile]:
-            if file := given.get(os.path.basename(name)):
-                return [file]
-            path = run.file(name).replace("%", "base", 1)
-            if not os.path.isfile(path):
-                cause = f"the surface file that {run.path} reads is missing"
-                raise MeshDumpError(cause, "Give it in Geometry Files (--geometry-file).", path)
-            return open_geometry_files([path])
-
-        exact_box = run.command.simulation.box
-        box = np.array(exact_box) if exact_box else table.box
-        return placed_surface(run, commands, box, open_files)
-
-    def _warn_if_it_moves(self, run: LoggedDump, commands: list[SurfaceCommand]) -> None:
-        for command in commands:
+    def _warn_if_it_moves(self, witness: Witness, dimension: int) -> None:
+        geometry = witness.run.geometry
+        for command in geometry.surface.so_far():
             if isinstance(command, NotReproduced) and command.is_moving:
                 cause = f"{command.cause}, but the geometry files show it at rest"
-                remedy = elements.add_vertices(run.command.simulation.dimension)
-                self._report(MeshDumpWarning(cause, remedy, run.path, command.line))
+                remedy = elements.add_vertices(geometry.dimension or dimension)
+                self._report(MeshDumpWarning(cause, remedy, *command.place))
+
+    @cached_property
+    def _placer(self) -> Slot[SurfacePlacer]:
+        return Slot()
 
     @cached_property
     def _surface_in_files(self) -> Slot[Surface]:
@@ -160,8 +159,8 @@ class _DumpWithVertices:
         return elements.from_columns(table, names)
 
 
-def _are_all_read(files: Sequence[GeometryFile], run: LoggedDump) -> bool:
+def _are_all_read(files: Sequence[GeometryFile], history: SurfaceHistory) -> bool:
     """Whether each file has the name of one that the run reads."""
-    commands = run.command.simulation.surface_commands
+    commands = history.commands if files else ()
     read = {os.path.basename(each.path) for each in commands if isinstance(each, ReadSurf)}
     return all(os.path.basename(file.path) in read for file in files)
