@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from fractions import Fraction
 
 import numpy as np
@@ -99,3 +100,15 @@ def random_grid(chance, hard):
     if is_group := hard and chance.random() < 0.5:
         cells = chance.sample(cells, min(len(cells), chance.choice([1, 3, 20])))
     return axes, levels, box, chance.sample(cells, len(cells)), is_group
+
+
+def has_true_shape(snapshot, truth, name):
+    """`truth` has the corners of the "flow" or the vertices of the "wall", from SPARTA."""
+    names = [each for each in truth if re.fullmatch(r"[xyz](lo|hi)|v[123][xyz]", each)]
+    expected = dict(zip(truth["id"], zip(*(truth[each] for each in names))))
+    corners = snapshot.points[snapshot.cells[0].data][:, :, : 2 if len(names) == 4 else 3]
+    corners = (corners[:, [0, -2]] if name == "flow" else corners).reshape(len(corners), -1)
+    ids = snapshot.cell_data["element_id"].tolist()
+    if corners.shape[1] != len(names) or set(ids) != set(expected):
+        return False
+    return np.allclose(corners, [expected[each] for each in ids], rtol=0, atol=2e-5)
