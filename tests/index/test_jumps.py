@@ -184,3 +184,15 @@ def test_rows_whose_length_follows_the_layers_of_a_grid_are_not_read(dump, side,
     assert meshdump.open(path).timesteps == [0, 10]
     assert bytes_read() - before < 0.2 * ends[-1]
     path.unlink()
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.parametrize(
+    "chunks", [[(100, 110), (120, 130), (140,)], [(100, 110), (120,), (130,), (140,)]]
+)
+def test_a_series_whose_files_are_named_by_their_first_step(dump, pack, chunks):
+    rows = [(1 + n, n % 150 + 0.5, n // 150 + 0.5, 7) for n in range(150 * 150)]
+    for steps in chunks:
+        text = "".join(dump_text("id xc yc f_a", rows, step=step) for step in steps)
+        path = dump(pack(text.encode()), f"chunk.{steps[0]}")
+    assert meshdump.open(path.with_name("chunk.*")).timesteps == [100, 110, 120, 130, 140]

@@ -14,6 +14,8 @@ from support.dumps import values
         ({"run1.mdump": [0, 1]}, ["run2.mdump"], []),
         ({"r1.001": [0], "r1.002": [50]}, ["r1.003", "r2.003"], ["r1.003"]),
         ({"x.0.20": [20], "x.1.20": [20]}, ["x.0.40", "x.1.40", "x.0.0"], ["x.0.40", "x.1.40"]),
+        ({"x.0.0": [0], "x.1.0": [0], "x.1.20": [20]}, ["x.0.20"], ["x.0.20"]),
+        ({"m.0": [0], "m.10": [10], "m.30": [30]}, ["m.5", "m.20"], ["m.20"]),
     ],
 )
 def test_only_files_that_continue_the_series_are_found(dump, opened, others, expected):

@@ -21,6 +21,8 @@ from .vocabulary import Vocabulary, first_timestep, known_binary
 
 _BYTES_AFTER_A_JUMP = 4096
 _SMALL_ARCHIVE_BYTES = 1 << 16  # for smaller ones, and for plain files, threads only add work
+_JUST_BEGUN = "is cut short before its first whole entry"
+_WAIT = "Reload when it is complete: a run writes compressed output in large bursts."
 
 
 class Scan(NamedTuple):
@@ -55,23 +57,19 @@ class Catalog:
                 path, self.vocabulary, storage, earlier.get(path), exact, may_be_one_step, before
             )
 
-        def scan_last() -> dict[str, Scan]:
-            """It shows how a series is written. If it is cut, the one before it does."""
-            scans: dict[str, Scan] = {}
+        def scan_last_two() -> dict[str, Scan]:
+            """They show how a series is written. The very last may have more steps to come."""
             if (
                 self._exact
                 or len(paths) < 2
                 or not starts_with_named_step(paths[0], self.vocabulary)
             ):
-                return scans
-            for path in reversed(paths[-2:]):
-                scans[path] = scan(path, self.storage, may_be_one_step=False)
-                if scans[path].entries:
-                    break
-            return scans
+                return {}
+            return {path: scan(path, self.storage, may_be_one_step=False) for path in paths[-2:]}
 
-        found = ranks.run_on_first(scan_last)
-        is_one_step_a_file = any(is_named_step(each.entries) for each in found.values())
+        found = ranks.run_on_first(scan_last_two)
+        examples = [each.entries for each in found.values() if each.entries]
+        is_one_step_a_file = bool(examples) and all(map(is_named_step, examples))
         mine = [path for path in paths if path not in found][ranks.rank :: ranks.size]
 
         def scan_apart(path: str) -> tuple[Scan, Storage]:
@@ -199,12 +197,13 @@ def _scan_to_end(scanner: Scanner, storage: Storage) -> Scan:
     archive_is_cut = is_read and storage.is_cut_archive(file, scanner.offset)
     done = scanner.finished(b"" if archive_is_cut else fragment)
     if archive_is_cut:
-        cause = f"the {file.coding.compression} archive is cut short; its whole entries were kept"
-        done.warnings.append(MeshDumpWarning(cause, "Reload when it is complete.", path, done.line))
+        state = "is cut short; its whole entries were kept" if done.entries else _JUST_BEGUN
+        cause = f"the {file.coding.compression} archive {state}"
+        done.warnings.append(MeshDumpWarning(cause, _WAIT, path, done.line))
     elif not done.found_header and not done.has_holes:
         if done.has_title:
             raise not_a_dump(file, fragment)
-        remedy = scanner.vocabulary.empty_file_remedy
+        remedy = _WAIT if path.endswith(".gz") else scanner.vocabulary.empty_file_remedy
         done.warnings.append(MeshDumpWarning("the file is empty", remedy, path))
     if done.entries and all(entry.layout.kind == UNKNOWN for entry in done.entries):
         done.entries[0].check()

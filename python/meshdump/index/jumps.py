@@ -39,7 +39,7 @@ _SEARCH_BYTES = 1 << 18
 _HEADER = b"ITEM: TIME"
 
 _FEWEST_BYTES_A_NUMBER = 2
-_MOST_BYTES_A_NUMBER = 26  # 17 digits with sign, point, exponent and blank
+_MOST_GROWTH_OF_ROWS = 1.4  # from the first ones on; with more, the file may have two tables
 _GZIP_SIZE_WRAPS_AT = 1 << 32
 _MOST_GZIP_RATIO = 1032  # that deflate can reach
 _START_BYTES = 2048
@@ -269,7 +269,8 @@ def presumed_end(file: TextFile, rest: RestOfTable) -> int | None:
     """The end of the file's text, unless its size or last bytes speak against ending the table."""
     numbers = rest.rows * rest.width
     earliest = rest.start + numbers * _FEWEST_BYTES_A_NUMBER
-    latest = rest.start + numbers * _MOST_BYTES_A_NUMBER
+    digits_of_last_id = len(str(rest.rows))
+    latest = rest.start + rest.rows * (_MOST_GROWTH_OF_ROWS * rest.bytes_a_row + digits_of_last_id)
     with opened(file.path) as handle:
         handle.seek(max(file.stamp.size - _TAIL_BYTES, 0))
         tail = handle.read(min(_TAIL_BYTES, file.stamp.size))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import glob
+import math
 import os
 import re
 from collections.abc import Collection, Iterable, Mapping
@@ -59,6 +60,7 @@ def later_files(
 
     A number in their names counts up if it differs between them or is the file's timestep.
     Any other, as in run1.mdump beside run2.mdump, tells one simulation from another.
+    A file that was late is found too, but not one that the user has left out between others.
     """
     series: dict[tuple[str, tuple[str, ...]], dict[str, list[int]]] = {}
     for path in timesteps_of:
@@ -75,14 +77,24 @@ def later_files(
         with suppress(OSError):  # reading the open files will say what is wrong
             for name in os.listdir(folder):
                 path, (its_words, numbers) = os.path.join(folder, name), _split(name)
-                if its_words != words or all(n <= max(seen) for n, seen in zip(numbers, places)):
+                if its_words != words or path in members:
                     continue
                 if all(
-                    number in seen or len(seen) > 1 or (timed and first_timestep(path) == number)
+                    _continues(seen, number)
+                    or (timed and number > max(seen) and first_timestep(path) == number)
                     for number, seen, timed in zip(numbers, places, is_timestep)
                 ):
                     found.append(path)
     return sorted(filter(os.path.isfile, found), key=natural_key)
+
+
+def _continues(seen: set[int], number: int) -> bool:
+    """Whether the number is one of these, follows them, or fills a gap in their even spacing."""
+    if number in seen or len(seen) == 1:
+        return number in seen
+    first = min(seen)
+    spacing = math.gcd(*(each - first for each in seen))
+    return number > max(seen) or (number > first and (number - first) % spacing == 0)
 
 
 def _split(name: str) -> tuple[tuple[str, ...], list[int]]:
