@@ -11,39 +11,40 @@ in use, and their turn comes at a later one.
 from __future__ import annotations
 
 import gc
+import sys
 from functools import cache
-from typing import Any
-
-from .mpi import cooperating_ranks
+from typing import Callable
 
 
 @cache
 def guard_proxies() -> None:
+    from .mpi import cooperating_ranks
+
     ranks = cooperating_ranks()
     if ranks.size == 1 or ranks.rank > 0:
         return
     from paraview.modules.vtkRemotingCore import vtkProcessModule
 
+    def is_in_request() -> bool:
+        """ParaView has an active session only while it carries out a request on the ranks."""
+        process = vtkProcessModule.GetProcessModule()
+        return process is not None and process.GetActiveSession() is not None
+
     # A server has no proxies, and all its Python runs within requests.
     if vtkProcessModule.GetProcessType() == vtkProcessModule.PROCESS_BATCH:
-        gc.callbacks.append(_Guard(vtkProcessModule))
+        free_nothing_while(is_in_request)
 
 
-class _Guard:
-    """The collector calls this before and after each collection."""
+def free_nothing_while(is_busy: Callable[[], bool]) -> None:
+    in_use: list[object] = []
 
-    def __init__(self, process_module_class: Any) -> None:
-        self._process_module_class = process_module_class
-        self._in_use: list[object] = []
-
-    def __call__(self, phase: str, collection: dict[str, int]) -> None:
-        if phase == "start" and self._is_in_request():
-            for generation in range(collection["generation"] + 1):
-                self._in_use += gc.get_objects(generation)
+    def before_and_after_collection(phase: str, collection: dict[str, int]) -> None:
+        if phase != "start" or not is_busy():
+            in_use.clear()
+        elif sys.version_info >= (3, 14):  # some of these collect a part of any generation
+            in_use.extend(gc.get_objects())
         else:
-            self._in_use.clear()
+            for generation in range(collection["generation"] + 1):
+                in_use.extend(gc.get_objects(generation))
 
-    def _is_in_request(self) -> bool:
-        """ParaView has an active session only while it carries out a request on the ranks."""
-        process = self._process_module_class.GetProcessModule()
-        return process is not None and process.GetActiveSession() is not None
+    gc.callbacks.append(before_and_after_collection)
