@@ -6,8 +6,11 @@ above an installed package may hold a numpy that clashes with ParaView's.
 
 from __future__ import annotations
 
+import importlib.metadata
 import importlib.util
 import sys
+import warnings
+from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 
@@ -32,8 +35,19 @@ def _import_package() -> ModuleType:
     raise ImportError(f"{__file__} was moved away from its package. Copy the whole folder.")
 
 
+def _warn_of_other_release(version: str) -> None:
+    with suppress(importlib.metadata.PackageNotFoundError):
+        if (installed := importlib.metadata.version("meshdump")) != version:
+            warnings.warn(
+                f"ParaView has loaded meshdump {version} from {_ROOT}, but its Python has "
+                f"meshdump {installed}. Run 'meshdump install' again.",
+                stacklevel=1,
+            )
+
+
 paraview_plugin_name = "MeshDumpReader"
 paraview_plugin_version = _import_package().__version__
+_warn_of_other_release(paraview_plugin_version)
 # The client of a server never runs the reader, which does this too.
 importlib.import_module("meshdump.vtkio.proxies").watch_readers()
 

@@ -7,7 +7,7 @@ from .install.bundle import load_plugin, plugin_path
 from .mesh.mesh import CellBlock
 from .snapshot import Snapshot
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 __all__ = [
     "CellBlock",
     "Dump",

@@ -57,6 +57,23 @@ def test_a_plainly_started_paraview_has_the_reader_until_uninstall(tmp_path):
     assert "Nothing is installed" in meshdump("uninstall", env=env).stdout
 
 
+def test_a_release_in_paraviews_own_environment_comes_before_the_copy(tmp_path):
+    env = home_in(tmp_path)
+    meshdump("install", env=env)
+    newer = tmp_path / "site-packages"
+    (newer / "meshdump-9.0.dist-info").mkdir(parents=True)
+    (newer / "meshdump-9.0.dist-info/METADATA").write_text("Name: meshdump\nVersion: 9.0\n")
+    (newer / "meshdump.py").write_text("__version__ = '9.0'\n")
+    start = f"import runpy, sys; sys.path.append({str(newer)!r}); "  # after the user site
+    imported = run(
+        "pvpython", "-c", start + "import meshdump; print(meshdump.__version__)", env=env
+    )
+    assert imported.stdout.split() == ["9.0"]
+    plugin = next(tmp_path.rglob("MeshDumpReader.py"))
+    loaded = run("pvpython", "-c", start + f"runpy.run_path({str(plugin)!r})", env=env)
+    assert "but its Python has meshdump 9.0. Run 'meshdump install' again" in loaded.stderr
+
+
 def test_the_step_that_cannot_be_automated_is_printed(tmp_path):
     said = meshdump("install", env={**home_in(tmp_path), "PYTHONNOUSERSITE": "1"}).stdout
     assert f"export PYTHONPATH={tmp_path}/.local/share/meshdump/paraview-plugin/python" in said

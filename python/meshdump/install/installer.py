@@ -32,6 +32,14 @@ from .paraview import ask, find_program, gui_program, is_script
 
 Say = Callable[[str], None]
 
+# A folder in sys.path would come before a newer meshdump in ParaView's own environment.
+_FINDER_OF_LAST_RESORT = (
+    "import sys, types, importlib.machinery as machinery; "
+    "sys.meta_path.append(types.SimpleNamespace(find_spec="
+    "lambda name, path=None, target=None, finder=machinery.PathFinder: "
+    "finder.find_spec(name, [{!a}]) if name == 'meshdump' else None))\n"
+)
+
 
 class _Facts(TypedDict):
     """What scripts/inside.py says of a ParaView."""
@@ -62,7 +70,7 @@ def install(paraview: str | None, say: Say) -> None:
         needs_path = not facts["user_site"] and not facts["loads_python_plugins"]
         if facts["user_site"]:
             pth = Path(facts["user_site"]) / "meshdump.pth"
-            changes.write(pth, f"import sys; sys.path.append({package_folder!a})\n")
+            changes.write(pth, _FINDER_OF_LAST_RESORT.format(package_folder))
             done.append(f"Wrote {pth}, so that ParaView's Python can import meshdump")
         else:
             reason = "" if needs_path else ", if scripts are to import meshdump"
