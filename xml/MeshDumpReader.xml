@@ -220,7 +220,7 @@
 
       <Hints>
         <ReaderFactory extensions="mdump mdump.gz mdump.bz2 mdump.xz balance balance.gz balance.bz2 balance.xz grain grain.gz grain.bz2 grain.xz grid grid.gz surf surf.gz dump dump.gz dat dat.gz out out.gz"
-                       filename_patterns="mesh.* tmp.* *.mesh *.mesh.* *.mdump* *.balance* *.grain* mdump.* balance.* grain.* tmp_* dump.* grid.* surf.* *.grid* *.surf* *.dump.* *.dat.* *.out.* *.output *.[0-9]* data.* sdata.*"
+                       filename_patterns="mesh.* tmp.* *.mesh *.mesh.* *.mdump* *.balance* *.grain* mdump.* balance.* grain.* tmp_* dump.* grid.* surf.* *.grid* *.surf* *.dump.* *.dat.* *.out.* *.output *.[0-9]* data.* sdata.* *.final *.final.*"
                        file_description="Mesh Dump and SPARTA Files"/>
         <DefaultFileNameProperty name="FileNames"/>
         <ReloadFiles property="Reload"/>

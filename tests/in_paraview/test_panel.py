@@ -36,11 +36,12 @@ def test_the_summary_lists_steps_cells_and_columns_even_while_a_name_is_wrong(du
         " 2  spin  7",
         " 3  v[1]  1.5",
         " 4  v[2]  -2",
-        "For Contour and Stream Tracer, turn on Point Averages.",
+        "For Contour and Stream Tracer, turn",
+        "on Point Averages.",
     ]
     assert tables == [0, 1]
     assert " ".join(wrong).startswith("Error: Element Value Names, row 3: no step has")
-    assert wrong[-4:] == [" 2  s     7", *named[-3:]]
+    assert wrong[-5:] == [" 2  s     7", *named[-4:]]
     assert len(messages) == 1
 
 

@@ -16,7 +16,14 @@ pytestmark = pytest.mark.paraview
 def test_file_open_goes_by_content_and_leaves_other_files_to_their_readers(dump, tmp_path):
     grid, surface = ((SAMPLES / f"circle2d/full.{end}").read_text() for end in ("grid", "surf"))
     names = ["x.100.dat", "x.100.out", "tmp_flow.100", "x.grid", "x.grid.100", "dump.100"]
-    names += ["flow.1000", "force.100.gz", "mfp.grid5000", "cell.surfs", "flow.output"]
+    names += [
+        "flow.1000",
+        "force.100.gz",
+        "mfp.grid5000",
+        "cell.surfs",
+        "flow.output",
+        "press.final",
+    ]
     ours = [dump(grid, name) for name in names] + [dump(surface, "x.surf")]
     ours.append(dump((SAMPLES / "circle2d/body.txt").read_text(), "data.circle"))
     table = 'VARIABLES = "X", "Y"\nZONE I=2, J=1, F=POINT\n0 0\n1 0\n'

@@ -2,12 +2,14 @@
 
 import bz2
 import gzip
+import lzma
 import os
 
 import pytest
 
 import meshdump
 from meshdump import MeshDumpError
+from meshdump.base import limits
 from meshdump.text import decoding, storage
 from support.dumps import CLEAN, MESH, entry, plain, values
 
@@ -104,3 +106,23 @@ def test_reload_reads_only_what_was_appended(dump, monkeypatch, tmp_path, pack):
     steps.reload()
     assert b"".join(fed).decode() == more + values(2000, "1 1")
     assert steps.timesteps[-3:] == [599, 1000, 2000]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("run.gz", b"", "the file is empty.* Reload when it is complete"),
+        ("run.gz", gzip.compress(b"ITEM: TIMESTEP")[:12], "cut short before its first whole entry"),
+        ("bonds", b"ITEM: TIMESTEP\n0\nITEM: NUMBER OF ENTRIES\n0\n", "LAMMPS dump local"),
+        ("hits", b"ITEM: TIMESTEP\n0\nITEM: NUMBER OF TALLIES\n0\n", "SPARTA dump tally"),
+    ],
+)
+def test_a_file_that_does_not_open_gets_its_true_cause(dump, name, content, message):
+    with pytest.raises(meshdump.MeshDumpError, match=message):
+        meshdump.open(dump(content, name))
+
+
+def test_an_xz_archive_over_the_memory_limit_is_not_called_broken(dump, monkeypatch):
+    monkeypatch.setattr(limits, "XZ_MEMORY_BYTES", 1 << 20)
+    with pytest.raises(meshdump.MeshDumpError, match="takes more than the limit of 1 MB"):
+        meshdump.open(dump(lzma.compress(b"ITEM: TIMESTEP"), "run.xz"))

@@ -119,6 +119,10 @@ class Cursor:
         except MemoryError:
             raise
         except Exception as error:  # zlib, bz2 and lzma share no error class
+            if "limit" in str(error):
+                megabytes = limits.XZ_MEMORY_BYTES >> 20
+                cause = f"unpacking this xz archive takes more than the limit of {megabytes} MB"
+                raise MeshDumpError(cause, "Unpack it with 'xz -d'.", self._path) from None
             raise self._broken(str(error)) from None
         self._raw_offset += len(raw)
         if self._member.eof:

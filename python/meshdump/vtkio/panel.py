@@ -13,7 +13,7 @@ from ..dialects.indexed_files import IndexedFiles
 from ..text.storage import Progress
 from .mpi import all_ranks, cooperating_ranks
 
-_PANEL_LETTERS = 30
+_PANEL_LETTERS = 36
 
 
 class Messages:
@@ -44,12 +44,16 @@ class Messages:
             vtkOutputWindow.GetInstance().DisplayWarningText(f"Mesh Dump Reader: {warning}\n")
 
     def summary(self) -> str:
-        remarks = [
-            f"Error: {self.error}" if self.error else self.advice,
-            *self.notes,
-        ]
-        wrapped = [line for remark in remarks for line in textwrap.wrap(remark, _PANEL_LETTERS)]
-        return "\n".join([*wrapped, *self.overview, *self.findings])
+        """ParaView's text field does not wrap lines itself."""
+        first = f"Error: {self.error}" if self.error else self.advice
+        texts = [first, *self.notes, *self.overview, *self.findings]
+        return "\n".join(line for text in texts for line in _wrapped(text))
+
+
+def _wrapped(text: str) -> list[str]:
+    is_row_of_table = text.startswith(" ")
+    indent = "    " * is_row_of_table
+    return textwrap.wrap(text, _PANEL_LETTERS, subsequent_indent=indent, break_on_hyphens=False)
 
 
 class OpenFiles:

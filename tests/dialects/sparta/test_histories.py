@@ -269,3 +269,11 @@ def test_the_search_reads_little_among_many_and_large_files(tmp_path):
     before = bytes_read()
     assert outcomes(run, "wall") == "RRR"
     assert bytes_read() - before < 3e6
+
+
+def test_the_remedy_for_a_flat_surface_names_the_columns_of_two_dimensions(tmp_path):
+    run = copy_of("restart_log_overwritten", tmp_path)
+    for script in run.glob("in.*"):
+        script.unlink()
+    with pytest.raises(MeshDumpError, match=r"read_restart.* Add v1x v1y v2x v2y to the dump"):
+        read_with_warnings(run / "wall.40")

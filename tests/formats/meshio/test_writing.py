@@ -1,6 +1,7 @@
 """Each of meshio's formats holds all cells and names the arrays that it lacks, or is refused."""
 
 import re
+import sys
 
 import meshio
 import numpy as np
@@ -75,3 +76,9 @@ def test_svg(convert):
     assert convert(SOURCES[0], "a.svg").read_text().count("<path") == 2
     assert "'element_type'" in convert.said
     convert(SOURCES[1], "b.svg", status=1)
+
+
+def test_a_package_that_meshio_needs_is_named(dump, convert, monkeypatch):
+    monkeypatch.setitem(sys.modules, "netCDF4", None)
+    convert(dump(MESH), "run.e", status=1)
+    assert "pip install netCDF4" in convert.said

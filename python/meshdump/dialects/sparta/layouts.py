@@ -63,7 +63,17 @@ _LAMMPS_GRID = Refusal(
     "this is a LAMMPS dump grid, which does not say in what order its rows are",
     "Write it with LAMMPS's dump grid/vtk, which ParaView opens.",
 )
-REFUSALS = dict.fromkeys(("GRID SIZE", "GRID CELLS", "GRID DATA"), _LAMMPS_GRID)
+REFUSALS = {
+    **dict.fromkeys(("GRID SIZE", "GRID CELLS", "GRID DATA"), _LAMMPS_GRID),
+    "NUMBER OF TALLIES": Refusal(
+        "this is a SPARTA dump tally, a list of single collisions",
+        "Sum them on the surface or grid, and write that with dump surf or dump grid.",
+    ),
+    "NUMBER OF ENTRIES": Refusal(
+        "this is a LAMMPS dump local, a list of bonds or pairs that has no positions",
+        "Open the run's dump atom or dump custom.",
+    ),
+}
 SIGNATURES = {
     rb".{8}DUMPGRID": _LAMMPS_GRID,
     # A timestep, a count of rows, and six boundary codes.

@@ -62,6 +62,9 @@ def calling_meshio(action: str, path: Path) -> Iterator[list[str]]:
         traceback.clear_frames(error.__traceback__)
         if isinstance(error, (MeshDumpError, MemoryError)) or getattr(error, "errno", None):
             raise
+        if isinstance(error, ImportError) and error.name:
+            cause = f"this needs the package {error.name}, for meshio to {action} {path.name}"
+            raise MeshDumpError(cause, f"Install it: pip install {error.name}") from None
         place = traceback.extract_tb(error.__traceback__)[-1].name.strip("_").replace("_", " ")
         cause = f"{type(error).__name__}: {error}" if str(error) else f"it failed in '{place}'"
         raise failure(action, path, cause) from None
