@@ -126,13 +126,13 @@ def test_a_numbered_file_that_is_not_one_whole_step(dump, steps, damage, suffix)
 
 @pytest.mark.parametrize("lost", [1, 8, 9, 50_000])
 def test_a_cut_archive_whose_end_passes_for_a_size(dump, steps, lost):
-    paths = series(dump, first(steps, 4), ".gz")
-    whole = paths[1].read_bytes()
-    paths[1].write_bytes(whole[: -lost - 4] + whole[-4:])
-    assert len(meshdump.open(paths, **LEVELS)) == 4  # so the cut is not seen at first
+    paths = series(dump, first(steps, 5), ".gz")
+    whole = paths[2].read_bytes()
+    paths[2].write_bytes(whole[: -lost - 4] + whole[-4:])
+    assert len(meshdump.open(paths, **LEVELS)) == 5  # so the cut is not seen at first
     found, said = outcome(paths, exact=False)
     assert said or isinstance(found[-1], str)
-    whole_steps = set(outcome(series(dump, first(steps, 4), ""), exact=True)[0])
+    whole_steps = set(outcome(series(dump, first(steps, 5), ""), exact=True)[0])
     assert {each for each in found if not isinstance(each, str)} <= whole_steps
 
 

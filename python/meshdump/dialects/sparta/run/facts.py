@@ -161,3 +161,11 @@ class LoggedRun(NamedTuple):
     timestep_length: float | None  # None if it is unknown, or varies
     start_time: float | None
     assumed: str  # what must hold for all this to be true; empty if it is proven
+    elapsed: Mapping[int, float]  # since its start, by step, where the length of a timestep varies
+
+    def time_at(self, step: int) -> float | None:
+        if self.start_time is None or self.first_step is None:
+            return None
+        if self.timestep_length is not None or step == self.first_step:
+            return self.start_time + (step - self.first_step) * (self.timestep_length or 0)
+        return self.start_time + self.elapsed[step] if step in self.elapsed else None

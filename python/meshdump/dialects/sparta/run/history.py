@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Callable, NamedTuple
 
 from ....base.errors import MeshDumpError
@@ -140,7 +140,7 @@ class _Follower:
     # The grid and the surface
 
     def clear(self, words: list[str]) -> None:
-        self._state = State(assumed=self._transcript.assumed)
+        self._state = State()
         self._definitions = Definitions()
         self._dumps = DumpSchedule()
         self._restart_paths: list[str] = []
@@ -223,7 +223,8 @@ class _Follower:
         elif style == "move/surf":
             self._add(NotReproduced(self._place, "fix move/surf moves the surface", is_moving=True))
         elif style == "dt/reset":
-            self._varying_timestep_fixes.add(name)
+            if arguments[3] != "0":  # with 0, the fix only reports a timestep
+                self._varying_timestep_fixes.add(name)
         elif style not in _HARMLESS_FIXES:
             self._doubt_geometry(f"fix {style}")
 
@@ -292,7 +293,6 @@ class _Follower:
         saved = [each for history in self._earlier for each in history.saved] + self._saved
         if found := restored(saved, self._path_of(words[0]), step):
             self._state, writer = found
-            self._state.assumed = self._transcript.assumed or self._state.assumed
             for history in self._earlier:
                 if history.paths[0] == writer and not self._runs:
                     self._runs, self._runs_before_clear = list(history.runs), len(history.runs)
@@ -371,6 +371,11 @@ class _Follower:
             self._lose_all()
         self._state.timestep = int(words[0])
 
+    def printed_time(self, words: list[str]) -> None:
+        """Only differences count: SPARTA's own time is wrong once timestep has changed it."""
+        if self._run:
+            self._run.printed_times[int(words[0])] = real(words[1])
+
     def printed_end(self, words: list[str]) -> None:
         self.printed_setup([])
         self._end_run(int(words[0]), is_finished=True)
@@ -433,6 +438,8 @@ class _Follower:
         last = run.last_step if first is None or steps is None else first + steps
         if self._varying_timestep_fixes:
             state.timestep_length = None
+        start = None if first is None else run.printed_times.get(first)
+        elapsed = {} if start is None else {s: t - start for s, t in run.printed_times.items()}
         self._runs.append(
             LoggedRun(
                 run.place,
@@ -448,11 +455,12 @@ class _Follower:
                 state.timestep_length,
                 state.time,
                 state.assumed,
+                elapsed,
             )
         )
         for path in self._restart_paths:
             self._save(path, last)
-        state.advance_to(last)
+        state.timestep, state.time = last, None if last is None else self._runs[-1].time_at(last)
 
     def _save(self, path: str, last_step: int | None) -> None:
         writer, is_log = self._transcript_path, self._transcript.is_log
@@ -463,7 +471,7 @@ class _Follower:
     def _lose_all(
         self, cause: str = "commands are missing from the log, after echo or log"
     ) -> None:
-        self._state = State.unknown(NotReproduced(self._place, cause), self._transcript.assumed)
+        self._state = State.unknown(NotReproduced(self._place, cause))
         self._definitions = Definitions()
         self._dumps = DumpSchedule(may_have_others=True)
 
@@ -534,6 +542,7 @@ class _OpenRun:
     steps: int | None = None
     last_step: int | None = None  # of 'run upto'
     has_started: bool = False
+    printed_times: dict[int, float] = field(default_factory=dict)
 
 
 def is_printed_as(box: Sequence[float], printed: Sequence[float]) -> bool:

@@ -25,10 +25,10 @@ class State:
     assumed: str = ""
 
     @classmethod
-    def unknown(cls, why: NotReproduced, assumed: str) -> State:
+    def unknown(cls, why: NotReproduced) -> State:
         grid = GridHistory(why_unknown="lacks commands, after echo or log")
         geometry = Geometry(SurfaceHistory([]).then(why), grid, dimension=None)
-        return cls(geometry, Mixtures(are_unknown=True), frozenset(), None, None, None, assumed)
+        return cls(geometry, Mixtures(are_unknown=True), frozenset(), None, None, None)
 
     def copy(self) -> State:
         return replace(self, mixtures=copy.deepcopy(self.mixtures))

@@ -56,10 +56,7 @@ _OUTPUT_OF = {
 def read_script(path: str) -> Transcript:
     expander = _Expander(path)
     expander.read(path, depth=0)
-    assumed = ""
-    if expander.has_used_index:
-        assumed = f"the command line set no variable of {path}"
-    return Transcript([path], expander.statements, is_log=False, assumed=assumed)
+    return Transcript([path], expander.statements, is_log=False)
 
 
 def commands_in(path: str) -> Iterator[tuple[Place, str]]:
@@ -89,7 +86,6 @@ class _Expander:
 
     def __init__(self, path: str) -> None:
         self.statements: list[Statement] = []
-        self.has_used_index = False
         self._home = os.path.dirname(path)
         self._folder = ""
         self._variables: dict[str, tuple[str, str]] = {}  # the style and the text, by name
@@ -151,7 +147,6 @@ class _Expander:
 
     def _value(self, name: str) -> str:
         style, text = self._variables.get(name, ("", ""))
-        self.has_used_index |= style == "index"
         if style == "equal":
             return self._printed(text, "%.15g")
         return text if style in ("index", "string") else _UNKNOWN

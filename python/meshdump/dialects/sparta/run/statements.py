@@ -67,7 +67,6 @@ class Transcript(NamedTuple):
     statements: list[Statement]
     is_log: bool
     is_cut: bool = False  # whether more has certainly happened
-    assumed: str = ""
 
 
 def read_log(path: str) -> Transcript:
@@ -99,6 +98,7 @@ class _LogFile:
     def __init__(self, path: str) -> None:
         self._path = path
         self.is_cut = False  # known once the statements have ended
+        self._needs_all_rows = False  # for their times, once the timestep may vary
         self.statements = self._read()
 
     def _read(self) -> Iterator[Statement]:
@@ -106,6 +106,7 @@ class _LogFile:
         lines = self._lines()
         is_running, last_printed_line = False, 0
         step_column: int | None = None
+        header: list[str] = []
         for line, text in lines:
             place = Place(self._path, line)
             if line <= last_printed_line:
@@ -115,6 +116,11 @@ class _LogFile:
                 yield Statement(place, ["start", words[step_column]], is_output=True)
                 is_running = True
             step_column = words.index("Step") if "Step" in words and '"' not in text else None
+            header = header if step_column is None else words
+            if self._needs_all_rows and is_running and len(words) == len(header):
+                row = dict(zip(header, words))
+                if "Time" in row and row["Step"].isdecimal():
+                    yield Statement(place, ["time", row["Step"], row["Time"]], is_output=True)
             if output := _output_in(text):
                 yield Statement(place, output, is_output=True)
                 is_running = output[0] == "setup" or (is_running and output[0] not in _RUN_ENDS)
@@ -128,6 +134,7 @@ class _LogFile:
             if has_variable:  # the command follows again, with the values put in
                 continue
             yield Statement(place, words)
+            self._needs_all_rows |= words[0] == "fix" and "dt/reset" in "".join(words[2:3])
             if words[0] == "print" and words[1:] and words[-2:] != ["screen", "no"]:
                 last_printed_line = last_line + 1 + words[1].count("\n")
 
@@ -152,7 +159,7 @@ class _LogFile:
                 number, counted = number + block.count(b"\n", counted, start), start
                 text = block[start:stop].decode("utf-8-sig", "surrogateescape").rstrip()
                 yield line + number, text
-                follows_header, start = "Step" in text, stop + 1
+                follows_header, start = "Step" in text or self._needs_all_rows, stop + 1
             line += line_count(block)
 
 
