@@ -12,10 +12,9 @@ import numpy as np
 
 from .base.arrays import BoolArray, FloatArray, IntArray, NumberArray, box_around, joined
 from .base.errors import MeshDumpError, quoted
-from .base.shapes import VERTEX
 from .dialects.indexed_files import IndexedFiles
 from .index.entry import by_layout
-from .mesh.mesh import ELEMENT_ARRAYS, CellBlock, with_rows
+from .mesh.mesh import ELEMENT_ARRAYS, CellBlock, cell_count, with_rows
 from .selection.filters import ElementFilter, matching_timesteps
 from .selection.names import name_table
 from .selection.options import Options
@@ -159,7 +158,7 @@ class mdump:
         node_ids = snapshot.point_data["node_id"]
         nodes = _table(node_ids, snapshot.point_data["node_type"], snapshot.points)
         blocks = []
-        for block, rows in with_rows(b for b in snapshot.cells if b.type != VERTEX.name):
+        for block, rows in with_rows(snapshot.cells if self._has_elements(snap) else ()):
             identity = (snapshot.cell_data[name][rows] for name in ELEMENT_ARRAYS)
             blocks.append(_table(*identity, node_ids[block.data]))
         elements = blocks[0] if len(blocks) == 1 else [row for block in blocks for row in block]
@@ -214,9 +213,13 @@ class mdump:
             raise MeshDumpError(f"no column is named {quoted(name)}", "Name it with map().")
         return arrays[_array_name(name)]
 
+    def _has_elements(self, snap: _Snap) -> bool:
+        """Else its cells are just the vertices that stand in for its nodes."""
+        return bool(self._indexed.dialect.counts(snap.time, self._indexed.source).cells)
+
     def _chosen(self, snap: _Snap) -> BoolArray:
         cells = self._snapshot(snap, self._mapped).cells
-        chosen = np.repeat([b.type != VERTEX.name for b in cells], [len(b.data) for b in cells])
+        chosen = np.full(cell_count(cells), self._has_elements(snap))
         for test, mapped in snap.tests:
             chosen = np.logical_and(chosen, test.matches(self._snapshot(snap, mapped).cell_data))
         return chosen.astype(bool)
@@ -311,6 +314,9 @@ def _triangles_of(
         if block.type in _TRIANGLES:
             cells.append(np.repeat(span.start + rows, len(_TRIANGLES[block.type])))
             corners.append(block.data[rows][:, _TRIANGLES[block.type]].ravel())
+        elif len(rows):
+            cause = f"viz() cannot draw {quoted(block.type)} cells, which Pizza.py lacks"
+            raise MeshDumpError(cause, "Leave them out with eselect, or use meshdump.open().")
     places = points[joined(corners)].reshape(-1, 3, 3)
     normals = np.cross(places[:, 1] - places[:, 0], places[:, 2] - places[:, 0])
     lengths = np.linalg.norm(normals, axis=1, keepdims=True)

@@ -10,7 +10,7 @@ import numpy as np
 from ..base import limits
 from ..base.arrays import IntArray, NumberArray, as_integers, repeats_in
 from ..base.errors import MeshDumpError, quoted
-from ..base.shapes import ELEMENT_SHAPES, VERTEX, unsupported_shape
+from ..base.shapes import SHAPES, VERTEX, unsupported_shape
 from ..index.entry import Label
 from ..mesh.mesh import ELEMENT_ARRAYS, GHOST_ARRAY, NODE_ARRAYS, CellBlock, cell_count, with_rows
 from ..selection.names import check_name
@@ -60,17 +60,23 @@ def _only_shows_nodes(snapshot: Snapshot, values: Values) -> bool:
     """Whether the cells are just the vertices that stand in for nodes with no elements."""
     if [block.type for block in snapshot.cells] != [VERTEX.name]:
         return False
-    corners = snapshot.cells[0].data.ravel()
-    stands_in = "element_id" in snapshot.cell_data or len(corners) == len(snapshot.points)
-    in_range = np.isin(corners, np.arange(len(snapshot.points))).all()
-    no_values = all(np.isnan(column).all() for column in values.columns.values())
-    return bool(stands_in and in_range and no_values and len(set(corners)) == len(corners))
+    corners, all_points = snapshot.cells[0].data.ravel(), np.arange(len(snapshot.points))
+    has_values = not all(np.isnan(column).all() for column in values.columns.values())
+    if has_values or not np.isin(corners, all_points).all() or len(set(corners)) < len(corners):
+        return False
+    if "element_id" not in snapshot.cell_data:
+        return len(corners) == len(all_points)
+    return all(
+        np.array_equal(snapshot.cell_data.get(of_cells, ()), snapshot.point_data[of_nodes][corners])
+        for of_nodes, of_cells in zip(NODE_ARRAYS, ELEMENT_ARRAYS)
+        if of_nodes in snapshot.point_data
+    )
 
 
 def _corners(block: CellBlock, points: int) -> IntArray:
-    if block.type not in ELEMENT_SHAPES:
+    if block.type not in SHAPES:
         raise unsupported_shape(block.type)
-    corners = ELEMENT_SHAPES[block.type].corners
+    corners = SHAPES[block.type].node_count
     data = _whole(block.data, f"the {block.type} corners")
     if not data.size:
         return data.reshape(0, corners)

@@ -11,26 +11,17 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import FloatArray, IntArray, as_integers, components, repeats_in
 from ..base.errors import MeshDumpError, MeshDumpWarning, quoted
-from ..base.shapes import SHAPES
-from ..mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, with_rows
+from ..base.shapes import SHAPES, shape_not_in
+from ..mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, CellBlock, with_rows
 from ..snapshot import Snapshot
 from .export import Export, fields_of, formatted, mesh_periods
 
 _NAME_BYTES = 200
 
-_ELEMENT_TYPES = {"vertex": 15, "line": 1, "triangle": 2, "quad": 3, "tetra": 4, "hexahedron": 5}
 # Gmsh keeps a view's values in an array as long as the largest tag.
 _TAGS_PER_ID = 16
 _SMALL_TAG = 1_000_000
 
-_SHAPE_LETTERS = {
-    "vertex": "P",
-    "line": "L",
-    "triangle": "T",
-    "quad": "Q",
-    "tetra": "S",
-    "hexahedron": "H",
-}
 _RANK_LETTERS = {1: "S", 3: "V", 9: "T"}
 _NUMBERS_AT_ONCE = 1 << 20
 
@@ -108,6 +99,10 @@ def _tags(ids: IntArray, owner: str, export: Export) -> IntArray:
     return np.arange(1, len(ids) + 1)
 
 
+def _in_gmsh_order(block: CellBlock) -> IntArray:
+    return block.data[:, np.argsort(SHAPES[block.type].places_in_gmsh)]
+
+
 def _ints(*numbers: int) -> bytes:
     return np.array(numbers, np.int32).tobytes()
 
@@ -141,8 +136,8 @@ def _write_mesh(
     file.write(_sizes(len(mesh.cells), len(element_tags), element_tags.min(), element_tags.max()))
     for (block, rows), dimension in zip(with_rows(mesh.cells), dimensions):
         tags = element_tags[rows]
-        file.write(_ints(dimension, 1, _ELEMENT_TYPES[block.type]) + _sizes(len(tags)))
-        file.write(_sizes(np.column_stack([tags, node_tags[block.data]])))
+        file.write(_ints(dimension, 1, SHAPES[block.type].gmsh_type) + _sizes(len(tags)))
+        file.write(_sizes(np.column_stack([tags, node_tags[_in_gmsh_order(block)]])))
     file.write(b"\n$EndElements\n")
 
 
@@ -212,9 +207,8 @@ def _write_view(
             export.report(MeshDumpWarning(cause, "A .msh file keeps their other steps."))
         places_text = ",".join(["%r"] * (3 * corners.shape[1]))
         values_text = ",".join(["%r"] * values.shape[1])
-        template = (
-            f"{_RANK_LETTERS[width]}{_SHAPE_LETTERS[shape]}({places_text}){{{values_text}}};\n"
-        )
+        letters = _RANK_LETTERS[width] + SHAPES[shape].pos_letters
+        template = f"{letters}({places_text}){{{values_text}}};\n"
         table = np.hstack([mesh.points[corners].reshape(len(cells), -1), values])[whole]
         file.writelines(formatted(template, list(table.T)))
     file.write(f"TIME{{{','.join(map(repr, times))}}};\n}};\n".encode())
@@ -223,7 +217,9 @@ def _write_view(
 def _batches(mesh: Snapshot, numbers_a_corner: int) -> Iterator[tuple[str, IntArray, IntArray]]:
     """Yield a shape, some cells' corners, and those cells' positions among all."""
     for block, rows in with_rows(mesh.cells):
+        if not SHAPES[block.type].pos_letters:
+            raise shape_not_in("a .pos file", block.type)
         size = max(1, _NUMBERS_AT_ONCE // (numbers_a_corner * block.data.shape[1]))
         for start in range(0, len(block.data), size):
-            corners = block.data[start : start + size]
+            corners = _in_gmsh_order(block._replace(data=block.data[start : start + size]))
             yield block.type, corners, rows.start + start + np.arange(len(corners))

@@ -10,21 +10,12 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 import numpy as np
 
 from ..base.arrays import NumberArray, components, identical, joined
-from ..base.shapes import SHAPES
+from ..base.shapes import LINE, SHAPES, VERTEX, Shape, shape_not_in
 from ..mesh.mesh import cell_count
 from ..snapshot import Snapshot
 from .export import Export, fields_of
 from .output import writing_hdf5
 
-# XDMF's name for each shape, and what precedes a cell of it in a mixed list.
-_TOPOLOGIES = {
-    "vertex": ("Polyvertex", [1, 1]),
-    "line": ("Polyline", [2, 2]),
-    "triangle": ("Triangle", [4]),
-    "quad": ("Quadrilateral", [5]),
-    "tetra": ("Tetrahedron", [6]),
-    "hexahedron": ("Hexahedron", [9]),
-}
 _ATTRIBUTE_TYPES = {1: "Scalar", 3: "Vector", 9: "Tensor"}
 # Readers cut the HDF5 file's name at a colon, and strip or split it at some other characters.
 _UNSAFE_IN_NAME = re.compile(r"^\s|[:|%\\\x00-\x1f]")
@@ -62,9 +53,8 @@ class _Arrays:
         self._file = file
         self._name = name
         self._count = 0
-        self._latest_of_mesh: dict[
-            str, tuple[NumberArray, str]
-        ] = {}  # by tag, with its key in the file
+        # By tag, each with its key in the file.
+        self._latest_of_mesh: dict[str, tuple[NumberArray, str]] = {}
 
     def element(self, tag: str, array: NumberArray, **attributes: str) -> Element:
         element = Element(tag, attributes)
@@ -96,15 +86,22 @@ def _topology(mesh: Snapshot, arrays: _Arrays) -> Element:
     if len(mesh.cells) == 1:
         ((shape, corners),) = mesh.cells
         kind = {
-            "TopologyType": _TOPOLOGIES[shape][0],
-            "NodesPerElement": str(SHAPES[shape].corners),
+            "TopologyType": SHAPES[shape].xdmf_name,
+            "NodesPerElement": str(SHAPES[shape].node_count),
         }
         return arrays.element("Topology", corners, **kind, NumberOfElements=count)
+    if any(shape == "hexahedron27" for shape, _ in mesh.cells):  # ParaView would crash on it
+        raise shape_not_in("a mixed mesh in XDMF", "hexahedron27")
     blocks = [
-        np.hstack([np.tile(_TOPOLOGIES[shape][1], (len(corners), 1)), corners]).ravel()
+        np.hstack([np.tile(_start_of_cell(SHAPES[shape]), (len(corners), 1)), corners]).ravel()
         for shape, corners in mesh.cells
     ]
     return arrays.element("Topology", joined(blocks), TopologyType="Mixed", NumberOfElements=count)
+
+
+def _start_of_cell(shape: Shape) -> list[int]:
+    """In a mixed list. XDMF's vertices and lines can have any number of nodes."""
+    return [shape.xdmf_type, shape.node_count] if shape in (VERTEX, LINE) else [shape.xdmf_type]
 
 
 def _attributes(snapshot: Snapshot, arrays: _Arrays) -> Iterable[Element]:

@@ -34,6 +34,20 @@ def cell_count(blocks: Iterable[CellBlock]) -> int:
     return sum(len(block.data) for block in blocks)
 
 
+def corners_of(block: CellBlock) -> IntArray:
+    """Without the further nodes of quadratic cells."""
+    return block.data[:, : SHAPES[block.type].linear.node_count]
+
+
+def centres_of(block: CellBlock, points: FloatArray) -> FloatArray:
+    corners = corners_of(block) if block.type in SHAPES else block.data
+    centres = np.zeros((len(corners), 3))
+    for corner in corners.T:
+        centres += points[corner]
+    centres /= corners.shape[1]
+    return centres
+
+
 def with_rows(blocks: Iterable[CellBlock]) -> Iterator[tuple[CellBlock, slice]]:
     """Each block, and where its cells lie in an array over all cells."""
     start = 0
@@ -57,10 +71,10 @@ def flat_cells(blocks: Sequence[CellBlock]) -> FlatCells:
     offsets: list[IntArray] = []
     end = 0
     for block in blocks:
-        corners = SHAPES[block.type].corners
-        first = end + corners if offsets else 0
-        end += corners * len(block.data)
-        offsets.append(np.arange(first, end + 1, corners, dtype=np.int64))
+        nodes = SHAPES[block.type].node_count
+        first = end + nodes if offsets else 0
+        end += nodes * len(block.data)
+        offsets.append(np.arange(first, end + 1, nodes, dtype=np.int64))
     connectivity = joined([block.data.reshape(-1) for block in blocks])
     return FlatCells(types, joined(offsets or [np.zeros(1, np.int64)]), connectivity)
 

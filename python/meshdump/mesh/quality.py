@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..base.arrays import BoolArray, FloatArray, IntArray, frozen
-from ..base.shapes import HEXAHEDRON, QUAD, SHAPES
-from .mesh import CellBlock
+from ..base.shapes import HEXAHEDRON, QUAD, SHAPES, WEDGE
+from .mesh import CellBlock, corners_of
 
 # A corner, and its neighbours in right-handed order.
 _FRAMES: dict[str, list[tuple[int, ...]]] = {
@@ -17,6 +19,8 @@ _FRAMES: dict[str, list[tuple[int, ...]]] = {
         *[(0, 1, 3, 4), (1, 2, 0, 5), (2, 3, 1, 6), (3, 0, 2, 7)],
         *[(4, 7, 5, 0), (5, 4, 6, 1), (6, 5, 7, 2), (7, 6, 4, 3)],
     ],
+    "wedge": [(0, 1, 2, 3), (1, 2, 0, 4), (2, 0, 1, 5), (3, 5, 4, 0), (4, 3, 5, 1), (5, 4, 3, 2)],
+    "pyramid": [(0, 1, 3, 4), (1, 2, 0, 4), (2, 3, 1, 4), (3, 0, 2, 4)],
 }
 _FLAT = 1e-12  # of the size that a corner's edges would span at right angles
 
@@ -25,16 +29,38 @@ _REPAIRED_ORDER = {QUAD.name: [0, 1, 3, 2], HEXAHEDRON.name: [0, 1, 3, 2, 4, 5, 
 _PARALLEL_EDGES = np.array([(0, 1, 2, 3), (0, 1, 4, 5), (0, 1, 6, 7), (0, 2, 4, 6)])
 _ROUNDING = 5.1e-6  # of a number printed with %g, and a little room
 _FIRST_LOOK = 8
+_SAMPLED_CELLS = 2000
 
 
 def bad_cells(block: CellBlock, points: FloatArray) -> dict[str, BoolArray]:
-    """Masks of the cells that are inverted, and of the others that are degenerate."""
+    """Masks of the cells that are inverted, and of the others that are degenerate, by corners."""
+    shape, corners = SHAPES[block.type], corners_of(block)
+    if shape is WEDGE:  # which VTK winds the other way than its quadratic wedges
+        corners = corners[:, WEDGE.places_in_gmsh]
+    judge = {2: _judge_faces, 3: _judge_solids}.get(shape.dimension, _judge_lines)
     with np.errstate(all="ignore"):
-        judge = _judge_solids if SHAPES[block.type].dimension == 3 else _judge_faces
-        inverted, flat = judge(block, points)
+        inverted, flat = judge(CellBlock(shape.linear.name, corners), points)
     ordered = np.sort(block.data, axis=1)
     repeats_a_node = (ordered[:, 1:] == ordered[:, :-1]).any(axis=1)
     return {"inverted": inverted, "degenerate": (flat | repeats_a_node) & ~inverted}
+
+
+def sample_of(block: CellBlock) -> CellBlock:
+    """Judging all cells of a large mesh would take longer than reading them."""
+    return block._replace(data=block.data[:: len(block.data) // _SAMPLED_CELLS + 1])
+
+
+def inverted_cells_remarks(blocks: Sequence[CellBlock], points: FloatArray) -> list[str]:
+    remarks = []
+    for block in blocks:
+        sample = sample_of(block)
+        if count := np.count_nonzero(bad_cells(sample, points)["inverted"]):
+            which = "sampled " * (len(sample.data) < len(block.data)) + block.type
+            remarks.append(
+                f"{count:,} of {len(sample.data):,} {which} cells are inverted. "
+                "meshdump check lists them."
+            )
+    return remarks
 
 
 def _unit_edges(block: CellBlock, points: FloatArray, frame: tuple[int, ...]) -> list[FloatArray]:
@@ -48,6 +74,12 @@ def _judge_solids(block: CellBlock, points: FloatArray) -> tuple[BoolArray, Bool
     volumes = np.array([(np.cross(a, b) * c).sum(axis=1) for a, b, c in frames])
     inverted = volumes.min(axis=0) < -_FLAT
     return inverted, (np.abs(volumes) <= _FLAT).all(axis=0)
+
+
+def _judge_lines(block: CellBlock, points: FloatArray) -> tuple[BoolArray, BoolArray]:
+    """Or vertices, which have no fault."""
+    has_no_length = (points[block.data[:, 1:]] == points[block.data[:, :1]]).all(axis=2)
+    return np.zeros(len(block.data), bool), has_no_length.any(axis=1)
 
 
 def _judge_faces(block: CellBlock, points: FloatArray) -> tuple[BoolArray, BoolArray]:

@@ -11,7 +11,7 @@ from typing import Callable, NamedTuple
 
 import numpy as np
 
-from ...base.shapes import ELEMENT_SHAPES
+from ...base.shapes import SHAPES
 from ...index.entry import ID, Entry, Label, Parts
 from ...tables.reading import read_sorted
 from ...tables.rows import Rows
@@ -54,7 +54,7 @@ def _duplicates(candidates: Candidates, compare: Compare) -> set[Entry]:
     found: set[Entry] = set()
     repeats_elements: dict[str, bool] = {}  # by path; its elements say so, or else its values
     repeats_values: dict[str, bool] = {}
-    for kind in (ELEMENT_VALUES, *ELEMENT_SHAPES):
+    for kind in (ELEMENT_VALUES, *SHAPES):
         entries = candidates.get(kind, ())
         for rivals in _rivals(entries, found):
             found.update(rivals[_count_disjoint(rivals, compare) :])
@@ -118,7 +118,7 @@ def _on_another_mesh(
     kept = {
         kind: [e for e in entries if e not in duplicates] for kind, entries in candidates.items()
     }
-    for kind in (NODES, *ELEMENT_SHAPES):
+    for kind in (NODES, *SHAPES):
         for mesh in duplicates.intersection(candidates.get(kind, ())):
             added = [e for entries in kept.values() for e in entries[1:] if e.file is mesh.file]
             if added:
@@ -131,7 +131,7 @@ def _compare_first_ids(entries: Sequence[Entry], whole_rows: bool) -> list[Overl
     seen: set[bytes] = set()
     overlaps = []
     for entry in entries:
-        first_id = entry.first_row.split()[0] if entry.first_row else b""
+        first_id = b"".join(entry.first_row.split()[entry.layout.form.roles.find(ID) :][:1])
         overlaps.append(Overlap(shares_ids=first_id in seen))
         seen.add(first_id)
     return overlaps
@@ -139,8 +139,8 @@ def _compare_first_ids(entries: Sequence[Entry], whole_rows: bool) -> list[Overl
 
 def _compare_rows(source: TableSource, entries: Sequence[Entry], whole_rows: bool) -> list[Overlap]:
     comparable = whole_rows and len({entry.layout for entry in entries}) == 1
-    form = None if comparable else entries[0].layout.form.only(ID)
-    tables = [read_sorted(source, (entry,), form=form) for entry in entries]
+    forms = [None if comparable else entry.layout.form.only(ID) for entry in entries]
+    tables = [read_sorted(source, (entry,), form=form) for entry, form in zip(entries, forms)]
     owners = np.repeat(np.arange(len(entries)), [entry.rows for entry in entries])
     ids, types, data = Rows.concatenate(tables)
     del tables

@@ -10,15 +10,23 @@ import numpy as np
 
 from ...base.arrays import BoolArray, IntArray, NumberArray
 from ...base.cache import Cache, Slot
-from ...base.errors import RepairNote, Report
+from ...base.errors import MeshDumpWarning, RepairNote, Report
 from ...index.entry import Parts, row_count
 from ...mesh.global_ids import GlobalIds, global_ids, wrapping_keeps_apart
 from ...mesh.ids import IdIndex
 from ...mesh.mesh import ELEMENT_ARRAYS, CellBlock
 from ...mesh.piece import WHOLE, Piece
-from ...mesh.quality import could_be_twisted, is_twisted, reordered
+from ...mesh.quality import (
+    bad_cells,
+    could_be_twisted,
+    inverted_cells_remarks,
+    is_twisted,
+    reordered,
+    sample_of,
+)
 from ...tables.reading import read_ids
 from ...tables.spans import TableSource
+from .headers import CUBES_UNDER_SQUARES
 from .pieces import read_all_elements, read_piece, read_types
 from .topology import Nodes, Topology, ValueOwners, read_nodes, read_topology, vertices
 from .values import ValueTables
@@ -38,6 +46,7 @@ class LoadedMesh(NamedTuple):
     node_owners: ValueOwners
     topology: Topology
     cells: list[CellBlock]  # the topology's, with corners repaired
+    findings: Sequence[str] = ()
 
 
 class Loader:
@@ -82,9 +91,10 @@ class Loader:
                 if piece.of == 1
                 else self._piece(source, step, piece, cuts)
             )
-            return (
-                mesh._replace(cells=self._repaired(source, mesh, step, piece)) if repair else mesh
-            )
+            self._warn_of_flat_cubes(mesh, step)
+            cells = self._repaired(source, mesh, step, piece) if repair else mesh.cells
+            findings = inverted_cells_remarks(cells, mesh.nodes.points)
+            return mesh._replace(cells=cells, findings=findings)
 
         return self._mesh.get((step, piece, cuts, repair), make)
 
@@ -143,6 +153,16 @@ class Loader:
         nodes = self._piece_nodes.get((step.nodes, kept), read)
         topology = topology or vertices(nodes, piece)
         return LoadedMesh(nodes, ValueOwners(index, kept), topology, topology.cells)
+
+    def _warn_of_flat_cubes(self, mesh: LoadedMesh, step: MeshEntries) -> None:
+        for entry in (
+            parts[0] for parts in step.elements if parts[0].layout == CUBES_UNDER_SQUARES
+        ):
+            for cubes in (block for block in mesh.cells if block.type == entry.layout.kind):
+                if bad_cells(sample_of(cubes), mesh.nodes.points)["degenerate"].all():
+                    cause = "SQUARES with eight nodes are read as cubes, but these are flat"
+                    remedy = "If they are quadratic squares, write SQUARES8."
+                    self._report(MeshDumpWarning(cause, remedy, entry.file.path, entry.line))
 
     def _repaired(
         self, source: TableSource, mesh: LoadedMesh, step: MeshEntries, piece: Piece

@@ -13,7 +13,7 @@ from ...mesh.global_ids import GlobalIds, global_ids
 from ...mesh.mesh import NODE_ARRAYS, CellBlock, Ghosts, Mesh
 from ...mesh.piece import Piece
 
-_SHAPES = {shape.corners: shape.name for shape in (LINE, TRIANGLE, QUAD, HEXAHEDRON)}
+_SHAPES = {shape.node_count: shape.name for shape in (LINE, TRIANGLE, QUAD, HEXAHEDRON)}
 
 
 class Geometry(NamedTuple):
