@@ -3,6 +3,9 @@
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
 SHAPES = {1: "vertex", 3: "line", 5: "triangle", 9: "quad", 10: "tetra", 12: "hexahedron"}
+SHAPES.update({13: "wedge", 14: "pyramid", 21: "line3", 22: "triangle6", 23: "quad8", 28: "quad9"})
+SHAPES.update({24: "tetra10", 25: "hexahedron20", 29: "hexahedron27", 26: "wedge15"})
+SHAPES.update({32: "wedge18", 27: "pyramid13"})
 SHAPES.update({2: "vertex", 4: "line"})  # as XDMF has them
 
 

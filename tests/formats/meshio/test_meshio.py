@@ -91,10 +91,10 @@ def test_names_stay_text_in_meshios_vtu(dump, convert):
 
 
 def test_other_shapes_are_refused_by_name_or_skipped(tmp_path, convert):
-    cells = [("line", [[0, 1]]), ("triangle", [[0, 1, 2]])]
-    meshio.Mesh(np.eye(3), cells, cell_data={"a": [[1], [2]]}).write(tmp_path / "in.vtu")
+    cells = [("polygon", [[0, 1, 2, 1, 0]]), ("line", [[0, 1]]), ("triangle", [[0, 1, 2]])]
+    meshio.Mesh(np.eye(3), cells, cell_data={"a": [[0], [1], [2]]}).write(tmp_path / "in.vtu")
     convert(tmp_path / "in.vtu", "run.mdump", status=1)
-    assert "no 'line' cells" in convert.said
+    assert "no 'polygon' cells" in convert.said
     (step,) = read(convert(tmp_path / "in.vtu", "run.mdump", "--skip-other-cells"))
     assert (step["cells"], step["cell_data"]["a"]) == ([["triangle", [0, 1, 2]]], [2])
 

@@ -41,7 +41,6 @@ def test_sets_become_arrays(convert):
             "cells would be lost: File contains cells that meshio cannot handle (voxel)",
         ),
         ("voxel.vtu", ["--skip-other-cells"], "no cell is left"),
-        ("tri6.msh", [], "no 'triangle6' or"),
         ("tri6.msh", ["--skip-other-cells"], "no cell is left"),
     ],
 )

@@ -7,20 +7,39 @@ import io
 import re
 import traceback
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Any
 
 from ...base.errors import MeshDumpError, require
+from ...base.shapes import SHAPES
 
 # Enough to ask for meshio by name where it is not installed.
 _COMMON_SUFFIXES = (".vtu", ".vtk", ".msh", ".xdmf", ".xmf", ".stl", ".obj", ".ply", ".inp", ".med")
+_SHAPES_OF_MANY_ORDERS = ("hexahedron20", "hexahedron27", "wedge15", "wedge18", "pyramid13")
+_FORMATS_IN_ORDER = ("vtu", "vtk", "xdmf", "gmsh", "abaqus", "nastran", "netgen")
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _REMEDIES = {
     "read": "Save it in another format from the program that wrote it.",
     "write": "Choose a format that holds these cells and array names, such as .vtu or .pvd.",
 }
+
+
+def import_meshio() -> Any:
+    """meshio 5.3 reads and writes some quadratic shapes that its Mesh does not accept."""
+    meshio = require("meshio", "meshio")
+    dimensions = importlib.import_module("meshio._mesh").topological_dimension
+    for shape in SHAPES.values():
+        dimensions.setdefault(shape.name, shape.dimension)
+    return meshio
+
+
+def shapes_in_doubt(format_name: str, shapes: Iterable[str]) -> list[str]:
+    """Those whose nodes meshio may leave in another order than the format has."""
+    if format_name in _FORMATS_IN_ORDER:
+        return []
+    return [shape for shape in shapes if shape in _SHAPES_OF_MANY_ORDERS]
 
 
 def is_meshio_format(path: Path) -> bool:
@@ -42,6 +61,7 @@ def format_of(path: Path) -> str:
 
 def read_mesh(path: Path) -> Any:
     """Not through meshio.read, which prints the cause of a failure and exits."""
+    import_meshio()
     return importlib.import_module("meshio._helpers").reader_map[format_of(path)](str(path))
 
 

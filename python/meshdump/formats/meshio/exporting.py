@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import json
 import re
 from collections import Counter
 from pathlib import Path
@@ -12,10 +13,11 @@ import numpy as np
 
 from ...base.arrays import FloatArray, NumberArray, in_three_dimensions
 from ...base.errors import MeshDumpError, MeshDumpWarning, quoted
-from ...mesh.mesh import cell_count
+from ...base.shapes import shape_not_in
+from ...mesh.mesh import CellBlock, cell_count
 from ...snapshot import Snapshot
 from ..export import Export, numbered
-from .calls import calling_meshio, failure, format_of, read_mesh
+from .calls import calling_meshio, failure, format_of, read_mesh, shapes_in_doubt
 
 # Under these names a format keeps one whole number a cell. Else meshio would pick the ids.
 _MATERIALS = {
@@ -40,10 +42,13 @@ _EXODUS_OVERHEAD_BYTES = 1 << 18
 
 def write(export: Export) -> None:
     several = len(export.reader.steps) > 1
-    checked = set()
+    checked, files = set(), []
     for snapshot in export.snapshots():
         path = numbered(export.path, snapshot.timestep) if several else export.path
         name = format_of(path)
+        if doubtful := shapes_in_doubt(name, (block.type for block in snapshot.cells)):
+            raise shape_not_in(f"{export.path.name}, as meshio writes it,", doubtful[0])
+        files.append({"name": path.name, "time": snapshot.time})
         with calling_meshio("write", export.path) as remarks, np.printoptions(**_PLAIN_REPR):
             _write_mesh(_mesh_for(name, snapshot), path, name)
         for remark in filter(_DROPS_CELLS.search, remarks):  # some readers hang on such a file
@@ -52,6 +57,9 @@ def write(export: Export) -> None:
         if shapes not in checked:
             checked.add(shapes)
             _check(snapshot, path, export)
+    if export.reader.options.real_time:  # ParaView opens this list as one animation
+        series = json.dumps({"file-series-version": "1.0", "files": files}, indent=1)
+        export.path.with_name(export.path.name + ".series").write_text(series)
 
 
 def _write_mesh(mesh: Any, path: Path, name: str) -> None:
@@ -75,7 +83,7 @@ def _mesh_for(name: str, snapshot: Snapshot) -> Any:
     if name in _WITH_NODE_MATERIALS:
         mesh.point_data = {_MATERIALS[name]: mesh.point_data.pop("node_type"), **mesh.point_data}
     if name == "su2":  # its writer unpacks blocks as pairs, which meshio's own no longer are
-        mesh.cells = snapshot.cells
+        mesh.cells = [CellBlock(block.type, block.data) for block in mesh.cells]
     if name == "vtu":  # meshio pastes names into the XML as they are
         for arrays in (mesh.point_data, mesh.cell_data):
             escaped = {_as_ascii_xml(name): array for name, array in arrays.items()}

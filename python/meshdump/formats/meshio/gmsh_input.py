@@ -17,6 +17,7 @@ from numpy.typing import DTypeLike
 
 from ...base.arrays import FloatArray, IntArray, NumberArray, joined, repeats_in
 from ...base.errors import MeshDumpError, quoted, require
+from ...base.shapes import SHAPES
 from ...mesh.ids import IdIndex
 from .calls import calling_meshio, read_mesh
 
@@ -138,6 +139,9 @@ def read_gmsh(path: Path) -> tuple[Any, list[str]]:
         without_views.write_bytes(_VIEW.sub(b"", text))
         with calling_meshio("read", path) as remarks:
             mesh = read_mesh(without_views)
+    for block in mesh.cells:
+        if block.type == "wedge18":  # the one shape that meshio leaves in Gmsh's order
+            block.data = block.data[:, SHAPES[block.type].places_in_gmsh]
     try:
         if sections := _VIEW.findall(text):
             file = _File(text)

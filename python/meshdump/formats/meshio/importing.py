@@ -10,10 +10,13 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from ...base.errors import MeshDumpError, MeshDumpWarning, Report, quoted, require
-from ...snapshot import Snapshot
-from .calls import calling_meshio, format_of, read_mesh
+from ...base.errors import MeshDumpError, MeshDumpWarning, Report, quoted
+from ...base.shapes import WEDGE
+from ...mesh.quality import bad_cells
+from ...snapshot import Snapshot, at_time
+from .calls import calling_meshio, format_of, import_meshio, read_mesh, shapes_in_doubt
 from .gmsh_input import read_gmsh
+from .meshes import in_other_order
 
 _COMPANIONS = {".xdmf": ".h5", ".xmf": ".h5", ".node": ".ele", ".ele": ".node"}
 # meshio reads only one of these in a file, or mixes them up.
@@ -37,7 +40,9 @@ def companions(paths: Sequence[str]) -> list[str]:
     return [str(path.with_suffix(suffix)) for path, suffix in pairs if suffix]
 
 
-def read_meshes(paths: Sequence[str], skip_other_cells: bool, report: Report) -> Iterator[Snapshot]:
+def read_meshes(
+    paths: Sequence[str], skip_other_cells: bool, real_time: bool, report: Report
+) -> Iterator[Snapshot]:
     """Each mesh, and each step of an XDMF time series, is one timestep, counted from 0."""
     timestep, said = 0, set()
 
@@ -51,8 +56,8 @@ def read_meshes(paths: Sequence[str], skip_other_cells: bool, report: Report) ->
             for remark in remarks:
                 _judge(remark, path, skip_other_cells)
                 warn(_named_shapes(remark), "The dump has the rest.", path)
-            if time not in (None, timestep):
-                remedy = "The steps count from 0; --time-step-size can space them again."
+            if time not in (None, timestep) and not real_time:
+                remedy = "The steps count from 0. Add --real-time to keep their times."
                 warn("the times of the steps are not kept", remedy, path)
             if lost := [name for name in mesh.field_data if name not in mesh.cell_sets]:
                 warn(
@@ -62,6 +67,7 @@ def read_meshes(paths: Sequence[str], skip_other_cells: bool, report: Report) ->
                 )
             try:
                 snapshot = Snapshot.from_meshio(mesh, timestep, skip_other_cells=skip_other_cells)
+                _mend_order(snapshot, format_of(Path(path)))
             except MeshDumpError as error:
                 raise MeshDumpError(error.cause, error.remedy, path) from None
             if not snapshot.cells and any(map(_SKIPS_CELLS.search, remarks)):
@@ -76,8 +82,19 @@ def read_meshes(paths: Sequence[str], skip_other_cells: bool, report: Report) ->
                     "The dump has the rest.",
                     path,
                 )
-            yield snapshot
+            yield at_time(snapshot, time)
             timestep += 1
+
+
+def _mend_order(snapshot: Snapshot, format_name: str) -> None:
+    """XDMF winds wedges as VTK does, except when meshio wrote it. So their corners decide."""
+    if doubtful := shapes_in_doubt(format_name, (block.type for block in snapshot.cells)):
+        cause = f"meshio may read the nodes of {quoted(doubtful[0])} cells in the wrong order"
+        raise MeshDumpError(cause, "Save the mesh as .msh or .vtu.")
+    for number, block in enumerate(snapshot.cells):
+        is_xdmf_wedge = format_name == "xdmf" and block.type == WEDGE.name and len(block.data)
+        if is_xdmf_wedge and bad_cells(block, snapshot.points)["inverted"].mean() > 0.5:
+            snapshot.cells[number] = block._replace(data=in_other_order(block))
 
 
 def _judge(remark: str, path: str, skip_other_cells: bool) -> None:
@@ -116,7 +133,7 @@ def _meshes_in(path: Path) -> Iterator[tuple[Any, float | None, list[str]]]:
 
 
 def _xdmf_steps(path: Path) -> Iterator[tuple[Any, float, list[str]]]:
-    meshio = require("meshio", "meshio")
+    meshio = import_meshio()
     with calling_meshio("read", path):
         series = meshio.xdmf.TimeSeriesReader(path)
     kinds = Counter(grid.get("GridType", "Uniform") for grid in series.domain.iter("Grid"))

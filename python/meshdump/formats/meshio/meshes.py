@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ...base.arrays import NumberArray
-from ...base.errors import MeshDumpError, require
-from ...base.shapes import ELEMENT_SHAPES, VERTEX, unsupported_shape
+from ...base.arrays import IntArray, NumberArray
+from ...base.errors import MeshDumpError, quoted
+from ...base.shapes import PIZZA_SHAPES, SHAPES, WEDGE, unsupported_shape
 from ...snapshot import Snapshot
+from .calls import import_meshio
 
 
 def to_meshio(snapshot: Snapshot) -> Any:
     """The timestep, time and box go in `info`, since several writers misread field data."""
-    meshio = require("meshio", "meshio")
+    meshio = import_meshio()
     ends = np.cumsum([len(block.data) for block in snapshot.cells], dtype=int)
     cell_data = {
         name: [part.copy() for part in np.split(array, ends)[:-1]]
@@ -24,7 +25,7 @@ def to_meshio(snapshot: Snapshot) -> Any:
     }
     return meshio.Mesh(
         snapshot.points.copy(),
-        [(block.type, block.data.copy()) for block in snapshot.cells],
+        [(block.type, in_other_order(block).copy()) for block in snapshot.cells],
         point_data={name: array.copy() for name, array in snapshot.point_data.items()},
         cell_data=cell_data if snapshot.cells else {},
         info={"timestep": snapshot.timestep, "time": snapshot.time, "box": snapshot.box.copy()},
@@ -33,15 +34,13 @@ def to_meshio(snapshot: Snapshot) -> Any:
 
 def from_meshio(mesh: Any, timestep: int | None, skip_other_cells: bool) -> Snapshot:
     shapes = {block.type: block.dim for block in mesh.cells if len(block.data)}
-    allowed = (
-        {VERTEX.name} if set(shapes) == {VERTEX.name} and not skip_other_cells else ELEMENT_SHAPES
-    )
+    allowed = PIZZA_SHAPES if skip_other_cells else tuple(SHAPES)
     others = sorted(set(shapes) - set(allowed), key=lambda shape: (-shapes[shape], shape))
     if others and not skip_other_cells:
         raise unsupported_shape(*others)
     if others and len(others) == len(shapes):
-        cause = f"no cell is left: {unsupported_shape(*others).cause}"
-        raise MeshDumpError(cause, "Save the mesh with linear cells of those shapes.")
+        cause = f"no cell is left: the mesh has only {' and '.join(map(quoted, others))} cells"
+        raise MeshDumpError(cause, "Skipping keeps only linear triangles, quads, tets and hexes.")
     kept = [number for number, block in enumerate(mesh.cells) if block.type in allowed]
     point_data = dict(mesh.point_data)
     for name, members in mesh.point_sets.items():
@@ -57,15 +56,22 @@ def from_meshio(mesh: Any, timestep: int | None, skip_other_cells: bool) -> Snap
         if kept
     }
     info = mesh.info if isinstance(mesh.info, dict) else {}
+    has_time = timestep is None and info.get("time") != info.get("timestep")
     return Snapshot(
         info.get("timestep", 0) if timestep is None else timestep,
         mesh.points,
-        [(mesh.cells[number].type, mesh.cells[number].data) for number in kept],
+        [(mesh.cells[number].type, in_other_order(mesh.cells[number])) for number in kept],
         point_data,
         cell_data,
         box=info.get("box"),
-        time=info.get("time") if timestep is None else None,
+        time=info.get("time") if has_time else None,
     )
+
+
+def in_other_order(block: Any) -> IntArray:
+    """From VTK's order to meshio's, or back. They differ only in how linear wedges are wound."""
+    nodes: IntArray = block.data
+    return nodes[:, WEDGE.places_in_gmsh] if block.type == WEDGE.name else nodes
 
 
 def _marks(count: int, members: NumberArray) -> NumberArray:
