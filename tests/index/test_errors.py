@@ -35,14 +35,14 @@ BROKEN = [
     (MESH.replace("0 2\n", "0 two\n"), 6, "not a number"),
     (MESH.replace("0 2\n", "0\n"), 6, "has 1 numbers"),
     (MESH.replace("0 2\n", ""), 5, "three lines"),
-    (MESH.replace("ITEM: NODES", "ITEM: NODES id x y z type"), 9, "the columns are"),
+    (MESH.replace("ITEM: NODES", "ITEM: NODES id x y z material"), 9, "the columns are"),
     (MESH.replace("SQUARES\n2\n", "SQUARES\n-2\n"), 18, "negative"),
     (MESH.replace("SQUARES\n2\n", "SQUARES\nmany\n"), 19, "not a number"),
     (MESH.replace("ITEM: SQUARES", "ITEM: TETS"), 20, "not paired"),
     (MESH.replace("ITEM: SQUARES\n", ""), 18, "exactly one number"),
     (MESH + values("soon", "1 1"), 24, "not a number"),
-    (MESH + "ITEM: NUMBER OF TETS\n0\nITEM: TETS\n", 23, "its own ITEM: TIMESTEP"),
-    (entry("WEDGES", 0, ["1 1"]), 3, "unknown entry 'ITEM: NUMBER OF WEDGES'"),
+    (MESH + "ITEM: NUMBER OF SQUARES\n0\nITEM: SQUARES\n", 23, "start with ITEM: TIMESTEP"),
+    (entry("POLYGONS", 0, ["1 1"]), 3, "unknown entry 'ITEM: NUMBER OF POLYGONS'"),
     (ATOMS, 3, "LAMMPS atom dump"),
     (b"\x89PNG\r\n\x1a\n\0\0\0", None, "binary file"),
     ("x,y\n1,2\n", None, "not a mesh dump"),
@@ -73,7 +73,7 @@ def test_lines_are_counted_across_blocks_and_threads(dump, each_parser, end):
 
 def test_an_unknown_entry_spoils_its_step_and_is_warned_of(dump):
     with pytest.warns(meshdump.MeshDumpWarning, match="timestep 1 cannot be read"):
-        steps = meshdump.open(dump(MESH + entry("WEDGES", 1, ["1 1"]) + nodes(2)))
+        steps = meshdump.open(dump(MESH + entry("POLYGONS", 1, ["1 1"]) + nodes(2)))
     with pytest.raises(MeshDumpError, match=":25: unknown entry"):
         steps[1]
     assert [steps[0].timestep, steps[2].timestep] == [0, 2]

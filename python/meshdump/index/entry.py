@@ -18,6 +18,11 @@ ID, TYPE, DATA, SKIPPED = "itds"
 Label = tuple[str, int]
 
 
+def spelled(label: Label) -> str:
+    name, component = label
+    return f"{name}[{component}]" if component else name
+
+
 class Form(NamedTuple):
     """How to parse a row: one letter a column. DATA is all whole numbers or all real ones."""
 
@@ -69,6 +74,7 @@ class Entry(NamedTuple):
     first_row: bytes = b""
     box_words: str = ""  # what follows BOX BOUNDS on its line
     ends_unread_archive: bool = False  # so that `stop` is only likely
+    times: tuple[NumberedRow, ...] = ()  # the lines under its ITEM: TIME
 
     @property
     def size(self) -> int:

@@ -36,7 +36,7 @@ _STANDARD_DEVIATIONS = 4
 _SMALL_ERROR = 0.015  # of the rows
 _LARGEST_ERROR = 0.08  # with more, the search would read a large part of the table anyway
 _SEARCH_BYTES = 1 << 18
-_HEADER = b"ITEM: TIME"
+_HEADERS = (b"ITEM: TIME", b"ITEM: NUMB")  # that can follow a table, in as many bytes
 
 _FEWEST_BYTES_A_NUMBER = 2
 _MOST_GROWTH_OF_ROWS = 1.4  # from the first ones on; with more, the file may have two tables
@@ -177,9 +177,9 @@ def _end_near(read: ReadAt, start: int, guess: int, reach: int) -> _End | None:
     stop = colon if is_end_of_file else colon - len(b"ITEM")
     if stop - first < _SAMPLE_BYTES:
         return None
-    text = read(stop - _SAMPLE_BYTES, _SAMPLE_BYTES + len(_HEADER))
+    text = read(stop - _SAMPLE_BYTES, _SAMPLE_BYTES + len(_HEADERS[0]))
     last_rows, after = text[:_SAMPLE_BYTES], text[_SAMPLE_BYTES:]
-    is_end = last_rows.endswith(b"\n") and (is_end_of_file or after == _HEADER)
+    is_end = last_rows.endswith(b"\n") and (is_end_of_file or after in _HEADERS)
     return _End(stop, last_rows) if is_end else None
 
 

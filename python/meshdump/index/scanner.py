@@ -23,7 +23,7 @@ from ..text.lines import (
 from .entry import ID, Entry
 from .jumps import EarlierTable, ReadAt, RestOfTable, names_timestep, presumed_end, table_end
 from .sections import Section, cut_short, make_entry, regular_entries
-from .vocabulary import COUNT, IGNORED_ITEMS, TIMESTEP, Vocabulary
+from .vocabulary import COUNT, OPTIONAL_ITEMS, TIME, TIMESTEP, Vocabulary
 
 _KEYWORD = re.compile(rb"item[ \t]*:", re.IGNORECASE)
 # A restarted run appends to whatever the killed one left, so this can stand mid-line.
@@ -75,7 +75,9 @@ class Scanner:
         self.is_after_hole = False  # and before the next entry
         self._nuls_at_start = 0
         self._sections: list[Section] = []
-        self._ignored: Section | None = None
+        self._optional: Section | None = None
+        self._times: tuple[NumberedRow, ...] = ()  # that belong to the next header
+        self._follows_whole_entry = False
 
     def feed(self, block: bytes) -> None:
         """Take in whole lines."""
@@ -120,6 +122,7 @@ class Scanner:
         entries = regular_entries(self.file, self.vocabulary, block, start, self.offset, self.line)
         if not entries:
             return None
+        entries[0], self._times = entries[0]._replace(times=self._times), ()
         self.entries += entries
         last = entries[-1]
         self.line = last.line + 1 + last.rows
@@ -147,7 +150,7 @@ class Scanner:
 
     def _close_entry_at_hole(self) -> None:
         """The open entry is kept if it was whole before the hole."""
-        self._ignored = None
+        self._optional, self._times = None, ()
         entries, warnings = len(self.entries), len(self.warnings)
         was_open = bool(self._sections)
         self._close_entry()
@@ -179,7 +182,7 @@ class Scanner:
 
     def jump(self, read: ReadAt) -> bool:
         """Go on after the open table, if its end can be found without reading it."""
-        if not self.may_jump or not self._in_table() or self._ignored:
+        if not self.may_jump or not self._in_table() or self._optional:
             return False
         table = self._sections[-1]
         if table.start in self.not_to_jump or table.has_blanks or not table.head_rows:
@@ -245,7 +248,7 @@ class Scanner:
         clone.entries = list(self.entries)
         clone.warnings = list(self.warnings)
         clone._sections = [copy.copy(section) for section in self._sections]
-        clone._ignored = copy.copy(self._ignored)
+        clone._optional = copy.copy(self._optional)
         if not self.is_after_hole:
             clone._take_fragment(fragment, self.offset)
         clone._close_entry()
@@ -283,20 +286,21 @@ class Scanner:
         if refusal := self.vocabulary.refusals.get(item):
             raise MeshDumpError(*refusal, self.file.path, self.line)
         self.found_header = True
-        self._close_ignored()
+        self._close_optional()
         section = Section(item, words, self.line, end, end)
-        if item in IGNORED_ITEMS:
-            self._ignored = section
+        if item in OPTIONAL_ITEMS:
+            self._optional = section
             return
         if self._in_table():
             self._close_entry()
+        section.times, self._times = self._times, ()
         self._sections.append(section)
 
     def _in_table(self) -> bool:
         return bool(self._sections) and self._sections[-1].item in self.vocabulary.tables
 
     def _open_section(self) -> Section | None:
-        return self._ignored or (self._sections[-1] if self._sections else None)
+        return self._optional or (self._sections[-1] if self._sections else None)
 
     def _take_lines(
         self, block: bytes, start: int, stop: int, counts: tuple[int, int] | None = None
@@ -355,23 +359,27 @@ class Scanner:
             self._close_entry()
             self.warnings.append(cut_short(self.file, self.line, "in its header"))
 
-    def _close_ignored(self) -> None:
-        ignored, self._ignored = self._ignored, None
-        if ignored and ignored.rows > 1:
+    def _close_optional(self) -> None:
+        section, self._optional = self._optional, None
+        if section and section.rows > 1:
             raise MeshDumpError(
-                f"ITEM: {ignored.item} is followed by more than one line",
+                f"ITEM: {section.item} is followed by more than one line",
                 "Move it above ITEM: TIMESTEP, with its one line.",
                 self.file.path,
-                ignored.line,
+                section.line,
             )
+        if section and section.item == TIME:  # an earlier one is of an entry that was never written
+            self._times = section.head_rows if section.open_row is None else ()
 
     def _close_entry(self) -> None:
-        self._close_ignored()
+        self._close_optional()
         if not self._sections:
             return
-        last_timestep = self.entries[-1].timestep if self.entries else None
-        made = make_entry(self.file, self.vocabulary, self._sections, last_timestep)
+        made = make_entry(
+            self.file, self.vocabulary, self._sections, self.entries, self._follows_whole_entry
+        )
         self._sections = []
+        self._follows_whole_entry = isinstance(made, Entry)
         if isinstance(made, Entry):
             self.entries.append(made)
         else:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 from ..base import limits
 from ..base.errors import MeshDumpError, MeshDumpWarning, quoted
@@ -15,7 +17,8 @@ from .vocabulary import BOX, COUNT, TIMESTEP, Vocabulary
 
 # What nearly every writer produces, up to the end of the first row.
 _USUAL_HEADER = re.compile(
-    rb"ITEM: TIMESTEP *\n *(\d{1,18}) *\nITEM: NUMBER OF ([A-Z]+(?: [A-Z]+)?) *\n *(\d{1,18}) *\n"
+    rb"ITEM: TIMESTEP *\n *(\d{1,18}) *\n"
+    rb"ITEM: NUMBER OF ([A-Z0-9]+(?: [A-Z]+)?) *\n *(\d{1,18}) *\n"
     rb"(?:ITEM: BOX BOUNDS([ a-z]*)\n%s)?"
     rb"ITEM: \2((?: [ -9;-~]*)?)\n(?=([-+. \w]+)\n)" % (rb"( *[-+.\d][-+. \w]*)\n" * 3)
 )
@@ -36,6 +39,7 @@ class Section:
     head_rows: tuple[NumberedRow, ...] = ()  # the first three
     open_row: bytes | None = None  # the last line, if it has no line end
     ends_unread_archive: bool = False
+    times: tuple[NumberedRow, ...] = ()  # of an ITEM: TIME just above it
 
 
 def cut_short(file: TextFile, line: int, detail: str) -> MeshDumpWarning:
@@ -48,33 +52,49 @@ def cut_short(file: TextFile, line: int, detail: str) -> MeshDumpWarning:
 
 
 def make_entry(
-    file: TextFile, vocabulary: Vocabulary, sections: list[Section], last_timestep: int | None
+    file: TextFile,
+    vocabulary: Vocabulary,
+    sections: list[Section],
+    earlier: Sequence[Entry],
+    follows_whole_entry: bool,
 ) -> Entry | MeshDumpWarning:
     """Faults that belong to one timestep are kept in the entry; any other is raised."""
     first, last = sections[0], sections[-1]
     if _stops_in_header(sections, vocabulary):
         return cut_short(file, first.line, "in its header")
     unknown = next((section for section in sections if not section.item), None)
+    kind = _kind(sections, vocabulary)
     if first.item == TIMESTEP:
         timestep = _single_number(file, first)
-    elif first is unknown and last_timestep is not None:
-        timestep = last_timestep
+    elif (earlier and first is unknown) or (
+        follows_whole_entry and _can_share_timestep(kind, sections, earlier)
+    ):
+        timestep = earlier[-1].timestep
     else:
         raise MeshDumpError(
             "this entry does not start with ITEM: TIMESTEP",
-            "Give every entry its own ITEM: TIMESTEP.",
+            "Start every step with one, and write each kind of entry once a step.",
             file.path,
             first.line,
         )
     entry = Entry(file, timestep, Layout(UNKNOWN), last.rows, last.line, last.start, last.stop)
-    entry = entry._replace(first_row=last.head_rows[0].text if last.head_rows else b"")
-    kind = _kind(sections, vocabulary)
+    entry = entry._replace(
+        first_row=last.head_rows[0].text if last.head_rows else b"",
+        times=tuple(row for section in sections for row in section.times),
+    )
     try:
         if unknown:
             raise vocabulary.unknown_item(unknown.words, unknown.line)
         return _complete(entry, sections, vocabulary)
     except MeshDumpError as fault:
         return entry._replace(layout=Layout(kind, fault=fault.copy()))
+
+
+def _can_share_timestep(kind: str, sections: list[Section], earlier: Sequence[Entry]) -> bool:
+    """A second entry of one kind is more likely of a later step, whose ITEM: TIMESTEP is lost."""
+    of_step = takewhile(lambda entry: entry.timestep == earlier[-1].timestep, reversed(earlier))
+    has_own = any(section.item == TIMESTEP for section in sections)
+    return not has_own and all(entry.layout.kind != kind for entry in of_step)
 
 
 def _stops_in_header(sections: list[Section], vocabulary: Vocabulary) -> bool:
@@ -116,7 +136,7 @@ def _declared_rows(entry: Entry, sections: list[Section], vocabulary: Vocabulary
     declared = _single_number(entry.file, counts[0]) if counts else 0
     counted = {section.item[len(COUNT) :] for section in counts}
     known = vocabulary.tables.get(table.item)
-    if not known or len(counts) != 1 or not counted <= {known.word, known.also_counted_as}:
+    if not known or len(counts) != 1 or not counted <= {known.word, *known.also_counted_as}:
         raise entry.error(
             f"ITEM: {table.item} is not paired with a count and rows of the same kind",
             "An entry has one ITEM: NUMBER OF X, and ends with ITEM: X and its rows.",

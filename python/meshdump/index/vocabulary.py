@@ -15,7 +15,8 @@ from .entry import Entry, Layout
 TIMESTEP = "TIMESTEP"
 BOX = "BOX BOUNDS"
 COUNT = "NUMBER OF "
-IGNORED_ITEMS = ("UNITS", "TIME")
+TIME = "TIME"
+OPTIONAL_ITEMS = ("UNITS", TIME)  # of one line each, anywhere outside the rows
 
 _BLANK = r"[\s\ufeff]"
 
@@ -30,7 +31,7 @@ class Table(NamedTuple):
     kind: str
     # Takes the word, the rest of its line, and the width of the first row or 0.
     layout_of: Callable[[str, str, int], Layout]
-    also_counted_as: str = ""
+    also_counted_as: tuple[str, ...] = ()
     is_whole_step: bool = False
 
 
@@ -58,7 +59,7 @@ class Vocabulary:
         self.empty_file_remedy = if_empty
         self.whole_file = whole_file  # gives an entry for a file that is known without ITEM: lines
         counts = (COUNT + word for word in self.tables)
-        self._items = (TIMESTEP, BOX, *IGNORED_ITEMS, *self.tables, *counts)
+        self._items = (TIMESTEP, BOX, *OPTIONAL_ITEMS, *self.tables, *counts)
         choices = "|".join([*self._items, *refusals]).replace(" ", _BLANK + "+")
         self._item = re.compile(f"{_BLANK}*({choices})(?={_BLANK}|#|$)", re.IGNORECASE)
 

@@ -8,9 +8,9 @@ from functools import lru_cache
 
 from ...base import limits
 from ...base.errors import MeshDumpError, quoted
-from ...base.shapes import ELEMENT_SHAPES, HEXAHEDRON, QUAD, TETRA, TRIANGLE
-from ...index.entry import DATA, ID, TYPE, Form, Label, Layout
-from ...index.vocabulary import BOX, COUNT, TIMESTEP, Refusal, Table
+from ...base.shapes import HEXAHEDRON, QUAD, SHAPES
+from ...index.entry import DATA, ID, TYPE, Form, Label, Layout, spelled
+from ...index.vocabulary import BOX, COUNT, TIME, TIMESTEP, Refusal, Table
 
 # An entry's kind is one of these, or the name of an element shape.
 NODES = "nodes"
@@ -19,43 +19,59 @@ ELEMENT_VALUES = "element values"
 
 WORD_OF_KIND = {
     NODES: "NODES",
-    TRIANGLE.name: "TRIANGLES",
-    QUAD.name: "SQUARES",
-    TETRA.name: "TETS",
-    HEXAHEDRON.name: "CUBES",
+    **{shape.name: shape.word for shape in SHAPES.values()},
     NODE_VALUES: "NODE VALUES",
     ELEMENT_VALUES: "ELEMENT VALUES",
 }
-KIND_OF_WORD = {word: kind for kind, word in WORD_OF_KIND.items()}
+_OTHER_WORDS = {"SQUARES": "QUADS", "CUBES": "HEXES", "PRISMS": "WEDGES"}
+_KIND_OF_WORD = {
+    word.replace(usual, other): kind
+    for kind, word in WORD_OF_KIND.items()
+    for usual, other in [("", ""), *_OTHER_WORDS.items()]
+}
 
 _LABEL = re.compile(r'"((?:[^"]|"")*)"(?:\[([0-9]{1,9})\])?(?!\S)|(#.*)|(\S+)')
 _COMPONENT = re.compile(r"(.+)\[([0-9]{1,9})\]")
 _PLAIN_NAME = re.compile(r'[^\s"#\[\]:]+')
+_USUAL_NAMES = {
+    **dict.fromkeys(("node", "node_id", "nodeid", "element", "element_id", "elem_id"), "id"),
+    "node_type": "type",
+}
 _NODE_COLUMNS = ["id", "type", "x", "y", "z"]
+
+
+def _elements(shape: str) -> Layout:
+    nodes = SHAPES[shape].node_count
+    remedy = f"Write the id, the type and {nodes} node ids."
+    return Layout(shape, Form(ID + TYPE + DATA * nodes, whole=True, remedy=remedy))
+
+
+# As LAMMPS wrote in the first half of 2012.
+CUBES_UNDER_SQUARES = _elements(HEXAHEDRON.name)._replace(header=(QUAD.word,))
 
 
 @lru_cache(maxsize=64)
 def layout_of(item: str, words: str, first_row_width: int) -> Layout:
     """Describe the rows under a header. An entry with no rows has a first row of width 0."""
-    kind = KIND_OF_WORD[item]
-    if kind == QUAD.name and first_row_width == 2 + HEXAHEDRON.corners:
-        kind = HEXAHEDRON.name  # as LAMMPS wrote in the first half of 2012
-    if kind in ELEMENT_SHAPES:
-        corners = ELEMENT_SHAPES[kind].corners
-        remedy = f"Write the id, the type and {corners} node ids."
-        return Layout(kind, Form(ID + TYPE + DATA * corners, whole=True, remedy=remedy))
+    kind = _KIND_OF_WORD[item]
+    if item == QUAD.word and first_row_width == 2 + HEXAHEDRON.node_count:
+        return CUBES_UNDER_SQUARES
+    if kind in SHAPES:
+        return _elements(kind)
     labels = _labels(words)
-    names = [name.lower() for name, _ in labels]
+    words_alone = [word for label in labels for word in spelled(label).split(",") if word]
+    names = [_USUAL_NAMES.get(name.lower(), name.lower()) for name in words_alone]
     if kind == NODES:
-        if names != _NODE_COLUMNS and sorted(names) == sorted(_NODE_COLUMNS):
-            return _misfit(kind, f"the columns are {quoted(words)}", "Write id type x y z.")
-        return Layout(kind, Form(ID + TYPE + DATA * 3, remedy="Write id type x y z."))
+        return _nodes(words, names, first_row_width)
     if max(first_row_width, len(labels)) > limits.COLUMNS:
         return _misfit(kind, f"more than {limits.COLUMNS} columns", "Check the line ends.")
-    if names[:1] != ["id"]:
-        if "id" in names and len(names) == first_row_width:
+    if not labels or labels[0][0].lower() != "id":
+        if "id" in names[1:] and names[0] != "id" and len(names) == first_row_width:
             return _misfit(kind, "the id is not the first column", "Write the id first.")
-        return _values(kind, max(first_row_width, 1))
+        # Such columns have always been named by number, so their names are only offered.
+        count = max(first_row_width, 1) - 1
+        offered = words_alone[-count:] if len(names) - count in (0, 1) and count else []
+        return _values(kind, count + 1)._replace(header=tuple(offered))
     if 0 < first_row_width < len(labels):
         return _misfit(
             kind,
@@ -63,6 +79,20 @@ def layout_of(item: str, words: str, first_row_width: int) -> Layout:
             'Give one name a column; put a name with blanks in "quotes".',
         )
     return _values(kind, first_row_width or len(labels), labels[1:])
+
+
+def _nodes(words: str, names: list[str], width: int) -> Layout:
+    """Other words than one name a column are a remark. Only an unusual header is kept."""
+    remedy = "Write id type x y z, or name the columns in the header, as in ITEM: NODES id x y."
+    are_columns = len(names) == (width or len(names)) and {"x", "y"} <= set(names)
+    if are_columns and names != _NODE_COLUMNS:
+        if "id" in names and len(set(names) & set(_NODE_COLUMNS)) == len(names):
+            roles = "".join({"id": ID, "type": TYPE}.get(name, DATA) for name in names)
+            return Layout(NODES, Form(roles, remedy=remedy), header=tuple(names))
+        if names[2:] not in (["x", "y"], ["x", "y", "z"]) or names[1] == "id":
+            return _misfit(NODES, f"the columns are {quoted(words)}", remedy)
+    is_flat = width == 4 and "z" not in names
+    return Layout(NODES, Form(ID + TYPE + DATA * (2 if is_flat else 3), remedy=remedy))
 
 
 def _values(kind: str, width: int, labels: tuple[Label, ...] = ()) -> Layout:
@@ -101,6 +131,10 @@ def header_text(
     )
 
 
+def time_text(time: float) -> str:
+    return f"ITEM: {TIME}\n{time!r}\n"
+
+
 def _spelled_label(label: Label) -> str:
     name, component = label
     if not _PLAIN_NAME.fullmatch(name):
@@ -108,10 +142,15 @@ def _spelled_label(label: Label) -> str:
     return f"{name}[{component}]" if component else name
 
 
-_ALSO_COUNTED_AS = {"SQUARES": "CUBES", "CUBES": "SQUARES"}
+def _words_of_count(kind: str) -> tuple[str, ...]:
+    """LAMMPS has counted its squares as cubes, and its cubes as squares."""
+    mixed_up = (QUAD.name, HEXAHEDRON.name)
+    kinds = mixed_up if kind in mixed_up else (kind,)
+    return tuple(word for word, its_kind in _KIND_OF_WORD.items() if its_kind in kinds)
+
+
 TABLES = [
-    Table(word, kind, layout_of, _ALSO_COUNTED_AS.get(word, ""))
-    for word, kind in KIND_OF_WORD.items()
+    Table(word, kind, layout_of, _words_of_count(kind)) for word, kind in _KIND_OF_WORD.items()
 ]
 REFUSALS = dict.fromkeys(
     (COUNT + "ATOMS", "ATOMS"),
