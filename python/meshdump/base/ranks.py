@@ -119,7 +119,7 @@ def is_sampled(keys: IntArray, fraction: float) -> BoolArray:
     found = np.empty(len(keys), bool)
 
     def fill(rows: slice) -> None:
-        found[rows] = _hashed(keys[rows]) < bound
+        found[rows] = hashed(keys[rows]) < bound
 
     for_each_slice(fill, len(keys))
     return found
@@ -138,7 +138,7 @@ def any_key_repeats(ranks: Ranks, keys: IntArray, groups: IntArray | None = None
     columns = [keys] if groups is None else [groups, keys]
     by_receiver = {
         rank: [column.take(rows) for column in columns]
-        for rank, rows in rows_by_rank(_hashed(keys) % ranks.size)
+        for rank, rows in rows_by_rank(hashed(keys) % ranks.size)
     }
     received = ranks.deal(by_receiver).values()
     columns = [np.concatenate(pieces) for pieces in zip(*received)] or [keys[:0]]
@@ -150,7 +150,7 @@ def any_key_repeats(ranks: Ranks, keys: IntArray, groups: IntArray | None = None
     return any(ranks.exchange(bool(repeats.any())))
 
 
-def _hashed(keys: IntArray) -> IntArray:
+def hashed(keys: IntArray) -> IntArray:
     """One product alone would sample a regular grid along a few slanted planes."""
     hashes = keys.astype(np.uint64)
     hashes *= _GOLDEN_RATIO_OF_64_BITS

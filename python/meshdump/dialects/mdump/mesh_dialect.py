@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 
 from ...base.arrays import FloatArray, box_around
 from ...base.cache import Slot
-from ...base.errors import MeshDumpError, Report
-from ...base.shapes import ELEMENT_SHAPES
+from ...base.errors import MeshDumpError, MeshDumpWarning, Report
+from ...base.shapes import SHAPES
 from ...index.catalog import Catalog
-from ...index.entry import Entry, row_count
+from ...index.entry import Entry, Parts, row_count
 from ...mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, Mesh
 from ...tables.reading import read_box, read_ids
 from ...tables.spans import TableSource
@@ -19,6 +20,7 @@ from . import headers
 from .duplicates import all_duplicates, evident_duplicates
 from .headers import ELEMENT_VALUES, NODE_VALUES, NODES
 from .loader import Loader, MeshEntries
+from .remeshing import Remeshing
 from .topology import read_nodes
 
 _VALUE_KINDS = {"node": NODE_VALUES, "element": ELEMENT_VALUES}
@@ -44,6 +46,7 @@ class MeshDump(Dialect):
             may_be_unordered=True,
         )
         self._loader = Loader(self.cache, report)
+        self._remeshing = Remeshing(self.cache)
         self._node_count: Slot[int] = self.cache.slot()
         self._box: Slot[FloatArray] = self.cache.slot()
         self._meshes = self._carry_over()
@@ -52,6 +55,8 @@ class MeshDump(Dialect):
         if not self.timesteps:
             cause = "there is no complete NODES entry" + (f" ({warnings[0]})" if warnings else "")
             raise MeshDumpError(cause, "Add the file that has the mesh.", next(iter(catalog.scans)))
+        with_elements = (timestep for timestep, mesh in self._meshes.items() if mesh.elements)
+        self._first_with_elements = next(with_elements, self.timesteps[-1])
         if early := len(self.timeline.timesteps) - len(self.timesteps):
             self.timeline.warn(
                 self._meshes[self.timesteps[0]].nodes[0],
@@ -93,6 +98,10 @@ class MeshDump(Dialect):
     def read(self, request: StepRequest) -> Step:
         loader, source = self._loader, request.source
         step = self._without_duplicates(request.timestep, source)
+        request = request._replace(
+            node_tables=self._still_valid(request, request.node_tables),
+            element_tables=self._still_valid(request, request.element_tables),
+        )
         nodes_since = step.nodes[0].timestep
         elements_since = step.elements[0][0].timestep if step.elements else request.timestep
         chosen = None
@@ -123,7 +132,25 @@ class MeshDump(Dialect):
             global_cell_ids=topology.global_ids if step.elements else global_node_ids,
             ghosts=topology.ghosts,
         )
-        return Step(mesh, values)
+        return Step(mesh, values, loaded.findings)
+
+    def _still_valid(self, request: StepRequest, tables: Sequence[Parts]) -> list[Parts]:
+        """Without the held values of a mesh that has been replaced since."""
+        valid = []
+        for parts in tables:
+            entry, source = parts[0], request.source
+            since = min(max(entry.timestep, self._first_with_elements), request.timestep)
+            meshes = (self._without_duplicates(each, source) for each in (since, request.timestep))
+            if entry.layout.kind in self._remeshing.outdated_kinds(source, *meshes):
+                cause = (
+                    f"the {entry.layout.kind} of timestep {entry.timestep} are of an earlier mesh, "
+                    "so Hold gives NaN on the new one"
+                )
+                remedy = "Write the values again with each new mesh."
+                self.report(MeshDumpWarning(cause, remedy, entry.file.path, entry.line))
+            else:
+                valid.append(parts)
+        return valid
 
     def _without_duplicates(self, timestep: int, source: TableSource) -> MeshEntries:
         nodes, elements = self._meshes[timestep]
@@ -134,7 +161,7 @@ class MeshDump(Dialect):
         """By timestep, the latest nodes and the latest elements up to it."""
         meshes = {}
         entries = self.timeline.entries
-        shapes = [entries[name] for name in ELEMENT_SHAPES if entries[name]]
+        shapes = [entries[name] for name in SHAPES if entries[name]]
         mesh = MeshEntries((), ())
         for timestep in self.timeline.timesteps:
             nodes = entries[NODES].get(timestep)
