@@ -1,17 +1,22 @@
 """What entries mean: snapshots, carry-over, time and laziness."""
 
+import multiprocessing
+import operator
+import pickle
+
 import numpy as np
 import pytest
 
 import meshdump
 from meshdump import MeshDumpError
-from support import GRAINS
+from support import GRAINS, ROOT
 from support.dumps import (
     CLEAN,
     MESH,
     entry,
     listed,
     nodes,
+    plain,
     read,
     read_with_warnings,
     squares,
@@ -123,7 +128,7 @@ def test_hold_keeps_each_array_from_its_latest_entry(dump):
 
 
 def test_held_values_follow_ids_into_a_changed_mesh(dump):
-    text = MESH + values(0, "1 10", "2 20") + entry("TRIANGLES", 1, ["2 1 1 2 4", "3 1 2 5 4"])
+    text = MESH + values(0, "1 10", "2 20") + entry("SQUARES", 1, ["2 1 3 6 5 2", "3 1 1 2 5 4"])
     assert read(dump(text), missing_values="hold")[1]["cell_data"]["element_col2"] == [20, None]
 
 
@@ -191,3 +196,20 @@ def test_a_constant_with_the_name_of_an_array_is_warned_of(dump):
     path = dump(MESH + values(0, "1 5", words="id e"))
     assert "Write $e for the array" in read_with_warnings(path, element_filter="e > 3")[1][0]
     assert len(read(path, element_filter="$e > math.e")[0]["cells"]) == 1
+
+
+def test_names_as_paraview_lists_them(dump):
+    path = dump(CLEAN)
+    assert read(path, node_names=["2", "u"]) == read(path, node_names={2: "u"})
+    with pytest.raises(MeshDumpError, match="not pairs"):
+        meshdump.open(path, node_names=["2", "u", "3"])
+
+
+@pytest.mark.parametrize("path", [GRAINS, ROOT / "examples/sparta/flow.grid"])
+def test_a_dump_goes_to_other_processes(path):
+    steps = meshdump.open(path, names_from_log=True, time_stride=4)
+    expected = list(map(plain, steps))
+    assert len(pickle.dumps(steps)) < 20_000  # no cached arrays
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        found = pool.starmap(operator.getitem, [(steps, n) for n in range(len(steps))])
+    assert list(map(plain, found)) == expected

@@ -171,9 +171,17 @@
         </Hints>
       </IntVectorProperty>
 
+      <IntVectorProperty name="RealTime" label="Real Time" command="SetRealTime"
+                         number_of_elements="1" default_values="0" animateable="0">
+        <BooleanDomain name="bool"/>
+        <Documentation>Take each step's time from its ITEM: TIME block, or from SPARTA's log. Time Step Size then plays no part.</Documentation>
+      </IntVectorProperty>
       <DoubleVectorProperty name="TimeStepSize" label="Time Step Size" command="SetTimeStepSize"
                             number_of_elements="1" default_values="1" animateable="0">
         <Documentation>Physical time per timestep. ParaView's time is the timestep times this.</Documentation>
+        <Hints>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="enabled_state" property="RealTime" value="0"/>
+        </Hints>
       </DoubleVectorProperty>
 
       <StringVectorProperty name="TimeFilter" label="Time Filter" command="SetTimeFilter"
@@ -213,6 +221,7 @@
         <Property name="MissingValues"/>
       </PropertyGroup>
       <PropertyGroup label="Time">
+        <Property name="RealTime"/>
         <Property name="TimeStepSize"/>
         <Property name="TimeFilter"/>
         <Property name="TimeStride"/>

@@ -7,7 +7,8 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from typing import Callable, TypeVar, overload
 
-from .dialects.indexed_files import IndexedFiles
+from .dialects.indexed_files import IndexedFiles, dialect_of
+from .index.catalog import Scan
 from .selection.filters import StepSelection
 from .selection.names import Names, name_table
 from .selection.options import Options
@@ -21,7 +22,7 @@ T = TypeVar("T")
 class Dump(Sequence[Snapshot]):
     """What meshdump.open returns. A step is read when it is asked for; no file stays open.
 
-    Index it, slice it or iterate over it to get Snapshots.
+    Index it, slice it or iterate over it to get Snapshots. It can be pickled.
     """
 
     def __init__(self, reader: SnapshotReader) -> None:
@@ -66,6 +67,11 @@ class Dump(Sequence[Snapshot]):
     def __repr__(self) -> str:
         return f"<Dump of {len(self)} steps in {len(self._reader.files.catalog.scans)} file(s)>"
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """A copy has the index, so that it has the same steps, but none of the cached arrays."""
+        catalog = self._reader.files.catalog
+        return _unpickled, (catalog.patterns, catalog.scans, self._reader.options)
+
     def at(self, timestep: float) -> Snapshot:
         """The step at or before `timestep`, or the first step if there is none."""
         return self._read(lambda steps: steps.index_at_timestep(timestep))
@@ -92,6 +98,13 @@ class Dump(Sequence[Snapshot]):
         return files.with_sound_index(attempt)
 
 
+def _unpickled(patterns: list[str], scans: dict[str, Scan], options: Options) -> Dump:
+    files = IndexedFiles(patterns)
+    files.catalog.scans = scans
+    files.dialect = dialect_of(files.catalog, files.report_once)
+    return Dump(SnapshotReader(files, options))
+
+
 def open(
     files: Paths,
     *,
@@ -109,6 +122,7 @@ def open(
     geometry_files: Paths | None = None,
     names_from_log: bool = False,
     point_averages: bool = False,
+    real_time: bool = False,
 ) -> Dump:
     """Index the files of one simulation, and return its steps. No row is read yet.
 
@@ -131,6 +145,7 @@ def open(
             files of write_grid or write_surf.
         names_from_log: Whether a SPARTA dump's arrays get names such as nrho from its log.
         point_averages: Whether each cell array gets a point array of the same name.
+        real_time: Whether a step's time is that of its ITEM: TIME, or of SPARTA's log.
 
     Raises:
         MeshDumpError: If the files or the options cannot be used.
@@ -150,5 +165,6 @@ def open(
         geometry_files=tuple(as_list(geometry_files or ())),
         names_from_log=bool(names_from_log),
         point_averages=bool(point_averages),
+        real_time=bool(real_time),
     )
     return Dump(SnapshotReader(IndexedFiles(as_list(files)).refresh(), options))

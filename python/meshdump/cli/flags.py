@@ -45,6 +45,7 @@ def add_reader_flags(parser: ArgumentParser) -> None:
     add("--time-stride", type=int, default=1, metavar="N", help="then keep every Nth step")
     add("--element-filter", default="", metavar="TEST", help="keep elements, as in '$type == 2'")
     add("--time-step-size", type=float, default=1.0, metavar="DT", help="time per timestep")
+    add("--real-time", action="store_true", help="take times from ITEM: TIME or SPARTA's log")
     add(
         "--missing-values",
         type=str.lower,
@@ -100,6 +101,7 @@ def options_from(arguments: Namespace) -> Options:
         geometry_files=tuple(arguments.geometry_file),
         names_from_log=arguments.names_from_log,
         point_averages=arguments.point_averages,
+        real_time=arguments.real_time,
     )
 
 

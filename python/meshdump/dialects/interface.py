@@ -99,6 +99,16 @@ class Run:
         """In words, by a column's name in the header."""
         return {}
 
+    def time_at(self, timestep: int) -> float | None:
+        """The simulated time, for a step that does not state its own."""
+        return None
+
+    def why_no_time(self, timestep: int) -> str:
+        return "it has no ITEM: TIME"
+
+    def warn_of_assumptions(self, timesteps: Sequence[int]) -> None:
+        """Call this where facts of these steps are used."""
+
     def naming_at(self, timestep: int) -> int:
         """Steps whose columns mean the same have one number."""
         return 0

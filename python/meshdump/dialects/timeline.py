@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from typing import Callable
 
-from ..base.errors import MeshDumpWarning, Report
+from ..base.errors import MeshDumpWarning, Report, quoted
 from ..index.catalog import Catalog
 from ..index.entry import UNKNOWN, Entry, Parts
 from ..tables.spans import TableSource
+from ..text.numbers import is_number, real_number
 
 # The entries of one timestep, by kind, in the order of their files.
 Candidates = Mapping[str, Parts]
@@ -59,6 +61,25 @@ class Timeline:
                 self._duplicates = new
                 self._report(self._duplicates_warning(new))
         return tuple(entry for entry in entries if entry not in self._compared[timestep])
+
+    def entries_at(self, timestep: int) -> list[Entry]:
+        return [entry for known in self.entries.values() for entry in known.get(timestep, ())]
+
+    def time_at(self, timestep: int) -> float | None:
+        """That of the step's ITEM: TIME blocks, of which one is enough."""
+        found: float | None = None
+        for entry in self.entries_at(timestep):
+            for line, word in entry.times:
+                word = word.strip()
+                time = real_number(word) if is_number(word) else math.nan
+                if not math.isfinite(time):
+                    cause = f"the time of timestep {timestep} is {quoted(word)}"
+                    raise entry.error(cause, "Write one finite number under ITEM: TIME.", line)
+                if found not in (None, time):
+                    cause = f"timestep {timestep} has two times, {found!r} and {time!r}"
+                    raise entry.error(cause, "Write the same time in all its entries.", line)
+                found = time
+        return found
 
     def _add(self, entry: Entry) -> None:
         known = self.entries[entry.layout.kind]

@@ -107,6 +107,7 @@ def _properties(options: Options) -> dict[str, object]:
         "GeometryFiles": expand(options.geometry_files) if options.geometry_files else None,
         "NamesFromLog": int(options.names_from_log),
         "PointAverages": int(options.point_averages),
+        "RealTime": int(options.real_time),
         "PointArrays": options.point_arrays,
         "CellArrays": options.cell_arrays,
     }

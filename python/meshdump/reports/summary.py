@@ -7,12 +7,14 @@ from collections.abc import Mapping
 from typing import TypedDict
 
 from ..base.arrays import FloatArray, bounds_of, box_around
-from ..selection.columns import Columns, spelled
+from ..base.shapes import SHAPES
+from ..index.entry import spelled
+from ..selection.columns import Columns
 from ..selection.snapshots import SnapshotReader
 from ..selection.value_arrays import ValueArrays
 from ..tables.spans import TableSource
 
-_PLURALS = {"tetra": "tets", "hexahedron": "cubes", "quad": "squares"}
+_PLURALS = {name: shape.word.lower() for name, shape in SHAPES.items()}
 _MOST_COLUMNS = 200
 
 
@@ -59,8 +61,24 @@ def summarise(reader: SnapshotReader) -> Summary:
         "box": _finite(box_around([*map(reader.dialect.box, timesteps)])),
         "bounds": _finite(bounds_of(first.points)),
         "meanings": dict(reader.run.meanings()),
-        "remarks": [*reader.dialect.remarks(), *reader.run.remarks(), *findings],
+        "remarks": [*_remarks(reader), *findings],
     }
+
+
+def _remarks(reader: SnapshotReader) -> list[str]:
+    dialect, last = reader.dialect, reader.dialect.timesteps[-1]
+    remarks = [*dialect.remarks(), *reader.run.remarks()]
+    is_written = any(entry.times for entry in dialect.timeline.entries_at(last))
+    if not reader.options.real_time and (is_written or reader.run.time_at(last) is not None):
+        remarks.append("Real Time is off, but the steps have times.")
+    for columns in (reader.node_arrays.columns, reader.element_arrays.columns):
+        if offered := columns.offered_names():
+            pairs = ", ".join(f"{number}={name}" for number, name in offered.items())
+            remarks.append(
+                f"The header has {columns.owner} value names that are not in use: {pairs}. "
+                "Type them, or start the header with id and leave out commas."
+            )
+    return remarks
 
 
 def _range(counts: list[int]) -> list[int]:
@@ -106,8 +124,7 @@ def overview(reader: SnapshotReader, source: TableSource) -> list[str]:
         ", ".join([*counts, reader.dialect.name if nodes is None else f"{nodes:,} nodes"]),
         *_column_lines(reader.element_arrays.columns, reader.run.meanings()),
         *_column_lines(reader.node_arrays.columns, {}),
-        *reader.dialect.remarks(),
-        *reader.run.remarks(),
+        *_remarks(reader),
         *_how_to_contour(reader),
     ]
 

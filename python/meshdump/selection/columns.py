@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ..base.errors import MeshDumpError, quoted
 from ..dialects.interface import Run
-from ..index.entry import ID, Entry, Label, Layout, Parts
+from ..index.entry import ID, Entry, Label, Layout, Parts, spelled
 from ..mesh.mesh import GHOST_ARRAY
 from .names import NamedRange, NameTable, ValueColumns, check_name, named_ranges
 
@@ -100,6 +100,18 @@ class Columns:
             h: label for h, label in first.items() if all(each.get(h) == label for each in others)
         }
 
+    @property
+    def labels_by_header(self) -> dict[str, Label]:
+        """For filters, which take a header's word for a column that has got another name."""
+        counted_from_0 = {
+            spelled(header): label
+            for use in self._uses.values()
+            for label, column in use.column_of.items()
+            for header in use.layout.labels[column : column + 1]
+            if spelled(header) == f"{label[0]}[{label[1] - 1}]"
+        }
+        return counted_from_0 | self.labels_from_log
+
     def current(self, timestep: int, hold: bool) -> int | None:
         """The timestep of the entries that a step stands on."""
         if hold:
@@ -136,6 +148,16 @@ class Columns:
                 if column < len(use.layout.labels):
                     headers[key] = spelled(use.layout.labels[column])
         return [Column(*key, samples[key], headers.get(key, "")) for key in sorted(samples)]
+
+    def offered_names(self) -> dict[int, str]:
+        """By number, the words of a header that has no labels, for the columns with no name."""
+        return {
+            use.user_numbers[column]: use.layout.header[column]
+            for use in self._uses.values()
+            if use.layout.header and not use.layout.labels
+            for (name, _), column in use.column_of.items()
+            if name == f"{self.owner}_col{use.user_numbers[column]}"
+        }
 
     def _components_of(self, name: str) -> list[Label]:
         if self._is_scalar[name]:
@@ -283,24 +305,25 @@ def _typed_labels(ranges: Sequence[NamedRange]) -> dict[int | str, Label]:
     return labels
 
 
-def spelled(label: Label) -> str:
-    name, component = label
-    return f"{name}[{component}]" if component else name
-
-
 def _latest(timesteps: list[int], timestep: int) -> int | None:
     after = bisect_right(timesteps, timestep)
     return timesteps[after - 1] if after else None
 
 
 def _with_whole_vectors(labels: dict[int, Label]) -> dict[int, Label]:
-    """v[1] v[2] v[3] make a vector. Components that do not count up from 1 stay scalars."""
+    """v[1] v[2] make a vector, and so do v[0] v[1] v[2]. Other components stay scalars."""
     numbers: dict[str, set[int]] = {}
     for name, number in labels.values():
         if number:
             numbers.setdefault(name, set()).add(number)
     vectors = {name for name, found in numbers.items() if 1 < len(found) == max(found)}
-    return {
-        column: label if label[0] in vectors else (spelled(label), 0)
-        for column, label in labels.items()
-    }
+    from_0 = {name for name in vectors if (f"{name}[0]", 0) in labels.values()}
+
+    def label_of(name: str, number: int) -> Label:
+        if name.endswith("[0]") and name[:-3] in from_0:
+            return name[:-3], 1
+        if name in vectors:
+            return name, number + (name in from_0 and number > 0)
+        return spelled((name, number)), 0
+
+    return {column: label_of(*label) for column, label in labels.items()}

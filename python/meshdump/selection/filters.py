@@ -13,6 +13,7 @@ import numpy as np
 from ..base.arrays import BoolArray, NumberArray, frozen
 from ..base.errors import MeshDumpError, MeshDumpWarning
 from ..base.expression import Expression
+from ..dialects.interface import Dialect, Run
 from ..index.entry import Label
 from ..mesh.mesh import CellBlock, with_rows
 from .options import Options
@@ -46,7 +47,9 @@ class ElementFilter:
         aliases = {
             name: label for name, label in (aliases or {}).items() if name not in array_names
         }
-        self._expression = Expression(text, {*array_names, *aliases})
+        # Where the header counts from u[0], $u[1] is the header's word and not the first component.
+        counted_from_1 = (name for name in array_names if f"{name}[0]" not in aliases)
+        self._expression = Expression(text, {*counted_from_1, *aliases})
         self._array_of = {
             variable: _BUILT_IN.get(variable, variable.strip("{}"))
             for variable in self._expression.variables
@@ -88,17 +91,45 @@ def chosen_cells(cells: Sequence[CellBlock], chosen: BoolArray) -> list[CellBloc
     return blocks
 
 
+def real_time_at(dialect: Dialect, run: Run, timestep: int) -> float | None:
+    written = dialect.timeline.time_at(timestep)
+    return run.time_at(timestep) if written is None else written
+
+
+def _real_times(dialect: Dialect, run: Run, timesteps: Sequence[int]) -> list[float]:
+    times: list[float] = []
+    for number, timestep in enumerate(timesteps):
+        time = real_time_at(dialect, run, timestep)
+        if time is None:
+            cause = f"timestep {timestep} has no real time: {run.why_no_time(timestep)}"
+        elif times and time <= times[-1]:
+            before = f"{times[-1]!r} at timestep {timesteps[number - 1]}"
+            cause = f"the time does not rise: it is {before}, and {time!r} at timestep {timestep}"
+        else:
+            times.append(time)
+            continue
+        remedy = "Leave that step out with the time filter, or turn off Real Time."
+        raise dialect.timeline.entries_at(timestep)[0].error(cause, remedy)
+    run.warn_of_assumptions(timesteps)
+    return times
+
+
 class StepSelection:
     """The timesteps that pass the time filter and stride, with their physical times."""
 
-    def __init__(self, timesteps: list[int], options: Options) -> None:
+    def __init__(self, dialect: Dialect, options: Options) -> None:
+        timesteps = dialect.timesteps
         self._first, self._last = timesteps[0], timesteps[-1]
         if options.time_filter.strip():
             timesteps = list(
                 compress(timesteps, matching_timesteps(options.time_filter, timesteps))
             )
         self.timesteps = timesteps[:: options.time_stride]
-        self.times = [timestep * float(options.time_step_size) for timestep in self.timesteps]
+        self.are_times_given = options.real_time or options.time_step_size != 1
+        if options.real_time:
+            self.times = _real_times(dialect, dialect.run(options.geometry_files), self.timesteps)
+        else:
+            self.times = [timestep * float(options.time_step_size) for timestep in self.timesteps]
 
     def __len__(self) -> int:
         return len(self.timesteps)

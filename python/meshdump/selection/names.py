@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple, Union
+from typing import NamedTuple, Union, cast
 
 from ..base import limits
 from ..base.errors import MeshDumpError, quoted
@@ -14,6 +14,7 @@ Names = Union[
     Mapping[int, str],
     Mapping[str, str],
     Iterable[tuple[Union[int, str], str]],
+    Iterable[Union[int, str]],
 ]
 # The two cells of each row, as typed: columns and name.
 NameTable = tuple[tuple[str, str], ...]
@@ -45,8 +46,14 @@ def check_name(name: str) -> None:
 
 
 def name_table(names: Names | None) -> NameTable:
-    pairs = names.items() if isinstance(names, Mapping) else names or ()
-    return tuple((str(columns), name) for columns, name in pairs)
+    """From a mapping, from pairs, or from columns and names in turn, as ParaView has them."""
+    items = list(names.items() if isinstance(names, Mapping) else names or ())
+    cells = [cell for item in items for cell in ([item] if isinstance(item, (int, str)) else item)]
+    if len(cells) % 2 or isinstance(names, str):
+        raise MeshDumpError(
+            "the names are not pairs of columns and a name", 'Write {2: "heat"} or ["2", "heat"].'
+        )
+    return tuple((str(columns), cast(str, name)) for columns, name in zip(cells[::2], cells[1::2]))
 
 
 class ValueColumns(NamedTuple):

@@ -32,6 +32,7 @@ class Options:
     geometry_files: tuple[str, ...] = ()
     names_from_log: bool = False
     point_averages: bool = False
+    real_time: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.time_stride, Integral) or self.time_stride < 1:

@@ -2,11 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
+
+import numpy as np
 
 from ..base.arrays import NumberArray, frozen, in_three_dimensions
 from ..snapshot import Roles
+
+# For each twin, the array of two components or the scalars that it is made of.
+Twins = dict[str, tuple[str, ...]]
+
+# How the names of components end. A name with the fourth ending shows that they are no vector.
+_ENDINGS = [
+    ("_x", "_y", "_z", None),
+    ("_X", "_Y", "_Z", None),
+    ("x", "y", "z", None),
+    ("X", "Y", "Z", None),
+    ("(1)", "(2)", "(3)", "(4)"),
+    ("[0]", "[1]", "[2]", "[3]"),
+]
 
 
 class Candidates(NamedTuple):
@@ -14,6 +29,7 @@ class Candidates(NamedTuple):
 
     components: Mapping[str, int]
     given_first: Sequence[str]  # those that the first step has
+    twins: Twins
 
 
 def choose_roles(nodes: Candidates, cells: Candidates, minor: Sequence[str]) -> Roles:
@@ -27,27 +43,49 @@ def choose_roles(nodes: Candidates, cells: Candidates, minor: Sequence[str]) -> 
     return Roles(of_points, of_cells)
 
 
-def add_twins(arrays: dict[str, NumberArray], components: Mapping[str, int]) -> None:
-    """Glyph and Stream Tracer take only three components, so an array of two gets a twin."""
-    for name, count in components.items():
-        if count == 2:
-            in_plane = arrays[name].astype(float, copy=False)
-            arrays[_twin_name(name, components)] = frozen(in_three_dimensions(in_plane))
+def twins_of(shown: Mapping[str, int], known: Mapping[str, int]) -> Twins:
+    """Warp By Vector, Glyph and Stream Tracer take only arrays of three components.
+
+    Takes the components of arrays by name. A twin needs all its arrays shown, or it would lack one.
+    """
+    scalars = dict.fromkeys(name for name, count in known.items() if count == 1)
+    found = [(name, (name,)) for name, count in shown.items() if count == 2]
+    twins: Twins = {}
+    for stem, names in [*found, *_vectors_among(scalars)]:
+        twin = stem + "_xyz"
+        while twin in shown or twin in twins:
+            twin += "_"
+        if all(name in shown for name in names):
+            twins[twin] = names
+    return twins
 
 
-def _twin_name(name: str, taken: Mapping[str, int]) -> str:
-    twin = name + "_xyz"
-    while twin in taken:
-        twin += "_"
-    return twin
+def _vectors_among(scalars: Collection[str]) -> Iterator[tuple[str, tuple[str, ...]]]:
+    for name in scalars:
+        x, y, z, fourth = next((each for each in _ENDINGS if name.endswith(each[0])), _ENDINGS[0])
+        stem = name.removesuffix(x)
+        if not stem or stem == name or stem + y not in scalars:
+            continue
+        is_tensor = stem[-1] in "xyzXYZ" and all(stem[:-1] + 2 * end in scalars for end in (x, y))
+        if not is_tensor and not (fourth and stem + fourth in scalars):
+            yield stem, tuple(stem + end for end in (x, y, z) if stem + end in scalars)
+
+
+def add_twins(arrays: dict[str, NumberArray], twins: Twins) -> None:
+    for twin, names in twins.items():
+        columns = np.column_stack([arrays[name] for name in names]).astype(float, copy=False)
+        arrays[twin] = frozen(in_three_dimensions(columns))
 
 
 def _roles_of(arrays: Candidates, minor: Sequence[str]) -> dict[str, str]:
     roles: dict[str, str] = {}
+    twin_of = {names: twin for twin, names in arrays.twins.items()}
     for name in sorted([*arrays.given_first, *arrays.components], key=lambda name: name in minor):
         count = arrays.components[name]
         if count == 1:
             roles.setdefault("Scalars", name)
         elif count <= 3:
-            roles.setdefault("Vectors", name if count == 3 else _twin_name(name, arrays.components))
+            roles.setdefault("Vectors", twin_of.get((name,), name))
+    for twin in sorted(arrays.twins, key=lambda twin: arrays.twins[twin][0] in minor):
+        roles.setdefault("Vectors", twin)
     return roles

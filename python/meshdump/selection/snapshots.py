@@ -23,7 +23,7 @@ from ..tables.spans import TableSource
 from .columns import Columns
 from .filters import ElementFilter, StepSelection, chosen_cells
 from .options import Options
-from .roles import Candidates, add_twins, choose_roles
+from .roles import Candidates, Twins, add_twins, choose_roles, twins_of
 from .value_arrays import ValueArrays
 
 
@@ -41,7 +41,7 @@ class SnapshotReader:
         self.dialect = files.dialect
         self.run = self.dialect.run(options.geometry_files)
         self.options = options
-        self.steps = StepSelection(self.dialect.timesteps, options)
+        self.steps = StepSelection(self.dialect, options)
         self.advice = self.run.advice(options.of_mesh)
         hold = options.missing_values == "hold"
         entries = self.dialect.value_entries
@@ -53,7 +53,7 @@ class SnapshotReader:
         self._filter = None
         if options.element_filter.strip():
             known = [*elements.components, *self.dialect.more_cell_arrays]
-            self._filter = ElementFilter(options.element_filter, known, elements.labels_from_log)
+            self._filter = ElementFilter(options.element_filter, known, elements.labels_by_header)
             for warning in self._filter.warnings:
                 files.report_once(warning)
         filtered_on = self._filter.arrays if self._filter else ()
@@ -77,10 +77,21 @@ class SnapshotReader:
         of_cells = self.element_arrays.given_at(first)
         averaged = self.averaged
         of_nodes = self.node_arrays.given_at(first) + [n for n in of_cells if n in averaged]
+        point_twins, cell_twins = self.twins()
         return choose_roles(
-            Candidates(self._point_components(), of_nodes),
-            Candidates(self._cell_components(), of_cells),
+            Candidates(self._point_components(), of_nodes, point_twins),
+            Candidates(self._cell_components(), of_cells, cell_twins),
             self.dialect.minor_arrays,
+        )
+
+    def twins(self) -> tuple[Twins, Twins]:
+        """Of the points, and of the cells."""
+        of_nodes = self.node_arrays.columns.components
+        of_cells = self.element_arrays.columns.components
+        known_at_points = {**of_cells, **of_nodes} if self.options.point_averages else of_nodes
+        return (
+            twins_of(self._point_components(), known_at_points),
+            twins_of(self._cell_components(), of_cells),
         )
 
     @property
@@ -120,7 +131,7 @@ class SnapshotReader:
             entry.check()
         try:
             found = self._step_with_arrays(source or self.files.source, timestep, piece)
-            return self._assemble(timestep, found, is_for_paraview)
+            return self._assemble(index, found, is_for_paraview)
         except MemoryError:
             raise MeshDumpError(
                 f"timestep {timestep} does not fit in memory",
@@ -186,7 +197,7 @@ class SnapshotReader:
             for name, array in arrays.items()
         }
 
-    def _assemble(self, timestep: int, found: _StepWithArrays, is_for_paraview: bool) -> Frame:
+    def _assemble(self, index: int, found: _StepWithArrays, is_for_paraview: bool) -> Frame:
         nodes, elements = self.node_arrays, self.element_arrays
         step, of_nodes, of_cells = found
         mesh = step.mesh if is_for_paraview else step.mesh.with_contiguous_arrays
@@ -195,8 +206,8 @@ class SnapshotReader:
         roles = Roles({}, {})
         if is_for_paraview:
             roles = self.roles()
-            add_twins(point_data, self._point_components())
-            add_twins(cell_data, self._cell_components())
+            for arrays, twins in zip((point_data, cell_data), self.twins()):
+                add_twins(arrays, twins)
             self._add_global_ids(mesh.global_node_ids, nodes, point_data, roles.points)
             self._add_global_ids(mesh.global_cell_ids, elements, cell_data, roles.cells)
         if mesh.ghosts.nodes is not None:
@@ -206,7 +217,8 @@ class SnapshotReader:
         cells = mesh.cells
         if self._filter:
             cells, cell_data = self._filtered(mesh, cell_data, self._filter.matches(cell_data))
-        time = timestep * float(self.options.time_step_size)
+        timestep = self.steps.timesteps[index]
+        time = self.steps.times[index] if self.steps.are_times_given else None
         snapshot = Snapshot(
             timestep, mesh.points, cells, point_data, cell_data, box=mesh.box, time=time
         )

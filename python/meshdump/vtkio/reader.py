@@ -47,6 +47,7 @@ class Settings(TypedDict, total=False):
     geometry_files: tuple[str, ...]
     names_from_log: bool
     point_averages: bool
+    real_time: bool
 
 
 class MeshDumpReader(VTKPythonAlgorithmBase):
@@ -149,6 +150,9 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
     def SetPointAverages(self, is_on: int) -> None:
         self._set(Settings(point_averages=bool(is_on)))
 
+    def SetRealTime(self, is_on: int) -> None:
+        self._set(Settings(real_time=bool(is_on)))
+
     def Reload(self) -> None:
         self._reload(look_for_files=False)
 
@@ -203,9 +207,7 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
                 self._indexed = self._files.indexed(self._geometry_files, self.UpdateProgress)
                 self._dialect = self._indexed.dialect
                 # First, so that a mistyped name or element filter does not reset the user's time.
-                _announce_times(
-                    information, StepSelection(self._dialect.timesteps, self._options())
-                )
+                _announce_times(information, StepSelection(self._dialect, self._options()))
                 self._reader = self._select(self._indexed)
                 messages.advice = advice_for(self._reader)
         except MeshDumpError as error:

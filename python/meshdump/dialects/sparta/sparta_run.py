@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
@@ -88,6 +88,23 @@ class SpartaRun(Run):
                 if words := description(meaning):
                     changes.setdefault(header, {}).setdefault(words, timestep)
         return {header: _in_turn(each) for header, each in changes.items()}
+
+    def time_at(self, timestep: int) -> float | None:
+        witness = self._witnesses.get(timestep)
+        return witness.run.time_at(timestep) if witness else None
+
+    def why_no_time(self, timestep: int) -> str:
+        if timestep not in self._witnesses:
+            return "SPARTA's dumps have none" + self._why_no_help(timestep)
+        run = self._witnesses[timestep].run
+        if run.timestep_length is None and run.start_time is not None:
+            return f"the timestep varies, and no row of statistics in {run.place.path} has the time"
+        return f"{run.place.path} does not tell how long the runs before it were"
+
+    def warn_of_assumptions(self, timesteps: Sequence[int]) -> None:
+        witnesses = filter(None, map(self._witnesses.get, timesteps))
+        for assumed in dict.fromkeys(witness.assumed for witness in witnesses):
+            self.assume(assumed)
 
     def naming_at(self, timestep: int) -> int:
         return self._namings[1].get(timestep, 0)

@@ -99,6 +99,7 @@ def recorded_options(
         "geometry_files",
         "names_from_log",
         "point_averages",
+        "real_time",
     ):
         if not options[name]:
             del options[name]
@@ -115,7 +116,7 @@ class StepChecksums:
     def __init__(self, reader: SnapshotReader) -> None:
         self._reader = reader
         self._checksums: dict[Entry, int] = {}
-        self._timesteps = set(reader.steps.timesteps)
+        self._times = dict(zip(reader.steps.timesteps, reader.steps.times))
         self.arrays: list[object] = [
             [arrays.columns.owner, name, arrays.columns.components[name]]
             for arrays in (reader.node_arrays, reader.element_arrays)
@@ -123,6 +124,8 @@ class StepChecksums:
         ]
         # Release 1.0 lacks this and 1.1 has more in it. Their steps are redone for safe global ids.
         self.arrays.append(list(reader.roles()))
+        # Steps from before release 1.3 lack these, and are redone.
+        self.arrays += [name for each in reader.twins() for name in each if len(each[name]) > 1]
 
     def sources(self, timestep: int, ranks: Ranks = ONE_RANK) -> list[Source]:
         entries = self._reader.entries(timestep)
@@ -141,7 +144,7 @@ class StepChecksums:
                     "Convert without --resume.",
                 )
         may_be_cut = any(source.checksum is None for source in record.sources)
-        if may_be_cut or record.timestep not in self._timesteps:
+        if may_be_cut or record.time != self._times.get(record.timestep):
             return False
         return (record.sources, record.arrays) == (self.sources(record.timestep), self.arrays)
 
