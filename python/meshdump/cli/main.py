@@ -8,6 +8,7 @@ import os
 import signal
 import sys
 from argparse import ArgumentParser, Namespace
+from collections import Counter
 from collections.abc import Sequence
 from typing import Callable
 
@@ -16,7 +17,7 @@ from ..base.errors import MeshDumpError, MeshDumpWarning
 from ..dialects.indexed_files import IndexedFiles
 from ..formats.conversion import convert
 from ..install import bundle, installer, viewer
-from ..reports.audit import Audit
+from ..reports.audit import Audit, kind_of
 from ..reports.summary import Summary, summarise
 from ..selection.snapshots import SnapshotReader
 from ..tables import cpp_parser
@@ -24,6 +25,7 @@ from .flags import add_conversion_flags, add_reader_flags, options_from, request
 from .terminal import Terminal
 
 _INTERRUPTED = 130
+_MOST_OF_A_KIND = 10
 
 
 def _info(arguments: Namespace, terminal: Terminal) -> int:
@@ -66,14 +68,19 @@ def _as_text(summary: Summary) -> str:
 
 def _check(arguments: Namespace, terminal: Terminal) -> int:
     audit = Audit(arguments.files, options_from(arguments))
-    count = 0
+    counts: Counter[str] = Counter()
     for problem in audit.problems():
-        count += 1
-        print(f"{'warning' if isinstance(problem, MeshDumpWarning) else 'error'}: {problem}")
+        kind = kind_of(problem)
+        counts[kind] += 1
+        if counts[kind] <= _MOST_OF_A_KIND:
+            print(f"{'warning' if isinstance(problem, MeshDumpWarning) else 'error'}: {problem}")
+    for kind, count in counts.items():
+        if count > _MOST_OF_A_KIND:
+            print(f"and {count - _MOST_OF_A_KIND:,} more of the kind: {kind}")
     for note in audit.notes[:1]:
         print(f"note: {note}")
-    print(f"{audit.steps} step(s) read, {count} problem(s)")
-    return 1 if count else 0
+    print(f"{audit.steps} step(s) read, {sum(counts.values())} problem(s)")
+    return 1 if counts else 0
 
 
 def _convert(arguments: Namespace, terminal: Terminal) -> int:
@@ -118,11 +125,11 @@ def _parser() -> ArgumentParser:
     sub.add_argument("--json", action="store_true", help="print one JSON object")
     add_reader_flags(command("check", _check, "read everything and list each problem"))
     sub = command("convert", _convert, "convert to the format that the output's suffix names")
-    add_conversion_flags(sub, ".pvd, .vtkhdf, .mdump[.gz], .msh, .pos, .xdmf or a meshio format")
+    add_conversion_flags(sub, ".pvd, .vtkhdf, .mdump[.gz], .csv, .msh, .pos, .xdmf, or meshio's")
     sub.add_argument(
         "--skip-other-cells",
         action="store_true",
-        help="when the input is another mesh format, leave out shapes that dumps lack",
+        help="of a mesh in another format, keep only linear triangles, quads, tets and hexes",
     )
     view = command("view", _view, "start ParaView with the plugin loaded and the files open")
     add_reader_flags(view)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
@@ -19,7 +20,8 @@ from ..selection.snapshots import SnapshotReader
 from ..tables.reading import check_rows, faults_in, ids_and_lines, read_sorted
 from ..text.paths import expand
 
-_MOST_AN_ENTRY = 100
+_MOST_AN_ENTRY = 10_000
+_NUMBER_OR_QUOTE = re.compile(r"-?[0-9]+|'[^']*'")
 
 
 class Audit:
@@ -121,6 +123,11 @@ class Audit:
                     yield from _capped(found, entry)
 
 
+def kind_of(problem: Problem) -> str:
+    """Its cause, without what differs from row to row and from step to step."""
+    return _NUMBER_OR_QUOTE.sub("_", problem.cause)
+
+
 def _unmatched_values(dialect: Dialect, request: StepRequest) -> Iterator[Problem]:
     for owner in dialect.value_kinds:
         try:
@@ -137,4 +144,4 @@ def _unmatched_values(dialect: Dialect, request: StepRequest) -> Iterator[Proble
 def _capped(problems: Iterator[MeshDumpError], entry: Entry) -> Iterator[Problem]:
     yield from islice(problems, _MOST_AN_ENTRY)
     if next(problems, None):
-        yield entry.error(f"only {_MOST_AN_ENTRY} problems of a kind are listed for this entry", "")
+        yield entry.error(f"only {_MOST_AN_ENTRY} problems of a kind are counted in this entry", "")
