@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .base.arrays import FloatArray, NumberArray, bounds_of, in_three_dimensions
 from .base.errors import MeshDumpError, require
-from .mesh.mesh import CellBlock
+from .mesh.mesh import CellBlock, centres_of
 
 
 class Snapshot:
@@ -24,8 +24,10 @@ class Snapshot:
         point_data: Arrays by name, with a value or a row for each point.
         cell_data: The same for the cells. Each array runs over all shapes, in their order.
         box: xlo xhi ylo yhi zlo zhi. The default is the box around the points.
-        time: The default is the timestep.
+        time: The default is the timestep. A Writer stores any other.
     """
+
+    _was_given_a_time = False
 
     def __init__(
         self,
@@ -40,6 +42,7 @@ class Snapshot:
     ) -> None:
         self.timestep = operator.index(timestep)
         self.time = float(timestep if time is None else time)
+        self._was_given_a_time = time is not None
         self.points = _as_points(points)
         self.cells = [CellBlock(shape, np.asarray(corners)) for shape, corners in cells]
         self.point_data = _as_arrays(point_data or {})
@@ -51,6 +54,18 @@ class Snapshot:
     def __repr__(self) -> str:
         cells = "".join(f", {len(block.data)} {block.type}" for block in self.cells)
         return f"<Snapshot at timestep {self.timestep}: {len(self.points)} points{cells}>"
+
+    def point_table(self) -> dict[str, NumberArray]:
+        """Columns with a number for each point, as pandas.DataFrame takes them.
+
+        x, y and z are the position, and the components of an array u are u[1], u[2] and so on.
+        """
+        return _table(self.points, self.point_data)
+
+    def cell_table(self) -> dict[str, NumberArray]:
+        """The same for the cells. A cell's position is the mean of its corners."""
+        centres = [centres_of(block, self.points) for block in self.cells]
+        return _table(np.concatenate([np.empty((0, 3)), *centres]), self.cell_data)
 
     def to_vtk(self) -> Any:
         """A vtkUnstructuredGrid with its own copy of the data."""
@@ -74,11 +89,35 @@ class Snapshot:
         Args:
             mesh: Its sets become arrays of 0 and 1.
             timestep: The default is the one in `mesh.info`, or else 0.
-            skip_other_cells: Whether to leave out shapes that dumps lack, instead of refusing them.
+            skip_other_cells: Whether to keep only linear triangles, quads, tets and hexahedra.
         """
         from .formats.meshio.meshes import from_meshio
 
         return from_meshio(mesh, timestep, skip_other_cells)
+
+
+def own_time(snapshot: Snapshot) -> float | None:
+    """None if the time only stands for the timestep."""
+    has_time = snapshot._was_given_a_time or snapshot.time != snapshot.timestep
+    return snapshot.time if has_time else None
+
+
+def at_time(step: Snapshot, time: float | None) -> Snapshot:
+    arrays = step.point_data, step.cell_data
+    return Snapshot(step.timestep, step.points, step.cells, *arrays, box=step.box, time=time)
+
+
+def _table(positions: FloatArray, arrays: Mapping[str, NumberArray]) -> dict[str, NumberArray]:
+    """A name that is taken gets an underscore."""
+    table: dict[str, NumberArray] = dict(zip("xyz", positions.T.copy()))
+    for name, array in arrays.items():
+        columns = array.reshape(len(array), int(np.prod(array.shape[1:]))).T.copy()
+        for number, column in enumerate(columns, 1):
+            key = f"{name}[{number}]" if len(columns) > 1 else name
+            while key in table or (key != name and key in arrays):
+                key += "_"
+            table[key] = column
+    return table
 
 
 def _as_arrays(arrays: Mapping[str, ArrayLike]) -> dict[str, NumberArray]:

@@ -16,7 +16,9 @@ from ..selection.options import Options
 from ..selection.snapshots import SnapshotReader
 from ..text.paths import expand
 from . import vtkhdf, xdmf
-from .dump_writer import COMPRESSIONS, Writer, write_dump
+from .appending import COMPRESSIONS
+from .csv_output import write_csv
+from .dump_writer import Writer, write_dump
 from .export import Export, StepProgress
 from .gmsh_output import write_msh, write_pos
 from .meshio import exporting, importing
@@ -27,6 +29,7 @@ from .pvd.collection import locked
 
 _EXPORTERS: dict[str, Callable[[Export], None]] = {
     **{".mdump" + suffix: write_dump for suffix in ("", *COMPRESSIONS)},
+    ".csv": write_csv,
     ".msh": write_msh,
     ".pos": write_pos,
     ".vtkhdf": vtkhdf.write,
@@ -152,6 +155,7 @@ def _as_dumps(
     with explaining_write_errors(output.path), TemporaryDirectory() as folder:
         dump = Path(folder) / "input.mdump"
         with Writer(dump) as writer:
-            for snapshot in importing.read_meshes(paths, request.skip_other_cells, report):
+            skips, real_time = request.skip_other_cells, request.options.real_time
+            for snapshot in importing.read_meshes(paths, skips, real_time, report):
                 writer.write(snapshot)
         yield [str(dump)]

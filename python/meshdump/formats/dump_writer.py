@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import importlib
+import math
 import os
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -16,17 +16,15 @@ from ..base.arrays import NumberArray, as_integers, identical, repeats_in
 from ..base.errors import MeshDumpError, MeshDumpWarning, require
 from ..base.shapes import TRIANGLE
 from ..dialects.known import SUFFIXES
-from ..dialects.mdump.headers import ELEMENT_VALUES, NODE_VALUES, NODES, header_text
+from ..dialects.mdump.headers import ELEMENT_VALUES, NODE_VALUES, NODES, header_text, time_text
 from ..dump import open as open_dump
 from ..index.entry import Label
 from ..mesh.global_ids import copy_numbers_of, made_distinct
-from ..snapshot import Snapshot
+from ..snapshot import Snapshot, at_time, own_time
+from .appending import COMPRESSIONS, mended, packing_stream, shorten
 from .dump_tables import Table, Values, tables_of
 from .export import Export, formatted
 from .output import explaining_write_errors, replacing
-
-COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
-_FAST = {".gz": {"compresslevel": 6}, ".bz2": {}, ".xz": {"preset": 3}}
 
 _EXTENSIONS = [name + suffix for name in SUFFIXES for suffix in ("", *COMPRESSIONS)]
 
@@ -39,11 +37,17 @@ class Writer:
             .gz, .bz2 or .xz has it compressed.
         live: Whether to write in place, so that each step can be read as soon as `write` returns.
             That suits a running solver.
+        append: Whether to go on at the end of the file, in place, as after a restart. An entry that
+            was cut short there is removed, and its step may be written again.
     """
 
-    def __init__(self, path: str | os.PathLike[str], *, live: bool = False) -> None:
+    def __init__(
+        self, path: str | os.PathLike[str], *, live: bool = False, append: bool = False
+    ) -> None:
         self._path = Path(path)
         self._live = live
+        self._append = append
+        self._start_of_cut_step: int | None = None
         self._files = ExitStack()
         self._file: BinaryIO | None = None
         self._timestep: int | None = None
@@ -53,8 +57,13 @@ class Writer:
 
     def __enter__(self) -> Writer:
         with explaining_write_errors(self._path):
-            opened = self._path.open("wb") if self._live else replacing(self._path)
-            self._file = self._files.enter_context(opened)
+            if self._append:
+                self._timestep, shapes, self._start_of_cut_step = mended(self._path)
+                self._shapes = list(shapes)
+                self._file = self._files.enter_context(self._path.open("ab"))
+            else:
+                opened = self._path.open("wb") if self._live else replacing(self._path)
+                self._file = self._files.enter_context(opened)
         return self
 
     def __exit__(
@@ -70,18 +79,29 @@ class Writer:
             self._files.__exit__(kind, error, traceback)
 
     def write(self, snapshot: Snapshot) -> None:
-        """Add `snapshot`. Its nodes and elements are written only if they have changed."""
+        """Add `snapshot`, with its time. Nodes and elements are written only if they changed."""
         if self._file is None:
             raise MeshDumpError("the writer is not open", "Use it in a with statement.")
-        if self._timestep is not None and snapshot.timestep <= self._timestep:
+        start_of_same_step = (
+            self._start_of_cut_step if snapshot.timestep == self._timestep else None
+        )
+        is_late = self._timestep is None or snapshot.timestep > self._timestep
+        if not is_late and start_of_same_step is None:
             raise MeshDumpError(
                 f"timestep {snapshot.timestep} does not come after {self._timestep}",
                 "Write steps in rising order.",
             )
         if snapshot.box.shape != (6,):
             raise MeshDumpError("the box is not six numbers", "Give xlo xhi ylo yhi zlo zhi.")
+        if not math.isfinite(snapshot.time):
+            raise MeshDumpError(f"the time is {snapshot.time}", "Give a finite number.")
         tables = tables_of(snapshot)
-        self._timestep = snapshot.timestep
+        if start_of_same_step is not None:
+            with explaining_write_errors(self._path):
+                self._file.close()
+                shorten(self._path, start_of_same_step)
+                self._file = self._files.enter_context(self._path.open("ab"))
+        self._timestep, self._start_of_cut_step = snapshot.timestep, None
         elements = tables.elements
         if not elements and (self._shapes or (not snapshot.cells and snapshot.cell_data)):
             # With no entry, earlier elements would carry over, or nodes would show as vertices.
@@ -125,8 +145,9 @@ class Writer:
         with ExitStack() as stack:
             stream, suffix = file, self._path.suffix.lower()
             if suffix in COMPRESSIONS:  # one member a step, so that each is whole on disk
-                module = importlib.import_module(COMPRESSIONS[suffix])
-                stream = stack.enter_context(module.open(_Unnamed(file), "wb", **_FAST[suffix]))
+                stream = stack.enter_context(packing_stream(file, suffix))
+            if (time := own_time(snapshot)) is not None:
+                stream.write(time_text(float(time)).encode())
             for kind, table, labels in entries:
                 bounds = box if kind == NODES else ""
                 header = header_text(kind, snapshot.timestep, len(table[0]), labels, bounds)
@@ -136,17 +157,12 @@ class Writer:
         file.flush()
 
 
-class _Unnamed:
-    """Keeps the temporary file's name out of gzip's header."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self.write = file.write
-
-
 def write_dump(export: Export) -> None:
     with Writer(export.path, live=True) as writer:
         for snapshot in export.snapshots():
-            writer.write(_with_distinct_ids(snapshot, export))
+            # Pizza.py cannot read a dump that has times.
+            time = snapshot.time if export.reader.options.real_time else None
+            writer.write(_with_distinct_ids(at_time(snapshot, time), export))
 
 
 def _with_distinct_ids(snapshot: Snapshot, export: Export) -> Snapshot:

@@ -67,8 +67,8 @@ def test_a_live_file_can_be_read_after_each_step(tmp_path, name):
 @pytest.mark.parametrize(
     ("snapshot", "message"),
     [
-        (Snapshot(1, POINTS, [("wedge", [[0] * 6])]), "no 'wedge' cells"),
-        (Snapshot(1, POINTS, [("vertex", [[0]])]), "no 'vertex' cells"),
+        (Snapshot(1, POINTS, [("polygon", [[0] * 6])]), "no 'polygon' cells"),
+        (Snapshot(1, POINTS, CELLS, time=float("nan")), "the time is nan"),
         (Snapshot(1, POINTS, [("triangle", [(1, 2, 3)])]), "do not fit"),
         (Snapshot(1, POINTS, [("triangle", [(-1, 0, 1)])]), "do not fit"),
         (Snapshot(1, POINTS, CELLS, {"node_id": [1, 1, 2]}), "two nodes have the id 1"),
@@ -114,5 +114,5 @@ def test_sparta_as_a_mesh_dump(convert):
         ]
         assert rows[0] == rows[1]
     assert "got new ids" in convert.said
-    assert not convert(SAMPLES / "split2d/full.surf", "lines.mdump", status=1).exists()
-    assert "no 'line' cells" in convert.said
+    wall = SAMPLES / "split2d/full.surf"
+    assert read(convert(wall, "lines.mdump"))[0]["cells"] == read(wall)[0]["cells"]
