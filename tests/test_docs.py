@@ -2,10 +2,13 @@
 
 import doctest
 import inspect
+import itertools
 import re
 import shlex
 import shutil
+from pathlib import Path
 
+import numpy as np
 import pytest
 from vtkmodules.vtkIOImage import vtkPNGReader
 
@@ -32,6 +35,29 @@ def in_a_checkout(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+def run_solver(language):
+    compiler, name = {"c": ("gcc", "beam.c"), "fortran": ("gfortran", "beam.f90")}[language]
+    (source,) = examples(language)
+    Path(name).write_text(source.values[0])
+    run(compiler, "-Wall", "-Werror", name, "-o", "solver", "-lm")
+    run("./solver")
+
+
+@pytest.mark.tools
+def test_the_fortran_and_the_c_solver_agree():
+    results = []
+    for language in ("fortran", "c"):
+        run_solver(language)
+        assert main(["check", "beam.mdump"]) == 0
+        steps = meshdump.open("beam.mdump", real_time=True)
+        results.append(
+            [(step.time, step.cells[0].data, *step.point_table().values()) for step in steps]
+        )
+    assert len(results[0]) == 31
+    for ours, theirs in zip(*map(itertools.chain.from_iterable, results)):
+        np.testing.assert_allclose(ours, theirs, atol=1e-8)
+
+
 @pytest.mark.parametrize("text", examples("pycon"))
 def test_python_sessions(text):
     results = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, "", "", 0))
@@ -42,8 +68,12 @@ def test_python_sessions(text):
 @pytest.mark.parametrize("text", examples("python"))
 def test_pvpython_scripts(text, tmp_path):
     (tmp_path / "example.py").write_text(text)
+    if "beam.mdump" in text:
+        run_solver("c")
     stderr = run(*XVFB, "pvpython", "example.py", env=PACKAGE).stderr
     assert not re.search(r"Traceback|Mesh Dump Reader|ERR\|", stderr)
+    if "beam.mdump" in text:
+        assert len({file.read_bytes() for file in tmp_path.glob("beam.*.png")}) == 31
     if 'SaveScreenshot("grains.png")' in text:
         reader = vtkPNGReader()
         reader.SetFileName(str(tmp_path / "grains.png"))
@@ -63,8 +93,9 @@ def test_commands(text, tmp_path):
         assert "-o" not in arguments or (tmp_path / arguments[arguments.index("-o") + 1]).exists()
 
 
-def test_the_format_page_starts_with_a_dump(dump):
-    text = (ROOT / "docs/format.md").read_text("utf-8").split("```text\n")[1].split("```")[0]
+@pytest.mark.parametrize("page", ["format.md", "solver.md"])
+def test_the_page_starts_with_a_dump(dump, page):
+    text = (ROOT / "docs" / page).read_text("utf-8").split("```text\n")[1].split("```")[0]
     assert main(["check", str(dump(text))]) == 0
 
 
