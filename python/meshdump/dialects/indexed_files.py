@@ -26,7 +26,7 @@ def dialect_of(catalog: Catalog, report: Report) -> Dialect:
     if len(examples) > 1:
         one, other = list(examples)[:2]
         raise examples[other].error(
-            f"this is a {other.name} dump, but {examples[one].file.path} is a {one.name} dump",
+            f"this is {_a(other.name)} dump, but {examples[one].file.path} is {_a(one.name)} dump",
             "Open them apart, each with a reader of its own.",
         )
     if examples:
@@ -34,6 +34,10 @@ def dialect_of(catalog: Catalog, report: Report) -> Dialect:
     first = catalog.warnings[0]  # every file with no entry has one
     cause = f"{first.cause}, so there is nothing to show"
     raise MeshDumpError(cause, first.remedy, first.path, first.line)
+
+
+def _a(name: str) -> str:
+    return f"an {name}" if name[0] in "aeiou" else f"a {name}"
 
 
 class IndexedFiles:

@@ -208,7 +208,7 @@ class Scanner:
         if count is None:
             return None
         words = table.head_rows[0].text.split()
-        layout = self.vocabulary.tables[table.item].layout_of(table.item, table.words, len(words))
+        layout = self.vocabulary.tables[table.item].layout_of(table.item, table.words, words)
         id_place = layout.form.roles.find(ID)
         has_id = 0 <= id_place < len(words) and _WHOLE.fullmatch(words[id_place])
         recent = reversed([*self._entries_of_file_before, *self.entries[-_MOST_TABLES_A_STEP:]])

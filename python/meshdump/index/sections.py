@@ -161,8 +161,9 @@ def _complete(
         )
     if table.rows < declared:
         return cut_short(entry.file, table.line, f"{table.rows} of {declared} rows")
-    width = len(entry.first_row.split())
-    layout = vocabulary.tables[table.item].layout_of(table.item, table.words, width)
+    layout = vocabulary.tables[table.item].layout_of(
+        table.item, table.words, entry.first_row.split()
+    )
     if table.rows > declared:
         surplus = MeshDumpError(
             f"{table.rows} rows follow, more than the count of {declared}",
@@ -209,7 +210,7 @@ def regular_entries(
             break
         if (rows := count_lines(block, start, at)) != int(count):
             break
-        layout = table.layout_of(table.word, words.decode().strip(), len(row.split()))
+        layout = table.layout_of(table.word, words.decode().strip(), row.split())
         box: tuple[NumberedRow, ...] = ()
         faces = ""
         if x:

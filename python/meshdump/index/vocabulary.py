@@ -10,7 +10,7 @@ from ..base.errors import MeshDumpError, quoted
 from ..text.files import TextFile
 from ..text.lines import tidied
 from ..text.storage import Storage
-from .entry import Entry, Layout
+from .entry import Entry, Label, Layout
 
 TIMESTEP = "TIMESTEP"
 BOX = "BOX BOUNDS"
@@ -20,6 +20,8 @@ OPTIONAL_ITEMS = ("UNITS", TIME)  # of one line each, anywhere outside the rows
 
 _BLANK = r"[\s\ufeff]"
 
+_LABEL = re.compile(r'"((?:[^"]|"")*)"(?:\[([0-9]{1,9})\])?(?!\S)|(#.*)|(\S+)')
+_COMPONENT = re.compile(r"(.+)\[([0-9]{1,9})\]")
 _SIGNATURE_BYTES = 512
 _HEADER = re.compile(rb"^[ \t]*item[ \t]*:(.*)", re.IGNORECASE | re.MULTILINE)
 
@@ -29,8 +31,8 @@ class Table(NamedTuple):
 
     word: str
     kind: str
-    # Takes the word, the rest of its line, and the width of the first row or 0.
-    layout_of: Callable[[str, str, int], Layout]
+    # Takes the word, the rest of its line, and the words of the first row, if there is one.
+    layout_of: Callable[[str, str, Sequence[bytes]], Layout]
     also_counted_as: tuple[str, ...] = ()
     is_whole_step: bool = False
 
@@ -83,6 +85,21 @@ class Vocabulary:
             f"Correct or remove it; known are {', '.join(self.tables)}.",
             line=line,
         )
+
+
+def labels_in(words: str) -> tuple[Label, ...]:
+    """The names in a header: name, name[2], or "a name" with its quotes doubled."""
+    labels: list[Label] = []
+    for in_quotes, number, comment, bare in _LABEL.findall(words):
+        if comment:
+            break
+        if not bare:
+            labels.append((in_quotes.replace('""', '"'), int(number or 0)))
+        elif (match := _COMPONENT.fullmatch(bare)) and int(match[2]):
+            labels.append((match[1], int(match[2])))
+        else:
+            labels.append((bare, 0))
+    return tuple(labels)
 
 
 def first_table(path: str, vocabulary: Vocabulary, within: int | None = None) -> Table | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from contextlib import suppress
 from typing import Callable, NamedTuple, TypeVar
 
@@ -197,17 +197,21 @@ def repeated_id(storage: Storage, entry: Entry) -> MeshDumpError:
 
 
 def read_box(entry: Entry) -> FloatArray:
-    bounds = []
+    return np.array([bound for row in box_rows(entry) for bound in row[:2]])
+
+
+def box_rows(
+    entry: Entry,
+    widths: Container[int] = (2, 3),
+    expected: str = "the low and the high bound, and at most a tilt factor after them",
+) -> list[list[float]]:
+    rows = []
     for line, row in entry.box:
         try:
-            numbers = [real_number(word) for word in row.split()]
+            rows.append([real_number(word) for word in row.split()])
         except MeshDumpError as error:
             raise entry.error(error.cause, error.remedy, line) from None
-        if len(numbers) not in (2, 3):
-            raise entry.error(
-                f"a line of BOX BOUNDS has {len(numbers)} numbers",
-                "Write the low and the high bound, and at most a tilt factor after them.",
-                line,
-            )
-        bounds += numbers[:2]
-    return np.array(bounds)
+        if len(rows[-1]) not in widths:
+            cause = f"a line of BOX BOUNDS has {len(rows[-1])} numbers"
+            raise entry.error(cause, f"Write {expected}.", line)
+    return rows

@@ -96,22 +96,25 @@ def _next_line(text: bytes, position: int) -> int:
     return text.find(b"\n", position - 1) + 1 or len(text)
 
 
+def blocks_in(storage: Storage, spans: Iterable[Span]) -> Iterator[tuple[Span, Block]]:
+    """A block's start counts the rows of these spans alone, and its line is not known."""
+    rows_before = 0
+    for span in spans:
+        for text in texts_in(storage, span):
+            lines = as_rows(text, span.entry.layout.form)
+            _, count = lines_and_rows(span.entry, lines)
+            yield span, Block(span.entry, lines, span.entry.line, rows_before, count)
+            rows_before += count
+
+
 def _parsed_on_all(
     storage: Storage, spans: Iterable[Span], ranks: Ranks, parse: Callable[[Span, Block], T]
 ) -> list[list[T]]:
-    """By rank, the results for its blocks. A block's start counts the rows of its rank alone."""
+    """By rank, the results for its blocks."""
 
-    def blocks() -> Iterator[tuple[Span, Block]]:
-        rows_before = 0
-        for span in spans:
-            for text in texts_in(storage, span):
-                lines = as_rows(text, span.entry.layout.form)
-                _, count = lines_and_rows(span.entry, lines)
-                yield span, Block(span.entry, lines, span.entry.line, rows_before, count)
-                rows_before += count
-
+    blocks = blocks_in(storage, spans)
     try:
-        mine, has_failed = list(map_in_order(lambda b: parse(*b), blocks(), thread_count())), False
+        mine, has_failed = list(map_in_order(lambda b: parse(*b), blocks, thread_count())), False
     except MeshDumpError:
         mine, has_failed = [], True
     by_rank, failures = zip(*ranks.exchange((mine, has_failed)))
@@ -163,7 +166,7 @@ def read_apart(storage: Storage, parts: Parts, form: Form, ranks: Ranks, room: i
     """Each rank keeps the rows of its own bytes, with `room` for more rows at each end."""
     spans = divided(parts, ranks.size)[ranks.rank]
     # Only the pages that are written take memory, so rows need not be counted first.
-    most_rows = sum(map(_most_rows, spans))
+    most_rows = most_rows_in(spans)
     ids = np.empty(most_rows + 2 * room, np.int64)
     data = [np.empty(len(ids)) for _ in range(form.roles.count(DATA))]
 
@@ -185,6 +188,9 @@ def read_apart(storage: Storage, parts: Parts, form: Form, ranks: Ranks, room: i
     return OwnRows(ids, data, slice(room, room + counts[ranks.rank]), sum(counts[: ranks.rank]))
 
 
-def _most_rows(span: Span) -> int:
+def most_rows_in(spans: Iterable[Span]) -> int:
     """A word takes at least a digit and a blank."""
-    return min((span.stop - span.start) // (2 * span.entry.layout.form.width) + 1, span.entry.rows)
+    return sum(
+        min((stop - start) // (2 * entry.layout.form.width) + 1, entry.rows)
+        for _, entry, start, stop in spans
+    )

@@ -10,7 +10,7 @@ from ...base import limits
 from ...base.errors import MeshDumpError, quoted
 from ...base.shapes import HEXAHEDRON, QUAD, SHAPES
 from ...index.entry import DATA, ID, TYPE, Form, Label, Layout, spelled
-from ...index.vocabulary import BOX, COUNT, TIME, TIMESTEP, Refusal, Table
+from ...index.vocabulary import BOX, COUNT, TIME, TIMESTEP, Table, labels_in
 
 # An entry's kind is one of these, or the name of an element shape.
 NODES = "nodes"
@@ -30,8 +30,6 @@ _KIND_OF_WORD = {
     for usual, other in [("", ""), *_OTHER_WORDS.items()]
 }
 
-_LABEL = re.compile(r'"((?:[^"]|"")*)"(?:\[([0-9]{1,9})\])?(?!\S)|(#.*)|(\S+)')
-_COMPONENT = re.compile(r"(.+)\[([0-9]{1,9})\]")
 _PLAIN_NAME = re.compile(r'[^\s"#\[\]:]+')
 _USUAL_NAMES = {
     **dict.fromkeys(("node", "node_id", "nodeid", "element", "element_id", "elem_id"), "id"),
@@ -50,15 +48,19 @@ def _elements(shape: str) -> Layout:
 CUBES_UNDER_SQUARES = _elements(HEXAHEDRON.name)._replace(header=(QUAD.word,))
 
 
+def layout_of(item: str, words: str, first_row: Sequence[bytes]) -> Layout:
+    return _layout(item, words, len(first_row))
+
+
 @lru_cache(maxsize=64)
-def layout_of(item: str, words: str, first_row_width: int) -> Layout:
+def _layout(item: str, words: str, first_row_width: int) -> Layout:
     """Describe the rows under a header. An entry with no rows has a first row of width 0."""
     kind = _KIND_OF_WORD[item]
     if item == QUAD.word and first_row_width == 2 + HEXAHEDRON.node_count:
         return CUBES_UNDER_SQUARES
     if kind in SHAPES:
         return _elements(kind)
-    labels = _labels(words)
+    labels = labels_in(words)
     words_alone = [word for label in labels for word in spelled(label).split(",") if word]
     names = [_USUAL_NAMES.get(name.lower(), name.lower()) for name in words_alone]
     if kind == NODES:
@@ -103,20 +105,6 @@ def _misfit(kind: str, cause: str, remedy: str) -> Layout:
     return Layout(kind, fault=MeshDumpError(cause, remedy))
 
 
-def _labels(words: str) -> tuple[Label, ...]:
-    labels: list[Label] = []
-    for in_quotes, number, comment, bare in _LABEL.findall(words):
-        if comment:
-            break
-        if not bare:
-            labels.append((in_quotes.replace('""', '"'), int(number or 0)))
-        elif (match := _COMPONENT.fullmatch(bare)) and int(match[2]):
-            labels.append((match[1], int(match[2])))
-        else:
-            labels.append((bare, 0))
-    return tuple(labels)
-
-
 def header_text(
     kind: str, timestep: int, rows: int, labels: Sequence[Label] = (), box: str = ""
 ) -> str:
@@ -152,11 +140,3 @@ def _words_of_count(kind: str) -> tuple[str, ...]:
 TABLES = [
     Table(word, kind, layout_of, _words_of_count(kind)) for word, kind in _KIND_OF_WORD.items()
 ]
-REFUSALS = dict.fromkeys(
-    (COUNT + "ATOMS", "ATOMS"),
-    Refusal(
-        "this is a LAMMPS atom dump or a SPARTA particle dump, not a mesh dump",
-        "Open it with a reader for atom dumps. Meshes come from LAMMPS's fix balance with 'out', "
-        "and from SPARTA's dump grid and dump surf.",
-    ),
-)

@@ -32,7 +32,6 @@ class MeshDump(Dialect):
     name = "mesh"
     panel_word = "mesh"
     tables = headers.TABLES
-    refusals = headers.REFUSALS
     value_kinds = _VALUE_KINDS
 
     def __init__(self, catalog: Catalog, report: Report) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 from ...base import limits
@@ -22,8 +23,12 @@ _MESH_ROLES = {
 }
 
 
+def _layout_of(item: str, words: str, first_row: Sequence[bytes]) -> Layout:
+    return _layout(item, words, len(first_row))
+
+
 @lru_cache(maxsize=64)
-def _layout_of(item: str, words: str, first_row_width: int) -> Layout:
+def _layout(item: str, words: str, first_row_width: int) -> Layout:
     kind, names = _KINDS[item], tuple(words.partition(" #")[0].split())
     if fault := _header_fault(names, first_row_width):
         return Layout(kind, fault=fault)
