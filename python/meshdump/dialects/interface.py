@@ -42,6 +42,7 @@ class StepRequest(NamedTuple):
 
     `chooses_cells` marks the cells that the user's filter keeps, given the fixed cell arrays and
     element values of some cells. It is for sharing them out; the caller drops the other cells.
+    A dialect that has atoms drops them itself, by their node values.
     """
 
     source: TableSource
@@ -95,6 +96,10 @@ class Run:
     def remarks(self) -> list[str]:
         return []
 
+    def remarks_on_names(self) -> list[str]:
+        """For a user who has asked for names from the log."""
+        return []
+
     def meanings(self) -> Mapping[str, str]:
         """In words, by a column's name in the header."""
         return {}
@@ -136,6 +141,7 @@ class Dialect(ABC):
     more_cell_arrays: ClassVar[Sequence[str]] = ()  # that every mesh has beside ids and types
     minor_arrays: ClassVar[Sequence[str]] = ()  # that the first picture is not coloured by
 
+    has_atoms: ClassVar[bool] = False  # each node is a cell, and a filter chooses by node values
     timeline: Timeline
     timesteps: list[int]
 

@@ -9,6 +9,7 @@ from ..index.vocabulary import Refusal, Vocabulary, first_table, is_empty
 from .interface import Dialect
 from .mdump.mesh_dialect import MeshDump
 from .sparta.grid.grid_dialect import SpartaGrid
+from .sparta.particles import AtomOrParticleDump
 from .sparta.surface.file_dialect import (
     SURFACE_FILE,
     SurfaceFiles,
@@ -29,7 +30,7 @@ _ARCHIVES = {
     rb".{257}ustar": _archive("tar", "tar -xf"),
     rb"\x28\xb5\x2f\xfd": _archive("zstd", "zstd -d"),
 }
-DIALECTS: list[type[Dialect]] = [MeshDump, SpartaGrid, SpartaSurface]
+DIALECTS: list[type[Dialect]] = [MeshDump, SpartaGrid, SpartaSurface, AtomOrParticleDump]
 VOCABULARY = Vocabulary(
     [table for dialect in DIALECTS for table in dialect.tables],
     {item: refusal for dialect in DIALECTS for item, refusal in dialect.refusals.items()},
@@ -57,4 +58,6 @@ def is_dump(path: str) -> bool:
 def is_empty_dump(path: str) -> bool:
     """An empty file has only its name to go by. Our reader can then say that it is empty."""
     name = _NUMBERS_AND_PACKING.sub("", os.path.basename(path))
-    return name.endswith((*SUFFIXES, ".grid", ".surf")) and is_empty(path)
+    return name.endswith((*SUFFIXES, ".grid", ".surf", ".lammpstrj", ".liggghts")) and is_empty(
+        path
+    )

@@ -34,7 +34,7 @@ def write_csv(export: Export) -> None:
 def _tables_by_path(export: Export) -> dict[Path, Callable[[Snapshot], dict[str, NumberArray]]]:
     """The cells, unless only the points have values. If both have, the points get a second file."""
     reader, path = export.reader, export.path
-    if not reader.node_arrays.shown and not reader.averaged:
+    if not (reader.node_arrays.shown or reader.averaged or reader.dialect.has_atoms):
         return {path: Snapshot.cell_table}
     if not reader.element_arrays.shown:
         return {path: Snapshot.point_table}

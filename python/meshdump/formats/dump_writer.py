@@ -166,12 +166,14 @@ def write_dump(export: Export) -> None:
 
 
 def _with_distinct_ids(snapshot: Snapshot, export: Export) -> Snapshot:
-    """Cells of one shape that share an id, as SPARTA's sub cells do, cannot be in a mesh dump."""
+    """A mesh dump cannot hold SPARTA's sub cells or particles that share an id."""
     ids = as_integers(snapshot.cell_data["element_id"])
     if len(snapshot.cells) == 1 and len(repeats_in(ids)):
         cause = "a mesh dump needs distinct ids, so cells that share one got new ids above 2^52"
         export.report(MeshDumpWarning(cause, "Convert to .pvd or .vtkhdf to keep them."))
         snapshot.cell_data["element_id"] = made_distinct(ids, copy_numbers_of(ids))
+        if export.reader.dialect.has_atoms:
+            snapshot.point_data["node_id"] = snapshot.cell_data["element_id"]
     return snapshot
 
 

@@ -32,11 +32,15 @@ class Candidates(NamedTuple):
     twins: Twins
 
 
-def choose_roles(nodes: Candidates, cells: Candidates, minor: Sequence[str]) -> Roles:
+def choose_roles(
+    nodes: Candidates, cells: Candidates, minor: Sequence[str], has_atoms: bool
+) -> Roles:
     """The same for all steps. ParaView colours by point scalars, or else by cell scalars."""
     of_points, of_cells = _roles_of(nodes, minor), _roles_of(cells, minor)
     if cells.given_first and of_points.get("Scalars") not in nodes.given_first:
         of_points.pop("Scalars", None)  # the first picture would be all NaN
+    if has_atoms and ("Scalars" not in of_points or of_points["Scalars"] in minor):
+        of_points["Scalars"] = "node_type"
     if "Scalars" not in of_points and "Scalars" not in of_cells:
         coloured = of_points if "Vectors" in of_points and "Vectors" not in of_cells else of_cells
         coloured["Scalars"] = coloured.get("Vectors", "element_id")

@@ -47,16 +47,19 @@ class SnapshotReader:
         entries = self.dialect.value_entries
         cell_arrays = (*ELEMENT_ARRAYS, *self.dialect.more_cell_arrays)
         nodes = Columns("node", entries("node"), options.node_names, NODE_ARRAYS)
-        self.node_arrays = ValueArrays(nodes, options.point_arrays, hold)
         namer = self.run if options.names_from_log else None
         elements = Columns("element", entries("element"), options.element_names, cell_arrays, namer)
         self._filter = None
+        has_atoms = self.dialect.has_atoms
         if options.element_filter.strip():
-            known = [*elements.components, *self.dialect.more_cell_arrays]
-            self._filter = ElementFilter(options.element_filter, known, elements.labels_by_header)
+            columns = nodes if has_atoms else elements
+            known = [*columns.components, *("xyz" if has_atoms else self.dialect.more_cell_arrays)]
+            self._filter = ElementFilter(options.element_filter, known, columns.labels_by_header)
             for warning in self._filter.warnings:
                 files.report_once(warning)
         filtered_on = self._filter.arrays if self._filter else ()
+        of_nodes = filtered_on if has_atoms else ()
+        self.node_arrays = ValueArrays(nodes, options.point_arrays, hold, of_nodes)
         self.element_arrays = ValueArrays(elements, options.cell_arrays, hold, filtered_on)
         self._filtered_cells: Slot[list[CellBlock]] = Slot()
         self._averager: Slot[Averager] = Slot()
@@ -82,6 +85,7 @@ class SnapshotReader:
             Candidates(self._point_components(), of_nodes, point_twins),
             Candidates(self._cell_components(), of_cells, cell_twins),
             self.dialect.minor_arrays,
+            self.dialect.has_atoms,
         )
 
     def twins(self) -> tuple[Twins, Twins]:
@@ -153,11 +157,12 @@ class SnapshotReader:
             self._tables(source, elements, timestep),
             piece.with_margin() if has_margin else piece,
         )
-        if self._filter and piece.of > 1:
+        if self._filter and (piece.of > 1 or self.dialect.has_atoms):
             request = request._replace(chooses_cells=partial(self._choose, self._filter, timestep))
         step = self.dialect.read(request)
         mesh, values = step.mesh, step.values
-        of_nodes: dict[str, NumberArray] = {**nodes.arrays(timestep, values, len(mesh.points))}
+        needed = nodes.arrays(timestep, values, len(mesh.points))
+        of_nodes: dict[str, NumberArray] = {name: needed[name] for name in nodes.shown}
         of_cells: dict[str, NumberArray] = {
             **elements.arrays(timestep, values, cell_count(mesh.cells))
         }
@@ -215,7 +220,7 @@ class SnapshotReader:
         if mesh.ghosts.cells is not None:
             cell_data[GHOST_ARRAY] = mesh.ghosts.cells
         cells = mesh.cells
-        if self._filter:
+        if self._filter and not self.dialect.has_atoms:
             cells, cell_data = self._filtered(mesh, cell_data, self._filter.matches(cell_data))
         timestep = self.steps.timesteps[index]
         time = self.steps.times[index] if self.steps.are_times_given else None
@@ -234,7 +239,7 @@ class SnapshotReader:
         data[arrays.global_id_name] = ids.numbers
         if ids.are_safe:
             roles["GlobalIds"] = arrays.global_id_name
-        else:
+        elif not self.dialect.has_atoms:  # whose ids often collide, which their findings say
             cause = (
                 f"the {arrays.columns.owner}s cannot be told apart in VTK's 31 bits, "
                 "so a plot over time follows their place in the list"
@@ -248,7 +253,8 @@ class SnapshotReader:
     def _choose(
         self, test: ElementFilter, timestep: int, fixed: Mapping[str, NumberArray], values: Values
     ) -> BoolArray:
-        arrays = self.element_arrays.arrays(timestep, values, len(fixed["element_id"]))
+        owner = self.node_arrays if self.dialect.has_atoms else self.element_arrays
+        arrays = owner.arrays(timestep, values, len(fixed["element_id"]))
         return test.matches({**fixed, **arrays})
 
     def _filtered(

@@ -1,0 +1,1 @@
+"""The atom dumps of LAMMPS and LIGGGHTS, and the particle dumps of SPARTA."""
