@@ -4,8 +4,8 @@
   <ProxyGroup name="sources">
     <SourceProxy name="MeshDumpReader" label="Mesh Dump Reader"
                  class="meshdump.vtkio.reader.MeshDumpReader" si_class="vtkSIPythonSourceProxy">
-      <Documentation short_help="Read mesh dump files." long_help="Read the ITEM: mesh dumps of Pizza.py's mdump, LAMMPS, LIGGGHTS and SPPARKS, and SPARTA's grid and surface dumps.">
-        Reads mesh dumps and SPARTA's grid and surface dumps (plain, gzip, bzip2 or xz) as an unstructured grid with time steps.
+      <Documentation short_help="Read mesh dump files." long_help="Read the ITEM: mesh dumps of Pizza.py's mdump, LAMMPS, LIGGGHTS and SPPARKS, their atom dumps, and SPARTA's grid, surface and particle dumps.">
+        Reads mesh dumps, atom dumps and SPARTA's grid and surface dumps (plain, gzip, bzip2 or xz) as an unstructured grid with time steps.
         Node and element value columns become point and cell arrays.
       </Documentation>
 
@@ -38,7 +38,7 @@
         <FileListDomain name="files"/>
         <Documentation>For a SPARTA dump whose log is not beside it: the log, the input script, a description for grid2paraview.py, files of write_grid or write_surf, or a surface dump with vertices.</Documentation>
         <Hints>
-          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="Dialect" values="grid surface"/>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="Dialect" values="grid surface atoms"/>
           <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="NeedsGeometry" value="1"/>
         </Hints>
       </StringVectorProperty>
@@ -49,7 +49,7 @@
         <BooleanDomain name="bool"/>
         <Documentation>Name a SPARTA dump's arrays after what its log says they are, such as nrho, temp and velocity. Names that you type win.</Documentation>
         <Hints>
-          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="Dialect" values="grid surface"/>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="Dialect" values="grid surface atoms"/>
         </Hints>
       </IntVectorProperty>
       <IntVectorProperty name="PointAverages" label="Point Averages" command="SetPointAverages"
@@ -62,7 +62,7 @@
       </IntVectorProperty>
       <StringVectorProperty name="ElementFilter" label="Element Filter" command="SetElementFilter"
                             number_of_elements="1" default_values="" animateable="0">
-        <Documentation>Keep the elements that pass a test on $id, $type and cell arrays, checked or not, such as: $type == 2 and $spin &gt; 3. $v[1] is the first component of v, and ${my name} an array with blanks in its name.</Documentation>
+        <Documentation>Keep the elements that pass a test on $id, $type and cell arrays, checked or not, such as: $type == 2 and $spin &gt; 3. $v[1] is the first component of v, and ${my name} an array with blanks in its name. Atoms are tested on their point arrays, and on $x, $y and $z.</Documentation>
       </StringVectorProperty>
       <IntVectorProperty name="RepairCornerOrder" label="Repair Corner Order" command="SetRepairCornerOrder"
                          number_of_elements="1" default_values="1" animateable="0" panel_visibility="advanced">
@@ -228,9 +228,9 @@
       </PropertyGroup>
 
       <Hints>
-        <ReaderFactory extensions="mdump mdump.gz mdump.bz2 mdump.xz balance balance.gz balance.bz2 balance.xz grain grain.gz grain.bz2 grain.xz grid grid.gz surf surf.gz dump dump.gz dat dat.gz out out.gz"
-                       filename_patterns="mesh.* tmp.* *.mesh *.mesh.* *.mdump* *.balance* *.grain* mdump.* balance.* grain.* tmp_* dump.* grid.* surf.* *.grid* *.surf* *.dump.* *.dat.* *.out.* *.output *.[0-9]* data.* sdata.* *.final *.final.*"
-                       file_description="Mesh Dump and SPARTA Files"/>
+        <ReaderFactory extensions="mdump mdump.gz mdump.bz2 mdump.xz balance balance.gz balance.bz2 balance.xz grain grain.gz grain.bz2 grain.xz grid grid.gz surf surf.gz dump dump.gz lammpstrj lammpstrj.gz liggghts liggghts.gz dat dat.gz out out.gz"
+                       filename_patterns="mesh.* tmp.* *.mesh *.mesh.* *.mdump* *.balance* *.grain* mdump.* balance.* grain.* tmp_* dump.* grid.* surf.* *.grid* *.surf* *.dump.* *.dat.* *.out.* *.output *.[0-9]* data.* sdata.* *.final *.final.* *.lammpstrj* *.liggghts* dump_* *.atom *.atoms *.custom *.particle *.particles"
+                       file_description="Mesh, Atom and SPARTA Dumps"/>
         <DefaultFileNameProperty name="FileNames"/>
         <ReloadFiles property="Reload"/>
       </Hints>

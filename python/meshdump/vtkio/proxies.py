@@ -14,6 +14,7 @@ from typing import Any
 
 _ARRAY_LISTS = {"PointArrays": "PointArrayInfo", "CellArrays": "CellArrayInfo"}
 
+_PIXELS_OF_ALL_ATOMS = 500  # along one side, if they lay in a square
 _ASSOCIATIONS = ("POINTS", "CELLS")  # by VTK's number
 ColumnsOfArrays = dict[str, dict[str, list[int]]]
 
@@ -27,6 +28,7 @@ def watch_readers() -> None:
         return
     if vtkSMProxyManager.IsInitialized():
         vtkSMProxyManager.GetProxyManager().AddObserver("RegisterEvent", _watch_new_readers)
+        vtkSMProxyManager.GetProxyManager().AddObserver("RegisterEvent", _style_new_displays)
 
 
 def _proxies_in(session: Any, group: str) -> list[Any]:
@@ -54,6 +56,29 @@ def _watch_new_readers(manager: Any, event: str) -> None:
             proxy.AddObserver("UpdateDataEvent", _fetch_and_copy_back)
             proxy.AddObserver("UpdateDataEvent", _keep_colouring, -1)
             _copy_back(proxy, event)
+
+
+def _style_new_displays(manager: Any, event: str) -> None:
+    """ParaView would draw atoms two pixels wide. A display from a state file stays as it is."""
+    session = manager.GetActiveSessionProxyManager()
+    for display in _proxies_in(session, "representations") if session else ():
+        if hasattr(display, "was_styled") or not display.GetProperty("PointSize"):
+            continue
+        display.was_styled = True
+        inputs = display.GetProperty("Input")
+        reader = inputs.GetProxy(0) if inputs and inputs.GetNumberOfProxies() else None
+        if not hasattr(reader, "was_refreshed") or session.GetInLoadXMLState():
+            continue
+        _style(display, reader, inputs.GetOutputPortForConnection(0))
+
+
+def _style(display: Any, reader: Any, port: int) -> None:
+    if reader.GetProperty("Dialect").GetElement(0) == "atoms":
+        count = reader.GetDataInformation(port).GetNumberOfPoints()
+        size = min(max(_PIXELS_OF_ALL_ATOMS / max(count, 1) ** 0.5, 3), 12)
+        display.GetProperty("PointSize").SetElement(0, round(size))
+        display.GetProperty("RenderPointsAsSpheres").SetElement(0, 1)
+        display.UpdateVTKObjects()
 
 
 def _note_refresh(proxy: Any, event: str, property_name: str) -> None:
