@@ -139,3 +139,23 @@ def test_the_colouring_comes_after_a_first_apply_that_failed(dump, tmp_path):
     events += [(f"{PROPERTIES}/GridLevels/GridLevels", "set_string", "2x1"), *APPLY]
     shown = in_gui(tmp_path, events, LEGENDS, env=with_plugin(tmp_path), expects_error=True)
     assert shown == [[["CELLS", "v"], ["v"]], 7]
+
+
+def test_the_first_picture_of_atoms(tmp_path):
+    script = """
+        display, view = GetDisplayProperties(), GetActiveView()
+        display.SetScalarBarVisibility(view, False)
+        view.OrientationAxesVisibility = 0
+        pixels = next(iter(arrays_of(view.SMProxy.CaptureWindow(1).GetPointData()).values()))
+        answer([display.ColorArrayName[:], sum(pixel != pixels[0] for pixel in pixels)])
+        display.PointSize = 2
+        SaveState(STATE)
+    """.replace("STATE", repr(str(tmp_path / "state.pvsm")))
+    events = [*file_open(ROOT / "examples/heap.lammpstrj"), *APPLY]
+    ((array, pixels),) = in_gui(tmp_path, events, script, env=with_plugin(tmp_path))
+    assert (array, pixels > 4000) == (["POINTS", "radius"], True)
+    script = """
+        LoadState(sys.argv[1])
+        answer(GetDisplayProperties(FindSource("heap.lammpstrj"), GetRenderView()).PointSize)
+    """
+    assert in_paraview(script, tmp_path / "state.pvsm", program=[*XVFB, "pvpython"]) == [2]

@@ -130,7 +130,9 @@ def test_file_open_goes_by_name_and_then_by_content(dump, tmp_path):
     ]
     ours = [dump(CLEAN, name) for name in names] + [dump("", "empty.mdump")]
     ours += [dump(gzip.compress(CLEAN.encode()), name) for name in ("a.mdump.gz", "mesh.2.gz")]
-    atoms = dump("ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n0\n", "mesh.atoms")
+    atoms = "ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n0\n"
+    ours += [dump(atoms, name) for name in ("a.lammpstrj", "dump100.liggghts", "dump.melt")]
+    bonds = dump(atoms.replace("ATOMS", "ENTRIES"), "dump.bonds")
     script = """
         SaveData(sys.argv[1], AppendDatasets(Sphere()), DataMode="Ascii")
         answer(OpenDataFile(sys.argv[1]).GetXMLName())
@@ -139,7 +141,7 @@ def test_file_open_goes_by_name_and_then_by_content(dump, tmp_path):
             found = factory.GetReaders(path, servermanager.ActiveConnection.Session)
             answer("MeshDumpReader" in map(found.GetString, range(found.GetLength())))
     """
-    found = in_paraview(script, tmp_path / "mesh.vtu", atoms, dump("", "mesh.x"), *ours)
+    found = in_paraview(script, tmp_path / "mesh.vtu", bonds, dump("", "mesh.x"), *ours)
     assert found == ["XMLUnstructuredGridReader", False, False, False] + [True] * len(ours)
 
 

@@ -43,7 +43,7 @@ BROKEN = [
     (MESH + values("soon", "1 1"), 24, "not a number"),
     (MESH + "ITEM: NUMBER OF SQUARES\n0\nITEM: SQUARES\n", 23, "start with ITEM: TIMESTEP"),
     (entry("POLYGONS", 0, ["1 1"]), 3, "unknown entry 'ITEM: NUMBER OF POLYGONS'"),
-    (ATOMS, 3, "LAMMPS atom dump"),
+    (ATOMS, 5, "no positions of its atoms"),
     (b"\x89PNG\r\n\x1a\n\0\0\0", None, "binary file"),
     ("x,y\n1,2\n", None, "not a mesh dump"),
     ("", None, "the file is empty"),
@@ -97,9 +97,7 @@ def test_paths_that_are_no_files(tmp_path):
         assert not is_dump(str(tmp_path / name))
 
 
-@pytest.mark.parametrize(
-    "content", [ATOMS, "", "<VTKFile>\n", b"\0\n" + MESH.encode(), PACKED[:12]]
-)
+@pytest.mark.parametrize("content", ["", "<VTKFile>\n", b"\0\n" + MESH.encode(), PACKED[:12]])
 def test_other_files_are_declined(dump, content):
     assert not is_dump(str(dump(content)))
 

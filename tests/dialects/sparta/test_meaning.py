@@ -113,7 +113,6 @@ def test_a_grid_is_flat_unless_something_says_otherwise(dump, text, levels, shap
         (dump_text("id xc yc", [(1, 2.0, "nan")]), None, 10, "yc is nan"),
         (dump_text("xlo ylo xhi yhi", [(1, 0, 1, 1)]), None, 10, "no width"),
         (grid("id", box=(1000, 1000.001, 0, 1, -1, 1)), "4x3 2x2", 9, "no size"),
-        (grid("id").replace("CELLS", "ATOMS"), None, 3, "SPARTA particle dump"),
         *(
             (grid("id"), text, None, "not a list of grid")
             for text in ("4 3 1 2", "4x3 2x2x2", "4x")
