@@ -101,3 +101,27 @@ def many_files(folder: Path, count: int) -> Path:
     for step in range(count):
         (folder / f"mesh.{step}").write_text(_TINY_MESH * (step == 0) + _tiny_step(step))
     return folder / "mesh.*"
+
+
+def atoms(path: Path, count: int, steps: int, has_text: bool = False) -> Path:
+    """Shuffled, with ten columns as LAMMPS prints them. Only the first two steps differ."""
+    if path.exists():
+        return path
+    random = np.random.default_rng(1)
+    names, row = "id type x y z vx vy vz q c_energy", "%d %d" + " %g" * 8
+
+    def rows() -> bytes:
+        types = random.integers(1, 4, count)
+        reals = [*random.uniform(0, 100, (3, count)), *random.normal(size=(5, count))]
+        columns = [random.permutation(count) + 1, types, *reals]
+        if has_text:
+            return b"".join(formatted(row + " %s\n", [*columns, np.array([*"_CHO"])[types]]))
+        return b"".join(formatted(row + "\n", columns))
+
+    box = "0.0000000000000000e+00 1.0000000000000000e+02\n" * 3
+    with replacing(path) as file:
+        for step, text in zip(range(0, 100 * steps, 100), cycle([rows(), rows()])):
+            head = f"ITEM: TIMESTEP\n{step}\nITEM: NUMBER OF ATOMS\n{count}\n"
+            head += f"ITEM: BOX BOUNDS pp pp pp\n{box}ITEM: ATOMS {names}{' element' * has_text}\n"
+            file.writelines([head.encode(), text])
+    return path

@@ -79,7 +79,10 @@ class Measurer:
     def in_turns(
         self, *probes: Probe, peers: Sequence[Probe] = (), repeats: int | None = None
     ) -> list[Figures]:
-        """Of the probes and then the peers. All take turns, so that noise hits them alike."""
+        """Of the probes and then the peers. All take turns, so that noise hits them alike.
+
+        A peer does not run in the previous release, so what that cannot read is a peer too.
+        """
         rounds = [
             [(each(ROOT), each(self._previous)) for each in probes]
             + [(each(ROOT),) * 2 for each in peers]

@@ -104,7 +104,7 @@ def frames(path: str, parser: str = "any", levels: str = "-") -> Figures:
     later = [seconds(reader.UpdatePipeline, moment) for moment in times[1:]]
     back = seconds(reader.UpdatePipeline, times[-3])
     peak = peak_megabytes() - idle
-    reader.ElementValueNames = ["", "spin"]
+    setattr(reader, "ElementValueNames" if reader.CellArrays else "NodeValueNames", ["", "spin"])
     renamed = seconds(reader.UpdatePipeline, times[-3])
     grid = reader.GetClientSideObject().GetOutputDataObject(0)
     return {

@@ -15,6 +15,8 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "python"))
 
+import subprocess
+
 import data
 import sparta_data
 from measuring import (
@@ -44,6 +46,16 @@ def zlib_vtu(dump: Path, levels: str = "-", cache: str = "warm") -> Probe:
     if not Path(f"{dump}.vtu").exists():
         probe("write_references", dump, levels)(ROOT)
     return probe("reference", f"{dump}.vtu", cache)
+
+
+def ovito(dump: Path) -> Probe:
+    """Its Python module, which reads the first frame and sorts it by id."""
+
+    def run(release: Path) -> dict[str, float]:
+        command = [ROOT / "build/ovito/bin/python", ROOT / "benchmarks/with_ovito.py", dump]
+        return {"first": float(subprocess.check_output(command).split()[-1])}
+
+    return run
 
 
 class Benchmark(Measurer):
@@ -107,6 +119,29 @@ class Benchmark(Measurer):
             )
             what = f"SPARTA, {'refined' if refined else 'uniform'}: next frame with point averages"
             self.time(f"{what} / with ParaView's filter", ours["next"], theirs["next"])
+
+    def atoms(self) -> None:
+        few, many, with_text = (
+            data.atoms(self.folder / f"atoms-{self.side}-{name}.lammpstrj", self.side**3, *form)
+            for name, form in (("few", (3,)), ("many", (50,)), ("text", (3, True)))
+        )
+        text, zlib, *runs = self.in_turns(
+            peers=[
+                probe("frames", with_text),
+                zlib_vtu(few),
+                *(each for dump in (few, many) for each in (probe("opening", dump), ovito(dump))),
+                probe("frames", few),
+            ]
+        )
+        for steps, ours, theirs in zip((3, 50), runs[0:4:2], runs[1:4:2]):
+            what = f"atoms, {steps} steps: first frame"
+            self.time(f"{what} / zlib VTU", ours["first"], zlib["first"])
+            self.time(f"{what} / OVITO", ours["first"], theirs["first"])
+        self.time("atoms: next frame / zlib VTU", runs[4]["next"], zlib["first"])
+        self.time("atoms: next frame with a text column / without", text["next"], runs[4]["next"])
+        (busiest,) = self.in_turns(peers=[probe("bytes_by_rank", few, ranks=4)], repeats=1)
+        what = "atoms, 4 ranks: read by the busiest / the next frame"
+        self.count(what, busiest["next"] / 1e6, frame_bytes(few)[1] / 1e6, "MB", 0.3)
 
     def long_runs(self) -> None:
         first_bytes, step_bytes = frame_bytes(self.dump)
@@ -269,6 +304,7 @@ PARTS = (
     Benchmark.long_floats,
     Benchmark.grids,
     Benchmark.point_averages,
+    Benchmark.atoms,
     Benchmark.long_runs,
     Benchmark.sparta_runs,
     Benchmark.long_log,
