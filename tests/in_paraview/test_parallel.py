@@ -44,6 +44,10 @@ def server(ranks):
             yield port
         finally:
             process.terminate()
+            try:
+                process.wait(10)
+            except subprocess.TimeoutExpired:  # pvserver can hang if it is ending just then
+                process.kill()
 
 
 @pytest.mark.parametrize("ranks", [0, 2])

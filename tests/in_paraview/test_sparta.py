@@ -127,6 +127,7 @@ def test_the_picture_of_the_example(tmp_path):
 
 def test_a_state_with_a_log_that_has_grown_or_gone(tmp_path):
     folder = shutil.copytree(SAMPLES / "logged_surfaces", tmp_path / "run")
+    (folder / "in.sparta").unlink()  # which would stand in for the log
     log = folder / "log.sparta"
     whole = log.read_text()
     log.write_text(whole[: whole.index("move_surf")])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import accumulate
 
 from ...base.arrays import FloatArray, box_around
 from ...base.cache import Slot
@@ -56,6 +57,11 @@ class MeshDump(Dialect):
             raise MeshDumpError(cause, "Add the file that has the mesh.", next(iter(catalog.scans)))
         with_elements = (timestep for timestep, mesh in self._meshes.items() if mesh.elements)
         self._first_with_elements = next(with_elements, self.timesteps[-1])
+        is_whole = (
+            bool(elements) and nodes[0].timestep == elements[0][0].timestep == timestep
+            for timestep, (nodes, elements) in self._meshes.items()
+        )
+        self._whole_meshes_up_to = dict(zip(self.timesteps, accumulate(map(int, is_whole))))
         if early := len(self.timeline.timesteps) - len(self.timesteps):
             self.timeline.warn(
                 self._meshes[self.timesteps[0]].nodes[0],
@@ -139,8 +145,10 @@ class MeshDump(Dialect):
         for parts in tables:
             entry, source = parts[0], request.source
             since = min(max(entry.timestep, self._first_with_elements), request.timestep)
-            meshes = (self._without_duplicates(each, source) for each in (since, request.timestep))
-            if entry.layout.kind in self._remeshing.outdated_kinds(source, *meshes):
+            earlier, now = (self._without_duplicates(t, source) for t in (since, request.timestep))
+            if self._whole_meshes_up_to[since] == self._whole_meshes_up_to[request.timestep]:
+                earlier = earlier._replace(nodes=now.nodes)  # which have only moved
+            if entry.layout.kind in self._remeshing.outdated_kinds(source, earlier, now):
                 cause = (
                     f"the {entry.layout.kind} of timestep {entry.timestep} are of an earlier mesh, "
                     "so Hold gives NaN on the new one"
