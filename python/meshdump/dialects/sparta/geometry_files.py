@@ -25,6 +25,7 @@ from .grid.levels import HOW_TO_TYPE, Level, Levels, checked
 _COUNT = re.compile(rb"([0-9]{1,18}) (cells|levels|points|lines|triangles|files|nparents)")
 _LEVEL = re.compile(rb"([0-9]{1,18}) ([0-9]{1,18}) ([0-9]{1,18}) level-([0-9]{1,2})")
 _SECTION = re.compile(rb"^[ \t]*(cells|points|lines|triangles|parents)[ \t]*\n", re.I | re.M)
+_NUMBER_IN_NAME = re.compile(r"(?<![^._-])[0-9]{1,18}(?![^._-])")
 _WRITE_AGAIN = "Write it again with write_grid or write_surf."
 
 
@@ -125,6 +126,12 @@ def open_geometry_files(patterns: Sequence[str]) -> list[GeometryFile]:
             part = os.path.join(folder, f"{before}{number}{after}")
             files[part] = GeometryFile(part)
     return list(files.values())
+
+
+def timestep_in_name(path: str) -> int | None:
+    """The last number that stands alone, as in wall.200.surf."""
+    numbers = _NUMBER_IN_NAME.findall(os.path.basename(path))
+    return int(numbers[-1]) if numbers else None
 
 
 def levels_in(files: Sequence[GeometryFile], typed: Levels | None) -> Levels | None:

@@ -3,19 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
+from ...base.arrays import BoolArray
+from ...base.cache import Slot
 from ...base.errors import MeshDumpError, MeshDumpWarning, Report
 from ...base.ranks import Ranks
 from ...index.catalog import Catalog
 from ...index.entry import Parts
+from ...tables.reading import read_box
 from ..interface import ArrayOfColumns, MeshOptions, Run
 from .geometry_files import GeometryFile, open_geometry_files
+from .layouts import is_axisymmetric
 from .run.array_names import arrays_from, description
 from .run.meanings import Meaning, meanings_of
 from .run.search import search
 from .run.witnesses import DumpSteps, Match, Witness
+from .surface.elements import Surface
+from .surface.placement import SurfacePlacer
 
 _MOST_SOURCES_SHOWN = 3
 
@@ -43,6 +51,7 @@ class SpartaRun(Run):
         self._catalog = catalog
         self._entries = entries
         self._report = report
+        self._placer: Slot[SurfacePlacer] = Slot()
         self._first = entries[min(entries)][0]
         self._search = ranks.run_on_first(
             lambda: search(DumpSteps(self.dump_style, entries, catalog.entries), geometry_files)
@@ -140,6 +149,17 @@ class SpartaRun(Run):
         words = zip(entry.layout.header, entry.first_row.replace(b",", b" ").split())
         averages = [word for name, word in words if name.startswith("f_")]
         return bool(averages) and not any(word.strip(b"+-.0eE") for word in averages)
+
+    def logged_surface(
+        self, witness: Witness, likely_dimension: int, given: Sequence[GeometryFile] = ()
+    ) -> tuple[Surface, BoolArray]:
+        """As the run's commands left it, and whether each element is transparent."""
+        geometry = witness.run.geometry
+        dimension = geometry.dimension or likely_dimension
+        box = np.array(geometry.box) if geometry.box else read_box(self._first)
+        make = partial(SurfacePlacer, dimension, box, is_axisymmetric(self._first), given)
+        key = dimension, box.tolist(), [file.path for file in given]
+        return self._placer.get(key, make).surface_after(geometry.surface)
 
     def assume(self, what: str) -> None:
         """Tell the user, unless nothing is assumed."""

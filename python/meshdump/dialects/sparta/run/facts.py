@@ -33,7 +33,8 @@ class Printed:
 
     count: int | None = None
     extents: list[float] = field(default_factory=list)  # xlo xhi ylo yhi zlo zhi
-    flow_volume: float | None = None
+    flow_volume: float | None = None  # from the surface alone; wrong if that ends at the box
+    volume_of_cells: float | None = None
 
 
 # The repr of a surface command is all that decides what it does.

@@ -354,7 +354,7 @@ class _Follower:
 
     def printed_flow_volume(self, words: list[str]) -> None:
         if command := self._surface_just_read():
-            command.printed.flow_volume = real(words[0])
+            command.printed.volume_of_cells, command.printed.flow_volume = map(real, words)
 
     def printed_setup(self, words: list[str]) -> None:
         if not self._run:

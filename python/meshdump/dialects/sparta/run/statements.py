@@ -38,7 +38,7 @@ _OUTPUT = {
         "elements": r"  (?:clipped to )?(\d+) (?:lines|triangles|tris)$",
         "remaining_elements": r"  (\d+) surfs ?remain",
         "extents": r"  (\S+) (\S+) [xyz]lo [xyz]hi",
-        "flow_volume": r"  \S+ (\S+) = cell-wise and global flow volume",
+        "flow_volume": r"  (\S+) (\S+) = cell-wise and global flow volume",
         "setup": r"Memory usage per proc",
         "end": r"Loop time of \S+ on \d+ procs for (\d+) steps",
         "error": r"ERROR\b",

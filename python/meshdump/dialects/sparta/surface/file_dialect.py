@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-import re
 from functools import partial
 
 import numpy as np
@@ -20,18 +18,16 @@ from ....text.files import TextFile
 from ...interface import Counts, Dialect, Step, StepRequest
 from ...timeline import Timeline
 from ..geometry import empty_mesh
-from ..geometry_files import GeometryFile, open_geometry_files
+from ..geometry_files import GeometryFile, open_geometry_files, timestep_in_name
 from .elements import Surface, read_surface
 from .surface_dialect import MeshSlot, surface_step
 
 SURFACE_FILE = "surface file"
 
 _SHAPE_OF_COUNT = {"lines": LINE.name, "triangles": TRIANGLE.name}
-_NUMBER_IN_NAME = re.compile(r"(?<![^._-])[0-9]{1,18}(?![^._-])")
 
 
 def surface_file_entry(file: TextFile) -> Entry | None:
-    """Its timestep is the last number that stands alone in its name, as in wall.200.surf; or 0."""
     try:
         counts = GeometryFile(file.path).counts
     except MeshDumpError:
@@ -39,9 +35,8 @@ def surface_file_entry(file: TextFile) -> Entry | None:
     words = [word for word in _SHAPE_OF_COUNT if word in counts]
     if len(words) != 1:
         return None
-    numbers = _NUMBER_IN_NAME.findall(os.path.basename(file.path))
     layout = Layout(SURFACE_FILE, header=(words[0],), is_table=False)
-    timestep = int(numbers[-1]) if numbers else 0
+    timestep = timestep_in_name(file.path) or 0
     return Entry(file, timestep, layout, counts[words[0]], line=1, start=0, stop=file.stamp.size)
 
 

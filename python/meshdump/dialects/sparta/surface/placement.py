@@ -18,6 +18,7 @@ from ..run.dump_schedule import is_name_of
 from ..run.facts import Move, MoveSurf, Place, ReadSurf, RemoveSurf, SurfaceHistory
 from .elements import GIVE_THE_LOG, Surface, add_vertices, read_surface
 
+IDS_SAY_NOTHING = ", so its ids do not say where the elements lie"
 _PRINTED_DIGITS = 1e-5
 
 
@@ -44,9 +45,10 @@ class SurfacePlacer:
         none, dimension = np.zeros(0, np.int64), self._dimension
         self._surface = Surface(none, none, np.zeros((0, dimension, dimension)))
         self._groups = np.zeros(0, str)  # of each element
-        self._has_transparent = False
+        self._is_transparent = np.zeros(0, bool)
 
-    def surface_after(self, history: SurfaceHistory, log: str) -> Surface:
+    def surface_after(self, history: SurfaceHistory) -> tuple[Surface, BoolArray]:
+        """And whether each element is transparent."""
         if unknown := history.not_reproduced:
             raise self._not_reproduced(unknown.cause, unknown.place, unknown.is_implicit)
         done, self._done = self._done, None  # so that a failure leaves nothing to go on from
@@ -61,9 +63,8 @@ class SurfacePlacer:
             elif isinstance(command, RemoveSurf):
                 self._remove(command)
         self._done = history
-        if not len(self._surface.ids):
-            raise MeshDumpError("the run has no surface at this step", GIVE_THE_LOG, log)
-        return self._surface
+        ids, types, vertices = self._surface
+        return Surface(ids, types, vertices.copy()), self._is_transparent
 
     def _read_first_that_fits(self, command: ReadSurf) -> None:
         """For a *, SPARTA took the latest file that there was then. What it printed shows which."""
@@ -114,7 +115,9 @@ class SurfacePlacer:
             np.concatenate([before.vertices, vertices[order]]),
         )
         self._groups = np.append(self._groups, [command.group] * len(ids))
-        self._has_transparent |= command.is_transparent
+        self._is_transparent = (
+            np.append(self._is_transparent, [command.is_transparent] * len(ids)) > 0
+        )
 
     def _move(self, command: MoveSurf) -> None:
         chosen = self._in_group(command.group)
@@ -129,14 +132,13 @@ class SurfacePlacer:
             rows = self._renumbered(~chosen, command)
             _, types, vertices = self._surface
             self._surface = Surface(np.arange(len(rows)) + 1, types[rows], vertices[rows])
-            self._groups = self._groups[rows]
+            self._groups, self._is_transparent = self._groups[rows], self._is_transparent[rows]
 
     def _not_reproduced(self, cause: str, place: Place, is_implicit: bool = False) -> MeshDumpError:
         remedy = add_vertices(self._dimension)
         if is_implicit:
             remedy = "Open the files of write_surf instead."
-        cause += ", so its ids do not say where the elements lie"
-        return NotReproducedError(cause, remedy, *place)
+        return NotReproducedError(cause + IDS_SAY_NOTHING, remedy, *place)
 
     def _in_group(self, group: str) -> BoolArray:
         return np.full(len(self._groups), True) if group == "all" else np.isin(self._groups, group)
@@ -211,7 +213,9 @@ class SurfacePlacer:
         """True also where that is not easy to tell, as for a surface that ends at the box."""
         vertices = np.concatenate([self._surface.vertices, added])
         printed = command.printed.flow_volume
-        is_plain = not (self._is_axisymmetric or self._has_transparent or command.is_transparent)
+        is_plain = not (
+            self._is_axisymmetric or self._is_transparent.any() or command.is_transparent
+        )
         margin = _PRINTED_DIGITS * (self._highs - self._lows)
         is_inside = ((vertices > self._lows + margin) & (vertices < self._highs - margin)).all()
         if printed is None or not is_plain or not is_inside:

@@ -2,31 +2,22 @@
 
 from __future__ import annotations
 
-import os
-from bisect import bisect_right
-from collections.abc import Sequence
 from functools import cached_property, partial
-
-import numpy as np
 
 from ....base.arrays import IntArray
 from ....base.cache import EqualArrays, Slot
-from ....base.errors import MeshDumpError, MeshDumpWarning, Report
-from ....index.catalog import Catalog
-from ....index.vocabulary import first_table
-from ....tables.spans import TableSource
+from ....base.errors import MeshDumpError, MeshDumpWarning
 from ....text.paths import expand
 from ...interface import MeshOptions
-from .. import layouts
 from ..geometry_files import GeometryFile
-from ..rank_files import timeline_of
-from ..run.facts import NotReproduced, ReadSurf, SurfaceHistory
+from ..run.facts import NotReproduced
 from ..run.witnesses import Witness
 from ..sparta_run import SpartaRun
 from ..step_table import StepTable
 from . import elements
 from .elements import GIVE_THE_LOG, Surface
-from .placement import NotReproducedError, SurfacePlacer
+from .placement import NotReproducedError
+from .surface_sources import DumpWithVertices, are_all_read, dump_with_vertices
 
 _AS_IN_FILE = (
     "The surface lies as in its file. If read_surf has moved it, give the run's log "
@@ -74,7 +65,7 @@ class SurfaceRun(SpartaRun):
 
     def _from_log_or_files(self, table: StepTable, ids: IntArray) -> tuple[Surface, list[str]]:
         files, witness = self._geometry_files, self._witnesses.get(table.timestep)
-        if witness and _are_all_read(files, witness.run.geometry.surface):
+        if witness and are_all_read(files, witness.run.geometry.surface):
             try:
                 surface = elements.from_files(table, ids, self._placed(witness, table))
                 self.assume(witness.assumed)
@@ -101,13 +92,13 @@ class SurfaceRun(SpartaRun):
         )
 
     def _placed(self, witness: Witness, table: StepTable) -> Surface:
-        geometry = witness.run.geometry
-        dimension = geometry.dimension or (3 if table.cells.proves_3d else 2)
-        box = np.array(geometry.box) if geometry.box else table.box
-        key = dimension, box.tolist()
-        is_axisymmetric = layouts.is_axisymmetric(table.parts[0])
-        make = partial(SurfacePlacer, dimension, box, is_axisymmetric, self._geometry_files)
-        return self._placer.get(key, make).surface_after(geometry.surface, witness.run.place.path)
+        surface, _ = self.logged_surface(
+            witness, 3 if table.cells.proves_3d else 2, self._geometry_files
+        )
+        if not len(surface.ids):
+            cause = "the run has no surface at this step"
+            raise MeshDumpError(cause, GIVE_THE_LOG, witness.run.place.path)
+        return surface
 
     def _warn_if_it_moves(self, witness: Witness, dimension: int) -> None:
         geometry = witness.run.geometry
@@ -118,49 +109,9 @@ class SurfaceRun(SpartaRun):
                 self._report(MeshDumpWarning(cause, remedy, *command.place))
 
     @cached_property
-    def _placer(self) -> Slot[SurfacePlacer]:
-        return Slot()
-
-    @cached_property
     def _surface_in_files(self) -> Slot[Surface]:
         return Slot()
 
     @cached_property
-    def _other_dump(self) -> _DumpWithVertices | None:
-        """The geometry files as a dump, if they are one."""
-        names = self._search.other_files
-        if not names or not first_table(expand(names)[0], self._catalog.vocabulary):
-            return None
-        catalog = Catalog(names, self._catalog.vocabulary, exact=True).refresh()
-        return _DumpWithVertices(catalog, self._report)
-
-
-class _DumpWithVertices:
-    def __init__(self, catalog: Catalog, report: Report) -> None:
-        if {entry.layout.kind for entry in catalog.entries} != {layouts.SURFS}:
-            cause = "this dump is not of a surface"
-            raise MeshDumpError(cause, GIVE_THE_LOG, next(iter(catalog.scans)))
-        self._source = TableSource(catalog.storage)
-        self._timeline = timeline_of(catalog, layouts.SURFS, report)
-
-    def step_at_or_before(self, timestep: int) -> int:
-        timesteps = self._timeline.timesteps
-        return timesteps[max(bisect_right(timesteps, timestep) - 1, 0)]
-
-    def at(self, timestep: int) -> Surface:
-        entries = self._timeline.entries[layouts.SURFS][self.step_at_or_before(timestep)]
-        table = StepTable(self._source, self._timeline.kept(entries, self._source))
-        cells = table.cells
-        names = elements.vertex_columns(list(cells.coordinates), cells.proves_3d)
-        if not names or cells.ids is None or cells.copy_numbers.any():
-            cause = "this dump does not have both vertices and distinct ids, so it places no other"
-            raise table.error(cause, GIVE_THE_LOG)
-        table.check_coordinates()
-        return elements.from_columns(table, names)
-
-
-def _are_all_read(files: Sequence[GeometryFile], history: SurfaceHistory) -> bool:
-    """Whether each file has the name of one that the run reads."""
-    commands = history.commands if files else ()
-    read = {os.path.basename(each.path) for each in commands if isinstance(each, ReadSurf)}
-    return all(os.path.basename(file.path) in read for file in files)
+    def _other_dump(self) -> DumpWithVertices | None:
+        return dump_with_vertices(self._search.other_files, self._catalog.vocabulary, self._report)
