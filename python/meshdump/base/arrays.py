@@ -57,6 +57,11 @@ def repeats_in(ids: IntArray) -> IntArray:
     return np.unique(ordered[1:][ordered[1:] == ordered[:-1]])
 
 
+def counting_within(counts: IntArray) -> IntArray:
+    """0, 1, 0, 1, 2 for the counts 2 and 3."""
+    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
 def components(array: NDArray[np.generic]) -> int:
     return 1 if array.ndim == 1 else int(array.shape[1])
 

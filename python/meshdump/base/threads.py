@@ -93,6 +93,14 @@ def take_into(target: SomeArray, source: SomeArray, rows: IntArray) -> None:
     for_each_slice(gather, len(rows))
 
 
+def taken_rows(columns: Iterable[SomeArray], rows: IntArray) -> list[SomeArray]:
+    taken = []
+    for column in columns:
+        taken.append(np.empty_like(column, shape=len(rows)))
+        take_into(taken[-1], column, rows)
+    return taken
+
+
 def reorder(columns: list[SomeArray], order: IntArray) -> None:
     """Replace each column by its rows in this order. The old columns' memory is written over."""
     spare = None

@@ -29,10 +29,10 @@ class NodeSums:
         for block, rows in with_rows(blocks):
             cells = np.arange(rows.start, rows.stop)
             for nodes in block.data.T:
-                table = np.full(node_count, no_cell)
+                table = np.full(node_count + 1, no_cell)  # the last is for the node -1
                 table[nodes] = cells
-                self._tables.append(table)
-                is_left = table.take(nodes) != cells
+                self._tables.append(table[:-1])
+                is_left = (table.take(nodes) != cells) & (nodes >= 0)
                 nodes_left.append(nodes[is_left])
                 cells_left.append(cells[is_left])
         self._nodes_left = joined(nodes_left)
@@ -53,6 +53,8 @@ class NodeSums:
 
 class Weighting:
     """How much each cell counts. A dialect whose cells do not all count alike has a subclass."""
+
+    corners: Sequence[CellBlock] = ()  # in place of the mesh's, with -1 where a cell does not count
 
     def weights(self, counts: BoolArray) -> FloatArray:
         return counts.astype(np.float64)

@@ -159,7 +159,9 @@ class NodeNumbering(NamedTuple):
     is_safe: bool
 
 
-def node_numbering(faces: Sequence[FloatArray], box: FloatArray) -> NodeNumbering:
+def node_numbering(
+    faces: Sequence[FloatArray], box: FloatArray, largest: int = LARGEST
+) -> NodeNumbering:
     """Global ids that last while a grid adapts, from the rising faces along each axis.
 
     A node's own id is its number in the lattice of the faces in use, and changes when faces are
@@ -168,7 +170,7 @@ def node_numbering(faces: Sequence[FloatArray], box: FloatArray) -> NodeNumberin
     slot, the node's own id has to serve.
     """
     lows, highs = box.reshape(3, 2)[: len(faces)].T
-    counts = _slot_counts(highs - lows)
+    counts = _slot_counts(highs - lows, largest)
     slots = [
         np.rint(np.clip((coordinates - low) / (high - low), 0, 1) * (count - 1)).astype(np.int64)
         for coordinates, low, high, count in zip(faces, lows, highs, counts)
@@ -177,13 +179,12 @@ def node_numbering(faces: Sequence[FloatArray], box: FloatArray) -> NodeNumberin
         counts = [len(coordinates) for coordinates in faces]
         slots = [np.arange(count, dtype=np.int64) for count in counts]
     added = [along_axis * math.prod(counts[:axis]) for axis, along_axis in enumerate(slots)]
-    return NodeNumbering(added, is_safe=math.prod(counts) <= LARGEST)
+    return NodeNumbering(added, is_safe=math.prod(counts) <= largest)
 
 
-def _slot_counts(lengths: FloatArray) -> list[int]:
+def _slot_counts(lengths: FloatArray, room: int) -> list[int]:
     """Slots are about as long as wide, as cells are. The shortest axis gets at least two."""
     counts = [0] * len(lengths)
-    room = LARGEST
     by_length = np.argsort(lengths, kind="stable")
     for place, axis in enumerate(by_length):
         proportions = lengths[by_length[place:]] / lengths[axis]
