@@ -60,6 +60,14 @@
           <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="HasElementColumns" value="1"/>
         </Hints>
       </IntVectorProperty>
+      <IntVectorProperty name="TrueShapes" label="True Shapes" command="SetTrueShapes"
+                         number_of_elements="1" default_values="0" animateable="0">
+        <BooleanDomain name="bool"/>
+        <Documentation>Cut a 2D SPARTA grid at the wall, and divide cells where levels meet, so that probes, lines and streamlines have no gaps. The array share is each part's share of its cell.</Documentation>
+        <Hints>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="Dialect" value="grid"/>
+        </Hints>
+      </IntVectorProperty>
       <StringVectorProperty name="ElementFilter" label="Element Filter" command="SetElementFilter"
                             number_of_elements="1" default_values="" animateable="0">
         <Documentation>Keep the elements that pass a test on $id, $type and cell arrays, checked or not, such as: $type == 2 and $spin &gt; 3. $v[1] is the first component of v, and ${my name} an array with blanks in its name. Atoms are tested on their point arrays, and on $x, $y and $z.</Documentation>

@@ -123,6 +123,7 @@ def open(
     names_from_log: bool = False,
     point_averages: bool = False,
     real_time: bool = False,
+    true_shapes: bool = False,
 ) -> Dump:
     """Index the files of one simulation, and return its steps. No row is read yet.
 
@@ -146,6 +147,7 @@ def open(
         names_from_log: Whether a SPARTA dump's arrays get names such as nrho from its log.
         point_averages: Whether each cell array gets a point array of the same name.
         real_time: Whether a step's time is that of its ITEM: TIME, or of SPARTA's log.
+        true_shapes: Whether a SPARTA grid is cut at the wall, and divided where levels meet.
 
     Raises:
         MeshDumpError: If the files or the options cannot be used.
@@ -166,5 +168,6 @@ def open(
         names_from_log=bool(names_from_log),
         point_averages=bool(point_averages),
         real_time=bool(real_time),
+        true_shapes=bool(true_shapes),
     )
     return Dump(SnapshotReader(IndexedFiles(as_list(files)).refresh(), options))

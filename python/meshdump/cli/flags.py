@@ -83,6 +83,11 @@ def add_reader_flags(parser: ArgumentParser) -> None:
         action="store_true",
         help="add a point array for each cell array, for contours and streamlines",
     )
+    add(
+        "--true-shapes",
+        action="store_true",
+        help="cut a SPARTA grid's cells at the wall, and leave no gaps where its levels meet",
+    )
 
 
 def options_from(arguments: Namespace) -> Options:
@@ -102,6 +107,7 @@ def options_from(arguments: Namespace) -> Options:
         names_from_log=arguments.names_from_log,
         point_averages=arguments.point_averages,
         real_time=arguments.real_time,
+        true_shapes=arguments.true_shapes,
     )
 
 

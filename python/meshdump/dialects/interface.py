@@ -35,6 +35,7 @@ class MeshOptions(NamedTuple):
     repair_corner_order: bool = True
     grid_levels: str = ""
     geometry_files: tuple[str, ...] = ()
+    true_shapes: bool = False
 
 
 class StepRequest(NamedTuple):
@@ -138,7 +139,6 @@ class Dialect(ABC):
     signatures: ClassVar[Mapping[bytes, Refusal]] = {}
     refusals: ClassVar[Mapping[str, Refusal]] = {}
     value_kinds: ClassVar[Mapping[str, str]] = {}  # the entries with "node" and "element" values
-    more_cell_arrays: ClassVar[Sequence[str]] = ()  # that every mesh has beside ids and types
     minor_arrays: ClassVar[Sequence[str]] = ()  # that the first picture is not coloured by
 
     has_atoms: ClassVar[bool] = False  # each node is a cell, and a filter chooses by node values
@@ -169,6 +169,10 @@ class Dialect(ABC):
     @abstractmethod
     def box(self, timestep: int) -> FloatArray:
         """From the index, where it can tell."""
+
+    def more_cell_arrays(self, options: MeshOptions) -> Sequence[str]:
+        """Those that every mesh has beside ids and types."""
+        return ()
 
     def remarks(self) -> list[str]:
         """Sentences on what the index shows."""

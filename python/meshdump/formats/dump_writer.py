@@ -166,12 +166,15 @@ def write_dump(export: Export) -> None:
 
 
 def _with_distinct_ids(snapshot: Snapshot, export: Export) -> Snapshot:
-    """A mesh dump cannot hold SPARTA's sub cells or particles that share an id."""
+    """A mesh dump cannot hold SPARTA's sub cells, parts of cells or particles that share an id."""
     ids = as_integers(snapshot.cell_data["element_id"])
-    if len(snapshot.cells) == 1 and len(repeats_in(ids)):
+    may_repeat = len(snapshot.cells) == 1 or export.reader.options.true_shapes
+    if may_repeat and len(repeats_in(ids)):
         cause = "a mesh dump needs distinct ids, so cells that share one got new ids above 2^52"
         export.report(MeshDumpWarning(cause, "Convert to .pvd or .vtkhdf to keep them."))
-        snapshot.cell_data["element_id"] = made_distinct(ids, copy_numbers_of(ids))
+        order, copy_numbers = np.argsort(ids, kind="stable"), np.empty_like(ids)
+        copy_numbers[order] = copy_numbers_of(ids[order])
+        snapshot.cell_data["element_id"] = made_distinct(ids, copy_numbers)
         if export.reader.dialect.has_atoms:
             snapshot.point_data["node_id"] = snapshot.cell_data["element_id"]
     return snapshot

@@ -108,6 +108,7 @@ def _properties(options: Options) -> dict[str, object]:
         "NamesFromLog": int(options.names_from_log),
         "PointAverages": int(options.point_averages),
         "RealTime": int(options.real_time),
+        "TrueShapes": int(options.true_shapes),
         "PointArrays": options.point_arrays,
         "CellArrays": options.cell_arrays,
     }

@@ -33,6 +33,7 @@ class Options:
     names_from_log: bool = False
     point_averages: bool = False
     real_time: bool = False
+    true_shapes: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.time_stride, Integral) or self.time_stride < 1:

@@ -45,7 +45,8 @@ class SnapshotReader:
         self.advice = self.run.advice(options.of_mesh)
         hold = options.missing_values == "hold"
         entries = self.dialect.value_entries
-        cell_arrays = (*ELEMENT_ARRAYS, *self.dialect.more_cell_arrays)
+        more_cell_arrays = self.dialect.more_cell_arrays(options.of_mesh)
+        cell_arrays = (*ELEMENT_ARRAYS, *more_cell_arrays)
         nodes = Columns("node", entries("node"), options.node_names, NODE_ARRAYS)
         namer = self.run if options.names_from_log else None
         elements = Columns("element", entries("element"), options.element_names, cell_arrays, namer)
@@ -53,7 +54,7 @@ class SnapshotReader:
         has_atoms = self.dialect.has_atoms
         if options.element_filter.strip():
             columns = nodes if has_atoms else elements
-            known = [*columns.components, *("xyz" if has_atoms else self.dialect.more_cell_arrays)]
+            known = [*columns.components, *("xyz" if has_atoms else more_cell_arrays)]
             self._filter = ElementFilter(options.element_filter, known, columns.labels_by_header)
             for warning in self._filter.warnings:
                 files.report_once(warning)
@@ -183,7 +184,8 @@ class SnapshotReader:
     def _point_averages(
         self, step: Step, arrays: Mapping[str, NumberArray], chosen: BoolArray | None
     ) -> dict[str, NumberArray]:
-        cells, node_count = step.mesh.cells, len(step.mesh.points)
+        weighting = step.weighting()
+        cells, node_count = weighting.corners or step.mesh.cells, len(step.mesh.points)
         averager = self._averager.get(
             (Same(cells), node_count), partial(Averager, cells, node_count)
         )
@@ -192,7 +194,7 @@ class SnapshotReader:
             for array in arrays.values()
             for column in ([array] if array.ndim == 1 else array.T)
         ]
-        averages = iter(averager.averages(columns, chosen, step.weighting()))
+        averages = iter(averager.averages(columns, chosen, weighting))
         return {
             name: frozen(
                 next(averages)

@@ -48,6 +48,7 @@ class Settings(TypedDict, total=False):
     names_from_log: bool
     point_averages: bool
     real_time: bool
+    true_shapes: bool
 
 
 class MeshDumpReader(VTKPythonAlgorithmBase):
@@ -152,6 +153,9 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
 
     def SetRealTime(self, is_on: int) -> None:
         self._set(Settings(real_time=bool(is_on)))
+
+    def SetTrueShapes(self, is_on: int) -> None:
+        self._set(Settings(true_shapes=bool(is_on)))
 
     def Reload(self) -> None:
         self._reload(look_for_files=False)

@@ -100,6 +100,7 @@ def recorded_options(
         "names_from_log",
         "point_averages",
         "real_time",
+        "true_shapes",
     ):
         if not options[name]:
             del options[name]

@@ -10,23 +10,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....base.arrays import FloatArray, IntArray, as_integers, frozen, repeated_one, repeats_in
+from ....base.arrays import (
+    FloatArray,
+    IntArray,
+    NumberArray,
+    as_integers,
+    frozen,
+    repeated_one,
+    repeats_in,
+)
 from ....base.cache import EqualArrays, Same, Slot
 from ....base.errors import MeshDumpWarning, Report
 from ....base.ranks import ONE_RANK, Parted, Ranks
+from ....base.threads import taken_rows
 from ....index.catalog import Catalog
-from ....index.entry import ID, Layout, Parts, row_count
+from ....index.entry import ID, Entry, Layout, Parts, row_count
+from ....mesh.averages import Weighting
 from ....mesh.global_ids import copy_numbers_of, wrapping_keeps_apart
 from ....mesh.mesh import ELEMENT_ARRAYS, Mesh
 from ....mesh.piece import Piece
 from ....tables.reading import read_box
-from ...interface import Step, StepRequest, Values
+from ...interface import MeshOptions, Step, StepRequest, Values
 from .. import layouts
 from ..geometry import Geometry, empty_mesh, mesh_of
+from ..shapes.dividing import BoxGrid
+from ..shapes.shaped_mesh import ShapedWeighting
+from ..shapes.true_shapes import TrueShapes, Wall, true_shapes
 from ..sparta_dialect import SpartaDump
 from ..step_table import column_named
-from .boxes import lower_corners, piece_of_grid, whole_grid
+from .boxes import lower_corners, piece_of_grid, taken, whole_grid
 from .cell_ids import has_cell_in_cell
+from .digits import box_errors
 from .gas_averages import GasWeighting, HangingNodes, hanging_nodes
 from .grid_run import GridRun
 from .own_rows import PlacedRows, placed_own_rows
@@ -34,6 +48,7 @@ from .placing import Placement, findings_on
 from .routing import GridCells, neighbourhood, parsed_cells, values_at, with_owners
 
 _MANY_CELLS = 10**6
+_NO_WALL = Wall(None)
 
 
 class _Survey(NamedTuple):
@@ -58,7 +73,6 @@ class SpartaGrid(SpartaDump[GridRun]):
     refusals = layouts.REFUSALS
     signatures = layouts.SIGNATURES
     value_kinds = MappingProxyType({"element": layouts.CELLS})
-    more_cell_arrays = ("sub_cell",)
 
     def __init__(self, catalog: Catalog, report: Report) -> None:
         super().__init__(catalog, report)
@@ -69,7 +83,12 @@ class SpartaGrid(SpartaDump[GridRun]):
         self._near: Slot[GridCells] = self.cache.slot()
         self._survey: Slot[_Survey] = self.cache.slot()
         self._mesh: Slot[tuple[Mesh, IntArray | None]] = self.cache.slot()
+        self._wall: Slot[Wall] = self.cache.slot()
+        self._shapes: Slot[TrueShapes] = self.cache.slot()
         self._hanging: Slot[list[HangingNodes]] = self.cache.slot()
+
+    def more_cell_arrays(self, options: MeshOptions) -> Sequence[str]:
+        return ("sub_cell", "share") if options.true_shapes else ("sub_cell",)
 
     def read(self, request: StepRequest) -> Step:
         source, piece, options = request.source, request.piece, request.options
@@ -90,7 +109,7 @@ class SpartaGrid(SpartaDump[GridRun]):
         table = self._whole_table(source, parts)
         values = self._values(request, table)
         if not row_count(parts):
-            arrays = (*ELEMENT_ARRAYS, *self.more_cell_arrays)
+            arrays = (*ELEMENT_ARRAYS, *self.more_cell_arrays(options))
             return Step(empty_mesh(piece, arrays, table.cells.box), values)
         key = Same(table.cells), options, run.placement_key(request.timestep)
         rows = PlacedRows(self._placement.get(key, partial(place, table)), table.values)
@@ -101,6 +120,9 @@ class SpartaGrid(SpartaDump[GridRun]):
     ) -> Step:
         """Takes the rows that this process holds, with their values."""
         placement, piece, layout = rows.placement, request.piece, parts[0].layout
+        has_true_shapes = request.options.true_shapes
+        if has_true_shapes and piece.of > 1 and not piece.has_margin:
+            piece = piece.with_margin()  # since a cell's shape depends on its neighbours
         box = frozen(read_box(parts[0]))
         if placement.misfit_of_log:
             run = self.run(request.options.geometry_files)
@@ -110,11 +132,15 @@ class SpartaGrid(SpartaDump[GridRun]):
         if piece.of > 1:
             cells = self._held_cells_of(request, layout, rows, values, ranks)
             held = placement._replace(ids=cells.ids, boxes=cells.boxes)
-            find_near = partial(neighbourhood, cells, piece, ranks)
-            cells = self._near.get((Same(cells), piece), find_near, ranks)
+            # A process that is alone shapes the whole grid, to find all that is wrong with it.
+            if ranks.size > 1 or not has_true_shapes:
+                find_near = partial(neighbourhood, cells, piece, ranks)
+                cells = self._near.get((Same(cells), piece), find_near, ranks)
             near = placement._replace(ids=cells.ids, boxes=cells.boxes)
             origins, pieces = cells.origins, cells.pieces
-        survey = self._survey.get(Same(placement), partial(_survey, held, box, ranks), ranks)
+        are_cut = has_true_shapes and len(placement.boxes) == 2
+        look = partial(_survey, held, box, are_cut, ranks)
+        survey = self._survey.get((Same(placement), are_cut), look, ranks)
         faces = [array for axis in near.boxes for array in axis]
         key = (
             piece,
@@ -125,10 +151,68 @@ class SpartaGrid(SpartaDump[GridRun]):
         )
         build = partial(_built, near, pieces, piece, box, survey.can_wrap, ranks)
         mesh, kept = self._mesh.get(key, build, ranks)
+        if has_true_shapes:  # which need the column vol, whatever the user has checked
+            values = {parts: rows.values, **values}
         if origins is not None:
             values = _values_at(origins if kept is None else origins.take(kept), values, ranks)
-        weighting = partial(self._weighting, mesh, layout, values.get(parts, ()))
-        return Step(mesh, values, survey.findings, survey.is_doubtful, weighting)
+        if not has_true_shapes:
+            weighting = partial(self._weighting, mesh, near, kept, layout, values.get(parts, ()))
+            return Step(mesh, values, survey.findings, survey.is_doubtful, weighting)
+        shaped, findings, warning = self._true_shapes(
+            request, mesh, near, pieces, parts[0], values[parts], ranks
+        )
+        if warning:
+            self.report(warning)
+
+        def shaped_weighting() -> Weighting:
+            return ShapedWeighting(shaped, self._box_weighting(mesh, layout, values[parts], ()))
+
+        of_parts: Values = {
+            each: taken_rows(values[each], shaped.rows) for each in request.element_tables
+        }
+        is_doubtful = survey.is_doubtful or bool(warning)
+        return Step(
+            shaped.mesh, of_parts, survey.findings + findings, is_doubtful, shaped_weighting
+        )
+
+    def _true_shapes(
+        self,
+        request: StepRequest,
+        mesh: Mesh,
+        near: Placement,
+        pieces: IntArray | None,
+        entry: Entry,
+        values: Sequence[FloatArray],
+        ranks: Ranks,
+    ) -> TrueShapes:
+        """Takes the mesh of boxes, which has all the near cells."""
+        run, timestep = self.run(request.options.geometry_files), request.timestep
+        box = mesh.box if near.exact_box is None else near.exact_box
+        wall, volumes = _NO_WALL, column_named("vol", entry.layout, values)
+        if len(near.boxes) == 2:
+            key = Same(run), run.wall_key(timestep)
+            wall = self._wall.get(key, partial(run.wall, timestep, box))
+
+        def make() -> TrueShapes:
+            corners = mesh.cells[0].data if mesh.cells else np.zeros((0, 2 ** len(near.boxes)), int)
+            grid = BoxGrid(
+                boxes=near.boxes,
+                points=mesh.points,
+                node_ids=as_integers(mesh.point_data["node_id"]),
+                corners=corners,
+                sub_cells=as_integers(mesh.cell_data["sub_cell"]),
+                volumes=volumes,
+                box=box,
+                printed_box=mesh.box,
+                box_error=0
+                if near.is_from_box and box is not mesh.box
+                else max(box_errors(box)[:2]),
+                is_axisymmetric=layouts.is_axisymmetric(entry),
+            )
+            return true_shapes(grid, near.ids, wall, request.piece, pieces, ranks)
+
+        inputs = Same(mesh), Same(wall), EqualArrays(volumes), request.piece
+        return self._shapes.get(inputs, make, ranks)
 
     def _held_cells_of(
         self, request: StepRequest, layout: Layout, rows: PlacedRows, values: Values, ranks: Ranks
@@ -149,13 +233,37 @@ class SpartaGrid(SpartaDump[GridRun]):
         if not request.chooses_cells:
             return cells
         its_values = values if rows.own is None else _values_at(cells.origins, values, ranks)
-        chosen = request.chooses_cells(_fixed_arrays(cells.ids), its_values)
+        fixed: dict[str, NumberArray] = {**_fixed_arrays(cells.ids)}
+        if request.options.true_shapes:
+            fixed["share"] = repeated_one(len(cells.ids))
+        chosen = request.chooses_cells(fixed, its_values)
         if not piece.must_share_out(cells.pieces[chosen], ranks):
             return cells
         share_out = partial(with_owners, cells, piece.of, chosen, ranks)
         return self._shared_out.get((Same(cells), np.packbits(chosen).tobytes()), share_out, ranks)
 
-    def _weighting(self, mesh: Mesh, layout: Layout, values: Sequence[FloatArray]) -> GasWeighting:
+    def _weighting(
+        self,
+        mesh: Mesh,
+        near: Placement,
+        kept: IntArray | None,
+        layout: Layout,
+        values: Sequence[FloatArray],
+    ) -> GasWeighting:
+        def find_hanging() -> list[HangingNodes]:
+            return hanging_nodes(mesh, near.boxes if kept is None else taken(near.boxes, kept))
+
+        return self._box_weighting(
+            mesh, layout, values, self._hanging.get(Same(mesh), find_hanging)
+        )
+
+    def _box_weighting(
+        self,
+        mesh: Mesh,
+        layout: Layout,
+        values: Sequence[FloatArray],
+        hanging: Sequence[HangingNodes],
+    ) -> GasWeighting:
         """With no column vol, a cell whose values are all 0 is taken to have no gas."""
         sub_cells = as_integers(mesh.cell_data["sub_cell"])
         amounts = column_named("vol", layout, values) if values else None
@@ -165,12 +273,7 @@ class SpartaGrid(SpartaDump[GridRun]):
                 if name not in self.minor_arrays:
                     has_gas |= column != 0
             amounts = has_gas.astype(np.float64)
-
-        def find_hanging() -> list[HangingNodes]:
-            whole_cells = np.flatnonzero(sub_cells <= 1)
-            return hanging_nodes(mesh.points, mesh.cells[0].data, whole_cells) if mesh.cells else []
-
-        return GasWeighting(amounts, sub_cells, self._hanging.get(Same(mesh), find_hanging))
+        return GasWeighting(amounts, sub_cells, hanging)
 
 
 def _values_at(origins: IntArray, values: Values, ranks: Ranks) -> Values:
@@ -182,9 +285,9 @@ def _fixed_arrays(ids: IntArray) -> dict[str, IntArray]:
     return {**fixed, "sub_cell": copy_numbers_of(ids)}
 
 
-def _survey(held: Placement, box: FloatArray, ranks: Ranks) -> _Survey:
+def _survey(held: Placement, box: FloatArray, are_cut: bool, ranks: Ranks) -> _Survey:
     can_wrap = wrapping_keeps_apart(held.ids, copy_numbers_of(held.ids), ranks)
-    return _Survey(*findings_on(held, box, ranks), can_wrap)
+    return _Survey(*findings_on(held, box, are_cut, ranks), can_wrap)
 
 
 def _built(

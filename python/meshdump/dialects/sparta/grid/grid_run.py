@@ -2,16 +2,27 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
+from ....base.arrays import FloatArray
 from ....base.errors import MeshDumpError
 from ....index.entry import row_count
+from ....index.vocabulary import first_table
+from ....text.paths import expand
 from ...interface import CELLS_CHANGE, MeshOptions
-from ..geometry_files import levels_in, open_geometry_files
+from ..geometry_files import GeometryFile, levels_in, open_geometry_files, timestep_in_name
 from ..layouts import is_axisymmetric
+from ..run.facts import MoveSurf, ReadSurf
 from ..run.witnesses import Witness
+from ..shapes.true_shapes import Wall
 from ..sparta_run import SpartaRun
 from ..step_table import StepTable
+from ..surface.elements import read_surface
+from ..surface.placement import IDS_SAY_NOTHING
+from ..surface.surface_sources import DumpWithVertices, are_all_read, dump_with_vertices
+from .digits import box_errors
 from .levels import HOW_TO_TYPE, Levels, checked, parse_levels
 from .placing import GridFacts, Placement, grid_cells, lacks_coordinates
 
@@ -37,6 +48,40 @@ class GridRun(SpartaRun):
         if len(counts) > 1 or (is_adapted and len(self._entries) > 1):
             return [CELLS_CHANGE, *super().remarks()]
         return super().remarks()
+
+    def geometry_paths(self) -> list[str]:
+        if "dump" not in self._kinds.values():
+            return super().geometry_paths()
+        return list(self._kinds)
+
+    def wall_key(self, timestep: int) -> object:
+        witness, dump = self._witnesses.get(timestep), self._dump_of_wall
+        of_log = witness and (witness.run.geometry.key, witness.assumed)
+        return of_log, dump and dump.step_at_or_before(timestep), self._surface_paths(timestep)
+
+    def wall(self, timestep: int, box: FloatArray) -> Wall:
+        """Of a 2D grid. As for a surface dump, geometry files come before the log."""
+        witness = self._witnesses.get(timestep)
+        files = open_geometry_files(self._surface_paths(timestep))
+        flow_volume = _flow_volume(witness, is_axisymmetric(self._first)) if witness else None
+        try:
+            if self._dump_of_wall:
+                surface = self._dump_of_wall.at(timestep, needs_ids=False)
+                error = float(max(box_errors(box)[:2]))  # both have six digits
+                wall = Wall(surface.vertices, error=error, flow_volume=flow_volume)
+            elif witness and are_all_read(files, witness.run.geometry.surface):
+                surface, is_transparent = self.logged_surface(witness, 2, files)
+                wall = Wall(surface.vertices[~is_transparent], "", 0, flow_volume, witness.assumed)
+            elif files:
+                surface = read_surface(files, box)
+                wall = Wall(surface.vertices[np.argsort(surface.ids)], flow_volume=flow_volume)
+            else:
+                return Wall(None, "the surface is not known" + self._why_no_help(timestep))
+        except MeshDumpError as error:
+            cause = error.cause.removesuffix(IDS_SAY_NOTHING)
+            return Wall(None, f"the surface is not known, as {cause} ({error.path})")
+        is_flat = surface.vertices.shape[1] == 2
+        return wall if is_flat else Wall(None, "the surface has triangles, but the grid is flat")
 
     def placement_key(self, timestep: int) -> object:
         """What the places of the cells depend on, beside their columns and the options."""
@@ -75,7 +120,46 @@ class GridRun(SpartaRun):
 
     def _given_levels(self, options: MeshOptions) -> Levels | None:
         typed = parse_levels(options.grid_levels) if options.grid_levels.strip() else None
-        return levels_in(self._geometry_files, typed)
+        return levels_in(self._grid_files if options.true_shapes else self._geometry_files, typed)
+
+    @cached_property
+    def _grid_files(self) -> list[GeometryFile]:
+        """With true shapes, the other geometry files are those of the wall."""
+        return open_geometry_files([path for path, kind in self._kinds.items() if kind == "grid"])
+
+    @cached_property
+    def _kinds(self) -> dict[str, str]:
+        def kind_of(path: str) -> str:
+            if first_table(path, self._catalog.vocabulary):
+                return "dump"
+            is_surface = {"lines", "triangles"} & set(GeometryFile(path).counts)
+            return "surface" if is_surface else "grid"
+
+        names = self._search.other_files
+        return {path: kind_of(path) for path in (expand(names) if names else ())}
+
+    @cached_property
+    def _dump_of_wall(self) -> DumpWithVertices | None:
+        paths = [path for path, kind in self._kinds.items() if kind == "dump"]
+        return dump_with_vertices(paths, self._catalog.vocabulary, self._report)
+
+    def _surface_paths(self, timestep: int) -> list[str]:
+        """Of a numbered series from write_surf, the latest up to the step."""
+        paths = [path for path, kind in self._kinds.items() if kind == "surface"]
+        by_step = {timestep_in_name(path) or 0: path for path in paths}
+        if len(by_step) < 2 or len(by_step) < len(paths) or any("base" in path for path in paths):
+            return paths
+        return [by_step[max((step for step in by_step if step <= timestep), default=min(by_step))]]
+
+
+def _flow_volume(witness: Witness, is_axisymmetric: bool) -> float | None:
+    """As read_surf printed it. A move keeps it, but for the rings of an axisymmetric run."""
+    for command in reversed(witness.run.geometry.surface.so_far()):
+        if isinstance(command, ReadSurf):
+            return command.printed.volume_of_cells
+        if is_axisymmetric or not isinstance(command, MoveSurf):
+            break
+    return None
 
 
 def _facts_of(witness: Witness, given: Levels | None, table: StepTable) -> GridFacts:

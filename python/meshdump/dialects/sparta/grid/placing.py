@@ -272,7 +272,9 @@ def _first_misfit(coordinates: list[Coordinate], boxes: Boxes) -> _Misfit | None
     return None
 
 
-def findings_on(placed: Placement, printed_box: FloatArray, ranks: Ranks) -> tuple[list[str], bool]:
+def findings_on(
+    placed: Placement, printed_box: FloatArray, are_cut: bool, ranks: Ranks
+) -> tuple[list[str], bool]:
     """Sentences, and whether they leave a doubt. The ranks have all cells between them.
 
     Wrong levels and a missing file both leave a part of the box empty.
@@ -289,7 +291,7 @@ def findings_on(placed: Placement, printed_box: FloatArray, ranks: Ranks) -> tup
     covered, split = map(sum, zip(*ranks.exchange(mine)))
     percent = f"{100 * covered:.4g}"
     findings = [f"The cells cover {percent}% of the box."]
-    if split:
+    if split and not are_cut:
         findings.append(
             f"{split:,} cell(s) are split. Each sub cell fills the whole box of its cell, "
             "so weight sums by vol."
