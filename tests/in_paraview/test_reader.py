@@ -92,7 +92,7 @@ def test_every_property_has_help():
         if p.get("name")
         and not re.search("Info$|^Has|^Found|^Dialect|^Needs|^ColumnsOf", p.get("name"))
     ]
-    assert len(shown) == 20
+    assert len(shown) == 21
     assert all(len(p.findtext("Documentation")) > 20 for p in shown)
 
 
