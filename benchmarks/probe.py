@@ -153,6 +153,19 @@ def point_values(path: str, way: str) -> Figures:
     return {"next": statistics.median(later)}
 
 
+def shapes(path: str, are_true: str) -> Figures:
+    create = meshdump.load_plugin()
+    simple.Delete(simple.Sphere())
+    start = time.perf_counter()
+    reader = create(FileNames=[path], TrueShapes=int(are_true))
+    first, *later = reader.TimestepValues
+    reader.UpdatePipeline(first)
+    return {
+        "first": time.perf_counter() - start,
+        "next": statistics.median(seconds(reader.UpdatePipeline, moment) for moment in later),
+    }
+
+
 def library(path: str) -> Figures:
     """Without ParaView, which looks through all names of arrays for each one that it adds."""
     idle = idle_megabytes()
@@ -232,6 +245,7 @@ PROBES: list[Callable[..., Figures]] = [
     frames,
     opening,
     point_values,
+    shapes,
     library,
     reading,
     bytes_by_rank,

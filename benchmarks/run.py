@@ -120,6 +120,14 @@ class Benchmark(Measurer):
             what = f"SPARTA, {'refined' if refined else 'uniform'}: next frame with point averages"
             self.time(f"{what} / with ParaView's filter", ours["next"], theirs["next"])
 
+    def true_shapes(self) -> None:
+        side = round(self.side**1.5)
+        flat = sparta_data.flat_run(self.folder / f"circle-{side}", side, 10 * side)
+        for what, dump in (("a wall in 2D", flat), ("three levels in 3D", self.sparta(True, True))):
+            true, boxes = self.in_turns(peers=[probe("shapes", dump, flag) for flag in (1, 0)])
+            for frame in ("first", "next"):
+                self.time(f"true shapes, {what}: {frame} frame / boxes", true[frame], boxes[frame])
+
     def atoms(self) -> None:
         few, many, with_text = (
             data.atoms(self.folder / f"atoms-{self.side}-{name}.lammpstrj", self.side**3, *form)
@@ -304,6 +312,7 @@ PARTS = (
     Benchmark.long_floats,
     Benchmark.grids,
     Benchmark.point_averages,
+    Benchmark.true_shapes,
     Benchmark.atoms,
     Benchmark.long_runs,
     Benchmark.sparta_runs,

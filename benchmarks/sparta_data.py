@@ -95,6 +95,36 @@ def grid(
     return path
 
 
+def flat_run(folder: Path, side: int, lines: int) -> Path:
+    """A circle in a flat grid, with a log that has the commands. Its cells have no column vol."""
+    path = folder / "flow.grid"
+    if path.exists():
+        return path
+    folder.mkdir(exist_ok=True)
+    angles = -2 * np.pi * (np.arange(lines + 1) % lines) / lines
+    x, y = 0.45 + 0.3 * np.cos(angles), 0.5 + 0.3 * np.sin(angles)
+    rows = formatted("%d %r %r %r %r\n", [np.arange(lines) + 1, x[:-1], y[:-1], x[1:], y[1:]])
+    (folder / "circle.txt").write_bytes(b"circle\n\n%d lines\n\nLines\n\n" % lines + b"".join(rows))
+    gas = 1 - lines * 0.3**2 * np.sin(2 * np.pi / lines) / 2
+    (folder / "log.sparta").write_text(
+        f"SPARTA (24 Sep 2025)\ndimension 2\ncreate_box 0 1 0 1 -0.5 0.5\n"
+        f"create_grid {side} {side} 1\nread_surf circle.txt\n"
+        f"  {gas:.15g} {gas:.15g} = cell-wise and global flow volume\n"
+        "dump 1 grid all 100 flow.grid id f_1[*]\nrun 200\n"
+        "Memory usage per proc\nLoop time of 1 on 1 procs for 200 steps\n"
+    )
+    ids = np.arange(side**2)
+    is_gas = np.hypot(ids % side / side - 0.45, ids // side / side - 0.5) > 0.3 - 2 / side
+    names = " ".join(f"f_1[{n}]" for n in range(1, 6))
+    head = f"ITEM: NUMBER OF CELLS\n{len(ids)}\nITEM: BOX BOUNDS oo rr pp\n0 1\n0 1\n-0.5 0.5\n"
+    with replacing(path) as file:
+        for step in range(3):
+            values = np.random.default_rng(step).normal(1000, 100, (5, len(ids))) * is_gas
+            file.write(_START + f"{100 * step}\n{head}ITEM: CELLS id {names} \n".encode())
+            file.writelines(formatted("%d " + "%g " * 5 + "\n", [ids + 1, *values]))
+    return path
+
+
 def long_run(folder: Path, side: int, steps: int) -> dict[str, Path]:
     """The same run in three forms, each as a wildcard. The last two tables take turns."""
     if not folder.exists():
