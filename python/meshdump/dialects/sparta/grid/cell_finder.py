@@ -106,7 +106,8 @@ def hanging_pairs(
     if not len(large):
         return large, large
     # A node that is a corner of as many cells as fit around it hangs on none.
-    uses = np.bincount(corners[rows].ravel(), minlength=len(node_ids))
+    uses = np.bincount(corners.ravel(), minlength=len(node_ids))
+    np.subtract.at(uses, np.delete(corners, rows, axis=0), 1)
     candidates = np.flatnonzero(uses < corners.shape[1])
     nodes, cells = CellFinder(boxes, large).cells_beside(2 * places_of(node_ids[candidates], boxes))
     return candidates[nodes], cells
@@ -114,5 +115,9 @@ def hanging_pairs(
 
 def places_of(node_ids: IntArray, boxes: Boxes) -> IntArray:
     """In the lattice, from which the nodes of a grid have their ids."""
-    shape = [len(axis.edges) for axis in reversed(boxes)]
-    return np.column_stack(np.unravel_index(node_ids - 1, shape)[::-1])
+    rest, places = node_ids - 1, []
+    for axis in boxes:
+        above = rest // len(axis.edges)
+        places.append(rest - above * len(axis.edges))
+        rest = above
+    return np.array(places).T

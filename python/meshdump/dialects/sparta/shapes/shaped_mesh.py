@@ -11,7 +11,7 @@ import numpy as np
 from ....base.arrays import BoolArray, FloatArray, IntArray, NumberArray, frozen, repeated_one
 from ....base.ranks import Ranks
 from ....base.shapes import HEXAHEDRON, QUAD, SHAPES
-from ....base.threads import for_each_slice, mark
+from ....base.threads import for_each_slice, mark, take_into
 from ....mesh.global_ids import (
     LARGEST,
     GlobalIds,
@@ -174,14 +174,25 @@ def _used_nodes(
     added_ids += 1 + math.prod(len(axis.edges) for axis in grid.boxes)
 
     added_by_faces, is_safe = node_numbering(faces, grid.box, LARGEST - _GLOBAL_IDS_OF_THE_WALL)
-    all_places = np.concatenate([2 * places_of(grid_ids, grid.boxes), places])
-    numbers = np.ones(len(all_places), np.int64)
-    for added, along in zip(added_by_faces, all_places.T):
-        numbers += added.take(along)
-    numbers[len(grid_ids) :][of_wall >= 0] = LARGEST - of_wall[of_wall >= 0]
+    node_ids = np.concatenate([grid_ids, added_ids])
+    numbers = np.empty(len(node_ids), np.int64)
+    of_grid, of_added = np.split(numbers, [len(grid_ids)])
+
+    def number_at(doubled: IntArray) -> IntArray:
+        first, *others = (added.take(along) for added, along in zip(added_by_faces, doubled.T))
+        found: IntArray = sum(others, first + 1)
+        return found
+
+    def number_some(some: slice) -> None:
+        of_grid[some] = number_at(2 * places_of(grid_ids[some], grid.boxes))
+
+    for_each_slice(number_some, len(grid_ids))
+    of_added[:] = np.where(of_wall < 0, number_at(places), LARGEST - of_wall)
     is_safe &= all(ranks.exchange(bool(of_wall.max(initial=0) < _GLOBAL_IDS_OF_THE_WALL)))
-    points = np.concatenate(nodes.points).compress(is_used, axis=0)
-    return points, np.concatenate([grid_ids, added_ids]), GlobalIds(frozen(numbers), is_safe)
+    points = np.empty((len(node_ids), 3))
+    take_into(points[: len(grid_ids)], grid.points, np.flatnonzero(is_of_grid))
+    points[len(grid_ids) :] = np.concatenate([points[:0], *nodes.points[1:]])[is_added]
+    return points, node_ids, GlobalIds(frozen(numbers), is_safe)
 
 
 def _renumber(corners: IntArray, new_positions: IntArray) -> None:

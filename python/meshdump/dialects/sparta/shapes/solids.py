@@ -41,7 +41,9 @@ def divide_solids(grid: BoxGrid, nodes: Nodes) -> Division:
     is_divided = grid.in_cells(divided)
     rows, whole = np.flatnonzero(is_kept & is_divided), np.flatnonzero(is_kept & ~is_divided)
     parts = {TETRA.name: for_rows(tets, rows, grid), PYRAMID.name: for_rows(pyramids, rows, grid)}
-    return Division(whole, grid.corners[whole], parts, np.full(len(is_kept), np.nan), whole[:0])
+    return Division(
+        whole, grid.corners.take(whole, axis=0), parts, np.full(len(is_kept), np.nan), whole[:0]
+    )
 
 
 def _faces_of(divided: IntArray, hanging: IntArray, grid: BoxGrid) -> Iterator[Cells]:
@@ -49,7 +51,7 @@ def _faces_of(divided: IntArray, hanging: IntArray, grid: BoxGrid) -> Iterator[C
     finder = CellFinder(grid.boxes, divided)
     is_hanging = np.zeros(len(grid.points), bool)
     is_hanging[hanging] = True
-    near = grid.cells[is_hanging[grid.corners[grid.cells]].any(axis=1)] if len(hanging) else hanging
+    near = np.flatnonzero(is_hanging[grid.corners].any(axis=1) & (grid.sub_cells <= 1))
     lows, highs = grid.lower_places(near), grid.upper_places(near)
     spans = grid.upper_places(divided) - grid.lower_places(divided)
     for axis, is_upper in product(range(3), (0, 1)):
