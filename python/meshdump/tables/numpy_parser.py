@@ -1,4 +1,4 @@
-"""Parse clean rows with numpy's own C reader."""
+"""Parse clean rows with numpy's own C readers."""
 
 from __future__ import annotations
 
@@ -18,8 +18,32 @@ _LOADTXT_IS_C = np.lib.NumpyVersion(np.__version__) >= "1.23.0"
 _MISREAD = (b"\0", b"\x1c", b"\x1d", b"\x1e", b"\x1f")
 
 
+def runs_on_threads(form: Form) -> bool:
+    """numpy lets other threads run only while it reads integers."""
+    return form.whole and not form.ignore_rest and form.roles.rstrip(DATA) == ID + TYPE
+
+
 def parse(block: bytes, form: Form) -> Rows | None:
     """Return None for anything odd, which the word parser then reads or explains."""
+    return _parse_digits(block, form) if runs_on_threads(form) else _parse_table(block, form)
+
+
+def _parse_digits(block: bytes, form: Form) -> Rows | None:
+    """For elements. Without it, the first frame of a mesh takes a third longer."""
+    if not block.endswith(b"\n") or block.translate(None, b"0123456789 \t\n"):
+        return None
+    # No word is negative, so a -1 for each line end shows how wide the rows are.
+    numbers = np.fromstring(block.replace(b"\n", b" -1 "), np.int64, sep=" ")
+    has_overflowed = numbers.max() == np.iinfo(np.int64).max
+    if has_overflowed or len(numbers) % (form.width + 1):
+        return None
+    table = numbers.reshape(-1, form.width + 1)
+    if np.count_nonzero(numbers < 0) != len(table) or table[:, -1].max() >= 0:
+        return None
+    return Rows(table[:, 0], table[:, 1], table[:, 2:-1])
+
+
+def _parse_table(block: bytes, form: Form) -> Rows | None:
     if not _LOADTXT_IS_C or not block.isascii() or any(byte in block for byte in _MISREAD):
         return None
     # Neighbouring columns of one role make one field of the table.

@@ -15,7 +15,7 @@ from ..base.threads import map_in_order, threads_for
 from ..index.entry import DATA, ID, TYPE, Entry, Form, Parts, byte_count, row_count
 from ..text.numbers import real_number
 from ..text.storage import Storage
-from . import cpp_parser, word_parser
+from . import cpp_parser, numpy_parser, word_parser
 from .blocks import Block, ParsedBlock, numbered_blocks
 from .rows import Rows
 from .spans import OwnRows, TableSource, read_apart, read_together
@@ -51,7 +51,8 @@ def for_each_block(
     straight `into` their place in a whole table, which saves a copy.
     """
     wanted = form or parts[0].layout.form
-    threads = threads_for(byte_count(parts)) if cpp_parser.available() else 1
+    is_threaded = cpp_parser.available() or numpy_parser.runs_on_threads(wanted)
+    threads = threads_for(byte_count(parts)) if is_threaded else 1
     with suppress(Parted):
         return list(map_in_order(work, read_together(source, parts, wanted), threads))
 

@@ -6,6 +6,8 @@ from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from typing import BinaryIO, Callable
 
+import numpy as np
+
 from ..base import limits
 from .decoding import Coding, Cursor
 from .files import TextFile
@@ -48,6 +50,9 @@ class Storage:
         first_bytes: int | None = None,
     ) -> Iterator[bytes]:
         """The same from an open file. For callers that may stop, blocks grow from `first_bytes`."""
+        # Once it has freed so large an array, glibc reuses the memory of blocks instead of
+        # unmapping it. That saves a tenth of a first frame.
+        np.empty(4 * BLOCK_BYTES, np.uint8)
         most = min(first_bytes or BLOCK_BYTES, BLOCK_BYTES)
         while stop is None or start < stop:
             size = most if stop is None else min(most, stop - start)
