@@ -48,6 +48,7 @@ def test_a_box_of_three_edges_and_an_origin(dump):
     [
         (atoms("id type vx vy", [(1, 1, 0, 0)]), ":9: the dump has no positions.* Dump x y z"),
         (atoms("id x y", [(1, 0, 0), (2, "a", 0)]), ":11: 'a' is not a number"),
+        (atoms("id x y q", [(1, 0, 0, "a"), (2, 0, 0, 5)]), ":10: 'a' is not a number"),
         (atoms("id x y q", [(1, 0, 0)]), ":9: the header names 4 columns"),
         (atoms("id x y", [(1, 0, 0)]) + MESH, "a mesh dump, but .* an atom dump. Open them apart"),
     ],

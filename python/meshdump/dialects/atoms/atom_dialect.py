@@ -12,7 +12,7 @@ import numpy as np
 
 from ...base.arrays import FloatArray, IntArray, bounds_of, frozen, joined, repeated_one
 from ...base.cache import Slot
-from ...base.errors import MeshDumpWarning, Report
+from ...base.errors import MeshDumpWarning, Report, quoted
 from ...base.ranks import Parted, any_key_repeats
 from ...base.shapes import VERTEX
 from ...base.threads import for_each_slice
@@ -23,11 +23,20 @@ from ...mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, CellBlock, Mesh
 from ...mesh.piece import WHOLE, Piece
 from ...tables.rows import rising_order
 from ...tables.spans import TableSource
+from ...text.numbers import is_number
 from ..interface import Counts, Dialect, Step, StepRequest
 from ..timeline import Timeline
 from . import atom_headers
 from .atom_files import all_duplicates, evident_duplicates
-from .atom_headers import ATOMS, box_of, names_of, position_places, text_places, unscale
+from .atom_headers import (
+    ALWAYS_TEXT,
+    ATOMS,
+    box_of,
+    names_of,
+    position_places,
+    text_places,
+    unscale,
+)
 from .atom_rows import ParsedPiece, Survey, parse_keys, parse_piece, ranks_of, survey
 
 _MOST_WORDS_SHOWN = 30
@@ -131,6 +140,7 @@ class AtomDump(Dialect):
         entry = parts[0]
         parsed = parse_piece(source.storage, parts, piece, entry.layout.form)
         of_all = survey(source, parts, piece, parsed)
+        _require_text(entry, of_all)
         numberings = self._numberings(source, parts, piece, of_all)
         atoms = _sorted_atoms(entry, parsed, of_all.first_rows[piece.number], numberings)
         if not entry.layout.header and np.abs(atoms.points - 0.5).max(initial=0) > 2:
@@ -213,6 +223,15 @@ def _sorted_atoms(
         else:
             types = numbers.take(order).astype(np.int64)
     return _Atoms(ids.take(order), types, points, [columns[n] for n in layout.value_places])
+
+
+def _require_text(entry: Entry, of_all: Survey) -> None:
+    """A column is taken for text by its first row, which may just be damaged."""
+    for place, words in of_all.words.items():
+        if names_of(entry.layout)[place] not in ALWAYS_TEXT and any(map(is_number, words)):
+            word = quoted(entry.first_row.split()[place])
+            cause = f"{word} is not a number, unlike other words of its column"
+            raise entry.error(cause, "Correct it.", entry.line + 1)
 
 
 def _legend(name: str, words: Sequence[bytes]) -> str:

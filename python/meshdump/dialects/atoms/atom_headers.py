@@ -20,7 +20,7 @@ from ...text.numbers import is_number
 ATOMS = "atoms"
 OLD_HEADER = ("id", "type", "xs", "ys", "zs")  # from before LAMMPS named its columns
 _ENDINGS = ("", "s", "u", "su")  # of x, y and z, the best first; s is scaled and u unwrapped
-_ALWAYS_TEXT = ("element", "typelabel")
+ALWAYS_TEXT = ("element", "typelabel")
 
 
 def _layout_of(item: str, words: str, first_row: Sequence[bytes]) -> Layout:
@@ -46,7 +46,7 @@ def _layout(words: str, width: int, text_places: tuple[int, ...]) -> Layout:
     values: dict[int, Label] = {}
     for place, name in enumerate(names):
         is_repeated = bool(name) and name in names[:place]  # as in LIGGGHTS's id type type
-        is_text = name in _ALWAYS_TEXT or (place in text_places and place not in positions)
+        is_text = name in ALWAYS_TEXT or (place in text_places and place not in positions)
         if name in ("id", "type"):
             is_skipped = is_repeated or (is_text and name == "type")
             roles.append(SKIPPED if is_skipped else ID if name == "id" else TYPE)
