@@ -7,8 +7,7 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from typing import Callable, TypeVar, overload
 
-from .dialects.indexed_files import IndexedFiles, dialect_of
-from .index.catalog import Scan
+from .dialects.indexed_files import IndexedFiles
 from .selection.filters import StepSelection
 from .selection.names import Names, name_table
 from .selection.options import Options
@@ -68,9 +67,7 @@ class Dump(Sequence[Snapshot]):
         return f"<Dump of {len(self)} steps in {len(self._reader.files.catalog.scans)} file(s)>"
 
     def __reduce__(self) -> tuple[object, ...]:
-        """A copy has the index, so that it has the same steps, but none of the cached arrays."""
-        catalog = self._reader.files.catalog
-        return _unpickled, (catalog.patterns, catalog.scans, self._reader.options)
+        return _unpickled, (self._reader.files, self._reader.options)
 
     def at(self, timestep: float) -> Snapshot:
         """The step at or before `timestep`, or the first step if there is none."""
@@ -98,10 +95,7 @@ class Dump(Sequence[Snapshot]):
         return files.with_sound_index(attempt)
 
 
-def _unpickled(patterns: list[str], scans: dict[str, Scan], options: Options) -> Dump:
-    files = IndexedFiles(patterns)
-    files.catalog.scans = scans
-    files.dialect = dialect_of(files.catalog, files.report_once)
+def _unpickled(files: IndexedFiles, options: Options) -> Dump:
     return Dump(SnapshotReader(files, options))
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Iterable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ class Snapshot:
     """
 
     _was_given_a_time = False
+    _totals: Mapping[str, FloatArray] = MappingProxyType({})  # of a run's wall
 
     def __init__(
         self,
@@ -150,4 +152,5 @@ class Frame(NamedTuple):
 
 
 def field_data(snapshot: Snapshot) -> dict[str, NumberArray]:
-    return {"timestep": np.array([snapshot.timestep], np.int64), "box_bounds": snapshot.box}
+    timestep = np.array([snapshot.timestep], np.int64)
+    return {"timestep": timestep, "box_bounds": snapshot.box, **snapshot._totals}

@@ -59,6 +59,14 @@ class RepairNote(MeshDumpWarning):
     """A fault of the input was mended, and nothing is left wrong."""
 
 
+class Fallback(MeshDumpWarning):
+    """The input does not allow what an option asks for, and what is shown instead is sound."""
+
+
+class DuplicatesNote(MeshDumpWarning):
+    """Entries were passed over, as is usual after a restart."""
+
+
 Report = Callable[[MeshDumpWarning], None]
 
 

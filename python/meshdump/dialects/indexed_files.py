@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from typing import Callable, TypeVar
 
@@ -10,7 +11,7 @@ from ..base.ranks import ONE_RANK, Lockstep, Ranks
 from ..index.catalog import Catalog
 from ..index.entry import Entry
 from ..tables.spans import TableSource
-from ..text.storage import Progress, no_progress
+from ..text.storage import Progress, Storage, no_progress
 from .interface import Dialect
 from .known import DIALECT_OF_KIND, VOCABULARY
 
@@ -57,7 +58,8 @@ class IndexedFiles:
 
     def refresh(self, ranks: Ranks = ONE_RANK, progress: Progress = no_progress) -> IndexedFiles:
         """Index what is new on disk, and report each warning once."""
-        self.dialect = dialect_of(self.catalog.refresh(ranks, progress), self.report_once)
+        self._scan(ranks, progress)
+        self.dialect = self._new_dialect(ranks)
         fresh = [w for w in self.dialect.timeline.warnings if str(w) not in self._reported]
         self._reported.update(map(str, fresh))
         if len(fresh) > _MOST_WARNINGS:
@@ -66,6 +68,24 @@ class IndexedFiles:
         for warning in fresh:
             self.report(warning)
         return self
+
+    def _scan(self, ranks: Ranks, progress: Progress) -> None:
+        self.catalog.refresh(ranks, progress)
+
+    def _new_dialect(self, ranks: Ranks) -> Dialect:
+        return dialect_of(self.catalog, self.report_once)
+
+    def __getstate__(self) -> dict[str, object]:
+        """A copy has the index, so that it has the same steps, but none of the cached arrays."""
+        catalog = copy.copy(self.catalog)
+        catalog.storage = Storage()
+        state = {**vars(self), "catalog": catalog, "source": TableSource(catalog.storage)}
+        del state["dialect"]
+        return state
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self.dialect = self._new_dialect(ONE_RANK)
 
     def with_sound_index(self, work: Callable[[], T], ranks: Ranks = ONE_RANK) -> T:
         """If work meets a faulty line in a file with jumps, scan it exactly and repeat the work.

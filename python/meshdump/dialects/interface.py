@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
+from types import MappingProxyType
 from typing import Callable, ClassVar, NamedTuple
 
 from ..base.arrays import BoolArray, FloatArray, NumberArray
@@ -77,6 +78,7 @@ class Step(NamedTuple):
     findings: Sequence[str] = ()  # sentences on this mesh, for the summary
     is_doubtful: bool = False  # whether other geometry from the user might be better
     weighting: Callable[[], Weighting] = Weighting  # of the cells, in point averages
+    totals: Mapping[str, FloatArray] = MappingProxyType({})  # over the whole mesh, as field data
 
 
 class Run:
@@ -133,15 +135,18 @@ class Run:
 class Dialect(ABC):
     """One kind of dump. An instance stands for the files as they were last indexed."""
 
-    name: ClassVar[str]
-    panel_word: ClassVar[str]  # by which the XML shows the fields that this dialect needs
+    name: str
+    panel_word: str  # by which the XML shows the fields that this dialect needs
     tables: ClassVar[Sequence[Table]]
     signatures: ClassVar[Mapping[bytes, Refusal]] = {}
     refusals: ClassVar[Mapping[str, Refusal]] = {}
-    value_kinds: ClassVar[Mapping[str, str]] = {}  # the entries with "node" and "element" values
-    minor_arrays: ClassVar[Sequence[str]] = ()  # that the first picture is not coloured by
+    value_kinds: Mapping[str, str] = MappingProxyType(
+        {}
+    )  # the entries with "node" and "element" values
+    minor_arrays: Sequence[str] = ()  # that the first picture is not coloured by
 
-    has_atoms: ClassVar[bool] = False  # each node is a cell, and a filter chooses by node values
+    best_arrays: Sequence[str] = ()  # that it is coloured by, if they are there
+    has_atoms: bool = False  # each node is a cell, and a filter chooses by node values
     timeline: Timeline
     timesteps: list[int]
 
@@ -169,6 +174,13 @@ class Dialect(ABC):
     @abstractmethod
     def box(self, timestep: int) -> FloatArray:
         """From the index, where it can tell."""
+
+    def is_replaced(self, held: Entry, timestep: int) -> bool:
+        """Whether Hold must let go of an entry's values by this step."""
+        return False
+
+    def forget(self) -> None:
+        self.cache.clear()
 
     def more_cell_arrays(self, options: MeshOptions) -> Sequence[str]:
         """Those that every mesh has beside ids and types."""

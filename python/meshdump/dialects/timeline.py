@@ -6,7 +6,7 @@ import math
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from typing import Callable
 
-from ..base.errors import MeshDumpWarning, Report, quoted
+from ..base.errors import DuplicatesNote, MeshDumpWarning, Report, quoted
 from ..index.catalog import Catalog
 from ..index.entry import UNKNOWN, Entry, Parts
 from ..tables.spans import TableSource
@@ -119,7 +119,7 @@ class Timeline:
             for known in self.entries.values()
         )
         count = f"at least {len(duplicates)}" if more_may_follow else len(duplicates)
-        return MeshDumpWarning(
+        return DuplicatesNote(
             f"passed over {count} duplicate entries, "
             f"the first of them here, at timestep {first.timestep}",
             "The first complete entry counts; list the files to prefer first. "

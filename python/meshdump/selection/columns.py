@@ -200,7 +200,7 @@ class Columns:
                 for other in numbered
                 if labels
                 and other.layout.labels
-                and labels.isdisjoint(other.layout.labels)
+                and (use.layout.header or labels.isdisjoint(other.layout.labels))
                 and any(use in group and other in group for group in together)
             ]
             first_number = max(taken, default=0) + 1

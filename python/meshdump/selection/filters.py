@@ -155,8 +155,12 @@ class StepSelection:
 
     def index_at_time(self, time: float) -> int:
         self.require_steps()
-        after = bisect_right(self.times, time)
-        exact = after > 0 and self.times[after - 1] == time
-        if not exact and after < len(self.times):
-            after += math.isclose(self.times[after], time, rel_tol=_SAME_TIME)
-        return max(after - 1, 0)
+        return index_at_time(self.times, time)
+
+
+def index_at_time(times: Sequence[float], time: float) -> int:
+    after = bisect_right(times, time)
+    exact = after > 0 and times[after - 1] == time
+    if not exact and after < len(times):
+        after += math.isclose(times[after], time, rel_tol=_SAME_TIME)
+    return max(after - 1, 0)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import NumberArray, frozen, in_three_dimensions
+from ..dialects.interface import Dialect
 from ..snapshot import Roles
 
 # For each twin, the array of two components or the scalars that it is made of.
@@ -32,11 +33,10 @@ class Candidates(NamedTuple):
     twins: Twins
 
 
-def choose_roles(
-    nodes: Candidates, cells: Candidates, minor: Sequence[str], has_atoms: bool
-) -> Roles:
+def choose_roles(nodes: Candidates, cells: Candidates, dialect: Dialect) -> Roles:
     """The same for all steps. ParaView colours by point scalars, or else by cell scalars."""
-    of_points, of_cells = _roles_of(nodes, minor), _roles_of(cells, minor)
+    minor, has_atoms = dialect.minor_arrays, dialect.has_atoms
+    of_points, of_cells = _roles_of(nodes, dialect), _roles_of(cells, dialect)
     if cells.given_first and of_points.get("Scalars") not in nodes.given_first:
         of_points.pop("Scalars", None)  # the first picture would be all NaN
     if has_atoms and ("Scalars" not in of_points or of_points["Scalars"] in minor):
@@ -81,10 +81,18 @@ def add_twins(arrays: dict[str, NumberArray], twins: Twins) -> None:
         arrays[twin] = frozen(in_three_dimensions(columns))
 
 
-def _roles_of(arrays: Candidates, minor: Sequence[str]) -> dict[str, str]:
+def _roles_of(arrays: Candidates, dialect: Dialect) -> dict[str, str]:
+    minor, best = dialect.minor_arrays, dialect.best_arrays
+
+    def rank(name: str) -> tuple[bool, int]:
+        """A name may have the group of a mixture after it."""
+        stem = name.partition("_")[0]
+        is_best = stem in best and name in arrays.given_first
+        return name in minor, best.index(stem) if is_best else len(best)
+
     roles: dict[str, str] = {}
     twin_of = {names: twin for twin, names in arrays.twins.items()}
-    for name in sorted([*arrays.given_first, *arrays.components], key=lambda name: name in minor):
+    for name in sorted([*arrays.given_first, *arrays.components], key=rank):
         count = arrays.components[name]
         if count == 1:
             roles.setdefault("Scalars", name)

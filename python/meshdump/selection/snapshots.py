@@ -60,8 +60,11 @@ class SnapshotReader:
                 files.report_once(warning)
         filtered_on = self._filter.arrays if self._filter else ()
         of_nodes = filtered_on if has_atoms else ()
-        self.node_arrays = ValueArrays(nodes, options.point_arrays, hold, of_nodes)
-        self.element_arrays = ValueArrays(elements, options.cell_arrays, hold, filtered_on)
+        replaced = self.dialect.is_replaced
+        self.node_arrays = ValueArrays(nodes, options.point_arrays, hold, of_nodes, replaced)
+        self.element_arrays = ValueArrays(
+            elements, options.cell_arrays, hold, filtered_on, replaced
+        )
         self._filtered_cells: Slot[list[CellBlock]] = Slot()
         self._averager: Slot[Averager] = Slot()
         self._trimmed: Slot[Trimmed] = Slot()
@@ -85,8 +88,7 @@ class SnapshotReader:
         return choose_roles(
             Candidates(self._point_components(), of_nodes, point_twins),
             Candidates(self._cell_components(), of_cells, cell_twins),
-            self.dialect.minor_arrays,
-            self.dialect.has_atoms,
+            self.dialect,
         )
 
     def twins(self) -> tuple[Twins, Twins]:
@@ -229,6 +231,7 @@ class SnapshotReader:
         snapshot = Snapshot(
             timestep, mesh.points, cells, point_data, cell_data, box=mesh.box, time=time
         )
+        snapshot._totals = dict(step.totals)
         return Frame(snapshot, roles, step.findings, step.is_doubtful)
 
     def _add_global_ids(

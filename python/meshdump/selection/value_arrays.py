@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import reduce
+from typing import Callable
 
 import numpy as np
 
 from ..base.arrays import FloatArray, frozen
 from ..base.errors import MeshDumpError, quoted
 from ..dialects.interface import Values
-from ..index.entry import Label, Parts
+from ..index.entry import Entry, Label, Parts
 from .columns import Columns, Source
 
 
@@ -22,8 +23,10 @@ class ValueArrays:
         columns: Columns,
         chosen: Sequence[str] | None,
         hold: bool,
-        filtered_on: Sequence[str] = (),
+        filtered_on: Sequence[str],
+        is_replaced: Callable[[Entry, int], bool],
     ) -> None:
+        self._is_replaced = is_replaced
         self.columns = columns
         self._hold = hold
         known = columns.components
@@ -70,6 +73,7 @@ class ValueArrays:
             self.columns.key_of(parts): table
             for parts, table in values.items()
             if parts[0] in self.columns.entries.get(parts[0].timestep, ())
+            and not self._is_replaced(parts[0], timestep)
         }
 
         def column(label: Label, sources: list[Source]) -> FloatArray:

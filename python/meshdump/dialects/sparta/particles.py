@@ -49,7 +49,7 @@ class AtomOrParticleDump(AtomDump):
         if not geometry_files and not _may_be_of_sparta(self._entries[self.timesteps[0]][0]):
             return Run()
         find = partial(
-            ParticleRun, self._catalog, self._entries, geometry_files, ranks, self.report
+            ParticleRun.find, self._catalog, self._entries, geometry_files, ranks, self.report
         )
         return self._run.get(geometry_files, find)
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from functools import partial
-from typing import Generic, TypeVar
+from typing import Generic
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ...base.cache import Slot
 from ...base.errors import Report
 from ...base.ranks import ONE_RANK, Ranks
 from ...index.catalog import Catalog
-from ...index.entry import Entry, Parts, row_count
+from ...index.entry import Entry, Layout, Parts, row_count
 from ...mesh.global_ids import made_distinct
 from ...mesh.ids import IdIndex
 from ...tables.reading import read_box
@@ -20,10 +21,9 @@ from ...tables.spans import TableSource
 from ..interface import Counts, Dialect, StepRequest, Values
 from .layouts import is_axisymmetric
 from .rank_files import timeline_of
-from .sparta_run import SpartaRun
+from .run.search import Search
+from .sparta_run import SomeRun
 from .step_table import MeshColumns, StepTable
-
-SomeRun = TypeVar("SomeRun", bound=SpartaRun)
 
 
 class SpartaDump(Dialect, Generic[SomeRun]):
@@ -46,14 +46,19 @@ class SpartaDump(Dialect, Generic[SomeRun]):
         # The ranks fill it together, so it is no part of the cache, which one alone may clear.
         self._run: Slot[SomeRun] = Slot()
         self._table: Slot[StepTable] = self.cache.slot()
-        self._held_table: Slot[StepTable] = self.cache.slot()
+        self._held_tables: dict[Layout, Slot[StepTable]] = defaultdict(self.cache.slot)
         self._mesh_columns: Slot[MeshColumns] = self.cache.slot()
 
     def run(self, geometry_files: tuple[str, ...], ranks: Ranks = ONE_RANK) -> SomeRun:
         find = partial(
-            self.run_class, self._catalog, self._entries, geometry_files, ranks, self.report
+            self.run_class.find, self._catalog, self._entries, geometry_files, ranks, self.report
         )
         return self._run.get(geometry_files, find)
+
+    def take_run(self, found: Search) -> SomeRun:
+        """In place of a search of its own, when no geometry files are given."""
+        make = partial(self.run_class, self._catalog, self._entries, found, self.report)
+        return self._run.get((), make)
 
     def remarks(self) -> list[str]:
         if not is_axisymmetric(self._entries[self.timesteps[0]][0]):
@@ -92,8 +97,10 @@ class SpartaDump(Dialect, Generic[SomeRun]):
         }
 
     def _held(self, request: StepRequest, parts: Parts, cells: MeshColumns) -> list[FloatArray]:
-        """Values of an earlier step, for the cells that it had too."""
-        held = self._held_table.get(parts, partial(StepTable, request.source, parts))
+        """Values of an earlier step or of another dump, for the cells that it had too."""
+        held = self._held_tables[parts[0].layout].get(
+            parts, partial(StepTable, request.source, parts)
+        )
         earlier = held.cells
         if earlier.as_key() == cells.as_key():
             return held.values

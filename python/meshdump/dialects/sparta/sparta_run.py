@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property, partial
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,10 +20,12 @@ from .geometry_files import GeometryFile, open_geometry_files
 from .layouts import is_axisymmetric
 from .run.array_names import arrays_from, description
 from .run.meanings import Meaning, meanings_of
-from .run.search import search
+from .run.search import Search, search
 from .run.witnesses import DumpSteps, Match, Witness
 from .surface.elements import Surface
 from .surface.placement import SurfacePlacer
+
+SomeRun = TypeVar("SomeRun", bound="SpartaRun")
 
 _MOST_SOURCES_SHOWN = 3
 
@@ -41,25 +43,32 @@ class SpartaRun(Run):
     dump_style: ClassVar[str]  # as in SPARTA's dump command
 
     def __init__(
-        self,
-        catalog: Catalog,
-        entries: Mapping[int, Parts],
-        geometry_files: tuple[str, ...],
-        ranks: Ranks,
-        report: Report,
+        self, catalog: Catalog, entries: Mapping[int, Parts], found: Search, report: Report
     ) -> None:
         self._catalog = catalog
         self._entries = entries
         self._report = report
         self._placer: Slot[SurfacePlacer] = Slot()
         self._first = entries[min(entries)][0]
-        self._search = ranks.run_on_first(
-            lambda: search(DumpSteps(self.dump_style, entries, catalog.entries), geometry_files)
-        )
+        self._search = found
         self._witnesses = self._search.witnesses
         if self._search.was_named and not self._witnesses:
             cause = f"this geometry file is not used: {self._search.passed_over}"
             report(MeshDumpWarning(cause, "Give the log of this very run."))
+
+    @classmethod
+    def find(
+        cls: type[SomeRun],
+        catalog: Catalog,
+        entries: Mapping[int, Parts],
+        geometry_files: tuple[str, ...],
+        ranks: Ranks,
+        report: Report,
+    ) -> SomeRun:
+        dump = partial(DumpSteps, cls.dump_style, entries, catalog.entries)
+        return cls(
+            catalog, entries, ranks.run_on_first(lambda: search(dump(), geometry_files)), report
+        )
 
     def needs_geometry(self, options: MeshOptions) -> bool:
         is_given = options.grid_levels.strip() or options.geometry_files

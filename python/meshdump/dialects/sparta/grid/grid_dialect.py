@@ -324,6 +324,11 @@ def _need_for_whole_grid(request: StepRequest, parts: Parts) -> MeshDumpWarning 
     if ID not in parts[0].layout.form.roles:
         reason = "the dump has no id column"
         remedy = "Add id to the dump line, and the ranks will divide it."
+    elif any(
+        each != parts and each[0].timestep == request.timestep for each in request.element_tables
+    ):
+        reason = "the arrays of several dumps are joined"
+        remedy = "Open one of them alone, and the ranks will divide it."
     elif any(source != parts for source in request.element_tables):
         reason = "Hold takes values from an earlier step"
         remedy = "Set Missing Values to NaN, and the ranks will divide it."

@@ -117,6 +117,7 @@ class Geometry(NamedTuple):
     grid: GridHistory = GridHistory()
     box: tuple[float, ...] = ()
     dimension: int | None = 3
+    is_axisymmetric: bool = False
 
     @property
     def key(self) -> object:
@@ -168,5 +169,6 @@ class LoggedRun(NamedTuple):
         if self.start_time is None or self.first_step is None:
             return None
         if self.timestep_length is not None or step == self.first_step:
-            return self.start_time + (step - self.first_step) * (self.timestep_length or 0)
+            time = self.start_time + (step - self.first_step) * (self.timestep_length or 0)
+            return float(f"{time:.15g}")  # 0.0008, and not 0.0007999999999999999
         return self.start_time + self.elapsed[step] if step in self.elapsed else None

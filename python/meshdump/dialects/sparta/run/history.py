@@ -31,13 +31,13 @@ from .restarts import Saved, State, restored
 from .statements import Statement, Transcript, real, whole
 
 _FOLLOWED_COMMANDS = """
-    clear dimension create_box create_grid read_grid adapt_grid read_surf move_surf
+    clear dimension boundary create_box create_grid read_grid adapt_grid read_surf move_surf
     remove_surf group species mixture compute fix uncompute unfix dump dump_modify undump
     echo timestep reset_timestep run write_restart restart read_restart
 """.split()
 # These change no grid, surface, column or dump. A log has the commands that if and include run.
 _HARMLESS_COMMANDS = """
-    balance_grid bound_modify boundary collide collide_modify create_particles custom global
+    balance_grid bound_modify collide collide_modify create_particles custom global
     if include jump label log next package partition print python quit react react_modify
     read_particles region scale_particles seed shell species_modify stats stats_modify
     stats_style suffix surf_collide surf_modify surf_react units variable write_grid
@@ -151,9 +151,14 @@ class _Follower:
     def dimension(self, words: list[str]) -> None:
         self._state.geometry = self._geometry._replace(dimension={"2": 2, "3": 3}[words[0]])
 
+    def boundary(self, words: list[str]) -> None:
+        self._state.geometry = self._geometry._replace(is_axisymmetric=words[1].startswith("a"))
+
     def create_box(self, words: list[str]) -> None:
         """No grid, surface or dump can have come before it, seen or not."""
-        self._state.geometry = Geometry(SurfaceHistory([]), dimension=self._geometry.dimension)
+        self._state.geometry = self._geometry._replace(
+            surface=SurfaceHistory([]), grid=GridHistory(), box=()
+        )
         self._dumps = DumpSchedule()
         self._state.geometry = self._geometry._replace(
             box=tuple(real(words[place]) for place in range(6))

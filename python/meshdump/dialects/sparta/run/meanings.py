@@ -26,6 +26,8 @@ class Meaning(NamedTuple):
     subset: str = ""  # the mixture, if it has one group that lacks some species
     is_per_element: bool = False  # and not per area, as with 'norm flow'
     keeps_header: bool = False  # as its name
+    group_count: int = 1  # of the mixture
+    lacks_species: bool = False  # even in all its groups together
 
 
 class Output(NamedTuple):
@@ -152,12 +154,14 @@ def _compute_output(name: str, words: Sequence[str], mixtures: Mixtures) -> Outp
     keywords = keywords_in(arguments)
     if not groups or not keywords or len(groups) * len(keywords) > limits.COLUMNS:
         return Output()
-    is_subset = has_mixture and len(groups) == 1 and mixtures.is_subset(arguments[1])
+    lacks_species = has_mixture and mixtures.is_subset(arguments[1])
     common = Meaning(
         keyword="",
         source=name,
         style=style,
-        subset=arguments[1] if is_subset else "",
+        subset=arguments[1] if lacks_species and len(groups) == 1 else "",
+        group_count=len(groups),
+        lacks_species=lacks_species,
         is_per_element=("norm", "flow") in zip(arguments, arguments[1:]),
     )
     columns = [

@@ -43,7 +43,7 @@ def kind_of(path: str) -> str:
     head = head.replace(b"\r", b"\n")
     if not head:
         return LOG if os.path.basename(path) == DEFAULT_LOG else ""
-    if b"\0" in head[:256] or head.startswith(b"ITEM:"):
+    if b"\0" in head[:256] or head.startswith((b"ITEM:", b"LAMMPS (", b"LIGGGHTS (")):
         return ""
     if (b"SPARTA (" in head or b" box" in head or b"Memory" in head) and _SIGN_OF_LOG.search(head):
         return LOG

@@ -37,6 +37,12 @@ def search(dump: DumpSteps, geometry_files: Sequence[str]) -> Search:
     """Raises nothing, since a log must not spoil a dump that opens without it."""
     named, others = _split_off_sources(geometry_files)
     verdicts, problem = _by_named(dump, named) if named else _by_nearby(dump)
+    return search_result(dump, verdicts, problem)._replace(
+        was_named=bool(named), other_files=others
+    )
+
+
+def search_result(dump: DumpSteps, verdicts: Verdicts, problem: str = "") -> Search:
     witnesses = {step: each for step, each in verdicts.items() if isinstance(each, Witness)}
     reasons = {step: each for step, each in verdicts.items() if isinstance(each, str)}
     last = max(witnesses, default=dump.timesteps[-1])
@@ -44,7 +50,7 @@ def search(dump: DumpSteps, geometry_files: Sequence[str]) -> Search:
         # A later job that no log tells of would have started by writing this step.
         path = witnesses[last].run.place.path
         witnesses[last] = witnesses[last].assuming(f"no step was written again after {path} ends")
-    return Search(witnesses, reasons, next(iter(reasons.values()), problem), bool(named), others)
+    return Search(witnesses, reasons, next(iter(reasons.values()), problem), False, ())
 
 
 def _by_named(dump: DumpSteps, named: dict[str, str]) -> tuple[Verdicts, str]:
@@ -55,12 +61,17 @@ def _by_named(dump: DumpSteps, named: dict[str, str]) -> tuple[Verdicts, str]:
     for path in (*named, dump.path):
         sources.add_folder(os.path.dirname(path))
     histories = sources.histories()
-    chosen = _without_parents([each for each in histories if each.paths[0] in named])
+    chosen = without_parents([each for each in histories if each.paths[0] in named])
     problem = next((sources.faults[path] for path in named if path in sources.faults), "")
     if chosen and all(
         each.transcript.is_log and not has_commands(each.transcript) for each in chosen
     ):
         return _by_scripts(dump, histories, Match.NAME), _why_unrelated(chosen[0])
+    return by_chosen(dump, chosen, histories), problem
+
+
+def by_chosen(dump: DumpSteps, chosen: Sequence[History], histories: Sequence[History]) -> Verdicts:
+    """Among all the histories, that of the default log may say otherwise."""
     for match in Match:
         verdicts = _weighed(_naming(chosen, dump, match), dump, match)
         fits = any(isinstance(each, Witness) for each in verdicts.values())
@@ -76,7 +87,7 @@ def _by_named(dump: DumpSteps, named: dict[str, str]) -> tuple[Verdicts, str]:
         ):
             paths = witness.run.place.path, other.run.place.path
             verdicts[step] = witness.assuming("{} wrote the dump, and not {}".format(*paths))
-    return verdicts, problem
+    return verdicts
 
 
 def _by_nearby(dump: DumpSteps) -> tuple[Verdicts, str]:
@@ -99,7 +110,7 @@ def _by_nearby(dump: DumpSteps) -> tuple[Verdicts, str]:
         for each in _naming(_current_logs(histories), dump, Match.NAME)
         if _has_moved(each, dump)
     ]
-    verdicts = _by_scripts(dump, histories, Match.PATH) or _assuming(
+    verdicts = _by_scripts(dump, histories, Match.PATH) or assuming(
         _weighed(moved, dump, Match.NAME), "the dump is that of {}, and was moved since"
     )
     all_logs = [each for each in histories if each.transcript.is_log]
@@ -110,9 +121,9 @@ def _by_nearby(dump: DumpSteps) -> tuple[Verdicts, str]:
 
 
 def _by_scripts(dump: DumpSteps, histories: Sequence[History], match: Match) -> Verdicts:
-    scripts = _without_parents([each for each in histories if not each.transcript.is_log])
+    scripts = without_parents([each for each in histories if not each.transcript.is_log])
     verdicts = _weighed(_naming(scripts, dump, match), dump, match)
-    return _assuming(verdicts, "{} is of the run that wrote the dump, and has not changed")
+    return assuming(verdicts, "{} is of the run that wrote the dump, and has not changed")
 
 
 def _weighed(histories: Sequence[History], dump: DumpSteps, match: Match) -> Verdicts:
@@ -134,7 +145,7 @@ def _weighed(histories: Sequence[History], dump: DumpSteps, match: Match) -> Ver
     return verdicts
 
 
-def _assuming(verdicts: Verdicts, what: str) -> Verdicts:
+def assuming(verdicts: Verdicts, what: str) -> Verdicts:
     """The text has a place for the name of the log or script."""
     first = next((each for each in verdicts.values() if isinstance(each, Witness)), None)
     assumed = what.format(first and first.run.place.path)
@@ -190,7 +201,7 @@ def _naming(histories: Sequence[History], dump: DumpSteps, match: Match) -> list
 
 def _current_logs(histories: Sequence[History]) -> list[History]:
     """A default log that is empty, unfinished or incomplete shows that another run has begun."""
-    logs = _without_parents([each for each in histories if each.transcript.is_log])
+    logs = without_parents([each for each in histories if each.transcript.is_log])
     with_new_run = {
         each.folder
         for each in logs
@@ -202,7 +213,7 @@ def _current_logs(histories: Sequence[History]) -> list[History]:
     ]
 
 
-def _without_parents(histories: Sequence[History]) -> list[History]:
+def without_parents(histories: Sequence[History]) -> list[History]:
     """A restart's history has the runs of the one that it goes on from."""
     parents = {path for each in histories for path in each.paths[1:]}
     return [each for each in histories if each.paths[0] not in parents]

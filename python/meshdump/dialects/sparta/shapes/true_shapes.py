@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....base.arrays import FloatArray, IntArray
-from ....base.errors import MeshDumpWarning
+from ....base.errors import Fallback, MeshDumpWarning
 from ....base.ranks import Ranks
 from ....mesh.piece import Piece
 from .dividing import BoxGrid, Nodes
@@ -61,7 +61,8 @@ def true_shapes(
         cause = f"some cells stay boxes: the wall does not give them the dump's {what}"
     else:
         cause = doubt if path else ""
-    return TrueShapes(shaped, findings, MeshDumpWarning(cause, _REMEDY) if cause else None)
+    kind = MeshDumpWarning if path else Fallback
+    return TrueShapes(shaped, findings, kind(cause, _REMEDY) if cause else None)
 
 
 def _checked_path(grid: BoxGrid, wall: Wall) -> tuple[WallPath | None, str]:

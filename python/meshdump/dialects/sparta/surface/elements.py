@@ -112,17 +112,24 @@ def _check_areas(table: StepTable, surface: Surface) -> None:
     printed, vertices = table.named("area"), surface.vertices
     if printed is None:
         return
-    sides = vertices[:, 1:] - vertices[:, :1]
-    if vertices.shape[1] == 3:
-        areas = np.linalg.norm(np.cross(sides[:, 0], sides[:, 1]), axis=1) / 2
-    else:
-        areas = np.linalg.norm(sides[:, 0], axis=1)
-        if is_axisymmetric(table.parts[0]):
-            areas *= np.pi * vertices[:, :, 1].sum(axis=1)  # of the whole ring
+    areas = areas_of(vertices, is_axisymmetric(table.parts[0]))
     if (wrong := np.abs(printed - areas) > _SAME_AREA * areas.max()).any():
         row = int(wrong.argmax())
         cause = f"the area is {printed[row]:g}, but {areas[row]:g} in the geometry files"
         raise table.error(cause, GIVE_THE_LOG, row)
+
+
+def normals_of(vertices: FloatArray) -> FloatArray:
+    """Towards the gas, and as long as the line or as large as the triangle."""
+    sides = vertices[:, 1:] - vertices[:, :1]
+    if vertices.shape[1] == 3:
+        return np.cross(sides[:, 0], sides[:, 1]).astype(np.float64) / 2
+    return np.column_stack([-sides[:, 0, 1], sides[:, 0, 0]])
+
+
+def areas_of(vertices: FloatArray, are_rings: bool) -> FloatArray:
+    areas: FloatArray = np.linalg.norm(normals_of(vertices), axis=1)
+    return areas * np.pi * vertices[:, :, 1].sum(axis=1) if are_rings else areas
 
 
 def shared_points(vertices: FloatArray) -> tuple[FloatArray, IntArray]:

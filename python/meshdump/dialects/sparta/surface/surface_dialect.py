@@ -40,16 +40,23 @@ class SpartaSurface(SpartaDump[SurfaceRun]):
         self._mesh: MeshSlot = self.cache.slot()
 
     def read(self, request: StepRequest) -> Step:
+        table = self._whole_table(request.source, self._parts(request.timestep, request.source))
+        surface, values, findings = self.whole_surface(request)
+        if surface is None:
+            return Step(empty_mesh(request.piece, ELEMENT_ARRAYS, table.cells.box), values)
+        step = surface_step(surface, table.box, values, request, self._mesh)
+        return step._replace(findings=findings, is_doubtful=bool(findings))
+
+    def whole_surface(self, request: StepRequest) -> tuple[Surface | None, Values, list[str]]:
+        """With the values of all its elements, and findings. None if it has no element."""
         parts = self._parts(request.timestep, request.source)
         table = self._whole_table(request.source, parts)
         if not row_count(parts):
-            mesh = empty_mesh(request.piece, ELEMENT_ARRAYS, table.cells.box)
-            return Step(mesh, self._values(request, table))
+            return None, self._values(request, table), []
         run = self.run(request.options.geometry_files)
         key = Same(table.cells), Same(run), run.surface_key(request.timestep)
         surface, findings = self._surface.get(key, partial(run.surface, table))
-        step = surface_step(surface, table.box, self._values(request, table), request, self._mesh)
-        return step._replace(findings=findings, is_doubtful=bool(findings))
+        return surface, self._values(request, table), findings
 
 
 def surface_step(
