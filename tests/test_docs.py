@@ -71,7 +71,7 @@ def test_pvpython_scripts(text, tmp_path):
     if "beam.mdump" in text:
         run_solver("c")
     stderr = run(*XVFB, "pvpython", "example.py", env=PACKAGE).stderr
-    assert not re.search(r"Traceback|Mesh Dump Reader|ERR\|", stderr)
+    assert not re.search(r"Traceback|Mesh Dump Reader|Run Reader|ERR\|", stderr)
     if "beam.mdump" in text:
         assert len({file.read_bytes() for file in tmp_path.glob("beam.*.png")}) == 31
     if 'SaveScreenshot("grains.png")' in text:
@@ -111,7 +111,7 @@ def test_every_listed_message_is_in_the_code():
 
 def public_functions():
     for owner in (*(getattr(meshdump, name) for name in meshdump.__all__), mdump):
-        if owner is not meshdump.Dump:  # which only open makes
+        if owner not in (meshdump.Dump, meshdump.Run):  # which only open and open_run make
             yield owner
         members = vars(owner) if inspect.isclass(owner) else ()
         found = (getattr(owner, name) for name in members if not name.startswith("_"))

@@ -5,6 +5,7 @@ from .dump import Dump, open
 from .formats.dump_writer import Writer, register_meshio
 from .install.bundle import load_plugin, plugin_path
 from .mesh.mesh import CellBlock
+from .run import Run, open_run
 from .snapshot import Snapshot
 
 __version__ = "1.3.0"
@@ -13,10 +14,12 @@ __all__ = [
     "Dump",
     "MeshDumpError",
     "MeshDumpWarning",
+    "Run",
     "Snapshot",
     "Writer",
     "load_plugin",
     "open",
+    "open_run",
     "plugin_path",
     "register_meshio",
 ]

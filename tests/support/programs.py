@@ -3,11 +3,14 @@
 import functools
 import json
 import os
+import re
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
 import textwrap
+from contextlib import contextmanager
 from pathlib import Path
 
 from support import ROOT
@@ -124,7 +127,9 @@ def in_paraview(script, *arguments, messages=None, **options):
     """Return what the script passed to answer(). With no list for messages, there must be none."""
     done = run_script(script, *arguments, **options)
     assert "Traceback" not in done.stderr, done.stderr
-    said = [line for line in done.stderr.splitlines() if "Mesh Dump" in line or "ERR|" in line]
+    said = [
+        line for line in done.stderr.splitlines() if re.search(r"Mesh Dump|Run Reader|ERR\|", line)
+    ]
     if messages is None:
         assert not said, done.stderr
     else:
@@ -152,3 +157,32 @@ def meshdump_with_caps(*arguments, status):
     done = meshdump(*arguments, status=status, env={"OPENBLAS_NUM_THREADS": "1"}, **caps)
     assert "Traceback" not in done.stderr
     return done.stdout + done.stderr
+
+
+@contextmanager
+def server(ranks):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    command = [
+        *map(str, mpirun(ranks)),
+        "pvserver",
+        f"--server-port={port}",
+        "--hostname=127.0.0.1",
+    ]
+    with subprocess.Popen(
+        command,
+        env=environment(),
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        text=True,
+    ) as process:
+        try:
+            assert any("Accepting" in line for line in process.stdout)
+            yield port
+        finally:
+            process.terminate()
+            try:
+                process.wait(10)
+            except subprocess.TimeoutExpired:  # pvserver can hang if it is ending just then
+                process.kill()

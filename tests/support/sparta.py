@@ -112,3 +112,9 @@ def has_true_shape(snapshot, truth, name):
     if corners.shape[1] != len(names) or set(ids) != set(expected):
         return False
     return np.allclose(corners, [expected[each] for each in ids], rtol=0, atol=2e-5)
+
+
+def statistics_in(log):
+    """The rows of the last table, by timestep."""
+    table = log.read_text().rpartition("\nStep ")[2].partition("Loop time")[0]
+    return {int(row.split()[0]): [*map(float, row.split()[1:])] for row in table.splitlines()[1:]}

@@ -15,13 +15,22 @@ from typing import Callable
 from .. import __version__
 from ..base.errors import MeshDumpError, MeshDumpWarning
 from ..dialects.indexed_files import IndexedFiles
+from ..dialects.run_files import is_run
 from ..formats.conversion import convert
 from ..install import bundle, installer, viewer
-from ..reports.audit import Audit, kind_of
+from ..reports.audit import Audit, audits_of_run, kind_of
 from ..reports.summary import Summary, summarise
+from ..selection.options import Options
+from ..selection.run_steps import opened_run
 from ..selection.snapshots import SnapshotReader
 from ..tables import cpp_parser
-from .flags import add_conversion_flags, add_reader_flags, options_from, request_from
+from .flags import (
+    add_conversion_flags,
+    add_reader_flags,
+    options_from,
+    request_from,
+    run_options_from,
+)
 from .terminal import Terminal
 
 _INTERRUPTED = 130
@@ -29,10 +38,18 @@ _MOST_OF_A_KIND = 10
 
 
 def _info(arguments: Namespace, terminal: Terminal) -> int:
-    options = options_from(arguments)
-    files = IndexedFiles(arguments.files, terminal.report).refresh()
-    summary = files.with_sound_index(lambda: summarise(SnapshotReader(files, options)))
-    print(json.dumps(summary) if arguments.json else _as_text(summary))
+    def summary_of(files: IndexedFiles, options: Options) -> Summary:
+        return files.with_sound_index(lambda: summarise(SnapshotReader(files, options)))
+
+    if not is_run(arguments.files):
+        options = options_from(arguments)
+        summary = summary_of(IndexedFiles(arguments.files, terminal.report).refresh(), options)
+        print(json.dumps(summary) if arguments.json else _as_text(summary))
+        return 0
+    run = opened_run(arguments.files[0], run_options_from(arguments), terminal.report)
+    summaries = {part: summary_of(files, run.options) for part, files in run.files.parts.items()}
+    texts = [f"{part.title()}\n{_as_text(summary)}" for part, summary in summaries.items()]
+    print(json.dumps(summaries) if arguments.json else "\n\n".join(texts + run.files.report.texts))
     return 0
 
 
@@ -52,7 +69,7 @@ def _as_text(summary: Summary) -> str:
 
     timesteps, files = summary["timesteps"], summary["files"]
     rows = {
-        "files": files[0] if len(files) == 1 else str(len(files)),
+        "files": files[0] if len(files) == 1 else str(len(files) or "none"),
         "steps": f"{summary['steps']} (timestep {span(timesteps[0], timesteps[-1])})",
         "nodes": span(*summary["nodes"]) if summary["nodes"] else "at the corners of the cells",
         "elements": ", ".join(f"{span(*n)} {shape}" for shape, n in summary["elements"].items()),
@@ -67,9 +84,12 @@ def _as_text(summary: Summary) -> str:
 
 
 def _check(arguments: Namespace, terminal: Terminal) -> int:
-    audit = Audit(arguments.files, options_from(arguments))
+    if is_run(arguments.files):
+        audits = audits_of_run(arguments.files[0], run_options_from(arguments).of_dumps)
+    else:
+        audits = [Audit(arguments.files, options_from(arguments))]
     counts: Counter[str] = Counter()
-    for problem in audit.problems():
+    for problem in (problem for audit in audits for problem in audit.problems()):
         kind = kind_of(problem)
         counts[kind] += 1
         if counts[kind] <= _MOST_OF_A_KIND:
@@ -77,9 +97,9 @@ def _check(arguments: Namespace, terminal: Terminal) -> int:
     for kind, count in counts.items():
         if count > _MOST_OF_A_KIND:
             print(f"and {count - _MOST_OF_A_KIND:,} more of the kind: {kind}")
-    for note in audit.notes[:1]:
+    for note in (note for audit in audits for note in audit.notes[:1]):
         print(f"note: {note}")
-    print(f"{audit.steps} step(s) read, {sum(counts.values())} problem(s)")
+    print(f"{sum(audit.steps for audit in audits)} step(s) read, {sum(counts.values())} problem(s)")
     return 1 if counts else 0
 
 
@@ -90,6 +110,8 @@ def _convert(arguments: Namespace, terminal: Terminal) -> int:
 
 
 def _view(arguments: Namespace, terminal: Terminal) -> int:
+    if is_run(arguments.files):
+        return viewer.view_run(arguments.files[0], run_options_from(arguments), arguments.paraview)
     return viewer.view(arguments.files, options_from(arguments), arguments.paraview)
 
 

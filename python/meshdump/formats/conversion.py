@@ -4,22 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Callable, NamedTuple
 
-from ..base.errors import MeshDumpError, MeshDumpWarning, Report, require
+from ..base.errors import MeshDumpError, MeshDumpWarning, OnceACause, Report, require
 from ..base.ranks import ONE_RANK, Ranks
 from ..dialects.indexed_files import IndexedFiles
 from ..dialects.known import is_dump
 from ..selection.options import Options
+from ..selection.run_steps import RunOptions, opened_run
 from ..selection.snapshots import SnapshotReader
 from ..text.paths import expand
 from . import vtkhdf, xdmf
 from .appending import COMPRESSIONS
 from .csv_output import write_csv
 from .dump_writer import Writer, write_dump
-from .export import Export, StepProgress
+from .export import Export, StepProgress, with_tag
 from .gmsh_output import write_msh, write_pos
 from .meshio import exporting, importing
 from .meshio.calls import is_meshio_format
@@ -48,22 +50,26 @@ class ConversionRequest(NamedTuple):
     resume: bool = False
     ghost_levels: int = 0
     skip_other_cells: bool = False
+    of_run: RunOptions | None = None  # if the one file is a log
 
 
 def convert(request: ConversionRequest, report: Report, progress: StepProgress) -> None:
     exporter = None if _is_pvd(request) else _exporter(request)
     paths = expand(request.files)
-    output = Output(request.output, [*paths, *importing.companions(paths)])
+    inputs = [*paths, *importing.companions(paths)]
 
-    def write(reader: SnapshotReader) -> None:
-        output.protect(reader.run.geometry_paths())
+    def write(reader: SnapshotReader, path: str) -> None:
+        output = Output(path, [*inputs, *reader.files.catalog.scans, *reader.run.geometry_paths()])
         if exporter is None:
             _write_pvd(reader, output, request, progress, ONE_RANK)
         else:
-            with output.staged() as path:
-                exporter(Export(reader, path, progress))
+            with output.staged() as staged:
+                exporter(Export(reader, staged, progress))
 
-    with _as_dumps(paths, request, output, report) as dumps:
+    if request.of_run:
+        _convert(paths, request, report, ONE_RANK, write)
+        return
+    with _as_dumps(paths, request, Output(request.output, inputs), report) as dumps:
         _convert(dumps, request, report, ONE_RANK, write)
 
 
@@ -75,16 +81,16 @@ def convert_in_parallel(
             "the output's name does not end in .pvd", "meshdump convert writes the other formats."
         )
 
-    def write(reader: SnapshotReader) -> None:
+    def write(reader: SnapshotReader, path: str) -> None:
         geometry = reader.run.geometry_paths
         inputs = reader.files.catalog.scans
-        output = ranks.run_on_first(lambda: Output(request.output, [*inputs, *geometry()]))
+        output = ranks.run_on_first(lambda: Output(path, [*inputs, *geometry()]))
         if ranks.size > 1 and not request.ghost_levels:
             cause = "the pieces have no ghost cells, so surfaces and contours will show seams"
             reader.files.report_once(MeshDumpWarning(cause, "Add --ghost-levels 1 to avoid that."))
         _write_pvd(reader, output, request, progress, ranks)
 
-    _convert(request.files, request, report, ranks, write)
+    _convert(request.files, request, OnceACause(report) if request.of_run else report, ranks, write)
 
 
 def _write_pvd(
@@ -110,19 +116,31 @@ def _convert(
     request: ConversionRequest,
     report: Report,
     ranks: Ranks,
-    write: Callable[[SnapshotReader], None],
+    write: Callable[[SnapshotReader, str], None],
 ) -> None:
+    """A run gives an output for each of its parts, as in run_flow.pvd."""
+
+    def attempt(files: IndexedFiles, options: Options, output: str) -> None:
+        files.dialect.run(options.geometry_files, ranks)
+        reader = files.together(lambda _: SnapshotReader(files, options), ranks)
+        if reader.steps or not request.of_run:
+            reader.steps.require_distinct_times()
+            write(reader, output)
+
     # A jump is checked only when its table is read, and --resume reads finished steps anyway.
     exact = request.resume or request.options.may_skip_tables
-    files = IndexedFiles(paths, report, exact).refresh(ranks)
-
-    def attempt() -> None:
-        files.dialect.run(request.options.geometry_files, ranks)
-        reader = files.together(lambda _: SnapshotReader(files, request.options), ranks)
-        reader.steps.require_distinct_times()
-        write(reader)
-
-    files.with_sound_index(attempt, ranks)
+    if request.of_run:
+        run = opened_run(paths[0], request.of_run, report, ranks, exact)
+        parts = run.files.parts.items()
+        jobs = [
+            (files, run.options, str(with_tag(Path(request.output), part))) for part, files in parts
+        ]
+    else:
+        jobs = [
+            (IndexedFiles(paths, report, exact).refresh(ranks), request.options, request.output)
+        ]
+    for files, options, output in jobs:
+        files.with_sound_index(partial(attempt, files, options, output), ranks)
 
 
 def _exporter(request: ConversionRequest) -> Callable[[Export], None]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..base.arrays import NumberArray
 from ..snapshot import Snapshot
-from .export import Export, formatted
+from .export import Export, formatted, with_tag
 
 _STARTS_OF_FORMULAS = ("=", "+", "-", "@")
 
@@ -38,7 +38,7 @@ def _tables_by_path(export: Export) -> dict[Path, Callable[[Snapshot], dict[str,
         return {path: Snapshot.cell_table}
     if not reader.element_arrays.shown:
         return {path: Snapshot.point_table}
-    second = path.with_name(f"{path.stem}_points{path.suffix}")
+    second = with_tag(path, "points")
     return {path: Snapshot.cell_table, second: Snapshot.point_table}
 
 

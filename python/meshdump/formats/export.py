@@ -48,8 +48,12 @@ class MeshPeriod(NamedTuple):
 
 
 def numbered(path: Path, timestep: int) -> Path:
-    suffix = "".join(path.suffixes[-2 if path.suffix == ".gz" else -1 :])
-    return path.with_name(f"{path.name[: -len(suffix)]}_{timestep:06d}{suffix}")
+    return with_tag(path, f"{timestep:06d}")
+
+
+def with_tag(path: Path, tag: str) -> Path:
+    suffix = "".join(path.suffixes[-2 if path.suffix in (".gz", ".bz2", ".xz") else -1 :])
+    return path.with_name(f"{path.name[: -len(suffix)]}_{tag}{suffix}")
 
 
 def mesh_periods(export: Export) -> Iterator[MeshPeriod]:

@@ -80,7 +80,10 @@ def _keeping_names_of_script() -> Iterator[None]:
 
 
 def load_plugin() -> Any:
-    """In pvpython or pvbatch: load the reader, and return the function that creates one."""
+    """In pvpython or pvbatch: load the readers, and return the function MeshDumpReader.
+
+    The other is then paraview.simple.SpartaRunReader.
+    """
     try:
         from paraview import servermanager, simple
     except ImportError:
@@ -100,4 +103,5 @@ def load_plugin() -> Any:
     from ..vtkio.proxies import watch_readers
 
     watch_readers()  # the client of a server never runs the reader, which does this too
+    simple.SpartaRunReader = simple.SPARTARunReader  # which ParaView has named after its label
     return simple.MeshDumpReader

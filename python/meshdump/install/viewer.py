@@ -6,7 +6,7 @@ import json
 import os
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,6 +16,7 @@ from ..dialects.indexed_files import IndexedFiles
 from ..dialects.interface import Dialect
 from ..dialects.known import dialect_by_head, is_dump
 from ..selection.options import MISSING_VALUES, Options
+from ..selection.run_steps import RunOptions, opened_run
 from ..selection.snapshots import SnapshotReader
 from ..text.paths import expand
 from .bundle import plugin_path
@@ -25,9 +26,30 @@ from .paraview import find_program
 def view(patterns: Sequence[str], options: Options, paraview: str | None) -> int:
     groups = _by_dialect(expand(patterns))
     readers = [
-        (files, _properties(its_options))
+        {"FileNames": files, **_properties(its_options)}
         for files, its_options in zip(groups, _options_for(groups, options))
     ]
+    return _start(readers, paraview)
+
+
+def view_run(path: str, options: RunOptions, paraview: str | None) -> int:
+    if options.of_dumps.may_skip_tables or options.of_dumps.time_step_size != 1:
+        raise MeshDumpError("the reader of a run shows all its steps", "Leave out the time flags.")
+    log = opened_run(path, options, lambda warning: None).files.plan.log
+    of_dumps = _properties(options.of_dumps)
+    properties = {
+        **{
+            name: of_dumps[name]
+            for name in ("NamesFromLog", "PointAverages", "TrueShapes", "RealTime")
+        },
+        **dict(zip(("FlowGroup", "WallGroup", "ParticleGroup"), options.groups.values())),
+        "ZeroSteps": int(options.keeps_zeros),
+    }
+    return _start([{"FileName": log, **properties}], paraview)
+
+
+def _start(readers: Sequence[Mapping[str, object]], paraview: str | None) -> int:
+    """Takes the properties of each reader."""
     program = find_program("paraview", paraview)
     if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ):
         raise MeshDumpError("there is no display", "Log in with ssh -X, or use meshdump convert.")

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
-from ..base.errors import MeshDumpError, MeshDumpWarning, Problem, RepairNote
+from ..base.errors import DuplicatesNote, MeshDumpError, MeshDumpWarning, Problem, RepairNote
 from ..dialects.indexed_files import IndexedFiles, dialect_of
 from ..dialects.interface import Dialect, StepRequest
+from ..dialects.run_files import dumps_of_run
 from ..index.catalog import scan_file
 from ..index.entry import Entry, by_layout
 from ..mesh.mesh import Mesh, with_rows
@@ -27,23 +29,23 @@ _NUMBER_OR_QUOTE = re.compile(r"-?[0-9]+|'[^']*'")
 class Audit:
     """The work of meshdump check. `notes` and `steps` are complete once `problems` has ended."""
 
-    def __init__(self, patterns: Sequence[str], options: Options) -> None:
-        self.notes: list[MeshDumpWarning] = []  # repairs, which leave nothing wrong
+    def __init__(self, patterns: Sequence[str], options: Options, is_of_run: bool = False) -> None:
+        self._usual = (RepairNote, DuplicatesNote) if is_of_run else (RepairNote,)
+        self.notes: list[Problem] = []  # such as repairs, which leave nothing wrong
         self.steps = 0
         self._options = options
         self._warnings: list[MeshDumpWarning] = []
-        self._files = IndexedFiles(patterns, self._note, exact=True)
+        self._files = IndexedFiles(patterns, self._warnings.append, exact=True)
         self._storage = self._files.catalog.storage
 
     def problems(self) -> Iterator[Problem]:
         seen: set[str] = set()
         for problem in self._all_problems():
-            if str(problem) not in seen:
+            if isinstance(problem, self._usual):
+                self.notes.append(problem)
+            elif str(problem) not in seen:
                 seen.add(str(problem))
                 yield problem
-
-    def _note(self, warning: MeshDumpWarning) -> None:
-        (self.notes if isinstance(warning, RepairNote) else self._warnings).append(warning)
 
     def _all_problems(self) -> Iterator[Problem]:
         catalog = self._files.catalog
@@ -55,7 +57,7 @@ class Audit:
             yield from self._faults_in(entry)
         timesteps: list[int] = []
         try:
-            dialect = self._files.dialect = dialect_of(catalog, self._note)
+            dialect = self._files.dialect = dialect_of(catalog, self._warnings.append)
             yield from dialect.timeline.warnings
             timesteps = dialect.timesteps
             timesteps = SnapshotReader(self._files, self._options).steps.timesteps
@@ -121,6 +123,13 @@ class Audit:
                         for row in np.flatnonzero(np.isin(ids, bad_ids))
                     )
                     yield from _capped(found, entry)
+
+
+def audits_of_run(path: str, options: Options) -> list[Audit]:
+    """One for each dump that the log names, with all its steps."""
+    log, series = dumps_of_run(path)
+    with_log = replace(options, geometry_files=(log,), real_time=False)
+    return [Audit(paths, with_log, is_of_run=True) for paths in series]
 
 
 def kind_of(problem: Problem) -> str:

@@ -8,14 +8,17 @@ from typing import TypedDict
 
 from ..base.arrays import FloatArray, bounds_of, box_around
 from ..base.shapes import SHAPES
+from ..dialects.run_files import PARTS
 from ..index.entry import spelled
 from ..selection.columns import Columns
+from ..selection.run_steps import RunSteps
 from ..selection.snapshots import SnapshotReader
 from ..selection.value_arrays import ValueArrays
 from ..tables.spans import TableSource
 
 _PLURALS = {name: shape.word.lower() for name, shape in SHAPES.items()}
 _MOST_COLUMNS = 200
+_MOST_ARRAYS = 8
 
 
 class Summary(TypedDict):
@@ -150,4 +153,20 @@ def _column_lines(columns: Columns, meanings: Mapping[str, str]) -> list[str]:
         lines.append(f" {number:>{digits}}  {spelled(label):{letters}}  {sample}{meaning}")
     if len(listed) > len(shown):
         lines.append(f" and {len(listed) - len(shown):,} more")
+    return lines
+
+
+def run_overview(steps: RunSteps, readers: Mapping[str, SnapshotReader]) -> list[str]:
+    """Short enough for a panel that needs no scrolling. It reads no rows."""
+    timesteps, unit = steps.timesteps, "time" if steps.options.real_time else "timestep"
+    if not timesteps:
+        return ["The run has no dump to show."]
+    span = f"{steps.times[0]:g}" + f" to {steps.times[-1]:g}" * (len(timesteps) > 1)
+    lines = [f"{len(timesteps):,} step(s), at {unit} {span}"]
+    for part in PARTS:
+        if reader := readers.get(part):
+            arrays = [*reader.element_arrays.shown, *reader.node_arrays.shown]
+            text = ", ".join(arrays[:_MOST_ARRAYS]) + ", ..." * (len(arrays) > _MOST_ARRAYS)
+            lines.append(f"{part.title()}: {text or reader.dialect.name}")
+            lines += reader.run.remarks_on_names() if steps.options.names_from_log else []
     return lines

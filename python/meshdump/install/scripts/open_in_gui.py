@@ -10,21 +10,42 @@ from typing import Any
 from paraview import simple
 
 
-def open_reader(files: list[str], properties: dict[str, object]) -> Any:
+def open_reader(properties: dict[str, Any]) -> Any:
     import meshdump
 
     arrays = {name: properties.pop(name) for name in list(properties) if name.endswith("Arrays")}
-    name = os.path.basename(files[0])
-    reader = meshdump.load_plugin()(FileNames=files, registrationName=name, **properties)
+    name = os.path.basename(properties["FileNames"][0])
+    reader = meshdump.load_plugin()(registrationName=name, **properties)
     for name, checked in arrays.items():  # only now does ParaView know the arrays to uncheck
         setattr(reader, name, checked)
     reader.UpdatePipelineInformation()
     return reader
 
 
-def show(plugin: str, requests: list[tuple[list[str], dict[str, object]]]) -> None:
+def show_run(properties: dict[str, Any]) -> None:
+    import meshdump
+    from meshdump.vtkio.first_picture import set_skipping_of_particles
+
+    meshdump.load_plugin()
+    given = {name: value for name, value in properties.items() if value != ""}
+    reader = simple.SpartaRunReader(registrationName=os.path.basename(given["FileName"]), **given)
+    set_skipping_of_particles(reader.SMProxy, True)
+    scene = simple.GetAnimationScene()
+    scene.UpdateAnimationUsingDataTimeSteps()
+    scene.AnimationTime = max(scene.TimeKeeper.GetProperty("TimestepValues"), default=0)
+    for port in (0, 1):
+        display = simple.Show(simple.OutputPort(reader, port))
+        if display.ColorArrayName[1]:
+            display.SetScalarBarVisibility(simple.GetActiveView(), True)
+    simple.ResetCamera()
+
+
+def show(plugin: str, requests: list[dict[str, Any]]) -> None:
     runpy.run_path(plugin)
-    readers = [open_reader(files, properties) for files, properties in requests]
+    if "FileName" in requests[0]:
+        show_run(requests[0])
+        return
+    readers = list(map(open_reader, requests))
     kinds = [reader.GetProperty("Dialect").GetData() for reader in readers]
     scene = simple.GetAnimationScene()
     scene.UpdateAnimationUsingDataTimeSteps()

@@ -1,0 +1,86 @@
+"""A whole SPARTA run, from its log."""
+
+from __future__ import annotations
+
+import os
+
+import numpy as np
+
+from .base.arrays import NumberArray
+from .base.errors import warn
+from .dialects.run_files import PARTS, RunFiles
+from .dump import Dump
+from .selection.options import Options
+from .selection.run_steps import RunSteps
+from .selection.snapshots import SnapshotReader
+from .snapshot import field_data
+
+
+class Run:
+    """What meshdump.open_run returns. `flow`, `wall` and `particles` are each a Dump, or None."""
+
+    def __init__(self, steps: RunSteps) -> None:
+        parts = steps.files.parts
+        self.flow, self.wall, self.particles = (
+            Dump(SnapshotReader(parts[part], steps.options)) if part in parts else None
+            for part in PARTS
+        )
+
+    def __repr__(self) -> str:
+        dumps = {part: getattr(self, part) for part in PARTS}
+        counts = [f"{part} of {len(dump)} steps" for part, dump in dumps.items() if dump]
+        return f"<Run: {', '.join(counts) or 'nothing yet'}>"
+
+    def totals(self) -> dict[str, NumberArray]:
+        """Over the wall's steps: timestep, time, total_force (three columns) and heat_load.
+
+        What the dumped columns do not give is NaN.
+        """
+        rows = [(step.timestep, step.time, field_data(step)) for step in self.wall or ()]
+        forces = [fields.get("total_force", np.full((1, 3), np.nan)) for *_, fields in rows]
+        return {
+            "timestep": np.array([timestep for timestep, _, _ in rows], np.int64),
+            "time": np.array([time for _, time, _ in rows], np.float64),
+            "total_force": np.array(forces, np.float64).reshape(-1, 3),
+            "heat_load": np.array(
+                [fields.get("heat_load", [np.nan])[0] for *_, fields in rows], float
+            ),
+        }
+
+
+def open_run(
+    path: str | os.PathLike[str],
+    *,
+    names_from_log: bool = True,
+    point_averages: bool = True,
+    true_shapes: bool = True,
+    real_time: bool = True,
+    zero_steps: bool = False,
+    flow_group: str = "",
+    wall_group: str = "",
+    particle_group: str = "",
+) -> Run:
+    """Find the dumps that a SPARTA log names. Where the run does not allow an option, it warns.
+
+    Args:
+        path: The log, or the run's folder.
+        names_from_log: Whether arrays get names such as nrho.
+        point_averages: Whether each cell array gets a point array of the same name.
+        true_shapes: Whether the flow is cut at the wall, and divided where levels meet.
+        real_time: Whether times are summed from the log, and are not the timesteps.
+        zero_steps: Whether to keep the steps at which the averages are still all 0.
+        flow_group: The group of cells, if several were dumped. The default is all, or the first.
+        wall_group: The same for the elements of the surface.
+        particle_group: The same for the mixture of particles.
+
+    Raises:
+        MeshDumpError: If there is no such log or group.
+    """
+    groups = dict(zip(PARTS, (flow_group, wall_group, particle_group)))
+    options = Options(
+        names_from_log=bool(names_from_log),
+        point_averages=bool(point_averages),
+        true_shapes=bool(true_shapes),
+        real_time=bool(real_time),
+    )
+    return Run(RunSteps(RunFiles(os.fsdecode(path), groups, bool(zero_steps), warn), options))
