@@ -1,5 +1,5 @@
 <ServerManagerConfiguration>
-  <!-- The one definition of the proxy. pvpython makes property names from labels,
+  <!-- The one definition of the proxies. pvpython makes property names from labels,
        so each label must spell its property's name. -->
   <ProxyGroup name="sources">
     <SourceProxy name="MeshDumpReader" label="Mesh Dump Reader"
@@ -241,6 +241,117 @@
                        file_description="Mesh, Atom and SPARTA Dumps"/>
         <DefaultFileNameProperty name="FileNames"/>
         <ReloadFiles property="Reload"/>
+      </Hints>
+    </SourceProxy>
+
+    <SourceProxy name="SpartaRunReader" label="SPARTA Run Reader"
+                 class="meshdump.vtkio.run_reader.SpartaRunReader" si_class="vtkSIPythonSourceProxy">
+      <Documentation short_help="Read a SPARTA run from its log." long_help="Read the flow, the wall and the particles of a SPARTA run from its log.">
+        Finds the grid, surface and particle dumps that a SPARTA log names, and shows them on one axis of time.
+      </Documentation>
+      <OutputPort name="Flow" index="0"/>
+      <OutputPort name="Wall" index="1"/>
+      <OutputPort name="Particles" index="2"/>
+
+      <StringVectorProperty name="FileName" label="File Name" command="SetFileName"
+                            number_of_elements="1" animateable="0" panel_visibility="never">
+        <FileListDomain name="files"/>
+        <Documentation>The run's log, or its folder.</Documentation>
+      </StringVectorProperty>
+      <StringVectorProperty name="Summary" label="Summary" command="GetSummary" information_only="1"
+                            number_of_elements="1" default_values="" panel_visibility="default">
+        <Documentation>The steps and arrays of the run, the totals on its wall, and what the run does not allow.</Documentation>
+        <Hints>
+          <Widget type="multi_line"/>
+        </Hints>
+      </StringVectorProperty>
+      <Property name="Refresh" label="Refresh" command="Refresh">
+        <Documentation>Read the log again, and take in the steps and dumps that the run has added.</Documentation>
+      </Property>
+      <IntVectorProperty name="NamesFromLog" label="Names From Log" command="SetNamesFromLog"
+                         number_of_elements="1" default_values="1" animateable="0">
+        <BooleanDomain name="bool"/>
+        <Documentation>Name the arrays after what the log says they are, such as nrho, temp and velocity.</Documentation>
+      </IntVectorProperty>
+      <IntVectorProperty name="PointAverages" label="Point Averages" command="SetPointAverages"
+                         number_of_elements="1" default_values="1" animateable="0">
+        <BooleanDomain name="bool"/>
+        <Documentation>Add a point array for each cell array, as Contour and Stream Tracer need.</Documentation>
+      </IntVectorProperty>
+      <IntVectorProperty name="TrueShapes" label="True Shapes" command="SetTrueShapes"
+                         number_of_elements="1" default_values="1" animateable="0">
+        <BooleanDomain name="bool"/>
+        <Documentation>Cut a 2D flow at the wall, and divide cells where levels meet.</Documentation>
+      </IntVectorProperty>
+      <IntVectorProperty name="RealTime" label="Real Time" command="SetRealTime"
+                         number_of_elements="1" default_values="1" animateable="0">
+        <BooleanDomain name="bool"/>
+        <Documentation>Sum the time from the log. Otherwise it is the timestep.</Documentation>
+      </IntVectorProperty>
+      <IntVectorProperty name="ZeroSteps" label="Zero Steps" command="SetZeroSteps"
+                         number_of_elements="1" default_values="0" animateable="0">
+        <BooleanDomain name="bool"/>
+        <Documentation>Keep the steps at which the averages are still all 0.</Documentation>
+      </IntVectorProperty>
+      <!-- Apply updates every port. So vtkio/proxies.py sets this in the GUI, until something takes the particles. -->
+      <IntVectorProperty name="SkipParticles" command="SetSkipParticles" is_internal="1"
+                         number_of_elements="1" default_values="0" panel_visibility="never"/>
+      <!-- One bit a port. -->
+      <IntVectorProperty name="PartsWithChoice" command="GetPartsWithChoice" information_only="1"
+                         number_of_elements="1" default_values="0" panel_visibility="never"/>
+      <StringVectorProperty name="FlowGroups" command="GetFlowGroups" information_only="1"
+                            repeatable="1" si_class="vtkSIDataArrayProperty" panel_visibility="never"/>
+      <StringVectorProperty name="FlowGroup" label="Flow Group" command="SetFlowGroup"
+                            number_of_elements="1" default_values="" animateable="0">
+        <StringListDomain name="groups">
+          <RequiredProperties>
+            <Property name="FlowGroups" function="ArrayList"/>
+          </RequiredProperties>
+        </StringListDomain>
+        <Documentation>Which group of cells to show, if the run has dumped several.</Documentation>
+        <Hints>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="PartsWithChoice" values="1 3 5 7"/>
+        </Hints>
+      </StringVectorProperty>
+      <StringVectorProperty name="WallGroups" command="GetWallGroups" information_only="1"
+                            repeatable="1" si_class="vtkSIDataArrayProperty" panel_visibility="never"/>
+      <StringVectorProperty name="WallGroup" label="Wall Group" command="SetWallGroup"
+                            number_of_elements="1" default_values="" animateable="0">
+        <StringListDomain name="groups">
+          <RequiredProperties>
+            <Property name="WallGroups" function="ArrayList"/>
+          </RequiredProperties>
+        </StringListDomain>
+        <Documentation>Which group of surface elements to show, if the run has dumped several.</Documentation>
+        <Hints>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="PartsWithChoice" values="2 3 6 7"/>
+        </Hints>
+      </StringVectorProperty>
+      <StringVectorProperty name="ParticleGroups" command="GetParticleGroups" information_only="1"
+                            repeatable="1" si_class="vtkSIDataArrayProperty" panel_visibility="never"/>
+      <StringVectorProperty name="ParticleGroup" label="Particle Group" command="SetParticleGroup"
+                            number_of_elements="1" default_values="" animateable="0">
+        <StringListDomain name="groups">
+          <RequiredProperties>
+            <Property name="ParticleGroups" function="ArrayList"/>
+          </RequiredProperties>
+        </StringListDomain>
+        <Documentation>Which dump of particles to show, if the run has dumped several.</Documentation>
+        <Hints>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="PartsWithChoice" values="4 5 6 7"/>
+        </Hints>
+      </StringVectorProperty>
+      <DoubleVectorProperty name="TimestepValues" information_only="1" repeatable="1"
+                            si_class="vtkSITimeStepsProperty" panel_visibility="never">
+        <Documentation>The time of each step.</Documentation>
+      </DoubleVectorProperty>
+      <Property name="Reload" command="Refresh" panel_visibility="never"/>
+
+      <Hints>
+        <ReaderFactory extensions="sparta log" filename_patterns="log.* log_* *.sparta *.log"
+                       file_description="SPARTA Run (log)"/>
+        <ReloadFiles property="Reload"/>
+        <View type="None" port="2"/>
       </Hints>
     </SourceProxy>
   </ProxyGroup>

@@ -159,3 +159,13 @@ def test_the_first_picture_of_atoms(tmp_path):
         answer(GetDisplayProperties(FindSource("heap.lammpstrj"), GetRenderView()).PointSize)
     """
     assert in_paraview(script, tmp_path / "state.pvsm", program=[*XVFB, "pvpython"]) == [2]
+
+
+def test_meshdump_view_takes_a_log(tmp_path):
+    script = """
+        reader, view = FindSource("log.sparta"), GetActiveView()
+        displays = [servermanager.GetRepresentation(OutputPort(reader, n), view) for n in (0, 1)]
+        answer([view.ViewTime, reader.TrueShapes, [d.ColorArrayName[1] or "" for d in displays]])
+    """
+    arguments = [ROOT / "examples/sparta/airfoil", "--no-true-shapes"]
+    assert viewed(tmp_path, arguments, script) == [[0.0032, 0, ["nrho", ""]]]

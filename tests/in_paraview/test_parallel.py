@@ -1,15 +1,12 @@
 """The reader on several ranks, and behind a server."""
 
 import random
-import socket
-import subprocess
-from contextlib import contextmanager
 
 import pytest
 
 from support import GRAINS, ROOT
 from support.dumps import MESH, block_of_cubes, by_id, pieces_by_id, read, values
-from support.programs import PACKAGE, environment, in_paraview, mpirun
+from support.programs import PACKAGE, in_paraview, mpirun, server
 from support.sparta import SAMPLES, dump_text
 
 pytestmark = pytest.mark.paraview
@@ -19,35 +16,6 @@ ON_ALL_RANKS = {**PACKAGE, "PV_PLUGIN_PATH": str(ROOT / "xml")}
 def on_ranks(ranks, script, *arguments, **options):
     program = [*mpirun(ranks), "pvbatch"]
     return in_paraview(script, *arguments, program=program, load=False, env=ON_ALL_RANKS, **options)
-
-
-@contextmanager
-def server(ranks):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    command = [
-        *map(str, mpirun(ranks)),
-        "pvserver",
-        f"--server-port={port}",
-        "--hostname=127.0.0.1",
-    ]
-    with subprocess.Popen(
-        command,
-        env=environment(),
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        text=True,
-    ) as process:
-        try:
-            assert any("Accepting" in line for line in process.stdout)
-            yield port
-        finally:
-            process.terminate()
-            try:
-                process.wait(10)
-            except subprocess.TimeoutExpired:  # pvserver can hang if it is ending just then
-                process.kill()
 
 
 @pytest.mark.parametrize("ranks", [0, 2])

@@ -155,4 +155,4 @@ def test_a_state_with_a_log_that_has_grown_or_gone(tmp_path):
     assert "Log in use" in summary
     assert gone == [0, ["c_g[1]"]]
     assert "no log of its run lies near it. Type the cells" in error
-    assert len(messages) == 2
+    assert len([each for each in messages if "it is assumed" not in each]) == 2

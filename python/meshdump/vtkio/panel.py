@@ -19,7 +19,8 @@ _PANEL_LETTERS = 36
 class Messages:
     """Errors and warnings go to ParaView's output window, once; the panel keeps the rest."""
 
-    def __init__(self) -> None:
+    def __init__(self, label: str = "Mesh Dump Reader") -> None:
+        self._label = label
         self.error = ""
         self.advice = ""
         self.notes: list[str] = []
@@ -34,14 +35,14 @@ class Messages:
 
     def fail(self, error: MeshDumpError, is_to_show: bool) -> None:
         if is_to_show:
-            vtkOutputWindow.GetInstance().DisplayErrorText(f"Mesh Dump Reader: {error}\n")
+            vtkOutputWindow.GetInstance().DisplayErrorText(f"{self._label}: {error}\n")
         self.error = str(error)
 
     def warn(self, warning: MeshDumpWarning) -> None:
         if isinstance(warning, RepairNote):
             self.notes.append(f"Note: {warning.cause}.")
         elif all_ranks().rank == 0:
-            vtkOutputWindow.GetInstance().DisplayWarningText(f"Mesh Dump Reader: {warning}\n")
+            vtkOutputWindow.GetInstance().DisplayWarningText(f"{self._label}: {warning}\n")
 
     def summary(self) -> str:
         """ParaView's text field does not wrap lines itself."""

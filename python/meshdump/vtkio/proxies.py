@@ -7,14 +7,16 @@ neither back to the properties, so this does it, in the process that holds the p
 from __future__ import annotations
 
 import importlib
-import inspect
 import json
+import traceback
 from functools import cache
 from typing import Any
 
+from .first_picture import PARTICLES, set_skipping_of_particles, style_display
+
+_READERS = ("MeshDumpReader", "SpartaRunReader")
 _ARRAY_LISTS = {"PointArrays": "PointArrayInfo", "CellArrays": "CellArrayInfo"}
 
-_PIXELS_OF_ALL_ATOMS = 500  # along one side, if they lay in a square
 _ASSOCIATIONS = ("POINTS", "CELLS")  # by VTK's number
 ColumnsOfArrays = dict[str, dict[str, list[int]]]
 
@@ -28,7 +30,7 @@ def watch_readers() -> None:
         return
     if vtkSMProxyManager.IsInitialized():
         vtkSMProxyManager.GetProxyManager().AddObserver("RegisterEvent", _watch_new_readers)
-        vtkSMProxyManager.GetProxyManager().AddObserver("RegisterEvent", _style_new_displays)
+        vtkSMProxyManager.GetProxyManager().AddObserver("RegisterEvent", _prepare_new_consumers)
 
 
 def _proxies_in(session: Any, group: str) -> list[Any]:
@@ -47,38 +49,44 @@ def _proxies_in(session: Any, group: str) -> list[Any]:
 def _watch_new_readers(manager: Any, event: str) -> None:
     session = manager.GetActiveSessionProxyManager()
     for proxy in _proxies_in(session, "sources") if session else ():
-        if proxy.GetXMLName() == "MeshDumpReader" and not hasattr(proxy, "was_refreshed"):
-            proxy.was_refreshed = False
+        if proxy.GetXMLName() not in _READERS or hasattr(proxy, "was_refreshed"):
+            continue
+        proxy.was_refreshed = False
+        proxy.AddObserver("UpdatePropertyEvent", _note_refresh)
+        proxy.AddObserver("UpdateInformationEvent", _redraw_after_refresh, -1)
+        proxy.AddObserver("UpdateDataEvent", _fetch_information, 1)
+        if proxy.GetXMLName() == "MeshDumpReader":
             proxy.colouring = Colouring()
-            proxy.AddObserver("UpdatePropertyEvent", _note_refresh)
             proxy.AddObserver("UpdateInformationEvent", _copy_back)
-            proxy.AddObserver("UpdateInformationEvent", _redraw_after_refresh, -1)
-            proxy.AddObserver("UpdateDataEvent", _fetch_and_copy_back)
+            proxy.AddObserver("UpdateDataEvent", _copy_back)
             proxy.AddObserver("UpdateDataEvent", _keep_colouring, -1)
             _copy_back(proxy, event)
+        elif _is_called_by_the_gui():
+            set_skipping_of_particles(proxy, True)
 
 
-def _style_new_displays(manager: Any, event: str) -> None:
-    """ParaView would draw atoms two pixels wide. A display from a state file stays as it is."""
+def _is_called_by_the_gui() -> bool:
+    """For an observer to ask. Only the GUI calls one with no Python beneath it."""
+    return len(traceback.extract_stack(limit=3)) == 2
+
+
+def _prepare_new_consumers(manager: Any, event: str) -> None:
+    """The displays and filters that take a reader. Those from a state file stay as they are."""
     session = manager.GetActiveSessionProxyManager()
-    for display in _proxies_in(session, "representations") if session else ():
-        if hasattr(display, "was_styled") or not display.GetProperty("PointSize"):
-            continue
-        display.was_styled = True
-        inputs = display.GetProperty("Input")
-        reader = inputs.GetProxy(0) if inputs and inputs.GetNumberOfProxies() else None
-        if not hasattr(reader, "was_refreshed") or session.GetInLoadXMLState():
-            continue
-        _style(display, reader, inputs.GetOutputPortForConnection(0))
-
-
-def _style(display: Any, reader: Any, port: int) -> None:
-    if reader.GetProperty("Dialect").GetElement(0) == "atoms":
-        count = reader.GetDataInformation(port).GetNumberOfPoints()
-        size = min(max(_PIXELS_OF_ALL_ATOMS / max(count, 1) ** 0.5, 3), 12)
-        display.GetProperty("PointSize").SetElement(0, round(size))
-        display.GetProperty("RenderPointsAsSpheres").SetElement(0, 1)
-        display.UpdateVTKObjects()
+    for group in ("representations", "sources") if session else ():
+        for user in _proxies_in(session, group):
+            inputs = user.GetProperty("Input")
+            if hasattr(user, "was_seen") or not inputs or not inputs.GetNumberOfProxies():
+                continue
+            user.was_seen = True
+            reader, port = inputs.GetProxy(0), inputs.GetOutputPortForConnection(0)
+            if not hasattr(reader, "was_refreshed"):
+                continue
+            is_from_state = session.GetInLoadXMLState()
+            if port == PARTICLES and set_skipping_of_particles(reader, False) and not is_from_state:
+                reader.UpdatePipeline(reader.GetDataInformation().GetTime())
+            if group == "representations" and user.GetProperty("PointSize") and not is_from_state:
+                style_display(user, reader, port)
 
 
 def _note_refresh(proxy: Any, event: str, property_name: str) -> None:
@@ -108,12 +116,9 @@ def _redraw_after_refresh(proxy: Any, event: str) -> None:
 
 
 def _keep_colouring(proxy: Any, event: str) -> None:
-    """Only the GUI calls this with no Python beneath it. A script's colours are its own."""
-    frame = inspect.currentframe()
-    is_script = frame is None or frame.f_back is not None
-    del frame  # it would refer to itself
+    """A script's colours are its own."""
     shown_in = []
-    if not is_script:
+    if _is_called_by_the_gui():
         importlib.import_module("paraview.modules.vtkRemotingViews")
         for view in _proxies_in(proxy.GetSessionProxyManager(), "views"):
             display = view.FindRepresentation(proxy, 0)
@@ -122,9 +127,8 @@ def _keep_colouring(proxy: Any, event: str) -> None:
     proxy.colouring.update(proxy, shown_in)
 
 
-def _fetch_and_copy_back(proxy: Any, event: str) -> None:
+def _fetch_information(proxy: Any, event: str) -> None:
     proxy.UpdatePropertyInformation()
-    _copy_back(proxy, event)
 
 
 def _copy_back(proxy: Any, event: str) -> None:

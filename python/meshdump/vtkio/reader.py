@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import json
-import math
 from contextlib import suppress
 from functools import partial
 from typing import Any, TypedDict
 
 from vtkmodules.util.vtkAlgorithm import VTKPythonAlgorithmBase
-from vtkmodules.vtkCommonCore import vtkStringArray
 from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkUnstructuredGrid
-from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
 
 from ..base.errors import MeshDumpError, MeshDumpWarning
 from ..base.ranks import ONE_RANK
@@ -32,6 +29,7 @@ from .grid import GridBuilder
 from .mpi import all_ranks, cooperating_ranks
 from .panel import Checkboxes, Messages, OpenFiles
 from .proxies import watch_readers
+from .requests import announce, ranks_that_read, requested_piece, requested_time, string_array
 
 
 class Settings(TypedDict, total=False):
@@ -164,11 +162,8 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         self._reload(look_for_files=True)
 
     def GetFoundFiles(self) -> Any:
-        paths: Any = vtkStringArray()
-        for path in self._files.found:
-            paths.InsertNextValue(path.encode(errors="surrogateescape"))
-        self._last_answer = paths  # ParaView takes no reference to it
-        return paths
+        self._last_answer = string_array(self._files.found)
+        return self._last_answer
 
     def GetSummary(self) -> str:
         return self._messages.summary()
@@ -196,9 +191,7 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
 
     def RequestInformation(self, request: Any, inputs: Any, outputs: Any) -> int:
         information = outputs.GetInformationObject(0)
-        information.Set(self.CAN_HANDLE_PIECE_REQUEST(), 1)
-        information.Remove(Pipeline.TIME_STEPS())
-        information.Remove(Pipeline.TIME_RANGE())
+        announce(information, ())
         messages = self._messages
         shown_error = messages.take_error()
         messages.advice = ""
@@ -211,7 +204,9 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
                 self._indexed = self._files.indexed(self._geometry_files, self.UpdateProgress)
                 self._dialect = self._indexed.dialect
                 # First, so that a mistyped name or element filter does not reset the user's time.
-                _announce_times(information, StepSelection(self._dialect, self._options()))
+                steps = StepSelection(self._dialect, self._options())
+                steps.require_distinct_times()
+                announce(information, steps.times)
                 self._reader = self._select(self._indexed)
                 messages.advice = advice_for(self._reader)
         except MeshDumpError as error:
@@ -227,18 +222,16 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         """A failure gives an empty grid. Returning 0 would bury the message under VTK's own."""
         information = outputs.GetInformationObject(0)
         grid = vtkUnstructuredGrid.GetData(outputs)
-        piece = _requested_piece(information)
+        piece = requested_piece(information)
         if self._indexed is None or piece.number >= piece.of:
             return 1
-        time = _requested_time(information)
-        ranks = cooperating_ranks()
+        time = requested_time(information)
+        ranks = ranks_that_read(piece)
         files = self._indexed
         reader_before = self._reader
-        if (piece.number, piece.of) != (ranks.rank, ranks.size):  # a piece that is asked for alone
-            ranks = ONE_RANK
         if self._builder.was_changed():
             self._builder.forget()
-            files.dialect.cache.clear()
+            files.dialect.forget()
         # A rank whose options failed takes part all the same, since the others may not have.
         earlier_error = self._messages.take_error()
         shown_error = "" if reader_before else earlier_error
@@ -314,22 +307,3 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         ):
             arrays.shown = boxes.choose(arrays.columns.components)
         return reader
-
-
-def _announce_times(information: Any, steps: StepSelection) -> None:
-    steps.require_distinct_times()
-    times = steps.times
-    information.Set(Pipeline.TIME_STEPS(), times, len(times))
-    information.Set(Pipeline.TIME_RANGE(), [times[0], times[-1]], 2)
-
-
-def _requested_time(information: Any) -> float:
-    if not information.Has(Pipeline.UPDATE_TIME_STEP()):
-        return -math.inf
-    return float(information.Get(Pipeline.UPDATE_TIME_STEP()))
-
-
-def _requested_piece(information: Any) -> Piece:
-    pieces = max(information.Get(Pipeline.UPDATE_NUMBER_OF_PIECES()), 1)
-    ghost_levels = information.Get(Pipeline.UPDATE_NUMBER_OF_GHOST_LEVELS()) if pieces > 1 else 0
-    return Piece(max(information.Get(Pipeline.UPDATE_PIECE_NUMBER()), 0), pieces, ghost_levels)

@@ -1,0 +1,50 @@
+"""What VTK's pipeline asks of a reader, and what a reader tells it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from vtkmodules.vtkCommonCore import vtkStringArray
+from vtkmodules.vtkCommonExecutionModel import vtkAlgorithm
+from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline as Pipeline
+
+from ..base.ranks import ONE_RANK, Ranks
+from ..mesh.piece import Piece
+from .mpi import cooperating_ranks
+
+
+def announce(information: Any, times: Sequence[float]) -> None:
+    information.Set(vtkAlgorithm.CAN_HANDLE_PIECE_REQUEST(), 1)
+    information.Remove(Pipeline.TIME_STEPS())
+    information.Remove(Pipeline.TIME_RANGE())
+    if times:
+        information.Set(Pipeline.TIME_STEPS(), times, len(times))
+        information.Set(Pipeline.TIME_RANGE(), [times[0], times[-1]], 2)
+
+
+def requested_time(information: Any) -> float:
+    if not information.Has(Pipeline.UPDATE_TIME_STEP()):
+        return -math.inf
+    return float(information.Get(Pipeline.UPDATE_TIME_STEP()))
+
+
+def requested_piece(information: Any) -> Piece:
+    pieces = max(information.Get(Pipeline.UPDATE_NUMBER_OF_PIECES()), 1)
+    ghost_levels = information.Get(Pipeline.UPDATE_NUMBER_OF_GHOST_LEVELS()) if pieces > 1 else 0
+    return Piece(max(information.Get(Pipeline.UPDATE_PIECE_NUMBER()), 0), pieces, ghost_levels)
+
+
+def ranks_that_read(piece: Piece) -> Ranks:
+    """All of them, unless a piece is asked for alone."""
+    ranks = cooperating_ranks()
+    return ranks if (piece.number, piece.of) == (ranks.rank, ranks.size) else ONE_RANK
+
+
+def string_array(texts: Iterable[str]) -> Any:
+    """The caller must keep it, since ParaView takes no reference to it."""
+    array: Any = vtkStringArray()
+    for text in texts:
+        array.InsertNextValue(text.encode(errors="surrogateescape"))
+    return array
