@@ -29,6 +29,8 @@ def watch_readers() -> None:
     except ImportError:
         return
     if vtkSMProxyManager.IsInitialized():
+        # A display or view that Python meets before this import lacks its methods for good.
+        importlib.import_module("paraview.modules.vtkRemotingViews")
         vtkSMProxyManager.GetProxyManager().AddObserver("RegisterEvent", _watch_new_readers)
         vtkSMProxyManager.GetProxyManager().AddObserver("RegisterEvent", _prepare_new_consumers)
 
@@ -110,7 +112,6 @@ def _redraw_after_refresh(proxy: Any, event: str) -> None:
     for reader in readers:
         if reader is not proxy:
             reader.UpdatePipelineInformation()
-    importlib.import_module("paraview.modules.vtkRemotingViews")  # for StillRender
     for view in _proxies_in(session, "views"):
         view.StillRender()
 
@@ -119,7 +120,6 @@ def _keep_colouring(proxy: Any, event: str) -> None:
     """A script's colours are its own."""
     shown_in = []
     if _is_called_by_the_gui():
-        importlib.import_module("paraview.modules.vtkRemotingViews")
         for view in _proxies_in(proxy.GetSessionProxyManager(), "views"):
             display = view.FindRepresentation(proxy, 0)
             if display and display.GetProperty("ColorArrayName"):
