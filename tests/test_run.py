@@ -153,6 +153,8 @@ def test_info_check_and_convert_take_a_log(convert, capsys):
         "wall": 4,
         "particles": 2,
     }
+    assert summaries["flow"]["elements"] == {"cell": [781, 781]}
+    assert "On the wall at timestep 200:" in summaries["wall"]["remarks"]
     assert any(each.startswith("Total force: 0.578") for each in summaries["wall"]["remarks"])
     assert problems_in([log]) == problems_in([SAMPLES / "times"]) == []
     folder = convert(log, "run.pvd", "--no-point-averages").parent

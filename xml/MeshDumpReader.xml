@@ -268,34 +268,6 @@
       <Property name="Refresh" label="Refresh" command="Refresh">
         <Documentation>Read the log again, and take in the steps and dumps that the run has added.</Documentation>
       </Property>
-      <IntVectorProperty name="NamesFromLog" label="Names From Log" command="SetNamesFromLog"
-                         number_of_elements="1" default_values="1" animateable="0">
-        <BooleanDomain name="bool"/>
-        <Documentation>Name the arrays after what the log says they are, such as nrho, temp and velocity.</Documentation>
-      </IntVectorProperty>
-      <IntVectorProperty name="PointAverages" label="Point Averages" command="SetPointAverages"
-                         number_of_elements="1" default_values="1" animateable="0">
-        <BooleanDomain name="bool"/>
-        <Documentation>Add a point array for each cell array, as Contour and Stream Tracer need.</Documentation>
-      </IntVectorProperty>
-      <IntVectorProperty name="TrueShapes" label="True Shapes" command="SetTrueShapes"
-                         number_of_elements="1" default_values="1" animateable="0">
-        <BooleanDomain name="bool"/>
-        <Documentation>Cut a 2D flow at the wall, and divide cells where levels meet.</Documentation>
-      </IntVectorProperty>
-      <IntVectorProperty name="RealTime" label="Real Time" command="SetRealTime"
-                         number_of_elements="1" default_values="1" animateable="0">
-        <BooleanDomain name="bool"/>
-        <Documentation>Sum the time from the log. Otherwise it is the timestep.</Documentation>
-      </IntVectorProperty>
-      <IntVectorProperty name="ZeroSteps" label="Zero Steps" command="SetZeroSteps"
-                         number_of_elements="1" default_values="0" animateable="0">
-        <BooleanDomain name="bool"/>
-        <Documentation>Keep the steps at which the averages are still all 0.</Documentation>
-      </IntVectorProperty>
-      <!-- Apply updates every port. So vtkio/proxies.py sets this in the GUI, until something takes the particles. -->
-      <IntVectorProperty name="SkipParticles" command="SetSkipParticles" is_internal="1"
-                         number_of_elements="1" default_values="0" panel_visibility="never"/>
       <!-- One bit a port. -->
       <IntVectorProperty name="PartsWithChoice" command="GetPartsWithChoice" information_only="1"
                          number_of_elements="1" default_values="0" panel_visibility="never"/>
@@ -341,6 +313,34 @@
           <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="PartsWithChoice" values="4 5 6 7"/>
         </Hints>
       </StringVectorProperty>
+      <IntVectorProperty name="NamesFromLog" label="Names From Log" command="SetNamesFromLog"
+                         number_of_elements="1" default_values="1" animateable="0">
+        <BooleanDomain name="bool"/>
+        <Documentation>Name the arrays after what the log says they are, such as nrho, temp and velocity.</Documentation>
+      </IntVectorProperty>
+      <IntVectorProperty name="PointAverages" label="Point Averages" command="SetPointAverages"
+                         number_of_elements="1" default_values="1" animateable="0">
+        <BooleanDomain name="bool"/>
+        <Documentation>Add a point array for each cell array, as Contour and Stream Tracer need.</Documentation>
+      </IntVectorProperty>
+      <IntVectorProperty name="TrueShapes" label="True Shapes" command="SetTrueShapes"
+                         number_of_elements="1" default_values="1" animateable="0">
+        <BooleanDomain name="bool"/>
+        <Documentation>Cut a 2D flow at the wall, and divide cells where levels meet.</Documentation>
+      </IntVectorProperty>
+      <IntVectorProperty name="RealTime" label="Real Time" command="SetRealTime"
+                         number_of_elements="1" default_values="1" animateable="0">
+        <BooleanDomain name="bool"/>
+        <Documentation>Sum the time from the log. Otherwise it is the timestep.</Documentation>
+      </IntVectorProperty>
+      <IntVectorProperty name="ZeroSteps" label="Zero Steps" command="SetZeroSteps"
+                         number_of_elements="1" default_values="0" animateable="0" panel_visibility="advanced">
+        <BooleanDomain name="bool"/>
+        <Documentation>Keep the steps at which the averages are still all 0.</Documentation>
+      </IntVectorProperty>
+      <!-- Apply updates every port. So vtkio/proxies.py sets this in the GUI, until something takes the particles. -->
+      <IntVectorProperty name="SkipParticles" command="SetSkipParticles" is_internal="1"
+                         number_of_elements="1" default_values="0" panel_visibility="never"/>
       <DoubleVectorProperty name="TimestepValues" information_only="1" repeatable="1"
                             si_class="vtkSITimeStepsProperty" panel_visibility="never">
         <Documentation>The time of each step.</Documentation>

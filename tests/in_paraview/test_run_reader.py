@@ -147,6 +147,7 @@ def test_a_client_against_a_server():
         reader = OpenDataFile(sys.argv[2])
         parts = [RemoveGhostInformation(OutputPort(reader, port)) for port in range(3)]
         answer([fetch(ExtractSurface(part), 1).GetNumberOfCells() for part in parts])
+        reader.UpdatePipeline(1)
         answer("Heat load: 200.7" in reader.GetProperty("Summary").GetData())
         Disconnect()
     """

@@ -48,7 +48,8 @@ def summarise(reader: SnapshotReader) -> Summary:
     nodes, cells = zip(*(reader.dialect.counts(each, reader.files.source) for each in timesteps))
     shapes = dict.fromkeys(shape for counts in cells for shape in counts)
     first, _, findings, _ = reader.frame(0, is_for_paraview=False)
-    shape_of = {"cell": first.cells[0].type} if first.cells else {}
+    are_as_in_files = first.cells and not reader.options.true_shapes
+    shape_of = {"cell": first.cells[0].type} if are_as_in_files else {}
     return {
         "files": list(reader.files.catalog.scans),
         "steps": len(timesteps),

@@ -129,7 +129,8 @@ class SpartaRunReader(VTKPythonAlgorithmBase):
         self.Modified()
 
     def GetSummary(self) -> str:
-        findings = [each for port in self._ports for each in port.findings]
+        totals_first = (self._ports[port] for port in (WALL, FLOW, PARTICLES))
+        findings = [each for port in totals_first for each in port.findings]
         errors = [f"Error: {port.error}" for port in self._ports if port.error]
         notes = self._files.report.texts if self._files else []
         unusual = (each for each in findings if not each.startswith(_USUAL_FINDINGS))

@@ -26,7 +26,7 @@ from ..surface.elements import Surface, areas_of
 from ..surface.placement import IDS_SAY_NOTHING, SurfacePlacer
 from ..surface.surface_dialect import MeshSlot, SpartaSurface, surface_step
 from .joined import JoinedDump, Member
-from .totals import FORCE, Loads, possible_totals, totals_of
+from .totals import FORCE, HEAT, Loads, possible_totals, totals_of
 
 AREA = "area"
 
@@ -53,11 +53,11 @@ class DumpedWall(JoinedDump):
             add_areas = partial(_with_areas, step.mesh, are_rings)
             step = step._replace(mesh=self._with_area.get(Same(step.mesh), add_areas))
         totals = self._totals_at(request, are_rings) if self._totals else {}
-        words = {FORCE: "Total force"}
-        findings = [
-            f"{words.get(name, 'Heat load')}: {', '.join(f'{each:.5g}' for each in numbers.flat)}"
-            for name, numbers in sorted(totals.items(), reverse=True)
-        ]
+        findings = [f"On the wall at timestep {request.timestep}:"] if totals else []
+        for name, words in ((FORCE, "Total force"), (HEAT, "Heat load")):
+            if name in totals:
+                numbers = ", ".join(f"{each:.5g}" for each in totals[name].flat)
+                findings.append(f"{words}: {numbers}")
         return step._replace(totals=totals, findings=[*findings, *step.findings])
 
     def _totals_at(self, request: StepRequest, are_rings: bool) -> dict[str, FloatArray]:
