@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 
 import pytest
 
+from meshdump import open_run
 from support import GRAINS, STORED
 from support.dumps import (
     ALL_FLAGS,
@@ -16,6 +17,7 @@ from support.dumps import (
     MESH,
     entry,
     nodes,
+    plain,
     read,
     values,
 )
@@ -213,6 +215,17 @@ def test_a_conversion_by_release_1_2_resumes_with_nothing_redone(convert, tmp_pa
     assert written
     assert {file: file.stat().st_mtime_ns for file in written} == written
     assert read_pvd(path) == read(folder / "wall.surf", names_from_log=True, point_averages=True)
+
+
+def test_a_run_converted_by_release_1_3_resumes_with_nothing_redone(tmp_path):
+    folder = shutil.copytree(STORED / "1.3-journal", tmp_path / "out")
+    written = {file: file.stat().st_mtime_ns for file in folder.glob("vtk_data/*.vtu")}
+    meshdump("convert", folder / "log.sparta", "-o", folder / "run.pvd", "--resume")
+    assert written
+    assert {file: file.stat().st_mtime_ns for file in written} == written
+    case = open_run(folder)
+    for part, dump in (("flow", case.flow), ("wall", case.wall)):
+        assert read_pvd(folder / f"run_{part}.pvd") == list(map(plain, dump))
 
 
 def test_a_conversion_by_release_1_1_resumes_and_gets_safe_global_ids(convert, tmp_path):

@@ -1,0 +1,28 @@
+# state file generated using paraview version 5.11.0
+import paraview
+paraview.compatibility.major = 5
+paraview.compatibility.minor = 11
+
+#### import the simple module from the paraview
+from paraview.simple import *
+#### disable automatic camera reset on 'Show'
+paraview.simple._DisableFirstRenderCameraReset()
+
+# ----------------------------------------------------------------
+# setup the data processing pipelines
+# ----------------------------------------------------------------
+
+# create a new 'Mesh Dump Reader'
+meshDumpReader1 = MeshDumpReader(registrationName='MeshDumpReader1', GeometryFiles=[],
+    FileNames=['slow.grid'])
+meshDumpReader1.NamesFromLog = 1
+meshDumpReader1.PointAverages = 1
+meshDumpReader1.TrueShapes = 1
+meshDumpReader1.CellArrays = ['temp']
+meshDumpReader1.RealTime = 1
+meshDumpReader1.TimeFilter = '$t == 40'
+
+# ----------------------------------------------------------------
+# restore active source
+SetActiveSource(meshDumpReader1)
+# ----------------------------------------------------------------
