@@ -116,6 +116,17 @@ def test_an_animation_of_the_flow_reads_no_particles(tmp_path):
         assert ["slice.particles" in each for each in messages] == [True] * errors
 
 
+def test_filters_find_the_arrays_of_the_flow_after_a_plot_of_the_wall():
+    script = """
+        reader = OpenDataFile(sys.argv[1])
+        fetch(PlotGlobalVariablesOverTime(OutputPort(reader, 1)), 1)
+        answer(StreamTracer(reader).Vectors[1])
+        answer(plain_grid(fetch(AppendDatasets(reader), 1))["cell_data"]["nrho"])
+    """
+    density = meshdump.open_run(AIRFOIL).flow[-1].cell_data["nrho"]
+    assert in_paraview(script, AIRFOIL) == ["velocity", density.tolist()]
+
+
 def test_totals_and_cells_on_ranks(tmp_path):
     script = """
         reader = OpenDataFile(sys.argv[1])

@@ -70,6 +70,7 @@ class SpartaRunReader(VTKPythonAlgorithmBase):
         self._indexed_for: object = None
         self._steps: RunSteps | None = None
         self._ports = [_Port() for _ in PARTS]
+        self._is_first_request = True  # since a property changed
         self._said: set[str] = set()
         watch_readers()
         guard_proxies()
@@ -141,12 +142,12 @@ class SpartaRunReader(VTKPythonAlgorithmBase):
     def ProcessRequest(self, request: Any, inputs: Any, outputs: Any) -> int:
         if not request.Has(vtkDemandDrivenPipeline.REQUEST_DATA_NOT_GENERATED()):
             return int(super().ProcessRequest(request, inputs, outputs))
-        for port in set(range(len(PARTS))) - set(_requested_ports(request)):
+        for port in set(range(len(PARTS))) - self._ports_to_fill(request):
             outputs.GetInformationObject(port).Set(vtkDemandDrivenPipeline.DATA_NOT_GENERATED(), 1)
         return 1
 
     def RequestInformation(self, request: Any, inputs: Any, outputs: Any) -> int:
-        messages, self._steps = self._messages, None
+        messages, self._steps, self._is_first_request = self._messages, None, True
         shown_error, messages.overview = messages.take_error(), []
         try:
             if self._path:
@@ -166,11 +167,19 @@ class SpartaRunReader(VTKPythonAlgorithmBase):
         return 1
 
     def RequestData(self, request: Any, inputs: Any, outputs: Any) -> int:
-        for port in _requested_ports(request):
-            information = outputs.GetInformationObject(port)
+        information = outputs.GetInformationObject(max(_requested_port(request), 0))
+        for port in sorted(self._ports_to_fill(request)):
             if port != PARTICLES or not self._skips_particles:
                 self._fill(port, information, vtkUnstructuredGrid.GetData(outputs, port))
+        self._is_first_request = False
         return 1
+
+    def _ports_to_fill(self, request: Any) -> set[int]:
+        """ParaView lists the arrays of all ports after the first request, and keeps those lists."""
+        port = _requested_port(request)
+        if port < 0:
+            return {FLOW, WALL, PARTICLES}
+        return {FLOW, WALL, port} if self._is_first_request else {port}
 
     def _fill(self, number: int, information: Any, grid: Any) -> None:
         """A failure gives an empty grid."""
@@ -237,6 +246,6 @@ class SpartaRunReader(VTKPythonAlgorithmBase):
         return self._last_answer
 
 
-def _requested_ports(request: Any) -> Sequence[int]:
-    port = request.Get(vtkExecutive.FROM_OUTPUT_PORT())
-    return range(len(PARTS)) if port < 0 else [port]
+def _requested_port(request: Any) -> int:
+    """Negative for all."""
+    return int(request.Get(vtkExecutive.FROM_OUTPUT_PORT()))
