@@ -82,8 +82,8 @@ def test_clean_rows_take_the_fast_paths_and_round_correctly():
     rows = cpp_parser.parse(block, VALUES, len(texts))
     assert bits(rows) == bits(word_parser.parse(block, VALUES, "file", 1))
     assert rows.data[:6, 0].tolist() == [float(text) for text in texts[:6]]
-    for text, form in ((block, VALUES), (b"1 2 3 4 5\n", TRIANGLES)):
-        assert (numpy_parser.parse(text, form) is not None) == numpy_parser._LOADTXT_IS_C
+    assert numpy_parser.parse(b"1 2 3 4 5\n", TRIANGLES).data.tolist() == [[3, 4, 5]]
+    assert (numpy_parser.parse(block, VALUES) is not None) == numpy_parser._LOADTXT_IS_C
 
 
 def test_threads_stay_within_a_ranks_share(monkeypatch):
