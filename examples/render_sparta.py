@@ -8,26 +8,21 @@ from paraview import simple
 
 HERE = Path(__file__).resolve().parent
 runpy.run_path(str(HERE.parent / "plugin" / "MeshDumpReader.py"))  # imports meshdump from here
-MeshDumpReader = sys.modules["meshdump"].load_plugin()
+sys.modules["meshdump"].load_plugin()
 
-gas = MeshDumpReader(
-    FileNames=[str(HERE / "sparta" / "cylinder.grid")],
-    ElementValueNames=["f_flow[1]", "density", "f_flow[4]", "temperature (K)"],
-    ElementFilter="$density > 0",
-)
-wall = MeshDumpReader(FileNames=[str(HERE / "sparta" / "cylinder.surf")])
-
+run = simple.OpenDataFile(str(HERE / "sparta" / "log.sparta"))
 view = simple.CreateRenderView(ViewSize=[1000, 600], OrientationAxesVisibility=0)
-view.ViewTime = gas.TimestepValues[-1]
-cells = simple.Show(gas, view, Representation="Surface With Edges", EdgeColor=[0.2, 0.2, 0.2])
-if not gas.GetDataInformation().GetNumberOfCells():
+view.ViewTime = max(run.GetProperty("TimestepValues"), default=0)
+gas = simple.Show(run, view, Representation="Surface With Edges", EdgeColor=[0.2, 0.2, 0.2])
+if not run.GetDataInformation().GetNumberOfCells():
     sys.exit("The grid has no cells to show")
-simple.ColorBy(cells, ("CELLS", "temperature (K)"))
-colours = simple.GetColorTransferFunction("temperature (K)")
+simple.ColorBy(gas, ("POINTS", "temp"))
+colours = simple.GetColorTransferFunction("temp")
 colours.ApplyPreset("Turbo", True)
-cells.SetScalarBarVisibility(view, True)
-simple.GetScalarBar(colours, view).AddRangeLabels = 0
-simple.Show(wall, view, ColorArrayName=["CELLS", ""], LineWidth=5)
+gas.SetScalarBarVisibility(view, True)
+legend = simple.GetScalarBar(colours, view)
+legend.Title, legend.AddRangeLabels = "temperature (K)", 0
+simple.Show(simple.OutputPort(run, 1), view)
 
 view.CameraParallelProjection, view.CameraParallelScale = 1, 0.315
 view.CameraPosition, view.CameraFocalPoint = [0.21, 0, 1], [0.21, 0, 0]
