@@ -90,7 +90,10 @@ def test_commands(text, tmp_path):
     for program, *arguments in filter(None, map(shlex.split, text.splitlines())):
         status = main(arguments) if program == "meshdump" else run(program, *arguments).returncode
         assert status == 0
-        assert "-o" not in arguments or (tmp_path / arguments[arguments.index("-o") + 1]).exists()
+        if "-o" in arguments:
+            output = tmp_path / arguments[arguments.index("-o") + 1]
+            of_flow = output.with_name(output.name.replace(".", "_flow."))
+            assert (of_flow if arguments[1].endswith("log.sparta") else output).exists()
 
 
 @pytest.mark.parametrize("page", ["format.md", "solver.md"])
@@ -101,12 +104,23 @@ def test_the_page_starts_with_a_dump(dump, page):
 
 def test_every_listed_message_is_in_the_code():
     code = "".join(path.read_text("utf-8") for path in ROOT.glob("python/meshdump/**/*.py"))
-    first_cells = re.findall(
-        r"^\| (`.*?) \|", (ROOT / "docs/messages.md").read_text("utf-8"), re.MULTILINE
-    )
+    page = (ROOT / "docs/troubleshooting.md").read_text("utf-8")
+    messages, _ = page.split("## Faults of ParaView")
+    first_cells = re.findall(r"^\| (`.*?) \|", messages, re.MULTILINE)
     quotes = [quote for cell in first_cells for quote in re.findall("`(.*?)`", cell)]
     assert len(quotes) > 40
     assert [quote for quote in quotes if quote not in code] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_has_its_file_and_heading(page):
+    for name, anchor in re.findall(r"\]\(([\w./]*)#?([\w-]*)\)", page.read_text("utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            words = (re.sub(r"[^\w -]", "", heading.lower()) for heading in headings)
+            assert anchor in [each.replace(" ", "-") for each in words], name
 
 
 def public_functions():

@@ -21,7 +21,7 @@ from support.sparta import SAMPLES, dump_text
 
 pytestmark = pytest.mark.paraview
 
-# By the number of ranks. docs/reader.md lists each of them.
+# By the number of ranks. docs/troubleshooting.md lists each of them.
 FAULTS_OF_PARAVIEW = {
     1: {"XdmfWriter", "EnSightWriter"},
     3: {"Xdmf3Writer", "EnSightWriter", "D3", "CGNSWriter"},
@@ -117,13 +117,13 @@ def test_every_filter_and_writer(dumps, ranks, tmp_path):
 
 
 def test_the_docs_name_those_faults():
-    text = (ROOT / "docs/reader.md").read_text("utf-8")
+    text = (ROOT / "docs/troubleshooting.md").read_text("utf-8")
     for step in ONLY_ON_ONE_RANK.union(*FAULTS_OF_PARAVIEW.values()):
         assert re.search(rf"\b{step.replace('Writer', '')}\b", text)
 
 
 def test_threshold_works_whatever_new_memory_holds(dumps, convert):
-    """On the dump itself, and on its PVD by the way out that docs/reader.md gives."""
+    """On the dump itself, and on its PVD by the way out that docs/troubleshooting.md gives."""
     path, name = dumps[2]
     script = """
         from support import next_steps

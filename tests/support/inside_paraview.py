@@ -12,7 +12,7 @@ def answer(value):
 
 
 def load_state_on_ranks(path):
-    """By the way out that docs/reader.md gives for ParaView 6."""
+    """By the way out that docs/troubleshooting.md gives for ParaView 6."""
     if servermanager.vtkSMProxyManager.GetVersionMajor() < 6:
         simple.LoadState(path)
     else:
