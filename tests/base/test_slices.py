@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import meshdump
-from meshdump.base import threads
+from meshdump.base import slices, threads
 from support.sparta import dump_text, random_grid, rows_of
 
 
 def use_small_slices(monkeypatch):
-    monkeypatch.setattr(threads, "ROWS_AT_ONCE", 7)
+    monkeypatch.setattr(slices, "ROWS_AT_ONCE", 7)
     monkeypatch.setattr(threads, "_THREADS_PAY_FROM", 0)
     monkeypatch.setenv("MESHDUMP_THREADS", "3")
 
@@ -22,7 +22,7 @@ def test_renumber(monkeypatch, span, shape):
     use_small_slices(monkeypatch)
     keys = np.random.default_rng(span).integers(span, size=shape)
     distinct, positions = np.unique(keys.ravel(), return_inverse=True)
-    assert threads.renumber(keys, span).tolist() == distinct.tolist()
+    assert slices.renumber(keys, span).tolist() == distinct.tolist()
     assert keys.ravel().tolist() == positions.tolist()
 
 
@@ -35,7 +35,7 @@ def test_reorder_columns_of_several_types(monkeypatch):
     ]
     order = chance.permutation(50)
     expected = [(column.dtype, column[order].tolist()) for column in columns]
-    threads.reorder(columns, order)
+    slices.reorder(columns, order)
     assert [(column.dtype, column.tolist()) for column in columns] == expected
 
 

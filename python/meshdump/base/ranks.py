@@ -10,7 +10,7 @@ import numpy as np
 
 from .arrays import BoolArray, IntArray
 from .errors import MeshDumpError
-from .threads import for_each_slice
+from .slices import for_each_slice
 
 T = TypeVar("T")
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base.arrays import BoolArray, IntArray, frozen
 from ..base.ranks import ONE_RANK, Ranks
-from ..base.threads import mark, slices_of
+from ..base.slices import mark, slices_of
 from .global_ids import GlobalIds
 from .mesh import CellBlock, Ghosts, Mesh, with_rows
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import FloatArray, IntArray, NumberArray, as_integers
-from ..base.threads import take_into
+from ..base.slices import take_into
 from ..index.entry import DATA, ID, SKIPPED, TYPE, Form
 
 _RADIX_BITS = 16

@@ -15,7 +15,7 @@ from ...base.cache import Slot
 from ...base.errors import MeshDumpWarning, Report, quoted
 from ...base.ranks import Parted, any_key_repeats
 from ...base.shapes import VERTEX
-from ...base.threads import for_each_slice
+from ...base.slices import for_each_slice
 from ...index.catalog import Catalog
 from ...index.entry import DATA, ID, TYPE, Entry, Parts, row_count
 from ...mesh.global_ids import GlobalIds, wrapped

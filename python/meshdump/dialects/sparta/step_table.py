@@ -12,7 +12,7 @@ import numpy as np
 from ...base.arrays import FloatArray, IntArray, NumberArray, SomeArray, frozen
 from ...base.cache import EqualArrays
 from ...base.errors import GeometryError, quoted
-from ...base.threads import reorder
+from ...base.slices import reorder
 from ...index.entry import DATA, Entry, Layout, Parts
 from ...mesh.global_ids import copy_numbers_of
 from ...tables.blocks import numbered_blocks

@@ -10,7 +10,7 @@ import numpy as np
 
 from ....base.arrays import BoolArray, FloatArray, IntArray, frozen
 from ....base.errors import MeshDumpError
-from ....base.threads import for_each_slice, mark, renumber
+from ....base.slices import for_each_slice, mark, renumber
 from ....mesh.global_ids import LARGEST, GlobalIds
 from ....mesh.piece import Piece, cut_out
 from ..geometry import Geometry

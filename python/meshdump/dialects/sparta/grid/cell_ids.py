@@ -13,7 +13,7 @@ import numpy as np
 
 from ....base import limits
 from ....base.arrays import FloatArray, IntArray
-from ....base.threads import for_each_slice, map_slices, renumber
+from ....base.slices import for_each_slice, map_slices, renumber
 from .boxes import Axis, Boxes
 from .levels import (
     Level,

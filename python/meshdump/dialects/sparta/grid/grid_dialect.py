@@ -22,7 +22,7 @@ from ....base.arrays import (
 from ....base.cache import EqualArrays, Same, Slot
 from ....base.errors import MeshDumpWarning, Report
 from ....base.ranks import ONE_RANK, Parted, Ranks
-from ....base.threads import taken_rows
+from ....base.slices import taken_rows
 from ....index.catalog import Catalog
 from ....index.entry import ID, Entry, Layout, Parts, row_count
 from ....mesh.averages import Weighting

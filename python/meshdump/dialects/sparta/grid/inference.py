@@ -18,7 +18,7 @@ import numpy as np
 
 from ....base import limits
 from ....base.arrays import BoolArray, FloatArray, IntArray, NumberArray
-from ....base.threads import ROWS_AT_ONCE, for_each_slice, map_slices
+from ....base.slices import ROWS_AT_ONCE, for_each_slice, map_slices
 from .digits import Coordinate
 from .levels import Level, bits_of, child_indices, numbers_in_parent
 

@@ -12,7 +12,7 @@ import numpy as np
 from ....base.arrays import BoolArray, FloatArray, IntArray
 from ....base.errors import MeshDumpError
 from ....base.ranks import Ranks
-from ....base.threads import map_slices, renumber
+from ....base.slices import map_slices, renumber
 from ....mesh.global_ids import copy_numbers_of
 from ..layouts import CENTRE, LOWER, UPPER
 from ..step_table import StepTable, position_numbers

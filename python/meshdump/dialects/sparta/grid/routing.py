@@ -15,7 +15,7 @@ import numpy as np
 
 from ....base.arrays import BoolArray, FloatArray, IntArray, frozen
 from ....base.ranks import Ranks, rows_by_rank
-from ....base.threads import take_into
+from ....base.slices import take_into
 from ....mesh.piece import Piece
 from ..step_table import sorted_keys
 from .boxes import Axis, Boxes, Extent, extent_of, taken

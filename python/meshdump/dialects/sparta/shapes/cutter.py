@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from ....base.arrays import BoolArray, FloatArray, IntArray
-from ....base.threads import for_each_slice
+from ....base.slices import for_each_slice
 from .dividing import BoxGrid, Cells, Nodes, Rings, joined_cells
 from .polygons import NoShape, Region, regions_in, triangles_of, volume_of
 

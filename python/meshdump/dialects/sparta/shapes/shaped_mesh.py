@@ -11,7 +11,7 @@ import numpy as np
 from ....base.arrays import BoolArray, FloatArray, IntArray, NumberArray, frozen, repeated_one
 from ....base.ranks import Ranks
 from ....base.shapes import HEXAHEDRON, QUAD, SHAPES
-from ....base.threads import for_each_slice, mark, take_into
+from ....base.slices import for_each_slice, mark, take_into
 from ....mesh.global_ids import (
     LARGEST,
     GlobalIds,
