@@ -1,5 +1,6 @@
 """In pvpython: run each script in a fork of this process, so that ParaView starts only once."""
 
+import ctypes
 import json
 import os
 import signal
@@ -30,4 +31,5 @@ def _run(names, argv, cwd, outputs, timeout):
     finally:
         sys.stdout.flush()
         sys.stderr.flush()
+        ctypes.CDLL(None).fflush(None)  # ParaView 6 prints through a buffer of the C library
     return 0
