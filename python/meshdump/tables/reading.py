@@ -130,7 +130,7 @@ def read_columns(source: TableSource, parts: Parts) -> SeparateColumns:
 def _place(
     targets: Iterable[NumberArray], sources: Iterable[NumberArray], parsed: ParsedBlock
 ) -> None:
-    """Copy a parsed's arrays to their rows in those of the table, unless they were parsed there."""
+    """Copy a block's arrays to their rows in those of the table, unless they were parsed there."""
     for target, source in zip(targets, sources):
         if source.base is not target:
             target[parsed.block.start : parsed.block.start + len(source)] = source
@@ -141,7 +141,7 @@ def read_ids(source: TableSource, parts: Parts) -> IntArray:
 
 
 def read_some(source: TableSource, parts: Parts, choose: Callable[[ParsedBlock], Rows]) -> Rows:
-    """The rows that `choose` keeps of each parsed, by rising id."""
+    """The rows that `choose` keeps of each block, by rising id."""
     check_size(source.storage, parts)
     chosen = [Rows.empty(parts[0].layout.form, 0), *for_each_block(source, parts, choose)]
     table = Rows.concatenate(chosen)
