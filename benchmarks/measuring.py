@@ -84,9 +84,9 @@ class Measurer:
         A peer does not run in the previous release, so what that cannot read is a peer too.
         """
         rounds = [
-            [(each(ROOT), each(self._previous)) for each in probes]
+            [self._in_both_releases(each, number) for each in probes]
             + [(each(ROOT),) * 2 for each in peers]
-            for _ in range(repeats or self._repeats)
+            for number in range(repeats or self._repeats)
         ]
         return [
             {
@@ -95,6 +95,15 @@ class Measurer:
             }
             for pairs in zip(*rounds)
         ]
+
+    def _in_both_releases(
+        self, each: Probe, round_number: int
+    ) -> tuple[dict[str, float], dict[str, float]]:
+        """They take turns at going first, since the second gets memory that was just in use."""
+        if round_number % 2:
+            before = each(self._previous)
+            return each(ROOT), before
+        return each(ROOT), each(self._previous)
 
     def time(self, what: str, ours: Figure, base: Base, unit: str = "s") -> None:
         self._show(what, ours, base, unit, "")

@@ -332,7 +332,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", type=Path, default=ROOT / "build" / "benchmark")
     parser.add_argument("--side", type=int, default=100, help="cubes along an edge")
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--repeats", type=int, default=6)
     parser.add_argument("--previous", default=PREVIOUS_RELEASE, help="the commit to compare with")
     parser.add_argument("--only", choices=list(parts), action="append")
     given = parser.parse_args()
