@@ -165,6 +165,9 @@ class LoggedRun(NamedTuple):
     assumed: str  # what must hold for all this to be true; empty if it is proven
     elapsed: Mapping[int, float]  # since its start, by step, where the length of a timestep varies
 
+    def assuming(self, what: str) -> LoggedRun:
+        return self._replace(assumed=self.assumed or what)
+
     def time_at(self, step: int) -> float | None:
         if self.start_time is None or self.first_step is None:
             return None

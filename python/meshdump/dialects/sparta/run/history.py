@@ -64,6 +64,7 @@ class History(NamedTuple):
     dump_paths: set[str]
     has_ended: bool  # as far as it shows
     has_failed: bool
+    unfinished_script: frozenset[str] = frozenset()  # its commands, if the log ends before it does
 
 
 def history_of(transcript: Transcript, folder: str, earlier: Sequence[History]) -> History:
@@ -300,7 +301,9 @@ class _Follower:
             self._state, writer = found
             for history in self._earlier:
                 if history.paths[0] == writer and not self._runs:
-                    self._runs, self._runs_before_clear = list(history.runs), len(history.runs)
+                    assumed = "" if history.transcript.is_log else self._state.assumed
+                    self._runs = [run.assuming(assumed) for run in history.runs]
+                    self._runs_before_clear = len(self._runs)
                     self._paths += history.paths
                     self._dump_paths |= history.dump_paths
 

@@ -5,19 +5,21 @@ from __future__ import annotations
 import glob
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
 from ....base.errors import MeshDumpError
 from ....text.paths import expand
+from .facts import NO_END
 from .history import History
-from .nearby import LOG, SCRIPT, kind_of
-from .scripts import commands_in
+from .nearby import LOG, kind_of
 from .sources import Sources, has_commands, has_start, is_default_log
 from .witnesses import DumpSteps, Match, Verdict, Witness, is_file_of, verdicts_of
 
 _FOLDERS_ABOVE = 3
-_COMMANDS_THAT_IDENTIFY = 4
+
+# Assumptions, each with a place for the name of the log or script.
+WAS_MOVED = "the dump is that of {}, and was moved since"
+IS_ITS_SCRIPT = "{} is of the run that wrote the dump, and has not changed"
 
 # By timestep. A reason here starts with the name of its log.
 Verdicts = dict[int, Verdict]
@@ -100,8 +102,7 @@ def _by_nearby(dump: DumpSteps) -> tuple[Verdicts, str]:
         if any(has_start(each.transcript) for each in logs):
             break
     if logs:
-        verdicts = _weighed(logs, dump, Match.PATH)
-        _doubt_what_may_be_written_again(verdicts, logs[-1], sources)
+        verdicts = doubting_the_end(_weighed(logs, dump, Match.PATH), logs[-1])
         if isinstance(verdicts[dump.timesteps[-1]], str):
             _go_on_by_script(verdicts, _by_scripts(dump, histories, Match.PATH))
         return verdicts, ""
@@ -111,7 +112,7 @@ def _by_nearby(dump: DumpSteps) -> tuple[Verdicts, str]:
         if _has_moved(each, dump)
     ]
     verdicts = _by_scripts(dump, histories, Match.PATH) or assuming(
-        _weighed(moved, dump, Match.NAME), "the dump is that of {}, and was moved since"
+        _weighed(moved, dump, Match.NAME), WAS_MOVED
     )
     all_logs = [each for each in histories if each.transcript.is_log]
     all_logs.sort(key=lambda each: not is_default_log(each.paths[0]))
@@ -123,7 +124,7 @@ def _by_nearby(dump: DumpSteps) -> tuple[Verdicts, str]:
 def _by_scripts(dump: DumpSteps, histories: Sequence[History], match: Match) -> Verdicts:
     scripts = without_parents([each for each in histories if not each.transcript.is_log])
     verdicts = _weighed(_naming(scripts, dump, match), dump, match)
-    return assuming(verdicts, "{} is of the run that wrote the dump, and has not changed")
+    return assuming(verdicts, IS_ITS_SCRIPT)
 
 
 def _weighed(histories: Sequence[History], dump: DumpSteps, match: Match) -> Verdicts:
@@ -165,27 +166,23 @@ def _go_on_by_script(verdicts: Verdicts, of_script: Verdicts) -> None:
         verdicts.update((step, each) for step, each in later if isinstance(each, Witness))
 
 
-def _doubt_what_may_be_written_again(verdicts: Verdicts, log: History, sources: Sources) -> None:
-    """SPARTA writes its log in bursts. Its script shows whether a job may have done more."""
-    echoed = [each.words[0] for each in log.transcript.statements if not each.is_output]
-    steps = [step for step, each in verdicts.items() if isinstance(each, Witness)]
-    for path in (path for path, kind in sources.kinds.items() if kind == SCRIPT):
-        names: list[str] = []
-        with suppress(MeshDumpError):
-            texts = (text.partition("#")[0] for _, text in commands_in(path))
-            names = [text.split()[0] for text in texts if text.strip()]
-        is_its_script = names[:_COMMANDS_THAT_IDENTIFY] == echoed[:_COMMANDS_THAT_IDENTIFY]
-        goes_on = names[-1:] != echoed[-1:] or names.count("run") > echoed.count("run")
-        if not is_its_script or not goes_on or log.has_failed:
-            continue
-        rewinds = "reset_timestep" in names or "clear" in names
-        for step in steps if rewinds else steps[-1:] if "undump" in names else ():
-            witness = verdicts[step]
-            assert isinstance(witness, Witness)
-            if rewinds or (witness.run.is_finished and step == witness.run.last_step):
-                verdicts[step] = witness.assuming(
-                    f"no step was written again after {log.paths[0]} ends"
-                )
+def doubting_the_end(verdicts: Verdicts, log: History) -> Verdicts:
+    """A job that was killed may have written steps again, after the end of its log."""
+    witnesses = {step: each for step, each in verdicts.items() if isinstance(each, Witness)}
+    doubted: list[int] = []
+    if log.unfinished_script & {"reset_timestep", "clear"}:
+        doubted += witnesses
+    elif "undump" in log.unfinished_script and witnesses:
+        last = max(witnesses)
+        if witnesses[last].run.is_finished and last == witnesses[last].run.last_step:
+            doubted.append(last)
+    # A restart from an early file writes anew what the first job had written after that.
+    own_runs = [run for run in log.runs if run.place.path in log.transcript.paths]
+    reached = own_runs[-1].last_step if own_runs else NO_END
+    earlier_jobs = set(log.paths) - set(log.transcript.paths)
+    doubted += (t for t in witnesses if t > reached and witnesses[t].run.place.path in earlier_jobs)
+    assumed = f"no step was written again after {log.paths[0]} ends"
+    return {**verdicts, **{step: witnesses[step].assuming(assumed) for step in doubted}}
 
 
 def _naming(histories: Sequence[History], dump: DumpSteps, match: Match) -> list[History]:
@@ -200,17 +197,17 @@ def _naming(histories: Sequence[History], dump: DumpSteps, match: Match) -> list
 
 
 def _current_logs(histories: Sequence[History]) -> list[History]:
-    """A default log that is empty, unfinished or incomplete shows that another run has begun."""
     logs = without_parents([each for each in histories if each.transcript.is_log])
-    with_new_run = {
-        each.folder
-        for each in logs
-        if is_default_log(each.paths[0])
-        and (not each.has_ended or any(run.has_unknown_dumps for run in each.runs))
-    }
-    return [
-        each for each in logs if is_default_log(each.paths[0]) or each.folder not in with_new_run
-    ]
+    return [each for each in logs if not run_begun_after(each, logs)]
+
+
+def run_begun_after(log: History, histories: Sequence[History]) -> History | None:
+    """A default log that is empty, unfinished or incomplete shows that another run has begun."""
+    for other in () if is_default_log(log.paths[0]) else histories:
+        is_whole = other.has_ended and not any(run.has_unknown_dumps for run in other.runs)
+        if is_default_log(other.paths[0]) and other.folder == log.folder and not is_whole:
+            return other
+    return None
 
 
 def without_parents(histories: Sequence[History]) -> list[History]:

@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from ....base.errors import MeshDumpError
 from .history import History, first_printed_step, history_of
 from .nearby import DEFAULT_LOG, SCRIPT, sources_in
-from .scripts import read_script, with_output
+from .scripts import commands_in, read_script, with_output
 from .statements import Statement, Transcript, read_log
 
 _FOLDERS_ABOVE_A_LOG = 2
+_COMMANDS_THAT_IDENTIFY = 4
 
 
 class Sources:
@@ -21,6 +22,7 @@ class Sources:
         self.kinds: dict[str, str] = {}  # LOG or SCRIPT, by path
         self.faults: dict[str, str] = {}  # why a file is of no use, by path
         self._transcripts: dict[str, Transcript] = {}
+        self._commands_of_scripts: list[list[str]] = []  # also of those that cannot be followed
         self._folders: set[str] = set()
 
     def add_folder(self, folder: str) -> None:
@@ -35,6 +37,9 @@ class Sources:
             return
         self.kinds[path] = kind
         try:
+            if kind == SCRIPT:
+                texts = (text.partition("#")[0] for _, text in commands_in(path))
+                self._commands_of_scripts.append([t.split()[0] for t in texts if t.strip()])
             transcript = read_script(path) if kind == SCRIPT else read_log(path)
         except MeshDumpError as error:
             self.faults[path] = str(error).rstrip(".")
@@ -54,10 +59,25 @@ class Sources:
                 continue
             checked = each if each.is_log else _with_its_output(each, transcripts)
             try:
-                histories.append(history_of(checked, _folder_of(each), histories))
+                history = history_of(checked, _folder_of(each), histories)
             except MeshDumpError as error:
                 self.faults[each.paths[0]] = str(error).rstrip(".")
+                continue
+            if each.is_log and not history.has_failed:
+                history = history._replace(unfinished_script=self._unfinished_script(each))
+            histories.append(history)
         return histories
+
+    def _unfinished_script(self, log: Transcript) -> frozenset[str]:
+        """SPARTA writes its log in bursts. Its script shows whether a job may have done more."""
+        echoed = [each.words[0] for each in log.statements if not each.is_output]
+        commands: set[str] = set()
+        for names in self._commands_of_scripts:
+            is_its_script = names[:_COMMANDS_THAT_IDENTIFY] == echoed[:_COMMANDS_THAT_IDENTIFY]
+            goes_on = names[-1:] != echoed[-1:] or names.count("run") > echoed.count("run")
+            if is_its_script and goes_on:
+                commands.update(names)
+        return frozenset(commands)
 
 
 def has_start(transcript: Transcript) -> bool:
