@@ -99,10 +99,36 @@ def test_the_steps_of_an_older_run_are_left_out():
     assert run.flow.timesteps == [0, 20, 40]
 
 
-def test_dumps_that_were_moved_and_a_script_with_no_log():
-    assert len(meshdump.open_run(HISTORIES / "dumps_moved").flow) > 1
-    with pytest.warns(MeshDumpWarning, match="it is assumed that .*in.run is of the run"):
-        assert len(meshdump.open_run(HISTORIES / "no_log").flow[-1].points)
+@pytest.mark.parametrize("is_wall_dumped", [True, False])
+@pytest.mark.parametrize(
+    ("name", "assumed"),
+    [
+        ("dumps_moved", "the dump is that of .*log.sparta, and was moved"),
+        ("no_log", "in.run is of the run"),
+        ("old_log_beside_live", "log.old wrote the dump, and not the run that has begun"),
+    ],
+)
+def test_what_is_not_proven_gets_one_warning(tmp_path, name, assumed, is_wall_dumped):
+    folder = copy_of(HISTORIES / name, tmp_path, "truth", "-" if is_wall_dumped else "wall.*")
+    with pytest.warns(MeshDumpWarning, match=f"it is assumed that .*{assumed}") as said:
+        run = meshdump.open_run(folder, real_time=False, names_from_log=False, true_shapes=False)
+        assert len(run.wall[-1].points) == 5
+        assert len(said) == 1
+        assert len(run.flow[-1].points)
+    assert len([each for each in said if "assumed" in str(each.message)]) == 1
+
+
+def test_steps_that_a_restart_may_have_written_again(tmp_path):
+    folder = copy_of(HISTORIES / "restart_from_early_file", tmp_path, "truth")
+    run = meshdump.open_run(folder, real_time=False, names_from_log=False)
+    assert len(run.wall.at(20).points) == 5
+    with pytest.warns(MeshDumpWarning, match="no step was written again after .*log.sparta ends"):
+        run.wall.at(30)
+
+
+def test_a_run_that_failed_before_its_first_dump():
+    with pytest.warns(MeshDumpWarning, match="stopped with an error before it wrote a dump"):
+        assert meshdump.open_run(HISTORIES / "rerun_failed").flow is None
 
 
 def test_what_a_run_does_not_allow_falls_back(tmp_path, capsys):

@@ -76,9 +76,13 @@ class _Notes:
 
     def __init__(self, report: Report) -> None:
         self._report = report
+        self._reported: set[str] = set()
         self.texts: list[str] = []
 
     def __call__(self, warning: MeshDumpWarning) -> None:
+        if str(warning) in self._reported:  # by another part
+            return
+        self._reported.add(str(warning))
         if isinstance(warning, (Fallback, DuplicatesNote)):
             self.texts.append(f"Note: {warning.cause}.")
         if not isinstance(warning, DuplicatesNote):
@@ -106,6 +110,9 @@ class RunFiles:
         self.plan = plan = ranks.run_on_first(partial(plan_of, path))
         self.report = notes = _Notes(report)
         notes.texts += plan.notes
+        if plan.history.has_failed and not plan.series:
+            cause = "the run cannot be shown: SPARTA stopped with an error before it wrote a dump"
+            notes(Fallback(cause, "Open the dumps of an older run themselves.", plan.log))
         self.parts: dict[str, IndexedFiles] = {}
         for part in PARTS:
             choice = PartChoice(part, groups.get(part, ""), keeps_zeros)

@@ -173,8 +173,7 @@ class SpartaRun(Run):
     def assume(self, what: str) -> None:
         """Tell the user, unless nothing is assumed."""
         if what:
-            remedy = "If that is wrong, give the log of this very run in Geometry Files."
-            self._report(MeshDumpWarning(f"it is assumed that {what}", remedy))
+            self._report(assumption(what))
 
     def warn_of_misfit(self, misfit: MeshDumpError, timestep: int) -> None:
         path = self._witnesses[timestep].run.place.path
@@ -215,6 +214,11 @@ class SpartaRun(Run):
         """To follow a cause that a log could have removed."""
         reason = self._search.reasons.get(timestep) or self._search.passed_over
         return f", and {reason or 'no log of its run lies near it'}"
+
+
+def assumption(what: str) -> MeshDumpWarning:
+    remedy = "If that is wrong, open the dump with the log of its own run in Geometry Files."
+    return MeshDumpWarning(f"it is assumed that {what}", remedy)
 
 
 def _in_turn(first_steps: Mapping[str, int]) -> str:

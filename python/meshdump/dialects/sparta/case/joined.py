@@ -141,7 +141,7 @@ class JoinedRun(SpartaRun):
         return False
 
     def logged_runs(self) -> dict[int, LoggedRun]:
-        return {step: witness.run for step, witness in self._witnesses.items()}
+        return {step: each.run.assuming(each.assumed) for step, each in self._witnesses.items()}
 
     def meanings_at(self, timestep: int) -> dict[str, Meaning]:
         """By header."""

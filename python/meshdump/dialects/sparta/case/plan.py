@@ -12,12 +12,23 @@ from ....text.paths import natural_key
 from ..run.dump_schedule import is_name_of
 from ..run.facts import DumpCommand
 from ..run.history import History
-from ..run.nearby import LOG, kind_of
-from ..run.search import Search, assuming, by_chosen, search_result, without_parents
+from ..run.nearby import DEFAULT_LOG, LOG, kind_of
+from ..run.search import (
+    IS_ITS_SCRIPT,
+    WAS_MOVED,
+    Search,
+    assuming,
+    by_chosen,
+    doubting_the_end,
+    run_begun_after,
+    search_result,
+    without_parents,
+)
 from ..run.sources import Sources, has_commands, is_default_log
-from ..run.witnesses import DumpSteps
+from ..run.witnesses import DumpSteps, Match, Witness
 
 _KINDS = ("grid", "surf", "particle")
+_FOLDERS_BELOW = 2
 
 
 class Series(NamedTuple):
@@ -33,7 +44,7 @@ class Plan(NamedTuple):
     others: list[History]  # of the default log, if that is another
     series: list[Series]
     notes: list[str]
-    assumed: str = ""  # with a place for the name of the script
+    assumed: str = ""  # for all steps; with a place for the name of the log or script
 
     @property
     def log(self) -> str:
@@ -45,8 +56,11 @@ class Plan(NamedTuple):
         return sorted(groups, key=lambda group: group != "all")
 
     def search(self, dump: DumpSteps) -> Search:
-        verdicts = by_chosen(dump, [self.history], self.others)
-        return search_result(dump, assuming(verdicts, self.assumed) if self.assumed else verdicts)
+        verdicts = doubting_the_end(by_chosen(dump, [self.history], self.others), self.history)
+        witnesses = (each for each in verdicts.values() if isinstance(each, Witness))
+        has_moved = any(each.match is not Match.PATH for each in witnesses)
+        assumed = self.assumed or WAS_MOVED * has_moved
+        return search_result(dump, assuming(verdicts, assumed) if assumed else verdicts)
 
 
 def is_log(path: str) -> bool:
@@ -68,8 +82,11 @@ def plan_of(path: str) -> Plan:
     history = _chosen(path, histories, sources)
     others = [each for each in histories if is_default_log(each.paths[0]) and each is not history]
     series, notes = _series_of(history)
-    is_guess = not history.transcript.is_log and history.paths[0] != path
-    assumed = "{} is of the run that wrote the dump, and has not changed" if is_guess else ""
+    assumed = ""
+    if not history.transcript.is_log:
+        assumed = "" if history.paths[0] == path else IS_ITS_SCRIPT
+    elif run_begun_after(history, others):
+        assumed = f"{{}} wrote the dump, and not the run that has begun in {DEFAULT_LOG}"
     return Plan(_slim(history), list(map(_slim, others)), series, notes, assumed)
 
 
@@ -133,13 +150,14 @@ def _continues(command: DumpCommand, family: Sequence[DumpCommand]) -> bool:
 
 
 def _files_of(written: str, home: str) -> list[str]:
-    """If they are not in their place, they may have been moved to the run's folder or one below."""
+    """If they are not in their place, they may have been moved to the run's folder or below it."""
 
     def matches(folder: str) -> list[str]:
         start = glob.escape(os.path.basename(written).replace("%", "*").partition("*")[0])
         paths = sorted(glob.glob(os.path.join(folder, start + "*")), key=natural_key)
         return [p for p in paths if is_name_of(os.path.basename(written), os.path.basename(p))]
 
-    found = matches(glob.escape(os.path.dirname(written))) or matches(glob.escape(home))
-    found = found or matches(os.path.join(glob.escape(home), "*", ""))
+    found = matches(glob.escape(os.path.dirname(written)))
+    for depth in range(1 + _FOLDERS_BELOW):
+        found = found or matches(os.path.join(glob.escape(home), *["*"] * depth, ""))
     return found if len(set(map(os.path.dirname, found))) == 1 else []

@@ -22,6 +22,7 @@ from ...timeline import Timeline
 from ..geometry import empty_mesh
 from ..layouts import SURFS, is_axisymmetric
 from ..run.facts import LoggedRun
+from ..sparta_run import assumption
 from ..surface.elements import Surface, areas_of
 from ..surface.placement import IDS_SAY_NOTHING, SurfacePlacer
 from ..surface.surface_dialect import MeshSlot, SpartaSurface, surface_step
@@ -149,6 +150,8 @@ class BareWall(Dialect):
 
     def read(self, request: StepRequest) -> Step:
         surface, box = self._surface_at(request.timestep), self.box(request.timestep)
+        if assumed := self._runs[request.timestep].assumed:
+            self.report(assumption(assumed))
         if len(surface.ids):
             mesh = surface_step(surface, box, {}, request, self._mesh).mesh
         else:
