@@ -23,7 +23,9 @@ from support.sparta import has_true_shape, tables
 
 HISTORIES = ["plain"] * 3 + ["one job"] * 3 + ["rerun", "rerun", "restart", "restart"]
 HISTORIES += ["killed", "no commands", "no log", "moved"]
-DOUBT = re.compile("assumed|not used|keep their headers")
+DOUBT = re.compile("assumed|not used|keep their headers|wall cannot be shown")
+ABSENCE = re.compile("left out|cannot be shown|no file of")
+HIDDEN_TRUTH = ".truth"  # from open_run, which would join the true dumps to the others
 
 
 def run_job(sparta, folder, deck, name="in.run", flags=(), may_be_killed=False):
@@ -92,7 +94,7 @@ def make_history(sparta, folder, seed):
 def true_steps(folder, name):
     """Of two entries for one step, the first counts."""
     steps = {}
-    for path in (folder / "truth").glob("grid.*" if name == "flow" else "surf.*"):
+    for path in (folder / HIDDEN_TRUTH).glob("grid.*" if name == "flow" else "surf.*"):
         for timestep, columns in tables(path):
             steps.setdefault(timestep, columns)
     return steps
@@ -110,7 +112,7 @@ def has_true_names(snapshot, truth, name):
     }
     ids = snapshot.cell_data["element_id"].tolist()
     for array, values in snapshot.cell_data.items():
-        if array.startswith(("element_", "sub_cell", "c_")):
+        if array.startswith(("element_", "sub_cell", "c_", "area")):
             continue
         array = array.replace("only", "")
         parts = (
@@ -126,22 +128,39 @@ def has_true_names(snapshot, truth, name):
     return True
 
 
-def outcomes_of(folder, name):
-    """For each step, for its shape and for its names: right, told or silent."""
+def dump_alone(folder, name, names_from_log):
     pattern = next(iter(folder.glob("results")), folder) / f"{name}.*"
+    return meshdump.open(pattern, names_from_log=names_from_log)
+
+
+def part_of_run(folder, name, names_from_log):
+    """With the cells and steps of the dump alone, so that one truth serves both."""
+    switches = dict.fromkeys(["point_averages", "true_shapes", "real_time"], False)
+    run = meshdump.open_run(folder, names_from_log=names_from_log, zero_steps=True, **switches)
+    return getattr(run, name)
+
+
+def outcomes_of(folder, name, opened):
+    """For each step, for its shape and for its names: right, told or silent."""
     for timestep, truth in sorted(true_steps(folder, name).items()):
         for is_right, names_from_log in ((has_true_shape, False), (has_true_names, True)):
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always")
                 try:
-                    steps = meshdump.open(pattern, names_from_log=names_from_log)
-                    snapshot = steps[steps.timesteps.index(timestep)]
+                    steps = opened(folder, name, names_from_log)
+                    is_there = steps is not None and timestep in steps.timesteps
+                    snapshot = steps.at(timestep) if is_there else None
                 except meshdump.MeshDumpError as error:
                     yield "told", f"{name} {timestep}: {error}"
                     continue
-            said = [str(each.message) for each in caught if DOUBT.search(str(each.message))]
-            outcome = "told" if said else "right" if is_right(snapshot, truth, name) else "silent"
-            yield outcome, f"{name} {timestep} {is_right.__name__}: {said}"
+            telling = DOUBT if snapshot else ABSENCE
+            said = [str(each.message) for each in caught if telling.search(str(each.message))]
+            is_true = snapshot and not said and is_right(snapshot, truth, name)
+            outcome = "told" if said else "right" if is_true else "silent"
+            yield (
+                outcome,
+                f"{name} {timestep} {is_right.__name__ if snapshot else 'absent'}: {said}",
+            )
 
 
 def main(sparta, home, first_seed, count):
@@ -152,17 +171,21 @@ def main(sparta, home, first_seed, count):
             shutil.rmtree(folder, ignore_errors=True)
             (folder / "kind").write_text(make_history(sparta, folder, seed))
             (folder / "truth/ballast").unlink(missing_ok=True)
+            (folder / "truth").rename(folder / HIDDEN_TRUTH)
         kind = (folder / "kind").read_text()
-        found = dict(
-            reversed([each for name in ("flow", "wall") for each in outcomes_of(folder, name)])
-        )
-        worst = next((each for each in ("silent", "told", "right") if each in found), "no dump")
-        counts[kind, worst] += 1
-        if worst != "right":
-            print(seed, kind, worst, found.get(worst, "").replace(f"{folder}/", ""), flush=True)
-    for (kind, outcome), number in sorted(counts.items()):
-        print(f"{kind:12} {outcome:8} {number}")
-    return int(any(outcome == "silent" for _, outcome in counts))
+        for opened in (dump_alone, part_of_run):
+            outcomes = [
+                one for name in ("flow", "wall") for one in outcomes_of(folder, name, opened)
+            ]
+            found, way = dict(reversed(outcomes)), opened.__name__
+            worst = next((each for each in ("silent", "told", "right") if each in found), "no dump")
+            counts[way, kind, worst] += 1
+            if worst != "right":
+                example = found.get(worst, "").replace(f"{folder}/", "")
+                print(seed, way, kind, worst, example, flush=True)
+    for (way, kind, outcome), number in sorted(counts.items()):
+        print(f"{way:12} {kind:12} {outcome:8} {number}")
+    return int(any(outcome == "silent" for *_, outcome in counts))
 
 
 if __name__ == "__main__":
