@@ -55,6 +55,21 @@ def test_totals_equal_spartas_sums(tmp_path, name, kept):
     np.testing.assert_allclose(totals["heat_load"], heat if kept != "stress" else np.nan, rtol=2e-5)
 
 
+def test_an_element_too_short_for_the_dumps_digits_adds_no_force(tmp_path):
+    folder = copy_of(TOTALS / "flat", tmp_path, "*.surf", "*.grid")
+    log = folder / "log.sparta"
+    log.write_text(log.read_text().replace("flow.surf id", "flow.surf id v1x v1y v2x v2y"))
+    log.write_text(log.read_text().replace("etot norm flow", "etot"))
+    (folder / "flow.surf").write_text(
+        "ITEM: TIMESTEP\n10\nITEM: NUMBER OF SURFS\n4\n"
+        "ITEM: BOX BOUNDS oo rr pp\n0 1.2\n0 0.8\n-0.5 0.5\n"
+        "ITEM: SURFS id v1x v1y v2x v2y f_flow[1] f_flow[2] f_flow[3] f_flow[4]\n"
+        "1 0.5 0.25 0.5 0.75 6 0 0 0\n2 0.5 0.75 0.5 0.75 9 0 0 0\n"
+        "3 0.5 0.75 1 0.25 0 0 0 0\n4 1 0.25 0.5 0.25 0 0 0 0\n"
+    )
+    assert meshdump.open_run(folder).totals()["total_force"].tolist() == [[3, 0, 0]]
+
+
 @pytest.mark.parametrize("name", ["whole_plate", "whole_cone", "whole_solid"])
 @pytest.mark.parametrize("is_dumped", [True, False])
 def test_a_wall_has_its_areas_even_with_no_dump(tmp_path, name, is_dumped):

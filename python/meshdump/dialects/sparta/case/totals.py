@@ -37,7 +37,8 @@ def totals_of(loads: Loads) -> dict[str, FloatArray]:
     """NaN for what the columns do not give. On rings only the axial force has a sum."""
     columns = _columns_by_keyword({h: m for h, m in loads.meanings.items() if h in loads.values})
     areas, normals = areas_of(loads.vertices, loads.is_axisymmetric), normals_of(loads.vertices)
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    lengths = np.linalg.norm(normals, axis=1, keepdims=True)
+    normals /= np.where(lengths > 0, lengths, 1)  # six digits can make a point of a small element
 
     def total(keyword: str, axis: int = 0) -> float:
         headers = columns[keyword]
