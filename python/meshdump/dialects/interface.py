@@ -140,11 +140,9 @@ class Dialect(ABC):
     tables: ClassVar[Sequence[Table]]
     signatures: ClassVar[Mapping[bytes, Refusal]] = {}
     refusals: ClassVar[Mapping[str, Refusal]] = {}
-    value_kinds: Mapping[str, str] = MappingProxyType(
-        {}
-    )  # the entries with "node" and "element" values
+    # The kinds of the entries that have the "node" and the "element" values.
+    value_kinds: Mapping[str, str] = MappingProxyType({})
     minor_arrays: Sequence[str] = ()  # that the first picture is not coloured by
-
     best_arrays: Sequence[str] = ()  # that it is coloured by, if they are there
     has_atoms: bool = False  # each node is a cell, and a filter chooses by node values
     timeline: Timeline
