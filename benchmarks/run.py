@@ -49,7 +49,7 @@ def zlib_vtu(dump: Path, levels: str = "-", cache: str = "warm") -> Probe:
 
 
 def ovito(dump: Path) -> Probe:
-    """Its Python module, which reads the first frame and sorts it by id."""
+    """Its Python module, which reads one frame and sorts it by id."""
 
     def run(release: Path) -> dict[str, float]:
         command = [ROOT / "build/ovito/bin/python", ROOT / "benchmarks/with_ovito.py", dump]
@@ -133,20 +133,21 @@ class Benchmark(Measurer):
             data.atoms(self.folder / f"atoms-{self.side}-{name}.lammpstrj", self.side**3, *form)
             for name, form in (("few", (3,)), ("many", (50,)), ("text", (3, True)))
         )
-        text, zlib, *runs = self.in_turns(
+        text, zlib, theirs, frames, *openings = self.in_turns(
             peers=[
                 probe("frames", with_text),
                 zlib_vtu(few),
-                *(each for dump in (few, many) for each in (probe("opening", dump), ovito(dump))),
+                ovito(few),
                 probe("frames", few),
+                *(probe("opening", dump) for dump in (few, many)),
             ]
         )
-        for steps, ours, theirs in zip((3, 50), runs[0:4:2], runs[1:4:2]):
+        for steps, ours in zip((3, 50), openings):
             what = f"atoms, {steps} steps: first frame"
             self.time(f"{what} / zlib VTU", ours["first"], zlib["first"])
             self.time(f"{what} / OVITO", ours["first"], theirs["first"])
-        self.time("atoms: next frame / zlib VTU", runs[4]["next"], zlib["first"])
-        self.time("atoms: next frame with a text column / without", text["next"], runs[4]["next"])
+        self.time("atoms: next frame / zlib VTU", frames["next"], zlib["first"])
+        self.time("atoms: next frame with a text column / without", text["next"], frames["next"])
         (busiest,) = self.in_turns(peers=[probe("bytes_by_rank", few, ranks=4)], repeats=1)
         what = "atoms, 4 ranks: read by the busiest / the next frame"
         self.count(what, busiest["next"] / 1e6, frame_bytes(few)[1] / 1e6, "MB", 0.3)
