@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Callable
 
 from ..base.errors import DuplicatesNote, Fallback, MeshDumpError, MeshDumpWarning, Report
 from ..base.ranks import ONE_RANK, Ranks
@@ -41,15 +42,16 @@ class _DumpsOfPart(IndexedFiles):
     def __init__(self, plan: Plan, choice: PartChoice, report: Report, exact: bool) -> None:
         super().__init__([], report, exact)
         self.plan, self.choice = plan, choice
-        self.is_plan_fresh = True
 
-    def _scan(self, ranks: Ranks, progress: Progress) -> None:
-        if not self.is_plan_fresh:
-            self.plan = ranks.run_on_first(partial(plan_of, self.plan.log))
-        self.is_plan_fresh = False
+    def refresh(self, ranks: Ranks = ONE_RANK, progress: Progress = no_progress) -> IndexedFiles:
+        """The log is read again first, since the run may have written more files."""
+        self.plan = ranks.run_on_first(partial(plan_of, self.plan.log))
+        return self.index_planned_files(ranks, progress)
+
+    def index_planned_files(self, ranks: Ranks, progress: Progress) -> IndexedFiles:
         series = self.choice.series(self.plan)
         self.catalog.patterns = [path for each in series for path in each.paths]
-        super()._scan(ranks, progress)
+        return super().refresh(ranks, progress)
 
     def _new_dialect(self, ranks: Ranks) -> Dialect:
         return dumped_part(self.choice, self.plan, self.catalog, self.report_once, ranks)
@@ -120,16 +122,15 @@ class RunFiles:
                 files = _DumpsOfPart(plan, choice, notes, exact)
                 if earlier and part in earlier.parts:
                     files.catalog.scans = earlier.parts[part].catalog.scans
-                if self._can_index(files, part, ranks, progress):
+                if self._can_index(partial(files.index_planned_files, ranks, progress), part):
                     self.parts[part] = files
         self.zero_steps = zero_steps_of([files.dialect for files in self.parts.values()])
         self.bare_wall: IndexedFiles | None = None
         bare = _WallOfLog(plan, list(self.parts.values()), self.zero_steps, notes)
         first_dumped = self.parts["wall"].dialect.timesteps[0] if "wall" in self.parts else None
         is_needed = bare.runs and (first_dumped is None or min(bare.runs) < first_dumped)
-        if is_needed and self._can_index(
-            bare, "wall" if first_dumped is None else "", ranks, progress
-        ):
+        name = "wall" if first_dumped is None else ""
+        if is_needed and self._can_index(partial(bare.refresh, ranks, progress), name):
             self.bare_wall = bare
             self.parts = {
                 p: self.parts.get(p, bare) for p in PARTS if p in self.parts or p == "wall"
@@ -138,10 +139,10 @@ class RunFiles:
     def groups(self, part: str) -> list[str]:
         return self.plan.groups(KIND_OF_PART[part])
 
-    def _can_index(self, files: IndexedFiles, part: str, ranks: Ranks, progress: Progress) -> bool:
+    def _can_index(self, index: Callable[[], IndexedFiles], part: str) -> bool:
         """Says why not, if the part has a name."""
         try:
-            files.refresh(ranks, progress)
+            index()
         except MeshDumpError as error:
             if part:
                 cause = f"the {part} cannot be shown: {error.cause}"
