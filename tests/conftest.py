@@ -1,3 +1,4 @@
+import compileall
 import os
 from pathlib import Path
 
@@ -6,6 +7,7 @@ from hypothesis import HealthCheck, settings
 
 from meshdump.cli.main import main
 from meshdump.tables import cpp_parser, reading
+from support import ROOT
 
 settings.register_profile(
     "seeded",
@@ -15,6 +17,11 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_sessionstart():
+    """The programs that tests start write no bytecode, so each would compile the package anew."""
+    compileall.compile_dir(ROOT / "python", quiet=1)
 
 
 def pytest_make_parametrize_id(val, argname):

@@ -28,6 +28,10 @@ MPI_SETTINGS = {
     "OMPI_MCA_mpi_yield_when_idle": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
+PYTHON_SETTINGS = {
+    "PYTHONDONTWRITEBYTECODE": "1",
+    "OPENBLAS_NUM_THREADS": "1",  # its idle threads take half of the time that ParaView starts in
+}
 PACKAGE = {"PYTHONPATH": str(ROOT / "python")}
 MESHDUMP = [sys.executable, "-m", "meshdump"]
 PRELUDE = f"""
@@ -45,7 +49,7 @@ MeshDumpReader = meshdump.load_plugin()
 
 def environment(extra=None):
     inherited = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "PV_PLUGIN_PATH")}
-    return {**inherited, **MPI_SETTINGS, "PYTHONDONTWRITEBYTECODE": "1", **(extra or {})}
+    return {**inherited, **MPI_SETTINGS, **PYTHON_SETTINGS, **(extra or {})}
 
 
 def run(*command, status=0, env=None, timeout=240, **options):
@@ -154,7 +158,7 @@ def with_limits(**limits):
 
 def meshdump_with_caps(*arguments, status):
     caps = with_limits(AS=500 << 20, CPU=20)
-    done = meshdump(*arguments, status=status, env={"OPENBLAS_NUM_THREADS": "1"}, **caps)
+    done = meshdump(*arguments, status=status, **caps)
     assert "Traceback" not in done.stderr
     return done.stdout + done.stderr
 
