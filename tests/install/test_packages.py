@@ -50,6 +50,13 @@ def dist(source):
     return source.parent / "dist"
 
 
+def install_into_new_venv(venv, package, **options):
+    """With the pip of the tests, since installing another takes longer than the rest."""
+    run(sys.executable, "-m", "venv", "--without-pip", venv)
+    pip = [sys.executable, "-m", "pip", "--python", venv / "bin/python"]
+    run(*pip, "install", "--no-compile", package, **options)
+
+
 def converts(script, folder):
     run(*mpirun(1), "pvbatch", script, GRAINS, "-o", "run.pvd", "--time-stride=9", cwd=folder)
     return read_pvd(folder / "run.pvd") == read(GRAINS, time_stride=9)
@@ -89,9 +96,8 @@ def test_what_a_release_publishes(dist, tmp_path):
 def test_pip(source, dist, tmp_path, way, has_parser, has_compiler):
     (package,) = [f"git+{source.as_uri()}"] if way == "git" else dist.glob(way)
     venv = tmp_path / "venv"
-    run(sys.executable, "-m", "venv", venv)
     compilers = {} if has_compiler else {"CC": "false", "CXX": "false", "PIP_NO_CACHE_DIR": "1"}
-    run(venv / "bin/pip", "install", package, env=compilers, cwd=tmp_path)
+    install_into_new_venv(venv, package, env=compilers, cwd=tmp_path)
     command = venv / "bin/meshdump"
     assert ("C++" in run(command, "--version").stdout) == has_parser
     plugin, xml, script = (
@@ -125,9 +131,8 @@ MISTAKES = [
 
 
 def test_mypy_checks_a_users_program_against_the_wheel(dist, tmp_path):
-    run(sys.executable, "-m", "venv", "--without-pip", tmp_path / "venv")
+    install_into_new_venv(tmp_path / "venv", *dist.glob("*any.whl"))
     python = tmp_path / "venv/bin/python"
-    run(sys.executable, "-m", "pip", "--python", python, "install", *dist.glob("*any.whl"))
     mypy = [sys.executable, "-m", "mypy", "--strict", "--python-executable", python, "program.py"]
     (tmp_path / "program.py").write_text(USERS_PROGRAM)
     run(*mypy, cwd=tmp_path)
