@@ -279,7 +279,7 @@ class Benchmark(Measurer):
         eight, sixteen = self.in_turns(cost_on(8), cost_on(16), repeats=1)
         for ranks, many in ((2, two), (8, eight), (16, sixteen)):
             title = f"{what}, {ranks} ranks"
-            most = 0.2 if ranks >= 8 else None
+            most = 0.2 if ranks >= 8 else 0.6
             self.count(f"{title}: peak memory / on 1", many["peak"], serial_peak, "MB", most)
             self.count(f"{title}: sent / the numbers", many["sent"] / 1e6, numbers, "MB", 1.5)
 

@@ -245,15 +245,18 @@ def shuffled_cube(dump):
 
 @pytest.mark.parametrize("ghost_levels", [0, 1])
 @pytest.mark.parametrize("count", [2, 5])
-def test_a_new_filter_takes_the_rows_that_a_rank_has(
-    shuffled_cube, whole_reads, count, ghost_levels
-):
+def test_a_new_filter_needs_no_whole_grid(shuffled_cube, whole_reads, count, ghost_levels):
     filters = ["$b < 3", "", "$a > 0.5", "$b < 3", ""]
     found = exactly(frames_on_ranks(count, shuffled_cube, True, ghost_levels, filters=filters))
     assert not whole_reads
     assert found == exactly(
         frames_on_ranks(count, shuffled_cube, False, ghost_levels, filters=filters)
     )
+
+
+def test_a_step_that_is_asked_for_again_is_not_parsed_again(shuffled_cube):
+    for (first, second), _ in frames_on_ranks(3, shuffled_cube, True, filters=["", ""]):
+        assert np.shares_memory(first.snapshot.cell_data["a"], second.snapshot.cell_data["a"])
 
 
 def test_a_step_that_ran_out_of_memory_is_whole_at_the_next_try(shuffled_cube, monkeypatch):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Callable, NamedTuple
 
 import numpy as np
 
@@ -37,7 +37,7 @@ from ..shapes.dividing import BoxGrid
 from ..shapes.shaped_mesh import ShapedWeighting
 from ..shapes.true_shapes import TrueShapes, Wall, true_shapes
 from ..sparta_dialect import SpartaDump
-from ..step_table import column_named
+from ..step_table import StepTable, column_named
 from .boxes import lower_corners, piece_of_grid, taken, whole_grid
 from .cell_ids import has_cell_in_cell
 from .digits import box_errors
@@ -77,7 +77,7 @@ class SpartaGrid(SpartaDump[GridRun]):
     def __init__(self, catalog: Catalog, report: Report) -> None:
         super().__init__(catalog, report)
         self._placement: Slot[Placement] = self.cache.slot()
-        self._own_rows: Slot[PlacedRows] = self.cache.slot()
+        self._divided_step: Slot[Step] = self.cache.slot()
         self._held_cells: Slot[GridCells] = self.cache.slot()
         self._shared_out: Slot[GridCells] = self.cache.slot()
         self._near: Slot[GridCells] = self.cache.slot()
@@ -103,9 +103,11 @@ class SpartaGrid(SpartaDump[GridRun]):
             with suppress(Parted):
                 purpose = piece._replace(number=0), bool(request.chooses_cells)
                 ranks = source.ranks_for(parts, purpose)
-                parse = partial(placed_own_rows, source, parts, place, ranks)
-                rows = self._own_rows.get((parts, options), parse, ranks)
-                return self._step(request, parts, rows, {parts: rows.values}, ranks)
+                if request.chooses_cells:  # whose choice no key can tell
+                    self._divided_step.clear()
+                read = partial(self._read_divided, request, parts, place, ranks)
+                inputs = parts, options, piece, request.element_tables, bool(request.chooses_cells)
+                return self._divided_step.get(inputs, read, ranks)
         table = self._whole_table(source, parts)
         values = self._values(request, table)
         if not row_count(parts):
@@ -114,6 +116,20 @@ class SpartaGrid(SpartaDump[GridRun]):
         key = Same(table.cells), options, run.placement_key(request.timestep)
         rows = PlacedRows(self._placement.get(key, partial(place, table)), table.values)
         return self._step(request, parts, rows, values, ONE_RANK)
+
+    def _read_divided(
+        self,
+        request: StepRequest,
+        parts: Parts,
+        place: Callable[[StepTable], Placement],
+        ranks: Ranks,
+    ) -> Step:
+        """The rows as they were parsed and sent are not kept: a rank would hold its cells twice."""
+        rows = placed_own_rows(request.source, parts, place, ranks)
+        step = self._step(request, parts, rows, {parts: rows.values}, ranks)
+        for slot in (self._held_cells, self._shared_out, self._near, self._survey):
+            slot.clear()
+        return step
 
     def _step(
         self, request: StepRequest, parts: Parts, rows: PlacedRows, values: Values, ranks: Ranks
