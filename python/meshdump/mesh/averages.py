@@ -39,11 +39,13 @@ class NodeSums:
         self._cells_left = joined(cells_left)
 
     def of(self, values: FloatArray, weights: FloatArray | float = 1.0) -> FloatArray:
-        weighted = np.zeros(len(values) + 1)  # the last is for a node with no such cell
+        # Not np.zeros, for which older numpy asks for no huge pages.
+        weighted, sums = np.empty(len(values) + 1), np.empty(self._node_count)
         np.multiply(values, weights, out=weighted[:-1])
-        sums = np.zeros(self._node_count)
+        weighted[-1] = 0  # for a node with no such cell
         for start in range(0, self._node_count, _NODES_AT_ONCE):
             nodes = slice(start, start + _NODES_AT_ONCE)
+            sums[nodes] = 0
             for table in self._tables:
                 sums[nodes] += weighted.take(table[nodes])
         if len(self._nodes_left):
