@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -48,60 +48,60 @@ class Catalog:
         """Index what is new. Each rank scans its share of the files."""
         earlier, self.scans = self.scans, {}
         paths = ranks.run_on_first(lambda: expand(self.patterns))
-
-        def scan(
-            path: str, storage: Storage, may_be_one_step: bool, before: Sequence[Entry] = ()
-        ) -> Scan:
-            exact = self._exact or path in self._exact_paths
-            return scan_file(
-                path, self.vocabulary, storage, earlier.get(path), exact, may_be_one_step, before
-            )
+        scan_files = partial(self._scan_files, earlier=earlier)
 
         def scan_last_two() -> dict[str, Scan]:
             """They show how a series is written. The very last may have more steps to come."""
-            if (
-                self._exact
-                or len(paths) < 2
-                or not starts_with_named_step(paths[0], self.vocabulary)
-            ):
+            if self._exact or len(paths) < 2:
                 return {}
-            return {path: scan(path, self.storage, may_be_one_step=False) for path in paths[-2:]}
+            if not starts_with_named_step(paths[0], self.vocabulary):
+                return {}
+            return scan_files(paths[-2:], may_be_one_step=False, progress=no_progress)
 
         found = ranks.run_on_first(scan_last_two)
         examples = [each.entries for each in found.values() if each.entries]
         is_one_step_a_file = bool(examples) and all(map(is_named_step, examples))
         mine = [path for path in paths if path not in found][ranks.rank :: ranks.size]
-
-        def scan_apart(path: str) -> tuple[Scan, Storage]:
-            storage = Storage()  # which only one thread can use
-            return scan(path, storage, is_one_step_a_file), storage
-
-        def scan_in_turn() -> dict[str, Scan]:
-            scans: dict[str, Scan] = {}
-            entries_before: list[Entry] = []
-            for path in mine:
-                scans[path] = scan(path, self.storage, is_one_step_a_file, entries_before)
-                entries_before = scans[path].entries
-            return scans
-
-        def scan_mine() -> dict[str, Scan]:
-            size = sum(os.path.getsize(path) for path in mine if os.path.isfile(path))
-            is_work = len(mine) > 1 and size > len(mine) * _SMALL_ARCHIVE_BYTES
-            threads = thread_count() if is_work and TextFile(mine[0]).coding.compression else 1
-            if threads == 1:
-                with self.storage.reporting(progress, size):
-                    return scan_in_turn()
-            scans = {}
-            for path, (done, storage) in zip(mine, map_in_order(scan_apart, mine, threads)):
-                scans[path] = done
-                self.storage.take_bookmarks(storage)
-                progress(len(scans) / len(mine))
-            return scans
-
-        for share in ranks.run_on_all(scan_mine):
+        for share in ranks.run_on_all(partial(scan_files, mine, is_one_step_a_file, progress)):
             found.update(share)
         self.scans = {path: found[path] for path in paths}
         return self
+
+    def _scan_files(
+        self,
+        paths: Sequence[str],
+        may_be_one_step: bool,
+        progress: Progress,
+        earlier: Mapping[str, Scan],
+    ) -> dict[str, Scan]:
+        """Archives side by side. Other files in turn, so that each learns from the one before."""
+
+        def scan(path: str, storage: Storage, before: Sequence[Entry] = ()) -> Scan:
+            exact = self._exact or path in self._exact_paths
+            return scan_file(
+                path, self.vocabulary, storage, earlier.get(path), exact, may_be_one_step, before
+            )
+
+        def scan_apart(path: str) -> tuple[Scan, Storage]:
+            storage = Storage()  # which only one thread can use
+            return scan(path, storage), storage
+
+        scans: dict[str, Scan] = {}
+        size = sum(os.path.getsize(path) for path in paths if os.path.isfile(path))
+        is_work = len(paths) > 1 and size > len(paths) * _SMALL_ARCHIVE_BYTES
+        threads = thread_count() if is_work and TextFile(paths[0]).coding.compression else 1
+        if threads == 1:
+            entries_before: list[Entry] = []
+            with self.storage.reporting(progress, size):
+                for path in paths:
+                    scans[path] = scan(path, self.storage, entries_before)
+                    entries_before = scans[path].entries
+            return scans
+        for path, (done, storage) in zip(paths, map_in_order(scan_apart, paths, threads)):
+            scans[path] = done
+            self.storage.take_bookmarks(storage)
+            progress(len(scans) / len(paths))
+        return scans
 
     def distrust(self, path: str | None) -> bool:
         """Have `refresh` scan this file exactly. False if it has been scanned so already."""
