@@ -70,6 +70,8 @@ def test_a_deleted_reader_and_its_errors_need_no_collector(runs):
         for path in [*sys.argv[1:], "missing.grid"]:
             reader = MeshDumpReader(FileNames=path)
             reader.UpdatePipeline(1)
+            reader.TrueShapes = int(path == sys.argv[1])
+            reader.UpdatePipeline(1)
             Delete(reader)
         gc.collect()
         frames = [each for each in gc.garbage if isinstance(each, types.FrameType)]
@@ -79,7 +81,7 @@ def test_a_deleted_reader_and_its_errors_need_no_collector(runs):
     messages = []
     program = [*mpirun(2), "pvbatch"]
     assert in_paraview(script, *runs, program=program, messages=messages) == [[], []]
-    assert len(messages) == 3
+    assert len(messages) == 4  # three errors, and that no wall is known
 
 
 def test_long_messages_go_in_portions_and_a_failed_call_is_an_error():

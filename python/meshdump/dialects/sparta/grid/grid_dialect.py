@@ -172,7 +172,8 @@ class SpartaGrid(SpartaDump[GridRun]):
         if origins is not None:
             values = _values_at(origins if kept is None else origins.take(kept), values, ranks)
         if not has_true_shapes:
-            weighting = partial(self._weighting, mesh, near, kept, layout, values.get(parts, ()))
+            columns = values.get(parts, ())
+            weighting = partial(_weighting, self._hanging, mesh, near, kept, layout, columns)
             return Step(mesh, values, survey.findings, survey.is_doubtful, weighting)
         shaped, findings, warning = self._true_shapes(
             request, mesh, near, pieces, parts[0], values[parts], ranks
@@ -181,7 +182,7 @@ class SpartaGrid(SpartaDump[GridRun]):
             self.report(warning)
 
         def shaped_weighting() -> Weighting:
-            return ShapedWeighting(shaped, self._box_weighting(mesh, layout, values[parts], ()))
+            return ShapedWeighting(shaped, _box_weighting(mesh, layout, values[parts], ()))
 
         of_parts: Values = {
             each: taken_rows(values[each], shaped.rows) for each in request.element_tables
@@ -258,38 +259,36 @@ class SpartaGrid(SpartaDump[GridRun]):
         share_out = partial(with_owners, cells, piece.of, chosen, ranks)
         return self._shared_out.get((Same(cells), np.packbits(chosen).tobytes()), share_out, ranks)
 
-    def _weighting(
-        self,
-        mesh: Mesh,
-        near: Placement,
-        kept: IntArray | None,
-        layout: Layout,
-        values: Sequence[FloatArray],
-    ) -> GasWeighting:
-        def find_hanging() -> list[HangingNodes]:
-            return hanging_nodes(mesh, near.boxes if kept is None else taken(near.boxes, kept))
 
-        return self._box_weighting(
-            mesh, layout, values, self._hanging.get(Same(mesh), find_hanging)
-        )
+def _weighting(
+    hanging: Slot[list[HangingNodes]],
+    mesh: Mesh,
+    near: Placement,
+    kept: IntArray | None,
+    layout: Layout,
+    values: Sequence[FloatArray],
+) -> GasWeighting:
+    """No method, since the dialect keeps a Step, and a cycle would wait for the collector."""
 
-    def _box_weighting(
-        self,
-        mesh: Mesh,
-        layout: Layout,
-        values: Sequence[FloatArray],
-        hanging: Sequence[HangingNodes],
-    ) -> GasWeighting:
-        """With no column vol, a cell whose values are all 0 is taken to have no gas."""
-        sub_cells = as_integers(mesh.cell_data["sub_cell"])
-        amounts = column_named("vol", layout, values) if values else None
-        if amounts is None:
-            has_gas = np.zeros(len(sub_cells), bool)
-            for (name, _), column in zip(layout.labels, values):
-                if name not in self.minor_arrays:
-                    has_gas |= column != 0
-            amounts = has_gas.astype(np.float64)
-        return GasWeighting(amounts, sub_cells, hanging)
+    def find_hanging() -> list[HangingNodes]:
+        return hanging_nodes(mesh, near.boxes if kept is None else taken(near.boxes, kept))
+
+    return _box_weighting(mesh, layout, values, hanging.get(Same(mesh), find_hanging))
+
+
+def _box_weighting(
+    mesh: Mesh, layout: Layout, values: Sequence[FloatArray], hanging: Sequence[HangingNodes]
+) -> GasWeighting:
+    """With no column vol, a cell whose values are all 0 is taken to have no gas."""
+    sub_cells = as_integers(mesh.cell_data["sub_cell"])
+    amounts = column_named("vol", layout, values) if values else None
+    if amounts is None:
+        has_gas = np.zeros(len(sub_cells), bool)
+        for (name, _), column in zip(layout.labels, values):
+            if name not in SpartaGrid.minor_arrays:
+                has_gas |= column != 0
+        amounts = has_gas.astype(np.float64)
+    return GasWeighting(amounts, sub_cells, hanging)
 
 
 def _values_at(origins: IntArray, values: Values, ranks: Ranks) -> Values:
