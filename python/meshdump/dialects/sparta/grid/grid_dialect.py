@@ -103,10 +103,11 @@ class SpartaGrid(SpartaDump[GridRun]):
             with suppress(Parted):
                 purpose = piece._replace(number=0), bool(request.chooses_cells)
                 ranks = source.ranks_for(parts, purpose)
-                if request.chooses_cells:  # whose choice no key can tell
-                    self._divided_step.clear()
                 read = partial(self._read_divided, request, parts, place, ranks)
-                inputs = parts, options, piece, request.element_tables, bool(request.chooses_cells)
+                if request.chooses_cells:  # Such a step is not kept: filters cannot be compared.
+                    self._divided_step.clear()
+                    return read()
+                inputs = parts, options, piece, request.element_tables
                 return self._divided_step.get(inputs, read, ranks)
         table = self._whole_table(source, parts)
         values = self._values(request, table)
