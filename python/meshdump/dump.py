@@ -78,8 +78,13 @@ class Dump(Sequence[Snapshot]):
         return self._read(lambda steps: steps.index_at_time(time))
 
     def reload(self) -> None:
-        """Take in appended steps, replaced files and new matches of wildcards."""
-        self._reader = SnapshotReader(self._reader.files.refresh(), self._reader.options)
+        """Take in appended steps, replaced files and new matches of wildcards.
+
+        If that fails, the dump keeps the steps that it had.
+        """
+        files = self._reader.files
+        with files.undoing_on_error():
+            self._reader = SnapshotReader(files.refresh(), self._reader.options)
 
     def _read(self, choose: Callable[[StepSelection], int]) -> Snapshot:
         return self._with_reader(lambda reader: reader.snapshot(choose(reader.steps)))

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Callable, TypeVar
 
 from ..base.errors import GeometryError, MeshDumpError, MeshDumpWarning, OnceACause, Report, warn
@@ -57,9 +58,10 @@ class IndexedFiles:
         self._reported: set[str] = set()
 
     def refresh(self, ranks: Ranks = ONE_RANK, progress: Progress = no_progress) -> IndexedFiles:
-        """Index what is new on disk, and report each warning once."""
-        self._scan(ranks, progress)
-        self.dialect = self._new_dialect(ranks)
+        """Index what is new on disk, and report each warning once. An error changes nothing."""
+        with self.undoing_on_error():
+            self._scan(ranks, progress)
+            self.dialect = self._new_dialect(ranks)
         fresh = [w for w in self.dialect.timeline.warnings if str(w) not in self._reported]
         self._reported.update(map(str, fresh))
         if len(fresh) > _MOST_WARNINGS:
@@ -68,6 +70,17 @@ class IndexedFiles:
         for warning in fresh:
             self.report(warning)
         return self
+
+    @contextmanager
+    def undoing_on_error(self) -> Iterator[None]:
+        """Put the index back as it was if the block fails, as when options refuse a new step."""
+        state, state_of_catalog = dict(vars(self)), dict(vars(self.catalog))
+        try:
+            yield
+        except BaseException:
+            vars(self).update(state)
+            vars(self.catalog).update(state_of_catalog)
+            raise
 
     def _scan(self, ranks: Ranks, progress: Progress) -> None:
         self.catalog.refresh(ranks, progress)

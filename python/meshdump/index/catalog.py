@@ -46,7 +46,11 @@ class Catalog:
 
     def refresh(self, ranks: Ranks = ONE_RANK, progress: Progress = no_progress) -> Catalog:
         """Index what is new. Each rank scans its share of the files."""
-        earlier, self.scans = self.scans, {}
+        earlier = {
+            path: scan
+            for path, scan in self.scans.items()
+            if not (path in self._exact_paths and scan.scanner.is_estimate)
+        }
         paths = ranks.run_on_first(lambda: expand(self.patterns))
         scan_files = partial(self._scan_files, earlier=earlier)
 
@@ -107,7 +111,6 @@ class Catalog:
         """Have `refresh` scan this file exactly. False if it has been scanned so already."""
         if path is None or path not in self.scans or not self.scans[path].scanner.is_estimate:
             return False
-        del self.scans[path]
         self._exact_paths.add(path)
         return True
 
@@ -140,7 +143,7 @@ def scan_file(
     A fault has the file scanned again exactly, and a doubtful jump has that table read.
     """
     if earlier and earlier.scanner.can_go_on and earlier.scanner.file.follow_growth():
-        scanner = earlier.scanner
+        scanner = earlier.scanner.copy()  # so that a fault in the new text spoils nothing
     else:
         scanner = Scanner(
             TextFile(path), vocabulary, exact, may_be_one_step, entries_of_file_before

@@ -242,13 +242,20 @@ class Scanner:
         text = sections[0].head_rows[0].text
         return int(text) if _WHOLE.fullmatch(text) else None
 
-    def finished(self, fragment: bytes) -> Scanner:
-        """The state if the file ends here, after text with no line end. This one is unchanged."""
+    def copy(self) -> Scanner:
+        """Return a scanner that can go on from here without changing this one."""
         clone = copy.copy(self)
         clone.entries = list(self.entries)
         clone.warnings = list(self.warnings)
+        clone.jumped = set(self.jumped)
+        clone.not_to_jump = set(self.not_to_jump)
         clone._sections = [copy.copy(section) for section in self._sections]
         clone._optional = copy.copy(self._optional)
+        return clone
+
+    def finished(self, fragment: bytes) -> Scanner:
+        """The state if the file ends here, after text with no line end. This one is unchanged."""
+        clone = self.copy()
         if not self.is_after_hole:
             clone._take_fragment(fragment, self.offset)
         clone._close_entry()
