@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Callable
 
 from ..base.errors import DuplicatesNote, MeshDumpWarning, Report, quoted
@@ -11,6 +12,7 @@ from ..index.catalog import Catalog
 from ..index.entry import UNKNOWN, Entry, Parts
 from ..tables.spans import TableSource
 from ..text.numbers import is_number, real_number
+from .file_sequences import CanStartRun, FileSequence, find_sequences
 
 # The entries of one timestep, by kind, in the order of their files.
 Candidates = Mapping[str, Parts]
@@ -31,7 +33,11 @@ class Timeline:
         certain: Callable[[TableSource, Candidates], set[Entry]],
         report: Report,
         may_be_unordered: bool,
+        can_start_run: CanStartRun = lambda kinds: True,
     ) -> None:
+        self._entries_by_file = [scan.entries for scan in catalog.scans.values()]
+        self._can_start_run = can_start_run
+        self.file_count = len(self._entries_by_file)
         self.warnings = catalog.warnings
         self._evident = evident
         self._certain = certain
@@ -42,11 +48,20 @@ class Timeline:
         self._compared: dict[int, set[Entry]] = {}
         for entry in catalog.entries:
             self._add(entry)
+        # These keep the entries that are empty, or that repeat those of another file.
+        self.written = {kind: dict(known) for kind, known in self.entries.items()}
         for timestep in self._in_several_files:
             self._drop_evident_duplicates(timestep)
         self._warn_of_duplicates(catalog, may_be_unordered)
         self._warn_of_entries()
         self.timesteps = sorted(set().union(*self.entries.values()))
+
+    @cached_property
+    def sequences(self) -> dict[str, FileSequence]:
+        """The writer of each file, by its path and in the order of the files."""
+        found = find_sequences(self._entries_by_file, self._can_start_run)
+        paths = (entries[0].file.path for entries in self._entries_by_file if entries)
+        return {path: found[path] for path in paths}
 
     def kept(self, entries: Parts, source: TableSource) -> Parts:
         """Those of one kind and timestep that are no duplicates."""
@@ -119,14 +134,35 @@ class Timeline:
             for known in self.entries.values()
         )
         count = f"at least {len(duplicates)}" if more_may_follow else len(duplicates)
-        return DuplicatesNote(
+        cause = (
             f"passed over {count} duplicate entries, "
-            f"the first of them here, at timestep {first.timestep}",
-            "The first complete entry counts; list the files to prefer first. "
-            "Files join only if they give other elements, or values under other names.",
-            first.file.path,
-            first.line,
+            f"the first of them here, at timestep {first.timestep}"
         )
+        remedy = (
+            "The first complete entry counts; list the files to prefer first. "
+            "Files join only if they give other elements, or values under other names."
+        )
+        if rival := self._find_rank_with_same_ids(first):
+            cause += f", where this file has other rows under the ids of {rival.file.path}"
+            remedy = (
+                "If ids restart on each rank, add an offset: ids must be unique over all ranks. "
+                "If these are two runs, list the files to prefer first."
+            )
+        return DuplicatesNote(cause, remedy, first.file.path, first.line)
+
+    def _find_rank_with_same_ids(self, duplicate: Entry) -> Entry | None:
+        """Find a file that is named alike and starts at the same step, but is no mere copy."""
+        if duplicate not in self.written[duplicate.layout.kind][duplicate.timestep]:
+            return None  # it repeats an entry of its own file
+        own = self.sequences[duplicate.file.path]
+        for known in self.written.values():
+            rival, *others = known.get(duplicate.timestep) or (duplicate,)
+            writer = self.sequences[rival.file.path]
+            if (writer.pattern, writer.first_timestep) == (own.pattern, own.first_timestep):
+                for entry in (each for each in others if each.file is duplicate.file):
+                    if (entry.first_row, entry.size) != (rival.first_row, rival.size):
+                        return rival
+        return None
 
     def _warn_of_duplicates(self, catalog: Catalog, may_be_unordered: bool) -> None:
         """Those that follow a step back in time are told of with that step."""

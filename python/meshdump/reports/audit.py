@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import groupby, islice
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ..dialects.indexed_files import IndexedFiles, dialect_of
 from ..dialects.interface import Dialect, StepRequest
 from ..dialects.run_files import dumps_of_run
 from ..index.catalog import scan_file
-from ..index.entry import Entry, by_layout
+from ..index.entry import Entry, Parts, by_layout
 from ..mesh.mesh import Mesh, with_rows
 from ..mesh.quality import bad_cells
 from ..selection.options import Options
@@ -110,9 +110,7 @@ class Audit:
             parts = tuple(entry for entry in entries if entry.layout.kind == block.type)
             for verdict, mask in bad_cells(block, mesh.points).items() if parts else ():
                 bad_ids = mesh.cell_data["element_id"][rows][mask]
-                for entry in (
-                    dialect.timeline.kept(parts, self._files.source) if len(bad_ids) else ()
-                ):
+                for entry in self._shown(dialect, parts) if len(bad_ids) else ():
                     ids, lines = ids_and_lines(self._storage, entry)
                     found = (
                         entry.error(
@@ -123,6 +121,11 @@ class Audit:
                         for row in np.flatnonzero(np.isin(ids, bad_ids))
                     )
                     yield from _capped(found, entry)
+
+    def _shown(self, dialect: Dialect, entries: Parts) -> Iterator[Entry]:
+        """Leave out the duplicates among entries of one kind, which may be of several steps."""
+        for _, of_step in groupby(entries, lambda entry: entry.timestep):
+            yield from dialect.timeline.kept(tuple(of_step), self._files.source)
 
 
 def audits_of_run(path: str, options: Options) -> list[Audit]:

@@ -25,6 +25,7 @@ from ...tables.rows import rising_order
 from ...tables.spans import TableSource
 from ...text.numbers import is_number
 from ..interface import Counts, Dialect, Step, StepRequest
+from ..missing_parts import MissingParts
 from ..timeline import Timeline
 from . import atom_headers
 from .atom_files import all_duplicates, evident_duplicates
@@ -77,6 +78,7 @@ class AtomDump(Dialect):
         self.timeline = Timeline(catalog, [ATOMS], evident, certain, report, may_be_unordered=False)
         self._entries = self.timeline.entries[ATOMS]
         self.timesteps = sorted(self._entries)
+        self._missing_parts = MissingParts(self.timeline, ATOMS, ATOMS, report)
         self._table: Slot[_Table] = self.cache.slot()
         self._held_table: Slot[_Table] = self.cache.slot()
         self._first_words: Slot[dict[int, set[bytes]]] = self.cache.slot()
@@ -93,7 +95,7 @@ class AtomDump(Dialect):
         return list(self._entries[timestep])
 
     def counts(self, timestep: int, source: TableSource) -> Counts:
-        count = row_count(self.timeline.kept(self._entries[timestep], source))
+        count = row_count(self._parts(timestep, source))
         return Counts(count, {VERTEX.name: count})
 
     def box(self, timestep: int) -> FloatArray:
@@ -101,7 +103,7 @@ class AtomDump(Dialect):
 
     def read(self, request: StepRequest) -> Step:
         source, piece = request.source, request.piece._replace(ghost_levels=0)
-        parts = self.timeline.kept(self._entries[request.timestep], source)
+        parts = self._parts(request.timestep, source)
         table = self._table.get((parts, piece), partial(self._read_table, source, parts, piece))
         tables = [parts, *(each for each in request.node_tables if each != parts)]
         held = [c for each in tables[1:] for c in self._held(source, each, parts, table.atoms.ids)]
@@ -115,6 +117,10 @@ class AtomDump(Dialect):
                 atoms = _shared_out(atoms, source, parts, piece)
         mesh = self._mesh(atoms, table.are_ids_distinct, parts[0], request.piece)
         return Step(mesh, _by_table(atoms.values, tables), table.findings)
+
+    def _parts(self, timestep: int, source: TableSource) -> Parts:
+        self._missing_parts.check(timestep, source)
+        return self.timeline.kept(self._entries[timestep], source)
 
     def _mesh(self, atoms: _Atoms, are_ids_distinct: bool, entry: Entry, piece: Piece) -> Mesh:
         ids, types, count = frozen(atoms.ids), frozen(atoms.types), len(atoms.ids)

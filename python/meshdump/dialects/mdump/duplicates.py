@@ -39,7 +39,7 @@ def evident_duplicates(candidates: Candidates) -> set[Entry]:
 
 def all_duplicates(source: TableSource, candidates: Candidates) -> set[Entry]:
     def compare(entries: Sequence[Entry], whole_rows: bool) -> list[Overlap]:
-        return _compare_rows(source, entries, whole_rows)
+        return compare_rows(source, entries, whole_rows)
 
     found = _duplicates(candidates, compare)
     return found | set(_on_another_mesh(candidates, found, compare))
@@ -82,8 +82,12 @@ def _count_agreeing(
     """How many entries come before the first that contradicts them, or is a mere copy."""
     overlaps = compare(rivals, True) if len(rivals) > 1 else []
     for number, (entry, overlap) in enumerate(zip(rivals, overlaps)):
-        is_copy = number > 0 and entry.rows == rivals[0].rows and not overlap.adds_ids
-        if overlap.disagrees or (is_copy and entry.file.path not in paths_with_elements):
+        if overlap.disagrees:
+            return number
+        # A rank may have only nodes that it shares with others, and that makes it no copy.
+        may_be_copy = number > 0 and entry.rows == rivals[0].rows and not overlap.adds_ids
+        may_be_copy &= entry.file.path not in paths_with_elements
+        if may_be_copy and (number == 1 or not compare([rivals[0], entry], False)[-1].adds_ids):
             return number
     return len(rivals)
 
@@ -137,7 +141,8 @@ def _compare_first_ids(entries: Sequence[Entry], whole_rows: bool) -> list[Overl
     return overlaps
 
 
-def _compare_rows(source: TableSource, entries: Sequence[Entry], whole_rows: bool) -> list[Overlap]:
+def compare_rows(source: TableSource, entries: Sequence[Entry], whole_rows: bool) -> list[Overlap]:
+    """Read the entries, and tell how the ids or the whole rows of each stand to those before."""
     comparable = whole_rows and len({entry.layout for entry in entries}) == 1
     forms = [None if comparable else entry.layout.form.only(ID) for entry in entries]
     tables = [read_sorted(source, (entry,), form=form) for entry, form in zip(entries, forms)]

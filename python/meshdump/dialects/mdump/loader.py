@@ -11,7 +11,7 @@ import numpy as np
 from ...base.arrays import BoolArray, IntArray, NumberArray
 from ...base.cache import Cache, Slot
 from ...base.errors import MeshDumpWarning, RepairNote, Report
-from ...index.entry import Parts, row_count
+from ...index.entry import row_count
 from ...mesh.global_ids import GlobalIds, global_ids, wrapping_keeps_apart
 from ...mesh.ids import IdIndex
 from ...mesh.mesh import ELEMENT_ARRAYS, CellBlock
@@ -26,17 +26,11 @@ from ...mesh.quality import (
 )
 from ...tables.reading import read_ids
 from ...tables.spans import TableSource
+from .carry_over import MeshEntries
 from .headers import CUBES_UNDER_SQUARES
 from .pieces import read_all_elements, read_piece, read_types
 from .topology import Nodes, Topology, ValueOwners, read_nodes, read_topology, vertices
 from .values import ValueTables
-
-
-class MeshEntries(NamedTuple):
-    """The nodes and elements in use at a step."""
-
-    nodes: Parts
-    elements: tuple[Parts, ...]  # one a shape
 
 
 class LoadedMesh(NamedTuple):

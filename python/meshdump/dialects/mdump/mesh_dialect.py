@@ -9,18 +9,20 @@ from itertools import accumulate
 from ...base.arrays import FloatArray, box_around
 from ...base.cache import Slot
 from ...base.errors import MeshDumpError, MeshDumpWarning, Report
-from ...base.shapes import SHAPES
 from ...index.catalog import Catalog
 from ...index.entry import Entry, Parts, row_count
 from ...mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, Mesh
 from ...tables.reading import read_box, read_ids
 from ...tables.spans import TableSource
 from ..interface import CELLS_CHANGE, Counts, Dialect, Step, StepRequest
+from ..missing_parts import MissingParts
 from ..timeline import Timeline
 from . import headers
+from .carry_over import CarryOver
 from .duplicates import all_duplicates, evident_duplicates
-from .headers import ELEMENT_VALUES, NODE_VALUES, NODES
-from .loader import Loader, MeshEntries
+from .headers import ELEMENT_VALUES, NODE_VALUES
+from .loader import Loader
+from .parts import can_start_run
 from .remeshing import Remeshing
 from .topology import read_nodes
 
@@ -44,12 +46,17 @@ class MeshDump(Dialect):
             all_duplicates,
             report,
             may_be_unordered=True,
+            can_start_run=can_start_run,
         )
         self._loader = Loader(self.cache, report)
         self._remeshing = Remeshing(self.cache)
         self._node_count: Slot[int] = self.cache.slot()
         self._box: Slot[FloatArray] = self.cache.slot()
-        self._meshes = self._carry_over()
+        self._carry_over = CarryOver(self.timeline, TableSource(self.storage), report)
+        self._missing_values = {
+            kind: MissingParts(self.timeline, kind, kind, report) for kind in _VALUE_KINDS.values()
+        }
+        self._meshes = self._carry_over.last_written
         self.timesteps = list(self._meshes)
         warnings = self.timeline.warnings
         if not self.timesteps:
@@ -75,11 +82,10 @@ class MeshDump(Dialect):
         return [CELLS_CHANGE] if len(counts) > 1 else []
 
     def mesh_entries(self, timestep: int) -> list[Entry]:
-        nodes, elements = self._meshes[timestep]
-        return [entry for parts in (nodes, *elements) for entry in parts]
+        return self._carry_over.list_entries(timestep)
 
     def counts(self, timestep: int, source: TableSource) -> Counts:
-        nodes, elements = self._without_duplicates(timestep, source)
+        nodes, elements = self._carry_over.mesh_at(timestep, source)
 
         def count_nodes() -> int:
             return nodes[0].rows if len(nodes) == 1 else len(read_ids(source, nodes))
@@ -89,7 +95,7 @@ class MeshDump(Dialect):
 
     def box(self, timestep: int) -> FloatArray:
         source = TableSource(self.storage)
-        nodes = self._without_duplicates(timestep, source).nodes
+        nodes = self._carry_over.mesh_at(timestep, source).nodes
 
         def read() -> FloatArray:
             for entry in nodes:
@@ -102,13 +108,18 @@ class MeshDump(Dialect):
 
     def read(self, request: StepRequest) -> Step:
         loader, source = self._loader, request.source
-        step = self._without_duplicates(request.timestep, source)
+        step = self._carry_over.mesh_at(request.timestep, source)
         request = request._replace(
             node_tables=self._still_valid(request, request.node_tables),
             element_tables=self._still_valid(request, request.element_tables),
         )
-        nodes_since = step.nodes[0].timestep
-        elements_since = step.elements[0][0].timestep if step.elements else request.timestep
+        for entry, *_ in (*request.node_tables, *request.element_tables):
+            if entry.timestep == request.timestep:
+                has_part = partial(self._carry_over.has_part_in, step)
+                self._missing_values[entry.layout.kind].check(entry.timestep, source, has_part)
+        newest = self._meshes[request.timestep]
+        nodes_since = newest.nodes[0].timestep
+        elements_since = newest.elements[0][0].timestep if newest.elements else request.timestep
         chosen = None
         if request.chooses_cells and step.elements:
             owners = loader.all_elements(source, step)
@@ -145,7 +156,7 @@ class MeshDump(Dialect):
         for parts in tables:
             entry, source = parts[0], request.source
             since = min(max(entry.timestep, self._first_with_elements), request.timestep)
-            earlier, now = (self._without_duplicates(t, source) for t in (since, request.timestep))
+            earlier, now = (self._carry_over.mesh_at(t, source) for t in (since, request.timestep))
             if self._whole_meshes_up_to[since] == self._whole_meshes_up_to[request.timestep]:
                 earlier = earlier._replace(nodes=now.nodes)  # which have only moved
             if entry.layout.kind in self._remeshing.outdated_kinds(source, earlier, now):
@@ -158,23 +169,3 @@ class MeshDump(Dialect):
             else:
                 valid.append(parts)
         return valid
-
-    def _without_duplicates(self, timestep: int, source: TableSource) -> MeshEntries:
-        nodes, elements = self._meshes[timestep]
-        kept = partial(self.timeline.kept, source=source)
-        return MeshEntries(kept(nodes), tuple(map(kept, elements)))
-
-    def _carry_over(self) -> dict[int, MeshEntries]:
-        """By timestep, the latest nodes and the latest elements up to it."""
-        meshes = {}
-        entries = self.timeline.entries
-        shapes = [entries[name] for name in SHAPES if entries[name]]
-        mesh = MeshEntries((), ())
-        for timestep in self.timeline.timesteps:
-            nodes = entries[NODES].get(timestep)
-            elements = tuple([shape[timestep] for shape in shapes if timestep in shape])
-            if nodes or elements:
-                mesh = MeshEntries(nodes or mesh.nodes, elements or mesh.elements)
-            if mesh.nodes:
-                meshes[timestep] = mesh
-        return meshes

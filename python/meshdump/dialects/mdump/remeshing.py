@@ -19,8 +19,8 @@ from ...index.entry import Parts
 from ...tables.blocks import ParsedBlock
 from ...tables.reading import for_each_block
 from ...tables.spans import TableSource
+from .carry_over import MeshEntries
 from .headers import ELEMENT_VALUES, NODE_VALUES
-from .loader import MeshEntries
 
 
 class _Hashes(NamedTuple):

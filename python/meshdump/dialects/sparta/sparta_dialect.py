@@ -19,6 +19,7 @@ from ...mesh.ids import IdIndex
 from ...tables.reading import read_box
 from ...tables.spans import TableSource
 from ..interface import Counts, Dialect, StepRequest, Values
+from ..missing_parts import MissingParts
 from .layouts import is_axisymmetric
 from .rank_files import timeline_of
 from .run.search import Search
@@ -43,6 +44,7 @@ class SpartaDump(Dialect, Generic[SomeRun]):
         self._catalog = catalog
         self._entries = self.timeline.entries[kind]
         self.timesteps = sorted(self._entries)
+        self._missing_parts = MissingParts(self.timeline, kind, kind, report)
         # The ranks fill it together, so it is no part of the cache, which one alone may clear.
         self._run: Slot[SomeRun] = Slot()
         self._table: Slot[StepTable] = self.cache.slot()
@@ -79,6 +81,7 @@ class SpartaDump(Dialect, Generic[SomeRun]):
         return read_box(entry) if entry.box else np.full(6, np.nan)
 
     def _parts(self, timestep: int, source: TableSource) -> Parts:
+        self._missing_parts.check(timestep, source)
         return self.timeline.kept(self._entries[timestep], source)
 
     def _whole_table(self, source: TableSource, parts: Parts) -> StepTable:
