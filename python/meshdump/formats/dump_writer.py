@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..base.arrays import NumberArray, as_integers, identical, repeats_in
-from ..base.errors import MeshDumpError, MeshDumpWarning, require
+from ..base.errors import MeshDumpError, MeshDumpWarning, require, warn
 from ..base.shapes import TRIANGLE
 from ..dialects.known import SUFFIXES
 from ..dialects.mdump.headers import ELEMENT_VALUES, NODE_VALUES, NODES, header_text, time_text
@@ -21,7 +21,7 @@ from ..dump import open as open_dump
 from ..index.entry import Label
 from ..mesh.global_ids import copy_numbers_of, made_distinct
 from ..snapshot import Snapshot, at_time, own_time
-from .appending import COMPRESSIONS, mended, packing_stream, shorten
+from .appending import COMPRESSIONS, LastStep, packing_stream, prepare_for_appending, shorten
 from .dump_tables import Table, Values, tables_of
 from .export import Export, formatted
 from .output import explaining_write_errors, replacing
@@ -37,8 +37,9 @@ class Writer:
             .gz, .bz2 or .xz has it compressed.
         live: Whether to write in place, so that each step can be read as soon as `write` returns.
             That suits a running solver.
-        append: Whether to go on at the end of the file, in place, as after a restart. An entry that
-            was cut short there is removed, and its step may be written again.
+        append: Whether to go on at the end of the file, in place, as after a restart. A last step
+            that was cut short is removed, with a warning. The first snapshot may have the file's
+            last timestep, and then replaces that step.
     """
 
     def __init__(
@@ -47,7 +48,7 @@ class Writer:
         self._path = Path(path)
         self._live = live
         self._append = append
-        self._start_of_cut_step: int | None = None
+        self._last_step: LastStep | None = None  # of the file, until something follows it
         self._files = ExitStack()
         self._file: BinaryIO | None = None
         self._timestep: int | None = None
@@ -58,8 +59,9 @@ class Writer:
     def __enter__(self) -> Writer:
         with explaining_write_errors(self._path):
             if self._append:
-                self._timestep, shapes, self._start_of_cut_step = mended(self._path)
-                self._shapes = list(shapes)
+                self._last_step = last = prepare_for_appending(self._path)
+                self._timestep = last.timestep if last else None
+                self._shapes = list(last.shapes) if last else []
                 self._file = self._files.enter_context(self._path.open("ab"))
             else:
                 opened = self._path.open("wb") if self._live else replacing(self._path)
@@ -82,11 +84,9 @@ class Writer:
         """Add `snapshot`, with its time. Nodes and elements are written only if they changed."""
         if self._file is None:
             raise MeshDumpError("the writer is not open", "Use it in a with statement.")
-        start_of_same_step = (
-            self._start_of_cut_step if snapshot.timestep == self._timestep else None
-        )
+        replaced = self._last_step if snapshot.timestep == self._timestep else None
         is_late = self._timestep is None or snapshot.timestep > self._timestep
-        if not is_late and start_of_same_step is None:
+        if not is_late and not replaced:
             raise MeshDumpError(
                 f"timestep {snapshot.timestep} does not come after {self._timestep}",
                 "Write steps in rising order.",
@@ -96,12 +96,14 @@ class Writer:
         if not math.isfinite(snapshot.time):
             raise MeshDumpError(f"the time is {snapshot.time}", "Give a finite number.")
         tables = tables_of(snapshot)
-        if start_of_same_step is not None:
+        if replaced:
+            start = replaced.find_start()
             with explaining_write_errors(self._path):
                 self._file.close()
-                shorten(self._path, start_of_same_step)
+                shorten(self._path, start)
                 self._file = self._files.enter_context(self._path.open("ab"))
-        self._timestep, self._start_of_cut_step = snapshot.timestep, None
+            self._shapes = list(replaced.earlier_shapes)
+        self._timestep, self._last_step = snapshot.timestep, None
         elements = tables.elements
         if not elements and (self._shapes or (not snapshot.cells and snapshot.cell_data)):
             # With no entry, earlier elements would carry over, or nodes would show as vertices.
@@ -118,6 +120,13 @@ class Writer:
             entries.insert(0, (NODES, tables.nodes, ()))
         with explaining_write_errors(self._path):
             self._put(self._file, snapshot, entries)
+        if replaced:
+            cause = (
+                f"timestep {snapshot.timestep} was written again, in place of {replaced.content}"
+            )
+            warn(
+                MeshDumpWarning(cause, "That is as it should be after a restart.", str(self._path))
+            )
 
     def _changed(self, what: str, arrays: list[NumberArray]) -> bool:
         before = self._written.get(what, [])

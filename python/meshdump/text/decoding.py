@@ -13,7 +13,7 @@ from typing import Any, BinaryIO, NamedTuple
 from ..base import limits
 from ..base.errors import MeshDumpError
 
-_MAGIC = {"gzip": b"\x1f\x8b", "bzip2": b"BZh", "xz": b"\xfd7zXZ\x00"}
+MAGIC = {"gzip": b"\x1f\x8b", "bzip2": b"BZh", "xz": b"\xfd7zXZ\x00"}
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
@@ -35,7 +35,7 @@ class Coding(NamedTuple):
 def detect(handle: BinaryIO, path: str, size: int) -> Coding:
     handle.seek(0)
     head = handle.read(min(size, 16))
-    compression = next((name for name, magic in _MAGIC.items() if head.startswith(magic)), "")
+    compression = next((name for name, magic in MAGIC.items() if head.startswith(magic)), "")
     if compression:
         head = Cursor(path, Coding(compression)).read(handle, size, 0, 16)
     for mark, encoding in _BYTE_ORDER_MARKS.items():
@@ -139,7 +139,7 @@ class Cursor:
         if raw.startswith(b"\0"):  # padding between or after members
             self._raw_offset += len(raw) - len(raw.lstrip(b"\0"))
             return b""
-        magic = _MAGIC[self._compression]
+        magic = MAGIC[self._compression]
         if len(raw) < len(magic) and magic.startswith(raw):
             self.ends_inside_archive = bool(raw)
             return None
