@@ -17,7 +17,7 @@ from ..text.storage import Progress, Storage, no_progress
 from .entry import UNKNOWN, Entry
 from .jumps import doubtful_jumps, is_named_step, starts_with_named_step
 from .scanner import Scanner, feed_around_holes, not_a_dump
-from .vocabulary import Vocabulary, first_timestep, known_binary
+from .vocabulary import Vocabulary, first_timestep, recognise_other_format
 
 _BYTES_AFTER_A_JUMP = 4096
 _SMALL_ARCHIVE_BYTES = 1 << 16  # for smaller ones, and for plain files, threads only add work
@@ -156,7 +156,7 @@ def scan_file(
             if not scanner.found_header and (entry := vocabulary.whole_file(scanner.file)):
                 return Scan(Scanner(scanner.file, vocabulary, exact), [entry], [])
             if not scanner.is_estimate:
-                refusal = None if scanner.found_header else known_binary(path, vocabulary)
+                refusal = None if scanner.found_header else recognise_other_format(path, vocabulary)
                 raise MeshDumpError(*refusal, path) if refusal else error from None
             scanner = Scanner(scanner.file, vocabulary, exact=True)
             continue

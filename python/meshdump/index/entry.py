@@ -75,6 +75,7 @@ class Entry(NamedTuple):
     box_words: str = ""  # what follows BOX BOUNDS on its line
     ends_unread_archive: bool = False  # so that `stop` is only likely
     times: tuple[NumberedRow, ...] = ()  # the lines under its ITEM: TIME
+    follows_hole: bool = False  # in which its ITEM: TIME may have been lost
 
     @property
     def size(self) -> int:

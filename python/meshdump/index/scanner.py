@@ -35,6 +35,8 @@ _LONG_TABLE_ROWS = 1000
 _MOST_TABLES_A_STEP = 8
 
 _NEXT_ENTRY = re.compile(rb"item[ \t]*:[ \t]*timestep", re.IGNORECASE)
+_TIME_AT_END = re.compile(rb"item[ \t]*:[ \t]*time[ \t]*\n\s*(\S+)\s*\Z", re.IGNORECASE)
+_BYTES_OF_A_TIME = 256  # with its header
 _NULS = re.compile(rb"\0+")
 
 
@@ -74,6 +76,8 @@ class Scanner:
         self.has_holes = False
         self.is_after_hole = False  # and before the next entry
         self._nuls_at_start = 0
+        self._passed_over = b""  # the last of the text that follows a hole
+        self._entries_after_holes: set[int] = set()  # by their places in `entries`
         self._sections: list[Section] = []
         self._optional: Section | None = None
         self._times: tuple[NumberedRow, ...] = ()  # that belong to the next header
@@ -140,6 +144,7 @@ class Scanner:
         if not self.is_after_hole:
             self._close_entry_at_hole()
         self.has_holes = self.is_after_hole = True
+        self._passed_over = b""
         self.offset += len(fragment) + nuls
 
     def pass_over(self, text: bytes, is_before_entry: bool) -> None:
@@ -147,6 +152,13 @@ class Scanner:
         self.offset += len(text)
         self.line += count_lines(text, 0, len(text))
         self.is_after_hole = not is_before_entry
+        self._passed_over = (self._passed_over + text[-_BYTES_OF_A_TIME:])[-_BYTES_OF_A_TIME:]
+        if not is_before_entry:
+            return
+        self._entries_after_holes = {*self._entries_after_holes, len(self.entries)}
+        if time := _TIME_AT_END.search(self._passed_over):  # which belongs to the next entry
+            line = self.line - self._passed_over.count(b"\n", time.start(1))
+            self._times = (NumberedRow(line, time[1]),)
 
     def _close_entry_at_hole(self) -> None:
         """The open entry is kept if it was whole before the hole."""
@@ -258,7 +270,13 @@ class Scanner:
         clone = self.copy()
         if not self.is_after_hole:
             clone._take_fragment(fragment, self.offset)
+        begun = clone._optional if clone._in_table() or not clone._sections else None
         clone._close_entry()
+        is_told = len(clone.warnings) > len(self.warnings)
+        if begun and not is_told and (begun.item == TIME or not clone.entries):
+            clone.warnings.append(cut_short(self.file, begun.line, "in its header"))
+        for place in self._entries_after_holes - {len(clone.entries)}:
+            clone.entries[place] = clone.entries[place]._replace(follows_hole=True)
         return clone
 
     def _is_amid_rows(self, block: bytes) -> bool:

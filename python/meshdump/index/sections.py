@@ -12,7 +12,7 @@ from ..base.errors import MeshDumpError, MeshDumpWarning, quoted
 from ..text.files import TextFile
 from ..text.lines import NumberedRow, count_lines
 from ..text.numbers import is_number, whole_number
-from .entry import UNKNOWN, Entry, Layout
+from .entry import SKIPPED, UNKNOWN, Entry, Layout
 from .vocabulary import BOX, COUNT, TIMESTEP, Vocabulary
 
 # What nearly every writer produces, up to the end of the first row.
@@ -37,7 +37,9 @@ class Section:
     rows: int = 0
     has_blanks: bool = False
     head_rows: tuple[NumberedRow, ...] = ()  # the first three
-    open_row: bytes | None = None  # the last line, if it has no line end
+    open_row: bytes | None = (
+        None  # the last row if it has no line end, or b"" if the header has none
+    )
     ends_unread_archive: bool = False
     times: tuple[NumberedRow, ...] = ()  # of an ITEM: TIME just above it
 
@@ -85,9 +87,19 @@ def make_entry(
     try:
         if unknown:
             raise vocabulary.unknown_item(unknown.words, unknown.line)
-        return _complete(entry, sections, vocabulary)
+        made = _complete(entry, sections, vocabulary)
     except MeshDumpError as fault:
-        return entry._replace(layout=Layout(kind, fault=fault.copy()))
+        made = entry._replace(layout=Layout(kind, fault=fault.copy()))
+    if isinstance(made, Entry) and last.open_row == b"" and _is_header_cut(made.layout, earlier):
+        return cut_short(file, first.line, "in its header")
+    return made
+
+
+def _is_header_cut(layout: Layout, earlier: Sequence[Entry]) -> bool:
+    """Judge the header of an entry with no rows that lacks its line end, and so may lack words."""
+    alike = (entry.layout for entry in reversed(earlier) if entry.layout.kind == layout.kind)
+    before = next(alike, layout)
+    return bool(layout.fault) or (before.labels, before.header) != (layout.labels, layout.header)
 
 
 def _can_share_timestep(kind: str, sections: list[Section], earlier: Sequence[Entry]) -> bool:
@@ -193,7 +205,10 @@ def _is_whole(row: bytes, layout: Layout, rows: int) -> bool:
     words = row.split()
     if layout.fault and rows == 1:
         return False
-    return len(words) >= max(layout.form.width, 2) and is_number(words[-1])
+    if len(words) < max(layout.form.width, 2):
+        return False
+    is_text = layout.form.roles.endswith(SKIPPED) and words[-1][:1] >= b"A"
+    return is_text or is_number(words[-1])
 
 
 def regular_entries(

@@ -16,7 +16,7 @@ TIMESTEP = "TIMESTEP"
 BOX = "BOX BOUNDS"
 COUNT = "NUMBER OF "
 TIME = "TIME"
-OPTIONAL_ITEMS = ("UNITS", TIME)  # of one line each, anywhere outside the rows
+OPTIONAL_ITEMS = ("UNITS", "LABEL", TIME)  # of one line each, anywhere outside the rows
 
 _BLANK = r"[\s\ufeff]"
 
@@ -57,7 +57,7 @@ class Vocabulary:
     ) -> None:
         self.tables = {table.word: table for table in tables}
         self.refusals = refusals  # by header
-        self.signatures = signatures  # by a pattern for the first bytes of a binary file
+        self.signatures = signatures  # by a pattern for the first bytes of a file with no header
         self.empty_file_remedy = if_empty
         self.whole_file = whole_file  # gives an entry for a file that is known without ITEM: lines
         counts = (COUNT + word for word in self.tables)
@@ -113,7 +113,8 @@ def first_table(path: str, vocabulary: Vocabulary, within: int | None = None) ->
     return None
 
 
-def known_binary(path: str, vocabulary: Vocabulary) -> Refusal | None:
+def recognise_other_format(path: str, vocabulary: Vocabulary) -> Refusal | None:
+    """Return what to say of a file with no ITEM: line, if its first bytes show what it is."""
     try:
         head = Storage().head(TextFile(path), _SIGNATURE_BYTES)
     except MeshDumpError:

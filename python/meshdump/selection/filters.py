@@ -96,6 +96,23 @@ def real_time_at(dialect: Dialect, run: Run, timestep: int) -> float | None:
     return run.time_at(timestep) if written is None else written
 
 
+def _drop_steps_with_lost_times(dialect: Dialect, run: Run, timesteps: list[int]) -> list[int]:
+    """Leave out the steps whose ITEM: TIME a hole has swallowed, unless no step has a time."""
+    lost = {
+        timestep: entry
+        for timestep in timesteps
+        for entry in dialect.timeline.entries_at(timestep)
+        if entry.follows_hole and real_time_at(dialect, run, timestep) is None
+    }
+    if not lost or all(real_time_at(dialect, run, each) is None for each in timesteps):
+        return timesteps
+    for timestep, entry in lost.items():
+        cause = f"the time of timestep {timestep} is lost in a hole, so Real Time leaves it out"
+        remedy = "Turn off Real Time to see that step."
+        dialect.report(MeshDumpWarning(cause, remedy, entry.file.path, entry.line))
+    return [timestep for timestep in timesteps if timestep not in lost]
+
+
 def _real_times(dialect: Dialect, run: Run, timesteps: Sequence[int]) -> list[float]:
     times: list[float] = []
     for number, timestep in enumerate(timesteps):
@@ -109,6 +126,11 @@ def _real_times(dialect: Dialect, run: Run, timesteps: Sequence[int]) -> list[fl
             times.append(time)
             continue
         remedy = "Leave that step out with the time filter, or turn off Real Time."
+        if all(real_time_at(dialect, run, each) is None for each in dialect.timesteps):
+            remedy = (
+                "No step has one. "
+                "Turn off Real Time, and give the length of a timestep in Time Step Size."
+            )
         raise dialect.timeline.entries_at(timestep)[0].error(cause, remedy)
     run.warn_of_assumptions(timesteps)
     return times
@@ -127,7 +149,9 @@ class StepSelection:
         self.timesteps = timesteps[:: options.time_stride]
         self.are_times_given = options.real_time or options.time_step_size != 1
         if options.real_time:
-            self.times = _real_times(dialect, dialect.run(options.geometry_files), self.timesteps)
+            run = dialect.run(options.geometry_files)
+            self.timesteps = _drop_steps_with_lost_times(dialect, run, self.timesteps)
+            self.times = _real_times(dialect, run, self.timesteps)
         else:
             self.times = [timestep * float(options.time_step_size) for timestep in self.timesteps]
 

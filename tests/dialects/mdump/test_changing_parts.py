@@ -107,7 +107,9 @@ def test_a_changing_mesh_split_in_any_way_reads_as_the_whole(dump, seed):
         by_rank = [frames for frames, _ in frames_on_ranks(3, paths, True, ghost_levels=0)]
         ((serial, _),) = frames_on_ranks(1, whole, True)
         for step, frames in zip(serial, zip(*by_rank)):
-            assert pieces_by_id([plain(frame.snapshot) for frame in frames]) == by_id(plain(step.snapshot))
+            assert pieces_by_id([plain(frame.snapshot) for frame in frames]) == by_id(
+                plain(step.snapshot)
+            )
 
 
 def test_one_rank_remeshes():

@@ -41,6 +41,7 @@ from .atom_headers import (
 from .atom_rows import ParsedPiece, Survey, parse_keys, parse_piece, ranks_of, survey
 
 _MOST_WORDS_SHOWN = 30
+_MOST_LETTERS_SHOWN = 60
 
 
 class _Atoms(NamedTuple):
@@ -68,6 +69,7 @@ class AtomDump(Dialect):
     name = "atom"
     panel_word = "atoms"
     tables = (atom_headers.TABLE,)
+    signatures = atom_headers.SIGNATURES
     value_kinds = MappingProxyType({"node": ATOMS})
     minor_arrays = ("ix", "iy", "iz", "proc", "procp1", "cellID")
     has_atoms = True
@@ -241,8 +243,8 @@ def _require_text(entry: Entry, of_all: Survey) -> None:
 
 
 def _legend(name: str, words: Sequence[bytes]) -> str:
-    pairs = (f"{n} = {word.decode(errors='replace')}" for n, word in enumerate(words, 1))
-    shown = ", ".join(list(pairs)[:_MOST_WORDS_SHOWN])
+    texts = (word[:_MOST_LETTERS_SHOWN].decode(errors="replace") for word in words)
+    shown = ", ".join(f"{n} = {text}" for n, text in zip(range(1, _MOST_WORDS_SHOWN + 1), texts))
     return (
         f"{name} is text, and numbered: {shown}{', ...' if len(words) > _MOST_WORDS_SHOWN else '.'}"
     )

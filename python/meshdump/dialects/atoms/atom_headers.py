@@ -13,7 +13,7 @@ from ...base import limits
 from ...base.arrays import FloatArray, bounds_of
 from ...base.errors import MeshDumpError
 from ...index.entry import DATA, ID, SKIPPED, TYPE, Entry, Form, Label, Layout, spelled
-from ...index.vocabulary import Table, labels_in
+from ...index.vocabulary import Refusal, Table, labels_in
 from ...tables.reading import box_rows, read_box
 from ...text.numbers import is_number
 
@@ -66,6 +66,24 @@ def _misfit(cause: str, remedy: str) -> Layout:
 
 TABLE = Table("ATOMS", ATOMS, _layout_of, is_whole_step=True)
 
+_BINARY_DUMP = Refusal(
+    "this is a binary dump of LAMMPS or LIGGGHTS",
+    "Dump text, to a name that does not end in .bin; one that ends in .gz is as small. "
+    "Their tool binary2txt converts the files that you have.",
+)
+SIGNATURES = {
+    rb".{8}DUMP(ATOM|CUSTOM)": _BINARY_DUMP,
+    # A timestep, a count of atoms, a triclinic flag, six boundary codes, the box with or without
+    # its tilts, and a count of columns.
+    rb".{6}\x00\x00.{5}\x00{3}[\x00\x01]\x00{3}([\x00-\x03]\x00{3}){6}"
+    rb".{48}(.{24})?[^\x00].\x00\x00": _BINARY_DUMP,
+    # Three numbers in the first line, with at most a word such as an element before each.
+    rb"([ \t]*([A-Za-z]\w*[ \t]+)?[-+.\d][-+.\deE]*(?=\s)){3}": Refusal(
+        "this file has rows of numbers but no ITEM: lines, as after 'dump_modify header no'",
+        "Without them it has no timesteps, counts or names. Dump it again with its headers.",
+    ),
+}
+
 
 def names_of(layout: Layout) -> tuple[str, ...]:
     return layout.header or OLD_HEADER
@@ -103,7 +121,14 @@ def cell_of(entry: Entry) -> Cell:
         rows = np.array(box_rows(entry, (4,), "an edge, and a coordinate of the origin"))
         return Cell(rows[:, 3], rows[:, :3])
     low, high = read_box(entry).reshape(3, 2).T
-    xy, xz, yz = ((*row, 0.0)[2] for row in box_rows(entry))
+    is_tilted = "xy" in entry.box_words.lower().split() or any(
+        len(row) == 3 for row in box_rows(entry)
+    )
+    if is_tilted:
+        expected = "both bounds and a tilt factor on each line of a triclinic box"
+        xy, xz, yz = (row[2] for row in box_rows(entry, (3,), expected))
+    else:
+        xy = xz = yz = 0.0
     shifts_of_x = (0, xy, xz, xy + xz)
     low = low - (min(shifts_of_x), min(0, yz), 0)
     x, y, z = high - (max(shifts_of_x), max(0, yz), 0) - low

@@ -26,6 +26,7 @@ from .atom_headers import text_places
 
 _BLANK = ord(" ")
 _BYTES_OF_A_KEY = 8
+_MOST_PADDED_BYTES = 64  # of a word, in an array that gives every row as many
 
 
 class Words(NamedTuple):
@@ -136,6 +137,9 @@ def _words_in(block: Block, width: int, places: Sequence[int]) -> list[Words]:
     for place in places:
         first, next_word = starts[place:-1:width], starts[place + 1 :: width]
         size = max(int((next_word - first).max()), _BYTES_OF_A_KEY)
+        if size > _MOST_PADDED_BYTES:
+            found.append(_number_long_words(codes.tobytes(), first, next_word))
+            continue
         # Each word is filled up with the blank that follows it, and then with zeros.
         letters = codes[np.minimum(first[:, None] + np.arange(size), next_word[:, None] - 1)]
         letters[letters <= _BLANK] = 0
@@ -144,3 +148,11 @@ def _words_in(block: Block, width: int, places: Sequence[int]) -> list[Words]:
         _, examples, of_rows = np.unique(keys, return_index=True, return_inverse=True)
         found.append(Words(words[examples].tolist(), of_rows))
     return found
+
+
+def _number_long_words(text: bytes, starts: IntArray, stops: IntArray) -> Words:
+    """Take the words one by one, which is slow, but needs no more memory than their text."""
+    numbers: dict[bytes, int] = {}
+    words = (text[start:stop].rstrip() for start, stop in zip(starts.tolist(), stops.tolist()))
+    of_rows = np.array([numbers.setdefault(word, len(numbers)) for word in words])
+    return Words(list(numbers), of_rows)

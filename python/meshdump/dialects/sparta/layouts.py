@@ -81,8 +81,8 @@ REFUSALS = {
 }
 SIGNATURES = {
     rb".{8}DUMPGRID": _LAMMPS_GRID,
-    # A timestep, a count of rows, and six boundary codes.
-    rb".{6}\x00\x00.{5}\x00{3}([\x00-\x04]\x00{3}){6}(?!\x00{48})": Refusal(
+    # A timestep, a count of rows, six boundary codes, the box, and a count of columns.
+    rb".{6}\x00\x00.{5}\x00{3}([\x00-\x04]\x00{3}){6}.{48}[^\x00].\x00\x00": Refusal(
         "this is a binary SPARTA dump, which has no column names",
         "Dump to a name that does not end in .bin; one that ends in .gz is as small.",
     ),
