@@ -87,6 +87,8 @@
                          number_of_elements="1" default_values="1" panel_visibility="never"/>
       <StringVectorProperty name="ColumnsOfArrays" command="GetColumnsOfArrays" information_only="1"
                             number_of_elements="1" default_values="" panel_visibility="never"/>
+      <StringVectorProperty name="CleanedNames" command="GetCleanedNames" information_only="1"
+                            number_of_elements="1" default_values="" panel_visibility="never"/>
       <IntVectorProperty name="HasNodeColumns" command="GetHasNodeColumns" information_only="1"
                          number_of_elements="1" default_values="1" panel_visibility="never"/>
       <IntVectorProperty name="HasElementColumns" command="GetHasElementColumns" information_only="1"
@@ -97,7 +99,7 @@
       <StringVectorProperty name="ElementValueNames" label="Element Value Names" command="AddElementValueName"
                             clean_command="ClearElementValueNames" repeat_command="1"
                             number_of_elements="0" number_of_elements_per_command="2" element_types="2 2">
-        <Documentation>Names for the columns of element values, by their number in the summary or their name in the header. A range such as 3-5, f_avg[2-4] or f_u[*] makes one vector or tensor. A name with no column takes the next one. These names win over names in the file.</Documentation>
+        <Documentation>Names for the columns of element values, by their number in the summary or their name in the header. A range such as 3-5, f_avg[2-4] or f_u[*] makes one vector or tensor. Press + and type a name to give it to the next column; Apply clears what + has copied from the row above. These names win over names in the file.</Documentation>
         <Hints>
           <ShowComponentLabels>
             <ComponentLabel component="0" label="Columns"/>
@@ -112,7 +114,7 @@
       <StringVectorProperty name="NodeValueNames" label="Node Value Names" command="AddNodeValueName"
                             clean_command="ClearNodeValueNames" repeat_command="1"
                             number_of_elements="0" number_of_elements_per_command="2" element_types="2 2">
-        <Documentation>Names for NODE VALUES columns. The id is column 1, so the first value is column 2. A range such as 3-5 makes one vector or tensor. A name with no column takes the next one. These names win over names in the file.</Documentation>
+        <Documentation>Names for NODE VALUES columns. The id is column 1, so the first value is column 2. A range such as 3-5 makes one vector or tensor. Press + and type a name to give it to the next column; Apply clears what + has copied from the row above. These names win over names in the file.</Documentation>
         <Hints>
           <ShowComponentLabels>
             <ComponentLabel component="0" label="Columns"/>

@@ -68,7 +68,7 @@ def named_ranges(owner: str, table: NameTable, known: ValueColumns) -> list[Name
     ranges: list[NamedRange] = []
     for row, (columns, name) in enumerate(table, 1):
         place = f"{owner.title()} Value Names, row {row}"
-        if columns.strip() or name:  # the panel's table starts each new row empty
+        if columns.strip() or name:  # the panel's table starts its first row empty
             try:
                 ranges.append(_read_row(columns.strip(), name, place, ranges, known))
             except MeshDumpError as error:
@@ -76,9 +76,8 @@ def named_ranges(owner: str, table: NameTable, known: ValueColumns) -> list[Name
     return ranges
 
 
-def _header_names(columns: str, known: ValueColumns) -> tuple[str, ...]:
-    """Those that a name, f[*], f[2-4] or first-last stands for; none if it is none of these."""
-    by_header = known.by_header
+def header_names(columns: str, by_header: Mapping[str, int]) -> tuple[str, ...]:
+    """Return the header's names that a name, f[*], f[2-4] or first-last stands for, if any."""
     if columns in by_header:
         return (columns,)
     if columns.endswith("[*]"):
@@ -106,7 +105,7 @@ def _read_row(
     elif match := _RANGE.fullmatch(columns):
         first, last = int(match[1]), int(match[2] or match[1])
     else:
-        headers = _header_names(columns, known)
+        headers = header_names(columns, known.by_header)
         numbers = [known.by_header[header] for header in headers] or [0]
         first, last = min(numbers), max(numbers)
     present = range(first, min(last, max(known.numbers, default=1)) + 1)

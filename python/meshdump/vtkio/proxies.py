@@ -1,7 +1,8 @@
 """Keep the picture, and the properties that a state file saves, equal to what the reader shows.
 
-The reader checks an array that gets a new name, and Refresh finds new files. ParaView copies
-neither back to the properties, so this does it, in the process that holds the proxies.
+The reader checks an array that gets a new name, clears the cells that + has copied in a name table,
+and finds new files at Refresh. ParaView copies none of this back to the properties, so this does
+it, in the process that holds the proxies.
 """
 
 from __future__ import annotations
@@ -138,6 +139,10 @@ def _copy_back(proxy: Any, event: str) -> None:
         if shown and shown.keys() != saved.keys():
             pairs = ((array, saved.get(array, checked)) for array, checked in shown.items())
             _store(proxy.GetProperty(name), [cell for pair in pairs for cell in pair])
+    for name, rows in json.loads(proxy.GetProperty("CleanedNames").GetElement(0) or "{}").items():
+        cells = [cell for row in rows for cell in row]
+        if cells != _strings(proxy.GetProperty(name)):
+            _store(proxy.GetProperty(name), cells)
     if found := _strings(proxy.GetProperty("FoundFiles")):
         files = _strings(proxy.GetProperty("FileNames"))
         _store(proxy.GetProperty("FileNames"), [*dict.fromkeys(files + found)])

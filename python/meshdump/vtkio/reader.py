@@ -27,6 +27,7 @@ from ..tables.spans import TableSource
 from .collector import guard_proxies
 from .grid import GridBuilder
 from .mpi import all_ranks, cooperating_ranks
+from .name_tables import clear_copied_cells
 from .panel import Checkboxes, Messages, OpenFiles
 from .proxies import watch_readers
 from .requests import announce, ranks_that_read, requested_piece, requested_time, string_array
@@ -183,6 +184,17 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
             return ""
         return json.dumps(columns_of_arrays(self._reader))
 
+    def GetCleanedNames(self) -> str:
+        """Give vtkio/proxies.py the cells of each name table in which + has left a copy."""
+        if not self._reader:
+            return "{}"
+        options = self._reader.options
+        tables = {
+            "NodeValueNames": (self._node_names, options.node_names),
+            "ElementValueNames": (self._element_names, options.element_names),
+        }
+        return json.dumps({key: new for key, (old, new) in tables.items() if tuple(old) != new})
+
     def GetHasNodeColumns(self) -> int:
         return int(bool(self._point_arrays.shown.GetNumberOfArrays() or self._node_names))
 
@@ -298,9 +310,13 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
             name_table(self._node_names), name_table(self._element_names), **self._settings
         )
 
-    def _select(self, files: IndexedFiles) -> SnapshotReader:
-        reader = SnapshotReader(files, self._options())
+    def _make_reader(self, files: IndexedFiles) -> SnapshotReader:
+        reader = SnapshotReader(files, clear_copied_cells(files, self._options()))
         reader.steps.require_distinct_times()
+        return reader
+
+    def _select(self, files: IndexedFiles) -> SnapshotReader:
+        reader = self._make_reader(files)
         for arrays, boxes in (
             (reader.node_arrays, self._point_arrays),
             (reader.element_arrays, self._cell_arrays),

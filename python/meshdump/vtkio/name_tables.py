@@ -1,0 +1,68 @@
+"""Undo what the + button of a name table has copied.
+
+ParaView starts a new row as a copy of the row above. So after the row `2-4 | u`, pressing + and
+typing T gives `T | u`, or `2-4 | T` if it is typed into the second cell. Both mean that the next
+column is called T. Only the ParaView reader takes rows this way: in Python and on the command
+line, nothing is copied, and a repeated cell is a mistake.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from ..base.errors import MeshDumpError
+from ..dialects.indexed_files import IndexedFiles
+from ..selection.columns import Columns
+from ..selection.names import NameTable, header_names
+from ..selection.options import Options
+from ..selection.snapshots import SnapshotReader
+
+Row = tuple[str, str]
+
+
+def clear_copied_cells(files: IndexedFiles, options: Options) -> Options:
+    """Return the options with both name tables as the user meant them."""
+    return replace(
+        options,
+        node_names=_clean_table(files, options, "node", options.node_names),
+        element_names=_clean_table(files, options, "element", options.element_names),
+    )
+
+
+def _clean_table(files: IndexedFiles, options: Options, owner: str, table: NameTable) -> NameTable:
+    """Clear the copied cells of one table, unless the table is valid as it stands.
+
+    A valid table can repeat a cell, as when two headers of different steps get the same name.
+    """
+
+    def make_columns(names: NameTable) -> Columns:
+        bare = Options(geometry_files=options.geometry_files)
+        if owner == "node":
+            return SnapshotReader(files, replace(bare, node_names=names)).node_arrays.columns
+        return SnapshotReader(files, replace(bare, element_names=names)).element_arrays.columns
+
+    neighbours = list(zip(table, table[1:]))
+    if not any(a and a == b for above, row in neighbours for a, b in zip(above, row)):
+        return table
+    try:
+        make_columns(table)
+    except MeshDumpError:
+        by_header = {each.header: each.number for each in make_columns(()).listed() if each.header}
+        return (table[0], *(_clean_row(row, above, by_header) for above, row in neighbours))
+    return table
+
+
+def _clean_row(row: Row, above: Row, by_header: Mapping[str, int]) -> Row:
+    columns, name = row
+    if row == above:
+        return "", ""
+    if name and name == above[1]:  # The user has typed into the first cell.
+        word = columns.strip()
+        if word in by_header:
+            return word, word  # Giving a header's word to another column would mislabel it.
+        if not word[:1].isdigit() and not header_names(word, by_header):
+            return "", word
+    elif columns == above[0]:  # The user has typed into the second cell.
+        return "", name
+    return row
