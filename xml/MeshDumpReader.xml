@@ -93,6 +93,8 @@
                          number_of_elements="1" default_values="1" panel_visibility="never"/>
       <IntVectorProperty name="HasElementColumns" command="GetHasElementColumns" information_only="1"
                          number_of_elements="1" default_values="1" panel_visibility="never"/>
+      <StringVectorProperty name="RejectedFiles" command="GetRejectedFiles" information_only="1"
+                            repeatable="1" si_class="vtkSIDataArrayProperty" panel_visibility="never"/>
       <StringVectorProperty name="FoundFiles" command="GetFoundFiles" information_only="1"
                             repeatable="1" si_class="vtkSIDataArrayProperty" panel_visibility="never"/>
 

@@ -116,6 +116,7 @@ class RunFiles:
             cause = "the run cannot be shown: SPARTA stopped with an error before it wrote a dump"
             notes(Fallback(cause, "Open the dumps of an older run themselves.", plan.log))
         self.parts: dict[str, IndexedFiles] = {}
+        self.failures: dict[str, MeshDumpError] = {}  # why a part is left out
         for part in PARTS:
             choice = PartChoice(part, groups.get(part, ""), keeps_zeros)
             if choice.series(plan):
@@ -145,6 +146,7 @@ class RunFiles:
             index()
         except MeshDumpError as error:
             if part:
+                self.failures.setdefault(part, error.copy())
                 cause = f"the {part} cannot be shown: {error.cause}"
                 self.report(Fallback(cause, error.remedy, error.path, error.line))
             return False

@@ -1,4 +1,4 @@
-"""What a reader keeps between requests: its open files, its messages and its checked arrays."""
+"""What a reader keeps between requests: its messages and its checked arrays."""
 
 from __future__ import annotations
 
@@ -9,9 +9,7 @@ from typing import Any
 from vtkmodules.vtkCommonCore import vtkDataArraySelection, vtkOutputWindow
 
 from ..base.errors import MeshDumpError, MeshDumpWarning, RepairNote
-from ..dialects.indexed_files import IndexedFiles
-from ..text.storage import Progress
-from .mpi import all_ranks, cooperating_ranks
+from .mpi import all_ranks
 
 _PANEL_LETTERS = 36
 
@@ -22,6 +20,7 @@ class Messages:
     def __init__(self, label: str = "Mesh Dump Reader") -> None:
         self._label = label
         self.error = ""
+        self.refresh_error = ""  # stays until the next Refresh, while the steps still play
         self.advice = ""
         self.notes: list[str] = []
         self.findings: Sequence[str] = ()  # of the step that is shown
@@ -38,6 +37,11 @@ class Messages:
             vtkOutputWindow.GetInstance().DisplayErrorText(f"{self._label}: {error}\n")
         self.error = str(error)
 
+    def fail_refresh(self, error: MeshDumpError) -> None:
+        self.refresh_error = f"Refresh failed, so the steps are as before: {error}"
+        if all_ranks().rank == 0:
+            vtkOutputWindow.GetInstance().DisplayErrorText(f"{self._label}: {self.refresh_error}\n")
+
     def warn(self, warning: MeshDumpWarning) -> None:
         if isinstance(warning, RepairNote):
             self.notes.append(f"Note: {warning.cause}.")
@@ -47,7 +51,7 @@ class Messages:
     def summary(self) -> str:
         """ParaView's text field does not wrap lines itself."""
         first = f"Error: {self.error}" if self.error else self.advice
-        texts = [first, *self.notes, *self.overview, *self.findings]
+        texts = [self.refresh_error, first, *self.notes, *self.overview, *self.findings]
         return "\n".join(line for text in texts for line in _wrapped(text))
 
 
@@ -55,48 +59,6 @@ def _wrapped(text: str) -> list[str]:
     is_row_of_table = text.startswith(" ")
     indent = "    " * is_row_of_table
     return textwrap.wrap(text, _PANEL_LETTERS, subsequent_indent=indent, break_on_hyphens=False)
-
-
-class OpenFiles:
-    """Indexes when the names change or a reload is asked for, and never for another reason.
-
-    So all ranks of a server index together.
-    """
-
-    def __init__(self, messages: Messages) -> None:
-        self.names: list[str] = []
-        self.found: list[str] = []  # later files of a series
-        self._messages = messages
-        self._indexed: IndexedFiles | None = None
-        self._needs_refresh = False
-        self._looks_for_files = False
-        self._error: MeshDumpError | None = None
-
-    def reload(self, look_for_files: bool) -> None:
-        self._needs_refresh = True
-        self._looks_for_files |= look_for_files
-
-    def indexed(self, geometry_files: tuple[str, ...], progress: Progress) -> IndexedFiles:
-        ranks = cooperating_ranks()
-        if self._indexed is None or self._indexed.catalog.patterns != self.names + self.found:
-            self._indexed = IndexedFiles(self.names, self._messages.warn)
-            self._messages.notes = []
-            self._needs_refresh = True
-        if self._looks_for_files:
-            self._looks_for_files = False
-            self.found += ranks.run_on_first(self._indexed.catalog.later_files)
-            self._indexed.catalog.patterns = self.names + self.found
-        if self._needs_refresh:
-            self._needs_refresh = False
-            self._error = None
-            try:
-                self._indexed.refresh(ranks, progress)
-            except MeshDumpError as error:
-                self._error = error.copy()
-        if self._error:
-            raise self._error.copy()
-        self._indexed.dialect.run(geometry_files, ranks)
-        return self._indexed
 
 
 class Checkboxes:

@@ -143,9 +143,12 @@ def _copy_back(proxy: Any, event: str) -> None:
         cells = [cell for row in rows for cell in row]
         if cells != _strings(proxy.GetProperty(name)):
             _store(proxy.GetProperty(name), cells)
-    if found := _strings(proxy.GetProperty("FoundFiles")):
-        files = _strings(proxy.GetProperty("FileNames"))
-        _store(proxy.GetProperty("FileNames"), [*dict.fromkeys(files + found)])
+    found = _strings(proxy.GetProperty("FoundFiles"))
+    rejected = set(_strings(proxy.GetProperty("RejectedFiles")))
+    files = _strings(proxy.GetProperty("FileNames"))
+    if found or not rejected.isdisjoint(files):
+        kept = [name for name in dict.fromkeys(files + found) if name not in rejected]
+        _store(proxy.GetProperty("FileNames"), kept)
 
 
 def _strings(values: Any) -> list[str]:

@@ -28,7 +28,8 @@ from .collector import guard_proxies
 from .grid import GridBuilder
 from .mpi import all_ranks, cooperating_ranks
 from .name_tables import clear_copied_cells
-from .panel import Checkboxes, Messages, OpenFiles
+from .open_files import OpenFiles
+from .panel import Checkboxes, Messages
 from .proxies import watch_readers
 from .requests import announce, ranks_that_read, requested_piece, requested_time, string_array
 
@@ -77,7 +78,7 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         self.Modified()
 
     def ClearFileNames(self) -> None:
-        self._files.names, self._files.found = [], []
+        self._files.clear_names()
         self.Modified()
 
     def AddNodeValueName(self, columns: str | None, name: str | None) -> None:
@@ -166,6 +167,10 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         self._last_answer = string_array(self._files.found)
         return self._last_answer
 
+    def GetRejectedFiles(self) -> Any:
+        self._last_answer = string_array(self._files.rejected)
+        return self._last_answer
+
     def GetSummary(self) -> str:
         return self._messages.summary()
 
@@ -213,7 +218,9 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         self._indexed = None
         try:
             if self._files.names:
-                self._indexed = self._files.indexed(self._geometry_files, self.UpdateProgress)
+                self._indexed = self._files.indexed(
+                    self._geometry_files, self._make_reader, self.UpdateProgress
+                )
                 self._dialect = self._indexed.dialect
                 # First, so that a mistyped name or element filter does not reset the user's time.
                 steps = StepSelection(self._dialect, self._options())

@@ -13,6 +13,7 @@ from vtkmodules.vtkCommonExecutionModel import vtkDemandDrivenPipeline, vtkExecu
 
 from ..base.cache import Same, Slot
 from ..base.errors import Fallback, MeshDumpError, MeshDumpWarning
+from ..base.ranks import Ranks
 from ..dialects.indexed_files import IndexedFiles
 from ..dialects.run_files import PARTS, RunFiles, is_run
 from ..mesh.piece import Piece
@@ -27,6 +28,7 @@ from .collector import guard_proxies
 from .first_picture import FLOW, PARTICLES, WALL
 from .grid import GridBuilder
 from .mpi import all_ranks, cooperating_ranks
+from .open_files import has_readable_file
 from .panel import Messages
 from .proxies import watch_readers
 from .requests import (
@@ -68,6 +70,7 @@ class SpartaRunReader(VTKPythonAlgorithmBase):
         )
         self._files: RunFiles | None = None
         self._indexed_for: object = None
+        self._needs_refresh = False
         self._steps: RunSteps | None = None
         self._ports = [_Port() for _ in PARTS]
         self._is_first_request = True  # since a property changed
@@ -126,7 +129,7 @@ class SpartaRunReader(VTKPythonAlgorithmBase):
         return sum((count > 1) << port for port, count in enumerate(counts))
 
     def Refresh(self) -> None:
-        self._indexed_for = None
+        self._needs_refresh = True
         self.Modified()
 
     def GetSummary(self) -> str:
@@ -219,13 +222,32 @@ class SpartaRunReader(VTKPythonAlgorithmBase):
     def _indexed(self) -> RunFiles:
         """Only properties and Refresh decide when, so all ranks of a server index together."""
         wanted = self._path, dict(self._groups), self._keeps_zeros
-        if self._files is None or self._indexed_for != wanted:
-            earlier, self._files = self._files, None
-            self._files = RunFiles(
-                *wanted, self._warn, cooperating_ranks(), self.UpdateProgress, earlier
-            )
-            self._indexed_for = wanted
-        return self._files
+        earlier = self._files
+        is_same_run = self._indexed_for == wanted
+        if earlier and is_same_run and not self._needs_refresh:
+            return earlier
+        self._needs_refresh, self._messages.refresh_error = False, ""
+        ranks = cooperating_ranks()
+        try:
+            files = RunFiles(*wanted, self._warn, ranks, self.UpdateProgress, earlier)
+            if earlier and is_same_run:
+                self._require_no_loss(earlier, files, ranks)
+        except MeshDumpError as error:
+            if not (earlier and is_same_run):
+                self._files = None
+                raise
+            self._messages.fail_refresh(error)
+            return earlier
+        self._files, self._indexed_for = files, wanted
+        return files
+
+    def _require_no_loss(self, earlier: RunFiles, files: RunFiles, ranks: Ranks) -> None:
+        """Raise if the refreshed files cannot show a part that the earlier ones still can."""
+        for part, before in earlier.parts.items():
+            if not has_readable_file(before, ranks):
+                continue
+            if part in files.failures:
+                raise files.failures[part].copy()
 
     def _warn(self, warning: MeshDumpWarning) -> None:
         """The summary has what the run does not allow."""
