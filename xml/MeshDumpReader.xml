@@ -221,10 +221,10 @@
       </Property>
 
       <!-- A table shows no label of its own, so each gets a group. -->
-      <PropertyGroup label="Node Value Names (column, name)">
+      <PropertyGroup label="Node Value Names (col, name)">
         <Property name="NodeValueNames"/>
       </PropertyGroup>
-      <PropertyGroup label="Element Value Names (column, name)">
+      <PropertyGroup label="Element Value Names (col, name)">
         <Property name="ElementValueNames"/>
       </PropertyGroup>
       <PropertyGroup label="Arrays">

@@ -19,6 +19,7 @@ from ..tables.spans import TableSource
 _PLURALS = {name: shape.word.lower() for name, shape in SHAPES.items()}
 _MOST_COLUMNS = 200
 _MOST_ARRAYS = 8
+_MOST_PADDING = 12  # so that one long name does not push every sample onto a line of its own
 
 
 class Summary(TypedDict):
@@ -147,7 +148,7 @@ def _column_lines(columns: Columns, meanings: Mapping[str, str]) -> list[str]:
         return []
     shown = listed[:_MOST_COLUMNS]
     digits = len(str(shown[-1].number))
-    letters = max(len(spelled(column.label)) for column in shown)
+    letters = min(max(len(spelled(column.label)) for column in shown), _MOST_PADDING)
     lines = [f"{columns.owner.title()} column, name, sample:"]
     for number, label, sample, header in shown:
         meaning = f"  {meanings[header]}" if header in meanings else ""

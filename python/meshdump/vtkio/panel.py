@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+import unicodedata
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -11,7 +12,9 @@ from vtkmodules.vtkCommonCore import vtkDataArraySelection, vtkOutputWindow
 from ..base.errors import MeshDumpError, MeshDumpWarning, RepairNote
 from .mpi import all_ranks
 
-_PANEL_LETTERS = 36
+# What ParaView 5.11 shows at its default width, beside the scroll bars of the panel and the text.
+_PANEL_LETTERS = 28
+_SECOND_HALF = "\uffff"  # stands for the extra width of a wide letter while lines are wrapped
 
 
 class Messages:
@@ -58,7 +61,12 @@ class Messages:
 def _wrapped(text: str) -> list[str]:
     is_row_of_table = text.startswith(" ")
     indent = "    " * is_row_of_table
-    return textwrap.wrap(text, _PANEL_LETTERS, subsequent_indent=indent, break_on_hyphens=False)
+    padded = "".join(
+        letter + _SECOND_HALF if unicodedata.east_asian_width(letter) in ("W", "F") else letter
+        for letter in text
+    )
+    lines = textwrap.wrap(padded, _PANEL_LETTERS, subsequent_indent=indent, break_on_hyphens=False)
+    return [line.replace(_SECOND_HALF, "") for line in lines]
 
 
 class Checkboxes:
