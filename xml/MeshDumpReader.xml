@@ -11,7 +11,7 @@
 
       <StringVectorProperty name="Summary" label="Summary" command="GetSummary" information_only="1"
                             number_of_elements="1" default_values="" panel_visibility="default">
-        <Documentation>What the files hold: their steps, the cells of the first step, and each column with a value from the last step.</Documentation>
+        <Documentation>The steps that pass the time filter and stride, the cells of the first of them, and each column with a value from the last.</Documentation>
         <Hints>
           <Widget type="multi_line"/>
         </Hints>

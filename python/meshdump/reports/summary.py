@@ -10,7 +10,7 @@ from ..base.arrays import FloatArray, bounds_of, box_around
 from ..base.shapes import SHAPES
 from ..dialects.run_files import PARTS
 from ..index.entry import spelled
-from ..selection.columns import Columns
+from ..selection.columns import Column, Columns
 from ..selection.run_steps import RunSteps
 from ..selection.snapshots import SnapshotReader
 from ..selection.value_arrays import ValueArrays
@@ -71,7 +71,7 @@ def summarise(reader: SnapshotReader) -> Summary:
 
 
 def _remarks(reader: SnapshotReader) -> list[str]:
-    dialect, last = reader.dialect, reader.dialect.timesteps[-1]
+    dialect, last = reader.dialect, reader.steps.timesteps[-1]
     remarks = [*dialect.remarks(), *reader.run.remarks()]
     remarks += reader.run.remarks_on_names() if reader.options.names_from_log else []
     is_written = any(entry.times for entry in dialect.timeline.entries_at(last))
@@ -118,18 +118,22 @@ def columns_of_arrays(reader: SnapshotReader) -> dict[str, dict[str, list[int]]]
 
 
 def overview(reader: SnapshotReader, source: TableSource) -> list[str]:
-    """What the files hold, whichever steps are selected."""
-    steps = reader.dialect.timesteps
+    """Describe the steps that pass the time filter and stride, of which there must be one."""
+    steps, all_steps = reader.steps.timesteps, reader.dialect.timesteps
     first, last = steps[0], steps[-1]
     files = len(reader.files.catalog.scans)
-    span = f"{len(steps):,} steps: {first} to {last}" if len(steps) > 1 else f"1 step: {first}"
+    span = f"{len(all_steps):,} steps" if len(all_steps) > 1 else "1 step"
+    if len(steps) < len(all_steps):
+        span = f"{len(steps):,} of {span}"
+    span += f": {first} to {last}" if len(steps) > 1 else f": {first}"
+    sampled_step = last if last != all_steps[-1] else None
     nodes, shapes = reader.dialect.counts(first, source)
     counts = [f"{count:,} {_PLURALS.get(shape, shape + 's')}" for shape, count in shapes.items()]
     return [
         f"{span}, in {files:,} files" if files > 1 else span,
         ", ".join([*counts, reader.dialect.name if nodes is None else f"{nodes:,} nodes"]),
-        *_column_lines(reader.element_arrays.columns, reader.run.meanings()),
-        *_column_lines(reader.node_arrays.columns, {}),
+        *_column_lines(reader.element_arrays.columns, reader.run.meanings(), sampled_step),
+        *_column_lines(reader.node_arrays.columns, {}, sampled_step),
         *_remarks(reader),
         *_how_to_contour(reader),
     ]
@@ -142,11 +146,14 @@ def _how_to_contour(reader: SnapshotReader) -> list[str]:
     return ["For Contour and Stream Tracer, turn on Point Averages."]
 
 
-def _column_lines(columns: Columns, meanings: Mapping[str, str]) -> list[str]:
+def _column_lines(columns: Columns, meanings: Mapping[str, str], timestep: int | None) -> list[str]:
+    """List the columns, with samples from this step, or else from the last one in the files."""
     listed = columns.listed()
     if not listed:
         return []
     shown = listed[:_MOST_COLUMNS]
+    if timestep is not None:
+        shown = [each._replace(sample=_find_sample(columns, each, timestep)) for each in shown]
     digits = len(str(shown[-1].number))
     letters = min(max(len(spelled(column.label)) for column in shown), _MOST_PADDING)
     lines = [f"{columns.owner.title()} column, name, sample:"]
@@ -156,6 +163,18 @@ def _column_lines(columns: Columns, meanings: Mapping[str, str]) -> list[str]:
     if len(listed) > len(shown):
         lines.append(f" and {len(listed) - len(shown):,} more")
     return lines
+
+
+def _find_sample(columns: Columns, column: Column, timestep: int) -> str:
+    """Return the column's word in the first row of its latest table up to this step."""
+    name, component = column.label
+    for source in columns.sources(name, timestep, hold=True)[max(component, 1) - 1]:
+        for entry in columns.entries[source.table.timestep]:
+            if entry.rows and columns.key_of((entry,)) == source.table:
+                words = entry.first_row.decode(errors="replace").split()
+                place = entry.layout.value_places[source.column]
+                return words[place].rstrip(",") if place < len(words) else ""
+    return ""
 
 
 def run_overview(steps: RunSteps, readers: Mapping[str, SnapshotReader]) -> list[str]:

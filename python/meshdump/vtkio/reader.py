@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypedDict
 
@@ -289,8 +290,18 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         return frame
 
     def _overview(self, files: IndexedFiles, source: TableSource) -> list[str]:
-        reader = self._reader or SnapshotReader(files, Options(geometry_files=self._geometry_files))
-        return overview(reader, source)
+        return overview(self._reader or self._make_plain_reader(files), source)
+
+    def _make_plain_reader(self, files: IndexedFiles) -> SnapshotReader:
+        """Make a reader for the summary while a property is wrong. It selects steps if it can."""
+        plain = Options(geometry_files=self._geometry_files)
+        with suppress(MeshDumpError):
+            time_filter = self._settings.get("time_filter", "")
+            stride = self._settings.get("time_stride", 1)
+            options = replace(plain, time_filter=time_filter, time_stride=stride)
+            StepSelection(files.dialect, options).require_steps()
+            plain = options
+        return SnapshotReader(files, plain)
 
     def _reload(self, look_for_files: bool) -> None:
         self._files.reload(look_for_files)
