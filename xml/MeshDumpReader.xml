@@ -49,7 +49,7 @@
         <BooleanDomain name="bool"/>
         <Documentation>Name a SPARTA dump's arrays after what its log says they are, such as nrho, temp and velocity. Names that you type win.</Documentation>
         <Hints>
-          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="Dialect" values="grid surface atoms"/>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="OffersNamesFromLog" value="1"/>
         </Hints>
       </IntVectorProperty>
       <IntVectorProperty name="PointAverages" label="Point Averages" command="SetPointAverages"
@@ -84,6 +84,8 @@
       <StringVectorProperty name="Dialect" command="GetDialect" information_only="1"
                             number_of_elements="1" default_values="none" panel_visibility="never"/>
       <IntVectorProperty name="NeedsGeometry" command="GetNeedsGeometry" information_only="1"
+                         number_of_elements="1" default_values="1" panel_visibility="never"/>
+      <IntVectorProperty name="OffersNamesFromLog" command="GetOffersNamesFromLog" information_only="1"
                          number_of_elements="1" default_values="1" panel_visibility="never"/>
       <StringVectorProperty name="ColumnsOfArrays" command="GetColumnsOfArrays" information_only="1"
                             number_of_elements="1" default_values="" panel_visibility="never"/>

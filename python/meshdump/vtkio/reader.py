@@ -67,6 +67,7 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         self._indexed: IndexedFiles | None = None
         self._dialect: Dialect | None = None
         self._reader: SnapshotReader | None = None
+        self._has_names_in_log = False
         self._builder = GridBuilder()
         watch_readers()
         guard_proxies()
@@ -184,6 +185,12 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         is_needed = self._reader.run.needs_geometry(self._reader.options.of_mesh)
         return int(is_needed or self._messages.is_doubtful)
 
+    def GetOffersNamesFromLog(self) -> int:
+        """Show the box if a log explains the dump, and while it is on, so that it can go off."""
+        if self._settings.get("names_from_log"):
+            return 1
+        return int(self._has_names_in_log)
+
     def GetColumnsOfArrays(self) -> str:
         """For vtkio/proxies.py: empty while there is an error."""
         if self._messages.error or not self._reader:
@@ -217,12 +224,14 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         dialect_before = self._dialect
         self._reader = None
         self._indexed = None
+        self._has_names_in_log = False
         try:
             if self._files.names:
                 self._indexed = self._files.indexed(
                     self._geometry_files, self._make_reader, self.UpdateProgress
                 )
                 self._dialect = self._indexed.dialect
+                self._has_names_in_log = _has_names_in_log(self._dialect, self._geometry_files)
                 # First, so that a mistyped name or element filter does not reset the user's time.
                 steps = StepSelection(self._dialect, self._options())
                 steps.require_distinct_times()
@@ -341,3 +350,11 @@ class MeshDumpReader(VTKPythonAlgorithmBase):
         ):
             arrays.shown = boxes.choose(arrays.columns.components)
         return reader
+
+
+def _has_names_in_log(dialect: Dialect, geometry_files: tuple[str, ...]) -> bool:
+    run = dialect.run(geometry_files)
+    if dialect.has_atoms:
+        # The log names the species. The run of an atom dump has remarks only if a log fits.
+        return bool(run.remarks())
+    return bool(run.meanings())
