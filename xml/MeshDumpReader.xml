@@ -242,8 +242,8 @@
       </PropertyGroup>
 
       <Hints>
-        <ReaderFactory extensions="mdump mdump.gz mdump.bz2 mdump.xz balance balance.gz balance.bz2 balance.xz grain grain.gz grain.bz2 grain.xz grid grid.gz surf surf.gz dump dump.gz lammpstrj lammpstrj.gz liggghts liggghts.gz dat dat.gz out out.gz"
-                       filename_patterns="mesh.* tmp.* *.mesh *.mesh.* *.mdump* *.balance* *.grain* mdump.* balance.* grain.* tmp_* dump.* grid.* surf.* *.grid* *.surf* *.dump.* *.dat.* *.out.* *.output *.[0-9]* data.* sdata.* *.final *.final.* *.lammpstrj* *.liggghts* dump_* *.atom *.atoms *.custom *.particle *.particles"
+        <ReaderFactory extensions="mdump mdump.gz mdump.bz2 mdump.xz balance balance.gz balance.bz2 balance.xz grain grain.gz grain.bz2 grain.xz grid grid.gz surf surf.gz dump dump.gz lammpstrj lammpstrj.gz lammpsdump lammpsdump.gz post post.gz liggghts liggghts.gz dat dat.gz out out.gz"
+                       filename_patterns="mesh.* tmp.* *.mesh *.mesh.* *.mdump* *.balance* *.grain* mdump.* balance.* grain.* tmp_* dump* grid.* surf.* *.grid* *.surf* *.dump.* *.dat.* *.out.* *.output *.[0-9]* data.* sdata.* *.final *.final.* *.lammpstrj* *.liggghts* *.post *.post.* *.lammpsdump* *.atom *.atoms *.custom *.particle *.particles"
                        file_description="Mesh, Atom and SPARTA Dumps"/>
         <DefaultFileNameProperty name="FileNames"/>
         <ReloadFiles property="Reload"/>
