@@ -13,8 +13,7 @@ from ..base.errors import MeshDumpError, MeshDumpWarning, RepairNote
 from .mpi import all_ranks
 
 # What ParaView 5.11 shows at its default width, beside the scroll bars of the panel and the text.
-_PANEL_LETTERS = 28
-_SECOND_HALF = "\uffff"  # stands for the extra width of a wide letter while lines are wrapped
+_PANEL_LETTERS = 29
 
 
 class Messages:
@@ -61,12 +60,17 @@ class Messages:
 def _wrapped(text: str) -> list[str]:
     is_row_of_table = text.startswith(" ")
     indent = "    " * is_row_of_table
-    padded = "".join(
-        letter + _SECOND_HALF if unicodedata.east_asian_width(letter) in ("W", "F") else letter
-        for letter in text
-    )
-    lines = textwrap.wrap(padded, _PANEL_LETTERS, subsequent_indent=indent, break_on_hyphens=False)
-    return [line.replace(_SECOND_HALF, "") for line in lines]
+    # textwrap counts letters, so text with wide ones needs fewer to a line.
+    for letters in range(_PANEL_LETTERS, _PANEL_LETTERS // 2 - 1, -1):
+        lines = textwrap.wrap(text, letters, subsequent_indent=indent, break_on_hyphens=False)
+        if all(_measure_width(line) <= _PANEL_LETTERS for line in lines):
+            break
+    return lines
+
+
+def _measure_width(line: str) -> int:
+    """Count the letters, and those of Chinese, Japanese and Korean twice."""
+    return sum(2 if unicodedata.east_asian_width(letter) in ("W", "F") else 1 for letter in line)
 
 
 class Checkboxes:
