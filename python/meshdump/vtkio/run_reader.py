@@ -242,12 +242,22 @@ class SpartaRunReader(VTKPythonAlgorithmBase):
         return files
 
     def _require_no_loss(self, earlier: RunFiles, files: RunFiles, ranks: Ranks) -> None:
-        """Raise if the refreshed files cannot show a part that the earlier ones still can."""
-        for part, before in earlier.parts.items():
-            if not has_readable_file(before, ranks):
-                continue
+        """Raise if the refreshed files cannot show what the earlier ones still can."""
+        readable = [part for part, each in earlier.parts.items() if has_readable_file(each, ranks)]
+        for part in readable:
             if part in files.failures:
                 raise files.failures[part].copy()
+        try:
+            ranks.run_on_all(partial(self._check_options, earlier))
+        except MeshDumpError:
+            return  # There was no picture to lose.
+        if readable:
+            ranks.run_on_all(partial(self._check_options, files))
+
+    def _check_options(self, files: RunFiles) -> None:
+        steps = RunSteps(files, self._options)
+        for each in files.parts.values():
+            SnapshotReader(each, steps.options)
 
     def _warn(self, warning: MeshDumpWarning) -> None:
         """The summary has what the run does not allow."""
