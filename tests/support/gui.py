@@ -32,14 +32,17 @@ def file_open(path):
     ]
 
 
-def name_column(table, columns, name):
+def name_column(table, columns, name, row=0):
+    """Press + and type into the new row. A cell whose text is None keeps what + has copied."""
     widget = f"{PROPERTIES}/{table}/ScalarValueList"
     events = [(f"{widget}/Add", "activate", "")]
-    for place, text in (("0.0", columns), ("0.1", name)):
-        events += [
-            (f"{widget}/Table", "edit", place),
-            (f"{widget}/Table", "editAccepted", f"{place},{text}"),
-        ]
+    for place, text in ((f"{row}.0", columns), (f"{row}.1", name)):
+        if text is not None:
+            events += [
+                (f"{widget}/Table", "setCurrent", place),
+                (f"{widget}/Table", "edit", place),
+                (f"{widget}/Table", "editAccepted", f"{place},{text}"),
+            ]
     return events
 
 
