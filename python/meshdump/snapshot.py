@@ -89,7 +89,7 @@ class Snapshot:
         """A Snapshot of a meshio.Mesh.
 
         Args:
-            mesh: Its sets become arrays of 0 and 1.
+            mesh: Its sets become arrays of 0 and 1. Its prisms may be wound either way.
             timestep: The default is the one in `mesh.info`, or else 0.
             skip_other_cells: Whether to keep only linear triangles, quads, tets and hexahedra.
         """

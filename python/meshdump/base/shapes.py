@@ -9,7 +9,10 @@ from .errors import MeshDumpError, quoted
 
 
 class Shape(NamedTuple):
-    """A kind of cell, under meshio's name for it. Its nodes are in VTK's order, corners first."""
+    """A kind of cell, under meshio's name for it.
+
+    Its nodes are in the order of VTK up to 9.6, corners first. See also `mesh/prisms.py`.
+    """
 
     name: str
     word: str  # in a mesh dump

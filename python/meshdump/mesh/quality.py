@@ -35,7 +35,7 @@ _SAMPLED_CELLS = 2000
 def bad_cells(block: CellBlock, points: FloatArray) -> dict[str, BoolArray]:
     """Masks of the cells that are inverted, and of the others that are degenerate, by corners."""
     shape, corners = SHAPES[block.type], corners_of(block)
-    if shape is WEDGE:  # which VTK winds the other way than its quadratic wedges
+    if shape is WEDGE:  # dumps wind linear prisms the other way than quadratic ones
         corners = corners[:, WEDGE.places_in_gmsh]
     judge = {2: _judge_faces, 3: _judge_solids}.get(shape.dimension, _judge_lines)
     with np.errstate(all="ignore"):

@@ -12,11 +12,12 @@ import numpy as np
 from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtkmodules.util.vtkConstants import VTK_ID_TYPE, VTK_LONG_LONG
 from vtkmodules.vtkCommonCore import vtkPoints
-from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkUnstructuredGrid
+from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkUnstructuredGrid, vtkWedge
 
 from ..base.arrays import NumberArray, identical
 from ..base.threads import map_in_order, threads_for
 from ..mesh.mesh import CellBlock, flat_cells
+from ..mesh.prisms import reverse_prisms
 from ..snapshot import Frame, Roles, Snapshot, field_data
 
 _LANES = 1021  # a prime, so that swapped coordinates or corners land in other lanes
@@ -179,7 +180,21 @@ def _points(coordinates: NumberArray) -> list[Any]:
     return [points]
 
 
+def needs_reversed_prisms() -> bool:
+    """Tell whether the running VTK winds linear prisms the other way than dumps, as 9.7 does.
+
+    The cell itself is asked, because development builds made the change while numbered 9.6.
+    """
+    prism = vtkWedge()
+    for corner in range(prism.GetNumberOfPoints()):
+        prism.GetPointIds().SetId(corner, corner)
+    base = prism.GetFace(0)  # its corners run anticlockwise when seen from outside
+    return bool(base.GetPointId(1) == 2)
+
+
 def _cells(blocks: Sequence[CellBlock]) -> list[Any]:
+    if needs_reversed_prisms():
+        blocks = reverse_prisms(blocks)
     types, offsets, connectivity = flat_cells(blocks)
     views = _array(offsets), _array(connectivity.astype(np.int64, copy=False))
     cells = vtkCellArray()

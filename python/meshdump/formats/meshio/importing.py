@@ -11,12 +11,9 @@ from typing import Any
 from xml.etree import ElementTree
 
 from ...base.errors import MeshDumpError, MeshDumpWarning, Report, quoted
-from ...base.shapes import WEDGE
-from ...mesh.quality import bad_cells
 from ...snapshot import Snapshot, at_time
 from .calls import calling_meshio, format_of, import_meshio, read_mesh, shapes_in_doubt
 from .gmsh_input import read_gmsh
-from .meshes import in_other_order
 
 _COMPANIONS = {".xdmf": ".h5", ".xmf": ".h5", ".node": ".ele", ".ele": ".node"}
 # meshio reads only one of these in a file, or mixes them up.
@@ -67,7 +64,7 @@ def read_meshes(
                 )
             try:
                 snapshot = Snapshot.from_meshio(mesh, timestep, skip_other_cells=skip_other_cells)
-                _mend_order(snapshot, format_of(Path(path)))
+                _refuse_doubtful_shapes(snapshot, format_of(Path(path)))
             except MeshDumpError as error:
                 raise MeshDumpError(error.cause, error.remedy, path) from None
             if not snapshot.cells and any(map(_SKIPS_CELLS.search, remarks)):
@@ -86,15 +83,10 @@ def read_meshes(
             timestep += 1
 
 
-def _mend_order(snapshot: Snapshot, format_name: str) -> None:
-    """XDMF winds wedges as VTK does, except when meshio wrote it. So their corners decide."""
+def _refuse_doubtful_shapes(snapshot: Snapshot, format_name: str) -> None:
     if doubtful := shapes_in_doubt(format_name, (block.type for block in snapshot.cells)):
         cause = f"meshio may read the nodes of {quoted(doubtful[0])} cells in the wrong order"
         raise MeshDumpError(cause, "Save the mesh as .msh or .vtu.")
-    for number, block in enumerate(snapshot.cells):
-        is_xdmf_wedge = format_name == "xdmf" and block.type == WEDGE.name and len(block.data)
-        if is_xdmf_wedge and bad_cells(block, snapshot.points)["inverted"].mean() > 0.5:
-            snapshot.cells[number] = block._replace(data=in_other_order(block))
 
 
 def _judge(remark: str, path: str, skip_other_cells: bool) -> None:

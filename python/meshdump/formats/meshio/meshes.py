@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ...base.arrays import IntArray, NumberArray
+from ...base.arrays import NumberArray
 from ...base.errors import MeshDumpError, quoted
-from ...base.shapes import PIZZA_SHAPES, SHAPES, WEDGE, unsupported_shape
+from ...base.shapes import PIZZA_SHAPES, SHAPES, unsupported_shape
+from ...mesh.mesh import CellBlock
+from ...mesh.prisms import reverse_prisms, wind_prisms_as_in_dumps
 from ...snapshot import Snapshot
 from .calls import import_meshio
 
@@ -25,7 +27,7 @@ def to_meshio(snapshot: Snapshot) -> Any:
     }
     return meshio.Mesh(
         snapshot.points.copy(),
-        [(block.type, in_other_order(block).copy()) for block in snapshot.cells],
+        [(block.type, block.data.copy()) for block in reverse_prisms(snapshot.cells)],
         point_data={name: array.copy() for name, array in snapshot.point_data.items()},
         cell_data=cell_data if snapshot.cells else {},
         info={"timestep": snapshot.timestep, "time": snapshot.time, "box": snapshot.box.copy()},
@@ -57,21 +59,19 @@ def from_meshio(mesh: Any, timestep: int | None, skip_other_cells: bool) -> Snap
     }
     info = mesh.info if isinstance(mesh.info, dict) else {}
     has_time = timestep is None and info.get("time") != info.get("timestep")
-    return Snapshot(
+    cells = [CellBlock(mesh.cells[number].type, mesh.cells[number].data) for number in kept]
+    snapshot = Snapshot(
         info.get("timestep", 0) if timestep is None else timestep,
         mesh.points,
-        [(mesh.cells[number].type, in_other_order(mesh.cells[number])) for number in kept],
+        reverse_prisms(cells),
         point_data,
         cell_data,
         box=info.get("box"),
         time=info.get("time") if has_time else None,
     )
-
-
-def in_other_order(block: Any) -> IntArray:
-    """From VTK's order to meshio's, or back. They differ only in how linear wedges are wound."""
-    nodes: IntArray = block.data
-    return nodes[:, WEDGE.places_in_gmsh] if block.type == WEDGE.name else nodes
+    # VTK and XDMF files come in both windings and do not say which, so meshio cannot know.
+    snapshot.cells = wind_prisms_as_in_dumps(snapshot.cells, snapshot.points)
+    return snapshot
 
 
 def _marks(count: int, members: NumberArray) -> NumberArray:
