@@ -14,6 +14,7 @@ from ..base.ranks import Ranks
 from ..formats.conversion import ConversionRequest, convert_in_parallel
 from ..install.bundle import import_on_all_ranks
 from ..vtkio.collector import guard_proxies
+from ..vtkio.grid import needs_reversed_prisms
 from ..vtkio.mpi import all_ranks, finalize, is_symmetric
 from .flags import add_conversion_flags, request_from
 from .terminal import Terminal
@@ -71,4 +72,7 @@ def _request_or_status(argv: Sequence[str]) -> ConversionRequest | int:
         request = request_from(parser.parse_args(argv))
     except SystemExit as stop:
         return int(stop.code or 0)
-    return request._replace(output=os.path.abspath(request.output))
+    # The ParaView that writes a PVD is most likely the one that will open it.
+    return request._replace(
+        output=os.path.abspath(request.output), reverses_prisms=needs_reversed_prisms()
+    )

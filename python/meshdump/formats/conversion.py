@@ -51,6 +51,7 @@ class ConversionRequest(NamedTuple):
     ghost_levels: int = 0
     skip_other_cells: bool = False
     of_run: RunOptions | None = None  # if the one file is a log
+    reverses_prisms: bool = False  # whether a PVD is for VTK 9.7 or later
 
 
 def convert(request: ConversionRequest, report: Report, progress: StepProgress) -> None:
@@ -103,7 +104,14 @@ def _write_pvd(
     compression = request.compression or "zlib"
     with locked(output, ranks):
         pvd.write(
-            reader, output, progress, ranks, compression, request.resume, request.ghost_levels
+            reader,
+            output,
+            progress,
+            ranks,
+            compression,
+            request.resume,
+            request.ghost_levels,
+            request.reverses_prisms,
         )
 
 

@@ -9,6 +9,7 @@ from typing import Callable, NamedTuple
 
 from ..base.arrays import NumberArray, components, identical
 from ..base.errors import MeshDumpWarning
+from ..base.shapes import WEDGE
 from ..mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS
 from ..selection.snapshots import SnapshotReader
 from ..snapshot import Snapshot
@@ -104,6 +105,20 @@ def _mesh_arrays(snapshot: Snapshot) -> list[NumberArray]:
         *(snapshot.cell_data[name] for name in ELEMENT_ARRAYS),
         *(block.data for block in snapshot.cells),
     ]
+
+
+def has_linear_prisms(reader: SnapshotReader) -> bool:
+    return bool(reader.dialect.timeline.entries.get(WEDGE.name))
+
+
+def warn_of_prism_winding(reader: SnapshotReader, are_reversed: bool = False) -> None:
+    """Say which VTK the prisms are written for, since no file suits both windings."""
+    if has_linear_prisms(reader):
+        versions = ["up to 9.6 (ParaView 6.1)", "from 9.7 on"]
+        right, wrong = reversed(versions) if are_reversed else versions
+        cause = f"the prisms are wound for VTK {right}, and have a negative volume in VTK {wrong}"
+        remedy = "There, open the dump itself, or write a .pvd with that ParaView's pvbatch."
+        reader.files.report_once(MeshDumpWarning(cause, remedy))
 
 
 def fields_of(name: str, array: NumberArray) -> list[tuple[str, list[int]]]:

@@ -13,7 +13,7 @@ from ..base.arrays import NumberArray, identical
 from ..base.errors import MeshDumpWarning, quoted
 from ..mesh.mesh import FlatCells, flat_cells
 from ..snapshot import Snapshot, field_data
-from .export import Export
+from .export import Export, warn_of_prism_winding
 from .output import writing_hdf5
 
 _CHUNK_BYTES = (1 << 12, 1 << 20)
@@ -21,6 +21,7 @@ _VTK_EMPTY_CELL = 0
 
 
 def write(export: Export) -> None:
+    warn_of_prism_winding(export.reader)
     with writing_hdf5(export.path, "vtkhdf") as (file, check_written):
         root = file.create_group("VTKHDF")
         root.attrs["Version"] = (2, 0)

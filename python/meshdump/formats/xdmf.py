@@ -13,7 +13,7 @@ from ..base.arrays import NumberArray, components, identical, joined
 from ..base.shapes import LINE, SHAPES, VERTEX, Shape, shape_not_in
 from ..mesh.mesh import cell_count
 from ..snapshot import Snapshot
-from .export import Export, fields_of
+from .export import Export, fields_of, warn_of_prism_winding
 from .output import writing_hdf5
 
 _ATTRIBUTE_TYPES = {1: "Scalar", 3: "Vector", 9: "Tensor"}
@@ -22,6 +22,7 @@ _UNSAFE_IN_NAME = re.compile(r"^\s|[:|%\\\x00-\x1f]")
 
 
 def write(export: Export) -> None:
+    warn_of_prism_winding(export.reader)
     path = export.path
     name = _UNSAFE_IN_NAME.sub(lambda match: f"%{ord(match[0]):02X}", path.stem) + ".h5"
     root = Element("Xdmf", Version="3.0")

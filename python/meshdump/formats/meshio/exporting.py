@@ -16,7 +16,7 @@ from ...base.errors import MeshDumpError, MeshDumpWarning, quoted
 from ...base.shapes import shape_not_in
 from ...mesh.mesh import CellBlock, cell_count
 from ...snapshot import Snapshot
-from ..export import Export, numbered
+from ..export import Export, numbered, warn_of_prism_winding
 from .calls import calling_meshio, failure, format_of, read_mesh, shapes_in_doubt
 
 # Under these names a format keeps one whole number a cell. Else meshio would pick the ids.
@@ -29,6 +29,7 @@ _MATERIALS = {
     "tetgen": "tetgen:ref",
     "ugrid": "ugrid:ref",
 }
+_VTK_FORMATS = ("vtu", "vtk")
 _IN_HDF5 = ("cgns", "h5m", "hmf", "med")
 _WITH_NODE_MATERIALS = ("medit", "nastran", "tetgen")
 _DROPS_CELLS = re.compile(
@@ -41,6 +42,8 @@ _EXODUS_OVERHEAD_BYTES = 1 << 18
 
 
 def write(export: Export) -> None:
+    if format_of(export.path) in _VTK_FORMATS:
+        warn_of_prism_winding(export.reader)
     several = len(export.reader.steps) > 1
     checked, files = set(), []
     for snapshot in export.snapshots():
@@ -102,7 +105,7 @@ def _check(snapshot: Snapshot, path: Path, export: Export) -> None:
         if path.read_bytes().count(b"<path") != count:
             raise failure("write", export.path, "it draws only lines, triangles and quads")
         return _warn_of_lost([*snapshot.point_data, *snapshot.cell_data], export)
-    if not count and name in ("vtu", "vtk"):  # ParaView reads these, but meshio does not
+    if not count and name in _VTK_FORMATS:  # ParaView reads these, but meshio does not
         return None
     try:
         with calling_meshio("read", export.path):

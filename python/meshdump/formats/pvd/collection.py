@@ -17,7 +17,6 @@ from pathlib import Path
 
 from ...base.errors import MeshDumpError
 from ...base.ranks import Ranks
-from ...selection.snapshots import SnapshotReader
 from ..output import Output, replacing, temporary_name
 from .journal import Journal, Record, RecordedOptions, Source, StepChecksums
 from .vtk_xml import pvd_text
@@ -50,9 +49,9 @@ else:
 class Collection:
     """A .pvd file, its folder of steps and its journal. Only rank 0 uses it."""
 
-    def __init__(self, output: Output, reader: SnapshotReader, options: RecordedOptions) -> None:
+    def __init__(self, output: Output, checksums: StepChecksums, options: RecordedOptions) -> None:
         self._output = output
-        self._checksums = StepChecksums(reader)
+        self._checksums = checksums
         self._options = options
         self._home = output.path.with_name("vtk_data")
         self._stage = self._home / f"{output.path.stem}.new"

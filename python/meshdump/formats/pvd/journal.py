@@ -114,7 +114,7 @@ def _file_checksum(path: str) -> int:
 class StepChecksums:
     """Describe the data of a step, by content: the files may have moved since."""
 
-    def __init__(self, reader: SnapshotReader) -> None:
+    def __init__(self, reader: SnapshotReader, reverses_prisms: bool) -> None:
         self._reader = reader
         self._checksums: dict[Entry, int] = {}
         self._times = dict(zip(reader.steps.timesteps, reader.steps.times))
@@ -127,6 +127,8 @@ class StepChecksums:
         self.arrays.append(list(reader.roles()))
         # Steps from before release 1.3 lack these, and are redone.
         self.arrays += [name for each in reader.twins() for name in each if len(each[name]) > 1]
+        if reverses_prisms:  # steps in the other winding are redone, so that a PVD never mixes them
+            self.arrays.append("reversed prisms")
 
     def sources(self, timestep: int, ranks: Ranks = ONE_RANK) -> list[Source]:
         entries = self._reader.entries(timestep)

@@ -14,6 +14,7 @@ import numpy as np
 from ...base.arrays import NumberArray, components
 from ...base.threads import map_in_order, threads_for
 from ...mesh.mesh import cell_count, flat_cells
+from ...mesh.prisms import reverse_prisms
 from ...snapshot import Frame, field_data
 
 Bytes = Union[bytes, memoryview]
@@ -73,7 +74,8 @@ def padded(head: bytes) -> bytes:
 class PieceWriter:
     """Compresses an array that steps share, such as a static mesh, only once."""
 
-    def __init__(self, compression: str) -> None:
+    def __init__(self, compression: str, reverses_prisms: bool) -> None:
+        self._reverses_prisms = reverses_prisms
         self._compressor, self._compress = COMPRESSORS[compression]
         # Each value holds its sources, so no id in a key can be reused while the key exists.
         self._encoded: dict[tuple[int, ...], tuple[Sequence[NumberArray], list[Encoded]]] = {}
@@ -108,7 +110,8 @@ class PieceWriter:
             return element(parts, **_described(name, array, roles), **more)
 
         def cell_arrays() -> list[NumberArray]:
-            types, offsets, connectivity = flat_cells(snapshot.cells)
+            blocks = reverse_prisms(snapshot.cells) if self._reverses_prisms else snapshot.cells
+            types, offsets, connectivity = flat_cells(blocks)
             return [types, offsets[1:], connectivity]
 
         compressor = {"compressor": self._compressor} if self._compressor else {}

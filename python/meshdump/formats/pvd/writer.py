@@ -13,7 +13,7 @@ from ...selection.names import check_name
 from ...selection.snapshots import SnapshotReader
 from ...snapshot import Frame
 from ...tables.spans import TableSource
-from ..export import StepProgress
+from ..export import StepProgress, has_linear_prisms, warn_of_prism_winding
 from ..output import Output, explaining_write_errors, replacing
 from .collection import Collection
 from .journal import Source, StepChecksums, recorded_options
@@ -28,6 +28,7 @@ def write(
     compression: str,
     resume: bool,
     ghost_levels: int,
+    reverses_prisms: bool,
 ) -> None:
     """Every rank calls this. Only rank 0 touches the collection."""
     stem = output.path.stem
@@ -36,9 +37,12 @@ def write(
     except MeshDumpError as error:
         raise MeshDumpError("XML cannot hold the output's name", error.remedy) from None
     options = ranks.run_on_first(partial(recorded_options, reader, compression, ghost_levels))
-    collection = Collection(output, reader, options)
-    checksums = StepChecksums(reader)
-    writer = PieceWriter(compression)
+    reverses_prisms = reverses_prisms and has_linear_prisms(reader)
+    warn_of_prism_winding(reader, reverses_prisms)
+    checksums = StepChecksums(reader, reverses_prisms)
+    # Rank 0 fills the collection's checksums alone, and the ranks must agree on which they lack.
+    collection = Collection(output, StepChecksums(reader, reverses_prisms), options)
+    writer = PieceWriter(compression, reverses_prisms)
     piece = Piece(ranks.rank, ranks.size, ghost_levels if ranks.size > 1 else 0)
 
     def piece_name(rank: int, index: int) -> str:
