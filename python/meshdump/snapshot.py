@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from .base.arrays import FloatArray, NumberArray, bounds_of, in_three_dimensions
 from .base.errors import MeshDumpError, require
 from .mesh.mesh import CellBlock, centres_of
+from .mesh.tensors import Components
 
 
 class Snapshot:
@@ -30,6 +31,10 @@ class Snapshot:
 
     _was_given_a_time = False
     _totals: Mapping[str, FloatArray] = MappingProxyType({})  # of a run's wall
+    # For the points and the cells: what the reader knows of components, and the arrays it meant.
+    _described: Sequence[tuple[Components, dict[str, NumberArray]]] = (
+        (Components({}, {}), {}),
+    ) * 2
 
     def __init__(
         self,
@@ -106,7 +111,28 @@ def own_time(snapshot: Snapshot) -> float | None:
 
 def at_time(step: Snapshot, time: float | None) -> Snapshot:
     arrays = step.point_data, step.cell_data
-    return Snapshot(step.timestep, step.points, step.cells, *arrays, box=step.box, time=time)
+    moved = Snapshot(step.timestep, step.points, step.cells, *arrays, box=step.box, time=time)
+    moved._described = step._described
+    return moved
+
+
+def describe_components(snapshot: Snapshot, components: Sequence[Components]) -> None:
+    """Attach what is known about the components of the point arrays and of the cell arrays."""
+    snapshot._described = [
+        (known, dict(arrays) if any(known) else {})
+        for known, arrays in zip(components, (snapshot.point_data, snapshot.cell_data))
+    ]
+
+
+def get_components(snapshot: Snapshot) -> tuple[Components, Components]:
+    """Return that knowledge, except for arrays that a user has replaced and may have reordered."""
+    of_points, of_cells = (
+        known.restrict_to({name for name, array in meant.items() if arrays.get(name) is array})
+        for (known, meant), arrays in zip(
+            snapshot._described, (snapshot.point_data, snapshot.cell_data)
+        )
+    )
+    return of_points, of_cells
 
 
 def _table(positions: FloatArray, arrays: Mapping[str, NumberArray]) -> dict[str, NumberArray]:
@@ -136,7 +162,7 @@ def _as_points(points: ArrayLike) -> FloatArray:
 
 
 class Roles(NamedTuple):
-    """Which arrays VTK takes as its Scalars, Vectors and GlobalIds, as in {"Scalars": "spin"}."""
+    """Which arrays VTK takes as its Scalars, Vectors and so on, as in {"Scalars": "spin"}."""
 
     points: dict[str, str]
     cells: dict[str, str]

@@ -17,6 +17,7 @@ from ..index.vocabulary import Refusal, Table
 from ..mesh.averages import Weighting
 from ..mesh.mesh import Mesh
 from ..mesh.piece import WHOLE, Piece
+from ..mesh.tensors import PARAVIEW, TensorConvention
 from ..tables.spans import TableSource
 from .timeline import Timeline
 
@@ -183,6 +184,10 @@ class Dialect(ABC):
     def more_cell_arrays(self, options: MeshOptions) -> Sequence[str]:
         """Those that every mesh has beside ids and types."""
         return ()
+
+    def tensor_convention(self, run: Run) -> TensorConvention | None:
+        """Return the order to assume for tensors whose header spells out none, if there is one."""
+        return PARAVIEW
 
     def remarks(self) -> list[str]:
         """Sentences on what the index shows."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from ..base.errors import MeshDumpError, quoted
@@ -52,6 +53,11 @@ class _LayoutUse:
     @property
     def layout(self) -> Layout:
         return self.first.layout
+
+    @cached_property
+    def header_words(self) -> tuple[str, ...]:
+        """The header's word for each value column, even where that is only offered as a name."""
+        return tuple(map(spelled, self.layout.labels)) or self.layout.header
 
 
 class Columns:
@@ -133,6 +139,37 @@ class Columns:
             if labels:
                 return sorted(use.user_numbers[use.column_of[label]] for label in labels)
         return []
+
+    def list_header_words(self) -> list[str]:
+        """Return what the headers call the value columns, whatever names those have got since."""
+        return [word for use in self._uses.values() for word in use.header_words]
+
+    def find_header_words(self, name: str) -> tuple[str, ...] | None:
+        """Return what the headers call each component of an array.
+
+        The result is empty if no header has words for them, and None if the headers disagree or
+        have words for only some.
+        """
+        found = [
+            {
+                use.header_words[use.column_of[label]]
+                for use in self._uses.values()
+                if label in use.column_of and use.column_of[label] < len(use.header_words)
+            }
+            for label in self._components_of(name)
+        ]
+        if any(found) and any(len(words) != 1 for words in found):
+            return None
+        return tuple(word for words in found for word in words)
+
+    def translate_by_log(self, headers: Sequence[str]) -> tuple[str, ...]:
+        """Return the log's names for these columns, if they are the same at all steps."""
+        numbers = {header: number for number, header in enumerate(headers)}
+        translations = set()
+        for naming in self._labels_by_naming:
+            names = {columns: name for name, columns in self._run.arrays(naming, numbers, ())}
+            translations.add(tuple(names.get((header,), header) for header in headers))
+        return translations.pop() if len(translations) == 1 else tuple(headers)
 
     def listed(self) -> list[Column]:
         """Samples are from the last step, since many fields start as zeros."""

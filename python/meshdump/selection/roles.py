@@ -9,6 +9,7 @@ import numpy as np
 
 from ..base.arrays import NumberArray, frozen, in_three_dimensions
 from ..dialects.interface import Dialect
+from ..mesh.tensors import Components
 from ..snapshot import Roles
 
 # For each twin, the array of two components or the scalars that it is made of.
@@ -31,6 +32,7 @@ class Candidates(NamedTuple):
     components: Mapping[str, int]
     given_first: Sequence[str]  # those that the first step has
     twins: Twins
+    described: Components
 
 
 def choose_roles(nodes: Candidates, cells: Candidates, dialect: Dialect) -> Roles:
@@ -55,7 +57,7 @@ def twins_of(shown: Mapping[str, int], known: Mapping[str, int]) -> Twins:
     scalars = dict.fromkeys(name for name, count in known.items() if count == 1)
     found = [(name, (name,)) for name, count in shown.items() if count == 2]
     twins: Twins = {}
-    for stem, names in [*found, *_vectors_among(scalars)]:
+    for stem, names in [*found, *find_vectors(scalars)]:
         twin = stem + "_xyz"
         while twin in shown or twin in twins:
             twin += "_"
@@ -64,7 +66,8 @@ def twins_of(shown: Mapping[str, int], known: Mapping[str, int]) -> Twins:
     return twins
 
 
-def _vectors_among(scalars: Collection[str]) -> Iterator[tuple[str, tuple[str, ...]]]:
+def find_vectors(scalars: Collection[str]) -> Iterator[tuple[str, tuple[str, ...]]]:
+    """Yield the stem and the components of each vector that names such as ux uy uz spell out."""
     for name in scalars:
         x, y, z, fourth = next((each for each in _ENDINGS if name.endswith(each[0])), _ENDINGS[0])
         stem = name.removesuffix(x)
@@ -96,8 +99,11 @@ def _roles_of(arrays: Candidates, dialect: Dialect) -> dict[str, str]:
         count = arrays.components[name]
         if count == 1:
             roles.setdefault("Scalars", name)
-        elif count <= 3:
+        elif count <= 3 and name not in arrays.described.names:
             roles.setdefault("Vectors", twin_of.get((name,), name))
     for twin in sorted(arrays.twins, key=lambda twin: arrays.twins[twin][0] in minor):
-        roles.setdefault("Vectors", twin)
+        if arrays.twins[twin][0] not in arrays.described.names:
+            roles.setdefault("Vectors", twin)
+    for twin in arrays.described.tensors:  # or tensor filters would start on the file's own order
+        roles.setdefault("Tensors", twin)
     return roles

@@ -18,12 +18,14 @@ from ..mesh.averages import Averager
 from ..mesh.global_ids import GlobalIds
 from ..mesh.mesh import ELEMENT_ARRAYS, GHOST_ARRAY, NODE_ARRAYS, CellBlock, Mesh, cell_count
 from ..mesh.piece import WHOLE, Piece, Trimmed, without_margin
-from ..snapshot import Frame, Roles, Snapshot
+from ..mesh.tensors import Components
+from ..snapshot import Frame, Roles, Snapshot, describe_components
 from ..tables.spans import TableSource
 from .columns import Columns
 from .filters import ElementFilter, StepSelection, chosen_cells
 from .options import Options
 from .roles import Candidates, Twins, add_twins, choose_roles, twins_of
+from .tensors import TensorFinder, merge_averages
 from .value_arrays import ValueArrays
 
 
@@ -65,6 +67,11 @@ class SnapshotReader:
         self.element_arrays = ValueArrays(
             elements, options.cell_arrays, hold, filtered_on, replaced
         )
+        convention = self.dialect.tensor_convention(self.run)
+        self._tensor_finders = [
+            TensorFinder(each, convention, has_atoms) for each in (nodes, elements)
+        ]
+        self.components = self._describe_shown_arrays()
         self._filtered_cells: Slot[list[CellBlock]] = Slot()
         self._averager: Slot[Averager] = Slot()
         self._trimmed: Slot[Trimmed] = Slot()
@@ -79,6 +86,24 @@ class SnapshotReader:
         ]
         return list(dict.fromkeys(entry for entries in tables for entry in entries))
 
+    def remarks(self) -> list[str]:
+        """Say, for the summary, in which order the components of each tensor were taken."""
+        remarks = []
+        for finder, arrays in zip(self._tensor_finders, (self.node_arrays, self.element_arrays)):
+            shown = set(arrays.shown)
+            remarks += [text for names, text in finder.remarks.items() if shown.issuperset(names)]
+        return list(dict.fromkeys(remarks))
+
+    def _describe_shown_arrays(self) -> tuple[Components, Components]:
+        """Describe the components of the point arrays, and those of the cell arrays."""
+        of_nodes, of_cells = (finder.components for finder in self._tensor_finders)
+        of_points = merge_averages(
+            of_nodes.restrict_to(set(self.node_arrays.shown)),
+            of_cells.restrict_to(set(self.averaged)),
+            taken=self._point_components(),
+        )
+        return of_points, of_cells.restrict_to(set(self.element_arrays.shown))
+
     def roles(self) -> Roles:
         first = self.steps.timesteps[0]
         of_cells = self.element_arrays.given_at(first)
@@ -86,8 +111,8 @@ class SnapshotReader:
         of_nodes = self.node_arrays.given_at(first) + [n for n in of_cells if n in averaged]
         point_twins, cell_twins = self.twins()
         return choose_roles(
-            Candidates(self._point_components(), of_nodes, point_twins),
-            Candidates(self._cell_components(), of_cells, cell_twins),
+            Candidates(self._point_components(), of_nodes, point_twins, self.components[0]),
+            Candidates(self._cell_components(), of_cells, cell_twins, self.components[1]),
             self.dialect,
         )
 
@@ -215,8 +240,11 @@ class SnapshotReader:
         roles = Roles({}, {})
         if is_for_paraview:
             roles = self.roles()
-            for arrays, twins in zip((point_data, cell_data), self.twins()):
+            for arrays, twins, described in zip(
+                (point_data, cell_data), self.twins(), self.components
+            ):
                 add_twins(arrays, twins)
+                arrays.update(described.make_tensors(arrays))
             self._add_global_ids(mesh.global_node_ids, nodes, point_data, roles.points)
             self._add_global_ids(mesh.global_cell_ids, elements, cell_data, roles.cells)
         if mesh.ghosts.nodes is not None:
@@ -232,6 +260,7 @@ class SnapshotReader:
             timestep, mesh.points, cells, point_data, cell_data, box=mesh.box, time=time
         )
         snapshot._totals = dict(step.totals)
+        describe_components(snapshot, self.components)
         return Frame(snapshot, roles, step.findings, step.is_doubtful)
 
     def _add_global_ids(

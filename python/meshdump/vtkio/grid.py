@@ -18,7 +18,7 @@ from ..base.arrays import NumberArray, identical
 from ..base.threads import map_in_order, threads_for
 from ..mesh.mesh import CellBlock, flat_cells
 from ..mesh.prisms import reverse_prisms
-from ..snapshot import Frame, Roles, Snapshot, field_data
+from ..snapshot import Frame, Roles, Snapshot, field_data, get_components
 
 _LANES = 1021  # a prime, so that swapped coordinates or corners land in other lanes
 
@@ -130,10 +130,11 @@ def _add_arrays(grid: Any, snapshot: Snapshot, roles: Roles, earlier: _Copies) -
     """
     kept: _Copies = {}
     to_copy = []
-    for attributes, arrays, its_roles in (
-        (grid.GetPointData(), snapshot.point_data, roles.points),
-        (grid.GetCellData(), snapshot.cell_data, roles.cells),
-        (grid.GetFieldData(), field_data(snapshot), {}),
+    of_points, of_cells = get_components(snapshot)
+    for attributes, arrays, its_roles, component_names in (
+        (grid.GetPointData(), snapshot.point_data, roles.points, of_points.names),
+        (grid.GetCellData(), snapshot.cell_data, roles.cells, of_cells.names),
+        (grid.GetFieldData(), field_data(snapshot), {}, {}),
     ):
         for name, values in arrays.items():
             are_global_ids = name == its_roles.get("GlobalIds")
@@ -143,6 +144,8 @@ def _add_arrays(grid: Any, snapshot: Snapshot, roles: Roles, earlier: _Copies) -
                 array = _room_for(name, values, are_global_ids)
                 if len(values):
                     to_copy.append((vtk_to_numpy(array).reshape(values.shape), values))
+            for component, word in enumerate(component_names.get(name, ())):
+                array.SetComponentName(component, word)
             attributes.AddArray(array)
             if values.dtype == np.int64 and len(values):
                 kept[key] = array

@@ -9,11 +9,13 @@ from ...base.errors import Report
 from ...base.ranks import ONE_RANK, Ranks
 from ...index.catalog import Catalog
 from ...index.entry import Entry
+from ...mesh.tensors import LAMMPS, TensorConvention
 from ..atoms.atom_dialect import AtomDump
 from ..interface import Run
 from .sparta_run import SpartaRun
 
 _LETTERS_OF_FACES = set("oprsa ")
+_LETTERS_ONLY_OF_SPARTA = set("ora")
 _DIGITS_OF_LAMMPS = 17
 
 
@@ -21,6 +23,10 @@ class ParticleRun(SpartaRun):
     """The dump may be of another program, so nothing is said unless a log of SPARTA's fits."""
 
     dump_style = "particle"
+
+    @property
+    def has_log(self) -> bool:
+        return bool(self._witnesses)
 
     def remarks(self) -> list[str]:
         return super().remarks() if self._witnesses else []
@@ -52,6 +58,21 @@ class AtomOrParticleDump(AtomDump):
             ParticleRun.find, self._catalog, self._entries, geometry_files, ranks, self.report
         )
         return self._run.get(geometry_files, find)
+
+    def tensor_convention(self, run: Run) -> TensorConvention | None:
+        """Assume LAMMPS's order, unless a log, the box or a column shows that SPARTA wrote this.
+
+        A periodic box alone does not tell, because LIGGGHTS prints it just as SPARTA does.
+        """
+        first = self._entries[self.timesteps[0]][0]
+        is_of_sparta = (
+            (isinstance(run, ParticleRun) and run.has_log)
+            or (
+                _may_be_of_sparta(first) and not _LETTERS_ONLY_OF_SPARTA.isdisjoint(first.box_words)
+            )
+            or "cellID" in first.layout.header
+        )
+        return None if is_of_sparta else LAMMPS
 
 
 def _may_be_of_sparta(entry: Entry) -> bool:

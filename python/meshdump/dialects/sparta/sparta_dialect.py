@@ -18,7 +18,7 @@ from ...mesh.global_ids import made_distinct
 from ...mesh.ids import IdIndex
 from ...tables.reading import read_box
 from ...tables.spans import TableSource
-from ..interface import Counts, Dialect, StepRequest, Values
+from ..interface import Counts, Dialect, Run, StepRequest, Values
 from ..missing_parts import MissingParts
 from .layouts import is_axisymmetric
 from .rank_files import timeline_of
@@ -61,6 +61,9 @@ class SpartaDump(Dialect, Generic[SomeRun]):
         """In place of a search of its own, when no geometry files are given."""
         make = partial(self.run_class, self._catalog, self._entries, found, self.report)
         return self._run.get((), make)
+
+    def tensor_convention(self, run: Run) -> None:
+        """Assume no order, since the user chooses the columns of SPARTA's computes."""
 
     def remarks(self) -> list[str]:
         if not is_axisymmetric(self._entries[self.timesteps[0]][0]):

@@ -127,6 +127,8 @@ class StepChecksums:
         self.arrays.append(list(reader.roles()))
         # Steps from before release 1.3 lack these, and are redone.
         self.arrays += [name for each in reader.twins() for name in each if len(each[name]) > 1]
+        # Likewise for steps that lack tensors or component names. JSON reads tuples as lists.
+        self.arrays += json.loads(json.dumps([each for each in reader.components if any(each)]))
         if reverses_prisms:  # steps in the other winding are redone, so that a PVD never mixes them
             self.arrays.append("reversed prisms")
 

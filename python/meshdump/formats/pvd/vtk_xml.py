@@ -6,7 +6,7 @@ import importlib
 import sys
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
-from typing import BinaryIO, Callable, Union
+from typing import BinaryIO, Callable, NamedTuple, Union
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
@@ -15,7 +15,7 @@ from ...base.arrays import NumberArray, components
 from ...base.threads import map_in_order, threads_for
 from ...mesh.mesh import cell_count, flat_cells
 from ...mesh.prisms import reverse_prisms
-from ...snapshot import Frame, field_data
+from ...snapshot import Frame, field_data, get_components
 
 Bytes = Union[bytes, memoryview]
 Encoded = list[Bytes]  # an array as it is appended to a file: its sizes, and then its blocks
@@ -46,18 +46,36 @@ def _opening(kind: str, **attributes: str) -> list[str]:
     return ['<?xml version="1.0" encoding="UTF-8"?>', tag]
 
 
-def _described(name: str, array: NumberArray, roles: Mapping[str, str]) -> dict[str, object]:
-    described = {"type": _TYPES[array.dtype.name], "Name": name}
-    id_type = {"IdType": 1} if name == roles.get("GlobalIds") else {}
-    return {**described, "NumberOfComponents": components(array), **id_type}
+class _Group(NamedTuple):
+    """The arrays under one tag, such as PointData."""
+
+    tag: str
+    arrays: Mapping[str, NumberArray]
+    roles: Mapping[str, str]
+    component_names: Mapping[str, Sequence[str]]
+
+    def describe(self, name: str) -> dict[str, object]:
+        """Return the XML attributes of one of the arrays."""
+        array = self.arrays[name]
+        described: dict[str, object] = {
+            "type": _TYPES[array.dtype.name],
+            "Name": name,
+            "NumberOfComponents": components(array),
+        }
+        if name == self.roles.get("GlobalIds"):
+            described["IdType"] = 1
+        for component, word in enumerate(self.component_names.get(name, ())):
+            described[f"ComponentName{component}"] = word
+        return described
 
 
-def _groups(frame: Frame) -> list[tuple[str, dict[str, NumberArray], dict[str, str]]]:
+def _groups(frame: Frame) -> list[_Group]:
     snapshot, roles = frame.snapshot, frame.roles
+    of_points, of_cells = get_components(snapshot)
     return [
-        ("PointData", snapshot.point_data, roles.points),
-        ("CellData", snapshot.cell_data, roles.cells),
-        ("Points", {"Points": snapshot.points}, {}),
+        _Group("PointData", snapshot.point_data, roles.points, of_points.names),
+        _Group("CellData", snapshot.cell_data, roles.cells, of_cells.names),
+        _Group("Points", {"Points": snapshot.points}, {}, {}),
     ]
 
 
@@ -103,11 +121,10 @@ class PieceWriter:
             offset += sum(map(len, parts))
             return tag
 
-        def array_element(
-            name: str, array: NumberArray, roles: Mapping[str, str], **more: int
-        ) -> str:
+        def array_element(group: _Group, name: str, **more: int) -> str:
+            array = group.arrays[name]
             (parts,) = encoded([array], lambda: [array])
-            return element(parts, **_described(name, array, roles), **more)
+            return element(parts, **group.describe(name), **more)
 
         def cell_arrays() -> list[NumberArray]:
             blocks = reverse_prisms(snapshot.cells) if self._reverses_prisms else snapshot.cells
@@ -117,17 +134,16 @@ class PieceWriter:
         compressor = {"compressor": self._compressor} if self._compressor else {}
         lines = _opening("UnstructuredGrid", header_type="UInt64", **compressor)
         lines += ["<UnstructuredGrid>", "<FieldData>"]
-        lines += [
-            array_element(n, a, {}, NumberOfTuples=len(a)) for n, a in field_data(snapshot).items()
-        ]
+        fields = _Group("FieldData", field_data(snapshot), {}, {})
+        lines += [array_element(fields, n, NumberOfTuples=len(a)) for n, a in fields.arrays.items()]
         cells = cell_count(snapshot.cells)
         piece = _tag("Piece", ">", NumberOfPoints=len(snapshot.points), NumberOfCells=cells)
         lines += ["</FieldData>", piece]
-        for group, arrays, roles in _groups(frame):
+        for group in _groups(frame):
             lines += [
-                _tag(group, ">", **roles),
-                *(array_element(*item, roles) for item in arrays.items()),
-                f"</{group}>",
+                _tag(group.tag, ">", **group.roles),
+                *(array_element(group, name) for name in group.arrays),
+                f"</{group.tag}>",
             ]
         lines.append("<Cells>")
         cell_parts = encoded([block.data for block in snapshot.cells], cell_arrays)
@@ -150,9 +166,9 @@ class PieceWriter:
 def pvtu_text(frame: Frame, pieces: Iterable[str], ghost_levels: int) -> bytes:
     lines = _opening("PUnstructuredGrid")
     lines.append(_tag("PUnstructuredGrid", ">", GhostLevel=ghost_levels))
-    for group, arrays, its_roles in _groups(frame):
-        described = (_tag("PDataArray", **_described(*item, its_roles)) for item in arrays.items())
-        lines += [_tag(f"P{group}", ">", **its_roles), *described, f"</P{group}>"]
+    for group in _groups(frame):
+        described = (_tag("PDataArray", **group.describe(name)) for name in group.arrays)
+        lines += [_tag(f"P{group.tag}", ">", **group.roles), *described, f"</P{group.tag}>"]
     lines += [_tag("Piece", Source=name) for name in pieces]
     return "\n".join([*lines, "</PUnstructuredGrid>", "</VTKFile>", ""]).encode()
 

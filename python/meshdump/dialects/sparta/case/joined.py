@@ -197,6 +197,9 @@ class JoinedDump(Dialect):
     def run(self, geometry_files: tuple[str, ...], ranks: Ranks = ONE_RANK) -> Run:
         return self.joined_run
 
+    def tensor_convention(self, run: Run) -> None:
+        """Assume no order, since the user chooses the columns of SPARTA's computes."""
+
     def read(self, request: StepRequest) -> Step:
         return self.dialect_at(request.timestep).read(request)
 
