@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import limits
-from ..base.arrays import IntArray, NumberArray, as_integers, repeats_in
+from ..base.arrays import IntArray, NumberArray, as_integers, components, repeats_in
 from ..base.errors import MeshDumpError, quoted
 from ..base.shapes import SHAPES, VERTEX, unsupported_shape
 from ..index.entry import Label
 from ..mesh.mesh import ELEMENT_ARRAYS, GHOST_ARRAY, NODE_ARRAYS, CellBlock, cell_count, with_rows
+from ..mesh.tensors import TENSOR_ENDING, TENSOR_SIZES, Components
 from ..selection.names import check_name
-from ..snapshot import Snapshot
+from ..snapshot import Snapshot, get_components
 
 Table = list[NumberArray]  # its columns
 
@@ -32,11 +33,14 @@ class Tables(NamedTuple):
 
 
 def tables_of(snapshot: Snapshot) -> Tables:
-    ids, types, node_values = _split(snapshot.point_data, NODE_ARRAYS, len(snapshot.points))
+    point_data, cell_data = map(
+        _keep_tensors_right, (snapshot.point_data, snapshot.cell_data), get_components(snapshot)
+    )
+    ids, types, node_values = _split(point_data, NODE_ARRAYS, len(snapshot.points))
     _require_distinct(ids, "two nodes")
     nodes = [ids, types, *snapshot.points.T]
     count = cell_count(snapshot.cells)
-    element_ids, element_types, element_values = _split(snapshot.cell_data, ELEMENT_ARRAYS, count)
+    element_ids, element_types, element_values = _split(cell_data, ELEMENT_ARRAYS, count)
     if _only_shows_nodes(snapshot, element_values):
         shown = np.sort(snapshot.cells[0].data.ravel())
         kept = {label: column[shown] for label, column in node_values.columns.items()}
@@ -54,6 +58,31 @@ def tables_of(snapshot: Snapshot) -> Tables:
     for table in elements.values():
         _require_distinct(as_integers(table[0]), "two elements")
     return Tables(nodes, elements, node_values, element_values)
+
+
+def _keep_tensors_right(
+    arrays: Mapping[str, NumberArray], known: Components
+) -> dict[str, NumberArray]:
+    """Keep an array in another order from being read back as a tensor in ParaView's order.
+
+    The reader assumes that order unless NAME_tensor stands beside the array. An array that cannot
+    be given one is written as scalars.
+    """
+    written: dict[str, NumberArray] = {}
+    for name, array in arrays.items():
+        tensor, twin = known.find_tensor(name), name + TENSOR_ENDING
+        has_twin = twin in arrays and components(arrays[twin]) in TENSOR_SIZES
+        if name in known.names and tensor and twin not in arrays:
+            written.update({name: array, twin: tensor.arrange(arrays)})
+        elif len(known.names.get(name, ())) in TENSOR_SIZES and not has_twin:
+            for number, column in enumerate(array.T, 1):
+                key = f"{name}[{number}]"
+                while key in arrays:
+                    key += "_"
+                written[key] = column
+        else:
+            written[name] = array
+    return written
 
 
 def _only_shows_nodes(snapshot: Snapshot, values: Values) -> bool:

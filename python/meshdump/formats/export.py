@@ -1,4 +1,4 @@
-"""What every exporter is given, and what several of them need: periods, fields and rows of text."""
+"""What every exporter is given, and what several need: periods, warnings and rows of text."""
 
 from __future__ import annotations
 
@@ -7,17 +7,15 @@ from itertools import chain
 from pathlib import Path
 from typing import Callable, NamedTuple
 
-from ..base.arrays import NumberArray, components, identical
-from ..base.errors import MeshDumpWarning
+from ..base.arrays import NumberArray, identical
+from ..base.errors import MeshDumpWarning, quoted
 from ..base.shapes import WEDGE
 from ..mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS
+from ..mesh.tensors import TENSOR_SIZES
 from ..selection.snapshots import SnapshotReader
-from ..snapshot import Snapshot
+from ..snapshot import Snapshot, get_components
 
 StepProgress = Callable[[int, int], None]
-
-# VTK's symmetric tensor is xx yy zz xy yz xz.
-_FULL_TENSOR = [0, 3, 5, 3, 1, 4, 5, 4, 2]
 
 _NUMBERS_AT_ONCE = 1 << 17
 
@@ -121,12 +119,26 @@ def warn_of_prism_winding(reader: SnapshotReader, are_reversed: bool = False) ->
         reader.files.report_once(MeshDumpWarning(cause, remedy))
 
 
-def fields_of(name: str, array: NumberArray) -> list[tuple[str, list[int]]]:
-    """The name and the components of each field that the array becomes."""
-    count = components(array)
-    if count in (1, 3, 6, 9):
-        return [(name, _FULL_TENSOR if count == 6 else [*range(count)])]
-    return [(f"{name}[{n + 1}]", [n]) for n in range(count)]
+def add_tensors(snapshot: Snapshot) -> Snapshot:
+    """Give a snapshot the arrays NAME_tensor, for a format that ParaView opens."""
+    for arrays, known in zip((snapshot.point_data, snapshot.cell_data), get_components(snapshot)):
+        arrays.update(known.make_tensors(arrays))
+    return snapshot
+
+
+def warn_of_lost_component_names(export: Export) -> None:
+    """Warn that ParaView will label arrays as tensors, in a format that cannot name components."""
+    for known in export.reader.components:
+        for name, words in known.names.items():
+            if len(words) in TENSOR_SIZES:
+                cause = (
+                    f"the file cannot name the components of {quoted(name)}, "
+                    "so ParaView's labels XX, XY and so on do not hold for it"
+                )
+                remedy = "Convert to .pvd or .vtu."
+                if known.find_tensor(name):
+                    remedy = "Use the array that ends in _tensor, or convert to .pvd or .vtu."
+                export.report(MeshDumpWarning(cause, remedy))
 
 
 def formatted(template: str, columns: Sequence[NumberArray]) -> Iterator[bytes]:

@@ -9,12 +9,13 @@ from typing import IO, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import FloatArray, IntArray, as_integers, components, repeats_in
+from ..base.arrays import FloatArray, IntArray, as_integers, repeats_in
 from ..base.errors import MeshDumpError, MeshDumpWarning, quoted
 from ..base.shapes import SHAPES, shape_not_in
 from ..mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, CellBlock, with_rows
-from ..snapshot import Snapshot
-from .export import Export, fields_of, formatted, mesh_periods
+from ..snapshot import Snapshot, get_components
+from .export import Export, formatted, mesh_periods
+from .fields import Field, list_fields
 
 _NAME_BYTES = 200
 
@@ -29,20 +30,19 @@ Steps = list[tuple[float, int]]  # each step's time, and where its values start 
 
 
 class View(NamedTuple):
-    """A Gmsh view, and the components of an array that it shows."""
+    """A Gmsh view, and the field that it shows."""
 
     name: str
     on_nodes: bool
-    array: str
-    columns: list[int]  # 1, 3 or 9 of them
+    field: Field
 
     @property
     def is_static(self) -> bool:
-        return self.array in (NODE_ARRAYS if self.on_nodes else ELEMENT_ARRAYS)
+        return self.field.array in (NODE_ARRAYS if self.on_nodes else ELEMENT_ARRAYS)
 
     def values(self, snapshot: Snapshot) -> FloatArray:
-        array = (snapshot.point_data if self.on_nodes else snapshot.cell_data)[self.array]
-        return array.reshape(len(array), components(array))[:, self.columns].astype(np.float64)
+        arrays = snapshot.point_data if self.on_nodes else snapshot.cell_data
+        return self.field.extract(arrays).astype(np.float64, copy=False)
 
 
 def views_of(mesh: Snapshot, export: Export) -> list[View]:
@@ -53,9 +53,9 @@ def views_of(mesh: Snapshot, export: Export) -> list[View]:
             "Leave that step out with --time-filter.",
         )
     views = []
-    for on_nodes, arrays in ((True, mesh.point_data), (False, mesh.cell_data)):
-        for name, array in arrays.items():
-            views += [View(field, on_nodes, name, parts) for field, parts in fields_of(name, array)]
+    groups = mesh.point_data, mesh.cell_data
+    for on_nodes, arrays, known in zip((True, False), groups, get_components(mesh)):
+        views += [View(field.name, on_nodes, field) for field in list_fields(arrays, known)]
     named: dict[str, View] = {}
     for view in sorted(views, key=lambda view: view.is_static):
         # Gmsh has no way to escape these, and merges views of one name.
@@ -194,7 +194,7 @@ def _write_view(
     file: BinaryIO, view: View, mesh: Snapshot, numbers: FloatArray, steps: Steps, export: Export
 ) -> None:
     times, starts = zip(*steps)
-    width = len(view.columns)
+    width = view.field.width
     file.write(f'View "{view.name}" {{\n'.encode())
     for shape, corners, cells in _batches(mesh, len(steps) * width):
         owners = corners if view.on_nodes else np.broadcast_to(cells[:, None], corners.shape)

@@ -13,7 +13,7 @@ from ..base.arrays import NumberArray, identical
 from ..base.errors import MeshDumpWarning, quoted
 from ..mesh.mesh import FlatCells, flat_cells
 from ..snapshot import Snapshot, field_data
-from .export import Export, warn_of_prism_winding
+from .export import Export, add_tensors, warn_of_lost_component_names, warn_of_prism_winding
 from .output import writing_hdf5
 
 _CHUNK_BYTES = (1 << 12, 1 << 20)
@@ -22,13 +22,14 @@ _VTK_EMPTY_CELL = 0
 
 def write(export: Export) -> None:
     warn_of_prism_winding(export.reader)
+    warn_of_lost_component_names(export)
     with writing_hdf5(export.path, "vtkhdf") as (file, check_written):
         root = file.create_group("VTKHDF")
         root.attrs["Version"] = (2, 0)
         root.attrs["Type"] = np.bytes_("UnstructuredGrid")
         store = _Store(root, export)
         for snapshot in export.snapshots():
-            store.add(snapshot)
+            store.add(add_tensors(snapshot))
             check_written()
         store.finish()
 

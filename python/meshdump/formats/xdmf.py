@@ -9,11 +9,12 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 import numpy as np
 
-from ..base.arrays import NumberArray, components, identical, joined
+from ..base.arrays import NumberArray, identical, joined
 from ..base.shapes import LINE, SHAPES, VERTEX, Shape, shape_not_in
 from ..mesh.mesh import cell_count
-from ..snapshot import Snapshot
-from .export import Export, fields_of, warn_of_prism_winding
+from ..snapshot import Snapshot, get_components
+from .export import Export, warn_of_prism_winding
+from .fields import list_fields
 from .output import writing_hdf5
 
 _ATTRIBUTE_TYPES = {1: "Scalar", 3: "Vector", 9: "Tensor"}
@@ -106,16 +107,16 @@ def _start_of_cell(shape: Shape) -> list[int]:
 
 
 def _attributes(snapshot: Snapshot, arrays: _Arrays) -> Iterable[Element]:
-    for centre, data in (("Node", snapshot.point_data), ("Cell", snapshot.cell_data)):
-        for name, array in data.items():
-            for field, parts in fields_of(name, array) if len(array) else ():
-                while field != name and field in data:
-                    field += "_"
-                values = array.reshape(len(array), components(array))[:, parts]
-                kind = {"AttributeType": _ATTRIBUTE_TYPES[len(parts)], "Center": centre}
-                yield arrays.element(
-                    "Attribute",
-                    values.squeeze(1) if len(parts) == 1 else values,
-                    Name=field,
-                    **kind,
-                )
+    groups = snapshot.point_data, snapshot.cell_data
+    for centre, data, known in zip(("Node", "Cell"), groups, get_components(snapshot)):
+        for field in list_fields(data, known):
+            values = field.extract(data)
+            if not len(values):
+                continue
+            name = field.name
+            while name != field.array and name in data:
+                name += "_"
+            kind = {"AttributeType": _ATTRIBUTE_TYPES[field.width], "Center": centre}
+            yield arrays.element(
+                "Attribute", values.squeeze(1) if field.width == 1 else values, Name=name, **kind
+            )

@@ -15,8 +15,14 @@ from ...base.arrays import FloatArray, NumberArray, in_three_dimensions
 from ...base.errors import MeshDumpError, MeshDumpWarning, quoted
 from ...base.shapes import shape_not_in
 from ...mesh.mesh import CellBlock, cell_count
-from ...snapshot import Snapshot
-from ..export import Export, numbered, warn_of_prism_winding
+from ...snapshot import Snapshot, get_components
+from ..export import (
+    Export,
+    add_tensors,
+    numbered,
+    warn_of_lost_component_names,
+    warn_of_prism_winding,
+)
 from .calls import calling_meshio, failure, format_of, read_mesh, shapes_in_doubt
 
 # Under these names a format keeps one whole number a cell. Else meshio would pick the ids.
@@ -44,6 +50,8 @@ _EXODUS_OVERHEAD_BYTES = 1 << 18
 def write(export: Export) -> None:
     if format_of(export.path) in _VTK_FORMATS:
         warn_of_prism_winding(export.reader)
+    if format_of(export.path) == "vtk":
+        warn_of_lost_component_names(export)
     several = len(export.reader.steps) > 1
     checked, files = set(), []
     for snapshot in export.snapshots():
@@ -51,11 +59,15 @@ def write(export: Export) -> None:
         name = format_of(path)
         if doubtful := shapes_in_doubt(name, (block.type for block in snapshot.cells)):
             raise shape_not_in(f"{export.path.name}, as meshio writes it,", doubtful[0])
+        if name in _VTK_FORMATS:
+            add_tensors(snapshot)
         files.append({"name": path.name, "time": snapshot.time})
         with calling_meshio("write", export.path) as remarks, np.printoptions(**_PLAIN_REPR):
             _write_mesh(_mesh_for(name, snapshot), path, name)
         for remark in filter(_DROPS_CELLS.search, remarks):  # some readers hang on such a file
             raise failure("write", export.path, remark)
+        if name == "vtu":
+            _insert_component_names(snapshot, path)
         shapes = tuple(block.type for block in snapshot.cells)
         if shapes not in checked:
             checked.add(shapes)
@@ -93,6 +105,21 @@ def _mesh_for(name: str, snapshot: Snapshot) -> Any:
             arrays.clear()
             arrays.update(escaped)
     return mesh
+
+
+def _insert_component_names(snapshot: Snapshot, path: Path) -> None:
+    """Add component names to a VTU file, since meshio has no way to write them."""
+    described = get_components(snapshot)
+    if not any(known.names for known in described):
+        return
+    # Only the cells' arrays come after this tag, and the binary data is in base64.
+    sections = path.read_bytes().split(b"<CellData>")
+    for number, known in enumerate(described[: len(sections)]):
+        for name, words in known.names.items():
+            found = f' Name="{_as_ascii_xml(name)}" NumberOfComponents="{len(words)}"'
+            added = "".join(f' ComponentName{n}="{_as_ascii_xml(w)}"' for n, w in enumerate(words))
+            sections[number] = sections[number].replace(found.encode(), (found + added).encode())
+    path.write_bytes(b"<CellData>".join(sections))
 
 
 def _as_ascii_xml(name: str) -> str:
