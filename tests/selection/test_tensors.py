@@ -1,5 +1,6 @@
 """Which columns make a NAME_tensor, and what ParaView is told about the other arrays."""
 
+import json
 import random
 import re
 import shutil
@@ -10,6 +11,7 @@ import pytest
 from hypothesis import given, strategies
 
 import meshdump
+from meshdump.cli.main import main
 from support import DATA, ROOT
 from support.dumps import MESH, entry, values
 from support.internals import frame_of
@@ -192,6 +194,33 @@ def test_two_columns_of_atoms_are_the_default_vector_only_by_their_words(
 ):
     frame = frame_of(meshdump.open(dump(write_atoms(words)), node_names=names), 0)
     assert frame.roles.points.get("Vectors") == vector
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "remarks"),
+    [
+        (
+            write_atoms(NUMBERED),
+            [],
+            ["c_s_tensor assumes that c_s is in LAMMPS's order, xx yy zz xy xz yz."],
+        ),
+        (write_atoms(NUMBERED + " q"), ["--point-arrays", "q"], []),
+        (
+            MESH + write_cells(NUMBERED),
+            [],
+            ["c_s is assumed to be in ParaView's order, xx yy zz xy yz xz."],
+        ),
+        (
+            MESH + write_cells("S11 S12 S22"),
+            [],
+            ["S_tensor takes S11 S12 S22 as xx xy yy, with 0 for the other components."],
+        ),
+    ],
+    ids=["LAMMPS", "not chosen", "mesh", "words"],
+)
+def test_the_summary_says_which_order_was_taken(dump, capsys, text, flags, remarks):
+    assert main(["info", str(dump(text)), "--json", *flags]) == 0
+    assert json.loads(capsys.readouterr().out)["remarks"] == remarks
 
 
 def copy_with_replacements(folder, target, replacements):

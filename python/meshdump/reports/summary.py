@@ -72,7 +72,7 @@ def summarise(reader: SnapshotReader) -> Summary:
 
 def _remarks(reader: SnapshotReader) -> list[str]:
     dialect, last = reader.dialect, reader.steps.timesteps[-1]
-    remarks = [*dialect.remarks(), *reader.run.remarks()]
+    remarks = [*dialect.remarks(), *reader.run.remarks(), *reader.remarks()]
     remarks += reader.run.remarks_on_names() if reader.options.names_from_log else []
     is_written = any(entry.times for entry in dialect.timeline.entries_at(last))
     if not reader.options.real_time and (is_written or reader.run.time_at(last) is not None):
