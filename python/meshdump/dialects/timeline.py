@@ -37,7 +37,6 @@ class Timeline:
     ) -> None:
         self._entries_by_file = [scan.entries for scan in catalog.scans.values()]
         self._can_start_run = can_start_run
-        self.file_count = len(self._entries_by_file)
         self.warnings = catalog.warnings
         self._evident = evident
         self._certain = certain
@@ -62,6 +61,16 @@ class Timeline:
         found = find_sequences(self._entries_by_file, self._can_start_run)
         paths = (entries[0].file.path for entries in self._entries_by_file if entries)
         return {path: found[path] for path in paths}
+
+    @cached_property
+    def has_split_tables(self) -> bool:
+        """Whether several files give the same table at some timestep, as those of ranks do."""
+        tables = (
+            known.get(timestep, ())
+            for timestep in self._in_several_files
+            for known in self.written.values()
+        )
+        return any(len({entry.layout.labels for entry in each}) < len(each) for each in tables)
 
     def kept(self, entries: Parts, source: TableSource) -> Parts:
         """Those of one kind and timestep that are no duplicates."""

@@ -175,7 +175,8 @@ def test_files_of_single_steps_go_on_with_fewer_ranks(dump):
 
 
 def test_a_rank_whose_first_cells_come_late(dump):
-    texts = {"m.0": cells(0, [1]) + loads(5, [1]) + cells(9, [7]), "m.1": cells(5, [2])}
+    texts = {"m.0": cells(0, [1]) + loads(5, [1]) + cells(9, [7])}
+    texts["m.1"] = cells(5, [2]) + loads(5, [2])
     assert elements_and_warnings(dump, texts) == ({0: [1], 5: [1, 2], 9: [2, 7]}, [])
 
 

@@ -69,8 +69,8 @@ class CarryOver:
 
     def _find_older(self, newest: MeshEntries) -> tuple[list[Entry], list[Entry]]:
         """Return the nodes and the elements of the parts that have not been written again."""
-        if self._timeline.file_count == 1:
-            return [], []
+        if not self._timeline.has_split_tables:
+            return [], []  # each table is whole, in whichever file it stands
 
         def find(tables: WrittenTables, entries: Sequence[Entry]) -> list[Entry]:
             if not entries or tables.is_written_by_all(entries[0].timestep):

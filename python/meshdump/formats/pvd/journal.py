@@ -142,7 +142,7 @@ class StepChecksums:
     def is_current(self, record: Record) -> bool:
         """False if the step has since gained entries or arrays. Other changes are refused."""
         for kind, timestep, checksum in record.sources:
-            entries = self._reader.dialect.timeline.entries.get(kind, {}).get(timestep, ())
+            entries = self._reader.dialect.timeline.written.get(kind, {}).get(timestep, ())
             if checksum is not None and checksum not in self._checksums_of(entries):
                 raise MeshDumpError(
                     f"cannot resume: the data differ in the {kind} of timestep {timestep}",

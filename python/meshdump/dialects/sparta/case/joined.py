@@ -161,7 +161,7 @@ class _JoinedTimeline(Timeline):
         self._members = members
         self.timesteps = sorted({step for each in members for step in each.timesteps})
         self.warnings = [one for each in members for one in each.dialect.timeline.warnings]
-        self.entries = {kind: {}, UNKNOWN: {}}
+        self.entries = self.written = {kind: {}, UNKNOWN: {}}
         for step in self.timesteps:
             self.entries[kind][step] = sum((each.entries.get(step, ()) for each in members), ())
             unknown = (each.dialect.timeline.entries[UNKNOWN].get(step, ()) for each in members)

@@ -100,7 +100,8 @@ class _StepsOfLog(Timeline):
     def __init__(self, log: TextFile, timesteps: list[int]) -> None:
         layout = Layout(SURFS, is_table=False)
         entries = {step: (Entry(log, step, layout, 0, 1, 0, 0),) for step in timesteps}
-        self.entries, self.warnings = {SURFS: {**entries}, UNKNOWN: {}}, []
+        self.entries = self.written = {SURFS: {**entries}, UNKNOWN: {}}
+        self.warnings = []
 
 
 class BareWall(Dialect):
