@@ -34,9 +34,9 @@ class BuildWithPluginFiles(build_py):
 setup(
     ext_modules=[
         Extension(
-            "meshdump.tables.meshdump_rows",
-            ["python/meshdump/tables/rows.cpp"],
-            depends=["python/meshdump/tables/decimal.h"],
+            "meshdump.itemfile.meshdump_rows",
+            ["python/meshdump/itemfile/rows.cpp"],
+            depends=["python/meshdump/itemfile/decimal.h"],
             language="c++",
             optional=True,
         )

@@ -11,9 +11,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from meshdump.dialects.mdump.headers import header_text
 from meshdump.formats.export import formatted
 from meshdump.formats.output import replacing
+from meshdump.mdump.headers import header_text
 
 _TINY_MESH = (
     header_text("nodes", 0, 3, box="0 1\n0 1\n0 0\n")

@@ -21,9 +21,9 @@ from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader, vtkXMLUnstructured
 import meshdump
 from counters import bytes_read, bytes_received, idle_megabytes, peak_megabytes
 from meshdump.base.arrays import FloatArray
-from meshdump.dialects.mdump import loader, values
 from meshdump.formats.pvd.vtk_xml import padded
-from meshdump.index import catalog
+from meshdump.itemfile import catalog
+from meshdump.mdump import loader, values
 from meshdump.vtkio.grid import GridBuilder
 from meshdump.vtkio.reader import MeshDumpReader
 

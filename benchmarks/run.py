@@ -29,8 +29,8 @@ from measuring import (
     probe,
     run_in_paraview,
 )
-from meshdump.dialects.indexed_files import IndexedFiles
-from meshdump.tables import cpp_parser
+from meshdump.case.indexed_files import IndexedFiles
+from meshdump.itemfile import cpp_parser
 
 
 def frame_bytes(dump: Path) -> tuple[int, int]:

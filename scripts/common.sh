@@ -34,7 +34,7 @@ need_parser() {
   cmake -S . -B build/cmake >/dev/null
   cmake --build build/cmake >/dev/null
   if [ -e build/cmake/meshdump_rows.so ]; then
-    install build/cmake/meshdump_rows.so python/meshdump/tables/
+    install build/cmake/meshdump_rows.so python/meshdump/itemfile/
   fi
 }
 

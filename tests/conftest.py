@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from meshdump.cli.main import main
-from meshdump.tables import cpp_parser, reading
+from meshdump.itemfile import cpp_parser, reading
 from support import ROOT
 
 settings.register_profile(

@@ -7,13 +7,13 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from typing import Callable, TypeVar, overload
 
-from .dialects.indexed_files import IndexedFiles
+from .case.indexed_files import IndexedFiles
+from .itemfile.paths import Paths, as_list
+from .options import Options
 from .selection.filters import StepSelection
 from .selection.names import Names, name_table
-from .selection.options import Options
 from .selection.snapshots import SnapshotReader
 from .snapshot import Snapshot
-from .text.paths import Paths, as_list
 
 T = TypeVar("T")
 

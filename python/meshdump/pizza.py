@@ -12,15 +12,15 @@ import numpy as np
 
 from .base.arrays import BoolArray, FloatArray, IntArray, NumberArray, box_around, joined
 from .base.errors import MeshDumpError, quoted
-from .dialects.indexed_files import IndexedFiles
-from .index.entry import by_layout
+from .case.indexed_files import IndexedFiles
+from .itemfile.entry import by_layout
+from .itemfile.reading import read_sorted
 from .mesh.mesh import ELEMENT_ARRAYS, CellBlock, cell_count, with_rows
+from .options import Options
 from .selection.filters import ElementFilter, matching_timesteps
 from .selection.names import name_table
-from .selection.options import Options
 from .selection.snapshots import SnapshotReader
 from .snapshot import Snapshot
-from .tables.reading import read_sorted
 
 __all__ = ["mdump"]
 

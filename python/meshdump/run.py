@@ -8,9 +8,9 @@ import numpy as np
 
 from .base.arrays import NumberArray
 from .base.errors import warn
-from .dialects.run_files import PARTS, RunFiles
+from .case.run_files import PARTS, RunFiles
 from .dump import Dump
-from .selection.options import Options
+from .options import Options
 from .selection.run_steps import RunSteps
 from .selection.snapshots import SnapshotReader
 from .snapshot import field_data

@@ -12,7 +12,7 @@ pytestmark = pytest.mark.paraview
 NAMES = "id xc yc zc vol a"
 BOX = (0, 4, 0, 3, 0, 2)
 COUNT_WHOLE_READS = """
-from meshdump.dialects.sparta import step_table
+from meshdump.sparta import step_table
 def counted(*arguments, read=step_table.read_columns):
     open("whole_reads", "a").write("x")
     return read(*arguments)

@@ -85,7 +85,7 @@ def test_ranks_share_the_scan(dump, tmp_path):
     script = '''
         ProgrammableSource(Script="""
         import os
-        from meshdump.index import catalog
+        from meshdump.itemfile import catalog
         def logged(path, *rest, scan=catalog.scan_file, os=os):
             with open(path + ".log", "a") as log:
                 log.write(str(os.getpid()) + " ")
@@ -161,7 +161,7 @@ def test_a_fault_on_one_rank_alone_and_a_piece_asked_for_alone(dump):
         answer(alone.GetOutputDataObject(0).GetNumberOfCells())
         ProgrammableSource(Script="""
         import os
-        from meshdump.tables import blocks
+        from meshdump.itemfile import blocks
         def fail(*arguments):
             raise MemoryError
         if os.environ["OMPI_COMM_WORLD_RANK"] == "2":

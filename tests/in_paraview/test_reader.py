@@ -187,7 +187,7 @@ def test_reload_files_takes_in_new_steps_and_replaced_files(dump):
 def test_a_static_mesh_is_the_same_objects_and_renaming_parses_nothing():
     script = """
         import numpy
-        from meshdump.tables import reading
+        from meshdump.itemfile import reading
         reader = MeshDumpReader(FileNames=sys.argv[1])
         algorithm = reader.GetClientSideObject()
         def objects(time):

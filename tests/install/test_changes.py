@@ -13,7 +13,7 @@ from support.programs import environment
 HOLD_THE_PARSER = """
 import sys
 sys.path.insert(0, sys.argv[1])
-from meshdump.tables import cpp_parser
+from meshdump.itemfile import cpp_parser
 print(cpp_parser.available(), flush=True)
 input()
 """

@@ -19,7 +19,7 @@ from support.programs import in_paraview, mpirun, run
 pytestmark = [pytest.mark.tools, pytest.mark.paraview, pytest.mark.xdist_group("packages")]
 OPEN = """
     import meshdump
-    from meshdump.tables import cpp_parser
+    from meshdump.itemfile import cpp_parser
     answer([len(times_of(meshdump.load_plugin()(FileNames=sys.argv[1]))), cpp_parser.available()])
 """
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from meshdump.itemfile.rows import Rows
 from meshdump.mesh.ids import IdIndex
-from meshdump.tables.rows import Rows
 
 CHANCE = np.random.default_rng(3)
 IDS = {

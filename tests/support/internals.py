@@ -9,11 +9,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 from meshdump import Dump, MeshDumpError
 from meshdump.base.ranks import Ranks
-from meshdump.dialects.indexed_files import IndexedFiles
+from meshdump.case.indexed_files import IndexedFiles
+from meshdump.itemfile.paths import as_list
 from meshdump.mesh.piece import Piece
-from meshdump.selection.options import Options
+from meshdump.options import Options
 from meshdump.selection.snapshots import SnapshotReader
-from meshdump.text.paths import as_list
 
 
 def piece_of(dump, index, number, count, ghost_levels=0):

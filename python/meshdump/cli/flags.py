@@ -5,11 +5,11 @@ from __future__ import annotations
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 
 from ..base.errors import MeshDumpError
-from ..dialects.run_files import is_run
+from ..case.run_files import is_run
 from ..formats.conversion import ConversionRequest
 from ..formats.pvd.vtk_xml import COMPRESSORS
+from ..options import MISSING_VALUES, Options
 from ..selection.names import name_table
-from ..selection.options import MISSING_VALUES, Options
 from ..selection.run_steps import RunOptions
 
 _WORD_OF_PART = {"flow": "flow", "wall": "wall", "particles": "particle"}

@@ -14,16 +14,16 @@ from typing import Callable
 
 from .. import __version__
 from ..base.errors import MeshDumpError, MeshDumpWarning
-from ..dialects.indexed_files import IndexedFiles
-from ..dialects.run_files import is_run
+from ..case.indexed_files import IndexedFiles
+from ..case.run_files import is_run
 from ..formats.conversion import convert
 from ..install import bundle, installer, viewer
+from ..itemfile import cpp_parser
+from ..options import Options
 from ..reports.audit import Audit, audits_of_run, kind_of
 from ..reports.summary import Summary, summarise
-from ..selection.options import Options
 from ..selection.run_steps import opened_run
 from ..selection.snapshots import SnapshotReader
-from ..tables import cpp_parser
 from .flags import (
     add_conversion_flags,
     add_reader_flags,

@@ -15,15 +15,15 @@ from typing import Any, NamedTuple
 
 from ..base.errors import MeshDumpError, MeshDumpWarning, quoted, warn
 from ..base.shapes import SHAPES
-from ..dialects.known import VOCABULARY
-from ..dialects.mdump.headers import TABLES, WORD_OF_KIND
-from ..index.catalog import scan_file
-from ..index.entry import Entry
-from ..index.vocabulary import BOX, COUNT, OPTIONAL_ITEMS, TIMESTEP
-from ..text.decoding import MAGIC, Coding
-from ..text.files import TextFile
-from ..text.lines import tidied
-from ..text.storage import Storage
+from ..case.known import VOCABULARY
+from ..itemfile.catalog import scan_file
+from ..itemfile.decoding import MAGIC, Coding
+from ..itemfile.entry import Entry
+from ..itemfile.files import TextFile
+from ..itemfile.lines import tidied
+from ..itemfile.storage import Storage
+from ..itemfile.vocabulary import BOX, COUNT, OPTIONAL_ITEMS, TIMESTEP
+from ..mdump.headers import TABLES, WORD_OF_KIND
 from .output import replacing
 
 COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}  # by suffix, Python's module

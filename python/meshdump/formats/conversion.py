@@ -11,12 +11,12 @@ from typing import Callable, NamedTuple
 
 from ..base.errors import MeshDumpError, MeshDumpWarning, OnceACause, Report, require
 from ..base.ranks import ONE_RANK, Ranks
-from ..dialects.indexed_files import IndexedFiles
-from ..dialects.known import is_dump
-from ..selection.options import Options
+from ..case.indexed_files import IndexedFiles
+from ..case.known import is_dump
+from ..itemfile.paths import expand
+from ..options import Options
 from ..selection.run_steps import RunOptions, opened_run
 from ..selection.snapshots import SnapshotReader
-from ..text.paths import expand
 from . import vtkhdf, xdmf
 from .appending import COMPRESSIONS
 from .csv_output import write_csv

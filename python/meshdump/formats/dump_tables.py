@@ -11,7 +11,7 @@ from ..base import limits
 from ..base.arrays import IntArray, NumberArray, as_integers, components, repeats_in
 from ..base.errors import MeshDumpError, quoted
 from ..base.shapes import SHAPES, VERTEX, unsupported_shape
-from ..index.entry import Label
+from ..itemfile.entry import Label
 from ..mesh.mesh import ELEMENT_ARRAYS, GHOST_ARRAY, NODE_ARRAYS, CellBlock, cell_count, with_rows
 from ..mesh.tensors import TENSOR_ENDING, TENSOR_SIZES, Components
 from ..selection.names import check_name

@@ -15,10 +15,10 @@ import numpy as np
 from ..base.arrays import NumberArray, as_integers, identical, repeats_in
 from ..base.errors import MeshDumpError, MeshDumpWarning, require, warn
 from ..base.shapes import TRIANGLE
-from ..dialects.known import SUFFIXES
-from ..dialects.mdump.headers import ELEMENT_VALUES, NODE_VALUES, NODES, header_text, time_text
+from ..case.known import SUFFIXES
 from ..dump import open as open_dump
-from ..index.entry import Label
+from ..itemfile.entry import Label
+from ..mdump.headers import ELEMENT_VALUES, NODE_VALUES, NODES, header_text, time_text
 from ..mesh.global_ids import copy_numbers_of, made_distinct
 from ..snapshot import Snapshot, at_time, own_time
 from .appending import COMPRESSIONS, LastStep, packing_stream, prepare_for_appending, shorten

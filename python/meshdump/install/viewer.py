@@ -12,13 +12,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ..base.errors import MeshDumpError
-from ..dialects.indexed_files import IndexedFiles
-from ..dialects.interface import Dialect
-from ..dialects.known import dialect_by_head, is_dump
-from ..selection.options import MISSING_VALUES, Options
+from ..case.indexed_files import IndexedFiles
+from ..case.known import dialect_by_head, is_dump
+from ..dialect.interface import Dialect
+from ..itemfile.paths import expand
+from ..options import MISSING_VALUES, Options
 from ..selection.run_steps import RunOptions, opened_run
 from ..selection.snapshots import SnapshotReader
-from ..text.paths import expand
 from .bundle import plugin_path
 from .paraview import find_program
 

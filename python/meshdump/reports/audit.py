@@ -10,17 +10,17 @@ from itertools import groupby, islice
 import numpy as np
 
 from ..base.errors import DuplicatesNote, MeshDumpError, MeshDumpWarning, Problem, RepairNote
-from ..dialects.indexed_files import IndexedFiles, dialect_of
-from ..dialects.interface import Dialect, StepRequest
-from ..dialects.run_files import dumps_of_run
-from ..index.catalog import scan_file
-from ..index.entry import Entry, Parts, by_layout
+from ..case.indexed_files import IndexedFiles, dialect_of
+from ..case.run_files import dumps_of_run
+from ..dialect.interface import Dialect, StepRequest
+from ..itemfile.catalog import scan_file
+from ..itemfile.entry import Entry, Parts, by_layout
+from ..itemfile.paths import expand
+from ..itemfile.reading import check_rows, faults_in, ids_and_lines, read_sorted
 from ..mesh.mesh import Mesh, with_rows
 from ..mesh.quality import bad_cells
-from ..selection.options import Options
+from ..options import Options
 from ..selection.snapshots import SnapshotReader
-from ..tables.reading import check_rows, faults_in, ids_and_lines, read_sorted
-from ..text.paths import expand
 
 _MOST_AN_ENTRY = 10_000
 _NUMBER_OR_QUOTE = re.compile(r"-?[0-9]+|'[^']*'")

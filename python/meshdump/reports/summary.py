@@ -8,13 +8,13 @@ from typing import TypedDict
 
 from ..base.arrays import FloatArray, bounds_of, box_around
 from ..base.shapes import SHAPES
-from ..dialects.run_files import PARTS
-from ..index.entry import spelled
+from ..case.run_files import PARTS
+from ..itemfile.entry import spelled
+from ..itemfile.spans import TableSource
 from ..selection.columns import Column, Columns
 from ..selection.run_steps import RunSteps
 from ..selection.snapshots import SnapshotReader
 from ..selection.value_arrays import ValueArrays
-from ..tables.spans import TableSource
 
 _PLURALS = {name: shape.word.lower() for name, shape in SHAPES.items()}
 _MOST_COLUMNS = 200

@@ -9,8 +9,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ..base.errors import MeshDumpError, quoted
-from ..dialects.interface import Run
-from ..index.entry import ID, Entry, Label, Layout, Parts, spelled
+from ..dialect.interface import Run
+from ..itemfile.entry import ID, Entry, Label, Layout, Parts, spelled
 from ..mesh.mesh import GHOST_ARRAY
 from .names import NamedRange, NameTable, ValueColumns, check_name, named_ranges
 

@@ -13,10 +13,10 @@ import numpy as np
 from ..base.arrays import BoolArray, NumberArray, frozen
 from ..base.errors import MeshDumpError, MeshDumpWarning
 from ..base.expression import Expression
-from ..dialects.interface import Dialect, Run
-from ..index.entry import Label
+from ..dialect.interface import Dialect, Run
+from ..itemfile.entry import Label
 from ..mesh.mesh import CellBlock, with_rows
-from .options import Options
+from ..options import Options
 
 _PLAIN_NAME = re.compile(r"\w+(\[[0-9]+\])?")
 _BUILT_IN = {"id": "element_id", "type": "element_type"}

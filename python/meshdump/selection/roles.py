@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import NumberArray, frozen, in_three_dimensions
-from ..dialects.interface import Dialect
+from ..dialect.interface import Dialect
 from ..mesh.tensors import Components
 from ..snapshot import Roles
 

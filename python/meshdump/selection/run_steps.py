@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 
 from ..base.errors import Fallback, MeshDumpError, Report
 from ..base.ranks import ONE_RANK, Ranks
-from ..dialects.indexed_files import IndexedFiles
-from ..dialects.run_files import RunFiles
+from ..case.indexed_files import IndexedFiles
+from ..case.run_files import RunFiles
+from ..options import Options
 from .filters import StepSelection
-from .options import Options
 
 
 @dataclass(frozen=True)

@@ -11,19 +11,19 @@ import numpy as np
 from ..base.arrays import BoolArray, NumberArray, frozen
 from ..base.cache import Same, Slot
 from ..base.errors import MeshDumpError, MeshDumpWarning
-from ..dialects.indexed_files import IndexedFiles
-from ..dialects.interface import Step, StepRequest, Values
-from ..index.entry import UNKNOWN, Entry, Parts, by_layout
+from ..case.indexed_files import IndexedFiles
+from ..dialect.interface import Step, StepRequest, Values
+from ..itemfile.entry import UNKNOWN, Entry, Parts, by_layout
+from ..itemfile.spans import TableSource
 from ..mesh.averages import Averager
 from ..mesh.global_ids import GlobalIds
 from ..mesh.mesh import ELEMENT_ARRAYS, GHOST_ARRAY, NODE_ARRAYS, CellBlock, Mesh, cell_count
 from ..mesh.piece import WHOLE, Piece, Trimmed, without_margin
 from ..mesh.tensors import Components
+from ..options import Options
 from ..snapshot import Frame, Roles, Snapshot, describe_components
-from ..tables.spans import TableSource
 from .columns import Columns
 from .filters import ElementFilter, StepSelection, chosen_cells
-from .options import Options
 from .roles import Candidates, Twins, add_twins, choose_roles, twins_of
 from .tensors import TensorFinder, merge_averages
 from .value_arrays import ValueArrays

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..base.arrays import FloatArray, frozen
 from ..base.errors import MeshDumpError, quoted
-from ..dialects.interface import Values
-from ..index.entry import Entry, Label, Parts
+from ..dialect.interface import Values
+from ..itemfile.entry import Entry, Label, Parts
 from .columns import Columns, Source
 
 

@@ -12,10 +12,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from ..base.errors import MeshDumpError
-from ..dialects.indexed_files import IndexedFiles
+from ..case.indexed_files import IndexedFiles
+from ..options import Options
 from ..selection.columns import Columns
 from ..selection.names import NameTable, header_names
-from ..selection.options import Options
 from ..selection.snapshots import SnapshotReader
 
 Row = tuple[str, str]

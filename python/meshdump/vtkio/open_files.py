@@ -10,8 +10,8 @@ from typing import Callable
 
 from ..base.errors import MeshDumpError
 from ..base.ranks import Ranks
-from ..dialects.indexed_files import IndexedFiles
-from ..text.storage import Progress
+from ..case.indexed_files import IndexedFiles
+from ..itemfile.storage import Progress
 from .mpi import cooperating_ranks
 from .panel import Messages
 

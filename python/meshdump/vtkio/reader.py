@@ -13,18 +13,18 @@ from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkUnstructuredGrid
 
 from ..base.errors import MeshDumpError, MeshDumpWarning
 from ..base.ranks import ONE_RANK
-from ..dialects.indexed_files import IndexedFiles
-from ..dialects.interface import Dialect
-from ..dialects.known import is_dump, is_empty_dump
-from ..index.entry import byte_count
+from ..case.indexed_files import IndexedFiles
+from ..case.known import is_dump, is_empty_dump
+from ..dialect.interface import Dialect
+from ..itemfile.entry import byte_count
+from ..itemfile.spans import TableSource
 from ..mesh.piece import Piece
+from ..options import MISSING_VALUES, Options
 from ..reports.summary import advice_for, columns_of_arrays, overview
 from ..selection.filters import StepSelection
 from ..selection.names import name_table
-from ..selection.options import MISSING_VALUES, Options
 from ..selection.snapshots import SnapshotReader
 from ..snapshot import Frame
-from ..tables.spans import TableSource
 from .collector import guard_proxies
 from .grid import GridBuilder
 from .mpi import all_ranks, cooperating_ranks

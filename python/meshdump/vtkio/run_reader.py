@@ -14,16 +14,16 @@ from vtkmodules.vtkCommonExecutionModel import vtkDemandDrivenPipeline, vtkExecu
 from ..base.cache import Same, Slot
 from ..base.errors import Fallback, MeshDumpError, MeshDumpWarning
 from ..base.ranks import Ranks
-from ..dialects.indexed_files import IndexedFiles
-from ..dialects.run_files import PARTS, RunFiles, is_run
+from ..case.indexed_files import IndexedFiles
+from ..case.run_files import PARTS, RunFiles, is_run
+from ..itemfile.spans import TableSource
 from ..mesh.piece import Piece
+from ..options import Options
 from ..reports.summary import run_overview
 from ..selection.filters import index_at_time
-from ..selection.options import Options
 from ..selection.run_steps import RunSteps
 from ..selection.snapshots import SnapshotReader
 from ..snapshot import Frame
-from ..tables.spans import TableSource
 from .collector import guard_proxies
 from .first_picture import FLOW, PARTICLES, WALL
 from .grid import GridBuilder
@@ -31,13 +31,7 @@ from .mpi import all_ranks, cooperating_ranks
 from .open_files import has_readable_file
 from .panel import Messages
 from .proxies import watch_readers
-from .requests import (
-    announce,
-    ranks_that_read,
-    requested_piece,
-    requested_time,
-    string_array,
-)
+from .requests import announce, ranks_that_read, requested_piece, requested_time, string_array
 
 _USUAL_FINDINGS = ("The cells cover 100%",)
 

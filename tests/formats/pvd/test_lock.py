@@ -3,7 +3,7 @@ import errno
 import pytest
 
 from meshdump.formats import conversion
-from meshdump.selection.options import Options
+from meshdump.options import Options
 from support.dumps import CHANGING, CLEAN, read
 from support.grids import read_pvd
 from support.programs import meshdump

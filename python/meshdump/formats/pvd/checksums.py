@@ -8,9 +8,9 @@ from functools import lru_cache, reduce
 from typing import NamedTuple
 
 from ...base.ranks import Ranks
-from ...index.entry import Entry
-from ...tables.spans import divided, texts_in
-from ...text.storage import Storage
+from ...itemfile.entry import Entry
+from ...itemfile.spans import divided, texts_in
+from ...itemfile.storage import Storage
 
 _POLYNOMIAL = 0xEDB88320
 _ONE = 1 << 31  # CRC-32 writes its polynomials with the lowest power in the highest bit

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from ...base.errors import MeshDumpError
 from ...base.ranks import ONE_RANK, Ranks
-from ...index.entry import Entry
+from ...itemfile.entry import Entry
+from ...itemfile.files import TextFile
+from ...itemfile.storage import Storage
 from ...selection.snapshots import SnapshotReader
-from ...text.files import TextFile
-from ...text.storage import Storage
 from ..output import replacing
 from .checksums import checksum_of, checksums_of_rows
 

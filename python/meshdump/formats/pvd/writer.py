@@ -8,11 +8,11 @@ from pathlib import Path
 
 from ...base.errors import MeshDumpError
 from ...base.ranks import Ranks
+from ...itemfile.spans import TableSource
 from ...mesh.piece import Piece
 from ...selection.names import check_name
 from ...selection.snapshots import SnapshotReader
 from ...snapshot import Frame
-from ...tables.spans import TableSource
 from ..export import StepProgress, has_linear_prisms, warn_of_prism_winding
 from ..output import Output, explaining_write_errors, replacing
 from .collection import Collection

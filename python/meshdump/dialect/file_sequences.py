@@ -1,0 +1,84 @@
+"""Tell from their names which files one writer, such as an MPI rank, has written in turn.
+
+A rank may keep one file for the whole run, as in m.3, or start a file at each step, as in m.100.3.
+A number in the paths tells writers apart if it differs between files that begin at the same
+timestep. Any other number only counts steps or restarts.
+"""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Callable, NamedTuple
+
+from ..itemfile.entry import Entry
+
+_NUMBER = re.compile(r"[0-9]+")
+
+# Takes the kinds of the entries in a file's first step, and says whether a run could start so.
+CanStartRun = Callable[[set[str]], bool]
+
+
+@dataclass(eq=False)
+class FileSequence:
+    """The files of one writer. `pattern` is their path with the numbers taken out."""
+
+    pattern: str
+    first_timestep: int
+    last_timestep: int
+
+
+class _File(NamedTuple):
+    path: str
+    numbers: list[str]
+    first_timestep: int
+    last_timestep: int
+    first_kinds: set[str]
+
+
+def find_sequences(
+    entries_by_file: Iterable[Sequence[Entry]], can_start_run: CanStartRun
+) -> dict[str, FileSequence]:
+    """Return the sequence of each file that has entries, by its path."""
+    files_by_pattern: dict[str, list[_File]] = defaultdict(list)
+    for entries in filter(None, entries_by_file):
+        path = entries[0].file.path
+        timesteps = [entry.timestep for entry in entries]
+        first = min(timesteps)
+        kinds = {entry.layout.kind for entry in entries if entry.timestep == first}
+        file = _File(path, _NUMBER.findall(path), first, max(timesteps), kinds)
+        files_by_pattern[_NUMBER.sub("\0", path)].append(file)
+    sequences: dict[str, FileSequence] = {}
+    for pattern, files in files_by_pattern.items():
+        sequences.update(_chain_files(pattern, files, can_start_run))
+    return sequences
+
+
+def _chain_files(
+    pattern: str, files: Sequence[_File], can_start_run: CanStartRun
+) -> dict[str, FileSequence]:
+    """Put each file after the earlier one of its writer, unless it is the start of a new run."""
+    in_order = sorted(files, key=lambda file: file.first_timestep)
+    groups = [list(group) for _, group in groupby(in_order, lambda file: file.first_timestep)]
+    places_of_writer = [
+        place
+        for place in range(len(files[0].numbers))
+        if any(len({file.numbers[place] for file in group}) > 1 for group in groups)
+    ]
+    has_file_for_each_step = all(file.first_timestep == file.last_timestep for file in files)
+    sequences: dict[str, FileSequence] = {}
+    latest_by_writer: dict[tuple[str, ...], FileSequence] = {}
+    for group in groups:
+        if not has_file_for_each_step and all(can_start_run(file.first_kinds) for file in group):
+            latest_by_writer = {}
+        for file in group:
+            writer = tuple(file.numbers[place] for place in places_of_writer)
+            sequence = latest_by_writer.get(writer)
+            if sequence is None or sequence.last_timestep >= file.first_timestep:
+                sequence = FileSequence(pattern, file.first_timestep, file.last_timestep)
+            sequence.last_timestep = file.last_timestep
+            sequences[file.path] = latest_by_writer[writer] = sequence
+    return sequences

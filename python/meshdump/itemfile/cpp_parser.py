@@ -1,0 +1,63 @@
+"""Parse clean rows with the optional C++ library built from rows.cpp."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+from functools import cache
+from pathlib import Path
+
+from .entry import Form
+from .rows import Rows
+
+# The plugin's zip has the libraries of several systems.
+_SUFFIXES = (".dll", ".pyd") if os.name == "nt" else (".so", ".dylib")
+
+
+@cache
+def _load() -> ctypes.CDLL | None:
+    for path in sorted(Path(__file__).parent.glob("meshdump_rows*")):
+        if path.suffix not in _SUFFIXES:
+            continue
+        try:
+            library = ctypes.CDLL(str(path))
+            # The names change with the arguments, so a library of another release is never called.
+            parse, count = library.meshdump_parse_rows_v2, library.meshdump_count_lines_v2
+        except (OSError, AttributeError):
+            continue
+        parse.restype = count.restype = ctypes.c_int64
+        parse.argtypes = [ctypes.c_char_p] * 2 + [ctypes.c_int64] * 4 + [ctypes.c_void_p] * 3
+        count.argtypes = [ctypes.c_char_p, ctypes.c_int64]
+        return library
+    return None
+
+
+def _library() -> ctypes.CDLL:
+    library = _load()
+    assert library is not None, "ask available() first"
+    return library
+
+
+def available() -> bool:
+    return os.environ.get("MESHDUMP_PARSER") != "numpy" and _load() is not None
+
+
+def count_lines(block: bytes) -> int:
+    return int(_library().meshdump_count_lines_v2(block, len(block)))
+
+
+def parse(block: bytes, form: Form, count: int, into: Rows | None = None) -> Rows | None:
+    """Return None for anything odd, which the word parser then reads or explains."""
+    rows = into or Rows.empty(form, count)
+    parsed = _library().meshdump_parse_rows_v2(
+        block,
+        form.roles.encode(),
+        len(block),
+        count,
+        form.whole,
+        form.ignore_rest,
+        rows.ids.ctypes.data,
+        rows.types.ctypes.data,
+        rows.data.ctypes.data,
+    )
+    return rows if parsed == count else None

@@ -1,0 +1,79 @@
+"""Parse clean rows with numpy's own C readers."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from itertools import groupby
+
+import numpy as np
+
+from ..base.arrays import NumberArray, as_integers
+from .entry import DATA, ID, SKIPPED, TYPE, Form
+from .rows import Rows
+
+# Before 1.23 loadtxt is a Python loop, and reads ids through floats.
+_LOADTXT_IS_C = np.lib.NumpyVersion(np.__version__) >= "1.23.0"
+# numpy takes these for blanks or for the end of a word.
+_MISREAD = (b"\0", b"\x1c", b"\x1d", b"\x1e", b"\x1f")
+
+
+def runs_on_threads(form: Form) -> bool:
+    """numpy lets other threads run only while it reads integers."""
+    return form.whole and not form.ignore_rest and form.roles.rstrip(DATA) == ID + TYPE
+
+
+def parse(block: bytes, form: Form) -> Rows | None:
+    """Return None for anything odd, which the word parser then reads or explains."""
+    return _parse_digits(block, form) if runs_on_threads(form) else _parse_table(block, form)
+
+
+def _parse_digits(block: bytes, form: Form) -> Rows | None:
+    """For elements. Without it, the first frame of a mesh takes a third longer."""
+    if not block.endswith(b"\n") or block.translate(None, b"0123456789 \t\n"):
+        return None
+    # No word is negative, so a -1 for each line end shows how wide the rows are.
+    numbers = np.fromstring(block.replace(b"\n", b" -1 "), np.int64, sep=" ")
+    has_overflowed = numbers.max() == np.iinfo(np.int64).max
+    if has_overflowed or len(numbers) % (form.width + 1):
+        return None
+    table = numbers.reshape(-1, form.width + 1)
+    if np.count_nonzero(numbers < 0) != len(table) or table[:, -1].max() >= 0:
+        return None
+    return Rows(table[:, 0], table[:, 1], table[:, 2:-1])
+
+
+def _parse_table(block: bytes, form: Form) -> Rows | None:
+    if not _LOADTXT_IS_C or not block.isascii() or any(byte in block for byte in _MISREAD):
+        return None
+    # Neighbouring columns of one role make one field of the table.
+    runs = [(role, len(list(run))) for role, run in groupby(form.roles)]
+    data_type = np.int64 if form.whole else np.float64
+    types = {ID: np.int64, TYPE: np.int64, DATA: data_type, SKIPPED: "S1"}
+    fields = [(f"{role}{n}", types[role], (count,)) for n, (role, count) in enumerate(runs)]
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")  # numpy before 2.3 cuts 1.5 to 1 with only a warning
+            table = np.loadtxt(
+                io.BytesIO(block),
+                np.dtype(fields),
+                comments=None,
+                usecols=range(form.width) if form.ignore_rest else None,
+                ndmin=1,
+                encoding="ascii",
+            )
+    except (ValueError, Warning):
+        return None
+
+    def columns_with(role: str) -> list[NumberArray]:
+        return [table[name] for name, _type, _shape in fields if name.startswith(role)]
+
+    empty = Rows.empty(form, len(table))
+    ids = columns_with(ID)[0][:, 0] if ID in form.roles else empty.ids
+    row_types = columns_with(TYPE)[0][:, 0] if TYPE in form.roles else empty.types
+    data = columns_with(DATA) or [empty.data]
+    return Rows(
+        as_integers(ids),
+        as_integers(row_types),
+        data[0] if len(data) == 1 else np.hstack(data),
+    )

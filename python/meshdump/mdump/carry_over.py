@@ -1,0 +1,197 @@
+"""Find the nodes and elements in use at a step: the latest ones of each part of the mesh."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from functools import cached_property, partial
+from itertools import chain
+from typing import NamedTuple
+
+from ..base.errors import MeshDumpError, MeshDumpWarning, Report
+from ..base.shapes import SHAPES
+from ..dialect.file_sequences import FileSequence
+from ..dialect.timeline import Timeline
+from ..itemfile.entry import Entry, Parts
+from ..itemfile.spans import TableSource
+from .duplicates import compare_rows
+from .headers import NODES
+from .parts import MeshParts, WrittenTables
+
+
+class MeshEntries(NamedTuple):
+    """The nodes and elements in use at a step. Of the parts of a table, the newest come first."""
+
+    nodes: Parts
+    elements: tuple[Parts, ...]  # one a shape
+
+
+class CarryOver:
+    """Completes the tables that were written last with those that other ranks wrote before."""
+
+    def __init__(self, timeline: Timeline, alone: TableSource, report: Report) -> None:
+        self._timeline = timeline
+        self._alone = alone
+        self._report = report
+        self.last_written = _find_last_written(timeline)
+        self._completed: dict[MeshEntries, MeshEntries] = {}
+        self._replaced_at: dict[tuple[int, tuple[Entry, ...]], set[FileSequence]] = {}
+
+    def list_entries(self, timestep: int) -> list[Entry]:
+        """Return all entries that the step's mesh depends on, some of which may be passed over."""
+        nodes, elements = self.last_written[timestep]
+        return [*nodes, *chain(*elements), *chain(*self._find_older(MeshEntries(nodes, elements)))]
+
+    def mesh_at(self, timestep: int, source: TableSource) -> MeshEntries:
+        """Return the entries that make the step's mesh. Parts are compared when first needed."""
+        newest = self.last_written[timestep]
+        if newest not in self._completed:
+            kept = partial(self._timeline.kept, source=source)
+            mesh = MeshEntries(kept(newest.nodes), tuple(map(kept, newest.elements)))
+            older_nodes, older_elements = self._find_older(mesh)
+            if older_nodes or older_elements:
+                mesh = self._complete(mesh, older_nodes, older_elements, source)
+            self._completed[newest] = mesh
+        return self._completed[newest]
+
+    def has_part_in(self, mesh: MeshEntries, writer: FileSequence) -> bool:
+        """Whether the writer gives rows to this mesh. One that only writes values may have, too."""
+        parts = self._parts
+        if writer not in parts.nodes.timesteps_of and writer not in parts.elements.timesteps_of:
+            return True
+        entries = chain(mesh.nodes, *mesh.elements)
+        return any(entry.rows and parts.writer_of(entry) is writer for entry in entries)
+
+    @cached_property
+    def _parts(self) -> MeshParts:
+        return MeshParts(self._timeline, self._alone, self._report)
+
+    def _find_older(self, newest: MeshEntries) -> tuple[list[Entry], list[Entry]]:
+        """Return the nodes and the elements of the parts that have not been written again."""
+        if not self._timeline.has_split_tables:
+            return [], []  # each table is whole, in whichever file it stands
+
+        def find(tables: WrittenTables, entries: Sequence[Entry]) -> list[Entry]:
+            if not entries or tables.is_written_by_all(entries[0].timestep):
+                return []
+            timestep = entries[0].timestep
+            latest = tables.latest(self._parts.mesh_of(entries[0]), timestep)
+            return [entry for entry in latest if entry.timestep < timestep and _has_content(entry)]
+
+        elements = list(chain(*newest.elements))
+        return find(self._parts.nodes, newest.nodes), find(self._parts.elements, elements)
+
+    def _complete(
+        self, newest: MeshEntries, nodes: list[Entry], elements: list[Entry], source: TableSource
+    ) -> MeshEntries:
+        """Add the older parts, but for those whose elements another rank has taken over."""
+        new_elements = list(chain(*newest.elements))
+        gone: set[FileSequence] = set()
+        if elements:
+            gone = self._find_retired(elements, new_elements[0].timestep, source)
+            gone |= self._find_replaced(new_elements, self._without(elements, gone), source)
+        all_elements = [*new_elements, *self._without(elements, gone)]
+        tables = (_join([e for e in all_elements if e.layout.kind == shape]) for shape in SHAPES)
+        all_nodes = _join([*newest.nodes, *self._without(nodes, gone)])
+        self._warn_of_moved_nodes(all_nodes, source)
+        return MeshEntries(all_nodes, tuple(filter(None, tables)))
+
+    def _without(self, entries: Iterable[Entry], writers: set[FileSequence]) -> list[Entry]:
+        return [entry for entry in entries if self._parts.writer_of(entry) not in writers]
+
+    def _find_retired(
+        self, older: Sequence[Entry], timestep: int, source: TableSource
+    ) -> set[FileSequence]:
+        """Return the ranks that a restart on fewer ranks has done away with before this timestep.
+
+        Their ids may be out of use by now, so the first step of each later file is looked at.
+        """
+        parts, retired = self._parts, set[FileSequence]()
+        ends = {entry: parts.writer_of(entry).last_timestep for entry in older}
+        steps = self._first_elements_of_files
+        first, last = bisect_right(steps, min(ends.values())), bisect_right(steps, timestep - 1)
+        for step in steps[first:last]:
+            ended = tuple(entry for entry in self._without(older, retired) if ends[entry] < step)
+            if ended and (step, ended) not in self._replaced_at:
+                mesh = parts.mesh_of(ended[0])
+                new = [e for e in parts.elements.by_timestep[step] if parts.writer_of(e) in mesh]
+                with suppress(MeshDumpError):  # which the steps that use the entry report
+                    self._replaced_at[step, ended] = self._find_replaced(new, ended, source)
+            retired |= self._replaced_at.get((step, ended), set())
+        return retired
+
+    @cached_property
+    def _first_elements_of_files(self) -> list[int]:
+        """The timesteps at which a file writes elements for the first time, rising."""
+        by_timestep = self._parts.elements.by_timestep
+        firsts: dict[str, int] = {}
+        for timestep in sorted(by_timestep):
+            for entry in by_timestep[timestep]:
+                firsts.setdefault(entry.file.path, timestep)
+        return sorted(set(firsts.values()))
+
+    def _find_replaced(
+        self, new: Sequence[Entry], older: Sequence[Entry], source: TableSource
+    ) -> set[FileSequence]:
+        """Return the writers of older elements whose ids a newer part has, and warn of any loss."""
+        replaced: set[FileSequence] = set()
+        not_covered: list[Entry] = []
+        for shape in dict.fromkeys(entry.layout.kind for entry in older):
+            entries = _join([entry for entry in (*new, *older) if entry.layout.kind == shape])
+            for entry, overlap in zip(entries, compare_rows(source, entries, whole_rows=False)):
+                if entry in older and overlap.shares_ids:
+                    replaced.add(self._parts.writer_of(entry))
+                if entry in older and overlap.adds_ids:
+                    not_covered.append(entry)
+        for entry in not_covered:
+            if self._parts.writer_of(entry) in replaced:
+                cause = (
+                    f"this part of timestep {entry.timestep} cannot be carried over and is "
+                    "left out, since another file has later used some of its element ids"
+                )
+                remedy = (
+                    "Ids must be unique over all ranks, and a rank that gives elements away "
+                    "must write its own again."
+                )
+                self._report(MeshDumpWarning(cause, remedy, entry.file.path, entry.line))
+        return replaced
+
+    def _warn_of_moved_nodes(self, nodes: Parts, source: TableSource) -> None:
+        """A shared node that moves without one of its ranks is a sign of a lost or late table."""
+        if nodes[0].timestep == nodes[-1].timestep or len({e.layout for e in nodes}) > 1:
+            return
+        for entry, overlap in zip(nodes, compare_rows(source, nodes, whole_rows=True)):
+            if overlap.disagrees:
+                cause = (
+                    f"another file has changed some of these nodes of timestep {entry.timestep}, "
+                    "so the later rows count for those, and these for the rest"
+                )
+                remedy = "Have each rank write its nodes when any of them moves."
+                self._report(MeshDumpWarning(cause, remedy, entry.file.path, entry.line))
+
+
+def _find_last_written(timeline: Timeline) -> dict[int, MeshEntries]:
+    """Return the latest nodes and the latest elements up to each timestep that has nodes."""
+    meshes = {}
+    entries = timeline.entries
+    shapes = [entries[name] for name in SHAPES if entries[name]]
+    mesh = MeshEntries((), ())
+    for timestep in timeline.timesteps:
+        nodes = entries[NODES].get(timestep)
+        elements = tuple([shape[timestep] for shape in shapes if timestep in shape])
+        if nodes or elements:
+            mesh = MeshEntries(nodes or mesh.nodes, elements or mesh.elements)
+        if mesh.nodes:
+            meshes[timestep] = mesh
+    return meshes
+
+
+def _has_content(entry: Entry) -> bool:
+    return bool(entry.rows or entry.layout.fault)
+
+
+def _join(entries: Sequence[Entry]) -> Parts:
+    """Put the parts of a table in order, newest first. An empty one is kept only if all are."""
+    with_content = sorted(filter(_has_content, entries), key=lambda entry: -entry.timestep)
+    return tuple(with_content or entries[:1])

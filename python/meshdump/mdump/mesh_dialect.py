@@ -1,0 +1,171 @@
+"""Mesh dumps as a dialect: which nodes and elements each step uses."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from itertools import accumulate
+
+from ..base.arrays import FloatArray, box_around
+from ..base.cache import Slot
+from ..base.errors import MeshDumpError, MeshDumpWarning, Report
+from ..dialect.interface import CELLS_CHANGE, Counts, Dialect, Step, StepRequest
+from ..dialect.missing_parts import MissingParts
+from ..dialect.timeline import Timeline
+from ..itemfile.catalog import Catalog
+from ..itemfile.entry import Entry, Parts, row_count
+from ..itemfile.reading import read_box, read_ids
+from ..itemfile.spans import TableSource
+from ..mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, Mesh
+from . import headers
+from .carry_over import CarryOver
+from .duplicates import all_duplicates, evident_duplicates
+from .headers import ELEMENT_VALUES, NODE_VALUES
+from .loader import Loader
+from .parts import can_start_run
+from .remeshing import Remeshing
+from .topology import read_nodes
+
+_VALUE_KINDS = {"node": NODE_VALUES, "element": ELEMENT_VALUES}
+
+
+class MeshDump(Dialect):
+    """Nodes, elements and values are entries of their own, and a mesh lasts until the next."""
+
+    name = "mesh"
+    panel_word = "mesh"
+    tables = headers.TABLES
+    value_kinds = _VALUE_KINDS
+
+    def __init__(self, catalog: Catalog, report: Report) -> None:
+        super().__init__(catalog, report)
+        self.timeline = Timeline(
+            catalog,
+            headers.WORD_OF_KIND,
+            evident_duplicates,
+            all_duplicates,
+            report,
+            may_be_unordered=True,
+            can_start_run=can_start_run,
+        )
+        self._loader = Loader(self.cache, report)
+        self._remeshing = Remeshing(self.cache)
+        self._node_count: Slot[int] = self.cache.slot()
+        self._box: Slot[FloatArray] = self.cache.slot()
+        self._carry_over = CarryOver(self.timeline, TableSource(self.storage), report)
+        self._missing_values = {
+            kind: MissingParts(self.timeline, kind, kind, report) for kind in _VALUE_KINDS.values()
+        }
+        self._meshes = self._carry_over.last_written
+        self.timesteps = list(self._meshes)
+        warnings = self.timeline.warnings
+        if not self.timesteps:
+            cause = "there is no complete NODES entry" + (f" ({warnings[0]})" if warnings else "")
+            raise MeshDumpError(cause, "Add the file that has the mesh.", next(iter(catalog.scans)))
+        with_elements = (timestep for timestep, mesh in self._meshes.items() if mesh.elements)
+        self._first_with_elements = next(with_elements, self.timesteps[-1])
+        is_whole = (
+            bool(elements) and nodes[0].timestep == elements[0][0].timestep == timestep
+            for timestep, (nodes, elements) in self._meshes.items()
+        )
+        self._whole_meshes_up_to = dict(zip(self.timesteps, accumulate(map(int, is_whole))))
+        if early := len(self.timeline.timesteps) - len(self.timesteps):
+            self.timeline.warn(
+                self._meshes[self.timesteps[0]].nodes[0],
+                f"{early} timestep(s) from {self.timeline.timesteps[0]} on "
+                "come before these first nodes and were left out",
+                "Add the file that has the earlier nodes, if there is one.",
+            )
+
+    def remarks(self) -> list[str]:
+        counts = {sum(map(row_count, mesh.elements)) for mesh in self._meshes.values()}
+        return [CELLS_CHANGE] if len(counts) > 1 else []
+
+    def mesh_entries(self, timestep: int) -> list[Entry]:
+        return self._carry_over.list_entries(timestep)
+
+    def counts(self, timestep: int, source: TableSource) -> Counts:
+        nodes, elements = self._carry_over.mesh_at(timestep, source)
+
+        def count_nodes() -> int:
+            return nodes[0].rows if len(nodes) == 1 else len(read_ids(source, nodes))
+
+        cells = {parts[0].layout.kind: row_count(parts) for parts in elements}
+        return Counts(self._node_count.get(nodes, count_nodes), cells)
+
+    def box(self, timestep: int) -> FloatArray:
+        source = TableSource(self.storage)
+        nodes = self._carry_over.mesh_at(timestep, source).nodes
+
+        def read() -> FloatArray:
+            for entry in nodes:
+                entry.check()
+            if all(entry.box for entry in nodes):
+                return box_around([read_box(entry) for entry in nodes])
+            return read_nodes(source, nodes).box
+
+        return self._box.get(nodes, read)
+
+    def read(self, request: StepRequest) -> Step:
+        loader, source = self._loader, request.source
+        step = self._carry_over.mesh_at(request.timestep, source)
+        request = request._replace(
+            node_tables=self._still_valid(request, request.node_tables),
+            element_tables=self._still_valid(request, request.element_tables),
+        )
+        for entry, *_ in (*request.node_tables, *request.element_tables):
+            if entry.timestep == request.timestep:
+                has_part = partial(self._carry_over.has_part_in, step)
+                self._missing_values[entry.layout.kind].check(entry.timestep, source, has_part)
+        newest = self._meshes[request.timestep]
+        nodes_since = newest.nodes[0].timestep
+        elements_since = newest.elements[0][0].timestep if newest.elements else request.timestep
+        chosen = None
+        if request.chooses_cells and step.elements:
+            owners = loader.all_elements(source, step)
+            of_all = loader.values_of_all_elements.get(
+                source, request.element_tables, owners, elements_since
+            )
+            chosen = request.chooses_cells(loader.all_ids_and_types(source, step), of_all)
+        loaded = loader.mesh(
+            source, step, request.piece, request.options.repair_corner_order, chosen
+        )
+        nodes, topology = loaded.nodes, loaded.topology
+        values = {
+            **loader.node_values.get(source, request.node_tables, loaded.node_owners, nodes_since),
+            **loader.element_values.get(
+                source, request.element_tables, topology.owners, elements_since
+            ),
+        }
+        global_node_ids = loader.global_node_ids(loaded)
+        mesh = Mesh(
+            points=nodes.points,
+            box=nodes.box,
+            cells=loaded.cells,
+            point_data=dict(zip(NODE_ARRAYS, (nodes.ids, nodes.types))),
+            cell_data=dict(zip(ELEMENT_ARRAYS, (topology.ids, topology.types))),
+            global_node_ids=global_node_ids,
+            global_cell_ids=topology.global_ids if step.elements else global_node_ids,
+            ghosts=topology.ghosts,
+        )
+        return Step(mesh, values, loaded.findings)
+
+    def _still_valid(self, request: StepRequest, tables: Sequence[Parts]) -> list[Parts]:
+        """Without the held values of a mesh that has been replaced since."""
+        valid = []
+        for parts in tables:
+            entry, source = parts[0], request.source
+            since = min(max(entry.timestep, self._first_with_elements), request.timestep)
+            earlier, now = (self._carry_over.mesh_at(t, source) for t in (since, request.timestep))
+            if self._whole_meshes_up_to[since] == self._whole_meshes_up_to[request.timestep]:
+                earlier = earlier._replace(nodes=now.nodes)  # which have only moved
+            if entry.layout.kind in self._remeshing.outdated_kinds(source, earlier, now):
+                cause = (
+                    f"the {entry.layout.kind} of timestep {entry.timestep} are of an earlier mesh, "
+                    "so Hold gives NaN on the new one"
+                )
+                remedy = "Write the values again with each new mesh."
+                self.report(MeshDumpWarning(cause, remedy, entry.file.path, entry.line))
+            else:
+                valid.append(parts)
+        return valid

@@ -1,0 +1,94 @@
+"""The headers of SPARTA's dumps, and of its relatives that we refuse."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+from ..base import limits
+from ..base.errors import MeshDumpError
+from ..itemfile.entry import DATA, ID, SKIPPED, TYPE, Entry, Form, Layout
+from ..itemfile.vocabulary import Refusal, Table
+
+CELLS = "grid cells"
+SURFS = "surface elements"
+AXES = "xyz"
+LOWER, CENTRE, UPPER = ([axis + end for axis in AXES] for end in ("lo", "c", "hi"))
+VERTICES = [[f"v{number}{axis}" for axis in AXES] for number in (1, 2, 3)]
+
+_KINDS = {"CELLS": CELLS, "SURFS": SURFS}
+_MESH_ROLES = {
+    CELLS: {"id": ID, "idstr": SKIPPED, **dict.fromkeys(LOWER + CENTRE + UPPER, DATA)},
+    SURFS: {"id": ID, "type": TYPE, **{name: DATA for vertex in VERTICES for name in vertex}},
+}
+
+
+def _layout_of(item: str, words: str, first_row: Sequence[bytes]) -> Layout:
+    return _layout(item, words, len(first_row))
+
+
+@lru_cache(maxsize=64)
+def _layout(item: str, words: str, first_row_width: int) -> Layout:
+    kind, names = _KINDS[item], tuple(words.partition(" #")[0].split())
+    if fault := _header_fault(names, first_row_width):
+        return Layout(kind, fault=fault)
+    mesh_roles = _MESH_ROLES[kind]
+    roles, labels, seen = [], {}, set()
+    for place, name in enumerate(names):
+        if name in mesh_roles:
+            roles.append(SKIPPED if name in seen else mesh_roles[name])
+        else:
+            roles.append(DATA)
+            labels[place] = (f"{name}_col{place + 1}" if name in seen else name, 0)
+        seen.add(name)
+    form = Form("".join(roles), remedy="Give one number for each name in the header.", commas=True)
+    return Layout(kind, form, tuple(labels), tuple(labels.values()), None, names, True)
+
+
+def _header_fault(names: tuple[str, ...], width: int) -> MeshDumpError | None:
+    if max(width, len(names)) > limits.COLUMNS:
+        return MeshDumpError(f"more than {limits.COLUMNS} columns", "Check the line ends.")
+    if names and width in (0, len(names)):
+        return None
+    remedy = "Give one name a column, and separate the numbers with blanks."
+    if "id" in names and width == len(names) - 1:
+        remedy = (
+            "SPARTA of 10 Sep 2025 leaves the id out: use another release, or remove that name."
+        )
+    return MeshDumpError(
+        f"the header names {len(names)} columns, but the first row has {width}", remedy
+    )
+
+
+GRID_TABLE, SURFACE_TABLE = (
+    Table(word, kind, _layout_of, is_whole_step=True) for word, kind in _KINDS.items()
+)
+
+_LAMMPS_GRID = Refusal(
+    "this is a LAMMPS dump grid, which does not say in what order its rows are",
+    "Write it with LAMMPS's dump grid/vtk, which ParaView opens.",
+)
+REFUSALS = {
+    **dict.fromkeys(("GRID SIZE", "GRID CELLS", "GRID DATA"), _LAMMPS_GRID),
+    "NUMBER OF TALLIES": Refusal(
+        "this is a SPARTA dump tally, a list of single collisions",
+        "Sum them on the surface or grid, and write that with dump surf or dump grid.",
+    ),
+    "NUMBER OF ENTRIES": Refusal(
+        "this is a LAMMPS dump local, a list of bonds or pairs that has no positions",
+        "Open the run's dump atom or dump custom.",
+    ),
+}
+SIGNATURES = {
+    rb".{8}DUMPGRID": _LAMMPS_GRID,
+    # A timestep, a count of rows, six boundary codes, the box, and a count of columns.
+    rb".{6}\x00\x00.{5}\x00{3}([\x00-\x04]\x00{3}){6}.{48}[^\x00].\x00\x00": Refusal(
+        "this is a binary SPARTA dump, which has no column names",
+        "Dump to a name that does not end in .bin; one that ends in .gz is as small.",
+    ),
+}
+
+
+def is_axisymmetric(entry: Entry) -> bool:
+    """The lower y face is then the axis."""
+    return "".join(entry.box_words.lower().split()[1:2]).startswith("a")

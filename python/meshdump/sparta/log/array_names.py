@@ -1,0 +1,129 @@
+"""Words and array names for columns whose meaning is known."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+from ...dialect.interface import ArrayOfColumns
+from .meanings import MIXED, Meaning
+
+_VECTORS = {
+    "velocity": ("u", "v", "w"),
+    "momentum_density": ("pxrho", "pyrho", "pzrho"),
+    "heat_flux": ("heatx", "heaty", "heatz"),
+    "force": ("fx", "fy", "fz"),
+    "torque": ("tx", "ty", "tz"),
+    "normal_stress": ("px", "py", "pz"),
+    "shear": ("shx", "shy", "shz"),
+    "normal": ("normx", "normy", "normz"),
+}
+_WORDS = {
+    "n": "particle count",
+    "nwt": "weighted count",
+    "nrho": "number density",
+    "nfrac": "number fraction",
+    "massrho": "mass density",
+    "massfrac": "mass fraction",
+    "usq": "x velocity squared",
+    "vsq": "y velocity squared",
+    "wsq": "z velocity squared",
+    "temp": "temperature",
+    "trot": "rotational temperature",
+    "tvib": "vibrational temperature",
+    "press": "pressure",
+    "ke": "kinetic energy",
+    "kerho": "kinetic energy density",
+    "erot": "rotational energy",
+    "evib": "vibrational energy",
+    "echem": "chemical energy",
+    "etot": "total energy",
+    "nflux": "number flux",
+    "mflux": "mass flux",
+    "lambda": "mean free path",
+    "tau": "mean collision time",
+    "knall": "cell Knudsen number",
+    "dt": "suggested timestep",
+    "nflux_incident": "incident number flux",
+    "mflux_incident": "incident mass flux",
+    "collisions": "count of collisions with no reaction",
+    MIXED: "unsound: SPARTA mixes up the columns from echem on, unless that is the last",
+    "distsurf": "distance to the surface",
+    **{
+        keyword: f"{axis} {vector.replace('_', ' ')}"
+        for vector, keywords in _VECTORS.items()
+        for axis, keyword in zip("xyz", keywords)
+    },
+}
+_PER_ELEMENT = {
+    "flux": "rate",
+    "pressure": "normal force",
+    "stress": "force",
+    "shear": "shear force",
+}
+_ENERGIES = ("ke", "erot", "evib", "echem", "etot")
+
+
+def description(meaning: Meaning) -> str:
+    if not meaning.keyword:
+        return f"mean of {meaning.source}" if meaning.averaged_by else ""
+    words = _WORDS.get(meaning.keyword, meaning.keyword)
+    if meaning.keyword in _ENERGIES and meaning.style in ("surf", "isurf/grid"):
+        words += " flux"
+    if meaning.is_per_element:
+        for per_area, per_element in _PER_ELEMENT.items():
+            words = words.replace(per_area, per_element)
+    if (meaning.keyword, meaning.style) == ("temp", "grid"):  # unlike that of thermal/grid
+        words += ", with the flow's motion"
+    if meaning.subset:
+        return f"{words} of the mixture {meaning.subset} alone"
+    return f"{words} of {meaning.group}" if meaning.group else words
+
+
+class _Array(NamedTuple):
+    name: str
+    compute: str
+    headers: tuple[str | None, ...]  # of its components
+
+
+def arrays_from(
+    meanings: Mapping[str, Meaning],
+    numbers: Mapping[str, int],
+    taken: Collection[str],
+    is_flat: bool,
+) -> list[ArrayOfColumns]:
+    """Takes the columns to name, by their headers; their numbers; and the names in use."""
+    arrays = _vectors_and_scalars(meanings, is_flat)
+    names = [array.name for array in arrays]
+    with_compute = [f"{array.name}_{array.compute}" for array in arrays]
+    with_column = [f"{array.name}_col{numbers[array.headers[0] or '']}" for array in arrays]
+    for longer_names in (with_compute, with_column):
+        uses = Counter([*names, *taken])
+        names = [name if uses[name] == 1 else longer for name, longer in zip(names, longer_names)]
+    uses = Counter([*names, *taken])
+    return [
+        ArrayOfColumns(name, array.headers) for name, array in zip(names, arrays) if uses[name] == 1
+    ]
+
+
+def _vectors_and_scalars(meanings: Mapping[str, Meaning], is_flat: bool) -> list[_Array]:
+    """The components of a vector are of one compute, one group and one average."""
+    header_of = {meaning: header for header, meaning in reversed(list(meanings.items()))}
+    vector_of = {keywords[0]: name for name, keywords in _VECTORS.items()}
+    arrays = []
+    for meaning in reversed(list(header_of)):
+        if name := vector_of.get(meaning.keyword):
+            x, y, z = (header_of.get(meaning._replace(keyword=each)) for each in _VECTORS[name])
+            if y and (z or is_flat):
+                arrays.append(_array(name, meaning, (x, y, z)))
+    in_vectors = {header for array in arrays for header in array.headers}
+    return arrays + [
+        _array(meaning.keyword, meaning, (header,))
+        for header, meaning in meanings.items()
+        if header not in in_vectors
+    ]
+
+
+def _array(name: str, meaning: Meaning, headers: tuple[str | None, ...]) -> _Array:
+    return _Array(f"{name}_{meaning.group}" if meaning.group else name, meaning.source, headers)

@@ -1,0 +1,79 @@
+"""Know logs and input scripts by their content, also among very many other files."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+
+from ...base import limits
+from ...base.errors import MeshDumpError
+from ...itemfile.files import TextFile, opened
+from ...itemfile.paths import natural_key
+from ...itemfile.storage import Storage
+
+LOG, SCRIPT = "log", "script"
+DEFAULT_LOG = "log.sparta"
+
+_HEAD_BYTES = 1 << 15
+_SIGN_OF_LOG = re.compile(
+    rb"^(?:\s*SPARTA \((?:\d+ )?\w+ \d{4}|Created orthogonal box|Memory usage per proc)", re.M
+)
+_SIGN_OF_SCRIPT = re.compile(
+    rb"^[ \t]*(?:create_box|create_grid|read_grid|read_surf|read_restart)[ \t]", re.M
+)
+_LIKELY_NAME = re.compile(r"log|out|sparta|^in[._-]|[._-]in$", re.IGNORECASE)
+_WITHOUT_DIGITS = str.maketrans("", "", "0123456789")
+_SMALL_SERIES = 32
+
+
+def kind_of(path: str) -> str:
+    """LOG, SCRIPT or "". SPARTA holds the start of its log back, so an empty one counts too."""
+    try:
+        with opened(path) as handle:
+            head = handle.read(_HEAD_BYTES)
+        if head.startswith(b"ITEM:"):
+            return ""
+        if b"\0" in head and _LIKELY_NAME.search(os.path.basename(path)):  # packed, or UTF-16
+            head = Storage().head(TextFile(path), _HEAD_BYTES)
+    except MeshDumpError:
+        return ""
+    head = head.replace(b"\r", b"\n")
+    if not head:
+        return LOG if os.path.basename(path) == DEFAULT_LOG else ""
+    if b"\0" in head[:256] or head.startswith((b"ITEM:", b"LAMMPS (", b"LIGGGHTS (")):
+        return ""
+    if (b"SPARTA (" in head or b" box" in head or b"Memory" in head) and _SIGN_OF_LOG.search(head):
+        return LOG
+    return (
+        SCRIPT if (b"create_" in head or b"read_" in head) and _SIGN_OF_SCRIPT.search(head) else ""
+    )
+
+
+def sources_in(folder: str) -> dict[str, str]:
+    """The kind of each log and script, also in a folder named logs. The default log is first."""
+    series: dict[str, list[str]] = {}
+    with suppress(OSError):
+        for name in os.listdir(folder):
+            series.setdefault(name.translate(_WITHOUT_DIGITS), []).append(name)
+    by_promise = sorted(
+        series, key=lambda name: (name != DEFAULT_LOG, not _LIKELY_NAME.search(name), name)
+    )
+    paths = (path for name in by_promise for path in _worth_opening(folder, series[name]))
+    kinds = ((path, kind_of(path)) for path in islice(paths, limits.FILES_SEARCHED_A_FOLDER))
+    return {path: kind for path, kind in kinds if kind}
+
+
+def _worth_opening(folder: str, names: list[str]) -> Iterator[str]:
+    """Of names that differ only in their numbers. A long series is judged by its ends."""
+    ends = [os.path.join(folder, end(names)) for end in (min, max)]
+    if len(names) > _SMALL_SERIES and not any(map(kind_of, ends)):
+        return
+    for path in sorted((os.path.join(folder, name) for name in names), key=natural_key):
+        if os.path.basename(path).lower() in ("log", "logs") and os.path.isdir(path):
+            with suppress(OSError):
+                yield from (os.path.join(path, name) for name in sorted(os.listdir(path)))
+        else:
+            yield path

@@ -1,0 +1,210 @@
+"""Cut a log into the commands that SPARTA echoed, and the lines that it printed of them."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base import limits
+from ...base.errors import MeshDumpError
+from ...itemfile.blocks import line_count
+from ...itemfile.files import TextFile
+from ...itemfile.storage import Storage
+from .records import Place
+
+# A row of statistics has none of these, even with nan or inf.
+_LETTER_OF_TEXT = re.compile(rb'[b-dghj-mo-z"]')
+_HIGHEST_BYTE_OF_NUMBERS = ord("e")
+_WORD = re.compile(r"""\"\"\"(.*?)\"\"\"|"([^"]*)"|'([^']*)'|(#.*)|([^\s#]+)""", re.DOTALL)
+_COMMAND_NAME = re.compile(r"[a-z][a-z0-9_/]*")
+_NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_BOX = r"orthogonal box = \((\S+) (\S+) (\S+)\) to \((\S+) (\S+) (\S+)\)"
+# The lines that tell something, by the name that they get as statements.
+_OUTPUT = {
+    name: re.compile(pattern)
+    for name, pattern in {
+        "release": r"SPARTA \((?:\d+ )?(\w+) (\d{4})",
+        "ranks": r"Running on (\d+) MPI",
+        "box": "Created " + _BOX,
+        "cells": r"Created (\d+) child grid cells",
+        "restart_box": "  " + _BOX,
+        "restart_cells": r"  (\d+) grid cells$",
+        "restart_elements": r"  (\d+) surf (?:lines|triangles)$",
+        "elements": r"  (?:clipped to )?(\d+) (?:lines|triangles|tris)$",
+        "remaining_elements": r"  (\d+) surfs ?remain",
+        "extents": r"  (\S+) (\S+) [xyz]lo [xyz]hi",
+        "flow_volume": r"  (\S+) (\S+) = cell-wise and global flow volume",
+        "setup": r"Memory usage per proc",
+        "end": r"Loop time of \S+ on \d+ procs for (\d+) steps",
+        "error": r"ERROR\b",
+    }.items()
+}
+_RUN_ENDS = ("end", "error", "release")
+# Other output that starts as a command does.
+_OTHER_OUTPUT = re.compile(
+    r"[^#'\"]* =| +(?:reaction|adapted to|id|style|input|output|no grid adaptation|removed) "
+)
+
+
+class Statement(NamedTuple):
+    """A command. Or a line of output, as its name and its numbers."""
+
+    place: Place
+    words: list[str]
+    is_output: bool = False
+    folder: str = ""  # that SPARTA worked in, from the one where it started
+
+
+class Transcript(NamedTuple):
+    """The statements of a log with the files that it goes on in, or of a script."""
+
+    paths: list[str]
+    statements: list[Statement]
+    is_log: bool
+    is_cut: bool = False  # whether more has certainly happened
+
+
+def read_log(path: str) -> Transcript:
+    """Follows the command log. Where that fails, the output "gap" stands in for what is lost."""
+    readers = {path: _LogFile(path)}
+    reader, folder, statements = readers[path], "", []
+    while statement := next(reader.statements, None):
+        statements.append(statement._replace(folder=folder))
+        folder = folder_after(statement, folder)
+        if statement.is_output or statement.words[0] != "log" or len(statement.words) < 2:
+            continue
+        _, name, *append = statement.words
+        target = os.path.normpath(os.path.join(os.path.dirname(path), folder, name))
+        if target not in readers and os.path.isfile(target):
+            readers[target] = _LogFile(target)
+        elif target not in readers or not append:  # and then what was read is all that is left
+            statements.append(Statement(statement.place, ["gap"], is_output=True))
+            continue
+        reader = readers[target]
+    return Transcript(list(readers), statements, is_log=True, is_cut=reader.is_cut)
+
+
+def folder_after(statement: Statement, folder: str) -> str:
+    is_cd = statement.words[:2] == ["shell", "cd"] and len(statement.words) == 3
+    return os.path.join(folder, statement.words[2]) if is_cd else folder
+
+
+class _LogFile:
+    def __init__(self, path: str) -> None:
+        self._path = path
+        self.is_cut = False  # known once the statements have ended
+        self._needs_all_rows = False  # for their times, once the timestep may vary
+        self.statements = self._read()
+
+    def _read(self) -> Iterator[Statement]:
+        """What print and fix print write is passed over, even if it looks like a command."""
+        lines = self._lines()
+        is_running, last_printed_line = False, 0
+        step_column: int | None = None
+        header: list[str] = []
+        for line, text in lines:
+            place = Place(self._path, line)
+            if line <= last_printed_line:
+                continue
+            words = text.split()
+            if step_column is not None and "".join(words[step_column:][:1]).isdecimal():
+                yield Statement(place, ["start", words[step_column]], is_output=True)
+                is_running = True
+            step_column = words.index("Step") if "Step" in words and '"' not in text else None
+            header = header if step_column is None else words
+            if self._needs_all_rows and is_running and len(words) == len(header):
+                row = dict(zip(header, words))
+                if "Time" in row and row["Step"].isdecimal():
+                    yield Statement(place, ["time", row["Step"], row["Time"]], is_output=True)
+            if output := _output_in(text):
+                yield Statement(place, output, is_output=True)
+                is_running = output[0] == "setup" or (is_running and output[0] not in _RUN_ENDS)
+                continue
+            if is_running or not words or _OTHER_OUTPUT.match(text):
+                continue
+            if not _COMMAND_NAME.fullmatch(words[0]):
+                continue
+            last_line, text = with_open_quotes_closed(place, text, lines)
+            words, has_variable = words_in(text)
+            if has_variable:  # the command follows again, with the values put in
+                continue
+            yield Statement(place, words)
+            self._needs_all_rows |= words[0] == "fix" and "dt/reset" in "".join(words[2:3])
+            if words[0] == "print" and words[1:] and words[-2:] != ["screen", "no"]:
+                last_printed_line = last_line + 1 + words[1].count("\n")
+
+    def _lines(self) -> Iterator[tuple[int, str]]:
+        """Without the rows of statistics, but for the first under each header."""
+        line, follows_header = 1, False
+        for block in Storage().blocks(TextFile(self._path)):
+            if not block.endswith(b"\n"):
+                if len(block) >= limits.LINE_BYTES:
+                    raise too_long(Place(self._path, line))
+                self.is_cut = True  # SPARTA is still writing this line, or was killed
+                return
+            has_text = np.frombuffer(block, np.uint8).max() > _HIGHEST_BYTE_OF_NUMBERS
+            number = counted = start = 0
+            while start < len(block) and (has_text or follows_header):
+                if not follows_header:
+                    letter = _LETTER_OF_TEXT.search(block, start)
+                    if not letter:
+                        break
+                    start = block.rfind(b"\n", 0, letter.start()) + 1
+                stop = block.index(b"\n", start)
+                number, counted = number + block.count(b"\n", counted, start), start
+                text = block[start:stop].decode("utf-8-sig", "surrogateescape").rstrip()
+                yield line + number, text
+                follows_header, start = "Step" in text or self._needs_all_rows, stop + 1
+            line += line_count(block)
+
+
+def _output_in(text: str) -> list[str]:
+    for name, pattern in _OUTPUT.items():
+        if match := pattern.match(text):
+            return [name, *match.groups()]
+    return []
+
+
+def with_open_quotes_closed(
+    place: Place, text: str, more_lines: Iterable[tuple[int, str]]
+) -> tuple[int, str]:
+    """A command goes on while it leaves triple quotes open. Returns its last line, and its text."""
+    last_line, lines = place.line, iter(more_lines)
+    while text.count('"""') % 2 and (following := next(lines, None)):
+        text += "\n" * (following[0] - last_line) + following[1]
+        last_line = following[0]
+        if len(text) > limits.LINE_BYTES:
+            raise too_long(place)
+    return last_line, text
+
+
+def words_in(text: str) -> tuple[list[str], bool]:
+    """And whether they have a variable. SPARTA leaves what is in quotes alone."""
+    found = [each for each in _WORD.findall(text) if not each[3]]
+    return ["".join(each) for each in found], any("$" in each[4] for each in found)
+
+
+def real(word: str) -> float:
+    """As C's atof, which stops at the first letter that fits no number: 180-5 is 180."""
+    match = _NUMBER.match(word)
+    if not match or "$" in word or not math.isfinite(float(match[0])):
+        raise ValueError(word)
+    return float(match[0])
+
+
+def whole(word: str) -> int:
+    """As C's atoi, which drops the fraction of a count that a variable has computed."""
+    match = re.match(r"\+?([0-9]{1,18})(?![0-9])", word)
+    if not match or "$" in word:
+        raise ValueError(word)
+    return int(match[1])
+
+
+def too_long(place: Place) -> MeshDumpError:
+    cause = f"a line is longer than the limit of {limits.LINE_BYTES} bytes"
+    return MeshDumpError(cause, "Check the line ends and the quotes.", *place)

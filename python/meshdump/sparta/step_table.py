@@ -1,0 +1,224 @@
+"""Read the rows of one step, and sort them so that their order does not follow the ranks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import Callable, NamedTuple
+
+import numpy as np
+
+from ..base.arrays import FloatArray, IntArray, NumberArray, SomeArray, frozen
+from ..base.cache import EqualArrays
+from ..base.errors import GeometryError, quoted
+from ..base.slices import reorder
+from ..itemfile.blocks import numbered_blocks
+from ..itemfile.entry import DATA, Entry, Layout, Parts
+from ..itemfile.lines import numbered_rows
+from ..itemfile.reading import SeparateColumns, read_box, read_columns, row_error
+from ..itemfile.rows import rising_order
+from ..itemfile.spans import TableSource
+from ..itemfile.storage import Storage
+from ..mesh.global_ids import copy_numbers_of
+from .layouts import LOWER
+
+_NO_PATH = [0]  # what recent releases write in every row
+
+
+@dataclass(frozen=True, eq=False)
+class MeshColumns:
+    """All of a step that its mesh depends on."""
+
+    ids: IntArray | None
+    types: IntArray | None
+    copy_numbers: IntArray  # 0 for a row whose id or position no other has, and else 1 to N
+    coordinates: dict[str, FloatArray]
+    box: FloatArray | None
+    proves_3d: bool
+    idstr_bits: tuple[int, ...] = ()  # for ids made from idstr: the bits given to each level
+
+    def as_key(self) -> object:
+        """It equals that of another step with the same mesh."""
+        arrays = [self.ids, self.types, self.copy_numbers, self.box, *self.coordinates.values()]
+        return list(self.coordinates), self.proves_3d, self.idstr_bits, EqualArrays(*arrays)
+
+
+class SomeRows(NamedTuple):
+    """Rows that have been parsed, and what gives the number of one among all rows of the step."""
+
+    columns: SeparateColumns
+    number_of: Callable[[int], int]
+
+
+class StepTable:
+    """A step's rows, sorted by id and sub cell; or by position, if they have no id."""
+
+    def __init__(self, source: TableSource, parts: Parts, some: SomeRows | None = None) -> None:
+        """Reads all rows, unless it is given some, whose memory it then takes over."""
+        self._storage = storage = source.storage
+        self.parts = parts
+        layout = parts[0].layout
+        ids, types, data = some.columns if some else read_columns(source, parts)
+        idstr_bits: tuple[int, ...] = ()
+        if ids is None and "idstr" in layout.header:
+            ids, idstr_bits = read_idstr(storage, parts)
+        coordinates, values = _coordinates_and_values(layout, data)
+        split = column_named("split", layout, values)
+        order, keys = sorted_keys(ids, _in_sorting_order(coordinates), split)
+        self.order = order  # of the rows as they were parsed; None if they were in it
+        self._number_of = some.number_of if some else int
+        if order is not None:
+            columns = [*coordinates.values(), *values]
+            reorder(columns, order)
+            coordinates = dict(zip(coordinates, columns))
+            values = columns[len(coordinates) :]
+            types = None if types is None else types.take(order)
+        self.values = list(map(frozen, values))
+        box = frozen(read_box(parts[0])) if parts[0].box else None
+        self.cells = MeshColumns(
+            ids=None if ids is None else frozen(keys),
+            types=types,
+            copy_numbers=frozen(copy_numbers_of(keys)),
+            coordinates=coordinates,
+            box=box,
+            proves_3d=_proves_3d(parts[0], box),
+            idstr_bits=idstr_bits,
+        )
+
+    @property
+    def timestep(self) -> int:
+        return self.parts[0].timestep
+
+    @property
+    def box(self) -> FloatArray:
+        box = self.cells.box
+        if box is None or not (np.isfinite(box).all() and (box[::2] < box[1::2]).all()):
+            raise self.error(
+                "BOX BOUNDS is missing, or the box has no size in six digits",
+                "Give the header the numbers of the deck's create_box line.",
+            )
+        return box
+
+    def named(self, name: str) -> FloatArray | None:
+        """The sorted values under a name in the header."""
+        return column_named(name, self.parts[0].layout, self.values)
+
+    def error(self, cause: str, remedy: str, row: int | None = None) -> GeometryError:
+        """At the header, or at a row in sorted order."""
+        found = self.parts[0].error(cause, remedy)
+        if row is not None:
+            row = self._number_of(row if self.order is None else int(self.order[row]))
+            found = row_error(self._storage, self.parts, row, cause, remedy)
+        error = GeometryError(found.cause, found.remedy, found.path, found.line)
+        error.row = row
+        return error
+
+    def check_coordinates(self) -> None:
+        for name, column in {"the box": self.box, **self.cells.coordinates}.items():
+            if not np.isfinite(column).all():
+                row = int(np.isfinite(column).argmin())
+                raise self.error(f"{name} is {column[row]}", "Correct the row.", row)
+
+
+def column_named(name: str, layout: Layout, values: Sequence[SomeArray]) -> SomeArray | None:
+    return values[layout.labels.index((name, 0))] if (name, 0) in layout.labels else None
+
+
+def _coordinates_and_values(
+    layout: Layout, data: Sequence[FloatArray]
+) -> tuple[dict[str, FloatArray], list[FloatArray]]:
+    places = [place for place, role in enumerate(layout.form.roles) if role == DATA]
+    by_place = dict(zip(places, data))
+    values = [by_place.pop(place) for place in layout.value_places]
+    return {layout.header[place]: column for place, column in by_place.items()}, values
+
+
+def _in_sorting_order(coordinates: dict[str, FloatArray]) -> list[FloatArray]:
+    """For np.lexsort, whose last key counts most: lower corners before others, and z before x."""
+
+    def weight(name: str) -> tuple[bool, str]:
+        without_vertex_number = name.strip("v123")
+        return name in LOWER, without_vertex_number
+
+    return [coordinates[name] for name in sorted(coordinates, key=weight)]
+
+
+def sorted_keys(
+    ids: IntArray | None, positions: Sequence[FloatArray], split: FloatArray | None
+) -> tuple[IntArray | None, IntArray]:
+    """The order of the rows, or None if they are in it; and sorted keys, equal for one cell."""
+    if ids is None:
+        if not positions:
+            return None, np.empty(0, np.int64)
+        order = np.lexsort(positions if split is None else [split, *positions])
+        return order, position_numbers([column[order] for column in positions])
+    if (ids[1:] > ids[:-1]).all():
+        return None, ids
+    order = rising_order(ids)
+    keys = ids.take(order)
+    if split is not None:
+        shared = np.flatnonzero(copy_numbers_of(keys))
+        sub_cells = order[shared]
+        order[shared] = sub_cells[np.lexsort([split[sub_cells], keys[shared]])]
+    return order, keys
+
+
+def position_numbers(columns: Sequence[NumberArray]) -> IntArray:
+    """Number sorted rows from 1, with one number for rows that are equal."""
+    is_new = np.zeros(len(columns[0]), bool)
+    for column in columns:
+        is_new[1:] |= column[1:] != column[:-1]
+    return np.cumsum(is_new, dtype=np.int64) + 1
+
+
+def _proves_3d(entry: Entry, box: FloatArray | None) -> bool:
+    """Whether the dump has what SPARTA allows only in 3D. No dump can show that it is 2D.
+
+    A 2D run has no z column and no third vertex, is periodic in z, and has z = 0 within its box.
+    """
+    places = set(range(len(entry.layout.header))) - set(entry.layout.value_places)
+    names = [entry.layout.header[place] for place in places]
+    has_3d_column = any("z" in name or name.startswith("v3") for name in names)
+    faces = entry.box_words.lower().split()
+    is_z_periodic = len(faces) < 3 or faces[2] == "pp"
+    spans_z_of_0 = box is None or box[4] < 0 < box[5]
+    return has_3d_column or not is_z_periodic or not spans_z_of_0
+
+
+def read_idstr(storage: Storage, parts: Parts) -> tuple[IntArray | None, tuple[int, ...]]:
+    """Ids from the column idstr, which has a cell's number at each level, as in 11-1-9.
+
+    They are packed as SPARTA's are, but in the fewest bits a level. Returns those bits too.
+    """
+    paths = _paths(storage, parts)
+    if all(path == _NO_PATH for path in paths):
+        return None, ()
+    depth = min(max(map(len, paths)), 64)
+    highest = [max(path[level] for path in paths if len(path) > level) for level in range(depth)]
+    bits = [number.bit_length() for number in highest]
+    if sum(bits) > 63:
+        raise parts[0].error("an idstr does not fit in a 64-bit integer", "Correct the rows.")
+    shifts = [0, *accumulate(bits)]
+    ids = [sum(number << shift for number, shift in zip(path, shifts)) for path in paths]
+    return np.array(ids, np.int64), tuple(bits)
+
+
+def _paths(storage: Storage, parts: Parts) -> list[list[int]]:
+    place = parts[0].layout.header.index("idstr")
+    paths: list[list[int]] = []
+    for entry in parts:
+        for block in numbered_blocks(storage, entry):
+            for line, row in numbered_rows(block.text, block.line):
+                word = row.split()[place]
+                path = [_number(field) for field in word.split(b"-")]
+                may_be_zero = word == b"0" and (not paths or paths[0] == _NO_PATH)
+                if not all(path) and not may_be_zero:
+                    cause = f"{quoted(word)} is not an idstr"
+                    raise entry.error(cause, "Write the cell's number at each level: 11-1-9.", line)
+                paths.append(path)
+    return paths
+
+
+def _number(field: bytes) -> int:
+    return int(field) if field.isdigit() and len(field) < 19 else 0

@@ -1,0 +1,105 @@
+"""Surface files that are opened alone: one, or a numbered series as from write_surf."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from ...base.arrays import FloatArray, bounds_of, in_three_dimensions
+from ...base.cache import Slot
+from ...base.errors import MeshDumpError, Report
+from ...base.shapes import LINE, TRIANGLE
+from ...dialect.interface import Counts, Dialect, Step, StepRequest
+from ...dialect.timeline import Timeline
+from ...itemfile.catalog import Catalog
+from ...itemfile.entry import Entry, Layout, row_count
+from ...itemfile.files import TextFile
+from ...itemfile.spans import TableSource
+from ...mesh.mesh import ELEMENT_ARRAYS
+from ..geometry import empty_mesh
+from ..geometry_files import GeometryFile, open_geometry_files, timestep_in_name
+from .elements import Surface, read_surface
+from .surface_dialect import MeshSlot, surface_step
+
+SURFACE_FILE = "surface file"
+
+_SHAPE_OF_COUNT = {"lines": LINE.name, "triangles": TRIANGLE.name}
+
+
+def surface_file_entry(file: TextFile) -> Entry | None:
+    try:
+        counts = GeometryFile(file.path).counts
+    except MeshDumpError:
+        return None
+    words = [word for word in _SHAPE_OF_COUNT if word in counts]
+    if len(words) != 1:
+        return None
+    layout = Layout(SURFACE_FILE, header=(words[0],), is_table=False)
+    timestep = timestep_in_name(file.path) or 0
+    return Entry(file, timestep, layout, counts[words[0]], line=1, start=0, stop=file.stamp.size)
+
+
+def is_surface_file(path: str) -> bool:
+    try:
+        return surface_file_entry(TextFile(path)) is not None
+    except MeshDumpError:
+        return False
+
+
+class SurfaceFiles(Dialect):
+    """The files of one timestep make one surface. They have no values, and no box."""
+
+    name = "SPARTA surface file"
+    panel_word = "surface file"
+    tables = ()
+
+    def __init__(self, catalog: Catalog, report: Report) -> None:
+        super().__init__(catalog, report)
+        self.timeline = Timeline(
+            catalog,
+            [SURFACE_FILE],
+            lambda _: set(),
+            lambda *_: set(),
+            report,
+            may_be_unordered=True,
+        )
+        self._entries = self.timeline.entries[SURFACE_FILE]
+        self.timesteps = sorted(self._entries)
+        self._surface: Slot[Surface | None] = self.cache.slot()
+        self._mesh: MeshSlot = self.cache.slot()
+
+    def remarks(self) -> list[str]:
+        return ["The surface lies as in the file, before any move by read_surf."]
+
+    def mesh_entries(self, timestep: int) -> list[Entry]:
+        return list(self._entries[timestep])
+
+    def counts(self, timestep: int, source: TableSource) -> Counts:
+        entries = self._entries[timestep]
+        return Counts(None, {_SHAPE_OF_COUNT[entries[0].layout.header[0]]: row_count(entries)})
+
+    def box(self, timestep: int) -> FloatArray:
+        surface = self._surface_at(timestep)
+        if surface is None:
+            return np.full(6, np.nan)
+        return bounds_of(in_three_dimensions(np.concatenate(surface.vertices)))
+
+    def read(self, request: StepRequest) -> Step:
+        surface = self._surface_at(request.timestep)
+        if surface is None:
+            return Step(empty_mesh(request.piece, ELEMENT_ARRAYS, None), {})
+        return surface_step(surface, self.box(request.timestep), {}, request, self._mesh)
+
+    def _surface_at(self, timestep: int) -> Surface | None:
+        """None if ablation has left no element."""
+        entries = self._entries[timestep]
+        if not row_count(entries):
+            return None
+        return self._surface.get(entries, partial(_read_by_id, [e.file.path for e in entries]))
+
+
+def _read_by_id(paths: list[str]) -> Surface:
+    ids, types, vertices = read_surface(open_geometry_files(paths), None)
+    order = np.argsort(ids)
+    return Surface(ids[order], types[order], vertices[order])
