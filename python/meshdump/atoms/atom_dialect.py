@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from functools import partial
 from types import MappingProxyType
 from typing import NamedTuple
@@ -13,12 +12,12 @@ import numpy as np
 from ..base.arrays import FloatArray, IntArray, bounds_of, frozen, joined, repeated_one
 from ..base.cache import Slot
 from ..base.errors import MeshDumpWarning, Report, quoted
-from ..base.ranks import Parted, any_key_repeats
+from ..base.ranks import CannotReadTogether, Ranks, any_key_repeats, try_together
 from ..base.shapes import VERTEX
 from ..base.slices import for_each_slice
 from ..dialect.interface import Counts, Dialect, Step, StepRequest
 from ..dialect.missing_parts import MissingParts
-from ..dialect.timeline import Timeline
+from ..dialect.timeline import FileTimeline
 from ..itemfile.catalog import Catalog
 from ..itemfile.entry import DATA, ID, TYPE, Entry, Parts, row_count
 from ..itemfile.numbers import is_number
@@ -28,7 +27,7 @@ from ..mesh.global_ids import GlobalIds, wrapped
 from ..mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, CellBlock, Mesh
 from ..mesh.piece import WHOLE, Piece
 from . import atom_headers
-from .atom_files import all_duplicates, evident_duplicates
+from .atom_files import AtomDuplicateFinder
 from .atom_headers import (
     ALWAYS_TEXT,
     ATOMS,
@@ -57,7 +56,7 @@ class _Atoms(NamedTuple):
         return _Atoms(self.ids[rows], self.types[rows], self.points[rows], values)
 
 
-class _Table(NamedTuple):
+class _ParsedStep(NamedTuple):
     atoms: _Atoms
     are_ids_distinct: bool
     findings: list[str]
@@ -69,20 +68,19 @@ class AtomDump(Dialect):
     name = "atom"
     panel_word = "atoms"
     tables = (atom_headers.TABLE,)
-    signatures = atom_headers.SIGNATURES
     value_kinds = MappingProxyType({"node": ATOMS})
     minor_arrays = ("ix", "iy", "iz", "proc", "procp1", "cellID")
     has_atoms = True
+    timeline: FileTimeline
 
     def __init__(self, catalog: Catalog, report: Report) -> None:
         super().__init__(catalog, report)
-        evident, certain = partial(evident_duplicates, catalog), partial(all_duplicates, catalog)
-        self.timeline = Timeline(catalog, [ATOMS], evident, certain, report, may_be_unordered=False)
+        self.timeline = FileTimeline(catalog, [ATOMS], AtomDuplicateFinder(catalog), report)
         self._entries = self.timeline.entries[ATOMS]
         self.timesteps = sorted(self._entries)
         self._missing_parts = MissingParts(self.timeline, ATOMS, ATOMS, report)
-        self._table: Slot[_Table] = self.cache.slot()
-        self._held_table: Slot[_Table] = self.cache.slot()
+        self._table: Slot[_ParsedStep] = self.cache.slot()
+        self._held_table: Slot[_ParsedStep] = self.cache.slot()
         self._first_words: Slot[dict[int, set[bytes]]] = self.cache.slot()
         self._vertices: Slot[list[CellBlock]] = self.cache.slot()
 
@@ -115,8 +113,8 @@ class AtomDump(Dialect):
             positions = dict(zip("xyz", atoms.points.T))
             chosen = request.chooses_cells({**fixed, **positions}, _by_table(atoms.values, tables))
             atoms = atoms.take(np.flatnonzero(chosen))
-            with suppress(Parted):
-                atoms = _shared_out(atoms, source, parts, piece)
+            share_out = partial(_shared_out, atoms)
+            atoms = try_together(ranks_of(source, parts, piece), share_out) or atoms
         mesh = self._mesh(atoms, table.are_ids_distinct, parts[0], request.piece)
         return Step(mesh, _by_table(atoms.values, tables), table.findings)
 
@@ -144,7 +142,7 @@ class AtomDump(Dialect):
             ghosts=piece.ghost_flags(none, none),
         )
 
-    def _read_table(self, source: TableSource, parts: Parts, piece: Piece) -> _Table:
+    def _read_table(self, source: TableSource, parts: Parts, piece: Piece) -> _ParsedStep:
         entry = parts[0]
         parsed = parse_piece(source.storage, parts, piece, entry.layout.form)
         of_all = survey(source, parts, piece, parsed)
@@ -160,11 +158,11 @@ class AtomDump(Dialect):
         findings = [_legend(names[place], words) for place, words in numberings.items() if words]
         try:
             are_distinct = _are_distinct(of_all, atoms.ids)
-        except Parted:
+        except CannotReadTogether:
             are_distinct = _are_distinct(survey(source, parts, piece, parsed), atoms.ids)
         if not are_distinct:
             findings.append("Some atoms share an id, so a plot over time follows no atom.")
-        return _Table(atoms, are_distinct, findings)
+        return _ParsedStep(atoms, are_distinct, findings)
 
     def _numberings(
         self, source: TableSource, parts: Parts, piece: Piece, of_all: Survey
@@ -266,9 +264,8 @@ def _by_table(
     return {parts: [frozen(next(rest)) for _ in parts[0].layout.value_places] for parts in tables}
 
 
-def _shared_out(atoms: _Atoms, source: TableSource, parts: Parts, piece: Piece) -> _Atoms:
+def _shared_out(atoms: _Atoms, ranks: Ranks) -> _Atoms:
     """If a filter has left only some ranks with atoms, on which ParaView's statistics go wrong."""
-    ranks = ranks_of(source, parts, piece)
     counts = ranks.exchange(len(atoms.ids))
     if all(counts) or not any(counts):
         return atoms

@@ -15,7 +15,7 @@ from ..base.errors import MeshDumpError
 from ..itemfile.entry import DATA, ID, SKIPPED, TYPE, Entry, Form, Label, Layout, spelled
 from ..itemfile.numbers import is_number
 from ..itemfile.reading import box_rows, read_box
-from ..itemfile.vocabulary import Refusal, Table, labels_in
+from ..itemfile.vocabulary import Refusal, TableHeader, labels_in
 
 ATOMS = "atoms"
 OLD_HEADER = ("id", "type", "xs", "ys", "zs")  # from before LAMMPS named its columns
@@ -64,14 +64,26 @@ def _misfit(cause: str, remedy: str) -> Layout:
     return Layout(ATOMS, fault=MeshDumpError(cause, remedy))
 
 
-TABLE = Table("ATOMS", ATOMS, _layout_of, is_whole_step=True)
+TABLE = TableHeader("ATOMS", ATOMS, _layout_of, is_whole_step=True)
 
 _BINARY_DUMP = Refusal(
     "this is a binary dump of LAMMPS or LIGGGHTS",
     "Dump text, to a name that does not end in .bin; one that ends in .gz is as small. "
     "Their tool binary2txt converts the files that you have.",
 )
+_GRID_DUMP = Refusal(
+    "this is a LAMMPS dump grid, which does not say in what order its rows are",
+    "Write it with LAMMPS's dump grid/vtk, which ParaView opens.",
+)
+REFUSALS = {
+    **dict.fromkeys(("GRID SIZE", "GRID CELLS", "GRID DATA"), _GRID_DUMP),
+    "NUMBER OF ENTRIES": Refusal(
+        "this is a LAMMPS dump local, a list of bonds or pairs that has no positions",
+        "Open the run's dump atom or dump custom.",
+    ),
+}
 SIGNATURES = {
+    rb".{8}DUMPGRID": _GRID_DUMP,
     rb".{8}DUMP(ATOM|CUSTOM)": _BINARY_DUMP,
     # A timestep, a count of atoms, a triclinic flag, six boundary codes, the box with or without
     # its tilts, and a count of columns.

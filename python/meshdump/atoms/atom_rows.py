@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import IntArray, joined
 from ..base.errors import MeshDumpError
-from ..base.ranks import ONE_RANK, Parted, Ranks
+from ..base.ranks import ONE_RANK, Ranks, try_together
 from ..base.threads import map_in_order, threads_for
 from ..itemfile import cpp_parser
 from ..itemfile.blocks import Block, miscounted
@@ -98,11 +97,10 @@ def survey(source: TableSource, parts: Parts, piece: Piece, own: ParsedPiece) ->
     def outline(parsed: ParsedPiece) -> tuple[Counter[int], dict[int, set[bytes]]]:
         return parsed.rows_by_part, {place: parsed.distinct_words(place) for place in parsed.words}
 
-    ranks, ids, outlines = ONE_RANK, own.rows.ids.ravel(), []
-    with suppress(Parted):
-        together = ranks_of(source, parts, piece)
-        ranks, outlines = together, together.exchange(outline(own))
-    if not outlines:
+    ranks, ids = ranks_of(source, parts, piece), own.rows.ids.ravel()
+    outlines = try_together(ranks, lambda ranks: ranks.exchange(outline(own)))
+    if ranks is None or outlines is None:
+        ranks = ONE_RANK
         pieces = [
             own if n == piece.number else parse_keys(source.storage, parts, Piece(n, piece.of))
             for n in range(piece.of)
@@ -117,10 +115,10 @@ def survey(source: TableSource, parts: Parts, piece: Piece, own: ParsedPiece) ->
     return Survey(first_rows, all_words, ranks, ids)
 
 
-def ranks_of(source: TableSource, parts: Parts, piece: Piece) -> Ranks:
-    """Those that each read a piece. Raises Parted if there are none."""
+def ranks_of(source: TableSource, parts: Parts, piece: Piece) -> Ranks | None:
+    """Return the ranks that each read one piece, or None if this process reads its piece alone."""
     if piece.of != source.lockstep.ranks.size:
-        raise Parted
+        return None
     return source.lockstep.ranks_for((parts[0].file.path, parts[0].start, len(parts)))
 
 

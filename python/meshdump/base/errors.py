@@ -70,16 +70,24 @@ class DuplicatesNote(MeshDumpWarning):
 Report = Callable[[MeshDumpWarning], None]
 
 
-class OnceACause:
-    """Passes a warning on, unless one with the same cause has been."""
+class ReportOnce:
+    """Passes each warning on the first time that it comes, and drops its repeats.
 
-    def __init__(self, report: Report) -> None:
+    Args:
+        report: Where the warnings go.
+        wherever_it_is: Whether a warning with the same cause counts as a repeat even if it names
+            another file or line. That suits a fault which every step has.
+    """
+
+    def __init__(self, report: Report, wherever_it_is: bool = False) -> None:
         self._report = report
-        self._causes: set[str] = set()
+        self._wherever_it_is = wherever_it_is
+        self._seen: set[str] = set()
 
     def __call__(self, warning: MeshDumpWarning) -> None:
-        if warning.cause not in self._causes:
-            self._causes.add(warning.cause)
+        key = warning.cause if self._wherever_it_is else str(warning)
+        if key not in self._seen:
+            self._seen.add(key)
             self._report(warning)
 
 

@@ -64,39 +64,51 @@ class Ranks:
 ONE_RANK = Ranks()
 
 
-class Parted(Exception):
+class CannotReadTogether(Exception):
     """The ranks cannot do this work together. All get this signal, and each then does it alone."""
 
 
 class Lockstep:
     """Exchanges among ranks that may go different ways, as after an error or a cache hit.
 
-    Each exchange names its purpose. As soon as two ranks name different ones, all get Parted, then
-    and at each later try. So no rank waits for ever, provided that each calls `leave` at the end.
+    Each exchange names its purpose. As soon as two ranks name different ones, all get
+    CannotReadTogether, then and at each later try. So no rank waits for ever, provided that each
+    calls `leave` at the end.
     """
 
     def __init__(self, ranks: Ranks) -> None:
         self.ranks = ranks
         self._is_together = ranks.size > 1
 
-    def ranks_for(self, purpose: object) -> Ranks:
-        """This call, and each call of its result, may raise Parted."""
-        if not self._is_together:
-            raise Parted
-        return _RanksInStep(self, purpose)
+    def ranks_for(self, purpose: object) -> Ranks | None:
+        """Return the ranks for one piece of work, or None if this process works alone.
+
+        Each exchange among them may raise CannotReadTogether, so pass them to `try_together`.
+        """
+        return _RanksInStep(self, purpose) if self._is_together else None
 
     def leave(self) -> None:
-        with suppress(Parted):
+        with suppress(CannotReadTogether):
             self.exchange(None, None)
 
     def exchange(self, purpose: object, mine: T) -> list[T]:
         if not self._is_together:
-            raise Parted
+            raise CannotReadTogether
         purposes, values = zip(*self.ranks.exchange((purpose, mine)))
         if purpose is None or any(other != purpose for other in purposes):
             self._is_together = False
-            raise Parted
+            raise CannotReadTogether
         return list(values)
+
+
+def try_together(ranks: Ranks | None, work: Callable[[Ranks], T]) -> T | None:
+    """Run the work on the ranks. Return None if there are none, or if each must do it alone."""
+    if ranks is None:
+        return None
+    try:
+        return work(ranks)
+    except CannotReadTogether:
+        return None
 
 
 class _RanksInStep(Ranks):

@@ -14,11 +14,12 @@ from ..base.ranks import ONE_RANK, Ranks
 from ..itemfile.catalog import Catalog
 from ..itemfile.entry import Entry, Parts
 from ..itemfile.spans import TableSource
-from ..itemfile.vocabulary import Refusal, Table
+from ..itemfile.vocabulary import TableHeader
 from ..mesh.averages import Weighting
 from ..mesh.mesh import Mesh
 from ..mesh.piece import WHOLE, Piece
 from ..mesh.tensors import PARAVIEW, TensorConvention
+from ..options import Options
 from .timeline import Timeline
 
 CELLS_CHANGE = (
@@ -31,15 +32,6 @@ Values = dict[Parts, Sequence[FloatArray]]
 ChoosesCells = Callable[[Mapping[str, NumberArray], Values], BoolArray]
 
 
-class MeshOptions(NamedTuple):
-    """The user's options that change a mesh. A dialect passes over those of the others."""
-
-    repair_corner_order: bool = True
-    grid_levels: str = ""
-    geometry_files: tuple[str, ...] = ()
-    true_shapes: bool = False
-
-
 class StepRequest(NamedTuple):
     """A step, a piece of it, and the tables of values to join to it.
 
@@ -50,7 +42,7 @@ class StepRequest(NamedTuple):
 
     source: TableSource
     timestep: int
-    options: MeshOptions
+    options: Options  # only those that change the mesh; see Options.of_mesh
     node_tables: Sequence[Parts] = ()
     element_tables: Sequence[Parts] = ()
     piece: Piece = WHOLE
@@ -71,6 +63,10 @@ class Counts(NamedTuple):
     cells: dict[str, int]  # by shape, or likewise under the name "cell"
 
 
+class RoutineFinding(str):
+    """A finding which only confirms that all is well, so that a short summary can leave it out."""
+
+
 class Step(NamedTuple):
     """All that a read has learned."""
 
@@ -82,14 +78,19 @@ class Step(NamedTuple):
     totals: Mapping[str, FloatArray] = MappingProxyType({})  # over the whole mesh, as field data
 
 
-class Run:
+class LogFacts:
     """What other files, such as a log, tell of the run behind a dump. This one knows nothing."""
 
-    def advice(self, options: MeshOptions) -> str:
+    @property
+    def has_log(self) -> bool:
+        """Whether a log or a script was found that explains some steps of the dump."""
+        return False
+
+    def advice(self, options: Options) -> str:
         """What the user must still give before a step can be read. Bad options are an error."""
         return ""
 
-    def needs_geometry(self, options: MeshOptions) -> bool:
+    def needs_geometry(self, options: Options) -> bool:
         """Whether the user has given geometry, or has to."""
         return False
 
@@ -138,9 +139,7 @@ class Dialect(ABC):
 
     name: str
     panel_word: str  # by which the XML shows the fields that this dialect needs
-    tables: ClassVar[Sequence[Table]]
-    signatures: ClassVar[Mapping[bytes, Refusal]] = {}
-    refusals: ClassVar[Mapping[str, Refusal]] = {}
+    tables: ClassVar[Sequence[TableHeader]]
     # The kinds of the entries that have the "node" and the "element" values.
     value_kinds: Mapping[str, str] = MappingProxyType({})
     minor_arrays: Sequence[str] = ()  # that the first picture is not coloured by
@@ -150,7 +149,9 @@ class Dialect(ABC):
     timesteps: list[int]
 
     def __init__(self, catalog: Catalog, report: Report) -> None:
+        self.catalog = catalog
         self.storage = catalog.storage
+        self.source = TableSource(catalog.storage)  # for reading without other ranks
         self.report = report
         self.cache = Cache()
 
@@ -181,11 +182,11 @@ class Dialect(ABC):
     def forget(self) -> None:
         self.cache.clear()
 
-    def more_cell_arrays(self, options: MeshOptions) -> Sequence[str]:
+    def more_cell_arrays(self, options: Options) -> Sequence[str]:
         """Those that every mesh has beside ids and types."""
         return ()
 
-    def tensor_convention(self, run: Run) -> TensorConvention | None:
+    def tensor_convention(self, log_facts: LogFacts) -> TensorConvention | None:
         """Return the order to assume for tensors whose header spells out none, if there is one."""
         return PARAVIEW
 
@@ -193,6 +194,6 @@ class Dialect(ABC):
         """Sentences on what the index shows."""
         return []
 
-    def run(self, geometry_files: tuple[str, ...], ranks: Ranks = ONE_RANK) -> Run:
+    def find_log_facts(self, geometry_files: tuple[str, ...], ranks: Ranks = ONE_RANK) -> LogFacts:
         """The first rank finds it for all, unless it has been found for these files."""
-        return Run()
+        return LogFacts()

@@ -14,7 +14,7 @@ from ..base.errors import MeshDumpError, MeshDumpWarning, Report
 from ..itemfile.entry import Entry, Label, Parts, row_count
 from ..itemfile.spans import TableSource
 from .file_sequences import FileSequence
-from .timeline import Timeline
+from .timeline import FileTimeline
 
 _MOST_FILES_NAMED = 5
 
@@ -32,7 +32,7 @@ class MissingParts:
     This is for the kinds of entries that do not carry over: atoms, SPARTA's tables, and values.
     """
 
-    def __init__(self, timeline: Timeline, kind: str, what: str, report: Report) -> None:
+    def __init__(self, timeline: FileTimeline, kind: str, what: str, report: Report) -> None:
         """`what` names the rows in the warning, as in "atoms"."""
         self._timeline = timeline
         self._written = timeline.written[kind]

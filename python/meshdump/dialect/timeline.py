@@ -3,88 +3,37 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Callable
 
 from ..base.errors import DuplicatesNote, MeshDumpWarning, Report, quoted
 from ..itemfile.catalog import Catalog
 from ..itemfile.entry import UNKNOWN, Entry, Parts
 from ..itemfile.numbers import is_number, real_number
 from ..itemfile.spans import TableSource
+from .duplicates import DuplicateFinder
 from .file_sequences import CanStartRun, FileSequence, find_sequences
 
-# The entries of one timestep, by kind, in the order of their files.
-Candidates = Mapping[str, Parts]
+# The entries of a dump, by kind and then by timestep.
+EntriesByKind = dict[str, dict[int, Parts]]
 
 
 class Timeline:
-    """The entries of each kind, by timestep.
+    """The entries of each kind, by timestep, and the warnings that indexing them has given."""
 
-    Where several files give a timestep, the dialect tells parts from duplicates: at once as far as
-    the index shows it (`evident`), and by reading them (`certain`) when `kept` is first asked.
-    """
-
-    def __init__(
-        self,
-        catalog: Catalog,
-        kinds: Iterable[str],
-        evident: Callable[[Candidates], set[Entry]],
-        certain: Callable[[TableSource, Candidates], set[Entry]],
-        report: Report,
-        may_be_unordered: bool,
-        can_start_run: CanStartRun = lambda kinds: True,
-    ) -> None:
-        self._entries_by_file = [scan.entries for scan in catalog.scans.values()]
-        self._can_start_run = can_start_run
-        self.warnings = catalog.warnings
-        self._evident = evident
-        self._certain = certain
-        self._report = report
-        self.entries: dict[str, dict[int, Parts]] = {kind: {} for kind in (*kinds, UNKNOWN)}
-        self._duplicates: list[Entry] = []
-        self._in_several_files: dict[int, dict[str, Parts]] = {}
-        self._compared: dict[int, set[Entry]] = {}
-        for entry in catalog.entries:
-            self._add(entry)
-        # These keep the entries that are empty, or that repeat those of another file.
-        self.written = {kind: dict(known) for kind, known in self.entries.items()}
-        for timestep in self._in_several_files:
-            self._drop_evident_duplicates(timestep)
-        self._warn_of_duplicates(catalog, may_be_unordered)
-        self._warn_of_entries()
-        self.timesteps = sorted(set().union(*self.entries.values()))
+    def __init__(self, entries: EntriesByKind, warnings: Iterable[MeshDumpWarning] = ()) -> None:
+        self.entries = {**entries, UNKNOWN: entries.get(UNKNOWN, {})}
+        # A FileTimeline has here also the entries that are empty or repeat another file's.
+        self.written = self.entries
+        self.warnings = list(warnings)
 
     @cached_property
-    def sequences(self) -> dict[str, FileSequence]:
-        """The writer of each file, by its path and in the order of the files."""
-        found = find_sequences(self._entries_by_file, self._can_start_run)
-        paths = (entries[0].file.path for entries in self._entries_by_file if entries)
-        return {path: found[path] for path in paths}
-
-    @cached_property
-    def has_split_tables(self) -> bool:
-        """Whether several files give the same table at some timestep, as those of ranks do."""
-        tables = (
-            known.get(timestep, ())
-            for timestep in self._in_several_files
-            for known in self.written.values()
-        )
-        return any(len({entry.layout.labels for entry in each}) < len(each) for each in tables)
+    def timesteps(self) -> list[int]:
+        return sorted(set().union(*self.entries.values()))
 
     def kept(self, entries: Parts, source: TableSource) -> Parts:
-        """Those of one kind and timestep that are no duplicates."""
-        if len(entries) < 2:
-            return entries
-        timestep = entries[0].timestep
-        if timestep not in self._compared:
-            found = self._certain(source, self._in_several_files[timestep])
-            self._compared[timestep] = found
-            new = sorted(found.difference(self._duplicates), key=lambda e: (e.file.path, e.line))
-            if new and not self._duplicates:
-                self._duplicates = new
-                self._report(self._duplicates_warning(new))
-        return tuple(entry for entry in entries if entry not in self._compared[timestep])
+        """Return these entries of one kind and timestep without their duplicates."""
+        return entries
 
     def entries_at(self, timestep: int) -> list[Entry]:
         return [entry for known in self.entries.values() for entry in known.get(timestep, ())]
@@ -104,6 +53,69 @@ class Timeline:
                     raise entry.error(cause, "Write the same time in all its entries.", line)
                 found = time
         return found
+
+
+class FileTimeline(Timeline):
+    """The timeline of indexed files, among which there may be parts and duplicates.
+
+    Where several files give a timestep, the duplicates that the index proves are left out at once.
+    The other entries are compared by their rows when `kept` is first asked for that timestep.
+    """
+
+    def __init__(
+        self,
+        catalog: Catalog,
+        kinds: Iterable[str],
+        finder: DuplicateFinder,
+        report: Report,
+        may_be_unordered: bool = False,
+        can_start_run: CanStartRun = lambda kinds: True,
+    ) -> None:
+        super().__init__({kind: {} for kind in kinds}, catalog.warnings)
+        self._entries_by_file = [scan.entries for scan in catalog.scans.values()]
+        self._can_start_run = can_start_run
+        self._finder = finder
+        self._report = report
+        self._duplicates: list[Entry] = []
+        self._in_several_files: dict[int, dict[str, Parts]] = {}
+        self._compared: dict[int, set[Entry]] = {}
+        for entry in catalog.entries:
+            self._add(entry)
+        self.written = {kind: dict(known) for kind, known in self.entries.items()}
+        for timestep in self._in_several_files:
+            self._drop_evident_duplicates(timestep)
+        self._warn_of_duplicates(catalog, may_be_unordered)
+        self._warn_of_entries()
+
+    @cached_property
+    def sequences(self) -> dict[str, FileSequence]:
+        """The writer of each file, by its path and in the order of the files."""
+        found = find_sequences(self._entries_by_file, self._can_start_run)
+        paths = (entries[0].file.path for entries in self._entries_by_file if entries)
+        return {path: found[path] for path in paths}
+
+    @cached_property
+    def has_split_tables(self) -> bool:
+        """Whether several files give the same table at some timestep, as those of ranks do."""
+        tables = (
+            known.get(timestep, ())
+            for timestep in self._in_several_files
+            for known in self.written.values()
+        )
+        return any(len({entry.layout.labels for entry in each}) < len(each) for each in tables)
+
+    def kept(self, entries: Parts, source: TableSource) -> Parts:
+        if len(entries) < 2:
+            return entries
+        timestep = entries[0].timestep
+        if timestep not in self._compared:
+            found = self._finder.find_all(source, self._in_several_files[timestep])
+            self._compared[timestep] = found
+            new = sorted(found.difference(self._duplicates), key=lambda e: (e.file.path, e.line))
+            if new and not self._duplicates:
+                self._duplicates = new
+                self._report(self._duplicates_warning(new))
+        return tuple(entry for entry in entries if entry not in self._compared[timestep])
 
     def _add(self, entry: Entry) -> None:
         known = self.entries[entry.layout.kind]
@@ -130,7 +142,7 @@ class Timeline:
             if entries := known.get(timestep):
                 with_content = tuple(e for e in entries if e.rows or e.layout.fault)
                 candidates[kind] = with_content or entries[:1]  # a rank with no rows adds nothing
-        duplicates = self._evident(candidates)
+        duplicates = self._finder.find_evident(candidates)
         for kind, entries in candidates.items():
             self.entries[kind][timestep] = tuple(e for e in entries if e not in duplicates)
             self._duplicates += [entry for entry in entries if entry in duplicates]

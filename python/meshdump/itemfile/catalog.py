@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -43,6 +44,17 @@ class Catalog:
         self.patterns = list(patterns)
         self.storage = Storage()
         self.scans: dict[str, Scan] = {}
+
+    def copy_for(self, patterns: Sequence[str]) -> Catalog:
+        """Return a catalog of these names that can reuse this one's scans without changing it."""
+        catalog = Catalog(patterns, self.vocabulary, self._exact)
+        catalog.scans, catalog.storage = self.scans, self.storage
+        catalog._exact_paths = self._exact_paths
+        return catalog
+
+    def __getstate__(self) -> dict[str, object]:
+        """Pickle the entries, but not the open decompressors."""
+        return {**vars(self), "storage": Storage()}
 
     def refresh(self, ranks: Ranks = ONE_RANK, progress: Progress = no_progress) -> Catalog:
         """Index what is new. Each rank scans its share of the files."""
@@ -113,6 +125,14 @@ class Catalog:
             return False
         self._exact_paths.add(path)
         return True
+
+    def has_readable_file(self) -> bool:
+        """Tell whether any file is still as it was indexed, which none is after a new run."""
+        for scan in self.scans.values():
+            with suppress(MeshDumpError):
+                scan.scanner.file.verify()
+                return True
+        return False
 
     def later_files(self) -> list[str]:
         """New files of the numbered series that were named file by file."""
@@ -206,7 +226,7 @@ def _scan_to_end(scanner: Scanner, storage: Storage) -> Scan:
     elif not done.found_header and not done.has_holes:
         if done.has_title:
             raise not_a_dump(file, fragment)
-        remedy = _WAIT if path.endswith(".gz") else scanner.vocabulary.empty_file_remedy
+        remedy = _WAIT if path.endswith(".gz") else scanner.vocabulary.advise_on_empty_file(path)
         done.warnings.append(MeshDumpWarning("the file is empty", remedy, path))
     if done.entries and all(entry.layout.kind == UNKNOWN for entry in done.entries):
         done.entries[0].check()

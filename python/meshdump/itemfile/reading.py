@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Container, Iterable, Iterator
-from contextlib import suppress
 from typing import Callable, NamedTuple, TypeVar
 
 import numpy as np
 
 from ..base.arrays import FloatArray, IntArray, NumberArray
 from ..base.errors import MeshDumpError
-from ..base.ranks import Parted, Ranks
+from ..base.ranks import CannotReadTogether, Ranks, try_together
 from ..base.threads import map_in_order, threads_for
 from . import cpp_parser, numpy_parser, word_parser
 from .blocks import Block, ParsedBlock, numbered_blocks
 from .entry import DATA, ID, TYPE, Entry, Form, Parts, byte_count, row_count
 from .numbers import real_number
 from .rows import Rows
-from .spans import OwnRows, TableSource, read_apart, read_together
+from .spans import OwnRows, TableSource, can_read_together, read_apart, read_together
 from .storage import Storage
 
 T = TypeVar("T")
@@ -53,8 +52,14 @@ def for_each_block(
     wanted = form or parts[0].layout.form
     is_threaded = cpp_parser.available() or numpy_parser.runs_on_threads(wanted)
     threads = threads_for(byte_count(parts)) if is_threaded else 1
-    with suppress(Parted):
-        return list(map_in_order(work, read_together(source, parts, wanted), threads))
+
+    def work_on_shared_blocks(ranks: Ranks) -> list[T]:
+        return list(map_in_order(work, read_together(source, parts, wanted, ranks), threads))
+
+    ranks = source.ranks_for(parts, wanted) if can_read_together(parts) else None
+    results = try_together(ranks, work_on_shared_blocks)
+    if results is not None:
+        return results
 
     def blocks() -> Iterator[Block]:
         rows_before = 0
@@ -83,7 +88,7 @@ def read_own_rows(
     check_size(storage, parts)
     try:
         return read_apart(storage, parts, form, ranks, room)
-    except Parted:
+    except CannotReadTogether:
         check_rows(storage, parts, form)
         raise
 

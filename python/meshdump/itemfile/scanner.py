@@ -75,6 +75,7 @@ class Scanner:
         self.has_title = False
         self.has_holes = False
         self.is_after_hole = False  # and before the next entry
+        self._has_other_code_page = False
         self._nuls_at_start = 0
         self._passed_over = b""  # the last of the text that follows a hole
         self._entries_after_holes: set[int] = set()  # by their places in `entries`
@@ -302,8 +303,9 @@ class Scanner:
         return None
 
     def _warn_of_code_page(self) -> None:
-        cause = "the words of this header are not UTF-8, and were read as Windows-1252"
-        if all(warning.cause != cause for warning in self.warnings):
+        if not self._has_other_code_page:
+            self._has_other_code_page = True
+            cause = "the words of this header are not UTF-8, and were read as Windows-1252"
             remedy = "Save the file as UTF-8, or name the columns yourself."
             self.warnings.append(MeshDumpWarning(cause, remedy, self.file.path, self.line))
 

@@ -1,7 +1,8 @@
 """Divide the bytes of a table among the ranks, each of which reads and parses its own spans.
 
 The ranks then either pass all numbers to each other, or each keep theirs. They report no fault
-here: they raise Parted and read alone, so errors and their lines are those of a serial read.
+here: they raise CannotReadTogether and read alone, so errors and their lines are those of a
+serial read.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ import numpy as np
 
 from ..base.arrays import FloatArray, IntArray
 from ..base.errors import MeshDumpError
-from ..base.ranks import ONE_RANK, Lockstep, Parted, Ranks
+from ..base.ranks import ONE_RANK, CannotReadTogether, Lockstep, Ranks
 from ..base.threads import map_in_order, thread_count
 from .blocks import Block, ParsedBlock, as_rows, lines_and_rows, miscounted, texts_of
 from .decoding import Coding
@@ -39,10 +40,10 @@ class TableSource(NamedTuple):
     storage: Storage
     lockstep: Lockstep = Lockstep(ONE_RANK)
 
-    def ranks_for(self, parts: Parts, purpose: object) -> Ranks:
-        """Raises Parted if there are no other ranks, or the table is too small to divide."""
-        if byte_count(parts) < SMALLEST_SHARED_BYTES:
-            raise Parted
+    def ranks_for(self, parts: Parts, purpose: object) -> Ranks | None:
+        """Return the ranks that can divide a table, or None if it is small or there are none."""
+        if self.lockstep.ranks.size == 1 or byte_count(parts) < SMALLEST_SHARED_BYTES:
+            return None
         first = parts[0]
         return self.lockstep.ranks_for((first.file.path, first.start, len(parts), purpose))
 
@@ -119,15 +120,19 @@ def _parsed_on_all(
         mine, has_failed = [], True
     by_rank, failures = zip(*ranks.exchange((mine, has_failed)))
     if any(failures):
-        raise Parted
+        raise CannotReadTogether
     return list(by_rank)
 
 
-def read_together(source: TableSource, parts: Parts, form: Form) -> Iterator[ParsedBlock]:
-    """Every rank gets all rows, in the order of the files. The ranks take turns at the bytes."""
-    if any(entry.file.coding != Coding() or entry.has_blanks for entry in parts):
-        raise Parted  # an archive cannot be entered at a byte, and blank lines hide line numbers
-    ranks = source.ranks_for(parts, form)
+def can_read_together(parts: Parts) -> bool:
+    """An archive cannot be entered at any byte, and blank lines would hide the line numbers."""
+    return all(entry.file.coding == Coding() and not entry.has_blanks for entry in parts)
+
+
+def read_together(
+    source: TableSource, parts: Parts, form: Form, ranks: Ranks
+) -> Iterator[ParsedBlock]:
+    """Give every rank all rows, in the order of the files. The ranks take turns at the bytes."""
     turns_a_rank = math.ceil(byte_count(parts) / (ranks.size * _BYTES_A_TURN))
     turns = divided(parts, ranks.size * turns_a_rank)
     at_once = ranks.size * max(1, _TURNS_AN_EXCHANGE // ranks.size)
@@ -146,11 +151,11 @@ def read_together(source: TableSource, parts: Parts, form: Form) -> Iterator[Par
             entry, done, count = parts[part], rows_done[part], len(rows.ids)
             rows_done[part] += count
             if rows_done[part] > entry.rows:
-                raise Parted
+                raise CannotReadTogether
             line = entry.line + 1 + done
             yield ParsedBlock(rows, Block(entry, b"", line, first_rows[part] + done, count))
     if rows_done != [entry.rows for entry in parts]:
-        raise Parted
+        raise CannotReadTogether
 
 
 class OwnRows(NamedTuple):
@@ -183,7 +188,7 @@ def read_apart(storage: Storage, parts: Parts, form: Form, ranks: Ranks, room: i
     for part, count in chain(*by_rank):
         rows_by_part[part] += count
     if any(rows_by_part[part] != entry.rows for part, entry in enumerate(parts)):
-        raise Parted
+        raise CannotReadTogether
     counts = [sum(count for _, count in of_rank) for of_rank in by_rank]
     return OwnRows(ids, data, slice(room, room + counts[ranks.rank]), sum(counts[: ranks.rank]))
 

@@ -26,7 +26,7 @@ _SIGNATURE_BYTES = 512
 _HEADER = re.compile(rb"^[ \t]*item[ \t]*:(.*)", re.IGNORECASE | re.MULTILINE)
 
 
-class Table(NamedTuple):
+class TableHeader(NamedTuple):
     """A header that rows follow, as a dialect declares it."""
 
     word: str
@@ -49,16 +49,16 @@ class Vocabulary:
 
     def __init__(
         self,
-        tables: Sequence[Table],
+        tables: Sequence[TableHeader],
         refusals: Mapping[str, Refusal],
         signatures: Mapping[bytes, Refusal],
-        if_empty: str,
+        advise_on_empty_file: Callable[[str], str],
         whole_file: Callable[[TextFile], Entry | None],
     ) -> None:
         self.tables = {table.word: table for table in tables}
         self.refusals = refusals  # by header
         self.signatures = signatures  # by a pattern for the first bytes of a file with no header
-        self.empty_file_remedy = if_empty
+        self.advise_on_empty_file = advise_on_empty_file  # takes its path
         self.whole_file = whole_file  # gives an entry for a file that is known without ITEM: lines
         counts = (COUNT + word for word in self.tables)
         self._items = (TIMESTEP, BOX, *OPTIONAL_ITEMS, *self.tables, *counts)
@@ -102,7 +102,7 @@ def labels_in(words: str) -> tuple[Label, ...]:
     return tuple(labels)
 
 
-def first_table(path: str, vocabulary: Vocabulary, within: int | None = None) -> Table | None:
+def first_table(path: str, vocabulary: Vocabulary, within: int | None = None) -> TableHeader | None:
     """The first thing that the file counts, if that is one of ours."""
     head = _head(path, within=within)
     for match in _HEADER.finditer(tidied(head)):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ..base.errors import MeshDumpError, MeshDumpWarning, Report
 from ..base.shapes import SHAPES
 from ..dialect.file_sequences import FileSequence
-from ..dialect.timeline import Timeline
+from ..dialect.timeline import FileTimeline
 from ..itemfile.entry import Entry, Parts
 from ..itemfile.spans import TableSource
 from .duplicates import compare_rows
@@ -30,7 +30,7 @@ class MeshEntries(NamedTuple):
 class CarryOver:
     """Completes the tables that were written last with those that other ranks wrote before."""
 
-    def __init__(self, timeline: Timeline, alone: TableSource, report: Report) -> None:
+    def __init__(self, timeline: FileTimeline, alone: TableSource, report: Report) -> None:
         self._timeline = timeline
         self._alone = alone
         self._report = report
@@ -171,7 +171,7 @@ class CarryOver:
                 self._report(MeshDumpWarning(cause, remedy, entry.file.path, entry.line))
 
 
-def _find_last_written(timeline: Timeline) -> dict[int, MeshEntries]:
+def _find_last_written(timeline: FileTimeline) -> dict[int, MeshEntries]:
     """Return the latest nodes and the latest elements up to each timestep that has nodes."""
     meshes = {}
     entries = timeline.entries

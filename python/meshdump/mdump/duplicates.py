@@ -7,12 +7,19 @@ step first needs them.
 from __future__ import annotations
 
 from collections.abc import Container, Iterator, Sequence
+from functools import partial
 from typing import Callable, NamedTuple
 
 import numpy as np
 
 from ..base.shapes import SHAPES
-from ..dialect.timeline import Candidates
+from ..dialect.duplicates import (
+    Candidates,
+    DuplicateFinder,
+    count_before_first,
+    flag_repeats,
+    sort_by_preference,
+)
 from ..itemfile.entry import ID, Entry, Label, Parts
 from ..itemfile.reading import read_sorted
 from ..itemfile.rows import Rows
@@ -32,17 +39,16 @@ class Overlap(NamedTuple):
 Compare = Callable[[Sequence[Entry], bool], list[Overlap]]
 
 
-def evident_duplicates(candidates: Candidates) -> set[Entry]:
-    """Those that need no reading."""
-    return _duplicates(candidates, _compare_first_ids)
+class MeshDuplicateFinder(DuplicateFinder):
+    """Parts share no element and agree on their shared nodes, or give values under other names."""
 
+    def find_evident(self, candidates: Candidates) -> set[Entry]:
+        return _duplicates(candidates, _compare_first_ids)
 
-def all_duplicates(source: TableSource, candidates: Candidates) -> set[Entry]:
-    def compare(entries: Sequence[Entry], whole_rows: bool) -> list[Overlap]:
-        return compare_rows(source, entries, whole_rows)
-
-    found = _duplicates(candidates, compare)
-    return found | set(_on_another_mesh(candidates, found, compare))
+    def find_all(self, source: TableSource, candidates: Candidates) -> set[Entry]:
+        compare = partial(compare_rows, source)
+        found = _duplicates(candidates, compare)
+        return found | set(_on_another_mesh(candidates, found, compare))
 
 
 def _duplicates(candidates: Candidates, compare: Compare) -> set[Entry]:
@@ -72,8 +78,9 @@ def _duplicates(candidates: Candidates, compare: Compare) -> set[Entry]:
 
 def _count_disjoint(rivals: Sequence[Entry], compare: Compare) -> int:
     """How many entries come before the first that has an id of an earlier one."""
-    overlaps = compare(rivals, False) if len(rivals) > 1 else []
-    return next((n for n, overlap in enumerate(overlaps) if overlap.shares_ids), len(rivals))
+    if len(rivals) < 2:
+        return len(rivals)
+    return count_before_first(overlap.shares_ids for overlap in compare(rivals, False))
 
 
 def _count_agreeing(
@@ -100,7 +107,7 @@ class _Rivals(NamedTuple):
 def _rivals(entries: Parts, duplicates: set[Entry]) -> list[list[Entry]]:
     """Group entries that give the same arrays. One that would link two groups is a duplicate."""
     groups: list[_Rivals] = []
-    for entry in sorted(entries, key=lambda entry: entry.may_be_cut):
+    for entry in sort_by_preference(entries):
         labels = set(entry.layout.labels)
         related = [g for g in groups if not labels or not g.labels or labels & g.labels]
         if len(related) > 1:
@@ -132,13 +139,11 @@ def _on_another_mesh(
 
 
 def _compare_first_ids(entries: Sequence[Entry], whole_rows: bool) -> list[Overlap]:
-    seen: set[bytes] = set()
-    overlaps = []
-    for entry in entries:
-        first_id = b"".join(entry.first_row.split()[entry.layout.form.roles.find(ID) :][:1])
-        overlaps.append(Overlap(shares_ids=first_id in seen))
-        seen.add(first_id)
-    return overlaps
+    first_ids = (
+        b"".join(entry.first_row.split()[entry.layout.form.roles.find(ID) :][:1])
+        for entry in entries
+    )
+    return [Overlap(shares_ids=is_repeat) for is_repeat in flag_repeats(first_ids)]
 
 
 def compare_rows(source: TableSource, entries: Sequence[Entry], whole_rows: bool) -> list[Overlap]:

@@ -10,7 +10,7 @@ from ..base import limits
 from ..base.errors import MeshDumpError, quoted
 from ..base.shapes import HEXAHEDRON, QUAD, SHAPES
 from ..itemfile.entry import DATA, ID, TYPE, Form, Label, Layout, spelled
-from ..itemfile.vocabulary import BOX, COUNT, TIME, TIMESTEP, Table, labels_in
+from ..itemfile.vocabulary import BOX, COUNT, TIME, TIMESTEP, TableHeader, labels_in
 
 # An entry's kind is one of these, or the name of an element shape.
 NODES = "nodes"
@@ -138,5 +138,6 @@ def _words_of_count(kind: str) -> tuple[str, ...]:
 
 
 TABLES = [
-    Table(word, kind, layout_of, _words_of_count(kind)) for word, kind in _KIND_OF_WORD.items()
+    TableHeader(word, kind, layout_of, _words_of_count(kind))
+    for word, kind in _KIND_OF_WORD.items()
 ]

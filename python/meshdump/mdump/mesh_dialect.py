@@ -11,7 +11,7 @@ from ..base.cache import Slot
 from ..base.errors import MeshDumpError, MeshDumpWarning, Report
 from ..dialect.interface import CELLS_CHANGE, Counts, Dialect, Step, StepRequest
 from ..dialect.missing_parts import MissingParts
-from ..dialect.timeline import Timeline
+from ..dialect.timeline import FileTimeline
 from ..itemfile.catalog import Catalog
 from ..itemfile.entry import Entry, Parts, row_count
 from ..itemfile.reading import read_box, read_ids
@@ -19,7 +19,7 @@ from ..itemfile.spans import TableSource
 from ..mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, Mesh
 from . import headers
 from .carry_over import CarryOver
-from .duplicates import all_duplicates, evident_duplicates
+from .duplicates import MeshDuplicateFinder
 from .headers import ELEMENT_VALUES, NODE_VALUES
 from .loader import Loader
 from .parts import can_start_run
@@ -36,14 +36,14 @@ class MeshDump(Dialect):
     panel_word = "mesh"
     tables = headers.TABLES
     value_kinds = _VALUE_KINDS
+    timeline: FileTimeline
 
     def __init__(self, catalog: Catalog, report: Report) -> None:
         super().__init__(catalog, report)
-        self.timeline = Timeline(
+        self.timeline = FileTimeline(
             catalog,
             headers.WORD_OF_KIND,
-            evident_duplicates,
-            all_duplicates,
+            MeshDuplicateFinder(),
             report,
             may_be_unordered=True,
             can_start_run=can_start_run,
@@ -52,7 +52,7 @@ class MeshDump(Dialect):
         self._remeshing = Remeshing(self.cache)
         self._node_count: Slot[int] = self.cache.slot()
         self._box: Slot[FloatArray] = self.cache.slot()
-        self._carry_over = CarryOver(self.timeline, TableSource(self.storage), report)
+        self._carry_over = CarryOver(self.timeline, self.source, report)
         self._missing_values = {
             kind: MissingParts(self.timeline, kind, kind, report) for kind in _VALUE_KINDS.values()
         }
@@ -94,7 +94,7 @@ class MeshDump(Dialect):
         return Counts(self._node_count.get(nodes, count_nodes), cells)
 
     def box(self, timestep: int) -> FloatArray:
-        source = TableSource(self.storage)
+        source = self.source
         nodes = self._carry_over.mesh_at(timestep, source).nodes
 
         def read() -> FloatArray:

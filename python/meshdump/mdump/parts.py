@@ -19,7 +19,7 @@ from ..base.arrays import IntArray, joined
 from ..base.errors import MeshDumpError, MeshDumpWarning, Report
 from ..base.shapes import SHAPES
 from ..dialect.file_sequences import FileSequence
-from ..dialect.timeline import Timeline
+from ..dialect.timeline import FileTimeline
 from ..itemfile.entry import Entry, Parts
 from ..itemfile.reading import read_ids
 from ..itemfile.spans import TableSource
@@ -34,7 +34,7 @@ def can_start_run(kinds: set[str]) -> bool:
 class WrittenTables:
     """All entries of the nodes, or of the elements of any shape, by writer and timestep."""
 
-    def __init__(self, timeline: Timeline, kinds: Iterable[str]) -> None:
+    def __init__(self, timeline: FileTimeline, kinds: Iterable[str]) -> None:
         self.kinds = list(kinds)
         self.by_timestep: dict[int, list[Entry]] = {}
         self._by_writer: dict[FileSequence, dict[int, Parts]] = {}
@@ -65,7 +65,7 @@ class WrittenTables:
 class MeshParts:
     """Groups the writers into meshes. It reads ids only when it is first asked for a mesh."""
 
-    def __init__(self, timeline: Timeline, source: TableSource, report: Report) -> None:
+    def __init__(self, timeline: FileTimeline, source: TableSource, report: Report) -> None:
         self.nodes = WrittenTables(timeline, [NODES])
         self.elements = WrittenTables(timeline, SHAPES)
         self._timeline = timeline

@@ -23,7 +23,7 @@ class IdIndex:
         self._span = self._high - self._low + 1
         are_consecutive = self._span == self.count and bool((ids[1:] > ids[:-1]).all())
         self._ids = None if are_consecutive else ids  # consecutive ids need no list
-        self._finder: _Table | _Hashes | None = None
+        self._finder: _DirectLookup | _Hashes | None = None
         self._building = threading.Lock()
 
     def as_key(self) -> object:
@@ -60,7 +60,7 @@ class IdIndex:
             if self._finder is None:
                 dense = self._span <= _DENSE_SPAN_PER_ID * self.count
                 self._finder = (
-                    _Table(self._ids, self._low) if dense else _Hashes(self._ids, self._span)
+                    _DirectLookup(self._ids, self._low) if dense else _Hashes(self._ids, self._span)
                 )
         return self._finder.locate(wanted.reshape(-1)).reshape(wanted.shape)
 
@@ -69,7 +69,7 @@ def _positions(count: int) -> IntArray:
     return np.arange(count, dtype=np.int32 if count < 2**31 else np.int64)
 
 
-class _Table:
+class _DirectLookup:
     def __init__(self, ids: IntArray, low: int) -> None:
         positions = _positions(len(ids))
         self._low = low

@@ -1,0 +1,96 @@
+"""Tell the parts of a table, such as the files of ranks, from the duplicates that a restart leaves.
+
+The rule is the same for all dialects. The entries of a timestep are taken in the order of their
+files, and the first one that does not fit those before it ends the list: it and all later ones are
+duplicates. So the files of a restart never mix with those of the first run. A dialect only says
+what it means to fit.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+
+from ..itemfile.entry import UNKNOWN, Entry, Parts
+from ..itemfile.spans import TableSource
+
+# The entries of one timestep, by kind, in the order of their files.
+Candidates = Mapping[str, Parts]
+
+
+class DuplicateFinder:
+    """Finds the duplicates among the entries of one timestep. This base class finds none."""
+
+    def find_evident(self, candidates: Candidates) -> set[Entry]:
+        """Return the duplicates that the index alone proves, without reading any rows."""
+        return set()
+
+    def find_all(self, source: TableSource, candidates: Candidates) -> set[Entry]:
+        """Return all duplicates, reading rows where the index cannot tell."""
+        return self.find_evident(candidates)
+
+
+class WholeStepDuplicateFinder(DuplicateFinder, ABC):
+    """Finds duplicates for dialects in which one table is a whole step: atoms, and SPARTA's."""
+
+    def find_evident(self, candidates: Candidates) -> set[Entry]:
+        rivals = _list_rivals(candidates)
+        repeats = flag_repeats(map(self.identify_first_row, rivals))
+        misfits = (
+            is_repeat or self._has_other_header(entry, rivals[0])
+            for entry, is_repeat in zip(rivals, repeats)
+        )
+        return set(rivals[count_before_first(misfits) :])
+
+    def find_all(self, source: TableSource, candidates: Candidates) -> set[Entry]:
+        evident = self.find_evident(candidates)
+        parts = tuple(entry for entry in _list_rivals(candidates) if entry not in evident)
+        if len(parts) < 2:
+            return evident
+        return evident | set(parts[self.count_disjoint(source, parts) :])
+
+    def describe_header(self, entry: Entry) -> object:
+        """Return what all parts of a step have in common: their columns and their box."""
+        return entry.layout, [row.split() for _, row in entry.box]
+
+    @abstractmethod
+    def identify_first_row(self, entry: Entry) -> Hashable:
+        """Return something that is equal for two entries only if they start with the same row."""
+
+    @abstractmethod
+    def count_disjoint(self, source: TableSource, parts: Parts) -> int:
+        """Read the parts, and count those before the first that repeats rows of an earlier one."""
+
+    def _has_other_header(self, entry: Entry, first: Entry) -> bool:
+        """A faulty entry is kept whatever its header says, so that its step reports the fault."""
+        if entry.layout.fault or first.layout.fault:
+            return False
+        return self.describe_header(entry) != self.describe_header(first)
+
+
+def sort_by_preference(entries: Iterable[Entry]) -> list[Entry]:
+    """Keep the order of the files, but put an entry whose last row may be cut after the others."""
+    return sorted(entries, key=lambda entry: entry.may_be_cut)
+
+
+def flag_repeats(keys: Iterable[Hashable]) -> Iterator[bool]:
+    """Yield for each key whether an earlier one equals it."""
+    seen: set[Hashable] = set()
+    for key in keys:
+        yield key in seen
+        seen.add(key)
+
+
+def count_before_first(misfits: Iterable[bool]) -> int:
+    """Count the entries that come before the first misfit, or all if there is none."""
+    count = 0
+    for is_misfit in misfits:
+        if is_misfit:
+            break
+        count += 1
+    return count
+
+
+def _list_rivals(candidates: Candidates) -> list[Entry]:
+    known = (entries for kind, entries in candidates.items() if kind != UNKNOWN)
+    return sort_by_preference(entry for entries in known for entry in entries)
