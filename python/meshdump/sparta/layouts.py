@@ -1,4 +1,4 @@
-"""The headers of SPARTA's dumps, and of its relatives that we refuse."""
+"""The headers of SPARTA's dumps, and what to say of those that cannot be shown."""
 
 from __future__ import annotations
 
@@ -8,10 +8,11 @@ from functools import lru_cache
 from ..base import limits
 from ..base.errors import MeshDumpError
 from ..itemfile.entry import DATA, ID, SKIPPED, TYPE, Entry, Form, Layout
-from ..itemfile.vocabulary import Refusal, Table
+from ..itemfile.vocabulary import Refusal, TableHeader
 
 CELLS = "grid cells"
 SURFS = "surface elements"
+SURFACE_FILE = "surface file"  # a whole file of read_surf or write_surf, which has no ITEM: lines
 AXES = "xyz"
 LOWER, CENTRE, UPPER = ([axis + end for axis in AXES] for end in ("lo", "c", "hi"))
 VERTICES = [[f"v{number}{axis}" for axis in AXES] for number in (1, 2, 3)]
@@ -61,26 +62,16 @@ def _header_fault(names: tuple[str, ...], width: int) -> MeshDumpError | None:
 
 
 GRID_TABLE, SURFACE_TABLE = (
-    Table(word, kind, _layout_of, is_whole_step=True) for word, kind in _KINDS.items()
+    TableHeader(word, kind, _layout_of, is_whole_step=True) for word, kind in _KINDS.items()
 )
 
-_LAMMPS_GRID = Refusal(
-    "this is a LAMMPS dump grid, which does not say in what order its rows are",
-    "Write it with LAMMPS's dump grid/vtk, which ParaView opens.",
-)
 REFUSALS = {
-    **dict.fromkeys(("GRID SIZE", "GRID CELLS", "GRID DATA"), _LAMMPS_GRID),
     "NUMBER OF TALLIES": Refusal(
         "this is a SPARTA dump tally, a list of single collisions",
         "Sum them on the surface or grid, and write that with dump surf or dump grid.",
     ),
-    "NUMBER OF ENTRIES": Refusal(
-        "this is a LAMMPS dump local, a list of bonds or pairs that has no positions",
-        "Open the run's dump atom or dump custom.",
-    ),
 }
 SIGNATURES = {
-    rb".{8}DUMPGRID": _LAMMPS_GRID,
     # A timestep, a count of rows, six boundary codes, the box, and a count of columns.
     rb".{6}\x00\x00.{5}\x00{3}([\x00-\x04]\x00{3}){6}.{48}[^\x00].\x00\x00": Refusal(
         "this is a binary SPARTA dump, which has no column names",

@@ -12,20 +12,21 @@ from ..base.arrays import BoolArray
 from ..base.cache import Slot
 from ..base.errors import MeshDumpError, MeshDumpWarning, Report
 from ..base.ranks import Ranks
-from ..dialect.interface import ArrayOfColumns, MeshOptions, Run
+from ..dialect.interface import ArrayOfColumns, LogFacts
 from ..itemfile.catalog import Catalog
 from ..itemfile.entry import Parts
 from ..itemfile.reading import read_box
+from ..options import Options
 from .geometry_files import GeometryFile, open_geometry_files
 from .layouts import is_axisymmetric
 from .log.array_names import arrays_from, description
-from .log.log_matches import DumpSteps, Match, Witness
+from .log.log_matches import DumpSteps, LogMatch, Match
 from .log.meanings import Meaning, meanings_of
 from .log.search import Search, search
 from .surface.elements import Surface
 from .surface.placement import SurfacePlacer
 
-SomeRun = TypeVar("SomeRun", bound="SpartaRun")
+SomeLogFacts = TypeVar("SomeLogFacts", bound="SpartaLogFacts")
 
 _MOST_SOURCES_SHOWN = 3
 
@@ -37,7 +38,7 @@ class _Naming(NamedTuple):
     is_flat: bool = False
 
 
-class SpartaRun(Run):
+class SpartaLogFacts(LogFacts):
     """The witness of each step, and the geometry files that the user has given."""
 
     dump_style: ClassVar[str]  # as in SPARTA's dump command
@@ -58,19 +59,23 @@ class SpartaRun(Run):
 
     @classmethod
     def find(
-        cls: type[SomeRun],
+        cls: type[SomeLogFacts],
         catalog: Catalog,
         entries: Mapping[int, Parts],
         geometry_files: tuple[str, ...],
         ranks: Ranks,
         report: Report,
-    ) -> SomeRun:
+    ) -> SomeLogFacts:
         dump = partial(DumpSteps, cls.dump_style, entries, catalog.entries)
         return cls(
             catalog, entries, ranks.run_on_first(lambda: search(dump(), geometry_files)), report
         )
 
-    def needs_geometry(self, options: MeshOptions) -> bool:
+    @property
+    def has_log(self) -> bool:
+        return bool(self._witnesses)
+
+    def needs_geometry(self, options: Options) -> bool:
         is_given = options.grid_levels.strip() or options.geometry_files
         is_in_doubt = any(each.assumed for each in self._witnesses.values())
         return bool(is_given or is_in_doubt or self.advice(options))
@@ -160,7 +165,7 @@ class SpartaRun(Run):
         return bool(averages) and not any(word.strip(b"+-.0eE") for word in averages)
 
     def logged_surface(
-        self, witness: Witness, likely_dimension: int, given: Sequence[GeometryFile] = ()
+        self, witness: LogMatch, likely_dimension: int, given: Sequence[GeometryFile] = ()
     ) -> tuple[Surface, BoolArray]:
         """As the run's commands left it, and whether each element is transparent."""
         geometry = witness.run.geometry
@@ -226,7 +231,7 @@ def _in_turn(first_steps: Mapping[str, int]) -> str:
     return "; ".join([first, *(f"from step {first_steps[words]} {words}" for words in later)])
 
 
-def _naming_of(header: tuple[str, ...], witness: Witness) -> _Naming:
+def _naming_of(header: tuple[str, ...], witness: LogMatch) -> _Naming:
     """Before 2025, a fix with one value had the header f_ID[*]."""
     outputs = witness.run.outputs if witness.command.kind else {}
     found = ((name, meanings_of(name, outputs) or ()) for name in dict.fromkeys(header))

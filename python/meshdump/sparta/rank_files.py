@@ -2,88 +2,51 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from ..base.arrays import IntArray, NumberArray
-from ..base.errors import Report
-from ..base.ranks import Parted, any_key_repeats
-from ..dialect.timeline import Candidates, Timeline
-from ..itemfile.catalog import Catalog
-from ..itemfile.entry import ID, UNKNOWN, Entry, Parts
+from ..base.ranks import Ranks, any_key_repeats, try_together
+from ..dialect.duplicates import WholeStepDuplicateFinder
+from ..itemfile.entry import ID, Entry, Parts
 from ..itemfile.reading import check_size, for_each_block, read_own_rows
 from ..itemfile.spans import TableSource
 from .grid.levels import lowest_bits
 from .step_table import StepTable, position_numbers
 
 
-def timeline_of(catalog: Catalog, kind: str, report: Report) -> Timeline:
-    return Timeline(
-        catalog, [kind], _evident_duplicates, _all_duplicates, report, may_be_unordered=False
-    )
+class CellDuplicateFinder(WholeStepDuplicateFinder):
+    """Parts have one header and box, and no cell or surface element in common."""
+
+    def identify_first_row(self, entry: Entry) -> tuple[bytes, ...]:
+        value_places = set(entry.layout.value_places)
+        words = enumerate(entry.first_row.split())
+        return tuple(word for place, word in words if place not in value_places)
+
+    def count_disjoint(self, source: TableSource, parts: Parts) -> int:
+        check_size(source.storage, parts)
+        if ID in parts[0].layout.form.roles:
+            ranks = source.ranks_for(parts, "duplicates")
+            if try_together(ranks, partial(_are_ids_disjoint, source, parts)):
+                return len(parts)
+        columns = _cell_keys(source, list(parts))
+        if not columns:
+            return len(parts)
+        order = np.lexsort(columns)
+        files = np.repeat(np.arange(len(parts)), [entry.rows for entry in parts])[order]
+        numbers = position_numbers([column[order] for column in columns])
+        repeats_other_file = (numbers[1:] == numbers[:-1]) & (files[1:] != files[:-1])
+        return int(files[1:][repeats_other_file].min(initial=len(parts)))
 
 
-def _evident_duplicates(candidates: Candidates) -> set[Entry]:
-    """Parts have one header and box, and do not start with the same cell."""
-    entries = _rivals(candidates)
-    starts = set()
-    for number, entry in enumerate(entries):
-        start = _first_cell(entry)
-        differs = _header(entry) != _header(entries[0])
-        if start in starts or (differs and not (entry.layout.fault or entries[0].layout.fault)):
-            return set(entries[number:])
-        starts.add(start)
-    return set()
-
-
-def _all_duplicates(source: TableSource, candidates: Candidates) -> set[Entry]:
-    """The first file that shares a cell with an earlier one ends the list."""
-    evident = _evident_duplicates(candidates)
-    entries = [entry for entry in _rivals(candidates) if entry not in evident]
-    if len(entries) < 2:
-        return evident
-    check_size(source.storage, tuple(entries))
-    if _ranks_find_them_apart(source, tuple(entries)):
-        return evident
-    columns = _cell_keys(source, entries)
-    if not columns:
-        return evident
-    order = np.lexsort(columns)
-    files = np.repeat(np.arange(len(entries)), [entry.rows for entry in entries])[order]
-    numbers = position_numbers([column[order] for column in columns])
-    repeats_other_file = (numbers[1:] == numbers[:-1]) & (files[1:] != files[:-1])
-    first_duplicate = files[1:][repeats_other_file].min(initial=len(entries))
-    return evident | set(entries[first_duplicate:])
-
-
-def _ranks_find_them_apart(source: TableSource, parts: Parts) -> bool:
-    """True if no id is in two files, which the ranks can tell with some of the ids each."""
-    form = parts[0].layout.form
-    if ID not in form.roles:
-        return False
-    try:
-        ranks = source.ranks_for(parts, "duplicates")
-        own = read_own_rows(source.storage, parts, form.only(ID), ranks)
-        ids = own.ids[own.rows]
-        ends = np.cumsum([entry.rows for entry in parts])
-        files = np.searchsorted(ends, own.first_row + np.arange(len(ids)), side="right")
-        return not any_key_repeats(ranks, ids, files.astype(np.int32))
-    except Parted:
-        return False
-
-
-def _rivals(candidates: Candidates) -> list[Entry]:
-    entries = (entry for kind, each in candidates.items() if kind != UNKNOWN for entry in each)
-    return sorted(entries, key=lambda entry: entry.may_be_cut)
-
-
-def _header(entry: Entry) -> object:
-    return entry.layout, [row.split() for _, row in entry.box]
-
-
-def _first_cell(entry: Entry) -> tuple[bytes, ...]:
-    words = enumerate(entry.first_row.split())
-    value_places = set(entry.layout.value_places)
-    return tuple(word for place, word in words if place not in value_places)
+def _are_ids_disjoint(source: TableSource, parts: Parts, ranks: Ranks) -> bool:
+    """Tell whether no id is in two files. Each rank reads only some of the ids for that."""
+    own = read_own_rows(source.storage, parts, parts[0].layout.form.only(ID), ranks)
+    ids = own.ids[own.rows]
+    ends = np.cumsum([entry.rows for entry in parts])
+    files = np.searchsorted(ends, own.first_row + np.arange(len(ids)), side="right")
+    return not any_key_repeats(ranks, ids, files.astype(np.int32))
 
 
 def _cell_keys(source: TableSource, entries: list[Entry]) -> list[NumberArray]:

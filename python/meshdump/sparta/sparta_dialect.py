@@ -12,8 +12,9 @@ from ..base.arrays import FloatArray, IntArray
 from ..base.cache import Slot
 from ..base.errors import Report
 from ..base.ranks import ONE_RANK, Ranks
-from ..dialect.interface import Counts, Dialect, Run, StepRequest, Values
+from ..dialect.interface import Counts, Dialect, LogFacts, StepRequest, Values
 from ..dialect.missing_parts import MissingParts
+from ..dialect.timeline import FileTimeline
 from ..itemfile.catalog import Catalog
 from ..itemfile.entry import Entry, Layout, Parts, row_count
 from ..itemfile.reading import read_box
@@ -22,12 +23,12 @@ from ..mesh.global_ids import made_distinct
 from ..mesh.ids import IdIndex
 from .layouts import is_axisymmetric
 from .log.search import Search
-from .log_facts import SomeRun
-from .rank_files import timeline_of
+from .log_facts import SomeLogFacts
+from .rank_files import CellDuplicateFinder
 from .step_table import MeshColumns, StepTable
 
 
-class SpartaDump(Dialect, Generic[SomeRun]):
+class SpartaDump(Dialect, Generic[SomeLogFacts]):
     """Reads a step's table. Steps with equal mesh columns get the very same object for them.
 
     That object is the key of the later slots, so a mesh that stays is built once, whatever the
@@ -35,34 +36,41 @@ class SpartaDump(Dialect, Generic[SomeRun]):
     """
 
     minor_arrays = ("split", "proc", "vol", "area")
-    run_class: type[SomeRun]
+    timeline: FileTimeline
+    log_facts_class: type[SomeLogFacts]
 
     def __init__(self, catalog: Catalog, report: Report) -> None:
         super().__init__(catalog, report)
         kind = self.tables[0].kind
-        self.timeline = timeline_of(catalog, kind, report)
-        self._catalog = catalog
+        self.timeline = FileTimeline(catalog, [kind], CellDuplicateFinder(), report)
         self._entries = self.timeline.entries[kind]
         self.timesteps = sorted(self._entries)
         self._missing_parts = MissingParts(self.timeline, kind, kind, report)
         # The ranks fill it together, so it is no part of the cache, which one alone may clear.
-        self._run: Slot[SomeRun] = Slot()
+        self._run: Slot[SomeLogFacts] = Slot()
         self._table: Slot[StepTable] = self.cache.slot()
         self._held_tables: dict[Layout, Slot[StepTable]] = defaultdict(self.cache.slot)
         self._mesh_columns: Slot[MeshColumns] = self.cache.slot()
 
-    def run(self, geometry_files: tuple[str, ...], ranks: Ranks = ONE_RANK) -> SomeRun:
+    def find_log_facts(
+        self, geometry_files: tuple[str, ...], ranks: Ranks = ONE_RANK
+    ) -> SomeLogFacts:
         find = partial(
-            self.run_class.find, self._catalog, self._entries, geometry_files, ranks, self.report
+            self.log_facts_class.find,
+            self.catalog,
+            self._entries,
+            geometry_files,
+            ranks,
+            self.report,
         )
         return self._run.get(geometry_files, find)
 
-    def take_run(self, found: Search) -> SomeRun:
+    def use_log_search(self, found: Search) -> SomeLogFacts:
         """In place of a search of its own, when no geometry files are given."""
-        make = partial(self.run_class, self._catalog, self._entries, found, self.report)
+        make = partial(self.log_facts_class, self.catalog, self._entries, found, self.report)
         return self._run.get((), make)
 
-    def tensor_convention(self, run: Run) -> None:
+    def tensor_convention(self, log_facts: LogFacts) -> None:
         """Assume no order, since the user chooses the columns of SPARTA's computes."""
 
     def remarks(self) -> list[str]:

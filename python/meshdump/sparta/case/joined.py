@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -11,19 +10,20 @@ from typing import NamedTuple
 from ...base.arrays import FloatArray
 from ...base.errors import Fallback, MeshDumpError, Report
 from ...base.ranks import ONE_RANK, Ranks
-from ...dialect.interface import Counts, Dialect, MeshOptions, Run, Step, StepRequest
-from ...dialect.timeline import Timeline
+from ...dialect.interface import Counts, Dialect, LogFacts, Step, StepRequest
+from ...dialect.timeline import EntriesByKind, Timeline
 from ...itemfile.blocks import numbered_blocks
 from ...itemfile.catalog import Catalog
 from ...itemfile.entry import DATA, UNKNOWN, Entry, Parts
 from ...itemfile.spans import TableSource
 from ...itemfile.storage import Storage
+from ...options import Options
 from ..log.log_matches import DumpSteps
 from ..log.meanings import Meaning
-from ..log.records import LoggedRun
+from ..log.records import RunCommand
 from ..log.search import Search
-from ..log_facts import SpartaRun
-from ..particles import ParticleRun
+from ..log_facts import SpartaLogFacts
+from ..particles import ParticleLogFacts
 from ..sparta_dialect import SpartaDump
 from .plan import Plan, Series
 
@@ -32,7 +32,7 @@ class Member(NamedTuple):
     """One of the dumps."""
 
     dialect: Dialect
-    run: SpartaRun
+    run: SpartaLogFacts
     found: Search
     entries: dict[int, Parts]  # of the steps that are kept
     timesteps: list[int]
@@ -63,7 +63,7 @@ def member_of(
     ranks: Ranks,
 ) -> Member:
     """Raises an error if the run has written none of its steps."""
-    own = copy.copy(catalog)
+    own = catalog.copy_for(series.paths)
     own.scans = {path: catalog.scans[path] for path in series.paths}
     kind = dialect_class.tables[0].kind
     if not any(entry.layout.kind == kind for entry in own.entries):
@@ -78,10 +78,10 @@ def member_of(
     if count := len(entries) - len(found.witnesses):
         cause = f"{count:,} step(s) of another run are left out: {found.passed_over}"
         report(Fallback(cause, "Open that dump itself to see them.", series.paths[0]))
-    run: SpartaRun = (
-        dialect.take_run(found)
+    run: SpartaLogFacts = (
+        dialect.use_log_search(found)
         if isinstance(dialect, SpartaDump)
-        else ParticleRun(own, entries, found, report)
+        else ParticleLogFacts(own, entries, found, report)
     )
     find_zeros = partial(_zero_steps, entries, run, found, catalog.storage)
     zeros = [] if keeps_zeros or dialect.has_atoms else ranks.run_on_first(find_zeros)
@@ -92,7 +92,7 @@ def member_of(
 
 
 def _zero_steps(
-    entries: Mapping[int, Parts], run: Run, found: Search, storage: Storage
+    entries: Mapping[int, Parts], run: LogFacts, found: Search, storage: Storage
 ) -> list[int]:
     """Those at the start of a run whose averages are all 0; none if that leaves no step."""
     zeros: list[int] = []
@@ -117,7 +117,7 @@ def _has_only_zeros(parts: Parts, storage: Storage) -> bool:
         return False
 
 
-class JoinedRun(SpartaRun):
+class JoinedLogFacts(SpartaLogFacts):
     """Names the columns of all members together, so that no two get one name."""
 
     def __init__(
@@ -140,7 +140,7 @@ class JoinedRun(SpartaRun):
     def starts_with_zeros(self, timestep: int) -> bool:
         return False
 
-    def logged_runs(self) -> dict[int, LoggedRun]:
+    def logged_runs(self) -> dict[int, RunCommand]:
         return {step: each.run.assuming(each.assumed) for step, each in self._witnesses.items()}
 
     def meanings_at(self, timestep: int) -> dict[str, Meaning]:
@@ -158,14 +158,14 @@ class _JoinedTimeline(Timeline):
     """Each member has told its own parts from duplicates."""
 
     def __init__(self, members: Sequence[Member], kind: str) -> None:
-        self._members = members
-        self.timesteps = sorted({step for each in members for step in each.timesteps})
-        self.warnings = [one for each in members for one in each.dialect.timeline.warnings]
-        self.entries = self.written = {kind: {}, UNKNOWN: {}}
-        for step in self.timesteps:
-            self.entries[kind][step] = sum((each.entries.get(step, ()) for each in members), ())
+        entries: EntriesByKind = {kind: {}, UNKNOWN: {}}
+        for step in sorted({step for each in members for step in each.timesteps}):
+            entries[kind][step] = sum((each.entries.get(step, ()) for each in members), ())
             unknown = (each.dialect.timeline.entries[UNKNOWN].get(step, ()) for each in members)
-            self.entries[UNKNOWN][step] = sum(unknown, ())
+            entries[UNKNOWN][step] = sum(unknown, ())
+        warnings = (warning for each in members for warning in each.dialect.timeline.warnings)
+        super().__init__(entries, warnings)
+        self._members = members
 
     def kept(self, entries: Parts, source: TableSource) -> Parts:
         kept: Parts = ()
@@ -192,12 +192,12 @@ class JoinedDump(Dialect):
         self.timeline = _JoinedTimeline(self.members, first.tables[0].kind)
         self.timesteps = self.timeline.timesteps
         entries = self.timeline.entries[first.tables[0].kind]
-        self.joined_run = JoinedRun(catalog, entries, self.members, report)
+        self.log_facts = JoinedLogFacts(catalog, entries, self.members, report)
 
-    def run(self, geometry_files: tuple[str, ...], ranks: Ranks = ONE_RANK) -> Run:
-        return self.joined_run
+    def find_log_facts(self, geometry_files: tuple[str, ...], ranks: Ranks = ONE_RANK) -> LogFacts:
+        return self.log_facts
 
-    def tensor_convention(self, run: Run) -> None:
+    def tensor_convention(self, log_facts: LogFacts) -> None:
         """Assume no order, since the user chooses the columns of SPARTA's computes."""
 
     def read(self, request: StepRequest) -> Step:
@@ -218,7 +218,7 @@ class JoinedDump(Dialect):
     def box(self, timestep: int) -> FloatArray:
         return self.dialect_at(timestep).box(timestep)
 
-    def more_cell_arrays(self, options: MeshOptions) -> Sequence[str]:
+    def more_cell_arrays(self, options: Options) -> Sequence[str]:
         return self.members[0].dialect.more_cell_arrays(options)
 
     def remarks(self) -> list[str]:

@@ -11,7 +11,7 @@ from ...base.errors import MeshDumpError
 from ...itemfile.paths import natural_key
 from ..log.dump_schedule import is_name_of
 from ..log.history import History
-from ..log.log_matches import DumpSteps, Match, Witness
+from ..log.log_matches import DumpSteps, LogMatch, Match
 from ..log.nearby import DEFAULT_LOG, LOG, kind_of
 from ..log.records import DumpCommand
 from ..log.search import (
@@ -57,7 +57,7 @@ class Plan(NamedTuple):
 
     def search(self, dump: DumpSteps) -> Search:
         verdicts = doubting_the_end(by_chosen(dump, [self.history], self.others), self.history)
-        witnesses = (each for each in verdicts.values() if isinstance(each, Witness))
+        witnesses = (each for each in verdicts.values() if isinstance(each, LogMatch))
         has_moved = any(each.match is not Match.PATH for each in witnesses)
         assumed = self.assumed or WAS_MOVED * has_moved
         return search_result(dump, assuming(verdicts, assumed) if assumed else verdicts)

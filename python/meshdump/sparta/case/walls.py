@@ -12,19 +12,20 @@ from ...base.arrays import FloatArray, frozen
 from ...base.cache import Same, Slot
 from ...base.errors import MeshDumpError, Report
 from ...base.ranks import ONE_RANK, Ranks
-from ...dialect.interface import Counts, Dialect, MeshOptions, Run, Step, StepRequest
+from ...dialect.interface import Counts, Dialect, LogFacts, Step, StepRequest
 from ...dialect.timeline import Timeline
 from ...itemfile.catalog import Catalog
-from ...itemfile.entry import UNKNOWN, Entry, Layout, spelled
+from ...itemfile.entry import Entry, Layout, Parts, spelled
 from ...itemfile.files import TextFile
 from ...itemfile.spans import TableSource
 from ...mesh.mesh import ELEMENT_ARRAYS, Mesh
+from ...options import Options
 from ..geometry import empty_mesh
 from ..layouts import SURFS, is_axisymmetric
-from ..log.records import LoggedRun
+from ..log.records import RunCommand
 from ..log_facts import assumption
 from ..surface.elements import Surface, areas_of
-from ..surface.placement import IDS_SAY_NOTHING, SurfacePlacer
+from ..surface.placement import SurfacePlacer, explain_unknown_surface
 from ..surface.surface_dialect import MeshSlot, SpartaSurface, surface_step
 from .joined import JoinedDump, Member
 from .totals import FORCE, HEAT, Loads, possible_totals, totals_of
@@ -38,13 +39,13 @@ class DumpedWall(JoinedDump):
         self._with_area: Slot[Mesh] = self.cache.slot()
         firsts = (parts[0] for each in members for parts in each.entries.values())
         self._has_area = any(AREA in layout.header for layout in {each.layout for each in firsts})
-        run = self.joined_run
+        run = self.log_facts
         examples = {run.naming_at(step): step for step in self.timesteps}.values()
         self._totals = sorted(
             {n for step in examples for n in possible_totals(run.meanings_at(step))}
         )
 
-    def more_cell_arrays(self, options: MeshOptions) -> Sequence[str]:
+    def more_cell_arrays(self, options: Options) -> Sequence[str]:
         return () if self._has_area else (AREA,)
 
     def read(self, request: StepRequest) -> Step:
@@ -70,7 +71,7 @@ class DumpedWall(JoinedDump):
         surface, values, _ = dialect.whole_surface(request._replace(element_tables=tables))
         columns, meanings = {}, {}
         for parts, table in values.items():
-            known = self.joined_run.meanings_at(parts[0].timestep)
+            known = self.log_facts.meanings_at(parts[0].timestep)
             for header, column in zip(map(spelled, parts[0].layout.labels), table):
                 if header in known:
                     columns[header], meanings[header] = column, known[header]
@@ -85,8 +86,8 @@ def _with_areas(mesh: Mesh, are_rings: bool) -> Mesh:
     return replace(mesh, cell_data={**mesh.cell_data, AREA: frozen(areas)})
 
 
-class _TimesOfRuns(Run):
-    def __init__(self, runs: Mapping[int, LoggedRun]) -> None:
+class _TimesFromLog(LogFacts):
+    def __init__(self, runs: Mapping[int, RunCommand]) -> None:
         self._runs = runs
 
     def time_at(self, timestep: int) -> float | None:
@@ -94,14 +95,6 @@ class _TimesOfRuns(Run):
 
     def why_no_time(self, timestep: int) -> str:
         return f"{self._runs[timestep].place.path} does not tell it"
-
-
-class _StepsOfLog(Timeline):
-    def __init__(self, log: TextFile, timesteps: list[int]) -> None:
-        layout = Layout(SURFS, is_table=False)
-        entries = {step: (Entry(log, step, layout, 0, 1, 0, 0),) for step in timesteps}
-        self.entries = self.written = {SURFS: {**entries}, UNKNOWN: {}}
-        self.warnings = []
 
 
 class BareWall(Dialect):
@@ -112,7 +105,7 @@ class BareWall(Dialect):
     tables = ()
 
     def __init__(
-        self, catalog: Catalog, log: str, runs: Mapping[int, LoggedRun], report: Report
+        self, catalog: Catalog, log: str, runs: Mapping[int, RunCommand], report: Report
     ) -> None:
         """Raises an error if the surface is known at none of these steps."""
         super().__init__(catalog, report)
@@ -127,17 +120,23 @@ class BareWall(Dialect):
             if run.geometry.box and not run.geometry.surface.not_reproduced
         )
         self.timesteps = sorted(known)
-        self.timeline = _StepsOfLog(TextFile(log), self.timesteps)
+        # The log stands in for a table at each step, so that messages and journals can name it.
+        file, layout = TextFile(log), Layout(SURFS, is_table=False)
+        entries: dict[int, Parts] = {
+            step: (Entry(file, step, layout, rows=0, line=1, start=0, stop=0),)
+            for step in self.timesteps
+        }
+        self.timeline = Timeline({SURFS: entries})
         try:
             self._surface_at(self.timesteps[0] if self.timesteps else min(runs))
         except MeshDumpError as error:
-            cause = error.cause.removesuffix(IDS_SAY_NOTHING)
+            cause = explain_unknown_surface(error)
             raise MeshDumpError(cause, "Dump the surface.", error.path, error.line) from None
 
-    def run(self, geometry_files: tuple[str, ...], ranks: Ranks = ONE_RANK) -> Run:
-        return _TimesOfRuns(self._runs)
+    def find_log_facts(self, geometry_files: tuple[str, ...], ranks: Ranks = ONE_RANK) -> LogFacts:
+        return _TimesFromLog(self._runs)
 
-    def more_cell_arrays(self, options: MeshOptions) -> Sequence[str]:
+    def more_cell_arrays(self, options: Options) -> Sequence[str]:
         return (AREA,)
 
     def mesh_entries(self, timestep: int) -> list[Entry]:

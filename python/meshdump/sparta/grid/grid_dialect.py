@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import partial
 from types import MappingProxyType
 from typing import Callable, NamedTuple
@@ -21,9 +20,9 @@ from ...base.arrays import (
 )
 from ...base.cache import EqualArrays, Same, Slot
 from ...base.errors import MeshDumpWarning, Report
-from ...base.ranks import ONE_RANK, Parted, Ranks
+from ...base.ranks import ONE_RANK, CannotReadTogether, Ranks, try_together
 from ...base.slices import taken_rows
-from ...dialect.interface import MeshOptions, Step, StepRequest, Values
+from ...dialect.interface import Step, StepRequest, Values
 from ...itemfile.catalog import Catalog
 from ...itemfile.entry import ID, Entry, Layout, Parts, row_count
 from ...itemfile.reading import read_box
@@ -31,6 +30,7 @@ from ...mesh.averages import Weighting
 from ...mesh.global_ids import copy_numbers_of, wrapping_keeps_apart
 from ...mesh.mesh import ELEMENT_ARRAYS, Mesh
 from ...mesh.piece import Piece
+from ...options import Options
 from .. import layouts
 from ..geometry import Geometry, empty_mesh, mesh_of
 from ..shapes.dividing import BoxGrid
@@ -42,7 +42,7 @@ from .boxes import lower_corners, piece_of_grid, taken, whole_grid
 from .cell_ids import has_cell_in_cell
 from .digits import box_errors
 from .gas_averages import GasWeighting, HangingNodes, hanging_nodes
-from .grid_facts import GridRun
+from .grid_facts import GridLogFacts
 from .own_rows import PlacedRows, placed_own_rows
 from .placing import Placement, findings_on
 from .routing import GridCells, neighbourhood, parsed_cells, values_at, with_owners
@@ -59,7 +59,7 @@ class _Survey(NamedTuple):
     can_wrap: bool
 
 
-class SpartaGrid(SpartaDump[GridRun]):
+class SpartaGrid(SpartaDump[GridLogFacts]):
     """A step is parsed and placed, cut into pieces, and built. Each stage has a slot.
 
     The ranks of a job do this together where they can, and each then holds only some cells. Every
@@ -68,10 +68,8 @@ class SpartaGrid(SpartaDump[GridRun]):
 
     name = "SPARTA grid"
     panel_word = "grid"
-    run_class = GridRun
+    log_facts_class = GridLogFacts
     tables = (layouts.GRID_TABLE,)
-    refusals = layouts.REFUSALS
-    signatures = layouts.SIGNATURES
     value_kinds = MappingProxyType({"element": layouts.CELLS})
 
     def __init__(self, catalog: Catalog, report: Report) -> None:
@@ -87,28 +85,22 @@ class SpartaGrid(SpartaDump[GridRun]):
         self._shapes: Slot[TrueShapes] = self.cache.slot()
         self._hanging: Slot[list[HangingNodes]] = self.cache.slot()
 
-    def more_cell_arrays(self, options: MeshOptions) -> Sequence[str]:
+    def more_cell_arrays(self, options: Options) -> Sequence[str]:
         return ("sub_cell", "share") if options.true_shapes else ("sub_cell",)
 
     def read(self, request: StepRequest) -> Step:
         source, piece, options = request.source, request.piece, request.options
         parts = self._parts(request.timestep, source)
-        run = self.run(options.geometry_files)
+        run = self.find_log_facts(options.geometry_files)
         place = partial(run.placement, options=options)
         if need := _need_for_whole_grid(request, parts):
             # Before the grid is read, since a job that runs out of memory is killed without a word.
             if piece.of > 1 and row_count(parts) >= _MANY_CELLS:
                 self.report(need)
         elif piece.of == source.lockstep.ranks.size:
-            with suppress(Parted):
-                purpose = piece._replace(number=0), bool(request.chooses_cells)
-                ranks = source.ranks_for(parts, purpose)
-                read = partial(self._read_divided, request, parts, place, ranks)
-                if request.chooses_cells:  # Such a step is not kept: filters cannot be compared.
-                    self._divided_step.clear()
-                    return read()
-                inputs = parts, options, piece, request.element_tables
-                return self._divided_step.get(inputs, read, ranks)
+            ranks = source.ranks_for(parts, (piece._replace(number=0), bool(request.chooses_cells)))
+            if step := try_together(ranks, partial(self._get_divided_step, request, parts, place)):
+                return step
         table = self._whole_table(source, parts)
         values = self._values(request, table)
         if not row_count(parts):
@@ -117,6 +109,21 @@ class SpartaGrid(SpartaDump[GridRun]):
         key = Same(table.cells), options, run.placement_key(request.timestep)
         rows = PlacedRows(self._placement.get(key, partial(place, table)), table.values)
         return self._step(request, parts, rows, values, ONE_RANK)
+
+    def _get_divided_step(
+        self,
+        request: StepRequest,
+        parts: Parts,
+        place: Callable[[StepTable], Placement],
+        ranks: Ranks,
+    ) -> Step:
+        """Return this rank's piece of a step that the ranks divide. It may be in the cache."""
+        read = partial(self._read_divided, request, parts, place, ranks)
+        if request.chooses_cells:  # Such a step is not kept: filters cannot be compared.
+            self._divided_step.clear()
+            return read()
+        inputs = parts, request.options, request.piece, request.element_tables
+        return self._divided_step.get(inputs, read, ranks)
 
     def _read_divided(
         self,
@@ -142,7 +149,7 @@ class SpartaGrid(SpartaDump[GridRun]):
             piece = piece.with_margin()  # since a cell's shape depends on its neighbours
         box = frozen(read_box(parts[0]))
         if placement.misfit_of_log:
-            run = self.run(request.options.geometry_files)
+            run = self.find_log_facts(request.options.geometry_files)
             run.warn_of_misfit(placement.misfit_of_log, request.timestep)
         held, near, origins = placement, placement, None
         pieces = None
@@ -204,7 +211,7 @@ class SpartaGrid(SpartaDump[GridRun]):
         ranks: Ranks,
     ) -> TrueShapes:
         """Takes the mesh of boxes, which has all the near cells."""
-        run, timestep = self.run(request.options.geometry_files), request.timestep
+        run, timestep = self.find_log_facts(request.options.geometry_files), request.timestep
         box = mesh.box if near.exact_box is None else near.exact_box
         wall, volumes = _NO_WALL, column_named("vol", entry.layout, values)
         if len(near.boxes) == 2:
@@ -317,7 +324,7 @@ def _built(
     """The mesh, and which of the cells it has; None if all."""
     fixed = _fixed_arrays(near.ids)
     if ranks.size > 1 and any(ranks.exchange(_cells_overlap(near, fixed["sub_cell"]))):
-        raise Parted
+        raise CannotReadTogether
     geometry: Geometry = (
         whole_grid(near.boxes, box)
         if pieces is None

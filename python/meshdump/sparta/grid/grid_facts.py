@@ -8,19 +8,20 @@ import numpy as np
 
 from ...base.arrays import FloatArray
 from ...base.errors import MeshDumpError
-from ...dialect.interface import CELLS_CHANGE, MeshOptions
+from ...dialect.interface import CELLS_CHANGE
 from ...itemfile.entry import row_count
 from ...itemfile.paths import expand
 from ...itemfile.vocabulary import first_table
+from ...options import Options
 from ..geometry_files import GeometryFile, levels_in, open_geometry_files, timestep_in_name
 from ..layouts import is_axisymmetric
-from ..log.log_matches import Witness
+from ..log.log_matches import LogMatch
 from ..log.records import MoveSurf, ReadSurf
-from ..log_facts import SpartaRun
+from ..log_facts import SpartaLogFacts
 from ..shapes.true_shapes import Wall
 from ..step_table import StepTable
 from ..surface.elements import read_surface
-from ..surface.placement import IDS_SAY_NOTHING
+from ..surface.placement import explain_unknown_surface
 from ..surface.surface_sources import DumpWithVertices, are_all_read, dump_with_vertices
 from .digits import box_errors
 from .levels import HOW_TO_TYPE, Levels, checked, parse_levels
@@ -30,10 +31,10 @@ _SAMPLE_ROWS = 2000
 _ROOM_FOR_ROUNDING = 1.1  # vol may be printed with few digits
 
 
-class GridRun(SpartaRun):
+class GridLogFacts(SpartaLogFacts):
     dump_style = "grid"
 
-    def advice(self, options: MeshOptions) -> str:
+    def advice(self, options: Options) -> str:
         names = self._first.layout.header
         first = next(iter(self._witnesses.values()), None)
         has_levels = self._given_levels(options) or (first and _levels_of(first)[0])
@@ -78,7 +79,7 @@ class GridRun(SpartaRun):
             else:
                 return Wall(None, "the surface is not known" + self._why_no_help(timestep))
         except MeshDumpError as error:
-            cause = error.cause.removesuffix(IDS_SAY_NOTHING)
+            cause = explain_unknown_surface(error)
             return Wall(None, f"the surface is not known, as {cause} ({error.path})")
         is_flat = surface.vertices.shape[1] == 2
         return wall if is_flat else Wall(None, "the surface has triangles, but the grid is flat")
@@ -90,7 +91,7 @@ class GridRun(SpartaRun):
         geometry = witness.run.geometry
         return geometry.grid, geometry.box, geometry.dimension, witness.assumed
 
-    def placement(self, table: StepTable, options: MeshOptions) -> Placement:
+    def placement(self, table: StepTable, options: Options) -> Placement:
         """With the log if that fits, and else as if there were none."""
         table.check_coordinates()
         given = self._given_levels(options)
@@ -108,7 +109,7 @@ class GridRun(SpartaRun):
                 raise misfit.copy() from None
             raise
 
-    def _placement_by(self, witness: Witness, given: Levels | None, table: StepTable) -> Placement:
+    def _placement_by(self, witness: LogMatch, given: Levels | None, table: StepTable) -> Placement:
         facts = _facts_of(witness, given, table)
         placement = grid_cells(table, facts)
         columns = tuple(table.cells.coordinates)
@@ -118,7 +119,7 @@ class GridRun(SpartaRun):
             self.assume(witness.assumed or witness.run.geometry.grid.assumed)
         return placement
 
-    def _given_levels(self, options: MeshOptions) -> Levels | None:
+    def _given_levels(self, options: Options) -> Levels | None:
         typed = parse_levels(options.grid_levels) if options.grid_levels.strip() else None
         return levels_in(self._grid_files if options.true_shapes else self._geometry_files, typed)
 
@@ -152,7 +153,7 @@ class GridRun(SpartaRun):
         return [by_step[max((step for step in by_step if step <= timestep), default=min(by_step))]]
 
 
-def _flow_volume(witness: Witness, is_axisymmetric: bool) -> float | None:
+def _flow_volume(witness: LogMatch, is_axisymmetric: bool) -> float | None:
     """As read_surf printed it. A move keeps it, but for the rings of an axisymmetric run."""
     for command in reversed(witness.run.geometry.surface.so_far()):
         if isinstance(command, ReadSurf):
@@ -162,7 +163,7 @@ def _flow_volume(witness: Witness, is_axisymmetric: bool) -> float | None:
     return None
 
 
-def _facts_of(witness: Witness, given: Levels | None, table: StepTable) -> GridFacts:
+def _facts_of(witness: LogMatch, given: Levels | None, table: StepTable) -> GridFacts:
     """Levels that the user gives win."""
     geometry, path = witness.run.geometry, witness.run.place.path
     box = np.array(geometry.box) if geometry.box else None
@@ -174,7 +175,7 @@ def _facts_of(witness: Witness, given: Levels | None, table: StepTable) -> GridF
     return GridFacts(levels, box, geometry.dimension == 3, f", and {path} {why_none}")
 
 
-def _levels_of(witness: Witness) -> tuple[Levels | None, str]:
+def _levels_of(witness: LogMatch) -> tuple[Levels | None, str]:
     """The levels, or else why there are none."""
     geometry = witness.run.geometry
     grid, counts = geometry.grid, geometry.grid.levels

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...base.arrays import FloatArray, IntArray
 from ...base.errors import GeometryError, MeshDumpError
-from ...base.ranks import Parted, Ranks
+from ...base.ranks import CannotReadTogether, Ranks
 from ...itemfile.entry import Parts
 from ...itemfile.reading import SeparateColumns, read_own_rows
 from ...itemfile.spans import OwnRows, TableSource
@@ -57,7 +57,7 @@ def placed_own_rows(
             placement = outcome._replace(boxes=_on_common_faces(outcome.boxes, ranks))
             return PlacedRows(placement, table.values, own.astype(np.min_scalar_type(-len(order))))
         blamed.update(row for row in rows_at_fault if row is not None)
-    raise Parted
+    raise CannotReadTogether
 
 
 def _verdict(outcome: Placement | MeshDumpError) -> tuple[str, int | None]:
@@ -117,7 +117,7 @@ def _on_common_faces(boxes: Boxes, ranks: Ranks) -> Boxes:
     mine = [axis.edges for axis in boxes]
     by_rank = ranks.exchange(mine)
     if not all(np.diff(edges).all() for each in by_rank for edges in each):
-        raise Parted  # cells so small that two of their faces round to one number
+        raise CannotReadTogether  # cells so small that two of their faces round to one number
     common = []
     for axis, edges_by_rank in zip(boxes, zip(*by_rank)):
         edges = np.unique(np.concatenate(edges_by_rank))

@@ -13,6 +13,7 @@ from ...base.arrays import BoolArray, FloatArray, IntArray
 from ...base.errors import MeshDumpError
 from ...base.ranks import Ranks
 from ...base.slices import map_slices, renumber
+from ...dialect.interface import RoutineFinding
 from ...mesh.global_ids import copy_numbers_of
 from ..layouts import CENTRE, LOWER, UPPER
 from ..step_table import StepTable, position_numbers
@@ -290,7 +291,9 @@ def findings_on(
     mine = _share_of_box(placed.boxes, box, is_counted), split_cells
     covered, split = map(sum, zip(*ranks.exchange(mine)))
     percent = f"{100 * covered:.4g}"
-    findings = [f"The cells cover {percent}% of the box."]
+    is_full = percent == "100"  # to the four digits that are shown
+    coverage = f"The cells cover {percent}% of the box."
+    findings = [RoutineFinding(coverage) if is_full else coverage]
     if split and not are_cut:
         findings.append(
             f"{split:,} cell(s) are split. Each sub cell fills the whole box of its cell, "
@@ -302,7 +305,7 @@ def findings_on(
             "Warning: the box has six digits, which leave the place of the smallest cells in "
             "doubt. Give the run's log in Geometry Files."
         )
-    return findings, is_in_doubt or percent != "100"
+    return findings, is_in_doubt or not is_full
 
 
 def _share_of_box(boxes: Boxes, box: FloatArray, is_counted: BoolArray) -> float:

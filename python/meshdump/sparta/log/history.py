@@ -18,12 +18,12 @@ from .records import (
     NO_END,
     Geometry,
     GridHistory,
-    LoggedRun,
     MoveSurf,
     NotReproduced,
     Place,
     ReadSurf,
     RemoveSurf,
+    RunCommand,
     SurfaceCommand,
     SurfaceHistory,
 )
@@ -57,7 +57,7 @@ class History(NamedTuple):
     """The runs of a log or script, after those that its restart files came from."""
 
     transcript: Transcript
-    runs: list[LoggedRun]
+    runs: list[RunCommand]
     saved: list[Saved]
     paths: list[str]  # of all logs and scripts that it rests on
     folder: str  # where SPARTA started
@@ -91,7 +91,7 @@ class _Follower:
         self._transcript = transcript
         self._folder = folder
         self._earlier = earlier
-        self._runs: list[LoggedRun] = []
+        self._runs: list[RunCommand] = []
         self._saved: list[Saved] = []
         self._paths = list(transcript.paths)
         self._dump_paths: set[str] = set()
@@ -101,7 +101,7 @@ class _Follower:
         self._number = 0
         self._elements_before: int | None = 0  # the latest read_surf
         self._statement = Statement(Place(transcript.paths[0], 1), [])
-        self._run: _OpenRun | None = None
+        self._run: _OpenRunCommand | None = None
         self.clear([])
 
     def follow(self) -> History:
@@ -267,7 +267,7 @@ class _Follower:
         self._state.timestep = whole(words[0])
 
     def run(self, words: list[str]) -> None:
-        self._run, self._stretch = _OpenRun(self._place), None
+        self._run, self._stretch = _OpenRunCommand(self._place), None
         count = whole(words[0])
         options = words[: words.index("every")] if "every" in words else words
         if "upto" in options:
@@ -276,7 +276,7 @@ class _Follower:
             self._run.steps = count
         if "every" in words:
             self._stretch = whole(words[len(options) + 1])
-            self._run = _OpenRun(self._place, self._stretch)
+            self._run = _OpenRunCommand(self._place, self._stretch)
 
     def write_restart(self, words: list[str]) -> None:
         self._save(self._path_of(words[0]), self._state.timestep)
@@ -368,7 +368,7 @@ class _Follower:
         if not self._run:
             if self._stretch is None:
                 self._lose_all()
-            self._run = _OpenRun(self._place, self._stretch)
+            self._run = _OpenRunCommand(self._place, self._stretch)
         self._run.has_started = True
 
     def printed_start(self, words: list[str]) -> None:
@@ -391,7 +391,7 @@ class _Follower:
     def printed_gap(self, words: list[str]) -> None:
         """Whole runs may have gone to a log that is lost."""
         self._lose_all()
-        self._run = _OpenRun(self._place)
+        self._run = _OpenRunCommand(self._place)
         self._end_run(None, is_finished=False)
 
     def printed_error(self, words: list[str]) -> None:
@@ -432,7 +432,7 @@ class _Follower:
         has_run = len(self._runs) > self._runs_before_clear
         may_go_on = not self._has_failed and (self._transcript.is_cut or not has_run)
         if not self._run and may_go_on and (self._dumps.has_new or not has_run):
-            self._run = _OpenRun(self._place)
+            self._run = _OpenRunCommand(self._place)
         if self._run and not self._run.has_started and self._transcript.is_log:
             self._state.assumed = f"a run followed where {self._place.path} ends"
         if self._run and (self._run.has_started or not self._has_failed):
@@ -449,7 +449,7 @@ class _Follower:
         start = None if first is None else run.printed_times.get(first)
         elapsed = {} if start is None else {s: t - start for s, t in run.printed_times.items()}
         self._runs.append(
-            LoggedRun(
+            RunCommand(
                 run.place,
                 self._transcript.is_log,
                 first,
@@ -545,7 +545,7 @@ class _Follower:
 
 
 @dataclass
-class _OpenRun:
+class _OpenRunCommand:
     place: Place
     steps: int | None = None
     last_step: int | None = None  # of 'run upto'

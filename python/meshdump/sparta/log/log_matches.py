@@ -16,7 +16,7 @@ from ...itemfile.reading import read_box
 from .dump_schedule import is_name_of
 from .history import History, is_printed_as
 from .meanings import output_name
-from .records import DumpCommand, LoggedRun, Writing
+from .records import DumpCommand, RunCommand, Writing
 
 
 class DumpSteps:
@@ -56,15 +56,15 @@ class Match(Enum):
     ANY = "it need not exist: the run only has this step"
 
 
-class Witness(NamedTuple):
+class LogMatch(NamedTuple):
     """The run that wrote a step."""
 
-    run: LoggedRun
+    run: RunCommand
     command: DumpCommand
     match: Match
     assumed: str  # empty if it is proven
 
-    def assuming(self, what: str) -> Witness:
+    def assuming(self, what: str) -> LogMatch:
         return self._replace(assumed=self.assumed or what)
 
     @property
@@ -74,7 +74,7 @@ class Witness(NamedTuple):
 
 
 # A witness, or why there is none, in words that follow the name of the log.
-Verdict = Union[Witness, str]
+Verdict = Union[LogMatch, str]
 
 
 def is_file_of(command_path: str, path: str, match: Match) -> bool:
@@ -102,7 +102,7 @@ class _Replay:
         self._steps_in_file: dict[str, set[int]] = {}  # by a command's path, if that has no *
         self._newest_proven = -1  # the modification time of a file that a run has certainly written
 
-    def take(self, run: LoggedRun) -> None:
+    def take(self, run: RunCommand) -> None:
         written: set[int] = set()
         for writing in filter(self._is_of_kind, run.writings):
             steps = [step for step in self._due(writing) if self._is_file(writing.command, step)]
@@ -140,7 +140,7 @@ class _Replay:
         timesteps = self._dump.timesteps
         return timesteps[bisect_left(timesteps, first) : bisect_right(timesteps, last)]
 
-    def _open_file(self, run: LoggedRun, writing: Writing, steps: Sequence[int]) -> None:
+    def _open_file(self, run: RunCommand, writing: Writing, steps: Sequence[int]) -> None:
         """A dump to one file empties it before its first step, unless it appends."""
         command = writing.command
         if "*" in command.path or self._match not in (Match.PATH, Match.NAME):
@@ -153,7 +153,7 @@ class _Replay:
             in_file.clear()
         in_file.update(steps)
 
-    def _write(self, run: LoggedRun, command: DumpCommand, step: int) -> None:
+    def _write(self, run: RunCommand, command: DumpCommand, step: int) -> None:
         earlier = self._verdicts.get(step)
         is_certain = self._match in (Match.PATH, Match.NAME) and run.first_step is not None
         is_certain &= command.interval is not None
@@ -167,14 +167,14 @@ class _Replay:
                 self._verdicts[step] = problem
             return
         assumed = run.assumed or self._doubt_of_writing(run, command, step, has_reached)
-        witness = Witness(run, command, self._match, assumed)
-        if isinstance(earlier, Witness) and not is_certain and earlier.facts != witness.facts:
+        witness = LogMatch(run, command, self._match, assumed)
+        if isinstance(earlier, LogMatch) and not is_certain and earlier.facts != witness.facts:
             self._verdicts[step] = f"has several runs that may have written timestep {step}"
-        elif is_certain or not earlier or isinstance(earlier, Witness) or "several" not in earlier:
+        elif is_certain or not earlier or isinstance(earlier, LogMatch) or "several" not in earlier:
             self._verdicts[step] = witness
 
     def _doubt_of_writing(
-        self, run: LoggedRun, command: DumpCommand, step: int, has_reached: bool
+        self, run: RunCommand, command: DumpCommand, step: int, has_reached: bool
     ) -> str:
         """A run that has not ended may not have got as far as a file that an older run has left."""
         modified = self._dump.first(step).file.stamp.modified
@@ -186,20 +186,20 @@ class _Replay:
             return f"{run.place.path} wrote these steps, which it does not list"
         return ""
 
-    def _doubt_steps_of(self, run: LoggedRun, written: set[int]) -> None:
+    def _doubt_steps_of(self, run: RunCommand, written: set[int]) -> None:
         """Its own steps are unknown. The one that it starts at is likely of the run before."""
         for step in self._between(run.first_step or 0, run.last_step):
             earlier = self._verdicts.get(step)
             if step in written:
                 continue
-            if isinstance(earlier, Witness) and run.first_step in (None, step):
+            if isinstance(earlier, LogMatch) and run.first_step in (None, step):
                 assumed = f"the commands that {run.place.path} lacks wrote no step again"
                 self._verdicts[step] = earlier.assuming(assumed)
             else:
                 self._verdicts[step] = "lacks commands, after echo or log"
 
 
-def _disagreement(run: LoggedRun, command: DumpCommand, dump: DumpSteps, step: int) -> str:
+def _disagreement(run: RunCommand, command: DumpCommand, dump: DumpSteps, step: int) -> str:
     """What the run says that the step does not bear out; or ""."""
     geometry, rows = run.geometry, row_count(dump.entries[step])
     if command.kind and not _gives_columns(command.columns, dump.first(step).layout.header):

@@ -147,7 +147,7 @@ class Writing(NamedTuple):
     starts_file: bool  # whether this is the first run in which it writes
 
 
-class LoggedRun(NamedTuple):
+class RunCommand(NamedTuple):
     """One run command, or one stretch of 'run every'."""
 
     place: Place
@@ -165,7 +165,7 @@ class LoggedRun(NamedTuple):
     assumed: str  # what must hold for all this to be true; empty if it is proven
     elapsed: Mapping[int, float]  # since its start, by step, where the length of a timestep varies
 
-    def assuming(self, what: str) -> LoggedRun:
+    def assuming(self, what: str) -> RunCommand:
         return self._replace(assumed=self.assumed or what)
 
     def time_at(self, step: int) -> float | None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ...base.errors import MeshDumpError
 from ...itemfile.paths import expand
 from .history import History
-from .log_matches import DumpSteps, Match, Verdict, Witness, is_file_of, verdicts_of
+from .log_matches import DumpSteps, LogMatch, Match, Verdict, is_file_of, verdicts_of
 from .nearby import LOG, kind_of
 from .records import NO_END
 from .sources import Sources, has_commands, has_start, is_default_log
@@ -28,7 +28,7 @@ Verdicts = dict[int, Verdict]
 class Search(NamedTuple):
     """What was found for each step of a dump."""
 
-    witnesses: dict[int, Witness]
+    witnesses: dict[int, LogMatch]
     reasons: dict[int, str]  # why a step has no witness
     passed_over: str  # the same for all steps; empty if there is no log at all
     was_named: bool  # whether the user gave a log or script
@@ -45,7 +45,7 @@ def search(dump: DumpSteps, geometry_files: Sequence[str]) -> Search:
 
 
 def search_result(dump: DumpSteps, verdicts: Verdicts, problem: str = "") -> Search:
-    witnesses = {step: each for step, each in verdicts.items() if isinstance(each, Witness)}
+    witnesses = {step: each for step, each in verdicts.items() if isinstance(each, LogMatch)}
     reasons = {step: each for step, each in verdicts.items() if isinstance(each, str)}
     last = max(witnesses, default=dump.timesteps[-1])
     if last < dump.timesteps[-1] and last == witnesses[last].run.last_step:
@@ -76,15 +76,15 @@ def by_chosen(dump: DumpSteps, chosen: Sequence[History], histories: Sequence[Hi
     """Among all the histories, that of the default log may say otherwise."""
     for match in Match:
         verdicts = _weighed(_naming(chosen, dump, match), dump, match)
-        fits = any(isinstance(each, Witness) for each in verdicts.values())
+        fits = any(isinstance(each, LogMatch) for each in verdicts.values())
         if fits or (verdicts and match is not Match.COLUMNS):
             break
     newest = [each for each in histories if is_default_log(each.paths[0]) and each not in chosen]
     for step, other in _weighed(_naming(newest, dump, Match.PATH), dump, Match.PATH).items():
         witness = verdicts.get(step)
         if (
-            isinstance(witness, Witness)
-            and isinstance(other, Witness)
+            isinstance(witness, LogMatch)
+            and isinstance(other, LogMatch)
             and witness.facts != other.facts
         ):
             paths = witness.run.place.path, other.run.place.path
@@ -134,7 +134,7 @@ def _weighed(histories: Sequence[History], dump: DumpSteps, match: Match) -> Ver
     for step in dump.timesteps if histories else ():
         no_run = f"has no run with that dump at timestep {step}"
         found = {path: each.get(step, no_run) for path, each in by_path.items()}
-        fitting = {path: each for path, each in found.items() if isinstance(each, Witness)}
+        fitting = {path: each for path, each in found.items() if isinstance(each, LogMatch)}
         witnesses = sorted(fitting.values(), key=lambda each: bool(each.assumed))
         if not witnesses:
             path = min(found, key=lambda path: found[path] == no_run)
@@ -148,27 +148,27 @@ def _weighed(histories: Sequence[History], dump: DumpSteps, match: Match) -> Ver
 
 def assuming(verdicts: Verdicts, what: str) -> Verdicts:
     """The text has a place for the name of the log or script."""
-    first = next((each for each in verdicts.values() if isinstance(each, Witness)), None)
+    first = next((each for each in verdicts.values() if isinstance(each, LogMatch)), None)
     assumed = what.format(first and first.run.place.path)
     return {
-        step: each._replace(assumed=assumed) if isinstance(each, Witness) else each
+        step: each._replace(assumed=assumed) if isinstance(each, LogMatch) else each
         for step, each in verdicts.items()
     }
 
 
 def _go_on_by_script(verdicts: Verdicts, of_script: Verdicts) -> None:
     """For steps after the log's last, if the script agrees with the log on how the dump began."""
-    witnesses = {step: each for step, each in verdicts.items() if isinstance(each, Witness)}
+    witnesses = {step: each for step, each in verdicts.items() if isinstance(each, LogMatch)}
     start = of_script.get(min(witnesses, default=-1))
-    if isinstance(start, Witness) and start.facts == witnesses[min(witnesses)].facts:
+    if isinstance(start, LogMatch) and start.facts == witnesses[min(witnesses)].facts:
         last = max(witnesses)
         later = ((step, each) for step, each in of_script.items() if step > last)
-        verdicts.update((step, each) for step, each in later if isinstance(each, Witness))
+        verdicts.update((step, each) for step, each in later if isinstance(each, LogMatch))
 
 
 def doubting_the_end(verdicts: Verdicts, log: History) -> Verdicts:
     """A job that was killed may have written steps again, after the end of its log."""
-    witnesses = {step: each for step, each in verdicts.items() if isinstance(each, Witness)}
+    witnesses = {step: each for step, each in verdicts.items() if isinstance(each, LogMatch)}
     doubted: list[int] = []
     if log.unfinished_script & {"reset_timestep", "clear"}:
         doubted += witnesses

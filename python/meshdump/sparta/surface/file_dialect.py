@@ -10,8 +10,9 @@ from ...base.arrays import FloatArray, bounds_of, in_three_dimensions
 from ...base.cache import Slot
 from ...base.errors import MeshDumpError, Report
 from ...base.shapes import LINE, TRIANGLE
+from ...dialect.duplicates import DuplicateFinder
 from ...dialect.interface import Counts, Dialect, Step, StepRequest
-from ...dialect.timeline import Timeline
+from ...dialect.timeline import FileTimeline
 from ...itemfile.catalog import Catalog
 from ...itemfile.entry import Entry, Layout, row_count
 from ...itemfile.files import TextFile
@@ -19,10 +20,9 @@ from ...itemfile.spans import TableSource
 from ...mesh.mesh import ELEMENT_ARRAYS
 from ..geometry import empty_mesh
 from ..geometry_files import GeometryFile, open_geometry_files, timestep_in_name
+from ..layouts import SURFACE_FILE
 from .elements import Surface, read_surface
 from .surface_dialect import MeshSlot, surface_step
-
-SURFACE_FILE = "surface file"
 
 _SHAPE_OF_COUNT = {"lines": LINE.name, "triangles": TRIANGLE.name}
 
@@ -40,13 +40,6 @@ def surface_file_entry(file: TextFile) -> Entry | None:
     return Entry(file, timestep, layout, counts[words[0]], line=1, start=0, stop=file.stamp.size)
 
 
-def is_surface_file(path: str) -> bool:
-    try:
-        return surface_file_entry(TextFile(path)) is not None
-    except MeshDumpError:
-        return False
-
-
 class SurfaceFiles(Dialect):
     """The files of one timestep make one surface. They have no values, and no box."""
 
@@ -56,13 +49,8 @@ class SurfaceFiles(Dialect):
 
     def __init__(self, catalog: Catalog, report: Report) -> None:
         super().__init__(catalog, report)
-        self.timeline = Timeline(
-            catalog,
-            [SURFACE_FILE],
-            lambda _: set(),
-            lambda *_: set(),
-            report,
-            may_be_unordered=True,
+        self.timeline = FileTimeline(
+            catalog, [SURFACE_FILE], DuplicateFinder(), report, may_be_unordered=True
         )
         self._entries = self.timeline.entries[SURFACE_FILE]
         self.timesteps = sorted(self._entries)

@@ -18,12 +18,18 @@ from ..log.dump_schedule import is_name_of
 from ..log.records import Move, MoveSurf, Place, ReadSurf, RemoveSurf, SurfaceHistory
 from .elements import GIVE_THE_LOG, Surface, add_vertices, read_surface
 
-IDS_SAY_NOTHING = ", so its ids do not say where the elements lie"
 _PRINTED_DIGITS = 1e-5
 
 
 class NotReproducedError(GeometryError):
     """The log is right, and says that the surface is not the one in the files."""
+
+    reason = ""  # what the command does, without what follows from that for a surface dump
+
+
+def explain_unknown_surface(error: MeshDumpError) -> str:
+    """Return why a surface could not be placed, in words that do not speak of a surface dump."""
+    return error.reason if isinstance(error, NotReproducedError) else error.cause
 
 
 class SurfacePlacer:
@@ -138,7 +144,10 @@ class SurfacePlacer:
         remedy = add_vertices(self._dimension)
         if is_implicit:
             remedy = "Open the files of write_surf instead."
-        return NotReproducedError(cause + IDS_SAY_NOTHING, remedy, *place)
+        consequence = "so its ids do not say where the elements lie"
+        error = NotReproducedError(f"{cause}, {consequence}", remedy, *place)
+        error.reason = cause
+        return error
 
     def _in_group(self, group: str) -> BoolArray:
         return np.full(len(self._groups), True) if group == "all" else np.isin(self._groups, group)

@@ -21,16 +21,16 @@ from .. import layouts
 from ..geometry import Geometry, empty_mesh, mesh_of
 from ..sparta_dialect import SpartaDump
 from .elements import Surface, shared_points
-from .surface_facts import SurfaceRun
+from .surface_facts import SurfaceLogFacts
 
 # A mesh, and the elements that it has; None if all.
 MeshSlot = Slot[tuple[Mesh, Optional[IntArray]]]
 
 
-class SpartaSurface(SpartaDump[SurfaceRun]):
+class SpartaSurface(SpartaDump[SurfaceLogFacts]):
     name = "SPARTA surface"
     panel_word = "surface"
-    run_class = SurfaceRun
+    log_facts_class = SurfaceLogFacts
     tables = (layouts.SURFACE_TABLE,)
     value_kinds = MappingProxyType({"element": layouts.SURFS})
 
@@ -53,7 +53,7 @@ class SpartaSurface(SpartaDump[SurfaceRun]):
         table = self._whole_table(request.source, parts)
         if not row_count(parts):
             return None, self._values(request, table), []
-        run = self.run(request.options.geometry_files)
+        run = self.find_log_facts(request.options.geometry_files)
         key = Same(table.cells), Same(run), run.surface_key(request.timestep)
         surface, findings = self._surface.get(key, partial(run.surface, table))
         return surface, self._values(request, table), findings

@@ -7,12 +7,12 @@ from functools import cached_property, partial
 from ...base.arrays import IntArray
 from ...base.cache import EqualArrays, Slot
 from ...base.errors import MeshDumpError, MeshDumpWarning
-from ...dialect.interface import MeshOptions
 from ...itemfile.paths import expand
+from ...options import Options
 from ..geometry_files import GeometryFile
-from ..log.log_matches import Witness
+from ..log.log_matches import LogMatch
 from ..log.records import NotReproduced
-from ..log_facts import SpartaRun
+from ..log_facts import SpartaLogFacts
 from ..step_table import StepTable
 from . import elements
 from .elements import GIVE_THE_LOG, Surface
@@ -25,14 +25,14 @@ _AS_IN_FILE = (
 )
 
 
-class SurfaceRun(SpartaRun):
+class SurfaceLogFacts(SpartaLogFacts):
     """The vertices come from the first of these: the dump's own columns; another dump that has
     them; surface files that the log does not name; the files that it names, with its commands done.
     """
 
     dump_style = "surf"
 
-    def advice(self, options: MeshOptions) -> str:
+    def advice(self, options: Options) -> str:
         has_vertices = elements.vertex_columns(self._first.layout.header, is_3d=False)
         if self._other_dump or self._geometry_files or self._witnesses or has_vertices:
             return ""
@@ -91,7 +91,7 @@ class SurfaceRun(SpartaRun):
             table, ids, self._surface_in_files.get(EqualArrays(table.box), read)
         )
 
-    def _placed(self, witness: Witness, table: StepTable) -> Surface:
+    def _placed(self, witness: LogMatch, table: StepTable) -> Surface:
         surface, _ = self.logged_surface(
             witness, 3 if table.cells.proves_3d else 2, self._geometry_files
         )
@@ -100,7 +100,7 @@ class SurfaceRun(SpartaRun):
             raise MeshDumpError(cause, GIVE_THE_LOG, witness.run.place.path)
         return surface
 
-    def _warn_if_it_moves(self, witness: Witness, dimension: int) -> None:
+    def _warn_if_it_moves(self, witness: LogMatch, dimension: int) -> None:
         geometry = witness.run.geometry
         for command in geometry.surface.so_far():
             if isinstance(command, NotReproduced) and command.is_moving:

@@ -7,6 +7,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 
 from ...base.errors import MeshDumpError, Report
+from ...dialect.timeline import FileTimeline
 from ...itemfile.catalog import Catalog
 from ...itemfile.paths import expand
 from ...itemfile.spans import TableSource
@@ -14,7 +15,7 @@ from ...itemfile.vocabulary import Vocabulary, first_table
 from .. import layouts
 from ..geometry_files import GeometryFile
 from ..log.records import ReadSurf, SurfaceHistory
-from ..rank_files import timeline_of
+from ..rank_files import CellDuplicateFinder
 from ..step_table import StepTable
 from . import elements
 from .elements import GIVE_THE_LOG, Surface
@@ -35,7 +36,7 @@ class DumpWithVertices:
             cause = "this dump is not of a surface"
             raise MeshDumpError(cause, GIVE_THE_LOG, next(iter(catalog.scans)))
         self._source = TableSource(catalog.storage)
-        self._timeline = timeline_of(catalog, layouts.SURFS, report)
+        self._timeline = FileTimeline(catalog, [layouts.SURFS], CellDuplicateFinder(), report)
 
     def step_at_or_before(self, timestep: int) -> int:
         timesteps = self._timeline.timesteps
