@@ -5,17 +5,16 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from typing import Callable, TypeVar, overload
+from typing import Callable, overload
 
-from .case.indexed_files import IndexedFiles
+from .case.case import Case, Part
+from .case.kinds import DUMP
 from .itemfile.paths import Paths, as_list
-from .options import Options
+from .itemfile.spans import TableSource
+from .options import Names, make_options
 from .selection.filters import StepSelection
-from .selection.names import Names, name_table
 from .selection.snapshots import SnapshotReader
 from .snapshot import Snapshot
-
-T = TypeVar("T")
 
 
 class Dump(Sequence[Snapshot]):
@@ -24,21 +23,22 @@ class Dump(Sequence[Snapshot]):
     Index it, slice it or iterate over it to get Snapshots. It can be pickled.
     """
 
-    def __init__(self, reader: SnapshotReader) -> None:
-        self._reader = reader
+    def __init__(self, part: Part) -> None:
+        self._part = part
+        part.case.get_reader(part.name)  # so that a wrong option is reported at once
 
     @property
     def timesteps(self) -> list[int]:
         """The selected timesteps, rising."""
-        return list(self._reader.steps.timesteps)
+        return list(self._part.reader.steps.timesteps)
 
     @property
     def times(self) -> list[float]:
         """The time of each selected step."""
-        return list(self._reader.steps.times)
+        return list(self._part.reader.steps.times)
 
     def __len__(self) -> int:
-        return len(self._reader.steps)
+        return len(self._part.reader.steps)
 
     @overload
     def __getitem__(self, index: int) -> Snapshot: ...
@@ -55,19 +55,17 @@ class Dump(Sequence[Snapshot]):
         """Goes by timesteps, since reading a step can correct the list of them."""
         done: float = -math.inf
 
-        def following(reader: SnapshotReader) -> Snapshot | None:
+        def read_next(reader: SnapshotReader, source: TableSource) -> Snapshot | None:
             index = bisect_right(reader.steps.timesteps, done)
             return reader.snapshot(index) if index < len(reader.steps) else None
 
-        while snapshot := self._with_reader(following):
+        while snapshot := self._part.read(read_next):
             done = snapshot.timestep
             yield snapshot
 
     def __repr__(self) -> str:
-        return f"<Dump of {len(self)} steps in {len(self._reader.files.catalog.scans)} file(s)>"
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return _unpickled, (self._reader.files, self._reader.options)
+        files = self._part.reader.dialect.catalog.scans
+        return f"<Dump of {len(self)} steps in {len(files)} file(s)>"
 
     def at(self, timestep: float) -> Snapshot:
         """The step at or before `timestep`, or the first step if there is none."""
@@ -80,28 +78,12 @@ class Dump(Sequence[Snapshot]):
     def reload(self) -> None:
         """Take in appended steps, replaced files and new matches of wildcards.
 
-        If that fails, the dump keeps the steps that it had.
+        If that fails, the dump keeps the steps that it had. The parts of a run reload together.
         """
-        files = self._reader.files
-        with files.undoing_on_error():
-            self._reader = SnapshotReader(files.refresh(), self._reader.options)
+        self._part.case.refresh(required=[self._part.name])
 
-    def _read(self, choose: Callable[[StepSelection], int]) -> Snapshot:
-        return self._with_reader(lambda reader: reader.snapshot(choose(reader.steps)))
-
-    def _with_reader(self, work: Callable[[SnapshotReader], T]) -> T:
-        files = self._reader.files
-
-        def attempt() -> T:
-            if self._reader.dialect is not files.dialect:
-                self._reader = SnapshotReader(files, self._reader.options)
-            return work(self._reader)
-
-        return files.with_sound_index(attempt)
-
-
-def _unpickled(files: IndexedFiles, options: Options) -> Dump:
-    return Dump(SnapshotReader(files, options))
+    def _read(self, choose_index: Callable[[StepSelection], int]) -> Snapshot:
+        return self._part.read(lambda reader, _: reader.snapshot(choose_index(reader.steps)))
 
 
 def open(
@@ -151,22 +133,7 @@ def open(
     Raises:
         MeshDumpError: If the files or the options cannot be used.
     """
-    options = Options(
-        node_names=name_table(node_names),
-        element_names=name_table(element_names),
-        point_arrays=[point_arrays] if isinstance(point_arrays, str) else point_arrays,
-        cell_arrays=[cell_arrays] if isinstance(cell_arrays, str) else cell_arrays,
-        time_filter=time_filter or "",
-        time_stride=time_stride,
-        element_filter=element_filter or "",
-        time_step_size=time_step_size,
-        missing_values=str(missing_values).lower(),
-        repair_corner_order=repair_corner_order,
-        grid_levels=str(grid_levels or ""),
-        geometry_files=tuple(as_list(geometry_files or ())),
-        names_from_log=bool(names_from_log),
-        point_averages=bool(point_averages),
-        real_time=bool(real_time),
-        true_shapes=bool(true_shapes),
-    )
-    return Dump(SnapshotReader(IndexedFiles(as_list(files)).refresh(), options))
+    given = dict(locals())  # Each argument but the files is the option of the same name.
+    del given["files"]
+    (part,) = Case(DUMP, as_list(files), make_options(DUMP.name, given)).parts
+    return Dump(part)

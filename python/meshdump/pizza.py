@@ -12,13 +12,13 @@ import numpy as np
 
 from .base.arrays import BoolArray, FloatArray, IntArray, NumberArray, box_around, joined
 from .base.errors import MeshDumpError, quoted
-from .case.indexed_files import IndexedFiles
+from .case.case import Case
+from .case.kinds import DUMP
 from .itemfile.entry import by_layout
 from .itemfile.reading import read_sorted
 from .mesh.mesh import ELEMENT_ARRAYS, CellBlock, cell_count, with_rows
-from .options import Options
+from .options import Options, name_table
 from .selection.filters import ElementFilter, matching_timesteps
-from .selection.names import name_table
 from .selection.snapshots import SnapshotReader
 from .snapshot import Snapshot
 
@@ -61,7 +61,8 @@ class mdump:
 
     def __init__(self, files: str | os.PathLike[str], *one_at_a_time: object) -> None:
         text = os.fspath(files)
-        self._indexed = IndexedFiles([text] if os.path.isfile(text) else text.split(), exact=True)
+        self._paths = [text] if os.path.isfile(text) else text.split()
+        self._case: Case | None = None  # until the files are first looked at
         self._snaps: list[_Snap] = []
         self._unread: list[int] = []
         self._seen: set[int] = set()
@@ -171,10 +172,15 @@ class mdump:
         times = self.time()
         if not times:
             raise MeshDumpError("no timestep is selected", "Call tselect.all().")
-        return _pizza_box(box_around([*map(self._indexed.dialect.box, times)]))
+        return _pizza_box(box_around([*map(self._dialect.box, times)]))
 
     def _index(self) -> list[int]:
-        dialect = self._indexed.refresh().dialect
+        if self._case is None:
+            self._case = Case(DUMP, self._paths, Options(), exact=True)
+        else:
+            self._case.refresh()
+        (dialect,) = self._case.index.dialects.values()
+        self._dialect = dialect
         if dialect.name != "mesh":
             raise MeshDumpError(f"mdump() reads no {dialect.name} dump", "Use meshdump.open().")
         return dialect.timesteps
@@ -191,7 +197,7 @@ class mdump:
         columns = frozenset(mapped.values()) - {1}
         if columns not in self._views:
             names = name_table([(column, f"column {column}") for column in columns])
-            self._views[columns] = SnapshotReader(self._indexed, Options(element_names=names))
+            self._views[columns] = SnapshotReader(self._dialect, Options(element_names=names))
         return self._views[columns]
 
     def _snapshot(self, snap: _Snap, mapped: dict[str, int]) -> Snapshot:
@@ -215,7 +221,7 @@ class mdump:
 
     def _has_elements(self, snap: _Snap) -> bool:
         """Else its cells are just the vertices that stand in for its nodes."""
-        return bool(self._indexed.dialect.counts(snap.time, self._indexed.source).cells)
+        return bool(self._dialect.counts(snap.time, self._dialect.source).cells)
 
     def _chosen(self, snap: _Snap) -> BoolArray:
         cells = self._snapshot(snap, self._mapped).cells
@@ -226,7 +232,7 @@ class mdump:
 
     def _value_rows(self, owner: str, timestep: int) -> Rows:
         """Files that give other fields add columns, and those that give other ids add rows."""
-        dialect, source = self._indexed.dialect, self._indexed.source
+        dialect, source = self._dialect, self._dialect.source
         given = dialect.value_entries(owner).get(timestep, ())
         groups = by_layout(dialect.timeline.kept(given, source))
         if not groups:

@@ -7,27 +7,28 @@ import os
 import numpy as np
 
 from .base.arrays import NumberArray
-from .base.errors import warn
-from .case.run_files import PARTS, RunFiles
+from .case.case import Case
+from .case.kinds import SPARTA_RUN
 from .dump import Dump
-from .options import Options
-from .selection.run_steps import RunSteps
-from .selection.snapshots import SnapshotReader
+from .options import make_options
 from .snapshot import field_data
 
 
 class Run:
     """What meshdump.open_run returns. `flow`, `wall` and `particles` are each a Dump, or None."""
 
-    def __init__(self, steps: RunSteps) -> None:
-        parts = steps.files.parts
-        self.flow, self.wall, self.particles = (
-            Dump(SnapshotReader(parts[part], steps.options)) if part in parts else None
-            for part in PARTS
-        )
+    flow: Dump | None
+    wall: Dump | None
+    particles: Dump | None
+
+    def __init__(self, case: Case) -> None:
+        dumps = {part.name: Dump(part) for part in case.parts}
+        self._part_names = case.kind.parts
+        for name in self._part_names:
+            setattr(self, name, dumps.get(name))
 
     def __repr__(self) -> str:
-        dumps = {part: getattr(self, part) for part in PARTS}
+        dumps = {name: getattr(self, name) for name in self._part_names}
         counts = [f"{part} of {len(dump)} steps" for part, dump in dumps.items() if dump]
         return f"<Run: {', '.join(counts) or 'nothing yet'}>"
 
@@ -76,11 +77,6 @@ def open_run(
     Raises:
         MeshDumpError: If there is no such log or group.
     """
-    groups = dict(zip(PARTS, (flow_group, wall_group, particle_group)))
-    options = Options(
-        names_from_log=bool(names_from_log),
-        point_averages=bool(point_averages),
-        true_shapes=bool(true_shapes),
-        real_time=bool(real_time),
-    )
-    return Run(RunSteps(RunFiles(os.fsdecode(path), groups, bool(zero_steps), warn), options))
+    given = dict(locals())  # Each argument but the path is the option of the same name.
+    del given["path"]
+    return Run(Case(SPARTA_RUN, [os.fsdecode(path)], make_options(SPARTA_RUN.name, given)))

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Container, Iterator, Sequence
 from itertools import groupby, islice
 
 import numpy as np
 
 from ..base.errors import DuplicatesNote, MeshDumpError, MeshDumpWarning, Problem, RepairNote
-from ..case.indexed_files import IndexedFiles, dialect_of
-from ..case.run_files import dumps_of_run
+from ..case.case import Case
+from ..case.dialects import VOCABULARY, make_dialect
+from ..case.kinds import CaseKind
 from ..dialect.interface import Dialect, StepRequest
-from ..itemfile.catalog import scan_file
+from ..itemfile.catalog import Catalog, scan_file
 from ..itemfile.entry import Entry, Parts, by_layout
 from ..itemfile.paths import expand
 from ..itemfile.reading import check_rows, faults_in, ids_and_lines, read_sorted
+from ..itemfile.spans import TableSource
 from ..mesh.mesh import Mesh, with_rows
 from ..mesh.quality import bad_cells
 from ..options import Options
@@ -27,18 +28,35 @@ _NUMBER_OR_QUOTE = re.compile(r"-?[0-9]+|'[^']*'")
 
 
 class Audit:
-    """The work of meshdump check. `notes` and `steps` are complete once `problems` has ended."""
+    """Checks one dump. `notes` and `steps` are complete once `problems` has ended.
 
-    def __init__(self, patterns: Sequence[str], options: Options, is_of_run: bool = False) -> None:
-        self._usual = (RepairNote, DuplicatesNote) if is_of_run else (RepairNote,)
-        self.notes: list[Problem] = []  # such as repairs, which leave nothing wrong
+    Args:
+        patterns: The dump's files or wildcards.
+        options: Those to read it with.
+        usual: The kinds of warning that are no problem, such as a repair.
+        selected: The timesteps that the case has selected. The default is to select among the
+            dump's own.
+    """
+
+    def __init__(
+        self,
+        patterns: Sequence[str],
+        options: Options,
+        usual: tuple[type[Problem], ...],
+        selected: Container[int] | None = None,
+    ) -> None:
+        self.notes: list[Problem] = []  # the usual warnings
         self.steps = 0
+        self._usual = usual
         self._options = options
+        self._selected = selected
         self._warnings: list[MeshDumpWarning] = []
-        self._files = IndexedFiles(patterns, self._warnings.append, exact=True)
-        self._storage = self._files.catalog.storage
+        self._catalog = Catalog(patterns, VOCABULARY, exact=True)
+        self._storage = self._catalog.storage
+        self._source = TableSource(self._storage)
 
     def problems(self) -> Iterator[Problem]:
+        """Yield each problem once, though many steps may use the entry that has it."""
         seen: set[str] = set()
         for problem in self._all_problems():
             if isinstance(problem, self._usual):
@@ -48,7 +66,7 @@ class Audit:
                 yield problem
 
     def _all_problems(self) -> Iterator[Problem]:
-        catalog = self._files.catalog
+        catalog = self._catalog
         for pattern in catalog.patterns:
             yield from self._scan(pattern)
         if not catalog.scans:
@@ -57,16 +75,18 @@ class Audit:
             yield from self._faults_in(entry)
         timesteps: list[int] = []
         try:
-            dialect = self._files.dialect = dialect_of(catalog, self._warnings.append)
+            dialect = make_dialect(catalog, self._warnings.append)
             yield from dialect.timeline.warnings
             timesteps = dialect.timesteps
-            timesteps = SnapshotReader(self._files, self._options).steps.timesteps
+            timesteps = SnapshotReader(dialect, self._options).steps.timesteps
+            if self._selected is not None:
+                timesteps = [step for step in dialect.timesteps if step in self._selected]
         except MeshDumpError as error:
             yield error
         self.steps = len(timesteps)
         judged: Mesh | None = None
         for timestep in timesteps:
-            request = StepRequest(self._files.source, timestep, self._options.of_mesh)
+            request = StepRequest(self._source, timestep, self._options.of_mesh)
             try:
                 mesh = dialect.read(request).mesh
             except MeshDumpError as error:
@@ -79,7 +99,7 @@ class Audit:
         yield from self._warnings
 
     def _scan(self, pattern: str) -> Iterator[Problem]:
-        catalog = self._files.catalog
+        catalog = self._catalog
         try:
             paths = expand([pattern])
         except MeshDumpError as error:
@@ -98,7 +118,7 @@ class Audit:
             if entry.layout.may_repeat_ids:
                 check_rows(self._storage, (entry,))
             else:
-                read_sorted(self._files.source, (entry,))
+                read_sorted(self._source, (entry,))
         except MeshDumpError as error:
             yield error
             if not entry.layout.fault:
@@ -125,14 +145,22 @@ class Audit:
     def _shown(self, dialect: Dialect, entries: Parts) -> Iterator[Entry]:
         """Leave out the duplicates among entries of one kind, which may be of several steps."""
         for _, of_step in groupby(entries, lambda entry: entry.timestep):
-            yield from dialect.timeline.kept(tuple(of_step), self._files.source)
+            yield from dialect.timeline.kept(tuple(of_step), self._source)
 
 
-def audits_of_run(path: str, options: Options) -> list[Audit]:
-    """One for each dump that the log names, with all its steps."""
-    log, series = dumps_of_run(path)
-    with_log = replace(options, geometry_files=(log,), real_time=False)
-    return [Audit(paths, with_log, is_of_run=True) for paths in series]
+def list_audits(kind: CaseKind, paths: Sequence[str], options: Options) -> list[Audit]:
+    """Return an audit for each dump of a case. They open no Case, which one bad file can stop."""
+    provider = kind.load_provider()(paths, options)
+    dumps = provider.list_dumps()
+    if not dumps:
+        raise provider.explain_no_parts(provider.notes)
+    selected = None
+    if options.time_stride > 1 and len(dumps) > 1:  # The stride counts the steps of all parts.
+        case = Case(kind, paths, options, report=lambda warning: None, exact=True)
+        selected = {step for part in case.parts for step in part.reader.steps.timesteps}
+    usual = (RepairNote, DuplicatesNote) if kind.is_lenient else (RepairNote,)
+    options = provider.adapt_options_for_check(options)
+    return [Audit(patterns, options, usual, selected) for patterns in dumps]
 
 
 def kind_of(problem: Problem) -> str:

@@ -8,11 +8,10 @@ from typing import TypedDict
 
 from ..base.arrays import FloatArray, bounds_of, box_around
 from ..base.shapes import SHAPES
-from ..case.run_files import PARTS
+from ..case.case import Case
 from ..itemfile.entry import spelled
 from ..itemfile.spans import TableSource
 from ..selection.columns import Column, Columns
-from ..selection.run_steps import RunSteps
 from ..selection.snapshots import SnapshotReader
 from ..selection.value_arrays import ValueArrays
 
@@ -20,6 +19,10 @@ _PLURALS = {name: shape.word.lower() for name, shape in SHAPES.items()}
 _MOST_COLUMNS = 200
 _MOST_ARRAYS = 8
 _MOST_PADDING = 12  # so that one long name does not push every sample onto a line of its own
+
+
+class TableRow(str):
+    """A line of a summary that is a row of a table, and so is indented where it wraps."""
 
 
 class Summary(TypedDict):
@@ -39,20 +42,20 @@ class Summary(TypedDict):
     remarks: list[str]
 
 
-def summarise(reader: SnapshotReader) -> Summary:
+def summarise(reader: SnapshotReader, source: TableSource) -> Summary:
     """Counts are those in the files, as [fewest, most] over the selected steps."""
     reader.steps.require_steps()
     timesteps = reader.steps.timesteps
     for timestep in timesteps:
         for entry in reader.entries(timestep):
             entry.check()
-    nodes, cells = zip(*(reader.dialect.counts(each, reader.files.source) for each in timesteps))
+    nodes, cells = zip(*(reader.dialect.counts(each, source) for each in timesteps))
     shapes = dict.fromkeys(shape for counts in cells for shape in counts)
     first, _, findings, _ = reader.frame(0, is_for_paraview=False)
     are_as_in_files = first.cells and not reader.options.true_shapes
     shape_of = {"cell": first.cells[0].type} if are_as_in_files else {}
     return {
-        "files": list(reader.files.catalog.scans),
+        "files": list(reader.dialect.catalog.scans),
         "steps": len(timesteps),
         "timesteps": timesteps,
         "times": reader.steps.times,
@@ -65,17 +68,17 @@ def summarise(reader: SnapshotReader) -> Summary:
         "element_arrays": _columns(reader.element_arrays),
         "box": _finite(box_around([*map(reader.dialect.box, timesteps)])),
         "bounds": _finite(bounds_of(first.points)),
-        "meanings": dict(reader.run.meanings()),
+        "meanings": dict(reader.log_facts.meanings()),
         "remarks": [*_remarks(reader), *findings],
     }
 
 
 def _remarks(reader: SnapshotReader) -> list[str]:
     dialect, last = reader.dialect, reader.steps.timesteps[-1]
-    remarks = [*dialect.remarks(), *reader.run.remarks(), *reader.remarks()]
-    remarks += reader.run.remarks_on_names() if reader.options.names_from_log else []
+    remarks = [*dialect.remarks(), *reader.log_facts.remarks(), *reader.remarks()]
+    remarks += reader.log_facts.remarks_on_names() if reader.options.names_from_log else []
     is_written = any(entry.times for entry in dialect.timeline.entries_at(last))
-    if not reader.options.real_time and (is_written or reader.run.time_at(last) is not None):
+    if not reader.options.real_time and (is_written or reader.log_facts.time_at(last) is not None):
         remarks.append("Real Time is off, but the steps have times.")
     for columns in (reader.node_arrays.columns, reader.element_arrays.columns):
         if offered := columns.offered_names():
@@ -102,7 +105,7 @@ def _finite(numbers: FloatArray) -> list[float | None]:
 def advice_for(reader: SnapshotReader) -> str:
     """The first thing to do for a good picture."""
     timesteps = reader.steps.timesteps
-    if reader.advice or len(timesteps) < 2 or not reader.run.starts_with_zeros(timesteps[0]):
+    if reader.advice or len(timesteps) < 2 or not reader.log_facts.starts_with_zeros(timesteps[0]):
         return reader.advice
     return "Averages start at 0: after Apply, press Last Frame, then Rescale to Data Range."
 
@@ -121,7 +124,7 @@ def overview(reader: SnapshotReader, source: TableSource) -> list[str]:
     """Describe the steps that pass the time filter and stride, of which there must be one."""
     steps, all_steps = reader.steps.timesteps, reader.dialect.timesteps
     first, last = steps[0], steps[-1]
-    files = len(reader.files.catalog.scans)
+    files = len(reader.dialect.catalog.scans)
     span = f"{len(all_steps):,} steps" if len(all_steps) > 1 else "1 step"
     if len(steps) < len(all_steps):
         span = f"{len(steps):,} of {span}"
@@ -132,7 +135,7 @@ def overview(reader: SnapshotReader, source: TableSource) -> list[str]:
     return [
         f"{span}, in {files:,} files" if files > 1 else span,
         ", ".join([*counts, reader.dialect.name if nodes is None else f"{nodes:,} nodes"]),
-        *_column_lines(reader.element_arrays.columns, reader.run.meanings(), sampled_step),
+        *_column_lines(reader.element_arrays.columns, reader.log_facts.meanings(), sampled_step),
         *_column_lines(reader.node_arrays.columns, {}, sampled_step),
         *_remarks(reader),
         *_how_to_contour(reader),
@@ -159,7 +162,8 @@ def _column_lines(columns: Columns, meanings: Mapping[str, str], timestep: int |
     lines = [f"{columns.owner.title()} column, name, sample:"]
     for number, label, sample, header in shown:
         meaning = f"  {meanings[header]}" if header in meanings else ""
-        lines.append(f" {number:>{digits}}  {spelled(label):{letters}}  {sample}{meaning}")
+        row = f" {number:>{digits}}  {spelled(label):{letters}}  {sample}{meaning}"
+        lines.append(TableRow(row))
     if len(listed) > len(shown):
         lines.append(f" and {len(listed) - len(shown):,} more")
     return lines
@@ -177,17 +181,22 @@ def _find_sample(columns: Columns, column: Column, timestep: int) -> str:
     return ""
 
 
-def run_overview(steps: RunSteps, readers: Mapping[str, SnapshotReader]) -> list[str]:
-    """Short enough for a panel that needs no scrolling. It reads no rows."""
-    timesteps, unit = steps.timesteps, "time" if steps.options.real_time else "timestep"
-    if not timesteps:
+def describe_parts(case: Case) -> list[str]:
+    """Describe a case in a line for each part, for a panel that needs no scrolling."""
+    steps = case.steps
+    if not steps:
         return ["The run has no dump to show."]
-    span = f"{steps.times[0]:g}" + f" to {steps.times[-1]:g}" * (len(timesteps) > 1)
-    lines = [f"{len(timesteps):,} step(s), at {unit} {span}"]
-    for part in PARTS:
-        if reader := readers.get(part):
-            arrays = [*reader.element_arrays.shown, *reader.node_arrays.shown]
-            text = ", ".join(arrays[:_MOST_ARRAYS]) + ", ..." * (len(arrays) > _MOST_ARRAYS)
-            lines.append(f"{part.title()}: {text or reader.dialect.name}")
-            lines += reader.run.remarks_on_names() if steps.options.names_from_log else []
+    unit = "time" if case.parts[0].reader.options.real_time else "timestep"
+    span = f"{steps.times[0]:g}"
+    if len(steps) > 1:
+        span += f" to {steps.times[-1]:g}"
+    lines = [f"{len(steps):,} step(s), at {unit} {span}"]
+    for part in case.parts:
+        reader = part.reader
+        arrays = [*reader.element_arrays.shown, *reader.node_arrays.shown]
+        if len(arrays) > _MOST_ARRAYS:
+            arrays[_MOST_ARRAYS:] = ["..."]
+        lines.append(f"{part.name.title()}: {', '.join(arrays) or reader.dialect.name}")
+        if reader.options.names_from_log:
+            lines += reader.log_facts.remarks_on_names()
     return lines

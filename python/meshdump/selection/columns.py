@@ -9,10 +9,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ..base.errors import MeshDumpError, quoted
-from ..dialect.interface import Run
+from ..dialect.interface import LogFacts
 from ..itemfile.entry import ID, Entry, Label, Layout, Parts, spelled
 from ..mesh.mesh import GHOST_ARRAY
-from .names import NamedRange, NameTable, ValueColumns, check_name, named_ranges
+from ..options import NameTable
+from .names import NamedRange, ValueColumns, check_name, named_ranges
 
 
 class TableKey(NamedTuple):
@@ -72,14 +73,14 @@ class Columns:
         entries: Mapping[int, Parts],
         names: NameTable,
         fixed: Sequence[str],
-        run: Run | None = None,
+        run: LogFacts | None = None,
     ) -> None:
         """A `run` is given if arrays are to get their names from it."""
         self.owner = owner
         self.fixed = fixed  # the arrays that the mesh brings
         self.entries = entries
         self._timesteps = sorted(entries)
-        self._run = run or Run()
+        self._run = run or LogFacts()
         self._uses: dict[tuple[Layout, int], _LayoutUse] = {}
         self._uses_at = {timestep: self._note_uses(timestep) for timestep in self._timesteps}
         self._number_columns()

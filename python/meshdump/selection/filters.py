@@ -13,7 +13,7 @@ import numpy as np
 from ..base.arrays import BoolArray, NumberArray, frozen
 from ..base.errors import MeshDumpError, MeshDumpWarning
 from ..base.expression import Expression
-from ..dialect.interface import Dialect, Run
+from ..dialect.interface import Dialect, LogFacts
 from ..itemfile.entry import Label
 from ..mesh.mesh import CellBlock, with_rows
 from ..options import Options
@@ -91,12 +91,12 @@ def chosen_cells(cells: Sequence[CellBlock], chosen: BoolArray) -> list[CellBloc
     return blocks
 
 
-def real_time_at(dialect: Dialect, run: Run, timestep: int) -> float | None:
+def real_time_at(dialect: Dialect, run: LogFacts, timestep: int) -> float | None:
     written = dialect.timeline.time_at(timestep)
     return run.time_at(timestep) if written is None else written
 
 
-def _drop_steps_with_lost_times(dialect: Dialect, run: Run, timesteps: list[int]) -> list[int]:
+def _drop_steps_with_lost_times(dialect: Dialect, run: LogFacts, timesteps: list[int]) -> list[int]:
     """Leave out the steps whose ITEM: TIME a hole has swallowed, unless no step has a time."""
     lost = {
         timestep: entry
@@ -113,7 +113,7 @@ def _drop_steps_with_lost_times(dialect: Dialect, run: Run, timesteps: list[int]
     return [timestep for timestep in timesteps if timestep not in lost]
 
 
-def _real_times(dialect: Dialect, run: Run, timesteps: Sequence[int]) -> list[float]:
+def _real_times(dialect: Dialect, run: LogFacts, timesteps: Sequence[int]) -> list[float]:
     times: list[float] = []
     for number, timestep in enumerate(timesteps):
         time = real_time_at(dialect, run, timestep)
@@ -136,24 +136,31 @@ def _real_times(dialect: Dialect, run: Run, timesteps: Sequence[int]) -> list[fl
     return times
 
 
-class StepSelection:
-    """The timesteps that pass the time filter and stride, with their physical times."""
+def select_timesteps(timesteps: Sequence[int], options: Options) -> list[int]:
+    """Return the timesteps that pass the time filter, and of those every Nth by the stride."""
+    if options.time_filter.strip():
+        timesteps = list(compress(timesteps, matching_timesteps(options.time_filter, timesteps)))
+    return list(timesteps[:: options.time_stride])
 
-    def __init__(self, dialect: Dialect, options: Options) -> None:
-        timesteps = dialect.timesteps
-        self._first, self._last = timesteps[0], timesteps[-1]
-        if options.time_filter.strip():
-            timesteps = list(
-                compress(timesteps, matching_timesteps(options.time_filter, timesteps))
-            )
-        self.timesteps = timesteps[:: options.time_stride]
-        self.are_times_given = options.real_time or options.time_step_size != 1
-        if options.real_time:
-            run = dialect.run(options.geometry_files)
-            self.timesteps = _drop_steps_with_lost_times(dialect, run, self.timesteps)
-            self.times = _real_times(dialect, run, self.timesteps)
-        else:
-            self.times = [timestep * float(options.time_step_size) for timestep in self.timesteps]
+
+def find_times(dialect: Dialect, timesteps: list[int], options: Options) -> StepSelection:
+    """Give these steps of a dump their times: the real ones, or multiples of the step size."""
+    if options.real_time:
+        log_facts = dialect.find_log_facts(options.geometry_files)
+        timesteps = _drop_steps_with_lost_times(dialect, log_facts, timesteps)
+        times = _real_times(dialect, log_facts, timesteps)
+    else:
+        times = [timestep * float(options.time_step_size) for timestep in timesteps]
+    return StepSelection(timesteps, times, dialect.timesteps)
+
+
+class StepSelection:
+    """The selected timesteps, rising, with their times, out of all that there are."""
+
+    def __init__(self, timesteps: list[int], times: list[float], out_of: Sequence[int]) -> None:
+        self.timesteps = timesteps
+        self.times = times
+        self._out_of = out_of
 
     def __len__(self) -> int:
         return len(self.timesteps)
@@ -162,7 +169,7 @@ class StepSelection:
         if not self.timesteps:
             raise MeshDumpError(
                 "the time filter selects no step",
-                f"The timesteps run from {self._first} to {self._last}.",
+                f"The timesteps run from {self._out_of[0]} to {self._out_of[-1]}.",
             )
 
     def require_distinct_times(self) -> None:

@@ -3,21 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple, Union, cast
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from ..base import limits
 from ..base.errors import MeshDumpError, quoted
-
-Names = Union[
-    Mapping[Union[int, str], str],
-    Mapping[int, str],
-    Mapping[str, str],
-    Iterable[tuple[Union[int, str], str]],
-    Iterable[Union[int, str]],
-]
-# The two cells of each row, as typed: columns and name.
-NameTable = tuple[tuple[str, str], ...]
+from ..options import NameTable
 
 _RANGE = re.compile(r"\s*([0-9]{1,9})\s*(?:[-\u2013]\s*([0-9]{1,9})\s*)?")
 _INDEX_RANGE = re.compile(r"(.+)\[([0-9]{1,4})[-\u2013]([0-9]{1,4})\]")
@@ -43,17 +34,6 @@ def check_name(name: str) -> None:
             f"{quoted(str(name))} cannot name an array",
             "Use text that is not empty and has no control characters.",
         )
-
-
-def name_table(names: Names | None) -> NameTable:
-    """From a mapping, from pairs, or from columns and names in turn, as ParaView has them."""
-    items = list(names.items() if isinstance(names, Mapping) else names or ())
-    cells = [cell for item in items for cell in ([item] if isinstance(item, (int, str)) else item)]
-    if len(cells) % 2 or isinstance(names, str):
-        raise MeshDumpError(
-            "the names are not pairs of columns and a name", 'Write {2: "heat"} or ["2", "heat"].'
-        )
-    return tuple((str(columns), cast(str, name)) for columns, name in zip(cells[::2], cells[1::2]))
 
 
 class ValueColumns(NamedTuple):

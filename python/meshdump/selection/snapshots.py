@@ -11,8 +11,7 @@ import numpy as np
 from ..base.arrays import BoolArray, NumberArray, frozen
 from ..base.cache import Same, Slot
 from ..base.errors import MeshDumpError, MeshDumpWarning
-from ..case.indexed_files import IndexedFiles
-from ..dialect.interface import Step, StepRequest, Values
+from ..dialect.interface import Dialect, Step, StepRequest, Values
 from ..itemfile.entry import UNKNOWN, Entry, Parts, by_layout
 from ..itemfile.spans import TableSource
 from ..mesh.averages import Averager
@@ -23,7 +22,7 @@ from ..mesh.tensors import Components
 from ..options import Options
 from ..snapshot import Frame, Roles, Snapshot, describe_components
 from .columns import Columns
-from .filters import ElementFilter, StepSelection, chosen_cells
+from .filters import ElementFilter, StepSelection, chosen_cells, find_times, select_timesteps
 from .roles import Candidates, Twins, add_twins, choose_roles, twins_of
 from .tensors import TensorFinder, merge_averages
 from .value_arrays import ValueArrays
@@ -36,21 +35,29 @@ class _StepWithArrays(NamedTuple):
 
 
 class SnapshotReader:
-    """Indexed files as one set of options shows them. Making one parses nothing."""
+    """Reads the steps of one dump as one set of options shows them. Making one parses nothing.
 
-    def __init__(self, files: IndexedFiles, options: Options) -> None:
-        self.files = files
-        self.dialect = files.dialect
-        self.run = self.dialect.run(options.geometry_files)
+    A case gives the `steps`, since it selects them once for all its parts. Without them, the time
+    filter and stride are applied to this dump alone.
+    """
+
+    def __init__(
+        self, dialect: Dialect, options: Options, steps: StepSelection | None = None
+    ) -> None:
+        self.dialect = dialect
+        self.log_facts = dialect.find_log_facts(options.geometry_files)
         self.options = options
-        self.steps = StepSelection(self.dialect, options)
-        self.advice = self.run.advice(options.of_mesh)
+        if steps is None:
+            steps = find_times(dialect, select_timesteps(dialect.timesteps, options), options)
+        self.steps = steps
+        self._mesh_options = options.of_mesh
+        self.advice = self.log_facts.advice(options.of_mesh)
         hold = options.missing_values == "hold"
         entries = self.dialect.value_entries
         more_cell_arrays = self.dialect.more_cell_arrays(options.of_mesh)
         cell_arrays = (*ELEMENT_ARRAYS, *more_cell_arrays)
         nodes = Columns("node", entries("node"), options.node_names, NODE_ARRAYS)
-        namer = self.run if options.names_from_log else None
+        namer = self.log_facts if options.names_from_log else None
         elements = Columns("element", entries("element"), options.element_names, cell_arrays, namer)
         self._filter = None
         has_atoms = self.dialect.has_atoms
@@ -59,7 +66,7 @@ class SnapshotReader:
             known = [*columns.components, *("xyz" if has_atoms else more_cell_arrays)]
             self._filter = ElementFilter(options.element_filter, known, columns.labels_by_header)
             for warning in self._filter.warnings:
-                files.report_once(warning)
+                dialect.report(warning)
         filtered_on = self._filter.arrays if self._filter else ()
         of_nodes = filtered_on if has_atoms else ()
         replaced = self.dialect.is_replaced
@@ -67,7 +74,7 @@ class SnapshotReader:
         self.element_arrays = ValueArrays(
             elements, options.cell_arrays, hold, filtered_on, replaced
         )
-        convention = self.dialect.tensor_convention(self.run)
+        convention = self.dialect.tensor_convention(self.log_facts)
         self._tensor_finders = [
             TensorFinder(each, convention, has_atoms) for each in (nodes, elements)
         ]
@@ -162,7 +169,7 @@ class SnapshotReader:
         for entry in entries:
             entry.check()
         try:
-            found = self._step_with_arrays(source or self.files.source, timestep, piece)
+            found = self._step_with_arrays(source or self.dialect.source, timestep, piece)
             return self._assemble(index, found, is_for_paraview)
         except MemoryError:
             raise MeshDumpError(
@@ -180,7 +187,7 @@ class SnapshotReader:
         request = StepRequest(
             source,
             timestep,
-            self.options.of_mesh,
+            self._mesh_options,
             self._tables(source, nodes, timestep),
             self._tables(source, elements, timestep),
             piece.with_margin() if has_margin else piece,
@@ -255,7 +262,8 @@ class SnapshotReader:
         if self._filter and not self.dialect.has_atoms:
             cells, cell_data = self._filtered(mesh, cell_data, self._filter.matches(cell_data))
         timestep = self.steps.timesteps[index]
-        time = self.steps.times[index] if self.steps.are_times_given else None
+        has_time = self.options.real_time or self.options.time_step_size != 1
+        time = self.steps.times[index] if has_time else None
         snapshot = Snapshot(
             timestep, mesh.points, cells, point_data, cell_data, box=mesh.box, time=time
         )
@@ -278,7 +286,7 @@ class SnapshotReader:
                 f"the {arrays.columns.owner}s cannot be told apart in VTK's 31 bits, "
                 "so a plot over time follows their place in the list"
             )
-            self.files.report_once(MeshDumpWarning(cause, "Plot with Probe Location."))
+            self.dialect.report(MeshDumpWarning(cause, "Plot with Probe Location."))
 
     def _tables(self, source: TableSource, arrays: ValueArrays, timestep: int) -> list[Parts]:
         kept = (self.dialect.timeline.kept(each, source) for each in arrays.entries(timestep))

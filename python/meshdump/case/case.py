@@ -1,0 +1,294 @@
+"""A case is what the user opens: named parts on one axis of time.
+
+A dump is a case with one part, and a SPARTA run has a flow, a wall and particles. Every front end
+opens a Case and loops over its parts, and none needs to know which kind it has.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Callable, NamedTuple, TypeVar
+
+from ..base.errors import GeometryError, MeshDumpError, Report, warn
+from ..base.ranks import ONE_RANK, Lockstep, Ranks
+from ..dialect.interface import Dialect
+from ..itemfile.entry import byte_count
+from ..itemfile.spans import TableSource
+from ..itemfile.storage import Progress, no_progress
+from ..mesh.piece import Piece
+from ..options import Options
+from ..selection.filters import StepSelection
+from ..selection.snapshots import SnapshotReader
+from ..snapshot import Frame
+from .index import CaseIndex, Reporter
+from .kinds import CaseKind
+from .time_axis import TimeAxis
+
+T = TypeVar("T")
+
+
+class _Selection:
+    """One set of options applied to one index. A wrong option raises where it is first needed."""
+
+    def __init__(self, index: CaseIndex, options: Options) -> None:
+        self.index = index
+        self.options = options
+        self._axis: TimeAxis | None = None
+        self._readers: dict[Dialect, SnapshotReader] = {}
+
+    def __reduce__(self) -> tuple[type[_Selection], tuple[CaseIndex, Options]]:
+        return _Selection, (self.index, self.options)
+
+    @property
+    def axis(self) -> TimeAxis:
+        if self._axis is None:
+            self._axis = TimeAxis(self.index, self.options)
+        return self._axis
+
+    def find_logs(self, ranks: Ranks) -> None:
+        self.index.find_logs(self.options.geometry_files, ranks)
+
+    def get_reader(self, part: str, of_stand_in: bool = False) -> SnapshotReader:
+        if part not in self.index.dialects:
+            gone = MeshDumpError(f"the run no longer has a dump of the {part}", "Open it again.")
+            raise self.index.failures.get(part, gone).copy()
+        dialect = self.index.stand_ins[part] if of_stand_in else self.index.dialects[part]
+        if dialect not in self._readers:
+            steps = None if of_stand_in else self.axis.steps_of_parts[part]
+            self._readers[dialect] = SnapshotReader(dialect, self.axis.options, steps)
+        return self._readers[dialect]
+
+    def check(self, parts: Collection[str], ranks: Ranks) -> None:
+        """Raise on all ranks unless each of these parts can be read with the options."""
+
+        def make_readers() -> None:
+            for part in parts:
+                self.get_reader(part)
+
+        if parts:
+            self.find_logs(ranks)
+            ranks.run_on_all(make_readers)
+
+
+class Case:
+    """Indexes the files of all parts when it is made. No row is parsed until a step is read.
+
+    On several ranks, all must make the same calls, and each then holds the same index.
+
+    Args:
+        kind: The kind of case, which `find_kind` can tell from the paths.
+        paths: The files or wildcards of a dump, or the log or folder of a run.
+        options: Those that choose files are used at once, and the others when they are needed.
+        report: Where warnings go.
+        ranks: The ranks that share the indexing.
+        progress: Takes the fraction of the bytes that has been indexed.
+        exact: Whether to read every byte. Otherwise long tables are jumped over, and a file is
+            scanned again if its rows prove a jump wrong.
+    """
+
+    def __init__(
+        self,
+        kind: CaseKind,
+        paths: Sequence[str],
+        options: Options,
+        report: Report = warn,
+        ranks: Ranks = ONE_RANK,
+        progress: Progress = no_progress,
+        exact: bool = False,
+    ) -> None:
+        self.kind = kind
+        self._exact = exact
+        self._reporter = Reporter(report)
+        index = self._make_index(paths, options, None, ranks, progress)
+        self._selection = _Selection(index, options)
+        index.report_warnings()
+
+    @property
+    def index(self) -> CaseIndex:
+        return self._selection.index
+
+    @property
+    def options(self) -> Options:
+        return self._selection.options
+
+    @property
+    def steps(self) -> StepSelection:
+        """The selected steps of all parts together."""
+        return self._selection.axis.steps
+
+    @property
+    def parts(self) -> list[Part]:
+        """The parts that have a step, selected or not."""
+        return [Part(self, name) for name in self.index.dialects]
+
+    @property
+    def notes(self) -> list[str]:
+        return self.index.notes.texts
+
+    def set_options(self, options: Options, ranks: Ranks = ONE_RANK) -> None:
+        """Show the same index in another way. Options that choose files need a refresh too."""
+        if options != self.options:
+            self._selection = _Selection(self.index, options)
+        self._selection.find_logs(ranks)
+
+    def get_reader(self, part: str, of_stand_in: bool = False) -> SnapshotReader:
+        """Return a part's reader. It is replaced whenever the index or the options are."""
+        return self._selection.get_reader(part, of_stand_in)
+
+    def list_selected_parts(self, ranks: Ranks = ONE_RANK) -> list[Part]:
+        """Return the parts that have a selected step. It is an error if there is none."""
+        if not self.parts:
+            raise self.index.provider.explain_no_parts(self.notes)
+        self._selection.check(self.index.dialects, ranks)
+        self.steps.require_steps()
+        return [part for part in self.parts if part.reader.steps]
+
+    def refresh(
+        self,
+        ranks: Ranks = ONE_RANK,
+        progress: Progress = no_progress,
+        paths: Sequence[str] | None = None,
+        required: Collection[str] = (),
+    ) -> None:
+        """Take in what is new on disk, and new `paths` if they are given.
+
+        It is an error if that would spoil a part which can be shown now, or a `required` one. The
+        case then stays as it was.
+        """
+        to_keep = dict.fromkeys([*required, *self._list_sound_parts(ranks)])
+        paths = paths or self.index.provider.paths
+        index = self._make_index(paths, self.options, self.index, ranks, progress)
+        selection = _Selection(index, self.options)
+        for part in to_keep:
+            if part in index.failures:
+                raise index.failures[part].copy()
+        selection.check(to_keep, ranks)
+        self._selection = selection
+        index.report_warnings()
+
+    def read(
+        self, work: Callable[[Lockstep], T], ranks: Ranks = ONE_RANK, may_scan_again: bool = True
+    ) -> T:
+        """Run work that reads rows. This alone deals with ranks and with a wrong index.
+
+        The ranks share the reading through the Lockstep, and if one fails, all do. If the work
+        meets a faulty line in a file with jumps, the jump may be to blame. That file is then
+        scanned exactly and the work is repeated, so it must ask for readers and steps each time.
+        """
+        while True:
+            try:
+                return _run_in_lockstep(work, ranks)
+            except MeshDumpError as error:
+                is_in_rows = error.line is not None and not isinstance(error, GeometryError)
+                if not (may_scan_again and is_in_rows and self.index.distrust(error.path)):
+                    raise
+            paths = self.index.provider.paths
+            index = self._make_index(paths, self.options, self.index, ranks, no_progress)
+            self._selection = _Selection(index, self.options)
+            index.report_warnings()
+            self._selection.find_logs(ranks)
+
+    def _make_index(
+        self,
+        paths: Sequence[str],
+        options: Options,
+        earlier: CaseIndex | None,
+        ranks: Ranks,
+        progress: Progress,
+    ) -> CaseIndex:
+        provider = ranks.run_on_first(partial(self.kind.load_provider(), paths, options))
+        index = CaseIndex(self.kind, provider, self._reporter)
+        index.scan_files(earlier.catalogs if earlier else {}, self._exact, ranks, progress)
+        index.make_dialects(ranks)
+        return index
+
+    def _list_sound_parts(self, ranks: Ranks) -> list[str]:
+        """Return the parts that still have files as they were indexed, if the options suit them."""
+        catalogs = {part: dialect.catalog for part, dialect in self.index.dialects.items()}
+        parts = ranks.run_on_first(
+            lambda: [part for part, catalog in catalogs.items() if catalog.has_readable_file()]
+        )
+        with suppress(MeshDumpError):
+            self._selection.check(parts, ranks)
+            return parts
+        return []
+
+
+class Part(NamedTuple):
+    """One part of a case. It stays valid when the case is refreshed or gets other options."""
+
+    case: Case
+    name: str
+
+    @property
+    def reader(self) -> SnapshotReader:
+        return self.case.get_reader(self.name)
+
+    def read(self, work: Callable[[SnapshotReader, TableSource], T], ranks: Ranks = ONE_RANK) -> T:
+        """Run work on this part's reader, as `Case.read` does. It reads rows from the source."""
+
+        def work_on_reader(lockstep: Lockstep) -> T:
+            reader = self.reader
+            return work(reader, TableSource(reader.dialect.storage, lockstep))
+
+        return self.case.read(work_on_reader, ranks)
+
+    def read_frame(
+        self, time: float, piece: Piece, ranks: Ranks = ONE_RANK, progress: Progress = no_progress
+    ) -> Frame | None:
+        """Read a piece of the part's latest step up to a time of the case, for ParaView.
+
+        The result is None if the part has no step yet.
+        """
+
+        def read_latest_step(lockstep: Lockstep) -> Frame | None:
+            steps = self.case.steps
+            timestep = steps.timesteps[steps.index_at_time(time)]
+            reader = self._find_reader_with_step(timestep)
+            if reader is None:
+                return None
+            index, storage = reader.steps.index_at_timestep(timestep), reader.dialect.storage
+            size = byte_count(reader.entries(reader.steps.timesteps[index]))
+            with storage.reporting(progress, size):
+                return reader.frame(index, piece, TableSource(storage, lockstep))
+
+        return self.case.read(read_latest_step, ranks)
+
+    def forget_cached_arrays(self) -> None:
+        index = self.case.index
+        for dialect in (index.dialects.get(self.name), index.stand_ins.get(self.name)):
+            if dialect:
+                dialect.forget()
+
+    def _find_reader_with_step(self, timestep: int) -> SnapshotReader | None:
+        """Return the part's own reader if it has begun by this timestep, or else its stand-in's."""
+        if _has_begun(self.reader, timestep):
+            return self.reader
+        if self.name in self.case.index.stand_ins:
+            stand_in = self.case.get_reader(self.name, of_stand_in=True)
+            if _has_begun(stand_in, timestep):
+                return stand_in
+        return None
+
+
+def _has_begun(reader: SnapshotReader, timestep: int) -> bool:
+    return bool(reader.steps) and reader.steps.timesteps[0] <= timestep
+
+
+def _run_in_lockstep(work: Callable[[Lockstep], T], ranks: Ranks) -> T:
+    """Run the work on every rank, and return this rank's result. If one fails, all do."""
+    if ranks.size == 1:
+        return work(Lockstep(ranks))
+    results: list[T] = []  # each rank keeps its own, so it is not sent through the ranks
+
+    def run() -> None:
+        lockstep = Lockstep(ranks)
+        try:
+            results.append(work(lockstep))
+        finally:
+            lockstep.leave()
+
+    ranks.run_on_all(run)
+    return results[0]

@@ -1,0 +1,145 @@
+"""The dialects that there are, and the provider of a case that is one dump.
+
+Indexing needs only each dialect's headers. The rest of its code is imported when a file needs it.
+"""
+
+from __future__ import annotations
+
+import os
+import pkgutil
+import re
+from typing import NamedTuple
+
+from ..atoms import atom_headers
+from ..base.errors import MeshDumpError, Report
+from ..base.ranks import Ranks
+from ..dialect.interface import Dialect
+from ..dialect.provider import Provider
+from ..itemfile.catalog import Catalog
+from ..itemfile.entry import Entry
+from ..itemfile.files import TextFile
+from ..itemfile.vocabulary import Refusal, TableHeader, Vocabulary, first_table, is_empty
+from ..mdump import headers as mesh_headers
+from ..sparta import layouts
+
+ONLY_PART = ""  # the name of the one part of a dump
+MESH_SUFFIXES = (".mdump", ".balance", ".grain")
+
+_OTHER_SUFFIXES = (".grid", ".surf", ".lammpstrj", ".liggghts")
+_NUMBERS_AND_PACKING = re.compile(r"(\.([0-9]+|gz|bz2|xz))+$")
+
+
+class KnownDialect(NamedTuple):
+    """Where a dialect's class is, as "module:class", and the tables that mark its files."""
+
+    location: str
+    tables: list[TableHeader]
+
+    def load(self) -> type[Dialect]:
+        dialect: type[Dialect] = pkgutil.resolve_name(f"meshdump.{self.location}")
+        return dialect
+
+
+_DIALECTS = [
+    KnownDialect("mdump.mesh_dialect:MeshDump", mesh_headers.TABLES),
+    KnownDialect("sparta.grid.grid_dialect:SpartaGrid", [layouts.GRID_TABLE]),
+    KnownDialect("sparta.surface.surface_dialect:SpartaSurface", [layouts.SURFACE_TABLE]),
+    KnownDialect("case.atoms_or_particles:AtomOrParticleDump", [atom_headers.TABLE]),
+]
+_DIALECT_OF_KIND = {table.kind: dialect for dialect in _DIALECTS for table in dialect.tables}
+_DIALECT_OF_KIND[layouts.SURFACE_FILE] = KnownDialect(
+    "sparta.surface.file_dialect:SurfaceFiles", []
+)
+
+
+def _refuse_archive(kind: str, command: str) -> Refusal:
+    cause = f"this is a {kind} archive, not a dump"
+    return Refusal(cause, f"Unpack it first, with '{command} FILE'.")
+
+
+def _advise_on_empty_file(path: str) -> str:
+    advice = "Reload when the run has written to it."
+    name = _NUMBERS_AND_PACKING.sub("", os.path.basename(path))
+    if name.endswith(MESH_SUFFIXES) or "balance" in name:
+        advice += " If fix balance never fires, lower its threshold."
+    return advice
+
+
+def _index_surface_file(file: TextFile) -> Entry | None:
+    """Return an entry for a file with no ITEM: lines, if it is a surface file of SPARTA's."""
+    from ..sparta.surface.file_dialect import surface_file_entry
+
+    return surface_file_entry(file)
+
+
+_ARCHIVES = {
+    rb"PK\x03\x04": _refuse_archive("zip", "unzip"),
+    rb".{257}ustar": _refuse_archive("tar", "tar -xf"),
+    rb"\x28\xb5\x2f\xfd": _refuse_archive("zstd", "zstd -d"),
+}
+VOCABULARY = Vocabulary(
+    tables=[table for dialect in _DIALECTS for table in dialect.tables],
+    refusals=layouts.REFUSALS | atom_headers.REFUSALS,
+    signatures=_ARCHIVES | layouts.SIGNATURES | atom_headers.SIGNATURES,
+    advise_on_empty_file=_advise_on_empty_file,
+    whole_file=_index_surface_file,
+)
+
+
+class DumpProvider(Provider):
+    """One dump in any number of files, which is a case with one part."""
+
+    @staticmethod
+    def recognises(path: str) -> bool:
+        """An empty file has only its name to go by. Our reader can then say that it is empty."""
+        name = _NUMBERS_AND_PACKING.sub("", os.path.basename(path))
+        has_name_of_dump = name.endswith(MESH_SUFFIXES + _OTHER_SUFFIXES)
+        return is_dump(path) or (has_name_of_dump and is_empty(path))
+
+    def list_files(self) -> dict[str, list[str]]:
+        return {ONLY_PART: self.paths}
+
+    def make_dialect(self, part: str, catalog: Catalog, report: Report, ranks: Ranks) -> Dialect:
+        return make_dialect(catalog, report)
+
+
+def make_dialect(catalog: Catalog, report: Report) -> Dialect:
+    """Make the dialect that the kinds of the entries call for. All must call for the same one."""
+    first_of_kinds: dict[str, Entry] = {}
+    for entry in catalog.entries:
+        first_of_kinds.setdefault(entry.layout.kind, entry)
+    examples: dict[type[Dialect], Entry] = {}
+    for kind, entry in first_of_kinds.items():
+        if kind in _DIALECT_OF_KIND:
+            examples.setdefault(_DIALECT_OF_KIND[kind].load(), entry)
+    if not examples:
+        first = catalog.warnings[0]  # every file with no entry has one
+        cause = f"{first.cause}, so there is nothing to show"
+        raise MeshDumpError(cause, first.remedy, first.path, first.line)
+    dialect, *others = examples
+    if others:
+        this, that = _add_article(others[0].name), _add_article(dialect.name)
+        raise examples[others[0]].error(
+            f"this is {this} dump, but {examples[dialect].file.path} is {that} dump",
+            "Open them apart, each with a reader of its own.",
+        )
+    return dialect(catalog, report)
+
+
+def recognise_dialect(path: str) -> str | None:
+    """Return the location of a file's dialect, by its first lines, or None if it has none."""
+    if table := first_table(path, VOCABULARY):
+        return _DIALECT_OF_KIND[table.kind].location
+    try:
+        entry = _index_surface_file(TextFile(path))
+    except MeshDumpError:
+        return None
+    return _DIALECT_OF_KIND[entry.layout.kind].location if entry else None
+
+
+def is_dump(path: str) -> bool:
+    return recognise_dialect(path) is not None
+
+
+def _add_article(name: str) -> str:
+    return f"an {name}" if name[0] in "aeiou" else f"a {name}"
