@@ -14,23 +14,14 @@ from typing import Callable
 
 from .. import __version__
 from ..base.errors import MeshDumpError, MeshDumpWarning
-from ..case.indexed_files import IndexedFiles
-from ..case.run_files import is_run
+from ..case.case import Case
+from ..case.dialects import ONLY_PART
 from ..formats.conversion import convert
 from ..install import bundle, installer, viewer
 from ..itemfile import cpp_parser
-from ..options import Options
-from ..reports.audit import Audit, audits_of_run, kind_of
+from ..reports.audit import kind_of, list_audits
 from ..reports.summary import Summary, summarise
-from ..selection.run_steps import opened_run
-from ..selection.snapshots import SnapshotReader
-from .flags import (
-    add_conversion_flags,
-    add_reader_flags,
-    options_from,
-    request_from,
-    run_options_from,
-)
+from .flags import add_conversion_flags, add_reader_flags, choose_kind_and_options, make_request
 from .terminal import Terminal
 
 _INTERRUPTED = 130
@@ -38,18 +29,15 @@ _MOST_OF_A_KIND = 10
 
 
 def _info(arguments: Namespace, terminal: Terminal) -> int:
-    def summary_of(files: IndexedFiles, options: Options) -> Summary:
-        return files.with_sound_index(lambda: summarise(SnapshotReader(files, options)))
-
-    if not is_run(arguments.files):
-        options = options_from(arguments)
-        summary = summary_of(IndexedFiles(arguments.files, terminal.report).refresh(), options)
-        print(json.dumps(summary) if arguments.json else _as_text(summary))
-        return 0
-    run = opened_run(arguments.files[0], run_options_from(arguments), terminal.report)
-    summaries = {part: summary_of(files, run.options) for part, files in run.files.parts.items()}
-    texts = [f"{part.title()}\n{_as_text(summary)}" for part, summary in summaries.items()]
-    print(json.dumps(summaries) if arguments.json else "\n\n".join(texts + run.files.report.texts))
+    kind, options = choose_kind_and_options(arguments)
+    case = Case(kind, arguments.files, options, terminal.report)
+    parts = case.read(lambda _: case.list_selected_parts())
+    summaries = {part.name: part.read(summarise) for part in parts}
+    if arguments.json:
+        print(json.dumps(summaries.get(ONLY_PART, summaries)))
+    else:
+        texts = [f"{name.title()}\n{_as_text(each)}".lstrip() for name, each in summaries.items()]
+        print("\n\n".join(texts + case.notes))
     return 0
 
 
@@ -84,10 +72,8 @@ def _as_text(summary: Summary) -> str:
 
 
 def _check(arguments: Namespace, terminal: Terminal) -> int:
-    if is_run(arguments.files):
-        audits = audits_of_run(arguments.files[0], run_options_from(arguments).of_dumps)
-    else:
-        audits = [Audit(arguments.files, options_from(arguments))]
+    kind_of_case, options = choose_kind_and_options(arguments)
+    audits = list_audits(kind_of_case, arguments.files, options)
     counts: Counter[str] = Counter()
     for problem in (problem for audit in audits for problem in audit.problems()):
         kind = kind_of(problem)
@@ -104,15 +90,14 @@ def _check(arguments: Namespace, terminal: Terminal) -> int:
 
 
 def _convert(arguments: Namespace, terminal: Terminal) -> int:
-    request = request_from(arguments)._replace(skip_other_cells=arguments.skip_other_cells)
+    request = make_request(arguments)._replace(skip_other_cells=arguments.skip_other_cells)
     convert(request, terminal.report, terminal.progress)
     return 0
 
 
 def _view(arguments: Namespace, terminal: Terminal) -> int:
-    if is_run(arguments.files):
-        return viewer.view_run(arguments.files[0], run_options_from(arguments), arguments.paraview)
-    return viewer.view(arguments.files, options_from(arguments), arguments.paraview)
+    kind, options = choose_kind_and_options(arguments)
+    return viewer.view(kind, arguments.files, options, arguments.paraview)
 
 
 def _install(arguments: Namespace, terminal: Terminal) -> int:

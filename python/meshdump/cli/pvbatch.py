@@ -16,7 +16,7 @@ from ..install.bundle import import_on_all_ranks
 from ..vtkio.collector import guard_proxies
 from ..vtkio.grid import needs_reversed_prisms
 from ..vtkio.mpi import all_ranks, finalize, is_symmetric
-from .flags import add_conversion_flags, request_from
+from .flags import add_conversion_flags, make_request
 from .terminal import Terminal
 
 
@@ -69,7 +69,7 @@ def _request_or_status(argv: Sequence[str]) -> ConversionRequest | int:
     )
     add_conversion_flags(parser, "the .pvd file; the steps go to vtk_data beside it")
     try:
-        request = request_from(parser.parse_args(argv))
+        request = make_request(parser.parse_args(argv))
     except SystemExit as stop:
         return int(stop.code or 0)
     # The ParaView that writes a PVD is most likely the one that will open it.

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from ..base.errors import MeshDumpError, MeshDumpWarning, quoted, warn
 from ..base.shapes import SHAPES
-from ..case.known import VOCABULARY
+from ..case.dialects import VOCABULARY
 from ..itemfile.catalog import scan_file
 from ..itemfile.decoding import MAGIC, Coding
 from ..itemfile.entry import Entry

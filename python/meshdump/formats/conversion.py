@@ -3,31 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Callable, NamedTuple
 
-from ..base.errors import MeshDumpError, MeshDumpWarning, OnceACause, Report, require
+from ..base.errors import MeshDumpError, MeshDumpWarning, Report, require
 from ..base.ranks import ONE_RANK, Ranks
-from ..case.indexed_files import IndexedFiles
-from ..case.known import is_dump
+from ..case.case import Case, Part
+from ..case.kinds import DUMP, CaseKind
 from ..itemfile.paths import expand
 from ..options import Options
-from ..selection.run_steps import RunOptions, opened_run
-from ..selection.snapshots import SnapshotReader
 from . import vtkhdf, xdmf
 from .appending import COMPRESSIONS
 from .csv_output import write_csv
 from .dump_writer import Writer, write_dump
-from .export import Export, StepProgress, with_tag
+from .export import Export, IndexWasCorrected, StepProgress, with_tag
 from .gmsh_output import write_msh, write_pos
 from .meshio import exporting, importing
 from .meshio.calls import is_meshio_format
 from .output import Output, explaining_write_errors
 from .pvd import writer as pvd
-from .pvd.collection import locked
 
 _EXPORTERS: dict[str, Callable[[Export], None]] = {
     **{".mdump" + suffix: write_dump for suffix in ("", *COMPRESSIONS)},
@@ -46,109 +43,106 @@ class ConversionRequest(NamedTuple):
     files: Sequence[str]
     output: str
     options: Options
+    kind: CaseKind = DUMP
     compression: str | None = None
     resume: bool = False
     ghost_levels: int = 0
     skip_other_cells: bool = False
-    of_run: RunOptions | None = None  # if the one file is a log
     reverses_prisms: bool = False  # whether a PVD is for VTK 9.7 or later
 
 
 def convert(request: ConversionRequest, report: Report, progress: StepProgress) -> None:
+    """Convert in this process, to any format and from any mesh that meshio reads too."""
     exporter = None if _is_pvd(request) else _exporter(request)
     paths = expand(request.files)
     inputs = [*paths, *importing.companions(paths)]
-
-    def write(reader: SnapshotReader, path: str) -> None:
-        output = Output(path, [*inputs, *reader.files.catalog.scans, *reader.run.geometry_paths()])
-        if exporter is None:
-            _write_pvd(reader, output, request, progress, ONE_RANK)
-        else:
-            with output.staged() as staged:
-                exporter(Export(reader, staged, progress))
-
-    if request.of_run:
-        _convert(paths, request, report, ONE_RANK, write)
-        return
     with _as_dumps(paths, request, Output(request.output, inputs), report) as dumps:
-        _convert(dumps, request, report, ONE_RANK, write)
+        _convert_case(request._replace(files=dumps), inputs, exporter, report, progress, ONE_RANK)
 
 
 def convert_in_parallel(
     request: ConversionRequest, report: Report, progress: StepProgress, ranks: Ranks
 ) -> None:
+    """Convert to PVD, with one piece for each rank."""
     if not _is_pvd(request):
         raise MeshDumpError(
             "the output's name does not end in .pvd", "meshdump convert writes the other formats."
         )
-
-    def write(reader: SnapshotReader, path: str) -> None:
-        geometry = reader.run.geometry_paths
-        inputs = reader.files.catalog.scans
-        output = ranks.run_on_first(lambda: Output(path, [*inputs, *geometry()]))
-        if ranks.size > 1 and not request.ghost_levels:
-            cause = "the pieces have no ghost cells, so surfaces and contours will show seams"
-            reader.files.report_once(MeshDumpWarning(cause, "Add --ghost-levels 1 to avoid that."))
-        _write_pvd(reader, output, request, progress, ranks)
-
-    _convert(request.files, request, OnceACause(report) if request.of_run else report, ranks, write)
+    _convert_case(request, [], None, report, progress, ranks)
 
 
-def _write_pvd(
-    reader: SnapshotReader,
-    output: Output,
+def _convert_case(
     request: ConversionRequest,
+    inputs: Sequence[str],
+    exporter: Callable[[Export], None] | None,
+    report: Report,
     progress: StepProgress,
     ranks: Ranks,
 ) -> None:
-    compression = request.compression or "zlib"
-    with locked(output, ranks):
-        pvd.write(
-            reader,
-            output,
-            progress,
-            ranks,
-            compression,
-            request.resume,
-            request.ghost_levels,
-            request.reverses_prisms,
-        )
+    """Write an output for each part, as in run_flow.pvd. With no exporter, they are PVDs.
+
+    Earlier outputs are replaced only when all parts have been written.
+    """
+    # A jump is checked only when its table is read, and --resume reads finished steps anyway.
+    exact = request.resume or request.options.may_skip_tables
+    case = Case(request.kind, request.files, request.options, report, ranks, exact=exact)
+    while True:
+        parts = case.list_selected_parts(ranks)
+        for part in parts:
+            part.reader.steps.require_distinct_times()
+        output = ranks.run_on_first(partial(_protect_inputs, request.output, inputs, parts))
+        with suppress(IndexWasCorrected):
+            if exporter is None:
+                _write_pvds(request, parts, output, progress, ranks)
+            else:
+                with output.staged() as staged:
+                    for part in parts:
+                        exporter(Export(part, with_tag(staged, part.name), progress))
+            break
+    _warn_of_outputs_left_over(case, parts, output.path, report)
+
+
+def _protect_inputs(path: str, inputs: Sequence[str], parts: Sequence[Part]) -> Output:
+    """Return an Output that refuses to overwrite any file that the conversion reads."""
+    output = Output(path, [*inputs, *parts[0].case.index.provider.paths])
+    for reader in (part.reader for part in parts):
+        output.protect([*reader.dialect.catalog.scans, *reader.log_facts.geometry_paths()])
+    return output
+
+
+def _write_pvds(
+    request: ConversionRequest,
+    parts: Sequence[Part],
+    output: Output,
+    progress: StepProgress,
+    ranks: Ranks,
+) -> None:
+    exports = [Export(part, with_tag(output.path, part.name), progress) for part in parts]
+    if ranks.size > 1 and not request.ghost_levels:
+        cause = "the pieces have no ghost cells, so surfaces and contours will show seams"
+        exports[0].report(MeshDumpWarning(cause, "Add --ghost-levels 1 to avoid that."))
+    settings = pvd.Settings(
+        request.compression or "zlib", request.resume, request.ghost_levels, request.reverses_prisms
+    )
+    all_paths = [with_tag(output.path, name) for name in request.kind.parts]
+    pvd.write(exports, all_paths, output, settings, ranks)
+
+
+def _warn_of_outputs_left_over(
+    case: Case, written: Sequence[Part], output: Path, report: Report
+) -> None:
+    """Name the earlier output of a part that has no step this time, since it no longer fits."""
+    names = {part.name for part in written}
+    for path in (with_tag(output, name) for name in case.kind.parts if name not in names):
+        if path.exists():
+            cause = "this file is of an earlier conversion, since its part has no selected step"
+            report(
+                MeshDumpWarning(cause, "Remove it, or keep it apart from the new ones.", str(path))
+            )
 
 
 def _is_pvd(request: ConversionRequest) -> bool:
     return request.output.lower().endswith(".pvd")
-
-
-def _convert(
-    paths: Sequence[str],
-    request: ConversionRequest,
-    report: Report,
-    ranks: Ranks,
-    write: Callable[[SnapshotReader, str], None],
-) -> None:
-    """A run gives an output for each of its parts, as in run_flow.pvd."""
-
-    def attempt(files: IndexedFiles, options: Options, output: str) -> None:
-        files.dialect.run(options.geometry_files, ranks)
-        reader = files.together(lambda _: SnapshotReader(files, options), ranks)
-        if reader.steps or not request.of_run:
-            reader.steps.require_distinct_times()
-            write(reader, output)
-
-    # A jump is checked only when its table is read, and --resume reads finished steps anyway.
-    exact = request.resume or request.options.may_skip_tables
-    if request.of_run:
-        run = opened_run(paths[0], request.of_run, report, ranks, exact)
-        parts = run.files.parts.items()
-        jobs = [
-            (files, run.options, str(with_tag(Path(request.output), part))) for part, files in parts
-        ]
-    else:
-        jobs = [
-            (IndexedFiles(paths, report, exact).refresh(ranks), request.options, request.output)
-        ]
-    for files, options, output in jobs:
-        files.with_sound_index(partial(attempt, files, options, output), ranks)
 
 
 def _exporter(request: ConversionRequest) -> Callable[[Export], None]:
@@ -175,7 +169,8 @@ def _as_dumps(
     paths: list[str], request: ConversionRequest, output: Output, report: Report
 ) -> Iterator[list[str]]:
     """Other meshes go through a dump, so that every option and format works for them too."""
-    if any(is_dump(path) or not is_meshio_format(Path(path)) for path in paths):
+    is_ours = request.kind.load_provider().recognises
+    if any(is_ours(path) or not is_meshio_format(Path(path)) for path in paths):
         yield paths
         return
     with explaining_write_errors(output.path), TemporaryDirectory() as folder:

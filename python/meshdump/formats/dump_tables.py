@@ -17,7 +17,7 @@ from ..mesh.tensors import TENSOR_ENDING, TENSOR_SIZES, Components
 from ..selection.names import check_name
 from ..snapshot import Snapshot, get_components
 
-Table = list[NumberArray]  # its columns
+ColumnList = list[NumberArray]  # its columns
 
 
 class Values(NamedTuple):
@@ -26,8 +26,8 @@ class Values(NamedTuple):
 
 
 class Tables(NamedTuple):
-    nodes: Table
-    elements: dict[str, Table]
+    nodes: ColumnList
+    elements: dict[str, ColumnList]
     node_values: Values
     element_values: Values
 
@@ -48,7 +48,7 @@ def tables_of(snapshot: Snapshot) -> Tables:
         return Tables(nodes, {}, Values(ids[shown], kept), Values(ids[:0], {}))
     if element_values.columns:
         _require_distinct(element_ids, "two elements")
-    parts: dict[str, list[Table]] = {}
+    parts: dict[str, list[ColumnList]] = {}
     for block, rows in with_rows(snapshot.cells):
         corners = ids[_corners(block, len(ids))]
         parts.setdefault(block.type, []).append(

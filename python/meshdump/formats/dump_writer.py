@@ -15,18 +15,18 @@ import numpy as np
 from ..base.arrays import NumberArray, as_integers, identical, repeats_in
 from ..base.errors import MeshDumpError, MeshDumpWarning, require, warn
 from ..base.shapes import TRIANGLE
-from ..case.known import SUFFIXES
+from ..case.dialects import MESH_SUFFIXES
 from ..dump import open as open_dump
 from ..itemfile.entry import Label
 from ..mdump.headers import ELEMENT_VALUES, NODE_VALUES, NODES, header_text, time_text
 from ..mesh.global_ids import copy_numbers_of, made_distinct
 from ..snapshot import Snapshot, at_time, own_time
 from .appending import COMPRESSIONS, LastStep, packing_stream, prepare_for_appending, shorten
-from .dump_tables import Table, Values, tables_of
+from .dump_tables import ColumnList, Values, tables_of
 from .export import Export, formatted
 from .output import explaining_write_errors, replacing
 
-_EXTENSIONS = [name + suffix for name in SUFFIXES for suffix in ("", *COMPRESSIONS)]
+_EXTENSIONS = [name + suffix for name in MESH_SUFFIXES for suffix in ("", *COMPRESSIONS)]
 
 
 class Writer:
@@ -112,7 +112,7 @@ class Writer:
         columns = [column for table in elements.values() for column in table]
         new_elements = self._changed("elements", columns) or list(elements) != self._shapes
         self._shapes = list(elements)
-        entries: list[tuple[str, Table, Sequence[Label]]] = []
+        entries: list[tuple[str, ColumnList, Sequence[Label]]] = []
         entries += [(shape, table, ()) for shape, table in elements.items() if new_elements]
         entries += self._value_entry(NODE_VALUES, tables.node_values)
         entries += self._value_entry(ELEMENT_VALUES, tables.element_values)
@@ -135,7 +135,9 @@ class Writer:
         self._written[what] = [array.copy() for array in arrays]  # solvers work in place
         return True
 
-    def _value_entry(self, kind: str, values: Values) -> list[tuple[str, Table, Sequence[Label]]]:
+    def _value_entry(
+        self, kind: str, values: Values
+    ) -> list[tuple[str, ColumnList, Sequence[Label]]]:
         """Last arrays that are all NaN are left out: they read back the same, and Hold works."""
         labels = list(values.columns)
         while labels and (kind, labels[-1]) in self._labels:
@@ -148,7 +150,10 @@ class Writer:
         return [(kind, table, labels)] if labels else []
 
     def _put(
-        self, file: BinaryIO, snapshot: Snapshot, entries: list[tuple[str, Table, Sequence[Label]]]
+        self,
+        file: BinaryIO,
+        snapshot: Snapshot,
+        entries: list[tuple[str, ColumnList, Sequence[Label]]],
     ) -> None:
         box = b"".join(formatted("%r %r\n", [snapshot.box[::2], snapshot.box[1::2]])).decode()
         with ExitStack() as stack:

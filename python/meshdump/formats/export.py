@@ -5,37 +5,59 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from itertools import chain
 from pathlib import Path
-from typing import Callable, NamedTuple
+from typing import Callable, NamedTuple, TypeVar
 
 from ..base.arrays import NumberArray, identical
 from ..base.errors import MeshDumpWarning, quoted
+from ..base.ranks import ONE_RANK, Ranks
 from ..base.shapes import WEDGE
+from ..case.case import Part
+from ..itemfile.spans import TableSource
 from ..mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS
 from ..mesh.tensors import TENSOR_SIZES
 from ..selection.snapshots import SnapshotReader
 from ..snapshot import Snapshot, get_components
 
+T = TypeVar("T")
 StepProgress = Callable[[int, int], None]
 
 _NUMBERS_AT_ONCE = 1 << 17
 
 
-class Export(NamedTuple):
-    """The steps to write, the path to write them to, and where progress goes."""
+class IndexWasCorrected(Exception):
+    """An exact scan has replaced the index, and maybe the steps, so a conversion starts over."""
 
-    reader: SnapshotReader
-    path: Path
-    progress: StepProgress
+
+class Export:
+    """The part whose steps are to be written, the path for them, and where progress goes."""
+
+    def __init__(self, part: Part, path: Path, progress: StepProgress) -> None:
+        self.reader = part.reader
+        self.path = path
+        self.progress = progress
+        self._part = part
+
+    def read(self, work: Callable[[TableSource], T], ranks: Ranks = ONE_RANK) -> T:
+        """Run work that reads rows through `self.reader`, or raise if that reader is outdated."""
+        results = self._part.read(
+            lambda reader, source: [work(source)] if reader is self.reader else [], ranks
+        )
+        if not results:
+            raise IndexWasCorrected
+        return results[0]
+
+    def read_snapshot(self, index: int) -> Snapshot:
+        return self.read(lambda _: self.reader.snapshot(index))
 
     def snapshots(self) -> Iterator[Snapshot]:
         count = len(self.reader.steps)
         for index in range(count):
             self.progress(index, count)
-            yield self.reader.snapshot(index)
+            yield self.read_snapshot(index)
         self.progress(count, count)
 
     def report(self, warning: MeshDumpWarning) -> None:
-        self.reader.files.report_once(warning)
+        self.reader.dialect.report(warning)
 
 
 class MeshPeriod(NamedTuple):
@@ -51,6 +73,9 @@ def numbered(path: Path, timestep: int) -> Path:
 
 
 def with_tag(path: Path, tag: str) -> Path:
+    """Put a tag before the suffix, as in run_flow.mdump.gz. An empty tag changes nothing."""
+    if not tag:
+        return path
     suffix = "".join(path.suffixes[-2 if path.suffix in (".gz", ".bz2", ".xz") else -1 :])
     return path.with_name(f"{path.name[: -len(suffix)]}_{tag}{suffix}")
 
@@ -59,7 +84,7 @@ def mesh_periods(export: Export) -> Iterator[MeshPeriod]:
     """One period is written to the export's path, several to a numbered series."""
     steps = export.snapshots()
     upcoming = next(steps, None)
-    moves = _mesh_changes(export.reader)
+    moves = _mesh_changes(export)
 
     def while_on(mesh: Snapshot) -> Iterator[Snapshot]:
         nonlocal upcoming
@@ -76,8 +101,9 @@ def mesh_periods(export: Export) -> Iterator[MeshPeriod]:
         yield MeshPeriod(path, upcoming, while_on(upcoming))
 
 
-def _mesh_changes(reader: SnapshotReader) -> bool:
+def _mesh_changes(export: Export) -> bool:
     """The index settles a static mesh. One that is written again may still be the same."""
+    reader = export.reader
     first = reader.dialect.mesh_entries(reader.steps.timesteps[0])
     filtered = bool(reader.options.element_filter.strip())
     doubtful = [
@@ -87,8 +113,8 @@ def _mesh_changes(reader: SnapshotReader) -> bool:
     ]
     if not doubtful:
         return False
-    mesh = reader.snapshot(0)
-    return not all(_same_mesh(mesh, reader.snapshot(index)) for index in doubtful)
+    mesh = export.read_snapshot(0)
+    return not all(_same_mesh(mesh, export.read_snapshot(index)) for index in doubtful)
 
 
 def _same_mesh(first: Snapshot, second: Snapshot) -> bool:
@@ -116,7 +142,7 @@ def warn_of_prism_winding(reader: SnapshotReader, are_reversed: bool = False) ->
         right, wrong = reversed(versions) if are_reversed else versions
         cause = f"the prisms are wound for VTK {right}, and have a negative volume in VTK {wrong}"
         remedy = "There, open the dump itself, or write a .pvd with that ParaView's pvbatch."
-        reader.files.report_once(MeshDumpWarning(cause, remedy))
+        reader.dialect.report(MeshDumpWarning(cause, remedy))
 
 
 def add_tensors(snapshot: Snapshot) -> Snapshot:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from ...base.errors import MeshDumpError, MeshDumpWarning, Report, quoted
+from ...base.errors import MeshDumpError, MeshDumpWarning, Report, ReportOnce, quoted
 from ...snapshot import Snapshot, at_time
 from .calls import calling_meshio, format_of, import_meshio, read_mesh, shapes_in_doubt
 from .gmsh_input import read_gmsh
@@ -41,12 +41,10 @@ def read_meshes(
     paths: Sequence[str], skip_other_cells: bool, real_time: bool, report: Report
 ) -> Iterator[Snapshot]:
     """Each mesh, and each step of an XDMF time series, is one timestep, counted from 0."""
-    timestep, said = 0, set()
+    timestep, report_once = 0, ReportOnce(report, wherever_it_is=True)
 
     def warn(cause: str, remedy: str, path: str) -> None:
-        if cause not in said:
-            said.add(cause)
-            report(MeshDumpWarning(cause, remedy, path))
+        report_once(MeshDumpWarning(cause, remedy, path))
 
     for path in paths:
         for mesh, time, remarks in _meshes_in(Path(path)):

@@ -13,6 +13,7 @@ from ...base.ranks import ONE_RANK, Ranks
 from ...itemfile.entry import Entry
 from ...itemfile.files import TextFile
 from ...itemfile.storage import Storage
+from ...options import DECLARATIONS, Options
 from ...selection.snapshots import SnapshotReader
 from ..output import replacing
 from .checksums import checksum_of, checksums_of_rows
@@ -82,29 +83,32 @@ def _line(content: dict[str, object]) -> bytes:
 def recorded_options(
     reader: SnapshotReader, compression: str, ghost_levels: int
 ) -> RecordedOptions:
-    """Options that release 1.0 lacked are left out at their defaults, so its journals match."""
-    options = {**asdict(reader.options), "compression": compression}
+    """Return all options that decide what a step's files hold, as JSON gives them back.
+
+    Those that choose a run's files are left out, since the checksums of the steps cover them.
+    """
+    options: RecordedOptions = {
+        name: getattr(reader.options, name)
+        for name, declared in DECLARATIONS.items()
+        if not declared.chooses_files
+    }
+    options.update(compression=compression, ghost_levels=ghost_levels)
     for arrays in (reader.node_arrays, reader.element_arrays):
         options[f"{arrays.columns.owner}_names"] = [
             (named.first, named.last, named.name) for named in arrays.columns.named
         ]
-    geometry = reader.run.geometry_paths()
+    geometry = reader.log_facts.geometry_paths()
     options["geometry_files"] = [_file_checksum(path) for path in geometry]  # they may have moved
-    options["ghost_levels"] = ghost_levels
     # The names themselves, so that no step is redone under others when the log has gone.
-    options["names_from_log"] = reader.element_arrays.columns.labels_from_log
-    for name in (
-        "ghost_levels",
-        "grid_levels",
-        "geometry_files",
-        "names_from_log",
-        "point_averages",
-        "real_time",
-        "true_shapes",
-    ):
-        if not options[name]:
-            del options[name]
+    options["names_from_log"] = reader.element_arrays.columns.labels_from_log or False
     return dict(json.loads(json.dumps(options)))
+
+
+def list_differing_options(earlier: RecordedOptions, current: RecordedOptions) -> list[str]:
+    """An option that an older release did not record had what is now its default."""
+    defaults = json.loads(json.dumps({**asdict(Options()), "ghost_levels": 0}))
+    earlier, current = defaults | earlier, defaults | current
+    return [name for name in current | earlier if earlier.get(name) != current.get(name)]
 
 
 def _file_checksum(path: str) -> int:
@@ -155,7 +159,7 @@ class StepChecksums:
 
     def _checksums_of(self, entries: Sequence[Entry], ranks: Ranks = ONE_RANK) -> list[int]:
         new = [entry for entry in entries if entry not in self._checksums]
-        storage = self._reader.files.catalog.storage
+        storage = self._reader.dialect.storage
         for entry, of_rows in zip(new, checksums_of_rows(storage, new, ranks)):
             header = repr([entry.layout.labels, [row for _, row in entry.box]]).encode()
             self._checksums[entry] = checksum_of([header]).followed_by(of_rows).crc

@@ -98,6 +98,9 @@ class PieceWriter:
         # Each value holds its sources, so no id in a key can be reused while the key exists.
         self._encoded: dict[tuple[int, ...], tuple[Sequence[NumberArray], list[Encoded]]] = {}
 
+    def forget(self) -> None:
+        self._encoded = {}
+
     def write(self, handle: BinaryIO, frame: Frame) -> None:
         snapshot = frame.snapshot
         earlier, self._encoded = self._encoded, {}

@@ -1,89 +1,128 @@
-"""Convert to PVD and PVTU, every rank writing its own piece."""
+"""Convert the parts of a case to PVD and PVTU, every rank writing its own piece."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from ...base.errors import MeshDumpError
 from ...base.ranks import Ranks
 from ...itemfile.spans import TableSource
 from ...mesh.piece import Piece
 from ...selection.names import check_name
-from ...selection.snapshots import SnapshotReader
 from ...snapshot import Frame
-from ..export import StepProgress, has_linear_prisms, warn_of_prism_winding
+from ..export import Export, has_linear_prisms, warn_of_prism_winding
 from ..output import Output, explaining_write_errors, replacing
-from .collection import Collection
+from .collection import Collection, finish_collections, start_collections
 from .journal import Source, StepChecksums, recorded_options
+from .lock import locked
+from .staging import PvdFiles
 from .vtk_xml import PieceWriter, pvtu_text
 
 
+class Settings(NamedTuple):
+    """The flags that only a conversion to PVD has."""
+
+    compression: str
+    resume: bool
+    ghost_levels: int
+    reverses_prisms: bool
+
+
 def write(
-    reader: SnapshotReader,
+    exports: Sequence[Export],
+    all_paths: Sequence[Path],
     output: Output,
-    progress: StepProgress,
+    settings: Settings,
     ranks: Ranks,
-    compression: str,
-    resume: bool,
-    ghost_levels: int,
-    reverses_prisms: bool,
 ) -> None:
-    """Every rank calls this. Only rank 0 touches the collection."""
-    stem = output.path.stem
+    """Write a PVD for each export. Every rank calls this.
+
+    `all_paths` are the PVDs of all parts that this kind of case can have.
+    """
     try:
-        check_name(stem)
+        check_name(output.path.stem)
     except MeshDumpError as error:
         raise MeshDumpError("XML cannot hold the output's name", error.remedy) from None
-    options = ranks.run_on_first(partial(recorded_options, reader, compression, ghost_levels))
-    reverses_prisms = reverses_prisms and has_linear_prisms(reader)
-    warn_of_prism_winding(reader, reverses_prisms)
-    checksums = StepChecksums(reader, reverses_prisms)
-    # Rank 0 fills the collection's checksums alone, and the ranks must agree on which they lack.
-    collection = Collection(output, StepChecksums(reader, reverses_prisms), options)
-    writer = PieceWriter(compression, reverses_prisms)
-    piece = Piece(ranks.rank, ranks.size, ghost_levels if ranks.size > 1 else 0)
+    with locked(all_paths, output, ranks):
+        writers = [_PartWriter(export, output, settings, ranks) for export in exports]
+        collections = [writer.collection for writer in writers]
 
-    def piece_name(rank: int, index: int) -> str:
-        return f"{stem}_p{rank:03d}_{reader.steps.timesteps[index]:06d}.vtu"
+        @explaining_write_errors(output.path)
+        def start() -> list[tuple[Path, set[int]]]:
+            of_all_parts = [PvdFiles(path, output) for path in all_paths]
+            start_collections(collections, of_all_parts, settings.resume)
+            return [(each.folder, set(each.records)) for each in collections]
 
-    @explaining_write_errors(output.path)
-    def prepare() -> tuple[Path, list[int]]:
-        collection.open(resume)
-        left = [i for i, t in enumerate(reader.steps.timesteps) if t not in collection.records]
-        return collection.folder, left
+        for writer, (folder, finished) in zip(writers, ranks.run_on_first(start)):
+            writer.write_steps(folder, finished)
+        finish = partial(finish_collections, collections)
+        ranks.run_on_first(explaining_write_errors(output.path)(finish))
+    count = len(exports[-1].reader.steps)
+    exports[-1].progress(count, count)
 
-    def write_piece(index: int, source: TableSource) -> Frame:
-        frame = reader.frame(index, piece, source)
-        with replacing(output.check(folder / piece_name(ranks.rank, index))) as handle:
-            writer.write(handle, frame)
+
+class _PartWriter:
+    """Writes the steps of one part. Only rank 0 touches the collection."""
+
+    def __init__(self, export: Export, output: Output, settings: Settings, ranks: Ranks) -> None:
+        reader = export.reader
+        reverses_prisms = settings.reverses_prisms and has_linear_prisms(reader)
+        warn_of_prism_winding(reader, reverses_prisms)
+        options = ranks.run_on_first(
+            partial(recorded_options, reader, settings.compression, settings.ghost_levels)
+        )
+        # Rank 0 fills the collection's checksums alone, so the ranks need their own to agree on.
+        self.collection = Collection(
+            PvdFiles(export.path, output), StepChecksums(reader, reverses_prisms), options
+        )
+        self._checksums = StepChecksums(reader, reverses_prisms)
+        self._piece_writer = PieceWriter(settings.compression, reverses_prisms)
+        self._piece = Piece(ranks.rank, ranks.size, settings.ghost_levels if ranks.size > 1 else 0)
+        self._export = export
+        self._output = output
+        self._ranks = ranks
+
+    def write_steps(self, folder: Path, finished: set[int]) -> None:
+        """Write all steps but the finished ones. Those that are done are kept if this fails."""
+        timesteps = self._export.reader.steps.timesteps
+        left = [index for index, timestep in enumerate(timesteps) if timestep not in finished]
+        try:
+            for done, index in enumerate(left, len(timesteps) - len(left)):
+                self._export.progress(done, len(timesteps))
+                self._write_step(folder, index)
+        finally:
+            if self._ranks.rank == 0:
+                with suppress(MeshDumpError):  # a full disk leaves the .pvd as it was
+                    self.collection.publish()
+        # The next part must not have to share the memory with this one's last step.
+        self._export.reader.dialect.forget()
+        self._piece_writer.forget()
+
+    def _write_step(self, folder: Path, index: int) -> None:
+        frame = self._export.read(partial(self._write_piece, folder, index), self._ranks)
+        sources = self._checksums.sources(frame.snapshot.timestep, self._ranks)
+        self._ranks.run_on_first(partial(self._complete_step, folder, frame, sources))
+
+    def _write_piece(self, folder: Path, index: int, source: TableSource) -> Frame:
+        frame = self._export.reader.frame(index, self._piece, source)
+        name = self._name_piece(self._ranks.rank, frame.snapshot.timestep)
+        with replacing(self._output.check(folder / name)) as handle:
+            self._piece_writer.write(handle, frame)
         return frame
 
-    @explaining_write_errors(output.path)
-    def complete_step(index: int, frame: Frame, sources: list[Source]) -> None:
-        pieces = [piece_name(rank, index) for rank in range(ranks.size)]
-        name = f"{stem}_{reader.steps.timesteps[index]:06d}.pvtu"
-        with replacing(output.check(folder / name)) as handle:
-            handle.write(pvtu_text(frame, pieces, piece.ghost_levels))
+    def _complete_step(self, folder: Path, frame: Frame, sources: list[Source]) -> None:
+        """Write the .pvtu that names all ranks' pieces, and record the step as finished."""
         step = frame.snapshot
-        collection.add(step.timestep, step.time, [*pieces, name], sources)
+        pieces = [self._name_piece(rank, step.timestep) for rank in range(self._ranks.size)]
+        name = f"{self._export.path.stem}_{step.timestep:06d}.pvtu"
+        with explaining_write_errors(self._export.path):
+            with replacing(self._output.check(folder / name)) as handle:
+                handle.write(pvtu_text(frame, pieces, self._piece.ghost_levels))
+            self.collection.add(step.timestep, step.time, [*pieces, name], sources)
 
-    def write_step(index: int) -> None:
-        frame = reader.files.together(partial(write_piece, index), ranks)
-        sources = checksums.sources(frame.snapshot.timestep, ranks)
-        ranks.run_on_first(partial(complete_step, index, frame, sources))
-
-    folder, left = ranks.run_on_first(prepare)
-    count = len(reader.steps)
-    try:
-        for done, index in enumerate(left, count - len(left)):
-            progress(done, count)
-            write_step(index)
-    except BaseException:
-        if ranks.rank == 0:
-            with suppress(MeshDumpError):  # a full disk leaves the .pvd as it was
-                collection.publish()
-        raise
-    ranks.run_on_first(explaining_write_errors(output.path)(collection.finish))
-    progress(count, count)
+    def _name_piece(self, rank: int, timestep: int) -> str:
+        return f"{self._export.path.stem}_p{rank:03d}_{timestep:06d}.vtu"

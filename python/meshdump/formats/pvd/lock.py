@@ -1,0 +1,86 @@
+"""Let one conversion at a time write a PVD, since two would mix their steps and journals."""
+
+from __future__ import annotations
+
+import errno
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from ...base.errors import MeshDumpError
+from ...base.ranks import Ranks
+from ..output import Output
+
+if sys.platform == "win32":
+    import msvcrt
+
+    _OPEN_FLAGS = os.O_RDWR | os.O_CREAT | os.O_TEMPORARY  # or it could not be removed while open
+
+    def _lock(descriptor: int) -> None:
+        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+
+    def _is_held_by_another(error: OSError) -> bool:
+        return error.errno != errno.EINVAL  # Windows gives EACCES, but Wine sets no number
+
+else:
+    import fcntl
+
+    _OPEN_FLAGS = os.O_RDWR | os.O_CREAT
+
+    def _lock(descriptor: int) -> None:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+    def _is_held_by_another(error: OSError) -> bool:
+        return error.errno == errno.EWOULDBLOCK
+
+
+@contextmanager
+def locked(pvds: Sequence[Path], output: Output, ranks: Ranks) -> Iterator[None]:
+    """Lock these .pvd files, or raise if another conversion has one of them.
+
+    Every rank calls this, and rank 0 holds the locks. The system ends them if it is killed.
+    """
+    with ExitStack() as at_end:
+
+        def take_locks() -> None:
+            for pvd in pvds:
+                _take_lock(pvd, output, at_end)
+
+        ranks.run_on_first(take_locks)
+        yield
+
+
+def _take_lock(pvd: Path, output: Output, at_end: ExitStack) -> None:
+    path = output.check(pvd.with_name(f".{pvd.stem}.lock"))
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(path, _OPEN_FLAGS, 0o666)
+    except OSError:
+        return  # the first write of the output says what is wrong with its folder
+    at_end.callback(os.close, descriptor)
+    if _is_in_use(path, descriptor):
+        raise MeshDumpError(
+            "another conversion is writing this output",
+            "Wait for it, or choose another name. If mpirun started both, they are not ranks of "
+            "one job: run mdump2pvd.py with a pvbatch that has MPI, and with that MPI's mpirun.",
+            str(pvd),
+        )
+    at_end.callback(_remove, path)
+
+
+def _is_in_use(path: Path, descriptor: int) -> bool:
+    try:
+        _lock(descriptor)
+        # A holder removes the file as it ends, and a third process may then lock a new one.
+        return not os.path.samestat(os.fstat(descriptor), path.stat())
+    except FileNotFoundError:
+        return True
+    except OSError as error:
+        return _is_held_by_another(error)  # some cluster file systems have no locks
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()

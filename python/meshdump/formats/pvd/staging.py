@@ -1,0 +1,91 @@
+"""Replace the PVDs of an earlier conversion with new ones: all of them, or none.
+
+The new steps of each PVD wait in a staging folder. When all parts are written, each folder gets a
+mark, and then they take over. If that is killed, the next conversion finds a mark and finishes it.
+"""
+
+from __future__ import annotations
+
+import os
+import shutil
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from ..output import Output, replacing, temporary_name
+from .journal import Journal, Record
+from .vtk_xml import pvd_text
+
+
+class PvdFiles:
+    """Where one .pvd file has its steps and its journal: at home, or still on the stage."""
+
+    def __init__(self, path: Path, output: Output) -> None:
+        self.path = output.check(path)
+        self.home = path.with_name("vtk_data")
+        self.stage = self.home / f"{path.stem}.new"
+        self.mark = self.stage / "complete"
+        self._output = output
+
+    @property
+    def is_staged(self) -> bool:
+        """Whether a conversion has begun to write on the stage."""
+        return self.get_journal(self.stage).path.exists()
+
+    def get_journal(self, folder: Path) -> Journal:
+        return Journal(self._output.check(folder / f"{self.path.stem}.journal"))
+
+    def write_pvd(self, folder: Path, records: Iterable[Record]) -> None:
+        """Make the .pvd file name these steps in this folder."""
+        prefix = folder.relative_to(self.path.parent).as_posix()
+        steps = sorted((record.time, f"{prefix}/{list(record.sizes)[-1]}") for record in records)
+        with replacing(self.path) as handle:
+            handle.write(pvd_text(steps))
+
+    def bring_stage_home(self) -> None:
+        """Put the staged steps in place of those at home. This can be repeated after a kill."""
+        options, records = self.get_journal(self.stage).read()
+        names = {name for record in records for name in record.sizes}
+        _, old_records = self.get_journal(self.home).read()
+        old_names = {name for record in old_records for name in record.sizes}
+        self.write_pvd(self.stage, records)  # so that it names whole steps while they are linked
+        for name in names:
+            _link_or_copy(self.stage / name, self._output.check(self.home / name))
+        self.write_pvd(self.home, records)
+        for name in old_names - names:
+            self._output.check(self.home / name).unlink(missing_ok=True)
+        self.get_journal(self.home).start(options or {}, records)
+
+    def remove_stage(self) -> None:
+        if self.stage.exists():
+            for file in self.stage.iterdir():
+                self._output.check(file).unlink()
+            self.stage.rmdir()
+
+
+def take_over(pvds: Sequence[PvdFiles]) -> None:
+    """Replace the earlier output of all these PVDs with what is on their stages."""
+    for pvd in pvds:
+        pvd.mark.touch()
+    for pvd in pvds:
+        pvd.bring_stage_home()
+    # No stage may go while a mark is left, since the mark would have it brought home again.
+    for pvd in pvds:
+        pvd.mark.unlink()
+    for pvd in pvds:
+        pvd.remove_stage()
+
+
+def finish_killed_take_over(pvds: Sequence[PvdFiles]) -> None:
+    """One mark proves that the stages of all parts were complete."""
+    if any(pvd.mark.exists() for pvd in pvds):
+        take_over([pvd for pvd in pvds if pvd.is_staged])
+
+
+def _link_or_copy(source: Path, target: Path) -> None:
+    temporary = temporary_name(target)
+    try:
+        os.link(source, temporary)
+    except OSError:  # a file system without hard links
+        shutil.copyfile(source, temporary)
+    os.replace(temporary, target)
+    temporary.unlink(missing_ok=True)  # left if both were already the same file
