@@ -80,7 +80,7 @@
           <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="Dialect" value="mesh"/>
         </Hints>
       </IntVectorProperty>
-      <!-- For the panel and for vtkio/proxies.py. -->
+      <!-- For the panel, and for the observers that vtkio/proxies.py attaches. -->
       <StringVectorProperty name="Dialect" command="GetDialect" information_only="1"
                             number_of_elements="1" default_values="none" panel_visibility="never"/>
       <IntVectorProperty name="NeedsGeometry" command="GetNeedsGeometry" information_only="1"
@@ -274,6 +274,8 @@
       <Property name="Refresh" label="Refresh" command="Refresh">
         <Documentation>Read the log again, and take in the steps and dumps that the run has added.</Documentation>
       </Property>
+      <StringVectorProperty name="Dialect" command="GetDialect" information_only="1"
+                            number_of_elements="1" default_values="none" panel_visibility="never"/>
       <!-- One bit a port. -->
       <IntVectorProperty name="PartsWithChoice" command="GetPartsWithChoice" information_only="1"
                          number_of_elements="1" default_values="0" panel_visibility="never"/>

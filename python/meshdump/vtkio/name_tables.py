@@ -12,25 +12,25 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from ..base.errors import MeshDumpError
-from ..case.indexed_files import IndexedFiles
-from ..options import Options
+from ..dialect.interface import Dialect
+from ..options import NameTable, Options
 from ..selection.columns import Columns
-from ..selection.names import NameTable, header_names
+from ..selection.names import header_names
 from ..selection.snapshots import SnapshotReader
 
 Row = tuple[str, str]
 
 
-def clear_copied_cells(files: IndexedFiles, options: Options) -> Options:
+def clear_copied_cells(dialect: Dialect, options: Options) -> Options:
     """Return the options with both name tables as the user meant them."""
     return replace(
         options,
-        node_names=_clean_table(files, options, "node", options.node_names),
-        element_names=_clean_table(files, options, "element", options.element_names),
+        node_names=_clean_table(dialect, options, "node", options.node_names),
+        element_names=_clean_table(dialect, options, "element", options.element_names),
     )
 
 
-def _clean_table(files: IndexedFiles, options: Options, owner: str, table: NameTable) -> NameTable:
+def _clean_table(dialect: Dialect, options: Options, owner: str, table: NameTable) -> NameTable:
     """Clear the copied cells of one table, unless the table is valid as it stands.
 
     A valid table can repeat a cell, as when two headers of different steps get the same name.
@@ -39,8 +39,8 @@ def _clean_table(files: IndexedFiles, options: Options, owner: str, table: NameT
     def make_columns(names: NameTable) -> Columns:
         bare = Options(geometry_files=options.geometry_files)
         if owner == "node":
-            return SnapshotReader(files, replace(bare, node_names=names)).node_arrays.columns
-        return SnapshotReader(files, replace(bare, element_names=names)).element_arrays.columns
+            return SnapshotReader(dialect, replace(bare, node_names=names)).node_arrays.columns
+        return SnapshotReader(dialect, replace(bare, element_names=names)).element_arrays.columns
 
     neighbours = list(zip(table, table[1:]))
     if not any(a and a == b for above, row in neighbours for a, b in zip(above, row)):

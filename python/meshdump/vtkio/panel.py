@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import textwrap
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from vtkmodules.vtkCommonCore import vtkDataArraySelection, vtkOutputWindow
 
-from ..base.errors import MeshDumpError, MeshDumpWarning, RepairNote
+from ..base.errors import Fallback, MeshDumpError, MeshDumpWarning, RepairNote
+from ..reports.summary import TableRow
 from .mpi import all_ranks
 
 # What ParaView 5.11 shows at its default width, beside the scroll bars of the panel and the text.
@@ -17,49 +18,47 @@ _PANEL_LETTERS = 29
 
 
 class Messages:
-    """Errors and warnings go to ParaView's output window, once; the panel keeps the rest."""
+    """Errors and warnings go to ParaView's output window. The summary keeps the rest.
 
-    def __init__(self, label: str = "Mesh Dump Reader") -> None:
+    Args:
+        label: The reader's name, with which each message starts.
+        has_own_notes: Whether the case lists in its notes what it has left out or changed. That
+            is then not repeated as a warning.
+    """
+
+    def __init__(self, label: str, has_own_notes: bool) -> None:
         self._label = label
-        self.error = ""
+        self._has_own_notes = has_own_notes
+        self.error = ""  # why the files or the options cannot be used
         self.refresh_error = ""  # stays until the next Refresh, while the steps still play
         self.advice = ""
         self.notes: list[str] = []
-        self.findings: Sequence[str] = ()  # of the step that is shown
-        self.is_doubtful = False  # likewise
         self.overview: list[str] = []
 
-    def take_error(self) -> str:
-        """Forget the error, and return it so that it need not be shown a second time."""
-        error, self.error = self.error, ""
-        return error
-
-    def fail(self, error: MeshDumpError, is_to_show: bool) -> None:
-        if is_to_show:
-            vtkOutputWindow.GetInstance().DisplayErrorText(f"{self._label}: {error}\n")
-        self.error = str(error)
+    def show_error(self, text: str) -> None:
+        vtkOutputWindow.GetInstance().DisplayErrorText(f"{self._label}: {text}\n")
 
     def fail_refresh(self, error: MeshDumpError) -> None:
         self.refresh_error = f"Refresh failed, so the steps are as before: {error}"
         if all_ranks().rank == 0:
-            vtkOutputWindow.GetInstance().DisplayErrorText(f"{self._label}: {self.refresh_error}\n")
+            self.show_error(self.refresh_error)
 
     def warn(self, warning: MeshDumpWarning) -> None:
+        if isinstance(warning, Fallback) and self._has_own_notes:
+            return
         if isinstance(warning, RepairNote):
             self.notes.append(f"Note: {warning.cause}.")
         elif all_ranks().rank == 0:
             vtkOutputWindow.GetInstance().DisplayWarningText(f"{self._label}: {warning}\n")
 
-    def summary(self) -> str:
-        """ParaView's text field does not wrap lines itself."""
-        first = f"Error: {self.error}" if self.error else self.advice
-        texts = [self.refresh_error, first, *self.notes, *self.overview, *self.findings]
-        return "\n".join(line for text in texts for line in _wrapped(text))
+
+def format_summary(texts: Iterable[str]) -> str:
+    """Wrap the texts to the panel's width, which ParaView's text field does not do itself."""
+    return "\n".join(line for text in texts for line in _wrap(text))
 
 
-def _wrapped(text: str) -> list[str]:
-    is_row_of_table = text.startswith(" ")
-    indent = "    " * is_row_of_table
+def _wrap(text: str) -> list[str]:
+    indent = "    " if isinstance(text, TableRow) else ""
     # textwrap counts letters, so text with wide ones needs fewer to a line.
     for letters in range(_PANEL_LETTERS, _PANEL_LETTERS // 2 - 1, -1):
         lines = textwrap.wrap(text, letters, subsequent_indent=indent, break_on_hyphens=False)
@@ -87,19 +86,22 @@ class Checkboxes:
     def set(self, name: str, checked: bool) -> None:
         self._checked[name] = checked
 
-    def choose(self, names: Collection[str]) -> list[str]:
-        """Offer these names, and return the checked ones. A new name starts checked.
+    def choose(self, names: Collection[str]) -> list[str] | None:
+        """Offer these names, and return the checked ones, or None if that is all of them.
 
-        A script that renames columns and then lists the arrays it wants, as a Python state
-        file does, unchecks the rest under their old names. Their new names stay unchecked.
+        A new name starts checked. But a script that renames columns and then lists the arrays it
+        wants, as a Python state file does, unchecks the rest under their old names. Their new names
+        stay unchecked.
         """
         was_edited = self._checked.items() - self._offered.items()
         gone = [checked for name, checked in self._checked.items() if name not in names]
         all_gone_were_unchecked = bool(gone) and not any(gone)
         default = not (was_edited and all_gone_were_unchecked)
         self._offered = {name: self._checked.get(name, default) for name in names}
-        self._checked = dict(self._offered) or self._checked  # as proxies.py keeps the property
+        self._checked = dict(self._offered) or self._checked  # as the property does
         self.shown.RemoveAllArrays()
         for name, checked in self._offered.items():
             self.shown.AddArray(name, checked)
-        return [name for name in names if self._checked[name]]
+        if all(self._offered.values()):
+            return None
+        return [name for name in names if self._offered[name]]

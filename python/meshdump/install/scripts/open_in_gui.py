@@ -10,66 +10,49 @@ from typing import Any
 from paraview import simple
 
 
-def open_reader(properties: dict[str, Any]) -> Any:
-    import meshdump
-
+def open_reader(proxy: str, properties: dict[str, Any]) -> Any:
+    """Make one reader, named after its first file."""
     arrays = {name: properties.pop(name) for name in list(properties) if name.endswith("Arrays")}
-    name = os.path.basename(properties["FileNames"][0])
-    reader = meshdump.load_plugin()(registrationName=name, **properties)
+    first_file = properties.get("FileName") or properties["FileNames"][0]
+    reader = getattr(simple, proxy)(registrationName=os.path.basename(first_file), **properties)
     for name, checked in arrays.items():  # only now does ParaView know the arrays to uncheck
         setattr(reader, name, checked)
     reader.UpdatePipelineInformation()
     return reader
 
 
-def show_run(properties: dict[str, Any]) -> None:
+def list_shown_ports(reader: Any) -> list[int]:
+    """Return the ports that Apply would show, which are all that the XML does not hide."""
+    hints = reader.SMProxy.GetHints()
+    elements = map(hints.GetNestedElement, range(hints.GetNumberOfNestedElements()))
+    hidden = {int(each.GetAttribute("port")) for each in elements if each.GetName() == "View"}
+    return [port for port in range(reader.SMProxy.GetNumberOfOutputPorts()) if port not in hidden]
+
+
+def show(plugin: str, proxy: str, requests: list[dict[str, Any]]) -> None:
+    """Load the plugin, and show one reader for each set of properties."""
+    runpy.run_path(plugin)
     import meshdump
-    from meshdump.vtkio.first_picture import set_skipping_of_particles
+    from meshdump.vtkio import first_picture
 
     meshdump.load_plugin()
-    given = {name: value for name, value in properties.items() if value != ""}
-    reader = simple.SpartaRunReader(registrationName=os.path.basename(given["FileName"]), **given)
-    set_skipping_of_particles(reader.SMProxy, True)
+    readers = [open_reader(proxy, properties) for properties in requests]
+    proxies = [reader.SMProxy for reader in readers]
     scene = simple.GetAnimationScene()
     scene.UpdateAnimationUsingDataTimeSteps()
-    scene.AnimationTime = max(scene.TimeKeeper.GetProperty("TimestepValues"), default=0)
-    for port in (0, 1):
-        display = simple.Show(simple.OutputPort(reader, port))
-        if display.ColorArrayName[1]:
-            display.SetScalarBarVisibility(simple.GetActiveView(), True)
-    simple.ResetCamera()
-
-
-def show(plugin: str, requests: list[dict[str, Any]]) -> None:
-    runpy.run_path(plugin)
-    if "FileName" in requests[0]:
-        show_run(requests[0])
-        return
-    readers = list(map(open_reader, requests))
-    kinds = [reader.GetProperty("Dialect").GetData() for reader in readers]
-    scene = simple.GetAnimationScene()
-    scene.UpdateAnimationUsingDataTimeSteps()
-    if {"grid", "surface"} & set(kinds):  # SPARTA's averages start at 0
+    contents = {each for reader in proxies for each in first_picture.list_contents(reader)}
+    if contents & {first_picture.GRID, first_picture.SURFACE}:  # SPARTA's averages start at 0.
         # Not GoToLast, which goes to one unit of time after a step that is the only one.
         scene.AnimationTime = max(scene.TimeKeeper.GetProperty("TimestepValues"), default=0)
-    has_wall = any(kind.startswith("surface") for kind in kinds)
-    for reader, kind in zip(readers, kinds):
-        display = simple.Show(reader)
-        if kind.startswith("surface"):
-            display.LineWidth = 5
-            if "grid" in kinds:
-                simple.ColorBy(display, ("CELLS", None))
-        elif has_wall and is_solid(reader):
-            display.Opacity = 0.4
-        if display.ColorArrayName[1]:
-            display.SetScalarBarVisibility(simple.GetActiveView(), True)
+    for reader in readers:
+        first_picture.set_skipping_of_particles(reader.SMProxy, True)
+        for port in list_shown_ports(reader):
+            display = simple.Show(simple.OutputPort(reader, port))
+            first_picture.style_display(display.SMProxy, reader.SMProxy, port, proxies)
+            if display.ColorArrayName[1]:
+                display.SetScalarBarVisibility(simple.GetActiveView(), True)
     simple.SetActiveSource(readers[0])
     simple.ResetCamera()
-
-
-def is_solid(reader: Any) -> bool:
-    *_, low, high = reader.GetDataInformation().GetBounds()
-    return bool(high > low)
 
 
 with open(os.environ["MESHDUMP_VIEW"]) as request:

@@ -1,0 +1,231 @@
+"""What all of our ParaView readers share: they show a case, with one port for each part."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, ClassVar
+
+from vtkmodules.util.vtkAlgorithm import VTKPythonAlgorithmBase
+from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkUnstructuredGrid
+
+from ..base.errors import MeshDumpError, MeshDumpWarning
+from ..base.ranks import ONE_RANK, Ranks
+from ..case.case import Case, Part
+from ..case.kinds import CaseKind
+from ..options import DECLARATIONS, Options, make_options
+from .collector import guard_proxies
+from .grid import GridBuilder
+from .mpi import all_ranks, cooperating_ranks
+from .open_case import OpenCase
+from .panel import Messages, format_summary
+from .proxies import watch_readers
+from .requests import announce, ranks_that_read, requested_piece, requested_time
+from .setters import make_setters
+
+
+class Port:
+    """One output of a reader, and what was learned when it was last filled."""
+
+    def __init__(self, part: str) -> None:
+        self.part = part
+        self.builder = GridBuilder()
+        self.findings: Sequence[str] = ()
+        self.is_doubtful = False
+        self.error = ""
+
+
+class CaseReader(VTKPythonAlgorithmBase):
+    """Turns properties into options, and the pipeline's requests into calls of a Case.
+
+    A subclass names its kind of case, and so gets a setter for each option of that kind.
+
+    Attributes:
+        given: The values of the options that ParaView has set, by their names in options.py.
+    """
+
+    kind: ClassVar[CaseKind]
+
+    def __init_subclass__(cls) -> None:
+        if "kind" in vars(cls):
+            for name, setter in make_setters(cls.kind.name).items():
+                setattr(cls, name, setter)
+
+    def __init__(self) -> None:
+        port_count = len(self.kind.parts)
+        super().__init__(nInputPorts=0, nOutputPorts=port_count, outputType="vtkUnstructuredGrid")
+        self.given: dict[str, object] = {}
+        self._messages = Messages(self.kind.label, self.kind.is_lenient)
+        self._files = OpenCase(self.kind, self._messages)
+        self._ports = [Port(part) for part in self.kind.parts]
+        self._case: Case | None = None
+        self._are_options_applied = False
+        watch_readers()
+        guard_proxies()
+
+    def store_option(self, name: str, value: object) -> None:
+        self.given[name] = value
+        self.Modified()
+
+    def CanReadFile(self, path: str | None) -> int:
+        return int(bool(path) and self.kind.load_provider().recognises(str(path)))
+
+    def Reload(self) -> None:
+        self._ask_for_refresh(look_for_files=False)
+
+    def Refresh(self) -> None:
+        self._ask_for_refresh(look_for_files=True)
+
+    def GetDialect(self) -> str:
+        """Return a word for each port's dialect, by which the panel and the first picture go."""
+        dialects = self._case.index.dialects if self._case else {}
+        return ",".join(
+            dialects[part].panel_word if part in dialects else "none" for part in self.kind.parts
+        )
+
+    def GetSummary(self) -> str:
+        messages = self._messages
+        errors = [f"Error: {error}" for error in self._list_errors()]
+        texts = [messages.refresh_error, *(errors or [messages.advice]), *messages.notes]
+        return format_summary([*texts, *messages.overview, *self._list_findings()])
+
+    def RequestInformation(self, request: Any, inputs: Any, outputs: Any) -> int:
+        """Open the case, and tell the pipeline its times."""
+        messages, earlier_errors = self._messages, self._list_errors()
+        earlier_index = self._case.index if self._case else None
+        messages.error, messages.advice, messages.overview = "", "", []
+        for port in self._ports:
+            port.error = ""
+        self._case, self._are_options_applied = None, False
+        times: Sequence[float] = ()
+        ranks = cooperating_ranks()
+        try:
+            if self._files.names:
+                self._case = case = self._open_case(ranks)
+                # The times come first, so that a mistyped name does not reset the user's time.
+                times = self._select_times(case)
+                self._apply_options(case)
+        except MeshDumpError as error:
+            messages.error = str(error)
+            if all_ranks().rank == 0 and messages.error not in earlier_errors:
+                messages.show_error(messages.error)
+        for number in range(len(self._ports)):
+            announce(outputs.GetInformationObject(number), times)
+        if self._case:
+            # Only just after indexing is it certain that all ranks are here.
+            has_indexed = self._case.index is not earlier_index
+            with suppress(MeshDumpError):  # the step that has the fault reports it
+                self._describe(self._case, ranks if has_indexed else ONE_RANK)
+        return 1
+
+    def _fill_port(self, number: int, information: Any, outputs: Any) -> None:
+        """Read the time and piece that `information` asks for. A failure gives an empty grid."""
+        case, port, piece = self._case, self._ports[number], requested_piece(information)
+        port.findings, port.is_doubtful, port.error = (), False, ""
+        if case is None or piece.number >= piece.of:
+            return
+        grid = vtkUnstructuredGrid.GetData(outputs, number)
+        time, ranks = requested_time(information), ranks_that_read(piece)
+        times_before = case.steps.times if self._are_options_applied else None
+        try:
+            # A rank whose options have failed takes part all the same, since others may not have.
+            case.read(lambda _: self._apply_options(case), ranks)
+            self._messages.error = ""
+            if port.part in case.index.dialects:
+                self._read_into(grid, Part(case, port.part), port, information)
+        except MeshDumpError as error:
+            grid.Initialize()
+            port.error = str(error)
+            is_first = ranks.rank == 0 and (piece.number == 0 or not error.line)
+            if is_first and port.error != self._messages.error:
+                self._messages.show_error(port.error)
+        if self._are_options_applied:
+            self._label_with_time(grid, case, time, times_before)
+
+    def _read_into(self, grid: Any, part: Part, port: Port, information: Any) -> None:
+        if port.builder.was_changed():  # A filter has written into arrays that we cache.
+            port.builder.forget()
+            part.forget_cached_arrays()
+        time, piece = requested_time(information), requested_piece(information)
+        if frame := part.read_frame(time, piece, ranks_that_read(piece), self.UpdateProgress):
+            port.builder.fill(grid, frame)
+            port.findings, port.is_doubtful = frame.findings, frame.is_doubtful
+
+    def _label_with_time(
+        self, grid: Any, case: Case, time: float, times_before: Sequence[float] | None
+    ) -> None:
+        try:
+            steps = case.steps
+        except MeshDumpError:
+            return  # An exact scan has brought a step that has no time, and the port says so.
+        if times_before is not None and steps.times != times_before:
+            cause = "an exact scan has changed the list of steps"
+            self._messages.warn(MeshDumpWarning(cause, "Press Refresh to see the new list."))
+        if steps.times:
+            shown = steps.times[steps.index_at_time(time)]
+            grid.GetInformation().Set(vtkDataObject.DATA_TIME_STEP(), shown)
+
+    def _open_case(self, ranks: Ranks) -> Case:
+        """Index the files if that is due. If a refresh fails, the case keeps its steps."""
+        plain = self._make_plain_options()
+        case = self._files.open(plain, ranks, self.UpdateProgress)
+        if self._files.is_refresh_due:
+            # The refresh is refused if the new steps do not suit the options as they are now.
+            options = plain
+            with suppress(MeshDumpError):
+                options = make_options(self.kind.name, self.given)
+            case.set_options(options, ranks)
+            with suppress(MeshDumpError):
+                case.set_options(self._make_options(case))
+            self._files.refresh(case, ranks, self.UpdateProgress)
+        case.index.find_logs(plain.geometry_files, ranks)
+        return case
+
+    def _make_plain_options(self) -> Options:
+        """Return only the options that say which files to read. They are never refused."""
+        names = [name for name, declared in DECLARATIONS.items() if declared.chooses_files]
+        wanted = {*names, "geometry_files"} & self.given.keys()
+        return make_options(self.kind.name, {name: self.given[name] for name in wanted})
+
+    def _select_times(self, case: Case) -> list[float]:
+        case.set_options(make_options(self.kind.name, self.given))
+        if case.parts:
+            case.steps.require_distinct_times()
+        return case.steps.times
+
+    def _apply_options(self, case: Case) -> None:
+        """Give the case its options, and raise if they do not suit it."""
+        if not self._are_options_applied:
+            self._select_times(case)
+            case.set_options(self._make_options(case))
+            for part in case.parts:
+                case.get_reader(part.name)
+            self._choose_arrays(case)
+            self._are_options_applied = True
+
+    def _ask_for_refresh(self, look_for_files: bool) -> None:
+        self._files.ask_for_refresh(look_for_files)
+        self._messages.error = ""
+        for port in self._ports:
+            port.error = ""
+            port.builder.forget()
+        self.Modified()
+
+    def _list_errors(self) -> list[str]:
+        errors = [self._messages.error, *(port.error for port in self._ports)]
+        return list(dict.fromkeys(filter(None, errors)))
+
+    def _make_options(self, case: Case) -> Options:
+        """Return the options as the user has meant them."""
+        return make_options(self.kind.name, self.given)
+
+    def _choose_arrays(self, case: Case) -> None:
+        """Leave out the arrays that are not checked, if the panel has such a list."""
+
+    def _describe(self, case: Case, ranks: Ranks) -> None:
+        """Put the advice and the overview into the messages."""
+        raise NotImplementedError
+
+    def _list_findings(self) -> Sequence[str]:
+        """Return the summary's sentences on the step that is shown."""
+        raise NotImplementedError

@@ -1,0 +1,105 @@
+"""The case that a reader has open, and what Refresh does to it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from ..base.errors import MeshDumpError
+from ..base.ranks import Ranks
+from ..case.case import Case
+from ..case.kinds import CaseKind
+from ..itemfile.storage import Progress
+from ..options import Options
+from .panel import Messages
+
+
+class OpenCase:
+    """Indexes only when the files change or a refresh is asked for.
+
+    Both come from properties, which reach every rank, so all ranks of a server index together.
+
+    Attributes:
+        names: The files or wildcards in the reader's property.
+        found: Later files of their series, which Refresh has found.
+        rejected: Later files that made the last Refresh fail.
+    """
+
+    def __init__(self, kind: CaseKind, messages: Messages) -> None:
+        self.names: list[str] = []
+        self.found: list[str] = []
+        self.rejected: list[str] = []
+        self._kind = kind
+        self._messages = messages
+        self._case: Case | None = None
+        self._error: MeshDumpError | None = None  # why there is no case
+        self._indexed_names: list[str] = []
+        self._indexed_options = Options()
+        self._is_refresh_due = False
+        self._looks_for_files = False
+
+    def clear_names(self) -> None:
+        self.names, self.found, self.rejected = [], [], []
+
+    def ask_for_refresh(self, look_for_files: bool) -> None:
+        self._is_refresh_due = True
+        self._looks_for_files |= look_for_files
+
+    @property
+    def is_refresh_due(self) -> bool:
+        return self._is_refresh_due
+
+    def open(self, options: Options, ranks: Ranks, progress: Progress) -> Case:
+        """Return the case. It is indexed anew if other files are wanted than it has."""
+        wanted = self.names + self.found
+        is_same = wanted == self._indexed_names and options.of_files == self._indexed_options
+        # "Find new files" in File > Reload Files only adds names to the property.
+        if self._case and _extends_series(self._indexed_names, wanted):
+            self._is_refresh_due = True
+        elif not is_same or (self._is_refresh_due and not self._case):
+            self._index_anew(options, ranks, progress)
+        if self._case is None:
+            assert self._error is not None
+            raise self._error.copy()
+        return self._case
+
+    def refresh(self, case: Case, ranks: Ranks, progress: Progress) -> None:
+        """Take in what is new on disk. If that fails, the case and its files stay as they were."""
+        looks_for_files = self._looks_for_files
+        self._is_refresh_due = self._looks_for_files = False
+        self.rejected, self._messages.refresh_error = [], ""
+        if looks_for_files:
+            later = ranks.run_on_first(case.index.find_later_files)
+            known = {*self.names, *self.found}
+            self.found += [path for path in later if path not in known]
+        wanted = self.names + self.found
+        try:
+            case.refresh(ranks, progress, wanted)
+        except MeshDumpError as error:
+            self.names, self.found = list(self._indexed_names), []
+            kept = set(self.names)
+            self.rejected = [name for name in wanted if name not in kept]
+            self._messages.fail_refresh(error)
+        else:
+            self._indexed_names = wanted
+
+    def _index_anew(self, options: Options, ranks: Ranks, progress: Progress) -> None:
+        self._indexed_names, self._indexed_options = self.names + self.found, options.of_files
+        self._case, self._error, self.rejected = None, None, []
+        self._messages.notes, self._messages.refresh_error = [], ""
+        self._is_refresh_due = self._looks_for_files = False
+        try:
+            self._case = Case(
+                self._kind, self._indexed_names, options, self._messages.warn, ranks, progress
+            )
+        except MeshDumpError as error:
+            self._error = error.copy()
+
+
+def _extends_series(names: Sequence[str], new_names: Sequence[str]) -> bool:
+    """Tell whether the new names only add files that differ from open ones in their numbers."""
+    old, new = set(names), set(new_names)
+    if not old < new:
+        return False
+    old_series, new_series = ({re.sub("[0-9]+", "0", name) for name in each} for each in (old, new))
+    return old_series == new_series

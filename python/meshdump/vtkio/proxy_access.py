@@ -1,0 +1,39 @@
+"""Look at ParaView's proxies from an observer, where paraview.simple may not have been imported."""
+
+from __future__ import annotations
+
+import traceback
+from typing import Any
+
+
+def list_proxies(session: Any, group: str) -> list[Any]:
+    """Return the proxies of a group, such as "sources" or "views". No session has none."""
+    from paraview.modules.vtkRemotingServerManager import vtkSMProxyIterator
+
+    if not session:
+        return []
+    proxies = []
+    iterator = vtkSMProxyIterator()
+    iterator.SetSessionProxyManager(session)
+    iterator.Begin(group)
+    while not iterator.IsAtEnd():
+        proxies.append(iterator.GetProxy())
+        iterator.Next()
+    return proxies
+
+
+def list_readers(session: Any) -> list[Any]:
+    """Return the proxies of our own readers."""
+    return [proxy for proxy in list_proxies(session, "sources") if is_our_reader(proxy)]
+
+
+def is_our_reader(proxy: Any) -> bool:
+    return bool(proxy) and (proxy.GetVTKClassName() or "").startswith("meshdump.")
+
+
+def is_called_by_the_gui() -> bool:
+    """Tell an observer whether the GUI has called it, and not a script.
+
+    Only the GUI calls an observer with no Python beneath it. So the observer must ask this itself.
+    """
+    return len(traceback.extract_stack(limit=3)) == 2
