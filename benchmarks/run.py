@@ -29,13 +29,14 @@ from measuring import (
     probe,
     run_in_paraview,
 )
-from meshdump.case.indexed_files import IndexedFiles
+from meshdump.case.dialects import VOCABULARY
 from meshdump.itemfile import cpp_parser
+from meshdump.itemfile.catalog import Catalog
 
 
 def frame_bytes(dump: Path) -> tuple[int, int]:
     """The text of the first frame, and what the second adds."""
-    entries = IndexedFiles([str(dump)]).refresh().catalog.entries
+    entries = Catalog([str(dump)], VOCABULARY, exact=False).refresh().entries
     first, second, *_ = sorted({entry.timestep for entry in entries})
     sizes = (sum(e.stop - e.start for e in entries if e.timestep == t) for t in (first, second))
     return next(sizes), next(sizes)

@@ -196,7 +196,7 @@ def test_a_static_mesh_is_the_same_objects_and_renaming_parses_nothing():
             return grid.GetPoints(), grid.GetCells()
         first, second = objects(0), objects(4)
         answer([a is b for a, b in zip(first, second)])
-        snapshot = algorithm._reader.snapshot(1)
+        snapshot = algorithm._case.parts[0].reader.snapshot(1)
         views = first[0].GetData(), first[1].GetConnectivityArray()
         sources = snapshot.points, snapshot.cells[0].data
         answer([numpy.shares_memory(numpy.asarray(v), s) for v, s in zip(views, sources)])

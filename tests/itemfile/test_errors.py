@@ -8,7 +8,7 @@ import pytest
 
 import meshdump
 from meshdump import MeshDumpError
-from meshdump.case.known import is_dump
+from meshdump.case.dialects import is_dump
 from support.dumps import CLEAN, MESH, entry, nodes, read, read_with_warnings, values
 
 ATOMS = "ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n1\nITEM: ATOMS id x\n1 0\n"

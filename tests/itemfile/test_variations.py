@@ -9,7 +9,7 @@ import re
 import pytest
 
 from meshdump import MeshDumpError
-from meshdump.case.known import is_dump
+from meshdump.case.dialects import is_dump
 from support.dumps import BOX, CLEAN, block_of_cubes, entry, read
 
 DATA = CLEAN.encode()

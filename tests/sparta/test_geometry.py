@@ -8,7 +8,7 @@ import pytest
 
 import meshdump
 from meshdump import MeshDumpError
-from meshdump.case.known import is_dump
+from meshdump.case.dialects import is_dump
 from meshdump.cli.main import main
 from support.dumps import read
 from support.sparta import SAMPLES, boxes_of, dump_text, random_grid, rows_of, tables, tree

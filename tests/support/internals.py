@@ -9,30 +9,30 @@ from concurrent.futures import ThreadPoolExecutor
 
 from meshdump import Dump, MeshDumpError
 from meshdump.base.ranks import Ranks
-from meshdump.case.indexed_files import IndexedFiles
+from meshdump.case.case import Case
+from meshdump.case.kinds import DUMP
 from meshdump.itemfile.paths import as_list
 from meshdump.mesh.piece import Piece
 from meshdump.options import Options
-from meshdump.selection.snapshots import SnapshotReader
 
 
 def piece_of(dump, index, number, count, ghost_levels=0):
-    return dump._reader.snapshot(index, Piece(number, count, ghost_levels))
+    return dump._part.reader.snapshot(index, Piece(number, count, ghost_levels))
 
 
 def frame_of(dump, index, number=0, count=1, ghost_levels=0):
     """With the global ids and roles that ParaView gets."""
-    return dump._reader.frame(index, Piece(number, count, ghost_levels))
+    return dump._part.reader.frame(index, Piece(number, count, ghost_levels))
 
 
 def open_without_jumps(files, **options):
-    return Dump(
-        SnapshotReader(IndexedFiles(as_list(files), exact=True).refresh(), Options(**options))
-    )
+    return Dump(*Case(DUMP, as_list(files), Options(**options), exact=True).parts)
 
 
 def jumps_in(dump):
-    return sum(len(scan.scanner.jumped) for scan in dump._reader.files.catalog.scans.values())
+    return sum(
+        len(scan.scanner.jumped) for scan in dump._part.reader.dialect.catalog.scans.values()
+    )
 
 
 def frames_on_ranks(
@@ -45,20 +45,20 @@ def frames_on_ranks(
 
     def on_rank(ranks):
         said, frames = [], []
-        indexed = IndexedFiles(as_list(files), lambda warning: said.append(str(warning)))
-        indexed.refresh(ranks).dialect.run((), ranks)
+        case = Case(DUMP, as_list(files), Options(), lambda each: said.append(str(each)), ranks)
+        (part,) = case.parts
         piece = Piece(ranks.rank, count, ghost_levels if count > 1 else 0)
         for changes in [{"element_filter": each} for each in filters or ()] or [{}]:
-            reader = SnapshotReader(indexed, Options(**options | changes))
-            for index in range(len(reader.steps)):
+            case.set_options(Options(**options | changes), ranks)
+            for index in range(len(part.reader.steps)):
                 if ranks.rank == forgetful_rank:
-                    indexed.dialect.cache.clear()
+                    part.reader.dialect.cache.clear()
 
-                def read(source, reader=reader, index=index):
+                def read(reader, source, index=index):
                     return reader.frame(index, piece, source if are_together else None)
 
                 try:
-                    frames.append(indexed.together(read, ranks))
+                    frames.append(part.read(read, ranks))
                     said += frames[-1].findings
                 except MeshDumpError as error:
                     frames.append(str(error))
