@@ -107,10 +107,10 @@ def test_colliding_ids_in_the_files_of_two_ranks(dump, convert):
 def test_a_cut_file_that_grows(dump):
     whole = "".join(atoms("id x y element", [(1, step, 0, "Ar")], step) for step in range(2))
     with pytest.warns(meshdump.MeshDumpWarning, match="cut short"):
-        steps = meshdump.open(path := dump(whole[:-3]))
+        steps = meshdump.open(path := dump(whole[:-5]))
     assert steps.timesteps == [0]
     with path.open("a") as file:
-        file.write(whole[-3:])
+        file.write(whole[-5:])
     steps.reload()
     assert steps[1].points.tolist() == [[1, 0, 0]]
 

@@ -54,20 +54,20 @@ def test_a_failure_in_the_last_part_leaves_the_earlier_output(folder, convert, n
     assert read_visible_files(output.parent) == before
 
 
-@pytest.mark.parametrize("flag", ["--no-point-averages", "--no-true-shapes"])
-def test_a_run_resumes_as_a_whole_with_the_old_or_the_new_options(folder, convert, flag):
+def test_a_run_resumes_as_a_whole(folder, convert):
     output = convert(folder, "run.pvd", "--no-point-averages")
     particles = folder / "particles.20"
     text = particles.read_text()
     particles.write_text(text.replace("480.144", "fastest"))
     convert(folder, "run.pvd", "--no-true-shapes", status=1)
     particles.write_text(text)
-    convert(folder, "run.pvd", flag, "--resume")
-    expected = meshdump.open_run(folder, **{flag.removeprefix("--no-").replace("-", "_"): False})
+    convert(folder, "run.pvd", "--resume", status=1)
+    assert "the options differ (true_shapes)" in convert.said
+    convert(folder, "run.pvd", "--no-true-shapes", "--resume")
+    expected = meshdump.open_run(folder, true_shapes=False)
     for part in ("flow", "wall"):
-        assert read_pvd(output.with_name(f"run_{part}.pvd")) == list(
-            map(plain, getattr(expected, part))
-        )
+        written = read_pvd(output.with_name(f"run_{part}.pvd"))
+        assert written == list(map(plain, getattr(expected, part)))
     assert list_timesteps(output)["particles"] == [0, 20, 40]
     assert not list(output.parent.glob("vtk_data/*.new"))
 

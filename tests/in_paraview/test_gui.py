@@ -107,10 +107,28 @@ def test_meshdump_view_shows_the_flow_and_its_wall(tmp_path):
     files = [SAMPLES / "circle2d" / name for name in ("full.surf", "idonly.grid")]
     flags = ["--element-name=f_avg[1]=count", "--geometry-file", files[0].with_name("cells.txt")]
     assert viewed(tmp_path, [*files, *flags], script) == [
-        ["full.surf", "", 5],
+        ["full.surf", "", 4],
         ["idonly.grid", "count", 1],
         [40, True],
     ]
+
+
+@pytest.mark.parametrize("names", [["log.sparta"], ["flow.grid", "wall.surf"]])
+def test_view_and_file_open_give_one_first_picture(tmp_path, names):
+    script = """
+        for display in GetActiveView().Representations:
+            if hasattr(display, "LineWidth") and display.Visibility and hasattr(display, "Input"):
+                coloured = bool(display.ColorArrayName[1])
+                back = str(display.BackfaceRepresentation).strip("'")
+                answer([coloured, display.LineWidth, back])
+    """
+    paths = [SAMPLES / "whole_solid" / name for name in names]
+    first, second = tmp_path / "view", tmp_path / "open"
+    first.mkdir()
+    events = [event for path in paths for event in file_open(path)]
+    opened = in_gui(second, [*events, *APPLY], script, env=with_plugin(second))
+    expected = [[False, 4, "Follow Frontface"], [True, 1, "Cull Frontface"]]
+    assert sorted(viewed(first, paths, script)) == sorted(opened) == expected
 
 
 def test_meshdump_view_shows_the_time_of_an_only_step(tmp_path):

@@ -293,6 +293,17 @@ def test_paraview_shows_the_tensor_and_the_component_names(convert):
 
 
 @pytest.mark.paraview
+def test_a_tensor_goes_when_one_of_its_columns_is_unchecked(dump):
+    script = """
+        reader = MeshDumpReader(FileNames=sys.argv[1])
+        answer("s_tensor" in cell_arrays(reader, 0))
+        reader.CellArrays = ["sxx", "sxy"]
+        answer([name for name in cell_arrays(reader, 0) if name.startswith("s")])
+    """
+    assert in_paraview(script, dump(MESH + write_cells(VOIGT))) == [True, ["sxx", "sxy"]]
+
+
+@pytest.mark.paraview
 def test_the_recipe_for_principal_stresses_on_cells_with_shear_and_gaps(dump):
     page = (ROOT / "docs/tensors.md").read_text("utf-8")
     expression = page.split("principal.Expression = ")[1].split("principal.Update")[0]

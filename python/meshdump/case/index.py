@@ -31,7 +31,7 @@ class Reporter:
     def __init__(self, report: Report) -> None:
         self._report = report
         self._new: list[MeshDumpWarning] = []
-        self._keep_if_new = ReportOnce(self._keep)
+        self._keep_if_new = ReportOnce(self._new.append)
         # Reading meets the same fault at step after step, each time on another line.
         self.report_by_cause = ReportOnce(report, wherever_it_is=True)
 
@@ -39,15 +39,13 @@ class Reporter:
         """Report the first few of these warnings that an earlier indexing has not given."""
         for warning in warnings:
             self._keep_if_new(warning)
-        new, self._new = self._new, []
+        new = list(self._new)
+        self._new.clear()
         if len(new) > _MOST_WARNINGS:
             more = f"{len(new) - _MOST_WARNINGS} more warnings are not shown"
             new[_MOST_WARNINGS:] = [MeshDumpWarning(more, "meshdump check lists them all.")]
         for warning in new:
             self._report(warning)
-
-    def _keep(self, warning: MeshDumpWarning) -> None:
-        self._new.append(warning)
 
 
 class Notes:
