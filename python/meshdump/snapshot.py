@@ -1,4 +1,4 @@
-"""One step of a dump, as plain arrays."""
+"""Define Snapshot, which is one step of a dump as plain arrays, and helpers for its metadata."""
 
 from __future__ import annotations
 
@@ -12,8 +12,23 @@ from numpy.typing import ArrayLike
 
 from .base.arrays import FloatArray, NumberArray, bounds_of, in_three_dimensions
 from .base.errors import MeshDumpError, require
-from .mesh.mesh import CellBlock, centres_of
+from .mesh.mesh import CellBlock, compute_centres
 from .mesh.tensors import Components
+
+
+class _DescribedArrays(NamedTuple):
+    """What the reader knows about components, and the very arrays that this is true of."""
+
+    components: Components
+    arrays: dict[str, NumberArray]
+
+    def restrict_to_unchanged(self, current: Mapping[str, NumberArray]) -> Components:
+        """Return what is known about the arrays that are still the same objects in `current`."""
+        unchanged = {name for name, array in self.arrays.items() if current.get(name) is array}
+        return self.components.restrict_to(unchanged)
+
+
+_NOTHING_DESCRIBED = _DescribedArrays(Components({}, {}), {})
 
 
 class Snapshot:
@@ -31,10 +46,8 @@ class Snapshot:
 
     _was_given_a_time = False
     _totals: Mapping[str, FloatArray] = MappingProxyType({})  # of a run's wall
-    # For the points and the cells: what the reader knows of components, and the arrays it meant.
-    _described: Sequence[tuple[Components, dict[str, NumberArray]]] = (
-        (Components({}, {}), {}),
-    ) * 2
+    # The first is about the point data, and the second about the cell data.
+    _described: Sequence[_DescribedArrays] = (_NOTHING_DESCRIBED, _NOTHING_DESCRIBED)
 
     def __init__(
         self,
@@ -50,10 +63,10 @@ class Snapshot:
         self.timestep = operator.index(timestep)
         self.time = float(timestep if time is None else time)
         self._was_given_a_time = time is not None
-        self.points = _as_points(points)
+        self.points = _convert_points(points)
         self.cells = [CellBlock(shape, np.asarray(corners)) for shape, corners in cells]
-        self.point_data = _as_arrays(point_data or {})
-        self.cell_data = _as_arrays(cell_data or {})
+        self.point_data = _convert_arrays(point_data or {})
+        self.cell_data = _convert_arrays(cell_data or {})
         self.box: FloatArray = (
             bounds_of(self.points) if box is None else np.asarray(box, float).ravel()
         )
@@ -63,26 +76,29 @@ class Snapshot:
         return f"<Snapshot at timestep {self.timestep}: {len(self.points)} points{cells}>"
 
     def point_table(self) -> dict[str, NumberArray]:
-        """Columns with a number for each point, as pandas.DataFrame takes them.
+        """Return columns with a number for each point, as pandas.DataFrame takes them.
 
         x, y and z are the position, and the components of an array u are u[1], u[2] and so on.
         """
-        return _table(self.points, self.point_data)
+        return _make_table(self.points, self.point_data)
 
     def cell_table(self) -> dict[str, NumberArray]:
-        """The same for the cells. A cell's position is the mean of its corners."""
-        centres = [centres_of(block, self.points) for block in self.cells]
-        return _table(np.concatenate([np.empty((0, 3)), *centres]), self.cell_data)
+        """Return columns with a number for each cell, named as in `point_table`.
+
+        A cell's position is the mean of its corners.
+        """
+        centres = [compute_centres(block, self.points) for block in self.cells]
+        return _make_table(np.concatenate([np.empty((0, 3)), *centres]), self.cell_data)
 
     def to_vtk(self) -> Any:
-        """A vtkUnstructuredGrid with its own copy of the data."""
+        """Return a vtkUnstructuredGrid with its own copy of the data."""
         require("vtkmodules", "vtk")
         from .vtkio.grid import independent_grid
 
         return independent_grid(self)
 
     def to_meshio(self) -> Any:
-        """A meshio.Mesh with its own copy of the data."""
+        """Return a meshio.Mesh with its own copy of the data."""
         from .formats.meshio.meshes import to_meshio
 
         return to_meshio(self)
@@ -91,7 +107,7 @@ class Snapshot:
     def from_meshio(
         mesh: Any, timestep: int | None = None, *, skip_other_cells: bool = False
     ) -> Snapshot:
-        """A Snapshot of a meshio.Mesh.
+        """Make a Snapshot from a meshio.Mesh.
 
         Args:
             mesh: Its sets become arrays of 0 and 1. Its prisms may be wound either way.
@@ -104,39 +120,52 @@ class Snapshot:
 
 
 def own_time(snapshot: Snapshot) -> float | None:
-    """None if the time only stands for the timestep."""
+    """Return the snapshot's time, or None if it has none and `time` only repeats the timestep."""
     has_time = snapshot._was_given_a_time or snapshot.time != snapshot.timestep
     return snapshot.time if has_time else None
 
 
 def at_time(step: Snapshot, time: float | None) -> Snapshot:
-    arrays = step.point_data, step.cell_data
-    moved = Snapshot(step.timestep, step.points, step.cells, *arrays, box=step.box, time=time)
-    moved._described = step._described
-    return moved
+    """Return a snapshot that shares the step's arrays but has this time, or none for None."""
+    copy = Snapshot(
+        step.timestep,
+        step.points,
+        step.cells,
+        step.point_data,
+        step.cell_data,
+        box=step.box,
+        time=time,
+    )
+    copy._described = step._described
+    return copy
 
 
 def describe_components(snapshot: Snapshot, components: Sequence[Components]) -> None:
     """Attach what is known about the components of the point arrays and of the cell arrays."""
-    snapshot._described = [
-        (known, dict(arrays) if any(known) else {})
-        for known, arrays in zip(components, (snapshot.point_data, snapshot.cell_data))
-    ]
+    described = []
+    for known, arrays in zip(components, (snapshot.point_data, snapshot.cell_data)):
+        is_anything_known = bool(known.tensors or known.names)
+        described.append(_DescribedArrays(known, dict(arrays) if is_anything_known else {}))
+    snapshot._described = described
 
 
 def get_components(snapshot: Snapshot) -> tuple[Components, Components]:
-    """Return that knowledge, except for arrays that a user has replaced and may have reordered."""
-    of_points, of_cells = (
-        known.restrict_to({name for name, array in meant.items() if arrays.get(name) is array})
-        for (known, meant), arrays in zip(
-            snapshot._described, (snapshot.point_data, snapshot.cell_data)
-        )
+    """Return what is known about the components of the point arrays and of the cell arrays.
+
+    Arrays that a user has replaced are left out, since their components may be in another order.
+    """
+    of_points, of_cells = snapshot._described
+    return (
+        of_points.restrict_to_unchanged(snapshot.point_data),
+        of_cells.restrict_to_unchanged(snapshot.cell_data),
     )
-    return of_points, of_cells
 
 
-def _table(positions: FloatArray, arrays: Mapping[str, NumberArray]) -> dict[str, NumberArray]:
-    """A name that is taken gets an underscore."""
+def _make_table(positions: FloatArray, arrays: Mapping[str, NumberArray]) -> dict[str, NumberArray]:
+    """Return copies of the positions and arrays as columns named x, y, z, NAME or NAME[1].
+
+    Underscores are appended to a column's name for as long as another column or array has it.
+    """
     table: dict[str, NumberArray] = dict(zip("xyz", positions.T.copy()))
     for name, array in arrays.items():
         columns = array.reshape(len(array), int(np.prod(array.shape[1:]))).T.copy()
@@ -148,11 +177,12 @@ def _table(positions: FloatArray, arrays: Mapping[str, NumberArray]) -> dict[str
     return table
 
 
-def _as_arrays(arrays: Mapping[str, ArrayLike]) -> dict[str, NumberArray]:
+def _convert_arrays(arrays: Mapping[str, ArrayLike]) -> dict[str, NumberArray]:
     return {name: np.asarray(array) for name, array in arrays.items()}
 
 
-def _as_points(points: ArrayLike) -> FloatArray:
+def _convert_points(points: ArrayLike) -> FloatArray:
+    """Return the points as an (n, 3) array of float64, with zeros for missing coordinates."""
     array = np.asarray(points, np.float64)
     if not array.size:
         return array.reshape(0, 3)
@@ -173,10 +203,11 @@ class Frame(NamedTuple):
 
     snapshot: Snapshot
     roles: Roles
-    findings: Sequence[str] = ()  # sentences on the mesh
+    findings: Sequence[str] = ()  # sentences on the mesh, for the summary
     is_doubtful: bool = False  # whether other geometry from the user might be better
 
 
 def field_data(snapshot: Snapshot) -> dict[str, NumberArray]:
+    """Return the arrays that describe the whole step, which VTK calls field data."""
     timestep = np.array([snapshot.timestep], np.int64)
     return {"timestep": timestep, "box_bounds": snapshot.box, **snapshot._totals}

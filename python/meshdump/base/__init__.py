@@ -1,4 +1,5 @@
-"""What every layer needs: errors, limits, cell shapes, array helpers, expressions, threads, ranks.
+"""This package has what every layer needs, such as errors, cell shapes and array helpers.
 
-Plain values go in and out; nothing here reads or writes a file.
+It also has limits, expressions, threads and MPI ranks. Plain values go in and out; nothing here
+reads or writes a file.
 """

@@ -11,28 +11,33 @@ T = TypeVar("T")
 
 
 class Slot(Generic[T]):
-    """Holds one value, so memory does not grow with the steps. Its key is what it is made of."""
+    """A cache for one value, so that memory does not grow with the number of steps.
+
+    The value is stored with a key, which should consist of everything that the value depends on.
+    """
 
     def __init__(self) -> None:
-        self._kept: tuple[object, T] | None = None
+        self._key_and_value: tuple[object, T] | None = None
 
     def get(self, key: object, make: Callable[[], T], ranks: Ranks = ONE_RANK) -> T:
-        """The value if it was made for an equal key. Else it is freed, and then made anew.
+        """Return the cached value if it was made for an equal key, or else call `make` and cache.
 
-        If the `ranks` make it together, it is kept only if all of them still have it.
+        If `make` communicates between ranks, pass them as `ranks`. The value is then reused only
+        if all of them still have it, so that either all call `make` or none does.
         """
-        is_kept = all(ranks.exchange(self._kept is not None and self._kept[0] == key))
-        if self._kept is None or not is_kept:
-            self._kept = None
-            self._kept = key, make()
-        return self._kept[1]
+        has_value = self._key_and_value is not None and self._key_and_value[0] == key
+        all_have_value = all(ranks.exchange(has_value))
+        if self._key_and_value is None or not all_have_value:
+            self._key_and_value = None  # frees the old value before the new one takes memory
+            self._key_and_value = key, make()
+        return self._key_and_value[1]
 
     def clear(self) -> None:
-        self._kept = None
+        self._key_and_value = None
 
 
 class Same:
-    """A key that equals another only for the very same object, as an array's would not."""
+    """A cache key that compares its target by identity, since `==` on arrays gives no bool."""
 
     def __init__(self, target: object) -> None:
         self._target = target
@@ -42,7 +47,7 @@ class Same:
 
 
 class EqualArrays:
-    """A key that equals another if their arrays do, bit for bit."""
+    """A cache key that equals another if their arrays are equal bit for bit."""
 
     def __init__(self, *arrays: NumberArray | None) -> None:
         self._arrays = arrays
@@ -54,12 +59,13 @@ class EqualArrays:
 
 
 class Cache:
-    """Slots that are emptied together."""
+    """A group of slots that are emptied together."""
 
     def __init__(self) -> None:
         self._clear_slots: list[Callable[[], None]] = []
 
     def slot(self) -> Slot[T]:
+        """Return a new, empty slot that `clear` will empty along with the others."""
         slot: Slot[T] = Slot()
         self._clear_slots.append(slot.clear)
         return slot

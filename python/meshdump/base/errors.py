@@ -1,4 +1,4 @@
-"""The one error and the one warning that meshdump reports."""
+"""Define the errors and warnings that meshdump reports, and helpers for their messages."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ _AnyProblem = TypeVar("_AnyProblem", bound="Problem")
 
 
 class Problem(Exception):
-    """A cause and a remedy, with the file and line where they are known."""
+    """The base of errors and warnings: a cause and a remedy, with the file and line if known."""
 
     def __init__(
         self, cause: str, remedy: str = "", path: str | None = None, line: int | None = None
@@ -23,7 +23,11 @@ class Problem(Exception):
         self.line = line
 
     def copy(self: _AnyProblem) -> _AnyProblem:
-        """Keep this in place of a caught one, whose traceback holds its frames and their arrays."""
+        """Return a copy without the traceback.
+
+        Store the copy in place of a caught error, whose traceback keeps its frames and their arrays
+        alive.
+        """
         return copy.copy(self)
 
     def __str__(self) -> str:
@@ -45,7 +49,7 @@ class MeshDumpError(Problem):
 class GeometryError(MeshDumpError):
     """The rows were read, but do not make a mesh with the options that were given."""
 
-    row: int | None = None  # the one at fault, counted from 0 in the order of the files
+    row: int | None = None  # the row at fault, counted from 0 in the order of the files
 
 
 class MeshDumpWarning(Problem, UserWarning):
@@ -71,7 +75,7 @@ Report = Callable[[MeshDumpWarning], None]
 
 
 class ReportOnce:
-    """Passes each warning on the first time that it comes, and drops its repeats.
+    """A Report that passes each warning on the first time that it comes, and drops its repeats.
 
     Args:
         report: Where the warnings go.
@@ -92,17 +96,20 @@ class ReportOnce:
 
 
 def warn(warning: MeshDumpWarning) -> None:
+    """Report a warning through Python's `warnings` module."""
     warnings.warn(warning, stacklevel=2)
 
 
-def quoted(text: bytes | str, most: int = 40) -> str:
-    """Show a piece of input in a message: short, and with no control characters."""
-    shown = text.decode("utf-8", "replace") if isinstance(text, bytes) else text
-    return repr(shown if len(shown) <= most else shown[:most] + "...")
+def quoted(text: bytes | str, max_length: int = 40) -> str:
+    """Quote a piece of input for a message, cutting it short and escaping control characters."""
+    decoded = text.decode("utf-8", "replace") if isinstance(text, bytes) else text
+    if len(decoded) > max_length:
+        decoded = decoded[:max_length] + "..."
+    return repr(decoded)
 
 
 def require(module: str, extra: str) -> Any:
-    """Import an optional dependency, or name the extra that brings it."""
+    """Import and return an optional dependency, or raise an error that names the pip `extra`."""
     try:
         return importlib.import_module(module)
     except ImportError as error:

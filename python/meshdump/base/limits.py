@@ -1,4 +1,4 @@
-"""Sizes far above real use, past which input is refused at once."""
+"""Define size limits, far above real use, past which input is refused at once."""
 
 LINE_BYTES = 1 << 20
 PREAMBLE_BYTES = 1 << 20

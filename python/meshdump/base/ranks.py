@@ -1,4 +1,7 @@
-"""The processes that share a job, and what they work out together. vtkio/mpi.py has MPI."""
+"""Define the interface to the MPI ranks of a job, and the work that they do together.
+
+Nothing here depends on MPI itself. The implementation that does is in vtkio/mpi.py.
+"""
 
 from __future__ import annotations
 
@@ -19,25 +22,35 @@ _HASH_BITS = 40
 
 
 class Ranks:
-    """The processes of one job, which all make the same calls. This base class is one process."""
+    """The processes of one job. This base class stands for a job with a single process.
+
+    All methods are collective: every rank must make the same calls in the same order.
+    """
 
     rank = 0
     size = 1
 
-    def exchange(self, mine: T) -> list[T]:
-        """Give every rank the value of every rank."""
-        return [mine]
+    def exchange(self, value: T) -> list[T]:
+        """Send a value to all ranks, and return those of all in rank order (MPI's allgather)."""
+        return [value]
 
     def deal(self, by_receiver: dict[int, T]) -> dict[int, T]:
-        """Give each value to the rank that is its key. The result is by sender, rising.
+        """Send each value to the rank that is its key (MPI's alltoall).
 
-        The values may be taken out of the dict, so that they are freed once they are sent.
+        Return the values that this rank receives, by sender and in rank order. The values may be
+        taken out of `by_receiver`, so that they are freed once they are sent.
         """
-        by_sender = enumerate(self.exchange(by_receiver))
-        return {sender: each[self.rank] for sender, each in by_sender if self.rank in each}
+        received = {}
+        for sender, sent in enumerate(self.exchange(by_receiver)):
+            if self.rank in sent:
+                received[sender] = sent[self.rank]
+        return received
 
     def run_on_all(self, work: Callable[[], T]) -> list[T]:
-        """Run work on every rank. If it fails on one, it fails on all, so none is left waiting."""
+        """Run `work` on every rank, and return the results of all in rank order.
+
+        If it fails on one rank, all raise the error, so that none is left waiting.
+        """
         if self.size == 1:
             return [work()]
         outcome: T | MeshDumpError
@@ -69,7 +82,7 @@ class CannotReadTogether(Exception):
 
 
 class Lockstep:
-    """Exchanges among ranks that may go different ways, as after an error or a cache hit.
+    """Guard the exchanges among ranks that may go different ways, as after an error or a cache hit.
 
     Each exchange names its purpose. As soon as two ranks name different ones, all get
     CannotReadTogether, then and at each later try. So no rank waits for ever, provided that each
@@ -85,16 +98,21 @@ class Lockstep:
 
         Each exchange among them may raise CannotReadTogether, so pass them to `try_together`.
         """
-        return _RanksInStep(self, purpose) if self._is_together else None
+        return _LockstepRanks(self, purpose) if self._is_together else None
 
     def leave(self) -> None:
+        """Tell the other ranks that this one makes no more exchanges, so that none waits for it."""
         with suppress(CannotReadTogether):
             self.exchange(None, None)
 
-    def exchange(self, purpose: object, mine: T) -> list[T]:
+    def exchange(self, purpose: object, value: T) -> list[T]:
+        """Return the values of all ranks if all name this purpose, or raise CannotReadTogether.
+
+        The purpose None means that this rank is leaving.
+        """
         if not self._is_together:
             raise CannotReadTogether
-        purposes, values = zip(*self.ranks.exchange((purpose, mine)))
+        purposes, values = zip(*self.ranks.exchange((purpose, value)))
         if purpose is None or any(other != purpose for other in purposes):
             self._is_together = False
             raise CannotReadTogether
@@ -111,59 +129,74 @@ def try_together(ranks: Ranks | None, work: Callable[[Ranks], T]) -> T | None:
         return None
 
 
-class _RanksInStep(Ranks):
+class _LockstepRanks(Ranks):
+    """Ranks whose exchanges all go through a Lockstep, under one purpose."""
+
     def __init__(self, lockstep: Lockstep, purpose: object) -> None:
         self._lockstep = lockstep
         self._purpose = purpose
         self.rank, self.size = lockstep.ranks.rank, lockstep.ranks.size
 
-    def exchange(self, mine: T) -> list[T]:
-        return self._lockstep.exchange(self._purpose, mine)
+    def exchange(self, value: T) -> list[T]:
+        return self._lockstep.exchange(self._purpose, value)
 
     def deal(self, by_receiver: dict[int, T]) -> dict[int, T]:
-        self.exchange(None)  # which shows that no rank has left
+        self.exchange(None)  # raises if a rank has left, for which we would wait for ever
         return self._lockstep.ranks.deal(by_receiver)
 
 
 def is_sampled(keys: IntArray, fraction: float) -> BoolArray:
-    """About this fraction of the keys. A key's answer is the same on any rank and in any order."""
-    bound = int(min(fraction, 1) * 2**_HASH_BITS)
-    found = np.empty(len(keys), bool)
+    """Return a mask that picks a pseudo-random sample of about this fraction of the keys.
+
+    The choice depends only on the hash of each key, so it is the same on any rank and in any order.
+    """
+    hash_limit = int(min(fraction, 1) * 2**_HASH_BITS)
+    is_in_sample = np.empty(len(keys), bool)
 
     def fill(rows: slice) -> None:
-        found[rows] = hashed(keys[rows]) < bound
+        is_in_sample[rows] = hashed(keys[rows]) < hash_limit
 
     for_each_slice(fill, len(keys))
-    return found
+    return is_in_sample
 
 
 def rows_by_rank(ranks_of_rows: IntArray) -> Iterator[tuple[int, IntArray]]:
-    """Each rank that occurs, with its rows in rising order."""
+    """Yield each rank that occurs in the array, with the ascending indices at which it does."""
     counts = np.bincount(ranks_of_rows)
-    narrow = ranks_of_rows.astype(np.min_scalar_type(len(counts)))  # which numpy sorts by radix
-    groups = np.split(np.argsort(narrow, kind="stable"), np.cumsum(counts)[:-1])
+    # For integers of up to 16 bits, numpy's stable sort is a fast radix sort.
+    narrow_ranks = ranks_of_rows.astype(np.min_scalar_type(len(counts)))
+    groups = np.split(np.argsort(narrow_ranks, kind="stable"), np.cumsum(counts)[:-1])
     return ((rank, rows) for rank, rows in enumerate(groups) if len(rows))
 
 
 def any_key_repeats(ranks: Ranks, keys: IntArray, groups: IntArray | None = None) -> bool:
-    """Among the keys of all ranks; with groups, only in two different ones. No rank gets all."""
+    """Tell whether any key occurs twice among the keys of all ranks.
+
+    If `groups` gives a group for each key, only a key in two different groups counts. Each key is
+    sent to the rank that its hash picks, so equal keys meet and no rank has to hold them all.
+    """
     columns = [keys] if groups is None else [groups, keys]
     by_receiver = {
         rank: [column.take(rows) for column in columns]
         for rank, rows in rows_by_rank(hashed(keys) % ranks.size)
     }
     received = ranks.deal(by_receiver).values()
-    columns = [np.concatenate(pieces) for pieces in zip(*received)] or [keys[:0]]
-    order = np.lexsort(columns)
-    *of_groups, of_keys = (np.diff(column.take(order)) for column in columns)
-    repeats = of_keys == 0
-    for changes in of_groups:
-        repeats &= changes != 0
-    return any(ranks.exchange(bool(repeats.any())))
+    is_repeat = np.zeros(0, bool)
+    if received:
+        columns = [np.concatenate(pieces) for pieces in zip(*received)]
+        order = np.lexsort(columns)  # by key, and equal keys by group
+        is_repeat = np.diff(columns[-1].take(order)) == 0
+        if groups is not None:
+            is_repeat &= np.diff(columns[0].take(order)) != 0
+    return any(ranks.exchange(bool(is_repeat.any())))
 
 
 def hashed(keys: IntArray) -> IntArray:
-    """One product alone would sample a regular grid along a few slanted planes."""
+    """Return a hash in range(2**_HASH_BITS) for each key.
+
+    This is Fibonacci hashing, done twice with an xorshift in between. With one round alone, a
+    sample of a regular grid would lie along a few slanted planes.
+    """
     hashes = keys.astype(np.uint64)
     hashes *= _GOLDEN_RATIO_OF_64_BITS
     hashes ^= hashes >> np.uint64(32)

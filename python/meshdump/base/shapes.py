@@ -1,4 +1,4 @@
-"""The cell shapes, and what each format calls them."""
+"""List the cell shapes, and what each file format calls them."""
 
 from __future__ import annotations
 
@@ -23,16 +23,19 @@ class Shape(NamedTuple):
     pos_letters: str  # in Gmsh's parsed views; empty if they lack the shape
     xdmf_name: str
     xdmf_type: int
-    from_gmsh: str = ""  # where Gmsh has each node, if that is another place
+    gmsh_node_order: str = ""  # Gmsh's index of each node; empty if the orders agree
 
     @property
     def linear(self) -> Shape:
-        """The shape of the corners alone."""
+        """The shape that has only the corners of this one, such as "tetra" for "tetra10"."""
         return SHAPES[self.name.rstrip("0123456789")]
 
     @property
     def places_in_gmsh(self) -> Sequence[int]:
-        return [int(place) for place in self.from_gmsh.split()] or range(self.node_count)
+        """For each node in our order, the index that it has in Gmsh's order."""
+        if not self.gmsh_node_order:
+            return range(self.node_count)
+        return [int(index) for index in self.gmsh_node_order.split()]
 
 
 _HEXAHEDRON20 = "0 1 2 3 4 5 6 7 8 11 13 9 16 18 19 17 10 12 14 15"
@@ -41,7 +44,7 @@ _WEDGE15 = "0 1 2 3 4 5 6 9 7 12 14 13 8 10 11"
 _WEDGE18 = _WEDGE15 + " 15 17 16"
 _PYRAMID13 = "0 1 2 3 4 5 8 10 6 7 9 11 12"
 
-# In the order in which the cells of a mixed mesh come out.
+# The cells of a mixed mesh come out in the order of this table.
 _TABLE = [
     Shape("triangle", "TRIANGLES", 3, 2, 5, 2, "T", "Triangle", 4),
     Shape("quad", "SQUARES", 4, 2, 9, 3, "Q", "Quadrilateral", 5),
@@ -68,6 +71,7 @@ PIZZA_SHAPES = (TRIANGLE.name, QUAD.name, TETRA.name, HEXAHEDRON.name)  # all th
 
 
 def unsupported_shape(*names: str) -> MeshDumpError:
+    """Return the error for cells of shapes that a mesh dump cannot hold."""
     listed = " or ".join(map(quoted, names))
     return MeshDumpError(
         f"mesh dumps have no {listed} cells, only linear and quadratic ones of a fixed shape",
@@ -77,6 +81,7 @@ def unsupported_shape(*names: str) -> MeshDumpError:
 
 
 def shape_not_in(format_name: str, shape: str) -> MeshDumpError:
+    """Return the error for cells of a shape that an output format cannot hold."""
     return MeshDumpError(
         f"{format_name} cannot hold {quoted(shape)} cells", "Convert to .pvd, .vtkhdf or .msh."
     )

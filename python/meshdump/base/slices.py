@@ -17,34 +17,41 @@ from .threads import map_in_order, threads_for
 T = TypeVar("T")
 
 ROWS_AT_ONCE = 1 << 16
-_TABLE_SLOTS_A_KEY = 8
+_MAX_TABLE_SLOTS_PER_KEY = 8
+_BYTES_PER_ROW = 8  # an estimate, by which to decide whether threads pay
 _SAMPLE_STRIDE = 61  # a prime, so that few grids have this period
 
 
-def slices_of(count: int) -> Iterator[slice]:
-    """They make up range(count)."""
+def split_into_slices(count: int) -> Iterator[slice]:
+    """Yield consecutive slices of ROWS_AT_ONCE rows that together cover range(count)."""
     return (slice(start, start + ROWS_AT_ONCE) for start in range(0, count, ROWS_AT_ONCE))
 
 
 def map_slices(work: Callable[[slice], T], count: int) -> Iterator[T]:
-    """Yield work(rows) for each slice in order."""
-    return map_in_order(work, slices_of(count), threads_for(8 * count))
+    """Yield work(rows) for each slice of range(count) in order, using threads if there are many."""
+    return map_in_order(work, split_into_slices(count), threads_for(_BYTES_PER_ROW * count))
 
 
 def for_each_slice(work: Callable[[slice], None], count: int) -> None:
+    """Call work(rows) for each slice of range(count), perhaps on threads, and wait for all."""
     list(map_slices(work, count))
 
 
 def take_into(target: SomeArray, source: SomeArray, rows: IntArray) -> None:
-    """A row beyond the source's end gives its last."""
+    """Set target[:] = source[rows] without a temporary array.
 
-    def gather(some: slice) -> None:
-        source.take(rows[some], axis=0, out=target[some], mode="clip")  # which needs no buffer
+    Indices are clipped: one beyond the end gives the last row, and a negative one the first.
+    """
+
+    def gather(part: slice) -> None:
+        # In its default mode, `take` would write to a buffer first.
+        source.take(rows[part], axis=0, out=target[part], mode="clip")
 
     for_each_slice(gather, len(rows))
 
 
 def taken_rows(columns: Iterable[SomeArray], rows: IntArray) -> list[SomeArray]:
+    """Return column[rows] for each one-dimensional column. Indices are clipped to its range."""
     taken = []
     for column in columns:
         taken.append(np.empty_like(column, shape=len(rows)))
@@ -53,33 +60,40 @@ def taken_rows(columns: Iterable[SomeArray], rows: IntArray) -> list[SomeArray]:
 
 
 def reorder(columns: list[SomeArray], order: IntArray) -> None:
-    """Replace each column by its rows in this order. The old columns' memory is written over."""
+    """Replace each column in the list by column[order], where `order` is a permutation.
+
+    To save memory, each old column is overwritten to hold the next result of the same type.
+    """
     spare = None
-    for place, column in enumerate(columns):
+    for index, column in enumerate(columns):
         if spare is None or spare.dtype != column.dtype:
             spare = np.empty_like(column)
         take_into(spare, column, order)
-        columns[place], spare = spare, column
+        columns[index], spare = spare, column
 
 
 def mark(flags: BoolArray, keys: IntArray) -> None:
-    def mark_some(rows: slice) -> None:
+    """Set flags[keys] = True. `keys` may have any number of columns."""
+
+    def mark_slice(rows: slice) -> None:
         flags[keys[rows].ravel()] = True
 
-    for_each_slice(mark_some, len(keys))
+    for_each_slice(mark_slice, len(keys))
 
 
 def renumber(keys: IntArray, span: int) -> IntArray:
-    """Return the distinct keys, rising, and replace each key by its position among them.
+    """Return the distinct keys in ascending order, and overwrite each key with its index in them.
 
-    The keys lie in range(span).
+    The keys must lie in range(span). The result is that of np.unique with return_inverse, but
+    unless the keys are sparse in that range, a lookup table takes the place of the sort.
     """
-    if span > _TABLE_SLOTS_A_KEY * keys.size:
+    if span > _MAX_TABLE_SLOTS_PER_KEY * keys.size:
         distinct, positions = np.unique(keys.ravel(), return_inverse=True)
         keys[:] = positions.reshape(keys.shape)
         return distinct.astype(np.int64)
     is_present = np.zeros(span, bool)
-    mark(is_present, keys[::_SAMPLE_STRIDE])  # which is enough where each key has many rows
+    # If each key occurs many times, a sample may already show that all are present.
+    mark(is_present, keys[::_SAMPLE_STRIDE])
     if not is_present.all():
         mark(is_present, keys)
     distinct = np.flatnonzero(is_present)

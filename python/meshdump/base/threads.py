@@ -11,9 +11,9 @@ from typing import Callable, TypeVar
 In = TypeVar("In")
 Out = TypeVar("Out")
 
-_MOST_THREADS = 8  # one thread feeds the others, and keeps up with about this many
-_THREADS_PAY_FROM = 2 << 20
-_RANKS_ON_THIS_HOST = (
+_MAX_THREADS = 8  # one thread feeds the others, and keeps up with about this many
+_THREADS_PAY_FROM = 2 << 20  # bytes of work
+_LOCAL_RANK_COUNT_VARIABLES = (
     "OMPI_COMM_WORLD_LOCAL_SIZE",
     "MPI_LOCALNRANKS",
     "MV2_COMM_WORLD_LOCAL_SIZE",
@@ -21,28 +21,48 @@ _RANKS_ON_THIS_HOST = (
 )
 
 
-def _setting(name: str) -> int:
-    # Slurm writes "4(x2),3", and OpenMP "4,2".
+def _read_count_from_environment(name: str) -> int:
+    """Return the number that an environment variable starts with, or 0 if there is none.
+
+    The value may be a list: Slurm writes "4(x2),3", and OpenMP "4,2".
+    """
     text = os.environ.get(name, "").replace("(", ",").split(",")[0]
     return int(text) if text.isdecimal() else 0
 
 
+def _count_ranks_on_this_host() -> int:
+    """Return the number of MPI ranks that the launcher has started on this host, or else 1."""
+    for name in _LOCAL_RANK_COUNT_VARIABLES:
+        if count := _read_count_from_environment(name):
+            return count
+    return 1
+
+
 def thread_count() -> int:
-    if asked := _setting("MESHDUMP_THREADS"):
-        return asked
-    on_host = os.cpu_count() or 1
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else on_host
-    ranks = next(filter(None, map(_setting, _RANKS_ON_THIS_HOST)), 1)
-    most = _setting("OMP_NUM_THREADS") or _MOST_THREADS
-    return max(1, min(allowed, on_host // ranks, most, _MOST_THREADS))
+    """Return the number of threads that this process should use.
+
+    MESHDUMP_THREADS decides if it is set. Otherwise the number is limited by the CPU affinity,
+    by this rank's share of the host's cores, by OMP_NUM_THREADS and by _MAX_THREADS.
+    """
+    if requested := _read_count_from_environment("MESHDUMP_THREADS"):
+        return requested
+    host_cores = os.cpu_count() or 1
+    allowed_cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else host_cores
+    cores_per_rank = host_cores // _count_ranks_on_this_host()
+    openmp_limit = _read_count_from_environment("OMP_NUM_THREADS") or _MAX_THREADS
+    return max(1, min(allowed_cores, cores_per_rank, openmp_limit, _MAX_THREADS))
 
 
 def threads_for(size_in_bytes: int) -> int:
+    """Return the number of threads for this much data, which is 1 if it is too little to pay."""
     return thread_count() if size_in_bytes > _THREADS_PAY_FROM else 1
 
 
 def map_in_order(work: Callable[[In], Out], items: Iterable[In], threads: int) -> Iterator[Out]:
-    """Like map, with only a few items under way so that memory stays bounded."""
+    """Yield work(item) for each item in order, running the calls on a pool of threads.
+
+    Unlike with Executor.map, only a few items are under way at a time, so memory stays bounded.
+    """
     if threads < 2:
         yield from map(work, items)
         return

@@ -1,4 +1,4 @@
-"""Takes and gives plain arrays: cells, id lookup, pieces, corner order and cell quality.
+"""This package works on meshes as plain arrays, and knows no file format.
 
-It knows no file format.
+It has cell blocks, id lookup, pieces, point averages, tensors, corner order and cell quality.
 """

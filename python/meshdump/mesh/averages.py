@@ -15,50 +15,63 @@ _NODES_AT_ONCE = 1 << 14
 
 
 class NodeSums:
-    """Adds up the values of the cells around each node.
+    """Add up the values of the cells around each node.
 
-    Looking values up is several times faster than scattering them. So for each corner, a table
-    gives one cell that has a node there. Further cells with that node and corner are scattered.
+    Gathering values by index is several times faster than scattering them. So for each corner of
+    each block, a table gives for every node one cell that has the node at that corner. Further
+    cells with the same node at the same corner are left over, and only their values are scattered.
+
+    A corner whose node is -1 adds to no sum.
     """
 
     def __init__(self, blocks: Sequence[CellBlock], node_count: int) -> None:
         self._node_count = node_count
-        self._tables: list[IntArray] = []
-        nodes_left, cells_left = [], []
+        self._cell_tables: list[IntArray] = []
+        leftover_nodes, leftover_cells = [], []
         no_cell = cell_count(blocks)
         for block, rows in with_rows(blocks):
             cells = np.arange(rows.start, rows.stop)
             for nodes in block.data.T:
-                table = np.full(node_count + 1, no_cell)  # the last is for the node -1
+                table = np.full(node_count + 1, no_cell)  # the extra row takes the node -1
                 table[nodes] = cells
-                self._tables.append(table[:-1])
-                is_left = (table.take(nodes) != cells) & (nodes >= 0)
-                nodes_left.append(nodes[is_left])
-                cells_left.append(cells[is_left])
-        self._nodes_left = joined(nodes_left)
-        self._cells_left = joined(cells_left)
+                self._cell_tables.append(table[:-1])
+                is_leftover = (table.take(nodes) != cells) & (nodes >= 0)
+                leftover_nodes.append(nodes[is_leftover])
+                leftover_cells.append(cells[is_leftover])
+        self._leftover_nodes = joined(leftover_nodes)
+        self._leftover_cells = joined(leftover_cells)
 
     def of(self, values: FloatArray, weights: FloatArray | float = 1.0) -> FloatArray:
-        # Not np.zeros, for which older numpy asks for no huge pages.
+        """Return for each node the sum of values * weights over the cells around it."""
+        # np.zeros would be slower, because older numpy asks for no huge pages for it.
         weighted, sums = np.empty(len(values) + 1), np.empty(self._node_count)
         np.multiply(values, weights, out=weighted[:-1])
-        weighted[-1] = 0  # for a node with no such cell
+        weighted[-1] = 0  # the tables point here where a node has no cell
         for start in range(0, self._node_count, _NODES_AT_ONCE):
             nodes = slice(start, start + _NODES_AT_ONCE)
             sums[nodes] = 0
-            for table in self._tables:
+            for table in self._cell_tables:
                 sums[nodes] += weighted.take(table[nodes])
-        if len(self._nodes_left):
-            sums += np.bincount(self._nodes_left, weighted[self._cells_left], self._node_count)
+        if len(self._leftover_nodes):
+            leftover_values = weighted[self._leftover_cells]
+            sums += np.bincount(self._leftover_nodes, leftover_values, self._node_count)
         return sums
 
 
 class Weighting:
-    """How much each cell counts. A dialect whose cells do not all count alike has a subclass."""
+    """The rule for how much each cell counts in the average at a node.
 
-    corners: Sequence[CellBlock] = ()  # in place of the mesh's, with -1 where a cell does not count
+    In this base class all cells count alike. A dialect whose cells do not has a subclass.
+
+    Attributes:
+        corners: If not empty, the connectivity to average over in place of the mesh's. It has -1
+            at each corner where a cell does not count.
+    """
+
+    corners: Sequence[CellBlock] = ()
 
     def weights(self, counts: BoolArray) -> FloatArray:
+        """Return the weight of each cell. It must be 0 where the mask `counts` is False."""
         return counts.astype(np.float64)
 
     def averages(
@@ -69,34 +82,49 @@ class Weighting:
         totals: FloatArray,
         sums: NodeSums,
     ) -> FloatArray:
-        """`totals` has the sum of the weights around each node."""
+        """Return for each node the weighted average of the values of the cells around it.
+
+        Args:
+            values: A value for each cell.
+            counts: A mask of the cells that take part.
+            weights: The weight of each cell, as this class computes it from that mask.
+            totals: The sum of the weights around each node.
+            sums: The means to add up other values of cells around each node.
+        """
         averages = sums.of(values, weights)
         averages /= totals
         return averages
 
 
 class Averager:
-    """Holds what depends on the cells alone."""
+    """Average cell values onto the nodes of one mesh, reusing the work that all steps share."""
 
     def __init__(self, blocks: Sequence[CellBlock], node_count: int) -> None:
         self._sums = NodeSums(blocks, node_count)
-        self._totals: Slot[FloatArray] = Slot()
+        self._weight_sums: Slot[FloatArray] = Slot()
 
     def averages(
         self, columns: Sequence[FloatArray], chosen: BoolArray | None, weighting: Weighting
     ) -> list[FloatArray]:
-        """Only `chosen` cells count. A node gets NaN if no cell around it has a number."""
+        """Return the averages at the nodes for each column of cell values.
+
+        Only the cells in the mask `chosen` count, or all if it is None. A cell whose value is NaN
+        does not count, and a node gets NaN if no cell around it does.
+        """
         sums = self._sums
-        counts = np.ones(len(columns[0]), bool) if chosen is None else chosen
-        weights = weighting.weights(counts)
-        totals = self._totals.get(EqualArrays(weights), lambda: sums.of(weights))
+        is_counted = np.ones(len(columns[0]), bool) if chosen is None else chosen
+        weights = weighting.weights(is_counted)
+        totals = self._weight_sums.get(EqualArrays(weights), lambda: sums.of(weights))
 
         def average(values: FloatArray) -> FloatArray:
             with np.errstate(all="ignore"):
                 if np.isfinite(values).all():
-                    return weighting.averages(values, counts, weights, totals, sums)
-                is_known = counts & ~np.isnan(values)
-                known, its_weights = np.where(is_known, values, 0), weighting.weights(is_known)
-                return weighting.averages(known, is_known, its_weights, sums.of(its_weights), sums)
+                    return weighting.averages(values, is_counted, weights, totals, sums)
+                is_known = is_counted & ~np.isnan(values)
+                known_values = np.where(is_known, values, 0)
+                known_weights = weighting.weights(is_known)
+                known_totals = sums.of(known_weights)
+                return weighting.averages(known_values, is_known, known_weights, known_totals, sums)
 
-        return list(map_in_order(average, columns, threads_for(8 * len(weights) * len(columns))))
+        size_in_bytes = weights.nbytes * len(columns)
+        return list(map_in_order(average, columns, threads_for(size_in_bytes)))

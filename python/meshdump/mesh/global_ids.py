@@ -1,12 +1,16 @@
-"""VTK's global ids, by which D3 joins points and a plot over time follows a node or an element.
+"""Make VTK's global ids, by which D3 joins points and a plot over time follows a node or a cell.
 
 VTK cuts them to 32 bits in places, and Exodus counts from 1. So they are safe only if they are
 distinct and lie from 1 to LARGEST. Other ids are wrapped into that range. The result depends on
 the id and its copy number alone, and so is the same at every step and on every rank.
+
+A copy number tells apart nodes or cells that share an id, such as the sub cells of a split cell in
+SPARTA. It is 0 for an id that is not shared.
 """
 
 from __future__ import annotations
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +24,7 @@ LARGEST = 2**_BITS - 1
 # Ids that are made distinct lie from here to 2**53: far from real ids, and exact as floats.
 _FIRST_DERIVED = 2**52
 _PRIME = 2**52 - 47
-_COPIES = 2**11
+_COPY_NUMBERS_PER_ID = 2**11
 
 
 class GlobalIds(NamedTuple):
@@ -31,24 +35,30 @@ class GlobalIds(NamedTuple):
 
 
 def global_ids(ids: IntArray, copy_numbers: IntArray | None, can_wrap: bool) -> GlobalIds:
-    """Takes the ids of a piece, and what `wrapping_keeps_apart` says of the whole mesh."""
+    """Return the global ids of a piece: wrapped and safe if `can_wrap`, or else merely distinct.
+
+    `can_wrap` tells whether wrapping keeps the ids of the whole mesh distinct, not only those of
+    this piece.
+    """
     if can_wrap:
         return GlobalIds(wrapped(ids, copy_numbers), are_safe=True)
     return GlobalIds(made_distinct(ids, copy_numbers), are_safe=False)
 
 
 def wrapped(ids: IntArray, copy_numbers: IntArray | None = None) -> IntArray:
-    """An id from 1 to LARGEST with the copy number 0 stays as it is.
+    """Map ids and their copy numbers into the range from 1 to LARGEST. The results may collide.
 
-    The bits of a copy number are added from the top down, where ordinary ids have none.
+    An id in that range with the copy number 0 stays as it is, and if all do, the same array is
+    returned. Other ids are taken modulo LARGEST. The bits of a copy number are added in reverse,
+    from the top bit down, where ordinary ids have none.
     """
-    most_copies = _most(copy_numbers)
-    if not len(ids) or (not most_copies and ids.min() >= 1 and ids.max() <= LARGEST):
+    max_copy_number = _find_max_copy_number(copy_numbers)
+    if not len(ids) or (not max_copy_number and ids.min() >= 1 and ids.max() <= LARGEST):
         return ids
     numbers: IntArray = ids % LARGEST
     if copy_numbers is not None:
-        for bit in range(most_copies.bit_length()):
-            numbers += (copy_numbers >> bit & 1) << (_BITS - 1 - bit)
+        for bit in range(max_copy_number.bit_length()):
+            numbers += ((copy_numbers >> bit) & 1) << (_BITS - 1 - bit)
     numbers[:] = (numbers - 1) % LARGEST + 1
     return frozen(numbers)
 
@@ -58,12 +68,18 @@ def wrapping_keeps_apart(
     copy_numbers: IntArray | None = None,
     ranks: Ranks = ONE_RANK,
 ) -> bool:
-    """The ranks have all nodes or cells between them. No two have the same id and copy number."""
-    ends = [int(ids.min()), int(ids.max())] if len(ids) else []
-    ends_by_rank, copies_by_rank = zip(*ranks.exchange((ends, _most(copy_numbers))))
-    ends = [end for each in ends_by_rank for end in each]
-    room_for_ids = LARGEST >> max(copies_by_rank).bit_length()
-    if not ends or max(ends) - min(ends) < room_for_ids:
+    """Tell whether the ids stay distinct when they are wrapped into the range from 1 to LARGEST.
+
+    Between them, the ranks must pass all nodes or all cells, and no two of those may have the same
+    id and copy number.
+    """
+    own_extremes = [int(ids.min()), int(ids.max())] if len(ids) else []
+    own_max_copy_number = _find_max_copy_number(copy_numbers)
+    extremes_by_rank, max_copy_numbers = zip(*ranks.exchange((own_extremes, own_max_copy_number)))
+    extremes = list(chain.from_iterable(extremes_by_rank))
+    # Ids cannot collide if their range fits into the bits that the copy numbers leave free.
+    room_for_ids = LARGEST >> max(max_copy_numbers).bit_length()
+    if not extremes or max(extremes) - min(extremes) < room_for_ids:
         return True
     numbers = wrapped(ids, copy_numbers)
     if ranks.size > 1:
@@ -72,24 +88,33 @@ def wrapping_keeps_apart(
 
 
 def made_distinct(ids: IntArray, copy_numbers: IntArray | None) -> IntArray:
-    """The ids, with a number above 2**52 for each that is negative or has a copy number."""
+    """Return the ids, replacing each that is negative or has a copy number by a derived one.
+
+    A derived id lies from 2**52 to 2**53, and depends only on the id and its copy number.
+    """
     if copy_numbers is None:
         copy_numbers = np.zeros_like(ids)
-    derived = (ids % _PRIME * _COPIES + copy_numbers % _COPIES) % _PRIME + _FIRST_DERIVED
+    derived = (ids % _PRIME) * _COPY_NUMBERS_PER_ID + copy_numbers % _COPY_NUMBERS_PER_ID
+    derived %= _PRIME
+    derived += _FIRST_DERIVED
     return frozen(np.where((ids < 0) | (copy_numbers != 0), derived, ids))
 
 
-def _most(copy_numbers: IntArray | None) -> int:
+def _find_max_copy_number(copy_numbers: IntArray | None) -> int:
     return 0 if copy_numbers is None else int(copy_numbers.max(initial=0))
 
 
 def copy_numbers_of(ids: IntArray) -> IntArray:
-    """For sorted ids: 0 for one that stands alone, and else 1 to N along the equal ones."""
-    repeats = ids[1:] == ids[:-1]
+    """Return the copy numbers of sorted ids: 0 for a unique id, and 1 to N for N equal ones.
+
+    The ids [3, 5, 5, 8] give [0, 1, 2, 0].
+    """
+    are_neighbours_equal = ids[1:] == ids[:-1]
     numbers = np.zeros(len(ids), np.int64)
-    if repeats.any():
-        places = np.arange(len(ids))
-        starts = np.maximum.accumulate(np.where(np.append(False, repeats), 0, places))
-        shared = np.append(False, repeats) | np.append(repeats, False)
-        numbers[shared] = (places - starts + 1)[shared]
+    if are_neighbours_equal.any():
+        equals_previous = np.append(False, are_neighbours_equal)
+        is_shared = equals_previous | np.append(are_neighbours_equal, False)
+        rows = np.arange(len(ids))
+        first_rows_of_ids = np.maximum.accumulate(np.where(equals_previous, 0, rows))
+        numbers[is_shared] = (rows - first_rows_of_ids + 1)[is_shared]
     return numbers

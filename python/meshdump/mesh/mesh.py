@@ -1,4 +1,4 @@
-"""Cells in blocks of one shape, and the mesh of a step or of one piece of it."""
+"""Define blocks of cells of one shape, and the mesh of a step or of one piece of it."""
 
 from __future__ import annotations
 
@@ -34,13 +34,17 @@ def cell_count(blocks: Iterable[CellBlock]) -> int:
     return sum(len(block.data) for block in blocks)
 
 
-def corners_of(block: CellBlock) -> IntArray:
-    """Without the further nodes of quadratic cells."""
+def get_corners(block: CellBlock) -> IntArray:
+    """Return the corner nodes of each cell, without the further nodes of quadratic cells."""
     return block.data[:, : SHAPES[block.type].linear.node_count]
 
 
-def centres_of(block: CellBlock, points: FloatArray) -> FloatArray:
-    corners = corners_of(block) if block.type in SHAPES else block.data
+def compute_centres(block: CellBlock, points: FloatArray) -> FloatArray:
+    """Return the mean of each cell's corners, as an (n, 3) array.
+
+    For a shape that meshdump does not know, all nodes count as corners.
+    """
+    corners = get_corners(block) if block.type in SHAPES else block.data
     centres = np.zeros((len(corners), 3))
     for corner in corners.T:
         centres += points[corner]
@@ -49,7 +53,7 @@ def centres_of(block: CellBlock, points: FloatArray) -> FloatArray:
 
 
 def with_rows(blocks: Iterable[CellBlock]) -> Iterator[tuple[CellBlock, slice]]:
-    """Each block, and where its cells lie in an array over all cells."""
+    """Yield each block with the slice that its cells take up in an array over all cells."""
     start = 0
     for block in blocks:
         yield block, slice(start, start + len(block.data))
@@ -57,7 +61,7 @@ def with_rows(blocks: Iterable[CellBlock]) -> Iterator[tuple[CellBlock, slice]]:
 
 
 class FlatCells(NamedTuple):
-    """Cells as VTK stores them. The offsets start with 0."""
+    """Cells as VTK stores them. Cell i has the nodes connectivity[offsets[i]:offsets[i + 1]]."""
 
     types: ByteArray
     offsets: IntArray
@@ -65,22 +69,26 @@ class FlatCells(NamedTuple):
 
 
 def flat_cells(blocks: Sequence[CellBlock]) -> FlatCells:
-    """The corners of a single block are not copied."""
+    """Convert blocks to VTK's flat arrays. The connectivity of a single block is not copied."""
     vtk_types = np.array([SHAPES[block.type].vtk_type for block in blocks], np.uint8)
     types = np.repeat(vtk_types, [len(block.data) for block in blocks])
     offsets: list[IntArray] = []
     end = 0
     for block in blocks:
-        nodes = SHAPES[block.type].node_count
-        first = end + nodes if offsets else 0
-        end += nodes * len(block.data)
-        offsets.append(np.arange(first, end + 1, nodes, dtype=np.int64))
+        nodes_per_cell = SHAPES[block.type].node_count
+        # Each cell adds the offset at which it ends. The first block adds the leading 0 too.
+        first_offset = end + nodes_per_cell if offsets else 0
+        end += nodes_per_cell * len(block.data)
+        offsets.append(np.arange(first_offset, end + 1, nodes_per_cell, dtype=np.int64))
     connectivity = joined([block.data.reshape(-1) for block in blocks])
     return FlatCells(types, joined(offsets or [np.zeros(1, np.int64)]), connectivity)
 
 
 class Ghosts(NamedTuple):
-    """VTK's flags for the cells and nodes that another piece owns; None where none can be."""
+    """VTK's ghost flags: 1 for each cell or node that another piece owns, and 0 for the others.
+
+    An array is None where there can be no ghosts, as in a mesh that is not cut into pieces.
+    """
 
     cells: ByteArray | None = None
     nodes: ByteArray | None = None
@@ -88,9 +96,11 @@ class Ghosts(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """Steps that share points or cells get the same array objects, which are read-only.
+    """The points and cells of a step, or of one piece of it, without the value arrays.
 
-    `point_data` and `cell_data` have the ids and types, and the dialect's other fixed arrays.
+    Steps that share points or cells get the same array objects, which are read-only. `point_data`
+    and `cell_data` have the ids and types, and the dialect's other fixed arrays. `box` is xlo xhi
+    ylo yhi zlo zhi.
     """
 
     points: FloatArray
@@ -104,9 +114,17 @@ class Mesh:
 
     @cached_property
     def with_contiguous_arrays(self) -> Mesh:
-        """For users, who may hand an array's memory to other code. Types may be `repeated_one`."""
-        point_data, cell_data = (
-            {name: frozen(np.ascontiguousarray(array)) for name, array in arrays.items()}
-            for arrays in (self.point_data, self.cell_data)
+        """This mesh with its point and cell data contiguous in memory.
+
+        The types may be a single 1 that is broadcast to all rows. Users must not get such an array,
+        since they may hand its memory to other code.
+        """
+        return replace(
+            self,
+            point_data=_make_contiguous(self.point_data),
+            cell_data=_make_contiguous(self.cell_data),
         )
-        return replace(self, point_data=point_data, cell_data=cell_data)
+
+
+def _make_contiguous(arrays: dict[str, NumberArray]) -> dict[str, NumberArray]:
+    return {name: frozen(np.ascontiguousarray(array)) for name, array in arrays.items()}

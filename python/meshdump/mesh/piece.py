@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base.arrays import BoolArray, IntArray, frozen
 from ..base.ranks import ONE_RANK, Ranks
-from ..base.slices import mark, slices_of
+from ..base.slices import mark, split_into_slices
 from .global_ids import GlobalIds
 from .mesh import CellBlock, Ghosts, Mesh, with_rows
 
@@ -17,40 +17,57 @@ Cells = TypeVar("Cells")
 
 
 class Piece(NamedTuple):
-    """Piece `number` among `of` pieces, with that many layers of its neighbours' cells."""
+    """The part of a mesh that one rank is asked for.
+
+    Args:
+        number: The index of this piece, counted from 0.
+        of: The number of pieces that the mesh is cut into.
+        ghost_levels: The number of layers of other pieces' cells to add around its own.
+        has_margin: Whether the piece has a margin: further ghost cells than were asked for, so
+            that the averages at its nodes see all the cells that they need.
+    """
 
     number: int = 0
     of: int = 1
     ghost_levels: int = 0
-    has_margin: bool = False  # of further ghost cells: all that the averages at its nodes need
+    has_margin: bool = False
 
     def with_margin(self) -> Piece:
+        """Return this piece with one more layer of ghost cells, to be trimmed after averaging."""
         return self._replace(ghost_levels=self.ghost_levels + 1, has_margin=True)
 
     def cuts(self, count: int, chosen: BoolArray | None = None) -> tuple[int, ...]:
-        """Where each piece starts in a list of cells, and where the last one ends.
+        """Return where each piece starts in a list of `count` cells, and where the last one ends.
 
-        The pieces get as many cells each, or as many of those that a filter has `chosen`.
+        The pieces get equal numbers of cells. If that leaves only some of them with cells in the
+        filter's mask `chosen`, they get equal numbers of chosen cells instead.
         """
-
-        def even(total: int) -> list[int]:  # rounded up, so that piece 0 is never the empty one
-            return [-(-total * number // self.of) for number in range(self.of + 1)]
-
-        cuts = even(count)
+        cuts = self._divide_evenly(count)
         if chosen is not None and self.must_share_out(pieces_by(cuts)[chosen]):
-            positions = np.flatnonzero(chosen)
-            cuts = [0, *np.append(positions, count)[even(len(positions))[1:]].tolist()]
+            chosen_rows = np.flatnonzero(chosen)
+            # Each piece ends at the first chosen cell of the next, or at the end of the list.
+            ends_among_chosen = self._divide_evenly(len(chosen_rows))[1:]
+            ends = np.append(chosen_rows, count)[ends_among_chosen]
+            cuts = [0, *ends.tolist()]
         return tuple(cuts)
 
-    def must_share_out(self, pieces_of_chosen: IntArray, ranks: Ranks = ONE_RANK) -> bool:
-        """Whether a filter leaves some pieces with no cell, and others with some.
+    def _divide_evenly(self, count: int) -> list[int]:
+        """Return the bounds of equal shares, rounded up so that piece 0 is not the empty one."""
+        return [(count * number + self.of - 1) // self.of for number in range(self.of + 1)]
 
-        ParaView's statistics and integrals go wrong on an empty rank.
+    def must_share_out(self, pieces_of_chosen: IntArray, ranks: Ranks = ONE_RANK) -> bool:
+        """Tell whether a filter leaves some pieces, but not all, without any cell.
+
+        The cells must then be shared out anew, because ParaView's statistics and integrals go wrong
+        on an empty rank. `pieces_of_chosen` has the piece of each cell that the filter keeps; the
+        `ranks` have all those cells between them.
         """
-        with_cells = np.flatnonzero(np.bincount(pieces_of_chosen)).tolist()
-        return 0 < len(set().union(*ranks.exchange(with_cells))) < self.of
+        seen_here = np.flatnonzero(np.bincount(pieces_of_chosen)).tolist()
+        pieces_with_cells = set().union(*ranks.exchange(seen_here))
+        return 0 < len(pieces_with_cells) < self.of
 
     def ghost_flags(self, foreign_cells: BoolArray, foreign_nodes: BoolArray) -> Ghosts:
+        """Return VTK's ghost flags, given masks of the cells and nodes that other pieces own."""
         if self.of == 1:
             return Ghosts()
         cells = frozen(foreign_cells.astype(np.uint8)) if self.ghost_levels else None
@@ -61,7 +78,7 @@ WHOLE = Piece()
 
 
 def pieces_by(cuts: Sequence[int]) -> IntArray:
-    """The piece of each cell."""
+    """Return the piece of each cell, given where each piece starts and where the last one ends."""
     numbers = np.arange(len(cuts) - 1, dtype=np.min_scalar_type(-len(cuts)))
     return np.repeat(numbers, np.diff(cuts))
 
@@ -69,54 +86,72 @@ def pieces_by(cuts: Sequence[int]) -> IntArray:
 def grow_ghost_layers(
     is_used: BoolArray,
     layers: int,
-    cells_at: Callable[[BoolArray], Cells],
-    corners_of: Callable[[Cells], Sequence[IntArray]],
+    find_touching_cells: Callable[[BoolArray], Cells],
+    list_corners: Callable[[Cells], Sequence[IntArray]],
 ) -> Cells:
-    """The cells within one or more layers of the used nodes. Their nodes are marked as used too.
+    """Return the cells within some layers of the used nodes, and mark their nodes as used too.
 
-    `cells_at` finds the cells that touch some nodes, in memory or in a file.
+    Args:
+        is_used: A mask of the nodes to start from. It is updated in place.
+        layers: The number of layers, at least 1.
+        find_touching_cells: Returns the cells that touch a mask of nodes, from memory or a file.
+        list_corners: Returns the connectivity of those cells, as one array for each shape.
     """
     for layer in range(layers):
-        count = np.count_nonzero(is_used)
-        cells = cells_at(is_used)
-        mark_corners(is_used, corners_of(cells))
-        # One layer more than needed, since ranks that read together part if one stops early.
-        if layer and np.count_nonzero(is_used) == count:
+        used_before = np.count_nonzero(is_used)
+        cells = find_touching_cells(is_used)
+        mark_corners(is_used, list_corners(cells))
+        # Stop when no node was added, but not after the first layer: ranks that read together
+        # can no longer do so if one of them stops early.
+        if layer > 0 and np.count_nonzero(is_used) == used_before:
             break
     return cells
 
 
 def mark_corners(is_used: BoolArray, blocks: Iterable[IntArray]) -> None:
+    """Set `is_used` to True for every node in these connectivity arrays."""
     for corners in blocks:
         mark(is_used, corners)
 
 
-def _within_layers(blocks: Sequence[IntArray], is_used: BoolArray, layers: int) -> list[BoolArray]:
-    """Of cells in memory: for each block of corners, which of its cells are within the layers."""
-    return grow_ghost_layers(
-        is_used,
-        layers,
-        lambda marked: [np.logical_or.reduce(marked[corners], axis=1) for corners in blocks],
-        lambda masks: [corners[mask] for corners, mask in zip(blocks, masks)],
-    )
+def _find_cells_within_layers(
+    blocks: Sequence[IntArray], is_used: BoolArray, layers: int
+) -> list[BoolArray]:
+    """Return for each connectivity array a mask of the cells within the layers of the used nodes.
+
+    The nodes of those cells are marked in `is_used` too.
+    """
+
+    def find_touching_cells(is_marked: BoolArray) -> list[BoolArray]:
+        return [np.logical_or.reduce(is_marked[corners], axis=1) for corners in blocks]
+
+    def list_corners(masks: list[BoolArray]) -> list[IntArray]:
+        return [corners[mask] for corners, mask in zip(blocks, masks)]
+
+    return grow_ghost_layers(is_used, layers, find_touching_cells, list_corners)
 
 
 class NodeOwners:
-    """Finds which of a piece's nodes belong to other pieces.
+    """Find which of a piece's nodes belong to other pieces, and mark them in the mask `foreign`.
 
-    Node n belongs to the first piece that uses it, counting from piece n and wrapping around.
-    That spreads the nodes over all pieces, even if the cells of each are scattered.
+    The node with the number n belongs to the first piece that uses it, counting from piece n and
+    wrapping around. That spreads the nodes over all pieces, even if the cells of each are
+    scattered.
     """
 
     def __init__(self, piece: Piece, node_numbers: IntArray) -> None:
         self._piece = piece
+        # For each node, this many pieces come before ours in the order of claims.
         self._pieces_ahead = ((piece.number - node_numbers) % piece.of).astype(np.int32)
         self.foreign = np.zeros(len(node_numbers), bool)
 
     def add_cells(self, corners: IntArray, pieces: IntArray) -> None:
-        """Take in cells, as positions among the nodes, and the piece that each belongs to."""
-        distance = (self._piece.number - pieces - 1) % self._piece.of
-        self.foreign[corners[self._pieces_ahead[corners] > distance[:, None]]] = True
+        """Mark each node of these cells as foreign if the cell's piece has an earlier claim to it.
+
+        `corners` has a row of indices into the nodes for each cell, and `pieces` has its piece.
+        """
+        pieces_between = (self._piece.number - pieces - 1) % self._piece.of
+        self.foreign[corners[self._pieces_ahead[corners] > pieces_between[:, None]]] = True
 
 
 class Cutout(NamedTuple):
@@ -135,42 +170,60 @@ def cut_out(
     piece: Piece,
     keeps_all: bool = False,
 ) -> Cutout:
-    """Takes cells that include all neighbours of the piece's own, and the piece of each.
+    """Cut a piece and its ghost layers out of cells of one shape, and drop the unused nodes.
 
-    The new corners take the memory of the old ones. Nodes that no cell uses are left out.
+    Args:
+        corners: A row of node indices for each cell. The cells must include all neighbours of the
+            piece's own. The array is overwritten, since the result reuses its memory.
+        node_numbers: A number for each node that is the same in all pieces; see NodeOwners.
+        pieces: The piece that each cell belongs to.
+        piece: The piece to cut out.
+        keeps_all: Whether to keep all other cells as ghosts, and not only the piece's layers.
     """
-    kept = pieces == piece.number
-    others = np.flatnonzero(~kept)
-    their_corners = corners[others]
-    used = np.zeros(len(node_numbers), bool)
-    if kept.any():
-        # Leaving the other rows out would take longer than marking an own cell in their place.
-        corners[others] = corners[kept.argmax()]
-        mark(used, corners)
-        corners[others] = their_corners
-    foreign = ~used
-    their_pieces = pieces[others].astype(np.int64)
-    foreign[_foreign_nodes(their_corners, node_numbers, their_pieces, piece)] = True
+    is_kept = pieces == piece.number
+    other_rows = np.flatnonzero(~is_kept)
+    other_corners = corners[other_rows]
+    is_used = np.zeros(len(node_numbers), bool)
+    if is_kept.any():
+        # Mark the nodes of the piece's own cells. Overwriting the other rows with an own cell for
+        # a moment is faster than copying the array without them.
+        corners[other_rows] = corners[is_kept.argmax()]
+        mark(is_used, corners)
+        corners[other_rows] = other_corners
+    is_foreign = ~is_used
+    other_pieces = pieces[other_rows].astype(np.int64)
+    is_foreign[_find_foreign_nodes(other_corners, node_numbers, other_pieces, piece)] = True
     if keeps_all:
-        kept[:] = True
-        used[their_corners] = True
+        is_kept[:] = True
+        is_used[other_corners] = True
     elif piece.ghost_levels:
-        (kept[others],) = _within_layers([their_corners], used, piece.ghost_levels)
-    ghosts = piece.ghost_flags(pieces[kept] != piece.number, foreign[used])
-    if kept.all() and used.all():
-        return Cutout(None, used, corners, ghosts)
-    rows = np.flatnonzero(kept)
-    new_positions = np.cumsum(used, dtype=np.min_scalar_type(-len(used) - 1)) - 1
+        (is_ghost,) = _find_cells_within_layers([other_corners], is_used, piece.ghost_levels)
+        is_kept[other_rows] = is_ghost
+    ghosts = piece.ghost_flags(pieces[is_kept] != piece.number, is_foreign[is_used])
+    if is_kept.all() and is_used.all():
+        return Cutout(None, is_used, corners, ghosts)
+    rows = np.flatnonzero(is_kept)
+    return Cutout(rows, is_used, _compact_corners(corners, rows, is_used), ghosts)
+
+
+def _compact_corners(corners: IntArray, rows: IntArray, is_used: BoolArray) -> IntArray:
+    """Return corners[rows] as indices among the used nodes, written over the start of `corners`."""
+    new_positions = np.cumsum(is_used, dtype=np.min_scalar_type(-len(is_used) - 1)) - 1
     new_corners = corners[: len(rows)]
-    for some in slices_of(len(rows)):  # in order, since rows move forward
-        new_corners[some] = new_positions.take(corners.take(rows[some], axis=0))
-    return Cutout(rows, used, new_corners, ghosts)
+    # Rows move towards the start, so the slices must be done in order and not on threads.
+    for part in split_into_slices(len(rows)):
+        new_corners[part] = new_positions.take(corners.take(rows[part], axis=0))
+    return new_corners
 
 
-def _foreign_nodes(
+def _find_foreign_nodes(
     corners: IntArray, node_numbers: IntArray, pieces: IntArray, piece: Piece
 ) -> IntArray:
-    """Those that the pieces of these cells own. The work follows the cells, not all nodes."""
+    """Return the nodes to which the piece of one of these cells has an earlier claim than `piece`.
+
+    Each corner is treated as a node of its own, so the work grows with these cells and not with all
+    nodes. The result may have repeats.
+    """
     nodes = corners.ravel()
     owners = NodeOwners(piece, node_numbers.take(nodes))
     owners.add_cells(np.arange(len(nodes)).reshape(corners.shape), pieces)
@@ -178,7 +231,7 @@ def _foreign_nodes(
 
 
 class Trimmed(NamedTuple):
-    """A piece, and where its nodes and cells are in the piece with the margin."""
+    """A piece without its margin, and the indices that its nodes and cells had with the margin."""
 
     mesh: Mesh
     nodes: IntArray
@@ -186,7 +239,7 @@ class Trimmed(NamedTuple):
 
 
 def without_margin(mesh: Mesh, piece: Piece) -> Trimmed:
-    """Keeps the piece's own cells and nodes, and as many layers of ghost cells as it asks for."""
+    """Trim a mesh with a margin to the piece's own cells and nodes and the ghosts it asks for."""
     assert mesh.ghosts.cells is not None and mesh.ghosts.nodes is not None
     is_foreign_cell, is_foreign_node = mesh.ghosts.cells > 0, mesh.ghosts.nodes > 0
     is_kept = ~is_foreign_cell
@@ -194,7 +247,7 @@ def without_margin(mesh: Mesh, piece: Piece) -> Trimmed:
     mark_corners(is_used, [block.data[is_kept[rows]] for block, rows in with_rows(mesh.cells)])
     if piece.ghost_levels and mesh.cells:
         corners = [block.data for block in mesh.cells]
-        is_kept = np.concatenate(_within_layers(corners, is_used, piece.ghost_levels))
+        is_kept = np.concatenate(_find_cells_within_layers(corners, is_used, piece.ghost_levels))
     nodes, cells = np.flatnonzero(is_used), np.flatnonzero(is_kept)
     new_positions = np.cumsum(is_used) - 1
     blocks = [
@@ -208,12 +261,12 @@ def without_margin(mesh: Mesh, piece: Piece) -> Trimmed:
         cells=blocks,
         point_data={name: frozen(array[nodes]) for name, array in mesh.point_data.items()},
         cell_data={name: frozen(array[cells]) for name, array in mesh.cell_data.items()},
-        global_node_ids=_taken(mesh.global_node_ids, nodes),
-        global_cell_ids=_taken(mesh.global_cell_ids, cells),
+        global_node_ids=_take_global_ids(mesh.global_node_ids, nodes),
+        global_cell_ids=_take_global_ids(mesh.global_cell_ids, cells),
         ghosts=piece.ghost_flags(is_foreign_cell[cells], is_foreign_node[nodes]),
     )
     return Trimmed(trimmed, nodes, cells)
 
 
-def _taken(ids: GlobalIds, rows: IntArray) -> GlobalIds:
+def _take_global_ids(ids: GlobalIds, rows: IntArray) -> GlobalIds:
     return ids._replace(numbers=frozen(ids.numbers[rows]))

@@ -1,4 +1,4 @@
-"""The two ways to wind a linear prism.
+"""Convert between the two ways to wind a linear prism.
 
 Seen from the top face, dumps and VTK up to 9.6 list the base clockwise. VTK 9.7, Gmsh and meshio
 list it anticlockwise. A prism that is read in the other winding has a negative volume.
@@ -13,21 +13,22 @@ import numpy as np
 from ..base.arrays import FloatArray
 from ..base.shapes import WEDGE
 from .mesh import CellBlock
-from .quality import bad_cells, sample_of
+from .quality import count_inverted_cells, sample_of
 
 
 def reverse_prisms(blocks: Sequence[CellBlock]) -> list[CellBlock]:
     """Change linear prisms from either winding to the other. Other blocks are not copied."""
-    return [
-        block._replace(data=block.data.take(WEDGE.places_in_gmsh, axis=1))
-        if block.type == WEDGE.name and len(block.data)
-        else block
-        for block in blocks
-    ]
+    result = []
+    for block in blocks:
+        if block.type == WEDGE.name and len(block.data):
+            result.append(block._replace(data=block.data.take(WEDGE.places_in_gmsh, axis=1)))
+        else:
+            result.append(block)
+    return result
 
 
 def wind_prisms_as_in_dumps(blocks: Sequence[CellBlock], points: FloatArray) -> list[CellBlock]:
-    """Choose the winding in which fewer prisms are inverted.
+    """Return the blocks with their prisms in the winding in which fewer of a sample are inverted.
 
     All prisms of a mesh are reversed or none, so that one which is truly inverted stays so.
     """
@@ -37,8 +38,7 @@ def wind_prisms_as_in_dumps(blocks: Sequence[CellBlock], points: FloatArray) -> 
     sample = sample_of(CellBlock(WEDGE.name, np.concatenate(prisms)))
     if sample.data.dtype.kind not in "iu" or sample.data.max() >= len(points):
         return list(blocks)  # the Writer explains what is wrong with such corners
-    as_given, when_reversed = (
-        np.count_nonzero(bad_cells(block, points)["inverted"])
-        for block in (sample, *reverse_prisms([sample]))
-    )
-    return reverse_prisms(blocks) if when_reversed < as_given else list(blocks)
+    (reversed_sample,) = reverse_prisms([sample])
+    if count_inverted_cells(reversed_sample, points) < count_inverted_cells(sample, points):
+        return reverse_prisms(blocks)
+    return list(blocks)

@@ -1,4 +1,4 @@
-"""Tensors whose components lie in any order, and how to bring them into ParaView's order."""
+"""Describe tensors whose components lie in any order, and bring them into ParaView's order."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base.arrays import FloatArray, NumberArray, frozen
 
-# For each column, the row and the column of the matrix that it belongs to, as in "xy".
+# Axes name, for each column of data, the row and column of the matrix that it fills, as in "xy".
 Axes = tuple[str, ...]
 
 SYMMETRIC: Axes = ("xx", "yy", "zz", "xy", "yz", "xz")  # as ParaView takes six components
@@ -37,16 +37,17 @@ class Tensor(NamedTuple):
     axes: Axes
 
     def arrange(self, data: Mapping[str, NumberArray], order: Axes | None = None) -> FloatArray:
-        """Copy the columns into an order, by default ParaView's.
+        """Return the tensor's columns from `data` as one array in `order`, by default ParaView's.
 
         A missing component is taken from across the diagonal, or else it is 0, as in 2D.
         """
         order = order or (SYMMETRIC if _is_symmetric(self.axes) else BY_ROWS)
         columns = [column for name in self.arrays for column in np.atleast_2d(data[name].T)]
-        given = dict(zip(self.axes, columns))
+        column_by_axes = dict(zip(self.axes, columns))
         arranged = np.empty((len(columns[0]), len(order)))
-        for place, pair in enumerate(order):
-            arranged[:, place] = given.get(pair, given.get(pair[::-1], 0))
+        for index, pair in enumerate(order):
+            mirrored = column_by_axes.get(pair[::-1], 0)
+            arranged[:, index] = column_by_axes.get(pair, mirrored)
         return frozen(arranged)
 
 
@@ -62,17 +63,25 @@ class Components(NamedTuple):
     names: dict[str, tuple[str, ...]]
 
     def make_tensors(self, data: Mapping[str, NumberArray]) -> dict[str, NumberArray]:
+        """Build each `NAME_tensor` array from the arrays in `data`, in ParaView's order."""
         return {name: tensor.arrange(data) for name, tensor in self.tensors.items()}
 
     def find_tensor(self, array: str) -> Tensor | None:
         """Return the tensor that consists of this one array, if there is one."""
-        return next((each for each in self.tensors.values() if each.arrays == (array,)), None)
+        for tensor in self.tensors.values():
+            if tensor.arrays == (array,):
+                return tensor
+        return None
 
     def restrict_to(self, arrays: set[str]) -> Components:
-        return Components(
-            {name: each for name, each in self.tensors.items() if arrays.issuperset(each.arrays)},
-            {name: each for name, each in self.names.items() if name in arrays},
-        )
+        """Return only what concerns these arrays. A tensor stays if all its arrays are there."""
+        tensors = {
+            name: tensor
+            for name, tensor in self.tensors.items()
+            if arrays.issuperset(tensor.arrays)
+        }
+        names = {array: names for array, names in self.names.items() if array in arrays}
+        return Components(tensors, names)
 
 
 def is_whole_tensor(axes: Axes) -> bool:
@@ -89,4 +98,5 @@ def is_whole_tensor(axes: Axes) -> bool:
 
 
 def _is_symmetric(axes: Axes) -> bool:
+    """Tell whether no off-diagonal component is given along with its mirror, as xy with yx."""
     return not any(pair[0] != pair[1] and pair[::-1] in axes for pair in axes)
