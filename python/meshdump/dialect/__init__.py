@@ -1,4 +1,5 @@
-"""Takes indexed files, and gives their timesteps and a step's mesh and value tables.
+"""This package defines what a dialect is, and has the code that all dialects share.
 
-Each folder here is one dialect, behind the class in interface.py.
+A dialect takes indexed files of one kind of dump, and gives their timesteps and each step's mesh
+and value tables. Start with interface.py. The dialects are in mdump/, atoms/ and sparta/.
 """

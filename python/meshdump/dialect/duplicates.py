@@ -19,7 +19,7 @@ Candidates = Mapping[str, Parts]
 
 
 class DuplicateFinder:
-    """Finds the duplicates among the entries of one timestep. This base class finds none."""
+    """A dialect's rule for the duplicates among a timestep's entries. This base finds none."""
 
     def find_evident(self, candidates: Candidates) -> set[Entry]:
         """Return the duplicates that the index alone proves, without reading any rows."""
@@ -31,20 +31,24 @@ class DuplicateFinder:
 
 
 class WholeStepDuplicateFinder(DuplicateFinder, ABC):
-    """Finds duplicates for dialects in which one table is a whole step: atoms, and SPARTA's."""
+    """The rule for dialects in which one table is a whole step: atoms, and SPARTA's."""
 
     def find_evident(self, candidates: Candidates) -> set[Entry]:
-        rivals = _list_rivals(candidates)
-        repeats = flag_repeats(map(self.identify_first_row, rivals))
+        """Return all entries from the first that repeats a first row or has another header."""
+        entries = _list_competing_entries(candidates)
+        repeats = flag_repeats(map(self.identify_first_row, entries))
         misfits = (
-            is_repeat or self._has_other_header(entry, rivals[0])
-            for entry, is_repeat in zip(rivals, repeats)
+            is_repeat or self._has_other_header(entry, entries[0])
+            for entry, is_repeat in zip(entries, repeats)
         )
-        return set(rivals[count_before_first(misfits) :])
+        return set(entries[count_before_first(misfits) :])
 
     def find_all(self, source: TableSource, candidates: Candidates) -> set[Entry]:
+        """Return the evident duplicates, and all entries from the first that repeats any row."""
         evident = self.find_evident(candidates)
-        parts = tuple(entry for entry in _list_rivals(candidates) if entry not in evident)
+        parts = tuple(
+            entry for entry in _list_competing_entries(candidates) if entry not in evident
+        )
         if len(parts) < 2:
             return evident
         return evident | set(parts[self.count_disjoint(source, parts) :])
@@ -62,7 +66,10 @@ class WholeStepDuplicateFinder(DuplicateFinder, ABC):
         """Read the parts, and count those before the first that repeats rows of an earlier one."""
 
     def _has_other_header(self, entry: Entry, first: Entry) -> bool:
-        """A faulty entry is kept whatever its header says, so that its step reports the fault."""
+        """Tell whether the entry's header shows that it is no part of the same table as `first`.
+
+        A faulty entry is kept whatever its header says, so that its step reports the fault.
+        """
         if entry.layout.fault or first.layout.fault:
             return False
         return self.describe_header(entry) != self.describe_header(first)
@@ -91,6 +98,10 @@ def count_before_first(misfits: Iterable[bool]) -> int:
     return count
 
 
-def _list_rivals(candidates: Candidates) -> list[Entry]:
-    known = (entries for kind, entries in candidates.items() if kind != UNKNOWN)
-    return sort_by_preference(entry for entries in known for entry in entries)
+def _list_competing_entries(candidates: Candidates) -> list[Entry]:
+    """Return the entries of all known kinds, with those to prefer first."""
+    entries: list[Entry] = []
+    for kind, parts in candidates.items():
+        if kind != UNKNOWN:
+            entries += parts
+    return sort_by_preference(entries)

@@ -31,7 +31,9 @@ class FileSequence:
     last_timestep: int
 
 
-class _File(NamedTuple):
+class _FileSummary(NamedTuple):
+    """A file's path, the numbers in that path, its range of steps, and its first step's kinds."""
+
     path: str
     numbers: list[str]
     first_timestep: int
@@ -43,13 +45,15 @@ def find_sequences(
     entries_by_file: Iterable[Sequence[Entry]], can_start_run: CanStartRun
 ) -> dict[str, FileSequence]:
     """Return the sequence of each file that has entries, by its path."""
-    files_by_pattern: dict[str, list[_File]] = defaultdict(list)
-    for entries in filter(None, entries_by_file):
+    files_by_pattern: dict[str, list[_FileSummary]] = defaultdict(list)
+    for entries in entries_by_file:
+        if not entries:
+            continue
         path = entries[0].file.path
         timesteps = [entry.timestep for entry in entries]
         first = min(timesteps)
         kinds = {entry.layout.kind for entry in entries if entry.timestep == first}
-        file = _File(path, _NUMBER.findall(path), first, max(timesteps), kinds)
+        file = _FileSummary(path, _NUMBER.findall(path), first, max(timesteps), kinds)
         files_by_pattern[_NUMBER.sub("\0", path)].append(file)
     sequences: dict[str, FileSequence] = {}
     for pattern, files in files_by_pattern.items():
@@ -58,16 +62,17 @@ def find_sequences(
 
 
 def _chain_files(
-    pattern: str, files: Sequence[_File], can_start_run: CanStartRun
+    pattern: str, files: Sequence[_FileSummary], can_start_run: CanStartRun
 ) -> dict[str, FileSequence]:
-    """Put each file after the earlier one of its writer, unless it is the start of a new run."""
+    """Return the sequence of each of these files, whose paths differ only in their numbers.
+
+    A file continues the latest sequence of its writer if it begins after that has ended. If all
+    files that begin at some timestep could start a run, they all start new sequences, unless each
+    file holds only one step.
+    """
     in_order = sorted(files, key=lambda file: file.first_timestep)
     groups = [list(group) for _, group in groupby(in_order, lambda file: file.first_timestep)]
-    places_of_writer = [
-        place
-        for place in range(len(files[0].numbers))
-        if any(len({file.numbers[place] for file in group}) > 1 for group in groups)
-    ]
+    writer_indices = _find_writer_indices(groups)
     has_file_for_each_step = all(file.first_timestep == file.last_timestep for file in files)
     sequences: dict[str, FileSequence] = {}
     latest_by_writer: dict[tuple[str, ...], FileSequence] = {}
@@ -75,10 +80,23 @@ def _chain_files(
         if not has_file_for_each_step and all(can_start_run(file.first_kinds) for file in group):
             latest_by_writer = {}
         for file in group:
-            writer = tuple(file.numbers[place] for place in places_of_writer)
+            writer = tuple(file.numbers[index] for index in writer_indices)
             sequence = latest_by_writer.get(writer)
             if sequence is None or sequence.last_timestep >= file.first_timestep:
                 sequence = FileSequence(pattern, file.first_timestep, file.last_timestep)
             sequence.last_timestep = file.last_timestep
             sequences[file.path] = latest_by_writer[writer] = sequence
     return sequences
+
+
+def _find_writer_indices(groups: Sequence[Sequence[_FileSummary]]) -> list[int]:
+    """Return which numbers in the paths tell writers apart, as indices into `numbers`.
+
+    Each group has the files that begin at one timestep. A number counts if it differs within one.
+    """
+    indices = set()
+    for first, *others in groups:
+        for index, number in enumerate(first.numbers):
+            if any(file.numbers[index] != number for file in others):
+                indices.add(index)
+    return sorted(indices)

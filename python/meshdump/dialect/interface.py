@@ -1,4 +1,12 @@
-"""What the shared code asks of a dialect."""
+"""Define the interface between the shared code and the code for one kind of dump.
+
+To support a new kind of dump, subclass Dialect and list the class in case/dialects.py. If other
+files, such as a log, tell more about the dump, subclass LogFacts too.
+
+An entry is one table in a file with its header lines. `Parts` are entries that belong together at
+one timestep, such as those in the files of several ranks. The index is what a scan of the files has
+noted about the entries without parsing their rows.
+"""
 
 from __future__ import annotations
 
@@ -27,22 +35,32 @@ CELLS_CHANGE = (
     "since a click selects a cell by its place in the list."
 )
 
-# For the entries of each table, one array a value column, in the order of the nodes or cells.
+# This maps the entries of each table to one array for each of its value columns. The arrays are in
+# the order of the mesh's nodes or cells.
 Values = dict[Parts, Sequence[FloatArray]]
 ChoosesCells = Callable[[Mapping[str, NumberArray], Values], BoolArray]
 
 
 class StepRequest(NamedTuple):
-    """A step, a piece of it, and the tables of values to join to it.
+    """What a dialect is asked to read: a piece of one step, and the values to join to it.
 
-    `chooses_cells` marks the cells that the user's filter keeps, given the fixed cell arrays and
-    element values of some cells. It is for sharing them out; the caller drops the other cells.
-    A dialect that has atoms drops them itself, by their node values.
+    Args:
+        source: The text to read from, and the ranks that may read it together.
+        timestep: One of the dialect's timesteps.
+        options: The options that change the mesh. All others are at their defaults.
+        node_tables: The tables of node values to read. When missing values are held, some may be
+            of earlier timesteps.
+        element_tables: The same for element values.
+        piece: The piece of the mesh to return.
+        chooses_cells: The user's filter, if there is one. It takes the fixed arrays and the element
+            values of some cells, and returns a mask of those to keep. A dialect uses it only to
+            share the cells out among the pieces, and the caller drops the others. A dialect that
+            has atoms passes it node values instead, and drops the atoms itself.
     """
 
     source: TableSource
     timestep: int
-    options: Options  # only those that change the mesh; see Options.of_mesh
+    options: Options
     node_tables: Sequence[Parts] = ()
     element_tables: Sequence[Parts] = ()
     piece: Piece = WHOLE
@@ -50,7 +68,10 @@ class StepRequest(NamedTuple):
 
 
 class ArrayOfColumns(NamedTuple):
-    """An array, and the header of each component's column. None stands for a component of zeros."""
+    """A named array, and the header of the column that gives each of its components.
+
+    None in place of a header stands for a component of zeros, such as z in a 2D run.
+    """
 
     name: str
     headers: tuple[str | None, ...]
@@ -60,7 +81,7 @@ class Counts(NamedTuple):
     """The size of a step's mesh."""
 
     nodes: int | None  # None if only the mesh itself can tell
-    cells: dict[str, int]  # by shape, or likewise under the name "cell"
+    cells: dict[str, int]  # by shape, or under "cell" if only the mesh can tell the shape
 
 
 class RoutineFinding(str):
@@ -68,18 +89,31 @@ class RoutineFinding(str):
 
 
 class Step(NamedTuple):
-    """All that a read has learned."""
+    """The result of reading a StepRequest.
+
+    Args:
+        mesh: The requested piece of the mesh.
+        values: The columns of the requested tables. A table that is left out shows as NaN.
+        findings: Sentences on this mesh, for the summary.
+        is_doubtful: Whether other geometry from the user might give a better mesh.
+        weighting: Makes the rule for how much each cell counts in the averages at the nodes.
+        totals: Sums over the whole mesh, by name. They become field data.
+    """
 
     mesh: Mesh
     values: Values
-    findings: Sequence[str] = ()  # sentences on this mesh, for the summary
-    is_doubtful: bool = False  # whether other geometry from the user might be better
-    weighting: Callable[[], Weighting] = Weighting  # of the cells, in point averages
-    totals: Mapping[str, FloatArray] = MappingProxyType({})  # over the whole mesh, as field data
+    findings: Sequence[str] = ()
+    is_doubtful: bool = False
+    weighting: Callable[[], Weighting] = Weighting
+    totals: Mapping[str, FloatArray] = MappingProxyType({})
 
 
 class LogFacts:
-    """What other files, such as a log, tell of the run behind a dump. This one knows nothing."""
+    """What other files, such as a log, tell about the run that wrote a dump.
+
+    This base class knows nothing, and serves every dialect that has no such files. A subclass
+    overrides the methods for which it has an answer.
+    """
 
     @property
     def has_log(self) -> bool:
@@ -87,113 +121,214 @@ class LogFacts:
         return False
 
     def advice(self, options: Options) -> str:
-        """What the user must still give before a step can be read. Bad options are an error."""
+        """Return a sentence that tells the user what input is still missing, or "" if none is.
+
+        This is for input without which no step can be read, such as the levels of a grid. Raise a
+        MeshDumpError if the options give such input but it is invalid.
+        """
         return ""
 
     def needs_geometry(self, options: Options) -> bool:
-        """Whether the user has given geometry, or has to."""
+        """Tell whether the panel should offer its fields for geometry.
+
+        Return True if the user has filled them in, has to, or may want to correct an assumption.
+        """
         return False
 
     def geometry_paths(self) -> list[str]:
-        """The files that meshes are read from, beside the dumps. A log, which grows, is not one."""
+        """Return the files, other than the dump's own, that meshes are read from.
+
+        A conversion refuses to overwrite them, and records their checksums to notice a change. So
+        leave out a log, which grows while the run goes on.
+        """
         return []
 
     def remarks(self) -> list[str]:
+        """Return sentences for the summary, such as which log is in use and what was assumed."""
         return []
 
     def remarks_on_names(self) -> list[str]:
-        """For a user who has asked for names from the log."""
+        """Return further sentences for a user who has asked for names from the log.
+
+        For particles, for example, they say which species each type stands for.
+        """
         return []
 
     def meanings(self) -> Mapping[str, str]:
-        """In words, by a column's name in the header."""
+        """Return a description in words of each column that is understood, by its header."""
         return {}
 
     def time_at(self, timestep: int) -> float | None:
-        """The simulated time, for a step that does not state its own."""
+        """Return the simulated time at a timestep, or None if it is unknown.
+
+        The time is used only for a step that has no ITEM: TIME of its own.
+        """
         return None
 
     def why_no_time(self, timestep: int) -> str:
+        """Return the reason why the time of a step is unknown.
+
+        It must be a clause that completes "timestep 100 has no real time: ".
+        """
         return "it has no ITEM: TIME"
 
     def warn_of_assumptions(self, timesteps: Sequence[int]) -> None:
-        """Call this where facts of these steps are used."""
+        """Report a warning for each unproven assumption behind the facts about these steps.
+
+        Callers do this when they use such facts, so that nobody is warned of facts that play no
+        part.
+        """
 
     def naming_at(self, timestep: int) -> int:
-        """Steps whose columns mean the same have one number."""
+        """Return a number that identifies what the columns mean at this timestep.
+
+        A later run may give the same header another meaning. Return the same number for all steps
+        whose columns mean the same, so that their arrays are named only once, by `name_arrays`.
+        """
         return 0
 
     def arrays(
         self, naming: int, numbers: Mapping[str, int], taken: Collection[str]
     ) -> list[ArrayOfColumns]:
-        """Takes the number of each column that may be named, by its header; and names in use."""
+        """Return the arrays, named after the log, that the dump's columns make up.
+
+        A column that is in none of the arrays keeps its header as its name.
+
+        Args:
+            naming: The number that `get_naming_id` returns for the steps in question.
+            numbers: The number of each column that may be named, by its header. Use no other
+                columns. The numbers can serve to tell equal names apart.
+            taken: The names that are in use already, and must not be returned.
+        """
         return []
 
     def starts_with_zeros(self, timestep: int) -> bool:
-        """Whether the values seem not to be there yet at this step."""
+        """Tell whether the values of this step seem to be zeros that only wait for a result.
+
+        That is so for a time average before its first period is over. A quick guess is enough: it
+        leads to advice, and a step is hidden only after all its rows have been checked.
+        """
         return False
 
 
 class Dialect(ABC):
-    """One kind of dump. An instance stands for the files as they were last indexed."""
+    """The reader of one kind of dump, which turns indexed files into meshes and values.
+
+    An instance stands for the files as they were last indexed. A subclass sets `name`, `panel_word`
+    and `tables`, sets `timeline` and `timesteps` in its constructor, and implements the abstract
+    methods. Everything else has a default.
+
+    Attributes:
+        name: What messages call this kind of dump, such as "mesh" or "atom".
+        panel_word: The word by which ParaView's panel shows the fields that this dialect needs.
+        tables: The table headers that mark a file as one of this dialect.
+        value_kinds: The kind of entry that has the values of each owner, "node" or "element".
+            An owner that has no values is left out.
+        minor_arrays: Arrays that are the last choice for colouring the first picture.
+        best_arrays: Arrays that are the first choice for that, the best of them first.
+        has_atoms: Whether each node is a cell of its own, so that a filter tests node values.
+        timeline: The entries, by kind and timestep.
+        timesteps: The timesteps that can be read, in ascending order.
+        source: The source for reading tables without other ranks.
+        report: Where warnings go.
+        cache: The slots for what later steps may reuse. The caller may empty them between reads.
+    """
 
     name: str
-    panel_word: str  # by which the XML shows the fields that this dialect needs
+    panel_word: str
     tables: ClassVar[Sequence[TableHeader]]
-    # The kinds of the entries that have the "node" and the "element" values.
     value_kinds: Mapping[str, str] = MappingProxyType({})
-    minor_arrays: Sequence[str] = ()  # that the first picture is not coloured by
-    best_arrays: Sequence[str] = ()  # that it is coloured by, if they are there
-    has_atoms: bool = False  # each node is a cell, and a filter chooses by node values
+    minor_arrays: Sequence[str] = ()
+    best_arrays: Sequence[str] = ()
+    has_atoms: bool = False
     timeline: Timeline
     timesteps: list[int]
 
     def __init__(self, catalog: Catalog, report: Report) -> None:
         self.catalog = catalog
         self.storage = catalog.storage
-        self.source = TableSource(catalog.storage)  # for reading without other ranks
+        self.source = TableSource(catalog.storage)
         self.report = report
         self.cache = Cache()
 
     def value_entries(self, owner: str) -> Mapping[int, Parts]:
-        """By timestep. Their layouts say which columns there are."""
-        return self.timeline.entries[self.value_kinds[owner]] if owner in self.value_kinds else {}
+        """Return the entries with the values of an owner, "node" or "element", by timestep.
+
+        The caller learns from their layouts which columns there are, and picks from them the
+        tables of a StepRequest.
+        """
+        if owner not in self.value_kinds:
+            return {}
+        return self.timeline.entries[self.value_kinds[owner]]
 
     @abstractmethod
     def read(self, request: StepRequest) -> Step:
-        """Parses only what is not in the cache."""
+        """Read the requested piece of a step's mesh, and the requested values in the mesh's order.
+
+        Keep what later steps may reuse in slots of `self.cache`, and parse only what is not there.
+        Return the same read-only objects for points and cells that have not changed, since callers
+        compare by identity to skip work. Raise a MeshDumpError for bad input, and pass warnings to
+        `self.report`.
+        """
 
     @abstractmethod
     def mesh_entries(self, timestep: int) -> list[Entry]:
-        """The entries that the step's mesh is made from."""
+        """Return the entries that the step's mesh is made from, those of earlier steps included.
+
+        Callers take two steps with equal lists to have the same mesh. They also use the entries to
+        estimate the size of a read, and to say where a faulty cell was written.
+        """
 
     @abstractmethod
     def counts(self, timestep: int, source: TableSource) -> Counts:
-        """From the index, where it can tell."""
+        """Return the numbers of nodes and cells in the step's whole mesh, without building it.
+
+        Take them from the index where it can tell, and read rows from `source` only where it
+        cannot. This may be called for every step of a dump.
+        """
 
     @abstractmethod
     def box(self, timestep: int) -> FloatArray:
-        """From the index, where it can tell."""
+        """Return the step's box as xlo xhi ylo yhi zlo zhi.
+
+        Take it from the index where it can tell. If the dump states no box, return the bounds of
+        the points, or NaN.
+        """
 
     def is_replaced(self, held: Entry, timestep: int) -> bool:
-        """Whether Hold must let go of an entry's values by this step."""
+        """Tell whether the values of the entry `held` must no longer be shown at this timestep.
+
+        With the option to hold missing values, a step shows those of an earlier entry. Return True
+        if they are out of date by now, so that the step shows NaN instead.
+        """
         return False
 
     def forget(self) -> None:
+        """Free all cached arrays. Extend this if the dialect keeps any outside `self.cache`."""
         self.cache.clear()
 
     def more_cell_arrays(self, options: Options) -> Sequence[str]:
-        """Those that every mesh has beside ids and types."""
+        """Return the names of the arrays in each mesh's `cell_data`, other than ids and types.
+
+        The caller needs them before any step is read, so that filters and names can allow for them.
+        """
         return ()
 
     def tensor_convention(self, log_facts: LogFacts) -> TensorConvention | None:
-        """Return the order to assume for tensors whose header spells out none, if there is one."""
+        """Return the component order to assume for tensors whose header does not spell it out.
+
+        Return None if no order can be assumed.
+        """
         return PARAVIEW
 
     def remarks(self) -> list[str]:
-        """Sentences on what the index shows."""
+        """Return sentences for the summary on what the index shows, without reading any rows."""
         return []
 
     def find_log_facts(self, geometry_files: tuple[str, ...], ranks: Ranks = ONE_RANK) -> LogFacts:
-        """The first rank finds it for all, unless it has been found for these files."""
+        """Return what the user's geometry files, or a log near the dump, tell about the run.
+
+        This is called often, so cache the result for these `geometry_files`. If a search is needed,
+        run it on the first of the `ranks` and share the result: they all make this call together.
+        """
         return LogFacts()

@@ -16,10 +16,10 @@ from ..itemfile.spans import TableSource
 from .file_sequences import FileSequence
 from .timeline import FileTimeline
 
-_MOST_FILES_NAMED = 5
+_MAX_FILES_NAMED = 5
 
 
-class _Team(NamedTuple):
+class _WriterGroup(NamedTuple):
     """Writers that have given the same columns at the same timestep."""
 
     labels: tuple[Label, ...]
@@ -27,17 +27,18 @@ class _Team(NamedTuple):
 
 
 class MissingParts:
-    """Compares the writers of a step's table with those of the nearest step that has more of them.
+    """Compare the writers of a step's table with those of the nearest step that has more of them.
 
-    This is for the kinds of entries that do not carry over: atoms, SPARTA's tables, and values.
+    A writer is a sequence of files, usually those of one MPI rank. This check is for the kinds of
+    entries that do not carry over to later steps: atoms, SPARTA's tables, and values.
     """
 
     def __init__(self, timeline: FileTimeline, kind: str, what: str, report: Report) -> None:
-        """`what` names the rows in the warning, as in "atoms"."""
+        """Watch the entries of one kind. `what` names their rows in the warning, as in "atoms"."""
         self._timeline = timeline
         self._written = timeline.written[kind]
         self._candidates = timeline.entries[kind]
-        self._what = what
+        self._row_noun = what
         self._report = report
         self._reported: set[FileSequence] = set()
 
@@ -47,63 +48,87 @@ class MissingParts:
         source: TableSource,
         has_rows_to_give: Callable[[FileSequence], bool] = lambda writer: True,
     ) -> None:
-        """Warn of the writers that this step lacks. Each writer is named only once."""
-        if not self._teams or timestep not in self._written:
+        """Warn of the writers that this step lacks. Each writer is named only once.
+
+        A writer for which `has_rows_to_give` returns False is not expected at this step.
+        """
+        if not self._groups_by_writer or timestep not in self._written:
             return
-        present = set(map(self._writer_of, self._written[timestep]))
+        present = set(map(self._get_writer, self._written[timestep]))
         shown = self._timeline.kept(self._candidates[timestep], source)
-        teams = (team for entry in shown for team in self._teams.get(self._writer_of(entry), ()))
-        for team in dict.fromkeys(teams):
-            absent = set(filter(has_rows_to_give, team.writers - present - self._reported))
-            if absent and any(entry.layout.labels == team.labels for entry in shown):
-                with suppress(MeshDumpError):  # which the step that has the fault reports
-                    self._compare(timestep, team, absent, source)
+        groups: list[_WriterGroup] = []
+        for entry in shown:
+            groups += self._groups_by_writer.get(self._get_writer(entry), ())
+        for group in dict.fromkeys(groups):
+            absent = set(filter(has_rows_to_give, group.writers - present - self._reported))
+            if absent and any(entry.layout.labels == group.labels for entry in shown):
+                # A fault in the step that we compare with is reported when that step is read.
+                with suppress(MeshDumpError):
+                    self._warn_of_absent_writers(timestep, group, absent, source)
 
-    def _compare(
-        self, timestep: int, team: _Team, absent: set[FileSequence], source: TableSource
+    def _warn_of_absent_writers(
+        self, timestep: int, group: _WriterGroup, absent: set[FileSequence], source: TableSource
     ) -> None:
-        """Warn of the absent writers, unless they are of another run or gave their rows away."""
-        whole_step = min(self._steps_of_teams[team], key=lambda step: abs(step - timestep))
-        kept = set(self._timeline.kept(self._candidates[whole_step], source))
-        members = [e for e in self._written[whole_step] if self._writer_of(e) in team.writers]
-        if any(entry.rows and entry not in kept for entry in members):
-            return  # two runs have met at that step, and its duplicates are told of
-        missing = [entry for entry in members if self._writer_of(entry) in absent]
-        if not self._were_rows_taken_over(timestep, whole_step, missing):
-            self._reported.update(map(self._writer_of, missing))
-            self._report(self._describe(timestep, missing))
+        """Warn of the absent writers, unless they are of another run or gave their rows away.
 
-    def _were_rows_taken_over(self, timestep: int, whole_step: int, missing: list[Entry]) -> bool:
-        """Tell a restart on another number of ranks by its total of rows, which stays the same."""
+        The evidence is the nearest step at which the whole group has written.
+        """
+        complete_step = min(self._timesteps_by_group[group], key=lambda step: abs(step - timestep))
+        kept = set(self._timeline.kept(self._candidates[complete_step], source))
+        members = [
+            entry
+            for entry in self._written[complete_step]
+            if self._get_writer(entry) in group.writers
+        ]
+        if any(entry.rows and entry not in kept for entry in members):
+            return  # two runs have met at that step, and its duplicates get their own warning
+        missing = [entry for entry in members if self._get_writer(entry) in absent]
+        if not self._were_rows_taken_over(timestep, complete_step, missing):
+            self._reported.update(map(self._get_writer, missing))
+            self._report(self._make_warning(timestep, missing))
+
+    def _were_rows_taken_over(
+        self, timestep: int, complete_step: int, missing: list[Entry]
+    ) -> bool:
+        """Tell whether other writers have the missing rows, as after a restart on fewer ranks.
+
+        The sign is that `timestep` has as many rows in all as `complete_step`, where the `missing`
+        entries are. The total may drift during a run. So if `timestep` lies outside the range of
+        all missing writers, it also counts if the neighbour of `complete_step` on that side has as
+        many.
+        """
         steps = [timestep]
         is_gone_for_good = all(
             not writer.first_timestep <= timestep <= writer.last_timestep
-            for writer in map(self._writer_of, missing)
+            for writer in map(self._get_writer, missing)
         )
         if is_gone_for_good and any(entry.rows for entry in missing):
-            place = bisect_left(self._timesteps, whole_step)
-            steps.append(self._timesteps[place + (1 if timestep > whole_step else -1)])
-        total = row_count(self._candidates[whole_step])
+            index = bisect_left(self._timesteps, complete_step)
+            direction = 1 if timestep > complete_step else -1
+            steps.append(self._timesteps[index + direction])
+        total = row_count(self._candidates[complete_step])
         return any(row_count(self._candidates[step]) == total for step in steps)
 
-    def _describe(self, timestep: int, missing: Sequence[Entry]) -> MeshDumpWarning:
+    def _make_warning(self, timestep: int, missing: Sequence[Entry]) -> MeshDumpWarning:
+        """Return the warning for a step, given the entries of its absent writers at another."""
         first, *others = missing
         cause = (
-            f"timestep {timestep} lacks the {self._what} of one part, "
+            f"timestep {timestep} lacks the {self._row_noun} of one part, "
             f"which this file gives at timestep {first.timestep}"
         )
         if others:
-            names = [os.path.basename(entry.file.path) for entry in others[:_MOST_FILES_NAMED]]
+            names = [os.path.basename(entry.file.path) for entry in others[:_MAX_FILES_NAMED]]
             unnamed = len(others) - len(names)
             cause += f"; so it does for {', '.join(names)}"
-            cause += f" and {unnamed:,} more" if unnamed else ""
+            if unnamed:
+                cause += f" and {unnamed:,} more"
         remedy = (
             "Other steps may lack it too. If the run is still writing, reload later. "
             "Otherwise restore the file, or leave such steps out with the time filter."
         )
         return MeshDumpWarning(cause, remedy, first.file.path)
 
-    def _writer_of(self, entry: Entry) -> FileSequence:
+    def _get_writer(self, entry: Entry) -> FileSequence:
         return self._timeline.sequences[entry.file.path]
 
     @cached_property
@@ -111,23 +136,26 @@ class MissingParts:
         return sorted(self._written)
 
     @cached_property
-    def _steps_of_teams(self) -> Mapping[_Team, list[int]]:
-        steps: dict[_Team, list[int]] = defaultdict(list)
+    def _timesteps_by_group(self) -> Mapping[_WriterGroup, list[int]]:
+        """The timesteps at which exactly this group, of two or more entries, gave its columns."""
+        steps: dict[_WriterGroup, list[int]] = defaultdict(list)
         for timestep, entries in self._written.items():
             if len(entries) == 1:
                 continue
             for labels, parts in _group_by_labels(entries).items():
                 if len(parts) > 1:
-                    steps[_Team(labels, frozenset(map(self._writer_of, parts)))].append(timestep)
+                    writers = frozenset(map(self._get_writer, parts))
+                    steps[_WriterGroup(labels, writers)].append(timestep)
         return steps
 
     @cached_property
-    def _teams(self) -> Mapping[FileSequence, list[_Team]]:
-        teams: dict[FileSequence, list[_Team]] = defaultdict(list)
-        for team in self._steps_of_teams:
-            for writer in team.writers:
-                teams[writer].append(team)
-        return teams
+    def _groups_by_writer(self) -> Mapping[FileSequence, list[_WriterGroup]]:
+        """The groups that each writer is a member of at some timestep."""
+        groups: dict[FileSequence, list[_WriterGroup]] = defaultdict(list)
+        for group in self._timesteps_by_group:
+            for writer in group.writers:
+                groups[writer].append(group)
+        return groups
 
 
 def _group_by_labels(entries: Parts) -> dict[tuple[Label, ...], list[Entry]]:

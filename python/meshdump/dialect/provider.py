@@ -1,4 +1,4 @@
-"""What a case asks of the code that knows one kind of it, such as a SPARTA run."""
+"""Define what a case asks of the code that knows one kind of case, such as a SPARTA run."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from .interface import Dialect
 
 
 class Provider(ABC):
-    """Says which files make each part of a case, and makes the dialects that read them.
+    """The code that says which files make each part of a case, and makes their dialects.
 
     An instance stands for what was on disk when it was made, and a refresh makes a new one. It is
     made on the first rank and pickled for the others.

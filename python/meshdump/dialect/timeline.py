@@ -1,10 +1,11 @@
-"""Sort entries by kind and timestep, leave out duplicates, and tell of restarts."""
+"""Sort entries by kind and timestep, leave out duplicates, and warn of restarts."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Container, Iterable, Iterator, Sequence
 from functools import cached_property
+from itertools import chain
 
 from ..base.errors import DuplicatesNote, MeshDumpWarning, Report, quoted
 from ..itemfile.catalog import Catalog
@@ -36,11 +37,19 @@ class Timeline:
         return entries
 
     def entries_at(self, timestep: int) -> list[Entry]:
-        return [entry for known in self.entries.values() for entry in known.get(timestep, ())]
+        """Return the entries of all kinds at a timestep."""
+        return [
+            entry
+            for by_timestep in self.entries.values()
+            for entry in by_timestep.get(timestep, ())
+        ]
 
     def time_at(self, timestep: int) -> float | None:
-        """That of the step's ITEM: TIME blocks, of which one is enough."""
-        found: float | None = None
+        """Return the time under the step's ITEM: TIME, or None if none of its entries has one.
+
+        Raise if a time is not a finite number, or if two times of the step differ.
+        """
+        step_time: float | None = None
         for entry in self.entries_at(timestep):
             for line, word in entry.times:
                 word = word.strip()
@@ -48,18 +57,27 @@ class Timeline:
                 if not math.isfinite(time):
                     cause = f"the time of timestep {timestep} is {quoted(word)}"
                     raise entry.error(cause, "Write one finite number under ITEM: TIME.", line)
-                if found not in (None, time):
-                    cause = f"timestep {timestep} has two times, {found!r} and {time!r}"
+                if step_time is not None and step_time != time:
+                    cause = f"timestep {timestep} has two times, {step_time!r} and {time!r}"
                     raise entry.error(cause, "Write the same time in all its entries.", line)
-                found = time
-        return found
+                step_time = time
+        return step_time
 
 
 class FileTimeline(Timeline):
     """The timeline of indexed files, among which there may be parts and duplicates.
 
     Where several files give a timestep, the duplicates that the index proves are left out at once.
-    The other entries are compared by their rows when `kept` is first asked for that timestep.
+    The other entries are compared by their rows when `drop_duplicates` first gets that timestep.
+
+    Args:
+        catalog: The indexed files.
+        kinds: The kinds of entries that the dialect has.
+        finder: The dialect's rule for telling parts from duplicates.
+        report: Where warnings go that arise later, when rows are compared.
+        may_be_unordered: Whether a file may list its timesteps in any order. A step back in time
+            then counts as a restart only in a file that has duplicates.
+        can_start_run: Tells whether a run can begin with entries of some kinds.
     """
 
     def __init__(
@@ -77,58 +95,73 @@ class FileTimeline(Timeline):
         self._finder = finder
         self._report = report
         self._duplicates: list[Entry] = []
-        self._in_several_files: dict[int, dict[str, Parts]] = {}
-        self._compared: dict[int, set[Entry]] = {}
+        # This has only the timesteps at which several files give entries of one kind.
+        self._candidates_by_timestep: dict[int, dict[str, Parts]] = {}
+        # This has only those of them whose rows have been compared.
+        self._duplicates_by_timestep: dict[int, set[Entry]] = {}
         for entry in catalog.entries:
-            self._add(entry)
-        self.written = {kind: dict(known) for kind, known in self.entries.items()}
-        for timestep in self._in_several_files:
+            self._add_entry(entry)
+        self.written = {kind: dict(by_timestep) for kind, by_timestep in self.entries.items()}
+        for timestep in self._candidates_by_timestep:
             self._drop_evident_duplicates(timestep)
         self._warn_of_duplicates(catalog, may_be_unordered)
-        self._warn_of_entries()
+        self._warn_of_damaged_entries()
 
     @cached_property
     def sequences(self) -> dict[str, FileSequence]:
         """The writer of each file, by its path and in the order of the files."""
-        found = find_sequences(self._entries_by_file, self._can_start_run)
+        sequence_by_path = find_sequences(self._entries_by_file, self._can_start_run)
         paths = (entries[0].file.path for entries in self._entries_by_file if entries)
-        return {path: found[path] for path in paths}
+        return {path: sequence_by_path[path] for path in paths}
 
     @cached_property
     def has_split_tables(self) -> bool:
         """Whether several files give the same table at some timestep, as those of ranks do."""
-        tables = (
-            known.get(timestep, ())
-            for timestep in self._in_several_files
-            for known in self.written.values()
-        )
-        return any(len({entry.layout.labels for entry in each}) < len(each) for each in tables)
+        for timestep in self._candidates_by_timestep:
+            for by_timestep in self.written.values():
+                entries = by_timestep.get(timestep, ())
+                distinct_labels = {entry.layout.labels for entry in entries}
+                if len(distinct_labels) < len(entries):
+                    return True
+        return False
 
     def kept(self, entries: Parts, source: TableSource) -> Parts:
+        """Return these entries of one kind and timestep without their duplicates.
+
+        The first call for a timestep that several files give may read rows from `source`.
+        """
         if len(entries) < 2:
             return entries
         timestep = entries[0].timestep
-        if timestep not in self._compared:
-            found = self._finder.find_all(source, self._in_several_files[timestep])
-            self._compared[timestep] = found
-            new = sorted(found.difference(self._duplicates), key=lambda e: (e.file.path, e.line))
-            if new and not self._duplicates:
-                self._duplicates = new
-                self._report(self._duplicates_warning(new))
-        return tuple(entry for entry in entries if entry not in self._compared[timestep])
+        if timestep not in self._duplicates_by_timestep:
+            self._find_duplicates_by_rows(timestep, source)
+        duplicates = self._duplicates_by_timestep[timestep]
+        return tuple(entry for entry in entries if entry not in duplicates)
 
-    def _add(self, entry: Entry) -> None:
-        known = self.entries[entry.layout.kind]
-        earlier = known.get(entry.timestep, ())
+    def _find_duplicates_by_rows(self, timestep: int, source: TableSource) -> None:
+        """Find and record all duplicates of a step, and warn if they are the first in the dump."""
+        duplicates = self._finder.find_all(source, self._candidates_by_timestep[timestep])
+        self._duplicates_by_timestep[timestep] = duplicates
+        if duplicates and not self._duplicates:
+            self._duplicates = sorted(duplicates, key=lambda entry: (entry.file.path, entry.line))
+            self._report(self._make_duplicates_warning(self._duplicates))
+
+    def _add_entry(self, entry: Entry) -> None:
+        """File an entry under its kind and timestep, keeping only one such entry for each file."""
+        by_timestep = self.entries[entry.layout.kind]
+        earlier = by_timestep.get(entry.timestep, ())
         if earlier and earlier[-1].file is entry.file:
             self._choose_within_file(earlier, entry)
             return
         if earlier:
-            self._in_several_files[entry.timestep] = {}
-        known[entry.timestep] = (*earlier, entry)
+            self._candidates_by_timestep[entry.timestep] = {}
+        by_timestep[entry.timestep] = (*earlier, entry)
 
     def _choose_within_file(self, earlier: Parts, second: Entry) -> None:
-        """The first of two entries counts, unless it may be cut and the second is whole."""
+        """Choose between two entries of one file: the last of `earlier`, and `second`.
+
+        The first counts, unless it may be cut and the second is whole.
+        """
         *of_other_files, first = earlier
         if first.may_be_cut and not second.may_be_cut:
             self.entries[second.layout.kind][second.timestep] = (*of_other_files, second)
@@ -137,23 +170,29 @@ class FileTimeline(Timeline):
             self._duplicates.append(second)
 
     def _drop_evident_duplicates(self, timestep: int) -> None:
-        candidates = self._in_several_files[timestep]
-        for kind, known in self.entries.items():
-            if entries := known.get(timestep):
-                with_content = tuple(e for e in entries if e.rows or e.layout.fault)
+        """Drop a step's empty parts, and the duplicates that the index alone proves."""
+        candidates = self._candidates_by_timestep[timestep]
+        for kind, by_timestep in self.entries.items():
+            if entries := by_timestep.get(timestep):
+                with_content = tuple(entry for entry in entries if entry.rows or entry.layout.fault)
                 candidates[kind] = with_content or entries[:1]  # a rank with no rows adds nothing
         duplicates = self._finder.find_evident(candidates)
         for kind, entries in candidates.items():
-            self.entries[kind][timestep] = tuple(e for e in entries if e not in duplicates)
+            kept = tuple(entry for entry in entries if entry not in duplicates)
+            self.entries[kind][timestep] = kept
             self._duplicates += [entry for entry in entries if entry in duplicates]
 
-    def _duplicates_warning(self, duplicates: list[Entry]) -> MeshDumpWarning:
+    def _has_uncompared_entries(self) -> bool:
+        """Tell whether some step has several entries of a kind whose rows are not yet compared."""
+        for timestep in self._candidates_by_timestep.keys() - self._duplicates_by_timestep.keys():
+            if any(len(by_timestep.get(timestep, ())) > 1 for by_timestep in self.entries.values()):
+                return True
+        return False
+
+    def _make_duplicates_warning(self, duplicates: list[Entry]) -> MeshDumpWarning:
+        """Return one warning for all these duplicates, which points to the first of them."""
         first = duplicates[0]
-        more_may_follow = any(
-            len(known.get(timestep, ())) > 1
-            for timestep in self._in_several_files.keys() - self._compared.keys()
-            for known in self.entries.values()
-        )
+        more_may_follow = self._has_uncompared_entries()
         count = f"at least {len(duplicates)}" if more_may_follow else len(duplicates)
         cause = (
             f"passed over {count} duplicate entries, "
@@ -172,54 +211,70 @@ class FileTimeline(Timeline):
         return DuplicatesNote(cause, remedy, first.file.path, first.line)
 
     def _find_rank_with_same_ids(self, duplicate: Entry) -> Entry | None:
-        """Find a file that is named alike and starts at the same step, but is no mere copy."""
+        """Return an entry that suggests that the duplicate is of a rank whose ids are not unique.
+
+        Such an entry is in a file that is named like the duplicate's and whose writer starts at the
+        same step, but it has other rows, so that the one file is no mere copy of the other.
+        """
         if duplicate not in self.written[duplicate.layout.kind][duplicate.timestep]:
             return None  # it repeats an entry of its own file
         own = self.sequences[duplicate.file.path]
-        for known in self.written.values():
-            rival, *others = known.get(duplicate.timestep) or (duplicate,)
-            writer = self.sequences[rival.file.path]
-            if (writer.pattern, writer.first_timestep) == (own.pattern, own.first_timestep):
-                for entry in (each for each in others if each.file is duplicate.file):
-                    if (entry.first_row, entry.size) != (rival.first_row, rival.size):
-                        return rival
+        for by_timestep in self.written.values():
+            entries = by_timestep.get(duplicate.timestep)
+            if not entries:
+                continue
+            first, *others = entries
+            writer = self.sequences[first.file.path]
+            if (writer.pattern, writer.first_timestep) != (own.pattern, own.first_timestep):
+                continue
+            for entry in others:
+                is_copy = (entry.first_row, entry.size) == (first.first_row, first.size)
+                if entry.file is duplicate.file and not is_copy:
+                    return first
         return None
 
     def _warn_of_duplicates(self, catalog: Catalog, may_be_unordered: bool) -> None:
-        """Those that follow a step back in time are told of with that step."""
+        """Add a warning for each restart within a file, and one for all other duplicates.
+
+        A restart shows as a step back in time. Its warning covers the duplicates that follow it.
+        """
         duplicates = set(self._duplicates)
         explained: set[Entry] = set()
         restarts: dict[str, MeshDumpWarning] = {}  # by cause: the files of all ranks have the same
         for scan in catalog.scans.values():
             if may_be_unordered and not (duplicates and duplicates.intersection(scan.entries)):
                 continue
-            runs = _runs_in(scan.entries)
-            for warning in _restart_warnings(runs, duplicates):
+            runs = _split_into_runs(scan.entries)
+            for warning in _make_restart_warnings(runs, duplicates):
                 restarts.setdefault(warning.cause, warning)
             explained.update(*runs[1:])
         self.warnings += restarts.values()
         if others := [entry for entry in self._duplicates if entry not in explained]:
-            self.warnings.append(self._duplicates_warning(others))
+            self.warnings.append(self._make_duplicates_warning(others))
 
-    def _warn_of_entries(self) -> None:
+    def _warn_of_damaged_entries(self) -> None:
+        """Add warnings for entries of an unknown kind, and for those whose last row may be cut."""
         for entry, *_ in self.entries[UNKNOWN].values():
             fault = entry.layout.fault
             cause = f"{fault and fault.cause}: timestep {entry.timestep} cannot be read"
             self.warn(entry, cause, "Later steps are shown without that entry.")
-        for known in self.entries.values():
-            for entry in [e for entries in known.values() for e in entries if e.may_be_cut]:
-                self.warn(
-                    entry,
-                    "the last row of this entry has no newline and may have been cut; it was kept",
-                    "Check its last number, or reload when the run has written more.",
-                )
+        for by_timestep in self.entries.values():
+            for entry in chain.from_iterable(by_timestep.values()):
+                if entry.may_be_cut:
+                    self.warn(
+                        entry,
+                        "the last row of this entry has no newline and may have been cut; "
+                        "it was kept",
+                        "Check its last number, or reload when the run has written more.",
+                    )
 
     def warn(self, entry: Entry, cause: str, remedy: str) -> None:
+        """Add a warning that points to an entry to the list `warnings`."""
         self.warnings.append(MeshDumpWarning(cause, remedy, entry.file.path, entry.line))
 
 
-def _runs_in(entries: Sequence[Entry]) -> list[list[Entry]]:
-    """Cut the entries of one file where one has a lower timestep than the last of its kind."""
+def _split_into_runs(entries: Sequence[Entry]) -> list[list[Entry]]:
+    """Split a file's entries wherever one has a lower timestep than the last of its kind."""
     runs: list[list[Entry]] = [[]]
     latest: dict[str, int] = {}
     for entry in entries:
@@ -231,25 +286,29 @@ def _runs_in(entries: Sequence[Entry]) -> list[list[Entry]]:
     return runs
 
 
-def _restart_warnings(
+def _make_restart_warnings(
     runs: Sequence[Sequence[Entry]], duplicates: Container[Entry]
 ) -> Iterator[MeshDumpWarning]:
+    """Yield a warning for each run of a file after the first, saying which steps are kept."""
     for before, after in zip(runs, runs[1:]):
         first = after[0]
-        passed_over = sum(entry in duplicates for entry in after)
-        yield MeshDumpWarning(
+        cause = (
             f"the timestep goes back from {before[-1].timestep} to {first.timestep} here: "
-            f"{_kept_steps(before, duplicates)} from the run above, and "
-            f"{_kept_steps(after, duplicates)} from the run below"
-            + (f", whose {passed_over} duplicate entries were passed over" if passed_over else ""),
-            "After a restart that is one history. "
-            "If these are two runs, as with reset_timestep, split the file above this entry.",
-            first.file.path,
-            first.line,
+            f"{_describe_kept_steps(before, duplicates)} from the run above, and "
+            f"{_describe_kept_steps(after, duplicates)} from the run below"
         )
+        duplicate_count = sum(entry in duplicates for entry in after)
+        if duplicate_count:
+            cause += f", whose {duplicate_count} duplicate entries were passed over"
+        remedy = (
+            "After a restart that is one history. "
+            "If these are two runs, as with reset_timestep, split the file above this entry."
+        )
+        yield MeshDumpWarning(cause, remedy, first.file.path, first.line)
 
 
-def _kept_steps(run: Sequence[Entry], duplicates: Container[Entry]) -> str:
+def _describe_kept_steps(run: Sequence[Entry], duplicates: Container[Entry]) -> str:
+    """Return the start of a clause on the steps kept from a run, as in "steps 0 to 50 are"."""
     timesteps = {entry.timestep for entry in run if entry not in duplicates}
     if len(timesteps) > 1:
         return f"steps {min(timesteps)} to {max(timesteps)} are"
