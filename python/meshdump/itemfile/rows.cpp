@@ -1,5 +1,9 @@
-// Turns clean rows into numbers. Anything else is declined, and word_parser.py reads or explains it.
-// It changes no state, so Python may call it from several threads at once.
+// Parses clean rows into numbers. Anything else is declined, and Python then reads or explains it.
+// The library changes no state, so Python may call it from several threads at once.
+//
+// Decimals are rounded correctly. Short ones take Clinger's fast path, and the others go to the
+// Eisel-Lemire algorithm in decimal.h. std::from_chars is not used because older C++ libraries
+// lack it for doubles, and it would tie the binary to a recent C++ runtime.
 
 #include <float.h>
 #include <math.h>
@@ -15,9 +19,11 @@
 namespace {
 
 // Every reader below is given text that ends in a newline and stops there at the latest,
-// which spares a bounds check for each character. It returns null to decline.
+// which spares a bounds check for each character. It returns the position after what it has read,
+// or null to decline.
 using Text = const char*;
 
+// These are all the powers of ten that a double holds exactly.
 constexpr double kExactPowers[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
                                    1e8,  1e9,  1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
                                    1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
@@ -32,23 +38,25 @@ inline Text skip_blanks(Text at) {
 
 inline Text skip_sign(Text at) { return at + (*at == '-' || *at == '+'); }
 
-inline Text add_digits(Text at, uint64_t& value) {
+// Appends a run of decimal digits to `value`. The caller must check their count for overflow.
+inline Text append_digits(Text at, uint64_t& value) {
   for (unsigned digit; (digit = static_cast<unsigned char>(*at) - unsigned{'0'}) < 10; ++at) {
     value = value * 10 + digit;
   }
   return at;
 }
 
+// Reads a signed integer, and declines one whose magnitude needs more than 63 bits.
 inline Text read_number(Text word, Text, int64_t& result) {
   const Text digits = skip_sign(word);
   uint64_t value = 0;
-  const Text at = add_digits(digits, value);
+  const Text at = append_digits(digits, value);
   if (at == digits || at - digits > kMostDigits || value >> 63) return nullptr;
   result = *word == '-' ? -static_cast<int64_t>(value) : static_cast<int64_t>(value);
   return at;
 }
 
-Text read_special(Text at, Text end, double& value) {
+Text read_nan_or_inf(Text at, Text end, double& value) {
   if (end - at < 4) return nullptr;
   if (memcmp(at, "nan", 3) == 0 || memcmp(at, "NaN", 3) == 0) {
     value = NAN;
@@ -60,26 +68,27 @@ Text read_special(Text at, Text end, double& value) {
   return at + 3;
 }
 
+// Reads digits with an optional decimal point and exponent, or else nan or inf.
 inline Text read_unsigned_real(Text start, Text end, double& value) {
   uint64_t mantissa = 0;
-  Text at = add_digits(start, mantissa);
+  Text at = append_digits(start, mantissa);
   int64_t digits = at - start;
   int64_t exponent = 0;
   if (*at == '.') {
     const Text fraction = at + 1;
-    at = add_digits(fraction, mantissa);
+    at = append_digits(fraction, mantissa);
     digits += at - fraction;
     exponent = fraction - at;
   }
-  if (digits == 0) return read_special(start, end, value);
+  if (digits == 0) return read_nan_or_inf(start, end, value);
   const Text stop = at;
   if (*at == 'e' || *at == 'E') {
-    int64_t written = 0;
-    at = read_number(at + 1, end, written);
-    if (!at || written > 9999 || written < -9999) return nullptr;
-    exponent += written;
+    int64_t stated_exponent = 0;
+    at = read_number(at + 1, end, stated_exponent);
+    if (!at || stated_exponent > 9999 || stated_exponent < -9999) return nullptr;
+    exponent += stated_exponent;
   }
-  // Both operands are exact here, so the one operation rounds correctly.
+  // This is Clinger's fast path: both operands are exact, so the one operation rounds correctly.
   if (FLT_EVAL_METHOD == 0 && digits <= kMostDigits && mantissa >> 53 == 0 && exponent >= -22 &&
       exponent <= 22) {
     const double exact = static_cast<double>(static_cast<int64_t>(mantissa));
@@ -96,19 +105,23 @@ inline Text read_number(Text word, Text end, double& result) {
   return at;
 }
 
+// Reads a number that must fill its whole word, and skips the blanks after it.
 template <typename Number>
 inline Text read_word(Text at, Text end, Number& result) {
   at = read_number(at, end, result);
   return at && ends_word(*at) ? skip_blanks(at) : nullptr;
 }
 
-// Only printable ASCII is skipped: other bytes may be blanks, and # starts a comment.
+// Skips a word and the blanks after it. Only printable ASCII above # is accepted, since other bytes
+// may be blanks and # starts a comment.
 inline Text skip_word(Text word) {
   Text at = word;
   while (*at > '#' && *at < 127) ++at;
   return at != word && ends_word(*at) ? skip_blanks(at) : nullptr;
 }
 
+// Reads all rows and returns their number, or -1 to decline. The roles are 'i' for the id, 't' for
+// the type, 'd' for data and 's' for a skipped column. The data is stored row after row.
 template <typename Number>
 int64_t read_rows(Text at, Text end, Text roles, int64_t capacity, bool ignore_rest, int64_t* ids,
                   int64_t* types, Number* data) {
@@ -134,19 +147,23 @@ int64_t read_rows(Text at, Text end, Text roles, int64_t capacity, bool ignore_r
 
 }  // namespace
 
-// Counts in runs whose sum fits in a byte: compilers turn that into vector code.
+// Returns the number of newlines. They are counted in runs whose sum fits in a byte, because
+// compilers turn that into vector code.
 MESHDUMP_EXPORT int64_t meshdump_count_lines_v2(const char* text, int64_t size) {
   int64_t lines = 0;
   for (int64_t at = 0; at < size;) {
-    uint8_t some = 0;
-    for (const int64_t stop = size - at < 224 ? size : at + 224; at < stop; ++at) some += text[at] == '\n';
-    lines += some;
+    uint8_t in_run = 0;
+    for (const int64_t stop = size - at < 224 ? size : at + 224; at < stop; ++at) {
+      in_run += text[at] == '\n';
+    }
+    lines += in_run;
   }
   return lines;
 }
 
-// Returns the number of rows, or -1 to decline. The arrays hold `capacity` rows, and `roles` has
-// a letter a column, as in entry.py.
+// Parses `size` bytes of rows and returns their number, or -1 to decline. The arrays have room for
+// `capacity` rows. `roles`, `whole` and `ignore_rest` are the fields of Form in entry.py, so `data`
+// holds 64-bit integers if `whole` is set, and doubles otherwise.
 MESHDUMP_EXPORT int64_t meshdump_parse_rows_v2(const char* text, const char* roles, int64_t size,
                                                int64_t capacity, int64_t whole, int64_t ignore_rest,
                                                int64_t* ids, int64_t* types, void* data) {
