@@ -1,4 +1,4 @@
-"""Cut an entry into blocks of lines, and parse one with the fastest parser that can."""
+"""Cut the rows of an entry into blocks of lines, and parse each with the fastest able parser."""
 
 from __future__ import annotations
 
@@ -15,62 +15,75 @@ from .storage import Storage
 
 
 class Block(NamedTuple):
-    """Whole lines of one entry. The text is empty if another rank has parsed them."""
+    """A run of whole lines of one entry. The text is empty if the ranks have parsed it together."""
 
     entry: Entry
     text: bytes
     line: int  # the number of its first line
-    start: int  # the position of its first row in the table
-    rows: int
+    start: int  # the index of its first row in the table
+    rows: int  # the number of its lines that are neither blank nor a comment
 
     def parsed(self, form: Form, into: Rows | None = None) -> Rows:
+        """Parse the text, and raise if it has another number of rows than was counted.
+
+        The numbers may be written straight to `into`, but only the result is sure to hold them.
+        """
         rows = parse_block(self.text, form, self.rows, self.entry.file.path, self.line, into)
         if len(rows.ids) != self.rows:
             raise miscounted(self.entry)
         return rows
 
-    def lines(self) -> Sequence[int]:
+    def list_line_numbers(self) -> Sequence[int]:
+        """Return the line number in the file of each row."""
         if self.entry.has_blanks:
             return [line for line, _ in numbered_rows(self.text, self.line)]
         return range(self.line, self.line + self.rows)
 
 
 class ParsedBlock(NamedTuple):
-    """Parsed rows that still know where they stood."""
+    """Parsed rows together with their block, so that an error can name the line of a row."""
 
     rows: Rows
     block: Block
 
     def error(self, row: int, cause: str, remedy: str) -> MeshDumpError:
-        return self.block.entry.error(cause, remedy, self.block.lines()[row])
+        """Return an error at the line of a row, which is counted from 0 within the block."""
+        return self.block.entry.error(cause, remedy, self.block.list_line_numbers()[row])
 
 
-def as_rows(text: bytes, form: Form) -> bytes:
+def prepare_for_parsing(text: bytes, form: Form) -> bytes:
+    """End the text with a newline, and blank out commas after words if the form allows them."""
     text = text if text.endswith(b"\n") else text + b"\n"
     return text.replace(b", ", b"  ") if form.commas and b"," in text else text
 
 
 def line_count(text: bytes) -> int:
+    """Count the newlines in a text, with the C++ library if it is available."""
     if cpp_parser.available():
         return cpp_parser.count_lines(text)
     return count_lines(text, 0, len(text))
 
 
-def lines_and_rows(entry: Entry, text: bytes) -> tuple[int, int]:
+def count_entry_lines_and_rows(entry: Entry, text: bytes) -> tuple[int, int]:
+    """Return the numbers of lines and of rows in a text that is part of the entry."""
     if entry.has_blanks:
         return count_lines_and_rows(text, 0, len(text))
     lines = line_count(text)
     return lines, lines
 
 
-def texts_of(
+def read_entry_text(
     storage: Storage, entry: Entry, start: int, first_bytes: int | None = None
 ) -> Iterator[bytes]:
-    """Whole lines, from an offset to the entry's end. The first text has up to `first_bytes`."""
+    """Yield the text of an entry in whole lines, from the offset `start` to the entry's end.
+
+    If `first_bytes` is given, the first read is that small, for callers that may stop early. If the
+    index only presumed that the entry ends with its archive, raise if the archive proves to be cut.
+    """
     is_end_known = not entry.ends_unread_archive
     stop = entry.stop if is_end_known else None
-    with entry.file.unchanged() as handle:
-        for text in storage.blocks_from(entry.file, handle, start, stop, first_bytes):
+    with entry.file.open_unchanged() as handle:
+        for text in storage.read_blocks_from(entry.file, handle, start, stop, first_bytes):
             if not is_end_known and not text.endswith(b"\n"):
                 raise miscounted(entry)
             yield text
@@ -80,11 +93,11 @@ def texts_of(
 
 
 def numbered_blocks(storage: Storage, entry: Entry) -> Iterator[Block]:
-    """It is an error if the rows are not as many as indexed."""
+    """Yield the blocks of an entry, and raise if they have more or fewer rows than were indexed."""
     line, start = entry.line + 1, 0
-    for text in texts_of(storage, entry, entry.start):
-        text = as_rows(text, entry.layout.form)
-        lines, rows = lines_and_rows(entry, text)
+    for text in read_entry_text(storage, entry, entry.start):
+        text = prepare_for_parsing(text, entry.layout.form)
+        lines, rows = count_entry_lines_and_rows(entry, text)
         if start + rows > entry.rows:
             raise miscounted(entry)
         yield Block(entry, text, line, start, rows)
@@ -95,13 +108,19 @@ def numbered_blocks(storage: Storage, entry: Entry) -> Iterator[Block]:
 
 
 def miscounted(entry: Entry) -> MeshDumpError:
+    """Return the error for an entry whose rows are not those that the index promises."""
     return entry.error("the entry changed after the file was opened", HOW_TO_RELOAD)
 
 
 def parse_block(
     text: bytes, form: Form, count: int, path: str, line: int, into: Rows | None = None
 ) -> Rows:
-    """With the fastest parser that can read it. The result may or may not be `into`."""
+    """Parse `count` rows with the C++ parser, else with numpy, else word by word.
+
+    The two fast parsers decline anything unusual. Only the word parser raises errors, for which it
+    needs the `path` and the number of the text's first `line`. The C++ parser writes to `into` if
+    that is given; the others return new arrays.
+    """
     rows = cpp_parser.parse(text, form, count, into) if cpp_parser.available() else None
     if rows is None:
         rows = numpy_parser.parse(text, form)

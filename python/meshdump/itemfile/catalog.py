@@ -1,4 +1,4 @@
-"""The entries of all files of a dump."""
+"""Index the entries in all files of a dump, and update that index as the files grow."""
 
 from __future__ import annotations
 
@@ -14,20 +14,19 @@ from ..base.ranks import ONE_RANK, Ranks
 from ..base.threads import map_in_order, thread_count
 from .entry import UNKNOWN, Entry
 from .files import TextFile
-from .jumps import doubtful_jumps, is_named_step, starts_with_named_step
+from .jumps import find_doubtful_jumps, is_named_step, starts_with_named_step
 from .paths import expand, later_files
-from .scanner import Scanner, feed_around_holes, not_a_dump
+from .scanner import Scanner, feed_around_holes, make_not_a_dump_error
 from .storage import Progress, Storage, no_progress
 from .vocabulary import Vocabulary, first_timestep, recognise_other_format
 
 _BYTES_AFTER_A_JUMP = 4096
 _SMALL_ARCHIVE_BYTES = 1 << 16  # for smaller ones, and for plain files, threads only add work
-_JUST_BEGUN = "is cut short before its first whole entry"
-_WAIT = "Reload when it is complete: a run writes compressed output in large bursts."
+_ADVICE_TO_WAIT = "Reload when it is complete: a run writes compressed output in large bursts."
 
 
 class Scan(NamedTuple):
-    """What indexing one file found."""
+    """The entries and warnings of one file, with the scanner that can resume if the file grows."""
 
     scanner: Scanner  # stopped after the last whole line
     entries: list[Entry]
@@ -35,11 +34,15 @@ class Scan(NamedTuple):
 
 
 class Catalog:
-    """The files that some names and wildcards stand for, each with its entries."""
+    """The index of the files that some names and wildcards stand for.
+
+    Unless `exact` is set, scans may take shortcuts that rely on the row counts in the headers.
+    Those counts are checked when the rows are parsed.
+    """
 
     def __init__(self, patterns: Sequence[str], vocabulary: Vocabulary, exact: bool) -> None:
         self._exact = exact
-        self._exact_paths: set[str] = set()
+        self._exact_paths: set[str] = set()  # files in which a shortcut is suspected of failing
         self.vocabulary = vocabulary
         self.patterns = list(patterns)
         self.storage = Storage()
@@ -57,7 +60,10 @@ class Catalog:
         return {**vars(self), "storage": Storage()}
 
     def refresh(self, ranks: Ranks = ONE_RANK, progress: Progress = no_progress) -> Catalog:
-        """Index what is new. Each rank scans its share of the files."""
+        """Index new files and newly appended text, and return this catalog.
+
+        Each rank scans its share of the files, and all ranks receive all results.
+        """
         earlier = {
             path: scan
             for path, scan in self.scans.items()
@@ -67,20 +73,25 @@ class Catalog:
         scan_files = partial(self._scan_files, earlier=earlier)
 
         def scan_last_two() -> dict[str, Scan]:
-            """They show how a series is written. The very last may have more steps to come."""
+            """Scan the last two files of a numbered series, to see whether each holds one step.
+
+            The last file alone would not show that, since more steps may yet be appended to it.
+            """
             if self._exact or len(paths) < 2:
                 return {}
             if not starts_with_named_step(paths[0], self.vocabulary):
                 return {}
             return scan_files(paths[-2:], may_be_one_step=False, progress=no_progress)
 
-        found = ranks.run_on_first(scan_last_two)
-        examples = [each.entries for each in found.values() if each.entries]
-        is_one_step_a_file = bool(examples) and all(map(is_named_step, examples))
-        mine = [path for path in paths if path not in found][ranks.rank :: ranks.size]
-        for share in ranks.run_on_all(partial(scan_files, mine, is_one_step_a_file, progress)):
-            found.update(share)
-        self.scans = {path: found[path] for path in paths}
+        scans = ranks.run_on_first(scan_last_two)
+        examples = [scan.entries for scan in scans.values() if scan.entries]
+        has_one_step_per_file = bool(examples) and all(map(is_named_step, examples))
+        remaining_paths = [path for path in paths if path not in scans]
+        own_paths = remaining_paths[ranks.rank :: ranks.size]
+        scan_own_files = partial(scan_files, own_paths, has_one_step_per_file, progress)
+        for scans_of_rank in ranks.run_on_all(scan_own_files):
+            scans.update(scans_of_rank)
+        self.scans = {path: scans[path] for path in paths}
         return self
 
     def _scan_files(
@@ -90,7 +101,11 @@ class Catalog:
         progress: Progress,
         earlier: Mapping[str, Scan],
     ) -> dict[str, Scan]:
-        """Archives side by side. Other files in turn, so that each learns from the one before."""
+        """Scan files, resuming from their `earlier` scans where possible, and return scans by path.
+
+        Large archives are scanned on several threads. Other files are scanned in turn, so that the
+        table sizes in one file can predict those in the next.
+        """
 
         def scan(path: str, storage: Storage, before: Sequence[Entry] = ()) -> Scan:
             exact = self._exact or path in self._exact_paths
@@ -98,14 +113,14 @@ class Catalog:
                 path, self.vocabulary, storage, earlier.get(path), exact, may_be_one_step, before
             )
 
-        def scan_apart(path: str) -> tuple[Scan, Storage]:
-            storage = Storage()  # which only one thread can use
+        def scan_with_own_storage(path: str) -> tuple[Scan, Storage]:
+            storage = Storage()  # threads cannot share one
             return scan(path, storage), storage
 
         scans: dict[str, Scan] = {}
         size = sum(os.path.getsize(path) for path in paths if os.path.isfile(path))
-        is_work = len(paths) > 1 and size > len(paths) * _SMALL_ARCHIVE_BYTES
-        threads = thread_count() if is_work and TextFile(paths[0]).coding.compression else 1
+        are_large = len(paths) > 1 and size > len(paths) * _SMALL_ARCHIVE_BYTES
+        threads = thread_count() if are_large and TextFile(paths[0]).coding.compression else 1
         if threads == 1:
             entries_before: list[Entry] = []
             with self.storage.reporting(progress, size):
@@ -113,14 +128,19 @@ class Catalog:
                     scans[path] = scan(path, self.storage, entries_before)
                     entries_before = scans[path].entries
             return scans
-        for path, (done, storage) in zip(paths, map_in_order(scan_apart, paths, threads)):
-            scans[path] = done
+        results = map_in_order(scan_with_own_storage, paths, threads)
+        for path, (file_scan, storage) in zip(paths, results):
+            scans[path] = file_scan
             self.storage.take_bookmarks(storage)
             progress(len(scans) / len(paths))
         return scans
 
     def distrust(self, path: str | None) -> bool:
-        """Have `refresh` scan this file exactly. False if it has been scanned so already."""
+        """Make the next `refresh` scan this file without shortcuts.
+
+        Return False if that would change nothing, because the file is not in this catalog or its
+        scan took no shortcut.
+        """
         if path is None or path not in self.scans or not self.scans[path].scanner.is_estimate:
             return False
         self._exact_paths.add(path)
@@ -135,10 +155,12 @@ class Catalog:
         return False
 
     def later_files(self) -> list[str]:
-        """New files of the numbered series that were named file by file."""
-        named = set(map(os.path.abspath, self.patterns)) & self.scans.keys()
-        timesteps = {path: {e.timestep for e in self.scans[path].entries} for path in named}
-        return later_files(timesteps, first_timestep)
+        """Return the new files that continue a numbered series whose files were named singly."""
+        named_paths = set(map(os.path.abspath, self.patterns)) & self.scans.keys()
+        timesteps_by_path = {}
+        for path in named_paths:
+            timesteps_by_path[path] = {entry.timestep for entry in self.scans[path].entries}
+        return later_files(timesteps_by_path, first_timestep)
 
     @property
     def entries(self) -> list[Entry]:
@@ -158,55 +180,71 @@ def scan_file(
     may_be_one_step: bool = False,
     entries_of_file_before: Sequence[Entry] = (),
 ) -> Scan:
-    """Jumps and uncounted blank lines are taken on trust only while the result looks sound.
+    """Index one file, resuming from its `earlier` scan if the file has only grown since.
 
-    A fault has the file scanned again exactly, and a doubtful jump has that table read.
+    Unless `exact` is set, the scanner may jump over long tables and assume that they have no blank
+    lines. If a fault then shows, the file is scanned again exactly. If only a jump looks doubtful,
+    the file is scanned again without that jump.
+
+    `may_be_one_step` says that other files of the series hold one step each, and
+    `entries_of_file_before` helps to predict where tables end.
     """
-    if earlier and earlier.scanner.can_go_on and earlier.scanner.file.follow_growth():
+    if earlier and earlier.scanner.can_resume and earlier.scanner.file.follow_growth():
         scanner = earlier.scanner.copy()  # so that a fault in the new text spoils nothing
     else:
         scanner = Scanner(
             TextFile(path), vocabulary, exact, may_be_one_step, entries_of_file_before
         )
-    doubted: set[int] = set()
+    doubted_starts: set[int] = set()
     while True:
         try:
             scan = _scan_to_end(scanner, storage)
         except MeshDumpError as error:
-            if not scanner.found_header and (entry := vocabulary.whole_file(scanner.file)):
+            entry = None if scanner.found_header else vocabulary.whole_file(scanner.file)
+            if entry:
                 return Scan(Scanner(scanner.file, vocabulary, exact), [entry], [])
             if not scanner.is_estimate:
                 refusal = None if scanner.found_header else recognise_other_format(path, vocabulary)
-                raise MeshDumpError(*refusal, path) if refusal else error from None
+                if refusal:
+                    raise MeshDumpError(refusal.cause, refusal.remedy, path) from None
+                raise error from None
             scanner = Scanner(scanner.file, vocabulary, exact=True)
             continue
         is_faulty = scanner.is_estimate and any(entry.layout.fault for entry in scan.entries)
-        doubts = set(doubtful_jumps(scan.entries, scanner.jumped)) if scanner.jumped else set()
+        doubts = set(find_doubtful_jumps(scan.entries, scanner.jumped)) if scanner.jumped else set()
         if not is_faulty and not doubts:
             return scan
-        doubted |= doubts
+        doubted_starts |= doubts
         scanner = Scanner(scanner.file, vocabulary, exact=is_faulty)
-        scanner.not_to_jump = set(doubted)
+        scanner.not_to_jump = set(doubted_starts)
 
 
 def _feed_whole_lines(scanner: Scanner, storage: Storage) -> bytes:
-    """Returns the text after the last line end."""
+    """Feed the rest of the file to the scanner, and return the text after the last line end.
+
+    Reading starts anew at the scanner's offset after each jump, and after a hole in a text that has
+    no line end.
+    """
     file = scanner.file
-    with file.unchanged(was_just_checked=True) as handle:
-        read = partial(storage.text_at, file, handle)
+    with file.open_unchanged(was_just_checked=True) as handle:
+        read = partial(storage.read_text_at, file, handle)
         while not scanner.has_left_archive_unread:
             first_bytes = _BYTES_AFTER_A_JUMP if scanner.may_jump else None
-            for block in storage.blocks_from(file, handle, scanner.offset, None, first_bytes):
+            for block in storage.read_blocks_from(file, handle, scanner.offset, None, first_bytes):
                 if not feed_around_holes(scanner, block):
                     return block
                 if not block.endswith(b"\n") or scanner.jump(read):
                     break
-            else:
+            else:  # the end of the file was reached
                 break
     return b""
 
 
 def _scan_to_end(scanner: Scanner, storage: Storage) -> Scan:
+    """Scan the rest of the file, and add warnings if it is empty or is a cut archive.
+
+    Raise if the file is no dump, or if none of its entries is of a known kind.
+    """
     file, path = scanner.file, scanner.file.path
     fragment = _feed_whole_lines(scanner, storage)
     if len(fragment) >= limits.LINE_BYTES:
@@ -216,18 +254,25 @@ def _scan_to_end(scanner: Scanner, storage: Storage) -> Scan:
             path,
             scanner.line,
         )
-    is_read = not scanner.has_left_archive_unread
-    archive_is_cut = is_read and storage.is_cut_archive(file, scanner.offset)
-    done = scanner.finished(b"" if archive_is_cut else fragment)
-    if archive_is_cut:
-        state = "is cut short; its whole entries were kept" if done.entries else _JUST_BEGUN
+    was_read_to_end = not scanner.has_left_archive_unread
+    is_archive_cut = was_read_to_end and storage.is_cut_archive(file, scanner.offset)
+    final = scanner.copy_and_finish(b"" if is_archive_cut else fragment)
+    if is_archive_cut:
+        if final.entries:
+            state = "is cut short; its whole entries were kept"
+        else:
+            state = "is cut short before its first whole entry"
         cause = f"the {file.coding.compression} archive {state}"
-        done.warnings.append(MeshDumpWarning(cause, _WAIT, path, done.line))
-    elif not done.found_header and not done.has_holes:
-        if done.has_title:
-            raise not_a_dump(file, fragment)
-        remedy = _WAIT if path.endswith(".gz") else scanner.vocabulary.advise_on_empty_file(path)
-        done.warnings.append(MeshDumpWarning("the file is empty", remedy, path))
-    if done.entries and all(entry.layout.kind == UNKNOWN for entry in done.entries):
-        done.entries[0].check()
-    return Scan(scanner, done.entries, done.warnings)
+        final.warnings.append(MeshDumpWarning(cause, _ADVICE_TO_WAIT, path, final.line))
+    elif not final.found_header and not final.has_holes:
+        if final.has_title:
+            raise make_not_a_dump_error(file, fragment)
+        remedy = (
+            _ADVICE_TO_WAIT
+            if path.endswith(".gz")
+            else scanner.vocabulary.advise_on_empty_file(path)
+        )
+        final.warnings.append(MeshDumpWarning("the file is empty", remedy, path))
+    if final.entries and all(entry.layout.kind == UNKNOWN for entry in final.entries):
+        final.entries[0].check()
+    return Scan(scanner, final.entries, final.warnings)

@@ -15,7 +15,8 @@ _SUFFIXES = (".dll", ".pyd") if os.name == "nt" else (".so", ".dylib")
 
 
 @cache
-def _load() -> ctypes.CDLL | None:
+def _load_library() -> ctypes.CDLL | None:
+    """Load the first library in this folder that suits the system, or return None if none does."""
     for path in sorted(Path(__file__).parent.glob("meshdump_rows*")):
         if path.suffix not in _SUFFIXES:
             continue
@@ -32,24 +33,28 @@ def _load() -> ctypes.CDLL | None:
     return None
 
 
-def _library() -> ctypes.CDLL:
-    library = _load()
+def _get_library() -> ctypes.CDLL:
+    library = _load_library()
     assert library is not None, "ask available() first"
     return library
 
 
 def available() -> bool:
-    return os.environ.get("MESHDUMP_PARSER") != "numpy" and _load() is not None
+    """Tell whether the library can be loaded and MESHDUMP_PARSER=numpy does not turn it off."""
+    return os.environ.get("MESHDUMP_PARSER") != "numpy" and _load_library() is not None
 
 
 def count_lines(block: bytes) -> int:
-    return int(_library().meshdump_count_lines_v2(block, len(block)))
+    return int(_get_library().meshdump_count_lines_v2(block, len(block)))
 
 
 def parse(block: bytes, form: Form, count: int, into: Rows | None = None) -> Rows | None:
-    """Return None for anything odd, which the word parser then reads or explains."""
+    """Parse exactly `count` rows, into the arrays of `into` if it is given.
+
+    Return None for anything unusual, which another parser then reads or explains.
+    """
     rows = into or Rows.empty(form, count)
-    parsed = _library().meshdump_parse_rows_v2(
+    parsed_count = _get_library().meshdump_parse_rows_v2(
         block,
         form.roles.encode(),
         len(block),
@@ -60,4 +65,4 @@ def parse(block: bytes, form: Form, count: int, into: Rows | None = None) -> Row
         rows.types.ctypes.data,
         rows.data.ctypes.data,
     )
-    return rows if parsed == count else None
+    return rows if parsed_count == count else None

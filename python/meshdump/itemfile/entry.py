@@ -1,4 +1,4 @@
-"""Where a table lies in a file, and what its columns hold."""
+"""Describe where a table lies in a file, and what its columns hold."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ from .lines import NumberedRow
 
 UNKNOWN = "unknown"  # the kind of an entry that no dialect knows
 
-# What a column is parsed as. A row has at most one ID and one TYPE, both whole numbers.
+# The role of a column says how it is parsed, and is one letter. A row has at most one ID and one
+# TYPE, which are both integers.
 ID, TYPE, DATA, SKIPPED = "itds"
 
 # An array's name, and which of its components a column is (from 1), or 0 for a scalar.
@@ -19,16 +20,18 @@ Label = tuple[str, int]
 
 
 def spelled(label: Label) -> str:
+    """Return a label as a header writes it: `name` for a scalar, or `name[2]` for a component."""
     name, component = label
     return f"{name}[{component}]" if component else name
 
 
 class Form(NamedTuple):
-    """How to parse a row: one letter a column. DATA is all whole numbers or all real ones."""
+    """The instructions for parsing a row. Its DATA columns are all integers or all real numbers."""
 
-    roles: str
-    whole: bool = False
-    ignore_rest: bool = False
+    roles: str  # one letter for each column
+    whole: bool = False  # whether the DATA columns are integers
+    ignore_rest: bool = False  # whether a row may have more words, which are then not read
+    # This is the advice for a row of the wrong width.
     remedy: str = "Give every row as many values as the entry's first row."
     commas: bool = False  # whether a comma may follow a word
 
@@ -36,11 +39,11 @@ class Form(NamedTuple):
     def width(self) -> int:
         return len(self.roles)
 
-    def fits(self, words: int) -> bool:
-        return words >= self.width if self.ignore_rest else words == self.width
+    def allows_width(self, word_count: int) -> bool:
+        return word_count >= self.width if self.ignore_rest else word_count == self.width
 
     def only(self, roles: str) -> Form:
-        """The form that reads only the columns with these roles, which is faster."""
+        """Return a form that reads only the columns with these roles, which is faster."""
         kept = "".join(role if role in roles else SKIPPED for role in self.roles)
         return self._replace(roles=kept.rstrip(SKIPPED), ignore_rest=True)
 
@@ -50,7 +53,7 @@ class Layout(NamedTuple):
 
     kind: str
     form: Form = Form(ID)
-    value_places: tuple[int, ...] = ()  # of the columns that become arrays, from 0
+    value_places: tuple[int, ...] = ()  # the indexes of the columns that become arrays
     labels: tuple[Label, ...] = ()  # of those columns, as far as the header names them
     fault: MeshDumpError | None = None  # reported by the steps that use the entry
     header: tuple[str, ...] = ()  # the names of all columns, for a dialect that goes by them
@@ -65,27 +68,29 @@ class Entry(NamedTuple):
     timestep: int
     layout: Layout
     rows: int
-    line: int  # of the header above the rows
-    start: int
+    line: int  # the line number of the header above the rows
+    start: int  # the offsets of the rows in the file's decoded text
     stop: int
     box: tuple[NumberedRow, ...] = ()  # three rows, or none
-    may_be_cut: bool = False
-    has_blanks: bool = False  # or comments, among its rows
+    may_be_cut: bool = False  # whether its last line lacks a line end
+    has_blanks: bool = False  # whether blank lines or comment lines stand among its rows
     first_row: bytes = b""
     box_words: str = ""  # what follows BOX BOUNDS on its line
-    ends_unread_archive: bool = False  # so that `stop` is only likely
+    ends_unread_archive: bool = False  # if so, `stop` is only presumed from the archive's size
     times: tuple[NumberedRow, ...] = ()  # the lines under its ITEM: TIME
-    follows_hole: bool = False  # in which its ITEM: TIME may have been lost
+    follows_hole: bool = False  # whether NUL bytes precede it, which may hide its ITEM: TIME
 
     @property
     def size(self) -> int:
-        """Of the rows, in bytes."""
+        """The length of the text of the rows, in bytes."""
         return self.stop - self.start
 
     def error(self, cause: str, remedy: str, line: int | None = None) -> MeshDumpError:
+        """Return an error at a line of this entry's file, by default that of the table's header."""
         return MeshDumpError(cause, remedy, self.file.path, line or self.line)
 
     def check(self) -> None:
+        """Raise the fault that was found in this entry when it was indexed, if there is one."""
         if fault := self.layout.fault:
             raise self.error(fault.cause, fault.remedy, fault.line)
 
@@ -103,6 +108,7 @@ def byte_count(entries: Iterable[Entry]) -> int:
 
 
 def by_layout(entries: Parts) -> list[Parts]:
+    """Group the entries that have equal layouts, in the order of their first appearance."""
     groups: dict[Layout, list[Entry]] = {}
     for entry in entries:
         groups.setdefault(entry.layout, []).append(entry)

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from typing import BinaryIO, NamedTuple
 
 from ..base.errors import MeshDumpError
-from .decoding import Coding, detect
+from .decoding import Coding, detect_coding
 
 _WINDOWS = 16
 _WINDOW_BYTES = 4096
@@ -21,6 +21,7 @@ HOW_TO_RELOAD = "Press Refresh, or open it again."
 
 @contextmanager
 def opened(path: str, remedy: str = "Check the path and its permissions.") -> Iterator[BinaryIO]:
+    """Open a regular file for unbuffered reading, and turn any OSError into a MeshDumpError."""
     try:
         if not stat.S_ISREG(os.stat(path).st_mode):
             raise MeshDumpError(
@@ -35,35 +36,39 @@ def opened(path: str, remedy: str = "Check the path and its permissions.") -> It
 
 
 class Stamp(NamedTuple):
-    """A file's size, modification time and sampled checksum."""
+    """The size, modification time and sampled checksum by which a change to a file is noticed."""
 
     size: int
-    modified: int
-    sample: int
+    modified: int  # in nanoseconds
+    checksum: int
 
     @classmethod
-    def of(cls, handle: BinaryIO) -> Stamp:
+    def from_handle(cls, handle: BinaryIO) -> Stamp:
         status = os.fstat(handle.fileno())
-        return cls(status.st_size, status.st_mtime_ns, _sample(handle, status.st_size))
+        return cls(status.st_size, status.st_mtime_ns, _compute_checksum(handle, status.st_size))
 
     def is_untouched(self, handle: BinaryIO) -> bool:
+        """Tell whether the file still has this size and modification time, without reading it."""
         status = os.fstat(handle.fileno())
         return (status.st_size, status.st_mtime_ns) == (self.size, self.modified)
 
-    def still_fits(self, handle: BinaryIO) -> bool:
-        """Whether the file is the same, or has only been appended to."""
+    def is_same_or_grown(self, handle: BinaryIO) -> bool:
+        """Tell whether the file is unchanged, or has only been appended to."""
         status = os.fstat(handle.fileno())
-        untouched = (status.st_size, status.st_mtime_ns) == (self.size, self.modified)
-        if not untouched and status.st_size == self.size:
+        is_untouched = (status.st_size, status.st_mtime_ns) == (self.size, self.modified)
+        if not is_untouched and status.st_size == self.size:
             time.sleep(_APPEND_SECONDS)  # an append under way sets the time before the size
             status = os.fstat(handle.fileno())
-        return (untouched or status.st_size > self.size) and (
-            _sample(handle, self.size) == self.sample
-        )
+        if not is_untouched and status.st_size <= self.size:
+            return False
+        return _compute_checksum(handle, self.size) == self.checksum
 
 
-def _sample(handle: BinaryIO, size: int) -> int:
-    """A checksum of windows spread over the first `size` bytes; of all, in a small file."""
+def _compute_checksum(handle: BinaryIO, size: int) -> int:
+    """Return the CRC-32 of windows spread evenly over the first `size` bytes.
+
+    If the windows would cover all those bytes, the checksum is that of all of them.
+    """
     if size <= _WINDOWS * _WINDOW_BYTES:
         handle.seek(0)
         return zlib.crc32(handle.read(size))
@@ -80,35 +85,40 @@ class TextFile:
     def __init__(self, path: str) -> None:
         self.path = path
         with opened(path) as handle:
-            self.stamp = Stamp.of(handle)
-            self.coding: Coding = detect(handle, path, self.stamp.size)
-        # Stays the same while the file only grows.
+            self.stamp = Stamp.from_handle(handle)
+            self.coding: Coding = detect_coding(handle, path, self.stamp.size)
+        # This cache key stays the same while the file only grows.
         self.identity = (path, self.stamp)
 
     def follow_growth(self) -> bool:
-        """Take in what was appended. False if the file changed in any other way."""
+        """Extend the stamp to appended bytes. Return False if the file changed in any other way."""
         with opened(self.path) as handle:
-            if not self.stamp.still_fits(handle):
+            if not self.stamp.is_same_or_grown(handle):
                 return False
-            self.stamp = Stamp.of(handle)
-            return detect(handle, self.path, self.stamp.size) == self.coding
+            self.stamp = Stamp.from_handle(handle)
+            return detect_coding(handle, self.path, self.stamp.size) == self.coding
 
     @contextmanager
-    def unchanged(self, was_just_checked: bool = False) -> Iterator[BinaryIO]:
-        """Open the file, and fail if it was rewritten before or during the block."""
+    def open_unchanged(self, was_just_checked: bool = False) -> Iterator[BinaryIO]:
+        """Open the file, and raise if it was rewritten before or during the `with` block.
+
+        The checksum is normally compared at the end of the block. With `was_just_checked`, that is
+        skipped if the size and the modification time are still the same.
+        """
         with opened(self.path, HOW_TO_RELOAD) as handle:
             if not self.stamp.is_untouched(handle):
-                self._check(handle)
+                self._raise_if_rewritten(handle)
             yield handle
             if not (was_just_checked and self.stamp.is_untouched(handle)):
-                self._check(handle)
+                self._raise_if_rewritten(handle)
 
     def verify(self) -> None:
+        """Raise if the file has changed in any other way than by growing."""
         with opened(self.path, HOW_TO_RELOAD) as handle:
-            self._check(handle)
+            self._raise_if_rewritten(handle)
 
-    def _check(self, handle: BinaryIO) -> None:
-        if not self.stamp.still_fits(handle):
+    def _raise_if_rewritten(self, handle: BinaryIO) -> None:
+        if not self.stamp.is_same_or_grown(handle):
             raise MeshDumpError(
                 "the file was replaced or shortened after it was opened", HOW_TO_RELOAD, self.path
             )

@@ -1,11 +1,12 @@
 """Find the end of a long table without reading it, and say when that cannot be trusted.
 
-A table is nearly as long as the one before, so the next header is first looked for from there
-outward. Failing that, samples give the rows a byte along the table, and so the byte at which its
-count runs out; a header must stand within the error of that. A numbered file that seems to hold
-one step needs neither: its table is taken to end where the file does.
+A table is usually about as long as the one before, so the next header is first looked for around
+that length. Failing that, samples along the table give its density in rows per byte, and from that
+the offset at which its row count runs out. A header must then stand within the error of this
+estimate. A numbered file that seems to hold one step needs neither method: its table is presumed to
+end where the file does.
 
-Rows are counted when they are parsed. If the count shows a jump to be wrong, the file is scanned
+Rows are counted when they are parsed. If that count shows a jump to be wrong, the file is scanned
 again without jumps.
 """
 
@@ -23,23 +24,26 @@ from .entry import Entry
 from .files import TextFile, opened
 from .vocabulary import Vocabulary, first_table, first_timestep
 
-# Takes an offset and a size, and gives the text there.
+# Such a function takes an offset and a size, and returns the file's text there.
 ReadAt = Callable[[int, int], bytes]
 
 _SMALLEST_JUMP = 1 << 18
 _SAMPLE_BYTES = 2048
 _FEWEST_SAMPLES = 8
 _USUAL_SAMPLES = 20
-_BYTES_A_SAMPLE = 1 << 17
+_BYTES_PER_SAMPLE = 1 << 17
 _SAMPLES_OF_IDS = 16
 _STANDARD_DEVIATIONS = 4
-_SMALL_ERROR = 0.015  # of the rows
+_STRIDE_MARGIN = 1.25  # sampling goes on only while so many of the longest strides are left
+_SMALL_ERROR = 0.015  # as a fraction of the table's length
 _LARGEST_ERROR = 0.08  # with more, the search would read a large part of the table anyway
 _SEARCH_BYTES = 1 << 18
-_HEADERS = (b"ITEM: TIME", b"ITEM: NUMB")  # that can follow a table, in as many bytes
+_HEADERS = (b"ITEM: TIME", b"ITEM: NUMB")  # the equally long starts of what can follow a table
+_MOST_ID_DIGITS = 19
 
-_FEWEST_BYTES_A_NUMBER = 2
-_MOST_GROWTH_OF_ROWS = 1.4  # from the first ones on; with more, the file may have two tables
+_FEWEST_BYTES_PER_NUMBER = 2
+# If rows would have to be so much longer than the first ones, the file may have two tables.
+_MOST_GROWTH_OF_ROWS = 1.4
 _GZIP_SIZE_WRAPS_AT = 1 << 32
 _MOST_GZIP_RATIO = 1032  # that deflate can reach
 _START_BYTES = 2048
@@ -47,92 +51,105 @@ _TAIL_BYTES = 2048
 
 
 class EarlierTable(NamedTuple):
-    """The latest table that has the same columns."""
+    """What the latest table with the same columns predicts about the table being scanned."""
 
-    stop: int | None  # None if it is in the file before
-    same_end: int  # where the open table ends, if its rows are as long
+    stop: int | None  # where the earlier table ends; None if it is in the file before
+    predicted_end: int  # where the current table ends if its rows are equally long
 
 
 class RestOfTable(NamedTuple):
-    """The rows of a table that have not been read."""
+    """What is known about the rows of a table that the scanner has not read yet."""
 
     start: int
     rows: int
-    bytes_a_row: int  # of those that have been read
-    width: int
-    last_id: int | None  # that the table would end with if its ids count up
-    id_place: int
+    bytes_per_row: int  # the mean of the rows that have been read
+    width: int  # the number of words in the first row
+    last_id: int | None  # the id that the table would end with if its ids count up by 1
+    id_column: int  # the index of the id column, or -1
     earlier: EarlierTable | None
 
     @property
     def is_long(self) -> bool:
-        return self.rows * self.bytes_a_row >= _SMALLEST_JUMP
+        return self.rows * self.bytes_per_row >= _SMALLEST_JUMP
 
 
 class _End(NamedTuple):
+    """A candidate for the end of a table, with the text just before it."""
+
     stop: int
-    last_rows: bytes  # of which the first may be cut
+    last_rows: bytes  # the first of these rows may be incomplete
 
 
 class _Estimate(NamedTuple):
+    """The offset at which a table should end, and the error of that as a number of rows."""
+
     end: int
     error_rows: float
-    rows_a_byte: float  # near the end
+    rows_per_byte: float  # near the end
 
 
-def table_end(read: ReadAt, rest: RestOfTable) -> int | None:
-    """The offset after the last row, or None on any doubt."""
-    stop = _end_like_earlier(read, rest, rest.earlier) if rest.earlier else None
-    return stop or _end_by_samples(read, rest)
+def find_table_end(read: ReadAt, rest: RestOfTable) -> int | None:
+    """Return the offset after the table's last row, or None if there is any doubt about it."""
+    stop = _find_end_from_earlier_table(read, rest, rest.earlier) if rest.earlier else None
+    return stop or _find_end_by_sampling(read, rest)
 
 
-def _end_like_earlier(read: ReadAt, rest: RestOfTable, earlier: EarlierTable) -> int | None:
-    guess, size = earlier.same_end, earlier.same_end - rest.start
-    error = int(_SMALL_ERROR * size)
-    found = None
-    for reach in (error // 64, error // 8, error):
-        found = found or _end_near(read, rest.start, guess, reach + _SAMPLE_BYTES)
-    if not found:
+def _find_end_from_earlier_table(
+    read: ReadAt, rest: RestOfTable, earlier: EarlierTable
+) -> int | None:
+    """Return the table's end if it is near the offset that an earlier table predicts, or None."""
+    guess = earlier.predicted_end
+    error_bytes = int(_SMALL_ERROR * (guess - rest.start))
+    end = None
+    for reach in (error_bytes // 64, error_bytes // 8, error_bytes):
+        end = _find_end_near(read, rest.start, guess, reach + _SAMPLE_BYTES)
+        if end:
+            break
+    if not end or not _measure_density(end.last_rows, rest.width):
         return None
-    stop, last_rows = found
-    if not _density(last_rows, rest.width) or _has_restart(read, rest, stop - guess, error // 8):
+    if _has_restart(read, rest, end.stop - guess, error_bytes // 8):
         return None
     if earlier.stop is not None:
         # Tables that end with the same id need no further check of their length.
         earlier_rows = read(max(earlier.stop - _SAMPLE_BYTES, 0), _SAMPLE_BYTES)
-        if _last_id(earlier_rows, rest) == _last_id(last_rows, rest):
-            return stop
-    return None if _is_a_few_rows_off(read, rest, found, _SMALL_ERROR * rest.rows) else stop
+        if _parse_last_id(earlier_rows, rest) == _parse_last_id(end.last_rows, rest):
+            return end.stop
+    return None if _is_a_few_rows_off(read, rest, end, _SMALL_ERROR * rest.rows) else end.stop
 
 
-def _end_by_samples(read: ReadAt, rest: RestOfTable) -> int | None:
-    """A few samples can all miss a body in the gas, so a miss is followed by a try with more."""
-    counts = _sample_counts(rest.rows * rest.bytes_a_row)
+def _find_end_by_sampling(read: ReadAt, rest: RestOfTable) -> int | None:
+    """Return the table's end as estimated from samples and confirmed by a header, or None.
+
+    A few samples can all miss a stretch of shorter rows, such as the cells inside a body in a gas
+    flow, which hold zeros. So each failed try is followed by one with more samples.
+    """
+    counts = _plan_sample_counts(rest.rows * rest.bytes_per_row)
     for samples in counts:
-        estimate = _estimate(read, rest, samples)
+        estimate = _estimate_end(read, rest, samples)
         most_error = _LARGEST_ERROR if samples == counts[-1] else _SMALL_ERROR
         if not estimate or estimate.error_rows > most_error * rest.rows:
             continue
-        if stop := _end_at(read, rest, estimate):
+        if stop := _confirm_estimate(read, rest, estimate):
             return stop
     return None
 
 
-def _end_at(read: ReadAt, rest: RestOfTable, estimate: _Estimate) -> int | None:
-    error = int(estimate.error_rows / estimate.rows_a_byte)
-    found = _end_near(read, rest.start, estimate.end, error // 4)
-    found = found or _end_near(read, rest.start, estimate.end, error)
-    if not found:
+def _confirm_estimate(read: ReadAt, rest: RestOfTable, estimate: _Estimate) -> int | None:
+    """Return the table's end if a plausible one lies within the estimate's error, or None."""
+    error_bytes = int(estimate.error_rows / estimate.rows_per_byte)
+    end = _find_end_near(read, rest.start, estimate.end, error_bytes // 4)
+    if not end:
+        end = _find_end_near(read, rest.start, estimate.end, error_bytes)
+    if not end or not _measure_density(end.last_rows, rest.width):
         return None
-    stop, last_rows = found
-    if not _density(last_rows, rest.width) or _has_restart(read, rest, stop - estimate.end, error):
+    if _has_restart(read, rest, end.stop - estimate.end, error_bytes):
         return None
-    return None if _is_a_few_rows_off(read, rest, found, estimate.error_rows) else stop
+    return None if _is_a_few_rows_off(read, rest, end, estimate.error_rows) else end.stop
 
 
-def _sample_counts(size: int) -> list[int]:
-    """For one try after the other. Rows of zeros among rows of gas take many samples."""
-    affordable = size // _BYTES_A_SAMPLE
+def _plan_sample_counts(size: int) -> list[int]:
+    """Return the rising numbers of samples for successive tries at a table of `size` bytes."""
+    affordable = size // _BYTES_PER_SAMPLE
     first = min(max(affordable, _FEWEST_SAMPLES), _USUAL_SAMPLES)
     counts = [first, 8 * first]
     while 8 * counts[-1] <= affordable:
@@ -140,42 +157,52 @@ def _sample_counts(size: int) -> list[int]:
     return counts
 
 
-def _has_restart(read: ReadAt, rest: RestOfTable, later_by: int, error: int) -> bool:
-    """A table that was cut early and written again ends later by the length of the cut part."""
-    return _next_colon(read, rest.start, rest.start + max(later_by, 0) + error) is not None
+def _has_restart(read: ReadAt, rest: RestOfTable, later_by: int, error_bytes: int) -> bool:
+    """Tell whether a restarted run has written a new header soon after the table's start.
+
+    A table that was cut early and written again ends later than expected by the length of the cut
+    part. So only the first `later_by` bytes are searched, and `error_bytes` more.
+    """
+    search_stop = rest.start + max(later_by, 0) + error_bytes
+    return _find_colon(read, rest.start, search_stop) is not None
 
 
 def _is_a_few_rows_off(read: ReadAt, rest: RestOfTable, end: _End, error_rows: float) -> bool:
-    """Whether the last id shows that the table has a few rows more or fewer than its count.
+    """Tell whether the last id shows that the table has a few rows more or fewer than its count.
 
-    That holds only for ids that rise through the whole table, which samples of it must confirm.
+    The last id shows this only if the ids rise through the whole table, which samples must confirm.
     """
-    last_id = _last_id(end.last_rows, rest)
+    last_id = _parse_last_id(end.last_rows, rest)
     if rest.last_id is None or last_id is None:
         return False
     if not 0 < abs(rest.last_id - last_id) <= 2 * error_rows:
         return False
     offsets = range(rest.start, end.stop, (end.stop - rest.start) // _SAMPLES_OF_IDS + 1)
     samples = (read(offset, _SAMPLE_BYTES).rpartition(b"\n")[0] for offset in offsets)
-    ids = [_last_id(rows, rest) or 0 for rows in samples]
+    ids = [_parse_last_id(rows, rest) or 0 for rows in samples]
     return ids == sorted(ids)
 
 
-def _last_id(rows: bytes, rest: RestOfTable) -> int | None:
+def _parse_last_id(rows: bytes, rest: RestOfTable) -> int | None:
+    """Return the id in the last row of a text, or None if it is missing or is not plain digits."""
     words = rows.rstrip().rpartition(b"\n")[2].split()
-    word = words[rest.id_place][:19] if 0 <= rest.id_place < len(words) else b""
+    word = words[rest.id_column][:_MOST_ID_DIGITS] if 0 <= rest.id_column < len(words) else b""
     return int(word) if word.isdigit() else None
 
 
-def _end_near(read: ReadAt, start: int, guess: int, reach: int) -> _End | None:
-    """At the first header there, or at the end of the file."""
-    first = max(guess - reach - _SAMPLE_BYTES, start)
-    colon = _next_colon(read, first, guess + reach)
+def _find_end_near(read: ReadAt, start: int, guess: int, reach: int) -> _End | None:
+    """Return the first end of a table within about `reach` bytes of `guess`, or None.
+
+    A table ends at a line end that is followed by the end of the file, or by an ITEM: line that can
+    start an entry. Nothing before `start` is searched.
+    """
+    search_start = max(guess - reach - _SAMPLE_BYTES, start)
+    colon = _find_colon(read, search_start, guess + reach)
     if colon is None:
         return None
     is_end_of_file = not read(colon, 1)
     stop = colon if is_end_of_file else colon - len(b"ITEM")
-    if stop - first < _SAMPLE_BYTES:
+    if stop - search_start < _SAMPLE_BYTES:
         return None
     text = read(stop - _SAMPLE_BYTES, _SAMPLE_BYTES + len(_HEADERS[0]))
     last_rows, after = text[:_SAMPLE_BYTES], text[_SAMPLE_BYTES:]
@@ -183,8 +210,8 @@ def _end_near(read: ReadAt, start: int, guess: int, reach: int) -> _End | None:
     return _End(stop, last_rows) if is_end else None
 
 
-def _next_colon(read: ReadAt, start: int, stop: int) -> int | None:
-    """Or the end of the file, if that comes first."""
+def _find_colon(read: ReadAt, start: int, stop: int) -> int | None:
+    """Return the offset of the first colon or of the file's end, or None if `stop` comes first."""
     for offset in range(start, stop, _SEARCH_BYTES):
         size = min(_SEARCH_BYTES, stop - offset)
         text = read(offset, size)
@@ -195,34 +222,45 @@ def _next_colon(read: ReadAt, start: int, stop: int) -> int | None:
     return None
 
 
-def _estimate(read: ReadAt, rest: RestOfTable, samples: int) -> _Estimate | None:
-    """Walk along the table, and add up its rows from their density at each stop.
+def _estimate_end(read: ReadAt, rest: RestOfTable, samples: int) -> _Estimate | None:
+    """Estimate where the table ends, by integrating its rows per byte with the trapezoid rule.
 
-    The changes of that density from stop to stop give the error. The walk ends before a step, or
-    that error, could take it past the table.
+    The strides between samples are at most 1/`samples` of the table's expected length. The changes
+    in density from sample to sample give the error. Sampling ends before a stride, or that error,
+    could lead past the table, and the rest is extrapolated. Return None if a sample does not look
+    like rows of this table.
     """
-    start, rows, width = rest.start, rest.rows, rest.width
-    density = _density(read(start, _SAMPLE_BYTES), width)
+    density = _measure_density(read(rest.start, _SAMPLE_BYTES), rest.width)
     if not density:
         return None
-    longest = max(int(rows / density / samples), _SAMPLE_BYTES)
-    stride = longest // 16  # short at first, where rising ids gain digits fastest
-    chance = random.Random(samples)  # equal strides could fall in with the layers of a grid
-    offset, left, variance = start, float(rows), 0.0
-    while left > max(1.25 * longest * density, _STANDARD_DEVIATIONS * math.sqrt(variance)):
-        stride = min(2 * stride, int(longest * chance.uniform(0.5, 1)))
+    longest_stride = max(int(rest.rows / density / samples), _SAMPLE_BYTES)
+    stride = longest_stride // 16  # short at first, where rising ids gain digits fastest
+    jitter = random.Random(samples)  # equal strides could coincide with the layers of a grid
+    offset = rest.start
+    rows_left = float(rest.rows)
+    variance = 0.0
+    while rows_left > max(
+        _STRIDE_MARGIN * longest_stride * density, _STANDARD_DEVIATIONS * math.sqrt(variance)
+    ):
+        stride = min(2 * stride, int(longest_stride * jitter.uniform(0.5, 1)))
         offset += stride
-        before, density = density, _density(read(offset, _SAMPLE_BYTES), width)
+        previous_density = density
+        density = _measure_density(read(offset, _SAMPLE_BYTES), rest.width)
         if not density:
             return None
-        left -= stride * (before + density) / 2
-        variance += (stride * (density - before)) ** 2 / 2
-    error = _STANDARD_DEVIATIONS * math.sqrt(variance) + rows / 2000 + 2
-    return _Estimate(offset + int(left / density), error, density)
+        rows_left -= stride * (previous_density + density) / 2
+        variance += (stride * (density - previous_density)) ** 2 / 2
+    # The last two terms leave some tolerance even if all samples have the same density.
+    error_rows = _STANDARD_DEVIATIONS * math.sqrt(variance) + rest.rows / 2000 + 2
+    return _Estimate(offset + int(rows_left / density), error_rows, density)
 
 
-def _density(text: bytes, width: int) -> float:
-    """Rows a byte in the whole lines of a text; 0 unless they look like rows of this width."""
+def _measure_density(text: bytes, width: int) -> float:
+    """Return the rows per byte in the whole lines of a text.
+
+    Return 0 if the text has a header, a comment or an empty line, or if its first whole line does
+    not have `width` words.
+    """
     lines = text[text.find(b"\n") + 1 : text.rfind(b"\n") + 1]
     count = lines.count(b"\n")
     first_row = lines[: lines.find(b"\n")]
@@ -231,15 +269,23 @@ def _density(text: bytes, width: int) -> float:
     return 0 if b"\n\n" in lines else count / len(lines)
 
 
-def doubtful_jumps(entries: Sequence[Entry], jumped: set[int]) -> Iterator[int]:
-    """The starts of jumped tables after which the timesteps go back, or skip more than usual."""
-    timesteps = [entry.timestep for entry in entries]
-    changes = [n for n in range(len(entries) - 1) if timesteps[n + 1] != timesteps[n]]
-    gaps = [timesteps[n + 1] - timesteps[n] for n in changes]
-    for number, (place, gap) in enumerate(zip(changes, gaps)):
-        usual = min([near for near in gaps[max(number - 1, 0) : number + 2] if near > 0], default=0)
-        if gap != usual and entries[place].start in jumped:
-            yield entries[place].start
+def find_doubtful_jumps(entries: Sequence[Entry], jumped: set[int]) -> Iterator[int]:
+    """Yield the start offsets of the jumped tables whose jumps may have passed over a header.
+
+    The signs are that the timestep after the table goes back, or advances further than at the
+    neighbouring steps, or that the next table of the same kind does not have a later timestep.
+    """
+    last_entries_of_steps = []
+    gaps = []
+    for entry, following in zip(entries, entries[1:]):
+        if following.timestep != entry.timestep:
+            last_entries_of_steps.append(entry)
+            gaps.append(following.timestep - entry.timestep)
+    for index, entry in enumerate(last_entries_of_steps):
+        nearby_gaps = gaps[max(index - 1, 0) : index + 2]
+        usual_gap = min([gap for gap in nearby_gaps if gap > 0], default=0)
+        if gaps[index] != usual_gap and entry.start in jumped:
+            yield entry.start
     last_of_kind: dict[str, Entry] = {}
     for entry in entries:
         earlier = last_of_kind.get(entry.layout.kind)
@@ -248,36 +294,46 @@ def doubtful_jumps(entries: Sequence[Entry], jumped: set[int]) -> Iterator[int]:
         last_of_kind[entry.layout.kind] = entry
 
 
-def names_timestep(path: str, timestep: int) -> bool:
+def has_timestep_in_name(path: str, timestep: int) -> bool:
+    """Tell whether one of the numbers in the file's name equals the timestep."""
     return timestep in map(int, re.findall(r"[0-9]+", os.path.basename(path)))
 
 
 def starts_with_named_step(path: str, vocabulary: Vocabulary) -> bool:
+    """Tell whether a file starts with a table that is a whole step, at the timestep in its name."""
     table = first_table(path, vocabulary, within=_START_BYTES)
     if not table or not table.is_whole_step:
         return False
     timestep = first_timestep(path, within=_START_BYTES)
-    return timestep is not None and names_timestep(path, timestep)
+    return timestep is not None and has_timestep_in_name(path, timestep)
 
 
 def is_named_step(entries: Sequence[Entry]) -> bool:
-    """Whether all that a file holds is one table, at the timestep in its name."""
-    return len(entries) == 1 and names_timestep(entries[0].file.path, entries[0].timestep)
+    """Tell whether a file's entries are a single table, at the timestep in the file's name."""
+    return len(entries) == 1 and has_timestep_in_name(entries[0].file.path, entries[0].timestep)
 
 
-def presumed_end(file: TextFile, rest: RestOfTable) -> int | None:
-    """The end of the file's text, unless its size or last bytes speak against ending the table."""
+def presume_end_of_file(file: TextFile, rest: RestOfTable) -> int | None:
+    """Return the length of the file's text if the table can plausibly end there, or else None.
+
+    That length must suit the number of rows. A plain file must also end in a line end, with no
+    header in its last bytes. Of other files, only a gzip archive tells its length without being
+    read.
+    """
     numbers = rest.rows * rest.width
-    earliest = rest.start + numbers * _FEWEST_BYTES_A_NUMBER
+    earliest = rest.start + numbers * _FEWEST_BYTES_PER_NUMBER
     digits_of_last_id = len(str(rest.rows))
-    latest = rest.start + rest.rows * (_MOST_GROWTH_OF_ROWS * rest.bytes_a_row + digits_of_last_id)
+    latest = rest.start + rest.rows * (
+        _MOST_GROWTH_OF_ROWS * rest.bytes_per_row + digits_of_last_id
+    )
     with opened(file.path) as handle:
         handle.seek(max(file.stamp.size - _TAIL_BYTES, 0))
         tail = handle.read(min(_TAIL_BYTES, file.stamp.size))
     if file.coding == Coding("gzip"):
-        # An archive ends with the size of its text, and one that is cut ends with any number.
-        stated = int.from_bytes(tail[-4:], "little")
-        end = earliest + (stated - earliest) % _GZIP_SIZE_WRAPS_AT
+        # A gzip archive ends with the size of its text modulo 2**32. If the archive is cut, these
+        # bytes are arbitrary, and most likely give a size that is out of range.
+        stated_size = int.from_bytes(tail[-4:], "little")
+        end = earliest + (stated_size - earliest) % _GZIP_SIZE_WRAPS_AT
         return end if end <= min(latest, _MOST_GZIP_RATIO * file.stamp.size) else None
     ends_with_rows = file.coding == Coding() and tail.endswith(b"\n") and b":" not in tail
     return file.stamp.size if ends_with_rows and earliest <= file.stamp.size <= latest else None

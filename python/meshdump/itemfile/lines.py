@@ -1,4 +1,4 @@
-"""What counts as a line, a blank and a row."""
+"""Define and count lines and rows. A row is a line that is neither blank nor a comment."""
 
 from __future__ import annotations
 
@@ -10,32 +10,36 @@ import numpy as np
 
 _NEWLINE, _RETURN, _SPACE, _HASH = b"\n\r #"
 _ASCII_BLANKS = b" \t\v\f\x1a"
-# No-break and thin spaces, a byte-order mark, then the no-break space of 8-bit code pages.
+# These are Unicode spaces and the byte-order mark in UTF-8, then the no-break space of 8-bit code
+# pages. That one must come last, because its byte is also part of the UTF-8 no-break space.
 _OTHER_BLANKS = (*(blank.encode() for blank in "\xa0\u2007\u2009\u202f\u3000\ufeff"), b"\xa0")
-# Only after a blank: Windows programs write infinity as 1.#INF.
+# A # within a word starts no comment, because Windows programs write infinity as 1.#INF.
 _COMMENT = re.compile(rb"(?<!\S)#[^\n]*")
 _LINE_WITH_TEXT = re.compile(rb"\S[^\n]*")
 _START_OF_ROW = re.compile(rb"\n[^\n#]")
-_NUMPY_PAYS_FROM = 2048
+_FEWEST_BYTES_FOR_NUMPY = 2048
 
 
 class NumberedRow(NamedTuple):
+    """The text of a row, with its line number in the file."""
+
     line: int
     text: bytes
 
 
-def with_unix_line_ends(block: bytes) -> bytes:
+def convert_line_ends(block: bytes) -> bytes:
     """Turn CR LF into a blank and LF, and a lone CR into LF. Offsets stay as they are."""
     if b"\r" not in block:
         return block
     codes = np.frombuffer(block, np.uint8).copy()
     returns = np.flatnonzero(codes == _RETURN)
-    paired = codes[np.minimum(returns + 1, len(codes) - 1)] == _NEWLINE
-    codes[returns] = np.where(paired, _SPACE, _NEWLINE)
+    is_before_newline = codes[np.minimum(returns + 1, len(codes) - 1)] == _NEWLINE
+    codes[returns] = np.where(is_before_newline, _SPACE, _NEWLINE)
     return codes.tobytes()
 
 
-def with_plain_blanks(text: bytes) -> bytes:
+def replace_unusual_blanks(text: bytes) -> bytes:
+    """Replace non-ASCII spaces, byte-order marks and DOS end-of-file marks with plain spaces."""
     if not text.isascii():
         for blank in _OTHER_BLANKS:
             text = text.replace(blank, b" ")
@@ -43,41 +47,45 @@ def with_plain_blanks(text: bytes) -> bytes:
 
 
 def tidied(text: bytes) -> bytes:
-    """Leave only words and ASCII white space, line for line."""
-    text = with_plain_blanks(text)
+    """Remove comments and replace unusual blanks with plain ones. All lines keep their numbers."""
+    text = replace_unusual_blanks(text)
     return _COMMENT.sub(b"", text) if b"#" in text else text
 
 
 def count_lines(block: bytes, start: int, stop: int) -> int:
-    if stop - start < _NUMPY_PAYS_FROM:
+    """Count the newlines in `block[start:stop]` without copying it."""
+    if stop - start < _FEWEST_BYTES_FOR_NUMPY:
         return block.count(b"\n", start, stop)
     return int(np.count_nonzero(np.frombuffer(block, np.uint8, stop - start, start) == _NEWLINE))
 
 
 def count_lines_and_rows(block: bytes, start: int, stop: int) -> tuple[int, int]:
-    """Count whole lines, and those of them that are neither blank nor a comment."""
-    if stop - start >= _NUMPY_PAYS_FROM:
+    """Return the number of whole lines in `block[start:stop]`, and how many of them are rows."""
+    if stop - start >= _FEWEST_BYTES_FOR_NUMPY:
         codes = np.frombuffer(block, np.int8, stop - start, start)
-        ends = codes == _NEWLINE
-        lines = int(np.count_nonzero(ends))
-        # As signed bytes, all that can start a line which is no row lies at or below "#".
-        doubtful = codes[1:] <= _HASH
-        doubtful &= ends[:-1]
-        if codes[0] > _HASH and not doubtful.any():
+        is_newline = codes == _NEWLINE
+        lines = int(np.count_nonzero(is_newline))
+        # As signed bytes, all characters that can start a blank line or a comment are at most "#".
+        # If no line starts with such a byte, every line is a row.
+        may_start_non_row = codes[1:] <= _HASH
+        may_start_non_row &= is_newline[:-1]
+        if codes[0] > _HASH and not may_start_non_row.any():
             return lines, lines
-    text = b"\n" + with_plain_blanks(block[start:stop]).translate(None, _ASCII_BLANKS)
-    if stop - start < _NUMPY_PAYS_FROM:
+    # Once all blanks are deleted, the first byte of a line shows whether it is a row.
+    text = b"\n" + replace_unusual_blanks(block[start:stop]).translate(None, _ASCII_BLANKS)
+    if stop - start < _FEWEST_BYTES_FOR_NUMPY:
         return text.count(b"\n", 0, -1), len(_START_OF_ROW.findall(text))
     codes = np.frombuffer(text, np.uint8)
-    firsts = codes[1:][codes[:-1] == _NEWLINE]
-    return len(firsts), int(np.count_nonzero((firsts != _NEWLINE) & (firsts != _HASH)))
+    first_bytes = codes[1:][codes[:-1] == _NEWLINE]
+    is_row = (first_bytes != _NEWLINE) & (first_bytes != _HASH)
+    return len(first_bytes), int(np.count_nonzero(is_row))
 
 
 def numbered_rows(text: bytes, line: int) -> Iterator[NumberedRow]:
-    """Yield the rows of a text whose first line has the given number."""
+    """Yield the rows of a text with their line numbers, given the number of its first `line`."""
     text = tidied(text)
-    counted = 0
+    counted_up_to = 0
     for match in _LINE_WITH_TEXT.finditer(text):
-        line += text.count(b"\n", counted, match.start())
-        counted = match.start()
+        line += text.count(b"\n", counted_up_to, match.start())
+        counted_up_to = match.start()
         yield NumberedRow(line, match.group())

@@ -15,24 +15,30 @@ _NAN = re.compile(r"([+-]?)(?:nan[qs]?(?:\(\w*\))?|1\.#(?:ind|[qs]nan)0*(?:e\+0+
 _INFINITY = re.compile(r"([+-]?)(?:inf(?:inity)?|1\.#inf0*(?:e\+0+)?)")
 _DECIMAL_COMMA = re.compile(rb"[+-]?\d*,\d+(?:[eE][+-]?\d+)?")
 _INT64_DIGITS = 19
+_MOST_EXPONENT_CHARACTERS = 6
 
 
 def real_number(word: bytes) -> float:
-    spelled = _spelled(word)
+    """Parse a word as a float, or raise an error that says why it is not a number."""
+    spelled = _normalise_spelling(word)
     if spelled is None:
-        raise _no_number(word)
+        raise _make_not_a_number_error(word)
     return float(spelled)
 
 
 def whole_number(word: bytes) -> int:
-    """Read exactly: ids above 2**53 would not survive a float."""
-    spelled = _spelled(word)
+    """Parse a word as a 64-bit integer, which may also be written like 12.0 or 1.2e1.
+
+    The word is read as an exact decimal, because ids above 2**53 would not survive a float.
+    """
+    spelled = _normalise_spelling(word)
     if spelled is None:
-        raise _no_number(word)
+        raise _make_not_a_number_error(word)
     too_large = MeshDumpError(
         f"{quoted(word)} does not fit in a 64-bit integer", "Keep ids, types and counts below 2^63."
     )
-    if len(spelled) > limits.WHOLE_NUMBER_CHARACTERS or len(spelled.partition("e")[2]) > 6:
+    exponent = spelled.partition("e")[2]
+    if len(spelled) > limits.WHOLE_NUMBER_CHARACTERS or len(exponent) > _MOST_EXPONENT_CHARACTERS:
         raise too_large
     exact = Decimal(spelled)
     if exact.is_finite() and exact and exact.adjusted() >= _INT64_DIGITS:
@@ -48,13 +54,18 @@ def whole_number(word: bytes) -> int:
 
 
 def is_number(word: bytes) -> bool:
-    return _spelled(word) is not None
+    return _normalise_spelling(word) is not None
 
 
-def _spelled(word: bytes) -> str | None:
-    """The word as Python writes that number."""
+def _normalise_spelling(word: bytes) -> str | None:
+    """Return the word in a spelling that Python's `float` accepts, or None if it is no number.
+
+    This covers Fortran's exponents (1d5, 1.0-100), the Unicode minus sign, and the spellings of NaN
+    and infinity by various C libraries, such as nan(ind) and 1.#INF.
+    """
     text = word.decode("utf-8", "replace").replace("\u2212", "-").lower()
-    if _DECIMAL.fullmatch(decimal := text.replace("d", "e")):
+    decimal = text.replace("d", "e")
+    if _DECIMAL.fullmatch(decimal):
         return decimal
     if match := _BARE_EXPONENT.fullmatch(text):
         return f"{match[1]}e{match[2]}"
@@ -65,7 +76,8 @@ def _spelled(word: bytes) -> str | None:
     return None
 
 
-def _no_number(word: bytes) -> MeshDumpError:
+def _make_not_a_number_error(word: bytes) -> MeshDumpError:
+    """Return the error for a word that is not a number, with advice for the likely cause."""
     if _DECIMAL_COMMA.fullmatch(word):
         return MeshDumpError(
             f"{quoted(word)} has a decimal comma",

@@ -18,18 +18,24 @@ _LOADTXT_IS_C = np.lib.NumpyVersion(np.__version__) >= "1.23.0"
 _MISREAD = (b"\0", b"\x1c", b"\x1d", b"\x1e", b"\x1f")
 
 
-def runs_on_threads(form: Form) -> bool:
-    """numpy lets other threads run only while it reads integers."""
+def can_run_on_threads(form: Form) -> bool:
+    """Tell whether rows of this form are all integers, and so gain from being parsed on threads.
+
+    numpy releases the global interpreter lock only while it reads integers.
+    """
     return form.whole and not form.ignore_rest and form.roles.rstrip(DATA) == ID + TYPE
 
 
 def parse(block: bytes, form: Form) -> Rows | None:
-    """Return None for anything odd, which the word parser then reads or explains."""
-    return _parse_digits(block, form) if runs_on_threads(form) else _parse_table(block, form)
+    """Parse the rows, or return None for anything unusual, which is left to the word parser."""
+    return _parse_digits(block, form) if can_run_on_threads(form) else _parse_table(block, form)
 
 
 def _parse_digits(block: bytes, form: Form) -> Rows | None:
-    """For elements. Without it, the first frame of a mesh takes a third longer."""
+    """Parse rows of unsigned integers (id, type, data) with `np.fromstring`, or return None.
+
+    This fast path is for elements. Without it, the first frame of a mesh takes a third longer.
+    """
     if not block.endswith(b"\n") or block.translate(None, b"0123456789 \t\n"):
         return None
     # No word is negative, so a -1 for each line end shows how wide the rows are.
@@ -44,6 +50,7 @@ def _parse_digits(block: bytes, form: Form) -> Rows | None:
 
 
 def _parse_table(block: bytes, form: Form) -> Rows | None:
+    """Parse rows of any form with `np.loadtxt`, or return None if it fails or might misread."""
     if not _LOADTXT_IS_C or not block.isascii() or any(byte in block for byte in _MISREAD):
         return None
     # Neighbouring columns of one role make one field of the table.
@@ -65,13 +72,13 @@ def _parse_table(block: bytes, form: Form) -> Rows | None:
     except (ValueError, Warning):
         return None
 
-    def columns_with(role: str) -> list[NumberArray]:
+    def get_fields(role: str) -> list[NumberArray]:
         return [table[name] for name, _type, _shape in fields if name.startswith(role)]
 
     empty = Rows.empty(form, len(table))
-    ids = columns_with(ID)[0][:, 0] if ID in form.roles else empty.ids
-    row_types = columns_with(TYPE)[0][:, 0] if TYPE in form.roles else empty.types
-    data = columns_with(DATA) or [empty.data]
+    ids = get_fields(ID)[0][:, 0] if ID in form.roles else empty.ids
+    row_types = get_fields(TYPE)[0][:, 0] if TYPE in form.roles else empty.types
+    data = get_fields(DATA) or [empty.data]
     return Rows(
         as_integers(ids),
         as_integers(row_types),

@@ -8,7 +8,7 @@ import os
 import re
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
-from typing import Callable, Union
+from typing import Callable, NamedTuple, Union
 
 from ..base.errors import MeshDumpError
 
@@ -19,84 +19,129 @@ _NUMBER = re.compile(r"([0-9]+)")
 
 
 def as_list(files: Paths) -> list[str]:
+    """Return one path, or an iterable of paths, as a list of strings."""
     names = [files] if isinstance(files, (str, os.PathLike)) else files
     return [os.fsdecode(name) for name in names]
 
 
 def expand(patterns: Iterable[str]) -> list[str]:
     """List each file once, in the order given; a wildcard's matches come in natural order."""
-    paths = [os.path.abspath(path) for pattern in patterns for path in _matches(pattern)]
+    paths = [os.path.abspath(path) for pattern in patterns for path in _find_matches(pattern)]
     if not paths:
         raise MeshDumpError("no file was given", "Name at least one mesh dump.")
     return list(dict.fromkeys(paths))
 
 
-def _matches(pattern: str) -> list[str]:
+def _find_matches(pattern: str) -> list[str]:
+    """Return the path itself if it exists, or else the files that it matches as a wildcard.
+
+    Raise if there are none.
+    """
     if os.path.exists(pattern):
         return [pattern]
     pattern = os.path.expanduser(pattern)
     # Brackets are more often part of a name than a character class, so that is tried first.
-    for attempt in (pattern.replace("[", "[[]"), _escape_real_folder(pattern), pattern):
-        if found := [path for path in glob.glob(attempt) if not os.path.isdir(path)]:
-            return sorted(found, key=natural_key)
+    for attempt in (pattern.replace("[", "[[]"), _escape_folder(pattern), pattern):
+        matches = [path for path in glob.glob(attempt) if not os.path.isdir(path)]
+        if matches:
+            return sorted(matches, key=natural_key)
     cause = "no file matches" if re.search(r"[*?]", pattern) else "no such file"
     raise MeshDumpError(cause, "Check the path and the working folder.", pattern)
 
 
-def _escape_real_folder(pattern: str) -> str:
+def _escape_folder(pattern: str) -> str:
+    """Escape the folder of a pattern, so that wildcards count only in the file name."""
     folder, name = os.path.split(pattern)
     return os.path.join(glob.escape(folder), name)
 
 
 def natural_key(path: str) -> tuple[list[str | int], str]:
-    parts = re.split(r"([0-9]+)", path)
-    return [int(part) if odd % 2 else part for odd, part in enumerate(parts)], path
+    """Return a sort key that compares digits as numbers, so that dump.9 comes before dump.10."""
+    pieces = _NUMBER.split(path)  # text and numbers alternate
+    return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)], path
+
+
+class _NumberInName(NamedTuple):
+    """What the open files of a series show about one of the numbers in their names."""
+
+    values: set[int]
+    is_timestep: bool  # whether each file holds only the timestep that this number gives
 
 
 def later_files(
     timesteps_of: Mapping[str, Collection[int]], first_timestep: Callable[[str], int | None]
 ) -> list[str]:
-    """Takes the open files with their timesteps, and a way to look into others.
+    """Return the files that continue the numbered series of the open files, in natural order.
 
-    A number in their names counts up if it differs between them or is the file's timestep.
-    Any other, as in run1.mdump beside run2.mdump, tells one simulation from another.
-    A file that was late is found too, but not one that the user has left out between others.
+    `timesteps_of` maps each open file to its timesteps, and `first_timestep` reads the first
+    timestep of any other file.
+
+    A number in the names counts up if it differs between the open files or is their timestep.
+    Any other number, as in run1.mdump beside run2.mdump, tells one simulation from another.
+    A file that was written late is found too, but not one that the user has left out between
+    others.
     """
     series: dict[tuple[str, tuple[str, ...]], dict[str, list[int]]] = {}
     for path in timesteps_of:
         folder, name = os.path.split(path)
-        words, numbers = _split(name)
+        words, numbers = _split_name(name)
         series.setdefault((folder, words), {})[path] = numbers
-    found = []
-    for (folder, words), members in series.items():
-        places = [set(numbers) for numbers in zip(*members.values())]
-        is_timestep = [
-            all({own[place]} == set(timesteps_of[path]) for path, own in members.items())
-            for place in range(len(places))
-        ]
+    new_paths = []
+    for (folder, words), numbers_by_path in series.items():
+        known_numbers = _describe_numbers(numbers_by_path, timesteps_of)
         with suppress(OSError):  # reading the open files will say what is wrong
             for name in os.listdir(folder):
-                path, (its_words, numbers) = os.path.join(folder, name), _split(name)
-                if its_words != words or path in members:
+                path = os.path.join(folder, name)
+                other_words, numbers = _split_name(name)
+                if other_words != words or path in numbers_by_path:
                     continue
-                if all(
-                    _continues(seen, number)
-                    or (timed and number > max(seen) and first_timestep(path) == number)
-                    for number, seen, timed in zip(numbers, places, is_timestep)
-                ):
-                    found.append(path)
-    return sorted(filter(os.path.isfile, found), key=natural_key)
+                if _is_in_series(path, numbers, known_numbers, first_timestep):
+                    new_paths.append(path)
+    return sorted(filter(os.path.isfile, new_paths), key=natural_key)
 
 
-def _continues(seen: set[int], number: int) -> bool:
-    """Whether the number is one of these, follows them, or fills a gap in their even spacing."""
+def _describe_numbers(
+    numbers_by_path: Mapping[str, list[int]], timesteps_of: Mapping[str, Collection[int]]
+) -> list[_NumberInName]:
+    """Describe the first, second and further numbers in the file names of one series."""
+    descriptions = []
+    for values in zip(*numbers_by_path.values()):
+        is_timestep = all(
+            set(timesteps_of[path]) == {value} for path, value in zip(numbers_by_path, values)
+        )
+        descriptions.append(_NumberInName(set(values), is_timestep))
+    return descriptions
+
+
+def _is_in_series(
+    path: str,
+    numbers: list[int],
+    known_numbers: list[_NumberInName],
+    first_timestep: Callable[[str], int | None],
+) -> bool:
+    """Tell whether each number in a file's name continues the series or is a later timestep."""
+    for number, known in zip(numbers, known_numbers):
+        if _is_continuation(known.values, number):
+            continue
+        is_later_timestep = known.is_timestep and number > max(known.values)
+        if not is_later_timestep or first_timestep(path) != number:
+            return False
+    return True
+
+
+def _is_continuation(seen: set[int], number: int) -> bool:
+    """Tell whether a number is one of those seen, follows them, or fills a gap in their spacing.
+
+    A single number that was seen shows no counting, so only that number itself is accepted.
+    """
     if number in seen or len(seen) == 1:
         return number in seen
     first = min(seen)
-    spacing = math.gcd(*(each - first for each in seen))
+    spacing = math.gcd(*(value - first for value in seen))
     return number > max(seen) or (number > first and (number - first) % spacing == 0)
 
 
-def _split(name: str) -> tuple[tuple[str, ...], list[int]]:
+def _split_name(name: str) -> tuple[tuple[str, ...], list[int]]:
+    """Split a file name into the texts around its numbers, and those numbers."""
     pieces = _NUMBER.split(name)
     return tuple(pieces[::2]), list(map(int, pieces[1::2]))

@@ -23,18 +23,25 @@ T = TypeVar("T")
 
 
 def check_size(storage: Storage, parts: Parts) -> None:
-    """Call before sizing an array by entries: their text must be long enough to fill one."""
+    """Raise if an entry has a known fault, or if its text is too short for its rows and columns.
+
+    Call this before allocating arrays for the entries, so that a bad file cannot exhaust memory.
+    """
     for entry in parts:
         entry.check()
         fewest_bytes = 2 * entry.rows * entry.layout.form.width - 1  # a digit and a blank a word
-        if entry.size < fewest_bytes and (fault := next(faults_in(storage, entry), None)):
-            raise fault.copy()
+        if entry.size < fewest_bytes:
+            fault = next(faults_in(storage, entry), None)
+            if fault:
+                raise fault.copy()
 
 
 def faults_in(storage: Storage, entry: Entry) -> Iterator[MeshDumpError]:
-    """Slow, and only for messages: an error for each row that cannot be read."""
+    """Yield an error for each row that cannot be read. This is slow, and only for messages."""
     for block in numbered_blocks(storage, entry):
-        yield from word_parser.faults(block.text, entry.layout.form, entry.file.path, block.line)
+        yield from word_parser.find_faults(
+            block.text, entry.layout.form, entry.file.path, block.line
+        )
 
 
 def for_each_block(
@@ -44,13 +51,14 @@ def for_each_block(
     form: Form | None = None,
     into: Rows | None = None,
 ) -> list[T]:
-    """The result of the work for each block of rows, in the order of the files.
+    """Parse a table block by block, and return the results of `work` in the order of the files.
 
-    The work may run on several threads, and starts over if the ranks part. Rows may be parsed
-    straight `into` their place in a whole table, which saves a copy.
+    The work may run on several threads, and it starts over if the ranks fail to read together.
+    `form` replaces the form of the entries, for example to read fewer columns. If `into` has room
+    for the whole table, rows may be parsed straight into it, which saves a copy.
     """
     wanted = form or parts[0].layout.form
-    is_threaded = cpp_parser.available() or numpy_parser.runs_on_threads(wanted)
+    is_threaded = cpp_parser.available() or numpy_parser.can_run_on_threads(wanted)
     threads = threads_for(byte_count(parts)) if is_threaded else 1
 
     def work_on_shared_blocks(ranks: Ranks) -> list[T]:
@@ -61,22 +69,22 @@ def for_each_block(
     if results is not None:
         return results
 
-    def blocks() -> Iterator[Block]:
+    def read_all_blocks() -> Iterator[Block]:
         rows_before = 0
         for entry in parts:
             for block in numbered_blocks(source.storage, entry):
                 yield block._replace(start=rows_before + block.start)
             rows_before += entry.rows
 
-    def parse(block: Block) -> T:
-        room = into.between(block.start, block.start + block.rows) if into else None
-        return work(ParsedBlock(block.parsed(wanted, room), block))
+    def parse_and_work(block: Block) -> T:
+        target = into.between(block.start, block.start + block.rows) if into else None
+        return work(ParsedBlock(block.parsed(wanted, target), block))
 
-    return list(map_in_order(parse, blocks(), threads))
+    return list(map_in_order(parse_and_work, read_all_blocks(), threads))
 
 
 def check_rows(storage: Storage, parts: Parts, form: Form | None = None) -> None:
-    """Parse all rows alone, to raise the error of the first that has a fault."""
+    """Parse all rows in this process without keeping them, and raise at the first faulty one."""
     check_size(storage, parts)
     for_each_block(TableSource(storage), parts, lambda parsed: None, form)
 
@@ -84,7 +92,11 @@ def check_rows(storage: Storage, parts: Parts, form: Form | None = None) -> None
 def read_own_rows(
     storage: Storage, parts: Parts, form: Form, ranks: Ranks, room: int = 0
 ) -> OwnRows:
-    """As `read_apart`. A fault gives all ranks the error of a serial read, in little memory."""
+    """Read this rank's share of a table, leaving `room` for more rows at each end of the arrays.
+
+    If any rank meets a fault, each rank checks the whole table block by block. So all raise the
+    error that a serial read would give, and none needs the memory for all rows.
+    """
     check_size(storage, parts)
     try:
         return read_apart(storage, parts, form, ranks, room)
@@ -99,13 +111,19 @@ def read_sorted(
     prepare: Callable[[ParsedBlock], Rows] = lambda parsed: parsed.rows,
     form: Form | None = None,
 ) -> Rows:
-    """All rows of a table, by rising id."""
+    """Return all rows of a table, sorted by id.
+
+    `prepare` may check or convert the rows of each block, but must keep their number. `form`
+    replaces the form of the entries.
+    """
     check_size(source.storage, parts)
     table = Rows.empty(form or parts[0].layout.form, row_count(parts))
-    for_each_block(
-        source, parts, lambda parsed: _place(table, prepare(parsed), parsed), form, table
-    )
-    return _by_id(source.storage, parts, table)
+
+    def store(parsed: ParsedBlock) -> None:
+        _copy_into_table(table, prepare(parsed), parsed)
+
+    for_each_block(source, parts, store, form, table)
+    return _sort_and_deduplicate(source.storage, parts, table)
 
 
 class SeparateColumns(NamedTuple):
@@ -117,22 +135,21 @@ class SeparateColumns(NamedTuple):
 
 
 def read_columns(source: TableSource, parts: Parts) -> SeparateColumns:
-    """All rows of a table, in the order of the files."""
+    """Return all rows of a table in the order of the files, with an array for each column."""
     check_size(source.storage, parts)
     roles = parts[0].layout.form.roles
-    whole = Rows.empty(Form(roles.replace(DATA, "")), row_count(parts))
+    ids, types, _ = Rows.empty(Form(roles.replace(DATA, "")), row_count(parts))
     data = [np.empty(row_count(parts)) for _ in range(roles.count(DATA))]
 
-    def place(parsed: ParsedBlock) -> None:
+    def store(parsed: ParsedBlock) -> None:
         rows = parsed.rows
-        _place([whole.ids, whole.types, *data], [rows.ids, rows.types, *rows.data.T], parsed)
+        _copy_into_table([ids, types, *data], [rows.ids, rows.types, *rows.data.T], parsed)
 
-    for_each_block(source, parts, place)
-    ids = whole.ids if ID in roles else None
-    return SeparateColumns(ids, whole.types if TYPE in roles else None, data)
+    for_each_block(source, parts, store)
+    return SeparateColumns(ids if ID in roles else None, types if TYPE in roles else None, data)
 
 
-def _place(
+def _copy_into_table(
     targets: Iterable[NumberArray], sources: Iterable[NumberArray], parsed: ParsedBlock
 ) -> None:
     """Copy a block's arrays to their rows in those of the table, unless they were parsed there."""
@@ -142,58 +159,68 @@ def _place(
 
 
 def read_ids(source: TableSource, parts: Parts) -> IntArray:
+    """Return the ids of a table in rising order, without parsing its other columns."""
     return read_sorted(source, parts, form=parts[0].layout.form.only(ID)).ids
 
 
 def read_some(source: TableSource, parts: Parts, choose: Callable[[ParsedBlock], Rows]) -> Rows:
-    """The rows that `choose` keeps of each block, by rising id."""
+    """Return the rows that `choose` keeps of each block, sorted by id."""
     check_size(source.storage, parts)
     chosen = [Rows.empty(parts[0].layout.form, 0), *for_each_block(source, parts, choose)]
     table = Rows.concatenate(chosen)
-    del chosen
-    return _by_id(source.storage, parts, table)
+    del chosen  # frees the blocks before sorting makes another copy
+    return _sort_and_deduplicate(source.storage, parts, table)
 
 
-def _by_id(storage: Storage, parts: Parts, table: Rows) -> Rows:
+def _sort_and_deduplicate(storage: Storage, parts: Parts, table: Rows) -> Rows:
+    """Return the rows sorted by id, with each id once.
+
+    A repeated id is an error in a table from one file. In a table from several files the first of
+    its rows is kept, since the parts were joined only if such rows agree.
+    """
     if (table.ids[1:] > table.ids[:-1]).all():
         return table
     table = table.sorted_by_id()
-    firsts = np.append(True, table.ids[1:] != table.ids[:-1])
-    if firsts.all():
+    is_first_with_id = np.append(True, table.ids[1:] != table.ids[:-1])
+    if is_first_with_id.all():
         return table
     if len(parts) == 1:
         raise repeated_id(storage, parts[0])
-    return table.take(np.flatnonzero(firsts))  # parts were joined only if such rows agree
+    return table.take(np.flatnonzero(is_first_with_id))
 
 
 def ids_and_lines(storage: Storage, entry: Entry) -> tuple[IntArray, IntArray]:
-    """Slow, and only for messages: each row's id and line number, in the order of the file."""
+    """Return each row's id and line number, in file order. This is slow, and only for messages."""
 
-    def numbered(parsed: ParsedBlock) -> IntArray:
-        return np.array([parsed.rows.ids, parsed.block.lines()], np.int64)
+    def stack_ids_and_lines(parsed: ParsedBlock) -> IntArray:
+        return np.array([parsed.rows.ids, parsed.block.list_line_numbers()], np.int64)
 
-    by_block = for_each_block(TableSource(storage), (entry,), numbered, entry.layout.form.only(ID))
+    id_form = entry.layout.form.only(ID)
+    by_block = for_each_block(TableSource(storage), (entry,), stack_ids_and_lines, id_form)
     ids, lines = np.concatenate(by_block, axis=1)
     return ids, lines
 
 
 def row_error(storage: Storage, parts: Parts, row: int, cause: str, remedy: str) -> MeshDumpError:
-    """An error at a row, counted from 0 in the order of the files."""
+    """Return an error at the line of a row, which is counted from 0 in the order of the files."""
     for entry in parts:
         if row < entry.rows:
             break
         row -= entry.rows
     if not entry.has_blanks:
         return entry.error(cause, remedy, entry.line + 1 + row)
-    block = next(each for each in numbered_blocks(storage, entry) if row < each.start + each.rows)
-    return entry.error(cause, remedy, block.lines()[row - block.start])
+    blocks = numbered_blocks(storage, entry)
+    block = next(block for block in blocks if row < block.start + block.rows)
+    return entry.error(cause, remedy, block.list_line_numbers()[row - block.start])
 
 
 def repeated_id(storage: Storage, entry: Entry) -> MeshDumpError:
+    """Return an error at the first row that repeats an id. The entry must have such a row."""
     ids, lines = ids_and_lines(storage, entry)
-    repeats = np.ones(len(ids), bool)
-    repeats[np.unique(ids, return_index=True)[1]] = False
-    second = int(repeats.argmax())
+    _, first_occurrences = np.unique(ids, return_index=True)
+    is_repeat = np.ones(len(ids), bool)
+    is_repeat[first_occurrences] = False
+    second = int(is_repeat.argmax())
     first = int((ids == ids[second]).argmax())
     return entry.error(
         f"id {ids[second]} is repeated; it first stands on line {lines[first]}",
@@ -203,6 +230,7 @@ def repeated_id(storage: Storage, entry: Entry) -> MeshDumpError:
 
 
 def read_box(entry: Entry) -> FloatArray:
+    """Return (xlo, xhi, ylo, yhi, zlo, zhi) as written, or an empty array if there is no box."""
     return np.array([bound for row in box_rows(entry) for bound in row[:2]])
 
 
@@ -211,6 +239,11 @@ def box_rows(
     widths: Container[int] = (2, 3),
     expected: str = "the low and the high bound, and at most a tilt factor after them",
 ) -> list[list[float]]:
+    """Return the numbers on each line of the entry's BOX BOUNDS.
+
+    Raise if the count of numbers on a line is not in `widths`. The error then advises the user to
+    write what is `expected`.
+    """
     rows = []
     for line, row in entry.box:
         try:

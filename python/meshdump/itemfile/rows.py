@@ -1,4 +1,4 @@
-"""The numbers of some rows."""
+"""Hold parsed rows as arrays of ids, types and data, and sort them by id."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from ..base.slices import take_into
 from .entry import DATA, ID, SKIPPED, TYPE, Form
 
 _RADIX_BITS = 16
-_RADIX_PAYS_UP_TO_BITS = 48
-_RADIX_PAYS_FROM_RUNS = 256
+_MOST_BITS_FOR_RADIX_SORT = 48
+_FEWEST_RUNS_FOR_RADIX_SORT = 256
 
 
 class Rows(NamedTuple):
@@ -21,10 +21,11 @@ class Rows(NamedTuple):
 
     ids: IntArray
     types: IntArray
-    data: NumberArray  # whole or real, as the form says
+    data: NumberArray  # of shape (rows, DATA columns); int64 or float64, as the form says
 
     @classmethod
     def empty(cls, form: Form, count: int) -> Rows:
+        """Allocate uninitialised arrays for `count` rows of this form."""
         ids = np.empty(count if ID in form.roles else (count, 0), np.int64)
         types = np.empty(count if TYPE in form.roles else (count, 0), np.int64)
         shape = (count, form.roles.count(DATA))
@@ -40,24 +41,29 @@ class Rows(NamedTuple):
 
     @property
     def reals(self) -> FloatArray:
-        """The data of a form that is not whole."""
+        """The data, typed as floats, for a form whose DATA columns are real numbers."""
         return self.data.astype(np.float64, copy=False)
 
     @property
     def integers(self) -> IntArray:
-        """The data of a form that is whole."""
+        """The data, typed as integers, for a form whose DATA columns are integers."""
         return as_integers(self.data)
 
-    def columns(self, form: Form) -> list[NumberArray]:
-        """A view of each column that is not skipped, in the order of a row."""
+    def list_columns(self, form: Form) -> list[NumberArray]:
+        """Return a view of each column that is not skipped, in the order of the words in a row."""
         data_columns = iter(self.data.T)
-        return [
-            self.ids if role == ID else self.types if role == TYPE else next(data_columns)
-            for role in form.roles
-            if role != SKIPPED
-        ]
+        columns: list[NumberArray] = []
+        for role in form.roles:
+            if role == ID:
+                columns.append(self.ids)
+            elif role == TYPE:
+                columns.append(self.types)
+            elif role != SKIPPED:
+                columns.append(next(data_columns))
+        return columns
 
     def between(self, start: int, stop: int) -> Rows:
+        """Return a view of the rows from `start` up to, but not including, `stop`."""
         return Rows(self.ids[start:stop], self.types[start:stop], self.data[start:stop])
 
     def take(self, positions: IntArray) -> Rows:
@@ -68,6 +74,7 @@ class Rows(NamedTuple):
         )
 
     def sorted_by_id(self) -> Rows:
+        """Return a copy that is sorted by id. Rows with equal ids keep their order."""
         order = rising_order(self.ids)
         result = Rows(np.empty_like(self.ids), np.empty_like(self.types), np.empty_like(self.data))
         for source, target in zip(self, result):
@@ -77,14 +84,16 @@ class Rows(NamedTuple):
 
 
 def rising_order(ids: IntArray) -> IntArray:
-    """Stable. numpy sorts 16-bit keys by radix, several times faster than it sorts whole ids.
+    """Return the indexes that sort the ids, as a stable `np.argsort` does.
 
-    But it merges a few rising runs faster still, such as those that SPARTA's ranks write.
+    Shuffled ids get a radix sort by 16-bit digits, which numpy does several times faster than it
+    sorts 64-bit keys. But numpy is faster still at merging a few rising runs, such as those that
+    SPARTA's ranks write, so those are left to `np.argsort`.
     """
     low = int(ids.min())
     bits = (int(ids.max()) - low).bit_length()
     runs = 1 + np.count_nonzero(ids[1:] < ids[:-1])
-    if bits > _RADIX_PAYS_UP_TO_BITS or runs < _RADIX_PAYS_FROM_RUNS:
+    if bits > _MOST_BITS_FOR_RADIX_SORT or runs < _FEWEST_RUNS_FOR_RADIX_SORT:
         return np.argsort(ids, kind="stable")
     keys = ids - low
     digits = [(keys >> shift).astype(np.uint16) for shift in range(0, bits + 1, _RADIX_BITS)]

@@ -1,4 +1,4 @@
-"""Find the entries in a text that arrives block by block. No row is parsed."""
+"""Find the entries in a text that arrives block by block, without parsing their rows."""
 
 from __future__ import annotations
 
@@ -11,18 +11,25 @@ from typing import NamedTuple
 from ..base import limits
 from ..base.errors import MeshDumpError, MeshDumpWarning
 from .decoding import Coding
-from .entry import ID, Entry
+from .entry import ID, Entry, Layout
 from .files import TextFile
-from .jumps import EarlierTable, ReadAt, RestOfTable, names_timestep, presumed_end, table_end
+from .jumps import (
+    EarlierTable,
+    ReadAt,
+    RestOfTable,
+    find_table_end,
+    has_timestep_in_name,
+    presume_end_of_file,
+)
 from .lines import (
     NumberedRow,
     count_lines,
     count_lines_and_rows,
     numbered_rows,
+    replace_unusual_blanks,
     tidied,
-    with_plain_blanks,
 )
-from .sections import Section, cut_short, make_entry, regular_entries
+from .sections import Section, make_cut_short_warning, make_entry, match_usual_entries
 from .vocabulary import COUNT, OPTIONAL_ITEMS, TIME, TIMESTEP, Vocabulary
 
 _KEYWORD = re.compile(rb"item[ \t]*:", re.IGNORECASE)
@@ -30,9 +37,10 @@ _KEYWORD = re.compile(rb"item[ \t]*:", re.IGNORECASE)
 _RESTART = re.compile(rb"item: (?:timestep|time|units)\s*$", re.IGNORECASE)
 _ONLY_NUMBERS = re.compile(rb"^[ \t]*\d+(?:[ \t]+[-+.\d][-+.\deE]*)+[ \t]*$", re.MULTILINE)
 _COMMENT = re.compile(r"(?<!\S)#.*")
-_WHOLE = re.compile(rb"[0-9]{1,18}\s*")
+_PLAIN_INTEGER = re.compile(rb"[0-9]{1,18}\s*")
+_HEAD_ROWS = 3  # a section keeps so many of its first rows, which is enough for a box
 _LONG_TABLE_ROWS = 1000
-_MOST_TABLES_A_STEP = 8
+_MOST_TABLES_PER_STEP = 8
 
 _NEXT_ENTRY = re.compile(rb"item[ \t]*:[ \t]*timestep", re.IGNORECASE)
 _TIME_AT_END = re.compile(rb"item[ \t]*:[ \t]*time[ \t]*\n\s*(\S+)\s*\Z", re.IGNORECASE)
@@ -41,13 +49,24 @@ _NULS = re.compile(rb"\0+")
 
 
 class _Header(NamedTuple):
+    """The parts of a line that holds an ITEM: keyword."""
+
     before: bytes  # what a killed run has left on the same line
     item: str  # empty if it is unknown
     words: str
 
 
 class Scanner:
-    """Can stop after any whole line and go on later, which is how a reload reads only the rest."""
+    """A state machine that collects the entries and warnings of one file from its text.
+
+    It can stop after any whole line and resume later, which is how a reload reads only the new
+    text. The open entry is the one whose sections are being collected. A hole is a run of NUL
+    bytes, which a file system leaves where a crash has lost data.
+
+    Unless `exact` is set, the scanner may jump over long tables and assume that they have no blank
+    lines. `may_be_one_step` lets it presume that the first table runs to the end of the file, and
+    `entries_of_file_before` helps it to predict where tables end.
+    """
 
     def __init__(
         self,
@@ -63,29 +82,29 @@ class Scanner:
         self.skipped_blank_check = False
         self._may_be_one_step = may_be_one_step and not exact
         self._can_seek = not exact and file.coding == Coding()
-        self._entries_of_file_before = entries_of_file_before[-_MOST_TABLES_A_STEP:]
+        self._entries_of_file_before = entries_of_file_before[-_MOST_TABLES_PER_STEP:]
         self.has_left_archive_unread = False
-        self.jumped: set[int] = set()  # the starts of tables that were not read
-        self.not_to_jump: set[int] = set()
+        self.jumped: set[int] = set()  # the start offsets of the tables that were not read
+        self.not_to_jump: set[int] = set()  # those of tables that were tried or are in doubt
         self.offset = 0
         self.line = 1
         self.entries: list[Entry] = []
         self.warnings: list[MeshDumpWarning] = []
         self.found_header = False
-        self.has_title = False
+        self.has_title = False  # whether any text stands above the first header
         self.has_holes = False
-        self.is_after_hole = False  # and before the next entry
+        self.is_after_hole = False  # true from a hole up to the next ITEM: TIMESTEP
         self._has_other_code_page = False
         self._nuls_at_start = 0
-        self._passed_over = b""  # the last of the text that follows a hole
-        self._entries_after_holes: set[int] = set()  # by their places in `entries`
-        self._sections: list[Section] = []
-        self._optional: Section | None = None
-        self._times: tuple[NumberedRow, ...] = ()  # that belong to the next header
+        self._skipped_tail = b""  # the last of the text that follows a hole
+        self._entries_after_holes: set[int] = set()  # as indexes into `entries`
+        self._sections: list[Section] = []  # those of the open entry
+        self._optional: Section | None = None  # an open ITEM: UNITS, LABEL or TIME
+        self._times: tuple[NumberedRow, ...] = ()  # an ITEM: TIME's line, for the next section
         self._follows_whole_entry = False
 
     def feed(self, block: bytes) -> None:
-        """Take in whole lines."""
+        """Scan the next block of the file, which must consist of whole lines with no NUL bytes."""
         if self._may_skip_blank_check and self._is_amid_rows(block):
             self.skipped_blank_check = True
             lines = count_lines(block, 0, len(block))
@@ -95,15 +114,18 @@ class Scanner:
         self.offset += len(block)
 
     def _take_headers_and_lines(self, block: bytes) -> None:
-        """Only lines with a colon can be headers, so all others are just counted."""
+        """Start a section at each header in the block, and add the other lines to their sections.
+
+        Only lines with a colon can be headers, so all others are just counted.
+        """
         lines, rows = count_lines_and_rows(block, 0, len(block))
         has_only_rows = lines == rows
         self._may_skip_blank_check &= has_only_rows
-        taken = searched = 0
+        taken = searched = 0  # how far the block has been consumed, and searched for colons
         while (colon := block.find(b":", searched)) >= 0:
             start = block.rfind(b"\n", 0, colon) + 1
             searched = block.index(b"\n", colon) + 1
-            header = self._header_in(block[start:searched])
+            header = self._parse_header(block[start:searched])
             if header is None:
                 continue
             self._take_lines(block, taken, start)
@@ -111,7 +133,8 @@ class Scanner:
             if header.item == TIMESTEP:
                 self._close_entry()
                 self.found_header = True
-                if has_only_rows and (stop := self._take_regular_entries(block, start)):
+                stop = self._take_usual_entries(block, start) if has_only_rows else None
+                if stop:
                     taken = searched = stop
                     continue
             is_ascii = _COMMENT.sub("", header.words).isascii()
@@ -120,55 +143,69 @@ class Scanner:
             self._take_header(header.item, header.words, self.offset + searched)
             self.line += 1
             taken = searched
-        self._take_lines(block, taken, len(block), None if taken else (lines, rows))
+        known_counts = (lines, rows) if taken == 0 else None
+        self._take_lines(block, taken, len(block), known_counts)
 
-    def _take_regular_entries(self, block: bytes, start: int) -> int | None:
-        """Returns where in the block they end, if there are any."""
-        entries = regular_entries(self.file, self.vocabulary, block, start, self.offset, self.line)
+    def _take_usual_entries(self, block: bytes, start: int) -> int | None:
+        """Add the entries with the usual header from `start` on, by the fast path.
+
+        Return the position in the block at which they end, or None if there are none.
+        """
+        entries = match_usual_entries(
+            self.file, self.vocabulary, block, start, self.offset, self.line
+        )
         if not entries:
             return None
-        entries[0], self._times = entries[0]._replace(times=self._times), ()
+        entries[0] = entries[0]._replace(times=self._times)
+        self._times = ()
         self.entries += entries
         last = entries[-1]
         self.line = last.line + 1 + last.rows
         return last.stop - self.offset
 
     def take_hole(self, fragment: bytes, nuls: int) -> None:
-        """Take in NUL bytes, and what stands before them on their line."""
+        """Consume a hole of `nuls` bytes, and the `fragment` that stands before it on its line.
+
+        Raise if the NUL bytes suggest a binary file rather than a damaged dump.
+        """
         starts_with_header = bool(fragment) and b"ITEM:".startswith(fragment[:5])
         if not self.found_header and not starts_with_header:
-            # Only a file that has lost its first bytes is told from a binary one.
+            # Before the first header, NUL bytes count as a hole only at the very start of the file.
             if fragment or self.offset > self._nuls_at_start:
-                raise not_a_dump(self.file, b"\0")
+                raise make_not_a_dump_error(self.file, b"\0")
             self._nuls_at_start += nuls
         self.found_header |= starts_with_header
         if not self.is_after_hole:
             self._close_entry_at_hole()
         self.has_holes = self.is_after_hole = True
-        self._passed_over = b""
+        self._skipped_tail = b""
         self.offset += len(fragment) + nuls
 
-    def pass_over(self, text: bytes, is_before_entry: bool) -> None:
-        """Take in what is left of an entry whose beginning is in a hole."""
+    def skip_after_hole(self, text: bytes, is_before_entry: bool) -> None:
+        """Skip text after a hole, which is the remainder of an entry that has lost its beginning.
+
+        `is_before_entry` says that an ITEM: TIMESTEP follows the text, so that scanning resumes
+        there. An ITEM: TIME at the end of the text is then kept for that entry.
+        """
         self.offset += len(text)
         self.line += count_lines(text, 0, len(text))
         self.is_after_hole = not is_before_entry
-        self._passed_over = (self._passed_over + text[-_BYTES_OF_A_TIME:])[-_BYTES_OF_A_TIME:]
+        self._skipped_tail = (self._skipped_tail + text[-_BYTES_OF_A_TIME:])[-_BYTES_OF_A_TIME:]
         if not is_before_entry:
             return
         self._entries_after_holes = {*self._entries_after_holes, len(self.entries)}
-        if time := _TIME_AT_END.search(self._passed_over):  # which belongs to the next entry
-            line = self.line - self._passed_over.count(b"\n", time.start(1))
+        if time := _TIME_AT_END.search(self._skipped_tail):
+            line = self.line - self._skipped_tail.count(b"\n", time.start(1))
             self._times = (NumberedRow(line, time[1]),)
 
     def _close_entry_at_hole(self) -> None:
-        """The open entry is kept if it was whole before the hole."""
+        """Close the open entry, which is kept only if it is complete, and warn of the hole."""
         self._optional, self._times = None, ()
-        entries, warnings = len(self.entries), len(self.warnings)
+        entry_count, warning_count = len(self.entries), len(self.warnings)
         was_open = bool(self._sections)
         self._close_entry()
-        del self.warnings[warnings:]  # that it is cut short
-        is_lost = was_open and len(self.entries) == entries
+        del self.warnings[warning_count:]  # the warning below replaces that of a cut entry
+        is_lost = was_open and len(self.entries) == entry_count
         self.warnings.append(
             MeshDumpWarning(
                 "NUL bytes stand here in place of lost data; "
@@ -181,12 +218,16 @@ class Scanner:
 
     @property
     def is_estimate(self) -> bool:
-        """Whether some counts were taken on trust."""
+        """Whether the scan took a shortcut, so that some row counts have not been verified."""
         return self.skipped_blank_check or bool(self.jumped)
 
     @property
-    def can_go_on(self) -> bool:
-        """When the file has grown. A network file system may fill a hole later."""
+    def can_resume(self) -> bool:
+        """Whether the scan can continue from here when the file has grown.
+
+        It cannot after a hole, which a network file system may fill later, or after a jump to the
+        presumed end of an archive.
+        """
         return not self.has_holes and not self.has_left_archive_unread
 
     @property
@@ -194,19 +235,22 @@ class Scanner:
         return self._can_seek or self._may_be_one_step
 
     def jump(self, read: ReadAt) -> bool:
-        """Go on after the open table, if its end can be found without reading it."""
-        if not self.may_jump or not self._in_table() or self._optional:
+        """Move past the open table if its end can be found without reading it. Return True if so.
+
+        Each table is tried only once.
+        """
+        if not self.may_jump or not self._is_in_table() or self._optional:
             return False
         table = self._sections[-1]
         if table.start in self.not_to_jump or table.has_blanks or not table.head_rows:
             return False
         self.not_to_jump.add(table.start)
-        rest = self._rest_of(table)
+        rest = self._describe_rest_of(table)
         if rest is None or not rest.is_long:
             return False
-        stop = presumed_end(self.file, rest) if self._is_named_step(table) else None
+        stop = presume_end_of_file(self.file, rest) if self._is_named_step(table) else None
         if stop is None and self._can_seek:
-            stop = table_end(read, rest)
+            stop = find_table_end(read, rest)
         if stop is None:
             return False
         self.jumped.add(table.start)
@@ -216,44 +260,57 @@ class Scanner:
         self.has_left_archive_unread = table.ends_unread_archive = not self._can_seek
         return True
 
-    def _rest_of(self, table: Section) -> RestOfTable | None:
-        count = self._plain_number(COUNT)
+    def _describe_rest_of(self, table: Section) -> RestOfTable | None:
+        """Describe the unread rows of the open table, or return None if its count is unclear."""
+        count = self._read_plain_number(COUNT)
         if count is None:
             return None
         words = table.head_rows[0].text.split()
         layout = self.vocabulary.tables[table.item].layout_of(table.item, table.words, words)
-        id_place = layout.form.roles.find(ID)
-        has_id = 0 <= id_place < len(words) and _WHOLE.fullmatch(words[id_place])
-        recent = reversed([*self._entries_of_file_before, *self.entries[-_MOST_TABLES_A_STEP:]])
-        earlier = next((each for each in recent if each.layout == layout and each.rows), None)
+        id_column = layout.form.roles.find(ID)
+        has_id = 0 <= id_column < len(words) and _PLAIN_INTEGER.fullmatch(words[id_column])
         return RestOfTable(
             start=self.offset,
             rows=count - table.rows,
-            bytes_a_row=(table.stop - table.start) // table.rows,
+            bytes_per_row=(table.stop - table.start) // table.rows,
             width=len(words),
-            last_id=int(words[id_place]) + count - 1 if has_id else None,
-            id_place=id_place,
-            earlier=earlier
-            and EarlierTable(
-                stop=earlier.stop if earlier.file is self.file else None,
-                same_end=table.start + earlier.size * count // earlier.rows,
-            ),
+            last_id=int(words[id_column]) + count - 1 if has_id else None,
+            id_column=id_column,
+            earlier=self._find_earlier_table(layout, table.start, count),
         )
 
+    def _find_earlier_table(self, layout: Layout, start: int, count: int) -> EarlierTable | None:
+        """Predict the end of `count` rows from `start`, by the latest table with this layout.
+
+        Return None if none of the recent tables has this layout and any rows.
+        """
+        recent = [*self._entries_of_file_before, *self.entries[-_MOST_TABLES_PER_STEP:]]
+        for entry in reversed(recent):
+            if entry.layout == layout and entry.rows:
+                return EarlierTable(
+                    stop=entry.stop if entry.file is self.file else None,
+                    predicted_end=start + entry.size * count // entry.rows,
+                )
+        return None
+
     def _is_named_step(self, table: Section) -> bool:
+        """Tell whether the open table is likely the file's only one, at the step in its name."""
         if not self._may_be_one_step or self.entries or self.warnings:
             return False
-        timestep = self._plain_number(TIMESTEP)
-        is_named = timestep is not None and names_timestep(self.file.path, timestep)
+        timestep = self._read_plain_number(TIMESTEP)
+        is_named = timestep is not None and has_timestep_in_name(self.file.path, timestep)
         return is_named and self.vocabulary.tables[table.item].is_whole_step
 
-    def _plain_number(self, item: str) -> int | None:
-        """That of the open entry, if it has just one such item and that is a plain number."""
+    def _read_plain_number(self, item: str) -> int | None:
+        """Return the number below the open entry's item that starts with `item`.
+
+        Return None unless there is exactly one such item, followed by one line of plain digits.
+        """
         sections = [section for section in self._sections if section.item.startswith(item)]
         if len(sections) != 1 or len(sections[0].head_rows) != 1:
             return None
         text = sections[0].head_rows[0].text
-        return int(text) if _WHOLE.fullmatch(text) else None
+        return int(text) if _PLAIN_INTEGER.fullmatch(text) else None
 
     def copy(self) -> Scanner:
         """Return a scanner that can go on from here without changing this one."""
@@ -266,36 +323,52 @@ class Scanner:
         clone._optional = copy.copy(self._optional)
         return clone
 
-    def finished(self, fragment: bytes) -> Scanner:
-        """The state if the file ends here, after text with no line end. This one is unchanged."""
+    def copy_and_finish(self, fragment: bytes) -> Scanner:
+        """Return a copy that has closed its last entry, as if the file ended here.
+
+        `fragment` is the text after the last line end. This scanner is unchanged, so it can resume
+        when the file grows.
+        """
         clone = self.copy()
         if not self.is_after_hole:
             clone._take_fragment(fragment, self.offset)
-        begun = clone._optional if clone._in_table() or not clone._sections else None
+        # An optional item outside any header may be the beginning of an entry that is cut short.
+        is_outside_header = clone._is_in_table() or not clone._sections
+        last_item = clone._optional if is_outside_header else None
         clone._close_entry()
-        is_told = len(clone.warnings) > len(self.warnings)
-        if begun and not is_told and (begun.item == TIME or not clone.entries):
-            clone.warnings.append(cut_short(self.file, begun.line, "in its header"))
-        for place in self._entries_after_holes - {len(clone.entries)}:
-            clone.entries[place] = clone.entries[place]._replace(follows_hole=True)
+        has_warned = len(clone.warnings) > len(self.warnings)
+        if last_item and not has_warned and (last_item.item == TIME or not clone.entries):
+            clone.warnings.append(
+                make_cut_short_warning(self.file, last_item.line, "in its header")
+            )
+        for index in self._entries_after_holes - {len(clone.entries)}:
+            clone.entries[index] = clone.entries[index]._replace(follows_hole=True)
         return clone
 
     def _is_amid_rows(self, block: bytes) -> bool:
-        """Deep in a long table of a tidy file, lines are taken for rows, which halves the work.
+        """Tell whether the block lies deep in a long table and holds no header.
 
-        A blank line among them shows as a row too many, and the file is scanned again.
+        The lines of such a block can be assumed to be rows, which halves the work. A blank line
+        among them shows later as a row too many, and the file is then scanned again.
         """
-        is_long = self._in_table() and self._sections[-1].rows > _LONG_TABLE_ROWS
+        is_long = self._is_in_table() and self._sections[-1].rows > _LONG_TABLE_ROWS
         return is_long and b":" not in block
 
-    def _header_in(self, line: bytes) -> _Header | None:
+    def _parse_header(self, line: bytes) -> _Header | None:
+        """Split a line that holds an ITEM: header, or return None if it holds none.
+
+        A header may follow other text on its line only if it is one with which a restarted run
+        begins. Above the first known header, unknown items count as ordinary text.
+        """
         for keyword in (_RESTART.search(line), _KEYWORD.search(line)):
             if keyword is None:
                 continue
             before = line[: keyword.start()]
             item, words = self.vocabulary.split_item(line[line.index(b":", keyword.start()) + 1 :])
-            if not tidied(before + b"x").endswith(b"x"):
-                return None  # in a comment
+            # A letter in the keyword's place is removed only if it is part of a comment.
+            is_in_comment = not tidied(before + b"x").endswith(b"x")
+            if is_in_comment:
+                return None
             if not tidied(before).strip():
                 return _Header(b"", item, words) if item or self.found_header else None
             if keyword.re is _RESTART and (self.found_header or before.startswith(b"I")):
@@ -303,6 +376,7 @@ class Scanner:
         return None
 
     def _warn_of_code_page(self) -> None:
+        """Warn, once for the file, that a header is not UTF-8."""
         if not self._has_other_code_page:
             self._has_other_code_page = True
             cause = "the words of this header are not UTF-8, and were read as Windows-1252"
@@ -310,6 +384,11 @@ class Scanner:
             self.warnings.append(MeshDumpWarning(cause, remedy, self.file.path, self.line))
 
     def _take_header(self, item: str, words: str, end: int) -> None:
+        """Start a section whose lines begin at the offset `end`.
+
+        If it follows a table, it closes the open entry, unless it is an optional item. Raise if the
+        item belongs to a format that is not supported.
+        """
         if refusal := self.vocabulary.refusals.get(item):
             raise MeshDumpError(*refusal, self.file.path, self.line)
         self.found_header = True
@@ -318,27 +397,35 @@ class Scanner:
         if item in OPTIONAL_ITEMS:
             self._optional = section
             return
-        if self._in_table():
+        if self._is_in_table():
             self._close_entry()
-        section.times, self._times = self._times, ()
+        section.times = self._times
+        self._times = ()
         self._sections.append(section)
 
-    def _in_table(self) -> bool:
+    def _is_in_table(self) -> bool:
         return bool(self._sections) and self._sections[-1].item in self.vocabulary.tables
 
-    def _open_section(self) -> Section | None:
-        return self._optional or (self._sections[-1] if self._sections else None)
+    def _get_open_section(self) -> Section | None:
+        """Return the section that the next lines belong to, or None if there is none."""
+        if self._optional:
+            return self._optional
+        return self._sections[-1] if self._sections else None
 
     def _take_lines(
         self, block: bytes, start: int, stop: int, counts: tuple[int, int] | None = None
     ) -> None:
+        """Add the lines `block[start:stop]`, which hold no header, to the open section.
+
+        `counts` gives the numbers of lines and of rows, if the caller knows them already.
+        """
         if start == stop:
             return
         lines, rows = counts or count_lines_and_rows(block, start, stop)
-        if section := self._open_section():
-            if rows and len(section.head_rows) < 3:
-                found = islice(numbered_rows(block[start:stop], self.line), 3)
-                section.head_rows = (*section.head_rows, *found)[:3]
+        if section := self._get_open_section():
+            if rows and len(section.head_rows) < _HEAD_ROWS:
+                new_rows = islice(numbered_rows(block[start:stop], self.line), _HEAD_ROWS)
+                section.head_rows = (*section.head_rows, *new_rows)[:_HEAD_ROWS]
             section.rows += rows
             section.has_blanks |= lines != rows
             section.stop = self.offset + stop
@@ -347,10 +434,15 @@ class Scanner:
         self.line += lines
 
     def _take_preamble(self, text: bytes, end: int) -> None:
+        """Consume text above the first header, which ends at the offset `end`.
+
+        Raise if there is too much of it for a dump, and warn if it holds rows of numbers.
+        """
         if end > limits.PREAMBLE_BYTES:
-            raise not_a_dump(self.file, text)
+            raise make_not_a_dump_error(self.file, text)
         self.has_title = self.has_title or bool(tidied(text).strip())
-        if (row := _ONLY_NUMBERS.search(text)) and not self.warnings:
+        row = _ONLY_NUMBERS.search(text)
+        if row and not self.warnings:
             self.warnings.append(
                 MeshDumpWarning(
                     "rows of numbers above the first entry were left out",
@@ -361,32 +453,40 @@ class Scanner:
             )
 
     def _take_fragment(self, fragment: bytes, offset: int) -> None:
-        """Take in text that no line end follows."""
+        """Consume text at `offset` that no line end follows, as a cut header, a row or preamble."""
         text = tidied(fragment).strip()
         if not text:
             return
-        if (keyword := _KEYWORD.match(text)) or _is_cut_keyword(text):
-            self._take_cut_header(text[keyword.end() :] if keyword else b"", offset + len(fragment))
-        elif section := self._open_section():
+        keyword = _KEYWORD.match(text)
+        if keyword or _is_cut_keyword(text):
+            after_keyword = text[keyword.end() :] if keyword else b""
+            self._take_cut_header(after_keyword, offset + len(fragment))
+        elif section := self._get_open_section():
             section.rows += 1
-            section.head_rows = (*section.head_rows, NumberedRow(self.line, text))[:3]
+            section.head_rows = (*section.head_rows, NumberedRow(self.line, text))[:_HEAD_ROWS]
             section.stop = offset + len(fragment)
-            section.open_row = text
+            section.unterminated_row = text
         else:
             self._take_preamble(text, offset)
 
     def _take_cut_header(self, text: bytes, end: int) -> None:
+        """Consume an ITEM: line that lacks its line end. `text` is what follows the keyword.
+
+        Within the open entry's header, the line is kept if it names a table. Anywhere else it
+        begins a new entry, which is reported as cut short.
+        """
         self.found_header = True
         item, words = self.vocabulary.split_item(text)
-        if self._sections and not self._in_table():
-            if item in self.vocabulary.tables:  # whole, if the entry has no rows
+        if self._sections and not self._is_in_table():
+            if item in self.vocabulary.tables:  # the entry is complete if its count is 0
                 self._take_header(item, words, end)
-                self._sections[-1].open_row = b""
+                self._sections[-1].unterminated_row = b""
         else:
             self._close_entry()
-            self.warnings.append(cut_short(self.file, self.line, "in its header"))
+            self.warnings.append(make_cut_short_warning(self.file, self.line, "in its header"))
 
     def _close_optional(self) -> None:
+        """End an open optional item, and keep the line of an ITEM: TIME for the next section."""
         section, self._optional = self._optional, None
         if section and section.rows > 1:
             raise MeshDumpError(
@@ -395,29 +495,33 @@ class Scanner:
                 self.file.path,
                 section.line,
             )
-        if section and section.item == TIME:  # an earlier one is of an entry that was never written
-            self._times = section.head_rows if section.open_row is None else ()
+        if section and section.item == TIME:
+            # This replaces any time still waiting, whose entry was never written.
+            self._times = section.head_rows if section.unterminated_row is None else ()
 
     def _close_entry(self) -> None:
+        """Turn the collected sections into an entry, or into a warning if it is incomplete."""
         self._close_optional()
         if not self._sections:
             return
-        made = make_entry(
+        result = make_entry(
             self.file, self.vocabulary, self._sections, self.entries, self._follows_whole_entry
         )
         self._sections = []
-        self._follows_whole_entry = isinstance(made, Entry)
-        if isinstance(made, Entry):
-            self.entries.append(made)
+        self._follows_whole_entry = isinstance(result, Entry)
+        if isinstance(result, Entry):
+            self.entries.append(result)
         else:
-            self.warnings.append(made)
+            self.warnings.append(result)
 
 
 def _is_cut_keyword(text: bytes) -> bool:
-    return b"ITEM:".startswith(with_plain_blanks(text).strip().upper())
+    """Tell whether the text is a beginning of "ITEM:", such as "ITE"."""
+    return b"ITEM:".startswith(replace_unusual_blanks(text).strip().upper())
 
 
-def not_a_dump(file: TextFile, text: bytes) -> MeshDumpError:
+def make_not_a_dump_error(file: TextFile, text: bytes) -> MeshDumpError:
+    """Return the error for a file that is no dump, and call it binary if `text` has a NUL byte."""
     kind = "a binary file" if b"\0" in text else "a file with no ITEM: TIMESTEP near its start"
     return MeshDumpError(
         f"this is {kind}, not a mesh dump", "Check the name or the wildcard.", file.path
@@ -425,10 +529,11 @@ def not_a_dump(file: TextFile, text: bytes) -> MeshDumpError:
 
 
 def feed_around_holes(scanner: Scanner, block: bytes) -> bool:
-    """Feed a block of whole lines. Of text with no line end, feed all up to its last NUL.
+    """Feed a block to the scanner, treating runs of NUL bytes as holes.
 
-    A file system leaves NUL bytes where a crash has lost data. Such a hole costs the entry that it
-    starts in, and all up to the next ITEM: TIMESTEP. Returns whether the scanner has moved on.
+    A file system leaves NUL bytes where a crash has lost data. Such a hole costs the entry in which
+    it starts, and all text up to the next ITEM: TIMESTEP. A block with no line end is fed only up
+    to its last NUL. Return whether the scanner has consumed anything.
     """
     if not block.endswith(b"\n"):
         block = block[: block.rfind(b"\0") + 1]
@@ -439,7 +544,7 @@ def feed_around_holes(scanner: Scanner, block: bytes) -> bool:
         if scanner.is_after_hole:
             entry = _NEXT_ENTRY.search(block, at, stop)
             start = entry.start() if entry else stop
-            scanner.pass_over(block[at:start], is_before_entry=bool(entry))
+            scanner.skip_after_hole(block[at:start], is_before_entry=bool(entry))
             at = start
         if hole < 0:
             if at < stop:
@@ -448,11 +553,11 @@ def feed_around_holes(scanner: Scanner, block: bytes) -> bool:
         line_start = max(block.rfind(b"\n", at, hole) + 1, at)
         if at < line_start:
             scanner.feed(block[at:line_start])
-        at = _end_of_nuls(block, hole)
+        at = _find_end_of_nuls(block, hole)
         scanner.take_hole(block[line_start:hole], at - hole)
     return bool(block)
 
 
-def _end_of_nuls(block: bytes, start: int) -> int:
+def _find_end_of_nuls(block: bytes, start: int) -> int:
     nuls = _NULS.match(block, start)
     return nuls.end() if nuls else start

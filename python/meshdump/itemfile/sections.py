@@ -1,4 +1,8 @@
-"""Make entries of headers and their lines: section by section, or many usual ones at once."""
+"""Build entries from ITEM: lines and the lines below them.
+
+The general way goes section by section and explains every fault. A fast path takes many entries at
+once if they have the usual header.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +19,9 @@ from .lines import NumberedRow, count_lines
 from .numbers import is_number, whole_number
 from .vocabulary import BOX, COUNT, TIMESTEP, Vocabulary
 
-# What nearly every writer produces, up to the end of the first row.
+# This is the header that nearly every writer produces. Its groups are the timestep, the table's
+# word, the count, the words after BOX BOUNDS, the three lines of the box, the words after the
+# table's word, and the first row, which is looked at but not consumed.
 _USUAL_HEADER = re.compile(
     rb"ITEM: TIMESTEP *\n *(\d{1,18}) *\n"
     rb"ITEM: NUMBER OF ([A-Z0-9]+(?: [A-Z]+)?) *\n *(\d{1,18}) *\n"
@@ -23,28 +29,30 @@ _USUAL_HEADER = re.compile(
     rb"ITEM: \2((?: [ -9;-~]*)?)\n(?=([-+. \w]+)\n)" % (rb"( *[-+.\d][-+. \w]*)\n" * 3)
 )
 _NEXT_USUAL_HEADER = b"\nITEM: TIMESTEP"
+_LINES_OF_TIMESTEP_AND_COUNT = 4
+_BOX_ROWS = 3
 
 
 @dataclass
 class Section:
     """One ITEM: line, and what is known of the lines below it."""
 
-    item: str
-    words: str
+    item: str  # such as "TIMESTEP" or "NUMBER OF NODES"; empty if it is unknown
+    words: str  # the rest of the ITEM: line
     line: int
-    start: int
+    start: int  # the offsets of the lines below the ITEM: line
     stop: int
     rows: int = 0
     has_blanks: bool = False
     head_rows: tuple[NumberedRow, ...] = ()  # the first three
-    open_row: bytes | None = (
-        None  # the last row if it has no line end, or b"" if the header has none
-    )
+    # This is the last row if it lacks a line end, or b"" if the ITEM: line itself lacks one.
+    unterminated_row: bytes | None = None
     ends_unread_archive: bool = False
-    times: tuple[NumberedRow, ...] = ()  # of an ITEM: TIME just above it
+    times: tuple[NumberedRow, ...] = ()  # the lines of an ITEM: TIME just above it
 
 
-def cut_short(file: TextFile, line: int, detail: str) -> MeshDumpWarning:
+def make_cut_short_warning(file: TextFile, line: int, detail: str) -> MeshDumpWarning:
+    """Return the warning that an incomplete entry was left out. `detail` says where it stops."""
     return MeshDumpWarning(
         f"an entry is cut short ({detail}) and was left out",
         "If the run is still writing, reload later. If it ended well, check the count.",
@@ -60,14 +68,21 @@ def make_entry(
     earlier: Sequence[Entry],
     follows_whole_entry: bool,
 ) -> Entry | MeshDumpWarning:
-    """Faults that belong to one timestep are kept in the entry; any other is raised."""
+    """Build an entry from its sections, or return a warning if it is incomplete.
+
+    `earlier` holds the file's entries so far, and `follows_whole_entry` says that the entry just
+    before was not left out. An entry with no ITEM: TIMESTEP may share that of the one before.
+
+    A fault that affects only one timestep is stored in the entry's layout, so that the other steps
+    stay readable. Any other fault is raised.
+    """
     first, last = sections[0], sections[-1]
-    if _stops_in_header(sections, vocabulary):
-        return cut_short(file, first.line, "in its header")
+    if _is_cut_before_table(sections, vocabulary):
+        return make_cut_short_warning(file, first.line, "in its header")
     unknown = next((section for section in sections if not section.item), None)
-    kind = _kind(sections, vocabulary)
+    kind = _find_kind(sections, vocabulary)
     if first.item == TIMESTEP:
-        timestep = _single_number(file, first)
+        timestep = _read_single_number(file, first)
     elif (earlier and first is unknown) or (
         follows_whole_entry and _can_share_timestep(kind, sections, earlier)
     ):
@@ -86,46 +101,62 @@ def make_entry(
     )
     try:
         if unknown:
-            raise vocabulary.unknown_item(unknown.words, unknown.line)
-        made = _complete(entry, sections, vocabulary)
+            raise vocabulary.make_unknown_item_error(unknown.words, unknown.line)
+        result = _complete_entry(entry, sections, vocabulary)
     except MeshDumpError as fault:
-        made = entry._replace(layout=Layout(kind, fault=fault.copy()))
-    if isinstance(made, Entry) and last.open_row == b"" and _is_header_cut(made.layout, earlier):
-        return cut_short(file, first.line, "in its header")
-    return made
+        result = entry._replace(layout=Layout(kind, fault=fault.copy()))
+    lacks_line_end = last.unterminated_row == b""
+    if isinstance(result, Entry) and lacks_line_end and _is_header_cut(result.layout, earlier):
+        return make_cut_short_warning(file, first.line, "in its header")
+    return result
 
 
 def _is_header_cut(layout: Layout, earlier: Sequence[Entry]) -> bool:
-    """Judge the header of an entry with no rows that lacks its line end, and so may lack words."""
-    alike = (entry.layout for entry in reversed(earlier) if entry.layout.kind == layout.kind)
-    before = next(alike, layout)
-    return bool(layout.fault) or (before.labels, before.header) != (layout.labels, layout.header)
+    """Tell whether the header of an empty table, which lacks its line end, also lacks words.
+
+    That is assumed if it is faulty, or names other columns than the last table of its kind.
+    """
+    if layout.fault:
+        return True
+    for entry in reversed(earlier):
+        if entry.layout.kind == layout.kind:
+            return (entry.layout.labels, entry.layout.header) != (layout.labels, layout.header)
+    return False
 
 
 def _can_share_timestep(kind: str, sections: list[Section], earlier: Sequence[Entry]) -> bool:
-    """A second entry of one kind is more likely of a later step, whose ITEM: TIMESTEP is lost."""
-    of_step = takewhile(lambda entry: entry.timestep == earlier[-1].timestep, reversed(earlier))
-    has_own = any(section.item == TIMESTEP for section in sections)
-    return not has_own and all(entry.layout.kind != kind for entry in of_step)
+    """Tell whether an entry with no ITEM: TIMESTEP can belong to the step of the entry before.
+
+    It cannot if that step has an entry of this kind already. It is then more likely to be of a
+    later step whose ITEM: TIMESTEP is lost.
+    """
+    if any(section.item == TIMESTEP for section in sections):
+        return False
+    same_step = takewhile(lambda entry: entry.timestep == earlier[-1].timestep, reversed(earlier))
+    return all(entry.layout.kind != kind for entry in same_step)
 
 
-def _stops_in_header(sections: list[Section], vocabulary: Vocabulary) -> bool:
+def _is_cut_before_table(sections: list[Section], vocabulary: Vocabulary) -> bool:
+    """Tell whether the sections are the start of a valid header that stops before its table."""
     last = sections[-1]
     if last.item in vocabulary.tables or not all(section.item for section in sections[:-1]):
         return False
     if not last.item:
         return not last.rows and vocabulary.is_cut_item(last.words)
-    return last.rows <= (3 if last.item == BOX else 1)
+    return last.rows <= (_BOX_ROWS if last.item == BOX else 1)
 
 
-def _kind(sections: list[Section], vocabulary: Vocabulary) -> str:
-    words = (section.item.replace(COUNT, "") for section in reversed(sections))
-    return next(
-        (vocabulary.tables[word].kind for word in words if word in vocabulary.tables), UNKNOWN
-    )
+def _find_kind(sections: list[Section], vocabulary: Vocabulary) -> str:
+    """Return the kind of the last table that the sections name or count, or else UNKNOWN."""
+    for section in reversed(sections):
+        word = section.item.replace(COUNT, "")
+        if word in vocabulary.tables:
+            return vocabulary.tables[word].kind
+    return UNKNOWN
 
 
-def _single_number(file: TextFile, section: Section) -> int:
+def _read_single_number(file: TextFile, section: Section) -> int:
+    """Return the integer below an ITEM: line, and raise unless there is exactly one."""
     words = [word for row in section.head_rows for word in row.text.split()]
     if len(words) != 1:
         raise MeshDumpError(
@@ -142,13 +173,19 @@ def _single_number(file: TextFile, section: Section) -> int:
         raise MeshDumpError(error.cause, error.remedy, file.path, line) from None
 
 
-def _declared_rows(entry: Entry, sections: list[Section], vocabulary: Vocabulary) -> int:
+def _read_declared_count(entry: Entry, sections: list[Section], vocabulary: Vocabulary) -> int:
+    """Return the row count in the header, and raise unless exactly one count matches the table."""
     table = sections[-1]
     counts = [section for section in sections if section.item.startswith(COUNT)]
-    declared = _single_number(entry.file, counts[0]) if counts else 0
-    counted = {section.item[len(COUNT) :] for section in counts}
-    known = vocabulary.tables.get(table.item)
-    if not known or len(counts) != 1 or not counted <= {known.word, *known.also_counted_as}:
+    declared = _read_single_number(entry.file, counts[0]) if counts else 0
+    counted_words = {section.item[len(COUNT) :] for section in counts}
+    header = vocabulary.tables.get(table.item)
+    is_paired = (
+        header is not None
+        and len(counts) == 1
+        and counted_words <= {header.word, *header.also_counted_as}
+    )
+    if not is_paired:
         raise entry.error(
             f"ITEM: {table.item} is not paired with a count and rows of the same kind",
             "An entry has one ITEM: NUMBER OF X, and ends with ITEM: X and its rows.",
@@ -158,11 +195,16 @@ def _declared_rows(entry: Entry, sections: list[Section], vocabulary: Vocabulary
     return declared
 
 
-def _complete(
+def _complete_entry(
     entry: Entry, sections: list[Section], vocabulary: Vocabulary
 ) -> Entry | MeshDumpWarning:
+    """Check the entry's rows against its count, and return it with its layout and box.
+
+    Return a warning instead if rows are missing. Surplus rows become a fault in the layout, and
+    other faults of the header are raised.
+    """
     table = sections[-1]
-    declared = _declared_rows(entry, sections, vocabulary)
+    declared = _read_declared_count(entry, sections, vocabulary)
     if declared > limits.ROWS:
         return MeshDumpWarning(
             f"the count is more than any table has ({table.rows} of {declared} rows follow), "
@@ -172,7 +214,7 @@ def _complete(
             next(section.line for section in sections if section.item.startswith(COUNT)),
         )
     if table.rows < declared:
-        return cut_short(entry.file, table.line, f"{table.rows} of {declared} rows")
+        return make_cut_short_warning(entry.file, table.line, f"{table.rows} of {declared} rows")
     layout = vocabulary.tables[table.item].layout_of(
         table.item, table.words, entry.first_row.split()
     )
@@ -182,16 +224,22 @@ def _complete(
             "Correct the count, or remove the extra rows.",
         )
         return entry._replace(layout=layout._replace(fault=surplus))
-    if table.open_row and not _is_whole(table.open_row, layout, table.rows):
-        return cut_short(entry.file, table.line, "in its last row")
+    if table.unterminated_row and not _is_row_complete(table.unterminated_row, layout, table.rows):
+        return make_cut_short_warning(entry.file, table.line, "in its last row")
     entry = entry._replace(
         layout=layout,
-        may_be_cut=table.open_row is not None,
+        may_be_cut=table.unterminated_row is not None,
         has_blanks=table.has_blanks,
         ends_unread_archive=table.ends_unread_archive,
     )
-    for box in (section for section in sections if section.item == BOX):
-        if box.rows != 3 or entry.box:
+    return _add_box(entry, sections)
+
+
+def _add_box(entry: Entry, sections: list[Section]) -> Entry:
+    """Return the entry with its BOX BOUNDS, and raise if they are repeated or not three lines."""
+    boxes = [section for section in sections if section.item == BOX]
+    for box in boxes:
+        if box.rows != _BOX_ROWS or entry.box:
             raise entry.error(
                 "BOX BOUNDS is not one block of three lines",
                 "Write xlo xhi, ylo yhi and zlo zhi, one pair a line.",
@@ -201,7 +249,12 @@ def _complete(
     return entry
 
 
-def _is_whole(row: bytes, layout: Layout, rows: int) -> bool:
+def _is_row_complete(row: bytes, layout: Layout, rows: int) -> bool:
+    """Tell whether the last of a table's `rows`, which lacks its line end, looks complete.
+
+    It must have all its columns and end in a number, or in text if the last column is not parsed. A
+    number that has only lost digits cannot be told from a complete one.
+    """
     words = row.split()
     if layout.fault and rows == 1:
         return False
@@ -211,10 +264,15 @@ def _is_whole(row: bytes, layout: Layout, rows: int) -> bool:
     return is_text or is_number(words[-1])
 
 
-def regular_entries(
+def match_usual_entries(
     file: TextFile, vocabulary: Vocabulary, block: bytes, at: int, offset: int, line: int
 ) -> list[Entry]:
-    """The complete entries from `at` on, in a block at `offset` that has no blank or comment."""
+    """Return the consecutive complete entries with the usual header that start at `block[at]`.
+
+    This is the fast path for files with many small entries. The block must have no blank lines or
+    comments. `offset` is that of the block in the file, and `line` is the line number at `at`. An
+    entry is taken only if its count is right and the next ITEM: TIMESTEP follows it in the block.
+    """
     entries = []
     while match := _USUAL_HEADER.match(block, at):
         start = match.end()
@@ -223,15 +281,18 @@ def regular_entries(
         table = vocabulary.tables.get(item.decode())
         if not table or at < 0 or not block.startswith(_NEXT_USUAL_HEADER, at - 1):
             break
-        if (rows := count_lines(block, start, at)) != int(count):
+        rows = count_lines(block, start, at)
+        if rows != int(count):
             break
         layout = table.layout_of(table.word, words.decode().strip(), row.split())
         box: tuple[NumberedRow, ...] = ()
-        faces = ""
+        boundary_words = ""
+        header_line = line + _LINES_OF_TIMESTEP_AND_COUNT
         if x:
-            box = NumberedRow(line + 5, x), NumberedRow(line + 6, y), NumberedRow(line + 7, z)
-            faces = box_words.decode().strip()
-        header_line = line + (8 if box else 4)
+            x_line = header_line + 1
+            box = NumberedRow(x_line, x), NumberedRow(x_line + 1, y), NumberedRow(x_line + 2, z)
+            boundary_words = box_words.decode().strip()
+            header_line = x_line + _BOX_ROWS
         entries.append(
             Entry(
                 file,
@@ -243,7 +304,7 @@ def regular_entries(
                 stop=offset + at,
                 box=box,
                 first_row=row,
-                box_words=faces,
+                box_words=boundary_words,
             )
         )
         line = header_line + 1 + rows

@@ -1,8 +1,8 @@
 """Divide the bytes of a table among the ranks, each of which reads and parses its own spans.
 
-The ranks then either pass all numbers to each other, or each keep theirs. They report no fault
-here: they raise CannotReadTogether and read alone, so errors and their lines are those of a
-serial read.
+The ranks then either pass all numbers to each other, or each keep their own. They report no fault
+here. Instead they raise CannotReadTogether and read alone, so that errors and their line numbers
+are those of a serial read.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate, chain
+from operator import attrgetter
 from typing import Callable, NamedTuple, TypeVar
 
 import numpy as np
@@ -20,7 +21,14 @@ from ..base.arrays import FloatArray, IntArray
 from ..base.errors import MeshDumpError
 from ..base.ranks import ONE_RANK, CannotReadTogether, Lockstep, Ranks
 from ..base.threads import map_in_order, thread_count
-from .blocks import Block, ParsedBlock, as_rows, lines_and_rows, miscounted, texts_of
+from .blocks import (
+    Block,
+    ParsedBlock,
+    count_entry_lines_and_rows,
+    miscounted,
+    prepare_for_parsing,
+    read_entry_text,
+)
 from .decoding import Coding
 from .entry import DATA, Entry, Form, Parts, byte_count
 from .rows import Rows
@@ -41,7 +49,10 @@ class TableSource(NamedTuple):
     lockstep: Lockstep = Lockstep(ONE_RANK)
 
     def ranks_for(self, parts: Parts, purpose: object) -> Ranks | None:
-        """Return the ranks that can divide a table, or None if it is small or there are none."""
+        """Return the ranks that can divide a table, or None if it is small or there are none.
+
+        `purpose` identifies the work, so that ranks which ask for different work notice it.
+        """
         if self.lockstep.ranks.size == 1 or byte_count(parts) < SMALLEST_SHARED_BYTES:
             return None
         first = parts[0]
@@ -49,40 +60,45 @@ class TableSource(NamedTuple):
 
 
 class Span(NamedTuple):
-    """The lines of an entry that begin within these bytes."""
+    """A range of bytes in an entry, which stands for the lines that begin within it."""
 
-    part: int
+    part: int  # the index of the entry among the parts of its table
     entry: Entry
     start: int
     stop: int
 
 
 def divided(parts: Sequence[Entry], count: int) -> list[list[Span]]:
-    """So many lists of spans, with about as many bytes each, in the order of the files."""
+    """Divide a table into `count` lists of spans with about equal bytes, in the files' order."""
+    # These offsets count the bytes of all parts as if they were one text.
     ends = [0, *accumulate(entry.size for entry in parts)]
     cuts = [ends[-1] * number // count for number in range(count + 1)]
     # An archive can only be unpacked from its start, so given enough of them, none is cut.
     if len(parts) >= count and parts[0].file.coding.compression:
         cuts = [min(ends, key=lambda end: abs(end - cut)) for cut in cuts]
 
-    def spans_between(low: int, high: int) -> Iterator[Span]:
+    def cut_spans(low: int, high: int) -> Iterator[Span]:
         while low < high:
             part = bisect_right(ends, low) - 1
-            stop, shift = min(high, ends[part + 1]), parts[part].start - ends[part]
+            stop = min(high, ends[part + 1])
+            shift = parts[part].start - ends[part]  # to offsets in the part's own file
             yield Span(part, parts[part], low + shift, stop + shift)
             low = stop
 
-    return [list(spans_between(low, high)) for low, high in zip(cuts, cuts[1:])]
+    return [list(cut_spans(low, high)) for low, high in zip(cuts, cuts[1:])]
 
 
 def texts_in(storage: Storage, span: Span) -> Iterator[bytes]:
-    """Reading starts a byte early, which shows whether a line begins at the span's start."""
+    """Yield the whole lines that begin within a span, in blocks.
+
+    Reading starts a byte early, which shows whether a line begins exactly at the span's start.
+    """
     entry = span.entry
     offset = max(span.start - 1, entry.start)
-    is_last = span.stop == entry.stop  # and so is read to the end, which checks that end
-    for text in texts_of(storage, entry, offset, span.stop - offset + _LINE_BYTES):
-        start = _next_line(text, span.start - offset)
-        stop = len(text) if is_last else _next_line(text, span.stop - offset)
+    is_last = span.stop == entry.stop  # the last span is read to the end, which checks that end
+    for text in read_entry_text(storage, entry, offset, span.stop - offset + _LINE_BYTES):
+        start = _find_line_start(text, span.start - offset)
+        stop = len(text) if is_last else _find_line_start(text, span.stop - offset)
         if start < stop:
             yield text[start:stop]
         offset += len(text)
@@ -90,70 +106,97 @@ def texts_in(storage: Storage, span: Span) -> Iterator[bytes]:
             return
 
 
-def _next_line(text: bytes, position: int) -> int:
-    """The first place from this one on at which a line begins, or else the end."""
+def _find_line_start(text: bytes, position: int) -> int:
+    """Return the first start of a line at or after `position`, or else the length of the text."""
     if position <= 0:
         return 0
-    return text.find(b"\n", position - 1) + 1 or len(text)
+    newline = text.find(b"\n", position - 1)
+    return newline + 1 if newline >= 0 else len(text)
 
 
 def blocks_in(storage: Storage, spans: Iterable[Span]) -> Iterator[tuple[Span, Block]]:
-    """A block's start counts the rows of these spans alone, and its line is not known."""
+    """Yield each block of the spans, together with its span.
+
+    A block's `start` counts only the rows of these spans. Its true line number is not known, so its
+    `line` is that of the entry's header.
+    """
     rows_before = 0
     for span in spans:
         for text in texts_in(storage, span):
-            lines = as_rows(text, span.entry.layout.form)
-            _, count = lines_and_rows(span.entry, lines)
+            lines = prepare_for_parsing(text, span.entry.layout.form)
+            _, count = count_entry_lines_and_rows(span.entry, lines)
             yield span, Block(span.entry, lines, span.entry.line, rows_before, count)
             rows_before += count
 
 
-def _parsed_on_all(
+def _parse_and_exchange(
     storage: Storage, spans: Iterable[Span], ranks: Ranks, parse: Callable[[Span, Block], T]
 ) -> list[list[T]]:
-    """By rank, the results for its blocks."""
+    """Apply `parse` to the blocks of this rank's spans, and return the results of every rank.
 
-    blocks = blocks_in(storage, spans)
+    If any rank meets a fault, all raise CannotReadTogether.
+    """
+    spans_and_blocks = blocks_in(storage, spans)
+    has_failed = False
     try:
-        mine, has_failed = list(map_in_order(lambda b: parse(*b), blocks, thread_count())), False
+        results = list(map_in_order(lambda pair: parse(*pair), spans_and_blocks, thread_count()))
     except MeshDumpError:
-        mine, has_failed = [], True
-    by_rank, failures = zip(*ranks.exchange((mine, has_failed)))
+        results = []
+        has_failed = True
+    results_by_rank, failures = zip(*ranks.exchange((results, has_failed)))
     if any(failures):
         raise CannotReadTogether
-    return list(by_rank)
+    return list(results_by_rank)
 
 
 def can_read_together(parts: Parts) -> bool:
-    """An archive cannot be entered at any byte, and blank lines would hide the line numbers."""
+    """Tell whether all parts are in plain files and have no blank lines.
+
+    An archive cannot be entered at an arbitrary byte, and blank lines would hide the line numbers.
+    """
     return all(entry.file.coding == Coding() and not entry.has_blanks for entry in parts)
+
+
+class _ParsedSpan(NamedTuple):
+    """The rows of one block of a span, with the position by which they are put in order."""
+
+    part: int
+    start: int
+    rows: Rows
 
 
 def read_together(
     source: TableSource, parts: Parts, form: Form, ranks: Ranks
 ) -> Iterator[ParsedBlock]:
-    """Give every rank all rows, in the order of the files. The ranks take turns at the bytes."""
-    turns_a_rank = math.ceil(byte_count(parts) / (ranks.size * _BYTES_A_TURN))
-    turns = divided(parts, ranks.size * turns_a_rank)
-    at_once = ranks.size * max(1, _TURNS_AN_EXCHANGE // ranks.size)
+    """Yield all rows on every rank, in the order of the files, while sharing out the parsing.
+
+    The table is cut into turns of about one block, which are dealt to the ranks round-robin. The
+    ranks exchange their rows after each batch of turns. Raise CannotReadTogether if a row is
+    faulty or the rows are not as many as were indexed.
+    """
+    turns_per_rank = math.ceil(byte_count(parts) / (ranks.size * _BYTES_A_TURN))
+    turns = divided(parts, ranks.size * turns_per_rank)
+    batch_size = ranks.size * max(1, _TURNS_AN_EXCHANGE // ranks.size)
     first_rows = [0, *accumulate(entry.rows for entry in parts)]
     rows_done = [0] * len(parts)
 
-    def parse(span: Span, block: Block) -> tuple[int, int, Rows]:
-        return span.part, span.start, block.parsed(form)
+    def parse(span: Span, block: Block) -> _ParsedSpan:
+        return _ParsedSpan(span.part, span.start, block.parsed(form))
 
-    for first in range(0, len(turns), at_once):
-        batch = turns[first : first + at_once]
-        mine = chain.from_iterable(batch[ranks.rank :: ranks.size])
-        by_rank = _parsed_on_all(source.storage, mine, ranks, parse)
+    for first_turn in range(0, len(turns), batch_size):
+        batch = turns[first_turn : first_turn + batch_size]
+        own_spans = chain.from_iterable(batch[ranks.rank :: ranks.size])
+        by_rank = _parse_and_exchange(source.storage, own_spans, ranks, parse)
         source.storage.count_as_read(sum(span.stop - span.start for span in chain(*batch)))
-        for part, _, rows in sorted(chain(*by_rank), key=lambda parsed: parsed[:2]):
-            entry, done, count = parts[part], rows_done[part], len(rows.ids)
+        for part, _, rows in sorted(chain(*by_rank), key=attrgetter("part", "start")):
+            entry = parts[part]
+            rows_before = rows_done[part]
+            count = len(rows.ids)
             rows_done[part] += count
             if rows_done[part] > entry.rows:
                 raise CannotReadTogether
-            line = entry.line + 1 + done
-            yield ParsedBlock(rows, Block(entry, b"", line, first_rows[part] + done, count))
+            line = entry.line + 1 + rows_before
+            yield ParsedBlock(rows, Block(entry, b"", line, first_rows[part] + rows_before, count))
     if rows_done != [entry.rows for entry in parts]:
         raise CannotReadTogether
 
@@ -163,12 +206,16 @@ class OwnRows(NamedTuple):
 
     ids: IntArray
     data: list[FloatArray]
-    rows: slice  # that are set
-    first_row: int  # among those of the whole table
+    rows: slice  # the part of the arrays that is set
+    first_row: int  # the index of the first of these rows in the whole table
 
 
 def read_apart(storage: Storage, parts: Parts, form: Form, ranks: Ranks, room: int) -> OwnRows:
-    """Each rank keeps the rows of its own bytes, with `room` for more rows at each end."""
+    """Parse this rank's share of the table's bytes, leaving `room` for more rows at each end.
+
+    The ranks exchange only their row counts. Raise CannotReadTogether if a row is faulty or the
+    counts do not add up to those that were indexed.
+    """
     spans = divided(parts, ranks.size)[ranks.rank]
     # Only the pages that are written take memory, so rows need not be counted first.
     most_rows = most_rows_in(spans)
@@ -183,18 +230,19 @@ def read_apart(storage: Storage, parts: Parts, form: Form, ranks: Ranks, room: i
             column[start : start + block.rows] = values
         return span.part, block.rows
 
-    by_rank = _parsed_on_all(storage, spans, ranks, parse)
+    by_rank = _parse_and_exchange(storage, spans, ranks, parse)
     rows_by_part: Counter[int] = Counter()
     for part, count in chain(*by_rank):
         rows_by_part[part] += count
     if any(rows_by_part[part] != entry.rows for part, entry in enumerate(parts)):
         raise CannotReadTogether
-    counts = [sum(count for _, count in of_rank) for of_rank in by_rank]
-    return OwnRows(ids, data, slice(room, room + counts[ranks.rank]), sum(counts[: ranks.rank]))
+    own_count = sum(count for _, count in by_rank[ranks.rank])
+    first_row = sum(count for _, count in chain(*by_rank[: ranks.rank]))
+    return OwnRows(ids, data, slice(room, room + own_count), first_row)
 
 
 def most_rows_in(spans: Iterable[Span]) -> int:
-    """A word takes at least a digit and a blank."""
+    """Return an upper bound on the rows in the spans. A word takes at least a digit and a blank."""
     return sum(
         min((stop - start) // (2 * entry.layout.form.width) + 1, entry.rows)
         for _, entry, start, stop in spans

@@ -11,7 +11,7 @@ import numpy as np
 from ..base import limits
 from .decoding import Coding, Cursor
 from .files import TextFile
-from .lines import with_unix_line_ends
+from .lines import convert_line_ends
 
 BLOCK_BYTES = limits.LINE_BYTES
 _USUAL_LINE_BYTES = 1024
@@ -24,11 +24,16 @@ Progress = Callable[[float], None]
 
 
 def no_progress(fraction: float) -> None:
-    """For callers that show none."""
+    """Ignore a report of progress, for callers that show none."""
 
 
 class Storage:
-    """Reads the text of files. In archives it keeps a bounded number of places to go on from."""
+    """A reader of the decoded text of files, for use by one thread.
+
+    An archive can only be unpacked forward, so the storage keeps a bounded number of places to
+    resume from: the cursors of the latest reads, and bookmarks, which are copies of a cursor taken
+    at regular distances.
+    """
 
     def __init__(self) -> None:
         self._cursors: list[tuple[Hashable, Cursor]] = []
@@ -38,10 +43,10 @@ class Storage:
 
     def blocks(self, file: TextFile, start: int = 0, stop: int | None = None) -> Iterator[bytes]:
         """Yield blocks of whole lines. Text with no line end comes last, as a block of its own."""
-        with file.unchanged() as handle:
-            yield from self.blocks_from(file, handle, start, stop)
+        with file.open_unchanged() as handle:
+            yield from self.read_blocks_from(file, handle, start, stop)
 
-    def blocks_from(
+    def read_blocks_from(
         self,
         file: TextFile,
         handle: BinaryIO,
@@ -49,78 +54,89 @@ class Storage:
         stop: int | None,
         first_bytes: int | None = None,
     ) -> Iterator[bytes]:
-        """The same from an open file. For callers that may stop, blocks grow from `first_bytes`."""
+        """Yield blocks of whole lines from an open file, with Unix line ends.
+
+        Text with no line end comes last, as a block of its own. For callers that may stop early,
+        the first read takes only `first_bytes`, and each further read doubles up to the usual size.
+        """
         # Once it has freed so large an array, glibc reuses the memory of blocks instead of
         # unmapping it. That saves a tenth of a first frame.
         np.empty(4 * BLOCK_BYTES, np.uint8)
-        most = min(first_bytes or BLOCK_BYTES, BLOCK_BYTES)
+        block_size = min(first_bytes or BLOCK_BYTES, BLOCK_BYTES)
         while stop is None or start < stop:
-            size = most if stop is None else min(most, stop - start)
+            size = block_size if stop is None else min(block_size, stop - start)
             block = self._read(file, handle, start, size)
-            is_full = len(block) == most
+            is_full = len(block) == block_size
             if is_full and block.endswith(b"\r"):
                 block = block[:-1] + b" "  # its LF may follow, so leave it to the next block
-            block = with_unix_line_ends(block)
-            whole = block.rfind(b"\n") + 1
-            if not whole and not (is_full and most < BLOCK_BYTES):
+            block = convert_line_ends(block)
+            end_of_lines = block.rfind(b"\n") + 1
+            can_read_more = is_full and block_size < BLOCK_BYTES
+            if not end_of_lines and not can_read_more:
                 if block:
                     yield block
                 return
-            most = min(2 * most, BLOCK_BYTES)
-            if whole:
-                yield block[:whole]
-                start += whole
-                self.count_as_read(whole)
+            block_size = min(2 * block_size, BLOCK_BYTES)
+            if end_of_lines:
+                yield block[:end_of_lines]
+                start += end_of_lines
+                self.count_as_read(end_of_lines)
 
-    def text_at(self, file: TextFile, handle: BinaryIO, offset: int, size: int) -> bytes:
-        """Some bytes of a plain file, wherever its lines end; fewer only at its end."""
+    def read_text_at(self, file: TextFile, handle: BinaryIO, offset: int, size: int) -> bytes:
+        """Return `size` bytes of a plain file with Unix line ends, or fewer at the file's end."""
         size = max(0, min(size, file.stamp.size - offset))
         if not size:
             return b""  # an absurd count can give an offset that seek refuses
         handle.seek(offset)
         text = handle.read(size + 1)  # one more, which tells a CR LF from a CR
-        return with_unix_line_ends(text)[:size] if b"\r" in text else text[:size]
+        return convert_line_ends(text)[:size] if b"\r" in text else text[:size]
 
     def count_as_read(self, size: int) -> None:
+        """Add `size` bytes to the progress that is being reported, if any is."""
         if self._on_block:
             self._on_block(size)
 
     def take_bookmarks(self, other: Storage) -> None:
+        """Adopt the bookmarks of another storage, such as one that a thread has used."""
         self._bookmarks.update(other._bookmarks)
         self._thin_out_bookmarks()
 
     def head(self, file: TextFile, size: int) -> bytes:
-        """The first bytes, with their line ends as they are."""
-        with file.unchanged() as handle:
+        """Return the first `size` decoded bytes of a file, with their line ends unchanged."""
+        with file.open_unchanged() as handle:
             return self._read(file, handle, 0, size)
 
     @contextmanager
     def reporting(self, progress: Progress, expected_bytes: int) -> Iterator[None]:
-        """Report what part of the expected bytes has been read."""
-        done = 0
+        """Within the `with` block, report the fraction of the expected bytes that has been read."""
+        bytes_read = 0
 
-        def on_block(size: int) -> None:
-            nonlocal done
-            done += size
-            progress(min(1.0, done / max(expected_bytes, 1)))
+        def add_bytes(size: int) -> None:
+            nonlocal bytes_read
+            bytes_read += size
+            progress(min(1.0, bytes_read / max(expected_bytes, 1)))
 
-        self._on_block = on_block
+        self._on_block = add_bytes
         try:
             yield
         finally:
             self._on_block = None
 
     def is_cut_archive(self, file: TextFile, offset: int) -> bool:
-        """Unpacks from the offset to the end, which is quick if a read has just got there."""
+        """Tell whether the file is an archive that ends in the middle of its compressed data.
+
+        This unpacks from `offset` to the end, which is quick if a read has just got there.
+        """
         if not file.coding.compression:
             return False
         cursor = self._take_cursor(file, offset)
-        with file.unchanged(was_just_checked=True) as handle:
+        with file.open_unchanged(was_just_checked=True) as handle:
             while cursor.read(handle, file.stamp.size, offset, BLOCK_BYTES):
                 offset += BLOCK_BYTES
         return cursor.ends_inside_archive
 
     def _read(self, file: TextFile, handle: BinaryIO, offset: int, size: int) -> bytes:
+        """Return up to `size` decoded bytes from `offset` on, leaving bookmarks in an archive."""
         if file.coding == Coding():
             return _read_plain(handle, offset, max(0, min(size, file.stamp.size - offset)))
         cursor = self._take_cursor(file, offset)
@@ -133,40 +149,46 @@ class Storage:
         return data
 
     def _take_cursor(self, file: TextFile, offset: int) -> Cursor:
-        live = [cursor for identity, cursor in self._cursors if identity == file.identity]
-        behind = [
-            cursor
-            for cursor in (*live, *self._bookmarks.get(file.identity, ()))
-            if cursor.offset <= offset
-        ]
-        if not behind:
+        """Return the cursor that is nearest before or at `offset`, for the caller alone to move.
+
+        It is a recent cursor, which is removed from the list, a copy of a bookmark, or a new one.
+        """
+        recent = [cursor for identity, cursor in self._cursors if identity == file.identity]
+        bookmarks = self._bookmarks.get(file.identity, ())
+        usable = [cursor for cursor in (*recent, *bookmarks) if cursor.offset <= offset]
+        if not usable:
             return Cursor(file.path, file.coding)
-        nearest = max(behind, key=lambda cursor: cursor.offset)
-        if nearest not in live:
+        nearest = max(usable, key=lambda cursor: cursor.offset)
+        if nearest not in recent:
             return nearest.bookmark()
         self._cursors.remove((file.identity, nearest))
         return nearest
 
     def _leave_bookmark(self, file: TextFile, cursor: Cursor) -> None:
-        marks = self._bookmarks.get(file.identity, [])
-        if not cursor.can_bookmark or cursor.offset < self._spacing + (
-            marks[-1].offset if marks else 0
-        ):
+        """Keep a copy of the cursor if it is far enough past the file's last bookmark."""
+        bookmarks = self._bookmarks.get(file.identity, [])
+        last_offset = bookmarks[-1].offset if bookmarks else 0
+        if not cursor.can_bookmark or cursor.offset < last_offset + self._spacing:
             return
-        self._bookmarks[file.identity] = [*marks, cursor.bookmark()]
+        self._bookmarks[file.identity] = [*bookmarks, cursor.bookmark()]
         self._thin_out_bookmarks()
 
     def _thin_out_bookmarks(self) -> None:
+        """Drop every other bookmark and double their spacing, until they are within the limit."""
         while sum(map(len, self._bookmarks.values())) > _MOST_BOOKMARKS:
             self._spacing *= 2
             self._bookmarks = {key: kept[1::2] for key, kept in self._bookmarks.items()}
 
 
 def _read_plain(handle: BinaryIO, offset: int, size: int) -> bytes:
-    """Stop at a line end where one is near, which saves copying the block to trim it."""
+    """Read up to `size` bytes of a plain file.
+
+    A full block stops at a line end if one is near, which saves copying the block to trim it.
+    """
     if size == BLOCK_BYTES:
         handle.seek(offset + size - _USUAL_LINE_BYTES)
-        if whole := handle.read(_USUAL_LINE_BYTES).rfind(b"\n") + 1:
-            size += whole - _USUAL_LINE_BYTES
+        last_newline = handle.read(_USUAL_LINE_BYTES).rfind(b"\n")
+        if last_newline >= 0:
+            size -= _USUAL_LINE_BYTES - (last_newline + 1)
     handle.seek(offset)
     return handle.read(size)

@@ -1,4 +1,4 @@
-"""The words of ITEM: lines, and what they tell of a file from its first lines."""
+"""Recognise the words of ITEM: lines, and tell from a file's first lines what it holds."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ TIMESTEP = "TIMESTEP"
 BOX = "BOX BOUNDS"
 COUNT = "NUMBER OF "
 TIME = "TIME"
-OPTIONAL_ITEMS = ("UNITS", "LABEL", TIME)  # of one line each, anywhere outside the rows
+OPTIONAL_ITEMS = ("UNITS", "LABEL", TIME)  # each has one line, anywhere outside the rows
 
 _BLANK = r"[\s\ufeff]"
 
@@ -27,25 +27,25 @@ _HEADER = re.compile(rb"^[ \t]*item[ \t]*:(.*)", re.IGNORECASE | re.MULTILINE)
 
 
 class TableHeader(NamedTuple):
-    """A header that rows follow, as a dialect declares it."""
+    """A dialect's declaration of an ITEM: line that is followed by rows, such as ITEM: NODES."""
 
     word: str
     kind: str
-    # Takes the word, the rest of its line, and the words of the first row, if there is one.
+    # This takes the word, the rest of its line, and the words of the first row, if there is one.
     layout_of: Callable[[str, str, Sequence[bytes]], Layout]
-    also_counted_as: tuple[str, ...] = ()
-    is_whole_step: bool = False
+    also_counted_as: tuple[str, ...] = ()  # other words that may follow its NUMBER OF
+    is_whole_step: bool = False  # whether a file has only this one table for each timestep
 
 
 class Refusal(NamedTuple):
-    """What to say of a file in some format that we do not read."""
+    """The error message for a file in a format that is recognised but not supported."""
 
     cause: str
     remedy: str
 
 
 class Vocabulary:
-    """Recognises the headers of all dialects, since a file's dialect is known only from them."""
+    """The headers of all dialects, since a file's dialect is known only from its headers."""
 
     def __init__(
         self,
@@ -76,10 +76,11 @@ class Vocabulary:
         return "", words.strip()
 
     def is_cut_item(self, words: str) -> bool:
+        """Tell whether the words after "ITEM:" are the beginning of a known item."""
         start = " ".join(words.upper().split())
         return any(item.startswith(start) for item in self._items)
 
-    def unknown_item(self, words: str, line: int) -> MeshDumpError:
+    def make_unknown_item_error(self, words: str, line: int) -> MeshDumpError:
         return MeshDumpError(
             f"unknown entry {quoted('ITEM: ' + words)}",
             f"Correct or remove it; known are {', '.join(self.tables)}.",
@@ -88,7 +89,11 @@ class Vocabulary:
 
 
 def labels_in(words: str) -> tuple[Label, ...]:
-    """The names in a header: name, name[2], or "a name" with its quotes doubled."""
+    """Parse the column names in a header, up to any comment.
+
+    A name is written as name, as name[2] for a component, or in quotes as "a name". A quote within
+    quotes is doubled.
+    """
     labels: list[Label] = []
     for in_quotes, number, comment, bare in _LABEL.findall(words):
         if comment:
@@ -103,8 +108,11 @@ def labels_in(words: str) -> tuple[Label, ...]:
 
 
 def first_table(path: str, vocabulary: Vocabulary, within: int | None = None) -> TableHeader | None:
-    """The first thing that the file counts, if that is one of ours."""
-    head = _head(path, within=within)
+    """Return the table that the file's first ITEM: NUMBER OF counts, or None if it is unknown.
+
+    Only the first block of the file is searched, or its first `within` bytes.
+    """
+    head = _read_first_block(path, within=within)
     for match in _HEADER.finditer(tidied(head)):
         item, words = vocabulary.split_item(match[1])
         if (item or words.upper()).startswith(COUNT):
@@ -126,16 +134,19 @@ def recognise_other_format(path: str, vocabulary: Vocabulary) -> Refusal | None:
 
 
 def is_empty(path: str) -> bool:
-    return not _head(path, b"?").strip()
+    """Tell whether the file can be read, and its first block holds nothing but white space."""
+    return not _read_first_block(path, if_unreadable=b"?").strip()
 
 
 def first_timestep(path: str, within: int | None = None) -> int | None:
-    head = tidied(_head(path, within=within))
+    """Return the first timestep in the file's first block or first `within` bytes, or None."""
+    head = tidied(_read_first_block(path, within=within))
     match = re.search(rb"item\s*:\s*timestep\s+([0-9]{1,18})\s", head, re.IGNORECASE)
     return int(match[1]) if match else None
 
 
-def _head(path: str, if_unreadable: bytes = b"", within: int | None = None) -> bytes:
+def _read_first_block(path: str, if_unreadable: bytes = b"", within: int | None = None) -> bytes:
+    """Return the first block of the file's text, or `if_unreadable` if reading it fails."""
     try:
         return next(Storage().blocks(TextFile(path), 0, within), b"")
     except MeshDumpError:

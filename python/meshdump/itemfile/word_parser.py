@@ -1,8 +1,12 @@
-"""The parser that defines what rows mean: it reads every variation and explains every fault."""
+"""Parse rows word by word, accepting every variation and explaining every fault.
+
+This slow parser defines what rows mean. The fast parsers must agree with it or decline.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Callable
 
 from ..base.errors import MeshDumpError
@@ -12,17 +16,19 @@ from .numbers import real_number, whole_number
 from .rows import Rows
 
 _FORTRAN_EXPONENTS = bytes.maketrans(b"dD", b"ee")
+_SAFE_INTEGER_CHARACTERS = 18  # a longer integer might not fit in 64 bits
 
 
 def parse(block: bytes, form: Form, path: str, line: int) -> Rows:
+    """Parse the rows, or raise the error of the first faulty one. The block starts at `line`."""
     try:
         return _parse_by_column(block, form)
     except MeshDumpError:
-        raise next(faults(block, form, path, line)) from None
+        raise next(find_faults(block, form, path, line)) from None
 
 
-def _readers(form: Form) -> list[tuple[int, Callable[[bytes], float]]]:
-    """The place in the row and the reader of each column that is not skipped."""
+def _choose_readers(form: Form) -> list[tuple[int, Callable[[bytes], float]]]:
+    """Return the index and the parsing function of each column that is not skipped."""
     return [
         (place, real_number if role == DATA and not form.whole else whole_number)
         for place, role in enumerate(form.roles)
@@ -31,39 +37,40 @@ def _readers(form: Form) -> list[tuple[int, Callable[[bytes], float]]]:
 
 
 def _parse_by_column(block: bytes, form: Form) -> Rows:
+    """Parse the rows one column at a time. An error from here does not name its line."""
     text = tidied(block)
-    split = [row for line in text.split(b"\n") if (row := line.split())]
-    widths = set(map(len, split))
-    if not all(form.fits(width) for width in widths):
+    words_by_row = [words for words in map(bytes.split, text.split(b"\n")) if words]
+    widths = set(map(len, words_by_row))
+    if not all(form.allows_width(width) for width in widths):
         raise MeshDumpError("rows differ in width")
-    rows = Rows.empty(form, len(split))
-    if not split:
+    rows = Rows.empty(form, len(words_by_row))
+    if not words_by_row:
         return rows
     # Python's own int and float are much faster, and too lenient only about underscores.
-    plain = b"_" not in text
-    columns = list(zip(*split))
-    for target, (place, reader) in zip(rows.columns(form), _readers(form)):
+    can_use_builtins = b"_" not in text
+    columns = list(zip(*words_by_row))
+    for target, (place, reader) in zip(rows.list_columns(form), _choose_readers(form)):
         words = columns[place]
-        try:
-            if not plain:
-                raise ValueError
-            target[:] = _with_builtins(words, reader is whole_number)
-        except (ValueError, OverflowError):
-            target[:] = list(map(reader, words))
+        if can_use_builtins:
+            with suppress(ValueError, OverflowError):
+                target[:] = _parse_with_builtins(words, reader is whole_number)
+                continue
+        target[:] = list(map(reader, words))
     return rows
 
 
-def _with_builtins(words: Sequence[bytes], whole: bool) -> list[int] | list[float]:
+def _parse_with_builtins(words: Sequence[bytes], whole: bool) -> list[int] | list[float]:
+    """Parse words with `int` if `whole`, else with `float`. Raise ValueError for unusual ones."""
     if not whole:
         return list(map(float, b" ".join(words).translate(_FORTRAN_EXPONENTS).split()))
-    if max(map(len, words)) > 18:  # might not fit, and old numpy would wrap it
+    if max(map(len, words)) > _SAFE_INTEGER_CHARACTERS:  # old numpy would wrap an overflow
         raise ValueError
     return list(map(int, words))
 
 
-def faults(block: bytes, form: Form, path: str, first_line: int) -> Iterator[MeshDumpError]:
-    """One error for each row that cannot be read."""
-    readers = _readers(form)
+def find_faults(block: bytes, form: Form, path: str, first_line: int) -> Iterator[MeshDumpError]:
+    """Yield one error for each row that has a bad number or the wrong number of columns."""
+    readers = _choose_readers(form)
     for line, row in numbered_rows(block, first_line):
         words = row.split()
         try:
@@ -73,6 +80,6 @@ def faults(block: bytes, form: Form, path: str, first_line: int) -> Iterator[Mes
         except MeshDumpError as error:
             yield MeshDumpError(error.cause, error.remedy, path, line)
             continue
-        if not form.fits(len(words)):
+        if not form.allows_width(len(words)):
             cause = f"the row has {len(words)} columns, where this entry has {form.width}"
             yield MeshDumpError(cause, form.remedy, path, line)
