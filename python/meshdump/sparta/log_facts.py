@@ -1,4 +1,4 @@
-"""What is known of the run that wrote a SPARTA dump, and what the user is told of it."""
+"""Hold what is known of the run that wrote a SPARTA dump, and tell the user of it."""
 
 from __future__ import annotations
 
@@ -19,9 +19,9 @@ from ..itemfile.reading import read_box
 from ..options import Options
 from .geometry_files import GeometryFile, open_geometry_files
 from .layouts import is_axisymmetric
-from .log.array_names import arrays_from, description
+from .log.array_names import describe_meaning, name_arrays
 from .log.log_matches import DumpSteps, LogMatch, Match
-from .log.meanings import Meaning, meanings_of
+from .log.meanings import Meaning, find_meanings
 from .log.search import Search, search
 from .surface.elements import Surface
 from .surface.placement import SurfacePlacer
@@ -39,19 +39,20 @@ class _Naming(NamedTuple):
 
 
 class SpartaLogFacts(LogFacts):
-    """The witness of each step, and the geometry files that the user has given."""
+    """The log match of each step of a dump, and the geometry files that the user has given."""
 
     dump_style: ClassVar[str]  # as in SPARTA's dump command
 
     def __init__(
-        self, catalog: Catalog, entries: Mapping[int, Parts], found: Search, report: Report
+        self, catalog: Catalog, entries: Mapping[int, Parts], log_search: Search, report: Report
     ) -> None:
+        """Keep the result of a search, and warn if a log that the user named explains no step."""
         self._catalog = catalog
         self._entries = entries
         self._report = report
         self._placer: Slot[SurfacePlacer] = Slot()
         self._first = entries[min(entries)][0]
-        self._search = found
+        self._search = log_search
         self._witnesses = self._search.witnesses
         if self._search.was_named and not self._witnesses:
             cause = f"this geometry file is not used: {self._search.passed_over}"
@@ -66,6 +67,7 @@ class SpartaLogFacts(LogFacts):
         ranks: Ranks,
         report: Report,
     ) -> SomeLogFacts:
+        """Search for the dump's logs on the first rank, and return the facts on every rank."""
         dump = partial(DumpSteps, cls.dump_style, entries, catalog.entries)
         return cls(
             catalog, entries, ranks.run_on_first(lambda: search(dump(), geometry_files)), report
@@ -77,24 +79,30 @@ class SpartaLogFacts(LogFacts):
 
     def needs_geometry(self, options: Options) -> bool:
         is_given = options.grid_levels.strip() or options.geometry_files
-        is_in_doubt = any(each.assumed for each in self._witnesses.values())
+        is_in_doubt = any(log_match.assumed for log_match in self._witnesses.values())
         return bool(is_given or is_in_doubt or self.advice(options))
 
     def geometry_paths(self) -> list[str]:
-        scripts = [path for path, is_log in self._sources.items() if not is_log]
-        return [file.path for file in self._geometry_files] + scripts * self._search.was_named
+        """Return the geometry files, and the scripts in use if the user named a log or script."""
+        paths = [file.path for file in self._geometry_files]
+        if self._search.was_named:
+            paths += [path for path, is_log in self._sources.items() if not is_log]
+        return paths
 
     def remarks(self) -> list[str]:
-        passed_over, witnesses = self._search.passed_over, self._witnesses.values()
-        if not witnesses:
+        """Return sentences on the logs in use, the assumptions, and the length of a timestep."""
+        passed_over, log_matches = self._search.passed_over, self._witnesses.values()
+        if not log_matches:
             return [f"Not used: {passed_over}."] if passed_over else []
         sources = list(self._sources.items())[-_MOST_SOURCES_SHOWN:]
         remarks = [f"{'Log' if is_log else 'Script'} in use: {path}" for path, is_log in sources]
-        assumptions = dict.fromkeys(each.assumed for each in witnesses if each.assumed)
-        remarks += [f"Assumed: {each}." for each in list(assumptions)[:_MOST_SOURCES_SHOWN]]
-        if count := len(self._entries) - len(witnesses):
+        assumptions = dict.fromkeys(
+            log_match.assumed for log_match in log_matches if log_match.assumed
+        )
+        remarks += [f"Assumed: {what}." for what in list(assumptions)[:_MOST_SOURCES_SHOWN]]
+        if count := len(self._entries) - len(log_matches):
             remarks.append(f"Not used for {count:,} step(s): {passed_over}.")
-        length, *others = {each.run.timestep_length for each in witnesses}
+        length, *others = {log_match.run.timestep_length for log_match in log_matches}
         if others:
             remarks.append("The length of a timestep varies.")
         elif length is not None:
@@ -102,19 +110,21 @@ class SpartaLogFacts(LogFacts):
         return remarks
 
     def meanings(self) -> Mapping[str, str]:
-        first_steps: dict[int, int] = {}
-        for timestep, naming in self._namings[1].items():
-            first_steps.setdefault(naming, timestep)
-        changes: dict[str, dict[str, int]] = {}
-        for naming, timestep in first_steps.items():
-            for header, meaning in self._namings[0][naming].meanings:
-                if words := description(meaning):
+        """Describe each column by its header, with the steps at which its meaning changes."""
+        namings, naming_by_step = self._namings
+        first_step_of_naming: dict[int, int] = {}
+        for timestep, naming in naming_by_step.items():
+            first_step_of_naming.setdefault(naming, timestep)
+        changes: dict[str, dict[str, int]] = {}  # the first step of each description, by header
+        for naming, timestep in first_step_of_naming.items():
+            for header, meaning in namings[naming].meanings:
+                if words := describe_meaning(meaning):
                     changes.setdefault(header, {}).setdefault(words, timestep)
-        return {header: _in_turn(each) for header, each in changes.items()}
+        return {header: _join_descriptions(first_steps) for header, first_steps in changes.items()}
 
     def time_at(self, timestep: int) -> float | None:
-        witness = self._witnesses.get(timestep)
-        return witness.run.time_at(timestep) if witness else None
+        log_match = self._witnesses.get(timestep)
+        return log_match.run.time_at(timestep) if log_match else None
 
     def why_no_time(self, timestep: int) -> str:
         if timestep not in self._witnesses:
@@ -125,8 +135,8 @@ class SpartaLogFacts(LogFacts):
         return f"{run.place.path} does not tell how long the runs before it were"
 
     def warn_of_assumptions(self, timesteps: Sequence[int]) -> None:
-        witnesses = filter(None, map(self._witnesses.get, timesteps))
-        for assumed in dict.fromkeys(witness.assumed for witness in witnesses):
+        log_matches = filter(None, map(self._witnesses.get, timesteps))
+        for assumed in dict.fromkeys(log_match.assumed for log_match in log_matches):
             self.assume(assumed)
 
     def naming_at(self, timestep: int) -> int:
@@ -135,40 +145,61 @@ class SpartaLogFacts(LogFacts):
     def arrays(
         self, naming: int, numbers: Mapping[str, int], taken: Collection[str]
     ) -> list[ArrayOfColumns]:
-        namings, by_step = self._namings
+        """Return the named arrays of the steps that have this naming, and warn of any doubt.
+
+        `numbers` gives the number of each column that may be named, by its header. `taken` has
+        the names that are in use.
+        """
+        namings, _ = self._namings
         meanings, is_flat = namings[naming]
         known = {
-            h: each
-            for h, each in meanings
-            if h in numbers and each.keyword and not each.keeps_header
+            header: meaning
+            for header, meaning in meanings
+            if header in numbers and meaning.keyword and not meaning.keeps_header
         }
-        for timestep in (step for step in self._entries if self.naming_at(step) == naming):
-            witness = self._witnesses.get(timestep)
-            if timestep not in by_step:
-                some = "of some steps " * bool(by_step)
-                cause = f"the arrays {some}keep their headers" + self._why_no_help(timestep)
+        self._warn_of_naming(naming, has_names=bool(known))
+        return name_arrays(known, numbers, taken, is_flat)
+
+    def _warn_of_naming(self, naming: int, has_names: bool) -> None:
+        """Warn if steps with this naming have no log, or if their names rest on an assumption."""
+        _, naming_by_step = self._namings
+        for timestep in self._entries:
+            if self.naming_at(timestep) != naming:
+                continue
+            if timestep not in naming_by_step:
+                arrays = "the arrays of some steps" if naming_by_step else "the arrays"
+                cause = f"{arrays} keep their headers" + self._why_no_help(timestep)
                 self._report(MeshDumpWarning(cause, "Give the run's log in Geometry Files."))
-                break
-            if known and not witness:
+                return
+            if not has_names:
+                continue
+            log_match = self._witnesses.get(timestep)
+            if not log_match:
                 self.assume("the columns of steps after the log's end mean what they did before")
-            elif known and witness and witness.match is Match.COLUMNS:
-                self.assume(f"the dump is that of {witness.run.place.path}, under another name")
-            elif known and witness:
-                self.assume(witness.assumed)
-        return arrays_from(known, numbers, taken, is_flat)
+            elif log_match.match is Match.COLUMNS:
+                self.assume(f"the dump is that of {log_match.run.place.path}, under another name")
+            else:
+                self.assume(log_match.assumed)
 
     def starts_with_zeros(self, timestep: int) -> bool:
-        """A fix that averages has no result before its first period is over."""
+        """Return whether the first row of a step has columns of fixes, and all of them are zero.
+
+        A fix that averages has no result before its first period is over.
+        """
         entry = self._entries[timestep][0]
         words = zip(entry.layout.header, entry.first_row.replace(b",", b" ").split())
         averages = [word for name, word in words if name.startswith("f_")]
         return bool(averages) and not any(word.strip(b"+-.0eE") for word in averages)
 
     def logged_surface(
-        self, witness: LogMatch, likely_dimension: int, given: Sequence[GeometryFile] = ()
+        self, log_match: LogMatch, likely_dimension: int, given: Sequence[GeometryFile] = ()
     ) -> tuple[Surface, BoolArray]:
-        """As the run's commands left it, and whether each element is transparent."""
-        geometry = witness.run.geometry
+        """Return the surface as the run's commands left it, and which elements are transparent.
+
+        `likely_dimension` is used if the log does not tell the dimension. `given` are the surface
+        files that the user has named.
+        """
+        geometry = log_match.run.geometry
         dimension = geometry.dimension or likely_dimension
         box = np.array(geometry.box) if geometry.box else read_box(self._first)
         make = partial(SurfacePlacer, dimension, box, is_axisymmetric(self._first), given)
@@ -176,11 +207,12 @@ class SpartaLogFacts(LogFacts):
         return self._placer.get(key, make).surface_after(geometry.surface)
 
     def assume(self, what: str) -> None:
-        """Tell the user, unless nothing is assumed."""
+        """Warn the user that `what` is assumed, unless it is empty."""
         if what:
             self._report(assumption(what))
 
     def warn_of_misfit(self, misfit: MeshDumpError, timestep: int) -> None:
+        """Warn that the log of a step is not used for its mesh, because of the error `misfit`."""
         path = self._witnesses[timestep].run.place.path
         cause = f"{path} is not used for the mesh, and its names may be wrong: {misfit.cause}"
         remedy = "If a later run has overwritten it, move it away."
@@ -188,8 +220,11 @@ class SpartaLogFacts(LogFacts):
 
     @cached_property
     def _sources(self) -> dict[str, bool]:
-        """Whether each is a log, by its path."""
-        return {each.run.place.path: each.run.is_from_log for each in self._witnesses.values()}
+        """The paths of the logs and scripts in use, each with whether it is a log."""
+        return {
+            log_match.run.place.path: log_match.run.is_from_log
+            for log_match in self._witnesses.values()
+        }
 
     @cached_property
     def _geometry_files(self) -> list[GeometryFile]:
@@ -197,18 +232,22 @@ class SpartaLogFacts(LogFacts):
 
     @cached_property
     def _namings(self) -> tuple[list[_Naming], dict[int, int]]:
-        """The distinct ones, of which the first is empty; and the number of each known step's."""
+        """The distinct namings, and for each step with a known naming its index in that list.
+
+        The first naming is empty. A step after the last log match takes the naming of that match,
+        if it has the same header.
+        """
         numbers = {_Naming(()): 0}
         by_step: dict[int, int] = {}
-        before: object = None
+        previous_key: object = None
         number, last = 0, max(self._witnesses, default=0)
         for timestep in sorted(self._entries):
-            header, witness = self._header_at(timestep), self._witnesses.get(min(timestep, last))
-            if not witness or (timestep > last and header != self._header_at(last)):
+            header, log_match = self._header_at(timestep), self._witnesses.get(min(timestep, last))
+            if not log_match or (timestep > last and header != self._header_at(last)):
                 continue
-            if before != (header, id(witness.run.outputs)):
-                before = header, id(witness.run.outputs)
-                number = numbers.setdefault(_naming_of(header, witness), len(numbers))
+            if previous_key != (header, id(log_match.run.outputs)):
+                previous_key = header, id(log_match.run.outputs)
+                number = numbers.setdefault(_make_naming(header, log_match), len(numbers))
             by_step[timestep] = number
         return list(numbers), by_step
 
@@ -216,24 +255,32 @@ class SpartaLogFacts(LogFacts):
         return self._entries[timestep][0].layout.header
 
     def _why_no_help(self, timestep: int) -> str:
-        """To follow a cause that a log could have removed."""
+        """Return a clause, starting with ", and", on why no log explains a step."""
         reason = self._search.reasons.get(timestep) or self._search.passed_over
         return f", and {reason or 'no log of its run lies near it'}"
 
 
 def assumption(what: str) -> MeshDumpWarning:
+    """Return the warning that `what` is assumed."""
     remedy = "If that is wrong, open the dump with the log of its own run in Geometry Files."
     return MeshDumpWarning(f"it is assumed that {what}", remedy)
 
 
-def _in_turn(first_steps: Mapping[str, int]) -> str:
+def _join_descriptions(first_steps: Mapping[str, int]) -> str:
+    """Join the successive descriptions of a column, which are given with their first steps."""
     first, *later = first_steps
     return "; ".join([first, *(f"from step {first_steps[words]} {words}" for words in later)])
 
 
-def _naming_of(header: tuple[str, ...], witness: LogMatch) -> _Naming:
-    """Before 2025, a fix with one value had the header f_ID[*]."""
-    outputs = witness.run.outputs if witness.command.kind else {}
-    found = ((name, meanings_of(name, outputs) or ()) for name in dict.fromkeys(header))
-    meanings = tuple((name, each[0]) for name, each in found if len(each) == 1)
-    return _Naming(meanings, is_flat=witness.run.geometry.dimension == 2)
+def _make_naming(header: tuple[str, ...], log_match: LogMatch) -> _Naming:
+    """Return the meanings of the names in a header that stand for exactly one column.
+
+    That includes wildcards, since before 2025 a fix with one value had the header f_ID[*].
+    """
+    outputs = log_match.run.outputs if log_match.command.kind else {}
+    meanings = []
+    for name in dict.fromkeys(header):
+        columns = find_meanings(name, outputs)
+        if columns and len(columns) == 1:
+            meanings.append((name, columns[0]))
+    return _Naming(tuple(meanings), is_flat=log_match.run.geometry.dimension == 2)

@@ -1,4 +1,6 @@
-"""Takes the logs and scripts near a dump, and gives for each step the run that wrote it.
+"""Read the logs and scripts near a dump, and find the run that wrote each of its steps.
 
-They are only read: nothing in them is run.
+statements.py and scripts.py turn a file into statements, history.py follows those to get the runs,
+log_matches.py matches runs to steps, and search.py chooses among the files. The files are only
+read: nothing in them is executed.
 """

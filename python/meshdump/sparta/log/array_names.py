@@ -1,4 +1,4 @@
-"""Words and array names for columns whose meaning is known."""
+"""Describe and name the columns whose meaning is known."""
 
 from __future__ import annotations
 
@@ -65,7 +65,8 @@ _PER_ELEMENT = {
 _ENERGIES = ("ke", "erot", "evib", "echem", "etot")
 
 
-def description(meaning: Meaning) -> str:
+def describe_meaning(meaning: Meaning) -> str:
+    """Return what a column holds, in words for the user, or "" if nothing is known."""
     if not meaning.keyword:
         return f"mean of {meaning.source}" if meaning.averaged_by else ""
     words = _WORDS.get(meaning.keyword, meaning.keyword)
@@ -81,20 +82,27 @@ def description(meaning: Meaning) -> str:
     return f"{words} of {meaning.group}" if meaning.group else words
 
 
-class _Array(NamedTuple):
+class _DraftArray(NamedTuple):
+    """An array whose name may still clash with that of another."""
+
     name: str
     compute: str
     headers: tuple[str | None, ...]  # of its components
 
 
-def arrays_from(
+def name_arrays(
     meanings: Mapping[str, Meaning],
     numbers: Mapping[str, int],
     taken: Collection[str],
     is_flat: bool,
 ) -> list[ArrayOfColumns]:
-    """Takes the columns to name, by their headers; their numbers; and the names in use."""
-    arrays = _vectors_and_scalars(meanings, is_flat)
+    """Return the scalar and vector arrays that the columns form, each with a unique name.
+
+    `meanings` and `numbers` give the meaning and the number of each column, by its header.
+    A name that occurs twice, or is in `taken`, gets the ID of its compute as a suffix, or else the
+    number of its column. An array whose name still clashes is left out.
+    """
+    arrays = _group_into_arrays(meanings, is_flat)
     names = [array.name for array in arrays]
     with_compute = [f"{array.name}_{array.compute}" for array in arrays]
     with_column = [f"{array.name}_col{numbers[array.headers[0] or '']}" for array in arrays]
@@ -107,23 +115,29 @@ def arrays_from(
     ]
 
 
-def _vectors_and_scalars(meanings: Mapping[str, Meaning], is_flat: bool) -> list[_Array]:
-    """The components of a vector are of one compute, one group and one average."""
+def _group_into_arrays(meanings: Mapping[str, Meaning], is_flat: bool) -> list[_DraftArray]:
+    """Return the vectors that the columns form, and then a scalar for each other column.
+
+    The components of a vector must be of one compute, one group and one average. In a 2d model
+    (`is_flat`) the z component may be missing. Of columns with the same meaning, the first is used.
+    """
     header_of = {meaning: header for header, meaning in reversed(list(meanings.items()))}
     vector_of = {keywords[0]: name for name, keywords in _VECTORS.items()}
     arrays = []
     for meaning in reversed(list(header_of)):
         if name := vector_of.get(meaning.keyword):
-            x, y, z = (header_of.get(meaning._replace(keyword=each)) for each in _VECTORS[name])
+            x, y, z = (header_of.get(meaning._replace(keyword=key)) for key in _VECTORS[name])
             if y and (z or is_flat):
-                arrays.append(_array(name, meaning, (x, y, z)))
+                arrays.append(_make_array(name, meaning, (x, y, z)))
     in_vectors = {header for array in arrays for header in array.headers}
     return arrays + [
-        _array(meaning.keyword, meaning, (header,))
+        _make_array(meaning.keyword, meaning, (header,))
         for header, meaning in meanings.items()
         if header not in in_vectors
     ]
 
 
-def _array(name: str, meaning: Meaning, headers: tuple[str | None, ...]) -> _Array:
-    return _Array(f"{name}_{meaning.group}" if meaning.group else name, meaning.source, headers)
+def _make_array(name: str, meaning: Meaning, headers: tuple[str | None, ...]) -> _DraftArray:
+    return _DraftArray(
+        f"{name}_{meaning.group}" if meaning.group else name, meaning.source, headers
+    )

@@ -1,4 +1,4 @@
-"""Which dumps are active, and which steps and files each of them writes."""
+"""Track which dumps are active, and which steps and files each of them writes."""
 
 from __future__ import annotations
 
@@ -9,20 +9,26 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from .records import DumpCommand, Writing
-from .statements import whole
+from .statements import parse_integer
 
-_PACKED_LATER = r"(\.gz|\.bz2|\.xz)?"
+_COMPRESSION_SUFFIX = r"(\.gz|\.bz2|\.xz)?"
 
 
 @dataclass
 class _ActiveDump:
+    """A dump that has been defined and not removed, and how far it has got."""
+
     command: DumpCommand
     has_been_in_a_run: bool = False
     last_written: int | None = None
 
 
 class DumpSchedule:
-    """Follows dump, dump_modify and undump. It has a dump of no kind too, for each step."""
+    """The active dumps, as dump, dump_modify and undump have left them.
+
+    It always holds a placeholder dump of no kind that writes every step. That one stands for a dump
+    whose command is not known.
+    """
 
     def __init__(self, may_have_others: bool = False) -> None:
         self.may_have_others = may_have_others  # whose commands were not seen
@@ -30,21 +36,23 @@ class DumpSchedule:
 
     @property
     def has_new(self) -> bool:
+        """Whether a dump has been defined since the last run."""
         return not all(dump.has_been_in_a_run for dump in self._active.values())
 
     def add(
         self, name: str, kind: str, group: str, interval: str, path: str, columns: Sequence[str]
     ) -> None:
-        command = DumpCommand(kind, group, path, tuple(columns), _interval(interval))
+        command = DumpCommand(kind, group, path, tuple(columns), _parse_interval(interval))
         self._active[f"dump {name}"] = _ActiveDump(command)
 
     def modify(self, name: str, words: Sequence[str]) -> None:
+        """Apply the keywords of dump_modify that decide which steps are in a file."""
         dump = self._active.get(f"dump {name}")
         if not dump:
             return
         for keyword, value in zip(words, words[1:]):
             if keyword == "every":
-                dump.command = dump.command._replace(interval=_interval(value))
+                dump.command = dump.command._replace(interval=_parse_interval(value))
             elif keyword == "append":
                 dump.command = dump.command._replace(appends=value == "yes")
             elif keyword == "first":
@@ -53,36 +61,46 @@ class DumpSchedule:
     def remove(self, name: str) -> None:
         self._active.pop(f"dump {name}", None)
 
-    def run(self, first: int | None, last: int) -> list[Writing]:
-        """A dump writes at multiples of its interval, but not the same step twice in a row."""
+    def advance(self, first: int | None, last: int) -> list[Writing]:
+        """Return what each dump writes in a run from step `first` to `last`, and remember it.
+
+        A dump writes at the multiples of its interval, but not the same step twice in a row. An
+        unknown first step counts as 0, and an unknown interval as 1.
+        """
         writings = []
         for dump in self._active.values():
             command, is_new = dump.command, dump.last_written is None
             interval = command.interval or 1
-            steps = range(-(-(first or 0) // interval) * interval, last + 1, interval)
+            first_multiple = ((first or 0) + interval - 1) // interval * interval
+            steps = range(first_multiple, last + 1, interval)
             if first is not None and steps and steps[0] == dump.last_written:
                 steps = steps[1:]
-            extra = first if is_new and command.writes_first_step else None
-            writes = bool(steps) or extra is not None
-            writings.append(Writing(command, steps, extra, starts_file=is_new and writes))
+            extra_step = first if is_new and command.writes_first_step else None
+            writes = bool(steps) or extra_step is not None
+            writings.append(Writing(command, steps, extra_step, starts_file=is_new and writes))
             dump.has_been_in_a_run = True
             if writes:
-                dump.last_written = steps[-1] if steps else extra
+                dump.last_written = steps[-1] if steps else extra_step
         return writings
 
 
-def _interval(word: str) -> int | None:
+def _parse_interval(word: str) -> int | None:
+    """Return the interval of a dump in steps, or None if it is not a positive number."""
     with suppress(ValueError):
-        return whole(word) or None
+        return parse_integer(word) or None
     return None
 
 
 def is_name_of(written: str, name: str) -> bool:
-    """SPARTA puts the timestep for the first *, and the rank for the first %."""
-    return written == name or bool(_pattern_of(written).fullmatch(name))
+    """Return whether SPARTA can make the file name `name` from the pattern `written`.
+
+    It puts the timestep for the first *, and the rank for the first %. The file may have been
+    compressed since.
+    """
+    return written == name or bool(_compile_name_pattern(written).fullmatch(name))
 
 
 @lru_cache(maxsize=64)
-def _pattern_of(written: str) -> re.Pattern[str]:
+def _compile_name_pattern(written: str) -> re.Pattern[str]:
     pattern = re.escape(written).replace(r"\*", "[0-9]+", 1).replace("%", "[0-9]+", 1)
-    return re.compile(pattern + _PACKED_LATER)
+    return re.compile(pattern + _COMPRESSION_SUFFIX)

@@ -1,4 +1,4 @@
-"""Find the run that wrote each step of a dump, by doing over what the runs did to its files."""
+"""Find the run that wrote each step of a dump, by replaying what the runs did to its files."""
 
 from __future__ import annotations
 
@@ -14,30 +14,33 @@ from ...base.errors import MeshDumpError
 from ...itemfile.entry import Entry, Parts, row_count
 from ...itemfile.reading import read_box
 from .dump_schedule import is_name_of
-from .history import History, is_printed_as
-from .meanings import output_name
+from .geometry_commands import is_printed_as
+from .history import History
+from .meanings import strip_index
 from .records import DumpCommand, RunCommand, Writing
 
 
 class DumpSteps:
-    """What the index says of a dump."""
+    """The steps of a dump and their files, as far as the index tells them."""
 
     def __init__(
         self, kind: str, entries: Mapping[int, Parts], all_entries: Sequence[Entry]
     ) -> None:
-        """`all_entries` include the duplicates."""
+        """Take the entries in use by timestep, and `all_entries`, which has the duplicates too."""
         self.kind = kind  # as in the dump command
         self.entries = entries
         self.timesteps = sorted(entries)
-        self.path = self.first(self.timesteps[0]).file.path
+        self.path = self.get_first_entry(self.timesteps[0]).file.path
         self.copies = Counter((entry.file.path, entry.timestep) for entry in all_entries)
         self._boxes: dict[tuple[bytes, ...], list[float]] = {}
 
-    def first(self, timestep: int) -> Entry:
+    def get_first_entry(self, timestep: int) -> Entry:
+        """Return the first entry of a step. There are several if each rank wrote a file."""
         return self.entries[timestep][0]
 
-    def box(self, timestep: int) -> list[float]:
-        entry = self.first(timestep)
+    def read_box(self, timestep: int) -> list[float]:
+        """Return the bounds of the box at a step, or an empty list if they cannot be read."""
+        entry = self.get_first_entry(timestep)
         rows = tuple(row for _, row in entry.box)
         if rows not in self._boxes:
             try:
@@ -57,7 +60,7 @@ class Match(Enum):
 
 
 class LogMatch(NamedTuple):
-    """The run that wrote a step."""
+    """The run and the dump command that wrote a step, and how certain that is."""
 
     run: RunCommand
     command: DumpCommand
@@ -65,19 +68,26 @@ class LogMatch(NamedTuple):
     assumed: str  # empty if it is proven
 
     def assuming(self, what: str) -> LogMatch:
+        """Return a copy that rests on the assumption `what`, unless it has one already."""
         return self._replace(assumed=self.assumed or what)
 
     @property
     def facts(self) -> object:
-        outputs = [self.run.outputs.get(output_name(word)) for word in self.command.columns]
+        """A value that is equal for matches with the same geometry and the same columns."""
+        outputs = [self.run.outputs.get(strip_index(word)) for word in self.command.columns]
         return self.run.geometry.key, outputs
 
 
-# A witness, or why there is none, in words that follow the name of the log.
+# A log match, or why there is none, in words that follow the name of the log.
 Verdict = Union[LogMatch, str]
 
 
+class _Ambiguity(str):
+    """The verdict that several runs fit a step. Only a run that certainly wrote it settles that."""
+
+
 def is_file_of(command_path: str, path: str, match: Match) -> bool:
+    """Return whether a dump command's path fits the file `path` as closely as `match` asks."""
     if match is Match.PATH:
         return is_name_of(command_path, path)
     if match is Match.NAME:
@@ -85,38 +95,48 @@ def is_file_of(command_path: str, path: str, match: Match) -> bool:
     return True
 
 
-def verdicts_of(history: History, dump: DumpSteps, match: Match) -> dict[int, Verdict]:
-    """For the steps that some run of the history may have written."""
+def match_history(history: History, dump: DumpSteps, match: Match) -> dict[int, Verdict]:
+    """Return a verdict for each step that some run of the history may have written."""
     replay = _Replay(dump, match)
     for run in history.runs:
-        replay.take(run)
+        replay.apply_run(run)
     return replay.finish()
 
 
 class _Replay:
+    """Replays the runs of one history in order, to see whose output is left in a dump."""
+
     def __init__(self, dump: DumpSteps, match: Match) -> None:
         self._dump = dump
         self._match = match
         self._verdicts: dict[int, Verdict] = {}
-        self._writes: Counter[int] = Counter()  # since the step's file was last emptied
+        self._write_counts: Counter[int] = Counter()  # since the step's file was last emptied
         self._steps_in_file: dict[str, set[int]] = {}  # by a command's path, if that has no *
         self._newest_proven = -1  # the modification time of a file that a run has certainly written
 
-    def take(self, run: RunCommand) -> None:
+    def apply_run(self, run: RunCommand) -> None:
+        """Update the verdicts with everything that one run wrote."""
         written: set[int] = set()
         for writing in filter(self._is_of_kind, run.writings):
-            steps = [step for step in self._due(writing) if self._is_file(writing.command, step)]
+            steps = [
+                step
+                for step in self._find_due_steps(writing)
+                if self._fits_file(writing.command, step)
+            ]
             self._open_file(run, writing, steps)
             for step in steps:
-                self._write(run, writing.command, step)
+                self._record_write(run, writing.command, step)
             written.update(steps)
         if run.has_unknown_dumps and self._match is not Match.ANY:
-            self._doubt_steps_of(run, written)
+            self._doubt_unexplained_steps(run, written)
 
     def finish(self) -> dict[int, Verdict]:
-        """Of two entries for one step, the first counts. That may be of a run before all these."""
-        for step, writes in self._writes.items():
-            copies = self._dump.copies[self._dump.first(step).file.path, step]
+        """Return the verdicts, rejecting each step that is in its file more often than written.
+
+        Of two entries for one step the first counts, and that may be of a run before all these.
+        """
+        for step, writes in self._write_counts.items():
+            copies = self._dump.copies[self._dump.get_first_entry(step).file.path, step]
             if copies > writes and step in self._verdicts and self._match is not Match.ANY:
                 self._verdicts[step] = f"does not explain why the file has timestep {step} twice"
         return self._verdicts
@@ -124,24 +144,32 @@ class _Replay:
     def _is_of_kind(self, writing: Writing) -> bool:
         return writing.command.kind == ("" if self._match is Match.ANY else self._dump.kind)
 
-    def _is_file(self, command: DumpCommand, step: int) -> bool:
-        entry = self._dump.first(step)
+    def _fits_file(self, command: DumpCommand, step: int) -> bool:
+        """Return whether the command fits the file that has this step."""
+        entry = self._dump.get_first_entry(step)
         if self._match is Match.COLUMNS:
-            return _gives_columns(command.columns, entry.layout.header)
+            return _can_give_header(command.columns, entry.layout.header)
         return is_file_of(command.path, entry.file.path, self._match)
 
-    def _due(self, writing: Writing) -> Iterator[int]:
+    def _find_due_steps(self, writing: Writing) -> Iterator[int]:
+        """Yield the steps of the dump that a command was due to write in one run."""
         steps, extra = writing.steps, writing.extra_step
         if extra is not None and extra in self._dump.entries and extra not in steps:
             yield extra
-        yield from (step for step in self._between(steps.start, steps.stop - 1) if step in steps)
+        yield from (
+            step for step in self._find_steps_between(steps.start, steps.stop - 1) if step in steps
+        )
 
-    def _between(self, first: int, last: int) -> list[int]:
+    def _find_steps_between(self, first: int, last: int) -> list[int]:
+        """Return the steps of the dump from `first` to `last`, both included."""
         timesteps = self._dump.timesteps
         return timesteps[bisect_left(timesteps, first) : bisect_right(timesteps, last)]
 
     def _open_file(self, run: RunCommand, writing: Writing, steps: Sequence[int]) -> None:
-        """A dump to one file empties it before its first step, unless it appends."""
+        """Note which steps go into a single file, and drop those that opening it erases.
+
+        A dump to a single file empties it before its first step, unless it appends.
+        """
         command = writing.command
         if "*" in command.path or self._match not in (Match.PATH, Match.NAME):
             return
@@ -149,35 +177,49 @@ class _Replay:
         if writing.starts_file and not command.appends and (run.is_finished or steps):
             for step in in_file:
                 self._verdicts.pop(step, None)
-                self._writes.pop(step, None)
+                self._write_counts.pop(step, None)
             in_file.clear()
         in_file.update(steps)
 
-    def _write(self, run: RunCommand, command: DumpCommand, step: int) -> None:
+    def _record_write(self, run: RunCommand, command: DumpCommand, step: int) -> None:
+        """Update the verdict of a step that the command was due to write in this run.
+
+        A write is certain if the file's name and the run's steps are known. Such a write replaces
+        a file of one step. In a file that it adds to, the earlier entry stays first and counts.
+        """
         earlier = self._verdicts.get(step)
-        is_certain = self._match in (Match.PATH, Match.NAME) and run.first_step is not None
-        is_certain &= command.interval is not None
+        has_known_steps = run.first_step is not None and command.interval is not None
+        is_certain = has_known_steps and self._match in (Match.PATH, Match.NAME)
         has_reached = run.is_finished or step == run.first_step
         adds_to_file = is_certain and (command.appends or "*" not in command.path)
-        self._writes[step] = self._writes[step] + 1 if adds_to_file or not is_certain else 1
+        if is_certain and not adds_to_file:
+            self._write_counts[step] = 1
+        else:
+            self._write_counts[step] += 1
         if earlier and adds_to_file:
             return
-        if problem := _disagreement(run, command, self._dump, step):
+        if problem := _find_disagreement(run, command, self._dump, step):
             if not earlier or (is_certain and has_reached):
                 self._verdicts[step] = problem
             return
-        assumed = run.assumed or self._doubt_of_writing(run, command, step, has_reached)
-        witness = LogMatch(run, command, self._match, assumed)
-        if isinstance(earlier, LogMatch) and not is_certain and earlier.facts != witness.facts:
-            self._verdicts[step] = f"has several runs that may have written timestep {step}"
-        elif is_certain or not earlier or isinstance(earlier, LogMatch) or "several" not in earlier:
-            self._verdicts[step] = witness
+        assumed = run.assumed or self._find_assumption(run, command, step, has_reached)
+        log_match = LogMatch(run, command, self._match, assumed)
+        if isinstance(earlier, LogMatch) and not is_certain and earlier.facts != log_match.facts:
+            cause = f"has several runs that may have written timestep {step}"
+            self._verdicts[step] = _Ambiguity(cause)
+        elif is_certain or not isinstance(earlier, _Ambiguity):
+            self._verdicts[step] = log_match
 
-    def _doubt_of_writing(
+    def _find_assumption(
         self, run: RunCommand, command: DumpCommand, step: int, has_reached: bool
     ) -> str:
-        """A run that has not ended may not have got as far as a file that an older run has left."""
-        modified = self._dump.first(step).file.stamp.modified
+        """Return what must be assumed for the run to have written a step, or "" if nothing.
+
+        A run that has not ended may not have got as far as a file that an older run has left. A
+        file is trusted if it is no older than the newest that was certainly written, so this also
+        keeps track of that modification time.
+        """
+        modified = self._dump.get_first_entry(step).file.stamp.modified
         if has_reached:
             self._newest_proven = max(self._newest_proven, modified)
         elif run.is_from_log and not 0 <= self._newest_proven <= modified:
@@ -186,9 +228,14 @@ class _Replay:
             return f"{run.place.path} wrote these steps, which it does not list"
         return ""
 
-    def _doubt_steps_of(self, run: RunCommand, written: set[int]) -> None:
-        """Its own steps are unknown. The one that it starts at is likely of the run before."""
-        for step in self._between(run.first_step or 0, run.last_step):
+    def _doubt_unexplained_steps(self, run: RunCommand, written: set[int]) -> None:
+        """Cast doubt on the steps that unseen dump commands of a run may have written.
+
+        The steps in `written` are explained already. The step that the run starts at is likely of
+        the run before, so it keeps its match under an assumption, as all do if that start is
+        unknown.
+        """
+        for step in self._find_steps_between(run.first_step or 0, run.last_step):
             earlier = self._verdicts.get(step)
             if step in written:
                 continue
@@ -199,12 +246,14 @@ class _Replay:
                 self._verdicts[step] = "lacks commands, after echo or log"
 
 
-def _disagreement(run: RunCommand, command: DumpCommand, dump: DumpSteps, step: int) -> str:
-    """What the run says that the step does not bear out; or ""."""
+def _find_disagreement(run: RunCommand, command: DumpCommand, dump: DumpSteps, step: int) -> str:
+    """Return how a step contradicts the run in its columns, box or count of rows, or ""."""
     geometry, rows = run.geometry, row_count(dump.entries[step])
-    if command.kind and not _gives_columns(command.columns, dump.first(step).layout.header):
+    if command.kind and not _can_give_header(
+        command.columns, dump.get_first_entry(step).layout.header
+    ):
         return "gives that dump other columns"
-    if geometry.box and not is_printed_as(geometry.box, dump.box(step)):
+    if geometry.box and not is_printed_as(geometry.box, dump.read_box(step)):
         return "has another box"
     expected = geometry.grid.cell_count if dump.kind == "grid" else geometry.surface.element_count
     if command.group != "all" or "%" in command.path or dump.kind == "particle" or not expected:
@@ -216,18 +265,21 @@ def _disagreement(run: RunCommand, command: DumpCommand, dump: DumpSteps, step: 
 
 
 @lru_cache(maxsize=64)
-def _gives_columns(columns: tuple[str, ...], header: tuple[str, ...]) -> bool:
-    """A wildcard stands for one or more columns of its compute or fix."""
-    place = 0
+def _can_give_header(columns: tuple[str, ...], header: tuple[str, ...]) -> bool:
+    """Return whether a dump command with these columns can have written this header.
+
+    A wildcard stands for one or more columns of its compute or fix.
+    """
+    index = 0
     for word in columns:
-        if header[place : place + 1] == (word,):
-            place += 1
+        if header[index : index + 1] == (word,):
+            index += 1
             continue
-        start = place
-        while (
-            "*" in word and place < len(header) and output_name(header[place]) == output_name(word)
-        ):
-            place += 1
-        if place == start:
+        if "*" not in word:
             return False
-    return place == len(header)
+        start = index
+        while index < len(header) and strip_index(header[index]) == strip_index(word):
+            index += 1
+        if index == start:
+            return False
+    return index == len(header)

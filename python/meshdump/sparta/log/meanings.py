@@ -1,4 +1,4 @@
-"""What the columns of SPARTA's computes and averages mean."""
+"""Work out what the columns of SPARTA's computes and averages mean."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _REFERENCE = re.compile(r"([cf]_[^\[\]]+)(?:\[([0-9]{0,9})(\*?)([0-9]{0,9})\])?"
 
 
 class Meaning(NamedTuple):
-    """A column of a compute. With no keyword, `source` is all that is known, such as v_speed."""
+    """What one column holds. With no keyword, only `source` is known, such as v_speed."""
 
     keyword: str
     source: str  # the compute's id
@@ -30,7 +30,7 @@ class Meaning(NamedTuple):
     lacks_species: bool = False  # even in all its groups together
 
 
-class Output(NamedTuple):
+class OutputColumns(NamedTuple):
     """The columns of a compute or fix, as far as they are known."""
 
     columns: tuple[Meaning, ...] = ()
@@ -38,23 +38,33 @@ class Output(NamedTuple):
 
 
 class _Style(NamedTuple):
+    """How to read the arguments of one style of compute."""
+
     has_mixture: bool  # as its second argument; the values then come again for each group
     keywords: Callable[[Sequence[str]], Sequence[str]]  # takes the words after the style
     keeps_header: bool = False  # since scripts written for release 1.2 use that as the name
 
 
-def _after(count: int) -> Callable[[Sequence[str]], Sequence[str]]:
-    """The values follow so many other arguments, and end at the first option."""
+def _make_value_parser(count: int) -> Callable[[Sequence[str]], Sequence[str]]:
+    """Return a function that lists the values after `count` arguments, up to the first option."""
     return lambda words: list(takewhile(lambda word: word not in ("norm", "com"), words[count:]))
 
 
-def _mean_free_paths(words: Sequence[str]) -> Sequence[str]:
-    """Before 2024 a species stood in place of the values."""
-    is_known = {"lambda", "tau", "knall", "knx", "kny", "knz"}.issuperset(words[2:])
-    return words[2:] if is_known else ["lambda", *("kn" + word[1:] for word in words[3:])]
+def _parse_mean_free_paths(words: Sequence[str]) -> Sequence[str]:
+    """Return the keywords of compute lambda/grid.
+
+    Before 2024 a species stood in place of the values, and options such as kall followed it.
+    """
+    if {"lambda", "tau", "knall", "knx", "kny", "knz"}.issuperset(words[2:]):
+        return words[2:]
+    return ["lambda", *("kn" + word[1:] for word in words[3:])]
 
 
-def _sonine_moments(words: Sequence[str]) -> Sequence[str]:
+def _parse_sonine_moments(words: Sequence[str]) -> Sequence[str]:
+    """Return a keyword for each column of compute sonine/grid.
+
+    Its values come in threes: the kind of moment, the axes, and the highest order.
+    """
     moments = zip(words[2::3], words[3::3], words[4::3])
     return [
         f"sonine_{kind}{order + 1}_{axes}"
@@ -63,15 +73,22 @@ def _sonine_moments(words: Sequence[str]) -> Sequence[str]:
     ]
 
 
-def _reaction_counts(words: Sequence[str]) -> Sequence[str]:
-    """With no value there is a column for each reaction in a file, which is not read."""
+def _parse_reaction_counts(words: Sequence[str]) -> Sequence[str]:
+    """Return a phrase for each value of compute react/surf, such as r:N or p:NO.
+
+    With no value there is a column for each reaction in a file. That file is not read, so the
+    result is empty.
+    """
     roles = {"r:": "reactions of ", "p:": "reactions that make "}
     return [roles[word[:2]] + word[2:] for word in words[2:]]
 
 
-def _surface_values(words: Sequence[str]) -> Sequence[str]:
-    """SPARTA moves on from the column echem only after a reaction, so later values land in it."""
-    keywords = list(_after(2)(words))
+def _parse_surface_values(words: Sequence[str]) -> Sequence[str]:
+    """Return the keywords of compute surf, with MIXED for the columns that cannot be trusted.
+
+    SPARTA moves on from the column echem only after a reaction, so later values land in it.
+    """
+    keywords = list(_make_value_parser(2)(words))
     if "echem" in keywords[:-1]:
         first = keywords.index("echem")
         keywords[first:] = [MIXED] * len(keywords[first:])
@@ -79,35 +96,41 @@ def _surface_values(words: Sequence[str]) -> Sequence[str]:
 
 
 _STYLES = {
-    "grid": _Style(True, _after(2)),
-    "thermal/grid": _Style(True, _after(2)),
-    "eflux/grid": _Style(True, _after(2)),
-    "pflux/grid": _Style(True, _after(2)),
-    "isurf/grid": _Style(True, _after(2)),
-    "surf": _Style(True, _surface_values),
-    "sonine/grid": _Style(True, _sonine_moments),
+    "grid": _Style(True, _make_value_parser(2)),
+    "thermal/grid": _Style(True, _make_value_parser(2)),
+    "eflux/grid": _Style(True, _make_value_parser(2)),
+    "pflux/grid": _Style(True, _make_value_parser(2)),
+    "isurf/grid": _Style(True, _make_value_parser(2)),
+    "surf": _Style(True, _parse_surface_values),
+    "sonine/grid": _Style(True, _parse_sonine_moments),
     "tvib/grid": _Style(True, lambda words: [] if "mode" in words[2:] else ["tvib"]),
-    "property/grid": _Style(False, _after(1)),
-    "property/surf": _Style(False, _after(1)),
-    "lambda/grid": _Style(False, _mean_free_paths),
+    "property/grid": _Style(False, _make_value_parser(1)),
+    "property/surf": _Style(False, _make_value_parser(1)),
+    "lambda/grid": _Style(False, _parse_mean_free_paths),
     "dt/grid": _Style(False, lambda words: ["dt"]),
     "distsurf/grid": _Style(False, lambda words: ["distsurf"]),
     "gas/collision/grid": _Style(False, lambda words: ["collisions"], keeps_header=True),
-    "react/surf": _Style(False, _reaction_counts, keeps_header=True),
+    "react/surf": _Style(False, _parse_reaction_counts, keeps_header=True),
 }
 
 
 class Definitions:
-    """The computes and averages that exist. Their groups are those of the mixtures at each run."""
+    """The computes and averaging fixes that exist, by names such as c_1 and f_2.
+
+    Their columns are worked out on demand, since they depend on the groups that the mixtures have
+    at each run.
+    """
 
     def __init__(self) -> None:
         self._words: dict[str, Sequence[str]] = {}  # a compute's style and arguments, or inputs
-        self._outputs: dict[str, Output] | None = None
+        self._outputs: dict[str, OutputColumns] | None = None
 
     def add_compute(self, words: Sequence[str]) -> None:
+        """Define a compute from the words after the command's name."""
         self._define(f"c_{words[0]}", [words[1].removesuffix("/kk"), *words[2:]])
 
     def add_average(self, name: str, words: Sequence[str]) -> None:
+        """Define a fix ave/grid or ave/surf from its ID and its words from the first input on."""
         self._define(f"f_{name}", list(takewhile(lambda word: word != "ave", words)))
 
     def remove(self, name: str) -> None:
@@ -115,45 +138,57 @@ class Definitions:
         self.forget_outputs()
 
     def forget_outputs(self) -> None:
+        """Drop the cached columns. Call this whenever a mixture changes."""
         self._outputs = None
 
-    def outputs(self, mixtures: Mixtures) -> Mapping[str, Output]:
-        """The same object, until a definition or a mixture changes."""
+    def resolve_outputs(self, mixtures: Mixtures) -> Mapping[str, OutputColumns]:
+        """Return the columns of each average, and of each compute that can be read, by name.
+
+        The result is the same object until a definition or a mixture changes. Computes are resolved
+        first, since averages refer to them.
+        """
         if self._outputs is None:
             self._outputs = {}
             for name in sorted(self._words, key=lambda name: name.startswith("f_")):
                 words = self._words[name]
                 if name.startswith("f_"):
-                    self._outputs[name] = _average_output(name[2:], words, self._outputs)
+                    self._outputs[name] = _resolve_average(name[2:], words, self._outputs)
                 else:
                     with suppress(ValueError, LookupError):
-                        self._outputs[name] = _compute_output(name[2:], words, mixtures)
+                        self._outputs[name] = _resolve_compute(name[2:], words, mixtures)
         return self._outputs
 
-    def expanded(self, words: Sequence[str], mixtures: Mixtures) -> list[str]:
-        """With c_1[1] c_1[2] for c_1[*], wherever it is known that there are several columns."""
-        found = []
+    def expand_wildcards(self, words: Sequence[str], mixtures: Mixtures) -> list[str]:
+        """Return the words with c_1[1] c_1[2] for c_1[*], where several columns are known."""
+        expanded = []
         for word in words:
-            count = len(meanings_of(word, self.outputs(mixtures)) or ())
+            count = len(find_meanings(word, self.resolve_outputs(mixtures)) or ())
             match = _REFERENCE.fullmatch(word)
             if match and count > 1:
-                found += [f"{match[1]}[{int(match[2] or 1) + number}]" for number in range(count)]
+                expanded += [
+                    f"{match[1]}[{int(match[2] or 1) + number}]" for number in range(count)
+                ]
             else:
-                found.append(word)
-        return found
+                expanded.append(word)
+        return expanded
 
     def _define(self, name: str, words: Sequence[str]) -> None:
         self._words[name] = words
         self.forget_outputs()
 
 
-def _compute_output(name: str, words: Sequence[str], mixtures: Mixtures) -> Output:
+def _resolve_compute(name: str, words: Sequence[str], mixtures: Mixtures) -> OutputColumns:
+    """Return the columns of a compute from its style and arguments.
+
+    The values repeat for each group of the mixture. The result has no columns if they are unknown
+    or too many. Raise ValueError or LookupError for an unknown style or unreadable arguments.
+    """
     style, *arguments = words
-    has_mixture, keywords_in, keeps_header = _STYLES[style]
+    has_mixture, parse_keywords, keeps_header = _STYLES[style]
     groups = mixtures.groups(arguments[1]) if has_mixture else [""]
-    keywords = keywords_in(arguments)
+    keywords = parse_keywords(arguments)
     if not groups or not keywords or len(groups) * len(keywords) > limits.COLUMNS:
-        return Output()
+        return OutputColumns()
     lacks_species = has_mixture and mixtures.is_subset(arguments[1])
     common = Meaning(
         keyword="",
@@ -173,42 +208,51 @@ def _compute_output(name: str, words: Sequence[str], mixtures: Mixtures) -> Outp
         for group in groups
         for keyword in keywords
     ]
-    return Output(tuple(columns), is_complete=True)
+    return OutputColumns(tuple(columns), is_complete=True)
 
 
-def _average_output(name: str, inputs: Sequence[str], outputs: Mapping[str, Output]) -> Output:
-    """Of fix ave/grid or ave/surf, which put their inputs side by side."""
+def _resolve_average(
+    name: str, inputs: Sequence[str], outputs: Mapping[str, OutputColumns]
+) -> OutputColumns:
+    """Return the columns of fix ave/grid or ave/surf, which put their inputs side by side.
+
+    The result is incomplete from the first input whose count of columns is unknown.
+    """
     columns: list[Meaning] = []
     keeps_header = False
     for word in inputs:
-        meanings = meanings_of(word, outputs)
+        meanings = find_meanings(word, outputs)
         if meanings is None or len(columns) > limits.COLUMNS:
-            return Output(tuple(columns))
+            return OutputColumns(tuple(columns))
         # Release 1.2 could not count these columns, and so named none that follow them.
-        keeps_header |= "*" in word and any(each.style == "react/surf" for each in meanings)
+        keeps_header |= "*" in word and any(meaning.style == "react/surf" for meaning in meanings)
         columns += [
-            each._replace(averaged_by=name, keeps_header=each.keeps_header or keeps_header)
-            for each in meanings
+            meaning._replace(averaged_by=name, keeps_header=meaning.keeps_header or keeps_header)
+            for meaning in meanings
         ]
-    return Output(tuple(columns), is_complete=True)
+    return OutputColumns(tuple(columns), is_complete=True)
 
 
-def meanings_of(word: str, outputs: Mapping[str, Output]) -> Sequence[Meaning] | None:
-    """Of each column that a word such as c_1, f_2[3] or f_2[2*] stands for.
+def find_meanings(word: str, outputs: Mapping[str, OutputColumns]) -> Sequence[Meaning] | None:
+    """Return the meaning of each column that a word such as c_1, f_2[3] or f_2[2*] stands for.
 
-    None if it is unknown how many they are.
+    Return None if it is unknown how many columns those are. A single column that nothing is known
+    of gets a meaning with no keyword.
     """
     unknown = None if "*" in word else [Meaning("", word)]
     match = _REFERENCE.fullmatch(word)
     if not match or match[1] not in outputs:
         return unknown
-    columns, is_complete = outputs[match[1]]
-    first = int(match[2] or 1)
-    if not match[3]:
+    name, first_text, star, last_text = match.groups()
+    columns, is_complete = outputs[name]
+    first = int(first_text or 1)
+    if not star:
         return columns[first - 1 : first] or unknown
-    return columns[first - 1 : int(match[4] or len(columns))] if is_complete else None
+    if not is_complete:
+        return None
+    return columns[first - 1 : int(last_text or len(columns))]
 
 
-def output_name(word: str) -> str:
-    """f_2 for f_2[3]."""
+def strip_index(word: str) -> str:
+    """Return a reference without its index: f_2 for f_2[3]."""
     return word.partition("[")[0]

@@ -1,4 +1,4 @@
-"""The groups of each mixture, since a compute has its columns once for each group."""
+"""Track the groups of each mixture, since a compute has its columns once for each group."""
 
 from __future__ import annotations
 
@@ -12,6 +12,8 @@ _SPECIES_KEYWORDS = ("rotfile", "vibfile")
 
 
 class _Mixture(NamedTuple):
+    """The groups of one mixture, and the group that each of its species is in."""
+
     groups: list[str]  # in the order in which they were made; some may be empty
     group_of_species: dict[str, str]
 
@@ -22,13 +24,14 @@ class _Mixture(NamedTuple):
 
 
 class Mixtures:
-    """Follows the commands species and mixture."""
+    """The species and mixtures that the commands species and mixture have defined."""
 
     def __init__(self, are_unknown: bool = False) -> None:
         self.are_unknown = are_unknown
         self._mixtures = {"all": _Mixture([], {}), "species": _Mixture([], {})}
 
     def groups(self, name: str) -> list[str] | None:
+        """Return the names of a mixture's groups in order, or None if they are unknown."""
         if name == "all":
             return ["all"]
         if self.are_unknown or name not in self._mixtures:
@@ -37,26 +40,34 @@ class Mixtures:
 
     @property
     def species(self) -> tuple[str, ...]:
-        """In the order of their numbers; none if they are unknown."""
+        """The names of the species in the order of their numbers; empty if they are unknown."""
         return () if self.are_unknown else tuple(self._mixtures["all"].group_of_species)
 
     def is_subset(self, name: str) -> bool:
-        """Whether the mixture lacks some of the species."""
+        """Return whether the mixture lacks some of the species."""
         return len(self._mixtures[name].group_of_species) < len(self.species)
 
     def add_species(self, words: Sequence[str]) -> None:
-        listed = takewhile(lambda word: word not in _SPECIES_KEYWORDS, words[1:])
-        for species in (each for word in listed for each in (_AIR if word == "air" else [word])):
-            self._mixtures["all"].assign([species], "all")
-            self._mixtures["species"].assign([species], species)
+        """Apply the arguments of a species command, of which the first is the file."""
+        for word in takewhile(lambda word: word not in _SPECIES_KEYWORDS, words[1:]):
+            names = _AIR if word == "air" else (word,)
+            for species in names:
+                self._mixtures["all"].assign([species], "all")
+                self._mixtures["species"].assign([species], species)
 
     def change(self, words: Sequence[str]) -> None:
+        """Apply the arguments of a mixture command, and drop the groups that are left empty.
+
+        Raise ValueError if a name that matters has a variable in it.
+        """
         name, *rest = words
         mixture = self._mixtures.setdefault(name, _Mixture([], {}))
         listed = list(takewhile(lambda word: word not in _KEYWORDS, rest))
         options = rest[len(listed) :]
         named = [after for word, after in zip(options, options[1:]) if word in ("group", "copy")]
-        if any("$" in word for word in [name, *listed, *named, *options * ("delete" in options)]):
+        if "delete" in options:
+            named += options
+        if any("$" in word for word in [name, *listed, *named]):
             raise ValueError("a name has a variable whose value is unknown")
         if options[:1] == ["delete"]:
             for species in options[1:]:
@@ -73,7 +84,10 @@ class Mixtures:
 
 
 def _regroup(mixture: _Mixture, listed: Sequence[str], group: str) -> None:
-    """With no species listed, all get new groups. SELF is a group for each species."""
+    """Put the listed species into a group. If none is listed, regroup all of the mixture.
+
+    The group SELF stands for a separate group for each species.
+    """
     if not listed:
         mixture.groups.clear()
     for species in listed:

@@ -1,4 +1,4 @@
-"""Know logs and input scripts by their content, also among very many other files."""
+"""Recognise logs and input scripts by their content, even among very many other files."""
 
 from __future__ import annotations
 
@@ -30,7 +30,10 @@ _SMALL_SERIES = 32
 
 
 def kind_of(path: str) -> str:
-    """LOG, SCRIPT or "". SPARTA holds the start of its log back, so an empty one counts too."""
+    """Return LOG, SCRIPT or "", judging by the start of the file.
+
+    SPARTA holds the start of its log back, so an empty file with the default name is a log too.
+    """
     try:
         with opened(path) as handle:
             head = handle.read(_HEAD_BYTES)
@@ -45,29 +48,38 @@ def kind_of(path: str) -> str:
         return LOG if os.path.basename(path) == DEFAULT_LOG else ""
     if b"\0" in head[:256] or head.startswith((b"ITEM:", b"LAMMPS (", b"LIGGGHTS (")):
         return ""
+    # The plain searches are much faster than the patterns, and rule out most files.
     if (b"SPARTA (" in head or b" box" in head or b"Memory" in head) and _SIGN_OF_LOG.search(head):
         return LOG
-    return (
-        SCRIPT if (b"create_" in head or b"read_" in head) and _SIGN_OF_SCRIPT.search(head) else ""
-    )
+    if (b"create_" in head or b"read_" in head) and _SIGN_OF_SCRIPT.search(head):
+        return SCRIPT
+    return ""
 
 
-def sources_in(folder: str) -> dict[str, str]:
-    """The kind of each log and script, also in a folder named logs. The default log is first."""
+def find_sources(folder: str) -> dict[str, str]:
+    """Return the kind of each log and script in a folder or its subfolder log(s), by path.
+
+    Only a limited number of files is opened, so the default log is tried first, and then the names
+    that suggest a log or script.
+    """
     series: dict[str, list[str]] = {}
     with suppress(OSError):
         for name in os.listdir(folder):
             series.setdefault(name.translate(_WITHOUT_DIGITS), []).append(name)
-    by_promise = sorted(
+    likeliest_first = sorted(
         series, key=lambda name: (name != DEFAULT_LOG, not _LIKELY_NAME.search(name), name)
     )
-    paths = (path for name in by_promise for path in _worth_opening(folder, series[name]))
+    paths = (path for name in likeliest_first for path in _list_candidates(folder, series[name]))
     kinds = ((path, kind_of(path)) for path in islice(paths, limits.FILES_SEARCHED_A_FOLDER))
     return {path: kind for path, kind in kinds if kind}
 
 
-def _worth_opening(folder: str, names: list[str]) -> Iterator[str]:
-    """Of names that differ only in their numbers. A long series is judged by its ends."""
+def _list_candidates(folder: str, names: list[str]) -> Iterator[str]:
+    """Yield the paths worth opening, of a series of names that differ only in their digits.
+
+    A long series is skipped unless one of its ends is a log or script. A folder named log or logs
+    stands for the files in it.
+    """
     ends = [os.path.join(folder, end(names)) for end in (min, max)]
     if len(names) > _SMALL_SERIES and not any(map(kind_of, ends)):
         return

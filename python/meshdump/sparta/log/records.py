@@ -1,4 +1,4 @@
-"""What a log or a script says: a list of runs, each with the facts as they stood."""
+"""Define the records of what a log or script says: its runs, and the facts during each."""
 
 from __future__ import annotations
 
@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Union
 
 from ..grid.levels import Level
-from .meanings import Output
+from .meanings import OutputColumns
 
 NO_END = 2**63 - 1  # stands for the last step of a run whose end is unknown
 
 
 class Place(NamedTuple):
-    """Where a command stands."""
+    """The file and the line where a statement stands."""
 
     path: str
     line: int
@@ -40,6 +40,8 @@ class Printed:
 # The repr of a surface command is all that decides what it does.
 @dataclass
 class ReadSurf:
+    """A read_surf command, with the transformations in the order of its keywords."""
+
     place: Place = field(repr=False)
     path: str
     ranks: int | None = field(repr=False)  # SPARTA numbers what a clip leaves rank by rank
@@ -53,6 +55,8 @@ class ReadSurf:
 
 @dataclass
 class MoveSurf:
+    """A move_surf command that translates or rotates a group of elements."""
+
     place: Place = field(repr=False)
     group: str
     moves: list[Move]
@@ -60,6 +64,8 @@ class MoveSurf:
 
 @dataclass
 class RemoveSurf:
+    """A remove_surf command, which deletes a group of elements."""
+
     place: Place = field(repr=False)
     group: str
     ranks: int | None
@@ -79,7 +85,10 @@ SurfaceCommand = Union[ReadSurf, MoveSurf, RemoveSurf, NotReproduced]
 
 
 class SurfaceHistory(NamedTuple):
-    """The first commands of a list. Later histories share that list, so a run costs no copy."""
+    """The surface commands up to some point, which are the first `length` of `commands`.
+
+    Later histories share that list, so that a run costs no copy.
+    """
 
     commands: list[SurfaceCommand]
     length: int = 0
@@ -87,16 +96,20 @@ class SurfaceHistory(NamedTuple):
     element_count: int | None = 0  # None if the log does not tell it
     not_reproduced: NotReproduced | None = None  # the first such command
 
-    def then(self, command: SurfaceCommand) -> SurfaceHistory:
+    def extend_with(self, command: SurfaceCommand) -> SurfaceHistory:
+        """Return the history with one more command. This history stays as it is."""
         is_latest = len(self.commands) == self.length
         commands = self.commands if is_latest else self.commands[: self.length]
         commands.append(command)
         digest = hashlib.blake2b(self.digest + ascii(command).encode(), digest_size=16).digest()
-        count = self.element_count if isinstance(command, MoveSurf) else None
-        unknown = self.not_reproduced or (command if isinstance(command, NotReproduced) else None)
-        return SurfaceHistory(commands, self.length + 1, digest, count, unknown)
+        element_count = self.element_count if isinstance(command, MoveSurf) else None
+        not_reproduced = self.not_reproduced
+        if not not_reproduced and isinstance(command, NotReproduced):
+            not_reproduced = command
+        return SurfaceHistory(commands, self.length + 1, digest, element_count, not_reproduced)
 
     def so_far(self) -> list[SurfaceCommand]:
+        """Return the commands of this history, without those that later ones have added."""
         return self.commands[: self.length]
 
 
@@ -112,7 +125,9 @@ class GridHistory(NamedTuple):
     assumed: str = ""
 
 
-class Geometry(NamedTuple):
+class LoggedGeometry(NamedTuple):
+    """The box, the grid and the surface, as the commands so far have left them."""
+
     surface: SurfaceHistory
     grid: GridHistory = GridHistory()
     box: tuple[float, ...] = ()
@@ -121,13 +136,13 @@ class Geometry(NamedTuple):
 
     @property
     def key(self) -> object:
-        """Equal for the same grid and surface."""
+        """A value that is equal for geometries with the same box, grid and surface."""
         grid = self.grid
         return self.dimension, self.box, grid.levels, grid.file, grid.adapted, self.surface.digest
 
 
 class DumpCommand(NamedTuple):
-    """One with no kind stands for any dump."""
+    """A dump command with its dump_modify settings. One with no kind stands for any dump."""
 
     kind: str = ""
     group: str = ""
@@ -148,15 +163,15 @@ class Writing(NamedTuple):
 
 
 class RunCommand(NamedTuple):
-    """One run command, or one stretch of 'run every'."""
+    """The facts during one run command, or during one stretch of 'run every'."""
 
     place: Place
     is_from_log: bool
     first_step: int | None
     last_step: int
     is_finished: bool
-    geometry: Geometry
-    outputs: Mapping[str, Output]  # of the computes and fixes
+    geometry: LoggedGeometry
+    outputs: Mapping[str, OutputColumns]  # of the computes and fixes
     species: tuple[str, ...]
     writings: list[Writing]
     has_unknown_dumps: bool
@@ -166,9 +181,11 @@ class RunCommand(NamedTuple):
     elapsed: Mapping[int, float]  # since its start, by step, where the length of a timestep varies
 
     def assuming(self, what: str) -> RunCommand:
+        """Return a copy that rests on the assumption `what`, unless it has one already."""
         return self._replace(assumed=self.assumed or what)
 
     def time_at(self, step: int) -> float | None:
+        """Return the simulated time at a step of this run, or None if it is unknown."""
         if self.start_time is None or self.first_step is None:
             return None
         if self.timestep_length is not None or step == self.first_step:

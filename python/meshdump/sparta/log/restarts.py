@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 from .dump_schedule import is_name_of
 from .mixtures import Mixtures
-from .records import Geometry, GridHistory, NotReproduced, SurfaceHistory
+from .records import GridHistory, LoggedGeometry, NotReproduced, SurfaceHistory
 
 
 @dataclass
 class State:
-    """What a restart file keeps. None stands for a number that is unknown."""
+    """The part of SPARTA's state that a restart file keeps. None stands for an unknown number."""
 
-    geometry: Geometry = field(default_factory=lambda: Geometry(SurfaceHistory([])))
+    geometry: LoggedGeometry = field(default_factory=lambda: LoggedGeometry(SurfaceHistory([])))
     mixtures: Mixtures = field(default_factory=Mixtures)
     regrouped: frozenset[str] = frozenset()  # the groups of elements that a group command changed
     timestep: int | None = 0
@@ -25,25 +25,40 @@ class State:
     assumed: str = ""
 
     @classmethod
-    def unknown(cls, why: NotReproduced) -> State:
+    def make_unknown(cls, why: NotReproduced) -> State:
+        """Return a state of which nothing is known. `why` is the reason given for the surface."""
         grid = GridHistory(why_unknown="lacks commands, after echo or log")
-        geometry = Geometry(SurfaceHistory([]).then(why), grid, dimension=None)
-        return cls(geometry, Mixtures(are_unknown=True), frozenset(), None, None, None)
+        return cls(
+            geometry=LoggedGeometry(SurfaceHistory([]).extend_with(why), grid, dimension=None),
+            mixtures=Mixtures(are_unknown=True),
+            timestep=None,
+            time=None,
+            timestep_length=None,
+        )
+
+    def set_grid(self, grid: GridHistory) -> None:
+        self.geometry = self.geometry._replace(grid=grid)
+
+    def set_surface(self, surface: SurfaceHistory) -> None:
+        self.geometry = self.geometry._replace(surface=surface)
 
     def copy(self) -> State:
         return replace(self, mixtures=copy.deepcopy(self.mixtures))
 
     def advance_to(self, timestep: int | None) -> None:
+        """Move to another step, and advance the time with it, or make the time unknown."""
         before, length = self.timestep, self.timestep_length
-        if timestep is None or before is None or length is None or self.time is None:
-            self.time = self.time if timestep is not None and timestep == before else None
-        else:
+        if timestep is None or before is None or self.time is None:
+            self.time = None
+        elif length is not None:
             self.time += (timestep - before) * length
+        elif timestep != before:
+            self.time = None
         self.timestep = timestep
 
 
-class Saved(NamedTuple):
-    """The file of write_restart, or those of one run with the command restart."""
+class SavedState(NamedTuple):
+    """The state in the file of write_restart, or in the periodic restart files of one run."""
 
     path: str
     state: State  # at the first of its possible steps
@@ -52,20 +67,31 @@ class Saved(NamedTuple):
     is_from_log: bool
 
     def may_have(self, step: int | None) -> bool:
+        """Return whether such a file can have been written at this step."""
         first, last = self.state.timestep, self.last_step
-        return step is None or first is None or last is None or first < step <= last or step == last
+        if step is None or first is None or last is None:
+            return True
+        return first < step <= last or step == last
 
 
-def restored(saved: Sequence[Saved], path: str, step: int | None) -> tuple[State, str] | None:
-    """The state and who wrote it. None if no run can have, or if those that can have differ.
+def restore_state(
+    saved_states: Sequence[SavedState], path: str, step: int | None
+) -> tuple[State, str] | None:
+    """Return the state in the restart file `path`, and the log or script that wrote it.
 
-    Takes the files in the order in which they were written, and the step that the reader starts at.
+    `saved_states` are in the order of writing, and `step` is where the reading job starts. Files
+    that can have that step are preferred, and logs to scripts. Return None if no run can have
+    written the file, or if those that can have differ in their geometry.
     """
-    named = [each for each in saved if is_name_of(each.path, path) or is_name_of(path, each.path)]
-    at_step = [each for each in named if each.may_have(step)]
-    fitting = [each for each in at_step if each.is_from_log] or at_step or named
-    last_of_each_writer = list({each.writer: each for each in fitting}.values())
-    if len({each.state.geometry.key for each in last_of_each_writer}) != 1:
+    named = [
+        saved
+        for saved in saved_states
+        if is_name_of(saved.path, path) or is_name_of(path, saved.path)
+    ]
+    at_step = [saved for saved in named if saved.may_have(step)]
+    fitting = [saved for saved in at_step if saved.is_from_log] or at_step or named
+    last_of_each_writer = list({saved.writer: saved for saved in fitting}.values())
+    if len({saved.state.geometry.key for saved in last_of_each_writer}) != 1:
         return None
     latest = last_of_each_writer[-1]
     state = latest.state.copy()

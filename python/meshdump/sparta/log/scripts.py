@@ -17,16 +17,16 @@ from .records import Place
 from .statements import (
     Statement,
     Transcript,
-    folder_after,
-    too_long,
-    whole,
-    with_open_quotes_closed,
-    words_in,
+    join_quoted_lines,
+    make_long_line_error,
+    parse_integer,
+    split_words,
+    track_folder,
 )
 
 _GIVE_THE_LOG = "Give the run's log instead, which has each command as it ran."
 _UNKNOWN = "$"  # stands for a value that only the running SPARTA had
-_DEEPEST = 20  # of includes, and of variables in variables
+_MAX_DEPTH = 20  # of includes, and of variables in variables
 _QUOTED_OR_VARIABLE = re.compile(
     r"""\"\"\".*?\"\"\"|"[^"]*"|'[^']*'|#.*|\$(?:\{([^}]*)\}|(\()|(.))""", re.DOTALL
 )
@@ -54,35 +54,43 @@ _OUTPUT_OF = {
 
 
 def read_script(path: str) -> Transcript:
+    """Return the commands of an input script, with variables and includes expanded.
+
+    Raise MeshDumpError if only the running SPARTA could tell which commands run.
+    """
     expander = _Expander(path)
     expander.read(path, depth=0)
     return Transcript([path], expander.statements, is_log=False)
 
 
-def commands_in(path: str) -> Iterator[tuple[Place, str]]:
-    """The text of each. A line goes on in the next if it ends with & or leaves quotes open."""
-    lines = _lines(path)
+def read_commands(path: str) -> Iterator[tuple[Place, str]]:
+    """Yield the place and the unexpanded text of each command of a script.
+
+    A line goes on in the next if it ends with & or leaves triple quotes open.
+    """
+    lines = _read_lines(path)
     for line, text in lines:
         place = Place(path, line)
         while text.endswith("&"):
             text = text[:-1] + next(lines, (0, ""))[1]
             if len(text) > limits.LINE_BYTES:
-                raise too_long(place)
-        yield place, with_open_quotes_closed(place, text, lines)[1]
+                raise make_long_line_error(place)
+        yield place, join_quoted_lines(place, text, lines)[1]
 
 
-def _lines(path: str) -> Iterator[tuple[int, str]]:
+def _read_lines(path: str) -> Iterator[tuple[int, str]]:
+    """Yield the number and the text of each line of a file, without trailing white space."""
     line = 0
     for block in Storage().blocks(TextFile(path)):
         if len(block) >= limits.LINE_BYTES and not block.endswith(b"\n"):
-            raise too_long(Place(path, line + 1))
+            raise make_long_line_error(Place(path, line + 1))
         for text in block.removesuffix(b"\n").split(b"\n"):
             line += 1
             yield line, text.decode("utf-8-sig", "surrogateescape").rstrip()
 
 
 class _Expander:
-    """Puts in variables that are constant, and writes out include and 'run every'."""
+    """Substitutes the variables that are constant, and writes out include and 'run every'."""
 
     def __init__(self, path: str) -> None:
         self.statements: list[Statement] = []
@@ -91,81 +99,104 @@ class _Expander:
         self._variables: dict[str, tuple[str, str]] = {}  # the style and the text, by name
 
     def read(self, path: str, depth: int) -> None:
-        for place, text in commands_in(path):
-            self._take(place, text, depth)
+        for place, text in read_commands(path):
+            self._expand_command(place, text, depth)
 
-    def _take(self, place: Place, text: str, depth: int) -> None:
-        words, _ = words_in(self._substituted(text))
-        if not words or (self.statements[-1:] and self.statements[-1].words == ["quit"]):
+    def _expand_command(self, place: Place, text: str, depth: int) -> None:
+        """Add the statements that one command stands for. `depth` counts its nesting."""
+        words, _ = split_words(self._substitute_variables(text))
+        has_quit = bool(self.statements) and self.statements[-1].words == ["quit"]
+        if not words or has_quit:
             return
         name = words[0]
-        if name in ("jump", "if") or "$" in name or depth > _DEEPEST:
+        if name in ("jump", "if") or "$" in name or depth > _MAX_DEPTH:
             raise MeshDumpError(f"{name} decides which commands run", _GIVE_THE_LOG, *place)
         if len(self.statements) > limits.COMMANDS_IN_A_SCRIPT:
             cause = f"there are more than {limits.COMMANDS_IN_A_SCRIPT} commands"
             raise MeshDumpError(cause, _GIVE_THE_LOG, *place)
-        if name == "include" and words[1:]:
+        if name == "include" and len(words) > 1:
             self.read(os.path.join(self._home, self._folder, words[1]), depth + 1)
         elif name == "run" and "every" in words:
-            self._run_every(place, words, depth)
-        elif name == "variable" and words[2:]:
-            self._define(words[1], words[2], "".join(words[3:4]))
+            self._expand_run_every(place, words, depth)
+        elif name == "variable" and len(words) > 2:
+            self._define(words[1], words[2], words[3] if len(words) > 3 else "")
         else:
             self.statements.append(Statement(place, words, folder=self._folder))
-            self._folder = folder_after(self.statements[-1], self._folder)
+            self._folder = track_folder(self.statements[-1], self._folder)
 
-    def _run_every(self, place: Place, words: list[str], depth: int) -> None:
+    def _expand_run_every(self, place: Place, words: list[str], depth: int) -> None:
+        """Write out 'run N every M commands' as runs of M steps, each followed by the commands.
+
+        With upto the number of runs depends on the current step, so that is an error.
+        """
         try:
             interval, *commands = words[words.index("every") + 1 :]
-            total = whole("" if "upto" in words else words[1])
-            starts = range(0, max(total, 1), whole(interval))
+            total = parse_integer("" if "upto" in words else words[1])
+            starts = range(0, max(total, 1), parse_integer(interval))
         except ValueError:
             raise MeshDumpError("run decides which commands run", _GIVE_THE_LOG, *place) from None
+        if commands == ["NULL"]:
+            commands = []
         for start in starts:
-            self._take(place, f"run {min(starts.step, total - start)}", depth)
-            for command in commands if commands != ["NULL"] else ():
-                self._take(place, command, depth + 1)
+            self._expand_command(place, f"run {min(starts.step, total - start)}", depth)
+            for command in commands:
+                self._expand_command(place, command, depth + 1)
 
     def _define(self, name: str, style: str, text: str) -> None:
+        """Apply a variable command. The style index does not replace an existing variable."""
         if style == "delete":
             self._variables.pop(name, None)
         elif style != "index" or name not in self._variables:
             self._variables[name] = style, text
 
-    def _substituted(self, text: str) -> str:
-        done, start = [], 0
+    def _substitute_variables(self, text: str) -> str:
+        """Return the text with values for $x, ${name} and $(formula), except within quotes."""
+        pieces, start = [], 0
         while match := _QUOTED_OR_VARIABLE.search(text, start):
-            done.append(text[start : match.start()])
+            pieces.append(text[start : match.start()])
             start = match.end()
-            if match[2]:
-                start = _after_brackets(text, start)
-                done.append(self._printed(text[match.end() : start - 1], "%.20g"))
+            long_name, opening_bracket, letter = match.groups()
+            if opening_bracket:
+                start = _skip_brackets(text, start)
+                pieces.append(self._format_formula(text[match.end() : start - 1], "%.20g"))
             else:
-                name = match[1] or match[3]
-                done.append(self._value(name) if name else match[0])
-        return "".join(done) + text[start:]
+                name = long_name or letter
+                pieces.append(self._format_variable(name) if name else match[0])
+        return "".join(pieces) + text[start:]
 
-    def _value(self, name: str) -> str:
+    def _format_variable(self, name: str) -> str:
+        """Return the text that SPARTA puts for a variable, or "$" if that is unknown."""
         style, text = self._variables.get(name, ("", ""))
         if style == "equal":
-            return self._printed(text, "%.15g")
+            return self._format_formula(text, "%.15g")
         return text if style in ("index", "string") else _UNKNOWN
 
-    def _printed(self, formula: str, form: str) -> str:
+    def _format_formula(self, formula: str, form: str) -> str:
+        """Return the value of a formula in the printf format `form`, or "$" if it is unknown."""
         try:
-            return form % self._computed(formula, {}, depth=0)
+            return form % self._evaluate(formula, {}, depth=0)
         except (ValueError, KeyError, MeshDumpError):
             return _UNKNOWN
 
-    def _computed(self, formula: str, known: dict[str, float], depth: int) -> float:
-        if depth > _DEEPEST or _OTHER_PRECEDENCE.search(formula):
+    def _evaluate(self, formula: str, known: dict[str, float], depth: int) -> float:
+        """Return the value of an equal-style formula, by translating it for `Expression`.
+
+        `known` caches the values of the variables that it refers to. Raise ValueError, KeyError or
+        MeshDumpError if the formula is not constant, or if SPARTA would group its operators in
+        another way than Python.
+        """
+        if depth > _MAX_DEPTH or _OTHER_PRECEDENCE.search(formula):
             raise ValueError(formula)
         in_python = []
         for number, name, other in _TOKEN.findall(formula):
             if name and name not in known:
                 style, text = self._variables[name]
                 is_formula = style == "equal"
-                value = self._computed(text, known, depth + 1) if is_formula else self._value(name)
+                value = (
+                    self._evaluate(text, known, depth + 1)
+                    if is_formula
+                    else self._format_variable(name)
+                )
                 known[name] = float(value)
             if other:
                 in_python.append(_IN_PYTHON[other])
@@ -177,8 +208,8 @@ class _Expander:
         return result
 
 
-def _after_brackets(text: str, start: int) -> int:
-    """Takes the place after an opening bracket."""
+def _skip_brackets(text: str, start: int) -> int:
+    """Return the index after the bracket that closes the one just before `start`."""
     depth = 1
     for place in range(start, len(text)):
         depth += {"(": 1, ")": -1}.get(text[place], 0)
@@ -187,10 +218,13 @@ def _after_brackets(text: str, start: int) -> int:
     return len(text)
 
 
-def with_output(script: Transcript, screen: Transcript) -> Transcript:
-    """Put what a log with no commands has printed after the commands that it answers."""
-    output = deque(each for each in screen.statements if each.is_output)
-    merged = [each for each in output if each.words[0] in ("release", "ranks")]
+def merge_output(script: Transcript, screen: Transcript) -> Transcript:
+    """Return the script with the lines of `screen` after the commands that printed them.
+
+    `screen` is a log that has SPARTA's output, but no echoed commands.
+    """
+    output = deque(line for line in screen.statements if line.is_output)
+    merged = [line for line in output if line.words[0] in ("release", "ranks")]
     for statement in script.statements:
         merged.append(statement)
         names = _OUTPUT_OF.get(statement.words[0], ())

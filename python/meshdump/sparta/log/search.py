@@ -10,10 +10,11 @@ from typing import NamedTuple
 from ...base.errors import MeshDumpError
 from ...itemfile.paths import expand
 from .history import History
-from .log_matches import DumpSteps, LogMatch, Match, Verdict, is_file_of, verdicts_of
+from .log_matches import DumpSteps, LogMatch, Match, Verdict, is_file_of, match_history
 from .nearby import LOG, kind_of
 from .records import NO_END
-from .sources import Sources, has_commands, has_start, is_default_log
+from .sources import Sources, has_commands, is_default_log
+from .statements import has_start
 
 _FOLDERS_ABOVE = 3
 
@@ -26,208 +27,270 @@ Verdicts = dict[int, Verdict]
 
 
 class Search(NamedTuple):
-    """What was found for each step of a dump."""
+    """The result of a search: the log match of each step of a dump, or why it has none."""
 
     witnesses: dict[int, LogMatch]
-    reasons: dict[int, str]  # why a step has no witness
+    reasons: dict[int, str]  # why a step has no log match
     passed_over: str  # the same for all steps; empty if there is no log at all
     was_named: bool  # whether the user gave a log or script
     other_files: tuple[str, ...]  # the geometry files that are neither
 
 
 def search(dump: DumpSteps, geometry_files: Sequence[str]) -> Search:
-    """Raises nothing, since a log must not spoil a dump that opens without it."""
+    """Match the steps of a dump to the logs and scripts in `geometry_files`, or else nearby.
+
+    This raises nothing, since a log must not spoil a dump that opens without it.
+    """
     named, others = _split_off_sources(geometry_files)
-    verdicts, problem = _by_named(dump, named) if named else _by_nearby(dump)
+    verdicts, problem = _match_named_sources(dump, named) if named else _match_nearby_sources(dump)
     return search_result(dump, verdicts, problem)._replace(
         was_named=bool(named), other_files=others
     )
 
 
 def search_result(dump: DumpSteps, verdicts: Verdicts, problem: str = "") -> Search:
-    witnesses = {step: each for step, each in verdicts.items() if isinstance(each, LogMatch)}
-    reasons = {step: each for step, each in verdicts.items() if isinstance(each, str)}
-    last = max(witnesses, default=dump.timesteps[-1])
-    if last < dump.timesteps[-1] and last == witnesses[last].run.last_step:
+    """Split the verdicts into log matches and reasons.
+
+    `problem` is the reason to give for the whole dump if no step has one of its own.
+    """
+    log_matches = _select_log_matches(verdicts)
+    reasons = {step: verdict for step, verdict in verdicts.items() if isinstance(verdict, str)}
+    last = max(log_matches, default=dump.timesteps[-1])
+    if last < dump.timesteps[-1] and last == log_matches[last].run.last_step:
         # A later job that no log tells of would have started by writing this step.
-        path = witnesses[last].run.place.path
-        witnesses[last] = witnesses[last].assuming(f"no step was written again after {path} ends")
-    return Search(witnesses, reasons, next(iter(reasons.values()), problem), False, ())
+        assumed = f"no step was written again after {log_matches[last].run.place.path} ends"
+        log_matches[last] = log_matches[last].assuming(assumed)
+    passed_over = next(iter(reasons.values()), problem)
+    return Search(log_matches, reasons, passed_over, was_named=False, other_files=())
 
 
-def _by_named(dump: DumpSteps, named: dict[str, str]) -> tuple[Verdicts, str]:
-    """What the user names needs no proof, unless the default log says otherwise."""
+def _select_log_matches(verdicts: Verdicts) -> dict[int, LogMatch]:
+    return {step: verdict for step, verdict in verdicts.items() if isinstance(verdict, LogMatch)}
+
+
+def _match_named_sources(dump: DumpSteps, named: dict[str, str]) -> tuple[Verdicts, str]:
+    """Return the verdicts of the files that the user named, and why they may be of no use.
+
+    `named` gives the kind of each file by its path. These need no proof, unless the default log
+    says otherwise. If they are all logs with no commands, the scripts nearby are used.
+    """
     sources = Sources()
     for path, kind in named.items():
         sources.add(path, kind)
     for path in (*named, dump.path):
         sources.add_folder(os.path.dirname(path))
     histories = sources.histories()
-    chosen = without_parents([each for each in histories if each.paths[0] in named])
+    chosen = without_parents([history for history in histories if history.paths[0] in named])
     problem = next((sources.faults[path] for path in named if path in sources.faults), "")
     if chosen and all(
-        each.transcript.is_log and not has_commands(each.transcript) for each in chosen
+        history.transcript.is_log and not has_commands(history.transcript) for history in chosen
     ):
-        return _by_scripts(dump, histories, Match.NAME), _why_unrelated(chosen[0])
+        return _match_scripts(dump, histories, Match.NAME), _explain_unrelated_log(chosen[0])
     return by_chosen(dump, chosen, histories), problem
 
 
 def by_chosen(dump: DumpSteps, chosen: Sequence[History], histories: Sequence[History]) -> Verdicts:
-    """Among all the histories, that of the default log may say otherwise."""
+    """Return the verdicts of the `chosen` histories, at the closest kind of match that applies.
+
+    Where a default log among the other `histories` wrote a step with other facts, the match is
+    marked as an assumption.
+    """
     for match in Match:
-        verdicts = _weighed(_naming(chosen, dump, match), dump, match)
-        fits = any(isinstance(each, LogMatch) for each in verdicts.values())
-        if fits or (verdicts and match is not Match.COLUMNS):
+        verdicts = _merge_verdicts(_select_writers(chosen, dump, match), dump, match)
+        if _select_log_matches(verdicts) or (verdicts and match is not Match.COLUMNS):
             break
-    newest = [each for each in histories if is_default_log(each.paths[0]) and each not in chosen]
-    for step, other in _weighed(_naming(newest, dump, Match.PATH), dump, Match.PATH).items():
-        witness = verdicts.get(step)
-        if (
-            isinstance(witness, LogMatch)
-            and isinstance(other, LogMatch)
-            and witness.facts != other.facts
-        ):
-            paths = witness.run.place.path, other.run.place.path
-            verdicts[step] = witness.assuming("{} wrote the dump, and not {}".format(*paths))
+    default_logs = [log for log in histories if is_default_log(log.paths[0]) and log not in chosen]
+    rivals = _merge_verdicts(_select_writers(default_logs, dump, Match.PATH), dump, Match.PATH)
+    for step, rival in _select_log_matches(rivals).items():
+        verdict = verdicts.get(step)
+        if isinstance(verdict, LogMatch) and verdict.facts != rival.facts:
+            assumed = f"{verdict.run.place.path} wrote the dump, and not {rival.run.place.path}"
+            verdicts[step] = verdict.assuming(assumed)
     return verdicts
 
 
-def _by_nearby(dump: DumpSteps) -> tuple[Verdicts, str]:
-    """A log that writes these files comes first, then a script, then a log of files that moved."""
+def _match_nearby_sources(dump: DumpSteps) -> tuple[Verdicts, str]:
+    """Return the verdicts of the files in and above the dump's folder, and why they may fail.
+
+    A log that writes these very files is preferred, then a script that does, and then a log of
+    files that have moved.
+    """
     sources = Sources()
-    for folder in _folders_from(os.path.dirname(dump.path)):
+    for folder in _walk_up(os.path.dirname(dump.path)):
         sources.add_folder(folder)
         histories = sources.histories()
-        logs = _naming(_current_logs(histories), dump, Match.PATH)
-        if any(has_start(each.transcript) for each in logs):
+        logs = _select_writers(_select_current_logs(histories), dump, Match.PATH)
+        if any(has_start(history.transcript) for history in logs):
             break
     if logs:
-        verdicts = doubting_the_end(_weighed(logs, dump, Match.PATH), logs[-1])
+        verdicts = doubting_the_end(_merge_verdicts(logs, dump, Match.PATH), logs[-1])
         if isinstance(verdicts[dump.timesteps[-1]], str):
-            _go_on_by_script(verdicts, _by_scripts(dump, histories, Match.PATH))
+            _extend_by_script(verdicts, _match_scripts(dump, histories, Match.PATH))
         return verdicts, ""
     moved = [
-        each
-        for each in _naming(_current_logs(histories), dump, Match.NAME)
-        if _has_moved(each, dump)
+        history
+        for history in _select_writers(_select_current_logs(histories), dump, Match.NAME)
+        if _has_moved(history, dump)
     ]
-    verdicts = _by_scripts(dump, histories, Match.PATH) or assuming(
-        _weighed(moved, dump, Match.NAME), WAS_MOVED
+    verdicts = _match_scripts(dump, histories, Match.PATH) or assuming(
+        _merge_verdicts(moved, dump, Match.NAME), WAS_MOVED
     )
-    all_logs = [each for each in histories if each.transcript.is_log]
-    all_logs.sort(key=lambda each: not is_default_log(each.paths[0]))
-    return verdicts, ", and ".join(
-        [*map(_why_unrelated, all_logs[:1]), *list(sources.faults.values())[:1]]
-    )
+    return verdicts, _explain_no_log(histories, list(sources.faults.values()))
 
 
-def _by_scripts(dump: DumpSteps, histories: Sequence[History], match: Match) -> Verdicts:
-    scripts = without_parents([each for each in histories if not each.transcript.is_log])
-    verdicts = _weighed(_naming(scripts, dump, match), dump, match)
+def _explain_no_log(histories: Sequence[History], faults: Sequence[str]) -> str:
+    """Return why the likeliest log is of no use, and why the first unreadable file is not."""
+    logs = [history for history in histories if history.transcript.is_log]
+    reasons = []
+    if logs:
+        likeliest = next((log for log in logs if is_default_log(log.paths[0])), logs[0])
+        reasons.append(_explain_unrelated_log(likeliest))
+    return ", and ".join([*reasons, *faults[:1]])
+
+
+def _match_scripts(dump: DumpSteps, histories: Sequence[History], match: Match) -> Verdicts:
+    """Return the verdicts of the scripts among the histories, marked as assumptions."""
+    scripts = without_parents([history for history in histories if not history.transcript.is_log])
+    verdicts = _merge_verdicts(_select_writers(scripts, dump, match), dump, match)
     return assuming(verdicts, IS_ITS_SCRIPT)
 
 
-def _weighed(histories: Sequence[History], dump: DumpSteps, match: Match) -> Verdicts:
-    """A step gets a witness if all histories that have one agree."""
-    by_path = {each.paths[0]: verdicts_of(each, dump, match) for each in histories}
-    verdicts: Verdicts = {}
-    for step in dump.timesteps if histories else ():
-        no_run = f"has no run with that dump at timestep {step}"
-        found = {path: each.get(step, no_run) for path, each in by_path.items()}
-        fitting = {path: each for path, each in found.items() if isinstance(each, LogMatch)}
-        witnesses = sorted(fitting.values(), key=lambda each: bool(each.assumed))
-        if not witnesses:
-            path = min(found, key=lambda path: found[path] == no_run)
-            verdicts[step] = f"{path} {found[path]}"
-        elif any(each.facts != witnesses[0].facts for each in witnesses[1:]):
-            verdicts[step] = f"several runs in {' and '.join(reversed(fitting))} fit the dump"
-        else:
-            verdicts[step] = witnesses[0]
-    return verdicts
+def _merge_verdicts(histories: Sequence[History], dump: DumpSteps, match: Match) -> Verdicts:
+    """Return one verdict for each step from those of all histories; none if there is no history."""
+    if not histories:
+        return {}
+    by_path = {history.paths[0]: match_history(history, dump, match) for history in histories}
+    return {step: _merge_step(by_path, step) for step in dump.timesteps}
+
+
+def _merge_step(verdicts_by_path: dict[str, Verdicts], step: int) -> Verdict:
+    """Return the log match of a step if all histories with one agree, or else why it has none.
+
+    A proven match is preferred to one that rests on an assumption.
+    """
+    log_matches: dict[str, LogMatch] = {}
+    reasons = []
+    for path, verdicts in verdicts_by_path.items():
+        verdict = verdicts.get(step)
+        if isinstance(verdict, LogMatch):
+            log_matches[path] = verdict
+        elif verdict is not None:
+            reasons.append(f"{path} {verdict}")
+    if not log_matches:
+        if reasons:
+            return reasons[0]
+        return f"{next(iter(verdicts_by_path))} has no run with that dump at timestep {step}"
+    best, *others = sorted(log_matches.values(), key=lambda log_match: bool(log_match.assumed))
+    if any(other.facts != best.facts for other in others):
+        return f"several runs in {' and '.join(reversed(log_matches))} fit the dump"
+    return best
 
 
 def assuming(verdicts: Verdicts, what: str) -> Verdicts:
-    """The text has a place for the name of the log or script."""
-    first = next((each for each in verdicts.values() if isinstance(each, LogMatch)), None)
-    assumed = what.format(first and first.run.place.path)
-    return {
-        step: each._replace(assumed=assumed) if isinstance(each, LogMatch) else each
-        for step, each in verdicts.items()
-    }
+    """Return the verdicts with `what` as the assumption of every log match, in place of its own.
+
+    The path of the first match's log or script is put for {} in the text.
+    """
+    log_matches = _select_log_matches(verdicts)
+    first = next(iter(log_matches.values()), None)
+    assumed = what.format(first.run.place.path if first else None)
+    marked = dict(verdicts)
+    for step, log_match in log_matches.items():
+        marked[step] = log_match._replace(assumed=assumed)
+    return marked
 
 
-def _go_on_by_script(verdicts: Verdicts, of_script: Verdicts) -> None:
-    """For steps after the log's last, if the script agrees with the log on how the dump began."""
-    witnesses = {step: each for step, each in verdicts.items() if isinstance(each, LogMatch)}
-    start = of_script.get(min(witnesses, default=-1))
-    if isinstance(start, LogMatch) and start.facts == witnesses[min(witnesses)].facts:
-        last = max(witnesses)
-        later = ((step, each) for step, each in of_script.items() if step > last)
-        verdicts.update((step, each) for step, each in later if isinstance(each, LogMatch))
+def _extend_by_script(verdicts: Verdicts, script_verdicts: Verdicts) -> None:
+    """Add the script's matches after the log's last one, if both agree on the log's first one."""
+    log_matches = _select_log_matches(verdicts)
+    if not log_matches:
+        return
+    first_step, last_step = min(log_matches), max(log_matches)
+    script_matches = _select_log_matches(script_verdicts)
+    start = script_matches.get(first_step)
+    if start and start.facts == log_matches[first_step].facts:
+        for step, script_match in script_matches.items():
+            if step > last_step:
+                verdicts[step] = script_match
 
 
 def doubting_the_end(verdicts: Verdicts, log: History) -> Verdicts:
-    """A job that was killed may have written steps again, after the end of its log."""
-    witnesses = {step: each for step, each in verdicts.items() if isinstance(each, LogMatch)}
+    """Return the verdicts with an assumption on each step that may have been written again.
+
+    A job that was killed may have gone on after the end of its log. Its script shows which steps
+    that could affect.
+    """
+    log_matches = _select_log_matches(verdicts)
     doubted: list[int] = []
     if log.unfinished_script & {"reset_timestep", "clear"}:
-        doubted += witnesses
-    elif "undump" in log.unfinished_script and witnesses:
-        last = max(witnesses)
-        if witnesses[last].run.is_finished and last == witnesses[last].run.last_step:
+        doubted += log_matches
+    elif "undump" in log.unfinished_script and log_matches:
+        last = max(log_matches)
+        if log_matches[last].run.is_finished and last == log_matches[last].run.last_step:
             doubted.append(last)
     # A restart from an early file writes anew what the first job had written after that.
     own_runs = [run for run in log.runs if run.place.path in log.transcript.paths]
     reached = own_runs[-1].last_step if own_runs else NO_END
     earlier_jobs = set(log.paths) - set(log.transcript.paths)
-    doubted += (t for t in witnesses if t > reached and witnesses[t].run.place.path in earlier_jobs)
+    for step, log_match in log_matches.items():
+        if step > reached and log_match.run.place.path in earlier_jobs:
+            doubted.append(step)
     assumed = f"no step was written again after {log.paths[0]} ends"
-    return {**verdicts, **{step: witnesses[step].assuming(assumed) for step in doubted}}
+    return {**verdicts, **{step: log_matches[step].assuming(assumed) for step in doubted}}
 
 
-def _naming(histories: Sequence[History], dump: DumpSteps, match: Match) -> list[History]:
-    """Those with a dump command for the first or the last file."""
-    paths = {dump.path, dump.first(dump.timesteps[-1]).file.path}
-    return [
-        each
-        for each in histories
-        if match is Match.ANY
-        or any(is_file_of(written, path, match) for written in each.dump_paths for path in paths)
-    ]
+def _select_writers(histories: Sequence[History], dump: DumpSteps, match: Match) -> list[History]:
+    """Return the histories with a dump command that fits the dump's first or last file."""
+    if match is Match.ANY:
+        return list(histories)
+    paths = {dump.path, dump.get_first_entry(dump.timesteps[-1]).file.path}
+
+    def fits(pattern: str) -> bool:
+        return any(is_file_of(pattern, path, match) for path in paths)
+
+    return [history for history in histories if any(map(fits, history.dump_paths))]
 
 
-def _current_logs(histories: Sequence[History]) -> list[History]:
-    logs = without_parents([each for each in histories if each.transcript.is_log])
-    return [each for each in logs if not run_begun_after(each, logs)]
+def _select_current_logs(histories: Sequence[History]) -> list[History]:
+    """Return the logs that no restart goes on from, and that no newer run has superseded."""
+    logs = without_parents([history for history in histories if history.transcript.is_log])
+    return [history for history in logs if not run_begun_after(history, logs)]
 
 
 def run_begun_after(log: History, histories: Sequence[History]) -> History | None:
-    """A default log that is empty, unfinished or incomplete shows that another run has begun."""
-    for other in () if is_default_log(log.paths[0]) else histories:
-        is_whole = other.has_ended and not any(run.has_unknown_dumps for run in other.runs)
-        if is_default_log(other.paths[0]) and other.folder == log.folder and not is_whole:
+    """Return the history of a run that has begun in the same folder after `log`, or None.
+
+    The sign of such a run is a default log that is empty, unfinished or incomplete.
+    """
+    if is_default_log(log.paths[0]):
+        return None
+    for other in histories:
+        is_complete = other.has_ended and not any(run.has_unknown_dumps for run in other.runs)
+        if is_default_log(other.paths[0]) and other.folder == log.folder and not is_complete:
             return other
     return None
 
 
 def without_parents(histories: Sequence[History]) -> list[History]:
-    """A restart's history has the runs of the one that it goes on from."""
-    parents = {path for each in histories for path in each.paths[1:]}
-    return [each for each in histories if each.paths[0] not in parents]
+    """Return the histories that no other goes on from, since a restart includes their runs."""
+    parents = {path for history in histories for path in history.paths[1:]}
+    return [history for history in histories if history.paths[0] not in parents]
 
 
 def _has_moved(log: History, dump: DumpSteps) -> bool:
-    """If the run's own files are still in their place, these are more likely of an older run."""
-    written = [each for each in log.dump_paths if is_file_of(each, dump.path, Match.NAME)]
-    patterns = (
-        glob.escape(each).replace("[*]", "*").replace("%", "*")
-        for each in written
-        if each.startswith(log.folder)
-    )
-    return not any(next(glob.iglob(pattern), None) for pattern in patterns)
+    """Return whether the log's files with the dump's name are gone from the folder of its run.
+
+    If they are still in their place, the dump is more likely of an older run.
+    """
+    for written in log.dump_paths:
+        if is_file_of(written, dump.path, Match.NAME) and written.startswith(log.folder):
+            pattern = glob.escape(written).replace("[*]", "*").replace("%", "*")
+            if next(glob.iglob(pattern), None):
+                return False
+    return True
 
 
-def _why_unrelated(log: History) -> str:
+def _explain_unrelated_log(log: History) -> str:
     if not log.transcript.statements:
         return f"{log.paths[0]} is still empty"
     if not has_commands(log.transcript):
@@ -235,14 +298,18 @@ def _why_unrelated(log: History) -> str:
     return f"{log.paths[0]} has no dump command that writes this file"
 
 
-def _folders_from(folder: str) -> Iterator[str]:
+def _walk_up(folder: str) -> Iterator[str]:
     for _ in range(1 + _FOLDERS_ABOVE):
         yield folder
         folder = os.path.dirname(folder)
 
 
 def _split_off_sources(patterns: Sequence[str]) -> tuple[dict[str, str], tuple[str, ...]]:
-    """The kinds of the logs and scripts. A file that is gone counts as a log if it is named so."""
+    """Return the kind of each log and script by its path, and the other geometry files.
+
+    A pattern with no log or script is returned unexpanded. A file that is gone counts as a log if
+    its name starts with "log.".
+    """
     sources: dict[str, str] = {}
     others: list[str] = []
     for pattern in patterns:
@@ -251,7 +318,7 @@ def _split_off_sources(patterns: Sequence[str]) -> tuple[dict[str, str], tuple[s
         except MeshDumpError:
             is_log = os.path.basename(pattern).startswith("log.")
             kinds = {os.path.abspath(pattern): LOG if is_log else ""}
-        found = {path: kind for path, kind in kinds.items() if kind}
-        sources.update(found)
-        others += [path for path in kinds if path not in found] if found else [pattern]
+        new_sources = {path: kind for path, kind in kinds.items() if kind}
+        sources.update(new_sources)
+        others += [path for path in kinds if path not in new_sources] if new_sources else [pattern]
     return sources, tuple(others)

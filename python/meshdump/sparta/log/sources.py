@@ -6,17 +6,17 @@ import os
 from collections.abc import Sequence
 
 from ...base.errors import MeshDumpError
-from .history import History, first_printed_step, history_of
-from .nearby import DEFAULT_LOG, SCRIPT, sources_in
-from .scripts import commands_in, read_script, with_output
-from .statements import Statement, Transcript, read_log
+from .history import History, build_history
+from .nearby import DEFAULT_LOG, SCRIPT, find_sources
+from .scripts import merge_output, read_commands, read_script
+from .statements import Statement, Transcript, find_first_printed_step, has_start, read_log
 
 _FOLDERS_ABOVE_A_LOG = 2
 _COMMANDS_THAT_IDENTIFY = 4
 
 
 class Sources:
-    """The files that have been added so far. Each is read once."""
+    """The logs and scripts that have been added so far. Each is read once."""
 
     def __init__(self) -> None:
         self.kinds: dict[str, str] = {}  # LOG or SCRIPT, by path
@@ -28,49 +28,62 @@ class Sources:
     def add_folder(self, folder: str) -> None:
         if folder not in self._folders:
             self._folders.add(folder)
-            for path, kind in sources_in(folder).items():
+            for path, kind in find_sources(folder).items():
                 self.add(path, kind)
 
     def add(self, path: str, kind: str) -> None:
-        """With the folders of its restart files, where their logs may be."""
+        """Read a log or script, and add the folders of its restart files, where logs may be.
+
+        If the file cannot be read, the reason goes into `faults`.
+        """
         if path in self.kinds:
             return
         self.kinds[path] = kind
         try:
             if kind == SCRIPT:
-                texts = (text.partition("#")[0] for _, text in commands_in(path))
-                self._commands_of_scripts.append([t.split()[0] for t in texts if t.strip()])
+                self._commands_of_scripts.append(_read_command_names(path))
             transcript = read_script(path) if kind == SCRIPT else read_log(path)
         except MeshDumpError as error:
             self.faults[path] = str(error).rstrip(".")
             return
         self._transcripts[path] = transcript
-        for restart in _commands(transcript, "read_restart"):
-            file = os.path.join(_folder_of(transcript), restart.folder, *restart.words[1:2])
+        for restart in _find_commands(transcript, "read_restart"):
+            file = os.path.join(_find_start_folder(transcript), restart.folder, *restart.words[1:2])
             self.add_folder(os.path.dirname(os.path.normpath(file)))
 
     def histories(self) -> list[History]:
-        """A file that another log goes on in has no history of its own."""
+        """Follow each log and script, and return their histories in the order of the jobs.
+
+        A file that another log goes on in has no history of its own. If a file cannot be
+        followed, the reason goes into `faults`.
+        """
         transcripts = list(self._transcripts.values())
-        continued = {path for each in transcripts if has_start(each) for path in each.paths[1:]}
+        continuations: set[str] = set()
+        for transcript in filter(has_start, transcripts):
+            continuations.update(transcript.paths[1:])
         histories: list[History] = []
-        for each in sorted(transcripts, key=_order_of_jobs):
-            if each.paths[0] in continued:
+        for transcript in sorted(transcripts, key=_make_job_sort_key):
+            if transcript.paths[0] in continuations:
                 continue
-            checked = each if each.is_log else _with_its_output(each, transcripts)
+            merged = transcript if transcript.is_log else _attach_output(transcript, transcripts)
             try:
-                history = history_of(checked, _folder_of(each), histories)
+                history = build_history(merged, _find_start_folder(transcript), histories)
             except MeshDumpError as error:
-                self.faults[each.paths[0]] = str(error).rstrip(".")
+                self.faults[transcript.paths[0]] = str(error).rstrip(".")
                 continue
-            if each.is_log and not history.has_failed:
-                history = history._replace(unfinished_script=self._unfinished_script(each))
+            if transcript.is_log and not history.has_failed:
+                history = history._replace(
+                    unfinished_script=self._find_unfinished_script(transcript)
+                )
             histories.append(history)
         return histories
 
-    def _unfinished_script(self, log: Transcript) -> frozenset[str]:
-        """SPARTA writes its log in bursts. Its script shows whether a job may have done more."""
-        echoed = [each.words[0] for each in log.statements if not each.is_output]
+    def _find_unfinished_script(self, log: Transcript) -> frozenset[str]:
+        """Return the command names of the scripts that start as the log does, but go further.
+
+        SPARTA writes its log in bursts, so only the script shows whether a job may have done more.
+        """
+        echoed = [statement.name for statement in log.statements if not statement.is_output]
         commands: set[str] = set()
         for names in self._commands_of_scripts:
             is_its_script = names[:_COMMANDS_THAT_IDENTIFY] == echoed[:_COMMANDS_THAT_IDENTIFY]
@@ -80,53 +93,72 @@ class Sources:
         return frozenset(commands)
 
 
-def has_start(transcript: Transcript) -> bool:
-    return bool(transcript.statements) and transcript.statements[0].words[0] == "release"
-
-
 def has_commands(transcript: Transcript) -> bool:
-    return any(_commands(transcript, name) for name in ("dump", "run", "create_box"))
+    """Return whether the commands are there, which they are not in output with no echo."""
+    return any(_find_commands(transcript, name) for name in ("dump", "run", "create_box"))
 
 
 def is_default_log(path: str) -> bool:
     return os.path.basename(path) == DEFAULT_LOG
 
 
-def _commands(transcript: Transcript, name: str) -> list[Statement]:
-    return [each for each in transcript.statements if each.words[0] == name and not each.is_output]
+def _find_commands(transcript: Transcript, name: str) -> list[Statement]:
+    return [
+        statement
+        for statement in transcript.statements
+        if statement.name == name and not statement.is_output
+    ]
 
 
-def _order_of_jobs(transcript: Transcript) -> tuple[bool, bool, int, bool]:
-    """A job can have read only the restart files of those before it."""
-    is_restart = bool(_commands(transcript, "read_restart"))
-    start = first_printed_step(transcript.statements) or 0
+def _read_command_names(path: str) -> list[str]:
+    """Return the first word of each command of a script, without expanding anything."""
+    names = []
+    for _, text in read_commands(path):
+        words = text.partition("#")[0].split()
+        if words:
+            names.append(words[0])
+    return names
+
+
+def _make_job_sort_key(transcript: Transcript) -> tuple[bool, bool, int, bool]:
+    """Return a sort key that puts a job after those whose restart files it may have read."""
+    is_restart = bool(_find_commands(transcript, "read_restart"))
+    start = find_first_printed_step(transcript.statements) or 0
     is_late_script = is_restart and not transcript.is_log
     return is_restart, is_late_script, start, is_default_log(transcript.paths[0])
 
 
-def _folder_of(transcript: Transcript) -> str:
-    """Where SPARTA started: at the log, unless only a folder above has the files that it read."""
-    folder = home = os.path.dirname(transcript.paths[0])
-    inputs = [*_commands(transcript, "species"), *_commands(transcript, "read_restart")]
+def _find_start_folder(transcript: Transcript) -> str:
+    """Return the folder where SPARTA started.
+
+    That is the folder of the log or script, unless only a folder above has the species or restart
+    file that the job read.
+    """
+    folder = own_folder = os.path.dirname(transcript.paths[0])
+    inputs = [*_find_commands(transcript, "species"), *_find_commands(transcript, "read_restart")]
+    if not inputs:
+        return own_folder
     for _ in range(1 + _FOLDERS_ABOVE_A_LOG):
-        if not inputs or os.path.exists(
-            os.path.join(folder, inputs[0].folder, *inputs[0].words[1:2])
-        ):
+        if os.path.exists(os.path.join(folder, inputs[0].folder, *inputs[0].words[1:2])):
             return folder
         folder = os.path.dirname(folder)
-    return home
+    return own_folder
 
 
-def _with_its_output(script: Transcript, transcripts: Sequence[Transcript]) -> Transcript:
-    """That is the default log beside it, or else the only one, if it has no commands."""
-    is_restart = bool(_commands(script, "read_restart"))
+def _attach_output(script: Transcript, transcripts: Sequence[Transcript]) -> Transcript:
+    """Return the script merged with its output, or unchanged if that cannot be identified.
+
+    The output is a log with no commands in the same folder: the default log, or else the only one.
+    It must read a restart file if and only if the script does.
+    """
+    is_restart = bool(_find_commands(script, "read_restart"))
     screens = [
-        each
-        for each in transcripts
-        if os.path.dirname(each.paths[0]) == os.path.dirname(script.paths[0])
-        and each.is_log
-        and not has_commands(each)
-        and is_restart == any(statement.words[0] == "restart_box" for statement in each.statements)
+        other
+        for other in transcripts
+        if os.path.dirname(other.paths[0]) == os.path.dirname(script.paths[0])
+        and other.is_log
+        and not has_commands(other)
+        and is_restart == any(statement.words[0] == "restart_box" for statement in other.statements)
     ]
-    screens = [each for each in screens if is_default_log(each.paths[0])] or screens
-    return with_output(script, screens[0]) if len(screens) == 1 else script
+    screens = [other for other in screens if is_default_log(other.paths[0])] or screens
+    return merge_output(script, screens[0]) if len(screens) == 1 else script

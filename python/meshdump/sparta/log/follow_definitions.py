@@ -1,0 +1,55 @@
+"""Follow the commands that decide what the columns of a dump mean."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from .job import Follower, Rule
+from .meanings import Definitions
+from .statements import require_literal, split_fix_command
+
+
+class DefinitionFollower(Follower):
+    """Keeps the job's species, mixtures, computes and averaging fixes up to date."""
+
+    def get_command_rules(self) -> Mapping[str, Rule]:
+        return {
+            "species": Rule(self._add_species, self._forget_mixtures),
+            "mixture": Rule(self._change_mixture, self._forget_mixtures),
+            "compute": Rule(self._add_compute, self._forget_definitions),
+            "uncompute": Rule(self._remove_compute, self._forget_definitions),
+            "fix": Rule(self._add_fix, self._forget_definitions),
+            "unfix": Rule(self._remove_fix, self._forget_definitions),
+        }
+
+    def _add_species(self, words: list[str]) -> None:
+        self._job.state.mixtures.add_species([words[0], *map(require_literal, words[1:])])
+        self._job.definitions.forget_outputs()
+
+    def _change_mixture(self, words: list[str]) -> None:
+        self._job.state.mixtures.change(words)
+        self._job.definitions.forget_outputs()
+
+    def _add_compute(self, words: list[str]) -> None:
+        self._job.definitions.add_compute(words)
+
+    def _remove_compute(self, words: list[str]) -> None:
+        self._job.definitions.remove(f"c_{words[0]}")
+
+    def _add_fix(self, words: list[str]) -> None:
+        """Replace any fix of the same ID. Only the columns of averages are known."""
+        name, style, arguments = split_fix_command(words)
+        self._remove_fix(words)
+        if style in ("ave/grid", "ave/surf"):
+            # The inputs follow the group, Nevery, Nrepeat and Nfreq.
+            self._job.definitions.add_average(name, arguments[4:])
+
+    def _remove_fix(self, words: list[str]) -> None:
+        self._job.definitions.remove(f"f_{words[0]}")
+
+    def _forget_mixtures(self) -> None:
+        self._job.state.mixtures.are_unknown = True
+        self._job.definitions.forget_outputs()
+
+    def _forget_definitions(self) -> None:
+        self._job.definitions = Definitions()

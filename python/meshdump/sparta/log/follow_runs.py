@@ -1,0 +1,217 @@
+"""Follow the step counter and the clock, and record the facts of each run when it ends."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Callable
+
+from .job import Follower, Job, Rule
+from .records import NO_END, Place, RunCommand
+from .statements import parse_float, parse_integer, split_fix_command
+
+
+@dataclass
+class _OpenRun:
+    """A run whose end has not been seen yet."""
+
+    place: Place
+    step_count: int | None = None
+    last_step: int | None = None  # of 'run upto'
+    has_started: bool = False
+    printed_times: dict[int, float] = field(default_factory=dict)  # by step
+
+    def compute_elapsed_times(self, first_step: int | None) -> dict[int, float]:
+        """Return the time since `first_step` for each step whose time was printed.
+
+        Only differences count, since SPARTA's own time is wrong once the command timestep has
+        changed the length of a step.
+        """
+        if first_step is None or first_step not in self.printed_times:
+            return {}
+        start_time = self.printed_times[first_step]
+        return {step: time - start_time for step, time in self.printed_times.items()}
+
+
+class RunFollower(Follower):
+    """Keeps the job's timestep and time up to date, and collects its runs.
+
+    `on_run_end` is called with the last step of each run, or None if that is unknown, while the
+    job's state is still at the first step of that run.
+    """
+
+    def __init__(self, job: Job, on_run_end: Callable[[int | None], None]) -> None:
+        super().__init__(job)
+        self.runs: list[RunCommand] = []
+        self._on_run_end = on_run_end
+        self._open_run: _OpenRun | None = None
+        self.clear()
+
+    def get_command_rules(self) -> Mapping[str, Rule]:
+        return {
+            "timestep": Rule(self._set_timestep_length, self._forget_timestep_length),
+            "reset_timestep": Rule(self._reset_timestep, self._forget_timestep),
+            "run": Rule(self._begin_run),
+            "fix": Rule(self._add_fix),
+            "unfix": Rule(self._remove_fix),
+        }
+
+    def get_output_rules(self) -> Mapping[str, Rule]:
+        return {
+            "setup": Rule(lambda words: self._mark_started()),
+            "start": Rule(self._note_first_step),
+            "time": Rule(self._note_time),
+            "end": Rule(self._note_end),
+            "gap": Rule(self._note_gap),
+        }
+
+    def clear(self) -> None:
+        self._varying_timestep_fixes: set[str] = set()
+        self._steps_per_stretch: int | None = None  # between the commands of 'run every'
+        self._run_count_before_clear = len(self.runs)
+
+    @property
+    def is_in_run(self) -> bool:
+        return self._open_run is not None
+
+    def inherit_runs(self, runs: Sequence[RunCommand]) -> None:
+        """Start the list of runs with those of the job that wrote the restart file."""
+        self.runs = list(runs)
+        self._run_count_before_clear = len(runs)
+
+    def end_run_of_script(self) -> None:
+        """End the open run of a script. It counts as finished, unless only its start was shown."""
+        if self._open_run and not self._job.is_log:
+            self._end_run(None, is_finished=not self._open_run.has_started)
+
+    def end_job(self) -> None:
+        """Record the run that was going on where the job's statements end, if there may be one.
+
+        SPARTA writes its log in bursts, so the end of a run, or even its command, may be missing.
+        """
+        job = self._job
+        has_run = len(self.runs) > self._run_count_before_clear
+        awaits_run = not has_run or (job.transcript.is_cut and job.dumps.has_new)
+        if not self._open_run and not job.has_failed and awaits_run:
+            self._open_run = _OpenRun(job.place)
+        if not self._open_run:
+            return
+        if not self._open_run.has_started and job.is_log:
+            job.state.assumed = f"a run followed where {job.place.path} ends"
+        if self._open_run.has_started or not job.has_failed:
+            self._end_run(None, is_finished=False)
+        self._open_run = None
+
+    def _set_timestep_length(self, words: list[str]) -> None:
+        self._job.state.timestep_length = parse_float(words[0])
+
+    def _forget_timestep_length(self) -> None:
+        self._job.state.timestep_length = None
+
+    def _reset_timestep(self, words: list[str]) -> None:
+        self._job.state.timestep = parse_integer(words[0])
+
+    def _forget_timestep(self) -> None:
+        self._job.state.timestep = None
+
+    def _add_fix(self, words: list[str]) -> None:
+        """Replace any fix of the same ID, and note whether this one varies the timestep."""
+        name, style, arguments = split_fix_command(words)
+        self._remove_fix(words)
+        if style == "dt/reset" and arguments[3] != "0":  # With 0, it only reports a timestep.
+            self._varying_timestep_fixes.add(name)
+
+    def _remove_fix(self, words: list[str]) -> None:
+        self._varying_timestep_fixes.discard(words[0])
+
+    def _begin_run(self, words: list[str]) -> None:
+        """Open a run, or the first stretch of 'run every'. It is open even if this raises."""
+        self._open_run = _OpenRun(self._job.place)
+        self._steps_per_stretch = None
+        count = parse_integer(words[0])
+        options = words[: words.index("every")] if "every" in words else words
+        if "upto" in options:
+            self._open_run.last_step = count
+        else:
+            self._open_run.step_count = count
+        if "every" in words:
+            self._steps_per_stretch = parse_integer(words[len(options) + 1])
+            self._open_run = _OpenRun(self._job.place, self._steps_per_stretch)
+
+    def _mark_started(self) -> None:
+        """Note that a run is printing output, and open one if none is open.
+
+        Output with no run command is the next stretch of 'run every', or else shows that commands
+        were not echoed.
+        """
+        if not self._open_run:
+            if self._steps_per_stretch is None:
+                self._job.forget_everything()
+            self._open_run = _OpenRun(self._job.place, self._steps_per_stretch)
+        self._open_run.has_started = True
+
+    def _note_first_step(self, words: list[str]) -> None:
+        """Take the step from the first row of statistics. A jump shows missing commands."""
+        job = self._job
+        self._mark_started()
+        step = int(words[0])
+        if job.state.timestep not in (None, step):
+            if not job.is_log:
+                raise job.make_mismatch_error("runs")
+            job.forget_everything()
+        job.state.timestep = step
+
+    def _note_time(self, words: list[str]) -> None:
+        if self._open_run:
+            self._open_run.printed_times[int(words[0])] = parse_float(words[1])
+
+    def _note_end(self, words: list[str]) -> None:
+        self._mark_started()
+        self._end_run(int(words[0]), is_finished=True)
+
+    def _note_gap(self, words: list[str]) -> None:
+        """Record a run of unknown steps, since whole runs may have gone to a log that is lost."""
+        self._job.forget_everything()
+        self._open_run = _OpenRun(self._job.place)
+        self._end_run(None, is_finished=False)
+
+    def _end_run(self, step_count: int | None, is_finished: bool) -> None:
+        """Record the open run, and advance the timestep and the time to its end.
+
+        `step_count` is the count that SPARTA printed. If it is None, that of the command is used.
+        """
+        open_run, state = self._open_run, self._job.state
+        assert open_run
+        self._open_run = None
+        if step_count is None:
+            step_count = open_run.step_count
+        last_step = open_run.last_step
+        if state.timestep is not None and step_count is not None:
+            last_step = state.timestep + step_count
+        if self._varying_timestep_fixes:
+            state.timestep_length = None
+        run = self._make_record(open_run, NO_END if last_step is None else last_step, is_finished)
+        self.runs.append(run)
+        self._on_run_end(last_step)
+        state.timestep = last_step
+        state.time = None if last_step is None else run.time_at(last_step)
+
+    def _make_record(self, open_run: _OpenRun, last_step: int, is_finished: bool) -> RunCommand:
+        """Return the facts of a run from the current step on, and advance the dumps over it."""
+        job, state = self._job, self._job.state
+        return RunCommand(
+            place=open_run.place,
+            is_from_log=job.is_log,
+            first_step=state.timestep,
+            last_step=last_step,
+            is_finished=is_finished,
+            geometry=state.geometry,
+            outputs=job.definitions.resolve_outputs(state.mixtures),
+            species=state.mixtures.species,
+            writings=job.dumps.advance(state.timestep, last_step),
+            has_unknown_dumps=job.dumps.may_have_others,
+            timestep_length=state.timestep_length,
+            start_time=state.time,
+            assumed=state.assumed,
+            elapsed=open_run.compute_elapsed_times(state.timestep),
+        )

@@ -1,0 +1,153 @@
+"""Follow the commands that make or change the surface, and what SPARTA prints of it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from . import geometry_commands
+from .job import Follower, Job, Rule
+from .records import MoveSurf, NotReproduced, ReadSurf, RemoveSurf, SurfaceCommand, SurfaceHistory
+from .statements import parse_float, require_literal, split_fix_command
+
+_NUMBERS_SURFACES_BY_RANK_SINCE = 2024
+_EXTENT_COUNT = 6  # xlo xhi ylo yhi zlo zhi
+
+
+class SurfaceFollower(Follower):
+    """Records the job's surface commands, so that they can be replayed on the surface files."""
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        self._rank_count: int | None = None  # None if it does not tell how elements are numbered
+        self._count_before_read: int | None = 0  # of the elements, before the latest read_surf
+
+    def get_command_rules(self) -> Mapping[str, Rule]:
+        return {
+            # A surface cannot be placed if the dimension is unreadable.
+            "dimension": Rule(lambda words: None, self._forget_surface),
+            "create_box": Rule(self._rule_out_earlier_surface),
+            "read_surf": Rule(self._read_surface, self._forget_surface),
+            "move_surf": Rule(self._move_surface, self._forget_surface),
+            "remove_surf": Rule(self._remove_surface, self._forget_surface),
+            "read_isurf": Rule(self._make_implicit_surface),
+            "create_isurf": Rule(self._make_implicit_surface),
+            "group": Rule(self._note_group, self._forget_surface),
+            "fix": Rule(self._add_fix, self._forget_surface),
+        }
+
+    def get_output_rules(self) -> Mapping[str, Rule]:
+        return {
+            "ranks": Rule(self._note_rank_count),
+            "elements": Rule(self._note_elements_read),
+            "remaining_elements": Rule(self._note_remaining_elements),
+            "extents": Rule(self._note_extents),
+            "flow_volume": Rule(self._note_flow_volume),
+        }
+
+    def mark_unknown(self, cause: str) -> None:
+        """Record that the surface cannot be reproduced from the current statement on."""
+        self._append(NotReproduced(self._job.place, cause))
+
+    @property
+    def _surface(self) -> SurfaceHistory:
+        return self._job.state.geometry.surface
+
+    @property
+    def _is_old_release(self) -> bool:
+        return self._job.release_year < _NUMBERS_SURFACES_BY_RANK_SINCE
+
+    def _rule_out_earlier_surface(self, words: list[str]) -> None:
+        """Start an empty history, since no surface, seen or unseen, can precede create_box."""
+        self._job.state.set_surface(SurfaceHistory([]))
+
+    def _read_surface(self, words: list[str]) -> None:
+        self._count_before_read = self._surface.element_count
+        place, path = self._job.place, self._job.resolve_path(words[0])
+        self._append(geometry_commands.parse_read_surf(place, path, words[1:], self._rank_count))
+
+    def _move_surface(self, words: list[str]) -> None:
+        self._append_for_group(geometry_commands.parse_move_surf(self._job.place, words), words[0])
+
+    def _remove_surface(self, words: list[str]) -> None:
+        if self._is_old_release:
+            self.mark_unknown("remove_surf of a release before 2024 changes the surface")
+        else:
+            group = words[0]
+            self._append_for_group(RemoveSurf(self._job.place, group, self._rank_count), group)
+
+    def _make_implicit_surface(self, words: list[str]) -> None:
+        cause = "read_isurf or create_isurf makes an implicit surface"
+        self._append(NotReproduced(self._job.place, cause, is_implicit=True))
+
+    def _note_group(self, words: list[str]) -> None:
+        if words[1] == "surf":
+            self._job.state.regrouped |= {require_literal(words[0])}
+
+    def _add_fix(self, words: list[str]) -> None:
+        _, style, _ = split_fix_command(words)
+        if style == "move/surf":
+            cause = "fix move/surf moves the surface"
+            self._append(NotReproduced(self._job.place, cause, is_moving=True))
+
+    def _note_rank_count(self, words: list[str]) -> None:
+        """Record the number of MPI ranks, if the numbering of elements follows from it."""
+        if words[0] == "1" or not self._is_old_release:
+            self._rank_count = int(words[0]) or None
+        else:
+            self._rank_count = None
+
+    def _note_elements_read(self, words: list[str]) -> None:
+        """Record how many elements read_surf has added.
+
+        If there are several such lines, the last gives the count after clipping. Releases before
+        2024 print the count of all elements so far.
+        """
+        command, count_before = self._find_open_read_surf(), self._count_before_read
+        if not command:
+            return
+        count = int(words[0])
+        if self._is_old_release:
+            if count_before is None:
+                return
+            count -= count_before
+        command.printed.count = count
+        self._set_element_count(None if count_before is None else count_before + count)
+
+    def _note_remaining_elements(self, words: list[str]) -> None:
+        self._set_element_count(int(words[0]))
+
+    def _note_extents(self, words: list[str]) -> None:
+        command = self._find_open_read_surf()
+        if command and len(command.printed.extents) < _EXTENT_COUNT:
+            command.printed.extents += map(parse_float, words)
+
+    def _note_flow_volume(self, words: list[str]) -> None:
+        if command := self._find_open_read_surf():
+            command.printed.volume_of_cells, command.printed.flow_volume = map(parse_float, words)
+
+    def _find_open_read_surf(self) -> ReadSurf | None:
+        """Return the latest surface command, if it is a read_surf whose output has not ended.
+
+        That output ends with the flow volume.
+        """
+        surface = self._surface
+        latest = surface.commands[surface.length - 1] if surface.length else None
+        if isinstance(latest, ReadSurf) and latest.printed.flow_volume is None:
+            return latest
+        return None
+
+    def _set_element_count(self, count: int | None) -> None:
+        self._job.state.set_surface(self._surface._replace(element_count=count))
+
+    def _append_for_group(self, command: MoveSurf | RemoveSurf | NotReproduced, group: str) -> None:
+        """Record a command on a group, unless a group command has made its members unknown."""
+        if require_literal(group) in self._job.state.regrouped:
+            self.mark_unknown("a group command chooses the elements that are moved or removed")
+        else:
+            self._append(command)
+
+    def _append(self, command: SurfaceCommand) -> None:
+        self._job.state.set_surface(self._surface.extend_with(command))
+
+    def _forget_surface(self) -> None:
+        self.mark_unknown(f"this {self._job.statement.name} command cannot be read")

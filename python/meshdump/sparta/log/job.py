@@ -1,0 +1,111 @@
+"""Hold what the followers of a log or script share, and define the interface of a follower."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import Callable, NamedTuple
+
+from ...base.errors import MeshDumpError
+from .dump_schedule import DumpSchedule
+from .meanings import Definitions
+from .records import NotReproduced, Place
+from .restarts import State
+from .statements import Statement, Transcript, require_literal
+
+_UNKNOWN_RELEASE_YEAR = 9999  # An unknown release counts as the newest.
+
+
+class Job:
+    """The statement that is being followed, and the state of SPARTA's process at that point.
+
+    The methods of this class replace `state`, `definitions` and `dumps`, so a follower must not
+    keep a reference to them from one statement to the next.
+    """
+
+    def __init__(self, transcript: Transcript, folder: str) -> None:
+        self.transcript = transcript
+        self.folder = folder  # where SPARTA started
+        self.statement = Statement(Place(transcript.paths[0], 1), [])
+        self.statement_index = 0
+        self.release_year = _UNKNOWN_RELEASE_YEAR
+        self.has_failed = False
+        self.clear()
+
+    @property
+    def place(self) -> Place:
+        """The file and line of the current statement."""
+        return self.statement.place
+
+    @property
+    def is_log(self) -> bool:
+        return self.transcript.is_log
+
+    def clear(self) -> None:
+        """Return to the state in which SPARTA starts."""
+        self.state = State()
+        self.definitions = Definitions()
+        self.dumps = DumpSchedule()
+
+    def forget_everything(
+        self, cause: str = "commands are missing from the log, after echo or log"
+    ) -> None:
+        """Make the whole state unknown, because any command may have run unseen."""
+        self.state = State.make_unknown(NotReproduced(self.place, cause))
+        self.definitions = Definitions()
+        self.dumps = DumpSchedule(may_have_others=True)
+
+    def resolve_path(self, name: str) -> str:
+        """Return the full path of a file that the current command names.
+
+        An absolute path whose folder is gone is taken to have moved with the run. It is replaced
+        by its longest tail whose folder exists below the folder of the run.
+        """
+        path = os.path.join(self.folder, self.statement.folder, require_literal(name))
+        path = os.path.normpath(path)
+        if not name.startswith("/") or os.path.isdir(os.path.dirname(path)):
+            return path
+        parts = name.split("/")
+        for start in range(1, len(parts)):
+            moved_path = os.path.join(self.folder, *parts[start:])
+            if os.path.isdir(os.path.dirname(moved_path)):
+                return moved_path
+        return path
+
+    def make_mismatch_error(self, what: str) -> MeshDumpError:
+        """Return the error for output whose box, grid or runs are not those of the script."""
+        cause = f"this output does not have the {what} of {self.transcript.paths[0]}"
+        return MeshDumpError(cause, "Give the script as it was.", *self.place)
+
+
+class Rule(NamedTuple):
+    """How a follower treats one command, or one kind of output line.
+
+    `follow` takes the words after the name, and raises ValueError or LookupError if it cannot read
+    them. In that case `forget` is called, to make unknown what the statement may have changed.
+    """
+
+    follow: Callable[[list[str]], None]
+    forget: Callable[[], None] | None = None
+
+
+class Follower:
+    """Keeps one aspect of a job up to date, such as its geometry or its dumps.
+
+    To follow a new command, write a method for it and list that in `get_command_rules`.
+    Several followers may have a rule for the same command.
+    """
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+
+    def get_command_rules(self) -> Mapping[str, Rule]:
+        """Return the rules for commands, by the name of the command."""
+        return {}
+
+    def get_output_rules(self) -> Mapping[str, Rule]:
+        """Return the rules for lines of output, by the names that statements.py gives them."""
+        return {}
+
+    def clear(self) -> None:
+        """Reset the follower's own state, after the command clear or at the start of a new job."""
