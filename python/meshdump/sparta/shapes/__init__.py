@@ -1,1 +1,1 @@
-"""The true shapes of a grid's cells: cut at the wall, and divided where levels meet."""
+"""Build the true shapes of grid cells: cut at the wall, and divided where levels meet."""

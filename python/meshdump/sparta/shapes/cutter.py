@@ -3,171 +3,261 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import TypeVar
 
 import numpy as np
 
 from ...base.arrays import BoolArray, FloatArray, IntArray
 from ...base.slices import for_each_slice
-from .dividing import BoxGrid, Cells, Nodes, Rings, joined_cells
-from .polygons import NoShape, Region, regions_in, triangles_of, volume_of
+from .dividing import BoxGrid, CellParts, NodePool, Rings, concatenate_parts
+from .polygons import NoShapeError, Region, compute_volume, trace_regions, triangulate
 
-_ERROR_OF_A_BOX = 1e-4  # of its volume
-_ERROR_OF_FOUR_DIGITS = 6e-4
-_THINNEST_IN_A_FAN = 1e-9  # of the polygon
+_BOX_TOLERANCE = 1e-4  # relative to the volume of a cell's box
+_PRINTING_TOLERANCE = 6e-4  # relative to a volume that is printed with four digits
+_THINNEST_IN_A_FAN = 1e-9  # the least area of a triangle, relative to that of its polygon
 
 Volumes = TypeVar("Volumes", float, FloatArray)
-Strokes = dict[tuple[int, int], int]  # the number of each, by its ends
+Segments = dict[tuple[int, int], int]  # the number of each wall segment, by its start and end node
 
 
-class Cutter:
-    """Finds the regions of cells, and holds them against the dump's volumes."""
+class CellCutter:
+    """Finds the regions of gas in 2D cells, and checks them against the dump's volumes.
 
-    def __init__(self, grid: BoxGrid, nodes: Nodes, wall_error: float) -> None:
+    `gas_shares` is the fraction of each row's box that its regions fill. It is 1 until
+    `find_regions_by_row` has matched that row.
+    """
+
+    def __init__(self, grid: BoxGrid, nodes: NodePool, wall_error: float) -> None:
         self._grid, self._nodes = grid, nodes
-        self._places: dict[int, Sequence[float]] = {}
-        self.shares = np.ones(len(grid.corners))  # of each box that its region fills
+        self._points: dict[int, Sequence[float]] = {}
+        self.gas_shares = np.ones(len(grid.corners))
         self._error = grid.box_error + wall_error
 
-    def judge_boxes(self, has_gas: BoolArray) -> tuple[BoolArray, BoolArray]:
-        """If no row is cut: whether each is drawn, and whether its volume says otherwise."""
+    def check_uncut_boxes(self, has_gas: BoolArray) -> tuple[BoolArray, BoolArray]:
+        """Return two masks that assume no row is cut: the rows to draw, and the doubted rows.
+
+        A row is doubted if its printed volume is not that of its whole box where it `has_gas`, or
+        not 0 elsewhere. Doubted rows are drawn too.
+        """
         is_doubted = np.zeros(len(has_gas), bool)
 
-        def judge(rows: slice) -> None:
+        def check_slice(rows: slice) -> None:
             assert self._grid.volumes is not None
-            whole, slack = self._volumes_and_slack(rows)
+            box_volumes, tolerances = self._measure_boxes(rows)
             printed = self._grid.volumes[rows]
-            is_doubted[rows] = ~(_excess(printed, whole * has_gas[rows]) <= slack)
+            expected = box_volumes * has_gas[rows]
+            # The comparison is negated so that a NaN is doubted too.
+            is_doubted[rows] = ~(_compute_mismatch(printed, expected) <= tolerances)
 
         if self._grid.volumes is not None:
-            for_each_slice(judge, len(has_gas))
+            for_each_slice(check_slice, len(has_gas))
         return has_gas | is_doubted, is_doubted
 
-    def regions_by_row(
-        self, cells: IntArray, rings: Rings, strokes: dict[int, Strokes], has_gas: BoolArray
+    def find_regions_by_row(
+        self, cells: IntArray, rings: Rings, segments: dict[int, Segments], has_gas: BoolArray
     ) -> dict[int, list[Region] | None]:
-        """None for a row that no region fits, and [] for a whole box. The others have no gas."""
-        ends = [node for each in strokes.values() for stroke in each for node in stroke]
-        involved = np.union1d(rings.nodes, np.array(ends, np.int64))
-        self._places = dict(zip(involved.tolist(), self._nodes.at(involved)[:, :2].tolist()))
-        found: dict[int, list[Region] | None] = {}
-        around, stops = rings.nodes.tolist(), np.cumsum(rings.counts).tolist()
-        boxes = zip(*(each.tolist() for each in self._volumes_and_slack(cells)))
-        for cell, start, stop, (whole, slack) in zip(cells.tolist(), [0, *stops], stops, boxes):
-            ring, rows = around[start:stop], self._grid.rows_of(cell)
-            try:
-                regions = [Region(ring, [], -1)] if has_gas[cell] else []
-                if cell in strokes:
-                    regions = regions_in(ring, strokes[cell], self._places)
-                found.update(self._matched(rows, regions, ring, whole, slack))
-            except NoShape:
-                found.update(dict.fromkeys(rows))
-        return found
+        """Return the regions of gas for the rows of `cells`.
 
-    def triangles(
-        self, by_row: dict[int, list[Region]], wall_points: int
-    ) -> tuple[Cells, list[int]]:
-        """And the rows that give none. A region is a fan if its centre sees all of its outline."""
-        regions = [region for each in by_row.values() for region in each]
-        rows = np.array([row for row, each in by_row.items() for _ in each], np.int64)
-        outlines = Rings(
-            np.array([node for each in regions for node in each.outline], np.int64),
-            np.array([len(each.outline) for each in regions], np.int64),
+        `rings` has the nodes around each of these cells, and `segments` has the wall's segments by
+        cell. A row maps to [] if the gas fills its box, and to None if the regions of its cell
+        cannot be traced or do not fit the dump. A row with no gas is left out.
+        """
+        segment_ends: list[int] = []
+        for cell_segments in segments.values():
+            segment_ends.extend(chain.from_iterable(cell_segments))
+        involved = np.union1d(rings.nodes, np.array(segment_ends, np.int64))
+        self._points = dict(
+            zip(involved.tolist(), self._nodes.get_points(involved)[:, :2].tolist())
         )
-        centres, is_fan = _centres_of(outlines, self._nodes)
-        is_fan &= np.array([not each.holes for each in regions], bool) & (outlines.counts > 3)
-        strokes = np.array([each.first_stroke for each in regions], np.int64)
-        added = self._nodes.add_of_wall(centres[is_fan], wall_points + 2 * strokes[is_fan])
-        fans = outlines.chosen(is_fan)
-        found, failed = [Cells(fans.fans(added), rows[is_fan][fans.owners()])], []
-        for number in np.flatnonzero(~is_fan).tolist():
+
+        regions_by_row: dict[int, list[Region] | None] = {}
+        ring_nodes, stops = rings.nodes.tolist(), np.cumsum(rings.counts).tolist()
+        box_volumes, tolerances = (array.tolist() for array in self._measure_boxes(cells))
+        for cell, start, stop, box_volume, tolerance in zip(
+            cells.tolist(), [0, *stops], stops, box_volumes, tolerances
+        ):
+            ring, rows = ring_nodes[start:stop], self._grid.find_rows_of_cell(cell)
             try:
-                corners = np.array(triangles_of(regions[number], self._places), np.int64).reshape(
-                    -1, 3
-                )
-                found.append(Cells(corners, np.full(len(corners), rows[number])))
-            except NoShape:
-                failed.append(int(rows[number]))
-        corners, rows = joined_cells(found)
-        is_sound = ~np.isin(rows, failed)
-        return Cells(corners[is_sound], rows[is_sound]), failed
+                if cell in segments:
+                    regions = trace_regions(ring, segments[cell], self._points)
+                elif has_gas[cell]:
+                    regions = [Region(ring, holes=[], first_segment=-1)]
+                else:
+                    regions = []
+                regions_by_row.update(self._match_rows(rows, regions, ring, box_volume, tolerance))
+            except NoShapeError:
+                regions_by_row.update(dict.fromkeys(rows, None))
+        return regions_by_row
 
-    def _matched(
-        self, rows: range, regions: list[Region], ring: list[int], whole: float, slack: float
+    def triangulate_regions(
+        self, regions_by_row: dict[int, list[Region]], wall_point_count: int
+    ) -> tuple[CellParts, list[int]]:
+        """Return the triangles of the rows' regions, and the rows that could not be triangulated.
+
+        A region with more than three nodes and no hole becomes a fan about its centroid, if that
+        sees all of the outline. The others are triangulated by ear clipping. `wall_point_count` is
+        needed to number the centroids (see NodePool). The regions must come from the last call of
+        `find_regions_by_row`.
+        """
+        regions = list(chain.from_iterable(regions_by_row.values()))
+        region_counts = np.array([len(group) for group in regions_by_row.values()], np.int64)
+        rows = np.repeat(np.array(list(regions_by_row), np.int64), region_counts)
+        outlines = Rings(
+            np.array([node for region in regions for node in region.outline], np.int64),
+            np.array([len(region.outline) for region in regions], np.int64),
+        )
+        centroids, sees_outline = _find_centroids(outlines, self._nodes)
+        has_holes = np.array([bool(region.holes) for region in regions], bool)
+        is_fan = sees_outline & ~has_holes & (outlines.counts > 3)
+        first_segments = np.array([region.first_segment for region in regions], np.int64)
+        wall_numbers = wall_point_count + 2 * first_segments[is_fan]
+        centres = self._nodes.add_from_wall(centroids[is_fan], wall_numbers)
+        fans = outlines.select(is_fan)
+        parts = [CellParts(fans.make_fans(centres), rows[is_fan][fans.find_owners()])]
+
+        failed_rows = []
+        for index in np.flatnonzero(~is_fan).tolist():
+            try:
+                triangles = triangulate(regions[index], self._points)
+            except NoShapeError:
+                failed_rows.append(int(rows[index]))
+                continue
+            corners = np.array(triangles, np.int64).reshape(-1, 3)
+            parts.append(CellParts(corners, np.full(len(corners), rows[index])))
+        corners, rows = concatenate_parts(parts)
+        is_kept = ~np.isin(rows, failed_rows)
+        return CellParts(corners[is_kept], rows[is_kept]), failed_rows
+
+    def _match_rows(
+        self,
+        rows: range,
+        regions: list[Region],
+        ring: list[int],
+        box_volume: float,
+        tolerance: float,
     ) -> dict[int, list[Region]]:
-        grid, places = self._grid, self._places
-        groups = _touching(regions) if len(regions) > len(rows) else [[each] for each in regions]
-        loops = ([loop for each in some for loop in (each.outline, *each.holes)] for some in groups)
-        volumes = [
-            sum(volume_of(one, places, grid.is_axisymmetric) for one in some) for some in loops
-        ]
-        if grid.volumes is not None:
-            numbers = _partners(grid.volumes[rows.start : rows.stop].tolist(), volumes, slack)
-        elif len(rows) == len(groups):
-            numbers = dict(enumerate(range(len(groups))))
-        else:
-            raise NoShape
-        for place, number in numbers.items():
-            self.shares[rows[place]] = volumes[number] / whole
-        is_box = [(sorted(outline), holes) for outline, holes, _ in regions] == [(sorted(ring), [])]
-        return {rows[place]: [] if is_box else groups[number] for place, number in numbers.items()}
+        """Assign the regions of one cell to its rows, and record each row's share of the box.
 
-    def _volumes_and_slack(self, rows: IntArray | slice) -> tuple[FloatArray, FloatArray]:
-        """Of the rows' boxes; and how far a volume within each may be off."""
+        A row gets [] if the only region is the whole `ring` around the cell. Raise NoShapeError if
+        the regions do not fit the printed volumes or, without those, the number of rows.
+        """
+        if len(regions) > len(rows):
+            groups = _group_touching(regions)
+        else:
+            groups = [[region] for region in regions]
+        volumes = [self._measure_regions(group) for group in groups]
+        if self._grid.volumes is not None:
+            printed = self._grid.volumes[rows.start : rows.stop].tolist()
+            pairs = _pair_by_volume(printed, volumes, tolerance)
+        elif len(rows) == len(groups):
+            pairs = {index: index for index in range(len(groups))}
+        else:
+            raise NoShapeError
+
+        is_whole_box = (
+            len(regions) == 1
+            and not regions[0].holes
+            and sorted(regions[0].outline) == sorted(ring)
+        )
+        regions_by_row = {}
+        for row_index, group_index in pairs.items():
+            self.gas_shares[rows[row_index]] = volumes[group_index] / box_volume
+            regions_by_row[rows[row_index]] = [] if is_whole_box else groups[group_index]
+        return regions_by_row
+
+    def _measure_regions(self, regions: list[Region]) -> float:
+        """Return the total volume of gas. Holes run clockwise, so their volumes are negative."""
+        loops = chain.from_iterable((region.outline, *region.holes) for region in regions)
+        return sum(compute_volume(loop, self._points, self._grid.is_axisymmetric) for loop in loops)
+
+    def _measure_boxes(self, rows: IntArray | slice) -> tuple[FloatArray, FloatArray]:
+        """Return the volume of each row's box, and the tolerance for a volume within that box."""
         grid = self._grid
-        (x0, x1), (y0, y1) = ((a.edges[a.lower[rows]], a.edges[a.upper[rows]]) for a in grid.boxes)
+        x_axis, y_axis = grid.boxes
+        x0, x1 = x_axis.edges[x_axis.lower[rows]], x_axis.edges[x_axis.upper[rows]]
+        y0, y1 = y_axis.edges[y_axis.lower[rows]], y_axis.edges[y_axis.upper[rows]]
         widths, heights = x1 - x0, y1 - y0
         volumes = widths * heights * (np.pi * (y0 + y1) if grid.is_axisymmetric else 1)
-        return volumes, volumes * (_ERROR_OF_A_BOX + 4 * self._error / np.minimum(widths, heights))
+        return volumes, volumes * (_BOX_TOLERANCE + 4 * self._error / np.minimum(widths, heights))
 
 
-def _excess(printed: Volumes, found: Volumes) -> Volumes:
-    """Of their difference, over what printing explains."""
-    return abs(printed - found) - _ERROR_OF_FOUR_DIGITS * printed
+def _compute_mismatch(printed: Volumes, computed: Volumes) -> Volumes:
+    """Return by how much two volumes differ, beyond what rounding in print explains."""
+    return abs(printed - computed) - _PRINTING_TOLERANCE * printed
 
 
-def _partners(printed: list[float], found: list[float], slack: float) -> dict[int, int]:
-    """The region of each sub cell: in order if that fits, else by size. Slivers may have none."""
-    if len(printed) == len(found) and all(each <= slack for each in map(_excess, printed, found)):
-        return dict(enumerate(range(len(found))))
-    places, numbers = (sorted(range(len(v)), key=v.__getitem__)[::-1] for v in (printed, found))
-    sizes = [found[number] for number in numbers] + [0.0] * (len(printed) + 1)
-    for place, size, next_size in zip(places, sizes, sizes[1:]):
-        is_ambiguous = next_size > slack >= _excess(printed[place], next_size)
-        if is_ambiguous or not _excess(printed[place], size) <= slack:
-            raise NoShape
-    if sizes[len(printed)] > slack:
-        raise NoShape
-    return dict(zip(places, numbers))
+def _pair_by_volume(
+    printed: list[float], computed: list[float], tolerance: float
+) -> dict[int, int]:
+    """Map the index of each printed volume to that of the computed volume which fits it.
+
+    The volumes are paired in their given order if that fits, and otherwise by size. A sliver within
+    the tolerance of 0 may stay unpaired on either side. Raise NoShapeError if no pairing fits, or
+    if the one by size is ambiguous.
+    """
+    mismatches = map(_compute_mismatch, printed, computed)
+    if len(printed) == len(computed) and all(mismatch <= tolerance for mismatch in mismatches):
+        return {index: index for index in range(len(computed))}
+
+    printed_order = sorted(range(len(printed)), key=printed.__getitem__)[::-1]
+    computed_order = sorted(range(len(computed)), key=computed.__getitem__)[::-1]
+    # The zeros let a sliver be compared with no region at all.
+    sizes = [computed[index] for index in computed_order] + [0.0] * (len(printed) + 1)
+    for index, size, next_size in zip(printed_order, sizes, sizes[1:]):
+        fits = _compute_mismatch(printed[index], size) <= tolerance
+        next_fits = _compute_mismatch(printed[index], next_size) <= tolerance
+        is_ambiguous = next_fits and next_size > tolerance
+        if is_ambiguous or not fits:
+            raise NoShapeError
+    largest_left_over = sizes[len(printed)]
+    if largest_left_over > tolerance:
+        raise NoShapeError
+    return dict(zip(printed_order, computed_order))
 
 
-def _touching(regions: list[Region]) -> list[list[Region]]:
-    """SPARTA splits no cell at a wall that only touches its edge, or that has no thickness."""
+def _group_touching(regions: list[Region]) -> list[list[Region]]:
+    """Group the regions whose outlines share a node, directly or through other regions.
+
+    SPARTA does not split a cell at a wall that only touches its edge, or that has no thickness.
+    Such regions therefore belong to one row.
+    """
     groups: list[list[Region]] = []
     for region in regions:
-        near = [g for g in groups if any(set(each.outline) & set(region.outline) for each in g)]
-        groups = [group for group in groups if group not in near[1:]]
-        if near:
-            near[0] += [each for group in near[1:] for each in group] + [region]
-        else:
+        outline = set(region.outline)
+        touched = [
+            group for group in groups if any(outline.intersection(other.outline) for other in group)
+        ]
+        if not touched:
             groups.append([region])
+            continue
+        merged, *absorbed = touched
+        for group in absorbed:
+            groups.remove(group)
+            merged.extend(group)
+        merged.append(region)
     return groups
 
 
-def _centres_of(outlines: Rings, nodes: Nodes) -> tuple[FloatArray, BoolArray]:
-    """The centroids, and whether each sees all of its outline."""
-    owners, count = outlines.owners(), len(outlines.counts)
-    starts, ends = (nodes.at(each)[:, :2] for each in outlines.edges().T)
+def _find_centroids(outlines: Rings, nodes: NodePool) -> tuple[FloatArray, BoolArray]:
+    """Return each polygon's centroid, and whether the whole outline is visible from there.
+
+    The centroids come from the shoelace formula. An outline is visible if every triangle of the fan
+    about the centroid runs anticlockwise and is not too thin.
+    """
+    owners, count = outlines.find_owners(), len(outlines.counts)
+    starts, ends = (nodes.get_points(column)[:, :2] for column in outlines.list_edges().T)
+    # Working relative to each polygon's first node keeps the digits of small polygons.
     origins = starts[np.cumsum(outlines.counts) - outlines.counts]
     starts, ends = starts - origins[owners], ends - origins[owners]
-    areas = _cross(starts, ends)
+    areas = _compute_cross(starts, ends)
     totals = np.bincount(owners, areas, count)
-    moments = [np.bincount(owners, areas * along, count) for along in (starts + ends).T]
-    centres = np.column_stack(moments) / np.maximum(3 * totals, np.finfo(float).tiny)[:, None]
-    seen = _cross(starts - centres[owners], ends - centres[owners])
-    is_hidden = ~(seen > _THINNEST_IN_A_FAN * totals[owners])
-    return origins + centres, np.bincount(owners, is_hidden, count) == 0
+    moments = [np.bincount(owners, areas * coordinates, count) for coordinates in (starts + ends).T]
+    centroids = np.column_stack(moments) / np.maximum(3 * totals, np.finfo(float).tiny)[:, None]
+    fan_areas = _compute_cross(starts - centroids[owners], ends - centroids[owners])
+    is_hidden = ~(fan_areas > _THINNEST_IN_A_FAN * totals[owners])
+    return origins + centroids, np.bincount(owners, is_hidden, count) == 0
 
 
-def _cross(first: FloatArray, second: FloatArray) -> FloatArray:
+def _compute_cross(first: FloatArray, second: FloatArray) -> FloatArray:
     return first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]

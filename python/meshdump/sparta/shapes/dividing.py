@@ -1,4 +1,8 @@
-"""What flat and solid grids share: their boxes, the nodes that are added, and rings of nodes."""
+"""Define the data structures with which both 2D and 3D cells are divided.
+
+The *lattice* is the tensor product of all distinct face coordinates of a grid. A *doubled* index
+along an axis is 2n on face n, and 2n + 1 anywhere between that face and the next.
+"""
 
 from __future__ import annotations
 
@@ -14,13 +18,17 @@ from ..grid.boxes import Boxes
 
 @dataclass(frozen=True, eq=False)
 class BoxGrid:
-    """The rows of a grid as boxes. A *cell* is named by its first row; the others are sub cells."""
+    """The rows of a grid dump, each as an axis-aligned box.
+
+    A cell that the wall splits has one row for each of its sub cells. These rows are consecutive
+    and have the same box. A *cell* is identified by the index of its first row.
+    """
 
     boxes: Boxes
     points: FloatArray
     node_ids: IntArray
     corners: IntArray
-    sub_cells: IntArray
+    sub_cells: IntArray  # 0 for an unsplit cell, and 1 to N for the rows of a split one
     volumes: FloatArray | None  # the dump's column vol
     box: FloatArray
     printed_box: FloatArray
@@ -29,136 +37,160 @@ class BoxGrid:
 
     @cached_property
     def cells(self) -> IntArray:
+        """The first row of each cell."""
         return np.flatnonzero(self.sub_cells <= 1)
 
-    def cells_of(self, rows: IntArray) -> IntArray:
+    def find_cells_of_rows(self, rows: IntArray) -> IntArray:
+        """Return the first row of the cell to which each row belongs."""
         return rows - np.maximum(self.sub_cells[rows] - 1, 0)
 
-    def rows_of(self, cell: int) -> range:
+    def find_rows_of_cell(self, cell: int) -> range:
         stop = cell + 1
         while stop < len(self.sub_cells) and self.sub_cells[stop] > 1:
             stop += 1
         return range(cell, stop)
 
-    def in_cells(self, cells: IntArray) -> BoolArray:
-        """Whether each row is of one of these cells."""
-        found = np.zeros(len(self.sub_cells), bool)
-        found[cells] = True
+    def mark_rows_of_cells(self, cells: IntArray) -> BoolArray:
+        """Return a mask over all rows that is true for the rows of these cells."""
+        is_marked = np.zeros(len(self.sub_cells), bool)
+        is_marked[cells] = True
         later_rows = np.flatnonzero(self.sub_cells > 1)
-        found[later_rows] = found[self.cells_of(later_rows)]
-        return found
+        is_marked[later_rows] = is_marked[self.find_cells_of_rows(later_rows)]
+        return is_marked
 
-    def lower_places(self, rows: IntArray) -> IntArray:
+    def get_lower_indices(self, rows: IntArray) -> IntArray:
+        """Return the lattice indices of the rows' lower corners, with shape (rows, axes)."""
         return np.column_stack([axis.lower[rows] for axis in self.boxes]).astype(np.int64)
 
-    def upper_places(self, rows: IntArray) -> IntArray:
+    def get_upper_indices(self, rows: IntArray) -> IntArray:
+        """Return the lattice indices of the rows' upper corners, with shape (rows, axes)."""
         return np.column_stack([axis.upper[rows] for axis in self.boxes]).astype(np.int64)
 
 
-class Cells(NamedTuple):
-    """Of one shape, and the row of the dump that each is a part of."""
+class CellParts(NamedTuple):
+    """Mesh cells of one shape, with the row of the dump that each is a part of."""
 
     corners: IntArray
     rows: IntArray
 
 
-class Nodes:
-    """Those of the grid, and then the added ones.
+class NodePool:
+    """The nodes of a grid, followed by those that are added while its cells are divided.
 
-    An added node has a number that is the same on all ranks: one that the wall gives it, or else
-    its doubled place in the lattice.
+    An added node needs an id that is the same on all ranks. That id is later derived either from
+    the node's doubled lattice index or from its *wall number*. For a wall with P points, the wall
+    number is i for point i, P + 2s for the centre of the region whose first segment is s, and P +
+    2s + 1 for the copy of a point that belongs to the side of segment s.
     """
 
     def __init__(self, grid: BoxGrid) -> None:
         self.points = [grid.points]
-        self.places = [np.zeros((0, len(grid.boxes)), np.int64)]
-        self.wall_numbers = [np.zeros(0, np.int64)]  # -1 for one that has a place
+        self.doubled_indices = [np.zeros((0, len(grid.boxes)), np.int64)]
+        self.wall_numbers = [np.zeros(0, np.int64)]  # -1 for a node that is added in the lattice
 
     def add_in_lattice(self, points: FloatArray, doubled: IntArray) -> IntArray:
+        """Add nodes that are identified by doubled lattice indices, and return their indices."""
         return self._add(points, doubled, np.full(len(points), -1))
 
-    def add_of_wall(self, points: FloatArray, numbers: IntArray) -> IntArray:
+    def add_from_wall(self, points: FloatArray, numbers: IntArray) -> IntArray:
+        """Add 2D nodes that are identified by wall numbers, and return their indices."""
         return self._add(points, np.zeros((len(points), 2), np.int64), numbers)
 
-    def at(self, nodes: IntArray) -> FloatArray:
-        """Without joining all points, most of which lie far from any divided cell."""
-        of_grid, *added = self.points
-        found = of_grid.take(nodes, axis=0, mode="clip")
-        is_added = nodes >= len(of_grid)
-        if is_added.any():
-            found[is_added] = np.concatenate(added)[nodes[is_added] - len(of_grid)]
-        return found
+    def get_points(self, nodes: IntArray) -> FloatArray:
+        """Return the x, y and z of each node, along a new last axis.
 
-    def _add(self, points: FloatArray, places: IntArray, wall_numbers: IntArray) -> IntArray:
+        The grid's points are not concatenated with the added ones, which would copy a large array.
+        """
+        grid_points, *added_points = self.points
+        points = grid_points.take(nodes, axis=0, mode="clip")
+        is_added = nodes >= len(grid_points)
+        if is_added.any():
+            points[is_added] = np.concatenate(added_points)[nodes[is_added] - len(grid_points)]
+        return points
+
+    def _add(
+        self, points: FloatArray, doubled_indices: IntArray, wall_numbers: IntArray
+    ) -> IntArray:
         first = sum(map(len, self.points))
         self.points.append(in_three_dimensions(points))
-        self.places.append(places)
+        self.doubled_indices.append(doubled_indices)
         self.wall_numbers.append(wall_numbers)
         return first + np.arange(len(points))
 
 
 class Rings(NamedTuple):
-    """The nodes around some polygons, one after the other, and how many each has."""
+    """The nodes around several polygons in one flat array, and how many each polygon has."""
 
     nodes: IntArray
     counts: IntArray
 
-    def owners(self) -> IntArray:
+    def find_owners(self) -> IntArray:
+        """Return the index of the polygon to which each entry of `nodes` belongs."""
         return np.repeat(np.arange(len(self.counts)), self.counts)
 
-    def chosen(self, is_chosen: BoolArray) -> Rings:
+    def select(self, is_chosen: BoolArray) -> Rings:
         return Rings(self.nodes[np.repeat(is_chosen, self.counts)], self.counts[is_chosen])
 
-    def edges(self) -> IntArray:
-        """From each node to the next."""
+    def list_edges(self) -> IntArray:
+        """Return each node and the next one around its polygon, with shape (nodes, 2)."""
         following = np.arange(len(self.nodes)) + 1
         following[np.cumsum(self.counts) - 1] -= self.counts
         return np.column_stack([self.nodes, self.nodes[following]])
 
-    def fans(self, centres: IntArray) -> IntArray:
-        """A triangle for each edge."""
-        return np.column_stack([self.edges(), np.repeat(centres, self.counts)])
+    def make_fans(self, centres: IntArray) -> IntArray:
+        """Return one triangle for each edge, which joins it to the centre node of its polygon."""
+        return np.column_stack([self.list_edges(), np.repeat(centres, self.counts)])
 
 
-def rings_around(rectangles: IntArray, others: IntArray, nodes: Nodes) -> Rings:
-    """The four corners of each rectangle, with all of the other nodes that lie on its edges.
+def build_rings(rectangles: IntArray, extra_nodes: IntArray, nodes: NodePool) -> Rings:
+    """Return the nodes around each axis-aligned rectangle, in the order of its corners.
 
-    Sorted with one axis last, the nodes of an edge along that axis follow each other.
+    `rectangles` has four nodes a row. A ring also gets every node of `extra_nodes` or of another
+    rectangle that lies on one of its edges. To find them, the nodes are sorted once for each axis,
+    with that axis as the least significant key. The nodes of an edge along that axis are then
+    consecutive.
     """
-    involved = np.union1d(rectangles, others)
-    points = nodes.at(involved)
+    involved = np.union1d(rectangles, extra_nodes)
+    points = nodes.get_points(involved)
     orders = np.array([np.lexsort(np.roll(points, -axis, axis=1).T) for axis in range(3)])
-    ranks = np.argsort(orders, axis=1)
+    positions = np.argsort(orders, axis=1)  # of each node in each of the three orders
+
     corners = np.searchsorted(involved, rectangles)
     starts, ends = corners.ravel(), np.roll(corners, -1, axis=1).ravel()
-    axes = np.argmax(points[starts] != points[ends], axis=1)
-    first, steps = ranks[axes, starts], ranks[axes, ends] - ranks[axes, starts]
-    counts = np.abs(steps)
-    along = np.repeat(first, counts) + np.repeat(np.sign(steps), counts) * counting_within(counts)
-    return Rings(
-        involved[orders[np.repeat(axes, counts), along]], counts.reshape(-1, 4).sum(axis=1)
-    )
+    edge_axes = np.argmax(points[starts] != points[ends], axis=1)
+    start_positions = positions[edge_axes, starts]
+    distances = positions[edge_axes, ends] - start_positions
+
+    # Each edge gives its nodes from its start up to, but not including, its end.
+    counts = np.abs(distances)
+    offsets = np.repeat(np.sign(distances), counts) * counting_within(counts)
+    ring_nodes = orders[np.repeat(edge_axes, counts), np.repeat(start_positions, counts) + offsets]
+    return Rings(involved[ring_nodes], counts.reshape(-1, 4).sum(axis=1))
 
 
-def for_rows(parts: Cells, rows: IntArray, grid: BoxGrid) -> Cells:
-    """Takes the parts of whole cells. Each of the rows gets all parts of its cell."""
+def copy_parts_to_rows(parts: CellParts, rows: IntArray, grid: BoxGrid) -> CellParts:
+    """Give each of `rows` a copy of all parts of its cell.
+
+    `parts.rows` must be first rows of cells. This serves sub cells that are drawn as their whole
+    box.
+    """
     order = np.argsort(parts.rows, kind="stable")
-    cells, sorted_cells = grid.cells_of(rows), parts.rows[order]
+    cells, sorted_cells = grid.find_cells_of_rows(rows), parts.rows[order]
     first = np.searchsorted(sorted_cells, cells)
     counts = np.searchsorted(sorted_cells, cells, "right") - first
     chosen = order[np.repeat(first, counts) + counting_within(counts)]
-    return Cells(parts.corners[chosen], np.repeat(rows, counts))
+    return CellParts(parts.corners[chosen], np.repeat(rows, counts))
 
 
-def joined_cells(parts: list[Cells]) -> Cells:
-    return Cells(*map(np.concatenate, zip(*parts)))
+def concatenate_parts(parts: list[CellParts]) -> CellParts:
+    return CellParts(*map(np.concatenate, zip(*parts)))
 
 
 class Division(NamedTuple):
-    """What the rows of a grid become."""
+    """The shapes into which the rows of a grid are turned."""
 
-    whole_rows: IntArray  # that are drawn as one box
-    whole_corners: IntArray
-    parts: dict[str, Cells]  # of the other rows, by shape
-    gas_shares: FloatArray  # of each row's box; NaN if it is drawn as a box that may have a wall
-    doubted_rows: IntArray  # that stay boxes, since the wall does not explain them
+    whole_rows: IntArray  # the rows that are drawn as one quad or hexahedron
+    whole_corners: IntArray  # the nodes of those rows
+    parts: dict[str, CellParts]  # the parts of the other rows, by the name of their shape
+    gas_shares: FloatArray  # the gas fraction of each row's box, or NaN if it is unknown
+    doubted_rows: IntArray  # the rows that stay boxes because the wall does not explain them

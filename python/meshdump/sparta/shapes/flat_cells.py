@@ -3,110 +3,164 @@
 from __future__ import annotations
 
 import math
+from itertools import chain
 
 import numpy as np
 
-from ...base.arrays import IntArray
+from ...base.arrays import BoolArray, IntArray
 from ...base.shapes import TRIANGLE
 from ..grid.cell_finder import CellFinder, hanging_pairs
-from .cutter import Cutter, Strokes
-from .dividing import BoxGrid, Cells, Division, Nodes, Rings, for_rows, joined_cells, rings_around
-from .wall_path import WallPath
+from .cutter import CellCutter, Segments
+from .dividing import (
+    BoxGrid,
+    CellParts,
+    Division,
+    NodePool,
+    Rings,
+    build_rings,
+    concatenate_parts,
+    copy_parts_to_rows,
+)
+from .wall_path import OUTSIDE, WallPath
+
+_OPPOSITE_CORNERS = [0, 2]  # of a quad
 
 
-def divide_flat(grid: BoxGrid, nodes: Nodes, wall: WallPath | None, wall_error: float) -> Division:
-    """With no wall, the cells that it seems to cut stay boxes."""
-    cutter = Cutter(grid, nodes, wall_error)
-    others, holders = hanging_pairs(grid.boxes, grid.cells, grid.corners, grid.node_ids)
-    strokes: dict[int, Strokes] = {}
+def divide_flat_cells(
+    grid: BoxGrid, nodes: NodePool, wall: WallPath | None, wall_error: float
+) -> Division:
+    """Turn the rows of a 2D grid into quads and triangles that fill the gas.
+
+    A row that the wall cuts is triangulated, and a row with no gas is left out. A row stays a box,
+    and is listed as doubted, if the wall does not explain its volume or its sub cells. With no
+    `wall`, that holds for every row that seems to be cut. `wall_error` is the uncertainty of the
+    wall's coordinates.
+    """
+    # Each of the `edge_nodes` lies on an edge of the cell at the same index of `host_cells`.
+    edge_nodes, host_cells = hanging_pairs(grid.boxes, grid.cells, grid.corners, grid.node_ids)
+    segments: dict[int, Segments] = {}
     has_gas = np.ones(len(grid.corners), bool) if grid.volumes is None else grid.volumes > 0
     if wall:
-        has_gas, wall_nodes = wall.are_in_gas(grid.boxes), _nodes_of(wall, grid, nodes)
+        has_gas = wall.mark_cells_in_gas(grid.boxes)
+        wall_nodes = _add_wall_nodes(wall, grid, nodes)
         finder = CellFinder(grid.boxes, grid.cells)
-        points, touched = finder.cells_beside(wall.doubled)
-        others, holders = np.append(others, wall_nodes[points]), np.append(holders, touched)
-        strokes = _strokes_by_cell(wall, wall_nodes, finder)
-    traced = np.union1d(np.array([*strokes], np.int64), np.flatnonzero(grid.sub_cells == 1))
-    ringed = np.union1d(holders, traced)
-    rings = rings_around(grid.corners[ringed], others, nodes)
+        wall_points, touched_cells = finder.cells_beside(wall.doubled)
+        edge_nodes = np.append(edge_nodes, wall_nodes[wall_points])
+        host_cells = np.append(host_cells, touched_cells)
+        segments = _group_segments_by_cell(wall, wall_nodes, finder)
 
-    is_box, is_doubted = cutter.judge_boxes(has_gas)
-    is_traced = np.isin(ringed, traced)
-    regions = cutter.regions_by_row(traced, rings.chosen(is_traced), strokes, has_gas)
-    is_in_traced = grid.in_cells(traced)
-    is_box[is_in_traced] = is_doubted[is_in_traced] = False
-    cut = {row: its_regions for row, its_regions in regions.items() if its_regions}
-    triangles, failed = cutter.triangles(cut, len(wall.points) if wall else 0)
-    is_doubted[failed + [row for row, each in regions.items() if each is None]] = True
-    is_box[failed + [row for row in regions if row not in cut]] = True
+    # Regions are traced in the cells that have wall segments, or that the dump says are split.
+    traced_cells = np.union1d(np.array([*segments], np.int64), np.flatnonzero(grid.sub_cells == 1))
+    ringed_cells = np.union1d(host_cells, traced_cells)
+    rings = build_rings(grid.corners[ringed_cells], edge_nodes, nodes)
+    traced_rings = rings.select(np.isin(ringed_cells, traced_cells))
+    cutter = CellCutter(grid, nodes, wall_error)
+    regions_by_row = cutter.find_regions_by_row(traced_cells, traced_rings, segments, has_gas)
+    cut_rows = {row: regions for row, regions in regions_by_row.items() if regions}
+    triangles, failed_rows = cutter.triangulate_regions(cut_rows, len(wall.points) if wall else 0)
+
+    # In traced cells, the outcome of tracing replaces the check of the uncut box.
+    is_box, is_doubted = cutter.check_uncut_boxes(has_gas)
+    is_traced = grid.mark_rows_of_cells(traced_cells)
+    is_box[is_traced] = is_doubted[is_traced] = False
+    unmatched_rows = [row for row, regions in regions_by_row.items() if regions is None]
+    uncut_rows = [row for row in regions_by_row if row not in cut_rows]
+    is_doubted[failed_rows + unmatched_rows] = True
+    is_box[failed_rows + uncut_rows] = True
     if grid.volumes is not None:
         is_box &= grid.volumes != 0
 
-    is_fan = (rings.counts > 4) & np.isin(ringed, grid.cells_of(np.flatnonzero(is_box)))
-    is_in_fan = grid.in_cells(ringed[is_fan])
-    fans = _fans_of_boxes(ringed[is_fan], rings.chosen(is_fan), grid, nodes)
-    parts = joined_cells([triangles, for_rows(fans, np.flatnonzero(is_box & is_in_fan), grid)])
-    whole = np.flatnonzero(is_box & ~is_in_fan)
-    quads = grid.corners.take(whole, axis=0)
+    fans, whole_rows = _divide_boxes(is_box, ringed_cells, rings, grid, nodes)
+    parts = concatenate_parts([triangles, fans])
+    quads = grid.corners.take(whole_rows, axis=0)
     if wall:
-        _part_the_sides(wall, wall_nodes, [parts.corners, quads], nodes)
-    shares = np.where(is_doubted | (wall is None and grid.volumes is None), np.nan, cutter.shares)
-    return Division(whole, quads, {TRIANGLE.name: parts}, shares, np.flatnonzero(is_doubted))
-
-
-def _nodes_of(wall: WallPath, grid: BoxGrid, nodes: Nodes) -> IntArray:
-    """For each point of the wall: the grid's node there, or else a new one."""
-    columns, rows = (len(axis.edges) for axis in grid.boxes)
-    x, y = (wall.doubled // 2).T
-    found: IntArray = np.minimum(
-        np.searchsorted(grid.node_ids, 1 + x + columns * y), len(grid.node_ids) - 1
+        _separate_wall_sides(wall, wall_nodes, [parts.corners, quads], nodes)
+    is_gas_unknown = wall is None and grid.volumes is None
+    gas_shares = np.where(is_doubted | is_gas_unknown, np.nan, cutter.gas_shares)
+    return Division(
+        whole_rows, quads, {TRIANGLE.name: parts}, gas_shares, np.flatnonzero(is_doubted)
     )
-    is_in_lattice = (wall.doubled % 2 == 0).all(axis=1) & (x >= 0) & (x < columns) & (y < rows)
-    new = np.flatnonzero(~is_in_lattice | (grid.node_ids[found] != 1 + x + columns * y))
-    found[new] = nodes.add_of_wall(wall.points[new], new)
-    return found
 
 
-def _strokes_by_cell(
+def _add_wall_nodes(wall: WallPath, grid: BoxGrid, nodes: NodePool) -> IntArray:
+    """Return the node at each point of the wall, and add one where the grid has none."""
+    x_count, y_count = (len(axis.edges) for axis in grid.boxes)
+    x, y = (wall.doubled // 2).T
+    lattice_ids = 1 + x + x_count * y
+    wall_nodes: IntArray = np.minimum(
+        np.searchsorted(grid.node_ids, lattice_ids), len(grid.node_ids) - 1
+    )
+    is_in_lattice = (wall.doubled % 2 == 0).all(axis=1) & (x >= 0) & (x < x_count) & (y < y_count)
+    new_points = np.flatnonzero(~is_in_lattice | (grid.node_ids[wall_nodes] != lattice_ids))
+    wall_nodes[new_points] = nodes.add_from_wall(wall.points[new_points], new_points)
+    return wall_nodes
+
+
+def _group_segments_by_cell(
     wall: WallPath, wall_nodes: IntArray, finder: CellFinder
-) -> dict[int, Strokes]:
-    """A line is whole again where it was cut at a face that does not bound this cell."""
-    cells = finder.cells_at(wall.places_of_gas())
-    is_joint_within = ~finder.are_on_faces(wall.doubled[wall.starts], cells).any(axis=1)
-    goes_on = np.append(False, np.diff(wall.lines) == 0)[: len(cells)] & is_joint_within
-    firsts = np.flatnonzero(~goes_on)
+) -> dict[int, Segments]:
+    """Return the wall's segments, grouped by the cell on their gas side.
+
+    The wall was cut at every face of the lattice, including those that run through a coarse cell.
+    The pieces of one line are joined again within such a cell, under the number of the first piece.
+    """
+    cells = finder.cells_at(wall.find_boxes_on_gas_side())
+    starts_within_cell = ~finder.are_on_faces(wall.doubled[wall.starts], cells).any(axis=1)
+    is_of_same_line = np.append(False, np.diff(wall.lines) == 0)[: len(cells)]
+    continues_previous = is_of_same_line & starts_within_cell
+    firsts = np.flatnonzero(~continues_previous)
     lasts = np.append(firsts[1:], len(cells))[: len(firsts)] - 1
     ends = zip(wall_nodes[wall.starts[firsts]].tolist(), wall_nodes[wall.ends[lasts]].tolist())
-    found: dict[int, Strokes] = {}
-    for cell, stroke, number in zip(cells[firsts].tolist(), ends, firsts.tolist()):
-        found.setdefault(cell, {})[stroke] = number
-    found.pop(-1, None)
-    return found
+    segments_by_cell: dict[int, Segments] = {}
+    for cell, segment, number in zip(cells[firsts].tolist(), ends, firsts.tolist()):
+        segments_by_cell.setdefault(cell, {})[segment] = number
+    segments_by_cell.pop(-1, None)  # These segments lie in no cell of this grid.
+    return segments_by_cell
 
 
-def _fans_of_boxes(cells: IntArray, rings: Rings, grid: BoxGrid, nodes: Nodes) -> Cells:
-    middles = nodes.at(grid.corners[cells][:, [0, 2]]).mean(axis=1)
-    centres = nodes.add_in_lattice(middles, 2 * grid.lower_places(cells) + 1)
-    return Cells(rings.fans(centres), cells[rings.owners()])
+def _divide_boxes(
+    is_box: BoolArray, ringed_cells: IntArray, rings: Rings, grid: BoxGrid, nodes: NodePool
+) -> tuple[CellParts, IntArray]:
+    """Return the triangles of the boxes with nodes on their edges, and the rows of the other boxes.
 
-
-def _part_the_sides(
-    wall: WallPath, wall_nodes: IntArray, blocks: list[IntArray], nodes: Nodes
-) -> None:
-    """Where two sides of a wall lie on each other, each gets a node of its own.
-
-    The side of a cell is named by the first stroke that comes clockwise from the cell's centre.
+    `is_box` marks the rows that are drawn uncut, and `rings` has the nodes around `ringed_cells`. A
+    box with more than four nodes becomes a fan about its centre, so that its neighbours share whole
+    edges.
     """
-    forks = {int(wall_nodes[point]): rays for point, rays in wall.forks().items()}
+    box_cells = grid.find_cells_of_rows(np.flatnonzero(is_box))
+    is_fan = (rings.counts > 4) & np.isin(ringed_cells, box_cells)
+    fan_cells, fan_rings = ringed_cells[is_fan], rings.select(is_fan)
+    centre_points = nodes.get_points(grid.corners[fan_cells][:, _OPPOSITE_CORNERS]).mean(axis=1)
+    centres = nodes.add_in_lattice(centre_points, 2 * grid.get_lower_indices(fan_cells) + 1)
+    fans = CellParts(fan_rings.make_fans(centres), fan_cells[fan_rings.find_owners()])
+    is_in_fan = grid.mark_rows_of_cells(fan_cells)
+    fan_rows, whole_rows = np.flatnonzero(is_box & is_in_fan), np.flatnonzero(is_box & ~is_in_fan)
+    return copy_parts_to_rows(fans, fan_rows, grid), whole_rows
+
+
+def _separate_wall_sides(
+    wall: WallPath, wall_nodes: IntArray, blocks: list[IntArray], nodes: NodePool
+) -> None:
+    """Give each side of a wall its own nodes where two sides coincide, as on a thin plate.
+
+    The connectivity arrays in `blocks` are changed in place. Seen from such a node, a cell belongs
+    to the side of the first segment that lies clockwise from the cell's centre.
+    """
+    forks = {int(wall_nodes[point]): rays for point, rays in wall.find_forks().items()}
     if not forks:
         return
-    strokes = np.array([stroke for rays in forks.values() for _, stroke in rays if stroke >= 0])
-    added = nodes.add_of_wall(wall.points[wall.starts[strokes]], len(wall.points) + 2 * strokes + 1)
-    node_of = dict(zip(strokes.tolist(), added.tolist()))
+    all_rays = chain.from_iterable(forks.values())
+    segments = np.array([ray.segment for ray in all_rays if ray.segment != OUTSIDE])
+    wall_numbers = len(wall.points) + 2 * segments + 1
+    copies = nodes.add_from_wall(wall.points[wall.starts[segments]], wall_numbers)
+    copy_of_segment = dict(zip(segments.tolist(), copies.tolist()))
     for corners in blocks:
-        cells, places = np.nonzero(np.isin(corners, [*forks]))
-        ways = nodes.at(corners[cells]).mean(axis=1) - nodes.at(corners[cells, places])
-        for cell, place, (x, y, _) in zip(cells.tolist(), places.tolist(), ways.tolist()):
-            node, angle = corners[cell, place], math.atan2(y, x)
-            _, stroke = min(((angle - ray) % math.tau, stroke) for ray, stroke in forks[node])
-            corners[cell, place] = node_of.get(stroke, node)
+        cells, positions = np.nonzero(np.isin(corners, [*forks]))
+        centres = nodes.get_points(corners[cells]).mean(axis=1)
+        directions = centres - nodes.get_points(corners[cells, positions])
+        for cell, position, (x, y, _) in zip(
+            cells.tolist(), positions.tolist(), directions.tolist()
+        ):
+            node, angle = corners[cell, position], math.atan2(y, x)
+            _, segment = min(((angle - ray.angle) % math.tau, ray.segment) for ray in forks[node])
+            corners[cell, position] = copy_of_segment.get(segment, node)

@@ -1,7 +1,7 @@
-"""The regions of gas in one cell, and their triangles.
+"""Trace the regions of gas in one 2D cell, and triangulate them.
 
-A loop is a list of nodes with the gas on its left. It may pass a node twice, as at a plate of no
-thickness, and may go straight on at one.
+A *loop* is a closed list of nodes with the gas on its left. It may pass a node twice, as at a plate
+of no thickness, and may go straight on at a node.
 """
 
 from __future__ import annotations
@@ -12,165 +12,226 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 Point = Sequence[float]
-Places = Mapping[int, Point]
+Points = Mapping[int, Point]  # the x and y of each node
+Edge = tuple[int, int]  # from one node to another
 Loop = list[int]
 Triangle = tuple[int, int, int]
 
-_FLAT = 1e-13  # of the square of a loop's size
+_FLAT_TOLERANCE = 1e-13  # An area below this times a squared length counts as 0.
 
 
 class Region(NamedTuple):
+    """A connected area of gas in one cell, with a hole for each body that lies within it."""
+
     outline: Loop
     holes: list[Loop]
-    first_stroke: int  # the lowest of those that bound it
+    first_segment: int  # the lowest number among the wall segments that bound it
 
 
-class NoShape(Exception):
+class NoShapeError(Exception):
     """The wall does not divide this cell into regions."""
 
 
-def regions_in(ring: Loop, strokes: Mapping[tuple[int, int], int], places: Places) -> list[Region]:
-    """Takes the nodes around the cell, and the number of each stroke by its ends, rising.
+def trace_regions(ring: Loop, segments: Mapping[Edge, int], points: Points) -> list[Region]:
+    """Return the regions of gas into which the wall divides a cell, or raise NoShapeError.
 
-    The regions come in the order of their first strokes, as SPARTA's sub cells do.
+    `ring` lists the nodes around the cell anticlockwise. `segments` maps each wall segment in the
+    cell to its number, in rising order of those numbers. The regions come in the order of their
+    first segments, as SPARTA's sub cells do.
     """
-    ways = {node: [following] for node, following in zip(ring, ring[1:] + ring[:1])}
-    for start, end in strokes:
-        ways.setdefault(start, []).append(end)
+    successors = {node: [following] for node, following in zip(ring, ring[1:] + ring[:1])}
+    for start, end in segments:
+        successors.setdefault(start, []).append(end)
     outlines: list[Region] = []
     holes: list[Region] = []
-    unused = dict(strokes)
+    unused = dict(segments)
     while unused:
-        edge = first = next(iter(unused))
-        loop: Loop = []
-        is_all_wall = True
-        while not loop or edge != first:
-            start, end = edge
-            if end not in ways or len(loop) > len(ring) + len(strokes):
-                raise NoShape
-            is_all_wall &= unused.pop(edge, None) is not None
-            loop.append(start)
-            options = ways[end]
-            edge = end, options[0] if len(options) == 1 else _leftmost(edge, options, places)
-        is_hole = is_all_wall and volume_of(loop, places) <= _FLAT * _size_of(loop, places) ** 2
-        (holes if is_hole else outlines).append(Region(loop, [], strokes[first]))
+        first_edge = next(iter(unused))
+        edges = _follow_loop(first_edge, successors, len(ring) + len(segments), points)
+        is_all_wall = all(edge in unused for edge in edges)
+        for edge in edges:
+            unused.pop(edge, None)
+        loop = [start for start, _ in edges]
+        region = Region(loop, [], segments[first_edge])
+        # A loop of wall alone that runs clockwise, or has no area, goes around a body.
+        if is_all_wall and compute_volume(loop, points) <= _compute_flat_area(loop, points):
+            holes.append(region)
+        else:
+            outlines.append(region)
     if not holes:
         return outlines
     if len(outlines) > 1:  # which SPARTA refuses too
-        raise NoShape
+        raise NoShapeError
     outline = outlines[0].outline if outlines else ring
-    return [Region(outline, [hole.outline for hole in holes], min(strokes.values()))]
+    return [Region(outline, [hole.outline for hole in holes], min(segments.values()))]
 
 
-def volume_of(loop: Loop, places: Places, is_axisymmetric: bool = False) -> float:
-    """The area, or the volume that it sweeps around the x axis."""
-    first, *others = (places[node] for node in loop)
+def _follow_loop(
+    first_edge: Edge, successors: Mapping[int, list[int]], edge_count: int, points: Points
+) -> list[Edge]:
+    """Return the edges of the loop that starts with `first_edge`, turning left at every fork.
+
+    Raise NoShapeError at a dead end, or if the path grows longer than all `edge_count` edges of the
+    cell without closing.
+    """
+    edges: list[Edge] = []
+    edge = first_edge
+    while not edges or edge != first_edge:
+        _, end = edge
+        if end not in successors or len(edges) > edge_count:
+            raise NoShapeError
+        edges.append(edge)
+        candidates = successors[end]
+        if len(candidates) == 1:
+            edge = end, candidates[0]
+        else:
+            edge = end, _choose_leftmost(edge, candidates, points)
+    return edges
+
+
+def compute_volume(loop: Loop, points: Points, is_axisymmetric: bool = False) -> float:
+    """Return the signed area of a loop, which is positive if it runs anticlockwise.
+
+    If `is_axisymmetric`, return the volume that it sweeps around the x axis, by Pappus's theorem.
+    """
+    first, *others = (points[node] for node in loop)
     total = 0.0
     for second, third in zip(others, others[1:]):
-        area = _turn(first, second, third) / 2
-        total += (
-            area * math.tau * (first[1] + second[1] + third[1]) / 3 if is_axisymmetric else area
-        )
+        area = _compute_turn(first, second, third) / 2
+        if is_axisymmetric:
+            total += area * math.tau * (first[1] + second[1] + third[1]) / 3
+        else:
+            total += area
     return total
 
 
-def triangles_of(region: Region, places: Places) -> list[Triangle]:
-    """Cuts off the best ear again and again. Every node is used, and no triangle is flat."""
-    loop = region.outline
-    holes = sorted(region.holes, key=lambda hole: max(places[node][0] for node in hole))
-    while holes:
-        loop = _bridged(loop, holes.pop(), holes, places)
-    points, count = [places[node] for node in loop], len(loop)
-    before, after = [(n - 1) % count for n in range(count)], [(n + 1) % count for n in range(count)]
-    flat = _FLAT * _size_of(loop, places) ** 2
-    # Only a node at which the loop does not turn left can lie within an ear.
-    turns = (_turn(points[before[n]], points[n], points[after[n]]) for n in range(count))
-    dents = sorted((*points[n], n) for n, turn in enumerate(turns) if turn <= flat)
-    left = set(range(count))
+def triangulate(region: Region, points: Points) -> list[Triangle]:
+    """Triangulate a region by ear clipping, after bridging its holes to its outline.
 
-    def quality(tip: int) -> float:
-        """0 if it is no ear."""
+    Every node is used, and no triangle is flat. Raise NoShapeError if the triangles do not add up
+    to the region's area.
+    """
+    loop = region.outline
+    holes = sorted(region.holes, key=lambda hole: max(points[node][0] for node in hole))
+    while holes:
+        loop = _bridge_hole(loop, holes.pop(), holes, points)
+    triangles = _clip_ears(loop, points)
+    covered_area = sum(compute_volume(list(triangle), points) for triangle in triangles)
+    missing_area = compute_volume(loop, points) - covered_area
+    if abs(missing_area) > len(loop) * _compute_flat_area(loop, points):
+        raise NoShapeError
+    return triangles
+
+
+def _clip_ears(loop: Loop, points: Points) -> list[Triangle]:
+    """Cut off the best-shaped ear of a loop until no ear is left, and return those triangles."""
+    vertices, count = [points[node] for node in loop], len(loop)
+    # These make a doubly linked list of positions in the loop.
+    before = [(n - 1) % count for n in range(count)]
+    after = [(n + 1) % count for n in range(count)]
+    remaining = set(range(count))
+    flat_area = _compute_flat_area(loop, points)
+    # Only a vertex at which the loop does not turn left can lie within an ear. These are sorted
+    # by x, so that bisection finds the ones near an ear.
+    turns = (
+        _compute_turn(vertices[before[n]], vertices[n], vertices[after[n]]) for n in range(count)
+    )
+    reflex = sorted((*vertices[n], n) for n, turn in enumerate(turns) if turn <= flat_area)
+
+    def rate_ear(tip: int) -> float:
+        """Return twice the area over the squared perimeter, or 0 if `tip` is not an ear's tip."""
         corners = before[tip], tip, after[tip]
-        a, b, c = (points[corner] for corner in corners)
-        if (turn := _turn(a, b, c)) <= flat:
+        a, b, c = (vertices[corner] for corner in corners)
+        turn = _compute_turn(a, b, c)
+        if turn <= flat_area:
             return 0
-        own, xs = [loop[corner] for corner in corners], (a[0], b[0], c[0])
-        near = dents[bisect_left(dents, (min(xs),)) : bisect_right(dents, (max(xs), math.inf))]
-        for *p, dent in near:
-            is_other = dent in left and loop[int(dent)] not in own
-            if is_other and min(_turn(a, b, p), _turn(b, c, p), _turn(c, a, p)) >= -flat:
+        own_nodes, xs = [loop[corner] for corner in corners], (a[0], b[0], c[0])
+        start, stop = bisect_left(reflex, (min(xs),)), bisect_right(reflex, (max(xs), math.inf))
+        for *p, position in reflex[start:stop]:
+            if position not in remaining or loop[int(position)] in own_nodes:
+                continue
+            least_turn = min(_compute_turn(a, b, p), _compute_turn(b, c, p), _compute_turn(c, a, p))
+            if least_turn >= -flat_area:  # The vertex lies in the triangle or on its edge.
                 return 0
         return turn / (math.dist(a, b) + math.dist(b, c) + math.dist(c, a)) ** 2
 
     triangles: list[Triangle] = []
-    qualities: dict[int, float] = {}
-    while len(left) > 2:
-        if not any(qualities.values()):
-            qualities = {tip: quality(tip) for tip in sorted(left)}
-        tip = max(qualities, key=qualities.__getitem__)
-        if not qualities.pop(tip):
+    ratings: dict[int, float] = {}
+    while len(remaining) > 2:
+        if not any(ratings.values()):
+            ratings = {tip: rate_ear(tip) for tip in sorted(remaining)}
+        tip = max(ratings, key=ratings.__getitem__)
+        if not ratings.pop(tip):
             break
         first, last = before[tip], after[tip]
         triangles.append((loop[first], loop[tip], loop[last]))
-        left.remove(tip)
+        remaining.remove(tip)
         after[first], before[last] = last, first
-        qualities[first], qualities[last] = quality(first), quality(last)
-    missing = volume_of(loop, places) - sum(volume_of([*each], places) for each in triangles)
-    if abs(missing) > count * flat:
-        raise NoShape
+        ratings[first], ratings[last] = rate_ear(first), rate_ear(last)
     return triangles
 
 
-def _bridged(loop: Loop, hole: Loop, other_holes: list[Loop], places: Places) -> Loop:
-    """One loop, which goes to the hole and back along the shortest free line from its right end."""
+def _bridge_hole(loop: Loop, hole: Loop, other_holes: list[Loop], points: Points) -> Loop:
+    """Return one loop that follows `loop`, and makes a detour around `hole` along a bridge.
+
+    The bridge starts at the rightmost node of the hole from which one is possible, and ends at the
+    nearest node of the loop that it can reach through the gas.
+    """
     edges = [
-        (places[a], places[b])
-        for each in (loop, hole, *other_holes)
-        for a, b in zip(each, each[1:] + each[:1])
+        (points[a], points[b])
+        for boundary in (loop, hole, *other_holes)
+        for a, b in zip(boundary, boundary[1:] + boundary[:1])
     ]
-    for inner in sorted(range(len(hole)), key=lambda n: -places[hole[n]][0]):
-        start = places[hole[inner]]
-        for outer in sorted(range(len(loop)), key=lambda n: math.dist(start, places[loop[n]])):
-            end = places[loop[outer]]
+    for inner in sorted(range(len(hole)), key=lambda n: -points[hole[n]][0]):
+        start = points[hole[inner]]
+        for outer in sorted(range(len(loop)), key=lambda n: math.dist(start, points[loop[n]])):
+            end = points[loop[outer]]
             if (
-                _opens_to(hole, inner, end, places)
-                and _opens_to(loop, outer, start, places)
-                and not any(_blocks(*edge, start, end) for edge in edges)
+                _is_on_gas_side(hole, inner, end, points)
+                and _is_on_gas_side(loop, outer, start, points)
+                and not any(_is_in_the_way(*edge, start, end) for edge in edges)
             ):
                 return loop[: outer + 1] + hole[inner:] + hole[: inner + 1] + loop[outer:]
-    raise NoShape
+    raise NoShapeError
 
 
-def _opens_to(loop: Loop, place: int, target: Point, places: Places) -> bool:
-    before, at, after = (places[loop[(place + step) % len(loop)]] for step in (-1, 0, 1))
-    return _angle(at, after, target) < _angle(at, after, before)
+def _is_on_gas_side(loop: Loop, position: int, target: Point, points: Points) -> bool:
+    """Tell whether a line from `loop[position]` to `target` starts out into the gas."""
+    before, at, after = (points[loop[(position + step) % len(loop)]] for step in (-1, 0, 1))
+    return _measure_angle(at, after, target) < _measure_angle(at, after, before)
 
 
-def _blocks(a: Point, b: Point, start: Point, end: Point) -> bool:
-    """Whether the edge from a to b crosses the line, or starts on it."""
-    side_of_a, side_of_b = _turn(start, end, a), _turn(start, end, b)
+def _is_in_the_way(a: Point, b: Point, start: Point, end: Point) -> bool:
+    """Tell whether the edge from a to b crosses the line from start to end, or starts within it."""
+    side_of_a, side_of_b = _compute_turn(start, end, a), _compute_turn(start, end, b)
     length = math.dist(start, end)
-    if abs(side_of_a) <= _FLAT * length**2:
+    if abs(side_of_a) <= _FLAT_TOLERANCE * length**2:
         return a != start and a != end and max(math.dist(a, start), math.dist(a, end)) < length
-    return side_of_a * side_of_b < 0 and _turn(a, b, start) * _turn(a, b, end) < 0
+    return side_of_a * side_of_b < 0 and _compute_turn(a, b, start) * _compute_turn(a, b, end) < 0
 
 
-def _leftmost(edge: tuple[int, int], options: list[int], places: Places) -> int:
-    """The way on that keeps the gas on the left. The way back is the last choice."""
-    start, at = places[edge[0]], places[edge[1]]
-    return min(options, key=lambda node: _angle(at, places[node], start))
+def _choose_leftmost(edge: Edge, candidates: list[int], points: Points) -> int:
+    """Return the next node after `edge` that makes the sharpest turn to the left.
+
+    That keeps the same gas on the left. Going straight back is the last choice.
+    """
+    start, at = points[edge[0]], points[edge[1]]
+    return min(candidates, key=lambda node: _measure_angle(at, points[node], start))
 
 
-def _angle(at: Point, first: Point, second: Point) -> float:
-    """Anticlockwise from one direction to the other: above 0, and up to a whole turn."""
+def _measure_angle(at: Point, first: Point, second: Point) -> float:
+    """Return the anticlockwise angle at `at` from `first` to `second`, in (0, 2 pi]."""
     dot = (first[0] - at[0]) * (second[0] - at[0]) + (first[1] - at[1]) * (second[1] - at[1])
-    return math.atan2(_turn(at, first, second), dot) % math.tau or math.tau
+    angle = math.atan2(_compute_turn(at, first, second), dot) % math.tau
+    return math.tau if angle == 0 else angle
 
 
-def _turn(a: Point, b: Point, c: Point) -> float:
-    """Twice the triangle's area; negative if it runs clockwise."""
+def _compute_turn(a: Point, b: Point, c: Point) -> float:
+    """Return twice the signed area of a triangle, which is negative if it runs clockwise."""
     return (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
 
 
-def _size_of(loop: Loop, places: Places) -> float:
-    return max(math.dist(places[loop[0]], places[node]) for node in loop)
+def _compute_flat_area(loop: Loop, points: Points) -> float:
+    """Return the area below which a triangle in this loop is put down to rounding."""
+    size = max(math.dist(points[loop[0]], points[node]) for node in loop)
+    return _FLAT_TOLERANCE * size**2

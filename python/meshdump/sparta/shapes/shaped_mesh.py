@@ -18,44 +18,50 @@ from ...mesh.piece import NodeOwners, Piece, without_margin
 from ..grid.boxes import node_numbering
 from ..grid.cell_finder import places_of
 from ..grid.gas_averages import GasWeighting
-from .dividing import BoxGrid, Cells, Division, Nodes
+from .dividing import BoxGrid, CellParts, Division, NodePool
 
-_GLOBAL_IDS_OF_THE_WALL = 1 << 24  # the highest ones
+_WALL_ID_COUNT = 1 << 24  # So many of the highest global ids are reserved for wall nodes.
 
 
 @dataclass(frozen=True, eq=False)
 class ShapedMesh:
+    """A mesh of true shapes, with the link from its cells to the rows of the grid."""
+
     mesh: Mesh
-    rows: IntArray  # of the grid, for each cell
-    gas_shares: FloatArray  # for each row of the grid, as in a Division
+    rows: IntArray  # the row of the grid that each cell of the mesh is a part of
+    gas_shares: FloatArray  # the gas fraction of each row's box, or NaN if it is unknown
 
     @cached_property
     def corners_counted_once(self) -> list[CellBlock]:
-        """With -1 for a node that an earlier part of the same row has too."""
+        """The mesh's cells, with -1 for each node that an earlier part of the same row has too.
+
+        With these, a row counts once in the average at a node, however many of its parts meet
+        there.
+        """
         blocks = [block._replace(data=block.data.copy()) for block in self.mesh.cells]
         seen = np.zeros(0, np.int64)
         for block, cells in with_rows(blocks):
             if block.type not in (QUAD.name, HEXAHEDRON.name):
+                # A key stands for a pair of a row and a node.
                 keys = (block.data + len(self.mesh.points) * self.rows[cells, None]).ravel()
-                earlier = len(seen)
+                seen_count = len(seen)
                 seen, firsts = np.unique(np.append(seen, keys), return_index=True)
                 is_repeated = np.ones(len(keys), bool)
-                is_repeated[firsts[firsts >= earlier] - earlier] = False
+                is_repeated[firsts[firsts >= seen_count] - seen_count] = False
                 block.data[is_repeated.reshape(block.data.shape)] = -1
         return blocks
 
 
 class ShapedWeighting(GasWeighting):
-    """A row counts once at each of its nodes, by the share of its box that the gas fills."""
+    """Counts a row once at each of its nodes, weighted by the gas fraction of its box."""
 
-    def __init__(self, shaped: ShapedMesh, of_boxes: GasWeighting) -> None:
-        """The weighting of the boxes is for the rows whose true shape is unknown."""
+    def __init__(self, shaped: ShapedMesh, box_weighting: GasWeighting) -> None:
+        """Take the weights from `shaped`, and from `box_weighting` where a fraction is unknown."""
         super().__init__(np.zeros(0), np.zeros(0, np.int64), hanging=())
         shares = shaped.gas_shares
         if np.isnan(shares).any():
-            shares = np.where(
-                np.isnan(shares), of_boxes.weights(np.ones(len(shares), bool)), shares
-            )
+            box_weights = box_weighting.weights(np.ones(len(shares), bool))
+            shares = np.where(np.isnan(shares), box_weights, shares)
         self._weights = shares.take(shaped.rows)
         self.corners = shaped.corners_counted_once
 
@@ -63,34 +69,42 @@ class ShapedWeighting(GasWeighting):
         return self._weights * counts
 
 
-def shaped_mesh(
+def build_shaped_mesh(
     grid: BoxGrid,
     ids: IntArray,
-    nodes: Nodes,
+    nodes: NodePool,
     division: Division,
     piece: Piece,
     pieces: IntArray | None,
     ranks: Ranks,
 ) -> ShapedMesh:
-    """The grid has a margin around the piece, whose outer cells lack some of their neighbours."""
+    """Assemble the whole and the divided rows into a mesh, with ids and ghost flags.
+
+    `ids` has the cell id of each row, and `pieces` the piece of each row, or None if there is only
+    one. The grid includes a margin around `piece`, because a cell's shape depends on its
+    neighbours. That margin is removed at the end, unless the piece asks for it.
+    """
     box_shape = QUAD.name if len(grid.boxes) == 2 else HEXAHEDRON.name
-    by_shape = {shape: _by_row(cells) for shape, cells in division.parts.items()}
-    shares, part_numbers = _shares_and_numbers(by_shape, grid, ids, nodes)
-    by_shape[box_shape] = Cells(division.whole_corners, division.whole_rows)
+    by_shape = {shape: _sort_by_row(cells) for shape, cells in division.parts.items()}
+    shares, part_numbers = _compute_shares_and_copy_numbers(by_shape, grid, ids, nodes)
+    by_shape[box_shape] = CellParts(division.whole_corners, division.whole_rows)
     shares[box_shape] = np.ones(len(division.whole_rows))
     part_numbers[box_shape] = grid.sub_cells.take(division.whole_rows)
     shapes = [shape for shape in SHAPES if shape in by_shape]
     rows = np.concatenate([by_shape[shape].rows for shape in shapes])
     copy_numbers = np.concatenate([part_numbers[shape] for shape in shapes])
-    blocks = [CellBlock(s, by_shape[s].corners) for s in shapes if len(by_shape[s].rows)]
-    points, node_ids, global_node_ids = _used_nodes(blocks, grid, nodes, ranks)
+    blocks = [
+        CellBlock(shape, by_shape[shape].corners) for shape in shapes if len(by_shape[shape].rows)
+    ]
+    points, node_ids, global_node_ids = _keep_used_nodes(blocks, grid, nodes, ranks)
 
     cell_ids, ghosts = frozen(ids.take(rows)), Ghosts()
-    own: BoolArray | slice = slice(None)
+    own_cells: BoolArray | slice = slice(None)
     if pieces is not None:
-        ghosts = _ghosts(blocks, node_ids, pieces.take(rows), piece)
-        own = pieces.take(rows) == piece.number if ranks.size > 1 else own
-    can_wrap = wrapping_keeps_apart(cell_ids[own], copy_numbers[own], ranks)
+        ghosts = _find_ghosts(blocks, node_ids, pieces.take(rows), piece)
+        if ranks.size > 1:
+            own_cells = pieces.take(rows) == piece.number
+    can_wrap = wrapping_keeps_apart(cell_ids[own_cells], copy_numbers[own_cells], ranks)
     cell_data: dict[str, NumberArray] = {
         **dict(zip(ELEMENT_ARRAYS, (cell_ids, repeated_one(len(rows))))),
         "sub_cell": frozen(grid.sub_cells.take(rows)),
@@ -112,44 +126,64 @@ def shaped_mesh(
     return ShapedMesh(trimmed.mesh, rows[trimmed.cells], division.gas_shares)
 
 
-def _by_row(cells: Cells) -> Cells:
+def _sort_by_row(cells: CellParts) -> CellParts:
     order = np.argsort(cells.rows, kind="stable")
-    return Cells(cells.corners[order], cells.rows[order])
+    return CellParts(cells.corners[order], cells.rows[order])
 
 
-def _shares_and_numbers(
-    parts: dict[str, Cells], grid: BoxGrid, ids: IntArray, nodes: Nodes
+def _compute_shares_and_copy_numbers(
+    parts: dict[str, CellParts], grid: BoxGrid, ids: IntArray, nodes: NodePool
 ) -> tuple[dict[str, FloatArray], dict[str, IntArray]]:
-    """By shape: each part's share of its row, and a number that sets it apart within its cell."""
-    volumes = [_volumes(nodes.at(each.corners), grid.is_axisymmetric) for each in parts.values()]
-    rows = np.concatenate([each.rows for each in parts.values()])
-    _, of_rows = np.unique(rows, return_inverse=True)
+    """Return each part's share of its row's volume, and its copy number, both by shape.
+
+    The copy number tells apart the parts that have the same cell id, for their global ids.
+    """
+    volumes = [
+        _compute_relative_volumes(nodes.get_points(block.corners), grid.is_axisymmetric)
+        for block in parts.values()
+    ]
+    rows = np.concatenate([block.rows for block in parts.values()])
+    _, row_of_part = np.unique(rows, return_inverse=True)
     all_volumes = np.maximum(np.concatenate(volumes), np.finfo(float).tiny)
-    shares = all_volumes / np.bincount(of_rows, all_volumes)[of_rows]
+    shares = all_volumes / np.bincount(row_of_part, all_volumes)[row_of_part]
     order, numbers = np.argsort(rows, kind="stable"), np.empty(len(rows), np.int64)
     numbers[order] = copy_numbers_of(ids[rows[order]])
-    # A sub cell that is drawn whole has its own number.
+    # A sub cell that is drawn whole has its sub cell number, so parts are numbered above those.
     in_split_cells = np.flatnonzero(grid.sub_cells[rows])
-    counts = [len(grid.rows_of(cell)) for cell in grid.cells_of(rows[in_split_cells]).tolist()]
+    counts = [
+        len(grid.find_rows_of_cell(cell))
+        for cell in grid.find_cells_of_rows(rows[in_split_cells]).tolist()
+    ]
     numbers[in_split_cells] += np.array(counts, np.int64) + 1
-    ends = np.cumsum([len(each) for each in volumes])[:-1]
+    ends = np.cumsum([len(block.rows) for block in parts.values()])[:-1]
     return dict(zip(parts, np.split(shares, ends))), dict(zip(parts, np.split(numbers, ends)))
 
 
-def _volumes(corners: FloatArray, is_axisymmetric: bool) -> FloatArray:
-    """Of triangles, tets, or pyramids on a rectangle; up to a factor that a grid's parts share."""
+def _compute_relative_volumes(corners: FloatArray, is_axisymmetric: bool) -> FloatArray:
+    """Return the volumes of triangles, tets, or pyramids on a rectangle, up to a constant factor.
+
+    `corners` has the shape (parts, corners, 3). The factor is the same for all parts of one grid.
+    """
     sides = corners[:, 1:] - corners[:, :1]
     normals = np.cross(sides[:, 0], sides[:, 1])
-    volumes: FloatArray = (normals * sides[:, -1]).sum(axis=1) * (corners.shape[1] - 3)
+    volumes: FloatArray
     if corners.shape[1] == 3:
-        volumes = normals[:, 2] * (corners[:, :, 1].sum(axis=1) if is_axisymmetric else 1)
+        volumes = normals[:, 2]
+        if is_axisymmetric:
+            volumes = volumes * corners[:, :, 1].sum(axis=1)
+    else:
+        tet_count = corners.shape[1] - 3  # A pyramid on a rectangle is two tets of equal volume.
+        volumes = (normals * sides[:, -1]).sum(axis=1) * tet_count
     return volumes
 
 
-def _used_nodes(
-    blocks: list[CellBlock], grid: BoxGrid, nodes: Nodes, ranks: Ranks
+def _keep_used_nodes(
+    blocks: list[CellBlock], grid: BoxGrid, nodes: NodePool, ranks: Ranks
 ) -> tuple[FloatArray, IntArray, GlobalIds]:
-    """Their points, ids and global ids. The blocks' corners are renumbered in place."""
+    """Return the points, ids and global ids of the nodes that the blocks use.
+
+    The blocks' corners are renumbered in place to refer to these nodes.
+    """
     is_used = np.zeros(sum(map(len, nodes.points)), bool)
     for block in blocks:
         mark(is_used, block.data)
@@ -159,34 +193,56 @@ def _used_nodes(
             _renumber(block.data, new_positions)
     is_of_grid, is_added = np.split(is_used, [len(grid.points)])
     grid_ids = grid.node_ids[is_of_grid]
-    places, of_wall = (
-        np.concatenate(each)[is_added] for each in (nodes.places, nodes.wall_numbers)
-    )
-    faces = [_with_middles(axis.edges) for axis in grid.boxes]
-    strides = np.cumprod([1, *map(len, faces)])
-    added_ids = np.where(of_wall < 0, places @ strides[:-1], strides[-1] + of_wall)
-    added_ids += 1 + math.prod(len(axis.edges) for axis in grid.boxes)
-
-    added_by_faces, is_safe = node_numbering(faces, grid.box, LARGEST - _GLOBAL_IDS_OF_THE_WALL)
-    node_ids = np.concatenate([grid_ids, added_ids])
-    numbers = np.empty(len(node_ids), np.int64)
-    of_grid, of_added = np.split(numbers, [len(grid_ids)])
-
-    def number_at(doubled: IntArray) -> IntArray:
-        first, *others = (added.take(along) for added, along in zip(added_by_faces, doubled.T))
-        found: IntArray = sum(others, first + 1)
-        return found
-
-    def number_some(some: slice) -> None:
-        of_grid[some] = number_at(2 * places_of(grid_ids[some], grid.boxes))
-
-    for_each_slice(number_some, len(grid_ids))
-    of_added[:] = np.where(of_wall < 0, number_at(places), LARGEST - of_wall)
-    is_safe &= all(ranks.exchange(bool(of_wall.max(initial=0) < _GLOBAL_IDS_OF_THE_WALL)))
+    doubled = np.concatenate(nodes.doubled_indices)[is_added]
+    wall_numbers = np.concatenate(nodes.wall_numbers)[is_added]
+    node_ids = np.concatenate([grid_ids, _make_added_node_ids(doubled, wall_numbers, grid)])
+    global_node_ids = _make_global_node_ids(grid_ids, doubled, wall_numbers, grid, ranks)
     points = np.empty((len(node_ids), 3))
     take_into(points[: len(grid_ids)], grid.points, np.flatnonzero(is_of_grid))
     points[len(grid_ids) :] = np.concatenate([points[:0], *nodes.points[1:]])[is_added]
-    return points, node_ids, GlobalIds(frozen(numbers), is_safe)
+    return points, node_ids, global_node_ids
+
+
+def _make_added_node_ids(doubled: IntArray, wall_numbers: IntArray, grid: BoxGrid) -> IntArray:
+    """Return the ids of added nodes, which lie above any id that a node of the grid can have.
+
+    The nodes of the doubled lattice come first, and then those with a wall number (see NodePool).
+    """
+    face_counts = [len(axis.edges) for axis in grid.boxes]
+    strides = np.cumprod([1, *(2 * count - 1 for count in face_counts)])
+    ids: IntArray = np.where(wall_numbers < 0, doubled @ strides[:-1], strides[-1] + wall_numbers)
+    ids += 1 + math.prod(face_counts)
+    return ids
+
+
+def _make_global_node_ids(
+    grid_ids: IntArray, doubled: IntArray, wall_numbers: IntArray, grid: BoxGrid, ranks: Ranks
+) -> GlobalIds:
+    """Return the global ids of the grid's nodes, followed by those of the added nodes.
+
+    A node of the doubled lattice is numbered by its position. Nodes with a wall number count down
+    from the largest global id. `doubled` and `wall_numbers` describe the added nodes (see
+    NodePool).
+    """
+    faces = [_insert_midpoints(axis.edges) for axis in grid.boxes]
+    terms_by_axis, is_safe = node_numbering(faces, grid.box, LARGEST - _WALL_ID_COUNT)
+    numbers = np.empty(len(grid_ids) + len(wall_numbers), np.int64)
+    grid_numbers, added_numbers = np.split(numbers, [len(grid_ids)])
+
+    def number_lattice_nodes(indices: IntArray) -> IntArray:
+        first, *others = (terms.take(column) for terms, column in zip(terms_by_axis, indices.T))
+        total: IntArray = sum(others, first + 1)
+        return total
+
+    def number_slice(rows: slice) -> None:
+        grid_numbers[rows] = number_lattice_nodes(2 * places_of(grid_ids[rows], grid.boxes))
+
+    for_each_slice(number_slice, len(grid_ids))
+    added_numbers[:] = np.where(
+        wall_numbers < 0, number_lattice_nodes(doubled), LARGEST - wall_numbers
+    )
+    is_safe &= all(ranks.exchange(bool(wall_numbers.max(initial=0) < _WALL_ID_COUNT)))
+    return GlobalIds(frozen(numbers), is_safe)
 
 
 def _renumber(corners: IntArray, new_positions: IntArray) -> None:
@@ -196,11 +252,17 @@ def _renumber(corners: IntArray, new_positions: IntArray) -> None:
     for_each_slice(replace, len(corners))
 
 
-def _with_middles(edges: FloatArray) -> FloatArray:
+def _insert_midpoints(edges: FloatArray) -> FloatArray:
     return np.insert(edges, range(1, len(edges)), (edges[:-1] + edges[1:]) / 2)
 
 
-def _ghosts(blocks: list[CellBlock], node_ids: IntArray, pieces: IntArray, piece: Piece) -> Ghosts:
+def _find_ghosts(
+    blocks: list[CellBlock], node_ids: IntArray, pieces: IntArray, piece: Piece
+) -> Ghosts:
+    """Flag as ghosts the cells of other pieces, and the nodes that this piece does not own.
+
+    `pieces` has the piece of each cell in `blocks`.
+    """
     owners, is_of_own_cell = NodeOwners(piece, node_ids), np.zeros(len(node_ids), bool)
     for block, rows in with_rows(blocks):
         is_own = pieces[rows] == piece.number

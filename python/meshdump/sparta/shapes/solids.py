@@ -14,67 +14,112 @@ import numpy as np
 from ...base.arrays import IntArray
 from ...base.shapes import PYRAMID, TETRA
 from ..grid.cell_finder import CellFinder, hanging_pairs, places_of
-from .dividing import BoxGrid, Cells, Division, Nodes, for_rows, joined_cells, rings_around
+from .dividing import (
+    BoxGrid,
+    CellParts,
+    Division,
+    NodePool,
+    build_rings,
+    concatenate_parts,
+    copy_parts_to_rows,
+)
 
-# For each axis, the corners of a hexahedron's lower and upper face. Their normals run along it.
+_LOWER, _UPPER = 0, 1
+_OPPOSITE_CORNERS = [0, 6]  # of a hexahedron
+
+# The corners of a hexahedron's lower and upper face on each axis. Both normals point up the axis.
 _FACES = np.array(
     [[(0, 3, 7, 4), (1, 2, 6, 5)], [(0, 4, 5, 1), (3, 7, 6, 2)], [(0, 1, 2, 3), (4, 5, 6, 7)]]
 )
 
 
-def divide_solids(grid: BoxGrid, nodes: Nodes) -> Division:
-    hanging, holders = hanging_pairs(grid.boxes, grid.cells, grid.corners, grid.node_ids)
-    divided = np.unique(holders)
-    faces = joined_cells(list(_faces_of(divided, hanging, grid)))
-    rings = rings_around(faces.corners, hanging, nodes)
-    middles = nodes.at(grid.corners[divided][:, [0, 6]]).mean(axis=1)
-    centres = nodes.add_in_lattice(middles, 2 * grid.lower_places(divided) + 1)
-    tops = centres[np.searchsorted(divided, faces.rows)]
-    is_fan = rings.counts > 4
-    pyramids = Cells(np.column_stack([faces.corners, tops])[~is_fan], faces.rows[~is_fan])
-    fans = rings.chosen(is_fan)
-    bases = fans.fans(_centres_of_faces(faces.corners[is_fan], grid, nodes))
-    of_fans = np.flatnonzero(is_fan)[fans.owners()]
-    tets = Cells(np.column_stack([bases, tops[of_fans]]), faces.rows[of_fans])
+def divide_solids(grid: BoxGrid, nodes: NodePool) -> Division:
+    """Divide the cells that have hanging nodes, and leave out the rows whose volume is 0.
+
+    The wall does not cut 3D cells, so all gas fractions are unknown.
+    """
+    hanging, coarse_cells = hanging_pairs(grid.boxes, grid.cells, grid.corners, grid.node_ids)
+    divided = np.unique(coarse_cells)
+    tets, pyramids = _make_tets_and_pyramids(divided, hanging, grid, nodes)
 
     is_kept = np.ones(len(grid.corners), bool) if grid.volumes is None else grid.volumes != 0
-    is_divided = grid.in_cells(divided)
-    rows, whole = np.flatnonzero(is_kept & is_divided), np.flatnonzero(is_kept & ~is_divided)
-    parts = {TETRA.name: for_rows(tets, rows, grid), PYRAMID.name: for_rows(pyramids, rows, grid)}
+    is_divided = grid.mark_rows_of_cells(divided)
+    divided_rows = np.flatnonzero(is_kept & is_divided)
+    whole_rows = np.flatnonzero(is_kept & ~is_divided)
     return Division(
-        whole, grid.corners.take(whole, axis=0), parts, np.full(len(is_kept), np.nan), whole[:0]
+        whole_rows=whole_rows,
+        whole_corners=grid.corners.take(whole_rows, axis=0),
+        parts={
+            TETRA.name: copy_parts_to_rows(tets, divided_rows, grid),
+            PYRAMID.name: copy_parts_to_rows(pyramids, divided_rows, grid),
+        },
+        gas_shares=np.full(len(is_kept), np.nan),
+        doubted_rows=whole_rows[:0],
     )
 
 
-def _faces_of(divided: IntArray, hanging: IntArray, grid: BoxGrid) -> Iterator[Cells]:
-    """With their normals into the cell. One that finer cells cover only in part stays whole."""
+def _make_tets_and_pyramids(
+    divided: IntArray, hanging: IntArray, grid: BoxGrid, nodes: NodePool
+) -> tuple[CellParts, CellParts]:
+    """Return the tets and the pyramids that join the faces of the `divided` cells to their centres.
+
+    A face with four nodes gives a pyramid. One with `hanging` nodes on its edges gives a tet for
+    each triangle of its fan.
+    """
+    faces = concatenate_parts(list(_split_faces(divided, hanging, grid)))
+    rings = build_rings(faces.corners, hanging, nodes)
+    centre_points = nodes.get_points(grid.corners[divided][:, _OPPOSITE_CORNERS]).mean(axis=1)
+    centres = nodes.add_in_lattice(centre_points, 2 * grid.get_lower_indices(divided) + 1)
+    apexes = centres[np.searchsorted(divided, faces.rows)]
+
+    is_fan = rings.counts > 4
+    pyramids = CellParts(np.column_stack([faces.corners, apexes])[~is_fan], faces.rows[~is_fan])
+    fans = rings.select(is_fan)
+    bases = fans.make_fans(_add_face_centres(faces.corners[is_fan], grid, nodes))
+    face_of_base = np.flatnonzero(is_fan)[fans.find_owners()]
+    tets = CellParts(np.column_stack([bases, apexes[face_of_base]]), faces.rows[face_of_base])
+    return tets, pyramids
+
+
+def _split_faces(divided: IntArray, hanging: IntArray, grid: BoxGrid) -> Iterator[CellParts]:
+    """Yield the faces of the `divided` cells as quads whose normals point into the cell.
+
+    A face that finer neighbours cover completely is replaced by their faces. Any other face stays
+    whole. `divided` must be sorted, and `hanging` lists the hanging nodes.
+    """
     finder = CellFinder(grid.boxes, divided)
     is_hanging = np.zeros(len(grid.points), bool)
     is_hanging[hanging] = True
-    near = np.flatnonzero(is_hanging[grid.corners].any(axis=1) & (grid.sub_cells <= 1))
-    lows, highs = grid.lower_places(near), grid.upper_places(near)
-    spans = grid.upper_places(divided) - grid.lower_places(divided)
-    for axis, is_upper in product(range(3), (0, 1)):
+    fine_cells = np.flatnonzero(is_hanging[grid.corners].any(axis=1) & (grid.sub_cells <= 1))
+    lows, highs = grid.get_lower_indices(fine_cells), grid.get_upper_indices(fine_cells)
+    divided_spans = grid.get_upper_indices(divided) - grid.get_lower_indices(divided)
+    for axis, side in product(range(3), (_LOWER, _UPPER)):
         # The cells beyond this face of a divided one touch it with their opposite face.
         across = lows.copy()
-        across[:, axis] = lows[:, axis] - 1 if is_upper else highs[:, axis]
-        holders = finder.cells_at(across)
-        areas, whole_areas = (np.delete(each, axis, 1).prod(1) for each in (highs - lows, spans))
-        beside = np.flatnonzero(holders >= 0)
-        numbers = np.searchsorted(divided, holders[beside])
-        is_covered = np.bincount(numbers, areas[beside], len(divided)) == whole_areas
-        finer, whole = beside[is_covered[numbers]], divided[~is_covered]
-        inward = slice(None, None, -1 if is_upper else 1)
-        yield Cells(
-            grid.corners[near[finer]][:, _FACES[axis, 1 - is_upper, inward]], holders[finer]
-        )
-        yield Cells(grid.corners[whole][:, _FACES[axis, is_upper, inward]], whole)
+        across[:, axis] = lows[:, axis] - 1 if side == _UPPER else highs[:, axis]
+        neighbours = finder.cells_at(across)
+        touching = np.flatnonzero(neighbours >= 0)
+        touched = np.searchsorted(divided, neighbours[touching])
+
+        # Areas are counted in squares of the lattice, so that they compare exactly.
+        fine_areas = np.delete(highs - lows, axis, 1).prod(1)
+        whole_areas = np.delete(divided_spans, axis, 1).prod(1)
+        is_covered = np.bincount(touched, fine_areas[touching], len(divided)) == whole_areas
+        covering, uncovered = touching[is_covered[touched]], divided[~is_covered]
+
+        own_face, opposite_face = _FACES[axis, side], _FACES[axis, 1 - side]
+        if side == _UPPER:
+            own_face, opposite_face = own_face[::-1], opposite_face[::-1]
+        yield CellParts(grid.corners[fine_cells[covering]][:, opposite_face], neighbours[covering])
+        yield CellParts(grid.corners[uncovered][:, own_face], uncovered)
 
 
-def _centres_of_faces(corners: IntArray, grid: BoxGrid, nodes: Nodes) -> IntArray:
-    """The cells on both sides of a face get one node."""
-    ends = np.column_stack([corners.min(axis=1), corners.max(axis=1)])  # as the ids rise
-    distinct, numbers = np.unique(ends, axis=0, return_inverse=True)
-    lows, highs = (places_of(grid.node_ids[each], grid.boxes) for each in distinct.T)
-    centres = nodes.add_in_lattice(nodes.at(distinct).mean(axis=1), 2 * lows + (highs > lows))
-    return centres[numbers.ravel()]
+def _add_face_centres(corners: IntArray, grid: BoxGrid, nodes: NodePool) -> IntArray:
+    """Add a node at the centre of each quad and return it. Quads that coincide share one node."""
+    # Nodes are in lattice order, so a face's lowest and highest node are the ends of a diagonal.
+    diagonals = np.column_stack([corners.min(axis=1), corners.max(axis=1)])
+    distinct, diagonal_of_face = np.unique(diagonals, axis=0, return_inverse=True)
+    lows, highs = (places_of(grid.node_ids[ends], grid.boxes) for ends in distinct.T)
+    doubled = np.where(highs > lows, 2 * lows + 1, 2 * lows)
+    centres = nodes.add_in_lattice(nodes.get_points(distinct).mean(axis=1), doubled)
+    return centres[diagonal_of_face.ravel()]

@@ -10,27 +10,29 @@ from ...base.arrays import FloatArray, IntArray
 from ...base.errors import Fallback, MeshDumpWarning
 from ...base.ranks import Ranks
 from ...mesh.piece import Piece
-from .dividing import BoxGrid, Nodes
-from .flat_cells import divide_flat
-from .shaped_mesh import ShapedMesh, shaped_mesh
+from .dividing import BoxGrid, NodePool
+from .flat_cells import divide_flat_cells
+from .shaped_mesh import ShapedMesh, build_shaped_mesh
 from .solids import divide_solids
 from .wall_path import WallPath
 
-_SAME_FLOW_VOLUME = 1e-5  # of the box; and more if the wall or the box has few digits
+_FLOW_VOLUME_TOLERANCE = 1e-5  # relative to the volume of the box
 _REMEDY = "Give the run's log in Geometry Files, or its surface as write_surf or dump surf has it."
 
 
 class Wall(NamedTuple):
     """The lines that bound the gas at some step, by rising id."""
 
-    lines: FloatArray | None  # None if they are unknown
+    lines: FloatArray | None  # with shape (lines, 2, 2), or None if they are unknown
     why_unknown: str = ""
-    error: float = 0  # of their coordinates
+    error: float = 0  # the uncertainty of their coordinates
     flow_volume: float | None = None  # as SPARTA printed it
-    assumed: str = ""
+    assumed: str = ""  # what must hold for the lines to be right
 
 
 class TrueShapes(NamedTuple):
+    """A mesh of true shapes, with sentences for the summary and a warning if it is in doubt."""
+
     shaped: ShapedMesh
     findings: list[str]
     warning: MeshDumpWarning | None
@@ -39,34 +41,57 @@ class TrueShapes(NamedTuple):
 def true_shapes(
     grid: BoxGrid, ids: IntArray, wall: Wall, piece: Piece, pieces: IntArray | None, ranks: Ranks
 ) -> TrueShapes:
-    nodes = Nodes(grid)
+    """Build the mesh of a grid's true shapes for one piece. All ranks must call this together.
+
+    Cells with hanging nodes are divided, and 2D cells are also cut at the wall. `ids` has the cell
+    id of each row. `pieces` has the piece to which each row belongs, or is None if there is only
+    one.
+    """
+    nodes = NodePool(grid)
     if len(grid.boxes) == 3:
-        shaped = shaped_mesh(grid, ids, nodes, divide_solids(grid, nodes), piece, pieces, ranks)
+        shaped = build_shaped_mesh(
+            grid, ids, nodes, divide_solids(grid, nodes), piece, pieces, ranks
+        )
         dropped = "Those with no gas are left out."
         if grid.volumes is None:
             dropped = "Dump vol to leave out those with no gas."
         return TrueShapes(shaped, [f"In 3D, cells that the wall cuts stay boxes. {dropped}"], None)
-    path, doubt = _checked_path(grid, wall)
-    division = divide_flat(grid, nodes, path if len(grid.corners) else None, wall.error)
-    shaped = shaped_mesh(grid, ids, nodes, division, piece, pieces, ranks)
+    path, doubt = _make_checked_path(grid, wall)
+    division = divide_flat_cells(grid, nodes, path if len(grid.corners) else None, wall.error)
+    shaped = build_shaped_mesh(grid, ids, nodes, division, piece, pieces, ranks)
     doubted = division.doubted_rows
     if pieces is not None and ranks.size > 1:
         doubted = doubted[pieces[doubted] == piece.number]
     count = sum(ranks.exchange(len(doubted)))
     findings = [f"{count:,} cell(s) at the wall stay boxes."] if count else []
-    if not path and (count or grid.volumes is None):
-        cause = f"the cells at the wall stay boxes: {doubt}"
-    elif count:
+    return TrueShapes(shaped, findings, _make_warning(grid, path, doubt, count))
+
+
+def _make_warning(
+    grid: BoxGrid, path: WallPath | None, doubt: str, doubted_count: int
+) -> MeshDumpWarning | None:
+    """Return the warning about a 2D grid's shapes, or None if nothing is in doubt.
+
+    `path` and `doubt` come from `_make_checked_path`. A missing wall needs no warning if the dump's
+    volumes show that no cell is cut.
+    """
+    if path is None:
+        if doubted_count or grid.volumes is None:
+            return Fallback(f"the cells at the wall stay boxes: {doubt}", _REMEDY)
+        return None
+    if doubted_count:
         what = "sub cells" if grid.volumes is None else "vol"
         cause = f"some cells stay boxes: the wall does not give them the dump's {what}"
-    else:
-        cause = doubt if path else ""
-    kind = MeshDumpWarning if path else Fallback
-    return TrueShapes(shaped, findings, kind(cause, _REMEDY) if cause else None)
+        return MeshDumpWarning(cause, _REMEDY)
+    return MeshDumpWarning(doubt, _REMEDY) if doubt else None
 
 
-def _checked_path(grid: BoxGrid, wall: Wall) -> tuple[WallPath | None, str]:
-    """And why there is none, or why it may be wrong. A column vol is checked cell by cell later."""
+def _make_checked_path(grid: BoxGrid, wall: Wall) -> tuple[WallPath | None, str]:
+    """Lay the wall over the grid, and return it with the reason to doubt it, which may be empty.
+
+    The path is None if the wall is unknown, or does not give the flow volume in the log. That check
+    is skipped if the dump has a vol column, which is later checked cell by cell.
+    """
     if wall.lines is None:
         return None, wall.why_unknown
     error = grid.box_error + wall.error
@@ -74,16 +99,16 @@ def _checked_path(grid: BoxGrid, wall: Wall) -> tuple[WallPath | None, str]:
     if grid.volumes is not None or not len(wall.lines):
         return path, ""
     if wall.flow_volume is None:
-        return (
-            path,
-            "the cut cells are not checked, with no vol in the dump or flow volume in a log",
+        doubt = "the cut cells are not checked, with no vol in the dump or flow volume in a log"
+        return path, doubt
+    flow_volume = path.compute_flow_volume(grid.is_axisymmetric)
+    no_wall = WallPath(wall.lines[:0], grid.boxes, grid.box, error)
+    box_volume = no_wall.compute_flow_volume(grid.is_axisymmetric)
+    shortest_side = np.diff(grid.box)[[0, 2]].min()
+    tolerance = _FLOW_VOLUME_TOLERANCE + 4 * error / shortest_side
+    if abs(flow_volume - wall.flow_volume) > tolerance * box_volume:
+        doubt = (
+            f"the wall leaves a flow volume of {flow_volume:g}, not the log's {wall.flow_volume:g}"
         )
-    found = path.flow_volume(grid.is_axisymmetric)
-    whole = WallPath(wall.lines[:0], grid.boxes, grid.box, error).flow_volume(grid.is_axisymmetric)
-    slack = _SAME_FLOW_VOLUME + 4 * error / np.diff(grid.box)[[0, 2]].min()
-    if abs(found - wall.flow_volume) > slack * whole:
-        return (
-            None,
-            f"the wall leaves a flow volume of {found:g}, not the log's {wall.flow_volume:g}",
-        )
-    return path, wall.assumed and f"it is assumed that {wall.assumed}"
+        return None, doubt
+    return path, f"it is assumed that {wall.assumed}" if wall.assumed else ""

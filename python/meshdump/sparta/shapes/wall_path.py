@@ -1,4 +1,4 @@
-"""A 2D wall laid over the lattice of a grid: its strokes, and which side of it a place is on.
+"""Cut a 2D wall into segments at the lattice of a grid, and tell which side of it has the gas.
 
 The gas lies to the left of each line. All of this depends on the wall and the lattice alone, so
 every rank finds the same points under the same numbers.
@@ -7,25 +7,44 @@ every rank finds the same points under the same numbers.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ...base.arrays import BoolArray, FloatArray, IntArray, counting_within
 from ..grid.boxes import Boxes
 
-_ROUNDING = 1e-10  # of the box
-_NO_AREA = 1e-13  # of the box
-_MOST_SNAPPING = 1e-3  # of the smallest cell
+_ROUNDING = 1e-10  # relative to the largest coordinate of the box
+_NO_AREA = 1e-13  # relative to the area of the box
+_MOST_SNAPPING = 1e-3  # relative to the finest spacing of the lattice
+
+OUTSIDE = -1  # stands for the outside of the box where the number of a segment is expected
+
+
+class Ray(NamedTuple):
+    """A segment that leaves a point, and its direction in radians from the x axis."""
+
+    angle: float
+    segment: int
 
 
 class WallPath:
-    """The lines, cut at every face of the lattice into strokes that run from `starts` to `ends`."""
+    """The lines of a wall within the box, cut into segments at every face of the lattice.
+
+    `points` has the distinct x and y, and `doubled` has their doubled lattice indices. Segment s
+    runs from point `starts[s]` to point `ends[s]`, and is a piece of line `lines[s]`. The *side* of
+    the box means its low x face.
+    """
 
     def __init__(self, lines: FloatArray, boxes: Boxes, box: FloatArray, error: float) -> None:
-        """Points that are within `error` of a face are put on it, so that no sliver is left."""
+        """Cut `lines`, of shape (lines, 2, 2), at the faces of `boxes` and of the simulation `box`.
+
+        A point within `error` of a face is moved onto it, so that no sliver is left.
+        """
         finest = min(np.diff(axis.edges).min() for axis in boxes)
-        slack = min(max(error, _ROUNDING * np.abs(box[:4]).max()), _MOST_SNAPPING * finest)
-        self._faces, offsets = [], []  # with those of the box, which a group of cells may not reach
+        tolerance = min(max(error, _ROUNDING * np.abs(box[:4]).max()), _MOST_SNAPPING * finest)
+        # A group of cells may not reach the faces of the box, so these are added where they lack.
+        self._faces, offsets = [], []
         for (edges, _, _), low, high in zip(boxes, box[::2], box[1::2]):
             before = [low] if edges[0] > low + _MOST_SNAPPING * finest else []
             after = [high] if edges[-1] < high - _MOST_SNAPPING * finest else []
@@ -33,143 +52,202 @@ class WallPath:
             offsets.append(len(before))
         self._offsets = np.array(offsets)
         self._lows, self._highs = np.array([faces[[0, -1]] for faces in self._faces]).T
-        along_lines, line_numbers = _cut(lines, self._faces, slack)
-        distinct, numbers = np.unique(along_lines @ np.array([1, 1j]), return_inverse=True)
-        self.points = np.column_stack([distinct.real, distinct.imag]) + 0.0
-        self.doubled = np.column_stack([*map(_doubled, self.points.T, self._faces)])
+        cut_points, line_numbers = _cut_lines_at_faces(lines, self._faces, tolerance)
+        # As complex numbers, the points can be made distinct by a one-dimensional sort.
+        distinct, point_numbers = np.unique(cut_points @ np.array([1, 1j]), return_inverse=True)
+        self.points = np.column_stack([distinct.real, distinct.imag]) + 0.0  # turns -0.0 into 0.0
+        self.doubled = np.column_stack([*map(_find_doubled_indices, self.points.T, self._faces)])
         self.doubled -= 2 * self._offsets
         is_in_box = ((self.points >= self._lows) & (self.points <= self._highs)).all(axis=1)
-        starts, ends = numbers[:-1], numbers[1:]
-        is_stroke = (np.diff(line_numbers) == 0) & (starts != ends)
-        is_stroke &= is_in_box[starts] & is_in_box[ends]
-        self.starts, self.ends = starts[is_stroke], ends[is_stroke]
-        self.lines = line_numbers[:-1][is_stroke]  # that each stroke is of
-        self._first, self._last = self.points[self.starts], self.points[self.ends]
+        starts, ends = point_numbers[:-1], point_numbers[1:]
+        is_segment = (np.diff(line_numbers) == 0) & (starts != ends)
+        is_segment &= is_in_box[starts] & is_in_box[ends]
+        self.starts, self.ends = starts[is_segment], ends[is_segment]
+        self.lines = line_numbers[:-1][is_segment]
+        self._start_points, self._end_points = self.points[self.starts], self.points[self.ends]
 
-    def places_of_gas(self) -> IntArray:
-        """The box of the lattice that has the left side of each stroke."""
+    def find_boxes_on_gas_side(self) -> IntArray:
+        """Return the x and y index of the lattice box to the left of each segment."""
         first, last = self.doubled[self.starts], self.doubled[self.ends]
         is_on_a_face = (first == last) & (first % 2 == 0)
-        along_x, along_y = (self._last - self._first).T
+        along_x, along_y = (self._end_points - self._start_points).T
         is_gas_below = np.column_stack([along_y > 0, along_x < 0])
-        places: IntArray = np.minimum(first, last) // 2 - (is_on_a_face & is_gas_below)
-        return places
+        indices: IntArray = np.minimum(first, last) // 2
+        indices[is_on_a_face & is_gas_below] -= 1
+        return indices
 
-    def are_in_gas(self, boxes: Boxes) -> BoolArray:
-        """For cells that the wall does not cut.
+    def mark_cells_in_gas(self, boxes: Boxes) -> BoolArray:
+        """Return a mask of the cells that lie in the gas. It is valid for cells that are not cut.
 
-        The way to each starts at the box's first corner, and goes up its side and then along a row.
+        This is ray casting with signed crossings. The path to a cell starts at the lower left
+        corner of the box, goes up the side, and then along the middle of a lattice row. Each
+        crossing into the gas counts 1, and each crossing out of it -1.
         """
         x_middles, y_middles = ((faces[:-1] + faces[1:]) / 2 for faces in self._faces)
-        heights, changes = self._crossings_of_side()
-        at_side = np.append(0, np.cumsum(changes))[np.searchsorted(heights, y_middles, "right")]
-        (x0, y0), (x1, y1) = self._first.T, self._last.T
-        rows_before, rows_after = np.searchsorted(y_middles, y0), np.searchsorted(y_middles, y1)
-        crossing = np.flatnonzero(
-            (rows_before != rows_after) & (np.maximum(x0, x1) > self._lows[0])
-        )
-        x0, y0, x1, y1 = x0[crossing], y0[crossing], x1[crossing], y1[crossing]
-        rows = np.minimum(rows_before, rows_after)[crossing]
-        columns = np.searchsorted(x_middles, x0 + (y_middles[rows] - y0) / (y1 - y0) * (x1 - x0))
+        heights, changes = self._find_side_crossings()
+        count_at_side = np.append(0, np.cumsum(changes))[
+            np.searchsorted(heights, y_middles, "right")
+        ]
+
+        # All rows share one running sum over the crossings, sorted by row and then by column.
+        rows, columns, changes = self._find_row_crossings(x_middles, y_middles)
         width = len(x_middles) + 1
-        order = np.argsort(rows * width + columns)
-        keys = (rows * width + columns)[order]
-        sums = np.append(0, np.cumsum(np.where(y1 > y0, -1, 1)[order]))
-        of_rows = at_side - sums[np.searchsorted(keys, np.arange(len(y_middles)) * width)]
-        x, y = (axis.lower.astype(np.int64) + each for axis, each in zip(boxes, self._offsets))
-        counts = of_rows[y] + sums[np.searchsorted(keys, y * width + x, "right")]
-        found: BoolArray = counts + self._is_corner_in_gas() > 0
-        return found
+        keys = rows * width + columns
+        order = np.argsort(keys)
+        keys, running_sums = keys[order], np.append(0, np.cumsum(changes[order]))
+        sums_before_rows = running_sums[np.searchsorted(keys, np.arange(len(y_middles)) * width)]
+        row_offsets = count_at_side - sums_before_rows
 
-    def flow_volume(self, is_axisymmetric: bool) -> float:
-        whole = self._volume_above(self._lows[1:], is_axisymmetric)[0]
-        return float(self._volume_gained(is_axisymmetric) + whole * self._is_corner_in_gas())
+        x, y = (axis.lower.astype(np.int64) + offset for axis, offset in zip(boxes, self._offsets))
+        counts = row_offsets[y] + running_sums[np.searchsorted(keys, y * width + x, "right")]
+        count_at_corner = 1 if self._is_corner_in_gas() else 0
+        is_in_gas: BoolArray = counts + count_at_corner > 0
+        return is_in_gas
 
-    def forks(self) -> dict[int, list[tuple[float, int]]]:
-        """The points that have gas on several sides, as on a plate of no thickness.
+    def compute_flow_volume(self, is_axisymmetric: bool) -> float:
+        """Return the area of gas in the box, or the volume that it sweeps around the x axis."""
+        volume = self._integrate_gas_volume(is_axisymmetric)
+        if self._is_corner_in_gas():
+            volume += self._compute_volume_above(self._lows[1:], is_axisymmetric)[0]
+        return float(volume)
 
-        Each has the angle and number of the strokes that leave it. The box's outside counts as -1.
+    def find_forks(self) -> dict[int, list[Ray]]:
+        """Return the rays of each point that has gas on several sides, as on a thin plate.
+
+        Where a segment ends on a face of the box, the outward direction counts as a ray too.
         """
         count = len(self.points)
+        # On each axis this is 1 on the box's upper face, -1 on its lower face, and 0 elsewhere.
         outward = (self.points == self._highs).astype(int) - (self.points == self._lows)
         is_at_face = outward.any(axis=1) & (np.bincount(self.ends, minlength=count) > 0)
-        is_fork = np.bincount(self.starts, minlength=count) + is_at_face > 1
-        rays: dict[int, list[tuple[float, int]]] = {}
-        for stroke in np.flatnonzero(is_fork[self.starts]).tolist():
-            x, y = self._last[stroke] - self._first[stroke]
-            rays.setdefault(int(self.starts[stroke]), []).append((math.atan2(y, x), stroke))
+        ray_counts = np.bincount(self.starts, minlength=count)
+        ray_counts[is_at_face] += 1
+        is_fork = ray_counts > 1
+        rays: dict[int, list[Ray]] = {}
+        for segment in np.flatnonzero(is_fork[self.starts]).tolist():
+            x, y = self._end_points[segment] - self._start_points[segment]
+            rays.setdefault(int(self.starts[segment]), []).append(Ray(math.atan2(y, x), segment))
         for point in np.flatnonzero(is_fork & is_at_face).tolist():
-            rays[point].append((math.atan2(outward[point, 1], outward[point, 0]), -1))
+            rays[point].append(Ray(math.atan2(outward[point, 1], outward[point, 0]), OUTSIDE))
         return rays
 
-    def _crossings_of_side(self) -> tuple[FloatArray, IntArray]:
-        """Going up just within the low x face: the heights, and 1 for into gas or -1 for out."""
-        starts_there, ends_there = (
-            each[:, 0] == self._lows[0] for each in (self._first, self._last)
-        )
-        is_on_floor = np.maximum(self._first[:, 1], self._last[:, 1]) == self._lows[1]
-        crosses = (starts_there != ends_there) & ~is_on_floor
-        heights = np.where(starts_there, self._first[:, 1], self._last[:, 1])[crosses]
+    def _find_row_crossings(
+        self, x_middles: FloatArray, y_middles: FloatArray
+    ) -> tuple[IntArray, IntArray, IntArray]:
+        """Return the row, column and sign of each crossing of the wall with a row's midline.
+
+        The column is the first whose middle is not to the left of the crossing. Going towards high
+        x, the sign is 1 into the gas and -1 out of it.
+        """
+        (x0, y0), (x1, y1) = self._start_points.T, self._end_points.T
+        start_rows, end_rows = np.searchsorted(y_middles, y0), np.searchsorted(y_middles, y1)
+        is_off_the_side = np.maximum(x0, x1) > self._lows[0]
+        crossing = np.flatnonzero((start_rows != end_rows) & is_off_the_side)
+        x0, y0, x1, y1 = x0[crossing], y0[crossing], x1[crossing], y1[crossing]
+        rows = np.minimum(start_rows, end_rows)[crossing]
+        columns = np.searchsorted(x_middles, x0 + (y_middles[rows] - y0) / (y1 - y0) * (x1 - x0))
+        return rows, columns, np.where(y1 > y0, -1, 1)
+
+    def _find_side_crossings(self) -> tuple[FloatArray, IntArray]:
+        """Return the rising heights at which the wall meets the low x face, and a sign for each.
+
+        Going up just inside that face, the sign is 1 into the gas and -1 out of it.
+        """
+        starts_on_side = self._start_points[:, 0] == self._lows[0]
+        ends_on_side = self._end_points[:, 0] == self._lows[0]
+        is_on_floor = np.maximum(self._start_points[:, 1], self._end_points[:, 1]) == self._lows[1]
+        crosses = (starts_on_side != ends_on_side) & ~is_on_floor
+        heights = np.where(starts_on_side, self._start_points[:, 1], self._end_points[:, 1])[
+            crosses
+        ]
         order = np.argsort(heights)
-        return heights[order], np.where(starts_there, 1, -1)[crosses][order]
+        return heights[order], np.where(starts_on_side, 1, -1)[crosses][order]
 
     def _is_corner_in_gas(self) -> bool:
-        """Otherwise the gas would be more than the box holds, or less than none."""
-        return bool(self._volume_gained(False) <= _NO_AREA * np.prod(self._highs - self._lows))
+        """Tell whether the lower left corner of the box is in the gas.
 
-    def _volume_gained(self, is_axisymmetric: bool) -> float:
-        """The gas, less the whole box if its first corner is in the gas."""
-        first, last = self._first, self._last
-        is_within = np.maximum(first[:, 0], last[:, 0]) > self._lows[0]
-        # Simpson's rule is exact for what lies to the right of a stroke.
-        widths = sum(
-            weight * (self._highs[0] - x) * (2 * np.pi * y if is_axisymmetric else 1)
-            for weight, (x, y) in ((1, first.T), (4, (first + last).T / 2), (1, last.T))
+        Only one answer gives an area of gas that is above 0 and no more than that of the box.
+        """
+        return bool(
+            self._integrate_gas_volume(False) <= _NO_AREA * np.prod(self._highs - self._lows)
         )
-        to_the_right = (widths * (last - first)[:, 1] / 6)[is_within].sum()
-        heights, changes = self._crossings_of_side()
-        return float(changes @ self._volume_above(heights, is_axisymmetric) - to_the_right)
 
-    def _volume_above(self, heights: FloatArray, is_axisymmetric: bool) -> FloatArray:
+    def _integrate_gas_volume(self, is_axisymmetric: bool) -> float:
+        """Return the volume of gas, minus that of the box if its lower left corner is in the gas.
+
+        By Green's theorem, each segment adds or removes what lies to its right, and each crossing
+        of the low x face adds or removes all of the box above it.
+        """
+        first, last = self._start_points, self._end_points
+        is_off_the_side = np.maximum(first[:, 0], last[:, 0]) > self._lows[0]
+
+        def measure_to_right(points: FloatArray) -> FloatArray:
+            """Return the volume per unit of height between each point and the high x face."""
+            x, y = points.T
+            widths: FloatArray = self._highs[0] - x
+            return widths * (2 * np.pi * y) if is_axisymmetric else widths
+
+        # That measure is at most quadratic along a segment, so Simpson's rule is exact.
+        middles = (first + last) / 2
+        weighted = measure_to_right(first) + 4 * measure_to_right(middles) + measure_to_right(last)
+        to_the_right = (weighted * (last - first)[:, 1] / 6)[is_off_the_side].sum()
+        heights, changes = self._find_side_crossings()
+        return float(changes @ self._compute_volume_above(heights, is_axisymmetric) - to_the_right)
+
+    def _compute_volume_above(self, heights: FloatArray, is_axisymmetric: bool) -> FloatArray:
+        """Return the volume of the part of the box above each height."""
         length, top = self._highs[0] - self._lows[0], self._highs[1]
         volumes: FloatArray = length * (top - heights)
         return volumes * np.pi * (top + heights) if is_axisymmetric else volumes
 
 
-def _cut(lines: FloatArray, faces: list[FloatArray], slack: float) -> tuple[FloatArray, IntArray]:
-    """The points along each line, with its ends, and the line of each."""
-    starts, ends = (_snapped(lines[:, end], faces, slack) for end in (0, 1))
+def _cut_lines_at_faces(
+    lines: FloatArray, faces: list[FloatArray], tolerance: float
+) -> tuple[FloatArray, IntArray]:
+    """Return the ends of the lines and their crossings with the faces, and the line of each point.
+
+    `faces` has the rising coordinates for each axis. The points are ordered by line, and from the
+    start of each line to its end.
+    """
+    starts, ends = (_snap_to_faces(lines[:, end], faces, tolerance) for end in (0, 1))
     # The two sides of a thin plate must get the very same points, so both are cut from one end.
-    is_reversed = (starts[:, 0] > ends[:, 0]) | (starts[:, 0] == ends[:, 0]) & (starts > ends)[:, 1]
-    first, last = (
-        np.where(is_reversed[:, None], *pair) for pair in ((ends, starts), (starts, ends))
-    )
-    numbers = [np.arange(len(lines))] * 2
-    fractions, points = [np.zeros(len(lines)), np.ones(len(lines))], [first, last]
-    for axis, along in enumerate(faces):
-        lowest = np.searchsorted(along, np.minimum(first, last)[:, axis], "right")
-        counts = np.maximum(np.searchsorted(along, np.maximum(first, last)[:, axis]) - lowest, 0)
-        crossing = np.repeat(numbers[0], counts)
-        crossed = along[lowest[crossing] + counting_within(counts)]
-        start, way = first[crossing], (last - first)[crossing]
-        fraction = (crossed - start[:, axis]) / way[:, axis]
-        point = start + fraction[:, None] * way
-        point[:, axis] = crossed
-        numbers.append(crossing)
-        fractions.append(fraction)
-        points.append(_snapped(point, faces, slack))
-    of_lines, along_lines = np.concatenate(numbers), np.concatenate(fractions)
-    order = np.lexsort([np.where(is_reversed[of_lines], -along_lines, along_lines), of_lines])
-    return np.concatenate(points)[order], of_lines[order]
+    is_vertical = starts[:, 0] == ends[:, 0]
+    is_reversed = np.where(is_vertical, starts[:, 1] > ends[:, 1], starts[:, 0] > ends[:, 0])
+    first = np.where(is_reversed[:, None], ends, starts)
+    last = np.where(is_reversed[:, None], starts, ends)
+
+    # Each point has its line, and the fraction of the way from `first` to `last` at which it lies.
+    all_lines = np.arange(len(lines))
+    points, line_numbers = [first, last], [all_lines, all_lines]
+    fractions = [np.zeros(len(lines)), np.ones(len(lines))]
+    for axis, axis_faces in enumerate(faces):
+        first_faces = np.searchsorted(axis_faces, np.minimum(first, last)[:, axis], "right")
+        stop_faces = np.searchsorted(axis_faces, np.maximum(first, last)[:, axis])
+        counts = np.maximum(stop_faces - first_faces, 0)
+        crossing_lines = np.repeat(all_lines, counts)
+        crossed_faces = axis_faces[first_faces[crossing_lines] + counting_within(counts)]
+        origins, directions = first[crossing_lines], (last - first)[crossing_lines]
+        crossing_fractions = (crossed_faces - origins[:, axis]) / directions[:, axis]
+        crossings = origins + crossing_fractions[:, None] * directions
+        crossings[:, axis] = crossed_faces
+        line_numbers.append(crossing_lines)
+        fractions.append(crossing_fractions)
+        points.append(_snap_to_faces(crossings, faces, tolerance))
+
+    line_of_point, progress = np.concatenate(line_numbers), np.concatenate(fractions)
+    order = np.lexsort([np.where(is_reversed[line_of_point], -progress, progress), line_of_point])
+    return np.concatenate(points)[order], line_of_point[order]
 
 
-def _snapped(points: FloatArray, faces: list[FloatArray], slack: float) -> FloatArray:
+def _snap_to_faces(points: FloatArray, faces: list[FloatArray], tolerance: float) -> FloatArray:
+    """Return the points with each coordinate moved onto a face, if one is within `tolerance`."""
     columns = []
-    for column, along in zip(points.T, faces):
-        near = along.take(np.searchsorted(along, column - slack), mode="clip")
-        columns.append(np.where(np.abs(near - column) <= slack, near, column))
+    for column, axis_faces in zip(points.T, faces):
+        near = axis_faces.take(np.searchsorted(axis_faces, column - tolerance), mode="clip")
+        columns.append(np.where(np.abs(near - column) <= tolerance, near, column))
     return np.column_stack(columns)
 
 
-def _doubled(coordinates: FloatArray, faces: FloatArray) -> IntArray:
+def _find_doubled_indices(coordinates: FloatArray, faces: FloatArray) -> IntArray:
+    """Return 2n for a coordinate on face n, and 2n + 1 for one between that face and the next."""
     return np.searchsorted(faces, coordinates) + np.searchsorted(faces, coordinates, "right") - 1
