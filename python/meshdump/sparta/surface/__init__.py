@@ -1,1 +1,1 @@
-"""Takes the rows of dump surf, and gives the vertices of their elements."""
+"""Read SPARTA's surface dumps and surface files, and find the vertices of their elements."""

@@ -1,4 +1,4 @@
-"""The lines or triangles of a surface: from vertex columns, or by id from surface files."""
+"""Build the lines or triangles of a surface, from vertex columns or by id from surface files."""
 
 from __future__ import annotations
 
@@ -17,30 +17,39 @@ from ..step_table import StepTable, position_numbers
 GIVE_THE_LOG = "Give the run's log, or its input script, in Geometry Files (--geometry-file)."
 _WRITE_PLAIN = "Write it again with 'write_surf FILE', with no type or custom keyword."
 _CORNERS = {"lines": 2, "triangles": 3}
-_SAME_AREA = 1e-2
-_SAME_PLACE = 1e-5  # of the box, which has six digits
+_COLUMN_TOLERANCE = 1e-2  # relative to the largest area, or to the length of the box
+_BOX_TOLERANCE = 1e-5  # relative to the box's coordinates, which are printed with six digits
 
 
 class Surface(NamedTuple):
-    """`vertices` has the shape (elements, 2, 2) for lines and (elements, 3, 3) for triangles."""
+    """The elements of a surface.
+
+    `vertices` has the shape (elements, 2, 2) for lines and (elements, 3, 3) for triangles.
+    """
 
     ids: IntArray
     types: IntArray
     vertices: FloatArray
 
 
-def vertex_columns(names: Sequence[str], is_3d: bool) -> list[list[str]]:
-    """The columns of each vertex, or none if the header lacks one of them."""
-    wanted = [vertex[: 2 + is_3d] for vertex in VERTICES[: 2 + is_3d]]
+def find_vertex_columns(names: Sequence[str], is_3d: bool) -> list[list[str]]:
+    """Return the column names of each vertex, or an empty list if `names` lacks any of them."""
+    dimension = 3 if is_3d else 2
+    wanted = [vertex[:dimension] for vertex in VERTICES[:dimension]]
     return wanted if all(name in names for vertex in wanted for name in vertex) else []
 
 
-def add_vertices(dimension: int) -> str:
+def suggest_vertex_columns(dimension: int) -> str:
+    """Return the remedy that tells the user which vertex columns to dump."""
     names = [name for vertex in VERTICES[:dimension] for name in vertex[:dimension]]
     return f"Add {' '.join(names)} to the dump line."
 
 
-def from_columns(table: StepTable, names: list[list[str]]) -> Surface:
+def build_from_columns(table: StepTable, names: list[list[str]]) -> Surface:
+    """Build a surface from the vertex columns that `find_vertex_columns` has named.
+
+    If the dump has no ids, the elements are numbered from 1. If it has no types, they are all 1.
+    """
     cells = table.cells
     vertices = np.array([[cells.coordinates[name] for name in vertex] for vertex in names])
     ids = position_numbers(list(cells.coordinates.values())) if cells.ids is None else cells.ids
@@ -48,7 +57,12 @@ def from_columns(table: StepTable, names: list[list[str]]) -> Surface:
     return Surface(ids, types, vertices.transpose(2, 0, 1))
 
 
-def from_files(table: StepTable, ids: IntArray, known: Surface) -> Surface:
+def look_up_by_id(table: StepTable, ids: IntArray, known: Surface) -> Surface:
+    """Return the elements of `known` that have the dump's `ids`, in the order of the dump's rows.
+
+    Raise if an id repeats or is unknown, or if the dump's box, areas or coordinates contradict
+    `known`.
+    """
     cells = table.cells
     if cells.copy_numbers.any() and len(ids) > len(known.ids):
         raise table.error(
@@ -59,7 +73,7 @@ def from_files(table: StepTable, ids: IntArray, known: Surface) -> Surface:
     if cells.copy_numbers.any():
         raise table.error(
             "ids repeat, as on an implicit surface, so a surface file cannot place the rows",
-            add_vertices(known.vertices.shape[1]),
+            suggest_vertex_columns(known.vertices.shape[1]),
             int(cells.copy_numbers.argmax()),
         )
     rows = IdIndex(known.ids).locate(ids)
@@ -76,17 +90,21 @@ def from_files(table: StepTable, ids: IntArray, known: Surface) -> Surface:
     return surface
 
 
-def _slack(box: FloatArray) -> FloatArray:
-    slack: FloatArray = _SAME_PLACE * np.abs(box).reshape(3, 2).max(axis=1)
-    return slack
+def _compute_box_tolerances(box: FloatArray) -> FloatArray:
+    """Return for each axis how far the printed faces of the box may be off."""
+    tolerance: FloatArray = _BOX_TOLERANCE * np.abs(box).reshape(3, 2).max(axis=1)
+    return tolerance
 
 
 def _check_is_in_box(table: StepTable, surface: Surface) -> None:
-    """SPARTA allows no point outside it, so read_surf has moved or clipped such a surface."""
+    """Raise if an element lies outside the box.
+
+    SPARTA allows no point outside it, so read_surf must have moved or clipped such a surface.
+    """
     dimension = surface.vertices.shape[2]
     lows, highs = table.box.reshape(3, 2)[:dimension].T
-    slack = _slack(table.box)[:dimension]
-    is_outside = (surface.vertices < lows - slack) | (surface.vertices > highs + slack)
+    tolerance = _compute_box_tolerances(table.box)[:dimension]
+    is_outside = (surface.vertices < lows - tolerance) | (surface.vertices > highs + tolerance)
     if is_outside.any():
         row = int(np.argwhere(is_outside)[0, 0])
         cause = f"element {surface.ids[row]} of the geometry files lies outside the box"
@@ -94,54 +112,70 @@ def _check_is_in_box(table: StepTable, surface: Surface) -> None:
 
 
 def _check_coordinates(table: StepTable, surface: Surface) -> None:
-    """A dump may have some vertex columns, though too few to stand alone."""
+    """Raise if a vertex column of the dump contradicts the surface.
+
+    A dump may have some vertex columns, though too few to give the surface by themselves.
+    """
     lengths = table.box[1::2] - table.box[::2]
     for vertex, names in enumerate(VERTICES[: surface.vertices.shape[1]]):
         for axis, name in enumerate(names[: surface.vertices.shape[2]]):
             if name in table.cells.coordinates:
                 printed, known = table.cells.coordinates[name], surface.vertices[:, vertex, axis]
-                slack = max(_slack(table.box)[axis], _SAME_AREA * lengths[axis])
-                if (is_wrong := np.abs(printed - known) > slack).any():
+                tolerance = max(
+                    _compute_box_tolerances(table.box)[axis], _COLUMN_TOLERANCE * lengths[axis]
+                )
+                is_wrong = np.abs(printed - known) > tolerance
+                if is_wrong.any():
                     row = int(is_wrong.argmax())
                     cause = f"{name} is {printed[row]:g}, but {known[row]:g} in the geometry files"
                     raise table.error(cause, GIVE_THE_LOG, row)
 
 
 def _check_areas(table: StepTable, surface: Surface) -> None:
-    """An area column shows it if read_surf has scaled or clipped the file's surface."""
+    """Raise if the dump's area column contradicts the surface, as after scaling or clipping."""
     printed, vertices = table.named("area"), surface.vertices
     if printed is None:
         return
-    areas = areas_of(vertices, is_axisymmetric(table.parts[0]))
-    if (wrong := np.abs(printed - areas) > _SAME_AREA * areas.max()).any():
-        row = int(wrong.argmax())
+    areas = compute_areas(vertices, is_axisymmetric(table.parts[0]))
+    is_wrong = np.abs(printed - areas) > _COLUMN_TOLERANCE * areas.max()
+    if is_wrong.any():
+        row = int(is_wrong.argmax())
         cause = f"the area is {printed[row]:g}, but {areas[row]:g} in the geometry files"
         raise table.error(cause, GIVE_THE_LOG, row)
 
 
-def normals_of(vertices: FloatArray) -> FloatArray:
-    """Towards the gas, and as long as the line or as large as the triangle."""
+def compute_normals(vertices: FloatArray) -> FloatArray:
+    """Return normals that point into the gas, scaled to each line's length or triangle's area."""
     sides = vertices[:, 1:] - vertices[:, :1]
     if vertices.shape[1] == 3:
         return np.cross(sides[:, 0], sides[:, 1]).astype(np.float64) / 2
     return np.column_stack([-sides[:, 0, 1], sides[:, 0, 0]])
 
 
-def areas_of(vertices: FloatArray, are_rings: bool) -> FloatArray:
-    areas: FloatArray = np.linalg.norm(normals_of(vertices), axis=1)
-    return areas * np.pi * vertices[:, :, 1].sum(axis=1) if are_rings else areas
+def compute_areas(vertices: FloatArray, is_revolved: bool) -> FloatArray:
+    """Return the length of each line, or the area of each triangle.
+
+    If `is_revolved`, as in an axisymmetric run, return the area that each line sweeps around the x
+    axis.
+    """
+    areas: FloatArray = np.linalg.norm(compute_normals(vertices), axis=1)
+    return areas * np.pi * vertices[:, :, 1].sum(axis=1) if is_revolved else areas
 
 
-def shared_points(vertices: FloatArray) -> tuple[FloatArray, IntArray]:
-    """The distinct points and each element's corners. Points are numbered as they first occur,
-    so that a surface keeps its numbers while it moves."""
-    flat = vertices.reshape(-1, vertices.shape[2])
-    order = np.lexsort(flat.T)
-    groups = position_numbers(list(flat[order].T)) - 1
-    firsts = order[np.append(True, groups[1:] != groups[:-1])]
-    corners = np.empty(len(flat), np.int64)
-    corners[order] = np.argsort(np.argsort(firsts))[groups]
-    return flat[np.sort(firsts)], corners.reshape(vertices.shape[:2])
+def merge_vertices(vertices: FloatArray) -> tuple[FloatArray, IntArray]:
+    """Return the distinct points, and the indices of each element's corners among them.
+
+    Points are numbered in the order of their first use, so that a surface keeps its numbers while
+    it moves.
+    """
+    points = vertices.reshape(-1, vertices.shape[2])
+    order = np.lexsort(points.T)
+    groups = position_numbers(list(points[order].T)) - 1  # Equal points are in one group.
+    first_uses = order[np.append(True, groups[1:] != groups[:-1])]
+    number_of_group = np.argsort(np.argsort(first_uses))
+    corners = np.empty(len(points), np.int64)
+    corners[order] = number_of_group[groups]
+    return points[np.sort(first_uses)], corners.reshape(vertices.shape[:2])
 
 
 def read_surface(
@@ -150,27 +184,22 @@ def read_surface(
     has_types: bool | None = None,
     is_input: bool = False,
 ) -> Surface:
-    """A file does not say whether rows have a type or custom values, so both readings are tried.
+    """Read the files of one surface, and return the elements in the order of the files.
 
-    That is not needed for the input of a read_surf command, whose keywords would name custom ones.
+    A file does not say whether an extra column is a type or a custom value. If `has_types` is None,
+    both readings are tried, and if both are valid, the one that is watertight within `box` is
+    taken.
+
+    `is_input` says that a read_surf command reads these files. Its keywords would name any custom
+    values, so an extra column is then a type.
     """
-    contents = [found for file in files if (found := _elements_of(file))]
-    if len({elements.corners for elements in contents}) != 1:
+    tables = [table for table in map(_read_element_table, files) if table]
+    if len({table.corners for table in tables}) != 1:
         cause = "the geometry files must have either lines or triangles"
         raise files[0].error(cause, "Give the files of one surface.")
-    readings, faults = [], []
     if is_input and has_types is None:
-        first = contents[0]
-        has_types = first.section.rows.data.shape[1] > _width(first)
-    for is_typed in (False, True) if has_types is None else (has_types,):
-        try:
-            parts = [_reading(elements, is_typed) for elements in contents]
-            readings.append(Surface(*map(np.concatenate, zip(*parts))))
-        except MeshDumpError as fault:
-            faults.append(fault.copy())
-    if not readings:
-        furthest = max(faults, key=lambda fault: fault.line or 0)
-        raise furthest.copy()
+        has_types = tables[0].section.rows.data.shape[1] > _count_geometry_columns(tables[0])
+    readings = _list_valid_readings(tables, has_types)
     if len(readings) > 1:
         readings = [surface for surface in readings if _is_closed(surface, box)]
     if len(readings) != 1:
@@ -178,7 +207,8 @@ def read_surface(
             "the rows can be read with a type column or without, and the file does not say which"
         )
         raise files[0].error(cause, _WRITE_PLAIN)
-    if len(repeated := repeats_in(readings[0].ids)):
+    repeated = repeats_in(readings[0].ids)
+    if len(repeated):
         raise files[-1].error(
             f"the geometry files have element {repeated[0]} twice",
             "Give one file of write_surf: it has the surface as it was simulated, under its ids.",
@@ -186,14 +216,37 @@ def read_surface(
     return readings[0]
 
 
-class _Elements(NamedTuple):
+class _ElementTable(NamedTuple):
+    """The Lines or Triangles section of one file, before its columns are interpreted."""
+
     file: GeometryFile
-    corners: int
+    corners: int  # 2 for lines and 3 for triangles, which is also the dimension
     section: Section
     points: Section | None  # None if the rows have coordinates
 
 
-def _elements_of(file: GeometryFile) -> _Elements | None:
+def _list_valid_readings(tables: list[_ElementTable], has_types: bool | None) -> list[Surface]:
+    """Return the surfaces that the rows give without and with a type column, where they are valid.
+
+    Only one reading is tried if `has_types` is known. If none is valid, raise the error of the one
+    that failed at the latest line.
+    """
+    readings, errors = [], []
+    alternatives = [False, True] if has_types is None else [has_types]
+    for is_typed in alternatives:
+        try:
+            parts = [_interpret_rows(table, is_typed) for table in tables]
+            readings.append(Surface(*map(np.concatenate, zip(*parts))))
+        except MeshDumpError as error:
+            errors.append(error.copy())
+    if not readings:
+        furthest = max(errors, key=lambda error: error.line or 0)
+        raise furthest.copy()
+    return readings
+
+
+def _read_element_table(file: GeometryFile) -> _ElementTable | None:
+    """Return the elements of a surface file, or None if it has counts but no section of them."""
     kinds = [kind for kind in _CORNERS if kind in file.counts]
     if len(kinds) != 1:
         raise file.error("this is not a surface file, and the dump is of a surface", GIVE_THE_LOG)
@@ -202,51 +255,63 @@ def _elements_of(file: GeometryFile) -> _Elements | None:
     if points and (points.rows.data.shape[1] != corners or not np.isfinite(points.rows.data).all()):
         cause = f"the points of {kinds[0]} need {corners} finite coordinates"
         raise file.error(cause, _WRITE_PLAIN, int(points.lines[0]))
-    return _Elements(file, corners, sections[kinds[0]], points) if kinds[0] in sections else None
+    return (
+        _ElementTable(file, corners, sections[kinds[0]], points) if kinds[0] in sections else None
+    )
 
 
-def _width(elements: _Elements) -> int:
-    """How many numbers of a row say where the element lies."""
-    return elements.corners if elements.points else elements.corners**2
+def _count_geometry_columns(table: _ElementTable) -> int:
+    """Return how many columns of a row hold point indices or coordinates."""
+    return table.corners if table.points else table.corners**2
 
 
-def _reading(elements: _Elements, is_typed: bool) -> Surface:
-    file, corners, section, points = elements
+def _interpret_rows(table: _ElementTable, is_typed: bool) -> Surface:
+    """Convert the rows to a surface, or raise at the first row that is not a valid element.
+
+    If `is_typed`, the column after the id is the type. Columns after the geometry are ignored.
+    """
+    file, corners, section, points = table
     ids, data, lines = section.rows.ids, section.rows.reals, section.lines
-    width = _width(elements)
+    width = _count_geometry_columns(table)
     numbers = data[:, 1:][:, :width] if is_typed else data[:, :width]
     if numbers.shape[1] < width:
         raise file.error("the rows are too short for elements", _WRITE_PLAIN, int(lines[0]))
     types = data[:, 0] if is_typed else np.ones(len(ids))
-    valid = (types == np.floor(types)) & (types >= 1) & (types < 2**31)
-    valid &= np.isfinite(numbers).all(axis=1)
+    is_valid = (types == np.floor(types)) & (types >= 1) & (types < 2**31)
+    is_valid &= np.isfinite(numbers).all(axis=1)
     if points:  # SPARTA counts points in the order of the file, whatever their own numbers
         in_range = (numbers == np.floor(numbers)) & (numbers >= 1) & (numbers <= len(points.lines))
-        valid &= in_range.all(axis=1)
+        is_valid &= in_range.all(axis=1)
         vertices = points.rows.reals[np.where(in_range, numbers, 1).astype(np.int64) - 1]
     else:
         vertices = numbers.reshape(-1, corners, corners)
-    valid &= (vertices != np.roll(vertices, 1, axis=1)).any(axis=2).all(axis=1)
-    if not valid.all():
+    is_valid &= (vertices != np.roll(vertices, 1, axis=1)).any(axis=2).all(axis=1)
+    if not is_valid.all():
         cause = "this row does not have distinct points that exist"
-        raise file.error(cause, _WRITE_PLAIN, int(lines[valid.argmin()]))
+        raise file.error(cause, _WRITE_PLAIN, int(lines[is_valid.argmin()]))
     return Surface(ids, types.astype(np.int64), vertices)
 
 
 def _is_closed(surface: Surface, box: FloatArray | None) -> bool:
-    """SPARTA's rule: each end or edge meets one that runs the other way, or a face of the box."""
-    points, corners = shared_points(surface.vertices)
+    """Tell whether a surface is watertight by SPARTA's rule.
+
+    Each end of a line, or edge of a triangle, must meet exactly one that runs the other way, or lie
+    on a face of the box. With no `box`, the bounds of the surface stand in for it.
+    """
+    points, corners = merge_vertices(surface.vertices)
     if corners.shape[1] == 2:
-        ways, back = corners.T
+        forward, backward = corners.T
+        loose_points = np.setxor1d(forward, backward)
     else:
+        # The edge from point a to point b has the key a * len(points) + b.
         following = np.roll(corners, -1, axis=1)
-        ways, back = (corners * len(points) + following), (following * len(points) + corners)
-    unmatched = np.setxor1d(ways, back)
-    ends = np.union1d(
-        unmatched % len(points), unmatched // len(points) if ways.ndim > 1 else unmatched
-    )
-    faces = (bounds_of(in_three_dimensions(points)) if box is None else box).reshape(3, 2)[
-        : points.shape[1]
-    ]
-    on_face = np.abs(points[ends][:, :, None] - faces) <= 1e-5 * np.abs(faces).max(axis=1)[:, None]
-    return not len(repeats_in(ways.ravel())) and bool(on_face.any(axis=(1, 2)).all())
+        forward = corners * len(points) + following
+        backward = following * len(points) + corners
+        loose_edges = np.setxor1d(forward, backward)
+        loose_points = np.union1d(loose_edges % len(points), loose_edges // len(points))
+    if box is None:
+        box = bounds_of(in_three_dimensions(points))
+    dimension = points.shape[1]
+    faces, tolerances = box.reshape(3, 2)[:dimension], _compute_box_tolerances(box)[:dimension]
+    is_on_face = np.abs(points[loose_points][:, :, None] - faces) <= tolerances[:, None]
+    return not len(repeats_in(forward.ravel())) and bool(is_on_face.any(axis=(1, 2)).all())

@@ -1,4 +1,4 @@
-"""Surface files that are opened alone: one, or a numbered series as from write_surf."""
+"""Read surface files that are opened alone: one file, or a numbered series from write_surf."""
 
 from __future__ import annotations
 
@@ -22,26 +22,30 @@ from ..geometry import empty_mesh
 from ..geometry_files import GeometryFile, open_geometry_files, timestep_in_name
 from ..layouts import SURFACE_FILE
 from .elements import Surface, read_surface
-from .surface_dialect import MeshSlot, surface_step
+from .surface_dialect import MeshSlot, build_surface_step
 
 _SHAPE_OF_COUNT = {"lines": LINE.name, "triangles": TRIANGLE.name}
 
 
 def surface_file_entry(file: TextFile) -> Entry | None:
+    """Return a catalog entry that spans a whole surface file, or None if the file is not one.
+
+    The timestep is taken from the file's name, and is 0 if that has none.
+    """
     try:
         counts = GeometryFile(file.path).counts
     except MeshDumpError:
         return None
-    words = [word for word in _SHAPE_OF_COUNT if word in counts]
-    if len(words) != 1:
+    keywords = [keyword for keyword in _SHAPE_OF_COUNT if keyword in counts]
+    if len(keywords) != 1:
         return None
-    layout = Layout(SURFACE_FILE, header=(words[0],), is_table=False)
+    layout = Layout(SURFACE_FILE, header=(keywords[0],), is_table=False)
     timestep = timestep_in_name(file.path) or 0
-    return Entry(file, timestep, layout, counts[words[0]], line=1, start=0, stop=file.stamp.size)
+    return Entry(file, timestep, layout, counts[keywords[0]], line=1, start=0, stop=file.stamp.size)
 
 
 class SurfaceFiles(Dialect):
-    """The files of one timestep make one surface. They have no values, and no box."""
+    """Reads the files of each timestep as one surface. They have no values and no box."""
 
     name = "SPARTA surface file"
     panel_word = "surface file"
@@ -68,26 +72,29 @@ class SurfaceFiles(Dialect):
         return Counts(None, {_SHAPE_OF_COUNT[entries[0].layout.header[0]]: row_count(entries)})
 
     def box(self, timestep: int) -> FloatArray:
-        surface = self._surface_at(timestep)
+        """Return the bounds of the surface in place of a box, or NaN if it has no element."""
+        surface = self._load_surface(timestep)
         if surface is None:
             return np.full(6, np.nan)
         return bounds_of(in_three_dimensions(np.concatenate(surface.vertices)))
 
     def read(self, request: StepRequest) -> Step:
-        surface = self._surface_at(request.timestep)
+        surface = self._load_surface(request.timestep)
         if surface is None:
             return Step(empty_mesh(request.piece, ELEMENT_ARRAYS, None), {})
-        return surface_step(surface, self.box(request.timestep), {}, request, self._mesh)
+        return build_surface_step(surface, self.box(request.timestep), {}, request, self._mesh)
 
-    def _surface_at(self, timestep: int) -> Surface | None:
-        """None if ablation has left no element."""
+    def _load_surface(self, timestep: int) -> Surface | None:
+        """Return the surface at a timestep, or None if it has no element, as after ablation."""
         entries = self._entries[timestep]
         if not row_count(entries):
             return None
-        return self._surface.get(entries, partial(_read_by_id, [e.file.path for e in entries]))
+        return self._surface.get(
+            entries, partial(_read_sorted_by_id, [entry.file.path for entry in entries])
+        )
 
 
-def _read_by_id(paths: list[str]) -> Surface:
+def _read_sorted_by_id(paths: list[str]) -> Surface:
     ids, types, vertices = read_surface(open_geometry_files(paths), None)
     order = np.argsort(ids)
     return Surface(ids[order], types[order], vertices[order])

@@ -1,4 +1,4 @@
-"""Do to the surface files what the run's commands did: move, clip, remove and renumber."""
+"""Replay a run's commands on its surface files: move, clip, remove and renumber the elements."""
 
 from __future__ import annotations
 
@@ -16,13 +16,13 @@ from ...itemfile.paths import natural_key
 from ..geometry_files import GeometryFile, open_geometry_files
 from ..log.dump_schedule import is_name_of
 from ..log.records import Move, MoveSurf, Place, ReadSurf, RemoveSurf, SurfaceHistory
-from .elements import GIVE_THE_LOG, Surface, add_vertices, read_surface
+from .elements import GIVE_THE_LOG, Surface, read_surface, suggest_vertex_columns
 
-_PRINTED_DIGITS = 1e-5
+_PRINTING_TOLERANCE = 1e-5  # relative to a number that the log prints with six digits
 
 
 class NotReproducedError(GeometryError):
-    """The log is right, and says that the surface is not the one in the files."""
+    """The log shows a command that changes the surface in a way that cannot be replayed."""
 
     reason = ""  # what the command does, without what follows from that for a surface dump
 
@@ -33,67 +33,80 @@ def explain_unknown_surface(error: MeshDumpError) -> str:
 
 
 class SurfacePlacer:
-    """Gives the simulation's surface, by rising id. It goes on from the last one if it can."""
+    """Replays read_surf, move_surf and remove_surf to get the surface that was simulated."""
 
     def __init__(
         self, dimension: int, box: FloatArray, is_axisymmetric: bool, given: Sequence[GeometryFile]
     ) -> None:
-        """The `given` files stand in for those of the same name."""
+        """Start with no surface. The `given` files replace those of the same name in the log."""
         self._dimension = dimension
         self._box = box
         self._lows, self._highs = box.reshape(3, 2)[:dimension].T
         self._is_axisymmetric = is_axisymmetric
         self._given = {os.path.basename(file.path): file for file in given}
-        self._done: SurfaceHistory | None = None
+        self._applied: SurfaceHistory | None = None
         self._start_over()
 
     def _start_over(self) -> None:
-        none, dimension = np.zeros(0, np.int64), self._dimension
-        self._surface = Surface(none, none, np.zeros((0, dimension, dimension)))
-        self._groups = np.zeros(0, str)  # of each element
+        empty, dimension = np.zeros(0, np.int64), self._dimension
+        self._surface = Surface(empty, empty, np.zeros((0, dimension, dimension)))
+        self._groups = np.zeros(0, str)  # the group that read_surf gave each element
         self._is_transparent = np.zeros(0, bool)
 
     def surface_after(self, history: SurfaceHistory) -> tuple[Surface, BoolArray]:
-        """And whether each element is transparent."""
+        """Return the surface after `history`, by rising id, and a mask of its transparent elements.
+
+        If `history` continues that of the previous call, only the new commands are applied.
+        """
         if unknown := history.not_reproduced:
-            raise self._not_reproduced(unknown.cause, unknown.place, unknown.is_implicit)
-        done, self._done = self._done, None  # so that a failure leaves nothing to go on from
-        if not done or done.commands is not history.commands or done.length > history.length:
+            raise self._make_not_reproduced_error(unknown.cause, unknown.place, unknown.is_implicit)
+        applied = self._applied
+        self._applied = None  # A failure must leave nothing to resume from.
+        if applied and applied.commands is history.commands and applied.length <= history.length:
+            start = applied.length
+        else:
             self._start_over()
-            done = None
-        for command in history.commands[done.length if done else 0 : history.length]:
+            start = 0
+        for command in history.commands[start : history.length]:
             if isinstance(command, ReadSurf):
                 self._read_first_that_fits(command)
             elif isinstance(command, MoveSurf):
-                self._move(command)
+                self._apply_move_surf(command)
             elif isinstance(command, RemoveSurf):
-                self._remove(command)
-        self._done = history
+                self._apply_remove_surf(command)
+        self._applied = history
         ids, types, vertices = self._surface
         return Surface(ids, types, vertices.copy()), self._is_transparent
 
     def _read_first_that_fits(self, command: ReadSurf) -> None:
-        """For a *, SPARTA took the latest file that there was then. What it printed shows which."""
+        """Find the file that a read_surf command has read, and apply the command to it.
+
+        For a name with *, SPARTA took the latest file that existed then. The files are therefore
+        tried from the latest to the earliest, until one agrees with what the log printed.
+        """
         if file := self._given.get(os.path.basename(command.path)):
-            return self._read(command, [file])
+            return self._apply_read_surf(command, [file])
         path = command.path.replace("%", "base", 1)
-        found = [
-            each
-            for each in glob.glob(glob.escape(path).replace("[*]", "*", 1))
-            if is_name_of(path, each)
-        ]
-        if not found:
+        pattern = glob.escape(path).replace("[*]", "*", 1)
+        candidates = [match for match in glob.glob(pattern) if is_name_of(path, match)]
+        if not candidates:
             cause = f"the surface file that {command.place.path} reads is missing"
             raise MeshDumpError(cause, "Give it in Geometry Files (--geometry-file).", path)
-        if len(found) > 1 and not command.printed.extents:
-            raise self._not_reproduced("read_surf with * reads one of several files", command.place)
-        earliest, *later = sorted(found, key=natural_key)
-        for each in reversed(later):
+        if len(candidates) > 1 and not command.printed.extents:
+            raise self._make_not_reproduced_error(
+                "read_surf with * reads one of several files", command.place
+            )
+        earliest, *later = sorted(candidates, key=natural_key)
+        for candidate in reversed(later):
             with suppress(MeshDumpError):
-                return self._read(command, open_geometry_files([each]))
-        return self._read(command, open_geometry_files([earliest]))
+                return self._apply_read_surf(command, open_geometry_files([candidate]))
+        return self._apply_read_surf(command, open_geometry_files([earliest]))
 
-    def _read(self, command: ReadSurf, files: Sequence[GeometryFile]) -> None:
+    def _apply_read_surf(self, command: ReadSurf, files: Sequence[GeometryFile]) -> None:
+        """Read the files, transform and clip their elements, and add them to the surface.
+
+        If the result contradicts the log, raise and leave the surface as it was.
+        """
         ids, types, vertices = read_surface(files, self._box, command.has_types, is_input=True)
         if vertices.shape[1] != self._dimension:
             raise files[0].error(
@@ -103,16 +116,23 @@ class SurfacePlacer:
         origin = np.zeros(self._dimension)
         for move in command.moves:
             if move.keyword != "clip":
-                vertices, origin = self._moved(vertices, origin, move)
+                vertices, origin = self._transform(vertices, origin, move)
                 continue
-            vertices, is_left = self._clipped(vertices, move.numbers[0], command.place)
-            if not is_left.all():
+            vertices, is_kept = self._clip_to_box(vertices, move.numbers[0], command.place)
+            if not is_kept.all():
                 was_cut_before = len(ids) < count_in_files
                 if was_cut_before or len(files) > 1:
-                    raise self._not_reproduced("clip renumbers the surface", command.place)
-                rows = self._renumbered(is_left, command)
+                    raise self._make_not_reproduced_error(
+                        "clip renumbers the surface", command.place
+                    )
+                rows = self._order_kept_rows(is_kept, command)
                 ids, types, vertices = np.arange(len(rows)) + 1, types[rows], vertices[rows]
-        self._check(command, vertices, files[0])
+        self._check_against_log(command, vertices, files[0])
+        self._append_elements(Surface(ids, types, vertices), command)
+
+    def _append_elements(self, added: Surface, command: ReadSurf) -> None:
+        """Append elements by rising id, and offset their ids and types as read_surf does."""
+        ids, types, vertices = added
         order = np.argsort(ids, kind="stable")
         before = self._surface
         self._surface = Surface(
@@ -121,27 +141,29 @@ class SurfacePlacer:
             np.concatenate([before.vertices, vertices[order]]),
         )
         self._groups = np.append(self._groups, [command.group] * len(ids))
-        self._is_transparent = (
-            np.append(self._is_transparent, [command.is_transparent] * len(ids)) > 0
-        )
+        is_transparent = np.full(len(ids), command.is_transparent, bool)
+        self._is_transparent = np.append(self._is_transparent, is_transparent)
 
-    def _move(self, command: MoveSurf) -> None:
-        chosen = self._in_group(command.group)
-        vertices, origin = self._surface.vertices[chosen], np.zeros(self._dimension)
+    def _apply_move_surf(self, command: MoveSurf) -> None:
+        is_in_group = self._select_group(command.group)
+        vertices, origin = self._surface.vertices[is_in_group], np.zeros(self._dimension)
         for move in command.moves:
-            vertices, origin = self._moved(vertices, origin, move)
-        self._surface.vertices[chosen] = vertices
+            vertices, origin = self._transform(vertices, origin, move)
+        self._surface.vertices[is_in_group] = vertices
 
-    def _remove(self, command: RemoveSurf) -> None:
-        chosen = self._in_group(command.group)
-        if chosen.any():
-            rows = self._renumbered(~chosen, command)
+    def _apply_remove_surf(self, command: RemoveSurf) -> None:
+        is_in_group = self._select_group(command.group)
+        if is_in_group.any():
+            rows = self._order_kept_rows(~is_in_group, command)
             _, types, vertices = self._surface
             self._surface = Surface(np.arange(len(rows)) + 1, types[rows], vertices[rows])
             self._groups, self._is_transparent = self._groups[rows], self._is_transparent[rows]
 
-    def _not_reproduced(self, cause: str, place: Place, is_implicit: bool = False) -> MeshDumpError:
-        remedy = add_vertices(self._dimension)
+    def _make_not_reproduced_error(
+        self, cause: str, place: Place, is_implicit: bool = False
+    ) -> MeshDumpError:
+        """Return the error for a command at `place` that cannot be replayed, with its remedy."""
+        remedy = suggest_vertex_columns(self._dimension)
         if is_implicit:
             remedy = "Open the files of write_surf instead."
         consequence = "so its ids do not say where the elements lie"
@@ -149,25 +171,28 @@ class SurfacePlacer:
         error.reason = cause
         return error
 
-    def _in_group(self, group: str) -> BoolArray:
+    def _select_group(self, group: str) -> BoolArray:
         return np.full(len(self._groups), True) if group == "all" else np.isin(self._groups, group)
 
-    def _renumbered(self, is_left: BoolArray, command: ReadSurf | RemoveSurf) -> IntArray:
-        """The rows that are left, in the order of their new ids.
+    def _order_kept_rows(self, is_kept: BoolArray, command: ReadSurf | RemoveSurf) -> IntArray:
+        """Return the rows that a clip or a removal keeps, in the order of their new ids.
 
         SPARTA deals the elements out to its ranks in turn, and then numbers them rank by rank.
         """
         ranks = command.ranks
         if ranks is None:
             cause = "this command renumbers the surface in a way that depends on the ranks"
-            raise self._not_reproduced(cause, command.place)
-        rows = np.flatnonzero(is_left)
+            raise self._make_not_reproduced_error(cause, command.place)
+        rows = np.flatnonzero(is_kept)
         return rows[np.argsort(rows % ranks, kind="stable")]
 
-    def _moved(
+    def _transform(
         self, vertices: FloatArray, origin: FloatArray, move: Move
     ) -> tuple[FloatArray, FloatArray]:
-        """The vertices and the origin after a move. Scaling and rotation are about the origin."""
+        """Return the vertices and the origin after one keyword of read_surf, such as trans.
+
+        Scaling and rotation are about the origin, and translations carry the origin along.
+        """
         vector = np.array(move.numbers[: self._dimension])
         if move.keyword == "origin":
             return vertices, vector
@@ -176,68 +201,80 @@ class SurfacePlacer:
         if move.keyword == "scale":
             return vector * (vertices - origin) + origin, origin
         if move.keyword == "rotate":
-            matrix = _rotation(*move.numbers)[: self._dimension, : self._dimension]
+            matrix = _make_rotation_matrix(*move.numbers)[: self._dimension, : self._dimension]
             return (vertices - origin) @ matrix.T + origin, origin
         if move.keyword == "invert":
             return vertices[:, [1, 0] if self._dimension == 2 else [0, 2, 1]], origin
         if move.keyword == "ftrans":
             vector = self._lows + vector * (self._highs - self._lows)
+        # Both atrans and ftrans move the origin to an absolute position.
         return vertices + (vector - origin), vector
 
-    def _clipped(
+    def _clip_to_box(
         self, vertices: FloatArray, fraction: float, place: Place
     ) -> tuple[FloatArray, BoolArray]:
-        """The elements cut at the faces of the box, and which of them have a part within it."""
+        """Return the vertices clipped to the box, and a mask of the elements with a part inside it.
+
+        A coordinate within `fraction` of the box's length from a face is first moved onto that
+        face. Only lines can be clipped, so raise if a triangle would be cut or dropped.
+        """
         for faces in (self._lows, self._highs):
             is_near = np.abs(vertices - faces) < fraction * (self._highs - self._lows)
             vertices = np.where(is_near, faces, vertices)
-        is_left = np.ones(len(vertices), bool)
+        is_kept = np.ones(len(vertices), bool)
         for axis in range(self._dimension):
             for face, inward in ((self._lows[axis], 1), (self._highs[axis], -1)):
                 depths = inward * (vertices[:, :, axis] - face)
-                is_left &= depths.max(axis=1) > 0
-                crossing = np.flatnonzero(is_left & (depths.min(axis=1) < 0))
-                if self._dimension == 3 and (len(crossing) or not is_left.all()):
-                    raise self._not_reproduced("read_surf clips triangles", place)
-                outer = depths[crossing].argmin(axis=1)
-                inside, outside = vertices[crossing, 1 - outer], vertices[crossing, outer]
+                is_kept &= depths.max(axis=1) > 0
+                crossing = np.flatnonzero(is_kept & (depths.min(axis=1) < 0))
+                if self._dimension == 3 and (len(crossing) or not is_kept.all()):
+                    raise self._make_not_reproduced_error("read_surf clips triangles", place)
+                outer_end = depths[crossing].argmin(axis=1)
+                inside, outside = vertices[crossing, 1 - outer_end], vertices[crossing, outer_end]
                 share = (face - inside[:, axis]) / (outside[:, axis] - inside[:, axis])
-                vertices[crossing, outer] = inside + share[:, None] * (outside - inside)
-                vertices[crossing, outer, axis] = face
-        return vertices, is_left
+                vertices[crossing, outer_end] = inside + share[:, None] * (outside - inside)
+                vertices[crossing, outer_end, axis] = face
+        return vertices, is_kept
 
-    def _check(self, command: ReadSurf, vertices: FloatArray, file: GeometryFile) -> None:
-        """Against what SPARTA printed when it read the file."""
+    def _check_against_log(
+        self, command: ReadSurf, vertices: FloatArray, file: GeometryFile
+    ) -> None:
+        """Raise if the extents, count or flow volume differ from what read_surf printed."""
         extents = bounds_of(vertices.reshape(-1, self._dimension))[: 2 * self._dimension]
         printed = np.array(command.printed.extents[: len(extents)])
-        slack = _PRINTED_DIGITS * np.abs(extents).max()
-        has_moved = len(printed) == len(extents) and np.abs(extents - printed).max() > slack
+        tolerance = _PRINTING_TOLERANCE * np.abs(extents).max()
+        has_moved = len(printed) == len(extents) and np.abs(extents - printed).max() > tolerance
         has_other_count = command.printed.count not in (None, len(vertices))
-        if has_moved or has_other_count or not self._leaves_flow_volume(command, vertices):
+        if has_moved or has_other_count or not self._has_logged_flow_volume(command, vertices):
             path, line = command.place
             cause = f"this is not the surface that line {line} of {path} read"
             raise file.error(cause, "Give the file as it was then in Geometry Files.")
 
-    def _leaves_flow_volume(self, command: ReadSurf, added: FloatArray) -> bool:
-        """True also where that is not easy to tell, as for a surface that ends at the box."""
+    def _has_logged_flow_volume(self, command: ReadSurf, added: FloatArray) -> bool:
+        """Tell whether the surface with the `added` vertices gives the flow volume in the log.
+
+        The enclosed volume is the sum of the signed simplices between the elements and a corner of
+        the box. Return True where that does not apply: in an axisymmetric run, with transparent
+        elements, for a surface that reaches the box, or if the log has no flow volume.
+        """
         vertices = np.concatenate([self._surface.vertices, added])
         printed = command.printed.flow_volume
         is_plain = not (
             self._is_axisymmetric or self._is_transparent.any() or command.is_transparent
         )
-        margin = _PRINTED_DIGITS * (self._highs - self._lows)
+        margin = _PRINTING_TOLERANCE * (self._highs - self._lows)
         is_inside = ((vertices > self._lows + margin) & (vertices < self._highs - margin)).all()
         if printed is None or not is_plain or not is_inside:
             return True
         enclosed = abs(np.linalg.det(vertices - self._lows).sum()) / math.factorial(self._dimension)
-        whole = float(np.prod(self._highs - self._lows))
-        return bool(
-            min(abs(printed - enclosed), abs(whole - printed - enclosed)) < _PRINTED_DIGITS * whole
-        )
+        box_volume = float(np.prod(self._highs - self._lows))
+        # The gas may be inside the surface or around it.
+        mismatch = min(abs(printed - enclosed), abs(box_volume - printed - enclosed))
+        return bool(mismatch < _PRINTING_TOLERANCE * box_volume)
 
 
-def _rotation(degrees: float, x: float, y: float, z: float) -> FloatArray:
-    """Counter-clockwise about an axis, by Rodrigues' formula."""
+def _make_rotation_matrix(degrees: float, x: float, y: float, z: float) -> FloatArray:
+    """Return the matrix of an anticlockwise rotation about (x, y, z), by Rodrigues' formula."""
     length = math.hypot(x, y, z) or 1
     cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]]) / length
     angle = math.radians(degrees)

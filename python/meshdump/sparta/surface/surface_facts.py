@@ -26,14 +26,17 @@ _AS_IN_FILE = (
 
 
 class SurfaceLogFacts(SpartaLogFacts):
-    """The vertices come from the first of these: the dump's own columns; another dump that has
-    them; surface files that the log does not name; the files that it names, with its commands done.
+    """Finds the vertices of a surface dump's elements.
+
+    They come from the first of these sources that exists: the dump's own columns; another dump that
+    has them; surface files that the log does not name; the files that the log names, with its
+    commands applied to them.
     """
 
     dump_style = "surf"
 
     def advice(self, options: Options) -> str:
-        has_vertices = elements.vertex_columns(self._first.layout.header, is_3d=False)
+        has_vertices = elements.find_vertex_columns(self._first.layout.header, is_3d=False)
         if self._other_dump or self._geometry_files or self._witnesses or has_vertices:
             return ""
         return "Give the run's log, or the file of write_surf, in Geometry Files."
@@ -41,71 +44,83 @@ class SurfaceLogFacts(SpartaLogFacts):
     def geometry_paths(self) -> list[str]:
         return expand(self._search.other_files) if self._other_dump else super().geometry_paths()
 
-    def surface_key(self, timestep: int) -> object:
-        """What the vertices depend on, beside the step's own columns."""
+    def make_surface_key(self, timestep: int) -> object:
+        """Return a cache key for all that a step's vertices depend on, beside its own columns."""
         if self._other_dump:
             return self._other_dump.step_at_or_before(timestep)
-        witness = self._witnesses.get(timestep)
-        return witness and (witness.run.geometry.key, witness.assumed)
+        log_match = self._witnesses.get(timestep)
+        if log_match is None:
+            return None
+        return log_match.run.geometry.key, log_match.assumed
 
-    def surface(self, table: StepTable) -> tuple[Surface, list[str]]:
-        """With findings, which mean that it may lie elsewhere."""
+    def find_surface(self, table: StepTable) -> tuple[Surface, list[str]]:
+        """Return the elements of a step, with findings if they may in truth lie elsewhere."""
         cells = table.cells
         table.check_coordinates()
-        if names := elements.vertex_columns(list(cells.coordinates), cells.proves_3d):
-            return elements.from_columns(table, names), []
+        names = elements.find_vertex_columns(list(cells.coordinates), cells.proves_3d)
+        if names:
+            return elements.build_from_columns(table, names), []
         if cells.ids is None:
             raise table.error("the dump has neither ids nor vertices", "Add id to the dump line.")
         if not cells.ids.any():
             cause = "every id is 0, as SPARTA of 10 Sep 2025 writes them"
             raise table.error(cause, "Run with another release.")
         if self._other_dump:
-            return elements.from_files(table, cells.ids, self._other_dump.at(table.timestep)), []
-        return self._from_log_or_files(table, cells.ids)
+            return elements.look_up_by_id(table, cells.ids, self._other_dump.at(table.timestep)), []
+        return self._place_by_log_or_files(table, cells.ids)
 
-    def _from_log_or_files(self, table: StepTable, ids: IntArray) -> tuple[Surface, list[str]]:
-        files, witness = self._geometry_files, self._witnesses.get(table.timestep)
-        if witness and are_all_read(files, witness.run.geometry.surface):
+    def _place_by_log_or_files(self, table: StepTable, ids: IntArray) -> tuple[Surface, list[str]]:
+        """Return the elements with these ids and any findings, from the log or the surface files.
+
+        The log is used if its run reads all files that the user gave. If its surface does not fit
+        the dump, the given files are used as they are, with a warning. There is no such fallback if
+        the log has a command that changes the surface in a way that cannot be reproduced.
+        """
+        files, log_match = self._geometry_files, self._witnesses.get(table.timestep)
+        if log_match and are_all_read(files, log_match.run.geometry.surface):
             try:
-                surface = elements.from_files(table, ids, self._placed(witness, table))
-                self.assume(witness.assumed)
+                surface = elements.look_up_by_id(table, ids, self._replay_log(log_match, table))
+                self.assume(log_match.assumed)
                 return surface, []
             except MeshDumpError as error:
                 if not files or isinstance(error, NotReproducedError):
                     raise
                 misfit = error.copy()
-            surface = self._as_in_files(table, ids, files)
+            surface = self._place_by_files(table, ids, files)
             self.warn_of_misfit(misfit, table.timestep)
             return surface, [_AS_IN_FILE]
         if not files:
             cause = "the dump does not say where its elements lie"
             raise table.error(cause + self._why_no_help(table.timestep), GIVE_THE_LOG)
-        if witness:
-            self._warn_if_it_moves(witness, 3 if table.cells.proves_3d else 2)
+        if log_match:
+            self._warn_if_it_moves(log_match, 3 if table.cells.proves_3d else 2)
         is_input = not all(file.is_written_by_sparta for file in files)
-        return self._as_in_files(table, ids, files), [_AS_IN_FILE] if is_input else []
+        return self._place_by_files(table, ids, files), [_AS_IN_FILE] if is_input else []
 
-    def _as_in_files(self, table: StepTable, ids: IntArray, files: list[GeometryFile]) -> Surface:
+    def _place_by_files(
+        self, table: StepTable, ids: IntArray, files: list[GeometryFile]
+    ) -> Surface:
+        """Return the elements with these ids as they lie in the files, with no command applied."""
         read = partial(elements.read_surface, files, table.box)
-        return elements.from_files(
-            table, ids, self._surface_in_files.get(EqualArrays(table.box), read)
-        )
+        surface = self._surface_in_files.get(EqualArrays(table.box), read)
+        return elements.look_up_by_id(table, ids, surface)
 
-    def _placed(self, witness: LogMatch, table: StepTable) -> Surface:
-        surface, _ = self.logged_surface(
-            witness, 3 if table.cells.proves_3d else 2, self._geometry_files
-        )
+    def _replay_log(self, log_match: LogMatch, table: StepTable) -> Surface:
+        """Return the surface as the run's commands left it, or raise if it has no element."""
+        likely_dimension = 3 if table.cells.proves_3d else 2
+        surface, _ = self.logged_surface(log_match, likely_dimension, self._geometry_files)
         if not len(surface.ids):
             cause = "the run has no surface at this step"
-            raise MeshDumpError(cause, GIVE_THE_LOG, witness.run.place.path)
+            raise MeshDumpError(cause, GIVE_THE_LOG, log_match.run.place.path)
         return surface
 
-    def _warn_if_it_moves(self, witness: LogMatch, dimension: int) -> None:
-        geometry = witness.run.geometry
+    def _warn_if_it_moves(self, log_match: LogMatch, dimension: int) -> None:
+        """Warn of each command that moves the surface. `dimension` serves if the log has none."""
+        geometry = log_match.run.geometry
         for command in geometry.surface.so_far():
             if isinstance(command, NotReproduced) and command.is_moving:
                 cause = f"{command.cause}, but the geometry files show it at rest"
-                remedy = elements.add_vertices(geometry.dimension or dimension)
+                remedy = elements.suggest_vertex_columns(geometry.dimension or dimension)
                 self._report(MeshDumpWarning(cause, remedy, *command.place))
 
     @cached_property
@@ -114,4 +129,5 @@ class SurfaceLogFacts(SpartaLogFacts):
 
     @cached_property
     def _other_dump(self) -> DumpWithVertices | None:
+        """The dump that the user gave as a geometry file, if there is one."""
         return dump_with_vertices(self._search.other_files, self._catalog.vocabulary, self._report)

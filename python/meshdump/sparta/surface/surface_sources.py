@@ -1,4 +1,4 @@
-"""Geometry files that stand in for the log's surface: a dump with vertices, or surface files."""
+"""Use geometry files in place of the log's surface: a dump with vertices, or surface files."""
 
 from __future__ import annotations
 
@@ -24,13 +24,15 @@ from .elements import GIVE_THE_LOG, Surface
 def dump_with_vertices(
     names: Sequence[str], vocabulary: Vocabulary, report: Report
 ) -> DumpWithVertices | None:
-    """The geometry files as a dump, if they are one."""
+    """Open the geometry files as a surface dump, or return None if the first is not a dump."""
     if not names or not first_table(expand(names)[0], vocabulary):
         return None
     return DumpWithVertices(Catalog(names, vocabulary, exact=True).refresh(), report)
 
 
 class DumpWithVertices:
+    """A surface dump whose vertex columns supply the geometry for another dump."""
+
     def __init__(self, catalog: Catalog, report: Report) -> None:
         if {entry.layout.kind for entry in catalog.entries} != {layouts.SURFS}:
             cause = "this dump is not of a surface"
@@ -39,23 +41,30 @@ class DumpWithVertices:
         self._timeline = FileTimeline(catalog, [layouts.SURFS], CellDuplicateFinder(), report)
 
     def step_at_or_before(self, timestep: int) -> int:
+        """Return the last dumped step that is not after `timestep`, or else the first step."""
         timesteps = self._timeline.timesteps
         return timesteps[max(bisect_right(timesteps, timestep) - 1, 0)]
 
     def at(self, timestep: int, needs_ids: bool = True) -> Surface:
+        """Read the surface of the last step that is not after `timestep`, or else of the first.
+
+        Raise if the dump has no vertices or, with `needs_ids`, no distinct ids.
+        """
         entries = self._timeline.entries[layouts.SURFS][self.step_at_or_before(timestep)]
         table = StepTable(self._source, self._timeline.kept(entries, self._source))
         cells = table.cells
-        names = elements.vertex_columns(list(cells.coordinates), cells.proves_3d)
+        names = elements.find_vertex_columns(list(cells.coordinates), cells.proves_3d)
         if not names or (needs_ids and (cells.ids is None or cells.copy_numbers.any())):
             cause = "this dump does not have both vertices and distinct ids, so it places no other"
             raise table.error(cause, GIVE_THE_LOG)
         table.check_coordinates()
-        return elements.from_columns(table, names)
+        return elements.build_from_columns(table, names)
 
 
 def are_all_read(files: Sequence[GeometryFile], history: SurfaceHistory) -> bool:
-    """Whether each file has the name of one that the run reads."""
-    commands = history.commands if files else ()
-    read = {os.path.basename(each.path) for each in commands if isinstance(each, ReadSurf)}
-    return all(os.path.basename(file.path) in read for file in files)
+    """Tell whether each file has the base name of one that a read_surf command reads."""
+    if not files:
+        return True
+    reads = (command for command in history.commands if isinstance(command, ReadSurf))
+    names_read = {os.path.basename(command.path) for command in reads}
+    return all(os.path.basename(file.path) in names_read for file in files)
