@@ -1,1 +1,1 @@
-"""All that one run has written, from its log: the flow, the wall and the particles."""
+"""Open a whole SPARTA run from its log, as a case with a flow, a wall and particles."""

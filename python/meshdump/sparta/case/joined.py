@@ -1,4 +1,4 @@
-"""The dumps of one group as one dialect, with only the steps that the run has written."""
+"""Join the dumps of one group into one dialect, with only the steps that the run has written."""
 
 from __future__ import annotations
 
@@ -29,91 +29,113 @@ from .plan import Plan, Series
 
 
 class Member(NamedTuple):
-    """One of the dumps."""
+    """One of the dumps that are joined, with the steps of it that are shown."""
 
     dialect: Dialect
-    run: SpartaLogFacts
-    found: Search
+    log_facts: SpartaLogFacts
+    search: Search
     entries: dict[int, Parts]  # of the steps that are kept
     timesteps: list[int]
-    zero_steps: list[int]  # that are left out
+    zero_steps: list[int]  # the steps that are left out because their averages are still 0
 
     @property
     def has_averages(self) -> bool:
+        """Whether this is a grid or surface dump with a column of a fix, such as a time average."""
         header = self.entries[self.timesteps[0]][0].layout.header
         return not self.dialect.has_atoms and any(name.startswith("f_") for name in header)
 
-    def without(self, steps: set[int]) -> Member:
-        """Unless that leaves it none."""
+    def drop_steps(self, steps: set[int]) -> Member:
+        """Return a copy without `steps`, but keep all steps if none would remain."""
         timesteps = [step for step in self.timesteps if step not in steps] or self.timesteps
-        return self._replace(timesteps=timesteps, entries={t: self.entries[t] for t in timesteps})
+        return self._replace(
+            timesteps=timesteps, entries={step: self.entries[step] for step in timesteps}
+        )
 
-    def latest(self, timestep: int) -> Parts:
+    def find_latest_parts(self, timestep: int) -> Parts:
+        """Return the entries of the last step that is not after `timestep`, or () if none is."""
         after = bisect_right(self.timesteps, timestep)
         return self.entries[self.timesteps[after - 1]] if after else ()
 
 
-def member_of(
+def open_member(
     dialect_class: type[Dialect],
     series: Series,
     plan: Plan,
     catalog: Catalog,
-    keeps_zeros: bool,
+    keeps_zero_steps: bool,
     report: Report,
     ranks: Ranks,
 ) -> Member:
-    """Raises an error if the run has written none of its steps."""
-    own = catalog.copy_for(series.paths)
-    own.scans = {path: catalog.scans[path] for path in series.paths}
+    """Open one dump of a run, and keep the steps that the log says this run has written.
+
+    Steps of other runs are left out with a warning. Early steps whose averages are still 0 are left
+    out too, unless `keeps_zero_steps`. Raise if the run has written none of the dump's steps.
+    """
+    own_catalog = catalog.copy_for(series.paths)
+    own_catalog.scans = {path: catalog.scans[path] for path in series.paths}
     kind = dialect_class.tables[0].kind
-    if not any(entry.layout.kind == kind for entry in own.entries):
+    if not any(entry.layout.kind == kind for entry in own_catalog.entries):
         raise MeshDumpError("it has no whole step yet", path=series.paths[0])
-    if foreign := [entry for entry in own.entries if entry.layout.kind not in (kind, UNKNOWN)]:
-        raise foreign[0].error("it is another kind of dump than the log says", "")
-    dialect = dialect_class(own, report)
+    for entry in own_catalog.entries:
+        if entry.layout.kind not in (kind, UNKNOWN):
+            raise entry.error("it is another kind of dump than the log says", "")
+    dialect = dialect_class(own_catalog, report)
     entries = dialect.timeline.entries[kind]
-    found = plan.search(DumpSteps(series.kind, entries, own.entries))
-    if not found.witnesses:
-        raise MeshDumpError(found.passed_over or "no run wrote it", path=series.paths[0])
-    if count := len(entries) - len(found.witnesses):
-        cause = f"{count:,} step(s) of another run are left out: {found.passed_over}"
+    search = plan.match_steps(DumpSteps(series.kind, entries, own_catalog.entries))
+    if not search.witnesses:
+        raise MeshDumpError(search.passed_over or "no run wrote it", path=series.paths[0])
+    unmatched_count = len(entries) - len(search.witnesses)
+    if unmatched_count:
+        cause = f"{unmatched_count:,} step(s) of another run are left out: {search.passed_over}"
         report(Fallback(cause, "Open that dump itself to see them.", series.paths[0]))
-    run: SpartaLogFacts = (
-        dialect.use_log_search(found)
-        if isinstance(dialect, SpartaDump)
-        else ParticleLogFacts(own, entries, found, report)
-    )
-    find_zeros = partial(_zero_steps, entries, run, found, catalog.storage)
-    zeros = [] if keeps_zeros or dialect.has_atoms else ranks.run_on_first(find_zeros)
-    timesteps = sorted(set(found.witnesses) - set(zeros))
-    return Member(
-        dialect, run, found, {step: entries[step] for step in timesteps}, timesteps, zeros
-    )
+
+    log_facts: SpartaLogFacts
+    if isinstance(dialect, SpartaDump):
+        log_facts = dialect.use_log_search(search)
+    else:
+        log_facts = ParticleLogFacts(own_catalog, entries, search, report)
+    zero_steps: list[int] = []
+    if not keeps_zero_steps and not dialect.has_atoms:
+        find_zeros = partial(_find_initial_zero_steps, entries, log_facts, search, catalog.storage)
+        zero_steps = ranks.run_on_first(find_zeros)
+    timesteps = sorted(set(search.witnesses) - set(zero_steps))
+    kept_entries = {step: entries[step] for step in timesteps}
+    return Member(dialect, log_facts, search, kept_entries, timesteps, zero_steps)
 
 
-def _zero_steps(
-    entries: Mapping[int, Parts], run: LogFacts, found: Search, storage: Storage
+def _find_initial_zero_steps(
+    entries: Mapping[int, Parts], log_facts: LogFacts, search: Search, storage: Storage
 ) -> list[int]:
-    """Those at the start of a run whose averages are all 0; none if that leaves no step."""
+    """Return the steps at the start of each run command whose averages are all 0.
+
+    A fix that averages has no result before its first period is over. If all steps are such, return
+    none.
+    """
     zeros: list[int] = []
-    runs = {step: witness.run for step, witness in found.witnesses.items()}
+    runs = {step: log_match.run for step, log_match in search.witnesses.items()}
     timesteps = sorted(runs)
-    for before, step in zip([None, *timesteps], timesteps):
-        is_early = before is None or before in zeros[-1:] or runs[step] is not runs[before]
-        if is_early and run.starts_with_zeros(step) and _has_only_zeros(entries[step], storage):
+    for previous, step in zip([None, *timesteps], timesteps):
+        starts_run = previous is None or runs[step] is not runs[previous]
+        follows_zeros = bool(zeros) and zeros[-1] == previous
+        is_early = starts_run or follows_zeros
+        if (
+            is_early
+            and log_facts.starts_with_zeros(step)
+            and _has_only_zeros(entries[step], storage)
+        ):
             zeros.append(step)
     return zeros if len(zeros) < len(timesteps) else []
 
 
 def _has_only_zeros(parts: Parts, storage: Storage) -> bool:
-    """Stops at the first block that has an average."""
+    """Tell whether all columns of fixes are 0. Stop reading at the first block with a value."""
     form, header = parts[0].layout.form, parts[0].layout.header
     names = [name for name, role in zip(header, form.roles) if role == DATA]
-    averages = [name.startswith("f_") for name in names]
+    is_average = [name.startswith("f_") for name in names]
     try:
         blocks = (block for entry in parts for block in numbered_blocks(storage, entry))
-        return not any(block.parsed(form).data[:, averages].any() for block in blocks)
-    except MeshDumpError:  # which reading the step reports
+        return not any(block.parsed(form).data[:, is_average].any() for block in blocks)
+    except MeshDumpError:  # The error is reported when the step is read.
         return False
 
 
@@ -127,64 +149,81 @@ class JoinedLogFacts(SpartaLogFacts):
         members: Sequence[Member],
         report: Report,
     ) -> None:
-        witnesses = {t: each.found.witnesses[t] for each in members[::-1] for t in each.timesteps}
-        super().__init__(catalog, entries, Search(witnesses, {}, "", False, ()), report)
+        log_matches = {}
+        for member in reversed(members):  # The first member that has a step decides.
+            log_matches.update({step: member.search.witnesses[step] for step in member.timesteps})
+        super().__init__(catalog, entries, Search(log_matches, {}, "", False, ()), report)
         self._members = members
 
     def remarks(self) -> list[str]:
-        return self._members[0].run.remarks()
+        return self._members[0].log_facts.remarks()
 
     def remarks_on_names(self) -> list[str]:
-        return self._members[0].run.remarks_on_names()
+        return self._members[0].log_facts.remarks_on_names()
 
     def starts_with_zeros(self, timestep: int) -> bool:
         return False
 
-    def logged_runs(self) -> dict[int, RunCommand]:
-        return {step: each.run.assuming(each.assumed) for step, each in self._witnesses.items()}
+    def collect_run_commands(self) -> dict[int, RunCommand]:
+        """Return the run command of each step, with what its match to the step assumes."""
+        return {
+            step: log_match.run.assuming(log_match.assumed)
+            for step, log_match in self._witnesses.items()
+        }
 
-    def meanings_at(self, timestep: int) -> dict[str, Meaning]:
-        """By header."""
+    def get_meanings(self, timestep: int) -> dict[str, Meaning]:
+        """Return the meaning of each known column at a step, by its header."""
         return dict(self._namings[0][self.naming_at(timestep)].meanings)
 
     def _header_at(self, timestep: int) -> tuple[str, ...]:
-        tables = (
-            each.latest(timestep) or each.entries[each.timesteps[0]] for each in self._members
-        )
-        return tuple(name for parts in tables for name in parts[0].layout.header)
+        """Concatenate the members' latest headers. One that starts later gives its first."""
+        header: list[str] = []
+        for member in self._members:
+            parts = member.find_latest_parts(timestep) or member.entries[member.timesteps[0]]
+            header += parts[0].layout.header
+        return tuple(header)
 
 
 class _JoinedTimeline(Timeline):
-    """Each member has told its own parts from duplicates."""
+    """The entries of all members by timestep. Duplicates are looked for only within a member."""
 
     def __init__(self, members: Sequence[Member], kind: str) -> None:
+        """Concatenate the members' entries of this `kind`, and of unknown kind, at each step."""
+        timelines = [member.dialect.timeline for member in members]
         entries: EntriesByKind = {kind: {}, UNKNOWN: {}}
-        for step in sorted({step for each in members for step in each.timesteps}):
-            entries[kind][step] = sum((each.entries.get(step, ()) for each in members), ())
-            unknown = (each.dialect.timeline.entries[UNKNOWN].get(step, ()) for each in members)
+        for step in sorted({step for member in members for step in member.timesteps}):
+            entries[kind][step] = sum((member.entries.get(step, ()) for member in members), ())
+            unknown = (timeline.entries[UNKNOWN].get(step, ()) for timeline in timelines)
             entries[UNKNOWN][step] = sum(unknown, ())
-        warnings = (warning for each in members for warning in each.dialect.timeline.warnings)
+        warnings = (warning for timeline in timelines for warning in timeline.warnings)
         super().__init__(entries, warnings)
         self._members = members
 
     def kept(self, entries: Parts, source: TableSource) -> Parts:
+        """Return the entries, without duplicates, of each member that has one of `entries`."""
+        if not entries:
+            return ()
         kept: Parts = ()
-        for each in self._members if entries else ():
-            own = each.entries.get(entries[0].timestep, ())
+        for member in self._members:
+            own = member.entries.get(entries[0].timestep, ())
             if set(own) & set(entries):
-                kept += each.dialect.timeline.kept(own, source)
+                kept += member.dialect.timeline.kept(own, source)
         return kept
 
 
 class JoinedDump(Dialect):
-    """The mesh of a step is that of the first member that has the step. The others add values."""
+    """Reads several dumps of the same cells as one.
+
+    The mesh of a step is that of the first member that has the step. The others add their values.
+    """
 
     best_arrays = ("nrho", "massrho", "temp", "press", "etot")
     tables = ()
 
     def __init__(self, catalog: Catalog, members: Sequence[Member], report: Report) -> None:
+        """Order the members so that the best source of the mesh comes first, and join them."""
         super().__init__(catalog, report)
-        self.members = sorted(members, key=_worth_as_mesh, reverse=True)
+        self.members = sorted(members, key=_rate_as_mesh_source, reverse=True)
         first = self.members[0].dialect
         self.name, self.panel_word, self.has_atoms = first.name, first.panel_word, first.has_atoms
         self.value_kinds = first.value_kinds
@@ -201,22 +240,23 @@ class JoinedDump(Dialect):
         """Assume no order, since the user chooses the columns of SPARTA's computes."""
 
     def read(self, request: StepRequest) -> Step:
-        return self.dialect_at(request.timestep).read(request)
+        return self.get_dialect(request.timestep).read(request)
 
-    def dialect_at(self, timestep: int) -> Dialect:
-        return next(each.dialect for each in self.members if timestep in each.entries)
+    def get_dialect(self, timestep: int) -> Dialect:
+        """Return the dialect of the member that supplies the mesh at this step."""
+        return next(member.dialect for member in self.members if timestep in member.entries)
 
     def is_replaced(self, held: Entry, timestep: int) -> bool:
-        return not any(held in each.latest(timestep) for each in self.members)
+        return not any(held in member.find_latest_parts(timestep) for member in self.members)
 
     def mesh_entries(self, timestep: int) -> list[Entry]:
-        return self.dialect_at(timestep).mesh_entries(timestep)
+        return self.get_dialect(timestep).mesh_entries(timestep)
 
     def counts(self, timestep: int, source: TableSource) -> Counts:
-        return self.dialect_at(timestep).counts(timestep, source)
+        return self.get_dialect(timestep).counts(timestep, source)
 
     def box(self, timestep: int) -> FloatArray:
-        return self.dialect_at(timestep).box(timestep)
+        return self.get_dialect(timestep).box(timestep)
 
     def more_cell_arrays(self, options: Options) -> Sequence[str]:
         return self.members[0].dialect.more_cell_arrays(options)
@@ -225,12 +265,15 @@ class JoinedDump(Dialect):
         return self.members[0].dialect.remarks()
 
     def forget(self) -> None:
-        for each in self.members:
-            each.dialect.forget()
+        for member in self.members:
+            member.dialect.forget()
         super().forget()
 
 
-def _worth_as_mesh(member: Member) -> tuple[bool, bool]:
-    """Vertices show a wall that moves, and vol checks the shapes of cells."""
+def _rate_as_mesh_source(member: Member) -> tuple[bool, bool]:
+    """Return a sort key that is higher for a dump that describes the mesh better.
+
+    Vertices show a wall that moves, and vol lets the shapes of cells be checked.
+    """
     header = member.entries[member.timesteps[0]][0].layout.header
     return "v1x" in header, "vol" in header

@@ -28,11 +28,11 @@ from ..log.search import (
 from ..log.sources import Sources, has_commands, is_default_log
 
 _KINDS = ("grid", "surf", "particle")
-_FOLDERS_BELOW = 2
+_FOLDERS_BELOW = 2  # how deep below the run's folder moved dumps are looked for
 
 
 class Series(NamedTuple):
-    """One dump over all runs and restarts."""
+    """The files of one dump, over all runs and restarts."""
 
     kind: str  # as in the dump command
     group: str  # series with the same kind and group have the same cells
@@ -40,71 +40,88 @@ class Series(NamedTuple):
 
 
 class Plan(NamedTuple):
+    """The history of a run, and the dumps of it that were found on disk."""
+
     history: History
-    others: list[History]  # of the default log, if that is another
+    others: list[History]  # that of the default log, if it is not the chosen one
     series: list[Series]
     notes: list[str]
-    assumed: str = ""  # for all steps; with a place for the name of the log or script
+    assumed: str = ""  # what all steps assume, with {} for the name of the log or script
 
     @property
     def log(self) -> str:
         return self.history.paths[0]
 
-    def groups(self, kind: str) -> list[str]:
-        """The first is the default."""
-        groups = dict.fromkeys(each.group for each in self.series if each.kind == kind)
+    def list_groups(self, kind: str) -> list[str]:
+        """Return the groups that have a dump of this kind. The first is the default."""
+        groups = dict.fromkeys(series.group for series in self.series if series.kind == kind)
         return sorted(groups, key=lambda group: group != "all")
 
-    def search(self, dump: DumpSteps) -> Search:
+    def match_steps(self, dump: DumpSteps) -> Search:
+        """Match each step of a dump to the run command that wrote it, noting what is assumed."""
         verdicts = doubting_the_end(by_chosen(dump, [self.history], self.others), self.history)
-        witnesses = (each for each in verdicts.values() if isinstance(each, LogMatch))
-        has_moved = any(each.match is not Match.PATH for each in witnesses)
-        assumed = self.assumed or WAS_MOVED * has_moved
-        return search_result(dump, assuming(verdicts, assumed) if assumed else verdicts)
+        log_matches = (verdict for verdict in verdicts.values() if isinstance(verdict, LogMatch))
+        has_moved = any(log_match.match is not Match.PATH for log_match in log_matches)
+        if self.assumed:
+            verdicts = assuming(verdicts, self.assumed)
+        elif has_moved:
+            verdicts = assuming(verdicts, WAS_MOVED)
+        return search_result(dump, verdicts)
 
 
 def is_log(path: str) -> bool:
     return kind_of(path) == LOG
 
 
-def plan_of(path: str) -> Plan:
-    """Takes a log, an input script, or the folder of a run."""
+def make_plan(path: str) -> Plan:
+    """Find the run that a log, an input script or a folder stands for, and its dumps."""
     path = os.path.abspath(path)
     folder = path if os.path.isdir(path) else os.path.dirname(path)
     sources = Sources()
     if path != folder:
-        if not (kind := kind_of(path)):
+        kind = kind_of(path)
+        if not kind:
             cause = "this is no log of SPARTA's" if os.path.exists(path) else "no such file"
             raise MeshDumpError(cause, "Give the log of a run, or its folder.", path)
         sources.add(path, kind)
     sources.add_folder(folder)
     histories = sources.histories()
-    history = _chosen(path, histories, sources)
-    others = [each for each in histories if is_default_log(each.paths[0]) and each is not history]
-    series, notes = _series_of(history)
+    history = _choose_history(path, histories, sources)
+    others = [
+        other for other in histories if is_default_log(other.paths[0]) and other is not history
+    ]
+    series, notes = _find_series(history)
     assumed = ""
     if not history.transcript.is_log:
         assumed = "" if history.paths[0] == path else IS_ITS_SCRIPT
     elif run_begun_after(history, others):
         assumed = f"{{}} wrote the dump, and not the run that has begun in {DEFAULT_LOG}"
-    return Plan(_slim(history), list(map(_slim, others)), series, notes, assumed)
+    return Plan(_strip_history(history), list(map(_strip_history, others)), series, notes, assumed)
 
 
-def _chosen(path: str, histories: Sequence[History], sources: Sources) -> History:
-    """A log stands for the last restart that goes on from it. A script can stand in for a log."""
-    latest = without_parents([each for each in histories if each.transcript.is_log])
-    logs = [each for each in latest if len(each.paths) > 1 or has_commands(each.transcript)]
-    scripts = without_parents([each for each in histories if not each.transcript.is_log])
+def _choose_history(path: str, histories: Sequence[History], sources: Sources) -> History:
+    """Return the history of the run that `path` stands for, or raise if there is not exactly one.
+
+    In a folder, the default log is preferred to other logs, and logs to scripts. A log stands for
+    the last restart that continues it. A script stands in for a log that has no commands.
+    """
+    latest = without_parents([history for history in histories if history.transcript.is_log])
+    logs = [
+        history for history in latest if len(history.paths) > 1 or has_commands(history.transcript)
+    ]
+    scripts = without_parents([history for history in histories if not history.transcript.is_log])
     if os.path.isdir(path):
-        candidates = [each for each in logs if is_default_log(each.paths[0])] or logs or scripts
+        candidates = (
+            [history for history in logs if is_default_log(history.paths[0])] or logs or scripts
+        )
     else:
-        candidates = [each for each in logs if path in each.paths]
-        named = [each for each in histories if each.paths[0] == path]
+        candidates = [history for history in logs if path in history.paths]
+        named = [history for history in histories if history.paths[0] == path]
         if len(candidates) != 1:
-            is_usable = any(has_commands(each.transcript) for each in named)
+            is_usable = any(has_commands(history.transcript) for history in named)
             candidates = named if is_usable or path in sources.faults else scripts
     if len(candidates) > 1:
-        names = " and ".join(os.path.basename(each.paths[0]) for each in candidates[:3])
+        names = " and ".join(os.path.basename(history.paths[0]) for history in candidates[:3])
         raise MeshDumpError(f"several runs are here, as in {names}", "Open the log of one.", path)
     if not candidates:
         cause = next(iter(sources.faults.values()), "there is no log with commands, and no script")
@@ -112,52 +129,83 @@ def _chosen(path: str, histories: Sequence[History], sources: Sources) -> Histor
     return candidates[0]
 
 
-def _slim(history: History) -> History:
-    """For the other ranks, which need only its runs."""
+def _strip_history(history: History) -> History:
+    """Drop the statements and the saved states, which the other ranks do not need to be sent."""
     return history._replace(transcript=history.transcript._replace(statements=[]), saved=[])
 
 
-def _series_of(history: History) -> tuple[list[Series], list[str]]:
-    """Dump commands are of one series if they write the same files, or the same columns."""
-    commands = dict.fromkeys(each.command for run in history.runs for each in run.writings)
-    families: list[list[DumpCommand]] = []
-    for command in (each for each in commands if each.kind in _KINDS):
-        family = next((each for each in families if _continues(command, each)), None)
-        if family is None:
-            families.append(family := [])
-        family.append(command)
+def _find_series(history: History) -> tuple[list[Series], list[str]]:
+    """Return the dumps of a run that have files, and a note for each dump that has none.
+
+    Dumps of the same kind and group are later joined by id. One that cannot be joined gets a group
+    of its own: a grid or surface dump with no ids, or a further particle dump.
+    """
     series: list[Series] = []
     notes = []
-    for family in families:
-        kind, group, pattern, columns, *_ = family[0]
-        name = os.path.basename(pattern)
-        found = (path for each in family for path in _files_of(each.path, history.folder))
-        if not (paths := list(dict.fromkeys(found))):
+    for family in _group_dump_commands(history):
+        first = family[0]
+        name = os.path.basename(first.path)
+        paths = []
+        for command in family:
+            paths += _find_dump_files(command.path, history.folder)
+        if not paths:
             notes.append(f"No file of the dump {name} is there.")
             continue
-        is_taken = any((each.kind, each.group) == (kind, group) for each in series)
-        can_join = "id" in columns if kind != "particle" else not is_taken
-        series.append(Series(kind, group if can_join else f"{group} ({name})", paths))
+        if first.kind == "particle":
+            can_join = not any(
+                (other.kind, other.group) == (first.kind, first.group) for other in series
+            )
+        else:
+            can_join = "id" in first.columns
+        group = first.group if can_join else f"{first.group} ({name})"
+        series.append(Series(first.kind, group, list(dict.fromkeys(paths))))
     return series, notes
 
 
-def _continues(command: DumpCommand, family: Sequence[DumpCommand]) -> bool:
+def _group_dump_commands(history: History) -> list[list[DumpCommand]]:
+    """Return the distinct grid, surf and particle dump commands, in one list for each series."""
+    commands = dict.fromkeys(writing.command for run in history.runs for writing in run.writings)
+    families: list[list[DumpCommand]] = []
+    for command in commands:
+        if command.kind not in _KINDS:
+            continue
+        for family in families:
+            if _is_same_series(command, family):
+                family.append(command)
+                break
+        else:
+            families.append([command])
+    return families
+
+
+def _is_same_series(command: DumpCommand, family: Sequence[DumpCommand]) -> bool:
+    """Tell whether `family` has a command of this kind and group with the same files or columns."""
     return any(
-        (each.kind, each.group) == (command.kind, command.group)
-        and (each.path == command.path or each.columns == command.columns)
-        for each in family
+        (earlier.kind, earlier.group) == (command.kind, command.group)
+        and (earlier.path == command.path or earlier.columns == command.columns)
+        for earlier in family
     )
 
 
-def _files_of(written: str, home: str) -> list[str]:
-    """If they are not in their place, they may have been moved to the run's folder or below it."""
+def _find_dump_files(dump_path: str, run_folder: str) -> list[str]:
+    """Return the files of a dump command whose `dump_path` may contain * and %.
 
-    def matches(folder: str) -> list[str]:
-        start = glob.escape(os.path.basename(written).replace("%", "*").partition("*")[0])
-        paths = sorted(glob.glob(os.path.join(folder, start + "*")), key=natural_key)
-        return [p for p in paths if is_name_of(os.path.basename(written), os.path.basename(p))]
+    If they are not where they were written, look in the run's folder and below it. Return no files
+    if the matches lie in several folders.
+    """
 
-    found = matches(glob.escape(os.path.dirname(written)))
+    def list_matches(folder_pattern: str) -> list[str]:
+        prefix = glob.escape(os.path.basename(dump_path).replace("%", "*").partition("*")[0])
+        paths = sorted(glob.glob(os.path.join(folder_pattern, prefix + "*")), key=natural_key)
+        return [
+            path
+            for path in paths
+            if is_name_of(os.path.basename(dump_path), os.path.basename(path))
+        ]
+
+    paths = list_matches(glob.escape(os.path.dirname(dump_path)))
     for depth in range(1 + _FOLDERS_BELOW):
-        found = found or matches(os.path.join(glob.escape(home), *["*"] * depth, ""))
-    return found if len(set(map(os.path.dirname, found))) == 1 else []
+        if paths:
+            break
+        paths = list_matches(os.path.join(glob.escape(run_folder), *["*"] * depth, ""))
+    return paths if len(set(map(os.path.dirname, paths))) == 1 else []

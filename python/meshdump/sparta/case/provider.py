@@ -1,4 +1,4 @@
-"""A whole SPARTA run as a case: its flow, its wall and its particles, found from its log."""
+"""Open a whole SPARTA run as a case: its flow, its wall and its particles, found from its log."""
 
 from __future__ import annotations
 
@@ -16,8 +16,8 @@ from ...options import Options
 from ..grid.grid_dialect import SpartaGrid
 from ..log.records import NO_END, RunCommand
 from ..surface.surface_dialect import SpartaSurface
-from .joined import JoinedDump, Member, member_of
-from .plan import Series, is_log, plan_of
+from .joined import JoinedDump, Member, open_member
+from .plan import Series, is_log, make_plan
 from .walls import BareWall, DumpedWall
 
 FLOW, WALL, PARTICLES = "flow", "wall", "particles"
@@ -34,7 +34,8 @@ class SpartaProvider(Provider):
     """Each part is made of the dumps that the log names for one group of cells or particles."""
 
     def __init__(self, paths: Sequence[str], options: Options) -> None:
-        self._plan = plan = plan_of(paths[0])
+        """Find the run that `paths[0]` stands for, and choose the dumps of each part."""
+        self._plan = plan = make_plan(paths[0])
         super().__init__([plan.log], options)
         self._keeps_zero_steps = options.zero_steps
         groups = options.flow_group, options.wall_group, options.particle_group
@@ -53,7 +54,7 @@ class SpartaProvider(Provider):
 
     def list_files(self) -> dict[str, list[str]]:
         return {
-            part: [path for each in series for path in each.paths]
+            part: [path for dump in series for path in dump.paths]
             for part, series in self._series_of_parts.items()
             if series
         }
@@ -65,7 +66,7 @@ class SpartaProvider(Provider):
         for series in self._series_of_parts[part]:
             try:
                 members.append(
-                    member_of(
+                    open_member(
                         dialect_class, series, self._plan, catalog, keeps_zeros, report, ranks
                     )
                 )
@@ -73,11 +74,13 @@ class SpartaProvider(Provider):
                 errors.append(error.copy())
         if not members:
             raise errors[0]
-        for each in errors:
-            report(Fallback(f"a dump is left out: {each.cause}", each.remedy, each.path, each.line))
+        for failure in errors:
+            cause = f"a dump is left out: {failure.cause}"
+            report(Fallback(cause, failure.remedy, failure.path, failure.line))
         zero_steps = _find_zero_steps(members)
-        members = [each.without(zero_steps) for each in members]
-        return (DumpedWall if part == WALL else JoinedDump)(catalog, members, report)
+        members = [member.drop_steps(zero_steps) for member in members]
+        joined_class = DumpedWall if part == WALL else JoinedDump
+        return joined_class(catalog, members, report)
 
     def make_stand_in(
         self, part: str, catalog: Catalog, dumped: Mapping[str, Dialect], report: Report
@@ -86,24 +89,29 @@ class SpartaProvider(Provider):
         if part != WALL:
             return None
         hidden = self.find_hidden_steps(dumped)
-        runs = {t: run for t, run in self._find_runs_with_a_wall(dumped).items() if t not in hidden}
+        runs = {
+            step: run
+            for step, run in self._find_runs_with_a_wall(dumped).items()
+            if step not in hidden
+        }
         if not runs or (WALL in dumped and dumped[WALL].timesteps[0] <= min(runs)):
             return None
         return BareWall(catalog, self._plan.log, runs, report)
 
     def find_hidden_steps(self, dumped: Mapping[str, Dialect]) -> set[int]:
         """Hide the steps at which the averages are still 0, even if particles were dumped there."""
-        return _find_zero_steps([each for dump in _as_joined(dumped) for each in dump.members])
+        members = [member for dump in _select_joined_dumps(dumped) for member in dump.members]
+        return _find_zero_steps(members)
 
     def list_groups(self, part: str) -> list[str]:
-        return self._plan.groups(_STYLE_OF_PART[part])
+        return self._plan.list_groups(_STYLE_OF_PART[part])
 
     def adapt_options(self, options: Options) -> Options:
         """Hold the values of a dump that is written less often than another of the same cells."""
         return replace(options, missing_values="hold")
 
     def list_dumps(self) -> list[list[str]]:
-        return [each.paths for each in self._plan.series]
+        return [series.paths for series in self._plan.series]
 
     def adapt_options_for_check(self, options: Options) -> Options:
         return replace(options, geometry_files=(self._plan.log,), real_time=False)
@@ -119,7 +127,7 @@ class SpartaProvider(Provider):
             cause = f"the {part} has no dump of the group {group!r}"
             raise MeshDumpError(cause, f"Known are: {', '.join(groups) or 'none'}.", self._plan.log)
         wanted = _STYLE_OF_PART[part], group or next(iter(groups), "")
-        return [each for each in self._plan.series if (each.kind, each.group) == wanted]
+        return [series for series in self._plan.series if (series.kind, series.group) == wanted]
 
     def _find_runs_with_a_wall(self, dumped: Mapping[str, Dialect]) -> dict[int, RunCommand]:
         """Return the run command of each dumped step, or nothing if there is no surface.
@@ -127,20 +135,22 @@ class SpartaProvider(Provider):
         With no dump at all, the last step of each run command stands for it.
         """
         runs: dict[int, RunCommand] = {}
-        for dump in reversed(list(_as_joined(dumped))):
-            runs.update(dump.log_facts.logged_runs())
+        for dump in reversed(list(_select_joined_dumps(dumped))):
+            runs.update(dump.log_facts.collect_run_commands())
         if not dumped:
             for run in self._plan.history.runs:
-                step = (run.first_step or 0) if run.last_step == NO_END else run.last_step
+                step = run.last_step
+                if step == NO_END:
+                    step = run.first_step or 0
                 runs.setdefault(step, run)
         return runs if any(run.geometry.surface.length for run in runs.values()) else {}
 
 
-def _as_joined(dumped: Mapping[str, Dialect]) -> Iterable[JoinedDump]:
+def _select_joined_dumps(dumped: Mapping[str, Dialect]) -> Iterable[JoinedDump]:
     return (dialect for dialect in dumped.values() if isinstance(dialect, JoinedDump))
 
 
 def _find_zero_steps(members: Sequence[Member]) -> set[int]:
     """Return the steps at which some dump's averages are still 0, and no dump's have a value."""
-    zeros = {step for each in members for step in each.zero_steps}
-    return zeros.difference(*(each.timesteps for each in members if each.has_averages))
+    zeros = {step for member in members for step in member.zero_steps}
+    return zeros.difference(*(member.timesteps for member in members if member.has_averages))

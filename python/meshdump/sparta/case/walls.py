@@ -1,4 +1,4 @@
-"""A run's wall: its surface dumps with areas and totals, or the bare surface from the log."""
+"""Read a run's wall: its surface dumps with areas and totals, or the bare surface from the log."""
 
 from __future__ import annotations
 
@@ -24,69 +24,83 @@ from ..geometry import empty_mesh
 from ..layouts import SURFS, is_axisymmetric
 from ..log.records import RunCommand
 from ..log_facts import assumption
-from ..surface.elements import Surface, areas_of
+from ..surface.elements import Surface, compute_areas
 from ..surface.placement import SurfacePlacer, explain_unknown_surface
-from ..surface.surface_dialect import MeshSlot, SpartaSurface, surface_step
+from ..surface.surface_dialect import MeshSlot, SpartaSurface, build_surface_step
 from .joined import JoinedDump, Member
-from .totals import FORCE, HEAT, Loads, possible_totals, totals_of
+from .totals import FORCE, HEAT, Loads, compute_totals, list_possible_totals
 
 AREA = "area"
 
 
 class DumpedWall(JoinedDump):
+    """The joined surface dumps of a run, with element areas, the total force and the heat load."""
+
     def __init__(self, catalog: Catalog, members: Sequence[Member], report: Report) -> None:
         super().__init__(catalog, members, report)
         self._with_area: Slot[Mesh] = self.cache.slot()
-        firsts = (parts[0] for each in members for parts in each.entries.values())
-        self._has_area = any(AREA in layout.header for layout in {each.layout for each in firsts})
-        run = self.log_facts
-        examples = {run.naming_at(step): step for step in self.timesteps}.values()
-        self._totals = sorted(
-            {n for step in examples for n in possible_totals(run.meanings_at(step))}
-        )
+        layouts: set[Layout] = set()
+        for member in members:
+            layouts.update(parts[0].layout for parts in member.entries.values())
+        self._has_area = any(AREA in layout.header for layout in layouts)
+        # Steps with the same naming have the same meanings, so one step of each is enough.
+        step_of_naming = {self.log_facts.naming_at(step): step for step in self.timesteps}
+        total_names: set[str] = set()
+        for step in step_of_naming.values():
+            total_names |= list_possible_totals(self.log_facts.get_meanings(step))
+        self._total_names = sorted(total_names)
 
     def more_cell_arrays(self, options: Options) -> Sequence[str]:
         return () if self._has_area else (AREA,)
 
     def read(self, request: StepRequest) -> Step:
+        """Read a step, add the areas if no dump has them, and list the totals in the findings."""
         step = super().read(request)
-        are_rings = is_axisymmetric(self.mesh_entries(request.timestep)[0])
+        is_revolved = is_axisymmetric(self.mesh_entries(request.timestep)[0])
         if not self._has_area:
-            add_areas = partial(_with_areas, step.mesh, are_rings)
-            step = step._replace(mesh=self._with_area.get(Same(step.mesh), add_areas))
-        totals = self._totals_at(request, are_rings) if self._totals else {}
+            build_mesh = partial(_add_areas, step.mesh, is_revolved)
+            step = step._replace(mesh=self._with_area.get(Same(step.mesh), build_mesh))
+        totals = self._compute_totals(request, is_revolved) if self._total_names else {}
         findings = [f"On the wall at timestep {request.timestep}:"] if totals else []
-        for name, words in ((FORCE, "Total force"), (HEAT, "Heat load")):
+        for name, label in ((FORCE, "Total force"), (HEAT, "Heat load")):
             if name in totals:
-                numbers = ", ".join(f"{each:.5g}" for each in totals[name].flat)
-                findings.append(f"{words}: {numbers}")
+                numbers = ", ".join(f"{number:.5g}" for number in totals[name].flat)
+                findings.append(f"{label}: {numbers}")
         return step._replace(totals=totals, findings=[*findings, *step.findings])
 
-    def _totals_at(self, request: StepRequest, are_rings: bool) -> dict[str, FloatArray]:
-        """Over all elements, which every rank has."""
-        dialect, source = self.dialect_at(request.timestep), request.source
+    def _compute_totals(self, request: StepRequest, is_revolved: bool) -> dict[str, FloatArray]:
+        """Return the totals over the whole wall, from each dump's latest values.
+
+        Every rank has all elements, so nothing is exchanged between ranks.
+        """
+        dialect, source = self.get_dialect(request.timestep), request.source
         assert isinstance(dialect, SpartaSurface)
-        latest = filter(None, (each.latest(request.timestep) for each in self.members))
+        latest = filter(
+            None, (member.find_latest_parts(request.timestep) for member in self.members)
+        )
         tables = [self.timeline.kept(parts, source) for parts in latest]
-        surface, values, _ = dialect.whole_surface(request._replace(element_tables=tables))
+        surface, values, _ = dialect.read_whole_surface(request._replace(element_tables=tables))
         columns, meanings = {}, {}
         for parts, table in values.items():
-            known = self.log_facts.meanings_at(parts[0].timestep)
+            known = self.log_facts.get_meanings(parts[0].timestep)
             for header, column in zip(map(spelled, parts[0].layout.labels), table):
                 if header in known:
                     columns[header], meanings[header] = column, known[header]
         vertices = surface.vertices if surface else np.zeros((0, 3, 3))
-        totals = totals_of(Loads(vertices, are_rings, columns, meanings))
-        return {name: frozen(totals[name]) for name in self._totals}
+        totals = compute_totals(Loads(vertices, is_revolved, columns, meanings))
+        return {name: frozen(totals[name]) for name in self._total_names}
 
 
-def _with_areas(mesh: Mesh, are_rings: bool) -> Mesh:
+def _add_areas(mesh: Mesh, is_revolved: bool) -> Mesh:
+    """Return a copy of a surface mesh that has the area of each element as a cell array."""
     corners = mesh.cells[0].data if mesh.cells else np.zeros((0, 2), np.int64)
-    areas = areas_of(mesh.points[corners][:, :, : corners.shape[1]], are_rings)
+    areas = compute_areas(mesh.points[corners][:, :, : corners.shape[1]], is_revolved)
     return replace(mesh, cell_data={**mesh.cell_data, AREA: frozen(areas)})
 
 
 class _TimesFromLog(LogFacts):
+    """Gives the simulated time of each step, from the run command that covers it."""
+
     def __init__(self, runs: Mapping[int, RunCommand]) -> None:
         self._runs = runs
 
@@ -107,19 +121,21 @@ class BareWall(Dialect):
     def __init__(
         self, catalog: Catalog, log: str, runs: Mapping[int, RunCommand], report: Report
     ) -> None:
-        """Raises an error if the surface is known at none of these steps."""
+        """Keep the steps of `runs` at which the log gives the surface, or raise if there is none.
+
+        `runs` maps each timestep to the run command that covers it.
+        """
         super().__init__(catalog, report)
         self._runs = runs
         self._placer: Slot[SurfacePlacer] = self.cache.slot()
         self._surface: Slot[Surface] = self.cache.slot()
         self._mesh: MeshSlot = self.cache.slot()
         self._with_area: Slot[Mesh] = self.cache.slot()
-        known = (
-            t
-            for t, run in runs.items()
+        self.timesteps = sorted(
+            step
+            for step, run in runs.items()
             if run.geometry.box and not run.geometry.surface.not_reproduced
         )
-        self.timesteps = sorted(known)
         # The log stands in for a table at each step, so that messages and journals can name it.
         file, layout = TextFile(log), Layout(SURFS, is_table=False)
         entries: dict[int, Parts] = {
@@ -128,7 +144,7 @@ class BareWall(Dialect):
         }
         self.timeline = Timeline({SURFS: entries})
         try:
-            self._surface_at(self.timesteps[0] if self.timesteps else min(runs))
+            self._replay_surface(self.timesteps[0] if self.timesteps else min(runs))
         except MeshDumpError as error:
             cause = explain_unknown_surface(error)
             raise MeshDumpError(cause, "Dump the surface.", error.path, error.line) from None
@@ -143,25 +159,27 @@ class BareWall(Dialect):
         return self.timeline.entries_at(timestep)
 
     def counts(self, timestep: int, source: TableSource) -> Counts:
-        return Counts(None, {"cell": len(self._surface_at(timestep).ids)})
+        return Counts(None, {"cell": len(self._replay_surface(timestep).ids)})
 
     def box(self, timestep: int) -> FloatArray:
         return np.array(self._runs[timestep].geometry.box)
 
     def read(self, request: StepRequest) -> Step:
-        surface, box = self._surface_at(request.timestep), self.box(request.timestep)
+        """Return one piece of the surface with its areas, and warn of what the log must assume."""
+        surface, box = self._replay_surface(request.timestep), self.box(request.timestep)
         if assumed := self._runs[request.timestep].assumed:
             self.report(assumption(assumed))
         if len(surface.ids):
-            mesh = surface_step(surface, box, {}, request, self._mesh).mesh
+            mesh = build_surface_step(surface, box, {}, request, self._mesh).mesh
         else:
             mesh = empty_mesh(request.piece, ELEMENT_ARRAYS, box)
-        are_rings = self._runs[request.timestep].geometry.is_axisymmetric
-        return Step(self._with_area.get(Same(mesh), partial(_with_areas, mesh, are_rings)), {})
+        is_revolved = self._runs[request.timestep].geometry.is_axisymmetric
+        return Step(self._with_area.get(Same(mesh), partial(_add_areas, mesh, is_revolved)), {})
 
-    def _surface_at(self, timestep: int) -> Surface:
+    def _replay_surface(self, timestep: int) -> Surface:
+        """Return the surface that the log's commands have built by this step."""
         geometry = self._runs[timestep].geometry
         box, dimension = np.array(geometry.box or [0.0] * 6), geometry.dimension or 3
-        make = partial(SurfacePlacer, dimension, box, geometry.is_axisymmetric, ())
-        placer = self._placer.get((dimension, geometry.box), make)
+        make_placer = partial(SurfacePlacer, dimension, box, geometry.is_axisymmetric, ())
+        placer = self._placer.get((dimension, geometry.box), make_placer)
         return self._surface.get(geometry.key, lambda: placer.surface_after(geometry.surface)[0])
