@@ -61,8 +61,8 @@ def write(
             writer.write_steps(folder, finished)
         finish = partial(finish_collections, collections)
         ranks.run_on_first(explaining_write_errors(output.path)(finish))
-    count = len(exports[-1].reader.steps)
-    exports[-1].progress(count, count)
+        count = len(exports[-1].reader.steps)
+        exports[-1].progress(count, count)
 
 
 class _PartWriter:
