@@ -28,6 +28,11 @@ class Collection:
         self._options = options
         self._next_publication = 0.0
 
+    def has_same_options(self, folder: Path) -> bool:
+        """Return whether this folder has a journal that was written with the current options."""
+        options, _ = self.files.get_journal(folder).read()
+        return options is not None and not list_differing_options(options, self._options)
+
     def load_finished_steps(self) -> None:
         """Take in the steps of an earlier attempt that are still right. This changes no file."""
         journal = self.files.get_journal(self.folder)
@@ -86,17 +91,31 @@ def start_collections(
     """
     finish_killed_take_over(of_all_parts)
     if resume:
-        is_staged = any(each.files.is_staged for each in collections)
+        is_staged = _should_resume_on_stage(collections)
     else:
-        is_staged = any(each.files.path.exists() for each in collections)
+        is_staged = any(collection.files.path.exists() for collection in collections)
+    for collection in collections:
+        collection.folder = collection.files.stage if is_staged else collection.files.home
+        if resume:
+            collection.load_finished_steps()
+    if not (resume and is_staged):
         for files in of_all_parts:
             files.remove_stage()
-    for each in collections:
-        each.folder = each.files.stage if is_staged else each.files.home
-        if resume:
-            each.load_finished_steps()
-    for each in collections:
-        each.start()
+    for collection in collections:
+        collection.start()
+
+
+def _should_resume_on_stage(collections: Sequence[Collection]) -> bool:
+    """Return whether to resume an unfinished replacement, and not the output that it replaces.
+
+    The options tell which is meant. If they fit both or neither, it is the replacement.
+    """
+    staged = [collection for collection in collections if collection.files.is_staged]
+    if not staged:
+        return False
+    if all(collection.has_same_options(collection.files.stage) for collection in staged):
+        return True
+    return not any(collection.has_same_options(collection.files.home) for collection in collections)
 
 
 def finish_collections(collections: Sequence[Collection]) -> None:
