@@ -1,4 +1,4 @@
-"""Takes Snapshots, and gives files in other formats; or the reverse, through meshio.
+"""Write Snapshots to files in other formats, and read other formats through meshio.
 
 Each format imports its optional dependency itself.
 """

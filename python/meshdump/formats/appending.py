@@ -28,7 +28,7 @@ from .output import replacing
 
 COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}  # by suffix, Python's module
 _CODINGS = {".gz": Coding("gzip"), ".bz2": Coding("bzip2"), ".xz": Coding("xz")}
-_FAST = {".gz": {"compresslevel": 6}, ".bz2": {}, ".xz": {"preset": 3}}
+_FAST_SETTINGS = {".gz": {"compresslevel": 6}, ".bz2": {}, ".xz": {"preset": 3}}
 
 _MESH_ITEMS = {TIMESTEP, BOX, *OPTIONAL_ITEMS}
 _MESH_ITEMS.update(start + table.word for table in TABLES for start in ("", COUNT))
@@ -50,11 +50,12 @@ class LastStep(NamedTuple):
     @property
     def shapes(self) -> set[str]:
         """The shapes of all elements in the file."""
-        return _shapes_in([*self.others, *self.entries])
+        return _collect_shapes([*self.others, *self.entries])
 
     @property
     def earlier_shapes(self) -> set[str]:
-        return _shapes_in(self.others)
+        """The shapes of the elements in all other steps."""
+        return _collect_shapes(self.others)
 
     @property
     def content(self) -> str:
@@ -62,20 +63,22 @@ class LastStep(NamedTuple):
         return "its " + ", ".join(WORD_OF_KIND[entry.layout.kind] for entry in self.entries)
 
     def find_start(self) -> int:
-        """Return the offset of the step's first line. It is an error if other data follows that."""
+        """Return the offset of the step's first line, from which it can be removed.
+
+        Raise if anything but the step's own entries lies between there and its end.
+        """
         first = self.entries[0]
         end_of_others = max((entry.stop for entry in self.others), default=0)
         if end_of_others > first.start:
-            raise _refusal(first.file, f"other steps follow timestep {self.timestep}", first.line)
+            raise _make_refusal(
+                first.file, f"other steps follow timestep {self.timestep}", first.line
+            )
         offset = max(end_of_others, first.start - _BYTES_OF_HEADERS)
         headers = b"".join(Storage().blocks(first.file, offset, first.start))
         starts = [match.start() for match in _START_OF_ENTRY.finditer(headers)]
-        gaps = zip(self.entries, self.entries[1:])
-        if not starts or any(
-            _count_entries(one, one.stop, next_one.start) > 1 for one, next_one in gaps
-        ):
+        if not starts or _has_cut_entry_between(self.entries):
             cause = f"timestep {self.timestep} is mixed with entries that are cut short"
-            raise _refusal(first.file, cause, first.line)
+            raise _make_refusal(first.file, cause, first.line)
         return offset + starts[-1]
 
 
@@ -101,11 +104,11 @@ def prepare_for_appending(path: Path) -> LastStep | None:
     scan = scan_file(str(path), VOCABULARY, storage, None, exact=True)
     file, entries = scan.scanner.file, scan.entries
     if file.coding != coding:
-        raise _refusal(file, "the file is not UTF-8, or is not packed as its suffix says")
+        raise _make_refusal(file, "the file is not UTF-8, or is not packed as its suffix says")
     for entry in entries:
         entry.check()
         if entry.layout.kind not in WORD_OF_KIND:
-            raise _refusal(file, "this is no mesh dump", entry.line)
+            raise _make_refusal(file, "this is no mesh dump", entry.line)
     end = entries[-1].stop if entries else 0
     if cut := _find_cut_entry(storage, file, end):
         _remove_unfinished_step(path, entries, cut)
@@ -115,38 +118,64 @@ def prepare_for_appending(path: Path) -> LastStep | None:
 
 
 def _find_last_step(entries: Sequence[Entry]) -> LastStep | None:
+    """Separate the entries of the highest timestep from the others. Return None for no entries."""
     if not entries:
         return None
     last = max(entry.timestep for entry in entries)
-    own = [entry for entry in entries if entry.timestep == last]
-    return LastStep(last, own, [entry for entry in entries if entry.timestep != last])
+    last_entries = [entry for entry in entries if entry.timestep == last]
+    return LastStep(last, last_entries, [entry for entry in entries if entry.timestep != last])
 
 
 def _find_cut_entry(storage: Storage, file: TextFile, end: int) -> _CutEntry | None:
-    """Look at the text after the last whole entry, and refuse what no kill can have left."""
+    """Return the cut entry after offset `end`, where the last whole entry stops, if there is one.
+
+    A kill can leave the beginning of one entry, and then a hole of NUL bytes. Raise if there is
+    more.
+    """
     items: list[str] = []
-    start, timestep, offset, is_in_hole = None, None, end, False
+    start: int | None = None
+    timestep: int | None = None
+    offset = end
+    is_in_hole = False
     for block in storage.blocks(file, end):
-        text, nul, rest = (b"", b"", block) if is_in_hole else block.partition(b"\0")
+        if is_in_hole:
+            text, nul, rest = b"", b"", block
+        else:
+            text, nul, rest = block.partition(b"\0")
         if rest.strip(b"\0"):
-            raise _refusal(file, "text follows a hole of NUL bytes after the last whole entry")
+            raise _make_refusal(file, "text follows a hole of NUL bytes after the last whole entry")
         for header in _HEADER.finditer(text):
-            item, words = VOCABULARY.split_item(header[1] or b"")
-            if item not in _MESH_ITEMS and (header[2] or not VOCABULARY.is_cut_item(words) or item):
-                raise _refusal(file, f"it ends with {quoted(header[0].strip())}")
-            items.append(item if header[2] else "")
-            start = offset + header.start() if start is None else start
+            items.append(_identify_item(header, file))
+            if start is None:
+                start = offset + header.start()
         if nul and start is None:
             start = offset + len(text)
         if number := _TIMESTEP.search(text):
             timestep = int(number[1])
-        is_in_hole |= bool(nul)
+        if nul:
+            is_in_hole = True
         offset += len(block)
-    counts = sum(item.startswith(COUNT) for item in items)
-    if counts > 1 or items.count(TIMESTEP) > 1:
+    count_headers = sum(item.startswith(COUNT) for item in items)
+    if count_headers > 1 or items.count(TIMESTEP) > 1:
         cause = "more than one entry at its end is incomplete, which a kill does not explain"
-        raise _refusal(file, cause)
-    return None if start is None else _CutEntry(start, timestep, TIMESTEP in items or not counts)
+        raise _make_refusal(file, cause)
+    if start is None:
+        return None
+    return _CutEntry(start, timestep, has_own_timestep=TIMESTEP in items or not count_headers)
+
+
+def _identify_item(header: re.Match[bytes], file: TextFile) -> str:
+    """Return the item of a line that matches _HEADER, or "" if the line is cut short.
+
+    Raise unless it is an item of mesh dumps, or a cut line that could have become an item.
+    """
+    item, words = VOCABULARY.split_item(header[1] or b"")
+    has_newline = bool(header[2])
+    if item not in _MESH_ITEMS:
+        is_cut_in_name = not has_newline and not item and VOCABULARY.is_cut_item(words)
+        if not is_cut_in_name:
+            raise _make_refusal(file, f"it ends with {quoted(header[0].strip())}")
+    return item if has_newline else ""
 
 
 def _remove_unfinished_step(path: Path, entries: Sequence[Entry], cut: _CutEntry) -> None:
@@ -155,35 +184,35 @@ def _remove_unfinished_step(path: Path, entries: Sequence[Entry], cut: _CutEntry
     timestep = cut.timestep if cut.has_own_timestep or not entries else entries[-1].timestep
     if last and timestep == last.timestep == entries[-1].timestep:
         start = last.find_start()
-        went = f"{last.content} and an entry that was cut short"
+        removed = f"{last.content} and an entry that was cut short"
     else:
-        start, went = cut.start, "an entry that was cut short"
-    shorten(path, start)
+        start, removed = cut.start, "an entry that was cut short"
+    truncate_text(path, start)
     if timestep is None:
-        cause = f"removed {went} in its header, at the end of the file"
+        cause = f"removed {removed} in its header, at the end of the file"
         remedy = _WRITE_AGAIN
     else:
-        cause = f"removed the unfinished timestep {timestep}: {went}"
+        cause = f"removed the unfinished timestep {timestep}: {removed}"
         remedy = "Write that step again."
     warn(MeshDumpWarning(cause, remedy, str(path)))
 
 
 def _end_last_line(path: Path, storage: Storage, file: TextFile, entries: Sequence[Entry]) -> bool:
-    """Add a missing line end, or close a cut archive. Returns whether either was needed."""
+    """Add a missing last newline and close a cut archive. Return whether either was needed."""
     size = entries[-1].stop - 1 if entries else 0
     last_block = b"\n"
     for last_block in storage.blocks(file, size):
         size += len(last_block)
     is_cut_archive = storage.is_cut_archive(file, size)
     if is_cut_archive:
-        shorten(path, size)
+        truncate_text(path, size)
         cause = "the archive was cut short, so what could not be unpacked at its end was removed"
         warn(MeshDumpWarning(cause, _WRITE_AGAIN, str(path)))
     if last_block.endswith(b"\n"):
         return is_cut_archive
     with path.open("ab") as handle:
         if file.coding.compression:
-            with packing_stream(handle, path.suffix.lower()) as stream:
+            with open_compressed_stream(handle, path.suffix.lower()) as stream:
                 stream.write(b"\n")
         else:
             handle.write(b"\n")
@@ -194,39 +223,47 @@ def _end_last_line(path: Path, storage: Storage, file: TextFile, entries: Sequen
     return True
 
 
+def _has_cut_entry_between(entries: Sequence[Entry]) -> bool:
+    """Return whether the header of a further entry lies between any two successive entries."""
+    return any(
+        _count_entries(entry, entry.stop, following.start) > 1
+        for entry, following in zip(entries, entries[1:])
+    )
+
+
 def _count_entries(entry: Entry, start: int, stop: int) -> int:
     """Count the entries that begin between two offsets of the entry's file."""
     blocks = Storage().blocks(entry.file, start, stop)
     return sum(len(_TIMESTEP.findall(tidied(block))) for block in blocks)
 
 
-def _shapes_in(entries: Iterable[Entry]) -> set[str]:
+def _collect_shapes(entries: Iterable[Entry]) -> set[str]:
     return {entry.layout.kind for entry in entries} & set(SHAPES)
 
 
-def _refusal(file: TextFile, cause: str, line: int | None = None) -> MeshDumpError:
+def _make_refusal(file: TextFile, cause: str, line: int | None = None) -> MeshDumpError:
     remedy = "The file was left as it is. Mend it, or write to a new file."
     return MeshDumpError(f"cannot append: {cause}", remedy, file.path, line)
 
 
-def packing_stream(file: Any, suffix: str) -> Any:
-    """One member of an archive, which ends when it is closed."""
+def open_compressed_stream(file: Any, suffix: str) -> Any:
+    """Return a stream that writes one member of an archive to `file`, and ends it when closed."""
     module = importlib.import_module(COMPRESSIONS[suffix])
-    return module.open(_Unnamed(file), "wb", **_FAST[suffix])
+    return module.open(_UnnamedFile(file), "wb", **_FAST_SETTINGS[suffix])
 
 
-class _Unnamed:
+class _UnnamedFile:
     """Keeps the temporary file's name out of gzip's header."""
 
     def __init__(self, file: Any) -> None:
         self.write = file.write
 
 
-def shorten(path: Path, size: int) -> None:
-    """To so many bytes of text. An archive has to be written anew for that."""
+def truncate_text(path: Path, size: int) -> None:
+    """Cut the file to `size` bytes of uncompressed text. An archive is written anew for that."""
     suffix = path.suffix.lower()
     if suffix not in COMPRESSIONS:
         os.truncate(path, size)
         return
-    with replacing(path) as file, packing_stream(file, suffix) as stream:
+    with replacing(path) as file, open_compressed_stream(file, suffix) as stream:
         stream.writelines(Storage().blocks(TextFile(str(path)), 0, size))

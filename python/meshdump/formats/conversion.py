@@ -19,11 +19,11 @@ from . import vtkhdf, xdmf
 from .appending import COMPRESSIONS
 from .csv_output import write_csv
 from .dump_writer import Writer, write_dump
-from .export import Export, IndexWasCorrected, StepProgress, with_tag
+from .export import Export, IndexWasCorrected, StepProgress, tag_path
 from .gmsh_output import write_msh, write_pos
 from .meshio import exporting, importing
 from .meshio.calls import is_meshio_format
-from .output import Output, explaining_write_errors
+from .output import Output, explain_write_errors
 from .pvd import writer as pvd
 
 _EXPORTERS: dict[str, Callable[[Export], None]] = {
@@ -52,11 +52,11 @@ class ConversionRequest(NamedTuple):
 
 
 def convert(request: ConversionRequest, report: Report, progress: StepProgress) -> None:
-    """Convert in this process, to any format and from any mesh that meshio reads too."""
-    exporter = None if _is_pvd(request) else _exporter(request)
+    """Convert dumps, or meshes that meshio reads, to any format in this one process."""
+    exporter = None if _is_pvd(request) else _choose_exporter(request)
     paths = expand(request.files)
-    inputs = [*paths, *importing.companions(paths)]
-    with _as_dumps(paths, request, Output(request.output, inputs), report) as dumps:
+    inputs = [*paths, *importing.list_companions(paths)]
+    with _provide_as_dumps(paths, request, Output(request.output, inputs), report) as dumps:
         _convert_case(request._replace(files=dumps), inputs, exporter, report, progress, ONE_RANK)
 
 
@@ -81,7 +81,8 @@ def _convert_case(
 ) -> None:
     """Write an output for each part, as in run_flow.pvd. With no exporter, they are PVDs.
 
-    Earlier outputs are replaced only when all parts have been written.
+    Earlier outputs are replaced only when all parts have been written. If the index is corrected on
+    the way, the writing starts over. `inputs` are further files that must not be overwritten.
     """
     # A jump is checked only when its table is read, and --resume reads finished steps anyway.
     exact = request.resume or request.options.may_skip_tables
@@ -95,9 +96,9 @@ def _convert_case(
             if exporter is None:
                 _write_pvds(request, parts, output, progress, ranks)
             else:
-                with output.staged() as staged:
+                with output.stage_files() as staged:
                     for part in parts:
-                        exporter(Export(part, with_tag(staged, part.name), progress))
+                        exporter(Export(part, tag_path(staged, part.name), progress))
             break
     _warn_of_outputs_left_over(case, parts, output.path, report)
 
@@ -105,7 +106,8 @@ def _convert_case(
 def _protect_inputs(path: str, inputs: Sequence[str], parts: Sequence[Part]) -> Output:
     """Return an Output that refuses to overwrite any file that the conversion reads."""
     output = Output(path, [*inputs, *parts[0].case.index.provider.paths])
-    for reader in (part.reader for part in parts):
+    for part in parts:
+        reader = part.reader
         output.protect([*reader.dialect.catalog.scans, *reader.log_facts.geometry_paths()])
     return output
 
@@ -117,24 +119,26 @@ def _write_pvds(
     progress: StepProgress,
     ranks: Ranks,
 ) -> None:
-    exports = [Export(part, with_tag(output.path, part.name), progress) for part in parts]
+    """Write a PVD for each part, with a warning if parallel pieces will lack ghost cells."""
+    exports = [Export(part, tag_path(output.path, part.name), progress) for part in parts]
     if ranks.size > 1 and not request.ghost_levels:
         cause = "the pieces have no ghost cells, so surfaces and contours will show seams"
         exports[0].report(MeshDumpWarning(cause, "Add --ghost-levels 1 to avoid that."))
     settings = pvd.Settings(
         request.compression or "zlib", request.resume, request.ghost_levels, request.reverses_prisms
     )
-    all_paths = [with_tag(output.path, name) for name in request.kind.parts]
+    all_paths = [tag_path(output.path, name) for name in request.kind.parts]
     pvd.write(exports, all_paths, output, settings, ranks)
 
 
 def _warn_of_outputs_left_over(
     case: Case, written: Sequence[Part], output: Path, report: Report
 ) -> None:
-    """Name the earlier output of a part that has no step this time, since it no longer fits."""
-    names = {part.name for part in written}
-    for path in (with_tag(output, name) for name in case.kind.parts if name not in names):
-        if path.exists():
+    """Warn about the earlier output of each part that has no step this time, as it is outdated."""
+    written_names = {part.name for part in written}
+    for name in case.kind.parts:
+        path = tag_path(output, name)
+        if name not in written_names and path.exists():
             cause = "this file is of an earlier conversion, since its part has no selected step"
             report(
                 MeshDumpWarning(cause, "Remove it, or keep it apart from the new ones.", str(path))
@@ -145,7 +149,8 @@ def _is_pvd(request: ConversionRequest) -> bool:
     return request.output.lower().endswith(".pvd")
 
 
-def _exporter(request: ConversionRequest) -> Callable[[Export], None]:
+def _choose_exporter(request: ConversionRequest) -> Callable[[Export], None]:
+    """Return the function that writes the format of the output's suffix, which is not .pvd."""
     if request.resume or request.compression or request.ghost_levels:
         raise MeshDumpError(
             "--ghost-levels, --resume and --compression are for .pvd output",
@@ -165,18 +170,23 @@ def _exporter(request: ConversionRequest) -> Callable[[Export], None]:
 
 
 @contextmanager
-def _as_dumps(
+def _provide_as_dumps(
     paths: list[str], request: ConversionRequest, output: Output, report: Report
 ) -> Iterator[list[str]]:
-    """Other meshes go through a dump, so that every option and format works for them too."""
-    is_ours = request.kind.load_provider().recognises
-    if any(is_ours(path) or not is_meshio_format(Path(path)) for path in paths):
+    """Yield the paths to convert: those given, or a temporary dump if all are meshio's formats.
+
+    Other meshes go through a dump so that every option and format works for them too.
+    """
+    is_dump = request.kind.load_provider().recognises
+    if any(is_dump(path) or not is_meshio_format(Path(path)) for path in paths):
         yield paths
         return
-    with explaining_write_errors(output.path), TemporaryDirectory() as folder:
+    with explain_write_errors(output.path), TemporaryDirectory() as folder:
         dump = Path(folder) / "input.mdump"
         with Writer(dump) as writer:
-            skips, real_time = request.skip_other_cells, request.options.real_time
-            for snapshot in importing.read_meshes(paths, skips, real_time, report):
+            snapshots = importing.read_meshes(
+                paths, request.skip_other_cells, request.options.real_time, report
+            )
+            for snapshot in snapshots:
                 writer.write(snapshot)
         yield [str(dump)]

@@ -13,37 +13,47 @@ import numpy as np
 
 from ..base.arrays import NumberArray
 from ..snapshot import Snapshot
-from .export import Export, formatted, with_tag
+from .export import Export, formatted, tag_path
 
 _STARTS_OF_FORMULAS = ("=", "+", "-", "@")
 
 
 def write_csv(export: Export) -> None:
-    tables = _tables_by_path(export)
+    """Write a row for each cell or point at each step, with the time in the first column."""
+    tables = _choose_tables(export)
     with ExitStack() as stack:
         files = {path: stack.enter_context(path.open("wb")) for path in tables}
-        for snapshot in export.snapshots():
-            for path, table_of in tables.items():
-                table = table_of(snapshot)
+        for snapshot in export.read_snapshots():
+            for path, make_table in tables.items():
+                table = make_table(snapshot)
                 if not files[path].tell():
-                    files[path].write(_header(table))
+                    files[path].write(_format_header(table))
                 columns = [np.full(len(table["x"]), snapshot.time), *table.values()]
-                files[path].writelines(formatted(",".join(["%r"] * len(columns)) + "\n", columns))
+                template = ",".join(["%r"] * len(columns)) + "\n"
+                files[path].writelines(formatted(template, columns))
 
 
-def _tables_by_path(export: Export) -> dict[Path, Callable[[Snapshot], dict[str, NumberArray]]]:
-    """The cells, unless only the points have values. If both have, the points get a second file."""
+def _choose_tables(export: Export) -> dict[Path, Callable[[Snapshot], dict[str, NumberArray]]]:
+    """Return each file to write, with the method that makes its table from a snapshot.
+
+    The file holds the cells, unless only the points have values. If both have values, the points
+    get a second file.
+    """
     reader, path = export.reader, export.path
     if not (reader.node_arrays.shown or reader.averaged or reader.dialect.has_atoms):
         return {path: Snapshot.cell_table}
     if not reader.element_arrays.shown:
         return {path: Snapshot.point_table}
-    second = with_tag(path, "points")
-    return {path: Snapshot.cell_table, second: Snapshot.point_table}
+    points_path = tag_path(path, "points")
+    return {path: Snapshot.cell_table, points_path: Snapshot.point_table}
 
 
-def _header(names: Iterable[str]) -> bytes:
-    """A spreadsheet takes a name for text after an apostrophe, and for UTF-8 after a BOM."""
+def _format_header(names: Iterable[str]) -> bytes:
+    """Return the header line, with distinct names that are safe to open in a spreadsheet.
+
+    A name that looks like a formula gets a leading apostrophe, which marks it as text. A line that
+    is not ASCII gets a byte order mark, which marks it as UTF-8.
+    """
     cells = ["time"]
     for name in names:
         cell = "'" + name if name.lstrip().startswith(_STARTS_OF_FORMULAS) else name

@@ -17,64 +17,90 @@ from ..mesh.tensors import TENSOR_ENDING, TENSOR_SIZES, Components
 from ..selection.names import check_name
 from ..snapshot import Snapshot, get_components
 
-ColumnList = list[NumberArray]  # its columns
+ColumnList = list[NumberArray]  # a table, as the list of its columns
+
+_LARGEST_EXACT_INTEGER = 2**53  # in a 64-bit float
 
 
-class Values(NamedTuple):
+class ValueTable(NamedTuple):
+    """The ids of the nodes or elements, and their values by column.
+
+    A column's label is its array's name and its component, counted from 1, or 0 for a scalar.
+    """
+
     ids: IntArray
     columns: dict[Label, NumberArray]
 
 
 class Tables(NamedTuple):
+    """The tables of one step.
+
+    `nodes` has the columns id, type, x, y and z. `elements` has a table for each shape, with the
+    columns id, type and the ids of the nodes.
+    """
+
     nodes: ColumnList
     elements: dict[str, ColumnList]
-    node_values: Values
-    element_values: Values
+    node_values: ValueTable
+    element_values: ValueTable
 
 
-def tables_of(snapshot: Snapshot) -> Tables:
-    point_data, cell_data = map(
-        _keep_tensors_right, (snapshot.point_data, snapshot.cell_data), get_components(snapshot)
-    )
-    ids, types, node_values = _split(point_data, NODE_ARRAYS, len(snapshot.points))
+def build_tables(snapshot: Snapshot) -> Tables:
+    """Return the tables that describe the snapshot, or raise if a dump cannot hold it.
+
+    Vertices that only stand in for nodes are not written as elements. In that case only the nodes
+    that have a vertex are kept.
+    """
+    point_components, cell_components = get_components(snapshot)
+    point_data = _preserve_tensor_order(snapshot.point_data, point_components)
+    cell_data = _preserve_tensor_order(snapshot.cell_data, cell_components)
+    ids, types, node_values = _split_arrays(point_data, NODE_ARRAYS, len(snapshot.points))
     _require_distinct(ids, "two nodes")
     nodes = [ids, types, *snapshot.points.T]
     count = cell_count(snapshot.cells)
-    element_ids, element_types, element_values = _split(cell_data, ELEMENT_ARRAYS, count)
-    if _only_shows_nodes(snapshot, element_values):
+    element_ids, element_types, element_values = _split_arrays(cell_data, ELEMENT_ARRAYS, count)
+    if _has_only_placeholder_vertices(snapshot, element_values):
         shown = np.sort(snapshot.cells[0].data.ravel())
         kept = {label: column[shown] for label, column in node_values.columns.items()}
         nodes = [column[shown] for column in nodes]
-        return Tables(nodes, {}, Values(ids[shown], kept), Values(ids[:0], {}))
+        return Tables(nodes, {}, ValueTable(ids[shown], kept), ValueTable(ids[:0], {}))
     if element_values.columns:
         _require_distinct(element_ids, "two elements")
-    parts: dict[str, list[ColumnList]] = {}
-    for block, rows in with_rows(snapshot.cells):
-        corners = ids[_corners(block, len(ids))]
-        parts.setdefault(block.type, []).append(
-            [element_ids[rows], element_types[rows], *corners.T]
-        )
-    elements = {shape: list(map(np.concatenate, zip(*tables))) for shape, tables in parts.items()}
-    for table in elements.values():
-        _require_distinct(as_integers(table[0]), "two elements")
+    elements = _build_element_tables(snapshot, ids, element_ids, element_types)
     return Tables(nodes, elements, node_values, element_values)
 
 
-def _keep_tensors_right(
-    arrays: Mapping[str, NumberArray], known: Components
-) -> dict[str, NumberArray]:
-    """Keep an array in another order from being read back as a tensor in ParaView's order.
+def _build_element_tables(
+    snapshot: Snapshot, node_ids: IntArray, element_ids: IntArray, element_types: IntArray
+) -> dict[str, ColumnList]:
+    """Return one table for each shape. Raise if an id is repeated within a table."""
+    blocks_by_shape: dict[str, list[ColumnList]] = {}
+    for block, rows in with_rows(snapshot.cells):
+        corners = node_ids[_check_connectivity(block, len(node_ids))]
+        columns: ColumnList = [element_ids[rows], element_types[rows], *corners.T]
+        blocks_by_shape.setdefault(block.type, []).append(columns)
+    tables: dict[str, ColumnList] = {}
+    for shape, blocks in blocks_by_shape.items():
+        tables[shape] = [np.concatenate(pieces) for pieces in zip(*blocks)]
+        _require_distinct(as_integers(tables[shape][0]), "two elements")
+    return tables
 
-    The reader assumes that order unless NAME_tensor stands beside the array. An array that cannot
-    be given one is written as scalars.
+
+def _preserve_tensor_order(
+    arrays: Mapping[str, NumberArray], component_info: Components
+) -> dict[str, NumberArray]:
+    """Return the arrays to write, such that none is read back as a tensor in the wrong order.
+
+    The reader assumes ParaView's order unless NAME_tensor stands beside the array. So an array in
+    another order gets that companion, or is split into scalars if it cannot be given one.
     """
     written: dict[str, NumberArray] = {}
     for name, array in arrays.items():
-        tensor, twin = known.find_tensor(name), name + TENSOR_ENDING
-        has_twin = twin in arrays and components(arrays[twin]) in TENSOR_SIZES
-        if name in known.names and tensor and twin not in arrays:
-            written.update({name: array, twin: tensor.arrange(arrays)})
-        elif len(known.names.get(name, ())) in TENSOR_SIZES and not has_twin:
+        tensor, tensor_name = component_info.find_tensor(name), name + TENSOR_ENDING
+        has_tensor_array = tensor_name in arrays and components(arrays[tensor_name]) in TENSOR_SIZES
+        if name in component_info.names and tensor and tensor_name not in arrays:
+            written.update({name: array, tensor_name: tensor.arrange(arrays)})
+        elif len(component_info.names.get(name, ())) in TENSOR_SIZES and not has_tensor_array:
             for number, column in enumerate(array.T, 1):
                 key = f"{name}[{number}]"
                 while key in arrays:
@@ -85,8 +111,12 @@ def _keep_tensors_right(
     return written
 
 
-def _only_shows_nodes(snapshot: Snapshot, values: Values) -> bool:
-    """Whether the cells are just the vertices that stand in for nodes with no elements."""
+def _has_only_placeholder_vertices(snapshot: Snapshot, values: ValueTable) -> bool:
+    """Return whether the cells are just the vertices that stand in for nodes with no elements.
+
+    Such vertices have no values, lie on distinct points, and carry the ids and types of their
+    nodes. If they have no ids, there must be one on every point.
+    """
     if [block.type for block in snapshot.cells] != [VERTEX.name]:
         return False
     corners, all_points = snapshot.cells[0].data.ravel(), np.arange(len(snapshot.points))
@@ -96,30 +126,37 @@ def _only_shows_nodes(snapshot: Snapshot, values: Values) -> bool:
     if "element_id" not in snapshot.cell_data:
         return len(corners) == len(all_points)
     return all(
-        np.array_equal(snapshot.cell_data.get(of_cells, ()), snapshot.point_data[of_nodes][corners])
-        for of_nodes, of_cells in zip(NODE_ARRAYS, ELEMENT_ARRAYS)
-        if of_nodes in snapshot.point_data
+        np.array_equal(
+            snapshot.cell_data.get(cell_array, ()), snapshot.point_data[node_array][corners]
+        )
+        for node_array, cell_array in zip(NODE_ARRAYS, ELEMENT_ARRAYS)
+        if node_array in snapshot.point_data
     )
 
 
-def _corners(block: CellBlock, points: int) -> IntArray:
+def _check_connectivity(block: CellBlock, point_count: int) -> IntArray:
+    """Return the block's point indices as integers. Raise unless they fit its shape and points."""
     if block.type not in SHAPES:
         raise unsupported_shape(block.type)
-    corners = SHAPES[block.type].node_count
-    data = _whole(block.data, f"the {block.type} corners")
+    node_count = SHAPES[block.type].node_count
+    data = _require_integers(block.data, f"the {block.type} corners")
     if not data.size:
-        return data.reshape(0, corners)
-    if data.shape[1:] != (corners,) or data.min() < 0 or data.max() >= points:
+        return data.reshape(0, node_count)
+    if data.shape[1:] != (node_count,) or data.min() < 0 or data.max() >= point_count:
         raise MeshDumpError(
-            f"the {block.type} cells do not fit the {points} points",
-            f"Give {corners} indices a cell, counted from 0.",
+            f"the {block.type} cells do not fit the {point_count} points",
+            f"Give {node_count} indices a cell, counted from 0.",
         )
     return data
 
 
-def _split(
-    arrays: Mapping[str, NumberArray], identity: tuple[str, str], count: int
-) -> tuple[IntArray, IntArray, Values]:
+def _split_arrays(
+    arrays: Mapping[str, NumberArray], id_and_type_names: tuple[str, str], count: int
+) -> tuple[IntArray, IntArray, ValueTable]:
+    """Split the arrays of `count` points or cells into ids, types and a table of values.
+
+    The ids default to 1 to `count`, and the types to 1. Raise for an array that a dump cannot hold.
+    """
     columns: dict[Label, NumberArray] = {}
     for name, array in arrays.items():
         check_name(name)
@@ -128,36 +165,42 @@ def _split(
                 f"the array {quoted(name)} has shape {array.shape} and type {array.dtype}",
                 f"Give real numbers for each of the {count} points or cells.",
             )
-        if name in (*identity, GHOST_ARRAY):
+        if name in (*id_and_type_names, GHOST_ARRAY):
             continue
-        if (
-            array.dtype.kind in "iu"
-            and array.size
-            and max(-int(array.min()), int(array.max())) > 2**53
-        ):
+        if _has_integers_beyond_floats(array):
             raise MeshDumpError(
                 f"the array {quoted(name)} has integers that a 64-bit float cannot hold",
                 "Convert it to floats first, if rounding is acceptable.",
             )
-        parts = array.astype(np.float64, copy=False).reshape(count, int(np.prod(array.shape[1:]))).T
-        columns.update({(name, n * (len(parts) > 1)): part for n, part in enumerate(parts, 1)})
+        width = int(np.prod(array.shape[1:]))
+        floats = array.astype(np.float64, copy=False).reshape(count, width)
+        for number, column in enumerate(floats.T, 1):
+            columns[name, number if width > 1 else 0] = column
     if len(columns) >= limits.COLUMNS:
         raise MeshDumpError(f"there are more than {limits.COLUMNS} columns", "Write fewer arrays.")
-    defaults = (np.arange(1, count + 1), np.ones(count, np.int64))
-    ids, types = (_whole(arrays.get(n, default), n) for n, default in zip(identity, defaults))
+    id_name, type_name = id_and_type_names
+    ids = _require_integers(arrays.get(id_name, np.arange(1, count + 1)), id_name)
+    types = _require_integers(arrays.get(type_name, np.ones(count, np.int64)), type_name)
     if ids.size != count or types.size != count:
-        raise MeshDumpError(f"{' and '.join(identity)} have components", "Give one number each.")
-    return ids.ravel(), types.ravel(), Values(ids.ravel(), columns)
+        raise MeshDumpError(f"{id_name} and {type_name} have components", "Give one number each.")
+    return ids.ravel(), types.ravel(), ValueTable(ids.ravel(), columns)
 
 
-def _whole(array: NumberArray, what: str) -> IntArray:
+def _has_integers_beyond_floats(array: NumberArray) -> bool:
+    if array.dtype.kind not in "iu" or not array.size:
+        return False
+    return max(-int(array.min()), int(array.max())) > _LARGEST_EXACT_INTEGER
+
+
+def _require_integers(array: NumberArray, what: str) -> IntArray:
+    """Return the array as int64, or raise if that changes a value. `what` names it in the error."""
     with np.errstate(invalid="ignore"):
-        whole = array.astype(np.int64, copy=False)
-    if not (whole == array).all():
+        integers = array.astype(np.int64, copy=False)
+    if not (integers == array).all():
         raise MeshDumpError(f"{what} must be whole numbers", "Give 64-bit integers.")
-    return whole
+    return integers
 
 
-def _require_distinct(ids: IntArray, who: str) -> None:
+def _require_distinct(ids: IntArray, subject: str) -> None:
     if len(repeated := repeats_in(ids)):
-        raise MeshDumpError(f"{who} have the id {repeated[0]}", "Give each its own id.")
+        raise MeshDumpError(f"{subject} have the id {repeated[0]}", "Give each its own id.")

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from types import TracebackType
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -21,12 +21,26 @@ from ..itemfile.entry import Label
 from ..mdump.headers import ELEMENT_VALUES, NODE_VALUES, NODES, header_text, time_text
 from ..mesh.global_ids import copy_numbers_of, made_distinct
 from ..snapshot import Snapshot, at_time, own_time
-from .appending import COMPRESSIONS, LastStep, packing_stream, prepare_for_appending, shorten
-from .dump_tables import ColumnList, Values, tables_of
+from .appending import (
+    COMPRESSIONS,
+    LastStep,
+    open_compressed_stream,
+    prepare_for_appending,
+    truncate_text,
+)
+from .dump_tables import ColumnList, Tables, ValueTable, build_tables
 from .export import Export, formatted
-from .output import explaining_write_errors, replacing
+from .output import explain_write_errors, replacing
 
 _EXTENSIONS = [name + suffix for name in MESH_SUFFIXES for suffix in ("", *COMPRESSIONS)]
+
+
+class _NewEntry(NamedTuple):
+    """A table that is to be written, with what its header needs."""
+
+    kind: str
+    table: ColumnList
+    labels: Sequence[Label] = ()
 
 
 class Writer:
@@ -57,7 +71,7 @@ class Writer:
         self._labels: set[tuple[str, Label]] = set()
 
     def __enter__(self) -> Writer:
-        with explaining_write_errors(self._path):
+        with explain_write_errors(self._path):
             if self._append:
                 self._last_step = last = prepare_for_appending(self._path)
                 self._timestep = last.timestep if last else None
@@ -77,7 +91,7 @@ class Writer:
         self._file = None
         if isinstance(error, OSError):  # the caller's own, so it must not pass for ours
             kind, error, traceback = RuntimeError, RuntimeError(), None
-        with explaining_write_errors(self._path):
+        with explain_write_errors(self._path):
             self._files.__exit__(kind, error, traceback)
 
     def write(self, snapshot: Snapshot) -> None:
@@ -85,8 +99,8 @@ class Writer:
         if self._file is None:
             raise MeshDumpError("the writer is not open", "Use it in a with statement.")
         replaced = self._last_step if snapshot.timestep == self._timestep else None
-        is_late = self._timestep is None or snapshot.timestep > self._timestep
-        if not is_late and not replaced:
+        is_later = self._timestep is None or snapshot.timestep > self._timestep
+        if not is_later and not replaced:
             raise MeshDumpError(
                 f"timestep {snapshot.timestep} does not come after {self._timestep}",
                 "Write steps in rising order.",
@@ -95,31 +109,13 @@ class Writer:
             raise MeshDumpError("the box is not six numbers", "Give xlo xhi ylo yhi zlo zhi.")
         if not math.isfinite(snapshot.time):
             raise MeshDumpError(f"the time is {snapshot.time}", "Give a finite number.")
-        tables = tables_of(snapshot)
+        tables = build_tables(snapshot)
         if replaced:
-            start = replaced.find_start()
-            with explaining_write_errors(self._path):
-                self._file.close()
-                shorten(self._path, start)
-                self._file = self._files.enter_context(self._path.open("ab"))
-            self._shapes = list(replaced.earlier_shapes)
+            self._file = self._remove_last_step(self._file, replaced)
         self._timestep, self._last_step = snapshot.timestep, None
-        elements = tables.elements
-        if not elements and (self._shapes or (not snapshot.cells and snapshot.cell_data)):
-            # With no entry, earlier elements would carry over, or nodes would show as vertices.
-            elements = {TRIANGLE.name: [np.empty(0, np.int64)]}
-        new_nodes = self._changed(NODES, [snapshot.box, *tables.nodes])
-        columns = [column for table in elements.values() for column in table]
-        new_elements = self._changed("elements", columns) or list(elements) != self._shapes
-        self._shapes = list(elements)
-        entries: list[tuple[str, ColumnList, Sequence[Label]]] = []
-        entries += [(shape, table, ()) for shape, table in elements.items() if new_elements]
-        entries += self._value_entry(NODE_VALUES, tables.node_values)
-        entries += self._value_entry(ELEMENT_VALUES, tables.element_values)
-        if new_nodes or not entries:  # a step exists only if it has an entry
-            entries.insert(0, (NODES, tables.nodes, ()))
-        with explaining_write_errors(self._path):
-            self._put(self._file, snapshot, entries)
+        entries = self._choose_entries(snapshot, tables)
+        with explain_write_errors(self._path):
+            self._write_entries(self._file, snapshot, entries)
         if replaced:
             cause = (
                 f"timestep {snapshot.timestep} was written again, in place of {replaced.content}"
@@ -128,38 +124,78 @@ class Writer:
                 MeshDumpWarning(cause, "That is as it should be after a restart.", str(self._path))
             )
 
-    def _changed(self, what: str, arrays: list[NumberArray]) -> bool:
+    def _remove_last_step(self, file: BinaryIO, step: LastStep) -> BinaryIO:
+        """Close the file, cut off its last step, and return it opened again for appending."""
+        start = step.find_start()
+        with explain_write_errors(self._path):
+            file.close()
+            truncate_text(self._path, start)
+            reopened = self._files.enter_context(self._path.open("ab"))
+        self._shapes = list(step.earlier_shapes)
+        return reopened
+
+    def _choose_entries(self, snapshot: Snapshot, tables: Tables) -> list[_NewEntry]:
+        """Return the entries that the step needs, and remember them as written."""
+        elements = tables.elements
+        has_empty_cell_arrays = not snapshot.cells and bool(snapshot.cell_data)
+        if not elements and (self._shapes or has_empty_cell_arrays):
+            # With no entry, earlier elements would carry over, or nodes would show as vertices.
+            elements = {TRIANGLE.name: [np.empty(0, np.int64)]}
+        has_new_nodes = self._record_if_changed(NODES, [snapshot.box, *tables.nodes])
+        columns = [column for table in elements.values() for column in table]
+        entries: list[_NewEntry] = []
+        if self._record_if_changed("elements", columns) or list(elements) != self._shapes:
+            entries += [_NewEntry(shape, table) for shape, table in elements.items()]
+        self._shapes = list(elements)
+        for kind, values in (
+            (NODE_VALUES, tables.node_values),
+            (ELEMENT_VALUES, tables.element_values),
+        ):
+            if entry := self._make_value_entry(kind, values):
+                entries.append(entry)
+        if has_new_nodes or not entries:  # a step exists only if it has an entry
+            entries.insert(0, _NewEntry(NODES, tables.nodes))
+        return entries
+
+    def _record_if_changed(self, what: str, arrays: list[NumberArray]) -> bool:
+        """Return whether the arrays differ from the last ones of `what`, and keep a copy if so."""
         before = self._written.get(what, [])
         if len(before) == len(arrays) and all(map(identical, before, arrays)):
             return False
         self._written[what] = [array.copy() for array in arrays]  # solvers work in place
         return True
 
-    def _value_entry(
-        self, kind: str, values: Values
-    ) -> list[tuple[str, ColumnList, Sequence[Label]]]:
-        """Last arrays that are all NaN are left out: they read back the same, and Hold works."""
+    def _make_value_entry(self, kind: str, values: ValueTable) -> _NewEntry | None:
+        """Return the entry for the node or element values, or None if no column is left.
+
+        Trailing arrays that are all NaN are left out if they have been written before. They read
+        back as NaN anyway, and the option to hold missing values can then fill them.
+        """
         labels = list(values.columns)
         while labels and (kind, labels[-1]) in self._labels:
-            last = [label for label in labels if label[0] == labels[-1][0]]
-            if not all(np.isnan(values.columns[label]).all() for label in last):
+            last_name, _ = labels[-1]
+            last_labels = [label for label in labels if label[0] == last_name]
+            if not all(np.isnan(values.columns[label]).all() for label in last_labels):
                 break
-            del labels[-len(last) :]
+            del labels[-len(last_labels) :]
+        if not labels:
+            return None
         self._labels.update((kind, label) for label in labels)
         table = [values.ids, *(values.columns[label] for label in labels)]
-        return [(kind, table, labels)] if labels else []
+        return _NewEntry(kind, table, labels)
 
-    def _put(
+    def _write_entries(
         self,
         file: BinaryIO,
         snapshot: Snapshot,
-        entries: list[tuple[str, ColumnList, Sequence[Label]]],
+        entries: list[_NewEntry],
     ) -> None:
+        """Write the time and the entries of one step, and flush the file."""
         box = b"".join(formatted("%r %r\n", [snapshot.box[::2], snapshot.box[1::2]])).decode()
         with ExitStack() as stack:
             stream, suffix = file, self._path.suffix.lower()
             if suffix in COMPRESSIONS:  # one member a step, so that each is whole on disk
-                stream = stack.enter_context(packing_stream(file, suffix))
+                stream = stack.enter_context(open_compressed_stream(file, suffix))
             if (time := own_time(snapshot)) is not None:
                 stream.write(time_text(float(time)).encode())
             for kind, table, labels in entries:
@@ -172,15 +208,19 @@ class Writer:
 
 
 def write_dump(export: Export) -> None:
+    """Write all steps as a mesh dump, with their times only if real time was asked for."""
     with Writer(export.path, live=True) as writer:
-        for snapshot in export.snapshots():
+        for snapshot in export.read_snapshots():
             # Pizza.py cannot read a dump that has times.
             time = snapshot.time if export.reader.options.real_time else None
-            writer.write(_with_distinct_ids(at_time(snapshot, time), export))
+            writer.write(_make_ids_distinct(at_time(snapshot, time), export))
 
 
-def _with_distinct_ids(snapshot: Snapshot, export: Export) -> Snapshot:
-    """A mesh dump cannot hold SPARTA's sub cells, parts of cells or particles that share an id."""
+def _make_ids_distinct(snapshot: Snapshot, export: Export) -> Snapshot:
+    """Give new ids to cells that share one, in place and with a warning. Return the snapshot.
+
+    SPARTA's sub cells, parts of cells and particles can share an id, which a mesh dump cannot hold.
+    """
     ids = as_integers(snapshot.cell_data["element_id"])
     may_repeat = len(snapshot.cells) == 1 or export.reader.options.true_shapes
     if may_repeat and len(repeats_in(ids)):

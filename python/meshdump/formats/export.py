@@ -1,4 +1,4 @@
-"""What every exporter is given, and what several need: periods, warnings and rows of text."""
+"""The Export that every exporter is given, and the helpers that several formats share."""
 
 from __future__ import annotations
 
@@ -38,7 +38,11 @@ class Export:
         self._part = part
 
     def read(self, work: Callable[[TableSource], T], ranks: Ranks = ONE_RANK) -> T:
-        """Run work that reads rows through `self.reader`, or raise if that reader is outdated."""
+        """Return the result of `work`, which reads rows through `self.reader`.
+
+        Raise IndexWasCorrected if the case has replaced that reader, which it does after scanning a
+        file again.
+        """
         results = self._part.read(
             lambda reader, source: [work(source)] if reader is self.reader else [], ranks
         )
@@ -49,7 +53,8 @@ class Export:
     def read_snapshot(self, index: int) -> Snapshot:
         return self.read(lambda _: self.reader.snapshot(index))
 
-    def snapshots(self) -> Iterator[Snapshot]:
+    def read_snapshots(self) -> Iterator[Snapshot]:
+        """Yield the snapshot of each selected step, and report the progress."""
         count = len(self.reader.steps)
         for index in range(count):
             self.progress(index, count)
@@ -68,61 +73,72 @@ class MeshPeriod(NamedTuple):
     snapshots: Iterator[Snapshot]
 
 
-def numbered(path: Path, timestep: int) -> Path:
-    return with_tag(path, f"{timestep:06d}")
+def number_path(path: Path, timestep: int) -> Path:
+    """Return the path of one file in a series, as in run_000040.vtu."""
+    return tag_path(path, f"{timestep:06d}")
 
 
-def with_tag(path: Path, tag: str) -> Path:
+def tag_path(path: Path, tag: str) -> Path:
     """Put a tag before the suffix, as in run_flow.mdump.gz. An empty tag changes nothing."""
     if not tag:
         return path
-    suffix = "".join(path.suffixes[-2 if path.suffix in (".gz", ".bz2", ".xz") else -1 :])
+    suffix_count = 2 if path.suffix in (".gz", ".bz2", ".xz") else 1
+    suffix = "".join(path.suffixes[-suffix_count:])
     return path.with_name(f"{path.name[: -len(suffix)]}_{tag}{suffix}")
 
 
-def mesh_periods(export: Export) -> Iterator[MeshPeriod]:
-    """One period is written to the export's path, several to a numbered series."""
-    steps = export.snapshots()
-    upcoming = next(steps, None)
-    moves = _mesh_changes(export)
+def split_by_mesh(export: Export) -> Iterator[MeshPeriod]:
+    """Yield each period of successive steps that have the same mesh.
 
-    def while_on(mesh: Snapshot) -> Iterator[Snapshot]:
+    A single period gets the export's path. Several get paths that are numbered by their first
+    timestep. The caller must exhaust a period's snapshots before it takes the next period.
+    """
+    steps = export.read_snapshots()
+    upcoming = next(steps, None)
+    has_changing_mesh = _has_changing_mesh(export)
+
+    def read_steps_on(mesh: Snapshot) -> Iterator[Snapshot]:
         nonlocal upcoming
-        while upcoming is not None and _same_mesh(mesh, upcoming):
+        while upcoming is not None and _has_same_mesh(mesh, upcoming):
             yield upcoming
             upcoming = next(steps, None)
 
-    if moves:
-        pattern = numbered(export.path, 0).name.replace("_000000", "_*")
+    if has_changing_mesh:
+        pattern = number_path(export.path, 0).name.replace("_000000", "_*")
         cause = f"the mesh changes, so there is one file a mesh: {pattern}"
         export.report(MeshDumpWarning(cause, "Each is numbered by its first timestep."))
     while upcoming is not None:
-        path = numbered(export.path, upcoming.timestep) if moves else export.path
-        yield MeshPeriod(path, upcoming, while_on(upcoming))
+        path = number_path(export.path, upcoming.timestep) if has_changing_mesh else export.path
+        yield MeshPeriod(path, upcoming, read_steps_on(upcoming))
 
 
-def _mesh_changes(export: Export) -> bool:
-    """The index settles a static mesh. One that is written again may still be the same."""
+def _has_changing_mesh(export: Export) -> bool:
+    """Return whether any selected step has another mesh than the first.
+
+    A step with the same mesh entries as the first need not be read, unless an element filter
+    applies. The others are read and compared, since a mesh that is written again may be the same.
+    """
     reader = export.reader
-    first = reader.dialect.mesh_entries(reader.steps.timesteps[0])
-    filtered = bool(reader.options.element_filter.strip())
-    doubtful = [
+    first_entries = reader.dialect.mesh_entries(reader.steps.timesteps[0])
+    is_filtered = bool(reader.options.element_filter.strip())
+    steps_to_compare = [
         index
         for index, timestep in enumerate(reader.steps.timesteps)
-        if filtered or reader.dialect.mesh_entries(timestep) != first
+        if is_filtered or reader.dialect.mesh_entries(timestep) != first_entries
     ]
-    if not doubtful:
+    if not steps_to_compare:
         return False
     mesh = export.read_snapshot(0)
-    return not all(_same_mesh(mesh, export.read_snapshot(index)) for index in doubtful)
+    return not all(_has_same_mesh(mesh, export.read_snapshot(index)) for index in steps_to_compare)
 
 
-def _same_mesh(first: Snapshot, second: Snapshot) -> bool:
+def _has_same_mesh(first: Snapshot, second: Snapshot) -> bool:
     same_shapes = [block.type for block in first.cells] == [block.type for block in second.cells]
-    return same_shapes and all(map(identical, _mesh_arrays(first), _mesh_arrays(second)))
+    return same_shapes and all(map(identical, _list_mesh_arrays(first), _list_mesh_arrays(second)))
 
 
-def _mesh_arrays(snapshot: Snapshot) -> list[NumberArray]:
+def _list_mesh_arrays(snapshot: Snapshot) -> list[NumberArray]:
+    """Return the arrays that define the mesh: coordinates, ids, types and connectivity."""
     return [
         snapshot.points,
         *(snapshot.point_data[name] for name in NODE_ARRAYS),
@@ -146,30 +162,33 @@ def warn_of_prism_winding(reader: SnapshotReader, are_reversed: bool = False) ->
 
 
 def add_tensors(snapshot: Snapshot) -> Snapshot:
-    """Give a snapshot the arrays NAME_tensor, for a format that ParaView opens."""
-    for arrays, known in zip((snapshot.point_data, snapshot.cell_data), get_components(snapshot)):
-        arrays.update(known.make_tensors(arrays))
+    """Add the NAME_tensor arrays to the snapshot in place, and return it."""
+    for arrays, component_info in zip(
+        (snapshot.point_data, snapshot.cell_data), get_components(snapshot)
+    ):
+        arrays.update(component_info.make_tensors(arrays))
     return snapshot
 
 
 def warn_of_lost_component_names(export: Export) -> None:
     """Warn that ParaView will label arrays as tensors, in a format that cannot name components."""
-    for known in export.reader.components:
-        for name, words in known.names.items():
-            if len(words) in TENSOR_SIZES:
+    for component_info in export.reader.components:
+        for name, component_names in component_info.names.items():
+            if len(component_names) in TENSOR_SIZES:
                 cause = (
                     f"the file cannot name the components of {quoted(name)}, "
                     "so ParaView's labels XX, XY and so on do not hold for it"
                 )
                 remedy = "Convert to .pvd or .vtu."
-                if known.find_tensor(name):
+                if component_info.find_tensor(name):
                     remedy = "Use the array that ends in _tensor, or convert to .pvd or .vtu."
                 export.report(MeshDumpWarning(cause, remedy))
 
 
 def formatted(template: str, columns: Sequence[NumberArray]) -> Iterator[bytes]:
-    """Fill a row's template, which has a %r a column, for every row."""
-    rows = max(1, _NUMBERS_AT_ONCE // len(columns))
-    for start in range(0, len(columns[0]), rows):
-        lists = [column[start : start + rows].tolist() for column in columns]
-        yield (template * len(lists[0]) % tuple(chain.from_iterable(zip(*lists)))).encode()
+    """Yield the rows of a table as text, in batches. `template` is a row with a %r per column."""
+    rows_at_once = max(1, _NUMBERS_AT_ONCE // len(columns))
+    for start in range(0, len(columns[0]), rows_at_once):
+        batch = [column[start : start + rows_at_once].tolist() for column in columns]
+        numbers_by_row = tuple(chain.from_iterable(zip(*batch)))
+        yield ((template * len(batch[0])) % numbers_by_row).encode()

@@ -15,11 +15,12 @@ class Field(NamedTuple):
     """A scalar, vector or matrix, and where its components come from."""
 
     name: str
-    array: str  # the first, if it is made of several
-    source: Tensor | range  # a range counts the array's columns
+    array: str  # the name of its array, or of the first if it is made of several
+    source: Tensor | range  # a range selects columns of the array
 
     @property
     def width(self) -> int:
+        """The number of components: 1, 3 or 9."""
         return len(BY_ROWS if isinstance(self.source, Tensor) else self.source)
 
     def extract(self, arrays: Mapping[str, NumberArray]) -> NumberArray:
@@ -30,18 +31,25 @@ class Field(NamedTuple):
         return array.reshape(len(array), components(array)).take(self.source, axis=1)
 
 
-def list_fields(arrays: Mapping[str, NumberArray], known: Components) -> Iterator[Field]:
-    """Yield a matrix only where the order of the components is known, and scalars elsewhere."""
+def list_fields(arrays: Mapping[str, NumberArray], component_info: Components) -> Iterator[Field]:
+    """Yield the fields that represent these arrays.
+
+    An array becomes a matrix or a vector only if the order of its components is known. Otherwise
+    it is split into the scalars NAME[1], NAME[2] and so on. Tensors that are assembled from several
+    arrays come last.
+    """
     for name, array in arrays.items():
-        count, is_as_paraview_reads_it = components(array), name not in known.names
-        if tensor := known.find_tensor(name):
+        count = components(array)
+        has_paraview_order = name not in component_info.names
+        if tensor := component_info.find_tensor(name):
             yield Field(name, name, tensor)
-        elif is_as_paraview_reads_it and count in _ORDER_OF_SIZE:
+        elif has_paraview_order and count in _ORDER_OF_SIZE:
             yield Field(name, name, Tensor((name,), _ORDER_OF_SIZE[count]))
-        elif is_as_paraview_reads_it and count in (1, 3):
+        elif has_paraview_order and count in (1, 3):
             yield Field(name, name, range(count))
         else:
-            yield from (Field(f"{name}[{n + 1}]", name, range(n, n + 1)) for n in range(count))
-    for name, tensor in known.tensors.items():
+            for column in range(count):
+                yield Field(f"{name}[{column + 1}]", name, range(column, column + 1))
+    for name, tensor in component_info.tensors.items():
         if len(tensor.arrays) > 1:
             yield Field(name, tensor.arrays[0], tensor)

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def explaining_write_errors(path: Path) -> Iterator[None]:
+def explain_write_errors(path: Path) -> Iterator[None]:
+    """Turn an OSError in the block into a MeshDumpError that says `path` cannot be written."""
     try:
         yield
     except OSError as error:
@@ -30,15 +31,16 @@ def explaining_write_errors(path: Path) -> Iterator[None]:
 
 
 def temporary_name(path: Path) -> Path:
-    """Hidden, so that no wildcard picks it up, and in the same file system."""
+    """Return a random path in the same folder, hidden so that no wildcard picks it up."""
     return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.part")
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
+    """Yield a temporary file, which atomically replaces `path` if the block ends without error."""
     temporary = temporary_name(path)
     try:
-        with explaining_write_errors(path):
+        with explain_write_errors(path):
             with temporary.open("xb") as handle:
                 yield handle
             os.replace(temporary, path)
@@ -56,11 +58,16 @@ class Output:
         self.protect(inputs)
 
     def protect(self, inputs: Iterable[str]) -> None:
-        self._inputs.update(filter(None, (_identity(Path(name)) for name in inputs)))
+        """Add files that must not be overwritten, and raise if the output is one of them."""
+        for name in inputs:
+            identity = _identify_file(Path(name))
+            if identity is not None:
+                self._inputs.add(identity)
         self.check(self.path)
 
     def check(self, path: Path) -> Path:
-        if _identity(path) in self._inputs:
+        """Return `path` if it may be written. Raise if it is an input or a folder."""
+        if _identify_file(path) in self._inputs:
             raise MeshDumpError(
                 "the output would overwrite an input", "Choose another output name.", str(path)
             )
@@ -69,11 +76,14 @@ class Output:
         return path
 
     @contextmanager
-    def staged(self) -> Iterator[Path]:
-        """Yield a path to write to. If all goes well, all in its folder moves to the output's."""
+    def stage_files(self) -> Iterator[Path]:
+        """Yield a path with the output's name in a temporary folder.
+
+        If the block ends without an error, every file in that folder moves to the output's folder.
+        """
         stage = temporary_name(self.path)
         try:
-            with explaining_write_errors(self.path):
+            with explain_write_errors(self.path):
                 stage.mkdir(parents=True)
                 yield stage / self.path.name
                 # Files that name others, as .xdmf names .h5, go last.
@@ -85,7 +95,8 @@ class Output:
             shutil.rmtree(stage, ignore_errors=True)
 
 
-def _identity(path: Path) -> tuple[int, int] | None:
+def _identify_file(path: Path) -> tuple[int, int] | None:
+    """Return the device and inode, which all links to a file share, or None if stat fails."""
     try:
         status = path.stat()
     except OSError:
@@ -94,16 +105,20 @@ def _identity(path: Path) -> tuple[int, int] | None:
 
 
 class _ErrorKeepingFile(io.FileIO):
-    """HDF5 writes from destructors, where an error is lost or crashes it. This keeps it."""
+    """A file that stores a write error for `raise_failure` instead of raising it at once.
+
+    HDF5 writes from destructors, where an exception is lost or crashes the process.
+    """
 
     failure: OSError | None = None
 
     def write(self, data: ReadableBuffer) -> int:
-        rest = memoryview(data).cast("B")
-        size = len(rest)
+        """Write all of `data`, or nothing more after a failure. Always report full success."""
+        unwritten = memoryview(data).cast("B")
+        size = len(unwritten)
         try:
-            while rest and not self.failure:
-                rest = rest[super().write(rest) :]
+            while unwritten and not self.failure:
+                unwritten = unwritten[super().write(unwritten) :]
         except OSError as error:
             self.failure = error.with_traceback(None)
         return size
@@ -121,7 +136,7 @@ class _ErrorKeepingFile(io.FileIO):
 
 
 @contextmanager
-def writing_hdf5(path: Path, extra: str) -> Iterator[tuple[Any, Callable[[], None]]]:
+def create_hdf5(path: Path, extra: str) -> Iterator[tuple[Any, Callable[[], None]]]:
     """Yield the h5py file, and a function that raises if a write has failed so far."""
     h5py = require("h5py", extra)
     with _ErrorKeepingFile(path, "w+") as handle:

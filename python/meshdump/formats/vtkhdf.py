@@ -1,4 +1,4 @@
-"""One temporal VTKHDF file. What a step shares with the one before is stored once."""
+"""Write one temporal VTKHDF file. What a step shares with the one before is stored once."""
 
 from __future__ import annotations
 
@@ -14,27 +14,35 @@ from ..base.errors import MeshDumpWarning, quoted
 from ..mesh.mesh import FlatCells, flat_cells
 from ..snapshot import Snapshot, field_data
 from .export import Export, add_tensors, warn_of_lost_component_names, warn_of_prism_winding
-from .output import writing_hdf5
+from .output import create_hdf5
 
-_CHUNK_BYTES = (1 << 12, 1 << 20)
+_MIN_CHUNK_BYTES = 1 << 12
+_MAX_CHUNK_BYTES = 1 << 20
 _VTK_EMPTY_CELL = 0
 
 
 def write(export: Export) -> None:
+    """Write all steps as an UnstructuredGrid in version 2.0 of the format."""
     warn_of_prism_winding(export.reader)
     warn_of_lost_component_names(export)
-    with writing_hdf5(export.path, "vtkhdf") as (file, check_written):
+    with create_hdf5(export.path, "vtkhdf") as (file, check_written):
         root = file.create_group("VTKHDF")
         root.attrs["Version"] = (2, 0)
         root.attrs["Type"] = np.bytes_("UnstructuredGrid")
-        store = _Store(root, export)
-        for snapshot in export.snapshots():
-            store.add(add_tensors(snapshot))
+        writer = _StepWriter(root, export)
+        for snapshot in export.read_snapshots():
+            writer.add(add_tensors(snapshot))
             check_written()
-        store.finish()
+        writer.finish()
 
 
-class _Store:
+class _StepWriter:
+    """Appends steps to the datasets of a VTKHDF group.
+
+    Each dataset holds the rows of all steps end to end. The group Steps has the offsets at which
+    each step's rows start, so a step can point at the rows of an earlier one.
+    """
+
     def __init__(self, root: Any, export: Export) -> None:
         self._root = root
         self._export = export
@@ -44,48 +52,55 @@ class _Store:
         self._cell_offsets: dict[str, ArrayLike] = {}
 
     def add(self, snapshot: Snapshot) -> None:
+        """Store the arrays of a step, and note its time and offsets for `finish`."""
         cells, cell_data = flat_cells(snapshot.cells), snapshot.cell_data
         if not snapshot.cells:
-            cells, cell_data = self._one_empty_cell(cell_data)
-        topology = self._topology(len(snapshot.points), *cells)
-        row: dict[str, ArrayLike] = {"Values": snapshot.time, "NumberOfParts": 1, **topology}
-        row["PointOffsets"] = self._stored("Points", snapshot.points)
-        fields = {name: _one_tuple(array) for name, array in field_data(snapshot).items()}
+            cells, cell_data = self._make_placeholder_cell(cell_data)
+        topology = self._store_topology(len(snapshot.points), *cells)
+        step_row: dict[str, ArrayLike] = {"Values": snapshot.time, "NumberOfParts": 1, **topology}
+        step_row["PointOffsets"] = self._store("Points", snapshot.points)
+        fields = {name: _as_one_row(array) for name, array in field_data(snapshot).items()}
         for group, arrays in (
             ("PointData", snapshot.point_data),
             ("CellData", cell_data),
             ("FieldData", fields),
         ):
-            for name, array in zip(self._dataset_names(arrays), arrays.values()):
-                row[f"{group}Offsets/{name}"] = self._stored(f"{group}/{name}", array)
+            for name, array in zip(self._make_dataset_names(arrays), arrays.values()):
+                step_row[f"{group}Offsets/{name}"] = self._store(f"{group}/{name}", array)
         for name, array in fields.items():
-            row[f"FieldDataSizes/{name}"] = (array.size, 1)
-        for name, value in row.items():
+            step_row[f"FieldDataSizes/{name}"] = (array.size, 1)
+        for name, value in step_row.items():
             self._steps[name].append(value)
 
     def finish(self) -> None:
+        """Write the group Steps, which has the times and offsets of all steps."""
         steps = self._root.create_group("Steps")
         steps.attrs["NSteps"] = len(self._steps["Values"])
         for name, values in self._steps.items():
             steps[name] = np.array(values)
 
-    def _one_empty_cell(
+    def _make_placeholder_cell(
         self, cell_data: dict[str, NumberArray]
     ) -> tuple[FlatCells, dict[str, NumberArray]]:
-        """VTK 9.5 and 9.6 read a step with no cell as one of -1 cells, on which filters crash."""
+        """Return one cell with no points, and its data, to stand in for a step with no cells.
+
+        VTK 9.5 and 9.6 read a step with no cell as one of -1 cells, on which filters crash.
+        """
         cause = "a step with no cell gets one that has no points, or ParaView 6 would crash on it"
         self._export.report(MeshDumpWarning(cause, "Convert to .pvd to keep such steps empty."))
         types = np.array([_VTK_EMPTY_CELL], np.uint8)
         cells = FlatCells(types, np.zeros(2, np.int64), np.zeros(0, np.int64))
-        return cells, {
-            name: np.full((1, *array.shape[1:]), np.nan if array.dtype == float else 0, array.dtype)
-            for name, array in cell_data.items()
-        }
+        placeholders: dict[str, NumberArray] = {}
+        for name, array in cell_data.items():
+            fill = np.nan if array.dtype == float else 0
+            placeholders[name] = np.full((1, *array.shape[1:]), fill, array.dtype)
+        return cells, placeholders
 
-    def _topology(
-        self, points: int, types: NumberArray, offsets: NumberArray, connectivity: NumberArray
+    def _store_topology(
+        self, point_count: int, types: NumberArray, offsets: NumberArray, connectivity: NumberArray
     ) -> dict[str, ArrayLike]:
-        cells = [np.array([points]), types, connectivity]
+        """Append the cells unless they equal the last step's, and return their offsets by name."""
+        cells = [np.array([point_count]), types, connectivity]
         if not self._cells or not all(map(identical, cells, self._cells)):
             self._cells = cells
             self._append("NumberOfCells", np.array([len(types)]))
@@ -98,18 +113,24 @@ class _Store:
             }
         return self._cell_offsets
 
-    def _stored(self, name: str, array: NumberArray) -> int:
+    def _store(self, name: str, array: NumberArray) -> int:
+        """Append the array unless it equals the last of that name, and return its first row."""
         if name not in self._latest or not identical(self._latest[name][0], array):
             self._latest[name] = (array, self._append(name, array))
         return self._latest[name][1]
 
     def _append(self, name: str, array: NumberArray) -> int:
+        """Append the array to a dataset, which is created if needed, and return its first row."""
         if name not in self._root:
-            row = array.shape[1:]
-            chunk_bytes = int(np.clip(array.nbytes, *_CHUNK_BYTES))
-            rows = max(1, chunk_bytes // (array.itemsize * int(np.prod(row))))
+            row_shape = array.shape[1:]
+            chunk_bytes = int(np.clip(array.nbytes, _MIN_CHUNK_BYTES, _MAX_CHUNK_BYTES))
+            chunk_rows = max(1, chunk_bytes // (array.itemsize * int(np.prod(row_shape))))
             self._root.create_dataset(
-                name, (0, *row), array.dtype, maxshape=(None, *row), chunks=(rows, *row)
+                name,
+                (0, *row_shape),
+                array.dtype,
+                maxshape=(None, *row_shape),
+                chunks=(chunk_rows, *row_shape),
             )
         dataset = self._root[name]
         start = len(dataset)
@@ -117,22 +138,22 @@ class _Store:
         dataset[start:] = array
         return start
 
-    def _dataset_names(self, names: Iterable[str]) -> list[str]:
-        """VTKHDF allows no slash or dot in a name."""
-        taken = list(names)
-        for number, name in enumerate(taken):
+    def _make_dataset_names(self, names: Iterable[str]) -> list[str]:
+        """Return distinct names with no slash or dot, as VTKHDF demands, and warn of changes."""
+        dataset_names = list(names)
+        for index, name in enumerate(dataset_names):
             allowed = name.replace("/", "_").replace(".", "_")
             if allowed != name:
-                while allowed in taken:
+                while allowed in dataset_names:
                     allowed += "_"
-                taken[number] = allowed
+                dataset_names[index] = allowed
                 cause = f"the array {quoted(name)} is {quoted(allowed)} in VTKHDF"
                 self._export.report(
                     MeshDumpWarning(cause, "Name the column to choose another name.")
                 )
-        return taken
+        return dataset_names
 
 
-def _one_tuple(array: NumberArray) -> NumberArray:
-    """Readers before VTK 9.4 take one row of field data a step."""
+def _as_one_row(array: NumberArray) -> NumberArray:
+    """Return the array as one row, since readers before VTK 9.4 take no more field data a step."""
     return array if len(array) == 1 else array.reshape(1, -1)

@@ -1,4 +1,4 @@
-"""An XDMF time series with its HDF5 file, in the form that all of ParaView's readers agree on."""
+"""Write an XDMF time series and its HDF5 file, in the form that all ParaView's readers agree on."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from ..mesh.mesh import cell_count
 from ..snapshot import Snapshot, get_components
 from .export import Export, warn_of_prism_winding
 from .fields import list_fields
-from .output import writing_hdf5
+from .output import create_hdf5
 
 _ATTRIBUTE_TYPES = {1: "Scalar", 3: "Vector", 9: "Tensor"}
 # Readers cut the HDF5 file's name at a colon, and strip or split it at some other characters.
@@ -23,21 +23,22 @@ _UNSAFE_IN_NAME = re.compile(r"^\s|[:|%\\\x00-\x1f]")
 
 
 def write(export: Export) -> None:
+    """Write the arrays of all steps to an .h5 file, and then the XML file that refers to them."""
     warn_of_prism_winding(export.reader)
     path = export.path
-    name = _UNSAFE_IN_NAME.sub(lambda match: f"%{ord(match[0]):02X}", path.stem) + ".h5"
+    hdf5_name = _UNSAFE_IN_NAME.sub(lambda match: f"%{ord(match[0]):02X}", path.stem) + ".h5"
     root = Element("Xdmf", Version="3.0")
-    kind = {"GridType": "Collection", "CollectionType": "Temporal"}
-    steps = SubElement(SubElement(root, "Domain"), "Grid", kind, Name="steps")
-    with writing_hdf5(path.with_name(name), "meshio") as (file, check_written):
-        arrays = _Arrays(file, name)
-        for snapshot in export.snapshots():
+    attributes = {"GridType": "Collection", "CollectionType": "Temporal"}
+    steps = SubElement(SubElement(root, "Domain"), "Grid", attributes, Name="steps")
+    with create_hdf5(path.with_name(hdf5_name), "meshio") as (file, check_written):
+        store = _ArrayStore(file, hdf5_name)
+        for snapshot in export.read_snapshots():
             grid = SubElement(steps, "Grid", Name="mesh", GridType="Uniform")
             SubElement(grid, "Time", Value=repr(snapshot.time))
             if len(snapshot.points):
-                grid.append(_topology(snapshot, arrays))
-                grid.append(arrays.element("Geometry", snapshot.points, GeometryType="XYZ"))
-                grid.extend(_attributes(snapshot, arrays))
+                grid.append(_make_topology(snapshot, store))
+                grid.append(store.make_element("Geometry", snapshot.points, GeometryType="XYZ"))
+                grid.extend(_make_attributes(snapshot, store))
             else:  # the one empty grid that every reader takes
                 grid.attrib.update(GridType="Collection", CollectionType="Spatial")
             check_written()
@@ -45,7 +46,7 @@ def write(export: Export) -> None:
     ElementTree(root).write(path, "utf-8", xml_declaration=True)
 
 
-class _Arrays:
+class _ArrayStore:
     """Puts arrays into the HDF5 file, and gives the XML that refers to them.
 
     Points and cells that equal those of the step before are stored once.
@@ -55,18 +56,20 @@ class _Arrays:
         self._file = file
         self._name = name
         self._count = 0
-        # By tag, each with its key in the file.
+        # The latest Geometry and Topology arrays by tag, each with its key in the file.
         self._latest_of_mesh: dict[str, tuple[NumberArray, str]] = {}
 
-    def element(self, tag: str, array: NumberArray, **attributes: str) -> Element:
+    def make_element(self, tag: str, array: NumberArray, **attributes: str) -> Element:
+        """Store the array, and return an XML element whose DataItem refers to it."""
         element = Element(tag, attributes)
         item = SubElement(element, "DataItem", Format="HDF", Precision="8")
         item.set("DataType", "Float" if array.dtype.kind == "f" else "Int")
         item.set("Dimensions", " ".join(map(str, array.shape)))
-        item.text = f"{self._name}:{self._stored(tag, array)}"
+        item.text = f"{self._name}:{self._store(tag, array)}"
         return element
 
-    def _stored(self, tag: str, array: NumberArray) -> str:
+    def _store(self, tag: str, array: NumberArray) -> str:
+        """Return the array's key in the HDF5 file, writing it unless it repeats the last mesh."""
         if tag in self._latest_of_mesh:
             latest, key = self._latest_of_mesh[tag]
             if identical(latest, array):
@@ -79,7 +82,8 @@ class _Arrays:
         return key
 
 
-def _topology(mesh: Snapshot, arrays: _Arrays) -> Element:
+def _make_topology(mesh: Snapshot, store: _ArrayStore) -> Element:
+    """Return the Topology element. It is of type Mixed if the mesh has several cell blocks."""
     count = str(cell_count(mesh.cells))
     if not mesh.cells:  # ParaView's "XDMF Reader" fails on an empty list of corners
         return Element(
@@ -87,36 +91,46 @@ def _topology(mesh: Snapshot, arrays: _Arrays) -> Element:
         )
     if len(mesh.cells) == 1:
         ((shape, corners),) = mesh.cells
-        kind = {
+        attributes = {
             "TopologyType": SHAPES[shape].xdmf_name,
             "NodesPerElement": str(SHAPES[shape].node_count),
         }
-        return arrays.element("Topology", corners, **kind, NumberOfElements=count)
+        return store.make_element("Topology", corners, **attributes, NumberOfElements=count)
     if any(shape == "hexahedron27" for shape, _ in mesh.cells):  # ParaView would crash on it
         raise shape_not_in("a mixed mesh in XDMF", "hexahedron27")
-    blocks = [
-        np.hstack([np.tile(_start_of_cell(SHAPES[shape]), (len(corners), 1)), corners]).ravel()
-        for shape, corners in mesh.cells
-    ]
-    return arrays.element("Topology", joined(blocks), TopologyType="Mixed", NumberOfElements=count)
+    blocks = []
+    for shape, corners in mesh.cells:
+        prefixes = np.tile(_make_cell_prefix(SHAPES[shape]), (len(corners), 1))
+        blocks.append(np.hstack([prefixes, corners]).ravel())
+    return store.make_element(
+        "Topology", joined(blocks), TopologyType="Mixed", NumberOfElements=count
+    )
 
 
-def _start_of_cell(shape: Shape) -> list[int]:
-    """In a mixed list. XDMF's vertices and lines can have any number of nodes."""
+def _make_cell_prefix(shape: Shape) -> list[int]:
+    """Return the numbers that precede a cell's nodes in a Mixed topology.
+
+    They are the cell type and, for vertices and lines, which can have any number of nodes in XDMF,
+    the node count.
+    """
     return [shape.xdmf_type, shape.node_count] if shape in (VERTEX, LINE) else [shape.xdmf_type]
 
 
-def _attributes(snapshot: Snapshot, arrays: _Arrays) -> Iterable[Element]:
+def _make_attributes(snapshot: Snapshot, store: _ArrayStore) -> Iterable[Element]:
+    """Yield an Attribute element for each scalar, vector and tensor of the points and cells."""
     groups = snapshot.point_data, snapshot.cell_data
-    for centre, data, known in zip(("Node", "Cell"), groups, get_components(snapshot)):
-        for field in list_fields(data, known):
+    for centre, data, component_info in zip(("Node", "Cell"), groups, get_components(snapshot)):
+        for field in list_fields(data, component_info):
             values = field.extract(data)
             if not len(values):
                 continue
             name = field.name
             while name != field.array and name in data:
                 name += "_"
-            kind = {"AttributeType": _ATTRIBUTE_TYPES[field.width], "Center": centre}
-            yield arrays.element(
-                "Attribute", values.squeeze(1) if field.width == 1 else values, Name=name, **kind
+            attributes = {"AttributeType": _ATTRIBUTE_TYPES[field.width], "Center": centre}
+            yield store.make_element(
+                "Attribute",
+                values.squeeze(1) if field.width == 1 else values,
+                Name=name,
+                **attributes,
             )

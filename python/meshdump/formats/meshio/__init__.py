@@ -1,1 +1,1 @@
-"""Takes Snapshots and gives meshio's meshes and files, and the reverse."""
+"""Convert Snapshots to meshio's meshes and files, and the reverse."""

@@ -17,8 +17,14 @@ from ...base.shapes import SHAPES
 
 # Enough to ask for meshio by name where it is not installed.
 _COMMON_SUFFIXES = (".vtu", ".vtk", ".msh", ".xdmf", ".xmf", ".stl", ".obj", ".ply", ".inp", ".med")
-_SHAPES_OF_MANY_ORDERS = ("hexahedron20", "hexahedron27", "wedge15", "wedge18", "pyramid13")
-_FORMATS_IN_ORDER = ("vtu", "vtk", "xdmf", "gmsh", "abaqus", "nastran", "netgen")
+_SHAPES_WITH_VARYING_NODE_ORDER = (
+    "hexahedron20",
+    "hexahedron27",
+    "wedge15",
+    "wedge18",
+    "pyramid13",
+)
+_FORMATS_WITH_RELIABLE_NODE_ORDER = ("vtu", "vtk", "xdmf", "gmsh", "abaqus", "nastran", "netgen")
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _REMEDIES = {
     "read": "Save it in another format from the program that wrote it.",
@@ -27,7 +33,10 @@ _REMEDIES = {
 
 
 def import_meshio() -> Any:
-    """meshio 5.3 reads and writes some quadratic shapes that its Mesh does not accept."""
+    """Import meshio, and register every shape of ours with its Mesh class.
+
+    meshio 5.3 reads and writes some quadratic shapes that its Mesh does not accept.
+    """
     meshio = require("meshio", "meshio")
     dimensions = importlib.import_module("meshio._mesh").topological_dimension
     for shape in SHAPES.values():
@@ -35,43 +44,51 @@ def import_meshio() -> Any:
     return meshio
 
 
-def shapes_in_doubt(format_name: str, shapes: Iterable[str]) -> list[str]:
-    """Those whose nodes meshio may leave in another order than the format has."""
-    if format_name in _FORMATS_IN_ORDER:
+def list_unreliable_shapes(format_name: str, shapes: Iterable[str]) -> list[str]:
+    """Return the shapes whose nodes meshio may leave in another order than the format has."""
+    if format_name in _FORMATS_WITH_RELIABLE_NODE_ORDER:
         return []
-    return [shape for shape in shapes if shape in _SHAPES_OF_MANY_ORDERS]
+    return [shape for shape in shapes if shape in _SHAPES_WITH_VARYING_NODE_ORDER]
 
 
 def is_meshio_format(path: Path) -> bool:
+    """Return whether meshio knows the suffix. If it is not installed, common suffixes count."""
     try:
-        known = require("meshio", "meshio").extension_to_filetypes
+        extensions = require("meshio", "meshio").extension_to_filetypes
     except MeshDumpError:
-        known = _COMMON_SUFFIXES
-    return path.name.lower().endswith(tuple(known))
+        extensions = _COMMON_SUFFIXES
+    return path.name.lower().endswith(tuple(extensions))
 
 
-def format_of(path: Path) -> str:
-    known = require("meshio", "meshio").extension_to_filetypes
-    suffix = max((each for each in known if path.name.lower().endswith(each)), key=len)
+def detect_format(path: Path) -> str:
+    """Return meshio's name for the format, by the longest suffix. A .msh file must exist."""
+    extensions = require("meshio", "meshio").extension_to_filetypes
+    suffix = max(
+        (extension for extension in extensions if path.name.lower().endswith(extension)), key=len
+    )
     if suffix == ".msh":  # which two formats use
         with path.open("rb") as file:
             return "gmsh" if file.read(64).lstrip().startswith(b"$") else "ansys"
-    return str(known[suffix][0])
+    return str(extensions[suffix][0])
 
 
 def read_mesh(path: Path) -> Any:
-    """Not through meshio.read, which prints the cause of a failure and exits."""
+    """Read a mesh with its format's reader, since meshio.read prints a failure and exits."""
     import_meshio()
-    return importlib.import_module("meshio._helpers").reader_map[format_of(path)](str(path))
+    return importlib.import_module("meshio._helpers").reader_map[detect_format(path)](str(path))
 
 
-def failure(action: str, path: Path, cause: str) -> MeshDumpError:
+def make_meshio_error(action: str, path: Path, cause: str) -> MeshDumpError:
     return MeshDumpError(f"meshio cannot {action} {path.name} ({cause})", _REMEDIES[action])
 
 
 @contextmanager
-def calling_meshio(action: str, path: Path) -> Iterator[list[str]]:
-    """Yields a list, which after the block has what meshio printed."""
+def capture_meshio_output(action: str, path: Path) -> Iterator[list[str]]:
+    """Capture what meshio prints in the block, and turn its failures into MeshDumpErrors.
+
+    The list that is yielded holds meshio's warnings once the block has ended. `action` is "read" or
+    "write". Errors of the operating system and MemoryError pass unchanged.
+    """
     printed, remarks = io.StringIO(), list[str]()
     try:
         with redirect_stdout(printed), redirect_stderr(printed), warnings.catch_warnings():
@@ -85,8 +102,18 @@ def calling_meshio(action: str, path: Path) -> Iterator[list[str]]:
         if isinstance(error, ImportError) and error.name:
             cause = f"this needs the package {error.name}, for meshio to {action} {path.name}"
             raise MeshDumpError(cause, f"Install it: pip install {error.name}") from None
-        place = traceback.extract_tb(error.__traceback__)[-1].name.strip("_").replace("_", " ")
-        cause = f"{type(error).__name__}: {error}" if str(error) else f"it failed in '{place}'"
-        raise failure(action, path, cause) from None
-    text = " ".join(_COLOUR_CODE.sub("", printed.getvalue()).split())
-    remarks += dict.fromkeys(filter(None, (part.strip(" .") for part in text.split("Warning:"))))
+        function_name = (
+            traceback.extract_tb(error.__traceback__)[-1].name.strip("_").replace("_", " ")
+        )
+        cause = (
+            f"{type(error).__name__}: {error}" if str(error) else f"it failed in '{function_name}'"
+        )
+        raise make_meshio_error(action, path, cause) from None
+    remarks += _split_remarks(printed.getvalue())
+
+
+def _split_remarks(printed: str) -> list[str]:
+    """Return the distinct warnings in meshio's output, without colours and line breaks."""
+    text = " ".join(_COLOUR_CODE.sub("", printed).split())
+    remarks = [part.strip(" .") for part in text.split("Warning:")]
+    return [remark for remark in dict.fromkeys(remarks) if remark]

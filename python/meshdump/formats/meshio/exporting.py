@@ -7,7 +7,7 @@ import json
 import re
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,11 +19,17 @@ from ...snapshot import Snapshot, get_components
 from ..export import (
     Export,
     add_tensors,
-    numbered,
+    number_path,
     warn_of_lost_component_names,
     warn_of_prism_winding,
 )
-from .calls import calling_meshio, failure, format_of, read_mesh, shapes_in_doubt
+from .calls import (
+    capture_meshio_output,
+    detect_format,
+    list_unreliable_shapes,
+    make_meshio_error,
+    read_mesh,
+)
 
 # Under these names a format keeps one whole number a cell. Else meshio would pick the ids.
 _MATERIALS = {
@@ -47,61 +53,85 @@ _SINGLE_PRECISION = 1e-5
 _EXODUS_OVERHEAD_BYTES = 1 << 18
 
 
+class _CellSummary(NamedTuple):
+    """What can be compared of two meshes whose cells and points may be in different orders."""
+
+    counts: Counter[str]  # by shape
+    centres: NumberArray  # of shape (cells, 3), with each column sorted by itself
+
+
 def write(export: Export) -> None:
-    if format_of(export.path) in _VTK_FORMATS:
+    """Write each step to a file, numbered by timestep if there are several.
+
+    The first file with each combination of shapes is read back and verified.
+    """
+    if detect_format(export.path) in _VTK_FORMATS:
         warn_of_prism_winding(export.reader)
-    if format_of(export.path) == "vtk":
+    if detect_format(export.path) == "vtk":
         warn_of_lost_component_names(export)
-    several = len(export.reader.steps) > 1
-    checked, files = set(), []
-    for snapshot in export.snapshots():
-        path = numbered(export.path, snapshot.timestep) if several else export.path
-        name = format_of(path)
-        if doubtful := shapes_in_doubt(name, (block.type for block in snapshot.cells)):
-            raise shape_not_in(f"{export.path.name}, as meshio writes it,", doubtful[0])
-        if name in _VTK_FORMATS:
+    is_series = len(export.reader.steps) > 1
+    verified_shapes, files = set(), []
+    for snapshot in export.read_snapshots():
+        path = number_path(export.path, snapshot.timestep) if is_series else export.path
+        format_name = detect_format(path)
+        if unreliable := list_unreliable_shapes(
+            format_name, (block.type for block in snapshot.cells)
+        ):
+            raise shape_not_in(f"{export.path.name}, as meshio writes it,", unreliable[0])
+        if format_name in _VTK_FORMATS:
             add_tensors(snapshot)
         files.append({"name": path.name, "time": snapshot.time})
-        with calling_meshio("write", export.path) as remarks, np.printoptions(**_PLAIN_REPR):
-            _write_mesh(_mesh_for(name, snapshot), path, name)
-        for remark in filter(_DROPS_CELLS.search, remarks):  # some readers hang on such a file
-            raise failure("write", export.path, remark)
-        if name == "vtu":
+        with capture_meshio_output("write", export.path) as remarks, np.printoptions(**_PLAIN_REPR):
+            _write_mesh(_prepare_mesh(format_name, snapshot), path, format_name)
+        for remark in remarks:
+            if _DROPS_CELLS.search(remark):  # some readers hang on such a file
+                raise make_meshio_error("write", export.path, remark)
+        if format_name == "vtu":
             _insert_component_names(snapshot, path)
         shapes = tuple(block.type for block in snapshot.cells)
-        if shapes not in checked:
-            checked.add(shapes)
-            _check(snapshot, path, export)
+        if shapes not in verified_shapes:
+            verified_shapes.add(shapes)
+            _verify_file(snapshot, path, export)
     if export.reader.options.real_time:  # ParaView opens this list as one animation
         series = json.dumps({"file-series-version": "1.0", "files": files}, indent=1)
         export.path.with_name(export.path.name + ".series").write_text(series)
 
 
-def _write_mesh(mesh: Any, path: Path, name: str) -> None:
-    """HDF5 can crash the process when it finds the disk full, so it must not be the one to."""
-    if name in _IN_HDF5:
+def _write_mesh(mesh: Any, path: Path, format_name: str) -> None:
+    """Write a meshio Mesh such that a full disk raises an OSError.
+
+    HDF5 can crash the process when it finds the disk full, so it must not be the first to find out.
+    """
+    if format_name in _IN_HDF5:
         content = io.BytesIO()
-        mesh.write(content, name)
+        mesh.write(content, format_name)
         path.write_bytes(content.getvalue())
         return
-    if name == "exodus":  # netCDF takes only a path, so the room is tried first
+    if format_name == "exodus":  # netCDF takes only a path, so the room is tried first
         arrays = [mesh.points, *mesh.point_data.values(), *(block.data for block in mesh.cells)]
         path.write_bytes(bytes(sum(array.nbytes for array in arrays) + _EXODUS_OVERHEAD_BYTES))
-    mesh.write(path, name)
+    mesh.write(path, format_name)
 
 
-def _mesh_for(name: str, snapshot: Snapshot) -> Any:
+def _prepare_mesh(format_name: str, snapshot: Snapshot) -> Any:
+    """Return the snapshot as a meshio Mesh, adapted to what the format's writer expects."""
     mesh = snapshot.to_meshio()
     mesh.info = None  # some writers expect their own kind
-    if name in _MATERIALS and snapshot.cells:
-        mesh.cell_data = {_MATERIALS[name]: mesh.cell_data.pop("element_type"), **mesh.cell_data}
-    if name in _WITH_NODE_MATERIALS:
-        mesh.point_data = {_MATERIALS[name]: mesh.point_data.pop("node_type"), **mesh.point_data}
-    if name == "su2":  # its writer unpacks blocks as pairs, which meshio's own no longer are
+    if format_name in _MATERIALS and snapshot.cells:
+        mesh.cell_data = {
+            _MATERIALS[format_name]: mesh.cell_data.pop("element_type"),
+            **mesh.cell_data,
+        }
+    if format_name in _WITH_NODE_MATERIALS:
+        mesh.point_data = {
+            _MATERIALS[format_name]: mesh.point_data.pop("node_type"),
+            **mesh.point_data,
+        }
+    if format_name == "su2":  # its writer unpacks blocks as pairs, which meshio's own no longer are
         mesh.cells = [CellBlock(block.type, block.data) for block in mesh.cells]
-    if name == "vtu":  # meshio pastes names into the XML as they are
+    if format_name == "vtu":  # meshio pastes names into the XML as they are
         for arrays in (mesh.point_data, mesh.cell_data):
-            escaped = {_as_ascii_xml(name): array for name, array in arrays.items()}
+            escaped = {_escape_xml(name): array for name, array in arrays.items()}
             arrays.clear()
             arrays.update(escaped)
     return mesh
@@ -109,82 +139,107 @@ def _mesh_for(name: str, snapshot: Snapshot) -> Any:
 
 def _insert_component_names(snapshot: Snapshot, path: Path) -> None:
     """Add component names to a VTU file, since meshio has no way to write them."""
-    described = get_components(snapshot)
-    if not any(known.names for known in described):
+    component_infos = get_components(snapshot)
+    if not any(component_info.names for component_info in component_infos):
         return
     # Only the cells' arrays come after this tag, and the binary data is in base64.
     sections = path.read_bytes().split(b"<CellData>")
-    for number, known in enumerate(described[: len(sections)]):
-        for name, words in known.names.items():
-            found = f' Name="{_as_ascii_xml(name)}" NumberOfComponents="{len(words)}"'
-            added = "".join(f' ComponentName{n}="{_as_ascii_xml(w)}"' for n, w in enumerate(words))
-            sections[number] = sections[number].replace(found.encode(), (found + added).encode())
+    for number, component_info in enumerate(component_infos[: len(sections)]):
+        for name, component_names in component_info.names.items():
+            attributes = f' Name="{_escape_xml(name)}" NumberOfComponents="{len(component_names)}"'
+            added = "".join(
+                f' ComponentName{index}="{_escape_xml(word)}"'
+                for index, word in enumerate(component_names)
+            )
+            sections[number] = sections[number].replace(
+                attributes.encode(), (attributes + added).encode()
+            )
     path.write_bytes(b"<CellData>".join(sections))
 
 
-def _as_ascii_xml(name: str) -> str:
+def _escape_xml(name: str) -> str:
+    """Replace XML's special characters, and all that are not ASCII, with character references."""
     return "".join(c if c.isascii() and c not in '<&>"' else f"&#{ord(c)};" for c in name)
 
 
-def _check(snapshot: Snapshot, path: Path, export: Export) -> None:
-    name, count = format_of(path), cell_count(snapshot.cells)
-    if name == "svg":  # a picture, which meshio does not read
+def _verify_file(snapshot: Snapshot, path: Path, export: Export) -> None:
+    """Read the file back. Raise if its cells are not the snapshot's, and warn of lost arrays."""
+    format_name, count = detect_format(path), cell_count(snapshot.cells)
+    if format_name == "svg":  # a picture, which meshio does not read
         if path.read_bytes().count(b"<path") != count:
-            raise failure("write", export.path, "it draws only lines, triangles and quads")
-        return _warn_of_lost([*snapshot.point_data, *snapshot.cell_data], export)
-    if not count and name in _VTK_FORMATS:  # ParaView reads these, but meshio does not
-        return None
+            raise make_meshio_error(
+                "write", export.path, "it draws only lines, triangles and quads"
+            )
+        _warn_of_lost_arrays([*snapshot.point_data, *snapshot.cell_data], export)
+        return
+    if not count and format_name in _VTK_FORMATS:  # ParaView reads these, but meshio does not
+        return
     try:
-        with calling_meshio("read", export.path):
-            back = read_mesh(path)
-            found = _outline(back.points, [(block.type, block.data) for block in back.cells])
-            point_data = dict(back.point_data)
+        with capture_meshio_output("read", export.path):
+            mesh = read_mesh(path)
+            summary = _summarise_cells(
+                mesh.points, [(block.type, block.data) for block in mesh.cells]
+            )
+            point_data = dict(mesh.point_data)
             cell_data: dict[str, NumberArray] = {
-                key: np.concatenate(parts) for key, parts in back.cell_data.items() if parts
+                name: np.concatenate(parts) for name, parts in mesh.cell_data.items() if parts
             }
     except MeshDumpError as error:
-        raise failure("write", export.path, f"the result is broken: {error.cause}") from None
-    expected = _outline(snapshot.points, snapshot.cells)
-    if missing := [f"{n} {shape}" for shape, n in (expected[0] - found[0]).items()]:
-        raise failure("write", export.path, f"the result lacks {', '.join(missing)} cell(s)")
-    size = np.abs(snapshot.points[np.isfinite(snapshot.points)]).max(initial=0)
-    if found[0] != expected[0] or not np.allclose(
-        found[1], expected[1], 0, _SINGLE_PRECISION * size, True
-    ):
-        raise failure("write", export.path, "the cells of the result lie elsewhere")
+        raise make_meshio_error(
+            "write", export.path, f"the result is broken: {error.cause}"
+        ) from None
+    _require_same_cells(snapshot, summary, export.path)
+    material = _MATERIALS.get(format_name)
     lost = []
-    for arrays, kept, material in (
+    for arrays, read_back, type_name in (
         (snapshot.point_data, point_data, "node_type"),
         (snapshot.cell_data, cell_data, "element_type"),
     ):
-        if _MATERIALS.get(name) in kept:
-            kept.setdefault(material, kept[_MATERIALS[name]])
-        lost += [key for key, array in arrays.items() if not _is_kept(array, kept.get(key))]
-    return _warn_of_lost(lost, export)
+        if material is not None and material in read_back:
+            read_back.setdefault(type_name, read_back[material])
+        lost += [name for name, array in arrays.items() if not _is_kept(array, read_back.get(name))]
+    _warn_of_lost_arrays(lost, export)
 
 
-def _outline(points: FloatArray, cells: Any) -> tuple[Counter[str], NumberArray]:
-    """The count of each shape, and the sorted coordinates of the cells' centres."""
+def _require_same_cells(snapshot: Snapshot, actual: _CellSummary, path: Path) -> None:
+    """Raise unless the cells that were read back are the snapshot's, to single precision."""
+    expected = _summarise_cells(snapshot.points, snapshot.cells)
+    missing = [f"{count} {shape}" for shape, count in (expected.counts - actual.counts).items()]
+    if missing:
+        raise make_meshio_error("write", path, f"the result lacks {', '.join(missing)} cell(s)")
+    largest_coordinate = np.abs(snapshot.points[np.isfinite(snapshot.points)]).max(initial=0)
+    tolerance = _SINGLE_PRECISION * largest_coordinate
+    if actual.counts != expected.counts or not np.allclose(
+        actual.centres, expected.centres, rtol=0, atol=tolerance, equal_nan=True
+    ):
+        raise make_meshio_error("write", path, "the cells of the result lie elsewhere")
+
+
+def _summarise_cells(points: FloatArray, cells: Any) -> _CellSummary:
+    """Count the cells and find their centres. `cells` has pairs of a shape and its connectivity."""
     counts: Counter[str] = Counter()
     centres = [np.zeros((0, 3))]
-    for shape, corners in (block for block in cells if len(block[1])):
+    for shape, corners in cells:
+        if not len(corners):
+            continue
         counts[shape] += len(corners)
         centre = np.zeros((len(corners), points.shape[1]))
         for column in np.transpose(corners):
             centre += points[column] / len(corners[0])
         centres.append(in_three_dimensions(centre))
-    return counts, np.sort(np.concatenate(centres), axis=0)
+    return _CellSummary(counts, np.sort(np.concatenate(centres), axis=0))
 
 
-def _is_kept(array: NumberArray, back: NumberArray | None) -> bool:
-    """In any order, since formats sort cells by shape."""
-    if back is None or np.size(back) != array.size:
+def _is_kept(array: NumberArray, read_back: NumberArray | None) -> bool:
+    """Return whether the same values were read back, in any order, since formats sort cells."""
+    if read_back is None or np.size(read_back) != array.size:
         return not array.size
-    ours, theirs = (np.sort(np.asarray(each, float), axis=None) for each in (array, back))
-    return bool(np.allclose(ours, theirs, _SINGLE_PRECISION, 0, equal_nan=True))
+    expected = np.sort(np.asarray(array, float), axis=None)
+    actual = np.sort(np.asarray(read_back, float), axis=None)
+    return bool(np.allclose(expected, actual, rtol=_SINGLE_PRECISION, atol=0, equal_nan=True))
 
 
-def _warn_of_lost(names: list[str], export: Export) -> None:
+def _warn_of_lost_arrays(names: list[str], export: Export) -> None:
     if names:
         cause = f"{export.path.name} does not hold the arrays {', '.join(map(quoted, names))}"
         export.report(MeshDumpWarning(cause, "Convert to .pvd or .vtu to keep all arrays."))

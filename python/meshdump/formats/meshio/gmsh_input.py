@@ -19,7 +19,7 @@ from ...base.arrays import FloatArray, IntArray, NumberArray, joined, repeats_in
 from ...base.errors import MeshDumpError, quoted, require
 from ...base.shapes import SHAPES
 from ...mesh.ids import IdIndex
-from .calls import calling_meshio, read_mesh
+from .calls import capture_meshio_output, read_mesh
 
 _FORMAT = re.compile(rb"\$MeshFormat\s+(\S+)\s+([01])\s+([48])\s")
 _VIEW = re.compile(rb"^\$((?:Node|Element|ElementNode)Data)\r?\n(.*?)\$End\1", re.M | re.S)
@@ -27,31 +27,34 @@ _SAVE_AGAIN = "Save it again from Gmsh, in version 4.1."
 
 
 class _View(NamedTuple):
+    """One step of a Gmsh view: the values of the nodes or elements with these tags."""
+
     name: str
     is_on_nodes: bool
     tags: IntArray
-    values: FloatArray  # a row a tag
+    values: FloatArray  # one row for each tag
 
 
-class _Numbers:
-    """The numbers of a section, one after the other, whether they are text or binary."""
+class _NumberReader:
+    """Reads the numbers of a section one after the other, whether they are text or binary."""
 
     def __init__(self, body: bytes, is_binary: bool) -> None:
         self._is_binary = is_binary
         self._rest = np.frombuffer(body, np.uint8) if is_binary else np.array(body.split(), float)
 
-    def take(self, count: int, kind: DTypeLike) -> NumberArray:
-        size = count * np.dtype(kind).itemsize if self._is_binary else count
+    def take(self, count: int, dtype: DTypeLike) -> NumberArray:
+        """Return the next `count` numbers. `dtype` applies to binary data; text gives floats."""
+        size = count * np.dtype(dtype).itemsize if self._is_binary else count
         if not 0 <= size <= len(self._rest):
             raise ValueError("a section has fewer numbers than it counts")
         taken, self._rest = self._rest[:size], self._rest[size:]
-        return taken.view(kind) if self._is_binary else taken
+        return taken.view(dtype) if self._is_binary else taken
 
-    def integers(self, count: int, kind: DTypeLike) -> list[int]:
-        return [int(number) for number in self.take(count, kind)]
+    def take_integers(self, count: int, dtype: DTypeLike) -> list[int]:
+        return [int(number) for number in self.take(count, dtype)]
 
-    def tagged_rows(self, count: int, width: int) -> tuple[IntArray, FloatArray]:
-        """Rows of a tag and so many real numbers."""
+    def take_tagged_rows(self, count: int, width: int) -> tuple[IntArray, FloatArray]:
+        """Return the tags and values of the next `count` rows, each a tag and `width` floats."""
         if self._is_binary:
             row_type = np.dtype([("tag", np.int32), ("values", float, (width,))])
             records = np.frombuffer(self.take(count * row_type.itemsize, np.uint8).data, row_type)
@@ -60,7 +63,9 @@ class _Numbers:
         return rows[:, 0].astype(np.int64), rows[:, 1:].astype(np.float64)
 
 
-class _File:
+class _GmshFile:
+    """Parses the views and tags of a .msh file of version 2 or 4.1."""
+
     def __init__(self, text: bytes) -> None:
         header = _FORMAT.search(text)
         if not header or not header[1].startswith((b"2", b"4.1")):
@@ -70,61 +75,71 @@ class _File:
         self._is_binary = header[2] == b"1"
         self._size_type = np.dtype(f"u{int(header[3])}")
 
-    def view(self, section: bytes, body: bytes) -> _View:
-        names, body = _counted_lines(body)
-        _times, body = _counted_lines(body)
-        integers, body = _counted_lines(body)
+    def parse_view(self, section: bytes, body: bytes) -> _View:
+        """Parse the body of a data section, whose name is `section`, such as NodeData."""
+        names, body = _split_counted_lines(body)
+        _times, body = _split_counted_lines(body)
+        integers, body = _split_counted_lines(body)
         _step, components, count = map(int, integers[:3])
         name = names[0].decode(errors="replace").strip().strip('"')
         if section == b"ElementNodeData":
             cause = f"the view {quoted(name)} has values at each corner of each element"
             raise MeshDumpError(cause, "Save it as values of nodes or of elements.")
-        tags, values = _Numbers(body, self._is_binary).tagged_rows(count, components)
+        tags, values = _NumberReader(body, self._is_binary).take_tagged_rows(count, components)
         return _View(name, section == b"NodeData", tags, values)
 
-    def node_tags(self) -> IntArray:
-        """In the order of the file, which is that of meshio's points."""
-        body = self._section(b"Nodes")
+    def read_node_tags(self) -> IntArray:
+        """Return the node tags in the order of the file, which is that of meshio's points."""
+        body = self._find_section(b"Nodes")
         if self._is_version_2:
             count, body = body.split(b"\n", 1)
-            return _Numbers(body, self._is_binary).tagged_rows(int(count), 3)[0]
-        numbers, tags = _Numbers(body, self._is_binary), []
-        for _ in range(numbers.integers(4, self._size_type)[0]):
-            _, count_in_block = self._block_header(numbers)
+            return _NumberReader(body, self._is_binary).take_tagged_rows(int(count), 3)[0]
+        numbers, tags = _NumberReader(body, self._is_binary), []
+        block_count, _total, _min_tag, _max_tag = numbers.take_integers(4, self._size_type)
+        for _ in range(block_count):
+            _, count_in_block = self._read_block_header(numbers)
             tags.append(numbers.take(count_in_block, self._size_type).astype(np.int64))
-            numbers.take(3 * count_in_block, float)
+            numbers.take(3 * count_in_block, float)  # skips the coordinates
         return joined(tags)
 
-    def element_tags(self, corners_of_type: dict[int, int]) -> IntArray:
-        """In the order of the file, which is that of meshio's cells."""
-        body = self._section(b"Elements")
+    def read_element_tags(self, corners_of_type: dict[int, int]) -> IntArray:
+        """Return the element tags in the order of the file, which is that of meshio's cells.
+
+        `corners_of_type` has the number of nodes for each of Gmsh's element types in the file.
+        """
+        body = self._find_section(b"Elements")
         if self._is_version_2:
-            return self._element_tags_of_version_2(body, corners_of_type)
-        numbers, tags = _Numbers(body, self._is_binary), []
-        for _ in range(numbers.integers(4, self._size_type)[0]):
-            element_type, count = self._block_header(numbers)
+            return self._read_element_tags_of_version_2(body, corners_of_type)
+        numbers, tags = _NumberReader(body, self._is_binary), []
+        block_count, _total, _min_tag, _max_tag = numbers.take_integers(4, self._size_type)
+        for _ in range(block_count):
+            element_type, count = self._read_block_header(numbers)
             width = 1 + corners_of_type[element_type]
             tags.append(numbers.take(count * width, self._size_type)[::width].astype(np.int64))
         return joined(tags)
 
-    def _element_tags_of_version_2(self, body: bytes, corners_of_type: dict[int, int]) -> IntArray:
+    def _read_element_tags_of_version_2(
+        self, body: bytes, corners_of_type: dict[int, int]
+    ) -> IntArray:
+        """Return the first number of each element's row. Binary rows come in blocks of a type."""
         total, body = body.split(b"\n", 1)
         if not self._is_binary:
             return np.array([row.split()[0] for row in body.splitlines()[: int(total)]], np.int64)
-        numbers = _Numbers(body, is_binary=True)
+        numbers = _NumberReader(body, is_binary=True)
         tags: list[int] = []
         while len(tags) < int(total):
-            element_type, count, labels = numbers.integers(3, np.int32)
-            width = 1 + labels + corners_of_type[element_type]
-            tags += numbers.integers(count * width, np.int32)[::width]
+            element_type, count, label_count = numbers.take_integers(3, np.int32)
+            width = 1 + label_count + corners_of_type[element_type]
+            tags += numbers.take_integers(count * width, np.int32)[::width]
         return np.array(tags, np.int64)
 
-    def _block_header(self, numbers: _Numbers) -> tuple[int, int]:
-        """The type of a block's elements, and how many nodes or elements it has."""
-        _dimension, _entity, element_type = numbers.integers(3, np.int32)
-        return element_type, numbers.integers(1, self._size_type)[0]
+    def _read_block_header(self, numbers: _NumberReader) -> tuple[int, int]:
+        """Return a block's element type and its number of rows. For nodes, ignore the type."""
+        _dimension, _entity, element_type = numbers.take_integers(3, np.int32)
+        return element_type, numbers.take_integers(1, self._size_type)[0]
 
-    def _section(self, name: bytes) -> bytes:
+    def _find_section(self, name: bytes) -> bytes:
+        """Return the body of the section with this name. Raise unless there is exactly one."""
         bodies = re.findall(rb"^\$%s\r?\n(.*?)\$End%s" % (name, name), self._text, re.M | re.S)
         if len(bodies) != 1:
             raise ValueError(f"there are {len(bodies)} sections of {name.decode()}")
@@ -132,20 +147,20 @@ class _File:
 
 
 def read_gmsh(path: Path) -> tuple[Any, list[str]]:
-    """meshio's mesh with the views as its arrays, and meshio's remarks."""
+    """Return meshio's mesh, with the views as its arrays, and meshio's remarks."""
     text = path.read_bytes()
     with TemporaryDirectory() as folder:
         without_views = Path(folder) / path.name
         without_views.write_bytes(_VIEW.sub(b"", text))
-        with calling_meshio("read", path) as remarks:
+        with capture_meshio_output("read", path) as remarks:
             mesh = read_mesh(without_views)
     for block in mesh.cells:
         if block.type == "wedge18":  # the one shape that meshio leaves in Gmsh's order
             block.data = block.data[:, SHAPES[block.type].places_in_gmsh]
     try:
         if sections := _VIEW.findall(text):
-            file = _File(text)
-            _add_views(mesh, file, [file.view(*section) for section in sections])
+            file = _GmshFile(text)
+            _add_views(mesh, file, [file.parse_view(*section) for section in sections])
     except (ValueError, LookupError) as error:
         cause = f"the views cannot be matched to the mesh ({error})"
         raise MeshDumpError(cause, _SAVE_AGAIN, str(path)) from None
@@ -154,20 +169,23 @@ def read_gmsh(path: Path) -> tuple[Any, list[str]]:
     return mesh, remarks
 
 
-def _add_views(mesh: Any, file: _File, views: Sequence[_View]) -> None:
+def _add_views(mesh: Any, file: _GmshFile, views: Sequence[_View]) -> None:
+    """Add the views to the point data and cell data of meshio's mesh."""
     corners = {block.type: block.data.shape[1] for block in mesh.cells}
     types = require("meshio", "meshio").gmsh.gmsh_to_meshio_type
     corners_of_type = {number: corners[name] for number, name in types.items() if name in corners}
-    for name, values in _by_tag([v for v in views if v.is_on_nodes], file.node_tags()).items():
+    node_views = [view for view in views if view.is_on_nodes]
+    for name, values in _align_by_tag(node_views, file.read_node_tags()).items():
         mesh.point_data[name] = values
-    if of_elements := [view for view in views if not view.is_on_nodes]:
+    if element_views := [view for view in views if not view.is_on_nodes]:
         ends = np.cumsum([len(block.data) for block in mesh.cells])
-        for name, values in _by_tag(of_elements, file.element_tags(corners_of_type)).items():
+        element_tags = file.read_element_tags(corners_of_type)
+        for name, values in _align_by_tag(element_views, element_tags).items():
             mesh.cell_data[name] = np.split(values, ends[:-1])
 
 
-def _by_tag(views: Sequence[_View], tags: IntArray) -> dict[str, FloatArray]:
-    """Each view's values in the order of the tags, with NaN where it has none."""
+def _align_by_tag(views: Sequence[_View], tags: IntArray) -> dict[str, FloatArray]:
+    """Return each view's values in the order of `tags`, with NaN where it has none."""
     index, arrays = IdIndex(tags), {}
     for view in views:
         if (steps := sum(other.name == view.name for other in views)) > 1:
@@ -184,8 +202,8 @@ def _by_tag(views: Sequence[_View], tags: IntArray) -> dict[str, FloatArray]:
     return arrays
 
 
-def _counted_lines(text: bytes) -> tuple[list[bytes], bytes]:
-    """The lines that the first line counts, and the rest."""
+def _split_counted_lines(text: bytes) -> tuple[list[bytes], bytes]:
+    """Return as many lines as the number in the first line says, and the text after them."""
     count, text = text.split(b"\n", 1)
     *lines, rest = text.split(b"\n", int(count))
     return lines, rest

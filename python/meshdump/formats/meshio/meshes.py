@@ -1,4 +1,4 @@
-"""Snapshots to and from meshio's Mesh."""
+"""Convert Snapshots to and from meshio's Mesh."""
 
 from __future__ import annotations
 
@@ -18,7 +18,10 @@ from .calls import import_meshio
 
 
 def to_meshio(snapshot: Snapshot) -> Any:
-    """The timestep, time and box go in `info`, since several writers misread field data."""
+    """Return a meshio Mesh with copies of the snapshot's arrays.
+
+    The timestep, time and box go in `info`, since several writers misread field data.
+    """
     meshio = import_meshio()
     ends = np.cumsum([len(block.data) for block in snapshot.cells], dtype=int)
     cell_data = {
@@ -35,28 +38,15 @@ def to_meshio(snapshot: Snapshot) -> Any:
 
 
 def from_meshio(mesh: Any, timestep: int | None, skip_other_cells: bool) -> Snapshot:
-    shapes = {block.type: block.dim for block in mesh.cells if len(block.data)}
-    allowed = PIZZA_SHAPES if skip_other_cells else tuple(SHAPES)
-    others = sorted(set(shapes) - set(allowed), key=lambda shape: (-shapes[shape], shape))
-    if others and not skip_other_cells:
-        raise unsupported_shape(*others)
-    if others and len(others) == len(shapes):
-        cause = f"no cell is left: the mesh has only {' and '.join(map(quoted, others))} cells"
-        raise MeshDumpError(cause, "Skipping keeps only linear triangles, quads, tets and hexes.")
-    kept = [number for number, block in enumerate(mesh.cells) if block.type in allowed]
+    """Return a Snapshot of a meshio Mesh. Point and cell sets become arrays of 0 and 1.
+
+    If `timestep` is None, the timestep and time come from `mesh.info`, where `to_meshio` puts them.
+    """
+    kept = _select_blocks(mesh, skip_other_cells)
     point_data = dict(mesh.point_data)
     for name, members in mesh.point_sets.items():
-        point_data[_free_name(name, point_data)] = _marks(len(mesh.points), members)
-    by_block = dict(mesh.cell_data)
-    for name, members in mesh.cell_sets.items():
-        if name != "gmsh:bounding_entities":  # which holds no cells
-            blocks = zip_longest(mesh.cells, members[: len(mesh.cells)])
-            by_block[_free_name(name, by_block)] = [_marks(len(b.data), rows) for b, rows in blocks]
-    cell_data: dict[str, NumberArray] = {
-        name: np.concatenate([blocks[number] for number in kept])
-        for name, blocks in by_block.items()
-        if kept
-    }
+        point_data[_make_unique_name(name, point_data)] = _make_indicator(len(mesh.points), members)
+    cell_data = _join_cell_data(mesh, kept)
     info = mesh.info if isinstance(mesh.info, dict) else {}
     has_time = timestep is None and info.get("time") != info.get("timestep")
     cells = [CellBlock(mesh.cells[number].type, mesh.cells[number].data) for number in kept]
@@ -74,12 +64,47 @@ def from_meshio(mesh: Any, timestep: int | None, skip_other_cells: bool) -> Snap
     return snapshot
 
 
-def _marks(count: int, members: NumberArray) -> NumberArray:
-    """A set as an array: 1 for its members and 0 for the rest."""
-    marks = np.zeros(count, np.int64)
-    marks[np.asarray([] if members is None else members, np.int64)] = 1
-    return marks
+def _select_blocks(mesh: Any, skip_other_cells: bool) -> list[int]:
+    """Return the indices of the cell blocks to keep.
+
+    With `skip_other_cells`, these are the blocks of Pizza.py's shapes, and it is an error if that
+    drops all cells. Without it, a shape that dumps do not have is an error.
+    """
+    dimensions = {block.type: block.dim for block in mesh.cells if len(block.data)}
+    allowed = PIZZA_SHAPES if skip_other_cells else tuple(SHAPES)
+    others = sorted(set(dimensions) - set(allowed), key=lambda shape: (-dimensions[shape], shape))
+    if others and not skip_other_cells:
+        raise unsupported_shape(*others)
+    if others and len(others) == len(dimensions):
+        cause = f"no cell is left: the mesh has only {' and '.join(map(quoted, others))} cells"
+        raise MeshDumpError(cause, "Skipping keeps only linear triangles, quads, tets and hexes.")
+    return [number for number, block in enumerate(mesh.cells) if block.type in allowed]
 
 
-def _free_name(name: str, taken: Container[str]) -> str:
-    return _free_name(f"{name} (set)", taken) if name in taken else name
+def _join_cell_data(mesh: Any, kept: list[int]) -> dict[str, NumberArray]:
+    """Return each cell array and cell set as one array over the blocks with these indices."""
+    by_block = dict(mesh.cell_data)
+    for name, members in mesh.cell_sets.items():
+        if name != "gmsh:bounding_entities":  # which holds no cells
+            blocks = zip_longest(mesh.cells, members[: len(mesh.cells)])
+            indicators = [_make_indicator(len(block.data), rows) for block, rows in blocks]
+            by_block[_make_unique_name(name, by_block)] = indicators
+    if not kept:
+        return {}
+    return {
+        name: np.concatenate([arrays[number] for number in kept])
+        for name, arrays in by_block.items()
+    }
+
+
+def _make_indicator(count: int, members: NumberArray) -> NumberArray:
+    """Return an array of `count` numbers: 1 at the indices in `members`, and 0 elsewhere."""
+    indicator = np.zeros(count, np.int64)
+    indicator[np.asarray([] if members is None else members, np.int64)] = 1
+    return indicator
+
+
+def _make_unique_name(name: str, taken: Container[str]) -> str:
+    while name in taken:
+        name += " (set)"
+    return name

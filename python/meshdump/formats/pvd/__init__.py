@@ -1,1 +1,1 @@
-"""Takes each rank's piece of each step, and gives .vtu, .pvtu and .pvd files and a journal."""
+"""Write each rank's piece of each step as .vtu, with the .pvtu and .pvd files and a journal."""

@@ -22,45 +22,57 @@ class Checksum(NamedTuple):
     crc: int = 0
     size: int = 0
 
-    def with_text(self, text: bytes) -> Checksum:
+    def add_text(self, text: bytes) -> Checksum:
         return Checksum(zlib.crc32(text, self.crc), self.size + len(text))
 
     def followed_by(self, other: Checksum) -> Checksum:
-        """That of two texts in a row, without having the texts."""
-        return Checksum(_product(self.crc, _shift(other.size)) ^ other.crc, self.size + other.size)
+        """Return the checksum of this text followed by the other, like zlib's crc32_combine."""
+        shifted = _multiply(self.crc, _compute_shift(other.size))
+        return Checksum(shifted ^ other.crc, self.size + other.size)
 
 
 def checksum_of(texts: Iterable[bytes]) -> Checksum:
-    return reduce(Checksum.with_text, texts, Checksum())
+    """Return the checksum of the texts joined together."""
+    return reduce(Checksum.add_text, texts, Checksum())
 
 
-def checksums_of_rows(storage: Storage, entries: Sequence[Entry], ranks: Ranks) -> list[Checksum]:
-    """Each rank reads its own spans."""
+def compute_row_checksums(
+    storage: Storage, entries: Sequence[Entry], ranks: Ranks
+) -> list[Checksum]:
+    """Return the checksum of each entry's rows. Every rank calls this, and reads a share."""
     spans = divided(entries, ranks.size)[ranks.rank]
 
-    def of_own_spans() -> list[tuple[int, Checksum]]:
+    def checksum_own_spans() -> list[tuple[int, Checksum]]:
         return [(span.part, checksum_of(texts_in(storage, span))) for span in spans]
 
     checksums = [Checksum()] * len(entries)
-    for of_rank in ranks.run_on_all(of_own_spans):
-        for part, checksum in of_rank:
-            checksums[part] = checksums[part].followed_by(checksum)
+    for rank_checksums in ranks.run_on_all(checksum_own_spans):
+        for entry_index, checksum in rank_checksums:
+            checksums[entry_index] = checksums[entry_index].followed_by(checksum)
     return checksums
 
 
 @lru_cache(maxsize=256)
-def _shift(count: int) -> int:
-    """x to the power of the bits in so many bytes."""
-    if count < 2:
-        return _ONE >> 8 * count
-    half = _shift(count // 2)
-    return _product(_product(half, half), _shift(count % 2))
+def _compute_shift(byte_count: int) -> int:
+    """Return x ** (8 * byte_count) modulo the CRC polynomial, by repeated squaring.
+
+    Multiplying a CRC by this accounts for that many bytes following its text.
+    """
+    if byte_count < 2:
+        return _ONE >> (8 * byte_count)
+    half = _compute_shift(byte_count // 2)
+    return _multiply(_multiply(half, half), _compute_shift(byte_count % 2))
 
 
-def _product(a: int, b: int) -> int:
-    result = 0
+def _multiply(a: int, b: int) -> int:
+    """Multiply two polynomials over GF(2), modulo the CRC polynomial, by shifting and adding."""
+    product = 0
     for power in range(32):
-        if a & _ONE >> power:
-            result ^= b
-        b = b >> 1 ^ _POLYNOMIAL * (b & 1)
-    return result
+        if a & (_ONE >> power):
+            product ^= b
+        # Multiply b by x, and reduce it if that gives a term x ** 32.
+        overflows = b & 1
+        b >>= 1
+        if overflows:
+            b ^= _POLYNOMIAL
+    return product

@@ -1,7 +1,7 @@
-"""The .pvd files of a conversion: at every moment they name only whole steps of one conversion.
+"""Keep the .pvd files of a conversion such that they always name only whole steps of it.
 
-A first conversion writes in place, and each .pvd grows with it. One that replaces an earlier
-output of any part writes all parts to staging folders, which take over when all are complete.
+A first conversion writes in place, and each .pvd grows with it. One that replaces an earlier output
+of any part writes all parts to staging folders, which take over when all are complete.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ...base.errors import MeshDumpError
-from .journal import Record, RecordedOptions, Source, StepChecksums, list_differing_options
+from .journal import Record, RecordedOptions, SourceEntry, StepChecksums, list_differing_options
 from .staging import PvdFiles, finish_killed_take_over, take_over
 
 _PUBLISH_SECONDS = 1.0  # rewriting the .pvd after every tiny step would take quadratic time
@@ -34,16 +34,19 @@ class Collection:
         return options is not None and not list_differing_options(options, self._options)
 
     def load_finished_steps(self) -> None:
-        """Take in the steps of an earlier attempt that are still right. This changes no file."""
+        """Load the records of an earlier attempt that are still valid. This changes no file.
+
+        Raise if that attempt has no journal, or had other options or data.
+        """
         journal = self.files.get_journal(self.folder)
         has_output = self.folder == self.files.home and self.files.path.exists()
         if not has_output and not journal.path.exists():
             return
         options, records = journal.read()
         if options is None:
-            raise self._refuse_to_resume("it has no journal")
+            raise self._make_resume_error("it has no journal")
         if differing := list_differing_options(options, self._options):
-            raise self._refuse_to_resume(f"the options differ ({', '.join(differing)})")
+            raise self._make_resume_error(f"the options differ ({', '.join(differing)})")
         self.records = {
             record.timestep: record
             for record in records
@@ -51,13 +54,14 @@ class Collection:
         }
 
     def start(self) -> None:
+        """Create the folder, and begin a journal that has only the steps which are kept."""
         self.folder.mkdir(parents=True, exist_ok=True)
         if self.files.path.exists():
             self.publish()  # steps that will be redone leave the .pvd first
         self.files.get_journal(self.folder).start(self._options, self.records.values())
 
     def add(
-        self, timestep: int, step_time: float, names: Sequence[str], sources: list[Source]
+        self, timestep: int, step_time: float, names: Sequence[str], sources: list[SourceEntry]
     ) -> None:
         """Record a step whose files, with these names, have all been written."""
         sizes = {name: (self.folder / name).stat().st_size for name in names}
@@ -74,22 +78,24 @@ class Collection:
         self._next_publication = time.monotonic() + _PUBLISH_SECONDS
 
     def _is_on_disk(self, record: Record) -> bool:
+        """Return whether all files of the step exist, with their recorded sizes."""
         sizes: dict[Path, int] = {self.folder / name: size for name, size in record.sizes.items()}
         return all(file.is_file() and file.stat().st_size == size for file, size in sizes.items())
 
-    def _refuse_to_resume(self, reason: str) -> MeshDumpError:
+    def _make_resume_error(self, reason: str) -> MeshDumpError:
         remedy = "Give the earlier options, or convert without --resume."
         return MeshDumpError(f"cannot resume: {reason}", remedy, str(self.files.path))
 
 
 def start_collections(
-    collections: Sequence[Collection], of_all_parts: Sequence[PvdFiles], resume: bool
+    collections: Sequence[Collection], files_of_all_parts: Sequence[PvdFiles], resume: bool
 ) -> None:
-    """Decide where all parts are written. If one cannot be resumed, no file is changed.
+    """Choose the folders to write to, load the steps to resume from, and begin the journals.
 
-    `of_all_parts` also has the parts with no step this time, which an earlier attempt may have had.
+    If one part cannot be resumed, no part is started. `files_of_all_parts` also has the parts with
+    no step this time, which an earlier attempt may have had.
     """
-    finish_killed_take_over(of_all_parts)
+    finish_killed_take_over(files_of_all_parts)
     if resume:
         is_staged = _should_resume_on_stage(collections)
     else:
@@ -99,7 +105,7 @@ def start_collections(
         if resume:
             collection.load_finished_steps()
     if not (resume and is_staged):
-        for files in of_all_parts:
+        for files in files_of_all_parts:
             files.remove_stage()
     for collection in collections:
         collection.start()
@@ -119,6 +125,13 @@ def _should_resume_on_stage(collections: Sequence[Collection]) -> bool:
 
 
 def finish_collections(collections: Sequence[Collection]) -> None:
-    for each in collections:
-        each.publish()
-    take_over([each.files for each in collections if each.folder == each.files.stage])
+    """Make each .pvd name all its steps, replacing the earlier output if they were staged."""
+    for collection in collections:
+        collection.publish()
+    take_over(
+        [
+            collection.files
+            for collection in collections
+            if collection.folder == collection.files.stage
+        ]
+    )

@@ -1,4 +1,4 @@
-"""What a PVD conversion has finished, and from what data, so that it can be resumed."""
+"""Record what a PVD conversion has finished, and from what data, so that it can be resumed."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from ...itemfile.storage import Storage
 from ...options import DECLARATIONS, Options
 from ...selection.snapshots import SnapshotReader
 from ..output import replacing
-from .checksums import checksum_of, checksums_of_rows
+from .checksums import checksum_of, compute_row_checksums
 
 VERSION = 1
 
@@ -24,7 +24,7 @@ VERSION = 1
 RecordedOptions = dict[str, object]
 
 
-class Source(NamedTuple):
+class SourceEntry(NamedTuple):
     """An entry that a step was made of."""
 
     kind: str
@@ -38,51 +38,57 @@ class Record(NamedTuple):
     timestep: int
     time: float
     sizes: dict[str, int]  # of the step's files; the .pvtu comes last
-    sources: list[Source]
-    arrays: list[object]
+    sources: list[SourceEntry]
+    arrays: list[object]  # see _describe_arrays
+
+    @property
+    def pvtu_name(self) -> str:
+        return list(self.sizes)[-1]
 
     @classmethod
     def from_line(cls, line: bytes) -> Record:
         record = cls(**json.loads(line))
-        return record._replace(sources=[Source(*source) for source in record.sources])
+        return record._replace(sources=[SourceEntry(*source) for source in record.sources])
 
 
 class Journal:
-    """JSON lines: the version and options, and then a record a step."""
+    """A file of JSON lines: the version and the options, and then one record for each step."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
 
     def read(self) -> tuple[RecordedOptions | None, list[Record]]:
-        """The options are None if there is no journal that this release can read."""
+        """Return the options and the records, or (None, []) if this release can read no journal.
+
+        A last line with no newline was cut short, and is ignored.
+        """
         try:
-            head, *lines, _torn = self.path.read_bytes().split(b"\n")
-            start = json.loads(head)
+            first_line, *lines, _unfinished_line = self.path.read_bytes().split(b"\n")
+            header = json.loads(first_line)
             records = [Record.from_line(line) for line in lines]
             names = [name for record in records for name in record.sizes]
-            if start["version"] == VERSION and all(Path(name).name == name for name in names):
-                return start["options"], records
+            if header["version"] == VERSION and all(Path(name).name == name for name in names):
+                return header["options"], records
         except (FileNotFoundError, ValueError, TypeError, KeyError):
             pass
         return None, []
 
     def start(self, options: RecordedOptions, records: Iterable[Record]) -> None:
+        """Replace the journal with one that has these options and records."""
         with replacing(self.path) as handle:
-            handle.write(_line({"version": VERSION, "options": options}))
-            handle.writelines(_line(record._asdict()) for record in records)
+            handle.write(_encode_line({"version": VERSION, "options": options}))
+            handle.writelines(_encode_line(record._asdict()) for record in records)
 
     def add(self, record: Record) -> None:
         with self.path.open("ab") as handle:
-            handle.write(_line(record._asdict()))
+            handle.write(_encode_line(record._asdict()))
 
 
-def _line(content: dict[str, object]) -> bytes:
+def _encode_line(content: dict[str, object]) -> bytes:
     return json.dumps(content).encode() + b"\n"
 
 
-def recorded_options(
-    reader: SnapshotReader, compression: str, ghost_levels: int
-) -> RecordedOptions:
+def record_options(reader: SnapshotReader, compression: str, ghost_levels: int) -> RecordedOptions:
     """Return all options that decide what a step's files hold, as JSON gives them back.
 
     Those that choose a run's files are left out, since the checksums of the steps cover them.
@@ -98,56 +104,77 @@ def recorded_options(
             (named.first, named.last, named.name) for named in arrays.columns.named
         ]
     geometry = reader.log_facts.geometry_paths()
-    options["geometry_files"] = [_file_checksum(path) for path in geometry]  # they may have moved
+    options["geometry_files"] = [
+        _compute_file_checksum(path) for path in geometry
+    ]  # they may have moved
     # The names themselves, so that no step is redone under others when the log has gone.
     options["names_from_log"] = reader.element_arrays.columns.labels_from_log or False
     return dict(json.loads(json.dumps(options)))
 
 
 def list_differing_options(earlier: RecordedOptions, current: RecordedOptions) -> list[str]:
-    """An option that an older release did not record had what is now its default."""
+    """Return the names of the options that differ.
+
+    An option that an older release did not record counts as having its default.
+    """
     defaults = json.loads(json.dumps({**asdict(Options()), "ghost_levels": 0}))
     earlier, current = defaults | earlier, defaults | current
     return [name for name in current | earlier if earlier.get(name) != current.get(name)]
 
 
-def _file_checksum(path: str) -> int:
+def _compute_file_checksum(path: str) -> int:
     return checksum_of(Storage().blocks(TextFile(path))).crc
 
 
+def _describe_arrays(reader: SnapshotReader, reverses_prisms: bool) -> list[object]:
+    """Return a description of the arrays in each step's files, as JSON gives it back.
+
+    A finished step whose record has another description is written again.
+    """
+    description: list[object] = []
+    for arrays in (reader.node_arrays, reader.element_arrays):
+        for name in arrays.shown:
+            description.append([arrays.columns.owner, name, arrays.columns.components[name]])
+    # Release 1.0 lacks this and 1.1 has more in it. Their steps are redone for safe global ids.
+    description.append(list(reader.roles()))
+    # Steps from before release 1.3 lack the vectors that are made of several arrays.
+    for twins in reader.twins():
+        description += [name for name, sources in twins.items() if len(sources) > 1]
+    # They also lack tensors and component names. JSON reads tuples as lists.
+    for component_info in reader.components:
+        if component_info.tensors or component_info.names:
+            description.append(json.loads(json.dumps(component_info)))
+    if reverses_prisms:  # steps in the other winding are redone, so that a PVD never mixes them
+        description.append("reversed prisms")
+    return description
+
+
 class StepChecksums:
-    """Describe the data of a step, by content: the files may have moved since."""
+    """Identifies the data of each step by its content, since the files may have moved."""
 
     def __init__(self, reader: SnapshotReader, reverses_prisms: bool) -> None:
         self._reader = reader
         self._checksums: dict[Entry, int] = {}
         self._times = dict(zip(reader.steps.timesteps, reader.steps.times))
-        self.arrays: list[object] = [
-            [arrays.columns.owner, name, arrays.columns.components[name]]
-            for arrays in (reader.node_arrays, reader.element_arrays)
-            for name in arrays.shown
-        ]
-        # Release 1.0 lacks this and 1.1 has more in it. Their steps are redone for safe global ids.
-        self.arrays.append(list(reader.roles()))
-        # Steps from before release 1.3 lack these, and are redone.
-        self.arrays += [name for each in reader.twins() for name in each if len(each[name]) > 1]
-        # Likewise for steps that lack tensors or component names. JSON reads tuples as lists.
-        self.arrays += json.loads(json.dumps([each for each in reader.components if any(each)]))
-        if reverses_prisms:  # steps in the other winding are redone, so that a PVD never mixes them
-            self.arrays.append("reversed prisms")
+        self.arrays = _describe_arrays(reader, reverses_prisms)
 
-    def sources(self, timestep: int, ranks: Ranks = ONE_RANK) -> list[Source]:
+    def list_sources(self, timestep: int, ranks: Ranks = ONE_RANK) -> list[SourceEntry]:
+        """Return the entries that the step is made of, each with its checksum."""
         entries = self._reader.entries(timestep)
         return [
-            Source(entry.layout.kind, entry.timestep, None if entry.may_be_cut else checksum)
-            for entry, checksum in zip(entries, self._checksums_of(entries, ranks))
+            SourceEntry(entry.layout.kind, entry.timestep, None if entry.may_be_cut else checksum)
+            for entry, checksum in zip(entries, self._compute_checksums(entries, ranks))
         ]
 
     def is_current(self, record: Record) -> bool:
-        """False if the step has since gained entries or arrays. Other changes are refused."""
+        """Return whether a finished step would be written the same now.
+
+        It would not if its entries, arrays or time differ, or if a row may have been cut. Raise if
+        an entry that it was made of has changed or gone, since that is other data.
+        """
         for kind, timestep, checksum in record.sources:
             entries = self._reader.dialect.timeline.written.get(kind, {}).get(timestep, ())
-            if checksum is not None and checksum not in self._checksums_of(entries):
+            if checksum is not None and checksum not in self._compute_checksums(entries):
                 raise MeshDumpError(
                     f"cannot resume: the data differ in the {kind} of timestep {timestep}",
                     "Convert without --resume.",
@@ -155,12 +182,13 @@ class StepChecksums:
         may_be_cut = any(source.checksum is None for source in record.sources)
         if may_be_cut or record.time != self._times.get(record.timestep):
             return False
-        return (record.sources, record.arrays) == (self.sources(record.timestep), self.arrays)
+        return (record.sources, record.arrays) == (self.list_sources(record.timestep), self.arrays)
 
-    def _checksums_of(self, entries: Sequence[Entry], ranks: Ranks = ONE_RANK) -> list[int]:
-        new = [entry for entry in entries if entry not in self._checksums]
+    def _compute_checksums(self, entries: Sequence[Entry], ranks: Ranks = ONE_RANK) -> list[int]:
+        """Return the CRC-32 of each entry's labels, box and rows. The results are cached."""
+        uncached = [entry for entry in entries if entry not in self._checksums]
         storage = self._reader.dialect.storage
-        for entry, of_rows in zip(new, checksums_of_rows(storage, new, ranks)):
+        for entry, row_checksum in zip(uncached, compute_row_checksums(storage, uncached, ranks)):
             header = repr([entry.layout.labels, [row for _, row in entry.box]]).encode()
-            self._checksums[entry] = checksum_of([header]).followed_by(of_rows).crc
+            self._checksums[entry] = checksum_of([header]).followed_by(row_checksum).crc
         return [self._checksums[entry] for entry in entries]

@@ -38,28 +38,29 @@ else:
 
 @contextmanager
 def locked(pvds: Sequence[Path], output: Output, ranks: Ranks) -> Iterator[None]:
-    """Lock these .pvd files, or raise if another conversion has one of them.
+    """Lock these .pvd files for the block, or raise if another conversion has one of them.
 
-    Every rank calls this, and rank 0 holds the locks. The system ends them if it is killed.
+    Every rank calls this, and rank 0 holds the locks. The system releases them if it is killed.
     """
-    with ExitStack() as at_end:
+    with ExitStack() as cleanup:
 
         def take_locks() -> None:
             for pvd in pvds:
-                _take_lock(pvd, output, at_end)
+                _take_lock(pvd, output, cleanup)
 
         ranks.run_on_first(take_locks)
         yield
 
 
-def _take_lock(pvd: Path, output: Output, at_end: ExitStack) -> None:
+def _take_lock(pvd: Path, output: Output, cleanup: ExitStack) -> None:
+    """Lock a hidden file beside the .pvd, and register its removal and release with `cleanup`."""
     path = output.check(pvd.with_name(f".{pvd.stem}.lock"))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         descriptor = os.open(path, _OPEN_FLAGS, 0o666)
     except OSError:
         return  # the first write of the output says what is wrong with its folder
-    at_end.callback(os.close, descriptor)
+    cleanup.callback(os.close, descriptor)
     if _is_in_use(path, descriptor):
         raise MeshDumpError(
             "another conversion is writing this output",
@@ -67,10 +68,11 @@ def _take_lock(pvd: Path, output: Output, at_end: ExitStack) -> None:
             "one job: run mdump2pvd.py with a pvbatch that has MPI, and with that MPI's mpirun.",
             str(pvd),
         )
-    at_end.callback(_remove, path)
+    cleanup.callback(_remove, path)
 
 
 def _is_in_use(path: Path, descriptor: int) -> bool:
+    """Try to lock the open file, and return True if another process has the lock instead."""
     try:
         _lock(descriptor)
         # A holder removes the file as it ends, and a third process may then lock a new one.

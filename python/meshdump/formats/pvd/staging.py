@@ -13,11 +13,16 @@ from pathlib import Path
 
 from ..output import Output, replacing, temporary_name
 from .journal import Journal, Record
-from .vtk_xml import pvd_text
+from .vtk_xml import format_pvd
 
 
 class PvdFiles:
-    """Where one .pvd file has its steps and its journal: at home, or still on the stage."""
+    """The paths that belong to one .pvd file.
+
+    `home` is the folder vtk_data, which has the steps and the journal of the visible output.
+    `stage` is the staging folder, in which those of a replacement wait. The file `mark` exists
+    while a complete stage is taking over.
+    """
 
     def __init__(self, path: Path, output: Output) -> None:
         self.path = output.check(path)
@@ -37,11 +42,11 @@ class PvdFiles:
     def write_pvd(self, folder: Path, records: Iterable[Record]) -> None:
         """Make the .pvd file name these steps in this folder."""
         prefix = folder.relative_to(self.path.parent).as_posix()
-        steps = sorted((record.time, f"{prefix}/{list(record.sizes)[-1]}") for record in records)
+        steps = sorted((record.time, f"{prefix}/{record.pvtu_name}") for record in records)
         with replacing(self.path) as handle:
-            handle.write(pvd_text(steps))
+            handle.write(format_pvd(steps))
 
-    def bring_stage_home(self) -> None:
+    def install_staged_steps(self) -> None:
         """Put the staged steps in place of those at home. This can be repeated after a kill."""
         options, records = self.get_journal(self.stage).read()
         names = {name for record in records for name in record.sizes}
@@ -67,8 +72,8 @@ def take_over(pvds: Sequence[PvdFiles]) -> None:
     for pvd in pvds:
         pvd.mark.touch()
     for pvd in pvds:
-        pvd.bring_stage_home()
-    # No stage may go while a mark is left, since the mark would have it brought home again.
+        pvd.install_staged_steps()
+    # No stage may go while a mark is left, since the mark would have it installed again.
     for pvd in pvds:
         pvd.mark.unlink()
     for pvd in pvds:
@@ -76,12 +81,13 @@ def take_over(pvds: Sequence[PvdFiles]) -> None:
 
 
 def finish_killed_take_over(pvds: Sequence[PvdFiles]) -> None:
-    """One mark proves that the stages of all parts were complete."""
+    """Finish a take-over that was interrupted. One mark proves that all stages were complete."""
     if any(pvd.mark.exists() for pvd in pvds):
         take_over([pvd for pvd in pvds if pvd.is_staged])
 
 
 def _link_or_copy(source: Path, target: Path) -> None:
+    """Atomically replace `target` with a hard link to `source`, or else with a copy of it."""
     temporary = temporary_name(target)
     try:
         os.link(source, temporary)

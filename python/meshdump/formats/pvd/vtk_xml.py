@@ -1,4 +1,4 @@
-"""VTK's XML files: a piece (.vtu), the pieces of a step (.pvtu) and the steps (.pvd)."""
+"""Write VTK's XML files: a piece (.vtu), the pieces of a step (.pvtu) and the steps (.pvd)."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from ...base.arrays import NumberArray, components
 from ...base.threads import map_in_order, threads_for
 from ...mesh.mesh import cell_count, flat_cells
 from ...mesh.prisms import reverse_prisms
-from ...snapshot import Frame, field_data, get_components
+from ...snapshot import Frame, Snapshot, field_data, get_components
 
 Bytes = Union[bytes, memoryview]
 Encoded = list[Bytes]  # an array as it is appended to a file: its sizes, and then its blocks
@@ -35,14 +35,16 @@ _TYPES = {"int64": "Int64", "float64": "Float64", "uint8": "UInt8"}
 _CELL_ARRAYS = (("types", "UInt8"), ("offsets", "Int64"), ("connectivity", "Int64"))
 
 
-def _tag(name: str, end: str = "/>", /, **attributes: object) -> str:
+def _format_tag(name: str, end: str = "/>", /, **attributes: object) -> str:
+    """Return an XML tag. It is an empty element, unless `end` is ">"."""
     pairs = "".join(f" {key}={quoteattr(str(value))}" for key, value in attributes.items())
     return f"<{name}{pairs}{end}"
 
 
-def _opening(kind: str, **attributes: str) -> list[str]:
+def _format_opening(kind: str, **attributes: str) -> list[str]:
+    """Return the first two lines of a VTK file of this type."""
     order = f"{sys.byteorder.title()}Endian"
-    tag = _tag("VTKFile", ">", type=kind, version="1.0", byte_order=order, **attributes)
+    tag = _format_tag("VTKFile", ">", type=kind, version="1.0", byte_order=order, **attributes)
     return ['<?xml version="1.0" encoding="UTF-8"?>', tag]
 
 
@@ -57,24 +59,25 @@ class _Group(NamedTuple):
     def describe(self, name: str) -> dict[str, object]:
         """Return the XML attributes of one of the arrays."""
         array = self.arrays[name]
-        described: dict[str, object] = {
+        attributes: dict[str, object] = {
             "type": _TYPES[array.dtype.name],
             "Name": name,
             "NumberOfComponents": components(array),
         }
         if name == self.roles.get("GlobalIds"):
-            described["IdType"] = 1
-        for component, word in enumerate(self.component_names.get(name, ())):
-            described[f"ComponentName{component}"] = word
-        return described
+            attributes["IdType"] = 1
+        for component, component_name in enumerate(self.component_names.get(name, ())):
+            attributes[f"ComponentName{component}"] = component_name
+        return attributes
 
 
-def _groups(frame: Frame) -> list[_Group]:
+def _list_groups(frame: Frame) -> list[_Group]:
+    """Return the point data, the cell data and the coordinates, in the order of the file."""
     snapshot, roles = frame.snapshot, frame.roles
-    of_points, of_cells = get_components(snapshot)
+    point_components, cell_components = get_components(snapshot)
     return [
-        _Group("PointData", snapshot.point_data, roles.points, of_points.names),
-        _Group("CellData", snapshot.cell_data, roles.cells, of_cells.names),
+        _Group("PointData", snapshot.point_data, roles.points, point_components.names),
+        _Group("CellData", snapshot.cell_data, roles.cells, cell_components.names),
         _Group("Points", {"Points": snapshot.points}, {}, {}),
     ]
 
@@ -89,8 +92,23 @@ def padded(head: bytes) -> bytes:
     return head + b" " * (-(len(head) + _TAG_BYTES_IN_READ) % _VTK_READ_BYTES)
 
 
+class _AppendedData:
+    """The binary data at the end of a .vtu file, which the DataArray tags refer to by offset."""
+
+    def __init__(self) -> None:
+        self.chunks: list[Bytes] = []
+        self._size = 0
+
+    def add(self, encoded: Encoded, **attributes: object) -> str:
+        """Append an array, and return the DataArray tag that refers to it."""
+        tag = _format_tag("DataArray", **attributes, format="appended", offset=self._size)
+        self.chunks.extend(encoded)
+        self._size += sum(map(len, encoded))
+        return tag
+
+
 class PieceWriter:
-    """Compresses an array that steps share, such as a static mesh, only once."""
+    """Writes .vtu files. An array that successive steps share is compressed only once."""
 
     def __init__(self, compression: str, reverses_prisms: bool) -> None:
         self._reverses_prisms = reverses_prisms
@@ -98,85 +116,98 @@ class PieceWriter:
         # Each value holds its sources, so no id in a key can be reused while the key exists.
         self._encoded: dict[tuple[int, ...], tuple[Sequence[NumberArray], list[Encoded]]] = {}
 
-    def forget(self) -> None:
+    def clear_cache(self) -> None:
         self._encoded = {}
 
     def write(self, handle: BinaryIO, frame: Frame) -> None:
+        """Write the frame as a .vtu file with raw appended data."""
         snapshot = frame.snapshot
         earlier, self._encoded = self._encoded, {}
-        appended: list[Bytes] = []
+        appended = _AppendedData()
 
-        def encoded(
-            sources: Sequence[NumberArray], make: Callable[[], Iterable[NumberArray]]
+        def encode_once(
+            sources: Sequence[NumberArray], make_arrays: Callable[[], Iterable[NumberArray]]
         ) -> list[Encoded]:
+            """Encode the arrays made from `sources`, unless this or the last step already has."""
             key = tuple(map(id, sources))
             if key not in earlier:
-                earlier[key] = (sources, [self._encode(array) for array in make()])
+                earlier[key] = (sources, [self._encode(array) for array in make_arrays()])
             self._encoded[key] = earlier[key]
             return earlier[key][1]
 
-        offset = 0
-
-        def element(parts: Encoded, **attributes: object) -> str:
-            nonlocal offset
-            tag = _tag("DataArray", **attributes, format="appended", offset=offset)
-            appended.extend(parts)
-            offset += sum(map(len, parts))
-            return tag
-
-        def array_element(group: _Group, name: str, **more: int) -> str:
+        def add_array(group: _Group, name: str, **attributes: int) -> str:
             array = group.arrays[name]
-            (parts,) = encoded([array], lambda: [array])
-            return element(parts, **group.describe(name), **more)
-
-        def cell_arrays() -> list[NumberArray]:
-            blocks = reverse_prisms(snapshot.cells) if self._reverses_prisms else snapshot.cells
-            types, offsets, connectivity = flat_cells(blocks)
-            return [types, offsets[1:], connectivity]
+            (encoded,) = encode_once([array], lambda: [array])
+            return appended.add(encoded, **group.describe(name), **attributes)
 
         compressor = {"compressor": self._compressor} if self._compressor else {}
-        lines = _opening("UnstructuredGrid", header_type="UInt64", **compressor)
+        lines = _format_opening("UnstructuredGrid", header_type="UInt64", **compressor)
         lines += ["<UnstructuredGrid>", "<FieldData>"]
         fields = _Group("FieldData", field_data(snapshot), {}, {})
-        lines += [array_element(fields, n, NumberOfTuples=len(a)) for n, a in fields.arrays.items()]
-        cells = cell_count(snapshot.cells)
-        piece = _tag("Piece", ">", NumberOfPoints=len(snapshot.points), NumberOfCells=cells)
-        lines += ["</FieldData>", piece]
-        for group in _groups(frame):
-            lines += [
-                _tag(group.tag, ">", **group.roles),
-                *(array_element(group, name) for name in group.arrays),
-                f"</{group.tag}>",
-            ]
+        for name, array in fields.arrays.items():
+            lines.append(add_array(fields, name, NumberOfTuples=len(array)))
+        lines.append("</FieldData>")
+
+        points, cells = len(snapshot.points), cell_count(snapshot.cells)
+        lines.append(_format_tag("Piece", ">", NumberOfPoints=points, NumberOfCells=cells))
+        for group in _list_groups(frame):
+            lines.append(_format_tag(group.tag, ">", **group.roles))
+            lines += [add_array(group, name) for name in group.arrays]
+            lines.append(f"</{group.tag}>")
+
         lines.append("<Cells>")
-        cell_parts = encoded([block.data for block in snapshot.cells], cell_arrays)
-        for parts, (name, kind) in zip(cell_parts, _CELL_ARRAYS):
-            lines.append(element(parts, type=kind, Name=name))
+        encoded_cells = encode_once(
+            [block.data for block in snapshot.cells], lambda: self._make_cell_arrays(snapshot)
+        )
+        for encoded, (name, vtk_type) in zip(encoded_cells, _CELL_ARRAYS):
+            lines.append(appended.add(encoded, type=vtk_type, Name=name))
+
         head = "\n".join([*lines, "</Cells>", "</Piece>", "</UnstructuredGrid>", ""]).encode()
-        handle.writelines([padded(head), b'<AppendedData encoding="raw">\n_', *appended])
+        handle.writelines([padded(head), b'<AppendedData encoding="raw">\n_', *appended.chunks])
         handle.write(b"\n</AppendedData>\n</VTKFile>\n")
 
+    def _make_cell_arrays(self, snapshot: Snapshot) -> list[NumberArray]:
+        """Return the arrays of _CELL_ARRAYS. In a .vtu file, the offsets have no leading 0."""
+        blocks = reverse_prisms(snapshot.cells) if self._reverses_prisms else snapshot.cells
+        types, offsets, connectivity = flat_cells(blocks)
+        return [types, offsets[1:], connectivity]
+
     def _encode(self, array: NumberArray) -> Encoded:
+        """Return an array in VTK's appended form: a header of UInt64 numbers, and then the data.
+
+        Without compression, the header is the size in bytes. With it, the header is the number of
+        blocks, the size of a full block, that of the partial last one (or 0), and the compressed
+        size of each block.
+        """
         raw = np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
         if self._compress is None:
             return [np.uint64(len(raw)).tobytes(), raw]
-        blocks = [raw[at : at + _BLOCK_BYTES] for at in range(0, len(raw), _BLOCK_BYTES)]
-        packed = list(map_in_order(self._compress, blocks, threads_for(len(raw))))
-        sizes = [len(packed), _BLOCK_BYTES, len(raw) % _BLOCK_BYTES, *map(len, packed)]
-        return [np.array(sizes, np.uint64).tobytes(), *packed]
+        blocks = [raw[start : start + _BLOCK_BYTES] for start in range(0, len(raw), _BLOCK_BYTES)]
+        compressed = list(map_in_order(self._compress, blocks, threads_for(len(raw))))
+        sizes = [len(compressed), _BLOCK_BYTES, len(raw) % _BLOCK_BYTES, *map(len, compressed)]
+        return [np.array(sizes, np.uint64).tobytes(), *compressed]
 
 
-def pvtu_text(frame: Frame, pieces: Iterable[str], ghost_levels: int) -> bytes:
-    lines = _opening("PUnstructuredGrid")
-    lines.append(_tag("PUnstructuredGrid", ">", GhostLevel=ghost_levels))
-    for group in _groups(frame):
-        described = (_tag("PDataArray", **group.describe(name)) for name in group.arrays)
-        lines += [_tag(f"P{group.tag}", ">", **group.roles), *described, f"</P{group.tag}>"]
-    lines += [_tag("Piece", Source=name) for name in pieces]
+def format_pvtu(frame: Frame, pieces: Iterable[str], ghost_levels: int) -> bytes:
+    """Return a .pvtu file that declares the frame's arrays and names the files of the pieces."""
+    lines = _format_opening("PUnstructuredGrid")
+    lines.append(_format_tag("PUnstructuredGrid", ">", GhostLevel=ghost_levels))
+    for group in _list_groups(frame):
+        array_tags = (_format_tag("PDataArray", **group.describe(name)) for name in group.arrays)
+        lines += [_format_tag(f"P{group.tag}", ">", **group.roles), *array_tags, f"</P{group.tag}>"]
+    lines += [_format_tag("Piece", Source=name) for name in pieces]
     return "\n".join([*lines, "</PUnstructuredGrid>", "</VTKFile>", ""]).encode()
 
 
-def pvd_text(steps: Iterable[tuple[float, str]]) -> bytes:
-    lines = [_tag("DataSet", timestep=repr(time), part=0, file=name) for time, name in steps]
-    lines = [*_opening("Collection"), "<Collection>", *lines, "</Collection>", "</VTKFile>", ""]
+def format_pvd(steps: Iterable[tuple[float, str]]) -> bytes:
+    """Return a .pvd file that lists these steps, each given as its time and its file name."""
+    lines = [_format_tag("DataSet", timestep=repr(time), part=0, file=name) for time, name in steps]
+    lines = [
+        *_format_opening("Collection"),
+        "<Collection>",
+        *lines,
+        "</Collection>",
+        "</VTKFile>",
+        "",
+    ]
     return "\n".join(lines).encode()

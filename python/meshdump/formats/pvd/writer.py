@@ -15,12 +15,12 @@ from ...mesh.piece import Piece
 from ...selection.names import check_name
 from ...snapshot import Frame
 from ..export import Export, has_linear_prisms, warn_of_prism_winding
-from ..output import Output, explaining_write_errors, replacing
+from ..output import Output, explain_write_errors, replacing
 from .collection import Collection, finish_collections, start_collections
-from .journal import Source, StepChecksums, recorded_options
+from .journal import SourceEntry, StepChecksums, record_options
 from .lock import locked
 from .staging import PvdFiles
-from .vtk_xml import PieceWriter, pvtu_text
+from .vtk_xml import PieceWriter, format_pvtu
 
 
 class Settings(NamedTuple):
@@ -51,16 +51,17 @@ def write(
         writers = [_PartWriter(export, output, settings, ranks) for export in exports]
         collections = [writer.collection for writer in writers]
 
-        @explaining_write_errors(output.path)
+        @explain_write_errors(output.path)
         def start() -> list[tuple[Path, set[int]]]:
-            of_all_parts = [PvdFiles(path, output) for path in all_paths]
-            start_collections(collections, of_all_parts, settings.resume)
-            return [(each.folder, set(each.records)) for each in collections]
+            """Start all parts, and return the folder and the finished timesteps of each."""
+            files_of_all_parts = [PvdFiles(path, output) for path in all_paths]
+            start_collections(collections, files_of_all_parts, settings.resume)
+            return [(collection.folder, set(collection.records)) for collection in collections]
 
         for writer, (folder, finished) in zip(writers, ranks.run_on_first(start)):
             writer.write_steps(folder, finished)
         finish = partial(finish_collections, collections)
-        ranks.run_on_first(explaining_write_errors(output.path)(finish))
+        ranks.run_on_first(explain_write_errors(output.path)(finish))
         count = len(exports[-1].reader.steps)
         exports[-1].progress(count, count)
 
@@ -73,7 +74,7 @@ class _PartWriter:
         reverses_prisms = settings.reverses_prisms and has_linear_prisms(reader)
         warn_of_prism_winding(reader, reverses_prisms)
         options = ranks.run_on_first(
-            partial(recorded_options, reader, settings.compression, settings.ghost_levels)
+            partial(record_options, reader, settings.compression, settings.ghost_levels)
         )
         # Rank 0 fills the collection's checksums alone, so the ranks need their own to agree on.
         self.collection = Collection(
@@ -87,12 +88,12 @@ class _PartWriter:
         self._ranks = ranks
 
     def write_steps(self, folder: Path, finished: set[int]) -> None:
-        """Write all steps but the finished ones. Those that are done are kept if this fails."""
+        """Write all steps but the `finished` timesteps. Completed steps are kept if this fails."""
         timesteps = self._export.reader.steps.timesteps
-        left = [index for index, timestep in enumerate(timesteps) if timestep not in finished]
+        remaining = [index for index, timestep in enumerate(timesteps) if timestep not in finished]
         try:
-            for done, index in enumerate(left, len(timesteps) - len(left)):
-                self._export.progress(done, len(timesteps))
+            for done_count, index in enumerate(remaining, start=len(timesteps) - len(remaining)):
+                self._export.progress(done_count, len(timesteps))
                 self._write_step(folder, index)
         finally:
             if self._ranks.rank == 0:
@@ -100,29 +101,30 @@ class _PartWriter:
                     self.collection.publish()
         # The next part must not have to share the memory with this one's last step.
         self._export.reader.dialect.forget()
-        self._piece_writer.forget()
+        self._piece_writer.clear_cache()
 
     def _write_step(self, folder: Path, index: int) -> None:
         frame = self._export.read(partial(self._write_piece, folder, index), self._ranks)
-        sources = self._checksums.sources(frame.snapshot.timestep, self._ranks)
+        sources = self._checksums.list_sources(frame.snapshot.timestep, self._ranks)
         self._ranks.run_on_first(partial(self._complete_step, folder, frame, sources))
 
     def _write_piece(self, folder: Path, index: int, source: TableSource) -> Frame:
+        """Read this rank's piece of a step, write it as a .vtu file, and return it."""
         frame = self._export.reader.frame(index, self._piece, source)
-        name = self._name_piece(self._ranks.rank, frame.snapshot.timestep)
+        name = self._make_piece_name(self._ranks.rank, frame.snapshot.timestep)
         with replacing(self._output.check(folder / name)) as handle:
             self._piece_writer.write(handle, frame)
         return frame
 
-    def _complete_step(self, folder: Path, frame: Frame, sources: list[Source]) -> None:
+    def _complete_step(self, folder: Path, frame: Frame, sources: list[SourceEntry]) -> None:
         """Write the .pvtu that names all ranks' pieces, and record the step as finished."""
         step = frame.snapshot
-        pieces = [self._name_piece(rank, step.timestep) for rank in range(self._ranks.size)]
+        pieces = [self._make_piece_name(rank, step.timestep) for rank in range(self._ranks.size)]
         name = f"{self._export.path.stem}_{step.timestep:06d}.pvtu"
-        with explaining_write_errors(self._export.path):
+        with explain_write_errors(self._export.path):
             with replacing(self._output.check(folder / name)) as handle:
-                handle.write(pvtu_text(frame, pieces, self._piece.ghost_levels))
+                handle.write(format_pvtu(frame, pieces, self._piece.ghost_levels))
             self.collection.add(step.timestep, step.time, [*pieces, name], sources)
 
-    def _name_piece(self, rank: int, timestep: int) -> str:
+    def _make_piece_name(self, rank: int, timestep: int) -> str:
         return f"{self._export.path.stem}_p{rank:03d}_{timestep:06d}.vtu"
