@@ -1,4 +1,4 @@
-"""The points and corners that a grid or a surface gives to the rows of a step."""
+"""Build a Mesh from the points and corners that a grid or a surface gives to a step's rows."""
 
 from __future__ import annotations
 
@@ -17,7 +17,11 @@ _SHAPES = {shape.node_count: shape.name for shape in (LINE, TRIANGLE, QUAD, HEXA
 
 
 class Geometry(NamedTuple):
-    """Points and corners for some rows of a step: all of them if `rows` is None."""
+    """The points and cell corners for some or all rows of a step.
+
+    `points` has the shape (nodes, 3). `corners` has a row of indices into `points` for each cell.
+    `rows` says which rows of the step those cells are, and is None if they are all of them.
+    """
 
     points: FloatArray
     corners: IntArray
@@ -28,10 +32,16 @@ class Geometry(NamedTuple):
 
 
 def empty_mesh(piece: Piece, cell_arrays: Sequence[str], box: FloatArray | None) -> Mesh:
-    none, flags = np.zeros(0, np.int64), np.zeros(0, bool)
-    ghosts = piece.ghost_flags(flags, flags)
-    geometry = Geometry(np.zeros((0, 3)), none, none, GlobalIds(none, are_safe=True), None, ghosts)
-    return mesh_of(geometry, dict.fromkeys(cell_arrays, none), none, box, can_wrap=True)
+    """Return a mesh with no cells that still has the named cell arrays and the ghost flags."""
+    empty, no_flags = np.zeros(0, np.int64), np.zeros(0, bool)
+    geometry = Geometry(
+        points=np.zeros((0, 3)),
+        corners=empty,
+        node_ids=empty,
+        global_node_ids=GlobalIds(empty, are_safe=True),
+        ghosts=piece.ghost_flags(no_flags, no_flags),
+    )
+    return mesh_of(geometry, dict.fromkeys(cell_arrays, empty), empty, box, can_wrap=True)
 
 
 def mesh_of(
@@ -41,17 +51,22 @@ def mesh_of(
     box: FloatArray | None,
     can_wrap: bool,
 ) -> Mesh:
-    """Takes the ids, types and copy numbers of the rows that the geometry was made from."""
+    """Build a mesh from a geometry and the cell arrays that every mesh has, such as ids and types.
 
-    def kept(array: IntArray) -> IntArray:
+    Those `fixed` arrays and the `copy_numbers` cover all rows that the geometry was made from, and
+    are cut down to `geometry.rows` here. `can_wrap` says whether the ids of the whole mesh stay
+    distinct when they are wrapped into the range of VTK's global ids.
+    """
+
+    def take_kept_rows(array: IntArray) -> IntArray:
         if geometry.rows is None:
             return frozen(array)
-        is_repeated = not array.strides[0]  # and so takes no memory
+        is_repeated = not array.strides[0]  # one broadcast value, which takes no memory
         return array[: len(geometry.rows)] if is_repeated else frozen(array.take(geometry.rows))
 
     corners = frozen(geometry.corners)
     node_types = repeated_one(len(geometry.points))
-    cell_data = {name: kept(array) for name, array in fixed.items()}
+    cell_data = {name: take_kept_rows(array) for name, array in fixed.items()}
     return Mesh(
         points=frozen(geometry.points),
         box=bounds_of(geometry.points) if box is None else box,
@@ -59,6 +74,6 @@ def mesh_of(
         point_data=dict(zip(NODE_ARRAYS, (frozen(geometry.node_ids), node_types))),
         cell_data={**cell_data},
         global_node_ids=geometry.global_node_ids,
-        global_cell_ids=global_ids(cell_data["element_id"], kept(copy_numbers), can_wrap),
+        global_cell_ids=global_ids(cell_data["element_id"], take_kept_rows(copy_numbers), can_wrap),
         ghosts=geometry.ghosts,
     )

@@ -20,7 +20,7 @@ from ..itemfile.lines import count_lines_and_rows, numbered_rows, tidied
 from ..itemfile.paths import expand
 from ..itemfile.rows import Rows
 from ..itemfile.storage import Storage
-from .grid.levels import HOW_TO_TYPE, Level, Levels, checked
+from .grid.levels import HOW_TO_TYPE, Level, Levels, validate_levels
 
 _COUNT = re.compile(rb"([0-9]{1,18}) (cells|levels|points|lines|triangles|files|nparents)")
 _LEVEL = re.compile(rb"([0-9]{1,18}) ([0-9]{1,18}) ([0-9]{1,18}) level-([0-9]{1,2})")
@@ -30,14 +30,18 @@ _WRITE_AGAIN = "Write it again with write_grid or write_surf."
 
 
 class Section(NamedTuple):
-    """The rows under Points, Lines or Triangles, and the line of each."""
+    """The rows under a heading such as Points, Lines or Triangles, and the line number of each."""
 
     rows: Rows
     lines: IntArray
 
 
 class GeometryFile:
-    """Opening one reads its header: a title, counts such as "24 lines", and a grid's levels."""
+    """A grid file or a surface file of SPARTA's.
+
+    Creating one reads only its header: a title, counts such as "24 lines", and the levels of a
+    grid. The sections below the header are read on demand.
+    """
 
     def __init__(self, path: str) -> None:
         self.path = path
@@ -45,7 +49,16 @@ class GeometryFile:
         self.levels: dict[int, Level] = {}
         self.has_sections = False
         self.is_written_by_sparta = b"written by SPARTA" in Storage().head(TextFile(path), 80)
-        rows = (row for line, block in self._blocks() for row in numbered_rows(block, line))
+        self._read_header()
+        if "nparents" in self.counts:
+            cause = (
+                "this grid file is from before November 2020, when each cell had its own division"
+            )
+            raise self.error(cause, "If all cells of a level are divided alike: " + HOW_TO_TYPE)
+
+    def _read_header(self) -> None:
+        """Store the counts and levels that come before the first section. Line 1 is the title."""
+        rows = (row for line, block in self._read_blocks() for row in numbered_rows(block, line))
         for line, row in islice(rows, limits.GEOMETRY_HEADER_LINES):
             words = b" ".join(row.lower().split())
             if match := _COUNT.fullmatch(words):
@@ -58,25 +71,42 @@ class GeometryFile:
             elif line > 1:
                 cause = f"{quoted(row)} is not in the header of a SPARTA grid or surface file"
                 raise self.error(cause, _WRITE_AGAIN, line)
-        if "nparents" in self.counts:
-            cause = (
-                "this grid file is from before November 2020, when each cell had its own division"
-            )
-            raise self.error(cause, "If all cells of a level are divided alike: " + HOW_TO_TYPE)
 
     def error(self, cause: str, remedy: str, line: int | None = None) -> MeshDumpError:
         return MeshDumpError(cause, remedy, self.path, line)
 
     def sections(self) -> dict[str, Section]:
-        """Each has as many rows as the header counts."""
-        found: dict[str, list[Section]] = {}
+        """Read the sections, and return them by their headings in lower case.
+
+        Raise if the points, lines or triangles are not as many as the header counts.
+        """
+        chunks_by_name = self._read_section_chunks()
+        for name in ("points", "lines", "triangles"):
+            count = sum(len(chunk.lines) for chunk in chunks_by_name.get(name, ()))
+            if count != self.counts.get(name, 0):
+                cause = f"the header counts {self.counts.get(name, 0)} {name}, but {count} follow"
+                raise self.error(cause, _WRITE_AGAIN)
+        sections = {}
+        for name, chunks in chunks_by_name.items():
+            rows = Rows.concatenate([chunk.rows for chunk in chunks])
+            sections[name] = Section(rows, np.hstack([chunk.lines for chunk in chunks]))
+        return sections
+
+    def _read_section_chunks(self) -> dict[str, list[Section]]:
+        """Parse the rows of each section, in one chunk for each block of text that it spans.
+
+        The first row of a section decides how many columns it has.
+        """
+        chunks_by_name: dict[str, list[Section]] = {}
         name, form = "", None
-        for line, block in self._blocks():
-            for number, text in enumerate(_SECTION.split(tidied(block))):
-                if number % 2:
+        for line, block in self._read_blocks():
+            # The split gives the text between the headings and the headings themselves in turn.
+            for position, text in enumerate(_SECTION.split(tidied(block))):
+                is_heading = position % 2 == 1
+                if is_heading:
                     name = text.decode().lower() if line > 1 else ""  # line 1 is the title
                     form = None
-                    if name in found:
+                    if name in chunks_by_name:
                         raise self.error(f"there is a second section of {name}", _WRITE_AGAIN, line)
                     line += 1
                     continue
@@ -86,21 +116,12 @@ class GeometryFile:
                     form = form or Form(ID + DATA * (width - 1), remedy=_WRITE_AGAIN)
                     rows = parse_block(text, form, len(numbered), self.path, line)
                     lines = np.array([row.line for row in numbered])
-                    found.setdefault(name, []).append(Section(rows, lines))
+                    chunks_by_name.setdefault(name, []).append(Section(rows, lines))
                 line += text.count(b"\n")
-        for name in ("points", "lines", "triangles"):
-            count = sum(len(part.lines) for part in found.get(name, ()))
-            if count != self.counts.get(name, 0):
-                cause = f"the header counts {self.counts.get(name, 0)} {name}, but {count} follow"
-                raise self.error(cause, _WRITE_AGAIN)
-        return {
-            name: Section(
-                Rows.concatenate([p.rows for p in parts]), np.hstack([p.lines for p in parts])
-            )
-            for name, parts in found.items()
-        }
+        return chunks_by_name
 
-    def _blocks(self) -> Iterator[tuple[int, bytes]]:
+    def _read_blocks(self) -> Iterator[tuple[int, bytes]]:
+        """Yield the number of the first line and the text of each block of whole lines."""
         line, storage, file = 1, Storage(), TextFile(self.path)
         for block in storage.blocks(file):
             if not block.endswith(b"\n") and tidied(block).strip():
@@ -111,9 +132,15 @@ class GeometryFile:
 
 
 def open_geometry_files(patterns: Sequence[str]) -> list[GeometryFile]:
-    """The base file of write_surf with % stands for its numbered files."""
+    """Open the files that the patterns match.
+
+    With % in its file name, write_surf writes a "base" file that only counts the numbered files
+    beside it. Such a base file is replaced by those files.
+    """
+    if not patterns:
+        return []
     files: dict[str, GeometryFile] = {}
-    for path in expand(patterns) if patterns else ():
+    for path in expand(patterns):
         file = GeometryFile(path)
         if "files" not in file.counts:
             files[path] = file
@@ -129,28 +156,37 @@ def open_geometry_files(patterns: Sequence[str]) -> list[GeometryFile]:
 
 
 def timestep_in_name(path: str) -> int | None:
-    """The last number that stands alone, as in wall.200.surf."""
+    """Return the last number that stands alone in the file's name, as in wall.200.surf, or None."""
     numbers = _NUMBER_IN_NAME.findall(os.path.basename(path))
     return int(numbers[-1]) if numbers else None
 
 
-def levels_in(files: Sequence[GeometryFile], typed: Levels | None) -> Levels | None:
-    """A grid file lists only the levels in use when it was written, so the longest list counts."""
+def merge_file_levels(files: Sequence[GeometryFile], typed: Levels | None) -> Levels | None:
+    """Merge the levels of grid files with those that the user has typed, and raise if they differ.
+
+    A grid file lists only the levels that were in use when it was written, so the longest list
+    wins. Return None if there are neither files nor typed levels.
+    """
     known = typed
     for file in files:
-        counts = tuple(file.levels.get(n + 1, (0, 0, 0)) for n in range(len(file.levels)))
-        if not counts or not file.has_sections or len(counts) != file.counts.get("levels"):
-            cause = "this is not a whole grid file, and the dump is of a grid"
-            raise file.error(cause, "Give a file of write_grid, or of fix adapt with 'file'.")
-        try:
-            levels = checked(Levels(counts, is_3d=any(nz > 1 for *_, nz in counts)))
-        except MeshDumpError as error:
-            raise file.error(error.cause, _WRITE_AGAIN) from None
-        if known and any(a != b for a, b in zip(known.counts, counts)):
+        levels = _get_checked_levels(file)
+        if known and any(a != b for a, b in zip(known.counts, levels.counts)):
             cause = f"this file has the levels {levels}, which differ from {known}"
             raise file.error(cause, "Give only the levels or the files of this run.")
-        if not known or len(counts) > len(known.counts):
+        if not known or len(levels.counts) > len(known.counts):
             is_3d = levels.is_3d or bool(known and known.is_3d)
             remedy = "Give the last grid file of this very run, or its log, in Geometry Files."
-            known = Levels(counts, is_3d, last_repeats=typed is not None, remedy=remedy)
+            known = Levels(levels.counts, is_3d, last_repeats=typed is not None, remedy=remedy)
     return known
+
+
+def _get_checked_levels(file: GeometryFile) -> Levels:
+    """Return the levels in a file's header, and raise unless it is a whole, valid grid file."""
+    counts = tuple(file.levels.get(n + 1, (0, 0, 0)) for n in range(len(file.levels)))
+    if not counts or not file.has_sections or len(counts) != file.counts.get("levels"):
+        cause = "this is not a whole grid file, and the dump is of a grid"
+        raise file.error(cause, "Give a file of write_grid, or of fix adapt with 'file'.")
+    try:
+        return validate_levels(Levels(counts, is_3d=any(nz > 1 for *_, nz in counts)))
+    except MeshDumpError as error:
+        raise file.error(error.cause, _WRITE_AGAIN) from None

@@ -1,4 +1,4 @@
-"""The headers of SPARTA's dumps, and what to say of those that cannot be shown."""
+"""Parse the headers of SPARTA's dumps, and give the reasons why some dumps cannot be shown."""
 
 from __future__ import annotations
 
@@ -14,7 +14,9 @@ CELLS = "grid cells"
 SURFS = "surface elements"
 SURFACE_FILE = "surface file"  # a whole file of read_surf or write_surf, which has no ITEM: lines
 AXES = "xyz"
-LOWER, CENTRE, UPPER = ([axis + end for axis in AXES] for end in ("lo", "c", "hi"))
+LOWER = ["xlo", "ylo", "zlo"]
+CENTRE = ["xc", "yc", "zc"]
+UPPER = ["xhi", "yhi", "zhi"]
 VERTICES = [[f"v{number}{axis}" for axis in AXES] for number in (1, 2, 3)]
 
 _KINDS = {"CELLS": CELLS, "SURFS": SURFS}
@@ -24,14 +26,20 @@ _MESH_ROLES = {
 }
 
 
-def _layout_of(item: str, words: str, first_row: Sequence[bytes]) -> Layout:
-    return _layout(item, words, len(first_row))
+def _parse_layout(item: str, words: str, first_row: Sequence[bytes]) -> Layout:
+    return _build_layout(item, words, len(first_row))
 
 
 @lru_cache(maxsize=64)
-def _layout(item: str, words: str, first_row_width: int) -> Layout:
+def _build_layout(item: str, words: str, first_row_width: int) -> Layout:
+    """Return the layout of a table whose header is "ITEM:", the `item`, and the names in `words`.
+
+    Ids, types and coordinates describe the mesh, and only the first column of each such name is
+    used. Every other column becomes an array. If its name repeats, the number of its column is
+    appended, as in f_1_col7.
+    """
     kind, names = _KINDS[item], tuple(words.partition(" #")[0].split())
-    if fault := _header_fault(names, first_row_width):
+    if fault := _find_header_fault(names, first_row_width):
         return Layout(kind, fault=fault)
     mesh_roles = _MESH_ROLES[kind]
     roles, labels, seen = [], {}, set()
@@ -43,10 +51,18 @@ def _layout(item: str, words: str, first_row_width: int) -> Layout:
             labels[place] = (f"{name}_col{place + 1}" if name in seen else name, 0)
         seen.add(name)
     form = Form("".join(roles), remedy="Give one number for each name in the header.", commas=True)
-    return Layout(kind, form, tuple(labels), tuple(labels.values()), None, names, True)
+    return Layout(
+        kind,
+        form,
+        value_places=tuple(labels),
+        labels=tuple(labels.values()),
+        header=names,
+        may_repeat_ids=True,
+    )
 
 
-def _header_fault(names: tuple[str, ...], width: int) -> MeshDumpError | None:
+def _find_header_fault(names: tuple[str, ...], width: int) -> MeshDumpError | None:
+    """Return an error unless the names fit a first row of `width` columns, which is 0 if absent."""
     if max(width, len(names)) > limits.COLUMNS:
         return MeshDumpError(f"more than {limits.COLUMNS} columns", "Check the line ends.")
     if names and width in (0, len(names)):
@@ -61,9 +77,8 @@ def _header_fault(names: tuple[str, ...], width: int) -> MeshDumpError | None:
     )
 
 
-GRID_TABLE, SURFACE_TABLE = (
-    TableHeader(word, kind, _layout_of, is_whole_step=True) for word, kind in _KINDS.items()
-)
+GRID_TABLE = TableHeader("CELLS", CELLS, _parse_layout, is_whole_step=True)
+SURFACE_TABLE = TableHeader("SURFS", SURFS, _parse_layout, is_whole_step=True)
 
 REFUSALS = {
     "NUMBER OF TALLIES": Refusal(
@@ -81,5 +96,5 @@ SIGNATURES = {
 
 
 def is_axisymmetric(entry: Entry) -> bool:
-    """The lower y face is then the axis."""
+    """Tell whether the boundary code of the lower y face is "a", which makes that face the axis."""
     return "".join(entry.box_words.lower().split()[1:2]).startswith("a")

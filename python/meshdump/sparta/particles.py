@@ -1,4 +1,4 @@
-"""What SPARTA's log tells of a particle dump, which is otherwise read as an atom dump."""
+"""Report what SPARTA's log tells of a particle dump, which is otherwise read as an atom dump."""
 
 from __future__ import annotations
 
@@ -7,7 +7,11 @@ from .log_facts import SpartaLogFacts
 
 
 class ParticleLogFacts(SpartaLogFacts):
-    """The dump may be of another program, so nothing is said unless a log of SPARTA's fits."""
+    """The log facts of a dump that may hold SPARTA's particles.
+
+    The dump may also come from another program, so the usual remarks are left out unless a log of
+    SPARTA's matches it.
+    """
 
     dump_style = "particle"
 
@@ -15,16 +19,23 @@ class ParticleLogFacts(SpartaLogFacts):
         return super().remarks() if self._witnesses else []
 
     def remarks_on_names(self) -> list[str]:
+        """Return a sentence that gives the species of each particle type, or says why it cannot.
+
+        The types have one meaning only if the species of every run are the first ones of the last
+        run's list.
+        """
         if not self._witnesses:
             return [f"The species are unknown{self._why_no_help(self._first.timestep)}."]
         self.warn_of_assumptions(list(self._witnesses))
-        lists = dict.fromkeys(witness.run.species for witness in self._witnesses.values())
-        last = list(lists)[-1]
-        if not last or any(last[: len(each)] != each for each in lists):
+        species_lists = dict.fromkeys(
+            log_match.run.species for log_match in self._witnesses.values()
+        )
+        last = list(species_lists)[-1]
+        if not last or any(last[: len(species)] != species for species in species_lists):
             return ["The species are unknown, or their numbers differ from run to run."]
         return ["Types: " + ", ".join(f"{n} = {name}" for n, name in enumerate(last, 1)) + "."]
 
     def why_no_time(self, timestep: int) -> str:
-        return (
-            super().why_no_time(timestep) if self._witnesses else LogFacts().why_no_time(timestep)
-        )
+        if self._witnesses:
+            return super().why_no_time(timestep)
+        return LogFacts().why_no_time(timestep)

@@ -12,31 +12,36 @@ from ..dialect.duplicates import WholeStepDuplicateFinder
 from ..itemfile.entry import ID, Entry, Parts
 from ..itemfile.reading import check_size, for_each_block, read_own_rows
 from ..itemfile.spans import TableSource
-from .grid.levels import lowest_bits
+from .grid.levels import keep_lowest_bits
 from .step_table import StepTable, position_numbers
 
 
 class CellDuplicateFinder(WholeStepDuplicateFinder):
-    """Parts have one header and box, and no cell or surface element in common."""
+    """Finds the duplicates among the tables that a grid dump or surface dump has for one step.
+
+    The true parts of a step have the same header and box, and share no cell or surface element.
+    """
 
     def identify_first_row(self, entry: Entry) -> tuple[bytes, ...]:
+        """Return the words of the first row that describe the mesh, without its values."""
         value_places = set(entry.layout.value_places)
         words = enumerate(entry.first_row.split())
         return tuple(word for place, word in words if place not in value_places)
 
     def count_disjoint(self, source: TableSource, parts: Parts) -> int:
+        """Count the parts before the first one that repeats a cell or element of an earlier one."""
         check_size(source.storage, parts)
         if ID in parts[0].layout.form.roles:
             ranks = source.ranks_for(parts, "duplicates")
             if try_together(ranks, partial(_are_ids_disjoint, source, parts)):
                 return len(parts)
-        columns = _cell_keys(source, list(parts))
+        columns = _read_cell_keys(source, list(parts))
         if not columns:
             return len(parts)
         order = np.lexsort(columns)
         files = np.repeat(np.arange(len(parts)), [entry.rows for entry in parts])[order]
-        numbers = position_numbers([column[order] for column in columns])
-        repeats_other_file = (numbers[1:] == numbers[:-1]) & (files[1:] != files[:-1])
+        cell_numbers = position_numbers([column[order] for column in columns])
+        repeats_other_file = (cell_numbers[1:] == cell_numbers[:-1]) & (files[1:] != files[:-1])
         return int(files[1:][repeats_other_file].min(initial=len(parts)))
 
 
@@ -49,25 +54,35 @@ def _are_ids_disjoint(source: TableSource, parts: Parts, ranks: Ranks) -> bool:
     return not any_key_repeats(ranks, ids, files.astype(np.int32))
 
 
-def _cell_keys(source: TableSource, entries: list[Entry]) -> list[NumberArray]:
-    """Columns that are equal for one cell, entry by entry."""
+def _read_cell_keys(source: TableSource, entries: list[Entry]) -> list[NumberArray]:
+    """Read columns that identify the cell of each row, with the entries one after the other.
+
+    They come from the ids if there are any, else from idstr, and else from the coordinates.
+    """
     form = entries[0].layout.form
     if ID in form.roles:
         ids = for_each_block(source, tuple(entries), lambda parsed: parsed.rows.ids, form.only(ID))
         return [np.concatenate(ids)]
     cells = [StepTable(source, (entry,)).cells for entry in entries]
-    packed = [(each.ids, each.idstr_bits) for each in cells if each.ids is not None]
+    packed = [
+        (entry_cells.ids, entry_cells.idstr_bits)
+        for entry_cells in cells
+        if entry_cells.ids is not None
+    ]
     if len(packed) == len(cells):
         # Each file packs its idstr in its own way, so they are compared level by level.
         depth = max(len(bits) for _, bits in packed)
         return [
-            np.concatenate([_numbers_at(level, ids, bits) for ids, bits in packed])
+            np.concatenate([_extract_level_numbers(level, ids, bits) for ids, bits in packed])
             for level in range(depth)
         ]
     names = cells[0].coordinates
-    return [np.concatenate([each.coordinates[name] for each in cells]) for name in names]
+    return [
+        np.concatenate([entry_cells.coordinates[name] for entry_cells in cells]) for name in names
+    ]
 
 
-def _numbers_at(level: int, ids: IntArray, bits: tuple[int, ...]) -> IntArray:
+def _extract_level_numbers(level: int, ids: IntArray, bits: tuple[int, ...]) -> IntArray:
+    """Return each cell's number at a level, from ids that give `bits[n]` bits to level n."""
     width = bits[level] if level < len(bits) else 0
-    return lowest_bits(ids >> sum(bits[:level]), width)
+    return keep_lowest_bits(ids >> sum(bits[:level]), width)

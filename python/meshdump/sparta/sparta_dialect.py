@@ -1,4 +1,4 @@
-"""What SPARTA's grids and surfaces share: one table is a whole step, and a log may tell more."""
+"""The base of SPARTA's grid and surface dialects, in which one table is a whole step."""
 
 from __future__ import annotations
 
@@ -29,10 +29,10 @@ from .step_table import MeshColumns, StepTable
 
 
 class SpartaDump(Dialect, Generic[SomeLogFacts]):
-    """Reads a step's table. Steps with equal mesh columns get the very same object for them.
+    """Reads and caches the table of a step, and finds the log of the run that wrote it.
 
-    That object is the key of the later slots, so a mesh that stays is built once, whatever the
-    order of its rows.
+    Steps with equal mesh columns get the very same MeshColumns object. Subclasses use that object
+    as a cache key, so a mesh that does not change is built once, whatever the order of its rows.
     """
 
     minor_arrays = ("split", "proc", "vol", "area")
@@ -46,8 +46,8 @@ class SpartaDump(Dialect, Generic[SomeLogFacts]):
         self._entries = self.timeline.entries[kind]
         self.timesteps = sorted(self._entries)
         self._missing_parts = MissingParts(self.timeline, kind, kind, report)
-        # The ranks fill it together, so it is no part of the cache, which one alone may clear.
-        self._run: Slot[SomeLogFacts] = Slot()
+        # The ranks fill this slot together, so it is outside the cache, which one rank may clear.
+        self._log_facts_slot: Slot[SomeLogFacts] = Slot()
         self._table: Slot[StepTable] = self.cache.slot()
         self._held_tables: dict[Layout, Slot[StepTable]] = defaultdict(self.cache.slot)
         self._mesh_columns: Slot[MeshColumns] = self.cache.slot()
@@ -55,6 +55,7 @@ class SpartaDump(Dialect, Generic[SomeLogFacts]):
     def find_log_facts(
         self, geometry_files: tuple[str, ...], ranks: Ranks = ONE_RANK
     ) -> SomeLogFacts:
+        """Return the log facts for these geometry files. The first rank searches for all ranks."""
         find = partial(
             self.log_facts_class.find,
             self.catalog,
@@ -63,12 +64,14 @@ class SpartaDump(Dialect, Generic[SomeLogFacts]):
             ranks,
             self.report,
         )
-        return self._run.get(geometry_files, find)
+        return self._log_facts_slot.get(geometry_files, find)
 
-    def use_log_search(self, found: Search) -> SomeLogFacts:
-        """In place of a search of its own, when no geometry files are given."""
-        make = partial(self.log_facts_class, self.catalog, self._entries, found, self.report)
-        return self._run.get((), make)
+    def use_log_search(self, search_result: Search) -> SomeLogFacts:
+        """Adopt the result of a log search, to be used whenever no geometry files are given."""
+        make = partial(
+            self.log_facts_class, self.catalog, self._entries, search_result, self.report
+        )
+        return self._log_facts_slot.get((), make)
 
     def tensor_convention(self, log_facts: LogFacts) -> None:
         """Assume no order, since the user chooses the columns of SPARTA's computes."""
@@ -92,35 +95,48 @@ class SpartaDump(Dialect, Generic[SomeLogFacts]):
         return read_box(entry) if entry.box else np.full(6, np.nan)
 
     def _parts(self, timestep: int, source: TableSource) -> Parts:
+        """Return the entries of a step without duplicates, after checking for missing files."""
         self._missing_parts.check(timestep, source)
         return self.timeline.kept(self._entries[timestep], source)
 
     def _whole_table(self, source: TableSource, parts: Parts) -> StepTable:
+        """Read all rows of a step, and reuse the cached mesh columns if they are equal."""
+
         def read() -> StepTable:
             table = StepTable(source, parts)
-            table.cells = self._mesh_columns.get(table.cells.as_key(), lambda: table.cells)
+            table.cells = self._mesh_columns.get(table.cells.make_cache_key(), lambda: table.cells)
             return table
 
         return self._table.get(parts, read)
 
     def _values(self, request: StepRequest, table: StepTable) -> Values:
-        """For all rows of the table."""
-        return {
-            parts: table.values if parts == table.parts else self._held(request, parts, table.cells)
-            for parts in request.element_tables
-        }
+        """Return the columns of each requested table of values, in the row order of `table`."""
+        values: Values = {}
+        for parts in request.element_tables:
+            if parts == table.parts:
+                values[parts] = table.values
+            else:
+                values[parts] = self._read_matching_values(request, parts, table.cells)
+        return values
 
-    def _held(self, request: StepRequest, parts: Parts, cells: MeshColumns) -> list[FloatArray]:
-        """Values of an earlier step or of another dump, for the cells that it had too."""
-        held = self._held_tables[parts[0].layout].get(
+    def _read_matching_values(
+        self, request: StepRequest, parts: Parts, cells: MeshColumns
+    ) -> list[FloatArray]:
+        """Read the values of an earlier step or of another dump, in the row order of `cells`.
+
+        Cells are matched by id and copy number. A cell that the other table lacks gets NaN.
+        """
+        other_table = self._held_tables[parts[0].layout].get(
             parts, partial(StepTable, request.source, parts)
         )
-        earlier = held.cells
-        if earlier.as_key() == cells.as_key():
-            return held.values
+        other_cells = other_table.cells
+        if other_cells.make_cache_key() == cells.make_cache_key():
+            return other_table.values
         rows: IntArray = np.full(len(cells.copy_numbers), -1)
-        are_packed_alike = earlier.idstr_bits == cells.idstr_bits
-        if earlier.ids is not None and cells.ids is not None and are_packed_alike:
-            index = IdIndex(made_distinct(earlier.ids, earlier.copy_numbers))
+        are_packed_alike = other_cells.idstr_bits == cells.idstr_bits
+        if other_cells.ids is not None and cells.ids is not None and are_packed_alike:
+            index = IdIndex(made_distinct(other_cells.ids, other_cells.copy_numbers))
             rows = index.locate(made_distinct(cells.ids, cells.copy_numbers))
-        return [np.append(column, np.nan)[rows] for column in held.values]  # -1 takes the NaN
+        return [
+            np.append(column, np.nan)[rows] for column in other_table.values
+        ]  # -1 takes the NaN

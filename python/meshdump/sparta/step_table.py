@@ -1,4 +1,4 @@
-"""Read the rows of one step, and sort them so that their order does not follow the ranks."""
+"""Read the rows of one step, and sort them so that their order is independent of the ranks."""
 
 from __future__ import annotations
 
@@ -23,12 +23,12 @@ from ..itemfile.storage import Storage
 from ..mesh.global_ids import copy_numbers_of
 from .layouts import LOWER
 
-_NO_PATH = [0]  # what recent releases write in every row
+_NO_PATH = [0]  # the idstr that recent releases of SPARTA write in every row
 
 
 @dataclass(frozen=True, eq=False)
 class MeshColumns:
-    """All of a step that its mesh depends on."""
+    """The sorted columns of a step that its mesh depends on, and its box."""
 
     ids: IntArray | None
     types: IntArray | None
@@ -38,36 +38,44 @@ class MeshColumns:
     proves_3d: bool
     idstr_bits: tuple[int, ...] = ()  # for ids made from idstr: the bits given to each level
 
-    def as_key(self) -> object:
-        """It equals that of another step with the same mesh."""
+    def make_cache_key(self) -> object:
+        """Return a key that equals that of another step exactly if their mesh columns are equal."""
         arrays = [self.ids, self.types, self.copy_numbers, self.box, *self.coordinates.values()]
         return list(self.coordinates), self.proves_3d, self.idstr_bits, EqualArrays(*arrays)
 
 
-class SomeRows(NamedTuple):
-    """Rows that have been parsed, and what gives the number of one among all rows of the step."""
+class ParsedRows(NamedTuple):
+    """Some rows of a step that have already been parsed.
+
+    `get_step_row` turns the index of one of them into its index among all rows of the step.
+    """
 
     columns: SeparateColumns
-    number_of: Callable[[int], int]
+    get_step_row: Callable[[int], int]
 
 
 class StepTable:
-    """A step's rows, sorted by id and sub cell; or by position, if they have no id."""
+    """The rows of a step, sorted by id and sub cell, or by position if they have no id.
 
-    def __init__(self, source: TableSource, parts: Parts, some: SomeRows | None = None) -> None:
-        """Reads all rows, unless it is given some, whose memory it then takes over."""
+    `cells` holds the columns that describe the mesh, and `values` the others. `order` gives for
+    each sorted row its index as it was parsed, and is None if the rows were already sorted.
+    """
+
+    def __init__(self, source: TableSource, parts: Parts, parsed: ParsedRows | None = None) -> None:
+        """Read and sort all rows, or sort only the `parsed` ones, whose arrays are overwritten."""
         self._storage = storage = source.storage
         self.parts = parts
         layout = parts[0].layout
-        ids, types, data = some.columns if some else read_columns(source, parts)
+        ids, types, data = parsed.columns if parsed else read_columns(source, parts)
         idstr_bits: tuple[int, ...] = ()
         if ids is None and "idstr" in layout.header:
             ids, idstr_bits = read_idstr(storage, parts)
-        coordinates, values = _coordinates_and_values(layout, data)
-        split = column_named("split", layout, values)
-        order, keys = sorted_keys(ids, _in_sorting_order(coordinates), split)
-        self.order = order  # of the rows as they were parsed; None if they were in it
-        self._number_of = some.number_of if some else int
+        coordinates, values = _split_coordinates_from_values(layout, data)
+        split = get_named_column("split", layout, values)
+        order, keys = sort_cell_keys(ids, _order_for_lexsort(coordinates), split)
+        self.order = order
+        # With all rows at hand an index needs no translation, and int serves as the identity.
+        self._get_step_row = parsed.get_step_row if parsed else int
         if order is not None:
             columns = [*coordinates.values(), *values]
             reorder(columns, order)
@@ -82,7 +90,7 @@ class StepTable:
             copy_numbers=frozen(copy_numbers_of(keys)),
             coordinates=coordinates,
             box=box,
-            proves_3d=_proves_3d(parts[0], box),
+            proves_3d=_is_certainly_3d(parts[0], box),
             idstr_bits=idstr_bits,
         )
 
@@ -92,6 +100,7 @@ class StepTable:
 
     @property
     def box(self) -> FloatArray:
+        """The box as xlo, xhi, ylo, yhi, zlo, zhi. It is an error if it is missing or flat."""
         box = self.cells.box
         if box is None or not (np.isfinite(box).all() and (box[::2] < box[1::2]).all()):
             raise self.error(
@@ -101,53 +110,64 @@ class StepTable:
         return box
 
     def named(self, name: str) -> FloatArray | None:
-        """The sorted values under a name in the header."""
-        return column_named(name, self.parts[0].layout, self.values)
+        """Return the sorted values of the column with this name, or None if there is none."""
+        return get_named_column(name, self.parts[0].layout, self.values)
 
     def error(self, cause: str, remedy: str, row: int | None = None) -> GeometryError:
-        """At the header, or at a row in sorted order."""
-        found = self.parts[0].error(cause, remedy)
+        """Return an error that points at the header, or at a row given by its sorted index."""
+        located = self.parts[0].error(cause, remedy)
         if row is not None:
-            row = self._number_of(row if self.order is None else int(self.order[row]))
-            found = row_error(self._storage, self.parts, row, cause, remedy)
-        error = GeometryError(found.cause, found.remedy, found.path, found.line)
+            row = self._get_step_row(row if self.order is None else int(self.order[row]))
+            located = row_error(self._storage, self.parts, row, cause, remedy)
+        error = GeometryError(located.cause, located.remedy, located.path, located.line)
         error.row = row
         return error
 
     def check_coordinates(self) -> None:
+        """Raise if the box or a coordinate is not finite."""
         for name, column in {"the box": self.box, **self.cells.coordinates}.items():
             if not np.isfinite(column).all():
                 row = int(np.isfinite(column).argmin())
                 raise self.error(f"{name} is {column[row]}", "Correct the row.", row)
 
 
-def column_named(name: str, layout: Layout, values: Sequence[SomeArray]) -> SomeArray | None:
+def get_named_column(name: str, layout: Layout, values: Sequence[SomeArray]) -> SomeArray | None:
+    """Return the value column that has this name in the header, or None if there is none."""
     return values[layout.labels.index((name, 0))] if (name, 0) in layout.labels else None
 
 
-def _coordinates_and_values(
+def _split_coordinates_from_values(
     layout: Layout, data: Sequence[FloatArray]
 ) -> tuple[dict[str, FloatArray], list[FloatArray]]:
+    """Split the real columns into the coordinates, by name, and the columns of values."""
     places = [place for place, role in enumerate(layout.form.roles) if role == DATA]
     by_place = dict(zip(places, data))
     values = [by_place.pop(place) for place in layout.value_places]
     return {layout.header[place]: column for place, column in by_place.items()}, values
 
 
-def _in_sorting_order(coordinates: dict[str, FloatArray]) -> list[FloatArray]:
-    """For np.lexsort, whose last key counts most: lower corners before others, and z before x."""
+def _order_for_lexsort(coordinates: dict[str, FloatArray]) -> list[FloatArray]:
+    """Order the coordinates as keys for np.lexsort, whose last key counts most.
 
-    def weight(name: str) -> tuple[bool, str]:
+    Lower corners count more than other coordinates, and z more than y and x.
+    """
+
+    def rank_column(name: str) -> tuple[bool, str]:
         without_vertex_number = name.strip("v123")
         return name in LOWER, without_vertex_number
 
-    return [coordinates[name] for name in sorted(coordinates, key=weight)]
+    return [coordinates[name] for name in sorted(coordinates, key=rank_column)]
 
 
-def sorted_keys(
+def sort_cell_keys(
     ids: IntArray | None, positions: Sequence[FloatArray], split: FloatArray | None
 ) -> tuple[IntArray | None, IntArray]:
-    """The order of the rows, or None if they are in it; and sorted keys, equal for one cell."""
+    """Return the order that sorts the rows, and a sorted key that is equal for rows of one cell.
+
+    The order is None if the rows are already sorted. The keys are the ids. Without ids, the rows
+    are sorted by `positions`, the last of which counts most, and the keys number the distinct
+    positions. The sub cells of a split cell are sorted by the column `split`.
+    """
     if ids is None:
         if not positions:
             return None, np.empty(0, np.int64)
@@ -165,17 +185,18 @@ def sorted_keys(
 
 
 def position_numbers(columns: Sequence[NumberArray]) -> IntArray:
-    """Number sorted rows from 1, with one number for rows that are equal."""
+    """Number sorted rows from 1, giving the same number to rows that are equal in all columns."""
     is_new = np.zeros(len(columns[0]), bool)
     for column in columns:
         is_new[1:] |= column[1:] != column[:-1]
     return np.cumsum(is_new, dtype=np.int64) + 1
 
 
-def _proves_3d(entry: Entry, box: FloatArray | None) -> bool:
-    """Whether the dump has what SPARTA allows only in 3D. No dump can show that it is 2D.
+def _is_certainly_3d(entry: Entry, box: FloatArray | None) -> bool:
+    """Tell whether the dump has something that SPARTA allows only in 3D.
 
-    A 2D run has no z column and no third vertex, is periodic in z, and has z = 0 within its box.
+    A 2D run has no z column and no third vertex, is periodic in z, and has z = 0 within its box. A
+    3D run can look the same, so no dump can prove that it is 2D.
     """
     places = set(range(len(entry.layout.header))) - set(entry.layout.value_places)
     names = [entry.layout.header[place] for place in places]
@@ -187,11 +208,12 @@ def _proves_3d(entry: Entry, box: FloatArray | None) -> bool:
 
 
 def read_idstr(storage: Storage, parts: Parts) -> tuple[IntArray | None, tuple[int, ...]]:
-    """Ids from the column idstr, which has a cell's number at each level, as in 11-1-9.
+    """Make ids from the column idstr, which has a cell's number at each level, as in 11-1-9.
 
-    They are packed as SPARTA's are, but in the fewest bits a level. Returns those bits too.
+    The numbers are packed as in SPARTA's ids, but each level gets only as many bits as its highest
+    number needs. Return the ids and the bits of each level. The ids are None if every idstr is 0.
     """
-    paths = _paths(storage, parts)
+    paths = _read_idstr_paths(storage, parts)
     if all(path == _NO_PATH for path in paths):
         return None, ()
     depth = min(max(map(len, paths)), 64)
@@ -204,14 +226,18 @@ def read_idstr(storage: Storage, parts: Parts) -> tuple[IntArray | None, tuple[i
     return np.array(ids, np.int64), tuple(bits)
 
 
-def _paths(storage: Storage, parts: Parts) -> list[list[int]]:
+def _read_idstr_paths(storage: Storage, parts: Parts) -> list[list[int]]:
+    """Read the idstr of each row as a list of numbers, one for each level.
+
+    An idstr of 0 is accepted only if the first row has it too.
+    """
     place = parts[0].layout.header.index("idstr")
     paths: list[list[int]] = []
     for entry in parts:
         for block in numbered_blocks(storage, entry):
             for line, row in numbered_rows(block.text, block.line):
                 word = row.split()[place]
-                path = [_number(field) for field in word.split(b"-")]
+                path = [_parse_number_or_zero(field) for field in word.split(b"-")]
                 may_be_zero = word == b"0" and (not paths or paths[0] == _NO_PATH)
                 if not all(path) and not may_be_zero:
                     cause = f"{quoted(word)} is not an idstr"
@@ -220,5 +246,5 @@ def _paths(storage: Storage, parts: Parts) -> list[list[int]]:
     return paths
 
 
-def _number(field: bytes) -> int:
+def _parse_number_or_zero(field: bytes) -> int:
     return int(field) if field.isdigit() and len(field) < 19 else 0

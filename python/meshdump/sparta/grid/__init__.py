@@ -1,1 +1,1 @@
-"""Takes the rows of dump grid, and gives the boxes of their cells."""
+"""Turn the rows of dump grid into the boxes of their cells."""

@@ -1,4 +1,8 @@
-"""Turn cells that are boxes into points and corners, sharing the points where cells meet."""
+"""Turn cells that are boxes into points and corners, sharing the points where cells meet.
+
+The distinct faces of all cells, extended across the whole grid, form a rectilinear *lattice*. Every
+corner of a cell is a point of that lattice. Its points are numbered from 0, with x running fastest.
+"""
 
 from __future__ import annotations
 
@@ -18,13 +22,16 @@ from ..geometry import Geometry
 # For each corner of a quad, in VTK's order. A hexahedron is two quads.
 _IS_AT_UPPER_X = [0, 1, 1, 0]
 _IS_AT_UPPER_Y = [0, 0, 1, 1]
-_DENSE_POINTS_A_CELL = 2  # up to which all points of a lattice are numbered, used or not
+# Up to this many lattice points for each cell, all points are numbered, whether used or not.
+_DENSE_POINTS_A_CELL = 2
 
 
 class Axis(NamedTuple):
-    """The distinct coordinates of cell faces, rising, and those of each cell among them.
+    """Where the cells lie along one axis.
 
-    `lower` and `upper` may have a narrow integer type, to save memory.
+    `edges` has the distinct coordinates of their faces, rising. `lower` and `upper` have the
+    indices into `edges` of each cell's two faces, and may have a narrow integer type to save
+    memory.
     """
 
     edges: FloatArray
@@ -38,79 +45,86 @@ Boxes = list[Axis]
 Extent = tuple[tuple[int, int], ...]
 
 
-def lower_corners(boxes: Boxes) -> IntArray:
-    """Each cell's first corner, as a point's number in the lattice of all edges."""
-    first, *others = (_scaled(axis.lower, stride) for axis, stride in zip(boxes, _strides(boxes)))
+def number_lower_corners(boxes: Boxes) -> IntArray:
+    """Return the number of each cell's lower corner in the lattice."""
+    first, *others = (
+        _multiply_as_int64(axis.lower, stride)
+        for axis, stride in zip(boxes, _compute_strides(boxes))
+    )
     return sum(others, first)
 
 
-def whole_grid(boxes: Boxes, box: FloatArray) -> Geometry:
-    corners = _lattice_corners(boxes)
-    span = _strides(boxes)[-1]
+def build_whole_geometry(boxes: Boxes, box: FloatArray) -> Geometry:
+    """Return the points and corners of all cells, with only the lattice points that are in use."""
+    corners = _number_all_corners(boxes)
+    point_count = _compute_strides(boxes)[-1]
     if _fills_lattice(boxes, corners[:, 0]):
-        keys: IntArray = np.arange(span, dtype=np.int64)
+        keys: IntArray = np.arange(point_count, dtype=np.int64)
     else:
-        keys = renumber(corners, span)
-    return _geometry(boxes, box, keys, corners)
+        keys = renumber(corners, point_count)
+    return _build_geometry(boxes, box, keys, corners)
 
 
-def taken(boxes: Boxes, rows: IntArray | BoolArray) -> Boxes:
+def take_boxes(boxes: Boxes, rows: IntArray | BoolArray) -> Boxes:
     return [Axis(axis.edges, axis.lower[rows], axis.upper[rows]) for axis in boxes]
 
 
-def extent_of(boxes: Boxes) -> Extent:
+def compute_extent(boxes: Boxes) -> Extent:
     if not len(boxes[0].lower):
         return ()
     return tuple((int(axis.lower.min()), int(axis.upper.max())) for axis in boxes)
 
 
-def piece_of_grid(boxes: Boxes, box: FloatArray, piece: Piece, pieces: IntArray) -> Geometry:
-    """Takes the cells of a piece and those near it, and the piece of each.
+def build_piece_geometry(boxes: Boxes, box: FloatArray, piece: Piece, pieces: IntArray) -> Geometry:
+    """Return the points and corners of a piece and of its ghost cells.
 
-    Corners are shared within their extent, so that no array has the size of the whole lattice.
+    `boxes` has the cells of the piece and those near it, and `pieces` the piece of each. The
+    lattice is cropped to their extent while corners are merged, so that no array has the size of
+    the whole lattice.
     """
-    extent = extent_of(boxes) or tuple((0, 0) for _ in boxes)
+    extent = compute_extent(boxes) or tuple((0, 0) for _ in boxes)
     cropped = [
         Axis(axis.edges[low : high + 1], axis.lower - low, axis.upper - low)
         for axis, (low, high) in zip(boxes, extent)
     ]
-    corners = _lattice_corners(cropped)
+    corners = _number_all_corners(cropped)
     shape = [len(axis.edges) for axis in reversed(cropped)]
     if math.prod(shape) <= _DENSE_POINTS_A_CELL * len(corners):
         places = np.indices(shape, sparse=True)
     else:
         places = np.unravel_index(renumber(corners, math.prod(shape)), shape)
+    # Turn the places in the cropped lattice into numbers in the whole one.
     keys = np.zeros(1, np.int64)
-    for along_axis, (low, _), stride in zip(reversed(places), extent, _strides(boxes)):
-        keys = keys + _scaled(along_axis + low, stride)
+    for along_axis, (low, _), stride in zip(reversed(places), extent, _compute_strides(boxes)):
+        keys = keys + _multiply_as_int64(along_axis + low, stride)
     keys = keys.ravel()
     part = cut_out(corners, keys, pieces, piece, keeps_all=piece.has_margin)
     keys = keys if part.rows is None else keys[part.nodes]
-    geometry = _geometry(boxes, box, keys, part.corners)
+    geometry = _build_geometry(boxes, box, keys, part.corners)
     return geometry._replace(rows=part.rows, ghosts=part.ghosts)
 
 
-def _strides(boxes: Boxes) -> list[int]:
-    """The last is the size of the lattice."""
+def _compute_strides(boxes: Boxes) -> list[int]:
+    """Return the step in a point's number along each axis, followed by the count of all points."""
     strides = [math.prod(len(axis.edges) for axis in boxes[:n]) for n in range(len(boxes) + 1)]
     if strides[-1] >= 2**63:
         raise MeshDumpError("the grid has too many distinct faces", "Dump a group of its cells.")
     return strides
 
 
-def _scaled(places: IntArray, stride: int) -> IntArray:
+def _multiply_as_int64(places: IntArray, stride: int) -> IntArray:
     return np.multiply(places, stride, dtype=np.int64)
 
 
-def _lattice_corners(boxes: Boxes) -> IntArray:
-    """The corners of each cell, as numbers of points in the lattice of all edges."""
-    strides = _strides(boxes)
+def _number_all_corners(boxes: Boxes) -> IntArray:
+    """Return the lattice numbers of each cell's corners, in VTK's order, with 4 or 8 in a row."""
+    strides = _compute_strides(boxes)
     keys = np.empty((len(boxes[0].lower), 2 ** len(boxes)), np.int64)
-    narrow = np.min_scalar_type(-strides[-1] - 1)  # in which the sums are fastest
+    narrow_type = np.min_scalar_type(-strides[-1] - 1)  # in which the sums are fastest
 
     def fill(rows: slice) -> None:
         x, y, *z = (
-            np.array([axis.lower[rows], axis.upper[rows]], narrow) * narrow.type(stride)
+            np.array([axis.lower[rows], axis.upper[rows]], narrow_type) * narrow_type.type(stride)
             for axis, stride in zip(boxes, strides)
         )
         quad = x[_IS_AT_UPPER_X] + y[_IS_AT_UPPER_Y]
@@ -121,17 +135,20 @@ def _lattice_corners(boxes: Boxes) -> IntArray:
 
 
 def _fills_lattice(boxes: Boxes, first_corners: IntArray) -> bool:
-    """Whether a cell starts at each box of the lattice, so that all its points are in use."""
+    """Tell whether a cell starts at each box of the lattice, so that all its points are in use."""
     box_count = math.prod(len(axis.edges) - 1 for axis in boxes)
     if box_count > len(first_corners):
         return False
-    starts_a_cell = np.zeros(_strides(boxes)[-1], bool)
+    starts_a_cell = np.zeros(_compute_strides(boxes)[-1], bool)
     mark(starts_a_cell, first_corners)
     return bool(np.count_nonzero(starts_a_cell) == box_count)
 
 
-def _geometry(boxes: Boxes, box: FloatArray, keys: IntArray, corners: IntArray) -> Geometry:
-    """The keys are the points' numbers in the lattice, and are turned into the nodes' ids."""
+def _build_geometry(boxes: Boxes, box: FloatArray, keys: IntArray, corners: IntArray) -> Geometry:
+    """Return the geometry whose nodes are the lattice points with the numbers `keys`.
+
+    `corners` holds indices into `keys`. The keys are raised by 1 in place, and become the node ids.
+    """
     # Not np.zeros, for which older numpy asks for no huge pages.
     points, global_numbers = np.empty((len(keys), 3)), np.empty(len(keys), np.int64)
     numbering = node_numbering([axis.edges for axis in boxes], box)
@@ -153,7 +170,10 @@ def _geometry(boxes: Boxes, box: FloatArray, keys: IntArray, corners: IntArray) 
 
 
 class NodeNumbering(NamedTuple):
-    """A node's global id is 1, and what its face on each axis adds."""
+    """A rule for global node ids: 1, plus `added_by_faces[axis][face]` for each axis.
+
+    `is_safe` says whether all such ids lie within the range that VTK can handle.
+    """
 
     added_by_faces: list[IntArray]
     is_safe: bool
@@ -162,15 +182,16 @@ class NodeNumbering(NamedTuple):
 def node_numbering(
     faces: Sequence[FloatArray], box: FloatArray, largest: int = LARGEST
 ) -> NodeNumbering:
-    """Global ids that last while a grid adapts, from the rising faces along each axis.
+    """Return a rule for global node ids that stay the same while a grid adapts.
 
-    A node's own id is its number in the lattice of the faces in use, and changes when faces are
-    added. So the box is cut into as many equal slots as safe global ids allow, about 46,000 an axis
-    in 2D and 1,290 in 3D, and a node takes the number of its slot. Where two faces would share a
-    slot, the node's own id has to serve.
+    `faces` has the rising face coordinates of each axis. A node's own id is its number in the
+    lattice of the faces in use, and changes when faces are added. So the box is cut into as many
+    equal slots as ids up to `largest` allow, about 46,000 an axis in 2D and 1,290 in 3D, and a node
+    takes the number of its slot. If any two faces would share a slot, the nodes' own ids have to
+    serve.
     """
     lows, highs = box.reshape(3, 2)[: len(faces)].T
-    counts = _slot_counts(highs - lows, largest)
+    counts = _count_slots(highs - lows, largest)
     slots = [
         np.rint(np.clip((coordinates - low) / (high - low), 0, 1) * (count - 1)).astype(np.int64)
         for coordinates, low, high, count in zip(faces, lows, highs, counts)
@@ -182,8 +203,11 @@ def node_numbering(
     return NodeNumbering(added, is_safe=math.prod(counts) <= largest)
 
 
-def _slot_counts(lengths: FloatArray, room: int) -> list[int]:
-    """Slots are about as long as wide, as cells are. The shortest axis gets at least two."""
+def _count_slots(lengths: FloatArray, room: int) -> list[int]:
+    """Return how many slots each axis gets, so that there are about `room` in all.
+
+    Slots are about as long as wide, as cells are. Even the shortest axis gets at least two.
+    """
     counts = [0] * len(lengths)
     by_length = np.argsort(lengths, kind="stable")
     for place, axis in enumerate(by_length):

@@ -12,25 +12,34 @@ import numpy as np
 
 from ...base.arrays import BoolArray, IntArray, joined
 from ...mesh.ids import IdIndex
-from .boxes import Boxes, taken
+from .boxes import Boxes, take_boxes
 
 
 class CellFinder:
-    """Among some rows of a grid, which do not overlap."""
+    """Finds cells by their place in the lattice, among some rows of a grid that do not overlap."""
 
     def __init__(self, boxes: Boxes, rows: IntArray) -> None:
         self._boxes = boxes
-        self._levels = [_Level(taken(boxes, each), each) for each in _by_size(boxes, rows)]
+        self._size_groups = [
+            _SizeGroup(take_boxes(boxes, group), group) for group in _group_by_size(boxes, rows)
+        ]
 
     def cells_at(self, places: IntArray) -> IntArray:
-        """The row that has each box of the lattice, or -1."""
-        found = np.full(len(places), -1)
-        for level in self._levels:
-            np.maximum(found, level.cells_at(places), out=found)
-        return found
+        """Return the row of the cell that covers each box of the lattice, or -1 if none does.
+
+        `places` has the shape (n, axes), and gives the lower faces of those boxes.
+        """
+        rows = np.full(len(places), -1)
+        for group in self._size_groups:
+            np.maximum(rows, group.locate_cells(places), out=rows)
+        return rows
 
     def cells_beside(self, doubled: IntArray) -> tuple[IntArray, IntArray]:
-        """Each pair of a point and a row that has it on an edge or face, but not as a corner."""
+        """Return the pairs of a point and a cell that has it on an edge or face, but not a corner.
+
+        `doubled` has the points' doubled coordinates, in the shape (n, axes). The result is an
+        array of indices into it, and an array of the cells' rows.
+        """
         row_count, pairs = len(self._boxes[0].lower), []
         for offset in product((0, 1), repeat=len(self._boxes)):
             rows = self.cells_at((doubled - offset) // 2)
@@ -38,10 +47,11 @@ class CellFinder:
             is_on_face = self.are_on_faces(doubled[points], rows[points])
             points = points[is_on_face.any(axis=1) & ~is_on_face.all(axis=1)]
             pairs.append(points * row_count + rows[points])
+        # Each pair is packed into one number, so that np.unique can drop the repeats.
         return np.divmod(np.unique(joined(pairs)), max(row_count, 1))
 
     def are_on_faces(self, doubled: IntArray, rows: IntArray) -> BoolArray:
-        """For each point and axis, whether it lies on the lower or the upper face of its row."""
+        """Tell for each point and axis whether the point is on a face of its cell in `rows`."""
         return np.column_stack(
             [
                 (along == 2 * lower[rows].astype(int)) | (along == 2 * upper[rows].astype(int))
@@ -51,47 +61,59 @@ class CellFinder:
 
 
 def spans_several(boxes: Boxes) -> BoolArray:
-    """Whether each cell is more than one box of the lattice. Only then can a node hang on it."""
-    found: BoolArray = np.logical_or.reduce([axis.upper - axis.lower > 1 for axis in boxes])
-    return found
+    """Tell for each cell whether it covers several boxes of the lattice.
+
+    Only such a cell can have a hanging node on it.
+    """
+    is_large: BoolArray = np.logical_or.reduce([axis.upper - axis.lower > 1 for axis in boxes])
+    return is_large
 
 
-def sizes_of(boxes: Boxes) -> IntArray:
-    """Rising numbers. Two levels differ in measure by a factor of 2 or more, so they share none."""
+def classify_sizes(boxes: Boxes) -> IntArray:
+    """Return for each cell an integer that rises with its volume, or its area in 2D.
+
+    It is twice the base-2 logarithm of the ratio to the smallest cell, rounded. Two levels differ
+    in volume by a factor of 2 or more, so they never share a number.
+    """
     measures = sum(np.log2(edges[upper] - edges[lower]) for edges, lower, upper in boxes)
     sizes: IntArray = np.rint(2 * (measures - np.min(measures, initial=np.inf))).astype(np.int64)
     return sizes
 
 
-def _by_size(boxes: Boxes, rows: IntArray) -> list[IntArray]:
+def _group_by_size(boxes: Boxes, rows: IntArray) -> list[IntArray]:
+    """Group the rows by the size of their cells. All that are one lattice box form one group."""
     is_large = spans_several(boxes)[rows]
     large = rows[is_large]
-    sizes = sizes_of(taken(boxes, large))
+    sizes = classify_sizes(take_boxes(boxes, large))
     groups = [rows[~is_large], *(large[sizes == size] for size in np.unique(sizes))]
     return [group for group in groups if len(group)]
 
 
-class _Level:
-    """Cells of one size. Along an axis, two of them span the same faces or do not overlap."""
+class _SizeGroup:
+    """An index of cells of one size.
+
+    Along an axis, two such cells either span the same faces or do not overlap.
+    """
 
     def __init__(self, boxes: Boxes, rows: IntArray) -> None:
         self._boxes = boxes
-        self._rows = np.append(rows, -1)
-        self._starts_so_far = []  # for each axis and face
+        self._rows = np.append(rows, -1)  # so that the index -1, for no cell, gives -1
+        self._starts_so_far = []  # by axis: how many layers of cells start up to each face
         for axis in boxes:
             is_start = np.zeros(len(axis.edges), bool)
             is_start[axis.lower] = True
             self._starts_so_far.append(np.cumsum(is_start))
-        self._index = IdIndex(self._keys([axis.lower for axis in boxes]))
+        self._index = IdIndex(self._compute_keys([axis.lower for axis in boxes]))
 
-    def cells_at(self, places: IntArray) -> IntArray:
-        found = self._index.locate(self._keys(list(places.T)))
+    def locate_cells(self, places: IntArray) -> IntArray:
+        """Return the row of the cell that covers each box of the lattice, or -1 if none does."""
+        indices = self._index.locate(self._compute_keys(list(places.T)))
         for along, axis in zip(places.T, self._boxes):
-            found[(along < axis.lower[found]) | (along >= axis.upper[found])] = -1
-        return self._rows[found]
+            indices[(along < axis.lower[indices]) | (along >= axis.upper[indices])] = -1
+        return self._rows[indices]
 
-    def _keys(self, places: list[IntArray]) -> IntArray:
-        """Equal for places at or after the start of one cell, and before that of the next."""
+    def _compute_keys(self, places: list[IntArray]) -> IntArray:
+        """Return a key that is equal for all places from one cell's start up to the next start."""
         keys = np.zeros(len(places[0]), np.int64)
         for starts, along in zip(reversed(self._starts_so_far), reversed(places)):
             keys = keys * (starts[-1] + 1) + starts.take(along, mode="clip")
@@ -101,7 +123,11 @@ class _Level:
 def hanging_pairs(
     boxes: Boxes, rows: IntArray, corners: IntArray, node_ids: IntArray
 ) -> tuple[IntArray, IntArray]:
-    """Each pair of a node and one of the rows that has it on an edge or face."""
+    """Return the pairs of a node and a cell that has it on an edge or face, but not as a corner.
+
+    Only the cells in `rows` are considered. `corners` has the node indices of all cells. The result
+    is an array of node indices and an array of rows.
+    """
     large = rows[spans_several(boxes)[rows]]
     if not len(large):
         return large, large
@@ -114,7 +140,10 @@ def hanging_pairs(
 
 
 def places_of(node_ids: IntArray, boxes: Boxes) -> IntArray:
-    """In the lattice, from which the nodes of a grid have their ids."""
+    """Return the index of each node's face along each axis, in the shape (nodes, axes).
+
+    A node's id is 1 more than its number in the lattice, in which x runs fastest.
+    """
     rest, places = node_ids - 1, []
     for axis in boxes:
         above = rest // len(axis.edges)

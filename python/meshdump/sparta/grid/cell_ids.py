@@ -19,107 +19,125 @@ from .levels import (
     Level,
     Levels,
     RowError,
-    bits_of,
-    child_indices,
-    level_at,
-    lowest_bits,
-    numbers_in_parent,
+    compute_child_indices,
+    count_bits,
+    extract_child_numbers,
+    get_level,
+    keep_lowest_bits,
 )
 
 
 class _UsedLevel(NamedTuple):
+    """A level that the ids reach."""
+
     counts: Level
     shift: int  # the bits of an id that the levels above take
     leaves: slice  # the rows of the cells that it does not divide further
 
 
-def decode(ids: IntArray, levels: Levels, box: FloatArray, error: RowError) -> Boxes:
-    """Faces are first counted in cells of the finest level."""
-    used = _used_levels(ids, levels, error)
-    counts_by_axis = list(zip(*(level.counts for level in used)))[: 2 + levels.is_3d]
+def decode_ids(ids: IntArray, levels: Levels, box: FloatArray, error: RowError) -> Boxes:
+    """Return the box of each cell from its id, and raise if an id does not fit the levels.
+
+    The ids must be sorted. Faces are first counted in cells of the finest level, as integers, and
+    only the distinct ones are then turned into coordinates.
+    """
+    used = _find_used_levels(ids, levels, error)
+    counts_by_axis = list(zip(*(level.counts for level in used)))[: levels.dimension]
     # The narrowest signed type that holds the last face.
     types = [np.min_scalar_type(-math.prod(counts) - 1) for counts in counts_by_axis]
-    faces = [np.empty((2, len(ids)), each) for each in types]
+    faces = [np.empty((2, len(ids)), dtype) for dtype in types]
     for depth, level in enumerate(used, 1):
         widths = [math.prod(counts[depth:]) for counts in counts_by_axis]
-        its_faces = [each[:, level.leaves] for each in faces]
-        _fill_faces(its_faces, ids[level.leaves], used[:depth], widths)
-    return list(map(_axis, faces, counts_by_axis, box[::2], box[1::2]))
+        level_faces = [axis_faces[:, level.leaves] for axis_faces in faces]
+        _fill_faces(level_faces, ids[level.leaves], used[:depth], widths)
+    return list(map(_build_axis, faces, counts_by_axis, box[::2], box[1::2]))
 
 
 def has_cell_in_cell(ids: IntArray, levels: Levels) -> bool:
-    """Takes ids that `decode` has accepted, though not all in one call."""
+    """Tell whether a cell's ancestor is among the cells too.
+
+    The ids must be sorted, and each must have been accepted by `decode_ids`, though not all in one
+    call.
+    """
     shift = 0
     for depth in range(63):
-        shift += bits_of(levels.counts[min(depth, len(levels.counts) - 1)])
-        if _first_with_more_bits(ids, shift) == len(ids):
+        shift += count_bits(levels.counts[min(depth, len(levels.counts) - 1)])
+        if _find_first_with_more_bits(ids, shift) == len(ids):
             break
-        if _row_with_its_parent(ids, shift) is not None:
+        if _find_row_with_ancestor(ids, shift) is not None:
             return True
     return False
 
 
-def _used_levels(ids: IntArray, levels: Levels, error: RowError) -> list[_UsedLevel]:
-    """It is an error if an id does not fit them."""
+def _find_used_levels(ids: IntArray, levels: Levels, error: RowError) -> list[_UsedLevel]:
+    """Return the levels that the sorted ids reach, and raise if an id does not fit them."""
     if ids[0] < 1:
         raise error(f"the id {ids[0]} is no cell", 0)
     used: list[_UsedLevel] = []
     start, shift = 0, 0
     while start < len(ids):
-        level = level_at(levels, len(used), error, start)
-        lowest, highest = _range_of_numbers(ids[start:], shift, level)
+        level = get_level(levels, len(used), error, start)
+        lowest, highest = _find_child_number_range(ids[start:], shift, level)
         if lowest < 0 or highest >= math.prod(level):
-            numbers = numbers_in_parent(ids[start:] >> shift, bits_of(level))
+            numbers = extract_child_numbers(ids[start:] >> shift, count_bits(level))
             row = start + int(((numbers < 0) | (numbers >= math.prod(level))).argmax())
             raise error(f"the id {ids[row]} is no cell of the levels {levels}", row)
         is_guessed = len(used) >= len(levels.counts) and not levels.is_repeat_certain
         if is_guessed and highest < math.prod(level) - 1:
             cause = f"level {len(used) + 1} seems to be no repeat of the levels {levels}"
             raise error(cause, start)
-        if used and (inner := _row_with_its_parent(ids, shift)) is not None:
-            cells = f"cell {ids[inner]} lies in cell {lowest_bits(ids[inner], shift)}"
+        inner = _find_row_with_ancestor(ids, shift) if used else None
+        if inner is not None:
+            cells = f"cell {ids[inner]} lies in cell {keep_lowest_bits(ids[inner], shift)}"
             raise error(f"with the levels {levels}, {cells}", inner)
-        stop = _first_with_more_bits(ids, shift + bits_of(level))
+        stop = _find_first_with_more_bits(ids, shift + count_bits(level))
         used.append(_UsedLevel(level, shift, slice(start, stop)))
-        if max(map(math.prod, zip(*(each.counts for each in used)))) > limits.GRID_CELLS_AN_AXIS:
+        counts_by_axis = zip(*(used_level.counts for used_level in used))
+        if max(map(math.prod, counts_by_axis)) > limits.GRID_CELLS_AN_AXIS:
             raise error(f"the levels {levels} do not fit in 64-bit ids", start)
-        start, shift = stop, shift + bits_of(level)
+        start, shift = stop, shift + count_bits(level)
     return used
 
 
-def _first_with_more_bits(ids: IntArray, bits: int) -> int:
+def _find_first_with_more_bits(ids: IntArray, bits: int) -> int:
+    """Return the index of the first sorted id that needs more than `bits` bits, or len(ids)."""
     return len(ids) if bits > 62 else int(np.searchsorted(ids, 1 << bits))
 
 
-def _range_of_numbers(ids: IntArray, shift: int, level: Level) -> tuple[int, int]:
-    def range_in(rows: slice) -> tuple[int, int]:
-        numbers = numbers_in_parent(ids[rows] >> shift, bits_of(level))
+def _find_child_number_range(ids: IntArray, shift: int, level: Level) -> tuple[int, int]:
+    """Return the lowest and highest child number, from 0, of the level that starts at `shift`."""
+
+    def find_range_in(rows: slice) -> tuple[int, int]:
+        numbers = extract_child_numbers(ids[rows] >> shift, count_bits(level))
         return int(numbers.min()), int(numbers.max())
 
-    lowest, highest = zip(*map_slices(range_in, len(ids)))
+    lowest, highest = zip(*map_slices(find_range_in, len(ids)))
     return min(lowest), max(highest)
 
 
-def _row_with_its_parent(ids: IntArray, bits: int) -> int | None:
-    """The first cell whose lowest bits are the id of another."""
-    start = _first_with_more_bits(ids, bits)
-    has_parent = np.isin(lowest_bits(ids[start:], bits), ids[:start])
+def _find_row_with_ancestor(ids: IntArray, bits: int) -> int | None:
+    """Return the first row whose lowest `bits` are the whole id of another row, or None."""
+    start = _find_first_with_more_bits(ids, bits)
+    has_parent = np.isin(keep_lowest_bits(ids[start:], bits), ids[:start])
     return start + int(has_parent.argmax()) if has_parent.any() else None
 
 
 def _fill_faces(
-    faces: Sequence[IntArray], ids: IntArray, above: Sequence[_UsedLevel], widths: Sequence[int]
+    faces: Sequence[IntArray], ids: IntArray, ancestry: Sequence[_UsedLevel], widths: Sequence[int]
 ) -> None:
-    """For cells of one level, which are `widths` wide. `above` ends with that level.
+    """Write the lower and upper faces of the cells of one level into `faces`.
 
-    Each level multiplies a cell's index along an axis by its count, and adds the index within the
-    parent.
+    Faces are counted in cells of the finest level, in which these cells are `widths` wide.
+    `ancestry` lists the levels from the first down to theirs. Each level multiplies a cell's index
+    along an axis by its count, and adds the index within the parent.
     """
 
     def fill(rows: slice) -> None:
         indices: list[IntArray] = []
-        for level, shift, _ in above:
-            within = child_indices(numbers_in_parent(ids[rows] >> shift, bits_of(level)), level)
+        for level, shift, _ in ancestry:
+            within = compute_child_indices(
+                extract_child_numbers(ids[rows] >> shift, count_bits(level)), level
+            )
             for inner, outer, count in zip(within, indices, level):
                 inner += outer * count
             indices = within
@@ -130,7 +148,12 @@ def _fill_faces(
     for_each_slice(fill, len(ids))
 
 
-def _axis(faces: IntArray, counts: Sequence[int], low: float, high: float) -> Axis:
+def _build_axis(faces: IntArray, counts: Sequence[int], low: float, high: float) -> Axis:
+    """Turn faces that are counted in cells of the finest level into an Axis from `low` to `high`.
+
+    `faces` has the shape (2, cells), and is renumbered in place. `counts` has the number of cells
+    along this axis at each level.
+    """
     total = math.prod(counts)
     places = renumber(faces.reshape(-1), total + 1)
     # The same operations as SPARTA's, level by level, give the same rounding.

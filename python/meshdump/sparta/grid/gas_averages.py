@@ -10,26 +10,33 @@ import numpy as np
 from ...base.arrays import BoolArray, FloatArray, IntArray, as_integers
 from ...mesh.averages import NodeSums, Weighting
 from ...mesh.mesh import Mesh
-from .boxes import Boxes, taken
-from .cell_finder import hanging_pairs, sizes_of
+from .boxes import Boxes, take_boxes
+from .cell_finder import classify_sizes, hanging_pairs
 
 
 class GasWeighting(Weighting):
-    """A cell with no gas does not count, and the sub cells of a cell share a weight of 1."""
+    """Weights the cells of a grid for point averages.
+
+    A cell with no gas does not count, and the sub cells of a split cell share a weight of 1.
+    """
 
     def __init__(
         self, amounts: FloatArray, sub_cells: IntArray, hanging: Sequence[HangingNodes]
     ) -> None:
-        """The amounts of gas need be in proportion only among the sub cells of one cell."""
+        """Take each row's amount of gas and its sub cell number, which is 0 in an unsplit cell.
+
+        The amounts need to be in proportion only among the sub cells of one cell.
+        """
         self._amounts = amounts
         self._sub_cells = sub_cells
         self._hanging = hanging
 
     def weights(self, counts: BoolArray) -> FloatArray:
+        """Return 1 for a counted cell with gas, and for a sub cell its share of the gas."""
         weights = (counts & (self._amounts > 0)).astype(np.float64)
         rows = np.flatnonzero(self._sub_cells)
         amounts = np.where(weights[rows] > 0, self._amounts[rows], 0)
-        totals = _of_whole_cell(amounts, self._sub_cells[rows])
+        totals = _sum_over_sub_cells(amounts, self._sub_cells[rows])
         weights[rows] = np.divide(amounts, totals, out=np.zeros(len(rows)), where=totals > 0)
         return weights
 
@@ -41,6 +48,11 @@ class GasWeighting(Weighting):
         totals: FloatArray,
         sums: NodeSums,
     ) -> FloatArray:
+        """Return the weighted average at each node, with two corrections.
+
+        A node with no gas around it gets 0. A hanging node gets the value interpolated from the
+        corners of its coarse cell, if that cell has gas, so that the field is continuous.
+        """
         averages = super().averages(values, counts, weights, totals, sums)
         # Within a body a node gets 0, as its cells have. Contour would make NaN points of a NaN.
         if not totals.all():
@@ -48,15 +60,17 @@ class GasWeighting(Weighting):
             if not counts.all():
                 is_within_body &= sums.of(counts.astype(np.float64)) > 0
             averages[is_within_body] = 0
-        has_gas = _of_whole_cell(weights, self._sub_cells) > 0 if self._hanging else counts
+        if not self._hanging:
+            return averages
+        has_gas = _sum_over_sub_cells(weights, self._sub_cells) > 0
         for nodes, cells, corners, shares in self._hanging:
             on_cell = np.where(shares > 0, averages[corners] * shares, 0).sum(axis=1)
             averages[nodes[has_gas[cells]]] = on_cell[has_gas[cells]]
         return averages
 
 
-def _of_whole_cell(amounts: FloatArray, sub_cells: IntArray) -> FloatArray:
-    """For each row, the sum over the sub cells of its cell."""
+def _sum_over_sub_cells(amounts: FloatArray, sub_cells: IntArray) -> FloatArray:
+    """Return for each row the sum of the amounts over all sub cells of its cell."""
     rows = np.flatnonzero(sub_cells)
     if not len(rows):
         return amounts
@@ -67,7 +81,11 @@ def _of_whole_cell(amounts: FloatArray, sub_cells: IntArray) -> FloatArray:
 
 
 class HangingNodes(NamedTuple):
-    """Nodes on cells of one size, with the weight of each corner of their cell."""
+    """The nodes that hang on cells of one size.
+
+    For each node, `cells` has the cell that it hangs on, `corners` has that cell's corner nodes,
+    and `weights` has their interpolation weights at the node.
+    """
 
     nodes: IntArray
     cells: IntArray
@@ -75,8 +93,11 @@ class HangingNodes(NamedTuple):
     weights: FloatArray
 
 
-def hanging_nodes(mesh: Mesh, boxes: Boxes) -> list[HangingNodes]:
-    """Those that lie on an edge or face of a coarser cell. The coarsest cells come first."""
+def find_hanging_nodes(mesh: Mesh, boxes: Boxes) -> list[HangingNodes]:
+    """Return the nodes that lie on an edge or face of a coarser cell, grouped by its size.
+
+    The coarsest cells come first, since the corners of finer ones may hang on them.
+    """
     if not mesh.cells:
         return []
     corners, points = mesh.cells[0].data, mesh.points[:, : len(boxes)]
@@ -84,16 +105,20 @@ def hanging_nodes(mesh: Mesh, boxes: Boxes) -> list[HangingNodes]:
     all_nodes, all_cells = hanging_pairs(
         boxes, whole_cells, corners, as_integers(mesh.point_data["node_id"])
     )
-    sizes, found = sizes_of(taken(boxes, all_cells)), []
+    sizes, groups = classify_sizes(take_boxes(boxes, all_cells)), []
     for size in np.unique(sizes)[::-1]:
         nodes, cells = all_nodes[sizes == size], all_cells[sizes == size]
-        weights = _weights(points[nodes], points[corners[cells]])
-        found.append(HangingNodes(nodes, cells, corners[cells], weights))
-    return found
+        weights = _compute_corner_weights(points[nodes], points[corners[cells]])
+        groups.append(HangingNodes(nodes, cells, corners[cells], weights))
+    return groups
 
 
-def _weights(points: FloatArray, corners: FloatArray) -> FloatArray:
-    """Multilinear, as VTK interpolates within such a cell."""
+def _compute_corner_weights(points: FloatArray, corners: FloatArray) -> FloatArray:
+    """Return the multilinear weights of a cell's corners at a point, as VTK interpolates them.
+
+    `points` has the shape (n, axes), `corners` (n, corners, axes), and the result (n, corners).
+    """
+    # In VTK's order, the last corner but one is opposite the first, in a quad and a hexahedron.
     low, high = corners[:, :1], corners[:, -2:-1]
     fractions = (points[:, None] - low) / (high - low)
     weights: FloatArray = np.where(corners == high, fractions, 1 - fractions).prod(axis=2)

@@ -1,4 +1,4 @@
-"""The output of dump grid: boxes, which are quads in 2D and hexahedra in 3D."""
+"""Read the output of dump grid, whose cells are quads in 2D and hexahedra in 3D."""
 
 from __future__ import annotations
 
@@ -37,32 +37,39 @@ from ..shapes.dividing import BoxGrid
 from ..shapes.shaped_mesh import ShapedWeighting
 from ..shapes.true_shapes import TrueShapes, Wall, true_shapes
 from ..sparta_dialect import SpartaDump
-from ..step_table import StepTable, column_named
-from .boxes import lower_corners, piece_of_grid, taken, whole_grid
+from ..step_table import StepTable, get_named_column
+from .boxes import build_piece_geometry, build_whole_geometry, number_lower_corners, take_boxes
 from .cell_ids import has_cell_in_cell
-from .digits import box_errors
-from .gas_averages import GasWeighting, HangingNodes, hanging_nodes
+from .digits import compute_box_errors
+from .gas_averages import GasWeighting, HangingNodes, find_hanging_nodes
 from .grid_facts import GridLogFacts
-from .own_rows import PlacedRows, placed_own_rows
-from .placing import Placement, findings_on
-from .routing import GridCells, neighbourhood, parsed_cells, values_at, with_owners
+from .own_rows import PlacedRows, read_and_place_own_rows
+from .placing import Placement, describe_placement
+from .routing import (
+    GridCells,
+    distribute_cells,
+    fetch_values,
+    gather_neighbourhood,
+    make_grid_cells,
+)
 
 _MANY_CELLS = 10**6
 _NO_WALL = Wall(None)
 
 
 class _Survey(NamedTuple):
-    """What holds for the whole grid."""
+    """Facts about the whole grid, which are the same on every rank."""
 
     findings: list[str]
     is_doubtful: bool
-    can_wrap: bool
+    can_wrap: bool  # the cell ids stay distinct when wrapped into the range of VTK's global ids
 
 
 class SpartaGrid(SpartaDump[GridLogFacts]):
-    """A step is parsed and placed, cut into pieces, and built. Each stage has a slot.
+    """The dialect of SPARTA's dump grid.
 
-    The ranks of a job do this together where they can, and each then holds only some cells. Every
+    A step is parsed, placed, cut into pieces and built, and each stage has a slot in the cache. The
+    ranks of a job do this together where they can, and each then holds only some cells. Every
     decision rests on values that they have exchanged, so all take the same path.
     """
 
@@ -77,7 +84,7 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
         self._placement: Slot[Placement] = self.cache.slot()
         self._divided_step: Slot[Step] = self.cache.slot()
         self._held_cells: Slot[GridCells] = self.cache.slot()
-        self._shared_out: Slot[GridCells] = self.cache.slot()
+        self._rebalanced_cells: Slot[GridCells] = self.cache.slot()
         self._near: Slot[GridCells] = self.cache.slot()
         self._survey: Slot[_Survey] = self.cache.slot()
         self._mesh: Slot[tuple[Mesh, IntArray | None]] = self.cache.slot()
@@ -89,14 +96,15 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
         return ("sub_cell", "share") if options.true_shapes else ("sub_cell",)
 
     def read(self, request: StepRequest) -> Step:
+        """Read the requested piece, together with the other ranks if possible, or else alone."""
         source, piece, options = request.source, request.piece, request.options
         parts = self._parts(request.timestep, source)
-        run = self.find_log_facts(options.geometry_files)
-        place = partial(run.placement, options=options)
-        if need := _need_for_whole_grid(request, parts):
+        log_facts = self.find_log_facts(options.geometry_files)
+        place = partial(log_facts.place_rows, options=options)
+        if warning := _explain_need_for_whole_grid(request, parts):
             # Before the grid is read, since a job that runs out of memory is killed without a word.
             if piece.of > 1 and row_count(parts) >= _MANY_CELLS:
-                self.report(need)
+                self.report(warning)
         elif piece.of == source.lockstep.ranks.size:
             ranks = source.ranks_for(parts, (piece._replace(number=0), bool(request.chooses_cells)))
             if step := try_together(ranks, partial(self._get_divided_step, request, parts, place)):
@@ -106,9 +114,9 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
         if not row_count(parts):
             arrays = (*ELEMENT_ARRAYS, *self.more_cell_arrays(options))
             return Step(empty_mesh(piece, arrays, table.cells.box), values)
-        key = Same(table.cells), options, run.placement_key(request.timestep)
+        key = Same(table.cells), options, log_facts.make_placement_key(request.timestep)
         rows = PlacedRows(self._placement.get(key, partial(place, table)), table.values)
-        return self._step(request, parts, rows, values, ONE_RANK)
+        return self._build_step(request, parts, rows, values, ONE_RANK)
 
     def _get_divided_step(
         self,
@@ -132,75 +140,100 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
         place: Callable[[StepTable], Placement],
         ranks: Ranks,
     ) -> Step:
-        """The rows as they were parsed and sent are not kept: a rank would hold its cells twice."""
-        rows = placed_own_rows(request.source, parts, place, ranks)
-        step = self._step(request, parts, rows, {parts: rows.values}, ranks)
-        for slot in (self._held_cells, self._shared_out, self._near, self._survey):
+        """Read a step of which each rank parses only its own rows.
+
+        The cells as they were parsed and sent are dropped from the cache afterwards, since a rank
+        would otherwise hold its cells twice.
+        """
+        rows = read_and_place_own_rows(request.source, parts, place, ranks)
+        step = self._build_step(request, parts, rows, {parts: rows.values}, ranks)
+        for slot in (self._held_cells, self._rebalanced_cells, self._near, self._survey):
             slot.clear()
         return step
 
-    def _step(
+    def _build_step(
         self, request: StepRequest, parts: Parts, rows: PlacedRows, values: Values, ranks: Ranks
     ) -> Step:
-        """Takes the rows that this process holds, with their values."""
+        """Build the requested piece from the placed rows that this process holds.
+
+        The cells are divided among the pieces and built into a mesh of boxes, which is given true
+        shapes if the user asks for them. The `values` are in the order of `rows`, and are brought
+        into the order of the mesh's cells.
+        """
         placement, piece, layout = rows.placement, request.piece, parts[0].layout
         has_true_shapes = request.options.true_shapes
         if has_true_shapes and piece.of > 1 and not piece.has_margin:
             piece = piece.with_margin()  # since a cell's shape depends on its neighbours
         box = frozen(read_box(parts[0]))
         if placement.misfit_of_log:
-            run = self.find_log_facts(request.options.geometry_files)
-            run.warn_of_misfit(placement.misfit_of_log, request.timestep)
-        held, near, origins = placement, placement, None
-        pieces = None
+            log_facts = self.find_log_facts(request.options.geometry_files)
+            log_facts.warn_of_misfit(placement.misfit_of_log, request.timestep)
+        # `held` has the cells that this process answers for, and `near` those it builds from.
+        held = near = placement
+        origins = pieces = None
         if piece.of > 1:
-            cells = self._held_cells_of(request, layout, rows, values, ranks)
+            cells = self._get_held_cells(request, layout, rows, values, ranks)
             held = placement._replace(ids=cells.ids, boxes=cells.boxes)
             # A process that is alone shapes the whole grid, to find all that is wrong with it.
             if ranks.size > 1 or not has_true_shapes:
-                find_near = partial(neighbourhood, cells, piece, ranks)
+                find_near = partial(gather_neighbourhood, cells, piece, ranks)
                 cells = self._near.get((Same(cells), piece), find_near, ranks)
             near = placement._replace(ids=cells.ids, boxes=cells.boxes)
             origins, pieces = cells.origins, cells.pieces
         are_cut = has_true_shapes and len(placement.boxes) == 2
-        look = partial(_survey, held, box, are_cut, ranks)
-        survey = self._survey.get((Same(placement), are_cut), look, ranks)
-        faces = [array for axis in near.boxes for array in axis]
-        key = (
-            piece,
-            survey.can_wrap,
-            near.levels,
-            near.is_from_box,
-            EqualArrays(box, near.ids, pieces, *faces),
-        )
-        build = partial(_built, near, pieces, piece, box, survey.can_wrap, ranks)
-        mesh, kept = self._mesh.get(key, build, ranks)
+        make_survey = partial(_survey_grid, held, box, are_cut, ranks)
+        survey = self._survey.get((Same(placement), are_cut), make_survey, ranks)
+        mesh, kept_rows = self._get_box_mesh(near, pieces, piece, box, survey.can_wrap, ranks)
         if has_true_shapes:  # which need the column vol, whatever the user has checked
             values = {parts: rows.values, **values}
         if origins is not None:
-            values = _values_at(origins if kept is None else origins.take(kept), values, ranks)
+            values = _fetch_all_values(
+                origins if kept_rows is None else origins.take(kept_rows), values, ranks
+            )
         if not has_true_shapes:
             columns = values.get(parts, ())
-            weighting = partial(_weighting, self._hanging, mesh, near, kept, layout, columns)
+            weighting = partial(
+                _make_point_weighting, self._hanging, mesh, near, kept_rows, layout, columns
+            )
             return Step(mesh, values, survey.findings, survey.is_doubtful, weighting)
-        shaped, findings, warning = self._true_shapes(
+        shaped, findings, warning = self._get_true_shapes(
             request, mesh, near, pieces, parts[0], values[parts], ranks
         )
         if warning:
             self.report(warning)
 
-        def shaped_weighting() -> Weighting:
-            return ShapedWeighting(shaped, _box_weighting(mesh, layout, values[parts], ()))
+        def make_shaped_weighting() -> Weighting:
+            return ShapedWeighting(shaped, _make_gas_weighting(mesh, layout, values[parts], ()))
 
-        of_parts: Values = {
-            each: taken_rows(values[each], shaped.rows) for each in request.element_tables
+        shaped_values: Values = {
+            table: taken_rows(values[table], shaped.rows) for table in request.element_tables
         }
         is_doubtful = survey.is_doubtful or bool(warning)
         return Step(
-            shaped.mesh, of_parts, survey.findings + findings, is_doubtful, shaped_weighting
+            shaped.mesh,
+            shaped_values,
+            survey.findings + findings,
+            is_doubtful,
+            make_shaped_weighting,
         )
 
-    def _true_shapes(
+    def _get_box_mesh(
+        self,
+        near: Placement,
+        pieces: IntArray | None,
+        piece: Piece,
+        box: FloatArray,
+        can_wrap: bool,
+        ranks: Ranks,
+    ) -> tuple[Mesh, IntArray | None]:
+        """Return the result of `_build_box_mesh`, from the cache if the cells are equal."""
+        faces = [array for axis in near.boxes for array in axis]
+        arrays = EqualArrays(box, near.ids, pieces, *faces)
+        key = piece, can_wrap, near.levels, near.is_from_box, arrays
+        build = partial(_build_box_mesh, near, pieces, piece, box, can_wrap, ranks)
+        return self._mesh.get(key, build, ranks)
+
+    def _get_true_shapes(
         self,
         request: StepRequest,
         mesh: Mesh,
@@ -210,16 +243,22 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
         values: Sequence[FloatArray],
         ranks: Ranks,
     ) -> TrueShapes:
-        """Takes the mesh of boxes, which has all the near cells."""
-        run, timestep = self.find_log_facts(request.options.geometry_files), request.timestep
+        """Return the true shapes of the cells, from the cache if their inputs are unchanged.
+
+        `mesh` is the mesh of boxes, which has all the `near` cells. Only a 2D grid is cut along the
+        wall.
+        """
+        log_facts = self.find_log_facts(request.options.geometry_files)
+        timestep = request.timestep
         box = mesh.box if near.exact_box is None else near.exact_box
-        wall, volumes = _NO_WALL, column_named("vol", entry.layout, values)
+        wall, volumes = _NO_WALL, get_named_column("vol", entry.layout, values)
         if len(near.boxes) == 2:
-            key = Same(run), run.wall_key(timestep)
-            wall = self._wall.get(key, partial(run.wall, timestep, box))
+            key = Same(log_facts), log_facts.make_wall_key(timestep)
+            wall = self._wall.get(key, partial(log_facts.find_wall, timestep, box))
 
         def make() -> TrueShapes:
             corners = mesh.cells[0].data if mesh.cells else np.zeros((0, 2 ** len(near.boxes)), int)
+            are_faces_exact = near.is_from_box and box is not mesh.box
             grid = BoxGrid(
                 boxes=near.boxes,
                 points=mesh.points,
@@ -229,9 +268,7 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
                 volumes=volumes,
                 box=box,
                 printed_box=mesh.box,
-                box_error=0
-                if near.is_from_box and box is not mesh.box
-                else max(box_errors(box)[:2]),
+                box_error=0 if are_faces_exact else max(compute_box_errors(box)[:2]),
                 is_axisymmetric=layouts.is_axisymmetric(entry),
             )
             return true_shapes(grid, near.ids, wall, request.piece, pieces, ranks)
@@ -239,16 +276,20 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
         inputs = Same(mesh), Same(wall), EqualArrays(volumes), request.piece
         return self._shapes.get(inputs, make, ranks)
 
-    def _held_cells_of(
+    def _get_held_cells(
         self, request: StepRequest, layout: Layout, rows: PlacedRows, values: Values, ranks: Ranks
     ) -> GridCells:
-        """With their pieces: a rank's own cells, or all if this process has the whole grid."""
+        """Return the cells that this process holds once the grid is cut, with the piece of each.
+
+        These are a rank's own cells, or all cells if the process is alone. If the user's filter
+        would leave some pieces empty, the grid is cut again to share out the chosen cells.
+        """
         placement, piece = rows.placement, request.piece
 
         def cut() -> GridCells:
-            split = column_named("split", layout, rows.values)
-            return with_owners(
-                parsed_cells(placement.ids, placement.boxes, split, rows.own, ranks),
+            split = get_named_column("split", layout, rows.values)
+            return distribute_cells(
+                make_grid_cells(placement.ids, placement.boxes, split, rows.own, ranks),
                 piece.of,
                 None,
                 ranks,
@@ -257,39 +298,53 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
         cells = self._held_cells.get((Same(placement), piece.of), cut, ranks)
         if not request.chooses_cells:
             return cells
-        its_values = values if rows.own is None else _values_at(cells.origins, values, ranks)
-        fixed: dict[str, NumberArray] = {**_fixed_arrays(cells.ids)}
+        held_values = (
+            values if rows.own is None else _fetch_all_values(cells.origins, values, ranks)
+        )
+        fixed: dict[str, NumberArray] = {**_make_fixed_arrays(cells.ids)}
         if request.options.true_shapes:
             fixed["share"] = repeated_one(len(cells.ids))
-        chosen = request.chooses_cells(fixed, its_values)
+        chosen = request.chooses_cells(fixed, held_values)
         if not piece.must_share_out(cells.pieces[chosen], ranks):
             return cells
-        share_out = partial(with_owners, cells, piece.of, chosen, ranks)
-        return self._shared_out.get((Same(cells), np.packbits(chosen).tobytes()), share_out, ranks)
+        rebalance = partial(distribute_cells, cells, piece.of, chosen, ranks)
+        return self._rebalanced_cells.get(
+            (Same(cells), np.packbits(chosen).tobytes()), rebalance, ranks
+        )
 
 
-def _weighting(
+def _make_point_weighting(
     hanging: Slot[list[HangingNodes]],
     mesh: Mesh,
     near: Placement,
-    kept: IntArray | None,
+    kept_rows: IntArray | None,
     layout: Layout,
     values: Sequence[FloatArray],
 ) -> GasWeighting:
-    """No method, since the dialect keeps a Step, and a cycle would wait for the collector."""
+    """Return the weighting of a mesh of boxes, with its hanging nodes cached in `hanging`.
+
+    This is not a method, since the dialect caches the Step that refers to it, and such a reference
+    cycle would keep large arrays alive until the garbage collector runs.
+    """
 
     def find_hanging() -> list[HangingNodes]:
-        return hanging_nodes(mesh, near.boxes if kept is None else taken(near.boxes, kept))
+        return find_hanging_nodes(
+            mesh, near.boxes if kept_rows is None else take_boxes(near.boxes, kept_rows)
+        )
 
-    return _box_weighting(mesh, layout, values, hanging.get(Same(mesh), find_hanging))
+    return _make_gas_weighting(mesh, layout, values, hanging.get(Same(mesh), find_hanging))
 
 
-def _box_weighting(
+def _make_gas_weighting(
     mesh: Mesh, layout: Layout, values: Sequence[FloatArray], hanging: Sequence[HangingNodes]
 ) -> GasWeighting:
-    """With no column vol, a cell whose values are all 0 is taken to have no gas."""
+    """Return a weighting by the gas in each cell, which the column vol gives.
+
+    Without that column, a cell is taken to have no gas if all its values are 0, apart from
+    bookkeeping columns such as proc.
+    """
     sub_cells = as_integers(mesh.cell_data["sub_cell"])
-    amounts = column_named("vol", layout, values) if values else None
+    amounts = get_named_column("vol", layout, values) if values else None
     if amounts is None:
         has_gas = np.zeros(len(sub_cells), bool)
         for (name, _), column in zip(layout.labels, values):
@@ -299,21 +354,22 @@ def _box_weighting(
     return GasWeighting(amounts, sub_cells, hanging)
 
 
-def _values_at(origins: IntArray, values: Values, ranks: Ranks) -> Values:
-    return {parts: values_at(origins, columns, ranks) for parts, columns in values.items()}
+def _fetch_all_values(origins: IntArray, values: Values, ranks: Ranks) -> Values:
+    return {parts: fetch_values(origins, columns, ranks) for parts, columns in values.items()}
 
 
-def _fixed_arrays(ids: IntArray) -> dict[str, IntArray]:
+def _make_fixed_arrays(ids: IntArray) -> dict[str, IntArray]:
+    """Return the cell arrays that every grid has: the id, a type of 1, and the sub cell number."""
     fixed = dict(zip(ELEMENT_ARRAYS, (ids, repeated_one(len(ids)))))
     return {**fixed, "sub_cell": copy_numbers_of(ids)}
 
 
-def _survey(held: Placement, box: FloatArray, are_cut: bool, ranks: Ranks) -> _Survey:
+def _survey_grid(held: Placement, box: FloatArray, are_cut: bool, ranks: Ranks) -> _Survey:
     can_wrap = wrapping_keeps_apart(held.ids, copy_numbers_of(held.ids), ranks)
-    return _Survey(*findings_on(held, box, are_cut, ranks), can_wrap)
+    return _Survey(*describe_placement(held, box, are_cut, ranks), can_wrap)
 
 
-def _built(
+def _build_box_mesh(
     near: Placement,
     pieces: IntArray | None,
     piece: Piece,
@@ -321,34 +377,44 @@ def _built(
     can_wrap: bool,
     ranks: Ranks,
 ) -> tuple[Mesh, IntArray | None]:
-    """The mesh, and which of the cells it has; None if all."""
-    fixed = _fixed_arrays(near.ids)
-    if ranks.size > 1 and any(ranks.exchange(_cells_overlap(near, fixed["sub_cell"]))):
+    """Return the mesh of a piece, and which of the `near` cells it has, or None if it has all.
+
+    `pieces` has the piece of each near cell, and is None if the grid is not divided.
+    """
+    fixed = _make_fixed_arrays(near.ids)
+    if ranks.size > 1 and any(ranks.exchange(_has_overlapping_cells(near, fixed["sub_cell"]))):
         raise CannotReadTogether
     geometry: Geometry = (
-        whole_grid(near.boxes, box)
+        build_whole_geometry(near.boxes, box)
         if pieces is None
-        else piece_of_grid(near.boxes, box, piece, pieces)
+        else build_piece_geometry(near.boxes, box, piece, pieces)
     )
     return mesh_of(geometry, fixed, fixed["sub_cell"], box, can_wrap), geometry.rows
 
 
-def _cells_overlap(near: Placement, copy_numbers: IntArray) -> bool:
-    """Placing refuses this, but cannot see it in two cells that different ranks have parsed."""
+def _has_overlapping_cells(near: Placement, copy_numbers: IntArray) -> bool:
+    """Tell whether a cell lies within another, or two have the same printed lower corner.
+
+    Placing refuses this, but cannot see it in two cells that different ranks have parsed.
+    """
     if near.levels and has_cell_in_cell(near.ids, near.levels):
         return True
     if near.is_from_box:
         return False
-    return bool(len(repeats_in(lower_corners(near.boxes)[copy_numbers <= 1])))
+    return bool(len(repeats_in(number_lower_corners(near.boxes)[copy_numbers <= 1])))
 
 
-def _need_for_whole_grid(request: StepRequest, parts: Parts) -> MeshDumpWarning | None:
-    """Placing cells that have no id, and holding an earlier step's values, need all cells."""
+def _explain_need_for_whole_grid(request: StepRequest, parts: Parts) -> MeshDumpWarning | None:
+    """Return a warning that says why every rank must read the whole grid, or None if none must.
+
+    All cells are needed to place cells that have no id, and to match the values of another dump or
+    of an earlier step.
+    """
     if ID not in parts[0].layout.form.roles:
         reason = "the dump has no id column"
         remedy = "Add id to the dump line, and the ranks will divide it."
     elif any(
-        each != parts and each[0].timestep == request.timestep for each in request.element_tables
+        table != parts and table[0].timestep == request.timestep for table in request.element_tables
     ):
         reason = "the arrays of several dumps are joined"
         remedy = "Open one of them alone, and the ranks will divide it."

@@ -20,7 +20,7 @@ from ...base import limits
 from ...base.arrays import BoolArray, FloatArray, IntArray, NumberArray
 from ...base.slices import ROWS_AT_ONCE, for_each_slice, map_slices
 from .digits import Coordinate
-from .levels import Level, bits_of, child_indices, numbers_in_parent
+from .levels import Level, compute_child_indices, count_bits, extract_child_numbers
 
 _SAMPLE_ROWS = 96
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
@@ -30,12 +30,16 @@ _WORK_FOR_THE_SEARCH = 4000
 _CHECKS_OF_ALL_ROWS = 40
 
 
-class Undecided(Exception):
+class UndecidedError(Exception):
     """The search met too many near fits to tell whether just one is right."""
 
 
-class _Relative(NamedTuple):
-    """A coordinate that `at` gives from 0 to 1 across each row's parent. So is its tolerance."""
+class _RelativeCoordinate(NamedTuple):
+    """A coordinate column that is scaled to run from 0 to 1 across each row's parent cell.
+
+    The tolerance is already scaled. The values are scaled on demand, by `low` and `size`, so that
+    the whole column need not be copied.
+    """
 
     axis: int
     fraction: float
@@ -44,152 +48,197 @@ class _Relative(NamedTuple):
     low: float = 0.0
     size: float = 1.0
 
-    def at(self, rows: slice) -> FloatArray:
+    def scale_rows(self, rows: slice) -> FloatArray:
         return (self.values[rows] - self.low) / self.size
 
 
-def fitting_levels(
+def find_fitting_levels(
     ids: IntArray, coordinates: Sequence[Coordinate], box: FloatArray, bits: Sequence[int] = ()
 ) -> list[tuple[Level, ...]]:
-    """Up to two lists of levels that fit every row. An axis with no coordinate has one layer.
+    """Return up to two lists of levels that fit every row, which is enough to show ambiguity.
 
-    The ids are sorted. `bits` are given if they were packed from idstr.
+    The ids must be sorted. If they were packed from idstr, `bits` gives the bits of each level. An
+    axis with no coordinate is taken to have one layer of cells. Raise UndecidedError if the search
+    takes too long.
     """
     lows, sizes = box[::2], box[1::2] - box[::2]
     relative = [
-        _Relative(axis, fraction, values, tolerance / sizes[axis], lows[axis], sizes[axis])
+        _RelativeCoordinate(
+            axis, fraction, values, tolerance / sizes[axis], lows[axis], sizes[axis]
+        )
         for _, axis, fraction, values, tolerance in coordinates
     ]
     if ids[0] <= 0:
         return []
-    return list(islice(_Search(bits, len(ids)).below(ids, relative, depth=0), 2))
+    return list(islice(_LevelSearch(bits, len(ids)).search_below(ids, relative, depth=0), 2))
 
 
-class _Search:
-    """Goes down level by level."""
+class _LevelSearch:
+    """A depth-first search for the levels, with a budget of work."""
 
     def __init__(self, bits: Sequence[int], rows: int) -> None:
         self._bits = bits
         self._work_left = _WORK_FOR_THE_SEARCH + _CHECKS_OF_ALL_ROWS * rows // ROWS_AT_ONCE
 
-    def below(
-        self, ids: IntArray, coordinates: list[_Relative], depth: int
+    def search_below(
+        self, ids: IntArray, coordinates: list[_RelativeCoordinate], depth: int
     ) -> Iterator[tuple[Level, ...]]:
-        """`ids` are without the bits of the levels above."""
-        sample = _sample_of_rows(len(ids))
-        sampled = [c._replace(values=c.values[sample]) for c in coordinates]
+        """Yield each list of levels, from `depth` downward, that fits all these rows.
+
+        The `ids` are sorted, and the bits of the levels above have been shifted out of them.
+        """
+        sample = _sample_rows(len(ids))
+        sampled = [column._replace(values=column.values[sample]) for column in coordinates]
         all_bits = int(ids[-1]).bit_length()
-        for bits in self._bits[depth : depth + 1] or range(all_bits, 0, -1):
+        bits_to_try = [self._bits[depth]] if depth < len(self._bits) else range(all_bits, 0, -1)
+        for bits in bits_to_try:
             # The bits of the last level may be more than its ids show, as in a grid group.
-            are_counted = not self._bits and bits < all_bits
-            for level in self._candidates(ids[sample], sampled, bits, are_counted, depth):
+            are_bits_exact = not self._bits and bits < all_bits
+            for level in self._find_candidates(ids[sample], sampled, bits, are_bits_exact, depth):
                 if not self._fits_all(ids, coordinates, bits, level):
                     continue
                 if bits >= all_bits:
                     yield (level,)
                     continue
-                start = int(np.searchsorted(ids, 1 << bits))
-                of_deeper = [c._replace(values=c.values[start:]) for c in coordinates]
-                within = _within_cells(ids[start:], of_deeper, bits, level)
-                for deeper in self.below(ids[start:] >> bits, within, depth + 1):
-                    yield (level, *deeper)
+                start = int(np.searchsorted(ids, 1 << bits))  # the first row of a deeper level
+                deeper = [column._replace(values=column.values[start:]) for column in coordinates]
+                within = _rescale_to_cells(ids[start:], deeper, bits, level)
+                for deeper_levels in self.search_below(ids[start:] >> bits, within, depth + 1):
+                    yield (level, *deeper_levels)
 
-    def _spend(self, numbers: int = 0) -> None:
+    def _spend_work(self, numbers: int = 0) -> None:
+        """Charge the budget for one test of so many numbers, and raise if it is used up."""
         self._work_left -= 1 + 8 * numbers // ROWS_AT_ONCE
         if self._work_left < 0:
-            raise Undecided
+            raise UndecidedError
 
-    def _candidates(
-        self, ids: IntArray, coordinates: list[_Relative], bits: int, are_counted: bool, depth: int
+    def _find_candidates(
+        self,
+        ids: IntArray,
+        coordinates: list[_RelativeCoordinate],
+        bits: int,
+        are_bits_exact: bool,
+        depth: int,
     ) -> Iterator[Level]:
-        """The levels that fit some rows, found one axis after the other."""
-        numbers = numbers_in_parent(ids, bits)
-        is_leaf = ids >> bits == 0
-        most = limits.INFERRED_CELLS_AN_AXIS[depth > 0]
+        """Yield each level (nx, ny, nz) that fits a sample of rows, finding one axis at a time.
 
-        def along(axis: int, cells_before: int) -> list[int]:
-            on_axis = [c for c in coordinates if c.axis == axis]
-            highest = min(most, ((1 << bits) - 1) // cells_before) if are_counted else most
+        The level has the lowest `bits` of the ids. With `are_bits_exact`, it must need exactly that
+        many bits.
+        """
+        numbers = extract_child_numbers(ids, bits)
+        is_leaf = ids >> bits == 0
+        max_count = limits.INFERRED_CELLS_AN_AXIS[depth > 0]
+
+        def find_counts(axis: int, cells_before: int) -> list[int]:
+            """Return the counts that fit an axis, given the product of those of earlier axes."""
+            on_axis = [coordinate for coordinate in coordinates if coordinate.axis == axis]
+            highest = (
+                min(max_count, ((1 << bits) - 1) // cells_before) if are_bits_exact else max_count
+            )
             counts = np.arange(1, (highest if on_axis else 1) + 1)
-            self._spend(len(counts))
+            self._spend_work(len(counts))
             rest = numbers // cells_before
             row = 0
-            if all(c.axis <= axis for c in coordinates):  # no later axis takes what is left
+            if all(
+                coordinate.axis <= axis for coordinate in coordinates
+            ):  # no later axis takes what is left
                 counts = counts[counts > rest.max()]
             while len(counts) and row < len(ids):
                 rows = slice(row, row + max(1, _TESTS_AT_ONCE // len(counts)))
-                column = counts[:, None]
-                for c in on_axis:
-                    fits = _fits(c, rows, rest[rows] % column, column, is_leaf[rows])
-                    column = column[fits.all(axis=1)]
-                counts = column.ravel()
+                remaining = counts[:, None]  # so that each count is tested against each row
+                for coordinate in on_axis:
+                    fits = _are_in_place(
+                        coordinate, rows, rest[rows] % remaining, remaining, is_leaf[rows]
+                    )
+                    remaining = remaining[fits.all(axis=1)]
+                counts = remaining.ravel()
                 row = rows.stop
             return list(map(int, counts))
 
-        for nx in along(0, 1) if numbers.min() >= 0 else ():
-            for ny in along(1, nx):
-                for nz in along(2, nx * ny):
+        if numbers.min() < 0:
+            return
+        for nx in find_counts(0, 1):
+            for ny in find_counts(1, nx):
+                for nz in find_counts(2, nx * ny):
                     level = (nx, ny, nz)
-                    divides = level != (1, 1, 1) or not depth
-                    if divides and (not are_counted or bits_of(level) == bits):
+                    divides = level != (1, 1, 1) or depth == 0
+                    if divides and (not are_bits_exact or count_bits(level) == bits):
                         yield level
 
     def _fits_all(
-        self, ids: IntArray, coordinates: list[_Relative], bits: int, level: Level
+        self, ids: IntArray, coordinates: list[_RelativeCoordinate], bits: int, level: Level
     ) -> bool:
+        """Tell whether the level, in the lowest `bits` of the ids, fits every row's coordinates."""
+
         def fits(rows: slice) -> bool:
-            numbers = numbers_in_parent(ids[rows], bits)
+            numbers = extract_child_numbers(ids[rows], bits)
             if numbers.min() < 0 or numbers.max() >= math.prod(level):
                 return False
-            indices = child_indices(numbers, level)
+            indices = compute_child_indices(numbers, level)
             is_leaf = ids[rows] >> bits == 0
             return all(
-                _fits(c, rows, indices[c.axis], level[c.axis], is_leaf).all() for c in coordinates
+                _are_in_place(
+                    coordinate, rows, indices[coordinate.axis], level[coordinate.axis], is_leaf
+                ).all()
+                for coordinate in coordinates
             )
 
         for does_fit in map_slices(fits, len(ids)):
-            self._spend()
+            self._spend_work()
             if not does_fit:
                 return False
         return True
 
 
-def _sample_of_rows(count: int) -> IntArray:
-    """Steps of the golden ratio fall in with no period of the grid. The last row comes first."""
+def _sample_rows(count: int) -> IntArray:
+    """Return the indices of a sample of `count` rows, starting with the last row.
+
+    The steps follow the golden ratio, so that they coincide with no period of the grid.
+    """
     if count <= _SAMPLE_ROWS:
         return np.arange(count)[::-1]
     places = 1 - np.arange(_SAMPLE_ROWS) * _GOLDEN_RATIO % 1
     return (places * (count - 1)).astype(np.int64)
 
 
-def _within_cells(
-    ids: IntArray, coordinates: list[_Relative], bits: int, level: Level
-) -> list[_Relative]:
-    """Relative to the cell of this level that each row lies in."""
+def _rescale_to_cells(
+    ids: IntArray, coordinates: list[_RelativeCoordinate], bits: int, level: Level
+) -> list[_RelativeCoordinate]:
+    """Return the coordinates relative to the cell of this level that each row lies in."""
     within = [
-        _Relative(c.axis, c.fraction, np.empty(len(ids)), c.tolerance * level[c.axis])
-        for c in coordinates
+        _RelativeCoordinate(
+            column.axis, column.fraction, np.empty(len(ids)), column.tolerance * level[column.axis]
+        )
+        for column in coordinates
     ]
 
     def fill(rows: slice) -> None:
-        indices = child_indices(numbers_in_parent(ids[rows], bits), level)
+        indices = compute_child_indices(extract_child_numbers(ids[rows], bits), level)
         for outer, inner in zip(coordinates, within):
-            inner.values[rows] = outer.at(rows) * level[outer.axis] - indices[outer.axis]
+            inner.values[rows] = outer.scale_rows(rows) * level[outer.axis] - indices[outer.axis]
 
     for_each_slice(fill, len(ids))
     return within
 
 
-def _fits(
-    coordinate: _Relative, rows: slice, index: IntArray, count: IntArray | int, is_leaf: BoolArray
+def _are_in_place(
+    coordinate: _RelativeCoordinate,
+    rows: slice,
+    index: IntArray,
+    count: IntArray | int,
+    is_leaf: BoolArray,
 ) -> BoolArray:
-    """A cell of this level has the coordinate at its fraction, and a deeper one anywhere inside."""
+    """Tell for each row whether its coordinate fits child `index` of `count` along its axis.
+
+    A leaf is that child itself, so its coordinate must be the child's face or centre. A deeper cell
+    may lie anywhere inside the child.
+    """
     expected: FloatArray | float = coordinate.fraction
     slack: NumberArray | float = coordinate.tolerance * count
     if not is_leaf.all():
         expected = np.where(is_leaf, expected, 0.5)
         slack = np.where(is_leaf, 0.0, 0.5) + slack
-    misfit = coordinate.at(rows) * count
+    misfit = coordinate.scale_rows(rows) * count
     misfit -= index  # in place, since new arrays cost more than the arithmetic
     misfit -= expected
     return np.abs(misfit, out=misfit) <= slack

@@ -17,8 +17,9 @@ from ...base import limits
 from ...base.arrays import IntArray
 from ...base.errors import MeshDumpError, quoted
 
+# The numbers of cells along x, y and z into which a level divides a parent cell, or the box.
 Level = tuple[int, int, int]
-# Takes a cause and the row that has it.
+# A function that makes an error from a cause and the index of the row at fault.
 RowError = Callable[[str, int], MeshDumpError]
 
 HOW_TO_TYPE = (
@@ -33,25 +34,32 @@ class Levels(NamedTuple):
 
     counts: tuple[Level, ...]
     is_3d: bool
-    last_repeats: bool = False
-    is_repeat_certain: bool = False  # else a level that is only a repeat must look like one
-    remedy: str = HOW_TO_TYPE  # if they do not fit
+    last_repeats: bool = False  # deeper levels are divided like the last one in `counts`
+    is_repeat_certain: bool = False  # if not, the ids must use the last child of a repeated level
+    remedy: str = HOW_TO_TYPE  # what to tell the user if the levels do not fit
 
     def __str__(self) -> str:
-        return " ".join("x".join(map(str, level[: 2 + self.is_3d])) for level in self.counts)
+        return " ".join("x".join(map(str, level[: self.dimension])) for level in self.counts)
+
+    @property
+    def dimension(self) -> int:
+        return 3 if self.is_3d else 2
 
 
-def bits_of(level: Level) -> int:
+def count_bits(level: Level) -> int:
+    """Return how many bits of an id a level takes."""
     return math.prod(level).bit_length()
 
 
-def checked(levels: Levels) -> Levels:
+def validate_levels(levels: Levels) -> Levels:
+    """Return the levels, or raise if one divides nothing or they are too large for 64-bit ids."""
     counts = levels.counts
-    if not all(map(all, counts)) or (1, 1, 1) in counts[1:]:
+    has_zero = any(0 in level for level in counts)
+    if has_zero or (1, 1, 1) in counts[1:]:
         raise MeshDumpError(
             f"the levels {quoted(str(levels))} have one that divides nothing", HOW_TO_TYPE
         )
-    if len(counts) > limits.GRID_LEVELS or max(map(bits_of, counts)) > 63:
+    if len(counts) > limits.GRID_LEVELS or max(map(count_bits, counts)) > 63:
         raise MeshDumpError(
             f"the levels {quoted(str(levels))} do not fit in 64-bit ids", HOW_TO_TYPE
         )
@@ -59,48 +67,52 @@ def checked(levels: Levels) -> Levels:
 
 
 def parse_levels(text: str) -> Levels:
-    """Levels such as 15x12 2x2, or the three numbers of create_grid, such as 15 12 1."""
+    """Parse levels such as 15x12 2x2, or the three numbers of create_grid, such as 15 12 1.
+
+    The last level is taken to repeat for deeper cells.
+    """
     words = re.sub(r"\s*[x*\u00d7]\s*", "x", str(text).lower()).replace(",", " ").split()
     if len(words) == 3 and not any("x" in word for word in words):
         words = ["x".join(words[:2] if words[2] == "1" else words)]
     if not all(map(_LEVEL.fullmatch, words)) or len({word.count("x") for word in words}) != 1:
         raise MeshDumpError(f"{quoted(str(text))} is not a list of grid levels", HOW_TO_TYPE)
-    numbers = [[*map(int, word.split("x")), 1] for word in words]
+    numbers = [[*map(int, word.split("x")), 1] for word in words]  # the 1 serves as nz in 2D
     counts = tuple((nx, ny, nz) for nx, ny, nz, *_ in numbers)
-    return checked(Levels(counts, is_3d=len(numbers[0]) == 4, last_repeats=True))
+    return validate_levels(Levels(counts, is_3d=words[0].count("x") == 2, last_repeats=True))
 
 
-def child_indices(numbers: IntArray, level: Level) -> list[IntArray]:
-    """ix, iy and iz of children that are numbered from 0."""
+def compute_child_indices(numbers: IntArray, level: Level) -> list[IntArray]:
+    """Return ix, iy and iz for children whose numbers are ix + nx * (iy + ny * iz)."""
     rows = numbers // level[0]
     layers = rows // level[1]
     return [numbers - rows * level[0], rows - layers * level[1], layers]
 
 
-def repacked(ids: IntArray, bits: Sequence[int], levels: Levels, error: RowError) -> IntArray:
-    """SPARTA's own ids, from ids that have other numbers of bits a level."""
+def repack_ids(ids: IntArray, bits: Sequence[int], levels: Levels, error: RowError) -> IntArray:
+    """Return SPARTA's own ids for ids made from idstr, which give `bits[n]` bits to level n."""
     packed, shift = np.zeros_like(ids), 0
     for depth, width in enumerate(bits):
-        level = level_at(levels, depth, error, int(ids.argmax()))
-        fields = lowest_bits(ids, width)
+        level = get_level(levels, depth, error, int(ids.argmax()))
+        fields = keep_lowest_bits(ids, width)
         ids = ids >> width
         if fields.max() > math.prod(level) or shift + width > 63:
             raise error(f"this idstr is no cell of the levels {levels}", int(fields.argmax()))
         packed |= fields << shift
-        shift += bits_of(level)
+        shift += count_bits(level)
     return packed
 
 
-def numbers_in_parent(ids: IntArray, bits: int) -> IntArray:
-    """From 0, for a level that has the lowest bits."""
-    return lowest_bits(ids, bits) - 1
+def extract_child_numbers(ids: IntArray, bits: int) -> IntArray:
+    """Return each cell's number within its parent, from 0, for the level in the lowest `bits`."""
+    return keep_lowest_bits(ids, bits) - 1
 
 
-def lowest_bits(ids: IntArray, bits: int) -> IntArray:
+def keep_lowest_bits(ids: IntArray, bits: int) -> IntArray:
     return ids & ((1 << bits) - 1)
 
 
-def level_at(levels: Levels, depth: int, error: RowError, row: int) -> Level:
+def get_level(levels: Levels, depth: int, error: RowError, row: int) -> Level:
+    """Return the level at a depth, counted from 0, or raise an error at `row` if there is none."""
     last = levels.counts[-1]
     if depth < len(levels.counts):
         return levels.counts[depth]

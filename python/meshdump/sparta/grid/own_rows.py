@@ -19,7 +19,7 @@ from ...itemfile.entry import Parts
 from ...itemfile.reading import SeparateColumns, read_own_rows
 from ...itemfile.spans import OwnRows, TableSource
 from ...itemfile.storage import Storage
-from ..step_table import SomeRows, StepTable
+from ..step_table import ParsedRows, StepTable
 from .boxes import Axis, Boxes
 from .placing import Placement
 
@@ -28,40 +28,45 @@ _MOST_TRIES = 4
 
 
 class PlacedRows(NamedTuple):
-    """The rows that a process holds, sorted. The faces of the boxes are those of the whole grid."""
+    """The sorted rows that a process holds. Their boxes use the faces of the whole grid."""
 
     placement: Placement
     values: list[FloatArray]
-    own: IntArray | None = None  # the rows that are no sample; None if it holds the whole grid
+    own: IntArray | None = None  # the rows that are not others' samples; None for a whole grid
 
 
-def placed_own_rows(
+def read_and_place_own_rows(
     source: TableSource, parts: Parts, place: Callable[[StepTable], Placement], ranks: Ranks
 ) -> PlacedRows:
+    """Read this rank's rows, and `place` them together with samples from the other ranks.
+
+    An error that all ranks agree on is raised. If they still disagree after a few tries, raise
+    CannotReadTogether.
+    """
     blamed: set[int] = set()
     for _ in range(_MOST_TRIES):
-        some, own_rows = _own_rows_with_samples(source.storage, parts, blamed, ranks)
-        table = StepTable(source, parts, some)
-        del some  # whose unsorted ids are of no more use
+        parsed, own_rows = _read_own_rows_with_samples(source.storage, parts, blamed, ranks)
+        table = StepTable(source, parts, parsed)
+        del parsed  # to free the unsorted ids
         outcome: Placement | MeshDumpError
         try:
             outcome = place(table)
         except MeshDumpError as error:
             outcome = error.copy()
-        verdicts, rows_at_fault = zip(*ranks.exchange(_verdict(outcome)))
+        verdicts, rows_at_fault = zip(*ranks.exchange(_summarize_outcome(outcome)))
         if len(set(verdicts)) == 1:
             if isinstance(outcome, MeshDumpError):
                 raise outcome.copy()
             order = np.arange(len(outcome.ids)) if table.order is None else table.order
             own = np.flatnonzero((order >= own_rows.start) & (order < own_rows.stop))
-            placement = outcome._replace(boxes=_on_common_faces(outcome.boxes, ranks))
+            placement = outcome._replace(boxes=_unify_faces(outcome.boxes, ranks))
             return PlacedRows(placement, table.values, own.astype(np.min_scalar_type(-len(order))))
         blamed.update(row for row in rows_at_fault if row is not None)
     raise CannotReadTogether
 
 
-def _verdict(outcome: Placement | MeshDumpError) -> tuple[str, int | None]:
-    """All that must be the same on every rank, and the row that an error names."""
+def _summarize_outcome(outcome: Placement | MeshDumpError) -> tuple[str, int | None]:
+    """Return a text that must be equal on every rank, and the row that an error names, if any."""
     fault = outcome if isinstance(outcome, MeshDumpError) else outcome.misfit_of_log
     row = fault.row if isinstance(fault, GeometryError) else None
     if isinstance(outcome, MeshDumpError):
@@ -69,41 +74,50 @@ def _verdict(outcome: Placement | MeshDumpError) -> tuple[str, int | None]:
     return repr((outcome.levels, outcome.is_from_box, len(outcome.boxes), str(fault))), row
 
 
-def _own_rows_with_samples(
+def _read_own_rows_with_samples(
     storage: Storage, parts: Parts, blamed: Collection[int], ranks: Ranks
-) -> tuple[SomeRows, range]:
-    """A rank's rows among the others' samples, in the order of the files; and which are its own."""
-    count = _SAMPLE_ROWS // ranks.size + 2
-    room = (count + 2) * ranks.size + len(blamed)
+) -> tuple[ParsedRows, range]:
+    """Read this rank's rows, and surround them with samples from the other ranks, in file order.
+
+    The samples include the `blamed` rows, which are counted among all rows of the step. Return the
+    rows, and the range of this rank's own among them.
+    """
+    sample_size = _SAMPLE_ROWS // ranks.size + 2
+    room = (sample_size + 2) * ranks.size + len(blamed)
     parsed = read_own_rows(storage, parts, parts[0].layout.form, ranks, room)
-    own = range(parsed.first_row, parsed.first_row + len(parsed.ids[parsed.rows]))
+    own_step_rows = range(parsed.first_row, parsed.first_row + len(parsed.ids[parsed.rows]))
     columns = [parsed.ids, *parsed.data]
-    chosen = _sample_of(parsed, blamed, count)
-    mine = own.start + chosen, [column[parsed.rows][chosen] for column in columns]
-    numbers_by_rank, columns_by_rank = zip(*ranks.exchange(mine))
+    chosen = _choose_sample(parsed, blamed, sample_size)
+    own_sample = own_step_rows.start + chosen, [column[parsed.rows][chosen] for column in columns]
+    numbers_by_rank, columns_by_rank = zip(*ranks.exchange(own_sample))
     numbers = np.concatenate(numbers_by_rank)
-    is_before, is_after = numbers < own.start, numbers >= own.stop
+    is_before, is_after = numbers < own_step_rows.start, numbers >= own_step_rows.stop
+    # The samples go into the spare room before and after this rank's own rows.
     start = parsed.rows.start - int(is_before.sum())
     stop = parsed.rows.stop + int(is_after.sum())
     for column, sampled in zip(columns, map(np.concatenate, zip(*columns_by_rank))):
         column[start : parsed.rows.start] = sampled[is_before]
         column[parsed.rows.stop : stop] = sampled[is_after]
     filled = SeparateColumns(
-        parsed.ids[start:stop], None, [each[start:stop] for each in parsed.data]
+        parsed.ids[start:stop], None, [column[start:stop] for column in parsed.data]
     )
     own_rows = range(parsed.rows.start - start, parsed.rows.stop - start)
-    of_others = numbers[is_before | is_after]
+    sampled_step_rows = numbers[is_before | is_after]
 
-    def number_of(row: int) -> int:
+    def get_step_row(row: int) -> int:
         if row in own_rows:
-            return own[row - own_rows.start]
-        return int(of_others[row if row < own_rows.start else row - len(own)])
+            return own_step_rows[row - own_rows.start]
+        return int(sampled_step_rows[row if row < own_rows.start else row - len(own_step_rows)])
 
-    return SomeRows(filled, number_of), own_rows
+    return ParsedRows(filled, get_step_row), own_rows
 
 
-def _sample_of(parsed: OwnRows, blamed: Collection[int], count: int) -> IntArray:
-    """Its rows are counted from the rank's first. The largest id is of the deepest level."""
+def _choose_sample(parsed: OwnRows, blamed: Collection[int], count: int) -> IntArray:
+    """Return about `count` of this rank's rows, counted from its first.
+
+    To random rows it adds the `blamed` ones and those with the smallest and the largest id, which
+    belong to the coarsest and the deepest level.
+    """
     ids = parsed.ids[parsed.rows]
     if not len(ids):
         return np.zeros(0, np.int64)
@@ -112,11 +126,13 @@ def _sample_of(parsed: OwnRows, blamed: Collection[int], count: int) -> IntArray
     return np.union1d(np.random.default_rng(0).integers(len(ids), size=count), wanted)
 
 
-def _on_common_faces(boxes: Boxes, ranks: Ranks) -> Boxes:
-    """All ranks compute a face alike, so equal numbers are one face."""
-    mine = [axis.edges for axis in boxes]
-    by_rank = ranks.exchange(mine)
-    if not all(np.diff(edges).all() for each in by_rank for edges in each):
+def _unify_faces(boxes: Boxes, ranks: Ranks) -> Boxes:
+    """Return the boxes with their faces renumbered among those of all ranks.
+
+    All ranks compute a face alike, so equal numbers are one face.
+    """
+    by_rank = ranks.exchange([axis.edges for axis in boxes])
+    if not all(np.diff(edges).all() for edges_by_axis in by_rank for edges in edges_by_axis):
         raise CannotReadTogether  # cells so small that two of their faces round to one number
     common = []
     for axis, edges_by_rank in zip(boxes, zip(*by_rank)):

@@ -1,7 +1,7 @@
-"""Cut a grid into compact pieces, and find the cells near one.
+"""Cut a grid into compact pieces, and find the cells near a piece.
 
-The grid is halved again and again, at medians of a sample. The sample is chosen by id, so the
-pieces are the same whether one process has all cells or the ranks have some each.
+The method is recursive coordinate bisection, at the medians of a sample. The sample is chosen by
+id, so the pieces are the same whether one process has all cells or the ranks have some each.
 """
 
 from __future__ import annotations
@@ -11,63 +11,78 @@ import numpy as np
 from ...base.arrays import BoolArray, FloatArray, IntArray
 from ...base.ranks import ONE_RANK, Ranks, is_sampled
 from ...mesh.piece import Piece
-from .boxes import Axis, Boxes, Extent, lower_corners
+from .boxes import Axis, Boxes, Extent, number_lower_corners
 
 _SAMPLE_CELLS_A_PIECE = 2048
-_UNEVENNESS_FOR_A_PLANE = 0.005  # of the cells; less than the error of the sample
+# A cut may move by this share of the cells to become a plane. The sample's own error is larger.
+_UNEVENNESS_FOR_A_PLANE = 0.005
 
 # For each axis, the lower face of each cell.
 _Corners = list[IntArray]
-# Axes, each with a face. The last decides, and those before it decide within that face's layer.
+# Pairs of an axis and a face. The last pair decides on which side of the cut a cell lies, and
+# those before it break the ties among the cells that start at its face.
 _Cut = list[tuple[int, int]]
 
 
 def pieces_of(
     ids: IntArray, boxes: Boxes, count: int, chosen: BoolArray | None, ranks: Ranks = ONE_RANK
 ) -> IntArray:
-    """Each piece gets about as many cells, or as many chosen ones. Sub cells stay together."""
-    total = sum(ranks.exchange(len(ids) if chosen is None else int(np.count_nonzero(chosen))))
+    """Return the number of the piece, from 0 to `count` - 1, that each cell belongs to.
+
+    The pieces get about equally many cells, or equally many `chosen` ones. The sub cells of a split
+    cell stay together.
+    """
+    own_count = len(ids) if chosen is None else int(np.count_nonzero(chosen))
+    total = sum(ranks.exchange(own_count))
     is_in_sample = is_sampled(ids, _SAMPLE_CELLS_A_PIECE * count / total)
     if chosen is not None:
         is_in_sample &= chosen
     sampled = np.flatnonzero(is_in_sample)
     by_rank = ranks.exchange([axis.lower.take(sampled) for axis in boxes])
     sample = [np.concatenate(lowers) for lowers in zip(*by_rank)]
-    keys = lower_corners([Axis(axis.edges, lower, lower) for axis, lower in zip(boxes, sample)])
+    keys = number_lower_corners(
+        [Axis(axis.edges, lower, lower) for axis, lower in zip(boxes, sample)]
+    )
     _, distinct = np.unique(keys, return_index=True)
     corners = [axis.lower for axis in boxes]
-    found = np.zeros(len(ids), np.min_scalar_type(-count - 1))
-    _halve(found, corners, _at(sample, distinct), count)
-    return found
+    pieces = np.zeros(len(ids), np.min_scalar_type(-count - 1))
+    _bisect(pieces, corners, _take_corners(sample, distinct), count)
+    return pieces
 
 
-def _halve(found: IntArray, corners: _Corners, sample: _Corners, count: int) -> None:
-    """Add to each cell's number in `found` that of its piece among these."""
-    if count == 1 or len(sample[0]) < 2 or not len(found):
+def _bisect(pieces: IntArray, corners: _Corners, sample: _Corners, count: int) -> None:
+    """Divide the cells into `count` pieces, and add each cell's piece number to `pieces`."""
+    if count == 1 or len(sample[0]) < 2 or not len(pieces):
         return
     first_count = (count + 1) // 2
-    cut = _cut_through(sample, first_count, count)
+    cut = _choose_cut(sample, first_count, count)
     is_before, is_sample_before = _are_before(corners, cut), _are_before(sample, cut)
-    found += ~is_before * found.dtype.type(first_count)
+    # The second half is numbered after the first.
+    pieces += ~is_before * pieces.dtype.type(first_count)
     halves = (
         (is_before, is_sample_before, first_count),
         (~is_before, ~is_sample_before, count - first_count),
     )
-    for rows, of_sample, its_count in halves:
-        if its_count > 1:
-            part = found[rows]
-            _halve(part, _at(corners, rows), _at(sample, of_sample), its_count)
-            found[rows] = part
+    for rows, sample_rows, half_count in halves:
+        if half_count > 1:
+            part = pieces[rows]
+            _bisect(
+                part, _take_corners(corners, rows), _take_corners(sample, sample_rows), half_count
+            )
+            pieces[rows] = part
 
 
-def _cut_through(sample: _Corners, first_count: int, count: int) -> _Cut:
-    """Across the axis with the most faces, and along one of them if that is about as even.
+def _choose_cut(sample: _Corners, first_count: int, count: int) -> _Cut:
+    """Return a cut that leaves about `first_count` / `count` of the sample before it.
 
-    Of equal axes it takes the first, as SPARTA's balance_grid rcb does, so that few rows travel.
+    It crosses the axis with the most distinct faces. It is a plane if that is about as even, and
+    otherwise steps through one layer of cells. Among equal axes the first is taken, as by SPARTA's
+    balance_grid rcb, so that few rows have to travel between ranks.
     """
     axes = sorted(range(len(sample)), key=lambda axis: (len(np.unique(sample[axis])), -axis))
     order = np.lexsort([sample[axis] for axis in axes])
-    middle = min(-(-len(order) * first_count // count), len(order) - 1)
+    cells_before = (len(order) * first_count + count - 1) // count  # rounded up
+    middle = min(cells_before, len(order) - 1)
     faces = sample[axes[-1]].take(order)
     layer_starts = np.flatnonzero(np.diff(faces)) + 1
     distances = np.abs(layer_starts - middle)
@@ -78,6 +93,7 @@ def _cut_through(sample: _Corners, first_count: int, count: int) -> _Cut:
 
 
 def _are_before(corners: _Corners, cut: _Cut) -> BoolArray:
+    """Tell for each cell whether its lower corner comes before the cut, in lexicographic order."""
     (axis, face), *others = cut
     is_before = corners[axis] < face
     for axis, face in others:
@@ -85,31 +101,34 @@ def _are_before(corners: _Corners, cut: _Cut) -> BoolArray:
     return is_before
 
 
-def _at(corners: _Corners, rows: IntArray | BoolArray) -> _Corners:
+def _take_corners(corners: _Corners, rows: IntArray | BoolArray) -> _Corners:
     return [lower[rows] for lower in corners]
 
 
-def layers_around(piece: Piece, boxes: Boxes, ranks: Ranks) -> int:
-    """Of neighbours that a piece needs. One decides who owns its nodes.
+def count_layers_needed(piece: Piece, boxes: Boxes, ranks: Ranks) -> int:
+    """Return how many layers of neighbouring cells a piece needs.
 
-    A hanging node needs the corners of its coarse cell, which may hang on a coarser one.
+    It needs at least one, to decide who owns its nodes. A piece with a margin needs one more for
+    each further level of the grid, since a hanging node needs the corners of its coarse cell, which
+    may hang on a still coarser one.
     """
     if not piece.has_margin:
         return max(piece.ghost_levels, 1)
-    sizes = np.concatenate(ranks.exchange(_sizes_of(boxes)))
+    sizes = np.concatenate(ranks.exchange(_list_log_sizes(boxes)))
     # Two levels differ in measure by a factor of 2 or more.
     levels = len(np.unique(np.rint(2 * (sizes - sizes.min()))))
     return piece.ghost_levels + levels - 1
 
 
-def _sizes_of(boxes: Boxes) -> FloatArray:
-    """The distinct logarithms of the cells' measures."""
+def _list_log_sizes(boxes: Boxes) -> FloatArray:
+    """Return the distinct base-2 logarithms of the cells' volumes, or areas in 2D, rounded."""
     widths = [axis.edges.take(axis.upper) - axis.edges.take(axis.lower) for axis in boxes]
     sizes: FloatArray = np.unique(np.log2(widths).sum(axis=0).round(2))
     return sizes
 
 
-def touches(boxes: Boxes, extent: Extent) -> BoolArray:
+def are_touching(boxes: Boxes, extent: Extent) -> BoolArray:
+    """Tell for each cell whether it touches or overlaps the extent. None touches an empty one."""
     is_touching = np.full(len(boxes[0].lower), bool(extent))
     for axis, (low, high) in zip(boxes, extent):
         if low > 0:

@@ -17,12 +17,12 @@ from ...dialect.interface import RoutineFinding
 from ...mesh.global_ids import copy_numbers_of
 from ..layouts import CENTRE, LOWER, UPPER
 from ..step_table import StepTable, position_numbers
-from .boxes import Axis, Boxes, lower_corners
-from .cell_ids import decode
-from .digits import USUAL_DIGITS, Coordinate, Digits, box_errors
-from .from_coordinates import ids_from_coordinates
-from .inference import Undecided, fitting_levels
-from .levels import HOW_TO_TYPE, Levels, RowError, repacked
+from .boxes import Axis, Boxes, number_lower_corners
+from .cell_ids import decode_ids
+from .digits import LARGEST_TOLERANCE, USUAL_DIGITS, Coordinate, Digits, compute_box_errors
+from .from_coordinates import find_ids_from_coordinates
+from .inference import UndecidedError, find_fitting_levels
+from .levels import HOW_TO_TYPE, Levels, RowError, repack_ids
 
 _ADD_ID = "Add id to the dump line."
 
@@ -35,7 +35,7 @@ class GridFacts(NamedTuple):
     levels: Levels | None = None
     exact_box: FloatArray | None = None
     is_3d: bool = False
-    why_no_levels: str = ""  # to follow a cause
+    why_no_levels: str = ""  # a clause to append to the cause of an error
 
 
 class Placement(NamedTuple):
@@ -43,32 +43,37 @@ class Placement(NamedTuple):
 
     ids: IntArray
     boxes: Boxes
-    is_from_box: bool  # and so no more exact than the box, unlike printed corners
-    levels: Levels | None = None  # that the ids were decoded with
-    exact_box: FloatArray | None = None  # if they were not placed in the printed one
-    misfit_of_log: MeshDumpError | None = None  # if the log was tried first
+    is_from_box: bool  # the faces were computed from the box, and are no more exact than it
+    levels: Levels | None = None  # those that the ids were decoded with
+    exact_box: FloatArray | None = None  # the log's box, if it was used for the printed one
+    misfit_of_log: MeshDumpError | None = None  # why the log did not fit, if it was tried first
 
 
-def grid_cells(table: StepTable, facts: GridFacts) -> Placement:
-    """The id and the box of each row. Nothing is guessed: if two grids fit, it is an error."""
+def place_cells(table: StepTable, facts: GridFacts) -> Placement:
+    """Find the id and the box of each row. Nothing is guessed: if two grids fit, it is an error."""
     placer = _Placer(table, facts)
     ids = table.cells.ids
-    placement = placer.without_ids() if ids is None else placer.with_ids(ids)
+    placement = placer.place_without_ids() if ids is None else placer.place_with_ids(ids)
     return placement._replace(exact_box=facts.exact_box)
 
 
 def lacks_coordinates(names: tuple[str, ...]) -> bool:
-    """Whether a header alone shows that it needs levels."""
-    return not all({LOWER[axis], CENTRE[axis], UPPER[axis]} & set(names) for axis in (0, 1))
+    """Tell whether the columns give no position along x or along y, so that levels are needed."""
+    has_x, has_y = ({LOWER[axis], CENTRE[axis], UPPER[axis]} & set(names) for axis in (0, 1))
+    return not (has_x and has_y)
 
 
 class _Misfit(NamedTuple):
+    """A row whose coordinate in the column `name` is not the expected one."""
+
     name: str
     row: int
     expected: float
 
 
 class _Placer:
+    """Finds the boxes of one step's cells by the best method that its columns allow."""
+
     def __init__(self, table: StepTable, facts: GridFacts) -> None:
         self._table = table
         self._facts = facts
@@ -80,147 +85,173 @@ class _Placer:
         self._has_corners = corners <= set(self._columns)
         self._box = table.box if facts.exact_box is None else facts.exact_box
         self._digits = Digits(self._columns, table.parts[0], self._box, facts.exact_box is not None)
-        # Such corners are more exact than any that the printed box gives.
+        # Corners with more than six digits are more exact than any computed from the printed box.
         self._has_best_corners = (
             self._has_corners and facts.exact_box is None and self._digits.most_shown > USUAL_DIGITS
         )
 
-    def with_ids(self, ids: IntArray) -> Placement:
-        is_packed = bool(self._table.cells.idstr_bits)  # which is no id without the levels
+    def place_with_ids(self, ids: IntArray) -> Placement:
+        """Place the cells by decoding their ids with the given levels, or else inferred ones.
+
+        The printed corners are used instead if no levels can be inferred, or if they are more exact
+        than the decoded ones.
+        """
+        is_packed = bool(self._table.cells.idstr_bits)  # so not yet SPARTA's own ids
         if self._levels:
-            placed = self._from_levels(ids, self._levels)
-            self._check_coordinates_agree(placed.boxes, self._levels)
+            placement = self._place_by_levels(ids, self._levels)
+            self._check_coordinates_agree(placement.boxes, self._levels)
         else:
             try:
-                placed = self._from_levels(ids, self._inferred(ids))
+                placement = self._place_by_levels(ids, self._infer_levels(ids))
             except MeshDumpError:
                 if not self._has_corners:
                     raise
                 ids = position_numbers([ids]) if is_packed else ids
-                return Placement(ids, self._from_corners(), is_from_box=False)
-        if self._has_best_corners and len(placed.boxes) == self._dimension:
+                return Placement(ids, self._find_boxes_from_corners(), is_from_box=False)
+        if self._has_best_corners and len(placement.boxes) == self._dimension:
             with suppress(MeshDumpError):
-                return placed._replace(boxes=self._from_corners(), is_from_box=False)
-        return placed
+                return placement._replace(boxes=self._find_boxes_from_corners(), is_from_box=False)
+        return placement
 
-    def without_ids(self) -> Placement:
-        """Cells are numbered by position."""
-        boxes, is_from_box = self._boxes_without_ids()
-        positions = lower_corners(boxes)
+    def place_without_ids(self) -> Placement:
+        """Place the cells by their coordinates, and number them from 1 by their lower corners."""
+        boxes, is_from_box = self._find_boxes_without_ids()
+        positions = number_lower_corners(boxes)
         renumber(positions, int(positions.max()) + 1)
         return Placement(positions + 1, boxes, is_from_box)
 
-    def _boxes_without_ids(self) -> tuple[Boxes, bool]:
-        """The levels come first, but what needs none opens even if they do not fit."""
+    def _find_boxes_without_ids(self) -> tuple[Boxes, bool]:
+        """Return the boxes, and whether their faces were computed from the simulation box.
+
+        Known levels are tried first. If they do not fit, the corners or centres may still be
+        enough. If that fails too, the error about the levels is raised.
+        """
         misfit = None
         if self._levels and self._columns and not self._has_best_corners:
             try:
-                return self._from_coordinates(self._levels), True
+                return self._find_boxes_from_coordinates(self._levels), True
             except MeshDumpError as error:
                 misfit = error.copy()
         try:
             if self._has_corners:
-                return self._from_corners(), False
-            return self._from_centres(), True
+                return self._find_boxes_from_corners(), False
+            return self._find_boxes_from_centres(), True
         except MeshDumpError:
             if misfit:
                 raise misfit.copy() from None
             raise
 
-    def _row_error(self, remedy: str, rows: IntArray | None = None) -> RowError:
+    def _make_row_error_factory(self, remedy: str, rows: IntArray | None = None) -> RowError:
+        """Return a function that makes an error for a row, or for an index into `rows` if given."""
+
         def error(cause: str, row: int) -> MeshDumpError:
             return self._table.error(cause, remedy, row if rows is None else int(rows[row]))
 
         return error
 
-    def _from_levels(self, ids: IntArray, levels: Levels) -> Placement:
-        error = self._row_error(levels.remedy)
+    def _place_by_levels(self, ids: IntArray, levels: Levels) -> Placement:
+        """Decode the ids with these levels, after repacking them if they were made from idstr."""
+        error = self._make_row_error_factory(levels.remedy)
         if bits := self._table.cells.idstr_bits:
-            ids = repacked(ids, bits, levels, error)
-        if not lacks_coordinates(tuple(self._columns)):  # they will show a wrong repeat
+            ids = repack_ids(ids, bits, levels, error)
+        if not lacks_coordinates(tuple(self._columns)):  # coordinates will expose a wrong repeat
             levels = levels._replace(is_repeat_certain=True)
         return Placement(
-            ids, decode(ids, levels, self._box, error), is_from_box=True, levels=levels
+            ids, decode_ids(ids, levels, self._box, error), is_from_box=True, levels=levels
         )
 
-    def _from_coordinates(self, levels: Levels) -> Boxes:
-        is_first = self._table.cells.copy_numbers <= 1
-        firsts = np.flatnonzero(is_first)
-        error = self._row_error(_ADD_ID, firsts)
+    def _find_boxes_from_coordinates(self, levels: Levels) -> Boxes:
+        """Find the cell of these levels that has each row's coordinates, and return its box."""
+        is_first = self._table.cells.copy_numbers <= 1  # a split cell is looked up only once
+        first_rows = np.flatnonzero(is_first)
+        error = self._make_row_error_factory(_ADD_ID, first_rows)
         *readings, last_reading = (
-            [each._replace(values=each.values[firsts]) for each in reading]
-            for reading in self._digits.readings()
+            [coordinate._replace(values=coordinate.values[first_rows]) for coordinate in reading]
+            for reading in self._digits.iterate_readings()
         )
         ids = None
         for reading in readings:
             with suppress(MeshDumpError):
-                ids = ids_from_coordinates(reading, levels, self._box, error)
+                ids = find_ids_from_coordinates(reading, levels, self._box, error)
         if ids is None:
-            ids = ids_from_coordinates(last_reading, levels, self._box, error)
+            ids = find_ids_from_coordinates(last_reading, levels, self._box, error)
         order = np.argsort(ids)
-        certain = levels._replace(is_repeat_certain=True)
-        boxes = decode(ids[order], certain, self._box, self._row_error(_ADD_ID, firsts[order]))
-        rows = np.argsort(order)[np.cumsum(is_first) - 1]  # a sub cell has its first one's box
+        certain_levels = levels._replace(is_repeat_certain=True)
+        sorted_error = self._make_row_error_factory(_ADD_ID, first_rows[order])
+        boxes = decode_ids(ids[order], certain_levels, self._box, sorted_error)
+        # Undo the sorting, and give every sub cell the box of its cell's first row.
+        rows = np.argsort(order)[np.cumsum(is_first) - 1]
         return [Axis(axis.edges, axis.lower[rows], axis.upper[rows]) for axis in boxes]
 
     def _check_coordinates_agree(self, boxes: Boxes, levels: Levels) -> None:
+        """Raise unless the printed coordinates fit the boxes in some reading of their digits."""
         misfit = None
-        for coordinates in self._digits.readings():
-            misfit = _first_misfit(coordinates, boxes)
+        for coordinates in self._digits.iterate_readings():
+            misfit = _find_first_misfit(coordinates, boxes)
             if not misfit:
                 return
         if misfit:
             name, row, expected = misfit
-            found = self._columns[name][row]
-            cause = f"{name} is {found:g}, but the levels {levels} put it at {expected:g}"
+            printed = self._columns[name][row]
+            cause = f"{name} is {printed:g}, but the levels {levels} put it at {expected:g}"
             raise self._table.error(cause, levels.remedy, row)
 
-    def _inferred(self, ids: IntArray) -> Levels:
+    def _infer_levels(self, ids: IntArray) -> Levels:
+        """Return the only levels that fit the ids and coordinates, or else raise."""
         if lacks_coordinates(tuple(self._columns)):
-            raise self._needs_levels("the dump does not say where its cells lie")
+            raise self._make_needs_levels_error("the dump does not say where its cells lie")
         if self._dimension == 3 and not any("z" in name for name in self._columns):
-            raise self._needs_levels("the dump does not say where its cells lie along z")
-        for coordinates in self._digits.readings():
+            raise self._make_needs_levels_error("the dump does not say where its cells lie along z")
+        for coordinates in self._digits.iterate_readings():
             try:
-                fits = fitting_levels(ids, coordinates, self._box, self._table.cells.idstr_bits)
-            except Undecided:
-                cause = "the ids and coordinates do not settle the levels"
-                raise self._needs_levels(cause) from None
-            found = [Levels(counts, is_3d=self._dimension == 3) for counts in fits]
-            if len(found) == 1:
-                return found[0]
-            if found:
-                cause = (
-                    f"the ids and coordinates fit more than one grid: {found[0]}, and {found[1]}"
+                fits = find_fitting_levels(
+                    ids, coordinates, self._box, self._table.cells.idstr_bits
                 )
-                raise self._needs_levels(cause)
-        raise self._needs_levels("no levels fit the ids and coordinates")
+            except UndecidedError:
+                cause = "the ids and coordinates do not settle the levels"
+                raise self._make_needs_levels_error(cause) from None
+            candidates = [Levels(counts, is_3d=self._dimension == 3) for counts in fits]
+            if len(candidates) == 1:
+                return candidates[0]
+            if candidates:
+                first, second = candidates
+                cause = f"the ids and coordinates fit more than one grid: {first}, and {second}"
+                raise self._make_needs_levels_error(cause)
+        raise self._make_needs_levels_error("no levels fit the ids and coordinates")
 
-    def _needs_levels(self, cause: str, row: int | None = None) -> MeshDumpError:
+    def _make_needs_levels_error(self, cause: str, row: int | None = None) -> MeshDumpError:
         return self._table.error(cause + self._facts.why_no_levels, HOW_TO_TYPE, row)
 
-    def _from_corners(self) -> Boxes:
-        """Neighbours print a shared face alike, so equal numbers are one face."""
+    def _find_boxes_from_corners(self) -> Boxes:
+        """Return the boxes that the printed lower and upper corners give.
+
+        Neighbours print a shared face alike, so equal numbers are taken as one face.
+        """
         boxes = []
         for axis in range(self._dimension):
             lower, upper = self._columns[LOWER[axis]], self._columns[UPPER[axis]]
-            if (is_collapsed := lower >= upper).any():
+            is_collapsed = lower >= upper
+            if is_collapsed.any():
                 cause = "this cell has no width in the digits that are printed"
                 row = int(is_collapsed.argmax())
                 if self._table.cells.ids is None:
                     raise self._table.error(cause, _ADD_ID, row)
-                raise self._needs_levels(cause, row)
+                raise self._make_needs_levels_error(cause, row)
             edges = np.unique(np.concatenate([lower, upper]))
             boxes.append(Axis(edges, np.searchsorted(edges, lower), np.searchsorted(edges, upper)))
         self._check_layers_are_apart(boxes)
         return boxes
 
-    def _from_centres(self) -> Boxes:
+    def _find_boxes_from_centres(self) -> Boxes:
+        """Return the boxes of the uniform grid that has the printed centres and fills the box.
+
+        Raise if there is no such grid, since centres alone then fit more than one.
+        """
         names = CENTRE[: self._dimension]
         if not set(names) <= set(self._columns):
             cause = "the dump has no ids, and does not say where its cells lie"
             if self._columns:
-                raise self._needs_levels(cause)
+                raise self._make_needs_levels_error(cause)
             if "idstr" in self._table.parts[0].layout.header:
                 cause += " (recent releases of SPARTA write 0 for every idstr)"
             raise self._table.error(cause, _ADD_ID)
@@ -232,21 +263,30 @@ class _Placer:
         cell_count = np.count_nonzero(self._table.cells.copy_numbers <= 1)
         is_whole = math.prod(len(axis.edges) - 1 for axis in boxes) == cell_count
         widths = [axis.edges[1] - axis.edges[0] for axis in boxes]
-        for coordinates in self._digits.readings() if is_whole else ():
-            # Digits that cannot tell a cell from its children would hide a refinement.
-            is_sharp = all(8 * each.tolerance < widths[each.axis] for each in coordinates)
-            if is_sharp and not _first_misfit(coordinates, boxes):
-                self._check_layers_are_apart(boxes)
-                return boxes
-        raise self._needs_levels(
+        if is_whole:
+            for coordinates in self._digits.iterate_readings():
+                # Digits that cannot tell a cell from its children would hide a refinement.
+                is_sharp = all(
+                    coordinate.tolerance < LARGEST_TOLERANCE * widths[coordinate.axis]
+                    for coordinate in coordinates
+                )
+                if is_sharp and not _find_first_misfit(coordinates, boxes):
+                    self._check_layers_are_apart(boxes)
+                    return boxes
+        raise self._make_needs_levels_error(
             "the centres are not those of one whole uniform grid, so alone they fit more than one"
         )
 
     def _check_layers_are_apart(self, boxes: Boxes) -> None:
-        """A 3D run that dumps no z column can pass for 2D, with its layers on top of each other."""
+        """Raise if two cells have the same lower corner.
+
+        A 3D run that dumps no z column can pass for 2D, with its layers on top of each other.
+        Without ids, those layers look like sub cells. They are exposed if a repeated row has 0 in
+        the column split or, without that column, if every cell would be split.
+        """
         cells = self._table.cells
         split = self._table.named("split")
-        keys = lower_corners(boxes)[cells.copy_numbers <= 1]
+        keys = number_lower_corners(boxes)[cells.copy_numbers <= 1]
         repeats = cells.copy_numbers > 0
         all_are_split = repeats.all() if split is None else (split[repeats] == 0).any()
         distinct = renumber(keys, int(keys.max()) + 1)
@@ -257,8 +297,10 @@ class _Placer:
             )
 
 
-def _first_misfit(coordinates: list[Coordinate], boxes: Boxes) -> _Misfit | None:
-    def misfit_in(coordinate: Coordinate, rows: slice) -> _Misfit | None:
+def _find_first_misfit(coordinates: list[Coordinate], boxes: Boxes) -> _Misfit | None:
+    """Return the first coordinate that misses its box by more than its tolerance, or None."""
+
+    def find_misfit_in(coordinate: Coordinate, rows: slice) -> _Misfit | None:
         name, axis, fraction, values, tolerance = coordinate
         edges, lower, upper = boxes[axis]
         expected = edges.take(lower[rows]) * (1 - fraction) + edges.take(upper[rows]) * fraction
@@ -267,29 +309,33 @@ def _first_misfit(coordinates: list[Coordinate], boxes: Boxes) -> _Misfit | None
         return _Misfit(name, rows.start + row, expected[row]) if is_wrong[row] else None
 
     for coordinate in coordinates:
-        for misfit in map_slices(partial(misfit_in, coordinate), len(coordinate.values)):
+        for misfit in map_slices(partial(find_misfit_in, coordinate), len(coordinate.values)):
             if misfit:
                 return misfit
     return None
 
 
-def findings_on(
-    placed: Placement, printed_box: FloatArray, are_cut: bool, ranks: Ranks
+def describe_placement(
+    placement: Placement, printed_box: FloatArray, are_cut: bool, ranks: Ranks
 ) -> tuple[list[str], bool]:
-    """Sentences, and whether they leave a doubt. The ranks have all cells between them.
+    """Return sentences for the summary, and whether the placement is in doubt.
 
-    Wrong levels and a missing file both leave a part of the box empty.
+    It is in doubt if the cells do not fill the box, which points to wrong levels or a missing file,
+    or if the rounding of the printed box could shift the smallest cells noticeably. `are_cut` says
+    that sub cells will get their true shapes. All ranks call this together, and between them they
+    hold every cell once.
     """
-    box = printed_box if placed.exact_box is None else placed.exact_box
-    copy_numbers = copy_numbers_of(placed.ids)
+    box = printed_box if placement.exact_box is None else placement.exact_box
+    copy_numbers = copy_numbers_of(placement.ids)
     is_in_doubt = any(
         error > _DOUBTFUL_SHIFT * np.diff(axis.edges).min()
-        for axis, error in zip(placed.boxes, box_errors(box))
+        for axis, error in zip(placement.boxes, compute_box_errors(box))
     )
     is_counted = copy_numbers <= 1  # a split cell counts once
     split_cells = int(np.count_nonzero(copy_numbers == 1))
-    mine = _share_of_box(placed.boxes, box, is_counted), split_cells
-    covered, split = map(sum, zip(*ranks.exchange(mine)))
+    own_share = _measure_share_of_box(placement.boxes, box, is_counted)
+    shares, split_counts = zip(*ranks.exchange((own_share, split_cells)))
+    covered, split = sum(shares), sum(split_counts)
     percent = f"{100 * covered:.4g}"
     is_full = percent == "100"  # to the four digits that are shown
     coverage = f"The cells cover {percent}% of the box."
@@ -299,7 +345,7 @@ def findings_on(
             f"{split:,} cell(s) are split. Each sub cell fills the whole box of its cell, "
             "so weight sums by vol."
         )
-    is_in_doubt &= placed.is_from_box and placed.exact_box is None
+    is_in_doubt &= placement.is_from_box and placement.exact_box is None
     if is_in_doubt:
         findings.append(
             "Warning: the box has six digits, which leave the place of the smallest cells in "
@@ -308,13 +354,14 @@ def findings_on(
     return findings, is_in_doubt or not is_full
 
 
-def _share_of_box(boxes: Boxes, box: FloatArray, is_counted: BoolArray) -> float:
+def _measure_share_of_box(boxes: Boxes, box: FloatArray, is_counted: BoolArray) -> float:
+    """Return the fraction of the box's volume, or area in 2D, that the counted cells fill."""
     faces = [axis.edges / length for axis, length in zip(boxes, box[1::2] - box[::2])]
 
-    def share_of(rows: slice) -> float:
+    def measure_rows(rows: slice) -> float:
         shares = is_counted[rows].astype(np.float64)
         for axis, fractions in zip(boxes, faces):
             shares *= fractions.take(axis.upper[rows]) - fractions.take(axis.lower[rows])
         return float(shares.sum())
 
-    return sum(map_slices(share_of, len(is_counted)))
+    return sum(map_slices(measure_rows, len(is_counted)))

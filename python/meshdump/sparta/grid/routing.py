@@ -17,123 +17,156 @@ from ...base.arrays import BoolArray, FloatArray, IntArray, frozen
 from ...base.ranks import Ranks, rows_by_rank
 from ...base.slices import take_into
 from ...mesh.piece import Piece
-from ..step_table import sorted_keys
-from .boxes import Axis, Boxes, Extent, extent_of, taken
-from .partition import layers_around, pieces_of, touches
+from ..step_table import sort_cell_keys
+from .boxes import Axis, Boxes, Extent, compute_extent, take_boxes
+from .partition import are_touching, count_layers_needed, pieces_of
 
 
 class GridCells(NamedTuple):
-    """Some cells, with what it takes to sort them and to fetch their values."""
+    """Some cells of a grid, with what is needed to sort them and to fetch their values."""
 
     ids: IntArray
     boxes: Boxes
-    origins: IntArray  # a cell's row where it was parsed, times the ranks, plus that rank
-    pieces: IntArray
+    origins: IntArray  # where each cell was parsed, as row * (number of ranks) + rank
+    pieces: IntArray  # the number of the piece that owns each cell
     split: FloatArray | None  # the dump's column, by which sub cells are sorted
 
-    def chosen(self, rows: IntArray) -> GridCells:
+    def take_rows(self, rows: IntArray) -> GridCells:
         return GridCells(
             self.ids.take(rows),
-            taken(self.boxes, rows),
+            take_boxes(self.boxes, rows),
             self.origins.take(rows),
             self.pieces.take(rows),
             None if self.split is None else self.split.take(rows),
         )
 
-    def without_edges(self) -> GridCells:
-        """For sending, since every rank has them."""
+    def strip_edges(self) -> GridCells:
+        """Return a copy for sending that lacks the face coordinates, which every rank has."""
         return self._replace(boxes=[axis._replace(edges=axis.edges[:0]) for axis in self.boxes])
 
 
-def parsed_cells(
+def make_grid_cells(
     ids: IntArray, boxes: Boxes, split: FloatArray | None, own: IntArray | None, ranks: Ranks
 ) -> GridCells:
-    """Of the rows that this process has parsed, or of its `own` among them. All are in piece 0."""
-    narrow = np.min_scalar_type(-(len(ids) + 1) * ranks.size)
-    origins = np.arange(ranks.rank, len(ids) * ranks.size, ranks.size, dtype=narrow)
+    """Return the cells that this process has parsed, all in piece 0 for now.
+
+    If `own` is given, only those rows are kept; the others are samples from other ranks.
+    """
+    narrow_type = np.min_scalar_type(-(len(ids) + 1) * ranks.size)
+    origins = np.arange(ranks.rank, len(ids) * ranks.size, ranks.size, dtype=narrow_type)
     cells = GridCells(ids, boxes, origins, np.zeros(len(ids), np.int8), split)
-    return cells if own is None else cells.chosen(own)
+    return cells if own is None else cells.take_rows(own)
 
 
-def with_owners(cells: GridCells, count: int, chosen: BoolArray | None, ranks: Ranks) -> GridCells:
-    """Cut the grid into pieces with about as many cells, or chosen ones. Each rank gets its own."""
+def distribute_cells(
+    cells: GridCells, count: int, chosen: BoolArray | None, ranks: Ranks
+) -> GridCells:
+    """Cut the grid into `count` pieces, and send each cell to the rank that builds its piece.
+
+    The pieces get about equally many cells, or equally many `chosen` ones. Return the cells that
+    this rank then holds. A process that is alone keeps all cells.
+    """
     cells = cells._replace(pieces=pieces_of(cells.ids, cells.boxes, count, chosen, ranks))
     if ranks.size == 1:
         return cells
     by_owner = {
-        owner: cells.chosen(rows).without_edges() for owner, rows in rows_by_rank(cells.pieces)
+        owner: cells.take_rows(rows).strip_edges() for owner, rows in rows_by_rank(cells.pieces)
     }
-    none = cells.chosen(np.zeros(0, np.int64))
-    del cells
-    return _joined(none, list(ranks.deal(by_owner).values()))
+    no_cells = cells.take_rows(np.zeros(0, np.int64))
+    del cells  # to free their memory before the ranks exchange them
+    return _merge_cells(no_cells, list(ranks.deal(by_owner).values()))
 
 
-def neighbourhood(held: GridCells, piece: Piece, ranks: Ranks) -> GridCells:
-    """The cells of the piece, and layer by layer all that touch the extent of those so far."""
+def gather_neighbourhood(held: GridCells, piece: Piece, ranks: Ranks) -> GridCells:
+    """Return the cells of the piece and the layers of cells around it, sorted.
+
+    In each round, the ranks exchange the bounding boxes of the cells that they have gathered so
+    far, and each sends those of its `held` cells that newly touch another's box.
+    """
     is_near = held.pieces == piece.number
-    held_extent = extent_of(held.boxes)
-    extent = held_extent if is_near.all() else extent_of(taken(held.boxes, is_near))
+    held_extent = compute_extent(held.boxes)
+    extent = held_extent if is_near.all() else compute_extent(take_boxes(held.boxes, is_near))
     extents: list[Extent] = [()] * ranks.size
     received: list[GridCells] = []
-    for _ in range(layers_around(piece, held.boxes, ranks)):
+    for _ in range(count_layers_needed(piece, held.boxes, ranks)):
         extents_before, extents = extents, ranks.exchange(extent)
         if extents == extents_before:
             break
         to_send = {
-            rank: _newly_touching(held, before, now)
+            rank: _select_newly_touching(held, before, now)
             for rank, (before, now) in enumerate(zip(extents_before, extents))
-            if rank != ranks.rank and _overlap(held_extent, now)
+            if rank != ranks.rank and _do_extents_touch(held_extent, now)
         }
         received += ranks.deal(to_send).values()
-        found = [cells.boxes for cells in received]
+        near_boxes = [cells.boxes for cells in received]
         if not is_near.all():
-            is_near = touches(held.boxes, extent)
-            found.append(taken(held.boxes, is_near))
-        extent = reduce(_around, map(extent_of, found), extent)
-    near = held if is_near.all() else held.chosen(np.flatnonzero(is_near))
-    return _joined(near, received) if received else near
+            is_near = are_touching(held.boxes, extent)
+            near_boxes.append(take_boxes(held.boxes, is_near))
+        extent = reduce(_merge_extents, map(compute_extent, near_boxes), extent)
+    near = held if is_near.all() else held.take_rows(np.flatnonzero(is_near))
+    return _merge_cells(near, received) if received else near
 
 
-def values_at(origins: IntArray, values: Sequence[FloatArray], ranks: Ranks) -> list[FloatArray]:
-    """Each rank gives the columns that it has parsed, and gets those of the cells that it names."""
+def fetch_values(origins: IntArray, values: Sequence[FloatArray], ranks: Ranks) -> list[FloatArray]:
+    """Fetch the values of the cells with these origins from the ranks that parsed them.
+
+    `values` are the columns that this rank has parsed. All ranks must call this together.
+    """
     rows, holders = np.divmod(origins, ranks.size)
     foreign = np.flatnonzero(holders != ranks.rank)
-    places = {holder: foreign.take(each) for holder, each in rows_by_rank(holders.take(foreign))}
-    asked = ranks.deal({holder: rows.take(each) for holder, each in places.items()})
-    answers = {asker: [column.take(each) for column in values] for asker, each in asked.items()}
+    places_by_holder = {
+        holder: foreign.take(indices) for holder, indices in rows_by_rank(holders.take(foreign))
+    }
+    requests = ranks.deal(
+        {holder: rows.take(places) for holder, places in places_by_holder.items()}
+    )
+    answers = {}
+    for asker, asked_rows in requests.items():
+        answers[asker] = [column.take(asked_rows) for column in values]
     received = ranks.deal(answers)
     columns = []
     for own_column in values:
         column = np.empty(len(rows))
         if len(own_column):
-            take_into(column, own_column, rows)  # which fills the foreign rows with anything
-        for holder, its_columns in received.items():
-            column[places[holder]] = its_columns.pop(0)
+            take_into(column, own_column, rows)  # the foreign rows are corrected below
+        for holder, holder_columns in received.items():
+            column[places_by_holder[holder]] = holder_columns.pop(0)
         columns.append(frozen(column))
     return columns
 
 
-def _newly_touching(held: GridCells, before: Extent, now: Extent) -> GridCells:
-    touching = held.chosen(np.flatnonzero(touches(held.boxes, now)))
-    return touching.chosen(np.flatnonzero(~touches(touching.boxes, before))).without_edges()
+def _select_newly_touching(held: GridCells, before: Extent, now: Extent) -> GridCells:
+    """Return, ready for sending, the cells that touch the extent `now` but not that `before`."""
+    touching = held.take_rows(np.flatnonzero(are_touching(held.boxes, now)))
+    return touching.take_rows(np.flatnonzero(~are_touching(touching.boxes, before))).strip_edges()
 
 
-def _overlap(one: Extent, other: Extent) -> bool:
-    return bool(one and other) and all(a[0] <= b[1] and b[0] <= a[1] for a, b in zip(one, other))
+def _do_extents_touch(first: Extent, second: Extent) -> bool:
+    if not first or not second:
+        return False
+    return all(a[0] <= b[1] and b[0] <= a[1] for a, b in zip(first, second))
 
 
-def _around(one: Extent, other: Extent) -> Extent:
-    return tuple((min(a[0], b[0]), max(a[1], b[1])) for a, b in zip(one, other)) or one or other
+def _merge_extents(first: Extent, second: Extent) -> Extent:
+    """Return the smallest extent that holds both. Either may be empty."""
+    if not first or not second:
+        return first or second
+    return tuple((min(a[0], b[0]), max(a[1], b[1])) for a, b in zip(first, second))
 
 
-def _joined(own: GridCells, received: Sequence[GridCells]) -> GridCells:
-    """Sorted as the rows of a whole step are."""
+def _merge_cells(own: GridCells, received: Sequence[GridCells]) -> GridCells:
+    """Concatenate the cells, and sort them as the rows of a whole step are sorted.
+
+    The face coordinates come from `own`, since received cells have none.
+    """
     ids, boxes, origins, pieces, split = zip(own, *received)
-    axes = [
-        Axis(each[0].edges, np.hstack([a.lower for a in each]), np.hstack([a.upper for a in each]))
-        for each in zip(*boxes)
-    ]
+    axes = []
+    for axis_by_group in zip(*boxes):
+        edges = axis_by_group[0].edges
+        lowers = [axis.lower for axis in axis_by_group]
+        uppers = [axis.upper for axis in axis_by_group]
+        axes.append(Axis(edges, np.hstack(lowers), np.hstack(uppers)))
     all_split = None if own.split is None else np.hstack(split)
     cells = GridCells(np.hstack(ids), axes, np.hstack(origins), np.hstack(pieces), all_split)
-    order, _ = sorted_keys(cells.ids, [], cells.split)
-    return cells if order is None else cells.chosen(order)
+    order, _ = sort_cell_keys(cells.ids, [], cells.split)
+    return cells if order is None else cells.take_rows(order)
