@@ -1,1 +1,1 @@
-"""Pizza.py's mesh dumps. Takes entries of nodes, elements and values, and joins them by id."""
+"""Read Pizza.py's mesh dumps, whose entries of nodes, elements and values are joined by id."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
 
@@ -24,15 +24,19 @@ class MeshEntries(NamedTuple):
     """The nodes and elements in use at a step. Of the parts of a table, the newest come first."""
 
     nodes: Parts
-    elements: tuple[Parts, ...]  # one a shape
+    elements: tuple[Parts, ...]  # one table for each shape
 
 
 class CarryOver:
-    """Completes the tables that were written last with those that other ranks wrote before."""
+    """Completes the tables that were written last with those that other ranks wrote before.
 
-    def __init__(self, timeline: FileTimeline, alone: TableSource, report: Report) -> None:
+    `last_written` has the latest nodes and elements for each timestep, from the index alone. The
+    `serial_source` is for reading ids without the other MPI ranks.
+    """
+
+    def __init__(self, timeline: FileTimeline, serial_source: TableSource, report: Report) -> None:
         self._timeline = timeline
-        self._alone = alone
+        self._serial_source = serial_source
         self._report = report
         self.last_written = _find_last_written(timeline)
         self._completed: dict[MeshEntries, MeshEntries] = {}
@@ -40,32 +44,37 @@ class CarryOver:
 
     def list_entries(self, timestep: int) -> list[Entry]:
         """Return all entries that the step's mesh depends on, some of which may be passed over."""
-        nodes, elements = self.last_written[timestep]
-        return [*nodes, *chain(*elements), *chain(*self._find_older(MeshEntries(nodes, elements)))]
+        newest = self.last_written[timestep]
+        older_nodes, older_elements = self._find_older(newest)
+        return [*newest.nodes, *chain(*newest.elements), *older_nodes, *older_elements]
 
-    def mesh_at(self, timestep: int, source: TableSource) -> MeshEntries:
+    def find_mesh_entries(self, timestep: int, source: TableSource) -> MeshEntries:
         """Return the entries that make the step's mesh. Parts are compared when first needed."""
         newest = self.last_written[timestep]
         if newest not in self._completed:
-            kept = partial(self._timeline.kept, source=source)
-            mesh = MeshEntries(kept(newest.nodes), tuple(map(kept, newest.elements)))
+            nodes = self._timeline.kept(newest.nodes, source)
+            elements = tuple(self._timeline.kept(parts, source) for parts in newest.elements)
+            mesh = MeshEntries(nodes, elements)
             older_nodes, older_elements = self._find_older(mesh)
             if older_nodes or older_elements:
-                mesh = self._complete(mesh, older_nodes, older_elements, source)
+                mesh = self._add_older_parts(mesh, older_nodes, older_elements, source)
             self._completed[newest] = mesh
         return self._completed[newest]
 
     def has_part_in(self, mesh: MeshEntries, writer: FileSequence) -> bool:
-        """Whether the writer gives rows to this mesh. One that only writes values may have, too."""
+        """Tell whether the writer gives rows to this mesh. One with only values is assumed to."""
         parts = self._parts
-        if writer not in parts.nodes.timesteps_of and writer not in parts.elements.timesteps_of:
+        if (
+            writer not in parts.nodes.timesteps_by_writer
+            and writer not in parts.elements.timesteps_by_writer
+        ):
             return True
         entries = chain(mesh.nodes, *mesh.elements)
-        return any(entry.rows and parts.writer_of(entry) is writer for entry in entries)
+        return any(entry.rows and parts.get_writer(entry) is writer for entry in entries)
 
     @cached_property
     def _parts(self) -> MeshParts:
-        return MeshParts(self._timeline, self._alone, self._report)
+        return MeshParts(self._timeline, self._serial_source, self._report)
 
     def _find_older(self, newest: MeshEntries) -> tuple[list[Entry], list[Entry]]:
         """Return the nodes and the elements of the parts that have not been written again."""
@@ -76,47 +85,61 @@ class CarryOver:
             if not entries or tables.is_written_by_all(entries[0].timestep):
                 return []
             timestep = entries[0].timestep
-            latest = tables.latest(self._parts.mesh_of(entries[0]), timestep)
+            latest = tables.find_latest(self._parts.find_mesh_writers(entries[0]), timestep)
             return [entry for entry in latest if entry.timestep < timestep and _has_content(entry)]
 
         elements = list(chain(*newest.elements))
         return find(self._parts.nodes, newest.nodes), find(self._parts.elements, elements)
 
-    def _complete(
+    def _add_older_parts(
         self, newest: MeshEntries, nodes: list[Entry], elements: list[Entry], source: TableSource
     ) -> MeshEntries:
-        """Add the older parts, but for those whose elements another rank has taken over."""
-        new_elements = list(chain(*newest.elements))
-        gone: set[FileSequence] = set()
-        if elements:
-            gone = self._find_retired(elements, new_elements[0].timestep, source)
-            gone |= self._find_replaced(new_elements, self._without(elements, gone), source)
-        all_elements = [*new_elements, *self._without(elements, gone)]
-        tables = (_join([e for e in all_elements if e.layout.kind == shape]) for shape in SHAPES)
-        all_nodes = _join([*newest.nodes, *self._without(nodes, gone)])
-        self._warn_of_moved_nodes(all_nodes, source)
-        return MeshEntries(all_nodes, tuple(filter(None, tables)))
+        """Return the newest entries together with the older `nodes` and `elements` of other ranks.
 
-    def _without(self, entries: Iterable[Entry], writers: set[FileSequence]) -> list[Entry]:
-        return [entry for entry in entries if self._parts.writer_of(entry) not in writers]
+        A rank's older entries are left out if another rank has since used its element ids.
+        """
+        new_elements = list(chain(*newest.elements))
+        dropped_writers: set[FileSequence] = set()
+        if elements:
+            dropped_writers = self._find_retired(elements, new_elements[0].timestep, source)
+            dropped_writers |= self._find_replaced(
+                new_elements, self._exclude_writers(elements, dropped_writers), source
+            )
+        all_elements = [*new_elements, *self._exclude_writers(elements, dropped_writers)]
+        tables = []
+        for shape in SHAPES:
+            entries = [entry for entry in all_elements if entry.layout.kind == shape]
+            if entries:
+                tables.append(_order_parts(entries))
+        all_nodes = _order_parts([*newest.nodes, *self._exclude_writers(nodes, dropped_writers)])
+        self._warn_of_moved_nodes(all_nodes, source)
+        return MeshEntries(all_nodes, tuple(tables))
+
+    def _exclude_writers(self, entries: Iterable[Entry], writers: set[FileSequence]) -> list[Entry]:
+        return [entry for entry in entries if self._parts.get_writer(entry) not in writers]
 
     def _find_retired(
         self, older: Sequence[Entry], timestep: int, source: TableSource
     ) -> set[FileSequence]:
-        """Return the ranks that a restart on fewer ranks has done away with before this timestep.
+        """Return the writers of `older` elements that a restart on fewer ranks has replaced.
 
-        Their ids may be out of use by now, so the first step of each later file is looked at.
+        Only restarts before `timestep` count. The ids of such a writer may be out of use by now, so
+        they are compared with the first elements of each file that begins after the writer ends.
         """
-        parts, retired = self._parts, set[FileSequence]()
-        ends = {entry: parts.writer_of(entry).last_timestep for entry in older}
+        parts = self._parts
+        retired: set[FileSequence] = set()
+        ends = {entry: parts.get_writer(entry).last_timestep for entry in older}
         steps = self._first_elements_of_files
-        first, last = bisect_right(steps, min(ends.values())), bisect_right(steps, timestep - 1)
-        for step in steps[first:last]:
-            ended = tuple(entry for entry in self._without(older, retired) if ends[entry] < step)
+        first = bisect_right(steps, min(ends.values()))
+        stop = bisect_right(steps, timestep - 1)
+        for step in steps[first:stop]:
+            remaining = self._exclude_writers(older, retired)
+            ended = tuple(entry for entry in remaining if ends[entry] < step)
             if ended and (step, ended) not in self._replaced_at:
-                mesh = parts.mesh_of(ended[0])
-                new = [e for e in parts.elements.by_timestep[step] if parts.writer_of(e) in mesh]
-                with suppress(MeshDumpError):  # which the steps that use the entry report
+                mesh = parts.find_mesh_writers(ended[0])
+                written = parts.elements.by_timestep[step]
+                new = [entry for entry in written if parts.get_writer(entry) in mesh]
+                with suppress(MeshDumpError):  # The steps that use the entry report the error.
                     self._replaced_at[step, ended] = self._find_replaced(new, ended, source)
             retired |= self._replaced_at.get((step, ended), set())
         return retired
@@ -138,14 +161,16 @@ class CarryOver:
         replaced: set[FileSequence] = set()
         not_covered: list[Entry] = []
         for shape in dict.fromkeys(entry.layout.kind for entry in older):
-            entries = _join([entry for entry in (*new, *older) if entry.layout.kind == shape])
+            entries = _order_parts(
+                [entry for entry in (*new, *older) if entry.layout.kind == shape]
+            )
             for entry, overlap in zip(entries, compare_rows(source, entries, whole_rows=False)):
                 if entry in older and overlap.shares_ids:
-                    replaced.add(self._parts.writer_of(entry))
+                    replaced.add(self._parts.get_writer(entry))
                 if entry in older and overlap.adds_ids:
                     not_covered.append(entry)
         for entry in not_covered:
-            if self._parts.writer_of(entry) in replaced:
+            if self._parts.get_writer(entry) in replaced:
                 cause = (
                     f"this part of timestep {entry.timestep} cannot be carried over and is "
                     "left out, since another file has later used some of its element ids"
@@ -158,8 +183,11 @@ class CarryOver:
         return replaced
 
     def _warn_of_moved_nodes(self, nodes: Parts, source: TableSource) -> None:
-        """A shared node that moves without one of its ranks is a sign of a lost or late table."""
-        if nodes[0].timestep == nodes[-1].timestep or len({e.layout for e in nodes}) > 1:
+        """Warn if a carried-over part and a newer one disagree on a node that they share.
+
+        A shared node that moves without one of its ranks is a sign of a lost or late table.
+        """
+        if nodes[0].timestep == nodes[-1].timestep or len({entry.layout for entry in nodes}) > 1:
             return
         for entry, overlap in zip(nodes, compare_rows(source, nodes, whole_rows=True)):
             if overlap.disagrees:
@@ -172,7 +200,7 @@ class CarryOver:
 
 
 def _find_last_written(timeline: FileTimeline) -> dict[int, MeshEntries]:
-    """Return the latest nodes and the latest elements up to each timestep that has nodes."""
+    """Return the latest nodes and elements at each timestep, from the first one with nodes on."""
     meshes = {}
     entries = timeline.entries
     shapes = [entries[name] for name in SHAPES if entries[name]]
@@ -188,10 +216,11 @@ def _find_last_written(timeline: FileTimeline) -> dict[int, MeshEntries]:
 
 
 def _has_content(entry: Entry) -> bool:
+    """Tell whether the entry has rows, or a fault that its step must report."""
     return bool(entry.rows or entry.layout.fault)
 
 
-def _join(entries: Sequence[Entry]) -> Parts:
+def _order_parts(entries: Sequence[Entry]) -> Parts:
     """Put the parts of a table in order, newest first. An empty one is kept only if all are."""
     with_content = sorted(filter(_has_content, entries), key=lambda entry: -entry.timestep)
     return tuple(with_content or entries[:1])

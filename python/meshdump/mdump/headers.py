@@ -1,4 +1,4 @@
-"""The headers of mesh dumps, for reading and for writing."""
+"""Interpret the `ITEM:` headers of mesh dumps, and format them for writing."""
 
 from __future__ import annotations
 
@@ -23,68 +23,95 @@ WORD_OF_KIND = {
     NODE_VALUES: "NODE VALUES",
     ELEMENT_VALUES: "ELEMENT VALUES",
 }
-_OTHER_WORDS = {"SQUARES": "QUADS", "CUBES": "HEXES", "PRISMS": "WEDGES"}
-_KIND_OF_WORD = {
-    word.replace(usual, other): kind
-    for kind, word in WORD_OF_KIND.items()
-    for usual, other in [("", ""), *_OTHER_WORDS.items()]
-}
+_SYNONYMS = {"SQUARES": "QUADS", "CUBES": "HEXES", "PRISMS": "WEDGES"}
+
+
+def _map_words_to_kinds() -> dict[str, str]:
+    """Return the kind of entry for each header word, including synonyms such as QUADS."""
+    kinds = {}
+    for kind, word in WORD_OF_KIND.items():
+        kinds[word] = kind
+        for usual, synonym in _SYNONYMS.items():
+            kinds[word.replace(usual, synonym)] = kind
+    return kinds
+
+
+_KIND_OF_WORD = _map_words_to_kinds()
 
 _PLAIN_NAME = re.compile(r'[^\s"#\[\]:]+')
-_USUAL_NAMES = {
+_STANDARD_NAMES = {
     **dict.fromkeys(("node", "node_id", "nodeid", "element", "element_id", "elem_id"), "id"),
     "node_type": "type",
 }
 _NODE_COLUMNS = ["id", "type", "x", "y", "z"]
 
 
-def _elements(shape: str) -> Layout:
+def _make_element_layout(shape: str) -> Layout:
     nodes = SHAPES[shape].node_count
     remedy = f"Write the id, the type and {nodes} node ids."
     return Layout(shape, Form(ID + TYPE + DATA * nodes, whole=True, remedy=remedy))
 
 
-# As LAMMPS wrote in the first half of 2012.
-CUBES_UNDER_SQUARES = _elements(HEXAHEDRON.name)._replace(header=(QUAD.word,))
+# In the first half of 2012, LAMMPS wrote cells of eight nodes under ITEM: SQUARES.
+CUBES_UNDER_SQUARES = _make_element_layout(HEXAHEDRON.name)._replace(header=(QUAD.word,))
 
 
-def layout_of(item: str, words: str, first_row: Sequence[bytes]) -> Layout:
-    return _layout(item, words, len(first_row))
+def _choose_layout(item: str, words: str, first_row: Sequence[bytes]) -> Layout:
+    return _make_layout(item, words, len(first_row))
 
 
 @lru_cache(maxsize=64)
-def _layout(item: str, words: str, first_row_width: int) -> Layout:
-    """Describe the rows under a header. An entry with no rows has a first row of width 0."""
+def _make_layout(item: str, words: str, first_row_width: int) -> Layout:
+    """Return the layout of the rows under a header.
+
+    `item` is the header's keyword, such as NODES, and `words` is the rest of its line. An entry
+    with no rows has a `first_row_width` of 0. A bad header gives a layout with a fault.
+    """
     kind = _KIND_OF_WORD[item]
     if item == QUAD.word and first_row_width == 2 + HEXAHEDRON.node_count:
         return CUBES_UNDER_SQUARES
     if kind in SHAPES:
-        return _elements(kind)
+        return _make_element_layout(kind)
     labels = labels_in(words)
-    words_alone = [word for label in labels for word in spelled(label).split(",") if word]
-    names = [_USUAL_NAMES.get(name.lower(), name.lower()) for name in words_alone]
+    header_words: list[str] = []
+    for label in labels:
+        header_words += [word for word in spelled(label).split(",") if word]
+    names = [_STANDARD_NAMES.get(name.lower(), name.lower()) for name in header_words]
     if kind == NODES:
-        return _nodes(words, names, first_row_width)
+        return _make_node_layout(words, names, first_row_width)
     if max(first_row_width, len(labels)) > limits.COLUMNS:
-        return _misfit(kind, f"more than {limits.COLUMNS} columns", "Check the line ends.")
+        return _make_faulty_layout(
+            kind, f"more than {limits.COLUMNS} columns", "Check the line ends."
+        )
     if not labels or labels[0][0].lower() != "id":
         if "id" in names[1:] and names[0] != "id" and len(names) == first_row_width:
-            return _misfit(kind, "the id is not the first column", "Write the id first.")
-        # Such columns have always been named by number, so their names are only offered.
-        count = max(first_row_width, 1) - 1
-        offered = words_alone[-count:] if len(names) - count in (0, 1) and count else []
-        return _values(kind, count + 1)._replace(header=tuple(offered))
+            return _make_faulty_layout(
+                kind, "the id is not the first column", "Write the id first."
+            )
+        # Without a leading "id", columns are named by number. If the header has a word for each
+        # value, with or without one for the id, the summary offers those words as names.
+        value_count = max(first_row_width, 1) - 1
+        offered = []
+        if value_count and len(names) in (value_count, value_count + 1):
+            offered = header_words[-value_count:]
+        return _make_value_layout(kind, value_count + 1)._replace(header=tuple(offered))
     if 0 < first_row_width < len(labels):
-        return _misfit(
+        return _make_faulty_layout(
             kind,
             f"the header names {len(labels)} columns, but the first row has {first_row_width}",
             'Give one name a column; put a name with blanks in "quotes".',
         )
-    return _values(kind, first_row_width or len(labels), labels[1:])
+    return _make_value_layout(kind, first_row_width or len(labels), labels[1:])
 
 
-def _nodes(words: str, names: list[str], width: int) -> Layout:
-    """Other words than one name a column are a remark. Only an unusual header is kept."""
+def _make_node_layout(words: str, names: list[str], width: int) -> Layout:
+    """Return the layout of a NODES entry whose first row has `width` words, or 0 without rows.
+
+    `words` is the text after the keyword, and `names` are its words in their standard spelling.
+    They count as column names only if there is one for each column, and x and y are among them.
+    Otherwise they are a remark, and the columns are id type x y z, or id type x y if there are
+    four. The layout keeps the names only if they set another order or choice of columns.
+    """
     remedy = "Write id type x y z, or name the columns in the header, as in ITEM: NODES id x y."
     are_columns = len(names) == (width or len(names)) and {"x", "y"} <= set(names)
     if are_columns and names != _NODE_COLUMNS:
@@ -92,52 +119,59 @@ def _nodes(words: str, names: list[str], width: int) -> Layout:
             roles = "".join({"id": ID, "type": TYPE}.get(name, DATA) for name in names)
             return Layout(NODES, Form(roles, remedy=remedy), header=tuple(names))
         if names[2:] not in (["x", "y"], ["x", "y", "z"]) or names[1] == "id":
-            return _misfit(NODES, f"the columns are {quoted(words)}", remedy)
+            return _make_faulty_layout(NODES, f"the columns are {quoted(words)}", remedy)
     is_flat = width == 4 and "z" not in names
     return Layout(NODES, Form(ID + TYPE + DATA * (2 if is_flat else 3), remedy=remedy))
 
 
-def _values(kind: str, width: int, labels: tuple[Label, ...] = ()) -> Layout:
+def _make_value_layout(kind: str, width: int, labels: tuple[Label, ...] = ()) -> Layout:
+    """Return the layout of rows that have an id and then `width - 1` values."""
     return Layout(kind, Form(ID + DATA * (width - 1)), tuple(range(1, width)), labels)
 
 
-def _misfit(kind: str, cause: str, remedy: str) -> Layout:
+def _make_faulty_layout(kind: str, cause: str, remedy: str) -> Layout:
+    """Return a layout whose error is raised only by the steps that use the entry."""
     return Layout(kind, fault=MeshDumpError(cause, remedy))
 
 
 def header_text(
     kind: str, timestep: int, rows: int, labels: Sequence[Label] = (), box: str = ""
 ) -> str:
-    """All lines of an entry above its rows."""
+    """Return all lines of an entry that stand above its rows.
+
+    `labels` name the value columns. `box` is the text under BOX BOUNDS, with its final newline.
+    """
     word = WORD_OF_KIND[kind]
-    names = ["id", *map(_spelled_label, labels)] if labels else []
-    return (
-        f"ITEM: {TIMESTEP}\n{timestep}\nITEM: {COUNT}{word}\n{rows}\n"
-        + (f"ITEM: {BOX}\n{box}" if box else "")
-        + " ".join(["ITEM:", word, *names])
-        + "\n"
-    )
+    text = f"ITEM: {TIMESTEP}\n{timestep}\nITEM: {COUNT}{word}\n{rows}\n"
+    if box:
+        text += f"ITEM: {BOX}\n{box}"
+    names = ["id", *map(_quote_label, labels)] if labels else []
+    return text + " ".join(["ITEM:", word, *names]) + "\n"
 
 
 def time_text(time: float) -> str:
     return f"ITEM: {TIME}\n{time!r}\n"
 
 
-def _spelled_label(label: Label) -> str:
+def _quote_label(label: Label) -> str:
+    """Spell a label for a header, with its name in quotes if it has special characters."""
     name, component = label
     if not _PLAIN_NAME.fullmatch(name):
         name = '"' + name.replace('"', '""') + '"'
     return f"{name}[{component}]" if component else name
 
 
-def _words_of_count(kind: str) -> tuple[str, ...]:
-    """LAMMPS has counted its squares as cubes, and its cubes as squares."""
+def _list_count_words(kind: str) -> tuple[str, ...]:
+    """Return the words that may follow NUMBER OF in an entry of this kind.
+
+    LAMMPS has counted its squares as cubes and its cubes as squares, so either word fits both.
+    """
     mixed_up = (QUAD.name, HEXAHEDRON.name)
     kinds = mixed_up if kind in mixed_up else (kind,)
     return tuple(word for word, its_kind in _KIND_OF_WORD.items() if its_kind in kinds)
 
 
 TABLES = [
-    TableHeader(word, kind, layout_of, _words_of_count(kind))
+    TableHeader(word, kind, _choose_layout, _list_count_words(kind))
     for word, kind in _KIND_OF_WORD.items()
 ]

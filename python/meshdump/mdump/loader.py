@@ -29,14 +29,21 @@ from ..mesh.quality import (
 from .carry_over import MeshEntries
 from .headers import CUBES_UNDER_SQUARES
 from .pieces import read_all_elements, read_piece, read_types
-from .topology import Nodes, Topology, ValueOwners, read_nodes, read_topology, vertices
+from .topology import (
+    NodeTable,
+    Topology,
+    ValueOwners,
+    make_vertex_topology,
+    read_nodes,
+    read_topology,
+)
 from .values import ValueTables
 
 
 class LoadedMesh(NamedTuple):
     """A mesh, with what is needed to join values to it."""
 
-    nodes: Nodes
+    nodes: NodeTable
     node_owners: ValueOwners
     topology: Topology
     cells: list[CellBlock]  # the topology's, with corners repaired
@@ -44,12 +51,14 @@ class LoadedMesh(NamedTuple):
 
 
 class Loader:
-    """Reads entries through a cache. Each slot's key is the entries and indexes that it is made of.
+    """Reads the meshes and values of steps through a cache.
 
-    So nodes that only move keep their cells, and a mesh that stays keeps the values that are held.
+    The key of each cache slot consists of the entries and indexes that its value is made from. So
+    nodes that only move keep their cells, and an unchanged mesh keeps the values that are held.
     """
 
     def __init__(self, cache: Cache, report: Report) -> None:
+        """Reserve slots in the cache, each of which holds the latest result of one kind."""
         self._report = report
         self._mesh: Slot[LoadedMesh] = cache.slot()
         self._node_index: Slot[IdIndex] = cache.slot()
@@ -58,17 +67,17 @@ class Loader:
         self.node_values = ValueTables(cache)
         self.element_values = ValueTables(cache)
         # For the whole mesh:
-        self._whole_nodes: Slot[tuple[Nodes, IdIndex]] = cache.slot()
+        self._whole_nodes: Slot[tuple[NodeTable, IdIndex]] = cache.slot()
         self._whole_topology: Slot[Topology] = cache.slot()
         # For a piece:
         self._all_node_ids: Slot[IdIndex] = cache.slot()
         self._all_elements: Slot[ValueOwners] = cache.slot()
         self._all_types: Slot[IntArray] = cache.slot()
         self._piece_topology: Slot[tuple[Topology | None, IdIndex]] = cache.slot()
-        self._piece_nodes: Slot[Nodes] = cache.slot()
+        self._piece_nodes: Slot[NodeTable] = cache.slot()
         self.values_of_all_elements = ValueTables(cache)
 
-    def mesh(
+    def load_mesh(
         self,
         source: TableSource,
         step: MeshEntries,
@@ -76,91 +85,115 @@ class Loader:
         repair: bool,
         chosen: BoolArray | None = None,
     ) -> LoadedMesh:
-        """`chosen` marks those of all elements that a filter keeps."""
+        """Return one piece of a step's mesh, from the cache if it has not changed.
+
+        `repair` allows twisted cells to be reordered. `chosen` marks, among all elements of the
+        mesh, those that the user's filter keeps, so that no piece is needlessly left empty.
+        """
         cuts = piece.cuts(sum(map(row_count, step.elements)), chosen)
 
         def make() -> LoadedMesh:
-            mesh = (
-                self._whole(source, step)
-                if piece.of == 1
-                else self._piece(source, step, piece, cuts)
-            )
+            if piece.of == 1:
+                mesh = self._load_whole(source, step)
+            else:
+                mesh = self._load_piece(source, step, piece, cuts)
             self._warn_of_flat_cubes(mesh, step)
-            cells = self._repaired(source, mesh, step, piece) if repair else mesh.cells
+            cells = self._repair_twisted_cells(source, mesh, step, piece) if repair else mesh.cells
             findings = inverted_cells_remarks(cells, mesh.nodes.points)
             return mesh._replace(cells=cells, findings=findings)
 
         return self._mesh.get((step, piece, cuts, repair), make)
 
-    def global_node_ids(self, mesh: LoadedMesh) -> GlobalIds:
+    def make_global_node_ids(self, mesh: LoadedMesh) -> GlobalIds:
         index = mesh.node_owners.all
         can_wrap = self._can_wrap_node_ids.get(index, lambda: wrapping_keeps_apart(index.all_ids()))
         return global_ids(mesh.nodes.ids, None, can_wrap)
 
-    def all_elements(self, source: TableSource, step: MeshEntries) -> ValueOwners:
+    def index_all_elements(self, source: TableSource, step: MeshEntries) -> ValueOwners:
         read = partial(read_all_elements, source, step.elements)
         return self._all_elements.get(step.elements, read)
 
-    def all_ids_and_types(self, source: TableSource, step: MeshEntries) -> dict[str, NumberArray]:
-        ids = self.all_elements(source, step).all.all_ids()
+    def read_all_ids_and_types(
+        self, source: TableSource, step: MeshEntries
+    ) -> dict[str, NumberArray]:
+        """Return element_id and element_type of the whole mesh, without reading any corners."""
+        ids = self.index_all_elements(source, step).all.all_ids()
         read = partial(read_types, source, step.elements)
         types = self._all_types.get(step.elements, read)
         return dict(zip(ELEMENT_ARRAYS, (ids, types)))
 
-    def _indexed(self, ids: IntArray) -> IdIndex:
-        """Nodes that only move keep their index, and with it the cells that were joined to it."""
+    def _index_nodes(self, ids: IntArray) -> IdIndex:
+        """Return an index of the node ids, reusing the cached one if the ids are the same.
+
+        Nodes that only move thus keep their index, and with it the cells that were joined to it.
+        """
         index = IdIndex(ids)
         return self._node_index.get(index.as_key(), lambda: index)
 
-    def _whole(self, source: TableSource, step: MeshEntries) -> LoadedMesh:
-        def read() -> tuple[Nodes, IdIndex]:
+    def _load_whole(self, source: TableSource, step: MeshEntries) -> LoadedMesh:
+        """Load all nodes and cells. A step with no elements gets a vertex for each node."""
+
+        def read() -> tuple[NodeTable, IdIndex]:
             nodes = read_nodes(source, step.nodes)
-            return nodes, self._indexed(nodes.ids)
+            return nodes, self._index_nodes(nodes.ids)
 
         nodes, index = self._whole_nodes.get(step.nodes, read)
         if step.elements:
             read_cells = partial(read_topology, source, step.elements, index)
             topology = self._whole_topology.get((step.elements, index), read_cells)
         else:
-            topology = vertices(nodes, WHOLE)
+            topology = make_vertex_topology(nodes, WHOLE)
         return LoadedMesh(nodes, ValueOwners(index, index), topology, topology.cells)
 
-    def _piece(
+    def _load_piece(
         self, source: TableSource, step: MeshEntries, piece: Piece, cuts: Sequence[int]
     ) -> LoadedMesh:
-        """The cells come first, since they tell which nodes the piece keeps."""
+        """Load the cells of one piece, and then only the nodes that the piece needs.
+
+        If the step has no elements, the nodes are divided evenly and each gets a vertex.
+        """
         index = self._all_node_ids.get(
-            step.nodes, lambda: self._indexed(read_ids(source, step.nodes))
+            step.nodes, lambda: self._index_nodes(read_ids(source, step.nodes))
         )
 
         def read_cells() -> tuple[Topology | None, IdIndex]:
             if not step.elements:
                 node_cuts = piece.cuts(index.count)
-                own = np.arange(node_cuts[piece.number], node_cuts[piece.number + 1])
-                return None, IdIndex(index.ids_at(own))
-            elements = self.all_elements(source, step)
+                positions = np.arange(node_cuts[piece.number], node_cuts[piece.number + 1])
+                return None, IdIndex(index.ids_at(positions))
+            elements = self.index_all_elements(source, step)
             cells, node_ids = read_piece(source, step.elements, index, elements, piece, cuts)
             return cells, IdIndex(node_ids)
 
-        topology, kept = self._piece_topology.get((step.elements, index, piece, cuts), read_cells)
-        read = partial(read_nodes, source, step.nodes, kept)
-        nodes = self._piece_nodes.get((step.nodes, kept), read)
-        topology = topology or vertices(nodes, piece)
-        return LoadedMesh(nodes, ValueOwners(index, kept), topology, topology.cells)
+        topology, kept_nodes = self._piece_topology.get(
+            (step.elements, index, piece, cuts), read_cells
+        )
+        read = partial(read_nodes, source, step.nodes, kept_nodes)
+        nodes = self._piece_nodes.get((step.nodes, kept_nodes), read)
+        topology = topology or make_vertex_topology(nodes, piece)
+        return LoadedMesh(nodes, ValueOwners(index, kept_nodes), topology, topology.cells)
 
     def _warn_of_flat_cubes(self, mesh: LoadedMesh, step: MeshEntries) -> None:
-        for entry in (
-            parts[0] for parts in step.elements if parts[0].layout == CUBES_UNDER_SQUARES
-        ):
-            for cubes in (block for block in mesh.cells if block.type == entry.layout.kind):
-                if bad_cells(sample_of(cubes), mesh.nodes.points)["degenerate"].all():
+        """Warn if SQUARES with eight nodes were read as cubes, but a sample of them is all flat."""
+        for entry, *_ in step.elements:
+            if entry.layout != CUBES_UNDER_SQUARES:
+                continue
+            for block in mesh.cells:
+                if block.type != entry.layout.kind:
+                    continue
+                if bad_cells(sample_of(block), mesh.nodes.points)["degenerate"].all():
                     cause = "SQUARES with eight nodes are read as cubes, but these are flat"
                     remedy = "If they are quadratic squares, write SQUARES8."
                     self._report(MeshDumpWarning(cause, remedy, entry.file.path, entry.line))
 
-    def _repaired(
+    def _repair_twisted_cells(
         self, source: TableSource, mesh: LoadedMesh, step: MeshEntries, piece: Piece
     ) -> list[CellBlock]:
+        """Return the cells with the corners of twisted blocks reordered, and report the repair.
+
+        For a triclinic box, LAMMPS's balance commands list corners with x varying fastest, which
+        makes squares into bow-ties. A shape is repaired only if all its cells fit that order.
+        """
         with np.errstate(all="ignore"):
             if not any(could_be_twisted(block, mesh.nodes.points) for block in mesh.cells):
                 return mesh.cells
@@ -168,7 +201,7 @@ class Loader:
             # Twisted meshes are small: LAMMPS writes one cell a rank.
             whole = mesh
             if piece.of > 1:
-                whole = Loader(Cache(), self._report).mesh(source, step, WHOLE, repair=False)
+                whole = Loader(Cache(), self._report).load_mesh(source, step, WHOLE, repair=False)
             twisted = [block.type for block in whole.cells if is_twisted(block, whole.nodes.points)]
         for entry, *_ in step.elements:
             if entry.layout.kind in twisted:

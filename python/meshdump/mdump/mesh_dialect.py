@@ -1,10 +1,9 @@
-"""Mesh dumps as a dialect: which nodes and elements each step uses."""
+"""Read mesh dumps as a dialect, which finds the nodes and elements that each step uses."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
-from itertools import accumulate
 
 from ..base.arrays import FloatArray, box_around
 from ..base.cache import Slot
@@ -18,19 +17,23 @@ from ..itemfile.reading import read_box, read_ids
 from ..itemfile.spans import TableSource
 from ..mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, Mesh
 from . import headers
-from .carry_over import CarryOver
+from .carry_over import CarryOver, MeshEntries
 from .duplicates import MeshDuplicateFinder
 from .headers import ELEMENT_VALUES, NODE_VALUES
 from .loader import Loader
 from .parts import can_start_run
-from .remeshing import Remeshing
+from .remeshing import RemeshingDetector
 from .topology import read_nodes
 
 _VALUE_KINDS = {"node": NODE_VALUES, "element": ELEMENT_VALUES}
 
 
 class MeshDump(Dialect):
-    """Nodes, elements and values are entries of their own, and a mesh lasts until the next."""
+    """The dialect of Pizza.py's mesh dumps.
+
+    Nodes, elements and values are separate entries. Nodes and elements stay in use until they are
+    written again.
+    """
 
     name = "mesh"
     panel_word = "mesh"
@@ -39,6 +42,7 @@ class MeshDump(Dialect):
     timeline: FileTimeline
 
     def __init__(self, catalog: Catalog, report: Report) -> None:
+        """Find the steps from the index, leaving out those before the first nodes."""
         super().__init__(catalog, report)
         self.timeline = FileTimeline(
             catalog,
@@ -49,7 +53,7 @@ class MeshDump(Dialect):
             can_start_run=can_start_run,
         )
         self._loader = Loader(self.cache, report)
-        self._remeshing = Remeshing(self.cache)
+        self._remeshing = RemeshingDetector(self.cache)
         self._node_count: Slot[int] = self.cache.slot()
         self._box: Slot[FloatArray] = self.cache.slot()
         self._carry_over = CarryOver(self.timeline, self.source, report)
@@ -64,12 +68,9 @@ class MeshDump(Dialect):
             raise MeshDumpError(cause, "Add the file that has the mesh.", next(iter(catalog.scans)))
         with_elements = (timestep for timestep, mesh in self._meshes.items() if mesh.elements)
         self._first_with_elements = next(with_elements, self.timesteps[-1])
-        is_whole = (
-            bool(elements) and nodes[0].timestep == elements[0][0].timestep == timestep
-            for timestep, (nodes, elements) in self._meshes.items()
-        )
-        self._whole_meshes_up_to = dict(zip(self.timesteps, accumulate(map(int, is_whole))))
-        if early := len(self.timeline.timesteps) - len(self.timesteps):
+        self._whole_meshes_up_to = _count_whole_meshes(self._meshes)
+        early = len(self.timeline.timesteps) - len(self.timesteps)
+        if early:
             self.timeline.warn(
                 self._meshes[self.timesteps[0]].nodes[0],
                 f"{early} timestep(s) from {self.timeline.timesteps[0]} on "
@@ -85,7 +86,8 @@ class MeshDump(Dialect):
         return self._carry_over.list_entries(timestep)
 
     def counts(self, timestep: int, source: TableSource) -> Counts:
-        nodes, elements = self._carry_over.mesh_at(timestep, source)
+        """Count nodes and cells. Nodes in several parts may overlap, so their ids are read."""
+        nodes, elements = self._carry_over.find_mesh_entries(timestep, source)
 
         def count_nodes() -> int:
             return nodes[0].rows if len(nodes) == 1 else len(read_ids(source, nodes))
@@ -94,8 +96,9 @@ class MeshDump(Dialect):
         return Counts(self._node_count.get(nodes, count_nodes), cells)
 
     def box(self, timestep: int) -> FloatArray:
+        """Return the box around all BOX BOUNDS, reading the nodes only if a part has none."""
         source = self.source
-        nodes = self._carry_over.mesh_at(timestep, source).nodes
+        nodes = self._carry_over.find_mesh_entries(timestep, source).nodes
 
         def read() -> FloatArray:
             for entry in nodes:
@@ -107,27 +110,30 @@ class MeshDump(Dialect):
         return self._box.get(nodes, read)
 
     def read(self, request: StepRequest) -> Step:
+        """Read the requested piece of a step's mesh, and join the requested values to it."""
         loader, source = self._loader, request.source
-        step = self._carry_over.mesh_at(request.timestep, source)
+        step = self._carry_over.find_mesh_entries(request.timestep, source)
         request = request._replace(
-            node_tables=self._still_valid(request, request.node_tables),
-            element_tables=self._still_valid(request, request.element_tables),
+            node_tables=self._drop_outdated_tables(request, request.node_tables),
+            element_tables=self._drop_outdated_tables(request, request.element_tables),
         )
         for entry, *_ in (*request.node_tables, *request.element_tables):
             if entry.timestep == request.timestep:
                 has_part = partial(self._carry_over.has_part_in, step)
                 self._missing_values[entry.layout.kind].check(entry.timestep, source, has_part)
         newest = self._meshes[request.timestep]
+        # Values from before these timesteps are held, and may name ids that are gone.
         nodes_since = newest.nodes[0].timestep
         elements_since = newest.elements[0][0].timestep if newest.elements else request.timestep
         chosen = None
         if request.chooses_cells and step.elements:
-            owners = loader.all_elements(source, step)
-            of_all = loader.values_of_all_elements.get(
+            # The filter is applied to all elements first, since it decides where pieces are cut.
+            owners = loader.index_all_elements(source, step)
+            all_values = loader.values_of_all_elements.get(
                 source, request.element_tables, owners, elements_since
             )
-            chosen = request.chooses_cells(loader.all_ids_and_types(source, step), of_all)
-        loaded = loader.mesh(
+            chosen = request.chooses_cells(loader.read_all_ids_and_types(source, step), all_values)
+        loaded = loader.load_mesh(
             source, step, request.piece, request.options.repair_corner_order, chosen
         )
         nodes, topology = loaded.nodes, loaded.topology
@@ -137,7 +143,7 @@ class MeshDump(Dialect):
                 source, request.element_tables, topology.owners, elements_since
             ),
         }
-        global_node_ids = loader.global_node_ids(loaded)
+        global_node_ids = loader.make_global_node_ids(loaded)
         mesh = Mesh(
             points=nodes.points,
             box=nodes.box,
@@ -150,16 +156,19 @@ class MeshDump(Dialect):
         )
         return Step(mesh, values, loaded.findings)
 
-    def _still_valid(self, request: StepRequest, tables: Sequence[Parts]) -> list[Parts]:
-        """Without the held values of a mesh that has been replaced since."""
+    def _drop_outdated_tables(self, request: StepRequest, tables: Sequence[Parts]) -> list[Parts]:
+        """Return the tables without held values whose mesh has been replaced, and warn of those."""
         valid = []
         for parts in tables:
             entry, source = parts[0], request.source
+            # Values that were written before any elements belong to the first mesh that has some.
             since = min(max(entry.timestep, self._first_with_elements), request.timestep)
-            earlier, now = (self._carry_over.mesh_at(t, source) for t in (since, request.timestep))
+            earlier = self._carry_over.find_mesh_entries(since, source)
+            now = self._carry_over.find_mesh_entries(request.timestep, source)
             if self._whole_meshes_up_to[since] == self._whole_meshes_up_to[request.timestep]:
-                earlier = earlier._replace(nodes=now.nodes)  # which have only moved
-            if entry.layout.kind in self._remeshing.outdated_kinds(source, earlier, now):
+                # No step in between wrote both nodes and elements, so the nodes have only moved.
+                earlier = earlier._replace(nodes=now.nodes)
+            if entry.layout.kind in self._remeshing.find_outdated_kinds(source, earlier, now):
                 cause = (
                     f"the {entry.layout.kind} of timestep {entry.timestep} are of an earlier mesh, "
                     "so Hold gives NaN on the new one"
@@ -169,3 +178,14 @@ class MeshDump(Dialect):
             else:
                 valid.append(parts)
         return valid
+
+
+def _count_whole_meshes(meshes: Mapping[int, MeshEntries]) -> dict[int, int]:
+    """Count for each timestep the steps up to and including it that write nodes and elements."""
+    counts = {}
+    count = 0
+    for timestep, (nodes, elements) in meshes.items():
+        if elements and nodes[0].timestep == elements[0][0].timestep == timestep:
+            count += 1
+        counts[timestep] = count
+    return counts

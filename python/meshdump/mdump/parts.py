@@ -11,7 +11,6 @@ from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cached_property
-from itertools import groupby
 
 import numpy as np
 
@@ -27,7 +26,7 @@ from .headers import NODES
 
 
 def can_start_run(kinds: set[str]) -> bool:
-    """A run, or its restart, begins with nodes and elements."""
+    """Tell whether these kinds of entries include nodes and elements, as a run's first step has."""
     return NODES in kinds and not kinds.isdisjoint(SHAPES)
 
 
@@ -35,6 +34,7 @@ class WrittenTables:
     """All entries of the nodes, or of the elements of any shape, by writer and timestep."""
 
     def __init__(self, timeline: FileTimeline, kinds: Iterable[str]) -> None:
+        """Collect the entries of these kinds, including empty ones and other files' duplicates."""
         self.kinds = list(kinds)
         self.by_timestep: dict[int, list[Entry]] = {}
         self._by_writer: dict[FileSequence, dict[int, Parts]] = {}
@@ -42,22 +42,25 @@ class WrittenTables:
             for timestep, entries in timeline.written[kind].items():
                 self.by_timestep.setdefault(timestep, []).extend(entries)
                 for entry in entries:
-                    own = self._by_writer.setdefault(timeline.sequences[entry.file.path], {})
-                    own[timestep] = (*own.get(timestep, ()), entry)
-        self.timesteps_of = {writer: sorted(own) for writer, own in self._by_writer.items()}
-        self._starts = sorted(timesteps[0] for timesteps in self.timesteps_of.values())
+                    written = self._by_writer.setdefault(timeline.sequences[entry.file.path], {})
+                    written[timestep] = (*written.get(timestep, ()), entry)
+        self.timesteps_by_writer = {
+            writer: sorted(written) for writer, written in self._by_writer.items()
+        }
+        self._starts = sorted(timesteps[0] for timesteps in self.timesteps_by_writer.values())
 
-    def latest(self, writers: Iterable[FileSequence], timestep: int) -> list[Entry]:
+    def find_latest(self, writers: Iterable[FileSequence], timestep: int) -> list[Entry]:
         """Return what each of the writers last wrote up to this timestep."""
         entries: list[Entry] = []
         for writer in writers:
-            timesteps = self.timesteps_of.get(writer, [])
-            if after := bisect_right(timesteps, timestep):
+            timesteps = self.timesteps_by_writer.get(writer, [])
+            after = bisect_right(timesteps, timestep)
+            if after > 0:
                 entries += self._by_writer[writer][timesteps[after - 1]]
         return entries
 
     def is_written_by_all(self, timestep: int) -> bool:
-        """Whether every writer that has begun by this timestep writes its table there."""
+        """Tell whether every writer that has begun by this timestep writes its table there."""
         files = {entry.file.path for entry in self.by_timestep[timestep]}
         return len(files) == bisect_right(self._starts, timestep)
 
@@ -72,26 +75,29 @@ class MeshParts:
         self._source = source
         self._report = report
 
-    def writer_of(self, entry: Entry) -> FileSequence:
+    def get_writer(self, entry: Entry) -> FileSequence:
         return self._timeline.sequences[entry.file.path]
 
-    def mesh_of(self, entry: Entry) -> Sequence[FileSequence]:
+    def find_mesh_writers(self, entry: Entry) -> Sequence[FileSequence]:
         """Return all writers of the mesh that this entry is a part of."""
-        return self._meshes[self.writer_of(entry)]
+        return self._mesh_by_writer[self.get_writer(entry)]
 
     @cached_property
-    def _meshes(self) -> dict[FileSequence, list[FileSequence]]:
-        """Writers go by their elements, and by their nodes only if they never have elements."""
+    def _mesh_by_writer(self) -> dict[FileSequence, list[FileSequence]]:
+        """The mesh of each writer, as a list of writers that all its members share.
+
+        Writers are placed in the order of the timesteps at which they first write elements. Only
+        those that never write any are placed by their nodes.
+        """
         meshes: dict[FileSequence, list[FileSequence]] = {}
         for tables in (self.elements, self.nodes):
-            starts = {
-                writer: timesteps[0]
-                for writer, timesteps in tables.timesteps_of.items()
-                if writer not in meshes
-            }
-            latest: list[FileSequence] = []
-            for start, group in groupby(sorted(starts, key=starts.__getitem__), starts.__getitem__):
-                latest = self._place_writers(list(group), start, tables, latest, meshes)
+            writers_by_start: dict[int, list[FileSequence]] = {}
+            for writer, timesteps in tables.timesteps_by_writer.items():
+                if writer not in meshes:
+                    writers_by_start.setdefault(timesteps[0], []).append(writer)
+            previous_mesh: list[FileSequence] = []
+            for start, writers in sorted(writers_by_start.items()):
+                previous_mesh = self._place_writers(writers, start, tables, previous_mesh, meshes)
         return meshes
 
     def _place_writers(
@@ -99,23 +105,28 @@ class MeshParts:
         writers: list[FileSequence],
         start: int,
         tables: WrittenTables,
-        latest: list[FileSequence],
+        previous_mesh: list[FileSequence],
         meshes: dict[FileSequence, list[FileSequence]],
     ) -> list[FileSequence]:
-        """Add writers that begin at one timestep to `meshes`, and return the mesh that is shown."""
-        order = [self.writer_of(entry) for entry in tables.by_timestep[start]]
-        earlier = next((meshes[writer] for writer in order if writer in meshes), None)
+        """Add the writers that begin at timestep `start` to `meshes`, and return the mesh shown.
+
+        They join the mesh of an earlier writer that also writes at `start`. If there is none, they
+        join `previous_mesh` if they are late ranks of it, and otherwise begin a new mesh. Writers
+        whose entries are duplicates make a separate mesh.
+        """
+        writing_now = [self.get_writer(entry) for entry in tables.by_timestep[start]]
+        ongoing_mesh = next((meshes[writer] for writer in writing_now if writer in meshes), None)
         duplicates = self._find_duplicates(writers, start, tables)
-        if earlier and duplicates:
+        if ongoing_mesh and duplicates:
             duplicates = writers  # a restart, of which some files may fit by chance
         joining = [writer for writer in writers if writer not in duplicates]
-        mesh = earlier or []
-        if not earlier and tables is self.elements:
-            if self._can_join_late(joining, start, latest):
-                mesh = latest
+        mesh = ongoing_mesh or []
+        if not ongoing_mesh and tables is self.elements:
+            if self._can_join_late(joining, start, previous_mesh):
+                mesh = previous_mesh
             else:
-                self._warn_of_lost_parts(joining, start, latest)
-        mesh += joining
+                self._warn_of_lost_parts(joining, start, previous_mesh)
+        mesh.extend(joining)  # in place, since the mesh's earlier writers share this list
         meshes.update(dict.fromkeys(joining, mesh))
         meshes.update(dict.fromkeys(duplicates, duplicates))
         return mesh
@@ -123,46 +134,60 @@ class MeshParts:
     def _find_duplicates(
         self, writers: list[FileSequence], start: int, tables: WrittenTables
     ) -> list[FileSequence]:
-        """Return the writers from the first one on whose entries are passed over at this step."""
+        """Return the first writer whose entries are duplicates at `start`, and all after it.
+
+        The writers are taken in the order in which the user has listed their files.
+        """
         kept: set[Entry] = set()
         for kind in tables.kinds:
             candidates = self._timeline.entries[kind].get(start, ())
-            with suppress(MeshDumpError):  # which the steps that use the entry report
+            with suppress(MeshDumpError):  # The steps that use the entry report the error.
                 candidates = self._timeline.kept(candidates, self._source)
             kept.update(candidates)
         in_order = sorted(writers, key=self._places_of_writers.__getitem__)
         for place, writer in enumerate(in_order):
-            if any(entry.rows and entry not in kept for entry in tables.latest([writer], start)):
+            entries = tables.find_latest([writer], start)
+            if any(entry.rows and entry not in kept for entry in entries):
                 return in_order[place:]
         return []
 
     @cached_property
     def _places_of_writers(self) -> dict[FileSequence, int]:
-        """The order in which the user has listed their files."""
+        """The position of each writer in the order in which the user has listed the files."""
         writers = dict.fromkeys(self._timeline.sequences.values())
         return {writer: place for place, writer in enumerate(writers)}
 
     def _can_join_late(
         self, writers: Sequence[FileSequence], start: int, mesh: Sequence[FileSequence]
     ) -> bool:
-        """Whether these are ranks of the mesh that have had no elements until this timestep."""
-        if not writers or not all(any(_ran_beside(new, old) for old in mesh) for new in writers):
+        """Tell whether the writers are ranks of the mesh that had no elements before `start`.
+
+        Each must have run beside a writer of the mesh, and none may use an element id of the mesh.
+        """
+        if not writers:
             return False
-        new_ids = self._read_ids(self.elements.latest(writers, start))
-        return not np.isin(self._read_ids(self.elements.latest(mesh, start)), new_ids).any()
+        for writer in writers:
+            if not any(_has_run_beside(writer, member) for member in mesh):
+                return False
+        new_ids = self._read_ids(self.elements.find_latest(writers, start))
+        return not np.isin(self._read_ids(self.elements.find_latest(mesh, start)), new_ids).any()
 
     def _warn_of_lost_parts(
         self, writers: Sequence[FileSequence], start: int, mesh: Sequence[FileSequence]
     ) -> None:
-        """Warn where a new mesh may really be just a part: it leaves an earlier one untouched."""
+        """Warn if the `writers`, which are taken for a new mesh, may be just a part of `mesh`.
+
+        A writer of the old mesh gets a warning if the new elements use none of its ids, and if it
+        either goes on after `start` or the new mesh has fewer writers than the old one.
+        """
         has_fewer_parts = len(writers) < len(mesh)
         doubtful = [writer for writer in mesh if has_fewer_parts or writer.last_timestep > start]
         if not doubtful:
             return
-        new = self.elements.latest(writers, start)
+        new = self.elements.find_latest(writers, start)
         new_ids = self._read_ids(new)
         for writer in doubtful:
-            entries = self.elements.latest([writer], start)
+            entries = self.elements.find_latest([writer], start)
             ids = self._read_ids(entries)
             if len(ids) and not np.isin(ids, new_ids).any():
                 cause = (
@@ -176,14 +201,19 @@ class MeshParts:
                 self._report(MeshDumpWarning(cause, remedy, entries[0].file.path, entries[0].line))
 
     def _read_ids(self, entries: Iterable[Entry]) -> IntArray:
+        """Return the ids of the entries in one array, leaving out entries that cannot be read."""
         ids = []
         for entry in entries:
-            with suppress(MeshDumpError):  # which the steps that use the entry report
+            with suppress(MeshDumpError):  # The steps that use the entry report the error.
                 ids.append(read_ids(self._source, (entry,)))
         return joined(ids)
 
 
-def _ran_beside(new: FileSequence, old: FileSequence) -> bool:
-    """A restart begins at the step where the run before it ends, so one common step is too few."""
+def _has_run_beside(new: FileSequence, old: FileSequence) -> bool:
+    """Tell whether two writers are named alike and ran at the same time.
+
+    A restart begins at the step where the run before it ends. So `old` must go on past the first
+    step of `new`, unless that is the only step of `new` or both begin together.
+    """
     goes_on = old.last_timestep >= min(new.first_timestep + 1, new.last_timestep)
     return new.pattern == old.pattern and (goes_on or new.first_timestep == old.first_timestep)

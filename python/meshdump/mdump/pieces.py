@@ -17,17 +17,20 @@ from ..itemfile.rows import Rows
 from ..itemfile.spans import TableSource
 from ..mesh.ids import IdIndex
 from ..mesh.piece import NodeOwners, Piece, grow_ghost_layers, mark_corners
-from .topology import Topology, ValueOwners, element_owners, topology_of, with_node_positions
+from .topology import Topology, ValueOwners, build_topology, index_elements, locate_corners
 
-# Takes a shape's number and some of its rows, and marks those to keep.
-Keep = Callable[[int, Rows], BoolArray]
+# A function that takes a shape's position among the shapes and a block of its rows, and returns
+# a mask of the rows to keep.
+RowFilter = Callable[[int, Rows], BoolArray]
 
 
 def read_all_elements(source: TableSource, shapes: Sequence[Parts]) -> ValueOwners:
-    return element_owners(joined([read_ids(source, parts) for parts in shapes]), len(shapes))
+    """Read only the ids of all elements, and index them in output order."""
+    return index_elements(joined([read_ids(source, parts) for parts in shapes]), len(shapes))
 
 
 def read_types(source: TableSource, shapes: Sequence[Parts]) -> IntArray:
+    """Read only the types of all elements, in output order."""
     form = Form(ID + TYPE, ignore_rest=True)
     return joined([read_sorted(source, parts, form=form).types for parts in shapes])
 
@@ -40,17 +43,19 @@ def read_piece(
     piece: Piece,
     cuts: Sequence[int],
 ) -> tuple[Topology, IntArray]:
-    """A piece's cells, and the ids of its nodes.
+    """Read the cells of one piece, and return them with the ids of the piece's nodes.
 
-    A piece is a run of cells in output order. Piece 0 also takes the nodes of no cell. The cells
-    are read once to find the piece's own, and once more for each layer of ghost cells.
+    `nodes` and `elements` index the whole mesh. In output order (shape by shape, then by id), piece
+    n has the cells from `cuts[n]` up to `cuts[n + 1]`. Piece 0 also takes the nodes that no cell
+    uses. The cells are read once to find the piece's own, and once more for each layer of ghost
+    cells. The corners that are returned are positions among the piece's nodes.
     """
-    pieces_of = _piece_finders(shapes, elements.all, cuts)
+    piece_finders = _make_piece_finders(shapes, elements.all, cuts)
     node_owners = NodeOwners(piece, np.arange(nodes.count))
     unused = np.full(nodes.count, piece.number == 0)
 
     def note_use_and_keep_own(shape: int, rows: Rows) -> BoolArray:
-        pieces = pieces_of[shape](rows.ids)
+        pieces = piece_finders[shape](rows.ids)
         node_owners.add_cells(rows.integers, pieces)
         if piece.number == 0:
             unused[rows.integers] = False
@@ -65,40 +70,44 @@ def read_piece(
         tables = grow_ghost_layers(
             kept,
             piece.ghost_levels,
-            lambda marked: _read_cells(source, shapes, nodes, _touches(marked)),
+            lambda marked: _read_cells(source, shapes, nodes, _make_neighbour_filter(marked)),
             lambda tables: [table.integers for table in tables],
         )
 
     positions = np.flatnonzero(kept)
     local = IdIndex(positions)
     tables = [table._replace(data=local.locate(table.integers)) for table in tables]
-    pieces = joined([find(table.ids) for find, table in zip(pieces_of, tables)])
+    pieces = joined([find(table.ids) for find, table in zip(piece_finders, tables)])
     ghosts = piece.ghost_flags(pieces != piece.number, ~owned[positions])
-    topology = replace(topology_of(shapes, tables), whole_mesh=elements, ghosts=ghosts)
+    topology = replace(build_topology(shapes, tables), whole_mesh=elements, ghosts=ghosts)
     return topology, nodes.ids_at(positions)
 
 
-def _piece_finders(
+def _make_piece_finders(
     shapes: Sequence[Parts], elements: IdIndex, cuts: Sequence[int]
 ) -> list[Callable[[IntArray], IntArray]]:
-    """For each shape, a function from the ids of its elements to their pieces."""
+    """Return for each shape a function that maps ids of its elements to their piece numbers."""
 
-    def finder(start: int, stop: int) -> Callable[[IntArray], IntArray]:
+    def make_finder(start: int, stop: int) -> Callable[[IntArray], IntArray]:
+        # The shape has the cells from start to stop. Its ids rise, so a bisection among the ids
+        # at which pieces begin finds the piece.
         first_piece = sum(cut <= start for cut in cuts[1:-1])
         cuts_within = np.array([cut for cut in cuts if start < cut < stop], np.int64)
         first_ids = elements.ids_at(cuts_within)
         return lambda ids: first_piece + np.searchsorted(first_ids, ids, "right")
 
     ends = list(accumulate(map(row_count, shapes)))
-    return [finder(start, stop) for start, stop in zip([0, *ends], ends)]
+    return [make_finder(start, stop) for start, stop in zip([0, *ends], ends)]
 
 
 def _read_cells(
-    source: TableSource, shapes: Sequence[Parts], nodes: IdIndex, keep: Keep
+    source: TableSource, shapes: Sequence[Parts], nodes: IdIndex, keep: RowFilter
 ) -> list[Rows]:
+    """Read the rows that `keep` accepts, shape by shape, with corners as positions in `nodes`."""
+
     def read(shape: int, parts: Parts) -> Rows:
         def choose(parsed: ParsedBlock) -> Rows:
-            rows = with_node_positions(parsed, nodes)
+            rows = locate_corners(parsed, nodes)
             return rows.take(np.flatnonzero(keep(shape, rows)))
 
         return read_some(source, parts, choose)
@@ -106,5 +115,6 @@ def _read_cells(
     return [read(shape, parts) for shape, parts in enumerate(shapes)]
 
 
-def _touches(marked_nodes: BoolArray) -> Keep:
+def _make_neighbour_filter(marked_nodes: BoolArray) -> RowFilter:
+    """Return a filter that keeps the cells with at least one corner among the marked nodes."""
     return lambda shape, rows: np.logical_or.reduce(marked_nodes[rows.integers], axis=1)

@@ -23,22 +23,24 @@ from .carry_over import MeshEntries
 from .headers import ELEMENT_VALUES, NODE_VALUES
 
 
-class _Hashes(NamedTuple):
-    """Of each row of some tables."""
+class _RowHashes(NamedTuple):
+    """The id and a hash of the data of each row of some tables."""
 
     ids: IntArray
     hashes: IntArray
 
 
-class Remeshing:
+class RemeshingDetector:
+    """Compares two meshes by hashes of their rows, and caches the verdicts for the current mesh."""
+
     def __init__(self, cache: Cache) -> None:
-        self._earlier_elements: Slot[_Hashes] = cache.slot()
+        self._earlier_elements: Slot[_RowHashes] = cache.slot()
         self._verdicts: Slot[dict[MeshEntries, set[str]]] = cache.slot()
 
-    def outdated_kinds(
+    def find_outdated_kinds(
         self, source: TableSource, earlier: MeshEntries, current: MeshEntries
     ) -> set[str]:
-        """The kinds of values that do not carry over from the earlier mesh to the current one."""
+        """Return the kinds of values that do not carry over from `earlier` to `current`."""
         if earlier.elements == current.elements:
             return set()
         verdicts = self._verdicts.get(current, dict)
@@ -47,34 +49,47 @@ class Remeshing:
         return verdicts[earlier]
 
     def _compare(self, source: TableSource, earlier: MeshEntries, current: MeshEntries) -> set[str]:
-        read_earlier = partial(_hashes_of, source, earlier.elements)
+        """Read both meshes, and return the kinds of values that the change makes invalid.
+
+        All values stay valid if the elements are the same. Otherwise none does if a node has moved,
+        and element values do not if an element id now stands for other nodes.
+        """
+        read_earlier = partial(_hash_tables, source, earlier.elements)
         before = self._earlier_elements.get(earlier.elements, read_earlier)
-        after = _hashes_of(source, current.elements)
+        after = _hash_tables(source, current.elements)
         if all(map(np.array_equal, before, after)):
             return set()
-        if earlier.nodes != current.nodes and _any_id_differs(
-            _hashes_of(source, [earlier.nodes]), _hashes_of(source, [current.nodes])
+        if earlier.nodes != current.nodes and _has_changed_row(
+            _hash_tables(source, [earlier.nodes]), _hash_tables(source, [current.nodes])
         ):
             return {NODE_VALUES, ELEMENT_VALUES}
-        return {ELEMENT_VALUES} if _any_id_differs(before, after) else set()
+        return {ELEMENT_VALUES} if _has_changed_row(before, after) else set()
 
 
-def _hashes_of(source: TableSource, tables: Sequence[Parts]) -> _Hashes:
-    """By rising id."""
-    blocks = [block for parts in tables for block in for_each_block(source, parts, _hash_rows)]
-    ids, hashes = joined([each.ids for each in blocks]), joined([each.hashes for each in blocks])
+def _hash_tables(source: TableSource, tables: Sequence[Parts]) -> _RowHashes:
+    """Read the tables, and return the hashes of all their rows, sorted by id."""
+    blocks: list[_RowHashes] = []
+    for parts in tables:
+        blocks += for_each_block(source, parts, _hash_rows)
+    ids = joined([block.ids for block in blocks])
+    hashes = joined([block.hashes for block in blocks])
     order = np.argsort(ids, kind="stable")
-    return _Hashes(ids[order], hashes[order])
+    return _RowHashes(ids[order], hashes[order])
 
 
-def _hash_rows(parsed: ParsedBlock) -> _Hashes:
-    """An element is the same from whichever corner it is listed, but a node's axes do not swap."""
+def _hash_rows(parsed: ParsedBlock) -> _RowHashes:
+    """Hash each row of a block as the sum of the hashes of its node ids or coordinates.
+
+    The sum ignores the order, so an element is the same from whichever corner it is listed. A
+    node's axes must not swap, so the column number is first added to the bits of a coordinate.
+    """
     data = parsed.rows.data
     if data.dtype.kind == "f":
-        data = (data + 0.0).view(np.int64) + np.arange(data.shape[1])  # the sum makes -0.0 into 0.0
-    return _Hashes(parsed.rows.ids.copy(), hashed(data.astype(np.int64)).sum(axis=1))
+        data = (data + 0.0).view(np.int64) + np.arange(data.shape[1])  # + 0.0 turns -0.0 into 0.0
+    return _RowHashes(parsed.rows.ids.copy(), hashed(data.astype(np.int64)).sum(axis=1))
 
 
-def _any_id_differs(first: _Hashes, second: _Hashes) -> bool:
+def _has_changed_row(first: _RowHashes, second: _RowHashes) -> bool:
+    """Tell whether any id that both tables have has different hashes in them."""
     _, in_first, in_second = np.intersect1d(first.ids, second.ids, return_indices=True)
     return bool((first.hashes[in_first] != second.hashes[in_second]).any())

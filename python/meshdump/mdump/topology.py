@@ -30,11 +30,12 @@ from ..mesh.ids import IdIndex
 from ..mesh.mesh import CellBlock, Ghosts, with_rows
 from ..mesh.piece import Piece
 
-_SLACK_OF_BOX = 1e-4  # of its size, for numbers that are printed with few digits
+# Nodes may lie outside the box by this fraction of its longest side, since numbers are rounded.
+_SLACK_OF_BOX = 1e-4
 
 
-class Nodes(NamedTuple):
-    """Ids, types and coordinates by rising id, and the box."""
+class NodeTable(NamedTuple):
+    """The ids, types and (n, 3) coordinates of nodes, sorted by id, and the box of the mesh."""
 
     ids: IntArray
     types: IntArray
@@ -42,8 +43,12 @@ class Nodes(NamedTuple):
     box: FloatArray
 
 
-def read_nodes(source: TableSource, parts: Parts, kept: IdIndex | None = None) -> Nodes:
-    """Read all nodes or the kept ones. With no BOX BOUNDS, the box is that of all nodes."""
+def read_nodes(source: TableSource, parts: Parts, kept: IdIndex | None = None) -> NodeTable:
+    """Read all nodes of a table, or only those whose ids are in `kept`.
+
+    The box encloses the BOX BOUNDS of all parts. A part that has none contributes the bounds of all
+    its nodes, kept or not. Nodes with no type column get type 1.
+    """
     layout = parts[0].layout
     for entry in parts:
         entry.check()
@@ -54,40 +59,48 @@ def read_nodes(source: TableSource, parts: Parts, kept: IdIndex | None = None) -
     boxes: list[FloatArray] = []
     ranges_of_columns: list[FloatArray] = []
 
-    def choose(parsed: ParsedBlock) -> Rows:
+    def measure_and_select(parsed: ParsedBlock) -> Rows:
+        """Note the bounds of a block's rows, and return the rows to keep."""
         rows = parsed.rows
         if not parsed.block.entry.box and len(rows.ids):
-            boxes.append(bounds_of(_points_of(rows, layout)))
+            boxes.append(bounds_of(_extract_points(rows, layout)))
         if may_lack_types and len(rows.ids):
             ranges_of_columns.append(bounds_of(np.column_stack([rows.types, rows.reals])))
         return rows if kept is None else rows.take(np.flatnonzero(kept.locate(rows.ids) >= 0))
 
     read = read_sorted if kept is None else read_some
-    rows = read(source, parts, choose)
-    stated = [read_box(entry) for entry in parts if entry.box]
+    rows = read(source, parts, measure_and_select)
+    stated_boxes = [read_box(entry) for entry in parts if entry.box]
     if ranges_of_columns:
-        _require_flat(parts[0], box_around(ranges_of_columns), stated)
+        _require_flat(parts[0], box_around(ranges_of_columns), stated_boxes)
     types = rows.types if TYPE in layout.form.roles else np.ones(len(rows.ids), np.int64)
-    points, box = _points_of(rows, layout), box_around(boxes + stated)
-    return Nodes(frozen(rows.ids), frozen(types), frozen(points), frozen(box))
+    points, box = _extract_points(rows, layout), box_around(boxes + stated_boxes)
+    return NodeTable(frozen(rows.ids), frozen(types), frozen(points), frozen(box))
 
 
-def _points_of(rows: Rows, layout: Layout) -> FloatArray:
+def _extract_points(rows: Rows, layout: Layout) -> FloatArray:
+    """Return (n, 3) coordinates in the order x y z, whatever order the header gives them in."""
     axes = [name for name in layout.header if name in ("x", "y", "z")]
-    return in_three_dimensions(rows.reals.take(np.argsort(axes), axis=1) if axes else rows.reals)
+    coordinates = rows.reals.take(np.argsort(axes), axis=1) if axes else rows.reals
+    return in_three_dimensions(coordinates)
 
 
 def _require_flat(entry: Entry, ranges: FloatArray, boxes: Sequence[FloatArray]) -> None:
-    """Four unnamed columns are id type x y, unless they could as well be id x y z."""
+    """Raise if four unnamed columns, which are read as id type x y, could as well be id x y z.
+
+    `ranges` has the minimum and maximum of each of the last three columns, and `boxes` are the BOX
+    BOUNDS. The columns are ambiguous if they fit the box as x y z, unless the type is the same in
+    all rows and the last two fit the box as x y.
+    """
     box = box_around(boxes) if boxes else np.array([-np.inf, np.inf] * 3)
 
-    def lie_in_box(bounds: FloatArray) -> bool:
+    def is_in_box(bounds: FloatArray) -> bool:
         low, high = box[: len(bounds) : 2], box[1 : len(bounds) : 2]
         slack = _SLACK_OF_BOX * (box[1::2] - box[::2]).max()
         return bool((bounds[::2] >= low - slack).all() and (bounds[1::2] <= high + slack).all())
 
     has_one_type = ranges[0] == ranges[1]
-    if lie_in_box(ranges) and not (has_one_type and lie_in_box(ranges[2:])):
+    if is_in_box(ranges) and not (has_one_type and is_in_box(ranges[2:])):
         raise entry.error(
             "the four columns of these nodes can be id type x y, or id x y z",
             "Name them in the header, as in ITEM: NODES id type x y.",
@@ -95,11 +108,14 @@ def _require_flat(entry: Entry, ranges: FloatArray, boxes: Sequence[FloatArray])
 
 
 class ValueOwners(NamedTuple):
-    """The nodes or the elements that a table of values is joined to."""
+    """The nodes or the elements that a table of values is joined to.
+
+    `all` indexes the ids of the whole mesh, and `kept` those for which values are wanted.
+    """
 
     all: IdIndex
     kept: IdIndex  # the same object, unless this is a piece
-    shared_ids: IntArray = np.empty(0, np.int64)  # that elements of two shapes have
+    shared_ids: IntArray = np.empty(0, np.int64)  # ids that elements of two shapes have
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,22 +125,23 @@ class Topology:
     cells: list[CellBlock]
     ids: IntArray
     types: IntArray
-    shapes: Sequence[str] = ()  # of the whole mesh
+    shapes: Sequence[str] = ()  # all shapes of the whole mesh, even in a piece
     whole_mesh: ValueOwners | None = None  # set in a piece
     ghosts: Ghosts = field(default_factory=Ghosts)
 
     @cached_property
     def owners(self) -> ValueOwners:
         if self.whole_mesh is None:
-            return element_owners(self.ids, len(self.cells))
+            return index_elements(self.ids, len(self.cells))
         return self.whole_mesh._replace(kept=IdIndex(self.ids))
 
     @cached_property
     def global_ids(self) -> GlobalIds:
-        """Elements that share an id are told apart by their shapes."""
+        """The elements' global ids for VTK, in which those that share an id differ by shape."""
         all_ids, shared_ids = self.owners.all.all_ids(), self.owners.shared_ids
         if not len(shared_ids):
             return global_ids(self.ids, None, wrapping_keeps_apart(all_ids))
+        # The copy number is the VTK cell type for a shared id, and 0 for any other.
         copy_numbers = np.isin(self.ids, shared_ids).astype(np.int64)
         for block, rows in with_rows(self.cells):
             copy_numbers[rows] *= SHAPES[block.type].vtk_type
@@ -135,14 +152,15 @@ class Topology:
         return global_ids(self.ids, copy_numbers, can_wrap)
 
 
-def element_owners(ids: IntArray, shapes: int) -> ValueOwners:
-    shared = repeats_in(ids) if shapes > 1 else ids[:0]
+def index_elements(ids: IntArray, shape_count: int) -> ValueOwners:
+    """Index the ids of all elements, and find those that occur in more than one shape."""
+    shared = repeats_in(ids) if shape_count > 1 else ids[:0]
     index = IdIndex(ids)
     return ValueOwners(index, index, shared)
 
 
-def topology_of(shapes: Sequence[Parts], tables: Sequence[Rows]) -> Topology:
-    """Takes one table a shape. A shape with no rows gives no block."""
+def build_topology(shapes: Sequence[Parts], tables: Sequence[Rows]) -> Topology:
+    """Build a topology from one table of rows for each shape. An empty table gives no block."""
     cells = [
         CellBlock(parts[0].layout.kind, frozen(table.integers))
         for parts, table in zip(shapes, tables)
@@ -153,7 +171,11 @@ def topology_of(shapes: Sequence[Parts], tables: Sequence[Rows]) -> Topology:
     return Topology(cells, frozen(ids), frozen(types), [parts[0].layout.kind for parts in shapes])
 
 
-def with_node_positions(parsed: ParsedBlock, nodes: IdIndex) -> Rows:
+def locate_corners(parsed: ParsedBlock, nodes: IdIndex) -> Rows:
+    """Return a block of elements with their node ids replaced by positions among the `nodes`.
+
+    The block's own array may be overwritten. An unknown node id is an error.
+    """
     rows = parsed.rows
     if nodes.locate_in_place(rows.integers):
         return rows
@@ -169,17 +191,20 @@ def with_node_positions(parsed: ParsedBlock, nodes: IdIndex) -> Rows:
 
 
 def read_topology(source: TableSource, shapes: Sequence[Parts], nodes: IdIndex) -> Topology:
+    """Read all elements, shape by shape and sorted by id, and join their corners to the nodes."""
+
     def read(parts: Parts) -> Rows:
-        return read_sorted(source, parts, lambda parsed: with_node_positions(parsed, nodes))
+        return read_sorted(source, parts, lambda parsed: locate_corners(parsed, nodes))
 
-    return topology_of(shapes, [read(parts) for parts in shapes])
+    return build_topology(shapes, [read(parts) for parts in shapes])
 
 
-def vertices(nodes: Nodes, piece: Piece) -> Topology:
-    """One cell a node, so that nodes with no elements can be seen."""
+def make_vertex_topology(nodes: NodeTable, piece: Piece) -> Topology:
+    """Make a vertex cell for each node, so that nodes with no elements can be seen."""
     corners = frozen(np.arange(len(nodes.ids), dtype=np.int64).reshape(-1, 1))
     cells = [CellBlock(VERTEX.name, corners)] if len(corners) else []
-    nobody = IdIndex(nodes.ids[:0])
-    none = np.zeros(len(corners), bool)
-    ghosts = piece.ghost_flags(none, none)
-    return Topology(cells, nodes.ids, nodes.types, (), ValueOwners(nobody, nobody), ghosts)
+    no_elements = IdIndex(nodes.ids[:0])
+    owners = ValueOwners(no_elements, no_elements)
+    is_ghost = np.zeros(len(corners), bool)
+    ghosts = piece.ghost_flags(is_ghost, is_ghost)
+    return Topology(cells, nodes.ids, nodes.types, whole_mesh=owners, ghosts=ghosts)

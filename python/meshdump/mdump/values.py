@@ -30,6 +30,11 @@ class ValueTables:
         owners: ValueOwners,
         mesh_timestep: int,
     ) -> Values:
+        """Return the columns of each table asked for, reading only the tables that are not cached.
+
+        `mesh_timestep` is the step at which the `owners` were written. A table from before that
+        step may name ids that no longer exist.
+        """
         tables = self._tables.get((owners.all, owners.kept), dict)
         wanted = [(parts, parts[0].timestep < mesh_timestep) for parts in asked_for]
         for unwanted in tables.keys() - set(wanted):
@@ -43,9 +48,10 @@ class ValueTables:
 def read_values(
     source: TableSource, parts: Parts, owners: ValueOwners, is_older_than_mesh: bool
 ) -> FloatArray:
-    """One row a value column, in the order of `owners.kept`, with NaN where none is given.
+    """Read a table of values into an array of shape (value columns, kept owners).
 
-    Held values that are older than the mesh may name ids that are gone.
+    The values are in the order of `owners.kept`, with NaN where the table has no row. An unknown id
+    is an error, unless `is_older_than_mesh` is set: held values may name ids that are gone.
     """
     check_size(source.storage, parts)
     entry = parts[0]
@@ -55,47 +61,50 @@ def read_values(
             "Number the elements of all shapes in one sequence.",
         )
     table = np.empty((len(entry.layout.value_places), owners.kept.count))
-    given = np.zeros(owners.kept.count, bool)
+    has_value = np.zeros(owners.kept.count, bool)
     is_piece = owners.kept is not owners.all
-    named = np.zeros(owners.all.count, bool) if is_piece else given
+    is_listed = np.zeros(owners.all.count, bool) if is_piece else has_value
 
-    def place(parsed: ParsedBlock) -> int:
+    def store_block(parsed: ParsedBlock) -> int:
+        """Copy a block's values into the table, and count its rows that have a known id."""
         ids, values = parsed.rows.ids, parsed.rows.data
         positions = owners.all.locate(ids)
         known = positions >= 0
         if not known.all():
             if not is_older_than_mesh:
-                _raise_unknown(parsed, int(known.argmin()))
+                _raise_unknown_id(parsed, int(known.argmin()))
             ids, values, positions = ids[known], values[known], positions[known]
         count = len(ids)
         if is_piece:
-            named[positions] = True
+            is_listed[positions] = True
             positions = owners.kept.locate(ids)
-            own = np.flatnonzero(positions >= 0)
-            values, positions = values.take(own, axis=0), positions.take(own)
-        where = _as_slice(positions)
-        given[where] = True
+            kept_rows = np.flatnonzero(positions >= 0)
+            values, positions = values.take(kept_rows, axis=0), positions.take(kept_rows)
+        targets = _simplify_to_slice(positions)
+        has_value[targets] = True
         for target, column in zip(table, values.T):
-            target[where] = column
+            target[targets] = column
         return count
 
-    # Parts were each checked when they were joined, and may share nodes.
-    if sum(for_each_block(source, parts, place)) != np.count_nonzero(named) and len(parts) == 1:
+    known_row_count = sum(for_each_block(source, parts, store_block))
+    # More rows than distinct ids mean a repeated id. Several parts may share nodes, however, and
+    # each was checked when they were joined.
+    if len(parts) == 1 and known_row_count != np.count_nonzero(is_listed):
         raise repeated_id(source.storage, entry)
-    if not given.all():
-        table[:, ~given] = np.nan
+    if not has_value.all():
+        table[:, ~has_value] = np.nan
     return frozen(table)
 
 
-def _as_slice(positions: IntArray) -> IntArray | slice:
-    """Rows in order, the usual case, are copied in one move."""
+def _simplify_to_slice(positions: IntArray) -> IntArray | slice:
+    """Return a slice if the positions are consecutive, the usual case, since that copies faster."""
     has_span = len(positions) and positions[-1] - positions[0] == len(positions) - 1
     if has_span and (positions[1:] > positions[:-1]).all():
         return slice(positions[0], positions[-1] + 1)
     return positions
 
 
-def _raise_unknown(parsed: ParsedBlock, row: int) -> None:
+def _raise_unknown_id(parsed: ParsedBlock, row: int) -> None:
     owner = "node" if parsed.block.entry.layout.kind == NODE_VALUES else "element"
     raise parsed.error(
         row,
