@@ -1,1 +1,1 @@
-"""The atom dumps of LAMMPS and LIGGGHTS, and the particle dumps of SPARTA."""
+"""Read the atom dumps of LAMMPS and LIGGGHTS, and the particle dumps of SPARTA."""

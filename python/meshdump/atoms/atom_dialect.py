@@ -1,4 +1,4 @@
-"""Atoms as a dialect: a table is a whole step, and each row a point with a vertex."""
+"""Read atom dumps as a dialect: a table is a whole step, and each row is a point with a vertex."""
 
 from __future__ import annotations
 
@@ -31,20 +31,22 @@ from .atom_files import AtomDuplicateFinder
 from .atom_headers import (
     ALWAYS_TEXT,
     ATOMS,
-    box_of,
-    names_of,
-    position_places,
-    text_places,
-    unscale,
+    find_position_places,
+    find_text_places,
+    get_column_names,
+    read_bounding_box,
+    unscale_in_place,
 )
-from .atom_rows import ParsedPiece, Survey, parse_keys, parse_piece, ranks_of, survey
+from .atom_rows import ParsedPiece, TableSurvey, get_ranks, parse_keys, parse_piece, survey_table
 
 _MOST_WORDS_SHOWN = 30
 _MOST_LETTERS_SHOWN = 60
+# A coordinate that is further than this from 0.5, the middle of the box, is hardly a scaled one.
+_LARGEST_SCALED_OFFSET = 2
 
 
 class _Atoms(NamedTuple):
-    """Those of one piece, by rising id."""
+    """The atoms of one piece, sorted by id. `values` has one array for each value column."""
 
     ids: IntArray
     types: IntArray
@@ -57,13 +59,19 @@ class _Atoms(NamedTuple):
 
 
 class _ParsedStep(NamedTuple):
+    """The atoms of one piece before any filter, and what was found out about the whole step."""
+
     atoms: _Atoms
     are_ids_distinct: bool
     findings: list[str]
 
 
 class AtomDump(Dialect):
-    """A piece has the atoms in its share of the bytes, so the ranks send each other no rows."""
+    """The dialect of atom and particle dumps.
+
+    A piece has the atoms in its share of the file's bytes, so the ranks need not send each other
+    rows, unless a filter leaves some of them with no atoms.
+    """
 
     name = "atom"
     panel_word = "atoms"
@@ -74,6 +82,7 @@ class AtomDump(Dialect):
     timeline: FileTimeline
 
     def __init__(self, catalog: Catalog, report: Report) -> None:
+        """Find the steps from the index, without reading any rows."""
         super().__init__(catalog, report)
         self.timeline = FileTimeline(catalog, [ATOMS], AtomDuplicateFinder(catalog), report)
         self._entries = self.timeline.entries[ATOMS]
@@ -95,135 +104,174 @@ class AtomDump(Dialect):
         return list(self._entries[timestep])
 
     def counts(self, timestep: int, source: TableSource) -> Counts:
-        count = row_count(self._parts(timestep, source))
+        count = row_count(self._find_parts(timestep, source))
         return Counts(count, {VERTEX.name: count})
 
     def box(self, timestep: int) -> FloatArray:
-        return box_of(self._entries[timestep][0])
+        return read_bounding_box(self._entries[timestep][0])
 
     def read(self, request: StepRequest) -> Step:
+        """Read the atoms of a piece, add held columns of earlier steps, and apply the filter."""
         source, piece = request.source, request.piece._replace(ghost_levels=0)
-        parts = self._parts(request.timestep, source)
+        parts = self._find_parts(request.timestep, source)
         table = self._table.get((parts, piece), partial(self._read_table, source, parts, piece))
-        tables = [parts, *(each for each in request.node_tables if each != parts)]
-        held = [c for each in tables[1:] for c in self._held(source, each, parts, table.atoms.ids)]
-        atoms = table.atoms._replace(values=table.atoms.values + held)
+        held_tables = [other for other in request.node_tables if other != parts]
+        columns = list(table.atoms.values)
+        for earlier in held_tables:
+            columns += self._read_held_columns(source, earlier, parts, table.atoms.ids)
+        tables = [parts, *held_tables]
+        atoms = table.atoms._replace(values=columns)
         if request.chooses_cells:
             fixed = dict(zip(ELEMENT_ARRAYS, (atoms.ids, atoms.types)))
             positions = dict(zip("xyz", atoms.points.T))
-            chosen = request.chooses_cells({**fixed, **positions}, _by_table(atoms.values, tables))
+            chosen = request.chooses_cells(
+                {**fixed, **positions}, _group_by_table(atoms.values, tables)
+            )
             atoms = atoms.take(np.flatnonzero(chosen))
-            share_out = partial(_shared_out, atoms)
-            atoms = try_together(ranks_of(source, parts, piece), share_out) or atoms
-        mesh = self._mesh(atoms, table.are_ids_distinct, parts[0], request.piece)
-        return Step(mesh, _by_table(atoms.values, tables), table.findings)
+            rebalance = partial(_rebalance, atoms)
+            atoms = try_together(get_ranks(source, parts, piece), rebalance) or atoms
+        mesh = self._build_mesh(atoms, table.are_ids_distinct, parts[0], request.piece)
+        return Step(mesh, _group_by_table(atoms.values, tables), table.findings)
 
-    def _parts(self, timestep: int, source: TableSource) -> Parts:
+    def _find_parts(self, timestep: int, source: TableSource) -> Parts:
+        """Return a step's entries without duplicates, after checking for missing ranks."""
         self._missing_parts.check(timestep, source)
         return self.timeline.kept(self._entries[timestep], source)
 
-    def _mesh(self, atoms: _Atoms, are_ids_distinct: bool, entry: Entry, piece: Piece) -> Mesh:
+    def _build_mesh(
+        self, atoms: _Atoms, are_ids_distinct: bool, entry: Entry, piece: Piece
+    ) -> Mesh:
+        """Make a mesh with a point and a vertex cell for each atom, both with its id and type."""
         ids, types, count = frozen(atoms.ids), frozen(atoms.types), len(atoms.ids)
 
-        def vertices() -> list[CellBlock]:
+        def make_vertices() -> list[CellBlock]:
             corners = frozen(np.arange(count, dtype=np.int64).reshape(-1, 1))
             return [CellBlock(VERTEX.name, corners)] if count else []
 
         global_ids = GlobalIds(wrapped(ids), are_ids_distinct)
-        none = np.zeros(count, bool)
+        is_ghost = np.zeros(count, bool)
         return Mesh(
             points=frozen(atoms.points),
-            box=frozen(box_of(entry) if entry.box else bounds_of(atoms.points)),
-            cells=self._vertices.get(count, vertices),
+            box=frozen(read_bounding_box(entry) if entry.box else bounds_of(atoms.points)),
+            cells=self._vertices.get(count, make_vertices),
             point_data=dict(zip(NODE_ARRAYS, (ids, types))),
             cell_data=dict(zip(ELEMENT_ARRAYS, (ids, types))),
             global_node_ids=global_ids,
             global_cell_ids=global_ids,
-            ghosts=piece.ghost_flags(none, none),
+            ghosts=piece.ghost_flags(is_ghost, is_ghost),
         )
 
     def _read_table(self, source: TableSource, parts: Parts, piece: Piece) -> _ParsedStep:
+        """Parse one piece of a step into atoms with real positions and numbered text columns."""
         entry = parts[0]
         parsed = parse_piece(source.storage, parts, piece, entry.layout.form)
-        of_all = survey(source, parts, piece, parsed)
-        _require_text(entry, of_all)
-        numberings = self._numberings(source, parts, piece, of_all)
-        atoms = _sorted_atoms(entry, parsed, of_all.first_rows[piece.number], numberings)
-        if not entry.layout.header and np.abs(atoms.points - 0.5).max(initial=0) > 2:
+        survey = survey_table(source, parts, piece, parsed)
+        _require_text(entry, survey)
+        numberings = self._number_words(source, parts, piece, survey)
+        atoms = _sort_atoms(entry, parsed, survey.first_rows[piece.number], numberings)
+        if (
+            not entry.layout.header
+            and np.abs(atoms.points - 0.5).max(initial=0) > _LARGEST_SCALED_OFFSET
+        ):
             cause = "the unnamed columns are taken for id type xs ys zs, but lie far outside 0 to 1"
             remedy = "Name them in the header, as in ITEM: ATOMS id type x y z."
             self.report(MeshDumpWarning(cause, remedy, entry.file.path, entry.line))
-        unscale(atoms.points, entry)
-        names = names_of(entry.layout)
-        findings = [_legend(names[place], words) for place, words in numberings.items() if words]
+        unscale_in_place(atoms.points, entry)
+        names = get_column_names(entry.layout)
+        findings = [
+            _format_legend(names[place], words) for place, words in numberings.items() if words
+        ]
         try:
-            are_distinct = _are_distinct(of_all, atoms.ids)
+            are_distinct = _has_distinct_ids(survey, atoms.ids)
         except CannotReadTogether:
-            are_distinct = _are_distinct(survey(source, parts, piece, parsed), atoms.ids)
+            are_distinct = _has_distinct_ids(survey_table(source, parts, piece, parsed), atoms.ids)
         if not are_distinct:
             findings.append("Some atoms share an id, so a plot over time follows no atom.")
         return _ParsedStep(atoms, are_distinct, findings)
 
-    def _numberings(
-        self, source: TableSource, parts: Parts, piece: Piece, of_all: Survey
+    def _number_words(
+        self, source: TableSource, parts: Parts, piece: Piece, survey: TableSurvey
     ) -> dict[int, list[bytes]]:
-        """Each text column's words in the order of their numbers: the first step's, then others."""
-        if not of_all.words or not row_count(parts):
-            return {place: [] for place in of_all.words}
-        alike = (self._entries[each] for each in self.timesteps)
-        first = next(each for each in alike if each[0].layout == parts[0].layout and each[0].rows)
+        """Return the words of each text column, by its place, in the order of their numbers.
+
+        The sorted words of the first step with this layout come first, so that their numbers are
+        the same at all steps. Any other words of this step follow, with a warning.
+        """
+        if not survey.words or not row_count(parts):
+            return {place: [] for place in survey.words}
+        layout = parts[0].layout
+        steps = (self._entries[timestep] for timestep in self.timesteps)
+        first = next(step for step in steps if step[0].layout == layout and step[0].rows)
         first = self.timeline.kept(first, source)
 
-        def first_words() -> dict[int, set[bytes]]:
+        def read_first_words() -> dict[int, set[bytes]]:
             if first == parts:
-                return of_all.words
-            return survey(source, first, piece, parse_keys(source.storage, first, piece)).words
+                return survey.words
+            parsed = parse_keys(source.storage, first, piece)
+            return survey_table(source, first, piece, parsed).words
 
-        usual = self._first_words.get(first, first_words)
-        if any(of_all.words[place] - usual[place] for place in usual):
+        first_words = self._first_words.get(first, read_first_words)
+        new_words = {place: survey.words[place] - words for place, words in first_words.items()}
+        if any(new_words.values()):
             cause = (
                 "a text column has words that its first step lacks, and their numbers can change"
             )
-            self.report(
-                MeshDumpWarning(cause, "The summary has them for each step. Dump type too.")
-            )
-        return {n: sorted(words) + sorted(of_all.words[n] - words) for n, words in usual.items()}
+            remedy = "The summary has them for each step. Dump type too."
+            self.report(MeshDumpWarning(cause, remedy))
+        return {
+            place: sorted(first_words[place]) + sorted(new_words[place]) for place in first_words
+        }
 
-    def _held(
+    def _read_held_columns(
         self, source: TableSource, earlier: Parts, parts: Parts, ids: IntArray
     ) -> list[FloatArray]:
-        """The columns of an earlier step, for the atoms that it had too."""
-        alone = TableSource(source.storage)
-        held = self._held_table.get(earlier, partial(self._read_table, alone, earlier, WHOLE)).atoms
+        """Return the value columns of an `earlier` step for the atoms with these ids.
+
+        An atom that the earlier step lacks gets NaN. So do all atoms if that step or the current
+        one, `parts`, has no id column.
+        """
+        serial_source = TableSource(source.storage)
+        held = self._held_table.get(
+            earlier, partial(self._read_table, serial_source, earlier, WHOLE)
+        ).atoms
         rows = np.searchsorted(held.ids, ids)
+        # One item is appended to each array, so that a row past the end, or -1, can be looked up.
         is_known = (rows < len(held.ids)) & (np.append(held.ids, 0)[rows] == ids)
-        is_known &= all(ID in each[0].layout.form.roles for each in (earlier, parts))
+        is_known &= ID in earlier[0].layout.form.roles and ID in parts[0].layout.form.roles
         return [np.append(column, np.nan)[np.where(is_known, rows, -1)] for column in held.values]
 
 
-def _sorted_atoms(
+def _sort_atoms(
     entry: Entry, parsed: ParsedPiece, first_row: int, numberings: Mapping[int, list[bytes]]
 ) -> _Atoms:
-    """The positions are as in the file."""
+    """Sort the parsed rows by id, and split them into ids, types, positions and value columns.
+
+    Scaled positions stay scaled. Without an id column, atoms are numbered by their row in the whole
+    table, from 1; `first_row` rows come before this piece. A word in a text column becomes its
+    position in that column's list in `numberings`, also from 1.
+    """
     layout, rows = entry.layout, parsed.rows
-    roles, names, count = layout.form.roles, names_of(layout), len(rows.ids)
+    roles, names, count = layout.form.roles, get_column_names(layout), len(rows.ids)
     ids = rows.ids if ID in roles else np.arange(count) + first_row + 1
     order = rising_order(ids) if (ids[1:] < ids[:-1]).any() else np.arange(count)
     data_places = [place for place, role in enumerate(roles) if role == DATA]
     points = np.zeros((count, 3))
-    columns = dict(zip(position_places(names), points.T))
+    columns = dict(zip(find_position_places(names), points.T))
     columns |= {place: np.empty(count) for place in data_places if place not in columns}
 
-    def gather(some: slice) -> None:
-        for place, numbers in zip(data_places, rows.data.take(order[some], axis=0).T):
-            columns[place][some] = numbers
+    def gather(chunk: slice) -> None:
+        for place, numbers in zip(data_places, rows.data.take(order[chunk], axis=0).T):
+            columns[place][chunk] = numbers
 
     for_each_slice(gather, count)
     types = rows.types.take(order) if TYPE in roles else repeated_one(count)
-    for place in text_places(layout):
+    for place in find_text_places(layout):
         number_of = {word: number for number, word in enumerate(numberings[place], 1)}
-        blocks = parsed.words[place]
-        numbers = joined([np.array([*map(number_of.get, b.distinct)])[b.of_rows] for b in blocks])
+        numbers_by_block = []
+        for block in parsed.words[place]:
+            numbers_of_words = np.array([number_of[word] for word in block.distinct])
+            numbers_by_block.append(numbers_of_words[block.word_of_row])
+        numbers = joined(numbers_by_block)
         if place in layout.value_places:
             columns[place] = numbers.take(order).astype(np.float64)
         else:
@@ -231,41 +279,58 @@ def _sorted_atoms(
     return _Atoms(ids.take(order), types, points, [columns[n] for n in layout.value_places])
 
 
-def _require_text(entry: Entry, of_all: Survey) -> None:
-    """A column is taken for text by its first row, which may just be damaged."""
-    for place, words in of_all.words.items():
-        if names_of(entry.layout)[place] not in ALWAYS_TEXT and any(map(is_number, words)):
+def _require_text(entry: Entry, survey: TableSurvey) -> None:
+    """Raise if a column that was taken for text has numbers too.
+
+    A column is taken for text by its first row alone, which may just be damaged.
+    """
+    for place, words in survey.words.items():
+        if get_column_names(entry.layout)[place] not in ALWAYS_TEXT and any(map(is_number, words)):
             word = quoted(entry.first_row.split()[place])
             cause = f"{word} is not a number, unlike other words of its column"
             raise entry.error(cause, "Correct it.", entry.line + 1)
 
 
-def _legend(name: str, words: Sequence[bytes]) -> str:
-    texts = (word[:_MOST_LETTERS_SHOWN].decode(errors="replace") for word in words)
-    shown = ", ".join(f"{n} = {text}" for n, text in zip(range(1, _MOST_WORDS_SHOWN + 1), texts))
-    return (
-        f"{name} is text, and numbered: {shown}{', ...' if len(words) > _MOST_WORDS_SHOWN else '.'}"
-    )
+def _format_legend(name: str, words: Sequence[bytes]) -> str:
+    """Return a sentence for the summary that says which number stands for which word."""
+    pairs = []
+    for number, word in enumerate(words[:_MOST_WORDS_SHOWN], 1):
+        text = word[:_MOST_LETTERS_SHOWN].decode(errors="replace")
+        pairs.append(f"{number} = {text}")
+    ending = ", ..." if len(words) > _MOST_WORDS_SHOWN else "."
+    return f"{name} is text, and numbered: {', '.join(pairs)}{ending}"
 
 
-def _are_distinct(of_all: Survey, own_ids: IntArray) -> bool:
-    """Also in the 31 bits of VTK's global ids."""
-    if of_all.ranks.size > 1:
-        return not any_key_repeats(of_all.ranks, wrapped(of_all.ids))
-    has_all_sorted = len(own_ids) == len(of_all.ids) and wrapped(own_ids) is own_ids
-    keys = own_ids if has_all_sorted else np.sort(wrapped(of_all.ids))
+def _has_distinct_ids(survey: TableSurvey, own_ids: IntArray) -> bool:
+    """Tell whether all ids of the table differ, even when wrapped into VTK's 31-bit global ids.
+
+    `own_ids` are the sorted ids of this piece. If they are the whole table, they save a sort.
+    """
+    if survey.ranks.size > 1:
+        return not any_key_repeats(survey.ranks, wrapped(survey.ids))
+    has_all_sorted = len(own_ids) == len(survey.ids) and wrapped(own_ids) is own_ids
+    keys = own_ids if has_all_sorted else np.sort(wrapped(survey.ids))
     return not (keys[1:] == keys[:-1]).any()
 
 
-def _by_table(
+def _group_by_table(
     columns: Sequence[FloatArray], tables: Sequence[Parts]
 ) -> dict[Parts, Sequence[FloatArray]]:
-    rest = iter(columns)
-    return {parts: [frozen(next(rest)) for _ in parts[0].layout.value_places] for parts in tables}
+    """Split a flat list of columns among the tables, each taking as many as it has values."""
+    columns_by_table: dict[Parts, Sequence[FloatArray]] = {}
+    start = 0
+    for parts in tables:
+        stop = start + len(parts[0].layout.value_places)
+        columns_by_table[parts] = [frozen(column) for column in columns[start:stop]]
+        start = stop
+    return columns_by_table
 
 
-def _shared_out(atoms: _Atoms, ranks: Ranks) -> _Atoms:
-    """If a filter has left only some ranks with atoms, on which ParaView's statistics go wrong."""
+def _rebalance(atoms: _Atoms, ranks: Ranks) -> _Atoms:
+    """Spread the atoms evenly over the ranks if some have none, and return this rank's share.
+
+    A filter can leave a rank empty, and ParaView's statistics go wrong on an empty rank.
+    """
     counts = ranks.exchange(len(atoms.ids))
     if all(counts) or not any(counts):
         return atoms
@@ -274,5 +339,5 @@ def _shared_out(atoms: _Atoms, ranks: Ranks) -> _Atoms:
     by_receiver = {n: atoms.take(np.flatnonzero(receivers == n)) for n in range(ranks.size)}
     ids, types, points, values = zip(*ranks.deal(by_receiver).values())
     columns = list(map(np.concatenate, zip(*values)))
-    mine = _Atoms(np.concatenate(ids), np.concatenate(types), np.concatenate(points), columns)
-    return mine.take(np.argsort(mine.ids, kind="stable"))
+    received = _Atoms(np.concatenate(ids), np.concatenate(types), np.concatenate(points), columns)
+    return received.take(np.argsort(received.ids, kind="stable"))

@@ -13,20 +13,30 @@ from ..itemfile.catalog import Catalog
 from ..itemfile.entry import ID, Entry, Parts, row_count
 from ..itemfile.spans import TableSource
 from ..mesh.piece import WHOLE, Piece
-from .atom_rows import parse_keys, ranks_of
+from .atom_rows import get_ranks, parse_keys
 
 _SAMPLED_IDS_A_FILE = 1000
-_MOST_SHARED = 0.3  # of a file's ids; a billion random ids of 31 bits collide about that often
+# A part may share this fraction of its ids with earlier parts. A billion random ids of 31 bits
+# collide about that often.
+_MOST_SHARED = 0.3
 
 
 class AtomDuplicateFinder(WholeStepDuplicateFinder):
-    """Parts have one header and box, and share few ids. SPARTA's random ids can collide."""
+    """Finds the duplicates among the atom tables of one timestep.
+
+    Parts have the same header and box, and share few ids. They may share some, because SPARTA's
+    particle ids are random and can collide.
+    """
 
     def __init__(self, catalog: Catalog) -> None:
         self._catalog = catalog
 
     def describe_header(self, entry: Entry) -> object:
-        """With no ids to compare, parts must also be named alike and start at one timestep."""
+        """Return what all parts of a step must have in common.
+
+        That is their columns and box. With no ids to compare, their files must also start at the
+        same timestep and have the same path, apart from the digits in the file name.
+        """
         if ID in entry.layout.form.roles:
             return super().describe_header(entry)
         path = entry.file.path
@@ -38,23 +48,34 @@ class AtomDuplicateFinder(WholeStepDuplicateFinder):
         return entry.first_row
 
     def count_disjoint(self, source: TableSource, parts: Parts) -> int:
+        """Count the parts before the first that shares too many ids with earlier ones.
+
+        The share is estimated from a sample of the ids. Without an id column, all parts count.
+        """
         if ID not in parts[0].layout.form.roles:
             return len(parts)
         piece = Piece(source.lockstep.ranks.rank, source.lockstep.ranks.size)
         samples = try_together(
-            ranks_of(source, parts, piece),
-            lambda ranks: ranks.exchange(_sample(source, parts, piece)),
+            get_ranks(source, parts, piece),
+            lambda ranks: ranks.exchange(_sample_ids(source, parts, piece)),
         )
-        ids, files = map(np.concatenate, zip(*samples or [_sample(source, parts, WHOLE)]))
+        if not samples:
+            samples = [_sample_ids(source, parts, WHOLE)]
+        ids = np.concatenate([sampled_ids for sampled_ids, _ in samples])
+        files = np.concatenate([part_numbers for _, part_numbers in samples])
         _, first_rows, id_numbers = np.unique(ids, return_index=True, return_inverse=True)
-        is_shared = files[first_rows][id_numbers] != files
+        first_file_of_id = files[first_rows]
+        is_shared = first_file_of_id[id_numbers] != files
         shared = np.bincount(files[is_shared], minlength=len(parts))
         sampled = np.bincount(files, minlength=len(parts))
         return count_before_first(shared > _MOST_SHARED * sampled)
 
 
-def _sample(source: TableSource, parts: Parts, piece: Piece) -> tuple[IntArray, IntArray]:
-    """Some ids, and the part of each. An id is sampled in all files or in none."""
+def _sample_ids(source: TableSource, parts: Parts, piece: Piece) -> tuple[IntArray, IntArray]:
+    """Return a sample of a piece's ids, and the number of the part that each comes from.
+
+    The choice depends on a hash of the id, so an id is sampled in all files or in none.
+    """
     parsed = parse_keys(source.storage, parts, piece)
     files = np.repeat(np.arange(len(parts)), [parsed.rows_by_part[n] for n in range(len(parts))])
     chosen = is_sampled(parsed.rows.ids, _SAMPLED_IDS_A_FILE * len(parts) / row_count(parts))

@@ -1,4 +1,7 @@
-"""What the header of an atom dump says: the columns, and the box of scaled positions."""
+"""Interpret the header of an atom dump: its columns, and the box that scaled positions refer to.
+
+The "place" of a column is its position in a row, counted from 0.
+"""
 
 from __future__ import annotations
 
@@ -19,37 +22,50 @@ from ..itemfile.vocabulary import Refusal, TableHeader, labels_in
 
 ATOMS = "atoms"
 OLD_HEADER = ("id", "type", "xs", "ys", "zs")  # from before LAMMPS named its columns
-_ENDINGS = ("", "s", "u", "su")  # of x, y and z, the best first; s is scaled and u unwrapped
+# These may follow x, y and z, and the first is preferred. s means scaled, and u unwrapped.
+_ENDINGS = ("", "s", "u", "su")
 ALWAYS_TEXT = ("element", "typelabel")
 
 
-def _layout_of(item: str, words: str, first_row: Sequence[bytes]) -> Layout:
-    maybe_texts = (n for n, word in enumerate(first_row) if word[:1] >= b"A")
-    texts = (n for n in maybe_texts if not is_number(first_row[n]))
-    return _layout(words, len(first_row), tuple(texts))
+def _choose_layout(item: str, words: str, first_row: Sequence[bytes]) -> Layout:
+    """Return the layout under ITEM: ATOMS, telling text columns from numbers by the first row."""
+    # Digits, signs and the point sort before "A", so most numbers need not be parsed here.
+    text_places = tuple(
+        place for place, word in enumerate(first_row) if word[:1] >= b"A" and not is_number(word)
+    )
+    return _make_layout(words, len(first_row), text_places)
 
 
 @lru_cache(maxsize=64)
-def _layout(words: str, width: int, text_places: tuple[int, ...]) -> Layout:
+def _make_layout(words: str, width: int, text_places: tuple[int, ...]) -> Layout:
+    """Return the layout for the column names in `words`, or one with a fault if they do not fit.
+
+    `width` is the number of words in the first row, or 0 without rows. `text_places` are the
+    columns in which that row has text; the number parser skips them. Every column but the id, the
+    type and the positions becomes a value. One with no name, or a repeated name, is named by
+    number.
+    """
     labels = labels_in(words)
     names = tuple(map(spelled, labels)) or OLD_HEADER + ("",) * (width - len(OLD_HEADER))
     if max(width, len(names)) > limits.COLUMNS:
-        return _misfit(f"more than {limits.COLUMNS} columns", "Check the line ends.")
+        return _make_faulty_layout(f"more than {limits.COLUMNS} columns", "Check the line ends.")
     if width not in (0, len(names)):
         cause = f"the header names {len(labels)} columns, but the first row has {width}"
-        return _misfit(cause, "Give one name a column.")
-    positions = position_places(names)
+        return _make_faulty_layout(cause, "Give one name a column.")
+    positions = find_position_places(names)
     if not positions:
         cause = "the dump has no positions of its atoms"
-        return _misfit(cause, "Dump x y z, or else xs ys zs, xu yu zu or xsu ysu zsu.")
+        return _make_faulty_layout(cause, "Dump x y z, or else xs ys zs, xu yu zu or xsu ysu zsu.")
     roles: list[str] = []
     values: dict[int, Label] = {}
     for place, name in enumerate(names):
         is_repeated = bool(name) and name in names[:place]  # as in LIGGGHTS's id type type
         is_text = name in ALWAYS_TEXT or (place in text_places and place not in positions)
         if name in ("id", "type"):
-            is_skipped = is_repeated or (is_text and name == "type")
-            roles.append(SKIPPED if is_skipped else ID if name == "id" else TYPE)
+            if is_repeated or (is_text and name == "type"):
+                roles.append(SKIPPED)
+            else:
+                roles.append(ID if name == "id" else TYPE)
             continue
         roles.append(SKIPPED if is_text else DATA)
         if place not in positions:
@@ -57,14 +73,22 @@ def _layout(words: str, width: int, text_places: tuple[int, ...]) -> Layout:
             values[place] = labels[place] if is_named else (f"{name or 'node'}_col{place + 1}", 0)
     form = Form("".join(roles), remedy="Give one word for each name in the header.")
     header = names if labels else ()
-    return Layout(ATOMS, form, tuple(values), tuple(values.values()), None, header, True)
+    return Layout(
+        ATOMS,
+        form,
+        value_places=tuple(values),
+        labels=tuple(values.values()),
+        header=header,
+        may_repeat_ids=True,
+    )
 
 
-def _misfit(cause: str, remedy: str) -> Layout:
+def _make_faulty_layout(cause: str, remedy: str) -> Layout:
+    """Return a layout whose error is raised only by the steps that use the entry."""
     return Layout(ATOMS, fault=MeshDumpError(cause, remedy))
 
 
-TABLE = TableHeader("ATOMS", ATOMS, _layout_of, is_whole_step=True)
+TABLE = TableHeader("ATOMS", ATOMS, _choose_layout, is_whole_step=True)
 
 _BINARY_DUMP = Refusal(
     "this is a binary dump of LAMMPS or LIGGGHTS",
@@ -97,41 +121,68 @@ SIGNATURES = {
 }
 
 
-def names_of(layout: Layout) -> tuple[str, ...]:
+def get_column_names(layout: Layout) -> tuple[str, ...]:
     return layout.header or OLD_HEADER
 
 
-def position_places(names: Sequence[str]) -> list[int]:
-    """Of x, y and, if there is one, z; or none. All are of one kind if that can be."""
-    endings = [[end for end in _ENDINGS if axis + end in names] for axis in "xyz"]
-    if not endings[0] or not endings[1]:
+def find_position_places(names: Sequence[str]) -> list[int]:
+    """Return the places of the x, y and (if there is one) z columns, or none if x or y is missing.
+
+    If one ending, such as the s of xs ys zs, exists for all axes, that one is used. Otherwise each
+    axis uses the best one that it has.
+    """
+    endings_by_axis = {}
+    for axis in "xyz":
+        endings = [ending for ending in _ENDINGS if axis + ending in names]
+        if endings:
+            endings_by_axis[axis] = endings
+    if "x" not in endings_by_axis or "y" not in endings_by_axis:
         return []
-    endings = list(filter(None, endings))
-    common = [end for end in endings[0] if all(end in each for each in endings)]
-    return [names.index(axis + (common or own)[0]) for axis, own in zip("xyz", endings)]
+    for ending in _ENDINGS:
+        if all(ending in endings for endings in endings_by_axis.values()):
+            return [names.index(axis + ending) for axis in endings_by_axis]
+    return [names.index(axis + endings[0]) for axis, endings in endings_by_axis.items()]
 
 
-def text_places(layout: Layout) -> list[int]:
-    """Of the columns whose words get numbers: values, and a type that is a label."""
-    names = names_of(layout)
-    of_type = [names.index("type")] if "type" in names else []
-    return [n for n in (*of_type, *layout.value_places) if layout.form.roles[n] == SKIPPED]
+def find_text_places(layout: Layout) -> list[int]:
+    """Return the places of the columns whose words get numbers: type labels and text values."""
+    names = get_column_names(layout)
+    places = [names.index("type")] if "type" in names else []
+    places += layout.value_places
+    return [place for place in places if layout.form.roles[place] == SKIPPED]
 
 
-class Cell(NamedTuple):
-    """The periodic cell: a corner, and a row for each of the edges that start there."""
+class PeriodicCell(NamedTuple):
+    """The simulation box as a corner, and a 3 x 3 matrix whose rows are the edges a, b and c."""
 
     origin: FloatArray
     edges: FloatArray
 
 
-def cell_of(entry: Entry) -> Cell:
-    """A triclinic header has the box around the cell, and a tilt after each pair of bounds."""
+def read_periodic_cell(entry: Entry) -> PeriodicCell:
+    """Return the origin and the edge vectors of the simulation box, from the entry's BOX BOUNDS.
+
+    The conventions are those of the LAMMPS manual page Howto_triclinic, "Triclinic (non-orthogonal)
+    simulation boxes". A restricted triclinic box has the origin (xlo, ylo, zlo) and the edges
+
+        a = (xhi - xlo, 0, 0),  b = (xy, yhi - ylo, 0),  c = (xz, yz, zhi - zlo).
+
+    Its header, `BOX BOUNDS xy xz yz`, does not give xlo to zhi. The three lines hold the bounds of
+    the axis-aligned box around the tilted one, followed by xy, xz and yz in turn. Therefore
+
+        xlo = xlo_bound - min(0, xy, xz, xy + xz),  ylo = ylo_bound - min(0, yz),
+        xhi = xhi_bound - max(0, xy, xz, xy + xz),  yhi = yhi_bound - max(0, yz),
+
+    and the z bounds need no correction. An orthogonal box is the case xy = xz = yz = 0.
+
+    A general triclinic box has the header `BOX BOUNDS abc origin`. Each of its lines holds one edge
+    vector and then one coordinate of the origin.
+    """
     if not entry.box:
         raise entry.error("scaled positions need a box", "Write ITEM: BOX BOUNDS above the atoms.")
     if "abc" in entry.box_words.lower().split():
         rows = np.array(box_rows(entry, (4,), "an edge, and a coordinate of the origin"))
-        return Cell(rows[:, 3], rows[:, :3])
+        return PeriodicCell(rows[:, 3], rows[:, :3])
     low, high = read_box(entry).reshape(3, 2).T
     is_tilted = "xy" in entry.box_words.lower().split() or any(
         len(row) == 3 for row in box_rows(entry)
@@ -143,25 +194,35 @@ def cell_of(entry: Entry) -> Cell:
         xy = xz = yz = 0.0
     shifts_of_x = (0, xy, xz, xy + xz)
     low = low - (min(shifts_of_x), min(0, yz), 0)
-    x, y, z = high - (max(shifts_of_x), max(0, yz), 0) - low
-    return Cell(low, np.array([(x, 0, 0), (xy, y, 0), (xz, yz, z)]))
+    high = high - (max(shifts_of_x), max(0, yz), 0)
+    lx, ly, lz = high - low
+    return PeriodicCell(low, np.array([(lx, 0, 0), (xy, ly, 0), (xz, yz, lz)]))
 
 
-def box_of(entry: Entry) -> FloatArray:
-    """Around the cell; NaN if there is none."""
+def read_bounding_box(entry: Entry) -> FloatArray:
+    """Return xlo xhi ylo yhi zlo zhi of the axis-aligned box around the simulation box.
+
+    All six are NaN if the entry has no BOX BOUNDS.
+    """
     if "abc" not in entry.box_words.lower().split():
         return read_box(entry) if entry.box else np.full(6, np.nan)
-    origin, edges = cell_of(entry)
-    return bounds_of(origin + np.array(list(product((0, 1), repeat=3))) @ edges)
+    origin, edges = read_periodic_cell(entry)
+    unit_cube_corners = np.array(list(product((0, 1), repeat=3)))
+    return bounds_of(origin + unit_cube_corners @ edges)
 
 
-def unscale(points: FloatArray, entry: Entry) -> None:
-    """Turn the scaled coordinates among the points into real ones."""
-    names = names_of(entry.layout)
-    is_scaled = ["s" in names[place] for place in position_places(names)]
+def unscale_in_place(points: FloatArray, entry: Entry) -> None:
+    """Convert the scaled coordinates among the (n, 3) points into real ones.
+
+    Scaled coordinates (xs, or the unwrapped xsu) are fractions of the box edges a, b and c, so the
+    position is origin + xs * a + ys * b + zs * c (LAMMPS manual pages dump and Howto_triclinic). A
+    tilt couples the axes, so only an orthogonal box may mix scaled and real coordinates.
+    """
+    names = get_column_names(entry.layout)
+    is_scaled = ["s" in names[place] for place in find_position_places(names)]
     if not any(is_scaled):
         return
-    origin, edges = cell_of(entry)
+    origin, edges = read_periodic_cell(entry)
     axes = np.flatnonzero(is_scaled)
     is_tilted = np.count_nonzero(edges - np.diag(np.diag(edges))) > 0
     if is_tilted and not all(is_scaled):
@@ -169,5 +230,6 @@ def unscale(points: FloatArray, entry: Entry) -> None:
         raise entry.error(cause, "Dump x y z, or xs ys zs.")
     scaled = points[:, axes]
     for axis in axes:
+        # Zero terms are left out, so a NaN or an infinity does not spread to an unrelated axis.
         shifts = (column * length for column, length in zip(scaled.T, edges[axes, axis]) if length)
         points[:, axis] = sum(shifts, origin[axis])

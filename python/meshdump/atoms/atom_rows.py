@@ -21,109 +21,149 @@ from ..itemfile.rows import Rows
 from ..itemfile.spans import Span, TableSource, blocks_in, divided, most_rows_in
 from ..itemfile.storage import Storage
 from ..mesh.piece import Piece
-from .atom_headers import text_places
+from .atom_headers import find_text_places
 
 _BLANK = ord(" ")
-_BYTES_OF_A_KEY = 8
-_MOST_PADDED_BYTES = 64  # of a word, in an array that gives every row as many
+_BYTES_OF_A_KEY = 8  # Words up to this size are compared as 64-bit integers, which is faster.
+_MOST_PADDED_BYTES = 64  # Padding every row's word to a greater size would take too much memory.
 
 
-class Words(NamedTuple):
+class TextColumn(NamedTuple):
     """A text column of one block: its distinct words, and which of them each row has."""
 
     distinct: list[bytes]
-    of_rows: IntArray
+    word_of_row: IntArray
 
 
 class ParsedPiece(NamedTuple):
+    """The numbers and words in one piece of a table, and how many rows came from each part."""
+
     rows: Rows
-    words: dict[int, list[Words]]  # by the place of a text column, block by block
+    words: dict[int, list[TextColumn]]  # by the place of a text column, block by block
     rows_by_part: Counter[int]
 
-    def distinct_words(self, place: int) -> set[bytes]:
+    def collect_words(self, place: int) -> set[bytes]:
         return {word for block in self.words[place] for word in block.distinct}
 
 
-class Survey(NamedTuple):
-    """What holds for all pieces of a table."""
+class TableSurvey(NamedTuple):
+    """What a piece needs to know about the whole table."""
 
-    first_rows: list[int]  # of each piece
+    first_rows: list[int]  # the number of rows before each piece, and then the total
+    words: dict[int, set[bytes]]  # all distinct words, by the place of their text column
+    ranks: Ranks  # the processes that have all ids between them
+    ids: IntArray  # the ids that this process has
+
+
+class _PieceSummary(NamedTuple):
+    """What one piece contributes to the survey of its table."""
+
+    rows_by_part: Counter[int]
     words: dict[int, set[bytes]]
-    ranks: Ranks  # that have all ids between them
-    ids: IntArray  # those that this process has
+
+
+class _BlockSummary(NamedTuple):
+    """What parsing a block gives besides its numbers, which go straight into the piece's arrays."""
+
+    part: int
+    row_count: int
+    text_columns: list[TextColumn]  # empty if the block has no rows
 
 
 def parse_piece(storage: Storage, parts: Parts, piece: Piece, form: Form) -> ParsedPiece:
+    """Parse the rows in one piece's share of a table's bytes, in the order of the files.
+
+    `form` says which numbers to read. The text columns are always read.
+    """
     check_size(storage, parts)
     spans = divided(parts, piece.of)[piece.number]
     # Only the pages that are written take memory, so the rows need not be counted first.
-    room = Rows.empty(form, most_rows_in(spans))
+    buffer = Rows.empty(form, most_rows_in(spans))
     layout = parts[0].layout
-    places = text_places(layout)
+    places = find_text_places(layout)
 
-    def parse(span_and_block: tuple[Span, Block]) -> tuple[int, int, list[Words]]:
+    def parse(span_and_block: tuple[Span, Block]) -> _BlockSummary:
+        """Parse a block into its rows of the buffer, and extract its text columns."""
         span, block = span_and_block
-        target = room.between(block.start, block.start + block.rows)
+        target = buffer.between(block.start, block.start + block.rows)
         if len(target.ids) < block.rows:
             raise miscounted(span.entry)
         for column, parsed in zip(target, block.parsed(form, target)):
             if parsed is not column:
                 column[:] = parsed
-        return span.part, block.rows, _words_in(block, layout.form.width, places)
+        return _BlockSummary(
+            span.part, block.rows, _extract_words(block, layout.form.width, places)
+        )
 
     threads = threads_for(byte_count(parts) // piece.of) if cpp_parser.available() else 1
     try:
         blocks = list(map_in_order(parse, blocks_in(storage, spans), threads))
     except MeshDumpError:
-        check_rows(storage, parts)  # which knows the line
+        check_rows(storage, parts)  # This raises the error again, with its line number.
         raise
     rows_by_part: Counter[int] = Counter()
-    for part, count, _ in blocks:
-        rows_by_part[part] += count
-    words = {place: [each[n] for _, _, each in blocks if each] for n, place in enumerate(places)}
-    return ParsedPiece(room.between(0, sum(rows_by_part.values())), words, rows_by_part)
+    words: dict[int, list[TextColumn]] = {place: [] for place in places}
+    for block in blocks:
+        rows_by_part[block.part] += block.row_count
+        for place, text_column in zip(places, block.text_columns):
+            words[place].append(text_column)
+    return ParsedPiece(buffer.between(0, sum(rows_by_part.values())), words, rows_by_part)
 
 
 def parse_keys(storage: Storage, parts: Parts, piece: Piece) -> ParsedPiece:
-    """The ids and the text alone."""
+    """Parse only the ids and the text columns of a piece."""
     form = parts[0].layout.form
     keys = form.only(ID) if ID in form.roles else Form(SKIPPED, ignore_rest=True)
     return parse_piece(storage, parts, piece, keys)
 
 
-def survey(source: TableSource, parts: Parts, piece: Piece, own: ParsedPiece) -> Survey:
-    """The ranks tell each other. A process that is alone looks through the other pieces itself."""
+def survey_table(source: TableSource, parts: Parts, piece: Piece, own: ParsedPiece) -> TableSurvey:
+    """Collect the row counts and words of all pieces, and check the counts against the headers.
 
-    def outline(parsed: ParsedPiece) -> tuple[Counter[int], dict[int, set[bytes]]]:
-        return parsed.rows_by_part, {place: parsed.distinct_words(place) for place in parsed.words}
-
-    ranks, ids = ranks_of(source, parts, piece), own.rows.ids.ravel()
-    outlines = try_together(ranks, lambda ranks: ranks.exchange(outline(own)))
-    if ranks is None or outlines is None:
+    `own` is this process's piece. Ranks that read together exchange what they have found. A process
+    that is alone parses the ids and words of the other pieces itself.
+    """
+    ranks = get_ranks(source, parts, piece)
+    ids = own.rows.ids.ravel()
+    summaries = try_together(ranks, lambda ranks: ranks.exchange(_summarize_piece(own)))
+    if ranks is None or summaries is None:
         ranks = ONE_RANK
         pieces = [
             own if n == piece.number else parse_keys(source.storage, parts, Piece(n, piece.of))
             for n in range(piece.of)
         ]
-        ids, outlines = joined([each.rows.ids.ravel() for each in pieces]), [*map(outline, pieces)]
-    counts, words = zip(*outlines)
+        ids = joined([parsed.rows.ids.ravel() for parsed in pieces])
+        summaries = [_summarize_piece(parsed) for parsed in pieces]
     for part, entry in enumerate(parts):
-        if sum(each[part] for each in counts) != entry.rows:
+        if sum(summary.rows_by_part[part] for summary in summaries) != entry.rows:
             raise miscounted(entry)
-    first_rows = np.cumsum([0, *(sum(each.values()) for each in counts)]).tolist()
-    all_words = {place: set().union(*(each[place] for each in words)) for place in own.words}
-    return Survey(first_rows, all_words, ranks, ids)
+    first_rows = [0]
+    all_words: dict[int, set[bytes]] = {place: set() for place in own.words}
+    for summary in summaries:
+        first_rows.append(first_rows[-1] + sum(summary.rows_by_part.values()))
+        for place, words in all_words.items():
+            words.update(summary.words[place])
+    return TableSurvey(first_rows, all_words, ranks, ids)
 
 
-def ranks_of(source: TableSource, parts: Parts, piece: Piece) -> Ranks | None:
+def _summarize_piece(parsed: ParsedPiece) -> _PieceSummary:
+    words = {place: parsed.collect_words(place) for place in parsed.words}
+    return _PieceSummary(parsed.rows_by_part, words)
+
+
+def get_ranks(source: TableSource, parts: Parts, piece: Piece) -> Ranks | None:
     """Return the ranks that each read one piece, or None if this process reads its piece alone."""
     if piece.of != source.lockstep.ranks.size:
         return None
     return source.lockstep.ranks_for((parts[0].file.path, parts[0].start, len(parts)))
 
 
-def _words_in(block: Block, width: int, places: Sequence[int]) -> list[Words]:
-    """The rows have been parsed, so each has `width` words."""
+def _extract_words(block: Block, width: int, places: Sequence[int]) -> list[TextColumn]:
+    """Return the text columns at these places of a block, or none if the block has no rows.
+
+    The block has already been parsed, so each row has `width` words, and word k of row r is word r
+    * width + k of the block. The words of a column are padded to one size for `np.unique`.
+    """
     if not places or not block.rows:
         return []
     codes = np.frombuffer(b" " + tidied(block.text), np.uint8)
@@ -131,26 +171,29 @@ def _words_in(block: Block, width: int, places: Sequence[int]) -> list[Words]:
     starts = np.append(np.flatnonzero(is_in_word[1:] > is_in_word[:-1]) + 1, len(codes))
     if len(starts) != block.rows * width + 1:
         raise miscounted(block.entry)
-    found = []
+    columns = []
     for place in places:
         first, next_word = starts[place:-1:width], starts[place + 1 :: width]
         size = max(int((next_word - first).max()), _BYTES_OF_A_KEY)
         if size > _MOST_PADDED_BYTES:
-            found.append(_number_long_words(codes.tobytes(), first, next_word))
+            columns.append(_number_long_words(codes.tobytes(), first, next_word))
             continue
         # Each word is filled up with the blank that follows it, and then with zeros.
         letters = codes[np.minimum(first[:, None] + np.arange(size), next_word[:, None] - 1)]
         letters[letters <= _BLANK] = 0
         words = letters.view(f"S{size}").ravel()
         keys = letters.view(np.uint64).ravel() if size == _BYTES_OF_A_KEY else words
-        _, examples, of_rows = np.unique(keys, return_index=True, return_inverse=True)
-        found.append(Words(words[examples].tolist(), of_rows))
-    return found
+        _, examples, word_of_row = np.unique(keys, return_index=True, return_inverse=True)
+        columns.append(TextColumn(words[examples].tolist(), word_of_row))
+    return columns
 
 
-def _number_long_words(text: bytes, starts: IntArray, stops: IntArray) -> Words:
-    """Take the words one by one, which is slow, but needs no more memory than their text."""
+def _number_long_words(text: bytes, starts: IntArray, stops: IntArray) -> TextColumn:
+    """Number the words between `starts` and `stops` of the text, in the order they first appear.
+
+    Taking them one by one is slow, but needs no more memory than their text.
+    """
     numbers: dict[bytes, int] = {}
     words = (text[start:stop].rstrip() for start, stop in zip(starts.tolist(), stops.tolist()))
-    of_rows = np.array([numbers.setdefault(word, len(numbers)) for word in words])
-    return Words(list(numbers), of_rows)
+    word_of_row = np.array([numbers.setdefault(word, len(numbers)) for word in words])
+    return TextColumn(list(numbers), word_of_row)
