@@ -1,4 +1,4 @@
-"""Takes a dialect's steps and the user's options, and gives Snapshots.
+"""Turn a dialect's steps and the user's options into Snapshots.
 
-Column names, filters, the choice of steps and Hold are here, for all dialects.
+Column names, filters, the choice of steps and Hold are handled here for all dialects.
 """

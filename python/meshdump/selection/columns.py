@@ -1,4 +1,8 @@
-"""Decide which value columns make which arrays."""
+"""Decide which value columns make which arrays.
+
+A "label" is an array's name and a component number, which counts from 1 and is 0 for a scalar. A
+"naming" is a number that the log gives to all steps at which the header words mean the same.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,7 @@ from ..dialect.interface import LogFacts
 from ..itemfile.entry import ID, Entry, Label, Layout, Parts, spelled
 from ..mesh.mesh import GHOST_ARRAY
 from ..options import NameTable
-from .names import NamedRange, ValueColumns, check_name, named_ranges
+from .names import NamedRange, ValueColumns, check_name, parse_name_table
 
 
 class TableKey(NamedTuple):
@@ -23,7 +27,7 @@ class TableKey(NamedTuple):
     layout_number: int  # a layout itself takes long to hash if it has many columns
 
 
-class Source(NamedTuple):
+class ColumnSource(NamedTuple):
     """Where the values of an array's component come from."""
 
     table: TableKey
@@ -31,12 +35,12 @@ class Source(NamedTuple):
 
 
 class Column(NamedTuple):
-    """What a user needs to name a column."""
+    """A value column as it is listed for a user who wants to name it."""
 
-    number: int
+    number: int  # as users count, from 1
     label: Label
-    sample: str
-    header: str
+    sample: str  # a value as it stands in the file
+    header: str  # empty if the header does not name the column
 
 
 @dataclass(eq=False)
@@ -44,12 +48,12 @@ class _LayoutUse:
     """One of the layouts that the entries have, and what its columns become."""
 
     number: int
-    naming: int  # of the run, which may give one header several meanings over time
+    naming: int  # a run may give one header several meanings over time
     first: Entry
     last_with_rows: Entry
     timesteps_with_rows: list[int] = field(default_factory=list)
     user_numbers: list[int] = field(default_factory=list)  # of the value columns, as users count
-    column_of: dict[Label, int] = field(default_factory=dict)
+    column_of: dict[Label, int] = field(default_factory=dict)  # among the values, from 0
 
     @property
     def layout(self) -> Layout:
@@ -62,9 +66,15 @@ class _LayoutUse:
 
 
 class Columns:
-    """The arrays of the nodes or of the elements, over all steps.
+    """The arrays of the nodes or of the elements over all steps, and the columns that make them.
 
-    A name in a header follows its column wherever that entry has it; a user's name stays put.
+    A name from a header follows its column to wherever an entry has it. A name that the user gives
+    to a column number always means that number.
+
+    Attributes:
+        components: The number of components of each array, by its name.
+        named: The rows of the user's name table.
+        zero_components: The components that have no column and are zero, according to the log.
     """
 
     def __init__(
@@ -73,70 +83,85 @@ class Columns:
         entries: Mapping[int, Parts],
         names: NameTable,
         fixed: Sequence[str],
-        run: LogFacts | None = None,
+        log_facts: LogFacts | None = None,
     ) -> None:
-        """A `run` is given if arrays are to get their names from it."""
+        """Give every value column of the `entries`, which are by timestep, a label.
+
+        `owner` is "node" or "element". `fixed` names the arrays that come with the mesh, which no
+        column may be named after. `log_facts` is given if arrays are to get names from the log.
+        """
         self.owner = owner
-        self.fixed = fixed  # the arrays that the mesh brings
+        self.fixed = fixed
         self.entries = entries
         self._timesteps = sorted(entries)
-        self._run = run or LogFacts()
+        self._log_facts = log_facts or LogFacts()
         self._uses: dict[tuple[Layout, int], _LayoutUse] = {}
-        self._uses_at = {timestep: self._note_uses(timestep) for timestep in self._timesteps}
+        self._uses_at = {timestep: self._record_uses(timestep) for timestep in self._timesteps}
         self._number_columns()
-        known = self._value_columns()
-        self.named = named_ranges(owner, names, known)
-        self._check_exist(known)
+        known = self._collect_value_columns()
+        self.named = parse_name_table(owner, names, known)
+        self._require_named_columns(known)
         self.components: dict[str, int] = {}
         self._is_scalar: dict[str, bool] = {}
-        self._labels_by_naming: dict[int, dict[str, Label]] = {}  # each by header
+        self._labels_by_naming: dict[int, dict[str, Label]] = {}  # each by header word
         self.zero_components: set[Label] = set()
         for naming in dict.fromkeys(use.naming for use in self._uses.values()):
-            self._labels_by_naming[naming] = self._take_names(naming, known)
-        usual = self._agreed_labels()
+            self._labels_by_naming[naming] = self._find_labels_in_log(naming, known)
+        agreed = self._find_agreed_labels()
         for use in self._uses.values():
-            self._register(use, self._labels(use, usual))
+            self._register(use, self._choose_labels(use, agreed))
         for name, component in self.zero_components:
             self.components[name] = max(self.components[name], component)
 
     @property
     def labels_from_log(self) -> dict[str, Label]:
-        """By header, where all steps agree."""
-        first, *others = [each for each in self._labels_by_naming.values() if each] or [{}]
+        """The log's label for each header word, where all namings that give labels agree."""
+        namings = [labels for labels in self._labels_by_naming.values() if labels]
+        if not namings:
+            return {}
+        first, *others = namings
         return {
-            h: label for h, label in first.items() if all(each.get(h) == label for each in others)
+            header: label
+            for header, label in first.items()
+            if all(other.get(header) == label for other in others)
         }
 
     @property
     def labels_by_header(self) -> dict[str, Label]:
-        """For filters, which take a header's word for a column that has got another name."""
-        counted_from_0 = {
-            spelled(header): label
-            for use in self._uses.values()
-            for label, column in use.column_of.items()
-            for header in use.layout.labels[column : column + 1]
-            if spelled(header) == f"{label[0]}[{label[1] - 1}]"
-        }
+        """The labels of the header words that a filter may use in place of an array's name.
+
+        These are the columns that the log has renamed, and the components of vectors that the
+        header counts from 0, where u[0] is component 1.
+        """
+        counted_from_0 = {}
+        for use in self._uses.values():
+            for (name, component), column in use.column_of.items():
+                if column < len(use.layout.labels):
+                    header = spelled(use.layout.labels[column])
+                    if header == f"{name}[{component - 1}]":
+                        counted_from_0[header] = (name, component)
         return counted_from_0 | self.labels_from_log
 
-    def current(self, timestep: int, hold: bool) -> int | None:
-        """The timestep of the entries that a step stands on."""
+    def find_current_timestep(self, timestep: int, hold: bool) -> int | None:
+        """Return the timestep if it has entries, else with `hold` the latest that has, or None."""
         if hold:
-            return _latest(self._timesteps, timestep)
+            return _find_latest(self._timesteps, timestep)
         return timestep if timestep in self.entries else None
 
     def key_of(self, parts: Parts) -> TableKey:
         timestep, layout = parts[0].timestep, parts[0].layout
-        return TableKey(timestep, self._uses[layout, self._run.naming_at(timestep)].number)
+        return TableKey(timestep, self._uses[layout, self._log_facts.naming_at(timestep)].number)
 
-    def sources(self, name: str, timestep: int, hold: bool) -> list[list[Source]]:
-        """Where each component of an array comes from at a step."""
-        return [self._sources(label, timestep, hold) for label in self._components_of(name)]
+    def sources(self, name: str, timestep: int, hold: bool) -> list[list[ColumnSource]]:
+        """Return for each component of an array the columns that give its values at a step."""
+        return [
+            self._find_component_sources(label, timestep, hold) for label in self._list_labels(name)
+        ]
 
     def column_numbers(self, name: str) -> list[int]:
-        """As users count them, in the first entry that has the array."""
+        """Return an array's column numbers as users count them, in the first layout that has it."""
         for use in self._uses.values():
-            labels = [label for label in self._components_of(name) if label in use.column_of]
+            labels = [label for label in self._list_labels(name) if label in use.column_of]
             if labels:
                 return sorted(use.user_numbers[use.column_of[label]] for label in labels)
         return []
@@ -151,29 +176,35 @@ class Columns:
         The result is empty if no header has words for them, and None if the headers disagree or
         have words for only some.
         """
-        found = [
-            {
-                use.header_words[use.column_of[label]]
-                for use in self._uses.values()
-                if label in use.column_of and use.column_of[label] < len(use.header_words)
-            }
-            for label in self._components_of(name)
-        ]
-        if any(found) and any(len(words) != 1 for words in found):
+        words_by_component = [self._collect_words(label) for label in self._list_labels(name)]
+        if not any(words_by_component):
+            return ()
+        if any(len(words) != 1 for words in words_by_component):
             return None
-        return tuple(word for words in found for word in words)
+        return tuple(words.pop() for words in words_by_component)
+
+    def _collect_words(self, label: Label) -> set[str]:
+        """Return all words that the headers have for the column with this label."""
+        return {
+            use.header_words[use.column_of[label]]
+            for use in self._uses.values()
+            if label in use.column_of and use.column_of[label] < len(use.header_words)
+        }
 
     def translate_by_log(self, headers: Sequence[str]) -> tuple[str, ...]:
         """Return the log's names for these columns, if they are the same at all steps."""
         numbers = {header: number for number, header in enumerate(headers)}
         translations = set()
         for naming in self._labels_by_naming:
-            names = {columns: name for name, columns in self._run.arrays(naming, numbers, ())}
+            names = {columns: name for name, columns in self._log_facts.arrays(naming, numbers, ())}
             translations.add(tuple(names.get((header,), header) for header in headers))
         return translations.pop() if len(translations) == 1 else tuple(headers)
 
     def listed(self) -> list[Column]:
-        """Samples are from the last step, since many fields start as zeros."""
+        """Return all value columns, sorted by number, each with a sample value.
+
+        The samples are from the last step that has rows, since many fields start as zeros.
+        """
         samples: dict[tuple[int, Label], str] = {}
         headers: dict[tuple[int, Label], str] = {}
         for use in self._uses.values():
@@ -188,33 +219,43 @@ class Columns:
         return [Column(*key, samples[key], headers.get(key, "")) for key in sorted(samples)]
 
     def offered_names(self) -> dict[int, str]:
-        """By number, the words of a header that has no labels, for the columns with no name."""
-        return {
-            use.user_numbers[column]: use.layout.header[column]
-            for use in self._uses.values()
-            if use.layout.header and not use.layout.labels
-            for (name, _), column in use.column_of.items()
-            if name == f"{self.owner}_col{use.user_numbers[column]}"
-        }
+        """Return the header words that could name the unnamed columns, by column number.
 
-    def _components_of(self, name: str) -> list[Label]:
+        They come from headers that do not start with "id", and so give no labels themselves.
+        """
+        offered = {}
+        for use in self._uses.values():
+            if use.layout.labels or not use.layout.header:
+                continue
+            for (name, _), column in use.column_of.items():
+                number = use.user_numbers[column]
+                if name == f"{self.owner}_col{number}":
+                    offered[number] = use.layout.header[column]
+        return offered
+
+    def _list_labels(self, name: str) -> list[Label]:
+        """Return the label of each component of an array."""
         if self._is_scalar[name]:
             return [(name, 0)]
         return [(name, number + 1) for number in range(self.components[name])]
 
-    def _sources(self, label: Label, timestep: int, hold: bool) -> list[Source]:
+    def _find_component_sources(
+        self, label: Label, timestep: int, hold: bool
+    ) -> list[ColumnSource]:
+        """Return the columns with this label at a step, or with `hold` at the latest with rows."""
         if hold:
-            having = (use for use in self._uses.values() if label in use.column_of)
-            times = (_latest(use.timesteps_with_rows, timestep) for use in having)
+            uses_with_label = (use for use in self._uses.values() if label in use.column_of)
+            times = (_find_latest(use.timesteps_with_rows, timestep) for use in uses_with_label)
             timestep = max((time for time in times if time is not None), default=timestep)
         return [
-            Source(TableKey(timestep, use.number), use.column_of[label])
+            ColumnSource(TableKey(timestep, use.number), use.column_of[label])
             for use in self._uses_at.get(timestep, ())
             if label in use.column_of
         ]
 
-    def _note_uses(self, timestep: int) -> list[_LayoutUse]:
-        uses, naming = [], self._run.naming_at(timestep)
+    def _record_uses(self, timestep: int) -> list[_LayoutUse]:
+        """Record the layouts of a step's entries, and return the use of each distinct one."""
+        uses, naming = [], self._log_facts.naming_at(timestep)
         for entry in self.entries[timestep]:
             use = self._uses.get((entry.layout, naming))
             if use is None:
@@ -228,24 +269,28 @@ class Columns:
         return uses
 
     def _number_columns(self) -> None:
-        """Files that give one step different fields number their columns on from each other."""
-        together = {frozenset(uses) for uses in self._uses_at.values() if len(uses) > 1}
+        """Give the value columns of each layout the numbers by which users refer to them.
+
+        A column's number is its position in the row, from 1. But where several files give one step
+        different named fields, the numbers of a later file go on from those of the earlier ones.
+        """
+        groups = {frozenset(uses) for uses in self._uses_at.values() if len(uses) > 1}
         numbered: list[_LayoutUse] = []
         for use in self._uses.values():
             labels = set(use.layout.labels)
-            taken = [
-                other.user_numbers[-1] - 1
-                for other in numbered
-                if labels
-                and other.layout.labels
-                and (use.layout.header or labels.isdisjoint(other.layout.labels))
-                and any(use in group and other in group for group in together)
-            ]
-            first_number = max(taken, default=0) + 1
+            first_number = 1
+            for other in numbered:
+                if not labels or not other.layout.labels:
+                    continue
+                has_other_fields = bool(use.layout.header) or labels.isdisjoint(other.layout.labels)
+                if has_other_fields and any(use in group and other in group for group in groups):
+                    # Place 0 is the id, so the value at place 1 follows the other's last column.
+                    first_number = max(first_number, other.user_numbers[-1])
             use.user_numbers = [first_number + place for place in use.layout.value_places]
             numbered.append(use)
 
-    def _value_columns(self) -> ValueColumns:
+    def _collect_value_columns(self) -> ValueColumns:
+        """Return the column numbers and header words that a name table may refer to."""
         by_header: dict[str, int] = {}
         numbers: set[int] = set()
         for use in self._uses.values():
@@ -256,28 +301,33 @@ class Columns:
         how_to_count = "The id is column 1." if is_id_first else "A row starts with column 1."
         return ValueColumns(sorted(numbers), by_header, how_to_count)
 
-    def _check_exist(self, known: ValueColumns) -> None:
+    def _require_named_columns(self, known: ValueColumns) -> None:
+        """Raise if the user has named a column beyond the widest table."""
         widest = max(known.numbers, default=1)
         for named in self.named:
             if named.last > widest:
                 for use in self._uses.values():
-                    use.first.check()  # the likelier cause
-                raise named.error(
+                    use.first.check()  # A faulty header is the likelier cause.
+                raise named.make_error(
                     f"no step has {self.owner} value column {named.last}, "
                     f"named {quoted(named.name)}",
                     f"{known.how_to_count} The widest {self.owner} values have {widest}.",
                 )
 
-    def _take_names(self, naming: int, known: ValueColumns) -> dict[str, Label]:
-        typed = _typed_labels(self.named)
+    def _find_labels_in_log(self, naming: int, known: ValueColumns) -> dict[str, Label]:
+        """Return the log's labels for the columns that the user has not named, by header word.
+
+        Components for which the log has no column are added to `zero_components`.
+        """
+        user_labels = _map_user_labels(self.named)
         free = {
             header: number
             for header, number in known.by_header.items()
-            if header not in typed and number not in typed
+            if header not in user_labels and number not in user_labels
         }
         taken = {*self.fixed, GHOST_ARRAY, *free, *(named.name for named in self.named)}
         labels = {}
-        for name, headers in self._run.arrays(naming, free, taken):
+        for name, headers in self._log_facts.arrays(naming, free, taken):
             for component, header in enumerate(headers, 1):
                 label = (name, component if len(headers) > 1 else 0)
                 if header is None:
@@ -286,32 +336,38 @@ class Columns:
                     labels[header] = label
         return labels
 
-    def _agreed_labels(self) -> dict[int, Label]:
-        """What headers call each column, where all that name it agree."""
+    def _find_agreed_labels(self) -> dict[int, Label]:
+        """Return the headers' label for each value column, where all that name it agree."""
         seen: dict[int, set[Label]] = {}
         for layout, _ in self._uses:
             for column, label in enumerate(layout.labels):
                 seen.setdefault(column, set()).add(label)
         return {column: labels.pop() for column, labels in seen.items() if len(labels) == 1}
 
-    def _labels(self, use: _LayoutUse, usual: dict[int, Label]) -> list[Label]:
-        """By column: the user's label, or else the log's, the header's or one by number."""
-        in_header = dict(enumerate(use.layout.labels)) or usual
-        typed = _typed_labels(self.named)
+    def _choose_labels(self, use: _LayoutUse, agreed: dict[int, Label]) -> list[Label]:
+        """Return a label for each value column of a layout.
+
+        The user's label comes first, then the log's, then the header's, and last one such as
+        node_col2. A header with no labels borrows the `agreed` ones of the other headers.
+        """
+        in_header = dict(enumerate(use.layout.labels)) or agreed
+        user_labels = _map_user_labels(self.named)
         from_log = self._labels_by_naming[use.naming]
-        from_user: dict[int, Label] = {}
+        renamed: dict[int, Label] = {}
         for column, number in enumerate(use.user_numbers):
             header = spelled(in_header[column]) if column in in_header else ""
-            if label := typed.get(header) or typed.get(number) or from_log.get(header):
-                from_user[column] = label
-        others = {column: label for column, label in in_header.items() if column not in from_user}
-        labels = {**_with_whole_vectors(others), **from_user}
+            label = user_labels.get(header) or user_labels.get(number) or from_log.get(header)
+            if label:
+                renamed[column] = label
+        others = {column: label for column, label in in_header.items() if column not in renamed}
+        labels = {**_group_vector_labels(others), **renamed}
         return [
             labels.get(column, (f"{self.owner}_col{number}", 0))
             for column, number in enumerate(use.user_numbers)
         ]
 
     def _register(self, use: _LayoutUse, labels: list[Label]) -> None:
+        """Record the labels of a layout's columns, and raise if a name is invalid or taken."""
         reserved = (*self.fixed, GHOST_ARRAY)
         for column, label in enumerate(labels):
             name, component = label
@@ -321,20 +377,21 @@ class Columns:
                 raise use.first.error(error.cause, error.remedy) from None
             is_scalar = self._is_scalar.setdefault(name, component == 0)
             if name in reserved or label in use.column_of or is_scalar != (component == 0):
-                raise self._name_clash(name, use, column)
+                raise self._make_name_clash_error(name, use, column)
             use.column_of[label] = column
             self.components[name] = max(self.components.get(name, 1), component)
 
-    def _name_clash(self, name: str, use: _LayoutUse, column: int) -> MeshDumpError:
+    def _make_name_clash_error(self, name: str, use: _LayoutUse, column: int) -> MeshDumpError:
+        """Return an error at the name table's row that gives the name, or else at the header."""
         cause = f"two {self.owner} arrays have the name {quoted(name)}"
         for named in reversed(self.named):
             if named.name == name:
-                return named.error(cause, "Choose another name.")
+                return named.make_error(cause, "Choose another name.")
         return use.first.error(cause, f"Give column {use.user_numbers[column]} another name.")
 
 
-def _typed_labels(ranges: Sequence[NamedRange]) -> dict[int | str, Label]:
-    """By a column's name in the header, or by its number: whichever the user has typed."""
+def _map_user_labels(ranges: Sequence[NamedRange]) -> dict[int | str, Label]:
+    """Return the user's labels by header word or by column number, whichever the user typed."""
     labels: dict[int | str, Label] = {}
     for named in ranges:
         columns: Sequence[int | str] = named.headers or range(named.first, named.last + 1)
@@ -343,25 +400,33 @@ def _typed_labels(ranges: Sequence[NamedRange]) -> dict[int | str, Label]:
     return labels
 
 
-def _latest(timesteps: list[int], timestep: int) -> int | None:
+def _find_latest(timesteps: list[int], timestep: int) -> int | None:
+    """Return the last of the sorted timesteps that is at or before this one, if there is one."""
     after = bisect_right(timesteps, timestep)
     return timesteps[after - 1] if after else None
 
 
-def _with_whole_vectors(labels: dict[int, Label]) -> dict[int, Label]:
-    """v[1] v[2] make a vector, and so do v[0] v[1] v[2]. Other components stay scalars."""
+def _group_vector_labels(labels: dict[int, Label]) -> dict[int, Label]:
+    """Keep the labels that make whole vectors, and turn all other components into scalars.
+
+    v[1] v[2] make a vector v, and so do v[0] v[1] v[2], which are renumbered from 1. A lone
+    component, or one of a series with gaps, becomes a scalar with a name such as "v[2]".
+    """
     numbers: dict[str, set[int]] = {}
     for name, number in labels.values():
         if number:
             numbers.setdefault(name, set()).add(number)
-    vectors = {name for name, found in numbers.items() if 1 < len(found) == max(found)}
+    vectors = {name for name, indices in numbers.items() if 1 < len(indices) == max(indices)}
+    # Component 0 means a scalar, so the header word v[0] arrives as a scalar of that name.
     from_0 = {name for name in vectors if (f"{name}[0]", 0) in labels.values()}
 
-    def label_of(name: str, number: int) -> Label:
+    def relabel(name: str, number: int) -> Label:
         if name.endswith("[0]") and name[:-3] in from_0:
             return name[:-3], 1
+        if name in from_0 and number > 0:
+            return name, number + 1
         if name in vectors:
-            return name, number + (name in from_0 and number > 0)
+            return name, number
         return spelled((name, number)), 0
 
-    return {column: label_of(*label) for column, label in labels.items()}
+    return {column: relabel(*label) for column, label in labels.items()}

@@ -22,10 +22,11 @@ _PLAIN_NAME = re.compile(r"\w+(\[[0-9]+\])?")
 _BUILT_IN = {"id": "element_id", "type": "element_type"}
 
 # 3 * 0.1 is a little more than 0.3, and someone who asks for 0.3 means that step.
-_SAME_TIME = 1e-14
+_TIME_TOLERANCE = 1e-14
 
 
 def matching_timesteps(text: str, timesteps: Sequence[int]) -> BoolArray:
+    """Return a mask of the timesteps that pass a time filter, an expression in $t."""
     expression = Expression(text)
     for variable in expression.variables:
         if variable != "t":
@@ -36,14 +37,16 @@ def matching_timesteps(text: str, timesteps: Sequence[int]) -> BoolArray:
 
 
 class ElementFilter:
-    """A test on cell arrays, checked against the arrays that there are.
+    """A filter expression on cell arrays, whose variables are checked against `array_names`.
 
-    `aliases` are further names, each for an array or one of its components.
+    `aliases` are further names, each for an array or one of its components. The attribute `arrays`
+    lists those of the `array_names` that the expression needs.
     """
 
     def __init__(
         self, text: str, array_names: Collection[str], aliases: Mapping[str, Label] | None = None
     ) -> None:
+        """Parse the expression and resolve its variables. An unknown variable is an error."""
         aliases = {
             name: label for name, label in (aliases or {}).items() if name not in array_names
         }
@@ -75,6 +78,7 @@ class ElementFilter:
         ]
 
     def matches(self, cell_data: Mapping[str, NumberArray]) -> BoolArray:
+        """Return a mask of the cells that pass the filter. `cell_data` must have element_id."""
         values = {variable: cell_data[name] for variable, name in self._array_of.items()}
         for variable, component in self._component_of.items():
             if component:
@@ -82,7 +86,8 @@ class ElementFilter:
         return self._expression.select(values, len(cell_data["element_id"]))
 
 
-def chosen_cells(cells: Sequence[CellBlock], chosen: BoolArray) -> list[CellBlock]:
+def keep_chosen_cells(cells: Sequence[CellBlock], chosen: BoolArray) -> list[CellBlock]:
+    """Return the cells that a mask over all blocks marks, leaving out blocks that become empty."""
     blocks = []
     for block, rows in with_rows(cells):
         data = block.data[chosen[rows]]
@@ -91,20 +96,26 @@ def chosen_cells(cells: Sequence[CellBlock], chosen: BoolArray) -> list[CellBloc
     return blocks
 
 
-def real_time_at(dialect: Dialect, run: LogFacts, timestep: int) -> float | None:
+def find_real_time(dialect: Dialect, log_facts: LogFacts, timestep: int) -> float | None:
+    """Return a step's simulated time from its ITEM: TIME, or else from the log, or else None."""
     written = dialect.timeline.time_at(timestep)
-    return run.time_at(timestep) if written is None else written
+    return log_facts.time_at(timestep) if written is None else written
 
 
-def _drop_steps_with_lost_times(dialect: Dialect, run: LogFacts, timesteps: list[int]) -> list[int]:
-    """Leave out the steps whose ITEM: TIME a hole has swallowed, unless no step has a time."""
-    lost = {
-        timestep: entry
-        for timestep in timesteps
-        for entry in dialect.timeline.entries_at(timestep)
-        if entry.follows_hole and real_time_at(dialect, run, timestep) is None
-    }
-    if not lost or all(real_time_at(dialect, run, each) is None for each in timesteps):
+def _drop_steps_with_lost_times(
+    dialect: Dialect, log_facts: LogFacts, timesteps: list[int]
+) -> list[int]:
+    """Leave out, with a warning, the steps whose ITEM: TIME was lost in a hole in the file.
+
+    A hole is a run of NUL bytes, which a file system leaves where a crash has lost data.
+    If no step has a time at all, none is left out, so that the caller can report that instead.
+    """
+    lost = {}
+    for timestep in timesteps:
+        for entry in dialect.timeline.entries_at(timestep):
+            if entry.follows_hole and find_real_time(dialect, log_facts, timestep) is None:
+                lost[timestep] = entry
+    if not lost or all(find_real_time(dialect, log_facts, step) is None for step in timesteps):
         return timesteps
     for timestep, entry in lost.items():
         cause = f"the time of timestep {timestep} is lost in a hole, so Real Time leaves it out"
@@ -113,12 +124,15 @@ def _drop_steps_with_lost_times(dialect: Dialect, run: LogFacts, timesteps: list
     return [timestep for timestep in timesteps if timestep not in lost]
 
 
-def _real_times(dialect: Dialect, run: LogFacts, timesteps: Sequence[int]) -> list[float]:
+def _list_real_times(
+    dialect: Dialect, log_facts: LogFacts, timesteps: Sequence[int]
+) -> list[float]:
+    """Return the simulated time of each step. Raise if one is missing or the times do not rise."""
     times: list[float] = []
     for number, timestep in enumerate(timesteps):
-        time = real_time_at(dialect, run, timestep)
+        time = find_real_time(dialect, log_facts, timestep)
         if time is None:
-            cause = f"timestep {timestep} has no real time: {run.why_no_time(timestep)}"
+            cause = f"timestep {timestep} has no real time: {log_facts.why_no_time(timestep)}"
         elif times and time <= times[-1]:
             before = f"{times[-1]!r} at timestep {timesteps[number - 1]}"
             cause = f"the time does not rise: it is {before}, and {time!r} at timestep {timestep}"
@@ -126,13 +140,13 @@ def _real_times(dialect: Dialect, run: LogFacts, timesteps: Sequence[int]) -> li
             times.append(time)
             continue
         remedy = "Leave that step out with the time filter, or turn off Real Time."
-        if all(real_time_at(dialect, run, each) is None for each in dialect.timesteps):
+        if all(find_real_time(dialect, log_facts, step) is None for step in dialect.timesteps):
             remedy = (
                 "No step has one. "
                 "Turn off Real Time, and give the length of a timestep in Time Step Size."
             )
         raise dialect.timeline.entries_at(timestep)[0].error(cause, remedy)
-    run.warn_of_assumptions(timesteps)
+    log_facts.warn_of_assumptions(timesteps)
     return times
 
 
@@ -148,19 +162,24 @@ def find_times(dialect: Dialect, timesteps: list[int], options: Options) -> Step
     if options.real_time:
         log_facts = dialect.find_log_facts(options.geometry_files)
         timesteps = _drop_steps_with_lost_times(dialect, log_facts, timesteps)
-        times = _real_times(dialect, log_facts, timesteps)
+        times = _list_real_times(dialect, log_facts, timesteps)
     else:
         times = [timestep * float(options.time_step_size) for timestep in timesteps]
     return StepSelection(timesteps, times, dialect.timesteps)
 
 
 class StepSelection:
-    """The selected timesteps, rising, with their times, out of all that there are."""
+    """The selected timesteps in rising order, and their times.
 
-    def __init__(self, timesteps: list[int], times: list[float], out_of: Sequence[int]) -> None:
+    `all_timesteps` are those before the selection, which an error message quotes.
+    """
+
+    def __init__(
+        self, timesteps: list[int], times: list[float], all_timesteps: Sequence[int]
+    ) -> None:
         self.timesteps = timesteps
         self.times = times
-        self._out_of = out_of
+        self._all_timesteps = all_timesteps
 
     def __len__(self) -> int:
         return len(self.timesteps)
@@ -169,10 +188,11 @@ class StepSelection:
         if not self.timesteps:
             raise MeshDumpError(
                 "the time filter selects no step",
-                f"The timesteps run from {self._out_of[0]} to {self._out_of[-1]}.",
+                f"The timesteps run from {self._all_timesteps[0]} to {self._all_timesteps[-1]}.",
             )
 
     def require_distinct_times(self) -> None:
+        """Raise if no step is selected, or if a time is infinite or equals another."""
         self.require_steps()
         if len(set(self.times)) < len(self.times) or math.isinf(max(map(abs, self.times))):
             raise MeshDumpError(
@@ -181,17 +201,23 @@ class StepSelection:
             )
 
     def index_at_timestep(self, timestep: float) -> int:
+        """Return the index of the last step at or before this timestep, or 0 if there is none."""
         self.require_steps()
         return max(bisect_right(self.timesteps, timestep) - 1, 0)
 
     def index_at_time(self, time: float) -> int:
+        """Return the index of the last step at or before this time, or 0 if there is none.
+
+        A time that falls short of a step's time only by rounding counts as that step's.
+        """
         self.require_steps()
-        return index_at_time(self.times, time)
-
-
-def index_at_time(times: Sequence[float], time: float) -> int:
-    after = bisect_right(times, time)
-    exact = after > 0 and times[after - 1] == time
-    if not exact and after < len(times):
-        after += math.isclose(times[after], time, rel_tol=_SAME_TIME)
-    return max(after - 1, 0)
+        after = bisect_right(self.times, time)
+        is_exact = after > 0 and self.times[after - 1] == time
+        has_next = after < len(self.times)
+        if (
+            not is_exact
+            and has_next
+            and math.isclose(self.times[after], time, rel_tol=_TIME_TOLERANCE)
+        ):
+            return after
+        return max(after - 1, 0)

@@ -1,4 +1,4 @@
-"""The names that a user gives to columns: the rows of a name table, and the columns they mean."""
+"""Parse the name tables in which a user gives names to value columns."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _NOT_IN_XML = re.compile("[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 
 
 class NamedRange(NamedTuple):
-    """The columns that one row of a name table names."""
+    """The columns `first` to `last` that one row of a name table names, counted from 1."""
 
     first: int
     last: int
@@ -24,11 +24,12 @@ class NamedRange(NamedTuple):
     place: str  # the table and row, for messages
     headers: tuple[str, ...] = ()  # if the row goes by the names in the file
 
-    def error(self, cause: str, remedy: str) -> MeshDumpError:
+    def make_error(self, cause: str, remedy: str) -> MeshDumpError:
         return MeshDumpError(f"{self.place}: {cause}", remedy)
 
 
 def check_name(name: str) -> None:
+    """Raise unless the name is text that is not blank and can be written to an XML file."""
     if not isinstance(name, str) or not name.strip() or _NOT_IN_XML.search(name):
         raise MeshDumpError(
             f"{quoted(str(name))} cannot name an array",
@@ -40,17 +41,18 @@ class ValueColumns(NamedTuple):
     """The columns that can be named."""
 
     numbers: list[int]  # rising
-    by_header: dict[str, int]
-    how_to_count: str
+    by_header: dict[str, int]  # the number of the column under each header word
+    how_to_count: str  # a sentence for error messages
 
 
-def named_ranges(owner: str, table: NameTable, known: ValueColumns) -> list[NamedRange]:
+def parse_name_table(owner: str, table: NameTable, known: ValueColumns) -> list[NamedRange]:
+    """Return the range that each row names, skipping empty rows. `owner` is node or element."""
     ranges: list[NamedRange] = []
     for row, (columns, name) in enumerate(table, 1):
         place = f"{owner.title()} Value Names, row {row}"
         if columns.strip() or name:  # the panel's table starts its first row empty
             try:
-                ranges.append(_read_row(columns.strip(), name, place, ranges, known))
+                ranges.append(_parse_row(columns.strip(), name, place, ranges, known))
             except MeshDumpError as error:
                 raise MeshDumpError(f"{place}: {error.cause}", error.remedy) from None
     return ranges
@@ -73,10 +75,16 @@ def header_names(columns: str, by_header: Mapping[str, int]) -> tuple[str, ...]:
     return ()
 
 
-def _read_row(
+def _parse_row(
     columns: str, name: str, place: str, above: Sequence[NamedRange], known: ValueColumns
 ) -> NamedRange:
-    if not name and not columns[0].isdigit():  # typed where the panel puts the cursor
+    """Parse one row of a name table, and raise if it is invalid or overlaps a row `above`.
+
+    `columns` is a number, a range of numbers, or names from the header. If it is empty, the row
+    names the next value column after the row above. `place` identifies the row in messages.
+    """
+    if not name and not columns[0].isdigit():
+        # The user has typed a name into the first cell, where the panel puts the cursor.
         columns, name = "", columns
     headers: tuple[str, ...] = ()
     if not columns:
@@ -88,10 +96,12 @@ def _read_row(
         headers = header_names(columns, known.by_header)
         numbers = [known.by_header[header] for header in headers] or [0]
         first, last = min(numbers), max(numbers)
-    present = range(first, min(last, max(known.numbers, default=1)) + 1)
-    if not 1 <= first <= last <= limits.COLUMNS or not (
-        headers or set(present) <= {*known.numbers}
-    ):
+    # Columns beyond the widest table are reported later, with a message of their own.
+    widest = max(known.numbers, default=1)
+    present = range(first, min(last, widest) + 1)
+    is_range = 1 <= first <= last <= limits.COLUMNS
+    is_valid = is_range and (bool(headers) or set(present) <= set(known.numbers))
+    if not is_valid:
         raise MeshDumpError(
             f"{quoted(columns)} is not a value column or a range of them",
             f"Write a number, a name from the header, or a range such as 3-5. {known.how_to_count}",

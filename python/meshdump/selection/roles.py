@@ -12,10 +12,12 @@ from ..dialect.interface import Dialect
 from ..mesh.tensors import Components
 from ..snapshot import Roles
 
-# For each twin, the array of two components or the scalars that it is made of.
-Twins = dict[str, tuple[str, ...]]
+# A padded vector is a three-component array NAME_xyz, with zeros for z if there is none. This maps
+# its name to what it is made of: one array of two components, or two or three scalars.
+PaddedVectors = dict[str, tuple[str, ...]]
 
-# How the names of components end. A name with the fourth ending shows that they are no vector.
+# These are the endings of the names of x, y and z components. If a name with the fourth ending
+# exists too, the columns are no vector.
 _ENDINGS = [
     ("_x", "_y", "_z", None),
     ("_X", "_Y", "_Z", None),
@@ -26,84 +28,106 @@ _ENDINGS = [
 ]
 
 
-class Candidates(NamedTuple):
+class RoleCandidates(NamedTuple):
     """The value arrays of the nodes or of the cells."""
 
-    components: Mapping[str, int]
-    given_first: Sequence[str]  # those that the first step has
-    twins: Twins
-    described: Components
+    components: Mapping[str, int]  # the number of components of each array
+    given_first: Sequence[str]  # the arrays that the first step has
+    padded_vectors: PaddedVectors
+    described: Components  # the tensors, and the arrays with named components
 
 
-def choose_roles(nodes: Candidates, cells: Candidates, dialect: Dialect) -> Roles:
-    """The same for all steps. ParaView colours by point scalars, or else by cell scalars."""
+def choose_roles(nodes: RoleCandidates, cells: RoleCandidates, dialect: Dialect) -> Roles:
+    """Choose the active scalars, vectors and tensors of points and cells, once for all steps.
+
+    ParaView colours by the point scalars, or else by the cell scalars. If there are neither, atoms
+    are coloured by their type, and a mesh by a vector or else by element_id.
+    """
     minor, has_atoms = dialect.minor_arrays, dialect.has_atoms
-    of_points, of_cells = _roles_of(nodes, dialect), _roles_of(cells, dialect)
-    if cells.given_first and of_points.get("Scalars") not in nodes.given_first:
-        of_points.pop("Scalars", None)  # the first picture would be all NaN
-    if has_atoms and ("Scalars" not in of_points or of_points["Scalars"] in minor):
-        of_points["Scalars"] = "node_type"
-    if "Scalars" not in of_points and "Scalars" not in of_cells:
-        coloured = of_points if "Vectors" in of_points and "Vectors" not in of_cells else of_cells
+    point_roles, cell_roles = (
+        _choose_roles_among(nodes, dialect),
+        _choose_roles_among(cells, dialect),
+    )
+    if cells.given_first and point_roles.get("Scalars") not in nodes.given_first:
+        point_roles.pop("Scalars", None)  # the first picture would be all NaN
+    if has_atoms and ("Scalars" not in point_roles or point_roles["Scalars"] in minor):
+        point_roles["Scalars"] = "node_type"
+    if "Scalars" not in point_roles and "Scalars" not in cell_roles:
+        coloured = (
+            point_roles if "Vectors" in point_roles and "Vectors" not in cell_roles else cell_roles
+        )
         coloured["Scalars"] = coloured.get("Vectors", "element_id")
-    return Roles(of_points, of_cells)
+    return Roles(point_roles, cell_roles)
 
 
-def twins_of(shown: Mapping[str, int], known: Mapping[str, int]) -> Twins:
-    """Warp By Vector, Glyph and Stream Tracer take only arrays of three components.
+def plan_padded_vectors(shown: Mapping[str, int], known: Mapping[str, int]) -> PaddedVectors:
+    """Return the NAME_xyz vectors to make from two-component arrays and scalars such as ux uy.
 
-    Takes the components of arrays by name. A twin needs all its arrays shown, or it would lack one.
+    Warp By Vector, Glyph and Stream Tracer take only arrays of three components. `shown` and
+    `known` give the number of components of the chosen arrays and of all arrays. A vector is made
+    only if all its arrays are shown, since a hidden component would otherwise appear as zero.
     """
     scalars = dict.fromkeys(name for name, count in known.items() if count == 1)
-    found = [(name, (name,)) for name, count in shown.items() if count == 2]
-    twins: Twins = {}
-    for stem, names in [*found, *find_vectors(scalars)]:
-        twin = stem + "_xyz"
-        while twin in shown or twin in twins:
-            twin += "_"
+    pairs = [(name, (name,)) for name, count in shown.items() if count == 2]
+    vectors: PaddedVectors = {}
+    for stem, names in [*pairs, *find_vectors(scalars)]:
+        vector = stem + "_xyz"
+        while vector in shown or vector in vectors:
+            vector += "_"
         if all(name in shown for name in names):
-            twins[twin] = names
-    return twins
+            vectors[vector] = names
+    return vectors
 
 
 def find_vectors(scalars: Collection[str]) -> Iterator[tuple[str, tuple[str, ...]]]:
     """Yield the stem and the components of each vector that names such as ux uy uz spell out."""
     for name in scalars:
-        x, y, z, fourth = next((each for each in _ENDINGS if name.endswith(each[0])), _ENDINGS[0])
-        stem = name.removesuffix(x)
-        if not stem or stem == name or stem + y not in scalars:
+        matching = [endings for endings in _ENDINGS if name.endswith(endings[0])]
+        if not matching:
             continue
+        x, y, z, fourth = matching[0]
+        stem = name.removesuffix(x)
+        if not stem or stem + y not in scalars:
+            continue
+        # sxx and sxy look like a vector sx, but syy shows that they belong to a tensor.
         is_tensor = stem[-1] in "xyzXYZ" and all(stem[:-1] + 2 * end in scalars for end in (x, y))
         if not is_tensor and not (fourth and stem + fourth in scalars):
             yield stem, tuple(stem + end for end in (x, y, z) if stem + end in scalars)
 
 
-def add_twins(arrays: dict[str, NumberArray], twins: Twins) -> None:
-    for twin, names in twins.items():
+def add_padded_vectors(arrays: dict[str, NumberArray], vectors: PaddedVectors) -> None:
+    """Build each vector from its arrays, and add it to `arrays` with the shape (n, 3)."""
+    for vector, names in vectors.items():
         columns = np.column_stack([arrays[name] for name in names]).astype(float, copy=False)
-        arrays[twin] = frozen(in_three_dimensions(columns))
+        arrays[vector] = frozen(in_three_dimensions(columns))
 
 
-def _roles_of(arrays: Candidates, dialect: Dialect) -> dict[str, str]:
+def _choose_roles_among(arrays: RoleCandidates, dialect: Dialect) -> dict[str, str]:
+    """Return the best array for each of the roles Scalars, Vectors and Tensors that has one.
+
+    The dialect's best arrays come first and its minor ones last. Among equals, those that the first
+    step has are preferred. An array whose components have names of their own is no vector.
+    """
     minor, best = dialect.minor_arrays, dialect.best_arrays
 
     def rank(name: str) -> tuple[bool, int]:
-        """A name may have the group of a mixture after it."""
-        stem = name.partition("_")[0]
+        stem = name.partition("_")[0]  # SPARTA's names may end in the group of a mixture.
         is_best = stem in best and name in arrays.given_first
         return name in minor, best.index(stem) if is_best else len(best)
 
     roles: dict[str, str] = {}
-    twin_of = {names: twin for twin, names in arrays.twins.items()}
+    padded = arrays.padded_vectors
+    padded_by_sources = {names: vector for vector, names in padded.items()}
     for name in sorted([*arrays.given_first, *arrays.components], key=rank):
         count = arrays.components[name]
         if count == 1:
             roles.setdefault("Scalars", name)
         elif count <= 3 and name not in arrays.described.names:
-            roles.setdefault("Vectors", twin_of.get((name,), name))
-    for twin in sorted(arrays.twins, key=lambda twin: arrays.twins[twin][0] in minor):
-        if arrays.twins[twin][0] not in arrays.described.names:
-            roles.setdefault("Vectors", twin)
-    for twin in arrays.described.tensors:  # or tensor filters would start on the file's own order
-        roles.setdefault("Tensors", twin)
+            roles.setdefault("Vectors", padded_by_sources.get((name,), name))
+    for vector in sorted(padded, key=lambda vector: padded[vector][0] in minor):
+        if padded[vector][0] not in arrays.described.names:
+            roles.setdefault("Vectors", vector)
+    # Without this role, tensor filters would start on an array in the file's own order.
+    for tensor in arrays.described.tensors:
+        roles.setdefault("Tensors", tensor)
     return roles

@@ -22,13 +22,21 @@ from ..mesh.tensors import Components
 from ..options import Options
 from ..snapshot import Frame, Roles, Snapshot, describe_components
 from .columns import Columns
-from .filters import ElementFilter, StepSelection, chosen_cells, find_times, select_timesteps
-from .roles import Candidates, Twins, add_twins, choose_roles, twins_of
+from .filters import ElementFilter, StepSelection, find_times, keep_chosen_cells, select_timesteps
+from .roles import (
+    PaddedVectors,
+    RoleCandidates,
+    add_padded_vectors,
+    choose_roles,
+    plan_padded_vectors,
+)
 from .tensors import TensorFinder, merge_averages
 from .value_arrays import ValueArrays
 
 
 class _StepWithArrays(NamedTuple):
+    """A step as its dialect has read it, with the named value arrays of its nodes and cells."""
+
     step: Step
     of_nodes: dict[str, NumberArray]
     of_cells: dict[str, NumberArray]
@@ -44,6 +52,7 @@ class SnapshotReader:
     def __init__(
         self, dialect: Dialect, options: Options, steps: StepSelection | None = None
     ) -> None:
+        """Select the steps, name the arrays, parse the filter and find the tensors."""
         self.dialect = dialect
         self.log_facts = dialect.find_log_facts(options.geometry_files)
         self.options = options
@@ -57,13 +66,19 @@ class SnapshotReader:
         more_cell_arrays = self.dialect.more_cell_arrays(options.of_mesh)
         cell_arrays = (*ELEMENT_ARRAYS, *more_cell_arrays)
         nodes = Columns("node", entries("node"), options.node_names, NODE_ARRAYS)
-        namer = self.log_facts if options.names_from_log else None
-        elements = Columns("element", entries("element"), options.element_names, cell_arrays, namer)
+        log_for_names = self.log_facts if options.names_from_log else None
+        elements = Columns(
+            "element", entries("element"), options.element_names, cell_arrays, log_for_names
+        )
         self._filter = None
         has_atoms = self.dialect.has_atoms
         if options.element_filter.strip():
-            columns = nodes if has_atoms else elements
-            known = [*columns.components, *("xyz" if has_atoms else more_cell_arrays)]
+            if has_atoms:
+                columns = nodes
+                known = [*nodes.components, "x", "y", "z"]
+            else:
+                columns = elements
+                known = [*elements.components, *more_cell_arrays]
             self._filter = ElementFilter(options.element_filter, known, columns.labels_by_header)
             for warning in self._filter.warnings:
                 dialect.report(warning)
@@ -76,7 +91,7 @@ class SnapshotReader:
         )
         convention = self.dialect.tensor_convention(self.log_facts)
         self._tensor_finders = [
-            TensorFinder(each, convention, has_atoms) for each in (nodes, elements)
+            TensorFinder(columns, convention, has_atoms) for columns in (nodes, elements)
         ]
         self.components = self._describe_shown_arrays()
         self._filtered_cells: Slot[list[CellBlock]] = Slot()
@@ -84,11 +99,11 @@ class SnapshotReader:
         self._trimmed: Slot[Trimmed] = Slot()
 
     def entries(self, timestep: int) -> list[Entry]:
-        """All entries that the step's snapshot depends on."""
+        """Return all entries that the step's snapshot depends on."""
         tables = [
             self.dialect.mesh_entries(timestep),
-            *self.node_arrays.entries(timestep),
-            *self.element_arrays.entries(timestep),
+            *self.node_arrays.list_entries(timestep),
+            *self.element_arrays.list_entries(timestep),
             self.dialect.timeline.entries[UNKNOWN].get(timestep, ()),
         ]
         return list(dict.fromkeys(entry for entries in tables for entry in entries))
@@ -107,35 +122,43 @@ class SnapshotReader:
         of_points = merge_averages(
             of_nodes.restrict_to(set(self.node_arrays.shown)),
             of_cells.restrict_to(set(self.averaged)),
-            taken=self._point_components(),
+            taken=self._count_point_components(),
         )
         return of_points, of_cells.restrict_to(set(self.element_arrays.shown))
 
     def roles(self) -> Roles:
+        """Choose the active scalars, vectors and tensors, preferring arrays of the first step."""
         first = self.steps.timesteps[0]
-        of_cells = self.element_arrays.given_at(first)
+        of_cells = self.element_arrays.list_given_at(first)
         averaged = self.averaged
-        of_nodes = self.node_arrays.given_at(first) + [n for n in of_cells if n in averaged]
-        point_twins, cell_twins = self.twins()
+        of_nodes = self.node_arrays.list_given_at(first) + [n for n in of_cells if n in averaged]
+        point_vectors, cell_vectors = self.twins()
         return choose_roles(
-            Candidates(self._point_components(), of_nodes, point_twins, self.components[0]),
-            Candidates(self._cell_components(), of_cells, cell_twins, self.components[1]),
+            RoleCandidates(
+                self._count_point_components(), of_nodes, point_vectors, self.components[0]
+            ),
+            RoleCandidates(
+                self._count_cell_components(), of_cells, cell_vectors, self.components[1]
+            ),
             self.dialect,
         )
 
-    def twins(self) -> tuple[Twins, Twins]:
-        """Of the points, and of the cells."""
+    def twins(self) -> tuple[PaddedVectors, PaddedVectors]:
+        """Return the padded vectors (NAME_xyz) to make for the points, and those for the cells."""
         of_nodes = self.node_arrays.columns.components
         of_cells = self.element_arrays.columns.components
         known_at_points = {**of_cells, **of_nodes} if self.options.point_averages else of_nodes
         return (
-            twins_of(self._point_components(), known_at_points),
-            twins_of(self._cell_components(), of_cells),
+            plan_padded_vectors(self._count_point_components(), known_at_points),
+            plan_padded_vectors(self._count_cell_components(), of_cells),
         )
 
     @property
     def averaged(self) -> dict[str, int]:
-        """The components of each cell array that gets averages. A node's own array comes first."""
+        """The number of components of each cell array that is also averaged at the points.
+
+        A cell array gets no average if a node array already has its name.
+        """
         if not self.options.point_averages:
             return {}
         taken = {
@@ -143,15 +166,20 @@ class SnapshotReader:
             *NODE_ARRAYS,
             self.node_arrays.global_id_name,
         }
-        return {name: count for name, count in self._cell_components().items() if name not in taken}
+        return {
+            name: count
+            for name, count in self._count_cell_components().items()
+            if name not in taken
+        }
 
-    def _point_components(self) -> dict[str, int]:
-        return self.node_arrays.components_shown() | self.averaged
+    def _count_point_components(self) -> dict[str, int]:
+        return self.node_arrays.count_shown_components() | self.averaged
 
-    def _cell_components(self) -> dict[str, int]:
-        return self.element_arrays.components_shown()
+    def _count_cell_components(self) -> dict[str, int]:
+        return self.element_arrays.count_shown_components()
 
     def snapshot(self, index: int, piece: Piece = WHOLE) -> Snapshot:
+        """Read the selected step with this index, without the arrays that only ParaView needs."""
         return self.frame(index, piece, is_for_paraview=False).snapshot
 
     def frame(
@@ -161,7 +189,11 @@ class SnapshotReader:
         source: TableSource | None = None,
         is_for_paraview: bool = True,
     ) -> Frame:
-        """For ParaView it has global ids, twins and roles. Ranks give the `source` they share."""
+        """Read one piece of the selected step with this index.
+
+        With `is_for_paraview`, the frame also has global ids, padded vectors, tensors in ParaView's
+        order, and roles. Ranks that read together pass the `source` that they share.
+        """
         timestep = self.steps.timesteps[index]
         entries = self.entries(timestep)
         for file in dict.fromkeys(entry.file for entry in entries):
@@ -169,8 +201,8 @@ class SnapshotReader:
         for entry in entries:
             entry.check()
         try:
-            found = self._step_with_arrays(source or self.dialect.source, timestep, piece)
-            return self._assemble(index, found, is_for_paraview)
+            step_with_arrays = self._read_step(source or self.dialect.source, timestep, piece)
+            return self._assemble_frame(index, step_with_arrays, is_for_paraview)
         except MemoryError:
             raise MeshDumpError(
                 f"timestep {timestep} does not fit in memory",
@@ -178,33 +210,37 @@ class SnapshotReader:
                 entries[0].file.path,
             ) from None
 
-    def _step_with_arrays(
-        self, source: TableSource, timestep: int, piece: Piece
-    ) -> _StepWithArrays:
-        """The arrays are the dump's values and their averages, without the mesh's own."""
+    def _read_step(self, source: TableSource, timestep: int, piece: Piece) -> _StepWithArrays:
+        """Read a piece of a step, and build its value arrays and their point averages.
+
+        An average needs all cells around a node. So a piece is then read with a margin of one more
+        layer of ghost cells, which is trimmed off afterwards.
+        """
         nodes, elements = self.node_arrays, self.element_arrays
         has_margin = bool(self.averaged) and piece.of > 1
         request = StepRequest(
             source,
             timestep,
             self._mesh_options,
-            self._tables(source, nodes, timestep),
-            self._tables(source, elements, timestep),
+            self._list_tables(source, nodes, timestep),
+            self._list_tables(source, elements, timestep),
             piece.with_margin() if has_margin else piece,
         )
         if self._filter and (piece.of > 1 or self.dialect.has_atoms):
-            request = request._replace(chooses_cells=partial(self._choose, self._filter, timestep))
+            request = request._replace(
+                chooses_cells=partial(self._choose_cells, self._filter, timestep)
+            )
         step = self.dialect.read(request)
         mesh, values = step.mesh, step.values
-        needed = nodes.arrays(timestep, values, len(mesh.points))
+        needed = nodes.build_arrays(timestep, values, len(mesh.points))
         of_nodes: dict[str, NumberArray] = {name: needed[name] for name in nodes.shown}
         of_cells: dict[str, NumberArray] = {
-            **elements.arrays(timestep, values, cell_count(mesh.cells))
+            **elements.build_arrays(timestep, values, cell_count(mesh.cells))
         }
         if self.averaged:
             chosen = self._filter.matches({**mesh.cell_data, **of_cells}) if self._filter else None
             arrays = {name: of_cells[name] for name in self.averaged}
-            of_nodes.update(self._point_averages(step, arrays, chosen))
+            of_nodes.update(self._average_at_points(step, arrays, chosen))
         if not has_margin:
             return _StepWithArrays(step, of_nodes, of_cells)
         key = Same(mesh.points), Same(mesh.cells), piece
@@ -215,42 +251,44 @@ class SnapshotReader:
             {name: frozen(array[trimmed.cells]) for name, array in of_cells.items()},
         )
 
-    def _point_averages(
+    def _average_at_points(
         self, step: Step, arrays: Mapping[str, NumberArray], chosen: BoolArray | None
     ) -> dict[str, NumberArray]:
+        """Average each cell array at the nodes, over the cells that `chosen` marks, or over all."""
         weighting = step.weighting()
         cells, node_count = weighting.corners or step.mesh.cells, len(step.mesh.points)
         averager = self._averager.get(
             (Same(cells), node_count), partial(Averager, cells, node_count)
         )
-        columns = [
-            column.astype(np.float64, copy=False)
-            for array in arrays.values()
-            for column in ([array] if array.ndim == 1 else array.T)
-        ]
+        # The averager takes the components of all arrays as one flat list of columns.
+        columns = []
+        for array in arrays.values():
+            columns += [column.astype(np.float64, copy=False) for column in np.atleast_2d(array.T)]
         averages = iter(averager.averages(columns, chosen, weighting))
-        return {
-            name: frozen(
-                next(averages)
-                if array.ndim == 1
-                else np.stack([next(averages) for _ in array.T], 1)
-            )
-            for name, array in arrays.items()
-        }
+        point_arrays: dict[str, NumberArray] = {}
+        for name, array in arrays.items():
+            if array.ndim == 1:
+                point_arrays[name] = frozen(next(averages))
+            else:
+                point_arrays[name] = frozen(np.stack([next(averages) for _ in array.T], 1))
+        return point_arrays
 
-    def _assemble(self, index: int, found: _StepWithArrays, is_for_paraview: bool) -> Frame:
+    def _assemble_frame(
+        self, index: int, step_with_arrays: _StepWithArrays, is_for_paraview: bool
+    ) -> Frame:
+        """Combine the mesh's arrays with the values, apply the filter, and return the frame."""
         nodes, elements = self.node_arrays, self.element_arrays
-        step, of_nodes, of_cells = found
+        step, of_nodes, of_cells = step_with_arrays
         mesh = step.mesh if is_for_paraview else step.mesh.with_contiguous_arrays
         point_data = {**mesh.point_data, **of_nodes}
         cell_data = {**mesh.cell_data, **of_cells}
         roles = Roles({}, {})
         if is_for_paraview:
             roles = self.roles()
-            for arrays, twins, described in zip(
+            for arrays, vectors, described in zip(
                 (point_data, cell_data), self.twins(), self.components
             ):
-                add_twins(arrays, twins)
+                add_padded_vectors(arrays, vectors)
                 arrays.update(described.make_tensors(arrays))
             self._add_global_ids(mesh.global_node_ids, nodes, point_data, roles.points)
             self._add_global_ids(mesh.global_cell_ids, elements, cell_data, roles.cells)
@@ -260,7 +298,9 @@ class SnapshotReader:
             cell_data[GHOST_ARRAY] = mesh.ghosts.cells
         cells = mesh.cells
         if self._filter and not self.dialect.has_atoms:
-            cells, cell_data = self._filtered(mesh, cell_data, self._filter.matches(cell_data))
+            cells, cell_data = self._drop_filtered_cells(
+                mesh, cell_data, self._filter.matches(cell_data)
+            )
         timestep = self.steps.timesteps[index]
         has_time = self.options.real_time or self.options.time_step_size != 1
         time = self.steps.times[index] if has_time else None
@@ -278,33 +318,46 @@ class SnapshotReader:
         data: dict[str, NumberArray],
         roles: dict[str, str],
     ) -> None:
+        """Add the global ids to `data`, and to `roles` only if VTK can tell them all apart."""
         data[arrays.global_id_name] = ids.numbers
         if ids.are_safe:
             roles["GlobalIds"] = arrays.global_id_name
-        elif not self.dialect.has_atoms:  # whose ids often collide, which their findings say
+        elif not self.dialect.has_atoms:  # Atom ids often collide, and the summary says so.
             cause = (
                 f"the {arrays.columns.owner}s cannot be told apart in VTK's 31 bits, "
                 "so a plot over time follows their place in the list"
             )
             self.dialect.report(MeshDumpWarning(cause, "Plot with Probe Location."))
 
-    def _tables(self, source: TableSource, arrays: ValueArrays, timestep: int) -> list[Parts]:
-        kept = (self.dialect.timeline.kept(each, source) for each in arrays.entries(timestep))
-        return [parts for entries in kept for parts in by_layout(entries)]
+    def _list_tables(self, source: TableSource, arrays: ValueArrays, timestep: int) -> list[Parts]:
+        """Return the value tables to read for a step, without duplicates and split by layout."""
+        tables: list[Parts] = []
+        for entries in arrays.list_entries(timestep):
+            tables += by_layout(self.dialect.timeline.kept(entries, source))
+        return tables
 
-    def _choose(
-        self, test: ElementFilter, timestep: int, fixed: Mapping[str, NumberArray], values: Values
+    def _choose_cells(
+        self,
+        element_filter: ElementFilter,
+        timestep: int,
+        fixed: Mapping[str, NumberArray],
+        values: Values,
     ) -> BoolArray:
-        owner = self.node_arrays if self.dialect.has_atoms else self.element_arrays
-        arrays = owner.arrays(timestep, values, len(fixed["element_id"]))
-        return test.matches({**fixed, **arrays})
+        """Return a mask of the cells that pass the filter, for a dialect that is reading a step.
 
-    def _filtered(
+        `fixed` has the arrays that come with the mesh, such as element_id.
+        """
+        owner = self.node_arrays if self.dialect.has_atoms else self.element_arrays
+        arrays = owner.build_arrays(timestep, values, len(fixed["element_id"]))
+        return element_filter.matches({**fixed, **arrays})
+
+    def _drop_filtered_cells(
         self, mesh: Mesh, cell_data: dict[str, NumberArray], chosen: BoolArray
     ) -> tuple[list[CellBlock], dict[str, NumberArray]]:
         # The same choice from the same cells gives the same arrays, so VTK need not rebuild.
+        """Return the chosen cells and their data, without the arrays that only the filter needs."""
         key = Same(mesh.cells), np.packbits(chosen).tobytes()
-        cells = self._filtered_cells.get(key, partial(chosen_cells, mesh.cells, chosen))
+        cells = self._filtered_cells.get(key, partial(keep_chosen_cells, mesh.cells, chosen))
         hidden = set(self.element_arrays.needed) - set(self.element_arrays.shown)
         return cells, {
             name: frozen(array[chosen]) for name, array in cell_data.items() if name not in hidden

@@ -1,4 +1,8 @@
-"""Recognise tensors by the words of their columns, or by the convention of their program."""
+"""Recognise tensors by the words of their columns, or by the convention of their program.
+
+The "axes" of a column are the matrix element that it holds, such as "xy". A "family" is a set of
+header words that differ only in their axes, such as sxx, sxy and syy.
+"""
 
 from __future__ import annotations
 
@@ -21,14 +25,14 @@ from ..mesh.tensors import (
 from .columns import Columns
 from .roles import find_vectors
 
-# The words sxx, s_XY and S11. SPARTA's momxx_N2 has the group of a mixture after the axes.
+# These match sxx, s_XY and S11. SPARTA's momxx_N2 has the group of a mixture after the axes.
 _WITH_LETTERS = re.compile(r"(.*?)([xyz]{2}|[XYZ]{2})(_[^\[\]]+)?")
 _WITH_DIGITS = re.compile(r"(.*?)([0-9]{2,})")
 _AXIS_OF_DIGIT = {"1": "x", "2": "y", "3": "z"}
 _INDEXED = re.compile(r"(.+)\[([0-9]+)\]")
 
 
-class _Word(NamedTuple):
+class _ParsedWord(NamedTuple):
     """A column's name, taken apart."""
 
     family: tuple[str, str]  # what stands before the axes, and after them
@@ -46,6 +50,7 @@ class TensorFinder:
     def __init__(
         self, columns: Columns, convention: TensorConvention | None, has_atoms: bool
     ) -> None:
+        """Examine the arrays of several components, and then the families of scalars."""
         self.components = Components({}, {})
         self.remarks: dict[tuple[str, ...], str] = {}
         self._columns = columns
@@ -62,14 +67,21 @@ class TensorFinder:
                 self._add_spelled_out(stem, Tensor(tuple(words), axes), list(words))
 
     def _examine_array(self, name: str, count: int) -> None:
+        """Record an array as a tensor if it is one, and name components that ParaView would not.
+
+        The order of the components comes from the header's words, or else from the log's names for
+        them, or else from the program's convention.
+        """
         words = self._columns.find_header_words(name)
         numbered = tuple(f"{name}[{number + 1}]" for number in range(count))
         if words is None:  # no one order holds for all steps
             words, axes = numbered, None
-        elif axes := self._read_axes(words) or self._read_axes_from_log(name, words):
-            self._add_spelled_out(name, Tensor((name,), axes), words)
         else:
-            axes = self._assume_axes(name, count, words)
+            axes = self._read_axes(words) or self._read_axes_from_log(name, words)
+            if axes:
+                self._add_spelled_out(name, Tensor((name,), axes), words)
+            else:
+                axes = self._assume_axes(name, count, words)
         if axes in PARAVIEW_ORDERS:
             return
         # Two columns of atoms are seldom a vector: those of voronoi/atom are a volume and a count.
@@ -86,17 +98,23 @@ class TensorFinder:
             return None
         families = {word.family for word in parsed}
         # Filling in zeros or mirroring would be wrong if the file has those components elsewhere.
-        in_file = {pair for family in families for pair in self._families[family].values()}
+        in_file: set[str] = set()
+        for family in families:
+            in_file.update(self._families[family].values())
         return axes if in_file <= set(axes) else None
 
     def _read_axes_from_log(self, name: str, words: Sequence[str]) -> Axes | None:
+        """Return the axes that the log's names spell out, for an array that the user has named."""
         is_named_by_user = any(named.name == name for named in self._columns.named)
         if not words or not is_named_by_user:
             return None  # the log has already given its names to the other columns
         return self._read_axes(self._columns.translate_by_log(words))
 
     def _assume_axes(self, name: str, count: int, words: Sequence[str]) -> Axes | None:
-        """Apply the program's convention, unless the header speaks against it."""
+        """Return the axes by the program's convention, or None if the header speaks against it.
+
+        The assumption is recorded as a remark. Any order but ParaView's also adds a tensor array.
+        """
         convention = self._convention
         if convention is None or any(map(self._has_axes, words)):
             return None
@@ -105,8 +123,8 @@ class TensorFinder:
             return None
         order = f"{convention.program}'s order, {' '.join(axes)}"
         if convention is not PARAVIEW:
-            twin = self._add_tensor(name, Tensor((name,), axes))
-            self.remarks[(name,)] = f"{twin} assumes that {name} is in {order}."
+            tensor_name = self._add_tensor(name, Tensor((name,), axes))
+            self.remarks[(name,)] = f"{tensor_name} assumes that {name} is in {order}."
         elif not self._is_plain_array(name, words):
             return None
         else:
@@ -114,6 +132,7 @@ class TensorFinder:
         return axes
 
     def _has_axes(self, word: str) -> bool:
+        """Tell whether the word names axes, and all other words of its family do too."""
         parsed = _parse_word(word)
         return parsed is not None and all(self._families[parsed.family].values())
 
@@ -130,39 +149,46 @@ class TensorFinder:
         return not any(size in TENSOR_SIZES for size in sizes)
 
     def _add_spelled_out(self, stem: str, tensor: Tensor, words: Sequence[str]) -> None:
-        twin = self._add_tensor(stem, tensor)
+        """Record a tensor whose axes were read from its words, with a remark that says how."""
+        tensor_name = self._add_tensor(stem, tensor)
         rest = ", with 0 for the other components" if len(tensor.axes) < min(TENSOR_SIZES) else ""
         self.remarks[tensor.arrays] = (
-            f"{twin} takes {' '.join(words)} as {' '.join(tensor.axes)}{rest}."
+            f"{tensor_name} takes {' '.join(words)} as {' '.join(tensor.axes)}{rest}."
         )
 
     def _add_tensor(self, stem: str, tensor: Tensor) -> str:
-        twin = stem + TENSOR_ENDING if stem else TENSOR_ENDING.lstrip("_")
-        while twin in self._columns.components or twin in self.components.tensors:
-            twin += "_"
-        self.components.tensors[twin] = tensor
-        return twin
+        """Record a tensor as STEM_tensor, plus underscores if that is taken; return the name."""
+        tensor_name = stem + TENSOR_ENDING if stem else TENSOR_ENDING.lstrip("_")
+        while tensor_name in self._columns.components or tensor_name in self.components.tensors:
+            tensor_name += "_"
+        self.components.tensors[tensor_name] = tensor
+        return tensor_name
 
 
 def merge_averages(
     of_nodes: Components, of_averages: Components, taken: Collection[str]
 ) -> Components:
-    """Describe the point arrays: those of the nodes, whose names come first, and the averages."""
+    """Describe the point arrays, which are those of the nodes and the averages of cell arrays.
+
+    A tensor gets underscores added to its name until that is neither in `taken` nor that of an
+    earlier tensor. The tensors of the nodes come first.
+    """
     tensors: dict[str, Tensor] = {}
-    for twin, tensor in (*of_nodes.tensors.items(), *of_averages.tensors.items()):
-        while twin in taken or twin in tensors:
-            twin += "_"
-        tensors[twin] = tensor
+    for tensor_name, tensor in (*of_nodes.tensors.items(), *of_averages.tensors.items()):
+        while tensor_name in taken or tensor_name in tensors:
+            tensor_name += "_"
+        tensors[tensor_name] = tensor
     return Components(tensors, of_nodes.names | of_averages.names)
 
 
-def _parse_word(word: str) -> _Word | None:
+def _parse_word(word: str) -> _ParsedWord | None:
+    """Split a word into its family and its axes, or return None if it looks like no component."""
     if match := _WITH_LETTERS.fullmatch(word):
-        return _Word((match[1], match[3] or ""), match[2].lower())
+        return _ParsedWord((match[1], match[3] or ""), match[2].lower())
     if match := _WITH_DIGITS.fullmatch(word):
         is_pair = len(match[2]) == 2 and set(match[2]) <= set(_AXIS_OF_DIGIT)
         axes = "".join(_AXIS_OF_DIGIT[digit] for digit in match[2]) if is_pair else ""
-        return _Word((match[1], ""), axes)
+        return _ParsedWord((match[1], ""), axes)
     return None
 
 

@@ -12,7 +12,7 @@ from ..base.arrays import FloatArray, frozen
 from ..base.errors import MeshDumpError, quoted
 from ..dialect.interface import Values
 from ..itemfile.entry import Entry, Label, Parts
-from .columns import Columns, Source
+from .columns import Columns, ColumnSource
 
 
 class ValueArrays:
@@ -26,6 +26,12 @@ class ValueArrays:
         filtered_on: Sequence[str],
         is_replaced: Callable[[Entry, int], bool],
     ) -> None:
+        """Choose among the arrays of `columns`. An unknown name in `chosen` is an error.
+
+        `chosen` names the arrays to show, and None means all. `filtered_on` names those that the
+        filter needs, shown or not. With `hold`, a step that lacks an array takes the latest earlier
+        values, unless `is_replaced` says that their entry no longer applies at that timestep.
+        """
         self._is_replaced = is_replaced
         self.columns = columns
         self._hold = hold
@@ -45,30 +51,37 @@ class ValueArrays:
 
     @property
     def needed(self) -> list[str]:
+        """The names of the arrays to read: those shown, and those that the filter uses."""
         return list(dict.fromkeys(self.shown + self._filtered_on))
 
-    def components_shown(self) -> dict[str, int]:
+    def count_shown_components(self) -> dict[str, int]:
         return {name: self.columns.components[name] for name in self.shown}
 
-    def sources(self, timestep: int) -> dict[str, list[list[Source]]]:
+    def _find_sources(self, timestep: int) -> dict[str, list[list[ColumnSource]]]:
         return {name: self.columns.sources(name, timestep, self._hold) for name in self.needed}
 
-    def given_at(self, timestep: int) -> list[str]:
+    def list_given_at(self, timestep: int) -> list[str]:
+        """Return the shown arrays for which some column gives values at this step."""
         return [
             name for name in self.shown if any(self.columns.sources(name, timestep, self._hold))
         ]
 
-    def entries(self, timestep: int) -> list[Parts]:
-        """By timestep. The current ones are always read: a broken one may only seem too narrow."""
+    def list_entries(self, timestep: int) -> list[Parts]:
+        """Return the entries to read for a step's needed arrays, grouped by their timestep.
+
+        The current entries are included even if they give none of those arrays, since a broken
+        entry may only seem to lack the columns, and must report its error.
+        """
         if self.columns.components and not self.needed:
             return []
-        components = (each for array in self.sources(timestep).values() for each in array)
-        used = [source.table.timestep for sources in components for source in sources]
-        timesteps = dict.fromkeys([self.columns.current(timestep, self._hold), *used])
-        return [self.columns.entries[time] for time in timesteps if time is not None]
+        timesteps = [self.columns.find_current_timestep(timestep, self._hold)]
+        for components in self._find_sources(timestep).values():
+            for sources in components:
+                timesteps += [source.table.timestep for source in sources]
+        return [self.columns.entries[step] for step in dict.fromkeys(timesteps) if step is not None]
 
-    def arrays(self, timestep: int, values: Values, count: int) -> dict[str, FloatArray]:
-        """The needed arrays, with NaN where no table gives a value."""
+    def build_arrays(self, timestep: int, values: Values, count: int) -> dict[str, FloatArray]:
+        """Return the needed arrays of `count` rows each, with NaN where no table gives a value."""
         tables = {
             self.columns.key_of(parts): table
             for parts, table in values.items()
@@ -76,16 +89,19 @@ class ValueArrays:
             and not self._is_replaced(parts[0], timestep)
         }
 
-        def column(label: Label, sources: list[Source]) -> FloatArray:
+        def merge_sources(label: Label, sources: list[ColumnSource]) -> FloatArray:
+            """Return one component, taking in each row the first value that is not NaN."""
             if label in self.columns.zero_components and not sources:
                 return np.zeros(count)
-            given = [tables[each.table][each.column] for each in sources if each.table in tables]
+            given = [
+                tables[source.table][source.column] for source in sources if source.table in tables
+            ]
             if not given:
                 return np.full(count, np.nan)
             return reduce(lambda known, more: np.where(np.isnan(known), more, known), given)
 
         arrays = {}
-        for name, components in self.sources(timestep).items():
-            columns = [column((name, n), sources) for n, sources in enumerate(components, 1)]
+        for name, components in self._find_sources(timestep).items():
+            columns = [merge_sources((name, n), sources) for n, sources in enumerate(components, 1)]
             arrays[name] = frozen(columns[0] if len(columns) == 1 else np.stack(columns, 1))
         return arrays
