@@ -1,4 +1,7 @@
-"""A stand-in for Pizza.py's mdump tool, written from its manual. Steps are read when used."""
+"""A stand-in for Pizza.py's mdump tool, written from its manual.
+
+The public names and their results are Pizza.py's. Unlike there, a step is read when it is used.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +9,7 @@ import os
 from bisect import bisect_right
 from dataclasses import dataclass, field
 from itertools import compress
-from typing import Union
+from typing import NamedTuple, Union
 
 import numpy as np
 
@@ -30,6 +33,10 @@ Viz = tuple[int, list[float], list[float], list[float], list[list[float]], list[
 # The timestep, the box, the nodes, the elements, the node values and the element values.
 MeshViz = tuple[int, list[float], Rows, Rows, Rows, Rows]
 
+_ID_COLUMN = 1  # Pizza.py counts columns from 1
+_LARGEST_EXACT_FLOAT = 2**53  # a float64 holds every integer up to this one
+
+# For each shape, the corners of the triangles that make up its surface.
 _TRIANGLES = {
     "triangle": [(0, 1, 2)],
     "quad": [(0, 1, 2), (0, 2, 3)],
@@ -41,62 +48,77 @@ _TRIANGLES = {
 }
 
 
-@dataclass
-class _Snap:
-    """A step, and what is selected of it."""
+class _ElementTest(NamedTuple):
+    """A test from `eselect.test`, with the column names that were mapped when it was made."""
 
-    time: int
-    selected: bool = True
-    # Each test keeps the names that were mapped when it was made.
-    tests: list[tuple[ElementFilter, dict[str, int]]] = field(default_factory=list)
+    element_filter: ElementFilter
+    column_by_name: dict[str, int]
+
+
+@dataclass
+class _StepState:
+    """Whether a step is selected, and the tests that its selected elements must all pass."""
+
+    timestep: int
+    is_selected: bool = True
+    tests: list[_ElementTest] = field(default_factory=list)
 
 
 class mdump:
-    """The steps of some files, with Pizza.py's calls to select and extract them.
+    """A set of mesh dumps, with Pizza.py's calls to select and extract their steps.
 
     Args:
         files: Names and wildcards, with blanks between them.
         one_at_a_time: With any second argument, steps are taken in only by `next`.
+
+    Attributes:
+        etype: The name of the column that `viz` gives as the type of each triangle.
+        tselect: The calls that select timesteps.
+        eselect: The calls that select elements.
     """
 
     def __init__(self, files: str | os.PathLike[str], *one_at_a_time: object) -> None:
         text = os.fspath(files)
         self._paths = [text] if os.path.isfile(text) else text.split()
         self._case: Case | None = None  # until the files are first looked at
-        self._snaps: list[_Snap] = []
-        self._unread: list[int] = []
-        self._seen: set[int] = set()
-        self._mapped: dict[str, int] = {}
-        self._views: dict[frozenset[int], SnapshotReader] = {}
-        self._iterate = -1
-        self._incremental = bool(one_at_a_time)
+        self._steps: list[_StepState] = []
+        self._unread_timesteps: list[int] = []
+        self._seen_timesteps: set[int] = set()
+        self._column_by_name: dict[str, int] = {}
+        self._reader_by_columns: dict[frozenset[int], SnapshotReader] = {}
+        self._iterator_index = -1
+        self._is_incremental = bool(one_at_a_time)
         self.etype = ""
         self.tselect = _TimeSelection(self)
         self.eselect = _ElementSelection(self)
-        if not self._incremental:
-            self._snaps = list(map(_Snap, self._index()))
+        if not self._is_incremental:
+            self._steps = list(map(_StepState, self._index_files()))
 
     @property
     def nsnaps(self) -> int:
-        return len(self._snaps)
+        """The number of steps, selected or not."""
+        return len(self._steps)
 
     @property
     def nselect(self) -> int:
-        return len(self._selected())
+        """The number of selected steps."""
+        return len(self._list_selected_steps())
 
     def next(self) -> int:
         """Take in the next step, and return its timestep, or -1 if there is none yet."""
-        if not self._incremental:
+        if not self._is_incremental:
             raise MeshDumpError("next() needs the two-argument form", 'Use mdump("files", 0).')
-        if not self._unread:
-            self._views.clear()
-            timesteps = self._index()
-            self._unread = [time for time in reversed(timesteps) if time not in self._seen]
-        if not self._unread:
+        if not self._unread_timesteps:
+            self._reader_by_columns.clear()
+            timesteps = self._index_files()
+            self._unread_timesteps = [
+                timestep for timestep in reversed(timesteps) if timestep not in self._seen_timesteps
+            ]
+        if not self._unread_timesteps:
             return -1
-        timestep = self._unread.pop()
-        self._seen.add(timestep)
-        self._snaps.append(_Snap(timestep))
+        timestep = self._unread_timesteps.pop()
+        self._seen_timesteps.add(timestep)
+        self._steps.append(_StepState(timestep))
         return timestep
 
     __next__ = next  # Pizza.py's Python 3 ports call next(m)
@@ -105,76 +127,95 @@ class mdump:
         """Name element value columns by `pairs` of a number and a name. The id is column 1."""
         if len(pairs) % 2:
             raise MeshDumpError("map() takes pairs", 'Write map(2, "spin", 3, "energy").')
-        named = {str(name): int(column) for column, name in zip(pairs[::2], pairs[1::2])}
-        mapped = {**self._mapped, **named}
-        if self._snaps:
-            self._reader(mapped)
-        self._mapped = mapped
+        column_by_name = dict(self._column_by_name)  # Earlier tests keep the old dict.
+        for column, name in zip(pairs[::2], pairs[1::2]):
+            column_by_name[str(name)] = int(column)
+        if self._steps:
+            self._get_reader(column_by_name)  # raises if the files have no such column
+        self._column_by_name = column_by_name
 
     def delete(self) -> None:
         """Forget the steps that are not selected."""
-        self._snaps = self._selected()
+        self._steps = self._list_selected_steps()
 
     def time(self) -> list[int]:
-        """The selected timesteps."""
-        return [snap.time for snap in self._selected()]
+        """Return the selected timesteps."""
+        return [step.timestep for step in self._list_selected_steps()]
 
     def findtime(self, n: int) -> int:
-        """The index of timestep `n`."""
-        for index, snap in enumerate(self._snaps):
-            if snap.time == n:
+        """Return the index of timestep `n` among all steps, selected or not."""
+        for index, step in enumerate(self._steps):
+            if step.timestep == n:
                 return index
         raise MeshDumpError(f"there is no timestep {n}", "time() lists the selected ones.")
 
     def vecs(self, n: int, *names: str) -> list[float] | list[list[float]]:
-        """For each of the `names`, the values of the selected elements at timestep `n`."""
+        """Return the values of the selected elements at timestep `n`.
+
+        The result is one list for one name, and a list of lists for several names.
+        """
         if not names:
             raise MeshDumpError("vecs() was given no column", 'Write vecs(100, "spin").')
-        snap = self._snaps[self.findtime(n)]
-        chosen = self._chosen(snap)
-        vectors: list[list[float]] = [self._column(snap, name)[chosen].tolist() for name in names]
+        step = self._steps[self.findtime(n)]
+        is_selected = self._mark_selected_cells(step)
+        vectors: list[list[float]] = [
+            self._read_column(step, name)[is_selected].tolist() for name in names
+        ]
         return vectors[0] if len(vectors) == 1 else vectors
 
     def iterator(self, flag: int) -> tuple[int, int, int]:
-        """Index, timestep and 1 of the first selected step, or with `flag` the next. -1 ends."""
-        for index in range(self._iterate + 1 if flag else 0, len(self._snaps)):
-            if self._snaps[index].selected:
-                self._iterate = index
-                return index, self._snaps[index].time, 1
+        """Go to the first selected step if `flag` is 0, and otherwise to the next one.
+
+        Return (index, timestep, 1), or (0, 0, -1) if no step is left.
+        """
+        start = self._iterator_index + 1 if flag else 0
+        for index in range(start, len(self._steps)):
+            if self._steps[index].is_selected:
+                self._iterator_index = index
+                return index, self._steps[index].timestep, 1
         return 0, 0, -1
 
     def viz(self, index: int, flag: int = 0) -> Viz:
-        """The triangles of the step with this `index`, which is a timestep if `flag` is set."""
-        snap = self._find(index, flag)
-        snapshot = self._snapshot(snap, self._mapped)
-        cells, geometry = _triangles_of(snapshot.points, snapshot.cells, self._chosen(snap))
-        ids, types = (self._column(snap, name)[cells] for name in ("id", self.etype or "type"))
-        tris = _table(ids, types, geometry).tolist()
-        return snap.time, _pizza_box(snapshot.box), [], [], tris, []
+        """Return the selected elements of a step as triangles.
+
+        `index` is a timestep if `flag` is set. The result is (timestep, box, [], [], triangles,
+        []). A triangle is its element's id and type, the x y z of its three corners, and its unit
+        normal.
+        """
+        step = self._find_step(index, flag)
+        snapshot = self._read_snapshot(step, self._column_by_name)
+        is_selected = self._mark_selected_cells(step)
+        cells, corners_and_normals = _triangulate(snapshot.points, snapshot.cells, is_selected)
+        ids = self._read_column(step, "id")[cells]
+        types = self._read_column(step, self.etype or "type")[cells]
+        triangles = _stack_columns(ids, types, corners_and_normals).tolist()
+        return step.timestep, _to_pizza_box(snapshot.box), [], [], triangles, []
 
     def mviz(self, index: int, flag: int = 0) -> MeshViz:
-        """The tables of the step with this `index`, which is a timestep if `flag` is set."""
-        snap = self._find(index, flag)
-        snapshot = self._snapshot(snap, self._mapped)
+        """Return the tables of a step, with all its elements whether selected or not.
+
+        `index` is a timestep if `flag` is set. The result is (timestep, box, nodes, elements, node
+        values, element values). Each row of a table starts with an id.
+        """
+        step = self._find_step(index, flag)
+        snapshot = self._read_snapshot(step, self._column_by_name)
         node_ids = snapshot.point_data["node_id"]
-        nodes = _table(node_ids, snapshot.point_data["node_type"], snapshot.points)
-        blocks = []
-        for block, rows in with_rows(snapshot.cells if self._has_elements(snap) else ()):
-            identity = (snapshot.cell_data[name][rows] for name in ELEMENT_ARRAYS)
-            blocks.append(_table(*identity, node_ids[block.data]))
-        elements = blocks[0] if len(blocks) == 1 else [row for block in blocks for row in block]
-        node_values = self._value_rows("node", snap.time)
-        element_values = self._value_rows("element", snap.time)
-        return snap.time, _pizza_box(snapshot.box), nodes, elements, node_values, element_values
+        nodes = _stack_columns(node_ids, snapshot.point_data["node_type"], snapshot.points)
+        elements = _make_element_table(snapshot) if self._has_elements(step) else []
+        node_values = self._read_value_table("node", step.timestep)
+        element_values = self._read_value_table("element", step.timestep)
+        box = _to_pizza_box(snapshot.box)
+        return step.timestep, box, nodes, elements, node_values, element_values
 
     def maxbox(self) -> list[float]:
-        """The box around all selected steps, as xlo ylo zlo xhi yhi zhi."""
-        times = self.time()
-        if not times:
+        """Return the box around all selected steps, as xlo ylo zlo xhi yhi zhi."""
+        timesteps = self.time()
+        if not timesteps:
             raise MeshDumpError("no timestep is selected", "Call tselect.all().")
-        return _pizza_box(box_around([*map(self._dialect.box, times)]))
+        return _to_pizza_box(box_around([self._dialect.box(timestep) for timestep in timesteps]))
 
-    def _index(self) -> list[int]:
+    def _index_files(self) -> list[int]:
+        """Index the files, or what has been added to them, and return all their timesteps."""
         if self._case is None:
             self._case = Case(DUMP, self._paths, Options(), exact=True)
         else:
@@ -185,56 +226,77 @@ class mdump:
             raise MeshDumpError(f"mdump() reads no {dialect.name} dump", "Use meshdump.open().")
         return dialect.timesteps
 
-    def _selected(self) -> list[_Snap]:
-        return [snap for snap in self._snaps if snap.selected]
+    def _list_selected_steps(self) -> list[_StepState]:
+        return [step for step in self._steps if step.is_selected]
 
-    def _find(self, index: int, by_time: int) -> _Snap:
-        if by_time:
-            index = max(bisect_right([snap.time for snap in self._snaps], index) - 1, 0)
-        return self._snaps[index]
+    def _find_step(self, index: int, is_timestep: int) -> _StepState:
+        """Return the step with this index, or the one that is current at this timestep.
 
-    def _reader(self, mapped: dict[str, int]) -> SnapshotReader:
-        columns = frozenset(mapped.values()) - {1}
-        if columns not in self._views:
+        That is the last step at or before the timestep, or the first step if all are later.
+        """
+        if is_timestep:
+            index = max(bisect_right([step.timestep for step in self._steps], index) - 1, 0)
+        return self._steps[index]
+
+    def _get_reader(self, column_by_name: dict[str, int]) -> SnapshotReader:
+        """Return a cached reader that calls each mapped column "column N".
+
+        The user's names are added later, because Pizza.py lets one column have several.
+        """
+        columns = frozenset(column_by_name.values()) - {_ID_COLUMN}
+        if columns not in self._reader_by_columns:
             names = name_table([(column, f"column {column}") for column in columns])
-            self._views[columns] = SnapshotReader(self._dialect, Options(element_names=names))
-        return self._views[columns]
+            options = Options(element_names=names)
+            self._reader_by_columns[columns] = SnapshotReader(self._dialect, options)
+        return self._reader_by_columns[columns]
 
-    def _snapshot(self, snap: _Snap, mapped: dict[str, int]) -> Snapshot:
-        """With the cell arrays under the mapped names too."""
-        reader = self._reader(mapped)
-        snapshot = reader.snapshot(bisect_right(reader.steps.timesteps, snap.time) - 1)
+    def _read_snapshot(self, step: _StepState, column_by_name: dict[str, int]) -> Snapshot:
+        """Read a step, and add each mapped column to its cell arrays under the user's name."""
+        reader = self._get_reader(column_by_name)
+        snapshot = reader.snapshot(bisect_right(reader.steps.timesteps, step.timestep) - 1)
         arrays = snapshot.cell_data
-        for name, column in mapped.items():
-            arrays[_array_name(name)] = arrays["element_id" if column == 1 else f"column {column}"]
+        for name, column in column_by_name.items():
+            name_in_reader = "element_id" if column == _ID_COLUMN else f"column {column}"
+            arrays[_to_array_name(name)] = arrays[name_in_reader]
         return snapshot
 
-    def _array_names(self) -> list[str]:
-        in_files = self._reader(self._mapped).element_arrays.shown
-        return [*self._mapped, *(name for name in in_files if not name.startswith("column "))]
+    def _list_array_names(self) -> list[str]:
+        """Return the names that a test may use: the mapped ones, and those of other columns."""
+        in_files = self._get_reader(self._column_by_name).element_arrays.shown
+        return [
+            *self._column_by_name,
+            *(name for name in in_files if not name.startswith("column ")),
+        ]
 
-    def _column(self, snap: _Snap, name: str) -> NumberArray:
-        arrays = self._snapshot(snap, self._mapped).cell_data
-        if _array_name(name) not in arrays:
+    def _read_column(self, step: _StepState, name: str) -> NumberArray:
+        """Return the named column for all cells of a step, selected or not."""
+        arrays = self._read_snapshot(step, self._column_by_name).cell_data
+        if _to_array_name(name) not in arrays:
             raise MeshDumpError(f"no column is named {quoted(name)}", "Name it with map().")
-        return arrays[_array_name(name)]
+        return arrays[_to_array_name(name)]
 
-    def _has_elements(self, snap: _Snap) -> bool:
-        """Else its cells are just the vertices that stand in for its nodes."""
-        return bool(self._dialect.counts(snap.time, self._dialect.source).cells)
+    def _has_elements(self, step: _StepState) -> bool:
+        """Tell whether a step has elements. If not, its cells are just a vertex for each node."""
+        return bool(self._dialect.counts(step.timestep, self._dialect.source).cells)
 
-    def _chosen(self, snap: _Snap) -> BoolArray:
-        cells = self._snapshot(snap, self._mapped).cells
-        chosen = np.full(cell_count(cells), self._has_elements(snap))
-        for test, mapped in snap.tests:
-            chosen = np.logical_and(chosen, test.matches(self._snapshot(snap, mapped).cell_data))
-        return chosen.astype(bool)
+    def _mark_selected_cells(self, step: _StepState) -> BoolArray:
+        """Return a mask of the step's cells that are elements and pass all its tests."""
+        cells = self._read_snapshot(step, self._column_by_name).cells
+        is_selected = np.full(cell_count(cells), self._has_elements(step))
+        for test in step.tests:
+            arrays = self._read_snapshot(step, test.column_by_name).cell_data
+            is_selected = np.logical_and(is_selected, test.element_filter.matches(arrays))
+        return is_selected.astype(bool)
 
-    def _value_rows(self, owner: str, timestep: int) -> Rows:
-        """Files that give other fields add columns, and those that give other ids add rows."""
+    def _read_value_table(self, owner: str, timestep: int) -> Rows:
+        """Return the "node" or "element" values of a step, as rows of an id and its values.
+
+        Files that give other fields add columns, and files that give other ids add rows. A value
+        that no file gives is NaN.
+        """
         dialect, source = self._dialect, self._dialect.source
-        given = dialect.value_entries(owner).get(timestep, ())
-        groups = by_layout(dialect.timeline.kept(given, source))
+        entries = dialect.value_entries(owner).get(timestep, ())
+        groups = by_layout(dialect.timeline.kept(entries, source))
         if not groups:
             return []
         tables = [read_sorted(source, parts) for parts in groups]
@@ -246,85 +308,124 @@ class mdump:
                 key = labels.get(place, place) if len(groups) > 1 else place
                 column = columns.setdefault(key, np.full(len(ids), np.nan))
                 column[np.searchsorted(ids, table.ids)] = values
-        return _table(ids, *columns.values())
+        return _stack_columns(ids, *columns.values())
 
 
 class _TimeSelection:
-    """As in Pizza.py, selecting timesteps selects all their elements again."""
+    """The calls of `mdump.tselect`. As in Pizza.py, each selects all elements of its steps."""
 
     def __init__(self, dump: mdump) -> None:
         self._dump = dump
 
     def all(self) -> None:
-        self._keep(self._dump._snaps)
+        self._select_only(self._dump._steps)
 
     def none(self) -> None:
-        self._keep([])
+        self._select_only([])
 
     def one(self, n: int) -> None:
-        self._keep([self._dump._snaps[self._dump.findtime(n)]])
+        """Select only timestep `n`."""
+        self._select_only([self._dump._steps[self._dump.findtime(n)]])
 
     def skip(self, n: int) -> None:
-        self._keep(self._dump._selected()[:: Options(time_stride=n).time_stride])
+        """Keep every `n`th of the selected steps, starting with the first."""
+        self._select_only(self._dump._list_selected_steps()[:: Options(time_stride=n).time_stride])
 
     def test(self, text: str) -> None:
+        """Keep the selected steps that pass a test such as "$t >= 100"."""
         matches = matching_timesteps(text, self._dump.time())
-        self._keep(list(compress(self._dump._selected(), matches)))
+        self._select_only(list(compress(self._dump._list_selected_steps(), matches)))
 
-    def _keep(self, snaps: list[_Snap]) -> None:
-        for snap in self._dump._snaps:
-            snap.selected = False
-        for snap in snaps:
-            snap.selected, snap.tests = True, []
+    def _select_only(self, steps: list[_StepState]) -> None:
+        for step in self._dump._steps:
+            step.is_selected = False
+        for step in steps:
+            step.is_selected = True
+            step.tests = []
 
 
 class _ElementSelection:
+    """The calls of `mdump.eselect`. Each acts on timestep `n`, or else on all selected steps."""
+
     def __init__(self, dump: mdump) -> None:
         self._dump = dump
 
     def all(self, n: int | None = None) -> None:
-        for snap in self._targets(n):
-            snap.tests = []
+        for step in self._list_target_steps(n):
+            step.tests = []
 
     def test(self, text: str, n: int | None = None) -> None:
-        if targets := self._targets(n):
-            test = ElementFilter(text, self._dump._array_names())
-            for snap in targets:
-                snap.tests.append((test, self._dump._mapped))
+        """Keep the selected elements that pass a test such as "$id <= 3"."""
+        steps = self._list_target_steps(n)
+        if not steps:
+            return
+        element_filter = ElementFilter(text, self._dump._list_array_names())
+        for step in steps:
+            step.tests.append(_ElementTest(element_filter, self._dump._column_by_name))
 
-    def _targets(self, n: int | None) -> list[_Snap]:
-        return self._dump._selected() if n is None else [self._dump._snaps[self._dump.findtime(n)]]
+    def _list_target_steps(self, timestep: int | None) -> list[_StepState]:
+        """Return the step with this timestep, or all selected steps if it is None."""
+        if timestep is None:
+            return self._dump._list_selected_steps()
+        return [self._dump._steps[self._dump.findtime(timestep)]]
 
 
-def _array_name(name: str) -> str:
+def _to_array_name(name: str) -> str:
+    """Return the name of the cell array that holds the column with this Pizza.py name."""
     return f"element_{name}" if name in ("id", "type") else name
 
 
-def _pizza_box(box: NumberArray) -> list[float]:
+def _to_pizza_box(box: NumberArray) -> list[float]:
+    """Reorder xlo xhi ylo yhi zlo zhi into Pizza.py's xlo ylo zlo xhi yhi zhi."""
     return [*box[::2].tolist(), *box[1::2].tolist()]
 
 
-def _table(*columns: NumberArray) -> NumberArray:
-    """Floats, as in Pizza.py, unless they would round an id."""
-    too_large = any(c.dtype.kind == "i" and (np.abs(c) > 2**53).any() for c in columns)
-    return np.column_stack([c.astype(object if too_large else float) for c in columns])
+def _stack_columns(*columns: NumberArray) -> NumberArray:
+    """Join columns into a table of floats, as Pizza.py has them.
+
+    If a float would round an integer, such as a large id, the table holds Python numbers instead.
+    """
+    would_round = any(
+        column.dtype.kind == "i" and (np.abs(column) > _LARGEST_EXACT_FLOAT).any()
+        for column in columns
+    )
+    return np.column_stack([column.astype(object if would_round else float) for column in columns])
 
 
-def _triangles_of(
-    points: FloatArray, blocks: list[CellBlock], chosen: BoolArray
+def _make_element_table(snapshot: Snapshot) -> Rows:
+    """Return a row for each element, with its id, its type and the ids of its nodes.
+
+    The rows of a mixed mesh differ in length, so they come as a list and not as one array.
+    """
+    node_ids = snapshot.point_data["node_id"]
+    tables = []
+    for block, rows in with_rows(snapshot.cells):
+        ids_and_types = [snapshot.cell_data[name][rows] for name in ELEMENT_ARRAYS]
+        tables.append(_stack_columns(*ids_and_types, node_ids[block.data]))
+    if len(tables) == 1:
+        return tables[0]
+    return [row for table in tables for row in table]
+
+
+def _triangulate(
+    points: FloatArray, blocks: list[CellBlock], is_selected: BoolArray
 ) -> tuple[IntArray, FloatArray]:
-    """Each triangle's cell, and a row of its corners and its outward normal, in viz's order."""
+    """Split the surface of each selected cell into triangles.
+
+    Return the index of each triangle's cell, and an array of shape (triangles, 12). A row has the x
+    y z of three corners and then the unit normal, which is zero if the triangle has no area.
+    """
     cells, corners = [], []
     for block, span in with_rows(blocks):
-        rows = np.flatnonzero(chosen[span])
+        rows = np.flatnonzero(is_selected[span])
         if block.type in _TRIANGLES:
             cells.append(np.repeat(span.start + rows, len(_TRIANGLES[block.type])))
             corners.append(block.data[rows][:, _TRIANGLES[block.type]].ravel())
         elif len(rows):
             cause = f"viz() cannot draw {quoted(block.type)} cells, which Pizza.py lacks"
             raise MeshDumpError(cause, "Leave them out with eselect, or use meshdump.open().")
-    places = points[joined(corners)].reshape(-1, 3, 3)
-    normals = np.cross(places[:, 1] - places[:, 0], places[:, 2] - places[:, 0])
+    vertices = points[joined(corners)].reshape(-1, 3, 3)
+    normals = np.cross(vertices[:, 1] - vertices[:, 0], vertices[:, 2] - vertices[:, 0])
     lengths = np.linalg.norm(normals, axis=1, keepdims=True)
     normals = np.divide(normals, lengths, out=np.zeros_like(normals), where=lengths > 0)
-    return joined(cells), np.hstack([places.reshape(-1, 9), normals])
+    return joined(cells), np.hstack([vertices.reshape(-1, 9), normals])

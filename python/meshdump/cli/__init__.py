@@ -1,1 +1,1 @@
-"""Takes the arguments of meshdump and of mdump2pvd.py, and gives messages and an exit status."""
+"""The command lines of meshdump and mdump2pvd.py: their arguments, messages and exit status."""

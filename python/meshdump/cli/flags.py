@@ -20,15 +20,16 @@ def add_reader_flags(parser: ArgumentParser) -> None:
         metavar="FILE",
         help="dumps or wildcards; or a SPARTA log, or its folder",
     )
-    for_all = parser.add_argument_group("reader options")
-    for_runs = parser.add_argument_group("options for the log of a run")
+    reader_group = parser.add_argument_group("reader options")
+    run_group = parser.add_argument_group("options for the log of a run")
     for name, declared in DECLARATIONS.items():
-        group = for_all if DUMP.name in declared.defaults else for_runs
+        group = reader_group if DUMP.name in declared.defaults else run_group
         _add_option_flag(group.add_argument, name, declared)
 
 
 def _add_option_flag(add_argument: Callable[..., object], name: str, declared: Declaration) -> None:
-    forms: dict[ValueType, dict[str, object]] = {
+    """Add the flag of one option, in the form that suits the type of its value."""
+    keywords_by_type: dict[ValueType, dict[str, object]] = {
         ValueType.SWITCH: {"action": BooleanOptionalAction},
         ValueType.TEXT: {},
         ValueType.INTEGER: {"type": int},
@@ -38,30 +39,34 @@ def _add_option_flag(add_argument: Callable[..., object], name: str, declared: D
         ValueType.NAME_TABLE: {"action": "append", "type": _parse_naming},
         ValueType.ARRAY_NAMES: {"action": "extend", "nargs": "*"},
     }
-    form, help_text = forms[declared.value_type], declared.help
+    keywords, help_text = keywords_by_type[declared.value_type], declared.help
     if declared.metavar:
-        form["metavar"] = declared.metavar
-    if kinds := [kind for kind, default in declared.defaults.items() if default is True]:
+        keywords["metavar"] = declared.metavar
+    kinds = [kind for kind, default in declared.defaults.items() if default is True]
+    if kinds:
         help_text += f" (on by default for {' and '.join(kinds)})"
-    add_argument(declared.flag, dest=name, help=help_text, **form)
+    add_argument(declared.flag, dest=name, help=help_text, **keywords)
 
 
 def choose_kind_and_options(arguments: Namespace) -> tuple[CaseKind, Options]:
-    """Return the kind of case that the files are, and the options with that kind's defaults."""
+    """Return the kind of case that the files are, and the options with that kind's defaults.
+
+    Raise if a flag changes an option that this kind of case does not have.
+    """
     kind = find_kind(arguments.files)
     values = {name: getattr(arguments, name) for name in DECLARATIONS}
-    options = make_options(
-        kind.name, {n: value for n, value in values.items() if value is not None}
-    )
+    given = {name: value for name, value in values.items() if value is not None}
+    options = make_options(kind.name, given)
     for name, declared in DECLARATIONS.items():
         if kind.name not in declared.defaults and getattr(options, name) != getattr(Options, name):
-            takers = " or ".join(declared.defaults)
-            cause = f"{declared.flag} is among the options of {takers}, and not of {kind.name}"
+            other_kinds = " or ".join(declared.defaults)
+            cause = f"{declared.flag} is among the options of {other_kinds}, and not of {kind.name}"
             raise MeshDumpError(cause, kind.other_options)
     return kind, options
 
 
 def add_conversion_flags(parser: ArgumentParser, output_help: str) -> None:
+    """Add the reader's flags, and those that meshdump convert and mdump2pvd.py both have."""
     add_reader_flags(parser)
     parser.add_argument("-o", "--output", required=True, metavar="OUT", help=output_help)
     parser.add_argument(
@@ -82,19 +87,21 @@ def add_conversion_flags(parser: ArgumentParser, output_help: str) -> None:
 
 
 def make_request(arguments: Namespace) -> ConversionRequest:
+    """Build a conversion request from the flags that `add_conversion_flags` has added."""
     kind, options = choose_kind_and_options(arguments)
     return ConversionRequest(
-        arguments.files,
-        arguments.output,
-        options,
-        kind,
-        arguments.compression,
-        arguments.resume,
-        arguments.ghost_levels,
+        files=arguments.files,
+        output=arguments.output,
+        options=options,
+        kind=kind,
+        compression=arguments.compression,
+        resume=arguments.resume,
+        ghost_levels=arguments.ghost_levels,
     )
 
 
 def _parse_naming(text: str) -> tuple[str, str]:
+    """Split an argument such as 3-5=velocity into its columns and its name."""
     columns, equals, name = text.partition("=")
     if not equals:
         raise ArgumentTypeError(f"{text!r} is not COLUMNS=NAME, as in 2=spin or 3-5=velocity")

@@ -21,6 +21,10 @@ from .terminal import Terminal
 
 
 def main() -> NoReturn:
+    """Start the conversion on every rank.
+
+    Unless pvbatch has --symmetric, only rank 0 runs this script, and must start the others.
+    """
     if all_ranks().size > 1 and not is_symmetric():
         import paraview.simple  # noqa: F401 - connects to the ranks
 
@@ -32,7 +36,10 @@ def main() -> NoReturn:
 
 
 def run_this_rank() -> NoReturn:
-    """Leaves the process itself: ParaView's own way out loses the status or crashes the ranks."""
+    """Do this rank's share of the conversion, and end the process.
+
+    It exits directly, because ParaView's own way out loses the status or crashes the ranks.
+    """
     # ParaView holds back what a Programmable Source prints until it returns, and this never does.
     sys.stdout, sys.stderr = (
         os.fdopen(stream, "w", 1, "utf-8", "backslashreplace", closefd=False) for stream in (1, 2)
@@ -48,20 +55,24 @@ def run_this_rank() -> NoReturn:
 
 
 def _convert(argv: Sequence[str], ranks: Ranks) -> int:
-    """Only rank 0 needs the arguments, and only it speaks. Every rank returns the same status."""
+    """Convert, and return the exit status, which is the same on every rank.
+
+    Only rank 0 needs the arguments, and only it prints messages.
+    """
     terminal = Terminal(silent=ranks.rank > 0)
     try:
-        request = ranks.run_on_first(lambda: _request_or_status(argv))
+        request = ranks.run_on_first(lambda: _parse_arguments(argv))
         if isinstance(request, int):
             return request
-        convert_in_parallel(request, terminal.report, terminal.progress, ranks)
+        convert_in_parallel(request, terminal.report, terminal.show_progress, ranks)
     except MeshDumpError as error:
         terminal.report(error)
         return 1
     return 0
 
 
-def _request_or_status(argv: Sequence[str]) -> ConversionRequest | int:
+def _parse_arguments(argv: Sequence[str]) -> ConversionRequest | int:
+    """Return the request, or the exit status if argparse stops, as it does after --help."""
     parser = ArgumentParser(
         prog="[mpirun -np N] pvbatch mdump2pvd.py",
         description="Convert mesh dumps to PVD and PVTU, one piece a rank.",

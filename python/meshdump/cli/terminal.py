@@ -15,6 +15,7 @@ _STANDARD_ERROR = 2
 
 
 def _is_terminal() -> bool:
+    """Tell whether standard error ends up on a terminal, even by way of mpirun."""
     if "OMPI_COMM_WORLD_RANK" in os.environ or "PMI_RANK" in os.environ:
         with suppress(OSError):  # mpirun passes our text on to its own standard error
             target = os.readlink(f"/proc/{os.getppid()}/fd/{_STANDARD_ERROR}")
@@ -24,12 +25,12 @@ def _is_terminal() -> bool:
 
 
 class Terminal:
-    """Prints problems and progress, unless it is silent."""
+    """The printer of problems and progress. A silent one, as on ranks above 0, prints nothing."""
 
     def __init__(self, silent: bool = False) -> None:
         self._silent = silent
         self._has_bar = not silent and _is_terminal()
-        self._mid_line = False
+        self._is_bar_unfinished = False
         self._next_redraw = 0.0
 
     def report(self, problem: Problem) -> None:
@@ -37,15 +38,19 @@ class Terminal:
         self.say(f"meshdump: {level}: {problem}")
 
     def say(self, text: str) -> None:
+        """Print a line, below the progress bar if one is being drawn."""
         if not self._silent:
-            print("\n" * self._mid_line + text, file=sys.stderr, flush=True)
-            self._mid_line = False
+            if self._is_bar_unfinished:
+                text = "\n" + text
+            print(text, file=sys.stderr, flush=True)
+            self._is_bar_unfinished = False
 
-    def progress(self, done: int, steps: int) -> None:
-        if not self._has_bar or (done < steps and time.monotonic() < self._next_redraw):
+    def show_progress(self, steps_done: int, steps: int) -> None:
+        """Redraw the progress bar, unless it was drawn a moment ago and steps remain."""
+        if not self._has_bar or (steps_done < steps and time.monotonic() < self._next_redraw):
             return
         self._next_redraw = time.monotonic() + _REDRAW_SECONDS
-        self._mid_line = done < steps
-        bar = ("#" * (_BAR_WIDTH * done // steps)).ljust(_BAR_WIDTH, ".")
-        line = f"\r[{bar}] {done}/{steps} steps" + ("" if self._mid_line else "\n")
+        self._is_bar_unfinished = steps_done < steps
+        bar = ("#" * (_BAR_WIDTH * steps_done // steps)).ljust(_BAR_WIDTH, ".")
+        line = f"\r[{bar}] {steps_done}/{steps} steps" + ("" if self._is_bar_unfinished else "\n")
         os.write(_STANDARD_ERROR, line.encode())

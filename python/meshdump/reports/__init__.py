@@ -1,1 +1,1 @@
-"""Takes indexed files, and gives descriptions: for meshdump info, meshdump check and the panel."""
+"""Describe and check indexed files, for meshdump info, meshdump check and ParaView's panel."""

@@ -8,6 +8,7 @@ from itertools import groupby, islice
 
 import numpy as np
 
+from ..base.arrays import NumberArray
 from ..base.errors import DuplicatesNote, MeshDumpError, MeshDumpWarning, Problem, RepairNote
 from ..case.case import Case
 from ..case.dialects import VOCABULARY, make_dialect
@@ -23,17 +24,17 @@ from ..mesh.quality import bad_cells
 from ..options import Options
 from ..selection.snapshots import SnapshotReader
 
-_MOST_AN_ENTRY = 10_000
+_MAX_PROBLEMS_PER_ENTRY = 10_000
 _NUMBER_OR_QUOTE = re.compile(r"-?[0-9]+|'[^']*'")
 
 
 class Audit:
-    """Checks one dump. `notes` and `steps` are complete once `problems` has ended.
+    """A check of one dump. `notes` and `step_count` are complete once `find_problems` has ended.
 
     Args:
         patterns: The dump's files or wildcards.
-        options: Those to read it with.
-        usual: The kinds of warning that are no problem, such as a repair.
+        options: The options to read it with.
+        note_types: The types of warning that are only noted and are no problem, such as a repair.
         selected: The timesteps that the case has selected. The default is to select among the
             dump's own.
     """
@@ -42,12 +43,12 @@ class Audit:
         self,
         patterns: Sequence[str],
         options: Options,
-        usual: tuple[type[Problem], ...],
+        note_types: tuple[type[Problem], ...],
         selected: Container[int] | None = None,
     ) -> None:
-        self.notes: list[Problem] = []  # the usual warnings
-        self.steps = 0
-        self._usual = usual
+        self.notes: list[Problem] = []
+        self.step_count = 0
+        self._note_types = note_types
         self._options = options
         self._selected = selected
         self._warnings: list[MeshDumpWarning] = []
@@ -55,27 +56,37 @@ class Audit:
         self._storage = self._catalog.storage
         self._source = TableSource(self._storage)
 
-    def problems(self) -> Iterator[Problem]:
+    def find_problems(self) -> Iterator[Problem]:
         """Yield each problem once, though many steps may use the entry that has it."""
         seen: set[str] = set()
-        for problem in self._all_problems():
-            if isinstance(problem, self._usual):
+        for problem in self._find_problems_and_notes():
+            if isinstance(problem, self._note_types):
                 self.notes.append(problem)
             elif str(problem) not in seen:
                 seen.add(str(problem))
                 yield problem
 
-    def _all_problems(self) -> Iterator[Problem]:
+    def _find_problems_and_notes(self) -> Iterator[Problem]:
+        """Check the headers of each file, then the rows of each entry, and then each step."""
         catalog = self._catalog
         for pattern in catalog.patterns:
-            yield from self._scan(pattern)
+            yield from self._scan_files(pattern)
         if not catalog.scans:
             return
         for entry in catalog.entries:
-            yield from self._faults_in(entry)
-        timesteps: list[int] = []
+            yield from self._check_entry(entry)
         try:
             dialect = make_dialect(catalog, self._warnings.append)
+        except MeshDumpError as error:
+            yield error
+        else:
+            yield from self._check_dump(dialect)
+        yield from self._warnings
+
+    def _check_dump(self, dialect: Dialect) -> Iterator[Problem]:
+        """Check the selected steps, or all steps if the options do not suit the dump."""
+        timesteps: list[int] = []
+        try:
             yield from dialect.timeline.warnings
             timesteps = dialect.timesteps
             timesteps = SnapshotReader(dialect, self._options).steps.timesteps
@@ -83,8 +94,12 @@ class Audit:
                 timesteps = [step for step in dialect.timesteps if step in self._selected]
         except MeshDumpError as error:
             yield error
-        self.steps = len(timesteps)
-        judged: Mesh | None = None
+        self.step_count = len(timesteps)
+        yield from self._check_steps(dialect, timesteps)
+
+    def _check_steps(self, dialect: Dialect, timesteps: list[int]) -> Iterator[Problem]:
+        """Read each step's mesh and values. Cell shapes are checked whenever the mesh changes."""
+        checked: Mesh | None = None
         for timestep in timesteps:
             request = StepRequest(self._source, timestep, self._options.of_mesh)
             try:
@@ -92,13 +107,13 @@ class Audit:
             except MeshDumpError as error:
                 yield error
                 continue
-            if not judged or mesh.points is not judged.points or mesh.cells is not judged.cells:
-                judged = mesh
-                yield from self._bad_cells(dialect, timestep, mesh)
-            yield from _unmatched_values(dialect, request)
-        yield from self._warnings
+            if not checked or mesh.points is not checked.points or mesh.cells is not checked.cells:
+                checked = mesh
+                yield from self._check_cell_shapes(dialect, timestep, mesh)
+            yield from _check_values(dialect, request)
 
-    def _scan(self, pattern: str) -> Iterator[Problem]:
+    def _scan_files(self, pattern: str) -> Iterator[Problem]:
+        """Add each file that a wildcard matches to the catalog, or yield why it cannot be added."""
         catalog = self._catalog
         try:
             paths = expand([pattern])
@@ -107,11 +122,14 @@ class Audit:
             return
         for path in paths:
             try:
-                catalog.scans[path] = scan_file(path, catalog.vocabulary, self._storage, None, True)
+                catalog.scans[path] = scan_file(
+                    path, catalog.vocabulary, self._storage, None, exact=True
+                )
             except MeshDumpError as error:
                 yield error
 
-    def _faults_in(self, entry: Entry) -> Iterator[Problem]:
+    def _check_entry(self, entry: Entry) -> Iterator[Problem]:
+        """Parse the rows of an entry. If that fails, yield the error and the fault of each row."""
         if not entry.layout.is_table:
             return
         try:
@@ -122,34 +140,46 @@ class Audit:
         except MeshDumpError as error:
             yield error
             if not entry.layout.fault:
-                yield from _capped(faults_in(self._storage, entry), entry)
+                yield from _limit_problems(faults_in(self._storage, entry), entry)
 
-    def _bad_cells(self, dialect: Dialect, timestep: int, mesh: Mesh) -> Iterator[Problem]:
+    def _check_cell_shapes(self, dialect: Dialect, timestep: int, mesh: Mesh) -> Iterator[Problem]:
+        """Yield an error for each element of a bad shape, at the line that defines it."""
         entries = dialect.mesh_entries(timestep)
         for block, rows in with_rows(mesh.cells):
             parts = tuple(entry for entry in entries if entry.layout.kind == block.type)
-            for verdict, mask in bad_cells(block, mesh.points).items() if parts else ():
-                bad_ids = mesh.cell_data["element_id"][rows][mask]
-                for entry in self._shown(dialect, parts) if len(bad_ids) else ():
-                    ids, lines = ids_and_lines(self._storage, entry)
-                    found = (
-                        entry.error(
-                            f"element {ids[row]} is {verdict} at timestep {timestep}",
-                            "Check the order of its corners, and where its nodes are.",
-                            int(lines[row]),
-                        )
-                        for row in np.flatnonzero(np.isin(ids, bad_ids))
-                    )
-                    yield from _capped(found, entry)
+            if not parts:
+                continue
+            for defect, has_defect in bad_cells(block, mesh.points).items():
+                bad_ids = mesh.cell_data["element_id"][rows][has_defect]
+                if not len(bad_ids):
+                    continue
+                for entry in self._drop_duplicates(dialect, parts):
+                    errors = self._locate_bad_cells(entry, bad_ids, defect, timestep)
+                    yield from _limit_problems(errors, entry)
 
-    def _shown(self, dialect: Dialect, entries: Parts) -> Iterator[Entry]:
+    def _locate_bad_cells(
+        self, entry: Entry, bad_ids: NumberArray, defect: str, timestep: int
+    ) -> Iterator[MeshDumpError]:
+        """Yield an error with the line number for each row of the entry that has a bad id."""
+        ids, lines = ids_and_lines(self._storage, entry)
+        for row in np.flatnonzero(np.isin(ids, bad_ids)):
+            yield entry.error(
+                f"element {ids[row]} is {defect} at timestep {timestep}",
+                "Check the order of its corners, and where its nodes are.",
+                int(lines[row]),
+            )
+
+    def _drop_duplicates(self, dialect: Dialect, entries: Parts) -> Iterator[Entry]:
         """Leave out the duplicates among entries of one kind, which may be of several steps."""
-        for _, of_step in groupby(entries, lambda entry: entry.timestep):
-            yield from dialect.timeline.kept(tuple(of_step), self._source)
+        for _, step_entries in groupby(entries, lambda entry: entry.timestep):
+            yield from dialect.timeline.kept(tuple(step_entries), self._source)
 
 
 def list_audits(kind: CaseKind, paths: Sequence[str], options: Options) -> list[Audit]:
-    """Return an audit for each dump of a case. They open no Case, which one bad file can stop."""
+    """Return an audit for each dump of a case.
+
+    The audits do not read through a Case, because one bad file can keep that from opening.
+    """
     provider = kind.load_provider()(paths, options)
     dumps = provider.list_dumps()
     if not dumps:
@@ -158,21 +188,22 @@ def list_audits(kind: CaseKind, paths: Sequence[str], options: Options) -> list[
     if options.time_stride > 1 and len(dumps) > 1:  # The stride counts the steps of all parts.
         case = Case(kind, paths, options, report=lambda warning: None, exact=True)
         selected = {step for part in case.parts for step in part.reader.steps.timesteps}
-    usual = (RepairNote, DuplicatesNote) if kind.is_lenient else (RepairNote,)
+    note_types = (RepairNote, DuplicatesNote) if kind.is_lenient else (RepairNote,)
     options = provider.adapt_options_for_check(options)
-    return [Audit(patterns, options, usual, selected) for patterns in dumps]
+    return [Audit(patterns, options, note_types, selected) for patterns in dumps]
 
 
-def kind_of(problem: Problem) -> str:
-    """Its cause, without what differs from row to row and from step to step."""
+def generalise_cause(problem: Problem) -> str:
+    """Return the cause with "_" for each number and quoted word, so that like problems match."""
     return _NUMBER_OR_QUOTE.sub("_", problem.cause)
 
 
-def _unmatched_values(dialect: Dialect, request: StepRequest) -> Iterator[Problem]:
+def _check_values(dialect: Dialect, request: StepRequest) -> Iterator[Problem]:
+    """Join a step's node and element values to its mesh, and yield the error if either fails."""
     for owner in dialect.value_kinds:
         try:
-            given = dialect.value_entries(owner).get(request.timestep, ())
-            entries = dialect.timeline.kept(given, request.source)
+            all_entries = dialect.value_entries(owner).get(request.timestep, ())
+            entries = dialect.timeline.kept(all_entries, request.source)
             if owner == "node":
                 dialect.read(request._replace(node_tables=by_layout(entries)))
             else:
@@ -181,7 +212,10 @@ def _unmatched_values(dialect: Dialect, request: StepRequest) -> Iterator[Proble
             yield error
 
 
-def _capped(problems: Iterator[MeshDumpError], entry: Entry) -> Iterator[Problem]:
-    yield from islice(problems, _MOST_AN_ENTRY)
+def _limit_problems(problems: Iterator[MeshDumpError], entry: Entry) -> Iterator[Problem]:
+    """Yield problems up to the limit for one entry, and then one that says if there are more."""
+    yield from islice(problems, _MAX_PROBLEMS_PER_ENTRY)
     if next(problems, None):
-        yield entry.error(f"only {_MOST_AN_ENTRY} problems of a kind are counted in this entry", "")
+        yield entry.error(
+            f"only {_MAX_PROBLEMS_PER_ENTRY} problems of a kind are counted in this entry", ""
+        )

@@ -9,6 +9,7 @@ from typing import TypedDict
 from ..base.arrays import FloatArray, bounds_of, box_around
 from ..base.shapes import SHAPES
 from ..case.case import Case
+from ..dialect.interface import Counts
 from ..itemfile.entry import spelled
 from ..itemfile.spans import TableSource
 from ..selection.columns import Column, Columns
@@ -16,9 +17,10 @@ from ..selection.snapshots import SnapshotReader
 from ..selection.value_arrays import ValueArrays
 
 _PLURALS = {name: shape.word.lower() for name, shape in SHAPES.items()}
-_MOST_COLUMNS = 200
-_MOST_ARRAYS = 8
-_MOST_PADDING = 12  # so that one long name does not push every sample onto a line of its own
+_MAX_LISTED_COLUMNS = 200
+_MAX_LISTED_ARRAYS = 8
+# Names are padded no further, so that a long one does not push every sample onto a new line.
+_MAX_NAME_WIDTH = 12
 
 
 class TableRow(str):
@@ -43,42 +45,63 @@ class Summary(TypedDict):
 
 
 def summarise(reader: SnapshotReader, source: TableSource) -> Summary:
-    """Counts are those in the files, as [fewest, most] over the selected steps."""
+    """Summarise the selected steps of a dump, for meshdump info.
+
+    Counts are those in the files, before any element filter, as [fewest, most] over the steps.
+    """
     reader.steps.require_steps()
     timesteps = reader.steps.timesteps
     for timestep in timesteps:
         for entry in reader.entries(timestep):
             entry.check()
-    nodes, cells = zip(*(reader.dialect.counts(each, source) for each in timesteps))
-    shapes = dict.fromkeys(shape for counts in cells for shape in counts)
-    first, _, findings, _ = reader.frame(0, is_for_paraview=False)
-    are_as_in_files = first.cells and not reader.options.true_shapes
-    shape_of = {"cell": first.cells[0].type} if are_as_in_files else {}
+    counts = [reader.dialect.counts(timestep, source) for timestep in timesteps]
+    first_frame = reader.frame(0, is_for_paraview=False)
+    first = first_frame.snapshot
+    generic_shape = "cell"
+    if first.cells and not reader.options.true_shapes:
+        generic_shape = first.cells[0].type
     return {
         "files": list(reader.dialect.catalog.scans),
         "steps": len(timesteps),
         "timesteps": timesteps,
         "times": reader.steps.times,
-        "nodes": None if None in nodes else _range(list(nodes)),
-        "elements": {
-            shape_of.get(shape, shape): _range([counts.get(shape, 0) for counts in cells])
-            for shape in shapes
-        },
-        "node_arrays": _columns(reader.node_arrays),
-        "element_arrays": _columns(reader.element_arrays),
-        "box": _finite(box_around([*map(reader.dialect.box, timesteps)])),
-        "bounds": _finite(bounds_of(first.points)),
+        "nodes": _find_node_range(counts),
+        "elements": _find_element_ranges(counts, generic_shape),
+        "node_arrays": _map_arrays_to_columns(reader.node_arrays),
+        "element_arrays": _map_arrays_to_columns(reader.element_arrays),
+        "box": _replace_non_finite(box_around([reader.dialect.box(step) for step in timesteps])),
+        "bounds": _replace_non_finite(bounds_of(first.points)),
         "meanings": dict(reader.log_facts.meanings()),
-        "remarks": [*_remarks(reader), *findings],
+        "remarks": [*_list_remarks(reader), *first_frame.findings],
     }
 
 
-def _remarks(reader: SnapshotReader) -> list[str]:
+def _find_node_range(counts: list[Counts]) -> list[int] | None:
+    """Return [fewest, most] nodes of the steps, or None if the index cannot tell for one."""
+    known = [step.nodes for step in counts if step.nodes is not None]
+    return _find_range(known) if len(known) == len(counts) else None
+
+
+def _find_element_ranges(counts: list[Counts], generic_shape: str) -> dict[str, list[int]]:
+    """Return [fewest, most] cells of the steps, for each shape.
+
+    Cells whose shape the index cannot tell are listed under `generic_shape`.
+    """
+    ranges = {}
+    for shape in dict.fromkeys(shape for step in counts for shape in step.cells):
+        name = generic_shape if shape == "cell" else shape
+        ranges[name] = _find_range([step.cells.get(shape, 0) for step in counts])
+    return ranges
+
+
+def _list_remarks(reader: SnapshotReader) -> list[str]:
+    """Return sentences on the dump and its log, and on times and names that go unused."""
     dialect, last = reader.dialect, reader.steps.timesteps[-1]
     remarks = [*dialect.remarks(), *reader.log_facts.remarks(), *reader.remarks()]
-    remarks += reader.log_facts.remarks_on_names() if reader.options.names_from_log else []
-    is_written = any(entry.times for entry in dialect.timeline.entries_at(last))
-    if not reader.options.real_time and (is_written or reader.log_facts.time_at(last) is not None):
+    if reader.options.names_from_log:
+        remarks += reader.log_facts.remarks_on_names()
+    states_time = any(entry.times for entry in dialect.timeline.entries_at(last))
+    if not reader.options.real_time and (states_time or reader.log_facts.time_at(last) is not None):
         remarks.append("Real Time is off, but the steps have times.")
     for columns in (reader.node_arrays.columns, reader.element_arrays.columns):
         if offered := columns.offered_names():
@@ -90,20 +113,22 @@ def _remarks(reader: SnapshotReader) -> list[str]:
     return remarks
 
 
-def _range(counts: list[int]) -> list[int]:
+def _find_range(counts: list[int]) -> list[int]:
     return [min(counts), max(counts)]
 
 
-def _columns(arrays: ValueArrays) -> dict[str, list[int]]:
+def _map_arrays_to_columns(arrays: ValueArrays) -> dict[str, list[int]]:
+    """Return the numbers of the columns that each shown array is made of."""
     return {name: arrays.columns.column_numbers(name) for name in arrays.shown}
 
 
-def _finite(numbers: FloatArray) -> list[float | None]:
+def _replace_non_finite(numbers: FloatArray) -> list[float | None]:
+    """Return the numbers as a list, with None for NaN and infinity, which JSON lacks."""
     return [number if math.isfinite(number) else None for number in numbers.tolist()]
 
 
 def advice_for(reader: SnapshotReader) -> str:
-    """The first thing to do for a good picture."""
+    """Return the first thing that the user should do to get a good picture, or ""."""
     timesteps = reader.steps.timesteps
     if reader.advice or len(timesteps) < 2 or not reader.log_facts.starts_with_zeros(timesteps[0]):
         return reader.advice
@@ -111,58 +136,83 @@ def advice_for(reader: SnapshotReader) -> str:
 
 
 def columns_of_arrays(reader: SnapshotReader) -> dict[str, dict[str, list[int]]]:
-    """By "POINTS" or "CELLS", and array. An average has its cell array's numbers, negated."""
-    nodes, elements = (
-        {name: arrays.columns.column_numbers(name) for name in arrays.shown}
-        for arrays in (reader.node_arrays, reader.element_arrays)
-    )
+    """Return the column numbers of each shown array, by "POINTS" or "CELLS" and then by name.
+
+    A point average has the negated numbers of its cell array, which tells it from a node's array.
+    """
+    nodes = _map_arrays_to_columns(reader.node_arrays)
+    elements = _map_arrays_to_columns(reader.element_arrays)
     averages = {name: [-number for number in elements[name]] for name in reader.averaged}
     return {"POINTS": nodes | averages, "CELLS": elements}
 
 
 def overview(reader: SnapshotReader, source: TableSource) -> list[str]:
-    """Describe the steps that pass the time filter and stride, of which there must be one."""
-    steps, all_steps = reader.steps.timesteps, reader.dialect.timesteps
-    first, last = steps[0], steps[-1]
-    files = len(reader.dialect.catalog.scans)
-    span = f"{len(all_steps):,} steps" if len(all_steps) > 1 else "1 step"
-    if len(steps) < len(all_steps):
-        span = f"{len(steps):,} of {span}"
-    span += f": {first} to {last}" if len(steps) > 1 else f": {first}"
-    sampled_step = last if last != all_steps[-1] else None
-    nodes, shapes = reader.dialect.counts(first, source)
-    counts = [f"{count:,} {_PLURALS.get(shape, shape + 's')}" for shape, count in shapes.items()]
+    """Return the panel's lines on the selected steps, of which there must be at least one."""
+    timesteps = reader.steps.timesteps
+    sampled_step = timesteps[-1] if timesteps[-1] != reader.dialect.timesteps[-1] else None
     return [
-        f"{span}, in {files:,} files" if files > 1 else span,
-        ", ".join([*counts, reader.dialect.name if nodes is None else f"{nodes:,} nodes"]),
-        *_column_lines(reader.element_arrays.columns, reader.log_facts.meanings(), sampled_step),
-        *_column_lines(reader.node_arrays.columns, {}, sampled_step),
-        *_remarks(reader),
-        *_how_to_contour(reader),
+        _describe_steps(reader),
+        _describe_counts(reader.dialect.counts(timesteps[0], source), reader.dialect.name),
+        *_describe_columns(
+            reader.element_arrays.columns, reader.log_facts.meanings(), sampled_step
+        ),
+        *_describe_columns(reader.node_arrays.columns, {}, sampled_step),
+        *_list_remarks(reader),
+        *_advise_on_contours(reader),
     ]
 
 
-def _how_to_contour(reader: SnapshotReader) -> list[str]:
+def _describe_steps(reader: SnapshotReader) -> str:
+    """Return a line such as "3 of 11 steps: 0 to 40, in 2 files"."""
+    selected = reader.steps.timesteps
+    step_count = len(reader.dialect.timesteps)
+    file_count = len(reader.dialect.catalog.scans)
+    text = f"{step_count:,} steps" if step_count > 1 else "1 step"
+    if len(selected) < step_count:
+        text = f"{len(selected):,} of {text}"
+    text += f": {selected[0]}"
+    if len(selected) > 1:
+        text += f" to {selected[-1]}"
+    if file_count > 1:
+        text += f", in {file_count:,} files"
+    return text
+
+
+def _describe_counts(counts: Counts, dialect_name: str) -> str:
+    """Return a line such as "8 triangles, 9 nodes". The dialect's name stands for unknown nodes."""
+    phrases = [
+        f"{count:,} {_PLURALS.get(shape, shape + 's')}" for shape, count in counts.cells.items()
+    ]
+    phrases.append(dialect_name if counts.nodes is None else f"{counts.nodes:,} nodes")
+    return ", ".join(phrases)
+
+
+def _advise_on_contours(reader: SnapshotReader) -> list[str]:
+    """Return a hint on Point Averages if only the cells have values, and otherwise no line."""
     has_point_values = reader.node_arrays.shown or reader.options.point_averages
     if has_point_values or not reader.element_arrays.shown:
         return []
     return ["For Contour and Stream Tracer, turn on Point Averages."]
 
 
-def _column_lines(columns: Columns, meanings: Mapping[str, str], timestep: int | None) -> list[str]:
+def _describe_columns(
+    columns: Columns, meanings: Mapping[str, str], timestep: int | None
+) -> list[str]:
     """List the columns, with samples from this step, or else from the last one in the files."""
     listed = columns.listed()
     if not listed:
         return []
-    shown = listed[:_MOST_COLUMNS]
+    shown = listed[:_MAX_LISTED_COLUMNS]
     if timestep is not None:
-        shown = [each._replace(sample=_find_sample(columns, each, timestep)) for each in shown]
-    digits = len(str(shown[-1].number))
-    letters = min(max(len(spelled(column.label)) for column in shown), _MOST_PADDING)
+        shown = [
+            column._replace(sample=_find_sample(columns, column, timestep)) for column in shown
+        ]
+    number_width = len(str(shown[-1].number))
+    name_width = min(max(len(spelled(column.label)) for column in shown), _MAX_NAME_WIDTH)
     lines = [f"{columns.owner.title()} column, name, sample:"]
     for number, label, sample, header in shown:
         meaning = f"  {meanings[header]}" if header in meanings else ""
-        row = f" {number:>{digits}}  {spelled(label):{letters}}  {sample}{meaning}"
+        row = f" {number:>{number_width}}  {spelled(label):{name_width}}  {sample}{meaning}"
         lines.append(TableRow(row))
     if len(listed) > len(shown):
         lines.append(f" and {len(listed) - len(shown):,} more")
@@ -194,8 +244,8 @@ def describe_parts(case: Case) -> list[str]:
     for part in case.parts:
         reader = part.reader
         arrays = [*reader.element_arrays.shown, *reader.node_arrays.shown]
-        if len(arrays) > _MOST_ARRAYS:
-            arrays[_MOST_ARRAYS:] = ["..."]
+        if len(arrays) > _MAX_LISTED_ARRAYS:
+            arrays[_MAX_LISTED_ARRAYS:] = ["..."]
         lines.append(f"{part.name.title()}: {', '.join(arrays) or reader.dialect.name}")
         if reader.options.names_from_log:
             lines += reader.log_facts.remarks_on_names()
