@@ -1,4 +1,4 @@
-"""What pyproject.toml cannot say: the optional C++ parser, and the plugin's files in the wheel."""
+"""Add what pyproject.toml cannot declare: the optional C++ parser, and the plugin's files."""
 
 import os
 from pathlib import Path
@@ -11,7 +11,7 @@ PLUGIN_FILES = ["plugin/MeshDumpReader.py", "xml/MeshDumpReader.xml", "python/md
 
 
 class BuildPlainLibrary(build_ext):
-    """The parser is loaded through ctypes, so it is a library and not a Python module."""
+    """A build step that makes the parser a plain library for ctypes, and not a Python module."""
 
     def get_export_symbols(self, ext: Extension) -> list[str]:
         return []
@@ -23,6 +23,8 @@ class BuildPlainLibrary(build_ext):
 
 
 class BuildWithPluginFiles(build_py):
+    """A build step that also copies the plugin's files into the package's share folder."""
+
     def run(self) -> None:
         super().run()
         for name in PLUGIN_FILES:
@@ -31,16 +33,21 @@ class BuildWithPluginFiles(build_py):
             self.copy_file(name, str(target))
 
 
+def list_extensions() -> list[Extension]:
+    """Return the C++ row parser, unless the environment has MESHDUMP_NATIVE=OFF."""
+    if os.environ.get("MESHDUMP_NATIVE") == "OFF":
+        return []
+    parser = Extension(
+        "meshdump.itemfile.meshdump_rows",
+        ["python/meshdump/itemfile/rows.cpp"],
+        depends=["python/meshdump/itemfile/decimal.h"],
+        language="c++",
+        optional=True,
+    )
+    return [parser]
+
+
 setup(
-    ext_modules=[
-        Extension(
-            "meshdump.itemfile.meshdump_rows",
-            ["python/meshdump/itemfile/rows.cpp"],
-            depends=["python/meshdump/itemfile/decimal.h"],
-            language="c++",
-            optional=True,
-        )
-    ]
-    * (os.environ.get("MESHDUMP_NATIVE") != "OFF"),
+    ext_modules=list_extensions(),
     cmdclass={"build_ext": BuildPlainLibrary, "build_py": BuildWithPluginFiles},
 )

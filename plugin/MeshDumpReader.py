@@ -18,13 +18,14 @@ _ROOT = Path(__file__).resolve().parent.parent
 
 
 def _import_package() -> ModuleType:
+    """Return the meshdump that is already imported, or import the one that has this file."""
     if "meshdump" in sys.modules:
         return sys.modules["meshdump"]
-    # In a checkout or a plugin folder; else this file is inside the package, as in a wheel.
+    # The first place is that in a checkout or a plugin folder, and the second that in a wheel.
     for folder in (_ROOT / "python" / "meshdump", _ROOT.parent):
-        start = folder / "__init__.py"
-        spec = importlib.util.spec_from_file_location("meshdump", start)
-        if start.is_file() and spec and spec.loader:
+        init_file = folder / "__init__.py"
+        spec = importlib.util.spec_from_file_location("meshdump", init_file)
+        if init_file.is_file() and spec and spec.loader:
             package = sys.modules["meshdump"] = importlib.util.module_from_spec(spec)
             try:
                 spec.loader.exec_module(package)
@@ -36,8 +37,10 @@ def _import_package() -> ModuleType:
 
 
 def _warn_of_other_release(version: str) -> None:
+    """Warn if ParaView's Python has another release of meshdump installed than this one."""
     with suppress(importlib.metadata.PackageNotFoundError):
-        if (installed := importlib.metadata.version("meshdump")) != version:
+        installed = importlib.metadata.version("meshdump")
+        if installed != version:
             warnings.warn(
                 f"ParaView has loaded meshdump {version} from {_ROOT}, but its Python has "
                 f"meshdump {installed}. Run 'meshdump install' again.",
@@ -48,11 +51,11 @@ def _warn_of_other_release(version: str) -> None:
 paraview_plugin_name = "MeshDumpReader"
 paraview_plugin_version = _import_package().__version__
 _warn_of_other_release(paraview_plugin_version)
-# The client of a server never runs the reader, which does this too.
+# A reader calls this when it is made, but the client of a server never makes one.
 importlib.import_module("meshdump.vtkio.proxies").watch_readers()
 
 
 class MeshDumpReaderProxy:
-    """ParaView registers the XML in this attribute, where its own decorators would leave it."""
+    """The holder of the readers' XML, in the attribute where ParaView's decorators put theirs."""
 
     _pvsm_proxy_xml = (_ROOT / "xml" / "MeshDumpReader.xml").read_text(encoding="utf-8")

@@ -1,1 +1,1 @@
-"""Takes a ParaView on this machine, and makes the plugin known to it or starts it on files."""
+"""Make the plugin known to a ParaView on this machine, or start that ParaView on some files."""

@@ -21,7 +21,7 @@ _PACKAGE = Path(__file__).resolve().parent.parent
 
 
 def plugin_path(part: str = "plugin") -> str:
-    """The path of one of the plugin's files.
+    """Return the path of one of the plugin's files.
 
     Args:
         part: "plugin" for the file that Manage Plugins loads, "xml" for its XML form, or "script"
@@ -29,12 +29,13 @@ def plugin_path(part: str = "plugin") -> str:
     """
     if part not in PARTS:
         raise MeshDumpError(f"the plugin has no part {part!r}", f"Use one of {', '.join(PARTS)}.")
-    in_wheel = _PACKAGE / "share"
-    return str((in_wheel if in_wheel.is_dir() else _PACKAGE.parent.parent) / PARTS[part])
+    folder_in_wheel = _PACKAGE / "share"
+    root = folder_in_wheel if folder_in_wheel.is_dir() else _PACKAGE.parent.parent
+    return str(root / PARTS[part])
 
 
 def copy_bundle(folder: Path) -> None:
-    """Lay out what `cmake --install` does: this package, and none of its neighbours."""
+    """Copy this package and the plugin's files into a folder, as `cmake --install` does."""
     ignored = shutil.ignore_patterns("__pycache__", "share")
     shutil.copytree(_PACKAGE, folder / "python" / "meshdump", ignore=ignored)
     for part, name in PARTS.items():
@@ -43,7 +44,7 @@ def copy_bundle(folder: Path) -> None:
 
 
 def loads_python_plugins() -> bool:
-    """Inside ParaView: whether its loader of .py plugins can be imported at all."""
+    """Tell whether the ParaView that runs this code can import its loader of .py plugins."""
     try:
         __import__("paraview.detail.pythonalgorithm")
     except ImportError:
@@ -52,37 +53,41 @@ def loads_python_plugins() -> bool:
 
 
 def import_on_all_ranks(then: str = "") -> None:
-    """Only rank 0 runs a user's script, but every rank runs a Programmable Source."""
+    """Import meshdump on every rank, and there run the Python code in `then`.
+
+    Only rank 0 runs a user's script, but every rank runs that of a Programmable Source.
+    """
     from paraview import servermanager
 
     plugin = os.fsencode(plugin_path()).hex()  # so that the path cannot be taken for code
     script = f"import os, runpy\nrunpy.run_path(os.fsdecode(bytes.fromhex('{plugin}')))\n{then}"
     source = servermanager.sources.ProgrammableSource()
     source.Script = script
-    with _keeping_names_of_script():
+    with _preserve_script_globals():
         source.UpdatePipeline()
 
 
 @contextmanager
-def _keeping_names_of_script() -> Iterator[None]:
-    """A Programmable Source puts VTK's max, sum and others into the user's script.
+def _preserve_script_globals() -> Iterator[None]:
+    """Restore the global names of the user's script at the end of the block.
 
-    Those make collective calls, so rank 0 would wait for ever in the script's next max().
+    A Programmable Source puts VTK's max, sum and others among them. Those make collective calls, so
+    rank 0 would wait for ever in the script's next max().
     """
     names = vars(sys.modules["__main__"])
-    before = dict(names)
+    saved_names = dict(names)
     try:
         yield
     finally:
-        for name in names.keys() - before.keys():
+        for name in names.keys() - saved_names.keys():
             del names[name]
-        names.update(before)
+        names.update(saved_names)
 
 
 def load_plugin() -> Any:
-    """In pvpython or pvbatch: load the readers, and return the function MeshDumpReader.
+    """Load the readers in pvpython or pvbatch, and return the function MeshDumpReader.
 
-    The other is then paraview.simple.SpartaRunReader.
+    The reader of whole runs is then paraview.simple.SpartaRunReader.
     """
     try:
         from paraview import servermanager, simple
@@ -102,6 +107,7 @@ def load_plugin() -> Any:
         raise MeshDumpError("ParaView did not load the plugin", "See its message above.")
     from ..vtkio.proxies import watch_readers
 
-    watch_readers()  # the client of a server never runs the reader, which does this too
+    # A reader calls this when it is made, but the client of a server never makes one.
+    watch_readers()
     simple.SpartaRunReader = simple.SPARTARunReader  # which ParaView has named after its label
     return simple.MeshDumpReader

@@ -14,10 +14,12 @@ from ..formats.output import replacing, temporary_name
 
 
 def read_text(path: Path) -> str:
-    return path.read_bytes().decode("latin-1") if path.exists() else ""  # keeps every byte
+    """Return a file's text as Latin-1, which keeps every byte, or "" if there is no file."""
+    return path.read_bytes().decode("latin-1") if path.exists() else ""
 
 
 def write_text(path: Path, text: str) -> None:
+    """Replace a file atomically with text from `read_text`, and keep its permissions."""
     path = path.resolve()  # a link into someone's dotfiles stays a link
     path.parent.mkdir(parents=True, exist_ok=True)
     mode = path.stat().st_mode if path.exists() else None
@@ -28,11 +30,15 @@ def write_text(path: Path, text: str) -> None:
 
 
 def recorded_files(record: Path) -> list[str]:
+    """Return the paths of the files that installs have changed, as the record lists them."""
     return list(json.loads(record.read_text())) if record.exists() else []
 
 
 def set_aside(folder: Path) -> Path:
-    """One rename, which on Windows fails whole where deleting would fail halfway."""
+    """Rename a folder to a temporary name, and return its new path.
+
+    If Windows has a file in use, a rename fails as a whole, while deleting would fail halfway.
+    """
     try:
         return folder.rename(temporary_name(folder))
     except OSError as error:
@@ -44,47 +50,59 @@ def set_aside(folder: Path) -> Path:
 
 
 def remove_leftovers(folder: Path) -> None:
-    """What Windows still has loaded stays until the next time."""
+    """Delete the folder's temporary copies. What Windows has loaded stays until the next time."""
     for leftover in folder.parent.glob(f".{folder.name}.*.part"):
         shutil.rmtree(leftover, ignore_errors=True)
 
 
 class Changes:
-    """Each change comes with its undoing. `record` lists the changed files, for uninstall."""
+    """Changes to files, each of which puts the call that undoes it on `undo_stack`.
 
-    def __init__(self, record: Path, undoing: ExitStack) -> None:
+    `record` is a JSON file that lists the written files, for uninstall.
+    """
+
+    def __init__(self, record: Path, undo_stack: ExitStack) -> None:
         self._record = record
-        self._undoing = undoing
+        self._undo_stack = undo_stack
 
     def replace_folder(self, folder: Path, fill: Callable[[Path], None]) -> None:
-        fresh = temporary_name(folder)
-        fill(fresh)
+        """Let `fill` make a new folder under a temporary name, and then swap it in."""
+        new_folder = temporary_name(folder)
+        fill(new_folder)
         if folder.exists():
-            self._undoing.callback(set_aside(folder).rename, folder)
-        fresh.rename(folder)
-        self._undoing.callback(set_aside, folder)
+            old_folder = set_aside(folder)
+            self._undo_stack.callback(old_folder.rename, folder)
+        new_folder.rename(folder)
+        self._undo_stack.callback(set_aside, folder)
 
     def write(self, path: Path, text: str) -> None:
-        """Recorded first, so that uninstall also undoes an install that was killed."""
-        self._write(self._record, json.dumps(sorted({*recorded_files(self._record), str(path)})))
-        self._write(path, text)
+        """Record a file and then write it, so that uninstall also undoes a killed install."""
+        changed_files = sorted({*recorded_files(self._record), str(path)})
+        self._write_with_undo(self._record, json.dumps(changed_files))
+        self._write_with_undo(path, text)
 
-    def _write(self, path: Path, text: str) -> None:
-        before = read_text(path) if path.exists() else None
+    def _write_with_undo(self, path: Path, text: str) -> None:
+        old_text = read_text(path) if path.exists() else None
         write_text(path, text)
-        self._undoing.callback(
-            lambda: path.unlink() if before is None else write_text(path, before)
-        )
+        if old_text is None:
+            self._undo_stack.callback(path.unlink)
+        else:
+            self._undo_stack.callback(write_text, path, old_text)
 
 
 @contextmanager
 def all_or_none(record: Path, folder: Path) -> Iterator[Changes]:
+    """Yield a Changes, and undo them all if the block raises.
+
+    `folder` is the installed plugin, whose temporary copies are deleted at the end.
+    """
     try:
-        with ExitStack() as undoing:
-            yield Changes(record, undoing)
-            undoing.pop_all()
+        with ExitStack() as undo_stack:
+            yield Changes(record, undo_stack)
+            undo_stack.pop_all()
     finally:
-        if folder.exists() or not record.exists():  # else the leftover may be the only copy
+        # With a record but no folder, a leftover may be the only copy of an earlier install.
+        if folder.exists() or not record.exists():
             remove_leftovers(folder)
         with suppress(OSError):
-            folder.parent.rmdir()
+            folder.parent.rmdir()  # only if it is empty

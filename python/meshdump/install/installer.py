@@ -28,11 +28,12 @@ from .changes import (
     set_aside,
     write_text,
 )
-from .paraview import ask, find_program, gui_program, is_script
+from .paraview import ask_pvpython, find_gui_program, find_program, is_script
 
 Say = Callable[[str], None]
 
-# A folder in sys.path would come before a newer meshdump in ParaView's own environment.
+# The text of meshdump.pth. It adds an import finder that is asked last, because a folder in
+# sys.path would come before a newer meshdump in ParaView's own environment.
 _FINDER_OF_LAST_RESORT = (
     "import sys, types, importlib.machinery as machinery; "
     "sys.meta_path.append(types.SimpleNamespace(find_spec="
@@ -41,7 +42,7 @@ _FINDER_OF_LAST_RESORT = (
 )
 
 
-class _Facts(TypedDict):
+class _ParaViewFacts(TypedDict):
     """What scripts/inside.py says of a ParaView."""
 
     version: str
@@ -50,65 +51,82 @@ class _Facts(TypedDict):
     loads_python_plugins: bool
 
 
-def _bundle() -> Path:
+def _locate_bundle() -> Path:
+    """Return the folder that the plugin is copied to."""
     return settings.data_folder(sys.platform, os.environ, Path.home()) / "paraview-plugin"
 
 
-def _record() -> Path:
-    return _bundle().with_name("changed-files.json")
+def _locate_record() -> Path:
+    """Return the file that lists what installs have changed outside that folder."""
+    return _locate_bundle().with_name("changed-files.json")
 
 
 def install(paraview: str | None, say: Say) -> None:
+    """Copy the plugin, check that it reads a dump, and make ParaView load it at start.
+
+    `paraview` is its program or folder, or None to search. If a step fails, all are undone.
+    """
     pvpython = find_program("pvpython", paraview)
-    facts: _Facts = ask(pvpython, "describe", plugin_path())
+    facts: _ParaViewFacts = ask_pvpython(pvpython, "describe", plugin_path())
     say(f"Found ParaView {facts['version']}: {pvpython}")
-    bundle = _bundle()
+    bundle = _locate_bundle()
     plugin = bundle / PARTS["plugin" if facts["loads_python_plugins"] else "xml"]
-    package_folder, done = str(bundle / "python"), [f"Copied the plugin to {bundle}"]
-    with all_or_none(_record(), bundle) as changes:
+    package_folder = str(bundle / "python")
+    messages = [f"Copied the plugin to {bundle}"]  # held back until all has worked
+    with all_or_none(_locate_record(), bundle) as changes:
         changes.replace_folder(bundle, copy_bundle)
         needs_path = not facts["user_site"] and not facts["loads_python_plugins"]
         if facts["user_site"]:
             pth = Path(facts["user_site"]) / "meshdump.pth"
             changes.write(pth, _FINDER_OF_LAST_RESORT.format(package_folder))
-            done.append(f"Wrote {pth}, so that ParaView's Python can import meshdump")
+            messages.append(f"Wrote {pth}, so that ParaView's Python can import meshdump")
         else:
             reason = "" if needs_path else ", if scripts are to import meshdump"
-            done.append(
+            messages.append(
                 f"One step is left for you{reason}: "
                 "this ParaView reads no user site, so start it after\n    "
                 + settings.command_to_extend(sys.platform, "PYTHONPATH", package_folder)
             )
-        _check(pvpython, plugin, package_folder if needs_path else "")
-        done.append(f"Checked: pvpython opens a dump through {plugin.name}")
-        done += _load_at_start(pvpython, facts, plugin, changes)
-    for line in done:
+        _check_plugin(pvpython, plugin, package_folder if needs_path else "")
+        messages.append(f"Checked: pvpython opens a dump through {plugin.name}")
+        messages += _enable_auto_load(pvpython, facts, plugin, changes)
+    for line in messages:
         say(line)
     say("To run a GUI trace or a Python state file in pvpython, start it with this line:")
     say("    import meshdump; MeshDumpReader = meshdump.load_plugin()")
 
 
-def _check(pvpython: Path, plugin: Path, python_path: str) -> None:
+def _check_plugin(pvpython: Path, plugin: Path, python_path: str) -> None:
+    """Raise unless pvpython reads a dump of one triangle through the installed plugin."""
     with TemporaryDirectory() as folder:
         dump = Path(folder) / "check.mdump"
         with Writer(dump) as writer:
             writer.write(Snapshot(0, [(0, 0), (1, 0), (0, 1)], [("triangle", [(0, 1, 2)])]))
-        if ask(pvpython, "count_cells", str(plugin), str(dump), python_path=python_path) != 1:
+        cell_count = ask_pvpython(
+            pvpython, "count_cells", str(plugin), str(dump), python_path=python_path
+        )
+        if cell_count != 1:
             cause = "it loads the plugin, but did not read a test dump"
             raise MeshDumpError(cause, "Nothing was changed.", str(pvpython))
 
 
-def _load_at_start(pvpython: Path, facts: _Facts, plugin: Path, changes: Changes) -> list[str]:
+def _enable_auto_load(
+    pvpython: Path, facts: _ParaViewFacts, plugin: Path, changes: Changes
+) -> list[str]:
+    """Add the plugin to those that the GUI loads at start, and return lines for the user.
+
+    If that cannot be done, or may not be enough, the lines say how to do it by hand.
+    """
     by_hand = (
         f"in Tools > Manage Plugins, choose Load New, pick {plugin}, and check Auto Load. "
         "Or start ParaView after\n    "
         + settings.command_to_extend(sys.platform, "PV_PLUGIN_PATH", str(plugin.parent))
     )
     try:
-        program = gui_program(Path(facts["program"]))
+        program = find_gui_program(Path(facts["program"]))
         folder = settings.settings_folder(sys.platform, os.environ, Path.home())
         file = folder / settings.settings_name(facts["version"])
-        started = find_program("paraview", str(pvpython))
+        launcher = find_program("paraview", str(pvpython))
         changes.write(file, settings.with_plugin(read_text(file), program, plugin))
     except MeshDumpError as error:
         return [f"One step is left for you ({error.cause}): {by_hand}"]
@@ -116,7 +134,9 @@ def _load_at_start(pvpython: Path, facts: _Facts, plugin: Path, changes: Changes
         f"Added the plugin to {file}, so that {program} loads it at start",
         "A ParaView that is open now undoes this when it quits: close it and install again.",
     ]
-    if wrappers := [p for p in (started, shutil.which("paraview")) if p and is_script(Path(p))]:
+    candidates = (launcher, shutil.which("paraview"))
+    wrappers = [path for path in candidates if path and is_script(Path(path))]
+    if wrappers:
         lines.append(
             f"One step is left for you if the script {wrappers[0]} starts another: {by_hand}"
         )
@@ -126,22 +146,25 @@ def _load_at_start(pvpython: Path, facts: _Facts, plugin: Path, changes: Changes
 
 
 def uninstall(say: Say) -> None:
-    bundle = _bundle()
-    if not bundle.exists() and not _record().exists():
+    """Remove the copied plugin, and take it out of every file that an install has changed."""
+    bundle = _locate_bundle()
+    if not bundle.exists() and not _locate_record().exists():
         say("Nothing is installed.")
         return
     if bundle.exists():
         set_aside(bundle)
         say(f"Removed {bundle}")
     remove_leftovers(bundle)
-    for path in filter(Path.exists, map(Path, recorded_files(_record()))):
-        rest = "" if path.suffix == ".pth" else settings.without_plugin(read_text(path))
-        if rest or path.is_symlink():
-            write_text(path, rest)
+    for path in map(Path, recorded_files(_locate_record())):
+        if not path.exists():
+            continue
+        remaining_text = "" if path.suffix == ".pth" else settings.without_plugin(read_text(path))
+        if remaining_text or path.is_symlink():
+            write_text(path, remaining_text)
             say(f"Took the plugin out of {path}")
         else:
             path.unlink()
             say(f"Removed {path}")
-    _record().unlink(missing_ok=True)
+    _locate_record().unlink(missing_ok=True)
     with suppress(OSError):
         bundle.parent.rmdir()

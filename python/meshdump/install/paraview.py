@@ -14,30 +14,26 @@ from typing import Any
 
 from ..base.errors import MeshDumpError
 
-_IN_FOLDER = (".", "bin", "Contents/MacOS", "Contents/bin", "../bin", "../MacOS")
+_PROGRAM_SUBFOLDERS = (".", "bin", "Contents/MacOS", "Contents/bin", "../bin", "../MacOS")
 _USUAL_FOLDERS = {
     "darwin": [("/Applications", "ParaView*.app"), ("~/Applications", "ParaView*.app")],
     "win32": [(os.environ.get("PROGRAMFILES", "C:/Program Files"), "ParaView*")],
     "linux": [("/opt", "[Pp]ara[Vv]iew*"), ("~", "ParaView*")],
 }
-_ANSWER = "meshdump-answer:"
+_ANSWER_PREFIX = "meshdump-answer:"
 _TIMEOUT_SECONDS = 300
 
 
 def find_program(name: str, given: str | None) -> Path:
-    """Find paraview or pvpython near a given program or folder; else on PATH or where usual."""
-    if given:
-        place = Path(shutil.which(given) or given).expanduser().resolve()
-        folders = [place if place.is_dir() else place.parent] if place.exists() else []
-    else:
-        on_path = filter(None, map(shutil.which, ("paraview", "pvpython")))
-        folders = [Path(program).resolve().parent for program in (*_this_paraview(), *on_path)]
-        for parent, pattern in _USUAL_FOLDERS.get(sys.platform, _USUAL_FOLDERS["linux"]):
-            folders += sorted(Path(parent).expanduser().glob(pattern), key=_version, reverse=True)
+    """Return the path of ParaView's program `name`, which is "paraview" or "pvpython".
+
+    `given` is a folder or any program of that ParaView. Without it, the likely places are searched.
+    """
+    folders = _list_given_folder(given) if given else _list_likely_folders()
     for folder in folders:
-        for inner in _IN_FOLDER:
-            if found := shutil.which(name, path=str(folder / inner)):
-                return Path(os.path.abspath(found))
+        for subfolder in _PROGRAM_SUBFOLDERS:
+            if program := shutil.which(name, path=str(folder / subfolder)):
+                return Path(os.path.abspath(program))
     raise MeshDumpError(
         f"cannot find ParaView's {name}",
         "Give its folder with --paraview. On Debian, install paraview and python3-paraview.",
@@ -45,20 +41,41 @@ def find_program(name: str, given: str | None) -> Path:
     )
 
 
-def _this_paraview() -> list[str]:
-    """The program that runs us, if that is pvpython."""
-    if Path(sys.executable or "").stem.lower().partition("-")[0] not in ("vtkpython", "pvpython"):
+def _list_given_folder(given: str) -> list[Path]:
+    """Return the given folder, or that of the given program. The list is empty if it is missing."""
+    path = Path(shutil.which(given) or given).expanduser().resolve()
+    if not path.exists():
         return []
+    return [path if path.is_dir() else path.parent]
+
+
+def _list_likely_folders() -> list[Path]:
+    """Return the folders to search: the running pvpython's, those on PATH, and the usual ones.
+
+    Within each usual place, newer versions come first.
+    """
+    programs = [_find_running_pvpython(), shutil.which("paraview"), shutil.which("pvpython")]
+    folders = [Path(program).resolve().parent for program in programs if program]
+    for parent, pattern in _USUAL_FOLDERS.get(sys.platform, _USUAL_FOLDERS["linux"]):
+        folders += sorted(Path(parent).expanduser().glob(pattern), key=_parse_version, reverse=True)
+    return folders
+
+
+def _find_running_pvpython() -> str | None:
+    """Return the path of the program that runs this code, if that is pvpython."""
+    if Path(sys.executable or "").stem.lower().partition("-")[0] not in ("vtkpython", "pvpython"):
+        return None
     from paraview.modules.vtkRemotingCore import vtkProcessModule
 
-    return [vtkProcessModule.GetProcessModule().GetProgramPath()]
+    return str(vtkProcessModule.GetProcessModule().GetProgramPath())
 
 
-def gui_program(real_pvpython: Path) -> Path:
-    """The file that is the GUI's process, by which ParaView knows its list of plugins."""
+def find_gui_program(real_pvpython: Path) -> Path:
+    """Return the executable of the GUI's process, by which ParaView keys its list of plugins."""
     program = find_program("paraview", str(real_pvpython)).resolve()
     # Kitware's Linux builds start the real program from a launcher.
-    program = next(filter(Path.exists, [program.with_name("paraview-real")]), program)
+    if program.with_name("paraview-real").exists():
+        program = program.with_name("paraview-real")
     if is_script(program):
         raise MeshDumpError(f"{program} is a script, and the program behind it is unknown")
     return program
@@ -70,32 +87,42 @@ def is_script(program: Path) -> bool:
 
 
 def without_meshdump(environment: Mapping[str, str]) -> dict[str, str]:
-    """Search paths keep their other folders: on a cluster, ParaView's numpy is in one of them."""
+    """Return a copy of the environment whose search paths lack the folders that hold meshdump.
+
+    The other folders stay, and so does one that also holds numpy: on a cluster, ParaView's numpy is
+    found through them.
+    """
 
     def is_kept(folder: Path) -> bool:
         is_ours = (folder / "meshdump/__init__.py").exists() or any(folder.glob("MeshDumpReader.*"))
         return not is_ours or (folder / "numpy").is_dir()
 
-    plain = dict(environment)
-    for name in set(plain) & {"PYTHONPATH", "PV_PLUGIN_PATH"}:
-        folders = (Path(each).absolute() for each in plain[name].split(os.pathsep) if each)
-        plain[name] = os.pathsep.join(map(str, filter(is_kept, folders)))
-    return plain
+    cleaned = dict(environment)
+    for name in set(cleaned) & {"PYTHONPATH", "PV_PLUGIN_PATH"}:
+        folders = (Path(item).absolute() for item in cleaned[name].split(os.pathsep) if item)
+        cleaned[name] = os.pathsep.join(map(str, filter(is_kept, folders)))
+    return cleaned
 
 
-def _version(folder: Path) -> list[int]:
+def _parse_version(folder: Path) -> list[int]:
     return [int(number) for number in re.findall(r"[0-9]+", folder.name)]
 
 
-def ask(pvpython: Path, question: str, *arguments: str, python_path: str = "") -> Any:
-    """Run a function of inside.py as a plainly started pvpython would see things."""
+def ask_pvpython(pvpython: Path, question: str, *arguments: str, python_path: str = "") -> Any:
+    """Call the function of scripts/inside.py that `question` names, and return its result.
+
+    It runs in a new pvpython whose search paths lack meshdump, as they will when the user starts
+    ParaView. `python_path` is a folder to put at the head of its PYTHONPATH.
+    """
     script = Path(__file__).with_name("scripts") / "inside.py"
-    plain = without_meshdump(os.environ)
-    plain["PYTHONPATH"] = os.pathsep.join(filter(None, [python_path, plain.get("PYTHONPATH")]))
+    environment = without_meshdump(os.environ)
+    environment["PYTHONPATH"] = os.pathsep.join(
+        filter(None, [python_path, environment.get("PYTHONPATH")])
+    )
     try:
         result = subprocess.run(
             [str(pvpython), str(script)],
-            env={**plain, "MESHDUMP_QUESTION": json.dumps([question, *arguments])},
+            env={**environment, "MESHDUMP_QUESTION": json.dumps([question, *arguments])},
             cwd=script.parent,
             stdin=subprocess.DEVNULL,
             capture_output=True,
@@ -107,8 +134,8 @@ def ask(pvpython: Path, question: str, *arguments: str, python_path: str = "") -
             f"cannot run it: {error}", "Check this ParaView.", str(pvpython)
         ) from None
     for line in result.stdout.splitlines():
-        if line.startswith(_ANSWER):
-            return json.loads(line[len(_ANSWER) :])
+        if line.startswith(_ANSWER_PREFIX):
+            return json.loads(line[len(_ANSWER_PREFIX) :])
     last_lines = " / ".join(result.stderr.strip().splitlines()[-3:])
     raise MeshDumpError(
         f"it failed the check ({last_lines})",

@@ -17,13 +17,14 @@ _SECTION = "[PluginsList]"
 _PLAIN_IN_KEY = string.ascii_letters + string.digits + "_-."
 _PLAIN_IN_PATH = _PLAIN_IN_KEY + "/: "
 _EMPTY_LIST = r'"<?xml version=\"1.0\" ?>\n<Plugins>\n</Plugins>\n"'
-# Known by its folder, since ParaView rewrites the rest of the element in its own way.
+# Our element is recognised by its folder, since ParaView rewrites the rest in its own way.
 _OUR_PLUGIN = re.compile(
     r" *<Plugin [^<>]*/meshdump/paraview-plugin/\w+/MeshDumpReader\.[^<>]*/>(?:\\n)?"
 )
 
 
 def data_folder(platform: str, environment: Mapping[str, str], home: Path) -> Path:
+    """Return meshdump's folder among the user's application data on this system."""
     if platform == "win32":
         return Path(environment.get("LOCALAPPDATA") or home / "AppData" / "Local") / "meshdump"
     if platform == "darwin":
@@ -32,13 +33,17 @@ def data_folder(platform: str, environment: Mapping[str, str], home: Path) -> Pa
 
 
 def settings_folder(platform: str, environment: Mapping[str, str], home: Path) -> Path:
+    """Return the folder in which ParaView keeps the user's settings on this system."""
     if platform == "win32":
         return Path(environment.get("APPDATA") or home / "AppData" / "Roaming") / "ParaView"
     return Path(environment.get("XDG_CONFIG_HOME") or home / ".config") / "ParaView"
 
 
 def settings_name(version: str) -> str:
-    """Up to ParaView 5 each release has a file, which its release candidates share."""
+    """Return the name of the settings file of this ParaView version.
+
+    Up to ParaView 5 each release has its own file, which its release candidates share.
+    """
     numbers = re.match(r"([0-9]+)\.[0-9]+\.[0-9]+", version)
     if not numbers:
         raise MeshDumpError(f"the settings file of ParaView {version} is unknown")
@@ -46,7 +51,10 @@ def settings_name(version: str) -> str:
 
 
 def command_to_extend(platform: str, variable: str, folder: str) -> str:
-    """Put a folder at the head of a search path, in the syntax of the system's shells."""
+    """Return the shell command that puts a folder at the head of a search path variable.
+
+    On Windows that is two lines, one for PowerShell and one for cmd.
+    """
     if platform != "win32":
         return f'export {variable}={shlex.quote(folder)}"${{{variable}:+:${variable}}}"'
     in_powershell = "'" + folder.replace("'", "''") + ";'"
@@ -56,42 +64,63 @@ def command_to_extend(platform: str, variable: str, folder: str) -> str:
     )
 
 
-def _key(program: Path) -> str:
-    """As Qt spells it. The list belongs to one program file."""
+def _make_key(program: Path) -> str:
+    """Return the key of a program's list of plugins, as Qt writes it in an INI file."""
+    return "".join(map(_escape_for_key, f"Local:{program.as_posix()}"))
 
-    def spelled(character: str) -> str:
-        if character in _PLAIN_IN_KEY:
-            return character
-        code = ord(character)
-        return "\\" if character == "/" else f"%{code:02X}" if code < 256 else f"%U{code:04X}"
 
-    return "".join(map(spelled, f"Local:{program.as_posix()}"))
+def _escape_for_key(character: str) -> str:
+    if character in _PLAIN_IN_KEY:
+        return character
+    if character == "/":
+        return "\\"
+    code = ord(character)
+    return f"%{code:02X}" if code < 256 else f"%U{code:04X}"
+
+
+def _escape_for_xml(character: str) -> str:
+    return character if character in _PLAIN_IN_PATH else f"&#{ord(character)};"
 
 
 def with_plugin(text: str, program: Path, plugin: Path) -> str:
-    if set('&<"') & set(str(plugin)):  # it would save them unescaped, and lose its whole list
-        raise MeshDumpError('ParaView cannot remember a plugin whose path has & < or "')
-    path = "".join(c if c in _PLAIN_IN_PATH else f"&#{ord(c)};" for c in plugin.as_posix())
-    element = rf"  <Plugin name=\"MeshDumpReader\" filename=\"{path}\" auto_load=\"1\" />\n"
-    newline = "\r\n" if "\r\n" in text else "\n"
-    key = _key(program)
-    if not re.search(rf"^{re.escape(key)}=", text, re.MULTILINE):
-        line = f"{_SECTION}{newline}{key}={_EMPTY_LIST}"
-        if _SECTION in text:
-            text = text.replace(_SECTION, line, 1)
-        else:
-            text += newline * bool(text) + line + newline
+    """Return the text of a settings file with the plugin among those that `program` loads at start.
 
-    def add(match: re.Match[str]) -> str:
+    The list is an XML document in one quoted value. An earlier element for our plugin is replaced.
+    """
+    # ParaView would save these characters unescaped, and then lose its whole list.
+    if set('&<"') & set(str(plugin)):
+        raise MeshDumpError('ParaView cannot remember a plugin whose path has & < or "')
+    path = "".join(map(_escape_for_xml, plugin.as_posix()))
+    element = rf"  <Plugin name=\"MeshDumpReader\" filename=\"{path}\" auto_load=\"1\" />\n"
+    key = _make_key(program)
+    if not re.search(rf"^{re.escape(key)}=", text, re.MULTILINE):
+        text = _add_empty_list(text, key)
+
+    def add_element(match: re.Match[str]) -> str:
         value = _OUR_PLUGIN.sub("", match[1])
         if not value.startswith('"') or "</Plugins>" not in value:
             raise MeshDumpError("ParaView's list of plugins has an unknown form")
         return f"{key}=" + value.replace("</Plugins>", element + "</Plugins>", 1)
 
-    return re.sub(rf"^{re.escape(key)}=(.*)", add, text, count=1, flags=re.MULTILINE)
+    return re.sub(rf"^{re.escape(key)}=(.*)", add_element, text, count=1, flags=re.MULTILINE)
+
+
+def _add_empty_list(text: str, key: str) -> str:
+    """Add an empty list of plugins under this key, and its section if the text has none."""
+    newline = "\r\n" if "\r\n" in text else "\n"
+    section_with_list = f"{_SECTION}{newline}{key}={_EMPTY_LIST}"
+    if _SECTION in text:
+        return text.replace(_SECTION, section_with_list, 1)
+    if text:
+        text += newline
+    return text + section_with_list + newline
 
 
 def without_plugin(text: str) -> str:
+    """Return the text of a settings file without our plugin.
+
+    Empty lists of plugins go too, and so does their section if it is empty and ends the file.
+    """
     text = _OUR_PLUGIN.sub("", text)
     text = re.sub(rf"^Local[^=\n]*={re.escape(_EMPTY_LIST)}\r?\n", "", text, flags=re.MULTILINE)
     return re.sub(rf"(?:\r?\n|\A){re.escape(_SECTION)}\r?\n\Z", "", text)

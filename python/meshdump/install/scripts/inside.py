@@ -1,4 +1,7 @@
-"""Run by pvpython for `meshdump install`, when the package may not be importable yet."""
+"""Answer one question of `meshdump install` inside pvpython.
+
+The question and the answer are JSON. The package may not be importable when this script starts.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +16,8 @@ from paraview.modules.vtkRemotingCore import vtkProcessModule
 
 
 def describe(plugin: str) -> dict[str, object]:
-    runpy.run_path(plugin)
+    """Return what the installer must know about this ParaView."""
+    runpy.run_path(plugin)  # which imports meshdump
     from meshdump.install.bundle import loads_python_plugins
 
     return {
@@ -25,6 +29,7 @@ def describe(plugin: str) -> dict[str, object]:
 
 
 def count_cells(plugin: str, dump: str) -> int:
+    """Load the plugin, open a dump with it, and return the number of cells."""
     simple.LoadPlugin(plugin)
     reader = simple.OpenDataFile(dump)
     reader.UpdatePipeline()
