@@ -18,6 +18,7 @@ from typing import Callable
 
 @cache
 def guard_proxies() -> None:
+    """Start the guard, once, if this process is rank 0 of a pvbatch whose ranks cooperate."""
     from .mpi import cooperating_ranks
 
     ranks = cooperating_ranks()
@@ -26,7 +27,7 @@ def guard_proxies() -> None:
     from paraview.modules.vtkRemotingCore import vtkProcessModule
 
     def is_in_request() -> bool:
-        """ParaView has an active session only while it carries out a request on the ranks."""
+        """Tell whether ParaView is carrying out a request. Only then is a session active."""
         process = vtkProcessModule.GetProcessModule()
         return process is not None and process.GetActiveSession() is not None
 
@@ -36,9 +37,13 @@ def guard_proxies() -> None:
 
 
 def free_nothing_while(is_busy: Callable[[], bool]) -> None:
+    """Make each garbage collection that starts while `is_busy()` is true free nothing.
+
+    A callback holds references to all objects that the collection looks at, until it has ended.
+    """
     in_use: list[object] = []
 
-    def before_and_after_collection(phase: str, collection: dict[str, int]) -> None:
+    def hold_or_release_objects(phase: str, collection: dict[str, int]) -> None:
         if phase != "start" or not is_busy():
             in_use.clear()
         elif sys.version_info >= (3, 14):  # some of these collect a part of any generation
@@ -47,4 +52,4 @@ def free_nothing_while(is_busy: Callable[[], bool]) -> None:
             for generation in range(collection["generation"] + 1):
                 in_use.extend(gc.get_objects(generation))
 
-    gc.callbacks.append(before_and_after_collection)
+    gc.callbacks.append(hold_or_release_objects)

@@ -20,48 +20,56 @@ from ..mesh.mesh import CellBlock, flat_cells
 from ..mesh.prisms import reverse_prisms
 from ..snapshot import Frame, Roles, Snapshot, field_data, get_components
 
-_LANES = 1021  # a prime, so that swapped coordinates or corners land in other lanes
+# The number of sums in a checksum. It is a prime, so that swapped coordinates or corners land in
+# other lanes.
+_LANES = 1021
+_WORD_BYTES = 8
 
 # VTK's copies of ids and types, by kind of attributes, name, and whether they are the global ids.
 _Copies = dict[tuple[str, str, bool], Any]
 
 
 class ChangeDetector:
-    """Remembers checksums of some VTK objects, to tell later whether they were written to."""
+    """Checksums of some VTK objects, which tell later whether the objects were written to."""
 
     def __init__(self, objects: Sequence[Any]) -> None:
         self._objects = objects
-        self._state = self._observe()
+        self._checksums = self._take_checksums()
 
     def is_unchanged(self) -> bool:
-        return self._observe() == self._state
+        return self._take_checksums() == self._checksums
 
-    def _observe(self) -> list[tuple[str | None, int, bytes]]:
+    def _take_checksums(self) -> list[tuple[str | None, int, bytes]]:
+        """Return the name, the number of components and the checksum of each array."""
         return [
-            (array.GetName(), array.GetNumberOfComponents(), _digest(array))
-            for held in self._objects
-            for array in _arrays_in(held)
+            (array.GetName(), array.GetNumberOfComponents(), _compute_checksum(array))
+            for vtk_object in self._objects
+            for array in _list_arrays(vtk_object)
         ]
 
 
-def _arrays_in(held: Any) -> Iterator[Any]:
-    if held.IsA("vtkCellArray"):
-        yield held.GetOffsetsArray()
-        yield held.GetConnectivityArray()
+def _list_arrays(vtk_object: Any) -> Iterator[Any]:
+    """Yield the data arrays of a vtkCellArray or a vtkPoints, or the array itself."""
+    if vtk_object.IsA("vtkCellArray"):
+        yield vtk_object.GetOffsetsArray()
+        yield vtk_object.GetConnectivityArray()
     else:
-        yield held.GetData() if held.IsA("vtkPoints") else held
+        yield vtk_object.GetData() if vtk_object.IsA("vtkPoints") else vtk_object
 
 
-def _digest(array: Any) -> bytes:
-    """Sums that run at the speed of memory; a CRC would take longer than parsing the step."""
+def _compute_checksum(array: Any) -> bytes:
+    """Return a checksum of a VTK array's memory, in which 64-bit word i adds to sum i % _LANES.
+
+    Such sums run at the speed of memory, while a CRC would take longer than parsing the step.
+    """
     if not array.GetNumberOfTuples():
         return b""
     raw = np.frombuffer(array, np.uint8)
-    # The last part is kept as it is: an even number of flipped signs cancels in a sum.
-    rows = max(len(raw) // (8 * _LANES) - 1, 0)
-    summed = rows * 8 * _LANES
-    sums = raw[:summed].view(np.uint64).reshape(rows, _LANES).sum(axis=0)
-    return bytes(sums.tobytes() + raw[summed:].tobytes())
+    # The last part is reusable as it is: an even number of flipped signs cancels in a sum.
+    rows = max(len(raw) // (_WORD_BYTES * _LANES) - 1, 0)
+    summed_bytes = rows * _WORD_BYTES * _LANES
+    sums = raw[:summed_bytes].view(np.uint64).reshape(rows, _LANES).sum(axis=0)
+    return bytes(sums.tobytes() + raw[summed_bytes:].tobytes())
 
 
 class _Views(NamedTuple):
@@ -73,10 +81,12 @@ class _Views(NamedTuple):
 
 
 class GridBuilder:
-    """Points and cells are views of the snapshot's, and the same objects while those last.
+    """A filler of VTK grids, which reuses what has not changed from one step to the next.
 
-    Ids and types are copies, which are used again while they are right. ParaView holds the last
-    step while the next is made, and would otherwise have them twice.
+    Points and cells share the memory of the snapshot's arrays, and stay the same VTK objects for as
+    long as those arrays do. All other arrays are copies. The copies of ids and types are reused
+    while they are right, because ParaView holds the last step while the next is made, and would
+    otherwise have them twice.
     """
 
     def __init__(self) -> None:
@@ -85,7 +95,7 @@ class GridBuilder:
         self._copies: _Copies = {}
 
     def was_changed(self) -> bool:
-        """Whether a filter wrote to the last grid, and so to the cache behind it."""
+        """Tell whether a filter wrote to the last points or cells, and so to the cache too."""
         return any(
             not views.detector.is_unchanged() for views in (self._points, self._cells) if views
         )
@@ -95,19 +105,24 @@ class GridBuilder:
         self._copies = {}
 
     def fill(self, grid: Any, frame: Frame) -> None:
+        """Put the frame's points, cells and arrays into a vtkUnstructuredGrid."""
         snapshot = frame.snapshot
         corners = [block.data for block in snapshot.cells]
-        self._points = _views(self._points, [snapshot.points], lambda: _points(snapshot.points))
-        self._cells = _views(self._cells, corners, lambda: _cells(snapshot.cells))
+        self._points = _reuse_or_make_views(
+            self._points, [snapshot.points], lambda: _make_points(snapshot.points)
+        )
+        self._cells = _reuse_or_make_views(
+            self._cells, corners, lambda: _make_cells(snapshot.cells)
+        )
         grid.SetPoints(*self._points.objects)
         grid.SetCells(*self._cells.objects)
         self._copies = _add_arrays(grid, snapshot, frame.roles, self._copies)
 
 
-def _views(
+def _reuse_or_make_views(
     earlier: _Views | None, arrays: Sequence[NumberArray], make: Callable[[], list[Any]]
 ) -> _Views:
-    """The earlier ones, if they are of these very arrays."""
+    """Reuse the `earlier` VTK objects if they wrap the same arrays, and otherwise call `make`."""
     if earlier and list(map(id, earlier.arrays)) == list(map(id, arrays)):
         return earlier
     objects = make()
@@ -115,70 +130,76 @@ def _views(
 
 
 def independent_grid(snapshot: Snapshot) -> Any:
+    """Return a vtkUnstructuredGrid that shares no memory with the snapshot."""
     view, grid = vtkUnstructuredGrid(), vtkUnstructuredGrid()
-    view.SetPoints(*_points(snapshot.points))
-    view.SetCells(*_cells(snapshot.cells))
+    view.SetPoints(*_make_points(snapshot.points))
+    view.SetCells(*_make_cells(snapshot.cells))
     grid.DeepCopy(view)
     _add_arrays(grid, snapshot, Roles({}, {}), earlier={})
     return grid
 
 
 def _add_arrays(grid: Any, snapshot: Snapshot, roles: Roles, earlier: _Copies) -> _Copies:
-    """Adds copies, because filters share an array's memory in ways that keep no numpy array alive.
+    """Copy the snapshot's point, cell and field arrays into the grid, and give them their roles.
 
-    Returns those that the next step may use again.
+    They are copied because filters share an array's memory in ways that keep no numpy array alive.
+    A copy in `earlier` is reused if it is still right. Return the copies that the next step may
+    reuse, which are those of 64-bit integers.
     """
-    kept: _Copies = {}
+    reusable: _Copies = {}
     to_copy = []
-    of_points, of_cells = get_components(snapshot)
-    for attributes, arrays, its_roles, component_names in (
-        (grid.GetPointData(), snapshot.point_data, roles.points, of_points.names),
-        (grid.GetCellData(), snapshot.cell_data, roles.cells, of_cells.names),
+    point_components, cell_components = get_components(snapshot)
+    for attributes, arrays, name_by_role, component_names in (
+        (grid.GetPointData(), snapshot.point_data, roles.points, point_components.names),
+        (grid.GetCellData(), snapshot.cell_data, roles.cells, cell_components.names),
         (grid.GetFieldData(), field_data(snapshot), {}, {}),
     ):
         for name, values in arrays.items():
-            are_global_ids = name == its_roles.get("GlobalIds")
+            are_global_ids = name == name_by_role.get("GlobalIds")
             key = attributes.GetClassName(), name, are_global_ids
             array = earlier.pop(key, None)
-            if array is None or not _holds(array, name, values):
-                array = _room_for(name, values, are_global_ids)
+            if array is None or not _has_name_and_values(array, name, values):
+                array = _allocate_array(name, values, are_global_ids)
                 if len(values):
                     to_copy.append((vtk_to_numpy(array).reshape(values.shape), values))
             for component, word in enumerate(component_names.get(name, ())):
                 array.SetComponentName(component, word)
             attributes.AddArray(array)
             if values.dtype == np.int64 and len(values):
-                kept[key] = array
-        for role, name in its_roles.items():
+                reusable[key] = array
+        for role, name in name_by_role.items():
             getattr(attributes, f"SetActive{role}")(name)
     threads = threads_for(sum(values.nbytes for _, values in to_copy))
     list(map_in_order(lambda pair: np.copyto(*pair), to_copy, threads))
-    return kept
+    return reusable
 
 
-def _holds(array: Any, name: str, values: NumberArray) -> bool:
-    """The mesh may have changed, or a filter may have written to the array."""
+def _has_name_and_values(array: Any, name: str, values: NumberArray) -> bool:
+    """Tell whether a copy is still right. The mesh may change, or a filter may write to it."""
     has_name_and_length = array.GetName() == name and array.GetNumberOfTuples() == len(values)
     return has_name_and_length and identical(vtk_to_numpy(array), values)
 
 
-def _room_for(name: str, values: NumberArray, are_global_ids: bool) -> Any:
+def _allocate_array(name: str, values: NumberArray, are_global_ids: bool) -> Any:
+    """Return a named, unfilled VTK array with the shape and type of `values`."""
     if are_global_ids:
         array = numpy_to_vtk(values[:0], True, VTK_ID_TYPE)
     else:
-        array = _array(values[:0], copy=True)
+        array = _to_vtk_array(values[:0], copy=True)
     array.SetName(name)
     array.SetNumberOfTuples(len(values))
     return array
 
 
-def _array(values: NumberArray, copy: bool = False) -> Any:
+def _to_vtk_array(values: NumberArray, copy: bool = False) -> Any:
+    """Return a VTK array of the values, which shares their memory unless `copy` is set."""
     return numpy_to_vtk(values, copy, VTK_LONG_LONG if values.dtype == np.int64 else None)
 
 
-def _points(coordinates: NumberArray) -> list[Any]:
+def _make_points(coordinates: NumberArray) -> list[Any]:
+    """Return the argument of SetPoints in a list: a vtkPoints that wraps the coordinates."""
     points = vtkPoints()
-    points.SetData(_array(coordinates))
+    points.SetData(_to_vtk_array(coordinates))
     points.GetData().SetName("Points")
     return [points]
 
@@ -195,15 +216,16 @@ def needs_reversed_prisms() -> bool:
     return bool(base.GetPointId(1) == 2)
 
 
-def _cells(blocks: Sequence[CellBlock]) -> list[Any]:
+def _make_cells(blocks: Sequence[CellBlock]) -> list[Any]:
+    """Return the arguments of SetCells: the array of cell types, and the vtkCellArray."""
     if needs_reversed_prisms():
         blocks = reverse_prisms(blocks)
     types, offsets, connectivity = flat_cells(blocks)
-    views = _array(offsets), _array(connectivity.astype(np.int64, copy=False))
+    views = _to_vtk_array(offsets), _to_vtk_array(connectivity.astype(np.int64, copy=False))
     cells = vtkCellArray()
     cells.SetData(*views)
     # SetData moves the memory into arrays of its own, which must now keep it alive.
     for array, view in zip((cells.GetOffsetsArray(), cells.GetConnectivityArray()), views):
         if array is not view:
             array.memory_owner = view
-    return [_array(types, copy=True), cells]
+    return [_to_vtk_array(types, copy=True), cells]

@@ -16,14 +16,15 @@ from ..base.ranks import ONE_RANK, Ranks
 
 T = TypeVar("T")
 
-# For all ranks together. Before version 4, MPI counts the bytes of a call in 31 bits.
+# This limit is for all ranks together. Before version 4, MPI counts the bytes of a call in 31 bits.
 MOST_BYTES_A_CALL = 1 << 30
-_BYTES_A_SEND = 1 << 21  # the receiver holds one more copy of this many
-_TAG = 19_733  # any that ParaView does not use
+_MAX_BYTES_PER_SEND = 1 << 21  # the receiver holds one more copy of this many
+_TAG = 19_733  # any message tag that ParaView does not use
+_INTEGER_BYTES = 8  # sizes and counts travel as int64
 
 
 class MpiRanks(Ranks):
-    """The ranks of ParaView's controller."""
+    """The ranks of ParaView's controller, which send each other pickled values."""
 
     def __init__(self, controller: Any) -> None:
         self._controller = controller
@@ -33,22 +34,29 @@ class MpiRanks(Ranks):
         self._has_failed = False
 
     def exchange(self, mine: T) -> list[T]:
-        messages = self._gather(_packed(mine))
+        messages = self._gather(_pack(mine))
         return [
-            mine if rank == self.rank else _unpacked(message)
-            for rank, message in enumerate(messages)
+            mine if rank == self.rank else _unpack(message) for rank, message in enumerate(messages)
         ]
 
     def deal(self, by_receiver: dict[int, T]) -> dict[int, T]:
-        """The controller has no all-to-all. In turn k, rank r pairs with rank k - r."""
-        received = {self.rank: by_receiver.pop(self.rank)} if self.rank in by_receiver else {}
+        """Send each value to the rank that is its key, and return what was received, by sender.
+
+        The controller has no all-to-all, so the ranks meet in pairs: in turn k, rank r pairs with
+        rank (k - r) modulo the size. The lower rank of a pair sends first, which avoids a deadlock.
+        """
+        received: dict[int, T] = {}
+        if self.rank in by_receiver:
+            received[self.rank] = by_receiver.pop(self.rank)
         outgoing: dict[int, list[ByteArray]] = {}
 
-        def pack() -> dict[int, int]:
-            outgoing.update((rank, _as_parts(by_receiver.pop(rank))) for rank in list(by_receiver))
+        def pickle_outgoing() -> dict[int, int]:
+            """Move the values into `outgoing`, and return the number of parts for each receiver."""
+            for rank in list(by_receiver):
+                outgoing[rank] = _pickle_to_parts(by_receiver.pop(rank))
             return {rank: len(parts) for rank, parts in outgoing.items()}
 
-        counts_by_sender = self.run_on_all(pack)
+        counts_by_sender = self.run_on_all(pickle_outgoing)
         incoming = {}
         for turn in range(self.size):
             partner = (turn - self.rank) % self.size
@@ -58,56 +66,60 @@ class MpiRanks(Ranks):
                 incoming[partner] = self._receive(count, partner)
             if partner in outgoing:
                 self._send(outgoing.pop(partner), partner)
-        received.update((sender, _from_parts(parts)) for sender, parts in incoming.items())
+        received.update((sender, _unpickle_parts(parts)) for sender, parts in incoming.items())
         return dict(sorted(received.items()))
 
     def _send(self, parts: list[ByteArray], receiver: int) -> None:
-        """Each part goes from its own memory, after the sizes of all."""
-        for part in [_as_bytes(list(map(len, parts))), *parts]:
-            for portion in _portions(part):
-                self._require(self._controller.Send(numpy_to_vtk(portion), receiver, _TAG))
+        """Send the sizes of all parts, and then each part from its own memory."""
+        for part in [_encode_integers(list(map(len, parts))), *parts]:
+            for portion in _split_into_portions(part):
+                self._require_success(self._controller.Send(numpy_to_vtk(portion), receiver, _TAG))
 
     def _receive(self, count: int, sender: int) -> list[ByteArray]:
-        sizes = self._receive_part(8 * count, sender).view(np.int64)
+        """Receive the `count` parts that the sender has passed to `_send`."""
+        sizes = self._receive_part(_INTEGER_BYTES * count, sender).view(np.int64)
         return [self._receive_part(size, sender) for size in sizes.tolist()]
 
     def _receive_part(self, size: int, sender: int) -> ByteArray:
+        """Receive `size` bytes, portion by portion, into a new array."""
         part = np.empty(size, np.uint8)
-        for portion in _portions(part):
+        for portion in _split_into_portions(part):
             status = self._controller.Receive(self._received, sender, _TAG)
-            self._require(status and self._received.GetNumberOfValues() == len(portion))
+            self._require_success(status and self._received.GetNumberOfValues() == len(portion))
             portion[:] = vtk_to_numpy(self._received)
         return part
 
     def _gather(self, message: ByteArray) -> list[ByteArray]:
-        """Every rank's message, valid until the next call."""
-        sizes = self._all_gather(_as_bytes([len(message)]), 8 * self.size).view(np.int64).tolist()
+        """Return every rank's message. The arrays are valid until the next MPI call."""
+        own_size = _encode_integers([len(message)])
+        sizes = self._all_gather(own_size, _INTEGER_BYTES * self.size).view(np.int64).tolist()
         if sum(sizes) > MOST_BYTES_A_CALL:
             return self._gather_in_portions(message, sizes)
         received = _ByteReader(self._all_gather(message, sum(sizes)))
         return list(map(received.take, sizes))
 
     def _gather_in_portions(self, message: ByteArray, sizes: list[int]) -> list[ByteArray]:
+        """Gather messages of these sizes in several calls, since one cannot carry them all."""
         messages = [np.empty(size, np.uint8) for size in sizes]
         portion = max(MOST_BYTES_A_CALL // self.size, 1)
         for start in range(0, max(sizes), portion):
-            targets = [each[start : start + portion] for each in messages]
+            targets = [buffer[start : start + portion] for buffer in messages]
             expected = sum(map(len, targets))
             received = _ByteReader(self._all_gather(message[start : start + portion], expected))
             for target in targets:
                 target[:] = received.take(len(target))
         return messages
 
-    def _all_gather(self, mine: ByteArray, expected_bytes: int) -> ByteArray:
-        """The result is valid until the next call."""
-        self._require(not self._has_failed)
-        status = self._controller.AllGatherV(numpy_to_vtk(mine), self._received)
-        self._require(status and self._received.GetNumberOfValues() == expected_bytes)
+    def _all_gather(self, message: ByteArray, expected_bytes: int) -> ByteArray:
+        """Return all ranks' bytes end to end. The array is valid until the next MPI call."""
+        self._require_success(not self._has_failed)
+        status = self._controller.AllGatherV(numpy_to_vtk(message), self._received)
+        self._require_success(status and self._received.GetNumberOfValues() == expected_bytes)
         received: ByteArray = vtk_to_numpy(self._received)
         return received
 
-    def _require(self, has_worked: bool) -> None:
-        """After a failure the ranks are out of step, so no further call is made."""
+    def _require_success(self, has_worked: bool) -> None:
+        """Raise if a call has failed. The ranks are then out of step, so later gathers fail too."""
         if not has_worked:
             self._has_failed = True
             raise MeshDumpError(
@@ -116,44 +128,50 @@ class MpiRanks(Ranks):
             )
 
 
-def _portions(message: ByteArray) -> list[ByteArray]:
-    size = min(_BYTES_A_SEND, MOST_BYTES_A_CALL)
+def _split_into_portions(message: ByteArray) -> list[ByteArray]:
+    """Return views of the message that are each small enough for one send."""
+    size = min(_MAX_BYTES_PER_SEND, MOST_BYTES_A_CALL)
     return [message[start : start + size] for start in range(0, len(message), size)]
 
 
-def _as_parts(value: object) -> list[ByteArray]:
-    """A pickle, and then the memory of each array in it, which is not copied."""
+def _pickle_to_parts(value: object) -> list[ByteArray]:
+    """Return the value's pickle, followed by the memory of each array in it.
+
+    The arrays are out-of-band buffers of pickle protocol 5, and so are not copied.
+    """
     buffers: list[pickle.PickleBuffer] = []
     pickled = pickle.dumps(value, protocol=5, buffer_callback=buffers.append)
     arrays = [buffer.raw() if memoryview(buffer).nbytes else b"" for buffer in buffers]
     return [np.frombuffer(part, np.uint8) for part in (pickled, *arrays)]
 
 
-def _from_parts(parts: list[ByteArray]) -> Any:
-    """Pickles travel only between the ranks of one job."""
+def _unpickle_parts(parts: list[ByteArray]) -> Any:
+    """Undo `_pickle_to_parts`. The pickles are trusted, as they come from ranks of this job."""
     pickled, *arrays = (part.data for part in parts)
     return pickle.loads(pickled, buffers=arrays)
 
 
-def _packed(value: object) -> ByteArray:
-    """The number of parts, their sizes, and the parts."""
-    parts = _as_parts(value)
-    return np.concatenate([_as_bytes([len(parts), *map(len, parts)]), *parts])
+def _pack(value: object) -> ByteArray:
+    """Pickle a value into one message: the number of parts, their sizes, and the parts."""
+    parts = _pickle_to_parts(value)
+    return np.concatenate([_encode_integers([len(parts), *map(len, parts)]), *parts])
 
 
-def _unpacked(message: ByteArray) -> Any:
-    """The result shares no memory with the message."""
+def _unpack(message: ByteArray) -> Any:
+    """Undo `_pack`. The result shares no memory with the message."""
     reader = _ByteReader(message)
-    (count,) = reader.numbers(1)
-    aligned = [reader.take(size).copy() for size in reader.numbers(count)]
-    return _from_parts(aligned)
+    (count,) = reader.take_integers(1)
+    aligned = [reader.take(size).copy() for size in reader.take_integers(count)]
+    return _unpickle_parts(aligned)
 
 
-def _as_bytes(numbers: list[int]) -> ByteArray:
+def _encode_integers(numbers: list[int]) -> ByteArray:
     return np.array(numbers, np.int64).view(np.uint8)
 
 
 class _ByteReader:
+    """A cursor that takes consecutive slices from an array of bytes."""
+
     def __init__(self, data: ByteArray) -> None:
         self._rest = data
 
@@ -161,24 +179,25 @@ class _ByteReader:
         taken, self._rest = self._rest[:count], self._rest[count:]
         return taken
 
-    def numbers(self, count: int) -> list[int]:
-        return list(self.take(8 * count).view(np.int64).tolist())
+    def take_integers(self, count: int) -> list[int]:
+        return list(self.take(_INTEGER_BYTES * count).view(np.int64).tolist())
 
 
 def all_ranks() -> Ranks:
+    """Return the ranks of this job, which are just this process unless it runs under MPI."""
     controller = vtkMultiProcessController.GetGlobalController()
-    return (
-        MpiRanks(controller) if controller and controller.GetNumberOfProcesses() > 1 else ONE_RANK
-    )
+    if controller and controller.GetNumberOfProcesses() > 1:
+        return MpiRanks(controller)
+    return ONE_RANK
 
 
 def cooperating_ranks() -> Ranks:
-    """The ranks whose readers ParaView calls together."""
+    """Return the ranks whose readers ParaView calls together."""
     return ONE_RANK if is_symmetric() else all_ranks()
 
 
 def is_symmetric() -> bool:
-    """Whether every rank runs the user's script, and so may be doing something of its own."""
+    """Tell whether every rank runs the user's script, and so may be doing something of its own."""
     try:
         from paraview.modules.vtkRemotingCore import vtkProcessModule
     except ImportError:
@@ -187,5 +206,6 @@ def is_symmetric() -> bool:
 
 
 def finalize() -> None:
+    """Shut MPI down, for a process that exits without ParaView's own clean-up."""
     if controller := vtkMultiProcessController.GetGlobalController():
         controller.Finalize()

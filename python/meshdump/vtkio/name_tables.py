@@ -18,7 +18,7 @@ from ..selection.columns import Columns
 from ..selection.names import header_names
 from ..selection.snapshots import SnapshotReader
 
-Row = tuple[str, str]
+Row = tuple[str, str]  # the columns, and their name
 
 
 def clear_copied_cells(dialect: Dialect, options: Options) -> Options:
@@ -43,25 +43,35 @@ def _clean_table(dialect: Dialect, options: Options, owner: str, table: NameTabl
         return SnapshotReader(dialect, replace(bare, element_names=names)).element_arrays.columns
 
     neighbours = list(zip(table, table[1:]))
-    if not any(a and a == b for above, row in neighbours for a, b in zip(above, row)):
+    if not any(_has_repeated_cell(row, above) for above, row in neighbours):
         return table
     try:
         make_columns(table)
     except MeshDumpError:
-        by_header = {each.header: each.number for each in make_columns(()).listed() if each.header}
-        return (table[0], *(_clean_row(row, above, by_header) for above, row in neighbours))
+        unnamed = make_columns(()).listed()
+        number_by_header = {column.header: column.number for column in unnamed if column.header}
+        return (table[0], *(_clean_row(row, above, number_by_header) for above, row in neighbours))
     return table
 
 
-def _clean_row(row: Row, above: Row, by_header: Mapping[str, int]) -> Row:
+def _has_repeated_cell(row: Row, above: Row) -> bool:
+    return any(cell and cell == cell_above for cell, cell_above in zip(row, above))
+
+
+def _clean_row(row: Row, above: Row, number_by_header: Mapping[str, int]) -> Row:
+    """Return a row without what was copied from the row above it.
+
+    An empty first cell means the next column. `number_by_header` has the number of each column that
+    the dump's header names.
+    """
     columns, name = row
     if row == above:
         return "", ""
     if name and name == above[1]:  # The user has typed into the first cell.
         word = columns.strip()
-        if word in by_header:
+        if word in number_by_header:
             return word, word  # Giving a header's word to another column would mislabel it.
-        if not word[:1].isdigit() and not header_names(word, by_header):
+        if not word[:1].isdigit() and not header_names(word, number_by_header):
             return "", word
     elif columns == above[0]:  # The user has typed into the second cell.
         return "", name
