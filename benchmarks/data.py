@@ -1,4 +1,7 @@
-"""The benchmark's mesh dumps. Each is made once and kept."""
+"""Write the benchmark's mesh and atom dumps, and return their paths or wildcards.
+
+The large ones are written once and then kept.
+"""
 
 from __future__ import annotations
 
@@ -7,10 +10,11 @@ import shutil
 from collections.abc import Sequence
 from itertools import cycle
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
+from meshdump.base.arrays import IntArray, NumberArray
 from meshdump.formats.export import formatted
 from meshdump.formats.output import replacing
 from meshdump.mdump.headers import header_text
@@ -23,10 +27,14 @@ _TINY_MESH = (
 )
 
 
-def cubes(
-    path: Path, side: int, steps: int, shuffled: bool = False, long_floats: bool = False
+def write_cubes(
+    path: Path, side: int, steps: int, *, shuffled: bool = False, long_floats: bool = False
 ) -> Path:
-    """Jittered cubes with three element value columns; if shuffled, with sparse ids too."""
+    """Write side**3 jittered cubes, with three columns of element values at each step.
+
+    If `shuffled`, the ids are sparse and the rows in random order. With `long_floats`, the values
+    have up to 17 digits, and one column has large negative exponents.
+    """
     if path.exists():
         return path
     random = np.random.default_rng(1)
@@ -34,48 +42,60 @@ def cubes(
     points = np.stack(np.unravel_index(grid.ravel(), grid.shape)[::-1]).astype(float)
     points += random.uniform(-0.2, 0.2, points.shape)
     square = [(0, 0), (0, 1), (1, 1), (1, 0)]
-    corners = [grid[k:, j:, i:][:side, :side, :side].ravel() for k in (0, 1) for j, i in square]
+    corners = []  # for each of a cube's eight corners, its node in every cube
+    for k in (0, 1):
+        for j, i in square:
+            corners.append(grid[k : k + side, j : j + side, i : i + side].ravel())
 
-    def ids(count: int) -> Any:
+    def make_ids(count: int) -> IntArray:
         return np.cumsum(random.integers(1, 200, count)) if shuffled else np.arange(1, count + 1)
 
-    def entry(file: BinaryIO, kind: str, step: int, row: str, columns: Sequence[Any]) -> None:
+    def write_entry(
+        file: BinaryIO, kind: str, step: int, row: str, columns: Sequence[NumberArray]
+    ) -> None:
         count = len(columns[0])
         order = random.permutation(count) if shuffled else np.arange(count)
         box = f"0 {side}\n" * 3 if kind == "nodes" else ""
         file.write(header_text(kind, step, count, box=box).encode())
         file.writelines(formatted(row + "\n", [column[order] for column in columns]))
 
-    nodes, cells = ids(grid.size), ids(side**3)
+    nodes, cells = make_ids(grid.size), make_ids(side**3)
     with replacing(path) as file:
-        entry(file, "nodes", 0, "%d 1 %g %g %g", [nodes, *points])
-        entry(file, "hexahedron", 0, "%d 1" + " %d" * 8, [cells, *(nodes[c] for c in corners)])
+        write_entry(file, "nodes", 0, "%d 1 %g %g %g", [nodes, *points])
+        corner_ids = [nodes[corner] for corner in corners]
+        write_entry(file, "hexahedron", 0, "%d 1" + " %d" * 8, [cells, *corner_ids])
         for step in range(steps):
             values = random.normal(size=(3, len(cells)))
             row = "%d %r %r %r" if long_floats else "%d %g %g %g"
-            values[2] *= 1e-30 if long_floats else 1
-            entry(file, "element values", 100 * step, row, [cells, *values])
+            if long_floats:
+                values[2] *= 1e-30
+            write_entry(file, "element values", 100 * step, row, [cells, *values])
     return path
 
 
-def long_run(source: Path, steps: int, one_file_a_step: bool) -> Path:
-    """The mesh of a dump of cubes, with its values over and over."""
-    folder = source.with_name(f"{source.stem}-as-{steps}-steps{'-apart' * one_file_a_step}")
+def write_long_run(source: Path, steps: int, *, one_file_a_step: bool) -> Path:
+    """Write a longer run from a dump of `write_cubes`, by repeating its values over and over."""
+    suffix = "-apart" if one_file_a_step else ""
+    folder = source.with_name(f"{source.stem}-as-{steps}-steps{suffix}")
     if not folder.exists():
         start = b"ITEM: TIMESTEP\n"
         entries = [entry.partition(b"\n")[2] for entry in source.read_bytes().split(start)[1:]]
         partial = folder.with_suffix(".part")
         shutil.rmtree(partial, ignore_errors=True)
         partial.mkdir()
-        for step, values in zip(range(steps), cycle(entries[2:])):
-            with (partial / f"run.{step * one_file_a_step}").open("ab") as file:
-                for text in [*entries[: 2 * (step == 0)], values]:
+        mesh_entries, value_entries = entries[:2], entries[2:]
+        for step, values in zip(range(steps), cycle(value_entries)):
+            texts = [*mesh_entries, values] if step == 0 else [values]
+            name = f"run.{step}" if one_file_a_step else "run.0"
+            with (partial / name).open("ab") as file:
+                for text in texts:
                     file.writelines([start, b"%d\n" % (100 * step), text])
         partial.rename(folder)
     return folder / "run.*"
 
 
-def gzipped(source: Path) -> Path:
+def write_gzipped(source: Path) -> Path:
+    """Write a gzipped copy beside a file, at the fastest level."""
     path = source.with_name(source.name + ".gz")
     if not path.exists():
         with (
@@ -87,41 +107,50 @@ def gzipped(source: Path) -> Path:
     return path
 
 
-def _tiny_step(step: int) -> str:
+def _format_tiny_step(step: int) -> str:
     return header_text("element values", step, 1) + f"1 {step}\n"
 
 
-def tiny_steps(path: Path, steps: int) -> Path:
-    path.write_text(_TINY_MESH + "".join(map(_tiny_step, range(steps))))
+def write_tiny_steps(path: Path, steps: int) -> Path:
+    """Write one triangle with one value a step, all in one file."""
+    path.write_text(_TINY_MESH + "".join(map(_format_tiny_step, range(steps))))
     return path
 
 
-def many_files(folder: Path, count: int) -> Path:
+def write_many_files(folder: Path, count: int) -> Path:
+    """Write one triangle with one value a step, in a file for each step."""
     folder.mkdir(exist_ok=True)
     for step in range(count):
-        (folder / f"mesh.{step}").write_text(_TINY_MESH * (step == 0) + _tiny_step(step))
+        mesh = _TINY_MESH if step == 0 else ""
+        (folder / f"mesh.{step}").write_text(mesh + _format_tiny_step(step))
     return folder / "mesh.*"
 
 
-def atoms(path: Path, count: int, steps: int, has_text: bool = False) -> Path:
-    """Shuffled, with ten columns as LAMMPS prints them. Only the first two steps differ."""
+def write_atoms(path: Path, count: int, steps: int, *, has_text: bool = False) -> Path:
+    """Write shuffled atoms with ten columns, as LAMMPS prints them. Two tables take turns.
+
+    `has_text` adds a column of element symbols.
+    """
     if path.exists():
         return path
     random = np.random.default_rng(1)
     names, row = "id type x y z vx vy vz q c_energy", "%d %d" + " %g" * 8
+    if has_text:
+        names, row = names + " element", row + " %s"
 
-    def rows() -> bytes:
+    def make_rows() -> bytes:
         types = random.integers(1, 4, count)
         reals = [*random.uniform(0, 100, (3, count)), *random.normal(size=(5, count))]
         columns = [random.permutation(count) + 1, types, *reals]
         if has_text:
-            return b"".join(formatted(row + " %s\n", [*columns, np.array([*"_CHO"])[types]]))
+            symbol_by_type = np.array(["", "C", "H", "O"])
+            columns.append(symbol_by_type[types])
         return b"".join(formatted(row + "\n", columns))
 
     box = "0.0000000000000000e+00 1.0000000000000000e+02\n" * 3
     with replacing(path) as file:
-        for step, text in zip(range(0, 100 * steps, 100), cycle([rows(), rows()])):
+        for step, text in zip(range(0, 100 * steps, 100), cycle([make_rows(), make_rows()])):
             head = f"ITEM: TIMESTEP\n{step}\nITEM: NUMBER OF ATOMS\n{count}\n"
-            head += f"ITEM: BOX BOUNDS pp pp pp\n{box}ITEM: ATOMS {names}{' element' * has_text}\n"
+            head += f"ITEM: BOX BOUNDS pp pp pp\n{box}ITEM: ATOMS {names}\n"
             file.writelines([head.encode(), text])
     return path

@@ -6,21 +6,25 @@ import json
 import os
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Callable, Union
+from types import MappingProxyType
+from typing import Callable, NamedTuple, Union
 
 import numpy as np
 from numpy.typing import NDArray
 
-ROOT = Path(__file__).resolve().parent.parent
-PREVIOUS_RELEASE = "89a33ec"
+from tasks import Task
 
-# A row for this checkout and one for the previous release, and a column for each round.
+ROOT = Path(__file__).resolve().parent.parent
+PREVIOUS_RELEASE = "753d329"
+
+# A figure has a row for this checkout, one for the previous release, and a column for each round.
 Figure = NDArray[np.float64]
 Figures = dict[str, Figure]
-# Takes the folder of a release, and measures it once.
+# A probe takes the folder of a release, measures it once, and returns its figures by name.
 Probe = Callable[[Path], dict[str, float]]
+# What a figure is divided by.
 Base = Union[Figure, float]
 
 HEADING = """
@@ -28,8 +32,8 @@ HEADING = """
 |---|---|---|---|---|"""
 
 
-def checked_out(revision: str, folder: Path) -> Path:
-    """With its own row parser."""
+def check_out(revision: str, folder: Path) -> Path:
+    """Unpack a commit into the folder and build its row parser, unless the folder exists."""
     if not folder.exists():
         partial = folder.with_suffix(".part")
         partial.mkdir(parents=True, exist_ok=True)
@@ -41,87 +45,138 @@ def checked_out(revision: str, folder: Path) -> Path:
     return folder
 
 
-def run_in_paraview(release: Path, arguments: Sequence[object], ranks: int, threads: str) -> str:
+def run_in_paraview(
+    release: Path, arguments: Sequence[object], *, ranks: int | None, threads: int | None
+) -> str:
+    """Run a script with a release's meshdump, and return its output. Any error ends the benchmark.
+
+    With `ranks` it runs in pvbatch under mpirun, and otherwise in pvpython. `threads` is the number
+    of threads a process, or None to let meshdump choose.
+    """
     mpirun = ["mpirun", "--oversubscribe", "--bind-to", "none", "-np", str(ranks), "pvbatch"]
     environment = {
         **os.environ,
         "PYTHONPATH": str(release / "python"),
-        "MESHDUMP_THREADS": threads,
+        "MESHDUMP_THREADS": "" if threads is None else str(threads),
         "OMPI_MCA_btl": "^tcp",  # all ranks are on this machine
         "OMPI_ALLOW_RUN_AS_ROOT": "1",
         "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     }
-    command = [*(mpirun if ranks else ["pvpython"]), *map(str, arguments)]
-    done = subprocess.run(command, env=environment, capture_output=True, text=True)
-    if done.returncode or "Mesh Dump Reader:" in done.stderr:
-        raise SystemExit(done.stderr)
-    return done.stdout
+    program = mpirun if ranks else ["pvpython"]
+    command = [*program, *map(str, arguments)]
+    result = subprocess.run(command, env=environment, capture_output=True, text=True)
+    if result.returncode or "Mesh Dump Reader:" in result.stderr:
+        raise SystemExit(result.stderr)
+    return result.stdout
 
 
-def probe(*arguments: object, ranks: int = 0, threads: str = "") -> Probe:
-    """A function of probe.py, by its name and arguments."""
+def make_probe(task: Task, *, ranks: int | None = None, threads: int | None = None) -> Probe:
+    """Return a probe that has probe.py do the task. See `run_in_paraview` for the keywords."""
 
     def run(release: Path) -> dict[str, float]:
-        command = [ROOT / "benchmarks" / "probe.py", *arguments]
-        return dict(json.loads(run_in_paraview(release, command, ranks, threads).splitlines()[-1]))
+        command = [ROOT / "benchmarks" / "probe.py", *task.to_arguments()]
+        output = run_in_paraview(release, command, ranks=ranks, threads=threads)
+        return dict(json.loads(output.splitlines()[-1]))
 
     return run
 
 
+class _Round(NamedTuple):
+    """The figures of one probe in one round, for this checkout and for the previous release."""
+
+    current: dict[str, float]
+    previous: dict[str, float]
+
+
 class Measurer:
-    """Only counted figures have limits. Times vary too much, and come with their spread."""
+    """A runner of probes, which prints their figures as rows of a Markdown table.
+
+    Only counted figures have limits. Times vary too much, and come with their spread.
+
+    Attributes:
+        missed: The number of figures so far that have exceeded their limit.
+    """
 
     def __init__(self, previous: Path, repeats: int) -> None:
         self._previous = previous
         self._repeats = repeats
         self.missed = 0
 
-    def in_turns(
-        self, *probes: Probe, peers: Sequence[Probe] = (), repeats: int | None = None
-    ) -> list[Figures]:
-        """Of the probes and then the peers. All take turns, so that noise hits them alike.
+    def measure(
+        self,
+        *,
+        in_both: Mapping[str, Probe] = MappingProxyType({}),
+        in_current: Mapping[str, Probe] = MappingProxyType({}),
+        repeats: int | None = None,
+    ) -> dict[str, Figures]:
+        """Run the probes in turns, so that noise hits them alike, and return their figures by name.
 
-        A peer does not run in the previous release, so what that cannot read is a peer too.
+        Args:
+            in_both: Probes to run in this checkout and in the previous release.
+            in_current: Probes to run in this checkout alone, such as those of other readers.
+                Their figures also fill the row of the previous release.
+            repeats: The number of rounds, if it is not the usual one.
         """
-        rounds = [
-            [self._in_both_releases(each, number) for each in probes]
-            + [(each(ROOT),) * 2 for each in peers]
-            for number in range(repeats or self._repeats)
-        ]
-        return [
-            {
-                name: np.array([[run[name] for run in pair] for pair in pairs]).T
-                for name in pairs[0][0]
-            }
-            for pairs in zip(*rounds)
-        ]
+        rounds: dict[str, list[_Round]] = {name: [] for name in (*in_both, *in_current)}
+        for round_number in range(repeats or self._repeats):
+            for name, probe in in_both.items():
+                rounds[name].append(self._run_in_both_releases(probe, round_number))
+            for name, probe in in_current.items():
+                figures = probe(ROOT)
+                rounds[name].append(_Round(current=figures, previous=figures))
+        return {name: _stack_rounds(probe_rounds) for name, probe_rounds in rounds.items()}
 
-    def _in_both_releases(
-        self, each: Probe, round_number: int
-    ) -> tuple[dict[str, float], dict[str, float]]:
-        """They take turns at going first, since the second gets memory that was just in use."""
+    def _run_in_both_releases(self, probe: Probe, round_number: int) -> _Round:
+        """Run a probe in both releases. They alternate, as the second gets recently used memory."""
         if round_number % 2:
-            before = each(self._previous)
-            return each(ROOT), before
-        return each(ROOT), each(self._previous)
+            previous = probe(self._previous)
+            current = probe(ROOT)
+        else:
+            current = probe(ROOT)
+            previous = probe(self._previous)
+        return _Round(current, previous)
 
-    def time(self, what: str, ours: Figure, base: Base, unit: str = "s") -> None:
-        self._show(what, ours, base, unit, "")
+    def report_time(self, title: str, figure: Figure, base: Base, unit: str = "s") -> None:
+        """Print a time as a ratio to `base`."""
+        _print_row(title, figure, base, unit, limit_text="")
 
-    def count(self, what: str, ours: Figure, base: Base, unit: str, most: float | None) -> None:
-        is_missed = most is not None and bool(np.median((ours / base)[0]) > most)
-        self.missed += is_missed
-        self._show(
-            what, ours, base, unit, "" if most is None else f"{most:g}" + " MISSED" * is_missed
-        )
+    def report_count(
+        self, title: str, figure: Figure, base: Base, *, limit: float | None, unit: str = "MB"
+    ) -> None:
+        """Print a count as a ratio to `base`. A median ratio above `limit` is a miss."""
+        limit_text = ""
+        if limit is not None:
+            limit_text = f"{limit:g}"
+            current_ratios, _ = figure / base
+            if np.median(current_ratios) > limit:
+                self.missed += 1
+                limit_text += " MISSED"
+        _print_row(title, figure, base, unit, limit_text)
 
-    def _show(self, what: str, ours: Figure, base: Base, unit: str, limit: str) -> None:
-        now, before = ours
-        of_base = np.broadcast_to(base, ours.shape)[0]
-        figures = f"{np.median(now):.3g} / {np.median(of_base):.3g} {unit}"
-        cells = [what, figures, _spread(now / of_base), _spread(now / before), limit]
-        print("| " + " | ".join(cells) + " |", flush=True)
+
+def _stack_rounds(rounds: list[_Round]) -> Figures:
+    """Gather each figure of a probe into an array of shape (2 releases, rounds)."""
+    figures = {}
+    for name in rounds[0].current:
+        current = [one_round.current[name] for one_round in rounds]
+        previous = [one_round.previous[name] for one_round in rounds]
+        figures[name] = np.array([current, previous])
+    return figures
 
 
-def _spread(ratios: Figure) -> str:
+def _print_row(title: str, figure: Figure, base: Base, unit: str, limit_text: str) -> None:
+    """Print one row of the table that HEADING starts."""
+    current, previous = figure
+    current_base = np.broadcast_to(base, figure.shape)[0]
+    cells = [
+        title,
+        f"{np.median(current):.3g} / {np.median(current_base):.3g} {unit}",
+        _format_spread(current / current_base),
+        _format_spread(current / previous),
+        limit_text,
+    ]
+    print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def _format_spread(ratios: Figure) -> str:
     return f"{np.median(ratios):.3g} ({ratios.min():.2g} to {ratios.max():.2g})"

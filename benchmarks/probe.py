@@ -1,4 +1,12 @@
-"""One measurement in a fresh pvpython: pvpython probe.py NAME FILE. Prints JSON."""
+"""Take one measurement in a fresh pvpython or pvbatch, and print its figures as JSON.
+
+    pvpython probe.py PlayFrames '{"path": "cubes.mdump", "parser": "numpy"}'
+
+tasks.py lists the tasks and their fields. Times are in seconds, and memory is in megabytes.
+
+This script also runs against the previous release, whose modules are laid out in another way. So
+it imports meshdump's internals only inside the functions that need them.
+"""
 
 from __future__ import annotations
 
@@ -14,21 +22,21 @@ from pathlib import Path
 from typing import Any, Callable
 
 import numpy as np
+from numpy.typing import NDArray
 from paraview import servermanager, simple
 from vtkmodules.vtkIOLegacy import vtkUnstructuredGridReader, vtkUnstructuredGridWriter
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader, vtkXMLUnstructuredGridWriter
 
 import meshdump
-from counters import bytes_read, bytes_received, idle_megabytes, peak_megabytes
-from meshdump.base.arrays import FloatArray
-from meshdump.formats.pvd.vtk_xml import padded
-from meshdump.itemfile import catalog
-from meshdump.mdump import loader, values
-from meshdump.vtkio.grid import GridBuilder
-from meshdump.vtkio.reader import MeshDumpReader
+import tasks
+from counters import count_bytes_read, count_bytes_received, read_peak_memory, restart_peak_memory
 
 Figures = dict[str, float]
-EXAMPLE = Path(__file__).resolve().parent.parent / "examples" / "grains.mdump"
+ROOT = Path(__file__).resolve().parent.parent
+EXAMPLE = ROOT / "examples" / "grains.mdump"
+ZLIB_NG_FOLDER = ROOT / "build" / "zlib-ng"
+MAX_OPEN_FILES = 128
+# The script of a Programmable Source that puts a counter's value into its output.
 ON_A_RANK = """
 import sys
 from vtkmodules.util.numpy_support import numpy_to_vtk
@@ -40,14 +48,16 @@ self.GetOutput().GetFieldData().AddArray(figure)
 """
 
 
-def seconds(work: Callable[..., Any], *arguments: Any) -> float:
+def time_call(function: Callable[..., object], *arguments: object) -> float:
+    """Call a function, and return the seconds that it took."""
     start = time.perf_counter()
-    work(*arguments)
+    function(*arguments)
     return time.perf_counter() - start
 
 
-def on_each_rank(counter: Callable[[], float]) -> FloatArray:
-    script = ON_A_RANK.format(folder=str(Path(__file__).resolve().parent), name=counter.__name__)
+def call_on_each_rank(counter: Callable[[], float]) -> NDArray[np.float64]:
+    """Call a function of counters.py on each rank, and return the results by rank."""
+    script = ON_A_RANK.format(folder=str(ROOT / "benchmarks"), name=counter.__name__)
     source = simple.ProgrammableSource(OutputDataSetType="vtkUnstructuredGrid", Script=script)
     source.UpdatePipeline()
     ranks = range(servermanager.ActiveConnection.GetNumberOfDataPartitions())
@@ -55,57 +65,83 @@ def on_each_rank(counter: Callable[[], float]) -> FloatArray:
     return np.array([grid.GetFieldData().GetArray(0).GetValue(0) for grid in grids])
 
 
-def evict(pattern: str) -> None:
-    """Take files out of the page cache."""
-    for path in glob.glob(pattern):
+def evict_from_page_cache(pattern: Path) -> None:
+    for path in glob.glob(str(pattern)):
         with open(path, "rb") as file:
             os.fsync(file.fileno())
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
-def write_references(path: str, levels: str = "-", legacy: str = "") -> Figures:
-    grid = meshdump.open(path, grid_levels=levels.strip("-"))[0].to_vtk()
-    xml = vtkXMLUnstructuredGridWriter()
-    xml.SetDataModeToAppended()
-    xml.EncodeAppendedDataOff()
-    xml.SetCompressorTypeToZLib()
-    writers: dict[str, Any] = {
-        ".vtu": xml,
-        **({".vtk": vtkUnstructuredGridWriter()} if legacy else {}),
-    }
+def load_reader() -> Any:
+    """Load the plugin, and return the function that makes a reader's proxy.
+
+    The module that the plugin's XML names is imported now, so that no figure includes that.
+    """
+    importlib.import_module("meshdump.vtkio.reader")
+    return meshdump.load_plugin()
+
+
+def warm_up_paraview() -> None:
+    """Make ParaView import what it needs for a first source of any kind."""
+    simple.Delete(simple.Sphere())
+
+
+def warm_up_reader(make_reader: Any) -> None:
+    """Read a small dump, so that later imports do not count as bytes that the reader has read."""
+    make_reader(FileNames=[str(EXAMPLE)]).UpdatePipeline()
+
+
+def write_references(task: tasks.WriteReferences) -> Figures:
+    """Write the files that ParaView's own readers are timed on. There are no figures."""
+    from meshdump.formats.pvd.vtk_xml import padded
+
+    grid = meshdump.open(task.path, grid_levels=task.grid_levels)[0].to_vtk()
+    xml_writer = vtkXMLUnstructuredGridWriter()
+    xml_writer.SetDataModeToAppended()
+    xml_writer.EncodeAppendedDataOff()
+    xml_writer.SetCompressorTypeToZLib()
+    writers: dict[str, Any] = {".vtu": xml_writer}
+    if task.with_legacy:
+        writers[".vtk"] = vtkUnstructuredGridWriter()
     for suffix, writer in writers.items():
         writer.SetInputData(grid)
-        writer.SetFileName(path + suffix)
+        writer.SetFileName(f"{task.path}{suffix}")
         writer.Write()
-    head, tag, rest = Path(path + ".vtu").read_bytes().partition(b"<AppendedData")
-    Path(path + ".vtu").write_bytes(padded(head) + tag + rest)
+    vtu = Path(f"{task.path}.vtu")
+    head, tag, rest = vtu.read_bytes().partition(b"<AppendedData")
+    vtu.write_bytes(padded(head) + tag + rest)
     return {}
 
 
-def reference(path: str, cache: str = "warm") -> Figures:
-    if cache == "cold":
-        evict(path)
-    reader = vtkXMLUnstructuredGridReader() if path.endswith("u") else vtkUnstructuredGridReader()
-    reader.SetFileName(path)
-    return {"first": seconds(reader.Update), "cells": reader.GetOutput().GetNumberOfCells()}
+def read_reference(task: tasks.ReadReference) -> Figures:
+    if task.cache == "cold":
+        evict_from_page_cache(task.path)
+    is_xml = task.path.suffix == ".vtu"
+    reader = vtkXMLUnstructuredGridReader() if is_xml else vtkUnstructuredGridReader()
+    reader.SetFileName(str(task.path))
+    return {"first": time_call(reader.Update), "cells": reader.GetOutput().GetNumberOfCells()}
 
 
-def frames(path: str, parser: str = "any", levels: str = "-") -> Figures:
-    """Through the proxy, as a script or the GUI does it."""
-    os.environ["MESHDUMP_PARSER"] = parser
-    create = meshdump.load_plugin()
-    simple.Delete(simple.Sphere())  # ParaView's own imports for a first source, of any kind
-    idle = idle_megabytes()
+def play_frames(task: tasks.PlayFrames) -> Figures:
+    """Time the frames of a dump of three or more steps, as a script or the GUI reads them.
+
+    "first" includes "open", and "next" is the median of the later frames. "peak" is the memory
+    above that of an idle ParaView, and "frame" is the memory of one grid.
+    """
+    os.environ["MESHDUMP_PARSER"] = task.parser
+    make_reader = load_reader()
+    warm_up_paraview()
+    idle = restart_peak_memory()
     start = time.perf_counter()
-    reader = create(FileNames=[path], GridLevels=levels.strip("-"))
+    reader = make_reader(FileNames=[str(task.path)], GridLevels=task.grid_levels)
     opened = time.perf_counter() - start
     times = list(reader.TimestepValues)
-    first = opened + seconds(reader.UpdatePipeline, times[0])
-    later = [seconds(reader.UpdatePipeline, moment) for moment in times[1:]]
-    back = seconds(reader.UpdatePipeline, times[-3])
-    peak = peak_megabytes() - idle
+    first = opened + time_call(reader.UpdatePipeline, times[0])
+    later = [time_call(reader.UpdatePipeline, moment) for moment in times[1:]]
+    back = time_call(reader.UpdatePipeline, times[-3])
+    peak = read_peak_memory() - idle
     setattr(reader, "ElementValueNames" if reader.CellArrays else "NodeValueNames", ["", "spin"])
-    renamed = seconds(reader.UpdatePipeline, times[-3])
+    renamed = time_call(reader.UpdatePipeline, times[-3])
     grid = reader.GetClientSideObject().GetOutputDataObject(0)
     return {
         "open": opened,
@@ -120,140 +156,163 @@ def frames(path: str, parser: str = "any", levels: str = "-") -> Figures:
     }
 
 
-def opening(
-    path: str, cache: str = "warm", step: str = "0", folder_of_zlib_ng: str = ""
-) -> Figures:
-    if folder_of_zlib_ng:
-        sys.path.append(folder_of_zlib_ng)
+def open_one_frame(task: tasks.OpenOneFrame) -> Figures:
+    """Return the time to one frame, and the bytes read until it is open and until it is shown."""
+    if task.with_zlib_ng:
+        sys.path.append(str(ZLIB_NG_FOLDER))
         importlib.import_module("zlib_ng")
-    resource.setrlimit(resource.RLIMIT_NOFILE, (128, 128))
-    create = meshdump.load_plugin()
-    create(FileNames=[str(EXAMPLE)]).UpdatePipeline()  # so that imports do not count as reading
-    if cache == "cold":
-        evict(path)
-    start, before = time.perf_counter(), bytes_read()
-    reader = create(FileNames=[path])
-    bytes_at_open = bytes_read() - before
-    reader.UpdatePipeline(reader.GetProperty("TimestepValues")[int(step)])
+    resource.setrlimit(resource.RLIMIT_NOFILE, (MAX_OPEN_FILES, MAX_OPEN_FILES))
+    make_reader = load_reader()
+    warm_up_reader(make_reader)
+    if task.cache == "cold":
+        evict_from_page_cache(task.path)
+    start, bytes_before = time.perf_counter(), count_bytes_read()
+    reader = make_reader(FileNames=[str(task.path)])
+    bytes_at_open = count_bytes_read() - bytes_before
+    reader.UpdatePipeline(reader.GetProperty("TimestepValues")[task.step_index])
     return {
         "bytes at open": bytes_at_open,
         "first": time.perf_counter() - start,
-        "bytes": bytes_read() - before,
+        "bytes": count_bytes_read() - bytes_before,
     }
 
 
-def point_values(path: str, way: str) -> Figures:
-    """A next frame with values at the points: by the reader's averages, or by ParaView's filter."""
-    reader = meshdump.load_plugin()(FileNames=[path], PointAverages=int(way == "reader"))
+def average_at_points(task: tasks.AverageAtPoints) -> Figures:
+    """Return the median time of the frames after the first."""
+    make_reader = load_reader()
+    reader = make_reader(FileNames=[str(task.path)], PointAverages=int(task.by == "reader"))
     source = reader
-    if way == "filter":
+    if task.by == "filter":
         source = simple.CellDatatoPointData(reader, ProcessAllArrays=0)
         source.CellDataArraytoprocess = list(reader.CellArrays)
-    _, *later = (seconds(source.UpdatePipeline, moment) for moment in reader.TimestepValues)
-    return {"next": statistics.median(later)}
+    seconds = [time_call(source.UpdatePipeline, moment) for moment in reader.TimestepValues]
+    return {"next": statistics.median(seconds[1:])}
 
 
-def shapes(path: str, are_true: str) -> Figures:
-    create = meshdump.load_plugin()
-    simple.Delete(simple.Sphere())
+def play_shapes(task: tasks.PlayShapes) -> Figures:
+    """Return the time to the first frame, and the median time of the later ones."""
+    make_reader = load_reader()
+    warm_up_paraview()
     start = time.perf_counter()
-    reader = create(FileNames=[path], TrueShapes=int(are_true))
+    reader = make_reader(FileNames=[str(task.path)], TrueShapes=int(task.true_shapes))
     first, *later = reader.TimestepValues
     reader.UpdatePipeline(first)
     return {
         "first": time.perf_counter() - start,
-        "next": statistics.median(seconds(reader.UpdatePipeline, moment) for moment in later),
+        "next": statistics.median(time_call(reader.UpdatePipeline, moment) for moment in later),
     }
 
 
-def library(path: str) -> Figures:
-    """Without ParaView, which looks through all names of arrays for each one that it adds."""
-    idle = idle_megabytes()
-    return {"all": seconds(lambda: list(meshdump.open(path))), "peak": peak_megabytes() - idle}
+def read_with_library(task: tasks.ReadWithLibrary) -> Figures:
+    idle = restart_peak_memory()
+    seconds = time_call(lambda: list(meshdump.open(task.path)))
+    return {"all": seconds, "peak": read_peak_memory() - idle}
 
 
-def reading(path: str) -> Figures:
-    with open(path, "rb", buffering=0) as file:
-        return {"all": seconds(lambda: sum(map(len, iter(lambda: file.read(1 << 20), b""))))}
+def read_bytes(task: tasks.ReadBytes) -> Figures:
+    with task.path.open("rb", buffering=0) as file:
+        start = time.perf_counter()
+        while file.read(1 << 20):
+            pass
+        return {"all": time.perf_counter() - start}
 
 
-def bytes_by_rank(path: str) -> Figures:
-    """Under mpirun: what the busiest rank reads, with ParaView's one level of ghost cells."""
-    create = meshdump.load_plugin()
-    create(FileNames=[str(EXAMPLE)]).UpdatePipeline()
-    counts = [on_each_rank(bytes_read), on_each_rank(bytes_read)]  # the first call imports modules
-    reader = create(FileNames=[path])
+def count_bytes_by_rank(task: tasks.CountBytesByRank) -> Figures:
+    """Return the most bytes that any rank reads for the first frame, and for the second."""
+    make_reader = load_reader()
+    warm_up_reader(make_reader)
+    call_on_each_rank(count_bytes_read)  # The first call imports modules, which must not count.
+    counts = [call_on_each_rank(count_bytes_read)]
+    reader = make_reader(FileNames=[str(task.path)])
     for moment in reader.TimestepValues[:2]:
         reader.UpdatePipeline(moment)
-        counts.append(on_each_rank(bytes_read))
-    first, later = np.diff(counts[1:], axis=0).max(axis=1)
-    return {"first": first, "next": later}
+        counts.append(call_on_each_rank(count_bytes_read))
+    first, second = np.diff(counts, axis=0).max(axis=1)
+    return {"first": first, "next": second}
 
 
-def cost_by_rank(path: str) -> Figures:
-    """Under mpirun: a first frame, the largest peak of memory, and all bytes between ranks."""
-    create = meshdump.load_plugin()
-    create(FileNames=[str(EXAMPLE)]).UpdatePipeline()
-    on_each_rank(bytes_received)  # which starts the count
-    idle = on_each_rank(idle_megabytes)
+def measure_ranks(task: tasks.MeasureRanks) -> Figures:
+    """Return the first frame's time, the largest peak of any rank, and the bytes between ranks."""
+    make_reader = load_reader()
+    warm_up_reader(make_reader)
+    call_on_each_rank(count_bytes_received)  # which starts the count
+    idle = call_on_each_rank(restart_peak_memory)
     start = time.perf_counter()
-    reader = create(FileNames=[path])
+    reader = make_reader(FileNames=[str(task.path)])
     reader.UpdatePipeline()  # in which the reader waits for every rank
     return {
         "first": time.perf_counter() - start,
-        "peak": (on_each_rank(peak_megabytes) - idle).max(),
-        "sent": on_each_rank(bytes_received).sum(),
+        "peak": (call_on_each_rank(read_peak_memory) - idle).max(),
+        "sent": call_on_each_rank(count_bytes_received).sum(),
     }
 
 
-def pieces(path: str, number: str, of: str, ghost_levels: str) -> Figures:
+def read_piece(task: tasks.ReadPiece) -> Figures:
+    """Time one piece at the timesteps 0, 100 and 200. Only the reader itself takes any piece."""
+    from meshdump.vtkio.reader import MeshDumpReader
+
     reader = MeshDumpReader()
-    idle = idle_megabytes()
-    reader.AddFileName(path)
-    request = (int(number), int(of), int(ghost_levels))
-    taken = [seconds(reader.UpdateTimeStep, moment, *request) for moment in (0, 100, 200)]
-    cells = reader.GetOutputDataObject(0).GetNumberOfCells()
-    return {"first": taken[0], "next": taken[2], "peak": peak_megabytes() - idle, "cells": cells}
+    idle = restart_peak_memory()
+    reader.AddFileName(str(task.path))
+    piece = (task.number, task.piece_count, task.ghost_levels)
+    seconds = [time_call(reader.UpdateTimeStep, moment, *piece) for moment in (0, 100, 200)]
+    return {
+        "first": seconds[0],
+        "next": seconds[2],
+        "peak": read_peak_memory() - idle,
+        "cells": reader.GetOutputDataObject(0).GetNumberOfCells(),
+    }
 
 
-def stages(path: str) -> Figures:
-    """Where the time to the first frame goes."""
-    taken: Figures = {}
+def profile_stages(task: tasks.ProfileStages) -> Figures:
+    """Return the time to the first frame, and the time of each stage within it."""
+    from meshdump.itemfile import catalog
+    from meshdump.mdump import loader, values
+    from meshdump.vtkio.grid import GridBuilder
 
-    def clock(owner: Any, name: str, stage: str) -> None:
+    seconds_by_stage: Figures = {}
+
+    def clock(owner: object, name: str, stage: str) -> None:
+        """Replace a function of a module or class with one that times its first call."""
         original = getattr(owner, name)
 
-        def clocked(*arguments: Any, **options: Any) -> Any:
+        def call_and_time(*arguments: object, **keywords: object) -> object:
             start = time.perf_counter()
-            result = original(*arguments, **options)
-            taken.setdefault(stage, time.perf_counter() - start)
+            result = original(*arguments, **keywords)
+            seconds_by_stage.setdefault(stage, time.perf_counter() - start)
             return result
 
-        setattr(owner, name, clocked)
+        setattr(owner, name, call_and_time)
 
     clock(catalog, "scan_file", "indexing")
     clock(loader, "read_nodes", "nodes")
     clock(loader, "read_topology", "elements")
     clock(values, "read_values", "values")
     clock(GridBuilder, "fill", "building the VTK grid")
-    return {"first": frames(path)["first"], **taken}
+    first = play_frames(tasks.PlayFrames(task.path))["first"]
+    return {"first": first, **seconds_by_stage}
 
 
-PROBES: list[Callable[..., Figures]] = [
-    write_references,
-    reference,
-    frames,
-    opening,
-    point_values,
-    shapes,
-    library,
-    reading,
-    bytes_by_rank,
-    cost_by_rank,
-    pieces,
-    stages,
-]
+FUNCTION_BY_TASK: dict[type[tasks.Task], Callable[..., Figures]] = {
+    tasks.WriteReferences: write_references,
+    tasks.ReadReference: read_reference,
+    tasks.PlayFrames: play_frames,
+    tasks.OpenOneFrame: open_one_frame,
+    tasks.AverageAtPoints: average_at_points,
+    tasks.PlayShapes: play_shapes,
+    tasks.ReadWithLibrary: read_with_library,
+    tasks.ReadBytes: read_bytes,
+    tasks.CountBytesByRank: count_bytes_by_rank,
+    tasks.MeasureRanks: measure_ranks,
+    tasks.ReadPiece: read_piece,
+    tasks.ProfileStages: profile_stages,
+}
+
+
+def main() -> None:
+    task = tasks.parse_task(*sys.argv[1:])
+    print(json.dumps(FUNCTION_BY_TASK[type(task)](task)))
+
 
 if __name__ == "__main__":
-    name, *given = sys.argv[1:]
-    print(json.dumps({probe.__name__: probe for probe in PROBES}[name](*given)))
+    main()

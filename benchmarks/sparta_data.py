@@ -1,4 +1,4 @@
-"""The benchmark's SPARTA dumps, modelled on gas that flows into an empty box with a sphere.
+"""Write the benchmark's SPARTA dumps, modelled on gas that flows into a box with a sphere.
 
 As in SPARTA's own output from two ranks, the cells in the sphere stay 0, and each rank writes half
 of every line of cells. In the long run, step 0 has only zeros, and the gas fills the box in four.
@@ -19,84 +19,123 @@ import numpy as np
 from meshdump.base.arrays import FloatArray, IntArray
 from meshdump.formats.export import formatted
 from meshdump.formats.output import replacing
-from meshdump.formats.pvd.checksums import checksum_of
+from meshdump.formats.pvd.checksums import Checksum, checksum_of
 
 EXAMPLE_RUN = Path(__file__).resolve().parent.parent / "examples" / "sparta"
 # How far the gas has come at each step, as a part of the box.
-_FIRST_STEPS = (0, 0.25, 0.5, 0.75, 1, 1)
+_FRONT_BY_STEP = (0, 0.25, 0.5, 0.75, 1, 1)
 _START = b"ITEM: TIMESTEP\n"
 _GZIP_HEADER = b"\x1f\x8b\x08" + bytes(7)
 
 
 class _Cells(NamedTuple):
+    """The cells of a grid, in the order of a dump's rows."""
+
     ids: IntArray
-    places: FloatArray  # from 0 to 1
+    centres_in_box: FloatArray  # from 0 to 1 along each axis
 
 
-def levels(side: int, refined: bool) -> str:
-    return "x".join([str(round(0.64 * side) if refined else side)] * 3) + " 2x2x2" * refined
+class _Table(NamedTuple):
+    """The text of a step after its timestep, and what gzip needs of it."""
+
+    text: bytes
+    deflated: bytes
+    checksum: Checksum
 
 
-def _cells(side: int, refined: bool, halved_axis: int = 0) -> _Cells:
-    """About side**3, in the order of the rows. A refined grid has three levels."""
-    count = int(levels(side, refined).split("x")[0])
+def _count_top_cells(side: int, refined: bool) -> int:
+    """Return the cells along an edge at the top level, which give about side**3 cells in all."""
+    return round(0.64 * side) if refined else side
 
-    def children(across: int) -> FloatArray:
-        indices = np.unravel_index(np.arange(across**3), (across,) * 3)
-        return (np.stack(indices[::-1], 1) + 0.5) / across
 
-    ids, places = np.arange(1, count**3 + 1), children(count)
-    shift, size, newest = (count**3).bit_length(), 1 / count, 0
-    for radius in (0.36, 0.225) if refined else ():
-        divided = np.linalg.norm(places - 0.5, axis=1) < radius
-        divided[:newest] = False
-        newest = int((~divided).sum())
-        ids = np.append(ids[~divided], ids[divided, None] | np.arange(1, 9) << shift)
-        inside = places[divided, None] + (children(2) - 0.5) * size
-        places = np.concatenate([places[~divided], inside.reshape(-1, 3)])
-        shift, size = shift + 4, size / 2
-    rank = places[:, halved_axis] > 0.5
+def format_levels(side: int, *, refined: bool) -> str:
+    """Return the reader's Grid Levels for a grid of `write_grid`."""
+    count = _count_top_cells(side, refined)
+    top_level = f"{count}x{count}x{count}"
+    return f"{top_level} 2x2x2" if refined else top_level
+
+
+def _make_unit_centres(across: int) -> FloatArray:
+    """Return the centres of across**3 cells that fill the unit cube, with x varying fastest."""
+    indices = np.unravel_index(np.arange(across**3), (across,) * 3)
+    return (np.stack(indices[::-1], 1) + 0.5) / across
+
+
+def _make_cells(side: int, refined: bool, halved_axis: int = 0) -> _Cells:
+    """Return about side**3 cells, as two ranks write them that share the box along `halved_axis`.
+
+    A refined grid has three levels: the cells near the middle are split 2x2x2, twice. A child's id
+    is its parent's, with its own number from 1 to 8 in the four bits above those.
+    """
+    count = _count_top_cells(side, refined)
+    ids, centres = np.arange(1, count**3 + 1), _make_unit_centres(count)
+    if refined:
+        id_bits, cell_size = (count**3).bit_length(), 1 / count
+        finest_start = 0  # The cells of the finest level so far come last.
+        for radius in (0.36, 0.225):
+            is_split = np.linalg.norm(centres - 0.5, axis=1) < radius
+            is_split[:finest_start] = False
+            finest_start = int((~is_split).sum())
+            child_ids = ids[is_split, None] | (np.arange(1, 9) << id_bits)
+            child_centres = centres[is_split, None] + (_make_unit_centres(2) - 0.5) * cell_size
+            ids = np.append(ids[~is_split], child_ids)
+            centres = np.concatenate([centres[~is_split], child_centres.reshape(-1, 3)])
+            id_bits += 4
+            cell_size /= 2
+    rank = centres[:, halved_axis] > 0.5
     # A rank lists the cells that it began with, and then those that balancing gave it.
     # Many rounds of adapting and balancing leave no order.
     within_rank = np.random.default_rng(1).random(len(ids)) if refined else (ids - 1) % 2 != rank
     order = np.lexsort([within_rank, rank])
-    return _Cells(ids[order], places[order])
+    return _Cells(ids[order], centres[order])
 
 
-def _table(cells: _Cells, centres: bool, front: float, seed: int) -> Iterator[bytes]:
-    """All of a step after its timestep: a density, a velocity and a temperature."""
-    ids, places = cells
+def _format_table(cells: _Cells, *, with_centres: bool, front: float, seed: int) -> Iterator[bytes]:
+    """Yield the text of a step after its timestep, with a density, a velocity and a temperature.
+
+    The values are 0 in the sphere, and beyond `front`, which is a fraction of the box along x.
+    """
+    ids, centres_in_box = cells
     means, deviations = [[120], [1500], [0], [0], [2500]], [[20], [150], [80], [80], [250]]
     values = np.random.default_rng(seed).normal(means, deviations, (5, len(ids)))
     values[0] = values[0].round() * 1e18  # whole particles
-    values[:, (places[:, 0] > front) | (np.linalg.norm(places - 0.5, axis=1) < 0.24)] = 0
-    names = "id " + "xc yc zc " * centres + " ".join(f"f_1[{n}]" for n in range(1, 6))
+    is_in_sphere = np.linalg.norm(centres_in_box - 0.5, axis=1) < 0.24
+    values[:, (centres_in_box[:, 0] > front) | is_in_sphere] = 0
+    names, columns = ["id"], [ids]
+    if with_centres:
+        names += ["xc", "yc", "zc"]
+        columns.extend((4 * centres_in_box - 2).T)
+    names += [f"f_1[{n}]" for n in range(1, 6)]
+    columns.extend(values)
     box = "ITEM: BOX BOUNDS oo rr rr\n" + "-2 2\n" * 3
-    yield f"ITEM: NUMBER OF CELLS\n{len(ids)}\n{box}ITEM: CELLS {names} \n".encode()
-    columns = [ids, *((4 * places - 2).T if centres else ()), *values]
+    yield f"ITEM: NUMBER OF CELLS\n{len(ids)}\n{box}ITEM: CELLS {' '.join(names)} \n".encode()
     yield from formatted("%d " + "%g " * (len(columns) - 1) + "\n", columns)
 
 
-def grid(
+def write_grid(
     path: Path,
     side: int,
-    centres: bool,
+    *,
+    with_centres: bool,
     refined: bool,
     steps: int,
     halved_axis: int = 0,
 ) -> Path:
-    """Each step is full of gas."""
+    """Write a grid dump that is full of gas at each step. See `_make_cells` for its cells."""
     if not path.exists():
-        cells = _cells(side, refined, halved_axis)
+        cells = _make_cells(side, refined, halved_axis)
         with replacing(path) as file:
             for step in range(steps):
                 file.write(_START + b"%d\n" % (100 * step))
-                file.writelines(_table(cells, centres, front=1, seed=step))
+                file.writelines(_format_table(cells, with_centres=with_centres, front=1, seed=step))
     return path
 
 
-def flat_run(folder: Path, side: int, lines: int) -> Path:
-    """A circle in a flat grid, with a log that has the commands. Its cells have no column vol."""
+def write_flat_run(folder: Path, side: int, lines: int) -> Path:
+    """Write a 2D run with side**2 cells around a circle of `lines` lines, and return its dump.
+
+    The log has the commands that make the grid and the wall. The dump has no column vol.
+    """
     path = folder / "flow.grid"
     if path.exists():
         return path
@@ -105,11 +144,11 @@ def flat_run(folder: Path, side: int, lines: int) -> Path:
     x, y = 0.45 + 0.3 * np.cos(angles), 0.5 + 0.3 * np.sin(angles)
     rows = formatted("%d %r %r %r %r\n", [np.arange(lines) + 1, x[:-1], y[:-1], x[1:], y[1:]])
     (folder / "circle.txt").write_bytes(b"circle\n\n%d lines\n\nLines\n\n" % lines + b"".join(rows))
-    gas = 1 - lines * 0.3**2 * np.sin(2 * np.pi / lines) / 2
+    gas_volume = 1 - lines * 0.3**2 * np.sin(2 * np.pi / lines) / 2
     (folder / "log.sparta").write_text(
         f"SPARTA (24 Sep 2025)\ndimension 2\ncreate_box 0 1 0 1 -0.5 0.5\n"
         f"create_grid {side} {side} 1\nread_surf circle.txt\n"
-        f"  {gas:.15g} {gas:.15g} = cell-wise and global flow volume\n"
+        f"  {gas_volume:.15g} {gas_volume:.15g} = cell-wise and global flow volume\n"
         "dump 1 grid all 100 flow.grid id f_1[*]\nrun 200\n"
         "Memory usage per proc\nLoop time of 1 on 1 procs for 200 steps\n"
     )
@@ -125,37 +164,42 @@ def flat_run(folder: Path, side: int, lines: int) -> Path:
     return path
 
 
-def long_run(folder: Path, side: int, steps: int) -> dict[str, Path]:
-    """The same run in three forms, each as a wildcard. The last two tables take turns."""
+def write_long_run(folder: Path, side: int, steps: int) -> dict[str, Path]:
+    """Write one run in three forms, and return the wildcard of each.
+
+    Once the gas has filled the box, the last two tables take turns.
+    """
     if not folder.exists():
-        cells = _cells(side, refined=False)
-        texts = [b"".join(_table(cells, True, f, seed)) for seed, f in enumerate(_FIRST_STEPS)]
-        tables = [(text, _deflated(text, zlib.Z_FINISH), checksum_of([text])) for text in texts]
+        cells = _make_cells(side, refined=False)
+        tables = []
+        for step, front in enumerate(_FRONT_BY_STEP):
+            text = b"".join(_format_table(cells, with_centres=True, front=front, seed=step))
+            tables.append(_Table(text, _deflate(text, zlib.Z_FINISH), checksum_of([text])))
         partial = folder.with_suffix(".part")
         partial.mkdir(exist_ok=True)
         with (partial / "all.grid").open("wb") as whole:
             for step, table in zip(range(steps), chain(tables, cycle(tables[-2:]))):
-                text, deflated, of_text = table
                 head = _START + b"%d\n" % (100 * step)
-                whole.writelines([head, text])
+                whole.writelines([head, table.text])
                 with (partial / f"flow.{100 * step}.grid").open("wb") as file:
-                    file.writelines([head, text])
+                    file.writelines([head, table.text])
                 # One gzip member from two deflated texts, so that a table is packed only once.
-                trailer = struct.pack("<II", *checksum_of([head]).followed_by(of_text))
-                member = [_GZIP_HEADER, _deflated(head, zlib.Z_FULL_FLUSH), deflated, trailer]
+                trailer = struct.pack("<II", *checksum_of([head]).followed_by(table.checksum))
+                member = [_GZIP_HEADER, _deflate(head, zlib.Z_FULL_FLUSH), table.deflated, trailer]
                 (partial / f"flow.{100 * step}.gz").write_bytes(b"".join(member))
         partial.rename(folder)
     forms = {"one file": "all.grid", "numbered": "flow.*.grid", "gzipped": "flow.*.gz"}
     return {form: folder / pattern for form, pattern in forms.items()}
 
 
-def _deflated(text: bytes, ending: int) -> bytes:
+def _deflate(text: bytes, ending: int) -> bytes:
+    """Return raw deflate data with no header. `ending` is zlib's flush mode."""
     packer = zlib.compressobj(1, wbits=-zlib.MAX_WBITS)
     return packer.compress(text) + packer.flush(ending)
 
 
-def wide_grid(path: Path, columns: int) -> Path:
-    """Two steps of 100 cells, as from a compute with a column for each of many species."""
+def write_wide_grid(path: Path, columns: int) -> Path:
+    """Write two steps of 100 cells, as from a compute with a column for each of many species."""
     names = " ".join(f"f_1[{n + 1}]" for n in range(columns))
     rows = "".join(
         f"{n + 1} {n % 10}.5 {n // 10}.5 " + "0.25 " * columns + "\n" for n in range(100)
@@ -166,8 +210,8 @@ def wide_grid(path: Path, columns: int) -> Path:
     return path
 
 
-def long_log(folder: Path, gigabytes: float) -> Path:
-    """The example run, with statistics of so many bytes in its log. Returns its grid dump."""
+def write_long_log(folder: Path, gigabytes: float) -> Path:
+    """Copy the example run, pad its log with statistics to this size, and return its grid dump."""
     if not folder.exists():
         partial = shutil.copytree(EXAMPLE_RUN, folder.with_suffix(".part"), dirs_exist_ok=True)
         head, end, tail = (EXAMPLE_RUN / "log.sparta").read_bytes().partition(b"Loop time")

@@ -14,17 +14,34 @@ pytestmark = pytest.mark.paraview
 
 def test_the_profile_finds_every_stage(dump):
     path = dump(block_of_cubes(2, steps=3))
-    done = run("pvpython", ROOT / "benchmarks/probe.py", "stages", path, env=PACKAGE)
+    fields = json.dumps({"path": str(path)})
+    result = run("pvpython", ROOT / "benchmarks/probe.py", "ProfileStages", fields, env=PACKAGE)
     stages = {"indexing", "nodes", "elements", "values", "building the VTK grid"}
-    assert set(json.loads(done.stdout.splitlines()[-1])) == {"first", *stages}
+    assert set(json.loads(result.stdout.splitlines()[-1])) == {"first", *stages}
 
 
-@pytest.mark.parametrize(("method", "is_missed"), [("time(", 0), ("count(most=1.5, unit='', ", 1)])
-def test_only_a_count_can_miss_its_limit(method, is_missed):
+def test_a_task_reaches_the_probe_with_its_types():
+    script = """
+import pathlib, tasks
+task = tasks.OpenOneFrame(pathlib.Path("a b.*"), step_index=-1, with_zlib_ng=True)
+print(tasks.parse_task(*task.to_arguments()) == task)
+"""
+    assert run(sys.executable, "-c", script, cwd=ROOT / "benchmarks").stdout.strip() == "True"
+
+
+@pytest.mark.parametrize(
+    ("call", "is_missed"),
+    [
+        ("report_time('it', figure, base=1)", 0),
+        ("report_count('it', figure, base=1, limit=1.5)", 1),
+    ],
+)
+def test_only_a_count_can_miss_its_limit(call, is_missed):
     script = f"""
 import numpy, measuring
+figure = numpy.array([[2, 4, 3], [1, 1, 1]])
 measurer = measuring.Measurer(previous=None, repeats=3)
-measurer.{method}what="it", ours=numpy.array([[2, 4, 3], [1, 1, 1]]), base=1)
+measurer.{call}
 print(measurer.missed)
 """
     row, missed = run(sys.executable, "-c", script, cwd=ROOT / "benchmarks").stdout.splitlines()
