@@ -15,14 +15,14 @@ from typing import BinaryIO
 import numpy as np
 
 from meshdump.base.arrays import IntArray, NumberArray
-from meshdump.formats.export import formatted
-from meshdump.formats.output import replacing
-from meshdump.mdump.headers import header_text
+from meshdump.formats.export import format_rows
+from meshdump.formats.output import replace_atomically
+from meshdump.mdump.headers import format_header
 
 _TINY_MESH = (
-    header_text("nodes", 0, 3, box="0 1\n0 1\n0 0\n")
+    format_header("nodes", 0, 3, box="0 1\n0 1\n0 0\n")
     + "1 1 0 0 0\n2 1 1 0 0\n3 1 0 1 0\n"
-    + header_text("triangle", 0, 1)
+    + format_header("triangle", 0, 1)
     + "1 1 1 2 3\n"
 )
 
@@ -56,11 +56,11 @@ def write_cubes(
         count = len(columns[0])
         order = random.permutation(count) if shuffled else np.arange(count)
         box = f"0 {side}\n" * 3 if kind == "nodes" else ""
-        file.write(header_text(kind, step, count, box=box).encode())
-        file.writelines(formatted(row + "\n", [column[order] for column in columns]))
+        file.write(format_header(kind, step, count, box=box).encode())
+        file.writelines(format_rows(row + "\n", [column[order] for column in columns]))
 
     nodes, cells = make_ids(grid.size), make_ids(side**3)
-    with replacing(path) as file:
+    with replace_atomically(path) as file:
         write_entry(file, "nodes", 0, "%d 1 %g %g %g", [nodes, *points])
         corner_ids = [nodes[corner] for corner in corners]
         write_entry(file, "hexahedron", 0, "%d 1" + " %d" * 8, [cells, *corner_ids])
@@ -100,7 +100,7 @@ def write_gzipped(source: Path) -> Path:
     if not path.exists():
         with (
             source.open("rb") as plain,
-            replacing(path) as file,
+            replace_atomically(path) as file,
             gzip.open(file, "wb", 1) as packed,
         ):
             shutil.copyfileobj(plain, packed)
@@ -108,7 +108,7 @@ def write_gzipped(source: Path) -> Path:
 
 
 def _format_tiny_step(step: int) -> str:
-    return header_text("element values", step, 1) + f"1 {step}\n"
+    return format_header("element values", step, 1) + f"1 {step}\n"
 
 
 def write_tiny_steps(path: Path, steps: int) -> Path:
@@ -145,10 +145,10 @@ def write_atoms(path: Path, count: int, steps: int, *, has_text: bool = False) -
         if has_text:
             symbol_by_type = np.array(["", "C", "H", "O"])
             columns.append(symbol_by_type[types])
-        return b"".join(formatted(row + "\n", columns))
+        return b"".join(format_rows(row + "\n", columns))
 
     box = "0.0000000000000000e+00 1.0000000000000000e+02\n" * 3
-    with replacing(path) as file:
+    with replace_atomically(path) as file:
         for step, text in zip(range(0, 100 * steps, 100), cycle([make_rows(), make_rows()])):
             head = f"ITEM: TIMESTEP\n{step}\nITEM: NUMBER OF ATOMS\n{count}\n"
             head += f"ITEM: BOX BOUNDS pp pp pp\n{box}ITEM: ATOMS {names}\n"

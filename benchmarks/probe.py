@@ -93,7 +93,7 @@ def warm_up_reader(make_reader: Any) -> None:
 
 def write_references(task: tasks.WriteReferences) -> Figures:
     """Write the files that ParaView's own readers are timed on. There are no figures."""
-    from meshdump.formats.pvd.vtk_xml import padded
+    from meshdump.formats.pvd.vtk_xml import pad_xml_head
 
     grid = meshdump.open(task.path, grid_levels=task.grid_levels)[0].to_vtk()
     xml_writer = vtkXMLUnstructuredGridWriter()
@@ -109,7 +109,7 @@ def write_references(task: tasks.WriteReferences) -> Figures:
         writer.Write()
     vtu = Path(f"{task.path}.vtu")
     head, tag, rest = vtu.read_bytes().partition(b"<AppendedData")
-    vtu.write_bytes(padded(head) + tag + rest)
+    vtu.write_bytes(pad_xml_head(head) + tag + rest)
     return {}
 
 

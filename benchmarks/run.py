@@ -535,7 +535,7 @@ def main() -> int:
     benchmark = Benchmark(arguments.folder, arguments.side, arguments.repeats, arguments.previous)
     size = benchmark.dump.stat().st_size / 1e6
     print(f"{arguments.side}^3 cubes, {size:.0f} MB, {os.cpu_count()} cores, ", end="")
-    print("C++ parser" if cpp_parser.available() else "numpy parser")
+    print("C++ parser" if cpp_parser.is_available() else "numpy parser")
     print(HEADING)
     for name in arguments.only or PARTS:
         PARTS[name](benchmark)

@@ -17,9 +17,9 @@ from typing import NamedTuple
 import numpy as np
 
 from meshdump.base.arrays import FloatArray, IntArray
-from meshdump.formats.export import formatted
-from meshdump.formats.output import replacing
-from meshdump.formats.pvd.checksums import Checksum, checksum_of
+from meshdump.formats.export import format_rows
+from meshdump.formats.output import replace_atomically
+from meshdump.formats.pvd.checksums import Checksum, compute_checksum
 
 EXAMPLE_RUN = Path(__file__).resolve().parent.parent / "examples" / "sparta"
 # How far the gas has come at each step, as a part of the box.
@@ -109,7 +109,7 @@ def _format_table(cells: _Cells, *, with_centres: bool, front: float, seed: int)
     columns.extend(values)
     box = "ITEM: BOX BOUNDS oo rr rr\n" + "-2 2\n" * 3
     yield f"ITEM: NUMBER OF CELLS\n{len(ids)}\n{box}ITEM: CELLS {' '.join(names)} \n".encode()
-    yield from formatted("%d " + "%g " * (len(columns) - 1) + "\n", columns)
+    yield from format_rows("%d " + "%g " * (len(columns) - 1) + "\n", columns)
 
 
 def write_grid(
@@ -124,7 +124,7 @@ def write_grid(
     """Write a grid dump that is full of gas at each step. See `_make_cells` for its cells."""
     if not path.exists():
         cells = _make_cells(side, refined, halved_axis)
-        with replacing(path) as file:
+        with replace_atomically(path) as file:
             for step in range(steps):
                 file.write(_START + b"%d\n" % (100 * step))
                 file.writelines(_format_table(cells, with_centres=with_centres, front=1, seed=step))
@@ -142,7 +142,7 @@ def write_flat_run(folder: Path, side: int, lines: int) -> Path:
     folder.mkdir(exist_ok=True)
     angles = -2 * np.pi * (np.arange(lines + 1) % lines) / lines
     x, y = 0.45 + 0.3 * np.cos(angles), 0.5 + 0.3 * np.sin(angles)
-    rows = formatted("%d %r %r %r %r\n", [np.arange(lines) + 1, x[:-1], y[:-1], x[1:], y[1:]])
+    rows = format_rows("%d %r %r %r %r\n", [np.arange(lines) + 1, x[:-1], y[:-1], x[1:], y[1:]])
     (folder / "circle.txt").write_bytes(b"circle\n\n%d lines\n\nLines\n\n" % lines + b"".join(rows))
     gas_volume = 1 - lines * 0.3**2 * np.sin(2 * np.pi / lines) / 2
     (folder / "log.sparta").write_text(
@@ -156,11 +156,11 @@ def write_flat_run(folder: Path, side: int, lines: int) -> Path:
     is_gas = np.hypot(ids % side / side - 0.45, ids // side / side - 0.5) > 0.3 - 2 / side
     names = " ".join(f"f_1[{n}]" for n in range(1, 6))
     head = f"ITEM: NUMBER OF CELLS\n{len(ids)}\nITEM: BOX BOUNDS oo rr pp\n0 1\n0 1\n-0.5 0.5\n"
-    with replacing(path) as file:
+    with replace_atomically(path) as file:
         for step in range(3):
             values = np.random.default_rng(step).normal(1000, 100, (5, len(ids))) * is_gas
             file.write(_START + f"{100 * step}\n{head}ITEM: CELLS id {names} \n".encode())
-            file.writelines(formatted("%d " + "%g " * 5 + "\n", [ids + 1, *values]))
+            file.writelines(format_rows("%d " + "%g " * 5 + "\n", [ids + 1, *values]))
     return path
 
 
@@ -174,7 +174,7 @@ def write_long_run(folder: Path, side: int, steps: int) -> dict[str, Path]:
         tables = []
         for step, front in enumerate(_FRONT_BY_STEP):
             text = b"".join(_format_table(cells, with_centres=True, front=front, seed=step))
-            tables.append(_Table(text, _deflate(text, zlib.Z_FINISH), checksum_of([text])))
+            tables.append(_Table(text, _deflate(text, zlib.Z_FINISH), compute_checksum([text])))
         partial = folder.with_suffix(".part")
         partial.mkdir(exist_ok=True)
         with (partial / "all.grid").open("wb") as whole:
@@ -184,7 +184,7 @@ def write_long_run(folder: Path, side: int, steps: int) -> dict[str, Path]:
                 with (partial / f"flow.{100 * step}.grid").open("wb") as file:
                     file.writelines([head, table.text])
                 # One gzip member from two deflated texts, so that a table is packed only once.
-                trailer = struct.pack("<II", *checksum_of([head]).followed_by(table.checksum))
+                trailer = struct.pack("<II", *compute_checksum([head]).combine(table.checksum))
                 member = [_GZIP_HEADER, _deflate(head, zlib.Z_FULL_FLUSH), table.deflated, trailer]
                 (partial / f"flow.{100 * step}.gz").write_bytes(b"".join(member))
         partial.rename(folder)

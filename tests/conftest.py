@@ -53,20 +53,22 @@ def samples():
 @pytest.fixture(params=["native", "numpy"])
 def each_parser(request, monkeypatch):
     monkeypatch.setenv("MESHDUMP_PARSER", request.param)
-    assert cpp_parser.available() == (request.param == "native"), "scripts/test builds the parser"
+    assert cpp_parser.is_available() == (request.param == "native"), (
+        "scripts/test builds the parser"
+    )
 
 
 @pytest.fixture
 def parsed(monkeypatch):
     """The kind and timestep of each entry whose rows are read."""
     seen = []
-    original = reading.numbered_blocks
+    original = reading.read_entry_blocks
 
     def watched(storage, entry, *done):
         seen.append((entry.layout.kind, entry.timestep))
         return original(storage, entry, *done)
 
-    monkeypatch.setattr(reading, "numbered_blocks", watched)
+    monkeypatch.setattr(reading, "read_entry_blocks", watched)
     return seen
 
 

@@ -9,7 +9,7 @@ from typing import Callable, overload
 
 from .case.case import Case, Part
 from .case.kinds import DUMP
-from .itemfile.paths import Paths, as_list
+from .itemfile.paths import Paths, list_paths
 from .itemfile.spans import TableSource
 from .options import Names, make_options
 from .selection.filters import StepSelection
@@ -57,7 +57,7 @@ class Dump(Sequence[Snapshot]):
 
         def read_next(reader: SnapshotReader, source: TableSource) -> Snapshot | None:
             index = bisect_right(reader.steps.timesteps, done)
-            return reader.snapshot(index) if index < len(reader.steps) else None
+            return reader.read_snapshot(index) if index < len(reader.steps) else None
 
         while snapshot := self._part.read(read_next):
             done = snapshot.timestep
@@ -69,11 +69,11 @@ class Dump(Sequence[Snapshot]):
 
     def at(self, timestep: float) -> Snapshot:
         """The step at or before `timestep`, or the first step if there is none."""
-        return self._read(lambda steps: steps.index_at_timestep(timestep))
+        return self._read(lambda steps: steps.find_index_at_timestep(timestep))
 
     def at_time(self, time: float) -> Snapshot:
         """The step at or before `time`, which is measured as `times` are, or else the first."""
-        return self._read(lambda steps: steps.index_at_time(time))
+        return self._read(lambda steps: steps.find_index_at_time(time))
 
     def reload(self) -> None:
         """Take in appended steps, replaced files and new matches of wildcards.
@@ -83,7 +83,7 @@ class Dump(Sequence[Snapshot]):
         self._part.case.refresh(required=[self._part.name])
 
     def _read(self, choose_index: Callable[[StepSelection], int]) -> Snapshot:
-        return self._part.read(lambda reader, _: reader.snapshot(choose_index(reader.steps)))
+        return self._part.read(lambda reader, _: reader.read_snapshot(choose_index(reader.steps)))
 
 
 def open(
@@ -135,5 +135,5 @@ def open(
     """
     given = dict(locals())  # Each argument but the files is the option of the same name.
     del given["files"]
-    (part,) = Case(DUMP, as_list(files), make_options(DUMP.name, given)).parts
+    (part,) = Case(DUMP, list_paths(files), make_options(DUMP.name, given)).parts
     return Dump(part)

@@ -15,7 +15,7 @@ from numbers import Integral, Real
 from typing import NamedTuple, TypeVar, Union, cast
 
 from .base.errors import MeshDumpError
-from .itemfile.paths import Paths, as_list
+from .itemfile.paths import Paths, list_paths
 
 T = TypeVar("T")
 
@@ -317,7 +317,7 @@ def _normalise(value_type: ValueType, value: object) -> object:
     if value_type is ValueType.CHOICE:
         return str(value).lower()
     if value_type is ValueType.FILES:
-        return tuple(as_list(cast(Paths, value or ())))
+        return tuple(list_paths(cast(Paths, value or ())))
     if value_type is ValueType.NAME_TABLE:
         return name_table(cast(Names, value))
     if value_type is ValueType.ARRAY_NAMES and isinstance(value, str):

@@ -13,15 +13,22 @@ from typing import NamedTuple, Union
 
 import numpy as np
 
-from .base.arrays import BoolArray, FloatArray, IntArray, NumberArray, box_around, joined
-from .base.errors import MeshDumpError, quoted
+from .base.arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    NumberArray,
+    concatenate_integers,
+    merge_boxes,
+)
+from .base.errors import MeshDumpError, quote_input
 from .case.case import Case
 from .case.kinds import DUMP
-from .itemfile.entry import by_layout
+from .itemfile.entry import group_by_layout
 from .itemfile.reading import read_sorted
-from .mesh.mesh import ELEMENT_ARRAYS, CellBlock, cell_count, with_rows
+from .mesh.mesh import ELEMENT_ARRAYS, CellBlock, count_cells, iterate_block_rows
 from .options import Options, name_table
-from .selection.filters import ElementFilter, matching_timesteps
+from .selection.filters import ElementFilter, match_timesteps
 from .selection.snapshots import SnapshotReader
 from .snapshot import Snapshot
 
@@ -212,7 +219,9 @@ class mdump:
         timesteps = self.time()
         if not timesteps:
             raise MeshDumpError("no timestep is selected", "Call tselect.all().")
-        return _to_pizza_box(box_around([self._dialect.box(timestep) for timestep in timesteps]))
+        return _to_pizza_box(
+            merge_boxes([self._dialect.find_box(timestep) for timestep in timesteps])
+        )
 
     def _index_files(self) -> list[int]:
         """Index the files, or what has been added to them, and return all their timesteps."""
@@ -253,7 +262,7 @@ class mdump:
     def _read_snapshot(self, step: _StepState, column_by_name: dict[str, int]) -> Snapshot:
         """Read a step, and add each mapped column to its cell arrays under the user's name."""
         reader = self._get_reader(column_by_name)
-        snapshot = reader.snapshot(bisect_right(reader.steps.timesteps, step.timestep) - 1)
+        snapshot = reader.read_snapshot(bisect_right(reader.steps.timesteps, step.timestep) - 1)
         arrays = snapshot.cell_data
         for name, column in column_by_name.items():
             name_in_reader = "element_id" if column == _ID_COLUMN else f"column {column}"
@@ -272,20 +281,20 @@ class mdump:
         """Return the named column for all cells of a step, selected or not."""
         arrays = self._read_snapshot(step, self._column_by_name).cell_data
         if _to_array_name(name) not in arrays:
-            raise MeshDumpError(f"no column is named {quoted(name)}", "Name it with map().")
+            raise MeshDumpError(f"no column is named {quote_input(name)}", "Name it with map().")
         return arrays[_to_array_name(name)]
 
     def _has_elements(self, step: _StepState) -> bool:
         """Tell whether a step has elements. If not, its cells are just a vertex for each node."""
-        return bool(self._dialect.counts(step.timestep, self._dialect.source).cells)
+        return bool(self._dialect.count_nodes_and_cells(step.timestep, self._dialect.source).cells)
 
     def _mark_selected_cells(self, step: _StepState) -> BoolArray:
         """Return a mask of the step's cells that are elements and pass all its tests."""
         cells = self._read_snapshot(step, self._column_by_name).cells
-        is_selected = np.full(cell_count(cells), self._has_elements(step))
+        is_selected = np.full(count_cells(cells), self._has_elements(step))
         for test in step.tests:
             arrays = self._read_snapshot(step, test.column_by_name).cell_data
-            is_selected = np.logical_and(is_selected, test.element_filter.matches(arrays))
+            is_selected = np.logical_and(is_selected, test.element_filter.match_cells(arrays))
         return is_selected.astype(bool)
 
     def _read_value_table(self, owner: str, timestep: int) -> Rows:
@@ -295,8 +304,8 @@ class mdump:
         that no file gives is NaN.
         """
         dialect, source = self._dialect, self._dialect.source
-        entries = dialect.value_entries(owner).get(timestep, ())
-        groups = by_layout(dialect.timeline.kept(entries, source))
+        entries = dialect.get_value_entries(owner).get(timestep, ())
+        groups = group_by_layout(dialect.timeline.drop_duplicates(entries, source))
         if not groups:
             return []
         tables = [read_sorted(source, parts) for parts in groups]
@@ -333,7 +342,7 @@ class _TimeSelection:
 
     def test(self, text: str) -> None:
         """Keep the selected steps that pass a test such as "$t >= 100"."""
-        matches = matching_timesteps(text, self._dump.time())
+        matches = match_timesteps(text, self._dump.time())
         self._select_only(list(compress(self._dump._list_selected_steps(), matches)))
 
     def _select_only(self, steps: list[_StepState]) -> None:
@@ -399,7 +408,7 @@ def _make_element_table(snapshot: Snapshot) -> Rows:
     """
     node_ids = snapshot.point_data["node_id"]
     tables = []
-    for block, rows in with_rows(snapshot.cells):
+    for block, rows in iterate_block_rows(snapshot.cells):
         ids_and_types = [snapshot.cell_data[name][rows] for name in ELEMENT_ARRAYS]
         tables.append(_stack_columns(*ids_and_types, node_ids[block.data]))
     if len(tables) == 1:
@@ -416,16 +425,16 @@ def _triangulate(
     y z of three corners and then the unit normal, which is zero if the triangle has no area.
     """
     cells, corners = [], []
-    for block, span in with_rows(blocks):
+    for block, span in iterate_block_rows(blocks):
         rows = np.flatnonzero(is_selected[span])
         if block.type in _TRIANGLES:
             cells.append(np.repeat(span.start + rows, len(_TRIANGLES[block.type])))
             corners.append(block.data[rows][:, _TRIANGLES[block.type]].ravel())
         elif len(rows):
-            cause = f"viz() cannot draw {quoted(block.type)} cells, which Pizza.py lacks"
+            cause = f"viz() cannot draw {quote_input(block.type)} cells, which Pizza.py lacks"
             raise MeshDumpError(cause, "Leave them out with eselect, or use meshdump.open().")
-    vertices = points[joined(corners)].reshape(-1, 3, 3)
+    vertices = points[concatenate_integers(corners)].reshape(-1, 3, 3)
     normals = np.cross(vertices[:, 1] - vertices[:, 0], vertices[:, 2] - vertices[:, 0])
     lengths = np.linalg.norm(normals, axis=1, keepdims=True)
     normals = np.divide(normals, lengths, out=np.zeros_like(normals), where=lengths > 0)
-    return joined(cells), np.hstack([vertices.reshape(-1, 9), normals])
+    return concatenate_integers(cells), np.hstack([vertices.reshape(-1, 9), normals])

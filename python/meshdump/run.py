@@ -11,7 +11,7 @@ from .case.case import Case
 from .case.kinds import SPARTA_RUN
 from .dump import Dump
 from .options import make_options
-from .snapshot import field_data
+from .snapshot import make_field_data
 
 
 class Run:
@@ -37,7 +37,7 @@ class Run:
 
         What the dumped columns do not give is NaN.
         """
-        rows = [(step.timestep, step.time, field_data(step)) for step in self.wall or ()]
+        rows = [(step.timestep, step.time, make_field_data(step)) for step in self.wall or ()]
         forces = [fields.get("total_force", np.full((1, 3), np.nan)) for *_, fields in rows]
         return {
             "timestep": np.array([timestep for timestep, _, _ in rows], np.int64),

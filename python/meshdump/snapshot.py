@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .base.arrays import FloatArray, NumberArray, bounds_of, in_three_dimensions
-from .base.errors import MeshDumpError, require
+from .base.arrays import FloatArray, NumberArray, compute_bounds, pad_to_3d
+from .base.errors import MeshDumpError, import_optional
 from .mesh.mesh import CellBlock, compute_centres
 from .mesh.tensors import Components
 
@@ -68,7 +68,7 @@ class Snapshot:
         self.point_data = _convert_arrays(point_data or {})
         self.cell_data = _convert_arrays(cell_data or {})
         self.box: FloatArray = (
-            bounds_of(self.points) if box is None else np.asarray(box, float).ravel()
+            compute_bounds(self.points) if box is None else np.asarray(box, float).ravel()
         )
 
     def __repr__(self) -> str:
@@ -92,10 +92,10 @@ class Snapshot:
 
     def to_vtk(self) -> Any:
         """Return a vtkUnstructuredGrid with its own copy of the data."""
-        require("vtkmodules", "vtk")
-        from .vtkio.grid import independent_grid
+        import_optional("vtkmodules", "vtk")
+        from .vtkio.grid import make_independent_grid
 
-        return independent_grid(self)
+        return make_independent_grid(self)
 
     def to_meshio(self) -> Any:
         """Return a meshio.Mesh with its own copy of the data."""
@@ -119,13 +119,13 @@ class Snapshot:
         return from_meshio(mesh, timestep, skip_other_cells)
 
 
-def own_time(snapshot: Snapshot) -> float | None:
+def get_explicit_time(snapshot: Snapshot) -> float | None:
     """Return the snapshot's time, or None if it has none and `time` only repeats the timestep."""
     has_time = snapshot._was_given_a_time or snapshot.time != snapshot.timestep
     return snapshot.time if has_time else None
 
 
-def at_time(step: Snapshot, time: float | None) -> Snapshot:
+def copy_with_time(step: Snapshot, time: float | None) -> Snapshot:
     """Return a snapshot that shares the step's arrays but has this time, or none for None."""
     copy = Snapshot(
         step.timestep,
@@ -188,7 +188,7 @@ def _convert_points(points: ArrayLike) -> FloatArray:
         return array.reshape(0, 3)
     if array.ndim != 2 or array.shape[1] > 3:
         raise MeshDumpError(f"points have the shape {array.shape}", "Give one row x y z a point.")
-    return in_three_dimensions(array)
+    return pad_to_3d(array)
 
 
 class Roles(NamedTuple):
@@ -207,7 +207,7 @@ class Frame(NamedTuple):
     is_doubtful: bool = False  # whether other geometry from the user might be better
 
 
-def field_data(snapshot: Snapshot) -> dict[str, NumberArray]:
+def make_field_data(snapshot: Snapshot) -> dict[str, NumberArray]:
     """Return the arrays that describe the whole step, which VTK calls field data."""
     timestep = np.array([snapshot.timestep], np.int64)
     return {"timestep": timestep, "box_bounds": snapshot.box, **snapshot._totals}

@@ -89,7 +89,7 @@ def test_long_messages_go_in_portions_and_a_failed_call_is_an_error():
         import numpy
         from meshdump.vtkio import mpi
         from vtkmodules.vtkParallelCore import vtkSocketController
-        ranks = mpi.all_ranks()
+        ranks = mpi.get_all_ranks()
         first, second = (ranks.exchange(numpy.full(9, ranks.rank + each)) for each in (0, 10))
         assert [array.tolist() for array in first + second] == [
             [each] * 9 for each in (0, 1, 2, 10, 11, 12)
@@ -102,7 +102,7 @@ def test_long_messages_go_in_portions_and_a_failed_call_is_an_error():
         def parcel(sender, receiver):
             return [numpy.arange(150 * sender + receiver, dtype=each) for each in ("i2", "f8")]
         receivers = {ranks.rank, 0, 1}
-        dealt = ranks.deal({each: parcel(ranks.rank, each) for each in receivers})
+        dealt = ranks.send_to_ranks({each: parcel(ranks.rank, each) for each in receivers})
         assert list(dealt) == ([2] if ranks.rank == 2 else [0, 1, 2])
         for sender, arrays in dealt.items():
             for array, sent in zip(arrays, parcel(sender, ranks.rank)):

@@ -6,7 +6,7 @@ import pytest
 
 from meshdump.base.ranks import ONE_RANK
 from meshdump.formats.output import Output
-from meshdump.formats.pvd.lock import locked
+from meshdump.formats.pvd.lock import lock_outputs
 from support import GRAINS, ROOT
 from support.dumps import (
     CHANGING,
@@ -99,7 +99,7 @@ def test_a_failure_on_one_rank_leaves_whole_steps_that_can_be_resumed(dump, tmp_
 @pytest.mark.parametrize("way", ["3 ranks", "symmetric"])
 def test_an_output_in_use_ends_the_job_with_one_message(tmp_path, way):
     path = tmp_path / "run.pvd"
-    with locked([path], Output(str(path), inputs=[]), ONE_RANK):
+    with lock_outputs([path], Output(str(path), inputs=[]), ONE_RANK):
         said = mdump2pvd(way, GRAINS, "-o", path, status=1).stderr
     assert said.count("another conversion is writing") == 1
     assert not list(tmp_path.iterdir())

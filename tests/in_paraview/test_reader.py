@@ -196,11 +196,11 @@ def test_a_static_mesh_is_the_same_objects_and_renaming_parses_nothing():
             return grid.GetPoints(), grid.GetCells()
         first, second = objects(0), objects(4)
         answer([a is b for a, b in zip(first, second)])
-        snapshot = algorithm._case.parts[0].reader.snapshot(1)
+        snapshot = algorithm._case.parts[0].reader.read_snapshot(1)
         views = first[0].GetData(), first[1].GetConnectivityArray()
         sources = snapshot.points, snapshot.cells[0].data
         answer([numpy.shares_memory(numpy.asarray(v), s) for v, s in zip(views, sources)])
-        reading.numbered_blocks = None
+        reading.read_entry_blocks = None
         reader.ElementValueNames = ["2-3", "pair"]
         answer([objects(4)[0] is first[0], list(cell_arrays(reader, 4))[2:]])
     """

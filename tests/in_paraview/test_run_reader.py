@@ -30,7 +30,7 @@ REPORT = """
 """
 
 
-def without_twins(step):
+def drop_padded_vectors(step):
     for data in (step["point_data"], step["cell_data"]):
         data.pop("v_xyz", None)
     return step
@@ -51,7 +51,7 @@ def test_three_ports_on_one_axis_of_time():
     assert (times, timesteps) == (case.flow.times, [0, 200, 400, 600, 800])
     for time, grids in zip(times, steps):
         expected = [plain(part.at_time(time)) for part in (case.flow, case.wall, case.particles)]
-        assert list(map(without_twins, grids)) == expected
+        assert list(map(drop_padded_vectors, grids)) == expected
 
 
 def test_an_empty_port_a_group_a_note_and_refresh(tmp_path):

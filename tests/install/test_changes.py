@@ -7,14 +7,14 @@ import pytest
 
 from meshdump import MeshDumpError
 from meshdump.install.bundle import copy_bundle
-from meshdump.install.changes import all_or_none, recorded_files
+from meshdump.install.changes import change_all_or_none, read_recorded_files
 from support.programs import environment
 
 HOLD_THE_PARSER = """
 import sys
 sys.path.insert(0, sys.argv[1])
 from meshdump.itemfile import cpp_parser
-print(cpp_parser.available(), flush=True)
+print(cpp_parser.is_available(), flush=True)
 input()
 """
 
@@ -34,7 +34,7 @@ def install(home, text, fail_at=None, fill=None):
             raise KeyboardInterrupt
 
     bundle = home / "meshdump" / "paraview-plugin"
-    with all_or_none(bundle.with_name("record"), bundle) as changes:
+    with change_all_or_none(bundle.with_name("record"), bundle) as changes:
         changes.replace_folder(bundle, fill or fill_with_text)
         step("replacing")
         for name in ("settings", f"{text}.pth"):
@@ -55,7 +55,7 @@ def test_a_failure_at_each_step(tmp_path, step, is_first):
     bundle = install(tmp_path, "new")
     assert contents(bundle.parent).keys() == {bundle / "plugin", bundle.with_name("record")}
     assert (bundle / "plugin").read_text() == "new"
-    assert str(tmp_path / "settings") in recorded_files(bundle.with_name("record"))
+    assert str(tmp_path / "settings") in read_recorded_files(bundle.with_name("record"))
 
 
 def test_installing_again_while_a_program_has_the_parser_loaded(tmp_path):

@@ -20,7 +20,7 @@ pytestmark = [pytest.mark.tools, pytest.mark.paraview, pytest.mark.xdist_group("
 OPEN = """
     import meshdump
     from meshdump.itemfile import cpp_parser
-    answer([len(times_of(meshdump.load_plugin()(FileNames=sys.argv[1]))), cpp_parser.available()])
+    answer([len(times_of(meshdump.load_plugin()(FileNames=sys.argv[1]))), cpp_parser.is_available()])
 """
 
 

@@ -5,8 +5,8 @@ import pytest
 
 from meshdump import MeshDumpError
 from meshdump.install import settings
-from meshdump.install.paraview import without_meshdump
-from meshdump.install.settings import with_plugin, without_plugin
+from meshdump.install.paraview import remove_meshdump_from_paths
+from meshdump.install.settings import add_plugin, remove_plugin
 from support.programs import run
 
 PROGRAM = Path("/opt/Para View/bin/paraview")
@@ -28,19 +28,19 @@ OTHERS = rf'"<?xml version=\"1.0\" ?>\n<Plugins>\n  {OTHER}\n</Plugins>\n"'
     ],
 )
 def test_adding_is_done_once_and_undone_to_the_byte(before):
-    after = with_plugin(before, PROGRAM, PLUGIN)
+    after = add_plugin(before, PROGRAM, PLUGIN)
     (line,) = [line for line in after.splitlines() if "MeshDumpReader" in line]
     assert line.startswith(KEY)
     assert "/home/&#233;/meshdump" in line
     assert ("/x.so" in after) == ("/x.so" in before)
-    assert with_plugin(after, PROGRAM, PLUGIN) == after
-    assert without_plugin(after) == before
+    assert add_plugin(after, PROGRAM, PLUGIN) == after
+    assert remove_plugin(after) == before
 
 
 def test_what_would_harm_the_list_is_refused():
     for text, plugin in (("", Path("/a&b.xml")), (f"[PluginsList]\n{KEY}@Variant(x)\n", PLUGIN)):
         with pytest.raises(MeshDumpError):
-            with_plugin(text, PROGRAM, plugin)
+            add_plugin(text, PROGRAM, plugin)
 
 
 @pytest.mark.parametrize(
@@ -54,8 +54,10 @@ def test_what_would_harm_the_list_is_refused():
     ],
 )
 def test_places(platform, variables, data, folder):
-    assert settings.data_folder(platform, variables, Path("/h")) == Path(data, "meshdump")
-    assert settings.settings_folder(platform, variables, Path("/h")) == Path(folder, "ParaView")
+    assert settings.locate_data_folder(platform, variables, Path("/h")) == Path(data, "meshdump")
+    assert settings.locate_settings_folder(platform, variables, Path("/h")) == Path(
+        folder, "ParaView"
+    )
 
 
 @pytest.mark.parametrize(
@@ -69,18 +71,18 @@ def test_places(platform, variables, data, folder):
     ],
 )
 def test_the_settings_file_by_version(version, name):
-    assert settings.settings_name(version) == name
+    assert settings.name_settings_file(version) == name
 
 
 def test_hints_in_the_shells_of_windows():
-    hint = settings.command_to_extend("win32", "PYTHONPATH", r"C:\O'Neil")
+    hint = settings.format_path_command("win32", "PYTHONPATH", r"C:\O'Neil")
     assert r"$env:PYTHONPATH = 'C:\O''Neil;' + $env:PYTHONPATH" in hint
     assert r'''set "PYTHONPATH=C:\O'Neil;%PYTHONPATH%"''' in hint
 
 
 @pytest.mark.tools
 def test_the_hint_works_in_a_posix_shell():
-    script = settings.command_to_extend("linux", "PYTHONPATH", "/a b'c") + '; echo "$PYTHONPATH"'
+    script = settings.format_path_command("linux", "PYTHONPATH", "/a b'c") + '; echo "$PYTHONPATH"'
     assert run("sh", "-c", script).stdout == "/a b'c\n"
     assert run("sh", "-c", script, env={"PYTHONPATH": "/numpy"}).stdout == "/a b'c:/numpy\n"
 
@@ -89,6 +91,8 @@ def test_only_folders_that_hold_meshdump_leave_the_search_paths(dump, tmp_path):
     for name in ("ours/meshdump/__init__.py", "xml/MeshDumpReader.xml", "module/numpy/__init__.py"):
         dump("", name)
     paths = os.pathsep.join(str(tmp_path / name) for name in ("ours", "xml", "module"))
-    plain = without_meshdump({"PYTHONPATH": paths, "PV_PLUGIN_PATH": paths, "OTHER": paths})
+    plain = remove_meshdump_from_paths(
+        {"PYTHONPATH": paths, "PV_PLUGIN_PATH": paths, "OTHER": paths}
+    )
     kept = str(tmp_path / "module")
     assert plain == {"PYTHONPATH": kept, "PV_PLUGIN_PATH": kept, "OTHER": paths}

@@ -1,7 +1,7 @@
 import pytest
 
-from meshdump.itemfile.paths import later_files
-from meshdump.itemfile.vocabulary import first_timestep
+from meshdump.itemfile.paths import find_later_files
+from meshdump.itemfile.vocabulary import read_first_timestep
 from support.dumps import values
 
 
@@ -23,5 +23,7 @@ def test_only_files_that_continue_the_series_are_found(dump, opened, others, exp
         name: str(dump(values(name.split(".")[-1].replace("mdump", "0")), name))
         for name in [*opened, *others]
     }
-    found = later_files({paths[name]: steps for name, steps in opened.items()}, first_timestep)
+    found = find_later_files(
+        {paths[name]: steps for name, steps in opened.items()}, read_first_timestep
+    )
     assert found == [paths[name] for name in expected]

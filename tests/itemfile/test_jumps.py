@@ -146,15 +146,17 @@ def test_later_files_of_a_series_cost_less_to_open_than_the_first(dump, tables):
 
 
 @pytest.mark.parametrize("has_zlib_ng", [False, True])
-def test_archives_are_indexed_on_threads_by_either_inflater(dump, tables, monkeypatch, has_zlib_ng):
+def test_archives_are_indexed_on_threads_by_either_import_zlib(
+    dump, tables, monkeypatch, has_zlib_ng
+):
     texts = [NODES, *(tables[1](step) for step in range(3))]
     expected = read(dump("".join(texts)))
     monkeypatch.setenv("MESHDUMP_THREADS", "3")
     monkeypatch.setattr(catalog, "_SMALL_ARCHIVE_BYTES", 0)
     if not has_zlib_ng:
         monkeypatch.setitem(sys.modules, "zlib_ng.zlib_ng", None)
-    monkeypatch.setattr(decoding, "_inflater", decoding._inflater.__wrapped__)
-    assert ("zlib_ng" in decoding._inflater().__name__) == has_zlib_ng
+    monkeypatch.setattr(decoding, "_import_zlib", decoding._import_zlib.__wrapped__)
+    assert ("zlib_ng" in decoding._import_zlib().__name__) == has_zlib_ng
     paths = [dump(gzip.compress(text.encode(), 1), str(n)) for n, text in enumerate(texts)]
     assert read(paths) == expected
 

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from meshdump import MeshDumpError
-from meshdump.base.threads import thread_count
+from meshdump.base.threads import choose_thread_count
 from meshdump.itemfile import cpp_parser, numpy_parser, word_parser
 from meshdump.itemfile.blocks import parse_block
 from meshdump.itemfile.entry import Form
@@ -40,7 +40,7 @@ def blocks(draw):
                 VALUES,
                 NODES,
                 TRIANGLES,
-                NODES.only("i"),
+                NODES.keep_only("i"),
                 Form("dsidt"),
                 Form("dd"),
                 Form("sit", ignore_rest=True),
@@ -91,11 +91,11 @@ def test_threads_stay_within_a_ranks_share(monkeypatch):
     monkeypatch.setattr("os.sched_getaffinity", lambda _: set(range(6)), raising=False)
     for name in ("OMP_NUM_THREADS", "MESHDUMP_THREADS"):
         monkeypatch.delenv(name, raising=False)
-    assert thread_count() == 6
+    assert choose_thread_count() == 6
     monkeypatch.setenv("SLURM_STEP_TASKS_PER_NODE", "4(x2),3")
-    assert thread_count() == 4
+    assert choose_thread_count() == 4
     monkeypatch.setenv("OMPI_COMM_WORLD_LOCAL_SIZE", "32")
-    assert thread_count() == 1
+    assert choose_thread_count() == 1
 
 
 @pytest.mark.tools

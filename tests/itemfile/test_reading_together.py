@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from meshdump import MeshDumpError
-from meshdump.formats.pvd.checksums import checksum_of
+from meshdump.formats.pvd.checksums import compute_checksum
 from meshdump.itemfile import reading, spans
 from support import DROPLET
 from support.damage import mutated
@@ -35,7 +35,7 @@ def test_no_rank_reads_a_table_alone(dump, monkeypatch, count, end, each_parser)
     patterns = [dump(block_of_cubes(4).replace("\n", end)), SAMPLES / "ranks/rank.*.grid"]
     options = {"grid_levels": "10x6 2x2", "element_filter": "$id % 5"}
     expected = [pieces(pattern, count, False, **options) for pattern in patterns]
-    monkeypatch.setattr(reading, "numbered_blocks", None)
+    monkeypatch.setattr(reading, "read_entry_blocks", None)
     assert [pieces(pattern, count, True, **options) for pattern in patterns] == expected
 
 
@@ -60,5 +60,5 @@ def test_damage_gives_the_serial_errors(dump):
 
 @given(st.binary(), st.binary(max_size=3000))
 def test_checksums_join(first, second):
-    joined = checksum_of([first]).followed_by(checksum_of([second]))
+    joined = compute_checksum([first]).combine(compute_checksum([second]))
     assert joined == (zlib.crc32(first + second), len(first + second))

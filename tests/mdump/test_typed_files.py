@@ -98,7 +98,7 @@ def test_components_from_zero_are_one_array(dump):
 
 
 @pytest.mark.parametrize(
-    ("names", "options", "twin"),
+    ("names", "options", "padded"),
     [
         ("ux uy uz", {}, [5, 6, 7]),
         ("u_z u_x u_y", {}, [6, 7, 5]),
@@ -110,12 +110,12 @@ def test_components_from_zero_are_one_array(dump):
         ("uxx uxy uyy", {}, None),
     ],
 )
-def test_twins_of_scalars(dump, names, options, twin):
+def test_padded_of_scalars(dump, names, options, padded):
     steps = meshdump.open(dump(MESH + values(0, "1 5 6 7", words=f"id {names}")), **options)
     frame = frame_of(steps, 0)
-    twins = {n: a[0].tolist() for n, a in frame.snapshot.cell_data.items() if n.endswith("_xyz")}
-    assert twins == ({"u_xyz": twin} if twin else {})
-    assert frame.roles.cells.get("Vectors") == ("u_xyz" if twin else None)
+    padded = {n: a[0].tolist() for n, a in frame.snapshot.cell_data.items() if n.endswith("_xyz")}
+    assert padded == ({"u_xyz": padded} if padded else {})
+    assert frame.roles.cells.get("Vectors") == ("u_xyz" if padded else None)
     assert list(steps[0].cell_data)[2:] == options.get("cell_arrays", names.split())
 
 

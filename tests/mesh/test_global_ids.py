@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import meshdump
-from meshdump.mesh.global_ids import copy_numbers_of, global_ids, wrapping_keeps_apart
+from meshdump.mesh.global_ids import can_wrap_ids, compute_copy_numbers, make_global_ids
 from support.dumps import entry
 from support.internals import (
     frame_of,
@@ -34,18 +34,18 @@ def frames(path, number=0, count=1, **options):
 @given(st.lists(NEAR_EDGES, min_size=1, max_size=8))
 def test_marked_ids_are_safe_and_the_same_in_any_piece(ids):
     ids = np.sort(np.array(ids, np.int64))
-    copies = copy_numbers_of(ids)
-    numbers, are_safe = global_ids(ids, copies, wrapping_keeps_apart(ids, copies))
+    copies = compute_copy_numbers(ids)
+    numbers, are_safe = make_global_ids(ids, copies, can_wrap_ids(ids, copies))
     assert len(set(numbers.tolist())) == len(ids)
     assert not are_safe or 0 < numbers.min() <= numbers.max() < 2**31
     is_ordinary = (ids > 0) & (ids < 2**31) & (copies == 0)
     assert (numbers == ids)[is_ordinary].all()
-    assert global_ids(ids[-1:], copies[-1:], are_safe).numbers[0] == numbers[-1]
+    assert make_global_ids(ids[-1:], copies[-1:], are_safe).numbers[0] == numbers[-1]
 
 
 @pytest.mark.parametrize("first", [0, -50, 10**12, 2**63 - 100])
 def test_a_run_of_ids_is_safe_wherever_it_starts(first):
-    assert wrapping_keeps_apart(first + np.arange(100))
+    assert can_wrap_ids(first + np.arange(100))
 
 
 @pytest.mark.parametrize("name", ["adapt2d/full.grid", "adapt2d/idcentre.grid"])

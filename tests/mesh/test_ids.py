@@ -27,7 +27,7 @@ def test_ids_are_found_as_a_dict_finds_them(name):
 @pytest.mark.parametrize("name", list(IDS)[1:])
 def test_rows_are_sorted_whole(name):
     ids = CHANCE.permutation(IDS[name])
-    rows = Rows(ids, ids // 2, np.stack([ids, ~ids], 1)).sorted_by_id()
+    rows = Rows(ids, ids // 2, np.stack([ids, ~ids], 1)).sort_by_id()
     assert rows.ids.tolist() == sorted(ids.tolist())
     assert (rows.types == rows.ids // 2).all()
     assert (rows.data[:, 1] == ~rows.ids).all()

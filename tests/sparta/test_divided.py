@@ -216,7 +216,7 @@ def test_the_pieces_of_a_regular_grid_are_even(monkeypatch, shape):
     ids = np.arange(1, np.prod(shape) + 1)
     lowers = np.unravel_index(ids - 1, shape, order="F")
     boxes = [Axis(np.arange(n + 1.0), lower, lower + 1) for n, lower in zip(shape, lowers)]
-    counts = np.bincount(partition.pieces_of(ids, boxes, 7, None))
+    counts = np.bincount(partition.partition_cells(ids, boxes, 7, None))
     assert counts == pytest.approx([len(ids) / 7] * 7, rel=0.06)
 
 
@@ -226,7 +226,7 @@ def test_pieces_are_boxes_that_follow_the_halves_of_sparta(monkeypatch, count):
     monkeypatch.undo()
     x, y, z = lowers = np.unravel_index(np.arange(100**3), (100,) * 3, order="F")
     boxes = [Axis(np.arange(101.0), lower, lower + 1) for lower in lowers]
-    pieces = partition.pieces_of(np.arange(100**3) + 1, boxes, count, None)
+    pieces = partition.partition_cells(np.arange(100**3) + 1, boxes, count, None)
     writers = (4 * (x >= 50) + 2 * (y >= 50) + (z >= 50)) * count // 8
     assert (pieces == writers).mean() > 0.95
     for number in range(count):
@@ -279,5 +279,5 @@ def test_as_many_ranks_as_cells_get_one_each(shape):
     count = shape[0] * shape[1]
     lowers = np.unravel_index(np.arange(count), shape, order="F")
     boxes = [Axis(np.arange(n + 1.0), lower, lower + 1) for n, lower in zip(shape, lowers)]
-    pieces = partition.pieces_of(np.arange(count) + 1, boxes, count, None)
+    pieces = partition.partition_cells(np.arange(count) + 1, boxes, count, None)
     assert sorted(pieces) == list(range(count))

@@ -126,4 +126,4 @@ def test_the_groups_of_a_mixture(commands, groups):
     mixtures.add_species(["gas.species", "A", "B", "C", "vibfile", "modes"])
     for command in commands:
         mixtures.change(command.split())
-    assert (mixtures.groups("m"), mixtures.groups("species")) == (groups, ["A", "B", "C"])
+    assert (mixtures.get_groups("m"), mixtures.get_groups("species")) == (groups, ["A", "B", "C"])

@@ -4,7 +4,7 @@ import json
 import textwrap
 from xml.sax.saxutils import quoteattr
 
-from meshdump.install.settings import settings_name
+from meshdump.install.settings import name_settings_file
 from support import ROOT
 from support.programs import PACKAGE, PRELUDE, in_paraview, paraview_version, run
 
@@ -55,7 +55,7 @@ def in_shell(command):
 
 def home_in(folder):
     """Variables for a home folder whose only setting turns off the welcome dialog."""
-    settings = folder / ".config" / "ParaView" / settings_name(paraview_version())
+    settings = folder / ".config" / "ParaView" / name_settings_file(paraview_version())
     settings.parent.mkdir(parents=True)
     settings.write_text("[General]\nGeneralSettings.ShowWelcomeDialog=false\n")
     names = {"HOME": "", "XDG_CONFIG_HOME": ".config", "XDG_DATA_HOME": ".local/share"}

@@ -11,22 +11,22 @@ from meshdump import Dump, MeshDumpError
 from meshdump.base.ranks import Ranks
 from meshdump.case.case import Case
 from meshdump.case.kinds import DUMP
-from meshdump.itemfile.paths import as_list
+from meshdump.itemfile.paths import list_paths
 from meshdump.mesh.piece import Piece
 from meshdump.options import Options
 
 
 def piece_of(dump, index, number, count, ghost_levels=0):
-    return dump._part.reader.snapshot(index, Piece(number, count, ghost_levels))
+    return dump._part.reader.read_snapshot(index, Piece(number, count, ghost_levels))
 
 
 def frame_of(dump, index, number=0, count=1, ghost_levels=0):
     """With the global ids and roles that ParaView gets."""
-    return dump._part.reader.frame(index, Piece(number, count, ghost_levels))
+    return dump._part.reader.read_frame(index, Piece(number, count, ghost_levels))
 
 
 def open_without_jumps(files, **options):
-    return Dump(*Case(DUMP, as_list(files), Options(**options), exact=True).parts)
+    return Dump(*Case(DUMP, list_paths(files), Options(**options), exact=True).parts)
 
 
 def jumps_in(dump):
@@ -45,7 +45,7 @@ def frames_on_ranks(
 
     def on_rank(ranks):
         said, frames = [], []
-        case = Case(DUMP, as_list(files), Options(), lambda each: said.append(str(each)), ranks)
+        case = Case(DUMP, list_paths(files), Options(), lambda each: said.append(str(each)), ranks)
         (part,) = case.parts
         piece = Piece(ranks.rank, count, ghost_levels if count > 1 else 0)
         for changes in [{"element_filter": each} for each in filters or ()] or [{}]:
@@ -55,7 +55,7 @@ def frames_on_ranks(
                     part.reader.dialect.cache.clear()
 
                 def read(reader, source, index=index):
-                    return reader.frame(index, piece, source if are_together else None)
+                    return reader.read_frame(index, piece, source if are_together else None)
 
                 try:
                     frames.append(part.read(read, ranks))

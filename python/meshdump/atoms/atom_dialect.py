@@ -9,21 +9,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import FloatArray, IntArray, bounds_of, frozen, joined, repeated_one
+from ..base.arrays import (
+    FloatArray,
+    IntArray,
+    broadcast_ones,
+    compute_bounds,
+    concatenate_integers,
+    freeze,
+)
 from ..base.cache import Slot
-from ..base.errors import MeshDumpWarning, Report, quoted
-from ..base.ranks import CannotReadTogether, Ranks, any_key_repeats, try_together
+from ..base.errors import MeshDumpWarning, Report, quote_input
+from ..base.ranks import CannotReadTogether, Ranks, has_repeated_key, try_together
 from ..base.shapes import VERTEX
-from ..base.slices import for_each_slice
+from ..base.slices import run_on_slices
 from ..dialect.interface import Counts, Dialect, Step, StepRequest
 from ..dialect.missing_parts import MissingParts
 from ..dialect.timeline import FileTimeline
 from ..itemfile.catalog import Catalog
-from ..itemfile.entry import DATA, ID, TYPE, Entry, Parts, row_count
+from ..itemfile.entry import DATA, ID, TYPE, Entry, Parts, count_table_rows
 from ..itemfile.numbers import is_number
-from ..itemfile.rows import rising_order
+from ..itemfile.rows import argsort_ids
 from ..itemfile.spans import TableSource
-from ..mesh.global_ids import GlobalIds, wrapped
+from ..mesh.global_ids import GlobalIds, wrap_ids
 from ..mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, CellBlock, Mesh
 from ..mesh.piece import WHOLE, Piece
 from . import atom_headers
@@ -88,26 +95,26 @@ class AtomDump(Dialect):
         self._entries = self.timeline.entries[ATOMS]
         self.timesteps = sorted(self._entries)
         self._missing_parts = MissingParts(self.timeline, ATOMS, ATOMS, report)
-        self._table: Slot[_ParsedStep] = self.cache.slot()
-        self._held_table: Slot[_ParsedStep] = self.cache.slot()
-        self._first_words: Slot[dict[int, set[bytes]]] = self.cache.slot()
-        self._vertices: Slot[list[CellBlock]] = self.cache.slot()
+        self._table: Slot[_ParsedStep] = self.cache.add_slot()
+        self._held_table: Slot[_ParsedStep] = self.cache.add_slot()
+        self._first_words: Slot[dict[int, set[bytes]]] = self.cache.add_slot()
+        self._vertices: Slot[list[CellBlock]] = self.cache.add_slot()
 
-    def remarks(self) -> list[str]:
+    def list_remarks(self) -> list[str]:
         if ID in self._entries[self.timesteps[0]][0].layout.form.roles:
             return []
         return [
             "With no id column, atoms are numbered by row, so a plot over time follows no atom."
         ]
 
-    def mesh_entries(self, timestep: int) -> list[Entry]:
+    def list_mesh_entries(self, timestep: int) -> list[Entry]:
         return list(self._entries[timestep])
 
-    def counts(self, timestep: int, source: TableSource) -> Counts:
-        count = row_count(self._find_parts(timestep, source))
+    def count_nodes_and_cells(self, timestep: int, source: TableSource) -> Counts:
+        count = count_table_rows(self._find_parts(timestep, source))
         return Counts(count, {VERTEX.name: count})
 
-    def box(self, timestep: int) -> FloatArray:
+    def find_box(self, timestep: int) -> FloatArray:
         return read_bounding_box(self._entries[timestep][0])
 
     def read(self, request: StepRequest) -> Step:
@@ -136,29 +143,29 @@ class AtomDump(Dialect):
     def _find_parts(self, timestep: int, source: TableSource) -> Parts:
         """Return a step's entries without duplicates, after checking for missing ranks."""
         self._missing_parts.check(timestep, source)
-        return self.timeline.kept(self._entries[timestep], source)
+        return self.timeline.drop_duplicates(self._entries[timestep], source)
 
     def _build_mesh(
         self, atoms: _Atoms, are_ids_distinct: bool, entry: Entry, piece: Piece
     ) -> Mesh:
         """Make a mesh with a point and a vertex cell for each atom, both with its id and type."""
-        ids, types, count = frozen(atoms.ids), frozen(atoms.types), len(atoms.ids)
+        ids, types, count = freeze(atoms.ids), freeze(atoms.types), len(atoms.ids)
 
         def make_vertices() -> list[CellBlock]:
-            corners = frozen(np.arange(count, dtype=np.int64).reshape(-1, 1))
+            corners = freeze(np.arange(count, dtype=np.int64).reshape(-1, 1))
             return [CellBlock(VERTEX.name, corners)] if count else []
 
-        global_ids = GlobalIds(wrapped(ids), are_ids_distinct)
+        global_ids = GlobalIds(wrap_ids(ids), are_ids_distinct)
         is_ghost = np.zeros(count, bool)
         return Mesh(
-            points=frozen(atoms.points),
-            box=frozen(read_bounding_box(entry) if entry.box else bounds_of(atoms.points)),
+            points=freeze(atoms.points),
+            box=freeze(read_bounding_box(entry) if entry.box else compute_bounds(atoms.points)),
             cells=self._vertices.get(count, make_vertices),
             point_data=dict(zip(NODE_ARRAYS, (ids, types))),
             cell_data=dict(zip(ELEMENT_ARRAYS, (ids, types))),
             global_node_ids=global_ids,
             global_cell_ids=global_ids,
-            ghosts=piece.ghost_flags(is_ghost, is_ghost),
+            ghosts=piece.make_ghost_flags(is_ghost, is_ghost),
         )
 
     def _read_table(self, source: TableSource, parts: Parts, piece: Piece) -> _ParsedStep:
@@ -197,12 +204,12 @@ class AtomDump(Dialect):
         The sorted words of the first step with this layout come first, so that their numbers are
         the same at all steps. Any other words of this step follow, with a warning.
         """
-        if not survey.words or not row_count(parts):
+        if not survey.words or not count_table_rows(parts):
             return {place: [] for place in survey.words}
         layout = parts[0].layout
         steps = (self._entries[timestep] for timestep in self.timesteps)
         first = next(step for step in steps if step[0].layout == layout and step[0].rows)
-        first = self.timeline.kept(first, source)
+        first = self.timeline.drop_duplicates(first, source)
 
         def read_first_words() -> dict[int, set[bytes]]:
             if first == parts:
@@ -253,7 +260,7 @@ def _sort_atoms(
     layout, rows = entry.layout, parsed.rows
     roles, names, count = layout.form.roles, get_column_names(layout), len(rows.ids)
     ids = rows.ids if ID in roles else np.arange(count) + first_row + 1
-    order = rising_order(ids) if (ids[1:] < ids[:-1]).any() else np.arange(count)
+    order = argsort_ids(ids) if (ids[1:] < ids[:-1]).any() else np.arange(count)
     data_places = [place for place, role in enumerate(roles) if role == DATA]
     points = np.zeros((count, 3))
     columns = dict(zip(find_position_places(names), points.T))
@@ -263,15 +270,15 @@ def _sort_atoms(
         for place, numbers in zip(data_places, rows.data.take(order[chunk], axis=0).T):
             columns[place][chunk] = numbers
 
-    for_each_slice(gather, count)
-    types = rows.types.take(order) if TYPE in roles else repeated_one(count)
+    run_on_slices(gather, count)
+    types = rows.types.take(order) if TYPE in roles else broadcast_ones(count)
     for place in find_text_places(layout):
         number_of = {word: number for number, word in enumerate(numberings[place], 1)}
         numbers_by_block = []
         for block in parsed.words[place]:
             numbers_of_words = np.array([number_of[word] for word in block.distinct])
             numbers_by_block.append(numbers_of_words[block.word_of_row])
-        numbers = joined(numbers_by_block)
+        numbers = concatenate_integers(numbers_by_block)
         if place in layout.value_places:
             columns[place] = numbers.take(order).astype(np.float64)
         else:
@@ -286,9 +293,9 @@ def _require_text(entry: Entry, survey: TableSurvey) -> None:
     """
     for place, words in survey.words.items():
         if get_column_names(entry.layout)[place] not in ALWAYS_TEXT and any(map(is_number, words)):
-            word = quoted(entry.first_row.split()[place])
+            word = quote_input(entry.first_row.split()[place])
             cause = f"{word} is not a number, unlike other words of its column"
-            raise entry.error(cause, "Correct it.", entry.line + 1)
+            raise entry.make_error(cause, "Correct it.", entry.line + 1)
 
 
 def _format_legend(name: str, words: Sequence[bytes]) -> str:
@@ -307,9 +314,9 @@ def _has_distinct_ids(survey: TableSurvey, own_ids: IntArray) -> bool:
     `own_ids` are the sorted ids of this piece. If they are the whole table, they save a sort.
     """
     if survey.ranks.size > 1:
-        return not any_key_repeats(survey.ranks, wrapped(survey.ids))
-    has_all_sorted = len(own_ids) == len(survey.ids) and wrapped(own_ids) is own_ids
-    keys = own_ids if has_all_sorted else np.sort(wrapped(survey.ids))
+        return not has_repeated_key(survey.ranks, wrap_ids(survey.ids))
+    has_all_sorted = len(own_ids) == len(survey.ids) and wrap_ids(own_ids) is own_ids
+    keys = own_ids if has_all_sorted else np.sort(wrap_ids(survey.ids))
     return not (keys[1:] == keys[:-1]).any()
 
 
@@ -321,7 +328,7 @@ def _group_by_table(
     start = 0
     for parts in tables:
         stop = start + len(parts[0].layout.value_places)
-        columns_by_table[parts] = [frozen(column) for column in columns[start:stop]]
+        columns_by_table[parts] = [freeze(column) for column in columns[start:stop]]
         start = stop
     return columns_by_table
 
@@ -337,7 +344,7 @@ def _rebalance(atoms: _Atoms, ranks: Ranks) -> _Atoms:
     numbers = sum(counts[: ranks.rank]) + np.arange(len(atoms.ids))
     receivers = numbers * ranks.size // sum(counts)
     by_receiver = {n: atoms.take(np.flatnonzero(receivers == n)) for n in range(ranks.size)}
-    ids, types, points, values = zip(*ranks.deal(by_receiver).values())
+    ids, types, points, values = zip(*ranks.send_to_ranks(by_receiver).values())
     columns = list(map(np.concatenate, zip(*values)))
     received = _Atoms(np.concatenate(ids), np.concatenate(types), np.concatenate(points), columns)
     return received.take(np.argsort(received.ids, kind="stable"))

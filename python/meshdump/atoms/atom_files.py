@@ -10,7 +10,7 @@ from ..base.arrays import IntArray
 from ..base.ranks import is_sampled, try_together
 from ..dialect.duplicates import WholeStepDuplicateFinder, count_before_first
 from ..itemfile.catalog import Catalog
-from ..itemfile.entry import ID, Entry, Parts, row_count
+from ..itemfile.entry import ID, Entry, Parts, count_table_rows
 from ..itemfile.spans import TableSource
 from ..mesh.piece import WHOLE, Piece
 from .atom_rows import get_ranks, parse_keys
@@ -78,5 +78,5 @@ def _sample_ids(source: TableSource, parts: Parts, piece: Piece) -> tuple[IntArr
     """
     parsed = parse_keys(source.storage, parts, piece)
     files = np.repeat(np.arange(len(parts)), [parsed.rows_by_part[n] for n in range(len(parts))])
-    chosen = is_sampled(parsed.rows.ids, _SAMPLED_IDS_A_FILE * len(parts) / row_count(parts))
+    chosen = is_sampled(parsed.rows.ids, _SAMPLED_IDS_A_FILE * len(parts) / count_table_rows(parts))
     return parsed.rows.ids[chosen], files[chosen]

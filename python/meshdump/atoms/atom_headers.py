@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import limits
-from ..base.arrays import FloatArray, bounds_of
+from ..base.arrays import FloatArray, compute_bounds
 from ..base.errors import MeshDumpError
-from ..itemfile.entry import DATA, ID, SKIPPED, TYPE, Entry, Form, Label, Layout, spelled
+from ..itemfile.entry import DATA, ID, SKIPPED, TYPE, Entry, Form, Label, Layout, format_label
 from ..itemfile.numbers import is_number
-from ..itemfile.reading import box_rows, read_box
-from ..itemfile.vocabulary import Refusal, TableHeader, labels_in
+from ..itemfile.reading import read_box, read_box_rows
+from ..itemfile.vocabulary import Refusal, TableHeader, parse_labels
 
 ATOMS = "atoms"
 OLD_HEADER = ("id", "type", "xs", "ys", "zs")  # from before LAMMPS named its columns
@@ -45,8 +45,8 @@ def _make_layout(words: str, width: int, text_places: tuple[int, ...]) -> Layout
     type and the positions becomes a value. One with no name, or a repeated name, is named by
     number.
     """
-    labels = labels_in(words)
-    names = tuple(map(spelled, labels)) or OLD_HEADER + ("",) * (width - len(OLD_HEADER))
+    labels = parse_labels(words)
+    names = tuple(map(format_label, labels)) or OLD_HEADER + ("",) * (width - len(OLD_HEADER))
     if max(width, len(names)) > limits.COLUMNS:
         return _make_faulty_layout(f"more than {limits.COLUMNS} columns", "Check the line ends.")
     if width not in (0, len(names)):
@@ -179,17 +179,19 @@ def read_periodic_cell(entry: Entry) -> PeriodicCell:
     vector and then one coordinate of the origin.
     """
     if not entry.box:
-        raise entry.error("scaled positions need a box", "Write ITEM: BOX BOUNDS above the atoms.")
+        raise entry.make_error(
+            "scaled positions need a box", "Write ITEM: BOX BOUNDS above the atoms."
+        )
     if "abc" in entry.box_words.lower().split():
-        rows = np.array(box_rows(entry, (4,), "an edge, and a coordinate of the origin"))
+        rows = np.array(read_box_rows(entry, (4,), "an edge, and a coordinate of the origin"))
         return PeriodicCell(rows[:, 3], rows[:, :3])
     low, high = read_box(entry).reshape(3, 2).T
     is_tilted = "xy" in entry.box_words.lower().split() or any(
-        len(row) == 3 for row in box_rows(entry)
+        len(row) == 3 for row in read_box_rows(entry)
     )
     if is_tilted:
         expected = "both bounds and a tilt factor on each line of a triclinic box"
-        xy, xz, yz = (row[2] for row in box_rows(entry, (3,), expected))
+        xy, xz, yz = (row[2] for row in read_box_rows(entry, (3,), expected))
     else:
         xy = xz = yz = 0.0
     shifts_of_x = (0, xy, xz, xy + xz)
@@ -208,7 +210,7 @@ def read_bounding_box(entry: Entry) -> FloatArray:
         return read_box(entry) if entry.box else np.full(6, np.nan)
     origin, edges = read_periodic_cell(entry)
     unit_cube_corners = np.array(list(product((0, 1), repeat=3)))
-    return bounds_of(origin + unit_cube_corners @ edges)
+    return compute_bounds(origin + unit_cube_corners @ edges)
 
 
 def unscale_in_place(points: FloatArray, entry: Entry) -> None:
@@ -227,7 +229,7 @@ def unscale_in_place(points: FloatArray, entry: Entry) -> None:
     is_tilted = np.count_nonzero(edges - np.diag(np.diag(edges))) > 0
     if is_tilted and not all(is_scaled):
         cause = "some positions are scaled and some are not, in a triclinic box"
-        raise entry.error(cause, "Dump x y z, or xs ys zs.")
+        raise entry.make_error(cause, "Dump x y z, or xs ys zs.")
     scaled = points[:, axes]
     for axis in axes:
         # Zero terms are left out, so a NaN or an infinity does not spread to an unrelated axis.

@@ -8,17 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import IntArray, joined
+from ..base.arrays import IntArray, concatenate_integers
 from ..base.errors import MeshDumpError
 from ..base.ranks import ONE_RANK, Ranks, try_together
-from ..base.threads import map_in_order, threads_for
+from ..base.threads import choose_threads_for_size, map_in_order
 from ..itemfile import cpp_parser
-from ..itemfile.blocks import Block, miscounted
-from ..itemfile.entry import ID, SKIPPED, Form, Parts, byte_count
-from ..itemfile.lines import tidied
+from ..itemfile.blocks import Block, make_miscount_error
+from ..itemfile.entry import ID, SKIPPED, Form, Parts, count_table_bytes
+from ..itemfile.lines import tidy_text
 from ..itemfile.reading import check_rows, check_size
 from ..itemfile.rows import Rows
-from ..itemfile.spans import Span, TableSource, blocks_in, divided, most_rows_in
+from ..itemfile.spans import (
+    Span,
+    TableSource,
+    compute_row_limit,
+    divide_into_spans,
+    read_span_blocks,
+)
 from ..itemfile.storage import Storage
 from ..mesh.piece import Piece
 from .atom_headers import find_text_places
@@ -76,28 +82,32 @@ def parse_piece(storage: Storage, parts: Parts, piece: Piece, form: Form) -> Par
     `form` says which numbers to read. The text columns are always read.
     """
     check_size(storage, parts)
-    spans = divided(parts, piece.of)[piece.number]
+    spans = divide_into_spans(parts, piece.of)[piece.number]
     # Only the pages that are written take memory, so the rows need not be counted first.
-    buffer = Rows.empty(form, most_rows_in(spans))
+    buffer = Rows.allocate(form, compute_row_limit(spans))
     layout = parts[0].layout
     places = find_text_places(layout)
 
     def parse(span_and_block: tuple[Span, Block]) -> _BlockSummary:
         """Parse a block into its rows of the buffer, and extract its text columns."""
         span, block = span_and_block
-        target = buffer.between(block.start, block.start + block.rows)
+        target = buffer.view_range(block.start, block.start + block.rows)
         if len(target.ids) < block.rows:
-            raise miscounted(span.entry)
-        for column, parsed in zip(target, block.parsed(form, target)):
+            raise make_miscount_error(span.entry)
+        for column, parsed in zip(target, block.parse(form, target)):
             if parsed is not column:
                 column[:] = parsed
         return _BlockSummary(
             span.part, block.rows, _extract_words(block, layout.form.width, places)
         )
 
-    threads = threads_for(byte_count(parts) // piece.of) if cpp_parser.available() else 1
+    threads = (
+        choose_threads_for_size(count_table_bytes(parts) // piece.of)
+        if cpp_parser.is_available()
+        else 1
+    )
     try:
-        blocks = list(map_in_order(parse, blocks_in(storage, spans), threads))
+        blocks = list(map_in_order(parse, read_span_blocks(storage, spans), threads))
     except MeshDumpError:
         check_rows(storage, parts)  # This raises the error again, with its line number.
         raise
@@ -107,13 +117,13 @@ def parse_piece(storage: Storage, parts: Parts, piece: Piece, form: Form) -> Par
         rows_by_part[block.part] += block.row_count
         for place, text_column in zip(places, block.text_columns):
             words[place].append(text_column)
-    return ParsedPiece(buffer.between(0, sum(rows_by_part.values())), words, rows_by_part)
+    return ParsedPiece(buffer.view_range(0, sum(rows_by_part.values())), words, rows_by_part)
 
 
 def parse_keys(storage: Storage, parts: Parts, piece: Piece) -> ParsedPiece:
     """Parse only the ids and the text columns of a piece."""
     form = parts[0].layout.form
-    keys = form.only(ID) if ID in form.roles else Form(SKIPPED, ignore_rest=True)
+    keys = form.keep_only(ID) if ID in form.roles else Form(SKIPPED, ignore_rest=True)
     return parse_piece(storage, parts, piece, keys)
 
 
@@ -132,11 +142,11 @@ def survey_table(source: TableSource, parts: Parts, piece: Piece, own: ParsedPie
             own if n == piece.number else parse_keys(source.storage, parts, Piece(n, piece.of))
             for n in range(piece.of)
         ]
-        ids = joined([parsed.rows.ids.ravel() for parsed in pieces])
+        ids = concatenate_integers([parsed.rows.ids.ravel() for parsed in pieces])
         summaries = [_summarize_piece(parsed) for parsed in pieces]
     for part, entry in enumerate(parts):
         if sum(summary.rows_by_part[part] for summary in summaries) != entry.rows:
-            raise miscounted(entry)
+            raise make_miscount_error(entry)
     first_rows = [0]
     all_words: dict[int, set[bytes]] = {place: set() for place in own.words}
     for summary in summaries:
@@ -155,7 +165,7 @@ def get_ranks(source: TableSource, parts: Parts, piece: Piece) -> Ranks | None:
     """Return the ranks that each read one piece, or None if this process reads its piece alone."""
     if piece.of != source.lockstep.ranks.size:
         return None
-    return source.lockstep.ranks_for((parts[0].file.path, parts[0].start, len(parts)))
+    return source.lockstep.get_ranks_for((parts[0].file.path, parts[0].start, len(parts)))
 
 
 def _extract_words(block: Block, width: int, places: Sequence[int]) -> list[TextColumn]:
@@ -166,11 +176,11 @@ def _extract_words(block: Block, width: int, places: Sequence[int]) -> list[Text
     """
     if not places or not block.rows:
         return []
-    codes = np.frombuffer(b" " + tidied(block.text), np.uint8)
+    codes = np.frombuffer(b" " + tidy_text(block.text), np.uint8)
     is_in_word = codes > _BLANK
     starts = np.append(np.flatnonzero(is_in_word[1:] > is_in_word[:-1]) + 1, len(codes))
     if len(starts) != block.rows * width + 1:
-        raise miscounted(block.entry)
+        raise make_miscount_error(block.entry)
     columns = []
     for place in places:
         first, next_word = starts[place:-1:width], starts[place + 1 :: width]

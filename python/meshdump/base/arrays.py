@@ -16,30 +16,30 @@ ByteArray = NDArray[np.uint8]
 SomeArray = TypeVar("SomeArray", bound=NDArray[np.generic])
 
 
-def frozen(array: SomeArray) -> SomeArray:
+def freeze(array: SomeArray) -> SomeArray:
     """Make the array read-only and return it, since the cache and other snapshots share it."""
     array.flags.writeable = False
     return array
 
 
-def repeated_one(count: int) -> IntArray:
+def broadcast_ones(count: int) -> IntArray:
     """Return a read-only array of `count` ones. It takes no memory, and so is not contiguous."""
     return np.broadcast_to(np.int64(1), count)
 
 
-def joined(parts: Sequence[IntArray]) -> IntArray:
+def concatenate_integers(parts: Sequence[IntArray]) -> IntArray:
     """Concatenate any number of integer arrays. A single array is returned without a copy."""
     if len(parts) == 1:
         return parts[0]
     return np.concatenate(parts) if parts else np.empty(0, np.int64)
 
 
-def as_integers(array: NumberArray) -> IntArray:
+def cast_to_int64(array: NumberArray) -> IntArray:
     """Convert an array that is known to hold ids or types to int64, without a copy if it is so."""
     return array.astype(np.int64, copy=False)
 
 
-def identical(first: NumberArray | None, second: NumberArray | None) -> bool:
+def are_identical(first: NumberArray | None, second: NumberArray | None) -> bool:
     """Tell whether two arrays have the same shape, type and bits. None equals only None.
 
     Unlike with `==`, NaN equals NaN and 0.0 differs from -0.0.
@@ -54,29 +54,29 @@ def identical(first: NumberArray | None, second: NumberArray | None) -> bool:
     return bool(np.array_equal(first.view(unsigned_type), second.view(unsigned_type)))
 
 
-def repeats_in(ids: IntArray) -> IntArray:
+def find_repeated_ids(ids: IntArray) -> IntArray:
     """Return the ids that occur more than once, each of them once and in ascending order."""
     ordered = np.sort(ids)
     return np.unique(ordered[1:][ordered[1:] == ordered[:-1]])
 
 
-def counting_within(counts: IntArray) -> IntArray:
+def concatenate_ranges(counts: IntArray) -> IntArray:
     """Concatenate range(count) for all counts. The counts [2, 3] give [0, 1, 0, 1, 2]."""
     return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
 
 
-def components(array: NDArray[np.generic]) -> int:
+def count_components(array: NDArray[np.generic]) -> int:
     """Return the number of values in each row, which is 1 for a one-dimensional array."""
     return 1 if array.ndim == 1 else int(array.shape[1])
 
 
-def in_three_dimensions(points: FloatArray) -> FloatArray:
+def pad_to_3d(points: FloatArray) -> FloatArray:
     """Return the points with three columns, filling in zeros for the coordinates they lack."""
     missing = 3 - points.shape[1]
     return np.pad(points, [(0, 0), (0, missing)]) if missing else points
 
 
-def bounds_of(points: FloatArray) -> FloatArray:
+def compute_bounds(points: FloatArray) -> FloatArray:
     """Return the bounding box of (n, 3) points as xlo xhi ylo yhi zlo zhi.
 
     NaN coordinates are ignored. If there are no points, the box is all zeros.
@@ -86,9 +86,9 @@ def bounds_of(points: FloatArray) -> FloatArray:
     return np.array([limit.reduce(axis) for axis in points.T for limit in (np.fmin, np.fmax)])
 
 
-def box_around(boxes: Sequence[FloatArray]) -> FloatArray:
+def merge_boxes(boxes: Sequence[FloatArray]) -> FloatArray:
     """Return the smallest box that contains all the boxes, each as xlo xhi ylo yhi zlo zhi."""
     if len(boxes) == 1:
         return boxes[0]
     corners = np.concatenate([box.reshape(3, 2).T for box in boxes]) if boxes else np.empty((0, 3))
-    return bounds_of(corners)
+    return compute_bounds(corners)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Callable, Generic, TypeVar
 
-from .arrays import NumberArray, identical
+from .arrays import NumberArray, are_identical
 from .ranks import ONE_RANK, Ranks
 
 T = TypeVar("T")
@@ -36,14 +36,14 @@ class Slot(Generic[T]):
         self._key_and_value = None
 
 
-class Same:
+class SameObject:
     """A cache key that compares its target by identity, since `==` on arrays gives no bool."""
 
     def __init__(self, target: object) -> None:
         self._target = target
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Same) and other._target is self._target
+        return isinstance(other, SameObject) and other._target is self._target
 
 
 class EqualArrays:
@@ -55,7 +55,7 @@ class EqualArrays:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, EqualArrays) or len(self._arrays) != len(other._arrays):
             return False
-        return all(map(identical, self._arrays, other._arrays))
+        return all(map(are_identical, self._arrays, other._arrays))
 
 
 class Cache:
@@ -64,7 +64,7 @@ class Cache:
     def __init__(self) -> None:
         self._clear_slots: list[Callable[[], None]] = []
 
-    def slot(self) -> Slot[T]:
+    def add_slot(self) -> Slot[T]:
         """Return a new, empty slot that `clear` will empty along with the others."""
         slot: Slot[T] = Slot()
         self._clear_slots.append(slot.clear)

@@ -100,7 +100,7 @@ def warn(warning: MeshDumpWarning) -> None:
     warnings.warn(warning, stacklevel=2)
 
 
-def quoted(text: bytes | str, max_length: int = 40) -> str:
+def quote_input(text: bytes | str, max_length: int = 40) -> str:
     """Quote a piece of input for a message, cutting it short and escaping control characters."""
     decoded = text.decode("utf-8", "replace") if isinstance(text, bytes) else text
     if len(decoded) > max_length:
@@ -108,7 +108,7 @@ def quoted(text: bytes | str, max_length: int = 40) -> str:
     return repr(decoded)
 
 
-def require(module: str, extra: str) -> Any:
+def import_optional(module: str, extra: str) -> Any:
     """Import and return an optional dependency, or raise an error that names the pip `extra`."""
     try:
         return importlib.import_module(module)

@@ -27,8 +27,8 @@ from .arithmetic import (
     convert_to_bool,
     make_operand,
 )
-from .arrays import BoolArray, NumberArray, components
-from .errors import MeshDumpError, quoted
+from .arrays import BoolArray, NumberArray, count_components
+from .errors import MeshDumpError, quote_input
 
 _VARIABLE = re.compile(r"\$(\w+|\{[^{}]+\})(\[(?:[0-9]+|\*)\])?")
 _PLACEHOLDER = "_variable_"
@@ -66,7 +66,7 @@ class Expression:
         self.variables: list[str] = []
         self.constants: list[str] = []
         if len(text) > limits.EXPRESSION_CHARACTERS:
-            raise self.error(f"is longer than {limits.EXPRESSION_CHARACTERS} characters")
+            raise self.make_error(f"is longer than {limits.EXPRESSION_CHARACTERS} characters")
         self._variable_by_placeholder: dict[str, str] = {}
         source = " ".join(_VARIABLE.sub(self._replace_variable, text).split())
         self._syntax_remedy = _choose_syntax_remedy(source)
@@ -75,7 +75,7 @@ class Expression:
                 warnings.simplefilter("ignore")
                 tree = ast.parse(source.replace("<>", "!="), mode="eval")
         except (SyntaxError, ValueError, RecursionError, MemoryError):
-            raise self.error("cannot be parsed", self._syntax_remedy) from None
+            raise self.make_error("cannot be parsed", self._syntax_remedy) from None
         self._evaluate = self._build(tree.body, 0)
 
     def select(self, values: VariableValues, count: int) -> BoolArray:
@@ -86,14 +86,14 @@ class Expression:
         with np.errstate(all="ignore"):
             return np.broadcast_to(convert_to_bool(self._evaluate(values)), (count,))
 
-    def constant(self) -> float:
+    def evaluate_constant(self) -> float:
         """Return the value of an expression that has no variables."""
         with np.errstate(all="ignore"):
             return float(self._evaluate({}))
 
-    def error(self, cause: str, remedy: str = _SYNTAX_HELP) -> MeshDumpError:
+    def make_error(self, cause: str, remedy: str = _SYNTAX_HELP) -> MeshDumpError:
         """Return an error that quotes the expression. `cause` continues "the filter '...'"."""
-        return MeshDumpError(f"the filter {quoted(self.text, 80)} {cause}", remedy)
+        return MeshDumpError(f"the filter {quote_input(self.text, 80)} {cause}", remedy)
 
     def _replace_variable(self, match: re.Match[str]) -> str:
         """Record a matched $variable, and return a Python identifier to parse in its place."""
@@ -112,7 +112,7 @@ class Expression:
         Raise for any syntax that is not allowed. `depth` counts the nodes above this one.
         """
         if depth > limits.EXPRESSION_DEPTH:
-            raise self.error(f"is nested deeper than {limits.EXPRESSION_DEPTH} levels")
+            raise self.make_error(f"is nested deeper than {limits.EXPRESSION_DEPTH} levels")
         if leaf := self._build_leaf(node):
             return leaf
         if isinstance(node, ast.UnaryOp) and type(node.op) in UNARY:
@@ -131,7 +131,7 @@ class Expression:
             name = _get_name(node.func)
             function, argument_counts = FUNCTIONS[name]
             if len(node.args) not in argument_counts:
-                raise self.error(f"gives {name} {len(node.args)} argument(s)")
+                raise self.make_error(f"gives {name} {len(node.args)} argument(s)")
             return self._build_operation(function, node.args, depth)
         raise self._explain_forbidden_syntax(node)
 
@@ -164,19 +164,19 @@ class Expression:
     def _explain_forbidden_syntax(self, node: ast.AST) -> MeshDumpError:
         """Return the error for a node that is not allowed. An unknown name may just lack its $."""
         name = _get_name(node.func if isinstance(node, ast.Call) else node)
-        cause = f"uses {quoted(name or type(node).__name__)}, which is not allowed"
+        cause = f"uses {quote_input(name or type(node).__name__)}, which is not allowed"
         without_index = node.value if isinstance(node, ast.Subscript) else node
         known_names = (*FUNCTIONS, *self._variable_by_placeholder)
         if isinstance(without_index, ast.Name) and without_index.id not in known_names:
-            return self.error(cause, f"A variable starts with $: write ${without_index.id}.")
-        return self.error(cause, self._syntax_remedy)
+            return self.make_error(cause, f"A variable starts with $: write ${without_index.id}.")
+        return self.make_error(cause, self._syntax_remedy)
 
     def _build_membership_test(self, node: ast.Compare, depth: int) -> Evaluator:
         """Return the evaluator of `x in (a, b)` or `x not in (a, b)`."""
         left = self._build(node.left, depth + 1)
         collection = node.comparators[0]
         if not isinstance(collection, (ast.Tuple, ast.List, ast.Set)):
-            raise self.error("has no list after 'in'", "Write $type in (1, 2).")
+            raise self.make_error("has no list after 'in'", "Write $type in (1, 2).")
         members = [self._build(member, depth + 1) for member in collection.elts]
         is_negated = isinstance(node.ops[0], ast.NotIn)
 
@@ -193,7 +193,7 @@ class Expression:
         """Return the evaluator of a comparison, which may be chained as in `a < b <= c`."""
         first_operand = self._build(node.left, depth + 1)
         if any(type(operator) not in COMPARISONS for operator in node.ops):
-            raise self.error("uses a comparison that is not allowed")
+            raise self.make_error("uses a comparison that is not allowed")
         comparisons = [
             (COMPARISONS[type(operator)], self._build(operand, depth + 1))
             for operator, operand in zip(node.ops, node.comparators)
@@ -218,13 +218,15 @@ class Expression:
 
         def read(values: VariableValues) -> Operand:
             array = values[variable]
-            count = components(array)
+            count = count_components(array)
             if array.ndim == 1 and index is None:
                 return array
             if array.ndim == 2 and index is not None and 1 <= index <= count:
                 return array[:, index - 1]
             remedy = f"Write ${variable}" + (f"[1] to ${variable}[{count}]." if count > 1 else ".")
-            raise self.error(f"does not fit ${variable}, which has {count} component(s)", remedy)
+            raise self.make_error(
+                f"does not fit ${variable}, which has {count} component(s)", remedy
+            )
 
         return read
 

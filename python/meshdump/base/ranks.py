@@ -13,7 +13,7 @@ import numpy as np
 
 from .arrays import BoolArray, IntArray
 from .errors import MeshDumpError
-from .slices import for_each_slice
+from .slices import run_on_slices
 
 T = TypeVar("T")
 
@@ -34,7 +34,7 @@ class Ranks:
         """Send a value to all ranks, and return those of all in rank order (MPI's allgather)."""
         return [value]
 
-    def deal(self, by_receiver: dict[int, T]) -> dict[int, T]:
+    def send_to_ranks(self, by_receiver: dict[int, T]) -> dict[int, T]:
         """Send each value to the rank that is its key (MPI's alltoall).
 
         Return the values that this rank receives, by sender and in rank order. The values may be
@@ -93,7 +93,7 @@ class Lockstep:
         self.ranks = ranks
         self._is_together = ranks.size > 1
 
-    def ranks_for(self, purpose: object) -> Ranks | None:
+    def get_ranks_for(self, purpose: object) -> Ranks | None:
         """Return the ranks for one piece of work, or None if this process works alone.
 
         Each exchange among them may raise CannotReadTogether, so pass them to `try_together`.
@@ -140,9 +140,9 @@ class _LockstepRanks(Ranks):
     def exchange(self, value: T) -> list[T]:
         return self._lockstep.exchange(self._purpose, value)
 
-    def deal(self, by_receiver: dict[int, T]) -> dict[int, T]:
+    def send_to_ranks(self, by_receiver: dict[int, T]) -> dict[int, T]:
         self.exchange(None)  # raises if a rank has left, for which we would wait for ever
-        return self._lockstep.ranks.deal(by_receiver)
+        return self._lockstep.ranks.send_to_ranks(by_receiver)
 
 
 def is_sampled(keys: IntArray, fraction: float) -> BoolArray:
@@ -154,13 +154,13 @@ def is_sampled(keys: IntArray, fraction: float) -> BoolArray:
     is_in_sample = np.empty(len(keys), bool)
 
     def fill(rows: slice) -> None:
-        is_in_sample[rows] = hashed(keys[rows]) < hash_limit
+        is_in_sample[rows] = hash_keys(keys[rows]) < hash_limit
 
-    for_each_slice(fill, len(keys))
+    run_on_slices(fill, len(keys))
     return is_in_sample
 
 
-def rows_by_rank(ranks_of_rows: IntArray) -> Iterator[tuple[int, IntArray]]:
+def group_rows_by_rank(ranks_of_rows: IntArray) -> Iterator[tuple[int, IntArray]]:
     """Yield each rank that occurs in the array, with the ascending indices at which it does."""
     counts = np.bincount(ranks_of_rows)
     # For integers of up to 16 bits, numpy's stable sort is a fast radix sort.
@@ -169,7 +169,7 @@ def rows_by_rank(ranks_of_rows: IntArray) -> Iterator[tuple[int, IntArray]]:
     return ((rank, rows) for rank, rows in enumerate(groups) if len(rows))
 
 
-def any_key_repeats(ranks: Ranks, keys: IntArray, groups: IntArray | None = None) -> bool:
+def has_repeated_key(ranks: Ranks, keys: IntArray, groups: IntArray | None = None) -> bool:
     """Tell whether any key occurs twice among the keys of all ranks.
 
     If `groups` gives a group for each key, only a key in two different groups counts. Each key is
@@ -178,9 +178,9 @@ def any_key_repeats(ranks: Ranks, keys: IntArray, groups: IntArray | None = None
     columns = [keys] if groups is None else [groups, keys]
     by_receiver = {
         rank: [column.take(rows) for column in columns]
-        for rank, rows in rows_by_rank(hashed(keys) % ranks.size)
+        for rank, rows in group_rows_by_rank(hash_keys(keys) % ranks.size)
     }
-    received = ranks.deal(by_receiver).values()
+    received = ranks.send_to_ranks(by_receiver).values()
     is_repeat = np.zeros(0, bool)
     if received:
         columns = [np.concatenate(pieces) for pieces in zip(*received)]
@@ -191,7 +191,7 @@ def any_key_repeats(ranks: Ranks, keys: IntArray, groups: IntArray | None = None
     return any(ranks.exchange(bool(is_repeat.any())))
 
 
-def hashed(keys: IntArray) -> IntArray:
+def hash_keys(keys: IntArray) -> IntArray:
     """Return a hash in range(2**_HASH_BITS) for each key.
 
     This is Fibonacci hashing, done twice with an xorshift in between. With one round alone, a

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .errors import MeshDumpError, quoted
+from .errors import MeshDumpError, quote_input
 
 
 class Shape(NamedTuple):
@@ -70,9 +70,9 @@ TRIANGLE, QUAD, TETRA, HEXAHEDRON, VERTEX, LINE, WEDGE, PYRAMID = _TABLE[:8]
 PIZZA_SHAPES = (TRIANGLE.name, QUAD.name, TETRA.name, HEXAHEDRON.name)  # all that Pizza.py has
 
 
-def unsupported_shape(*names: str) -> MeshDumpError:
+def make_unsupported_shape_error(*names: str) -> MeshDumpError:
     """Return the error for cells of shapes that a mesh dump cannot hold."""
-    listed = " or ".join(map(quoted, names))
+    listed = " or ".join(map(quote_input, names))
     return MeshDumpError(
         f"mesh dumps have no {listed} cells, only linear and quadratic ones of a fixed shape",
         "Choose another format, or remove those cells. "
@@ -80,8 +80,8 @@ def unsupported_shape(*names: str) -> MeshDumpError:
     )
 
 
-def shape_not_in(format_name: str, shape: str) -> MeshDumpError:
+def make_unwritable_shape_error(format_name: str, shape: str) -> MeshDumpError:
     """Return the error for cells of a shape that an output format cannot hold."""
     return MeshDumpError(
-        f"{format_name} cannot hold {quoted(shape)} cells", "Convert to .pvd, .vtkhdf or .msh."
+        f"{format_name} cannot hold {quote_input(shape)} cells", "Convert to .pvd, .vtkhdf or .msh."
     )

@@ -12,7 +12,7 @@ from typing import Callable, TypeVar
 import numpy as np
 
 from .arrays import BoolArray, IntArray, SomeArray
-from .threads import map_in_order, threads_for
+from .threads import choose_threads_for_size, map_in_order
 
 T = TypeVar("T")
 
@@ -29,10 +29,12 @@ def split_into_slices(count: int) -> Iterator[slice]:
 
 def map_slices(work: Callable[[slice], T], count: int) -> Iterator[T]:
     """Yield work(rows) for each slice of range(count) in order, using threads if there are many."""
-    return map_in_order(work, split_into_slices(count), threads_for(_BYTES_PER_ROW * count))
+    return map_in_order(
+        work, split_into_slices(count), choose_threads_for_size(_BYTES_PER_ROW * count)
+    )
 
 
-def for_each_slice(work: Callable[[slice], None], count: int) -> None:
+def run_on_slices(work: Callable[[slice], None], count: int) -> None:
     """Call work(rows) for each slice of range(count), perhaps on threads, and wait for all."""
     list(map_slices(work, count))
 
@@ -47,10 +49,10 @@ def take_into(target: SomeArray, source: SomeArray, rows: IntArray) -> None:
         # In its default mode, `take` would write to a buffer first.
         source.take(rows[part], axis=0, out=target[part], mode="clip")
 
-    for_each_slice(gather, len(rows))
+    run_on_slices(gather, len(rows))
 
 
-def taken_rows(columns: Iterable[SomeArray], rows: IntArray) -> list[SomeArray]:
+def take_from_columns(columns: Iterable[SomeArray], rows: IntArray) -> list[SomeArray]:
     """Return column[rows] for each one-dimensional column. Indices are clipped to its range."""
     taken = []
     for column in columns:
@@ -78,7 +80,7 @@ def mark(flags: BoolArray, keys: IntArray) -> None:
     def mark_slice(rows: slice) -> None:
         flags[keys[rows].ravel()] = True
 
-    for_each_slice(mark_slice, len(keys))
+    run_on_slices(mark_slice, len(keys))
 
 
 def renumber(keys: IntArray, span: int) -> IntArray:
@@ -104,5 +106,5 @@ def renumber(keys: IntArray, span: int) -> IntArray:
         def replace(rows: slice) -> None:
             keys[rows] = table.take(keys[rows])
 
-        for_each_slice(replace, len(keys))
+        run_on_slices(replace, len(keys))
     return distinct

@@ -38,7 +38,7 @@ def _count_ranks_on_this_host() -> int:
     return 1
 
 
-def thread_count() -> int:
+def choose_thread_count() -> int:
     """Return the number of threads that this process should use.
 
     MESHDUMP_THREADS decides if it is set. Otherwise the number is limited by the CPU affinity,
@@ -53,9 +53,9 @@ def thread_count() -> int:
     return max(1, min(allowed_cores, cores_per_rank, openmp_limit, _MAX_THREADS))
 
 
-def threads_for(size_in_bytes: int) -> int:
+def choose_threads_for_size(size_in_bytes: int) -> int:
     """Return the number of threads for this much data, which is 1 if it is too little to pay."""
-    return thread_count() if size_in_bytes > _THREADS_PAY_FROM else 1
+    return choose_thread_count() if size_in_bytes > _THREADS_PAY_FROM else 1
 
 
 def map_in_order(work: Callable[[In], Out], items: Iterable[In], threads: int) -> Iterator[Out]:

@@ -36,7 +36,7 @@ class AtomOrParticleDump(AtomDump):
         )
         return self._log_facts.get(geometry_files, find)
 
-    def tensor_convention(self, log_facts: LogFacts) -> TensorConvention | None:
+    def choose_tensor_convention(self, log_facts: LogFacts) -> TensorConvention | None:
         """Assume LAMMPS's order, unless a log, the box or a column shows that SPARTA wrote this.
 
         A periodic box alone does not tell, because LIGGGHTS prints it just as SPARTA does.

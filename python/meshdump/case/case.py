@@ -14,9 +14,9 @@ from typing import Callable, NamedTuple, TypeVar
 from ..base.errors import GeometryError, MeshDumpError, Report, warn
 from ..base.ranks import ONE_RANK, Lockstep, Ranks
 from ..dialect.interface import Dialect
-from ..itemfile.entry import byte_count
+from ..itemfile.entry import count_table_bytes
 from ..itemfile.spans import TableSource
-from ..itemfile.storage import Progress, no_progress
+from ..itemfile.storage import Progress, ignore_progress
 from ..mesh.piece import Piece
 from ..options import Options
 from ..selection.filters import StepSelection
@@ -95,7 +95,7 @@ class Case:
         options: Options,
         report: Report = warn,
         ranks: Ranks = ONE_RANK,
-        progress: Progress = no_progress,
+        progress: Progress = ignore_progress,
         exact: bool = False,
     ) -> None:
         self.kind = kind
@@ -148,7 +148,7 @@ class Case:
     def refresh(
         self,
         ranks: Ranks = ONE_RANK,
-        progress: Progress = no_progress,
+        progress: Progress = ignore_progress,
         paths: Sequence[str] | None = None,
         required: Collection[str] = (),
     ) -> None:
@@ -185,7 +185,7 @@ class Case:
                 if not (may_scan_again and is_in_rows and self.index.distrust(error.path)):
                     raise
             paths = self.index.provider.paths
-            index = self._make_index(paths, self.options, self.index, ranks, no_progress)
+            index = self._make_index(paths, self.options, self.index, ranks, ignore_progress)
             self._selection = _Selection(index, self.options)
             index.report_warnings()
             self._selection.find_logs(ranks)
@@ -236,7 +236,11 @@ class Part(NamedTuple):
         return self.case.read(work_on_reader, ranks)
 
     def read_frame(
-        self, time: float, piece: Piece, ranks: Ranks = ONE_RANK, progress: Progress = no_progress
+        self,
+        time: float,
+        piece: Piece,
+        ranks: Ranks = ONE_RANK,
+        progress: Progress = ignore_progress,
     ) -> Frame | None:
         """Read a piece of the part's latest step up to a time of the case, for ParaView.
 
@@ -245,14 +249,14 @@ class Part(NamedTuple):
 
         def read_latest_step(lockstep: Lockstep) -> Frame | None:
             steps = self.case.steps
-            timestep = steps.timesteps[steps.index_at_time(time)]
+            timestep = steps.timesteps[steps.find_index_at_time(time)]
             reader = self._find_reader_with_step(timestep)
             if reader is None:
                 return None
-            index, storage = reader.steps.index_at_timestep(timestep), reader.dialect.storage
-            size = byte_count(reader.entries(reader.steps.timesteps[index]))
-            with storage.reporting(progress, size):
-                return reader.frame(index, piece, TableSource(storage, lockstep))
+            index, storage = reader.steps.find_index_at_timestep(timestep), reader.dialect.storage
+            size = count_table_bytes(reader.list_entries(reader.steps.timesteps[index]))
+            with storage.report_progress(progress, size):
+                return reader.read_frame(index, piece, TableSource(storage, lockstep))
 
         return self.case.read(read_latest_step, ranks)
 
@@ -260,7 +264,7 @@ class Part(NamedTuple):
         index = self.case.index
         for dialect in (index.dialects.get(self.name), index.stand_ins.get(self.name)):
             if dialect:
-                dialect.forget()
+                dialect.clear_cache()
 
     def _find_reader_with_step(self, timestep: int) -> SnapshotReader | None:
         """Return the part's own reader if it has begun by this timestep, or else its stand-in's."""

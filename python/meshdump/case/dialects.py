@@ -18,7 +18,7 @@ from ..dialect.provider import Provider
 from ..itemfile.catalog import Catalog
 from ..itemfile.entry import Entry
 from ..itemfile.files import TextFile
-from ..itemfile.vocabulary import Refusal, TableHeader, Vocabulary, first_table, is_empty
+from ..itemfile.vocabulary import Refusal, TableHeader, Vocabulary, find_first_table, is_empty
 from ..mdump import headers as mesh_headers
 from ..sparta import layouts
 
@@ -67,9 +67,9 @@ def _advise_on_empty_file(path: str) -> str:
 
 def _index_surface_file(file: TextFile) -> Entry | None:
     """Return an entry for a file with no ITEM: lines, if it is a surface file of SPARTA's."""
-    from ..sparta.surface.file_dialect import surface_file_entry
+    from ..sparta.surface.file_dialect import index_surface_file
 
-    return surface_file_entry(file)
+    return index_surface_file(file)
 
 
 _ARCHIVES = {
@@ -119,7 +119,7 @@ def make_dialect(catalog: Catalog, report: Report) -> Dialect:
     dialect, *others = examples
     if others:
         this, that = _add_article(others[0].name), _add_article(dialect.name)
-        raise examples[others[0]].error(
+        raise examples[others[0]].make_error(
             f"this is {this} dump, but {examples[dialect].file.path} is {that} dump",
             "Open them apart, each with a reader of its own.",
         )
@@ -128,7 +128,7 @@ def make_dialect(catalog: Catalog, report: Report) -> Dialect:
 
 def recognise_dialect(path: str) -> str | None:
     """Return the location of a file's dialect, by its first lines, or None if it has none."""
-    if table := first_table(path, VOCABULARY):
+    if table := find_first_table(path, VOCABULARY):
         return _DIALECT_OF_KIND[table.kind].location
     try:
         entry = _index_surface_file(TextFile(path))

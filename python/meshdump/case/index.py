@@ -139,7 +139,7 @@ class CaseIndex:
 
     def find_later_files(self) -> list[str]:
         """Return the new files of the numbered series that were named file by file."""
-        return [path for catalog in self.catalogs.values() for path in catalog.later_files()]
+        return [path for catalog in self.catalogs.values() for path in catalog.find_later_files()]
 
     def distrust(self, path: str | None) -> bool:
         """Have the next index scan this file exactly. Return False if this one has done so."""

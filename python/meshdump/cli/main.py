@@ -142,7 +142,7 @@ def _run_path(arguments: Namespace, terminal: Terminal) -> int:
 def _make_parser() -> ArgumentParser:
     """Build the parser of all subcommands. Each puts its function into the argument `run`."""
     parser = ArgumentParser(prog="meshdump", description="Read, convert and view mesh dumps.")
-    row_parser = "C++" if cpp_parser.available() else "numpy"
+    row_parser = "C++" if cpp_parser.is_available() else "numpy"
     version = f"meshdump {__version__} ({row_parser} row parser)"
     parser.add_argument("--version", action="version", version=version)
     commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command")

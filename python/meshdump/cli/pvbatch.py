@@ -15,7 +15,7 @@ from ..formats.conversion import ConversionRequest, convert_in_parallel
 from ..install.bundle import import_on_all_ranks
 from ..vtkio.collector import guard_proxies
 from ..vtkio.grid import needs_reversed_prisms
-from ..vtkio.mpi import all_ranks, finalize, is_symmetric
+from ..vtkio.mpi import finalize, get_all_ranks, is_symmetric
 from .flags import add_conversion_flags, make_request
 from .terminal import Terminal
 
@@ -25,7 +25,7 @@ def main() -> NoReturn:
 
     Unless pvbatch has --symmetric, only rank 0 runs this script, and must start the others.
     """
-    if all_ranks().size > 1 and not is_symmetric():
+    if get_all_ranks().size > 1 and not is_symmetric():
         import paraview.simple  # noqa: F401 - connects to the ranks
 
         guard_proxies()
@@ -44,7 +44,7 @@ def run_this_rank() -> NoReturn:
     sys.stdout, sys.stderr = (
         os.fdopen(stream, "w", 1, "utf-8", "backslashreplace", closefd=False) for stream in (1, 2)
     )
-    ranks = all_ranks()
+    ranks = get_all_ranks()
     try:
         status = _convert(sys.argv[1:], ranks)
     except BaseException:

@@ -120,7 +120,7 @@ class LogFacts:
         """Whether a log or a script was found that explains some steps of the dump."""
         return False
 
-    def advice(self, options: Options) -> str:
+    def advise_on_missing_input(self, options: Options) -> str:
         """Return a sentence that tells the user what input is still missing, or "" if none is.
 
         This is for input without which no step can be read, such as the levels of a grid. Raise a
@@ -135,7 +135,7 @@ class LogFacts:
         """
         return False
 
-    def geometry_paths(self) -> list[str]:
+    def list_geometry_paths(self) -> list[str]:
         """Return the files, other than the dump's own, that meshes are read from.
 
         A conversion refuses to overwrite them, and records their checksums to notice a change. So
@@ -143,29 +143,29 @@ class LogFacts:
         """
         return []
 
-    def remarks(self) -> list[str]:
+    def list_remarks(self) -> list[str]:
         """Return sentences for the summary, such as which log is in use and what was assumed."""
         return []
 
-    def remarks_on_names(self) -> list[str]:
+    def list_remarks_on_names(self) -> list[str]:
         """Return further sentences for a user who has asked for names from the log.
 
         For particles, for example, they say which species each type stands for.
         """
         return []
 
-    def meanings(self) -> Mapping[str, str]:
+    def describe_columns(self) -> Mapping[str, str]:
         """Return a description in words of each column that is understood, by its header."""
         return {}
 
-    def time_at(self, timestep: int) -> float | None:
+    def find_time(self, timestep: int) -> float | None:
         """Return the simulated time at a timestep, or None if it is unknown.
 
         The time is used only for a step that has no ITEM: TIME of its own.
         """
         return None
 
-    def why_no_time(self, timestep: int) -> str:
+    def explain_missing_time(self, timestep: int) -> str:
         """Return the reason why the time of a step is unknown.
 
         It must be a clause that completes "timestep 100 has no real time: ".
@@ -179,7 +179,7 @@ class LogFacts:
         part.
         """
 
-    def naming_at(self, timestep: int) -> int:
+    def get_naming_id(self, timestep: int) -> int:
         """Return a number that identifies what the columns mean at this timestep.
 
         A later run may give the same header another meaning. Return the same number for all steps
@@ -187,7 +187,7 @@ class LogFacts:
         """
         return 0
 
-    def arrays(
+    def name_arrays(
         self, naming: int, numbers: Mapping[str, int], taken: Collection[str]
     ) -> list[ArrayOfColumns]:
         """Return the arrays, named after the log, that the dump's columns make up.
@@ -202,7 +202,7 @@ class LogFacts:
         """
         return []
 
-    def starts_with_zeros(self, timestep: int) -> bool:
+    def has_placeholder_zeros(self, timestep: int) -> bool:
         """Tell whether the values of this step seem to be zeros that only wait for a result.
 
         That is so for a time average before its first period is over. A quick guess is enough: it
@@ -251,7 +251,7 @@ class Dialect(ABC):
         self.report = report
         self.cache = Cache()
 
-    def value_entries(self, owner: str) -> Mapping[int, Parts]:
+    def get_value_entries(self, owner: str) -> Mapping[int, Parts]:
         """Return the entries with the values of an owner, "node" or "element", by timestep.
 
         The caller learns from their layouts which columns there are, and picks from them the
@@ -272,7 +272,7 @@ class Dialect(ABC):
         """
 
     @abstractmethod
-    def mesh_entries(self, timestep: int) -> list[Entry]:
+    def list_mesh_entries(self, timestep: int) -> list[Entry]:
         """Return the entries that the step's mesh is made from, those of earlier steps included.
 
         Callers take two steps with equal lists to have the same mesh. They also use the entries to
@@ -280,7 +280,7 @@ class Dialect(ABC):
         """
 
     @abstractmethod
-    def counts(self, timestep: int, source: TableSource) -> Counts:
+    def count_nodes_and_cells(self, timestep: int, source: TableSource) -> Counts:
         """Return the numbers of nodes and cells in the step's whole mesh, without building it.
 
         Take them from the index where it can tell, and read rows from `source` only where it
@@ -288,7 +288,7 @@ class Dialect(ABC):
         """
 
     @abstractmethod
-    def box(self, timestep: int) -> FloatArray:
+    def find_box(self, timestep: int) -> FloatArray:
         """Return the step's box as xlo xhi ylo yhi zlo zhi.
 
         Take it from the index where it can tell. If the dump states no box, return the bounds of
@@ -303,25 +303,25 @@ class Dialect(ABC):
         """
         return False
 
-    def forget(self) -> None:
+    def clear_cache(self) -> None:
         """Free all cached arrays. Extend this if the dialect keeps any outside `self.cache`."""
         self.cache.clear()
 
-    def more_cell_arrays(self, options: Options) -> Sequence[str]:
+    def list_extra_cell_arrays(self, options: Options) -> Sequence[str]:
         """Return the names of the arrays in each mesh's `cell_data`, other than ids and types.
 
         The caller needs them before any step is read, so that filters and names can allow for them.
         """
         return ()
 
-    def tensor_convention(self, log_facts: LogFacts) -> TensorConvention | None:
+    def choose_tensor_convention(self, log_facts: LogFacts) -> TensorConvention | None:
         """Return the component order to assume for tensors whose header does not spell it out.
 
         Return None if no order can be assumed.
         """
         return PARAVIEW
 
-    def remarks(self) -> list[str]:
+    def list_remarks(self) -> list[str]:
         """Return sentences for the summary on what the index shows, without reading any rows."""
         return []
 

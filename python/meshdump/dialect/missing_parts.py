@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Callable, NamedTuple
 
 from ..base.errors import MeshDumpError, MeshDumpWarning, Report
-from ..itemfile.entry import Entry, Label, Parts, row_count
+from ..itemfile.entry import Entry, Label, Parts, count_table_rows
 from ..itemfile.spans import TableSource
 from .file_sequences import FileSequence
 from .timeline import FileTimeline
@@ -55,7 +55,7 @@ class MissingParts:
         if not self._groups_by_writer or timestep not in self._written:
             return
         present = set(map(self._get_writer, self._written[timestep]))
-        shown = self._timeline.kept(self._candidates[timestep], source)
+        shown = self._timeline.drop_duplicates(self._candidates[timestep], source)
         groups: list[_WriterGroup] = []
         for entry in shown:
             groups += self._groups_by_writer.get(self._get_writer(entry), ())
@@ -74,7 +74,7 @@ class MissingParts:
         The evidence is the nearest step at which the whole group has written.
         """
         complete_step = min(self._timesteps_by_group[group], key=lambda step: abs(step - timestep))
-        kept = set(self._timeline.kept(self._candidates[complete_step], source))
+        kept = set(self._timeline.drop_duplicates(self._candidates[complete_step], source))
         members = [
             entry
             for entry in self._written[complete_step]
@@ -106,8 +106,8 @@ class MissingParts:
             index = bisect_left(self._timesteps, complete_step)
             direction = 1 if timestep > complete_step else -1
             steps.append(self._timesteps[index + direction])
-        total = row_count(self._candidates[complete_step])
-        return any(row_count(self._candidates[step]) == total for step in steps)
+        total = count_table_rows(self._candidates[complete_step])
+        return any(count_table_rows(self._candidates[step]) == total for step in steps)
 
     def _make_warning(self, timestep: int, missing: Sequence[Entry]) -> MeshDumpWarning:
         """Return the warning for a step, given the entries of its absent writers at another."""

@@ -7,10 +7,10 @@ from collections.abc import Container, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain
 
-from ..base.errors import DuplicatesNote, MeshDumpWarning, Report, quoted
+from ..base.errors import DuplicatesNote, MeshDumpWarning, Report, quote_input
 from ..itemfile.catalog import Catalog
 from ..itemfile.entry import UNKNOWN, Entry, Parts
-from ..itemfile.numbers import is_number, real_number
+from ..itemfile.numbers import is_number, parse_real_number
 from ..itemfile.spans import TableSource
 from .duplicates import DuplicateFinder
 from .file_sequences import CanStartRun, FileSequence, find_sequences
@@ -32,11 +32,11 @@ class Timeline:
     def timesteps(self) -> list[int]:
         return sorted(set().union(*self.entries.values()))
 
-    def kept(self, entries: Parts, source: TableSource) -> Parts:
+    def drop_duplicates(self, entries: Parts, source: TableSource) -> Parts:
         """Return these entries of one kind and timestep without their duplicates."""
         return entries
 
-    def entries_at(self, timestep: int) -> list[Entry]:
+    def list_entries_at(self, timestep: int) -> list[Entry]:
         """Return the entries of all kinds at a timestep."""
         return [
             entry
@@ -44,22 +44,22 @@ class Timeline:
             for entry in by_timestep.get(timestep, ())
         ]
 
-    def time_at(self, timestep: int) -> float | None:
+    def read_time(self, timestep: int) -> float | None:
         """Return the time under the step's ITEM: TIME, or None if none of its entries has one.
 
         Raise if a time is not a finite number, or if two times of the step differ.
         """
         step_time: float | None = None
-        for entry in self.entries_at(timestep):
+        for entry in self.list_entries_at(timestep):
             for line, word in entry.times:
                 word = word.strip()
-                time = real_number(word) if is_number(word) else math.nan
+                time = parse_real_number(word) if is_number(word) else math.nan
                 if not math.isfinite(time):
-                    cause = f"the time of timestep {timestep} is {quoted(word)}"
-                    raise entry.error(cause, "Write one finite number under ITEM: TIME.", line)
+                    cause = f"the time of timestep {timestep} is {quote_input(word)}"
+                    raise entry.make_error(cause, "Write one finite number under ITEM: TIME.", line)
                 if step_time is not None and step_time != time:
                     cause = f"timestep {timestep} has two times, {step_time!r} and {time!r}"
-                    raise entry.error(cause, "Write the same time in all its entries.", line)
+                    raise entry.make_error(cause, "Write the same time in all its entries.", line)
                 step_time = time
         return step_time
 
@@ -125,7 +125,7 @@ class FileTimeline(Timeline):
                     return True
         return False
 
-    def kept(self, entries: Parts, source: TableSource) -> Parts:
+    def drop_duplicates(self, entries: Parts, source: TableSource) -> Parts:
         """Return these entries of one kind and timestep without their duplicates.
 
         The first call for a timestep that several files give may read rows from `source`.

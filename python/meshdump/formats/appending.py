@@ -13,18 +13,18 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..base.errors import MeshDumpError, MeshDumpWarning, quoted, warn
+from ..base.errors import MeshDumpError, MeshDumpWarning, quote_input, warn
 from ..base.shapes import SHAPES
 from ..case.dialects import VOCABULARY
 from ..itemfile.catalog import scan_file
 from ..itemfile.decoding import MAGIC, Coding
 from ..itemfile.entry import Entry
 from ..itemfile.files import TextFile
-from ..itemfile.lines import tidied
+from ..itemfile.lines import tidy_text
 from ..itemfile.storage import Storage
 from ..itemfile.vocabulary import BOX, COUNT, OPTIONAL_ITEMS, TIMESTEP
 from ..mdump.headers import TABLES, WORD_OF_KIND
-from .output import replacing
+from .output import replace_atomically
 
 COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}  # by suffix, Python's module
 _CODINGS = {".gz": Coding("gzip"), ".bz2": Coding("bzip2"), ".xz": Coding("xz")}
@@ -74,7 +74,7 @@ class LastStep(NamedTuple):
                 first.file, f"other steps follow timestep {self.timestep}", first.line
             )
         offset = max(end_of_others, first.start - _BYTES_OF_HEADERS)
-        headers = b"".join(Storage().blocks(first.file, offset, first.start))
+        headers = b"".join(Storage().read_blocks(first.file, offset, first.start))
         starts = [match.start() for match in _START_OF_ENTRY.finditer(headers)]
         if not starts or _has_cut_entry_between(self.entries):
             cause = f"timestep {self.timestep} is mixed with entries that are cut short"
@@ -137,7 +137,7 @@ def _find_cut_entry(storage: Storage, file: TextFile, end: int) -> _CutEntry | N
     timestep: int | None = None
     offset = end
     is_in_hole = False
-    for block in storage.blocks(file, end):
+    for block in storage.read_blocks(file, end):
         if is_in_hole:
             text, nul, rest = b"", b"", block
         else:
@@ -174,7 +174,7 @@ def _identify_item(header: re.Match[bytes], file: TextFile) -> str:
     if item not in _MESH_ITEMS:
         is_cut_in_name = not has_newline and not item and VOCABULARY.is_cut_item(words)
         if not is_cut_in_name:
-            raise _make_refusal(file, f"it ends with {quoted(header[0].strip())}")
+            raise _make_refusal(file, f"it ends with {quote_input(header[0].strip())}")
     return item if has_newline else ""
 
 
@@ -201,7 +201,7 @@ def _end_last_line(path: Path, storage: Storage, file: TextFile, entries: Sequen
     """Add a missing last newline and close a cut archive. Return whether either was needed."""
     size = entries[-1].stop - 1 if entries else 0
     last_block = b"\n"
-    for last_block in storage.blocks(file, size):
+    for last_block in storage.read_blocks(file, size):
         size += len(last_block)
     is_cut_archive = storage.is_cut_archive(file, size)
     if is_cut_archive:
@@ -233,8 +233,8 @@ def _has_cut_entry_between(entries: Sequence[Entry]) -> bool:
 
 def _count_entries(entry: Entry, start: int, stop: int) -> int:
     """Count the entries that begin between two offsets of the entry's file."""
-    blocks = Storage().blocks(entry.file, start, stop)
-    return sum(len(_TIMESTEP.findall(tidied(block))) for block in blocks)
+    blocks = Storage().read_blocks(entry.file, start, stop)
+    return sum(len(_TIMESTEP.findall(tidy_text(block))) for block in blocks)
 
 
 def _collect_shapes(entries: Iterable[Entry]) -> set[str]:
@@ -265,5 +265,5 @@ def truncate_text(path: Path, size: int) -> None:
     if suffix not in COMPRESSIONS:
         os.truncate(path, size)
         return
-    with replacing(path) as file, open_compressed_stream(file, suffix) as stream:
-        stream.writelines(Storage().blocks(TextFile(str(path)), 0, size))
+    with replace_atomically(path) as file, open_compressed_stream(file, suffix) as stream:
+        stream.writelines(Storage().read_blocks(TextFile(str(path)), 0, size))

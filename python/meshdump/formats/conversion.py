@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Callable, NamedTuple
 
-from ..base.errors import MeshDumpError, MeshDumpWarning, Report, require
+from ..base.errors import MeshDumpError, MeshDumpWarning, Report, import_optional
 from ..base.ranks import ONE_RANK, Ranks
 from ..case.case import Case, Part
 from ..case.kinds import DUMP, CaseKind
@@ -108,7 +108,7 @@ def _protect_inputs(path: str, inputs: Sequence[str], parts: Sequence[Part]) -> 
     output = Output(path, [*inputs, *parts[0].case.index.provider.paths])
     for part in parts:
         reader = part.reader
-        output.protect([*reader.dialect.catalog.scans, *reader.log_facts.geometry_paths()])
+        output.protect([*reader.dialect.catalog.scans, *reader.log_facts.list_geometry_paths()])
     return output
 
 
@@ -165,7 +165,7 @@ def _choose_exporter(request: ConversionRequest) -> Callable[[Export], None]:
             f"Use .pvd, {', '.join(_EXPORTERS)}, or one of meshio's (extra: meshdump[meshio]).",
             request.output,
         )
-    require("meshio", "meshio")
+    import_optional("meshio", "meshio")
     return exporting.write
 
 

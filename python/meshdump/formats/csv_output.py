@@ -13,7 +13,7 @@ import numpy as np
 
 from ..base.arrays import NumberArray
 from ..snapshot import Snapshot
-from .export import Export, formatted, tag_path
+from .export import Export, format_rows, tag_path
 
 _STARTS_OF_FORMULAS = ("=", "+", "-", "@")
 
@@ -30,7 +30,7 @@ def write_csv(export: Export) -> None:
                     files[path].write(_format_header(table))
                 columns = [np.full(len(table["x"]), snapshot.time), *table.values()]
                 template = ",".join(["%r"] * len(columns)) + "\n"
-                files[path].writelines(formatted(template, columns))
+                files[path].writelines(format_rows(template, columns))
 
 
 def _choose_tables(export: Export) -> dict[Path, Callable[[Snapshot], dict[str, NumberArray]]]:
@@ -40,7 +40,7 @@ def _choose_tables(export: Export) -> dict[Path, Callable[[Snapshot], dict[str, 
     get a second file.
     """
     reader, path = export.reader, export.path
-    if not (reader.node_arrays.shown or reader.averaged or reader.dialect.has_atoms):
+    if not (reader.node_arrays.shown or reader.averaged_arrays or reader.dialect.has_atoms):
         return {path: Snapshot.cell_table}
     if not reader.element_arrays.shown:
         return {path: Snapshot.point_table}

@@ -8,11 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import limits
-from ..base.arrays import IntArray, NumberArray, as_integers, components, repeats_in
-from ..base.errors import MeshDumpError, quoted
-from ..base.shapes import SHAPES, VERTEX, unsupported_shape
+from ..base.arrays import IntArray, NumberArray, cast_to_int64, count_components, find_repeated_ids
+from ..base.errors import MeshDumpError, quote_input
+from ..base.shapes import SHAPES, VERTEX, make_unsupported_shape_error
 from ..itemfile.entry import Label
-from ..mesh.mesh import ELEMENT_ARRAYS, GHOST_ARRAY, NODE_ARRAYS, CellBlock, cell_count, with_rows
+from ..mesh.mesh import (
+    ELEMENT_ARRAYS,
+    GHOST_ARRAY,
+    NODE_ARRAYS,
+    CellBlock,
+    count_cells,
+    iterate_block_rows,
+)
 from ..mesh.tensors import TENSOR_ENDING, TENSOR_SIZES, Components
 from ..selection.names import check_name
 from ..snapshot import Snapshot, get_components
@@ -57,7 +64,7 @@ def build_tables(snapshot: Snapshot) -> Tables:
     ids, types, node_values = _split_arrays(point_data, NODE_ARRAYS, len(snapshot.points))
     _require_distinct(ids, "two nodes")
     nodes = [ids, types, *snapshot.points.T]
-    count = cell_count(snapshot.cells)
+    count = count_cells(snapshot.cells)
     element_ids, element_types, element_values = _split_arrays(cell_data, ELEMENT_ARRAYS, count)
     if _has_only_placeholder_vertices(snapshot, element_values):
         shown = np.sort(snapshot.cells[0].data.ravel())
@@ -75,14 +82,14 @@ def _build_element_tables(
 ) -> dict[str, ColumnList]:
     """Return one table for each shape. Raise if an id is repeated within a table."""
     blocks_by_shape: dict[str, list[ColumnList]] = {}
-    for block, rows in with_rows(snapshot.cells):
+    for block, rows in iterate_block_rows(snapshot.cells):
         corners = node_ids[_check_connectivity(block, len(node_ids))]
         columns: ColumnList = [element_ids[rows], element_types[rows], *corners.T]
         blocks_by_shape.setdefault(block.type, []).append(columns)
     tables: dict[str, ColumnList] = {}
     for shape, blocks in blocks_by_shape.items():
         tables[shape] = [np.concatenate(pieces) for pieces in zip(*blocks)]
-        _require_distinct(as_integers(tables[shape][0]), "two elements")
+        _require_distinct(cast_to_int64(tables[shape][0]), "two elements")
     return tables
 
 
@@ -97,7 +104,9 @@ def _preserve_tensor_order(
     written: dict[str, NumberArray] = {}
     for name, array in arrays.items():
         tensor, tensor_name = component_info.find_tensor(name), name + TENSOR_ENDING
-        has_tensor_array = tensor_name in arrays and components(arrays[tensor_name]) in TENSOR_SIZES
+        has_tensor_array = (
+            tensor_name in arrays and count_components(arrays[tensor_name]) in TENSOR_SIZES
+        )
         if name in component_info.names and tensor and tensor_name not in arrays:
             written.update({name: array, tensor_name: tensor.arrange(arrays)})
         elif len(component_info.names.get(name, ())) in TENSOR_SIZES and not has_tensor_array:
@@ -137,7 +146,7 @@ def _has_only_placeholder_vertices(snapshot: Snapshot, values: ValueTable) -> bo
 def _check_connectivity(block: CellBlock, point_count: int) -> IntArray:
     """Return the block's point indices as integers. Raise unless they fit its shape and points."""
     if block.type not in SHAPES:
-        raise unsupported_shape(block.type)
+        raise make_unsupported_shape_error(block.type)
     node_count = SHAPES[block.type].node_count
     data = _require_integers(block.data, f"the {block.type} corners")
     if not data.size:
@@ -162,14 +171,14 @@ def _split_arrays(
         check_name(name)
         if array.shape[:1] != (count,) or array.dtype.kind not in "biuf":
             raise MeshDumpError(
-                f"the array {quoted(name)} has shape {array.shape} and type {array.dtype}",
+                f"the array {quote_input(name)} has shape {array.shape} and type {array.dtype}",
                 f"Give real numbers for each of the {count} points or cells.",
             )
         if name in (*id_and_type_names, GHOST_ARRAY):
             continue
         if _has_integers_beyond_floats(array):
             raise MeshDumpError(
-                f"the array {quoted(name)} has integers that a 64-bit float cannot hold",
+                f"the array {quote_input(name)} has integers that a 64-bit float cannot hold",
                 "Convert it to floats first, if rounding is acceptable.",
             )
         width = int(np.prod(array.shape[1:]))
@@ -202,5 +211,5 @@ def _require_integers(array: NumberArray, what: str) -> IntArray:
 
 
 def _require_distinct(ids: IntArray, subject: str) -> None:
-    if len(repeated := repeats_in(ids)):
+    if len(repeated := find_repeated_ids(ids)):
         raise MeshDumpError(f"{subject} have the id {repeated[0]}", "Give each its own id.")

@@ -12,15 +12,15 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from ..base.arrays import NumberArray, as_integers, identical, repeats_in
-from ..base.errors import MeshDumpError, MeshDumpWarning, require, warn
+from ..base.arrays import NumberArray, are_identical, cast_to_int64, find_repeated_ids
+from ..base.errors import MeshDumpError, MeshDumpWarning, import_optional, warn
 from ..base.shapes import TRIANGLE
 from ..case.dialects import MESH_SUFFIXES
 from ..dump import open as open_dump
 from ..itemfile.entry import Label
-from ..mdump.headers import ELEMENT_VALUES, NODE_VALUES, NODES, header_text, time_text
-from ..mesh.global_ids import copy_numbers_of, made_distinct
-from ..snapshot import Snapshot, at_time, own_time
+from ..mdump.headers import ELEMENT_VALUES, NODE_VALUES, NODES, format_header, format_time_item
+from ..mesh.global_ids import compute_copy_numbers, make_ids_distinct
+from ..snapshot import Snapshot, copy_with_time, get_explicit_time
 from .appending import (
     COMPRESSIONS,
     LastStep,
@@ -29,8 +29,8 @@ from .appending import (
     truncate_text,
 )
 from .dump_tables import ColumnList, Tables, ValueTable, build_tables
-from .export import Export, formatted
-from .output import explain_write_errors, replacing
+from .export import Export, format_rows
+from .output import explain_write_errors, replace_atomically
 
 _EXTENSIONS = [name + suffix for name in MESH_SUFFIXES for suffix in ("", *COMPRESSIONS)]
 
@@ -78,7 +78,7 @@ class Writer:
                 self._shapes = list(last.shapes) if last else []
                 self._file = self._files.enter_context(self._path.open("ab"))
             else:
-                opened = self._path.open("wb") if self._live else replacing(self._path)
+                opened = self._path.open("wb") if self._live else replace_atomically(self._path)
                 self._file = self._files.enter_context(opened)
         return self
 
@@ -160,7 +160,7 @@ class Writer:
     def _record_if_changed(self, what: str, arrays: list[NumberArray]) -> bool:
         """Return whether the arrays differ from the last ones of `what`, and keep a copy if so."""
         before = self._written.get(what, [])
-        if len(before) == len(arrays) and all(map(identical, before, arrays)):
+        if len(before) == len(arrays) and all(map(are_identical, before, arrays)):
             return False
         self._written[what] = [array.copy() for array in arrays]  # solvers work in place
         return True
@@ -191,18 +191,18 @@ class Writer:
         entries: list[_NewEntry],
     ) -> None:
         """Write the time and the entries of one step, and flush the file."""
-        box = b"".join(formatted("%r %r\n", [snapshot.box[::2], snapshot.box[1::2]])).decode()
+        box = b"".join(format_rows("%r %r\n", [snapshot.box[::2], snapshot.box[1::2]])).decode()
         with ExitStack() as stack:
             stream, suffix = file, self._path.suffix.lower()
             if suffix in COMPRESSIONS:  # one member a step, so that each is whole on disk
                 stream = stack.enter_context(open_compressed_stream(file, suffix))
-            if (time := own_time(snapshot)) is not None:
-                stream.write(time_text(float(time)).encode())
+            if (time := get_explicit_time(snapshot)) is not None:
+                stream.write(format_time_item(float(time)).encode())
             for kind, table, labels in entries:
                 bounds = box if kind == NODES else ""
-                header = header_text(kind, snapshot.timestep, len(table[0]), labels, bounds)
+                header = format_header(kind, snapshot.timestep, len(table[0]), labels, bounds)
                 stream.write(header.encode())
-                for text in formatted(" ".join(["%r"] * len(table)) + "\n", table):
+                for text in format_rows(" ".join(["%r"] * len(table)) + "\n", table):
                     stream.write(text)
         file.flush()
 
@@ -213,7 +213,7 @@ def write_dump(export: Export) -> None:
         for snapshot in export.read_snapshots():
             # Pizza.py cannot read a dump that has times.
             time = snapshot.time if export.reader.options.real_time else None
-            writer.write(_make_ids_distinct(at_time(snapshot, time), export))
+            writer.write(_make_ids_distinct(copy_with_time(snapshot, time), export))
 
 
 def _make_ids_distinct(snapshot: Snapshot, export: Export) -> Snapshot:
@@ -221,14 +221,14 @@ def _make_ids_distinct(snapshot: Snapshot, export: Export) -> Snapshot:
 
     SPARTA's sub cells, parts of cells and particles can share an id, which a mesh dump cannot hold.
     """
-    ids = as_integers(snapshot.cell_data["element_id"])
+    ids = cast_to_int64(snapshot.cell_data["element_id"])
     may_repeat = len(snapshot.cells) == 1 or export.reader.options.true_shapes
-    if may_repeat and len(repeats_in(ids)):
+    if may_repeat and len(find_repeated_ids(ids)):
         cause = "a mesh dump needs distinct ids, so cells that share one got new ids above 2^52"
         export.report(MeshDumpWarning(cause, "Convert to .pvd or .vtkhdf to keep them."))
         order, copy_numbers = np.argsort(ids, kind="stable"), np.empty_like(ids)
-        copy_numbers[order] = copy_numbers_of(ids[order])
-        snapshot.cell_data["element_id"] = made_distinct(ids, copy_numbers)
+        copy_numbers[order] = compute_copy_numbers(ids[order])
+        snapshot.cell_data["element_id"] = make_ids_distinct(ids, copy_numbers)
         if export.reader.dialect.has_atoms:
             snapshot.point_data["node_id"] = snapshot.cell_data["element_id"]
     return snapshot
@@ -236,7 +236,7 @@ def _make_ids_distinct(snapshot: Snapshot, export: Export) -> Snapshot:
 
 def register_meshio() -> None:
     """Let meshio.read and meshio.write take dumps. meshio holds one step, so it reads the first."""
-    meshio = require("meshio", "meshio")
+    meshio = import_optional("meshio", "meshio")
     if "mdump" not in meshio.extension_to_filetypes.get(".mdump", ()):
         meshio.register_format("mdump", _EXTENSIONS, _read_for_meshio, {"mdump": _write_for_meshio})
 

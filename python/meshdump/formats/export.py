@@ -7,8 +7,8 @@ from itertools import chain
 from pathlib import Path
 from typing import Callable, NamedTuple, TypeVar
 
-from ..base.arrays import NumberArray, identical
-from ..base.errors import MeshDumpWarning, quoted
+from ..base.arrays import NumberArray, are_identical
+from ..base.errors import MeshDumpWarning, quote_input
 from ..base.ranks import ONE_RANK, Ranks
 from ..base.shapes import WEDGE
 from ..case.case import Part
@@ -51,7 +51,7 @@ class Export:
         return results[0]
 
     def read_snapshot(self, index: int) -> Snapshot:
-        return self.read(lambda _: self.reader.snapshot(index))
+        return self.read(lambda _: self.reader.read_snapshot(index))
 
     def read_snapshots(self) -> Iterator[Snapshot]:
         """Yield the snapshot of each selected step, and report the progress."""
@@ -119,12 +119,12 @@ def _has_changing_mesh(export: Export) -> bool:
     applies. The others are read and compared, since a mesh that is written again may be the same.
     """
     reader = export.reader
-    first_entries = reader.dialect.mesh_entries(reader.steps.timesteps[0])
+    first_entries = reader.dialect.list_mesh_entries(reader.steps.timesteps[0])
     is_filtered = bool(reader.options.element_filter.strip())
     steps_to_compare = [
         index
         for index, timestep in enumerate(reader.steps.timesteps)
-        if is_filtered or reader.dialect.mesh_entries(timestep) != first_entries
+        if is_filtered or reader.dialect.list_mesh_entries(timestep) != first_entries
     ]
     if not steps_to_compare:
         return False
@@ -134,7 +134,9 @@ def _has_changing_mesh(export: Export) -> bool:
 
 def _has_same_mesh(first: Snapshot, second: Snapshot) -> bool:
     same_shapes = [block.type for block in first.cells] == [block.type for block in second.cells]
-    return same_shapes and all(map(identical, _list_mesh_arrays(first), _list_mesh_arrays(second)))
+    return same_shapes and all(
+        map(are_identical, _list_mesh_arrays(first), _list_mesh_arrays(second))
+    )
 
 
 def _list_mesh_arrays(snapshot: Snapshot) -> list[NumberArray]:
@@ -176,7 +178,7 @@ def warn_of_lost_component_names(export: Export) -> None:
         for name, component_names in component_info.names.items():
             if len(component_names) in TENSOR_SIZES:
                 cause = (
-                    f"the file cannot name the components of {quoted(name)}, "
+                    f"the file cannot name the components of {quote_input(name)}, "
                     "so ParaView's labels XX, XY and so on do not hold for it"
                 )
                 remedy = "Convert to .pvd or .vtu."
@@ -185,7 +187,7 @@ def warn_of_lost_component_names(export: Export) -> None:
                 export.report(MeshDumpWarning(cause, remedy))
 
 
-def formatted(template: str, columns: Sequence[NumberArray]) -> Iterator[bytes]:
+def format_rows(template: str, columns: Sequence[NumberArray]) -> Iterator[bytes]:
     """Yield the rows of a table as text, in batches. `template` is a row with a %r per column."""
     rows_at_once = max(1, _NUMBERS_AT_ONCE // len(columns))
     for start in range(0, len(columns[0]), rows_at_once):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from ..base.arrays import NumberArray, components
+from ..base.arrays import NumberArray, count_components
 from ..mesh.tensors import BY_ROWS, PARAVIEW_ORDERS, Components, Tensor
 
 _ORDER_OF_SIZE = {len(order): order for order in PARAVIEW_ORDERS}
@@ -28,7 +28,7 @@ class Field(NamedTuple):
         if isinstance(self.source, Tensor):
             return self.source.arrange(arrays, BY_ROWS)
         array = arrays[self.array]
-        return array.reshape(len(array), components(array)).take(self.source, axis=1)
+        return array.reshape(len(array), count_components(array)).take(self.source, axis=1)
 
 
 def list_fields(arrays: Mapping[str, NumberArray], component_info: Components) -> Iterator[Field]:
@@ -39,7 +39,7 @@ def list_fields(arrays: Mapping[str, NumberArray], component_info: Components) -
     arrays come last.
     """
     for name, array in arrays.items():
-        count = components(array)
+        count = count_components(array)
         has_paraview_order = name not in component_info.names
         if tensor := component_info.find_tensor(name):
             yield Field(name, name, tensor)

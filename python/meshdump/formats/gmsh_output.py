@@ -9,12 +9,12 @@ from typing import IO, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import FloatArray, IntArray, as_integers, repeats_in
-from ..base.errors import MeshDumpError, MeshDumpWarning, quoted
-from ..base.shapes import SHAPES, shape_not_in
-from ..mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, CellBlock, with_rows
+from ..base.arrays import FloatArray, IntArray, cast_to_int64, find_repeated_ids
+from ..base.errors import MeshDumpError, MeshDumpWarning, quote_input
+from ..base.shapes import SHAPES, make_unwritable_shape_error
+from ..mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, CellBlock, iterate_block_rows
 from ..snapshot import Snapshot, get_components
-from .export import Export, formatted, split_by_mesh
+from .export import Export, format_rows, split_by_mesh
 from .fields import Field, list_fields
 
 _NAME_BYTES = 200
@@ -73,7 +73,7 @@ def _list_views(mesh: Snapshot, export: Export) -> list[View]:
         while name in views_by_name:
             name += " (nodes)" if view.on_nodes else " (elements)"
         if name != view.name:
-            cause = f"the array {quoted(view.name)} is the Gmsh view {quoted(name)}"
+            cause = f"the array {quote_input(view.name)} is the Gmsh view {quote_input(name)}"
             export.report(MeshDumpWarning(cause, "Name the column to choose another name."))
         views_by_name[name] = view._replace(name=name)
     return list(views_by_name.values())
@@ -83,8 +83,8 @@ def write_msh(export: Export) -> None:
     """Write a binary .msh file of version 4.1 for each mesh, with the views of all its steps."""
     for path, mesh, snapshots in split_by_mesh(export):
         views = _list_views(mesh, export)
-        node_tags = _choose_tags(as_integers(mesh.point_data["node_id"]), "node", export)
-        element_tags = _choose_tags(as_integers(mesh.cell_data["element_id"]), "element", export)
+        node_tags = _choose_tags(cast_to_int64(mesh.point_data["node_id"]), "node", export)
+        element_tags = _choose_tags(cast_to_int64(mesh.cell_data["element_id"]), "element", export)
         with path.open("wb") as file:
             file.write(b"$MeshFormat\n4.1 1 8\n" + _pack_ints(1) + b"\n$EndMeshFormat\n")
             _write_mesh(file, mesh, node_tags, element_tags)
@@ -103,7 +103,7 @@ def _choose_tags(ids: IntArray, owner: str, export: Export) -> IntArray:
     highest = min(max(_SMALL_TAG, _TAGS_PER_ID * len(ids)), _LARGEST_TAG)
     if not len(ids):
         return ids
-    if ids.min() >= 1 and ids.max() <= highest and not len(repeats_in(ids)):
+    if ids.min() >= 1 and ids.max() <= highest and not len(find_repeated_ids(ids)):
         return ids
     export.report(
         MeshDumpWarning(
@@ -174,7 +174,7 @@ def _write_elements(
     file.write(
         _pack_sizes(len(mesh.cells), len(element_tags), element_tags.min(), element_tags.max())
     )
-    for block, rows in with_rows(mesh.cells):
+    for block, rows in iterate_block_rows(mesh.cells):
         shape, tags = SHAPES[block.type], element_tags[rows]
         file.write(
             _pack_ints(shape.dimension, _ENTITY_TAG, shape.gmsh_type) + _pack_sizes(len(tags))
@@ -190,7 +190,7 @@ def _write_step(
     values = view.extract_values(snapshot)
     is_finite = np.isfinite(values).all(axis=1)
     if not is_finite.all():
-        cause = f"the view {quoted(view.name)} has no value where the array is nan or inf"
+        cause = f"the view {quote_input(view.name)} has no value where the array is nan or inf"
         export.report(MeshDumpWarning(cause, "--missing-values hold fills steps that lack it."))
     rows = np.empty(
         int(is_finite.sum()), [("tag", np.int32), ("values", np.float64, values.shape[1:])]
@@ -237,7 +237,9 @@ def _spool_values(
                 view_steps.append((snapshot.time, scratch.tell() // values.itemsize))
                 scratch.write(values.tobytes())
             elif len(values):
-                cause = f"the view {quoted(view.name)} lacks the steps at which it has no value"
+                cause = (
+                    f"the view {quote_input(view.name)} lacks the steps at which it has no value"
+                )
                 export.report(MeshDumpWarning(cause, "--missing-values hold fills them."))
     scratch.flush()
     return steps
@@ -261,14 +263,14 @@ def _write_view(
         values = numbers[offsets + np.arange(width)].reshape(len(cells), -1)
         is_finite = np.isfinite(values).all(axis=1)
         if not is_finite.all():
-            cause = f"the view {quoted(view.name)} lacks the cells that are nan or inf at some step"
+            cause = f"the view {quote_input(view.name)} lacks the cells that are nan or inf at some step"
             export.report(MeshDumpWarning(cause, "A .msh file keeps their other steps."))
         coordinates_text = ",".join(["%r"] * (3 * corners.shape[1]))
         values_text = ",".join(["%r"] * values.shape[1])
         letters = _RANK_LETTERS[width] + SHAPES[shape].pos_letters
         template = f"{letters}({coordinates_text}){{{values_text}}};\n"
         table = np.hstack([mesh.points[corners].reshape(len(cells), -1), values])[is_finite]
-        file.writelines(formatted(template, list(table.T)))
+        file.writelines(format_rows(template, list(table.T)))
     file.write(f"TIME{{{','.join(map(repr, times))}}};\n}};\n".encode())
 
 
@@ -276,9 +278,9 @@ def _batch_cells(
     mesh: Snapshot, numbers_per_corner: int
 ) -> Iterator[tuple[str, IntArray, IntArray]]:
     """Yield the cells in batches: their shape, their nodes in Gmsh's order, and their indices."""
-    for block, rows in with_rows(mesh.cells):
+    for block, rows in iterate_block_rows(mesh.cells):
         if not SHAPES[block.type].pos_letters:
-            raise shape_not_in("a .pos file", block.type)
+            raise make_unwritable_shape_error("a .pos file", block.type)
         size = max(1, _NUMBERS_AT_ONCE // (numbers_per_corner * block.data.shape[1]))
         for start in range(0, len(block.data), size):
             corners = _reorder_for_gmsh(block._replace(data=block.data[start : start + size]))

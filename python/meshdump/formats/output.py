@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, Callable
 
-from ..base.errors import MeshDumpError, require
+from ..base.errors import MeshDumpError, import_optional
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
@@ -30,15 +30,15 @@ def explain_write_errors(path: Path) -> Iterator[None]:
         ) from None
 
 
-def temporary_name(path: Path) -> Path:
+def make_temporary_path(path: Path) -> Path:
     """Return a random path in the same folder, hidden so that no wildcard picks it up."""
     return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.part")
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
+def replace_atomically(path: Path) -> Iterator[BinaryIO]:
     """Yield a temporary file, which atomically replaces `path` if the block ends without error."""
-    temporary = temporary_name(path)
+    temporary = make_temporary_path(path)
     try:
         with explain_write_errors(path):
             with temporary.open("xb") as handle:
@@ -81,7 +81,7 @@ class Output:
 
         If the block ends without an error, every file in that folder moves to the output's folder.
         """
-        stage = temporary_name(self.path)
+        stage = make_temporary_path(self.path)
         try:
             with explain_write_errors(self.path):
                 stage.mkdir(parents=True)
@@ -138,7 +138,7 @@ class _ErrorKeepingFile(io.FileIO):
 @contextmanager
 def create_hdf5(path: Path, extra: str) -> Iterator[tuple[Any, Callable[[], None]]]:
     """Yield the h5py file, and a function that raises if a write has failed so far."""
-    h5py = require("h5py", extra)
+    h5py = import_optional("h5py", extra)
     with _ErrorKeepingFile(path, "w+") as handle:
         try:
             with h5py.File(handle, "w") as file:

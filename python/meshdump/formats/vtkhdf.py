@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import NumberArray, identical
-from ..base.errors import MeshDumpWarning, quoted
-from ..mesh.mesh import FlatCells, flat_cells
-from ..snapshot import Snapshot, field_data
+from ..base.arrays import NumberArray, are_identical
+from ..base.errors import MeshDumpWarning, quote_input
+from ..mesh.mesh import FlatCells, flatten_cells
+from ..snapshot import Snapshot, make_field_data
 from .export import Export, add_tensors, warn_of_lost_component_names, warn_of_prism_winding
 from .output import create_hdf5
 
@@ -53,13 +53,13 @@ class _StepWriter:
 
     def add(self, snapshot: Snapshot) -> None:
         """Store the arrays of a step, and note its time and offsets for `finish`."""
-        cells, cell_data = flat_cells(snapshot.cells), snapshot.cell_data
+        cells, cell_data = flatten_cells(snapshot.cells), snapshot.cell_data
         if not snapshot.cells:
             cells, cell_data = self._make_placeholder_cell(cell_data)
         topology = self._store_topology(len(snapshot.points), *cells)
         step_row: dict[str, ArrayLike] = {"Values": snapshot.time, "NumberOfParts": 1, **topology}
         step_row["PointOffsets"] = self._store("Points", snapshot.points)
-        fields = {name: _as_one_row(array) for name, array in field_data(snapshot).items()}
+        fields = {name: _as_one_row(array) for name, array in make_field_data(snapshot).items()}
         for group, arrays in (
             ("PointData", snapshot.point_data),
             ("CellData", cell_data),
@@ -101,7 +101,7 @@ class _StepWriter:
     ) -> dict[str, ArrayLike]:
         """Append the cells unless they equal the last step's, and return their offsets by name."""
         cells = [np.array([point_count]), types, connectivity]
-        if not self._cells or not all(map(identical, cells, self._cells)):
+        if not self._cells or not all(map(are_identical, cells, self._cells)):
             self._cells = cells
             self._append("NumberOfCells", np.array([len(types)]))
             self._append("NumberOfConnectivityIds", np.array([len(connectivity)]))
@@ -115,7 +115,7 @@ class _StepWriter:
 
     def _store(self, name: str, array: NumberArray) -> int:
         """Append the array unless it equals the last of that name, and return its first row."""
-        if name not in self._latest or not identical(self._latest[name][0], array):
+        if name not in self._latest or not are_identical(self._latest[name][0], array):
             self._latest[name] = (array, self._append(name, array))
         return self._latest[name][1]
 
@@ -147,7 +147,7 @@ class _StepWriter:
                 while allowed in dataset_names:
                     allowed += "_"
                 dataset_names[index] = allowed
-                cause = f"the array {quoted(name)} is {quoted(allowed)} in VTKHDF"
+                cause = f"the array {quote_input(name)} is {quote_input(allowed)} in VTKHDF"
                 self._export.report(
                     MeshDumpWarning(cause, "Name the column to choose another name.")
                 )

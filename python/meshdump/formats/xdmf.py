@@ -9,9 +9,9 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 import numpy as np
 
-from ..base.arrays import NumberArray, identical, joined
-from ..base.shapes import LINE, SHAPES, VERTEX, Shape, shape_not_in
-from ..mesh.mesh import cell_count
+from ..base.arrays import NumberArray, are_identical, concatenate_integers
+from ..base.shapes import LINE, SHAPES, VERTEX, Shape, make_unwritable_shape_error
+from ..mesh.mesh import count_cells
 from ..snapshot import Snapshot, get_components
 from .export import Export, warn_of_prism_winding
 from .fields import list_fields
@@ -72,7 +72,7 @@ class _ArrayStore:
         """Return the array's key in the HDF5 file, writing it unless it repeats the last mesh."""
         if tag in self._latest_of_mesh:
             latest, key = self._latest_of_mesh[tag]
-            if identical(latest, array):
+            if are_identical(latest, array):
                 return key
         key = f"/data{self._count}"
         self._count += 1
@@ -84,7 +84,7 @@ class _ArrayStore:
 
 def _make_topology(mesh: Snapshot, store: _ArrayStore) -> Element:
     """Return the Topology element. It is of type Mixed if the mesh has several cell blocks."""
-    count = str(cell_count(mesh.cells))
+    count = str(count_cells(mesh.cells))
     if not mesh.cells:  # ParaView's "XDMF Reader" fails on an empty list of corners
         return Element(
             "Topology", TopologyType="Polyvertex", NodesPerElement="1", NumberOfElements="0"
@@ -97,13 +97,13 @@ def _make_topology(mesh: Snapshot, store: _ArrayStore) -> Element:
         }
         return store.make_element("Topology", corners, **attributes, NumberOfElements=count)
     if any(shape == "hexahedron27" for shape, _ in mesh.cells):  # ParaView would crash on it
-        raise shape_not_in("a mixed mesh in XDMF", "hexahedron27")
+        raise make_unwritable_shape_error("a mixed mesh in XDMF", "hexahedron27")
     blocks = []
     for shape, corners in mesh.cells:
         prefixes = np.tile(_make_cell_prefix(SHAPES[shape]), (len(corners), 1))
         blocks.append(np.hstack([prefixes, corners]).ravel())
     return store.make_element(
-        "Topology", joined(blocks), TopologyType="Mixed", NumberOfElements=count
+        "Topology", concatenate_integers(blocks), TopologyType="Mixed", NumberOfElements=count
     )
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Callable
 
 from ..base.errors import MeshDumpError
-from ..formats.output import replacing, temporary_name
+from ..formats.output import make_temporary_path, replace_atomically
 
 
 def read_text(path: Path) -> str:
@@ -23,13 +23,13 @@ def write_text(path: Path, text: str) -> None:
     path = path.resolve()  # a link into someone's dotfiles stays a link
     path.parent.mkdir(parents=True, exist_ok=True)
     mode = path.stat().st_mode if path.exists() else None
-    with replacing(path) as handle:
+    with replace_atomically(path) as handle:
         handle.write(text.encode("latin-1"))
     if mode is not None:
         path.chmod(mode)
 
 
-def recorded_files(record: Path) -> list[str]:
+def read_recorded_files(record: Path) -> list[str]:
     """Return the paths of the files that installs have changed, as the record lists them."""
     return list(json.loads(record.read_text())) if record.exists() else []
 
@@ -40,7 +40,7 @@ def set_aside(folder: Path) -> Path:
     If Windows has a file in use, a rename fails as a whole, while deleting would fail halfway.
     """
     try:
-        return folder.rename(temporary_name(folder))
+        return folder.rename(make_temporary_path(folder))
     except OSError as error:
         raise MeshDumpError(
             f"cannot move the installed plugin, which was left as it is ({error.strerror})",
@@ -67,7 +67,7 @@ class Changes:
 
     def replace_folder(self, folder: Path, fill: Callable[[Path], None]) -> None:
         """Let `fill` make a new folder under a temporary name, and then swap it in."""
-        new_folder = temporary_name(folder)
+        new_folder = make_temporary_path(folder)
         fill(new_folder)
         if folder.exists():
             old_folder = set_aside(folder)
@@ -77,7 +77,7 @@ class Changes:
 
     def write(self, path: Path, text: str) -> None:
         """Record a file and then write it, so that uninstall also undoes a killed install."""
-        changed_files = sorted({*recorded_files(self._record), str(path)})
+        changed_files = sorted({*read_recorded_files(self._record), str(path)})
         self._write_with_undo(self._record, json.dumps(changed_files))
         self._write_with_undo(path, text)
 
@@ -91,7 +91,7 @@ class Changes:
 
 
 @contextmanager
-def all_or_none(record: Path, folder: Path) -> Iterator[Changes]:
+def change_all_or_none(record: Path, folder: Path) -> Iterator[Changes]:
     """Yield a Changes, and undo them all if the block raises.
 
     `folder` is the installed plugin, whose temporary copies are deleted at the end.

@@ -21,9 +21,9 @@ from . import settings
 from .bundle import PARTS, copy_bundle, plugin_path
 from .changes import (
     Changes,
-    all_or_none,
+    change_all_or_none,
+    read_recorded_files,
     read_text,
-    recorded_files,
     remove_leftovers,
     set_aside,
     write_text,
@@ -53,7 +53,7 @@ class _ParaViewFacts(TypedDict):
 
 def _locate_bundle() -> Path:
     """Return the folder that the plugin is copied to."""
-    return settings.data_folder(sys.platform, os.environ, Path.home()) / "paraview-plugin"
+    return settings.locate_data_folder(sys.platform, os.environ, Path.home()) / "paraview-plugin"
 
 
 def _locate_record() -> Path:
@@ -73,7 +73,7 @@ def install(paraview: str | None, say: Say) -> None:
     plugin = bundle / PARTS["plugin" if facts["loads_python_plugins"] else "xml"]
     package_folder = str(bundle / "python")
     messages = [f"Copied the plugin to {bundle}"]  # held back until all has worked
-    with all_or_none(_locate_record(), bundle) as changes:
+    with change_all_or_none(_locate_record(), bundle) as changes:
         changes.replace_folder(bundle, copy_bundle)
         needs_path = not facts["user_site"] and not facts["loads_python_plugins"]
         if facts["user_site"]:
@@ -85,7 +85,7 @@ def install(paraview: str | None, say: Say) -> None:
             messages.append(
                 f"One step is left for you{reason}: "
                 "this ParaView reads no user site, so start it after\n    "
-                + settings.command_to_extend(sys.platform, "PYTHONPATH", package_folder)
+                + settings.format_path_command(sys.platform, "PYTHONPATH", package_folder)
             )
         _check_plugin(pvpython, plugin, package_folder if needs_path else "")
         messages.append(f"Checked: pvpython opens a dump through {plugin.name}")
@@ -120,14 +120,14 @@ def _enable_auto_load(
     by_hand = (
         f"in Tools > Manage Plugins, choose Load New, pick {plugin}, and check Auto Load. "
         "Or start ParaView after\n    "
-        + settings.command_to_extend(sys.platform, "PV_PLUGIN_PATH", str(plugin.parent))
+        + settings.format_path_command(sys.platform, "PV_PLUGIN_PATH", str(plugin.parent))
     )
     try:
         program = find_gui_program(Path(facts["program"]))
-        folder = settings.settings_folder(sys.platform, os.environ, Path.home())
-        file = folder / settings.settings_name(facts["version"])
+        folder = settings.locate_settings_folder(sys.platform, os.environ, Path.home())
+        file = folder / settings.name_settings_file(facts["version"])
         launcher = find_program("paraview", str(pvpython))
-        changes.write(file, settings.with_plugin(read_text(file), program, plugin))
+        changes.write(file, settings.add_plugin(read_text(file), program, plugin))
     except MeshDumpError as error:
         return [f"One step is left for you ({error.cause}): {by_hand}"]
     lines = [
@@ -155,10 +155,10 @@ def uninstall(say: Say) -> None:
         set_aside(bundle)
         say(f"Removed {bundle}")
     remove_leftovers(bundle)
-    for path in map(Path, recorded_files(_locate_record())):
+    for path in map(Path, read_recorded_files(_locate_record())):
         if not path.exists():
             continue
-        remaining_text = "" if path.suffix == ".pth" else settings.without_plugin(read_text(path))
+        remaining_text = "" if path.suffix == ".pth" else settings.remove_plugin(read_text(path))
         if remaining_text or path.is_symlink():
             write_text(path, remaining_text)
             say(f"Took the plugin out of {path}")

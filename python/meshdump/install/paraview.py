@@ -86,7 +86,7 @@ def is_script(program: Path) -> bool:
         return file.read(2) == b"#!" or program.suffix.lower() in (".bat", ".cmd")
 
 
-def without_meshdump(environment: Mapping[str, str]) -> dict[str, str]:
+def remove_meshdump_from_paths(environment: Mapping[str, str]) -> dict[str, str]:
     """Return a copy of the environment whose search paths lack the folders that hold meshdump.
 
     The other folders stay, and so does one that also holds numpy: on a cluster, ParaView's numpy is
@@ -115,7 +115,7 @@ def ask_pvpython(pvpython: Path, question: str, *arguments: str, python_path: st
     ParaView. `python_path` is a folder to put at the head of its PYTHONPATH.
     """
     script = Path(__file__).with_name("scripts") / "inside.py"
-    environment = without_meshdump(os.environ)
+    environment = remove_meshdump_from_paths(os.environ)
     environment["PYTHONPATH"] = os.pathsep.join(
         filter(None, [python_path, environment.get("PYTHONPATH")])
     )

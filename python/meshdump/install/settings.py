@@ -23,7 +23,7 @@ _OUR_PLUGIN = re.compile(
 )
 
 
-def data_folder(platform: str, environment: Mapping[str, str], home: Path) -> Path:
+def locate_data_folder(platform: str, environment: Mapping[str, str], home: Path) -> Path:
     """Return meshdump's folder among the user's application data on this system."""
     if platform == "win32":
         return Path(environment.get("LOCALAPPDATA") or home / "AppData" / "Local") / "meshdump"
@@ -32,14 +32,14 @@ def data_folder(platform: str, environment: Mapping[str, str], home: Path) -> Pa
     return Path(environment.get("XDG_DATA_HOME") or home / ".local" / "share") / "meshdump"
 
 
-def settings_folder(platform: str, environment: Mapping[str, str], home: Path) -> Path:
+def locate_settings_folder(platform: str, environment: Mapping[str, str], home: Path) -> Path:
     """Return the folder in which ParaView keeps the user's settings on this system."""
     if platform == "win32":
         return Path(environment.get("APPDATA") or home / "AppData" / "Roaming") / "ParaView"
     return Path(environment.get("XDG_CONFIG_HOME") or home / ".config") / "ParaView"
 
 
-def settings_name(version: str) -> str:
+def name_settings_file(version: str) -> str:
     """Return the name of the settings file of this ParaView version.
 
     Up to ParaView 5 each release has its own file, which its release candidates share.
@@ -50,7 +50,7 @@ def settings_name(version: str) -> str:
     return "ParaView.ini" if int(numbers[1]) >= 6 else f"ParaView{numbers[0]}.ini"
 
 
-def command_to_extend(platform: str, variable: str, folder: str) -> str:
+def format_path_command(platform: str, variable: str, folder: str) -> str:
     """Return the shell command that puts a folder at the head of a search path variable.
 
     On Windows that is two lines, one for PowerShell and one for cmd.
@@ -82,7 +82,7 @@ def _escape_for_xml(character: str) -> str:
     return character if character in _PLAIN_IN_PATH else f"&#{ord(character)};"
 
 
-def with_plugin(text: str, program: Path, plugin: Path) -> str:
+def add_plugin(text: str, program: Path, plugin: Path) -> str:
     """Return the text of a settings file with the plugin among those that `program` loads at start.
 
     The list is an XML document in one quoted value. An earlier element for our plugin is replaced.
@@ -116,7 +116,7 @@ def _add_empty_list(text: str, key: str) -> str:
     return text + section_with_list + newline
 
 
-def without_plugin(text: str) -> str:
+def remove_plugin(text: str) -> str:
     """Return the text of a settings file without our plugin.
 
     Empty lists of plugins go too, and so does their section if it is empty and ends the file.

@@ -128,7 +128,7 @@ def _fits(case: Case, options: Options) -> bool:
         case.set_options(options)
         for part in case.list_selected_parts():
             if options.geometry_files:  # Only reading shows whether they are of this kind.
-                part.read(lambda reader, _: reader.snapshot(0))
+                part.read(lambda reader, _: reader.read_snapshot(0))
     except MeshDumpError:
         return False
     return True

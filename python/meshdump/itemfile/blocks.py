@@ -9,7 +9,7 @@ from ..base.errors import MeshDumpError
 from . import cpp_parser, numpy_parser, word_parser
 from .entry import Entry, Form
 from .files import HOW_TO_RELOAD
-from .lines import count_lines, count_lines_and_rows, numbered_rows
+from .lines import count_lines, count_lines_and_rows, iterate_numbered_rows
 from .rows import Rows
 from .storage import Storage
 
@@ -23,20 +23,20 @@ class Block(NamedTuple):
     start: int  # the index of its first row in the table
     rows: int  # the number of its lines that are neither blank nor a comment
 
-    def parsed(self, form: Form, into: Rows | None = None) -> Rows:
+    def parse(self, form: Form, into: Rows | None = None) -> Rows:
         """Parse the text, and raise if it has another number of rows than was counted.
 
         The numbers may be written straight to `into`, but only the result is sure to hold them.
         """
         rows = parse_block(self.text, form, self.rows, self.entry.file.path, self.line, into)
         if len(rows.ids) != self.rows:
-            raise miscounted(self.entry)
+            raise make_miscount_error(self.entry)
         return rows
 
     def list_line_numbers(self) -> Sequence[int]:
         """Return the line number in the file of each row."""
         if self.entry.has_blanks:
-            return [line for line, _ in numbered_rows(self.text, self.line)]
+            return [line for line, _ in iterate_numbered_rows(self.text, self.line)]
         return range(self.line, self.line + self.rows)
 
 
@@ -46,9 +46,9 @@ class ParsedBlock(NamedTuple):
     rows: Rows
     block: Block
 
-    def error(self, row: int, cause: str, remedy: str) -> MeshDumpError:
+    def make_error(self, row: int, cause: str, remedy: str) -> MeshDumpError:
         """Return an error at the line of a row, which is counted from 0 within the block."""
-        return self.block.entry.error(cause, remedy, self.block.list_line_numbers()[row])
+        return self.block.entry.make_error(cause, remedy, self.block.list_line_numbers()[row])
 
 
 def prepare_for_parsing(text: bytes, form: Form) -> bytes:
@@ -57,9 +57,9 @@ def prepare_for_parsing(text: bytes, form: Form) -> bytes:
     return text.replace(b", ", b"  ") if form.commas and b"," in text else text
 
 
-def line_count(text: bytes) -> int:
+def count_newlines(text: bytes) -> int:
     """Count the newlines in a text, with the C++ library if it is available."""
-    if cpp_parser.available():
+    if cpp_parser.is_available():
         return cpp_parser.count_lines(text)
     return count_lines(text, 0, len(text))
 
@@ -68,7 +68,7 @@ def count_entry_lines_and_rows(entry: Entry, text: bytes) -> tuple[int, int]:
     """Return the numbers of lines and of rows in a text that is part of the entry."""
     if entry.has_blanks:
         return count_lines_and_rows(text, 0, len(text))
-    lines = line_count(text)
+    lines = count_newlines(text)
     return lines, lines
 
 
@@ -85,31 +85,31 @@ def read_entry_text(
     with entry.file.open_unchanged() as handle:
         for text in storage.read_blocks_from(entry.file, handle, start, stop, first_bytes):
             if not is_end_known and not text.endswith(b"\n"):
-                raise miscounted(entry)
+                raise make_miscount_error(entry)
             yield text
             start += len(text)
     if not is_end_known and storage.is_cut_archive(entry.file, start):
-        raise miscounted(entry)
+        raise make_miscount_error(entry)
 
 
-def numbered_blocks(storage: Storage, entry: Entry) -> Iterator[Block]:
+def read_entry_blocks(storage: Storage, entry: Entry) -> Iterator[Block]:
     """Yield the blocks of an entry, and raise if they have more or fewer rows than were indexed."""
     line, start = entry.line + 1, 0
     for text in read_entry_text(storage, entry, entry.start):
         text = prepare_for_parsing(text, entry.layout.form)
         lines, rows = count_entry_lines_and_rows(entry, text)
         if start + rows > entry.rows:
-            raise miscounted(entry)
+            raise make_miscount_error(entry)
         yield Block(entry, text, line, start, rows)
         line += lines
         start += rows
     if start < entry.rows:
-        raise miscounted(entry)
+        raise make_miscount_error(entry)
 
 
-def miscounted(entry: Entry) -> MeshDumpError:
+def make_miscount_error(entry: Entry) -> MeshDumpError:
     """Return the error for an entry whose rows are not those that the index promises."""
-    return entry.error("the entry changed after the file was opened", HOW_TO_RELOAD)
+    return entry.make_error("the entry changed after the file was opened", HOW_TO_RELOAD)
 
 
 def parse_block(
@@ -121,7 +121,7 @@ def parse_block(
     needs the `path` and the number of the text's first `line`. The C++ parser writes to `into` if
     that is given; the others return new arrays.
     """
-    rows = cpp_parser.parse(text, form, count, into) if cpp_parser.available() else None
+    rows = cpp_parser.parse(text, form, count, into) if cpp_parser.is_available() else None
     if rows is None:
         rows = numpy_parser.parse(text, form)
     return word_parser.parse(text, form, path, line) if rows is None else rows

@@ -11,14 +11,14 @@ from typing import NamedTuple
 from ..base import limits
 from ..base.errors import MeshDumpError, MeshDumpWarning
 from ..base.ranks import ONE_RANK, Ranks
-from ..base.threads import map_in_order, thread_count
+from ..base.threads import choose_thread_count, map_in_order
 from .entry import UNKNOWN, Entry
 from .files import TextFile
 from .jumps import find_doubtful_jumps, is_named_step, starts_with_named_step
-from .paths import expand, later_files
+from .paths import expand, find_later_files
 from .scanner import Scanner, feed_around_holes, make_not_a_dump_error
-from .storage import Progress, Storage, no_progress
-from .vocabulary import Vocabulary, first_timestep, recognise_other_format
+from .storage import Progress, Storage, ignore_progress
+from .vocabulary import Vocabulary, read_first_timestep, recognise_other_format
 
 _BYTES_AFTER_A_JUMP = 4096
 _SMALL_ARCHIVE_BYTES = 1 << 16  # for smaller ones, and for plain files, threads only add work
@@ -59,7 +59,7 @@ class Catalog:
         """Pickle the entries, but not the open decompressors."""
         return {**vars(self), "storage": Storage()}
 
-    def refresh(self, ranks: Ranks = ONE_RANK, progress: Progress = no_progress) -> Catalog:
+    def refresh(self, ranks: Ranks = ONE_RANK, progress: Progress = ignore_progress) -> Catalog:
         """Index new files and newly appended text, and return this catalog.
 
         Each rank scans its share of the files, and all ranks receive all results.
@@ -81,7 +81,7 @@ class Catalog:
                 return {}
             if not starts_with_named_step(paths[0], self.vocabulary):
                 return {}
-            return scan_files(paths[-2:], may_be_one_step=False, progress=no_progress)
+            return scan_files(paths[-2:], may_be_one_step=False, progress=ignore_progress)
 
         scans = ranks.run_on_first(scan_last_two)
         examples = [scan.entries for scan in scans.values() if scan.entries]
@@ -120,10 +120,12 @@ class Catalog:
         scans: dict[str, Scan] = {}
         size = sum(os.path.getsize(path) for path in paths if os.path.isfile(path))
         are_large = len(paths) > 1 and size > len(paths) * _SMALL_ARCHIVE_BYTES
-        threads = thread_count() if are_large and TextFile(paths[0]).coding.compression else 1
+        threads = (
+            choose_thread_count() if are_large and TextFile(paths[0]).coding.compression else 1
+        )
         if threads == 1:
             entries_before: list[Entry] = []
-            with self.storage.reporting(progress, size):
+            with self.storage.report_progress(progress, size):
                 for path in paths:
                     scans[path] = scan(path, self.storage, entries_before)
                     entries_before = scans[path].entries
@@ -154,13 +156,13 @@ class Catalog:
                 return True
         return False
 
-    def later_files(self) -> list[str]:
+    def find_later_files(self) -> list[str]:
         """Return the new files that continue a numbered series whose files were named singly."""
         named_paths = set(map(os.path.abspath, self.patterns)) & self.scans.keys()
         timesteps_by_path = {}
         for path in named_paths:
             timesteps_by_path[path] = {entry.timestep for entry in self.scans[path].entries}
-        return later_files(timesteps_by_path, first_timestep)
+        return find_later_files(timesteps_by_path, read_first_timestep)
 
     @property
     def entries(self) -> list[Entry]:

@@ -39,7 +39,7 @@ def _get_library() -> ctypes.CDLL:
     return library
 
 
-def available() -> bool:
+def is_available() -> bool:
     """Tell whether the library can be loaded and MESHDUMP_PARSER=numpy does not turn it off."""
     return os.environ.get("MESHDUMP_PARSER") != "numpy" and _load_library() is not None
 
@@ -53,7 +53,7 @@ def parse(block: bytes, form: Form, count: int, into: Rows | None = None) -> Row
 
     Return None for anything unusual, which another parser then reads or explains.
     """
-    rows = into or Rows.empty(form, count)
+    rows = into or Rows.allocate(form, count)
     parsed_count = _get_library().meshdump_parse_rows_v2(
         block,
         form.roles.encode(),

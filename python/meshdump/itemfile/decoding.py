@@ -61,7 +61,7 @@ def detect_coding(handle: BinaryIO, path: str, size: int) -> Coding:
 
 
 @cache
-def _inflater() -> ModuleType:
+def _import_zlib() -> ModuleType:
     """Return zlib-ng if it is installed, and otherwise zlib.
 
     zlib-ng is about twice as fast, and like zlib it can copy its state for a bookmark.
@@ -177,7 +177,7 @@ class Cursor:
     def _make_decompressor(self) -> Any:
         """Return a new decompressor, or raise if this Python lacks the module for it."""
         if self._compression == "gzip":
-            return _inflater().decompressobj(_GZIP_WINDOW_BITS)
+            return _import_zlib().decompressobj(_GZIP_WINDOW_BITS)
         try:  # some Pythons that come with ParaView lack these modules
             if self._compression == "bzip2":
                 return importlib.import_module("bz2").BZ2Decompressor()

@@ -19,7 +19,7 @@ ID, TYPE, DATA, SKIPPED = "itds"
 Label = tuple[str, int]
 
 
-def spelled(label: Label) -> str:
+def format_label(label: Label) -> str:
     """Return a label as a header writes it: `name` for a scalar, or `name[2]` for a component."""
     name, component = label
     return f"{name}[{component}]" if component else name
@@ -42,7 +42,7 @@ class Form(NamedTuple):
     def allows_width(self, word_count: int) -> bool:
         return word_count >= self.width if self.ignore_rest else word_count == self.width
 
-    def only(self, roles: str) -> Form:
+    def keep_only(self, roles: str) -> Form:
         """Return a form that reads only the columns with these roles, which is faster."""
         kept = "".join(role if role in roles else SKIPPED for role in self.roles)
         return self._replace(roles=kept.rstrip(SKIPPED), ignore_rest=True)
@@ -85,29 +85,29 @@ class Entry(NamedTuple):
         """The length of the text of the rows, in bytes."""
         return self.stop - self.start
 
-    def error(self, cause: str, remedy: str, line: int | None = None) -> MeshDumpError:
+    def make_error(self, cause: str, remedy: str, line: int | None = None) -> MeshDumpError:
         """Return an error at a line of this entry's file, by default that of the table's header."""
         return MeshDumpError(cause, remedy, self.file.path, line or self.line)
 
     def check(self) -> None:
         """Raise the fault that was found in this entry when it was indexed, if there is one."""
         if fault := self.layout.fault:
-            raise self.error(fault.cause, fault.remedy, fault.line)
+            raise self.make_error(fault.cause, fault.remedy, fault.line)
 
 
 # Entries of one kind and timestep, each from a file of its own, whose rows make one table.
 Parts = tuple[Entry, ...]
 
 
-def row_count(parts: Parts) -> int:
+def count_table_rows(parts: Parts) -> int:
     return sum(entry.rows for entry in parts)
 
 
-def byte_count(entries: Iterable[Entry]) -> int:
+def count_table_bytes(entries: Iterable[Entry]) -> int:
     return sum(entry.size for entry in entries)
 
 
-def by_layout(entries: Parts) -> list[Parts]:
+def group_by_layout(entries: Parts) -> list[Parts]:
     """Group the entries that have equal layouts, in the order of their first appearance."""
     groups: dict[Layout, list[Entry]] = {}
     for entry in entries:

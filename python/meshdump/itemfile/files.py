@@ -20,7 +20,9 @@ HOW_TO_RELOAD = "Press Refresh, or open it again."
 
 
 @contextmanager
-def opened(path: str, remedy: str = "Check the path and its permissions.") -> Iterator[BinaryIO]:
+def open_regular_file(
+    path: str, remedy: str = "Check the path and its permissions."
+) -> Iterator[BinaryIO]:
     """Open a regular file for unbuffered reading, and turn any OSError into a MeshDumpError."""
     try:
         if not stat.S_ISREG(os.stat(path).st_mode):
@@ -84,7 +86,7 @@ class TextFile:
 
     def __init__(self, path: str) -> None:
         self.path = path
-        with opened(path) as handle:
+        with open_regular_file(path) as handle:
             self.stamp = Stamp.from_handle(handle)
             self.coding: Coding = detect_coding(handle, path, self.stamp.size)
         # This cache key stays the same while the file only grows.
@@ -92,7 +94,7 @@ class TextFile:
 
     def follow_growth(self) -> bool:
         """Extend the stamp to appended bytes. Return False if the file changed in any other way."""
-        with opened(self.path) as handle:
+        with open_regular_file(self.path) as handle:
             if not self.stamp.is_same_or_grown(handle):
                 return False
             self.stamp = Stamp.from_handle(handle)
@@ -105,7 +107,7 @@ class TextFile:
         The checksum is normally compared at the end of the block. With `was_just_checked`, that is
         skipped if the size and the modification time are still the same.
         """
-        with opened(self.path, HOW_TO_RELOAD) as handle:
+        with open_regular_file(self.path, HOW_TO_RELOAD) as handle:
             if not self.stamp.is_untouched(handle):
                 self._raise_if_rewritten(handle)
             yield handle
@@ -114,7 +116,7 @@ class TextFile:
 
     def verify(self) -> None:
         """Raise if the file has changed in any other way than by growing."""
-        with opened(self.path, HOW_TO_RELOAD) as handle:
+        with open_regular_file(self.path, HOW_TO_RELOAD) as handle:
             self._raise_if_rewritten(handle)
 
     def _raise_if_rewritten(self, handle: BinaryIO) -> None:

@@ -21,8 +21,8 @@ from typing import Callable, NamedTuple
 
 from .decoding import Coding
 from .entry import Entry
-from .files import TextFile, opened
-from .vocabulary import Vocabulary, first_table, first_timestep
+from .files import TextFile, open_regular_file
+from .vocabulary import Vocabulary, find_first_table, read_first_timestep
 
 # Such a function takes an offset and a size, and returns the file's text there.
 ReadAt = Callable[[int, int], bytes]
@@ -301,10 +301,10 @@ def has_timestep_in_name(path: str, timestep: int) -> bool:
 
 def starts_with_named_step(path: str, vocabulary: Vocabulary) -> bool:
     """Tell whether a file starts with a table that is a whole step, at the timestep in its name."""
-    table = first_table(path, vocabulary, within=_START_BYTES)
+    table = find_first_table(path, vocabulary, within=_START_BYTES)
     if not table or not table.is_whole_step:
         return False
-    timestep = first_timestep(path, within=_START_BYTES)
+    timestep = read_first_timestep(path, within=_START_BYTES)
     return timestep is not None and has_timestep_in_name(path, timestep)
 
 
@@ -326,7 +326,7 @@ def presume_end_of_file(file: TextFile, rest: RestOfTable) -> int | None:
     latest = rest.start + rest.rows * (
         _MOST_GROWTH_OF_ROWS * rest.bytes_per_row + digits_of_last_id
     )
-    with opened(file.path) as handle:
+    with open_regular_file(file.path) as handle:
         handle.seek(max(file.stamp.size - _TAIL_BYTES, 0))
         tail = handle.read(min(_TAIL_BYTES, file.stamp.size))
     if file.coding == Coding("gzip"):

@@ -46,7 +46,7 @@ def replace_unusual_blanks(text: bytes) -> bytes:
     return text.replace(b"\x1a", b" ")  # the end-of-file mark of DOS
 
 
-def tidied(text: bytes) -> bytes:
+def tidy_text(text: bytes) -> bytes:
     """Remove comments and replace unusual blanks with plain ones. All lines keep their numbers."""
     text = replace_unusual_blanks(text)
     return _COMMENT.sub(b"", text) if b"#" in text else text
@@ -81,9 +81,9 @@ def count_lines_and_rows(block: bytes, start: int, stop: int) -> tuple[int, int]
     return len(first_bytes), int(np.count_nonzero(is_row))
 
 
-def numbered_rows(text: bytes, line: int) -> Iterator[NumberedRow]:
+def iterate_numbered_rows(text: bytes, line: int) -> Iterator[NumberedRow]:
     """Yield the rows of a text with their line numbers, given the number of its first `line`."""
-    text = tidied(text)
+    text = tidy_text(text)
     counted_up_to = 0
     for match in _LINE_WITH_TEXT.finditer(text):
         line += text.count(b"\n", counted_up_to, match.start())

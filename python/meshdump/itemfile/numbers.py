@@ -6,7 +6,7 @@ import re
 from decimal import Decimal
 
 from ..base import limits
-from ..base.errors import MeshDumpError, quoted
+from ..base.errors import MeshDumpError, quote_input
 
 _DECIMAL = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?", re.ASCII)
 # Fortran drops the letter when the exponent has three digits.
@@ -18,7 +18,7 @@ _INT64_DIGITS = 19
 _MOST_EXPONENT_CHARACTERS = 6
 
 
-def real_number(word: bytes) -> float:
+def parse_real_number(word: bytes) -> float:
     """Parse a word as a float, or raise an error that says why it is not a number."""
     spelled = _normalise_spelling(word)
     if spelled is None:
@@ -26,7 +26,7 @@ def real_number(word: bytes) -> float:
     return float(spelled)
 
 
-def whole_number(word: bytes) -> int:
+def parse_whole_number(word: bytes) -> int:
     """Parse a word as a 64-bit integer, which may also be written like 12.0 or 1.2e1.
 
     The word is read as an exact decimal, because ids above 2**53 would not survive a float.
@@ -35,7 +35,8 @@ def whole_number(word: bytes) -> int:
     if spelled is None:
         raise _make_not_a_number_error(word)
     too_large = MeshDumpError(
-        f"{quoted(word)} does not fit in a 64-bit integer", "Keep ids, types and counts below 2^63."
+        f"{quote_input(word)} does not fit in a 64-bit integer",
+        "Keep ids, types and counts below 2^63.",
     )
     exponent = spelled.partition("e")[2]
     if len(spelled) > limits.WHOLE_NUMBER_CHARACTERS or len(exponent) > _MOST_EXPONENT_CHARACTERS:
@@ -45,7 +46,7 @@ def whole_number(word: bytes) -> int:
         raise too_large
     if not exact.is_finite() or exact != exact.to_integral_value():
         raise MeshDumpError(
-            f"{quoted(word)} is not a whole number",
+            f"{quote_input(word)} is not a whole number",
             "Ids, types, counts and timesteps must be whole; check the order of the columns.",
         )
     if not -(2**63) <= int(exact) < 2**63:
@@ -80,7 +81,7 @@ def _make_not_a_number_error(word: bytes) -> MeshDumpError:
     """Return the error for a word that is not a number, with advice for the likely cause."""
     if _DECIMAL_COMMA.fullmatch(word):
         return MeshDumpError(
-            f"{quoted(word)} has a decimal comma",
+            f"{quote_input(word)} has a decimal comma",
             "Write the file with decimal points, for example under LC_ALL=C.",
         )
     remedy = "Correct it, or write nan for a missing value."
@@ -88,4 +89,4 @@ def _make_not_a_number_error(word: bytes) -> MeshDumpError:
         remedy = "Separate columns with blanks, and write numbers without separators."
     elif b"**" in word:
         remedy = "Fortran writes stars when a number is too wide: widen the format."
-    return MeshDumpError(f"{quoted(word)} is not a number", remedy)
+    return MeshDumpError(f"{quote_input(word)} is not a number", remedy)

@@ -8,7 +8,7 @@ from itertools import groupby
 
 import numpy as np
 
-from ..base.arrays import NumberArray, as_integers
+from ..base.arrays import NumberArray, cast_to_int64
 from .entry import DATA, ID, SKIPPED, TYPE, Form
 from .rows import Rows
 
@@ -75,12 +75,12 @@ def _parse_table(block: bytes, form: Form) -> Rows | None:
     def get_fields(role: str) -> list[NumberArray]:
         return [table[name] for name, _type, _shape in fields if name.startswith(role)]
 
-    empty = Rows.empty(form, len(table))
+    empty = Rows.allocate(form, len(table))
     ids = get_fields(ID)[0][:, 0] if ID in form.roles else empty.ids
     row_types = get_fields(TYPE)[0][:, 0] if TYPE in form.roles else empty.types
     data = get_fields(DATA) or [empty.data]
     return Rows(
-        as_integers(ids),
-        as_integers(row_types),
+        cast_to_int64(ids),
+        cast_to_int64(row_types),
         data[0] if len(data) == 1 else np.hstack(data),
     )

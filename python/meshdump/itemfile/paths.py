@@ -18,7 +18,7 @@ Paths = Union[Path, Iterable[Path]]
 _NUMBER = re.compile(r"([0-9]+)")
 
 
-def as_list(files: Paths) -> list[str]:
+def list_paths(files: Paths) -> list[str]:
     """Return one path, or an iterable of paths, as a list of strings."""
     names = [files] if isinstance(files, (str, os.PathLike)) else files
     return [os.fsdecode(name) for name in names]
@@ -44,7 +44,7 @@ def _find_matches(pattern: str) -> list[str]:
     for attempt in (pattern.replace("[", "[[]"), _escape_folder(pattern), pattern):
         matches = [path for path in glob.glob(attempt) if not os.path.isdir(path)]
         if matches:
-            return sorted(matches, key=natural_key)
+            return sorted(matches, key=make_natural_sort_key)
     cause = "no file matches" if re.search(r"[*?]", pattern) else "no such file"
     raise MeshDumpError(cause, "Check the path and the working folder.", pattern)
 
@@ -55,7 +55,7 @@ def _escape_folder(pattern: str) -> str:
     return os.path.join(glob.escape(folder), name)
 
 
-def natural_key(path: str) -> tuple[list[str | int], str]:
+def make_natural_sort_key(path: str) -> tuple[list[str | int], str]:
     """Return a sort key that compares digits as numbers, so that dump.9 comes before dump.10."""
     pieces = _NUMBER.split(path)  # text and numbers alternate
     return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)], path
@@ -68,7 +68,7 @@ class _NumberInName(NamedTuple):
     is_timestep: bool  # whether each file holds only the timestep that this number gives
 
 
-def later_files(
+def find_later_files(
     timesteps_of: Mapping[str, Collection[int]], first_timestep: Callable[[str], int | None]
 ) -> list[str]:
     """Return the files that continue the numbered series of the open files, in natural order.
@@ -97,7 +97,7 @@ def later_files(
                     continue
                 if _is_in_series(path, numbers, known_numbers, first_timestep):
                     new_paths.append(path)
-    return sorted(filter(os.path.isfile, new_paths), key=natural_key)
+    return sorted(filter(os.path.isfile, new_paths), key=make_natural_sort_key)
 
 
 def _describe_numbers(

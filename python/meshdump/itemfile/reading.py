@@ -10,11 +10,11 @@ import numpy as np
 from ..base.arrays import FloatArray, IntArray, NumberArray
 from ..base.errors import MeshDumpError
 from ..base.ranks import CannotReadTogether, Ranks, try_together
-from ..base.threads import map_in_order, threads_for
+from ..base.threads import choose_threads_for_size, map_in_order
 from . import cpp_parser, numpy_parser, word_parser
-from .blocks import Block, ParsedBlock, numbered_blocks
-from .entry import DATA, ID, TYPE, Entry, Form, Parts, byte_count, row_count
-from .numbers import real_number
+from .blocks import Block, ParsedBlock, read_entry_blocks
+from .entry import DATA, ID, TYPE, Entry, Form, Parts, count_table_bytes, count_table_rows
+from .numbers import parse_real_number
 from .rows import Rows
 from .spans import OwnRows, TableSource, can_read_together, read_apart, read_together
 from .storage import Storage
@@ -31,14 +31,14 @@ def check_size(storage: Storage, parts: Parts) -> None:
         entry.check()
         fewest_bytes = 2 * entry.rows * entry.layout.form.width - 1  # a digit and a blank a word
         if entry.size < fewest_bytes:
-            fault = next(faults_in(storage, entry), None)
+            fault = next(find_row_faults(storage, entry), None)
             if fault:
                 raise fault.copy()
 
 
-def faults_in(storage: Storage, entry: Entry) -> Iterator[MeshDumpError]:
+def find_row_faults(storage: Storage, entry: Entry) -> Iterator[MeshDumpError]:
     """Yield an error for each row that cannot be read. This is slow, and only for messages."""
-    for block in numbered_blocks(storage, entry):
+    for block in read_entry_blocks(storage, entry):
         yield from word_parser.find_faults(
             block.text, entry.layout.form, entry.file.path, block.line
         )
@@ -58,13 +58,13 @@ def for_each_block(
     for the whole table, rows may be parsed straight into it, which saves a copy.
     """
     wanted = form or parts[0].layout.form
-    is_threaded = cpp_parser.available() or numpy_parser.can_run_on_threads(wanted)
-    threads = threads_for(byte_count(parts)) if is_threaded else 1
+    is_threaded = cpp_parser.is_available() or numpy_parser.can_run_on_threads(wanted)
+    threads = choose_threads_for_size(count_table_bytes(parts)) if is_threaded else 1
 
     def work_on_shared_blocks(ranks: Ranks) -> list[T]:
         return list(map_in_order(work, read_together(source, parts, wanted, ranks), threads))
 
-    ranks = source.ranks_for(parts, wanted) if can_read_together(parts) else None
+    ranks = source.get_ranks_for(parts, wanted) if can_read_together(parts) else None
     results = try_together(ranks, work_on_shared_blocks)
     if results is not None:
         return results
@@ -72,13 +72,13 @@ def for_each_block(
     def read_all_blocks() -> Iterator[Block]:
         rows_before = 0
         for entry in parts:
-            for block in numbered_blocks(source.storage, entry):
+            for block in read_entry_blocks(source.storage, entry):
                 yield block._replace(start=rows_before + block.start)
             rows_before += entry.rows
 
     def parse_and_work(block: Block) -> T:
-        target = into.between(block.start, block.start + block.rows) if into else None
-        return work(ParsedBlock(block.parsed(wanted, target), block))
+        target = into.view_range(block.start, block.start + block.rows) if into else None
+        return work(ParsedBlock(block.parse(wanted, target), block))
 
     return list(map_in_order(parse_and_work, read_all_blocks(), threads))
 
@@ -117,7 +117,7 @@ def read_sorted(
     replaces the form of the entries.
     """
     check_size(source.storage, parts)
-    table = Rows.empty(form or parts[0].layout.form, row_count(parts))
+    table = Rows.allocate(form or parts[0].layout.form, count_table_rows(parts))
 
     def store(parsed: ParsedBlock) -> None:
         _copy_into_table(table, prepare(parsed), parsed)
@@ -138,8 +138,8 @@ def read_columns(source: TableSource, parts: Parts) -> SeparateColumns:
     """Return all rows of a table in the order of the files, with an array for each column."""
     check_size(source.storage, parts)
     roles = parts[0].layout.form.roles
-    ids, types, _ = Rows.empty(Form(roles.replace(DATA, "")), row_count(parts))
-    data = [np.empty(row_count(parts)) for _ in range(roles.count(DATA))]
+    ids, types, _ = Rows.allocate(Form(roles.replace(DATA, "")), count_table_rows(parts))
+    data = [np.empty(count_table_rows(parts)) for _ in range(roles.count(DATA))]
 
     def store(parsed: ParsedBlock) -> None:
         rows = parsed.rows
@@ -160,13 +160,15 @@ def _copy_into_table(
 
 def read_ids(source: TableSource, parts: Parts) -> IntArray:
     """Return the ids of a table in rising order, without parsing its other columns."""
-    return read_sorted(source, parts, form=parts[0].layout.form.only(ID)).ids
+    return read_sorted(source, parts, form=parts[0].layout.form.keep_only(ID)).ids
 
 
-def read_some(source: TableSource, parts: Parts, choose: Callable[[ParsedBlock], Rows]) -> Rows:
+def read_chosen_rows(
+    source: TableSource, parts: Parts, choose: Callable[[ParsedBlock], Rows]
+) -> Rows:
     """Return the rows that `choose` keeps of each block, sorted by id."""
     check_size(source.storage, parts)
-    chosen = [Rows.empty(parts[0].layout.form, 0), *for_each_block(source, parts, choose)]
+    chosen = [Rows.allocate(parts[0].layout.form, 0), *for_each_block(source, parts, choose)]
     table = Rows.concatenate(chosen)
     del chosen  # frees the blocks before sorting makes another copy
     return _sort_and_deduplicate(source.storage, parts, table)
@@ -180,49 +182,51 @@ def _sort_and_deduplicate(storage: Storage, parts: Parts, table: Rows) -> Rows:
     """
     if (table.ids[1:] > table.ids[:-1]).all():
         return table
-    table = table.sorted_by_id()
+    table = table.sort_by_id()
     is_first_with_id = np.append(True, table.ids[1:] != table.ids[:-1])
     if is_first_with_id.all():
         return table
     if len(parts) == 1:
-        raise repeated_id(storage, parts[0])
+        raise make_repeated_id_error(storage, parts[0])
     return table.take(np.flatnonzero(is_first_with_id))
 
 
-def ids_and_lines(storage: Storage, entry: Entry) -> tuple[IntArray, IntArray]:
+def read_ids_and_lines(storage: Storage, entry: Entry) -> tuple[IntArray, IntArray]:
     """Return each row's id and line number, in file order. This is slow, and only for messages."""
 
     def stack_ids_and_lines(parsed: ParsedBlock) -> IntArray:
         return np.array([parsed.rows.ids, parsed.block.list_line_numbers()], np.int64)
 
-    id_form = entry.layout.form.only(ID)
+    id_form = entry.layout.form.keep_only(ID)
     by_block = for_each_block(TableSource(storage), (entry,), stack_ids_and_lines, id_form)
     ids, lines = np.concatenate(by_block, axis=1)
     return ids, lines
 
 
-def row_error(storage: Storage, parts: Parts, row: int, cause: str, remedy: str) -> MeshDumpError:
+def make_row_error(
+    storage: Storage, parts: Parts, row: int, cause: str, remedy: str
+) -> MeshDumpError:
     """Return an error at the line of a row, which is counted from 0 in the order of the files."""
     for entry in parts:
         if row < entry.rows:
             break
         row -= entry.rows
     if not entry.has_blanks:
-        return entry.error(cause, remedy, entry.line + 1 + row)
-    blocks = numbered_blocks(storage, entry)
+        return entry.make_error(cause, remedy, entry.line + 1 + row)
+    blocks = read_entry_blocks(storage, entry)
     block = next(block for block in blocks if row < block.start + block.rows)
-    return entry.error(cause, remedy, block.list_line_numbers()[row - block.start])
+    return entry.make_error(cause, remedy, block.list_line_numbers()[row - block.start])
 
 
-def repeated_id(storage: Storage, entry: Entry) -> MeshDumpError:
+def make_repeated_id_error(storage: Storage, entry: Entry) -> MeshDumpError:
     """Return an error at the first row that repeats an id. The entry must have such a row."""
-    ids, lines = ids_and_lines(storage, entry)
+    ids, lines = read_ids_and_lines(storage, entry)
     _, first_occurrences = np.unique(ids, return_index=True)
     is_repeat = np.ones(len(ids), bool)
     is_repeat[first_occurrences] = False
     second = int(is_repeat.argmax())
     first = int((ids == ids[second]).argmax())
-    return entry.error(
+    return entry.make_error(
         f"id {ids[second]} is repeated; it first stands on line {lines[first]}",
         "Give each row of an entry its own id, written with all its digits.",
         int(lines[second]),
@@ -231,10 +235,10 @@ def repeated_id(storage: Storage, entry: Entry) -> MeshDumpError:
 
 def read_box(entry: Entry) -> FloatArray:
     """Return (xlo, xhi, ylo, yhi, zlo, zhi) as written, or an empty array if there is no box."""
-    return np.array([bound for row in box_rows(entry) for bound in row[:2]])
+    return np.array([bound for row in read_box_rows(entry) for bound in row[:2]])
 
 
-def box_rows(
+def read_box_rows(
     entry: Entry,
     widths: Container[int] = (2, 3),
     expected: str = "the low and the high bound, and at most a tilt factor after them",
@@ -247,10 +251,10 @@ def box_rows(
     rows = []
     for line, row in entry.box:
         try:
-            rows.append([real_number(word) for word in row.split()])
+            rows.append([parse_real_number(word) for word in row.split()])
         except MeshDumpError as error:
-            raise entry.error(error.cause, error.remedy, line) from None
+            raise entry.make_error(error.cause, error.remedy, line) from None
         if len(rows[-1]) not in widths:
             cause = f"a line of BOX BOUNDS has {len(rows[-1])} numbers"
-            raise entry.error(cause, f"Write {expected}.", line)
+            raise entry.make_error(cause, f"Write {expected}.", line)
     return rows

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import FloatArray, IntArray, NumberArray, as_integers
+from ..base.arrays import FloatArray, IntArray, NumberArray, cast_to_int64
 from ..base.slices import take_into
 from .entry import DATA, ID, SKIPPED, TYPE, Form
 
@@ -24,7 +24,7 @@ class Rows(NamedTuple):
     data: NumberArray  # of shape (rows, DATA columns); int64 or float64, as the form says
 
     @classmethod
-    def empty(cls, form: Form, count: int) -> Rows:
+    def allocate(cls, form: Form, count: int) -> Rows:
         """Allocate uninitialised arrays for `count` rows of this form."""
         ids = np.empty(count if ID in form.roles else (count, 0), np.int64)
         types = np.empty(count if TYPE in form.roles else (count, 0), np.int64)
@@ -47,7 +47,7 @@ class Rows(NamedTuple):
     @property
     def integers(self) -> IntArray:
         """The data, typed as integers, for a form whose DATA columns are integers."""
-        return as_integers(self.data)
+        return cast_to_int64(self.data)
 
     def list_columns(self, form: Form) -> list[NumberArray]:
         """Return a view of each column that is not skipped, in the order of the words in a row."""
@@ -62,7 +62,7 @@ class Rows(NamedTuple):
                 columns.append(next(data_columns))
         return columns
 
-    def between(self, start: int, stop: int) -> Rows:
+    def view_range(self, start: int, stop: int) -> Rows:
         """Return a view of the rows from `start` up to, but not including, `stop`."""
         return Rows(self.ids[start:stop], self.types[start:stop], self.data[start:stop])
 
@@ -73,9 +73,9 @@ class Rows(NamedTuple):
             self.data.take(positions, axis=0),
         )
 
-    def sorted_by_id(self) -> Rows:
+    def sort_by_id(self) -> Rows:
         """Return a copy that is sorted by id. Rows with equal ids keep their order."""
-        order = rising_order(self.ids)
+        order = argsort_ids(self.ids)
         result = Rows(np.empty_like(self.ids), np.empty_like(self.types), np.empty_like(self.data))
         for source, target in zip(self, result):
             if source.size:
@@ -83,7 +83,7 @@ class Rows(NamedTuple):
         return result
 
 
-def rising_order(ids: IntArray) -> IntArray:
+def argsort_ids(ids: IntArray) -> IntArray:
     """Return the indexes that sort the ids, as a stable `np.argsort` does.
 
     Shuffled ids get a radix sort by 16-bit digits, which numpy does several times faster than it

@@ -25,9 +25,9 @@ from .lines import (
     NumberedRow,
     count_lines,
     count_lines_and_rows,
-    numbered_rows,
+    iterate_numbered_rows,
     replace_unusual_blanks,
-    tidied,
+    tidy_text,
 )
 from .sections import Section, make_cut_short_warning, make_entry, match_usual_entries
 from .vocabulary import COUNT, OPTIONAL_ITEMS, TIME, TIMESTEP, Vocabulary
@@ -366,10 +366,10 @@ class Scanner:
             before = line[: keyword.start()]
             item, words = self.vocabulary.split_item(line[line.index(b":", keyword.start()) + 1 :])
             # A letter in the keyword's place is removed only if it is part of a comment.
-            is_in_comment = not tidied(before + b"x").endswith(b"x")
+            is_in_comment = not tidy_text(before + b"x").endswith(b"x")
             if is_in_comment:
                 return None
-            if not tidied(before).strip():
+            if not tidy_text(before).strip():
                 return _Header(b"", item, words) if item or self.found_header else None
             if keyword.re is _RESTART and (self.found_header or before.startswith(b"I")):
                 return _Header(before, item, words)
@@ -424,7 +424,7 @@ class Scanner:
         lines, rows = counts or count_lines_and_rows(block, start, stop)
         if section := self._get_open_section():
             if rows and len(section.head_rows) < _HEAD_ROWS:
-                new_rows = islice(numbered_rows(block[start:stop], self.line), _HEAD_ROWS)
+                new_rows = islice(iterate_numbered_rows(block[start:stop], self.line), _HEAD_ROWS)
                 section.head_rows = (*section.head_rows, *new_rows)[:_HEAD_ROWS]
             section.rows += rows
             section.has_blanks |= lines != rows
@@ -440,7 +440,7 @@ class Scanner:
         """
         if end > limits.PREAMBLE_BYTES:
             raise make_not_a_dump_error(self.file, text)
-        self.has_title = self.has_title or bool(tidied(text).strip())
+        self.has_title = self.has_title or bool(tidy_text(text).strip())
         row = _ONLY_NUMBERS.search(text)
         if row and not self.warnings:
             self.warnings.append(
@@ -454,7 +454,7 @@ class Scanner:
 
     def _take_fragment(self, fragment: bytes, offset: int) -> None:
         """Consume text at `offset` that no line end follows, as a cut header, a row or preamble."""
-        text = tidied(fragment).strip()
+        text = tidy_text(fragment).strip()
         if not text:
             return
         keyword = _KEYWORD.match(text)

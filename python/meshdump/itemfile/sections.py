@@ -12,11 +12,11 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 from ..base import limits
-from ..base.errors import MeshDumpError, MeshDumpWarning, quoted
+from ..base.errors import MeshDumpError, MeshDumpWarning, quote_input
 from .entry import SKIPPED, UNKNOWN, Entry, Layout
 from .files import TextFile
 from .lines import NumberedRow, count_lines
-from .numbers import is_number, whole_number
+from .numbers import is_number, parse_whole_number
 from .vocabulary import BOX, COUNT, TIMESTEP, Vocabulary
 
 # This is the header that nearly every writer produces. Its groups are the timestep, the table's
@@ -160,14 +160,14 @@ def _read_single_number(file: TextFile, section: Section) -> int:
     words = [word for row in section.head_rows for word in row.text.split()]
     if len(words) != 1:
         raise MeshDumpError(
-            f"ITEM: {section.item} is followed by {quoted(b' '.join(words))}, "
+            f"ITEM: {section.item} is followed by {quote_input(b' '.join(words))}, "
             "not by exactly one number",
             "Put the number alone on the next line, and the next ITEM: line after it.",
             file.path,
             section.line,
         )
     try:
-        return whole_number(words[0])
+        return parse_whole_number(words[0])
     except MeshDumpError as error:
         line = section.head_rows[0].line
         raise MeshDumpError(error.cause, error.remedy, file.path, line) from None
@@ -186,12 +186,12 @@ def _read_declared_count(entry: Entry, sections: list[Section], vocabulary: Voca
         and counted_words <= {header.word, *header.also_counted_as}
     )
     if not is_paired:
-        raise entry.error(
+        raise entry.make_error(
             f"ITEM: {table.item} is not paired with a count and rows of the same kind",
             "An entry has one ITEM: NUMBER OF X, and ends with ITEM: X and its rows.",
         )
     if declared < 0:
-        raise entry.error("the count is negative", "Correct the count.", counts[0].line)
+        raise entry.make_error("the count is negative", "Correct the count.", counts[0].line)
     return declared
 
 
@@ -240,7 +240,7 @@ def _add_box(entry: Entry, sections: list[Section]) -> Entry:
     boxes = [section for section in sections if section.item == BOX]
     for box in boxes:
         if box.rows != _BOX_ROWS or entry.box:
-            raise entry.error(
+            raise entry.make_error(
                 "BOX BOUNDS is not one block of three lines",
                 "Write xlo xhi, ylo yhi and zlo zhi, one pair a line.",
                 box.line,

@@ -20,17 +20,17 @@ import numpy as np
 from ..base.arrays import FloatArray, IntArray
 from ..base.errors import MeshDumpError
 from ..base.ranks import ONE_RANK, CannotReadTogether, Lockstep, Ranks
-from ..base.threads import map_in_order, thread_count
+from ..base.threads import choose_thread_count, map_in_order
 from .blocks import (
     Block,
     ParsedBlock,
     count_entry_lines_and_rows,
-    miscounted,
+    make_miscount_error,
     prepare_for_parsing,
     read_entry_text,
 )
 from .decoding import Coding
-from .entry import DATA, Entry, Form, Parts, byte_count
+from .entry import DATA, Entry, Form, Parts, count_table_bytes
 from .rows import Rows
 from .storage import BLOCK_BYTES, Storage
 
@@ -48,15 +48,15 @@ class TableSource(NamedTuple):
     storage: Storage
     lockstep: Lockstep = Lockstep(ONE_RANK)
 
-    def ranks_for(self, parts: Parts, purpose: object) -> Ranks | None:
+    def get_ranks_for(self, parts: Parts, purpose: object) -> Ranks | None:
         """Return the ranks that can divide a table, or None if it is small or there are none.
 
         `purpose` identifies the work, so that ranks which ask for different work notice it.
         """
-        if self.lockstep.ranks.size == 1 or byte_count(parts) < SMALLEST_SHARED_BYTES:
+        if self.lockstep.ranks.size == 1 or count_table_bytes(parts) < SMALLEST_SHARED_BYTES:
             return None
         first = parts[0]
-        return self.lockstep.ranks_for((first.file.path, first.start, len(parts), purpose))
+        return self.lockstep.get_ranks_for((first.file.path, first.start, len(parts), purpose))
 
 
 class Span(NamedTuple):
@@ -68,7 +68,7 @@ class Span(NamedTuple):
     stop: int
 
 
-def divided(parts: Sequence[Entry], count: int) -> list[list[Span]]:
+def divide_into_spans(parts: Sequence[Entry], count: int) -> list[list[Span]]:
     """Divide a table into `count` lists of spans with about equal bytes, in the files' order."""
     # These offsets count the bytes of all parts as if they were one text.
     ends = [0, *accumulate(entry.size for entry in parts)]
@@ -88,7 +88,7 @@ def divided(parts: Sequence[Entry], count: int) -> list[list[Span]]:
     return [list(cut_spans(low, high)) for low, high in zip(cuts, cuts[1:])]
 
 
-def texts_in(storage: Storage, span: Span) -> Iterator[bytes]:
+def read_span_text(storage: Storage, span: Span) -> Iterator[bytes]:
     """Yield the whole lines that begin within a span, in blocks.
 
     Reading starts a byte early, which shows whether a line begins exactly at the span's start.
@@ -114,7 +114,7 @@ def _find_line_start(text: bytes, position: int) -> int:
     return newline + 1 if newline >= 0 else len(text)
 
 
-def blocks_in(storage: Storage, spans: Iterable[Span]) -> Iterator[tuple[Span, Block]]:
+def read_span_blocks(storage: Storage, spans: Iterable[Span]) -> Iterator[tuple[Span, Block]]:
     """Yield each block of the spans, together with its span.
 
     A block's `start` counts only the rows of these spans. Its true line number is not known, so its
@@ -122,7 +122,7 @@ def blocks_in(storage: Storage, spans: Iterable[Span]) -> Iterator[tuple[Span, B
     """
     rows_before = 0
     for span in spans:
-        for text in texts_in(storage, span):
+        for text in read_span_text(storage, span):
             lines = prepare_for_parsing(text, span.entry.layout.form)
             _, count = count_entry_lines_and_rows(span.entry, lines)
             yield span, Block(span.entry, lines, span.entry.line, rows_before, count)
@@ -136,10 +136,12 @@ def _parse_and_exchange(
 
     If any rank meets a fault, all raise CannotReadTogether.
     """
-    spans_and_blocks = blocks_in(storage, spans)
+    spans_and_blocks = read_span_blocks(storage, spans)
     has_failed = False
     try:
-        results = list(map_in_order(lambda pair: parse(*pair), spans_and_blocks, thread_count()))
+        results = list(
+            map_in_order(lambda pair: parse(*pair), spans_and_blocks, choose_thread_count())
+        )
     except MeshDumpError:
         results = []
         has_failed = True
@@ -174,14 +176,14 @@ def read_together(
     ranks exchange their rows after each batch of turns. Raise CannotReadTogether if a row is
     faulty or the rows are not as many as were indexed.
     """
-    turns_per_rank = math.ceil(byte_count(parts) / (ranks.size * _BYTES_A_TURN))
-    turns = divided(parts, ranks.size * turns_per_rank)
+    turns_per_rank = math.ceil(count_table_bytes(parts) / (ranks.size * _BYTES_A_TURN))
+    turns = divide_into_spans(parts, ranks.size * turns_per_rank)
     batch_size = ranks.size * max(1, _TURNS_AN_EXCHANGE // ranks.size)
     first_rows = [0, *accumulate(entry.rows for entry in parts)]
     rows_done = [0] * len(parts)
 
     def parse(span: Span, block: Block) -> _ParsedSpan:
-        return _ParsedSpan(span.part, span.start, block.parsed(form))
+        return _ParsedSpan(span.part, span.start, block.parse(form))
 
     for first_turn in range(0, len(turns), batch_size):
         batch = turns[first_turn : first_turn + batch_size]
@@ -216,16 +218,16 @@ def read_apart(storage: Storage, parts: Parts, form: Form, ranks: Ranks, room: i
     The ranks exchange only their row counts. Raise CannotReadTogether if a row is faulty or the
     counts do not add up to those that were indexed.
     """
-    spans = divided(parts, ranks.size)[ranks.rank]
+    spans = divide_into_spans(parts, ranks.size)[ranks.rank]
     # Only the pages that are written take memory, so rows need not be counted first.
-    most_rows = most_rows_in(spans)
+    most_rows = compute_row_limit(spans)
     ids = np.empty(most_rows + 2 * room, np.int64)
     data = [np.empty(len(ids)) for _ in range(form.roles.count(DATA))]
 
     def parse(span: Span, block: Block) -> tuple[int, int]:
         if block.start + block.rows > most_rows:
-            raise miscounted(span.entry)
-        rows, start = block.parsed(form), room + block.start
+            raise make_miscount_error(span.entry)
+        rows, start = block.parse(form), room + block.start
         for column, values in zip([ids, *data], [rows.ids, *rows.data.T]):
             column[start : start + block.rows] = values
         return span.part, block.rows
@@ -241,7 +243,7 @@ def read_apart(storage: Storage, parts: Parts, form: Form, ranks: Ranks, room: i
     return OwnRows(ids, data, slice(room, room + own_count), first_row)
 
 
-def most_rows_in(spans: Iterable[Span]) -> int:
+def compute_row_limit(spans: Iterable[Span]) -> int:
     """Return an upper bound on the rows in the spans. A word takes at least a digit and a blank."""
     return sum(
         min((stop - start) // (2 * entry.layout.form.width) + 1, entry.rows)

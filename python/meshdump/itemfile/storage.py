@@ -23,7 +23,7 @@ _MOST_CURSORS = 8
 Progress = Callable[[float], None]
 
 
-def no_progress(fraction: float) -> None:
+def ignore_progress(fraction: float) -> None:
     """Ignore a report of progress, for callers that show none."""
 
 
@@ -41,7 +41,9 @@ class Storage:
         self._spacing = _BOOKMARK_SPACING
         self._on_block: Callable[[int], None] | None = None
 
-    def blocks(self, file: TextFile, start: int = 0, stop: int | None = None) -> Iterator[bytes]:
+    def read_blocks(
+        self, file: TextFile, start: int = 0, stop: int | None = None
+    ) -> Iterator[bytes]:
         """Yield blocks of whole lines. Text with no line end comes last, as a block of its own."""
         with file.open_unchanged() as handle:
             yield from self.read_blocks_from(file, handle, start, stop)
@@ -101,13 +103,13 @@ class Storage:
         self._bookmarks.update(other._bookmarks)
         self._thin_out_bookmarks()
 
-    def head(self, file: TextFile, size: int) -> bytes:
+    def read_head(self, file: TextFile, size: int) -> bytes:
         """Return the first `size` decoded bytes of a file, with their line ends unchanged."""
         with file.open_unchanged() as handle:
             return self._read(file, handle, 0, size)
 
     @contextmanager
-    def reporting(self, progress: Progress, expected_bytes: int) -> Iterator[None]:
+    def report_progress(self, progress: Progress, expected_bytes: int) -> Iterator[None]:
         """Within the `with` block, report the fraction of the expected bytes that has been read."""
         bytes_read = 0
 

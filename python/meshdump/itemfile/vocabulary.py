@@ -6,10 +6,10 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Callable, NamedTuple
 
-from ..base.errors import MeshDumpError, quoted
+from ..base.errors import MeshDumpError, quote_input
 from .entry import Entry, Label, Layout
 from .files import TextFile
-from .lines import tidied
+from .lines import tidy_text
 from .storage import Storage
 
 TIMESTEP = "TIMESTEP"
@@ -82,13 +82,13 @@ class Vocabulary:
 
     def make_unknown_item_error(self, words: str, line: int) -> MeshDumpError:
         return MeshDumpError(
-            f"unknown entry {quoted('ITEM: ' + words)}",
+            f"unknown entry {quote_input('ITEM: ' + words)}",
             f"Correct or remove it; known are {', '.join(self.tables)}.",
             line=line,
         )
 
 
-def labels_in(words: str) -> tuple[Label, ...]:
+def parse_labels(words: str) -> tuple[Label, ...]:
     """Parse the column names in a header, up to any comment.
 
     A name is written as name, as name[2] for a component, or in quotes as "a name". A quote within
@@ -107,13 +107,15 @@ def labels_in(words: str) -> tuple[Label, ...]:
     return tuple(labels)
 
 
-def first_table(path: str, vocabulary: Vocabulary, within: int | None = None) -> TableHeader | None:
+def find_first_table(
+    path: str, vocabulary: Vocabulary, within: int | None = None
+) -> TableHeader | None:
     """Return the table that the file's first ITEM: NUMBER OF counts, or None if it is unknown.
 
     Only the first block of the file is searched, or its first `within` bytes.
     """
     head = _read_first_block(path, within=within)
-    for match in _HEADER.finditer(tidied(head)):
+    for match in _HEADER.finditer(tidy_text(head)):
         item, words = vocabulary.split_item(match[1])
         if (item or words.upper()).startswith(COUNT):
             is_binary = b"\0" in head[: match.start()]
@@ -124,7 +126,7 @@ def first_table(path: str, vocabulary: Vocabulary, within: int | None = None) ->
 def recognise_other_format(path: str, vocabulary: Vocabulary) -> Refusal | None:
     """Return what to say of a file with no ITEM: line, if its first bytes show what it is."""
     try:
-        head = Storage().head(TextFile(path), _SIGNATURE_BYTES)
+        head = Storage().read_head(TextFile(path), _SIGNATURE_BYTES)
     except MeshDumpError:
         return None
     for pattern, refusal in vocabulary.signatures.items():
@@ -138,9 +140,9 @@ def is_empty(path: str) -> bool:
     return not _read_first_block(path, if_unreadable=b"?").strip()
 
 
-def first_timestep(path: str, within: int | None = None) -> int | None:
+def read_first_timestep(path: str, within: int | None = None) -> int | None:
     """Return the first timestep in the file's first block or first `within` bytes, or None."""
-    head = tidied(_read_first_block(path, within=within))
+    head = tidy_text(_read_first_block(path, within=within))
     match = re.search(rb"item\s*:\s*timestep\s+([0-9]{1,18})\s", head, re.IGNORECASE)
     return int(match[1]) if match else None
 
@@ -148,6 +150,6 @@ def first_timestep(path: str, within: int | None = None) -> int | None:
 def _read_first_block(path: str, if_unreadable: bytes = b"", within: int | None = None) -> bytes:
     """Return the first block of the file's text, or `if_unreadable` if reading it fails."""
     try:
-        return next(Storage().blocks(TextFile(path), 0, within), b"")
+        return next(Storage().read_blocks(TextFile(path), 0, within), b"")
     except MeshDumpError:
         return if_unreadable

@@ -11,8 +11,8 @@ from typing import Callable
 
 from ..base.errors import MeshDumpError
 from .entry import DATA, SKIPPED, Form
-from .lines import numbered_rows, tidied
-from .numbers import real_number, whole_number
+from .lines import iterate_numbered_rows, tidy_text
+from .numbers import parse_real_number, parse_whole_number
 from .rows import Rows
 
 _FORTRAN_EXPONENTS = bytes.maketrans(b"dD", b"ee")
@@ -30,7 +30,7 @@ def parse(block: bytes, form: Form, path: str, line: int) -> Rows:
 def _choose_readers(form: Form) -> list[tuple[int, Callable[[bytes], float]]]:
     """Return the index and the parsing function of each column that is not skipped."""
     return [
-        (place, real_number if role == DATA and not form.whole else whole_number)
+        (place, parse_real_number if role == DATA and not form.whole else parse_whole_number)
         for place, role in enumerate(form.roles)
         if role != SKIPPED
     ]
@@ -38,12 +38,12 @@ def _choose_readers(form: Form) -> list[tuple[int, Callable[[bytes], float]]]:
 
 def _parse_by_column(block: bytes, form: Form) -> Rows:
     """Parse the rows one column at a time. An error from here does not name its line."""
-    text = tidied(block)
+    text = tidy_text(block)
     words_by_row = [words for words in map(bytes.split, text.split(b"\n")) if words]
     widths = set(map(len, words_by_row))
     if not all(form.allows_width(width) for width in widths):
         raise MeshDumpError("rows differ in width")
-    rows = Rows.empty(form, len(words_by_row))
+    rows = Rows.allocate(form, len(words_by_row))
     if not words_by_row:
         return rows
     # Python's own int and float are much faster, and too lenient only about underscores.
@@ -53,7 +53,7 @@ def _parse_by_column(block: bytes, form: Form) -> Rows:
         words = columns[place]
         if can_use_builtins:
             with suppress(ValueError, OverflowError):
-                target[:] = _parse_with_builtins(words, reader is whole_number)
+                target[:] = _parse_with_builtins(words, reader is parse_whole_number)
                 continue
         target[:] = list(map(reader, words))
     return rows
@@ -71,7 +71,7 @@ def _parse_with_builtins(words: Sequence[bytes], whole: bool) -> list[int] | lis
 def find_faults(block: bytes, form: Form, path: str, first_line: int) -> Iterator[MeshDumpError]:
     """Yield one error for each row that has a bad number or the wrong number of columns."""
     readers = _choose_readers(form)
-    for line, row in numbered_rows(block, first_line):
+    for line, row in iterate_numbered_rows(block, first_line):
         words = row.split()
         try:
             for place, reader in readers:

@@ -52,8 +52,10 @@ class CarryOver:
         """Return the entries that make the step's mesh. Parts are compared when first needed."""
         newest = self.last_written[timestep]
         if newest not in self._completed:
-            nodes = self._timeline.kept(newest.nodes, source)
-            elements = tuple(self._timeline.kept(parts, source) for parts in newest.elements)
+            nodes = self._timeline.drop_duplicates(newest.nodes, source)
+            elements = tuple(
+                self._timeline.drop_duplicates(parts, source) for parts in newest.elements
+            )
             mesh = MeshEntries(nodes, elements)
             older_nodes, older_elements = self._find_older(mesh)
             if older_nodes or older_elements:

@@ -187,7 +187,7 @@ def compare_rows(source: TableSource, entries: Sequence[Entry], whole_rows: bool
     only the ids are read, and every shared id counts as a disagreement. NaN agrees with NaN.
     """
     comparable = whole_rows and len({entry.layout for entry in entries}) == 1
-    forms = [None if comparable else entry.layout.form.only(ID) for entry in entries]
+    forms = [None if comparable else entry.layout.form.keep_only(ID) for entry in entries]
     tables = [read_sorted(source, (entry,), form=form) for entry, form in zip(entries, forms)]
     entry_of_row = np.repeat(np.arange(len(entries)), [entry.rows for entry in entries])
     ids, types, data = Rows.concatenate(tables)

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from ..base import limits
-from ..base.errors import MeshDumpError, quoted
+from ..base.errors import MeshDumpError, quote_input
 from ..base.shapes import HEXAHEDRON, QUAD, SHAPES
-from ..itemfile.entry import DATA, ID, TYPE, Form, Label, Layout, spelled
-from ..itemfile.vocabulary import BOX, COUNT, TIME, TIMESTEP, TableHeader, labels_in
+from ..itemfile.entry import DATA, ID, TYPE, Form, Label, Layout, format_label
+from ..itemfile.vocabulary import BOX, COUNT, TIME, TIMESTEP, TableHeader, parse_labels
 
 # An entry's kind is one of these, or the name of an element shape.
 NODES = "nodes"
@@ -72,10 +72,10 @@ def _make_layout(item: str, words: str, first_row_width: int) -> Layout:
         return CUBES_UNDER_SQUARES
     if kind in SHAPES:
         return _make_element_layout(kind)
-    labels = labels_in(words)
+    labels = parse_labels(words)
     header_words: list[str] = []
     for label in labels:
-        header_words += [word for word in spelled(label).split(",") if word]
+        header_words += [word for word in format_label(label).split(",") if word]
     names = [_STANDARD_NAMES.get(name.lower(), name.lower()) for name in header_words]
     if kind == NODES:
         return _make_node_layout(words, names, first_row_width)
@@ -119,7 +119,7 @@ def _make_node_layout(words: str, names: list[str], width: int) -> Layout:
             roles = "".join({"id": ID, "type": TYPE}.get(name, DATA) for name in names)
             return Layout(NODES, Form(roles, remedy=remedy), header=tuple(names))
         if names[2:] not in (["x", "y"], ["x", "y", "z"]) or names[1] == "id":
-            return _make_faulty_layout(NODES, f"the columns are {quoted(words)}", remedy)
+            return _make_faulty_layout(NODES, f"the columns are {quote_input(words)}", remedy)
     is_flat = width == 4 and "z" not in names
     return Layout(NODES, Form(ID + TYPE + DATA * (2 if is_flat else 3), remedy=remedy))
 
@@ -134,7 +134,7 @@ def _make_faulty_layout(kind: str, cause: str, remedy: str) -> Layout:
     return Layout(kind, fault=MeshDumpError(cause, remedy))
 
 
-def header_text(
+def format_header(
     kind: str, timestep: int, rows: int, labels: Sequence[Label] = (), box: str = ""
 ) -> str:
     """Return all lines of an entry that stand above its rows.
@@ -149,7 +149,7 @@ def header_text(
     return text + " ".join(["ITEM:", word, *names]) + "\n"
 
 
-def time_text(time: float) -> str:
+def format_time_item(time: float) -> str:
     return f"ITEM: {TIME}\n{time!r}\n"
 
 

@@ -11,20 +11,20 @@ import numpy as np
 from ..base.arrays import BoolArray, IntArray, NumberArray
 from ..base.cache import Cache, Slot
 from ..base.errors import MeshDumpWarning, RepairNote, Report
-from ..itemfile.entry import row_count
+from ..itemfile.entry import count_table_rows
 from ..itemfile.reading import read_ids
 from ..itemfile.spans import TableSource
-from ..mesh.global_ids import GlobalIds, global_ids, wrapping_keeps_apart
+from ..mesh.global_ids import GlobalIds, can_wrap_ids, make_global_ids
 from ..mesh.ids import IdIndex
 from ..mesh.mesh import ELEMENT_ARRAYS, CellBlock
 from ..mesh.piece import WHOLE, Piece
 from ..mesh.quality import (
-    bad_cells,
-    could_be_twisted,
-    inverted_cells_remarks,
+    describe_inverted_cells,
+    find_bad_cells,
+    is_in_x_fastest_order,
     is_twisted,
-    reordered,
-    sample_of,
+    sample_cells,
+    untwist_cells,
 )
 from .carry_over import MeshEntries
 from .headers import CUBES_UNDER_SQUARES
@@ -60,21 +60,21 @@ class Loader:
     def __init__(self, cache: Cache, report: Report) -> None:
         """Reserve slots in the cache, each of which holds the latest result of one kind."""
         self._report = report
-        self._mesh: Slot[LoadedMesh] = cache.slot()
-        self._node_index: Slot[IdIndex] = cache.slot()
-        self._can_wrap_node_ids: Slot[bool] = cache.slot()
-        self._repaired_cells: Slot[list[CellBlock]] = cache.slot()
+        self._mesh: Slot[LoadedMesh] = cache.add_slot()
+        self._node_index: Slot[IdIndex] = cache.add_slot()
+        self._can_wrap_node_ids: Slot[bool] = cache.add_slot()
+        self._repaired_cells: Slot[list[CellBlock]] = cache.add_slot()
         self.node_values = ValueTables(cache)
         self.element_values = ValueTables(cache)
         # For the whole mesh:
-        self._whole_nodes: Slot[tuple[NodeTable, IdIndex]] = cache.slot()
-        self._whole_topology: Slot[Topology] = cache.slot()
+        self._whole_nodes: Slot[tuple[NodeTable, IdIndex]] = cache.add_slot()
+        self._whole_topology: Slot[Topology] = cache.add_slot()
         # For a piece:
-        self._all_node_ids: Slot[IdIndex] = cache.slot()
-        self._all_elements: Slot[ValueOwners] = cache.slot()
-        self._all_types: Slot[IntArray] = cache.slot()
-        self._piece_topology: Slot[tuple[Topology | None, IdIndex]] = cache.slot()
-        self._piece_nodes: Slot[NodeTable] = cache.slot()
+        self._all_node_ids: Slot[IdIndex] = cache.add_slot()
+        self._all_elements: Slot[ValueOwners] = cache.add_slot()
+        self._all_types: Slot[IntArray] = cache.add_slot()
+        self._piece_topology: Slot[tuple[Topology | None, IdIndex]] = cache.add_slot()
+        self._piece_nodes: Slot[NodeTable] = cache.add_slot()
         self.values_of_all_elements = ValueTables(cache)
 
     def load_mesh(
@@ -90,7 +90,7 @@ class Loader:
         `repair` allows twisted cells to be reordered. `chosen` marks, among all elements of the
         mesh, those that the user's filter keeps, so that no piece is needlessly left empty.
         """
-        cuts = piece.cuts(sum(map(row_count, step.elements)), chosen)
+        cuts = piece.compute_cuts(sum(map(count_table_rows, step.elements)), chosen)
 
         def make() -> LoadedMesh:
             if piece.of == 1:
@@ -99,15 +99,15 @@ class Loader:
                 mesh = self._load_piece(source, step, piece, cuts)
             self._warn_of_flat_cubes(mesh, step)
             cells = self._repair_twisted_cells(source, mesh, step, piece) if repair else mesh.cells
-            findings = inverted_cells_remarks(cells, mesh.nodes.points)
+            findings = describe_inverted_cells(cells, mesh.nodes.points)
             return mesh._replace(cells=cells, findings=findings)
 
         return self._mesh.get((step, piece, cuts, repair), make)
 
     def make_global_node_ids(self, mesh: LoadedMesh) -> GlobalIds:
         index = mesh.node_owners.all
-        can_wrap = self._can_wrap_node_ids.get(index, lambda: wrapping_keeps_apart(index.all_ids()))
-        return global_ids(mesh.nodes.ids, None, can_wrap)
+        can_wrap = self._can_wrap_node_ids.get(index, lambda: can_wrap_ids(index.get_all_ids()))
+        return make_global_ids(mesh.nodes.ids, None, can_wrap)
 
     def index_all_elements(self, source: TableSource, step: MeshEntries) -> ValueOwners:
         read = partial(read_all_elements, source, step.elements)
@@ -117,7 +117,7 @@ class Loader:
         self, source: TableSource, step: MeshEntries
     ) -> dict[str, NumberArray]:
         """Return element_id and element_type of the whole mesh, without reading any corners."""
-        ids = self.index_all_elements(source, step).all.all_ids()
+        ids = self.index_all_elements(source, step).all.get_all_ids()
         read = partial(read_types, source, step.elements)
         types = self._all_types.get(step.elements, read)
         return dict(zip(ELEMENT_ARRAYS, (ids, types)))
@@ -128,7 +128,7 @@ class Loader:
         Nodes that only move thus keep their index, and with it the cells that were joined to it.
         """
         index = IdIndex(ids)
-        return self._node_index.get(index.as_key(), lambda: index)
+        return self._node_index.get(index.make_cache_key(), lambda: index)
 
     def _load_whole(self, source: TableSource, step: MeshEntries) -> LoadedMesh:
         """Load all nodes and cells. A step with no elements gets a vertex for each node."""
@@ -158,9 +158,9 @@ class Loader:
 
         def read_cells() -> tuple[Topology | None, IdIndex]:
             if not step.elements:
-                node_cuts = piece.cuts(index.count)
+                node_cuts = piece.compute_cuts(index.count)
                 positions = np.arange(node_cuts[piece.number], node_cuts[piece.number + 1])
-                return None, IdIndex(index.ids_at(positions))
+                return None, IdIndex(index.get_ids_at(positions))
             elements = self.index_all_elements(source, step)
             cells, node_ids = read_piece(source, step.elements, index, elements, piece, cuts)
             return cells, IdIndex(node_ids)
@@ -181,7 +181,7 @@ class Loader:
             for block in mesh.cells:
                 if block.type != entry.layout.kind:
                     continue
-                if bad_cells(sample_of(block), mesh.nodes.points)["degenerate"].all():
+                if find_bad_cells(sample_cells(block), mesh.nodes.points)["degenerate"].all():
                     cause = "SQUARES with eight nodes are read as cubes, but these are flat"
                     remedy = "If they are quadratic squares, write SQUARES8."
                     self._report(MeshDumpWarning(cause, remedy, entry.file.path, entry.line))
@@ -195,7 +195,7 @@ class Loader:
         makes squares into bow-ties. A shape is repaired only if all its cells fit that order.
         """
         with np.errstate(all="ignore"):
-            if not any(could_be_twisted(block, mesh.nodes.points) for block in mesh.cells):
+            if not any(is_in_x_fastest_order(block, mesh.nodes.points) for block in mesh.cells):
                 return mesh.cells
             # One cell that does not fit stops the repair in every piece, so all must be seen.
             # Twisted meshes are small: LAMMPS writes one cell a rank.
@@ -213,5 +213,7 @@ class Loader:
                 self._report(RepairNote(cause, remedy, entry.file.path, entry.line))
         return self._repaired_cells.get(
             (mesh.topology, twisted),
-            lambda: [reordered(block) if block.type in twisted else block for block in mesh.cells],
+            lambda: [
+                untwist_cells(block) if block.type in twisted else block for block in mesh.cells
+            ],
         )

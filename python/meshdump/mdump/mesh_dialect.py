@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from functools import partial
 
-from ..base.arrays import FloatArray, box_around
+from ..base.arrays import FloatArray, merge_boxes
 from ..base.cache import Slot
 from ..base.errors import MeshDumpError, MeshDumpWarning, Report
 from ..dialect.interface import CELLS_CHANGE, Counts, Dialect, Step, StepRequest
 from ..dialect.missing_parts import MissingParts
 from ..dialect.timeline import FileTimeline
 from ..itemfile.catalog import Catalog
-from ..itemfile.entry import Entry, Parts, row_count
+from ..itemfile.entry import Entry, Parts, count_table_rows
 from ..itemfile.reading import read_box, read_ids
 from ..itemfile.spans import TableSource
 from ..mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, Mesh
@@ -54,8 +54,8 @@ class MeshDump(Dialect):
         )
         self._loader = Loader(self.cache, report)
         self._remeshing = RemeshingDetector(self.cache)
-        self._node_count: Slot[int] = self.cache.slot()
-        self._box: Slot[FloatArray] = self.cache.slot()
+        self._node_count: Slot[int] = self.cache.add_slot()
+        self._box: Slot[FloatArray] = self.cache.add_slot()
         self._carry_over = CarryOver(self.timeline, self.source, report)
         self._missing_values = {
             kind: MissingParts(self.timeline, kind, kind, report) for kind in _VALUE_KINDS.values()
@@ -78,24 +78,24 @@ class MeshDump(Dialect):
                 "Add the file that has the earlier nodes, if there is one.",
             )
 
-    def remarks(self) -> list[str]:
-        counts = {sum(map(row_count, mesh.elements)) for mesh in self._meshes.values()}
+    def list_remarks(self) -> list[str]:
+        counts = {sum(map(count_table_rows, mesh.elements)) for mesh in self._meshes.values()}
         return [CELLS_CHANGE] if len(counts) > 1 else []
 
-    def mesh_entries(self, timestep: int) -> list[Entry]:
+    def list_mesh_entries(self, timestep: int) -> list[Entry]:
         return self._carry_over.list_entries(timestep)
 
-    def counts(self, timestep: int, source: TableSource) -> Counts:
+    def count_nodes_and_cells(self, timestep: int, source: TableSource) -> Counts:
         """Count nodes and cells. Nodes in several parts may overlap, so their ids are read."""
         nodes, elements = self._carry_over.find_mesh_entries(timestep, source)
 
         def count_nodes() -> int:
             return nodes[0].rows if len(nodes) == 1 else len(read_ids(source, nodes))
 
-        cells = {parts[0].layout.kind: row_count(parts) for parts in elements}
+        cells = {parts[0].layout.kind: count_table_rows(parts) for parts in elements}
         return Counts(self._node_count.get(nodes, count_nodes), cells)
 
-    def box(self, timestep: int) -> FloatArray:
+    def find_box(self, timestep: int) -> FloatArray:
         """Return the box around all BOX BOUNDS, reading the nodes only if a part has none."""
         source = self.source
         nodes = self._carry_over.find_mesh_entries(timestep, source).nodes
@@ -104,7 +104,7 @@ class MeshDump(Dialect):
             for entry in nodes:
                 entry.check()
             if all(entry.box for entry in nodes):
-                return box_around([read_box(entry) for entry in nodes])
+                return merge_boxes([read_box(entry) for entry in nodes])
             return read_nodes(source, nodes).box
 
         return self._box.get(nodes, read)

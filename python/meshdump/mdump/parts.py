@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..base.arrays import IntArray, joined
+from ..base.arrays import IntArray, concatenate_integers
 from ..base.errors import MeshDumpError, MeshDumpWarning, Report
 from ..base.shapes import SHAPES
 from ..dialect.file_sequences import FileSequence
@@ -142,7 +142,7 @@ class MeshParts:
         for kind in tables.kinds:
             candidates = self._timeline.entries[kind].get(start, ())
             with suppress(MeshDumpError):  # The steps that use the entry report the error.
-                candidates = self._timeline.kept(candidates, self._source)
+                candidates = self._timeline.drop_duplicates(candidates, self._source)
             kept.update(candidates)
         in_order = sorted(writers, key=self._places_of_writers.__getitem__)
         for place, writer in enumerate(in_order):
@@ -206,7 +206,7 @@ class MeshParts:
         for entry in entries:
             with suppress(MeshDumpError):  # The steps that use the entry report the error.
                 ids.append(read_ids(self._source, (entry,)))
-        return joined(ids)
+        return concatenate_integers(ids)
 
 
 def _has_run_beside(new: FileSequence, old: FileSequence) -> bool:

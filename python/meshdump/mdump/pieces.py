@@ -9,10 +9,10 @@ from typing import Callable
 
 import numpy as np
 
-from ..base.arrays import BoolArray, IntArray, joined
+from ..base.arrays import BoolArray, IntArray, concatenate_integers
 from ..itemfile.blocks import ParsedBlock
-from ..itemfile.entry import ID, TYPE, Form, Parts, row_count
-from ..itemfile.reading import read_ids, read_some, read_sorted
+from ..itemfile.entry import ID, TYPE, Form, Parts, count_table_rows
+from ..itemfile.reading import read_chosen_rows, read_ids, read_sorted
 from ..itemfile.rows import Rows
 from ..itemfile.spans import TableSource
 from ..mesh.ids import IdIndex
@@ -26,13 +26,15 @@ RowFilter = Callable[[int, Rows], BoolArray]
 
 def read_all_elements(source: TableSource, shapes: Sequence[Parts]) -> ValueOwners:
     """Read only the ids of all elements, and index them in output order."""
-    return index_elements(joined([read_ids(source, parts) for parts in shapes]), len(shapes))
+    return index_elements(
+        concatenate_integers([read_ids(source, parts) for parts in shapes]), len(shapes)
+    )
 
 
 def read_types(source: TableSource, shapes: Sequence[Parts]) -> IntArray:
     """Read only the types of all elements, in output order."""
     form = Form(ID + TYPE, ignore_rest=True)
-    return joined([read_sorted(source, parts, form=form).types for parts in shapes])
+    return concatenate_integers([read_sorted(source, parts, form=form).types for parts in shapes])
 
 
 def read_piece(
@@ -77,10 +79,10 @@ def read_piece(
     positions = np.flatnonzero(kept)
     local = IdIndex(positions)
     tables = [table._replace(data=local.locate(table.integers)) for table in tables]
-    pieces = joined([find(table.ids) for find, table in zip(piece_finders, tables)])
-    ghosts = piece.ghost_flags(pieces != piece.number, ~owned[positions])
+    pieces = concatenate_integers([find(table.ids) for find, table in zip(piece_finders, tables)])
+    ghosts = piece.make_ghost_flags(pieces != piece.number, ~owned[positions])
     topology = replace(build_topology(shapes, tables), whole_mesh=elements, ghosts=ghosts)
-    return topology, nodes.ids_at(positions)
+    return topology, nodes.get_ids_at(positions)
 
 
 def _make_piece_finders(
@@ -93,10 +95,10 @@ def _make_piece_finders(
         # at which pieces begin finds the piece.
         first_piece = sum(cut <= start for cut in cuts[1:-1])
         cuts_within = np.array([cut for cut in cuts if start < cut < stop], np.int64)
-        first_ids = elements.ids_at(cuts_within)
+        first_ids = elements.get_ids_at(cuts_within)
         return lambda ids: first_piece + np.searchsorted(first_ids, ids, "right")
 
-    ends = list(accumulate(map(row_count, shapes)))
+    ends = list(accumulate(map(count_table_rows, shapes)))
     return [make_finder(start, stop) for start, stop in zip([0, *ends], ends)]
 
 
@@ -110,7 +112,7 @@ def _read_cells(
             rows = locate_corners(parsed, nodes)
             return rows.take(np.flatnonzero(keep(shape, rows)))
 
-        return read_some(source, parts, choose)
+        return read_chosen_rows(source, parts, choose)
 
     return [read(shape, parts) for shape, parts in enumerate(shapes)]
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import IntArray, joined
+from ..base.arrays import IntArray, concatenate_integers
 from ..base.cache import Cache, Slot
-from ..base.ranks import hashed
+from ..base.ranks import hash_keys
 from ..itemfile.blocks import ParsedBlock
 from ..itemfile.entry import Parts
 from ..itemfile.reading import for_each_block
@@ -34,8 +34,8 @@ class RemeshingDetector:
     """Compares two meshes by hashes of their rows, and caches the verdicts for the current mesh."""
 
     def __init__(self, cache: Cache) -> None:
-        self._earlier_elements: Slot[_RowHashes] = cache.slot()
-        self._verdicts: Slot[dict[MeshEntries, set[str]]] = cache.slot()
+        self._earlier_elements: Slot[_RowHashes] = cache.add_slot()
+        self._verdicts: Slot[dict[MeshEntries, set[str]]] = cache.add_slot()
 
     def find_outdated_kinds(
         self, source: TableSource, earlier: MeshEntries, current: MeshEntries
@@ -71,8 +71,8 @@ def _hash_tables(source: TableSource, tables: Sequence[Parts]) -> _RowHashes:
     blocks: list[_RowHashes] = []
     for parts in tables:
         blocks += for_each_block(source, parts, _hash_rows)
-    ids = joined([block.ids for block in blocks])
-    hashes = joined([block.hashes for block in blocks])
+    ids = concatenate_integers([block.ids for block in blocks])
+    hashes = concatenate_integers([block.hashes for block in blocks])
     order = np.argsort(ids, kind="stable")
     return _RowHashes(ids[order], hashes[order])
 
@@ -86,7 +86,7 @@ def _hash_rows(parsed: ParsedBlock) -> _RowHashes:
     data = parsed.rows.data
     if data.dtype.kind == "f":
         data = (data + 0.0).view(np.int64) + np.arange(data.shape[1])  # + 0.0 turns -0.0 into 0.0
-    return _RowHashes(parsed.rows.ids.copy(), hashed(data.astype(np.int64)).sum(axis=1))
+    return _RowHashes(parsed.rows.ids.copy(), hash_keys(data.astype(np.int64)).sum(axis=1))
 
 
 def _has_changed_row(first: _RowHashes, second: _RowHashes) -> bool:

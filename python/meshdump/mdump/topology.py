@@ -12,22 +12,22 @@ import numpy as np
 from ..base.arrays import (
     FloatArray,
     IntArray,
-    bounds_of,
-    box_around,
-    frozen,
-    in_three_dimensions,
-    joined,
-    repeats_in,
+    compute_bounds,
+    concatenate_integers,
+    find_repeated_ids,
+    freeze,
+    merge_boxes,
+    pad_to_3d,
 )
 from ..base.shapes import SHAPES, VERTEX
 from ..itemfile.blocks import ParsedBlock
 from ..itemfile.entry import TYPE, Entry, Layout, Parts
-from ..itemfile.reading import read_box, read_some, read_sorted
+from ..itemfile.reading import read_box, read_chosen_rows, read_sorted
 from ..itemfile.rows import Rows
 from ..itemfile.spans import TableSource
-from ..mesh.global_ids import GlobalIds, global_ids, wrapping_keeps_apart
+from ..mesh.global_ids import GlobalIds, can_wrap_ids, make_global_ids
 from ..mesh.ids import IdIndex
-from ..mesh.mesh import CellBlock, Ghosts, with_rows
+from ..mesh.mesh import CellBlock, Ghosts, iterate_block_rows
 from ..mesh.piece import Piece
 
 # Nodes may lie outside the box by this fraction of its longest side, since numbers are rounded.
@@ -54,7 +54,7 @@ def read_nodes(source: TableSource, parts: Parts, kept: IdIndex | None = None) -
         entry.check()
         if entry.layout != layout:
             cause = f"the nodes have other columns than those of {parts[0].file.path}"
-            raise entry.error(cause, "Write the same columns in all files of a step.")
+            raise entry.make_error(cause, "Write the same columns in all files of a step.")
     may_lack_types = layout.form.width == 4 and not layout.header
     boxes: list[FloatArray] = []
     ranges_of_columns: list[FloatArray] = []
@@ -63,26 +63,26 @@ def read_nodes(source: TableSource, parts: Parts, kept: IdIndex | None = None) -
         """Note the bounds of a block's rows, and return the rows to keep."""
         rows = parsed.rows
         if not parsed.block.entry.box and len(rows.ids):
-            boxes.append(bounds_of(_extract_points(rows, layout)))
+            boxes.append(compute_bounds(_extract_points(rows, layout)))
         if may_lack_types and len(rows.ids):
-            ranges_of_columns.append(bounds_of(np.column_stack([rows.types, rows.reals])))
+            ranges_of_columns.append(compute_bounds(np.column_stack([rows.types, rows.reals])))
         return rows if kept is None else rows.take(np.flatnonzero(kept.locate(rows.ids) >= 0))
 
-    read = read_sorted if kept is None else read_some
+    read = read_sorted if kept is None else read_chosen_rows
     rows = read(source, parts, measure_and_select)
     stated_boxes = [read_box(entry) for entry in parts if entry.box]
     if ranges_of_columns:
-        _require_flat(parts[0], box_around(ranges_of_columns), stated_boxes)
+        _require_flat(parts[0], merge_boxes(ranges_of_columns), stated_boxes)
     types = rows.types if TYPE in layout.form.roles else np.ones(len(rows.ids), np.int64)
-    points, box = _extract_points(rows, layout), box_around(boxes + stated_boxes)
-    return NodeTable(frozen(rows.ids), frozen(types), frozen(points), frozen(box))
+    points, box = _extract_points(rows, layout), merge_boxes(boxes + stated_boxes)
+    return NodeTable(freeze(rows.ids), freeze(types), freeze(points), freeze(box))
 
 
 def _extract_points(rows: Rows, layout: Layout) -> FloatArray:
     """Return (n, 3) coordinates in the order x y z, whatever order the header gives them in."""
     axes = [name for name in layout.header if name in ("x", "y", "z")]
     coordinates = rows.reals.take(np.argsort(axes), axis=1) if axes else rows.reals
-    return in_three_dimensions(coordinates)
+    return pad_to_3d(coordinates)
 
 
 def _require_flat(entry: Entry, ranges: FloatArray, boxes: Sequence[FloatArray]) -> None:
@@ -92,7 +92,7 @@ def _require_flat(entry: Entry, ranges: FloatArray, boxes: Sequence[FloatArray])
     BOUNDS. The columns are ambiguous if they fit the box as x y z, unless the type is the same in
     all rows and the last two fit the box as x y.
     """
-    box = box_around(boxes) if boxes else np.array([-np.inf, np.inf] * 3)
+    box = merge_boxes(boxes) if boxes else np.array([-np.inf, np.inf] * 3)
 
     def is_in_box(bounds: FloatArray) -> bool:
         low, high = box[: len(bounds) : 2], box[1 : len(bounds) : 2]
@@ -101,7 +101,7 @@ def _require_flat(entry: Entry, ranges: FloatArray, boxes: Sequence[FloatArray])
 
     has_one_type = ranges[0] == ranges[1]
     if is_in_box(ranges) and not (has_one_type and is_in_box(ranges[2:])):
-        raise entry.error(
+        raise entry.make_error(
             "the four columns of these nodes can be id type x y, or id x y z",
             "Name them in the header, as in ITEM: NODES id type x y.",
         )
@@ -138,23 +138,23 @@ class Topology:
     @cached_property
     def global_ids(self) -> GlobalIds:
         """The elements' global ids for VTK, in which those that share an id differ by shape."""
-        all_ids, shared_ids = self.owners.all.all_ids(), self.owners.shared_ids
+        all_ids, shared_ids = self.owners.all.get_all_ids(), self.owners.shared_ids
         if not len(shared_ids):
-            return global_ids(self.ids, None, wrapping_keeps_apart(all_ids))
+            return make_global_ids(self.ids, None, can_wrap_ids(all_ids))
         # The copy number is the VTK cell type for a shared id, and 0 for any other.
         copy_numbers = np.isin(self.ids, shared_ids).astype(np.int64)
-        for block, rows in with_rows(self.cells):
+        for block, rows in iterate_block_rows(self.cells):
             copy_numbers[rows] *= SHAPES[block.type].vtk_type
         # A piece does not know which shapes have an id elsewhere, so each is tried with all.
         vtk_types = [SHAPES[shape].vtk_type for shape in self.shapes]
         ids, numbers = np.meshgrid(np.unique(all_ids), [0, *vtk_types])
-        can_wrap = wrapping_keeps_apart(ids.ravel(), numbers.ravel())
-        return global_ids(self.ids, copy_numbers, can_wrap)
+        can_wrap = can_wrap_ids(ids.ravel(), numbers.ravel())
+        return make_global_ids(self.ids, copy_numbers, can_wrap)
 
 
 def index_elements(ids: IntArray, shape_count: int) -> ValueOwners:
     """Index the ids of all elements, and find those that occur in more than one shape."""
-    shared = repeats_in(ids) if shape_count > 1 else ids[:0]
+    shared = find_repeated_ids(ids) if shape_count > 1 else ids[:0]
     index = IdIndex(ids)
     return ValueOwners(index, index, shared)
 
@@ -162,13 +162,13 @@ def index_elements(ids: IntArray, shape_count: int) -> ValueOwners:
 def build_topology(shapes: Sequence[Parts], tables: Sequence[Rows]) -> Topology:
     """Build a topology from one table of rows for each shape. An empty table gives no block."""
     cells = [
-        CellBlock(parts[0].layout.kind, frozen(table.integers))
+        CellBlock(parts[0].layout.kind, freeze(table.integers))
         for parts, table in zip(shapes, tables)
         if len(table.ids)
     ]
-    ids = joined([table.ids for table in tables])
-    types = joined([table.types for table in tables])
-    return Topology(cells, frozen(ids), frozen(types), [parts[0].layout.kind for parts in shapes])
+    ids = concatenate_integers([table.ids for table in tables])
+    types = concatenate_integers([table.types for table in tables])
+    return Topology(cells, freeze(ids), freeze(types), [parts[0].layout.kind for parts in shapes])
 
 
 def locate_corners(parsed: ParsedBlock, nodes: IdIndex) -> Rows:
@@ -182,7 +182,7 @@ def locate_corners(parsed: ParsedBlock, nodes: IdIndex) -> Rows:
     positions = nodes.locate(rows.integers)
     if positions.size and positions.min() < 0:
         row, corner = np.argwhere(positions < 0)[0]
-        raise parsed.error(
+        raise parsed.make_error(
             row,
             f"element {rows.ids[row]} names node {rows.data[row, corner]}, which is unknown",
             "Add the node to the NODES entry in use at this step, or correct the element.",
@@ -201,10 +201,10 @@ def read_topology(source: TableSource, shapes: Sequence[Parts], nodes: IdIndex) 
 
 def make_vertex_topology(nodes: NodeTable, piece: Piece) -> Topology:
     """Make a vertex cell for each node, so that nodes with no elements can be seen."""
-    corners = frozen(np.arange(len(nodes.ids), dtype=np.int64).reshape(-1, 1))
+    corners = freeze(np.arange(len(nodes.ids), dtype=np.int64).reshape(-1, 1))
     cells = [CellBlock(VERTEX.name, corners)] if len(corners) else []
     no_elements = IdIndex(nodes.ids[:0])
     owners = ValueOwners(no_elements, no_elements)
     is_ghost = np.zeros(len(corners), bool)
-    ghosts = piece.ghost_flags(is_ghost, is_ghost)
+    ghosts = piece.make_ghost_flags(is_ghost, is_ghost)
     return Topology(cells, nodes.ids, nodes.types, whole_mesh=owners, ghosts=ghosts)

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..base.arrays import FloatArray, IntArray, frozen
+from ..base.arrays import FloatArray, IntArray, freeze
 from ..base.cache import Cache, Slot
 from ..dialect.interface import Values
 from ..itemfile.blocks import ParsedBlock
 from ..itemfile.entry import Parts
-from ..itemfile.reading import check_size, for_each_block, repeated_id
+from ..itemfile.reading import check_size, for_each_block, make_repeated_id_error
 from ..itemfile.spans import TableSource
 from .headers import NODE_VALUES
 from .topology import ValueOwners
@@ -21,7 +21,7 @@ class ValueTables:
     """Keeps the tables that the latest step asked for, as long as their owners stay the same."""
 
     def __init__(self, cache: Cache) -> None:
-        self._tables: Slot[dict[tuple[Parts, bool], FloatArray]] = cache.slot()
+        self._tables: Slot[dict[tuple[Parts, bool], FloatArray]] = cache.add_slot()
 
     def get(
         self,
@@ -56,7 +56,7 @@ def read_values(
     check_size(source.storage, parts)
     entry = parts[0]
     if len(owners.shared_ids) and entry.rows:
-        raise entry.error(
+        raise entry.make_error(
             f"elements of two shapes have the id {owners.shared_ids[0]}, so values are ambiguous",
             "Number the elements of all shapes in one sequence.",
         )
@@ -90,10 +90,10 @@ def read_values(
     # More rows than distinct ids mean a repeated id. Several parts may share nodes, however, and
     # each was checked when they were joined.
     if len(parts) == 1 and known_row_count != np.count_nonzero(is_listed):
-        raise repeated_id(source.storage, entry)
+        raise make_repeated_id_error(source.storage, entry)
     if not has_value.all():
         table[:, ~has_value] = np.nan
-    return frozen(table)
+    return freeze(table)
 
 
 def _simplify_to_slice(positions: IntArray) -> IntArray | slice:
@@ -106,7 +106,7 @@ def _simplify_to_slice(positions: IntArray) -> IntArray | slice:
 
 def _raise_unknown_id(parsed: ParsedBlock, row: int) -> None:
     owner = "node" if parsed.block.entry.layout.kind == NODE_VALUES else "element"
-    raise parsed.error(
+    raise parsed.make_error(
         row,
         f"a value is given for {owner} {parsed.rows.ids[row]}, which is unknown",
         f"Check that the {owner}s in use at this step have that id, and that no file is missing.",

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..base.arrays import BoolArray, FloatArray, IntArray, joined
+from ..base.arrays import BoolArray, FloatArray, IntArray, concatenate_integers
 from ..base.cache import EqualArrays, Slot
-from ..base.threads import map_in_order, threads_for
-from .mesh import CellBlock, cell_count, with_rows
+from ..base.threads import choose_threads_for_size, map_in_order
+from .mesh import CellBlock, count_cells, iterate_block_rows
 
 _NODES_AT_ONCE = 1 << 14
 
@@ -28,8 +28,8 @@ class NodeSums:
         self._node_count = node_count
         self._cell_tables: list[IntArray] = []
         leftover_nodes, leftover_cells = [], []
-        no_cell = cell_count(blocks)
-        for block, rows in with_rows(blocks):
+        no_cell = count_cells(blocks)
+        for block, rows in iterate_block_rows(blocks):
             cells = np.arange(rows.start, rows.stop)
             for nodes in block.data.T:
                 table = np.full(node_count + 1, no_cell)  # the extra row takes the node -1
@@ -38,10 +38,10 @@ class NodeSums:
                 is_leftover = (table.take(nodes) != cells) & (nodes >= 0)
                 leftover_nodes.append(nodes[is_leftover])
                 leftover_cells.append(cells[is_leftover])
-        self._leftover_nodes = joined(leftover_nodes)
-        self._leftover_cells = joined(leftover_cells)
+        self._leftover_nodes = concatenate_integers(leftover_nodes)
+        self._leftover_cells = concatenate_integers(leftover_cells)
 
-    def of(self, values: FloatArray, weights: FloatArray | float = 1.0) -> FloatArray:
+    def sum_around_nodes(self, values: FloatArray, weights: FloatArray | float = 1.0) -> FloatArray:
         """Return for each node the sum of values * weights over the cells around it."""
         # np.zeros would be slower, because older numpy asks for no huge pages for it.
         weighted, sums = np.empty(len(values) + 1), np.empty(self._node_count)
@@ -70,11 +70,11 @@ class Weighting:
 
     corners: Sequence[CellBlock] = ()
 
-    def weights(self, counts: BoolArray) -> FloatArray:
+    def compute_weights(self, counts: BoolArray) -> FloatArray:
         """Return the weight of each cell. It must be 0 where the mask `counts` is False."""
         return counts.astype(np.float64)
 
-    def averages(
+    def compute_averages(
         self,
         values: FloatArray,
         counts: BoolArray,
@@ -91,7 +91,7 @@ class Weighting:
             totals: The sum of the weights around each node.
             sums: The means to add up other values of cells around each node.
         """
-        averages = sums.of(values, weights)
+        averages = sums.sum_around_nodes(values, weights)
         averages /= totals
         return averages
 
@@ -103,7 +103,7 @@ class Averager:
         self._sums = NodeSums(blocks, node_count)
         self._weight_sums: Slot[FloatArray] = Slot()
 
-    def averages(
+    def average_columns(
         self, columns: Sequence[FloatArray], chosen: BoolArray | None, weighting: Weighting
     ) -> list[FloatArray]:
         """Return the averages at the nodes for each column of cell values.
@@ -113,18 +113,20 @@ class Averager:
         """
         sums = self._sums
         is_counted = np.ones(len(columns[0]), bool) if chosen is None else chosen
-        weights = weighting.weights(is_counted)
-        totals = self._weight_sums.get(EqualArrays(weights), lambda: sums.of(weights))
+        weights = weighting.compute_weights(is_counted)
+        totals = self._weight_sums.get(EqualArrays(weights), lambda: sums.sum_around_nodes(weights))
 
         def average(values: FloatArray) -> FloatArray:
             with np.errstate(all="ignore"):
                 if np.isfinite(values).all():
-                    return weighting.averages(values, is_counted, weights, totals, sums)
+                    return weighting.compute_averages(values, is_counted, weights, totals, sums)
                 is_known = is_counted & ~np.isnan(values)
                 known_values = np.where(is_known, values, 0)
-                known_weights = weighting.weights(is_known)
-                known_totals = sums.of(known_weights)
-                return weighting.averages(known_values, is_known, known_weights, known_totals, sums)
+                known_weights = weighting.compute_weights(is_known)
+                known_totals = sums.sum_around_nodes(known_weights)
+                return weighting.compute_averages(
+                    known_values, is_known, known_weights, known_totals, sums
+                )
 
         size_in_bytes = weights.nbytes * len(columns)
-        return list(map_in_order(average, columns, threads_for(size_in_bytes)))
+        return list(map_in_order(average, columns, choose_threads_for_size(size_in_bytes)))

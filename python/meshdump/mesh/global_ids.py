@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import IntArray, frozen, repeats_in
-from ..base.ranks import ONE_RANK, Ranks, any_key_repeats
+from ..base.arrays import IntArray, find_repeated_ids, freeze
+from ..base.ranks import ONE_RANK, Ranks, has_repeated_key
 
 _BITS = 31
 LARGEST = 2**_BITS - 1
@@ -34,18 +34,18 @@ class GlobalIds(NamedTuple):
     are_safe: bool
 
 
-def global_ids(ids: IntArray, copy_numbers: IntArray | None, can_wrap: bool) -> GlobalIds:
+def make_global_ids(ids: IntArray, copy_numbers: IntArray | None, can_wrap: bool) -> GlobalIds:
     """Return the global ids of a piece: wrapped and safe if `can_wrap`, or else merely distinct.
 
     `can_wrap` tells whether wrapping keeps the ids of the whole mesh distinct, not only those of
     this piece.
     """
     if can_wrap:
-        return GlobalIds(wrapped(ids, copy_numbers), are_safe=True)
-    return GlobalIds(made_distinct(ids, copy_numbers), are_safe=False)
+        return GlobalIds(wrap_ids(ids, copy_numbers), are_safe=True)
+    return GlobalIds(make_ids_distinct(ids, copy_numbers), are_safe=False)
 
 
-def wrapped(ids: IntArray, copy_numbers: IntArray | None = None) -> IntArray:
+def wrap_ids(ids: IntArray, copy_numbers: IntArray | None = None) -> IntArray:
     """Map ids and their copy numbers into the range from 1 to LARGEST. The results may collide.
 
     An id in that range with the copy number 0 stays as it is, and if all do, the same array is
@@ -60,10 +60,10 @@ def wrapped(ids: IntArray, copy_numbers: IntArray | None = None) -> IntArray:
         for bit in range(max_copy_number.bit_length()):
             numbers += ((copy_numbers >> bit) & 1) << (_BITS - 1 - bit)
     numbers[:] = (numbers - 1) % LARGEST + 1
-    return frozen(numbers)
+    return freeze(numbers)
 
 
-def wrapping_keeps_apart(
+def can_wrap_ids(
     ids: IntArray,
     copy_numbers: IntArray | None = None,
     ranks: Ranks = ONE_RANK,
@@ -81,13 +81,13 @@ def wrapping_keeps_apart(
     room_for_ids = LARGEST >> max(max_copy_numbers).bit_length()
     if not extremes or max(extremes) - min(extremes) < room_for_ids:
         return True
-    numbers = wrapped(ids, copy_numbers)
+    numbers = wrap_ids(ids, copy_numbers)
     if ranks.size > 1:
-        return not any_key_repeats(ranks, numbers)
-    return not len(repeats_in(numbers))
+        return not has_repeated_key(ranks, numbers)
+    return not len(find_repeated_ids(numbers))
 
 
-def made_distinct(ids: IntArray, copy_numbers: IntArray | None) -> IntArray:
+def make_ids_distinct(ids: IntArray, copy_numbers: IntArray | None) -> IntArray:
     """Return the ids, replacing each that is negative or has a copy number by a derived one.
 
     A derived id lies from 2**52 to 2**53, and depends only on the id and its copy number.
@@ -97,14 +97,14 @@ def made_distinct(ids: IntArray, copy_numbers: IntArray | None) -> IntArray:
     derived = (ids % _PRIME) * _COPY_NUMBERS_PER_ID + copy_numbers % _COPY_NUMBERS_PER_ID
     derived %= _PRIME
     derived += _FIRST_DERIVED
-    return frozen(np.where((ids < 0) | (copy_numbers != 0), derived, ids))
+    return freeze(np.where((ids < 0) | (copy_numbers != 0), derived, ids))
 
 
 def _find_max_copy_number(copy_numbers: IntArray | None) -> int:
     return 0 if copy_numbers is None else int(copy_numbers.max(initial=0))
 
 
-def copy_numbers_of(ids: IntArray) -> IntArray:
+def compute_copy_numbers(ids: IntArray) -> IntArray:
     """Return the copy numbers of sorted ids: 0 for a unique id, and 1 to N for N equal ones.
 
     The ids [3, 5, 5, 8] give [0, 1, 2, 0].

@@ -33,14 +33,14 @@ class IdIndex:
         self._lookup: _DirectLookup | _HashLookup | None = None
         self._lookup_lock = threading.Lock()
 
-    def as_key(self) -> object:
+    def make_cache_key(self) -> object:
         """Return a cache key that is equal for indices of the same ids in the same order."""
         return self._low, self.count, EqualArrays(self._ids)
 
-    def all_ids(self) -> IntArray:
+    def get_all_ids(self) -> IntArray:
         return np.arange(self.count) + self._low if self._ids is None else self._ids
 
-    def ids_at(self, positions: IntArray) -> IntArray:
+    def get_ids_at(self, positions: IntArray) -> IntArray:
         return positions + self._low if self._ids is None else self._ids[positions]
 
     def locate(self, wanted: IntArray) -> IntArray:

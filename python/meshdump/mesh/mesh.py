@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import ByteArray, FloatArray, IntArray, NumberArray, frozen, joined
+from ..base.arrays import ByteArray, FloatArray, IntArray, NumberArray, concatenate_integers, freeze
 from ..base.shapes import SHAPES
 from .global_ids import GlobalIds
 
@@ -30,7 +30,7 @@ class CellBlock(NamedTuple):
     data: IntArray
 
 
-def cell_count(blocks: Iterable[CellBlock]) -> int:
+def count_cells(blocks: Iterable[CellBlock]) -> int:
     return sum(len(block.data) for block in blocks)
 
 
@@ -52,7 +52,7 @@ def compute_centres(block: CellBlock, points: FloatArray) -> FloatArray:
     return centres
 
 
-def with_rows(blocks: Iterable[CellBlock]) -> Iterator[tuple[CellBlock, slice]]:
+def iterate_block_rows(blocks: Iterable[CellBlock]) -> Iterator[tuple[CellBlock, slice]]:
     """Yield each block with the slice that its cells take up in an array over all cells."""
     start = 0
     for block in blocks:
@@ -68,7 +68,7 @@ class FlatCells(NamedTuple):
     connectivity: IntArray
 
 
-def flat_cells(blocks: Sequence[CellBlock]) -> FlatCells:
+def flatten_cells(blocks: Sequence[CellBlock]) -> FlatCells:
     """Convert blocks to VTK's flat arrays. The connectivity of a single block is not copied."""
     vtk_types = np.array([SHAPES[block.type].vtk_type for block in blocks], np.uint8)
     types = np.repeat(vtk_types, [len(block.data) for block in blocks])
@@ -80,8 +80,8 @@ def flat_cells(blocks: Sequence[CellBlock]) -> FlatCells:
         first_offset = end + nodes_per_cell if offsets else 0
         end += nodes_per_cell * len(block.data)
         offsets.append(np.arange(first_offset, end + 1, nodes_per_cell, dtype=np.int64))
-    connectivity = joined([block.data.reshape(-1) for block in blocks])
-    return FlatCells(types, joined(offsets or [np.zeros(1, np.int64)]), connectivity)
+    connectivity = concatenate_integers([block.data.reshape(-1) for block in blocks])
+    return FlatCells(types, concatenate_integers(offsets or [np.zeros(1, np.int64)]), connectivity)
 
 
 class Ghosts(NamedTuple):
@@ -127,4 +127,4 @@ class Mesh:
 
 
 def _make_contiguous(arrays: dict[str, NumberArray]) -> dict[str, NumberArray]:
-    return {name: frozen(np.ascontiguousarray(array)) for name, array in arrays.items()}
+    return {name: freeze(np.ascontiguousarray(array)) for name, array in arrays.items()}

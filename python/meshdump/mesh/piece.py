@@ -7,11 +7,11 @@ from typing import Callable, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..base.arrays import BoolArray, IntArray, frozen
+from ..base.arrays import BoolArray, IntArray, freeze
 from ..base.ranks import ONE_RANK, Ranks
 from ..base.slices import mark, split_into_slices
 from .global_ids import GlobalIds
-from .mesh import CellBlock, Ghosts, Mesh, with_rows
+from .mesh import CellBlock, Ghosts, Mesh, iterate_block_rows
 
 Cells = TypeVar("Cells")
 
@@ -32,18 +32,18 @@ class Piece(NamedTuple):
     ghost_levels: int = 0
     has_margin: bool = False
 
-    def with_margin(self) -> Piece:
+    def add_margin(self) -> Piece:
         """Return this piece with one more layer of ghost cells, to be trimmed after averaging."""
         return self._replace(ghost_levels=self.ghost_levels + 1, has_margin=True)
 
-    def cuts(self, count: int, chosen: BoolArray | None = None) -> tuple[int, ...]:
+    def compute_cuts(self, count: int, chosen: BoolArray | None = None) -> tuple[int, ...]:
         """Return where each piece starts in a list of `count` cells, and where the last one ends.
 
         The pieces get equal numbers of cells. If that leaves only some of them with cells in the
         filter's mask `chosen`, they get equal numbers of chosen cells instead.
         """
         cuts = self._divide_evenly(count)
-        if chosen is not None and self.must_share_out(pieces_by(cuts)[chosen]):
+        if chosen is not None and self.needs_rebalancing(assign_pieces(cuts)[chosen]):
             chosen_rows = np.flatnonzero(chosen)
             # Each piece ends at the first chosen cell of the next, or at the end of the list.
             ends_among_chosen = self._divide_evenly(len(chosen_rows))[1:]
@@ -55,7 +55,7 @@ class Piece(NamedTuple):
         """Return the bounds of equal shares, rounded up so that piece 0 is not the empty one."""
         return [(count * number + self.of - 1) // self.of for number in range(self.of + 1)]
 
-    def must_share_out(self, pieces_of_chosen: IntArray, ranks: Ranks = ONE_RANK) -> bool:
+    def needs_rebalancing(self, pieces_of_chosen: IntArray, ranks: Ranks = ONE_RANK) -> bool:
         """Tell whether a filter leaves some pieces, but not all, without any cell.
 
         The cells must then be shared out anew, because ParaView's statistics and integrals go wrong
@@ -66,18 +66,18 @@ class Piece(NamedTuple):
         pieces_with_cells = set().union(*ranks.exchange(seen_here))
         return 0 < len(pieces_with_cells) < self.of
 
-    def ghost_flags(self, foreign_cells: BoolArray, foreign_nodes: BoolArray) -> Ghosts:
+    def make_ghost_flags(self, foreign_cells: BoolArray, foreign_nodes: BoolArray) -> Ghosts:
         """Return VTK's ghost flags, given masks of the cells and nodes that other pieces own."""
         if self.of == 1:
             return Ghosts()
-        cells = frozen(foreign_cells.astype(np.uint8)) if self.ghost_levels else None
-        return Ghosts(cells, frozen(foreign_nodes.astype(np.uint8)))
+        cells = freeze(foreign_cells.astype(np.uint8)) if self.ghost_levels else None
+        return Ghosts(cells, freeze(foreign_nodes.astype(np.uint8)))
 
 
 WHOLE = Piece()
 
 
-def pieces_by(cuts: Sequence[int]) -> IntArray:
+def assign_pieces(cuts: Sequence[int]) -> IntArray:
     """Return the piece of each cell, given where each piece starts and where the last one ends."""
     numbers = np.arange(len(cuts) - 1, dtype=np.min_scalar_type(-len(cuts)))
     return np.repeat(numbers, np.diff(cuts))
@@ -199,7 +199,7 @@ def cut_out(
     elif piece.ghost_levels:
         (is_ghost,) = _find_cells_within_layers([other_corners], is_used, piece.ghost_levels)
         is_kept[other_rows] = is_ghost
-    ghosts = piece.ghost_flags(pieces[is_kept] != piece.number, is_foreign[is_used])
+    ghosts = piece.make_ghost_flags(pieces[is_kept] != piece.number, is_foreign[is_used])
     if is_kept.all() and is_used.all():
         return Cutout(None, is_used, corners, ghosts)
     rows = np.flatnonzero(is_kept)
@@ -238,35 +238,37 @@ class Trimmed(NamedTuple):
     cells: IntArray
 
 
-def without_margin(mesh: Mesh, piece: Piece) -> Trimmed:
+def trim_margin(mesh: Mesh, piece: Piece) -> Trimmed:
     """Trim a mesh with a margin to the piece's own cells and nodes and the ghosts it asks for."""
     assert mesh.ghosts.cells is not None and mesh.ghosts.nodes is not None
     is_foreign_cell, is_foreign_node = mesh.ghosts.cells > 0, mesh.ghosts.nodes > 0
     is_kept = ~is_foreign_cell
     is_used = ~is_foreign_node
-    mark_corners(is_used, [block.data[is_kept[rows]] for block, rows in with_rows(mesh.cells)])
+    mark_corners(
+        is_used, [block.data[is_kept[rows]] for block, rows in iterate_block_rows(mesh.cells)]
+    )
     if piece.ghost_levels and mesh.cells:
         corners = [block.data for block in mesh.cells]
         is_kept = np.concatenate(_find_cells_within_layers(corners, is_used, piece.ghost_levels))
     nodes, cells = np.flatnonzero(is_used), np.flatnonzero(is_kept)
     new_positions = np.cumsum(is_used) - 1
     blocks = [
-        CellBlock(block.type, frozen(new_positions[block.data[is_kept[rows]]]))
-        for block, rows in with_rows(mesh.cells)
+        CellBlock(block.type, freeze(new_positions[block.data[is_kept[rows]]]))
+        for block, rows in iterate_block_rows(mesh.cells)
         if is_kept[rows].any()
     ]
     trimmed = Mesh(
-        points=frozen(mesh.points[nodes]),
+        points=freeze(mesh.points[nodes]),
         box=mesh.box,
         cells=blocks,
-        point_data={name: frozen(array[nodes]) for name, array in mesh.point_data.items()},
-        cell_data={name: frozen(array[cells]) for name, array in mesh.cell_data.items()},
+        point_data={name: freeze(array[nodes]) for name, array in mesh.point_data.items()},
+        cell_data={name: freeze(array[cells]) for name, array in mesh.cell_data.items()},
         global_node_ids=_take_global_ids(mesh.global_node_ids, nodes),
         global_cell_ids=_take_global_ids(mesh.global_cell_ids, cells),
-        ghosts=piece.ghost_flags(is_foreign_cell[cells], is_foreign_node[nodes]),
+        ghosts=piece.make_ghost_flags(is_foreign_cell[cells], is_foreign_node[nodes]),
     )
     return Trimmed(trimmed, nodes, cells)
 
 
 def _take_global_ids(ids: GlobalIds, rows: IntArray) -> GlobalIds:
-    return ids._replace(numbers=frozen(ids.numbers[rows]))
+    return ids._replace(numbers=freeze(ids.numbers[rows]))

@@ -13,7 +13,7 @@ import numpy as np
 from ..base.arrays import FloatArray
 from ..base.shapes import WEDGE
 from .mesh import CellBlock
-from .quality import count_inverted_cells, sample_of
+from .quality import count_inverted_cells, sample_cells
 
 
 def reverse_prisms(blocks: Sequence[CellBlock]) -> list[CellBlock]:
@@ -35,7 +35,7 @@ def wind_prisms_as_in_dumps(blocks: Sequence[CellBlock], points: FloatArray) -> 
     prisms = [block.data for block in blocks if block.type == WEDGE.name and len(block.data)]
     if not prisms:
         return list(blocks)
-    sample = sample_of(CellBlock(WEDGE.name, np.concatenate(prisms)))
+    sample = sample_cells(CellBlock(WEDGE.name, np.concatenate(prisms)))
     if sample.data.dtype.kind not in "iu" or sample.data.max() >= len(points):
         return list(blocks)  # the Writer explains what is wrong with such corners
     (reversed_sample,) = reverse_prisms([sample])

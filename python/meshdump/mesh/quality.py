@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import BoolArray, FloatArray, IntArray, frozen
+from ..base.arrays import BoolArray, FloatArray, IntArray, freeze
 from ..base.shapes import HEXAHEDRON, QUAD, SHAPES, WEDGE
 from .mesh import CellBlock, get_corners
 
@@ -45,7 +45,7 @@ class _EdgePair(NamedTuple):
     tolerance: FloatArray
 
 
-def bad_cells(block: CellBlock, points: FloatArray) -> dict[str, BoolArray]:
+def find_bad_cells(block: CellBlock, points: FloatArray) -> dict[str, BoolArray]:
     """Return masks of the faulty cells, under the keys "inverted" and "degenerate".
 
     A cell is degenerate if it is flat or lists a node twice, and is not inverted. The geometry of a
@@ -63,10 +63,10 @@ def bad_cells(block: CellBlock, points: FloatArray) -> dict[str, BoolArray]:
 
 
 def count_inverted_cells(block: CellBlock, points: FloatArray) -> int:
-    return int(np.count_nonzero(bad_cells(block, points)["inverted"]))
+    return int(np.count_nonzero(find_bad_cells(block, points)["inverted"]))
 
 
-def sample_of(block: CellBlock) -> CellBlock:
+def sample_cells(block: CellBlock) -> CellBlock:
     """Return at most _SAMPLED_CELLS evenly spaced cells of the block.
 
     Judging all cells of a large mesh would take longer than reading them.
@@ -75,11 +75,11 @@ def sample_of(block: CellBlock) -> CellBlock:
     return block._replace(data=block.data[::stride])
 
 
-def inverted_cells_remarks(blocks: Sequence[CellBlock], points: FloatArray) -> list[str]:
+def describe_inverted_cells(blocks: Sequence[CellBlock], points: FloatArray) -> list[str]:
     """Return a remark for the summary on each block in which a sample has inverted cells."""
     remarks = []
     for block in blocks:
-        sample = sample_of(block)
+        sample = sample_cells(block)
         if count := count_inverted_cells(sample, points):
             is_whole_block = len(sample.data) == len(block.data)
             kind = block.type if is_whole_block else f"sampled {block.type}"
@@ -144,7 +144,7 @@ def _judge_faces(block: CellBlock, points: FloatArray) -> tuple[BoolArray, BoolA
     return inverted, flat
 
 
-def could_be_twisted(block: CellBlock, points: FloatArray) -> bool:
+def is_in_x_fastest_order(block: CellBlock, points: FloatArray) -> bool:
     """Tell whether every cell is a parallelogram or parallelepiped listed with x running fastest.
 
     LAMMPS lists corners so in a triclinic box. VTK expects them to go round each face, and would
@@ -168,16 +168,16 @@ def is_twisted(block: CellBlock, points: FloatArray) -> bool:
     Cells that are flat to within rounding fit either order, so at least one cell must have edges
     that are clearly longer than the rounding.
     """
-    if not could_be_twisted(block, points):
+    if not is_in_x_fastest_order(block, points):
         return False
     edges = _compute_edge_pair(points, block.data[:, _PARALLEL_EDGES[0]])
     lengths = np.linalg.norm(edges.first + edges.second, axis=1)
     return bool((lengths > 2 * np.linalg.norm(edges.tolerance, axis=1)).any())
 
 
-def reordered(block: CellBlock) -> CellBlock:
+def untwist_cells(block: CellBlock) -> CellBlock:
     """Return twisted quads or hexahedra with their corners in VTK's order."""
-    return block._replace(data=frozen(block.data.take(_REPAIRED_ORDER[block.type], axis=1)))
+    return block._replace(data=freeze(block.data.take(_REPAIRED_ORDER[block.type], axis=1)))
 
 
 def _compute_edge_pair(points: FloatArray, corners: IntArray) -> _EdgePair:

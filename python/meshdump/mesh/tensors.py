@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import FloatArray, NumberArray, frozen
+from ..base.arrays import FloatArray, NumberArray, freeze
 
 # Axes name, for each column of data, the row and column of the matrix that it fills, as in "xy".
 Axes = tuple[str, ...]
@@ -48,7 +48,7 @@ class Tensor(NamedTuple):
         for index, pair in enumerate(order):
             mirrored = column_by_axes.get(pair[::-1], 0)
             arranged[:, index] = column_by_axes.get(pair, mirrored)
-        return frozen(arranged)
+        return freeze(arranged)
 
 
 class Components(NamedTuple):

@@ -15,12 +15,12 @@ from ..case.dialects import VOCABULARY, make_dialect
 from ..case.kinds import CaseKind
 from ..dialect.interface import Dialect, StepRequest
 from ..itemfile.catalog import Catalog, scan_file
-from ..itemfile.entry import Entry, Parts, by_layout
+from ..itemfile.entry import Entry, Parts, group_by_layout
 from ..itemfile.paths import expand
-from ..itemfile.reading import check_rows, faults_in, ids_and_lines, read_sorted
+from ..itemfile.reading import check_rows, find_row_faults, read_ids_and_lines, read_sorted
 from ..itemfile.spans import TableSource
-from ..mesh.mesh import Mesh, with_rows
-from ..mesh.quality import bad_cells
+from ..mesh.mesh import Mesh, iterate_block_rows
+from ..mesh.quality import find_bad_cells
 from ..options import Options
 from ..selection.snapshots import SnapshotReader
 
@@ -140,16 +140,16 @@ class Audit:
         except MeshDumpError as error:
             yield error
             if not entry.layout.fault:
-                yield from _limit_problems(faults_in(self._storage, entry), entry)
+                yield from _limit_problems(find_row_faults(self._storage, entry), entry)
 
     def _check_cell_shapes(self, dialect: Dialect, timestep: int, mesh: Mesh) -> Iterator[Problem]:
         """Yield an error for each element of a bad shape, at the line that defines it."""
-        entries = dialect.mesh_entries(timestep)
-        for block, rows in with_rows(mesh.cells):
+        entries = dialect.list_mesh_entries(timestep)
+        for block, rows in iterate_block_rows(mesh.cells):
             parts = tuple(entry for entry in entries if entry.layout.kind == block.type)
             if not parts:
                 continue
-            for defect, has_defect in bad_cells(block, mesh.points).items():
+            for defect, has_defect in find_bad_cells(block, mesh.points).items():
                 bad_ids = mesh.cell_data["element_id"][rows][has_defect]
                 if not len(bad_ids):
                     continue
@@ -161,9 +161,9 @@ class Audit:
         self, entry: Entry, bad_ids: NumberArray, defect: str, timestep: int
     ) -> Iterator[MeshDumpError]:
         """Yield an error with the line number for each row of the entry that has a bad id."""
-        ids, lines = ids_and_lines(self._storage, entry)
+        ids, lines = read_ids_and_lines(self._storage, entry)
         for row in np.flatnonzero(np.isin(ids, bad_ids)):
-            yield entry.error(
+            yield entry.make_error(
                 f"element {ids[row]} is {defect} at timestep {timestep}",
                 "Check the order of its corners, and where its nodes are.",
                 int(lines[row]),
@@ -172,7 +172,7 @@ class Audit:
     def _drop_duplicates(self, dialect: Dialect, entries: Parts) -> Iterator[Entry]:
         """Leave out the duplicates among entries of one kind, which may be of several steps."""
         for _, step_entries in groupby(entries, lambda entry: entry.timestep):
-            yield from dialect.timeline.kept(tuple(step_entries), self._source)
+            yield from dialect.timeline.drop_duplicates(tuple(step_entries), self._source)
 
 
 def list_audits(kind: CaseKind, paths: Sequence[str], options: Options) -> list[Audit]:
@@ -202,12 +202,12 @@ def _check_values(dialect: Dialect, request: StepRequest) -> Iterator[Problem]:
     """Join a step's node and element values to its mesh, and yield the error if either fails."""
     for owner in dialect.value_kinds:
         try:
-            all_entries = dialect.value_entries(owner).get(request.timestep, ())
-            entries = dialect.timeline.kept(all_entries, request.source)
+            all_entries = dialect.get_value_entries(owner).get(request.timestep, ())
+            entries = dialect.timeline.drop_duplicates(all_entries, request.source)
             if owner == "node":
-                dialect.read(request._replace(node_tables=by_layout(entries)))
+                dialect.read(request._replace(node_tables=group_by_layout(entries)))
             else:
-                dialect.read(request._replace(element_tables=by_layout(entries)))
+                dialect.read(request._replace(element_tables=group_by_layout(entries)))
         except MeshDumpError as error:
             yield error
 
@@ -216,6 +216,6 @@ def _limit_problems(problems: Iterator[MeshDumpError], entry: Entry) -> Iterator
     """Yield problems up to the limit for one entry, and then one that says if there are more."""
     yield from islice(problems, _MAX_PROBLEMS_PER_ENTRY)
     if next(problems, None):
-        yield entry.error(
+        yield entry.make_error(
             f"only {_MAX_PROBLEMS_PER_ENTRY} problems of a kind are counted in this entry", ""
         )

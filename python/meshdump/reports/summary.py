@@ -6,11 +6,11 @@ import math
 from collections.abc import Mapping
 from typing import TypedDict
 
-from ..base.arrays import FloatArray, bounds_of, box_around
+from ..base.arrays import FloatArray, compute_bounds, merge_boxes
 from ..base.shapes import SHAPES
 from ..case.case import Case
 from ..dialect.interface import Counts
-from ..itemfile.entry import spelled
+from ..itemfile.entry import format_label
 from ..itemfile.spans import TableSource
 from ..selection.columns import Column, Columns
 from ..selection.snapshots import SnapshotReader
@@ -52,10 +52,10 @@ def summarise(reader: SnapshotReader, source: TableSource) -> Summary:
     reader.steps.require_steps()
     timesteps = reader.steps.timesteps
     for timestep in timesteps:
-        for entry in reader.entries(timestep):
+        for entry in reader.list_entries(timestep):
             entry.check()
-    counts = [reader.dialect.counts(timestep, source) for timestep in timesteps]
-    first_frame = reader.frame(0, is_for_paraview=False)
+    counts = [reader.dialect.count_nodes_and_cells(timestep, source) for timestep in timesteps]
+    first_frame = reader.read_frame(0, is_for_paraview=False)
     first = first_frame.snapshot
     generic_shape = "cell"
     if first.cells and not reader.options.true_shapes:
@@ -69,9 +69,11 @@ def summarise(reader: SnapshotReader, source: TableSource) -> Summary:
         "elements": _find_element_ranges(counts, generic_shape),
         "node_arrays": _map_arrays_to_columns(reader.node_arrays),
         "element_arrays": _map_arrays_to_columns(reader.element_arrays),
-        "box": _replace_non_finite(box_around([reader.dialect.box(step) for step in timesteps])),
-        "bounds": _replace_non_finite(bounds_of(first.points)),
-        "meanings": dict(reader.log_facts.meanings()),
+        "box": _replace_non_finite(
+            merge_boxes([reader.dialect.find_box(step) for step in timesteps])
+        ),
+        "bounds": _replace_non_finite(compute_bounds(first.points)),
+        "meanings": dict(reader.log_facts.describe_columns()),
         "remarks": [*_list_remarks(reader), *first_frame.findings],
     }
 
@@ -97,14 +99,16 @@ def _find_element_ranges(counts: list[Counts], generic_shape: str) -> dict[str, 
 def _list_remarks(reader: SnapshotReader) -> list[str]:
     """Return sentences on the dump and its log, and on times and names that go unused."""
     dialect, last = reader.dialect, reader.steps.timesteps[-1]
-    remarks = [*dialect.remarks(), *reader.log_facts.remarks(), *reader.remarks()]
+    remarks = [*dialect.list_remarks(), *reader.log_facts.list_remarks(), *reader.list_remarks()]
     if reader.options.names_from_log:
-        remarks += reader.log_facts.remarks_on_names()
-    states_time = any(entry.times for entry in dialect.timeline.entries_at(last))
-    if not reader.options.real_time and (states_time or reader.log_facts.time_at(last) is not None):
+        remarks += reader.log_facts.list_remarks_on_names()
+    states_time = any(entry.times for entry in dialect.timeline.list_entries_at(last))
+    if not reader.options.real_time and (
+        states_time or reader.log_facts.find_time(last) is not None
+    ):
         remarks.append("Real Time is off, but the steps have times.")
     for columns in (reader.node_arrays.columns, reader.element_arrays.columns):
-        if offered := columns.offered_names():
+        if offered := columns.find_offered_names():
             pairs = ", ".join(f"{number}={name}" for number, name in offered.items())
             remarks.append(
                 f"The header has {columns.owner} value names that are not in use: {pairs}. "
@@ -119,7 +123,7 @@ def _find_range(counts: list[int]) -> list[int]:
 
 def _map_arrays_to_columns(arrays: ValueArrays) -> dict[str, list[int]]:
     """Return the numbers of the columns that each shown array is made of."""
-    return {name: arrays.columns.column_numbers(name) for name in arrays.shown}
+    return {name: arrays.columns.list_column_numbers(name) for name in arrays.shown}
 
 
 def _replace_non_finite(numbers: FloatArray) -> list[float | None]:
@@ -127,34 +131,40 @@ def _replace_non_finite(numbers: FloatArray) -> list[float | None]:
     return [number if math.isfinite(number) else None for number in numbers.tolist()]
 
 
-def advice_for(reader: SnapshotReader) -> str:
+def choose_advice(reader: SnapshotReader) -> str:
     """Return the first thing that the user should do to get a good picture, or ""."""
     timesteps = reader.steps.timesteps
-    if reader.advice or len(timesteps) < 2 or not reader.log_facts.starts_with_zeros(timesteps[0]):
+    if (
+        reader.advice
+        or len(timesteps) < 2
+        or not reader.log_facts.has_placeholder_zeros(timesteps[0])
+    ):
         return reader.advice
     return "Averages start at 0: after Apply, press Last Frame, then Rescale to Data Range."
 
 
-def columns_of_arrays(reader: SnapshotReader) -> dict[str, dict[str, list[int]]]:
+def list_columns_of_arrays(reader: SnapshotReader) -> dict[str, dict[str, list[int]]]:
     """Return the column numbers of each shown array, by "POINTS" or "CELLS" and then by name.
 
     A point average has the negated numbers of its cell array, which tells it from a node's array.
     """
     nodes = _map_arrays_to_columns(reader.node_arrays)
     elements = _map_arrays_to_columns(reader.element_arrays)
-    averages = {name: [-number for number in elements[name]] for name in reader.averaged}
+    averages = {name: [-number for number in elements[name]] for name in reader.averaged_arrays}
     return {"POINTS": nodes | averages, "CELLS": elements}
 
 
-def overview(reader: SnapshotReader, source: TableSource) -> list[str]:
+def describe_dump(reader: SnapshotReader, source: TableSource) -> list[str]:
     """Return the panel's lines on the selected steps, of which there must be at least one."""
     timesteps = reader.steps.timesteps
     sampled_step = timesteps[-1] if timesteps[-1] != reader.dialect.timesteps[-1] else None
     return [
         _describe_steps(reader),
-        _describe_counts(reader.dialect.counts(timesteps[0], source), reader.dialect.name),
+        _describe_counts(
+            reader.dialect.count_nodes_and_cells(timesteps[0], source), reader.dialect.name
+        ),
         *_describe_columns(
-            reader.element_arrays.columns, reader.log_facts.meanings(), sampled_step
+            reader.element_arrays.columns, reader.log_facts.describe_columns(), sampled_step
         ),
         *_describe_columns(reader.node_arrays.columns, {}, sampled_step),
         *_list_remarks(reader),
@@ -199,7 +209,7 @@ def _describe_columns(
     columns: Columns, meanings: Mapping[str, str], timestep: int | None
 ) -> list[str]:
     """List the columns, with samples from this step, or else from the last one in the files."""
-    listed = columns.listed()
+    listed = columns.list_columns()
     if not listed:
         return []
     shown = listed[:_MAX_LISTED_COLUMNS]
@@ -208,11 +218,11 @@ def _describe_columns(
             column._replace(sample=_find_sample(columns, column, timestep)) for column in shown
         ]
     number_width = len(str(shown[-1].number))
-    name_width = min(max(len(spelled(column.label)) for column in shown), _MAX_NAME_WIDTH)
+    name_width = min(max(len(format_label(column.label)) for column in shown), _MAX_NAME_WIDTH)
     lines = [f"{columns.owner.title()} column, name, sample:"]
     for number, label, sample, header in shown:
         meaning = f"  {meanings[header]}" if header in meanings else ""
-        row = f" {number:>{number_width}}  {spelled(label):{name_width}}  {sample}{meaning}"
+        row = f" {number:>{number_width}}  {format_label(label):{name_width}}  {sample}{meaning}"
         lines.append(TableRow(row))
     if len(listed) > len(shown):
         lines.append(f" and {len(listed) - len(shown):,} more")
@@ -222,9 +232,9 @@ def _describe_columns(
 def _find_sample(columns: Columns, column: Column, timestep: int) -> str:
     """Return the column's word in the first row of its latest table up to this step."""
     name, component = column.label
-    for source in columns.sources(name, timestep, hold=True)[max(component, 1) - 1]:
+    for source in columns.find_sources(name, timestep, hold=True)[max(component, 1) - 1]:
         for entry in columns.entries[source.table.timestep]:
-            if entry.rows and columns.key_of((entry,)) == source.table:
+            if entry.rows and columns.get_table_key((entry,)) == source.table:
                 words = entry.first_row.decode(errors="replace").split()
                 place = entry.layout.value_places[source.column]
                 return words[place].rstrip(",") if place < len(words) else ""
@@ -248,5 +258,5 @@ def describe_parts(case: Case) -> list[str]:
             arrays[_MAX_LISTED_ARRAYS:] = ["..."]
         lines.append(f"{part.name.title()}: {', '.join(arrays) or reader.dialect.name}")
         if reader.options.names_from_log:
-            lines += reader.log_facts.remarks_on_names()
+            lines += reader.log_facts.list_remarks_on_names()
     return lines

@@ -12,9 +12,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from ..base.errors import MeshDumpError, quoted
+from ..base.errors import MeshDumpError, quote_input
 from ..dialect.interface import LogFacts
-from ..itemfile.entry import ID, Entry, Label, Layout, Parts, spelled
+from ..itemfile.entry import ID, Entry, Label, Layout, Parts, format_label
 from ..mesh.mesh import GHOST_ARRAY
 from ..options import NameTable
 from .names import NamedRange, ValueColumns, check_name, parse_name_table
@@ -62,7 +62,7 @@ class _LayoutUse:
     @cached_property
     def header_words(self) -> tuple[str, ...]:
         """The header's word for each value column, even where that is only offered as a name."""
-        return tuple(map(spelled, self.layout.labels)) or self.layout.header
+        return tuple(map(format_label, self.layout.labels)) or self.layout.header
 
 
 class Columns:
@@ -137,7 +137,7 @@ class Columns:
         for use in self._uses.values():
             for (name, component), column in use.column_of.items():
                 if column < len(use.layout.labels):
-                    header = spelled(use.layout.labels[column])
+                    header = format_label(use.layout.labels[column])
                     if header == f"{name}[{component - 1}]":
                         counted_from_0[header] = (name, component)
         return counted_from_0 | self.labels_from_log
@@ -148,17 +148,19 @@ class Columns:
             return _find_latest(self._timesteps, timestep)
         return timestep if timestep in self.entries else None
 
-    def key_of(self, parts: Parts) -> TableKey:
+    def get_table_key(self, parts: Parts) -> TableKey:
         timestep, layout = parts[0].timestep, parts[0].layout
-        return TableKey(timestep, self._uses[layout, self._log_facts.naming_at(timestep)].number)
+        return TableKey(
+            timestep, self._uses[layout, self._log_facts.get_naming_id(timestep)].number
+        )
 
-    def sources(self, name: str, timestep: int, hold: bool) -> list[list[ColumnSource]]:
+    def find_sources(self, name: str, timestep: int, hold: bool) -> list[list[ColumnSource]]:
         """Return for each component of an array the columns that give its values at a step."""
         return [
             self._find_component_sources(label, timestep, hold) for label in self._list_labels(name)
         ]
 
-    def column_numbers(self, name: str) -> list[int]:
+    def list_column_numbers(self, name: str) -> list[int]:
         """Return an array's column numbers as users count them, in the first layout that has it."""
         for use in self._uses.values():
             labels = [label for label in self._list_labels(name) if label in use.column_of]
@@ -196,11 +198,13 @@ class Columns:
         numbers = {header: number for number, header in enumerate(headers)}
         translations = set()
         for naming in self._labels_by_naming:
-            names = {columns: name for name, columns in self._log_facts.arrays(naming, numbers, ())}
+            names = {
+                columns: name for name, columns in self._log_facts.name_arrays(naming, numbers, ())
+            }
             translations.add(tuple(names.get((header,), header) for header in headers))
         return translations.pop() if len(translations) == 1 else tuple(headers)
 
-    def listed(self) -> list[Column]:
+    def list_columns(self) -> list[Column]:
         """Return all value columns, sorted by number, each with a sample value.
 
         The samples are from the last step that has rows, since many fields start as zeros.
@@ -215,10 +219,10 @@ class Columns:
                 key = (use.user_numbers[column], label)
                 samples[key] = sample or samples.get(key, "")
                 if column < len(use.layout.labels):
-                    headers[key] = spelled(use.layout.labels[column])
+                    headers[key] = format_label(use.layout.labels[column])
         return [Column(*key, samples[key], headers.get(key, "")) for key in sorted(samples)]
 
-    def offered_names(self) -> dict[int, str]:
+    def find_offered_names(self) -> dict[int, str]:
         """Return the header words that could name the unnamed columns, by column number.
 
         They come from headers that do not start with "id", and so give no labels themselves.
@@ -255,7 +259,7 @@ class Columns:
 
     def _record_uses(self, timestep: int) -> list[_LayoutUse]:
         """Record the layouts of a step's entries, and return the use of each distinct one."""
-        uses, naming = [], self._log_facts.naming_at(timestep)
+        uses, naming = [], self._log_facts.get_naming_id(timestep)
         for entry in self.entries[timestep]:
             use = self._uses.get((entry.layout, naming))
             if use is None:
@@ -296,7 +300,7 @@ class Columns:
         for use in self._uses.values():
             numbers.update(use.user_numbers)
             for label, number in zip(use.layout.labels, use.user_numbers):
-                by_header.setdefault(spelled(label), number)
+                by_header.setdefault(format_label(label), number)
         is_id_first = all(layout.form.roles.startswith(ID) for layout, _ in self._uses)
         how_to_count = "The id is column 1." if is_id_first else "A row starts with column 1."
         return ValueColumns(sorted(numbers), by_header, how_to_count)
@@ -310,7 +314,7 @@ class Columns:
                     use.first.check()  # A faulty header is the likelier cause.
                 raise named.make_error(
                     f"no step has {self.owner} value column {named.last}, "
-                    f"named {quoted(named.name)}",
+                    f"named {quote_input(named.name)}",
                     f"{known.how_to_count} The widest {self.owner} values have {widest}.",
                 )
 
@@ -327,7 +331,7 @@ class Columns:
         }
         taken = {*self.fixed, GHOST_ARRAY, *free, *(named.name for named in self.named)}
         labels = {}
-        for name, headers in self._log_facts.arrays(naming, free, taken):
+        for name, headers in self._log_facts.name_arrays(naming, free, taken):
             for component, header in enumerate(headers, 1):
                 label = (name, component if len(headers) > 1 else 0)
                 if header is None:
@@ -355,7 +359,7 @@ class Columns:
         from_log = self._labels_by_naming[use.naming]
         renamed: dict[int, Label] = {}
         for column, number in enumerate(use.user_numbers):
-            header = spelled(in_header[column]) if column in in_header else ""
+            header = format_label(in_header[column]) if column in in_header else ""
             label = user_labels.get(header) or user_labels.get(number) or from_log.get(header)
             if label:
                 renamed[column] = label
@@ -374,7 +378,7 @@ class Columns:
             try:
                 check_name(name)
             except MeshDumpError as error:
-                raise use.first.error(error.cause, error.remedy) from None
+                raise use.first.make_error(error.cause, error.remedy) from None
             is_scalar = self._is_scalar.setdefault(name, component == 0)
             if name in reserved or label in use.column_of or is_scalar != (component == 0):
                 raise self._make_name_clash_error(name, use, column)
@@ -383,11 +387,11 @@ class Columns:
 
     def _make_name_clash_error(self, name: str, use: _LayoutUse, column: int) -> MeshDumpError:
         """Return an error at the name table's row that gives the name, or else at the header."""
-        cause = f"two {self.owner} arrays have the name {quoted(name)}"
+        cause = f"two {self.owner} arrays have the name {quote_input(name)}"
         for named in reversed(self.named):
             if named.name == name:
                 return named.make_error(cause, "Choose another name.")
-        return use.first.error(cause, f"Give column {use.user_numbers[column]} another name.")
+        return use.first.make_error(cause, f"Give column {use.user_numbers[column]} another name.")
 
 
 def _map_user_labels(ranges: Sequence[NamedRange]) -> dict[int | str, Label]:
@@ -427,6 +431,6 @@ def _group_vector_labels(labels: dict[int, Label]) -> dict[int, Label]:
             return name, number + 1
         if name in vectors:
             return name, number
-        return spelled((name, number)), 0
+        return format_label((name, number)), 0
 
     return {column: relabel(*label) for column, label in labels.items()}

@@ -10,12 +10,12 @@ from itertools import compress
 
 import numpy as np
 
-from ..base.arrays import BoolArray, NumberArray, frozen
+from ..base.arrays import BoolArray, NumberArray, freeze
 from ..base.errors import MeshDumpError, MeshDumpWarning
 from ..base.expression import Expression
 from ..dialect.interface import Dialect, LogFacts
 from ..itemfile.entry import Label
-from ..mesh.mesh import CellBlock, with_rows
+from ..mesh.mesh import CellBlock, iterate_block_rows
 from ..options import Options
 
 _PLAIN_NAME = re.compile(r"\w+(\[[0-9]+\])?")
@@ -25,12 +25,12 @@ _BUILT_IN = {"id": "element_id", "type": "element_type"}
 _TIME_TOLERANCE = 1e-14
 
 
-def matching_timesteps(text: str, timesteps: Sequence[int]) -> BoolArray:
+def match_timesteps(text: str, timesteps: Sequence[int]) -> BoolArray:
     """Return a mask of the timesteps that pass a time filter, an expression in $t."""
     expression = Expression(text)
     for variable in expression.variables:
         if variable != "t":
-            raise expression.error(
+            raise expression.make_error(
                 f"uses ${variable}", "A time filter knows only $t, the timestep."
             )
     return expression.select({"t": np.array(timesteps, np.int64)}, len(timesteps))
@@ -63,7 +63,7 @@ class ElementFilter:
                 self._array_of[variable], self._component_of[variable] = aliases[name]
             elif name not in array_names and name not in _BUILT_IN.values():
                 known = [f"${n}" if _PLAIN_NAME.fullmatch(n) else f"${{{n}}}" for n in array_names]
-                raise self._expression.error(
+                raise self._expression.make_error(
                     f"uses ${variable}, which is no element array",
                     f"Known are {', '.join(['$id', '$type', *known[:20]])}.",
                 )
@@ -77,7 +77,7 @@ class ElementFilter:
             if name in array_names
         ]
 
-    def matches(self, cell_data: Mapping[str, NumberArray]) -> BoolArray:
+    def match_cells(self, cell_data: Mapping[str, NumberArray]) -> BoolArray:
         """Return a mask of the cells that pass the filter. `cell_data` must have element_id."""
         values = {variable: cell_data[name] for variable, name in self._array_of.items()}
         for variable, component in self._component_of.items():
@@ -89,17 +89,17 @@ class ElementFilter:
 def keep_chosen_cells(cells: Sequence[CellBlock], chosen: BoolArray) -> list[CellBlock]:
     """Return the cells that a mask over all blocks marks, leaving out blocks that become empty."""
     blocks = []
-    for block, rows in with_rows(cells):
+    for block, rows in iterate_block_rows(cells):
         data = block.data[chosen[rows]]
         if len(data):
-            blocks.append(CellBlock(block.type, frozen(data)))
+            blocks.append(CellBlock(block.type, freeze(data)))
     return blocks
 
 
 def find_real_time(dialect: Dialect, log_facts: LogFacts, timestep: int) -> float | None:
     """Return a step's simulated time from its ITEM: TIME, or else from the log, or else None."""
-    written = dialect.timeline.time_at(timestep)
-    return log_facts.time_at(timestep) if written is None else written
+    written = dialect.timeline.read_time(timestep)
+    return log_facts.find_time(timestep) if written is None else written
 
 
 def _drop_steps_with_lost_times(
@@ -112,7 +112,7 @@ def _drop_steps_with_lost_times(
     """
     lost = {}
     for timestep in timesteps:
-        for entry in dialect.timeline.entries_at(timestep):
+        for entry in dialect.timeline.list_entries_at(timestep):
             if entry.follows_hole and find_real_time(dialect, log_facts, timestep) is None:
                 lost[timestep] = entry
     if not lost or all(find_real_time(dialect, log_facts, step) is None for step in timesteps):
@@ -132,7 +132,9 @@ def _list_real_times(
     for number, timestep in enumerate(timesteps):
         time = find_real_time(dialect, log_facts, timestep)
         if time is None:
-            cause = f"timestep {timestep} has no real time: {log_facts.why_no_time(timestep)}"
+            cause = (
+                f"timestep {timestep} has no real time: {log_facts.explain_missing_time(timestep)}"
+            )
         elif times and time <= times[-1]:
             before = f"{times[-1]!r} at timestep {timesteps[number - 1]}"
             cause = f"the time does not rise: it is {before}, and {time!r} at timestep {timestep}"
@@ -145,7 +147,7 @@ def _list_real_times(
                 "No step has one. "
                 "Turn off Real Time, and give the length of a timestep in Time Step Size."
             )
-        raise dialect.timeline.entries_at(timestep)[0].error(cause, remedy)
+        raise dialect.timeline.list_entries_at(timestep)[0].make_error(cause, remedy)
     log_facts.warn_of_assumptions(timesteps)
     return times
 
@@ -153,7 +155,7 @@ def _list_real_times(
 def select_timesteps(timesteps: Sequence[int], options: Options) -> list[int]:
     """Return the timesteps that pass the time filter, and of those every Nth by the stride."""
     if options.time_filter.strip():
-        timesteps = list(compress(timesteps, matching_timesteps(options.time_filter, timesteps)))
+        timesteps = list(compress(timesteps, match_timesteps(options.time_filter, timesteps)))
     return list(timesteps[:: options.time_stride])
 
 
@@ -200,12 +202,12 @@ class StepSelection:
                 "Use smaller timesteps or step size, or select steps that lie further apart.",
             )
 
-    def index_at_timestep(self, timestep: float) -> int:
+    def find_index_at_timestep(self, timestep: float) -> int:
         """Return the index of the last step at or before this timestep, or 0 if there is none."""
         self.require_steps()
         return max(bisect_right(self.timesteps, timestep) - 1, 0)
 
-    def index_at_time(self, time: float) -> int:
+    def find_index_at_time(self, time: float) -> int:
         """Return the index of the last step at or before this time, or 0 if there is none.
 
         A time that falls short of a step's time only by rounding counts as that step's.

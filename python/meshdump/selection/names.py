@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ..base import limits
-from ..base.errors import MeshDumpError, quoted
+from ..base.errors import MeshDumpError, quote_input
 from ..options import NameTable
 
 _RANGE = re.compile(r"\s*([0-9]{1,9})\s*(?:[-\u2013]\s*([0-9]{1,9})\s*)?")
@@ -32,7 +32,7 @@ def check_name(name: str) -> None:
     """Raise unless the name is text that is not blank and can be written to an XML file."""
     if not isinstance(name, str) or not name.strip() or _NOT_IN_XML.search(name):
         raise MeshDumpError(
-            f"{quoted(str(name))} cannot name an array",
+            f"{quote_input(str(name))} cannot name an array",
             "Use text that is not empty and has no control characters.",
         )
 
@@ -58,7 +58,7 @@ def parse_name_table(owner: str, table: NameTable, known: ValueColumns) -> list[
     return ranges
 
 
-def header_names(columns: str, by_header: Mapping[str, int]) -> tuple[str, ...]:
+def expand_header_names(columns: str, by_header: Mapping[str, int]) -> tuple[str, ...]:
     """Return the header's names that a name, f[*], f[2-4] or first-last stands for, if any."""
     if columns in by_header:
         return (columns,)
@@ -93,7 +93,7 @@ def _parse_row(
     elif match := _RANGE.fullmatch(columns):
         first, last = int(match[1]), int(match[2] or match[1])
     else:
-        headers = header_names(columns, known.by_header)
+        headers = expand_header_names(columns, known.by_header)
         numbers = [known.by_header[header] for header in headers] or [0]
         first, last = min(numbers), max(numbers)
     # Columns beyond the widest table are reported later, with a message of their own.
@@ -103,7 +103,7 @@ def _parse_row(
     is_valid = is_range and (bool(headers) or set(present) <= set(known.numbers))
     if not is_valid:
         raise MeshDumpError(
-            f"{quoted(columns)} is not a value column or a range of them",
+            f"{quote_input(columns)} is not a value column or a range of them",
             f"Write a number, a name from the header, or a range such as 3-5. {known.how_to_count}",
         )
     check_name(name)
@@ -111,7 +111,7 @@ def _parse_row(
         if first <= other.last and other.first <= last:
             raise MeshDumpError(
                 f"column {max(first, other.first)} is named twice, "
-                f"{quoted(other.name)} and {quoted(name)}",
+                f"{quote_input(other.name)} and {quote_input(name)}",
                 "Give each column one name.",
             )
     return NamedRange(first, last, name, place, headers)

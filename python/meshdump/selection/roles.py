@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import NumberArray, frozen, in_three_dimensions
+from ..base.arrays import NumberArray, freeze, pad_to_3d
 from ..dialect.interface import Dialect
 from ..mesh.tensors import Components
 from ..snapshot import Roles
@@ -99,7 +99,7 @@ def add_padded_vectors(arrays: dict[str, NumberArray], vectors: PaddedVectors) -
     """Build each vector from its arrays, and add it to `arrays` with the shape (n, 3)."""
     for vector, names in vectors.items():
         columns = np.column_stack([arrays[name] for name in names]).astype(float, copy=False)
-        arrays[vector] = frozen(in_three_dimensions(columns))
+        arrays[vector] = freeze(pad_to_3d(columns))
 
 
 def _choose_roles_among(arrays: RoleCandidates, dialect: Dialect) -> dict[str, str]:

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import BoolArray, NumberArray, frozen
-from ..base.cache import Same, Slot
+from ..base.arrays import BoolArray, NumberArray, freeze
+from ..base.cache import SameObject, Slot
 from ..base.errors import MeshDumpError, MeshDumpWarning
 from ..dialect.interface import Dialect, Step, StepRequest, Values
-from ..itemfile.entry import UNKNOWN, Entry, Parts, by_layout
+from ..itemfile.entry import UNKNOWN, Entry, Parts, group_by_layout
 from ..itemfile.spans import TableSource
 from ..mesh.averages import Averager
 from ..mesh.global_ids import GlobalIds
-from ..mesh.mesh import ELEMENT_ARRAYS, GHOST_ARRAY, NODE_ARRAYS, CellBlock, Mesh, cell_count
-from ..mesh.piece import WHOLE, Piece, Trimmed, without_margin
+from ..mesh.mesh import ELEMENT_ARRAYS, GHOST_ARRAY, NODE_ARRAYS, CellBlock, Mesh, count_cells
+from ..mesh.piece import WHOLE, Piece, Trimmed, trim_margin
 from ..mesh.tensors import Components
 from ..options import Options
 from ..snapshot import Frame, Roles, Snapshot, describe_components
@@ -60,10 +60,10 @@ class SnapshotReader:
             steps = find_times(dialect, select_timesteps(dialect.timesteps, options), options)
         self.steps = steps
         self._mesh_options = options.of_mesh
-        self.advice = self.log_facts.advice(options.of_mesh)
+        self.advice = self.log_facts.advise_on_missing_input(options.of_mesh)
         hold = options.missing_values == "hold"
-        entries = self.dialect.value_entries
-        more_cell_arrays = self.dialect.more_cell_arrays(options.of_mesh)
+        entries = self.dialect.get_value_entries
+        more_cell_arrays = self.dialect.list_extra_cell_arrays(options.of_mesh)
         cell_arrays = (*ELEMENT_ARRAYS, *more_cell_arrays)
         nodes = Columns("node", entries("node"), options.node_names, NODE_ARRAYS)
         log_for_names = self.log_facts if options.names_from_log else None
@@ -89,7 +89,7 @@ class SnapshotReader:
         self.element_arrays = ValueArrays(
             elements, options.cell_arrays, hold, filtered_on, replaced
         )
-        convention = self.dialect.tensor_convention(self.log_facts)
+        convention = self.dialect.choose_tensor_convention(self.log_facts)
         self._tensor_finders = [
             TensorFinder(columns, convention, has_atoms) for columns in (nodes, elements)
         ]
@@ -98,17 +98,17 @@ class SnapshotReader:
         self._averager: Slot[Averager] = Slot()
         self._trimmed: Slot[Trimmed] = Slot()
 
-    def entries(self, timestep: int) -> list[Entry]:
+    def list_entries(self, timestep: int) -> list[Entry]:
         """Return all entries that the step's snapshot depends on."""
         tables = [
-            self.dialect.mesh_entries(timestep),
+            self.dialect.list_mesh_entries(timestep),
             *self.node_arrays.list_entries(timestep),
             *self.element_arrays.list_entries(timestep),
             self.dialect.timeline.entries[UNKNOWN].get(timestep, ()),
         ]
         return list(dict.fromkeys(entry for entries in tables for entry in entries))
 
-    def remarks(self) -> list[str]:
+    def list_remarks(self) -> list[str]:
         """Say, for the summary, in which order the components of each tensor were taken."""
         remarks = []
         for finder, arrays in zip(self._tensor_finders, (self.node_arrays, self.element_arrays)):
@@ -121,18 +121,18 @@ class SnapshotReader:
         of_nodes, of_cells = (finder.components for finder in self._tensor_finders)
         of_points = merge_averages(
             of_nodes.restrict_to(set(self.node_arrays.shown)),
-            of_cells.restrict_to(set(self.averaged)),
+            of_cells.restrict_to(set(self.averaged_arrays)),
             taken=self._count_point_components(),
         )
         return of_points, of_cells.restrict_to(set(self.element_arrays.shown))
 
-    def roles(self) -> Roles:
+    def find_roles(self) -> Roles:
         """Choose the active scalars, vectors and tensors, preferring arrays of the first step."""
         first = self.steps.timesteps[0]
         of_cells = self.element_arrays.list_given_at(first)
-        averaged = self.averaged
+        averaged = self.averaged_arrays
         of_nodes = self.node_arrays.list_given_at(first) + [n for n in of_cells if n in averaged]
-        point_vectors, cell_vectors = self.twins()
+        point_vectors, cell_vectors = self.list_padded_vectors()
         return choose_roles(
             RoleCandidates(
                 self._count_point_components(), of_nodes, point_vectors, self.components[0]
@@ -143,7 +143,7 @@ class SnapshotReader:
             self.dialect,
         )
 
-    def twins(self) -> tuple[PaddedVectors, PaddedVectors]:
+    def list_padded_vectors(self) -> tuple[PaddedVectors, PaddedVectors]:
         """Return the padded vectors (NAME_xyz) to make for the points, and those for the cells."""
         of_nodes = self.node_arrays.columns.components
         of_cells = self.element_arrays.columns.components
@@ -154,7 +154,7 @@ class SnapshotReader:
         )
 
     @property
-    def averaged(self) -> dict[str, int]:
+    def averaged_arrays(self) -> dict[str, int]:
         """The number of components of each cell array that is also averaged at the points.
 
         A cell array gets no average if a node array already has its name.
@@ -173,16 +173,16 @@ class SnapshotReader:
         }
 
     def _count_point_components(self) -> dict[str, int]:
-        return self.node_arrays.count_shown_components() | self.averaged
+        return self.node_arrays.count_shown_components() | self.averaged_arrays
 
     def _count_cell_components(self) -> dict[str, int]:
         return self.element_arrays.count_shown_components()
 
-    def snapshot(self, index: int, piece: Piece = WHOLE) -> Snapshot:
+    def read_snapshot(self, index: int, piece: Piece = WHOLE) -> Snapshot:
         """Read the selected step with this index, without the arrays that only ParaView needs."""
-        return self.frame(index, piece, is_for_paraview=False).snapshot
+        return self.read_frame(index, piece, is_for_paraview=False).snapshot
 
-    def frame(
+    def read_frame(
         self,
         index: int,
         piece: Piece = WHOLE,
@@ -195,7 +195,7 @@ class SnapshotReader:
         order, and roles. Ranks that read together pass the `source` that they share.
         """
         timestep = self.steps.timesteps[index]
-        entries = self.entries(timestep)
+        entries = self.list_entries(timestep)
         for file in dict.fromkeys(entry.file for entry in entries):
             file.verify()  # even what is cached must not be shown for a file that is gone
         for entry in entries:
@@ -217,14 +217,14 @@ class SnapshotReader:
         layer of ghost cells, which is trimmed off afterwards.
         """
         nodes, elements = self.node_arrays, self.element_arrays
-        has_margin = bool(self.averaged) and piece.of > 1
+        has_margin = bool(self.averaged_arrays) and piece.of > 1
         request = StepRequest(
             source,
             timestep,
             self._mesh_options,
             self._list_tables(source, nodes, timestep),
             self._list_tables(source, elements, timestep),
-            piece.with_margin() if has_margin else piece,
+            piece.add_margin() if has_margin else piece,
         )
         if self._filter and (piece.of > 1 or self.dialect.has_atoms):
             request = request._replace(
@@ -235,20 +235,22 @@ class SnapshotReader:
         needed = nodes.build_arrays(timestep, values, len(mesh.points))
         of_nodes: dict[str, NumberArray] = {name: needed[name] for name in nodes.shown}
         of_cells: dict[str, NumberArray] = {
-            **elements.build_arrays(timestep, values, cell_count(mesh.cells))
+            **elements.build_arrays(timestep, values, count_cells(mesh.cells))
         }
-        if self.averaged:
-            chosen = self._filter.matches({**mesh.cell_data, **of_cells}) if self._filter else None
-            arrays = {name: of_cells[name] for name in self.averaged}
+        if self.averaged_arrays:
+            chosen = (
+                self._filter.match_cells({**mesh.cell_data, **of_cells}) if self._filter else None
+            )
+            arrays = {name: of_cells[name] for name in self.averaged_arrays}
             of_nodes.update(self._average_at_points(step, arrays, chosen))
         if not has_margin:
             return _StepWithArrays(step, of_nodes, of_cells)
-        key = Same(mesh.points), Same(mesh.cells), piece
-        trimmed = self._trimmed.get(key, partial(without_margin, mesh, piece))
+        key = SameObject(mesh.points), SameObject(mesh.cells), piece
+        trimmed = self._trimmed.get(key, partial(trim_margin, mesh, piece))
         return _StepWithArrays(
             step._replace(mesh=trimmed.mesh),
-            {name: frozen(array[trimmed.nodes]) for name, array in of_nodes.items()},
-            {name: frozen(array[trimmed.cells]) for name, array in of_cells.items()},
+            {name: freeze(array[trimmed.nodes]) for name, array in of_nodes.items()},
+            {name: freeze(array[trimmed.cells]) for name, array in of_cells.items()},
         )
 
     def _average_at_points(
@@ -258,19 +260,19 @@ class SnapshotReader:
         weighting = step.weighting()
         cells, node_count = weighting.corners or step.mesh.cells, len(step.mesh.points)
         averager = self._averager.get(
-            (Same(cells), node_count), partial(Averager, cells, node_count)
+            (SameObject(cells), node_count), partial(Averager, cells, node_count)
         )
         # The averager takes the components of all arrays as one flat list of columns.
         columns = []
         for array in arrays.values():
             columns += [column.astype(np.float64, copy=False) for column in np.atleast_2d(array.T)]
-        averages = iter(averager.averages(columns, chosen, weighting))
+        averages = iter(averager.average_columns(columns, chosen, weighting))
         point_arrays: dict[str, NumberArray] = {}
         for name, array in arrays.items():
             if array.ndim == 1:
-                point_arrays[name] = frozen(next(averages))
+                point_arrays[name] = freeze(next(averages))
             else:
-                point_arrays[name] = frozen(np.stack([next(averages) for _ in array.T], 1))
+                point_arrays[name] = freeze(np.stack([next(averages) for _ in array.T], 1))
         return point_arrays
 
     def _assemble_frame(
@@ -284,9 +286,9 @@ class SnapshotReader:
         cell_data = {**mesh.cell_data, **of_cells}
         roles = Roles({}, {})
         if is_for_paraview:
-            roles = self.roles()
+            roles = self.find_roles()
             for arrays, vectors, described in zip(
-                (point_data, cell_data), self.twins(), self.components
+                (point_data, cell_data), self.list_padded_vectors(), self.components
             ):
                 add_padded_vectors(arrays, vectors)
                 arrays.update(described.make_tensors(arrays))
@@ -299,7 +301,7 @@ class SnapshotReader:
         cells = mesh.cells
         if self._filter and not self.dialect.has_atoms:
             cells, cell_data = self._drop_filtered_cells(
-                mesh, cell_data, self._filter.matches(cell_data)
+                mesh, cell_data, self._filter.match_cells(cell_data)
             )
         timestep = self.steps.timesteps[index]
         has_time = self.options.real_time or self.options.time_step_size != 1
@@ -333,7 +335,7 @@ class SnapshotReader:
         """Return the value tables to read for a step, without duplicates and split by layout."""
         tables: list[Parts] = []
         for entries in arrays.list_entries(timestep):
-            tables += by_layout(self.dialect.timeline.kept(entries, source))
+            tables += group_by_layout(self.dialect.timeline.drop_duplicates(entries, source))
         return tables
 
     def _choose_cells(
@@ -349,16 +351,16 @@ class SnapshotReader:
         """
         owner = self.node_arrays if self.dialect.has_atoms else self.element_arrays
         arrays = owner.build_arrays(timestep, values, len(fixed["element_id"]))
-        return element_filter.matches({**fixed, **arrays})
+        return element_filter.match_cells({**fixed, **arrays})
 
     def _drop_filtered_cells(
         self, mesh: Mesh, cell_data: dict[str, NumberArray], chosen: BoolArray
     ) -> tuple[list[CellBlock], dict[str, NumberArray]]:
         # The same choice from the same cells gives the same arrays, so VTK need not rebuild.
         """Return the chosen cells and their data, without the arrays that only the filter needs."""
-        key = Same(mesh.cells), np.packbits(chosen).tobytes()
+        key = SameObject(mesh.cells), np.packbits(chosen).tobytes()
         cells = self._filtered_cells.get(key, partial(keep_chosen_cells, mesh.cells, chosen))
         hidden = set(self.element_arrays.needed) - set(self.element_arrays.shown)
         return cells, {
-            name: frozen(array[chosen]) for name, array in cell_data.items() if name not in hidden
+            name: freeze(array[chosen]) for name, array in cell_data.items() if name not in hidden
         }

@@ -8,8 +8,8 @@ from typing import Callable
 
 import numpy as np
 
-from ..base.arrays import FloatArray, frozen
-from ..base.errors import MeshDumpError, quoted
+from ..base.arrays import FloatArray, freeze
+from ..base.errors import MeshDumpError, quote_input
 from ..dialect.interface import Values
 from ..itemfile.entry import Entry, Label, Parts
 from .columns import Columns, ColumnSource
@@ -39,7 +39,7 @@ class ValueArrays:
         for name in chosen or ():
             if name not in known and name not in columns.fixed:
                 raise MeshDumpError(
-                    f"there is no {columns.owner} array {quoted(name)}",
+                    f"there is no {columns.owner} array {quote_input(name)}",
                     f"Known are: {', '.join(list(known)[:20]) or 'none'}.",
                 )
         wanted = set(known if chosen is None else chosen)
@@ -58,12 +58,14 @@ class ValueArrays:
         return {name: self.columns.components[name] for name in self.shown}
 
     def _find_sources(self, timestep: int) -> dict[str, list[list[ColumnSource]]]:
-        return {name: self.columns.sources(name, timestep, self._hold) for name in self.needed}
+        return {name: self.columns.find_sources(name, timestep, self._hold) for name in self.needed}
 
     def list_given_at(self, timestep: int) -> list[str]:
         """Return the shown arrays for which some column gives values at this step."""
         return [
-            name for name in self.shown if any(self.columns.sources(name, timestep, self._hold))
+            name
+            for name in self.shown
+            if any(self.columns.find_sources(name, timestep, self._hold))
         ]
 
     def list_entries(self, timestep: int) -> list[Parts]:
@@ -83,7 +85,7 @@ class ValueArrays:
     def build_arrays(self, timestep: int, values: Values, count: int) -> dict[str, FloatArray]:
         """Return the needed arrays of `count` rows each, with NaN where no table gives a value."""
         tables = {
-            self.columns.key_of(parts): table
+            self.columns.get_table_key(parts): table
             for parts, table in values.items()
             if parts[0] in self.columns.entries.get(parts[0].timestep, ())
             and not self._is_replaced(parts[0], timestep)
@@ -103,5 +105,5 @@ class ValueArrays:
         arrays = {}
         for name, components in self._find_sources(timestep).items():
             columns = [merge_sources((name, n), sources) for n, sources in enumerate(components, 1)]
-            arrays[name] = frozen(columns[0] if len(columns) == 1 else np.stack(columns, 1))
+            arrays[name] = freeze(columns[0] if len(columns) == 1 else np.stack(columns, 1))
         return arrays

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import FloatArray, IntArray, bounds_of, frozen, repeated_one
+from ..base.arrays import FloatArray, IntArray, broadcast_ones, compute_bounds, freeze
 from ..base.shapes import HEXAHEDRON, LINE, QUAD, TRIANGLE
-from ..mesh.global_ids import GlobalIds, global_ids
+from ..mesh.global_ids import GlobalIds, make_global_ids
 from ..mesh.mesh import NODE_ARRAYS, CellBlock, Ghosts, Mesh
 from ..mesh.piece import Piece
 
@@ -31,7 +31,7 @@ class Geometry(NamedTuple):
     ghosts: Ghosts = Ghosts()
 
 
-def empty_mesh(piece: Piece, cell_arrays: Sequence[str], box: FloatArray | None) -> Mesh:
+def build_empty_mesh(piece: Piece, cell_arrays: Sequence[str], box: FloatArray | None) -> Mesh:
     """Return a mesh with no cells that still has the named cell arrays and the ghost flags."""
     empty, no_flags = np.zeros(0, np.int64), np.zeros(0, bool)
     geometry = Geometry(
@@ -39,12 +39,14 @@ def empty_mesh(piece: Piece, cell_arrays: Sequence[str], box: FloatArray | None)
         corners=empty,
         node_ids=empty,
         global_node_ids=GlobalIds(empty, are_safe=True),
-        ghosts=piece.ghost_flags(no_flags, no_flags),
+        ghosts=piece.make_ghost_flags(no_flags, no_flags),
     )
-    return mesh_of(geometry, dict.fromkeys(cell_arrays, empty), empty, box, can_wrap=True)
+    return build_mesh_from_geometry(
+        geometry, dict.fromkeys(cell_arrays, empty), empty, box, can_wrap=True
+    )
 
 
-def mesh_of(
+def build_mesh_from_geometry(
     geometry: Geometry,
     fixed: dict[str, IntArray],
     copy_numbers: IntArray,
@@ -60,20 +62,22 @@ def mesh_of(
 
     def take_kept_rows(array: IntArray) -> IntArray:
         if geometry.rows is None:
-            return frozen(array)
+            return freeze(array)
         is_repeated = not array.strides[0]  # one broadcast value, which takes no memory
-        return array[: len(geometry.rows)] if is_repeated else frozen(array.take(geometry.rows))
+        return array[: len(geometry.rows)] if is_repeated else freeze(array.take(geometry.rows))
 
-    corners = frozen(geometry.corners)
-    node_types = repeated_one(len(geometry.points))
+    corners = freeze(geometry.corners)
+    node_types = broadcast_ones(len(geometry.points))
     cell_data = {name: take_kept_rows(array) for name, array in fixed.items()}
     return Mesh(
-        points=frozen(geometry.points),
-        box=bounds_of(geometry.points) if box is None else box,
+        points=freeze(geometry.points),
+        box=compute_bounds(geometry.points) if box is None else box,
         cells=[CellBlock(_SHAPES[corners.shape[1]], corners)] if len(corners) else [],
-        point_data=dict(zip(NODE_ARRAYS, (frozen(geometry.node_ids), node_types))),
+        point_data=dict(zip(NODE_ARRAYS, (freeze(geometry.node_ids), node_types))),
         cell_data={**cell_data},
         global_node_ids=geometry.global_node_ids,
-        global_cell_ids=global_ids(cell_data["element_id"], take_kept_rows(copy_numbers), can_wrap),
+        global_cell_ids=make_global_ids(
+            cell_data["element_id"], take_kept_rows(copy_numbers), can_wrap
+        ),
         ghosts=geometry.ghosts,
     )

@@ -12,11 +12,11 @@ import numpy as np
 
 from ..base import limits
 from ..base.arrays import IntArray
-from ..base.errors import MeshDumpError, quoted
+from ..base.errors import MeshDumpError, quote_input
 from ..itemfile.blocks import parse_block
 from ..itemfile.entry import DATA, ID, Form
 from ..itemfile.files import TextFile
-from ..itemfile.lines import count_lines_and_rows, numbered_rows, tidied
+from ..itemfile.lines import count_lines_and_rows, iterate_numbered_rows, tidy_text
 from ..itemfile.paths import expand
 from ..itemfile.rows import Rows
 from ..itemfile.storage import Storage
@@ -29,7 +29,7 @@ _NUMBER_IN_NAME = re.compile(r"(?<![^._-])[0-9]{1,18}(?![^._-])")
 _WRITE_AGAIN = "Write it again with write_grid or write_surf."
 
 
-class Section(NamedTuple):
+class GeometrySection(NamedTuple):
     """The rows under a heading such as Points, Lines or Triangles, and the line number of each."""
 
     rows: Rows
@@ -48,17 +48,21 @@ class GeometryFile:
         self.counts: dict[str, int] = {}
         self.levels: dict[int, Level] = {}
         self.has_sections = False
-        self.is_written_by_sparta = b"written by SPARTA" in Storage().head(TextFile(path), 80)
+        self.is_written_by_sparta = b"written by SPARTA" in Storage().read_head(TextFile(path), 80)
         self._read_header()
         if "nparents" in self.counts:
             cause = (
                 "this grid file is from before November 2020, when each cell had its own division"
             )
-            raise self.error(cause, "If all cells of a level are divided alike: " + HOW_TO_TYPE)
+            raise self.make_error(
+                cause, "If all cells of a level are divided alike: " + HOW_TO_TYPE
+            )
 
     def _read_header(self) -> None:
         """Store the counts and levels that come before the first section. Line 1 is the title."""
-        rows = (row for line, block in self._read_blocks() for row in numbered_rows(block, line))
+        rows = (
+            row for line, block in self._read_blocks() for row in iterate_numbered_rows(block, line)
+        )
         for line, row in islice(rows, limits.GEOMETRY_HEADER_LINES):
             words = b" ".join(row.lower().split())
             if match := _COUNT.fullmatch(words):
@@ -69,13 +73,13 @@ class GeometryFile:
                 self.has_sections = True
                 break
             elif line > 1:
-                cause = f"{quoted(row)} is not in the header of a SPARTA grid or surface file"
-                raise self.error(cause, _WRITE_AGAIN, line)
+                cause = f"{quote_input(row)} is not in the header of a SPARTA grid or surface file"
+                raise self.make_error(cause, _WRITE_AGAIN, line)
 
-    def error(self, cause: str, remedy: str, line: int | None = None) -> MeshDumpError:
+    def make_error(self, cause: str, remedy: str, line: int | None = None) -> MeshDumpError:
         return MeshDumpError(cause, remedy, self.path, line)
 
-    def sections(self) -> dict[str, Section]:
+    def read_sections(self) -> dict[str, GeometrySection]:
         """Read the sections, and return them by their headings in lower case.
 
         Raise if the points, lines or triangles are not as many as the header counts.
@@ -85,48 +89,50 @@ class GeometryFile:
             count = sum(len(chunk.lines) for chunk in chunks_by_name.get(name, ()))
             if count != self.counts.get(name, 0):
                 cause = f"the header counts {self.counts.get(name, 0)} {name}, but {count} follow"
-                raise self.error(cause, _WRITE_AGAIN)
+                raise self.make_error(cause, _WRITE_AGAIN)
         sections = {}
         for name, chunks in chunks_by_name.items():
             rows = Rows.concatenate([chunk.rows for chunk in chunks])
-            sections[name] = Section(rows, np.hstack([chunk.lines for chunk in chunks]))
+            sections[name] = GeometrySection(rows, np.hstack([chunk.lines for chunk in chunks]))
         return sections
 
-    def _read_section_chunks(self) -> dict[str, list[Section]]:
+    def _read_section_chunks(self) -> dict[str, list[GeometrySection]]:
         """Parse the rows of each section, in one chunk for each block of text that it spans.
 
         The first row of a section decides how many columns it has.
         """
-        chunks_by_name: dict[str, list[Section]] = {}
+        chunks_by_name: dict[str, list[GeometrySection]] = {}
         name, form = "", None
         for line, block in self._read_blocks():
             # The split gives the text between the headings and the headings themselves in turn.
-            for position, text in enumerate(_SECTION.split(tidied(block))):
+            for position, text in enumerate(_SECTION.split(tidy_text(block))):
                 is_heading = position % 2 == 1
                 if is_heading:
                     name = text.decode().lower() if line > 1 else ""  # line 1 is the title
                     form = None
                     if name in chunks_by_name:
-                        raise self.error(f"there is a second section of {name}", _WRITE_AGAIN, line)
+                        raise self.make_error(
+                            f"there is a second section of {name}", _WRITE_AGAIN, line
+                        )
                     line += 1
                     continue
-                numbered = list(numbered_rows(text, line)) if name else []
+                numbered = list(iterate_numbered_rows(text, line)) if name else []
                 if numbered:
                     width = min(len(numbered[0].text.split()), limits.COLUMNS)
                     form = form or Form(ID + DATA * (width - 1), remedy=_WRITE_AGAIN)
                     rows = parse_block(text, form, len(numbered), self.path, line)
                     lines = np.array([row.line for row in numbered])
-                    chunks_by_name.setdefault(name, []).append(Section(rows, lines))
+                    chunks_by_name.setdefault(name, []).append(GeometrySection(rows, lines))
                 line += text.count(b"\n")
         return chunks_by_name
 
     def _read_blocks(self) -> Iterator[tuple[int, bytes]]:
         """Yield the number of the first line and the text of each block of whole lines."""
         line, storage, file = 1, Storage(), TextFile(self.path)
-        for block in storage.blocks(file):
-            if not block.endswith(b"\n") and tidied(block).strip():
+        for block in storage.read_blocks(file):
+            if not block.endswith(b"\n") and tidy_text(block).strip():
                 cause = "the last line has no newline, and may have been cut"
-                raise self.error(cause, "If it is whole, add one. Else: " + _WRITE_AGAIN, line)
+                raise self.make_error(cause, "If it is whole, add one. Else: " + _WRITE_AGAIN, line)
             yield line, block
             line += count_lines_and_rows(block, 0, len(block))[0]
 
@@ -148,14 +154,14 @@ def open_geometry_files(patterns: Sequence[str]) -> list[GeometryFile]:
         folder, name = os.path.split(path)
         before, base, after = name.rpartition("base")
         if not base or file.counts["files"] > limits.GEOMETRY_FILES:
-            raise file.error("this file only counts other files", "Give those files instead.")
+            raise file.make_error("this file only counts other files", "Give those files instead.")
         for number in range(file.counts["files"]):
             part = os.path.join(folder, f"{before}{number}{after}")
             files[part] = GeometryFile(part)
     return list(files.values())
 
 
-def timestep_in_name(path: str) -> int | None:
+def parse_timestep_in_name(path: str) -> int | None:
     """Return the last number that stands alone in the file's name, as in wall.200.surf, or None."""
     numbers = _NUMBER_IN_NAME.findall(os.path.basename(path))
     return int(numbers[-1]) if numbers else None
@@ -172,7 +178,7 @@ def merge_file_levels(files: Sequence[GeometryFile], typed: Levels | None) -> Le
         levels = _get_checked_levels(file)
         if known and any(a != b for a, b in zip(known.counts, levels.counts)):
             cause = f"this file has the levels {levels}, which differ from {known}"
-            raise file.error(cause, "Give only the levels or the files of this run.")
+            raise file.make_error(cause, "Give only the levels or the files of this run.")
         if not known or len(levels.counts) > len(known.counts):
             is_3d = levels.is_3d or bool(known and known.is_3d)
             remedy = "Give the last grid file of this very run, or its log, in Geometry Files."
@@ -185,8 +191,8 @@ def _get_checked_levels(file: GeometryFile) -> Levels:
     counts = tuple(file.levels.get(n + 1, (0, 0, 0)) for n in range(len(file.levels)))
     if not counts or not file.has_sections or len(counts) != file.counts.get("levels"):
         cause = "this is not a whole grid file, and the dump is of a grid"
-        raise file.error(cause, "Give a file of write_grid, or of fix adapt with 'file'.")
+        raise file.make_error(cause, "Give a file of write_grid, or of fix adapt with 'file'.")
     try:
         return validate_levels(Levels(counts, is_3d=any(nz > 1 for *_, nz in counts)))
     except MeshDumpError as error:
-        raise file.error(error.cause, _WRITE_AGAIN) from None
+        raise file.make_error(error.cause, _WRITE_AGAIN) from None

@@ -22,7 +22,7 @@ from .layouts import is_axisymmetric
 from .log.array_names import describe_meaning, name_arrays
 from .log.log_matches import DumpSteps, LogMatch, Match
 from .log.meanings import Meaning, find_meanings
-from .log.search import Search, search
+from .log.search import LogSearchResult, search
 from .surface.elements import Surface
 from .surface.placement import SurfacePlacer
 
@@ -44,7 +44,11 @@ class SpartaLogFacts(LogFacts):
     dump_style: ClassVar[str]  # as in SPARTA's dump command
 
     def __init__(
-        self, catalog: Catalog, entries: Mapping[int, Parts], log_search: Search, report: Report
+        self,
+        catalog: Catalog,
+        entries: Mapping[int, Parts],
+        log_search: LogSearchResult,
+        report: Report,
     ) -> None:
         """Keep the result of a search, and warn if a log that the user named explains no step."""
         self._catalog = catalog
@@ -53,8 +57,8 @@ class SpartaLogFacts(LogFacts):
         self._placer: Slot[SurfacePlacer] = Slot()
         self._first = entries[min(entries)][0]
         self._search = log_search
-        self._witnesses = self._search.witnesses
-        if self._search.was_named and not self._witnesses:
+        self._log_matches = self._search.log_matches
+        if self._search.was_named and not self._log_matches:
             cause = f"this geometry file is not used: {self._search.passed_over}"
             report(MeshDumpWarning(cause, "Give the log of this very run."))
 
@@ -75,23 +79,23 @@ class SpartaLogFacts(LogFacts):
 
     @property
     def has_log(self) -> bool:
-        return bool(self._witnesses)
+        return bool(self._log_matches)
 
     def needs_geometry(self, options: Options) -> bool:
         is_given = options.grid_levels.strip() or options.geometry_files
-        is_in_doubt = any(log_match.assumed for log_match in self._witnesses.values())
-        return bool(is_given or is_in_doubt or self.advice(options))
+        is_in_doubt = any(log_match.assumed for log_match in self._log_matches.values())
+        return bool(is_given or is_in_doubt or self.advise_on_missing_input(options))
 
-    def geometry_paths(self) -> list[str]:
+    def list_geometry_paths(self) -> list[str]:
         """Return the geometry files, and the scripts in use if the user named a log or script."""
         paths = [file.path for file in self._geometry_files]
         if self._search.was_named:
             paths += [path for path, is_log in self._sources.items() if not is_log]
         return paths
 
-    def remarks(self) -> list[str]:
+    def list_remarks(self) -> list[str]:
         """Return sentences on the logs in use, the assumptions, and the length of a timestep."""
-        passed_over, log_matches = self._search.passed_over, self._witnesses.values()
+        passed_over, log_matches = self._search.passed_over, self._log_matches.values()
         if not log_matches:
             return [f"Not used: {passed_over}."] if passed_over else []
         sources = list(self._sources.items())[-_MOST_SOURCES_SHOWN:]
@@ -109,7 +113,7 @@ class SpartaLogFacts(LogFacts):
             remarks.append(f"A timestep is {length:g} long.")
         return remarks
 
-    def meanings(self) -> Mapping[str, str]:
+    def describe_columns(self) -> Mapping[str, str]:
         """Describe each column by its header, with the steps at which its meaning changes."""
         namings, naming_by_step = self._namings
         first_step_of_naming: dict[int, int] = {}
@@ -122,27 +126,27 @@ class SpartaLogFacts(LogFacts):
                     changes.setdefault(header, {}).setdefault(words, timestep)
         return {header: _join_descriptions(first_steps) for header, first_steps in changes.items()}
 
-    def time_at(self, timestep: int) -> float | None:
-        log_match = self._witnesses.get(timestep)
-        return log_match.run.time_at(timestep) if log_match else None
+    def find_time(self, timestep: int) -> float | None:
+        log_match = self._log_matches.get(timestep)
+        return log_match.run.compute_time(timestep) if log_match else None
 
-    def why_no_time(self, timestep: int) -> str:
-        if timestep not in self._witnesses:
-            return "SPARTA's dumps have none" + self._why_no_help(timestep)
-        run = self._witnesses[timestep].run
+    def explain_missing_time(self, timestep: int) -> str:
+        if timestep not in self._log_matches:
+            return "SPARTA's dumps have none" + self._explain_missing_log(timestep)
+        run = self._log_matches[timestep].run
         if run.timestep_length is None and run.start_time is not None:
             return f"the timestep varies, and no row of statistics in {run.place.path} has the time"
         return f"{run.place.path} does not tell how long the runs before it were"
 
     def warn_of_assumptions(self, timesteps: Sequence[int]) -> None:
-        log_matches = filter(None, map(self._witnesses.get, timesteps))
+        log_matches = filter(None, map(self._log_matches.get, timesteps))
         for assumed in dict.fromkeys(log_match.assumed for log_match in log_matches):
             self.assume(assumed)
 
-    def naming_at(self, timestep: int) -> int:
+    def get_naming_id(self, timestep: int) -> int:
         return self._namings[1].get(timestep, 0)
 
-    def arrays(
+    def name_arrays(
         self, naming: int, numbers: Mapping[str, int], taken: Collection[str]
     ) -> list[ArrayOfColumns]:
         """Return the named arrays of the steps that have this naming, and warn of any doubt.
@@ -164,16 +168,16 @@ class SpartaLogFacts(LogFacts):
         """Warn if steps with this naming have no log, or if their names rest on an assumption."""
         _, naming_by_step = self._namings
         for timestep in self._entries:
-            if self.naming_at(timestep) != naming:
+            if self.get_naming_id(timestep) != naming:
                 continue
             if timestep not in naming_by_step:
                 arrays = "the arrays of some steps" if naming_by_step else "the arrays"
-                cause = f"{arrays} keep their headers" + self._why_no_help(timestep)
+                cause = f"{arrays} keep their headers" + self._explain_missing_log(timestep)
                 self._report(MeshDumpWarning(cause, "Give the run's log in Geometry Files."))
                 return
             if not has_names:
                 continue
-            log_match = self._witnesses.get(timestep)
+            log_match = self._log_matches.get(timestep)
             if not log_match:
                 self.assume("the columns of steps after the log's end mean what they did before")
             elif log_match.match is Match.COLUMNS:
@@ -181,7 +185,7 @@ class SpartaLogFacts(LogFacts):
             else:
                 self.assume(log_match.assumed)
 
-    def starts_with_zeros(self, timestep: int) -> bool:
+    def has_placeholder_zeros(self, timestep: int) -> bool:
         """Return whether the first row of a step has columns of fixes, and all of them are zero.
 
         A fix that averages has no result before its first period is over.
@@ -191,7 +195,7 @@ class SpartaLogFacts(LogFacts):
         averages = [word for name, word in words if name.startswith("f_")]
         return bool(averages) and not any(word.strip(b"+-.0eE") for word in averages)
 
-    def logged_surface(
+    def build_logged_surface(
         self, log_match: LogMatch, likely_dimension: int, given: Sequence[GeometryFile] = ()
     ) -> tuple[Surface, BoolArray]:
         """Return the surface as the run's commands left it, and which elements are transparent.
@@ -204,16 +208,16 @@ class SpartaLogFacts(LogFacts):
         box = np.array(geometry.box) if geometry.box else read_box(self._first)
         make = partial(SurfacePlacer, dimension, box, is_axisymmetric(self._first), given)
         key = dimension, box.tolist(), [file.path for file in given]
-        return self._placer.get(key, make).surface_after(geometry.surface)
+        return self._placer.get(key, make).replay_history(geometry.surface)
 
     def assume(self, what: str) -> None:
         """Warn the user that `what` is assumed, unless it is empty."""
         if what:
-            self._report(assumption(what))
+            self._report(make_assumption_warning(what))
 
     def warn_of_misfit(self, misfit: MeshDumpError, timestep: int) -> None:
         """Warn that the log of a step is not used for its mesh, because of the error `misfit`."""
-        path = self._witnesses[timestep].run.place.path
+        path = self._log_matches[timestep].run.place.path
         cause = f"{path} is not used for the mesh, and its names may be wrong: {misfit.cause}"
         remedy = "If a later run has overwritten it, move it away."
         self._report(MeshDumpWarning(cause, remedy, misfit.path, misfit.line))
@@ -223,7 +227,7 @@ class SpartaLogFacts(LogFacts):
         """The paths of the logs and scripts in use, each with whether it is a log."""
         return {
             log_match.run.place.path: log_match.run.is_from_log
-            for log_match in self._witnesses.values()
+            for log_match in self._log_matches.values()
         }
 
     @cached_property
@@ -240,10 +244,13 @@ class SpartaLogFacts(LogFacts):
         numbers = {_Naming(()): 0}
         by_step: dict[int, int] = {}
         previous_key: object = None
-        number, last = 0, max(self._witnesses, default=0)
+        number, last = 0, max(self._log_matches, default=0)
         for timestep in sorted(self._entries):
-            header, log_match = self._header_at(timestep), self._witnesses.get(min(timestep, last))
-            if not log_match or (timestep > last and header != self._header_at(last)):
+            header, log_match = (
+                self._get_header(timestep),
+                self._log_matches.get(min(timestep, last)),
+            )
+            if not log_match or (timestep > last and header != self._get_header(last)):
                 continue
             if previous_key != (header, id(log_match.run.outputs)):
                 previous_key = header, id(log_match.run.outputs)
@@ -251,16 +258,16 @@ class SpartaLogFacts(LogFacts):
             by_step[timestep] = number
         return list(numbers), by_step
 
-    def _header_at(self, timestep: int) -> tuple[str, ...]:
+    def _get_header(self, timestep: int) -> tuple[str, ...]:
         return self._entries[timestep][0].layout.header
 
-    def _why_no_help(self, timestep: int) -> str:
+    def _explain_missing_log(self, timestep: int) -> str:
         """Return a clause, starting with ", and", on why no log explains a step."""
         reason = self._search.reasons.get(timestep) or self._search.passed_over
         return f", and {reason or 'no log of its run lies near it'}"
 
 
-def assumption(what: str) -> MeshDumpWarning:
+def make_assumption_warning(what: str) -> MeshDumpWarning:
     """Return the warning that `what` is assumed."""
     remedy = "If that is wrong, open the dump with the log of its own run in Geometry Files."
     return MeshDumpWarning(f"it is assumed that {what}", remedy)

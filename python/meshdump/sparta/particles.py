@@ -15,27 +15,27 @@ class ParticleLogFacts(SpartaLogFacts):
 
     dump_style = "particle"
 
-    def remarks(self) -> list[str]:
-        return super().remarks() if self._witnesses else []
+    def list_remarks(self) -> list[str]:
+        return super().list_remarks() if self._log_matches else []
 
-    def remarks_on_names(self) -> list[str]:
+    def list_remarks_on_names(self) -> list[str]:
         """Return a sentence that gives the species of each particle type, or says why it cannot.
 
         The types have one meaning only if the species of every run are the first ones of the last
         run's list.
         """
-        if not self._witnesses:
-            return [f"The species are unknown{self._why_no_help(self._first.timestep)}."]
-        self.warn_of_assumptions(list(self._witnesses))
+        if not self._log_matches:
+            return [f"The species are unknown{self._explain_missing_log(self._first.timestep)}."]
+        self.warn_of_assumptions(list(self._log_matches))
         species_lists = dict.fromkeys(
-            log_match.run.species for log_match in self._witnesses.values()
+            log_match.run.species for log_match in self._log_matches.values()
         )
         last = list(species_lists)[-1]
         if not last or any(last[: len(species)] != species for species in species_lists):
             return ["The species are unknown, or their numbers differ from run to run."]
         return ["Types: " + ", ".join(f"{n} = {name}" for n, name in enumerate(last, 1)) + "."]
 
-    def why_no_time(self, timestep: int) -> str:
-        if self._witnesses:
-            return super().why_no_time(timestep)
-        return LogFacts().why_no_time(timestep)
+    def explain_missing_time(self, timestep: int) -> str:
+        if self._log_matches:
+            return super().explain_missing_time(timestep)
+        return LogFacts().explain_missing_time(timestep)

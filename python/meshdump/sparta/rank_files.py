@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 
 from ..base.arrays import IntArray, NumberArray
-from ..base.ranks import Ranks, any_key_repeats, try_together
+from ..base.ranks import Ranks, has_repeated_key, try_together
 from ..dialect.duplicates import WholeStepDuplicateFinder
 from ..itemfile.entry import ID, Entry, Parts
 from ..itemfile.reading import check_size, for_each_block, read_own_rows
 from ..itemfile.spans import TableSource
 from .grid.levels import keep_lowest_bits
-from .step_table import StepTable, position_numbers
+from .step_table import StepTable, number_distinct_rows
 
 
 class CellDuplicateFinder(WholeStepDuplicateFinder):
@@ -32,7 +32,7 @@ class CellDuplicateFinder(WholeStepDuplicateFinder):
         """Count the parts before the first one that repeats a cell or element of an earlier one."""
         check_size(source.storage, parts)
         if ID in parts[0].layout.form.roles:
-            ranks = source.ranks_for(parts, "duplicates")
+            ranks = source.get_ranks_for(parts, "duplicates")
             if try_together(ranks, partial(_are_ids_disjoint, source, parts)):
                 return len(parts)
         columns = _read_cell_keys(source, list(parts))
@@ -40,18 +40,18 @@ class CellDuplicateFinder(WholeStepDuplicateFinder):
             return len(parts)
         order = np.lexsort(columns)
         files = np.repeat(np.arange(len(parts)), [entry.rows for entry in parts])[order]
-        cell_numbers = position_numbers([column[order] for column in columns])
+        cell_numbers = number_distinct_rows([column[order] for column in columns])
         repeats_other_file = (cell_numbers[1:] == cell_numbers[:-1]) & (files[1:] != files[:-1])
         return int(files[1:][repeats_other_file].min(initial=len(parts)))
 
 
 def _are_ids_disjoint(source: TableSource, parts: Parts, ranks: Ranks) -> bool:
     """Tell whether no id is in two files. Each rank reads only some of the ids for that."""
-    own = read_own_rows(source.storage, parts, parts[0].layout.form.only(ID), ranks)
+    own = read_own_rows(source.storage, parts, parts[0].layout.form.keep_only(ID), ranks)
     ids = own.ids[own.rows]
     ends = np.cumsum([entry.rows for entry in parts])
     files = np.searchsorted(ends, own.first_row + np.arange(len(ids)), side="right")
-    return not any_key_repeats(ranks, ids, files.astype(np.int32))
+    return not has_repeated_key(ranks, ids, files.astype(np.int32))
 
 
 def _read_cell_keys(source: TableSource, entries: list[Entry]) -> list[NumberArray]:
@@ -61,7 +61,9 @@ def _read_cell_keys(source: TableSource, entries: list[Entry]) -> list[NumberArr
     """
     form = entries[0].layout.form
     if ID in form.roles:
-        ids = for_each_block(source, tuple(entries), lambda parsed: parsed.rows.ids, form.only(ID))
+        ids = for_each_block(
+            source, tuple(entries), lambda parsed: parsed.rows.ids, form.keep_only(ID)
+        )
         return [np.concatenate(ids)]
     cells = [StepTable(source, (entry,)).cells for entry in entries]
     packed = [

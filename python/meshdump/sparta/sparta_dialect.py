@@ -16,13 +16,13 @@ from ..dialect.interface import Counts, Dialect, LogFacts, StepRequest, Values
 from ..dialect.missing_parts import MissingParts
 from ..dialect.timeline import FileTimeline
 from ..itemfile.catalog import Catalog
-from ..itemfile.entry import Entry, Layout, Parts, row_count
+from ..itemfile.entry import Entry, Layout, Parts, count_table_rows
 from ..itemfile.reading import read_box
 from ..itemfile.spans import TableSource
-from ..mesh.global_ids import made_distinct
+from ..mesh.global_ids import make_ids_distinct
 from ..mesh.ids import IdIndex
 from .layouts import is_axisymmetric
-from .log.search import Search
+from .log.search import LogSearchResult
 from .log_facts import SomeLogFacts
 from .rank_files import CellDuplicateFinder
 from .step_table import MeshColumns, StepTable
@@ -48,9 +48,9 @@ class SpartaDump(Dialect, Generic[SomeLogFacts]):
         self._missing_parts = MissingParts(self.timeline, kind, kind, report)
         # The ranks fill this slot together, so it is outside the cache, which one rank may clear.
         self._log_facts_slot: Slot[SomeLogFacts] = Slot()
-        self._table: Slot[StepTable] = self.cache.slot()
-        self._held_tables: dict[Layout, Slot[StepTable]] = defaultdict(self.cache.slot)
-        self._mesh_columns: Slot[MeshColumns] = self.cache.slot()
+        self._table: Slot[StepTable] = self.cache.add_slot()
+        self._held_tables: dict[Layout, Slot[StepTable]] = defaultdict(self.cache.add_slot)
+        self._mesh_columns: Slot[MeshColumns] = self.cache.add_slot()
 
     def find_log_facts(
         self, geometry_files: tuple[str, ...], ranks: Ranks = ONE_RANK
@@ -66,17 +66,17 @@ class SpartaDump(Dialect, Generic[SomeLogFacts]):
         )
         return self._log_facts_slot.get(geometry_files, find)
 
-    def use_log_search(self, search_result: Search) -> SomeLogFacts:
+    def use_log_search(self, search_result: LogSearchResult) -> SomeLogFacts:
         """Adopt the result of a log search, to be used whenever no geometry files are given."""
         make = partial(
             self.log_facts_class, self.catalog, self._entries, search_result, self.report
         )
         return self._log_facts_slot.get((), make)
 
-    def tensor_convention(self, log_facts: LogFacts) -> None:
+    def choose_tensor_convention(self, log_facts: LogFacts) -> None:
         """Assume no order, since the user chooses the columns of SPARTA's computes."""
 
-    def remarks(self) -> list[str]:
+    def list_remarks(self) -> list[str]:
         if not is_axisymmetric(self._entries[self.timesteps[0]][0]):
             return []
         return [
@@ -84,22 +84,22 @@ class SpartaDump(Dialect, Generic[SomeLogFacts]):
             "but Integrate Variables measures in the plane."
         ]
 
-    def mesh_entries(self, timestep: int) -> list[Entry]:
+    def list_mesh_entries(self, timestep: int) -> list[Entry]:
         return list(self._entries[timestep])
 
-    def counts(self, timestep: int, source: TableSource) -> Counts:
-        return Counts(None, {"cell": row_count(self._parts(timestep, source))})
+    def count_nodes_and_cells(self, timestep: int, source: TableSource) -> Counts:
+        return Counts(None, {"cell": count_table_rows(self._find_parts(timestep, source))})
 
-    def box(self, timestep: int) -> FloatArray:
+    def find_box(self, timestep: int) -> FloatArray:
         entry = self._entries[timestep][0]
         return read_box(entry) if entry.box else np.full(6, np.nan)
 
-    def _parts(self, timestep: int, source: TableSource) -> Parts:
+    def _find_parts(self, timestep: int, source: TableSource) -> Parts:
         """Return the entries of a step without duplicates, after checking for missing files."""
         self._missing_parts.check(timestep, source)
-        return self.timeline.kept(self._entries[timestep], source)
+        return self.timeline.drop_duplicates(self._entries[timestep], source)
 
-    def _whole_table(self, source: TableSource, parts: Parts) -> StepTable:
+    def _read_whole_table(self, source: TableSource, parts: Parts) -> StepTable:
         """Read all rows of a step, and reuse the cached mesh columns if they are equal."""
 
         def read() -> StepTable:
@@ -109,7 +109,7 @@ class SpartaDump(Dialect, Generic[SomeLogFacts]):
 
         return self._table.get(parts, read)
 
-    def _values(self, request: StepRequest, table: StepTable) -> Values:
+    def _collect_values(self, request: StepRequest, table: StepTable) -> Values:
         """Return the columns of each requested table of values, in the row order of `table`."""
         values: Values = {}
         for parts in request.element_tables:
@@ -135,8 +135,8 @@ class SpartaDump(Dialect, Generic[SomeLogFacts]):
         rows: IntArray = np.full(len(cells.copy_numbers), -1)
         are_packed_alike = other_cells.idstr_bits == cells.idstr_bits
         if other_cells.ids is not None and cells.ids is not None and are_packed_alike:
-            index = IdIndex(made_distinct(other_cells.ids, other_cells.copy_numbers))
-            rows = index.locate(made_distinct(cells.ids, cells.copy_numbers))
+            index = IdIndex(make_ids_distinct(other_cells.ids, other_cells.copy_numbers))
+            rows = index.locate(make_ids_distinct(cells.ids, cells.copy_numbers))
         return [
             np.append(column, np.nan)[rows] for column in other_table.values
         ]  # -1 takes the NaN

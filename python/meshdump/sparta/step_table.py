@@ -9,18 +9,18 @@ from typing import Callable, NamedTuple
 
 import numpy as np
 
-from ..base.arrays import FloatArray, IntArray, NumberArray, SomeArray, frozen
+from ..base.arrays import FloatArray, IntArray, NumberArray, SomeArray, freeze
 from ..base.cache import EqualArrays
-from ..base.errors import GeometryError, quoted
+from ..base.errors import GeometryError, quote_input
 from ..base.slices import reorder
-from ..itemfile.blocks import numbered_blocks
+from ..itemfile.blocks import read_entry_blocks
 from ..itemfile.entry import DATA, Entry, Layout, Parts
-from ..itemfile.lines import numbered_rows
-from ..itemfile.reading import SeparateColumns, read_box, read_columns, row_error
-from ..itemfile.rows import rising_order
+from ..itemfile.lines import iterate_numbered_rows
+from ..itemfile.reading import SeparateColumns, make_row_error, read_box, read_columns
+from ..itemfile.rows import argsort_ids
 from ..itemfile.spans import TableSource
 from ..itemfile.storage import Storage
-from ..mesh.global_ids import copy_numbers_of
+from ..mesh.global_ids import compute_copy_numbers
 from .layouts import LOWER
 
 _NO_PATH = [0]  # the idstr that recent releases of SPARTA write in every row
@@ -82,12 +82,12 @@ class StepTable:
             coordinates = dict(zip(coordinates, columns))
             values = columns[len(coordinates) :]
             types = None if types is None else types.take(order)
-        self.values = list(map(frozen, values))
-        box = frozen(read_box(parts[0])) if parts[0].box else None
+        self.values = list(map(freeze, values))
+        box = freeze(read_box(parts[0])) if parts[0].box else None
         self.cells = MeshColumns(
-            ids=None if ids is None else frozen(keys),
+            ids=None if ids is None else freeze(keys),
             types=types,
-            copy_numbers=frozen(copy_numbers_of(keys)),
+            copy_numbers=freeze(compute_copy_numbers(keys)),
             coordinates=coordinates,
             box=box,
             proves_3d=_is_certainly_3d(parts[0], box),
@@ -103,22 +103,22 @@ class StepTable:
         """The box as xlo, xhi, ylo, yhi, zlo, zhi. It is an error if it is missing or flat."""
         box = self.cells.box
         if box is None or not (np.isfinite(box).all() and (box[::2] < box[1::2]).all()):
-            raise self.error(
+            raise self.make_error(
                 "BOX BOUNDS is missing, or the box has no size in six digits",
                 "Give the header the numbers of the deck's create_box line.",
             )
         return box
 
-    def named(self, name: str) -> FloatArray | None:
+    def get_column(self, name: str) -> FloatArray | None:
         """Return the sorted values of the column with this name, or None if there is none."""
         return get_named_column(name, self.parts[0].layout, self.values)
 
-    def error(self, cause: str, remedy: str, row: int | None = None) -> GeometryError:
+    def make_error(self, cause: str, remedy: str, row: int | None = None) -> GeometryError:
         """Return an error that points at the header, or at a row given by its sorted index."""
-        located = self.parts[0].error(cause, remedy)
+        located = self.parts[0].make_error(cause, remedy)
         if row is not None:
             row = self._get_step_row(row if self.order is None else int(self.order[row]))
-            located = row_error(self._storage, self.parts, row, cause, remedy)
+            located = make_row_error(self._storage, self.parts, row, cause, remedy)
         error = GeometryError(located.cause, located.remedy, located.path, located.line)
         error.row = row
         return error
@@ -128,7 +128,7 @@ class StepTable:
         for name, column in {"the box": self.box, **self.cells.coordinates}.items():
             if not np.isfinite(column).all():
                 row = int(np.isfinite(column).argmin())
-                raise self.error(f"{name} is {column[row]}", "Correct the row.", row)
+                raise self.make_error(f"{name} is {column[row]}", "Correct the row.", row)
 
 
 def get_named_column(name: str, layout: Layout, values: Sequence[SomeArray]) -> SomeArray | None:
@@ -172,19 +172,19 @@ def sort_cell_keys(
         if not positions:
             return None, np.empty(0, np.int64)
         order = np.lexsort(positions if split is None else [split, *positions])
-        return order, position_numbers([column[order] for column in positions])
+        return order, number_distinct_rows([column[order] for column in positions])
     if (ids[1:] > ids[:-1]).all():
         return None, ids
-    order = rising_order(ids)
+    order = argsort_ids(ids)
     keys = ids.take(order)
     if split is not None:
-        shared = np.flatnonzero(copy_numbers_of(keys))
+        shared = np.flatnonzero(compute_copy_numbers(keys))
         sub_cells = order[shared]
         order[shared] = sub_cells[np.lexsort([split[sub_cells], keys[shared]])]
     return order, keys
 
 
-def position_numbers(columns: Sequence[NumberArray]) -> IntArray:
+def number_distinct_rows(columns: Sequence[NumberArray]) -> IntArray:
     """Number sorted rows from 1, giving the same number to rows that are equal in all columns."""
     is_new = np.zeros(len(columns[0]), bool)
     for column in columns:
@@ -220,7 +220,7 @@ def read_idstr(storage: Storage, parts: Parts) -> tuple[IntArray | None, tuple[i
     highest = [max(path[level] for path in paths if len(path) > level) for level in range(depth)]
     bits = [number.bit_length() for number in highest]
     if sum(bits) > 63:
-        raise parts[0].error("an idstr does not fit in a 64-bit integer", "Correct the rows.")
+        raise parts[0].make_error("an idstr does not fit in a 64-bit integer", "Correct the rows.")
     shifts = [0, *accumulate(bits)]
     ids = [sum(number << shift for number, shift in zip(path, shifts)) for path in paths]
     return np.array(ids, np.int64), tuple(bits)
@@ -234,14 +234,16 @@ def _read_idstr_paths(storage: Storage, parts: Parts) -> list[list[int]]:
     place = parts[0].layout.header.index("idstr")
     paths: list[list[int]] = []
     for entry in parts:
-        for block in numbered_blocks(storage, entry):
-            for line, row in numbered_rows(block.text, block.line):
+        for block in read_entry_blocks(storage, entry):
+            for line, row in iterate_numbered_rows(block.text, block.line):
                 word = row.split()[place]
                 path = [_parse_number_or_zero(field) for field in word.split(b"-")]
                 may_be_zero = word == b"0" and (not paths or paths[0] == _NO_PATH)
                 if not all(path) and not may_be_zero:
-                    cause = f"{quoted(word)} is not an idstr"
-                    raise entry.error(cause, "Write the cell's number at each level: 11-1-9.", line)
+                    cause = f"{quote_input(word)} is not an idstr"
+                    raise entry.make_error(
+                        cause, "Write the cell's number at each level: 11-1-9.", line
+                    )
                 paths.append(path)
     return paths
 

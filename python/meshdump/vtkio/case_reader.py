@@ -16,11 +16,16 @@ from ..case.kinds import CaseKind
 from ..options import DECLARATIONS, Options, make_options
 from .collector import guard_proxies
 from .grid import GridBuilder
-from .mpi import all_ranks, cooperating_ranks
+from .mpi import get_all_ranks, get_cooperating_ranks
 from .open_case import OpenCase
 from .panel import Messages, format_summary
 from .proxies import watch_readers
-from .requests import announce, ranks_that_read, requested_piece, requested_time
+from .requests import (
+    announce_times_and_pieces,
+    choose_reading_ranks,
+    get_requested_piece,
+    get_requested_time,
+)
 from .setters import make_setters
 
 
@@ -98,7 +103,7 @@ class CaseReader(VTKPythonAlgorithmBase):
             port.error = ""
         self._case, self._are_options_applied = None, False
         times: Sequence[float] = ()
-        ranks = cooperating_ranks()
+        ranks = get_cooperating_ranks()
         try:
             if self._files.names:
                 self._case = case = self._open_case(ranks)
@@ -107,10 +112,10 @@ class CaseReader(VTKPythonAlgorithmBase):
                 self._apply_options(case)
         except MeshDumpError as error:
             messages.error = str(error)
-            if all_ranks().rank == 0 and messages.error not in earlier_errors:
+            if get_all_ranks().rank == 0 and messages.error not in earlier_errors:
                 messages.show_error(messages.error)
         for number in range(len(self._ports)):
-            announce(outputs.GetInformationObject(number), times)
+            announce_times_and_pieces(outputs.GetInformationObject(number), times)
         if self._case:
             # Only just after indexing is it certain that all ranks are here.
             has_indexed = self._case.index is not earlier_index
@@ -120,12 +125,12 @@ class CaseReader(VTKPythonAlgorithmBase):
 
     def _fill_port(self, number: int, information: Any, outputs: Any) -> None:
         """Read the time and piece that `information` asks for. A failure gives an empty grid."""
-        case, port, piece = self._case, self._ports[number], requested_piece(information)
+        case, port, piece = self._case, self._ports[number], get_requested_piece(information)
         port.findings, port.is_doubtful, port.error = (), False, ""
         if case is None or piece.number >= piece.of:
             return
         grid = vtkUnstructuredGrid.GetData(outputs, number)
-        time, ranks = requested_time(information), ranks_that_read(piece)
+        time, ranks = get_requested_time(information), choose_reading_ranks(piece)
         times_before = case.steps.times if self._are_options_applied else None
         try:
             # A rank whose options have failed takes part all the same, since others may not have.
@@ -146,8 +151,8 @@ class CaseReader(VTKPythonAlgorithmBase):
         if port.builder.was_changed():  # A filter has written into arrays that we cache.
             port.builder.forget()
             part.forget_cached_arrays()
-        time, piece = requested_time(information), requested_piece(information)
-        if frame := part.read_frame(time, piece, ranks_that_read(piece), self.UpdateProgress):
+        time, piece = get_requested_time(information), get_requested_piece(information)
+        if frame := part.read_frame(time, piece, choose_reading_ranks(piece), self.UpdateProgress):
             port.builder.fill(grid, frame)
             port.findings, port.is_doubtful = frame.findings, frame.is_doubtful
 
@@ -162,7 +167,7 @@ class CaseReader(VTKPythonAlgorithmBase):
             cause = "an exact scan has changed the list of steps"
             self._messages.warn(MeshDumpWarning(cause, "Press Refresh to see the new list."))
         if steps.times:
-            shown = steps.times[steps.index_at_time(time)]
+            shown = steps.times[steps.find_index_at_time(time)]
             grid.GetInformation().Set(vtkDataObject.DATA_TIME_STEP(), shown)
 
     def _open_case(self, ranks: Ranks) -> Case:

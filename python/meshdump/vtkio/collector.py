@@ -19,9 +19,9 @@ from typing import Callable
 @cache
 def guard_proxies() -> None:
     """Start the guard, once, if this process is rank 0 of a pvbatch whose ranks cooperate."""
-    from .mpi import cooperating_ranks
+    from .mpi import get_cooperating_ranks
 
-    ranks = cooperating_ranks()
+    ranks = get_cooperating_ranks()
     if ranks.size == 1 or ranks.rank > 0:
         return
     from paraview.modules.vtkRemotingCore import vtkProcessModule

@@ -14,11 +14,11 @@ from vtkmodules.util.vtkConstants import VTK_ID_TYPE, VTK_LONG_LONG
 from vtkmodules.vtkCommonCore import vtkPoints
 from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkUnstructuredGrid, vtkWedge
 
-from ..base.arrays import NumberArray, identical
-from ..base.threads import map_in_order, threads_for
-from ..mesh.mesh import CellBlock, flat_cells
+from ..base.arrays import NumberArray, are_identical
+from ..base.threads import choose_threads_for_size, map_in_order
+from ..mesh.mesh import CellBlock, flatten_cells
 from ..mesh.prisms import reverse_prisms
-from ..snapshot import Frame, Roles, Snapshot, field_data, get_components
+from ..snapshot import Frame, Roles, Snapshot, get_components, make_field_data
 
 # The number of sums in a checksum. It is a prime, so that swapped coordinates or corners land in
 # other lanes.
@@ -129,7 +129,7 @@ def _reuse_or_make_views(
     return _Views(arrays, objects, ChangeDetector(objects))
 
 
-def independent_grid(snapshot: Snapshot) -> Any:
+def make_independent_grid(snapshot: Snapshot) -> Any:
     """Return a vtkUnstructuredGrid that shares no memory with the snapshot."""
     view, grid = vtkUnstructuredGrid(), vtkUnstructuredGrid()
     view.SetPoints(*_make_points(snapshot.points))
@@ -152,7 +152,7 @@ def _add_arrays(grid: Any, snapshot: Snapshot, roles: Roles, earlier: _Copies) -
     for attributes, arrays, name_by_role, component_names in (
         (grid.GetPointData(), snapshot.point_data, roles.points, point_components.names),
         (grid.GetCellData(), snapshot.cell_data, roles.cells, cell_components.names),
-        (grid.GetFieldData(), field_data(snapshot), {}, {}),
+        (grid.GetFieldData(), make_field_data(snapshot), {}, {}),
     ):
         for name, values in arrays.items():
             are_global_ids = name == name_by_role.get("GlobalIds")
@@ -169,7 +169,7 @@ def _add_arrays(grid: Any, snapshot: Snapshot, roles: Roles, earlier: _Copies) -
                 reusable[key] = array
         for role, name in name_by_role.items():
             getattr(attributes, f"SetActive{role}")(name)
-    threads = threads_for(sum(values.nbytes for _, values in to_copy))
+    threads = choose_threads_for_size(sum(values.nbytes for _, values in to_copy))
     list(map_in_order(lambda pair: np.copyto(*pair), to_copy, threads))
     return reusable
 
@@ -177,7 +177,7 @@ def _add_arrays(grid: Any, snapshot: Snapshot, roles: Roles, earlier: _Copies) -
 def _has_name_and_values(array: Any, name: str, values: NumberArray) -> bool:
     """Tell whether a copy is still right. The mesh may change, or a filter may write to it."""
     has_name_and_length = array.GetName() == name and array.GetNumberOfTuples() == len(values)
-    return has_name_and_length and identical(vtk_to_numpy(array), values)
+    return has_name_and_length and are_identical(vtk_to_numpy(array), values)
 
 
 def _allocate_array(name: str, values: NumberArray, are_global_ids: bool) -> Any:
@@ -220,7 +220,7 @@ def _make_cells(blocks: Sequence[CellBlock]) -> list[Any]:
     """Return the arguments of SetCells: the array of cell types, and the vtkCellArray."""
     if needs_reversed_prisms():
         blocks = reverse_prisms(blocks)
-    types, offsets, connectivity = flat_cells(blocks)
+    types, offsets, connectivity = flatten_cells(blocks)
     views = _to_vtk_array(offsets), _to_vtk_array(connectivity.astype(np.int64, copy=False))
     cells = vtkCellArray()
     cells.SetData(*views)

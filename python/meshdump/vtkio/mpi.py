@@ -39,7 +39,7 @@ class MpiRanks(Ranks):
             mine if rank == self.rank else _unpack(message) for rank, message in enumerate(messages)
         ]
 
-    def deal(self, by_receiver: dict[int, T]) -> dict[int, T]:
+    def send_to_ranks(self, by_receiver: dict[int, T]) -> dict[int, T]:
         """Send each value to the rank that is its key, and return what was received, by sender.
 
         The controller has no all-to-all, so the ranks meet in pairs: in turn k, rank r pairs with
@@ -183,7 +183,7 @@ class _ByteReader:
         return list(self.take(_INTEGER_BYTES * count).view(np.int64).tolist())
 
 
-def all_ranks() -> Ranks:
+def get_all_ranks() -> Ranks:
     """Return the ranks of this job, which are just this process unless it runs under MPI."""
     controller = vtkMultiProcessController.GetGlobalController()
     if controller and controller.GetNumberOfProcesses() > 1:
@@ -191,9 +191,9 @@ def all_ranks() -> Ranks:
     return ONE_RANK
 
 
-def cooperating_ranks() -> Ranks:
+def get_cooperating_ranks() -> Ranks:
     """Return the ranks whose readers ParaView calls together."""
-    return ONE_RANK if is_symmetric() else all_ranks()
+    return ONE_RANK if is_symmetric() else get_all_ranks()
 
 
 def is_symmetric() -> bool:

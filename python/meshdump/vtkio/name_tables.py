@@ -15,7 +15,7 @@ from ..base.errors import MeshDumpError
 from ..dialect.interface import Dialect
 from ..options import NameTable, Options
 from ..selection.columns import Columns
-from ..selection.names import header_names
+from ..selection.names import expand_header_names
 from ..selection.snapshots import SnapshotReader
 
 Row = tuple[str, str]  # the columns, and their name
@@ -48,7 +48,7 @@ def _clean_table(dialect: Dialect, options: Options, owner: str, table: NameTabl
     try:
         make_columns(table)
     except MeshDumpError:
-        unnamed = make_columns(()).listed()
+        unnamed = make_columns(()).list_columns()
         number_by_header = {column.header: column.number for column in unnamed if column.header}
         return (table[0], *(_clean_row(row, above, number_by_header) for above, row in neighbours))
     return table
@@ -71,7 +71,7 @@ def _clean_row(row: Row, above: Row, number_by_header: Mapping[str, int]) -> Row
         word = columns.strip()
         if word in number_by_header:
             return word, word  # Giving a header's word to another column would mislabel it.
-        if not word[:1].isdigit() and not header_names(word, number_by_header):
+        if not word[:1].isdigit() and not expand_header_names(word, number_by_header):
             return "", word
     elif columns == above[0]:  # The user has typed into the second cell.
         return "", name

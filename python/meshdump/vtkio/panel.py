@@ -11,7 +11,7 @@ from vtkmodules.vtkCommonCore import vtkDataArraySelection, vtkOutputWindow
 
 from ..base.errors import Fallback, MeshDumpError, MeshDumpWarning, RepairNote
 from ..reports.summary import TableRow
-from .mpi import all_ranks
+from .mpi import get_all_ranks
 
 # What ParaView 5.11 shows at its default width, beside the scroll bars of the panel and the text.
 _PANEL_LETTERS = 29
@@ -40,7 +40,7 @@ class Messages:
 
     def fail_refresh(self, error: MeshDumpError) -> None:
         self.refresh_error = f"Refresh failed, so the steps are as before: {error}"
-        if all_ranks().rank == 0:
+        if get_all_ranks().rank == 0:
             self.show_error(self.refresh_error)
 
     def warn(self, warning: MeshDumpWarning) -> None:
@@ -48,7 +48,7 @@ class Messages:
             return
         if isinstance(warning, RepairNote):
             self.notes.append(f"Note: {warning.cause}.")
-        elif all_ranks().rank == 0:
+        elif get_all_ranks().rank == 0:
             vtkOutputWindow.GetInstance().DisplayWarningText(f"{self._label}: {warning}\n")
 
 

@@ -15,12 +15,12 @@ from ..case.dialects import ONLY_PART
 from ..case.kinds import DUMP
 from ..itemfile.spans import TableSource
 from ..options import Options, make_options
-from ..reports.summary import advice_for, columns_of_arrays, overview
+from ..reports.summary import choose_advice, describe_dump, list_columns_of_arrays
 from ..selection.snapshots import SnapshotReader
 from .case_reader import CaseReader
 from .name_tables import clear_copied_cells
 from .panel import Checkboxes
-from .requests import string_array
+from .requests import make_string_array
 
 
 class MeshDumpReader(CaseReader):
@@ -65,11 +65,11 @@ class MeshDumpReader(CaseReader):
         self.Modified()
 
     def GetFoundFiles(self) -> Any:
-        self._last_answer = string_array(self._files.found)
+        self._last_answer = make_string_array(self._files.found)
         return self._last_answer
 
     def GetRejectedFiles(self) -> Any:
-        self._last_answer = string_array(self._files.rejected)
+        self._last_answer = make_string_array(self._files.rejected)
         return self._last_answer
 
     def GetNeedsGeometry(self) -> int:
@@ -89,12 +89,12 @@ class MeshDumpReader(CaseReader):
         dialect = self._case.index.dialects[ONLY_PART]
         log_facts = dialect.find_log_facts(self._make_plain_options().geometry_files)
         # For particles, the log names the species and not the columns.
-        return int(log_facts.has_log if dialect.has_atoms else bool(log_facts.meanings()))
+        return int(log_facts.has_log if dialect.has_atoms else bool(log_facts.describe_columns()))
 
     def GetColumnsOfArrays(self) -> str:
         """Give colouring.py the columns of each array, or nothing while there is an error."""
         reader = self._find_working_reader()
-        return json.dumps(columns_of_arrays(reader)) if reader else ""
+        return json.dumps(list_columns_of_arrays(reader)) if reader else ""
 
     def GetCleanedNames(self) -> str:
         """Give saved_properties.py the cells of each name table in which + has left a copy."""
@@ -133,11 +133,11 @@ class MeshDumpReader(CaseReader):
         def describe(lockstep: Lockstep) -> None:
             if self._are_options_applied:
                 reader = case.get_reader(ONLY_PART)
-                self._messages.advice = advice_for(reader)
+                self._messages.advice = choose_advice(reader)
             else:
                 reader = self._make_plain_reader(case)
             source = TableSource(reader.dialect.storage, lockstep)
-            self._messages.overview = overview(reader, source)
+            self._messages.overview = describe_dump(reader, source)
 
         # A new scan here would change the times that have just been announced.
         case.read(describe, ranks, may_scan_again=False)

@@ -12,10 +12,10 @@ from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline 
 
 from ..base.ranks import ONE_RANK, Ranks
 from ..mesh.piece import Piece
-from .mpi import cooperating_ranks
+from .mpi import get_cooperating_ranks
 
 
-def announce(information: Any, times: Sequence[float]) -> None:
+def announce_times_and_pieces(information: Any, times: Sequence[float]) -> None:
     """Tell the pipeline the times of an output, and that it can be read in pieces."""
     information.Set(vtkAlgorithm.CAN_HANDLE_PIECE_REQUEST(), 1)
     information.Remove(Pipeline.TIME_STEPS())
@@ -25,14 +25,14 @@ def announce(information: Any, times: Sequence[float]) -> None:
         information.Set(Pipeline.TIME_RANGE(), [times[0], times[-1]], 2)
 
 
-def requested_time(information: Any) -> float:
+def get_requested_time(information: Any) -> float:
     """Return the time that the pipeline asks for. Without one, -inf selects the first step."""
     if not information.Has(Pipeline.UPDATE_TIME_STEP()):
         return -math.inf
     return float(information.Get(Pipeline.UPDATE_TIME_STEP()))
 
 
-def requested_piece(information: Any) -> Piece:
+def get_requested_piece(information: Any) -> Piece:
     """Return the piece that the pipeline asks for. A whole mesh has no ghost levels."""
     pieces = max(information.Get(Pipeline.UPDATE_NUMBER_OF_PIECES()), 1)
     ghost_levels = information.Get(Pipeline.UPDATE_NUMBER_OF_GHOST_LEVELS()) if pieces > 1 else 0
@@ -40,17 +40,17 @@ def requested_piece(information: Any) -> Piece:
     return Piece(number, pieces, ghost_levels)
 
 
-def ranks_that_read(piece: Piece) -> Ranks:
+def choose_reading_ranks(piece: Piece) -> Ranks:
     """Return the ranks that read this piece's step together.
 
     Those are all cooperating ranks if the piece is this rank's share. Any other piece may have been
     asked of this rank only, so it reads alone.
     """
-    ranks = cooperating_ranks()
+    ranks = get_cooperating_ranks()
     return ranks if (piece.number, piece.of) == (ranks.rank, ranks.size) else ONE_RANK
 
 
-def string_array(texts: Iterable[str]) -> Any:
+def make_string_array(texts: Iterable[str]) -> Any:
     """Return a vtkStringArray. The caller must keep it, since ParaView takes no reference."""
     array: Any = vtkStringArray()
     for text in texts:

@@ -13,7 +13,7 @@ from ..case.case import Case
 from ..dialect.interface import RoutineFinding
 from ..reports.summary import describe_parts
 from .case_reader import CaseReader
-from .requests import string_array
+from .requests import make_string_array
 
 
 class RunReader(CaseReader):
@@ -99,7 +99,7 @@ class RunReader(CaseReader):
         return self._case.index.provider.list_groups(part) if self._case else []
 
     def _offer_groups(self, part: str) -> Any:
-        self._last_answer = string_array(self._list_groups(part))
+        self._last_answer = make_string_array(self._list_groups(part))
         return self._last_answer
 
 

@@ -12,7 +12,7 @@ from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from ...base.errors import MeshDumpError, require
+from ...base.errors import MeshDumpError, import_optional
 from ...base.shapes import SHAPES
 
 # Enough to ask for meshio by name where it is not installed.
@@ -37,7 +37,7 @@ def import_meshio() -> Any:
 
     meshio 5.3 reads and writes some quadratic shapes that its Mesh does not accept.
     """
-    meshio = require("meshio", "meshio")
+    meshio = import_optional("meshio", "meshio")
     dimensions = importlib.import_module("meshio._mesh").topological_dimension
     for shape in SHAPES.values():
         dimensions.setdefault(shape.name, shape.dimension)
@@ -54,7 +54,7 @@ def list_unreliable_shapes(format_name: str, shapes: Iterable[str]) -> list[str]
 def is_meshio_format(path: Path) -> bool:
     """Return whether meshio knows the suffix. If it is not installed, common suffixes count."""
     try:
-        extensions = require("meshio", "meshio").extension_to_filetypes
+        extensions = import_optional("meshio", "meshio").extension_to_filetypes
     except MeshDumpError:
         extensions = _COMMON_SUFFIXES
     return path.name.lower().endswith(tuple(extensions))
@@ -62,7 +62,7 @@ def is_meshio_format(path: Path) -> bool:
 
 def detect_format(path: Path) -> str:
     """Return meshio's name for the format, by the longest suffix. A .msh file must exist."""
-    extensions = require("meshio", "meshio").extension_to_filetypes
+    extensions = import_optional("meshio", "meshio").extension_to_filetypes
     suffix = max(
         (extension for extension in extensions if path.name.lower().endswith(extension)), key=len
     )

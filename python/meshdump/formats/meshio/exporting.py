@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...base.arrays import FloatArray, NumberArray, in_three_dimensions
-from ...base.errors import MeshDumpError, MeshDumpWarning, quoted
-from ...base.shapes import shape_not_in
-from ...mesh.mesh import CellBlock, cell_count
+from ...base.arrays import FloatArray, NumberArray, pad_to_3d
+from ...base.errors import MeshDumpError, MeshDumpWarning, quote_input
+from ...base.shapes import make_unwritable_shape_error
+from ...mesh.mesh import CellBlock, count_cells
 from ...snapshot import Snapshot, get_components
 from ..export import (
     Export,
@@ -77,7 +77,9 @@ def write(export: Export) -> None:
         if unreliable := list_unreliable_shapes(
             format_name, (block.type for block in snapshot.cells)
         ):
-            raise shape_not_in(f"{export.path.name}, as meshio writes it,", unreliable[0])
+            raise make_unwritable_shape_error(
+                f"{export.path.name}, as meshio writes it,", unreliable[0]
+            )
         if format_name in _VTK_FORMATS:
             add_tensors(snapshot)
         files.append({"name": path.name, "time": snapshot.time})
@@ -164,7 +166,7 @@ def _escape_xml(name: str) -> str:
 
 def _verify_file(snapshot: Snapshot, path: Path, export: Export) -> None:
     """Read the file back. Raise if its cells are not the snapshot's, and warn of lost arrays."""
-    format_name, count = detect_format(path), cell_count(snapshot.cells)
+    format_name, count = detect_format(path), count_cells(snapshot.cells)
     if format_name == "svg":  # a picture, which meshio does not read
         if path.read_bytes().count(b"<path") != count:
             raise make_meshio_error(
@@ -226,7 +228,7 @@ def _summarise_cells(points: FloatArray, cells: Any) -> _CellSummary:
         centre = np.zeros((len(corners), points.shape[1]))
         for column in np.transpose(corners):
             centre += points[column] / len(corners[0])
-        centres.append(in_three_dimensions(centre))
+        centres.append(pad_to_3d(centre))
     return _CellSummary(counts, np.sort(np.concatenate(centres), axis=0))
 
 
@@ -241,5 +243,5 @@ def _is_kept(array: NumberArray, read_back: NumberArray | None) -> bool:
 
 def _warn_of_lost_arrays(names: list[str], export: Export) -> None:
     if names:
-        cause = f"{export.path.name} does not hold the arrays {', '.join(map(quoted, names))}"
+        cause = f"{export.path.name} does not hold the arrays {', '.join(map(quote_input, names))}"
         export.report(MeshDumpWarning(cause, "Convert to .pvd or .vtu to keep all arrays."))

@@ -15,8 +15,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ...base.arrays import FloatArray, IntArray, NumberArray, joined, repeats_in
-from ...base.errors import MeshDumpError, quoted, require
+from ...base.arrays import (
+    FloatArray,
+    IntArray,
+    NumberArray,
+    concatenate_integers,
+    find_repeated_ids,
+)
+from ...base.errors import MeshDumpError, import_optional, quote_input
 from ...base.shapes import SHAPES
 from ...mesh.ids import IdIndex
 from .calls import capture_meshio_output, read_mesh
@@ -83,7 +89,7 @@ class _GmshFile:
         _step, components, count = map(int, integers[:3])
         name = names[0].decode(errors="replace").strip().strip('"')
         if section == b"ElementNodeData":
-            cause = f"the view {quoted(name)} has values at each corner of each element"
+            cause = f"the view {quote_input(name)} has values at each corner of each element"
             raise MeshDumpError(cause, "Save it as values of nodes or of elements.")
         tags, values = _NumberReader(body, self._is_binary).take_tagged_rows(count, components)
         return _View(name, section == b"NodeData", tags, values)
@@ -100,7 +106,7 @@ class _GmshFile:
             _, count_in_block = self._read_block_header(numbers)
             tags.append(numbers.take(count_in_block, self._size_type).astype(np.int64))
             numbers.take(3 * count_in_block, float)  # skips the coordinates
-        return joined(tags)
+        return concatenate_integers(tags)
 
     def read_element_tags(self, corners_of_type: dict[int, int]) -> IntArray:
         """Return the element tags in the order of the file, which is that of meshio's cells.
@@ -116,7 +122,7 @@ class _GmshFile:
             element_type, count = self._read_block_header(numbers)
             width = 1 + corners_of_type[element_type]
             tags.append(numbers.take(count * width, self._size_type)[::width].astype(np.int64))
-        return joined(tags)
+        return concatenate_integers(tags)
 
     def _read_element_tags_of_version_2(
         self, body: bytes, corners_of_type: dict[int, int]
@@ -172,7 +178,7 @@ def read_gmsh(path: Path) -> tuple[Any, list[str]]:
 def _add_views(mesh: Any, file: _GmshFile, views: Sequence[_View]) -> None:
     """Add the views to the point data and cell data of meshio's mesh."""
     corners = {block.type: block.data.shape[1] for block in mesh.cells}
-    types = require("meshio", "meshio").gmsh.gmsh_to_meshio_type
+    types = import_optional("meshio", "meshio").gmsh.gmsh_to_meshio_type
     corners_of_type = {number: corners[name] for number, name in types.items() if name in corners}
     node_views = [view for view in views if view.is_on_nodes]
     for name, values in _align_by_tag(node_views, file.read_node_tags()).items():
@@ -189,12 +195,20 @@ def _align_by_tag(views: Sequence[_View], tags: IntArray) -> dict[str, FloatArra
     index, arrays = IdIndex(tags), {}
     for view in views:
         if (steps := sum(other.name == view.name for other in views)) > 1:
-            cause = f"the view {quoted(view.name)} has {steps} steps, and a mesh holds only one"
+            cause = (
+                f"the view {quote_input(view.name)} has {steps} steps, and a mesh holds only one"
+            )
             raise MeshDumpError(cause, "Save one step a file, and convert those together.")
         rows = index.locate(view.tags)
         if (rows < 0).any():
-            raise ValueError(f"{quoted(view.name)} has the unknown tag {view.tags[rows.argmin()]}")
-        if len(repeated := joined([repeats_in(tags), repeats_in(view.tags)])):
+            raise ValueError(
+                f"{quote_input(view.name)} has the unknown tag {view.tags[rows.argmin()]}"
+            )
+        if len(
+            repeated := concatenate_integers(
+                [find_repeated_ids(tags), find_repeated_ids(view.tags)]
+            )
+        ):
             raise ValueError(f"the tag {repeated[0]} is repeated")
         values = np.full((len(tags), view.values.shape[1]), np.nan)
         values[rows] = view.values

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from ...base.errors import MeshDumpError, MeshDumpWarning, Report, ReportOnce, quoted
-from ...snapshot import Snapshot, at_time
+from ...base.errors import MeshDumpError, MeshDumpWarning, Report, ReportOnce, quote_input
+from ...snapshot import Snapshot, copy_with_time
 from .calls import (
     capture_meshio_output,
     detect_format,
@@ -68,7 +68,7 @@ def read_meshes(
                 warn("the times of the steps are not kept", remedy, path)
             if lost := [name for name in mesh.field_data if name not in mesh.cell_sets]:
                 warn(
-                    f"field data is left out: {', '.join(map(quoted, lost))}",
+                    f"field data is left out: {', '.join(map(quote_input, lost))}",
                     "A dump has no place for it.",
                     path,
                 )
@@ -82,7 +82,7 @@ def read_meshes(
             if skipped:
                 cause = f"left out all {', '.join(sorted(skipped))} cells"
                 warn(cause, "The dump has the rest.", path)
-            yield at_time(snapshot, time)
+            yield copy_with_time(snapshot, time)
             timestep += 1
 
 
@@ -98,7 +98,9 @@ def _make_snapshot(mesh: Any, timestep: int, path: str, skip_other_cells: bool) 
 
 def _refuse_unreliable_shapes(snapshot: Snapshot, format_name: str) -> None:
     if unreliable := list_unreliable_shapes(format_name, (block.type for block in snapshot.cells)):
-        cause = f"meshio may read the nodes of {quoted(unreliable[0])} cells in the wrong order"
+        cause = (
+            f"meshio may read the nodes of {quote_input(unreliable[0])} cells in the wrong order"
+        )
         raise MeshDumpError(cause, "Save the mesh as .msh or .vtu.")
 
 
@@ -169,7 +171,7 @@ def _read_xdmf_steps(path: Path) -> Iterator[tuple[Any, float, list[str]]]:
             if common_grid not in series.collection:
                 unread.extend(common_grid)
             remarks += [
-                f"the {element.tag} {quoted(element.get('Name', ''))} is left out"
+                f"the {element.tag} {quote_input(element.get('Name', ''))} is left out"
                 for element in unread
                 if element.tag in ("Set", "Attribute")
             ]

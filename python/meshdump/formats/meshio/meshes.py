@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ...base.arrays import NumberArray
-from ...base.errors import MeshDumpError, quoted
-from ...base.shapes import PIZZA_SHAPES, SHAPES, unsupported_shape
+from ...base.errors import MeshDumpError, quote_input
+from ...base.shapes import PIZZA_SHAPES, SHAPES, make_unsupported_shape_error
 from ...mesh.mesh import CellBlock
 from ...mesh.prisms import reverse_prisms, wind_prisms_as_in_dumps
 from ...snapshot import Snapshot
@@ -74,9 +74,9 @@ def _select_blocks(mesh: Any, skip_other_cells: bool) -> list[int]:
     allowed = PIZZA_SHAPES if skip_other_cells else tuple(SHAPES)
     others = sorted(set(dimensions) - set(allowed), key=lambda shape: (-dimensions[shape], shape))
     if others and not skip_other_cells:
-        raise unsupported_shape(*others)
+        raise make_unsupported_shape_error(*others)
     if others and len(others) == len(dimensions):
-        cause = f"no cell is left: the mesh has only {' and '.join(map(quoted, others))} cells"
+        cause = f"no cell is left: the mesh has only {' and '.join(map(quote_input, others))} cells"
         raise MeshDumpError(cause, "Skipping keeps only linear triangles, quads, tets and hexes.")
     return [number for number, block in enumerate(mesh.cells) if block.type in allowed]
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ...base.ranks import Ranks
 from ...itemfile.entry import Entry
-from ...itemfile.spans import divided, texts_in
+from ...itemfile.spans import divide_into_spans, read_span_text
 from ...itemfile.storage import Storage
 
 _POLYNOMIAL = 0xEDB88320
@@ -25,13 +25,13 @@ class Checksum(NamedTuple):
     def add_text(self, text: bytes) -> Checksum:
         return Checksum(zlib.crc32(text, self.crc), self.size + len(text))
 
-    def followed_by(self, other: Checksum) -> Checksum:
+    def combine(self, other: Checksum) -> Checksum:
         """Return the checksum of this text followed by the other, like zlib's crc32_combine."""
         shifted = _multiply(self.crc, _compute_shift(other.size))
         return Checksum(shifted ^ other.crc, self.size + other.size)
 
 
-def checksum_of(texts: Iterable[bytes]) -> Checksum:
+def compute_checksum(texts: Iterable[bytes]) -> Checksum:
     """Return the checksum of the texts joined together."""
     return reduce(Checksum.add_text, texts, Checksum())
 
@@ -40,15 +40,15 @@ def compute_row_checksums(
     storage: Storage, entries: Sequence[Entry], ranks: Ranks
 ) -> list[Checksum]:
     """Return the checksum of each entry's rows. Every rank calls this, and reads a share."""
-    spans = divided(entries, ranks.size)[ranks.rank]
+    spans = divide_into_spans(entries, ranks.size)[ranks.rank]
 
     def checksum_own_spans() -> list[tuple[int, Checksum]]:
-        return [(span.part, checksum_of(texts_in(storage, span))) for span in spans]
+        return [(span.part, compute_checksum(read_span_text(storage, span))) for span in spans]
 
     checksums = [Checksum()] * len(entries)
     for rank_checksums in ranks.run_on_all(checksum_own_spans):
         for entry_index, checksum in rank_checksums:
-            checksums[entry_index] = checksums[entry_index].followed_by(checksum)
+            checksums[entry_index] = checksums[entry_index].combine(checksum)
     return checksums
 
 

@@ -15,8 +15,8 @@ from ...itemfile.files import TextFile
 from ...itemfile.storage import Storage
 from ...options import DECLARATIONS, Options
 from ...selection.snapshots import SnapshotReader
-from ..output import replacing
-from .checksums import checksum_of, compute_row_checksums
+from ..output import replace_atomically
+from .checksums import compute_checksum, compute_row_checksums
 
 VERSION = 1
 
@@ -75,7 +75,7 @@ class Journal:
 
     def start(self, options: RecordedOptions, records: Iterable[Record]) -> None:
         """Replace the journal with one that has these options and records."""
-        with replacing(self.path) as handle:
+        with replace_atomically(self.path) as handle:
             handle.write(_encode_line({"version": VERSION, "options": options}))
             handle.writelines(_encode_line(record._asdict()) for record in records)
 
@@ -103,7 +103,7 @@ def record_options(reader: SnapshotReader, compression: str, ghost_levels: int) 
         options[f"{arrays.columns.owner}_names"] = [
             (named.first, named.last, named.name) for named in arrays.columns.named
         ]
-    geometry = reader.log_facts.geometry_paths()
+    geometry = reader.log_facts.list_geometry_paths()
     options["geometry_files"] = [
         _compute_file_checksum(path) for path in geometry
     ]  # they may have moved
@@ -123,7 +123,7 @@ def list_differing_options(earlier: RecordedOptions, current: RecordedOptions) -
 
 
 def _compute_file_checksum(path: str) -> int:
-    return checksum_of(Storage().blocks(TextFile(path))).crc
+    return compute_checksum(Storage().read_blocks(TextFile(path))).crc
 
 
 def _describe_arrays(reader: SnapshotReader, reverses_prisms: bool) -> list[object]:
@@ -136,9 +136,9 @@ def _describe_arrays(reader: SnapshotReader, reverses_prisms: bool) -> list[obje
         for name in arrays.shown:
             description.append([arrays.columns.owner, name, arrays.columns.components[name]])
     # Release 1.0 lacks this and 1.1 has more in it. Their steps are redone for safe global ids.
-    description.append(list(reader.roles()))
+    description.append(list(reader.find_roles()))
     # Steps from before release 1.3 lack the vectors that are made of several arrays.
-    for twins in reader.twins():
+    for twins in reader.list_padded_vectors():
         description += [name for name, sources in twins.items() if len(sources) > 1]
     # They also lack tensors and component names. JSON reads tuples as lists.
     for component_info in reader.components:
@@ -160,7 +160,7 @@ class StepChecksums:
 
     def list_sources(self, timestep: int, ranks: Ranks = ONE_RANK) -> list[SourceEntry]:
         """Return the entries that the step is made of, each with its checksum."""
-        entries = self._reader.entries(timestep)
+        entries = self._reader.list_entries(timestep)
         return [
             SourceEntry(entry.layout.kind, entry.timestep, None if entry.may_be_cut else checksum)
             for entry, checksum in zip(entries, self._compute_checksums(entries, ranks))
@@ -190,5 +190,5 @@ class StepChecksums:
         storage = self._reader.dialect.storage
         for entry, row_checksum in zip(uncached, compute_row_checksums(storage, uncached, ranks)):
             header = repr([entry.layout.labels, [row for _, row in entry.box]]).encode()
-            self._checksums[entry] = checksum_of([header]).followed_by(row_checksum).crc
+            self._checksums[entry] = compute_checksum([header]).combine(row_checksum).crc
         return [self._checksums[entry] for entry in entries]

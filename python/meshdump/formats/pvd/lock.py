@@ -37,7 +37,7 @@ else:
 
 
 @contextmanager
-def locked(pvds: Sequence[Path], output: Output, ranks: Ranks) -> Iterator[None]:
+def lock_outputs(pvds: Sequence[Path], output: Output, ranks: Ranks) -> Iterator[None]:
     """Lock these .pvd files for the block, or raise if another conversion has one of them.
 
     Every rank calls this, and rank 0 holds the locks. The system releases them if it is killed.

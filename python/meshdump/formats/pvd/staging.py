@@ -11,7 +11,7 @@ import shutil
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from ..output import Output, replacing, temporary_name
+from ..output import Output, make_temporary_path, replace_atomically
 from .journal import Journal, Record
 from .vtk_xml import format_pvd
 
@@ -43,7 +43,7 @@ class PvdFiles:
         """Make the .pvd file name these steps in this folder."""
         prefix = folder.relative_to(self.path.parent).as_posix()
         steps = sorted((record.time, f"{prefix}/{record.pvtu_name}") for record in records)
-        with replacing(self.path) as handle:
+        with replace_atomically(self.path) as handle:
             handle.write(format_pvd(steps))
 
     def install_staged_steps(self) -> None:
@@ -88,7 +88,7 @@ def finish_killed_take_over(pvds: Sequence[PvdFiles]) -> None:
 
 def _link_or_copy(source: Path, target: Path) -> None:
     """Atomically replace `target` with a hard link to `source`, or else with a copy of it."""
-    temporary = temporary_name(target)
+    temporary = make_temporary_path(target)
     try:
         os.link(source, temporary)
     except OSError:  # a file system without hard links

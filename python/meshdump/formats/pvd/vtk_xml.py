@@ -11,11 +11,11 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from ...base.arrays import NumberArray, components
-from ...base.threads import map_in_order, threads_for
-from ...mesh.mesh import cell_count, flat_cells
+from ...base.arrays import NumberArray, count_components
+from ...base.threads import choose_threads_for_size, map_in_order
+from ...mesh.mesh import count_cells, flatten_cells
 from ...mesh.prisms import reverse_prisms
-from ...snapshot import Frame, Snapshot, field_data, get_components
+from ...snapshot import Frame, Snapshot, get_components, make_field_data
 
 Bytes = Union[bytes, memoryview]
 Encoded = list[Bytes]  # an array as it is appended to a file: its sizes, and then its blocks
@@ -62,7 +62,7 @@ class _Group(NamedTuple):
         attributes: dict[str, object] = {
             "type": _TYPES[array.dtype.name],
             "Name": name,
-            "NumberOfComponents": components(array),
+            "NumberOfComponents": count_components(array),
         }
         if name == self.roles.get("GlobalIds"):
             attributes["IdType"] = 1
@@ -82,7 +82,7 @@ def _list_groups(frame: Frame) -> list[_Group]:
     ]
 
 
-def padded(head: bytes) -> bytes:
+def pad_xml_head(head: bytes) -> bytes:
     """Add blanks so that the AppendedData tag which follows can be read by every VTK.
 
     With a current expat, as in an updated Debian 12, older VTK runs on into the binary data:
@@ -143,12 +143,12 @@ class PieceWriter:
         compressor = {"compressor": self._compressor} if self._compressor else {}
         lines = _format_opening("UnstructuredGrid", header_type="UInt64", **compressor)
         lines += ["<UnstructuredGrid>", "<FieldData>"]
-        fields = _Group("FieldData", field_data(snapshot), {}, {})
+        fields = _Group("FieldData", make_field_data(snapshot), {}, {})
         for name, array in fields.arrays.items():
             lines.append(add_array(fields, name, NumberOfTuples=len(array)))
         lines.append("</FieldData>")
 
-        points, cells = len(snapshot.points), cell_count(snapshot.cells)
+        points, cells = len(snapshot.points), count_cells(snapshot.cells)
         lines.append(_format_tag("Piece", ">", NumberOfPoints=points, NumberOfCells=cells))
         for group in _list_groups(frame):
             lines.append(_format_tag(group.tag, ">", **group.roles))
@@ -163,13 +163,15 @@ class PieceWriter:
             lines.append(appended.add(encoded, type=vtk_type, Name=name))
 
         head = "\n".join([*lines, "</Cells>", "</Piece>", "</UnstructuredGrid>", ""]).encode()
-        handle.writelines([padded(head), b'<AppendedData encoding="raw">\n_', *appended.chunks])
+        handle.writelines(
+            [pad_xml_head(head), b'<AppendedData encoding="raw">\n_', *appended.chunks]
+        )
         handle.write(b"\n</AppendedData>\n</VTKFile>\n")
 
     def _make_cell_arrays(self, snapshot: Snapshot) -> list[NumberArray]:
         """Return the arrays of _CELL_ARRAYS. In a .vtu file, the offsets have no leading 0."""
         blocks = reverse_prisms(snapshot.cells) if self._reverses_prisms else snapshot.cells
-        types, offsets, connectivity = flat_cells(blocks)
+        types, offsets, connectivity = flatten_cells(blocks)
         return [types, offsets[1:], connectivity]
 
     def _encode(self, array: NumberArray) -> Encoded:
@@ -183,7 +185,7 @@ class PieceWriter:
         if self._compress is None:
             return [np.uint64(len(raw)).tobytes(), raw]
         blocks = [raw[start : start + _BLOCK_BYTES] for start in range(0, len(raw), _BLOCK_BYTES)]
-        compressed = list(map_in_order(self._compress, blocks, threads_for(len(raw))))
+        compressed = list(map_in_order(self._compress, blocks, choose_threads_for_size(len(raw))))
         sizes = [len(compressed), _BLOCK_BYTES, len(raw) % _BLOCK_BYTES, *map(len, compressed)]
         return [np.array(sizes, np.uint64).tobytes(), *compressed]
 

@@ -15,10 +15,10 @@ from ...mesh.piece import Piece
 from ...selection.names import check_name
 from ...snapshot import Frame
 from ..export import Export, has_linear_prisms, warn_of_prism_winding
-from ..output import Output, explain_write_errors, replacing
+from ..output import Output, explain_write_errors, replace_atomically
 from .collection import Collection, finish_collections, start_collections
 from .journal import SourceEntry, StepChecksums, record_options
-from .lock import locked
+from .lock import lock_outputs
 from .staging import PvdFiles
 from .vtk_xml import PieceWriter, format_pvtu
 
@@ -47,7 +47,7 @@ def write(
         check_name(output.path.stem)
     except MeshDumpError as error:
         raise MeshDumpError("XML cannot hold the output's name", error.remedy) from None
-    with locked(all_paths, output, ranks):
+    with lock_outputs(all_paths, output, ranks):
         writers = [_PartWriter(export, output, settings, ranks) for export in exports]
         collections = [writer.collection for writer in writers]
 
@@ -100,7 +100,7 @@ class _PartWriter:
                 with suppress(MeshDumpError):  # a full disk leaves the .pvd as it was
                     self.collection.publish()
         # The next part must not have to share the memory with this one's last step.
-        self._export.reader.dialect.forget()
+        self._export.reader.dialect.clear_cache()
         self._piece_writer.clear_cache()
 
     def _write_step(self, folder: Path, index: int) -> None:
@@ -110,9 +110,9 @@ class _PartWriter:
 
     def _write_piece(self, folder: Path, index: int, source: TableSource) -> Frame:
         """Read this rank's piece of a step, write it as a .vtu file, and return it."""
-        frame = self._export.reader.frame(index, self._piece, source)
+        frame = self._export.reader.read_frame(index, self._piece, source)
         name = self._make_piece_name(self._ranks.rank, frame.snapshot.timestep)
-        with replacing(self._output.check(folder / name)) as handle:
+        with replace_atomically(self._output.check(folder / name)) as handle:
             self._piece_writer.write(handle, frame)
         return frame
 
@@ -122,7 +122,7 @@ class _PartWriter:
         pieces = [self._make_piece_name(rank, step.timestep) for rank in range(self._ranks.size)]
         name = f"{self._export.path.stem}_{step.timestep:06d}.pvtu"
         with explain_write_errors(self._export.path):
-            with replacing(self._output.check(folder / name)) as handle:
+            with replace_atomically(self._output.check(folder / name)) as handle:
                 handle.write(format_pvtu(frame, pieces, self._piece.ghost_levels))
             self.collection.add(step.timestep, step.time, [*pieces, name], sources)
 

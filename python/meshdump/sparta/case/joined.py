@@ -12,7 +12,7 @@ from ...base.errors import Fallback, MeshDumpError, Report
 from ...base.ranks import ONE_RANK, Ranks
 from ...dialect.interface import Counts, Dialect, LogFacts, Step, StepRequest
 from ...dialect.timeline import EntriesByKind, Timeline
-from ...itemfile.blocks import numbered_blocks
+from ...itemfile.blocks import read_entry_blocks
 from ...itemfile.catalog import Catalog
 from ...itemfile.entry import DATA, UNKNOWN, Entry, Parts
 from ...itemfile.spans import TableSource
@@ -21,7 +21,7 @@ from ...options import Options
 from ..log.log_matches import DumpSteps
 from ..log.meanings import Meaning
 from ..log.records import RunCommand
-from ..log.search import Search
+from ..log.search import LogSearchResult
 from ..log_facts import SpartaLogFacts
 from ..particles import ParticleLogFacts
 from ..sparta_dialect import SpartaDump
@@ -33,7 +33,7 @@ class Member(NamedTuple):
 
     dialect: Dialect
     log_facts: SpartaLogFacts
-    search: Search
+    search: LogSearchResult
     entries: dict[int, Parts]  # of the steps that are kept
     timesteps: list[int]
     zero_steps: list[int]  # the steps that are left out because their averages are still 0
@@ -78,13 +78,13 @@ def open_member(
         raise MeshDumpError("it has no whole step yet", path=series.paths[0])
     for entry in own_catalog.entries:
         if entry.layout.kind not in (kind, UNKNOWN):
-            raise entry.error("it is another kind of dump than the log says", "")
+            raise entry.make_error("it is another kind of dump than the log says", "")
     dialect = dialect_class(own_catalog, report)
     entries = dialect.timeline.entries[kind]
     search = plan.match_steps(DumpSteps(series.kind, entries, own_catalog.entries))
-    if not search.witnesses:
+    if not search.log_matches:
         raise MeshDumpError(search.passed_over or "no run wrote it", path=series.paths[0])
-    unmatched_count = len(entries) - len(search.witnesses)
+    unmatched_count = len(entries) - len(search.log_matches)
     if unmatched_count:
         cause = f"{unmatched_count:,} step(s) of another run are left out: {search.passed_over}"
         report(Fallback(cause, "Open that dump itself to see them.", series.paths[0]))
@@ -98,13 +98,13 @@ def open_member(
     if not keeps_zero_steps and not dialect.has_atoms:
         find_zeros = partial(_find_initial_zero_steps, entries, log_facts, search, catalog.storage)
         zero_steps = ranks.run_on_first(find_zeros)
-    timesteps = sorted(set(search.witnesses) - set(zero_steps))
+    timesteps = sorted(set(search.log_matches) - set(zero_steps))
     kept_entries = {step: entries[step] for step in timesteps}
     return Member(dialect, log_facts, search, kept_entries, timesteps, zero_steps)
 
 
 def _find_initial_zero_steps(
-    entries: Mapping[int, Parts], log_facts: LogFacts, search: Search, storage: Storage
+    entries: Mapping[int, Parts], log_facts: LogFacts, search: LogSearchResult, storage: Storage
 ) -> list[int]:
     """Return the steps at the start of each run command whose averages are all 0.
 
@@ -112,7 +112,7 @@ def _find_initial_zero_steps(
     none.
     """
     zeros: list[int] = []
-    runs = {step: log_match.run for step, log_match in search.witnesses.items()}
+    runs = {step: log_match.run for step, log_match in search.log_matches.items()}
     timesteps = sorted(runs)
     for previous, step in zip([None, *timesteps], timesteps):
         starts_run = previous is None or runs[step] is not runs[previous]
@@ -120,7 +120,7 @@ def _find_initial_zero_steps(
         is_early = starts_run or follows_zeros
         if (
             is_early
-            and log_facts.starts_with_zeros(step)
+            and log_facts.has_placeholder_zeros(step)
             and _has_only_zeros(entries[step], storage)
         ):
             zeros.append(step)
@@ -133,8 +133,8 @@ def _has_only_zeros(parts: Parts, storage: Storage) -> bool:
     names = [name for name, role in zip(header, form.roles) if role == DATA]
     is_average = [name.startswith("f_") for name in names]
     try:
-        blocks = (block for entry in parts for block in numbered_blocks(storage, entry))
-        return not any(block.parsed(form).data[:, is_average].any() for block in blocks)
+        blocks = (block for entry in parts for block in read_entry_blocks(storage, entry))
+        return not any(block.parse(form).data[:, is_average].any() for block in blocks)
     except MeshDumpError:  # The error is reported when the step is read.
         return False
 
@@ -151,31 +151,31 @@ class JoinedLogFacts(SpartaLogFacts):
     ) -> None:
         log_matches = {}
         for member in reversed(members):  # The first member that has a step decides.
-            log_matches.update({step: member.search.witnesses[step] for step in member.timesteps})
-        super().__init__(catalog, entries, Search(log_matches, {}, "", False, ()), report)
+            log_matches.update({step: member.search.log_matches[step] for step in member.timesteps})
+        super().__init__(catalog, entries, LogSearchResult(log_matches, {}, "", False, ()), report)
         self._members = members
 
-    def remarks(self) -> list[str]:
-        return self._members[0].log_facts.remarks()
+    def list_remarks(self) -> list[str]:
+        return self._members[0].log_facts.list_remarks()
 
-    def remarks_on_names(self) -> list[str]:
-        return self._members[0].log_facts.remarks_on_names()
+    def list_remarks_on_names(self) -> list[str]:
+        return self._members[0].log_facts.list_remarks_on_names()
 
-    def starts_with_zeros(self, timestep: int) -> bool:
+    def has_placeholder_zeros(self, timestep: int) -> bool:
         return False
 
     def collect_run_commands(self) -> dict[int, RunCommand]:
         """Return the run command of each step, with what its match to the step assumes."""
         return {
-            step: log_match.run.assuming(log_match.assumed)
-            for step, log_match in self._witnesses.items()
+            step: log_match.run.copy_with_assumption(log_match.assumed)
+            for step, log_match in self._log_matches.items()
         }
 
     def get_meanings(self, timestep: int) -> dict[str, Meaning]:
         """Return the meaning of each known column at a step, by its header."""
-        return dict(self._namings[0][self.naming_at(timestep)].meanings)
+        return dict(self._namings[0][self.get_naming_id(timestep)].meanings)
 
-    def _header_at(self, timestep: int) -> tuple[str, ...]:
+    def _get_header(self, timestep: int) -> tuple[str, ...]:
         """Concatenate the members' latest headers. One that starts later gives its first."""
         header: list[str] = []
         for member in self._members:
@@ -199,7 +199,7 @@ class _JoinedTimeline(Timeline):
         super().__init__(entries, warnings)
         self._members = members
 
-    def kept(self, entries: Parts, source: TableSource) -> Parts:
+    def drop_duplicates(self, entries: Parts, source: TableSource) -> Parts:
         """Return the entries, without duplicates, of each member that has one of `entries`."""
         if not entries:
             return ()
@@ -207,7 +207,7 @@ class _JoinedTimeline(Timeline):
         for member in self._members:
             own = member.entries.get(entries[0].timestep, ())
             if set(own) & set(entries):
-                kept += member.dialect.timeline.kept(own, source)
+                kept += member.dialect.timeline.drop_duplicates(own, source)
         return kept
 
 
@@ -236,7 +236,7 @@ class JoinedDump(Dialect):
     def find_log_facts(self, geometry_files: tuple[str, ...], ranks: Ranks = ONE_RANK) -> LogFacts:
         return self.log_facts
 
-    def tensor_convention(self, log_facts: LogFacts) -> None:
+    def choose_tensor_convention(self, log_facts: LogFacts) -> None:
         """Assume no order, since the user chooses the columns of SPARTA's computes."""
 
     def read(self, request: StepRequest) -> Step:
@@ -249,25 +249,25 @@ class JoinedDump(Dialect):
     def is_replaced(self, held: Entry, timestep: int) -> bool:
         return not any(held in member.find_latest_parts(timestep) for member in self.members)
 
-    def mesh_entries(self, timestep: int) -> list[Entry]:
-        return self.get_dialect(timestep).mesh_entries(timestep)
+    def list_mesh_entries(self, timestep: int) -> list[Entry]:
+        return self.get_dialect(timestep).list_mesh_entries(timestep)
 
-    def counts(self, timestep: int, source: TableSource) -> Counts:
-        return self.get_dialect(timestep).counts(timestep, source)
+    def count_nodes_and_cells(self, timestep: int, source: TableSource) -> Counts:
+        return self.get_dialect(timestep).count_nodes_and_cells(timestep, source)
 
-    def box(self, timestep: int) -> FloatArray:
-        return self.get_dialect(timestep).box(timestep)
+    def find_box(self, timestep: int) -> FloatArray:
+        return self.get_dialect(timestep).find_box(timestep)
 
-    def more_cell_arrays(self, options: Options) -> Sequence[str]:
-        return self.members[0].dialect.more_cell_arrays(options)
+    def list_extra_cell_arrays(self, options: Options) -> Sequence[str]:
+        return self.members[0].dialect.list_extra_cell_arrays(options)
 
-    def remarks(self) -> list[str]:
-        return self.members[0].dialect.remarks()
+    def list_remarks(self) -> list[str]:
+        return self.members[0].dialect.list_remarks()
 
-    def forget(self) -> None:
+    def clear_cache(self) -> None:
         for member in self.members:
-            member.dialect.forget()
-        super().forget()
+            member.dialect.clear_cache()
+        super().clear_cache()
 
 
 def _rate_as_mesh_source(member: Member) -> tuple[bool, bool]:

@@ -8,22 +8,22 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...base.errors import MeshDumpError
-from ...itemfile.paths import natural_key
+from ...itemfile.paths import make_natural_sort_key
 from ..log.dump_schedule import is_name_of
 from ..log.history import History
 from ..log.log_matches import DumpSteps, LogMatch, Match
-from ..log.nearby import DEFAULT_LOG, LOG, kind_of
+from ..log.nearby import DEFAULT_LOG, LOG, detect_source_kind
 from ..log.records import DumpCommand
 from ..log.search import (
     IS_ITS_SCRIPT,
     WAS_MOVED,
-    Search,
-    assuming,
-    by_chosen,
-    doubting_the_end,
-    run_begun_after,
-    search_result,
-    without_parents,
+    LogSearchResult,
+    drop_continued_histories,
+    find_later_run,
+    flag_possibly_rewritten,
+    mark_as_assumed,
+    match_given_logs,
+    summarize_verdicts,
 )
 from ..log.sources import Sources, has_commands, is_default_log
 
@@ -57,20 +57,22 @@ class Plan(NamedTuple):
         groups = dict.fromkeys(series.group for series in self.series if series.kind == kind)
         return sorted(groups, key=lambda group: group != "all")
 
-    def match_steps(self, dump: DumpSteps) -> Search:
+    def match_steps(self, dump: DumpSteps) -> LogSearchResult:
         """Match each step of a dump to the run command that wrote it, noting what is assumed."""
-        verdicts = doubting_the_end(by_chosen(dump, [self.history], self.others), self.history)
+        verdicts = flag_possibly_rewritten(
+            match_given_logs(dump, [self.history], self.others), self.history
+        )
         log_matches = (verdict for verdict in verdicts.values() if isinstance(verdict, LogMatch))
         has_moved = any(log_match.match is not Match.PATH for log_match in log_matches)
         if self.assumed:
-            verdicts = assuming(verdicts, self.assumed)
+            verdicts = mark_as_assumed(verdicts, self.assumed)
         elif has_moved:
-            verdicts = assuming(verdicts, WAS_MOVED)
-        return search_result(dump, verdicts)
+            verdicts = mark_as_assumed(verdicts, WAS_MOVED)
+        return summarize_verdicts(dump, verdicts)
 
 
 def is_log(path: str) -> bool:
-    return kind_of(path) == LOG
+    return detect_source_kind(path) == LOG
 
 
 def make_plan(path: str) -> Plan:
@@ -79,13 +81,13 @@ def make_plan(path: str) -> Plan:
     folder = path if os.path.isdir(path) else os.path.dirname(path)
     sources = Sources()
     if path != folder:
-        kind = kind_of(path)
+        kind = detect_source_kind(path)
         if not kind:
             cause = "this is no log of SPARTA's" if os.path.exists(path) else "no such file"
             raise MeshDumpError(cause, "Give the log of a run, or its folder.", path)
         sources.add(path, kind)
     sources.add_folder(folder)
-    histories = sources.histories()
+    histories = sources.build_histories()
     history = _choose_history(path, histories, sources)
     others = [
         other for other in histories if is_default_log(other.paths[0]) and other is not history
@@ -94,7 +96,7 @@ def make_plan(path: str) -> Plan:
     assumed = ""
     if not history.transcript.is_log:
         assumed = "" if history.paths[0] == path else IS_ITS_SCRIPT
-    elif run_begun_after(history, others):
+    elif find_later_run(history, others):
         assumed = f"{{}} wrote the dump, and not the run that has begun in {DEFAULT_LOG}"
     return Plan(_strip_history(history), list(map(_strip_history, others)), series, notes, assumed)
 
@@ -105,11 +107,15 @@ def _choose_history(path: str, histories: Sequence[History], sources: Sources) -
     In a folder, the default log is preferred to other logs, and logs to scripts. A log stands for
     the last restart that continues it. A script stands in for a log that has no commands.
     """
-    latest = without_parents([history for history in histories if history.transcript.is_log])
+    latest = drop_continued_histories(
+        [history for history in histories if history.transcript.is_log]
+    )
     logs = [
         history for history in latest if len(history.paths) > 1 or has_commands(history.transcript)
     ]
-    scripts = without_parents([history for history in histories if not history.transcript.is_log])
+    scripts = drop_continued_histories(
+        [history for history in histories if not history.transcript.is_log]
+    )
     if os.path.isdir(path):
         candidates = (
             [history for history in logs if is_default_log(history.paths[0])] or logs or scripts
@@ -196,7 +202,9 @@ def _find_dump_files(dump_path: str, run_folder: str) -> list[str]:
 
     def list_matches(folder_pattern: str) -> list[str]:
         prefix = glob.escape(os.path.basename(dump_path).replace("%", "*").partition("*")[0])
-        paths = sorted(glob.glob(os.path.join(folder_pattern, prefix + "*")), key=natural_key)
+        paths = sorted(
+            glob.glob(os.path.join(folder_pattern, prefix + "*")), key=make_natural_sort_key
+        )
         return [
             path
             for path in paths

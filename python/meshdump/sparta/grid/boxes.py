@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import BoolArray, FloatArray, IntArray, frozen
+from ...base.arrays import BoolArray, FloatArray, IntArray, freeze
 from ...base.errors import MeshDumpError
-from ...base.slices import for_each_slice, mark, renumber
+from ...base.slices import mark, renumber, run_on_slices
 from ...mesh.global_ids import LARGEST, GlobalIds
 from ...mesh.piece import Piece, cut_out
 from ..geometry import Geometry
@@ -130,7 +130,7 @@ def _number_all_corners(boxes: Boxes) -> IntArray:
         quad = x[_IS_AT_UPPER_X] + y[_IS_AT_UPPER_Y]
         keys[rows] = (np.concatenate([quad + layer for layer in z[0]]) if z else quad).T
 
-    for_each_slice(fill, len(keys))
+    run_on_slices(fill, len(keys))
     return keys
 
 
@@ -151,7 +151,7 @@ def _build_geometry(boxes: Boxes, box: FloatArray, keys: IntArray, corners: IntA
     """
     # Not np.zeros, for which older numpy asks for no huge pages.
     points, global_numbers = np.empty((len(keys), 3)), np.empty(len(keys), np.int64)
-    numbering = node_numbering([axis.edges for axis in boxes], box)
+    numbering = choose_node_numbering([axis.edges for axis in boxes], box)
 
     def fill(rows: slice) -> None:
         points[rows, len(boxes) :] = 0
@@ -164,9 +164,9 @@ def _build_geometry(boxes: Boxes, box: FloatArray, keys: IntArray, corners: IntA
             column[:] = axis.edges.take(places)
             global_numbers[rows] += added.take(places)
 
-    for_each_slice(fill, len(keys))
+    run_on_slices(fill, len(keys))
     keys += 1
-    return Geometry(points, corners, keys, GlobalIds(frozen(global_numbers), numbering.is_safe))
+    return Geometry(points, corners, keys, GlobalIds(freeze(global_numbers), numbering.is_safe))
 
 
 class NodeNumbering(NamedTuple):
@@ -179,7 +179,7 @@ class NodeNumbering(NamedTuple):
     is_safe: bool
 
 
-def node_numbering(
+def choose_node_numbering(
     faces: Sequence[FloatArray], box: FloatArray, largest: int = LARGEST
 ) -> NodeNumbering:
     """Return a rule for global node ids that stay the same while a grid adapts.

@@ -10,7 +10,7 @@ from itertools import product
 
 import numpy as np
 
-from ...base.arrays import BoolArray, IntArray, joined
+from ...base.arrays import BoolArray, IntArray, concatenate_integers
 from ...mesh.ids import IdIndex
 from .boxes import Boxes, take_boxes
 
@@ -24,7 +24,7 @@ class CellFinder:
             _SizeGroup(take_boxes(boxes, group), group) for group in _group_by_size(boxes, rows)
         ]
 
-    def cells_at(self, places: IntArray) -> IntArray:
+    def find_cells_at(self, places: IntArray) -> IntArray:
         """Return the row of the cell that covers each box of the lattice, or -1 if none does.
 
         `places` has the shape (n, axes), and gives the lower faces of those boxes.
@@ -34,7 +34,7 @@ class CellFinder:
             np.maximum(rows, group.locate_cells(places), out=rows)
         return rows
 
-    def cells_beside(self, doubled: IntArray) -> tuple[IntArray, IntArray]:
+    def find_cells_beside(self, doubled: IntArray) -> tuple[IntArray, IntArray]:
         """Return the pairs of a point and a cell that has it on an edge or face, but not a corner.
 
         `doubled` has the points' doubled coordinates, in the shape (n, axes). The result is an
@@ -42,13 +42,13 @@ class CellFinder:
         """
         row_count, pairs = len(self._boxes[0].lower), []
         for offset in product((0, 1), repeat=len(self._boxes)):
-            rows = self.cells_at((doubled - offset) // 2)
+            rows = self.find_cells_at((doubled - offset) // 2)
             points = np.flatnonzero(rows >= 0)
             is_on_face = self.are_on_faces(doubled[points], rows[points])
             points = points[is_on_face.any(axis=1) & ~is_on_face.all(axis=1)]
             pairs.append(points * row_count + rows[points])
         # Each pair is packed into one number, so that np.unique can drop the repeats.
-        return np.divmod(np.unique(joined(pairs)), max(row_count, 1))
+        return np.divmod(np.unique(concatenate_integers(pairs)), max(row_count, 1))
 
     def are_on_faces(self, doubled: IntArray, rows: IntArray) -> BoolArray:
         """Tell for each point and axis whether the point is on a face of its cell in `rows`."""
@@ -120,7 +120,7 @@ class _SizeGroup:
         return keys
 
 
-def hanging_pairs(
+def find_hanging_pairs(
     boxes: Boxes, rows: IntArray, corners: IntArray, node_ids: IntArray
 ) -> tuple[IntArray, IntArray]:
     """Return the pairs of a node and a cell that has it on an edge or face, but not as a corner.
@@ -135,11 +135,13 @@ def hanging_pairs(
     uses = np.bincount(corners.ravel(), minlength=len(node_ids))
     np.subtract.at(uses, np.delete(corners, rows, axis=0), 1)
     candidates = np.flatnonzero(uses < corners.shape[1])
-    nodes, cells = CellFinder(boxes, large).cells_beside(2 * places_of(node_ids[candidates], boxes))
+    nodes, cells = CellFinder(boxes, large).find_cells_beside(
+        2 * compute_lattice_places(node_ids[candidates], boxes)
+    )
     return candidates[nodes], cells
 
 
-def places_of(node_ids: IntArray, boxes: Boxes) -> IntArray:
+def compute_lattice_places(node_ids: IntArray, boxes: Boxes) -> IntArray:
     """Return the index of each node's face along each axis, in the shape (nodes, axes).
 
     A node's id is 1 more than its number in the lattice, in which x runs fastest.

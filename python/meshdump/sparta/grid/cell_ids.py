@@ -13,7 +13,7 @@ import numpy as np
 
 from ...base import limits
 from ...base.arrays import FloatArray, IntArray
-from ...base.slices import for_each_slice, map_slices, renumber
+from ...base.slices import map_slices, renumber, run_on_slices
 from .boxes import Axis, Boxes
 from .levels import (
     Level,
@@ -145,7 +145,7 @@ def _fill_faces(
             lower[rows] = index * width
             upper[rows] = lower[rows] + width
 
-    for_each_slice(fill, len(ids))
+    run_on_slices(fill, len(ids))
 
 
 def _build_axis(faces: IntArray, counts: Sequence[int], low: float, high: float) -> Axis:

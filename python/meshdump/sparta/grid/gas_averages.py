@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import BoolArray, FloatArray, IntArray, as_integers
+from ...base.arrays import BoolArray, FloatArray, IntArray, cast_to_int64
 from ...mesh.averages import NodeSums, Weighting
 from ...mesh.mesh import Mesh
 from .boxes import Boxes, take_boxes
-from .cell_finder import classify_sizes, hanging_pairs
+from .cell_finder import classify_sizes, find_hanging_pairs
 
 
 class GasWeighting(Weighting):
@@ -31,7 +31,7 @@ class GasWeighting(Weighting):
         self._sub_cells = sub_cells
         self._hanging = hanging
 
-    def weights(self, counts: BoolArray) -> FloatArray:
+    def compute_weights(self, counts: BoolArray) -> FloatArray:
         """Return 1 for a counted cell with gas, and for a sub cell its share of the gas."""
         weights = (counts & (self._amounts > 0)).astype(np.float64)
         rows = np.flatnonzero(self._sub_cells)
@@ -40,7 +40,7 @@ class GasWeighting(Weighting):
         weights[rows] = np.divide(amounts, totals, out=np.zeros(len(rows)), where=totals > 0)
         return weights
 
-    def averages(
+    def compute_averages(
         self,
         values: FloatArray,
         counts: BoolArray,
@@ -53,12 +53,12 @@ class GasWeighting(Weighting):
         A node with no gas around it gets 0. A hanging node gets the value interpolated from the
         corners of its coarse cell, if that cell has gas, so that the field is continuous.
         """
-        averages = super().averages(values, counts, weights, totals, sums)
+        averages = super().compute_averages(values, counts, weights, totals, sums)
         # Within a body a node gets 0, as its cells have. Contour would make NaN points of a NaN.
         if not totals.all():
             is_within_body = totals == 0
             if not counts.all():
-                is_within_body &= sums.of(counts.astype(np.float64)) > 0
+                is_within_body &= sums.sum_around_nodes(counts.astype(np.float64)) > 0
             averages[is_within_body] = 0
         if not self._hanging:
             return averages
@@ -102,8 +102,8 @@ def find_hanging_nodes(mesh: Mesh, boxes: Boxes) -> list[HangingNodes]:
         return []
     corners, points = mesh.cells[0].data, mesh.points[:, : len(boxes)]
     whole_cells = np.flatnonzero(mesh.cell_data["sub_cell"] <= 1)
-    all_nodes, all_cells = hanging_pairs(
-        boxes, whole_cells, corners, as_integers(mesh.point_data["node_id"])
+    all_nodes, all_cells = find_hanging_pairs(
+        boxes, whole_cells, corners, cast_to_int64(mesh.point_data["node_id"])
     )
     sizes, groups = classify_sizes(take_boxes(boxes, all_cells)), []
     for size in np.unique(sizes)[::-1]:

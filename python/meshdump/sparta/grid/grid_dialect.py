@@ -13,29 +13,29 @@ from ...base.arrays import (
     FloatArray,
     IntArray,
     NumberArray,
-    as_integers,
-    frozen,
-    repeated_one,
-    repeats_in,
+    broadcast_ones,
+    cast_to_int64,
+    find_repeated_ids,
+    freeze,
 )
-from ...base.cache import EqualArrays, Same, Slot
+from ...base.cache import EqualArrays, SameObject, Slot
 from ...base.errors import MeshDumpWarning, Report
 from ...base.ranks import ONE_RANK, CannotReadTogether, Ranks, try_together
-from ...base.slices import taken_rows
+from ...base.slices import take_from_columns
 from ...dialect.interface import Step, StepRequest, Values
 from ...itemfile.catalog import Catalog
-from ...itemfile.entry import ID, Entry, Layout, Parts, row_count
+from ...itemfile.entry import ID, Entry, Layout, Parts, count_table_rows
 from ...itemfile.reading import read_box
 from ...mesh.averages import Weighting
-from ...mesh.global_ids import copy_numbers_of, wrapping_keeps_apart
+from ...mesh.global_ids import can_wrap_ids, compute_copy_numbers
 from ...mesh.mesh import ELEMENT_ARRAYS, Mesh
 from ...mesh.piece import Piece
 from ...options import Options
 from .. import layouts
-from ..geometry import Geometry, empty_mesh, mesh_of
+from ..geometry import Geometry, build_empty_mesh, build_mesh_from_geometry
 from ..shapes.dividing import BoxGrid
 from ..shapes.shaped_mesh import ShapedWeighting
-from ..shapes.true_shapes import TrueShapes, Wall, true_shapes
+from ..shapes.true_shapes import TrueShapes, Wall, build_true_shapes
 from ..sparta_dialect import SpartaDump
 from ..step_table import StepTable, get_named_column
 from .boxes import build_piece_geometry, build_whole_geometry, number_lower_corners, take_boxes
@@ -81,40 +81,42 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
 
     def __init__(self, catalog: Catalog, report: Report) -> None:
         super().__init__(catalog, report)
-        self._placement: Slot[Placement] = self.cache.slot()
-        self._divided_step: Slot[Step] = self.cache.slot()
-        self._held_cells: Slot[GridCells] = self.cache.slot()
-        self._rebalanced_cells: Slot[GridCells] = self.cache.slot()
-        self._near: Slot[GridCells] = self.cache.slot()
-        self._survey: Slot[_Survey] = self.cache.slot()
-        self._mesh: Slot[tuple[Mesh, IntArray | None]] = self.cache.slot()
-        self._wall: Slot[Wall] = self.cache.slot()
-        self._shapes: Slot[TrueShapes] = self.cache.slot()
-        self._hanging: Slot[list[HangingNodes]] = self.cache.slot()
+        self._placement: Slot[Placement] = self.cache.add_slot()
+        self._divided_step: Slot[Step] = self.cache.add_slot()
+        self._held_cells: Slot[GridCells] = self.cache.add_slot()
+        self._rebalanced_cells: Slot[GridCells] = self.cache.add_slot()
+        self._near: Slot[GridCells] = self.cache.add_slot()
+        self._survey: Slot[_Survey] = self.cache.add_slot()
+        self._mesh: Slot[tuple[Mesh, IntArray | None]] = self.cache.add_slot()
+        self._wall: Slot[Wall] = self.cache.add_slot()
+        self._shapes: Slot[TrueShapes] = self.cache.add_slot()
+        self._hanging: Slot[list[HangingNodes]] = self.cache.add_slot()
 
-    def more_cell_arrays(self, options: Options) -> Sequence[str]:
+    def list_extra_cell_arrays(self, options: Options) -> Sequence[str]:
         return ("sub_cell", "share") if options.true_shapes else ("sub_cell",)
 
     def read(self, request: StepRequest) -> Step:
         """Read the requested piece, together with the other ranks if possible, or else alone."""
         source, piece, options = request.source, request.piece, request.options
-        parts = self._parts(request.timestep, source)
+        parts = self._find_parts(request.timestep, source)
         log_facts = self.find_log_facts(options.geometry_files)
         place = partial(log_facts.place_rows, options=options)
         if warning := _explain_need_for_whole_grid(request, parts):
             # Before the grid is read, since a job that runs out of memory is killed without a word.
-            if piece.of > 1 and row_count(parts) >= _MANY_CELLS:
+            if piece.of > 1 and count_table_rows(parts) >= _MANY_CELLS:
                 self.report(warning)
         elif piece.of == source.lockstep.ranks.size:
-            ranks = source.ranks_for(parts, (piece._replace(number=0), bool(request.chooses_cells)))
+            ranks = source.get_ranks_for(
+                parts, (piece._replace(number=0), bool(request.chooses_cells))
+            )
             if step := try_together(ranks, partial(self._get_divided_step, request, parts, place)):
                 return step
-        table = self._whole_table(source, parts)
-        values = self._values(request, table)
-        if not row_count(parts):
-            arrays = (*ELEMENT_ARRAYS, *self.more_cell_arrays(options))
-            return Step(empty_mesh(piece, arrays, table.cells.box), values)
-        key = Same(table.cells), options, log_facts.make_placement_key(request.timestep)
+        table = self._read_whole_table(source, parts)
+        values = self._collect_values(request, table)
+        if not count_table_rows(parts):
+            arrays = (*ELEMENT_ARRAYS, *self.list_extra_cell_arrays(options))
+            return Step(build_empty_mesh(piece, arrays, table.cells.box), values)
+        key = SameObject(table.cells), options, log_facts.make_placement_key(request.timestep)
         rows = PlacedRows(self._placement.get(key, partial(place, table)), table.values)
         return self._build_step(request, parts, rows, values, ONE_RANK)
 
@@ -163,8 +165,8 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
         placement, piece, layout = rows.placement, request.piece, parts[0].layout
         has_true_shapes = request.options.true_shapes
         if has_true_shapes and piece.of > 1 and not piece.has_margin:
-            piece = piece.with_margin()  # since a cell's shape depends on its neighbours
-        box = frozen(read_box(parts[0]))
+            piece = piece.add_margin()  # since a cell's shape depends on its neighbours
+        box = freeze(read_box(parts[0]))
         if placement.misfit_of_log:
             log_facts = self.find_log_facts(request.options.geometry_files)
             log_facts.warn_of_misfit(placement.misfit_of_log, request.timestep)
@@ -177,12 +179,12 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
             # A process that is alone shapes the whole grid, to find all that is wrong with it.
             if ranks.size > 1 or not has_true_shapes:
                 find_near = partial(gather_neighbourhood, cells, piece, ranks)
-                cells = self._near.get((Same(cells), piece), find_near, ranks)
+                cells = self._near.get((SameObject(cells), piece), find_near, ranks)
             near = placement._replace(ids=cells.ids, boxes=cells.boxes)
             origins, pieces = cells.origins, cells.pieces
         are_cut = has_true_shapes and len(placement.boxes) == 2
         make_survey = partial(_survey_grid, held, box, are_cut, ranks)
-        survey = self._survey.get((Same(placement), are_cut), make_survey, ranks)
+        survey = self._survey.get((SameObject(placement), are_cut), make_survey, ranks)
         mesh, kept_rows = self._get_box_mesh(near, pieces, piece, box, survey.can_wrap, ranks)
         if has_true_shapes:  # which need the column vol, whatever the user has checked
             values = {parts: rows.values, **values}
@@ -206,7 +208,7 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
             return ShapedWeighting(shaped, _make_gas_weighting(mesh, layout, values[parts], ()))
 
         shaped_values: Values = {
-            table: taken_rows(values[table], shaped.rows) for table in request.element_tables
+            table: take_from_columns(values[table], shaped.rows) for table in request.element_tables
         }
         is_doubtful = survey.is_doubtful or bool(warning)
         return Step(
@@ -253,7 +255,7 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
         box = mesh.box if near.exact_box is None else near.exact_box
         wall, volumes = _NO_WALL, get_named_column("vol", entry.layout, values)
         if len(near.boxes) == 2:
-            key = Same(log_facts), log_facts.make_wall_key(timestep)
+            key = SameObject(log_facts), log_facts.make_wall_key(timestep)
             wall = self._wall.get(key, partial(log_facts.find_wall, timestep, box))
 
         def make() -> TrueShapes:
@@ -262,18 +264,18 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
             grid = BoxGrid(
                 boxes=near.boxes,
                 points=mesh.points,
-                node_ids=as_integers(mesh.point_data["node_id"]),
+                node_ids=cast_to_int64(mesh.point_data["node_id"]),
                 corners=corners,
-                sub_cells=as_integers(mesh.cell_data["sub_cell"]),
+                sub_cells=cast_to_int64(mesh.cell_data["sub_cell"]),
                 volumes=volumes,
                 box=box,
                 printed_box=mesh.box,
                 box_error=0 if are_faces_exact else max(compute_box_errors(box)[:2]),
                 is_axisymmetric=layouts.is_axisymmetric(entry),
             )
-            return true_shapes(grid, near.ids, wall, request.piece, pieces, ranks)
+            return build_true_shapes(grid, near.ids, wall, request.piece, pieces, ranks)
 
-        inputs = Same(mesh), Same(wall), EqualArrays(volumes), request.piece
+        inputs = SameObject(mesh), SameObject(wall), EqualArrays(volumes), request.piece
         return self._shapes.get(inputs, make, ranks)
 
     def _get_held_cells(
@@ -295,7 +297,7 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
                 ranks,
             )
 
-        cells = self._held_cells.get((Same(placement), piece.of), cut, ranks)
+        cells = self._held_cells.get((SameObject(placement), piece.of), cut, ranks)
         if not request.chooses_cells:
             return cells
         held_values = (
@@ -303,13 +305,13 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
         )
         fixed: dict[str, NumberArray] = {**_make_fixed_arrays(cells.ids)}
         if request.options.true_shapes:
-            fixed["share"] = repeated_one(len(cells.ids))
+            fixed["share"] = broadcast_ones(len(cells.ids))
         chosen = request.chooses_cells(fixed, held_values)
-        if not piece.must_share_out(cells.pieces[chosen], ranks):
+        if not piece.needs_rebalancing(cells.pieces[chosen], ranks):
             return cells
         rebalance = partial(distribute_cells, cells, piece.of, chosen, ranks)
         return self._rebalanced_cells.get(
-            (Same(cells), np.packbits(chosen).tobytes()), rebalance, ranks
+            (SameObject(cells), np.packbits(chosen).tobytes()), rebalance, ranks
         )
 
 
@@ -332,7 +334,7 @@ def _make_point_weighting(
             mesh, near.boxes if kept_rows is None else take_boxes(near.boxes, kept_rows)
         )
 
-    return _make_gas_weighting(mesh, layout, values, hanging.get(Same(mesh), find_hanging))
+    return _make_gas_weighting(mesh, layout, values, hanging.get(SameObject(mesh), find_hanging))
 
 
 def _make_gas_weighting(
@@ -343,7 +345,7 @@ def _make_gas_weighting(
     Without that column, a cell is taken to have no gas if all its values are 0, apart from
     bookkeeping columns such as proc.
     """
-    sub_cells = as_integers(mesh.cell_data["sub_cell"])
+    sub_cells = cast_to_int64(mesh.cell_data["sub_cell"])
     amounts = get_named_column("vol", layout, values) if values else None
     if amounts is None:
         has_gas = np.zeros(len(sub_cells), bool)
@@ -360,12 +362,12 @@ def _fetch_all_values(origins: IntArray, values: Values, ranks: Ranks) -> Values
 
 def _make_fixed_arrays(ids: IntArray) -> dict[str, IntArray]:
     """Return the cell arrays that every grid has: the id, a type of 1, and the sub cell number."""
-    fixed = dict(zip(ELEMENT_ARRAYS, (ids, repeated_one(len(ids)))))
-    return {**fixed, "sub_cell": copy_numbers_of(ids)}
+    fixed = dict(zip(ELEMENT_ARRAYS, (ids, broadcast_ones(len(ids)))))
+    return {**fixed, "sub_cell": compute_copy_numbers(ids)}
 
 
 def _survey_grid(held: Placement, box: FloatArray, are_cut: bool, ranks: Ranks) -> _Survey:
-    can_wrap = wrapping_keeps_apart(held.ids, copy_numbers_of(held.ids), ranks)
+    can_wrap = can_wrap_ids(held.ids, compute_copy_numbers(held.ids), ranks)
     return _Survey(*describe_placement(held, box, are_cut, ranks), can_wrap)
 
 
@@ -389,7 +391,9 @@ def _build_box_mesh(
         if pieces is None
         else build_piece_geometry(near.boxes, box, piece, pieces)
     )
-    return mesh_of(geometry, fixed, fixed["sub_cell"], box, can_wrap), geometry.rows
+    return build_mesh_from_geometry(
+        geometry, fixed, fixed["sub_cell"], box, can_wrap
+    ), geometry.rows
 
 
 def _has_overlapping_cells(near: Placement, copy_numbers: IntArray) -> bool:
@@ -401,7 +405,7 @@ def _has_overlapping_cells(near: Placement, copy_numbers: IntArray) -> bool:
         return True
     if near.is_from_box:
         return False
-    return bool(len(repeats_in(number_lower_corners(near.boxes)[copy_numbers <= 1])))
+    return bool(len(find_repeated_ids(number_lower_corners(near.boxes)[copy_numbers <= 1])))
 
 
 def _explain_need_for_whole_grid(request: StepRequest, parts: Parts) -> MeshDumpWarning | None:

@@ -9,11 +9,16 @@ import numpy as np
 from ...base.arrays import FloatArray
 from ...base.errors import MeshDumpError
 from ...dialect.interface import CELLS_CHANGE
-from ...itemfile.entry import row_count
+from ...itemfile.entry import count_table_rows
 from ...itemfile.paths import expand
-from ...itemfile.vocabulary import first_table
+from ...itemfile.vocabulary import find_first_table
 from ...options import Options
-from ..geometry_files import GeometryFile, merge_file_levels, open_geometry_files, timestep_in_name
+from ..geometry_files import (
+    GeometryFile,
+    merge_file_levels,
+    open_geometry_files,
+    parse_timestep_in_name,
+)
 from ..layouts import is_axisymmetric
 from ..log.log_matches import LogMatch
 from ..log.records import MoveSurf, ReadSurf
@@ -22,7 +27,7 @@ from ..shapes.true_shapes import Wall
 from ..step_table import StepTable
 from ..surface.elements import read_surface
 from ..surface.placement import explain_unknown_surface
-from ..surface.surface_sources import DumpWithVertices, are_all_read, dump_with_vertices
+from ..surface.surface_sources import DumpWithVertices, are_all_read_by_run, open_dump_with_vertices
 from .digits import compute_box_errors
 from .levels import HOW_TO_TYPE, Levels, parse_levels, validate_levels
 from .placing import GridFacts, Placement, lacks_coordinates, place_cells
@@ -36,10 +41,10 @@ class GridLogFacts(SpartaLogFacts):
 
     dump_style = "grid"
 
-    def advice(self, options: Options) -> str:
+    def advise_on_missing_input(self, options: Options) -> str:
         """Ask for the levels if the dump has ids but no positions, and nothing else gives them."""
         names = self._first.layout.header
-        first_match = next(iter(self._witnesses.values()), None)
+        first_match = next(iter(self._log_matches.values()), None)
         has_levels = self._read_given_levels(options) or (
             first_match and _find_logged_levels(first_match)[0]
         )
@@ -48,25 +53,25 @@ class GridLogFacts(SpartaLogFacts):
             return ""
         return "Type the cells of each level into Grid Levels, as in 15x12 2x2 or 6x4x4."
 
-    def remarks(self) -> list[str]:
+    def list_remarks(self) -> list[str]:
         is_adapted = any(
-            log_match.run.geometry.grid.adapted for log_match in self._witnesses.values()
+            log_match.run.geometry.grid.adapted for log_match in self._log_matches.values()
         )
-        counts = {row_count(entries) for entries in self._entries.values()}
+        counts = {count_table_rows(entries) for entries in self._entries.values()}
         if len(counts) > 1 or (is_adapted and len(self._entries) > 1):
-            return [CELLS_CHANGE, *super().remarks()]
-        return super().remarks()
+            return [CELLS_CHANGE, *super().list_remarks()]
+        return super().list_remarks()
 
-    def geometry_paths(self) -> list[str]:
+    def list_geometry_paths(self) -> list[str]:
         if "dump" not in self._kinds.values():
-            return super().geometry_paths()
+            return super().list_geometry_paths()
         return list(self._kinds)
 
     def make_wall_key(self, timestep: int) -> object:
         """Return a cache key that is equal for steps that have the same wall."""
-        log_match, dump = self._witnesses.get(timestep), self._dump_of_wall
+        log_match, dump = self._log_matches.get(timestep), self._dump_of_wall
         log_key = (log_match.run.geometry.key, log_match.assumed) if log_match else None
-        dump_step = dump.step_at_or_before(timestep) if dump else None
+        dump_step = dump.find_step_at_or_before(timestep) if dump else None
         return log_key, dump_step, self._choose_surface_paths(timestep)
 
     def find_wall(self, timestep: int, box: FloatArray) -> Wall:
@@ -75,25 +80,25 @@ class GridLogFacts(SpartaLogFacts):
         A surface dump among the geometry files comes first. Next comes the surface that the log's
         commands build, provided that they read all given surface files, and last those files alone.
         """
-        log_match = self._witnesses.get(timestep)
+        log_match = self._log_matches.get(timestep)
         files = open_geometry_files(self._choose_surface_paths(timestep))
         flow_volume = (
             _find_flow_volume(log_match, is_axisymmetric(self._first)) if log_match else None
         )
         try:
             if self._dump_of_wall:
-                surface = self._dump_of_wall.at(timestep, needs_ids=False)
+                surface = self._dump_of_wall.read_surface_at(timestep, needs_ids=False)
                 error = float(max(compute_box_errors(box)[:2]))  # both have six digits
                 wall = Wall(surface.vertices, error=error, flow_volume=flow_volume)
-            elif log_match and are_all_read(files, log_match.run.geometry.surface):
-                surface, is_transparent = self.logged_surface(log_match, 2, files)
+            elif log_match and are_all_read_by_run(files, log_match.run.geometry.surface):
+                surface, is_transparent = self.build_logged_surface(log_match, 2, files)
                 lines = surface.vertices[~is_transparent]
                 wall = Wall(lines, flow_volume=flow_volume, assumed=log_match.assumed)
             elif files:
                 surface = read_surface(files, box)
                 wall = Wall(surface.vertices[np.argsort(surface.ids)], flow_volume=flow_volume)
             else:
-                return Wall(None, "the surface is not known" + self._why_no_help(timestep))
+                return Wall(None, "the surface is not known" + self._explain_missing_log(timestep))
         except MeshDumpError as error:
             cause = explain_unknown_surface(error)
             return Wall(None, f"the surface is not known, as {cause} ({error.path})")
@@ -102,7 +107,7 @@ class GridLogFacts(SpartaLogFacts):
 
     def make_placement_key(self, timestep: int) -> object:
         """Return a cache key for what the log contributes to the placement of a step's cells."""
-        log_match = self._witnesses.get(timestep)
+        log_match = self._log_matches.get(timestep)
         if not log_match:
             return None
         geometry = log_match.run.geometry
@@ -116,12 +121,12 @@ class GridLogFacts(SpartaLogFacts):
         table.check_coordinates()
         given = self._read_given_levels(options)
         misfit = None
-        if log_match := self._witnesses.get(table.timestep):
+        if log_match := self._log_matches.get(table.timestep):
             try:
                 return self._place_with_log(log_match, given, table)
             except MeshDumpError as error:
                 misfit = error.copy()
-        facts = GridFacts(levels=given, why_no_levels=self._why_no_help(table.timestep))
+        facts = GridFacts(levels=given, why_no_levels=self._explain_missing_log(table.timestep))
         try:
             return place_cells(table, facts)._replace(misfit_of_log=misfit)
         except MeshDumpError:
@@ -163,7 +168,7 @@ class GridLogFacts(SpartaLogFacts):
         """The kind of each geometry file that is no log, by path: "dump", "surface" or "grid"."""
 
         def detect_kind(path: str) -> str:
-            if first_table(path, self._catalog.vocabulary):
+            if find_first_table(path, self._catalog.vocabulary):
                 return "dump"
             is_surface = {"lines", "triangles"} & set(GeometryFile(path).counts)
             return "surface" if is_surface else "grid"
@@ -176,7 +181,7 @@ class GridLogFacts(SpartaLogFacts):
     @cached_property
     def _dump_of_wall(self) -> DumpWithVertices | None:
         paths = [path for path, kind in self._kinds.items() if kind == "dump"]
-        return dump_with_vertices(paths, self._catalog.vocabulary, self._report)
+        return open_dump_with_vertices(paths, self._catalog.vocabulary, self._report)
 
     def _choose_surface_paths(self, timestep: int) -> list[str]:
         """Return the surface files that apply at a step.
@@ -185,7 +190,7 @@ class GridLogFacts(SpartaLogFacts):
         step, or else the first. Files that are no such series all apply.
         """
         paths = [path for path, kind in self._kinds.items() if kind == "surface"]
-        by_step = {timestep_in_name(path) or 0: path for path in paths}
+        by_step = {parse_timestep_in_name(path) or 0: path for path in paths}
         if len(by_step) < 2 or len(by_step) < len(paths) or any("base" in path for path in paths):
             return paths
         steps_so_far = [step for step in by_step if step <= timestep]
@@ -198,7 +203,7 @@ def _find_flow_volume(log_match: LogMatch, is_axisymmetric: bool) -> float | Non
     Only move_surf is taken to keep the volume, and not in an axisymmetric run, where a move changes
     the size of the rings.
     """
-    for command in reversed(log_match.run.geometry.surface.so_far()):
+    for command in reversed(log_match.run.geometry.surface.list_commands()):
         if isinstance(command, ReadSurf):
             return command.printed.volume_of_cells
         if is_axisymmetric or not isinstance(command, MoveSurf):
@@ -213,7 +218,7 @@ def _collect_grid_facts(log_match: LogMatch, given: Levels | None, table: StepTa
     if given:
         return GridFacts(given, box)
     if geometry.dimension == 2 and table.cells.proves_3d:
-        raise table.error(f"the dump is 3D, but the run in {path} is 2D", HOW_TO_TYPE)
+        raise table.make_error(f"the dump is 3D, but the run in {path} is 2D", HOW_TO_TYPE)
     levels, why_none = _find_logged_levels(log_match)
     return GridFacts(levels, box, geometry.dimension == 3, f", and {path} {why_none}")
 
@@ -245,7 +250,7 @@ def _find_logged_levels(log_match: LogMatch) -> tuple[Levels | None, str]:
 
 def _check_volumes(table: StepTable, placement: Placement, levels: Levels) -> None:
     """Raise if a sampled row's vol is larger than its cell, which exposes wrong levels."""
-    printed = table.named("vol")
+    printed = table.get_column("vol")
     if printed is None or is_axisymmetric(table.parts[0]):
         return
     odd_stride = len(printed) // _SAMPLE_ROWS | 1
@@ -258,4 +263,4 @@ def _check_volumes(table: StepTable, placement: Placement, levels: Levels) -> No
     if is_too_large.any():
         row, volume = int(rows[is_too_large][0]), volumes[is_too_large][0]
         cause = f"vol is {printed[row]:g}, but the levels {levels} give this cell {volume:g}"
-        raise table.error(cause, levels.remedy, row)
+        raise table.make_error(cause, levels.remedy, row)

@@ -18,7 +18,7 @@ import numpy as np
 
 from ...base import limits
 from ...base.arrays import BoolArray, FloatArray, IntArray, NumberArray
-from ...base.slices import ROWS_AT_ONCE, for_each_slice, map_slices
+from ...base.slices import ROWS_AT_ONCE, map_slices, run_on_slices
 from .digits import Coordinate
 from .levels import Level, compute_child_indices, count_bits, extract_child_numbers
 
@@ -217,7 +217,7 @@ def _rescale_to_cells(
         for outer, inner in zip(coordinates, within):
             inner.values[rows] = outer.scale_rows(rows) * level[outer.axis] - indices[outer.axis]
 
-    for_each_slice(fill, len(ids))
+    run_on_slices(fill, len(ids))
     return within
 
 

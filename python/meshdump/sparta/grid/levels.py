@@ -15,7 +15,7 @@ import numpy as np
 
 from ...base import limits
 from ...base.arrays import IntArray
-from ...base.errors import MeshDumpError, quoted
+from ...base.errors import MeshDumpError, quote_input
 
 # The numbers of cells along x, y and z into which a level divides a parent cell, or the box.
 Level = tuple[int, int, int]
@@ -57,11 +57,11 @@ def validate_levels(levels: Levels) -> Levels:
     has_zero = any(0 in level for level in counts)
     if has_zero or (1, 1, 1) in counts[1:]:
         raise MeshDumpError(
-            f"the levels {quoted(str(levels))} have one that divides nothing", HOW_TO_TYPE
+            f"the levels {quote_input(str(levels))} have one that divides nothing", HOW_TO_TYPE
         )
     if len(counts) > limits.GRID_LEVELS or max(map(count_bits, counts)) > 63:
         raise MeshDumpError(
-            f"the levels {quoted(str(levels))} do not fit in 64-bit ids", HOW_TO_TYPE
+            f"the levels {quote_input(str(levels))} do not fit in 64-bit ids", HOW_TO_TYPE
         )
     return levels
 
@@ -75,7 +75,7 @@ def parse_levels(text: str) -> Levels:
     if len(words) == 3 and not any("x" in word for word in words):
         words = ["x".join(words[:2] if words[2] == "1" else words)]
     if not all(map(_LEVEL.fullmatch, words)) or len({word.count("x") for word in words}) != 1:
-        raise MeshDumpError(f"{quoted(str(text))} is not a list of grid levels", HOW_TO_TYPE)
+        raise MeshDumpError(f"{quote_input(str(text))} is not a list of grid levels", HOW_TO_TYPE)
     numbers = [[*map(int, word.split("x")), 1] for word in words]  # the 1 serves as nz in 2D
     counts = tuple((nx, ny, nz) for nx, ny, nz, *_ in numbers)
     return validate_levels(Levels(counts, is_3d=words[0].count("x") == 2, last_repeats=True))

@@ -24,7 +24,7 @@ _Corners = list[IntArray]
 _Cut = list[tuple[int, int]]
 
 
-def pieces_of(
+def partition_cells(
     ids: IntArray, boxes: Boxes, count: int, chosen: BoolArray | None, ranks: Ranks = ONE_RANK
 ) -> IntArray:
     """Return the number of the piece, from 0 to `count` - 1, that each cell belongs to.

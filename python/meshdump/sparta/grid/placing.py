@@ -14,9 +14,9 @@ from ...base.errors import MeshDumpError
 from ...base.ranks import Ranks
 from ...base.slices import map_slices, renumber
 from ...dialect.interface import RoutineFinding
-from ...mesh.global_ids import copy_numbers_of
+from ...mesh.global_ids import compute_copy_numbers
 from ..layouts import CENTRE, LOWER, UPPER
-from ..step_table import StepTable, position_numbers
+from ..step_table import StepTable, number_distinct_rows
 from .boxes import Axis, Boxes, number_lower_corners
 from .cell_ids import decode_ids
 from .digits import LARGEST_TOLERANCE, USUAL_DIGITS, Coordinate, Digits, compute_box_errors
@@ -106,7 +106,7 @@ class _Placer:
             except MeshDumpError:
                 if not self._has_corners:
                     raise
-                ids = position_numbers([ids]) if is_packed else ids
+                ids = number_distinct_rows([ids]) if is_packed else ids
                 return Placement(ids, self._find_boxes_from_corners(), is_from_box=False)
         if self._has_best_corners and len(placement.boxes) == self._dimension:
             with suppress(MeshDumpError):
@@ -145,7 +145,7 @@ class _Placer:
         """Return a function that makes an error for a row, or for an index into `rows` if given."""
 
         def error(cause: str, row: int) -> MeshDumpError:
-            return self._table.error(cause, remedy, row if rows is None else int(rows[row]))
+            return self._table.make_error(cause, remedy, row if rows is None else int(rows[row]))
 
         return error
 
@@ -194,7 +194,7 @@ class _Placer:
             name, row, expected = misfit
             printed = self._columns[name][row]
             cause = f"{name} is {printed:g}, but the levels {levels} put it at {expected:g}"
-            raise self._table.error(cause, levels.remedy, row)
+            raise self._table.make_error(cause, levels.remedy, row)
 
     def _infer_levels(self, ids: IntArray) -> Levels:
         """Return the only levels that fit the ids and coordinates, or else raise."""
@@ -220,7 +220,7 @@ class _Placer:
         raise self._make_needs_levels_error("no levels fit the ids and coordinates")
 
     def _make_needs_levels_error(self, cause: str, row: int | None = None) -> MeshDumpError:
-        return self._table.error(cause + self._facts.why_no_levels, HOW_TO_TYPE, row)
+        return self._table.make_error(cause + self._facts.why_no_levels, HOW_TO_TYPE, row)
 
     def _find_boxes_from_corners(self) -> Boxes:
         """Return the boxes that the printed lower and upper corners give.
@@ -235,7 +235,7 @@ class _Placer:
                 cause = "this cell has no width in the digits that are printed"
                 row = int(is_collapsed.argmax())
                 if self._table.cells.ids is None:
-                    raise self._table.error(cause, _ADD_ID, row)
+                    raise self._table.make_error(cause, _ADD_ID, row)
                 raise self._make_needs_levels_error(cause, row)
             edges = np.unique(np.concatenate([lower, upper]))
             boxes.append(Axis(edges, np.searchsorted(edges, lower), np.searchsorted(edges, upper)))
@@ -254,7 +254,7 @@ class _Placer:
                 raise self._make_needs_levels_error(cause)
             if "idstr" in self._table.parts[0].layout.header:
                 cause += " (recent releases of SPARTA write 0 for every idstr)"
-            raise self._table.error(cause, _ADD_ID)
+            raise self._table.make_error(cause, _ADD_ID)
         boxes = []
         for name, low, high in zip(names, self._box[::2], self._box[1::2]):
             centres, lower = np.unique(self._columns[name], return_inverse=True)
@@ -285,13 +285,13 @@ class _Placer:
         the column split or, without that column, if every cell would be split.
         """
         cells = self._table.cells
-        split = self._table.named("split")
+        split = self._table.get_column("split")
         keys = number_lower_corners(boxes)[cells.copy_numbers <= 1]
         repeats = cells.copy_numbers > 0
         all_are_split = repeats.all() if split is None else (split[repeats] == 0).any()
         distinct = renumber(keys, int(keys.max()) + 1)
         if len(distinct) < len(keys) or (cells.ids is None and all_are_split):
-            raise self._table.error(
+            raise self._table.make_error(
                 "cells lie on top of each other, as in a 3D run that dumps no z column",
                 _ADD_ID if cells.ids is None else HOW_TO_TYPE,
             )
@@ -326,7 +326,7 @@ def describe_placement(
     hold every cell once.
     """
     box = printed_box if placement.exact_box is None else placement.exact_box
-    copy_numbers = copy_numbers_of(placement.ids)
+    copy_numbers = compute_copy_numbers(placement.ids)
     is_in_doubt = any(
         error > _DOUBTFUL_SHIFT * np.diff(axis.edges).min()
         for axis, error in zip(placement.boxes, compute_box_errors(box))

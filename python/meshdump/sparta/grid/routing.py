@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import BoolArray, FloatArray, IntArray, frozen
-from ...base.ranks import Ranks, rows_by_rank
+from ...base.arrays import BoolArray, FloatArray, IntArray, freeze
+from ...base.ranks import Ranks, group_rows_by_rank
 from ...base.slices import take_into
 from ...mesh.piece import Piece
 from ..step_table import sort_cell_keys
 from .boxes import Axis, Boxes, Extent, compute_extent, take_boxes
-from .partition import are_touching, count_layers_needed, pieces_of
+from .partition import are_touching, count_layers_needed, partition_cells
 
 
 class GridCells(NamedTuple):
@@ -66,15 +66,16 @@ def distribute_cells(
     The pieces get about equally many cells, or equally many `chosen` ones. Return the cells that
     this rank then holds. A process that is alone keeps all cells.
     """
-    cells = cells._replace(pieces=pieces_of(cells.ids, cells.boxes, count, chosen, ranks))
+    cells = cells._replace(pieces=partition_cells(cells.ids, cells.boxes, count, chosen, ranks))
     if ranks.size == 1:
         return cells
     by_owner = {
-        owner: cells.take_rows(rows).strip_edges() for owner, rows in rows_by_rank(cells.pieces)
+        owner: cells.take_rows(rows).strip_edges()
+        for owner, rows in group_rows_by_rank(cells.pieces)
     }
     no_cells = cells.take_rows(np.zeros(0, np.int64))
     del cells  # to free their memory before the ranks exchange them
-    return _merge_cells(no_cells, list(ranks.deal(by_owner).values()))
+    return _merge_cells(no_cells, list(ranks.send_to_ranks(by_owner).values()))
 
 
 def gather_neighbourhood(held: GridCells, piece: Piece, ranks: Ranks) -> GridCells:
@@ -97,7 +98,7 @@ def gather_neighbourhood(held: GridCells, piece: Piece, ranks: Ranks) -> GridCel
             for rank, (before, now) in enumerate(zip(extents_before, extents))
             if rank != ranks.rank and _do_extents_touch(held_extent, now)
         }
-        received += ranks.deal(to_send).values()
+        received += ranks.send_to_ranks(to_send).values()
         near_boxes = [cells.boxes for cells in received]
         if not is_near.all():
             is_near = are_touching(held.boxes, extent)
@@ -115,15 +116,16 @@ def fetch_values(origins: IntArray, values: Sequence[FloatArray], ranks: Ranks) 
     rows, holders = np.divmod(origins, ranks.size)
     foreign = np.flatnonzero(holders != ranks.rank)
     places_by_holder = {
-        holder: foreign.take(indices) for holder, indices in rows_by_rank(holders.take(foreign))
+        holder: foreign.take(indices)
+        for holder, indices in group_rows_by_rank(holders.take(foreign))
     }
-    requests = ranks.deal(
+    requests = ranks.send_to_ranks(
         {holder: rows.take(places) for holder, places in places_by_holder.items()}
     )
     answers = {}
     for asker, asked_rows in requests.items():
         answers[asker] = [column.take(asked_rows) for column in values]
-    received = ranks.deal(answers)
+    received = ranks.send_to_ranks(answers)
     columns = []
     for own_column in values:
         column = np.empty(len(rows))
@@ -131,7 +133,7 @@ def fetch_values(origins: IntArray, values: Sequence[FloatArray], ranks: Ranks) 
             take_into(column, own_column, rows)  # the foreign rows are corrected below
         for holder, holder_columns in received.items():
             column[places_by_holder[holder]] = holder_columns.pop(0)
-        columns.append(frozen(column))
+        columns.append(freeze(column))
     return columns
 
 

@@ -194,7 +194,7 @@ class RunFollower(Follower):
         self.runs.append(run)
         self._on_run_end(last_step)
         state.timestep = last_step
-        state.time = None if last_step is None else run.time_at(last_step)
+        state.time = None if last_step is None else run.compute_time(last_step)
 
     def _make_record(self, open_run: _OpenRun, last_step: int, is_finished: bool) -> RunCommand:
         """Return the facts of a run from the current step on, and advance the dumps over it."""

@@ -164,7 +164,7 @@ class _Dispatcher:
         for history in self._earlier:
             if history.paths[0] == writer and not self._runs.runs:
                 assumed = "" if history.transcript.is_log else self._job.state.assumed
-                self._runs.inherit_runs([run.assuming(assumed) for run in history.runs])
+                self._runs.inherit_runs([run.copy_with_assumption(assumed) for run in history.runs])
                 self._paths += history.paths
                 self._dumps.paths |= history.dump_paths
 

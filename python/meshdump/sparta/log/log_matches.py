@@ -11,7 +11,7 @@ from functools import lru_cache
 from typing import NamedTuple, Union
 
 from ...base.errors import MeshDumpError
-from ...itemfile.entry import Entry, Parts, row_count
+from ...itemfile.entry import Entry, Parts, count_table_rows
 from ...itemfile.reading import read_box
 from .dump_schedule import is_name_of
 from .geometry_commands import is_printed_as
@@ -67,7 +67,7 @@ class LogMatch(NamedTuple):
     match: Match
     assumed: str  # empty if it is proven
 
-    def assuming(self, what: str) -> LogMatch:
+    def copy_with_assumption(self, what: str) -> LogMatch:
         """Return a copy that rests on the assumption `what`, unless it has one already."""
         return self._replace(assumed=self.assumed or what)
 
@@ -241,14 +241,14 @@ class _Replay:
                 continue
             if isinstance(earlier, LogMatch) and run.first_step in (None, step):
                 assumed = f"the commands that {run.place.path} lacks wrote no step again"
-                self._verdicts[step] = earlier.assuming(assumed)
+                self._verdicts[step] = earlier.copy_with_assumption(assumed)
             else:
                 self._verdicts[step] = "lacks commands, after echo or log"
 
 
 def _find_disagreement(run: RunCommand, command: DumpCommand, dump: DumpSteps, step: int) -> str:
     """Return how a step contradicts the run in its columns, box or count of rows, or ""."""
-    geometry, rows = run.geometry, row_count(dump.entries[step])
+    geometry, rows = run.geometry, count_table_rows(dump.entries[step])
     if command.kind and not _can_give_header(
         command.columns, dump.get_first_entry(step).layout.header
     ):

@@ -185,7 +185,7 @@ def _resolve_compute(name: str, words: Sequence[str], mixtures: Mixtures) -> Out
     """
     style, *arguments = words
     has_mixture, parse_keywords, keeps_header = _STYLES[style]
-    groups = mixtures.groups(arguments[1]) if has_mixture else [""]
+    groups = mixtures.get_groups(arguments[1]) if has_mixture else [""]
     keywords = parse_keywords(arguments)
     if not groups or not keywords or len(groups) * len(keywords) > limits.COLUMNS:
         return OutputColumns()

@@ -30,7 +30,7 @@ class Mixtures:
         self.are_unknown = are_unknown
         self._mixtures = {"all": _Mixture([], {}), "species": _Mixture([], {})}
 
-    def groups(self, name: str) -> list[str] | None:
+    def get_groups(self, name: str) -> list[str] | None:
         """Return the names of a mixture's groups in order, or None if they are unknown."""
         if name == "all":
             return ["all"]

@@ -10,8 +10,8 @@ from itertools import islice
 
 from ...base import limits
 from ...base.errors import MeshDumpError
-from ...itemfile.files import TextFile, opened
-from ...itemfile.paths import natural_key
+from ...itemfile.files import TextFile, open_regular_file
+from ...itemfile.paths import make_natural_sort_key
 from ...itemfile.storage import Storage
 
 LOG, SCRIPT = "log", "script"
@@ -29,18 +29,18 @@ _WITHOUT_DIGITS = str.maketrans("", "", "0123456789")
 _SMALL_SERIES = 32
 
 
-def kind_of(path: str) -> str:
+def detect_source_kind(path: str) -> str:
     """Return LOG, SCRIPT or "", judging by the start of the file.
 
     SPARTA holds the start of its log back, so an empty file with the default name is a log too.
     """
     try:
-        with opened(path) as handle:
+        with open_regular_file(path) as handle:
             head = handle.read(_HEAD_BYTES)
         if head.startswith(b"ITEM:"):
             return ""
         if b"\0" in head and _LIKELY_NAME.search(os.path.basename(path)):  # packed, or UTF-16
-            head = Storage().head(TextFile(path), _HEAD_BYTES)
+            head = Storage().read_head(TextFile(path), _HEAD_BYTES)
     except MeshDumpError:
         return ""
     head = head.replace(b"\r", b"\n")
@@ -70,7 +70,9 @@ def find_sources(folder: str) -> dict[str, str]:
         series, key=lambda name: (name != DEFAULT_LOG, not _LIKELY_NAME.search(name), name)
     )
     paths = (path for name in likeliest_first for path in _list_candidates(folder, series[name]))
-    kinds = ((path, kind_of(path)) for path in islice(paths, limits.FILES_SEARCHED_A_FOLDER))
+    kinds = (
+        (path, detect_source_kind(path)) for path in islice(paths, limits.FILES_SEARCHED_A_FOLDER)
+    )
     return {path: kind for path, kind in kinds if kind}
 
 
@@ -81,9 +83,9 @@ def _list_candidates(folder: str, names: list[str]) -> Iterator[str]:
     stands for the files in it.
     """
     ends = [os.path.join(folder, end(names)) for end in (min, max)]
-    if len(names) > _SMALL_SERIES and not any(map(kind_of, ends)):
+    if len(names) > _SMALL_SERIES and not any(map(detect_source_kind, ends)):
         return
-    for path in sorted((os.path.join(folder, name) for name in names), key=natural_key):
+    for path in sorted((os.path.join(folder, name) for name in names), key=make_natural_sort_key):
         if os.path.basename(path).lower() in ("log", "logs") and os.path.isdir(path):
             with suppress(OSError):
                 yield from (os.path.join(path, name) for name in sorted(os.listdir(path)))

@@ -108,7 +108,7 @@ class SurfaceHistory(NamedTuple):
             not_reproduced = command
         return SurfaceHistory(commands, self.length + 1, digest, element_count, not_reproduced)
 
-    def so_far(self) -> list[SurfaceCommand]:
+    def list_commands(self) -> list[SurfaceCommand]:
         """Return the commands of this history, without those that later ones have added."""
         return self.commands[: self.length]
 
@@ -180,11 +180,11 @@ class RunCommand(NamedTuple):
     assumed: str  # what must hold for all this to be true; empty if it is proven
     elapsed: Mapping[int, float]  # since its start, by step, where the length of a timestep varies
 
-    def assuming(self, what: str) -> RunCommand:
+    def copy_with_assumption(self, what: str) -> RunCommand:
         """Return a copy that rests on the assumption `what`, unless it has one already."""
         return self._replace(assumed=self.assumed or what)
 
-    def time_at(self, step: int) -> float | None:
+    def compute_time(self, step: int) -> float | None:
         """Return the simulated time at a step of this run, or None if it is unknown."""
         if self.start_time is None or self.first_step is None:
             return None

@@ -81,7 +81,7 @@ def read_commands(path: str) -> Iterator[tuple[Place, str]]:
 def _read_lines(path: str) -> Iterator[tuple[int, str]]:
     """Yield the number and the text of each line of a file, without trailing white space."""
     line = 0
-    for block in Storage().blocks(TextFile(path)):
+    for block in Storage().read_blocks(TextFile(path)):
         if len(block) >= limits.LINE_BYTES and not block.endswith(b"\n"):
             raise make_long_line_error(Place(path, line + 1))
         for text in block.removesuffix(b"\n").split(b"\n"):
@@ -202,7 +202,7 @@ class _Expander:
                 in_python.append(_IN_PYTHON[other])
             else:
                 in_python.append(f"({known[name] if name else float(number)!r})")
-        result = Expression("".join(in_python)).constant()
+        result = Expression("".join(in_python)).evaluate_constant()
         if not math.isfinite(result):
             raise ValueError(formula)
         return result

@@ -11,7 +11,7 @@ from ...base.errors import MeshDumpError
 from ...itemfile.paths import expand
 from .history import History
 from .log_matches import DumpSteps, LogMatch, Match, Verdict, is_file_of, match_history
-from .nearby import LOG, kind_of
+from .nearby import LOG, detect_source_kind
 from .records import NO_END
 from .sources import Sources, has_commands, is_default_log
 from .statements import has_start
@@ -26,29 +26,29 @@ IS_ITS_SCRIPT = "{} is of the run that wrote the dump, and has not changed"
 Verdicts = dict[int, Verdict]
 
 
-class Search(NamedTuple):
+class LogSearchResult(NamedTuple):
     """The result of a search: the log match of each step of a dump, or why it has none."""
 
-    witnesses: dict[int, LogMatch]
+    log_matches: dict[int, LogMatch]
     reasons: dict[int, str]  # why a step has no log match
     passed_over: str  # the same for all steps; empty if there is no log at all
     was_named: bool  # whether the user gave a log or script
     other_files: tuple[str, ...]  # the geometry files that are neither
 
 
-def search(dump: DumpSteps, geometry_files: Sequence[str]) -> Search:
+def search(dump: DumpSteps, geometry_files: Sequence[str]) -> LogSearchResult:
     """Match the steps of a dump to the logs and scripts in `geometry_files`, or else nearby.
 
     This raises nothing, since a log must not spoil a dump that opens without it.
     """
     named, others = _split_off_sources(geometry_files)
     verdicts, problem = _match_named_sources(dump, named) if named else _match_nearby_sources(dump)
-    return search_result(dump, verdicts, problem)._replace(
+    return summarize_verdicts(dump, verdicts, problem)._replace(
         was_named=bool(named), other_files=others
     )
 
 
-def search_result(dump: DumpSteps, verdicts: Verdicts, problem: str = "") -> Search:
+def summarize_verdicts(dump: DumpSteps, verdicts: Verdicts, problem: str = "") -> LogSearchResult:
     """Split the verdicts into log matches and reasons.
 
     `problem` is the reason to give for the whole dump if no step has one of its own.
@@ -59,9 +59,9 @@ def search_result(dump: DumpSteps, verdicts: Verdicts, problem: str = "") -> Sea
     if last < dump.timesteps[-1] and last == log_matches[last].run.last_step:
         # A later job that no log tells of would have started by writing this step.
         assumed = f"no step was written again after {log_matches[last].run.place.path} ends"
-        log_matches[last] = log_matches[last].assuming(assumed)
+        log_matches[last] = log_matches[last].copy_with_assumption(assumed)
     passed_over = next(iter(reasons.values()), problem)
-    return Search(log_matches, reasons, passed_over, was_named=False, other_files=())
+    return LogSearchResult(log_matches, reasons, passed_over, was_named=False, other_files=())
 
 
 def _select_log_matches(verdicts: Verdicts) -> dict[int, LogMatch]:
@@ -79,17 +79,21 @@ def _match_named_sources(dump: DumpSteps, named: dict[str, str]) -> tuple[Verdic
         sources.add(path, kind)
     for path in (*named, dump.path):
         sources.add_folder(os.path.dirname(path))
-    histories = sources.histories()
-    chosen = without_parents([history for history in histories if history.paths[0] in named])
+    histories = sources.build_histories()
+    chosen = drop_continued_histories(
+        [history for history in histories if history.paths[0] in named]
+    )
     problem = next((sources.faults[path] for path in named if path in sources.faults), "")
     if chosen and all(
         history.transcript.is_log and not has_commands(history.transcript) for history in chosen
     ):
         return _match_scripts(dump, histories, Match.NAME), _explain_unrelated_log(chosen[0])
-    return by_chosen(dump, chosen, histories), problem
+    return match_given_logs(dump, chosen, histories), problem
 
 
-def by_chosen(dump: DumpSteps, chosen: Sequence[History], histories: Sequence[History]) -> Verdicts:
+def match_given_logs(
+    dump: DumpSteps, chosen: Sequence[History], histories: Sequence[History]
+) -> Verdicts:
     """Return the verdicts of the `chosen` histories, at the closest kind of match that applies.
 
     Where a default log among the other `histories` wrote a step with other facts, the match is
@@ -105,7 +109,7 @@ def by_chosen(dump: DumpSteps, chosen: Sequence[History], histories: Sequence[Hi
         verdict = verdicts.get(step)
         if isinstance(verdict, LogMatch) and verdict.facts != rival.facts:
             assumed = f"{verdict.run.place.path} wrote the dump, and not {rival.run.place.path}"
-            verdicts[step] = verdict.assuming(assumed)
+            verdicts[step] = verdict.copy_with_assumption(assumed)
     return verdicts
 
 
@@ -118,12 +122,12 @@ def _match_nearby_sources(dump: DumpSteps) -> tuple[Verdicts, str]:
     sources = Sources()
     for folder in _walk_up(os.path.dirname(dump.path)):
         sources.add_folder(folder)
-        histories = sources.histories()
+        histories = sources.build_histories()
         logs = _select_writers(_select_current_logs(histories), dump, Match.PATH)
         if any(has_start(history.transcript) for history in logs):
             break
     if logs:
-        verdicts = doubting_the_end(_merge_verdicts(logs, dump, Match.PATH), logs[-1])
+        verdicts = flag_possibly_rewritten(_merge_verdicts(logs, dump, Match.PATH), logs[-1])
         if isinstance(verdicts[dump.timesteps[-1]], str):
             _extend_by_script(verdicts, _match_scripts(dump, histories, Match.PATH))
         return verdicts, ""
@@ -132,7 +136,7 @@ def _match_nearby_sources(dump: DumpSteps) -> tuple[Verdicts, str]:
         for history in _select_writers(_select_current_logs(histories), dump, Match.NAME)
         if _has_moved(history, dump)
     ]
-    verdicts = _match_scripts(dump, histories, Match.PATH) or assuming(
+    verdicts = _match_scripts(dump, histories, Match.PATH) or mark_as_assumed(
         _merge_verdicts(moved, dump, Match.NAME), WAS_MOVED
     )
     return verdicts, _explain_no_log(histories, list(sources.faults.values()))
@@ -150,9 +154,11 @@ def _explain_no_log(histories: Sequence[History], faults: Sequence[str]) -> str:
 
 def _match_scripts(dump: DumpSteps, histories: Sequence[History], match: Match) -> Verdicts:
     """Return the verdicts of the scripts among the histories, marked as assumptions."""
-    scripts = without_parents([history for history in histories if not history.transcript.is_log])
+    scripts = drop_continued_histories(
+        [history for history in histories if not history.transcript.is_log]
+    )
     verdicts = _merge_verdicts(_select_writers(scripts, dump, match), dump, match)
-    return assuming(verdicts, IS_ITS_SCRIPT)
+    return mark_as_assumed(verdicts, IS_ITS_SCRIPT)
 
 
 def _merge_verdicts(histories: Sequence[History], dump: DumpSteps, match: Match) -> Verdicts:
@@ -186,7 +192,7 @@ def _merge_step(verdicts_by_path: dict[str, Verdicts], step: int) -> Verdict:
     return best
 
 
-def assuming(verdicts: Verdicts, what: str) -> Verdicts:
+def mark_as_assumed(verdicts: Verdicts, what: str) -> Verdicts:
     """Return the verdicts with `what` as the assumption of every log match, in place of its own.
 
     The path of the first match's log or script is put for {} in the text.
@@ -214,7 +220,7 @@ def _extend_by_script(verdicts: Verdicts, script_verdicts: Verdicts) -> None:
                 verdicts[step] = script_match
 
 
-def doubting_the_end(verdicts: Verdicts, log: History) -> Verdicts:
+def flag_possibly_rewritten(verdicts: Verdicts, log: History) -> Verdicts:
     """Return the verdicts with an assumption on each step that may have been written again.
 
     A job that was killed may have gone on after the end of its log. Its script shows which steps
@@ -236,7 +242,10 @@ def doubting_the_end(verdicts: Verdicts, log: History) -> Verdicts:
         if step > reached and log_match.run.place.path in earlier_jobs:
             doubted.append(step)
     assumed = f"no step was written again after {log.paths[0]} ends"
-    return {**verdicts, **{step: log_matches[step].assuming(assumed) for step in doubted}}
+    return {
+        **verdicts,
+        **{step: log_matches[step].copy_with_assumption(assumed) for step in doubted},
+    }
 
 
 def _select_writers(histories: Sequence[History], dump: DumpSteps, match: Match) -> list[History]:
@@ -253,11 +262,11 @@ def _select_writers(histories: Sequence[History], dump: DumpSteps, match: Match)
 
 def _select_current_logs(histories: Sequence[History]) -> list[History]:
     """Return the logs that no restart goes on from, and that no newer run has superseded."""
-    logs = without_parents([history for history in histories if history.transcript.is_log])
-    return [history for history in logs if not run_begun_after(history, logs)]
+    logs = drop_continued_histories([history for history in histories if history.transcript.is_log])
+    return [history for history in logs if not find_later_run(history, logs)]
 
 
-def run_begun_after(log: History, histories: Sequence[History]) -> History | None:
+def find_later_run(log: History, histories: Sequence[History]) -> History | None:
     """Return the history of a run that has begun in the same folder after `log`, or None.
 
     The sign of such a run is a default log that is empty, unfinished or incomplete.
@@ -271,7 +280,7 @@ def run_begun_after(log: History, histories: Sequence[History]) -> History | Non
     return None
 
 
-def without_parents(histories: Sequence[History]) -> list[History]:
+def drop_continued_histories(histories: Sequence[History]) -> list[History]:
     """Return the histories that no other goes on from, since a restart includes their runs."""
     parents = {path for history in histories for path in history.paths[1:]}
     return [history for history in histories if history.paths[0] not in parents]
@@ -314,7 +323,7 @@ def _split_off_sources(patterns: Sequence[str]) -> tuple[dict[str, str], tuple[s
     others: list[str] = []
     for pattern in patterns:
         try:
-            kinds = {path: kind_of(path) for path in expand([pattern])}
+            kinds = {path: detect_source_kind(path) for path in expand([pattern])}
         except MeshDumpError:
             is_log = os.path.basename(pattern).startswith("log.")
             kinds = {os.path.abspath(pattern): LOG if is_log else ""}

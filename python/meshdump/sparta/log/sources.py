@@ -51,7 +51,7 @@ class Sources:
             file = os.path.join(_find_start_folder(transcript), restart.folder, *restart.words[1:2])
             self.add_folder(os.path.dirname(os.path.normpath(file)))
 
-    def histories(self) -> list[History]:
+    def build_histories(self) -> list[History]:
         """Follow each log and script, and return their histories in the order of the jobs.
 
         A file that another log goes on in has no history of its own. If a file cannot be

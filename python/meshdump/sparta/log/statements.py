@@ -12,7 +12,7 @@ import numpy as np
 
 from ...base import limits
 from ...base.errors import MeshDumpError
-from ...itemfile.blocks import line_count
+from ...itemfile.blocks import count_newlines
 from ...itemfile.files import TextFile
 from ...itemfile.storage import Storage
 from .records import Place
@@ -177,7 +177,7 @@ class _LogFile:
         their times are needed.
         """
         line, follows_header = 1, False
-        for block in Storage().blocks(TextFile(self._path)):
+        for block in Storage().read_blocks(TextFile(self._path)):
             if not block.endswith(b"\n"):
                 if len(block) >= limits.LINE_BYTES:
                     raise make_long_line_error(Place(self._path, line))
@@ -199,7 +199,7 @@ class _LogFile:
                 yield line + lines_before, text
                 follows_header = "Step" in text or self._needs_all_rows
                 start = stop + 1
-            line += line_count(block)
+            line += count_newlines(block)
 
 
 def _parse_output(text: str) -> list[str]:

@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from ...base.arrays import BoolArray, FloatArray, IntArray
-from ...base.slices import for_each_slice
+from ...base.slices import run_on_slices
 from .dividing import BoxGrid, CellParts, NodePool, Rings, concatenate_parts
 from .polygons import NoShapeError, Region, compute_volume, trace_regions, triangulate
 
@@ -51,7 +51,7 @@ class CellCutter:
             is_doubted[rows] = ~(_compute_mismatch(printed, expected) <= tolerances)
 
         if self._grid.volumes is not None:
-            for_each_slice(check_slice, len(has_gas))
+            run_on_slices(check_slice, len(has_gas))
         return has_gas | is_doubted, is_doubted
 
     def find_regions_by_row(

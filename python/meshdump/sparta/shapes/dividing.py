@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import BoolArray, FloatArray, IntArray, counting_within, in_three_dimensions
+from ...base.arrays import BoolArray, FloatArray, IntArray, concatenate_ranges, pad_to_3d
 from ..grid.boxes import Boxes
 
 
@@ -112,7 +112,7 @@ class NodePool:
         self, points: FloatArray, doubled_indices: IntArray, wall_numbers: IntArray
     ) -> IntArray:
         first = sum(map(len, self.points))
-        self.points.append(in_three_dimensions(points))
+        self.points.append(pad_to_3d(points))
         self.doubled_indices.append(doubled_indices)
         self.wall_numbers.append(wall_numbers)
         return first + np.arange(len(points))
@@ -163,7 +163,7 @@ def build_rings(rectangles: IntArray, extra_nodes: IntArray, nodes: NodePool) ->
 
     # Each edge gives its nodes from its start up to, but not including, its end.
     counts = np.abs(distances)
-    offsets = np.repeat(np.sign(distances), counts) * counting_within(counts)
+    offsets = np.repeat(np.sign(distances), counts) * concatenate_ranges(counts)
     ring_nodes = orders[np.repeat(edge_axes, counts), np.repeat(start_positions, counts) + offsets]
     return Rings(involved[ring_nodes], counts.reshape(-1, 4).sum(axis=1))
 
@@ -178,7 +178,7 @@ def copy_parts_to_rows(parts: CellParts, rows: IntArray, grid: BoxGrid) -> CellP
     cells, sorted_cells = grid.find_cells_of_rows(rows), parts.rows[order]
     first = np.searchsorted(sorted_cells, cells)
     counts = np.searchsorted(sorted_cells, cells, "right") - first
-    chosen = order[np.repeat(first, counts) + counting_within(counts)]
+    chosen = order[np.repeat(first, counts) + concatenate_ranges(counts)]
     return CellParts(parts.corners[chosen], np.repeat(rows, counts))
 
 

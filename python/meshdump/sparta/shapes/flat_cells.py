@@ -9,7 +9,7 @@ import numpy as np
 
 from ...base.arrays import BoolArray, IntArray
 from ...base.shapes import TRIANGLE
-from ..grid.cell_finder import CellFinder, hanging_pairs
+from ..grid.cell_finder import CellFinder, find_hanging_pairs
 from .cutter import CellCutter, Segments
 from .dividing import (
     BoxGrid,
@@ -37,14 +37,14 @@ def divide_flat_cells(
     wall's coordinates.
     """
     # Each of the `edge_nodes` lies on an edge of the cell at the same index of `host_cells`.
-    edge_nodes, host_cells = hanging_pairs(grid.boxes, grid.cells, grid.corners, grid.node_ids)
+    edge_nodes, host_cells = find_hanging_pairs(grid.boxes, grid.cells, grid.corners, grid.node_ids)
     segments: dict[int, Segments] = {}
     has_gas = np.ones(len(grid.corners), bool) if grid.volumes is None else grid.volumes > 0
     if wall:
         has_gas = wall.mark_cells_in_gas(grid.boxes)
         wall_nodes = _add_wall_nodes(wall, grid, nodes)
         finder = CellFinder(grid.boxes, grid.cells)
-        wall_points, touched_cells = finder.cells_beside(wall.doubled)
+        wall_points, touched_cells = finder.find_cells_beside(wall.doubled)
         edge_nodes = np.append(edge_nodes, wall_nodes[wall_points])
         host_cells = np.append(host_cells, touched_cells)
         segments = _group_segments_by_cell(wall, wall_nodes, finder)
@@ -104,7 +104,7 @@ def _group_segments_by_cell(
     The wall was cut at every face of the lattice, including those that run through a coarse cell.
     The pieces of one line are joined again within such a cell, under the number of the first piece.
     """
-    cells = finder.cells_at(wall.find_boxes_on_gas_side())
+    cells = finder.find_cells_at(wall.find_boxes_on_gas_side())
     starts_within_cell = ~finder.are_on_faces(wall.doubled[wall.starts], cells).any(axis=1)
     is_of_same_line = np.append(False, np.diff(wall.lines) == 0)[: len(cells)]
     continues_previous = is_of_same_line & starts_within_cell

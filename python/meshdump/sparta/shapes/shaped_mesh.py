@@ -8,15 +8,21 @@ from functools import cached_property
 
 import numpy as np
 
-from ...base.arrays import BoolArray, FloatArray, IntArray, NumberArray, frozen, repeated_one
+from ...base.arrays import BoolArray, FloatArray, IntArray, NumberArray, broadcast_ones, freeze
 from ...base.ranks import Ranks
 from ...base.shapes import HEXAHEDRON, QUAD, SHAPES
-from ...base.slices import for_each_slice, mark, take_into
-from ...mesh.global_ids import LARGEST, GlobalIds, copy_numbers_of, global_ids, wrapping_keeps_apart
-from ...mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, CellBlock, Ghosts, Mesh, with_rows
-from ...mesh.piece import NodeOwners, Piece, without_margin
-from ..grid.boxes import node_numbering
-from ..grid.cell_finder import places_of
+from ...base.slices import mark, run_on_slices, take_into
+from ...mesh.global_ids import (
+    LARGEST,
+    GlobalIds,
+    can_wrap_ids,
+    compute_copy_numbers,
+    make_global_ids,
+)
+from ...mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, CellBlock, Ghosts, Mesh, iterate_block_rows
+from ...mesh.piece import NodeOwners, Piece, trim_margin
+from ..grid.boxes import choose_node_numbering
+from ..grid.cell_finder import compute_lattice_places
 from ..grid.gas_averages import GasWeighting
 from .dividing import BoxGrid, CellParts, Division, NodePool
 
@@ -40,7 +46,7 @@ class ShapedMesh:
         """
         blocks = [block._replace(data=block.data.copy()) for block in self.mesh.cells]
         seen = np.zeros(0, np.int64)
-        for block, cells in with_rows(blocks):
+        for block, cells in iterate_block_rows(blocks):
             if block.type not in (QUAD.name, HEXAHEDRON.name):
                 # A key stands for a pair of a row and a node.
                 keys = (block.data + len(self.mesh.points) * self.rows[cells, None]).ravel()
@@ -60,12 +66,12 @@ class ShapedWeighting(GasWeighting):
         super().__init__(np.zeros(0), np.zeros(0, np.int64), hanging=())
         shares = shaped.gas_shares
         if np.isnan(shares).any():
-            box_weights = box_weighting.weights(np.ones(len(shares), bool))
+            box_weights = box_weighting.compute_weights(np.ones(len(shares), bool))
             shares = np.where(np.isnan(shares), box_weights, shares)
         self._weights = shares.take(shaped.rows)
         self.corners = shaped.corners_counted_once
 
-    def weights(self, counts: BoolArray) -> FloatArray:
+    def compute_weights(self, counts: BoolArray) -> FloatArray:
         return self._weights * counts
 
 
@@ -98,31 +104,31 @@ def build_shaped_mesh(
     ]
     points, node_ids, global_node_ids = _keep_used_nodes(blocks, grid, nodes, ranks)
 
-    cell_ids, ghosts = frozen(ids.take(rows)), Ghosts()
+    cell_ids, ghosts = freeze(ids.take(rows)), Ghosts()
     own_cells: BoolArray | slice = slice(None)
     if pieces is not None:
         ghosts = _find_ghosts(blocks, node_ids, pieces.take(rows), piece)
         if ranks.size > 1:
             own_cells = pieces.take(rows) == piece.number
-    can_wrap = wrapping_keeps_apart(cell_ids[own_cells], copy_numbers[own_cells], ranks)
+    can_wrap = can_wrap_ids(cell_ids[own_cells], copy_numbers[own_cells], ranks)
     cell_data: dict[str, NumberArray] = {
-        **dict(zip(ELEMENT_ARRAYS, (cell_ids, repeated_one(len(rows))))),
-        "sub_cell": frozen(grid.sub_cells.take(rows)),
-        "share": frozen(np.concatenate([shares[shape] for shape in shapes])),
+        **dict(zip(ELEMENT_ARRAYS, (cell_ids, broadcast_ones(len(rows))))),
+        "sub_cell": freeze(grid.sub_cells.take(rows)),
+        "share": freeze(np.concatenate([shares[shape] for shape in shapes])),
     }
     mesh = Mesh(
-        points=frozen(points),
+        points=freeze(points),
         box=grid.printed_box,
-        cells=[block._replace(data=frozen(block.data)) for block in blocks],
-        point_data=dict(zip(NODE_ARRAYS, (frozen(node_ids), repeated_one(len(points))))),
+        cells=[block._replace(data=freeze(block.data)) for block in blocks],
+        point_data=dict(zip(NODE_ARRAYS, (freeze(node_ids), broadcast_ones(len(points))))),
         cell_data=cell_data,
         global_node_ids=global_node_ids,
-        global_cell_ids=global_ids(cell_ids, copy_numbers, can_wrap),
+        global_cell_ids=make_global_ids(cell_ids, copy_numbers, can_wrap),
         ghosts=ghosts,
     )
     if pieces is None or piece.has_margin:
         return ShapedMesh(mesh, rows, division.gas_shares)
-    trimmed = without_margin(mesh, piece)
+    trimmed = trim_margin(mesh, piece)
     return ShapedMesh(trimmed.mesh, rows[trimmed.cells], division.gas_shares)
 
 
@@ -147,7 +153,7 @@ def _compute_shares_and_copy_numbers(
     all_volumes = np.maximum(np.concatenate(volumes), np.finfo(float).tiny)
     shares = all_volumes / np.bincount(row_of_part, all_volumes)[row_of_part]
     order, numbers = np.argsort(rows, kind="stable"), np.empty(len(rows), np.int64)
-    numbers[order] = copy_numbers_of(ids[rows[order]])
+    numbers[order] = compute_copy_numbers(ids[rows[order]])
     # A sub cell that is drawn whole has its sub cell number, so parts are numbered above those.
     in_split_cells = np.flatnonzero(grid.sub_cells[rows])
     counts = [
@@ -225,7 +231,7 @@ def _make_global_node_ids(
     NodePool).
     """
     faces = [_insert_midpoints(axis.edges) for axis in grid.boxes]
-    terms_by_axis, is_safe = node_numbering(faces, grid.box, LARGEST - _WALL_ID_COUNT)
+    terms_by_axis, is_safe = choose_node_numbering(faces, grid.box, LARGEST - _WALL_ID_COUNT)
     numbers = np.empty(len(grid_ids) + len(wall_numbers), np.int64)
     grid_numbers, added_numbers = np.split(numbers, [len(grid_ids)])
 
@@ -235,21 +241,23 @@ def _make_global_node_ids(
         return total
 
     def number_slice(rows: slice) -> None:
-        grid_numbers[rows] = number_lattice_nodes(2 * places_of(grid_ids[rows], grid.boxes))
+        grid_numbers[rows] = number_lattice_nodes(
+            2 * compute_lattice_places(grid_ids[rows], grid.boxes)
+        )
 
-    for_each_slice(number_slice, len(grid_ids))
+    run_on_slices(number_slice, len(grid_ids))
     added_numbers[:] = np.where(
         wall_numbers < 0, number_lattice_nodes(doubled), LARGEST - wall_numbers
     )
     is_safe &= all(ranks.exchange(bool(wall_numbers.max(initial=0) < _WALL_ID_COUNT)))
-    return GlobalIds(frozen(numbers), is_safe)
+    return GlobalIds(freeze(numbers), is_safe)
 
 
 def _renumber(corners: IntArray, new_positions: IntArray) -> None:
     def replace(rows: slice) -> None:
         corners[rows] = new_positions.take(corners[rows])
 
-    for_each_slice(replace, len(corners))
+    run_on_slices(replace, len(corners))
 
 
 def _insert_midpoints(edges: FloatArray) -> FloatArray:
@@ -264,9 +272,9 @@ def _find_ghosts(
     `pieces` has the piece of each cell in `blocks`.
     """
     owners, is_of_own_cell = NodeOwners(piece, node_ids), np.zeros(len(node_ids), bool)
-    for block, rows in with_rows(blocks):
+    for block, rows in iterate_block_rows(blocks):
         is_own = pieces[rows] == piece.number
         mark(is_of_own_cell, block.data[is_own])
         owners.add_cells(block.data[~is_own], pieces[rows][~is_own].astype(np.int64))
-    flags = piece.with_margin().ghost_flags
+    flags = piece.add_margin().make_ghost_flags
     return flags(pieces != piece.number, owners.foreign | ~is_of_own_cell)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...base.arrays import IntArray
 from ...base.shapes import PYRAMID, TETRA
-from ..grid.cell_finder import CellFinder, hanging_pairs, places_of
+from ..grid.cell_finder import CellFinder, compute_lattice_places, find_hanging_pairs
 from .dividing import (
     BoxGrid,
     CellParts,
@@ -38,7 +38,7 @@ def divide_solids(grid: BoxGrid, nodes: NodePool) -> Division:
 
     The wall does not cut 3D cells, so all gas fractions are unknown.
     """
-    hanging, coarse_cells = hanging_pairs(grid.boxes, grid.cells, grid.corners, grid.node_ids)
+    hanging, coarse_cells = find_hanging_pairs(grid.boxes, grid.cells, grid.corners, grid.node_ids)
     divided = np.unique(coarse_cells)
     tets, pyramids = _make_tets_and_pyramids(divided, hanging, grid, nodes)
 
@@ -97,7 +97,7 @@ def _split_faces(divided: IntArray, hanging: IntArray, grid: BoxGrid) -> Iterato
         # The cells beyond this face of a divided one touch it with their opposite face.
         across = lows.copy()
         across[:, axis] = lows[:, axis] - 1 if side == _UPPER else highs[:, axis]
-        neighbours = finder.cells_at(across)
+        neighbours = finder.find_cells_at(across)
         touching = np.flatnonzero(neighbours >= 0)
         touched = np.searchsorted(divided, neighbours[touching])
 
@@ -119,7 +119,7 @@ def _add_face_centres(corners: IntArray, grid: BoxGrid, nodes: NodePool) -> IntA
     # Nodes are in lattice order, so a face's lowest and highest node are the ends of a diagonal.
     diagonals = np.column_stack([corners.min(axis=1), corners.max(axis=1)])
     distinct, diagonal_of_face = np.unique(diagonals, axis=0, return_inverse=True)
-    lows, highs = (places_of(grid.node_ids[ends], grid.boxes) for ends in distinct.T)
+    lows, highs = (compute_lattice_places(grid.node_ids[ends], grid.boxes) for ends in distinct.T)
     doubled = np.where(highs > lows, 2 * lows + 1, 2 * lows)
     centres = nodes.add_in_lattice(nodes.get_points(distinct).mean(axis=1), doubled)
     return centres[diagonal_of_face.ravel()]

@@ -38,7 +38,7 @@ class TrueShapes(NamedTuple):
     warning: MeshDumpWarning | None
 
 
-def true_shapes(
+def build_true_shapes(
     grid: BoxGrid, ids: IntArray, wall: Wall, piece: Piece, pieces: IntArray | None, ranks: Ranks
 ) -> TrueShapes:
     """Build the mesh of a grid's true shapes for one piece. All ranks must call this together.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import BoolArray, FloatArray, IntArray, counting_within
+from ...base.arrays import BoolArray, FloatArray, IntArray, concatenate_ranges
 from ..grid.boxes import Boxes
 
 _ROUNDING = 1e-10  # relative to the largest coordinate of the box
@@ -225,7 +225,7 @@ def _cut_lines_at_faces(
         stop_faces = np.searchsorted(axis_faces, np.maximum(first, last)[:, axis])
         counts = np.maximum(stop_faces - first_faces, 0)
         crossing_lines = np.repeat(all_lines, counts)
-        crossed_faces = axis_faces[first_faces[crossing_lines] + counting_within(counts)]
+        crossed_faces = axis_faces[first_faces[crossing_lines] + concatenate_ranges(counts)]
         origins, directions = first[crossing_lines], (last - first)[crossing_lines]
         crossing_fractions = (crossed_faces - origins[:, axis]) / directions[:, axis]
         crossings = origins + crossing_fractions[:, None] * directions

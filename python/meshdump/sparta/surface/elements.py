@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import FloatArray, IntArray, bounds_of, in_three_dimensions, repeats_in
+from ...base.arrays import FloatArray, IntArray, compute_bounds, find_repeated_ids, pad_to_3d
 from ...base.errors import MeshDumpError
 from ...mesh.ids import IdIndex
-from ..geometry_files import GeometryFile, Section
+from ..geometry_files import GeometryFile, GeometrySection
 from ..layouts import VERTICES, is_axisymmetric
-from ..step_table import StepTable, position_numbers
+from ..step_table import StepTable, number_distinct_rows
 
 GIVE_THE_LOG = "Give the run's log, or its input script, in Geometry Files (--geometry-file)."
 _WRITE_PLAIN = "Write it again with 'write_surf FILE', with no type or custom keyword."
@@ -52,7 +52,7 @@ def build_from_columns(table: StepTable, names: list[list[str]]) -> Surface:
     """
     cells = table.cells
     vertices = np.array([[cells.coordinates[name] for name in vertex] for vertex in names])
-    ids = position_numbers(list(cells.coordinates.values())) if cells.ids is None else cells.ids
+    ids = number_distinct_rows(list(cells.coordinates.values())) if cells.ids is None else cells.ids
     types = np.ones(len(ids), np.int64) if cells.types is None else cells.types
     return Surface(ids, types, vertices.transpose(2, 0, 1))
 
@@ -65,13 +65,13 @@ def look_up_by_id(table: StepTable, ids: IntArray, known: Surface) -> Surface:
     """
     cells = table.cells
     if cells.copy_numbers.any() and len(ids) > len(known.ids):
-        raise table.error(
+        raise table.make_error(
             f"the dump has {len(ids)} rows for {len(known.ids)} elements, since dump surf keeps "
             "its first count after remove_surf or on an implicit surface",
             "After remove_surf, undump and dump again.",
         )
     if cells.copy_numbers.any():
-        raise table.error(
+        raise table.make_error(
             "ids repeat, as on an implicit surface, so a surface file cannot place the rows",
             suggest_vertex_columns(known.vertices.shape[1]),
             int(cells.copy_numbers.argmax()),
@@ -79,11 +79,11 @@ def look_up_by_id(table: StepTable, ids: IntArray, known: Surface) -> Surface:
     rows = IdIndex(known.ids).locate(ids)
     if rows.min() < 0:
         row = int(rows.argmin())
-        raise table.error(f"the geometry files have no element {ids[row]}", GIVE_THE_LOG, row)
+        raise table.make_error(f"the geometry files have no element {ids[row]}", GIVE_THE_LOG, row)
     types = known.types[rows] if cells.types is None else cells.types
     surface = Surface(ids, types, known.vertices[rows])
     if cells.proves_3d and surface.vertices.shape[1] == 2:
-        raise table.error("the dump is 3D, but the geometry files have lines", GIVE_THE_LOG)
+        raise table.make_error("the dump is 3D, but the geometry files have lines", GIVE_THE_LOG)
     _check_is_in_box(table, surface)
     _check_areas(table, surface)
     _check_coordinates(table, surface)
@@ -108,7 +108,7 @@ def _check_is_in_box(table: StepTable, surface: Surface) -> None:
     if is_outside.any():
         row = int(np.argwhere(is_outside)[0, 0])
         cause = f"element {surface.ids[row]} of the geometry files lies outside the box"
-        raise table.error(cause + ", so read_surf has moved or clipped it", GIVE_THE_LOG, row)
+        raise table.make_error(cause + ", so read_surf has moved or clipped it", GIVE_THE_LOG, row)
 
 
 def _check_coordinates(table: StepTable, surface: Surface) -> None:
@@ -128,12 +128,12 @@ def _check_coordinates(table: StepTable, surface: Surface) -> None:
                 if is_wrong.any():
                     row = int(is_wrong.argmax())
                     cause = f"{name} is {printed[row]:g}, but {known[row]:g} in the geometry files"
-                    raise table.error(cause, GIVE_THE_LOG, row)
+                    raise table.make_error(cause, GIVE_THE_LOG, row)
 
 
 def _check_areas(table: StepTable, surface: Surface) -> None:
     """Raise if the dump's area column contradicts the surface, as after scaling or clipping."""
-    printed, vertices = table.named("area"), surface.vertices
+    printed, vertices = table.get_column("area"), surface.vertices
     if printed is None:
         return
     areas = compute_areas(vertices, is_axisymmetric(table.parts[0]))
@@ -141,7 +141,7 @@ def _check_areas(table: StepTable, surface: Surface) -> None:
     if is_wrong.any():
         row = int(is_wrong.argmax())
         cause = f"the area is {printed[row]:g}, but {areas[row]:g} in the geometry files"
-        raise table.error(cause, GIVE_THE_LOG, row)
+        raise table.make_error(cause, GIVE_THE_LOG, row)
 
 
 def compute_normals(vertices: FloatArray) -> FloatArray:
@@ -170,7 +170,7 @@ def merge_vertices(vertices: FloatArray) -> tuple[FloatArray, IntArray]:
     """
     points = vertices.reshape(-1, vertices.shape[2])
     order = np.lexsort(points.T)
-    groups = position_numbers(list(points[order].T)) - 1  # Equal points are in one group.
+    groups = number_distinct_rows(list(points[order].T)) - 1  # Equal points are in one group.
     first_uses = order[np.append(True, groups[1:] != groups[:-1])]
     number_of_group = np.argsort(np.argsort(first_uses))
     corners = np.empty(len(points), np.int64)
@@ -196,7 +196,7 @@ def read_surface(
     tables = [table for table in map(_read_element_table, files) if table]
     if len({table.corners for table in tables}) != 1:
         cause = "the geometry files must have either lines or triangles"
-        raise files[0].error(cause, "Give the files of one surface.")
+        raise files[0].make_error(cause, "Give the files of one surface.")
     if is_input and has_types is None:
         has_types = tables[0].section.rows.data.shape[1] > _count_geometry_columns(tables[0])
     readings = _list_valid_readings(tables, has_types)
@@ -206,10 +206,10 @@ def read_surface(
         cause = (
             "the rows can be read with a type column or without, and the file does not say which"
         )
-        raise files[0].error(cause, _WRITE_PLAIN)
-    repeated = repeats_in(readings[0].ids)
+        raise files[0].make_error(cause, _WRITE_PLAIN)
+    repeated = find_repeated_ids(readings[0].ids)
     if len(repeated):
-        raise files[-1].error(
+        raise files[-1].make_error(
             f"the geometry files have element {repeated[0]} twice",
             "Give one file of write_surf: it has the surface as it was simulated, under its ids.",
         )
@@ -221,8 +221,8 @@ class _ElementTable(NamedTuple):
 
     file: GeometryFile
     corners: int  # 2 for lines and 3 for triangles, which is also the dimension
-    section: Section
-    points: Section | None  # None if the rows have coordinates
+    section: GeometrySection
+    points: GeometrySection | None  # None if the rows have coordinates
 
 
 def _list_valid_readings(tables: list[_ElementTable], has_types: bool | None) -> list[Surface]:
@@ -249,12 +249,14 @@ def _read_element_table(file: GeometryFile) -> _ElementTable | None:
     """Return the elements of a surface file, or None if it has counts but no section of them."""
     kinds = [kind for kind in _CORNERS if kind in file.counts]
     if len(kinds) != 1:
-        raise file.error("this is not a surface file, and the dump is of a surface", GIVE_THE_LOG)
-    sections = file.sections()
+        raise file.make_error(
+            "this is not a surface file, and the dump is of a surface", GIVE_THE_LOG
+        )
+    sections = file.read_sections()
     corners, points = _CORNERS[kinds[0]], sections.get("points")
     if points and (points.rows.data.shape[1] != corners or not np.isfinite(points.rows.data).all()):
         cause = f"the points of {kinds[0]} need {corners} finite coordinates"
-        raise file.error(cause, _WRITE_PLAIN, int(points.lines[0]))
+        raise file.make_error(cause, _WRITE_PLAIN, int(points.lines[0]))
     return (
         _ElementTable(file, corners, sections[kinds[0]], points) if kinds[0] in sections else None
     )
@@ -275,7 +277,7 @@ def _interpret_rows(table: _ElementTable, is_typed: bool) -> Surface:
     width = _count_geometry_columns(table)
     numbers = data[:, 1:][:, :width] if is_typed else data[:, :width]
     if numbers.shape[1] < width:
-        raise file.error("the rows are too short for elements", _WRITE_PLAIN, int(lines[0]))
+        raise file.make_error("the rows are too short for elements", _WRITE_PLAIN, int(lines[0]))
     types = data[:, 0] if is_typed else np.ones(len(ids))
     is_valid = (types == np.floor(types)) & (types >= 1) & (types < 2**31)
     is_valid &= np.isfinite(numbers).all(axis=1)
@@ -288,7 +290,7 @@ def _interpret_rows(table: _ElementTable, is_typed: bool) -> Surface:
     is_valid &= (vertices != np.roll(vertices, 1, axis=1)).any(axis=2).all(axis=1)
     if not is_valid.all():
         cause = "this row does not have distinct points that exist"
-        raise file.error(cause, _WRITE_PLAIN, int(lines[is_valid.argmin()]))
+        raise file.make_error(cause, _WRITE_PLAIN, int(lines[is_valid.argmin()]))
     return Surface(ids, types.astype(np.int64), vertices)
 
 
@@ -310,8 +312,8 @@ def _is_closed(surface: Surface, box: FloatArray | None) -> bool:
         loose_edges = np.setxor1d(forward, backward)
         loose_points = np.union1d(loose_edges % len(points), loose_edges // len(points))
     if box is None:
-        box = bounds_of(in_three_dimensions(points))
+        box = compute_bounds(pad_to_3d(points))
     dimension = points.shape[1]
     faces, tolerances = box.reshape(3, 2)[:dimension], _compute_box_tolerances(box)[:dimension]
     is_on_face = np.abs(points[loose_points][:, :, None] - faces) <= tolerances[:, None]
-    return not len(repeats_in(forward.ravel())) and bool(is_on_face.any(axis=(1, 2)).all())
+    return not len(find_repeated_ids(forward.ravel())) and bool(is_on_face.any(axis=(1, 2)).all())

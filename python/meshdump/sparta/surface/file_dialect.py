@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ...base.arrays import FloatArray, bounds_of, in_three_dimensions
+from ...base.arrays import FloatArray, compute_bounds, pad_to_3d
 from ...base.cache import Slot
 from ...base.errors import MeshDumpError, Report
 from ...base.shapes import LINE, TRIANGLE
@@ -14,12 +14,12 @@ from ...dialect.duplicates import DuplicateFinder
 from ...dialect.interface import Counts, Dialect, Step, StepRequest
 from ...dialect.timeline import FileTimeline
 from ...itemfile.catalog import Catalog
-from ...itemfile.entry import Entry, Layout, row_count
+from ...itemfile.entry import Entry, Layout, count_table_rows
 from ...itemfile.files import TextFile
 from ...itemfile.spans import TableSource
 from ...mesh.mesh import ELEMENT_ARRAYS
-from ..geometry import empty_mesh
-from ..geometry_files import GeometryFile, open_geometry_files, timestep_in_name
+from ..geometry import build_empty_mesh
+from ..geometry_files import GeometryFile, open_geometry_files, parse_timestep_in_name
 from ..layouts import SURFACE_FILE
 from .elements import Surface, read_surface
 from .surface_dialect import MeshSlot, build_surface_step
@@ -27,7 +27,7 @@ from .surface_dialect import MeshSlot, build_surface_step
 _SHAPE_OF_COUNT = {"lines": LINE.name, "triangles": TRIANGLE.name}
 
 
-def surface_file_entry(file: TextFile) -> Entry | None:
+def index_surface_file(file: TextFile) -> Entry | None:
     """Return a catalog entry that spans a whole surface file, or None if the file is not one.
 
     The timestep is taken from the file's name, and is 0 if that has none.
@@ -40,7 +40,7 @@ def surface_file_entry(file: TextFile) -> Entry | None:
     if len(keywords) != 1:
         return None
     layout = Layout(SURFACE_FILE, header=(keywords[0],), is_table=False)
-    timestep = timestep_in_name(file.path) or 0
+    timestep = parse_timestep_in_name(file.path) or 0
     return Entry(file, timestep, layout, counts[keywords[0]], line=1, start=0, stop=file.stamp.size)
 
 
@@ -58,36 +58,38 @@ class SurfaceFiles(Dialect):
         )
         self._entries = self.timeline.entries[SURFACE_FILE]
         self.timesteps = sorted(self._entries)
-        self._surface: Slot[Surface | None] = self.cache.slot()
-        self._mesh: MeshSlot = self.cache.slot()
+        self._surface: Slot[Surface | None] = self.cache.add_slot()
+        self._mesh: MeshSlot = self.cache.add_slot()
 
-    def remarks(self) -> list[str]:
+    def list_remarks(self) -> list[str]:
         return ["The surface lies as in the file, before any move by read_surf."]
 
-    def mesh_entries(self, timestep: int) -> list[Entry]:
+    def list_mesh_entries(self, timestep: int) -> list[Entry]:
         return list(self._entries[timestep])
 
-    def counts(self, timestep: int, source: TableSource) -> Counts:
+    def count_nodes_and_cells(self, timestep: int, source: TableSource) -> Counts:
         entries = self._entries[timestep]
-        return Counts(None, {_SHAPE_OF_COUNT[entries[0].layout.header[0]]: row_count(entries)})
+        return Counts(
+            None, {_SHAPE_OF_COUNT[entries[0].layout.header[0]]: count_table_rows(entries)}
+        )
 
-    def box(self, timestep: int) -> FloatArray:
+    def find_box(self, timestep: int) -> FloatArray:
         """Return the bounds of the surface in place of a box, or NaN if it has no element."""
         surface = self._load_surface(timestep)
         if surface is None:
             return np.full(6, np.nan)
-        return bounds_of(in_three_dimensions(np.concatenate(surface.vertices)))
+        return compute_bounds(pad_to_3d(np.concatenate(surface.vertices)))
 
     def read(self, request: StepRequest) -> Step:
         surface = self._load_surface(request.timestep)
         if surface is None:
-            return Step(empty_mesh(request.piece, ELEMENT_ARRAYS, None), {})
-        return build_surface_step(surface, self.box(request.timestep), {}, request, self._mesh)
+            return Step(build_empty_mesh(request.piece, ELEMENT_ARRAYS, None), {})
+        return build_surface_step(surface, self.find_box(request.timestep), {}, request, self._mesh)
 
     def _load_surface(self, timestep: int) -> Surface | None:
         """Return the surface at a timestep, or None if it has no element, as after ablation."""
         entries = self._entries[timestep]
-        if not row_count(entries):
+        if not count_table_rows(entries):
             return None
         return self._surface.get(
             entries, partial(_read_sorted_by_id, [entry.file.path for entry in entries])

@@ -10,9 +10,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...base.arrays import BoolArray, FloatArray, IntArray, bounds_of
+from ...base.arrays import BoolArray, FloatArray, IntArray, compute_bounds
 from ...base.errors import GeometryError, MeshDumpError
-from ...itemfile.paths import natural_key
+from ...itemfile.paths import make_natural_sort_key
 from ..geometry_files import GeometryFile, open_geometry_files
 from ..log.dump_schedule import is_name_of
 from ..log.records import Move, MoveSurf, Place, ReadSurf, RemoveSurf, SurfaceHistory
@@ -53,7 +53,7 @@ class SurfacePlacer:
         self._groups = np.zeros(0, str)  # the group that read_surf gave each element
         self._is_transparent = np.zeros(0, bool)
 
-    def surface_after(self, history: SurfaceHistory) -> tuple[Surface, BoolArray]:
+    def replay_history(self, history: SurfaceHistory) -> tuple[Surface, BoolArray]:
         """Return the surface after `history`, by rising id, and a mask of its transparent elements.
 
         If `history` continues that of the previous call, only the new commands are applied.
@@ -96,7 +96,7 @@ class SurfacePlacer:
             raise self._make_not_reproduced_error(
                 "read_surf with * reads one of several files", command.place
             )
-        earliest, *later = sorted(candidates, key=natural_key)
+        earliest, *later = sorted(candidates, key=make_natural_sort_key)
         for candidate in reversed(later):
             with suppress(MeshDumpError):
                 return self._apply_read_surf(command, open_geometry_files([candidate]))
@@ -109,7 +109,7 @@ class SurfacePlacer:
         """
         ids, types, vertices = read_surface(files, self._box, command.has_types, is_input=True)
         if vertices.shape[1] != self._dimension:
-            raise files[0].error(
+            raise files[0].make_error(
                 f"this surface is not {self._dimension}D, as the run is", GIVE_THE_LOG
             )
         count_in_files = len(ids)
@@ -240,7 +240,7 @@ class SurfacePlacer:
         self, command: ReadSurf, vertices: FloatArray, file: GeometryFile
     ) -> None:
         """Raise if the extents, count or flow volume differ from what read_surf printed."""
-        extents = bounds_of(vertices.reshape(-1, self._dimension))[: 2 * self._dimension]
+        extents = compute_bounds(vertices.reshape(-1, self._dimension))[: 2 * self._dimension]
         printed = np.array(command.printed.extents[: len(extents)])
         tolerance = _PRINTING_TOLERANCE * np.abs(extents).max()
         has_moved = len(printed) == len(extents) and np.abs(extents - printed).max() > tolerance
@@ -248,7 +248,7 @@ class SurfacePlacer:
         if has_moved or has_other_count or not self._has_logged_flow_volume(command, vertices):
             path, line = command.place
             cause = f"this is not the surface that line {line} of {path} read"
-            raise file.error(cause, "Give the file as it was then in Geometry Files.")
+            raise file.make_error(cause, "Give the file as it was then in Geometry Files.")
 
     def _has_logged_flow_volume(self, command: ReadSurf, added: FloatArray) -> bool:
         """Tell whether the surface with the `added` vertices gives the flow volume in the log.

@@ -8,17 +8,17 @@ from typing import Optional
 
 import numpy as np
 
-from ...base.arrays import FloatArray, IntArray, in_three_dimensions
-from ...base.cache import Same, Slot
+from ...base.arrays import FloatArray, IntArray, pad_to_3d
+from ...base.cache import SameObject, Slot
 from ...base.errors import Report
 from ...dialect.interface import Step, StepRequest, Values
 from ...itemfile.catalog import Catalog
-from ...itemfile.entry import row_count
-from ...mesh.global_ids import GlobalIds, copy_numbers_of, wrapping_keeps_apart
+from ...itemfile.entry import count_table_rows
+from ...mesh.global_ids import GlobalIds, can_wrap_ids, compute_copy_numbers
 from ...mesh.mesh import ELEMENT_ARRAYS, Mesh
-from ...mesh.piece import Piece, cut_out, pieces_by
+from ...mesh.piece import Piece, assign_pieces, cut_out
 from .. import layouts
-from ..geometry import Geometry, empty_mesh, mesh_of
+from ..geometry import Geometry, build_empty_mesh, build_mesh_from_geometry
 from ..sparta_dialect import SpartaDump
 from .elements import Surface, merge_vertices
 from .surface_facts import SurfaceLogFacts
@@ -38,15 +38,17 @@ class SpartaSurface(SpartaDump[SurfaceLogFacts]):
 
     def __init__(self, catalog: Catalog, report: Report) -> None:
         super().__init__(catalog, report)
-        self._surface: Slot[tuple[Surface, list[str]]] = self.cache.slot()
-        self._mesh: MeshSlot = self.cache.slot()
+        self._surface: Slot[tuple[Surface, list[str]]] = self.cache.add_slot()
+        self._mesh: MeshSlot = self.cache.add_slot()
 
     def read(self, request: StepRequest) -> Step:
         """Return one piece of a step, marked as doubtful if the surface may lie elsewhere."""
-        table = self._whole_table(request.source, self._parts(request.timestep, request.source))
+        table = self._read_whole_table(
+            request.source, self._find_parts(request.timestep, request.source)
+        )
         surface, values, findings = self.read_whole_surface(request)
         if surface is None:
-            return Step(empty_mesh(request.piece, ELEMENT_ARRAYS, table.cells.box), values)
+            return Step(build_empty_mesh(request.piece, ELEMENT_ARRAYS, table.cells.box), values)
         step = build_surface_step(surface, table.box, values, request, self._mesh)
         return step._replace(findings=findings, is_doubtful=bool(findings))
 
@@ -55,14 +57,18 @@ class SpartaSurface(SpartaDump[SurfaceLogFacts]):
 
         The surface is None if the step has no element.
         """
-        parts = self._parts(request.timestep, request.source)
-        table = self._whole_table(request.source, parts)
-        if not row_count(parts):
-            return None, self._values(request, table), []
+        parts = self._find_parts(request.timestep, request.source)
+        table = self._read_whole_table(request.source, parts)
+        if not count_table_rows(parts):
+            return None, self._collect_values(request, table), []
         log_facts = self.find_log_facts(request.options.geometry_files)
-        key = Same(table.cells), Same(log_facts), log_facts.make_surface_key(request.timestep)
+        key = (
+            SameObject(table.cells),
+            SameObject(log_facts),
+            log_facts.make_surface_key(request.timestep),
+        )
         surface, findings = self._surface.get(key, partial(log_facts.find_surface, table))
-        return surface, self._values(request, table), findings
+        return surface, self._collect_values(request, table), findings
 
 
 def build_surface_step(
@@ -74,15 +80,17 @@ def build_surface_step(
     """
     piece, fixed_arrays = request.piece, dict(zip(ELEMENT_ARRAYS, (surface.ids, surface.types)))
     chosen = request.chooses_cells(fixed_arrays, values) if request.chooses_cells else None
-    cuts = piece.cuts(len(surface.ids), chosen)
+    cuts = piece.compute_cuts(len(surface.ids), chosen)
 
     def build() -> tuple[Mesh, IntArray | None]:
-        geometry = _build_geometry(surface.vertices, piece, pieces_by(cuts))
-        copy_numbers = copy_numbers_of(surface.ids)
-        can_wrap = wrapping_keeps_apart(surface.ids, copy_numbers)
-        return mesh_of(geometry, fixed_arrays, copy_numbers, box, can_wrap), geometry.rows
+        geometry = _build_geometry(surface.vertices, piece, assign_pieces(cuts))
+        copy_numbers = compute_copy_numbers(surface.ids)
+        can_wrap = can_wrap_ids(surface.ids, copy_numbers)
+        return build_mesh_from_geometry(
+            geometry, fixed_arrays, copy_numbers, box, can_wrap
+        ), geometry.rows
 
-    mesh, rows = slot.get((Same(surface), piece, cuts), build)
+    mesh, rows = slot.get((SameObject(surface), piece, cuts), build)
     if rows is not None:
         values = {
             parts: [column.take(rows) for column in columns] for parts, columns in values.items()
@@ -96,7 +104,7 @@ def _build_geometry(vertices: FloatArray, piece: Piece, pieces: IntArray) -> Geo
     `pieces` has the piece to which each element belongs.
     """
     points, corners = merge_vertices(vertices)
-    points = in_three_dimensions(points)
+    points = pad_to_3d(points)
     ids = np.arange(1, len(points) + 1, dtype=np.int64)
     if piece.of == 1:
         return Geometry(points, corners, ids, GlobalIds(ids, are_safe=True))

@@ -17,7 +17,7 @@ from ..step_table import StepTable
 from . import elements
 from .elements import GIVE_THE_LOG, Surface
 from .placement import NotReproducedError
-from .surface_sources import DumpWithVertices, are_all_read, dump_with_vertices
+from .surface_sources import DumpWithVertices, are_all_read_by_run, open_dump_with_vertices
 
 _AS_IN_FILE = (
     "The surface lies as in its file. If read_surf has moved it, give the run's log "
@@ -35,20 +35,22 @@ class SurfaceLogFacts(SpartaLogFacts):
 
     dump_style = "surf"
 
-    def advice(self, options: Options) -> str:
+    def advise_on_missing_input(self, options: Options) -> str:
         has_vertices = elements.find_vertex_columns(self._first.layout.header, is_3d=False)
-        if self._other_dump or self._geometry_files or self._witnesses or has_vertices:
+        if self._other_dump or self._geometry_files or self._log_matches or has_vertices:
             return ""
         return "Give the run's log, or the file of write_surf, in Geometry Files."
 
-    def geometry_paths(self) -> list[str]:
-        return expand(self._search.other_files) if self._other_dump else super().geometry_paths()
+    def list_geometry_paths(self) -> list[str]:
+        return (
+            expand(self._search.other_files) if self._other_dump else super().list_geometry_paths()
+        )
 
     def make_surface_key(self, timestep: int) -> object:
         """Return a cache key for all that a step's vertices depend on, beside its own columns."""
         if self._other_dump:
-            return self._other_dump.step_at_or_before(timestep)
-        log_match = self._witnesses.get(timestep)
+            return self._other_dump.find_step_at_or_before(timestep)
+        log_match = self._log_matches.get(timestep)
         if log_match is None:
             return None
         return log_match.run.geometry.key, log_match.assumed
@@ -61,12 +63,16 @@ class SurfaceLogFacts(SpartaLogFacts):
         if names:
             return elements.build_from_columns(table, names), []
         if cells.ids is None:
-            raise table.error("the dump has neither ids nor vertices", "Add id to the dump line.")
+            raise table.make_error(
+                "the dump has neither ids nor vertices", "Add id to the dump line."
+            )
         if not cells.ids.any():
             cause = "every id is 0, as SPARTA of 10 Sep 2025 writes them"
-            raise table.error(cause, "Run with another release.")
+            raise table.make_error(cause, "Run with another release.")
         if self._other_dump:
-            return elements.look_up_by_id(table, cells.ids, self._other_dump.at(table.timestep)), []
+            return elements.look_up_by_id(
+                table, cells.ids, self._other_dump.read_surface_at(table.timestep)
+            ), []
         return self._place_by_log_or_files(table, cells.ids)
 
     def _place_by_log_or_files(self, table: StepTable, ids: IntArray) -> tuple[Surface, list[str]]:
@@ -76,8 +82,8 @@ class SurfaceLogFacts(SpartaLogFacts):
         the dump, the given files are used as they are, with a warning. There is no such fallback if
         the log has a command that changes the surface in a way that cannot be reproduced.
         """
-        files, log_match = self._geometry_files, self._witnesses.get(table.timestep)
-        if log_match and are_all_read(files, log_match.run.geometry.surface):
+        files, log_match = self._geometry_files, self._log_matches.get(table.timestep)
+        if log_match and are_all_read_by_run(files, log_match.run.geometry.surface):
             try:
                 surface = elements.look_up_by_id(table, ids, self._replay_log(log_match, table))
                 self.assume(log_match.assumed)
@@ -91,7 +97,7 @@ class SurfaceLogFacts(SpartaLogFacts):
             return surface, [_AS_IN_FILE]
         if not files:
             cause = "the dump does not say where its elements lie"
-            raise table.error(cause + self._why_no_help(table.timestep), GIVE_THE_LOG)
+            raise table.make_error(cause + self._explain_missing_log(table.timestep), GIVE_THE_LOG)
         if log_match:
             self._warn_if_it_moves(log_match, 3 if table.cells.proves_3d else 2)
         is_input = not all(file.is_written_by_sparta for file in files)
@@ -108,7 +114,7 @@ class SurfaceLogFacts(SpartaLogFacts):
     def _replay_log(self, log_match: LogMatch, table: StepTable) -> Surface:
         """Return the surface as the run's commands left it, or raise if it has no element."""
         likely_dimension = 3 if table.cells.proves_3d else 2
-        surface, _ = self.logged_surface(log_match, likely_dimension, self._geometry_files)
+        surface, _ = self.build_logged_surface(log_match, likely_dimension, self._geometry_files)
         if not len(surface.ids):
             cause = "the run has no surface at this step"
             raise MeshDumpError(cause, GIVE_THE_LOG, log_match.run.place.path)
@@ -117,7 +123,7 @@ class SurfaceLogFacts(SpartaLogFacts):
     def _warn_if_it_moves(self, log_match: LogMatch, dimension: int) -> None:
         """Warn of each command that moves the surface. `dimension` serves if the log has none."""
         geometry = log_match.run.geometry
-        for command in geometry.surface.so_far():
+        for command in geometry.surface.list_commands():
             if isinstance(command, NotReproduced) and command.is_moving:
                 cause = f"{command.cause}, but the geometry files show it at rest"
                 remedy = elements.suggest_vertex_columns(geometry.dimension or dimension)
@@ -130,4 +136,6 @@ class SurfaceLogFacts(SpartaLogFacts):
     @cached_property
     def _other_dump(self) -> DumpWithVertices | None:
         """The dump that the user gave as a geometry file, if there is one."""
-        return dump_with_vertices(self._search.other_files, self._catalog.vocabulary, self._report)
+        return open_dump_with_vertices(
+            self._search.other_files, self._catalog.vocabulary, self._report
+        )

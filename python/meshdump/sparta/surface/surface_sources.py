@@ -11,7 +11,7 @@ from ...dialect.timeline import FileTimeline
 from ...itemfile.catalog import Catalog
 from ...itemfile.paths import expand
 from ...itemfile.spans import TableSource
-from ...itemfile.vocabulary import Vocabulary, first_table
+from ...itemfile.vocabulary import Vocabulary, find_first_table
 from .. import layouts
 from ..geometry_files import GeometryFile
 from ..log.records import ReadSurf, SurfaceHistory
@@ -21,11 +21,11 @@ from . import elements
 from .elements import GIVE_THE_LOG, Surface
 
 
-def dump_with_vertices(
+def open_dump_with_vertices(
     names: Sequence[str], vocabulary: Vocabulary, report: Report
 ) -> DumpWithVertices | None:
     """Open the geometry files as a surface dump, or return None if the first is not a dump."""
-    if not names or not first_table(expand(names)[0], vocabulary):
+    if not names or not find_first_table(expand(names)[0], vocabulary):
         return None
     return DumpWithVertices(Catalog(names, vocabulary, exact=True).refresh(), report)
 
@@ -40,28 +40,28 @@ class DumpWithVertices:
         self._source = TableSource(catalog.storage)
         self._timeline = FileTimeline(catalog, [layouts.SURFS], CellDuplicateFinder(), report)
 
-    def step_at_or_before(self, timestep: int) -> int:
+    def find_step_at_or_before(self, timestep: int) -> int:
         """Return the last dumped step that is not after `timestep`, or else the first step."""
         timesteps = self._timeline.timesteps
         return timesteps[max(bisect_right(timesteps, timestep) - 1, 0)]
 
-    def at(self, timestep: int, needs_ids: bool = True) -> Surface:
+    def read_surface_at(self, timestep: int, needs_ids: bool = True) -> Surface:
         """Read the surface of the last step that is not after `timestep`, or else of the first.
 
         Raise if the dump has no vertices or, with `needs_ids`, no distinct ids.
         """
-        entries = self._timeline.entries[layouts.SURFS][self.step_at_or_before(timestep)]
-        table = StepTable(self._source, self._timeline.kept(entries, self._source))
+        entries = self._timeline.entries[layouts.SURFS][self.find_step_at_or_before(timestep)]
+        table = StepTable(self._source, self._timeline.drop_duplicates(entries, self._source))
         cells = table.cells
         names = elements.find_vertex_columns(list(cells.coordinates), cells.proves_3d)
         if not names or (needs_ids and (cells.ids is None or cells.copy_numbers.any())):
             cause = "this dump does not have both vertices and distinct ids, so it places no other"
-            raise table.error(cause, GIVE_THE_LOG)
+            raise table.make_error(cause, GIVE_THE_LOG)
         table.check_coordinates()
         return elements.build_from_columns(table, names)
 
 
-def are_all_read(files: Sequence[GeometryFile], history: SurfaceHistory) -> bool:
+def are_all_read_by_run(files: Sequence[GeometryFile], history: SurfaceHistory) -> bool:
     """Tell whether each file has the base name of one that a read_surf command reads."""
     if not files:
         return True
