@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...base.errors import MeshDumpError
+from ...commands.dump_schedule import is_name_of
+from ...commands.nearby import DEFAULT_LOG, LOG, detect_source_kind
 from ...itemfile.paths import make_natural_sort_key
-from ..log.dump_schedule import is_name_of
 from ..log.history import History
 from ..log.log_matches import DumpSteps, LogMatch, Match
-from ..log.nearby import DEFAULT_LOG, LOG, detect_source_kind
 from ..log.records import DumpCommand
 from ..log.search import (
     IS_ITS_SCRIPT,

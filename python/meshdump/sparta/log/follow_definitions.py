@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from ...commands.statements import require_literal, split_fix_command
 from .job import Follower, Rule
 from .meanings import Definitions
-from .statements import require_literal, split_fix_command
 
 
 class DefinitionFollower(Follower):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from .dump_schedule import DumpSchedule
+from ...commands.dump_schedule import DumpSchedule
 from .job import Follower, Job, Rule
 
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from ...commands.statements import parse_float, split_fix_command
 from . import geometry_commands
 from .job import Follower, Rule
 from .records import GridHistory
-from .statements import parse_float, split_fix_command
 
 
 class GridFollower(Follower):

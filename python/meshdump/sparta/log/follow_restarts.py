@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Callable
 
-from .dump_schedule import DumpSchedule
+from ...commands.dump_schedule import DumpSchedule
+from ...commands.statements import find_first_printed_step
 from .geometry_commands import fits_box_line
 from .job import Follower, Job, Rule
 from .records import GridHistory
 from .restarts import SavedState, restore_state
-from .statements import find_first_printed_step
 
 
 class RestartFollower(Follower):

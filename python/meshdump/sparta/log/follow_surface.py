@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from ...commands.statements import parse_float, require_literal, split_fix_command
 from . import geometry_commands
 from .job import Follower, Job, Rule
 from .records import MoveSurf, NotReproduced, ReadSurf, RemoveSurf, SurfaceCommand, SurfaceHistory
-from .statements import parse_float, require_literal, split_fix_command
 
 _NUMBERS_SURFACES_BY_RANK_SINCE = 2024
 _EXTENT_COUNT = 6  # xlo xhi ylo yhi zlo zhi

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from ...commands.statements import Statement, Transcript, has_start, split_fix_command
 from .follow_definitions import DefinitionFollower
 from .follow_dumps import DumpFollower
 from .follow_grid import GridFollower
@@ -18,7 +19,6 @@ from .follow_surface import SurfaceFollower
 from .job import Job, Rule
 from .records import RunCommand
 from .restarts import SavedState
-from .statements import Statement, Transcript, has_start, split_fix_command
 
 # These change no grid, surface, column or dump. A log has the commands that if and include run.
 _HARMLESS_COMMANDS = """

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from typing import Callable, NamedTuple
 
 from ...base.errors import MeshDumpError
-from .dump_schedule import DumpSchedule
+from ...commands.dump_schedule import DumpSchedule
+from ...commands.statements import Statement, Transcript, require_literal
 from .meanings import Definitions
 from .records import NotReproduced, Place
 from .restarts import State
-from .statements import Statement, Transcript, require_literal
 
 _UNKNOWN_RELEASE_YEAR = 9999  # An unknown release counts as the newest.
 

@@ -11,9 +11,9 @@ from functools import lru_cache
 from typing import NamedTuple, Union
 
 from ...base.errors import MeshDumpError
+from ...commands.dump_schedule import is_name_of
 from ...itemfile.entry import Entry, Parts, count_table_rows
 from ...itemfile.reading import read_box
-from .dump_schedule import is_name_of
 from .geometry_commands import is_printed_as
 from .history import History
 from .meanings import strip_index

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from .dump_schedule import is_name_of
+from ...commands.dump_schedule import is_name_of
 from .mixtures import Mixtures
 from .records import GridHistory, LoggedGeometry, NotReproduced, SurfaceHistory
 

@@ -8,13 +8,13 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ...base.errors import MeshDumpError
+from ...commands.nearby import LOG, detect_source_kind
+from ...commands.statements import has_start
 from ...itemfile.paths import expand
 from .history import History
 from .log_matches import DumpSteps, LogMatch, Match, Verdict, is_file_of, match_history
-from .nearby import LOG, detect_source_kind
 from .records import NO_END
 from .sources import Sources, has_commands, is_default_log
-from .statements import has_start
 
 _FOLDERS_ABOVE = 3
 

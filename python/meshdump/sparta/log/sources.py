@@ -6,10 +6,16 @@ import os
 from collections.abc import Sequence
 
 from ...base.errors import MeshDumpError
+from ...commands.nearby import DEFAULT_LOG, SCRIPT, find_sources
+from ...commands.scripts import merge_output, read_commands, read_script
+from ...commands.statements import (
+    Statement,
+    Transcript,
+    find_first_printed_step,
+    has_start,
+    read_log,
+)
 from .history import History, build_history
-from .nearby import DEFAULT_LOG, SCRIPT, find_sources
-from .scripts import merge_output, read_commands, read_script
-from .statements import Statement, Transcript, find_first_printed_step, has_start, read_log
 
 _FOLDERS_ABOVE_A_LOG = 2
 _COMMANDS_THAT_IDENTIFY = 4

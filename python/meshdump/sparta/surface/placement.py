@@ -12,9 +12,9 @@ import numpy as np
 
 from ...base.arrays import BoolArray, FloatArray, IntArray, compute_bounds
 from ...base.errors import GeometryError, MeshDumpError
+from ...commands.dump_schedule import is_name_of
 from ...itemfile.paths import make_natural_sort_key
 from ..geometry_files import GeometryFile, open_geometry_files
-from ..log.dump_schedule import is_name_of
 from ..log.records import Move, MoveSurf, Place, ReadSurf, RemoveSurf, SurfaceHistory
 from .elements import GIVE_THE_LOG, Surface, read_surface, suggest_vertex_columns
 

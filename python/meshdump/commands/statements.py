@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base import limits
-from ...base.errors import MeshDumpError
-from ...itemfile.blocks import count_newlines
-from ...itemfile.files import TextFile
-from ...itemfile.storage import Storage
-from .records import Place
+from ..base import limits
+from ..base.errors import MeshDumpError
+from ..itemfile.blocks import count_newlines
+from ..itemfile.files import TextFile
+from ..itemfile.storage import Storage
+from ..sparta.log.records import Place
 
 # A row of statistics has none of these, even with nan or inf.
 _LETTER_OF_TEXT = re.compile(rb'[b-dghj-mo-z"]')

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
-from ...base import limits
-from ...base.errors import MeshDumpError
-from ...itemfile.files import TextFile, open_regular_file
-from ...itemfile.paths import make_natural_sort_key
-from ...itemfile.storage import Storage
+from ..base import limits
+from ..base.errors import MeshDumpError
+from ..itemfile.files import TextFile, open_regular_file
+from ..itemfile.paths import make_natural_sort_key
+from ..itemfile.storage import Storage
 
 LOG, SCRIPT = "log", "script"
 DEFAULT_LOG = "log.sparta"

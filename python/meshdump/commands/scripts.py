@@ -8,12 +8,12 @@ import re
 from collections import deque
 from collections.abc import Iterator
 
-from ...base import limits
-from ...base.errors import MeshDumpError
-from ...base.expression import Expression
-from ...itemfile.files import TextFile
-from ...itemfile.storage import Storage
-from .records import Place
+from ..base import limits
+from ..base.errors import MeshDumpError
+from ..base.expression import Expression
+from ..itemfile.files import TextFile
+from ..itemfile.storage import Storage
+from ..sparta.log.records import Place
 from .statements import (
     Statement,
     Transcript,

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 
-from .records import DumpCommand, Writing
+from ..sparta.log.records import DumpCommand, Writing
 from .statements import parse_integer
 
 _COMPRESSION_SUFFIX = r"(\.gz|\.bz2|\.xz)?"

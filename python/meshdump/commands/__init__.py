@@ -1,0 +1,1 @@
+"""The input language and the logs that SPARTA, LAMMPS and LIGGGHTS share."""
