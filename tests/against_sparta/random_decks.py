@@ -1,4 +1,4 @@
-"""Seeded random input scripts. Each dump has a padded in truth/, with true corners and columns."""
+"""Seeded random input scripts. Each dump has a copy in truth/, with true corners and columns."""
 
 KEYWORDS = ["n", "nrho", "u", "v", "temp", "ke"]
 WALL_KEYWORDS = ["n", "press", "ke", "nflux"]

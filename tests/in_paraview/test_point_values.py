@@ -1,4 +1,4 @@
-"""Point averages and vector padded, as ParaView's filters see them."""
+"""Point averages and padded vectors, as ParaView's filters see them."""
 
 import numpy as np
 import pytest
@@ -59,7 +59,7 @@ def test_a_contour_has_no_cracks_between_levels():
     assert ours <= 3 < 10 < theirs
 
 
-def test_an_array_of_two_components_gains_a_padded_in_the_reader_and_in_pvd(convert):
+def test_an_array_of_two_components_gains_a_padded_vector_in_the_reader_and_in_pvd(convert):
     script = """
         names = ["f_flow[2-3]", "u"]
         reader = MeshDumpReader(FileNames=sys.argv[1], ElementValueNames=names)

@@ -42,7 +42,7 @@ REPORT = f"""
 """
 
 
-def with_padded(steps):
+def with_padded_vectors(steps):
     """The reader adds NAME_xyz to each array of two components, which a Snapshot does not."""
     for data in (step[owner] for step in steps for owner in ("point_data", "cell_data")):
         for name, rows in list(data.items()):
@@ -61,7 +61,7 @@ def expected_from(path):
         element_filter=PROPERTIES["ElementFilter"],
     )
     assert 0 < len(steps[0]["cells"]) < 8
-    return [[PROPERTIES, [1, 3], with_padded(steps)]]
+    return [[PROPERTIES, [1, 3], with_padded_vectors(steps)]]
 
 
 @pytest.fixture(scope="module")
@@ -92,7 +92,7 @@ def test_the_data_has_moved(saved, tmp_path):
 def test_what_a_release_stored_still_opens(release):
     folder = STORED / release
     properties, times, steps = json.loads((folder / "expected.json").read_text())
-    expected = [[properties, times, with_padded(steps)]]
+    expected = [[properties, times, with_padded_vectors(steps)]]
     report = REPORT.replace(repr(list(PROPERTIES)), repr(list(properties)))
     script = "    LoadState(sys.argv[1], data_directory=sys.argv[2])" + report
     assert in_paraview(script, folder / "state.pvsm", folder) == expected

@@ -20,7 +20,8 @@ pytestmark = [pytest.mark.tools, pytest.mark.paraview, pytest.mark.xdist_group("
 OPEN = """
     import meshdump
     from meshdump.itemfile import cpp_parser
-    answer([len(times_of(meshdump.load_plugin()(FileNames=sys.argv[1]))), cpp_parser.is_available()])
+    reader = meshdump.load_plugin()(FileNames=sys.argv[1])
+    answer([len(times_of(reader)), cpp_parser.is_available()])
 """
 
 

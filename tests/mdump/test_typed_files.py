@@ -110,11 +110,11 @@ def test_components_from_zero_are_one_array(dump):
         ("uxx uxy uyy", {}, None),
     ],
 )
-def test_padded_of_scalars(dump, names, options, padded):
+def test_padded_vectors_of_scalars(dump, names, options, padded):
     steps = meshdump.open(dump(MESH + values(0, "1 5 6 7", words=f"id {names}")), **options)
     frame = frame_of(steps, 0)
-    padded = {n: a[0].tolist() for n, a in frame.snapshot.cell_data.items() if n.endswith("_xyz")}
-    assert padded == ({"u_xyz": padded} if padded else {})
+    found = {n: a[0].tolist() for n, a in frame.snapshot.cell_data.items() if n.endswith("_xyz")}
+    assert found == ({"u_xyz": padded} if padded else {})
     assert frame.roles.cells.get("Vectors") == ("u_xyz" if padded else None)
     assert list(steps[0].cell_data)[2:] == options.get("cell_arrays", names.split())
 

@@ -50,7 +50,7 @@ def read_component_names(path, name, **options):
 
 
 @pytest.mark.parametrize(
-    ("pattern", "letters", "padded"),
+    ("pattern", "letters", "tensor"),
     [
         ("s{}", "xyz", "s_tensor"),
         ("s_{}", "XYZ", "s_tensor"),
@@ -70,12 +70,12 @@ def read_component_names(path, name, **options):
         ([11, 22, 12, 21], [11, 12, 0, 21, 22, 0, 0, 0, 0]),
     ],
 )
-def test_header_words_give_the_order(dump, pattern, letters, padded, given, expected):
+def test_header_words_give_the_order(dump, pattern, letters, tensor, given, expected):
     for seed in range(4):
         row = random.Random(seed).sample(given, len(given))
         words = " ".join(pattern.format(letters[n // 10 - 1] + letters[n % 10 - 1]) for n in row)
         path = dump(MESH + write_cells(words, row), f"{seed}.mdump")
-        assert read_tensors(path) == {padded: expected}
+        assert read_tensors(path) == {tensor: expected}
         names = {"element_names": {f"2-{len(row) + 1}": "stress"}}
         assert read_tensors(path, **names) == {"stress_tensor": expected}
         assert meshdump.open(path, **names)[0].cell_data["stress"][0].tolist() == row

@@ -240,7 +240,7 @@ def test_resume_with_a_log_that_has_grown_or_gone(run, convert):
 
 def test_only_the_first_rank_reads_the_log(monkeypatch):
     readers, read_log = [], sources.read_log
-    monkeypatch.setattr(sources, "read_log", lambda path: readers.append(1) or read_log(path))
+    monkeypatch.setattr(sources, "read_log", lambda *given: readers.append(1) or read_log(*given))
     found = frames_on_ranks(3, SOLID / "ids.grid", True)
     assert all(len(frames[0].snapshot.cells[0].data) for frames, _ in found)
     assert readers == [1]

@@ -7,11 +7,32 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
-from ..sparta.log.records import DumpCommand, Writing
 from .statements import parse_integer
 
 _COMPRESSION_SUFFIX = r"(\.gz|\.bz2|\.xz)?"
+
+
+class DumpCommand(NamedTuple):
+    """A dump command with its dump_modify settings. One with no kind stands for any dump."""
+
+    kind: str = ""
+    group: str = ""
+    path: str = ""
+    columns: tuple[str, ...] = ()  # with the wildcards whose count is unknown
+    interval: int | None = 1  # None if a variable decides
+    appends: bool = False
+    writes_first_step: bool = False
+
+
+class Writing(NamedTuple):
+    """What a dump command writes in one run."""
+
+    command: DumpCommand
+    steps: range
+    extra_step: int | None  # that of 'dump_modify first yes'
+    starts_file: bool  # whether this is the first run in which it writes
 
 
 @dataclass
@@ -92,7 +113,7 @@ def _parse_interval(word: str) -> int | None:
 
 
 def is_name_of(written: str, name: str) -> bool:
-    """Return whether SPARTA can make the file name `name` from the pattern `written`.
+    """Return whether a dump can make the file name `name` from the pattern `written`.
 
     It puts the timestep for the first *, and the rank for the first %. The file may have been
     compressed since.

@@ -13,26 +13,20 @@ from ..base.errors import MeshDumpError
 from ..itemfile.files import TextFile, open_regular_file
 from ..itemfile.paths import make_natural_sort_key
 from ..itemfile.storage import Storage
+from .program import Program
 
 LOG, SCRIPT = "log", "script"
-DEFAULT_LOG = "log.sparta"
 
 _HEAD_BYTES = 1 << 15
-_SIGN_OF_LOG = re.compile(
-    rb"^(?:\s*SPARTA \((?:\d+ )?\w+ \d{4}|Created orthogonal box|Memory usage per proc)", re.M
-)
-_SIGN_OF_SCRIPT = re.compile(
-    rb"^[ \t]*(?:create_box|create_grid|read_grid|read_surf|read_restart)[ \t]", re.M
-)
 _LIKELY_NAME = re.compile(r"log|out|sparta|^in[._-]|[._-]in$", re.IGNORECASE)
 _WITHOUT_DIGITS = str.maketrans("", "", "0123456789")
 _SMALL_SERIES = 32
 
 
-def detect_source_kind(path: str) -> str:
+def detect_source_kind(path: str, program: Program) -> str:
     """Return LOG, SCRIPT or "", judging by the start of the file.
 
-    SPARTA holds the start of its log back, so an empty file with the default name is a log too.
+    A program holds the start of its log back, so an empty file with the default name is a log too.
     """
     try:
         with open_regular_file(path) as handle:
@@ -45,18 +39,15 @@ def detect_source_kind(path: str) -> str:
         return ""
     head = head.replace(b"\r", b"\n")
     if not head:
-        return LOG if os.path.basename(path) == DEFAULT_LOG else ""
-    if b"\0" in head[:256] or head.startswith((b"ITEM:", b"LAMMPS (", b"LIGGGHTS (")):
+        return LOG if os.path.basename(path) in program.default_logs else ""
+    if b"\0" in head[:256] or head.startswith(b"ITEM:"):
         return ""
-    # The plain searches are much faster than the patterns, and rule out most files.
-    if (b"SPARTA (" in head or b" box" in head or b"Memory" in head) and _SIGN_OF_LOG.search(head):
+    if program.is_log(head):
         return LOG
-    if (b"create_" in head or b"read_" in head) and _SIGN_OF_SCRIPT.search(head):
-        return SCRIPT
-    return ""
+    return SCRIPT if program.is_script(head) else ""
 
 
-def find_sources(folder: str) -> dict[str, str]:
+def find_sources(folder: str, program: Program) -> dict[str, str]:
     """Return the kind of each log and script in a folder or its subfolder log(s), by path.
 
     Only a limited number of files is opened, so the default log is tried first, and then the names
@@ -67,23 +58,27 @@ def find_sources(folder: str) -> dict[str, str]:
         for name in os.listdir(folder):
             series.setdefault(name.translate(_WITHOUT_DIGITS), []).append(name)
     likeliest_first = sorted(
-        series, key=lambda name: (name != DEFAULT_LOG, not _LIKELY_NAME.search(name), name)
+        series,
+        key=lambda name: (name not in program.default_logs, not _LIKELY_NAME.search(name), name),
     )
-    paths = (path for name in likeliest_first for path in _list_candidates(folder, series[name]))
+    paths = (
+        path for name in likeliest_first for path in _list_candidates(folder, series[name], program)
+    )
     kinds = (
-        (path, detect_source_kind(path)) for path in islice(paths, limits.FILES_SEARCHED_A_FOLDER)
+        (path, detect_source_kind(path, program))
+        for path in islice(paths, limits.FILES_SEARCHED_A_FOLDER)
     )
     return {path: kind for path, kind in kinds if kind}
 
 
-def _list_candidates(folder: str, names: list[str]) -> Iterator[str]:
+def _list_candidates(folder: str, names: list[str], program: Program) -> Iterator[str]:
     """Yield the paths worth opening, of a series of names that differ only in their digits.
 
     A long series is skipped unless one of its ends is a log or script. A folder named log or logs
     stands for the files in it.
     """
     ends = [os.path.join(folder, end(names)) for end in (min, max)]
-    if len(names) > _SMALL_SERIES and not any(map(detect_source_kind, ends)):
+    if len(names) > _SMALL_SERIES and not any(detect_source_kind(end, program) for end in ends):
         return
     for path in sorted((os.path.join(folder, name) for name in names), key=make_natural_sort_key):
         if os.path.basename(path).lower() in ("log", "logs") and os.path.isdir(path):

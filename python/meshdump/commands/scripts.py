@@ -13,8 +13,9 @@ from ..base.errors import MeshDumpError
 from ..base.expression import Expression
 from ..itemfile.files import TextFile
 from ..itemfile.storage import Storage
-from ..sparta.log.records import Place
+from .program import Program
 from .statements import (
+    Place,
     Statement,
     Transcript,
     join_quoted_lines,
@@ -25,7 +26,7 @@ from .statements import (
 )
 
 _GIVE_THE_LOG = "Give the run's log instead, which has each command as it ran."
-_UNKNOWN = "$"  # stands for a value that only the running SPARTA had
+_UNKNOWN = "$"  # stands for a value that only the running program had
 _MAX_DEPTH = 20  # of includes, and of variables in variables
 _QUOTED_OR_VARIABLE = re.compile(
     r"""\"\"\".*?\"\"\"|"[^"]*"|'[^']*'|#.*|\$(?:\{([^}]*)\}|(\()|(.))""", re.DOTALL
@@ -41,22 +42,14 @@ _IN_PYTHON = {
     "round(": "floor(0.5+",
     "PI": "pi",
 }
-# SPARTA takes -2^2 for 4, and 2^3^2 for 64.
+# These programs take -2^2 for 4, and 2^3^2 for 64.
 _OTHER_PRECEDENCE = re.compile(r"(?:^|[-+*/(,^])\s*-[^-+*/^]*\^|\^[^-+*/]*\^")
-# The output that follows each command, in its order.
-_OUTPUT_OF = {
-    "create_box": ("box",),
-    "create_grid": ("cells",),
-    "read_surf": ("elements", "extents", "flow_volume"),
-    "read_restart": ("restart_box", "restart_cells", "restart_elements"),
-    "run": ("setup", "start", "end", "error"),
-}
 
 
 def read_script(path: str) -> Transcript:
     """Return the commands of an input script, with variables and includes expanded.
 
-    Raise MeshDumpError if only the running SPARTA could tell which commands run.
+    Raise MeshDumpError if only the running program could tell which commands run.
     """
     expander = _Expander(path)
     expander.read(path, depth=0)
@@ -165,7 +158,7 @@ class _Expander:
         return "".join(pieces) + text[start:]
 
     def _format_variable(self, name: str) -> str:
-        """Return the text that SPARTA puts for a variable, or "$" if that is unknown."""
+        """Return the text that is put in for a variable, or "$" if that is unknown."""
         style, text = self._variables.get(name, ("", ""))
         if style == "equal":
             return self._format_formula(text, "%.15g")
@@ -182,7 +175,7 @@ class _Expander:
         """Return the value of an equal-style formula, by translating it for `Expression`.
 
         `known` caches the values of the variables that it refers to. Raise ValueError, KeyError or
-        MeshDumpError if the formula is not constant, or if SPARTA would group its operators in
+        MeshDumpError if the formula is not constant, or if the program would group operators in
         another way than Python.
         """
         if depth > _MAX_DEPTH or _OTHER_PRECEDENCE.search(formula):
@@ -218,16 +211,16 @@ def _skip_brackets(text: str, start: int) -> int:
     return len(text)
 
 
-def merge_output(script: Transcript, screen: Transcript) -> Transcript:
+def merge_output(script: Transcript, screen: Transcript, program: Program) -> Transcript:
     """Return the script with the lines of `screen` after the commands that printed them.
 
-    `screen` is a log that has SPARTA's output, but no echoed commands.
+    `screen` is a log that has the program's output, but no echoed commands.
     """
     output = deque(line for line in screen.statements if line.is_output)
     merged = [line for line in output if line.words[0] in ("release", "ranks")]
     for statement in script.statements:
         merged.append(statement)
-        names = _OUTPUT_OF.get(statement.words[0], ())
+        names = program.outputs_of_commands.get(statement.words[0], ())
         while names and output and output[0].words[0] not in names[:2]:
             output.popleft()
         for name in names:

@@ -263,7 +263,8 @@ def _write_view(
         values = numbers[offsets + np.arange(width)].reshape(len(cells), -1)
         is_finite = np.isfinite(values).all(axis=1)
         if not is_finite.all():
-            cause = f"the view {quote_input(view.name)} lacks the cells that are nan or inf at some step"
+            name = quote_input(view.name)
+            cause = f"the view {name} lacks the cells that are nan or inf at some step"
             export.report(MeshDumpWarning(cause, "A .msh file keeps their other steps."))
         coordinates_text = ",".join(["%r"] * (3 * corners.shape[1]))
         values_text = ",".join(["%r"] * values.shape[1])

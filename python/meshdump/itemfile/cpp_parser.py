@@ -35,7 +35,7 @@ def _load_library() -> ctypes.CDLL | None:
 
 def _get_library() -> ctypes.CDLL:
     library = _load_library()
-    assert library is not None, "ask available() first"
+    assert library is not None, "ask is_available() first"
     return library
 
 

@@ -138,8 +138,8 @@ def _describe_arrays(reader: SnapshotReader, reverses_prisms: bool) -> list[obje
     # Release 1.0 lacks this and 1.1 has more in it. Their steps are redone for safe global ids.
     description.append(list(reader.find_roles()))
     # Steps from before release 1.3 lack the vectors that are made of several arrays.
-    for twins in reader.list_padded_vectors():
-        description += [name for name, sources in twins.items() if len(sources) > 1]
+    for vectors in reader.list_padded_vectors():
+        description += [name for name, sources in vectors.items() if len(sources) > 1]
     # They also lack tensors and component names. JSON reads tuples as lists.
     for component_info in reader.components:
         if component_info.tensors or component_info.names:

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...base.errors import MeshDumpError
-from ...commands.dump_schedule import is_name_of
-from ...commands.nearby import DEFAULT_LOG, LOG, detect_source_kind
+from ...commands.dump_schedule import DumpCommand, is_name_of
+from ...commands.nearby import LOG, detect_source_kind
 from ...itemfile.paths import make_natural_sort_key
 from ..log.history import History
 from ..log.log_matches import DumpSteps, LogMatch, Match
-from ..log.records import DumpCommand
+from ..log.program import DEFAULT_LOG, SPARTA
 from ..log.search import (
     IS_ITS_SCRIPT,
     WAS_MOVED,
@@ -72,7 +72,7 @@ class Plan(NamedTuple):
 
 
 def is_log(path: str) -> bool:
-    return detect_source_kind(path) == LOG
+    return detect_source_kind(path, SPARTA) == LOG
 
 
 def make_plan(path: str) -> Plan:
@@ -81,7 +81,7 @@ def make_plan(path: str) -> Plan:
     folder = path if os.path.isdir(path) else os.path.dirname(path)
     sources = Sources()
     if path != folder:
-        kind = detect_source_kind(path)
+        kind = detect_source_kind(path, SPARTA)
         if not kind:
             cause = "this is no log of SPARTA's" if os.path.exists(path) else "no such file"
             raise MeshDumpError(cause, "Give the log of a run, or its folder.", path)

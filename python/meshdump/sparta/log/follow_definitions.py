@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from ...commands.rules import Rule
 from ...commands.statements import require_literal, split_fix_command
-from .job import Follower, Rule
+from .job import Follower
 from .meanings import Definitions
 
 

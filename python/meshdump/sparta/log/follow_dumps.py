@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from ...commands.dump_schedule import DumpSchedule
-from .job import Follower, Job, Rule
+from ...commands.rules import Rule
+from .job import Follower, Job
 
 
 class DumpFollower(Follower):

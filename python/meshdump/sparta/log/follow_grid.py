@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from ...commands.rules import Rule
 from ...commands.statements import parse_float, split_fix_command
 from . import geometry_commands
-from .job import Follower, Rule
+from .job import Follower
 from .records import GridHistory
 
 

@@ -6,9 +6,10 @@ from collections.abc import Mapping, Sequence
 from typing import Callable
 
 from ...commands.dump_schedule import DumpSchedule
+from ...commands.rules import Rule
 from ...commands.statements import find_first_printed_step
 from .geometry_commands import fits_box_line
-from .job import Follower, Job, Rule
+from .job import Follower, Job
 from .records import GridHistory
 from .restarts import SavedState, restore_state
 

@@ -6,9 +6,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Callable
 
-from ...commands.statements import parse_float, parse_integer, split_fix_command
-from .job import Follower, Job, Rule
-from .records import NO_END, Place, RunCommand
+from ...commands.rules import Rule
+from ...commands.statements import Place, parse_float, parse_integer, split_fix_command
+from .job import Follower, Job
+from .records import NO_END, RunCommand
 
 
 @dataclass

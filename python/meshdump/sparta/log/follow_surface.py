@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from ...commands.rules import Rule
 from ...commands.statements import parse_float, require_literal, split_fix_command
 from . import geometry_commands
-from .job import Follower, Job, Rule
+from .job import Follower, Job
 from .records import MoveSurf, NotReproduced, ReadSurf, RemoveSurf, SurfaceCommand, SurfaceHistory
 
 _NUMBERS_SURFACES_BY_RANK_SINCE = 2024

@@ -6,9 +6,9 @@ import math
 from collections.abc import Sequence
 
 from ...base import limits
-from ...commands.statements import parse_float, parse_integer
+from ...commands.statements import Place, parse_float, parse_integer
 from ..grid.levels import Level
-from .records import GridHistory, Move, MoveSurf, NotReproduced, Place, ReadSurf
+from .records import GridHistory, Move, MoveSurf, NotReproduced, ReadSurf
 
 _NUMBERS_OF_MOVE = {"origin": 3, "trans": 3, "atrans": 3, "ftrans": 3, "scale": 3, "rotate": 4}
 # How many words after the keyword the cells of a level stand. "level" is the form before 2020.

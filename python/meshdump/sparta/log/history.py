@@ -6,9 +6,10 @@ that cannot be read, or was not echoed, makes unknown whatever it could have cha
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from ...commands.rules import Rule, apply_rules, merge_rules
 from ...commands.statements import Statement, Transcript, has_start, split_fix_command
 from .follow_definitions import DefinitionFollower
 from .follow_dumps import DumpFollower
@@ -16,7 +17,7 @@ from .follow_grid import GridFollower
 from .follow_restarts import RestartFollower
 from .follow_runs import RunFollower
 from .follow_surface import SurfaceFollower
-from .job import Job, Rule
+from .job import Job
 from .records import RunCommand
 from .restarts import SavedState
 
@@ -88,10 +89,10 @@ class _Dispatcher:
             "fix": Rule(self._check_fix_style),
         }
         own_outputs = {"release": Rule(self._begin_job), "error": Rule(self._note_error)}
-        self._command_rules = _merge_rules(
+        self._command_rules = merge_rules(
             [*(follower.get_command_rules() for follower in self._followers), own_commands]
         )
-        self._output_rules = _merge_rules(
+        self._output_rules = merge_rules(
             [*(follower.get_output_rules() for follower in self._followers), own_outputs]
         )
 
@@ -121,11 +122,11 @@ class _Dispatcher:
         """Apply the rules for one statement. An unknown command casts doubt on the geometry."""
         name, *words = statement.words
         if statement.is_output:
-            _apply_rules(self._output_rules[name], words)
+            apply_rules(self._output_rules[name], words)
             return
         self._runs.end_run_of_script()
         if name in self._command_rules:
-            _apply_rules(self._command_rules[name], words)
+            apply_rules(self._command_rules[name], words)
         elif name not in _HARMLESS_COMMANDS:
             self._doubt_geometry(f"the command {name}")
 
@@ -167,23 +168,3 @@ class _Dispatcher:
                 self._runs.inherit_runs([run.copy_with_assumption(assumed) for run in history.runs])
                 self._paths += history.paths
                 self._dumps.paths |= history.dump_paths
-
-
-def _merge_rules(tables: Iterable[Mapping[str, Rule]]) -> dict[str, list[Rule]]:
-    """Return all rules for each name, in the order of the tables."""
-    rules: dict[str, list[Rule]] = {}
-    for table in tables:
-        for name, rule in table.items():
-            rules.setdefault(name, []).append(rule)
-    return rules
-
-
-def _apply_rules(rules: Sequence[Rule], words: list[str]) -> None:
-    """Follow a statement with each rule. If one cannot read it, all forget what it may change."""
-    try:
-        for rule in rules:
-            rule.follow(words)
-    except (ValueError, LookupError):
-        for rule in rules:
-            if rule.forget:
-                rule.forget()

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from typing import Callable, NamedTuple
 
 from ...base.errors import MeshDumpError
 from ...commands.dump_schedule import DumpSchedule
-from ...commands.statements import Statement, Transcript, require_literal
+from ...commands.rules import Rule
+from ...commands.statements import Place, Statement, Transcript, require_literal
 from .meanings import Definitions
-from .records import NotReproduced, Place
+from .records import NotReproduced
 from .restarts import State
 
 _UNKNOWN_RELEASE_YEAR = 9999  # An unknown release counts as the newest.
@@ -76,17 +76,6 @@ class Job:
         """Return the error for output whose box, grid or runs are not those of the script."""
         cause = f"this output does not have the {what} of {self.transcript.paths[0]}"
         return MeshDumpError(cause, "Give the script as it was.", *self.place)
-
-
-class Rule(NamedTuple):
-    """How a follower treats one command, or one kind of output line.
-
-    `follow` takes the words after the name, and raises ValueError or LookupError if it cannot read
-    them. In that case `forget` is called, to make unknown what the statement may have changed.
-    """
-
-    follow: Callable[[list[str]], None]
-    forget: Callable[[], None] | None = None
 
 
 class Follower:

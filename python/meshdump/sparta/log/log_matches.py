@@ -11,13 +11,13 @@ from functools import lru_cache
 from typing import NamedTuple, Union
 
 from ...base.errors import MeshDumpError
-from ...commands.dump_schedule import is_name_of
+from ...commands.dump_schedule import DumpCommand, Writing, is_name_of
 from ...itemfile.entry import Entry, Parts, count_table_rows
 from ...itemfile.reading import read_box
 from .geometry_commands import is_printed_as
 from .history import History
 from .meanings import strip_index
-from .records import DumpCommand, RunCommand, Writing
+from .records import RunCommand
 
 
 class DumpSteps:

@@ -7,17 +7,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, Union
 
+from ...commands.dump_schedule import Writing
+from ...commands.statements import Place
 from ..grid.levels import Level
 from .meanings import OutputColumns
 
 NO_END = 2**63 - 1  # stands for the last step of a run whose end is unknown
-
-
-class Place(NamedTuple):
-    """The file and the line where a statement stands."""
-
-    path: str
-    line: int
 
 
 class Move(NamedTuple):
@@ -139,27 +134,6 @@ class LoggedGeometry(NamedTuple):
         """A value that is equal for geometries with the same box, grid and surface."""
         grid = self.grid
         return self.dimension, self.box, grid.levels, grid.file, grid.adapted, self.surface.digest
-
-
-class DumpCommand(NamedTuple):
-    """A dump command with its dump_modify settings. One with no kind stands for any dump."""
-
-    kind: str = ""
-    group: str = ""
-    path: str = ""
-    columns: tuple[str, ...] = ()  # with the wildcards whose count is unknown
-    interval: int | None = 1  # None if a variable decides
-    appends: bool = False
-    writes_first_step: bool = False
-
-
-class Writing(NamedTuple):
-    """What a dump command writes in one run."""
-
-    command: DumpCommand
-    steps: range
-    extra_step: int | None  # that of 'dump_modify first yes'
-    starts_file: bool  # whether this is the first run in which it writes
 
 
 class RunCommand(NamedTuple):

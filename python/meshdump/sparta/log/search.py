@@ -13,6 +13,7 @@ from ...commands.statements import has_start
 from ...itemfile.paths import expand
 from .history import History
 from .log_matches import DumpSteps, LogMatch, Match, Verdict, is_file_of, match_history
+from .program import SPARTA
 from .records import NO_END
 from .sources import Sources, has_commands, is_default_log
 
@@ -323,7 +324,7 @@ def _split_off_sources(patterns: Sequence[str]) -> tuple[dict[str, str], tuple[s
     others: list[str] = []
     for pattern in patterns:
         try:
-            kinds = {path: detect_source_kind(path) for path in expand([pattern])}
+            kinds = {path: detect_source_kind(path, SPARTA) for path in expand([pattern])}
         except MeshDumpError:
             is_log = os.path.basename(pattern).startswith("log.")
             kinds = {os.path.abspath(pattern): LOG if is_log else ""}

@@ -6,16 +6,17 @@ import os
 from collections.abc import Sequence
 
 from ...base.errors import MeshDumpError
-from ...commands.nearby import DEFAULT_LOG, SCRIPT, find_sources
+from ...commands.logs import read_log
+from ...commands.nearby import SCRIPT, find_sources
 from ...commands.scripts import merge_output, read_commands, read_script
 from ...commands.statements import (
     Statement,
     Transcript,
     find_first_printed_step,
     has_start,
-    read_log,
 )
 from .history import History, build_history
+from .program import DEFAULT_LOG, SPARTA
 
 _FOLDERS_ABOVE_A_LOG = 2
 _COMMANDS_THAT_IDENTIFY = 4
@@ -34,7 +35,7 @@ class Sources:
     def add_folder(self, folder: str) -> None:
         if folder not in self._folders:
             self._folders.add(folder)
-            for path, kind in find_sources(folder).items():
+            for path, kind in find_sources(folder, SPARTA).items():
                 self.add(path, kind)
 
     def add(self, path: str, kind: str) -> None:
@@ -48,7 +49,7 @@ class Sources:
         try:
             if kind == SCRIPT:
                 self._commands_of_scripts.append(_read_command_names(path))
-            transcript = read_script(path) if kind == SCRIPT else read_log(path)
+            transcript = read_script(path) if kind == SCRIPT else read_log(path, SPARTA)
         except MeshDumpError as error:
             self.faults[path] = str(error).rstrip(".")
             return
@@ -167,4 +168,4 @@ def _attach_output(script: Transcript, transcripts: Sequence[Transcript]) -> Tra
         and is_restart == any(statement.words[0] == "restart_box" for statement in other.statements)
     ]
     screens = [other for other in screens if is_default_log(other.paths[0])] or screens
-    return merge_output(script, screens[0]) if len(screens) == 1 else script
+    return merge_output(script, screens[0], SPARTA) if len(screens) == 1 else script

@@ -13,9 +13,10 @@ import numpy as np
 from ...base.arrays import BoolArray, FloatArray, IntArray, compute_bounds
 from ...base.errors import GeometryError, MeshDumpError
 from ...commands.dump_schedule import is_name_of
+from ...commands.statements import Place
 from ...itemfile.paths import make_natural_sort_key
 from ..geometry_files import GeometryFile, open_geometry_files
-from ..log.records import Move, MoveSurf, Place, ReadSurf, RemoveSurf, SurfaceHistory
+from ..log.records import Move, MoveSurf, ReadSurf, RemoveSurf, SurfaceHistory
 from .elements import GIVE_THE_LOG, Surface, read_surface, suggest_vertex_columns
 
 _PRINTING_TOLERANCE = 1e-5  # relative to a number that the log prints with six digits
