@@ -68,6 +68,14 @@
           <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="Dialect" value="grid"/>
         </Hints>
       </IntVectorProperty>
+      <IntVectorProperty name="Unwrap" label="Unwrap" command="SetUnwrap"
+                         number_of_elements="1" default_values="0" animateable="0">
+        <BooleanDomain name="bool"/>
+        <Documentation>Place atoms by xu yu zu or by their image flags, so that molecules and paths stay whole across periodic sides.</Documentation>
+        <Hints>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="Dialect" value="atoms"/>
+        </Hints>
+      </IntVectorProperty>
       <StringVectorProperty name="ElementFilter" label="Element Filter" command="SetElementFilter"
                             number_of_elements="1" default_values="" animateable="0">
         <Documentation>Keep the elements that pass a test on $id, $type and cell arrays, checked or not, such as: $type == 2 and $spin &gt; 3. $v[1] is the first component of v, and ${my name} an array with blanks in its name. Atoms are tested on their point arrays, and on $x, $y and $z.</Documentation>
@@ -198,6 +206,15 @@
         </Hints>
       </DoubleVectorProperty>
 
+      <IntVectorProperty name="FileOrder" label="File Order" command="SetFileOrder"
+                         number_of_elements="1" default_values="0" animateable="0">
+        <BooleanDomain name="bool"/>
+        <Documentation>Make each entry of an atom dump a step, in the order of the files. Use it when timesteps repeat, as after write_dump in a loop or reset_timestep.</Documentation>
+        <Hints>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="Dialect" value="atoms"/>
+        </Hints>
+      </IntVectorProperty>
+
       <StringVectorProperty name="TimeFilter" label="Time Filter" command="SetTimeFilter"
                             number_of_elements="1" default_values="" animateable="0" panel_visibility="advanced">
         <Documentation>Keep the steps whose timestep $t passes a test, such as: 100 &lt;= $t and $t % 50 == 0</Documentation>
@@ -237,6 +254,7 @@
       <PropertyGroup label="Time">
         <Property name="RealTime"/>
         <Property name="TimeStepSize"/>
+        <Property name="FileOrder"/>
         <Property name="TimeFilter"/>
         <Property name="TimeStride"/>
       </PropertyGroup>
@@ -341,6 +359,17 @@
         <BooleanDomain name="bool"/>
         <Documentation>Sum the time from the log. Otherwise it is the timestep.</Documentation>
       </IntVectorProperty>
+      <IntVectorProperty name="Simulation" label="Simulation" command="SetSimulation"
+                         number_of_elements="1" default_values="0" animateable="0">
+        <IntRangeDomain name="range" min="0"/>
+        <Documentation>Which simulation to show, counted from 1, if clear or a backward reset_timestep starts several in one log. With 0, it is the first that clear separates, and of that the part after its last reset.</Documentation>
+      </IntVectorProperty>
+      <StringVectorProperty name="GeometryFiles" label="Geometry Files" command="AddGeometryFile"
+                            clean_command="ClearGeometryFiles" repeat_command="1"
+                            number_of_elements="0" animateable="0">
+        <FileListDomain name="files"/>
+        <Documentation>For geometry that the log does not give: files of write_grid or write_surf, or a surface dump with vertices.</Documentation>
+      </StringVectorProperty>
       <IntVectorProperty name="ZeroSteps" label="Zero Steps" command="SetZeroSteps"
                          number_of_elements="1" default_values="0" animateable="0" panel_visibility="advanced">
         <BooleanDomain name="bool"/>

@@ -105,6 +105,8 @@ def open(
     point_averages: bool = False,
     real_time: bool = False,
     true_shapes: bool = False,
+    unwrap: bool = False,
+    file_order: bool = False,
 ) -> Dump:
     """Index the files of one simulation, and return its steps. No row is read yet.
 
@@ -129,6 +131,8 @@ def open(
         point_averages: Whether each cell array gets a point array of the same name.
         real_time: Whether a step's time is that of its ITEM: TIME, or of SPARTA's log.
         true_shapes: Whether a SPARTA grid is cut at the wall, and divided where levels meet.
+        unwrap: Whether atoms are placed by xu yu zu or by image flags, and not within the box.
+        file_order: Whether each entry of an atom dump is a step, in the order of the files.
 
     Raises:
         MeshDumpError: If the files or the options cannot be used.

@@ -205,6 +205,7 @@ class Options:
         "--geometry-file",
         "for a SPARTA dump whose log is not beside it: the log, the input script, "
         "or a grid or surface file",
+        kinds=[ONE_DUMP, SPARTA_RUN],
         metavar="FILE",
         changes_mesh=True,
     )
@@ -240,6 +241,32 @@ class Options:
         "cut a SPARTA grid's cells at the wall, and leave no gaps where its levels meet",
         other_defaults={SPARTA_RUN: True},
         changes_mesh=True,
+    )
+    unwrap: bool = declare(
+        False,
+        ValueType.SWITCH,
+        "Unwrap",
+        "--unwrap",
+        "place atoms by xu yu zu or by their image flags, so that molecules stay whole",
+        changes_mesh=True,
+    )
+    file_order: bool = declare(
+        False,
+        ValueType.SWITCH,
+        "FileOrder",
+        "--file-order",
+        "make each entry of an atom dump a step, in the order of the files",
+        chooses_files=True,
+    )
+    simulation: int = declare(
+        0,
+        ValueType.INTEGER,
+        "Simulation",
+        "--simulation",
+        "which simulation of a log to show, counted from 1, if clear or reset_timestep starts more",
+        kinds=[SPARTA_RUN],
+        metavar="N",
+        chooses_files=True,
     )
     zero_steps: bool = declare(
         False,

@@ -10,6 +10,7 @@ from .base.arrays import NumberArray
 from .case.case import Case
 from .case.kinds import SPARTA_RUN
 from .dump import Dump
+from .itemfile.paths import Paths
 from .options import make_options
 from .snapshot import make_field_data
 
@@ -60,6 +61,8 @@ def open_run(
     flow_group: str = "",
     wall_group: str = "",
     particle_group: str = "",
+    simulation: int = 0,
+    geometry_files: Paths | None = None,
 ) -> Run:
     """Find the dumps that a SPARTA log names. Where the run does not allow an option, it warns.
 
@@ -73,6 +76,9 @@ def open_run(
         flow_group: The group of cells, if several were dumped. The default is all, or the first.
         wall_group: The same for the elements of the surface.
         particle_group: The same for the mixture of particles.
+        simulation: Which one to show, counted from 1, if clear or reset_timestep starts several.
+            With 0, it is the first that clear separates, and of that the part after its last reset.
+        geometry_files: Files of write_grid or write_surf, for geometry that the log does not give.
 
     Raises:
         MeshDumpError: If there is no such log or group.
