@@ -159,7 +159,7 @@ class mdump:
     def vecs(self, n: int, *names: str) -> list[float] | list[list[float]]:
         """Return the values of the selected elements at timestep `n`.
 
-        The result is one list for one name, and a list of lists for several names.
+        The result is one list if `names` has one column, and a list of lists for several.
         """
         if not names:
             raise MeshDumpError("vecs() was given no column", 'Write vecs(100, "spin").')
