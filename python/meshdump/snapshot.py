@@ -42,8 +42,16 @@ class Snapshot:
         cell_data: The same for the cells. Each array runs over all shapes, in their order.
         box: xlo xhi ylo yhi zlo zhi. The default is the box around the points.
         time: The default is the timestep. A Writer stores any other.
+
+    Attributes:
+        box_origin: The corner of the true cell of an atom dump, and None for other dumps.
+        box_vectors: The three edges that start at that corner, one in each row, or None.
+        written_timestep: With File Order, the timestep that the file gives, and otherwise None.
     """
 
+    box_origin: FloatArray | None = None
+    box_vectors: FloatArray | None = None
+    written_timestep: int | None = None
     _was_given_a_time = False
     _totals: Mapping[str, FloatArray] = MappingProxyType({})  # of a run's wall
     # The first is about the point data, and the second about the cell data.
@@ -136,6 +144,8 @@ def copy_with_time(step: Snapshot, time: float | None) -> Snapshot:
         box=step.box,
         time=time,
     )
+    copy.box_origin, copy.box_vectors = step.box_origin, step.box_vectors
+    copy.written_timestep = step.written_timestep
     copy._described = step._described
     return copy
 
@@ -210,4 +220,11 @@ class Frame(NamedTuple):
 def make_field_data(snapshot: Snapshot) -> dict[str, NumberArray]:
     """Return the arrays that describe the whole step, which VTK calls field data."""
     timestep = np.array([snapshot.timestep], np.int64)
-    return {"timestep": timestep, "box_bounds": snapshot.box, **snapshot._totals}
+    arrays: dict[str, NumberArray] = {"timestep": timestep, "box_bounds": snapshot.box}
+    if snapshot.box_origin is not None:
+        arrays["box_origin"] = np.asarray(snapshot.box_origin, np.float64)
+    if snapshot.box_vectors is not None:
+        arrays["box_vectors"] = np.asarray(snapshot.box_vectors, np.float64)
+    if snapshot.written_timestep is not None:
+        arrays["written_timestep"] = np.array([snapshot.written_timestep], np.int64)
+    return {**arrays, **snapshot._totals}

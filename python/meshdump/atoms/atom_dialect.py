@@ -31,7 +31,7 @@ from ..itemfile.numbers import is_number
 from ..itemfile.rows import argsort_ids
 from ..itemfile.spans import TableSource
 from ..mesh.global_ids import GlobalIds, wrap_ids
-from ..mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, CellBlock, Mesh
+from ..mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, CellBlock, Mesh, PeriodicCell
 from ..mesh.piece import WHOLE, Piece
 from . import atom_headers
 from .atom_files import AtomDuplicateFinder
@@ -42,9 +42,11 @@ from .atom_headers import (
     find_text_places,
     get_column_names,
     read_bounding_box,
+    read_periodic_cell,
     unscale_in_place,
 )
 from .atom_rows import ParsedPiece, TableSurvey, get_ranks, parse_keys, parse_piece, survey_table
+from .unwrapping import compute_unwrapped_points
 
 _MOST_WORDS_SHOWN = 30
 _MOST_LETTERS_SHOWN = 60
@@ -87,11 +89,18 @@ class AtomDump(Dialect):
     minor_arrays = ("ix", "iy", "iz", "proc", "procp1", "cellID")
     has_atoms = True
     timeline: FileTimeline
+    advice_on_repeats = ""  # for the warnings on repeated timesteps
 
     def __init__(self, catalog: Catalog, report: Report) -> None:
         """Find the steps from the index, without reading any rows."""
         super().__init__(catalog, report)
-        self.timeline = FileTimeline(catalog, [ATOMS], AtomDuplicateFinder(catalog), report)
+        self.timeline = FileTimeline(
+            catalog,
+            [ATOMS],
+            AtomDuplicateFinder(catalog),
+            report,
+            advice_on_repeats=self.advice_on_repeats,
+        )
         self._entries = self.timeline.entries[ATOMS]
         self.timesteps = sorted(self._entries)
         self._missing_parts = MissingParts(self.timeline, ATOMS, ATOMS, report)
@@ -121,7 +130,9 @@ class AtomDump(Dialect):
         """Read the atoms of a piece, add held columns of earlier steps, and apply the filter."""
         source, piece = request.source, request.piece._replace(ghost_levels=0)
         parts = self._find_parts(request.timestep, source)
-        table = self._table.get((parts, piece), partial(self._read_table, source, parts, piece))
+        unwrap = request.options.unwrap
+        read_table = partial(self._read_table, source, parts, piece, unwrap)
+        table = self._table.get((parts, piece, unwrap), read_table)
         held_tables = [other for other in request.node_tables if other != parts]
         columns = list(table.atoms.values)
         for earlier in held_tables:
@@ -157,18 +168,22 @@ class AtomDump(Dialect):
 
         global_ids = GlobalIds(wrap_ids(ids), are_ids_distinct)
         is_ghost = np.zeros(count, bool)
+        box = freeze(read_bounding_box(entry) if entry.box else compute_bounds(atoms.points))
         return Mesh(
             points=freeze(atoms.points),
-            box=freeze(read_bounding_box(entry) if entry.box else compute_bounds(atoms.points)),
+            box=box,
             cells=self._vertices.get(count, make_vertices),
             point_data=dict(zip(NODE_ARRAYS, (ids, types))),
             cell_data=dict(zip(ELEMENT_ARRAYS, (ids, types))),
             global_node_ids=global_ids,
             global_cell_ids=global_ids,
             ghosts=piece.make_ghost_flags(is_ghost, is_ghost),
+            periodic_cell=read_periodic_cell(entry) if entry.box else PeriodicCell.from_bounds(box),
         )
 
-    def _read_table(self, source: TableSource, parts: Parts, piece: Piece) -> _ParsedStep:
+    def _read_table(
+        self, source: TableSource, parts: Parts, piece: Piece, unwrap: bool = False
+    ) -> _ParsedStep:
         """Parse one piece of a step into atoms with real positions and numbered text columns."""
         entry = parts[0]
         parsed = parse_piece(source.storage, parts, piece, entry.layout.form)
@@ -183,8 +198,12 @@ class AtomDump(Dialect):
             cause = "the unnamed columns are taken for id type xs ys zs, but lie far outside 0 to 1"
             remedy = "Name them in the header, as in ITEM: ATOMS id type x y z."
             self.report(MeshDumpWarning(cause, remedy, entry.file.path, entry.line))
-        unscale_in_place(atoms.points, entry)
         names = get_column_names(entry.layout)
+        if unwrap:
+            points = compute_unwrapped_points(entry, atoms.points, atoms.values)
+            atoms = atoms._replace(points=points)
+        else:
+            unscale_in_place(atoms.points, entry, [names[n] for n in find_position_places(names)])
         findings = [
             _format_legend(names[place], words) for place, words in numberings.items() if words
         ]

@@ -18,7 +18,7 @@ from .atom_rows import get_ranks, parse_keys
 _SAMPLED_IDS_A_FILE = 1000
 # A part may share this fraction of its ids with earlier parts. A billion random ids of 31 bits
 # collide about that often.
-_MOST_SHARED = 0.3
+MOST_SHARED = 0.3
 
 
 class AtomDuplicateFinder(WholeStepDuplicateFinder):
@@ -68,7 +68,7 @@ class AtomDuplicateFinder(WholeStepDuplicateFinder):
         is_shared = first_file_of_id[id_numbers] != files
         shared = np.bincount(files[is_shared], minlength=len(parts))
         sampled = np.bincount(files, minlength=len(parts))
-        return count_before_first(shared > _MOST_SHARED * sampled)
+        return count_before_first(shared > MOST_SHARED * sampled)
 
 
 def _sample_ids(source: TableSource, parts: Parts, piece: Piece) -> tuple[IntArray, IntArray]:

@@ -8,23 +8,24 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
 from ..base import limits
-from ..base.arrays import FloatArray, compute_bounds
+from ..base.arrays import FloatArray, compute_bounds, freeze
 from ..base.errors import MeshDumpError
 from ..itemfile.entry import DATA, ID, SKIPPED, TYPE, Entry, Form, Label, Layout, format_label
 from ..itemfile.numbers import is_number
 from ..itemfile.reading import read_box, read_box_rows
 from ..itemfile.vocabulary import Refusal, TableHeader, parse_labels
+from ..mesh.mesh import PeriodicCell
 
 ATOMS = "atoms"
 OLD_HEADER = ("id", "type", "xs", "ys", "zs")  # from before LAMMPS named its columns
 # These may follow x, y and z, and the first is preferred. s means scaled, and u unwrapped.
 _ENDINGS = ("", "s", "u", "su")
 ALWAYS_TEXT = ("element", "typelabel")
+_WORDS_OF_BOX_SHAPES = ("xy", "xz", "yz", "abc", "origin")
 
 
 def _choose_layout(item: str, words: str, first_row: Sequence[bytes]) -> Layout:
@@ -152,15 +153,10 @@ def find_text_places(layout: Layout) -> list[int]:
     return [place for place in places if layout.form.roles[place] == SKIPPED]
 
 
-class PeriodicCell(NamedTuple):
-    """The simulation box as a corner, and a 3 x 3 matrix whose rows are the edges a, b and c."""
+def read_periodic_cell(entry: Entry, needed_for: str = "periodic sides") -> PeriodicCell:
+    """Return the origin, the edge vectors and the periodic sides of the entry's BOX BOUNDS.
 
-    origin: FloatArray
-    edges: FloatArray
-
-
-def read_periodic_cell(entry: Entry) -> PeriodicCell:
-    """Return the origin and the edge vectors of the simulation box, from the entry's BOX BOUNDS.
+    If the entry has no box, the error says what it is `needed_for`.
 
     The conventions are those of the LAMMPS manual page Howto_triclinic, "Triclinic (non-orthogonal)
     simulation boxes". A restricted triclinic box has the origin (xlo, ylo, zlo) and the edges
@@ -177,18 +173,20 @@ def read_periodic_cell(entry: Entry) -> PeriodicCell:
 
     A general triclinic box has the header `BOX BOUNDS abc origin`. Each of its lines holds one edge
     vector and then one coordinate of the origin.
+
+    The header ends in two letters for each axis, which are pp if it is periodic. Old versions wrote
+    none. All sides then count as periodic, which is the default of LAMMPS.
     """
     if not entry.box:
-        raise entry.make_error(
-            "scaled positions need a box", "Write ITEM: BOX BOUNDS above the atoms."
-        )
-    if "abc" in entry.box_words.lower().split():
+        raise entry.make_error(f"{needed_for} need a box", "Write ITEM: BOX BOUNDS above the rows.")
+    words = entry.box_words.lower().split()
+    sides = [word for word in words if word not in _WORDS_OF_BOX_SHAPES]
+    is_periodic = tuple(side == "pp" for side in sides[:3]) if len(sides) >= 3 else (True,) * 3
+    if "abc" in words:
         rows = np.array(read_box_rows(entry, (4,), "an edge, and a coordinate of the origin"))
-        return PeriodicCell(rows[:, 3], rows[:, :3])
+        return PeriodicCell(freeze(rows[:, 3].copy()), freeze(rows[:, :3].copy()), is_periodic)
     low, high = read_box(entry).reshape(3, 2).T
-    is_tilted = "xy" in entry.box_words.lower().split() or any(
-        len(row) == 3 for row in read_box_rows(entry)
-    )
+    is_tilted = "xy" in words or any(len(row) == 3 for row in read_box_rows(entry))
     if is_tilted:
         expected = "both bounds and a tilt factor on each line of a triclinic box"
         xy, xz, yz = (row[2] for row in read_box_rows(entry, (3,), expected))
@@ -198,7 +196,8 @@ def read_periodic_cell(entry: Entry) -> PeriodicCell:
     low = low - (min(shifts_of_x), min(0, yz), 0)
     high = high - (max(shifts_of_x), max(0, yz), 0)
     lx, ly, lz = high - low
-    return PeriodicCell(low, np.array([(lx, 0, 0), (xy, ly, 0), (xz, yz, lz)]))
+    edges = np.array([(lx, 0, 0), (xy, ly, 0), (xz, yz, lz)])
+    return PeriodicCell(freeze(low), freeze(edges), is_periodic)
 
 
 def read_bounding_box(entry: Entry) -> FloatArray:
@@ -208,23 +207,22 @@ def read_bounding_box(entry: Entry) -> FloatArray:
     """
     if "abc" not in entry.box_words.lower().split():
         return read_box(entry) if entry.box else np.full(6, np.nan)
-    origin, edges = read_periodic_cell(entry)
+    origin, edges, _ = read_periodic_cell(entry)
     unit_cube_corners = np.array(list(product((0, 1), repeat=3)))
     return compute_bounds(origin + unit_cube_corners @ edges)
 
 
-def unscale_in_place(points: FloatArray, entry: Entry) -> None:
-    """Convert the scaled coordinates among the (n, 3) points into real ones.
+def unscale_in_place(points: FloatArray, entry: Entry, names: Sequence[str]) -> None:
+    """Convert the scaled coordinates among the (n, 3) points, of these columns, into real ones.
 
     Scaled coordinates (xs, or the unwrapped xsu) are fractions of the box edges a, b and c, so the
     position is origin + xs * a + ys * b + zs * c (LAMMPS manual pages dump and Howto_triclinic). A
     tilt couples the axes, so only an orthogonal box may mix scaled and real coordinates.
     """
-    names = get_column_names(entry.layout)
-    is_scaled = ["s" in names[place] for place in find_position_places(names)]
+    is_scaled = ["s" in name for name in names]
     if not any(is_scaled):
         return
-    origin, edges = read_periodic_cell(entry)
+    origin, edges, _ = read_periodic_cell(entry, needed_for="scaled positions")
     axes = np.flatnonzero(is_scaled)
     is_tilted = np.count_nonzero(edges - np.diag(np.diag(edges))) > 0
     if is_tilted and not all(is_scaled):

@@ -5,10 +5,11 @@ from __future__ import annotations
 from functools import partial
 
 from ..atoms.atom_dialect import AtomDump
+from ..atoms.file_order import number_steps
 from ..base.cache import Slot
-from ..base.errors import Report
+from ..base.errors import MeshDumpWarning, Report
 from ..base.ranks import ONE_RANK, Ranks
-from ..dialect.interface import LogFacts
+from ..dialect.interface import Dialect, LogFacts, Step, StepRequest
 from ..itemfile.catalog import Catalog
 from ..itemfile.entry import Entry
 from ..mesh.tensors import LAMMPS, TensorConvention
@@ -21,10 +22,19 @@ _DIGITS_OF_LAMMPS = 17
 class AtomOrParticleDump(AtomDump):
     """Looks for SPARTA's log, and so loads SPARTA's code, only if the header may be SPARTA's."""
 
+    advice_on_repeats = (
+        "To see every entry, as after reset_timestep or a loop of write_dump, "
+        "turn on File Order (file_order, --file-order)."
+    )
+
     def __init__(self, catalog: Catalog, report: Report) -> None:
         super().__init__(catalog, report)
         self._first = self._entries[self.timesteps[0]][0]
         self._log_facts: Slot[LogFacts] = Slot()
+
+    @classmethod
+    def make_in_file_order(cls, catalog: Catalog, report: Report) -> Dialect:
+        return AtomsInFileOrder(catalog, report)
 
     def find_log_facts(self, geometry_files: tuple[str, ...], ranks: Ranks = ONE_RANK) -> LogFacts:
         if not geometry_files and not _may_be_of_sparta(self._first):
@@ -47,6 +57,35 @@ class AtomOrParticleDump(AtomDump):
         }
         is_of_sparta = log_facts.has_log or has_box_of_sparta or "cellID" in first.layout.header
         return None if is_of_sparta else LAMMPS
+
+
+class AtomsInFileOrder(AtomOrParticleDump):
+    """An atom dump whose steps count from 0 in the order of the files, in place of timesteps."""
+
+    advice_on_repeats = ""
+
+    def __init__(self, catalog: Catalog, report: Report) -> None:
+        self._numbered = number_steps(catalog)
+        super().__init__(self._numbered.catalog, report)
+
+    def find_log_facts(self, geometry_files: tuple[str, ...], ranks: Ranks = ONE_RANK) -> LogFacts:
+        """Use no log, because it would take the numbers of the steps for timesteps."""
+        if geometry_files:
+            cause = "File Order uses no log, so the geometry files have no effect"
+            self.report(MeshDumpWarning(cause, "Turn off File Order, or give no such file."))
+        return LogFacts()
+
+    def list_remarks(self) -> list[str]:
+        remarks = ["With File Order the steps count from 0; written_timestep has the files' own."]
+        if self._numbered.has_ranks:
+            remarks.append(
+                "Files that differ in one number and in their atoms are joined as ranks."
+            )
+        return [*remarks, *super().list_remarks()]
+
+    def read(self, request: StepRequest) -> Step:
+        written = self._numbered.written_timesteps[request.timestep]
+        return super().read(request)._replace(written_timestep=written)
 
 
 def _may_be_of_sparta(entry: Entry) -> bool:

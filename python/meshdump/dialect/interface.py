@@ -17,7 +17,7 @@ from typing import Callable, ClassVar, NamedTuple
 
 from ..base.arrays import BoolArray, FloatArray, NumberArray
 from ..base.cache import Cache
-from ..base.errors import Report
+from ..base.errors import MeshDumpWarning, Report
 from ..base.ranks import ONE_RANK, Ranks
 from ..itemfile.catalog import Catalog
 from ..itemfile.entry import Entry, Parts
@@ -98,6 +98,7 @@ class Step(NamedTuple):
         is_doubtful: Whether other geometry from the user might give a better mesh.
         weighting: Makes the rule for how much each cell counts in the averages at the nodes.
         totals: Sums over the whole mesh, by name. They become field data.
+        written_timestep: The timestep in the files, if the dialect numbers its steps otherwise.
     """
 
     mesh: Mesh
@@ -106,6 +107,7 @@ class Step(NamedTuple):
     is_doubtful: bool = False
     weighting: Callable[[], Weighting] = Weighting
     totals: Mapping[str, FloatArray] = MappingProxyType({})
+    written_timestep: int | None = None
 
 
 class LogFacts:
@@ -250,6 +252,13 @@ class Dialect(ABC):
         self.source = TableSource(catalog.storage)
         self.report = report
         self.cache = Cache()
+
+    @classmethod
+    def make_in_file_order(cls, catalog: Catalog, report: Report) -> Dialect:
+        """Make the dialect for a user who has asked for File Order. By default it has no effect."""
+        cause = f"File Order is only for atom dumps, so this {cls.name} dump goes by its timesteps"
+        report(MeshDumpWarning(cause, "Turn off File Order."))
+        return cls(catalog, report)
 
     def get_value_entries(self, owner: str) -> Mapping[int, Parts]:
         """Return the entries with the values of an owner, "node" or "element", by timestep.

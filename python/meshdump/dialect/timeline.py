@@ -78,6 +78,7 @@ class FileTimeline(Timeline):
         may_be_unordered: Whether a file may list its timesteps in any order. A step back in time
             then counts as a restart only in a file that has duplicates.
         can_start_run: Tells whether a run can begin with entries of some kinds.
+        advice_on_repeats: A further remedy for the warnings on duplicates and restarts.
     """
 
     def __init__(
@@ -88,10 +89,12 @@ class FileTimeline(Timeline):
         report: Report,
         may_be_unordered: bool = False,
         can_start_run: CanStartRun = lambda kinds: True,
+        advice_on_repeats: str = "",
     ) -> None:
         super().__init__({kind: {} for kind in kinds}, catalog.warnings)
         self._entries_by_file = [scan.entries for scan in catalog.scans.values()]
         self._can_start_run = can_start_run
+        self._advice_on_repeats = advice_on_repeats
         self._finder = finder
         self._report = report
         self._duplicates: list[Entry] = []
@@ -208,6 +211,7 @@ class FileTimeline(Timeline):
                 "If ids restart on each rank, add an offset: ids must be unique over all ranks. "
                 "If these are two runs, list the files to prefer first."
             )
+        remedy = f"{remedy} {self._advice_on_repeats}".rstrip()
         return DuplicatesNote(cause, remedy, first.file.path, first.line)
 
     def _find_rank_with_same_ids(self, duplicate: Entry) -> Entry | None:
@@ -245,7 +249,7 @@ class FileTimeline(Timeline):
             if may_be_unordered and not (duplicates and duplicates.intersection(scan.entries)):
                 continue
             runs = _split_into_runs(scan.entries)
-            for warning in _make_restart_warnings(runs, duplicates):
+            for warning in _make_restart_warnings(runs, duplicates, self._advice_on_repeats):
                 restarts.setdefault(warning.cause, warning)
             explained.update(*runs[1:])
         self.warnings += restarts.values()
@@ -287,7 +291,7 @@ def _split_into_runs(entries: Sequence[Entry]) -> list[list[Entry]]:
 
 
 def _make_restart_warnings(
-    runs: Sequence[Sequence[Entry]], duplicates: Container[Entry]
+    runs: Sequence[Sequence[Entry]], duplicates: Container[Entry], advice: str
 ) -> Iterator[MeshDumpWarning]:
     """Yield a warning for each run of a file after the first, saying which steps are kept."""
     for before, after in zip(runs, runs[1:]):
@@ -300,9 +304,9 @@ def _make_restart_warnings(
         duplicate_count = sum(entry in duplicates for entry in after)
         if duplicate_count:
             cause += f", whose {duplicate_count} duplicate entries were passed over"
-        remedy = (
-            "After a restart that is one history. "
-            "If these are two runs, as with reset_timestep, split the file above this entry."
+        remedy = "After a restart that is one history. " + (
+            advice
+            or "If these are two runs, as with reset_timestep, split the file above this entry."
         )
         yield MeshDumpWarning(cause, remedy, first.file.path, first.line)
 

@@ -94,13 +94,34 @@ class Ghosts(NamedTuple):
     nodes: ByteArray | None = None
 
 
+class PeriodicCell(NamedTuple):
+    """The true shape of a simulation box, which may be tilted.
+
+    Args:
+        origin: The corner at which the three edges start.
+        edges: A 3 x 3 matrix whose rows are the edge vectors a, b and c.
+        is_periodic: For each edge, whether the two sides at its ends are periodic.
+    """
+
+    origin: FloatArray
+    edges: FloatArray
+    is_periodic: tuple[bool, ...]
+
+    @classmethod
+    def from_bounds(cls, box: FloatArray) -> PeriodicCell:
+        """Return the cell with the bounds xlo xhi ylo yhi zlo zhi, and no periodic side."""
+        low, high = box.reshape(3, 2).T
+        return cls(freeze(low.copy()), freeze(np.diag(high - low)), (False, False, False))
+
+
 @dataclass(frozen=True, eq=False)
 class Mesh:
     """The points and cells of a step, or of one piece of it, without the value arrays.
 
     Steps that share points or cells get the same array objects, which are read-only. `point_data`
     and `cell_data` have the ids and types, and the dialect's other fixed arrays. `box` is xlo xhi
-    ylo yhi zlo zhi.
+    ylo yhi zlo zhi. A dialect that knows the true shape of the box gives `periodic_cell` at all
+    steps, since it becomes field data.
     """
 
     points: FloatArray
@@ -111,6 +132,7 @@ class Mesh:
     global_node_ids: GlobalIds
     global_cell_ids: GlobalIds
     ghosts: Ghosts
+    periodic_cell: PeriodicCell | None = None
 
     @cached_property
     def with_contiguous_arrays(self) -> Mesh:

@@ -266,6 +266,7 @@ def trim_margin(mesh: Mesh, piece: Piece) -> Trimmed:
         global_node_ids=_take_global_ids(mesh.global_node_ids, nodes),
         global_cell_ids=_take_global_ids(mesh.global_cell_ids, cells),
         ghosts=piece.make_ghost_flags(is_foreign_cell[cells], is_foreign_node[nodes]),
+        periodic_cell=mesh.periodic_cell,
     )
     return Trimmed(trimmed, nodes, cells)
 

@@ -309,6 +309,9 @@ class SnapshotReader:
         snapshot = Snapshot(
             timestep, mesh.points, cells, point_data, cell_data, box=mesh.box, time=time
         )
+        if cell := mesh.periodic_cell:
+            snapshot.box_origin, snapshot.box_vectors = cell.origin, cell.edges
+        snapshot.written_timestep = step.written_timestep
         snapshot._totals = dict(step.totals)
         describe_components(snapshot, self.components)
         return Frame(snapshot, roles, step.findings, step.is_doubtful)

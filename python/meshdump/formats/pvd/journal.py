@@ -92,6 +92,7 @@ def record_options(reader: SnapshotReader, compression: str, ghost_levels: int) 
     """Return all options that decide what a step's files hold, as JSON gives them back.
 
     Those that choose a run's files are left out, since the checksums of the steps cover them.
+    File Order is not, because it changes what the number of a step means.
     """
     options: RecordedOptions = {
         name: getattr(reader.options, name)
@@ -99,6 +100,7 @@ def record_options(reader: SnapshotReader, compression: str, ghost_levels: int) 
         if not declared.chooses_files
     }
     options.update(compression=compression, ghost_levels=ghost_levels)
+    options["file_order"] = reader.options.file_order
     for arrays in (reader.node_arrays, reader.element_arrays):
         options[f"{arrays.columns.owner}_names"] = [
             (named.first, named.last, named.name) for named in arrays.columns.named
@@ -144,6 +146,8 @@ def _describe_arrays(reader: SnapshotReader, reverses_prisms: bool) -> list[obje
     for component_info in reader.components:
         if component_info.tensors or component_info.names:
             description.append(json.loads(json.dumps(component_info)))
+    if reader.dialect.has_atoms:  # Steps from release 1.3 and earlier lack this field data.
+        description.append("box vectors")
     if reverses_prisms:  # steps in the other winding are redone, so that a PVD never mixes them
         description.append("reversed prisms")
     return description
