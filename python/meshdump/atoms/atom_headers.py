@@ -153,10 +153,10 @@ def find_text_places(layout: Layout) -> list[int]:
     return [place for place in places if layout.form.roles[place] == SKIPPED]
 
 
-def read_periodic_cell(entry: Entry, needed_for: str = "periodic sides") -> PeriodicCell:
+def read_periodic_cell(entry: Entry, if_missing: str = "this step has no box") -> PeriodicCell:
     """Return the origin, the edge vectors and the periodic sides of the entry's BOX BOUNDS.
 
-    If the entry has no box, the error says what it is `needed_for`.
+    If the entry has no box, `if_missing` is the cause that the error gives.
 
     The conventions are those of the LAMMPS manual page Howto_triclinic, "Triclinic (non-orthogonal)
     simulation boxes". A restricted triclinic box has the origin (xlo, ylo, zlo) and the edges
@@ -178,7 +178,7 @@ def read_periodic_cell(entry: Entry, needed_for: str = "periodic sides") -> Peri
     none. All sides then count as periodic, which is the default of LAMMPS.
     """
     if not entry.box:
-        raise entry.make_error(f"{needed_for} need a box", "Write ITEM: BOX BOUNDS above the rows.")
+        raise entry.make_error(if_missing, "Write ITEM: BOX BOUNDS above the rows.")
     words = entry.box_words.lower().split()
     sides = [word for word in words if word not in _WORDS_OF_BOX_SHAPES]
     is_periodic = tuple(side == "pp" for side in sides[:3]) if len(sides) >= 3 else (True,) * 3
@@ -222,7 +222,7 @@ def unscale_in_place(points: FloatArray, entry: Entry, names: Sequence[str]) -> 
     is_scaled = ["s" in name for name in names]
     if not any(is_scaled):
         return
-    origin, edges, _ = read_periodic_cell(entry, needed_for="scaled positions")
+    origin, edges, _ = read_periodic_cell(entry, if_missing="scaled positions need a box")
     axes = np.flatnonzero(is_scaled)
     is_tilted = np.count_nonzero(edges - np.diag(np.diag(edges))) > 0
     if is_tilted and not all(is_scaled):

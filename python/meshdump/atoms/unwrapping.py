@@ -45,7 +45,7 @@ def compute_unwrapped_points(
     for axis, name in enumerate(chosen):
         unwrapped[:, axis] = columns[name]
     for axis in wrapped_axes:
-        cell = read_periodic_cell(entry, needed_for="image flags")
+        cell = read_periodic_cell(entry, if_missing="image flags need a box")
         # Scaled positions are in units of the edges already.
         edges = np.eye(3) if chosen[axis].endswith("s") else cell.edges
         for edge, flag in enumerate(("ix", "iy", "iz")[: len(chosen)]):
