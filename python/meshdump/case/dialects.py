@@ -8,6 +8,7 @@ from __future__ import annotations
 import os
 import pkgutil
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..atoms import atom_headers
@@ -20,6 +21,7 @@ from ..itemfile.entry import Entry
 from ..itemfile.files import TextFile
 from ..itemfile.vocabulary import Refusal, TableHeader, Vocabulary, find_first_table, is_empty
 from ..mdump import headers as mesh_headers
+from ..options import Options
 from ..sparta import layouts
 
 ONLY_PART = ""  # the name of the one part of a dump
@@ -89,6 +91,10 @@ VOCABULARY = Vocabulary(
 class DumpProvider(Provider):
     """One dump in any number of files, which is a case with one part."""
 
+    def __init__(self, paths: Sequence[str], options: Options) -> None:
+        super().__init__(paths, options)
+        self._file_order = options.file_order
+
     @staticmethod
     def recognises(path: str) -> bool:
         """An empty file has only its name to go by. Our reader can then say that it is empty."""
@@ -100,10 +106,10 @@ class DumpProvider(Provider):
         return {ONLY_PART: self.paths}
 
     def make_dialect(self, part: str, catalog: Catalog, report: Report, ranks: Ranks) -> Dialect:
-        return make_dialect(catalog, report)
+        return make_dialect(catalog, report, self._file_order)
 
 
-def make_dialect(catalog: Catalog, report: Report) -> Dialect:
+def make_dialect(catalog: Catalog, report: Report, file_order: bool = False) -> Dialect:
     """Make the dialect that the kinds of the entries call for. All must call for the same one."""
     first_of_kinds: dict[str, Entry] = {}
     for entry in catalog.entries:
@@ -123,7 +129,7 @@ def make_dialect(catalog: Catalog, report: Report) -> Dialect:
             f"this is {this} dump, but {examples[dialect].file.path} is {that} dump",
             "Open them apart, each with a reader of its own.",
         )
-    return dialect(catalog, report)
+    return dialect.make_in_file_order(catalog, report) if file_order else dialect(catalog, report)
 
 
 def recognise_dialect(path: str) -> str | None:

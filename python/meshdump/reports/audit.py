@@ -76,7 +76,7 @@ class Audit:
         for entry in catalog.entries:
             yield from self._check_entry(entry)
         try:
-            dialect = make_dialect(catalog, self._warnings.append)
+            dialect = make_dialect(catalog, self._warnings.append, self._options.file_order)
         except MeshDumpError as error:
             yield error
         else:
