@@ -191,7 +191,6 @@ def test_a_script_has_its_variables_but_not_the_number_of_ranks(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (" -0.2 clip", " -1.2 clip", "read_surf clips triangles"),
         ("read_surf body", "read_isurf body", "implicit surface.* Open the files of write_surf"),
         ("create_grid", "read_restart", "read_restart takes the surface"),
         (" -0.2 clip", " -0.2 twist 4", "a keyword that meshdump does not know"),

@@ -10,16 +10,16 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...base.arrays import BoolArray, FloatArray, IntArray, compute_bounds
+from ...base.arrays import BoolArray, FloatArray, IntArray
 from ...base.errors import GeometryError, MeshDumpError
 from ...commands.dump_schedule import is_name_of
 from ...commands.statements import Place
 from ...itemfile.paths import make_natural_sort_key
 from ..geometry_files import GeometryFile, open_geometry_files
 from ..log.records import Move, MoveSurf, ReadSurf, RemoveSurf, SurfaceHistory
+from .clipping import clip_to_box
 from .elements import GIVE_THE_LOG, Surface, read_surface, suggest_vertex_columns
-
-_PRINTING_TOLERANCE = 1e-5  # relative to a number that the log prints with six digits
+from .printed_checks import compare_elements, compare_flow_volume
 
 
 class NotReproducedError(GeometryError):
@@ -31,6 +31,11 @@ class NotReproducedError(GeometryError):
 def explain_unknown_surface(error: MeshDumpError) -> str:
     """Return why a surface could not be placed, in words that do not speak of a surface dump."""
     return error.reason if isinstance(error, NotReproducedError) else error.cause
+
+
+def has_clip(command: ReadSurf) -> bool:
+    """Tell whether a read_surf command has the keyword clip."""
+    return any(move.keyword == "clip" for move in command.moves)
 
 
 class SurfacePlacer:
@@ -113,21 +118,19 @@ class SurfacePlacer:
             raise files[0].make_error(
                 f"this surface is not {self._dimension}D, as the run is", GIVE_THE_LOG
             )
-        count_in_files = len(ids)
-        origin = np.zeros(self._dimension)
+        origin, sources = np.zeros(self._dimension), np.arange(len(ids))
+        is_renumbered = False
         for move in command.moves:
-            if move.keyword != "clip":
+            if move.keyword == "clip":
+                clipped = clip_to_box(vertices, self._lows, self._highs, move.numbers[0])
+                vertices, sources = clipped.vertices, sources[clipped.sources]
+                is_renumbered |= clipped.is_renumbered
+            else:
                 vertices, origin = self._transform(vertices, origin, move)
-                continue
-            vertices, is_kept = self._clip_to_box(vertices, move.numbers[0], command.place)
-            if not is_kept.all():
-                was_cut_before = len(ids) < count_in_files
-                if was_cut_before or len(files) > 1:
-                    raise self._make_not_reproduced_error(
-                        "clip renumbers the surface", command.place
-                    )
-                rows = self._order_kept_rows(is_kept, command)
-                ids, types, vertices = np.arange(len(rows)) + 1, types[rows], vertices[rows]
+        if is_renumbered:
+            owners = _deal_out_files(files, self._require_rank_count(command))[sources]
+            order = np.argsort(owners, kind="stable")
+            ids, types, vertices = np.arange(len(order)) + 1, types[sources[order]], vertices[order]
         self._check_against_log(command, vertices, files[0])
         self._append_elements(Surface(ids, types, vertices), command)
 
@@ -155,7 +158,9 @@ class SurfacePlacer:
     def _apply_remove_surf(self, command: RemoveSurf) -> None:
         is_in_group = self._select_group(command.group)
         if is_in_group.any():
-            rows = self._order_kept_rows(~is_in_group, command)
+            # SPARTA deals the elements out to its ranks in turn, and numbers them rank by rank.
+            rows = np.flatnonzero(~is_in_group)
+            rows = rows[np.argsort(rows % self._require_rank_count(command), kind="stable")]
             _, types, vertices = self._surface
             self._surface = Surface(np.arange(len(rows)) + 1, types[rows], vertices[rows])
             self._groups, self._is_transparent = self._groups[rows], self._is_transparent[rows]
@@ -175,17 +180,12 @@ class SurfacePlacer:
     def _select_group(self, group: str) -> BoolArray:
         return np.full(len(self._groups), True) if group == "all" else np.isin(self._groups, group)
 
-    def _order_kept_rows(self, is_kept: BoolArray, command: ReadSurf | RemoveSurf) -> IntArray:
-        """Return the rows that a clip or a removal keeps, in the order of their new ids.
-
-        SPARTA deals the elements out to its ranks in turn, and then numbers them rank by rank.
-        """
-        ranks = command.ranks
-        if ranks is None:
+    def _require_rank_count(self, command: ReadSurf | RemoveSurf) -> int:
+        """Return the number of ranks, by which a command renumbers the elements, or raise."""
+        if command.ranks is None:
             cause = "this command renumbers the surface in a way that depends on the ranks"
             raise self._make_not_reproduced_error(cause, command.place)
-        rows = np.flatnonzero(is_kept)
-        return rows[np.argsort(rows % ranks, kind="stable")]
+        return command.ranks
 
     def _transform(
         self, vertices: FloatArray, origin: FloatArray, move: Move
@@ -202,8 +202,7 @@ class SurfacePlacer:
         if move.keyword == "scale":
             return vector * (vertices - origin) + origin, origin
         if move.keyword == "rotate":
-            matrix = _make_rotation_matrix(*move.numbers)[: self._dimension, : self._dimension]
-            return (vertices - origin) @ matrix.T + origin, origin
+            return _rotate(vertices - origin, *move.numbers) + origin, origin
         if move.keyword == "invert":
             return vertices[:, [1, 0] if self._dimension == 2 else [0, 2, 1]], origin
         if move.keyword == "ftrans":
@@ -211,73 +210,66 @@ class SurfacePlacer:
         # Both atrans and ftrans move the origin to an absolute position.
         return vertices + (vector - origin), vector
 
-    def _clip_to_box(
-        self, vertices: FloatArray, fraction: float, place: Place
-    ) -> tuple[FloatArray, BoolArray]:
-        """Return the vertices clipped to the box, and a mask of the elements with a part inside it.
-
-        A coordinate within `fraction` of the box's length from a face is first moved onto that
-        face. Only lines can be clipped, so raise if a triangle would be cut or dropped.
-        """
-        for faces in (self._lows, self._highs):
-            is_near = np.abs(vertices - faces) < fraction * (self._highs - self._lows)
-            vertices = np.where(is_near, faces, vertices)
-        is_kept = np.ones(len(vertices), bool)
-        for axis in range(self._dimension):
-            for face, inward in ((self._lows[axis], 1), (self._highs[axis], -1)):
-                depths = inward * (vertices[:, :, axis] - face)
-                is_kept &= depths.max(axis=1) > 0
-                crossing = np.flatnonzero(is_kept & (depths.min(axis=1) < 0))
-                if self._dimension == 3 and (len(crossing) or not is_kept.all()):
-                    raise self._make_not_reproduced_error("read_surf clips triangles", place)
-                outer_end = depths[crossing].argmin(axis=1)
-                inside, outside = vertices[crossing, 1 - outer_end], vertices[crossing, outer_end]
-                share = (face - inside[:, axis]) / (outside[:, axis] - inside[:, axis])
-                vertices[crossing, outer_end] = inside + share[:, None] * (outside - inside)
-                vertices[crossing, outer_end, axis] = face
-        return vertices, is_kept
-
     def _check_against_log(
         self, command: ReadSurf, vertices: FloatArray, file: GeometryFile
     ) -> None:
-        """Raise if the extents, count or flow volume differ from what read_surf printed."""
-        extents = compute_bounds(vertices.reshape(-1, self._dimension))[: 2 * self._dimension]
-        printed = np.array(command.printed.extents[: len(extents)])
-        tolerance = _PRINTING_TOLERANCE * np.abs(extents).max()
-        has_moved = len(printed) == len(extents) and np.abs(extents - printed).max() > tolerance
-        has_other_count = command.printed.count not in (None, len(vertices))
-        if has_moved or has_other_count or not self._has_logged_flow_volume(command, vertices):
+        """Raise if the elements that read_surf adds differ from what it printed of them."""
+        difference = compare_elements(command.printed, vertices)
+        if not difference and not self._is_axisymmetric:
+            whole = np.concatenate([self._surface.vertices, vertices])
+            added = np.full(len(vertices), command.is_transparent, bool)
+            is_transparent = np.append(self._is_transparent, added)
+            difference = compare_flow_volume(command.printed, whole, is_transparent, self._box)
+        if difference:
             path, line = command.place
-            cause = f"this is not the surface that line {line} of {path} read"
-            raise file.make_error(cause, "Give the file as it was then in Geometry Files.")
-
-    def _has_logged_flow_volume(self, command: ReadSurf, added: FloatArray) -> bool:
-        """Tell whether the surface with the `added` vertices gives the flow volume in the log.
-
-        The enclosed volume is the sum of the signed simplices between the elements and a corner of
-        the box. Return True where that does not apply: in an axisymmetric run, with transparent
-        elements, for a surface that reaches the box, or if the log has no flow volume.
-        """
-        vertices = np.concatenate([self._surface.vertices, added])
-        printed = command.printed.flow_volume
-        is_plain = not (
-            self._is_axisymmetric or self._is_transparent.any() or command.is_transparent
-        )
-        margin = _PRINTING_TOLERANCE * (self._highs - self._lows)
-        is_inside = ((vertices > self._lows + margin) & (vertices < self._highs - margin)).all()
-        if printed is None or not is_plain or not is_inside:
-            return True
-        enclosed = abs(np.linalg.det(vertices - self._lows).sum()) / math.factorial(self._dimension)
-        box_volume = float(np.prod(self._highs - self._lows))
-        # The gas may be inside the surface or around it.
-        mismatch = min(abs(printed - enclosed), abs(box_volume - printed - enclosed))
-        return bool(mismatch < _PRINTING_TOLERANCE * box_volume)
+            cause = f"this is not the surface that line {line} of {path} read: {difference}"
+            remedy = "Give the file as it was then in Geometry Files."
+            if has_clip(command):
+                remedy += (
+                    " If it has not changed, SPARTA has clipped it in another way, so the vertices "
+                    f"are needed. {suggest_vertex_columns(self._dimension)}"
+                )
+            raise file.make_error(cause, remedy)
 
 
-def _make_rotation_matrix(degrees: float, x: float, y: float, z: float) -> FloatArray:
-    """Return the matrix of an anticlockwise rotation about (x, y, z), by Rodrigues' formula."""
-    length = math.hypot(x, y, z) or 1
-    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]]) / length
-    angle = math.radians(degrees)
-    matrix: FloatArray = np.eye(3) + math.sin(angle) * cross + (1 - math.cos(angle)) * cross @ cross
-    return matrix
+def _deal_out_files(files: Sequence[GeometryFile], rank_count: int) -> IntArray:
+    """Return the rank that holds each element of the files while read_surf clips them.
+
+    With no more ranks than files, the ranks take whole files in turn. Otherwise each file has a run
+    of ranks, which take its elements in turn.
+    """
+    file_of_rank = np.arange(rank_count) * len(files) // rank_count
+    owners = []
+    for number, file in enumerate(files):
+        if rank_count > len(files):
+            readers = np.flatnonzero(file_of_rank == number)
+        else:
+            readers = np.array([number % rank_count])
+        count = file.counts.get("triangles", file.counts.get("lines", 0))
+        owners.append(readers[np.arange(count) % len(readers)])
+    return np.concatenate(owners)
+
+
+def _rotate(vertices: FloatArray, degrees: float, *axis: float) -> FloatArray:
+    """Return the vertices turned anticlockwise about an axis through (0, 0, 0).
+
+    The last bit of a coordinate can decide whether clip cuts an element, as after a quarter turn.
+    To round as SPARTA does, this goes by a unit quaternion, and adds the products one by one where
+    a matrix product might fuse or reorder them.
+    """
+    half_angle = degrees * (math.pi / 180) / 2
+    to_unit = 1 / (math.sqrt(axis[0] * axis[0] + axis[1] * axis[1] + axis[2] * axis[2]) or 1)
+    w = math.cos(half_angle)
+    x, y, z = (component * to_unit * math.sin(half_angle) for component in axis)
+    matrix = np.array(
+        [
+            [w * w + x * x - y * y - z * z, 2 * (x * y - z * w), 2 * (x * z + y * w)],
+            [2 * (x * y + z * w), w * w - x * x + y * y - z * z, 2 * (y * z - x * w)],
+            [2 * (x * z - y * w), 2 * (y * z + x * w), w * w - x * x - y * y + z * z],
+        ]
+    )
+    dimension = vertices.shape[2]
+    turned = np.zeros_like(vertices)
+    for column in range(dimension):
+        turned += vertices[:, :, column, None] * matrix[:dimension, column]
+    return turned

@@ -11,18 +11,21 @@ from ...itemfile.paths import expand
 from ...options import Options
 from ..geometry_files import GeometryFile
 from ..log.log_matches import LogMatch
-from ..log.records import NotReproduced
+from ..log.records import NotReproduced, ReadSurf
 from ..log_facts import SpartaLogFacts
 from ..step_table import StepTable
 from . import elements
+from .clipping import has_pieces_from_rounding
 from .elements import GIVE_THE_LOG, Surface
-from .placement import NotReproducedError
+from .placement import NotReproducedError, has_clip
 from .surface_sources import DumpWithVertices, are_all_read_by_run, open_dump_with_vertices
 
 _AS_IN_FILE = (
     "The surface lies as in its file. If read_surf has moved it, give the run's log "
     "in Geometry Files."
 )
+# These keywords of read_surf multiply, and builds of SPARTA round the results in different ways.
+_INEXACT_MOVES = frozenset({"rotate", "scale", "ftrans"})
 
 
 class SurfaceLogFacts(SpartaLogFacts):
@@ -85,8 +88,10 @@ class SurfaceLogFacts(SpartaLogFacts):
         files, log_match = self._geometry_files, self._log_matches.get(table.timestep)
         if log_match and are_all_read_by_run(files, log_match.run.geometry.surface):
             try:
-                surface = elements.look_up_by_id(table, ids, self._replay_log(log_match, table))
+                whole = self._replay_log(log_match, table)
+                surface = elements.look_up_by_id(table, ids, whole)
                 self.assume(log_match.assumed)
+                self._warn_if_ids_depend_on_rounding(log_match, whole, table)
                 return surface, []
             except MeshDumpError as error:
                 if not files or isinstance(error, NotReproducedError):
@@ -119,6 +124,23 @@ class SurfaceLogFacts(SpartaLogFacts):
             cause = "the run has no surface at this step"
             raise MeshDumpError(cause, GIVE_THE_LOG, log_match.run.place.path)
         return surface
+
+    def _warn_if_ids_depend_on_rounding(
+        self, log_match: LogMatch, whole: Surface, table: StepTable
+    ) -> None:
+        """Warn if clip has left pieces whose numbering the log cannot confirm."""
+        keywords: set[str] = set()
+        for command in log_match.run.geometry.surface.list_commands():
+            if isinstance(command, ReadSurf) and has_clip(command):
+                keywords.update(move.keyword for move in command.moves)
+        were_exact = keywords.isdisjoint(_INEXACT_MOVES)
+        if keywords and has_pieces_from_rounding(whole.vertices, table.box, were_exact):
+            cause = (
+                "clip has cut within rounding of a vertex, so some values may be shown on the "
+                "wrong elements if SPARTA was built to round in another way"
+            )
+            remedy = "Run with 'clip 1e-8', which moves such vertices onto the face."
+            self._report(MeshDumpWarning(cause, remedy, log_match.run.place.path))
 
     def _warn_if_it_moves(self, log_match: LogMatch, dimension: int) -> None:
         """Warn of each command that moves the surface. `dimension` serves if the log has none."""
