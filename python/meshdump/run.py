@@ -12,7 +12,6 @@ from .case.kinds import SPARTA_RUN
 from .dump import Dump
 from .itemfile.paths import Paths
 from .options import make_options
-from .snapshot import make_field_data
 
 
 class Run:
@@ -34,20 +33,24 @@ class Run:
         return f"<Run: {', '.join(counts) or 'nothing yet'}>"
 
     def totals(self) -> dict[str, NumberArray]:
-        """Over the wall's steps: timestep, time, total_force (three columns) and heat_load.
+        """Over the wall's steps: timestep, time, total_force, heat_load and total_moment.
 
-        What the dumped columns do not give is NaN.
+        Forces and moments have three columns. A group with a compute of its own also has
+        total_force_GROUP, heat_load_GROUP and total_moment_GROUP, as far as they were dumped.
+        A total with no dumped column is NaN. So is one that cannot be right, and a warning then
+        gives the reason.
         """
-        rows = [(step.timestep, step.time, make_field_data(step)) for step in self.wall or ()]
-        forces = [fields.get("total_force", np.full((1, 3), np.nan)) for *_, fields in rows]
-        return {
+        rows = [(step.timestep, step.time, step._totals) for step in self.wall or ()]
+        table: dict[str, NumberArray] = {
             "timestep": np.array([timestep for timestep, _, _ in rows], np.int64),
             "time": np.array([time for _, time, _ in rows], np.float64),
-            "total_force": np.array(forces, np.float64).reshape(-1, 3),
-            "heat_load": np.array(
-                [fields.get("heat_load", [np.nan])[0] for *_, fields in rows], float
-            ),
+            "total_force": np.full((len(rows), 3), np.nan),
+            "heat_load": np.full(len(rows), np.nan),
+            "total_moment": np.full((len(rows), 3), np.nan),
         }
+        for name in dict.fromkeys(name for _, _, totals in rows for name in totals):
+            table[name] = np.concatenate([totals[name] for _, _, totals in rows])
+        return table
 
 
 def open_run(

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from bisect import bisect_right
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
 from ...base.arrays import FloatArray, freeze
 from ...base.cache import SameObject, Slot
-from ...base.errors import MeshDumpError, Report
+from ...base.errors import Fallback, MeshDumpError, MeshDumpWarning, Report
 from ...base.ranks import ONE_RANK, Ranks
 from ...dialect.interface import Counts, Dialect, LogFacts, Step, StepRequest
 from ...dialect.timeline import Timeline
@@ -22,19 +24,24 @@ from ...mesh.mesh import ELEMENT_ARRAYS, Mesh
 from ...options import Options
 from ..geometry import build_empty_mesh
 from ..layouts import SURFS, is_axisymmetric
+from ..log.log_matches import LogMatch
+from ..log.meanings import find_tallies
 from ..log.records import RunCommand
+from ..log.tallies import Tally
 from ..log_facts import make_assumption_warning
 from ..surface.elements import Surface, compute_areas
 from ..surface.placement import SurfacePlacer, explain_unknown_surface
-from ..surface.surface_dialect import MeshSlot, SpartaSurface, build_surface_step
+from ..surface.surface_dialect import MeshSlot, build_surface_step
 from .joined import JoinedDump, Member
-from .totals import FORCE, HEAT, Loads, compute_totals, list_possible_totals
+from .loads import Reason, WallStep
+from .totals import MOMENT, compute_totals, list_totals
+from .wall_dump import WallDump, WallRows
 
 AREA = "area"
 
 
 class DumpedWall(JoinedDump):
-    """The joined surface dumps of a run, with element areas, the total force and the heat load."""
+    """The joined surface dumps of a run, with element areas and the totals of the loads."""
 
     def __init__(self, catalog: Catalog, members: Sequence[Member], report: Report) -> None:
         super().__init__(catalog, members, report)
@@ -43,52 +50,125 @@ class DumpedWall(JoinedDump):
         for member in members:
             layouts.update(parts[0].layout for parts in member.entries.values())
         self._has_area = any(AREA in layout.header for layout in layouts)
-        # Steps with the same naming have the same meanings, so one step of each is enough.
-        step_of_naming = {self.log_facts.get_naming_id(step): step for step in self.timesteps}
-        total_names: set[str] = set()
-        for step in step_of_naming.values():
-            total_names |= list_possible_totals(self.log_facts.get_meanings(step))
-        self._total_names = sorted(total_names)
+        tally_sets = self._collect_tally_sets()
+        self.totals = list_totals(tally_sets)
+        centres = {
+            frozenset(each.centre for each in tallies if each.centre) for tallies in tally_sets
+        }
+        self._has_moving_centre = len(centres - {frozenset()}) > 1
+        # A dump chooses its elements once, in its first run.
+        self._first_runs = {
+            member.dialect: member.search.log_matches[min(member.search.log_matches)].run
+            for member in self.members
+        }
 
     def list_extra_cell_arrays(self, options: Options) -> Sequence[str]:
         return () if self._has_area else (AREA,)
 
     def read(self, request: StepRequest) -> Step:
-        """Read a step, add the areas if no dump has them, and list the totals in the findings."""
-        step = super().read(request)
-        is_revolved = is_axisymmetric(self.list_mesh_entries(request.timestep)[0])
-        if not self._has_area:
-            build_mesh = partial(_add_areas, step.mesh, is_revolved)
-            step = step._replace(mesh=self._with_area.get(SameObject(step.mesh), build_mesh))
-        totals = self._compute_totals(request, is_revolved) if self._total_names else {}
-        findings = [f"On the wall at timestep {request.timestep}:"] if totals else []
-        for name, label in ((FORCE, "Total force"), (HEAT, "Heat load")):
-            if name in totals:
-                numbers = ", ".join(f"{number:.5g}" for number in totals[name].flat)
-                findings.append(f"{label}: {numbers}")
-        return step._replace(totals=totals, findings=[*findings, *step.findings])
+        """Read a step, add the areas if no dump has them, and list the totals in the findings.
 
-    def _compute_totals(self, request: StepRequest, is_revolved: bool) -> dict[str, FloatArray]:
-        """Return the totals over the whole wall, from each dump's latest values.
-
-        Every rank has all elements, so nothing is exchanged between ranks.
+        A wall that has totals but cannot be placed is returned with no elements.
         """
-        dialect, source = self.get_dialect(request.timestep), request.source
-        assert isinstance(dialect, SpartaSurface)
-        latest = filter(
-            None, (member.find_latest_parts(request.timestep) for member in self.members)
+        members = [member for member in self.members if request.timestep in member.entries]
+        dialect = members[0].dialect
+        assert isinstance(dialect, WallDump)
+        # Every rank has all elements, so nothing is exchanged between ranks for the totals.
+        tables = [
+            self.timeline.drop_duplicates(member.entries[request.timestep], request.source)
+            for member in members
+        ]
+        rows = dialect.read_rows(request._replace(element_tables=tables))
+        if rows.failure and not self.totals:
+            raise rows.failure
+        step = super().read(request) if rows.surface else self._make_empty_step(request, rows)
+        if not self._has_area:
+            build_mesh = partial(_add_areas, step.mesh, is_axisymmetric(rows.table.parts[0]))
+            step = step._replace(mesh=self._with_area.get(SameObject(step.mesh), build_mesh))
+        if not self.totals:
+            return step
+        self.log_facts.warn_of_assumptions([request.timestep])
+        sums = compute_totals(self._describe_step(members[0], dialect, rows), self.totals)
+        if self._has_moving_centre and any(total.quantity == MOMENT for total in self.totals):
+            cause = "the centre of the moments is not the same at all steps"
+            sums.warnings.append(Reason(cause, "The summary has that of each step."))
+        for cause, remedy in sums.warnings:
+            self.report(Fallback(cause, remedy))
+        return step._replace(totals=sums.arrays, findings=[*sums.findings, *step.findings])
+
+    def _make_empty_step(self, request: StepRequest, rows: WallRows) -> Step:
+        """Return a step with no elements, and warn if that is because they cannot be placed."""
+        mesh = build_empty_mesh(request.piece, ELEMENT_ARRAYS, rows.table.cells.box)
+        if not (error := rows.failure):
+            return Step(mesh, {})
+        cause = f"the wall cannot be drawn, and has only its totals: {error.cause}"
+        self.report(MeshDumpWarning(cause, error.remedy, error.path, error.line))
+        finding = f"The wall cannot be drawn: {error.cause}. {error.remedy}"
+        return Step(mesh, {}, [finding], is_doubtful=True)
+
+    def _collect_tally_sets(self) -> list[Collection[Tally]]:
+        """Return what the dumped columns count, for each set of definitions that the run has."""
+        headers: dict[int, set[tuple[str, ...]]] = {}
+        log_matches = {}
+        for member in self.members:
+            for timestep, parts in member.entries.items():
+                log_match = member.search.log_matches[timestep]
+                if log_match.command.kind:
+                    key = id(log_match.run.outputs)
+                    log_matches[key] = log_match
+                    headers.setdefault(key, set()).add(parts[0].layout.header)
+        return [
+            _find_tallies(chain(*headers[key]), log_match).values()
+            for key, log_match in log_matches.items()
+        ]
+
+    def _describe_step(self, first: Member, dialect: WallDump, rows: WallRows) -> WallStep:
+        """Gather what the totals need. `first` is the member that has supplied the rows."""
+        timestep, cells = rows.table.timestep, rows.table.cells
+        log_match = first.search.log_matches[timestep]
+        geometry = log_match.run.geometry
+        values: dict[str, FloatArray] = {}
+        for parts, columns in rows.values.items():
+            values.update(zip(map(format_label, parts[0].layout.labels), columns))
+        vertices = rows.surface.vertices if rows.surface else None
+        dimension = (geometry.dimension or 3) if vertices is None else vertices.shape[1]
+        if not len(cells.copy_numbers):
+            vertices = np.zeros((0, dimension, dimension))
+        return WallStep(
+            timestep=timestep,
+            tallies=_find_tallies(self._list_active_headers(timestep, log_match), log_match),
+            values=values,
+            ids=dialect.identify_rows(rows),
+            vertices=vertices,
+            dimension=dimension,
+            is_axisymmetric=is_axisymmetric(rows.table.parts[0]),
+            history=geometry.elements,
+            groups=dialect.find_groups(timestep),
+            dump_group=log_match.command.group or "all",
+            dump_change_count=self._first_runs[dialect].geometry.elements.length,
         )
-        tables = [self.timeline.drop_duplicates(parts, source) for parts in latest]
-        surface, values, _ = dialect.read_whole_surface(request._replace(element_tables=tables))
-        columns, meanings = {}, {}
-        for parts, table in values.items():
-            known = self.log_facts.get_meanings(parts[0].timestep)
-            for header, column in zip(map(format_label, parts[0].layout.labels), table):
-                if header in known:
-                    columns[header], meanings[header] = column, known[header]
-        vertices = surface.vertices if surface else np.zeros((0, 3, 3))
-        totals = compute_totals(Loads(vertices, is_revolved, columns, meanings))
-        return {name: freeze(totals[name]) for name in self._total_names}
+
+    def _list_active_headers(self, timestep: int, log_match: LogMatch) -> list[str]:
+        """Return the headers of the dumps that are defined at a step, even if they skip it.
+
+        A total is thus made from the same columns at all steps, or else it is NaN.
+        """
+        active = {writing.command for writing in log_match.run.writings}
+        headers: list[str] = []
+        for member in self.members:
+            after = bisect_right(member.timesteps, timestep)
+            for step in member.timesteps[max(after - 1, 0) : after + 1]:
+                command = member.search.log_matches[step].command
+                if command.kind and (step == timestep or command in active):
+                    headers += member.entries[step][0].layout.header
+                    break
+        return headers
+
+
+def _find_tallies(headers: Iterable[str], log_match: LogMatch) -> dict[str, Tally]:
+    """Return what each column of compute surf counts, by its header."""
+    found = {header: find_tallies(header, log_match.run.outputs) for header in headers}
+    return {header: each[0] for header, each in found.items() if len(each) == 1 and each[0]}
 
 
 def _add_areas(mesh: Mesh, is_revolved: bool) -> Mesh:
@@ -119,13 +199,21 @@ class BareWall(Dialect):
     tables = ()
 
     def __init__(
-        self, catalog: Catalog, log: str, runs: Mapping[int, RunCommand], report: Report
+        self,
+        catalog: Catalog,
+        log: str,
+        runs: Mapping[int, RunCommand],
+        report: Report,
+        dumped: Dialect | None = None,
     ) -> None:
         """Keep the steps of `runs` at which the log gives the surface, or raise if there is none.
 
-        `runs` maps each timestep to the run command that covers it.
+        `runs` maps each timestep to the run command that covers it. `dumped` is the wall of later
+        steps. Its totals are NaN here, since a plot over time needs the same arrays at all steps.
         """
         super().__init__(catalog, report)
+        totals = dumped.totals if isinstance(dumped, DumpedWall) else []
+        self._totals = {total.name: total.make_array() for total in totals}
         self._runs = runs
         self._placer: Slot[SurfacePlacer] = self.cache.add_slot()
         self._surface: Slot[Surface] = self.cache.add_slot()
@@ -174,9 +262,9 @@ class BareWall(Dialect):
         else:
             mesh = build_empty_mesh(request.piece, ELEMENT_ARRAYS, box)
         is_revolved = self._runs[request.timestep].geometry.is_axisymmetric
-        return Step(
-            self._with_area.get(SameObject(mesh), partial(_add_areas, mesh, is_revolved)), {}
-        )
+        mesh = self._with_area.get(SameObject(mesh), partial(_add_areas, mesh, is_revolved))
+        findings = ["The totals are NaN before the wall's first dump."] if self._totals else []
+        return Step(mesh, {}, findings, totals=self._totals)
 
     def _replay_surface(self, timestep: int) -> Surface:
         """Return the surface that the log's commands have built by this step."""

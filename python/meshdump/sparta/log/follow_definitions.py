@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from ...commands.rules import Rule
-from ...commands.statements import require_literal, split_fix_command
+from ...commands.statements import parse_integer, require_literal, split_fix_command
 from .job import Follower
 from .meanings import Definitions
+from .tallies import Average, Sampling
 
 
 class DefinitionFollower(Follower):
@@ -42,8 +43,11 @@ class DefinitionFollower(Follower):
         name, style, arguments = split_fix_command(words)
         self._remove_fix(words)
         if style in ("ave/grid", "ave/surf"):
+            state, sampling = self._job.state, _parse_sampling(arguments)
+            change_count = state.geometry.elements.length
+            average = Average(name, arguments[0], sampling, state.timestep, change_count)
             # The inputs follow the group, Nevery, Nrepeat and Nfreq.
-            self._job.definitions.add_average(name, arguments[4:])
+            self._job.definitions.add_average(average, arguments[4:])
 
     def _remove_fix(self, words: list[str]) -> None:
         self._job.definitions.remove(f"f_{words[0]}")
@@ -54,3 +58,13 @@ class DefinitionFollower(Follower):
 
     def _forget_definitions(self) -> None:
         self._job.definitions = Definitions()
+
+
+def _parse_sampling(arguments: list[str]) -> Sampling | None:
+    """Return the steps that an averaging fix samples, or None if its numbers cannot be read."""
+    try:
+        every, repeat, frequency = map(parse_integer, arguments[1:4])
+    except ValueError:
+        return None
+    is_running = ("ave", "running") in zip(arguments, arguments[1:])
+    return Sampling(every, repeat, frequency, is_running) if frequency > 0 else None

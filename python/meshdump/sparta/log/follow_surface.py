@@ -8,14 +8,31 @@ from ...commands.rules import Rule
 from ...commands.statements import parse_float, require_literal, split_fix_command
 from . import geometry_commands
 from .job import Follower, Job
-from .records import MoveSurf, NotReproduced, ReadSurf, RemoveSurf, SurfaceCommand, SurfaceHistory
+from .records import (
+    Addition,
+    ElementChange,
+    ElementHistory,
+    Motion,
+    MoveSurf,
+    NotReproduced,
+    ReadSurf,
+    Regrouping,
+    Removal,
+    RemoveSurf,
+    Reset,
+    SurfaceCommand,
+    SurfaceHistory,
+)
 
 _NUMBERS_SURFACES_BY_RANK_SINCE = 2024
 _EXTENT_COUNT = 6  # xlo xhi ylo yhi zlo zhi
 
 
 class SurfaceFollower(Follower):
-    """Records the job's surface commands, so that they can be replayed on the surface files."""
+    """Records the job's surface commands, so that they can be replayed on the surface files.
+
+    It also records what becomes of the elements and their groups, which totals depend on.
+    """
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
@@ -27,13 +44,16 @@ class SurfaceFollower(Follower):
             # A surface cannot be placed if the dimension is unreadable.
             "dimension": Rule(lambda words: None, self._forget_surface),
             "create_box": Rule(self._rule_out_earlier_surface),
-            "read_surf": Rule(self._read_surface, self._forget_surface),
-            "move_surf": Rule(self._move_surface, self._forget_surface),
-            "remove_surf": Rule(self._remove_surface, self._forget_surface),
+            "read_surf": Rule(self._read_surface, self._forget_elements),
+            "move_surf": Rule(self._move_surface, self._forget_elements),
+            "remove_surf": Rule(self._remove_surface, self._forget_elements),
             "read_isurf": Rule(self._make_implicit_surface),
             "create_isurf": Rule(self._make_implicit_surface),
-            "group": Rule(self._note_group, self._forget_surface),
+            "group": Rule(self._note_group, self._forget_elements),
             "fix": Rule(self._add_fix, self._forget_surface),
+            "unfix": Rule(self._remove_fix),
+            "surf_collide": Rule(self._note_collision_model),
+            "read_restart": Rule(self._drop_fixes_and_models),
         }
 
     def get_output_rules(self) -> Mapping[str, Rule]:
@@ -54,22 +74,52 @@ class SurfaceFollower(Follower):
         return self._job.state.geometry.surface
 
     @property
+    def _elements(self) -> ElementHistory:
+        return self._job.state.geometry.elements
+
+    @property
+    def _timestep(self) -> int | None:
+        return self._job.state.timestep
+
+    @property
     def _is_old_release(self) -> bool:
         return self._job.release_year < _NUMBERS_SURFACES_BY_RANK_SINCE
 
     def _rule_out_earlier_surface(self, words: list[str]) -> None:
         """Start an empty history, since no surface, seen or unseen, can precede create_box."""
         self._job.state.set_surface(SurfaceHistory([]))
+        self._set_elements(self._elements._replace(may_be_transparent=False))
+        self._record(Reset(self._timestep, is_empty=True))
 
     def _read_surface(self, words: list[str]) -> None:
         self._count_before_read = self._surface.element_count
         place, path = self._job.place, self._job.resolve_path(words[0])
-        self._append(geometry_commands.parse_read_surf(place, path, words[1:], self._rank_count))
+        command = geometry_commands.parse_read_surf(place, path, words[1:], self._rank_count)
+        self._append(command)
+        if isinstance(command, ReadSurf) and "$" not in command.group:
+            self._record(Addition(self._timestep, command, self._surface))
+        else:
+            self._record(Reset(self._timestep, is_empty=False))
 
     def _move_surface(self, words: list[str]) -> None:
         self._append_for_group(geometry_commands.parse_move_surf(self._job.place, words), words[0])
+        if motion := self._parse_motion(words[0], words[1:]):
+            self._record(motion)
+
+    def _parse_motion(self, group: str, words: list[str]) -> Motion | None:
+        """Return the motion that the words from the style on describe, or None for a mere shift."""
+        style = words[0]
+        if style not in ("trans", "rotate") or ("connect", "yes") in zip(words, words[1:]):
+            return Motion(self._timestep, "all", changes_areas=True)
+        is_revolved = self._job.state.geometry.is_axisymmetric
+        if style == "rotate" or (is_revolved and words[2].strip("+-.0")):
+            # The area of a ring depends on its distance from the axis.
+            return Motion(self._timestep, group, changes_areas=is_revolved)
+        return None
 
     def _remove_surface(self, words: list[str]) -> None:
+        ranks = None if self._is_old_release else self._rank_count
+        self._record(Removal(self._timestep, words[0], ranks))
         if self._is_old_release:
             self.mark_unknown("remove_surf of a release before 2024 changes the surface")
         else:
@@ -83,12 +133,33 @@ class SurfaceFollower(Follower):
     def _note_group(self, words: list[str]) -> None:
         if words[1] == "surf":
             self._job.state.regrouped |= {require_literal(words[0])}
+            self._record(Regrouping(self._timestep, words[0], tuple(words[2:]), self._surface))
 
     def _add_fix(self, words: list[str]) -> None:
-        _, style, _ = split_fix_command(words)
+        name, style, arguments = split_fix_command(words)
+        self._remove_fix(words)
         if style == "move/surf":
             cause = "fix move/surf moves the surface"
             self._append(NotReproduced(self._job.place, cause, is_moving=True))
+            # The style follows the group, Nevery and Nlarge.
+            if motion := self._parse_motion(arguments[0], arguments[3:]):
+                fixes = (*self._elements.moving_fixes, (name, motion))
+                self._set_elements(self._elements._replace(moving_fixes=fixes))
+
+    def _remove_fix(self, words: list[str]) -> None:
+        """If the fix turns elements, record that they have moved until now."""
+        fixes = dict(self._elements.moving_fixes)
+        if motion := fixes.pop(words[0], None):
+            self._set_elements(self._elements._replace(moving_fixes=tuple(fixes.items())))
+            self._record(motion._replace(timestep=self._timestep))
+
+    def _note_collision_model(self, words: list[str]) -> None:
+        if words[1].startswith("transparent") or "$" in words[1]:
+            self._set_elements(self._elements._replace(may_be_transparent=True))
+
+    def _drop_fixes_and_models(self, words: list[str]) -> None:
+        """Follow read_restart, whose file has the groups, but no fix and no collision model."""
+        self._set_elements(self._elements._replace(moving_fixes=(), may_be_transparent=False))
 
     def _note_rank_count(self, words: list[str]) -> None:
         """Record the number of MPI ranks, if the numbering of elements follows from it."""
@@ -116,6 +187,9 @@ class SurfaceFollower(Follower):
 
     def _note_remaining_elements(self, words: list[str]) -> None:
         self._set_element_count(int(words[0]))
+        changes, length = self._elements.changes, self._elements.length
+        if length and isinstance(latest := changes[length - 1], Removal):
+            latest.remaining = int(words[0])
 
     def _note_extents(self, words: list[str]) -> None:
         command = self._find_open_read_surf()
@@ -149,6 +223,17 @@ class SurfaceFollower(Follower):
 
     def _append(self, command: SurfaceCommand) -> None:
         self._job.state.set_surface(self._surface.extend_with(command))
+
+    def _set_elements(self, elements: ElementHistory) -> None:
+        state = self._job.state
+        state.geometry = state.geometry._replace(elements=elements)
+
+    def _record(self, change: ElementChange) -> None:
+        self._set_elements(self._elements.extend_with(change))
+
+    def _forget_elements(self) -> None:
+        self._forget_surface()
+        self._record(Reset(self._timestep, is_empty=False))
 
     def _forget_surface(self) -> None:
         self.mark_unknown(f"this {self._job.statement.name} command cannot be read")

@@ -10,8 +10,10 @@ from typing import Callable, NamedTuple
 
 from ...base import limits
 from .mixtures import Mixtures
+from .tallies import Average, Tally
 
 MIXED = "mixed"  # the keyword of a column that holds other values than it should
+_NEVER_PER_AREA = ("fx", "fy", "fz", "tx", "ty", "tz")  # whatever the norm of compute surf
 _REFERENCE = re.compile(r"([cf]_[^\[\]]+)(?:\[([0-9]{0,9})(\*?)([0-9]{0,9})\])?")
 
 
@@ -26,8 +28,6 @@ class Meaning(NamedTuple):
     subset: str = ""  # the mixture, if it has one group that lacks some species
     is_per_element: bool = False  # and not per area, as with 'norm flow'
     keeps_header: bool = False  # as its name
-    group_count: int = 1  # of the mixture
-    lacks_species: bool = False  # even in all its groups together
 
 
 class OutputColumns(NamedTuple):
@@ -35,6 +35,9 @@ class OutputColumns(NamedTuple):
 
     columns: tuple[Meaning, ...] = ()
     is_complete: bool = False
+    # One for each column, and None unless it is of compute surf. They are kept apart from the
+    # meanings because they change whenever a fix is defined again, and the names of arrays do not.
+    tallies: tuple[Tally | None, ...] = ()
 
 
 class _Style(NamedTuple):
@@ -123,15 +126,18 @@ class Definitions:
 
     def __init__(self) -> None:
         self._words: dict[str, Sequence[str]] = {}  # a compute's style and arguments, or inputs
+        self._averages: dict[str, Average] = {}
         self._outputs: dict[str, OutputColumns] | None = None
 
     def add_compute(self, words: Sequence[str]) -> None:
         """Define a compute from the words after the command's name."""
         self._define(f"c_{words[0]}", [words[1].removesuffix("/kk"), *words[2:]])
 
-    def add_average(self, name: str, words: Sequence[str]) -> None:
-        """Define a fix ave/grid or ave/surf from its ID and its words from the first input on."""
-        self._define(f"f_{name}", list(takewhile(lambda word: word != "ave", words)))
+    def add_average(self, average: Average, words: Sequence[str]) -> None:
+        """Define a fix ave/grid or ave/surf. `words` are those from its first input on."""
+        name = f"f_{average.name}"
+        self._averages[name] = average
+        self._define(name, list(takewhile(lambda word: word != "ave", words)))
 
     def remove(self, name: str) -> None:
         self._words.pop(name, None)
@@ -152,7 +158,9 @@ class Definitions:
             for name in sorted(self._words, key=lambda name: name.startswith("f_")):
                 words = self._words[name]
                 if name.startswith("f_"):
-                    self._outputs[name] = _resolve_average(name[2:], words, self._outputs)
+                    self._outputs[name] = _resolve_average(
+                        self._averages[name], words, self._outputs
+                    )
                 else:
                     with suppress(ValueError, LookupError):
                         self._outputs[name] = _resolve_compute(name[2:], words, mixtures)
@@ -195,8 +203,6 @@ def _resolve_compute(name: str, words: Sequence[str], mixtures: Mixtures) -> Out
         source=name,
         style=style,
         subset=arguments[1] if lacks_species and len(groups) == 1 else "",
-        group_count=len(groups),
-        lacks_species=lacks_species,
         is_per_element=("norm", "flow") in zip(arguments, arguments[1:]),
     )
     columns = [
@@ -208,29 +214,71 @@ def _resolve_compute(name: str, words: Sequence[str], mixtures: Mixtures) -> Out
         for group in groups
         for keyword in keywords
     ]
-    return OutputColumns(tuple(columns), is_complete=True)
+    if style == "surf":
+        return OutputColumns(tuple(columns), True, _list_tallies(name, arguments, mixtures))
+    return OutputColumns(tuple(columns), True, (None,) * len(columns))
+
+
+def _list_tallies(name: str, arguments: Sequence[str], mixtures: Mixtures) -> tuple[Tally, ...]:
+    """Return what each column of a compute surf counts."""
+    group, mixture = arguments[:2]
+    is_flow = ("norm", "flow") in zip(arguments, arguments[1:])
+    centre = ""
+    if "com" in arguments[2:]:
+        coordinates = arguments[arguments.index("com", 2) + 1 :][:3]
+        centre = f"({', '.join(map(_normalize_number, coordinates))})"
+    keywords = list(zip(_make_value_parser(2)(arguments), _parse_surface_values(arguments)))
+    return tuple(
+        Tally(
+            keyword=keyword,
+            compute=name,
+            group=group,
+            mixture=mixture,
+            species=species,
+            other_species=frozenset(mixtures.species) - species,
+            is_per_area=not is_flow and keyword not in _NEVER_PER_AREA,
+            centre=centre,
+            is_mixed_up=trusted_keyword == MIXED,
+        )
+        for species in mixtures.list_species_of_groups(mixture)
+        for keyword, trusted_keyword in keywords
+    )
+
+
+def _normalize_number(word: str) -> str:
+    """Return one spelling for equal numbers, such as .50 and 0.5. Other words stay as they are."""
+    with suppress(ValueError):
+        return f"{float(word) + 0:.15g}"  # Adding 0 turns -0 into 0.
+    return word
 
 
 def _resolve_average(
-    name: str, inputs: Sequence[str], outputs: Mapping[str, OutputColumns]
+    average: Average, inputs: Sequence[str], outputs: Mapping[str, OutputColumns]
 ) -> OutputColumns:
     """Return the columns of fix ave/grid or ave/surf, which put their inputs side by side.
 
     The result is incomplete from the first input whose count of columns is unknown.
     """
     columns: list[Meaning] = []
+    tallies: list[Tally | None] = []
     keeps_header = False
     for word in inputs:
         meanings = find_meanings(word, outputs)
         if meanings is None or len(columns) > limits.COLUMNS:
-            return OutputColumns(tuple(columns))
+            return OutputColumns(tuple(columns), False, tuple(tallies))
         # Release 1.2 could not count these columns, and so named none that follow them.
         keeps_header |= "*" in word and any(meaning.style == "react/surf" for meaning in meanings)
         columns += [
-            meaning._replace(averaged_by=name, keeps_header=meaning.keeps_header or keeps_header)
+            meaning._replace(
+                averaged_by=average.name, keeps_header=meaning.keeps_header or keeps_header
+            )
             for meaning in meanings
         ]
-    return OutputColumns(tuple(columns), is_complete=True)
+        tallies += [
+            tally._replace(averages=(*tally.averages, average)) if tally else None
+            for tally in find_tallies(word, outputs) or [None] * len(meanings)
+        ]
+    return OutputColumns(tuple(columns), True, tuple(tallies))
 
 
 def find_meanings(word: str, outputs: Mapping[str, OutputColumns]) -> Sequence[Meaning] | None:
@@ -239,18 +287,30 @@ def find_meanings(word: str, outputs: Mapping[str, OutputColumns]) -> Sequence[M
     Return None if it is unknown how many columns those are. A single column that nothing is known
     of gets a meaning with no keyword.
     """
-    unknown = None if "*" in word else [Meaning("", word)]
+    selected = _select_columns(word, outputs)
+    if "*" in word:
+        return selected.columns if selected else None
+    return selected.columns if selected and selected.columns else [Meaning("", word)]
+
+
+def find_tallies(word: str, outputs: Mapping[str, OutputColumns]) -> Sequence[Tally | None]:
+    """Return what each column that a word stands for counts, or nothing if they are unknown."""
+    selected = _select_columns(word, outputs)
+    return selected.tallies if selected else ()
+
+
+def _select_columns(word: str, outputs: Mapping[str, OutputColumns]) -> OutputColumns | None:
+    """Return the known columns that a word refers to, or None if their count is unknown."""
     match = _REFERENCE.fullmatch(word)
     if not match or match[1] not in outputs:
-        return unknown
-    name, first_text, star, last_text = match.groups()
-    columns, is_complete = outputs[name]
-    first = int(first_text or 1)
-    if not star:
-        return columns[first - 1 : first] or unknown
-    if not is_complete:
         return None
-    return columns[first - 1 : int(last_text or len(columns))]
+    name, first_text, star, last_text = match.groups()
+    columns, is_complete, tallies = outputs[name]
+    if star and not is_complete:
+        return None
+    first = int(first_text or 1)
+    chosen = slice(first - 1, int(last_text or len(columns)) if star else first)
+    return OutputColumns(columns[chosen], True, tallies[chosen])
 
 
 def strip_index(word: str) -> str:

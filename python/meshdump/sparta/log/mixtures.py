@@ -43,6 +43,16 @@ class Mixtures:
         """The names of the species in the order of their numbers; empty if they are unknown."""
         return () if self.are_unknown else tuple(self._mixtures["all"].group_of_species)
 
+    def list_species_of_groups(self, name: str) -> list[frozenset[str]]:
+        """Return the species in each group of a mixture whose groups are known."""
+        if name == "all":
+            return [frozenset(self.species)]
+        groups, group_of_species = self._mixtures[name]
+        return [
+            frozenset(species for species, own in group_of_species.items() if own == group)
+            for group in groups
+        ]
+
     def is_subset(self, name: str) -> bool:
         """Return whether the mixture lacks some of the species."""
         return len(self._mixtures[name].group_of_species) < len(self.species)

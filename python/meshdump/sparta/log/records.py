@@ -108,6 +108,71 @@ class SurfaceHistory(NamedTuple):
         return self.commands[: self.length]
 
 
+class Addition(NamedTuple):
+    """Elements that read_surf has added. `surface` includes that command."""
+
+    timestep: int | None
+    command: ReadSurf
+    surface: SurfaceHistory
+
+
+class Regrouping(NamedTuple):
+    """A group command for elements, with its words from the style on."""
+
+    timestep: int | None
+    group: str
+    words: tuple[str, ...]
+    surface: SurfaceHistory
+
+
+@dataclass
+class Removal:
+    """A remove_surf command, after which the elements have new ids."""
+
+    timestep: int | None
+    group: str
+    ranks: int | None
+    remaining: int | None = None  # as SPARTA printed it
+
+
+class Motion(NamedTuple):
+    """A move that has turned the elements of a group, and may have changed their areas."""
+
+    timestep: int | None
+    group: str
+    changes_areas: bool
+
+
+class Reset(NamedTuple):
+    """The point from which there are no elements, or from which nothing is known of them."""
+
+    timestep: int | None
+    is_empty: bool
+
+
+ElementChange = Union[Addition, Regrouping, Removal, Motion, Reset]
+
+
+class ElementHistory(NamedTuple):
+    """What has happened to the elements and their groups: the first `length` of `changes`.
+
+    Unlike a SurfaceHistory, it stays of use where the positions of the elements are unknown. With
+    no changes, nothing is known. Later histories share the list.
+    """
+
+    changes: list[ElementChange]
+    length: int = 0
+    moving_fixes: tuple[tuple[str, Motion], ...] = ()  # those that are active, with their IDs
+    may_be_transparent: bool = True  # SPARTA requires a transparent surf_collide for that
+
+    def extend_with(self, change: ElementChange) -> ElementHistory:
+        """Return the history with one more change. This history stays as it is."""
+        is_latest = 0 < self.length == len(self.changes)  # All empty histories share one list.
+        changes = self.changes if is_latest else self.changes[: self.length]
+        changes.append(change)
+        return self._replace(changes=changes, length=self.length + 1)
+
+
 class GridHistory(NamedTuple):
     """The levels of a grid, as far as they are known."""
 
@@ -128,6 +193,7 @@ class LoggedGeometry(NamedTuple):
     box: tuple[float, ...] = ()
     dimension: int | None = 3
     is_axisymmetric: bool = False
+    elements: ElementHistory = ElementHistory([])
 
     @property
     def key(self) -> object:

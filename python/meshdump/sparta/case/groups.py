@@ -1,0 +1,198 @@
+"""Work out which elements are in each group, and which are transparent, from a run's commands."""
+
+from __future__ import annotations
+
+import operator
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from typing import Callable, Optional
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...base.arrays import BoolArray, IntArray
+from ...commands.statements import parse_integer
+from ..log.records import (
+    Addition,
+    ElementChange,
+    ElementHistory,
+    Regrouping,
+    Removal,
+    Reset,
+    SurfaceHistory,
+)
+from ..surface.elements import Surface
+
+# Whether an element is in a group. In this order, the maximum is a union, the minimum is an
+# intersection, and IN minus a value is its complement.
+OUT, MAYBE, IN = 0, 1, 2
+Membership = NDArray[np.int8]
+TRANSPARENT = "transparent elements"  # They count as a group, whose name no real one can have.
+
+# Returns the surface that some commands build, by rising id, or None if it is unknown.
+Replay = Callable[[SurfaceHistory], Optional[Surface]]
+
+_COMPARISONS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
+
+
+class Groups:
+    """The members of each group after each change of an ElementHistory.
+
+    A point in that history is given by its `length`. Members that a region has chosen are MAYBE.
+    """
+
+    def __init__(self, changes: Sequence[ElementChange], replay: Replay) -> None:
+        """Apply all changes. `replay` is called only for counts and types that the log lacks."""
+        self._replay = replay
+        self._counts: list[int | None] = [None]  # of the elements, by length
+        self._resets: list[int] = []  # the indices of the changes that affect every group
+        self._versions: dict[str, list[int]] = {}  # those that affect each group
+        self._members: dict[tuple[str, int], Membership] = {}  # by group and version
+        for index, change in enumerate(changes):
+            self._counts.append(self._apply(index, change))
+
+    def get_count(self, length: int) -> int | None:
+        """Return the number of elements, or None if it is unknown."""
+        return self._counts[length]
+
+    def find_version(self, group: str, length: int) -> int:
+        """Return a number that is equal at two points only if the group has not changed between."""
+        versions = self._versions.get(group, [])
+        return max(_find_last_below(versions, length), _find_last_below(self._resets, length))
+
+    def find_members(self, group: str, length: int) -> Membership | None:
+        """Return the membership of each element by rising id, or None if the count is unknown."""
+        count = self._counts[length]
+        if count is None:
+            return None
+        if group == "all" or "$" in group:
+            return np.full(count, IN if group == "all" else MAYBE, np.int8)
+        members = np.full(count, OUT, np.int8)
+        stored = self._members.get((group, self.find_version(group, length)), members)
+        members[: len(stored)] = stored
+        return members
+
+    def _apply(self, index: int, change: ElementChange) -> int | None:
+        """Apply one change, and return the number of elements after it."""
+        if isinstance(change, Addition):
+            return self._add(index, change)
+        if isinstance(change, Removal):
+            return self._remove(index, change)
+        if isinstance(change, Reset):
+            self._resets.append(index)
+            return 0 if change.is_empty else None
+        if isinstance(change, Regrouping):
+            self._store(change.group, index, self._regroup(index, change))
+        return self._counts[index]
+
+    def _store(self, group: str, index: int, members: Membership | None) -> None:
+        self._versions.setdefault(group, []).append(index)
+        if members is not None:
+            self._members[group, index] = members
+
+    def _add(self, index: int, change: Addition) -> int | None:
+        """Append the elements of a read_surf, which get the next ids."""
+        command, before = change.command, self._counts[index]
+        added = command.printed.count
+        if added is None and before is not None and (surface := self._replay(change.surface)):
+            added = len(surface.ids) - before
+        for group in filter(None, [command.group, TRANSPARENT if command.is_transparent else ""]):
+            members = self.find_members(group, index)
+            if members is not None:
+                members = np.append(members, np.full(added or 0, IN, np.int8))
+            self._store(group, index, members)
+        return None if before is None or added is None else before + added
+
+    def _remove(self, index: int, change: Removal) -> int | None:
+        """Drop a group's elements. SPARTA deals them out to its ranks, and renumbers by rank."""
+        removed = self.find_members(change.group, index)
+        before = {group: self.find_members(group, index) for group in self._versions}
+        self._resets.append(index)
+        rows, count = None, change.remaining
+        if removed is not None and MAYBE not in removed:
+            kept = np.flatnonzero(removed == OUT)
+            if count in (None, len(kept)):
+                count = len(kept)
+                if change.ranks:
+                    rows = kept[np.argsort(kept % change.ranks, kind="stable")]
+        if removed is None or count is None:
+            return None
+        for group, members in before.items():
+            assert members is not None
+            if rows is None:
+                members = np.full(count, summarize(members[removed != IN]), np.int8)
+            elif count < len(members):
+                members = members[rows]
+            self._store(group, index, members)
+        return count
+
+    def _regroup(self, index: int, change: Regrouping) -> Membership | None:
+        """Return a group's members after a group command. Most styles add to the old members."""
+        members = self.find_members(change.group, index)
+        if members is None:
+            return None
+        try:
+            style, *arguments = change.words
+            if style == "clear":
+                return np.full_like(members, OUT)
+            if style in ("union", "intersect", "subtract"):
+                others: Membership = np.array(
+                    [self.find_members(name, index) for name in arguments]
+                )
+                if style == "subtract":
+                    members[:] = np.minimum(np.maximum(members, others[0]), IN - others[1:].max(0))
+                else:
+                    added = others.max(0) if style == "union" else others.min(0)
+                    members[:] = np.maximum(members, added)
+                return members
+            if style == "id":
+                members[_match_numbers(np.arange(len(members)) + 1, arguments)] = IN
+                return members
+            surface = self._replay(change.surface) if style == "type" else None
+            if surface and len(surface.types) == len(members):
+                members[_match_numbers(surface.types, arguments)] = IN
+                return members
+        except (ValueError, LookupError):
+            return np.full_like(members, MAYBE)
+        return np.maximum(members, np.int8(MAYBE))
+
+
+def summarize(members: Membership) -> int:
+    """Return what is known of an element that is one of these, though it is unknown which."""
+    if not members.any():
+        return OUT
+    return IN if (members == IN).all() else MAYBE
+
+
+def list_changes_since(
+    history: ElementHistory, first_index: int, timestep: float
+) -> Iterator[ElementChange]:
+    """Yield the changes from `first_index` on that may have come after a step, the latest first."""
+    for index in reversed(range(first_index, history.length)):
+        change = history.changes[index]
+        if change.timestep is not None and change.timestep < timestep:
+            return
+        yield change
+
+
+def _find_last_below(rising: Sequence[int], limit: int) -> int:
+    place = bisect_left(rising, limit)
+    return rising[place - 1] if place else -1
+
+
+def _match_numbers(numbers: IntArray, words: Sequence[str]) -> BoolArray:
+    """Tell which ids or types fit words such as '<= 5', '<> 2 6' or '1 4:7'."""
+    if words[0] in _COMPARISONS:
+        return np.asarray(_COMPARISONS[words[0]](numbers, parse_integer(words[1])))
+    ranges = [words[1:3]] if words[0] == "<>" else [word.split(":") for word in words]
+    matches = np.zeros(len(numbers), bool)
+    for bounds in ranges:
+        matches |= (numbers >= parse_integer(bounds[0])) & (numbers <= parse_integer(bounds[-1]))
+    return matches

@@ -1,0 +1,46 @@
+"""Define the records of what a column of compute surf counts: where, which species, and when."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+
+class Sampling(NamedTuple):
+    """The steps that a fix averages over, as its Nevery, Nrepeat, Nfreq and 'ave running' say."""
+
+    every: int
+    repeat: int
+    frequency: int
+    is_running: bool
+
+    def find_first_sample(self, timestep: int) -> int:
+        """Return the first step of the latest period that has ended by `timestep`."""
+        return timestep - timestep % self.frequency - (self.repeat - 1) * self.every
+
+
+@dataclass(frozen=True)
+class Average:
+    """A fix ave/surf. It keeps the members that its group had when the fix was defined."""
+
+    name: str
+    group: str
+    sampling: Sampling | None  # None if the numbers are unknown
+    # A fix that is defined again in the same words is equal to the earlier one.
+    defined_at: int | None = field(compare=False)  # the timestep
+    change_count: int = field(compare=False)  # the length of the ElementHistory by then
+
+
+class Tally(NamedTuple):
+    """What one column of compute surf counts. The column is 0 outside any of its groups."""
+
+    keyword: str
+    compute: str
+    group: str  # of elements; the compute follows later changes of it
+    mixture: str
+    species: frozenset[str]
+    other_species: frozenset[str]  # those of the run that this column leaves out
+    is_per_area: bool
+    centre: str  # of the torque, as in "(0.5, 0, 0)"
+    is_mixed_up: bool  # with other columns, which SPARTA does from echem on
+    averages: tuple[Average, ...] = ()  # the fix that takes the compute's values comes first
