@@ -27,6 +27,10 @@ def keep(tmp_path):
         for path in folder.glob("*.surf"):
             if path.stem not in dumps.split():
                 path.unlink()
+                for commands in (folder / "log.sparta", folder / "in.run"):
+                    commands.write_text(
+                        re.sub(f"(?m)^dump {path.stem} .*\n", "", commands.read_text())
+                    )
         return folder
 
     return copy
