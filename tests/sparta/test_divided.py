@@ -261,14 +261,14 @@ def test_a_step_that_is_asked_for_again_is_not_parsed_again(shuffled_cube):
 
 def test_a_step_that_ran_out_of_memory_is_whole_at_the_next_try(shuffled_cube, monkeypatch):
     expected = exactly(frames_on_ranks(2, shuffled_cube, False, 0))
-    frozen, calls = routing.frozen, itertools.count()
+    freeze, calls = routing.freeze, itertools.count()
 
     def failing_once(column):
         if next(calls) == 0:
             raise MemoryError
-        return frozen(column)
+        return freeze(column)
 
-    monkeypatch.setattr(routing, "frozen", failing_once)
+    monkeypatch.setattr(routing, "freeze", failing_once)
     found = exactly(frames_on_ranks(2, shuffled_cube, True, 0, filters=["", ""]))
     assert all("timestep 0 does not fit in memory" in frames[0] for frames, _ in found)
     assert [(frames[1:], said) for frames, said in found] == expected
