@@ -19,7 +19,6 @@ from ...itemfile.spans import TableSource
 from ...itemfile.storage import Storage
 from ...options import Options
 from ..log.log_matches import DumpSteps
-from ..log.meanings import Meaning
 from ..log.records import RunCommand
 from ..log.search import LogSearchResult
 from ..log_facts import SpartaLogFacts
@@ -170,10 +169,6 @@ class JoinedLogFacts(SpartaLogFacts):
             step: log_match.run.copy_with_assumption(log_match.assumed)
             for step, log_match in self._log_matches.items()
         }
-
-    def get_meanings(self, timestep: int) -> dict[str, Meaning]:
-        """Return the meaning of each known column at a step, by its header."""
-        return dict(self._namings[0][self.get_naming_id(timestep)].meanings)
 
     def _get_header(self, timestep: int) -> tuple[str, ...]:
         """Concatenate the members' latest headers. One that starts later gives its first."""

@@ -15,9 +15,9 @@ from ...itemfile.catalog import Catalog
 from ...options import Options
 from ..grid.grid_dialect import SpartaGrid
 from ..log.records import NO_END, RunCommand
-from ..surface.surface_dialect import SpartaSurface
 from .joined import JoinedDump, Member, open_member
 from .plan import Series, is_log, make_plan
+from .wall_dump import WallDump
 from .walls import BareWall, DumpedWall
 
 FLOW, WALL, PARTICLES = "flow", "wall", "particles"
@@ -25,7 +25,7 @@ FLOW, WALL, PARTICLES = "flow", "wall", "particles"
 _STYLE_OF_PART = {FLOW: "grid", WALL: "surf", PARTICLES: "particle"}  # as in the dump command
 _DIALECT_OF_PART: dict[str, type[Dialect]] = {
     FLOW: SpartaGrid,
-    WALL: SpartaSurface,
+    WALL: WallDump,
     PARTICLES: AtomDump,
 }
 
@@ -96,7 +96,7 @@ class SpartaProvider(Provider):
         }
         if not runs or (WALL in dumped and dumped[WALL].timesteps[0] <= min(runs)):
             return None
-        return BareWall(catalog, self._plan.log, runs, report)
+        return BareWall(catalog, self._plan.log, runs, report, dumped.get(WALL))
 
     def find_hidden_steps(self, dumped: Mapping[str, Dialect]) -> set[int]:
         """Hide the steps at which the averages are still 0, even if particles were dumped there."""

@@ -112,12 +112,16 @@ class _Replay:
         self._verdicts: dict[int, Verdict] = {}
         self._write_counts: Counter[int] = Counter()  # since the step's file was last emptied
         self._steps_in_file: dict[str, set[int]] = {}  # by a command's path, if that has no *
+        # A surface dump keeps the number of rows of its first run, even if elements come or go.
+        self._element_counts: dict[DumpCommand, set[int | None]] = {}
         self._newest_proven = -1  # the modification time of a file that a run has certainly written
 
     def apply_run(self, run: RunCommand) -> None:
         """Update the verdicts with everything that one run wrote."""
         written: set[int] = set()
         for writing in filter(self._is_of_kind, run.writings):
+            counts = self._element_counts.setdefault(writing.command, set())
+            counts.add(run.geometry.surface.element_count)
             steps = [
                 step
                 for step in self._find_due_steps(writing)
@@ -198,7 +202,9 @@ class _Replay:
             self._write_counts[step] += 1
         if earlier and adds_to_file:
             return
-        if problem := _find_disagreement(run, command, self._dump, step):
+        if problem := _find_disagreement(
+            run, command, self._dump, step, self._element_counts[command]
+        ):
             if not earlier or (is_certain and has_reached):
                 self._verdicts[step] = problem
             return
@@ -246,7 +252,13 @@ class _Replay:
                 self._verdicts[step] = "lacks commands, after echo or log"
 
 
-def _find_disagreement(run: RunCommand, command: DumpCommand, dump: DumpSteps, step: int) -> str:
+def _find_disagreement(
+    run: RunCommand,
+    command: DumpCommand,
+    dump: DumpSteps,
+    step: int,
+    element_counts: set[int | None],
+) -> str:
     """Return how a step contradicts the run in its columns, box or count of rows, or ""."""
     geometry, rows = run.geometry, count_table_rows(dump.entries[step])
     if command.kind and not _can_give_header(
@@ -257,6 +269,8 @@ def _find_disagreement(run: RunCommand, command: DumpCommand, dump: DumpSteps, s
         return "has another box"
     expected = geometry.grid.cell_count if dump.kind == "grid" else geometry.surface.element_count
     if command.group != "all" or "%" in command.path or dump.kind == "particle" or not expected:
+        return ""
+    if dump.kind == "surf" and rows in element_counts:
         return ""
     may_have_sub_cells = dump.kind == "grid" and geometry.surface.length > 0
     if rows < expected or (rows > expected and not may_have_sub_cells):
