@@ -1,6 +1,9 @@
 """Run random bodies through SPARTA, and hold their true shapes against its volumes.
 
 Usage: PYTHONPATH=python:tests python -m against_sparta.shapes SPARTA FOLDER FIRST_SEED COUNT
+
+Each run is read with vol, without it, and with vol in a fixed format. A reading is right, told (some
+cells stay boxes, with a warning, and all others are right) or silent (anything else).
 """
 
 import random
@@ -16,9 +19,11 @@ import numpy as np
 import meshdump
 from support.programs import environment
 from support.sparta import tables
-from support.true_shapes import check_flat
+from support.true_shapes import check_flat, sums_by_row, volumes_of
 
 KINDS = ["stars", "on the lattice", "tiny", "inside", "clipped", "axisymmetric", "thin", "plates"]
+ROUND_KINDS = ["round panel", "round wedge", "round star", "on grid lines", "steps"]
+DUMPS = {"flow.grid": "vol", "bare.grid": "no vol", "fixed.grid": "vol as %f"}
 CORNERS = "id split vol xlo ylo xhi yhi"
 
 
@@ -57,9 +62,47 @@ def bodies(chance, kind):
     return [[ends[0], centre + 0.002 * across, ends[1], centre - 0.001 * across]], ""
 
 
+def round_body(chance, kind):
+    """A clockwise loop with coordinates as people type them, most of them on grid lines."""
+    x0, x1 = chance.randint(1, 4) / 10, chance.randint(5, 11) / 10
+    y0, y1 = chance.randint(1, 6) / 10, chance.randint(1, 6) / 10
+    thick = chance.choice([0.01, 0.02, 0.05])
+    if kind == "round panel":
+        shift = chance.choice([0, 0, -thick, 0.05 - thick / 2])
+        y0, y1 = y0 + shift, y1 + shift
+        loop = [(x0, y0), (x0, y0 + thick), (x1, y1 + thick), (x1, y1)]
+    elif kind == "round wedge":
+        x, y = chance.choice([x0 + 0.1, (x0 + x1) / 2]), y0 + chance.choice([0, 0.05])
+        loop = [(x0, y), (x, y + thick / 2), (x1 + 0.05, y), (x, y - thick / 2)]
+    elif kind == "steps":
+        top = y0 + chance.choice([0.1, 0.15])
+        loop = [(x0, y0), (x0, top), (x0 + thick, top), (x0 + thick, y0 + thick)]
+        loop += [(x1, y0 + thick), (x1, y0)]
+    else:
+        loop = np.round(star(chance, (0.6, 0.4), 0.34, chance.randint(4, 14)), 2)
+        if kind == "on grid lines":
+            for vertex in loop:
+                axis = chance.randrange(2)
+                vertex[axis] = round(vertex[axis], 1)
+    if chance.random() < 0.3:  # Mirroring about a diagonal turns the body upright.
+        loop = [(y + 0.2, x / 2 + 0.1) for x, y in loop][::-1]
+    return list(dict.fromkeys((round(float(x), 4), round(float(y), 4)) for x, y in loop))
+
+
+def choose_kind(seed):
+    """Two seeds of three have round coordinates."""
+    return ROUND_KINDS[seed // 3 % len(ROUND_KINDS)] if seed % 3 else KINDS[seed // 3 % len(KINDS)]
+
+
 def make_run(sparta, folder, seed):
-    chance, kind = random.Random(seed), KINDS[seed % len(KINDS)]
-    loops, keywords = bodies(chance, kind)
+    chance, kind = random.Random(seed), choose_kind(seed)
+    if kind in ROUND_KINDS:
+        loops = [round_body(chance, kind)]
+        keywords = chance.choice(
+            ["", "", "", "trans 0.05 0 0", "origin 0.6 0.4 0 rotate 180 0 0 1"]
+        )
+    else:
+        loops, keywords = bodies(chance, kind)
     lines = [(*a, *b) for loop in loops for a, b in zip(loop, loop[1:] + loop[:1])]
     chance.shuffle(lines)
     rows = "".join(
@@ -86,47 +129,75 @@ def make_run(sparta, folder, seed):
         dump 2 grid all 1 bare.grid id c_gas
         dump 3 grid all 1 true.grid {CORNERS}
         dump 4 surf all 1 true.surf v1x v1y v2x v2y
+        dump 5 grid all 1 fixed.grid id vol c_gas
+        dump_modify 5 format float %f
         dump_modify 3 format float %.12g
         dump_modify 4 format float %.12g
         run 0
     """)
     command = [sparta, "-in", "in.run"]
     done = subprocess.run(command, cwd=folder, env=environment(), capture_output=True, timeout=60)
-    return kind, done.returncode == 0
+    return done.returncode == 0
+
+
+def read_truth(folder):
+    ((_, truth),), ((_, wall),) = tables(folder / "true.grid"), tables(folder / "true.surf")
+    return truth, np.array(list(wall.values())).T.reshape(-1, 2, 2)
 
 
 def check_run(folder, is_axisymmetric):
     """With vol, and with only the log's flow volume."""
-    ((_, truth),), ((_, wall),) = tables(folder / "true.grid"), tables(folder / "true.surf")
-    lines = np.array(list(wall.values())).T.reshape(-1, 2, 2)
     for name in ("flow.grid", "bare.grid"):
         (step,) = meshdump.open(folder / name, true_shapes=True)
+        check_flat(step, *read_truth(folder), is_axisymmetric)
+
+
+def check_all_but_boxes(step, truth, is_axisymmetric):
+    """Each row must have SPARTA's volume, or else be its whole box."""
+    found = sums_by_row(step, volumes_of(step, is_axisymmetric))
+    low, high = (np.column_stack([truth["x" + end], truth["y" + end]]) for end in ("lo", "hi"))
+    boxes = (high - low).prod(axis=1) * (np.pi * (low + high)[:, 1]) ** is_axisymmetric
+    for row, volume, box in zip(zip(truth["id"], truth["split"]), truth["vol"], boxes):
+        assert min(abs(found[row] - volume), abs(found[row] - box)) < 1e-5 * box, row
+
+
+def judge_dump(path, is_axisymmetric):
+    """Return "right" or "told", with the warnings. Raise if the shapes are wrong."""
+    truth, lines = read_truth(path.parent)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        (step,) = meshdump.open(path, true_shapes=True)
+    said = [str(each.message) for each in caught if each.category is not ResourceWarning]
+    try:
         check_flat(step, truth, lines, is_axisymmetric)
+    except AssertionError:
+        if not any("stay boxes" in message for message in said):
+            raise
+        check_all_but_boxes(step, truth, is_axisymmetric)
+        return "told", said
+    return "right", said
 
 
 def main(sparta, home, first_seed, count):
     counts = Counter()
-    warnings.simplefilter("error")
     for seed in range(int(first_seed), int(first_seed) + int(count)):
-        folder = Path(home).resolve() / str(seed)
-        kind, outcome = KINDS[seed % len(KINDS)], "right"
-        if not folder.exists() and not make_run(sparta, folder, seed)[1]:
+        folder, kind = Path(home).resolve() / str(seed), choose_kind(seed)
+        if not folder.exists() and not make_run(sparta, folder, seed):
             (folder / "true.grid").unlink(missing_ok=True)
-        try:
-            if (folder / "true.grid").exists():
-                check_run(folder, kind == "axisymmetric")
-            else:
-                outcome = "refused by SPARTA"
-        except meshdump.MeshDumpWarning as warning:
-            outcome = "told"
-            print(seed, kind, warning)
-        except Exception:
-            outcome = "wrong"
-            print(seed, kind, traceback.format_exc(limit=-1))
-        counts[kind, outcome] += 1
-    for (kind, outcome), number in sorted(counts.items()):
-        print(f"{kind}: {number} {outcome}")
-    return int(any(outcome == "wrong" for _, outcome in counts))
+        if not (folder / "true.grid").exists():
+            counts["all", "refused by SPARTA"] += 1
+            continue
+        for name, variant in DUMPS.items():
+            try:
+                outcome, said = judge_dump(folder / name, kind == "axisymmetric")
+            except Exception:
+                outcome, said = "silent", [traceback.format_exc(limit=-1)]
+            if outcome != "right":
+                print(seed, kind, variant, outcome, *said)
+            counts[variant, outcome] += 1
+    for (variant, outcome), number in sorted(counts.items()):
+        print(f"{variant}: {number} {outcome}")
+    return int(any(outcome == "silent" for _, outcome in counts))
 
 
 if __name__ == "__main__":

@@ -52,6 +52,7 @@ from .routing import (
     gather_neighbourhood,
     make_grid_cells,
 )
+from .volumes import VolumeRounding, find_volume_rounding, make_coarse_volume_warning
 
 _MANY_CELLS = 10**6
 _NO_WALL = Wall(None)
@@ -170,6 +171,8 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
         if placement.misfit_of_log:
             log_facts = self.find_log_facts(request.options.geometry_files)
             log_facts.warn_of_misfit(placement.misfit_of_log, request.timestep)
+        volumes = get_named_column("vol", layout, rows.values)
+        rounding = find_volume_rounding(parts[0], volumes, placement.boxes, ranks)
         # `held` has the cells that this process answers for, and `near` those it builds from.
         held = near = placement
         origins = pieces = None
@@ -195,22 +198,32 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
         if not has_true_shapes:
             columns = values.get(parts, ())
             weighting = partial(
-                _make_point_weighting, self._hanging, mesh, near, kept_rows, layout, columns
+                _make_point_weighting,
+                self._hanging,
+                mesh,
+                near,
+                kept_rows,
+                layout,
+                columns,
+                rounding,
             )
             return Step(mesh, values, survey.findings, survey.is_doubtful, weighting)
         shaped, findings, warning = self._get_true_shapes(
-            request, mesh, near, pieces, parts[0], values[parts], ranks
+            request, mesh, near, pieces, parts[0], values[parts], rounding, ranks
         )
+        if rounding.is_too_coarse:
+            self.report(make_coarse_volume_warning(parts[0]))
         if warning:
             self.report(warning)
 
         def make_shaped_weighting() -> Weighting:
-            return ShapedWeighting(shaped, _make_gas_weighting(mesh, layout, values[parts], ()))
+            of_boxes = _make_gas_weighting(mesh, layout, values[parts], rounding, ())
+            return ShapedWeighting(shaped, of_boxes)
 
         shaped_values: Values = {
             table: take_from_columns(values[table], shaped.rows) for table in request.element_tables
         }
-        is_doubtful = survey.is_doubtful or bool(warning)
+        is_doubtful = survey.is_doubtful or (are_cut and bool(warning))
         return Step(
             shaped.mesh,
             shaped_values,
@@ -243,6 +256,7 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
         pieces: IntArray | None,
         entry: Entry,
         values: Sequence[FloatArray],
+        rounding: VolumeRounding,
         ranks: Ranks,
     ) -> TrueShapes:
         """Return the true shapes of the cells, from the cache if their inputs are unchanged.
@@ -253,7 +267,7 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
         log_facts = self.find_log_facts(request.options.geometry_files)
         timestep = request.timestep
         box = mesh.box if near.exact_box is None else near.exact_box
-        wall, volumes = _NO_WALL, get_named_column("vol", entry.layout, values)
+        wall, volumes = _NO_WALL, _get_usable_volumes(entry.layout, values, rounding)
         if len(near.boxes) == 2:
             key = SameObject(log_facts), log_facts.make_wall_key(timestep)
             wall = self._wall.get(key, partial(log_facts.find_wall, timestep, box))
@@ -268,6 +282,7 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
                 corners=corners,
                 sub_cells=cast_to_int64(mesh.cell_data["sub_cell"]),
                 volumes=volumes,
+                volume_error=rounding.error,
                 box=box,
                 printed_box=mesh.box,
                 box_error=0 if are_faces_exact else max(compute_box_errors(box)[:2]),
@@ -275,7 +290,7 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
             )
             return build_true_shapes(grid, near.ids, wall, request.piece, pieces, ranks)
 
-        inputs = SameObject(mesh), SameObject(wall), EqualArrays(volumes), request.piece
+        inputs = SameObject(mesh), SameObject(wall), EqualArrays(volumes), rounding, request.piece
         return self._shapes.get(inputs, make, ranks)
 
     def _get_held_cells(
@@ -322,6 +337,7 @@ def _make_point_weighting(
     kept_rows: IntArray | None,
     layout: Layout,
     values: Sequence[FloatArray],
+    rounding: VolumeRounding,
 ) -> GasWeighting:
     """Return the weighting of a mesh of boxes, with its hanging nodes cached in `hanging`.
 
@@ -334,11 +350,25 @@ def _make_point_weighting(
             mesh, near.boxes if kept_rows is None else take_boxes(near.boxes, kept_rows)
         )
 
-    return _make_gas_weighting(mesh, layout, values, hanging.get(SameObject(mesh), find_hanging))
+    hanging_nodes = hanging.get(SameObject(mesh), find_hanging)
+    return _make_gas_weighting(mesh, layout, values, rounding, hanging_nodes)
+
+
+def _get_usable_volumes(
+    layout: Layout, values: Sequence[FloatArray], rounding: VolumeRounding
+) -> FloatArray | None:
+    """Return the column vol, or None if there is none or it has too few decimals."""
+    return (
+        get_named_column("vol", layout, values) if values and not rounding.is_too_coarse else None
+    )
 
 
 def _make_gas_weighting(
-    mesh: Mesh, layout: Layout, values: Sequence[FloatArray], hanging: Sequence[HangingNodes]
+    mesh: Mesh,
+    layout: Layout,
+    values: Sequence[FloatArray],
+    rounding: VolumeRounding,
+    hanging: Sequence[HangingNodes],
 ) -> GasWeighting:
     """Return a weighting by the gas in each cell, which the column vol gives.
 
@@ -346,7 +376,7 @@ def _make_gas_weighting(
     bookkeeping columns such as proc.
     """
     sub_cells = cast_to_int64(mesh.cell_data["sub_cell"])
-    amounts = get_named_column("vol", layout, values) if values else None
+    amounts = _get_usable_volumes(layout, values, rounding)
     if amounts is None:
         has_gas = np.zeros(len(sub_cells), bool)
         for (name, _), column in zip(layout.labels, values):

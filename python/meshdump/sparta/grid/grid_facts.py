@@ -8,6 +8,7 @@ import numpy as np
 
 from ...base.arrays import FloatArray
 from ...base.errors import MeshDumpError
+from ...base.ranks import ONE_RANK
 from ...dialect.interface import CELLS_CHANGE
 from ...itemfile.entry import count_table_rows
 from ...itemfile.paths import expand
@@ -31,6 +32,7 @@ from ..surface.surface_sources import DumpWithVertices, are_all_read_by_run, ope
 from .digits import compute_box_errors
 from .levels import HOW_TO_TYPE, Levels, parse_levels, validate_levels
 from .placing import GridFacts, Placement, lacks_coordinates, place_cells
+from .volumes import find_volume_rounding
 
 _SAMPLE_ROWS = 2000
 _ROOM_FOR_ROUNDING = 1.1  # vol may be printed with few digits
@@ -93,7 +95,12 @@ class GridLogFacts(SpartaLogFacts):
             elif log_match and are_all_read_by_run(files, log_match.run.geometry.surface):
                 surface, is_transparent = self.build_logged_surface(log_match, 2, files)
                 lines = surface.vertices[~is_transparent]
-                wall = Wall(lines, flow_volume=flow_volume, assumed=log_match.assumed)
+                wall = Wall(
+                    lines,
+                    flow_volume=flow_volume,
+                    assumed=log_match.assumed,
+                    is_exact=_is_surface_as_read(log_match),
+                )
             elif files:
                 surface = read_surface(files, box)
                 wall = Wall(surface.vertices[np.argsort(surface.ids)], flow_volume=flow_volume)
@@ -211,6 +218,12 @@ def _find_flow_volume(log_match: LogMatch, is_axisymmetric: bool) -> float | Non
     return None
 
 
+def _is_surface_as_read(log_match: LogMatch) -> bool:
+    """Tell whether no command has moved the vertices, which SPARTA might round in another way."""
+    commands = log_match.run.geometry.surface.list_commands()
+    return all(isinstance(command, ReadSurf) and not command.moves for command in commands)
+
+
 def _collect_grid_facts(log_match: LogMatch, given: Levels | None, table: StepTable) -> GridFacts:
     """Return the levels, box and dimension from a log. Levels that the user has `given` win."""
     geometry, path = log_match.run.geometry, log_match.run.place.path
@@ -259,7 +272,8 @@ def _check_volumes(table: StepTable, placement: Placement, levels: Levels) -> No
         axis.edges[axis.upper[rows]] - axis.edges[axis.lower[rows]] for axis in placement.boxes
     ]
     volumes = np.prod(widths, axis=0)
-    is_too_large = printed[rows] > _ROOM_FOR_ROUNDING * volumes
+    rounding = find_volume_rounding(table.parts[0], printed[rows], placement.boxes, ONE_RANK)
+    is_too_large = printed[rows] > _ROOM_FOR_ROUNDING * volumes + rounding.error
     if is_too_large.any():
         row, volume = int(rows[is_too_large][0]), volumes[is_too_large][0]
         cause = f"vol is {printed[row]:g}, but the levels {levels} give this cell {volume:g}"

@@ -10,8 +10,9 @@ import numpy as np
 
 from ...base.arrays import BoolArray, FloatArray, IntArray
 from ...base.slices import run_on_slices
-from .dividing import BoxGrid, CellParts, NodePool, Rings, concatenate_parts
+from .dividing import OPPOSITE_CORNERS, BoxGrid, CellParts, NodePool, Rings, concatenate_parts
 from .polygons import NoShapeError, Region, compute_volume, trace_regions, triangulate
+from .sides import Cell, Group, WallSides
 
 _BOX_TOLERANCE = 1e-4  # relative to the volume of a cell's box
 _PRINTING_TOLERANCE = 6e-4  # relative to a volume that is printed with four digits
@@ -21,15 +22,23 @@ Volumes = TypeVar("Volumes", float, FloatArray)
 Segments = dict[tuple[int, int], int]  # the number of each wall segment, by its start and end node
 
 
+class _UnknownSidesError(NoShapeError):
+    """The regions of a cell fit its rows in more than one way."""
+
+
 class CellCutter:
     """Finds the regions of gas in 2D cells, and checks them against the dump's volumes.
 
     `gas_shares` is the fraction of each row's box that its regions fill. It is 1 until
-    `find_regions_by_row` has matched that row.
+    `find_regions_by_row` has matched that row. `ambiguous_rows` lists the rows that it has left
+    unmatched only because it cannot tell on which side of the wall each lies.
     """
 
-    def __init__(self, grid: BoxGrid, nodes: NodePool, wall_error: float) -> None:
-        self._grid, self._nodes = grid, nodes
+    def __init__(
+        self, grid: BoxGrid, nodes: NodePool, sides: WallSides | None, wall_error: float
+    ) -> None:
+        self._grid, self._nodes, self._sides = grid, nodes, sides
+        self.ambiguous_rows: list[int] = []
         self._points: dict[int, Sequence[float]] = {}
         self.gas_shares = np.ones(len(grid.corners))
         self._error = grid.box_error + wall_error
@@ -85,9 +94,20 @@ class CellCutter:
                     regions = [Region(ring, holes=[], first_segment=-1)]
                 else:
                     regions = []
-                regions_by_row.update(self._match_rows(rows, regions, ring, box_volume, tolerance))
-            except NoShapeError:
+                pairs = self._match_rows(rows, regions, ring, segments.get(cell, {}), tolerance)
+            except NoShapeError as error:
                 regions_by_row.update(dict.fromkeys(rows, None))
+                if isinstance(error, _UnknownSidesError):
+                    self.ambiguous_rows.extend(rows)
+                continue
+            is_whole_box = (
+                len(regions) == 1
+                and not regions[0].holes
+                and sorted(regions[0].outline) == sorted(ring)
+            )
+            for row, (group, volume) in pairs.items():
+                self.gas_shares[row] = volume / box_volume
+                regions_by_row[row] = [] if is_whole_box else group
         return regions_by_row
 
     def triangulate_regions(
@@ -134,37 +154,50 @@ class CellCutter:
         rows: range,
         regions: list[Region],
         ring: list[int],
-        box_volume: float,
+        segments: Segments,
         tolerance: float,
-    ) -> dict[int, list[Region]]:
-        """Assign the regions of one cell to its rows, and record each row's share of the box.
+    ) -> dict[int, tuple[Group, float]]:
+        """Return the regions of one cell by the row that they belong to, with their volume.
 
-        A row gets [] if the only region is the whole `ring` around the cell. Raise NoShapeError if
-        the regions do not fit the printed volumes or, without those, the number of rows.
+        Raise NoShapeError unless they fit the rows in exactly one way.
         """
-        if len(regions) > len(rows):
-            groups = _group_touching(regions)
-        else:
-            groups = [[region] for region in regions]
+        separate = [[region] for region in regions]
+        if self._sides is None or len(regions) < 2:
+            return self._pair_groups(rows, separate, tolerance, is_in_order=True)
+        corners = self._nodes.get_points(self._grid.corners[rows.start, OPPOSITE_CORNERS])
+        cell = Cell(ring, segments, corners[:, :2])
+        joined = self._sides.join_regions(regions, cell)
+        can_join = len(joined) < len(regions)
+        if len(regions) <= len(rows):
+            # A sliver's row can make up the number for two regions that share a row.
+            is_count_in_doubt = can_join and self._sides.may_have_slivers(regions, cell)
+            ordered = None if is_count_in_doubt else self._sides.sort_groups(separate, cell)
+            try:
+                return self._pair_groups(rows, ordered or separate, tolerance, bool(ordered))
+            except NoShapeError as error:
+                if not can_join or isinstance(error, _UnknownSidesError):
+                    raise
+        ordered = self._sides.sort_groups(joined, cell)
+        return self._pair_groups(rows, ordered or joined, tolerance, bool(ordered))
+
+    def _pair_groups(
+        self, rows: range, groups: list[Group], tolerance: float, is_in_order: bool
+    ) -> dict[int, tuple[Group, float]]:
+        """Return each group of regions and its volume by its row, or raise NoShapeError.
+
+        `is_in_order` says that the groups are known to be in the order of SPARTA's sub cells.
+        """
         volumes = [self._measure_regions(group) for group in groups]
         if self._grid.volumes is not None:
             printed = self._grid.volumes[rows.start : rows.stop].tolist()
-            pairs = _pair_by_volume(printed, volumes, tolerance)
-        elif len(rows) == len(groups):
+            pairs = _pair_by_volume(printed, volumes, tolerance, is_in_order)
+        elif len(rows) != len(groups):
+            raise NoShapeError
+        elif is_in_order:
             pairs = {index: index for index in range(len(groups))}
         else:
-            raise NoShapeError
-
-        is_whole_box = (
-            len(regions) == 1
-            and not regions[0].holes
-            and sorted(regions[0].outline) == sorted(ring)
-        )
-        regions_by_row = {}
-        for row_index, group_index in pairs.items():
-            self.gas_shares[rows[row_index]] = volumes[group_index] / box_volume
-            regions_by_row[rows[row_index]] = [] if is_whole_box else groups[group_index]
-        return regions_by_row
+            raise _UnknownSidesError
+        return {rows[row]: (groups[index], volumes[index]) for row, index in pairs.items()}
 
     def _measure_regions(self, regions: list[Region]) -> float:
         """Return the total volume of gas. Holes run clockwise, so their volumes are negative."""
@@ -179,7 +212,8 @@ class CellCutter:
         y0, y1 = y_axis.edges[y_axis.lower[rows]], y_axis.edges[y_axis.upper[rows]]
         widths, heights = x1 - x0, y1 - y0
         volumes = widths * heights * (np.pi * (y0 + y1) if grid.is_axisymmetric else 1)
-        return volumes, volumes * (_BOX_TOLERANCE + 4 * self._error / np.minimum(widths, heights))
+        relative_tolerances = _BOX_TOLERANCE + 4 * self._error / np.minimum(widths, heights)
+        return volumes, volumes * relative_tolerances + grid.volume_error
 
 
 def _compute_mismatch(printed: Volumes, computed: Volumes) -> Volumes:
@@ -188,16 +222,18 @@ def _compute_mismatch(printed: Volumes, computed: Volumes) -> Volumes:
 
 
 def _pair_by_volume(
-    printed: list[float], computed: list[float], tolerance: float
+    printed: list[float], computed: list[float], tolerance: float, is_in_order: bool
 ) -> dict[int, int]:
     """Map the index of each printed volume to that of the computed volume which fits it.
 
-    The volumes are paired in their given order if that fits, and otherwise by size. A sliver within
-    the tolerance of 0 may stay unpaired on either side. Raise NoShapeError if no pairing fits, or
-    if the one by size is ambiguous.
+    The volumes are paired in their given order if that `is_in_order` and fits, and otherwise by
+    size. A sliver within the tolerance of 0 may stay unpaired on either side. Raise NoShapeError if
+    no pairing fits, or if the one by size is ambiguous.
     """
-    mismatches = map(_compute_mismatch, printed, computed)
-    if len(printed) == len(computed) and all(mismatch <= tolerance for mismatch in mismatches):
+    fits_in_order = len(printed) == len(computed) and all(
+        mismatch <= tolerance for mismatch in map(_compute_mismatch, printed, computed)
+    )
+    if is_in_order and fits_in_order:
         return {index: index for index in range(len(computed))}
 
     printed_order = sorted(range(len(printed)), key=printed.__getitem__)[::-1]
@@ -207,36 +243,14 @@ def _pair_by_volume(
     for index, size, next_size in zip(printed_order, sizes, sizes[1:]):
         fits = _compute_mismatch(printed[index], size) <= tolerance
         next_fits = _compute_mismatch(printed[index], next_size) <= tolerance
-        is_ambiguous = next_fits and next_size > tolerance
-        if is_ambiguous or not fits:
+        if not fits:
             raise NoShapeError
+        if next_fits and next_size > tolerance:
+            raise _UnknownSidesError
     largest_left_over = sizes[len(printed)]
     if largest_left_over > tolerance:
         raise NoShapeError
     return dict(zip(printed_order, computed_order))
-
-
-def _group_touching(regions: list[Region]) -> list[list[Region]]:
-    """Group the regions whose outlines share a node, directly or through other regions.
-
-    SPARTA does not split a cell at a wall that only touches its edge, or that has no thickness.
-    Such regions therefore belong to one row.
-    """
-    groups: list[list[Region]] = []
-    for region in regions:
-        outline = set(region.outline)
-        touched = [
-            group for group in groups if any(outline.intersection(other.outline) for other in group)
-        ]
-        if not touched:
-            groups.append([region])
-            continue
-        merged, *absorbed = touched
-        for group in absorbed:
-            groups.remove(group)
-            merged.extend(group)
-        merged.append(region)
-    return groups
 
 
 def _find_centroids(outlines: Rings, nodes: NodePool) -> tuple[FloatArray, BoolArray]:

@@ -15,6 +15,8 @@ import numpy as np
 from ...base.arrays import BoolArray, FloatArray, IntArray, concatenate_ranges, pad_to_3d
 from ..grid.boxes import Boxes
 
+OPPOSITE_CORNERS = [0, 2]  # of a quad
+
 
 @dataclass(frozen=True, eq=False)
 class BoxGrid:
@@ -30,6 +32,7 @@ class BoxGrid:
     corners: IntArray
     sub_cells: IntArray  # 0 for an unsplit cell, and 1 to N for the rows of a split one
     volumes: FloatArray | None  # the dump's column vol
+    volume_error: float  # by how much a fixed number of decimals may have rounded those
     box: FloatArray
     printed_box: FloatArray
     box_error: float  # how far a cell may lie from its true place
@@ -194,3 +197,5 @@ class Division(NamedTuple):
     parts: dict[str, CellParts]  # the parts of the other rows, by the name of their shape
     gas_shares: FloatArray  # the gas fraction of each row's box, or NaN if it is unknown
     doubted_rows: IntArray  # the rows that stay boxes because the wall does not explain them
+    ambiguous_rows: IntArray  # those of the doubted rows whose side of the wall is unknown
+    stacked_rows: IntArray  # the sub cells that are drawn as the whole box of their cell

@@ -12,6 +12,7 @@ from ...base.shapes import TRIANGLE
 from ..grid.cell_finder import CellFinder, find_hanging_pairs
 from .cutter import CellCutter, Segments
 from .dividing import (
+    OPPOSITE_CORNERS,
     BoxGrid,
     CellParts,
     Division,
@@ -21,24 +22,24 @@ from .dividing import (
     concatenate_parts,
     copy_parts_to_rows,
 )
+from .sides import WallSides
 from .wall_path import OUTSIDE, WallPath
-
-_OPPOSITE_CORNERS = [0, 2]  # of a quad
 
 
 def divide_flat_cells(
-    grid: BoxGrid, nodes: NodePool, wall: WallPath | None, wall_error: float
+    grid: BoxGrid, nodes: NodePool, wall: WallPath | None, wall_error: float, is_wall_exact: bool
 ) -> Division:
     """Turn the rows of a 2D grid into quads and triangles that fill the gas.
 
     A row that the wall cuts is triangulated, and a row with no gas is left out. A row stays a box,
     and is listed as doubted, if the wall does not explain its volume or its sub cells. With no
     `wall`, that holds for every row that seems to be cut. `wall_error` is the uncertainty of the
-    wall's coordinates.
+    wall's coordinates, and `is_wall_exact` says that they are SPARTA's to the last bit.
     """
     # Each of the `edge_nodes` lies on an edge of the cell at the same index of `host_cells`.
     edge_nodes, host_cells = find_hanging_pairs(grid.boxes, grid.cells, grid.corners, grid.node_ids)
     segments: dict[int, Segments] = {}
+    sides = None
     has_gas = np.ones(len(grid.corners), bool) if grid.volumes is None else grid.volumes > 0
     if wall:
         has_gas = wall.mark_cells_in_gas(grid.boxes)
@@ -48,13 +49,14 @@ def divide_flat_cells(
         edge_nodes = np.append(edge_nodes, wall_nodes[wall_points])
         host_cells = np.append(host_cells, touched_cells)
         segments = _group_segments_by_cell(wall, wall_nodes, finder)
+        sides = WallSides(wall, wall_nodes, is_wall_exact and not grid.box_error)
 
     # Regions are traced in the cells that have wall segments, or that the dump says are split.
     traced_cells = np.union1d(np.array([*segments], np.int64), np.flatnonzero(grid.sub_cells == 1))
     ringed_cells = np.union1d(host_cells, traced_cells)
     rings = build_rings(grid.corners[ringed_cells], edge_nodes, nodes)
     traced_rings = rings.select(np.isin(ringed_cells, traced_cells))
-    cutter = CellCutter(grid, nodes, wall_error)
+    cutter = CellCutter(grid, nodes, sides, wall_error)
     regions_by_row = cutter.find_regions_by_row(traced_cells, traced_rings, segments, has_gas)
     cut_rows = {row: regions for row, regions in regions_by_row.items() if regions}
     triangles, failed_rows = cutter.triangulate_regions(cut_rows, len(wall.points) if wall else 0)
@@ -78,7 +80,13 @@ def divide_flat_cells(
     is_gas_unknown = wall is None and grid.volumes is None
     gas_shares = np.where(is_doubted | is_gas_unknown, np.nan, cutter.gas_shares)
     return Division(
-        whole_rows, quads, {TRIANGLE.name: parts}, gas_shares, np.flatnonzero(is_doubted)
+        whole_rows=whole_rows,
+        whole_corners=quads,
+        parts={TRIANGLE.name: parts},
+        gas_shares=gas_shares,
+        doubted_rows=np.flatnonzero(is_doubted),
+        ambiguous_rows=np.array(cutter.ambiguous_rows, np.int64),
+        stacked_rows=np.flatnonzero(is_doubted & (grid.sub_cells > 0)),
     )
 
 
@@ -130,7 +138,7 @@ def _divide_boxes(
     box_cells = grid.find_cells_of_rows(np.flatnonzero(is_box))
     is_fan = (rings.counts > 4) & np.isin(ringed_cells, box_cells)
     fan_cells, fan_rings = ringed_cells[is_fan], rings.select(is_fan)
-    centre_points = nodes.get_points(grid.corners[fan_cells][:, _OPPOSITE_CORNERS]).mean(axis=1)
+    centre_points = nodes.get_points(grid.corners[fan_cells][:, OPPOSITE_CORNERS]).mean(axis=1)
     centres = nodes.add_in_lattice(centre_points, 2 * grid.get_lower_indices(fan_cells) + 1)
     fans = CellParts(fan_rings.make_fans(centres), fan_cells[fan_rings.find_owners()])
     is_in_fan = grid.mark_rows_of_cells(fan_cells)

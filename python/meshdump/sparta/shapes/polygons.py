@@ -7,9 +7,11 @@ of no thickness, and may go straight on at a node.
 from __future__ import annotations
 
 import math
-from bisect import bisect_left, bisect_right
 from collections.abc import Mapping, Sequence
+from heapq import heapify, heappop, heappush
 from typing import NamedTuple
+
+from .vertex_tree import VertexTree
 
 Point = Sequence[float]
 Points = Mapping[int, Point]  # the x and y of each node
@@ -131,12 +133,11 @@ def _clip_ears(loop: Loop, points: Points) -> list[Triangle]:
     after = [(n + 1) % count for n in range(count)]
     remaining = set(range(count))
     flat_area = _compute_flat_area(loop, points)
-    # Only a vertex at which the loop does not turn left can lie within an ear. These are sorted
-    # by x, so that bisection finds the ones near an ear.
+    # Only a vertex at which the loop does not turn left can lie within an ear.
     turns = (
         _compute_turn(vertices[before[n]], vertices[n], vertices[after[n]]) for n in range(count)
     )
-    reflex = sorted((*vertices[n], n) for n, turn in enumerate(turns) if turn <= flat_area)
+    reflex = VertexTree(vertices, [n for n, turn in enumerate(turns) if turn <= flat_area])
 
     def rate_ear(tip: int) -> float:
         """Return twice the area over the squared perimeter, or 0 if `tip` is not an ear's tip."""
@@ -145,11 +146,11 @@ def _clip_ears(loop: Loop, points: Points) -> list[Triangle]:
         turn = _compute_turn(a, b, c)
         if turn <= flat_area:
             return 0
-        own_nodes, xs = [loop[corner] for corner in corners], (a[0], b[0], c[0])
-        start, stop = bisect_left(reflex, (min(xs),)), bisect_right(reflex, (max(xs), math.inf))
-        for *p, position in reflex[start:stop]:
-            if position not in remaining or loop[int(position)] in own_nodes:
+        own_nodes = [loop[corner] for corner in corners]
+        for position in reflex.iterate_near_triangle(a, b, c, flat_area):
+            if position not in remaining or loop[position] in own_nodes:
                 continue
+            p = vertices[position]
             least_turn = min(_compute_turn(a, b, p), _compute_turn(b, c, p), _compute_turn(c, a, p))
             if least_turn >= -flat_area:  # The vertex lies in the triangle or on its edge.
                 return 0
@@ -157,17 +158,25 @@ def _clip_ears(loop: Loop, points: Points) -> list[Triangle]:
 
     triangles: list[Triangle] = []
     ratings: dict[int, float] = {}
+    queue: list[tuple[float, int]] = []  # the ears with their negated ratings, the best one first
     while len(remaining) > 2:
-        if not any(ratings.values()):
-            ratings = {tip: rate_ear(tip) for tip in sorted(remaining)}
-        tip = max(ratings, key=ratings.__getitem__)
-        if not ratings.pop(tip):
-            break
+        if not queue:
+            ratings = {tip: rate_ear(tip) for tip in remaining}
+            queue = [(-rating, tip) for tip, rating in ratings.items() if rating]
+            heapify(queue)
+            if not queue:
+                break
+        negated_rating, tip = heappop(queue)
+        if tip not in remaining or ratings[tip] != -negated_rating:  # It was rated again since.
+            continue
         first, last = before[tip], after[tip]
         triangles.append((loop[first], loop[tip], loop[last]))
         remaining.remove(tip)
         after[first], before[last] = last, first
-        ratings[first], ratings[last] = rate_ear(first), rate_ear(last)
+        for neighbour in (first, last):
+            ratings[neighbour] = rate_ear(neighbour)
+            if ratings[neighbour]:
+                heappush(queue, (-ratings[neighbour], neighbour))
     return triangles
 
 

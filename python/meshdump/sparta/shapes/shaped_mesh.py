@@ -12,6 +12,7 @@ from ...base.arrays import BoolArray, FloatArray, IntArray, NumberArray, broadca
 from ...base.ranks import Ranks
 from ...base.shapes import HEXAHEDRON, QUAD, SHAPES
 from ...base.slices import mark, run_on_slices, take_into
+from ...mesh.averages import NodeSums
 from ...mesh.global_ids import (
     LARGEST,
     GlobalIds,
@@ -36,6 +37,7 @@ class ShapedMesh:
     mesh: Mesh
     rows: IntArray  # the row of the grid that each cell of the mesh is a part of
     gas_shares: FloatArray  # the gas fraction of each row's box, or NaN if it is unknown
+    stacked_rows: IntArray  # the sub cells that are drawn as the whole box of their cell
 
     @cached_property
     def corners_counted_once(self) -> list[CellBlock]:
@@ -59,7 +61,11 @@ class ShapedMesh:
 
 
 class ShapedWeighting(GasWeighting):
-    """Counts a row once at each of its nodes, weighted by the gas fraction of its box."""
+    """Counts a row once at each of its nodes, weighted by the gas fraction of its box.
+
+    A split cell that is drawn as a box has the gas of both sides of a wall at each of its nodes, so
+    it counts only at the nodes where no other cell does.
+    """
 
     def __init__(self, shaped: ShapedMesh, box_weighting: GasWeighting) -> None:
         """Take the weights from `shaped`, and from `box_weighting` where a fraction is unknown."""
@@ -69,10 +75,33 @@ class ShapedWeighting(GasWeighting):
             box_weights = box_weighting.compute_weights(np.ones(len(shares), bool))
             shares = np.where(np.isnan(shares), box_weights, shares)
         self._weights = shares.take(shaped.rows)
+        self._stacked_cells = np.flatnonzero(np.isin(shaped.rows, shaped.stacked_rows))
+        self._stacked_weights = self._weights[self._stacked_cells]
+        self._weights[self._stacked_cells] = 0
         self.corners = shaped.corners_counted_once
 
     def compute_weights(self, counts: BoolArray) -> FloatArray:
         return self._weights * counts
+
+    def compute_averages(
+        self,
+        values: FloatArray,
+        counts: BoolArray,
+        weights: FloatArray,
+        totals: FloatArray,
+        sums: NodeSums,
+    ) -> FloatArray:
+        """Return the weighted average at each node, from split cells where it has no others."""
+        averages = super().compute_averages(values, counts, weights, totals, sums)
+        if len(self._stacked_cells) and not totals.all():
+            stacked_weights = np.zeros(len(values))
+            stacked_weights[self._stacked_cells] = self._stacked_weights
+            stacked_weights *= counts
+            stacked_totals = sums.sum_around_nodes(stacked_weights)
+            nodes = np.flatnonzero((totals == 0) & (stacked_totals > 0))
+            stacked_sums = sums.sum_around_nodes(values, stacked_weights)
+            averages[nodes] = stacked_sums[nodes] / stacked_totals[nodes]
+        return averages
 
 
 def build_shaped_mesh(
@@ -127,9 +156,9 @@ def build_shaped_mesh(
         ghosts=ghosts,
     )
     if pieces is None or piece.has_margin:
-        return ShapedMesh(mesh, rows, division.gas_shares)
+        return ShapedMesh(mesh, rows, division.gas_shares, division.stacked_rows)
     trimmed = trim_margin(mesh, piece)
-    return ShapedMesh(trimmed.mesh, rows[trimmed.cells], division.gas_shares)
+    return ShapedMesh(trimmed.mesh, rows[trimmed.cells], division.gas_shares, division.stacked_rows)
 
 
 def _sort_by_row(cells: CellParts) -> CellParts:

@@ -11,7 +11,7 @@ from itertools import product
 
 import numpy as np
 
-from ...base.arrays import IntArray
+from ...base.arrays import FloatArray, IntArray
 from ...base.shapes import PYRAMID, TETRA
 from ..grid.cell_finder import CellFinder, compute_lattice_places, find_hanging_pairs
 from .dividing import (
@@ -26,6 +26,7 @@ from .dividing import (
 
 _LOWER, _UPPER = 0, 1
 _OPPOSITE_CORNERS = [0, 6]  # of a hexahedron
+_NEARLY_WHOLE = 0.999
 
 # The corners of a hexahedron's lower and upper face on each axis. Both normals point up the axis.
 _FACES = np.array(
@@ -36,7 +37,7 @@ _FACES = np.array(
 def divide_solids(grid: BoxGrid, nodes: NodePool) -> Division:
     """Divide the cells that have hanging nodes, and leave out the rows whose volume is 0.
 
-    The wall does not cut 3D cells, so all gas fractions are unknown.
+    The wall does not cut 3D cells, so their gas fractions are known only from their volumes.
     """
     hanging, coarse_cells = find_hanging_pairs(grid.boxes, grid.cells, grid.corners, grid.node_ids)
     divided = np.unique(coarse_cells)
@@ -53,9 +54,23 @@ def divide_solids(grid: BoxGrid, nodes: NodePool) -> Division:
             TETRA.name: copy_parts_to_rows(tets, divided_rows, grid),
             PYRAMID.name: copy_parts_to_rows(pyramids, divided_rows, grid),
         },
-        gas_shares=np.full(len(is_kept), np.nan),
+        gas_shares=_compute_gas_shares(grid),
         doubted_rows=whole_rows[:0],
+        ambiguous_rows=whole_rows[:0],
+        stacked_rows=np.flatnonzero(grid.sub_cells),
     )
+
+
+def _compute_gas_shares(grid: BoxGrid) -> FloatArray:
+    """Return the fraction of each row's box that is gas, or NaN if the dump has no volumes."""
+    if grid.volumes is None:
+        return np.full(len(grid.corners), np.nan)
+    shares = grid.volumes.copy()
+    for edges, lower, upper in grid.boxes:
+        shares /= edges.take(upper) - edges.take(lower)
+    # Uncut cells must all count alike, however their volumes were rounded in print.
+    shares[shares > _NEARLY_WHOLE] = 1
+    return shares
 
 
 def _make_tets_and_pyramids(

@@ -28,6 +28,7 @@ class Wall(NamedTuple):
     error: float = 0  # the uncertainty of their coordinates
     flow_volume: float | None = None  # as SPARTA printed it
     assumed: str = ""  # what must hold for the lines to be right
+    is_exact: bool = False  # the coordinates are SPARTA's to the last bit
 
 
 class TrueShapes(NamedTuple):
@@ -48,6 +49,12 @@ def build_true_shapes(
     one.
     """
     nodes = NodePool(grid)
+
+    def count_on_all_ranks(rows: IntArray) -> int:
+        if pieces is not None and ranks.size > 1:
+            rows = rows[pieces[rows] == piece.number]
+        return sum(ranks.exchange(len(rows)))
+
     if len(grid.boxes) == 3:
         shaped = build_shaped_mesh(
             grid, ids, nodes, divide_solids(grid, nodes), piece, pieces, ranks
@@ -55,16 +62,37 @@ def build_true_shapes(
         dropped = "Those with no gas are left out."
         if grid.volumes is None:
             dropped = "Dump vol to leave out those with no gas."
-        return TrueShapes(shaped, [f"In 3D, cells that the wall cuts stay boxes. {dropped}"], None)
+        findings = [f"In 3D, cells that the wall cuts stay boxes. {dropped}"]
+        has_split_cells = count_on_all_ranks(np.flatnonzero(grid.sub_cells)) > 0
+        return TrueShapes(shaped, findings, _make_split_warning() if has_split_cells else None)
     path, doubt = _make_checked_path(grid, wall)
-    division = divide_flat_cells(grid, nodes, path if len(grid.corners) else None, wall.error)
+    division = divide_flat_cells(
+        grid, nodes, path if len(grid.corners) else None, wall.error, wall.is_exact
+    )
     shaped = build_shaped_mesh(grid, ids, nodes, division, piece, pieces, ranks)
-    doubted = division.doubted_rows
-    if pieces is not None and ranks.size > 1:
-        doubted = doubted[pieces[doubted] == piece.number]
-    count = sum(ranks.exchange(len(doubted)))
+    count = count_on_all_ranks(division.doubted_rows)
     findings = [f"{count:,} cell(s) at the wall stay boxes."] if count else []
+    if count and count == count_on_all_ranks(division.ambiguous_rows) and not doubt:
+        return TrueShapes(shaped, findings, _make_ambiguity_warning(grid))
     return TrueShapes(shaped, findings, _make_warning(grid, path, doubt, count))
+
+
+def _make_split_warning() -> Fallback:
+    return Fallback(
+        "the wall splits some 3D cells, so probes and streamlines there mix its two sides",
+        "Read such cells by their cell values and sub_cell, or refine the grid until its cells are "
+        "thinner than the body.",
+    )
+
+
+def _make_ambiguity_warning(grid: BoxGrid) -> Fallback:
+    remedy = "Moving the body slightly off the grid lines avoids this."
+    if grid.volumes is None:
+        remedy = "Add vol to the dump line."
+    return Fallback(
+        "some split cells stay boxes: it is not known which sub cell is on which side of the wall",
+        remedy,
+    )
 
 
 def _make_warning(
@@ -80,9 +108,13 @@ def _make_warning(
             return Fallback(f"the cells at the wall stay boxes: {doubt}", _REMEDY)
         return None
     if doubted_count:
-        what = "sub cells" if grid.volumes is None else "vol"
-        cause = f"some cells stay boxes: the wall does not give them the dump's {what}"
-        return MeshDumpWarning(cause, _REMEDY)
+        cause = "some cells stay boxes: the wall does not give them the dump's "
+        if grid.volumes is not None:
+            return MeshDumpWarning(cause + "vol", _REMEDY)
+        # A wall that has the log's flow volume is the right one, and slivers are the likely cause.
+        return MeshDumpWarning(
+            cause + "sub cells", _REMEDY if doubt else "Add vol to the dump line."
+        )
     return MeshDumpWarning(doubt, _REMEDY) if doubt else None
 
 

@@ -33,7 +33,8 @@ class WallPath:
 
     `points` has the distinct x and y, and `doubled` has their doubled lattice indices. Segment s
     runs from point `starts[s]` to point `ends[s]`, and is a piece of line `lines[s]`. The *side* of
-    the box means its low x face.
+    the box means its low x face. `uncut_lines` are the lines as they were given, and `contacts` has
+    two arrays, which pair each point with every line that it lies on.
     """
 
     def __init__(self, lines: FloatArray, boxes: Boxes, box: FloatArray, error: float) -> None:
@@ -64,6 +65,7 @@ class WallPath:
         is_segment &= is_in_box[starts] & is_in_box[ends]
         self.starts, self.ends = starts[is_segment], ends[is_segment]
         self.lines = line_numbers[:-1][is_segment]
+        self.uncut_lines, self.contacts = lines[:, :, :2], (point_numbers, line_numbers)
         self._start_points, self._end_points = self.points[self.starts], self.points[self.ends]
 
     def find_boxes_on_gas_side(self) -> IntArray:
