@@ -2,8 +2,8 @@
 
 Usage: PYTHONPATH=python:tests python -m against_sparta.shapes SPARTA FOLDER FIRST_SEED COUNT
 
-Each run is read with vol, without it, and with vol in a fixed format. A reading is right, told (some
-cells stay boxes, with a warning, and all others are right) or silent (anything else).
+Each run is read with vol, without it, and with vol in a fixed format. A reading is right, told
+(some cells stay boxes, with a warning, and all others are right) or silent (anything else).
 """
 
 import random
@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 import meshdump
-from support.programs import environment
+from support.programs import environment, mpirun
 from support.sparta import tables
 from support.true_shapes import check_flat, sums_by_row, volumes_of
 
@@ -111,6 +111,8 @@ def make_run(sparta, folder, seed):
     cells = chance.choice(["12 8 1", "6 4 1", "24 16 1", "7 5 1"])
     finer = chance.choice(["2 2 1", "3 2 1"])
     levels = f"levels 3 subset 2 2*5 2*3 * {finer} region 3 core 2 2 1" * (chance.random() < 0.6)
+    # With a distributed surface, each rank lists the sub cells in an order of its own.
+    is_distributed = seed % 7 == 0
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "body.txt").write_text(f"body\n\n{len(lines)} lines\n\nLines\n\n{rows}")
     (folder / "in.run").write_text(f"""
@@ -118,9 +120,11 @@ def make_run(sparta, folder, seed):
         dimension 2
         boundary o {"ao" if kind == "axisymmetric" else "o"} p
         global gridcut -1.0 surfmax 200 splitmax 30
+        {"global surfs explicit/distributed gridcut 0.0" * is_distributed}
         create_box 0 1.2 0 0.8 -0.5 0.5
         region core block 0.35 0.65 0.2 0.45 INF INF
         create_grid {cells} {levels}
+        {"balance_grid rcb cell" * is_distributed}
         read_surf body.txt {keywords}
         surf_collide wall specular
         surf_modify all collide wall
@@ -135,7 +139,7 @@ def make_run(sparta, folder, seed):
         dump_modify 4 format float %.12g
         run 0
     """)
-    command = [sparta, "-in", "in.run"]
+    command = [*(mpirun(2) if is_distributed else ()), sparta, "-in", "in.run"]
     done = subprocess.run(command, cwd=folder, env=environment(), capture_output=True, timeout=60)
     return done.returncode == 0
 

@@ -44,6 +44,7 @@ CYLINDER = ROOT / "examples/sparta/flow.grid"
 @pytest.mark.parametrize(
     "path", [CYLINDER, SAMPLES / "whole_plate/flow.grid", SAMPLES / "whole_solid/flow.grid"]
 )
+@pytest.mark.filterwarnings("ignore:the wall splits some 3D cells")
 def test_no_probe_in_the_gas_is_lost(path, tmp_path):
     """At random places in the cells that were divided, where boxes lose some."""
     step = meshdump.open(path, true_shapes=True)[-1]

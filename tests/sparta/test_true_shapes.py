@@ -85,6 +85,7 @@ def test_random_grids_conform(dump, seed):
 
 
 @pytest.mark.parametrize("name", ["whole_solid/flow.grid", "split3d/full.grid"])
+@pytest.mark.filterwarnings("ignore:the wall splits some 3D cells")
 def test_solids_keep_their_boxes_but_for_those_with_no_gas(name, capsys):
     step, boxes = true_shapes(SAMPLES / name)[-1], meshdump.open(SAMPLES / name)[-1]
     expected = sums_by_row(boxes, volumes_of(boxes) * (boxes.cell_data["vol"] > 0))
@@ -239,6 +240,7 @@ def test_ranks_give_the_serial_result(path, count, has_averages):
 
 
 @pytest.mark.parametrize("suffix", [".pvd", ".mdump", ".vtkhdf", ".msh", ".xdmf", ".vtu", ".csv"])
+@pytest.mark.filterwarnings("ignore:the wall splits some 3D cells")
 def test_every_export_takes_them(convert, suffix):
     meshdump.register_meshio()
     for name in ("whole_plate", "whole_solid"):

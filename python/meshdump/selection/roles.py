@@ -11,10 +11,14 @@ from ..base.arrays import NumberArray, freeze, pad_to_3d
 from ..dialect.interface import Dialect
 from ..mesh.tensors import Components
 from ..snapshot import Roles
+from .columns import Columns
 
 # A padded vector is a three-component array NAME_xyz, with zeros for z if there is none. This maps
 # its name to what it is made of: one array of two components, or two or three scalars.
+# NAME_in_plane is one too, and is made of the first two components of a velocity.
 PaddedVectors = dict[str, tuple[str, ...]]
+
+_IN_PLANE = "_in_plane"
 
 # These are the endings of the names of x, y and z components. If a name with the fourth ending
 # exists too, the columns are no vector.
@@ -79,6 +83,21 @@ def plan_padded_vectors(shown: Mapping[str, int], known: Mapping[str, int]) -> P
     return vectors
 
 
+def plan_vectors_in_plane(shown: Mapping[str, int], columns: Columns) -> PaddedVectors:
+    """Return the NAME_in_plane vectors to make from the `shown` velocities of a 2D run.
+
+    The gas of such a run has a velocity along z too, which would carry streamlines out of the mesh.
+    """
+    return {
+        name + _IN_PLANE: (name,)
+        for name, count in shown.items()
+        if count == 3
+        and name.partition("_")[0] == "velocity"  # It may end in the group of a mixture.
+        and (name, 3) not in columns.zero_components
+        and name + _IN_PLANE not in columns.components
+    }
+
+
 def find_vectors(scalars: Collection[str]) -> Iterator[tuple[str, tuple[str, ...]]]:
     """Yield the stem and the components of each vector that names such as ux uy uz spell out."""
     for name in scalars:
@@ -99,7 +118,7 @@ def add_padded_vectors(arrays: dict[str, NumberArray], vectors: PaddedVectors) -
     """Build each vector from its arrays, and add it to `arrays` with the shape (n, 3)."""
     for vector, names in vectors.items():
         columns = np.column_stack([arrays[name] for name in names]).astype(float, copy=False)
-        arrays[vector] = freeze(pad_to_3d(columns))
+        arrays[vector] = freeze(pad_to_3d(columns[:, :2] if len(names) == 1 else columns))
 
 
 def _choose_roles_among(arrays: RoleCandidates, dialect: Dialect) -> dict[str, str]:
@@ -118,7 +137,11 @@ def _choose_roles_among(arrays: RoleCandidates, dialect: Dialect) -> dict[str, s
     roles: dict[str, str] = {}
     padded = arrays.padded_vectors
     padded_by_sources = {names: vector for vector, names in padded.items()}
-    for name in sorted([*arrays.given_first, *arrays.components], key=rank):
+    ranked = sorted([*arrays.given_first, *arrays.components], key=rank)
+    for name in ranked:
+        if name + _IN_PLANE in padded:
+            roles.setdefault("Vectors", name + _IN_PLANE)
+    for name in ranked:
         count = arrays.components[name]
         if count == 1:
             roles.setdefault("Scalars", name)

@@ -81,6 +81,11 @@ class SpartaLogFacts(LogFacts):
     def has_log(self) -> bool:
         return bool(self._log_matches)
 
+    @property
+    def is_flat(self) -> bool:
+        """Whether the logs in use say that the run is 2D."""
+        return {match.run.geometry.dimension for match in self._log_matches.values()} == {2}
+
     def needs_geometry(self, options: Options) -> bool:
         is_given = options.grid_levels.strip() or options.geometry_files
         is_in_doubt = any(log_match.assumed for log_match in self._log_matches.values())

@@ -34,8 +34,8 @@ from ...options import Options
 from .. import layouts
 from ..geometry import Geometry, build_empty_mesh, build_mesh_from_geometry
 from ..shapes.dividing import BoxGrid
-from ..shapes.shaped_mesh import ShapedWeighting
 from ..shapes.true_shapes import TrueShapes, Wall, build_true_shapes
+from ..shapes.weighting import ShapedWeighting
 from ..sparta_dialect import SpartaDump
 from ..step_table import StepTable, get_named_column
 from .boxes import build_piece_geometry, build_whole_geometry, number_lower_corners, take_boxes
@@ -165,8 +165,9 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
         """
         placement, piece, layout = rows.placement, request.piece, parts[0].layout
         has_true_shapes = request.options.true_shapes
-        if has_true_shapes and piece.of > 1 and not piece.has_margin:
-            piece = piece.add_margin()  # since a cell's shape depends on its neighbours
+        # A cell's shape depends on its neighbours, and in 3D an average can depend on theirs too.
+        if has_true_shapes and piece.of > 1 and (len(placement.boxes) == 3 or not piece.has_margin):
+            piece = piece.add_margin()
         box = freeze(read_box(parts[0]))
         if placement.misfit_of_log:
             log_facts = self.find_log_facts(request.options.geometry_files)

@@ -11,7 +11,9 @@ from ...base.errors import MeshDumpError
 from ...base.ranks import ONE_RANK
 from ...dialect.interface import CELLS_CHANGE
 from ...itemfile.entry import count_table_rows
+from ...itemfile.files import TextFile
 from ...itemfile.paths import expand
+from ...itemfile.storage import Storage
 from ...itemfile.vocabulary import find_first_table
 from ...options import Options
 from ..geometry_files import (
@@ -24,6 +26,7 @@ from ..layouts import is_axisymmetric
 from ..log.log_matches import LogMatch
 from ..log.records import MoveSurf, ReadSurf
 from ..log_facts import SpartaLogFacts
+from ..shapes.sides import Fidelity
 from ..shapes.true_shapes import Wall
 from ..step_table import StepTable
 from ..surface.elements import read_surface
@@ -34,6 +37,7 @@ from .levels import HOW_TO_TYPE, Levels, parse_levels, validate_levels
 from .placing import GridFacts, Placement, lacks_coordinates, place_cells
 from .volumes import find_volume_rounding
 
+_DISTRIBUTED = b"explicit/distributed"  # a value of global surfs
 _SAMPLE_ROWS = 2000
 _ROOM_FOR_ROUNDING = 1.1  # vol may be printed with few digits
 
@@ -95,12 +99,9 @@ class GridLogFacts(SpartaLogFacts):
             elif log_match and are_all_read_by_run(files, log_match.run.geometry.surface):
                 surface, is_transparent = self.build_logged_surface(log_match, 2, files)
                 lines = surface.vertices[~is_transparent]
-                wall = Wall(
-                    lines,
-                    flow_volume=flow_volume,
-                    assumed=log_match.assumed,
-                    is_exact=_is_surface_as_read(log_match),
-                )
+                wall = Wall(lines, flow_volume=flow_volume, assumed=log_match.assumed)
+                if _is_surface_as_read(log_match):
+                    wall = wall._replace(fidelity=Fidelity.EXACT)
             elif files:
                 surface = read_surface(files, box)
                 wall = Wall(surface.vertices[np.argsort(surface.ids)], flow_volume=flow_volume)
@@ -109,6 +110,8 @@ class GridLogFacts(SpartaLogFacts):
         except MeshDumpError as error:
             cause = explain_unknown_surface(error)
             return Wall(None, f"the surface is not known, as {cause} ({error.path})")
+        if log_match and log_match.run.place.path in self._logs_with_distributed_surface:
+            wall = wall._replace(fidelity=Fidelity.UNORDERED)
         is_flat = surface.vertices.shape[1] == 2
         return wall if is_flat else Wall(None, "the surface has triangles, but the grid is flat")
 
@@ -166,6 +169,15 @@ class GridLogFacts(SpartaLogFacts):
         )
 
     @cached_property
+    def _logs_with_distributed_surface(self) -> set[str]:
+        """The paths of the logs and scripts in use that share the surface out among the ranks."""
+        return {
+            path
+            for path in self._sources
+            if any(map(_distributes_surface, Storage().read_blocks(TextFile(path))))
+        }
+
+    @cached_property
     def _grid_files(self) -> list[GeometryFile]:
         """The grid files among the geometry files. With true shapes, the others give the wall."""
         return open_geometry_files([path for path, kind in self._kinds.items() if kind == "grid"])
@@ -216,6 +228,13 @@ def _find_flow_volume(log_match: LogMatch, is_axisymmetric: bool) -> float | Non
         if is_axisymmetric or not isinstance(command, MoveSurf):
             break
     return None
+
+
+def _distributes_surface(text: bytes) -> bool:
+    """Tell whether whole lines of commands have the setting for that, other than in a comment."""
+    return _DISTRIBUTED in text and any(
+        _DISTRIBUTED in line.partition(b"#")[0] for line in text.splitlines()
+    )
 
 
 def _is_surface_as_read(log_match: LogMatch) -> bool:

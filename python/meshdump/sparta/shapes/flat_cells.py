@@ -22,19 +22,19 @@ from .dividing import (
     concatenate_parts,
     copy_parts_to_rows,
 )
-from .sides import WallSides
+from .sides import Fidelity, WallSides
 from .wall_path import OUTSIDE, WallPath
 
 
 def divide_flat_cells(
-    grid: BoxGrid, nodes: NodePool, wall: WallPath | None, wall_error: float, is_wall_exact: bool
+    grid: BoxGrid, nodes: NodePool, wall: WallPath | None, wall_error: float, fidelity: Fidelity
 ) -> Division:
     """Turn the rows of a 2D grid into quads and triangles that fill the gas.
 
     A row that the wall cuts is triangulated, and a row with no gas is left out. A row stays a box,
     and is listed as doubted, if the wall does not explain its volume or its sub cells. With no
     `wall`, that holds for every row that seems to be cut. `wall_error` is the uncertainty of the
-    wall's coordinates, and `is_wall_exact` says that they are SPARTA's to the last bit.
+    wall's coordinates.
     """
     # Each of the `edge_nodes` lies on an edge of the cell at the same index of `host_cells`.
     edge_nodes, host_cells = find_hanging_pairs(grid.boxes, grid.cells, grid.corners, grid.node_ids)
@@ -49,7 +49,9 @@ def divide_flat_cells(
         edge_nodes = np.append(edge_nodes, wall_nodes[wall_points])
         host_cells = np.append(host_cells, touched_cells)
         segments = _group_segments_by_cell(wall, wall_nodes, finder)
-        sides = WallSides(wall, wall_nodes, is_wall_exact and not grid.box_error)
+        if grid.box_error:
+            fidelity = min(fidelity, Fidelity.ORDERED)
+        sides = WallSides(wall, wall_nodes, fidelity)
 
     # Regions are traced in the cells that have wall segments, or that the dump says are split.
     traced_cells = np.union1d(np.array([*segments], np.int64), np.flatnonzero(grid.sub_cells == 1))

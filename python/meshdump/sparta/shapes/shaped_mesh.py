@@ -1,4 +1,4 @@
-"""Make a mesh of a grid's divided cells, with its ids, ghosts and weights for averages."""
+"""Make a mesh of a grid's divided cells, with its ids and ghosts."""
 
 from __future__ import annotations
 
@@ -12,7 +12,6 @@ from ...base.arrays import BoolArray, FloatArray, IntArray, NumberArray, broadca
 from ...base.ranks import Ranks
 from ...base.shapes import HEXAHEDRON, QUAD, SHAPES
 from ...base.slices import mark, run_on_slices, take_into
-from ...mesh.averages import NodeSums
 from ...mesh.global_ids import (
     LARGEST,
     GlobalIds,
@@ -24,7 +23,6 @@ from ...mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, CellBlock, Ghosts, Mesh, i
 from ...mesh.piece import NodeOwners, Piece, trim_margin
 from ..grid.boxes import choose_node_numbering
 from ..grid.cell_finder import compute_lattice_places
-from ..grid.gas_averages import GasWeighting
 from .dividing import BoxGrid, CellParts, Division, NodePool
 
 _WALL_ID_COUNT = 1 << 24  # So many of the highest global ids are reserved for wall nodes.
@@ -58,50 +56,6 @@ class ShapedMesh:
                 is_repeated[firsts[firsts >= seen_count] - seen_count] = False
                 block.data[is_repeated.reshape(block.data.shape)] = -1
         return blocks
-
-
-class ShapedWeighting(GasWeighting):
-    """Counts a row once at each of its nodes, weighted by the gas fraction of its box.
-
-    A split cell that is drawn as a box has the gas of both sides of a wall at each of its nodes, so
-    it counts only at the nodes where no other cell does.
-    """
-
-    def __init__(self, shaped: ShapedMesh, box_weighting: GasWeighting) -> None:
-        """Take the weights from `shaped`, and from `box_weighting` where a fraction is unknown."""
-        super().__init__(np.zeros(0), np.zeros(0, np.int64), hanging=())
-        shares = shaped.gas_shares
-        if np.isnan(shares).any():
-            box_weights = box_weighting.compute_weights(np.ones(len(shares), bool))
-            shares = np.where(np.isnan(shares), box_weights, shares)
-        self._weights = shares.take(shaped.rows)
-        self._stacked_cells = np.flatnonzero(np.isin(shaped.rows, shaped.stacked_rows))
-        self._stacked_weights = self._weights[self._stacked_cells]
-        self._weights[self._stacked_cells] = 0
-        self.corners = shaped.corners_counted_once
-
-    def compute_weights(self, counts: BoolArray) -> FloatArray:
-        return self._weights * counts
-
-    def compute_averages(
-        self,
-        values: FloatArray,
-        counts: BoolArray,
-        weights: FloatArray,
-        totals: FloatArray,
-        sums: NodeSums,
-    ) -> FloatArray:
-        """Return the weighted average at each node, from split cells where it has no others."""
-        averages = super().compute_averages(values, counts, weights, totals, sums)
-        if len(self._stacked_cells) and not totals.all():
-            stacked_weights = np.zeros(len(values))
-            stacked_weights[self._stacked_cells] = self._stacked_weights
-            stacked_weights *= counts
-            stacked_totals = sums.sum_around_nodes(stacked_weights)
-            nodes = np.flatnonzero((totals == 0) & (stacked_totals > 0))
-            stacked_sums = sums.sum_around_nodes(values, stacked_weights)
-            averages[nodes] = stacked_sums[nodes] / stacked_totals[nodes]
-        return averages
 
 
 def build_shaped_mesh(

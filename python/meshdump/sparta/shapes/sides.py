@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,6 +19,15 @@ import numpy as np
 from ...base.arrays import FloatArray, IntArray
 from .polygons import Edge, Loop, Region
 from .wall_path import WallPath
+
+
+class Fidelity(IntEnum):
+    """How closely the wall's lines are known to be those that SPARTA has cut the cells with."""
+
+    UNORDERED = 0  # each of its ranks kept its lines in an order of its own
+    ORDERED = 1  # they are in SPARTA's order, and the same but for rounding
+    EXACT = 2  # their coordinates are the same to the last bit, too
+
 
 Group = list[Region]  # the regions that make one row of the dump
 
@@ -33,12 +43,9 @@ class Cell(NamedTuple):
 class WallSides:
     """Relates the regions on the sides of a wall to the sub cells that SPARTA makes of them."""
 
-    def __init__(self, wall: WallPath, wall_nodes: IntArray, is_exact: bool) -> None:
-        """Take the node at each point of the wall.
-
-        `is_exact` says that the lines and the faces of the cells are SPARTA's to the last bit.
-        """
-        self._wall, self._wall_nodes, self._is_exact = wall, wall_nodes, is_exact
+    def __init__(self, wall: WallPath, wall_nodes: IntArray, fidelity: Fidelity) -> None:
+        """Take the node at each point of the wall. EXACT must hold for the cells' faces too."""
+        self._wall, self._wall_nodes, self._fidelity = wall, wall_nodes, fidelity
 
     def join_regions(self, regions: list[Region], cell: Cell) -> list[Group]:
         """Group the regions that SPARTA may count as one.
@@ -60,9 +67,11 @@ class WallSides:
         return any(self._find_lines_at(node) for node in cell.ring if node not in in_gas)
 
     def sort_groups(self, groups: list[Group], cell: Cell) -> list[Group] | None:
-        """Return the groups in the order of SPARTA's sub cells, or None if rounding decides it."""
+        """Return the groups in the order of SPARTA's sub cells, or None if that is unknown."""
         if len(groups) < 2:
             return groups
+        if self._fidelity is Fidelity.UNORDERED:
+            return None
         bounding = [self._find_bounding_lines(group, cell) for group in groups]
         closed_edges, certain = self._find_closed_edges(cell), set().union(*bounding)
         touching = [
@@ -99,7 +108,7 @@ class WallSides:
 
     def _judge_line(self, line: int, cell: Cell) -> bool | None:
         """Tell whether SPARTA counts a line that only touches the cell, or None if in doubt."""
-        if not self._is_exact:
+        if self._fidelity is not Fidelity.EXACT:
             return None
         ends, (low, high) = self._wall.uncut_lines[line], cell.corners
         if ((low < ends) & (ends < high)).all(axis=1).any():
@@ -114,10 +123,12 @@ class WallSides:
 
     def _find_closed_edges(self, cell: Cell) -> list[set[int]]:
         """Return both ends of each piece of the cell's edge that is wall, with the gas outside."""
-        return [{start, end} for start, end in _list_edges(cell.ring) if (end, start) in self._all]
+        return [
+            {start, end} for start, end in _list_edges(cell.ring) if (end, start) in self._edges
+        ]
 
     @cached_property
-    def _all(self) -> set[Edge]:
+    def _edges(self) -> set[Edge]:
         """The start and end node of all segments."""
         starts, ends = self._wall_nodes[self._wall.starts], self._wall_nodes[self._wall.ends]
         return set(zip(starts.tolist(), ends.tolist()))

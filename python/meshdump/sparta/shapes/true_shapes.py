@@ -13,6 +13,7 @@ from ...mesh.piece import Piece
 from .dividing import BoxGrid, NodePool
 from .flat_cells import divide_flat_cells
 from .shaped_mesh import ShapedMesh, build_shaped_mesh
+from .sides import Fidelity
 from .solids import divide_solids
 from .wall_path import WallPath
 
@@ -28,7 +29,7 @@ class Wall(NamedTuple):
     error: float = 0  # the uncertainty of their coordinates
     flow_volume: float | None = None  # as SPARTA printed it
     assumed: str = ""  # what must hold for the lines to be right
-    is_exact: bool = False  # the coordinates are SPARTA's to the last bit
+    fidelity: Fidelity = Fidelity.ORDERED
 
 
 class TrueShapes(NamedTuple):
@@ -67,13 +68,13 @@ def build_true_shapes(
         return TrueShapes(shaped, findings, _make_split_warning() if has_split_cells else None)
     path, doubt = _make_checked_path(grid, wall)
     division = divide_flat_cells(
-        grid, nodes, path if len(grid.corners) else None, wall.error, wall.is_exact
+        grid, nodes, path if len(grid.corners) else None, wall.error, wall.fidelity
     )
     shaped = build_shaped_mesh(grid, ids, nodes, division, piece, pieces, ranks)
     count = count_on_all_ranks(division.doubted_rows)
     findings = [f"{count:,} cell(s) at the wall stay boxes."] if count else []
     if count and count == count_on_all_ranks(division.ambiguous_rows) and not doubt:
-        return TrueShapes(shaped, findings, _make_ambiguity_warning(grid))
+        return TrueShapes(shaped, findings, _make_ambiguity_warning(grid, wall))
     return TrueShapes(shaped, findings, _make_warning(grid, path, doubt, count))
 
 
@@ -85,10 +86,12 @@ def _make_split_warning() -> Fallback:
     )
 
 
-def _make_ambiguity_warning(grid: BoxGrid) -> Fallback:
+def _make_ambiguity_warning(grid: BoxGrid, wall: Wall) -> Fallback:
     remedy = "Moving the body slightly off the grid lines avoids this."
     if grid.volumes is None:
         remedy = "Add vol to the dump line."
+    elif wall.fidelity is Fidelity.UNORDERED:
+        remedy = "Running with global surfs explicit, which is not distributed, avoids this."
     return Fallback(
         "some split cells stay boxes: it is not known which sub cell is on which side of the wall",
         remedy,
