@@ -2,8 +2,8 @@
 
 Usage: PYTHONPATH=python:tests python -m against_sparta.shapes SPARTA FOLDER FIRST_SEED COUNT
 
-Each run is read with vol, without it, and with vol in a fixed format. A reading is right, told
-(some cells stay boxes, with a warning, and all others are right) or silent (anything else).
+Each run is read in several ways. A reading is right, told (some cells stay boxes, with a warning,
+and all others are right) or silent (anything else).
 """
 
 import random
@@ -23,7 +23,13 @@ from support.true_shapes import check_flat, sums_by_row, volumes_of
 
 KINDS = ["stars", "on the lattice", "tiny", "inside", "clipped", "axisymmetric", "thin", "plates"]
 ROUND_KINDS = ["round panel", "round wedge", "round star", "on grid lines", "steps"]
-DUMPS = {"flow.grid": "vol", "bare.grid": "no vol", "fixed.grid": "vol as %f"}
+READINGS = {  # the dump, and the file that gives the wall in place of the log
+    "vol": ("flow.grid", None),
+    "vol as %f": ("fixed.grid", None),
+    "no vol": ("bare.grid", None),
+    "no vol, wall dump": ("bare.grid", "wall.surf"),
+    "vol, wall dump with no ids": ("flow.grid", "true.surf"),
+}
 CORNERS = "id split vol xlo ylo xhi yhi"
 
 
@@ -134,12 +140,14 @@ def make_run(sparta, folder, seed):
         dump 3 grid all 1 true.grid {CORNERS}
         dump 4 surf all 1 true.surf v1x v1y v2x v2y
         dump 5 grid all 1 fixed.grid id vol c_gas
+        dump 6 surf all 1 wall.surf id v1x v1y v2x v2y
+        dump_modify 6 format float %.12g
         dump_modify 5 format float %f
         dump_modify 3 format float %.12g
         dump_modify 4 format float %.12g
         run 0
     """)
-    command = [*(mpirun(2) if is_distributed else ()), sparta, "-in", "in.run"]
+    command = [*(map(str, mpirun(2)) if is_distributed else ()), sparta, "-in", "in.run"]
     done = subprocess.run(command, cwd=folder, env=environment(), capture_output=True, timeout=60)
     return done.returncode == 0
 
@@ -156,28 +164,31 @@ def check_run(folder, is_axisymmetric):
         check_flat(step, *read_truth(folder), is_axisymmetric)
 
 
-def check_all_but_boxes(step, truth, is_axisymmetric):
+def check_all_but_boxes(step, truth, is_axisymmetric, tolerance):
     """Each row must have SPARTA's volume, or else be its whole box."""
     found = sums_by_row(step, volumes_of(step, is_axisymmetric))
     low, high = (np.column_stack([truth["x" + end], truth["y" + end]]) for end in ("lo", "hi"))
     boxes = (high - low).prod(axis=1) * (np.pi * (low + high)[:, 1]) ** is_axisymmetric
     for row, volume, box in zip(zip(truth["id"], truth["split"]), truth["vol"], boxes):
-        assert min(abs(found[row] - volume), abs(found[row] - box)) < 1e-5 * box, row
+        assert min(abs(found[row] - volume), abs(found[row] - box)) < tolerance * box, row
 
 
-def judge_dump(path, is_axisymmetric):
+def judge_dump(path, is_axisymmetric, wall=None):
     """Return "right" or "told", with the warnings. Raise if the shapes are wrong."""
     truth, lines = read_truth(path.parent)
+    files = [path.with_name(name) for name in ("log.sparta", wall)] if wall else []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        (step,) = meshdump.open(path, true_shapes=True)
+        (step,) = meshdump.open(path, true_shapes=True, geometry_files=files)
     said = [str(each.message) for each in caught if each.category is not ResourceWarning]
+    # A wall dump is trusted to six digits, and moved onto a grid line that is as near as that.
+    tolerance = 1e-4 if wall else 1e-5
     try:
-        check_flat(step, truth, lines, is_axisymmetric)
+        check_flat(step, truth, lines, is_axisymmetric, tolerance)
     except AssertionError:
         if not any("stay boxes" in message for message in said):
             raise
-        check_all_but_boxes(step, truth, is_axisymmetric)
+        check_all_but_boxes(step, truth, is_axisymmetric, tolerance)
         return "told", said
     return "right", said
 
@@ -191,9 +202,9 @@ def main(sparta, home, first_seed, count):
         if not (folder / "true.grid").exists():
             counts["all", "refused by SPARTA"] += 1
             continue
-        for name, variant in DUMPS.items():
+        for variant, (name, wall) in READINGS.items():
             try:
-                outcome, said = judge_dump(folder / name, kind == "axisymmetric")
+                outcome, said = judge_dump(folder / name, kind == "axisymmetric", wall)
             except Exception:
                 outcome, said = "silent", [traceback.format_exc(limit=-1)]
             if outcome != "right":

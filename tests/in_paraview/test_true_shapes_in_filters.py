@@ -57,7 +57,9 @@ def test_no_probe_in_the_gas_is_lost(path, tmp_path):
     np.save(
         tmp_path / "points.npy", np.vstack([points, *[(0.1304, 0.2525, 0)] * (path == CYLINDER)])
     )
-    true, boxes = in_paraview(PROBES, path, tmp_path / "points.npy")
+    said = []
+    true, boxes = in_paraview(PROBES, path, tmp_path / "points.npy", messages=said)
+    assert ["splits some 3D cells" in line for line in said] == [True] * ("solid" in str(path))
     assert all(true) and len(true) >= 150
     assert path != CYLINDER or not all(boxes)
 

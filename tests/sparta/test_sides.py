@@ -23,13 +23,22 @@ def test_each_region_has_its_own_row_with_and_without_vol(name):
     check_run(SIDES / name, is_axisymmetric=False)
 
 
-def test_sides_that_rounding_decides_stay_boxes_if_the_wall_is_not_exact():
+def test_a_surface_dump_with_no_ids_does_not_tell_the_sides():
     folder = SIDES / "sides_swapped"
     files = [folder / "log.sparta", folder / "true.surf"]
     with pytest.warns(meshdump.MeshDumpWarning, match="which side.*Add vol"):
         (step,) = meshdump.open(folder / "bare.grid", true_shapes=True, geometry_files=files)
     areas = sums_by_row(step, volumes_of(step))
-    assert (areas[26, 1], areas[26, 2], areas[27, 2]) == pytest.approx((0.01, 0.01, 0.0025))
+    assert (areas[26, 1], areas[26, 2], areas[28, 0]) == pytest.approx((0.01, 0.01, 0.0099))
+
+
+def test_sides_that_rounding_decides_stay_boxes_if_the_wall_is_not_exact(dump):
+    folder = SIDES / "sides_swapped"
+    files = [folder / "log.sparta", dump((folder / "body.txt").read_text(), "written.txt")]
+    with pytest.warns(meshdump.MeshDumpWarning, match="which side"):
+        (step,) = meshdump.open(folder / "bare.grid", true_shapes=True, geometry_files=files)
+    areas = sums_by_row(step, volumes_of(step))
+    assert (areas[26, 1], areas[26, 2], areas[16, 2]) == pytest.approx((0.01, 0.01, 0.0075))
 
 
 def test_a_distributed_surface_has_no_known_order():

@@ -61,7 +61,7 @@ def open_sides(step):
     return [side for side, count in sides.items() if count == 1]
 
 
-def check_flat(step, truth, lines, is_axisymmetric=False):
+def check_flat(step, truth, lines, is_axisymmetric=False, tolerance=1e-5):
     """`truth` has SPARTA's id, split, vol and corners, and `lines` the wall's vertices."""
     volumes = volumes_of(step, is_axisymmetric)
     assert volumes.min() > 0
@@ -69,7 +69,7 @@ def check_flat(step, truth, lines, is_axisymmetric=False):
     low, high = (np.column_stack([truth["x" + end], truth["y" + end]]) for end in ("lo", "hi"))
     boxes = (high - low).prod(axis=1) * (np.pi * (low + high)[:, 1]) ** is_axisymmetric
     for row, volume, box in zip(zip(truth["id"], truth["split"]), truth["vol"], boxes):
-        assert abs(found[row] - volume) < 1e-5 * box, (row, found[row], volume)
+        assert abs(found[row] - volume) < tolerance * box, (row, found[row], volume)
     rows = zip(step.cell_data["element_id"].tolist(), step.cell_data["sub_cell"].tolist())
     np.testing.assert_allclose(shares, volumes / [found[row] for row in rows], atol=1e-6)
     outline = shapely.box(*low.min(axis=0), *high.max(axis=0)).boundary

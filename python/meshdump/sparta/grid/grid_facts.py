@@ -29,7 +29,7 @@ from ..log_facts import SpartaLogFacts
 from ..shapes.sides import Fidelity
 from ..shapes.true_shapes import Wall
 from ..step_table import StepTable
-from ..surface.elements import read_surface
+from ..surface.elements import Surface, read_surface
 from ..surface.placement import explain_unknown_surface
 from ..surface.surface_sources import DumpWithVertices, are_all_read_by_run, open_dump_with_vertices
 from .digits import compute_box_errors
@@ -93,9 +93,11 @@ class GridLogFacts(SpartaLogFacts):
         )
         try:
             if self._dump_of_wall:
-                surface = self._dump_of_wall.read_surface_at(timestep, needs_ids=False)
+                surface, fidelity = _read_dumped_surface(self._dump_of_wall, timestep)
                 error = float(max(compute_box_errors(box)[:2]))  # both have six digits
-                wall = Wall(surface.vertices, error=error, flow_volume=flow_volume)
+                wall = Wall(
+                    surface.vertices, error=error, flow_volume=flow_volume, fidelity=fidelity
+                )
             elif log_match and are_all_read_by_run(files, log_match.run.geometry.surface):
                 surface, is_transparent = self.build_logged_surface(log_match, 2, files)
                 lines = surface.vertices[~is_transparent]
@@ -228,6 +230,14 @@ def _find_flow_volume(log_match: LogMatch, is_axisymmetric: bool) -> float | Non
         if is_axisymmetric or not isinstance(command, MoveSurf):
             break
     return None
+
+
+def _read_dumped_surface(dump: DumpWithVertices, timestep: int) -> tuple[Surface, Fidelity]:
+    """Return the surface at a step. Only ids can put its lines in SPARTA's order."""
+    try:
+        return dump.read_surface_at(timestep), Fidelity.ORDERED
+    except MeshDumpError:
+        return dump.read_surface_at(timestep, needs_ids=False), Fidelity.UNORDERED
 
 
 def _distributes_surface(text: bytes) -> bool:

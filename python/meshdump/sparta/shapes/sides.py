@@ -24,7 +24,7 @@ from .wall_path import WallPath
 class Fidelity(IntEnum):
     """How closely the wall's lines are known to be those that SPARTA has cut the cells with."""
 
-    UNORDERED = 0  # each of its ranks kept its lines in an order of its own
+    UNORDERED = 0  # they have no ids, or each of its ranks kept them in an order of its own
     ORDERED = 1  # they are in SPARTA's order, and the same but for rounding
     EXACT = 2  # their coordinates are the same to the last bit, too
 

@@ -91,7 +91,7 @@ def _make_ambiguity_warning(grid: BoxGrid, wall: Wall) -> Fallback:
     if grid.volumes is None:
         remedy = "Add vol to the dump line."
     elif wall.fidelity is Fidelity.UNORDERED:
-        remedy = "Running with global surfs explicit, which is not distributed, avoids this."
+        remedy = "That needs a surface that has ids, and that SPARTA has not distributed."
     return Fallback(
         "some split cells stay boxes: it is not known which sub cell is on which side of the wall",
         remedy,
