@@ -122,6 +122,11 @@ class LogFacts:
         """Whether a log or a script was found that explains some steps of the dump."""
         return False
 
+    @property
+    def is_flat(self) -> bool:
+        """Whether the run is known to be 2D."""
+        return False
+
     def advise_on_missing_input(self, options: Options) -> str:
         """Return a sentence that tells the user what input is still missing, or "" if none is.
 

@@ -29,6 +29,7 @@ from .roles import (
     add_padded_vectors,
     choose_roles,
     plan_padded_vectors,
+    plan_vectors_in_plane,
 )
 from .tensors import TensorFinder, merge_averages
 from .value_arrays import ValueArrays
@@ -148,10 +149,13 @@ class SnapshotReader:
         of_nodes = self.node_arrays.columns.components
         of_cells = self.element_arrays.columns.components
         known_at_points = {**of_cells, **of_nodes} if self.options.point_averages else of_nodes
-        return (
-            plan_padded_vectors(self._count_point_components(), known_at_points),
-            plan_padded_vectors(self._count_cell_components(), of_cells),
-        )
+        for_points = plan_padded_vectors(self._count_point_components(), known_at_points)
+        for_cells = plan_padded_vectors(self._count_cell_components(), of_cells)
+        if self.log_facts.is_flat:
+            columns = self.element_arrays.columns
+            for_points |= plan_vectors_in_plane(self.averaged_arrays, columns)
+            for_cells |= plan_vectors_in_plane(self._count_cell_components(), columns)
+        return for_points, for_cells
 
     @property
     def averaged_arrays(self) -> dict[str, int]:
