@@ -40,6 +40,20 @@ def test_ids_that_depend_on_rounding_are_told_of():
     assert not is_wall_right(wall, RUNS / "fused_arithmetic/true.surf")
 
 
+def test_a_release_of_2023_numbers_alike_on_any_number_of_ranks():
+    (wall,) = meshdump.open(RUNS / "release_2023/ids.surf")
+    assert is_wall_right(wall, RUNS / "release_2023/true.surf")
+
+
+def test_a_distributed_surface_of_2023_is_refused(tmp_path):
+    folder = shutil.copytree(RUNS / "release_2023", tmp_path / "run")
+    log = folder / "log.sparta"
+    text = log.read_text().replace("surfs explicit", "surfs explicit/distributed")
+    log.write_text(text.replace("on 2 MPI", "on 1 MPI"))
+    with pytest.raises(MeshDumpError, match="depends on the ranks"):
+        list(meshdump.open(folder / "ids.surf"))
+
+
 def test_a_script_does_not_tell_the_numbering(tmp_path):
     folder = shutil.copytree(RUNS / "vertices_on_faces", tmp_path / "run")
     (folder / "log.sparta").unlink()
@@ -52,6 +66,7 @@ def test_a_script_does_not_tell_the_numbering(tmp_path):
     [
         ("-0.04 0 clip", "-0.04 0.01 clip", r"it gives \d+ elements, and the log has 264"),
         ("0 0.25 zlo", "0 0.26 zlo", "its zhi is 0.25, and the log has 0.26"),
+        ("0.000481348 min", "0.00048 min", "area is 0.000481348, and the log has 0.00048"),
         ("0.58191 =", "0.5818 =", "its flow volume is 0.58191, and the log has 0.5818"),
     ],
 )

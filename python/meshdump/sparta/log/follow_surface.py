@@ -25,6 +25,7 @@ from .records import (
 )
 
 _NUMBERS_SURFACES_BY_RANK_SINCE = 2024
+_CLIPS_AS_TODAY_SINCE = 2022  # Until October 2021, clip's fraction moved no point from outside.
 _EXTENT_COUNT = 6  # xlo xhi ylo yhi zlo zhi
 
 
@@ -36,7 +37,8 @@ class SurfaceFollower(Follower):
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        self._rank_count: int | None = None  # None if it does not tell how elements are numbered
+        self._rank_count: int | None = None
+        self._may_be_distributed = False
         self._count_before_read: int | None = 0  # of the elements, before the latest read_surf
 
     def get_command_rules(self) -> Mapping[str, Rule]:
@@ -44,6 +46,7 @@ class SurfaceFollower(Follower):
             # A surface cannot be placed if the dimension is unreadable.
             "dimension": Rule(lambda words: None, self._forget_surface),
             "create_box": Rule(self._rule_out_earlier_surface),
+            "global": Rule(self._note_global, self._allow_distributed),
             "read_surf": Rule(self._read_surface, self._forget_elements),
             "move_surf": Rule(self._move_surface, self._forget_elements),
             "remove_surf": Rule(self._remove_surface, self._forget_elements),
@@ -53,7 +56,7 @@ class SurfaceFollower(Follower):
             "fix": Rule(self._add_fix, self._forget_surface),
             "unfix": Rule(self._remove_fix),
             "surf_collide": Rule(self._note_collision_model),
-            "read_restart": Rule(self._drop_fixes_and_models),
+            "read_restart": Rule(self._note_restart),
         }
 
     def get_output_rules(self) -> Mapping[str, Rule]:
@@ -62,6 +65,7 @@ class SurfaceFollower(Follower):
             "elements": Rule(self._note_elements_read),
             "remaining_elements": Rule(self._note_remaining_elements),
             "extents": Rule(self._note_extents),
+            "smallest_area": Rule(self._note_smallest_area),
             "flow_volume": Rule(self._note_flow_volume),
         }
 
@@ -94,12 +98,32 @@ class SurfaceFollower(Follower):
     def _read_surface(self, words: list[str]) -> None:
         self._count_before_read = self._surface.element_count
         place, path = self._job.place, self._job.resolve_path(words[0])
-        command = geometry_commands.parse_read_surf(place, path, words[1:], self._rank_count)
+        ranks = self._count_clipping_ranks(has_several_files="%" in words[0])
+        command = geometry_commands.parse_read_surf(place, path, words[1:], ranks)
         self._append(command)
         if isinstance(command, ReadSurf) and "$" not in command.group:
             self._record(Addition(self._timestep, command, self._surface))
         else:
             self._record(Reset(self._timestep, is_empty=False))
+
+    def _count_clipping_ranks(self, has_several_files: bool) -> int | None:
+        """Return how many ranks share out the elements for a clip, or None if that is unknown.
+
+        Before 2024, every rank clipped the whole surface, unless it was distributed. Several files
+        were gathered in an order that depends on the ranks.
+        """
+        if not self._is_old_release:
+            return self._rank_count
+        if self._may_be_distributed or self._job.release_year < _CLIPS_AS_TODAY_SINCE:
+            return None
+        return None if has_several_files and self._rank_count != 1 else 1
+
+    def _note_global(self, words: list[str]) -> None:
+        if "surfs" in words and "explicit" not in words:
+            self._allow_distributed()
+
+    def _allow_distributed(self) -> None:
+        self._may_be_distributed = True
 
     def _move_surface(self, words: list[str]) -> None:
         self._append_for_group(geometry_commands.parse_move_surf(self._job.place, words), words[0])
@@ -157,28 +181,25 @@ class SurfaceFollower(Follower):
         if words[1].startswith("transparent") or "$" in words[1]:
             self._set_elements(self._elements._replace(may_be_transparent=True))
 
-    def _drop_fixes_and_models(self, words: list[str]) -> None:
+    def _note_restart(self, words: list[str]) -> None:
         """Follow read_restart, whose file has the groups, but no fix and no collision model."""
+        self._allow_distributed()
         self._set_elements(self._elements._replace(moving_fixes=(), may_be_transparent=False))
 
     def _note_rank_count(self, words: list[str]) -> None:
-        """Record the number of MPI ranks, if the numbering of elements follows from it."""
-        if words[0] == "1" or not self._is_old_release:
-            self._rank_count = int(words[0]) or None
-        else:
-            self._rank_count = None
+        self._rank_count = int(words[0]) or None
 
     def _note_elements_read(self, words: list[str]) -> None:
         """Record how many elements read_surf has added.
 
-        If there are several such lines, the last gives the count after clipping. Releases before
-        2024 print the count of all elements so far.
+        If there are several such lines, the last gives the count after clipping. In the first,
+        releases before 2024 print the count of all elements so far.
         """
         command, count_before = self._find_open_read_surf(), self._count_before_read
         if not command:
             return
         count = int(words[0])
-        if self._is_old_release:
+        if self._is_old_release and command.printed.count is None:
             if count_before is None:
                 return
             count -= count_before
@@ -195,6 +216,10 @@ class SurfaceFollower(Follower):
         command = self._find_open_read_surf()
         if command and len(command.printed.extents) < _EXTENT_COUNT:
             command.printed.extents += map(parse_float, words)
+
+    def _note_smallest_area(self, words: list[str]) -> None:
+        if command := self._find_open_read_surf():
+            command.printed.smallest_area = parse_float(words[0])
 
     def _note_flow_volume(self, words: list[str]) -> None:
         if command := self._find_open_read_surf():

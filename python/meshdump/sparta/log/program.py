@@ -30,6 +30,7 @@ _OUTPUT = {
         "elements": r"  (?:clipped to )?(\d+) (?:lines|triangles|tris)$",
         "remaining_elements": r"  (\d+) surfs ?remain",
         "extents": r"  (\S+) (\S+) [xyz]lo [xyz]hi",
+        "smallest_area": r"  (\S+) min triangle area",
         "flow_volume": r"  (\S+) (\S+) = cell-wise and global flow volume",
         "setup": r"Memory usage per proc",
         "end": r"Loop time of \S+ on \d+ procs for (\d+) steps",
@@ -45,7 +46,7 @@ _OTHER_OUTPUT = re.compile(
 _OUTPUT_OF = {
     "create_box": ("box",),
     "create_grid": ("cells",),
-    "read_surf": ("elements", "extents", "flow_volume"),
+    "read_surf": ("elements", "extents", "smallest_area", "flow_volume"),
     "read_restart": ("restart_box", "restart_cells", "restart_elements"),
     "run": ("setup", "start", "end", "error"),
 }

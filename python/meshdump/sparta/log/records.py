@@ -28,6 +28,7 @@ class Printed:
 
     count: int | None = None
     extents: list[float] = field(default_factory=list)  # xlo xhi ylo yhi zlo zhi
+    smallest_area: float | None = None  # of a triangle
     flow_volume: float | None = None  # from the surface alone; wrong if that ends at the box
     volume_of_cells: float | None = None
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...base.arrays import BoolArray, FloatArray, compute_bounds
 from ..log.records import Printed
-from .elements import compute_normals
+from .elements import compute_areas, compute_normals
 
 _PRINTING_TOLERANCE = 1e-5  # relative to a number that the log prints with six digits
 
@@ -24,6 +24,11 @@ def compare_elements(printed: Printed, vertices: FloatArray) -> str:
         if abs(ours - logged) > tolerance:
             name = "xyz"[index // 2] + ("lo", "hi")[index % 2]
             return f"its {name} is {ours:g}, and the log has {logged:g}"
+    if printed.smallest_area is not None:
+        area = compute_areas(vertices, is_revolved=False).min()
+        # The absolute part allows for slivers, whose area is all rounding.
+        if abs(area - printed.smallest_area) > _PRINTING_TOLERANCE * area + tolerance**2:
+            return f"its smallest area is {area:g}, and the log has {printed.smallest_area:g}"
     return ""
 
 
