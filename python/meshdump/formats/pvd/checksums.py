@@ -39,10 +39,14 @@ def compute_checksum(texts: Iterable[bytes]) -> Checksum:
 def compute_row_checksums(
     storage: Storage, entries: Sequence[Entry], ranks: Ranks
 ) -> list[Checksum]:
-    """Return the checksum of each entry's rows. Every rank calls this, and reads a share."""
+    """Return the checksum of each entry's rows. Every MPI rank must call this.
+
+    Each rank reads some spans of the text, and the checksums of the spans are joined in order.
+    """
     spans = divide_into_spans(entries, ranks.size)[ranks.rank]
 
     def checksum_own_spans() -> list[tuple[int, Checksum]]:
+        """Return the index of the entry and the checksum for each span of this rank."""
         return [(span.part, compute_checksum(read_span_text(storage, span))) for span in spans]
 
     checksums = [Checksum()] * len(entries)
@@ -58,14 +62,17 @@ def _compute_shift(byte_count: int) -> int:
 
     Multiplying a CRC by this accounts for that many bytes following its text.
     """
-    if byte_count < 2:
+    if byte_count < 2:  # x ** 0 and x ** 8 need no reduction. _ONE >> n stands for x ** n.
         return _ONE >> (8 * byte_count)
     half = _compute_shift(byte_count // 2)
     return _multiply(_multiply(half, half), _compute_shift(byte_count % 2))
 
 
 def _multiply(a: int, b: int) -> int:
-    """Multiply two polynomials over GF(2), modulo the CRC polynomial, by shifting and adding."""
+    """Multiply two polynomials over GF(2), modulo the CRC polynomial, by shifting and adding.
+
+    As in CRC-32, the highest of the 32 bits stands for x ** 0 and the lowest bit for x ** 31.
+    """
     product = 0
     for power in range(32):
         if a & (_ONE >> power):

@@ -22,11 +22,11 @@ class Collection:
 
     def __init__(self, files: PvdFiles, checksums: StepChecksums, options: RecordedOptions) -> None:
         self.files = files
-        self.folder = files.home
+        self.folder = files.home  # where steps are written; start_collections may choose the stage
         self.records: dict[int, Record] = {}  # by timestep
         self._checksums = checksums
         self._options = options
-        self._next_publication = 0.0
+        self._next_publication = 0.0  # the time.monotonic() from which the .pvd may be rewritten
 
     def has_same_options(self, folder: Path) -> bool:
         """Return whether this folder has a journal that was written with the current options."""
@@ -57,13 +57,17 @@ class Collection:
         """Create the folder, and begin a journal that has only the steps which are kept."""
         self.folder.mkdir(parents=True, exist_ok=True)
         if self.files.path.exists():
-            self.publish()  # steps that will be redone leave the .pvd first
+            self.publish()  # The .pvd must not name steps whose files are about to be rewritten.
         self.files.get_journal(self.folder).start(self._options, self.records.values())
 
     def add(
         self, timestep: int, step_time: float, names: Sequence[str], sources: list[SourceEntry]
     ) -> None:
-        """Record a step whose files, with these names, have all been written."""
+        """Record a finished step in the journal, and update the .pvd if that is due.
+
+        `names` are the step's files, with the .pvtu last. `sources` are the entries of the dump
+        that the step was made from.
+        """
         sizes = {name: (self.folder / name).stat().st_size for name in names}
         record = Record(timestep, step_time, sizes, sources, self._checksums.arrays)
         self.files.get_journal(self.folder).add(record)
@@ -72,7 +76,11 @@ class Collection:
             self.publish()
 
     def publish(self) -> None:
-        """Have the .pvd name the finished steps, unless they are still on the stage."""
+        """Rewrite the .pvd file so that it lists the finished steps.
+
+        Nothing is written while the steps go to the staging folder, or if the file would be both
+        new and empty.
+        """
         if self.folder == self.files.home and (self.records or self.files.path.exists()):
             self.files.write_pvd(self.folder, self.records.values())
         self._next_publication = time.monotonic() + _PUBLISH_SECONDS
@@ -92,8 +100,9 @@ def start_collections(
 ) -> None:
     """Choose the folders to write to, load the steps to resume from, and begin the journals.
 
-    If one part cannot be resumed, no part is started. `files_of_all_parts` also has the parts with
-    no step this time, which an earlier attempt may have had.
+    There is a collection for each part of the case, such as the flow or the wall. If any collection
+    cannot be resumed, none is started. `files_of_all_parts` also covers the parts that have no step
+    this time, since an earlier attempt may have left files for them.
     """
     finish_killed_take_over(files_of_all_parts)
     if resume:
@@ -114,7 +123,9 @@ def start_collections(
 def _should_resume_on_stage(collections: Sequence[Collection]) -> bool:
     """Return whether to resume an unfinished replacement, and not the output that it replaces.
 
-    The options tell which is meant. If they fit both or neither, it is the replacement.
+    The staging folder and the visible output each have a journal with the options that they were
+    written with. The journal that has the current options is resumed. If both journals have them,
+    or neither does, the replacement is resumed.
     """
     staged = [collection for collection in collections if collection.files.is_staged]
     if not staged:

@@ -20,7 +20,7 @@ from .checksums import compute_checksum, compute_row_checksums
 
 VERSION = 1
 
-# What the journal stores is compared with what a later run would store, and never taken apart.
+# Recorded options are only compared with those of a later conversion, and never interpreted.
 RecordedOptions = dict[str, object]
 
 
@@ -58,16 +58,19 @@ class Journal:
         self.path = path
 
     def read(self) -> tuple[RecordedOptions | None, list[Record]]:
-        """Return the options and the records, or (None, []) if this release can read no journal.
+        """Return the options and the records.
 
-        A last line with no newline was cut short, and is ignored.
+        Return (None, []) if the journal is missing, damaged or of another version. A last line with
+        no newline was cut short, and is ignored.
         """
         try:
             first_line, *lines, _unfinished_line = self.path.read_bytes().split(b"\n")
             header = json.loads(first_line)
             records = [Record.from_line(line) for line in lines]
             names = [name for record in records for name in record.sizes]
-            if header["version"] == VERSION and all(Path(name).name == name for name in names):
+            # The named files may get deleted, so a name must not lead out of the folder.
+            are_plain_names = all(Path(name).name == name for name in names)
+            if header["version"] == VERSION and are_plain_names:
                 return header["options"], records
         except (FileNotFoundError, ValueError, TypeError, KeyError):
             pass
@@ -91,8 +94,8 @@ def _encode_line(content: dict[str, object]) -> bytes:
 def record_options(reader: SnapshotReader, compression: str, ghost_levels: int) -> RecordedOptions:
     """Return all options that decide what a step's files hold, as JSON gives them back.
 
-    Those that choose a run's files are left out, since the checksums of the steps cover them.
-    File Order is not, because it changes what the number of a step means.
+    Options that only choose the input files are left out, since the checksums of the steps cover
+    the input. File Order is recorded all the same, because it changes what a step's number means.
     """
     options: RecordedOptions = {
         name: getattr(reader.options, name)
@@ -105,11 +108,10 @@ def record_options(reader: SnapshotReader, compression: str, ghost_levels: int) 
         options[f"{arrays.columns.owner}_names"] = [
             (named.first, named.last, named.name) for named in arrays.columns.named
         ]
-    geometry = reader.log_facts.list_geometry_paths()
-    options["geometry_files"] = [
-        _compute_file_checksum(path) for path in geometry
-    ]  # they may have moved
-    # The names themselves, so that no step is redone under others when the log has gone.
+    # Geometry files are recorded by content and not by path, since they may have moved.
+    geometry_paths = reader.log_facts.list_geometry_paths()
+    options["geometry_files"] = [_compute_file_checksum(path) for path in geometry_paths]
+    # Record the names and not just the switch. If the log is gone on resuming, the names differ.
     options["names_from_log"] = reader.element_arrays.columns.labels_from_log or False
     return dict(json.loads(json.dumps(options)))
 
@@ -131,18 +133,20 @@ def _compute_file_checksum(path: str) -> int:
 def _describe_arrays(reader: SnapshotReader, reverses_prisms: bool) -> list[object]:
     """Return a description of the arrays in each step's files, as JSON gives it back.
 
-    A finished step whose record has another description is written again.
+    The description is only compared. On resuming, a finished step whose record has another
+    description is written again. That also renews the steps that an older release wrote.
     """
     description: list[object] = []
     for arrays in (reader.node_arrays, reader.element_arrays):
         for name in arrays.shown:
             description.append([arrays.columns.owner, name, arrays.columns.components[name]])
-    # Release 1.0 lacks this and 1.1 has more in it. Their steps are redone for safe global ids.
+    # Releases 1.0 and 1.1 recorded the roles otherwise or not at all. Their steps are therefore
+    # written again, and get safe global ids.
     description.append(list(reader.find_roles()))
     # Steps from before release 1.3 lack the vectors that are made of several arrays.
     for vectors in reader.list_padded_vectors():
         description += [name for name, sources in vectors.items() if len(sources) > 1]
-    # They also lack tensors and component names. JSON reads tuples as lists.
+    # Those steps also lack tensors and component names. The round trip turns tuples into lists.
     for component_info in reader.components:
         if component_info.tensors or component_info.names:
             description.append(json.loads(json.dumps(component_info)))
@@ -158,9 +162,9 @@ class StepChecksums:
 
     def __init__(self, reader: SnapshotReader, reverses_prisms: bool) -> None:
         self._reader = reader
-        self._checksums: dict[Entry, int] = {}
-        self._times = dict(zip(reader.steps.timesteps, reader.steps.times))
-        self.arrays = _describe_arrays(reader, reverses_prisms)
+        self._checksums: dict[Entry, int] = {}  # a cache of each entry's CRC-32
+        self._times = dict(zip(reader.steps.timesteps, reader.steps.times))  # by timestep
+        self.arrays = _describe_arrays(reader, reverses_prisms)  # stored in each step's record
 
     def list_sources(self, timestep: int, ranks: Ranks = ONE_RANK) -> list[SourceEntry]:
         """Return the entries that the step is made of, each with its checksum."""
@@ -173,8 +177,9 @@ class StepChecksums:
     def is_current(self, record: Record) -> bool:
         """Return whether a finished step would be written the same now.
 
-        It would not if its entries, arrays or time differ, or if a row may have been cut. Raise if
-        an entry that it was made of has changed or gone, since that is other data.
+        The answer is False if the step's entries, arrays or time differ from the record, or if a
+        row may have been cut. Raise if a recorded entry has changed or is missing from the dump,
+        because the conversion would then mix the data of two different dumps.
         """
         for kind, timestep, checksum in record.sources:
             entries = self._reader.dialect.timeline.written.get(kind, {}).get(timestep, ())
@@ -193,6 +198,7 @@ class StepChecksums:
         uncached = [entry for entry in entries if entry not in self._checksums]
         storage = self._reader.dialect.storage
         for entry, row_checksum in zip(uncached, compute_row_checksums(storage, uncached, ranks)):
-            header = repr([entry.layout.labels, [row for _, row in entry.box]]).encode()
+            box_rows = [row for _line_number, row in entry.box]
+            header = repr([entry.layout.labels, box_rows]).encode()
             self._checksums[entry] = compute_checksum([header]).combine(row_checksum).crc
         return [self._checksums[entry] for entry in entries]

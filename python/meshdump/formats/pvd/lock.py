@@ -59,7 +59,7 @@ def _take_lock(pvd: Path, output: Output, cleanup: ExitStack) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         descriptor = os.open(path, _OPEN_FLAGS, 0o666)
     except OSError:
-        return  # the first write of the output says what is wrong with its folder
+        return  # Go on without a lock. Writing the output will fail too, with a clearer message.
     cleanup.callback(os.close, descriptor)
     if _is_in_use(path, descriptor):
         raise MeshDumpError(
@@ -75,12 +75,14 @@ def _is_in_use(path: Path, descriptor: int) -> bool:
     """Try to lock the open file, and return True if another process has the lock instead."""
     try:
         _lock(descriptor)
-        # A holder removes the file as it ends, and a third process may then lock a new one.
+        # The previous holder deletes the lock file as it ends, and a third process may then create
+        # and lock a new file. So the lock counts only if the open file is still the file at `path`.
         return not os.path.samestat(os.fstat(descriptor), path.stat())
     except FileNotFoundError:
         return True
     except OSError as error:
-        return _is_held_by_another(error)  # some cluster file systems have no locks
+        # Some cluster file systems have no locks. The conversion then goes on without a lock.
+        return _is_held_by_another(error)
 
 
 def _remove(path: Path) -> None:

@@ -1,7 +1,8 @@
 """Replace the PVDs of an earlier conversion with new ones: all of them, or none.
 
-The new steps of each PVD wait in a staging folder. When all parts are written, each folder gets a
-mark, and then they take over. If that is killed, the next conversion finds a mark and finishes it.
+The new steps of each PVD wait in a staging folder, the stage. When all PVDs are written, each stage
+gets a marker file, and then the staged steps replace the old steps. This is called the take-over.
+If the process is killed during it, the next conversion finds a marker and finishes the take-over.
 """
 
 from __future__ import annotations
@@ -20,8 +21,8 @@ class PvdFiles:
     """The paths that belong to one .pvd file.
 
     `home` is the folder vtk_data, which has the steps and the journal of the visible output.
-    `stage` is the staging folder, in which those of a replacement wait. The file `mark` exists
-    while a complete stage is taking over.
+    `stage` is the staging folder, in which the steps and the journal of a replacement wait. `mark`
+    is the marker file, which exists while the steps of a complete stage are being moved home.
     """
 
     def __init__(self, path: Path, output: Output) -> None:
@@ -52,7 +53,8 @@ class PvdFiles:
         names = {name for record in records for name in record.sizes}
         _, old_records = self.get_journal(self.home).read()
         old_names = {name for record in old_records for name in record.sizes}
-        self.write_pvd(self.stage, records)  # so that it names whole steps while they are linked
+        # While the files at home are a mix of old and new, the .pvd must point to the stage.
+        self.write_pvd(self.stage, records)
         for name in names:
             _link_or_copy(self.stage / name, self._output.check(self.home / name))
         self.write_pvd(self.home, records)

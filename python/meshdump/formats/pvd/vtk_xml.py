@@ -53,7 +53,7 @@ class _Group(NamedTuple):
 
     tag: str
     arrays: Mapping[str, NumberArray]
-    roles: Mapping[str, str]
+    roles: Mapping[str, str]  # the array that has each role in VTK, as in {"Scalars": "spin"}
     component_names: Mapping[str, Sequence[str]]
 
     def describe(self, name: str) -> dict[str, object]:
@@ -85,9 +85,10 @@ def _list_groups(frame: Frame) -> list[_Group]:
 def pad_xml_head(head: bytes) -> bytes:
     """Add blanks so that the AppendedData tag which follows can be read by every VTK.
 
-    With a current expat, as in an updated Debian 12, older VTK runs on into the binary data:
-    expat puts off a split tag until its buffered bytes have doubled. They do so in time
-    if one of VTK's reads ends 15 to 21 bytes into the tag.
+    `head` is the XML text before that tag. VTK feeds the file to the XML parser expat in reads of
+    4096 bytes. A recent expat puts off parsing a tag that is split between reads until its buffered
+    bytes have doubled, and older VTK then runs on into the binary data. The bytes double in time if
+    a read ends 15 to 21 bytes into the tag, so the padding makes a read end 18 bytes into it.
     """
     return head + b" " * (-(len(head) + _TAG_BYTES_IN_READ) % _VTK_READ_BYTES)
 
@@ -113,7 +114,8 @@ class PieceWriter:
     def __init__(self, compression: str, reverses_prisms: bool) -> None:
         self._reverses_prisms = reverses_prisms
         self._compressor, self._compress = COMPRESSORS[compression]
-        # Each value holds its sources, so no id in a key can be reused while the key exists.
+        # The encoded arrays of the last step, by the id() of the arrays that they were made from.
+        # Each value also holds those source arrays, so that Python cannot reuse their ids.
         self._encoded: dict[tuple[int, ...], tuple[Sequence[NumberArray], list[Encoded]]] = {}
 
     def clear_cache(self) -> None:
@@ -122,6 +124,7 @@ class PieceWriter:
     def write(self, handle: BinaryIO, frame: Frame) -> None:
         """Write the frame as a .vtu file with raw appended data."""
         snapshot = frame.snapshot
+        # Start a new cache, so that arrays which this step does not use are freed afterwards.
         earlier, self._encoded = self._encoded, {}
         appended = _AppendedData()
 
@@ -133,7 +136,8 @@ class PieceWriter:
             if key not in earlier:
                 earlier[key] = (sources, [self._encode(array) for array in make_arrays()])
             self._encoded[key] = earlier[key]
-            return earlier[key][1]
+            _, encoded_arrays = earlier[key]
+            return encoded_arrays
 
         def add_array(group: _Group, name: str, **attributes: int) -> str:
             array = group.arrays[name]

@@ -41,7 +41,8 @@ def write(
 ) -> None:
     """Write a PVD for each export. Every rank calls this.
 
-    `all_paths` are the PVDs of all parts that this kind of case can have.
+    Each export is one part of the case, such as the flow or the wall of a SPARTA run. `all_paths`
+    are the .pvd paths of all parts that such a case can have, including those not written now.
     """
     try:
         check_name(output.path.stem)
@@ -76,7 +77,8 @@ class _PartWriter:
         options = ranks.run_on_first(
             partial(record_options, reader, settings.compression, settings.ghost_levels)
         )
-        # Rank 0 fills the collection's checksums alone, so the ranks need their own to agree on.
+        # There are two StepChecksums, each with a cache. Only rank 0 uses the collection's object.
+        # All ranks compute with `_checksums` together, so its cache must be the same on every rank.
         self.collection = Collection(
             PvdFiles(export.path, output), StepChecksums(reader, reverses_prisms), options
         )
@@ -104,6 +106,7 @@ class _PartWriter:
         self._piece_writer.clear_cache()
 
     def _write_step(self, folder: Path, index: int) -> None:
+        """Write the selected step at `index`: each rank its piece, and then rank 0 the .pvtu."""
         frame = self._export.read(partial(self._write_piece, folder, index), self._ranks)
         sources = self._checksums.list_sources(frame.snapshot.timestep, self._ranks)
         self._ranks.run_on_first(partial(self._complete_step, folder, frame, sources))
