@@ -1,4 +1,4 @@
-"""Call meshio so that its prints, exits and empty exceptions become one message of ours."""
+"""Call meshio so that its prints, exits and empty exceptions become one MeshDumpError."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ _REMEDIES = {
 
 
 def import_meshio() -> Any:
-    """Import meshio, and register every shape of ours with its Mesh class.
+    """Import meshio, and register every shape of meshdump with its Mesh class.
 
     meshio 5.3 reads and writes some quadratic shapes that its Mesh does not accept.
     """
@@ -66,7 +66,7 @@ def detect_format(path: Path) -> str:
     suffix = max(
         (extension for extension in extensions if path.name.lower().endswith(extension)), key=len
     )
-    if suffix == ".msh":  # which two formats use
+    if suffix == ".msh":  # Gmsh and Ansys share this suffix. A Gmsh file starts with a $ section.
         with path.open("rb") as file:
             return "gmsh" if file.read(64).lstrip().startswith(b"$") else "ansys"
     return str(extensions[suffix][0])
@@ -97,14 +97,15 @@ def capture_meshio_output(action: str, path: Path) -> Iterator[list[str]]:
     except (Exception, SystemExit) as error:
         # Closes the files that meshio left open, which Windows could not delete.
         traceback.clear_frames(error.__traceback__)
-        if isinstance(error, (MeshDumpError, MemoryError)) or getattr(error, "errno", None):
+        is_system_error = bool(getattr(error, "errno", None))
+        if isinstance(error, (MeshDumpError, MemoryError)) or is_system_error:
             raise
         if isinstance(error, ImportError) and error.name:
             cause = f"this needs the package {error.name}, for meshio to {action} {path.name}"
             raise MeshDumpError(cause, f"Install it: pip install {error.name}") from None
-        function_name = (
-            traceback.extract_tb(error.__traceback__)[-1].name.strip("_").replace("_", " ")
-        )
+        # Many of meshio's exceptions have no text, so the function that raised is the only clue.
+        innermost_frame = traceback.extract_tb(error.__traceback__)[-1]
+        function_name = innermost_frame.name.strip("_").replace("_", " ")
         cause = (
             f"{type(error).__name__}: {error}" if str(error) else f"it failed in '{function_name}'"
         )

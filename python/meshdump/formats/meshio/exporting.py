@@ -31,7 +31,8 @@ from .calls import (
     read_mesh,
 )
 
-# Under these names a format keeps one whole number a cell. Else meshio would pick the ids.
+# These formats keep one integer for each cell, under this name. The element type is stored there,
+# since meshio would otherwise pick the first integer array, which is the ids.
 _MATERIALS = {
     "avsucd": "avsucd:material",
     "medit": "medit:ref",
@@ -70,7 +71,8 @@ def write(export: Export) -> None:
     if detect_format(export.path) == "vtk":
         warn_of_lost_component_names(export)
     is_series = len(export.reader.steps) > 1
-    verified_shapes, files = set(), []
+    verified_shapes = set()  # the combinations of shapes that have been read back
+    files = []  # the name and time of each file, for the .series file
     for snapshot in export.read_snapshots():
         path = number_path(export.path, snapshot.timestep) if is_series else export.path
         format_name = detect_format(path)
@@ -86,7 +88,7 @@ def write(export: Export) -> None:
         with capture_meshio_output("write", export.path) as remarks, np.printoptions(**_PLAIN_REPR):
             _write_mesh(_prepare_mesh(format_name, snapshot), path, format_name)
         for remark in remarks:
-            if _DROPS_CELLS.search(remark):  # some readers hang on such a file
+            if _DROPS_CELLS.search(remark):  # Fail now, since reading such a file back may hang.
                 raise make_meshio_error("write", export.path, remark)
         if format_name == "vtu":
             _insert_component_names(snapshot, path)
@@ -102,7 +104,8 @@ def write(export: Export) -> None:
 def _write_mesh(mesh: Any, path: Path, format_name: str) -> None:
     """Write a meshio Mesh such that a full disk raises an OSError.
 
-    HDF5 can crash the process when it finds the disk full, so it must not be the first to find out.
+    The HDF5 library can crash the process when the disk is full. So formats that use it are built
+    in memory and written by Python, or else a file of the same size is written first as a trial.
     """
     if format_name in _IN_HDF5:
         content = io.BytesIO()
@@ -118,7 +121,8 @@ def _write_mesh(mesh: Any, path: Path, format_name: str) -> None:
 def _prepare_mesh(format_name: str, snapshot: Snapshot) -> Any:
     """Return the snapshot as a meshio Mesh, adapted to what the format's writer expects."""
     mesh = snapshot.to_meshio()
-    mesh.info = None  # some writers expect their own kind
+    mesh.info = None  # Some writers expect `info` to hold data of their own format.
+    # Formats with one integer for each cell or node get the type as that integer.
     if format_name in _MATERIALS and snapshot.cells:
         mesh.cell_data = {
             _MATERIALS[format_name]: mesh.cell_data.pop("element_type"),
@@ -144,7 +148,8 @@ def _insert_component_names(snapshot: Snapshot, path: Path) -> None:
     component_infos = get_components(snapshot)
     if not any(component_info.names for component_info in component_infos):
         return
-    # Only the cells' arrays come after this tag, and the binary data is in base64.
+    # Split the file into the text with the point arrays and, if there is any, the text with the
+    # cell arrays. The binary data is in base64, so the tag cannot occur in it by chance.
     sections = path.read_bytes().split(b"<CellData>")
     for number, component_info in enumerate(component_infos[: len(sections)]):
         for name, component_names in component_info.names.items():
@@ -191,6 +196,7 @@ def _verify_file(snapshot: Snapshot, path: Path, export: Export) -> None:
             "write", export.path, f"the result is broken: {error.cause}"
         ) from None
     _require_same_cells(snapshot, summary, export.path)
+    # Some formats store the node or element type under a name of their own, such as "medit:ref".
     material = _MATERIALS.get(format_name)
     lost = []
     for arrays, read_back, type_name in (
@@ -233,7 +239,10 @@ def _summarise_cells(points: FloatArray, cells: Any) -> _CellSummary:
 
 
 def _is_kept(array: NumberArray, read_back: NumberArray | None) -> bool:
-    """Return whether the same values were read back, in any order, since formats sort cells."""
+    """Return whether `read_back` has the values of `array`, in any order, since formats sort cells.
+
+    `read_back` is None if the file has no such array. An empty array always counts as kept.
+    """
     if read_back is None or np.size(read_back) != array.size:
         return not array.size
     expected = np.sort(np.asarray(array, float), axis=None)

@@ -27,6 +27,7 @@ from ...base.shapes import SHAPES
 from ...mesh.ids import IdIndex
 from .calls import capture_meshio_output, read_mesh
 
+# The groups are the version, 1 for a binary file, and the number of bytes in a size_t.
 _FORMAT = re.compile(rb"\$MeshFormat\s+(\S+)\s+([01])\s+([48])\s")
 _VIEW = re.compile(rb"^\$((?:Node|Element|ElementNode)Data)\r?\n(.*?)\$End\1", re.M | re.S)
 _SAVE_AGAIN = "Save it again from Gmsh, in version 4.1."
@@ -46,6 +47,7 @@ class _NumberReader:
 
     def __init__(self, body: bytes, is_binary: bool) -> None:
         self._is_binary = is_binary
+        # What is still unread: bytes of a binary section, or the parsed numbers of a text section.
         self._rest = np.frombuffer(body, np.uint8) if is_binary else np.array(body.split(), float)
 
     def take(self, count: int, dtype: DTypeLike) -> NumberArray:
@@ -74,15 +76,17 @@ class _GmshFile:
 
     def __init__(self, text: bytes) -> None:
         header = _FORMAT.search(text)
-        if not header or not header[1].startswith((b"2", b"4.1")):
+        version, binary_flag, size_bytes = header.groups() if header else (b"", b"", b"")
+        if not version.startswith((b"2", b"4.1")):
             raise ValueError("views are read only in the versions 2 and 4.1")
         self._text = text
-        self._is_version_2 = header[1].startswith(b"2")
-        self._is_binary = header[2] == b"1"
-        self._size_type = np.dtype(f"u{int(header[3])}")
+        self._is_version_2 = version.startswith(b"2")
+        self._is_binary = binary_flag == b"1"
+        self._size_type = np.dtype(f"u{int(size_bytes)}")  # of counts and tags in version 4.1
 
     def parse_view(self, section: bytes, body: bytes) -> _View:
         """Parse the body of a data section, whose name is `section`, such as NodeData."""
+        # The header has three lists: of strings, of floats and of integers. The rows follow.
         names, body = _split_counted_lines(body)
         _times, body = _split_counted_lines(body)
         integers, body = _split_counted_lines(body)
@@ -99,7 +103,9 @@ class _GmshFile:
         body = self._find_section(b"Nodes")
         if self._is_version_2:
             count, body = body.split(b"\n", 1)
-            return _NumberReader(body, self._is_binary).take_tagged_rows(int(count), 3)[0]
+            rows = _NumberReader(body, self._is_binary)
+            node_tags, _coordinates = rows.take_tagged_rows(int(count), width=3)
+            return node_tags
         numbers, tags = _NumberReader(body, self._is_binary), []
         block_count, _total, _min_tag, _max_tag = numbers.take_integers(4, self._size_type)
         for _ in range(block_count):
@@ -120,14 +126,18 @@ class _GmshFile:
         block_count, _total, _min_tag, _max_tag = numbers.take_integers(4, self._size_type)
         for _ in range(block_count):
             element_type, count = self._read_block_header(numbers)
-            width = 1 + corners_of_type[element_type]
+            width = 1 + corners_of_type[element_type]  # A row is the element's tag and its nodes.
             tags.append(numbers.take(count * width, self._size_type)[::width].astype(np.int64))
         return concatenate_integers(tags)
 
     def _read_element_tags_of_version_2(
         self, body: bytes, corners_of_type: dict[int, int]
     ) -> IntArray:
-        """Return the first number of each element's row. Binary rows come in blocks of a type."""
+        """Return the element tags from the body of an $Elements section of version 2.
+
+        A row starts with the element's tag. Binary rows come in blocks, each of one element type,
+        and go on with some labels, such as the physical group, and then the nodes.
+        """
         total, body = body.split(b"\n", 1)
         if not self._is_binary:
             return np.array([row.split()[0] for row in body.splitlines()[: int(total)]], np.int64)
@@ -140,7 +150,10 @@ class _GmshFile:
         return np.array(tags, np.int64)
 
     def _read_block_header(self, numbers: _NumberReader) -> tuple[int, int]:
-        """Return a block's element type and its number of rows. For nodes, ignore the type."""
+        """Return a block's element type and its number of rows. A block of nodes has no type.
+
+        For nodes, the first result is Gmsh's flag for parametric coordinates instead.
+        """
         _dimension, _entity, element_type = numbers.take_integers(3, np.int32)
         return element_type, numbers.take_integers(1, self._size_type)[0]
 
@@ -191,7 +204,10 @@ def _add_views(mesh: Any, file: _GmshFile, views: Sequence[_View]) -> None:
 
 
 def _align_by_tag(views: Sequence[_View], tags: IntArray) -> dict[str, FloatArray]:
-    """Return each view's values in the order of `tags`, with NaN where it has none."""
+    """Return each view's values by name, in the order of `tags`, with NaN where it has no value.
+
+    `tags` are Gmsh's numbers of all nodes or all elements, in the order of the mesh.
+    """
     index, arrays = IdIndex(tags), {}
     for view in views:
         if (steps := sum(other.name == view.name for other in views)) > 1:
@@ -199,16 +215,13 @@ def _align_by_tag(views: Sequence[_View], tags: IntArray) -> dict[str, FloatArra
                 f"the view {quote_input(view.name)} has {steps} steps, and a mesh holds only one"
             )
             raise MeshDumpError(cause, "Save one step a file, and convert those together.")
-        rows = index.locate(view.tags)
+        rows = index.locate(view.tags)  # -1 for a tag that the mesh lacks
         if (rows < 0).any():
             raise ValueError(
                 f"{quote_input(view.name)} has the unknown tag {view.tags[rows.argmin()]}"
             )
-        if len(
-            repeated := concatenate_integers(
-                [find_repeated_ids(tags), find_repeated_ids(view.tags)]
-            )
-        ):
+        repeated = concatenate_integers([find_repeated_ids(tags), find_repeated_ids(view.tags)])
+        if len(repeated):
             raise ValueError(f"the tag {repeated[0]} is repeated")
         values = np.full((len(tags), view.values.shape[1]), np.nan)
         values[rows] = view.values

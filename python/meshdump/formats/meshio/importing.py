@@ -22,7 +22,7 @@ from .calls import (
 from .gmsh_input import read_gmsh
 
 _COMPANIONS = {".xdmf": ".h5", ".xmf": ".h5", ".node": ".ele", ".ele": ".node"}
-# meshio reads only one of these in a file, or mixes them up.
+# By format, the pattern and the plural name of a section that meshio misreads if it is repeated.
 _ONLY_ONCE = {
     "vtu": (rb"<Piece\s", "pieces"),
     "tecplot": (rb"(?im)^\s*ZONE\b", "zones"),
@@ -52,6 +52,10 @@ def read_meshes(
     """Yield a snapshot for each mesh and for each step of an XDMF time series.
 
     The timesteps count from 0. Whatever a dump cannot hold is reported or refused.
+
+    Args:
+        skip_other_cells: Whether to keep only linear triangles, quads, tets and hexahedra.
+        real_time: Whether the conversion keeps the steps' times. If not, their loss is reported.
     """
     timestep, report_once = 0, ReportOnce(report, wherever_it_is=True)
 
@@ -63,9 +67,11 @@ def read_meshes(
             for remark in remarks:
                 _refuse_lost_data(remark, path, skip_other_cells)
                 warn(_spell_out_shapes(remark), "The dump has the rest.", path)
-            if time not in (None, timestep) and not real_time:
+            has_own_time = time is not None and time != timestep
+            if has_own_time and not real_time:
                 remedy = "The steps count from 0. Add --real-time to keep their times."
                 warn("the times of the steps are not kept", remedy, path)
+            # Field data with the name of a cell set is not lost, since the set becomes an array.
             if lost := [name for name in mesh.field_data if name not in mesh.cell_sets]:
                 warn(
                     f"field data is left out: {', '.join(map(quote_input, lost))}",
@@ -97,6 +103,7 @@ def _make_snapshot(mesh: Any, timestep: int, path: str, skip_other_cells: bool) 
 
 
 def _refuse_unreliable_shapes(snapshot: Snapshot, format_name: str) -> None:
+    """Raise if the snapshot has a shape whose node order meshio may get wrong in this format."""
     if unreliable := list_unreliable_shapes(format_name, (block.type for block in snapshot.cells)):
         cause = (
             f"meshio may read the nodes of {quote_input(unreliable[0])} cells in the wrong order"
@@ -127,10 +134,12 @@ def _read_steps(path: Path) -> Iterator[tuple[Any, float | None, list[str]]]:
     if not path.stat().st_size:
         raise MeshDumpError("the file is empty", "Write it again.", str(path))
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
-        pattern, what = _ONLY_ONCE.get(format_name, (b"", ""))
+        pattern, section_name = _ONLY_ONCE.get(format_name, (b"", ""))
         if pattern and (count := len(re.findall(pattern, text))) > 1:
             raise MeshDumpError(
-                f"meshio cannot join the {count} {what} of this file", _IN_PARAVIEW, str(path)
+                f"meshio cannot join the {count} {section_name} of this file",
+                _IN_PARAVIEW,
+                str(path),
             )
         is_series = format_name == "xdmf" and text.find(b"Temporal") >= 0
     if is_series:
@@ -150,6 +159,8 @@ def _read_xdmf_steps(path: Path) -> Iterator[tuple[Any, float, list[str]]]:
     with capture_meshio_output("read", path):
         series = meshio.xdmf.TimeSeriesReader(path)
     grid_counts = Counter(grid.get("GridType", "Uniform") for grid in series.domain.iter("Grid"))
+    # A plain series has one Collection, with a Uniform grid for each step. It may have one more
+    # Uniform grid with the mesh that the steps share, and it has no other type of grid.
     if (
         grid_counts["Collection"] > 1
         or grid_counts["Uniform"] > series.num_steps + 1
@@ -167,6 +178,7 @@ def _read_xdmf_steps(path: Path) -> Iterator[tuple[Any, float, list[str]]]:
                 points, cells = series.read_points_cells()
                 time, point_data, cell_data = series.read_data(index)
                 mesh = meshio.Mesh(points, cells, point_data, cell_data)
+            # meshio reads neither a step's sets, nor the sets and arrays of a separate shared grid.
             unread = step.findall("Set")
             if common_grid not in series.collection:
                 unread.extend(common_grid)

@@ -23,9 +23,10 @@ def to_meshio(snapshot: Snapshot) -> Any:
     The timestep, time and box go in `info`, since several writers misread field data.
     """
     meshio = import_meshio()
-    ends = np.cumsum([len(block.data) for block in snapshot.cells], dtype=int)
+    # meshio wants each cell array split by block. Splitting at the last end leaves an empty piece.
+    block_ends = np.cumsum([len(block.data) for block in snapshot.cells], dtype=int)
     cell_data = {
-        name: [part.copy() for part in np.split(array, ends)[:-1]]
+        name: [piece.copy() for piece in np.split(array, block_ends)[:-1]]
         for name, array in snapshot.cell_data.items()
     }
     return meshio.Mesh(
@@ -42,14 +43,17 @@ def from_meshio(mesh: Any, timestep: int | None, skip_other_cells: bool) -> Snap
 
     If `timestep` is None, the timestep and time come from `mesh.info`, where `to_meshio` puts them.
     """
-    kept = _select_blocks(mesh, skip_other_cells)
+    block_indices = _select_blocks(mesh, skip_other_cells)
     point_data = dict(mesh.point_data)
     for name, members in mesh.point_sets.items():
         point_data[_make_unique_name(name, point_data)] = _make_indicator(len(mesh.points), members)
-    cell_data = _join_cell_data(mesh, kept)
+    cell_data = _join_cell_data(mesh, block_indices)
     info = mesh.info if isinstance(mesh.info, dict) else {}
+    # A time that only repeats the timestep is the default, and not a time of the step's own.
     has_time = timestep is None and info.get("time") != info.get("timestep")
-    cells = [CellBlock(mesh.cells[number].type, mesh.cells[number].data) for number in kept]
+    cells = [
+        CellBlock(mesh.cells[number].type, mesh.cells[number].data) for number in block_indices
+    ]
     snapshot = Snapshot(
         info.get("timestep", 0) if timestep is None else timestep,
         mesh.points,
@@ -72,6 +76,7 @@ def _select_blocks(mesh: Any, skip_other_cells: bool) -> list[int]:
     """
     dimensions = {block.type: block.dim for block in mesh.cells if len(block.data)}
     allowed = PIZZA_SHAPES if skip_other_cells else tuple(SHAPES)
+    # The shapes that cannot be kept, with those of the highest dimension first for the message.
     others = sorted(set(dimensions) - set(allowed), key=lambda shape: (-dimensions[shape], shape))
     if others and not skip_other_cells:
         raise make_unsupported_shape_error(*others)
@@ -81,24 +86,25 @@ def _select_blocks(mesh: Any, skip_other_cells: bool) -> list[int]:
     return [number for number, block in enumerate(mesh.cells) if block.type in allowed]
 
 
-def _join_cell_data(mesh: Any, kept: list[int]) -> dict[str, NumberArray]:
+def _join_cell_data(mesh: Any, block_indices: list[int]) -> dict[str, NumberArray]:
     """Return each cell array and cell set as one array over the blocks with these indices."""
     by_block = dict(mesh.cell_data)
     for name, members in mesh.cell_sets.items():
         if name != "gmsh:bounding_entities":  # which holds no cells
+            # A set has an array of cell indices for each block. Missing arrays become None.
             blocks = zip_longest(mesh.cells, members[: len(mesh.cells)])
             indicators = [_make_indicator(len(block.data), rows) for block, rows in blocks]
             by_block[_make_unique_name(name, by_block)] = indicators
-    if not kept:
+    if not block_indices:
         return {}
     return {
-        name: np.concatenate([arrays[number] for number in kept])
+        name: np.concatenate([arrays[number] for number in block_indices])
         for name, arrays in by_block.items()
     }
 
 
-def _make_indicator(count: int, members: NumberArray) -> NumberArray:
-    """Return an array of `count` numbers: 1 at the indices in `members`, and 0 elsewhere."""
+def _make_indicator(count: int, members: NumberArray | None) -> NumberArray:
+    """Return `count` numbers: 1 at the indices in `members`, and 0 elsewhere. None is no index."""
     indicator = np.zeros(count, np.int64)
     indicator[np.asarray([] if members is None else members, np.int64)] = 1
     return indicator
