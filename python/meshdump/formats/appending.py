@@ -9,7 +9,7 @@ from __future__ import annotations
 import importlib
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -32,12 +32,14 @@ _FAST_SETTINGS = {".gz": {"compresslevel": 6}, ".bz2": {}, ".xz": {"preset": 3}}
 
 _MESH_ITEMS = {TIMESTEP, BOX, *OPTIONAL_ITEMS}
 _MESH_ITEMS.update(start + table.word for table in TABLES for start in ("", COUNT))
-# The last line may be cut within "ITEM:".
+# An ITEM line, with the text after the colon in group 1 and the newline, if any, in group 2.
+# It also matches a last line that is cut within the word "ITEM", and then both groups are None.
 _HEADER = re.compile(rb"^[ \t]*(?:item[ \t]*:(.*)(\n?)|i(?:t(?:em?)?)?\Z)", re.I | re.M)
 _TIMESTEP = re.compile(rb"item[ \t]*:[ \t]*timestep\s+(-?[0-9]{1,18})\s", re.I)
 _START_OF_ENTRY = re.compile(rb"(item[ \t]*:[ \t]*time\s+\S+\s+)?item[ \t]*:[ \t]*timestep", re.I)
 _WRITE_AGAIN = "The last step that is left may lack entries. If so, write it again."
-_BYTES_OF_HEADERS = 1 << 19  # of one entry, with the names of as many columns as there can be
+_BYTES_OF_HEADERS = 1 << 19  # enough for the ITEM lines of an entry with the most columns allowed
+_SIGNATURE_BYTES = 8  # more than the signature at the start of any compressed file
 
 
 class LastStep(NamedTuple):
@@ -65,7 +67,8 @@ class LastStep(NamedTuple):
     def find_start(self) -> int:
         """Return the offset of the step's first line, from which it can be removed.
 
-        Raise if anything but the step's own entries lies between there and its end.
+        An entry's own `start` is that of its rows, so this searches the text before the rows for
+        the step's first ITEM line. Raise if removing the step would remove anything else.
         """
         first = self.entries[0]
         end_of_others = max((entry.stop for entry in self.others), default=0)
@@ -85,18 +88,24 @@ class LastStep(NamedTuple):
 class _CutEntry(NamedTuple):
     """What a kill has left after the last whole entry."""
 
-    start: int
-    timestep: int | None  # None if the cut came before the end of its number
-    has_own_timestep: bool  # else it goes on with the step above it
+    start: int  # the offset in the uncompressed text
+    timestep: int | None  # None if no whole timestep number was written
+    has_own_timestep: bool  # False if the entry continues the step of the entry before it
 
 
 def prepare_for_appending(path: Path) -> LastStep | None:
-    """Make the file end with a whole line of a whole entry, and return its last step, if any."""
+    """Repair the end of a dump so that steps can be appended, and return its last step.
+
+    Return None if the file is missing or has no whole entry. Raise if it is not a mesh dump, or has
+    damage that a killed writer does not explain.
+    """
     if not path.exists():
         return None
     coding = _CODINGS.get(path.suffix.lower(), Coding())
     with path.open("rb") as handle:
-        has_no_text = MAGIC.get(coding.compression, b"").startswith(handle.read(8))
+        # The file is empty, or it ends within the signature of its compression format.
+        signature = MAGIC.get(coding.compression, b"")
+        has_no_text = signature.startswith(handle.read(_SIGNATURE_BYTES))
     if has_no_text:
         os.truncate(path, 0)
         return None
@@ -112,8 +121,11 @@ def prepare_for_appending(path: Path) -> LastStep | None:
     end = entries[-1].stop if entries else 0
     if cut := _find_cut_entry(storage, file, end):
         _remove_unfinished_step(path, entries, cut)
-    elif not _end_last_line(path, storage, file, entries):
-        return _find_last_step(entries)
+    else:
+        was_repaired = _end_last_line(path, storage, file, entries)
+        if not was_repaired:
+            return _find_last_step(entries)
+    # The file has changed, so the entries of the first scan are out of date.
     return _find_last_step(scan_file(str(path), VOCABULARY, Storage(), None, exact=True).entries)
 
 
@@ -127,34 +139,26 @@ def _find_last_step(entries: Sequence[Entry]) -> LastStep | None:
 
 
 def _find_cut_entry(storage: Storage, file: TextFile, end: int) -> _CutEntry | None:
-    """Return the cut entry after offset `end`, where the last whole entry stops, if there is one.
+    """Return the incomplete entry at the end of the file, or None if there is no such entry.
 
-    A kill can leave the beginning of one entry, and then a hole of NUL bytes. Raise if there is
-    more.
+    `end` is the offset at which the last whole entry stops. A killed writer can leave the beginning
+    of one entry there, followed by NUL bytes. Raise if the file has more than that.
     """
-    items: list[str] = []
-    start: int | None = None
+    items: list[str] = []  # the names of the ITEM lines after `end`
+    start: int | None = None  # the offset of the first ITEM line or NUL byte
     timestep: int | None = None
     offset = end
-    is_in_hole = False
-    for block in storage.read_blocks(file, end):
-        if is_in_hole:
-            text, nul, rest = b"", b"", block
-        else:
-            text, nul, rest = block.partition(b"\0")
-        if rest.strip(b"\0"):
-            raise _make_refusal(file, "text follows a hole of NUL bytes after the last whole entry")
+    for text, has_nul in _read_until_nul(storage, file, end):
         for header in _HEADER.finditer(text):
             items.append(_identify_item(header, file))
             if start is None:
                 start = offset + header.start()
-        if nul and start is None:
+        if has_nul and start is None:
             start = offset + len(text)
         if number := _TIMESTEP.search(text):
             timestep = int(number[1])
-        if nul:
-            is_in_hole = True
-        offset += len(block)
+        offset += len(text)
+    # An entry has one "ITEM: NUMBER OF ..." line, and at most one "ITEM: TIMESTEP" line before it.
     count_headers = sum(item.startswith(COUNT) for item in items)
     if count_headers > 1 or items.count(TIMESTEP) > 1:
         cause = "more than one entry at its end is incomplete, which a kill does not explain"
@@ -164,13 +168,32 @@ def _find_cut_entry(storage: Storage, file: TextFile, end: int) -> _CutEntry | N
     return _CutEntry(start, timestep, has_own_timestep=TIMESTEP in items or not count_headers)
 
 
-def _identify_item(header: re.Match[bytes], file: TextFile) -> str:
-    """Return the item of a line that matches _HEADER, or "" if the line is cut short.
+def _read_until_nul(storage: Storage, file: TextFile, start: int) -> Iterator[tuple[bytes, bool]]:
+    """Yield the text from offset `start` in blocks, each with whether a NUL byte has ended it.
 
-    Raise unless it is an item of mesh dumps, or a cut line that could have become an item.
+    Raise if anything but further NUL bytes follows the first NUL byte.
     """
-    item, words = VOCABULARY.split_item(header[1] or b"")
-    has_newline = bool(header[2])
+    is_after_nul = False
+    for block in storage.read_blocks(file, start):
+        if is_after_nul:
+            text, nul, rest = b"", b"", block
+        else:
+            text, nul, rest = block.partition(b"\0")
+        if rest.strip(b"\0"):
+            raise _make_refusal(file, "text follows a hole of NUL bytes after the last whole entry")
+        yield text, bool(nul)
+        if nul:
+            is_after_nul = True
+
+
+def _identify_item(header: re.Match[bytes], file: TextFile) -> str:
+    """Return the name of the ITEM line that _HEADER matched, or "" if the line is cut short.
+
+    Raise unless mesh dumps have that item, or the line is the beginning of an item's name.
+    """
+    text_after_colon, newline = header.groups()
+    item, words = VOCABULARY.split_item(text_after_colon or b"")
+    has_newline = bool(newline)
     if item not in _MESH_ITEMS:
         is_cut_in_name = not has_newline and not item and VOCABULARY.is_cut_item(words)
         if not is_cut_in_name:
@@ -179,9 +202,10 @@ def _identify_item(header: re.Match[bytes], file: TextFile) -> str:
 
 
 def _remove_unfinished_step(path: Path, entries: Sequence[Entry], cut: _CutEntry) -> None:
-    """Remove the cut entry, and the last step too if the entry is known to be a part of that."""
+    """Remove the cut entry, and the last step too if the entry is known to belong to that step."""
     last = _find_last_step(entries)
     timestep = cut.timestep if cut.has_own_timestep or not entries else entries[-1].timestep
+    # The step can be cut off only if it has the highest timestep and also ends the file.
     if last and timestep == last.timestep == entries[-1].timestep:
         start = last.find_start()
         removed = f"{last.content} and an entry that was cut short"
@@ -198,7 +222,11 @@ def _remove_unfinished_step(path: Path, entries: Sequence[Entry], cut: _CutEntry
 
 
 def _end_last_line(path: Path, storage: Storage, file: TextFile, entries: Sequence[Entry]) -> bool:
-    """Add a missing last newline and close a cut archive. Return whether either was needed."""
+    """Make the file end with a newline, and rewrite a compressed file whose stream is cut short.
+
+    Return whether the file was changed. `entries` are all the whole entries of the file.
+    """
+    # Read from the last byte of the last entry to the end, to find the text's size and last byte.
     size = entries[-1].stop - 1 if entries else 0
     last_block = b"\n"
     for last_block in storage.read_blocks(file, size):
@@ -224,7 +252,10 @@ def _end_last_line(path: Path, storage: Storage, file: TextFile, entries: Sequen
 
 
 def _has_cut_entry_between(entries: Sequence[Entry]) -> bool:
-    """Return whether the header of a further entry lies between any two successive entries."""
+    """Return whether an incomplete entry lies between any two successive whole entries.
+
+    The text between the rows of two entries should hold only the header of the second entry.
+    """
     return any(
         _count_entries(entry, entry.stop, following.start) > 1
         for entry, following in zip(entries, entries[1:])
@@ -253,7 +284,7 @@ def open_compressed_stream(file: Any, suffix: str) -> Any:
 
 
 class _UnnamedFile:
-    """Keeps the temporary file's name out of gzip's header."""
+    """A file with only a `write` method, so that gzip finds no temporary name for its header."""
 
     def __init__(self, file: Any) -> None:
         self.write = file.write

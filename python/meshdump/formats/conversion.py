@@ -79,12 +79,17 @@ def _convert_case(
     progress: StepProgress,
     ranks: Ranks,
 ) -> None:
-    """Write an output for each part, as in run_flow.pvd. With no exporter, they are PVDs.
+    """Write an output for each part of the case, such as run_flow.pvd for a SPARTA run's flow.
 
-    Earlier outputs are replaced only when all parts have been written. If the index is corrected on
-    the way, the writing starts over. `inputs` are further files that must not be overwritten.
+    Earlier outputs are replaced only when all parts have been written. If reading shows that the
+    index of the input was wrong, the writing starts over.
+
+    Args:
+        inputs: Files that must not be overwritten, besides those that the case reads.
+        exporter: The function that writes one part. None writes PVDs.
     """
-    # A jump is checked only when its table is read, and --resume reads finished steps anyway.
+    # The fast scan jumps over rows, and a jump is verified only when its table is read. So scan
+    # exactly if tables may go unread, or for --resume, which reads the finished steps anyway.
     exact = request.resume or request.options.may_skip_tables
     case = Case(request.kind, request.files, request.options, report, ranks, exact=exact)
     while True:
@@ -134,7 +139,10 @@ def _write_pvds(
 def _warn_of_outputs_left_over(
     case: Case, written: Sequence[Part], output: Path, report: Report
 ) -> None:
-    """Warn about the earlier output of each part that has no step this time, as it is outdated."""
+    """Warn of outdated files: those of an earlier conversion that this one did not replace.
+
+    That happens if a part of the case, such as the wall, has no selected step this time.
+    """
     written_names = {part.name for part in written}
     for name in case.kind.parts:
         path = tag_path(output, name)
@@ -175,7 +183,8 @@ def _provide_as_dumps(
 ) -> Iterator[list[str]]:
     """Yield the paths to convert: those given, or a temporary dump if all are meshio's formats.
 
-    Other meshes go through a dump so that every option and format works for them too.
+    Meshes in meshio's formats are first written as a dump, so that every option and every output
+    format works for them too.
     """
     is_dump = request.kind.load_provider().recognises
     if any(is_dump(path) or not is_meshio_format(Path(path)) for path in paths):

@@ -26,9 +26,11 @@ def write_csv(export: Export) -> None:
         for snapshot in export.read_snapshots():
             for path, make_table in tables.items():
                 table = make_table(snapshot)
-                if not files[path].tell():
+                is_first_step = files[path].tell() == 0
+                if is_first_step:
                     files[path].write(_format_header(table))
-                columns = [np.full(len(table["x"]), snapshot.time), *table.values()]
+                row_count = len(table["x"])
+                columns = [np.full(row_count, snapshot.time), *table.values()]
                 template = ",".join(["%r"] * len(columns)) + "\n"
                 files[path].writelines(format_rows(template, columns))
 
@@ -40,7 +42,8 @@ def _choose_tables(export: Export) -> dict[Path, Callable[[Snapshot], dict[str, 
     get a second file.
     """
     reader, path = export.reader, export.path
-    if not (reader.node_arrays.shown or reader.averaged_arrays or reader.dialect.has_atoms):
+    has_point_data = reader.node_arrays.shown or reader.averaged_arrays or reader.dialect.has_atoms
+    if not has_point_data:
         return {path: Snapshot.cell_table}
     if not reader.element_arrays.shown:
         return {path: Snapshot.point_table}
@@ -61,7 +64,7 @@ def _format_header(names: Iterable[str]) -> bytes:
             cell += "_"
         cells.append(cell)
     line = io.StringIO()
-    if any(";" in cell for cell in cells):  # at which some spreadsheets split
+    if any(";" in cell for cell in cells):  # Some spreadsheets split at an unquoted semicolon.
         csv.writer(line, lineterminator="\n", quoting=csv.QUOTE_ALL).writerow(cells)
     else:
         csv.writer(line, lineterminator="\n").writerow(cells)

@@ -55,8 +55,8 @@ class Tables(NamedTuple):
 def build_tables(snapshot: Snapshot) -> Tables:
     """Return the tables that describe the snapshot, or raise if a dump cannot hold it.
 
-    Vertices that only stand in for nodes are not written as elements. In that case only the nodes
-    that have a vertex are kept.
+    The reader shows a dump with no elements as one vertex cell for each node. Such vertices are not
+    written as elements, and a node whose vertex was filtered out is left out.
     """
     point_components, cell_components = get_components(snapshot)
     point_data = _preserve_tensor_order(snapshot.point_data, point_components)
@@ -67,10 +67,15 @@ def build_tables(snapshot: Snapshot) -> Tables:
     count = count_cells(snapshot.cells)
     element_ids, element_types, element_values = _split_arrays(cell_data, ELEMENT_ARRAYS, count)
     if _has_only_placeholder_vertices(snapshot, element_values):
-        shown = np.sort(snapshot.cells[0].data.ravel())
-        kept = {label: column[shown] for label, column in node_values.columns.items()}
-        nodes = [column[shown] for column in nodes]
-        return Tables(nodes, {}, ValueTable(ids[shown], kept), ValueTable(ids[:0], {}))
+        (vertices,) = snapshot.cells
+        kept_rows = np.sort(vertices.data.ravel())
+        kept_values = {label: column[kept_rows] for label, column in node_values.columns.items()}
+        return Tables(
+            nodes=[column[kept_rows] for column in nodes],
+            elements={},
+            node_values=ValueTable(ids[kept_rows], kept_values),
+            element_values=ValueTable(ids[:0], {}),
+        )
     if element_values.columns:
         _require_distinct(element_ids, "two elements")
     elements = _build_element_tables(snapshot, ids, element_ids, element_types)
@@ -89,7 +94,8 @@ def _build_element_tables(
     tables: dict[str, ColumnList] = {}
     for shape, blocks in blocks_by_shape.items():
         tables[shape] = [np.concatenate(pieces) for pieces in zip(*blocks)]
-        _require_distinct(cast_to_int64(tables[shape][0]), "two elements")
+        id_column, *_ = tables[shape]
+        _require_distinct(cast_to_int64(id_column), "two elements")
     return tables
 
 
@@ -98,8 +104,9 @@ def _preserve_tensor_order(
 ) -> dict[str, NumberArray]:
     """Return the arrays to write, such that none is read back as a tensor in the wrong order.
 
-    The reader assumes ParaView's order unless NAME_tensor stands beside the array. So an array in
-    another order gets that companion, or is split into scalars if it cannot be given one.
+    The reader takes an array with as many components as a tensor to be in ParaView's order, unless
+    the dump also has an array NAME_tensor. So an array in another order is written together with
+    NAME_tensor. If that array cannot be made, it is split into scalars NAME[1], NAME[2] and so on.
     """
     written: dict[str, NumberArray] = {}
     for name, array in arrays.items():
@@ -107,9 +114,11 @@ def _preserve_tensor_order(
         has_tensor_array = (
             tensor_name in arrays and count_components(arrays[tensor_name]) in TENSOR_SIZES
         )
-        if name in component_info.names and tensor and tensor_name not in arrays:
+        has_other_order = name in component_info.names
+        has_tensor_size = len(component_info.names.get(name, ())) in TENSOR_SIZES
+        if has_other_order and tensor and tensor_name not in arrays:
             written.update({name: array, tensor_name: tensor.arrange(arrays)})
-        elif len(component_info.names.get(name, ())) in TENSOR_SIZES and not has_tensor_array:
+        elif has_tensor_size and not has_tensor_array:
             for number, column in enumerate(array.T, 1):
                 key = f"{name}[{number}]"
                 while key in arrays:
@@ -120,7 +129,7 @@ def _preserve_tensor_order(
     return written
 
 
-def _has_only_placeholder_vertices(snapshot: Snapshot, values: ValueTable) -> bool:
+def _has_only_placeholder_vertices(snapshot: Snapshot, element_values: ValueTable) -> bool:
     """Return whether the cells are just the vertices that stand in for nodes with no elements.
 
     Such vertices have no values, lie on distinct points, and carry the ids and types of their
@@ -129,8 +138,10 @@ def _has_only_placeholder_vertices(snapshot: Snapshot, values: ValueTable) -> bo
     if [block.type for block in snapshot.cells] != [VERTEX.name]:
         return False
     corners, all_points = snapshot.cells[0].data.ravel(), np.arange(len(snapshot.points))
-    has_values = not all(np.isnan(column).all() for column in values.columns.values())
-    if has_values or not np.isin(corners, all_points).all() or len(set(corners)) < len(corners):
+    has_values = not all(np.isnan(column).all() for column in element_values.columns.values())
+    if has_values or not np.isin(corners, all_points).all():
+        return False
+    if len(set(corners)) < len(corners):  # Two vertices lie on the same point.
         return False
     if "element_id" not in snapshot.cell_data:
         return len(corners) == len(all_points)
@@ -164,12 +175,13 @@ def _split_arrays(
 ) -> tuple[IntArray, IntArray, ValueTable]:
     """Split the arrays of `count` points or cells into ids, types and a table of values.
 
-    The ids default to 1 to `count`, and the types to 1. Raise for an array that a dump cannot hold.
+    `id_and_type_names` names the arrays with the ids and types, as in ("node_id", "node_type"). The
+    ids default to 1 to `count`, and the types to 1. Raise for an array that a dump cannot hold.
     """
     columns: dict[Label, NumberArray] = {}
     for name, array in arrays.items():
         check_name(name)
-        if array.shape[:1] != (count,) or array.dtype.kind not in "biuf":
+        if array.shape[:1] != (count,) or array.dtype.kind not in "biuf":  # bool, int or float
             raise MeshDumpError(
                 f"the array {quote_input(name)} has shape {array.shape} and type {array.dtype}",
                 f"Give real numbers for each of the {count} points or cells.",
@@ -184,7 +196,8 @@ def _split_arrays(
         width = int(np.prod(array.shape[1:]))
         floats = array.astype(np.float64, copy=False).reshape(count, width)
         for number, column in enumerate(floats.T, 1):
-            columns[name, number if width > 1 else 0] = column
+            component = number if width > 1 else 0  # 0 marks a scalar
+            columns[name, component] = column
     if len(columns) >= limits.COLUMNS:
         raise MeshDumpError(f"there are more than {limits.COLUMNS} columns", "Write fewer arrays.")
     id_name, type_name = id_and_type_names
@@ -196,6 +209,7 @@ def _split_arrays(
 
 
 def _has_integers_beyond_floats(array: NumberArray) -> bool:
+    """Return whether the array has integers so large that a 64-bit float may round them."""
     if array.dtype.kind not in "iu" or not array.size:
         return False
     return max(-int(array.min()), int(array.max())) > _LARGEST_EXACT_INTEGER

@@ -62,24 +62,27 @@ class Writer:
         self._path = Path(path)
         self._live = live
         self._append = append
-        self._last_step: LastStep | None = None  # of the file, until something follows it
-        self._files = ExitStack()
-        self._file: BinaryIO | None = None
-        self._timestep: int | None = None
-        self._written: dict[str, list[NumberArray]] = {}
-        self._shapes: list[str] = []
-        self._labels: set[tuple[str, Label]] = set()
+        # When appending, the last step in the file, until the first snapshot has been written.
+        self._replaceable_step: LastStep | None = None
+        self._open_files = ExitStack()
+        self._file: BinaryIO | None = None  # None outside the with block
+        self._last_timestep: int | None = None  # None while the file has no step
+        # Copies of the node and element tables that were written last, to detect changes.
+        self._written_arrays: dict[str, list[NumberArray]] = {}
+        self._shapes: list[str] = []  # the element shapes that would carry over to the next step
+        # The value columns that have been written, each as the kind of its table and its label.
+        self._written_labels: set[tuple[str, Label]] = set()
 
     def __enter__(self) -> Writer:
         with explain_write_errors(self._path):
             if self._append:
-                self._last_step = last = prepare_for_appending(self._path)
-                self._timestep = last.timestep if last else None
+                self._replaceable_step = last = prepare_for_appending(self._path)
+                self._last_timestep = last.timestep if last else None
                 self._shapes = list(last.shapes) if last else []
-                self._file = self._files.enter_context(self._path.open("ab"))
+                self._file = self._open_files.enter_context(self._path.open("ab"))
             else:
                 opened = self._path.open("wb") if self._live else replace_atomically(self._path)
-                self._file = self._files.enter_context(opened)
+                self._file = self._open_files.enter_context(opened)
         return self
 
     def __exit__(
@@ -88,21 +91,26 @@ class Writer:
         error: BaseException | None,
         traceback: TracebackType | None,
     ) -> None:
+        """Close the file. In the default mode, it replaces `path` only if the block succeeded."""
         self._file = None
-        if isinstance(error, OSError):  # the caller's own, so it must not pass for ours
+        if isinstance(error, OSError):
+            # The caller's code raised this OSError, but replace_atomically would report it as a
+            # failure to write the dump. So the cleanup is shown a stand-in error of another type,
+            # which still discards the temporary file. The caller gets the original error.
             kind, error, traceback = RuntimeError, RuntimeError(), None
         with explain_write_errors(self._path):
-            self._files.__exit__(kind, error, traceback)
+            self._open_files.__exit__(kind, error, traceback)
 
     def write(self, snapshot: Snapshot) -> None:
         """Add `snapshot`, with its time. Nodes and elements are written only if they changed."""
         if self._file is None:
             raise MeshDumpError("the writer is not open", "Use it in a with statement.")
-        replaced = self._last_step if snapshot.timestep == self._timestep else None
-        is_later = self._timestep is None or snapshot.timestep > self._timestep
+        # After a restart, the first snapshot may repeat the file's last timestep and replace it.
+        replaced = self._replaceable_step if snapshot.timestep == self._last_timestep else None
+        is_later = self._last_timestep is None or snapshot.timestep > self._last_timestep
         if not is_later and not replaced:
             raise MeshDumpError(
-                f"timestep {snapshot.timestep} does not come after {self._timestep}",
+                f"timestep {snapshot.timestep} does not come after {self._last_timestep}",
                 "Write steps in rising order.",
             )
         if snapshot.box.shape != (6,):
@@ -112,7 +120,7 @@ class Writer:
         tables = build_tables(snapshot)
         if replaced:
             self._file = self._remove_last_step(self._file, replaced)
-        self._timestep, self._last_step = snapshot.timestep, None
+        self._last_timestep, self._replaceable_step = snapshot.timestep, None
         entries = self._choose_entries(snapshot, tables)
         with explain_write_errors(self._path):
             self._write_entries(self._file, snapshot, entries)
@@ -130,16 +138,21 @@ class Writer:
         with explain_write_errors(self._path):
             file.close()
             truncate_text(self._path, start)
-            reopened = self._files.enter_context(self._path.open("ab"))
+            reopened = self._open_files.enter_context(self._path.open("ab"))
         self._shapes = list(step.earlier_shapes)
         return reopened
 
     def _choose_entries(self, snapshot: Snapshot, tables: Tables) -> list[_NewEntry]:
-        """Return the entries that the step needs, and remember them as written."""
+        """Return the tables to write for this step, and remember them as written.
+
+        Nodes and elements carry over from step to step in a dump, so they are included only if
+        they have changed.
+        """
         elements = tables.elements
         has_empty_cell_arrays = not snapshot.cells and bool(snapshot.cell_data)
         if not elements and (self._shapes or has_empty_cell_arrays):
-            # With no entry, earlier elements would carry over, or nodes would show as vertices.
+            # Write an empty table of triangles to say that there are no elements. Otherwise the
+            # earlier elements would carry over, or the reader would show the nodes as vertices.
             elements = {TRIANGLE.name: [np.empty(0, np.int64)]}
         has_new_nodes = self._record_if_changed(NODES, [snapshot.box, *tables.nodes])
         columns = [column for table in elements.values() for column in table]
@@ -157,12 +170,13 @@ class Writer:
             entries.insert(0, _NewEntry(NODES, tables.nodes))
         return entries
 
-    def _record_if_changed(self, what: str, arrays: list[NumberArray]) -> bool:
-        """Return whether the arrays differ from the last ones of `what`, and keep a copy if so."""
-        before = self._written.get(what, [])
+    def _record_if_changed(self, key: str, arrays: list[NumberArray]) -> bool:
+        """Return whether the arrays differ from those recorded under `key`. If so, record them."""
+        before = self._written_arrays.get(key, [])
         if len(before) == len(arrays) and all(map(are_identical, before, arrays)):
             return False
-        self._written[what] = [array.copy() for array in arrays]  # solvers work in place
+        # Keep copies, because a solver may change its arrays in place.
+        self._written_arrays[key] = [array.copy() for array in arrays]
         return True
 
     def _make_value_entry(self, kind: str, values: ValueTable) -> _NewEntry | None:
@@ -172,15 +186,15 @@ class Writer:
         back as NaN anyway, and the option to hold missing values can then fill them.
         """
         labels = list(values.columns)
-        while labels and (kind, labels[-1]) in self._labels:
+        while labels and (kind, labels[-1]) in self._written_labels:
             last_name, _ = labels[-1]
-            last_labels = [label for label in labels if label[0] == last_name]
+            last_labels = [(name, component) for name, component in labels if name == last_name]
             if not all(np.isnan(values.columns[label]).all() for label in last_labels):
                 break
             del labels[-len(last_labels) :]
         if not labels:
             return None
-        self._labels.update((kind, label) for label in labels)
+        self._written_labels.update((kind, label) for label in labels)
         table = [values.ids, *(values.columns[label] for label in labels)]
         return _NewEntry(kind, table, labels)
 
@@ -191,10 +205,12 @@ class Writer:
         entries: list[_NewEntry],
     ) -> None:
         """Write the time and the entries of one step, and flush the file."""
-        box = b"".join(format_rows("%r %r\n", [snapshot.box[::2], snapshot.box[1::2]])).decode()
+        lower_bounds, upper_bounds = snapshot.box[::2], snapshot.box[1::2]
+        box = b"".join(format_rows("%r %r\n", [lower_bounds, upper_bounds])).decode()
         with ExitStack() as stack:
             stream, suffix = file, self._path.suffix.lower()
-            if suffix in COMPRESSIONS:  # one member a step, so that each is whole on disk
+            if suffix in COMPRESSIONS:
+                # Each step is a compressed stream of its own, so it can be read once it is written.
                 stream = stack.enter_context(open_compressed_stream(file, suffix))
             if (time := get_explicit_time(snapshot)) is not None:
                 stream.write(format_time_item(float(time)).encode())
@@ -222,10 +238,12 @@ def _make_ids_distinct(snapshot: Snapshot, export: Export) -> Snapshot:
     SPARTA's sub cells, parts of cells and particles can share an id, which a mesh dump cannot hold.
     """
     ids = cast_to_int64(snapshot.cell_data["element_id"])
+    # The ids are checked only for cells of one shape, or for cells that True Shapes has divided.
     may_repeat = len(snapshot.cells) == 1 or export.reader.options.true_shapes
     if may_repeat and len(find_repeated_ids(ids)):
         cause = "a mesh dump needs distinct ids, so cells that share one got new ids above 2^52"
         export.report(MeshDumpWarning(cause, "Convert to .pvd or .vtkhdf to keep them."))
+        # A cell's copy number tells it from the other cells that have the same id.
         order, copy_numbers = np.argsort(ids, kind="stable"), np.empty_like(ids)
         copy_numbers[order] = compute_copy_numbers(ids[order])
         snapshot.cell_data["element_id"] = make_ids_distinct(ids, copy_numbers)
@@ -235,7 +253,7 @@ def _make_ids_distinct(snapshot: Snapshot, export: Export) -> Snapshot:
 
 
 def register_meshio() -> None:
-    """Let meshio.read and meshio.write take dumps. meshio holds one step, so it reads the first."""
+    """Let meshio.read and meshio.write take dumps. meshio.read returns only the first step."""
     meshio = import_optional("meshio", "meshio")
     if "mdump" not in meshio.extension_to_filetypes.get(".mdump", ()):
         meshio.register_format("mdump", _EXTENSIONS, _read_for_meshio, {"mdump": _write_for_meshio})

@@ -19,7 +19,7 @@ from ..selection.snapshots import SnapshotReader
 from ..snapshot import Snapshot, get_components
 
 T = TypeVar("T")
-StepProgress = Callable[[int, int], None]
+StepProgress = Callable[[int, int], None]  # called with the steps done and the steps in all
 
 _NUMBERS_AT_ONCE = 1 << 17
 
@@ -29,7 +29,13 @@ class IndexWasCorrected(Exception):
 
 
 class Export:
-    """The part whose steps are to be written, the path for them, and where progress goes."""
+    """What an exporter needs to write one series of dumps, which is called a part of a case.
+
+    Attributes:
+        reader: Reads the selected steps.
+        path: The file to write.
+        progress: Is called with the number of steps done and the number of all steps.
+    """
 
     def __init__(self, part: Part, path: Path, progress: StepProgress) -> None:
         self.reader = part.reader
@@ -43,6 +49,7 @@ class Export:
         Raise IndexWasCorrected if the case has replaced that reader, which it does after scanning a
         file again.
         """
+        # The result is wrapped in a list, so that an empty list can say that `work` did not run.
         results = self._part.read(
             lambda reader, source: [work(source)] if reader is self.reader else [], ranks
         )
@@ -82,7 +89,8 @@ def tag_path(path: Path, tag: str) -> Path:
     """Put a tag before the suffix, as in run_flow.mdump.gz. An empty tag changes nothing."""
     if not tag:
         return path
-    suffix_count = 2 if path.suffix in (".gz", ".bz2", ".xz") else 1
+    is_compressed = path.suffix in (".gz", ".bz2", ".xz")
+    suffix_count = 2 if is_compressed else 1
     suffix = "".join(path.suffixes[-suffix_count:])
     return path.with_name(f"{path.name[: -len(suffix)]}_{tag}{suffix}")
 
@@ -90,11 +98,12 @@ def tag_path(path: Path, tag: str) -> Path:
 def split_by_mesh(export: Export) -> Iterator[MeshPeriod]:
     """Yield each period of successive steps that have the same mesh.
 
-    A single period gets the export's path. Several get paths that are numbered by their first
-    timestep. The caller must exhaust a period's snapshots before it takes the next period.
+    If the mesh never changes, the only period gets the export's path. Otherwise each period's path
+    is numbered by its first timestep. All periods draw on one stream of steps, so the caller must
+    exhaust a period's snapshots before it takes the next period.
     """
     steps = export.read_snapshots()
-    upcoming = next(steps, None)
+    upcoming = next(steps, None)  # the first step that is not yet yielded, or None at the end
     has_changing_mesh = _has_changing_mesh(export)
 
     def read_steps_on(mesh: Snapshot) -> Iterator[Snapshot]:
@@ -154,7 +163,10 @@ def has_linear_prisms(reader: SnapshotReader) -> bool:
 
 
 def warn_of_prism_winding(reader: SnapshotReader, are_reversed: bool = False) -> None:
-    """Say which VTK the prisms are written for, since no file suits both windings."""
+    """Warn which VTK versions the prisms suit, since VTK 9.7 reversed a prism's corner order.
+
+    `are_reversed` says that the prisms are written in the order of VTK 9.7 and later.
+    """
     if has_linear_prisms(reader):
         versions = ["up to 9.6 (ParaView 6.1)", "from 9.7 on"]
         right, wrong = reversed(versions) if are_reversed else versions

@@ -28,7 +28,8 @@ _LARGEST_TAG = 2**31 - 1  # the tags in a view are 32-bit integers
 _RANK_LETTERS = {1: "S", 3: "V", 9: "T"}
 _NUMBERS_AT_ONCE = 1 << 20
 
-Steps = list[tuple[float, int]]  # each step's time, and where its values start in the scratch file
+# For each step, its time and the index of its first value among the floats of the scratch file.
+Steps = list[tuple[float, int]]
 
 
 class View(NamedTuple):
@@ -67,7 +68,7 @@ def _list_views(mesh: Snapshot, export: Export) -> list[View]:
         ]
     views_by_name: dict[str, View] = {}
     for view in sorted(views, key=lambda view: view.is_static):
-        # Gmsh has no way to escape these, and merges views of one name.
+        # Gmsh cannot escape quotes or backslashes, and it merges views that have the same name.
         name = view.name.replace('"', "'").replace("\\", "/")
         name = name.encode()[:_NAME_BYTES].decode(errors="ignore")
         while name in views_by_name:
@@ -86,6 +87,7 @@ def write_msh(export: Export) -> None:
         node_tags = _choose_tags(cast_to_int64(mesh.point_data["node_id"]), "node", export)
         element_tags = _choose_tags(cast_to_int64(mesh.cell_data["element_id"]), "element", export)
         with path.open("wb") as file:
+            # The version, 1 for binary, 8-byte sizes, and a binary 1 that shows the byte order.
             file.write(b"$MeshFormat\n4.1 1 8\n" + _pack_ints(1) + b"\n$EndMeshFormat\n")
             _write_mesh(file, mesh, node_tags, element_tags)
             for step_number, snapshot in enumerate(snapshots):
@@ -98,7 +100,9 @@ def write_msh(export: Export) -> None:
 def _choose_tags(ids: IntArray, owner: str, export: Export) -> IntArray:
     """Return the ids if Gmsh can use them as tags. Otherwise warn, and return 1 to N.
 
-    `owner` is "node" or "element".
+    A tag is Gmsh's number for a node or element. Tags must be distinct and positive, and not much
+    larger than their count, since Gmsh allocates memory up to the largest tag. `owner` is "node" or
+    "element", for the warning.
     """
     highest = min(max(_SMALL_TAG, _TAGS_PER_ID * len(ids)), _LARGEST_TAG)
     if not len(ids):
@@ -132,8 +136,8 @@ def _write_mesh(
 ) -> None:
     """Write the sections $Entities, $Nodes and $Elements, leaving out those that would be empty.
 
-    There is one entity, with the tag 1, for each dimension that the cells have. All nodes belong to
-    the highest.
+    Gmsh puts every node and element into a geometric entity. This writes one entity for each
+    dimension that the cells have. All nodes belong to the entity of the highest dimension.
     """
     if not len(node_tags):
         return
@@ -147,7 +151,7 @@ def _write_mesh(
 def _write_entities(file: BinaryIO, points: FloatArray, dimensions: list[int]) -> None:
     """Write one entity of each of these dimensions, with the bounding box of all points."""
     box = np.concatenate([points.min(axis=0), points.max(axis=0)])
-    counts = [dimensions.count(dimension) for dimension in range(4)]
+    counts = [dimensions.count(dimension) for dimension in range(4)]  # points to volumes
     file.write(b"$Entities\n" + _pack_sizes(*counts))
     for dimension in dimensions:
         file.write(_pack_ints(_ENTITY_TAG))
@@ -197,7 +201,8 @@ def _write_step(
     )
     rows["tag"], rows["values"] = tags[is_finite], values[is_finite]
     section = "NodeData" if view.on_nodes else "ElementData"
-    # Each list follows its length: the name; the time; the step, components and rows.
+    # The header has three lists, each after its length: one string (the name), one float (the
+    # time), and three integers (the step number, the number of components and the number of rows).
     header = (
         f'1\n"{view.name}"\n1\n{snapshot.time!r}\n3\n{step_number}\n{values.shape[1]}\n{len(rows)}'
     )
@@ -251,15 +256,19 @@ def _write_view(
     """Write a view of a .pos file, with a line for each cell whose values are all finite.
 
     A line reads like ST(coordinates){values}; here S stands for scalar and T for triangle.
-    `numbers` is the content of the scratch file.
+    `numbers` holds the values of all views at all steps, and `steps` has the time of each step of
+    this view and the index in `numbers` at which its values start.
     """
     times, starts = zip(*steps)
     width = view.field.width
     file.write(f'View "{view.name}" {{\n'.encode())
     for shape, corners, cells in _batch_cells(mesh, len(steps) * width):
+        # For each cell and corner, the index of the node or cell whose value the corner shows.
         owners = corners if view.on_nodes else np.broadcast_to(cells[:, None], corners.shape)
-        # By cell, step, corner and component, which is the order of the format.
-        offsets = np.array(starts)[:, None, None] + (owners * width)[:, None, :, None]
+        # The indices broadcast to the axes (cell, step, corner, component), as the format has them.
+        step_starts = np.array(starts)[:, None, None]
+        starts_within_step = (owners * width)[:, None, :, None]
+        offsets = step_starts + starts_within_step
         values = numbers[offsets + np.arange(width)].reshape(len(cells), -1)
         is_finite = np.isfinite(values).all(axis=1)
         if not is_finite.all():
@@ -278,7 +287,11 @@ def _write_view(
 def _batch_cells(
     mesh: Snapshot, numbers_per_corner: int
 ) -> Iterator[tuple[str, IntArray, IntArray]]:
-    """Yield the cells in batches: their shape, their nodes in Gmsh's order, and their indices."""
+    """Yield the cells in batches, as (shape, point indices in Gmsh's order, cell indices).
+
+    `numbers_per_corner` is how many values the caller handles for each corner of a cell. It sets
+    the size of a batch, so that the memory in use stays bounded.
+    """
     for block, rows in iterate_block_rows(mesh.cells):
         if not SHAPES[block.type].pos_letters:
             raise make_unwritable_shape_error("a .pos file", block.type)

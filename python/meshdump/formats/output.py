@@ -32,7 +32,8 @@ def explain_write_errors(path: Path) -> Iterator[None]:
 
 def make_temporary_path(path: Path) -> Path:
     """Return a random path in the same folder, hidden so that no wildcard picks it up."""
-    return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.part")
+    short_name = path.name[:100]  # so that the longer name stays within the file system's limit
+    return path.with_name(f".{short_name}.{secrets.token_hex(4)}.part")
 
 
 @contextmanager
@@ -54,7 +55,7 @@ class Output:
 
     def __init__(self, path: str, inputs: Iterable[str]) -> None:
         self.path = Path(os.path.abspath(path))
-        self._inputs: set[tuple[int, int]] = set()
+        self._inputs: set[tuple[int, int]] = set()  # the device and inode of each input
         self.protect(inputs)
 
     def protect(self, inputs: Iterable[str]) -> None:
@@ -86,7 +87,8 @@ class Output:
             with explain_write_errors(self.path):
                 stage.mkdir(parents=True)
                 yield stage / self.path.name
-                # Files that name others, as .xdmf names .h5, go last.
+                # Files with the output's suffix move last, because they may refer to the other
+                # files, as an .xdmf file refers to its .h5 file.
                 files = sorted(stage.iterdir(), key=lambda file: file.suffix == self.path.suffix)
                 targets = [self.check(self.path.with_name(file.name)) for file in files]
                 for file, target in zip(files, targets):
@@ -124,6 +126,7 @@ class _ErrorKeepingFile(io.FileIO):
         return size
 
     def truncate(self, size: int | None = None) -> int:
+        """Resize the file. Store an error for `raise_failure`, and report success anyway."""
         try:
             return super().truncate(size)
         except OSError as error:
@@ -137,7 +140,10 @@ class _ErrorKeepingFile(io.FileIO):
 
 @contextmanager
 def create_hdf5(path: Path, extra: str) -> Iterator[tuple[Any, Callable[[], None]]]:
-    """Yield the h5py file, and a function that raises if a write has failed so far."""
+    """Yield a new h5py file, and a function that raises if a write has failed so far.
+
+    `extra` is the extra of this package that the user is told to install if h5py is missing.
+    """
     h5py = import_optional("h5py", extra)
     with _ErrorKeepingFile(path, "w+") as handle:
         try:

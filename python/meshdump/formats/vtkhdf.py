@@ -46,10 +46,13 @@ class _StepWriter:
     def __init__(self, root: Any, export: Export) -> None:
         self._root = root
         self._export = export
-        self._steps: dict[str, list[ArrayLike]] = defaultdict(list)
-        self._latest: dict[str, tuple[NumberArray, int]] = {}
-        self._cells: list[NumberArray] = []
-        self._cell_offsets: dict[str, ArrayLike] = {}
+        # For each dataset of the group Steps, its value at each step so far.
+        self._step_columns: dict[str, list[ArrayLike]] = defaultdict(list)
+        # For each dataset, the array that was appended last and the index of its first row.
+        self._last_stored: dict[str, tuple[NumberArray, int]] = {}
+        # The point count, cell types and connectivity that were appended last, and where.
+        self._last_topology: list[NumberArray] = []
+        self._topology_offsets: dict[str, ArrayLike] = {}
 
     def add(self, snapshot: Snapshot) -> None:
         """Store the arrays of a step, and note its time and offsets for `finish`."""
@@ -68,15 +71,15 @@ class _StepWriter:
             for name, array in zip(self._make_dataset_names(arrays), arrays.values()):
                 step_row[f"{group}Offsets/{name}"] = self._store(f"{group}/{name}", array)
         for name, array in fields.items():
-            step_row[f"FieldDataSizes/{name}"] = (array.size, 1)
+            step_row[f"FieldDataSizes/{name}"] = (array.size, 1)  # components and tuples
         for name, value in step_row.items():
-            self._steps[name].append(value)
+            self._step_columns[name].append(value)
 
     def finish(self) -> None:
         """Write the group Steps, which has the times and offsets of all steps."""
         steps = self._root.create_group("Steps")
-        steps.attrs["NSteps"] = len(self._steps["Values"])
-        for name, values in self._steps.items():
+        steps.attrs["NSteps"] = len(self._step_columns["Values"])
+        for name, values in self._step_columns.items():
             steps[name] = np.array(values)
 
     def _make_placeholder_cell(
@@ -89,7 +92,9 @@ class _StepWriter:
         cause = "a step with no cell gets one that has no points, or ParaView 6 would crash on it"
         self._export.report(MeshDumpWarning(cause, "Convert to .pvd to keep such steps empty."))
         types = np.array([_VTK_EMPTY_CELL], np.uint8)
-        cells = FlatCells(types, np.zeros(2, np.int64), np.zeros(0, np.int64))
+        offsets = np.zeros(2, np.int64)  # The cell starts and ends at 0.
+        connectivity = np.zeros(0, np.int64)
+        cells = FlatCells(types, offsets, connectivity)
         placeholders: dict[str, NumberArray] = {}
         for name, array in cell_data.items():
             fill = np.nan if array.dtype == float else 0
@@ -99,28 +104,39 @@ class _StepWriter:
     def _store_topology(
         self, point_count: int, types: NumberArray, offsets: NumberArray, connectivity: NumberArray
     ) -> dict[str, ArrayLike]:
-        """Append the cells unless they equal the last step's, and return their offsets by name."""
-        cells = [np.array([point_count]), types, connectivity]
-        if not self._cells or not all(map(are_identical, cells, self._cells)):
-            self._cells = cells
+        """Append the cells unless they equal the last step's cells, and return where they start.
+
+        The result has the step's values for three datasets of the group Steps.
+        """
+        point_counts = np.array([point_count])
+        topology = [point_counts, types, connectivity]
+        if not self._last_topology or not all(map(are_identical, topology, self._last_topology)):
+            self._last_topology = topology
             self._append("NumberOfCells", np.array([len(types)]))
             self._append("NumberOfConnectivityIds", np.array([len(connectivity)]))
             self._append("Offsets", offsets)
-            self._cell_offsets = {
-                "PartOffsets": self._append("NumberOfPoints", cells[0]),
+            self._topology_offsets = {
+                "PartOffsets": self._append("NumberOfPoints", point_counts),
                 "CellOffsets": [self._append("Types", types)],
                 "ConnectivityIdOffsets": [self._append("Connectivity", connectivity)],
             }
-        return self._cell_offsets
+        return self._topology_offsets
 
     def _store(self, name: str, array: NumberArray) -> int:
-        """Append the array unless it equals the last of that name, and return its first row."""
-        if name not in self._latest or not are_identical(self._latest[name][0], array):
-            self._latest[name] = (array, self._append(name, array))
-        return self._latest[name][1]
+        """Return the row at which the array starts in the dataset `name`.
+
+        The array is appended only if it differs from the array that was appended last.
+        """
+        if name in self._last_stored:
+            last_array, start = self._last_stored[name]
+            if are_identical(last_array, array):
+                return start
+        start = self._append(name, array)
+        self._last_stored[name] = (array, start)
+        return start
 
     def _append(self, name: str, array: NumberArray) -> int:
-        """Append the array to a dataset, which is created if needed, and return its first row."""
+        """Append the array to a dataset, creating that if needed. Return the row it starts at."""
         if name not in self._root:
             row_shape = array.shape[1:]
             chunk_bytes = int(np.clip(array.nbytes, _MIN_CHUNK_BYTES, _MAX_CHUNK_BYTES))
@@ -155,5 +171,5 @@ class _StepWriter:
 
 
 def _as_one_row(array: NumberArray) -> NumberArray:
-    """Return the array as one row, since readers before VTK 9.4 take no more field data a step."""
+    """Return the array as one row. Before VTK 9.4, a step can have only one row of field data."""
     return array if len(array) == 1 else array.reshape(1, -1)

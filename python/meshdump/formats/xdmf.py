@@ -39,7 +39,7 @@ def write(export: Export) -> None:
                 grid.append(_make_topology(snapshot, store))
                 grid.append(store.make_element("Geometry", snapshot.points, GeometryType="XYZ"))
                 grid.extend(_make_attributes(snapshot, store))
-            else:  # the one empty grid that every reader takes
+            else:  # An empty collection is the only form of empty step that all readers accept.
                 grid.attrib.update(GridType="Collection", CollectionType="Spatial")
             check_written()
     indent(root)
@@ -54,8 +54,8 @@ class _ArrayStore:
 
     def __init__(self, file: Any, name: str) -> None:
         self._file = file
-        self._name = name
-        self._count = 0
+        self._file_name = name  # of the HDF5 file, as the XML refers to it
+        self._dataset_count = 0
         # The latest Geometry and Topology arrays by tag, each with its key in the file.
         self._latest_of_mesh: dict[str, tuple[NumberArray, str]] = {}
 
@@ -65,17 +65,21 @@ class _ArrayStore:
         item = SubElement(element, "DataItem", Format="HDF", Precision="8")
         item.set("DataType", "Float" if array.dtype.kind == "f" else "Int")
         item.set("Dimensions", " ".join(map(str, array.shape)))
-        item.text = f"{self._name}:{self._store(tag, array)}"
+        item.text = f"{self._file_name}:{self._store(tag, array)}"
         return element
 
     def _store(self, tag: str, array: NumberArray) -> str:
-        """Return the array's key in the HDF5 file, writing it unless it repeats the last mesh."""
+        """Write the array to the HDF5 file, and return its key there, such as "/data3".
+
+        `tag` is the XML tag that the array is for. A Geometry or Topology array that equals the
+        previous array of that tag is not written again, and gets the earlier key.
+        """
         if tag in self._latest_of_mesh:
             latest, key = self._latest_of_mesh[tag]
             if are_identical(latest, array):
                 return key
-        key = f"/data{self._count}"
-        self._count += 1
+        key = f"/data{self._dataset_count}"
+        self._dataset_count += 1
         self._file[key] = array
         if tag != "Attribute":
             self._latest_of_mesh[tag] = array, key
@@ -125,6 +129,7 @@ def _make_attributes(snapshot: Snapshot, store: _ArrayStore) -> Iterable[Element
             if not len(values):
                 continue
             name = field.name
+            # A derived name such as "u[1]" must not collide with the name of another array.
             while name != field.array and name in data:
                 name += "_"
             attributes = {"AttributeType": _ATTRIBUTE_TYPES[field.width], "Center": centre}
