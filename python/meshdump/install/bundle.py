@@ -29,6 +29,7 @@ def plugin_path(part: str = "plugin") -> str:
     """
     if part not in PARTS:
         raise MeshDumpError(f"the plugin has no part {part!r}", f"Use one of {', '.join(PARTS)}.")
+    # A wheel has the files within the package. Otherwise they are two folders above the package.
     folder_in_wheel = _PACKAGE / "share"
     root = folder_in_wheel if folder_in_wheel.is_dir() else _PACKAGE.parent.parent
     return str(root / PARTS[part])
@@ -71,8 +72,8 @@ def import_on_all_ranks(then: str = "") -> None:
 def _preserve_script_globals() -> Iterator[None]:
     """Restore the global names of the user's script at the end of the block.
 
-    A Programmable Source puts VTK's max, sum and others among them. Those make collective calls, so
-    rank 0 would wait for ever in the script's next max().
+    A Programmable Source adds VTK's own max, sum and other functions to those globals. VTK's
+    functions wait for all ranks, so rank 0 would hang in the script's next call of max().
     """
     names = vars(sys.modules["__main__"])
     saved_names = dict(names)
@@ -100,7 +101,7 @@ def load_plugin() -> Any:
         connection = servermanager.ActiveConnection
         if connection.IsRemote():
             simple.LoadPlugin(path, remote=False)
-        simple.LoadPlugin(path, remote=True)  # the server or all ranks; else this process
+        simple.LoadPlugin(path, remote=True)  # on the server or all ranks, if any, or else here
         if connection.IsRemote() or connection.GetNumberOfDataPartitions() > 1:
             import_on_all_ranks()
     if not hasattr(simple, "MeshDumpReader"):
@@ -109,5 +110,5 @@ def load_plugin() -> Any:
 
     # A reader calls this when it is made, but the client of a server never makes one.
     watch_readers()
-    simple.SpartaRunReader = simple.SPARTARunReader  # which ParaView has named after its label
+    simple.SpartaRunReader = simple.SPARTARunReader  # ParaView names it after its label.
     return simple.MeshDumpReader

@@ -50,7 +50,10 @@ def set_aside(folder: Path) -> Path:
 
 
 def remove_leftovers(folder: Path) -> None:
-    """Delete the folder's temporary copies. What Windows has loaded stays until the next time."""
+    """Delete the temporary copies of `folder` that lie beside it.
+
+    Windows cannot delete a library that is loaded, so such a file stays until a later call.
+    """
     for leftover in folder.parent.glob(f".{folder.name}.*.part"):
         shutil.rmtree(leftover, ignore_errors=True)
 
@@ -94,12 +97,13 @@ class Changes:
 def change_all_or_none(record: Path, folder: Path) -> Iterator[Changes]:
     """Yield a Changes, and undo them all if the block raises.
 
+    `record` is the JSON file that lists the changed files, for uninstall.
     `folder` is the installed plugin, whose temporary copies are deleted at the end.
     """
     try:
         with ExitStack() as undo_stack:
             yield Changes(record, undo_stack)
-            undo_stack.pop_all()
+            undo_stack.pop_all()  # The block succeeded, so the undo calls must not run.
     finally:
         # With a record but no folder, a leftover may be the only copy of an earlier install.
         if folder.exists() or not record.exists():

@@ -47,7 +47,7 @@ class _ParaViewFacts(TypedDict):
 
     version: str
     program: str
-    user_site: str | None
+    user_site: str | None  # the user's site-packages folder, or None if ParaView ignores it
     loads_python_plugins: bool
 
 
@@ -57,14 +57,15 @@ def _locate_bundle() -> Path:
 
 
 def _locate_record() -> Path:
-    """Return the file that lists what installs have changed outside that folder."""
+    """Return the file that lists what installs have changed outside the plugin's folder."""
     return _locate_bundle().with_name("changed-files.json")
 
 
 def install(paraview: str | None, say: Say) -> None:
     """Copy the plugin, check that it reads a dump, and make ParaView load it at start.
 
-    `paraview` is its program or folder, or None to search. If a step fails, all are undone.
+    `paraview` is a program or folder of ParaView, or None to search for it. `say` shows a line to
+    the user. If anything fails, all changes are undone.
     """
     pvpython = find_program("pvpython", paraview)
     facts: _ParaViewFacts = ask_pvpython(pvpython, "describe", plugin_path())
@@ -75,6 +76,7 @@ def install(paraview: str | None, say: Say) -> None:
     messages = [f"Copied the plugin to {bundle}"]  # held back until all has worked
     with change_all_or_none(_locate_record(), bundle) as changes:
         changes.replace_folder(bundle, copy_bundle)
+        # The XML form of the plugin can import meshdump only through a .pth file or PYTHONPATH.
         needs_path = not facts["user_site"] and not facts["loads_python_plugins"]
         if facts["user_site"]:
             pth = Path(facts["user_site"]) / "meshdump.pth"
@@ -97,7 +99,10 @@ def install(paraview: str | None, say: Say) -> None:
 
 
 def _check_plugin(pvpython: Path, plugin: Path, python_path: str) -> None:
-    """Raise unless pvpython reads a dump of one triangle through the installed plugin."""
+    """Raise unless pvpython reads a dump of one triangle through the installed plugin.
+
+    `python_path` is a folder to add to pvpython's PYTHONPATH, or "" to add nothing.
+    """
     with TemporaryDirectory() as folder:
         dump = Path(folder) / "check.mdump"
         with Writer(dump) as writer:
@@ -134,6 +139,7 @@ def _enable_auto_load(
         f"Added the plugin to {file}, so that {program} loads it at start",
         "A ParaView that is open now undoes this when it quits: close it and install again.",
     ]
+    # A wrapper script may start another ParaView than `program`, which has its own plugin list.
     candidates = (launcher, shutil.which("paraview"))
     wrappers = [path for path in candidates if path and is_script(Path(path))]
     if wrappers:
@@ -158,6 +164,7 @@ def uninstall(say: Say) -> None:
     for path in map(Path, read_recorded_files(_locate_record())):
         if not path.exists():
             continue
+        # A .pth file belongs to meshdump alone. Any other file holds ParaView's settings.
         remaining_text = "" if path.suffix == ".pth" else settings.remove_plugin(read_text(path))
         if remaining_text or path.is_symlink():
             write_text(path, remaining_text)

@@ -42,7 +42,10 @@ def find_program(name: str, given: str | None) -> Path:
 
 
 def _list_given_folder(given: str) -> list[Path]:
-    """Return the given folder, or that of the given program. The list is empty if it is missing."""
+    """Return a list with the folder `given`, or with the folder of the program `given`.
+
+    The list is empty if no such folder or program exists.
+    """
     path = Path(shutil.which(given) or given).expanduser().resolve()
     if not path.exists():
         return []
@@ -62,8 +65,10 @@ def _list_likely_folders() -> list[Path]:
 
 
 def _find_running_pvpython() -> str | None:
-    """Return the path of the program that runs this code, if that is pvpython."""
-    if Path(sys.executable or "").stem.lower().partition("-")[0] not in ("vtkpython", "pvpython"):
+    """Return the path of the pvpython that runs this code, or None in any other Python."""
+    # Within pvpython, sys.executable may be a name such as pvpython-real or vtkpython.
+    program_name, _, _ = Path(sys.executable or "").stem.lower().partition("-")
+    if program_name not in ("vtkpython", "pvpython"):
         return None
     from paraview.modules.vtkRemotingCore import vtkProcessModule
 
@@ -71,7 +76,11 @@ def _find_running_pvpython() -> str | None:
 
 
 def find_gui_program(real_pvpython: Path) -> Path:
-    """Return the executable of the GUI's process, by which ParaView keys its list of plugins."""
+    """Return the executable that ParaView's GUI runs as, behind any links and launchers.
+
+    ParaView's settings keep the list of plugins under that path. `real_pvpython` is the path that
+    pvpython reports for itself.
+    """
     program = find_program("paraview", str(real_pvpython)).resolve()
     # Kitware's Linux builds start the real program from a launcher.
     if program.with_name("paraview-real").exists():
@@ -89,13 +98,14 @@ def is_script(program: Path) -> bool:
 def remove_meshdump_from_paths(environment: Mapping[str, str]) -> dict[str, str]:
     """Return a copy of the environment whose search paths lack the folders that hold meshdump.
 
-    The other folders stay, and so does one that also holds numpy: on a cluster, ParaView's numpy is
-    found through them.
+    The search paths are PYTHONPATH and PV_PLUGIN_PATH. A folder that also holds numpy stays,
+    because on a cluster ParaView may find its numpy only there.
     """
 
     def is_kept(folder: Path) -> bool:
-        is_ours = (folder / "meshdump/__init__.py").exists() or any(folder.glob("MeshDumpReader.*"))
-        return not is_ours or (folder / "numpy").is_dir()
+        has_package = (folder / "meshdump/__init__.py").exists()
+        has_meshdump = has_package or any(folder.glob("MeshDumpReader.*"))
+        return not has_meshdump or (folder / "numpy").is_dir()
 
     cleaned = dict(environment)
     for name in set(cleaned) & {"PYTHONPATH", "PV_PLUGIN_PATH"}:

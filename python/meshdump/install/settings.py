@@ -17,8 +17,8 @@ _SECTION = "[PluginsList]"
 _PLAIN_IN_KEY = string.ascii_letters + string.digits + "_-."
 _PLAIN_IN_PATH = _PLAIN_IN_KEY + "/: "
 _EMPTY_LIST = r'"<?xml version=\"1.0\" ?>\n<Plugins>\n</Plugins>\n"'
-# Our element is recognised by its folder, since ParaView rewrites the rest in its own way.
-_OUR_PLUGIN = re.compile(
+# meshdump's <Plugin> element is recognised by its folder, since ParaView rewrites the rest of it.
+_MESHDUMP_ELEMENT = re.compile(
     r" *<Plugin [^<>]*/meshdump/paraview-plugin/\w+/MeshDumpReader\.[^<>]*/>(?:\\n)?"
 )
 
@@ -44,10 +44,11 @@ def name_settings_file(version: str) -> str:
 
     Up to ParaView 5 each release has its own file, which its release candidates share.
     """
-    numbers = re.match(r"([0-9]+)\.[0-9]+\.[0-9]+", version)
-    if not numbers:
+    match = re.match(r"(?P<major>[0-9]+)\.[0-9]+\.[0-9]+", version)
+    if not match:
         raise MeshDumpError(f"the settings file of ParaView {version} is unknown")
-    return "ParaView.ini" if int(numbers[1]) >= 6 else f"ParaView{numbers[0]}.ini"
+    release = match.group()  # such as 5.13.2 for the version 5.13.2-RC1
+    return "ParaView.ini" if int(match["major"]) >= 6 else f"ParaView{release}.ini"
 
 
 def format_path_command(platform: str, variable: str, folder: str) -> str:
@@ -56,6 +57,7 @@ def format_path_command(platform: str, variable: str, folder: str) -> str:
     On Windows that is two lines, one for PowerShell and one for cmd.
     """
     if platform != "win32":
+        # The shell expands ${NAME:+:$NAME} to a colon and the old value, if there is an old value.
         return f'export {variable}={shlex.quote(folder)}"${{{variable}:+:${variable}}}"'
     in_powershell = "'" + folder.replace("'", "''") + ";'"
     return (
@@ -70,6 +72,7 @@ def _make_key(program: Path) -> str:
 
 
 def _escape_for_key(character: str) -> str:
+    """Return a character as Qt's QSettings writes it in a key, as in %3A for a colon."""
     if character in _PLAIN_IN_KEY:
         return character
     if character == "/":
@@ -85,7 +88,8 @@ def _escape_for_xml(character: str) -> str:
 def add_plugin(text: str, program: Path, plugin: Path) -> str:
     """Return the text of a settings file with the plugin among those that `program` loads at start.
 
-    The list is an XML document in one quoted value. An earlier element for our plugin is replaced.
+    The file is an INI file with a key for each ParaView program. The key's value is a quoted XML
+    document that lists the plugins. An earlier element for meshdump's plugin is replaced.
     """
     # ParaView would save these characters unescaped, and then lose its whole list.
     if set('&<"') & set(str(plugin)):
@@ -97,7 +101,7 @@ def add_plugin(text: str, program: Path, plugin: Path) -> str:
         text = _add_empty_list(text, key)
 
     def add_element(match: re.Match[str]) -> str:
-        value = _OUR_PLUGIN.sub("", match[1])
+        value = _MESHDUMP_ELEMENT.sub("", match[1])
         if not value.startswith('"') or "</Plugins>" not in value:
             raise MeshDumpError("ParaView's list of plugins has an unknown form")
         return f"{key}=" + value.replace("</Plugins>", element + "</Plugins>", 1)
@@ -117,10 +121,10 @@ def _add_empty_list(text: str, key: str) -> str:
 
 
 def remove_plugin(text: str) -> str:
-    """Return the text of a settings file without our plugin.
+    """Return the text of a settings file without meshdump's plugin.
 
     Empty lists of plugins go too, and so does their section if it is empty and ends the file.
     """
-    text = _OUR_PLUGIN.sub("", text)
+    text = _MESHDUMP_ELEMENT.sub("", text)
     text = re.sub(rf"^Local[^=\n]*={re.escape(_EMPTY_LIST)}\r?\n", "", text, flags=re.MULTILINE)
     return re.sub(rf"(?:\r?\n|\A){re.escape(_SECTION)}\r?\n\Z", "", text)
