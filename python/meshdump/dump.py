@@ -24,6 +24,7 @@ class Dump(Sequence[Snapshot]):
     """
 
     def __init__(self, part: Part) -> None:
+        """Wrap `part`, which is one series of dump files within a case, and its options."""
         self._part = part
         part.case.get_reader(part.name)  # so that a wrong option is reported at once
 
@@ -48,19 +49,24 @@ class Dump(Sequence[Snapshot]):
 
     def __getitem__(self, index: int | slice) -> Snapshot | list[Snapshot]:
         if isinstance(index, slice):
-            return [self[each] for each in range(len(self))[index]]
-        return self._read(lambda steps: range(len(steps))[index])
+            return [self[position] for position in range(len(self))[index]]
+        # Indexing a range resolves a negative index, and raises IndexError as a list does.
+        return self._read_chosen_step(lambda steps: range(len(steps))[index])
 
     def __iter__(self) -> Iterator[Snapshot]:
-        """Goes by timesteps, since reading a step can correct the list of them."""
-        done: float = -math.inf
+        """Yield the selected steps in order.
+
+        The loop keeps the last timestep and not an index, because reading a step can correct the
+        list of timesteps and so shift the indices.
+        """
+        last_timestep: float = -math.inf
 
         def read_next(reader: SnapshotReader, source: TableSource) -> Snapshot | None:
-            index = bisect_right(reader.steps.timesteps, done)
+            index = bisect_right(reader.steps.timesteps, last_timestep)
             return reader.read_snapshot(index) if index < len(reader.steps) else None
 
         while snapshot := self._part.read(read_next):
-            done = snapshot.timestep
+            last_timestep = snapshot.timestep
             yield snapshot
 
     def __repr__(self) -> str:
@@ -68,21 +74,29 @@ class Dump(Sequence[Snapshot]):
         return f"<Dump of {len(self)} steps in {len(files)} file(s)>"
 
     def at(self, timestep: float) -> Snapshot:
-        """The step at or before `timestep`, or the first step if there is none."""
-        return self._read(lambda steps: steps.find_index_at_timestep(timestep))
+        """Return the last step at or before `timestep`, or the first step if all are later."""
+        return self._read_chosen_step(lambda steps: steps.find_index_at_timestep(timestep))
 
     def at_time(self, time: float) -> Snapshot:
-        """The step at or before `time`, which is measured as `times` are, or else the first."""
-        return self._read(lambda steps: steps.find_index_at_time(time))
+        """Return the last step at or before `time`, or the first step if all are later.
+
+        `time` has the same unit as the property `times`.
+        """
+        return self._read_chosen_step(lambda steps: steps.find_index_at_time(time))
 
     def reload(self) -> None:
         """Take in appended steps, replaced files and new matches of wildcards.
 
-        If that fails, the dump keeps the steps that it had. The parts of a run reload together.
+        If that fails, the dump keeps the steps that it had. Dumps that belong to one SPARTA run
+        reload together.
         """
         self._part.case.refresh(required=[self._part.name])
 
-    def _read(self, choose_index: Callable[[StepSelection], int]) -> Snapshot:
+    def _read_chosen_step(self, choose_index: Callable[[StepSelection], int]) -> Snapshot:
+        """Read the step whose index `choose_index` picks from the selected steps.
+
+        The choice is a function because it must be made again if reading corrects the steps.
+        """
         return self._part.read(lambda reader, _: reader.read_snapshot(choose_index(reader.steps)))
 
 

@@ -88,12 +88,14 @@ class mdump:
         text = os.fspath(files)
         self._paths = [text] if os.path.isfile(text) else text.split()
         self._case: Case | None = None  # until the files are first looked at
-        self._steps: list[_StepState] = []
+        self._steps: list[_StepState] = []  # all steps taken in, selected or not
+        # The timesteps that `next` has yet to take in, with the earliest at the end.
         self._unread_timesteps: list[int] = []
-        self._seen_timesteps: set[int] = set()
-        self._column_by_name: dict[str, int] = {}
+        self._seen_timesteps: set[int] = set()  # the timesteps that `next` has returned
+        self._column_by_name: dict[str, int] = {}  # the column numbers given to `map`, from 1
+        # A cached reader for each set of mapped column numbers.
         self._reader_by_columns: dict[frozenset[int], SnapshotReader] = {}
-        self._iterator_index = -1
+        self._iterator_index = -1  # the index in `_steps` that `iterator` last returned
         self._is_incremental = bool(one_at_a_time)
         self.etype = ""
         self.tselect = _TimeSelection(self)
@@ -116,6 +118,7 @@ class mdump:
         if not self._is_incremental:
             raise MeshDumpError("next() needs the two-argument form", 'Use mdump("files", 0).')
         if not self._unread_timesteps:
+            # Look for steps that were appended. The cached readers know only the old steps.
             self._reader_by_columns.clear()
             timesteps = self._index_files()
             self._unread_timesteps = [
@@ -134,7 +137,8 @@ class mdump:
         """Name element value columns by `pairs` of a number and a name. The id is column 1."""
         if len(pairs) % 2:
             raise MeshDumpError("map() takes pairs", 'Write map(2, "spin", 3, "energy").')
-        column_by_name = dict(self._column_by_name)  # Earlier tests keep the old dict.
+        # Work on a copy, because earlier calls of eselect.test still use the old mapping.
+        column_by_name = dict(self._column_by_name)
         for column, name in zip(pairs[::2], pairs[1::2]):
             column_by_name[str(name)] = int(column)
         if self._steps:
@@ -239,9 +243,10 @@ class mdump:
         return [step for step in self._steps if step.is_selected]
 
     def _find_step(self, index: int, is_timestep: int) -> _StepState:
-        """Return the step with this index, or the one that is current at this timestep.
+        """Return the step at `index` among all steps, selected or not.
 
-        That is the last step at or before the timestep, or the first step if all are later.
+        If `is_timestep` is set, `index` is a timestep instead. The result is then the last step at
+        or before that timestep, or the first step if all are later.
         """
         if is_timestep:
             index = max(bisect_right([step.timestep for step in self._steps], index) - 1, 0)
@@ -250,7 +255,8 @@ class mdump:
     def _get_reader(self, column_by_name: dict[str, int]) -> SnapshotReader:
         """Return a cached reader that calls each mapped column "column N".
 
-        The user's names are added later, because Pizza.py lets one column have several.
+        `column_by_name` maps the user's names to column numbers. The reader does not get those
+        names, because Pizza.py lets one column have several names and the reader does not.
         """
         columns = frozenset(column_by_name.values()) - {_ID_COLUMN}
         if columns not in self._reader_by_columns:
@@ -262,7 +268,8 @@ class mdump:
     def _read_snapshot(self, step: _StepState, column_by_name: dict[str, int]) -> Snapshot:
         """Read a step, and add each mapped column to its cell arrays under the user's name."""
         reader = self._get_reader(column_by_name)
-        snapshot = reader.read_snapshot(bisect_right(reader.steps.timesteps, step.timestep) - 1)
+        index_in_reader = bisect_right(reader.steps.timesteps, step.timestep) - 1
+        snapshot = reader.read_snapshot(index_in_reader)
         arrays = snapshot.cell_data
         for name, column in column_by_name.items():
             name_in_reader = "element_id" if column == _ID_COLUMN else f"column {column}"
@@ -270,7 +277,11 @@ class mdump:
         return snapshot
 
     def _list_array_names(self) -> list[str]:
-        """Return the names that a test may use: the mapped ones, and those of other columns."""
+        """Return the column names that `eselect.test` accepts.
+
+        These are the names given to `map`, and the reader's names for the columns that are not
+        mapped. The reader calls a mapped column "column N", which is for internal use only.
+        """
         in_files = self._get_reader(self._column_by_name).element_arrays.shown
         return [
             *self._column_by_name,
@@ -308,20 +319,24 @@ class mdump:
         groups = group_by_layout(dialect.timeline.drop_duplicates(entries, source))
         if not groups:
             return []
-        tables = [read_sorted(source, parts) for parts in groups]
+        tables = [read_sorted(source, group) for group in groups]
         ids = np.unique(np.concatenate([table.ids for table in tables]))
         columns: dict[object, NumberArray] = {}
-        for parts, table in zip(groups, tables):
-            labels = dict(enumerate(parts[0].layout.labels))
-            for place, values in enumerate(table.data.T):
-                key = labels.get(place, place) if len(groups) > 1 else place
+        for group, table in zip(groups, tables):
+            label_by_position = dict(enumerate(group[0].layout.labels))
+            for position, values in enumerate(table.data.T):
+                # Columns of different layouts are matched by label, if they have a label.
+                key = label_by_position.get(position, position) if len(groups) > 1 else position
                 column = columns.setdefault(key, np.full(len(ids), np.nan))
                 column[np.searchsorted(ids, table.ids)] = values
         return _stack_columns(ids, *columns.values())
 
 
 class _TimeSelection:
-    """The calls of `mdump.tselect`. As in Pizza.py, each selects all elements of its steps."""
+    """The methods of `mdump.tselect`, which select timesteps.
+
+    As in Pizza.py, selecting a step also selects all its elements again.
+    """
 
     def __init__(self, dump: mdump) -> None:
         self._dump = dump
@@ -338,7 +353,8 @@ class _TimeSelection:
 
     def skip(self, n: int) -> None:
         """Keep every `n`th of the selected steps, starting with the first."""
-        self._select_only(self._dump._list_selected_steps()[:: Options(time_stride=n).time_stride])
+        stride = Options(time_stride=n).time_stride  # Options raises if `n` is not a valid stride.
+        self._select_only(self._dump._list_selected_steps()[::stride])
 
     def test(self, text: str) -> None:
         """Keep the selected steps that pass a test such as "$t >= 100"."""
@@ -346,6 +362,7 @@ class _TimeSelection:
         self._select_only(list(compress(self._dump._list_selected_steps(), matches)))
 
     def _select_only(self, steps: list[_StepState]) -> None:
+        """Select these steps with all their elements, and deselect every other step."""
         for step in self._dump._steps:
             step.is_selected = False
         for step in steps:
@@ -424,17 +441,19 @@ def _triangulate(
     Return the index of each triangle's cell, and an array of shape (triangles, 12). A row has the x
     y z of three corners and then the unit normal, which is zero if the triangle has no area.
     """
-    cells, corners = [], []
-    for block, span in iterate_block_rows(blocks):
-        rows = np.flatnonzero(is_selected[span])
+    cell_indices, point_indices = [], []
+    for block, block_rows in iterate_block_rows(blocks):
+        selected_rows = np.flatnonzero(is_selected[block_rows])  # counted within the block
         if block.type in _TRIANGLES:
-            cells.append(np.repeat(span.start + rows, len(_TRIANGLES[block.type])))
-            corners.append(block.data[rows][:, _TRIANGLES[block.type]].ravel())
-        elif len(rows):
+            triangles = _TRIANGLES[block.type]
+            cell_indices.append(np.repeat(block_rows.start + selected_rows, len(triangles)))
+            point_indices.append(block.data[selected_rows][:, triangles].ravel())
+        elif len(selected_rows):
             cause = f"viz() cannot draw {quote_input(block.type)} cells, which Pizza.py lacks"
             raise MeshDumpError(cause, "Leave them out with eselect, or use meshdump.open().")
-    vertices = points[concatenate_integers(corners)].reshape(-1, 3, 3)
-    normals = np.cross(vertices[:, 1] - vertices[:, 0], vertices[:, 2] - vertices[:, 0])
+    # The axes are the triangle, the corner and the coordinate.
+    corners = points[concatenate_integers(point_indices)].reshape(-1, 3, 3)
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     lengths = np.linalg.norm(normals, axis=1, keepdims=True)
     normals = np.divide(normals, lengths, out=np.zeros_like(normals), where=lengths > 0)
-    return concatenate_integers(cells), np.hstack([vertices.reshape(-1, 9), normals])
+    return concatenate_integers(cell_indices), np.hstack([corners.reshape(-1, 9), normals])

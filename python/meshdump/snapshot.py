@@ -17,7 +17,10 @@ from .mesh.tensors import Components
 
 
 class _DescribedArrays(NamedTuple):
-    """What the reader knows about components, and the very arrays that this is true of."""
+    """The component names and tensor layouts of some arrays, with those array objects by name.
+
+    The objects are kept to detect that a user has since put another array under the same name.
+    """
 
     components: Components
     arrays: dict[str, NumberArray]
@@ -53,8 +56,8 @@ class Snapshot:
     box_vectors: FloatArray | None = None
     written_timestep: int | None = None
     _was_given_a_time = False
-    _totals: Mapping[str, FloatArray] = MappingProxyType({})  # of a run's wall
-    # The first is about the point data, and the second about the cell data.
+    _totals: Mapping[str, FloatArray] = MappingProxyType({})  # sums over a wall, such as the force
+    # A pair: the description of the point data, and the description of the cell data.
     _described: Sequence[_DescribedArrays] = (_NOTHING_DESCRIBED, _NOTHING_DESCRIBED)
 
     def __init__(
@@ -134,7 +137,10 @@ def get_explicit_time(snapshot: Snapshot) -> float | None:
 
 
 def copy_with_time(step: Snapshot, time: float | None) -> Snapshot:
-    """Return a snapshot that shares the step's arrays but has this time, or none for None."""
+    """Return a copy of `step` that shares its arrays, has the given time and has no wall totals.
+
+    If `time` is None, the copy has no time of its own, and its `time` repeats the timestep.
+    """
     copy = Snapshot(
         step.timestep,
         step.points,
@@ -151,7 +157,10 @@ def copy_with_time(step: Snapshot, time: float | None) -> Snapshot:
 
 
 def describe_components(snapshot: Snapshot, components: Sequence[Components]) -> None:
-    """Attach what is known about the components of the point arrays and of the cell arrays."""
+    """Store component names and tensor layouts in the snapshot, for `get_components`.
+
+    `components` is a pair: one item for the point arrays, and one for the cell arrays.
+    """
     described = []
     for known, arrays in zip(components, (snapshot.point_data, snapshot.cell_data)):
         is_anything_known = bool(known.tensors or known.names)
@@ -174,11 +183,12 @@ def get_components(snapshot: Snapshot) -> tuple[Components, Components]:
 def _make_table(positions: FloatArray, arrays: Mapping[str, NumberArray]) -> dict[str, NumberArray]:
     """Return copies of the positions and arrays as columns named x, y, z, NAME or NAME[1].
 
-    Underscores are appended to a column's name for as long as another column or array has it.
+    Underscores are appended to a column's name until no other column or array has that name.
     """
     table: dict[str, NumberArray] = dict(zip("xyz", positions.T.copy()))
     for name, array in arrays.items():
-        columns = array.reshape(len(array), int(np.prod(array.shape[1:]))).T.copy()
+        component_count = int(np.prod(array.shape[1:]))
+        columns = array.reshape(len(array), component_count).T.copy()
         for number, column in enumerate(columns, 1):
             key = f"{name}[{number}]" if len(columns) > 1 else name
             while key in table or (key != name and key in arrays):

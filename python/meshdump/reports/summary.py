@@ -56,10 +56,12 @@ def summarise(reader: SnapshotReader, source: TableSource) -> Summary:
             entry.check()
     counts = [reader.dialect.count_nodes_and_cells(timestep, source) for timestep in timesteps]
     first_frame = reader.read_frame(0, is_for_paraview=False)
-    first = first_frame.snapshot
+    first_snapshot = first_frame.snapshot
+    # Where the index cannot tell the shape of the cells, the first step shows it. True Shapes can
+    # give cells of several shapes, so the general word stays in that case.
     generic_shape = "cell"
-    if first.cells and not reader.options.true_shapes:
-        generic_shape = first.cells[0].type
+    if first_snapshot.cells and not reader.options.true_shapes:
+        generic_shape = first_snapshot.cells[0].type
     return {
         "files": list(reader.dialect.catalog.scans),
         "steps": len(timesteps),
@@ -72,14 +74,14 @@ def summarise(reader: SnapshotReader, source: TableSource) -> Summary:
         "box": _replace_non_finite(
             merge_boxes([reader.dialect.find_box(step) for step in timesteps])
         ),
-        "bounds": _replace_non_finite(compute_bounds(first.points)),
+        "bounds": _replace_non_finite(compute_bounds(first_snapshot.points)),
         "meanings": dict(reader.log_facts.describe_columns()),
         "remarks": [*_list_remarks(reader), *first_frame.findings],
     }
 
 
 def _find_node_range(counts: list[Counts]) -> list[int] | None:
-    """Return [fewest, most] nodes of the steps, or None if the index cannot tell for one."""
+    """Return [fewest, most] nodes over the steps, or None if any step's node count is unknown."""
     known = [step.nodes for step in counts if step.nodes is not None]
     return _find_range(known) if len(known) == len(counts) else None
 
@@ -98,13 +100,13 @@ def _find_element_ranges(counts: list[Counts], generic_shape: str) -> dict[str, 
 
 def _list_remarks(reader: SnapshotReader) -> list[str]:
     """Return sentences on the dump and its log, and on times and names that go unused."""
-    dialect, last = reader.dialect, reader.steps.timesteps[-1]
+    dialect, last_timestep = reader.dialect, reader.steps.timesteps[-1]
     remarks = [*dialect.list_remarks(), *reader.log_facts.list_remarks(), *reader.list_remarks()]
     if reader.options.names_from_log:
         remarks += reader.log_facts.list_remarks_on_names()
-    states_time = any(entry.times for entry in dialect.timeline.list_entries_at(last))
+    dump_has_time = any(entry.times for entry in dialect.timeline.list_entries_at(last_timestep))
     if not reader.options.real_time and (
-        states_time or reader.log_facts.find_time(last) is not None
+        dump_has_time or reader.log_facts.find_time(last_timestep) is not None
     ):
         remarks.append("Real Time is off, but the steps have times.")
     for columns in (reader.node_arrays.columns, reader.element_arrays.columns):
@@ -132,21 +134,24 @@ def _replace_non_finite(numbers: FloatArray) -> list[float | None]:
 
 
 def choose_advice(reader: SnapshotReader) -> str:
-    """Return the first thing that the user should do to get a good picture, or ""."""
-    timesteps = reader.steps.timesteps
-    if (
-        reader.advice
-        or len(timesteps) < 2
-        or not reader.log_facts.has_placeholder_zeros(timesteps[0])
-    ):
+    """Return the first thing that the user should do to get a good picture, or "" if nothing.
+
+    The reader's own advice comes first. Otherwise, point to the last step if the first step holds
+    only the zeros that the solver writes before it has an average.
+    """
+    if reader.advice:
         return reader.advice
-    return "Averages start at 0: after Apply, press Last Frame, then Rescale to Data Range."
+    timesteps = reader.steps.timesteps
+    if len(timesteps) > 1 and reader.log_facts.has_placeholder_zeros(timesteps[0]):
+        return "Averages start at 0: after Apply, press Last Frame, then Rescale to Data Range."
+    return ""
 
 
 def list_columns_of_arrays(reader: SnapshotReader) -> dict[str, dict[str, list[int]]]:
     """Return the column numbers of each shown array, by "POINTS" or "CELLS" and then by name.
 
-    A point average has the negated numbers of its cell array, which tells it from a node's array.
+    An example is {"POINTS": {"spin": [-2]}, "CELLS": {"spin": [2]}}. A point array that is averaged
+    from a cell array has that array's numbers negated, to tell it from an array of node values.
     """
     nodes = _map_arrays_to_columns(reader.node_arrays)
     elements = _map_arrays_to_columns(reader.element_arrays)
@@ -155,8 +160,10 @@ def list_columns_of_arrays(reader: SnapshotReader) -> dict[str, dict[str, list[i
 
 
 def describe_dump(reader: SnapshotReader, source: TableSource) -> list[str]:
-    """Return the panel's lines on the selected steps, of which there must be at least one."""
+    """Return the lines that describe a dump in the reader's panel. A step must be selected."""
     timesteps = reader.steps.timesteps
+    # Sample values come from the last selected step. None stands for the last step in the files,
+    # whose samples the columns already hold.
     sampled_step = timesteps[-1] if timesteps[-1] != reader.dialect.timesteps[-1] else None
     return [
         _describe_steps(reader),
@@ -189,7 +196,10 @@ def _describe_steps(reader: SnapshotReader) -> str:
 
 
 def _describe_counts(counts: Counts, dialect_name: str) -> str:
-    """Return a line such as "8 triangles, 9 nodes". The dialect's name stands for unknown nodes."""
+    """Return a line such as "8 triangles, 9 nodes".
+
+    If the number of nodes is unknown, the line ends with `dialect_name`, the kind of dump, instead.
+    """
     phrases = [
         f"{count:,} {_PLURALS.get(shape, shape + 's')}" for shape, count in counts.cells.items()
     ]
@@ -208,7 +218,11 @@ def _advise_on_contours(reader: SnapshotReader) -> list[str]:
 def _describe_columns(
     columns: Columns, meanings: Mapping[str, str], timestep: int | None
 ) -> list[str]:
-    """List the columns, with samples from this step, or else from the last one in the files."""
+    """Return a heading and a line for each column: its number, name, a sample and its meaning.
+
+    `meanings` has descriptions by a column's name in the header. The sample values come from
+    `timestep`, or from the last step in the files if `timestep` is None.
+    """
     listed = columns.list_columns()
     if not listed:
         return []
@@ -230,19 +244,27 @@ def _describe_columns(
 
 
 def _find_sample(columns: Columns, column: Column, timestep: int) -> str:
-    """Return the column's word in the first row of its latest table up to this step."""
+    """Return a sample value of the column as it is written in the file, or "" if there is none.
+
+    The sample is from the first row of the latest table at or before `timestep` with the column.
+    """
     name, component = column.label
-    for source in columns.find_sources(name, timestep, hold=True)[max(component, 1) - 1]:
+    component_index = max(component, 1) - 1  # Components count from 1, but a scalar has 0.
+    for source in columns.find_sources(name, timestep, hold=True)[component_index]:
         for entry in columns.entries[source.table.timestep]:
             if entry.rows and columns.get_table_key((entry,)) == source.table:
                 words = entry.first_row.decode(errors="replace").split()
-                place = entry.layout.value_places[source.column]
-                return words[place].rstrip(",") if place < len(words) else ""
+                word_index = entry.layout.value_places[source.column]
+                return words[word_index].rstrip(",") if word_index < len(words) else ""
     return ""
 
 
 def describe_parts(case: Case) -> list[str]:
-    """Describe a case in a line for each part, for a panel that needs no scrolling."""
+    """Return a line on the steps of a case, and a line with the arrays of each of its parts.
+
+    A part is one series of dumps, such as the flow or the wall of a SPARTA run. The text is kept
+    short so that the reader's panel needs no scrolling.
+    """
     steps = case.steps
     if not steps:
         return ["The run has no dump to show."]
