@@ -62,7 +62,8 @@ def find_repeated_ids(ids: IntArray) -> IntArray:
 
 def concatenate_ranges(counts: IntArray) -> IntArray:
     """Concatenate range(count) for all counts. The counts [2, 3] give [0, 1, 0, 1, 2]."""
-    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    starts = np.cumsum(counts) - counts
+    return np.arange(counts.sum()) - np.repeat(starts, counts)
 
 
 def count_components(array: NDArray[np.generic]) -> int:
@@ -83,12 +84,16 @@ def compute_bounds(points: FloatArray) -> FloatArray:
     """
     if not len(points):
         return np.zeros(6)
-    return np.array([limit.reduce(axis) for axis in points.T for limit in (np.fmin, np.fmax)])
+    bounds = []
+    for coordinates in points.T:
+        bounds += [np.fmin.reduce(coordinates), np.fmax.reduce(coordinates)]
+    return np.array(bounds)
 
 
 def merge_boxes(boxes: Sequence[FloatArray]) -> FloatArray:
     """Return the smallest box that contains all the boxes, each as xlo xhi ylo yhi zlo zhi."""
     if len(boxes) == 1:
         return boxes[0]
+    # Each box gives two points, its lowest and its highest corner.
     corners = np.concatenate([box.reshape(3, 2).T for box in boxes]) if boxes else np.empty((0, 3))
     return compute_bounds(corners)

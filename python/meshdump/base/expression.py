@@ -61,6 +61,7 @@ class Expression:
     """
 
     def __init__(self, text: str, names: Container[str] = ()) -> None:
+        """Check and parse the text, and turn it into a function of the variables' values."""
         self._names = names
         self.text = text
         self.variables: list[str] = []
@@ -68,15 +69,19 @@ class Expression:
         if len(text) > limits.EXPRESSION_CHARACTERS:
             raise self.make_error(f"is longer than {limits.EXPRESSION_CHARACTERS} characters")
         self._variable_by_placeholder: dict[str, str] = {}
+        # Python cannot parse $name, so each variable becomes a placeholder identifier. Line breaks
+        # and leading blanks, which Python would reject too, are removed.
         source = " ".join(_VARIABLE.sub(self._replace_variable, text).split())
         self._syntax_remedy = _choose_syntax_remedy(source)
         try:
             with warnings.catch_warnings():
+                # Python would warn of odd syntax that gets a clear error later. <> is the Python 2
+                # spelling of !=, which selections for Pizza.py may use.
                 warnings.simplefilter("ignore")
                 tree = ast.parse(source.replace("<>", "!="), mode="eval")
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise self.make_error("cannot be parsed", self._syntax_remedy) from None
-        self._evaluate = self._build(tree.body, 0)
+        self._evaluate = self._build(tree.body, depth=0)
 
     def select(self, values: VariableValues, count: int) -> BoolArray:
         """Return a mask of the `count` rows for which the expression is true.
@@ -96,8 +101,12 @@ class Expression:
         return MeshDumpError(f"the filter {quote_input(self.text, 80)} {cause}", remedy)
 
     def _replace_variable(self, match: re.Match[str]) -> str:
-        """Record a matched $variable, and return a Python identifier to parse in its place."""
+        """Record a matched $variable, and return a Python identifier to parse in its place.
+
+        For example, "$v[2]" becomes " _variable_0 [2]" if v is the first variable in the text.
+        """
         variable, index = match[1], match[2] or ""
+        # An array may itself be named "v[1]". The brackets then belong to the name.
         if variable + index in self._names and variable not in self._names:
             variable, index = variable + index, ""
         if variable not in self.variables:
@@ -145,12 +154,13 @@ class Expression:
         if name in variables:
             return self._build_variable(variables[name], None)
         if name in CONSTANTS:
+            # A bare e, unlike math.e, may be meant as an array, so callers can warn of it.
             if isinstance(node, ast.Name):
                 self.constants.append(name)
             return lambda values: make_operand(CONSTANTS[name])
         if isinstance(node, ast.Subscript) and _get_name(node.value) in variables:
             index = getattr(node.slice, "value", None)
-            if isinstance(node.slice, ast.Constant) and type(index) is int:
+            if isinstance(node.slice, ast.Constant) and type(index) is int:  # True is no index.
                 return self._build_variable(variables[_get_name(node.value)], index)
         return None
 
@@ -162,7 +172,11 @@ class Expression:
         return lambda values: operation(*(operand(values) for operand in operands))
 
     def _explain_forbidden_syntax(self, node: ast.AST) -> MeshDumpError:
-        """Return the error for a node that is not allowed. An unknown name may just lack its $."""
+        """Return the error for a node that is not allowed.
+
+        If the node is an unknown name, as in `vx` or `v[1]`, the remedy is to write a $ before
+        it.
+        """
         name = _get_name(node.func if isinstance(node, ast.Call) else node)
         cause = f"uses {quote_input(name or type(node).__name__)}, which is not allowed"
         without_index = node.value if isinstance(node, ast.Subscript) else node

@@ -1,4 +1,4 @@
-"""Define the interface to the MPI ranks of a job, and the work that they do together.
+"""Define the interface to the MPI ranks that read a dump, and the work that they do together.
 
 Nothing here depends on MPI itself. The implementation that does is in vtkio/mpi.py.
 """
@@ -22,7 +22,7 @@ _HASH_BITS = 40
 
 
 class Ranks:
-    """The processes of one job. This base class stands for a job with a single process.
+    """The MPI processes that read a dump. This base class stands for a single process.
 
     All methods are collective: every rank must make the same calls in the same order.
     """
@@ -31,7 +31,7 @@ class Ranks:
     size = 1
 
     def exchange(self, value: T) -> list[T]:
-        """Send a value to all ranks, and return those of all in rank order (MPI's allgather)."""
+        """Send a value to all ranks, and return every rank's value in rank order (allgather)."""
         return [value]
 
     def send_to_ranks(self, by_receiver: dict[int, T]) -> dict[int, T]:
@@ -53,6 +53,7 @@ class Ranks:
         """
         if self.size == 1:
             return [work()]
+        # An error is sent to the other ranks as a value, in place of the result.
         outcome: T | MeshDumpError
         try:
             outcome = work()
@@ -68,7 +69,8 @@ class Ranks:
         return results
 
     def run_on_first(self, work: Callable[[], T]) -> T:
-        """Run work on rank 0, and give every rank its result or its failure."""
+        """Run `work` on rank 0 only. Every rank gets the result, or raises the error."""
+        # The list lets the other ranks return "no result", whatever type the result has.
         results_by_rank = self.run_on_all(lambda: [work()] if self.rank == 0 else [])
         (result,) = results_by_rank[0]
         return result
@@ -103,7 +105,7 @@ class Lockstep:
     def leave(self) -> None:
         """Tell the other ranks that this one makes no more exchanges, so that none waits for it."""
         with suppress(CannotReadTogether):
-            self.exchange(None, None)
+            self.exchange(purpose=None, value=None)
 
     def exchange(self, purpose: object, value: T) -> list[T]:
         """Return the values of all ranks if all name this purpose, or raise CannotReadTogether.
@@ -120,7 +122,10 @@ class Lockstep:
 
 
 def try_together(ranks: Ranks | None, work: Callable[[Ranks], T]) -> T | None:
-    """Run the work on the ranks. Return None if there are none, or if each must do it alone."""
+    """Return `work(ranks)`, or None if this process has to do the work alone.
+
+    That is the case if `ranks` is None, or if the ranks stop working together during the work.
+    """
     if ranks is None:
         return None
     try:
@@ -141,7 +146,8 @@ class _LockstepRanks(Ranks):
         return self._lockstep.exchange(self._purpose, value)
 
     def send_to_ranks(self, by_receiver: dict[int, T]) -> dict[int, T]:
-        self.exchange(None)  # raises if a rank has left, for which we would wait for ever
+        # This empty exchange raises if a rank has left. Sending would wait for that rank for ever.
+        self.exchange(None)
         return self._lockstep.ranks.send_to_ranks(by_receiver)
 
 
@@ -161,7 +167,10 @@ def is_sampled(keys: IntArray, fraction: float) -> BoolArray:
 
 
 def group_rows_by_rank(ranks_of_rows: IntArray) -> Iterator[tuple[int, IntArray]]:
-    """Yield each rank that occurs in the array, with the ascending indices at which it does."""
+    """Yield each rank that occurs in the array, with the ascending indices at which it does.
+
+    For example, [2, 0, 2] gives (0, [1]) and (2, [0, 2]).
+    """
     counts = np.bincount(ranks_of_rows)
     # For integers of up to 16 bits, numpy's stable sort is a fast radix sort.
     narrow_ranks = ranks_of_rows.astype(np.min_scalar_type(len(counts)))
@@ -175,6 +184,7 @@ def has_repeated_key(ranks: Ranks, keys: IntArray, groups: IntArray | None = Non
     If `groups` gives a group for each key, only a key in two different groups counts. Each key is
     sent to the rank that its hash picks, so equal keys meet and no rank has to hold them all.
     """
+    # The keys come last, because np.lexsort sorts by the last column first.
     columns = [keys] if groups is None else [groups, keys]
     by_receiver = {
         rank: [column.take(rows) for column in columns]
@@ -184,10 +194,12 @@ def has_repeated_key(ranks: Ranks, keys: IntArray, groups: IntArray | None = Non
     is_repeat = np.zeros(0, bool)
     if received:
         columns = [np.concatenate(pieces) for pieces in zip(*received)]
+        received_keys = columns[-1]
         order = np.lexsort(columns)  # by key, and equal keys by group
-        is_repeat = np.diff(columns[-1].take(order)) == 0
+        is_repeat = np.diff(received_keys.take(order)) == 0
         if groups is not None:
-            is_repeat &= np.diff(columns[0].take(order)) != 0
+            received_groups = columns[0]
+            is_repeat &= np.diff(received_groups.take(order)) != 0
     return any(ranks.exchange(bool(is_repeat.any())))
 
 

@@ -32,7 +32,7 @@ class Shape(NamedTuple):
 
     @property
     def places_in_gmsh(self) -> Sequence[int]:
-        """For each node in our order, the index that it has in Gmsh's order."""
+        """For each node in meshdump's order, the index that the node has in Gmsh's order."""
         if not self.gmsh_node_order:
             return range(self.node_count)
         return [int(index) for index in self.gmsh_node_order.split()]

@@ -45,9 +45,9 @@ def take_into(target: SomeArray, source: SomeArray, rows: IntArray) -> None:
     Indices are clipped: one beyond the end gives the last row, and a negative one the first.
     """
 
-    def gather(part: slice) -> None:
+    def gather(chunk: slice) -> None:
         # In its default mode, `take` would write to a buffer first.
-        source.take(rows[part], axis=0, out=target[part], mode="clip")
+        source.take(rows[chunk], axis=0, out=target[chunk], mode="clip")
 
     run_on_slices(gather, len(rows))
 
@@ -88,6 +88,8 @@ def renumber(keys: IntArray, span: int) -> IntArray:
 
     The keys must lie in range(span). The result is that of np.unique with return_inverse, but
     unless the keys are sparse in that range, a lookup table takes the place of the sort.
+
+    For example, the keys [7, 2, 7] become [1, 0, 1], and [2, 7] is returned.
     """
     if span > _MAX_TABLE_SLOTS_PER_KEY * keys.size:
         distinct, positions = np.unique(keys.ravel(), return_inverse=True)
@@ -99,7 +101,8 @@ def renumber(keys: IntArray, span: int) -> IntArray:
     if not is_present.all():
         mark(is_present, keys)
     distinct = np.flatnonzero(is_present)
-    if len(distinct) < span:
+    if len(distinct) < span:  # Otherwise each key already equals its index.
+        # The negative argument asks for the smallest signed type that holds all indices.
         table = np.empty(span, np.min_scalar_type(-len(distinct) - 1))
         table[distinct] = np.arange(len(distinct))
 

@@ -13,6 +13,7 @@ Out = TypeVar("Out")
 
 _MAX_THREADS = 8  # one thread feeds the others, and keeps up with about this many
 _THREADS_PAY_FROM = 2 << 20  # bytes of work
+_QUEUED_ITEMS_PER_THREAD = 2  # one in work and one waiting, so that no thread is idle
 _LOCAL_RANK_COUNT_VARIABLES = (
     "OMPI_COMM_WORLD_LOCAL_SIZE",
     "MPI_LOCALNRANKS",
@@ -70,7 +71,7 @@ def map_in_order(work: Callable[[In], Out], items: Iterable[In], threads: int) -
         waiting: deque[Future[Out]] = deque()
         for item in items:
             waiting.append(pool.submit(work, item))
-            if len(waiting) > 2 * threads:
+            if len(waiting) > _QUEUED_ITEMS_PER_THREAD * threads:
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()

@@ -59,7 +59,7 @@ def wrap_ids(ids: IntArray, copy_numbers: IntArray | None = None) -> IntArray:
     if copy_numbers is not None:
         for bit in range(max_copy_number.bit_length()):
             numbers += ((copy_numbers >> bit) & 1) << (_BITS - 1 - bit)
-    numbers[:] = (numbers - 1) % LARGEST + 1
+    numbers[:] = (numbers - 1) % LARGEST + 1  # The range starts at 1, so 0 becomes LARGEST.
     return freeze(numbers)
 
 
@@ -94,6 +94,8 @@ def make_ids_distinct(ids: IntArray, copy_numbers: IntArray | None) -> IntArray:
     """
     if copy_numbers is None:
         copy_numbers = np.zeros_like(ids)
+    # The id and the copy number are packed into one number, which is then folded into 52 bits.
+    # Taking the id modulo the prime first keeps the product within 64 bits.
     derived = (ids % _PRIME) * _COPY_NUMBERS_PER_ID + copy_numbers % _COPY_NUMBERS_PER_ID
     derived %= _PRIME
     derived += _FIRST_DERIVED

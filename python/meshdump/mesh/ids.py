@@ -26,11 +26,12 @@ class IdIndex:
 
     def __init__(self, ids: IntArray) -> None:
         self.count = len(ids)
+        # These are the lowest and the highest id. Without ids, 0 and -1 make an empty range.
         self._low, self._high = (int(ids.min()), int(ids.max())) if len(ids) else (0, -1)
         self._span = self._high - self._low + 1
         are_consecutive = self._span == self.count and bool((ids[1:] > ids[:-1]).all())
-        self._ids = None if are_consecutive else ids  # consecutive ids need no list
-        self._lookup: _DirectLookup | _HashLookup | None = None
+        self._ids = None if are_consecutive else ids  # None means the ids from _low to _high
+        self._lookup: _DirectLookup | _HashLookup | None = None  # None until the first lookup
         self._lookup_lock = threading.Lock()
 
     def make_cache_key(self) -> object:
@@ -86,6 +87,7 @@ class _DirectLookup:
     """A table with a slot for every number from the lowest to the highest id, for dense ids."""
 
     def __init__(self, ids: IntArray, low: int) -> None:
+        """Store the position of each id at the slot `id - low`, and -1 in all other slots."""
         positions = _make_positions(len(ids))
         self._low = low
         self._table = np.full(int(ids.max()) - low + 1, -1, positions.dtype)
@@ -125,9 +127,11 @@ class _HashLookup:
             multiplier, shift = np.uint64(number), np.uint64(64 - bits)
             slots = _compute_slots(ids[unplaced], multiplier, shift)
             positions = np.zeros(1 << bits, unplaced.dtype)
+            # Of several ids with the same slot, one wins. The others remain unplaced.
             positions[slots] = unplaced
             self._tables.append(_HashTable(multiplier, shift, positions))
             unplaced = unplaced[positions[slots] != unplaced]
+        # These are the positions of the ids that are in no table, sorted by id.
         self._leftover = unplaced[np.argsort(ids[unplaced])]
         self._leftover_ids = ids[self._leftover]
 
@@ -138,6 +142,7 @@ class _HashLookup:
         table = self._tables[level]
         positions = table.positions.take(_compute_slots(wanted, table.multiplier, table.shift))
         positions = positions.astype(np.int64)
+        # A slot may hold the position of another id. The search then goes on in the next table.
         missed = np.flatnonzero(self._ids.take(positions) != wanted)
         positions[missed] = self.locate(wanted[missed], level + 1)
         return positions

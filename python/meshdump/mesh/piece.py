@@ -1,4 +1,9 @@
-"""Cut a mesh into pieces, with layers of ghost cells."""
+"""Cut a mesh into pieces, with layers of ghost cells.
+
+A "piece" is the share of the mesh that one MPI rank reads. Ghost cells and ghost nodes are
+copies of those that another piece owns, which are also called "foreign". "Corners" are indices
+into the nodes, not node ids.
+"""
 
 from __future__ import annotations
 
@@ -37,10 +42,12 @@ class Piece(NamedTuple):
         return self._replace(ghost_levels=self.ghost_levels + 1, has_margin=True)
 
     def compute_cuts(self, count: int, chosen: BoolArray | None = None) -> tuple[int, ...]:
-        """Return where each piece starts in a list of `count` cells, and where the last one ends.
+        """Return where each piece starts in a list of `count` cells, and where the last piece ends.
 
-        The pieces get equal numbers of cells. If that leaves only some of them with cells in the
-        filter's mask `chosen`, they get equal numbers of chosen cells instead.
+        The pieces get equal numbers of cells: 10 cells in 3 pieces give (0, 4, 7, 10). `chosen`
+        is a mask of the cells that pass the filter, or None without a filter. If some pieces,
+        but not all, would get no chosen cell, the pieces get equal numbers of chosen cells
+        instead.
         """
         cuts = self._divide_evenly(count)
         if chosen is not None and self.needs_rebalancing(assign_pieces(cuts)[chosen]):
@@ -79,6 +86,7 @@ WHOLE = Piece()
 
 def assign_pieces(cuts: Sequence[int]) -> IntArray:
     """Return the piece of each cell, given where each piece starts and where the last one ends."""
+    # The negative argument asks for the smallest signed type that holds all piece numbers.
     numbers = np.arange(len(cuts) - 1, dtype=np.min_scalar_type(-len(cuts)))
     return np.repeat(numbers, np.diff(cuts))
 
@@ -140,8 +148,9 @@ class NodeOwners:
     """
 
     def __init__(self, piece: Piece, node_numbers: IntArray) -> None:
+        """Start with no foreign nodes. `node_numbers` must be the same in all pieces."""
         self._piece = piece
-        # For each node, this many pieces come before ours in the order of claims.
+        # For each node, this many pieces come before `piece` in the order of claims.
         self._pieces_ahead = ((piece.number - node_numbers) % piece.of).astype(np.int32)
         self.foreign = np.zeros(len(node_numbers), bool)
 
@@ -150,8 +159,11 @@ class NodeOwners:
 
         `corners` has a row of indices into the nodes for each cell, and `pieces` has its piece.
         """
+        # Count the pieces that lie strictly between each cell's piece and this piece, going round.
         pieces_between = (self._piece.number - pieces - 1) % self._piece.of
-        self.foreign[corners[self._pieces_ahead[corners] > pieces_between[:, None]]] = True
+        # The cell's piece has the earlier claim if it is among the pieces that are ahead.
+        has_earlier_claim = self._pieces_ahead[corners] > pieces_between[:, None]
+        self.foreign[corners[has_earlier_claim]] = True
 
 
 class Cutout(NamedTuple):
@@ -180,39 +192,43 @@ def cut_out(
         piece: The piece to cut out.
         keeps_all: Whether to keep all other cells as ghosts, and not only the piece's layers.
     """
-    is_kept = pieces == piece.number
-    other_rows = np.flatnonzero(~is_kept)
+    is_cell_kept = pieces == piece.number
+    other_rows = np.flatnonzero(~is_cell_kept)
     other_corners = corners[other_rows]
-    is_used = np.zeros(len(node_numbers), bool)
-    if is_kept.any():
+    is_node_used = np.zeros(len(node_numbers), bool)
+    if is_cell_kept.any():
         # Mark the nodes of the piece's own cells. Overwriting the other rows with an own cell for
         # a moment is faster than copying the array without them.
-        corners[other_rows] = corners[is_kept.argmax()]
-        mark(is_used, corners)
+        first_own_row = is_cell_kept.argmax()
+        corners[other_rows] = corners[first_own_row]
+        mark(is_node_used, corners)
         corners[other_rows] = other_corners
-    is_foreign = ~is_used
+    is_node_foreign = ~is_node_used
     other_pieces = pieces[other_rows].astype(np.int64)
-    is_foreign[_find_foreign_nodes(other_corners, node_numbers, other_pieces, piece)] = True
+    is_node_foreign[_find_foreign_nodes(other_corners, node_numbers, other_pieces, piece)] = True
     if keeps_all:
-        is_kept[:] = True
-        is_used[other_corners] = True
+        is_cell_kept[:] = True
+        is_node_used[other_corners] = True
     elif piece.ghost_levels:
-        (is_ghost,) = _find_cells_within_layers([other_corners], is_used, piece.ghost_levels)
-        is_kept[other_rows] = is_ghost
-    ghosts = piece.make_ghost_flags(pieces[is_kept] != piece.number, is_foreign[is_used])
-    if is_kept.all() and is_used.all():
-        return Cutout(None, is_used, corners, ghosts)
-    rows = np.flatnonzero(is_kept)
-    return Cutout(rows, is_used, _compact_corners(corners, rows, is_used), ghosts)
+        (is_ghost,) = _find_cells_within_layers([other_corners], is_node_used, piece.ghost_levels)
+        is_cell_kept[other_rows] = is_ghost
+    ghosts = piece.make_ghost_flags(
+        pieces[is_cell_kept] != piece.number, is_node_foreign[is_node_used]
+    )
+    if is_cell_kept.all() and is_node_used.all():
+        return Cutout(None, is_node_used, corners, ghosts)
+    rows = np.flatnonzero(is_cell_kept)
+    return Cutout(rows, is_node_used, _compact_corners(corners, rows, is_node_used), ghosts)
 
 
 def _compact_corners(corners: IntArray, rows: IntArray, is_used: BoolArray) -> IntArray:
     """Return corners[rows] as indices among the used nodes, written over the start of `corners`."""
+    # The negative argument asks for the smallest signed type that holds all node indices.
     new_positions = np.cumsum(is_used, dtype=np.min_scalar_type(-len(is_used) - 1)) - 1
     new_corners = corners[: len(rows)]
     # Rows move towards the start, so the slices must be done in order and not on threads.
-    for part in split_into_slices(len(rows)):
-        new_corners[part] = new_positions.take(corners.take(rows[part], axis=0))
+    for chunk in split_into_slices(len(rows)):
+        new_corners[chunk] = new_positions.take(corners.take(rows[chunk], axis=0))
     return new_corners
 
 
@@ -239,23 +255,29 @@ class Trimmed(NamedTuple):
 
 
 def trim_margin(mesh: Mesh, piece: Piece) -> Trimmed:
-    """Trim a mesh with a margin to the piece's own cells and nodes and the ghosts it asks for."""
+    """Trim a mesh with a margin to the piece's own cells and nodes and the ghosts it asks for.
+
+    The margin is an extra layer of ghost cells that was read only to compute averages at nodes.
+    """
     assert mesh.ghosts.cells is not None and mesh.ghosts.nodes is not None
     is_foreign_cell, is_foreign_node = mesh.ghosts.cells > 0, mesh.ghosts.nodes > 0
-    is_kept = ~is_foreign_cell
-    is_used = ~is_foreign_node
+    is_cell_kept = ~is_foreign_cell
+    is_node_used = ~is_foreign_node
     mark_corners(
-        is_used, [block.data[is_kept[rows]] for block, rows in iterate_block_rows(mesh.cells)]
+        is_node_used,
+        [block.data[is_cell_kept[rows]] for block, rows in iterate_block_rows(mesh.cells)],
     )
     if piece.ghost_levels and mesh.cells:
         corners = [block.data for block in mesh.cells]
-        is_kept = np.concatenate(_find_cells_within_layers(corners, is_used, piece.ghost_levels))
-    nodes, cells = np.flatnonzero(is_used), np.flatnonzero(is_kept)
-    new_positions = np.cumsum(is_used) - 1
+        is_cell_kept = np.concatenate(
+            _find_cells_within_layers(corners, is_node_used, piece.ghost_levels)
+        )
+    nodes, cells = np.flatnonzero(is_node_used), np.flatnonzero(is_cell_kept)
+    new_positions = np.cumsum(is_node_used) - 1
     blocks = [
-        CellBlock(block.type, freeze(new_positions[block.data[is_kept[rows]]]))
+        CellBlock(block.type, freeze(new_positions[block.data[is_cell_kept[rows]]]))
         for block, rows in iterate_block_rows(mesh.cells)
-        if is_kept[rows].any()
+        if is_cell_kept[rows].any()
     ]
     trimmed = Mesh(
         points=freeze(mesh.points[nodes]),

@@ -28,15 +28,18 @@ def reverse_prisms(blocks: Sequence[CellBlock]) -> list[CellBlock]:
 
 
 def wind_prisms_as_in_dumps(blocks: Sequence[CellBlock], points: FloatArray) -> list[CellBlock]:
-    """Return the blocks with their prisms in the winding in which fewer of a sample are inverted.
+    """Return the blocks with their prisms wound as in dumps, whichever winding they come in.
 
-    All prisms of a mesh are reversed or none, so that one which is truly inverted stays so.
+    A sample of the prisms is judged in both windings, and the winding with fewer inverted prisms
+    wins. All prisms of a mesh are reversed or none, so that a truly inverted prism stays
+    inverted.
     """
     prisms = [block.data for block in blocks if block.type == WEDGE.name and len(block.data)]
     if not prisms:
         return list(blocks)
     sample = sample_cells(CellBlock(WEDGE.name, np.concatenate(prisms)))
-    if sample.data.dtype.kind not in "iu" or sample.data.max() >= len(points):
+    are_integers = sample.data.dtype.kind in "iu"
+    if not are_integers or sample.data.max() >= len(points):
         return list(blocks)  # the Writer explains what is wrong with such corners
     (reversed_sample,) = reverse_prisms([sample])
     if count_inverted_cells(reversed_sample, points) < count_inverted_cells(sample, points):

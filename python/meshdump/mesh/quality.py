@@ -1,4 +1,7 @@
-"""Find inverted and degenerate cells, and repair those that LAMMPS twists in a triclinic box."""
+"""Find inverted and degenerate cells, and repair those that LAMMPS twists in a triclinic box.
+
+A "frame" is a corner of a cell followed by its neighbouring corners, in right-handed order.
+"""
 
 from __future__ import annotations
 
@@ -117,9 +120,11 @@ def _judge_solids(block: CellBlock, points: FloatArray) -> tuple[BoolArray, Bool
 def _judge_lines(block: CellBlock, points: FloatArray) -> tuple[BoolArray, BoolArray]:
     """Return masks of the inverted and of the flat cells among lines or vertices.
 
-    None is ever inverted. A line counts as flat if it has no length, and a vertex never does.
+    Lines and vertices are never inverted. A line counts as flat if it has no length. A vertex
+    is never flat.
     """
-    has_no_length = (points[block.data[:, 1:]] == points[block.data[:, :1]]).all(axis=2)
+    starts, ends = points[block.data[:, :1]], points[block.data[:, 1:]]  # A vertex has no end.
+    has_no_length = (ends == starts).all(axis=2)
     return np.zeros(len(block.data), bool), has_no_length.any(axis=1)
 
 
@@ -130,14 +135,17 @@ def _judge_faces(block: CellBlock, points: FloatArray) -> tuple[BoolArray, BoolA
     if all points have the same z and it is wound the other way than most cells of the block.
     """
     frames = (_compute_unit_edges(block, points, frame) for frame in _CORNER_FRAMES[block.type])
+    # The axes of this array are the corner, the cell, and x y z.
     normals = np.array([np.cross(a, b) for a, b in frames])
     flat = (np.linalg.norm(normals, axis=2) <= _FLATNESS_TOLERANCE).all(axis=0)
     # This is the dot product of the normals at the corners i and j, for each cell c.
     opposed = np.einsum("icx,jcx->ijc", normals, normals) < -(_FLATNESS_TOLERANCE**2)
     inverted = opposed.sum(axis=(0, 1)) >= _OPPOSED_NORMALS_IN_BOW_TIE
-    if len(points) and (points[:, 2] == points[0, 2]).all():
+    z = points[:, 2]
+    if len(z) and (z == z[0]).all():
         # Either winding is in use, so in a plane mesh the rarer one is the inverted one.
-        winding = np.sign(np.sign(normals[:, :, 2]).sum(axis=0))
+        turn_at_corner = np.sign(normals[:, :, 2])  # 1 is anticlockwise, and -1 clockwise.
+        winding = np.sign(turn_at_corner.sum(axis=0))
         winding *= ~flat  # flat cells have no vote
         rarer_winding = -1 if winding.sum() >= 0 else 1
         inverted |= winding == rarer_winding
@@ -171,8 +179,8 @@ def is_twisted(block: CellBlock, points: FloatArray) -> bool:
     if not is_in_x_fastest_order(block, points):
         return False
     edges = _compute_edge_pair(points, block.data[:, _PARALLEL_EDGES[0]])
-    lengths = np.linalg.norm(edges.first + edges.second, axis=1)
-    return bool((lengths > 2 * np.linalg.norm(edges.tolerance, axis=1)).any())
+    mean_lengths = np.linalg.norm(edges.first + edges.second, axis=1) / 2
+    return bool((mean_lengths > np.linalg.norm(edges.tolerance, axis=1)).any())
 
 
 def untwist_cells(block: CellBlock) -> CellBlock:

@@ -1,4 +1,7 @@
-"""Describe tensors whose components lie in any order, and bring them into ParaView's order."""
+"""Describe tensors whose components lie in any order, and bring them into ParaView's order.
+
+"Axes" name the matrix element that each column holds, as in ("xx", "yy", "xy").
+"""
 
 from __future__ import annotations
 
@@ -42,7 +45,9 @@ class Tensor(NamedTuple):
         A missing component is taken from across the diagonal, or else it is 0, as in 2D.
         """
         order = order or (SYMMETRIC if _is_symmetric(self.axes) else BY_ROWS)
-        columns = [column for name in self.arrays for column in np.atleast_2d(data[name].T)]
+        columns: list[NumberArray] = []
+        for name in self.arrays:
+            columns.extend(np.atleast_2d(data[name].T))  # A scalar array gives one column.
         column_by_axes = dict(zip(self.axes, columns))
         arranged = np.empty((len(columns[0]), len(order)))
         for index, pair in enumerate(order):
@@ -90,7 +95,7 @@ def is_whole_tensor(axes: Axes) -> bool:
     A tensor in the plane may have zz too, as in plane strain.
     """
     pairs = set(axes)
-    if len(pairs) < len(axes):
+    if len(pairs) < len(axes):  # A component is given twice.
         return False
     if _is_symmetric(axes):
         pairs |= {pair[::-1] for pair in axes}
