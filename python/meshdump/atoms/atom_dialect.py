@@ -1,4 +1,9 @@
-"""Read atom dumps as a dialect: a table is a whole step, and each row is a point with a vertex."""
+"""Read atom dumps as a dialect: a table is a whole step, and each row is a point with a vertex.
+
+The "parts" of a table are its entries in several files, usually one file for each MPI rank. A
+"piece" is the share of a step that one reading process is asked for. The "place" of a column is
+its index in a row, counted from 0.
+"""
 
 from __future__ import annotations
 
@@ -45,12 +50,21 @@ from .atom_headers import (
     read_periodic_cell,
     unscale_in_place,
 )
-from .atom_rows import ParsedPiece, TableSurvey, get_ranks, parse_keys, parse_piece, survey_table
+from .atom_rows import (
+    ParsedPiece,
+    TableSurvey,
+    TextColumn,
+    get_ranks,
+    parse_keys,
+    parse_piece,
+    survey_table,
+)
 from .unwrapping import compute_unwrapped_points
 
 _MOST_WORDS_SHOWN = 30
 _MOST_LETTERS_SHOWN = 60
-# A coordinate that is further than this from 0.5, the middle of the box, is hardly a scaled one.
+_MIDDLE_OF_SCALED_BOX = 0.5
+# A coordinate that is further than this from the middle of the box is hardly a scaled coordinate.
 _LARGEST_SCALED_OFFSET = 2
 
 
@@ -104,6 +118,8 @@ class AtomDump(Dialect):
         self._entries = self.timeline.entries[ATOMS]
         self.timesteps = sorted(self._entries)
         self._missing_parts = MissingParts(self.timeline, ATOMS, ATOMS, report)
+        # These cache the current step, the earlier step that Hold takes values from, the words in
+        # the text columns of the first step, and the vertex cells.
         self._table: Slot[_ParsedStep] = self.cache.add_slot()
         self._held_table: Slot[_ParsedStep] = self.cache.add_slot()
         self._first_words: Slot[dict[int, set[bytes]]] = self.cache.add_slot()
@@ -127,8 +143,13 @@ class AtomDump(Dialect):
         return read_bounding_box(self._entries[timestep][0])
 
     def read(self, request: StepRequest) -> Step:
-        """Read the atoms of a piece, add held columns of earlier steps, and apply the filter."""
-        source, piece = request.source, request.piece._replace(ghost_levels=0)
+        """Read the atoms of a piece, add held columns of earlier steps, and apply the filter.
+
+        A held column is a column that this step lacks, and that the Hold option takes from an
+        earlier step.
+        """
+        source = request.source
+        piece = request.piece._replace(ghost_levels=0)  # Vertex cells have no neighbours.
         parts = self._find_parts(request.timestep, source)
         unwrap = request.options.unwrap
         read_table = partial(self._read_table, source, parts, piece, unwrap)
@@ -140,13 +161,14 @@ class AtomDump(Dialect):
         tables = [parts, *held_tables]
         atoms = table.atoms._replace(values=columns)
         if request.chooses_cells:
-            fixed = dict(zip(ELEMENT_ARRAYS, (atoms.ids, atoms.types)))
+            ids_and_types = dict(zip(ELEMENT_ARRAYS, (atoms.ids, atoms.types)))
             positions = dict(zip("xyz", atoms.points.T))
             chosen = request.chooses_cells(
-                {**fixed, **positions}, _group_by_table(atoms.values, tables)
+                {**ids_and_types, **positions}, _group_by_table(atoms.values, tables)
             )
             atoms = atoms.take(np.flatnonzero(chosen))
             rebalance = partial(_rebalance, atoms)
+            # A process that reads alone gets None here, and keeps its atoms.
             atoms = try_together(get_ranks(source, parts, piece), rebalance) or atoms
         mesh = self._build_mesh(atoms, table.are_ids_distinct, parts[0], request.piece)
         return Step(mesh, _group_by_table(atoms.values, tables), table.findings)
@@ -184,36 +206,44 @@ class AtomDump(Dialect):
     def _read_table(
         self, source: TableSource, parts: Parts, piece: Piece, unwrap: bool = False
     ) -> _ParsedStep:
-        """Parse one piece of a step into atoms with real positions and numbered text columns."""
+        """Parse one piece of a step into atoms with real positions and numbered text columns.
+
+        With `unwrap`, atoms that have crossed a periodic side are placed outside the box.
+        """
         entry = parts[0]
         parsed = parse_piece(source.storage, parts, piece, entry.layout.form)
         survey = survey_table(source, parts, piece, parsed)
         _require_text(entry, survey)
         numberings = self._number_words(source, parts, piece, survey)
         atoms = _sort_atoms(entry, parsed, survey.first_rows[piece.number], numberings)
-        if (
-            not entry.layout.header
-            and np.abs(atoms.points - 0.5).max(initial=0) > _LARGEST_SCALED_OFFSET
-        ):
-            cause = "the unnamed columns are taken for id type xs ys zs, but lie far outside 0 to 1"
-            remedy = "Name them in the header, as in ITEM: ATOMS id type x y z."
-            self.report(MeshDumpWarning(cause, remedy, entry.file.path, entry.line))
+        self._warn_of_unscaled_positions(entry, atoms.points)
         names = get_column_names(entry.layout)
         if unwrap:
             points = compute_unwrapped_points(entry, atoms.points, atoms.values)
             atoms = atoms._replace(points=points)
         else:
-            unscale_in_place(atoms.points, entry, [names[n] for n in find_position_places(names)])
+            position_names = [names[place] for place in find_position_places(names)]
+            unscale_in_place(atoms.points, entry, position_names)
         findings = [
             _format_legend(names[place], words) for place, words in numberings.items() if words
         ]
         try:
             are_distinct = _has_distinct_ids(survey, atoms.ids)
         except CannotReadTogether:
+            # The ranks have stopped working together, so a new survey reads all ids here.
             are_distinct = _has_distinct_ids(survey_table(source, parts, piece, parsed), atoms.ids)
         if not are_distinct:
             findings.append("Some atoms share an id, so a plot over time follows no atom.")
         return _ParsedStep(atoms, are_distinct, findings)
+
+    def _warn_of_unscaled_positions(self, entry: Entry, points: FloatArray) -> None:
+        """Warn if unnamed columns, which are read as scaled positions, lie far outside 0 to 1."""
+        if entry.layout.header:
+            return
+        if np.abs(points - _MIDDLE_OF_SCALED_BOX).max(initial=0) > _LARGEST_SCALED_OFFSET:
+            cause = "the unnamed columns are taken for id type xs ys zs, but lie far outside 0 to 1"
+            remedy = "Name them in the header, as in ITEM: ATOMS id type x y z."
+            self.report(MeshDumpWarning(cause, remedy, entry.file.path, entry.line))
 
     def _number_words(
         self, source: TableSource, parts: Parts, piece: Piece, survey: TableSurvey
@@ -222,21 +252,24 @@ class AtomDump(Dialect):
 
         The sorted words of the first step with this layout come first, so that their numbers are
         the same at all steps. Any other words of this step follow, with a warning.
+
+        `survey` has the words of the current step, whose entries are `parts`. For example, {2:
+        [b"C", b"H"]} means that C becomes 1 and H becomes 2 in the third column.
         """
         if not survey.words or not count_table_rows(parts):
             return {place: [] for place in survey.words}
         layout = parts[0].layout
         steps = (self._entries[timestep] for timestep in self.timesteps)
-        first = next(step for step in steps if step[0].layout == layout and step[0].rows)
-        first = self.timeline.drop_duplicates(first, source)
+        first_step = next(step for step in steps if step[0].layout == layout and step[0].rows)
+        first_step = self.timeline.drop_duplicates(first_step, source)
 
         def read_first_words() -> dict[int, set[bytes]]:
-            if first == parts:
+            if first_step == parts:
                 return survey.words
-            parsed = parse_keys(source.storage, first, piece)
-            return survey_table(source, first, piece, parsed).words
+            parsed = parse_keys(source.storage, first_step, piece)
+            return survey_table(source, first_step, piece, parsed).words
 
-        first_words = self._first_words.get(first, read_first_words)
+        first_words = self._first_words.get(first_step, read_first_words)
         new_words = {place: survey.words[place] - words for place, words in first_words.items()}
         if any(new_words.values()):
             cause = (
@@ -249,12 +282,12 @@ class AtomDump(Dialect):
         }
 
     def _read_held_columns(
-        self, source: TableSource, earlier: Parts, parts: Parts, ids: IntArray
+        self, source: TableSource, earlier: Parts, current: Parts, ids: IntArray
     ) -> list[FloatArray]:
         """Return the value columns of an `earlier` step for the atoms with these ids.
 
-        An atom that the earlier step lacks gets NaN. So do all atoms if that step or the current
-        one, `parts`, has no id column.
+        An atom that the earlier step lacks gets NaN. So do all atoms if the `earlier` step or the
+        `current` step has no id column.
         """
         serial_source = TableSource(source.storage)
         held = self._held_table.get(
@@ -263,8 +296,9 @@ class AtomDump(Dialect):
         rows = np.searchsorted(held.ids, ids)
         # One item is appended to each array, so that a row past the end, or -1, can be looked up.
         is_known = (rows < len(held.ids)) & (np.append(held.ids, 0)[rows] == ids)
-        is_known &= ID in earlier[0].layout.form.roles and ID in parts[0].layout.form.roles
-        return [np.append(column, np.nan)[np.where(is_known, rows, -1)] for column in held.values]
+        is_known &= ID in earlier[0].layout.form.roles and ID in current[0].layout.form.roles
+        rows_or_last = np.where(is_known, rows, -1)  # The last item is the appended NaN.
+        return [np.append(column, np.nan)[rows_or_last] for column in held.values]
 
 
 def _sort_atoms(
@@ -282,6 +316,7 @@ def _sort_atoms(
     order = argsort_ids(ids) if (ids[1:] < ids[:-1]).any() else np.arange(count)
     data_places = [place for place, role in enumerate(roles) if role == DATA]
     points = np.zeros((count, 3))
+    # The position columns are views of `points`, so filling them fills `points`.
     columns = dict(zip(find_position_places(names), points.T))
     columns |= {place: np.empty(count) for place in data_places if place not in columns}
 
@@ -292,17 +327,22 @@ def _sort_atoms(
     run_on_slices(gather, count)
     types = rows.types.take(order) if TYPE in roles else broadcast_ones(count)
     for place in find_text_places(layout):
-        number_of = {word: number for number, word in enumerate(numberings[place], 1)}
-        numbers_by_block = []
-        for block in parsed.words[place]:
-            numbers_of_words = np.array([number_of[word] for word in block.distinct])
-            numbers_by_block.append(numbers_of_words[block.word_of_row])
-        numbers = concatenate_integers(numbers_by_block)
+        numbers = _convert_words_to_numbers(parsed.words[place], numberings[place])
         if place in layout.value_places:
             columns[place] = numbers.take(order).astype(np.float64)
-        else:
+        else:  # The only text column that is no value column holds type labels.
             types = numbers.take(order).astype(np.int64)
     return _Atoms(ids.take(order), types, points, [columns[n] for n in layout.value_places])
+
+
+def _convert_words_to_numbers(blocks: Sequence[TextColumn], numbering: Sequence[bytes]) -> IntArray:
+    """Return for each row of a text column the position of its word in `numbering`, from 1."""
+    number_of_word = {word: number for number, word in enumerate(numbering, 1)}
+    numbers_by_block = []
+    for block in blocks:
+        numbers_of_words = np.array([number_of_word[word] for word in block.distinct])
+        numbers_by_block.append(numbers_of_words[block.word_of_row])
+    return concatenate_integers(numbers_by_block)
 
 
 def _require_text(entry: Entry, survey: TableSurvey) -> None:
@@ -314,7 +354,8 @@ def _require_text(entry: Entry, survey: TableSurvey) -> None:
         if get_column_names(entry.layout)[place] not in ALWAYS_TEXT and any(map(is_number, words)):
             word = quote_input(entry.first_row.split()[place])
             cause = f"{word} is not a number, unlike other words of its column"
-            raise entry.make_error(cause, "Correct it.", entry.line + 1)
+            line_of_first_row = entry.line + 1
+            raise entry.make_error(cause, "Correct it.", line_of_first_row)
 
 
 def _format_legend(name: str, words: Sequence[bytes]) -> str:
@@ -334,6 +375,7 @@ def _has_distinct_ids(survey: TableSurvey, own_ids: IntArray) -> bool:
     """
     if survey.ranks.size > 1:
         return not has_repeated_key(survey.ranks, wrap_ids(survey.ids))
+    # `wrap_ids` returns the same array if it changes no id, and then the order still holds.
     has_all_sorted = len(own_ids) == len(survey.ids) and wrap_ids(own_ids) is own_ids
     keys = own_ids if has_all_sorted else np.sort(wrap_ids(survey.ids))
     return not (keys[1:] == keys[:-1]).any()
@@ -360,9 +402,11 @@ def _rebalance(atoms: _Atoms, ranks: Ranks) -> _Atoms:
     counts = ranks.exchange(len(atoms.ids))
     if all(counts) or not any(counts):
         return atoms
-    numbers = sum(counts[: ranks.rank]) + np.arange(len(atoms.ids))
-    receivers = numbers * ranks.size // sum(counts)
-    by_receiver = {n: atoms.take(np.flatnonzero(receivers == n)) for n in range(ranks.size)}
+    rows_in_whole_step = sum(counts[: ranks.rank]) + np.arange(len(atoms.ids))
+    receivers = rows_in_whole_step * ranks.size // sum(counts)
+    by_receiver = {
+        rank: atoms.take(np.flatnonzero(receivers == rank)) for rank in range(ranks.size)
+    }
     ids, types, points, values = zip(*ranks.send_to_ranks(by_receiver).values())
     columns = list(map(np.concatenate, zip(*values)))
     received = _Atoms(np.concatenate(ids), np.concatenate(types), np.concatenate(points), columns)

@@ -1,4 +1,8 @@
-"""Tell the files that the ranks of a run write for one step from the duplicates of a restart."""
+"""Tell the files that the ranks of a run write for one step from the duplicates of a restart.
+
+An "entry" is one table in a file, with the ITEM: lines above it. The "parts" of a table are its
+entries in several files, usually one file for each MPI rank.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +19,7 @@ from ..itemfile.spans import TableSource
 from ..mesh.piece import WHOLE, Piece
 from .atom_rows import get_ranks, parse_keys
 
+_DIGITS_IN_FILE_NAME = re.compile(r"[0-9]+(?![^/\\]*[/\\])")  # No slash may follow the digits.
 _SAMPLED_IDS_A_FILE = 1000
 # A part may share this fraction of its ids with earlier parts. A billion random ids of 31 bits
 # collide about that often.
@@ -40,7 +45,7 @@ class AtomDuplicateFinder(WholeStepDuplicateFinder):
         if ID in entry.layout.form.roles:
             return super().describe_header(entry)
         path = entry.file.path
-        folder_and_words = re.sub(r"[0-9]+(?![^/\\]*[/\\])", "", path)
+        folder_and_words = _DIGITS_IN_FILE_NAME.sub("", path)
         first_timestep = self._catalog.scans[path].entries[0].timestep
         return super().describe_header(entry), folder_and_words, first_timestep
 
@@ -59,24 +64,26 @@ class AtomDuplicateFinder(WholeStepDuplicateFinder):
             get_ranks(source, parts, piece),
             lambda ranks: ranks.exchange(_sample_ids(source, parts, piece)),
         )
-        if not samples:
+        if not samples:  # This process works alone, so it samples the whole table.
             samples = [_sample_ids(source, parts, WHOLE)]
         ids = np.concatenate([sampled_ids for sampled_ids, _ in samples])
-        files = np.concatenate([part_numbers for _, part_numbers in samples])
+        part_of_row = np.concatenate([part_numbers for _, part_numbers in samples])
         _, first_rows, id_numbers = np.unique(ids, return_index=True, return_inverse=True)
-        first_file_of_id = files[first_rows]
-        is_shared = first_file_of_id[id_numbers] != files
-        shared = np.bincount(files[is_shared], minlength=len(parts))
-        sampled = np.bincount(files, minlength=len(parts))
-        return count_before_first(shared > MOST_SHARED * sampled)
+        first_part_of_id = part_of_row[first_rows]
+        is_shared = first_part_of_id[id_numbers] != part_of_row
+        shared_counts = np.bincount(part_of_row[is_shared], minlength=len(parts))
+        sampled_counts = np.bincount(part_of_row, minlength=len(parts))
+        return count_before_first(shared_counts > MOST_SHARED * sampled_counts)
 
 
 def _sample_ids(source: TableSource, parts: Parts, piece: Piece) -> tuple[IntArray, IntArray]:
-    """Return a sample of a piece's ids, and the number of the part that each comes from.
+    """Return a sample of a piece's ids, and for each id the index of its entry in `parts`.
 
     The choice depends on a hash of the id, so an id is sampled in all files or in none.
     """
     parsed = parse_keys(source.storage, parts, piece)
-    files = np.repeat(np.arange(len(parts)), [parsed.rows_by_part[n] for n in range(len(parts))])
-    chosen = is_sampled(parsed.rows.ids, _SAMPLED_IDS_A_FILE * len(parts) / count_table_rows(parts))
-    return parsed.rows.ids[chosen], files[chosen]
+    row_counts = [parsed.rows_by_part[part] for part in range(len(parts))]
+    part_of_row = np.repeat(np.arange(len(parts)), row_counts)
+    fraction = _SAMPLED_IDS_A_FILE * len(parts) / count_table_rows(parts)
+    chosen = is_sampled(parsed.rows.ids, fraction)
+    return parsed.rows.ids[chosen], part_of_row[chosen]

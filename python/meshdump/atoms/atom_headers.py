@@ -29,7 +29,10 @@ _WORDS_OF_BOX_SHAPES = ("xy", "xz", "yz", "abc", "origin")
 
 
 def _choose_layout(item: str, words: str, first_row: Sequence[bytes]) -> Layout:
-    """Return the layout under ITEM: ATOMS, telling text columns from numbers by the first row."""
+    """Return the layout under ITEM: ATOMS, telling text columns from numbers by the first row.
+
+    `words` is the rest of the header line. `item`, the keyword, is always ATOMS and is not used.
+    """
     # Digits, signs and the point sort before "A", so most numbers need not be parsed here.
     text_places = tuple(
         place for place, word in enumerate(first_row) if word[:1] >= b"A" and not is_number(word)
@@ -43,25 +46,29 @@ def _make_layout(words: str, width: int, text_places: tuple[int, ...]) -> Layout
 
     `width` is the number of words in the first row, or 0 without rows. `text_places` are the
     columns in which that row has text; the number parser skips them. Every column but the id, the
-    type and the positions becomes a value. One with no name, or a repeated name, is named by
-    number.
+    type and the positions becomes a value. A value column with no name, or with a repeated name, is
+    named by its number, as in node_col6.
     """
     labels = parse_labels(words)
-    names = tuple(map(format_label, labels)) or OLD_HEADER + ("",) * (width - len(OLD_HEADER))
+    if labels:
+        names = tuple(map(format_label, labels))
+    else:
+        unnamed_count = width - len(OLD_HEADER)
+        names = OLD_HEADER + ("",) * unnamed_count
     if max(width, len(names)) > limits.COLUMNS:
         return _make_faulty_layout(f"more than {limits.COLUMNS} columns", "Check the line ends.")
     if width not in (0, len(names)):
         cause = f"the header names {len(labels)} columns, but the first row has {width}"
         return _make_faulty_layout(cause, "Give one name a column.")
-    positions = find_position_places(names)
-    if not positions:
+    position_places = find_position_places(names)
+    if not position_places:
         cause = "the dump has no positions of its atoms"
         return _make_faulty_layout(cause, "Dump x y z, or else xs ys zs, xu yu zu or xsu ysu zsu.")
     roles: list[str] = []
-    values: dict[int, Label] = {}
+    value_labels: dict[int, Label] = {}
     for place, name in enumerate(names):
         is_repeated = bool(name) and name in names[:place]  # as in LIGGGHTS's id type type
-        is_text = name in ALWAYS_TEXT or (place in text_places and place not in positions)
+        is_text = name in ALWAYS_TEXT or (place in text_places and place not in position_places)
         if name in ("id", "type"):
             if is_repeated or (is_text and name == "type"):
                 roles.append(SKIPPED)
@@ -69,16 +76,17 @@ def _make_layout(words: str, width: int, text_places: tuple[int, ...]) -> Layout
                 roles.append(ID if name == "id" else TYPE)
             continue
         roles.append(SKIPPED if is_text else DATA)
-        if place not in positions:
+        if place not in position_places:
             is_named = bool(name) and not is_repeated
-            values[place] = labels[place] if is_named else (f"{name or 'node'}_col{place + 1}", 0)
+            numbered_label = (f"{name or 'node'}_col{place + 1}", 0)  # Component 0 means a scalar.
+            value_labels[place] = labels[place] if is_named else numbered_label
     form = Form("".join(roles), remedy="Give one word for each name in the header.")
     header = names if labels else ()
     return Layout(
         ATOMS,
         form,
-        value_places=tuple(values),
-        labels=tuple(values.values()),
+        value_places=tuple(value_labels),
+        labels=tuple(value_labels.values()),
         header=header,
         may_repeat_ids=True,
     )
@@ -127,10 +135,10 @@ def get_column_names(layout: Layout) -> tuple[str, ...]:
 
 
 def find_position_places(names: Sequence[str]) -> list[int]:
-    """Return the places of the x, y and (if there is one) z columns, or none if x or y is missing.
+    """Return the places of the x, y and z columns. z may be missing; without x or y, return [].
 
-    If one ending, such as the s of xs ys zs, exists for all axes, that one is used. Otherwise each
-    axis uses the best one that it has.
+    A name may have an ending, such as the s of xs ys zs. An ending that all axes have is
+    preferred. Otherwise each axis uses the first of `_ENDINGS` that it has.
     """
     endings_by_axis = {}
     for axis in "xyz":
@@ -146,7 +154,10 @@ def find_position_places(names: Sequence[str]) -> list[int]:
 
 
 def find_text_places(layout: Layout) -> list[int]:
-    """Return the places of the columns whose words get numbers: type labels and text values."""
+    """Return the places of the columns whose words get numbers: type labels and text values.
+
+    Text columns have the role SKIPPED, because the number parser passes over them.
+    """
     names = get_column_names(layout)
     places = [names.index("type")] if "type" in names else []
     places += layout.value_places
@@ -184,12 +195,13 @@ def read_periodic_cell(entry: Entry, if_missing: str = "this step has no box") -
     is_periodic = tuple(side == "pp" for side in sides[:3]) if len(sides) >= 3 else (True,) * 3
     if "abc" in words:
         rows = np.array(read_box_rows(entry, (4,), "an edge, and a coordinate of the origin"))
-        return PeriodicCell(freeze(rows[:, 3].copy()), freeze(rows[:, :3].copy()), is_periodic)
+        edges, origin = rows[:, :3].copy(), rows[:, 3].copy()
+        return PeriodicCell(freeze(origin), freeze(edges), is_periodic)
     low, high = read_box(entry).reshape(3, 2).T
     is_tilted = "xy" in words or any(len(row) == 3 for row in read_box_rows(entry))
     if is_tilted:
         expected = "both bounds and a tilt factor on each line of a triclinic box"
-        xy, xz, yz = (row[2] for row in read_box_rows(entry, (3,), expected))
+        xy, xz, yz = (tilt for _, _, tilt in read_box_rows(entry, (3,), expected))
     else:
         xy = xz = yz = 0.0
     shifts_of_x = (0, xy, xz, xy + xz)
@@ -213,7 +225,9 @@ def read_bounding_box(entry: Entry) -> FloatArray:
 
 
 def unscale_in_place(points: FloatArray, entry: Entry, names: Sequence[str]) -> None:
-    """Convert the scaled coordinates among the (n, 3) points, of these columns, into real ones.
+    """Convert the scaled coordinates among the (n, 3) points into real coordinates.
+
+    `names` are the columns that the points were read from, such as ("xs", "ys", "z").
 
     Scaled coordinates (xs, or the unwrapped xsu) are fractions of the box edges a, b and c, so the
     position is origin + xs * a + ys * b + zs * c (LAMMPS manual pages dump and Howto_triclinic). A

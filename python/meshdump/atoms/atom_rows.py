@@ -1,4 +1,9 @@
-"""Parse the rows in one piece of a table's bytes, and learn what the other pieces hold."""
+"""Parse the rows in one piece of a table's bytes, and learn what the other pieces hold.
+
+The "parts" of a table are its entries in several files, usually one file for each MPI rank. A
+"piece" is the share of a step that one reading process is asked for. A "block" is a batch of
+rows that is parsed at once. The "place" of a column is its index in a row, counted from 0.
+"""
 
 from __future__ import annotations
 
@@ -38,7 +43,7 @@ class TextColumn(NamedTuple):
     """A text column of one block: its distinct words, and which of them each row has."""
 
     distinct: list[bytes]
-    word_of_row: IntArray
+    word_of_row: IntArray  # indices into `distinct`
 
 
 class ParsedPiece(NamedTuple):
@@ -71,7 +76,7 @@ class _PieceSummary(NamedTuple):
 class _BlockSummary(NamedTuple):
     """What parsing a block gives besides its numbers, which go straight into the piece's arrays."""
 
-    part: int
+    part: int  # the index of the block's entry among the parts
     row_count: int
     text_columns: list[TextColumn]  # empty if the block has no rows
 
@@ -86,7 +91,7 @@ def parse_piece(storage: Storage, parts: Parts, piece: Piece, form: Form) -> Par
     # Only the pages that are written take memory, so the rows need not be counted first.
     buffer = Rows.allocate(form, compute_row_limit(spans))
     layout = parts[0].layout
-    places = find_text_places(layout)
+    text_places = find_text_places(layout)
 
     def parse(span_and_block: tuple[Span, Block]) -> _BlockSummary:
         """Parse a block into its rows of the buffer, and extract its text columns."""
@@ -95,12 +100,13 @@ def parse_piece(storage: Storage, parts: Parts, piece: Piece, form: Form) -> Par
         if len(target.ids) < block.rows:
             raise make_miscount_error(span.entry)
         for column, parsed in zip(target, block.parse(form, target)):
-            if parsed is not column:
+            if parsed is not column:  # The parser has not written straight into the target.
                 column[:] = parsed
         return _BlockSummary(
-            span.part, block.rows, _extract_words(block, layout.form.width, places)
+            span.part, block.rows, _extract_words(block, layout.form.width, text_places)
         )
 
+    # Threads pay only with the C++ parser.
     threads = (
         choose_threads_for_size(count_table_bytes(parts) // piece.of)
         if cpp_parser.is_available()
@@ -112,10 +118,10 @@ def parse_piece(storage: Storage, parts: Parts, piece: Piece, form: Form) -> Par
         check_rows(storage, parts)  # This raises the error again, with its line number.
         raise
     rows_by_part: Counter[int] = Counter()
-    words: dict[int, list[TextColumn]] = {place: [] for place in places}
+    words: dict[int, list[TextColumn]] = {place: [] for place in text_places}
     for block in blocks:
         rows_by_part[block.part] += block.row_count
-        for place, text_column in zip(places, block.text_columns):
+        for place, text_column in zip(text_places, block.text_columns):
             words[place].append(text_column)
     return ParsedPiece(buffer.view_range(0, sum(rows_by_part.values())), words, rows_by_part)
 
@@ -123,6 +129,7 @@ def parse_piece(storage: Storage, parts: Parts, piece: Piece, form: Form) -> Par
 def parse_keys(storage: Storage, parts: Parts, piece: Piece) -> ParsedPiece:
     """Parse only the ids and the text columns of a piece."""
     form = parts[0].layout.form
+    # Without an id column, the form reads no numbers, but the rows are still counted.
     keys = form.keep_only(ID) if ID in form.roles else Form(SKIPPED, ignore_rest=True)
     return parse_piece(storage, parts, piece, keys)
 
@@ -139,8 +146,10 @@ def survey_table(source: TableSource, parts: Parts, piece: Piece, own: ParsedPie
     if ranks is None or summaries is None:
         ranks = ONE_RANK
         pieces = [
-            own if n == piece.number else parse_keys(source.storage, parts, Piece(n, piece.of))
-            for n in range(piece.of)
+            own
+            if number == piece.number
+            else parse_keys(source.storage, parts, Piece(number, piece.of))
+            for number in range(piece.of)
         ]
         ids = concatenate_integers([parsed.rows.ids.ravel() for parsed in pieces])
         summaries = [_summarize_piece(parsed) for parsed in pieces]
@@ -162,7 +171,11 @@ def _summarize_piece(parsed: ParsedPiece) -> _PieceSummary:
 
 
 def get_ranks(source: TableSource, parts: Parts, piece: Piece) -> Ranks | None:
-    """Return the ranks that each read one piece, or None if this process reads its piece alone."""
+    """Return the ranks that each read one piece, or None if this process reads its piece alone.
+
+    The ranks check that they all work on the same table, which is identified by its first file,
+    its offset in that file and its number of parts.
+    """
     if piece.of != source.lockstep.ranks.size:
         return None
     return source.lockstep.get_ranks_for((parts[0].file.path, parts[0].start, len(parts)))
@@ -171,30 +184,36 @@ def get_ranks(source: TableSource, parts: Parts, piece: Piece) -> Ranks | None:
 def _extract_words(block: Block, width: int, places: Sequence[int]) -> list[TextColumn]:
     """Return the text columns at these places of a block, or none if the block has no rows.
 
-    The block has already been parsed, so each row has `width` words, and word k of row r is word r
-    * width + k of the block. The words of a column are padded to one size for `np.unique`.
+    The block has already been parsed, so each row has `width` words, and word k of row r is word
+    `r * width + k` of the block. The words of a column are padded to one size for `np.unique`.
     """
     if not places or not block.rows:
         return []
-    codes = np.frombuffer(b" " + tidy_text(block.text), np.uint8)
-    is_in_word = codes > _BLANK
-    starts = np.append(np.flatnonzero(is_in_word[1:] > is_in_word[:-1]) + 1, len(codes))
+    # The leading blank makes the first word start after a blank, as all other words do.
+    text_bytes = np.frombuffer(b" " + tidy_text(block.text), np.uint8)
+    is_in_word = text_bytes > _BLANK
+    # These are the offsets at which words start, followed by the end of the text.
+    starts = np.append(np.flatnonzero(is_in_word[1:] > is_in_word[:-1]) + 1, len(text_bytes))
     if len(starts) != block.rows * width + 1:
         raise make_miscount_error(block.entry)
     columns = []
     for place in places:
-        first, next_word = starts[place:-1:width], starts[place + 1 :: width]
-        size = max(int((next_word - first).max()), _BYTES_OF_A_KEY)
+        word_starts, next_starts = starts[place:-1:width], starts[place + 1 :: width]
+        size = max(int((next_starts - word_starts).max()), _BYTES_OF_A_KEY)
         if size > _MOST_PADDED_BYTES:
-            columns.append(_number_long_words(codes.tobytes(), first, next_word))
+            columns.append(_number_long_words(text_bytes.tobytes(), word_starts, next_starts))
             continue
         # Each word is filled up with the blank that follows it, and then with zeros.
-        letters = codes[np.minimum(first[:, None] + np.arange(size), next_word[:, None] - 1)]
+        letters = text_bytes[
+            np.minimum(word_starts[:, None] + np.arange(size), next_starts[:, None] - 1)
+        ]
         letters[letters <= _BLANK] = 0
         words = letters.view(f"S{size}").ravel()
         keys = letters.view(np.uint64).ravel() if size == _BYTES_OF_A_KEY else words
-        _, examples, word_of_row = np.unique(keys, return_index=True, return_inverse=True)
-        columns.append(TextColumn(words[examples].tolist(), word_of_row))
+        _, first_rows_of_words, word_of_row = np.unique(
+            keys, return_index=True, return_inverse=True
+        )
+        columns.append(TextColumn(words[first_rows_of_words].tolist(), word_of_row))
     return columns
 
 

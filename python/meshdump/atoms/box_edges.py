@@ -46,11 +46,12 @@ class BoxEdges(Dialect):
         super().__init__(dump.catalog, dump.report)
         self._dump = dump
         self.timesteps = dump.timesteps
+        # These are the entries of the dump at each timestep, with their headers but no rows.
         self._entries = {step: _list_headers(dump.timeline, step) for step in self.timesteps}
         self.timeline = Timeline({_BOX: self._entries})
 
     def find_log_facts(self, geometry_files: tuple[str, ...], ranks: Ranks = ONE_RANK) -> LogFacts:
-        """Return the facts of the dump, since they may have the times."""
+        """Return what the run's log says about the dump, since the log may give the times."""
         return self._dump.find_log_facts(geometry_files, ranks)
 
     def list_mesh_entries(self, timestep: int) -> list[Entry]:

@@ -52,7 +52,12 @@ class _File(NamedTuple):
 
 
 def number_steps(catalog: Catalog) -> NumberedSteps:
-    """Make each entry a step, or a part of one. This may read the ids of a few entries."""
+    """Number the steps from 0 in file order. This may read the ids of a few entries.
+
+    The files that the ranks of a run wrote together share their steps. The given catalog is not
+    changed.
+    """
+    # A pattern is a path with a NUL character in place of each number.
     files_by_pattern: dict[str, list[_File]] = defaultdict(list)
     for path, scan in catalog.scans.items():
         if scan.entries:
@@ -64,6 +69,7 @@ def number_steps(catalog: Catalog) -> NumberedSteps:
     for files in files_by_pattern.values():
         groups_of_pattern, warning = _group_files_of_ranks(files, catalog.storage)
         groups += groups_of_pattern
+        # The warning is kept with the first file, among the warnings from indexing it.
         if warning:
             scan = numbered.scans[files[0].path]
             numbered.scans[files[0].path] = scan._replace(warnings=[*scan.warnings, warning])
@@ -85,9 +91,13 @@ def _group_files_of_ranks(
 ) -> tuple[list[list[_File]], MeshDumpWarning | None]:
     """Group files whose paths differ only in numbers, so that each group was written together.
 
-    One step decides for all files whether a number is the rank. If that is wrong for another step,
-    its atoms repeat, and reading it gives the usual warning. The warning that is returned here says
-    that the decision was a guess.
+    Each number in the paths is tried as the rank, starting with the last number. If no number is
+    the rank, each file is a group of its own. For example, a.0.1 and a.1.1 make one group if
+    they hold different atoms at the same step.
+
+    One step decides for all files. If the decision is wrong for another step, reading that step
+    warns of repeated atoms. The warning that is returned here says that the decision was a
+    guess; otherwise it is None.
     """
     warning = None
     for index in reversed(range(len(files[0].numbers))):
@@ -96,7 +106,7 @@ def _group_files_of_ranks(
             by_other_numbers[(*file.numbers[:index], *file.numbers[index + 1 :])].append(file)
         groups = list(by_other_numbers.values())
         if len(groups) == len(files):
-            continue
+            continue  # No two files differ in this number alone.
         entries = _find_entries_to_compare(groups)
         if len(entries) > 1 and ID not in entries[0].layout.form.roles:
             # Ranks count from 0, and the loops of an input script from 1.
@@ -112,20 +122,22 @@ def _group_files_of_ranks(
 def _align_entries(files: Iterable[_File]) -> list[list[Entry]]:
     """Return the steps of files that were written together, each as one entry of each file.
 
-    The nth entries with the same timestep, time and box belong together. A file may lack some.
+    Entries belong together if they have the same timestep, time and box. If a file repeats such a
+    header, its second occurrence goes with the second in the other files, and so on. A file may
+    lack some steps, so a step is sorted by the highest index that it has in any file.
     """
     steps: dict[Hashable, list[Entry]] = defaultdict(list)
-    places: dict[Hashable, int] = {}
+    last_index_in_file: dict[Hashable, int] = {}
     for file in files:
-        counts: Counter[Hashable] = Counter()
-        for place, entry in enumerate(file.entries):
+        occurrences: Counter[Hashable] = Counter()
+        for index, entry in enumerate(file.entries):
             lines = tuple(text for _, text in (*entry.times, *entry.box))
             header = entry.layout.kind, entry.timestep, lines
-            counts[header] += 1
-            key = header, counts[header]
+            occurrences[header] += 1
+            key = header, occurrences[header]
             steps[key].append(entry)
-            places[key] = max(place, places.get(key, 0))
-    return [steps[key] for key in sorted(steps, key=places.__getitem__)]
+            last_index_in_file[key] = max(index, last_index_in_file.get(key, 0))
+    return [steps[key] for key in sorted(steps, key=last_index_in_file.__getitem__)]
 
 
 def _find_entries_to_compare(groups: Iterable[Sequence[_File]]) -> list[Entry]:
@@ -134,33 +146,37 @@ def _find_entries_to_compare(groups: Iterable[Sequence[_File]]) -> list[Entry]:
     A step is preferred in which several files have atoms. One entry is returned if the other files
     are always empty beside it, and none if the files share no step that has atoms.
     """
-    found: list[Entry] = []
+    lone_entry: list[Entry] = []
     for group in groups:
         first_timestep = group[0].entries[0].timestep
-        # The files of ranks begin together, while that of a restart may overlap the one before.
+        # The files of ranks begin together, while a restart's file may overlap an earlier file.
         together = [file for file in group if file.entries[0].timestep == first_timestep]
-        for step in _align_entries(together) if len(together) > 1 else ():
+        if len(together) < 2:
+            continue
+        for step in _align_entries(together):
             if len(step) > 1 and step[0].layout.kind == ATOMS:
                 with_atoms = [entry for entry in step if entry.rows and not entry.layout.fault]
                 if len(with_atoms) > 1:
                     return with_atoms[:_MOST_FILES_COMPARED]
-                found = found or with_atoms
-    return found
+                lone_entry = lone_entry or with_atoms
+    return lone_entry
 
 
 def _have_different_atoms(entries: Sequence[Entry], storage: Storage) -> bool:
     """Tell whether the entries have the same columns and share few ids, as those of ranks do."""
     if any(entry.layout.header != entries[0].layout.header for entry in entries):
         return False
-    seen = np.zeros(0, np.int64)
-    for entry in entries if len(entries) > 1 else ():
+    if len(entries) < 2:
+        return True
+    earlier_ids = np.zeros(0, np.int64)
+    for entry in entries:
         try:
             ids = parse_keys(storage, (entry,), WHOLE).rows.ids
         except MeshDumpError:
             continue  # The step that has this entry reports the fault.
-        if np.count_nonzero(np.isin(ids, seen)) > MOST_SHARED * len(ids):
+        if np.count_nonzero(np.isin(ids, earlier_ids)) > MOST_SHARED * len(ids):
             return False
-        seen = np.concatenate([seen, ids])
+        earlier_ids = np.concatenate([earlier_ids, ids])
     return True
 
 

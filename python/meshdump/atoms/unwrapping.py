@@ -33,24 +33,26 @@ def compute_unwrapped_points(
     for place, column in zip(entry.layout.value_places, values):
         if entry.layout.header:  # Otherwise the values have no names.
             columns.setdefault(names[place], column)
-    chosen = [
-        next(name for name in (f"{axis}u", f"{axis}su", usual) if name in columns)
-        for axis, usual in zip("xyz", position_names)
-    ]
-    wrapped_axes = [axis for axis, name in enumerate(chosen) if not name.endswith("u")]
-    if len(wrapped_axes) == len(chosen) and not columns.keys() & {"ix", "iy", "iz"}:
+    source_names = []  # the column that each axis starts from
+    for letter, position_name in zip("xyz", position_names):
+        preferred = (f"{letter}u", f"{letter}su", position_name)
+        source_names.append(next(name for name in preferred if name in columns))
+    wrapped_axes = [axis for axis, name in enumerate(source_names) if not name.endswith("u")]
+    image_flags = ("ix", "iy", "iz")
+    has_image_flags = any(flag in columns for flag in image_flags)
+    if len(wrapped_axes) == len(source_names) and not has_image_flags:
         cause = "the atoms cannot be unwrapped: the dump has neither xu yu zu nor image flags"
         raise entry.make_error(cause, _REMEDY)
     unwrapped = np.zeros_like(points)
-    for axis, name in enumerate(chosen):
+    for axis, name in enumerate(source_names):
         unwrapped[:, axis] = columns[name]
     for axis in wrapped_axes:
         cell = read_periodic_cell(entry, if_missing="image flags need a box")
         # Scaled positions are in units of the edges already.
-        edges = np.eye(3) if chosen[axis].endswith("s") else cell.edges
-        for edge, flag in enumerate(("ix", "iy", "iz")[: len(chosen)]):
+        edges = np.eye(3) if source_names[axis].endswith("s") else cell.edges
+        for edge, flag in enumerate(image_flags[: len(source_names)]):  # A 2D dump has no z.
             if not edges[edge, axis]:
-                continue
+                continue  # A shift along this edge does not change this coordinate.
             if flag in columns:
                 unwrapped[:, axis] += columns[flag] * edges[edge, axis]
             elif cell.is_periodic[edge]:
@@ -59,5 +61,5 @@ def compute_unwrapped_points(
                     f"but the dump has neither {'xyz'[axis]}u nor {flag}"
                 )
                 raise entry.make_error(cause, _REMEDY)
-    unscale_in_place(unwrapped, entry, chosen)
+    unscale_in_place(unwrapped, entry, source_names)
     return unwrapped

@@ -4,6 +4,10 @@ The rule is the same for all dialects. The entries of a timestep are taken in th
 files, and the first one that does not fit those before it ends the list: it and all later ones are
 duplicates. So the files of a restart never mix with those of the first run. A dialect only says
 what it means to fit.
+
+An "entry" is one table in a file, with the ITEM: lines above it. The "index" is what is known of
+the entries without reading their rows: the headers and the first row. "Candidates" are the
+entries of one timestep, by kind.
 """
 
 from __future__ import annotations
@@ -34,7 +38,11 @@ class WholeStepDuplicateFinder(DuplicateFinder, ABC):
     """The rule for dialects in which one table is a whole step: atoms, and SPARTA's."""
 
     def find_evident(self, candidates: Candidates) -> set[Entry]:
-        """Return all entries from the first that repeats a first row or has another header."""
+        """Return the first entry that does not fit the earlier entries, and all entries after it.
+
+        An entry does not fit if it starts with the same row as an earlier entry, or if its
+        header differs from the header of the first entry.
+        """
         entries = _list_competing_entries(candidates)
         repeats = flag_repeats(map(self.identify_first_row, entries))
         misfits = (
@@ -44,7 +52,11 @@ class WholeStepDuplicateFinder(DuplicateFinder, ABC):
         return set(entries[count_before_first(misfits) :])
 
     def find_all(self, source: TableSource, candidates: Candidates) -> set[Entry]:
-        """Return the evident duplicates, and all entries from the first that repeats any row."""
+        """Return the evident duplicates, and the duplicates that reading the other entries shows.
+
+        The first entry that repeats rows of an earlier entry is a duplicate, and so are all
+        entries after it.
+        """
         evident = self.find_evident(candidates)
         parts = tuple(
             entry for entry in _list_competing_entries(candidates) if entry not in evident
@@ -63,7 +75,7 @@ class WholeStepDuplicateFinder(DuplicateFinder, ABC):
 
     @abstractmethod
     def count_disjoint(self, source: TableSource, parts: Parts) -> int:
-        """Read the parts, and count those before the first that repeats rows of an earlier one."""
+        """Count the leading parts that repeat no rows of an earlier part. This reads rows."""
 
     def _has_other_header(self, entry: Entry, first: Entry) -> bool:
         """Tell whether the entry's header shows that it is no part of the same table as `first`.
@@ -89,7 +101,7 @@ def flag_repeats(keys: Iterable[Hashable]) -> Iterator[bool]:
 
 
 def count_before_first(misfits: Iterable[bool]) -> int:
-    """Count the entries that come before the first misfit, or all if there is none."""
+    """Count the flags before the first true flag, or all flags if no flag is true."""
     count = 0
     for is_misfit in misfits:
         if is_misfit:
@@ -99,7 +111,7 @@ def count_before_first(misfits: Iterable[bool]) -> int:
 
 
 def _list_competing_entries(candidates: Candidates) -> list[Entry]:
-    """Return the entries of all known kinds, with those to prefer first."""
+    """Return the entries of all known kinds, in the order of preference."""
     entries: list[Entry] = []
     for kind, parts in candidates.items():
         if kind != UNKNOWN:

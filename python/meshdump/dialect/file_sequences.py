@@ -44,16 +44,22 @@ class _FileSummary(NamedTuple):
 def find_sequences(
     entries_by_file: Iterable[Sequence[Entry]], can_start_run: CanStartRun
 ) -> dict[str, FileSequence]:
-    """Return the sequence of each file that has entries, by its path."""
+    """Return the sequence of each file that has entries, by its path.
+
+    `can_start_run` tells whether a simulation can begin with entries of the given kinds.
+    """
+    # A pattern is a path with a NUL character in place of each number.
     files_by_pattern: dict[str, list[_FileSummary]] = defaultdict(list)
     for entries in entries_by_file:
         if not entries:
             continue
         path = entries[0].file.path
         timesteps = [entry.timestep for entry in entries]
-        first = min(timesteps)
-        kinds = {entry.layout.kind for entry in entries if entry.timestep == first}
-        file = _FileSummary(path, _NUMBER.findall(path), first, max(timesteps), kinds)
+        first_timestep = min(timesteps)
+        first_kinds = {entry.layout.kind for entry in entries if entry.timestep == first_timestep}
+        file = _FileSummary(
+            path, _NUMBER.findall(path), first_timestep, max(timesteps), first_kinds
+        )
         files_by_pattern[_NUMBER.sub("\0", path)].append(file)
     sequences: dict[str, FileSequence] = {}
     for pattern, files in files_by_pattern.items():
@@ -64,10 +70,12 @@ def find_sequences(
 def _chain_files(
     pattern: str, files: Sequence[_FileSummary], can_start_run: CanStartRun
 ) -> dict[str, FileSequence]:
-    """Return the sequence of each of these files, whose paths differ only in their numbers.
+    """Return the sequence of each file, by path. The paths differ only in their numbers.
 
-    A file continues the latest sequence of its writer if it begins after that has ended. If all
-    files that begin at some timestep could start a run, they all start new sequences, unless each
+    A file continues the latest sequence of its writer if the file begins after that sequence has
+    ended. The exception is a restart of the simulation, which starts new sequences for all
+    writers. A restart is assumed where all files that begin at one timestep have what a
+    simulation needs to start, as `can_start_run` tells. That is no sign of a restart if every
     file holds only one step.
     """
     in_order = sorted(files, key=lambda file: file.first_timestep)
@@ -92,7 +100,8 @@ def _chain_files(
 def _find_writer_indices(groups: Sequence[Sequence[_FileSummary]]) -> list[int]:
     """Return which numbers in the paths tell writers apart, as indices into `numbers`.
 
-    Each group has the files that begin at one timestep. A number counts if it differs within one.
+    Each group has the files that begin at one timestep. A number counts if it differs within a
+    group. For the files m.100.0 and m.100.1, the result is [1].
     """
     indices = set()
     for first, *others in groups:

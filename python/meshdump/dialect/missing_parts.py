@@ -1,4 +1,8 @@
-"""Warn when a step lacks the rows of one rank, as when its file lags behind or was lost."""
+"""Warn when a step lacks the rows of one rank, as when its file lags behind or was lost.
+
+An "entry" is one table in a file, with the ITEM: lines above it. "Labels" are the names of its
+value columns.
+"""
 
 from __future__ import annotations
 
@@ -36,11 +40,13 @@ class MissingParts:
     def __init__(self, timeline: FileTimeline, kind: str, what: str, report: Report) -> None:
         """Watch the entries of one kind. `what` names their rows in the warning, as in "atoms"."""
         self._timeline = timeline
+        # Both are by timestep. `_written` has every entry in the files, while `_candidates` lacks
+        # empty entries and evident duplicates.
         self._written = timeline.written[kind]
         self._candidates = timeline.entries[kind]
         self._row_noun = what
         self._report = report
-        self._reported: set[FileSequence] = set()
+        self._reported: set[FileSequence] = set()  # the writers that a warning has named
 
     def check(
         self,
@@ -56,6 +62,7 @@ class MissingParts:
             return
         present = set(map(self._get_writer, self._written[timestep]))
         shown = self._timeline.drop_duplicates(self._candidates[timestep], source)
+        # A writer is expected if, at any step, it has written together with a writer shown here.
         groups: list[_WriterGroup] = []
         for entry in shown:
             groups += self._groups_by_writer.get(self._get_writer(entry), ())
@@ -69,9 +76,11 @@ class MissingParts:
     def _warn_of_absent_writers(
         self, timestep: int, group: _WriterGroup, absent: set[FileSequence], source: TableSource
     ) -> None:
-        """Warn of the absent writers, unless they are of another run or gave their rows away.
+        """Warn that the `absent` writers of `group` have written nothing at `timestep`.
 
-        The evidence is the nearest step at which the whole group has written.
+        The evidence is the nearest step at which the whole group has written. There is no
+        warning if that step shows that the group mixes two simulations, or if other writers have
+        taken over the rows.
         """
         complete_step = min(self._timesteps_by_group[group], key=lambda step: abs(step - timestep))
         kept = set(self._timeline.drop_duplicates(self._candidates[complete_step], source))
@@ -92,12 +101,14 @@ class MissingParts:
     ) -> bool:
         """Tell whether other writers have the missing rows, as after a restart on fewer ranks.
 
-        The sign is that `timestep` has as many rows in all as `complete_step`, where the `missing`
-        entries are. The total may drift during a run. So if `timestep` lies outside the range of
-        all missing writers, it also counts if the neighbour of `complete_step` on that side has as
-        many.
+        `missing` are the entries that the absent writers gave at `complete_step`. Their rows
+        were taken over if `timestep` has the same total number of rows as `complete_step`.
+
+        That total may drift during a simulation. So if `timestep` lies before the start or after
+        the end of every absent writer, the step next to `complete_step`, in the direction of
+        `timestep`, may have the same total instead.
         """
-        steps = [timestep]
+        steps_to_compare = [timestep]
         is_gone_for_good = all(
             not writer.first_timestep <= timestep <= writer.last_timestep
             for writer in map(self._get_writer, missing)
@@ -105,12 +116,12 @@ class MissingParts:
         if is_gone_for_good and any(entry.rows for entry in missing):
             index = bisect_left(self._timesteps, complete_step)
             direction = 1 if timestep > complete_step else -1
-            steps.append(self._timesteps[index + direction])
+            steps_to_compare.append(self._timesteps[index + direction])
         total = count_table_rows(self._candidates[complete_step])
-        return any(count_table_rows(self._candidates[step]) == total for step in steps)
+        return any(count_table_rows(self._candidates[step]) == total for step in steps_to_compare)
 
     def _make_warning(self, timestep: int, missing: Sequence[Entry]) -> MeshDumpWarning:
-        """Return the warning for a step, given the entries of its absent writers at another."""
+        """Return a step's warning. `missing` are the absent writers' entries at another step."""
         first, *others = missing
         cause = (
             f"timestep {timestep} lacks the {self._row_noun} of one part, "
@@ -137,7 +148,7 @@ class MissingParts:
 
     @cached_property
     def _timesteps_by_group(self) -> Mapping[_WriterGroup, list[int]]:
-        """The timesteps at which exactly this group, of two or more entries, gave its columns."""
+        """For each group of two or more writers, the timesteps at which exactly they wrote."""
         steps: dict[_WriterGroup, list[int]] = defaultdict(list)
         for timestep, entries in self._written.items():
             if len(entries) == 1:

@@ -1,4 +1,11 @@
-"""Sort entries by kind and timestep, leave out duplicates, and warn of restarts."""
+"""Sort entries by kind and timestep, leave out duplicates, and warn of restarts.
+
+An "entry" is one table in a file, with the ITEM: lines above it. The "parts" of a table are its
+entries in several files, usually one file for each MPI rank. A duplicate is an entry that
+repeats an earlier entry, as after a restart. A "writer" is the sequence of files that one
+process, usually an MPI rank, has written in turn. A "stretch" is a series of entries in one file
+whose timesteps do not go back.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +31,8 @@ class Timeline:
 
     def __init__(self, entries: EntriesByKind, warnings: Iterable[MeshDumpWarning] = ()) -> None:
         self.entries = {**entries, UNKNOWN: entries.get(UNKNOWN, {})}
-        # A FileTimeline has here also the entries that are empty or repeat another file's.
+        # In a FileTimeline, `written` also has the entries that `entries` leaves out because they
+        # are empty or repeat an entry of another file.
         self.written = self.entries
         self.warnings = list(warnings)
 
@@ -33,7 +41,7 @@ class Timeline:
         return sorted(set().union(*self.entries.values()))
 
     def drop_duplicates(self, entries: Parts, source: TableSource) -> Parts:
-        """Return these entries of one kind and timestep without their duplicates."""
+        """Return the entries unchanged, since only a FileTimeline can have duplicates."""
         return entries
 
     def list_entries_at(self, timestep: int) -> list[Entry]:
@@ -97,10 +105,10 @@ class FileTimeline(Timeline):
         self._advice_on_repeats = advice_on_repeats
         self._finder = finder
         self._report = report
-        self._duplicates: list[Entry] = []
+        self._duplicates: list[Entry] = []  # the duplicates that the warnings report
         # This has only the timesteps at which several files give entries of one kind.
         self._candidates_by_timestep: dict[int, dict[str, Parts]] = {}
-        # This has only those of them whose rows have been compared.
+        # This has only those timesteps whose rows have been compared.
         self._duplicates_by_timestep: dict[int, set[Entry]] = {}
         for entry in catalog.entries:
             self._add_entry(entry)
@@ -124,6 +132,7 @@ class FileTimeline(Timeline):
             for by_timestep in self.written.values():
                 entries = by_timestep.get(timestep, ())
                 distinct_labels = {entry.layout.labels for entry in entries}
+                # Two entries with the same column names belong to the same table.
                 if len(distinct_labels) < len(entries):
                     return True
         return False
@@ -157,13 +166,16 @@ class FileTimeline(Timeline):
             self._choose_within_file(earlier, entry)
             return
         if earlier:
+            # This marks the timestep. `_drop_evident_duplicates` fills in the candidates.
             self._candidates_by_timestep[entry.timestep] = {}
         by_timestep[entry.timestep] = (*earlier, entry)
 
     def _choose_within_file(self, earlier: Parts, second: Entry) -> None:
-        """Choose between two entries of one file: the last of `earlier`, and `second`.
+        """Keep one of two entries that a file gives for the same kind and timestep.
 
-        The first counts, unless it may be cut and the second is whole.
+        `earlier` are the entries kept so far, and the last of them is from the same file as
+        `second`. That earlier entry is kept, unless its last row may be cut and `second` is
+        whole. The other entry is recorded as a duplicate.
         """
         *of_other_files, first = earlier
         if first.may_be_cut and not second.may_be_cut:
@@ -215,21 +227,26 @@ class FileTimeline(Timeline):
         return DuplicatesNote(cause, remedy, first.file.path, first.line)
 
     def _find_rank_with_same_ids(self, duplicate: Entry) -> Entry | None:
-        """Return an entry that suggests that the duplicate is of a rank whose ids are not unique.
+        """Return an entry whose ids the duplicate seems to reuse, or else None.
 
-        Such an entry is in a file that is named like the duplicate's and whose writer starts at the
-        same step, but it has other rows, so that the one file is no mere copy of the other.
+        If each MPI rank numbers its rows from 1, the files of later ranks look like duplicates.
+        The sign is an entry in a file that is named like the file of the duplicate, and whose
+        writer starts at the same timestep. That entry must have other rows than the file of the
+        duplicate has, or else one file is just a copy of the other.
         """
         if duplicate not in self.written[duplicate.layout.kind][duplicate.timestep]:
             return None  # it repeats an entry of its own file
-        own = self.sequences[duplicate.file.path]
+        duplicate_writer = self.sequences[duplicate.file.path]
         for by_timestep in self.written.values():
             entries = by_timestep.get(duplicate.timestep)
             if not entries:
                 continue
             first, *others = entries
             writer = self.sequences[first.file.path]
-            if (writer.pattern, writer.first_timestep) != (own.pattern, own.first_timestep):
+            if (writer.pattern, writer.first_timestep) != (
+                duplicate_writer.pattern,
+                duplicate_writer.first_timestep,
+            ):
                 continue
             for entry in others:
                 is_copy = (entry.first_row, entry.size) == (first.first_row, first.size)
@@ -241,19 +258,23 @@ class FileTimeline(Timeline):
         """Add a warning for each restart within a file, and one for all other duplicates.
 
         A restart shows as a step back in time. Its warning covers the duplicates that follow it.
+
+        If `may_be_unordered` is set, a step back counts as a restart only in a file with
+        duplicates.
         """
         duplicates = set(self._duplicates)
-        explained: set[Entry] = set()
-        restarts: dict[str, MeshDumpWarning] = {}  # by cause: the files of all ranks have the same
+        after_restart: set[Entry] = set()
+        # The files of all ranks show the same restart, so only one warning is kept for each cause.
+        restarts: dict[str, MeshDumpWarning] = {}
         for scan in catalog.scans.values():
             if may_be_unordered and not (duplicates and duplicates.intersection(scan.entries)):
                 continue
-            runs = _split_into_runs(scan.entries)
-            for warning in _make_restart_warnings(runs, duplicates, self._advice_on_repeats):
+            stretches = _split_into_stretches(scan.entries)
+            for warning in _make_restart_warnings(stretches, duplicates, self._advice_on_repeats):
                 restarts.setdefault(warning.cause, warning)
-            explained.update(*runs[1:])
+            after_restart.update(*stretches[1:])
         self.warnings += restarts.values()
-        if others := [entry for entry in self._duplicates if entry not in explained]:
+        if others := [entry for entry in self._duplicates if entry not in after_restart]:
             self.warnings.append(self._make_duplicates_warning(others))
 
     def _warn_of_damaged_entries(self) -> None:
@@ -277,24 +298,30 @@ class FileTimeline(Timeline):
         self.warnings.append(MeshDumpWarning(cause, remedy, entry.file.path, entry.line))
 
 
-def _split_into_runs(entries: Sequence[Entry]) -> list[list[Entry]]:
-    """Split a file's entries wherever one has a lower timestep than the last of its kind."""
-    runs: list[list[Entry]] = [[]]
-    latest: dict[str, int] = {}
+def _split_into_stretches(entries: Sequence[Entry]) -> list[list[Entry]]:
+    """Split a file's entries wherever the timestep goes back among the entries of one kind.
+
+    For example, the timesteps 0 10 20 10 20 give the stretches 0 10 20 and 10 20.
+    """
+    stretches: list[list[Entry]] = [[]]
+    latest_timestep_by_kind: dict[str, int] = {}
     for entry in entries:
-        if entry.timestep < latest.get(entry.layout.kind, entry.timestep):
-            runs.append([])
-            latest = {}
-        latest[entry.layout.kind] = entry.timestep
-        runs[-1].append(entry)
-    return runs
+        if entry.timestep < latest_timestep_by_kind.get(entry.layout.kind, entry.timestep):
+            stretches.append([])
+            latest_timestep_by_kind = {}
+        latest_timestep_by_kind[entry.layout.kind] = entry.timestep
+        stretches[-1].append(entry)
+    return stretches
 
 
 def _make_restart_warnings(
-    runs: Sequence[Sequence[Entry]], duplicates: Container[Entry], advice: str
+    stretches: Sequence[Sequence[Entry]], duplicates: Container[Entry], advice: str
 ) -> Iterator[MeshDumpWarning]:
-    """Yield a warning for each run of a file after the first, saying which steps are kept."""
-    for before, after in zip(runs, runs[1:]):
+    """Yield a warning for each stretch of a file after the first, saying which steps are kept.
+
+    `advice` replaces the usual remedy, unless it is empty.
+    """
+    for before, after in zip(stretches, stretches[1:]):
         first = after[0]
         cause = (
             f"the timestep goes back from {before[-1].timestep} to {first.timestep} here: "
@@ -311,9 +338,9 @@ def _make_restart_warnings(
         yield MeshDumpWarning(cause, remedy, first.file.path, first.line)
 
 
-def _describe_kept_steps(run: Sequence[Entry], duplicates: Container[Entry]) -> str:
-    """Return the start of a clause on the steps kept from a run, as in "steps 0 to 50 are"."""
-    timesteps = {entry.timestep for entry in run if entry not in duplicates}
+def _describe_kept_steps(stretch: Sequence[Entry], duplicates: Container[Entry]) -> str:
+    """Return the start of a clause on the steps kept from a stretch, as in "steps 0 to 50 are"."""
+    timesteps = {entry.timestep for entry in stretch if entry not in duplicates}
     if len(timesteps) > 1:
         return f"steps {min(timesteps)} to {max(timesteps)} are"
     return f"step {min(timesteps)} is" if timesteps else "no step is"

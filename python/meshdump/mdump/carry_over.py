@@ -1,4 +1,10 @@
-"""Find the nodes and elements in use at a step: the latest ones of each part of the mesh."""
+"""Find the nodes and elements in use at a step: the latest ones of each part of the mesh.
+
+An "entry" is one table in a file, with the ITEM: lines above it. The "parts" of a table are its
+entries in several files, usually one file for each MPI rank. A "writer" is the sequence of files
+that one process, usually an MPI rank, has written in turn. A writer need not write at every
+step. Its latest nodes and elements are then "carried over" to the later steps.
+"""
 
 from __future__ import annotations
 
@@ -39,7 +45,9 @@ class CarryOver:
         self._serial_source = serial_source
         self._report = report
         self.last_written = _find_last_written(timeline)
+        # This maps the entries that were written last to the whole mesh, with the older parts.
         self._completed: dict[MeshEntries, MeshEntries] = {}
+        # This maps a timestep and some older entries to the writers that are replaced there.
         self._replaced_at: dict[tuple[int, tuple[Entry, ...]], set[FileSequence]] = {}
 
     def list_entries(self, timestep: int) -> list[Entry]:
@@ -64,26 +72,34 @@ class CarryOver:
         return self._completed[newest]
 
     def has_part_in(self, mesh: MeshEntries, writer: FileSequence) -> bool:
-        """Tell whether the writer gives rows to this mesh. One with only values is assumed to."""
-        parts = self._parts
+        """Tell whether the writer gives any nodes or elements to this mesh.
+
+        The answer is also True for a writer that only ever writes values, since nothing shows
+        which mesh it belongs to.
+        """
+        mesh_parts = self._parts
         if (
-            writer not in parts.nodes.timesteps_by_writer
-            and writer not in parts.elements.timesteps_by_writer
+            writer not in mesh_parts.nodes.timesteps_by_writer
+            and writer not in mesh_parts.elements.timesteps_by_writer
         ):
             return True
         entries = chain(mesh.nodes, *mesh.elements)
-        return any(entry.rows and parts.get_writer(entry) is writer for entry in entries)
+        return any(entry.rows and mesh_parts.get_writer(entry) is writer for entry in entries)
 
     @cached_property
     def _parts(self) -> MeshParts:
         return MeshParts(self._timeline, self._serial_source, self._report)
 
     def _find_older(self, newest: MeshEntries) -> tuple[list[Entry], list[Entry]]:
-        """Return the nodes and the elements of the parts that have not been written again."""
+        """Return the node entries and the element entries to carry over into the `newest` mesh.
+
+        They are the latest entries of those writers of the mesh that did not write with
+        `newest`.
+        """
         if not self._timeline.has_split_tables:
             return [], []  # each table is whole, in whichever file it stands
 
-        def find(tables: WrittenTables, entries: Sequence[Entry]) -> list[Entry]:
+        def find_older(tables: WrittenTables, entries: Sequence[Entry]) -> list[Entry]:
             if not entries or tables.is_written_by_all(entries[0].timestep):
                 return []
             timestep = entries[0].timestep
@@ -91,29 +107,37 @@ class CarryOver:
             return [entry for entry in latest if entry.timestep < timestep and _has_content(entry)]
 
         elements = list(chain(*newest.elements))
-        return find(self._parts.nodes, newest.nodes), find(self._parts.elements, elements)
+        return find_older(self._parts.nodes, newest.nodes), find_older(
+            self._parts.elements, elements
+        )
 
     def _add_older_parts(
-        self, newest: MeshEntries, nodes: list[Entry], elements: list[Entry], source: TableSource
+        self,
+        newest: MeshEntries,
+        older_nodes: list[Entry],
+        older_elements: list[Entry],
+        source: TableSource,
     ) -> MeshEntries:
-        """Return the newest entries together with the older `nodes` and `elements` of other ranks.
+        """Return the newest entries together with the older entries of other ranks.
 
         A rank's older entries are left out if another rank has since used its element ids.
         """
         new_elements = list(chain(*newest.elements))
         dropped_writers: set[FileSequence] = set()
-        if elements:
-            dropped_writers = self._find_retired(elements, new_elements[0].timestep, source)
+        if older_elements:
+            dropped_writers = self._find_retired(older_elements, new_elements[0].timestep, source)
             dropped_writers |= self._find_replaced(
-                new_elements, self._exclude_writers(elements, dropped_writers), source
+                new_elements, self._exclude_writers(older_elements, dropped_writers), source
             )
-        all_elements = [*new_elements, *self._exclude_writers(elements, dropped_writers)]
+        all_elements = [*new_elements, *self._exclude_writers(older_elements, dropped_writers)]
         tables = []
         for shape in SHAPES:
             entries = [entry for entry in all_elements if entry.layout.kind == shape]
             if entries:
                 tables.append(_order_parts(entries))
-        all_nodes = _order_parts([*newest.nodes, *self._exclude_writers(nodes, dropped_writers)])
+        all_nodes = _order_parts(
+            [*newest.nodes, *self._exclude_writers(older_nodes, dropped_writers)]
+        )
         self._warn_of_moved_nodes(all_nodes, source)
         return MeshEntries(all_nodes, tuple(tables))
 
@@ -128,21 +152,26 @@ class CarryOver:
         Only restarts before `timestep` count. The ids of such a writer may be out of use by now, so
         they are compared with the first elements of each file that begins after the writer ends.
         """
-        parts = self._parts
+        mesh_parts = self._parts
         retired: set[FileSequence] = set()
-        ends = {entry: parts.get_writer(entry).last_timestep for entry in older}
-        steps = self._first_elements_of_files
-        first = bisect_right(steps, min(ends.values()))
-        stop = bisect_right(steps, timestep - 1)
-        for step in steps[first:stop]:
+        last_timestep_of_writer = {
+            entry: mesh_parts.get_writer(entry).last_timestep for entry in older
+        }
+        # A restart can only be where a new file begins, after some writer has ended.
+        file_starts = self._first_elements_of_files
+        first = bisect_right(file_starts, min(last_timestep_of_writer.values()))
+        stop = bisect_right(file_starts, timestep - 1)
+        for step in file_starts[first:stop]:
             remaining = self._exclude_writers(older, retired)
-            ended = tuple(entry for entry in remaining if ends[entry] < step)
+            ended = tuple(entry for entry in remaining if last_timestep_of_writer[entry] < step)
             if ended and (step, ended) not in self._replaced_at:
-                mesh = parts.find_mesh_writers(ended[0])
-                written = parts.elements.by_timestep[step]
-                new = [entry for entry in written if parts.get_writer(entry) in mesh]
+                mesh_writers = mesh_parts.find_mesh_writers(ended[0])
+                written = mesh_parts.elements.by_timestep[step]
+                new_entries = [
+                    entry for entry in written if mesh_parts.get_writer(entry) in mesh_writers
+                ]
                 with suppress(MeshDumpError):  # The steps that use the entry report the error.
-                    self._replaced_at[step, ended] = self._find_replaced(new, ended, source)
+                    self._replaced_at[step, ended] = self._find_replaced(new_entries, ended, source)
             retired |= self._replaced_at.get((step, ended), set())
         return retired
 
@@ -159,9 +188,13 @@ class CarryOver:
     def _find_replaced(
         self, new: Sequence[Entry], older: Sequence[Entry], source: TableSource
     ) -> set[FileSequence]:
-        """Return the writers of older elements whose ids a newer part has, and warn of any loss."""
+        """Return the writers of `older` element entries that share an id with a newer entry.
+
+        The newer entry may be among `new` or among `older`. The caller leaves out such a writer
+        entirely, so a warning is given if it has other elements too, which are then lost.
+        """
         replaced: set[FileSequence] = set()
-        not_covered: list[Entry] = []
+        with_own_ids: list[Entry] = []
         for shape in dict.fromkeys(entry.layout.kind for entry in older):
             entries = _order_parts(
                 [entry for entry in (*new, *older) if entry.layout.kind == shape]
@@ -170,8 +203,8 @@ class CarryOver:
                 if entry in older and overlap.shares_ids:
                     replaced.add(self._parts.get_writer(entry))
                 if entry in older and overlap.adds_ids:
-                    not_covered.append(entry)
-        for entry in not_covered:
+                    with_own_ids.append(entry)
+        for entry in with_own_ids:
             if self._parts.get_writer(entry) in replaced:
                 cause = (
                     f"this part of timestep {entry.timestep} cannot be carried over and is "
@@ -185,11 +218,13 @@ class CarryOver:
         return replaced
 
     def _warn_of_moved_nodes(self, nodes: Parts, source: TableSource) -> None:
-        """Warn if a carried-over part and a newer one disagree on a node that they share.
+        """Warn if a carried-over part and a newer part disagree on a node that they share.
 
         A shared node that moves without one of its ranks is a sign of a lost or late table.
         """
-        if nodes[0].timestep == nodes[-1].timestep or len({entry.layout for entry in nodes}) > 1:
+        newest, oldest = nodes[0], nodes[-1]
+        can_compare_rows = len({entry.layout for entry in nodes}) == 1
+        if newest.timestep == oldest.timestep or not can_compare_rows:
             return
         for entry, overlap in zip(nodes, compare_rows(source, nodes, whole_rows=True)):
             if overlap.disagrees:
@@ -202,14 +237,20 @@ class CarryOver:
 
 
 def _find_last_written(timeline: FileTimeline) -> dict[int, MeshEntries]:
-    """Return the latest nodes and elements at each timestep, from the first one with nodes on."""
+    """Return the latest nodes and elements at each timestep.
+
+    Timesteps before the first nodes are left out. New elements of any shape replace the earlier
+    elements of all shapes.
+    """
     meshes = {}
     entries = timeline.entries
-    shapes = [entries[name] for name in SHAPES if entries[name]]
+    entries_by_shape = [entries[name] for name in SHAPES if entries[name]]
     mesh = MeshEntries((), ())
     for timestep in timeline.timesteps:
         nodes = entries[NODES].get(timestep)
-        elements = tuple([shape[timestep] for shape in shapes if timestep in shape])
+        elements = tuple(
+            [by_timestep[timestep] for by_timestep in entries_by_shape if timestep in by_timestep]
+        )
         if nodes or elements:
             mesh = MeshEntries(nodes or mesh.nodes, elements or mesh.elements)
         if mesh.nodes:
@@ -223,6 +264,9 @@ def _has_content(entry: Entry) -> bool:
 
 
 def _order_parts(entries: Sequence[Entry]) -> Parts:
-    """Put the parts of a table in order, newest first. An empty one is kept only if all are."""
+    """Sort the parts of a table newest first, leaving out empty parts.
+
+    If all parts are empty, the first is kept, so that the table still exists.
+    """
     with_content = sorted(filter(_has_content, entries), key=lambda entry: -entry.timestep)
     return tuple(with_content or entries[:1])

@@ -4,13 +4,16 @@ A table has several parts if each rank, or each field, is written to a file of i
 entries of one kind and timestep that give the same arrays, so that each is either a part or a
 duplicate. Most duplicates show in the index, because their first rows have the same id. The other
 entries are compared when a step first needs them.
+
+`candidates` are the entries of one timestep, by kind. `compare(entries, whole_rows)` returns how
+each entry overlaps the entries before it, by whole rows or by ids alone.
 """
 
 from __future__ import annotations
 
 from collections.abc import Container, Iterator, Sequence
 from functools import partial
-from typing import Callable, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -37,9 +40,10 @@ class Overlap(NamedTuple):
     disagrees: bool = False  # the rows of a shared id differ, or were not compared
 
 
-# A function that returns the Overlap of each entry. Its second argument says whether to compare
-# whole rows or only ids.
-Compare = Callable[[Sequence[Entry], bool], list[Overlap]]
+class Compare(Protocol):
+    """A function that returns the Overlap of each entry, comparing whole rows or only ids."""
+
+    def __call__(self, entries: Sequence[Entry], whole_rows: bool) -> list[Overlap]: ...
 
 
 class MeshDuplicateFinder(DuplicateFinder):
@@ -67,7 +71,8 @@ def _find_duplicates(candidates: Candidates, compare: Compare) -> set[Entry]:
     verdict on the elements or the element values of their file.
     """
     duplicates: set[Entry] = set()
-    # Both are by path. A file with element values but no elements is judged by those values.
+    # These tell, by file path, whether a file's elements, and its element values, are duplicates.
+    # For a file with element values but no elements, `repeats_elements` goes by the values.
     repeats_elements: dict[str, bool] = {}
     repeats_values: dict[str, bool] = {}
     for kind in (ELEMENT_VALUES, *SHAPES):
@@ -95,7 +100,7 @@ def _count_disjoint(rivals: Sequence[Entry], compare: Compare) -> int:
     """Count the entries before the first one that shares an id with an earlier one."""
     if len(rivals) < 2:
         return len(rivals)
-    return count_before_first(overlap.shares_ids for overlap in compare(rivals, False))
+    return count_before_first(overlap.shares_ids for overlap in compare(rivals, whole_rows=False))
 
 
 def _count_agreeing(
@@ -106,15 +111,23 @@ def _count_agreeing(
     The entries hold nodes or node values. A copy has exactly the ids of the first entry, and its
     file is not among `paths_with_elements`, the files that give elements or element values.
     """
-    overlaps = compare(rivals, True) if len(rivals) > 1 else []
-    for number, (entry, overlap) in enumerate(zip(rivals, overlaps)):
+    if len(rivals) < 2:
+        return len(rivals)
+    first = rivals[0]
+    for index, (entry, overlap) in enumerate(zip(rivals, compare(rivals, whole_rows=True))):
         if overlap.disagrees:
-            return number
-        # A rank may have only nodes that it shares with others, and that makes it no copy.
-        may_be_copy = number > 0 and entry.rows == rivals[0].rows and not overlap.adds_ids
-        may_be_copy &= entry.file.path not in paths_with_elements
-        if may_be_copy and (number == 1 or not compare([rivals[0], entry], False)[-1].adds_ids):
-            return number
+            return index
+        # A rank may have only nodes that it shares with others. Its elements show it is no copy.
+        if index == 0 or entry.file.path in paths_with_elements:
+            continue
+        if entry.rows != first.rows or overlap.adds_ids:
+            continue
+        # `overlap` is with all earlier entries, but a copy has the ids of the first entry alone.
+        overlap_with_first = overlap
+        if index > 1:
+            _, overlap_with_first = compare([first, entry], whole_rows=False)
+        if not overlap_with_first.adds_ids:
+            return index
     return len(rivals)
 
 
@@ -158,15 +171,15 @@ def _find_entries_of_other_meshes(
     other entries belong to that other mesh. The first kept entry of each kind always stays.
     """
     kept: dict[str, list[Entry]] = {}
-    joined_entries: list[Entry] = []
+    later_parts: list[Entry] = []
     for kind, entries in candidates.items():
         kept[kind] = [entry for entry in entries if entry not in duplicates]
-        joined_entries += kept[kind][1:]
+        later_parts += kept[kind][1:]
     for kind in (NODES, *SHAPES):
         for dropped in duplicates.intersection(candidates.get(kind, ())):
-            of_same_file = [entry for entry in joined_entries if entry.file is dropped.file]
+            of_same_file = [entry for entry in later_parts if entry.file is dropped.file]
             if of_same_file:
-                overlap = compare([*kept[kind], dropped], True)[-1]
+                overlap = compare([*kept[kind], dropped], whole_rows=True)[-1]
                 if overlap.disagrees or overlap.adds_ids:
                     yield from of_same_file
 
@@ -175,7 +188,8 @@ def _compare_first_ids(entries: Sequence[Entry], whole_rows: bool) -> list[Overl
     """Compare only the ids of the first rows, which the index has. `whole_rows` is ignored."""
     first_ids = []
     for entry in entries:
-        words_from_id = entry.first_row.split()[entry.layout.form.roles.find(ID) :]
+        id_column = entry.layout.form.roles.find(ID)
+        words_from_id = entry.first_row.split()[id_column:]  # empty if the row is too short
         first_ids.append(words_from_id[0] if words_from_id else b"")
     return [Overlap(shares_ids=is_repeat) for is_repeat in flag_repeats(first_ids)]
 
@@ -187,23 +201,28 @@ def compare_rows(source: TableSource, entries: Sequence[Entry], whole_rows: bool
     only the ids are read, and every shared id counts as a disagreement. NaN agrees with NaN.
     """
     comparable = whole_rows and len({entry.layout for entry in entries}) == 1
+    # A form says which columns to read, and None means all of them.
     forms = [None if comparable else entry.layout.form.keep_only(ID) for entry in entries]
     tables = [read_sorted(source, (entry,), form=form) for entry, form in zip(entries, forms)]
     entry_of_row = np.repeat(np.arange(len(entries)), [entry.rows for entry in entries])
     ids, types, data = Rows.concatenate(tables)
-    del tables
+    del tables  # This frees their memory before the sort.
     # A stable sort puts each row right after the row of the previous entry that has its id.
     order = np.argsort(ids, kind="stable")
     repeats = np.flatnonzero(ids[order[1:]] == ids[order[:-1]])
-    earlier, later = order[repeats], order[repeats + 1]
-    before, after = (np.column_stack([types[rows], data[rows]]) for rows in (earlier, later))
+    earlier_rows, later_rows = order[repeats], order[repeats + 1]
+    before, after = (
+        np.column_stack([types[rows], data[rows]]) for rows in (earlier_rows, later_rows)
+    )
     are_both_nan = np.isnan(before) & np.isnan(after)
     agree = ((before == after) | are_both_nan).all(axis=1) & comparable
-    shared = np.bincount(entry_of_row[later], minlength=len(entries))
-    differing = np.bincount(entry_of_row[later[~agree]], minlength=len(entries))
+    shared_counts = np.bincount(entry_of_row[later_rows], minlength=len(entries))
+    differing_counts = np.bincount(entry_of_row[later_rows[~agree]], minlength=len(entries))
     return [
         Overlap(
-            shares_ids=bool(common), adds_ids=bool(common < entry.rows), disagrees=bool(different)
+            shares_ids=bool(shared_count),
+            adds_ids=bool(shared_count < entry.rows),
+            disagrees=bool(differing_count),
         )
-        for entry, common, different in zip(entries, shared, differing)
+        for entry, shared_count, differing_count in zip(entries, shared_counts, differing_counts)
     ]

@@ -68,7 +68,7 @@ def _make_layout(item: str, words: str, first_row_width: int) -> Layout:
     with no rows has a `first_row_width` of 0. A bad header gives a layout with a fault.
     """
     kind = _KIND_OF_WORD[item]
-    if item == QUAD.word and first_row_width == 2 + HEXAHEDRON.node_count:
+    if item == QUAD.word and first_row_width == CUBES_UNDER_SQUARES.form.width:
         return CUBES_UNDER_SQUARES
     if kind in SHAPES:
         return _make_element_layout(kind)
@@ -83,18 +83,9 @@ def _make_layout(item: str, words: str, first_row_width: int) -> Layout:
         return _make_faulty_layout(
             kind, f"more than {limits.COLUMNS} columns", "Check the line ends."
         )
-    if not labels or labels[0][0].lower() != "id":
-        if "id" in names[1:] and names[0] != "id" and len(names) == first_row_width:
-            return _make_faulty_layout(
-                kind, "the id is not the first column", "Write the id first."
-            )
-        # Without a leading "id", columns are named by number. If the header has a word for each
-        # value, with or without one for the id, the summary offers those words as names.
-        value_count = max(first_row_width, 1) - 1
-        offered = []
-        if value_count and len(names) in (value_count, value_count + 1):
-            offered = header_words[-value_count:]
-        return _make_value_layout(kind, value_count + 1)._replace(header=tuple(offered))
+    label_names = [name.lower() for name, _ in labels]
+    if not label_names or label_names[0] != "id":
+        return _make_unnamed_value_layout(kind, header_words, names, first_row_width)
     if 0 < first_row_width < len(labels):
         return _make_faulty_layout(
             kind,
@@ -102,6 +93,25 @@ def _make_layout(item: str, words: str, first_row_width: int) -> Layout:
             'Give one name a column; put a name with blanks in "quotes".',
         )
     return _make_value_layout(kind, first_row_width or len(labels), labels[1:])
+
+
+def _make_unnamed_value_layout(
+    kind: str, header_words: list[str], names: list[str], width: int
+) -> Layout:
+    """Return the layout of values whose header does not start with "id".
+
+    Such columns are named by number. If the header has a word for each value, with or without a
+    word for the id, the layout keeps those words so that the summary can offer them as names.
+    `names` are the `header_words` in their standard spelling. `width` is the number of words in
+    the first row, or 0 without rows.
+    """
+    if "id" in names[1:] and names[0] != "id" and len(names) == width:
+        return _make_faulty_layout(kind, "the id is not the first column", "Write the id first.")
+    value_count = max(width - 1, 0)  # The first column is the id.
+    offered = []
+    if value_count and len(names) in (value_count, value_count + 1):
+        offered = header_words[-value_count:]
+    return _make_value_layout(kind, value_count + 1)._replace(header=tuple(offered))
 
 
 def _make_node_layout(words: str, names: list[str], width: int) -> Layout:
@@ -113,12 +123,16 @@ def _make_node_layout(words: str, names: list[str], width: int) -> Layout:
     four. The layout keeps the names only if they set another order or choice of columns.
     """
     remedy = "Write id type x y z, or name the columns in the header, as in ITEM: NODES id x y."
-    are_columns = len(names) == (width or len(names)) and {"x", "y"} <= set(names)
+    has_name_for_each_column = width == 0 or len(names) == width
+    are_columns = has_name_for_each_column and {"x", "y"} <= set(names)
     if are_columns and names != _NODE_COLUMNS:
-        if "id" in names and len(set(names) & set(_NODE_COLUMNS)) == len(names):
+        are_known_and_distinct = len(set(names) & set(_NODE_COLUMNS)) == len(names)
+        if "id" in names and are_known_and_distinct:
             roles = "".join({"id": ID, "type": TYPE}.get(name, DATA) for name in names)
             return Layout(NODES, Form(roles, remedy=remedy), header=tuple(names))
-        if names[2:] not in (["x", "y"], ["x", "y", "z"]) or names[1] == "id":
+        # Other names are accepted for the id and the type, if the usual order fits: "n mat x y z".
+        _, type_name, *axis_names = names
+        if axis_names not in (["x", "y"], ["x", "y", "z"]) or type_name == "id":
             return _make_faulty_layout(NODES, f"the columns are {quote_input(words)}", remedy)
     is_flat = width == 4 and "z" not in names
     return Layout(NODES, Form(ID + TYPE + DATA * (2 if is_flat else 3), remedy=remedy))
@@ -154,7 +168,11 @@ def format_time_item(time: float) -> str:
 
 
 def _quote_label(label: Label) -> str:
-    """Spell a label for a header, with its name in quotes if it has special characters."""
+    """Spell a label for a header, with its name in quotes if it has special characters.
+
+    A label is a name and a component number, which is 0 for a scalar. For example, ("my v", 2)
+    gives `"my v"[2]`.
+    """
     name, component = label
     if not _PLAIN_NAME.fullmatch(name):
         name = '"' + name.replace('"', '""') + '"'

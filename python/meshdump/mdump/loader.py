@@ -1,4 +1,8 @@
-"""Load the mesh and the values of a step, keeping the latest of each for the next step."""
+"""Load the mesh and the values of a step, keeping the latest of each for the next step.
+
+A "piece" is the share of a step that one reading process is asked for. A `step` is given by the
+node entries and the element entries that are in use at it.
+"""
 
 from __future__ import annotations
 
@@ -92,7 +96,7 @@ class Loader:
         """
         cuts = piece.compute_cuts(sum(map(count_table_rows, step.elements)), chosen)
 
-        def make() -> LoadedMesh:
+        def load() -> LoadedMesh:
             if piece.of == 1:
                 mesh = self._load_whole(source, step)
             else:
@@ -102,9 +106,14 @@ class Loader:
             findings = describe_inverted_cells(cells, mesh.nodes.points)
             return mesh._replace(cells=cells, findings=findings)
 
-        return self._mesh.get((step, piece, cuts, repair), make)
+        return self._mesh.get((step, piece, cuts, repair), load)
 
     def make_global_node_ids(self, mesh: LoadedMesh) -> GlobalIds:
+        """Return VTK's global ids for the nodes of a piece.
+
+        Whether ids can be wrapped into 31 bits is decided on the whole mesh, so that all pieces
+        agree.
+        """
         index = mesh.node_owners.all
         can_wrap = self._can_wrap_node_ids.get(index, lambda: can_wrap_ids(index.get_all_ids()))
         return make_global_ids(mesh.nodes.ids, None, can_wrap)
@@ -151,27 +160,30 @@ class Loader:
         """Load the cells of one piece, and then only the nodes that the piece needs.
 
         If the step has no elements, the nodes are divided evenly and each gets a vertex.
+
+        `cuts` has the index of the first cell of each piece, followed by the number of cells.
         """
-        index = self._all_node_ids.get(
+        all_nodes = self._all_node_ids.get(
             step.nodes, lambda: self._index_nodes(read_ids(source, step.nodes))
         )
 
         def read_cells() -> tuple[Topology | None, IdIndex]:
+            """Return the piece's cells, or None without elements, and an index of its nodes."""
             if not step.elements:
-                node_cuts = piece.compute_cuts(index.count)
+                node_cuts = piece.compute_cuts(all_nodes.count)
                 positions = np.arange(node_cuts[piece.number], node_cuts[piece.number + 1])
-                return None, IdIndex(index.get_ids_at(positions))
+                return None, IdIndex(all_nodes.get_ids_at(positions))
             elements = self.index_all_elements(source, step)
-            cells, node_ids = read_piece(source, step.elements, index, elements, piece, cuts)
+            cells, node_ids = read_piece(source, step.elements, all_nodes, elements, piece, cuts)
             return cells, IdIndex(node_ids)
 
         topology, kept_nodes = self._piece_topology.get(
-            (step.elements, index, piece, cuts), read_cells
+            (step.elements, all_nodes, piece, cuts), read_cells
         )
         read = partial(read_nodes, source, step.nodes, kept_nodes)
         nodes = self._piece_nodes.get((step.nodes, kept_nodes), read)
         topology = topology or make_vertex_topology(nodes, piece)
-        return LoadedMesh(nodes, ValueOwners(index, kept_nodes), topology, topology.cells)
+        return LoadedMesh(nodes, ValueOwners(all_nodes, kept_nodes), topology, topology.cells)
 
     def _warn_of_flat_cubes(self, mesh: LoadedMesh, step: MeshEntries) -> None:
         """Warn if SQUARES with eight nodes were read as cubes, but a sample of them is all flat."""
@@ -181,7 +193,8 @@ class Loader:
             for block in mesh.cells:
                 if block.type != entry.layout.kind:
                     continue
-                if find_bad_cells(sample_cells(block), mesh.nodes.points)["degenerate"].all():
+                faults = find_bad_cells(sample_cells(block), mesh.nodes.points)
+                if faults["degenerate"].all():
                     cause = "SQUARES with eight nodes are read as cubes, but these are flat"
                     remedy = "If they are quadratic squares, write SQUARES8."
                     self._report(MeshDumpWarning(cause, remedy, entry.file.path, entry.line))
@@ -201,10 +214,13 @@ class Loader:
             # Twisted meshes are small: LAMMPS writes one cell a rank.
             whole = mesh
             if piece.of > 1:
+                # A new loader is used, so that the whole mesh does not evict the cached piece.
                 whole = Loader(Cache(), self._report).load_mesh(source, step, WHOLE, repair=False)
-            twisted = [block.type for block in whole.cells if is_twisted(block, whole.nodes.points)]
+            twisted_shapes = [
+                block.type for block in whole.cells if is_twisted(block, whole.nodes.points)
+            ]
         for entry, *_ in step.elements:
-            if entry.layout.kind in twisted:
+            if entry.layout.kind in twisted_shapes:
                 cause = (
                     "cells are twisted, as LAMMPS writes them for a triclinic box; "
                     "their corners were reordered"
@@ -212,8 +228,9 @@ class Loader:
                 remedy = "Turn off Repair Corner Order to see them as written."
                 self._report(RepairNote(cause, remedy, entry.file.path, entry.line))
         return self._repaired_cells.get(
-            (mesh.topology, twisted),
+            (mesh.topology, twisted_shapes),
             lambda: [
-                untwist_cells(block) if block.type in twisted else block for block in mesh.cells
+                untwist_cells(block) if block.type in twisted_shapes else block
+                for block in mesh.cells
             ],
         )

@@ -1,4 +1,9 @@
-"""Read mesh dumps as a dialect, which finds the nodes and elements that each step uses."""
+"""Read mesh dumps as a dialect, which finds the nodes and elements that each step uses.
+
+An "entry" is one table in a file, with the ITEM: lines above it. The "parts" of a table are its
+entries in several files, usually one file for each MPI rank. Values are "held" if the Hold
+option shows them at a later step that has no values of its own.
+"""
 
 from __future__ import annotations
 
@@ -60,6 +65,7 @@ class MeshDump(Dialect):
         self._missing_values = {
             kind: MissingParts(self.timeline, kind, kind, report) for kind in _VALUE_KINDS.values()
         }
+        # This has the nodes and elements that were written last, for each timestep.
         self._meshes = self._carry_over.last_written
         self.timesteps = list(self._meshes)
         warnings = self.timeline.warnings
@@ -67,13 +73,15 @@ class MeshDump(Dialect):
             cause = "there is no complete NODES entry" + (f" ({warnings[0]})" if warnings else "")
             raise MeshDumpError(cause, "Add the file that has the mesh.", next(iter(catalog.scans)))
         with_elements = (timestep for timestep, mesh in self._meshes.items() if mesh.elements)
+        # This is the first timestep that has elements, or the last timestep if none has.
         self._first_with_elements = next(with_elements, self.timesteps[-1])
+        # This counts, up to each timestep, the steps that write both nodes and elements.
         self._whole_meshes_up_to = _count_whole_meshes(self._meshes)
-        early = len(self.timeline.timesteps) - len(self.timesteps)
-        if early:
+        steps_before_nodes = len(self.timeline.timesteps) - len(self.timesteps)
+        if steps_before_nodes:
             self.timeline.warn(
                 self._meshes[self.timesteps[0]].nodes[0],
-                f"{early} timestep(s) from {self.timeline.timesteps[0]} on "
+                f"{steps_before_nodes} timestep(s) from {self.timeline.timesteps[0]} on "
                 "come before these first nodes and were left out",
                 "Add the file that has the earlier nodes, if there is one.",
             )
@@ -124,8 +132,11 @@ class MeshDump(Dialect):
         newest = self._meshes[request.timestep]
         # Values from before these timesteps are held, and may name ids that are gone.
         nodes_since = newest.nodes[0].timestep
-        elements_since = newest.elements[0][0].timestep if newest.elements else request.timestep
-        chosen = None
+        elements_since = request.timestep
+        if newest.elements:
+            parts_of_first_shape = newest.elements[0]
+            elements_since = parts_of_first_shape[0].timestep
+        chosen = None  # With a filter, this becomes a mask of the elements that pass it.
         if request.chooses_cells and step.elements:
             # The filter is applied to all elements first, since it decides where pieces are cut.
             owners = loader.index_all_elements(source, step)
@@ -157,18 +168,29 @@ class MeshDump(Dialect):
         return Step(mesh, values, loaded.findings)
 
     def _drop_outdated_tables(self, request: StepRequest, tables: Sequence[Parts]) -> list[Parts]:
-        """Return the tables without held values whose mesh has been replaced, and warn of those."""
+        """Return the tables of values that still apply to the mesh of the requested step.
+
+        A table that is held from an earlier step is dropped, with a warning, if the mesh has
+        been replaced since that step.
+        """
         valid = []
         for parts in tables:
             entry, source = parts[0], request.source
             # Values that were written before any elements belong to the first mesh that has some.
-            since = min(max(entry.timestep, self._first_with_elements), request.timestep)
-            earlier = self._carry_over.find_mesh_entries(since, source)
-            now = self._carry_over.find_mesh_entries(request.timestep, source)
-            if self._whole_meshes_up_to[since] == self._whole_meshes_up_to[request.timestep]:
+            timestep_of_values = min(
+                max(entry.timestep, self._first_with_elements), request.timestep
+            )
+            mesh_of_values = self._carry_over.find_mesh_entries(timestep_of_values, source)
+            current_mesh = self._carry_over.find_mesh_entries(request.timestep, source)
+            if (
+                self._whole_meshes_up_to[timestep_of_values]
+                == self._whole_meshes_up_to[request.timestep]
+            ):
                 # No step in between wrote both nodes and elements, so the nodes have only moved.
-                earlier = earlier._replace(nodes=now.nodes)
-            if entry.layout.kind in self._remeshing.find_outdated_kinds(source, earlier, now):
+                mesh_of_values = mesh_of_values._replace(nodes=current_mesh.nodes)
+            if entry.layout.kind in self._remeshing.find_outdated_kinds(
+                source, mesh_of_values, current_mesh
+            ):
                 cause = (
                     f"the {entry.layout.kind} of timestep {entry.timestep} are of an earlier mesh, "
                     "so Hold gives NaN on the new one"
@@ -185,7 +207,9 @@ def _count_whole_meshes(meshes: Mapping[int, MeshEntries]) -> dict[int, int]:
     counts = {}
     count = 0
     for timestep, (nodes, elements) in meshes.items():
-        if elements and nodes[0].timestep == elements[0][0].timestep == timestep:
+        writes_nodes = nodes[0].timestep == timestep
+        writes_elements = any(parts[0].timestep == timestep for parts in elements)
+        if writes_nodes and writes_elements:
             count += 1
         counts[timestep] = count
     return counts

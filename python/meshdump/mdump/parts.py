@@ -3,6 +3,10 @@
 The files of a restart, or of a mesh that replaces another, must never mix with the earlier ones.
 So writers make one mesh only on evidence: they wrote at the same timestep and were joined there,
 or they are named alike, ran side by side and share no element.
+
+An "entry" is one table in a file, with the ITEM: lines above it. A "writer" is the sequence of
+files that one process, usually an MPI rank, has written in turn. In this module, a "mesh" is the
+list of the writers that make it.
 """
 
 from __future__ import annotations
@@ -44,6 +48,7 @@ class WrittenTables:
                 for entry in entries:
                     written = self._by_writer.setdefault(timeline.sequences[entry.file.path], {})
                     written[timestep] = (*written.get(timestep, ()), entry)
+        # Each list of timesteps rises. `_starts` has the first timestep of each writer, sorted.
         self.timesteps_by_writer = {
             writer: sorted(written) for writer, written in self._by_writer.items()
         }
@@ -54,15 +59,17 @@ class WrittenTables:
         entries: list[Entry] = []
         for writer in writers:
             timesteps = self.timesteps_by_writer.get(writer, [])
-            after = bisect_right(timesteps, timestep)
-            if after > 0:
-                entries += self._by_writer[writer][timesteps[after - 1]]
+            written_count = bisect_right(timesteps, timestep)
+            if written_count:
+                latest_timestep = timesteps[written_count - 1]
+                entries += self._by_writer[writer][latest_timestep]
         return entries
 
     def is_written_by_all(self, timestep: int) -> bool:
         """Tell whether every writer that has begun by this timestep writes its table there."""
         files = {entry.file.path for entry in self.by_timestep[timestep]}
-        return len(files) == bisect_right(self._starts, timestep)
+        begun_writer_count = bisect_right(self._starts, timestep)
+        return len(files) == begun_writer_count
 
 
 class MeshParts:
@@ -106,16 +113,21 @@ class MeshParts:
         start: int,
         tables: WrittenTables,
         previous_mesh: list[FileSequence],
-        meshes: dict[FileSequence, list[FileSequence]],
+        mesh_by_writer: dict[FileSequence, list[FileSequence]],
     ) -> list[FileSequence]:
-        """Add the writers that begin at timestep `start` to `meshes`, and return the mesh shown.
+        """Enter the `writers`, which begin at timestep `start`, into `mesh_by_writer`.
 
-        They join the mesh of an earlier writer that also writes at `start`. If there is none, they
-        join `previous_mesh` if they are late ranks of it, and otherwise begin a new mesh. Writers
-        whose entries are duplicates make a separate mesh.
+        They join the mesh of an earlier writer that also writes at `start`. Without such a
+        writer, they join `previous_mesh` if they are late ranks of that mesh, and otherwise
+        begin a new mesh. Writers whose entries are duplicates make a separate mesh.
+
+        `tables` are either all element entries or all node entries. Return the mesh that is
+        shown from `start` on.
         """
         writing_now = [self.get_writer(entry) for entry in tables.by_timestep[start]]
-        ongoing_mesh = next((meshes[writer] for writer in writing_now if writer in meshes), None)
+        ongoing_mesh = next(
+            (mesh_by_writer[writer] for writer in writing_now if writer in mesh_by_writer), None
+        )
         duplicates = self._find_duplicates(writers, start, tables)
         if ongoing_mesh and duplicates:
             duplicates = writers  # a restart, of which some files may fit by chance
@@ -127,8 +139,8 @@ class MeshParts:
             else:
                 self._warn_of_lost_parts(joining, start, previous_mesh)
         mesh.extend(joining)  # in place, since the mesh's earlier writers share this list
-        meshes.update(dict.fromkeys(joining, mesh))
-        meshes.update(dict.fromkeys(duplicates, duplicates))
+        mesh_by_writer.update(dict.fromkeys(joining, mesh))
+        mesh_by_writer.update(dict.fromkeys(duplicates, duplicates))
         return mesh
 
     def _find_duplicates(
@@ -160,9 +172,10 @@ class MeshParts:
     def _can_join_late(
         self, writers: Sequence[FileSequence], start: int, mesh: Sequence[FileSequence]
     ) -> bool:
-        """Tell whether the writers are ranks of the mesh that had no elements before `start`.
+        """Tell whether the writers are ranks of `mesh` that had no elements before `start`.
 
-        Each must have run beside a writer of the mesh, and none may use an element id of the mesh.
+        Each writer must have been active at the same time as a writer of the mesh, and no writer
+        may use an element id of the mesh.
         """
         if not writers:
             return False
@@ -170,7 +183,8 @@ class MeshParts:
             if not any(_has_run_beside(writer, member) for member in mesh):
                 return False
         new_ids = self._read_ids(self.elements.find_latest(writers, start))
-        return not np.isin(self._read_ids(self.elements.find_latest(mesh, start)), new_ids).any()
+        mesh_ids = self._read_ids(self.elements.find_latest(mesh, start))
+        return not np.isin(mesh_ids, new_ids).any()
 
     def _warn_of_lost_parts(
         self, writers: Sequence[FileSequence], start: int, mesh: Sequence[FileSequence]
@@ -215,5 +229,9 @@ def _has_run_beside(new: FileSequence, old: FileSequence) -> bool:
     A restart begins at the step where the run before it ends. So `old` must go on past the first
     step of `new`, unless that is the only step of `new` or both begin together.
     """
-    goes_on = old.last_timestep >= min(new.first_timestep + 1, new.last_timestep)
+    new_has_one_step = new.first_timestep == new.last_timestep
+    if new_has_one_step:
+        goes_on = old.last_timestep >= new.first_timestep
+    else:
+        goes_on = old.last_timestep > new.first_timestep
     return new.pattern == old.pattern and (goes_on or new.first_timestep == old.first_timestep)

@@ -1,4 +1,9 @@
-"""Read one piece of a mesh without ever holding the whole of it."""
+"""Read one piece of a mesh without ever holding the whole of it.
+
+A "piece" is the share of a step that one reading process is asked for. `shapes` has the element
+entries of each cell shape. "Output order" is shape by shape, and by id within a shape. The
+`integers` of element rows are their corners.
+"""
 
 from __future__ import annotations
 
@@ -54,46 +59,53 @@ def read_piece(
     """
     piece_finders = _make_piece_finders(shapes, elements.all, cuts)
     node_owners = NodeOwners(piece, np.arange(nodes.count))
-    unused = np.full(nodes.count, piece.number == 0)
+    is_node_unused = np.full(nodes.count, piece.number == 0)
 
     def note_use_and_keep_own(shape: int, rows: Rows) -> BoolArray:
+        """Note which pieces use the nodes of these cells, and return a mask of the own cells."""
         pieces = piece_finders[shape](rows.ids)
         node_owners.add_cells(rows.integers, pieces)
         if piece.number == 0:
-            unused[rows.integers] = False
+            is_node_unused[rows.integers] = False
         return np.equal(pieces, piece.number)
 
     tables = _read_cells(source, shapes, nodes, note_use_and_keep_own)
-    kept = unused
-    mark_corners(kept, [table.integers for table in tables])
-    owned = kept & ~node_owners.foreign
+    # Piece 0 starts with the nodes that no cell uses, and the other pieces with no nodes.
+    is_node_kept = is_node_unused
+    mark_corners(is_node_kept, [table.integers for table in tables])
+    is_node_owned = is_node_kept & ~node_owners.foreign
     if piece.ghost_levels:
-        del tables
+        del tables  # This frees their memory before the cells are read again.
         tables = grow_ghost_layers(
-            kept,
+            is_node_kept,
             piece.ghost_levels,
             lambda marked: _read_cells(source, shapes, nodes, _make_neighbour_filter(marked)),
             lambda tables: [table.integers for table in tables],
         )
 
-    positions = np.flatnonzero(kept)
-    local = IdIndex(positions)
-    tables = [table._replace(data=local.locate(table.integers)) for table in tables]
+    node_positions = np.flatnonzero(is_node_kept)
+    piece_nodes = IdIndex(node_positions)
+    tables = [table._replace(data=piece_nodes.locate(table.integers)) for table in tables]
     pieces = concatenate_integers([find(table.ids) for find, table in zip(piece_finders, tables)])
-    ghosts = piece.make_ghost_flags(pieces != piece.number, ~owned[positions])
+    ghosts = piece.make_ghost_flags(pieces != piece.number, ~is_node_owned[node_positions])
     topology = replace(build_topology(shapes, tables), whole_mesh=elements, ghosts=ghosts)
-    return topology, nodes.get_ids_at(positions)
+    return topology, nodes.get_ids_at(node_positions)
 
 
 def _make_piece_finders(
     shapes: Sequence[Parts], elements: IdIndex, cuts: Sequence[int]
 ) -> list[Callable[[IntArray], IntArray]]:
-    """Return for each shape a function that maps ids of its elements to their piece numbers."""
+    """Return for each shape a function that maps ids of its elements to their piece numbers.
+
+    `elements` indexes the ids of all elements in output order. Piece n has the elements at the
+    positions from `cuts[n]` up to `cuts[n + 1]`.
+    """
 
     def make_finder(start: int, stop: int) -> Callable[[IntArray], IntArray]:
         # The shape has the cells from start to stop. Its ids rise, so a bisection among the ids
         # at which pieces begin finds the piece.
-        first_piece = sum(cut <= start for cut in cuts[1:-1])
+        cuts_between_pieces = cuts[1:-1]
+        first_piece = sum(cut <= start for cut in cuts_between_pieces)
         cuts_within = np.array([cut for cut in cuts if start < cut < stop], np.int64)
         first_ids = elements.get_ids_at(cuts_within)
         return lambda ids: first_piece + np.searchsorted(first_ids, ids, "right")

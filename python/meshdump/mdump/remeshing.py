@@ -34,6 +34,8 @@ class RemeshingDetector:
     """Compares two meshes by hashes of their rows, and caches the verdicts for the current mesh."""
 
     def __init__(self, cache: Cache) -> None:
+        # The slots hold the hashes of the earlier mesh that was compared last, and the outdated
+        # kinds of values for each earlier mesh that was compared with the current mesh.
         self._earlier_elements: Slot[_RowHashes] = cache.add_slot()
         self._verdicts: Slot[dict[MeshEntries, set[str]]] = cache.add_slot()
 
@@ -51,13 +53,14 @@ class RemeshingDetector:
     def _compare(self, source: TableSource, earlier: MeshEntries, current: MeshEntries) -> set[str]:
         """Read both meshes, and return the kinds of values that the change makes invalid.
 
-        All values stay valid if the elements are the same. Otherwise none does if a node has moved,
-        and element values do not if an element id now stands for other nodes.
+        All values stay valid if the elements are the same. If the elements differ and a node has
+        moved, all values are invalid. If no node has moved, only element values can be invalid:
+        they are if an element id now stands for other nodes.
         """
         read_earlier = partial(_hash_tables, source, earlier.elements)
         before = self._earlier_elements.get(earlier.elements, read_earlier)
         after = _hash_tables(source, current.elements)
-        if all(map(np.array_equal, before, after)):
+        if np.array_equal(before.ids, after.ids) and np.array_equal(before.hashes, after.hashes):
             return set()
         if earlier.nodes != current.nodes and _has_changed_row(
             _hash_tables(source, [earlier.nodes]), _hash_tables(source, [current.nodes])

@@ -1,4 +1,10 @@
-"""Read nodes and cells, and join the corners of cells to the nodes."""
+"""Read nodes and cells, and join the corners of cells to the nodes.
+
+The "parts" of a table are its entries in several files, usually one file for each MPI rank. A
+"piece" is the share of a step that one reading process is asked for. `shapes` has the element
+entries of each cell shape. A "position" is an index into an array of nodes or elements, as
+opposed to an id.
+"""
 
 from __future__ import annotations
 
@@ -55,6 +61,7 @@ def read_nodes(source: TableSource, parts: Parts, kept: IdIndex | None = None) -
         if entry.layout != layout:
             cause = f"the nodes have other columns than those of {parts[0].file.path}"
             raise entry.make_error(cause, "Write the same columns in all files of a step.")
+    # Four unnamed columns are read as id type x y, but they might be id x y z.
     may_lack_types = layout.form.width == 4 and not layout.header
     boxes: list[FloatArray] = []
     ranges_of_columns: list[FloatArray] = []
@@ -93,14 +100,21 @@ def _require_flat(entry: Entry, ranges: FloatArray, boxes: Sequence[FloatArray])
     all rows and the last two fit the box as x y.
     """
     box = merge_boxes(boxes) if boxes else np.array([-np.inf, np.inf] * 3)
+    box_low, box_high = box.reshape(3, 2).T
+    slack = _SLACK_OF_BOX * (box_high - box_low).max()
 
-    def is_in_box(bounds: FloatArray) -> bool:
-        low, high = box[: len(bounds) : 2], box[1 : len(bounds) : 2]
-        slack = _SLACK_OF_BOX * (box[1::2] - box[::2]).max()
-        return bool((bounds[::2] >= low - slack).all() and (bounds[1::2] <= high + slack).all())
+    def is_in_box(column_ranges: FloatArray) -> bool:
+        """Tell whether two or three columns fit the box if they are taken for x y or x y z."""
+        axis_count = len(column_ranges)
+        low, high = column_ranges.T
+        is_above_low = (low >= box_low[:axis_count] - slack).all()
+        return bool(is_above_low and (high <= box_high[:axis_count] + slack).all())
 
-    has_one_type = ranges[0] == ranges[1]
-    if is_in_box(ranges) and not (has_one_type and is_in_box(ranges[2:])):
+    range_by_column = ranges.reshape(3, 2)
+    lowest_type, highest_type = range_by_column[0]
+    fits_as_xyz = is_in_box(range_by_column)
+    fits_as_type_xy = lowest_type == highest_type and is_in_box(range_by_column[1:])
+    if fits_as_xyz and not fits_as_type_xy:
         raise entry.make_error(
             "the four columns of these nodes can be id type x y, or id x y z",
             "Name them in the header, as in ITEM: NODES id type x y.",
@@ -131,13 +145,17 @@ class Topology:
 
     @cached_property
     def owners(self) -> ValueOwners:
+        """The indexes of the element ids, by which values are joined to the elements."""
         if self.whole_mesh is None:
             return index_elements(self.ids, len(self.cells))
         return self.whole_mesh._replace(kept=IdIndex(self.ids))
 
     @cached_property
     def global_ids(self) -> GlobalIds:
-        """The elements' global ids for VTK, in which those that share an id differ by shape."""
+        """The elements' global ids for VTK, in which those that share an id differ by shape.
+
+        Elements of two shapes may have the same id. A "copy number" then tells them apart.
+        """
         all_ids, shared_ids = self.owners.all.get_all_ids(), self.owners.shared_ids
         if not len(shared_ids):
             return make_global_ids(self.ids, None, can_wrap_ids(all_ids))
@@ -145,7 +163,8 @@ class Topology:
         copy_numbers = np.isin(self.ids, shared_ids).astype(np.int64)
         for block, rows in iterate_block_rows(self.cells):
             copy_numbers[rows] *= SHAPES[block.type].vtk_type
-        # A piece does not know which shapes have an id elsewhere, so each is tried with all.
+        # A piece does not know which shapes have an id elsewhere, so every id is tried with
+        # every copy number.
         vtk_types = [SHAPES[shape].vtk_type for shape in self.shapes]
         ids, numbers = np.meshgrid(np.unique(all_ids), [0, *vtk_types])
         can_wrap = can_wrap_ids(ids.ravel(), numbers.ravel())
@@ -177,9 +196,10 @@ def locate_corners(parsed: ParsedBlock, nodes: IdIndex) -> Rows:
     The block's own array may be overwritten. An unknown node id is an error.
     """
     rows = parsed.rows
-    if nodes.locate_in_place(rows.integers):
+    if nodes.locate_in_place(rows.integers):  # This is the quick way, for consecutive node ids.
         return rows
     positions = nodes.locate(rows.integers)
+    # An unknown id has the position -1.
     if positions.size and positions.min() < 0:
         row, corner = np.argwhere(positions < 0)[0]
         raise parsed.make_error(

@@ -1,4 +1,9 @@
-"""Join a table of values to nodes or elements by id."""
+"""Join a table of values to nodes or elements by id.
+
+The "owners" of values are the nodes or the elements that they belong to. `owners.all` indexes
+those of the whole mesh, and `owners.kept` those of the piece that this process reads. The
+"parts" of a table are its entries in several files, usually one file for each MPI rank.
+"""
 
 from __future__ import annotations
 
@@ -21,6 +26,7 @@ class ValueTables:
     """Keeps the tables that the latest step asked for, as long as their owners stay the same."""
 
     def __init__(self, cache: Cache) -> None:
+        # The key of a table is its parts, and whether it is older than the mesh.
         self._tables: Slot[dict[tuple[Parts, bool], FloatArray]] = cache.add_slot()
 
     def get(
@@ -63,6 +69,7 @@ def read_values(
     table = np.empty((len(entry.layout.value_places), owners.kept.count))
     has_value = np.zeros(owners.kept.count, bool)
     is_piece = owners.kept is not owners.all
+    # This marks, among all owners of the mesh, those for which the table has a row.
     is_listed = np.zeros(owners.all.count, bool) if is_piece else has_value
 
     def store_block(parsed: ParsedBlock) -> int:
@@ -72,7 +79,8 @@ def read_values(
         known = positions >= 0
         if not known.all():
             if not is_older_than_mesh:
-                _raise_unknown_id(parsed, int(known.argmin()))
+                first_unknown_row = int(known.argmin())
+                _raise_unknown_id(parsed, first_unknown_row)
             ids, values, positions = ids[known], values[known], positions[known]
         count = len(ids)
         if is_piece:
