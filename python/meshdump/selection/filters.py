@@ -19,6 +19,7 @@ from ..mesh.mesh import CellBlock, iterate_block_rows
 from ..options import Options
 
 _PLAIN_NAME = re.compile(r"\w+(\[[0-9]+\])?")
+_MOST_NAMES_SHOWN = 20
 _BUILT_IN = {"id": "element_id", "type": "element_type"}
 
 # 3 * 0.1 is a little more than 0.3, and someone who asks for 0.3 means that step.
@@ -47,12 +48,16 @@ class ElementFilter:
         self, text: str, array_names: Collection[str], aliases: Mapping[str, Label] | None = None
     ) -> None:
         """Parse the expression and resolve its variables. An unknown variable is an error."""
+        # An array keeps its own name, even if an alias is spelled the same.
         aliases = {
             name: label for name, label in (aliases or {}).items() if name not in array_names
         }
-        # Where the header counts from u[0], $u[1] is the header's word and not the first component.
+        # If the header has u[0] u[1] u[2], then $u[1] must mean the column u[1], and not the first
+        # component of u. Leaving u out of the names makes Expression take $u[1] as one name.
         counted_from_1 = (name for name in array_names if f"{name}[0]" not in aliases)
         self._expression = Expression(text, {*counted_from_1, *aliases})
+        # These give the array that each variable reads and, for an alias, the component. Components
+        # count from 1, and 0 means the whole array.
         self._array_of = {
             variable: _BUILT_IN.get(variable, variable.strip("{}"))
             for variable in self._expression.variables
@@ -65,7 +70,7 @@ class ElementFilter:
                 known = [f"${n}" if _PLAIN_NAME.fullmatch(n) else f"${{{n}}}" for n in array_names]
                 raise self._expression.make_error(
                     f"uses ${variable}, which is no element array",
-                    f"Known are {', '.join(['$id', '$type', *known[:20]])}.",
+                    f"Known are {', '.join(['$id', '$type', *known[:_MOST_NAMES_SHOWN]])}.",
                 )
         self.arrays = [name for name in self._array_of.values() if name in array_names]
         self.warnings = [
@@ -81,7 +86,7 @@ class ElementFilter:
         """Return a mask of the cells that pass the filter. `cell_data` must have element_id."""
         values = {variable: cell_data[name] for variable, name in self._array_of.items()}
         for variable, component in self._component_of.items():
-            if component:
+            if component:  # Components count from 1, and 0 means the whole array.
                 values[variable] = values[variable][:, component - 1]
         return self._expression.select(values, len(cell_data["element_id"]))
 
@@ -107,21 +112,23 @@ def _drop_steps_with_lost_times(
 ) -> list[int]:
     """Leave out, with a warning, the steps whose ITEM: TIME was lost in a hole in the file.
 
-    A hole is a run of NUL bytes, which a file system leaves where a crash has lost data.
+    A hole is a series of NUL bytes, which a file system leaves where a crash has lost data.
     If no step has a time at all, none is left out, so that the caller can report that instead.
     """
-    lost = {}
+    entry_by_lost_step = {}
     for timestep in timesteps:
         for entry in dialect.timeline.list_entries_at(timestep):
             if entry.follows_hole and find_real_time(dialect, log_facts, timestep) is None:
-                lost[timestep] = entry
-    if not lost or all(find_real_time(dialect, log_facts, step) is None for step in timesteps):
+                entry_by_lost_step[timestep] = entry
+    if not entry_by_lost_step or all(
+        find_real_time(dialect, log_facts, step) is None for step in timesteps
+    ):
         return timesteps
-    for timestep, entry in lost.items():
+    for timestep, entry in entry_by_lost_step.items():
         cause = f"the time of timestep {timestep} is lost in a hole, so Real Time leaves it out"
         remedy = "Turn off Real Time to see that step."
         dialect.report(MeshDumpWarning(cause, remedy, entry.file.path, entry.line))
-    return [timestep for timestep in timesteps if timestep not in lost]
+    return [timestep for timestep in timesteps if timestep not in entry_by_lost_step]
 
 
 def _list_real_times(
@@ -213,13 +220,10 @@ class StepSelection:
         A time that falls short of a step's time only by rounding counts as that step's.
         """
         self.require_steps()
-        after = bisect_right(self.times, time)
-        is_exact = after > 0 and self.times[after - 1] == time
-        has_next = after < len(self.times)
-        if (
-            not is_exact
-            and has_next
-            and math.isclose(self.times[after], time, rel_tol=_TIME_TOLERANCE)
-        ):
-            return after
-        return max(after - 1, 0)
+        next_index = bisect_right(self.times, time)
+        is_exact = next_index > 0 and self.times[next_index - 1] == time
+        if not is_exact and next_index < len(self.times):
+            next_time = self.times[next_index]
+            if math.isclose(next_time, time, rel_tol=_TIME_TOLERANCE):
+                return next_index
+        return max(next_index - 1, 0)

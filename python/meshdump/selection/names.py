@@ -1,4 +1,8 @@
-"""Parse the name tables in which a user gives names to value columns."""
+"""Parse the name tables in which a user gives names to value columns.
+
+Each row of a name table has two cells: the columns, such as "3-5", and the name for them.
+Columns count from 1.
+"""
 
 from __future__ import annotations
 
@@ -59,14 +63,22 @@ def parse_name_table(owner: str, table: NameTable, known: ValueColumns) -> list[
 
 
 def expand_header_names(columns: str, by_header: Mapping[str, int]) -> tuple[str, ...]:
-    """Return the header's names that a name, f[*], f[2-4] or first-last stands for, if any."""
+    """Return the names in the header that the text `columns` stands for, or () if there are none.
+
+    The text may be one name, all components as in f[*], some components as in f[2-4], or a range
+    between two names as in vx-vz. `by_header` gives the column number of each name in the
+    header.
+    """
     if columns in by_header:
         return (columns,)
     if columns.endswith("[*]"):
-        return tuple(name for name in by_header if name.rpartition("[")[0] == columns[:-3])
+        stem = columns.removesuffix("[*]")
+        return tuple(name for name in by_header if name.rpartition("[")[0] == stem)
     if match := _INDEX_RANGE.fullmatch(columns):
-        names = tuple(f"{match[1]}[{n}]" for n in range(int(match[2]), int(match[3]) + 1))
+        stem, low, high = match.groups()
+        names = tuple(f"{stem}[{index}]" for index in range(int(low), int(high) + 1))
         return names if set(names) <= set(by_header) else ()
+    # A name may contain a dash itself, so each hyphen or en dash is tried as the separator.
     for dash in re.finditer("[-\u2013]", columns):
         ends = columns[: dash.start()].strip(), columns[dash.end() :].strip()
         if all(end in by_header for end in ends):
@@ -88,12 +100,16 @@ def _parse_row(
         columns, name = "", columns
     headers: tuple[str, ...] = ()
     if not columns:
-        after = above[-1].last if above else 0
-        first = last = next((n for n in known.numbers if n > after), max(after, 1) + 1)
+        last_named = above[-1].last if above else 0
+        later_columns = (number for number in known.numbers if number > last_named)
+        # If no value column is left, take the next number, but never 1, which is usually the id.
+        first = last = next(later_columns, max(last_named, 1) + 1)
     elif match := _RANGE.fullmatch(columns):
-        first, last = int(match[1]), int(match[2] or match[1])
+        first_text, last_text = match.groups()
+        first, last = int(first_text), int(last_text or first_text)
     else:
         headers = expand_header_names(columns, known.by_header)
+        # Text that names no column gets the number 0, which is refused below.
         numbers = [known.by_header[header] for header in headers] or [0]
         first, last = min(numbers), max(numbers)
     # Columns beyond the widest table are reported later, with a message of their own.

@@ -29,7 +29,7 @@ from .roles import find_vectors
 _WITH_LETTERS = re.compile(r"(.*?)([xyz]{2}|[XYZ]{2})(_[^\[\]]+)?")
 _WITH_DIGITS = re.compile(r"(.*?)([0-9]{2,})")
 _AXIS_OF_DIGIT = {"1": "x", "2": "y", "3": "z"}
-_INDEXED = re.compile(r"(.+)\[([0-9]+)\]")
+_INDEXED = re.compile(r"(?P<stem>.+)\[(?P<number>[0-9]+)\]")
 
 
 class _ParsedWord(NamedTuple):
@@ -50,48 +50,58 @@ class TensorFinder:
     def __init__(
         self, columns: Columns, convention: TensorConvention | None, has_atoms: bool
     ) -> None:
-        """Examine the arrays of several components, and then the families of scalars."""
+        """Examine the arrays of several components, and then the families of scalars.
+
+        `convention` is the order in which the program that wrote the dump lists components, or
+        None if no order may be assumed. `has_atoms` tells whether the rows are atoms or
+        particles.
+        """
         self.components = Components({}, {})
         self.remarks: dict[tuple[str, ...], str] = {}
         self._columns = columns
         self._convention = convention
         self._has_atoms = has_atoms
         scalars = [name for name, count in columns.components.items() if count == 1]
+        # This has the axes of every scalar name and header word that looks like a component.
         self._families = _group_by_family([*scalars, *columns.list_header_words()])
         for name, count in columns.components.items():
             if 1 < count <= max(TENSOR_SIZES):
                 self._examine_array(name, count)
-        for (before, after), words in _group_by_family(scalars).items():
+        for (prefix, suffix), words in _group_by_family(scalars).items():
             if axes := self._read_axes(list(words)):
-                stem = before.rstrip("_.") + after
+                stem = prefix.rstrip("_.") + suffix  # The name s_xx gives the stem s.
                 self._add_spelled_out(stem, Tensor(tuple(words), axes), list(words))
 
-    def _examine_array(self, name: str, count: int) -> None:
+    def _examine_array(self, name: str, component_count: int) -> None:
         """Record an array as a tensor if it is one, and name components that ParaView would not.
 
         The order of the components comes from the header's words, or else from the log's names for
         them, or else from the program's convention.
         """
         words = self._columns.find_header_words(name)
-        numbered = tuple(f"{name}[{number + 1}]" for number in range(count))
-        if words is None:  # no one order holds for all steps
+        numbered = tuple(f"{name}[{number + 1}]" for number in range(component_count))
+        if words is None:  # The headers disagree, or have words for only some components.
             words, axes = numbered, None
         else:
             axes = self._read_axes(words) or self._read_axes_from_log(name, words)
             if axes:
                 self._add_spelled_out(name, Tensor((name,), axes), words)
             else:
-                axes = self._assume_axes(name, count, words)
+                axes = self._assume_axes(name, component_count, words)
         if axes in PARAVIEW_ORDERS:
-            return
+            return  # ParaView's own labels for the components are right.
         # Two columns of atoms are seldom a vector: those of voronoi/atom are a volume and a count.
-        is_mere_pair = self._has_atoms and count == 2 and not any(find_vectors(words))
-        if axes or count in TENSOR_SIZES or is_mere_pair:
+        is_mere_pair = self._has_atoms and component_count == 2 and not any(find_vectors(words))
+        if axes or component_count in TENSOR_SIZES or is_mere_pair:
             # Bare numbers would clash with the Calculator's s_0 to s_5, which count from 0.
             self.components.names[name] = words or numbered
 
     def _read_axes(self, words: Sequence[str]) -> Axes | None:
-        """Return the axes that the words spell out, if they are those of a whole tensor."""
+        """Return the axes that the words spell out, if they are those of a whole tensor.
+
+        For example, sxx syy sxy gives ("xx", "yy", "xy"). Return None if the words are not a
+        whole tensor.
+        """
         parsed = [word for word in map(_parse_word, words) if word and word.axes]
         axes = tuple(word.axes for word in parsed)
         if len(parsed) < len(words) or not is_whole_tensor(axes):
@@ -114,6 +124,9 @@ class TensorFinder:
         """Return the axes by the program's convention, or None if the header speaks against it.
 
         The assumption is recorded as a remark. Any order but ParaView's also adds a tensor array.
+
+        `count` is the number of components of the array `name`, and `words` are its words in the
+        header.
         """
         convention = self._convention
         if convention is None or any(map(self._has_axes, words)):
@@ -182,13 +195,19 @@ def merge_averages(
 
 
 def _parse_word(word: str) -> _ParsedWord | None:
-    """Split a word into its family and its axes, or return None if it looks like no component."""
+    """Split a word into its family and its axes, or return None if it looks like no component.
+
+    For example, "s_XY" gives the family ("s_", "") and the axes "xy", and "S12" gives ("S", "")
+    and "xy". "T14" gives empty axes, because 4 is no axis.
+    """
     if match := _WITH_LETTERS.fullmatch(word):
-        return _ParsedWord((match[1], match[3] or ""), match[2].lower())
+        prefix, letters, suffix = match.groups()
+        return _ParsedWord((prefix, suffix or ""), letters.lower())
     if match := _WITH_DIGITS.fullmatch(word):
-        is_pair = len(match[2]) == 2 and set(match[2]) <= set(_AXIS_OF_DIGIT)
-        axes = "".join(_AXIS_OF_DIGIT[digit] for digit in match[2]) if is_pair else ""
-        return _ParsedWord((match[1], ""), axes)
+        prefix, digits = match.groups()
+        is_pair = len(digits) == 2 and set(digits) <= set(_AXIS_OF_DIGIT)
+        axes = "".join(_AXIS_OF_DIGIT[digit] for digit in digits) if is_pair else ""
+        return _ParsedWord((prefix, ""), axes)
     return None
 
 
@@ -204,5 +223,6 @@ def _group_by_family(words: Iterable[str]) -> dict[tuple[str, str], dict[str, st
 def _are_shuffled(words: Sequence[str]) -> bool:
     """Tell whether words such as s[1] s[2] s[3] s[4] s[6] s[5] have been put in another order."""
     matches = [match for match in map(_INDEXED.fullmatch, words) if match]
-    numbers = [int(match[2]) for match in matches]
-    return len({match[1] for match in matches}) == 1 and numbers != sorted(numbers)
+    stems = {match["stem"] for match in matches}
+    numbers = [int(match["number"]) for match in matches]
+    return len(stems) == 1 and numbers != sorted(numbers)

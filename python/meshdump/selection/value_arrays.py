@@ -1,9 +1,12 @@
-"""Turn tables of values into the named arrays that the user has chosen."""
+"""Turn tables of values into the named arrays that the user has chosen.
+
+A "source" is one column of one table of values. Each component of an array has a list of
+sources, since several tables may give it, each for some of the rows.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import reduce
 from typing import Callable
 
 import numpy as np
@@ -13,6 +16,8 @@ from ..base.errors import MeshDumpError, quote_input
 from ..dialect.interface import Values
 from ..itemfile.entry import Entry, Label, Parts
 from .columns import Columns, ColumnSource
+
+_MOST_NAMES_SHOWN = 20
 
 
 class ValueArrays:
@@ -40,11 +45,12 @@ class ValueArrays:
             if name not in known and name not in columns.fixed:
                 raise MeshDumpError(
                     f"there is no {columns.owner} array {quote_input(name)}",
-                    f"Known are: {', '.join(list(known)[:20]) or 'none'}.",
+                    f"Known are: {', '.join(list(known)[:_MOST_NAMES_SHOWN]) or 'none'}.",
                 )
         wanted = set(known if chosen is None else chosen)
         self.shown = [name for name in known if name in wanted]
         self._filtered_on = [name for name in filtered_on if name in known]
+        # This names the array of global ids for VTK, such as GlobalNodeId.
         self.global_id_name = f"Global{columns.owner.title()}Id"
         while self.global_id_name in known:  # a column keeps its name
             self.global_id_name += "_"
@@ -75,7 +81,7 @@ class ValueArrays:
         entry may only seem to lack the columns, and must report its error.
         """
         if self.columns.components and not self.needed:
-            return []
+            return []  # The dump has arrays, but the user wants none of them.
         timesteps = [self.columns.find_current_timestep(timestep, self._hold)]
         for components in self._find_sources(timestep).values():
             for sources in components:
@@ -83,7 +89,11 @@ class ValueArrays:
         return [self.columns.entries[step] for step in dict.fromkeys(timesteps) if step is not None]
 
     def build_arrays(self, timestep: int, values: Values, count: int) -> dict[str, FloatArray]:
-        """Return the needed arrays of `count` rows each, with NaN where no table gives a value."""
+        """Return the needed arrays of `count` rows each, with NaN where no table gives a value.
+
+        `values` has the columns of each table that was read. It may also have tables of the
+        other owner, nodes or elements, and held tables that no longer apply. Both are ignored.
+        """
         tables = {
             self.columns.get_table_key(parts): table
             for parts, table in values.items()
@@ -100,10 +110,16 @@ class ValueArrays:
             ]
             if not given:
                 return np.full(count, np.nan)
-            return reduce(lambda known, more: np.where(np.isnan(known), more, known), given)
+            merged = given[0]
+            for column in given[1:]:
+                merged = np.where(np.isnan(merged), column, merged)
+            return merged
 
         arrays = {}
         for name, components in self._find_sources(timestep).items():
-            columns = [merge_sources((name, n), sources) for n, sources in enumerate(components, 1)]
+            columns = [
+                merge_sources((name, number), sources)
+                for number, sources in enumerate(components, 1)
+            ]
             arrays[name] = freeze(columns[0] if len(columns) == 1 else np.stack(columns, 1))
         return arrays
