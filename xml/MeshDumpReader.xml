@@ -280,7 +280,7 @@
       <StringVectorProperty name="FileName" label="File Name" command="SetFileName"
                             number_of_elements="1" animateable="0" panel_visibility="never">
         <FileListDomain name="files"/>
-        <Documentation>The run's log, or its folder.</Documentation>
+        <Documentation>The run's log, its input script, or its folder.</Documentation>
       </StringVectorProperty>
       <StringVectorProperty name="Summary" label="Summary" command="GetSummary" information_only="1"
                             number_of_elements="1" default_values="" panel_visibility="default">
@@ -359,16 +359,26 @@
         <BooleanDomain name="bool"/>
         <Documentation>Sum the time from the log. Otherwise it is the timestep.</Documentation>
       </IntVectorProperty>
+      <IntVectorProperty name="HasSimulations" command="GetHasSimulations" information_only="1"
+                         number_of_elements="1" default_values="0" panel_visibility="never"/>
+      <IntVectorProperty name="NeedsGeometry" command="GetNeedsGeometry" information_only="1"
+                         number_of_elements="1" default_values="0" panel_visibility="never"/>
       <IntVectorProperty name="Simulation" label="Simulation" command="SetSimulation"
                          number_of_elements="1" default_values="0" animateable="0">
         <IntRangeDomain name="range" min="0"/>
         <Documentation>Which simulation to show, counted from 1, if clear or a backward reset_timestep starts several in one log. With 0, it is the first that clear separates, and of that the part after its last reset.</Documentation>
+        <Hints>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="HasSimulations" value="1"/>
+        </Hints>
       </IntVectorProperty>
       <StringVectorProperty name="GeometryFiles" label="Geometry Files" command="AddGeometryFile"
                             clean_command="ClearGeometryFiles" repeat_command="1"
                             number_of_elements="0" animateable="0">
         <FileListDomain name="files"/>
-        <Documentation>For geometry that the log does not give: files of write_grid or write_surf, or a surface dump with vertices.</Documentation>
+        <Documentation>For geometry that the log does not give: files of write_grid or write_surf, or a surface dump with vertices. A log or input script here replaces the one that was opened.</Documentation>
+        <Hints>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="NeedsGeometry" value="1"/>
+        </Hints>
       </StringVectorProperty>
       <IntVectorProperty name="ZeroSteps" label="Zero Steps" command="SetZeroSteps"
                          number_of_elements="1" default_values="0" animateable="0" panel_visibility="advanced">
@@ -385,8 +395,8 @@
       <Property name="Reload" command="Refresh" panel_visibility="never"/>
 
       <Hints>
-        <ReaderFactory extensions="sparta log" filename_patterns="log.* log_* *.sparta *.log"
-                       file_description="SPARTA Run (log)"/>
+        <ReaderFactory extensions="sparta log in" filename_patterns="log.* log_* *.sparta *.log in.* in_* *.in"
+                       file_description="SPARTA Run (log or script)"/>
         <ReloadFiles property="Reload"/>
         <View type="None" port="2"/>
       </Hints>

@@ -203,8 +203,8 @@ class Options:
         ValueType.FILES,
         "GeometryFiles",
         "--geometry-file",
-        "for a SPARTA dump whose log is not beside it: the log, the input script, "
-        "or a grid or surface file",
+        "for SPARTA geometry that no log nearby gives: the log, the input script, "
+        "a grid or surface file, or a surface dump with vertices",
         kinds=[ONE_DUMP, SPARTA_RUN],
         metavar="FILE",
         changes_mesh=True,
@@ -284,6 +284,9 @@ class Options:
     def __post_init__(self) -> None:
         if not isinstance(self.time_stride, Integral) or self.time_stride < 1:
             raise MeshDumpError(f"the time stride is {self.time_stride!r}", "Use 1 or more.")
+        if not isinstance(self.simulation, Integral) or self.simulation < 0:
+            cause = f"the simulation is {self.simulation!r}"
+            raise MeshDumpError(cause, "Count from 1, or use 0 for the default.")
         size = self.time_step_size
         if not isinstance(size, Real) or not 0 < float(size) < math.inf:
             raise MeshDumpError(f"the time step size is {size!r}", "Use a positive number.")

@@ -14,4 +14,5 @@ INFERRED_CELLS_AN_AXIS = (1 << 17, 256)  # at level 1, and at each deeper level
 GEOMETRY_FILES = 100_000
 GEOMETRY_HEADER_LINES = 1000
 COMMANDS_IN_A_SCRIPT = 100_000  # with include and 'run every' written out
+WORK_ON_A_SCRIPT = 300_000  # lines and formulas that are expanded; long ones count as several
 FILES_SEARCHED_A_FOLDER = 2000  # for logs and scripts

@@ -6,12 +6,13 @@ opens a Case and loops over its parts, and none needs to know which kind it has.
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Callable, NamedTuple, TypeVar
 
-from ..base.errors import GeometryError, MeshDumpError, Report, warn
+from ..base.errors import Fallback, GeometryError, MeshDumpError, Report, warn
 from ..base.ranks import ONE_RANK, Lockstep, Ranks
 from ..dialect.interface import Dialect
 from ..itemfile.entry import count_table_bytes
@@ -22,7 +23,7 @@ from ..options import Options
 from ..selection.filters import StepSelection
 from ..selection.snapshots import SnapshotReader
 from ..snapshot import Frame
-from .index import CaseIndex, Reporter
+from .index import CaseIndex, Reporter, make_left_out_warning
 from .kinds import CaseKind
 from .time_axis import TimeAxis
 
@@ -138,12 +139,23 @@ class Case:
         return self._selection.get_reader(part, of_stand_in)
 
     def list_selected_parts(self, ranks: Ranks = ONE_RANK) -> list[Part]:
-        """Return the parts that have a selected step. It is an error if there is none."""
+        """Return the parts that have a selected step. It is an error if there is none.
+
+        A lenient case leaves out, with a warning, a part whose cells cannot be placed.
+        """
         if not self.parts:
             raise self.index.provider.explain_no_parts(self.notes)
         self._selection.check(self.index.dialects, ranks)
         self.steps.require_steps()
-        return [part for part in self.parts if part.reader.steps]
+        parts = [part for part in self.parts if part.reader.steps]
+        if not self.kind.is_lenient or len(parts) == 1:
+            return parts
+        errors = {part.name: error for part in parts if (error := part.find_misplacement(ranks))}
+        if len(errors) == len(parts):
+            raise errors[parts[0].name]
+        for name, error in errors.items():
+            self.index.notes.report(make_left_out_warning(name, error))
+        return [part for part in parts if part.name not in errors]
 
     def refresh(
         self,
@@ -244,7 +256,7 @@ class Part(NamedTuple):
     ) -> Frame | None:
         """Read a piece of the part's latest step up to a time of the case, for ParaView.
 
-        The result is None if the part has no step yet.
+        The result is None if the part has no step yet, or if the step that is due is lost.
         """
 
         def read_latest_step(lockstep: Lockstep) -> Frame | None:
@@ -253,12 +265,32 @@ class Part(NamedTuple):
             reader = self._find_reader_with_step(timestep)
             if reader is None:
                 return None
+            if _is_lost(reader.dialect, timestep):
+                cause = f"the {self.name} is empty at some times, where its dump lacks a step"
+                self.case.index.notes.report(Fallback(cause))
+                return None
             index, storage = reader.steps.find_index_at_timestep(timestep), reader.dialect.storage
             size = count_table_bytes(reader.list_entries(reader.steps.timesteps[index]))
             with storage.report_progress(progress, size):
                 return reader.read_frame(index, piece, TableSource(storage, lockstep))
 
         return self.case.read(read_latest_step, ranks)
+
+    def find_misplacement(self, ranks: Ranks) -> MeshDumpError | None:
+        """Return why the cells of the first step cannot be placed, or None if they can.
+
+        A fault in the rows does not count, since that must stop whoever reads the step.
+        """
+        if self.reader.dialect.has_atoms:
+            return None
+        piece = Piece(ranks.rank, ranks.size, 0)
+        try:
+            self.read(lambda reader, source: reader.read_frame(0, piece, source), ranks)
+        except MeshDumpError as error:
+            is_in_dump = error.path in self.reader.dialect.catalog.scans
+            if isinstance(error, GeometryError) or (error.path and not is_in_dump):
+                return error.copy()
+        return None
 
     def forget_cached_arrays(self) -> None:
         index = self.case.index
@@ -279,6 +311,15 @@ class Part(NamedTuple):
 
 def _has_begun(reader: SnapshotReader, timestep: int) -> bool:
     return bool(reader.steps) and reader.steps.timesteps[0] <= timestep
+
+
+def _is_lost(dialect: Dialect, timestep: int) -> bool:
+    """Tell whether a step that the dialect lacks has replaced its latest one by this timestep."""
+    latest = dialect.timesteps[bisect_right(dialect.timesteps, timestep) - 1]
+    if latest == timestep:
+        return False
+    entries = dialect.timeline.list_entries_at(latest)
+    return all(dialect.is_replaced(entry, timestep) for entry in entries)
 
 
 def _run_in_lockstep(work: Callable[[Lockstep], T], ranks: Ranks) -> T:

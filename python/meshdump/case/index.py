@@ -61,6 +61,8 @@ class Notes:
         if not self._is_lenient:
             return True
         text = f"Note: {warning.cause}."
+        if isinstance(warning, Fallback):  # ParaView shows it nowhere else.
+            text = f"{text} {warning.remedy}".rstrip()
         if isinstance(warning, (Fallback, DuplicatesNote)) and text not in self.texts:
             self.texts.append(text)
         return not isinstance(warning, DuplicatesNote)
@@ -126,8 +128,7 @@ class CaseIndex:
         """Tell the user what indexing has found."""
         warnings = list(self.provider.warnings)
         for part, error in self.failures.items():
-            cause = f"the {part} cannot be shown: {error.cause}"
-            warnings.append(Fallback(cause, error.remedy, error.path, error.line))
+            warnings.append(make_left_out_warning(part, error))
         for dialect in self.dialects.values():
             warnings += dialect.timeline.warnings
         self._reporter.report_new([warning for warning in warnings if self.notes.take(warning)])
@@ -163,6 +164,11 @@ class CaseIndex:
             if not self.kind.is_lenient:
                 raise _point_to_other_kind(error, self.kind) from None
             self.failures[part] = error.copy()
+
+
+def make_left_out_warning(part: str, error: MeshDumpError) -> Fallback:
+    cause = f"the {part} cannot be shown: {error.cause}"
+    return Fallback(cause, error.remedy, error.path, error.line)
 
 
 def _point_to_other_kind(error: MeshDumpError, kind: CaseKind) -> MeshDumpError:

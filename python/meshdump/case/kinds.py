@@ -57,8 +57,8 @@ SPARTA_RUN = CaseKind(
     provider="sparta.case.provider:SpartaProvider",
     is_lenient=True,
     other_options=(
-        "A run's parts have different columns, take their geometry from the log, and always hold "
-        "the values of a dump that is written less often. Give one dump in place of the log."
+        "A run's parts have different columns, and always hold the values of a dump that is "
+        "written less often. Give one dump in place of the log."
     ),
 )
 KINDS = (DUMP, SPARTA_RUN)

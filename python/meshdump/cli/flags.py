@@ -18,7 +18,7 @@ def add_reader_flags(parser: ArgumentParser) -> None:
         "files",
         nargs="+",
         metavar="FILE",
-        help="dumps or wildcards; or a SPARTA log, or its folder",
+        help="dumps or wildcards; or a SPARTA log, its input script, or its folder",
     )
     reader_group = parser.add_argument_group("reader options")
     run_group = parser.add_argument_group("options for the log of a run")

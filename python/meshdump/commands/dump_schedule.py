@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -25,6 +26,14 @@ class DumpCommand(NamedTuple):
     appends: bool = False
     writes_first_step: bool = False
 
+    @property
+    def has_file_per_step(self) -> bool:
+        return "*" in os.path.basename(self.path)
+
+    @property
+    def has_file_per_rank(self) -> bool:
+        return "%" in os.path.basename(self.path)
+
 
 class Writing(NamedTuple):
     """What a dump command writes in one run."""
@@ -33,6 +42,7 @@ class Writing(NamedTuple):
     steps: range
     extra_step: int | None  # that of 'dump_modify first yes'
     starts_file: bool  # whether this is the first run in which it writes
+    averaged_from: int = 0  # before this step, no fix among its columns has a result yet
 
 
 @dataclass
@@ -116,8 +126,12 @@ def is_name_of(written: str, name: str) -> bool:
     """Return whether a dump can make the file name `name` from the pattern `written`.
 
     It puts the timestep for the first *, and the rank for the first %. The file may have been
-    compressed since.
+    compressed since. In a folder that both share, these signs are only part of its name.
     """
+    if os.path.dirname(written) == os.path.dirname(name):
+        written, name = os.path.basename(written), os.path.basename(name)
+    if "*" not in written and "%" not in written:
+        return name.startswith(written) and name[len(written) :] in ("", ".gz", ".bz2", ".xz")
     return written == name or bool(_compile_name_pattern(written).fullmatch(name))
 
 

@@ -24,7 +24,7 @@ from .statements import (
 )
 
 # A row of statistics has none of these, even with nan or inf.
-_LETTER_OF_TEXT = re.compile(rb'[b-dghj-mo-z"]')
+_LETTER_OF_TEXT = re.compile(rb'[b-dghj-mo-z"\0]')
 _HIGHEST_BYTE_OF_NUMBERS = ord("e")
 _COMMAND_NAME = re.compile(r"[a-z][a-z0-9_/]*")
 _RUN_ENDS = ("end", "error", "release")
@@ -34,6 +34,7 @@ def read_log(path: str, program: Program) -> Transcript:
     """Return the statements of a log, and of the files that its log commands switch to.
 
     Where such a file is missing or was overwritten, the output "gap" stands in for what is lost.
+    So it does for a line with a hole of NUL bytes, and then has their count as a further word.
     """
     readers = {path: _LogFile(path, program)}
     reader, folder, statements = readers[path], "", []
@@ -50,7 +51,8 @@ def read_log(path: str, program: Program) -> Transcript:
             statements.append(Statement(statement.place, ["gap"], is_output=True))
             continue
         reader = readers[target]
-    return Transcript(list(readers), statements, is_log=True, is_cut=reader.is_cut)
+    holes = tuple(place for each in readers.values() for place in each.holes)
+    return Transcript(list(readers), statements, is_log=True, is_cut=reader.is_cut, holes=holes)
 
 
 class _LogFile:
@@ -60,6 +62,7 @@ class _LogFile:
         self._path = path
         self._program = program
         self.is_cut = False  # known once the statements have ended
+        self.holes: list[Place] = []
         self._needs_all_rows = False  # for their times, once the timestep may vary
         self.statements = self._read_statements()
 
@@ -76,6 +79,11 @@ class _LogFile:
         header: list[str] = []
         for line, text in lines:
             place = Place(self._path, line)
+            if hidden_bytes := text.count("\0"):
+                self.holes.append(place)
+                yield Statement(place, ["gap", str(hidden_bytes)], is_output=True)
+                is_running, step_column = False, None
+                continue
             if line <= last_printed_line:
                 continue
             words = text.split()
@@ -116,11 +124,15 @@ class _LogFile:
         line, follows_header = 1, False
         for block in Storage().read_blocks(TextFile(self._path)):
             if not block.endswith(b"\n"):
+                if len(block) >= limits.LINE_BYTES and b"\0" in block:
+                    yield line, block.decode("utf-8", "surrogateescape")
+                    continue
                 if len(block) >= limits.LINE_BYTES:
                     raise make_long_line_error(Place(self._path, line))
                 self.is_cut = True  # The program is still writing this line, or was killed
                 return
             has_text = np.frombuffer(block, np.uint8).max() > _HIGHEST_BYTE_OF_NUMBERS
+            has_text |= b"\0" in block
             start = 0
             lines_before = counted_to = 0  # The line ends are counted up to this offset.
             while start < len(block) and (has_text or follows_header):

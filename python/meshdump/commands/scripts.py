@@ -7,6 +7,7 @@ import os
 import re
 from collections import deque
 from collections.abc import Iterator
+from itertools import islice
 
 from ..base import limits
 from ..base.errors import MeshDumpError
@@ -28,6 +29,8 @@ from .statements import (
 _GIVE_THE_LOG = "Give the run's log instead, which has each command as it ran."
 _UNKNOWN = "$"  # stands for a value that only the running program had
 _MAX_DEPTH = 20  # of includes, and of variables in variables
+_CHARACTERS_OF_A_LINE = 50  # so many count as one more line of work
+_LINES_OF_A_FORMULA = 2
 _QUOTED_OR_VARIABLE = re.compile(
     r"""\"\"\".*?\"\"\"|"[^"]*"|'[^']*'|#.*|\$(?:\{([^}]*)\}|(\()|(.))""", re.DOTALL
 )
@@ -64,11 +67,14 @@ def read_commands(path: str) -> Iterator[tuple[Place, str]]:
     lines = _read_lines(path)
     for line, text in lines:
         place = Place(path, line)
-        while text.endswith("&"):
-            text = text[:-1] + next(lines, (0, ""))[1]
-            if len(text) > limits.LINE_BYTES:
+        pieces, length = [text], len(text)
+        while pieces[-1].endswith("&"):
+            pieces[-1] = pieces[-1][:-1]
+            pieces.append(next(lines, (0, ""))[1])
+            length += len(pieces[-1])
+            if length > limits.LINE_BYTES:
                 raise make_long_line_error(place)
-        yield place, join_quoted_lines(place, text, lines)[1]
+        yield place, join_quoted_lines(place, "".join(pieces), lines)[1]
 
 
 def _read_lines(path: str) -> Iterator[tuple[int, str]]:
@@ -90,16 +96,35 @@ class _Expander:
         self._home = os.path.dirname(path)
         self._folder = ""
         self._variables: dict[str, tuple[str, str]] = {}  # the style and the text, by name
+        self._commands_of_files: dict[str, list[tuple[Place, str]]] = {}
+        self._work = 0
+
+    @property
+    def _has_quit(self) -> bool:
+        return bool(self.statements) and self.statements[-1].words == ["quit"]
 
     def read(self, path: str, depth: int) -> None:
-        for place, text in read_commands(path):
+        if path not in self._commands_of_files:
+            commands = islice(read_commands(path), limits.WORK_ON_A_SCRIPT + 1)
+            self._commands_of_files[path] = list(commands)
+        for place, text in self._commands_of_files[path]:
+            if self._has_quit:
+                return
             self._expand_command(place, text, depth)
+
+    def _count_work(self, text: str, lines: int) -> bool:
+        """Count a text that is expanded, and return whether the work is still within its limit."""
+        self._work += lines + len(text) // _CHARACTERS_OF_A_LINE
+        return self._work <= limits.WORK_ON_A_SCRIPT
 
     def _expand_command(self, place: Place, text: str, depth: int) -> None:
         """Add the statements that one command stands for. `depth` counts its nesting."""
-        words, _ = split_words(self._substitute_variables(text))
-        has_quit = bool(self.statements) and self.statements[-1].words == ["quit"]
-        if not words or has_quit:
+        expanded = self._substitute_variables(place, text)
+        if not self._count_work(max(text, expanded, key=len), lines=1):
+            cause = f"the script expands to more than {limits.WORK_ON_A_SCRIPT} lines"
+            raise MeshDumpError(cause, _GIVE_THE_LOG, *place)
+        words, _ = split_words(expanded)
+        if not words or self._has_quit:
             return
         name = words[0]
         if name in ("jump", "if") or "$" in name or depth > _MAX_DEPTH:
@@ -131,6 +156,8 @@ class _Expander:
         if commands == ["NULL"]:
             commands = []
         for start in starts:
+            if self._has_quit:
+                return
             self._expand_command(place, f"run {min(starts.step, total - start)}", depth)
             for command in commands:
                 self._expand_command(place, command, depth + 1)
@@ -142,9 +169,9 @@ class _Expander:
         elif style != "index" or name not in self._variables:
             self._variables[name] = style, text
 
-    def _substitute_variables(self, text: str) -> str:
+    def _substitute_variables(self, place: Place, text: str) -> str:
         """Return the text with values for $x, ${name} and $(formula), except within quotes."""
-        pieces, start = [], 0
+        pieces, start, added = [], 0, 0
         while match := _QUOTED_OR_VARIABLE.search(text, start):
             pieces.append(text[start : match.start()])
             start = match.end()
@@ -155,6 +182,9 @@ class _Expander:
             else:
                 name = long_name or letter
                 pieces.append(self._format_variable(name) if name else match[0])
+            added += len(pieces[-1])
+            if added > limits.LINE_BYTES:
+                raise make_long_line_error(place)
         return "".join(pieces) + text[start:]
 
     def _format_variable(self, name: str) -> str:
@@ -178,6 +208,9 @@ class _Expander:
         MeshDumpError if the formula is not constant, or if the program would group operators in
         another way than Python.
         """
+        is_affordable = self._count_work(formula, _LINES_OF_A_FORMULA + len(formula) // 4)
+        if not is_affordable or len(formula) > limits.EXPRESSION_CHARACTERS:
+            raise ValueError(formula)
         if depth > _MAX_DEPTH or _OTHER_PRECEDENCE.search(formula):
             raise ValueError(formula)
         in_python = []

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from ..base import limits
-from ..base.errors import MeshDumpError
+from ..base.errors import MeshDumpError, MeshDumpWarning
 
 _WORD = re.compile(r"""\"\"\"(.*?)\"\"\"|"([^"]*)"|'([^']*)'|(#.*)|([^\s#]+)""", re.DOTALL)
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
@@ -42,6 +42,8 @@ class Transcript(NamedTuple):
     statements: list[Statement]
     is_log: bool
     is_cut: bool = False  # whether more has certainly happened
+    holes: tuple[Place, ...] = ()  # the lines of a log that have NUL bytes
+    script_from: int | None = None  # the first statement that a script has added to a log
 
 
 def has_start(transcript: Transcript) -> bool:
@@ -49,9 +51,10 @@ def has_start(transcript: Transcript) -> bool:
     return bool(transcript.statements) and transcript.statements[0].name == "release"
 
 
-def find_first_printed_step(statements: Sequence[Statement]) -> int | None:
+def find_first_printed_step(statements: Sequence[Statement], start: int = 0) -> int | None:
     """Return the step that the first run starts at, unless a command has reset it before."""
-    for statement in statements:
+    for place in range(start, len(statements)):
+        statement = statements[place]
         if statement.name in ("reset_timestep", "clear", "end"):
             break
         if statement.is_output and statement.name == "start":
@@ -73,12 +76,15 @@ def join_quoted_lines(
     Lines are taken from `more_lines` for as long as triple quotes are open.
     """
     last_line, lines = place.line, iter(more_lines)
-    while text.count('"""') % 2 and (following := next(lines, None)):
-        text += "\n" * (following[0] - last_line) + following[1]
+    pieces, length, is_open = [text], len(text), text.count('"""') % 2
+    while is_open and (following := next(lines, None)):
+        pieces.append("\n" * (following[0] - last_line) + following[1])
         last_line = following[0]
-        if len(text) > limits.LINE_BYTES:
+        length += len(pieces[-1])
+        is_open ^= following[1].count('"""') % 2
+        if length > limits.LINE_BYTES:
             raise make_long_line_error(place)
-    return last_line, text
+    return last_line, "".join(pieces)
 
 
 def split_words(text: str) -> tuple[list[str], bool]:
@@ -127,6 +133,11 @@ def parse_integer(word: str) -> int:
     if not match or "$" in word:
         raise ValueError(word)
     return int(match[1])
+
+
+def make_hole_warning(place: Place) -> MeshDumpWarning:
+    cause = "NUL bytes hide a part of the log, so the times from here on are unknown"
+    return MeshDumpWarning(cause, "Restore the log, or move it away and open the script.", *place)
 
 
 def make_long_line_error(place: Place) -> MeshDumpError:

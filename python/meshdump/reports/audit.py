@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Container, Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby, islice
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..base.errors import DuplicatesNote, MeshDumpError, MeshDumpWarning, Proble
 from ..case.case import Case
 from ..case.dialects import VOCABULARY, make_dialect
 from ..case.kinds import CaseKind
+from ..commands.simulations import OtherSimulationsNote
 from ..dialect.interface import Dialect, StepRequest
 from ..itemfile.catalog import Catalog, scan_file
 from ..itemfile.entry import Entry, Parts, group_by_layout
@@ -37,6 +39,8 @@ class Audit:
         note_types: The types of warning that are only noted and are no problem, such as a repair.
         selected: The timesteps that the case has selected. The default is to select among the
             dump's own.
+        dialect: What reads the steps, if these files are a part of a run.
+        warnings: Further warnings to list at the end. The list may grow until then.
     """
 
     def __init__(
@@ -45,13 +49,16 @@ class Audit:
         options: Options,
         note_types: tuple[type[Problem], ...],
         selected: Container[int] | None = None,
+        dialect: Dialect | None = None,
+        warnings: list[MeshDumpWarning] | None = None,
     ) -> None:
         self.notes: list[Problem] = []
         self.step_count = 0
         self._note_types = note_types
         self._options = options
         self._selected = selected
-        self._warnings: list[MeshDumpWarning] = []
+        self._dialect = dialect
+        self._warnings = [] if warnings is None else warnings
         self._catalog = Catalog(patterns, VOCABULARY, exact=True)
         self._storage = self._catalog.storage
         self._source = TableSource(self._storage)
@@ -72,11 +79,14 @@ class Audit:
         for pattern in catalog.patterns:
             yield from self._scan_files(pattern)
         if not catalog.scans:
+            yield from self._warnings
             return
         for entry in catalog.entries:
             yield from self._check_entry(entry)
         try:
-            dialect = make_dialect(catalog, self._warnings.append, self._options.file_order)
+            dialect = self._dialect or make_dialect(
+                catalog, self._warnings.append, self._options.file_order
+            )
         except MeshDumpError as error:
             yield error
         else:
@@ -87,7 +97,8 @@ class Audit:
         """Check the selected steps, or all steps if the options do not suit the dump."""
         timesteps: list[int] = []
         try:
-            yield from dialect.timeline.warnings
+            if not self._dialect:  # Otherwise its case has reported them.
+                yield from dialect.timeline.warnings
             timesteps = dialect.timesteps
             timesteps = SnapshotReader(dialect, self._options).steps.timesteps
             if self._selected is not None:
@@ -101,7 +112,7 @@ class Audit:
         """Read each step's mesh and values. Cell shapes are checked whenever the mesh changes."""
         checked: Mesh | None = None
         for timestep in timesteps:
-            request = StepRequest(self._source, timestep, self._options.of_mesh)
+            request = StepRequest(dialect.source, timestep, self._options.of_mesh)
             try:
                 mesh = dialect.read(request).mesh
             except MeshDumpError as error:
@@ -176,21 +187,41 @@ class Audit:
 
 
 def list_audits(kind: CaseKind, paths: Sequence[str], options: Options) -> list[Audit]:
-    """Return an audit for each dump of a case.
+    """Return an audit for each dump of a case, and for a run also one of its own warnings.
 
-    The audits do not read through a Case, because one bad file can keep that from opening.
+    A lone dump is not read through a Case, because one bad file can keep that from opening.
     """
+    if kind.is_lenient:
+        return _list_audits_of_run(kind, paths, options)
     provider = kind.load_provider()(paths, options)
-    dumps = provider.list_dumps()
-    if not dumps:
-        raise provider.explain_no_parts(provider.notes)
-    selected = None
-    if options.time_stride > 1 and len(dumps) > 1:  # The stride counts the steps of all parts.
-        case = Case(kind, paths, options, report=lambda warning: None, exact=True)
-        selected = {step for part in case.parts for step in part.reader.steps.timesteps}
-    note_types = (RepairNote, DuplicatesNote) if kind.is_lenient else (RepairNote,)
     options = provider.adapt_options_for_check(options)
-    return [Audit(patterns, options, note_types, selected) for patterns in dumps]
+    return [Audit(patterns, options, (RepairNote,)) for patterns in provider.list_dumps()]
+
+
+def _list_audits_of_run(kind: CaseKind, paths: Sequence[str], options: Options) -> list[Audit]:
+    """Read the parts as the run shows them, and each of its other dumps alone."""
+    warnings: list[MeshDumpWarning] = []
+    options = replace(options, real_time=False)
+    case = Case(kind, paths, options, warnings.append, exact=True)
+    provider = case.index.provider
+    if not provider.list_dumps():
+        raise provider.explain_no_parts(case.notes)
+    selected = None
+    if options.time_stride > 1:  # The stride counts the steps of all parts.
+        selected = {step for part in case.parts for step in part.reader.steps.timesteps}
+    note_types = (RepairNote, DuplicatesNote, OtherSimulationsNote)
+    audits, covered = [], set()
+    for part, patterns in provider.list_files().items():
+        dialect = case.index.dialects.get(part)
+        if dialect and part not in case.index.failures:
+            own_options = provider.adapt_options(options)
+            audits.append(Audit(patterns, own_options, note_types, selected, dialect))
+            covered.update(patterns)
+    alone = provider.adapt_options_for_check(options)
+    for patterns in provider.list_dumps():
+        if not covered.issuperset(patterns):
+            audits.append(Audit(patterns, alone, note_types, selected))
+    return [*audits, Audit([], options, note_types, warnings=warnings)]
 
 
 def generalise_cause(problem: Problem) -> str:

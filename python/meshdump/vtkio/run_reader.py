@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from vtkmodules.vtkCommonExecutionModel import vtkDemandDrivenPipeline, vtkExecutive
@@ -10,7 +11,9 @@ from vtkmodules.vtkCommonExecutionModel import vtkDemandDrivenPipeline, vtkExecu
 from ..base.ranks import Ranks
 from ..case import kinds
 from ..case.case import Case
+from ..commands.run_provider import RunProvider
 from ..dialect.interface import RoutineFinding
+from ..options import Options
 from ..reports.summary import describe_parts
 from .case_reader import CaseReader
 from .requests import make_string_array
@@ -52,6 +55,20 @@ class RunReader(CaseReader):
         counts = [len(self._list_groups(part)) for part in self.kind.parts]
         return sum((count > 1) << port for port, count in enumerate(counts))
 
+    def GetHasSimulations(self) -> int:
+        """Show the field if there is a choice, and while it is set, so that it can be unset."""
+        provider = self._get_provider()
+        has_choice = provider is not None and provider.simulation_count > 1
+        return int(has_choice or bool(self.given.get("simulation")))
+
+    def GetNeedsGeometry(self) -> int:
+        """Show the fields for geometry if they are filled in, or something is unknown or wrong."""
+        provider = self._get_provider()
+        if provider is None or self.given.get("geometry_files") or self.given.get("grid_levels"):
+            return 1
+        is_in_doubt = any(port.is_doubtful or port.error for port in self._ports)
+        return int(provider.lacks_geometry or is_in_doubt)
+
     def ProcessRequest(self, request: Any, inputs: Any, outputs: Any) -> int:
         """Tell the pipeline which ports will not be filled, so that it keeps their data."""
         if not request.Has(vtkDemandDrivenPipeline.REQUEST_DATA_NOT_GENERATED()):
@@ -84,6 +101,15 @@ class RunReader(CaseReader):
             return {requested}
         shown = {port for port, part in enumerate(self.kind.parts) if part != self.hidden_part}
         return shown | {requested}
+
+    def _get_provider(self) -> RunProvider | None:
+        provider = self._case.index.provider if self._case else None
+        return provider if isinstance(provider, RunProvider) else None
+
+    def _make_plain_options(self) -> Options:
+        """Add True Shapes, which decides whether the flow is given the files of the wall."""
+        plain = super()._make_plain_options()
+        return replace(plain, true_shapes=bool(self.given.get("true_shapes", plain.true_shapes)))
 
     def _describe(self, case: Case, ranks: Ranks) -> None:
         if self._are_options_applied:

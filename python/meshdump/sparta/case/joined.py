@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from typing import NamedTuple
 from ...base.arrays import FloatArray
 from ...base.errors import Fallback, MeshDumpError, Report
 from ...base.ranks import ONE_RANK, Ranks
+from ...commands.authorship import select_entries
 from ...dialect.interface import Counts, Dialect, LogFacts, Step, StepRequest
 from ...dialect.timeline import EntriesByKind, Timeline
 from ...itemfile.blocks import read_entry_blocks
@@ -18,7 +19,7 @@ from ...itemfile.entry import DATA, UNKNOWN, Entry, Parts
 from ...itemfile.spans import TableSource
 from ...itemfile.storage import Storage
 from ...options import Options
-from ..log.log_matches import DumpSteps
+from ..log.log_matches import DumpSteps, LogMatch
 from ..log.records import RunCommand
 from ..log.search import LogSearchResult
 from ..log_facts import SpartaLogFacts
@@ -36,6 +37,7 @@ class Member(NamedTuple):
     entries: dict[int, Parts]  # of the steps that are kept
     timesteps: list[int]
     zero_steps: list[int]  # the steps that are left out because their averages are still 0
+    lost_steps: list[int]  # where the run wrote a step that is missing, or that cannot be used
 
     @property
     def has_averages(self) -> bool:
@@ -51,9 +53,18 @@ class Member(NamedTuple):
         )
 
     def find_latest_parts(self, timestep: int) -> Parts:
-        """Return the entries of the last step that is not after `timestep`, or () if none is."""
+        """Return the entries of the last step that is not after `timestep`.
+
+        Return () if there is none, or if a later step that is lost has replaced it.
+        """
         after = bisect_right(self.timesteps, timestep)
-        return self.entries[self.timesteps[after - 1]] if after else ()
+        if not after:
+            return ()
+        latest = self.timesteps[after - 1]
+        is_outdated = bisect_right(self.lost_steps, latest) < bisect_right(
+            self.lost_steps, timestep
+        )
+        return () if is_outdated else self.entries[latest]
 
 
 def open_member(
@@ -61,17 +72,20 @@ def open_member(
     series: Series,
     plan: Plan,
     catalog: Catalog,
+    geometry_files: tuple[str, ...],
     keeps_zero_steps: bool,
     report: Report,
     ranks: Ranks,
 ) -> Member:
-    """Open one dump of a run, and keep the steps that the log says this run has written.
+    """Open one dump of a run, and keep the steps that the chosen simulation has written.
 
     Steps of other runs are left out with a warning. Early steps whose averages are still 0 are left
     out too, unless `keeps_zero_steps`. Raise if the run has written none of the dump's steps.
     """
     own_catalog = catalog.copy_for(series.paths)
     own_catalog.scans = {path: catalog.scans[path] for path in series.paths}
+    if plan.choice.total > 1:
+        own_catalog = select_entries(own_catalog, plan.writings, plan.choice.number, report)
     kind = dialect_class.tables[0].kind
     if not any(entry.layout.kind == kind for entry in own_catalog.entries):
         raise MeshDumpError("it has no whole step yet", path=series.paths[0])
@@ -81,6 +95,7 @@ def open_member(
     dialect = dialect_class(own_catalog, report)
     entries = dialect.timeline.entries[kind]
     search = plan.match_steps(DumpSteps(series.kind, entries, own_catalog.entries))
+    search = search._replace(other_files=geometry_files)
     if not search.log_matches:
         raise MeshDumpError(search.passed_over or "no run wrote it", path=series.paths[0])
     unmatched_count = len(entries) - len(search.log_matches)
@@ -95,35 +110,50 @@ def open_member(
         log_facts = ParticleLogFacts(own_catalog, entries, search, report)
     zero_steps: list[int] = []
     if not keeps_zero_steps and not dialect.has_atoms:
-        find_zeros = partial(_find_initial_zero_steps, entries, log_facts, search, catalog.storage)
+        find_zeros = partial(_find_initial_zero_steps, entries, search, catalog.storage)
         zero_steps = ranks.run_on_first(find_zeros)
     timesteps = sorted(set(search.log_matches) - set(zero_steps))
     kept_entries = {step: entries[step] for step in timesteps}
-    return Member(dialect, log_facts, search, kept_entries, timesteps, zero_steps)
+    lost_steps = _find_lost_steps(series, plan, entries, sorted(search.log_matches))
+    return Member(dialect, log_facts, search, kept_entries, timesteps, zero_steps, lost_steps)
+
+
+def _find_lost_steps(
+    series: Series, plan: Plan, entries: Mapping[int, Parts], matched: Sequence[int]
+) -> list[int]:
+    """Return the first step of each stretch that the dump was due to have, and has not.
+
+    Steps after the last `matched` one count too, since the log may lack their commands.
+    """
+    due = {step for step in entries if step > matched[-1]}
+    commands = set(series.commands)
+    for run in plan.history.runs:
+        for command, steps, *_ in run.writings:
+            if command in commands and command.interval and run.first_step is not None and steps:
+                within = matched[bisect_left(matched, steps[0]) : bisect_left(matched, steps[-1])]
+                due.add(steps[0])
+                due.update(step + steps.step for step in within if step in steps)
+    return sorted(due.difference(matched))
 
 
 def _find_initial_zero_steps(
-    entries: Mapping[int, Parts], log_facts: LogFacts, search: LogSearchResult, storage: Storage
+    entries: Mapping[int, Parts], search: LogSearchResult, storage: Storage
 ) -> list[int]:
-    """Return the steps at the start of each run command whose averages are all 0.
+    """Return the steps at which the log shows that no average has a result, and all are 0.
 
-    A fix that averages has no result before its first period is over. If all steps are such, return
-    none.
+    If all steps are such, return none.
     """
-    zeros: list[int] = []
-    runs = {step: log_match.run for step, log_match in search.log_matches.items()}
-    timesteps = sorted(runs)
-    for previous, step in zip([None, *timesteps], timesteps):
-        starts_run = previous is None or runs[step] is not runs[previous]
-        follows_zeros = bool(zeros) and zeros[-1] == previous
-        is_early = starts_run or follows_zeros
-        if (
-            is_early
-            and log_facts.has_placeholder_zeros(step)
-            and _has_only_zeros(entries[step], storage)
-        ):
-            zeros.append(step)
-    return zeros if len(zeros) < len(timesteps) else []
+    zeros = [
+        step
+        for step, log_match in sorted(search.log_matches.items())
+        if step < _find_first_result(log_match) and _has_only_zeros(entries[step], storage)
+    ]
+    return zeros if len(zeros) < len(search.log_matches) else []
+
+
+def _find_first_result(log_match: LogMatch) -> int:
+    writings = (each for each in log_match.run.writings if each.command == log_match.command)
+    return next((writing.averaged_from for writing in writings), 0)
 
 
 def _has_only_zeros(parts: Parts, storage: Storage) -> bool:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-import glob
 import os
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...base.errors import MeshDumpError
-from ...commands.dump_schedule import DumpCommand, is_name_of
-from ...commands.nearby import LOG, detect_source_kind
-from ...itemfile.paths import make_natural_sort_key
+from ...base.errors import Fallback, MeshDumpError, MeshDumpWarning
+from ...commands.authorship import PlannedWriting
+from ...commands.continuation import is_log_of
+from ...commands.dump_files import DumpFileFinder
+from ...commands.dump_schedule import DumpCommand
+from ...commands.nearby import SCRIPT, detect_source_kind
+from ...commands.simulations import SimulationChoice, choose_simulation
 from ..log.history import History
 from ..log.log_matches import DumpSteps, LogMatch, Match
 from ..log.program import DEFAULT_LOG, SPARTA
@@ -28,7 +30,6 @@ from ..log.search import (
 from ..log.sources import Sources, has_commands, is_default_log
 
 _KINDS = ("grid", "surf", "particle")
-_FOLDERS_BELOW = 2  # how deep below the run's folder moved dumps are looked for
 
 
 class Series(NamedTuple):
@@ -37,15 +38,19 @@ class Series(NamedTuple):
     kind: str  # as in the dump command
     group: str  # series with the same kind and group have the same cells
     paths: list[str]
+    commands: list[DumpCommand]
 
 
 class Plan(NamedTuple):
-    """The history of a run, and the dumps of it that were found on disk."""
+    """The history of one simulation of a run, and the dumps of it that were found on disk."""
 
-    history: History
+    history: History  # with only the runs of the chosen simulation
     others: list[History]  # that of the default log, if it is not the chosen one
     series: list[Series]
-    notes: list[str]
+    missing: list[Series]  # the dumps that have no file
+    choice: SimulationChoice
+    writings: list[PlannedWriting]  # of all simulations
+    warnings: list[MeshDumpWarning]
     assumed: str = ""  # what all steps assume, with {} for the name of the log or script
 
     @property
@@ -71,12 +76,15 @@ class Plan(NamedTuple):
         return summarize_verdicts(dump, verdicts)
 
 
-def is_log(path: str) -> bool:
-    return detect_source_kind(path, SPARTA) == LOG
+def is_log_or_script(path: str) -> bool:
+    return bool(detect_source_kind(path, SPARTA))
 
 
-def make_plan(path: str) -> Plan:
-    """Find the run that a log, an input script or a folder stands for, and its dumps."""
+def make_plan(path: str, simulation: int = 0) -> Plan:
+    """Find the run that a log, an input script or a folder stands for, and its dumps.
+
+    `simulation` is the number of the one to show, or 0 for the default.
+    """
     path = os.path.abspath(path)
     folder = path if os.path.isdir(path) else os.path.dirname(path)
     sources = Sources()
@@ -87,25 +95,60 @@ def make_plan(path: str) -> Plan:
             raise MeshDumpError(cause, "Give the log of a run, or its folder.", path)
         sources.add(path, kind)
     sources.add_folder(folder)
+    sources.add_start_of(os.path.join(folder, DEFAULT_LOG) if path == folder else path)
     histories = sources.build_histories()
     history = _choose_history(path, histories, sources)
     others = [
         other for other in histories if is_default_log(other.paths[0]) and other is not history
     ]
-    series, notes = _find_series(history)
     assumed = ""
     if not history.transcript.is_log:
         assumed = "" if history.paths[0] == path else IS_ITS_SCRIPT
     elif find_later_run(history, others):
         assumed = f"{{}} wrote the dump, and not the run that has begun in {DEFAULT_LOG}"
-    return Plan(_strip_history(history), list(map(_strip_history, others)), series, notes, assumed)
+    warnings = _warn_of_lacking_commands(history, sources)
+    runs = list(zip(history.runs, history.simulations))
+    dumped = [
+        (run, each, writing)
+        for run, each in runs
+        for writing in run.writings
+        if writing.command.kind in _KINDS
+    ]
+    writings = [PlannedWriting(each.number, one, run.is_finished) for run, each, one in dumped]
+    with_dumps = {each for _, each, _ in dumped}
+    choice = choose_simulation(history.simulations, with_dumps, simulation, history.paths[0])
+    if any(run.has_unknown_dumps and each.number > choice.number for run, each in runs):
+        assumed = assumed or "the commands that {} lacks wrote no step again"
+    own = _strip_history(history)._replace(
+        runs=[run for run, each in runs if each.number == choice.number],
+        simulations=[each for _, each in runs if each.number == choice.number],
+    )
+    series, missing = _find_series(own)
+    others = list(map(_strip_history, others))
+    return Plan(own, others, series, missing, choice, writings, warnings, assumed)
+
+
+def _warn_of_lacking_commands(history: History, sources: Sources) -> list[MeshDumpWarning]:
+    """Warn if the log stops at the end of a run, and the script that goes on cannot be followed."""
+    transcript = history.transcript
+    if "run" not in history.unfinished_script or transcript.script_from is not None:
+        return []
+    if transcript.statements[-1].name != "end" and not transcript.is_cut:
+        return []
+    faults = (fault for path, fault in sources.faults.items() if sources.kinds[path] == SCRIPT)
+    if not next(faults, None) and not transcript.is_cut and history.dump_paths:
+        return []
+    cause = "the log seems to lack its last commands, and no script beside it can supply them"
+    remedy = "If the run is still going, refresh when it has ended."
+    return [Fallback(cause, remedy, history.paths[0])]
 
 
 def _choose_history(path: str, histories: Sequence[History], sources: Sources) -> History:
     """Return the history of the run that `path` stands for, or raise if there is not exactly one.
 
     In a folder, the default log is preferred to other logs, and logs to scripts. A log stands for
-    the last restart that continues it. A script stands in for a log that has no commands.
+    the last restart that continues it. A script stands in for a log that has no commands,
+    and a script whose log is there stands for that log.
     """
     latest = drop_continued_histories(
         [history for history in histories if history.transcript.is_log]
@@ -122,6 +165,9 @@ def _choose_history(path: str, histories: Sequence[History], sources: Sources) -
         )
     else:
         candidates = [history for history in logs if path in history.paths]
+        if sources.kinds[path] == SCRIPT:
+            own = [history for history in logs if is_log_of(history.transcript, path)]
+            candidates = [each for each in own if is_default_log(each.paths[0])] or own
         named = [history for history in histories if history.paths[0] == path]
         if len(candidates) != 1:
             is_usable = any(has_commands(history.transcript) for history in named)
@@ -140,80 +186,49 @@ def _strip_history(history: History) -> History:
     return history._replace(transcript=history.transcript._replace(statements=[]), saved=[])
 
 
-def _find_series(history: History) -> tuple[list[Series], list[str]]:
-    """Return the dumps of a run that have files, and a note for each dump that has none.
+def _find_series(history: History) -> tuple[list[Series], list[Series]]:
+    """Return the dumps of a run that have files, and those that have none.
 
     Dumps of the same kind and group are later joined by id. One that cannot be joined gets a group
     of its own: a grid or surface dump with no ids, or a further particle dump.
     """
     series: list[Series] = []
-    notes = []
+    missing: list[Series] = []
+    finder = DumpFileFinder(history.folder)
+    groups_of_particles: set[str] = set()
     for family in _group_dump_commands(history):
         first = family[0]
-        name = os.path.basename(first.path)
-        paths = []
-        for command in family:
-            paths += _find_dump_files(command.path, history.folder)
+        patterns = dict.fromkeys(command.path for command in family)
+        paths = list(dict.fromkeys(path for pattern in patterns for path in finder.find(pattern)))
         if not paths:
-            notes.append(f"No file of the dump {name} is there.")
+            missing.append(Series(first.kind, first.group, [], family))
             continue
         if first.kind == "particle":
-            can_join = not any(
-                (other.kind, other.group) == (first.kind, first.group) for other in series
-            )
+            can_join = first.group not in groups_of_particles
+            groups_of_particles.add(first.group)
         else:
             can_join = "id" in first.columns
-        group = first.group if can_join else f"{first.group} ({name})"
-        series.append(Series(first.kind, group, list(dict.fromkeys(paths))))
-    return series, notes
+        group = first.group if can_join else f"{first.group} ({os.path.basename(first.path)})"
+        series.append(Series(first.kind, group, paths, family))
+    return series, missing
 
 
 def _group_dump_commands(history: History) -> list[list[DumpCommand]]:
-    """Return the distinct grid, surf and particle dump commands, in one list for each series."""
+    """Return the distinct grid, surf and particle dump commands, in one list for each series.
+
+    A command joins the first series of its kind and group that has the same files or columns.
+    """
     commands = dict.fromkeys(writing.command for run in history.runs for writing in run.writings)
     families: list[list[DumpCommand]] = []
+    places: dict[object, int] = {}  # in `families`
     for command in commands:
         if command.kind not in _KINDS:
             continue
-        for family in families:
-            if _is_same_series(command, family):
-                family.append(command)
-                break
-        else:
-            families.append([command])
+        keys = [(command.kind, command.group, mark) for mark in (command.path, command.columns)]
+        place = min(places.get(key, len(families)) for key in keys)
+        if place == len(families):
+            families.append([])
+        families[place].append(command)
+        for key in keys:
+            places.setdefault(key, place)
     return families
-
-
-def _is_same_series(command: DumpCommand, family: Sequence[DumpCommand]) -> bool:
-    """Tell whether `family` has a command of this kind and group with the same files or columns."""
-    return any(
-        (earlier.kind, earlier.group) == (command.kind, command.group)
-        and (earlier.path == command.path or earlier.columns == command.columns)
-        for earlier in family
-    )
-
-
-def _find_dump_files(dump_path: str, run_folder: str) -> list[str]:
-    """Return the files of a dump command whose `dump_path` may contain * and %.
-
-    If they are not where they were written, look in the run's folder and below it. Return no files
-    if the matches lie in several folders.
-    """
-
-    def list_matches(folder_pattern: str) -> list[str]:
-        prefix = glob.escape(os.path.basename(dump_path).replace("%", "*").partition("*")[0])
-        paths = sorted(
-            glob.glob(os.path.join(folder_pattern, prefix + "*")), key=make_natural_sort_key
-        )
-        return [
-            path
-            for path in paths
-            if is_name_of(os.path.basename(dump_path), os.path.basename(path))
-        ]
-
-    paths = list_matches(glob.escape(os.path.dirname(dump_path)))
-    for depth in range(1 + _FOLDERS_BELOW):
-        if paths:
-            break
-        paths = list_matches(os.path.join(glob.escape(run_folder), *["*"] * depth, ""))
-    return paths if len(set(map(os.path.dirname, paths))) == 1 else []

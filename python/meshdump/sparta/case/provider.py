@@ -9,14 +9,17 @@ from dataclasses import replace
 from ...atoms.atom_dialect import AtomDump
 from ...base.errors import Fallback, MeshDumpError, Report
 from ...base.ranks import Ranks
+from ...commands.run_provider import RunProvider
+from ...commands.simulations import HOW_TO_CHOOSE
 from ...dialect.interface import Dialect
-from ...dialect.provider import Provider
 from ...itemfile.catalog import Catalog
 from ...options import Options
 from ..grid.grid_dialect import SpartaGrid
 from ..log.records import NO_END, RunCommand
+from ..log.search import split_off_sources
 from .joined import JoinedDump, Member, open_member
-from .plan import Series, is_log, make_plan
+from .plan import Series, is_log_or_script, make_plan
+from .run_geometry import choose_geometry
 from .wall_dump import WallDump
 from .walls import BareWall, DumpedWall
 
@@ -30,19 +33,35 @@ _DIALECT_OF_PART: dict[str, type[Dialect]] = {
 }
 
 
-class SpartaProvider(Provider):
+class SpartaProvider(RunProvider):
     """Each part is made of the dumps that the log names for one group of cells or particles."""
 
     def __init__(self, paths: Sequence[str], options: Options) -> None:
-        """Find the run that `paths[0]` stands for, and choose the dumps of each part."""
-        self._plan = plan = make_plan(paths[0])
-        super().__init__([plan.log], options)
+        """Find the run that `paths[0]` stands for, and choose the dumps of each part.
+
+        A log or script among the geometry files takes the place of that path.
+        """
+        sources, geometry_files = split_off_sources(options.geometry_files)
+        self._plan = plan = make_plan(next(reversed(sources), paths[0]), options.simulation)
+        super().__init__(paths if sources else [plan.log], options)
+        geometry = choose_geometry(plan, geometry_files)
+        self.lacks_geometry = geometry.is_lacking or bool(plan.assumed)
+        self._geometry_of_parts = {
+            FLOW: geometry.grids + (geometry.for_shapes if options.true_shapes else ()),
+            WALL: geometry.for_wall,
+            PARTICLES: (),
+        }
         self._keeps_zero_steps = options.zero_steps
         groups = options.flow_group, options.wall_group, options.particle_group
         self._series_of_parts = {
             part: self._choose_series(part, group) for part, group in zip(_STYLE_OF_PART, groups)
         }
-        self.notes += plan.notes
+        self.tell_of_log(plan.history.transcript, plan.choice)
+        self.warnings += plan.warnings
+        own = (each.writing for each in plan.writings if each.simulation == plan.choice.number)
+        due = {writing.command for writing in own if writing.starts_file}
+        for series in plan.missing:
+            self._tell_of_missing_dump(series, is_due=not due.isdisjoint(series.commands))
         if plan.history.has_failed and not plan.series:
             cause = "the run cannot be shown: SPARTA stopped with an error before it wrote a dump"
             remedy = "Open the dumps of an older run themselves."
@@ -50,7 +69,7 @@ class SpartaProvider(Provider):
 
     @staticmethod
     def recognises(path: str) -> bool:
-        return os.path.isdir(path) or is_log(path)
+        return os.path.isdir(path) or is_log_or_script(path)
 
     def list_files(self) -> dict[str, list[str]]:
         return {
@@ -63,11 +82,19 @@ class SpartaProvider(Provider):
         """Join the dumps of a part. One that cannot be used is left out, if there are others."""
         members, errors = [], []
         dialect_class, keeps_zeros = _DIALECT_OF_PART[part], self._keeps_zero_steps
+        files = self._geometry_of_parts[part]
         for series in self._series_of_parts[part]:
             try:
                 members.append(
                     open_member(
-                        dialect_class, series, self._plan, catalog, keeps_zeros, report, ranks
+                        dialect_class,
+                        series,
+                        self._plan,
+                        catalog,
+                        files,
+                        keeps_zeros,
+                        report,
+                        ranks,
                     )
                 )
             except MeshDumpError as error:
@@ -107,8 +134,11 @@ class SpartaProvider(Provider):
         return self._plan.list_groups(_STYLE_OF_PART[part])
 
     def adapt_options(self, options: Options) -> Options:
-        """Hold the values of a dump that is written less often than another of the same cells."""
-        return replace(options, missing_values="hold")
+        """Hold the values of a dump that is written less often than another of the same cells.
+
+        The dumps were given their geometry files when they were opened.
+        """
+        return replace(options, missing_values="hold", geometry_files=())
 
     def list_dumps(self) -> list[list[str]]:
         return [series.paths for series in self._plan.series]
@@ -118,7 +148,19 @@ class SpartaProvider(Provider):
 
     def explain_no_parts(self, notes: Sequence[str]) -> MeshDumpError:
         cause = "the run has no grid, surface or particle dump to show"
-        return MeshDumpError(cause, " ".join(notes), self._plan.log)
+        remedies = [HOW_TO_CHOOSE] if self.simulation_count > 1 else []
+        return MeshDumpError(cause, " ".join([*notes, *remedies]), self._plan.log)
+
+    def _tell_of_missing_dump(self, series: Series, is_due: bool) -> None:
+        """Warn of a dump with no file, or only note it if another shows the same cells."""
+        plan, path = self._plan, series.commands[0].path
+        text = f"file of the dump {os.path.basename(path)} is there"
+        if not is_due or series.group in plan.list_groups(series.kind):
+            self.notes.append(f"No {text}.")
+            return
+        part = next(part for part, style in _STYLE_OF_PART.items() if style == series.kind)
+        remedy = "Put it back, or refresh when the run has written it."
+        self.warnings.append(Fallback(f"the {part} is missing: no {text}", remedy, path))
 
     def _choose_series(self, part: str, group: str) -> list[Series]:
         """Return the dumps of the user's group, or else those of the group all or the first one."""

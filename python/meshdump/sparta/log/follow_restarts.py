@@ -18,11 +18,14 @@ class RestartFollower(Follower):
     """Saves the job's state for each restart file that it writes, and restores it on reading.
 
     `saved_earlier` are the states that earlier jobs saved. Once a state is restored, `on_restore`
-    is called with the path of the log or script that saved it.
+    is called with the record of its saving.
     """
 
     def __init__(
-        self, job: Job, saved_earlier: Sequence[SavedState], on_restore: Callable[[str], None]
+        self,
+        job: Job,
+        saved_earlier: Sequence[SavedState],
+        on_restore: Callable[[SavedState], None],
     ) -> None:
         super().__init__(job)
         self.saved: list[SavedState] = []
@@ -73,12 +76,13 @@ class RestartFollower(Follower):
         why_unknown = f"takes its grid with read_restart from {missing}"
         job.state.set_grid(GridHistory(why_unknown=why_unknown))
         job.dumps = DumpSchedule()  # No dump can precede read_restart.
-        step = find_first_printed_step(job.transcript.statements[job.statement_index :])
+        step = find_first_printed_step(job.transcript.statements, job.statement_index)
         saved_states = [*self._saved_earlier, *self.saved]
         restored = restore_state(saved_states, job.resolve_path(words[0]), step)
         if restored:
-            job.state, writer = restored
-            self._on_restore(writer)
+            job.state, saved = restored
+            self._on_restore(saved)
+        job.simulations.note_restart(job.state.timestep)
 
     def _check_box(self, words: list[str]) -> None:
         if not fits_box_line(self._job.state.geometry.box, words):
@@ -100,4 +104,6 @@ class RestartFollower(Follower):
     def _save(self, path: str, last_step: int | None) -> None:
         job = self._job
         writer = job.transcript.paths[0]
-        self.saved.append(SavedState(path, job.state.copy(), last_step, writer, job.is_log))
+        simulation = job.simulations.current
+        saved = SavedState(path, job.state.copy(), last_step, writer, job.is_log, simulation)
+        self.saved.append(saved)

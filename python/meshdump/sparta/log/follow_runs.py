@@ -52,6 +52,7 @@ class RunFollower(Follower):
         return {
             "timestep": Rule(self._set_timestep_length, self._forget_timestep_length),
             "reset_timestep": Rule(self._reset_timestep, self._forget_timestep),
+            "create_box": Rule(lambda words: self._job.simulations.note_new_start()),
             "run": Rule(self._begin_run),
             "fix": Rule(self._add_fix),
             "unfix": Rule(self._remove_fix),
@@ -81,9 +82,15 @@ class RunFollower(Follower):
         self._run_count_before_clear = len(runs)
 
     def end_run_of_script(self) -> None:
-        """End the open run of a script. It counts as finished, unless only its start was shown."""
+        """End the open run of a script. It counts as finished, unless a log lacks its end."""
         if self._open_run and not self._job.is_log:
-            self._end_run(None, is_finished=not self._open_run.has_started)
+            is_finished = not (self._open_run.has_started or self._job.is_past_log)
+            self._end_run(None, is_finished)
+
+    def end_run_of_log(self) -> None:
+        """End the run that is open though the log does not show its end."""
+        if self._open_run and self._open_run.has_started:
+            self._end_run(None, is_finished=False)
 
     def end_job(self) -> None:
         """Record the run that was going on where the job's statements end, if there may be one.
@@ -110,6 +117,7 @@ class RunFollower(Follower):
         self._job.state.timestep_length = None
 
     def _reset_timestep(self, words: list[str]) -> None:
+        self._job.simulations.note_reset()
         self._job.state.timestep = parse_integer(words[0])
 
     def _forget_timestep(self) -> None:
@@ -119,14 +127,17 @@ class RunFollower(Follower):
         """Replace any fix of the same ID, and note whether this one varies the timestep."""
         name, style, arguments = split_fix_command(words)
         self._remove_fix(words)
+        self._job.averages.add(name, style, arguments)
         if style == "dt/reset" and arguments[3] != "0":  # With 0, it only reports a timestep.
             self._varying_timestep_fixes.add(name)
 
     def _remove_fix(self, words: list[str]) -> None:
         self._varying_timestep_fixes.discard(words[0])
+        self._job.averages.remove(words[0])
 
     def _begin_run(self, words: list[str]) -> None:
         """Open a run, or the first stretch of 'run every'. It is open even if this raises."""
+        self.end_run_of_log()  # A hole may have hidden the end of the run before.
         self._open_run = _OpenRun(self._job.place)
         self._steps_per_stretch = None
         count = parse_integer(words[0])
@@ -171,7 +182,19 @@ class RunFollower(Follower):
         self._end_run(int(words[0]), is_finished=True)
 
     def _note_gap(self, words: list[str]) -> None:
-        """Record a run of unknown steps, since whole runs may have gone to a log that is lost."""
+        """Record a run of unknown steps, since whole runs may have gone to a log that is lost.
+
+        A hole, whose size is given, only makes the time unknown. If it hides a run, the step of the
+        next run shows that.
+        """
+        if words:
+            state, place = self._job.state, self._job.place
+            state.time = state.timestep_length = None
+            state.assumed = (
+                f"the NUL bytes on line {place.line} of {place.path} hide no change "
+                "to the grid, the surface or the dumps"
+            )
+            return
         self._job.forget_everything()
         self._open_run = _OpenRun(self._job.place)
         self._end_run(None, is_finished=False)
@@ -191,8 +214,11 @@ class RunFollower(Follower):
             last_step = state.timestep + step_count
         if self._varying_timestep_fixes:
             state.timestep_length = None
+        self._job.simulations.add_run(state.timestep, last_step)
+        self._job.averages.begin_run(state.timestep)
         run = self._make_record(open_run, NO_END if last_step is None else last_step, is_finished)
         self.runs.append(run)
+        self._job.averages.end_run(last_step)
         self._on_run_end(last_step)
         state.timestep = last_step
         state.time = None if last_step is None else run.compute_time(last_step)
@@ -200,6 +226,16 @@ class RunFollower(Follower):
     def _make_record(self, open_run: _OpenRun, last_step: int, is_finished: bool) -> RunCommand:
         """Return the facts of a run from the current step on, and advance the dumps over it."""
         job, state = self._job, self._job.state
+        writings = [
+            writing._replace(averaged_from=job.averages.find_first_result(writing.command.columns))
+            for writing in job.dumps.advance(state.timestep, last_step)
+        ]
+        assumed = state.assumed
+        if job.is_past_log:
+            assumed = (
+                f"the run went on as in {job.transcript.statements[-1].place.path} where "
+                f"{job.transcript.paths[0]} ends, since it is still going or was killed"
+            )
         return RunCommand(
             place=open_run.place,
             is_from_log=job.is_log,
@@ -209,10 +245,10 @@ class RunFollower(Follower):
             geometry=state.geometry,
             outputs=job.definitions.resolve_outputs(state.mixtures),
             species=state.mixtures.species,
-            writings=job.dumps.advance(state.timestep, last_step),
+            writings=writings,
             has_unknown_dumps=job.dumps.may_have_others,
             timestep_length=state.timestep_length,
             start_time=state.time,
-            assumed=state.assumed,
+            assumed=assumed,
             elapsed=open_run.compute_elapsed_times(state.timestep),
         )

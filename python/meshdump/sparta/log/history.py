@@ -6,10 +6,12 @@ that cannot be read, or was not echoed, makes unknown whatever it could have cha
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ...commands.rules import Rule, apply_rules, merge_rules
+from ...commands.simulations import Simulation
 from ...commands.statements import Statement, Transcript, has_start, split_fix_command
 from .follow_definitions import DefinitionFollower
 from .follow_dumps import DumpFollower
@@ -18,7 +20,7 @@ from .follow_restarts import RestartFollower
 from .follow_runs import RunFollower
 from .follow_surface import SurfaceFollower
 from .job import Job
-from .records import RunCommand
+from .records import RunCommand, SurfaceHistory
 from .restarts import SavedState
 
 # These change no grid, surface, column or dump. A log has the commands that if and include run.
@@ -27,7 +29,7 @@ _HARMLESS_COMMANDS = """
     if include jump label log next package partition print python quit react react_modify
     read_particles region scale_particles seed shell species_modify stats stats_modify
     stats_style suffix surf_collide surf_modify surf_react units variable write_grid
-    write_isurf write_surf
+    write_isurf
 """.split()
 # These either leave the grid and the surface alone, or a follower knows what they do to them.
 _KNOWN_FIXES = """
@@ -35,6 +37,7 @@ _KNOWN_FIXES = """
     controller custom dt/reset emit/face emit/face/file emit/surf field/grid field/particle
     grid/check halt move/surf print surf/temp temp/global/rescale temp/rescale vibmode
 """.split()
+_BYTES_OF_A_SURFACE_COMMAND = 256  # with its output; each takes more than this
 
 
 class History(NamedTuple):
@@ -42,7 +45,9 @@ class History(NamedTuple):
 
     transcript: Transcript
     runs: list[RunCommand]
+    simulations: list[Simulation]  # of each run
     saved: list[SavedState]
+    written_surfaces: Mapping[str, SurfaceHistory]  # by the path of a file of write_surf
     paths: list[str]  # of all logs and scripts that it rests on; its own is first
     folder: str  # where SPARTA started
     dump_paths: set[str]
@@ -67,7 +72,10 @@ class _Dispatcher:
         self._job = job = Job(transcript, folder)
         self._earlier = earlier
         self._paths = list(transcript.paths)
-        saved_earlier = [saved for history in earlier for saved in history.saved]
+        self._written_surfaces: dict[str, SurfaceHistory] = {}
+        self._follows_hole = False  # with no command since
+        reads_restart = any(each.name == "read_restart" for each in transcript.statements)
+        saved_earlier = [saved for each in earlier for saved in each.saved] if reads_restart else []
         self._restarts = RestartFollower(job, saved_earlier, on_restore=self._inherit_history)
         self._runs = RunFollower(job, on_run_end=self._restarts.save_periodic_files)
         self._dumps = DumpFollower(job)
@@ -84,11 +92,17 @@ class _Dispatcher:
             self._grid,
         )
         own_commands = {
-            "clear": Rule(lambda words: self._clear()),
+            "clear": Rule(self._follow_clear),
+            "write_surf": Rule(self._note_written_surface),
             "echo": Rule(self._set_echo),
             "fix": Rule(self._check_fix_style),
         }
-        own_outputs = {"release": Rule(self._begin_job), "error": Rule(self._note_error)}
+        own_outputs = {
+            "release": Rule(self._begin_job),
+            "error": Rule(self._note_error),
+            "gap": Rule(self._note_hole),
+            "flow_volume": Rule(self._check_for_hidden_command),
+        }
         self._command_rules = merge_rules(
             [*(follower.get_command_rules() for follower in self._followers), own_commands]
         )
@@ -102,15 +116,20 @@ class _Dispatcher:
         if transcript.is_log and not has_start(transcript):
             job.forget_everything("the log does not start with the run")
         for index, statement in enumerate(transcript.statements):
+            if index == transcript.script_from:
+                self._runs.end_run_of_log()
             job.statement_index, job.statement = index, statement
             self._dispatch(statement)
         self._runs.end_run_of_script()
         may_go_on = self._runs.is_in_run or transcript.is_cut or not transcript.statements
+        may_go_on |= job.is_past_log
         self._runs.end_job()
         return History(
             transcript=transcript,
             runs=self._runs.runs,
+            simulations=job.simulations.of_runs,
             saved=self._restarts.saved,
+            written_surfaces=self._written_surfaces,
             paths=self._paths,
             folder=job.folder,
             dump_paths=self._dumps.paths,
@@ -125,10 +144,32 @@ class _Dispatcher:
             apply_rules(self._output_rules[name], words)
             return
         self._runs.end_run_of_script()
+        self._follows_hole = False
         if name in self._command_rules:
             apply_rules(self._command_rules[name], words)
         elif name not in _HARMLESS_COMMANDS:
             self._doubt_geometry(f"the command {name}")
+
+    def _follow_clear(self, words: list[str]) -> None:
+        self._job.simulations.note_clear()
+        self._clear()
+
+    def _note_written_surface(self, words: list[str]) -> None:
+        state = self._job.state
+        folder, name = os.path.split(self._job.resolve_path(words[0]))
+        name = name.replace("*", str(state.timestep), 1).replace("%", "base", 1)
+        self._written_surfaces[os.path.join(folder, name)] = state.geometry.surface
+
+    def _note_hole(self, words: list[str]) -> None:
+        """Give up the surface if a hole has room for a command that changes it."""
+        self._follows_hole = bool(words)
+        if words and int(words[0]) >= _BYTES_OF_A_SURFACE_COMMAND:
+            self._check_for_hidden_command(words)
+
+    def _check_for_hidden_command(self, words: list[str]) -> None:
+        """Give up the surface if the output of a surface command directly follows a hole."""
+        if self._follows_hole:
+            self._surface.mark_unknown("NUL bytes in the log may hide a change to the surface")
 
     def _clear(self) -> None:
         self._job.clear()
@@ -160,11 +201,12 @@ class _Dispatcher:
     def _note_error(self, words: list[str]) -> None:
         self._job.has_failed = True
 
-    def _inherit_history(self, writer: str) -> None:
-        """Take over the runs and paths of the log or script `writer`, unless there are runs yet."""
+    def _inherit_history(self, saved: SavedState) -> None:
+        """Take over the runs and paths of the job that saved a state, unless there are runs yet."""
         for history in self._earlier:
-            if history.paths[0] == writer and not self._runs.runs:
+            if history.paths[0] == saved.writer and not self._runs.runs:
                 assumed = "" if history.transcript.is_log else self._job.state.assumed
                 self._runs.inherit_runs([run.copy_with_assumption(assumed) for run in history.runs])
+                self._job.simulations.inherit(history.simulations, saved.simulation)
                 self._paths += history.paths
                 self._dumps.paths |= history.dump_paths

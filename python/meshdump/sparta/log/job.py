@@ -8,7 +8,9 @@ from collections.abc import Mapping
 from ...base.errors import MeshDumpError
 from ...commands.dump_schedule import DumpSchedule
 from ...commands.rules import Rule
+from ...commands.simulations import SimulationCounter
 from ...commands.statements import Place, Statement, Transcript, require_literal
+from .averages import Averages
 from .meanings import Definitions
 from .records import NotReproduced
 from .restarts import State
@@ -30,6 +32,7 @@ class Job:
         self.statement_index = 0
         self.release_year = _UNKNOWN_RELEASE_YEAR
         self.has_failed = False
+        self.simulations = SimulationCounter()
         self.clear()
 
     @property
@@ -39,12 +42,20 @@ class Job:
 
     @property
     def is_log(self) -> bool:
-        return self.transcript.is_log
+        """Whether the current statement is from a log, and not from a script."""
+        return self.transcript.is_log and not self.is_past_log
+
+    @property
+    def is_past_log(self) -> bool:
+        """Whether the current statement is from the script that continues a log."""
+        script_from = self.transcript.script_from
+        return script_from is not None and self.statement_index >= script_from
 
     def clear(self) -> None:
         """Return to the state in which SPARTA starts."""
         self.state = State()
         self.definitions = Definitions()
+        self.averages = Averages()
         self.dumps = DumpSchedule()
 
     def forget_everything(
@@ -53,6 +64,7 @@ class Job:
         """Make the whole state unknown, because any command may have run unseen."""
         self.state = State.make_unknown(NotReproduced(self.place, cause))
         self.definitions = Definitions()
+        self.averages = Averages()
         self.dumps = DumpSchedule(may_have_others=True)
 
     def resolve_path(self, name: str) -> str:

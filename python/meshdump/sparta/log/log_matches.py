@@ -175,7 +175,7 @@ class _Replay:
         A dump to a single file empties it before its first step, unless it appends.
         """
         command = writing.command
-        if "*" in command.path or self._match not in (Match.PATH, Match.NAME):
+        if command.has_file_per_step or self._match not in (Match.PATH, Match.NAME):
             return
         in_file = self._steps_in_file.setdefault(command.path, set())
         if writing.starts_file and not command.appends and (run.is_finished or steps):
@@ -195,7 +195,7 @@ class _Replay:
         has_known_steps = run.first_step is not None and command.interval is not None
         is_certain = has_known_steps and self._match in (Match.PATH, Match.NAME)
         has_reached = run.is_finished or step == run.first_step
-        adds_to_file = is_certain and (command.appends or "*" not in command.path)
+        adds_to_file = is_certain and (command.appends or not command.has_file_per_step)
         if is_certain and not adds_to_file:
             self._write_counts[step] = 1
         else:
@@ -268,7 +268,12 @@ def _find_disagreement(
     if geometry.box and not is_printed_as(geometry.box, dump.read_box(step)):
         return "has another box"
     expected = geometry.grid.cell_count if dump.kind == "grid" else geometry.surface.element_count
-    if command.group != "all" or "%" in command.path or dump.kind == "particle" or not expected:
+    if (
+        command.group != "all"
+        or command.has_file_per_rank
+        or dump.kind == "particle"
+        or not expected
+    ):
         return ""
     if dump.kind == "surf" and rows in element_counts:
         return ""

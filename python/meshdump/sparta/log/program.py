@@ -15,6 +15,10 @@ _SIGN_OF_LOG = re.compile(
 _SIGN_OF_SCRIPT = re.compile(
     rb"^[ \t]*(?:create_box|create_grid|read_grid|read_surf|read_restart)[ \t]", re.M
 )
+_SIGN_OF_OTHER_SCRIPT = re.compile(
+    rb"^[ \t]*(?:atom_style|pair_style|lattice|create_atoms|read_data|thermo|thermo_style)[ \t]",
+    re.M,
+)
 _BOX = r"orthogonal box = \((\S+) (\S+) (\S+)\) to \((\S+) (\S+) (\S+)\)"
 # The lines that tell something, by the name that they get as statements.
 _OUTPUT = {
@@ -62,7 +66,8 @@ def _is_script(head: bytes) -> bool:
     may_be_script = (b"create_" in head or b"read_" in head) and not head.startswith(
         _OTHER_PROGRAMS
     )
-    return may_be_script and bool(_SIGN_OF_SCRIPT.search(head))
+    has_sign = may_be_script and bool(_SIGN_OF_SCRIPT.search(head))
+    return has_sign and not _SIGN_OF_OTHER_SCRIPT.search(head)
 
 
 SPARTA = Program((DEFAULT_LOG,), _is_log, _is_script, _OUTPUT, _OTHER_OUTPUT, _OUTPUT_OF)

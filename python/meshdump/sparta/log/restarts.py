@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from ...commands.dump_schedule import is_name_of
+from ...commands.simulations import Simulation
 from .mixtures import Mixtures
 from .records import GridHistory, LoggedGeometry, NotReproduced, SurfaceHistory
 
@@ -65,6 +66,7 @@ class SavedState(NamedTuple):
     last_step: int | None
     writer: str  # the log or script
     is_from_log: bool
+    simulation: Simulation | None  # that of the run before it
 
     def may_have(self, step: int | None) -> bool:
         """Return whether such a file can have been written at this step."""
@@ -76,8 +78,8 @@ class SavedState(NamedTuple):
 
 def restore_state(
     saved_states: Sequence[SavedState], path: str, step: int | None
-) -> tuple[State, str] | None:
-    """Return the state in the restart file `path`, and the log or script that wrote it.
+) -> tuple[State, SavedState] | None:
+    """Return the state in the restart file `path`, and the record of its writing.
 
     `saved_states` are in the order of writing, and `step` is where the reading job starts. Files
     that can have that step are preferred, and logs to scripts. Return None if no run can have
@@ -102,4 +104,4 @@ def restore_state(
         state.assumed = f"nothing changed between the run of {latest.writer} and {path}"
     elif not latest.is_from_log:
         state.assumed = f"{latest.writer} is the script that wrote {path}"
-    return state, latest.writer
+    return state, latest

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import glob
 import os
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ...base.errors import MeshDumpError
+from ...commands.dump_files import DumpFileFinder
 from ...commands.nearby import LOG, detect_source_kind
 from ...commands.statements import has_start
 from ...itemfile.paths import expand
@@ -42,7 +42,7 @@ def search(dump: DumpSteps, geometry_files: Sequence[str]) -> LogSearchResult:
 
     This raises nothing, since a log must not spoil a dump that opens without it.
     """
-    named, others = _split_off_sources(geometry_files)
+    named, others = split_off_sources(geometry_files)
     verdicts, problem = _match_named_sources(dump, named) if named else _match_nearby_sources(dump)
     return summarize_verdicts(dump, verdicts, problem)._replace(
         was_named=bool(named), other_files=others
@@ -292,11 +292,11 @@ def _has_moved(log: History, dump: DumpSteps) -> bool:
 
     If they are still in their place, the dump is more likely of an older run.
     """
+    finder = DumpFileFinder(log.folder)
     for written in log.dump_paths:
-        if is_file_of(written, dump.path, Match.NAME) and written.startswith(log.folder):
-            pattern = glob.escape(written).replace("[*]", "*").replace("%", "*")
-            if next(glob.iglob(pattern), None):
-                return False
+        is_named_so = is_file_of(written, dump.path, Match.NAME) and written.startswith(log.folder)
+        if is_named_so and any(is_file_of(written, at, Match.PATH) for at in finder.find(written)):
+            return False
     return True
 
 
@@ -314,7 +314,7 @@ def _walk_up(folder: str) -> Iterator[str]:
         folder = os.path.dirname(folder)
 
 
-def _split_off_sources(patterns: Sequence[str]) -> tuple[dict[str, str], tuple[str, ...]]:
+def split_off_sources(patterns: Sequence[str]) -> tuple[dict[str, str], tuple[str, ...]]:
     """Return the kind of each log and script by its path, and the other geometry files.
 
     A pattern with no log or script is returned unexpanded. A file that is gone counts as a log if

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 
 from ...base.errors import MeshDumpError
+from ...commands.continuation import continue_log
 from ...commands.logs import read_log
-from ...commands.nearby import SCRIPT, find_sources
+from ...commands.nearby import LOG, SCRIPT, find_sources
 from ...commands.scripts import merge_output, read_commands, read_script
 from ...commands.statements import (
     Statement,
@@ -20,6 +22,7 @@ from .program import DEFAULT_LOG, SPARTA
 
 _FOLDERS_ABOVE_A_LOG = 2
 _COMMANDS_THAT_IDENTIFY = 4
+_MOST_LOGS_CONTINUED = 32  # Each is compared with every script.
 
 
 class Sources:
@@ -29,7 +32,9 @@ class Sources:
         self.kinds: dict[str, str] = {}  # LOG or SCRIPT, by path
         self.faults: dict[str, str] = {}  # why a file is of no use, by path
         self._transcripts: dict[str, Transcript] = {}
-        self._commands_of_scripts: list[list[str]] = []  # also of those that cannot be followed
+        self._commands_of_scripts: set[tuple[str, ...]] = (
+            set()
+        )  # also of those that cannot be followed
         self._folders: set[str] = set()
 
     def add_folder(self, folder: str) -> None:
@@ -48,7 +53,7 @@ class Sources:
         self.kinds[path] = kind
         try:
             if kind == SCRIPT:
-                self._commands_of_scripts.append(_read_command_names(path))
+                self._commands_of_scripts.add(tuple(_read_command_names(path)))
             transcript = read_script(path) if kind == SCRIPT else read_log(path, SPARTA)
         except MeshDumpError as error:
             self.faults[path] = str(error).rstrip(".")
@@ -57,6 +62,19 @@ class Sources:
         for restart in _find_commands(transcript, "read_restart"):
             file = os.path.join(_find_start_folder(transcript), restart.folder, *restart.words[1:2])
             self.add_folder(os.path.dirname(os.path.normpath(file)))
+
+    def add_start_of(self, path: str) -> None:
+        """If a log lacks its start, add the folder above it with the log that switches to it."""
+        if path not in self._transcripts or self.kinds[path] != LOG:
+            return
+        folder = os.path.dirname(path)
+        for _ in range(0 if has_start(self._transcripts[path]) else _FOLDERS_ABOVE_A_LOG + 1):
+            folder = os.path.dirname(folder)
+            for other, kind in find_sources(folder, SPARTA).items():
+                with suppress(MeshDumpError):
+                    if kind == LOG and path in read_log(other, SPARTA).paths[1:]:
+                        self.add_folder(folder)
+                        return
 
     def build_histories(self) -> list[History]:
         """Follow each log and script, and return their histories in the order of the jobs.
@@ -68,11 +86,19 @@ class Sources:
         continuations: set[str] = set()
         for transcript in filter(has_start, transcripts):
             continuations.update(transcript.paths[1:])
+        scripts = [each for each in transcripts if not each.is_log]
+        screens = [each for each in transcripts if each.is_log and not has_commands(each)]
+        # The log that the user has named was added first.
+        logs = [each.paths[0] for each in transcripts if each.is_log][:_MOST_LOGS_CONTINUED]
         histories: list[History] = []
         for transcript in sorted(transcripts, key=_make_job_sort_key):
             if transcript.paths[0] in continuations:
                 continue
-            merged = transcript if transcript.is_log else _attach_output(transcript, transcripts)
+            merged = transcript
+            if not transcript.is_log:
+                merged = _attach_output(transcript, screens)
+            elif transcript.paths[0] in logs and has_commands(transcript):
+                merged = continue_log(transcript, scripts)
             try:
                 history = build_history(merged, _find_start_folder(transcript), histories)
             except MeshDumpError as error:
@@ -90,7 +116,7 @@ class Sources:
 
         SPARTA writes its log in bursts, so only the script shows whether a job may have done more.
         """
-        echoed = [statement.name for statement in log.statements if not statement.is_output]
+        echoed = tuple(statement.name for statement in log.statements if not statement.is_output)
         commands: set[str] = set()
         for names in self._commands_of_scripts:
             is_its_script = names[:_COMMANDS_THAT_IDENTIFY] == echoed[:_COMMANDS_THAT_IDENTIFY]
@@ -152,19 +178,17 @@ def _find_start_folder(transcript: Transcript) -> str:
     return own_folder
 
 
-def _attach_output(script: Transcript, transcripts: Sequence[Transcript]) -> Transcript:
+def _attach_output(script: Transcript, outputs: Sequence[Transcript]) -> Transcript:
     """Return the script merged with its output, or unchanged if that cannot be identified.
 
-    The output is a log with no commands in the same folder: the default log, or else the only one.
-    It must read a restart file if and only if the script does.
+    `outputs` are the logs with no commands. The script's is in the same folder, and is the default
+    log or else the only one. It must read a restart file if and only if the script does.
     """
     is_restart = bool(_find_commands(script, "read_restart"))
     screens = [
         other
-        for other in transcripts
+        for other in outputs
         if os.path.dirname(other.paths[0]) == os.path.dirname(script.paths[0])
-        and other.is_log
-        and not has_commands(other)
         and is_restart == any(statement.words[0] == "restart_box" for statement in other.statements)
     ]
     screens = [other for other in screens if is_default_log(other.paths[0])] or screens

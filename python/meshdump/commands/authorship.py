@@ -1,0 +1,170 @@
+"""Tell which simulation wrote each entry of a dump, by replaying what the runs did to its files.
+
+The simulations of one log may write different files, overwrite one file, or append to it.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from ..base.errors import Fallback, MeshDumpError, Report
+from ..itemfile.catalog import Catalog
+from ..itemfile.entry import Entry
+from .dump_files import list_keys_of_name, make_key_of_pattern
+from .dump_schedule import Writing, is_name_of
+from .simulations import HOW_TO_CHOOSE
+
+
+class PlannedWriting(NamedTuple):
+    """What one dump command was due to write in one run of a simulation."""
+
+    simulation: int
+    writing: Writing
+    is_finished: bool  # whether the run is known to have reached its end
+
+    def has_step(self, step: int) -> bool:
+        return step in self.writing.steps or step == self.writing.extra_step
+
+
+def select_entries(
+    catalog: Catalog, planned: Sequence[PlannedWriting], simulation: int, report: Report
+) -> Catalog:
+    """Return a catalog with only the entries that one simulation has written.
+
+    `planned` has the writings of all simulations, in the order of their runs. Warn of entries that
+    a later simulation has overwritten, or whose writer is in doubt. Raise if no entry is left.
+    """
+    writings_of_files = _find_writings_of_files(catalog, planned)
+    reached = _find_reached_steps(catalog, writings_of_files)
+    selected = catalog.copy_for(catalog.patterns)
+    selected.scans = {}
+    overwritten: dict[str, int] = {}  # the later simulation, by path
+    in_doubt: list[str] = []
+    for path, scan in catalog.scans.items():
+        writings = writings_of_files[path]
+        authors = _find_authors(scan.entries, writings, reached)
+        own = [entry for entry, author in zip(scan.entries, authors) if author == simulation]
+        if own or not scan.entries:
+            selected.scans[path] = scan._replace(entries=own)
+        if not any(each.simulation == simulation for each in writings):
+            continue
+        if None in authors:
+            in_doubt.append(path)
+        elif authors and not own and (last := authors[-1]) and last > simulation:
+            overwritten[path] = last
+    problems = []
+    if overwritten:
+        path, later = next(iter(overwritten.items()))
+        cause = (
+            f"simulation {later} has overwritten {len(overwritten):,} file(s) of simulation "
+            f"{simulation}, whose steps in them are gone"
+        )
+        remedy = f"{HOW_TO_CHOOSE} To keep all, give each simulation its own file names."
+        problems.append(Fallback(cause, remedy, path))
+    if in_doubt:
+        cause = (
+            f"steps in {len(in_doubt):,} file(s) are left out, since the log does not show "
+            "which simulation wrote them"
+        )
+        problems.append(Fallback(cause, "If the run is still going, refresh later.", in_doubt[0]))
+    if not selected.entries and catalog.entries:
+        if problems:
+            raise MeshDumpError(problems[0].cause, problems[0].remedy, problems[0].path)
+        cause = f"simulation {simulation} has written no step of it"
+        raise MeshDumpError(cause, HOW_TO_CHOOSE, catalog.patterns[0])
+    for problem in problems:
+        report(problem)
+    return selected
+
+
+def _find_writings_of_files(
+    catalog: Catalog, planned: Sequence[PlannedWriting]
+) -> dict[str, list[PlannedWriting]]:
+    """Return the writings that go into each file. For a file that was moved, its name decides."""
+    places_by_key: dict[str, dict[str, list[int]]] = {}  # in `planned`, by the command's path
+    for place, each in enumerate(planned):
+        pattern = each.writing.command.path
+        key = make_key_of_pattern(os.path.basename(pattern))
+        places_by_key.setdefault(key, {}).setdefault(pattern, []).append(place)
+    writings_of_files = {}
+    for path, scan in catalog.scans.items():
+        name = os.path.basename(path)
+        named = {
+            pattern: places
+            for key in list_keys_of_name(name)
+            for pattern, places in places_by_key.get(key, {}).items()
+            if is_name_of(os.path.basename(pattern), name)
+        }
+        fitting = [pattern for pattern in named if is_name_of(pattern, path)] or list(named)
+        writings = [planned[place] for place in sorted(p for each in fitting for p in named[each])]
+        writings_of_files[path] = [
+            each
+            for each in writings
+            if not each.writing.command.has_file_per_step
+            or (scan.entries and each.has_step(scan.entries[0].timestep))
+        ]
+    return writings_of_files
+
+
+def _find_reached_steps(
+    catalog: Catalog, writings_of_files: Mapping[str, Sequence[PlannedWriting]]
+) -> dict[int, int]:
+    """Return how far each simulation has got, by the files that no other one writes."""
+    reached: dict[int, int] = {}
+    for path, writings in writings_of_files.items():
+        simulations = {each.simulation for each in writings}
+        entries = catalog.scans[path].entries
+        if len(simulations) == 1 and entries:
+            simulation = simulations.pop()
+            reached[simulation] = max(reached.get(simulation, -1), entries[-1].timestep)
+    return reached
+
+
+def _find_authors(
+    entries: Sequence[Entry], writings: Sequence[PlannedWriting], reached: Mapping[int, int]
+) -> list[int | None]:
+    """Return the simulation that wrote each entry of one file, or None where that is in doubt."""
+    steps = [entry.timestep for entry in entries]
+    unknown: list[int | None] = [None] * len(steps)
+    starts = [place for place, each in enumerate(writings) if _empties_file(each.writing)]
+    if not starts:  # Then an earlier job may have left entries at the start of the file.
+        authors = _align(steps, writings)
+        return unknown if None in authors and len(set(steps)) < len(steps) else authors
+    last = writings[starts[-1]]
+    authors = _align(steps, writings[starts[-1] :])
+    if last.is_finished or not steps or reached.get(last.simulation, -1) >= steps[-1]:
+        return authors
+    # The run that empties the file may not have got that far.
+    earlier = writings[starts[-2] if starts[1:] else 0 : starts[-1]]
+    former_authors = _align(steps, earlier)
+    is_as_it_was = None not in former_authors and (
+        last.writing.command.has_file_per_step or steps[-1] == _find_last_step(earlier)
+    )
+    if not is_as_it_was or former_authors == authors:
+        return authors
+    return former_authors if None in authors else unknown
+
+
+def _empties_file(writing: Writing) -> bool:
+    command = writing.command
+    return not command.appends and (command.has_file_per_step or writing.starts_file)
+
+
+def _find_last_step(writings: Sequence[PlannedWriting]) -> int | None:
+    return next((each.writing.steps[-1] for each in reversed(writings) if each.writing.steps), None)
+
+
+def _align(steps: Iterable[int], writings: Sequence[PlannedWriting]) -> list[int | None]:
+    """Give each step of a file to the first writing that can have written it at that place."""
+    authors: list[int | None] = []
+    place, previous = 0, -1
+    for step in steps:
+        if step <= previous:
+            place += 1
+        while place < len(writings) and not writings[place].has_step(step):
+            place += 1
+        authors.append(writings[place].simulation if place < len(writings) else None)
+        previous = step
+    return authors
