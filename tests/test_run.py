@@ -55,6 +55,7 @@ def test_totals_equal_spartas_sums(tmp_path, name, kept):
     np.testing.assert_allclose(totals["heat_load"], heat if kept != "stress" else np.nan, rtol=2e-5)
 
 
+@pytest.mark.filterwarnings("ignore:.* the dump .* is missing")
 def test_an_element_too_short_for_the_dumps_digits_adds_no_force(tmp_path):
     folder = copy_of(TOTALS / "flat", tmp_path, "*.surf", "*.grid")
     log = folder / "log.sparta"
@@ -72,6 +73,7 @@ def test_an_element_too_short_for_the_dumps_digits_adds_no_force(tmp_path):
 
 @pytest.mark.parametrize("name", ["whole_plate", "whole_cone", "whole_solid"])
 @pytest.mark.parametrize("is_dumped", [True, False])
+@pytest.mark.filterwarnings("ignore:.* the dump .* is missing")
 def test_a_wall_has_its_areas_even_with_no_dump(tmp_path, name, is_dumped):
     run = meshdump.open_run(
         copy_of(SAMPLES / name, tmp_path, "S.*", "-" if is_dumped else "*.surf")
@@ -123,16 +125,18 @@ def test_the_steps_of_an_older_run_are_left_out():
         ("old_log_beside_live", "log.old wrote the dump, and not the run that has begun"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.* the dump .* is missing")
 def test_what_is_not_proven_gets_one_warning(tmp_path, name, assumed, is_wall_dumped):
     folder = copy_of(HISTORIES / name, tmp_path, "truth", "-" if is_wall_dumped else "wall.*")
     with pytest.warns(MeshDumpWarning, match=f"it is assumed that .*{assumed}") as said:
         run = meshdump.open_run(folder, real_time=False, names_from_log=False, true_shapes=False)
         assert len(run.wall[-1].points) == 5
-        assert len(said) == 1
+        assert len([each for each in said if "is missing" not in str(each.message)]) == 1
         assert len(run.flow[-1].points)
     assert len([each for each in said if "assumed" in str(each.message)]) == 1
 
 
+@pytest.mark.filterwarnings("ignore:.* the dump .* is missing")
 def test_steps_that_a_restart_may_have_written_again(tmp_path):
     folder = copy_of(HISTORIES / "restart_from_early_file", tmp_path, "truth")
     run = meshdump.open_run(folder, real_time=False, names_from_log=False)

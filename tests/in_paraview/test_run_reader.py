@@ -76,8 +76,8 @@ def test_an_empty_port_a_group_a_note_and_refresh(tmp_path):
     (before, said), groups, (after, summary) = in_paraview(script, folder / "log.sparta")
     assert groups == ["all", "front"]
     assert (before[1:], before[0] > after[0] > 0) == (after[1:], True) and after[1] > after[2] == 0
-    assert "No file of the dump force.surf" in said and "Total force" not in said
-    assert "Total force" in summary and "Heat load" in summary and "No file" not in summary
+    assert "force.surf of the wall is missing" in said and "Total force" not in said
+    assert "Total force" in summary and "Heat load" in summary and "missing" not in summary
 
 
 def test_particles_are_read_only_when_shown(tmp_path):

@@ -48,7 +48,7 @@ class DumpFileFinder:
 
     def _list_matches(self, folder: str, pattern: str) -> list[str]:
         if folder not in self._names_in_folders:
-            self._names_in_folders[folder] = names_by_key = {}
+            names_by_key = self._names_in_folders.setdefault(folder, {})
             with suppress(OSError):
                 for name in os.listdir(folder):
                     for key in list_keys_of_name(name):

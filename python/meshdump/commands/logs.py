@@ -17,6 +17,7 @@ from .statements import (
     Place,
     Statement,
     Transcript,
+    has_start,
     join_quoted_lines,
     make_long_line_error,
     split_words,
@@ -53,6 +54,20 @@ def read_log(path: str, program: Program) -> Transcript:
         reader = readers[target]
     holes = tuple(place for each in readers.values() for place in each.holes)
     return Transcript(list(readers), statements, is_log=True, is_cut=reader.is_cut, holes=holes)
+
+
+def drop_remnant(log: Transcript, program: Program) -> Transcript:
+    """Return only the output at the start of a log whose first commands are not there.
+
+    If the screen is redirected into the log, both write from the start of one file. What is left
+    is the output with no commands, and after it perhaps the torn end of the log itself.
+    """
+    first = next((place for place, each in enumerate(log.statements) if not each.is_output), 0)
+    of_commands = {name for names in program.outputs_of_commands.values() for name in names}
+    start = log.statements[:first]
+    if has_start(log) and any(statement.name in of_commands for statement in start):
+        return log._replace(statements=start)
+    return log
 
 
 class _LogFile:

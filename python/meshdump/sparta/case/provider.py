@@ -154,13 +154,13 @@ class SpartaProvider(RunProvider):
     def _tell_of_missing_dump(self, series: Series, is_due: bool) -> None:
         """Warn of a dump with no file, or only note it if another shows the same cells."""
         plan, path = self._plan, series.commands[0].path
-        text = f"file of the dump {os.path.basename(path)} is there"
+        name = os.path.basename(path)
         if not is_due or series.group in plan.list_groups(series.kind):
-            self.notes.append(f"No {text}.")
+            self.notes.append(f"No file of the dump {name} is there.")
             return
         part = next(part for part, style in _STYLE_OF_PART.items() if style == series.kind)
         remedy = "Put it back, or refresh when the run has written it."
-        self.warnings.append(Fallback(f"the {part} is missing: no {text}", remedy, path))
+        self.warnings.append(Fallback(f"the dump {name} of the {part} is missing", remedy, path))
 
     def _choose_series(self, part: str, group: str) -> list[Series]:
         """Return the dumps of the user's group, or else those of the group all or the first one."""

@@ -99,7 +99,12 @@ class RunFollower(Follower):
         """
         job = self._job
         has_run = len(self.runs) > self._run_count_before_clear
-        awaits_run = not has_run or (job.transcript.is_cut and job.dumps.has_new)
+        ends_with_clear = bool(self.runs) and not (
+            job.simulations.current or job.state.geometry.box
+        )
+        awaits_run = not (has_run or ends_with_clear) or (
+            job.transcript.is_cut and job.dumps.has_new
+        )
         if not self._open_run and not job.has_failed and awaits_run:
             self._open_run = _OpenRun(job.place)
         if not self._open_run:

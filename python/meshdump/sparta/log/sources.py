@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from ...base.errors import MeshDumpError
 from ...commands.continuation import continue_log
-from ...commands.logs import read_log
+from ...commands.logs import drop_remnant, read_log
 from ...commands.nearby import LOG, SCRIPT, find_sources
 from ...commands.scripts import merge_output, read_commands, read_script
 from ...commands.statements import (
@@ -87,6 +87,9 @@ class Sources:
         for transcript in filter(has_start, transcripts):
             continuations.update(transcript.paths[1:])
         scripts = [each for each in transcripts if not each.is_log]
+        # With a script that switches the echo on, a log may well start with output alone.
+        if scripts and not any(_find_commands(script, "echo") for script in scripts):
+            transcripts = [drop_remnant(each, SPARTA) for each in transcripts]
         screens = [each for each in transcripts if each.is_log and not has_commands(each)]
         # The log that the user has named was added first.
         logs = [each.paths[0] for each in transcripts if each.is_log][:_MOST_LOGS_CONTINUED]
