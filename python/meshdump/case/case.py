@@ -266,7 +266,9 @@ class Part(NamedTuple):
             if reader is None:
                 return None
             if _is_lost(reader.dialect, timestep):
-                cause = f"the {self.name} is empty at some times, where its dump lacks a step"
+                cause = (
+                    f"nothing of the {self.name} is shown at the times where its dump lacks a step"
+                )
                 self.case.index.notes.report(Fallback(cause))
                 return None
             index, storage = reader.steps.find_index_at_timestep(timestep), reader.dialect.storage

@@ -145,6 +145,8 @@ class CaseReader(VTKPythonAlgorithmBase):
             if is_first and port.error != self._messages.error:
                 self._messages.show_error(port.error)
         if self._are_options_applied:
+            if port.part in case.index.dialects and not grid.GetFieldData().GetNumberOfArrays():
+                self._mark_as_unread(grid, Part(case, port.part), information)
             self._label_with_time(grid, case, time, times_before)
 
     def _read_into(self, grid: Any, part: Part, port: Port, information: Any) -> None:
@@ -223,6 +225,9 @@ class CaseReader(VTKPythonAlgorithmBase):
     def _make_options(self, case: Case) -> Options:
         """Return the options as the user has meant them."""
         return make_options(self.kind.name, self.given)
+
+    def _mark_as_unread(self, grid: Any, part: Part, information: Any) -> None:
+        """Put into the empty grid of a step that could not be read what a plot needs of it."""
 
     def _choose_arrays(self, case: Case) -> None:
         """Leave out the arrays that are not checked, if the panel has such a list."""

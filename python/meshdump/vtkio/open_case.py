@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from ..base.errors import MeshDumpError
+from ..base.errors import MeshDumpError, MeshDumpWarning, RepairNote, ReportOnce
 from ..base.ranks import Ranks
 from ..case.case import Case
 from ..case.kinds import CaseKind
@@ -35,6 +35,7 @@ class OpenCase:
         self._error: MeshDumpError | None = None  # why there is no case
         self._indexed_names: list[str] = []
         self._indexed_options = Options()
+        self._warn_once = ReportOnce(messages.warn)
         self._is_refresh_due = False
         self._looks_for_files = False
 
@@ -84,16 +85,25 @@ class OpenCase:
             self._indexed_names = wanted
 
     def _index_anew(self, options: Options, ranks: Ranks, progress: Progress) -> None:
+        if self._indexed_names != self.names + self.found:
+            self._warn_once = ReportOnce(self._messages.warn)
         self._indexed_names, self._indexed_options = self.names + self.found, options.of_files
         self._case, self._error, self.rejected = None, None, []
         self._messages.notes, self._messages.refresh_error = [], ""
         self._is_refresh_due = self._looks_for_files = False
         try:
             self._case = Case(
-                self._kind, self._indexed_names, options, self._messages.warn, ranks, progress
+                self._kind, self._indexed_names, options, self._report, ranks, progress
             )
         except MeshDumpError as error:
             self._error = error.copy()
+
+    def _report(self, warning: MeshDumpWarning) -> None:
+        """Repeat no warning when ParaView picks the default groups, which indexes a run again."""
+        if self._kind.is_lenient and not isinstance(warning, RepairNote):
+            self._warn_once(warning)
+        else:
+            self._messages.warn(warning)
 
 
 def _extends_series(names: Sequence[str], new_names: Sequence[str]) -> bool:

@@ -3,20 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, ClassVar
 
+import numpy as np
+from vtkmodules.util.numpy_support import numpy_to_vtk
 from vtkmodules.vtkCommonExecutionModel import vtkDemandDrivenPipeline, vtkExecutive
 
+from ..base.errors import MeshDumpError
 from ..base.ranks import Ranks
 from ..case import kinds
-from ..case.case import Case
+from ..case.case import Case, Part
 from ..commands.run_provider import RunProvider
 from ..dialect.interface import RoutineFinding
 from ..options import Options
 from ..reports.summary import describe_parts
+from ..snapshot import make_field_data
 from .case_reader import CaseReader
-from .requests import make_string_array
+from .requests import (
+    choose_reading_ranks,
+    get_requested_piece,
+    get_requested_time,
+    make_string_array,
+)
 
 
 class RunReader(CaseReader):
@@ -24,11 +34,11 @@ class RunReader(CaseReader):
 
     Attributes:
         hidden_part: A part that is large and at first not shown. It is read only on demand.
-        first_in_summary: The part whose findings matter most.
+        part_with_totals: The part whose field data is plotted. Its findings matter most.
     """
 
     hidden_part: ClassVar[str | None] = None
-    first_in_summary: ClassVar[str | None] = None
+    part_with_totals: ClassVar[str | None] = None
 
     def __init__(self) -> None:
         super().__init__()
@@ -111,12 +121,36 @@ class RunReader(CaseReader):
         plain = super()._make_plain_options()
         return replace(plain, true_shapes=bool(self.given.get("true_shapes", plain.true_shapes)))
 
+    def _mark_as_unread(self, grid: Any, part: Part, information: Any) -> None:
+        """Give the grid the field data of the part's last or first step, with NaN for its values.
+
+        ParaView's plot of field data would otherwise shift the later steps, or drop the array.
+        """
+        if part.name != self.part_with_totals:
+            return
+        piece, time = get_requested_piece(information), get_requested_time(information)
+        with suppress(MeshDumpError):
+            steps, times = part.case.steps, part.reader.steps.times
+            for other_time in [*times[-1:], *times[:1]]:
+                with suppress(MeshDumpError):
+                    frame = part.read_frame(other_time, piece, choose_reading_ranks(piece))
+                    if frame is None:
+                        continue
+                    for name, values in make_field_data(frame.snapshot).items():
+                        fill = np.nan
+                        if name == "timestep":
+                            fill = steps.timesteps[steps.find_index_at_time(time)]
+                        array = numpy_to_vtk(np.full_like(values, fill), deep=True)
+                        array.SetName(name)
+                        grid.GetFieldData().AddArray(array)
+                    return
+
     def _describe(self, case: Case, ranks: Ranks) -> None:
         if self._are_options_applied:
             self._messages.overview = describe_parts(case)
 
     def _list_findings(self) -> Sequence[str]:
-        ports = sorted(self._ports, key=lambda port: port.part != self.first_in_summary)
+        ports = sorted(self._ports, key=lambda port: port.part != self.part_with_totals)
         findings = [finding for port in ports for finding in port.findings]
         unusual = [finding for finding in findings if not isinstance(finding, RoutineFinding)]
         return list(dict.fromkeys(unusual + (self._case.notes if self._case else [])))
@@ -134,7 +168,7 @@ class SpartaRunReader(RunReader):
 
     kind = kinds.SPARTA_RUN
     hidden_part = "particles"
-    first_in_summary = "wall"  # for its totals
+    part_with_totals = "wall"
 
     def SetSkipParticles(self, skips: int) -> None:
         self._skips_hidden_part = bool(skips)
