@@ -141,7 +141,7 @@ def test_steps_that_a_restart_may_have_written_again(tmp_path):
     folder = copy_of(HISTORIES / "restart_from_early_file", tmp_path, "truth")
     run = meshdump.open_run(folder, real_time=False, names_from_log=False)
     assert len(run.wall.at(20).points) == 5
-    with pytest.warns(MeshDumpWarning, match="no step was written again after .*log.sparta ends"):
+    with pytest.warns(MeshDumpWarning, match="went on as in .*in.run where .*log.sparta ends"):
         run.wall.at(30)
 
 

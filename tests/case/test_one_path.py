@@ -84,7 +84,7 @@ def test_a_wall_from_the_log_reloads(folder):
     text = flow.read_text()
     flow.write_text(text[: text.index("ITEM: TIMESTEP\n30")])
     (folder / "particles.40").unlink()
-    with pytest.warns(meshdump.MeshDumpWarning, match="wall.surf of the wall is missing"):
+    with pytest.warns(meshdump.MeshDumpWarning, match="of the wall is missing"):
         case = meshdump.open_run(folder)
     assert case.wall.timesteps == [10, 20]
     flow.write_text(text)

@@ -152,10 +152,12 @@ class SpartaProvider(RunProvider):
         return MeshDumpError(cause, " ".join([*notes, *remedies]), self._plan.log)
 
     def _tell_of_missing_dump(self, series: Series, is_due: bool) -> None:
-        """Warn of a dump with no file, or only note it if another shows the same cells."""
+        """Warn of a dump with no file, or only note it if the part's default is still there."""
         plan, path = self._plan, series.commands[0].path
         name = os.path.basename(path)
-        if not is_due or series.group in plan.list_groups(series.kind):
+        groups = plan.list_groups(series.kind)
+        is_default = not groups or (series.group == "all" and "all" not in groups)
+        if not (is_due and is_default):
             self.notes.append(f"No file of the dump {name} is there.")
             return
         part = next(part for part, style in _STYLE_OF_PART.items() if style == series.kind)
