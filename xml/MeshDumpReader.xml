@@ -380,6 +380,14 @@
           <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="NeedsGeometry" value="1"/>
         </Hints>
       </StringVectorProperty>
+      <StringVectorProperty name="GridLevels" label="Grid Levels" command="SetGridLevels"
+                            number_of_elements="1" default_values="" animateable="0">
+        <Documentation>For a grid with ids alone whose levels the log does not give: the cells at each level, such as 15x12 2x2 in 2D or 6x4x4 2x2x2 in 3D.</Documentation>
+        <Hints>
+          <PlaceholderText>such as 15x12 2x2</PlaceholderText>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="NeedsGeometry" value="1"/>
+        </Hints>
+      </StringVectorProperty>
       <IntVectorProperty name="ZeroSteps" label="Zero Steps" command="SetZeroSteps"
                          number_of_elements="1" default_values="0" animateable="0" panel_visibility="advanced">
         <BooleanDomain name="bool"/>

@@ -195,6 +195,7 @@ class Options:
         "GridLevels",
         "--grid-levels",
         "for a SPARTA grid with ids alone: the cells at each level, as in '15x12 2x2'",
+        kinds=[ONE_DUMP, SPARTA_RUN],
         metavar="LEVELS",
         changes_mesh=True,
     )

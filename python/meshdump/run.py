@@ -66,6 +66,7 @@ def open_run(
     particle_group: str = "",
     simulation: int = 0,
     geometry_files: Paths | None = None,
+    grid_levels: str = "",
 ) -> Run:
     """Find the dumps that a SPARTA log names. Where the run does not allow an option, it warns.
 
@@ -82,6 +83,7 @@ def open_run(
         simulation: Which one to show, counted from 1, if clear or reset_timestep starts several.
             With 0, it is the first that clear separates, and of that the part after its last reset.
         geometry_files: Files of write_grid or write_surf, for geometry that the log does not give.
+        grid_levels: The cells at each level, as in "15x12 2x2", if the log does not give them.
 
     Raises:
         MeshDumpError: If there is no such log or group.

@@ -181,6 +181,13 @@ def test_a_log_that_another_switches_to(opened):
     assert "nrho" in flow[-1].cell_data
 
 
+@pytest.mark.parametrize("name", ["5%_O2", "a*b"])
+def test_a_wildcard_in_the_folders_name_is_none(tmp_path, name):
+    folder = shutil.copytree(RUNS / "appended", tmp_path / name)
+    assert read_drag(folder, simulation=2) == (printed_drag(folder, 2), [])
+    assert len(meshdump.open_run(folder, simulation=2).wall[-1].points) == 4
+
+
 def assert_has_true_shapes(flow, dump):
     """The area of the shapes of all cells is that of the gas."""
     area = 0
@@ -215,6 +222,15 @@ def test_a_surface_file_that_has_moved_is_given(tmp_path):
     for dump in folder.glob("*.surf"):
         dump.unlink()
     assert meshdump.open_run(folder, geometry_files=moved).wall[-1].points.tolist() == expected
+
+
+def test_levels_that_the_log_lacks_are_typed(tmp_path):
+    folder = copy_of("written", tmp_path)
+    edit(folder / "log.sparta", "create_grid 12 8 1", "read_grid gone.txt")
+    with pytest.raises(MeshDumpError, match="Grid Levels"):
+        meshdump.open_run(folder).flow[0]
+    flow = meshdump.open_run(folder, grid_levels="12x8").flow[0]
+    assert_has_true_shapes(flow, folder / "flow.0.grid")
 
 
 DOUBLINGS = "variable a string xx\n" + "variable a string ${a}${a}\n" * 40

@@ -274,7 +274,7 @@ class SpartaLogFacts(LogFacts):
 
 def make_assumption_warning(what: str) -> MeshDumpWarning:
     """Return the warning that `what` is assumed."""
-    remedy = "If that is wrong, open the dump with the log of its own run in Geometry Files."
+    remedy = "If that is wrong, give the log of the run that wrote the dump in Geometry Files."
     return MeshDumpWarning(f"it is assumed that {what}", remedy)
 
 

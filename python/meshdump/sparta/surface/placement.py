@@ -92,8 +92,10 @@ class SurfacePlacer:
         """
         if file := self._given.get(os.path.basename(command.path)):
             return self._apply_read_surf(command, [file])
-        path = command.path.replace("%", "base", 1)
-        pattern = glob.escape(path).replace("[*]", "*", 1)
+        folder, name = os.path.split(command.path)
+        name = name.replace("%", "base", 1)
+        path = os.path.join(folder, name)
+        pattern = os.path.join(glob.escape(folder), glob.escape(name).replace("[*]", "*", 1))
         candidates = [match for match in glob.glob(pattern) if is_name_of(path, match)]
         if not candidates:
             cause = f"the surface file that {command.place.path} reads is missing"
