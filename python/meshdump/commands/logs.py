@@ -28,6 +28,7 @@ from .statements import (
 _LETTER_OF_TEXT = re.compile(rb'[b-dghj-mo-z"\0]')
 _HIGHEST_BYTE_OF_NUMBERS = ord("e")
 _COMMAND_NAME = re.compile(r"[a-z][a-z0-9_/]*")
+_YAML_DATA = "data:"  # stands between the header and the rows of thermo_style yaml
 _RUN_ENDS = ("end", "error", "release")
 
 
@@ -99,13 +100,13 @@ class _LogFile:
                 yield Statement(place, ["gap", str(hidden_bytes)], is_output=True)
                 is_running, step_column = False, None
                 continue
-            if line <= last_printed_line:
+            if line <= last_printed_line or text == _YAML_DATA:
                 continue
-            words = text.split()
+            words = _split_row(text)
             if step_column is not None and _has_integer_at(words, step_column):
                 yield Statement(place, ["start", words[step_column]], is_output=True)
                 is_running = True
-            step_column = words.index("Step") if "Step" in words and '"' not in text else None
+            step_column = words.index("Step") if _is_header(text, words) else None
             if step_column is not None:
                 header = words
             if self._needs_all_rows and is_running and len(words) == len(header):
@@ -125,8 +126,8 @@ class _LogFile:
             if has_variable:  # the command follows again, with the values put in
                 continue
             yield Statement(place, words)
-            self._needs_all_rows |= words[0] == "fix" and "dt/reset" in "".join(words[2:3])
-            if words[0] == "print" and words[1:] and words[-2:] != ["screen", "no"]:
+            self._needs_all_rows |= words[0] == "fix" and "dt/reset" in "".join(words[2:4])
+            if words[0] == "print" and words[1:] and ("screen", "no") not in zip(words, words[1:]):
                 last_printed_line = last_line + 1 + words[1].count("\n")
 
     def _read_text_lines(self) -> Iterator[tuple[int, str]]:
@@ -161,7 +162,7 @@ class _LogFile:
                 counted_to = start
                 text = block[start:stop].decode("utf-8-sig", "surrogateescape").rstrip()
                 yield line + lines_before, text
-                follows_header = "Step" in text or self._needs_all_rows
+                follows_header = "Step" in text or text == _YAML_DATA or self._needs_all_rows
                 start = stop + 1
             line += count_newlines(block)
 
@@ -172,6 +173,20 @@ def _parse_output(text: str, program: Program) -> list[str]:
         if match := pattern.match(text):
             return [name, *match.groups()]
     return []
+
+
+def _split_row(text: str) -> list[str]:
+    """Return the words of a line, or the items of the header or a row of thermo_style yaml."""
+    if text.startswith(("keywords: [", "  - [")):
+        return re.findall(r"[^\s,']+", text[text.index("[") + 1 : -1])
+    return text.split()
+
+
+def _is_header(text: str, words: Sequence[str]) -> bool:
+    """Tell the header of statistics from a comment or a message, such as 'Step 2 is done'."""
+    if "Step" not in words or '"' in text or "#" in text:
+        return False
+    return not any(word.isdecimal() for word in words)
 
 
 def _has_integer_at(words: Sequence[str], index: int) -> bool:

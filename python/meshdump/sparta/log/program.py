@@ -8,16 +8,18 @@ from ...commands.program import Program
 
 DEFAULT_LOG = "log.sparta"
 
-_OTHER_PROGRAMS = (b"LAMMPS (", b"LIGGGHTS (")
+# The commands and the output that only LAMMPS and LIGGGHTS have.
+_SIGN_OF_LAMMPS = re.compile(
+    rb"^(?:LAMMPS \(|LIGGGHTS \(|Memory usage per processor =|  \d+ by \d+ by \d+ MPI processor"
+    rb"|[ \t]*(?:atom_style|pair_style|pair_coeff|read_data|create_atoms|thermo|thermo_style"
+    rb"|(?:fix|dump)[ \t]+\S+[ \t]+all)[ \t])",
+    re.M,
+)
 _SIGN_OF_LOG = re.compile(
     rb"^(?:\s*SPARTA \((?:\d+ )?\w+ \d{4}|Created orthogonal box|Memory usage per proc)", re.M
 )
 _SIGN_OF_SCRIPT = re.compile(
     rb"^[ \t]*(?:create_box|create_grid|read_grid|read_surf|read_restart)[ \t]", re.M
-)
-_SIGN_OF_OTHER_SCRIPT = re.compile(
-    rb"^[ \t]*(?:atom_style|pair_style|lattice|create_atoms|read_data|thermo|thermo_style)[ \t]",
-    re.M,
 )
 _BOX = r"orthogonal box = \((\S+) (\S+) (\S+)\) to \((\S+) (\S+) (\S+)\)"
 # The lines that tell something, by the name that they get as statements.
@@ -59,15 +61,12 @@ _OUTPUT_OF = {
 def _is_log(head: bytes) -> bool:
     # The plain searches are much faster than the pattern, and rule out most files.
     may_be_log = b"SPARTA (" in head or b" box" in head or b"Memory" in head
-    return may_be_log and not head.startswith(_OTHER_PROGRAMS) and bool(_SIGN_OF_LOG.search(head))
+    return may_be_log and bool(_SIGN_OF_LOG.search(head)) and not _SIGN_OF_LAMMPS.search(head)
 
 
 def _is_script(head: bytes) -> bool:
-    may_be_script = (b"create_" in head or b"read_" in head) and not head.startswith(
-        _OTHER_PROGRAMS
-    )
-    has_sign = may_be_script and bool(_SIGN_OF_SCRIPT.search(head))
-    return has_sign and not _SIGN_OF_OTHER_SCRIPT.search(head)
+    may_be_script = b"create_" in head or b"read_" in head
+    return may_be_script and bool(_SIGN_OF_SCRIPT.search(head)) and not _SIGN_OF_LAMMPS.search(head)
 
 
 SPARTA = Program((DEFAULT_LOG,), _is_log, _is_script, _OUTPUT, _OTHER_OUTPUT, _OUTPUT_OF)
