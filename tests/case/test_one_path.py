@@ -120,8 +120,12 @@ def test_a_mesh_dump_loads_no_code_of_the_other_dialects():
     script = (
         "import meshdump, sys; meshdump.open(sys.argv[1])[0];"
         "print(*(name for name in sys.modules if name.startswith(('meshdump.sparta.', "
-        "'meshdump.atoms.'))))"
+        "'meshdump.atoms.', 'meshdump.lammps.'))))"
     )
     loaded = run(sys.executable, "-c", script, ROOT / "examples/grains.mdump", env=PACKAGE).stdout
-    # These two have only the words by which their files are recognised.
-    assert set(loaded.split()) == {"meshdump.sparta.layouts", "meshdump.atoms.atom_headers"}
+    # These have only the words by which their files are recognised.
+    assert set(loaded.split()) == {
+        "meshdump.sparta.layouts",
+        "meshdump.atoms.atom_headers",
+        "meshdump.lammps.local_headers",
+    }

@@ -128,7 +128,7 @@ def test_file_open_goes_by_name_and_then_by_content(dump, tmp_path):
     ours += [dump(gzip.compress(CLEAN.encode()), name) for name in ("a.mdump.gz", "mesh.2.gz")]
     atoms = "ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n0\n"
     ours += [dump(atoms, name) for name in ("a.lammpstrj", "dump100.liggghts", "dump.melt")]
-    bonds = dump(atoms.replace("ATOMS", "ENTRIES"), "dump.bonds")
+    hits = dump(atoms.replace("ATOMS", "TALLIES"), "dump.hits")
     script = """
         SaveData(sys.argv[1], AppendDatasets(Sphere()), DataMode="Ascii")
         answer(OpenDataFile(sys.argv[1]).GetXMLName())
@@ -137,7 +137,7 @@ def test_file_open_goes_by_name_and_then_by_content(dump, tmp_path):
             found = factory.GetReaders(path, servermanager.ActiveConnection.Session)
             answer("MeshDumpReader" in map(found.GetString, range(found.GetLength())))
     """
-    found = in_paraview(script, tmp_path / "mesh.vtu", bonds, dump("", "mesh.x"), *ours)
+    found = in_paraview(script, tmp_path / "mesh.vtu", hits, dump("", "mesh.x"), *ours)
     assert found == ["XMLUnstructuredGridReader", False, False, False] + [True] * len(ours)
 
 

@@ -31,7 +31,7 @@ def test_file_open_goes_by_content_and_leaves_other_files_to_their_readers(dump,
         dump(table, "y.dat"),
         dump("", "y.out"),
         dump("notes", "y.100"),
-        dump(grid.replace("CELLS", "ENTRIES"), "y.dump"),
+        dump(grid.replace("CELLS", "TALLIES"), "y.dump"),
     ]
     script = """
         factory = servermanager.vtkSMProxyManager.GetProxyManager().GetReaderFactory()

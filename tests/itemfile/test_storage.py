@@ -113,7 +113,6 @@ def test_reload_reads_only_what_was_appended(dump, monkeypatch, tmp_path, pack):
     [
         ("run.gz", b"", "the file is empty.* Reload when it is complete"),
         ("run.gz", gzip.compress(b"ITEM: TIMESTEP")[:12], "cut short before its first whole entry"),
-        ("bonds", b"ITEM: TIMESTEP\n0\nITEM: NUMBER OF ENTRIES\n0\n", "LAMMPS dump local"),
         ("hits", b"ITEM: TIMESTEP\n0\nITEM: NUMBER OF TALLIES\n0\n", "SPARTA dump tally"),
     ],
 )

@@ -19,7 +19,9 @@ from ..dialect.provider import Provider
 from ..itemfile.catalog import Catalog
 from ..itemfile.entry import Entry
 from ..itemfile.files import TextFile
+from ..itemfile.paths import expand
 from ..itemfile.vocabulary import Refusal, TableHeader, Vocabulary, find_first_table, is_empty
+from ..lammps import local_headers
 from ..mdump import headers as mesh_headers
 from ..options import Options
 from ..sparta import layouts
@@ -47,6 +49,7 @@ _DIALECTS = [
     KnownDialect("sparta.grid.grid_dialect:SpartaGrid", [layouts.GRID_TABLE]),
     KnownDialect("sparta.surface.surface_dialect:SpartaSurface", [layouts.SURFACE_TABLE]),
     KnownDialect("case.atoms_or_particles:AtomOrParticleDump", [atom_headers.TABLE]),
+    KnownDialect("lammps.local_dialect:LocalDump", [local_headers.TABLE]),
 ]
 _DIALECT_OF_KIND = {table.kind: dialect for dialect in _DIALECTS for table in dialect.tables}
 _DIALECT_OF_KIND[layouts.SURFACE_FILE] = KnownDialect(
@@ -74,6 +77,14 @@ def _index_surface_file(file: TextFile) -> Entry | None:
     return index_surface_file(file)
 
 
+def _index_file_without_items(file: TextFile) -> Entry | None:
+    """Return an entry if this is a surface file, or one rank's bare rows of a `dump local`."""
+    from ..lammps.rank_files import index_rank_file
+
+    surface = _index_surface_file(file) if file.stamp.size else None
+    return surface or index_rank_file(file, VOCABULARY)
+
+
 _ARCHIVES = {
     rb"PK\x03\x04": _refuse_archive("zip", "unzip"),
     rb".{257}ustar": _refuse_archive("tar", "tar -xf"),
@@ -84,7 +95,7 @@ VOCABULARY = Vocabulary(
     refusals=layouts.REFUSALS | atom_headers.REFUSALS,
     signatures=_ARCHIVES | layouts.SIGNATURES | atom_headers.SIGNATURES,
     advise_on_empty_file=_advise_on_empty_file,
-    whole_file=_index_surface_file,
+    whole_file=_index_file_without_items,
 )
 
 
@@ -145,6 +156,15 @@ def recognise_dialect(path: str) -> str | None:
 
 def is_dump(path: str) -> bool:
     return recognise_dialect(path) is not None
+
+
+def is_local_dump(patterns: Sequence[str]) -> bool:
+    """Tell by the first lines of its first file whether a dump is a `dump local`."""
+    try:
+        paths = expand(patterns[:1])
+    except MeshDumpError:
+        return False
+    return bool(paths) and find_first_table(paths[0], VOCABULARY) == local_headers.TABLE
 
 
 def _add_article(name: str) -> str:

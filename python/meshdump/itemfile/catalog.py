@@ -197,6 +197,9 @@ def scan_file(
         scanner = Scanner(
             TextFile(path), vocabulary, exact, may_be_one_step, entries_of_file_before
         )
+    # A rank that has no rows may write nothing at all, and its file is then complete.
+    if not scanner.file.stamp.size and (entry := vocabulary.whole_file(scanner.file)):
+        return Scan(scanner, [entry], [])
     doubted_starts: set[int] = set()
     while True:
         try:

@@ -59,6 +59,7 @@ class Layout(NamedTuple):
     header: tuple[str, ...] = ()  # the names of all columns, for a dialect that goes by them
     may_repeat_ids: bool = False
     is_table: bool = True  # else the entry is a whole file in another form, which its dialect reads
+    is_binary: bool = False  # whether the entry's offsets count bytes that need not make lines
 
 
 class Entry(NamedTuple):

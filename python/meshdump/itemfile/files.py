@@ -82,13 +82,16 @@ def _compute_checksum(handle: BinaryIO, size: int) -> int:
 
 
 class TextFile:
-    """One input file as it was when indexed. It holds no descriptor, and can be pickled."""
+    """One input file as it was when indexed. It holds no descriptor, and can be pickled.
 
-    def __init__(self, path: str) -> None:
+    With `is_binary` it is only watched for changes, and its first bytes are not taken for a coding.
+    """
+
+    def __init__(self, path: str, is_binary: bool = False) -> None:
         self.path = path
         with open_regular_file(path) as handle:
             self.stamp = Stamp.from_handle(handle)
-            self.coding: Coding = detect_coding(handle, path, self.stamp.size)
+            self.coding = Coding() if is_binary else detect_coding(handle, path, self.stamp.size)
         # This cache key stays the same while the file only grows.
         self.identity = (path, self.stamp)
 

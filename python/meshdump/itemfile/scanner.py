@@ -102,6 +102,7 @@ class Scanner:
         self._optional: Section | None = None  # an open ITEM: UNITS, LABEL or TIME
         self._times: tuple[NumberedRow, ...] = ()  # an ITEM: TIME's line, for the next section
         self._follows_whole_entry = False
+        self._labelled_counts: dict[str, str] = {}  # the item that each stands for, by its words
 
     def feed(self, block: bytes) -> None:
         """Scan the next block of the file, which must consist of whole lines with no NUL bytes."""
@@ -393,6 +394,8 @@ class Scanner:
             raise MeshDumpError(*refusal, self.file.path, self.line)
         self.found_header = True
         self._close_optional()
+        if not item:
+            item, words = self._resolve_label(words)
         section = Section(item, words, self.line, end, end)
         if item in OPTIONAL_ITEMS:
             self._optional = section
@@ -402,6 +405,20 @@ class Scanner:
         section.times = self._times
         self._times = ()
         self._sections.append(section)
+
+    def _resolve_label(self, words: str) -> tuple[str, str]:
+        """Return the item and words of an unknown header, which may be that of a relabelled table.
+
+        If it is, the count above it becomes known too. So does the count of each later entry, at
+        once, so that one which is cut short before its table is told as such.
+        """
+        for section in () if self._is_in_table() else self._sections:
+            if labelled := self.vocabulary.match_label(section.words, words):
+                table, columns = labelled
+                section.item = COUNT + table.word
+                self._labelled_counts = {**self._labelled_counts, section.words: section.item}
+                return table.word, columns
+        return self._labelled_counts.get(words, ""), words
 
     def _is_in_table(self) -> bool:
         return bool(self._sections) and self._sections[-1].item in self.vocabulary.tables

@@ -91,9 +91,16 @@ def divide_into_spans(parts: Sequence[Entry], count: int) -> list[list[Span]]:
 def read_span_text(storage: Storage, span: Span) -> Iterator[bytes]:
     """Yield the whole lines that begin within a span, in blocks.
 
-    Reading starts a byte early, which shows whether a line begins exactly at the span's start.
+    Reading starts a byte early, which shows whether a line begins exactly at the span's start. A
+    binary entry has no lines, so its span yields just its own bytes.
     """
     entry = span.entry
+    if entry.layout.is_binary:
+        with entry.file.open_unchanged() as handle:
+            for start in range(span.start, span.stop, BLOCK_BYTES):
+                handle.seek(start)
+                yield handle.read(min(BLOCK_BYTES, span.stop - start))
+        return
     offset = max(span.start - 1, entry.start)
     is_last = span.stop == entry.stop  # the last span is read to the end, which checks that end
     for text in read_entry_text(storage, entry, offset, span.stop - offset + _LINE_BYTES):

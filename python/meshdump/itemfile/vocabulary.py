@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import Callable, NamedTuple
 
 from ..base.errors import MeshDumpError, quote_input
@@ -35,6 +36,8 @@ class TableHeader(NamedTuple):
     layout_of: Callable[[str, str, Sequence[bytes]], Layout]
     also_counted_as: tuple[str, ...] = ()  # other words that may follow its NUMBER OF
     is_whole_step: bool = False  # whether a file has only this one table for each timestep
+    # If the user can replace the table's word, this matches the column names by which it is known.
+    columns_under_any_label: re.Pattern[str] | None = None
 
 
 class Refusal(NamedTuple):
@@ -74,6 +77,20 @@ class Vocabulary:
         if match := self._item.match(words):
             return " ".join(match[1].upper().split()), words[match.end() :].strip()
         return "", words.strip()
+
+    def match_label(self, count_words: str, words: str) -> tuple[TableHeader, str] | None:
+        """Return the table and its column names if two unknown items are those of a relabelled one.
+
+        They then read "NUMBER OF X" and "X", followed by the columns, for any label X.
+        """
+        label = count_words.removeprefix(COUNT)
+        if label == count_words or not words.startswith(label + " "):
+            return None
+        columns = words[len(label) :].strip()
+        for table in self.tables.values():
+            if table.columns_under_any_label and table.columns_under_any_label.fullmatch(columns):
+                return table, columns
+        return None
 
     def is_cut_item(self, words: str) -> bool:
         """Tell whether the words after "ITEM:" are the beginning of a known item."""
@@ -115,11 +132,18 @@ def find_first_table(
     Only the first block of the file is searched, or its first `within` bytes.
     """
     head = _read_first_block(path, within=within)
-    for match in _HEADER.finditer(tidy_text(head)):
+    headers = _HEADER.finditer(tidy_text(head))
+    for match in headers:
         item, words = vocabulary.split_item(match[1])
         if (item or words.upper()).startswith(COUNT):
-            is_binary = b"\0" in head[: match.start()]
-            return None if is_binary else vocabulary.tables.get(item[len(COUNT) :])
+            if b"\0" in head[: match.start()]:
+                return None
+            if item:
+                return vocabulary.tables.get(item[len(COUNT) :])
+            for later in islice(headers, 2):  # the box may stand between the count and the table
+                if labelled := vocabulary.match_label(words, vocabulary.split_item(later[1])[1]):
+                    return labelled[0]
+            return None
     return None
 
 

@@ -154,6 +154,12 @@ class Columns:
             timestep, self._uses[layout, self._log_facts.get_naming_id(timestep)].number
         )
 
+    def list_labels_of(self, entry: Entry) -> list[Label]:
+        """Return the label that each value column of an entry has got, in the columns' order."""
+        return list(
+            self._uses[entry.layout, self._log_facts.get_naming_id(entry.timestep)].column_of
+        )
+
     def find_sources(self, name: str, timestep: int, hold: bool) -> list[list[ColumnSource]]:
         """Return for each component of an array the columns that give its values at a step."""
         return [
