@@ -108,13 +108,7 @@ _GRID_DUMP = Refusal(
     "this is a LAMMPS dump grid, which does not say in what order its rows are",
     "Write it with LAMMPS's dump grid/vtk, which ParaView opens.",
 )
-REFUSALS = {
-    **dict.fromkeys(("GRID SIZE", "GRID CELLS", "GRID DATA"), _GRID_DUMP),
-    "NUMBER OF ENTRIES": Refusal(
-        "this is a LAMMPS dump local, a list of bonds or pairs that has no positions",
-        "Open the run's dump atom or dump custom.",
-    ),
-}
+REFUSALS = dict.fromkeys(("GRID SIZE", "GRID CELLS", "GRID DATA"), _GRID_DUMP)
 SIGNATURES = {
     rb".{8}DUMPGRID": _GRID_DUMP,
     rb".{8}DUMP(ATOM|CUSTOM)": _BINARY_DUMP,

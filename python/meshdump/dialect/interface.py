@@ -20,7 +20,7 @@ from ..base.cache import Cache
 from ..base.errors import MeshDumpWarning, Report
 from ..base.ranks import ONE_RANK, Ranks
 from ..itemfile.catalog import Catalog
-from ..itemfile.entry import Entry, Parts
+from ..itemfile.entry import Entry, Label, Parts
 from ..itemfile.spans import TableSource
 from ..itemfile.vocabulary import TableHeader
 from ..mesh.averages import Weighting
@@ -308,6 +308,14 @@ class Dialect(ABC):
         Take it from the index where it can tell. If the dump states no box, return the bounds of
         the points, or NaN.
         """
+
+    def apply_names(self, list_labels: Callable[[Entry], Sequence[Label]]) -> Dialect:
+        """Return the dialect to read with, now that the element columns have their final names.
+
+        `list_labels` gives the label of each value column of an entry. A dialect whose mesh depends
+        on those names returns a copy of itself that uses them.
+        """
+        return self
 
     def is_replaced(self, held: Entry, timestep: int) -> bool:
         """Tell whether the values of the entry `held` must no longer be shown at this timestep.

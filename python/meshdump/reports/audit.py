@@ -100,7 +100,8 @@ class Audit:
             if not self._dialect:  # Otherwise its case has reported them.
                 yield from dialect.timeline.warnings
             timesteps = dialect.timesteps
-            timesteps = SnapshotReader(dialect, self._options).steps.timesteps
+            reader = SnapshotReader(dialect, self._options)
+            dialect, timesteps = reader.dialect, reader.steps.timesteps
             if self._selected is not None:
                 timesteps = [step for step in dialect.timesteps if step in self._selected]
         except MeshDumpError as error:

@@ -66,11 +66,13 @@ class SnapshotReader:
         entries = self.dialect.get_value_entries
         more_cell_arrays = self.dialect.list_extra_cell_arrays(options.of_mesh)
         cell_arrays = (*ELEMENT_ARRAYS, *more_cell_arrays)
-        nodes = Columns("node", entries("node"), options.node_names, NODE_ARRAYS)
         log_for_names = self.log_facts if options.names_from_log else None
         elements = Columns(
             "element", entries("element"), options.element_names, cell_arrays, log_for_names
         )
+        self.dialect = dialect.apply_names(elements.list_labels_of)
+        node_entries = self.dialect.get_value_entries("node")
+        nodes = Columns("node", node_entries, options.node_names, NODE_ARRAYS)
         self._filter = None
         has_atoms = self.dialect.has_atoms
         if options.element_filter.strip():

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any, ClassVar
 
 from vtkmodules.util.vtkAlgorithm import VTKPythonAlgorithmBase
-from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkUnstructuredGrid
+from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkPolyData, vtkUnstructuredGrid
 
 from ..base.errors import MeshDumpError, MeshDumpWarning
 from ..base.ranks import ONE_RANK, Ranks
@@ -58,7 +58,7 @@ class CaseReader(VTKPythonAlgorithmBase):
 
     def __init__(self) -> None:
         port_count = len(self.kind.parts)
-        super().__init__(nInputPorts=0, nOutputPorts=port_count, outputType="vtkUnstructuredGrid")
+        super().__init__(nInputPorts=0, nOutputPorts=port_count, outputType="vtkPointSet")
         self.given: dict[str, object] = {}
         self._messages = Messages(self.kind.label, self.kind.is_lenient)
         self._files = OpenCase(self.kind, self._messages)
@@ -93,6 +93,15 @@ class CaseReader(VTKPythonAlgorithmBase):
         errors = [f"Error: {error}" for error in self._list_errors()]
         texts = [messages.refresh_error, *(errors or [messages.advice]), *messages.notes]
         return format_summary([*texts, *messages.overview, *self._list_findings()])
+
+    def RequestDataObject(self, request: Any, inputs: Any, outputs: Any) -> int:
+        """Give each port a grid. Links get polydata, since the Tube filter takes nothing else."""
+        for number, port in enumerate(self._ports):
+            wanted = vtkPolyData if self._has_links(port.part) else vtkUnstructuredGrid
+            information = outputs.GetInformationObject(number)
+            if not isinstance(information.Get(vtkDataObject.DATA_OBJECT()), wanted):
+                information.Set(vtkDataObject.DATA_OBJECT(), wanted())
+        return 1
 
     def RequestInformation(self, request: Any, inputs: Any, outputs: Any) -> int:
         """Open the case, and tell the pipeline its times."""
@@ -129,7 +138,7 @@ class CaseReader(VTKPythonAlgorithmBase):
         port.findings, port.is_doubtful, port.error = (), False, ""
         if case is None or piece.number >= piece.of:
             return
-        grid = vtkUnstructuredGrid.GetData(outputs, number)
+        grid = vtkDataObject.GetData(outputs, number)
         time, ranks = get_requested_time(information), choose_reading_ranks(piece)
         times_before = case.steps.times if self._are_options_applied else None
         try:
@@ -228,6 +237,10 @@ class CaseReader(VTKPythonAlgorithmBase):
 
     def _mark_as_unread(self, grid: Any, part: Part, information: Any) -> None:
         """Put into the empty grid of a step that could not be read what a plot needs of it."""
+
+    def _has_links(self, part: str) -> bool:
+        """Tell whether a port shows only lines. This is asked before the files are indexed."""
+        return part == "links"
 
     def _choose_arrays(self, case: Case) -> None:
         """Leave out the arrays that are not checked, if the panel has such a list."""

@@ -105,7 +105,7 @@ class GridBuilder:
         self._copies = {}
 
     def fill(self, grid: Any, frame: Frame) -> None:
-        """Put the frame's points, cells and arrays into a vtkUnstructuredGrid."""
+        """Put the frame's points, cells and arrays into a grid, or its lines into polydata."""
         snapshot = frame.snapshot
         corners = [block.data for block in snapshot.cells]
         self._points = _reuse_or_make_views(
@@ -115,7 +115,10 @@ class GridBuilder:
             self._cells, corners, lambda: _make_cells(snapshot.cells)
         )
         grid.SetPoints(*self._points.objects)
-        grid.SetCells(*self._cells.objects)
+        if grid.IsA("vtkPolyData"):
+            grid.SetLines(self._cells.objects[-1])
+        else:
+            grid.SetCells(*self._cells.objects)
         self._copies = _add_arrays(grid, snapshot, frame.roles, self._copies)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 from ..base.errors import MeshDumpError
 from ..base.ranks import Lockstep, Ranks
 from ..case.case import Case
-from ..case.dialects import ONLY_PART
+from ..case.dialects import ONLY_PART, is_local_dump
 from ..case.kinds import DUMP
 from ..itemfile.spans import TableSource
 from ..options import Options, make_options
@@ -122,6 +122,9 @@ class MeshDumpReader(CaseReader):
 
     def _make_options(self, case: Case) -> Options:
         return clear_copied_cells(case.index.dialects[ONLY_PART], super()._make_options(case))
+
+    def _has_links(self, part: str) -> bool:
+        return is_local_dump(self._files.names)
 
     def _choose_arrays(self, case: Case) -> None:
         reader = case.get_reader(ONLY_PART)
