@@ -113,22 +113,88 @@ def test_meshdump_view_shows_the_flow_and_its_wall(tmp_path):
     ]
 
 
+PICTURE = """
+    view = GetActiveView() or GetRenderView()
+    names = {source.SMProxy: name for (name, _), source in GetSources().items()}
+    shown = [each for each in view.Representations if each.Visibility]
+    displays = []
+    for display in shown:
+        if display.GetProperty("Input"):
+            array = display.ColorArrayName[1] or ""
+            points = display.LookupTable.RGBPoints if array else [0, 0, 0, 0]
+            kind = str(display.Representation).strip("'")
+            displays.append([names[display.Input.SMProxy], kind, array, points[0], points[-4]])
+    direction = [round(x, 2) for x in view.GetActiveCamera().GetViewPlaneNormal()]
+    answer({
+        "sources": sorted(names.values()),
+        "displays": sorted(displays),
+        "legends": sorted(each.Title for each in shown if each.GetProperty("ComponentTitle")),
+        "time": view.ViewTime,
+        "towards_viewer": direction,
+    })
+"""
+
+
 @pytest.mark.parametrize("names", [["log.sparta"], ["flow.grid", "wall.surf"]])
 def test_view_and_file_open_give_one_first_picture(tmp_path, names):
-    script = """
-        for display in GetActiveView().Representations:
-            if hasattr(display, "LineWidth") and display.Visibility and hasattr(display, "Input"):
-                coloured = bool(display.ColorArrayName[1])
-                back = str(display.BackfaceRepresentation).strip("'")
-                answer([coloured, display.LineWidth, back])
-    """
-    paths = [SAMPLES / "whole_solid" / name for name in names]
+    paths = [ROOT / "examples/sparta/ball" / name for name in names]
     first, second = tmp_path / "view", tmp_path / "open"
     first.mkdir()
     events = [event for path in paths for event in file_open(path)]
-    opened = in_gui(second, [*events, *APPLY], script, env=with_plugin(second))
-    expected = [[False, 4, "Follow Frontface"], [True, 1, "Cull Frontface"]]
-    assert sorted(viewed(first, paths, script)) == sorted(opened) == expected
+    (picture,) = in_gui(second, [*events, *APPLY], PICTURE, env=with_plugin(second))
+    assert viewed(first, paths, PICTURE) == [picture]
+    assert picture["sources"] == ["Plane", *names]
+    assert [display[0] for display in picture["displays"]] == ["Plane", names[-1]]
+    expected = (["etot", "nrho"], 0.01) if names == ["log.sparta"] else (["f_gas"], 200)
+    assert (picture["legends"], round(picture["time"], 9)) == expected
+    assert picture["towards_viewer"] == [-0.44, 0.18, 0.88]
+
+
+def test_states_and_traces_keep_the_picture_of_a_3d_run(tmp_path):
+    start_trace = "from paraview import smtrace; config = smtrace.start_trace()"
+    events = [*in_shell(start_trace), *file_open(ROOT / "examples/sparta/ball/log.sparta"), *APPLY]
+    script = f"""
+    from paraview import smstate, smtrace
+    open({str(tmp_path / "trace.py")!r}, "w").write(smtrace.stop_trace())
+    answer(FindSource("Plane").SliceType.Origin[:])
+    GetAnimationScene().GoToFirst()
+    GetRepresentation(FindSource("Plane")).Representation = "Wireframe"
+    SaveState({str(tmp_path / "state.pvsm")!r})
+    """
+    env = with_plugin(tmp_path)
+    origin, saved = in_gui(tmp_path, events, script + PICTURE, env=env)
+    assert (saved["time"], saved["displays"][0][:2]) == (0.0025, ["Plane", "Wireframe"])
+    assert in_gui(tmp_path, [], PICTURE, f"--state={tmp_path / 'state.pvsm'}", env=env) == [saved]
+    script = """
+        runpy.run_path(sys.argv[1])
+        plane = FindSource("Plane")
+        answer([len(GetSources()), plane.SliceType.Origin[:], GetRepresentation(plane).Visibility])
+    """
+    replayed = in_paraview(script, tmp_path / "trace.py", program=[*XVFB, "pvpython"])
+    assert replayed == [[2, origin, 1]]
+
+
+def test_a_second_reader_keeps_the_time_that_the_user_has_chosen(tmp_path):
+    events = [*file_open(ROOT / "examples/sparta/airfoil/flow.grid"), *APPLY]
+    events += [(f"{WINDOW}/VCRToolbar/actionVCRPreviousFrame", "activate", "")]
+    events += [*file_open(ROOT / "examples/sparta/airfoil/wall.surf"), *APPLY]
+    (picture,) = in_gui(tmp_path, events, PICTURE, env=with_plugin(tmp_path))
+    assert (picture["time"], picture["towards_viewer"]) == (600, [0, 0, 1])
+
+
+def test_an_empty_first_step_gives_the_picture_of_the_first_atoms(dump, tmp_path):
+    rows = [(1, 1, 1, 1, 1, 0, 0, -1, 0.2), (2, 1, 3, 1, 2, 0, 3, -4, 0.5)]
+    steps = [
+        dump_text("id type x y z vx vy vz radius", rows * (step >= 5), step=step, word="ATOMS")
+        for step in range(9)
+    ]
+    path = dump("".join(steps), "pour.lammpstrj")
+    first, second = tmp_path / "view", tmp_path / "open"
+    first.mkdir()
+    (picture,) = in_gui(second, [*file_open(path), *APPLY], PICTURE, env=with_plugin(second))
+    assert viewed(first, [path], PICTURE) == [picture]
+    assert picture["displays"] == [["pour.lammpstrj", "Point Gaussian", "v_xyz", 1, 5]]
+    assert (picture["time"], picture["legends"]) == (5, ["v_xyz"])
 
 
 def test_meshdump_view_shows_the_time_of_an_only_step(tmp_path):
@@ -171,7 +237,7 @@ def test_the_first_picture_of_atoms(tmp_path):
     """.replace("STATE", repr(str(tmp_path / "state.pvsm")))
     events = [*file_open(ROOT / "examples/heap.lammpstrj"), *APPLY]
     ((array, pixels),) = in_gui(tmp_path, events, script, env=with_plugin(tmp_path))
-    assert (array, pixels > 4000) == (["POINTS", "radius"], True)
+    assert (array, pixels > 4000) == (["POINTS", "v_xyz"], True)
     script = """
         LoadState(sys.argv[1])
         answer(GetDisplayProperties(FindSource("heap.lammpstrj"), GetRenderView()).PointSize)

@@ -91,8 +91,8 @@ def test_particles_are_read_only_when_shown(tmp_path):
         answer([shown, display.ColorArrayName[1], display.PointSize > 2])
     """.replace("HOME", repr(str(tmp_path)))
     found = in_gui(tmp_path, [*file_open(AIRFOIL), *APPLY], look, env=with_plugin(tmp_path))
-    count = len(meshdump.open_run(AIRFOIL).particles[0].points)
-    assert found == [0, [count, "vx", True]]
+    count = len(meshdump.open_run(AIRFOIL).particles[-1].points)
+    assert found == [0, [count, "v_xyz", True]]
     script = """
         LoadState(sys.argv[1])
         answer(servermanager.Fetch(FindSource("log.sparta"), idx=2).GetNumberOfPoints())

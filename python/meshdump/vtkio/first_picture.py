@@ -1,6 +1,7 @@
-"""How a new display looks. ParaView would draw atoms two pixels wide, and a wall as a hairline.
+"""Compose the picture that the GUI shows after the first Apply, and in `meshdump view`.
 
-The style goes by what a port holds, so it is the same in every reader and in `meshdump view`.
+This sets the time and the camera, and may add a filter, so it is never done to a user's script.
+Importing it imports paraview.simple, whose calls are the same in all releases.
 """
 
 from __future__ import annotations
@@ -8,63 +9,100 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-_PIXELS_OF_ALL_ATOMS = 500  # along one side, if they lay in a square
-_WIDTH_OF_A_WALL = 4
-_CULL_FRONT_FACES = 402
+import numpy as np
+from paraview import servermanager, simple
 
-GRID, SURFACE, ATOMS = "grid", "surface", "atoms"
-
-
-def list_contents(reader: Any) -> list[str]:
-    """Return what each port of a reader's proxy holds, such as GRID or SURFACE."""
-    words = (reader.GetProperty("Dialect").GetElement(0) or "none").split(",")
-    return [word.split()[0] for word in words]  # A "surface file" is a surface.
+from ..base.arrays import FloatArray
+from .picture import camera, flow
+from .picture.displays import find_largest_radius, find_velocity, style_display
+from .picture.first_time import choose_first_time
+from .picture.ports import ATOMS, BOX, GRID, MESH, SURFACE, Port, join_bounds, list_ports
+from .proxy_access import list_readers, list_visible_displays
 
 
-def style_display(display: Any, reader: Any, port: int, shown_together: Sequence[Any]) -> None:
-    """Style the display of one port. `shown_together` has the readers in the same picture."""
-    information = reader.GetDataInformation(port)
-    contents = dict(enumerate(list_contents(reader))).get(port)
-    in_picture = {each for other in shown_together for each in list_contents(other)}
-    if contents == GRID:
-        *_, low, high = information.GetBounds()
-        if high > low and in_picture & {SURFACE, ATOMS}:
-            # The near faces of the box would hide what is inside it.
-            display.GetProperty("BackfaceRepresentation").SetElement(0, _CULL_FRONT_FACES)
-    elif contents == SURFACE:
-        display.GetProperty("LineWidth").SetElement(0, _WIDTH_OF_A_WALL)
-        if GRID in in_picture:  # whose colours are the ones to read
-            display.GetProperty("ColorArrayName").SetElement(4, "")
-    elif contents == ATOMS:
-        _style_atoms(display, information)
-        scalars = information.GetPointDataInformation().GetAttributeInformation(0)
-        if scalars and reader.GetProperty("SkipParticles"):
-            # The port was still empty when ParaView chose its colours.
-            _colour_by(display, scalars.GetName())
-    display.UpdateVTKObjects()
+def compose_picture(view_proxy: Any, readers: Sequence[Any]) -> None:
+    """Finish the picture of readers that have just been shown in a render view.
+
+    If the view shows anything else, the user has chosen a time and a camera, and they are kept.
+    """
+    view = servermanager._getPyProxy(view_proxy)
+    displays = _find_displays(view_proxy, readers)
+    is_alone = len(displays) == len(list_visible_displays(view_proxy))
+    were_empty = [port for port in displays if port.is_empty]
+    if is_alone and (time := choose_first_time(list(displays))) is not None:
+        # Not GoToLast, which goes to one unit of time after a step that is the only one.
+        simple.GetAnimationScene().AnimationTime = time
+    for reader in readers:
+        reader.UpdatePipeline(view.ViewTime)
+    view.Update()
+
+    filled = [port for port in displays if not port.is_empty]
+    all_readers = list_readers(view_proxy.GetSessionProxyManager())
+    in_view = [port for port in _find_displays(view_proxy, all_readers) if not port.is_empty]
+    walls = [port for port in in_view if port.contents == SURFACE]
+    # The box of a 2D run of LAMMPS has a depth too.
+    is_3d = any(port.is_3d for port in in_view if port.contents != BOX)
+    plane = None
+    for port in filled:
+        display = displays[port]
+        if port.contents == GRID and port.is_3d:
+            plane = flow.show_gas_on_plane(view, port, walls)
+        elif port.contents in (GRID, SURFACE):
+            if port.contents == SURFACE and is_3d:
+                flow.colour_wall(view, display, port)
+            if display.ColorArrayName[1]:
+                flow.rescale_without_slivers(display, "vol" if port.contents == GRID else "area")
+        elif port.contents == ATOMS:
+            _colour_atoms(view, display, port, readers)
+
+    if plane:  # Even beside other data, since the plane may be edge-on.
+        camera.look_at_plane(view, plane, _find_shown_bounds(view_proxy))
+    elif is_alone and any(port.contents != MESH for port in filled):
+        bounds = join_bounds(_find_room(port, port in were_empty) for port in filled)
+        if is_3d:
+            camera.look_from_the_side(view, bounds)
+        else:
+            camera.look_from_above(view, bounds)
 
 
-def set_skipping_of_particles(reader: Any, skips: bool) -> None:
-    """Have a run's reader leave its particles unread, if it can. Apply updates every port."""
-    if choice := reader.GetProperty("SkipParticles"):
-        choice.SetElement(0, int(skips))
-        reader.UpdateProperty("SkipParticles")
+def _find_displays(view_proxy: Any, readers: Sequence[Any]) -> dict[Port, Any]:
+    """Return the visible displays of these readers, as paraview.simple knows them."""
+    visible = list_visible_displays(view_proxy)
+    found = {port: view_proxy.FindRepresentation(*port[:2]) for port in list_ports(readers)}
+    return {
+        port: servermanager._getPyProxy(display)
+        for port, display in found.items()
+        if display in visible
+    }
 
 
-def takes_skipped_particles(reader: Any, port: int) -> bool:
-    """Tell whether this is the port of a run's particles, and they are being left unread."""
-    choice = reader.GetProperty("SkipParticles")
-    return bool(choice and choice.GetElement(0)) and reader.GetOutputPortName(port) == "Particles"
+def _colour_atoms(view: Any, display: Any, port: Port, readers: Sequence[Any]) -> None:
+    """Style the atoms again, since the port may have been empty when it was first shown."""
+    style_display(display.SMProxy, port, readers)
+    simple.ColorBy(display, tuple(display.ColorArrayName[:]))
+    display.SetScalarBarVisibility(view, True)
+    velocity = find_velocity(port)
+    speeds = port.find_range(velocity) if velocity else None
+    if speeds and speeds[0] == speeds[1]:  # Atoms that start alike tell nothing of later speeds.
+        display.LookupTable.AutomaticRescaleRangeMode = "Grow and update every timestep"
 
 
-def _style_atoms(display: Any, information: Any) -> None:
-    size = _PIXELS_OF_ALL_ATOMS / max(information.GetNumberOfPoints(), 1) ** 0.5
-    display.GetProperty("PointSize").SetElement(0, round(min(max(size, 3), 12)))
-    display.GetProperty("RenderPointsAsSpheres").SetElement(0, 1)
+def _find_room(port: Port, is_being_filled: bool) -> FloatArray:
+    """Return the bounds of a port's spheres, and of its box if more atoms are to come."""
+    radius = find_largest_radius(port)
+    bounds: FloatArray = port.bounds + np.array([[-radius], [radius]])
+    box = port.information.GetFieldDataInformation().GetArrayInformation("box_bounds")
+    if not (is_being_filled and box):
+        return bounds
+    data = servermanager.Fetch(flow.get_source(port), idx=port.number)
+    sides = data.GetFieldData().GetArray("box_bounds")
+    corners = np.array([sides.GetValue(n) for n in range(6)]).reshape(3, 2).T
+    return join_bounds([bounds, corners]) if np.isfinite(corners).all() else bounds
 
 
-def _colour_by(display: Any, name: str) -> None:
-    """Colour through paraview.simple, since the calls behind it differ from release to release."""
-    from paraview import servermanager, simple
-
-    simple.ColorBy(servermanager._getPyProxy(display), ("POINTS", name))
+def _find_shown_bounds(view_proxy: Any) -> FloatArray:
+    view_proxy.Update()
+    shown = (each.GetRepresentedDataInformation() for each in list_visible_displays(view_proxy))
+    return join_bounds(
+        np.reshape(each.GetBounds(), (3, 2)).T for each in shown if each.GetNumberOfPoints()
+    )

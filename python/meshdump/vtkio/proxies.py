@@ -11,7 +11,11 @@ from functools import cache
 from typing import Any
 
 from .colouring import ColouringKeeper
-from .first_picture import set_skipping_of_particles, style_display, takes_skipped_particles
+from .first_apply import await_first_apply, watch_views
+from .hidden_particles import set_skipping_of_particles, takes_skipped_particles
+from .picture.categories import update_categories
+from .picture.displays import style_display
+from .picture.ports import list_ports
 from .proxy_access import is_called_by_the_gui, is_our_reader, list_proxies, list_readers
 from .refreshing import watch_for_refresh
 from .saved_properties import copy_back
@@ -32,12 +36,14 @@ def watch_readers() -> None:
 
 
 def _watch_new_readers(manager: Any, event: str) -> None:
-    for reader in list_readers(manager.GetActiveSessionProxyManager()):
+    session = manager.GetActiveSessionProxyManager()
+    for reader in list_readers(session):
         if hasattr(reader, "is_watched"):
             continue
         reader.is_watched = True
         watch_for_refresh(reader)
         reader.AddObserver("UpdateDataEvent", _fetch_information, 1)
+        reader.AddObserver("UpdateDataEvent", update_categories)
         if reader.GetProperty("NodeValueNames"):
             reader.AddObserver("UpdateInformationEvent", copy_back)
             reader.AddObserver("UpdateDataEvent", copy_back)
@@ -45,6 +51,8 @@ def _watch_new_readers(manager: Any, event: str) -> None:
             copy_back(reader, event)
         if is_called_by_the_gui():
             set_skipping_of_particles(reader, True)
+            if not session.GetInLoadXMLState():
+                await_first_apply(reader)
 
 
 def _fetch_information(reader: Any, event: str) -> None:
@@ -73,4 +81,7 @@ def _prepare_new_consumers(manager: Any, event: str) -> None:
         if consumer.GetXMLGroup() == "representations" and consumer.GetProperty("PointSize"):
             # A script may show its readers in different views, so each is styled for itself.
             shown_together = list_readers(session) if is_called_by_the_gui() else [reader]
-            style_display(consumer, reader, port, shown_together)
+            for shown in list_ports([reader]):
+                if shown.number == port:
+                    style_display(consumer, shown, shown_together)
+            watch_views(reader)

@@ -27,6 +27,16 @@ def list_readers(session: Any) -> list[Any]:
     return [proxy for proxy in list_proxies(session, "sources") if is_our_reader(proxy)]
 
 
+def list_visible_displays(view: Any) -> list[Any]:
+    """Return the proxies that draw data in a view. Legends and widgets are not among them."""
+    shown = view.GetProperty("Representations")
+    return [
+        display
+        for display in map(shown.GetProxy, range(shown.GetNumberOfProxies()))
+        if display.GetProperty("Input") and display.GetProperty("Visibility").GetElement(0)
+    ]
+
+
 def is_our_reader(proxy: Any) -> bool:
     return bool(proxy) and (proxy.GetVTKClassName() or "").startswith("meshdump.")
 

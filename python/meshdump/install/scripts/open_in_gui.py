@@ -33,26 +33,27 @@ def show(plugin: str, proxy: str, requests: list[dict[str, Any]]) -> None:
     """Load the plugin, and show one reader for each set of properties."""
     runpy.run_path(plugin)
     import meshdump
-    from meshdump.vtkio import first_picture
+    from meshdump.vtkio.first_picture import compose_picture
+    from meshdump.vtkio.hidden_particles import set_skipping_of_particles
+    from meshdump.vtkio.picture.displays import style_display
+    from meshdump.vtkio.picture.ports import list_ports
 
     meshdump.load_plugin()
     readers = [open_reader(proxy, properties) for properties in requests]
     proxies = [reader.SMProxy for reader in readers]
-    scene = simple.GetAnimationScene()
-    scene.UpdateAnimationUsingDataTimeSteps()
-    contents = {each for reader in proxies for each in first_picture.list_contents(reader)}
-    if contents & {first_picture.GRID, first_picture.SURFACE}:  # SPARTA's averages start at 0.
-        # Not GoToLast, which goes to one unit of time after a step that is the only one.
-        scene.AnimationTime = max(scene.TimeKeeper.GetProperty("TimestepValues"), default=0)
+    simple.GetAnimationScene().UpdateAnimationUsingDataTimeSteps()
+    view = simple.GetActiveViewOrCreate("RenderView")
     for reader in readers:
-        first_picture.set_skipping_of_particles(reader.SMProxy, True)
-        for port in list_shown_ports(reader):
-            display = simple.Show(simple.OutputPort(reader, port))
-            first_picture.style_display(display.SMProxy, reader.SMProxy, port, proxies)
-            if display.ColorArrayName[1]:
-                display.SetScalarBarVisibility(simple.GetActiveView(), True)
+        set_skipping_of_particles(reader.SMProxy, True)
+        for port in list_ports([reader.SMProxy]):
+            if port.number in list_shown_ports(reader):
+                display = simple.Show(simple.OutputPort(reader, port.number), view)
+                style_display(display.SMProxy, port, proxies)
+                if display.ColorArrayName[1]:
+                    display.SetScalarBarVisibility(view, True)
     simple.SetActiveSource(readers[0])
-    simple.ResetCamera()
+    simple.ResetCamera(view)
+    compose_picture(view.SMProxy, proxies)
 
 
 with open(os.environ["MESHDUMP_VIEW"]) as request:

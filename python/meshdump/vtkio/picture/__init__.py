@@ -1,0 +1,1 @@
+"""The subjects of the first picture, which first_picture.py puts together."""

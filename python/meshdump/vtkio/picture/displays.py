@@ -1,0 +1,102 @@
+"""Style one display. ParaView would draw atoms two pixels wide, and a wall as a hairline.
+
+The style goes by what a port holds, so it is the same in every reader, in the GUI and in scripts.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from .categories import choose_categories, start_categories
+from .ports import ATOMS, BOX, GRID, LINKS, MESH, POINTS, SURFACE, WALL, Port, list_ports
+
+_PIXELS_OF_ALL_ATOMS = 500  # along one side, if they lay in a square
+_WIDTH_OF_A_SURFACE = 4
+_WIDTH_OF_LINES = 2
+_OPACITY_OF_A_WALL = 0.25
+_CULL_FRONT_FACES = 402
+
+_RADIUS_PER_UNIT = {"radius": 1.0, "diameter": 0.5}
+_VELOCITIES = ("velocity", "velocity_xyz", "v", "v_xyz")
+
+
+def style_display(display: Any, port: Port, shown_together: Sequence[Any]) -> None:
+    """Style the display of one port. `shown_together` has the readers in the same picture."""
+    in_picture = {other.contents for other in list_ports(shown_together)}
+    if port.contents == GRID:
+        if port.is_3d and in_picture & {SURFACE, ATOMS}:
+            # The near faces of the box would hide what is inside it.
+            _set(display, BackfaceRepresentation=_CULL_FRONT_FACES)
+    elif port.contents == SURFACE:
+        _set(display, LineWidth=_WIDTH_OF_A_SURFACE)
+        if GRID in in_picture:  # whose colours are the ones to read
+            _choose_colours(display, "")
+    elif port.contents == ATOMS:
+        _style_atoms(display, port)
+    elif port.contents == LINKS:
+        _set(display, LineWidth=_WIDTH_OF_LINES)
+    elif port.contents == WALL:
+        _set(display, Opacity=_OPACITY_OF_A_WALL)
+        _choose_colours(display, "")
+    elif port.contents == BOX:  # Its cells are the edges. Outline would lose the tilt.
+        _set(display, LineWidth=_WIDTH_OF_LINES)
+        _choose_colours(display, "")
+    elif port.contents == MESH and len(list_ports([port.reader])) > 1:
+        _set(display, Representation="Wireframe")  # A run's subdomains would hide its particles.
+        _choose_colours(display, "")
+    display.UpdateVTKObjects()
+
+
+def find_largest_radius(port: Port) -> float:
+    """Return the radius of the largest sphere that a port's display draws, or 0 if it has none."""
+    name = _find_size_array(port) if port.contents == ATOMS else None
+    sizes = port.find_range(name) if name else None
+    return sizes[1] * _RADIUS_PER_UNIT[name] if name and sizes else 0.0
+
+
+def find_velocity(port: Port) -> str | None:
+    """Return the name of the array that has the velocities of a port's atoms."""
+    arrays = port.information.GetPointDataInformation()
+    for name in _VELOCITIES:
+        array = arrays.GetArrayInformation(name)
+        if array and array.GetNumberOfComponents() == 3 and port.find_range(name):
+            return name
+    return None
+
+
+def _style_atoms(display: Any, port: Port) -> None:
+    pixels = _PIXELS_OF_ALL_ATOMS / max(port.information.GetNumberOfPoints(), 1) ** 0.5
+    _set(display, PointSize=round(min(max(pixels, 3), 12)), RenderPointsAsSpheres=1)
+    if port.is_empty:
+        return
+    if sizes := _find_size_array(port):
+        _set(display, Representation="Point Gaussian", GaussianRadius=_RADIUS_PER_UNIT[sizes])
+        _set(display, ScaleByArray=1, UseScaleFunction=0)
+        _select_point_array(display.GetProperty("SetScaleArray"), sizes)
+    start_categories(port)
+    _choose_colours(display, find_velocity(port) or choose_categories(port))
+
+
+def _find_size_array(port: Port) -> str | None:
+    """Return the array of radii or diameters, unless all spheres would be invisible."""
+    for name in _RADIUS_PER_UNIT:
+        sizes = port.find_range(name)
+        if sizes and sizes[1] > 0:
+            return name
+    return None
+
+
+def _choose_colours(display: Any, point_array: str) -> None:
+    """Name the array of a new display, or none. ParaView then gives it a colour map."""
+    _select_point_array(display.GetProperty("ColorArrayName"), point_array)
+
+
+def _select_point_array(choice: Any, name: str) -> None:
+    choice.SetElement(3, str(POINTS))
+    choice.SetElement(4, name)
+
+
+def _set(display: Any, **values: float | str) -> None:
+    for name, value in values.items():
+        display.GetProperty(name).SetElement(0, value)
