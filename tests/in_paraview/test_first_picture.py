@@ -1,4 +1,4 @@
-"""The subjects of the first picture. test_gui.py checks that Apply and `meshdump view` lead here."""
+"""The subjects of the first picture. test_gui.py checks that the GUI leads here."""
 
 import itertools
 import math
@@ -144,8 +144,9 @@ def test_spheres_have_the_dumped_size(dump):
             (reader,) = compose(path)
             view = GetActiveView()
             GetRepresentation(reader).SetScalarBarVisibility(view, False)
-            view.OrientationAxesVisibility, view.ViewSize, view.CameraParallelScale = 0, [200] * 2, 1
-            Render()
+            view.OrientationAxesVisibility, view.ViewSize = 0, [200, 200]
+            view.CameraParallelScale = 1
+            view.StillRender()
             pixels = next(iter(arrays_of(view.SMProxy.CaptureWindow(1).GetPointData()).values()))
             answer(sum(pixel != pixels[0] for pixel in pixels))
     """

@@ -145,7 +145,7 @@ def test_view_and_file_open_give_one_first_picture(tmp_path, names):
     assert viewed(first, paths, PICTURE) == [picture]
     assert picture["sources"] == ["Plane", *names]
     assert [display[0] for display in picture["displays"]] == ["Plane", names[-1]]
-    expected = (["etot", "nrho"], 0.01) if names == ["log.sparta"] else (["f_gas"], 200)
+    expected = (["etot", "nrho"], 0.01) if names == ["log.sparta"] else (["f_gas[1]"], 200)
     assert (picture["legends"], round(picture["time"], 9)) == expected
     assert picture["towards_viewer"] == [-0.44, 0.18, 0.88]
 

@@ -95,6 +95,7 @@ def test_particles_are_read_only_when_shown(tmp_path):
     assert found == [0, [count, "v_xyz", True]]
     script = """
         LoadState(sys.argv[1])
+        OutputPort(FindSource("log.sparta"), 2).UpdatePipeline(1)
         answer(servermanager.Fetch(FindSource("log.sparta"), idx=2).GetNumberOfPoints())
     """
     assert in_paraview(script, tmp_path / "hidden.pvsm", program=WITH_A_SCREEN) == [count]

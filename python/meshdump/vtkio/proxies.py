@@ -13,9 +13,9 @@ from typing import Any
 from .colouring import ColouringKeeper
 from .first_apply import await_first_apply, watch_views
 from .hidden_particles import set_skipping_of_particles, takes_skipped_particles
-from .picture.categories import update_categories
+from .picture.categories import update_after_first_render, update_categories
 from .picture.displays import style_display
-from .picture.ports import list_ports
+from .picture.ports import ATOMS, list_ports
 from .proxy_access import is_called_by_the_gui, is_our_reader, list_proxies, list_readers
 from .refreshing import watch_for_refresh
 from .saved_properties import copy_back
@@ -74,11 +74,14 @@ def _prepare_new_consumers(manager: Any, event: str) -> None:
         needs_update = takes_skipped_particles(reader, port)
         if needs_update:
             set_skipping_of_particles(reader, False)
+        is_display = consumer.GetXMLGroup() == "representations"
+        if is_display and any(each.contents == ATOMS for each in list_ports([reader])):
+            consumer.AddObserver("UpdateDataEvent", update_after_first_render)
         if session.GetInLoadXMLState():
             continue  # What comes from a state file stays as it is.
         if needs_update:
             reader.UpdatePipeline(reader.GetDataInformation().GetTime())
-        if consumer.GetXMLGroup() == "representations" and consumer.GetProperty("PointSize"):
+        if is_display and consumer.GetProperty("PointSize"):
             # A script may show its readers in different views, so each is styled for itself.
             shown_together = list_readers(session) if is_called_by_the_gui() else [reader]
             for shown in list_ports([reader]):

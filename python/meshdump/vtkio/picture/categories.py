@@ -68,6 +68,17 @@ def update_categories(reader: Any, event: str) -> None:
             _write_labels(colour_map, joined)
 
 
+def update_after_first_render(display: Any, event: str) -> None:
+    """Observe a display. If the time changes before it is first drawn, its reader is not told."""
+    inputs = display.GetProperty("Input")
+    reader = inputs.GetProxy(0) if inputs.GetNumberOfProxies() else None
+    if reader and not hasattr(display, "was_drawn"):
+        display.was_drawn = True
+        reader.GetOutputPort(inputs.GetOutputPortForConnection(0)).InvalidateDataInformation()
+        reader.UpdatePropertyInformation()
+        update_categories(reader, event)
+
+
 def _list_labels(port: Port) -> dict[str, Labels]:
     """Return the labels of each array of categories. Of too many types, it gives one too many."""
     labels: dict[str, Labels] = {}
