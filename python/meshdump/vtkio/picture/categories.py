@@ -16,7 +16,8 @@ from .ports import ATOMS, Port, list_ports
 
 TYPES = "node_type"
 
-_MOST_CATEGORIES = 40  # More would not fit in a legend, or differ in colour.
+# More would not fit in a legend. A reader gives no more words than these and one further.
+_MOST_CATEGORIES = 30
 _FIRST_HUE = 0.58
 _HUE_STEP = 0.381966  # The golden angle keeps any number of hues apart.
 # A colour map with this annotation is one of ours. It has the labels that we last gave, to tell
