@@ -130,6 +130,25 @@ def test_a_script_keeps_its_sources_and_its_time():
     assert on_screen(script, ROOT / "examples/sparta/ball/log.sparta") == [[1, True, 1]]
 
 
+def test_the_wall_of_a_granular_run_is_translucent_and_its_box_is_plain():
+    script = """
+        from meshdump.vtkio.picture.displays import style_display
+        from meshdump.vtkio.picture.ports import Port
+
+        for contents in ("wall", "box", "links", "none"):
+            reader = OpenDataFile(sys.argv[1])
+            display = Show(reader)
+            style_display(display.SMProxy, Port(reader.SMProxy, 0, contents), [])
+            answer([display.Opacity, display.LineWidth, bool(display.ColorArrayName[1])])
+    """
+    assert on_screen(script, ROOT / "examples/heap.balance") == [
+        [0.25, 1, False],
+        [1, 2, False],
+        [1, 2, True],
+        [1, 1, True],
+    ]
+
+
 def atoms_text(names, rows, step=0):
     return dump_text(names, rows, BOX, step, word="ATOMS")
 

@@ -14,6 +14,7 @@ from support.gui import (
     home_in,
     in_gui,
     in_shell,
+    menu,
     name_column,
     player_arguments,
     with_plugin,
@@ -141,7 +142,8 @@ def test_view_and_file_open_give_one_first_picture(tmp_path, names):
     first, second = tmp_path / "view", tmp_path / "open"
     first.mkdir()
     events = [event for path in paths for event in file_open(path)]
-    (picture,) = in_gui(second, [*events, *APPLY], PICTURE, env=with_plugin(second))
+    events += [*APPLY, *menu("menu_Edit", "actionEditUndo"), *menu("menu_Edit", "actionEditRedo")]
+    (picture,) = in_gui(second, events, PICTURE, env=with_plugin(second))
     assert viewed(first, paths, PICTURE) == [picture]
     assert picture["sources"] == ["Plane", *names]
     assert [display[0] for display in picture["displays"]] == ["Plane", names[-1]]

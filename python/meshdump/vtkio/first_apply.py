@@ -23,7 +23,8 @@ def watch_views(reader: Any) -> None:
         return
     for view in list_proxies(reader.GetSessionProxyManager(), "views"):
         if view.IsA("vtkSMRenderViewProxy") and not getattr(view, "picture_observer", None):
-            view.picture_observer = view.AddObserver("StartEvent", _compose_before_render)
+            # This goes before the GUI's observer, which stops recording changes for Undo and Redo.
+            view.picture_observer = view.AddObserver("StartEvent", _compose_before_render, 1)
 
 
 def _compose_before_render(view: Any, event: str) -> None:
