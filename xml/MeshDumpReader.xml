@@ -89,6 +89,8 @@
         </Hints>
       </IntVectorProperty>
       <!-- For the panel, and for the observers that vtkio/proxies.py attaches. -->
+      <StringVectorProperty name="WordsOfArrays" command="GetWordsOfArrays" information_only="1"
+                            number_of_elements="1" default_values="" panel_visibility="never"/>
       <StringVectorProperty name="Dialect" command="GetDialect" information_only="1"
                             number_of_elements="1" default_values="none" panel_visibility="never"/>
       <IntVectorProperty name="NeedsGeometry" command="GetNeedsGeometry" information_only="1"
@@ -292,6 +294,8 @@
       <Property name="Refresh" label="Refresh" command="Refresh">
         <Documentation>Read the log again, and take in the steps and dumps that the run has added.</Documentation>
       </Property>
+      <StringVectorProperty name="WordsOfArrays" command="GetWordsOfArrays" information_only="1"
+                            number_of_elements="1" default_values="" panel_visibility="never"/>
       <StringVectorProperty name="Dialect" command="GetDialect" information_only="1"
                             number_of_elements="1" default_values="none" panel_visibility="never"/>
       <!-- One bit a port. -->

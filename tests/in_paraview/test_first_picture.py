@@ -207,3 +207,31 @@ def test_a_colour_map_that_the_user_has_made_is_kept():
         answer(GetColorTransferFunction("node_type").InterpretValuesAsCategories)
     """
     assert on_screen(script, ROOT / "examples/heap.lammpstrj") == [0]
+
+
+def test_the_legend_has_the_words_of_text_columns_and_species(dump):
+    def write(name, words):
+        rows = [(n, word, n, 0, 0, word.upper()) for n, word in enumerate(words, 1)]
+        return dump(atoms_text("id type x y z element", rows), name)
+
+    script = """
+        def list_labels(array):
+            return GetColorTransferFunction(array).Annotations[1::2]
+
+        first = MeshDumpReader(FileNames=[sys.argv[1]], NodeValueNames=["element", "kind"])
+        Show(first)
+        answer([list_labels("node_type"), list_labels("kind")])
+        second = OpenDataFile(sys.argv[2])
+        Show(second)
+        answer(list_labels("node_type"))
+        Delete(first)
+        Delete(second)
+        Show(OutputPort(OpenDataFile(sys.argv[3]), 2))
+        answer(list_labels("node_type")[0])
+    """
+    paths = write("a.lammpstrj", ["si", "o", "o"]), write("b.lammpstrj", ["o", "zn"])
+    assert on_screen(script, *paths, ROOT / "examples/sparta/airfoil/log.sparta") == [
+        [["o", "si"], ["O", "SI"]],
+        ["o", "si / zn"],
+        "Ar",
+    ]

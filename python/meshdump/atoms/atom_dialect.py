@@ -24,6 +24,7 @@ from ..base.arrays import (
 )
 from ..base.cache import Slot
 from ..base.errors import MeshDumpWarning, Report, quote_input
+from ..base.legend import make_legend
 from ..base.ranks import CannotReadTogether, Ranks, has_repeated_key, try_together
 from ..base.shapes import VERTEX
 from ..base.slices import run_on_slices
@@ -360,12 +361,14 @@ def _require_text(entry: Entry, survey: TableSurvey) -> None:
 
 def _format_legend(name: str, words: Sequence[bytes]) -> str:
     """Return a sentence for the summary that says which number stands for which word."""
-    pairs = []
-    for number, word in enumerate(words[:_MOST_WORDS_SHOWN], 1):
-        text = word[:_MOST_LETTERS_SHOWN].decode(errors="replace")
-        pairs.append(f"{number} = {text}")
+    # One word more than is shown tells the first picture too that there are too many.
+    texts = [
+        word[:_MOST_LETTERS_SHOWN].decode(errors="replace")
+        for word in words[: _MOST_WORDS_SHOWN + 1]
+    ]
+    pairs = [f"{number} = {text}" for number, text in enumerate(texts[:_MOST_WORDS_SHOWN], 1)]
     ending = ", ..." if len(words) > _MOST_WORDS_SHOWN else "."
-    return f"{name} is text, and numbered: {', '.join(pairs)}{ending}"
+    return make_legend(f"{name} is text, and numbered: {', '.join(pairs)}{ending}", name, texts)
 
 
 def _has_distinct_ids(survey: TableSurvey, own_ids: IntArray) -> bool:

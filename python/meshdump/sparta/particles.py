@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ..base.legend import make_legend
 from ..dialect.interface import LogFacts
 from .log_facts import SpartaLogFacts
 
@@ -33,7 +34,8 @@ class ParticleLogFacts(SpartaLogFacts):
         last = list(species_lists)[-1]
         if not last or any(last[: len(species)] != species for species in species_lists):
             return ["The species are unknown, or their numbers differ from run to run."]
-        return ["Types: " + ", ".join(f"{n} = {name}" for n, name in enumerate(last, 1)) + "."]
+        pairs = ", ".join(f"{n} = {name}" for n, name in enumerate(last, 1))
+        return [make_legend(f"Types: {pairs}.", "type", last)]
 
     def explain_missing_time(self, timestep: int) -> str:
         if self._log_matches:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, ClassVar
@@ -16,6 +17,7 @@ from ..case.kinds import CaseKind
 from ..options import DECLARATIONS, Options, make_options
 from .collector import guard_proxies
 from .grid import GridBuilder
+from .legends import list_words_of_arrays
 from .mpi import get_all_ranks, get_cooperating_ranks
 from .open_case import OpenCase
 from .panel import Messages, format_summary
@@ -87,6 +89,17 @@ class CaseReader(VTKPythonAlgorithmBase):
         return ",".join(
             dialects[part].panel_word if part in dialects else "none" for part in self.kind.parts
         )
+
+    def GetWordsOfArrays(self) -> str:
+        """Return, by port and array, the words that the legend shows in place of numbers."""
+        case, words = self._case, {}
+        if case and self._are_options_applied:
+            for number, port in enumerate(self._ports):
+                if port.part in case.index.dialects:
+                    with suppress(MeshDumpError):  # the port reports it
+                        reader = case.get_reader(port.part)
+                        words[number] = list_words_of_arrays(reader, port.findings)
+        return json.dumps(words)
 
     def GetSummary(self) -> str:
         messages = self._messages
