@@ -10,13 +10,22 @@ import numpy as np
 
 from ...base.arrays import BoolArray, FloatArray, IntArray
 from ...base.slices import run_on_slices
-from .dividing import OPPOSITE_CORNERS, BoxGrid, CellParts, NodePool, Rings, concatenate_parts
+from .dividing import (
+    BOX_SIDE_COUNT,
+    OPPOSITE_CORNERS,
+    BoxGrid,
+    CellParts,
+    NodePool,
+    Rings,
+    concatenate_parts,
+)
 from .polygons import NoShapeError, Region, compute_volume, trace_regions, triangulate
 from .sides import Cell, Group, WallSides
 
 _BOX_TOLERANCE = 1e-4  # relative to the volume of a cell's box
 _PRINTING_TOLERANCE = 6e-4  # relative to a volume that is printed with four digits
 _THINNEST_IN_A_FAN = 1e-9  # the least area of a triangle, relative to that of its polygon
+_NO_SEGMENT = -1  # the first segment of a region that no wall bounds
 
 Volumes = TypeVar("Volumes", float, FloatArray)
 Segments = dict[tuple[int, int], int]  # the number of each wall segment, by its start and end node
@@ -37,17 +46,23 @@ class CellCutter:
     def __init__(
         self, grid: BoxGrid, nodes: NodePool, sides: WallSides | None, wall_error: float
     ) -> None:
+        """Prepare to cut the cells of `grid`, and to add the new nodes to `nodes`.
+
+        `sides` is None if the wall is unknown. `wall_error` is the uncertainty of the wall's
+        coordinates.
+        """
         self._grid, self._nodes, self._sides = grid, nodes, sides
         self.ambiguous_rows: list[int] = []
-        self._points: dict[int, Sequence[float]] = {}
+        self._points: dict[int, Sequence[float]] = {}  # the x and y of the traced cells' nodes
         self.gas_shares = np.ones(len(grid.corners))
-        self._error = grid.box_error + wall_error
+        self._coordinate_error = grid.box_error + wall_error
 
     def check_uncut_boxes(self, has_gas: BoolArray) -> tuple[BoolArray, BoolArray]:
         """Return two masks that assume no row is cut: the rows to draw, and the doubted rows.
 
-        A row is doubted if its printed volume is not that of its whole box where it `has_gas`, or
-        not 0 elsewhere. Doubted rows are drawn too.
+        `has_gas` marks the rows that lie in the gas. Such a row should have the printed volume of
+        its whole box, and any other row should have 0. A row is doubted if its volume is not as
+        expected. The rows to draw are those with gas and the doubted rows.
         """
         is_doubted = np.zeros(len(has_gas), bool)
 
@@ -68,18 +83,14 @@ class CellCutter:
     ) -> dict[int, list[Region] | None]:
         """Return the regions of gas for the rows of `cells`.
 
-        `rings` has the nodes around each of these cells, and `segments` has the wall's segments by
-        cell. A row maps to [] if the gas fills its box, and to None if the regions of its cell
-        cannot be traced or do not fit the dump. A row with no gas is left out.
-        """
-        segment_ends: list[int] = []
-        for cell_segments in segments.values():
-            segment_ends.extend(chain.from_iterable(cell_segments))
-        involved = np.union1d(rings.nodes, np.array(segment_ends, np.int64))
-        self._points = dict(
-            zip(involved.tolist(), self._nodes.get_points(involved)[:, :2].tolist())
-        )
+        `cells` has the first row of each cell to trace, and `rings` has the nodes around each of
+        these cells. `segments` has the wall's segments by cell. `has_gas` is a mask over all rows,
+        which decides for the cells that have no segment.
 
+        In the result, a row maps to [] if the gas fills its box, and to None if the regions of its
+        cell cannot be traced or do not fit the dump. A row with no gas is left out.
+        """
+        self._points = self._collect_points(rings, segments)
         regions_by_row: dict[int, list[Region] | None] = {}
         ring_nodes, stops = rings.nodes.tolist(), np.cumsum(rings.counts).tolist()
         box_volumes, tolerances = (array.tolist() for array in self._measure_boxes(cells))
@@ -91,7 +102,7 @@ class CellCutter:
                 if cell in segments:
                     regions = trace_regions(ring, segments[cell], self._points)
                 elif has_gas[cell]:
-                    regions = [Region(ring, holes=[], first_segment=-1)]
+                    regions = [Region(ring, holes=[], first_segment=_NO_SEGMENT)]
                 else:
                     regions = []
                 pairs = self._match_rows(rows, regions, ring, segments.get(cell, {}), tolerance)
@@ -110,15 +121,25 @@ class CellCutter:
                 regions_by_row[row] = [] if is_whole_box else group
         return regions_by_row
 
+    def _collect_points(
+        self, rings: Rings, segments: dict[int, Segments]
+    ) -> dict[int, Sequence[float]]:
+        """Return the x and y of each node that is in a ring or at an end of a segment."""
+        segment_ends: list[int] = []
+        for cell_segments in segments.values():
+            segment_ends.extend(chain.from_iterable(cell_segments))
+        involved = np.union1d(rings.nodes, np.array(segment_ends, np.int64))
+        return dict(zip(involved.tolist(), self._nodes.get_points(involved)[:, :2].tolist()))
+
     def triangulate_regions(
         self, regions_by_row: dict[int, list[Region]], wall_point_count: int
     ) -> tuple[CellParts, list[int]]:
         """Return the triangles of the rows' regions, and the rows that could not be triangulated.
 
-        A region with more than three nodes and no hole becomes a fan about its centroid, if that
-        sees all of the outline. The others are triangulated by ear clipping. `wall_point_count` is
-        needed to number the centroids (see NodePool). The regions must come from the last call of
-        `find_regions_by_row`.
+        A region with more than three nodes and no hole becomes a fan about its centroid, if the
+        whole outline is visible from the centroid. Other regions are triangulated by ear clipping.
+        `wall_point_count` is the number of the wall's points, above which the centroids are
+        numbered. The regions must come from the last call of `find_regions_by_row`.
         """
         regions = list(chain.from_iterable(regions_by_row.values()))
         region_counts = np.array([len(group) for group in regions_by_row.values()], np.int64)
@@ -131,6 +152,7 @@ class CellCutter:
         has_holes = np.array([bool(region.holes) for region in regions], bool)
         is_fan = sees_outline & ~has_holes & (outlines.counts > 3)
         first_segments = np.array([region.first_segment for region in regions], np.int64)
+        # Centres take the even offsets, and copies of wall points the odd ones (see NodePool).
         wall_numbers = wall_point_count + 2 * first_segments[is_fan]
         centres = self._nodes.add_from_wall(centroids[is_fan], wall_numbers)
         fans = outlines.select(is_fan)
@@ -159,7 +181,13 @@ class CellCutter:
     ) -> dict[int, tuple[Group, float]]:
         """Return the regions of one cell by the row that they belong to, with their volume.
 
-        Raise NoShapeError unless they fit the rows in exactly one way.
+        `rows` are the cell's rows in the dump, `ring` has the nodes around the cell, and `segments`
+        has the wall within it. `tolerance` is the volume by which a row may differ from its
+        regions.
+
+        First each region is tried as a row of its own. If that fails, the regions that SPARTA may
+        count as one sub cell are joined. Raise NoShapeError unless the regions fit the rows in
+        exactly one way.
         """
         separate = [[region] for region in regions]
         if self._sides is None or len(regions) < 2:
@@ -169,23 +197,29 @@ class CellCutter:
         joined = self._sides.join_regions(regions, cell)
         can_join = len(joined) < len(regions)
         if len(regions) <= len(rows):
-            # A sliver's row can make up the number for two regions that share a row.
+            # Two regions may share one row while a sliver, which has no region, takes another row.
+            # The counts then agree by chance, and the order of the regions proves nothing.
             is_count_in_doubt = can_join and self._sides.may_have_slivers(regions, cell)
             ordered = None if is_count_in_doubt else self._sides.sort_groups(separate, cell)
             try:
-                return self._pair_groups(rows, ordered or separate, tolerance, bool(ordered))
+                return self._pair_groups(
+                    rows, ordered or separate, tolerance, is_in_order=bool(ordered)
+                )
             except NoShapeError as error:
                 if not can_join or isinstance(error, _UnknownSidesError):
                     raise
         ordered = self._sides.sort_groups(joined, cell)
-        return self._pair_groups(rows, ordered or joined, tolerance, bool(ordered))
+        return self._pair_groups(rows, ordered or joined, tolerance, is_in_order=bool(ordered))
 
     def _pair_groups(
         self, rows: range, groups: list[Group], tolerance: float, is_in_order: bool
     ) -> dict[int, tuple[Group, float]]:
         """Return each group of regions and its volume by its row, or raise NoShapeError.
 
-        `is_in_order` says that the groups are known to be in the order of SPARTA's sub cells.
+        `rows` are the rows of one cell, and each group holds the regions of one sub cell. They are
+        paired by volume, within `tolerance`, if the dump has volumes. Otherwise only the order can
+        pair them: `is_in_order` says that the groups are known to be in the order of SPARTA's sub
+        cells.
         """
         volumes = [self._measure_regions(group) for group in groups]
         if self._grid.volumes is not None:
@@ -212,7 +246,9 @@ class CellCutter:
         y0, y1 = y_axis.edges[y_axis.lower[rows]], y_axis.edges[y_axis.upper[rows]]
         widths, heights = x1 - x0, y1 - y0
         volumes = widths * heights * (np.pi * (y0 + y1) if grid.is_axisymmetric else 1)
-        relative_tolerances = _BOX_TOLERANCE + 4 * self._error / np.minimum(widths, heights)
+        # Each side of a box may be off by the coordinate error, and add or remove a strip so wide.
+        strip_shares = BOX_SIDE_COUNT * self._coordinate_error / np.minimum(widths, heights)
+        relative_tolerances = _BOX_TOLERANCE + strip_shares
         return volumes, volumes * relative_tolerances + grid.volume_error
 
 
@@ -226,9 +262,12 @@ def _pair_by_volume(
 ) -> dict[int, int]:
     """Map the index of each printed volume to that of the computed volume which fits it.
 
-    The volumes are paired in their given order if that `is_in_order` and fits, and otherwise by
-    size. A sliver within the tolerance of 0 may stay unpaired on either side. Raise NoShapeError if
-    no pairing fits, or if the one by size is ambiguous.
+    `printed` has the dump's volumes of one cell's rows, and `computed` has those of its regions. If
+    `is_in_order` and all volumes agree within `tolerance`, the lists are paired in their given
+    order. Otherwise they are paired by size: [1, 3] and [3, 1] give {1: 0, 0: 1}.
+
+    A volume within `tolerance` of 0 may stay unpaired in either list. Raise NoShapeError if no
+    pairing fits, or if a printed volume fits two computed volumes.
     """
     fits_in_order = len(printed) == len(computed) and all(
         mismatch <= tolerance for mismatch in map(_compute_mismatch, printed, computed)
@@ -236,6 +275,7 @@ def _pair_by_volume(
     if is_in_order and fits_in_order:
         return {index: index for index in range(len(computed))}
 
+    # Both orders run from the largest volume to the smallest.
     printed_order = sorted(range(len(printed)), key=printed.__getitem__)[::-1]
     computed_order = sorted(range(len(computed)), key=computed.__getitem__)[::-1]
     # The zeros let a sliver be compared with no region at all.
@@ -264,8 +304,10 @@ def _find_centroids(outlines: Rings, nodes: NodePool) -> tuple[FloatArray, BoolA
     # Working relative to each polygon's first node keeps the digits of small polygons.
     origins = starts[np.cumsum(outlines.counts) - outlines.counts]
     starts, ends = starts - origins[owners], ends - origins[owners]
+    # Each edge spans a triangle with the origin. All areas here are doubled, which cancels out.
     areas = _compute_cross(starts, ends)
     totals = np.bincount(owners, areas, count)
+    # A triangle's centroid is (start + end) / 3. The floor avoids dividing by an area of 0.
     moments = [np.bincount(owners, areas * coordinates, count) for coordinates in (starts + ends).T]
     centroids = np.column_stack(moments) / np.maximum(3 * totals, np.finfo(float).tiny)[:, None]
     fan_areas = _compute_cross(starts - centroids[owners], ends - centroids[owners])

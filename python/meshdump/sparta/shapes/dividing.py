@@ -15,7 +15,8 @@ import numpy as np
 from ...base.arrays import BoolArray, FloatArray, IntArray, concatenate_ranges, pad_to_3d
 from ..grid.boxes import Boxes
 
-OPPOSITE_CORNERS = [0, 2]  # of a quad
+OPPOSITE_CORNERS = [0, 2]  # the lower left and upper right corner among the four of a quad
+BOX_SIDE_COUNT = 4  # of a 2D box
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,15 +27,15 @@ class BoxGrid:
     and have the same box. A *cell* is identified by the index of its first row.
     """
 
-    boxes: Boxes
-    points: FloatArray
-    node_ids: IntArray
-    corners: IntArray
+    boxes: Boxes  # where each row lies along each axis of the lattice
+    points: FloatArray  # the x, y and z of each node
+    node_ids: IntArray  # each node's number in the lattice, from 1 and rising
+    corners: IntArray  # the indices into `points` of each row's corners
     sub_cells: IntArray  # 0 for an unsplit cell, and 1 to N for the rows of a split one
-    volumes: FloatArray | None  # the dump's column vol
-    volume_error: float  # by how much a fixed number of decimals may have rounded those
-    box: FloatArray
-    printed_box: FloatArray
+    volumes: FloatArray | None  # the dump's column vol, or None if the dump lacks it
+    volume_error: float  # by how much a fixed number of decimals may have rounded the volumes
+    box: FloatArray  # the simulation box, as xlo xhi ylo yhi zlo zhi
+    printed_box: FloatArray  # the simulation box as the dump prints it
     box_error: float  # how far a cell may lie from its true place
     is_axisymmetric: bool
 
@@ -48,6 +49,7 @@ class BoxGrid:
         return rows - np.maximum(self.sub_cells[rows] - 1, 0)
 
     def find_rows_of_cell(self, cell: int) -> range:
+        """Return the rows of the cell whose first row is `cell`: one for each of its sub cells."""
         stop = cell + 1
         while stop < len(self.sub_cells) and self.sub_cells[stop] > 1:
             stop += 1
@@ -73,8 +75,8 @@ class BoxGrid:
 class CellParts(NamedTuple):
     """Mesh cells of one shape, with the row of the dump that each is a part of."""
 
-    corners: IntArray
-    rows: IntArray
+    corners: IntArray  # node indices, with shape (parts, corners)
+    rows: IntArray  # the row index of each part
 
 
 class NodePool:
@@ -87,6 +89,8 @@ class NodePool:
     """
 
     def __init__(self, grid: BoxGrid) -> None:
+        # Each list gains one array for each batch of added nodes. Only `points` also covers the
+        # grid's own nodes, which are its first array.
         self.points = [grid.points]
         self.doubled_indices = [np.zeros((0, len(grid.boxes)), np.int64)]
         self.wall_numbers = [np.zeros(0, np.int64)]  # -1 for a node that is added in the lattice
@@ -105,6 +109,7 @@ class NodePool:
         The grid's points are not concatenated with the added ones, which would copy a large array.
         """
         grid_points, *added_points = self.points
+        # Added nodes are out of range here, so "clip" gives them a placeholder for now.
         points = grid_points.take(nodes, axis=0, mode="clip")
         is_added = nodes >= len(grid_points)
         if is_added.any():
@@ -137,7 +142,8 @@ class Rings(NamedTuple):
     def list_edges(self) -> IntArray:
         """Return each node and the next one around its polygon, with shape (nodes, 2)."""
         following = np.arange(len(self.nodes)) + 1
-        following[np.cumsum(self.counts) - 1] -= self.counts
+        last_positions = np.cumsum(self.counts) - 1
+        following[last_positions] -= self.counts  # back to the first node of the same polygon
         return np.column_stack([self.nodes, self.nodes[following]])
 
     def make_fans(self, centres: IntArray) -> IntArray:
@@ -155,6 +161,7 @@ def build_rings(rectangles: IntArray, extra_nodes: IntArray, nodes: NodePool) ->
     """
     involved = np.union1d(rectangles, extra_nodes)
     points = nodes.get_points(involved)
+    # np.lexsort takes its least significant key first, so each axis is rolled to the front.
     orders = np.array([np.lexsort(np.roll(points, -axis, axis=1).T) for axis in range(3)])
     positions = np.argsort(orders, axis=1)  # of each node in each of the three orders
 
@@ -168,14 +175,14 @@ def build_rings(rectangles: IntArray, extra_nodes: IntArray, nodes: NodePool) ->
     counts = np.abs(distances)
     offsets = np.repeat(np.sign(distances), counts) * concatenate_ranges(counts)
     ring_nodes = orders[np.repeat(edge_axes, counts), np.repeat(start_positions, counts) + offsets]
-    return Rings(involved[ring_nodes], counts.reshape(-1, 4).sum(axis=1))
+    return Rings(involved[ring_nodes], counts.reshape(-1, BOX_SIDE_COUNT).sum(axis=1))
 
 
 def copy_parts_to_rows(parts: CellParts, rows: IntArray, grid: BoxGrid) -> CellParts:
     """Give each of `rows` a copy of all parts of its cell.
 
-    `parts.rows` must be first rows of cells. This serves sub cells that are drawn as their whole
-    box.
+    `parts.rows` must be first rows of cells. An unsplit cell thus keeps its parts. If `rows` has
+    two sub cells of one split cell, each gets all parts, and so is drawn as the cell's whole box.
     """
     order = np.argsort(parts.rows, kind="stable")
     cells, sorted_cells = grid.find_cells_of_rows(rows), parts.rows[order]
@@ -186,7 +193,8 @@ def copy_parts_to_rows(parts: CellParts, rows: IntArray, grid: BoxGrid) -> CellP
 
 
 def concatenate_parts(parts: list[CellParts]) -> CellParts:
-    return CellParts(*map(np.concatenate, zip(*parts)))
+    corners = np.concatenate([block.corners for block in parts])
+    return CellParts(corners, np.concatenate([block.rows for block in parts]))
 
 
 class Division(NamedTuple):

@@ -12,6 +12,7 @@ from ...base.shapes import TRIANGLE
 from ..grid.cell_finder import CellFinder, find_hanging_pairs
 from .cutter import CellCutter, Segments
 from .dividing import (
+    BOX_SIDE_COUNT,
     OPPOSITE_CORNERS,
     BoxGrid,
     CellParts,
@@ -32,9 +33,11 @@ def divide_flat_cells(
     """Turn the rows of a 2D grid into quads and triangles that fill the gas.
 
     A row that the wall cuts is triangulated, and a row with no gas is left out. A row stays a box,
-    and is listed as doubted, if the wall does not explain its volume or its sub cells. With no
-    `wall`, that holds for every row that seems to be cut. `wall_error` is the uncertainty of the
-    wall's coordinates.
+    and is listed as doubted, if the wall does not explain its volume or its sub cells. If `wall` is
+    None, the wall is unknown, and every row that seems to be cut is doubted.
+
+    New nodes are added to `nodes`. `wall_error` is the uncertainty of the wall's coordinates, and
+    `fidelity` says how closely its lines are known to be SPARTA's own.
     """
     # Each of the `edge_nodes` lies on an edge of the cell at the same index of `host_cells`.
     edge_nodes, host_cells = find_hanging_pairs(grid.boxes, grid.cells, grid.corners, grid.node_ids)
@@ -49,7 +52,7 @@ def divide_flat_cells(
         edge_nodes = np.append(edge_nodes, wall_nodes[wall_points])
         host_cells = np.append(host_cells, touched_cells)
         segments = _group_segments_by_cell(wall, wall_nodes, finder)
-        if grid.box_error:
+        if grid.box_error:  # Exact lines are of no use against faces that are not exact.
             fidelity = min(fidelity, Fidelity.ORDERED)
         sides = WallSides(wall, wall_nodes, fidelity)
 
@@ -64,6 +67,7 @@ def divide_flat_cells(
     triangles, failed_rows = cutter.triangulate_regions(cut_rows, len(wall.points) if wall else 0)
 
     # In traced cells, the outcome of tracing replaces the check of the uncut box.
+    # `is_box` marks the rows that are drawn uncut.
     is_box, is_doubted = cutter.check_uncut_boxes(has_gas)
     is_traced = grid.mark_rows_of_cells(traced_cells)
     is_box[is_traced] = is_doubted[is_traced] = False
@@ -93,13 +97,18 @@ def divide_flat_cells(
 
 
 def _add_wall_nodes(wall: WallPath, grid: BoxGrid, nodes: NodePool) -> IntArray:
-    """Return the node at each point of the wall, and add one where the grid has none."""
+    """Return the index of the node at each point of the wall.
+
+    A point at a node of the grid takes that node. For any other point, a node is added to `nodes`.
+    """
     x_count, y_count = (len(axis.edges) for axis in grid.boxes)
     x, y = (wall.doubled // 2).T
+    # This is the id that a node of the grid has at these lattice indices, if there is such a node.
     lattice_ids = 1 + x + x_count * y
     wall_nodes: IntArray = np.minimum(
         np.searchsorted(grid.node_ids, lattice_ids), len(grid.node_ids) - 1
     )
+    # A point is at a lattice node if both its doubled indices are even and in range.
     is_in_lattice = (wall.doubled % 2 == 0).all(axis=1) & (x >= 0) & (x < x_count) & (y < y_count)
     new_points = np.flatnonzero(~is_in_lattice | (grid.node_ids[wall_nodes] != lattice_ids))
     wall_nodes[new_points] = nodes.add_from_wall(wall.points[new_points], new_points)
@@ -116,8 +125,10 @@ def _group_segments_by_cell(
     """
     cells = finder.find_cells_at(wall.find_boxes_on_gas_side())
     starts_within_cell = ~finder.are_on_faces(wall.doubled[wall.starts], cells).any(axis=1)
-    is_of_same_line = np.append(False, np.diff(wall.lines) == 0)[: len(cells)]
+    is_of_same_line = np.zeros(len(cells), bool)  # as the previous segment
+    is_of_same_line[1:] = np.diff(wall.lines) == 0
     continues_previous = is_of_same_line & starts_within_cell
+    # These are the first and last piece of each joined segment. The slice is for an empty wall.
     firsts = np.flatnonzero(~continues_previous)
     lasts = np.append(firsts[1:], len(cells))[: len(firsts)] - 1
     ends = zip(wall_nodes[wall.starts[firsts]].tolist(), wall_nodes[wall.ends[lasts]].tolist())
@@ -138,9 +149,10 @@ def _divide_boxes(
     edges.
     """
     box_cells = grid.find_cells_of_rows(np.flatnonzero(is_box))
-    is_fan = (rings.counts > 4) & np.isin(ringed_cells, box_cells)
+    is_fan = (rings.counts > BOX_SIDE_COUNT) & np.isin(ringed_cells, box_cells)
     fan_cells, fan_rings = ringed_cells[is_fan], rings.select(is_fan)
     centre_points = nodes.get_points(grid.corners[fan_cells][:, OPPOSITE_CORNERS]).mean(axis=1)
+    # A centre is identified by the doubled index of the lowest lattice box in its cell.
     centres = nodes.add_in_lattice(centre_points, 2 * grid.get_lower_indices(fan_cells) + 1)
     fans = CellParts(fan_rings.make_fans(centres), fan_cells[fan_rings.find_owners()])
     is_in_fan = grid.mark_rows_of_cells(fan_cells)
@@ -153,14 +165,19 @@ def _separate_wall_sides(
 ) -> None:
     """Give each side of a wall its own nodes where two sides coincide, as on a thin plate.
 
-    The connectivity arrays in `blocks` are changed in place. Seen from such a node, a cell belongs
-    to the side of the first segment that lies clockwise from the cell's centre.
+    `wall_nodes` has the node index of each point of the wall. Each array in `blocks` has the corner
+    nodes of some mesh cells, and is changed in place.
+
+    A *fork* is a node with gas on several sides. It is copied once for each segment that leaves it.
+    Seen from the fork, a cell takes the copy of the first segment that lies clockwise from the
+    cell's centre.
     """
     forks = {int(wall_nodes[point]): rays for point, rays in wall.find_forks().items()}
     if not forks:
         return
     all_rays = chain.from_iterable(forks.values())
     segments = np.array([ray.segment for ray in all_rays if ray.segment != OUTSIDE])
+    # Copies take the odd offsets, and centres of regions the even ones (see NodePool).
     wall_numbers = len(wall.points) + 2 * segments + 1
     copies = nodes.add_from_wall(wall.points[wall.starts[segments]], wall_numbers)
     copy_of_segment = dict(zip(segments.tolist(), copies.tolist()))
@@ -172,5 +189,7 @@ def _separate_wall_sides(
             cells.tolist(), positions.tolist(), directions.tolist()
         ):
             node, angle = corners[cell, position], math.atan2(y, x)
-            _, segment = min(((angle - ray.angle) % math.tau, ray.segment) for ray in forks[node])
+            clockwise_turns = [((angle - ray.angle) % math.tau, ray.segment) for ray in forks[node]]
+            _, segment = min(clockwise_turns)
+            # The ray that points out of the box has no copy, so its cells keep the original node.
             corners[cell, position] = copy_of_segment.get(segment, node)

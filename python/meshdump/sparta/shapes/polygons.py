@@ -41,6 +41,7 @@ def trace_regions(ring: Loop, segments: Mapping[Edge, int], points: Points) -> l
     cell to its number, in rising order of those numbers. The regions come in the order of their
     first segments, as SPARTA's sub cells do.
     """
+    # From each node, a loop can go on along the cell's edge or along a segment of the wall.
     successors = {node: [following] for node, following in zip(ring, ring[1:] + ring[:1])}
     for start, end in segments:
         successors.setdefault(start, []).append(end)
@@ -62,7 +63,7 @@ def trace_regions(ring: Loop, segments: Mapping[Edge, int], points: Points) -> l
             outlines.append(region)
     if not holes:
         return outlines
-    if len(outlines) > 1:  # which SPARTA refuses too
+    if len(outlines) > 1:  # SPARTA too refuses a split cell that has a hole.
         raise NoShapeError
     outline = outlines[0].outline if outlines else ring
     return [Region(outline, [hole.outline for hole in holes], min(segments.values()))]
@@ -73,8 +74,9 @@ def _follow_loop(
 ) -> list[Edge]:
     """Return the edges of the loop that starts with `first_edge`, turning left at every fork.
 
-    Raise NoShapeError at a dead end, or if the path grows longer than all `edge_count` edges of the
-    cell without closing.
+    `successors` lists the nodes to which an edge leads from each node. `edge_count` is the number
+    of all edges in the cell. Raise NoShapeError at a dead end, or if the loop grows longer than
+    `edge_count` without closing.
     """
     edges: list[Edge] = []
     edge = first_edge
@@ -101,6 +103,7 @@ def compute_volume(loop: Loop, points: Points, is_axisymmetric: bool = False) ->
     for second, third in zip(others, others[1:]):
         area = _compute_turn(first, second, third) / 2
         if is_axisymmetric:
+            # The triangle's centroid travels a circle whose radius is the mean y of its corners.
             total += area * math.tau * (first[1] + second[1] + third[1]) / 3
         else:
             total += area
@@ -114,6 +117,7 @@ def triangulate(region: Region, points: Points) -> list[Triangle]:
     to the region's area.
     """
     loop = region.outline
+    # The hole that reaches furthest to the right is bridged first, so that no other blocks it.
     holes = sorted(region.holes, key=lambda hole: max(points[node][0] for node in hole))
     while holes:
         loop = _bridge_hole(loop, holes.pop(), holes, points)
@@ -126,7 +130,12 @@ def triangulate(region: Region, points: Points) -> list[Triangle]:
 
 
 def _clip_ears(loop: Loop, points: Points) -> list[Triangle]:
-    """Cut off the best-shaped ear of a loop until no ear is left, and return those triangles."""
+    """Cut off the best-shaped ear of a loop until no ear is left, and return those triangles.
+
+    An *ear* is a triangle of three consecutive vertices that turns left and holds no other vertex.
+    Its *tip* is the middle vertex. Vertices are addressed by their position in `loop`, because a
+    node may occur twice. The returned triangles consist of nodes.
+    """
     vertices, count = [points[node] for node in loop], len(loop)
     # These make a doubly linked list of positions in the loop.
     before = [(n - 1) % count for n in range(count)]
@@ -140,7 +149,7 @@ def _clip_ears(loop: Loop, points: Points) -> list[Triangle]:
     reflex = VertexTree(vertices, [n for n, turn in enumerate(turns) if turn <= flat_area])
 
     def rate_ear(tip: int) -> float:
-        """Return twice the area over the squared perimeter, or 0 if `tip` is not an ear's tip."""
+        """Return a rating that is higher for a less slender ear, or 0 if `tip` is at no ear."""
         corners = before[tip], tip, after[tip]
         a, b, c = (vertices[corner] for corner in corners)
         turn = _compute_turn(a, b, c)
@@ -160,14 +169,15 @@ def _clip_ears(loop: Loop, points: Points) -> list[Triangle]:
     ratings: dict[int, float] = {}
     queue: list[tuple[float, int]] = []  # the ears with their negated ratings, the best one first
     while len(remaining) > 2:
-        if not queue:
+        if not queue:  # This happens at the start, and whenever the known ears are used up.
             ratings = {tip: rate_ear(tip) for tip in remaining}
             queue = [(-rating, tip) for tip, rating in ratings.items() if rating]
             heapify(queue)
             if not queue:
                 break
         negated_rating, tip = heappop(queue)
-        if tip not in remaining or ratings[tip] != -negated_rating:  # It was rated again since.
+        is_outdated = tip not in remaining or ratings[tip] != -negated_rating
+        if is_outdated:
             continue
         first, last = before[tip], after[tip]
         triangles.append((loop[first], loop[tip], loop[last]))
@@ -200,29 +210,38 @@ def _bridge_hole(loop: Loop, hole: Loop, other_holes: list[Loop], points: Points
                 and _is_on_gas_side(loop, outer, start, points)
                 and not any(_is_in_the_way(*edge, start, end) for edge in edges)
             ):
-                return loop[: outer + 1] + hole[inner:] + hole[: inner + 1] + loop[outer:]
+                # Both ends of the bridge occur twice, since it is crossed there and back.
+                detour = hole[inner:] + hole[: inner + 1]
+                return loop[: outer + 1] + detour + loop[outer:]
     raise NoShapeError
 
 
 def _is_on_gas_side(loop: Loop, position: int, target: Point, points: Points) -> bool:
     """Tell whether a line from `loop[position]` to `target` starts out into the gas."""
     before, at, after = (points[loop[(position + step) % len(loop)]] for step in (-1, 0, 1))
+    # The gas fills the angle that runs anticlockwise from the next node to the previous node.
     return _measure_angle(at, after, target) < _measure_angle(at, after, before)
 
 
 def _is_in_the_way(a: Point, b: Point, start: Point, end: Point) -> bool:
-    """Tell whether the edge from a to b crosses the line from start to end, or starts within it."""
+    """Tell whether the edge from `a` to `b` blocks a bridge from `start` to `end`.
+
+    The edge blocks the bridge if the two cross, or if `a` lies on the bridge between its ends.
+    `b` needs no such test, because it is the `a` of the next edge.
+    """
     side_of_a, side_of_b = _compute_turn(start, end, a), _compute_turn(start, end, b)
     length = math.dist(start, end)
-    if abs(side_of_a) <= _FLAT_TOLERANCE * length**2:
+    is_a_in_line = abs(side_of_a) <= _FLAT_TOLERANCE * length**2
+    if is_a_in_line:
         return a != start and a != end and max(math.dist(a, start), math.dist(a, end)) < length
+    # Two segments cross if the ends of each lie on opposite sides of the other.
     return side_of_a * side_of_b < 0 and _compute_turn(a, b, start) * _compute_turn(a, b, end) < 0
 
 
 def _choose_leftmost(edge: Edge, candidates: list[int], points: Points) -> int:
-    """Return the next node after `edge` that makes the sharpest turn to the left.
+    """Return the node among `candidates` that makes the sharpest left turn after `edge`.
 
-    That keeps the same gas on the left. Going straight back is the last choice.
+    Turning left keeps a loop around one region of gas. Going straight back is the last choice.
     """
     start, at = points[edge[0]], points[edge[1]]
     return min(candidates, key=lambda node: _measure_angle(at, points[node], start))

@@ -47,13 +47,15 @@ class ShapedMesh:
         blocks = [block._replace(data=block.data.copy()) for block in self.mesh.cells]
         seen = np.zeros(0, np.int64)
         for block, cells in iterate_block_rows(blocks):
-            if block.type not in (QUAD.name, HEXAHEDRON.name):
+            if block.type not in (QUAD.name, HEXAHEDRON.name):  # A box is the only part of its row.
                 # A key stands for a pair of a row and a node.
                 keys = (block.data + len(self.mesh.points) * self.rows[cells, None]).ravel()
                 seen_count = len(seen)
-                seen, firsts = np.unique(np.append(seen, keys), return_index=True)
+                seen, first_positions = np.unique(np.append(seen, keys), return_index=True)
+                # The positions below `seen_count` are those of keys from earlier blocks.
+                new_positions = first_positions[first_positions >= seen_count] - seen_count
                 is_repeated = np.ones(len(keys), bool)
-                is_repeated[firsts[firsts >= seen_count] - seen_count] = False
+                is_repeated[new_positions] = False
                 block.data[is_repeated.reshape(block.data.shape)] = -1
         return blocks
 
@@ -88,6 +90,7 @@ def build_shaped_mesh(
     points, node_ids, global_node_ids = _keep_used_nodes(blocks, grid, nodes, ranks)
 
     cell_ids, ghosts = freeze(ids.take(rows)), Ghosts()
+    # With several ranks, each rank judges the ids of its own cells, and not those of its margin.
     own_cells: BoolArray | slice = slice(None)
     if pieces is not None:
         ghosts = _find_ghosts(blocks, node_ids, pieces.take(rows), piece)
@@ -95,6 +98,7 @@ def build_shaped_mesh(
             own_cells = pieces.take(rows) == piece.number
     can_wrap = can_wrap_ids(cell_ids[own_cells], copy_numbers[own_cells], ranks)
     cell_data: dict[str, NumberArray] = {
+        # These are the id and the type. All cells of a grid have type 1, and so do all nodes.
         **dict(zip(ELEMENT_ARRAYS, (cell_ids, broadcast_ones(len(rows))))),
         "sub_cell": freeze(grid.sub_cells.take(rows)),
         "share": freeze(np.concatenate([shares[shape] for shape in shapes])),
@@ -125,7 +129,9 @@ def _compute_shares_and_copy_numbers(
 ) -> tuple[dict[str, FloatArray], dict[str, IntArray]]:
     """Return each part's share of its row's volume, and its copy number, both by shape.
 
-    The copy number tells apart the parts that have the same cell id, for their global ids.
+    `parts` has the triangles, tets or pyramids by the name of their shape, and `ids` has the cell
+    id of each row. The copy number tells apart the parts that have the same cell id, for their
+    global ids.
     """
     volumes = [
         _compute_relative_volumes(nodes.get_points(block.corners), grid.is_axisymmetric)
@@ -133,17 +139,18 @@ def _compute_shares_and_copy_numbers(
     ]
     rows = np.concatenate([block.rows for block in parts.values()])
     _, row_of_part = np.unique(rows, return_inverse=True)
+    # The floor keeps a row with no measurable volume from dividing by 0.
     all_volumes = np.maximum(np.concatenate(volumes), np.finfo(float).tiny)
     shares = all_volumes / np.bincount(row_of_part, all_volumes)[row_of_part]
     order, numbers = np.argsort(rows, kind="stable"), np.empty(len(rows), np.int64)
     numbers[order] = compute_copy_numbers(ids[rows[order]])
     # A sub cell that is drawn whole has its sub cell number, so parts are numbered above those.
     in_split_cells = np.flatnonzero(grid.sub_cells[rows])
-    counts = [
+    sub_cell_counts = [
         len(grid.find_rows_of_cell(cell))
         for cell in grid.find_cells_of_rows(rows[in_split_cells]).tolist()
     ]
-    numbers[in_split_cells] += np.array(counts, np.int64) + 1
+    numbers[in_split_cells] += np.array(sub_cell_counts, np.int64) + 1
     ends = np.cumsum([len(block.rows) for block in parts.values()])[:-1]
     return dict(zip(parts, np.split(shares, ends))), dict(zip(parts, np.split(numbers, ends)))
 
@@ -155,14 +162,16 @@ def _compute_relative_volumes(corners: FloatArray, is_axisymmetric: bool) -> Flo
     """
     sides = corners[:, 1:] - corners[:, :1]
     normals = np.cross(sides[:, 0], sides[:, 1])
+    corner_count = corners.shape[1]
     volumes: FloatArray
-    if corners.shape[1] == 3:
-        volumes = normals[:, 2]
-        if is_axisymmetric:
+    if corner_count == 3:
+        volumes = normals[:, 2]  # The z component is twice the triangle's area.
+        if is_axisymmetric:  # The swept volume grows with the y of the centroid.
             volumes = volumes * corners[:, :, 1].sum(axis=1)
     else:
-        tet_count = corners.shape[1] - 3  # A pyramid on a rectangle is two tets of equal volume.
-        volumes = (normals * sides[:, -1]).sum(axis=1) * tet_count
+        tet_count = 1 if corner_count == 4 else 2  # A pyramid is two tets of equal volume.
+        to_apex = sides[:, -1]
+        volumes = (normals * to_apex).sum(axis=1) * tet_count
     return volumes
 
 
@@ -188,18 +197,24 @@ def _keep_used_nodes(
     global_node_ids = _make_global_node_ids(grid_ids, doubled, wall_numbers, grid, ranks)
     points = np.empty((len(node_ids), 3))
     take_into(points[: len(grid_ids)], grid.points, np.flatnonzero(is_of_grid))
-    points[len(grid_ids) :] = np.concatenate([points[:0], *nodes.points[1:]])[is_added]
+    _, *added_batches = nodes.points
+    if added_batches:
+        points[len(grid_ids) :] = np.concatenate(added_batches)[is_added]
     return points, node_ids, global_node_ids
 
 
 def _make_added_node_ids(doubled: IntArray, wall_numbers: IntArray, grid: BoxGrid) -> IntArray:
     """Return the ids of added nodes, which lie above any id that a node of the grid can have.
 
-    The nodes of the doubled lattice come first, and then those with a wall number (see NodePool).
+    `doubled` has each added node's doubled lattice indices. `wall_numbers` has its wall number, or
+    -1 if the doubled indices identify the node (see NodePool). The ids of the doubled lattice come
+    first, and those of the wall follow.
     """
     face_counts = [len(axis.edges) for axis in grid.boxes]
-    strides = np.cumprod([1, *(2 * count - 1 for count in face_counts)])
-    ids: IntArray = np.where(wall_numbers < 0, doubled @ strides[:-1], strides[-1] + wall_numbers)
+    doubled_counts = [2 * count - 1 for count in face_counts]  # the faces, and the gaps between
+    strides = np.cumprod([1, *doubled_counts[:-1]])
+    lattice_size = np.prod(doubled_counts)
+    ids: IntArray = np.where(wall_numbers < 0, doubled @ strides, lattice_size + wall_numbers)
     ids += 1 + math.prod(face_counts)
     return ids
 
@@ -209,9 +224,11 @@ def _make_global_node_ids(
 ) -> GlobalIds:
     """Return the global ids of the grid's nodes, followed by those of the added nodes.
 
+    `grid_ids` has the ids of the grid's nodes. For each added node, `wall_numbers` has its wall
+    number, or -1 if its doubled lattice indices in `doubled` identify it (see NodePool).
+
     A node of the doubled lattice is numbered by its position. Nodes with a wall number count down
-    from the largest global id. `doubled` and `wall_numbers` describe the added nodes (see
-    NodePool).
+    from the largest global id. All ranks must call this together.
     """
     faces = [_insert_midpoints(axis.edges) for axis in grid.boxes]
     terms_by_axis, is_safe = choose_node_numbering(faces, grid.box, LARGEST - _WALL_ID_COUNT)
@@ -219,6 +236,7 @@ def _make_global_node_ids(
     grid_numbers, added_numbers = np.split(numbers, [len(grid_ids)])
 
     def number_lattice_nodes(indices: IntArray) -> IntArray:
+        """Return 1 plus the sum of each axis's term, for doubled indices of shape (nodes, axes)."""
         first, *others = (terms.take(column) for terms, column in zip(terms_by_axis, indices.T))
         total: IntArray = sum(others, first + 1)
         return total
@@ -232,11 +250,14 @@ def _make_global_node_ids(
     added_numbers[:] = np.where(
         wall_numbers < 0, number_lattice_nodes(doubled), LARGEST - wall_numbers
     )
-    is_safe &= all(ranks.exchange(bool(wall_numbers.max(initial=0) < _WALL_ID_COUNT)))
+    fits_reserved_ids = bool(wall_numbers.max(initial=0) < _WALL_ID_COUNT)
+    is_safe &= all(ranks.exchange(fits_reserved_ids))
     return GlobalIds(freeze(numbers), is_safe)
 
 
 def _renumber(corners: IntArray, new_positions: IntArray) -> None:
+    """Replace each node index n in `corners` by `new_positions[n]`, in place."""
+
     def replace(rows: slice) -> None:
         corners[rows] = new_positions.take(corners[rows])
 
@@ -244,6 +265,7 @@ def _renumber(corners: IntArray, new_positions: IntArray) -> None:
 
 
 def _insert_midpoints(edges: FloatArray) -> FloatArray:
+    """Return the coordinates with the midpoints between them: [0, 2, 6] gives [0, 1, 2, 4, 6]."""
     return np.insert(edges, range(1, len(edges)), (edges[:-1] + edges[1:]) / 2)
 
 
@@ -259,5 +281,7 @@ def _find_ghosts(
         is_own = pieces[rows] == piece.number
         mark(is_of_own_cell, block.data[is_own])
         owners.add_cells(block.data[~is_own], pieces[rows][~is_own].astype(np.int64))
-    flags = piece.add_margin().make_ghost_flags
-    return flags(pieces != piece.number, owners.foreign | ~is_of_own_cell)
+    is_ghost_cell = pieces != piece.number
+    is_ghost_node = owners.foreign | ~is_of_own_cell
+    # The mesh still has its margin here, even if the piece has not asked for one.
+    return piece.add_margin().make_ghost_flags(is_ghost_cell, is_ghost_node)

@@ -15,6 +15,7 @@ from ...base.arrays import FloatArray, IntArray
 from ...base.shapes import PYRAMID, TETRA
 from ..grid.cell_finder import CellFinder, compute_lattice_places, find_hanging_pairs
 from .dividing import (
+    BOX_SIDE_COUNT,
     BoxGrid,
     CellParts,
     Division,
@@ -26,7 +27,7 @@ from .dividing import (
 
 _LOWER, _UPPER = 0, 1
 _OPPOSITE_CORNERS = [0, 6]  # of a hexahedron
-_NEARLY_WHOLE = 0.999
+_NEARLY_WHOLE = 0.999  # A cell with a higher fraction of gas counts as uncut.
 
 # The corners of a hexahedron's lower and upper face on each axis. Both normals point up the axis.
 _FACES = np.array(
@@ -47,6 +48,7 @@ def divide_solids(grid: BoxGrid, nodes: NodePool) -> Division:
     is_divided = grid.mark_rows_of_cells(divided)
     divided_rows = np.flatnonzero(is_kept & is_divided)
     whole_rows = np.flatnonzero(is_kept & ~is_divided)
+    no_rows = np.zeros(0, np.int64)
     return Division(
         whole_rows=whole_rows,
         whole_corners=grid.corners.take(whole_rows, axis=0),
@@ -55,8 +57,8 @@ def divide_solids(grid: BoxGrid, nodes: NodePool) -> Division:
             PYRAMID.name: copy_parts_to_rows(pyramids, divided_rows, grid),
         },
         gas_shares=_compute_gas_shares(grid),
-        doubted_rows=whole_rows[:0],
-        ambiguous_rows=whole_rows[:0],
+        doubted_rows=no_rows,
+        ambiguous_rows=no_rows,
         stacked_rows=np.flatnonzero(grid.sub_cells),
     )
 
@@ -78,16 +80,18 @@ def _make_tets_and_pyramids(
 ) -> tuple[CellParts, CellParts]:
     """Return the tets and the pyramids that join the faces of the `divided` cells to their centres.
 
-    A face with four nodes gives a pyramid. One with `hanging` nodes on its edges gives a tet for
-    each triangle of its fan.
+    `divided` has the first row of each cell to divide, sorted, and `hanging` has the indices of the
+    hanging nodes. A face with four nodes gives a pyramid. A face with hanging nodes on its edges is
+    made a fan of triangles, and gives a tet for each triangle.
     """
     faces = concatenate_parts(list(_split_faces(divided, hanging, grid)))
     rings = build_rings(faces.corners, hanging, nodes)
     centre_points = nodes.get_points(grid.corners[divided][:, _OPPOSITE_CORNERS]).mean(axis=1)
+    # A centre is identified by the doubled index of the lowest lattice box in its cell.
     centres = nodes.add_in_lattice(centre_points, 2 * grid.get_lower_indices(divided) + 1)
     apexes = centres[np.searchsorted(divided, faces.rows)]
 
-    is_fan = rings.counts > 4
+    is_fan = rings.counts > BOX_SIDE_COUNT
     pyramids = CellParts(np.column_stack([faces.corners, apexes])[~is_fan], faces.rows[~is_fan])
     fans = rings.select(is_fan)
     bases = fans.make_fans(_add_face_centres(faces.corners[is_fan], grid, nodes))
@@ -100,21 +104,24 @@ def _split_faces(divided: IntArray, hanging: IntArray, grid: BoxGrid) -> Iterato
     """Yield the faces of the `divided` cells as quads whose normals point into the cell.
 
     A face that finer neighbours cover completely is replaced by their faces. Any other face stays
-    whole. `divided` must be sorted, and `hanging` lists the hanging nodes.
+    whole. `divided` has the first row of each cell, and must be sorted. `hanging` has the indices
+    of the hanging nodes. Each quad comes with the row of its divided cell.
     """
     finder = CellFinder(grid.boxes, divided)
     is_hanging = np.zeros(len(grid.points), bool)
     is_hanging[hanging] = True
+    # A finer neighbour has a hanging node as a corner. A split cell counts by its first row only.
     fine_cells = np.flatnonzero(is_hanging[grid.corners].any(axis=1) & (grid.sub_cells <= 1))
     lows, highs = grid.get_lower_indices(fine_cells), grid.get_upper_indices(fine_cells)
     divided_spans = grid.get_upper_indices(divided) - grid.get_lower_indices(divided)
     for axis, side in product(range(3), (_LOWER, _UPPER)):
-        # The cells beyond this face of a divided one touch it with their opposite face.
+        # A fine cell touches the upper face of a divided cell with its own lower face, and the
+        # other way round. `across` is the lattice box just beyond that face of each fine cell.
         across = lows.copy()
         across[:, axis] = lows[:, axis] - 1 if side == _UPPER else highs[:, axis]
         neighbours = finder.find_cells_at(across)
-        touching = np.flatnonzero(neighbours >= 0)
-        touched = np.searchsorted(divided, neighbours[touching])
+        touching = np.flatnonzero(neighbours >= 0)  # indices into `fine_cells`
+        touched = np.searchsorted(divided, neighbours[touching])  # indices into `divided`
 
         # Areas are counted in squares of the lattice, so that they compare exactly.
         fine_areas = np.delete(highs - lows, axis, 1).prod(1)
@@ -123,18 +130,22 @@ def _split_faces(divided: IntArray, hanging: IntArray, grid: BoxGrid) -> Iterato
         covering, uncovered = touching[is_covered[touched]], divided[~is_covered]
 
         own_face, opposite_face = _FACES[axis, side], _FACES[axis, 1 - side]
-        if side == _UPPER:
+        if side == _UPPER:  # Reversing the corners turns the normal down, into the cell.
             own_face, opposite_face = own_face[::-1], opposite_face[::-1]
         yield CellParts(grid.corners[fine_cells[covering]][:, opposite_face], neighbours[covering])
         yield CellParts(grid.corners[uncovered][:, own_face], uncovered)
 
 
 def _add_face_centres(corners: IntArray, grid: BoxGrid, nodes: NodePool) -> IntArray:
-    """Add a node at the centre of each quad and return it. Quads that coincide share one node."""
+    """Add a node at the centre of each quad, and return the index of each quad's centre node.
+
+    `corners` has the four nodes of each quad. Quads that coincide share one centre node.
+    """
     # Nodes are in lattice order, so a face's lowest and highest node are the ends of a diagonal.
     diagonals = np.column_stack([corners.min(axis=1), corners.max(axis=1)])
     distinct, diagonal_of_face = np.unique(diagonals, axis=0, return_inverse=True)
     lows, highs = (compute_lattice_places(grid.node_ids[ends], grid.boxes) for ends in distinct.T)
+    # The centre lies on a lattice face (even index) only along the axis of the quad's normal.
     doubled = np.where(highs > lows, 2 * lows + 1, 2 * lows)
     centres = nodes.add_in_lattice(nodes.get_points(distinct).mean(axis=1), doubled)
     return centres[diagonal_of_face.ravel()]

@@ -10,7 +10,7 @@ from ...base.arrays import FloatArray, IntArray
 from ...base.errors import Fallback, MeshDumpWarning
 from ...base.ranks import Ranks
 from ...mesh.piece import Piece
-from .dividing import BoxGrid, NodePool
+from .dividing import BOX_SIDE_COUNT, BoxGrid, NodePool
 from .flat_cells import divide_flat_cells
 from .shaped_mesh import ShapedMesh, build_shaped_mesh
 from .sides import Fidelity
@@ -25,10 +25,10 @@ class Wall(NamedTuple):
     """The lines that bound the gas at some step, by rising id."""
 
     lines: FloatArray | None  # with shape (lines, 2, 2), or None if they are unknown
-    why_unknown: str = ""
-    error: float = 0  # the uncertainty of their coordinates
-    flow_volume: float | None = None  # as SPARTA printed it
-    assumed: str = ""  # what must hold for the lines to be right
+    why_unknown: str = ""  # the reason for the user, if `lines` is None
+    error: float = 0  # the uncertainty of the lines' coordinates
+    flow_volume: float | None = None  # the volume of gas that the log prints, if it prints one
+    assumed: str = ""  # what must hold for the lines to be right, as a clause for the user
     fidelity: Fidelity = Fidelity.ORDERED
 
 
@@ -52,6 +52,7 @@ def build_true_shapes(
     nodes = NodePool(grid)
 
     def count_on_all_ranks(rows: IntArray) -> int:
+        # Rows in the margin are left to the rank that owns them, so that each row counts once.
         if pieces is not None and ranks.size > 1:
             rows = rows[pieces[rows] == piece.number]
         return sum(ranks.exchange(len(rows)))
@@ -66,16 +67,20 @@ def build_true_shapes(
         findings = [f"In 3D, cells that the wall cuts stay boxes. {dropped}"]
         has_split_cells = count_on_all_ranks(np.flatnonzero(grid.sub_cells)) > 0
         return TrueShapes(shaped, findings, _make_split_warning() if has_split_cells else None)
-    path, doubt = _make_checked_path(grid, wall)
+    wall_path, doubt = _lay_wall_over_grid(grid, wall)
+    has_rows = len(grid.corners) > 0
     division = divide_flat_cells(
-        grid, nodes, path if len(grid.corners) else None, wall.error, wall.fidelity
+        grid, nodes, wall_path if has_rows else None, wall.error, wall.fidelity
     )
     shaped = build_shaped_mesh(grid, ids, nodes, division, piece, pieces, ranks)
-    count = count_on_all_ranks(division.doubted_rows)
-    findings = [f"{count:,} cell(s) at the wall stay boxes."] if count else []
-    if count and count == count_on_all_ranks(division.ambiguous_rows) and not doubt:
-        return TrueShapes(shaped, findings, _make_ambiguity_warning(grid, wall))
-    return TrueShapes(shaped, findings, _make_warning(grid, path, doubt, count))
+    doubted_count = count_on_all_ranks(division.doubted_rows)
+    findings = []
+    if doubted_count:
+        findings.append(f"{doubted_count:,} cell(s) at the wall stay boxes.")
+        are_all_ambiguous = doubted_count == count_on_all_ranks(division.ambiguous_rows)
+        if are_all_ambiguous and not doubt:
+            return TrueShapes(shaped, findings, _make_ambiguity_warning(grid, wall))
+    return TrueShapes(shaped, findings, _make_warning(grid, wall_path, doubt, doubted_count))
 
 
 def _make_split_warning() -> Fallback:
@@ -87,6 +92,7 @@ def _make_split_warning() -> Fallback:
 
 
 def _make_ambiguity_warning(grid: BoxGrid, wall: Wall) -> Fallback:
+    """Return the warning for split cells whose sub cells fit either side of the wall."""
     remedy = "Moving the body slightly off the grid lines avoids this."
     if grid.volumes is None:
         remedy = "Add vol to the dump line."
@@ -99,14 +105,17 @@ def _make_ambiguity_warning(grid: BoxGrid, wall: Wall) -> Fallback:
 
 
 def _make_warning(
-    grid: BoxGrid, path: WallPath | None, doubt: str, doubted_count: int
+    grid: BoxGrid, wall_path: WallPath | None, doubt: str, doubted_count: int
 ) -> MeshDumpWarning | None:
     """Return the warning about a 2D grid's shapes, or None if nothing is in doubt.
 
-    `path` and `doubt` come from `_make_checked_path`. A missing wall needs no warning if the dump's
-    volumes show that no cell is cut.
+    `wall_path` is None if no usable wall is known. `doubt` tells the user why the wall is missing
+    or may be wrong, and is empty for a trusted wall. `doubted_count` is the number of rows that
+    stay boxes because the wall does not explain them.
+
+    A missing wall needs no warning if the dump's volumes show that no cell is cut.
     """
-    if path is None:
+    if wall_path is None:
         if doubted_count or grid.volumes is None:
             return Fallback(f"the cells at the wall stay boxes: {doubt}", _REMEDY)
         return None
@@ -121,29 +130,43 @@ def _make_warning(
     return MeshDumpWarning(doubt, _REMEDY) if doubt else None
 
 
-def _make_checked_path(grid: BoxGrid, wall: Wall) -> tuple[WallPath | None, str]:
-    """Lay the wall over the grid, and return it with the reason to doubt it, which may be empty.
+def _lay_wall_over_grid(grid: BoxGrid, wall: Wall) -> tuple[WallPath | None, str]:
+    """Cut the wall's lines at the faces of a 2D grid, and check that the wall belongs to the grid.
 
-    The path is None if the wall is unknown, or does not give the flow volume in the log. That check
-    is skipped if the dump has a vol column, which is later checked cell by cell.
+    Return the cut wall, and a reason for the user to doubt it, which is "" for a trusted wall.
+    The cut wall is None if the lines are unknown, or if the volume of gas that they leave in the
+    simulation box is not the flow volume that the log prints.
     """
     if wall.lines is None:
         return None, wall.why_unknown
-    error = grid.box_error + wall.error
-    path = WallPath(wall.lines, grid.boxes, grid.box, error)
+    coordinate_error = grid.box_error + wall.error
+    wall_path = WallPath(wall.lines, grid.boxes, grid.box, coordinate_error)
+    # The dump's column vol is checked later, cell by cell, which is stricter than the total.
     if grid.volumes is not None or not len(wall.lines):
-        return path, ""
+        return wall_path, ""
     if wall.flow_volume is None:
         doubt = "the cut cells are not checked, with no vol in the dump or flow volume in a log"
-        return path, doubt
-    flow_volume = path.compute_flow_volume(grid.is_axisymmetric)
-    no_wall = WallPath(wall.lines[:0], grid.boxes, grid.box, error)
-    box_volume = no_wall.compute_flow_volume(grid.is_axisymmetric)
-    shortest_side = np.diff(grid.box)[[0, 2]].min()
-    tolerance = _FLOW_VOLUME_TOLERANCE + 4 * error / shortest_side
-    if abs(flow_volume - wall.flow_volume) > tolerance * box_volume:
+        return wall_path, doubt
+    flow_volume = wall_path.compute_flow_volume(grid.is_axisymmetric)
+    if abs(flow_volume - wall.flow_volume) > _compute_flow_volume_tolerance(grid, coordinate_error):
         doubt = (
             f"the wall leaves a flow volume of {flow_volume:g}, not the log's {wall.flow_volume:g}"
         )
         return None, doubt
-    return path, f"it is assumed that {wall.assumed}" if wall.assumed else ""
+    doubt = f"it is assumed that {wall.assumed}" if wall.assumed else ""
+    return wall_path, doubt
+
+
+def _compute_flow_volume_tolerance(grid: BoxGrid, coordinate_error: float) -> float:
+    """Return by how much the volume of gas in a 2D simulation box may differ from the log's.
+
+    This allows for rounding in the log, and for each side of the box to be off by the distance
+    `coordinate_error`.
+    """
+    # With no wall, the gas fills the whole box.
+    no_wall = WallPath(np.zeros((0, 2, 2)), grid.boxes, grid.box, coordinate_error)
+    box_volume = no_wall.compute_flow_volume(grid.is_axisymmetric)
+    x_low, x_high, y_low, y_high = grid.box[:4]
+    shortest_side = min(x_high - x_low, y_high - y_low)
+    relative_error = BOX_SIDE_COUNT * coordinate_error / shortest_side
+    return float((_FLOW_VOLUME_TOLERANCE + relative_error) * box_volume)

@@ -31,10 +31,13 @@ class Ray(NamedTuple):
 class WallPath:
     """The lines of a wall within the box, cut into segments at every face of the lattice.
 
-    `points` has the distinct x and y, and `doubled` has their doubled lattice indices. Segment s
-    runs from point `starts[s]` to point `ends[s]`, and is a piece of line `lines[s]`. The *side* of
-    the box means its low x face. `uncut_lines` are the lines as they were given, and `contacts` has
-    two arrays, which pair each point with every line that it lies on.
+    `points` has the distinct x and y, and `doubled` has their doubled lattice indices: 2n on face
+    n, and 2n + 1 between that face and the next. Segment s runs from point `starts[s]` to point
+    `ends[s]`, and is a piece of line `lines[s]`. `uncut_lines` are the lines as they were given.
+    `contacts` has an array of point indices and one of line indices, which pair each point with
+    every line that it lies on.
+
+    The *box* is the simulation box. Its *side* is its low x face, and its *floor* its low y face.
     """
 
     def __init__(self, lines: FloatArray, boxes: Boxes, box: FloatArray, error: float) -> None:
@@ -42,23 +45,23 @@ class WallPath:
 
         A point within `error` of a face is moved onto it, so that no sliver is left.
         """
-        finest = min(np.diff(axis.edges).min() for axis in boxes)
-        tolerance = min(max(error, _ROUNDING * np.abs(box[:4]).max()), _MOST_SNAPPING * finest)
-        # A group of cells may not reach the faces of the box, so these are added where they lack.
-        self._faces, offsets = [], []
-        for (edges, _, _), low, high in zip(boxes, box[::2], box[1::2]):
-            before = [low] if edges[0] > low + _MOST_SNAPPING * finest else []
-            after = [high] if edges[-1] < high - _MOST_SNAPPING * finest else []
-            self._faces.append(np.concatenate([before, edges, after]))
-            offsets.append(len(before))
-        self._offsets = np.array(offsets)
+        finest_spacing = min(np.diff(axis.edges).min() for axis in boxes)
+        most_snapping = _MOST_SNAPPING * finest_spacing
+        x_and_y_bounds = box[:4]
+        tolerance = min(max(error, _ROUNDING * np.abs(x_and_y_bounds).max()), most_snapping)
+        # `_faces` has the face coordinates by axis. A lattice index plus `_offsets` indexes them.
+        self._faces, self._offsets = _extend_faces_to_box(boxes, box, most_snapping)
+        # These are the x and y of the box's lower corner and of its upper corner.
         self._lows, self._highs = np.array([faces[[0, -1]] for faces in self._faces]).T
+
         cut_points, line_numbers = _cut_lines_at_faces(lines, self._faces, tolerance)
         # As complex numbers, the points can be made distinct by a one-dimensional sort.
         distinct, point_numbers = np.unique(cut_points @ np.array([1, 1j]), return_inverse=True)
         self.points = np.column_stack([distinct.real, distinct.imag]) + 0.0  # turns -0.0 into 0.0
         self.doubled = np.column_stack([*map(_find_doubled_indices, self.points.T, self._faces)])
         self.doubled -= 2 * self._offsets
+
+        # A segment joins two consecutive points of one line, if they differ and are in the box.
         is_in_box = ((self.points >= self._lows) & (self.points <= self._highs)).all(axis=1)
         starts, ends = point_numbers[:-1], point_numbers[1:]
         is_segment = (np.diff(line_numbers) == 0) & (starts != ends)
@@ -73,6 +76,8 @@ class WallPath:
         first, last = self.doubled[self.starts], self.doubled[self.ends]
         is_on_a_face = (first == last) & (first % 2 == 0)
         along_x, along_y = (self._end_points - self._start_points).T
+        # A segment on a face has the box of the lower index on its left if it runs towards high y
+        # (on an x face) or towards low x (on a y face).
         is_gas_below = np.column_stack([along_y > 0, along_x < 0])
         indices: IntArray = np.minimum(first, last) // 2
         indices[is_on_a_face & is_gas_below] -= 1
@@ -81,19 +86,19 @@ class WallPath:
     def mark_cells_in_gas(self, boxes: Boxes) -> BoolArray:
         """Return a mask of the cells that lie in the gas. It is valid for cells that are not cut.
 
-        This is ray casting with signed crossings. The path to a cell starts at the lower left
-        corner of the box, goes up the side, and then along the middle of a lattice row. Each
-        crossing into the gas counts 1, and each crossing out of it -1.
+        This is ray casting with signed crossings. The route to a cell starts at the lower left
+        corner of the box, goes up the low x face, and then along the middle of a row of the
+        lattice. Each crossing of the wall into the gas counts 1, and each crossing out of the gas
+        -1.
         """
         x_middles, y_middles = ((faces[:-1] + faces[1:]) / 2 for faces in self._faces)
-        heights, changes = self._find_side_crossings()
-        count_at_side = np.append(0, np.cumsum(changes))[
-            np.searchsorted(heights, y_middles, "right")
-        ]
+        heights, side_changes = self._find_side_crossings()
+        crossings_below_row = np.searchsorted(heights, y_middles, "right")
+        count_at_side = np.append(0, np.cumsum(side_changes))[crossings_below_row]
 
         # All rows share one running sum over the crossings, sorted by row and then by column.
         rows, columns, changes = self._find_row_crossings(x_middles, y_middles)
-        width = len(x_middles) + 1
+        width = len(x_middles) + 1  # A crossing may lie beyond the middle of the last column.
         keys = rows * width + columns
         order = np.argsort(keys)
         keys, running_sums = keys[order], np.append(0, np.cumsum(changes[order]))
@@ -110,13 +115,17 @@ class WallPath:
         """Return the area of gas in the box, or the volume that it sweeps around the x axis."""
         volume = self._integrate_gas_volume(is_axisymmetric)
         if self._is_corner_in_gas():
-            volume += self._compute_volume_above(self._lows[1:], is_axisymmetric)[0]
+            _, floor_height = self._lows
+            (box_volume,) = self._compute_volume_above(np.array([floor_height]), is_axisymmetric)
+            volume += box_volume
         return float(volume)
 
     def find_forks(self) -> dict[int, list[Ray]]:
         """Return the rays of each point that has gas on several sides, as on a thin plate.
 
-        Where a segment ends on a face of the box, the outward direction counts as a ray too.
+        The keys are indices into `points`. Such a point has more than one ray leaving it. Where a
+        segment ends on a face of the box, the outward direction counts as a ray too, and has
+        OUTSIDE as its segment.
         """
         count = len(self.points)
         # On each axis this is 1 on the box's upper face, -1 on its lower face, and 0 elsewhere.
@@ -138,11 +147,14 @@ class WallPath:
     ) -> tuple[IntArray, IntArray, IntArray]:
         """Return the row, column and sign of each crossing of the wall with a row's midline.
 
-        The column is the first whose middle is not to the left of the crossing. Going towards high
-        x, the sign is 1 into the gas and -1 out of it.
+        Rows and columns are those of the lattice, and `x_middles` and `y_middles` are the
+        coordinates of their middles. A crossing's column is the first whose middle is not to the
+        left of the crossing. Going towards high x, the sign is 1 into the gas and -1 out of the
+        gas.
         """
         (x0, y0), (x1, y1) = self._start_points.T, self._end_points.T
         start_rows, end_rows = np.searchsorted(y_middles, y0), np.searchsorted(y_middles, y1)
+        # A segment on the low x face is passed already, since each row starts just inside it.
         is_off_the_side = np.maximum(x0, x1) > self._lows[0]
         crossing = np.flatnonzero((start_rows != end_rows) & is_off_the_side)
         x0, y0, x1, y1 = x0[crossing], y0[crossing], x1[crossing], y1[crossing]
@@ -155,24 +167,26 @@ class WallPath:
 
         Going up just inside that face, the sign is 1 into the gas and -1 out of it.
         """
-        starts_on_side = self._start_points[:, 0] == self._lows[0]
-        ends_on_side = self._end_points[:, 0] == self._lows[0]
-        is_on_floor = np.maximum(self._start_points[:, 1], self._end_points[:, 1]) == self._lows[1]
+        (start_x, start_y), (end_x, end_y) = self._start_points.T, self._end_points.T
+        low_x, low_y = self._lows
+        starts_on_side, ends_on_side = start_x == low_x, end_x == low_x
+        # The way up starts just above the floor, so it never crosses a segment that lies there.
+        is_on_floor = np.maximum(start_y, end_y) == low_y
         crosses = (starts_on_side != ends_on_side) & ~is_on_floor
-        heights = np.where(starts_on_side, self._start_points[:, 1], self._end_points[:, 1])[
-            crosses
-        ]
+        heights = np.where(starts_on_side, start_y, end_y)[crosses]
         order = np.argsort(heights)
         return heights[order], np.where(starts_on_side, 1, -1)[crosses][order]
 
     def _is_corner_in_gas(self) -> bool:
         """Tell whether the lower left corner of the box is in the gas.
 
-        Only one answer gives an area of gas that is above 0 and no more than that of the box.
+        The integral along the wall gives the area of gas if the corner is in a body, and that is
+        positive. If the corner is in the gas, the integral is less by the area of the whole box,
+        and so is 0 or negative.
         """
-        return bool(
-            self._integrate_gas_volume(False) <= _NO_AREA * np.prod(self._highs - self._lows)
-        )
+        integral = self._integrate_gas_volume(is_axisymmetric=False)
+        box_area = np.prod(self._highs - self._lows)
+        return bool(integral <= _NO_AREA * box_area)
 
     def _integrate_gas_volume(self, is_axisymmetric: bool) -> float:
         """Return the volume of gas, minus that of the box if its lower left corner is in the gas.
@@ -192,15 +206,34 @@ class WallPath:
         # That measure is at most quadratic along a segment, so Simpson's rule is exact.
         middles = (first + last) / 2
         weighted = measure_to_right(first) + 4 * measure_to_right(middles) + measure_to_right(last)
-        to_the_right = (weighted * (last - first)[:, 1] / 6)[is_off_the_side].sum()
+        _, rises = (last - first).T
+        to_the_right = (weighted * rises / 6)[is_off_the_side].sum()
         heights, changes = self._find_side_crossings()
         return float(changes @ self._compute_volume_above(heights, is_axisymmetric) - to_the_right)
 
     def _compute_volume_above(self, heights: FloatArray, is_axisymmetric: bool) -> FloatArray:
         """Return the volume of the part of the box above each height."""
-        length, top = self._highs[0] - self._lows[0], self._highs[1]
+        (left, _), (right, top) = self._lows, self._highs
+        length = right - left
         volumes: FloatArray = length * (top - heights)
         return volumes * np.pi * (top + heights) if is_axisymmetric else volumes
+
+
+def _extend_faces_to_box(
+    boxes: Boxes, box: FloatArray, tolerance: float
+) -> tuple[list[FloatArray], IntArray]:
+    """Return the lattice's face coordinates by axis, extended to the simulation `box`.
+
+    A dump of a group of cells may end more than `tolerance` short of a face of the box, and that
+    face is then added. Also return for each axis how many faces were put in front, 0 or 1.
+    """
+    faces, offsets = [], []
+    for axis, (low, high) in zip(boxes, box.reshape(3, 2)):
+        before = [low] if axis.edges[0] > low + tolerance else []
+        after = [high] if axis.edges[-1] < high - tolerance else []
+        faces.append(np.concatenate([before, axis.edges, after]))
+        offsets.append(len(before))
+    return faces, np.array(offsets)
 
 
 def _cut_lines_at_faces(
@@ -208,8 +241,9 @@ def _cut_lines_at_faces(
 ) -> tuple[FloatArray, IntArray]:
     """Return the ends of the lines and their crossings with the faces, and the line of each point.
 
-    `faces` has the rising coordinates for each axis. The points are ordered by line, and from the
-    start of each line to its end.
+    `lines` has the shape (lines, 2, 2), and `faces` has the rising face coordinates for each axis.
+    A point within `tolerance` of a face is moved onto that face. The points are ordered by the
+    index of their line, and from the start of each line to its end.
     """
     starts, ends = (_snap_to_faces(lines[:, end], faces, tolerance) for end in (0, 1))
     # The two sides of a thin plate must get the very same points, so both are cut from one end.
@@ -237,7 +271,8 @@ def _cut_lines_at_faces(
         points.append(_snap_to_faces(crossings, faces, tolerance))
 
     line_of_point, progress = np.concatenate(line_numbers), np.concatenate(fractions)
-    order = np.lexsort([np.where(is_reversed[line_of_point], -progress, progress), line_of_point])
+    progress = np.where(is_reversed[line_of_point], -progress, progress)
+    order = np.lexsort([progress, line_of_point])
     return np.concatenate(points)[order], line_of_point[order]
 
 
@@ -252,4 +287,5 @@ def _snap_to_faces(points: FloatArray, faces: list[FloatArray], tolerance: float
 
 def _find_doubled_indices(coordinates: FloatArray, faces: FloatArray) -> IntArray:
     """Return 2n for a coordinate on face n, and 2n + 1 for one between that face and the next."""
+    # On face n the two searches give n and n + 1. Between it and the next, both give n + 1.
     return np.searchsorted(faces, coordinates) + np.searchsorted(faces, coordinates, "right") - 1

@@ -27,16 +27,21 @@ class ShapedWeighting(GasWeighting):
 
     def __init__(self, shaped: ShapedMesh, box_weighting: GasWeighting) -> None:
         """Take the weights from `shaped`, and from `box_weighting` where a fraction is unknown."""
+        # This class computes its own weights, and a mesh of true shapes has no hanging nodes.
         super().__init__(np.zeros(0), np.zeros(0, np.int64), hanging=())
         shares = shaped.gas_shares
         if np.isnan(shares).any():
             box_weights = box_weighting.compute_weights(np.ones(len(shares), bool))
             shares = np.where(np.isnan(shares), box_weights, shares)
         self._weights = shares.take(shaped.rows)
+        # Stacked cells are the mesh cells of split cells that are drawn as boxes. Their weights
+        # are set aside for the nodes at which no other cell counts.
         self._stacked_cells = np.flatnonzero(np.isin(shaped.rows, shaped.stacked_rows))
         self._stacked_weights = self._weights[self._stacked_cells]
         self._weights[self._stacked_cells] = 0
         self.corners = shaped.corners_counted_once
+        # These three have an entry for each corner of a sliver: its mesh cell, its node, and a
+        # label that is equal for the parts of one row.
         self._sliver_cells, self._sliver_nodes = self._list_corners_of_slivers()
         _, self._sliver_rows = np.unique(shaped.rows[self._sliver_cells], return_inverse=True)
 
@@ -51,7 +56,11 @@ class ShapedWeighting(GasWeighting):
         totals: FloatArray,
         sums: NodeSums,
     ) -> FloatArray:
-        """Return the weighted average at each node, corrected for slivers and split cells."""
+        """Return the weighted average at each node, corrected for slivers and split cells.
+
+        `values` and `weights` have an entry for each mesh cell, and `counts` marks the cells that
+        take part. `totals` has the sum of the weights around each node.
+        """
         averages = super().compute_averages(values, counts, weights, totals, sums)
         if len(self._sliver_cells):
             self._widen_averages_of_slivers(averages, counts, totals)
@@ -72,6 +81,7 @@ class ShapedWeighting(GasWeighting):
         for block, rows in iterate_block_rows(self.corners):
             if block.type not in (TRIANGLE.name, QUAD.name):
                 slivers = np.flatnonzero(is_sliver[rows])
+                # A corner is -1 where an earlier part of the same row has that node already.
                 indices, positions = np.nonzero(block.data[slivers] >= 0)
                 cells.append(rows.start + slivers[indices])
                 nodes.append(block.data[slivers[indices], positions])
@@ -80,12 +90,18 @@ class ShapedWeighting(GasWeighting):
     def _widen_averages_of_slivers(
         self, averages: FloatArray, counts: BoolArray, totals: FloatArray
     ) -> None:
-        """Fill up each node that has too little gas with the mean over the corners of its cells."""
+        """Blend the average at each node that has too little gas with a mean over a wider area.
+
+        `averages` has a value for each node, and is changed in place. `totals` has the amount of
+        gas around each node, and `counts` marks the mesh cells that take part. The wider mean is
+        over all corners of the slivers at the node, weighted by the gas at those corners.
+        """
         is_counted = counts[self._sliver_cells]
         rows, corners = self._sliver_rows[is_counted], self._sliver_nodes[is_counted]
         nodes, node_of_corner = np.unique(corners, return_inverse=True)
 
         def sum_widely(of_corners: FloatArray) -> FloatArray:
+            """Return for each of `nodes` the sum over all corners of the slivers that touch it."""
             of_rows = np.bincount(rows, of_corners)
             return np.bincount(node_of_corner, of_rows[rows], len(nodes)).astype(np.float64)
 
