@@ -25,6 +25,8 @@ class Clipped(NamedTuple):
 
 
 class _Face(NamedTuple):
+    """A face of the box, at the coordinate `position` along `axis`."""
+
     axis: int
     position: float
     inward: int  # the sign of the direction into the box
@@ -54,20 +56,25 @@ def clip_to_box(
 def has_pieces_from_rounding(vertices: FloatArray, box: FloatArray, were_exact: bool) -> bool:
     """Tell whether a clipped surface has pieces that exist only because of rounding.
 
-    These are slivers at a face, or elements flat against it. Another processor or compiler may
-    leave as many of them in other places, which shifts the ids and shows in no number of the log.
+    Such pieces are slivers at a face of the box, or elements flat against a face. Another processor
+    or compiler may leave as many of them in other places. That shifts the element ids, and no
+    number in the log shows it.
 
-    If the vertices `were_exact` before the clip, only the points that one face made can differ, so
-    only pieces at a second face count.
+    `vertices` are those after the clip. `were_exact` says that the vertices before the clip were
+    SPARTA's to the last bit. Then only the points that the clip made can differ, and they matter
+    only where a second face cuts at them, so only vertices at two faces are suspect.
     """
     faces = box.reshape(3, 2)[: vertices.shape[2]]
     scale = np.abs(faces).max()
-    distances = np.minimum(np.abs(vertices - faces[:, 0]), np.abs(vertices - faces[:, 1]))
+    lows, highs = faces.T
+    distances = np.minimum(np.abs(vertices - lows), np.abs(vertices - highs))
     is_at_face = distances < _BOX_TOLERANCE * scale
     is_suspect = is_at_face.sum(axis=2) >= (2 if were_exact else 1)
     rows = np.flatnonzero(is_suspect.any(axis=1))
     pieces = vertices[rows]
+    # This tells for each corner whether it all but coincides with the previous corner.
     is_short = np.abs(pieces - np.roll(pieces, 1, axis=1)).max(axis=2) < _ROUNDING * scale
+    # Along an axis in which a piece has no extent, its first corner stands for all corners.
     is_flat = (np.ptp(pieces, axis=1) < _ROUNDING * scale) & is_at_face[rows, 0]
     return bool((is_short & is_suspect[rows]).any() or is_flat.any())
 
@@ -83,6 +90,8 @@ def _clip_at_face(vertices: FloatArray, face: _Face) -> Clipped:
     anchors = vertices[rows, is_inside[rows].argmax(axis=1)]
     vertices[rows, corners] = _intersect(anchors, vertices[rows, corners], face)
 
+    # A triangle with two corners inside and one outside leaves a quadrilateral, which is divided
+    # in two. An element with no corner inside is dropped.
     divided = np.flatnonzero(is_crossing & (inside_counts == 2))
     kept = np.flatnonzero(inside_counts)
     is_renumbered = len(divided) > 0 or len(kept) < len(vertices)
@@ -91,8 +100,9 @@ def _clip_at_face(vertices: FloatArray, face: _Face) -> Clipped:
     sources = np.concatenate([kept, divided])
     pieces = vertices[sources]
     if len(divided):
-        halves = _cut_off_corner(vertices[divided], is_outside[divided], face)
-        pieces[np.searchsorted(kept, divided)], pieces[len(kept) :] = halves
+        shortened, added = _cut_off_corner(vertices[divided], is_outside[divided], face)
+        pieces[np.searchsorted(kept, divided)] = shortened
+        pieces[len(kept) :] = added
     return Clipped(pieces, sources, True)
 
 
@@ -101,8 +111,9 @@ def _cut_off_corner(
 ) -> tuple[FloatArray, FloatArray]:
     """Divide the quadrilaterals that are left of triangles with one corner beyond the face.
 
-    Return the triangles that take the places of the originals, and the ones that are added. The
-    dividing diagonal starts at the corner that follows the lost one.
+    `is_outside` marks that corner of each triangle. Return the triangles that take the places of
+    the originals, and the triangles that are added. The dividing diagonal starts at the corner that
+    follows the outside corner.
     """
     rows, lost = np.arange(len(triangles)), is_outside.argmax(axis=1)
     tip, following, preceding = (triangles[rows, (lost + turn) % 3] for turn in range(3))
@@ -115,7 +126,8 @@ def _cut_off_corner(
 def _intersect(inner: FloatArray, outer: FloatArray, face: _Face) -> FloatArray:
     """Return where the edges from `inner` to `outer` points meet the face.
 
-    Going from the inner point gives both elements at an edge the same bits, so they stay joined.
+    Two elements that share an edge both compute from its inner point. They therefore get the same
+    point to the last bit, and stay joined.
     """
     edges = outer - inner
     shares = (face.position - inner[:, face.axis]) / edges[:, face.axis]

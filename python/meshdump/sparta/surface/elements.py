@@ -17,6 +17,7 @@ from ..step_table import StepTable, number_distinct_rows
 GIVE_THE_LOG = "Give the run's log, or its input script, in Geometry Files (--geometry-file)."
 _WRITE_PLAIN = "Write it again with 'write_surf FILE', with no type or custom keyword."
 _CORNERS = {"lines": 2, "triangles": 3}
+_TYPE_LIMIT = 2**31  # SPARTA keeps a type in a signed 32-bit integer.
 _COLUMN_TOLERANCE = 1e-2  # relative to the largest area, or to the length of the box
 _BOX_TOLERANCE = 1e-5  # relative to the box's coordinates, which are printed with six digits
 
@@ -33,8 +34,12 @@ class Surface(NamedTuple):
 
 
 def find_vertex_columns(names: Sequence[str], is_3d: bool) -> list[list[str]]:
-    """Return the column names of each vertex, or an empty list if `names` lacks any of them."""
+    """Return the column names of each vertex, or an empty list if `names` lacks any of them.
+
+    In 2D the result is [["v1x", "v1y"], ["v2x", "v2y"]].
+    """
     dimension = 3 if is_3d else 2
+    # An element has as many vertices as there are dimensions.
     wanted = [vertex[:dimension] for vertex in VERTICES[:dimension]]
     return wanted if all(name in names for vertex in wanted for name in vertex) else []
 
@@ -48,41 +53,46 @@ def suggest_vertex_columns(dimension: int) -> str:
 def build_from_columns(table: StepTable, names: list[list[str]]) -> Surface:
     """Build a surface from the vertex columns that `find_vertex_columns` has named.
 
-    If the dump has no ids, the elements are numbered from 1. If it has no types, they are all 1.
+    `names` has the coordinate columns of each vertex. If the dump has no ids, the elements are
+    numbered from 1. If the dump has no types, every type is 1.
     """
     cells = table.cells
     vertices = np.array([[cells.coordinates[name] for name in vertex] for vertex in names])
     ids = number_distinct_rows(list(cells.coordinates.values())) if cells.ids is None else cells.ids
     types = np.ones(len(ids), np.int64) if cells.types is None else cells.types
+    # The axes go from (vertices, coordinates, elements) to (elements, vertices, coordinates).
     return Surface(ids, types, vertices.transpose(2, 0, 1))
 
 
 def look_up_by_id(table: StepTable, ids: IntArray, known: Surface) -> Surface:
     """Return the elements of `known` that have the dump's `ids`, in the order of the dump's rows.
 
-    Raise if an id repeats or is unknown, or if the dump's box, areas or coordinates contradict
-    `known`.
+    `table` is one step of a surface dump, and `known` is the surface from the geometry files or the
+    log. Raise if an id repeats or is not in `known`, or if the dump's box, areas or coordinates
+    contradict `known`.
     """
     cells = table.cells
-    if cells.copy_numbers.any() and len(ids) > len(known.ids):
+    dimension = known.vertices.shape[1]
+    is_id_repeated = cells.copy_numbers != 0
+    if is_id_repeated.any() and len(ids) > len(known.ids):
         raise table.make_error(
             f"the dump has {len(ids)} rows for {len(known.ids)} elements, since dump surf keeps "
             "its first count after remove_surf or on an implicit surface",
             "After remove_surf, undump and dump again.",
         )
-    if cells.copy_numbers.any():
+    if is_id_repeated.any():
         raise table.make_error(
             "ids repeat, as on an implicit surface, so a surface file cannot place the rows",
-            suggest_vertex_columns(known.vertices.shape[1]),
+            suggest_vertex_columns(dimension),
             int(cells.copy_numbers.argmax()),
         )
-    rows = IdIndex(known.ids).locate(ids)
+    rows = IdIndex(known.ids).locate(ids)  # negative for an id that `known` lacks
     if rows.min() < 0:
         row = int(rows.argmin())
         raise table.make_error(f"the geometry files have no element {ids[row]}", GIVE_THE_LOG, row)
     types = known.types[rows] if cells.types is None else cells.types
     surface = Surface(ids, types, known.vertices[rows])
-    if cells.proves_3d and surface.vertices.shape[1] == 2:
+    if cells.proves_3d and dimension == 2:
         raise table.make_error("the dump is 3D, but the geometry files have lines", GIVE_THE_LOG)
     _check_is_in_box(table, surface)
     _check_areas(table, surface)
@@ -97,16 +107,17 @@ def _compute_box_tolerances(box: FloatArray) -> FloatArray:
 
 
 def _check_is_in_box(table: StepTable, surface: Surface) -> None:
-    """Raise if an element lies outside the box.
+    """Raise if an element of the geometry files lies outside the dump's box.
 
-    SPARTA allows no point outside it, so read_surf must have moved or clipped such a surface.
+    SPARTA allows no point outside the box. Such an element shows that read_surf has moved or
+    clipped the surface, so the files do not have the surface as it was simulated.
     """
     dimension = surface.vertices.shape[2]
     lows, highs = table.box.reshape(3, 2)[:dimension].T
     tolerance = _compute_box_tolerances(table.box)[:dimension]
     is_outside = (surface.vertices < lows - tolerance) | (surface.vertices > highs + tolerance)
     if is_outside.any():
-        row = int(np.argwhere(is_outside)[0, 0])
+        row = int(is_outside.any(axis=(1, 2)).argmax())
         cause = f"element {surface.ids[row]} of the geometry files lies outside the box"
         raise table.make_error(cause + ", so read_surf has moved or clipped it", GIVE_THE_LOG, row)
 
@@ -116,9 +127,11 @@ def _check_coordinates(table: StepTable, surface: Surface) -> None:
 
     A dump may have some vertex columns, though too few to give the surface by themselves.
     """
-    lengths = table.box[1::2] - table.box[::2]
-    for vertex, names in enumerate(VERTICES[: surface.vertices.shape[1]]):
-        for axis, name in enumerate(names[: surface.vertices.shape[2]]):
+    lows, highs = table.box.reshape(3, 2).T
+    lengths = highs - lows
+    _, vertex_count, dimension = surface.vertices.shape
+    for vertex, names in enumerate(VERTICES[:vertex_count]):
+        for axis, name in enumerate(names[:dimension]):
             if name in table.cells.coordinates:
                 printed, known = table.cells.coordinates[name], surface.vertices[:, vertex, axis]
                 tolerance = max(
@@ -147,9 +160,11 @@ def _check_areas(table: StepTable, surface: Surface) -> None:
 def compute_normals(vertices: FloatArray) -> FloatArray:
     """Return normals that point into the gas, scaled to each line's length or triangle's area."""
     sides = vertices[:, 1:] - vertices[:, :1]
-    if vertices.shape[1] == 3:
+    are_triangles = vertices.shape[1] == 3
+    if are_triangles:
         return np.cross(sides[:, 0], sides[:, 1]).astype(np.float64) / 2
-    return np.column_stack([-sides[:, 0, 1], sides[:, 0, 0]])
+    along_x, along_y = sides[:, 0, 0], sides[:, 0, 1]
+    return np.column_stack([-along_y, along_x])  # The gas lies to the left of a line.
 
 
 def compute_areas(vertices: FloatArray, is_revolved: bool) -> FloatArray:
@@ -159,7 +174,11 @@ def compute_areas(vertices: FloatArray, is_revolved: bool) -> FloatArray:
     axis.
     """
     areas: FloatArray = np.linalg.norm(compute_normals(vertices), axis=1)
-    return areas * np.pi * vertices[:, :, 1].sum(axis=1) if is_revolved else areas
+    if is_revolved:
+        # A line sweeps the side of a truncated cone, whose two radii are the y of its ends.
+        radius_sums = vertices[:, :, 1].sum(axis=1)
+        areas = areas * np.pi * radius_sums
+    return areas
 
 
 def merge_vertices(vertices: FloatArray) -> tuple[FloatArray, IntArray]:
@@ -171,7 +190,9 @@ def merge_vertices(vertices: FloatArray) -> tuple[FloatArray, IntArray]:
     points = vertices.reshape(-1, vertices.shape[2])
     order = np.lexsort(points.T)
     groups = number_distinct_rows(list(points[order].T)) - 1  # Equal points are in one group.
-    first_uses = order[np.append(True, groups[1:] != groups[:-1])]
+    starts_group = np.append(True, groups[1:] != groups[:-1])
+    first_uses = order[starts_group]  # The sort is stable, so a group starts with its first use.
+    # Sorting twice gives the rank of each group by its first use.
     number_of_group = np.argsort(np.argsort(first_uses))
     corners = np.empty(len(points), np.int64)
     corners[order] = number_of_group[groups]
@@ -186,11 +207,12 @@ def read_surface(
 ) -> Surface:
     """Read the files of one surface, and return the elements in the order of the files.
 
-    A file does not say whether an extra column is a type or a custom value. If `has_types` is None,
-    both readings are tried, and if both are valid, the one that is watertight within `box` is
-    taken.
+    A file does not say whether an extra column is a type or a custom value. `has_types` says so, or
+    is None if that is unknown. Then both readings are tried, and if both are valid, the reading
+    that is watertight is taken. A surface may end on the faces of the simulation `box`. If `box` is
+    None, the bounds of the surface stand in for it.
 
-    `is_input` says that a read_surf command reads these files. Its keywords would name any custom
+    `is_input` says that a read_surf command reads these files. That command would name any custom
     values, so an extra column is then a type.
     """
     tables = [table for table in map(_read_element_table, files) if table]
@@ -198,7 +220,8 @@ def read_surface(
         cause = "the geometry files must have either lines or triangles"
         raise files[0].make_error(cause, "Give the files of one surface.")
     if is_input and has_types is None:
-        has_types = tables[0].section.rows.data.shape[1] > _count_geometry_columns(tables[0])
+        columns_after_id = tables[0].section.rows.data.shape[1]
+        has_types = columns_after_id > _count_geometry_columns(tables[0])
     readings = _list_valid_readings(tables, has_types)
     if len(readings) > 1:
         readings = [surface for surface in readings if _is_closed(surface, box)]
@@ -228,8 +251,8 @@ class _ElementTable(NamedTuple):
 def _list_valid_readings(tables: list[_ElementTable], has_types: bool | None) -> list[Surface]:
     """Return the surfaces that the rows give without and with a type column, where they are valid.
 
-    Only one reading is tried if `has_types` is known. If none is valid, raise the error of the one
-    that failed at the latest line.
+    Both readings are tried if `has_types` is None, and otherwise only the reading that it names. If
+    no reading is valid, raise the error of the reading that got furthest into the file.
     """
     readings, errors = [], []
     alternatives = [False, True] if has_types is None else [has_types]
@@ -238,6 +261,7 @@ def _list_valid_readings(tables: list[_ElementTable], has_types: bool | None) ->
             parts = [_interpret_rows(table, is_typed) for table in tables]
             readings.append(Surface(*map(np.concatenate, zip(*parts))))
         except MeshDumpError as error:
+            # A copy has no traceback, which would keep this frame and its arrays alive.
             errors.append(error.copy())
     if not readings:
         furthest = max(errors, key=lambda error: error.line or 0)
@@ -253,18 +277,23 @@ def _read_element_table(file: GeometryFile) -> _ElementTable | None:
             "this is not a surface file, and the dump is of a surface", GIVE_THE_LOG
         )
     sections = file.read_sections()
-    corners, points = _CORNERS[kinds[0]], sections.get("points")
-    if points and (points.rows.data.shape[1] != corners or not np.isfinite(points.rows.data).all()):
-        cause = f"the points of {kinds[0]} need {corners} finite coordinates"
-        raise file.make_error(cause, _WRITE_PLAIN, int(points.lines[0]))
-    return (
-        _ElementTable(file, corners, sections[kinds[0]], points) if kinds[0] in sections else None
-    )
+    (kind,) = kinds  # "lines" or "triangles"
+    corners = dimension = _CORNERS[kind]
+    points = sections.get("points")  # None if the elements' rows have their own coordinates
+    if points:
+        coordinates = points.rows.data
+        if coordinates.shape[1] != dimension or not np.isfinite(coordinates).all():
+            cause = f"the points of {kind} need {dimension} finite coordinates"
+            raise file.make_error(cause, _WRITE_PLAIN, int(points.lines[0]))
+    if kind not in sections:
+        return None
+    return _ElementTable(file, corners, sections[kind], points)
 
 
 def _count_geometry_columns(table: _ElementTable) -> int:
     """Return how many columns of a row hold point indices or coordinates."""
-    return table.corners if table.points else table.corners**2
+    dimension = table.corners  # 2 for lines, and 3 for triangles
+    return table.corners if table.points else table.corners * dimension
 
 
 def _interpret_rows(table: _ElementTable, is_typed: bool) -> Surface:
@@ -273,32 +302,39 @@ def _interpret_rows(table: _ElementTable, is_typed: bool) -> Surface:
     If `is_typed`, the column after the id is the type. Columns after the geometry are ignored.
     """
     file, corners, section, points = table
-    ids, data, lines = section.rows.ids, section.rows.reals, section.lines
+    ids, data, line_numbers = section.rows.ids, section.rows.reals, section.lines
     width = _count_geometry_columns(table)
-    numbers = data[:, 1:][:, :width] if is_typed else data[:, :width]
+    first_column = 1 if is_typed else 0
+    numbers = data[:, first_column : first_column + width]  # point numbers, or coordinates
     if numbers.shape[1] < width:
-        raise file.make_error("the rows are too short for elements", _WRITE_PLAIN, int(lines[0]))
+        raise file.make_error(
+            "the rows are too short for elements", _WRITE_PLAIN, int(line_numbers[0])
+        )
     types = data[:, 0] if is_typed else np.ones(len(ids))
-    is_valid = (types == np.floor(types)) & (types >= 1) & (types < 2**31)
+    is_valid = (types == np.floor(types)) & (types >= 1) & (types < _TYPE_LIMIT)
     is_valid &= np.isfinite(numbers).all(axis=1)
     if points:  # SPARTA counts points in the order of the file, whatever their own numbers
         in_range = (numbers == np.floor(numbers)) & (numbers >= 1) & (numbers <= len(points.lines))
         is_valid &= in_range.all(axis=1)
+        # A number that is out of range takes point 1 for now, and its row is refused below.
         vertices = points.rows.reals[np.where(in_range, numbers, 1).astype(np.int64) - 1]
     else:
         vertices = numbers.reshape(-1, corners, corners)
-    is_valid &= (vertices != np.roll(vertices, 1, axis=1)).any(axis=2).all(axis=1)
+    differs_from_previous_corner = (vertices != np.roll(vertices, 1, axis=1)).any(axis=2)
+    is_valid &= differs_from_previous_corner.all(axis=1)
     if not is_valid.all():
         cause = "this row does not have distinct points that exist"
-        raise file.make_error(cause, _WRITE_PLAIN, int(lines[is_valid.argmin()]))
+        raise file.make_error(cause, _WRITE_PLAIN, int(line_numbers[is_valid.argmin()]))
     return Surface(ids, types.astype(np.int64), vertices)
 
 
 def _is_closed(surface: Surface, box: FloatArray | None) -> bool:
     """Tell whether a surface is watertight by SPARTA's rule.
 
-    Each end of a line, or edge of a triangle, must meet exactly one that runs the other way, or lie
-    on a face of the box. With no `box`, the bounds of the surface stand in for it.
+    At each point of a 2D surface, one line must end and one must start. Each edge of a triangle
+    must meet exactly one edge that runs the other way. A point or edge with no partner is *loose*,
+    and is allowed only on the faces of the box. If `box` is None, the bounds of the surface stand
+    in for it.
     """
     points, corners = merge_vertices(surface.vertices)
     if corners.shape[1] == 2:
@@ -316,4 +352,5 @@ def _is_closed(surface: Surface, box: FloatArray | None) -> bool:
     dimension = points.shape[1]
     faces, tolerances = box.reshape(3, 2)[:dimension], _compute_box_tolerances(box)[:dimension]
     is_on_face = np.abs(points[loose_points][:, :, None] - faces) <= tolerances[:, None]
-    return not len(find_repeated_ids(forward.ravel())) and bool(is_on_face.any(axis=(1, 2)).all())
+    has_duplicates = len(find_repeated_ids(forward.ravel())) > 0
+    return not has_duplicates and bool(is_on_face.any(axis=(1, 2)).all())

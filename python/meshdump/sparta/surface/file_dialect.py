@@ -39,9 +39,10 @@ def index_surface_file(file: TextFile) -> Entry | None:
     keywords = [keyword for keyword in _SHAPE_OF_COUNT if keyword in counts]
     if len(keywords) != 1:
         return None
-    layout = Layout(SURFACE_FILE, header=(keywords[0],), is_table=False)
+    (keyword,) = keywords  # "lines" or "triangles"
+    layout = Layout(SURFACE_FILE, header=(keyword,), is_table=False)
     timestep = parse_timestep_in_name(file.path) or 0
-    return Entry(file, timestep, layout, counts[keywords[0]], line=1, start=0, stop=file.stamp.size)
+    return Entry(file, timestep, layout, counts[keyword], line=1, start=0, stop=file.stamp.size)
 
 
 class SurfaceFiles(Dialect):
@@ -58,6 +59,7 @@ class SurfaceFiles(Dialect):
         )
         self._entries = self.timeline.entries[SURFACE_FILE]
         self.timesteps = sorted(self._entries)
+        # These cache the surface that was read last, and the mesh that was built from it.
         self._surface: Slot[Surface | None] = self.cache.add_slot()
         self._mesh: MeshSlot = self.cache.add_slot()
 
@@ -69,9 +71,9 @@ class SurfaceFiles(Dialect):
 
     def count_nodes_and_cells(self, timestep: int, source: TableSource) -> Counts:
         entries = self._entries[timestep]
-        return Counts(
-            None, {_SHAPE_OF_COUNT[entries[0].layout.header[0]]: count_table_rows(entries)}
-        )
+        (keyword,) = entries[0].layout.header  # "lines" or "triangles"
+        # The number of nodes is None, because it is known only once the vertices are merged.
+        return Counts(None, {_SHAPE_OF_COUNT[keyword]: count_table_rows(entries)})
 
     def find_box(self, timestep: int) -> FloatArray:
         """Return the bounds of the surface in place of a box, or NaN if it has no element."""
@@ -97,6 +99,6 @@ class SurfaceFiles(Dialect):
 
 
 def _read_sorted_by_id(paths: list[str]) -> Surface:
-    ids, types, vertices = read_surface(open_geometry_files(paths), None)
+    ids, types, vertices = read_surface(open_geometry_files(paths), box=None)
     order = np.argsort(ids)
     return Surface(ids[order], types[order], vertices[order])

@@ -1,4 +1,4 @@
-"""Replay a run's commands on its surface files: move, clip, remove and renumber the elements."""
+"""Replay SPARTA's commands on its surface files: move, clip, remove and renumber the elements."""
 
 from __future__ import annotations
 
@@ -44,12 +44,17 @@ class SurfacePlacer:
     def __init__(
         self, dimension: int, box: FloatArray, is_axisymmetric: bool, given: Sequence[GeometryFile]
     ) -> None:
-        """Start with no surface. The `given` files replace those of the same name in the log."""
+        """Start with no surface, in the simulation `box`.
+
+        `given` has the geometry files that the user named. Such a file is read in place of a file
+        with the same base name that a read_surf command names.
+        """
         self._dimension = dimension
         self._box = box
         self._lows, self._highs = box.reshape(3, 2)[:dimension].T
         self._is_axisymmetric = is_axisymmetric
-        self._given = {os.path.basename(file.path): file for file in given}
+        self._given_by_name = {os.path.basename(file.path): file for file in given}
+        # This is the history that the current surface results from, or None to start over.
         self._applied: SurfaceHistory | None = None
         self._start_over()
 
@@ -68,6 +73,7 @@ class SurfacePlacer:
             raise self._make_not_reproduced_error(unknown.cause, unknown.place, unknown.is_implicit)
         applied = self._applied
         self._applied = None  # A failure must leave nothing to resume from.
+        # A history that continues another shares its list of commands, and uses more of that list.
         if applied and applied.commands is history.commands and applied.length <= history.length:
             start = applied.length
         else:
@@ -81,6 +87,7 @@ class SurfacePlacer:
             elif isinstance(command, RemoveSurf):
                 self._apply_remove_surf(command)
         self._applied = history
+        # The vertices are copied, because a later move_surf changes them in place.
         ids, types, vertices = self._surface
         return Surface(ids, types, vertices.copy()), self._is_transparent
 
@@ -90,17 +97,20 @@ class SurfacePlacer:
         For a name with *, SPARTA took the latest file that existed then. The files are therefore
         tried from the latest to the earliest, until one agrees with what the log printed.
         """
-        if file := self._given.get(os.path.basename(command.path)):
+        if file := self._given_by_name.get(os.path.basename(command.path)):
             return self._apply_read_surf(command, [file])
         folder, name = os.path.split(command.path)
+        # A name with % stands for a set of files, whose header file has "base" in that place.
         name = name.replace("%", "base", 1)
         path = os.path.join(folder, name)
+        # Only the first * is a wildcard, for the timestep. glob.escape has turned it into [*].
         pattern = os.path.join(glob.escape(folder), glob.escape(name).replace("[*]", "*", 1))
         candidates = [match for match in glob.glob(pattern) if is_name_of(path, match)]
         if not candidates:
             cause = f"the surface file that {command.place.path} reads is missing"
             raise MeshDumpError(cause, "Give it in Geometry Files (--geometry-file).", path)
-        if len(candidates) > 1 and not command.printed.extents:
+        can_tell_files_apart = bool(command.printed.extents)
+        if len(candidates) > 1 and not can_tell_files_apart:
             raise self._make_not_reproduced_error(
                 "read_surf with * reads one of several files", command.place
             )
@@ -120,16 +130,19 @@ class SurfacePlacer:
             raise files[0].make_error(
                 f"this surface is not {self._dimension}D, as the run is", GIVE_THE_LOG
             )
-        origin, sources = np.zeros(self._dimension), np.arange(len(ids))
+        origin = np.zeros(self._dimension)
+        sources = np.arange(len(ids))  # the row in the files from which each element comes
         is_renumbered = False
         for move in command.moves:
             if move.keyword == "clip":
-                clipped = clip_to_box(vertices, self._lows, self._highs, move.numbers[0])
+                snap_fraction = move.numbers[0]
+                clipped = clip_to_box(vertices, self._lows, self._highs, snap_fraction)
                 vertices, sources = clipped.vertices, sources[clipped.sources]
                 is_renumbered |= clipped.is_renumbered
             else:
                 vertices, origin = self._transform(vertices, origin, move)
         if is_renumbered:
+            # After a clip that drops or divides elements, SPARTA numbers them anew, rank by rank.
             owners = _deal_out_files(files, self._require_rank_count(command))[sources]
             order = np.argsort(owners, kind="stable")
             ids, types, vertices = np.arange(len(order)) + 1, types[sources[order]], vertices[order]
@@ -151,6 +164,7 @@ class SurfacePlacer:
         self._is_transparent = np.append(self._is_transparent, is_transparent)
 
     def _apply_move_surf(self, command: MoveSurf) -> None:
+        """Move the elements of the command's group, in place."""
         is_in_group = self._select_group(command.group)
         vertices, origin = self._surface.vertices[is_in_group], np.zeros(self._dimension)
         for move in command.moves:
@@ -158,6 +172,7 @@ class SurfacePlacer:
         self._surface.vertices[is_in_group] = vertices
 
     def _apply_remove_surf(self, command: RemoveSurf) -> None:
+        """Remove the elements of the command's group, and number the rest from 1 as SPARTA does."""
         is_in_group = self._select_group(command.group)
         if is_in_group.any():
             # SPARTA deals the elements out to its ranks in turn, and numbers them rank by rank.
@@ -170,7 +185,11 @@ class SurfacePlacer:
     def _make_not_reproduced_error(
         self, cause: str, place: Place, is_implicit: bool = False
     ) -> MeshDumpError:
-        """Return the error for a command at `place` that cannot be replayed, with its remedy."""
+        """Return the error for a command at `place` that cannot be replayed, with its remedy.
+
+        `cause` says what the command does. `is_implicit` says that the surface is an implicit
+        surface, which SPARTA derives from values on the grid.
+        """
         remedy = suggest_vertex_columns(self._dimension)
         if is_implicit:
             remedy = "Open the files of write_surf instead."
@@ -180,10 +199,14 @@ class SurfacePlacer:
         return error
 
     def _select_group(self, group: str) -> BoolArray:
+        """Return a mask of the elements that are in the surface group of this name."""
         return np.full(len(self._groups), True) if group == "all" else np.isin(self._groups, group)
 
     def _require_rank_count(self, command: ReadSurf | RemoveSurf) -> int:
-        """Return the number of ranks, by which a command renumbers the elements, or raise."""
+        """Return the number of MPI ranks that ran a command, or raise if that is unknown.
+
+        The ids that the command gives to the elements depend on this number.
+        """
         if command.ranks is None:
             cause = "this command renumbers the surface in a way that depends on the ranks"
             raise self._make_not_reproduced_error(cause, command.place)
@@ -206,8 +229,10 @@ class SurfacePlacer:
         if move.keyword == "rotate":
             return _rotate(vertices - origin, *move.numbers) + origin, origin
         if move.keyword == "invert":
-            return vertices[:, [1, 0] if self._dimension == 2 else [0, 2, 1]], origin
-        if move.keyword == "ftrans":
+            # Swapping the last two corners turns the normal around.
+            swapped_corners = [1, 0] if self._dimension == 2 else [0, 2, 1]
+            return vertices[:, swapped_corners], origin
+        if move.keyword == "ftrans":  # Its numbers are fractions of the box.
             vector = self._lows + vector * (self._highs - self._lows)
         # Both atrans and ftrans move the origin to an absolute position.
         return vertices + (vector - origin), vector
@@ -215,7 +240,10 @@ class SurfacePlacer:
     def _check_against_log(
         self, command: ReadSurf, vertices: FloatArray, file: GeometryFile
     ) -> None:
-        """Raise if the elements that read_surf adds differ from what it printed of them."""
+        """Raise if the replay of a read_surf command differs from the numbers in the log.
+
+        `vertices` has the elements that the command is about to add. The error names `file`.
+        """
         difference = compare_elements(command.printed, vertices)
         if not difference and not self._is_axisymmetric:
             whole = np.concatenate([self._surface.vertices, vertices])
@@ -237,8 +265,9 @@ class SurfacePlacer:
 def _deal_out_files(files: Sequence[GeometryFile], rank_count: int) -> IntArray:
     """Return the rank that holds each element of the files while read_surf clips them.
 
-    With no more ranks than files, the ranks take whole files in turn. Otherwise each file has a run
-    of ranks, which take its elements in turn.
+    With no more ranks than files, the ranks take whole files in turn. Otherwise each file has
+    several consecutive ranks, which take its elements in turn. For example, 4 ranks and two files
+    of three elements give [0, 1, 0, 2, 3, 2].
     """
     file_of_rank = np.arange(rank_count) * len(files) // rank_count
     owners = []
@@ -255,12 +284,16 @@ def _deal_out_files(files: Sequence[GeometryFile], rank_count: int) -> IntArray:
 def _rotate(vertices: FloatArray, degrees: float, *axis: float) -> FloatArray:
     """Return the vertices turned anticlockwise about an axis through (0, 0, 0).
 
+    `axis` is the x, y and z of the axis's direction, at any length.
+
     The last bit of a coordinate can decide whether clip cuts an element, as after a quarter turn.
-    To round as SPARTA does, this goes by a unit quaternion, and adds the products one by one where
-    a matrix product might fuse or reorder them.
+    To round as SPARTA does, the matrix is built from a unit quaternion (w, x, y, z). The products
+    are added one by one, because a matrix product might fuse or reorder them.
     """
     half_angle = degrees * (math.pi / 180) / 2
-    to_unit = 1 / (math.sqrt(axis[0] * axis[0] + axis[1] * axis[1] + axis[2] * axis[2]) or 1)
+    axis_x, axis_y, axis_z = axis
+    length = math.sqrt(axis_x * axis_x + axis_y * axis_y + axis_z * axis_z)
+    to_unit = 1 / length if length else 1.0
     w = math.cos(half_angle)
     x, y, z = (component * to_unit * math.sin(half_angle) for component in axis)
     matrix = np.array(

@@ -24,7 +24,11 @@ from .elements import GIVE_THE_LOG, Surface
 def open_dump_with_vertices(
     names: Sequence[str], vocabulary: Vocabulary, report: Report
 ) -> DumpWithVertices | None:
-    """Open the geometry files as a surface dump, or return None if the first is not a dump."""
+    """Open the geometry files as a surface dump, or return None if the first is not a dump.
+
+    `names` are the paths or patterns that the user gave as geometry files. The result is None too
+    if there are no names.
+    """
     if not names or not find_first_table(expand(names)[0], vocabulary):
         return None
     return DumpWithVertices(Catalog(names, vocabulary, exact=True).refresh(), report)
@@ -36,7 +40,8 @@ class DumpWithVertices:
     def __init__(self, catalog: Catalog, report: Report) -> None:
         if {entry.layout.kind for entry in catalog.entries} != {layouts.SURFS}:
             cause = "this dump is not of a surface"
-            raise MeshDumpError(cause, GIVE_THE_LOG, next(iter(catalog.scans)))
+            first_path = next(iter(catalog.scans))
+            raise MeshDumpError(cause, GIVE_THE_LOG, first_path)
         self._source = TableSource(catalog.storage)
         self._timeline = FileTimeline(catalog, [layouts.SURFS], CellDuplicateFinder(), report)
 
@@ -54,7 +59,8 @@ class DumpWithVertices:
         table = StepTable(self._source, self._timeline.drop_duplicates(entries, self._source))
         cells = table.cells
         names = elements.find_vertex_columns(list(cells.coordinates), cells.proves_3d)
-        if not names or (needs_ids and (cells.ids is None or cells.copy_numbers.any())):
+        has_distinct_ids = cells.ids is not None and not cells.copy_numbers.any()
+        if not names or (needs_ids and not has_distinct_ids):
             cause = "this dump does not have both vertices and distinct ids, so it places no other"
             raise table.make_error(cause, GIVE_THE_LOG)
         table.check_coordinates()
