@@ -24,6 +24,7 @@ _IS_AT_UPPER_X = [0, 1, 1, 0]
 _IS_AT_UPPER_Y = [0, 0, 1, 1]
 # Up to this many lattice points for each cell, all points are numbered, whether used or not.
 _DENSE_POINTS_A_CELL = 2
+_LARGEST_INT64 = 2**63 - 1
 
 
 class Axis(NamedTuple):
@@ -39,9 +40,10 @@ class Axis(NamedTuple):
     upper: IntArray
 
 
-# Two axes for a flat grid, and else three.
+# The boxes of some cells, as one Axis for each dimension. So len(boxes) is 2 or 3.
 Boxes = list[Axis]
-# The first and the last face of some cells on each axis. It is empty if there are none.
+# The bounding box of some cells: for each axis, the indices of their first and their last face.
+# The extent of no cells is the empty tuple.
 Extent = tuple[tuple[int, int], ...]
 
 
@@ -58,10 +60,11 @@ def build_whole_geometry(boxes: Boxes, box: FloatArray) -> Geometry:
     """Return the points and corners of all cells, with only the lattice points that are in use."""
     corners = _number_all_corners(boxes)
     point_count = _compute_strides(boxes)[-1]
-    if _fills_lattice(boxes, corners[:, 0]):
+    lower_corners = corners[:, 0]
+    if _fills_lattice(boxes, lower_corners):
         keys: IntArray = np.arange(point_count, dtype=np.int64)
     else:
-        keys = renumber(corners, point_count)
+        keys = renumber(corners, point_count)  # This also turns `corners` into indices into keys.
     return _build_geometry(boxes, box, keys, corners)
 
 
@@ -70,6 +73,7 @@ def take_boxes(boxes: Boxes, rows: IntArray | BoolArray) -> Boxes:
 
 
 def compute_extent(boxes: Boxes) -> Extent:
+    """Return the indices of the cells' first and last face on each axis, or () without cells."""
     if not len(boxes[0].lower):
         return ()
     return tuple((int(axis.lower.min()), int(axis.upper.max())) for axis in boxes)
@@ -89,25 +93,30 @@ def build_piece_geometry(boxes: Boxes, box: FloatArray, piece: Piece, pieces: In
     ]
     corners = _number_all_corners(cropped)
     shape = [len(axis.edges) for axis in reversed(cropped)]
+    # `places` gets the face indices of the points to number, as z, y, x: all points of the cropped
+    # lattice if they are few, and otherwise only the points that are corners.
     if math.prod(shape) <= _DENSE_POINTS_A_CELL * len(corners):
         places = np.indices(shape, sparse=True)
     else:
         places = np.unravel_index(renumber(corners, math.prod(shape)), shape)
     # Turn the places in the cropped lattice into numbers in the whole one.
-    keys = np.zeros(1, np.int64)
+    point_numbers = np.zeros(1, np.int64)
     for along_axis, (low, _), stride in zip(reversed(places), extent, _compute_strides(boxes)):
-        keys = keys + _multiply_as_int64(along_axis + low, stride)
-    keys = keys.ravel()
-    part = cut_out(corners, keys, pieces, piece, keeps_all=piece.has_margin)
-    keys = keys if part.rows is None else keys[part.nodes]
-    geometry = _build_geometry(boxes, box, keys, part.corners)
-    return geometry._replace(rows=part.rows, ghosts=part.ghosts)
+        point_numbers = point_numbers + _multiply_as_int64(along_axis + low, stride)
+    point_numbers = point_numbers.ravel()
+    cutout = cut_out(corners, point_numbers, pieces, piece, keeps_all=piece.has_margin)
+    point_numbers = point_numbers if cutout.rows is None else point_numbers[cutout.nodes]
+    geometry = _build_geometry(boxes, box, point_numbers, cutout.corners)
+    return geometry._replace(rows=cutout.rows, ghosts=cutout.ghosts)
 
 
 def _compute_strides(boxes: Boxes) -> list[int]:
-    """Return the step in a point's number along each axis, followed by the count of all points."""
+    """Return the step in a point's number along each axis, followed by the count of all points.
+
+    For example, a lattice with 4 faces along x and 3 along y gives [1, 4, 12].
+    """
     strides = [math.prod(len(axis.edges) for axis in boxes[:n]) for n in range(len(boxes) + 1)]
-    if strides[-1] >= 2**63:
+    if strides[-1] > _LARGEST_INT64:
         raise MeshDumpError("the grid has too many distinct faces", "Dump a group of its cells.")
     return strides
 
@@ -120,27 +129,32 @@ def _number_all_corners(boxes: Boxes) -> IntArray:
     """Return the lattice numbers of each cell's corners, in VTK's order, with 4 or 8 in a row."""
     strides = _compute_strides(boxes)
     keys = np.empty((len(boxes[0].lower), 2 ** len(boxes)), np.int64)
-    narrow_type = np.min_scalar_type(-strides[-1] - 1)  # in which the sums are fastest
+    narrow_type = np.min_scalar_type(-strides[-1] - 1)  # The narrowest signed type is fastest.
 
     def fill(rows: slice) -> None:
+        # Each of x, y and z has two rows: what the lower and the upper face add to a number.
         x, y, *z = (
             np.array([axis.lower[rows], axis.upper[rows]], narrow_type) * narrow_type.type(stride)
             for axis, stride in zip(boxes, strides)
         )
         quad = x[_IS_AT_UPPER_X] + y[_IS_AT_UPPER_Y]
-        keys[rows] = (np.concatenate([quad + layer for layer in z[0]]) if z else quad).T
+        if z:
+            bottom, top = z[0]
+            keys[rows] = np.concatenate([quad + bottom, quad + top]).T
+        else:
+            keys[rows] = quad.T
 
     run_on_slices(fill, len(keys))
     return keys
 
 
-def _fills_lattice(boxes: Boxes, first_corners: IntArray) -> bool:
+def _fills_lattice(boxes: Boxes, lower_corners: IntArray) -> bool:
     """Tell whether a cell starts at each box of the lattice, so that all its points are in use."""
     box_count = math.prod(len(axis.edges) - 1 for axis in boxes)
-    if box_count > len(first_corners):
+    if box_count > len(lower_corners):
         return False
     starts_a_cell = np.zeros(_compute_strides(boxes)[-1], bool)
-    mark(starts_a_cell, first_corners)
+    mark(starts_a_cell, lower_corners)
     return bool(np.count_nonzero(starts_a_cell) == box_count)
 
 
@@ -149,15 +163,16 @@ def _build_geometry(boxes: Boxes, box: FloatArray, keys: IntArray, corners: IntA
 
     `corners` holds indices into `keys`. The keys are raised by 1 in place, and become the node ids.
     """
-    # Not np.zeros, for which older numpy asks for no huge pages.
+    # np.zeros would be slower, because older numpy asks for no huge pages for it.
     points, global_numbers = np.empty((len(keys), 3)), np.empty(len(keys), np.int64)
     numbering = choose_node_numbering([axis.edges for axis in boxes], box)
 
     def fill(rows: slice) -> None:
-        points[rows, len(boxes) :] = 0
+        points[rows, len(boxes) :] = 0  # z in a 2D grid
         global_numbers[rows] = 1
         rest = keys[rows]
         for axis, column, added in zip(boxes, points[rows].T, numbering.added_by_faces):
+            # This is divmod, which takes the face index along this axis out of the number.
             above = rest // len(axis.edges)
             places = rest - above * len(axis.edges)
             rest = above
@@ -196,7 +211,8 @@ def choose_node_numbering(
         np.rint(np.clip((coordinates - low) / (high - low), 0, 1) * (count - 1)).astype(np.int64)
         for coordinates, low, high, count in zip(faces, lows, highs, counts)
     ]
-    if not all(np.diff(along_axis).all() for along_axis in slots):
+    has_slot_for_each_face = all(np.diff(along_axis).all() for along_axis in slots)
+    if not has_slot_for_each_face:
         counts = [len(coordinates) for coordinates in faces]
         slots = [np.arange(count, dtype=np.int64) for count in counts]
     added = [along_axis * math.prod(counts[:axis]) for axis, along_axis in enumerate(slots)]
@@ -206,11 +222,14 @@ def choose_node_numbering(
 def _count_slots(lengths: FloatArray, room: int) -> list[int]:
     """Return how many slots each axis gets, so that there are about `room` in all.
 
-    Slots are about as long as wide, as cells are. Even the shortest axis gets at least two.
+    `lengths` are the sides of the simulation box. Slots are about as long as wide, as cells are:
+    the lengths (1, 4) and a room of 100 give [5, 20]. Even the shortest axis gets at least two
+    slots.
     """
     counts = [0] * len(lengths)
     by_length = np.argsort(lengths, kind="stable")
     for place, axis in enumerate(by_length):
+        # With n slots here, this axis and the longer ones take prod(n * proportions) in all.
         proportions = lengths[by_length[place:]] / lengths[axis]
         counts[axis] = max(int((room / proportions.prod()) ** (1 / len(proportions))), 2)
         room //= counts[axis]

@@ -19,6 +19,7 @@ class CellFinder:
     """Finds cells by their place in the lattice, among some rows of a grid that do not overlap."""
 
     def __init__(self, boxes: Boxes, rows: IntArray) -> None:
+        """Index the cells of `boxes` that have the indices `rows`, in one group for each size."""
         self._boxes = boxes
         self._size_groups = [
             _SizeGroup(take_boxes(boxes, group), group) for group in _group_by_size(boxes, rows)
@@ -31,6 +32,7 @@ class CellFinder:
         """
         rows = np.full(len(places), -1)
         for group in self._size_groups:
+            # At most one group has a cell at each place, and the other groups give -1.
             np.maximum(rows, group.locate_cells(places), out=rows)
         return rows
 
@@ -41,17 +43,23 @@ class CellFinder:
         array of indices into it, and an array of the cells' rows.
         """
         row_count, pairs = len(self._boxes[0].lower), []
+        # A point on a face touches the lattice boxes on both sides, so look to each side in turn.
         for offset in product((0, 1), repeat=len(self._boxes)):
             rows = self.find_cells_at((doubled - offset) // 2)
             points = np.flatnonzero(rows >= 0)
             is_on_face = self.are_on_faces(doubled[points], rows[points])
-            points = points[is_on_face.any(axis=1) & ~is_on_face.all(axis=1)]
+            is_corner = is_on_face.all(axis=1)
+            points = points[is_on_face.any(axis=1) & ~is_corner]
             pairs.append(points * row_count + rows[points])
         # Each pair is packed into one number, so that np.unique can drop the repeats.
         return np.divmod(np.unique(concatenate_integers(pairs)), max(row_count, 1))
 
     def are_on_faces(self, doubled: IntArray, rows: IntArray) -> BoolArray:
-        """Tell for each point and axis whether the point is on a face of its cell in `rows`."""
+        """Tell for each point and axis whether the point is on a face of its cell in `rows`.
+
+        `doubled` has the doubled coordinates of n points, and `rows` the index of one cell for each
+        point. Both `doubled` and the result have the shape (n, axes).
+        """
         return np.column_stack(
             [
                 (along == 2 * lower[rows].astype(int)) | (along == 2 * upper[rows].astype(int))
@@ -81,7 +89,10 @@ def classify_sizes(boxes: Boxes) -> IntArray:
 
 
 def _group_by_size(boxes: Boxes, rows: IntArray) -> list[IntArray]:
-    """Group the rows by the size of their cells. All that are one lattice box form one group."""
+    """Group the rows by the size of their cells.
+
+    The cells that cover just one box of the lattice form a single group, whatever their size.
+    """
     is_large = spans_several(boxes)[rows]
     large = rows[is_large]
     sizes = classify_sizes(take_boxes(boxes, large))
@@ -96,6 +107,7 @@ class _SizeGroup:
     """
 
     def __init__(self, boxes: Boxes, rows: IntArray) -> None:
+        """Index the cells with these `boxes`, which are the `rows` of the whole grid."""
         self._boxes = boxes
         self._rows = np.append(rows, -1)  # so that the index -1, for no cell, gives -1
         self._starts_so_far = []  # by axis: how many layers of cells start up to each face
@@ -106,17 +118,27 @@ class _SizeGroup:
         self._index = IdIndex(self._compute_keys([axis.lower for axis in boxes]))
 
     def locate_cells(self, places: IntArray) -> IntArray:
-        """Return the row of the cell that covers each box of the lattice, or -1 if none does."""
+        """Return the row of the cell that covers each box of the lattice, or -1 if none does.
+
+        `places` has the shape (n, axes), and gives the indices of the lower faces of those boxes.
+        """
         indices = self._index.locate(self._compute_keys(list(places.T)))
+        # A place in a gap has the key of the cell before the gap, so check that it is inside.
         for along, axis in zip(places.T, self._boxes):
             indices[(along < axis.lower[indices]) | (along >= axis.upper[indices])] = -1
         return self._rows[indices]
 
     def _compute_keys(self, places: list[IntArray]) -> IntArray:
-        """Return a key that is equal for all places from one cell's start up to the next start."""
+        """Return a key that is equal for all places from one cell's start up to the next start.
+
+        `places` has an array of face indices for each axis. Along each axis, a place is given the
+        count of the layers of cells that start at or before it. Those counts are the digits of the
+        key.
+        """
         keys = np.zeros(len(places[0]), np.int64)
         for starts, along in zip(reversed(self._starts_so_far), reversed(places)):
-            keys = keys * (starts[-1] + 1) + starts.take(along, mode="clip")
+            layer_count = starts[-1]
+            keys = keys * (layer_count + 1) + starts.take(along, mode="clip")
         return keys
 
 
@@ -133,11 +155,10 @@ def find_hanging_pairs(
         return large, large
     # A node that is a corner of as many cells as fit around it hangs on none.
     uses = np.bincount(corners.ravel(), minlength=len(node_ids))
-    np.subtract.at(uses, np.delete(corners, rows, axis=0), 1)
+    np.subtract.at(uses, np.delete(corners, rows, axis=0), 1)  # Cells not in `rows` do not count.
     candidates = np.flatnonzero(uses < corners.shape[1])
-    nodes, cells = CellFinder(boxes, large).find_cells_beside(
-        2 * compute_lattice_places(node_ids[candidates], boxes)
-    )
+    doubled = 2 * compute_lattice_places(node_ids[candidates], boxes)
+    nodes, cells = CellFinder(boxes, large).find_cells_beside(doubled)
     return candidates[nodes], cells
 
 

@@ -15,9 +15,10 @@ from ..layouts import CENTRE, LOWER, UPPER
 USUAL_DIGITS = 6  # the significant digits of %g, with which the box is always printed
 # From this share of a cell's width on, a tolerance is too wide to tell the cell from its children.
 LARGEST_TOLERANCE = 1 / 8
-_TOLERANCE_MARGIN = 1.001
+_TOLERANCE_MARGIN = 1.001  # so that a value that is off by just its rounding error still fits
 _MOST_DIGITS = 13  # more would count the rounding of SPARTA's own arithmetic as a misfit
 _FEWEST_DIGITS = 2
+_FLOAT_ERROR = 1e-14  # a relative error that float64 arithmetic stays well within
 _SAMPLE_ROWS = 2000
 _LARGEST_ERROR = 0.05  # of the box; beyond it, round numbers are not taken for rounded ones
 _FIXED_POINT = re.compile(rb"[-+]?[0-9]*(?:\.([0-9]{0,30}))?,?")
@@ -51,11 +52,19 @@ class Digits:
     def __init__(
         self, columns: Mapping[str, FloatArray], entry: Entry, box: FloatArray, is_box_exact: bool
     ) -> None:
+        """Examine the coordinate `columns` of an entry, which are given by their names.
+
+        `box` is xlo, xhi, ylo, yhi, zlo, zhi. `is_box_exact` says that it has not been rounded by
+        printing, as when it comes from the log.
+        """
         self._columns = columns
+        # The text of each column in the first row, which hints at the column's format.
         self._first_row = dict(zip(entry.layout.header, entry.first_row.split()))
+        # For each axis: the largest magnitude of a coordinate, the box's length, and its error.
         self._largest = np.abs(box).reshape(3, 2).max(axis=1)
         self._lengths = box[1::2] - box[::2]
         self._box_errors = np.zeros(3) if is_box_exact else compute_box_errors(box)
+        # For each column: some of its magnitudes, and the significant digits that those show.
         self._samples = {name: _sample_magnitudes(column) for name, column in columns.items()}
         self._digits_shown_by_name = {
             name: _count_digits_shown(sample) for name, sample in self._samples.items()
@@ -71,7 +80,10 @@ class Digits:
             yield second
 
     def _list_coordinates(self, may_be_short: bool) -> list[Coordinate]:
-        """Return the columns with tolerances that add their own rounding to that of the box."""
+        """Return the columns with tolerances that add their own rounding to that of the box.
+
+        With `may_be_short`, the columns may have been printed with fewer than six digits.
+        """
         coordinates = []
         for fraction, names in ((0.5, CENTRE), (0.0, LOWER), (1.0, UPPER)):
             for axis, name in enumerate(names):
@@ -95,14 +107,16 @@ class Digits:
         if not may_be_short:
             return error
         word = self._first_row.get(name, b"")
+        # Only a form such as 2e-01 suggests a format with a single significant digit.
         fewest = 1 if _ONE_DIGIT_AND_EXPONENT.fullmatch(word) else _FEWEST_DIGITS
-        # Each column may have a format of its own, or all may have that of the longest.
+        # Each column may have a format of its own, or share that of the column with most digits.
         shown = self._digits_shown_by_name[name]
         digit_counts = (shown, max(shown, USUAL_DIGITS), self.most_shown)
         errors = [
             _compute_rounding_error(self._largest, max(count, fewest))[axis]
             for count in digit_counts
         ]
+        # A format such as %.3f rounds to a fixed decimal, whatever the size of the number.
         if fixed_point := _FIXED_POINT.fullmatch(word):
             decimals = len(fixed_point[1] or b"")
             last_digit = 10.0**-decimals
@@ -118,6 +132,7 @@ def _sample_magnitudes(column: FloatArray) -> FloatArray:
 
     A sample can only show too few digits, which makes a tolerance wider and never narrower.
     """
+    # An even stride could meet the same child of every cell that is divided in two.
     odd_stride = len(column) // _SAMPLE_ROWS | 1
     sizes = np.abs(column[::odd_stride])
     return sizes[sizes > 0]
@@ -145,4 +160,4 @@ def _are_multiples(values: FloatArray, units: FloatArray | float) -> bool:
     """Tell whether all values are whole multiples of the units, but for floating-point error."""
     with np.errstate(all="ignore"):
         counts = values / units
-        return bool((np.abs(counts - np.round(counts)) <= 1e-14 * counts).all())
+        return bool((np.abs(counts - np.round(counts)) <= _FLOAT_ERROR * counts).all())

@@ -6,6 +6,7 @@ alone there, and has that cell's own coordinates, is that cell. The others go on
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -15,7 +16,7 @@ from ...base import limits
 from ...base.arrays import BoolArray, FloatArray, IntArray
 from ..layouts import AXES
 from .digits import LARGEST_TOLERANCE, Coordinate
-from .levels import Level, Levels, RowError, count_bits, get_level
+from .levels import ID_BITS, Level, Levels, RowError, count_bits, get_level
 
 
 def find_ids_from_coordinates(
@@ -37,22 +38,25 @@ def find_ids_from_coordinates(
     ids = np.zeros(len(coordinates[0].values), np.int64)
     rows = np.arange(len(ids))  # those whose cell is not yet found
     covered = Fraction(0)  # the share of the box that the cells found so far fill
-    share_of_cell = Fraction(1)
-    ambiguous_row: int | None = None
-    shift = depth = 0
+    share_of_cell = Fraction(1)  # the share of the box that one cell of this level fills
+    ambiguous_row: int | None = None  # the first row that could also be a child of its cell
+    depth = 0  # the index of the current level
+    shift = 0  # the bits of an id that the levels above take
     while len(rows):
         level = get_level(levels, depth, error, int(rows[0]))
-        if shift + count_bits(level) > 63 or depth >= limits.GRID_LEVELS:
+        if shift + count_bits(level) > ID_BITS or depth >= limits.GRID_LEVELS:
             raise error(f"these coordinates are no cell of the levels {levels}", int(rows[0]))
         numbers, relative = _descend_into_children(relative, level, levels, rows, error)
-        ids[rows] |= (numbers + 1) << shift
+        ids[rows] |= (numbers + 1) << shift  # An id counts the children from 1.
         _, cells, counts = np.unique(ids[rows], return_inverse=True, return_counts=True)
-        is_leaf = _are_at_their_fractions(relative) & (counts[cells] == 1)
+        is_alone_in_cell = counts[cells] == 1
+        is_leaf = _are_at_their_fractions(relative) & is_alone_in_cell
         shift += count_bits(level)
         depth += 1
-        share_of_cell /= level[0] * level[1] * level[2]
+        share_of_cell /= math.prod(level)
         covered += share_of_cell * int(is_leaf.sum())
-        if ambiguous_row is None and (depth < len(levels.counts) or levels.last_repeats):
+        has_deeper_level = depth < len(levels.counts) or levels.last_repeats
+        if ambiguous_row is None and has_deeper_level:
             child = levels.counts[min(depth, len(levels.counts) - 1)]
             if is_leaf.any() and _has_a_child_with_its_coordinates(relative, child):
                 ambiguous_row = int(rows[is_leaf][0])
@@ -86,20 +90,27 @@ def _descend_into_children(
         for coordinate in coordinates
     ]
     for coordinate in within:
-        # Digits that cannot tell a cell from its children would hide a refinement.
         is_outside = np.abs(coordinate.values - 0.5) > 0.5 + coordinate.tolerance
-        if coordinate.tolerance >= LARGEST_TOLERANCE or is_outside.any():
+        # Digits that cannot tell a cell from its children would hide a refinement.
+        is_too_coarse = coordinate.tolerance >= LARGEST_TOLERANCE
+        if is_too_coarse or is_outside.any():
             cause = (
                 f"this {coordinate.name} is that of no cell of the levels {levels}, in its digits"
             )
             raise error(cause, int(rows[is_outside.argmax()]))
-    return indices[0] + level[0] * (indices[1] + level[1] * indices[2]), within
+    ix, iy, iz = indices
+    nx, ny, _ = level
+    return ix + nx * (iy + ny * iz), within
 
 
 def _find_child_indices(
     coordinates: list[Coordinate], axis: int, count: int, rows: IntArray, error: RowError
 ) -> IntArray:
-    """Return which of the `count` children along an axis holds each row, counted from 0."""
+    """Return which of the `count` children along an axis holds each row, counted from 0.
+
+    The coordinates run from 0 to 1 across the parent cell. `rows` has their indices in the table,
+    and serves only for the error that is raised if a divided axis has no coordinate.
+    """
     on_axis = next((coordinate for coordinate in coordinates if coordinate.axis == axis), None)
     if on_axis is None:
         if count > 1:
@@ -107,7 +118,8 @@ def _find_child_indices(
             raise error(cause, int(rows[0]))
         return np.zeros(len(rows), np.int64)
     # A coordinate of a face is moved into its cell, so that rounding cannot pick the neighbour.
-    inside = on_axis.values + on_axis.tolerance * (1 - 2 * on_axis.fraction)
+    inward = 1 - 2 * on_axis.fraction  # +1 for a lower face, 0 for a centre, -1 for an upper face
+    inside = on_axis.values + on_axis.tolerance * inward
     return np.clip(inside * count, 0, count - 1).astype(np.int64)
 
 
@@ -129,6 +141,8 @@ def _has_a_child_with_its_coordinates(coordinates: list[Coordinate], level: Leve
     """
     for axis, count in enumerate(level):
         fractions = {coordinate.fraction for coordinate in coordinates if coordinate.axis == axis}
-        if count > 1 and (len(fractions) > 1 or (fractions == {0.5} and count % 2 == 0)):
+        gives_width = len(fractions) > 1  # Two of the lower face, centre and upper face do.
+        is_centre_between_children = fractions == {0.5} and count % 2 == 0
+        if count > 1 and (gives_width or is_centre_between_children):
             return False
     return level != (1, 1, 1)

@@ -58,20 +58,36 @@ _MANY_CELLS = 10**6
 _NO_WALL = Wall(None)
 
 
-class _Survey(NamedTuple):
+class _GridSummary(NamedTuple):
     """Facts about the whole grid, which are the same on every rank."""
 
-    findings: list[str]
-    is_doubtful: bool
+    findings: list[str]  # sentences for the user's summary
+    is_doubtful: bool  # the cells may be misplaced, or do not fill the box
     can_wrap: bool  # the cell ids stay distinct when wrapped into the range of VTK's global ids
+
+
+class _LocalCells(NamedTuple):
+    """The cells that one process works with while it builds a piece.
+
+    `origins` and `pieces` have an item for each near cell, and are None if there is only one piece.
+    """
+
+    held: Placement  # the cells that this process answers for; no two ranks hold the same cell
+    near: Placement  # the cells that the piece is built from: its own and those around it
+    origins: IntArray | None = None  # where each cell's values were parsed; see GridCells
+    pieces: IntArray | None = None  # the number of the piece that owns each cell
 
 
 class SpartaGrid(SpartaDump[GridLogFacts]):
     """The dialect of SPARTA's dump grid.
 
-    A step is parsed, placed, cut into pieces and built, and each stage has a slot in the cache. The
-    ranks of a job do this together where they can, and each then holds only some cells. Every
-    decision rests on values that they have exchanged, so all take the same path.
+    A step is parsed, placed (each row is given its cell's box), cut into pieces and built into a
+    mesh. Each stage has a slot in the cache. The MPI ranks do this together where they can, and
+    each rank then holds only some cells. Every decision rests on values that the ranks have
+    exchanged, so all ranks take the same branches.
+
+    In the methods, `parts` are the tables that together hold the rows of one step, such as one
+    table from each file that SPARTA's ranks wrote.
     """
 
     name = "SPARTA grid"
@@ -82,16 +98,27 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
 
     def __init__(self, catalog: Catalog, report: Report) -> None:
         super().__init__(catalog, report)
+        # Each slot keeps the latest result of one stage, for as long as its inputs stay the same.
+        # The id and the box of every row, if this process reads the whole grid.
         self._placement: Slot[Placement] = self.cache.add_slot()
+        # This rank's finished piece, if the ranks read the step together.
         self._divided_step: Slot[Step] = self.cache.add_slot()
+        # The cells that this process holds once the grid is cut into pieces.
         self._held_cells: Slot[GridCells] = self.cache.add_slot()
+        # The held cells after a second cut, which shares out the cells that a filter keeps.
         self._rebalanced_cells: Slot[GridCells] = self.cache.add_slot()
-        self._near: Slot[GridCells] = self.cache.add_slot()
-        self._survey: Slot[_Survey] = self.cache.add_slot()
-        self._mesh: Slot[tuple[Mesh, IntArray | None]] = self.cache.add_slot()
+        # The cells of the requested piece, and the layers of cells around it.
+        self._near_cells: Slot[GridCells] = self.cache.add_slot()
+        # The findings about the whole grid.
+        self._grid_summary: Slot[_GridSummary] = self.cache.add_slot()
+        # The piece as a mesh of boxes, and the indices of its cells among the near cells.
+        self._box_mesh: Slot[tuple[Mesh, IntArray | None]] = self.cache.add_slot()
+        # The surface along which the cells of a 2D grid are cut.
         self._wall: Slot[Wall] = self.cache.add_slot()
-        self._shapes: Slot[TrueShapes] = self.cache.add_slot()
-        self._hanging: Slot[list[HangingNodes]] = self.cache.add_slot()
+        # The piece as a mesh of true shapes, made from the mesh of boxes and the wall.
+        self._true_shapes: Slot[TrueShapes] = self.cache.add_slot()
+        # The nodes of the mesh of boxes that lie on an edge or face of a coarser cell.
+        self._hanging_nodes: Slot[list[HangingNodes]] = self.cache.add_slot()
 
     def list_extra_cell_arrays(self, options: Options) -> Sequence[str]:
         return ("sub_cell", "share") if options.true_shapes else ("sub_cell",)
@@ -103,15 +130,16 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
         log_facts = self.find_log_facts(options.geometry_files)
         place = partial(log_facts.place_rows, options=options)
         if warning := _explain_need_for_whole_grid(request, parts):
-            # Before the grid is read, since a job that runs out of memory is killed without a word.
+            # Warn before reading, since a process that runs out of memory is killed silently.
             if piece.of > 1 and count_table_rows(parts) >= _MANY_CELLS:
                 self.report(warning)
         elif piece.of == source.lockstep.ranks.size:
-            ranks = source.get_ranks_for(
-                parts, (piece._replace(number=0), bool(request.chooses_cells))
-            )
+            # The ranks cooperate only if their requests differ in nothing but the piece's number.
+            purpose = piece._replace(number=0), bool(request.chooses_cells)
+            ranks = source.get_ranks_for(parts, purpose)
             if step := try_together(ranks, partial(self._get_divided_step, request, parts, place)):
                 return step
+        # The ranks did not divide the step, so this process reads all of it.
         table = self._read_whole_table(source, parts)
         values = self._collect_values(request, table)
         if not count_table_rows(parts):
@@ -128,7 +156,10 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
         place: Callable[[StepTable], Placement],
         ranks: Ranks,
     ) -> Step:
-        """Return this rank's piece of a step that the ranks divide. It may be in the cache."""
+        """Return this rank's piece of a step that the ranks divide. It may be in the cache.
+
+        `place` is the function that finds the id and the box of each row of a table.
+        """
         read = partial(self._read_divided, request, parts, place, ranks)
         if request.chooses_cells:  # Such a step is not kept: filters cannot be compared.
             self._divided_step.clear()
@@ -150,7 +181,12 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
         """
         rows = read_and_place_own_rows(request.source, parts, place, ranks)
         step = self._build_step(request, parts, rows, {parts: rows.values}, ranks)
-        for slot in (self._held_cells, self._rebalanced_cells, self._near, self._survey):
+        for slot in (
+            self._held_cells,
+            self._rebalanced_cells,
+            self._near_cells,
+            self._grid_summary,
+        ):
             slot.clear()
         return step
 
@@ -163,74 +199,111 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
         shapes if the user asks for them. The `values` are in the order of `rows`, and are brought
         into the order of the mesh's cells.
         """
-        placement, piece, layout = rows.placement, request.piece, parts[0].layout
+        placement, entry = rows.placement, parts[0]
+        dimension = len(placement.boxes)
         has_true_shapes = request.options.true_shapes
-        # A cell's shape depends on its neighbours, and in 3D an average can depend on theirs too.
-        if has_true_shapes and piece.of > 1 and (len(placement.boxes) == 3 or not piece.has_margin):
-            piece = piece.add_margin()
-        box = freeze(read_box(parts[0]))
+        piece = _add_margin_for_true_shapes(request, dimension)
+        box = freeze(read_box(entry))
         if placement.misfit_of_log:
             log_facts = self.find_log_facts(request.options.geometry_files)
             log_facts.warn_of_misfit(placement.misfit_of_log, request.timestep)
-        volumes = get_named_column("vol", layout, rows.values)
-        rounding = find_volume_rounding(parts[0], volumes, placement.boxes, ranks)
-        # `held` has the cells that this process answers for, and `near` those it builds from.
-        held = near = placement
-        origins = pieces = None
-        if piece.of > 1:
-            cells = self._get_held_cells(request, layout, rows, values, ranks)
-            held = placement._replace(ids=cells.ids, boxes=cells.boxes)
-            # A process that is alone shapes the whole grid, to find all that is wrong with it.
-            if ranks.size > 1 or not has_true_shapes:
-                find_near = partial(gather_neighbourhood, cells, piece, ranks)
-                cells = self._near.get((SameObject(cells), piece), find_near, ranks)
-            near = placement._replace(ids=cells.ids, boxes=cells.boxes)
-            origins, pieces = cells.origins, cells.pieces
-        are_cut = has_true_shapes and len(placement.boxes) == 2
-        make_survey = partial(_survey_grid, held, box, are_cut, ranks)
-        survey = self._survey.get((SameObject(placement), are_cut), make_survey, ranks)
-        mesh, kept_rows = self._get_box_mesh(near, pieces, piece, box, survey.can_wrap, ranks)
-        if has_true_shapes:  # which need the column vol, whatever the user has checked
+        volumes = get_named_column("vol", entry.layout, rows.values)
+        rounding = find_volume_rounding(entry, volumes, placement.boxes, ranks)
+
+        cells = self._gather_local_cells(request, piece, entry.layout, rows, values, ranks)
+        is_cut_at_wall = has_true_shapes and dimension == 2
+        summarize = partial(_summarize_grid, cells.held, box, is_cut_at_wall, ranks)
+        summary = self._grid_summary.get((SameObject(placement), is_cut_at_wall), summarize, ranks)
+        mesh, kept_rows = self._get_box_mesh(
+            cells.near, cells.pieces, piece, box, summary.can_wrap, ranks
+        )
+
+        if has_true_shapes:  # They need the column vol, even if the user has chosen no array.
             values = {parts: rows.values, **values}
-        if origins is not None:
-            values = _fetch_all_values(
-                origins if kept_rows is None else origins.take(kept_rows), values, ranks
+        if cells.origins is not None:
+            origins = cells.origins if kept_rows is None else cells.origins.take(kept_rows)
+            values = _fetch_all_values(origins, values, ranks)
+        if has_true_shapes:
+            return self._build_shaped_step(
+                request, parts, mesh, cells, values, rounding, summary, ranks
             )
-        if not has_true_shapes:
-            columns = values.get(parts, ())
-            weighting = partial(
-                _make_point_weighting,
-                self._hanging,
-                mesh,
-                near,
-                kept_rows,
-                layout,
-                columns,
-                rounding,
-            )
-            return Step(mesh, values, survey.findings, survey.is_doubtful, weighting)
+        make_weighting = partial(
+            _make_point_weighting,
+            self._hanging_nodes,
+            mesh,
+            cells.near,
+            kept_rows,
+            entry.layout,
+            values.get(parts, ()),
+            rounding,
+        )
+        return Step(mesh, values, summary.findings, summary.is_doubtful, make_weighting)
+
+    def _gather_local_cells(
+        self,
+        request: StepRequest,
+        piece: Piece,
+        layout: Layout,
+        rows: PlacedRows,
+        values: Values,
+        ranks: Ranks,
+    ) -> _LocalCells:
+        """Cut the grid into pieces, and gather the cells that are needed to build `piece`.
+
+        `piece` is the requested piece, with any margin that has been added to it.
+        """
+        placement = rows.placement
+        if piece.of <= 1:
+            return _LocalCells(held=placement, near=placement)
+        held = self._get_held_cells(request, layout, rows, values, ranks)
+        if ranks.size == 1 and request.options.true_shapes:
+            # A process that is alone shapes the whole grid, to find all that is wrong with it.
+            near = held
+        else:
+            find_near = partial(gather_neighbourhood, held, piece, ranks)
+            near = self._near_cells.get((SameObject(held), piece), find_near, ranks)
+        return _LocalCells(
+            held=placement._replace(ids=held.ids, boxes=held.boxes),
+            near=placement._replace(ids=near.ids, boxes=near.boxes),
+            origins=near.origins,
+            pieces=near.pieces,
+        )
+
+    def _build_shaped_step(
+        self,
+        request: StepRequest,
+        parts: Parts,
+        box_mesh: Mesh,
+        cells: _LocalCells,
+        values: Values,
+        rounding: VolumeRounding,
+        summary: _GridSummary,
+        ranks: Ranks,
+    ) -> Step:
+        """Give the cells of `box_mesh` their true shapes, report any doubts, and return the step.
+
+        The `values` have a row for each cell of `box_mesh`. Each shape gets its box's values.
+        """
+        entry, columns = parts[0], values[parts]
         shaped, findings, warning = self._get_true_shapes(
-            request, mesh, near, pieces, parts[0], values[parts], rounding, ranks
+            request, box_mesh, cells.near, cells.pieces, entry, columns, rounding, ranks
         )
         if rounding.is_too_coarse:
-            self.report(make_coarse_volume_warning(parts[0]))
+            self.report(make_coarse_volume_warning(entry))
         if warning:
             self.report(warning)
 
-        def make_shaped_weighting() -> Weighting:
-            of_boxes = _make_gas_weighting(mesh, layout, values[parts], rounding, ())
+        def make_weighting() -> Weighting:
+            of_boxes = _make_gas_weighting(box_mesh, entry.layout, columns, rounding, hanging=())
             return ShapedWeighting(shaped, of_boxes)
 
         shaped_values: Values = {
             table: take_from_columns(values[table], shaped.rows) for table in request.element_tables
         }
-        is_doubtful = survey.is_doubtful or (are_cut and bool(warning))
+        is_cut_at_wall = len(cells.near.boxes) == 2  # A 3D grid is never cut.
+        is_doubtful = summary.is_doubtful or (is_cut_at_wall and bool(warning))
         return Step(
-            shaped.mesh,
-            shaped_values,
-            survey.findings + findings,
-            is_doubtful,
-            make_shaped_weighting,
+            shaped.mesh, shaped_values, summary.findings + findings, is_doubtful, make_weighting
         )
 
     def _get_box_mesh(
@@ -242,12 +315,17 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
         can_wrap: bool,
         ranks: Ranks,
     ) -> tuple[Mesh, IntArray | None]:
-        """Return the result of `_build_box_mesh`, from the cache if the cells are equal."""
+        """Return the piece as a mesh of boxes, from the cache if the cells are unchanged.
+
+        `near` has the cells in and around the piece, and `pieces` the piece number of each cell, or
+        None if there is only one piece. The second result has the indices of the mesh's cells in
+        `near`, or is None if the mesh has all of them.
+        """
         faces = [array for axis in near.boxes for array in axis]
         arrays = EqualArrays(box, near.ids, pieces, *faces)
         key = piece, can_wrap, near.levels, near.is_from_box, arrays
         build = partial(_build_box_mesh, near, pieces, piece, box, can_wrap, ranks)
-        return self._mesh.get(key, build, ranks)
+        return self._box_mesh.get(key, build, ranks)
 
     def _get_true_shapes(
         self,
@@ -262,20 +340,27 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
     ) -> TrueShapes:
         """Return the true shapes of the cells, from the cache if their inputs are unchanged.
 
-        `mesh` is the mesh of boxes, which has all the `near` cells. Only a 2D grid is cut along the
-        wall.
+        `mesh` is the mesh of boxes, which has all the `near` cells: those in and around the piece.
+        `pieces` has the piece number of each cell, or is None if there is only one piece. `values`
+        are the dump's columns for these cells. Only a 2D grid is cut along the wall.
         """
         log_facts = self.find_log_facts(request.options.geometry_files)
         timestep = request.timestep
         box = mesh.box if near.exact_box is None else near.exact_box
         wall, volumes = _NO_WALL, _get_usable_volumes(entry.layout, values, rounding)
-        if len(near.boxes) == 2:
+        dimension = len(near.boxes)
+        if dimension == 2:
             key = SameObject(log_facts), log_facts.make_wall_key(timestep)
             wall = self._wall.get(key, partial(log_facts.find_wall, timestep, box))
 
         def make() -> TrueShapes:
-            corners = mesh.cells[0].data if mesh.cells else np.zeros((0, 2 ** len(near.boxes)), int)
+            corners = mesh.cells[0].data if mesh.cells else np.zeros((0, 2**dimension), int)
+            # The faces are exact if they were computed from the log's box, not the printed box.
             are_faces_exact = near.is_from_box and box is not mesh.box
+            box_error = 0.0
+            if not are_faces_exact:
+                x_error, y_error, _ = compute_box_errors(box)
+                box_error = max(x_error, y_error)
             grid = BoxGrid(
                 boxes=near.boxes,
                 points=mesh.points,
@@ -286,13 +371,13 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
                 volume_error=rounding.error,
                 box=box,
                 printed_box=mesh.box,
-                box_error=0 if are_faces_exact else max(compute_box_errors(box)[:2]),
+                box_error=box_error,
                 is_axisymmetric=layouts.is_axisymmetric(entry),
             )
             return build_true_shapes(grid, near.ids, wall, request.piece, pieces, ranks)
 
         inputs = SameObject(mesh), SameObject(wall), EqualArrays(volumes), rounding, request.piece
-        return self._shapes.get(inputs, make, ranks)
+        return self._true_shapes.get(inputs, make, ranks)
 
     def _get_held_cells(
         self, request: StepRequest, layout: Layout, rows: PlacedRows, values: Values, ranks: Ranks
@@ -308,17 +393,17 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
             split = get_named_column("split", layout, rows.values)
             return distribute_cells(
                 make_grid_cells(placement.ids, placement.boxes, split, rows.own, ranks),
-                piece.of,
-                None,
-                ranks,
+                count=piece.of,
+                chosen=None,
+                ranks=ranks,
             )
 
         cells = self._held_cells.get((SameObject(placement), piece.of), cut, ranks)
         if not request.chooses_cells:
             return cells
-        held_values = (
-            values if rows.own is None else _fetch_all_values(cells.origins, values, ranks)
-        )
+        # The filter must see the values of the held cells, which other ranks may have parsed.
+        is_whole_grid = rows.own is None
+        held_values = values if is_whole_grid else _fetch_all_values(cells.origins, values, ranks)
         fixed: dict[str, NumberArray] = {**_make_fixed_arrays(cells.ids)}
         if request.options.true_shapes:
             fixed["share"] = broadcast_ones(len(cells.ids))
@@ -326,9 +411,21 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
         if not piece.needs_rebalancing(cells.pieces[chosen], ranks):
             return cells
         rebalance = partial(distribute_cells, cells, piece.of, chosen, ranks)
-        return self._rebalanced_cells.get(
-            (SameObject(cells), np.packbits(chosen).tobytes()), rebalance, ranks
-        )
+        key = SameObject(cells), np.packbits(chosen).tobytes()  # a small, comparable form
+        return self._rebalanced_cells.get(key, rebalance, ranks)
+
+
+def _add_margin_for_true_shapes(request: StepRequest, dimension: int) -> Piece:
+    """Return the requested piece, with one more layer of ghost cells if true shapes need it.
+
+    A cell's shape depends on its neighbours. In 2D, a margin that the piece already has is enough.
+    In 3D, an average can depend on the neighbours' neighbours too, so a layer is always added.
+    """
+    piece = request.piece
+    needs_layer = dimension == 3 or not piece.has_margin
+    if request.options.true_shapes and piece.of > 1 and needs_layer:
+        return piece.add_margin()
+    return piece
 
 
 def _make_point_weighting(
@@ -344,6 +441,9 @@ def _make_point_weighting(
 
     This is not a method, since the dialect caches the Step that refers to it, and such a reference
     cycle would keep large arrays alive until the garbage collector runs.
+
+    `kept_rows` has the indices of the mesh's cells among the `near` cells, or is None if the mesh
+    has all of them. `values` are the dump's columns, in the order of the mesh's cells.
     """
 
     def find_hanging() -> list[HangingNodes]:
@@ -397,9 +497,16 @@ def _make_fixed_arrays(ids: IntArray) -> dict[str, IntArray]:
     return {**fixed, "sub_cell": compute_copy_numbers(ids)}
 
 
-def _survey_grid(held: Placement, box: FloatArray, are_cut: bool, ranks: Ranks) -> _Survey:
+def _summarize_grid(
+    held: Placement, box: FloatArray, is_cut_at_wall: bool, ranks: Ranks
+) -> _GridSummary:
+    """Describe the whole grid. All ranks call this together, each with the cells that it holds.
+
+    `is_cut_at_wall` says that the sub cells of split cells will get their true shapes.
+    """
     can_wrap = can_wrap_ids(held.ids, compute_copy_numbers(held.ids), ranks)
-    return _Survey(*describe_placement(held, box, are_cut, ranks), can_wrap)
+    findings, is_doubtful = describe_placement(held, box, is_cut_at_wall, ranks)
+    return _GridSummary(findings, is_doubtful, can_wrap)
 
 
 def _build_box_mesh(
@@ -410,9 +517,12 @@ def _build_box_mesh(
     can_wrap: bool,
     ranks: Ranks,
 ) -> tuple[Mesh, IntArray | None]:
-    """Return the mesh of a piece, and which of the `near` cells it has, or None if it has all.
+    """Return the mesh of a piece, and the indices of its cells in `near`, or None if it has all.
 
-    `pieces` has the piece of each near cell, and is None if the grid is not divided.
+    `near` has the cells in and around the piece. `pieces` has the piece number of each, and is None
+    if the grid is not divided. `can_wrap` says that the cell ids stay distinct within the range of
+    VTK's global ids. If cells overlap, raise CannotReadTogether, so that each rank reads the whole
+    grid and reports the fault.
     """
     fixed = _make_fixed_arrays(near.ids)
     if ranks.size > 1 and any(ranks.exchange(_has_overlapping_cells(near, fixed["sub_cell"]))):
@@ -422,9 +532,8 @@ def _build_box_mesh(
         if pieces is None
         else build_piece_geometry(near.boxes, box, piece, pieces)
     )
-    return build_mesh_from_geometry(
-        geometry, fixed, fixed["sub_cell"], box, can_wrap
-    ), geometry.rows
+    mesh = build_mesh_from_geometry(geometry, fixed, fixed["sub_cell"], box, can_wrap)
+    return mesh, geometry.rows
 
 
 def _has_overlapping_cells(near: Placement, copy_numbers: IntArray) -> bool:
@@ -434,9 +543,11 @@ def _has_overlapping_cells(near: Placement, copy_numbers: IntArray) -> bool:
     """
     if near.levels and has_cell_in_cell(near.ids, near.levels):
         return True
-    if near.is_from_box:
+    if near.is_from_box:  # Computed faces overlap only in the way that was just tested.
         return False
-    return bool(len(find_repeated_ids(number_lower_corners(near.boxes)[copy_numbers <= 1])))
+    is_first_row_of_cell = copy_numbers <= 1  # The sub cells of a split cell share one box.
+    lower_corners = number_lower_corners(near.boxes)[is_first_row_of_cell]
+    return len(find_repeated_ids(lower_corners)) > 0
 
 
 def _explain_need_for_whole_grid(request: StepRequest, parts: Parts) -> MeshDumpWarning | None:

@@ -28,6 +28,7 @@ _TESTS_AT_ONCE = 4096
 # A unit of work is one pass over up to ROWS_AT_ONCE numbers.
 _WORK_FOR_THE_SEARCH = 4000
 _CHECKS_OF_ALL_ROWS = 40
+_PASSES_A_TEST = 8  # the passes over its numbers that one test is charged for
 
 
 class UndecidedError(Exception):
@@ -42,7 +43,7 @@ class _RelativeCoordinate(NamedTuple):
     """
 
     axis: int
-    fraction: float
+    fraction: float  # 0 for a cell's lower face, 0.5 for its centre, and 1 for its upper face
     values: FloatArray
     tolerance: float
     low: float = 0.0
@@ -68,16 +69,18 @@ def find_fitting_levels(
         )
         for _, axis, fraction, values, tolerance in coordinates
     ]
-    if ids[0] <= 0:
+    if ids[0] <= 0:  # No grid has such an id.
         return []
-    return list(islice(_LevelSearch(bits, len(ids)).search_below(ids, relative, depth=0), 2))
+    all_fits = _LevelSearch(bits, len(ids)).search_below(ids, relative, depth=0)
+    return list(islice(all_fits, 2))
 
 
 class _LevelSearch:
     """A depth-first search for the levels, with a budget of work."""
 
     def __init__(self, bits: Sequence[int], rows: int) -> None:
-        self._bits = bits
+        """Prepare to search `rows` rows. `bits` has the bits of each level, or is empty."""
+        self._bits = bits  # known only for ids that were packed from idstr
         self._work_left = _WORK_FOR_THE_SEARCH + _CHECKS_OF_ALL_ROWS * rows // ROWS_AT_ONCE
 
     def search_below(
@@ -89,7 +92,7 @@ class _LevelSearch:
         """
         sample = _sample_rows(len(ids))
         sampled = [column._replace(values=column.values[sample]) for column in coordinates]
-        all_bits = int(ids[-1]).bit_length()
+        all_bits = int(ids[-1]).bit_length()  # those of the largest id
         bits_to_try = [self._bits[depth]] if depth < len(self._bits) else range(all_bits, 0, -1)
         for bits in bits_to_try:
             # The bits of the last level may be more than its ids show, as in a grid group.
@@ -97,7 +100,7 @@ class _LevelSearch:
             for level in self._find_candidates(ids[sample], sampled, bits, are_bits_exact, depth):
                 if not self._fits_all(ids, coordinates, bits, level):
                     continue
-                if bits >= all_bits:
+                if bits >= all_bits:  # No row lies deeper.
                     yield (level,)
                     continue
                 start = int(np.searchsorted(ids, 1 << bits))  # the first row of a deeper level
@@ -108,7 +111,7 @@ class _LevelSearch:
 
     def _spend_work(self, numbers: int = 0) -> None:
         """Charge the budget for one test of so many numbers, and raise if it is used up."""
-        self._work_left -= 1 + 8 * numbers // ROWS_AT_ONCE
+        self._work_left -= 1 + _PASSES_A_TEST * numbers // ROWS_AT_ONCE
         if self._work_left < 0:
             raise UndecidedError
 
@@ -126,42 +129,35 @@ class _LevelSearch:
         many bits.
         """
         numbers = extract_child_numbers(ids, bits)
-        is_leaf = ids >> bits == 0
-        max_count = limits.INFERRED_CELLS_AN_AXIS[depth > 0]
+        is_leaf = ids >> bits == 0  # The id has no bits of a deeper level.
+        max_at_first_level, max_deeper = limits.INFERRED_CELLS_AN_AXIS
+        max_count = max_at_first_level if depth == 0 else max_deeper
 
         def find_counts(axis: int, cells_before: int) -> list[int]:
             """Return the counts that fit an axis, given the product of those of earlier axes."""
             on_axis = [coordinate for coordinate in coordinates if coordinate.axis == axis]
-            highest = (
-                min(max_count, ((1 << bits) - 1) // cells_before) if are_bits_exact else max_count
-            )
-            counts = np.arange(1, (highest if on_axis else 1) + 1)
+            if not on_axis:
+                highest = 1  # An axis with no coordinate has one layer of cells.
+            elif are_bits_exact:
+                most_cells = (1 << bits) - 1
+                highest = min(max_count, most_cells // cells_before)
+            else:
+                highest = max_count
+            counts = np.arange(1, highest + 1)
             self._spend_work(len(counts))
-            rest = numbers // cells_before
-            row = 0
-            if all(
-                coordinate.axis <= axis for coordinate in coordinates
-            ):  # no later axis takes what is left
+            rest = numbers // cells_before  # Modulo the count, this is the index along the axis.
+            is_last_axis = all(coordinate.axis <= axis for coordinate in coordinates)
+            if is_last_axis:  # No later axis takes a part of `rest`, so it is the index itself.
                 counts = counts[counts > rest.max()]
-            while len(counts) and row < len(ids):
-                rows = slice(row, row + max(1, _TESTS_AT_ONCE // len(counts)))
-                remaining = counts[:, None]  # so that each count is tested against each row
-                for coordinate in on_axis:
-                    fits = _are_in_place(
-                        coordinate, rows, rest[rows] % remaining, remaining, is_leaf[rows]
-                    )
-                    remaining = remaining[fits.all(axis=1)]
-                counts = remaining.ravel()
-                row = rows.stop
-            return list(map(int, counts))
+            return _keep_fitting_counts(counts, rest, on_axis, is_leaf)
 
-        if numbers.min() < 0:
+        if numbers.min() < 0:  # Some id has only zeros in these bits, which names no child.
             return
-        for nx in find_counts(0, 1):
-            for ny in find_counts(1, nx):
-                for nz in find_counts(2, nx * ny):
+        for nx in find_counts(axis=0, cells_before=1):
+            for ny in find_counts(axis=1, cells_before=nx):
+                for nz in find_counts(axis=2, cells_before=nx * ny):
                     level = (nx, ny, nz)
-                    divides = level != (1, 1, 1) or depth == 0
+                    divides = level != (1, 1, 1) or depth == 0  # Only level 1 may be one cell.
                     if divides and (not are_bits_exact or count_bits(level) == bits):
                         yield level
 
@@ -190,6 +186,28 @@ class _LevelSearch:
         return True
 
 
+def _keep_fitting_counts(
+    counts: IntArray, numbers: IntArray, on_axis: list[_RelativeCoordinate], is_leaf: BoolArray
+) -> list[int]:
+    """Return those candidate `counts` of cells along an axis that put every row in its place.
+
+    A row's index along the axis is its item of `numbers` modulo the count, and must fit all the
+    coordinates `on_axis`. `is_leaf` marks the rows that lie no deeper than this level. Rows are
+    tested in batches, which grow as the candidates get fewer.
+    """
+    start = 0
+    while len(counts) and start < len(numbers):
+        rows = slice(start, start + max(1, _TESTS_AT_ONCE // len(counts)))
+        remaining = counts[:, None]  # so that each count is tested against each row
+        for coordinate in on_axis:
+            indices = numbers[rows] % remaining
+            fits = _are_in_place(coordinate, rows, indices, remaining, is_leaf[rows])
+            remaining = remaining[fits.all(axis=1)]
+        counts = remaining.ravel()
+        start = rows.stop
+    return list(map(int, counts))
+
+
 def _sample_rows(count: int) -> IntArray:
     """Return the indices of a sample of `count` rows, starting with the last row.
 
@@ -204,7 +222,11 @@ def _sample_rows(count: int) -> IntArray:
 def _rescale_to_cells(
     ids: IntArray, coordinates: list[_RelativeCoordinate], bits: int, level: Level
 ) -> list[_RelativeCoordinate]:
-    """Return the coordinates relative to the cell of this level that each row lies in."""
+    """Return the coordinates relative to the cell of this level that each row lies in.
+
+    The given coordinates run from 0 to 1 across the parent, and the new ones across the child.
+    `level` divides the parent, and the lowest `bits` of each id say which child holds the row.
+    """
     within = [
         _RelativeCoordinate(
             column.axis, column.fraction, np.empty(len(ids)), column.tolerance * level[column.axis]
@@ -235,7 +257,7 @@ def _are_in_place(
     """
     expected: FloatArray | float = coordinate.fraction
     slack: NumberArray | float = coordinate.tolerance * count
-    if not is_leaf.all():
+    if not is_leaf.all():  # A deeper cell lies within half a width of the child's centre.
         expected = np.where(is_leaf, expected, 0.5)
         slack = np.where(is_leaf, 0.0, 0.5) + slack
     misfit = coordinate.scale_rows(rows) * count

@@ -22,6 +22,9 @@ Level = tuple[int, int, int]
 # A function that makes an error from a cause and the index of the row at fault.
 RowError = Callable[[str, int], MeshDumpError]
 
+# An id is a signed 64-bit integer and is positive, which leaves this many bits for its levels.
+ID_BITS = 63
+
 HOW_TO_TYPE = (
     "Type the cells at each level into Grid Levels (--grid-levels): 15x12 2x2 for "
     "'create_grid 15 12 1' refined 2 by 2, or 6x4x4 2x2x2 in 3D."
@@ -59,7 +62,7 @@ def validate_levels(levels: Levels) -> Levels:
         raise MeshDumpError(
             f"the levels {quote_input(str(levels))} have one that divides nothing", HOW_TO_TYPE
         )
-    if len(counts) > limits.GRID_LEVELS or max(map(count_bits, counts)) > 63:
+    if len(counts) > limits.GRID_LEVELS or max(map(count_bits, counts)) > ID_BITS:
         raise MeshDumpError(
             f"the levels {quote_input(str(levels))} do not fit in 64-bit ids", HOW_TO_TYPE
         )
@@ -71,10 +74,13 @@ def parse_levels(text: str) -> Levels:
 
     The last level is taken to repeat for deeper cells.
     """
+    # Accept x, * or the multiplication sign within a level, and blanks or commas between levels.
     words = re.sub(r"\s*[x*\u00d7]\s*", "x", str(text).lower()).replace(",", " ").split()
     if len(words) == 3 and not any("x" in word for word in words):
-        words = ["x".join(words[:2] if words[2] == "1" else words)]
-    if not all(map(_LEVEL.fullmatch, words)) or len({word.count("x") for word in words}) != 1:
+        is_2d = words[-1] == "1"  # create_grid takes nx ny nz, and nz is 1 in 2D
+        words = ["x".join(words[:-1] if is_2d else words)]
+    have_same_dimension = len({word.count("x") for word in words}) == 1
+    if not all(map(_LEVEL.fullmatch, words)) or not have_same_dimension:
         raise MeshDumpError(f"{quote_input(str(text))} is not a list of grid levels", HOW_TO_TYPE)
     numbers = [[*map(int, word.split("x")), 1] for word in words]  # the 1 serves as nz in 2D
     counts = tuple((nx, ny, nz) for nx, ny, nz, *_ in numbers)
@@ -83,21 +89,30 @@ def parse_levels(text: str) -> Levels:
 
 def compute_child_indices(numbers: IntArray, level: Level) -> list[IntArray]:
     """Return ix, iy and iz for children whose numbers are ix + nx * (iy + ny * iz)."""
-    rows = numbers // level[0]
-    layers = rows // level[1]
-    return [numbers - rows * level[0], rows - layers * level[1], layers]
+    nx, ny, _ = level
+    rows = numbers // nx  # iy + ny * iz
+    iz = rows // ny
+    return [numbers - rows * nx, rows - iz * ny, iz]
 
 
 def repack_ids(ids: IntArray, bits: Sequence[int], levels: Levels, error: RowError) -> IntArray:
-    """Return SPARTA's own ids for ids made from idstr, which give `bits[n]` bits to level n."""
+    """Return SPARTA's own ids for ids made from idstr, which give `bits[n]` bits to level n.
+
+    An id made from idstr gives a level only the bits that its highest number in the dump needs.
+    SPARTA gives it the bits that its count of cells needs, so each level's number is moved to its
+    proper place.
+    """
     packed, shift = np.zeros_like(ids), 0
     for depth, width in enumerate(bits):
-        level = get_level(levels, depth, error, int(ids.argmax()))
-        fields = keep_lowest_bits(ids, width)
+        deepest_row = int(ids.argmax())  # the row to blame if there are too few levels
+        level = get_level(levels, depth, error, deepest_row)
+        child_numbers = keep_lowest_bits(ids, width)
         ids = ids >> width
-        if fields.max() > math.prod(level) or shift + width > 63:
-            raise error(f"this idstr is no cell of the levels {levels}", int(fields.argmax()))
-        packed |= fields << shift
+        if child_numbers.max() > math.prod(level) or shift + width > ID_BITS:
+            raise error(
+                f"this idstr is no cell of the levels {levels}", int(child_numbers.argmax())
+            )
+        packed |= child_numbers << shift
         shift += count_bits(level)
     return packed
 
@@ -112,7 +127,11 @@ def keep_lowest_bits(ids: IntArray, bits: int) -> IntArray:
 
 
 def get_level(levels: Levels, depth: int, error: RowError, row: int) -> Level:
-    """Return the level at a depth, counted from 0, or raise an error at `row` if there is none."""
+    """Return the level at a depth, counted from 0, or raise an error at `row` if there is none.
+
+    Below the listed levels the last level is returned, if the levels say that it repeats. A level
+    of 1x1x1 divides nothing, and so cannot repeat.
+    """
     last = levels.counts[-1]
     if depth < len(levels.counts):
         return levels.counts[depth]

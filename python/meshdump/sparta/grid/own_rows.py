@@ -32,7 +32,9 @@ class PlacedRows(NamedTuple):
 
     placement: Placement
     values: list[FloatArray]
-    own: IntArray | None = None  # the rows that are not others' samples; None for a whole grid
+    # The indices of the rows that this rank parsed itself; the rest are samples from other ranks.
+    # It is None if this process has read the whole grid.
+    own: IntArray | None = None
 
 
 def read_and_place_own_rows(
@@ -43,7 +45,7 @@ def read_and_place_own_rows(
     An error that all ranks agree on is raised. If they still disagree after a few tries, raise
     CannotReadTogether.
     """
-    blamed: set[int] = set()
+    blamed: set[int] = set()  # the rows that errors have named, as indices among all rows
     for _ in range(_MOST_TRIES):
         parsed, own_rows = _read_own_rows_with_samples(source.storage, parts, blamed, ranks)
         table = StepTable(source, parts, parsed)
@@ -54,19 +56,27 @@ def read_and_place_own_rows(
         except MeshDumpError as error:
             outcome = error.copy()
         verdicts, rows_at_fault = zip(*ranks.exchange(_summarize_outcome(outcome)))
-        if len(set(verdicts)) == 1:
+        do_ranks_agree = len(set(verdicts)) == 1
+        if do_ranks_agree:
             if isinstance(outcome, MeshDumpError):
                 raise outcome.copy()
+            # `order` has the index that each sorted row had before sorting, as in `own_rows`.
             order = np.arange(len(outcome.ids)) if table.order is None else table.order
             own = np.flatnonzero((order >= own_rows.start) & (order < own_rows.stop))
             placement = outcome._replace(boxes=_unify_faces(outcome.boxes, ranks))
-            return PlacedRows(placement, table.values, own.astype(np.min_scalar_type(-len(order))))
+            narrow_signed_type = np.min_scalar_type(-len(order))
+            return PlacedRows(placement, table.values, own.astype(narrow_signed_type))
         blamed.update(row for row in rows_at_fault if row is not None)
     raise CannotReadTogether
 
 
 def _summarize_outcome(outcome: Placement | MeshDumpError) -> tuple[str, int | None]:
-    """Return a text that must be equal on every rank, and the row that an error names, if any."""
+    """Return a text that must be equal on every rank, and the row that an error names, if any.
+
+    The outcome is one rank's placement, or the error that prevented it. A placement may carry an
+    error too, which says why the log did not fit. The ranks compare the texts to see whether they
+    agree.
+    """
     fault = outcome if isinstance(outcome, MeshDumpError) else outcome.misfit_of_log
     row = fault.row if isinstance(fault, GeometryError) else None
     if isinstance(outcome, MeshDumpError):
@@ -83,15 +93,17 @@ def _read_own_rows_with_samples(
     rows, and the range of this rank's own among them.
     """
     sample_size = _SAMPLE_ROWS // ranks.size + 2
+    # Each rank adds two rows to its sample: those with its smallest and its largest id.
     room = (sample_size + 2) * ranks.size + len(blamed)
     parsed = read_own_rows(storage, parts, parts[0].layout.form, ranks, room)
     own_step_rows = range(parsed.first_row, parsed.first_row + len(parsed.ids[parsed.rows]))
     columns = [parsed.ids, *parsed.data]
     chosen = _choose_sample(parsed, blamed, sample_size)
+    # A sample is the rows' indices among all rows of the step, and their columns.
     own_sample = own_step_rows.start + chosen, [column[parsed.rows][chosen] for column in columns]
-    numbers_by_rank, columns_by_rank = zip(*ranks.exchange(own_sample))
-    numbers = np.concatenate(numbers_by_rank)
-    is_before, is_after = numbers < own_step_rows.start, numbers >= own_step_rows.stop
+    step_rows_by_rank, columns_by_rank = zip(*ranks.exchange(own_sample))
+    step_rows = np.concatenate(step_rows_by_rank)
+    is_before, is_after = step_rows < own_step_rows.start, step_rows >= own_step_rows.stop
     # The samples go into the spare room before and after this rank's own rows.
     start = parsed.rows.start - int(is_before.sum())
     stop = parsed.rows.stop + int(is_after.sum())
@@ -102,9 +114,10 @@ def _read_own_rows_with_samples(
         parsed.ids[start:stop], None, [column[start:stop] for column in parsed.data]
     )
     own_rows = range(parsed.rows.start - start, parsed.rows.stop - start)
-    sampled_step_rows = numbers[is_before | is_after]
+    sampled_step_rows = step_rows[is_before | is_after]
 
     def get_step_row(row: int) -> int:
+        """Turn an index into `filled` into an index among all rows of the step."""
         if row in own_rows:
             return own_step_rows[row - own_rows.start]
         return int(sampled_step_rows[row if row < own_rows.start else row - len(own_step_rows)])
@@ -113,10 +126,11 @@ def _read_own_rows_with_samples(
 
 
 def _choose_sample(parsed: OwnRows, blamed: Collection[int], count: int) -> IntArray:
-    """Return about `count` of this rank's rows, counted from its first.
+    """Return the indices of about `count` of this rank's rows, counted from its first row.
 
-    To random rows it adds the `blamed` ones and those with the smallest and the largest id, which
-    belong to the coarsest and the deepest level.
+    The sample has random rows, and the rows with the smallest and the largest id, which belong to
+    the coarsest and the deepest level. It also has this rank's share of the `blamed` rows: those
+    that errors have named, given as indices among all rows of the step.
     """
     ids = parsed.ids[parsed.rows]
     if not len(ids):
@@ -137,9 +151,10 @@ def _unify_faces(boxes: Boxes, ranks: Ranks) -> Boxes:
     common = []
     for axis, edges_by_rank in zip(boxes, zip(*by_rank)):
         edges = np.unique(np.concatenate(edges_by_rank))
-        if len(edges) == len(axis.edges):
+        if len(edges) == len(axis.edges):  # This rank already has all faces.
             common.append(axis)
             continue
-        places = np.searchsorted(edges, axis.edges).astype(np.min_scalar_type(-len(edges) - 1))
+        narrow_signed_type = np.min_scalar_type(-len(edges) - 1)
+        places = np.searchsorted(edges, axis.edges).astype(narrow_signed_type)
         common.append(Axis(edges, places.take(axis.lower), places.take(axis.upper)))
     return common

@@ -17,7 +17,7 @@ _SAMPLE_CELLS_A_PIECE = 2048
 # A cut may move by this share of the cells to become a plane. The sample's own error is larger.
 _UNEVENNESS_FOR_A_PLANE = 0.005
 
-# For each axis, the lower face of each cell.
+# The lower corners of some cells: for each axis, the index of each cell's lower face.
 _Corners = list[IntArray]
 # Pairs of an axis and a face. The last pair decides on which side of the cut a cell lies, and
 # those before it break the ties among the cells that start at its face.
@@ -29,8 +29,9 @@ def partition_cells(
 ) -> IntArray:
     """Return the number of the piece, from 0 to `count` - 1, that each cell belongs to.
 
-    The pieces get about equally many cells, or equally many `chosen` ones. The sub cells of a split
-    cell stay together.
+    The pieces get about equally many cells or, if the mask `chosen` is given, equally many chosen
+    cells. The sub cells of a split cell stay together. All ranks must call this together, each with
+    the cells that it holds.
     """
     own_count = len(ids) if chosen is None else int(np.count_nonzero(chosen))
     total = sum(ranks.exchange(own_count))
@@ -40,6 +41,7 @@ def partition_cells(
     sampled = np.flatnonzero(is_in_sample)
     by_rank = ranks.exchange([axis.lower.take(sampled) for axis in boxes])
     sample = [np.concatenate(lowers) for lowers in zip(*by_rank)]
+    # Keep each lower corner once, so that a split cell counts once. The upper faces are unused.
     keys = number_lower_corners(
         [Axis(axis.edges, lower, lower) for axis, lower in zip(boxes, sample)]
     )
@@ -51,7 +53,11 @@ def partition_cells(
 
 
 def _bisect(pieces: IntArray, corners: _Corners, sample: _Corners, count: int) -> None:
-    """Divide the cells into `count` pieces, and add each cell's piece number to `pieces`."""
+    """Divide the cells into `count` pieces, and add each cell's piece number to `pieces`.
+
+    `corners` has the lower corners of this process's cells. `sample` has those of a sample of all
+    ranks' cells, which decides where to cut. Each half is divided again by recursion.
+    """
     if count == 1 or len(sample[0]) < 2 or not len(pieces):
         return
     first_count = (count + 1) // 2
@@ -65,11 +71,14 @@ def _bisect(pieces: IntArray, corners: _Corners, sample: _Corners, count: int) -
     )
     for rows, sample_rows, half_count in halves:
         if half_count > 1:
-            part = pieces[rows]
+            half_pieces = pieces[rows]
             _bisect(
-                part, _take_corners(corners, rows), _take_corners(sample, sample_rows), half_count
+                half_pieces,
+                _take_corners(corners, rows),
+                _take_corners(sample, sample_rows),
+                half_count,
             )
-            pieces[rows] = part
+            pieces[rows] = half_pieces
 
 
 def _choose_cut(sample: _Corners, first_count: int, count: int) -> _Cut:
@@ -79,21 +88,28 @@ def _choose_cut(sample: _Corners, first_count: int, count: int) -> _Cut:
     otherwise steps through one layer of cells. Among equal axes the first is taken, as by SPARTA's
     balance_grid rcb, so that few rows have to travel between ranks.
     """
+    # The axis to cut across comes last, since the last key counts most in np.lexsort.
     axes = sorted(range(len(sample)), key=lambda axis: (len(np.unique(sample[axis])), -axis))
+    cut_axis = axes[-1]
     order = np.lexsort([sample[axis] for axis in axes])
     cells_before = (len(order) * first_count + count - 1) // count  # rounded up
     middle = min(cells_before, len(order) - 1)
-    faces = sample[axes[-1]].take(order)
+    faces = sample[cut_axis].take(order)
     layer_starts = np.flatnonzero(np.diff(faces)) + 1
     distances = np.abs(layer_starts - middle)
     spare_cells = len(order) - count  # so that no piece is left empty
     if len(distances) and distances.min() <= _UNEVENNESS_FOR_A_PLANE * spare_cells:
-        return [(axes[-1], int(faces[layer_starts[distances.argmin()]]))]
+        nearest_layer_start = layer_starts[distances.argmin()]
+        return [(cut_axis, int(faces[nearest_layer_start]))]
     return [(axis, int(sample[axis][order[middle]])) for axis in axes]
 
 
 def _are_before(corners: _Corners, cut: _Cut) -> BoolArray:
-    """Tell for each cell whether its lower corner comes before the cut, in lexicographic order."""
+    """Tell for each cell whether its lower corner comes before the cut, in lexicographic order.
+
+    The cut is a list of pairs of an axis and a face index. Its last pair counts most, and each
+    earlier pair only breaks the ties of the pairs after it.
+    """
     (axis, face), *others = cut
     is_before = corners[axis] < face
     for axis, face in others:
@@ -115,7 +131,8 @@ def count_layers_needed(piece: Piece, boxes: Boxes, ranks: Ranks) -> int:
     if not piece.has_margin:
         return max(piece.ghost_levels, 1)
     sizes = np.concatenate(ranks.exchange(_list_log_sizes(boxes)))
-    # Two levels differ in measure by a factor of 2 or more.
+    # The volumes of two levels differ by a factor of 2 or more, so their base-2 logarithms stay
+    # apart when they are rounded to halves.
     levels = len(np.unique(np.rint(2 * (sizes - sizes.min()))))
     return piece.ghost_levels + levels - 1
 
@@ -128,11 +145,18 @@ def _list_log_sizes(boxes: Boxes) -> FloatArray:
 
 
 def are_touching(boxes: Boxes, extent: Extent) -> BoolArray:
-    """Tell for each cell whether it touches or overlaps the extent. None touches an empty one."""
+    """Tell for each cell whether it touches or overlaps the bounding box `extent`.
+
+    The extent has the indices of its first and its last face on each axis. An empty extent bounds
+    nothing, so no cell touches it.
+    """
     is_touching = np.full(len(boxes[0].lower), bool(extent))
-    for axis, (low, high) in zip(boxes, extent):
-        if low > 0:
-            is_touching &= axis.upper >= low
-        if high < len(axis.edges) - 1:
-            is_touching &= axis.lower <= high
+    for axis, (first_face, last_face) in zip(boxes, extent):
+        # No cell lies beyond an end of the grid, so a comparison there is skipped to save time.
+        starts_at_grid_start = first_face == 0
+        ends_at_grid_end = last_face == len(axis.edges) - 1
+        if not starts_at_grid_start:
+            is_touching &= axis.upper >= first_face
+        if not ends_at_grid_end:
+            is_touching &= axis.lower <= last_face
     return is_touching

@@ -77,13 +77,16 @@ class _Placer:
     def __init__(self, table: StepTable, facts: GridFacts) -> None:
         self._table = table
         self._facts = facts
-        self._columns = table.cells.coordinates
+        self._columns = table.cells.coordinates  # by name, such as xc or ylo
         is_3d = table.cells.proves_3d or facts.is_3d
-        self._levels = facts.levels and facts.levels._replace(is_3d=facts.levels.is_3d or is_3d)
+        self._levels = facts.levels  # None if the levels are not known beforehand
+        if self._levels and is_3d:
+            self._levels = self._levels._replace(is_3d=True)
         self._dimension = 3 if is_3d else 2
         corners = {*LOWER[: self._dimension], *UPPER[: self._dimension]}
-        self._has_corners = corners <= set(self._columns)
+        self._has_corners = corners <= set(self._columns)  # Every face of a cell is printed.
         self._box = table.box if facts.exact_box is None else facts.exact_box
+        # This tells how far printing may have rounded each coordinate column.
         self._digits = Digits(self._columns, table.parts[0], self._box, facts.exact_box is not None)
         # Corners with more than six digits are more exact than any computed from the printed box.
         self._has_best_corners = (
@@ -96,7 +99,7 @@ class _Placer:
         The printed corners are used instead if no levels can be inferred, or if they are more exact
         than the decoded ones.
         """
-        is_packed = bool(self._table.cells.idstr_bits)  # so not yet SPARTA's own ids
+        are_from_idstr = bool(self._table.cells.idstr_bits)
         if self._levels:
             placement = self._place_by_levels(ids, self._levels)
             self._check_coordinates_agree(placement.boxes, self._levels)
@@ -106,10 +109,11 @@ class _Placer:
             except MeshDumpError:
                 if not self._has_corners:
                     raise
-                ids = number_distinct_rows([ids]) if is_packed else ids
+                if are_from_idstr:  # SPARTA's own ids need the levels, so just number the cells.
+                    ids = number_distinct_rows([ids])
                 return Placement(ids, self._find_boxes_from_corners(), is_from_box=False)
         if self._has_best_corners and len(placement.boxes) == self._dimension:
-            with suppress(MeshDumpError):
+            with suppress(MeshDumpError):  # The decoded boxes serve if the corners are faulty.
                 return placement._replace(boxes=self._find_boxes_from_corners(), is_from_box=False)
         return placement
 
@@ -117,7 +121,7 @@ class _Placer:
         """Place the cells by their coordinates, and number them from 1 by their lower corners."""
         boxes, is_from_box = self._find_boxes_without_ids()
         positions = number_lower_corners(boxes)
-        renumber(positions, int(positions.max()) + 1)
+        renumber(positions, int(positions.max()) + 1)  # in place, to 0, 1, 2, ... without gaps
         return Placement(positions + 1, boxes, is_from_box)
 
     def _find_boxes_without_ids(self) -> tuple[Boxes, bool]:
@@ -165,6 +169,7 @@ class _Placer:
         is_first = self._table.cells.copy_numbers <= 1  # a split cell is looked up only once
         first_rows = np.flatnonzero(is_first)
         error = self._make_row_error_factory(_ADD_ID, first_rows)
+        # Try the strict tolerances, then the wider ones. Only the last try may raise its error.
         *readings, last_reading = (
             [coordinate._replace(values=coordinate.values[first_rows]) for coordinate in reading]
             for reading in self._digits.iterate_readings()
@@ -184,7 +189,11 @@ class _Placer:
         return [Axis(axis.edges, axis.lower[rows], axis.upper[rows]) for axis in boxes]
 
     def _check_coordinates_agree(self, boxes: Boxes, levels: Levels) -> None:
-        """Raise unless the printed coordinates fit the boxes in some reading of their digits."""
+        """Raise unless the printed coordinates fit the boxes in some reading of their digits.
+
+        A reading is a guess at the format of the numbers, and gives each column a tolerance. The
+        `levels` that gave the boxes serve only for the message.
+        """
         misfit = None
         for coordinates in self._digits.iterate_readings():
             misfit = _find_first_misfit(coordinates, boxes)
@@ -260,6 +269,7 @@ class _Placer:
             centres, lower = np.unique(self._columns[name], return_inverse=True)
             edges = low + np.arange(len(centres)) * (high - low) / len(centres)
             boxes.append(Axis(np.append(edges, high), lower, lower + 1))
+        # A split cell counts once, by its sub cell 1. An unsplit cell has the copy number 0.
         cell_count = np.count_nonzero(self._table.cells.copy_numbers <= 1)
         is_whole = math.prod(len(axis.edges) - 1 for axis in boxes) == cell_count
         widths = [axis.edges[1] - axis.edges[0] for axis in boxes]
@@ -280,17 +290,18 @@ class _Placer:
     def _check_layers_are_apart(self, boxes: Boxes) -> None:
         """Raise if two cells have the same lower corner.
 
-        A 3D run that dumps no z column can pass for 2D, with its layers on top of each other.
-        Without ids, those layers look like sub cells. They are exposed if a repeated row has 0 in
-        the column split or, without that column, if every cell would be split.
+        A 3D simulation that dumps no z column can look like a 2D grid, with its layers on top of
+        each other. Without ids, those layers look like sub cells. They are known to be layers if a
+        repeated row has 0 in the column split or, without that column, if every cell would be
+        split.
         """
         cells = self._table.cells
         split = self._table.get_column("split")
         keys = number_lower_corners(boxes)[cells.copy_numbers <= 1]
-        repeats = cells.copy_numbers > 0
-        all_are_split = repeats.all() if split is None else (split[repeats] == 0).any()
+        repeats = cells.copy_numbers > 0  # the rows that share their id or position with another
+        are_repeats_layers = repeats.all() if split is None else (split[repeats] == 0).any()
         distinct = renumber(keys, int(keys.max()) + 1)
-        if len(distinct) < len(keys) or (cells.ids is None and all_are_split):
+        if len(distinct) < len(keys) or (cells.ids is None and are_repeats_layers):
             raise self._table.make_error(
                 "cells lie on top of each other, as in a 3D run that dumps no z column",
                 _ADD_ID if cells.ids is None else HOW_TO_TYPE,
@@ -316,23 +327,23 @@ def _find_first_misfit(coordinates: list[Coordinate], boxes: Boxes) -> _Misfit |
 
 
 def describe_placement(
-    placement: Placement, printed_box: FloatArray, are_cut: bool, ranks: Ranks
+    placement: Placement, printed_box: FloatArray, is_cut_at_wall: bool, ranks: Ranks
 ) -> tuple[list[str], bool]:
     """Return sentences for the summary, and whether the placement is in doubt.
 
-    It is in doubt if the cells do not fill the box, which points to wrong levels or a missing file,
-    or if the rounding of the printed box could shift the smallest cells noticeably. `are_cut` says
-    that sub cells will get their true shapes. All ranks call this together, and between them they
-    hold every cell once.
+    The placement is in doubt if the cells do not fill the box, which points to wrong levels or a
+    missing file, or if the rounding of the printed box could shift the smallest cells noticeably.
+    `is_cut_at_wall` says that sub cells will get their true shapes. All ranks call this together,
+    and between them they hold every cell once.
     """
     box = printed_box if placement.exact_box is None else placement.exact_box
     copy_numbers = compute_copy_numbers(placement.ids)
-    is_in_doubt = any(
+    may_cells_shift = any(
         error > _DOUBTFUL_SHIFT * np.diff(axis.edges).min()
         for axis, error in zip(placement.boxes, compute_box_errors(box))
     )
     is_counted = copy_numbers <= 1  # a split cell counts once
-    split_cells = int(np.count_nonzero(copy_numbers == 1))
+    split_cells = int(np.count_nonzero(copy_numbers == 1))  # Each has one sub cell 1.
     own_share = _measure_share_of_box(placement.boxes, box, is_counted)
     shares, split_counts = zip(*ranks.exchange((own_share, split_cells)))
     covered, split = sum(shares), sum(split_counts)
@@ -340,12 +351,13 @@ def describe_placement(
     is_full = percent == "100"  # to the four digits that are shown
     coverage = f"The cells cover {percent}% of the box."
     findings = [RoutineFinding(coverage) if is_full else coverage]
-    if split and not are_cut:
+    if split and not is_cut_at_wall:
         findings.append(
             f"{split:,} cell(s) are split. Each sub cell fills the whole box of its cell, "
             "so weight sums by vol."
         )
-    is_in_doubt &= placement.is_from_box and placement.exact_box is None
+    is_from_printed_box = placement.is_from_box and placement.exact_box is None
+    is_in_doubt = may_cells_shift and is_from_printed_box
     if is_in_doubt:
         findings.append(
             "Warning: the box has six digits, which leave the place of the smallest cells in "
@@ -356,7 +368,8 @@ def describe_placement(
 
 def _measure_share_of_box(boxes: Boxes, box: FloatArray, is_counted: BoolArray) -> float:
     """Return the fraction of the box's volume, or area in 2D, that the counted cells fill."""
-    faces = [axis.edges / length for axis, length in zip(boxes, box[1::2] - box[::2])]
+    box_lengths = box[1::2] - box[::2]
+    faces = [axis.edges / length for axis, length in zip(boxes, box_lengths)]
 
     def measure_rows(rows: slice) -> float:
         shares = is_counted[rows].astype(np.float64)

@@ -50,9 +50,11 @@ def make_grid_cells(
 ) -> GridCells:
     """Return the cells that this process has parsed, all in piece 0 for now.
 
-    If `own` is given, only those rows are kept; the others are samples from other ranks.
+    `split` is the dump's column of that name, if it has one. If the indices `own` are given, only
+    those rows are kept; the other rows are samples from other ranks.
     """
     narrow_type = np.min_scalar_type(-(len(ids) + 1) * ranks.size)
+    # The origin of a row is row * ranks.size + ranks.rank.
     origins = np.arange(ranks.rank, len(ids) * ranks.size, ranks.size, dtype=narrow_type)
     cells = GridCells(ids, boxes, origins, np.zeros(len(ids), np.int8), split)
     return cells if own is None else cells.take_rows(own)
@@ -73,7 +75,7 @@ def distribute_cells(
         owner: cells.take_rows(rows).strip_edges()
         for owner, rows in group_rows_by_rank(cells.pieces)
     }
-    no_cells = cells.take_rows(np.zeros(0, np.int64))
+    no_cells = cells.take_rows(np.zeros(0, np.int64))  # This keeps the face coordinates.
     del cells  # to free their memory before the ranks exchange them
     return _merge_cells(no_cells, list(ranks.send_to_ranks(by_owner).values()))
 
@@ -84,15 +86,16 @@ def gather_neighbourhood(held: GridCells, piece: Piece, ranks: Ranks) -> GridCel
     In each round, the ranks exchange the bounding boxes of the cells that they have gathered so
     far, and each sends those of its `held` cells that newly touch another's box.
     """
-    is_near = held.pieces == piece.number
+    is_near = held.pieces == piece.number  # the held cells that have been gathered so far
     held_extent = compute_extent(held.boxes)
+    # `extent` bounds all that this rank has gathered, and `extents` has that of every rank.
     extent = held_extent if is_near.all() else compute_extent(take_boxes(held.boxes, is_near))
     extents: list[Extent] = [()] * ranks.size
     received: list[GridCells] = []
     for _ in range(count_layers_needed(piece, held.boxes, ranks)):
         extents_before, extents = extents, ranks.exchange(extent)
         if extents == extents_before:
-            break
+            break  # No rank has gathered more, so further rounds would add nothing.
         to_send = {
             rank: _select_newly_touching(held, before, now)
             for rank, (before, now) in enumerate(zip(extents_before, extents))
@@ -100,7 +103,7 @@ def gather_neighbourhood(held: GridCells, piece: Piece, ranks: Ranks) -> GridCel
         }
         received += ranks.send_to_ranks(to_send).values()
         near_boxes = [cells.boxes for cells in received]
-        if not is_near.all():
+        if not is_near.all():  # A process that is alone holds the neighbours itself.
             is_near = are_touching(held.boxes, extent)
             near_boxes.append(take_boxes(held.boxes, is_near))
         extent = reduce(_merge_extents, map(compute_extent, near_boxes), extent)
@@ -111,10 +114,12 @@ def gather_neighbourhood(held: GridCells, piece: Piece, ranks: Ranks) -> GridCel
 def fetch_values(origins: IntArray, values: Sequence[FloatArray], ranks: Ranks) -> list[FloatArray]:
     """Fetch the values of the cells with these origins from the ranks that parsed them.
 
-    `values` are the columns that this rank has parsed. All ranks must call this together.
+    An origin is row * (number of ranks) + rank. `values` are the columns that this rank has parsed.
+    The result has the same columns, with a row for each origin. All ranks must call this together.
     """
     rows, holders = np.divmod(origins, ranks.size)
     foreign = np.flatnonzero(holders != ranks.rank)
+    # For each other rank, the indices into `origins` of the cells that it has parsed.
     places_by_holder = {
         holder: foreign.take(indices)
         for holder, indices in group_rows_by_rank(holders.take(foreign))
@@ -132,7 +137,7 @@ def fetch_values(origins: IntArray, values: Sequence[FloatArray], ranks: Ranks) 
         if len(own_column):
             take_into(column, own_column, rows)  # the foreign rows are corrected below
         for holder, holder_columns in received.items():
-            column[places_by_holder[holder]] = holder_columns.pop(0)
+            column[places_by_holder[holder]] = holder_columns.pop(0)  # Popping frees the memory.
         columns.append(freeze(column))
     return columns
 
@@ -144,16 +149,23 @@ def _select_newly_touching(held: GridCells, before: Extent, now: Extent) -> Grid
 
 
 def _do_extents_touch(first: Extent, second: Extent) -> bool:
+    """Tell whether two bounding boxes touch or overlap. An empty extent touches nothing."""
     if not first or not second:
         return False
-    return all(a[0] <= b[1] and b[0] <= a[1] for a, b in zip(first, second))
+    return all(
+        low <= other_high and other_low <= high
+        for (low, high), (other_low, other_high) in zip(first, second)
+    )
 
 
 def _merge_extents(first: Extent, second: Extent) -> Extent:
     """Return the smallest extent that holds both. Either may be empty."""
     if not first or not second:
         return first or second
-    return tuple((min(a[0], b[0]), max(a[1], b[1])) for a, b in zip(first, second))
+    return tuple(
+        (min(low, other_low), max(high, other_high))
+        for (low, high), (other_low, other_high) in zip(first, second)
+    )
 
 
 def _merge_cells(own: GridCells, received: Sequence[GridCells]) -> GridCells:
@@ -170,5 +182,5 @@ def _merge_cells(own: GridCells, received: Sequence[GridCells]) -> GridCells:
         axes.append(Axis(edges, np.hstack(lowers), np.hstack(uppers)))
     all_split = None if own.split is None else np.hstack(split)
     cells = GridCells(np.hstack(ids), axes, np.hstack(origins), np.hstack(pieces), all_split)
-    order, _ = sort_cell_keys(cells.ids, [], cells.split)
+    order, _ = sort_cell_keys(cells.ids, positions=[], split=cells.split)
     return cells if order is None else cells.take_rows(order)

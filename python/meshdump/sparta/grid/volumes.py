@@ -19,6 +19,9 @@ from .boxes import Boxes
 _NEGLIGIBLE_ERROR = 1e-6
 _LARGEST_USABLE_ERROR = 5e-3
 
+# A volume this close to a multiple of the last decimal, as a share of it, is such a multiple.
+_MULTIPLE_TOLERANCE = 1e-3
+
 _FIXED_POINT = re.compile(rb"\d+\.(\d+)")
 _DECIMALS_OF_PLAIN_F = 6
 _SMALLEST_WITHOUT_EXPONENT = 1e-4  # in the format %g
@@ -34,20 +37,28 @@ class VolumeRounding(NamedTuple):
 def find_volume_rounding(
     entry: Entry, volumes: FloatArray | None, boxes: Boxes, ranks: Ranks
 ) -> VolumeRounding:
-    """Return how the `volumes` of a step are rounded. All ranks must call this together."""
+    """Return how the `volumes` of a step are rounded. All ranks must call this together.
+
+    `volumes` is the column vol, or None if the dump lacks it. The result has an error of 0 unless a
+    fixed number of decimals matters for cells as small as those in `boxes`.
+    """
     unit = _find_unit_of_last_decimal(entry)
     if volumes is None or not unit:
         return VolumeRounding()
     widths = [float(np.diff(axis.edges).min()) for axis in boxes]
-    smallest = math.prod(widths) * (math.pi * widths[1] if is_axisymmetric(entry) else 1)
-    if unit / 2 < _NEGLIGIBLE_ERROR * smallest:
+    smallest_volume = math.prod(widths)
+    if is_axisymmetric(entry):  # The smallest cell is then a cylinder around the axis.
+        radius = widths[1]
+        smallest_volume *= math.pi * radius
+    error = unit / 2
+    if error < _NEGLIGIBLE_ERROR * smallest_volume:
         return VolumeRounding()
-    # The first row alone may look the same in the format %g.
+    # The format %g can print a first row that looks fixed, so check the decimals of all rows.
     multiples = volumes / unit
-    has_more_decimals = bool((np.abs(multiples - np.rint(multiples)) > 1e-3).any())
+    has_more_decimals = bool((np.abs(multiples - np.rint(multiples)) > _MULTIPLE_TOLERANCE).any())
     if any(ranks.exchange(has_more_decimals)):
         return VolumeRounding()
-    return VolumeRounding(unit / 2, unit / 2 > _LARGEST_USABLE_ERROR * smallest)
+    return VolumeRounding(error, is_too_coarse=error > _LARGEST_USABLE_ERROR * smallest_volume)
 
 
 def make_coarse_volume_warning(entry: Entry) -> Fallback:
@@ -59,13 +70,16 @@ def make_coarse_volume_warning(entry: Entry) -> Fallback:
 
 
 def _find_unit_of_last_decimal(entry: Entry) -> float:
-    """Return the unit of vol's last decimal if the first row suggests a fixed format, or else 0."""
+    """Return the unit of vol's last decimal if the first row suggests a fixed format, or else 0.
+
+    For example, 0.250 gives 0.001, since %g writes no trailing zero. 0.25 gives 0.
+    """
     words = dict(zip(entry.layout.header, entry.first_row.replace(b",", b" ").split()))
     match = _FIXED_POINT.fullmatch(words.get("vol", b""))
     if not match:
         return 0
-    decimals = match[1]
-    is_never_written_by_g = decimals.endswith(b"0") or float(match[0]) < _SMALLEST_WITHOUT_EXPONENT
+    number, decimals = float(match[0]), match[1]
+    is_never_written_by_g = decimals.endswith(b"0") or number < _SMALLEST_WITHOUT_EXPONENT
     if is_never_written_by_g or len(decimals) >= _DECIMALS_OF_PLAIN_F:
         return 10.0 ** -len(decimals)
     return 0
