@@ -13,7 +13,9 @@ from ..mesh.global_ids import GlobalIds, make_global_ids
 from ..mesh.mesh import NODE_ARRAYS, CellBlock, Ghosts, Mesh
 from ..mesh.piece import Piece
 
-_SHAPES = {shape.node_count: shape.name for shape in (LINE, TRIANGLE, QUAD, HEXAHEDRON)}
+_SHAPES_BY_CORNER_COUNT = {
+    shape.node_count: shape.name for shape in (LINE, TRIANGLE, QUAD, HEXAHEDRON)
+}
 
 
 class Geometry(NamedTuple):
@@ -55,15 +57,18 @@ def build_mesh_from_geometry(
 ) -> Mesh:
     """Build a mesh from a geometry and the cell arrays that every mesh has, such as ids and types.
 
-    Those `fixed` arrays and the `copy_numbers` cover all rows that the geometry was made from, and
-    are cut down to `geometry.rows` here. `can_wrap` says whether the ids of the whole mesh stay
-    distinct when they are wrapped into the range of VTK's global ids.
+    The `fixed` arrays and the `copy_numbers` cover all rows that the geometry was made from, and
+    are cut down to `geometry.rows` here. A copy number is 0 for a unique id, and 1 to N for N rows
+    that share an id. If `box` is None, the bounds of the points serve as the box. `can_wrap` says
+    whether the ids of the whole mesh stay distinct when they are wrapped into the range of VTK's
+    global ids.
     """
 
     def take_kept_rows(array: IntArray) -> IntArray:
         if geometry.rows is None:
             return freeze(array)
-        is_repeated = not array.strides[0]  # one broadcast value, which takes no memory
+        # A broadcast array repeats one value and takes no memory. A slice of it stays that way.
+        is_repeated = array.strides[0] == 0
         return array[: len(geometry.rows)] if is_repeated else freeze(array.take(geometry.rows))
 
     corners = freeze(geometry.corners)
@@ -72,7 +77,9 @@ def build_mesh_from_geometry(
     return Mesh(
         points=freeze(geometry.points),
         box=compute_bounds(geometry.points) if box is None else box,
-        cells=[CellBlock(_SHAPES[corners.shape[1]], corners)] if len(corners) else [],
+        cells=[CellBlock(_SHAPES_BY_CORNER_COUNT[corners.shape[1]], corners)]
+        if len(corners)
+        else [],
         point_data=dict(zip(NODE_ARRAYS, (freeze(geometry.node_ids), node_types))),
         cell_data={**cell_data},
         global_node_ids=geometry.global_node_ids,

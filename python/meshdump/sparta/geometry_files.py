@@ -26,6 +26,7 @@ _COUNT = re.compile(rb"([0-9]{1,18}) (cells|levels|points|lines|triangles|files|
 _LEVEL = re.compile(rb"([0-9]{1,18}) ([0-9]{1,18}) ([0-9]{1,18}) level-([0-9]{1,2})")
 _SECTION = re.compile(rb"^[ \t]*(cells|points|lines|triangles|parents)[ \t]*\n", re.I | re.M)
 _NUMBER_IN_NAME = re.compile(r"(?<![^._-])[0-9]{1,18}(?![^._-])")
+_TITLE_BYTES = 80  # how much of the start of a file is searched for SPARTA's mark
 _WRITE_AGAIN = "Write it again with write_grid or write_surf."
 
 
@@ -45,10 +46,11 @@ class GeometryFile:
 
     def __init__(self, path: str) -> None:
         self.path = path
-        self.counts: dict[str, int] = {}
-        self.levels: dict[int, Level] = {}
-        self.has_sections = False
-        self.is_written_by_sparta = b"written by SPARTA" in Storage().read_head(TextFile(path), 80)
+        self.counts: dict[str, int] = {}  # "24 lines" is stored as {"lines": 24}
+        self.levels: dict[int, Level] = {}  # by the level's number, counted from 1
+        self.has_sections = False  # whether a heading such as Points follows the header
+        title = Storage().read_head(TextFile(path), _TITLE_BYTES)
+        self.is_written_by_sparta = b"written by SPARTA" in title
         self._read_header()
         if "nparents" in self.counts:
             cause = (
@@ -66,9 +68,11 @@ class GeometryFile:
         for line, row in islice(rows, limits.GEOMETRY_HEADER_LINES):
             words = b" ".join(row.lower().split())
             if match := _COUNT.fullmatch(words):
-                self.counts[match[2].decode()] = int(match[1])
+                count, noun = match.groups()
+                self.counts[noun.decode()] = int(count)
             elif match := _LEVEL.fullmatch(words):
-                self.levels[int(match[4])] = (int(match[1]), int(match[2]), int(match[3]))
+                nx, ny, nz, level_number = map(int, match.groups())
+                self.levels[level_number] = (nx, ny, nz)
             elif _SECTION.match(words + b"\n") and line > 1:
                 self.has_sections = True
                 break
@@ -102,7 +106,8 @@ class GeometryFile:
         The first row of a section decides how many columns it has.
         """
         chunks_by_name: dict[str, list[GeometrySection]] = {}
-        name, form = "", None
+        name = ""  # the heading of the current section, which is empty within the header
+        form = None  # the columns of the current section, once its first row has been seen
         for line, block in self._read_blocks():
             # The split gives the text between the headings and the headings themselves in turn.
             for position, text in enumerate(_SECTION.split(tidy_text(block))):
@@ -134,7 +139,8 @@ class GeometryFile:
                 cause = "the last line has no newline, and may have been cut"
                 raise self.make_error(cause, "If it is whole, add one. Else: " + _WRITE_AGAIN, line)
             yield line, block
-            line += count_lines_and_rows(block, 0, len(block))[0]
+            line_count, _ = count_lines_and_rows(block, 0, len(block))
+            line += line_count
 
 
 def open_geometry_files(patterns: Sequence[str]) -> list[GeometryFile]:
@@ -156,8 +162,8 @@ def open_geometry_files(patterns: Sequence[str]) -> list[GeometryFile]:
         if not base or file.counts["files"] > limits.GEOMETRY_FILES:
             raise file.make_error("this file only counts other files", "Give those files instead.")
         for number in range(file.counts["files"]):
-            part = os.path.join(folder, f"{before}{number}{after}")
-            files[part] = GeometryFile(part)
+            numbered_path = os.path.join(folder, f"{before}{number}{after}")
+            files[numbered_path] = GeometryFile(numbered_path)
     return list(files.values())
 
 
@@ -176,6 +182,7 @@ def merge_file_levels(files: Sequence[GeometryFile], typed: Levels | None) -> Le
     known = typed
     for file in files:
         levels = _get_checked_levels(file)
+        # Only the levels that both lists have are compared.
         if known and any(a != b for a, b in zip(known.counts, levels.counts)):
             cause = f"this file has the levels {levels}, which differ from {known}"
             raise file.make_error(cause, "Give only the levels or the files of this run.")
@@ -188,6 +195,7 @@ def merge_file_levels(files: Sequence[GeometryFile], typed: Levels | None) -> Le
 
 def _get_checked_levels(file: GeometryFile) -> Levels:
     """Return the levels in a file's header, and raise unless it is a whole, valid grid file."""
+    # A level that is missing from the numbering gets zeros, which validate_levels refuses.
     counts = tuple(file.levels.get(n + 1, (0, 0, 0)) for n in range(len(file.levels)))
     if not counts or not file.has_sections or len(counts) != file.counts.get("levels"):
         cause = "this is not a whole grid file, and the dump is of a grid"

@@ -38,7 +38,8 @@ def _build_layout(item: str, words: str, first_row_width: int) -> Layout:
     used. Every other column becomes an array. If its name repeats, the number of its column is
     appended, as in f_1_col7.
     """
-    kind, names = _KINDS[item], tuple(words.partition(" #")[0].split())
+    without_comment, _, _ = words.partition(" #")
+    kind, names = _KINDS[item], tuple(without_comment.split())
     if fault := _find_header_fault(names, first_row_width):
         return Layout(kind, fault=fault)
     mesh_roles = _MESH_ROLES[kind]
@@ -48,7 +49,8 @@ def _build_layout(item: str, words: str, first_row_width: int) -> Layout:
             roles.append(SKIPPED if name in seen else mesh_roles[name])
         else:
             roles.append(DATA)
-            labels[place] = (f"{name}_col{place + 1}" if name in seen else name, 0)
+            array_name = f"{name}_col{place + 1}" if name in seen else name
+            labels[place] = (array_name, 0)  # The component number 0 marks a scalar.
         seen.add(name)
     form = Form("".join(roles), remedy="Give one number for each name in the header.", commas=True)
     return Layout(
@@ -62,7 +64,10 @@ def _build_layout(item: str, words: str, first_row_width: int) -> Layout:
 
 
 def _find_header_fault(names: tuple[str, ...], width: int) -> MeshDumpError | None:
-    """Return an error unless the names fit a first row of `width` columns, which is 0 if absent."""
+    """Return an error if the header's column names do not fit the first row, or else None.
+
+    `width` is the number of columns in the first row, and is 0 if the table has no rows.
+    """
     if max(width, len(names)) > limits.COLUMNS:
         return MeshDumpError(f"more than {limits.COLUMNS} columns", "Check the line ends.")
     if names and width in (0, len(names)):
@@ -97,4 +102,6 @@ SIGNATURES = {
 
 def is_axisymmetric(entry: Entry) -> bool:
     """Tell whether the boundary code of the lower y face is "a", which makes that face the axis."""
-    return "".join(entry.box_words.lower().split()[1:2]).startswith("a")
+    # The header has a word for each axis, as in "oo ao pp": the codes of its lower and upper face.
+    codes_by_axis = dict(zip(AXES, entry.box_words.lower().split()))
+    return codes_by_axis.get("y", "").startswith("a")

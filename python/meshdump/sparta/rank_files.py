@@ -29,20 +29,26 @@ class CellDuplicateFinder(WholeStepDuplicateFinder):
         return tuple(word for place, word in words if place not in value_places)
 
     def count_disjoint(self, source: TableSource, parts: Parts) -> int:
-        """Count the parts before the first one that repeats a cell or element of an earlier one."""
+        """Count the parts before the first one that repeats a cell or element of an earlier one.
+
+        The parts are the tables that the files have for one timestep. If no two of them share a
+        cell or element, the result is len(parts).
+        """
         check_size(source.storage, parts)
-        if ID in parts[0].layout.form.roles:
+        if ID in parts[0].layout.form.roles:  # The ranks may settle the usual case together.
             ranks = source.get_ranks_for(parts, "duplicates")
             if try_together(ranks, partial(_are_ids_disjoint, source, parts)):
                 return len(parts)
         columns = _read_cell_keys(source, list(parts))
         if not columns:
             return len(parts)
+        # The sort is stable, so the rows of one cell become neighbours, in the order of the parts.
         order = np.lexsort(columns)
-        files = np.repeat(np.arange(len(parts)), [entry.rows for entry in parts])[order]
+        part_of_row = np.repeat(np.arange(len(parts)), [entry.rows for entry in parts])[order]
         cell_numbers = number_distinct_rows([column[order] for column in columns])
-        repeats_other_file = (cell_numbers[1:] == cell_numbers[:-1]) & (files[1:] != files[:-1])
-        return int(files[1:][repeats_other_file].min(initial=len(parts)))
+        is_same_cell = cell_numbers[1:] == cell_numbers[:-1]
+        repeats_earlier_part = is_same_cell & (part_of_row[1:] != part_of_row[:-1])
+        return int(part_of_row[1:][repeats_earlier_part].min(initial=len(parts)))
 
 
 def _are_ids_disjoint(source: TableSource, parts: Parts, ranks: Ranks) -> bool:
@@ -50,6 +56,7 @@ def _are_ids_disjoint(source: TableSource, parts: Parts, ranks: Ranks) -> bool:
     own = read_own_rows(source.storage, parts, parts[0].layout.form.keep_only(ID), ranks)
     ids = own.ids[own.rows]
     ends = np.cumsum([entry.rows for entry in parts])
+    # For each of this rank's rows, the index of the file that it comes from.
     files = np.searchsorted(ends, own.first_row + np.arange(len(ids)), side="right")
     return not has_repeated_key(ranks, ids, files.astype(np.int32))
 
@@ -71,7 +78,7 @@ def _read_cell_keys(source: TableSource, entries: list[Entry]) -> list[NumberArr
         for entry_cells in cells
         if entry_cells.ids is not None
     ]
-    if len(packed) == len(cells):
+    if len(packed) == len(cells):  # Every entry has ids that were made from idstr.
         # Each file packs its idstr in its own way, so they are compared level by level.
         depth = max(len(bits) for _, bits in packed)
         return [
@@ -85,6 +92,10 @@ def _read_cell_keys(source: TableSource, entries: list[Entry]) -> list[NumberArr
 
 
 def _extract_level_numbers(level: int, ids: IntArray, bits: tuple[int, ...]) -> IntArray:
-    """Return each cell's number at a level, from ids that give `bits[n]` bits to level n."""
+    """Return each cell's number at a level, from ids that give `bits[n]` bits to level n.
+
+    Levels are counted from 0, and level 0 has the lowest bits. A level that `bits` does not list
+    gives zeros.
+    """
     width = bits[level] if level < len(bits) else 0
     return keep_lowest_bits(ids >> sum(bits[:level]), width)

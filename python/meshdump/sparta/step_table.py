@@ -21,21 +21,23 @@ from ..itemfile.rows import argsort_ids
 from ..itemfile.spans import TableSource
 from ..itemfile.storage import Storage
 from ..mesh.global_ids import compute_copy_numbers
+from .grid.levels import ID_BITS
 from .layouts import LOWER
 
-_NO_PATH = [0]  # the idstr that recent releases of SPARTA write in every row
+_ZERO_IDSTR = [0]  # the idstr that recent releases of SPARTA write in every row
+_MOST_DIGITS_OF_INT64 = 18  # Every number of so many digits fits in a 64-bit integer.
 
 
 @dataclass(frozen=True, eq=False)
 class MeshColumns:
     """The sorted columns of a step that its mesh depends on, and its box."""
 
-    ids: IntArray | None
-    types: IntArray | None
+    ids: IntArray | None  # None if the dump has neither id nor a usable idstr
+    types: IntArray | None  # None if the dump has no column type
     copy_numbers: IntArray  # 0 for a row whose id or position no other has, and else 1 to N
-    coordinates: dict[str, FloatArray]
-    box: FloatArray | None
-    proves_3d: bool
+    coordinates: dict[str, FloatArray]  # by the name of the column, such as xc or v1x
+    box: FloatArray | None  # xlo, xhi, ylo, yhi, zlo, zhi, or None without BOX BOUNDS
+    proves_3d: bool  # the dump has something that SPARTA allows only in 3D
     idstr_bits: tuple[int, ...] = ()  # for ids made from idstr: the bits given to each level
 
     def make_cache_key(self) -> object:
@@ -63,8 +65,8 @@ class StepTable:
 
     def __init__(self, source: TableSource, parts: Parts, parsed: ParsedRows | None = None) -> None:
         """Read and sort all rows, or sort only the `parsed` ones, whose arrays are overwritten."""
-        self._storage = storage = source.storage
-        self.parts = parts
+        self._storage = storage = source.storage  # for finding the line of a faulty row
+        self.parts = parts  # the tables, in one file or several, that hold the step's rows
         layout = parts[0].layout
         ids, types, data = parsed.columns if parsed else read_columns(source, parts)
         idstr_bits: tuple[int, ...] = ()
@@ -74,8 +76,9 @@ class StepTable:
         split = get_named_column("split", layout, values)
         order, keys = sort_cell_keys(ids, _order_for_lexsort(coordinates), split)
         self.order = order
-        # With all rows at hand an index needs no translation, and int serves as the identity.
-        self._get_step_row = parsed.get_step_row if parsed else int
+        # This turns the index of a parsed row into its index in the step. It is None if all rows
+        # were read, since the two indices are then the same.
+        self._get_step_row = parsed.get_step_row if parsed else None
         if order is not None:
             columns = [*coordinates.values(), *values]
             reorder(columns, order)
@@ -117,7 +120,9 @@ class StepTable:
         """Return an error that points at the header, or at a row given by its sorted index."""
         located = self.parts[0].make_error(cause, remedy)
         if row is not None:
-            row = self._get_step_row(row if self.order is None else int(self.order[row]))
+            row = int(row if self.order is None else self.order[row])
+            if self._get_step_row is not None:
+                row = self._get_step_row(row)
             located = make_row_error(self._storage, self.parts, row, cause, remedy)
         error = GeometryError(located.cause, located.remedy, located.path, located.line)
         error.row = row
@@ -133,13 +138,18 @@ class StepTable:
 
 def get_named_column(name: str, layout: Layout, values: Sequence[SomeArray]) -> SomeArray | None:
     """Return the value column that has this name in the header, or None if there is none."""
-    return values[layout.labels.index((name, 0))] if (name, 0) in layout.labels else None
+    label = (name, 0)  # The component number 0 marks a column that is a scalar of its own.
+    return values[layout.labels.index(label)] if label in layout.labels else None
 
 
 def _split_coordinates_from_values(
     layout: Layout, data: Sequence[FloatArray]
 ) -> tuple[dict[str, FloatArray], list[FloatArray]]:
-    """Split the real columns into the coordinates, by name, and the columns of values."""
+    """Split the real columns into the coordinates, by name, and the columns of values.
+
+    `data` has the columns whose role is DATA, in the order of the header. A place is the index of a
+    column in the header. The columns that the layout does not list as values are the coordinates.
+    """
     places = [place for place, role in enumerate(layout.form.roles) if role == DATA]
     by_place = dict(zip(places, data))
     values = [by_place.pop(place) for place in layout.value_places]
@@ -153,7 +163,7 @@ def _order_for_lexsort(coordinates: dict[str, FloatArray]) -> list[FloatArray]:
     """
 
     def rank_column(name: str) -> tuple[bool, str]:
-        without_vertex_number = name.strip("v123")
+        without_vertex_number = name.strip("v123")  # v2x gives x
         return name in LOWER, without_vertex_number
 
     return [coordinates[name] for name in sorted(coordinates, key=rank_column)]
@@ -178,6 +188,7 @@ def sort_cell_keys(
     order = argsort_ids(ids)
     keys = ids.take(order)
     if split is not None:
+        # Only the rows that share an id are sorted again, by id and then by `split`.
         shared = np.flatnonzero(compute_copy_numbers(keys))
         sub_cells = order[shared]
         order[shared] = sub_cells[np.lexsort([split[sub_cells], keys[shared]])]
@@ -201,9 +212,13 @@ def _is_certainly_3d(entry: Entry, box: FloatArray | None) -> bool:
     places = set(range(len(entry.layout.header))) - set(entry.layout.value_places)
     names = [entry.layout.header[place] for place in places]
     has_3d_column = any("z" in name or name.startswith("v3") for name in names)
-    faces = entry.box_words.lower().split()
-    is_z_periodic = len(faces) < 3 or faces[2] == "pp"
-    spans_z_of_0 = box is None or box[4] < 0 < box[5]
+    z_axis = 2
+    boundary_codes = entry.box_words.lower().split()  # for x, y and z, as in "oo rr pp"
+    is_z_periodic = len(boundary_codes) <= z_axis or boundary_codes[z_axis] == "pp"
+    spans_z_of_0 = True
+    if box is not None:
+        *_, z_low, z_high = box
+        spans_z_of_0 = z_low < 0 < z_high
     return has_3d_column or not is_z_periodic or not spans_z_of_0
 
 
@@ -213,40 +228,45 @@ def read_idstr(storage: Storage, parts: Parts) -> tuple[IntArray | None, tuple[i
     The numbers are packed as in SPARTA's ids, but each level gets only as many bits as its highest
     number needs. Return the ids and the bits of each level. The ids are None if every idstr is 0.
     """
-    paths = _read_idstr_paths(storage, parts)
-    if all(path == _NO_PATH for path in paths):
+    idstrs = _read_idstr_numbers(storage, parts)
+    if all(idstr == _ZERO_IDSTR for idstr in idstrs):
         return None, ()
-    depth = min(max(map(len, paths)), 64)
-    highest = [max(path[level] for path in paths if len(path) > level) for level in range(depth)]
+    # Each level takes at least one bit, so ID_BITS + 1 levels are enough to fail the test below.
+    depth = min(max(map(len, idstrs)), ID_BITS + 1)
+    highest = [
+        max(idstr[level] for idstr in idstrs if len(idstr) > level) for level in range(depth)
+    ]
     bits = [number.bit_length() for number in highest]
-    if sum(bits) > 63:
+    if sum(bits) > ID_BITS:
         raise parts[0].make_error("an idstr does not fit in a 64-bit integer", "Correct the rows.")
     shifts = [0, *accumulate(bits)]
-    ids = [sum(number << shift for number, shift in zip(path, shifts)) for path in paths]
+    ids = [sum(number << shift for number, shift in zip(idstr, shifts)) for idstr in idstrs]
     return np.array(ids, np.int64), tuple(bits)
 
 
-def _read_idstr_paths(storage: Storage, parts: Parts) -> list[list[int]]:
+def _read_idstr_numbers(storage: Storage, parts: Parts) -> list[list[int]]:
     """Read the idstr of each row as a list of numbers, one for each level.
 
-    An idstr of 0 is accepted only if the first row has it too.
+    For example, 11-1-9 gives [11, 1, 9]. An idstr of 0 is accepted only if the first row has it
+    too. Any other idstr must consist of positive numbers.
     """
     place = parts[0].layout.header.index("idstr")
-    paths: list[list[int]] = []
+    idstrs: list[list[int]] = []
     for entry in parts:
         for block in read_entry_blocks(storage, entry):
             for line, row in iterate_numbered_rows(block.text, block.line):
                 word = row.split()[place]
-                path = [_parse_number_or_zero(field) for field in word.split(b"-")]
-                may_be_zero = word == b"0" and (not paths or paths[0] == _NO_PATH)
-                if not all(path) and not may_be_zero:
+                idstr = [_parse_number_or_zero(field) for field in word.split(b"-")]
+                may_be_zero = word == b"0" and (not idstrs or idstrs[0] == _ZERO_IDSTR)
+                if not all(idstr) and not may_be_zero:
                     cause = f"{quote_input(word)} is not an idstr"
                     raise entry.make_error(
                         cause, "Write the cell's number at each level: 11-1-9.", line
                     )
-                paths.append(path)
-    return paths
+                idstrs.append(idstr)
+    return idstrs
 
 
 def _parse_number_or_zero(field: bytes) -> int:
-    return int(field) if field.isdigit() and len(field) < 19 else 0
+    """Return the number, or 0 if the text is no number or is too long. No cell has the number 0."""
+    return int(field) if field.isdigit() and len(field) <= _MOST_DIGITS_OF_INT64 else 0
