@@ -26,18 +26,20 @@ class NodeSums:
 
     def __init__(self, blocks: Sequence[CellBlock], node_count: int) -> None:
         self._node_count = node_count
+        # For each corner of each block, an array with a cell index for every node.
         self._cell_tables: list[IntArray] = []
         leftover_nodes, leftover_cells = [], []
-        no_cell = count_cells(blocks)
+        no_cell = count_cells(blocks)  # one past the last cell, for a node with no cell there
         for block, rows in iterate_block_rows(blocks):
             cells = np.arange(rows.start, rows.stop)
             for nodes in block.data.T:
                 table = np.full(node_count + 1, no_cell)  # the extra row takes the node -1
-                table[nodes] = cells
+                table[nodes] = cells  # Of several cells with the same node, only one stays.
                 self._cell_tables.append(table[:-1])
                 is_leftover = (table.take(nodes) != cells) & (nodes >= 0)
                 leftover_nodes.append(nodes[is_leftover])
                 leftover_cells.append(cells[is_leftover])
+        # The pairs of a node and a cell that found no room in the tables.
         self._leftover_nodes = concatenate_integers(leftover_nodes)
         self._leftover_cells = concatenate_integers(leftover_cells)
 
@@ -101,6 +103,7 @@ class Averager:
 
     def __init__(self, blocks: Sequence[CellBlock], node_count: int) -> None:
         self._sums = NodeSums(blocks, node_count)
+        # The sum of the weights around each node, kept while the weights stay the same.
         self._weight_sums: Slot[FloatArray] = Slot()
 
     def average_columns(
@@ -117,9 +120,10 @@ class Averager:
         totals = self._weight_sums.get(EqualArrays(weights), lambda: sums.sum_around_nodes(weights))
 
         def average(values: FloatArray) -> FloatArray:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"):  # 0 / 0 gives the NaN of a node with no counted cell.
                 if np.isfinite(values).all():
                     return weighting.compute_averages(values, is_counted, weights, totals, sums)
+                # This column may have NaNs, so it needs weights of its own that leave them out.
                 is_known = is_counted & ~np.isnan(values)
                 known_values = np.where(is_known, values, 0)
                 known_weights = weighting.compute_weights(is_known)

@@ -19,6 +19,7 @@ from .columns import Columns
 PaddedVectors = dict[str, tuple[str, ...]]
 
 _IN_PLANE = "_in_plane"
+_Z_COMPONENT = 3  # Components are numbered from 1.
 
 # These are the endings of the names of x, y and z components. If a name with the fourth ending
 # exists too, the columns are no vector.
@@ -36,31 +37,36 @@ class RoleCandidates(NamedTuple):
     """The value arrays of the nodes or of the cells."""
 
     components: Mapping[str, int]  # the number of components of each array
-    given_first: Sequence[str]  # the arrays that the first step has
-    padded_vectors: PaddedVectors
+    in_first_step: Sequence[str]  # the arrays that the first step has
+    padded_vectors: PaddedVectors  # the three-component vectors that are made from the arrays
     described: Components  # the tensors, and the arrays with named components
 
 
 def choose_roles(nodes: RoleCandidates, cells: RoleCandidates, dialect: Dialect) -> Roles:
     """Choose the active scalars, vectors and tensors of points and cells, once for all steps.
 
-    ParaView colours by the point scalars, or else by the cell scalars. If there are neither, atoms
-    are coloured by their type, and a mesh by a vector or else by element_id.
+    Points and cells first get their best arrays, each on their own. ParaView colours by the point
+    scalars, or else by the cell scalars, so three rules then settle the first picture:
+
+    1. Point scalars that the first step lacks are dropped, if that step has cell arrays.
+    2. Atoms are coloured by node_type if they have no point scalars, or only one of the dialect's
+       minor arrays, which are its last choice for colouring. Cell scalars make no difference here.
+    3. If there are still no scalars, a cell vector serves, else a point vector, else element_id.
     """
-    minor, has_atoms = dialect.minor_arrays, dialect.has_atoms
-    point_roles, cell_roles = (
-        _choose_roles_among(nodes, dialect),
-        _choose_roles_among(cells, dialect),
-    )
-    if cells.given_first and point_roles.get("Scalars") not in nodes.given_first:
+    point_roles = _choose_roles_among(nodes, dialect)
+    cell_roles = _choose_roles_among(cells, dialect)
+    if cells.in_first_step and point_roles.get("Scalars") not in nodes.in_first_step:
         point_roles.pop("Scalars", None)  # the first picture would be all NaN
-    if has_atoms and ("Scalars" not in point_roles or point_roles["Scalars"] in minor):
+    point_scalars = point_roles.get("Scalars")
+    if dialect.has_atoms and (point_scalars is None or point_scalars in dialect.minor_arrays):
         point_roles["Scalars"] = "node_type"
     if "Scalars" not in point_roles and "Scalars" not in cell_roles:
-        coloured = (
-            point_roles if "Vectors" in point_roles and "Vectors" not in cell_roles else cell_roles
-        )
-        coloured["Scalars"] = coloured.get("Vectors", "element_id")
+        if "Vectors" in cell_roles:
+            cell_roles["Scalars"] = cell_roles["Vectors"]
+        elif "Vectors" in point_roles:
+            point_roles["Scalars"] = point_roles["Vectors"]
+        else:
+            cell_roles["Scalars"] = "element_id"
     return Roles(point_roles, cell_roles)
 
 
@@ -76,7 +82,7 @@ def plan_padded_vectors(shown: Mapping[str, int], known: Mapping[str, int]) -> P
     vectors: PaddedVectors = {}
     for stem, names in [*pairs, *find_vectors(scalars)]:
         vector = stem + "_xyz"
-        while vector in shown or vector in vectors:
+        while vector in shown or vector in vectors:  # The name is taken.
             vector += "_"
         if all(name in shown for name in names):
             vectors[vector] = names
@@ -86,21 +92,27 @@ def plan_padded_vectors(shown: Mapping[str, int], known: Mapping[str, int]) -> P
 def plan_vectors_in_plane(shown: Mapping[str, int], columns: Columns) -> PaddedVectors:
     """Return the NAME_in_plane vectors to make from the `shown` velocities of a 2D run.
 
-    The gas of such a run has a velocity along z too, which would carry streamlines out of the mesh.
+    The gas of a 2D simulation has a velocity along z too, which would carry streamlines out of the
+    mesh. `shown` gives the number of components of each chosen array. No vector is made if z is
+    zero anyway, or if the dump has an array of that name.
     """
     return {
         name + _IN_PLANE: (name,)
         for name, count in shown.items()
         if count == 3
         and name.partition("_")[0] == "velocity"  # It may end in the group of a mixture.
-        and (name, 3) not in columns.zero_components
+        and (name, _Z_COMPONENT) not in columns.zero_components
         and name + _IN_PLANE not in columns.components
     }
 
 
 def find_vectors(scalars: Collection[str]) -> Iterator[tuple[str, tuple[str, ...]]]:
-    """Yield the stem and the components of each vector that names such as ux uy uz spell out."""
+    """Yield the stem and the components of each vector that names such as ux uy uz spell out.
+
+    For example, the names ux, uy and p give ("u", ("ux", "uy")). The z component is optional.
+    """
     for name in scalars:
+        # Each vector is found through the name of its x component.
         matching = [endings for endings in _ENDINGS if name.endswith(endings[0])]
         if not matching:
             continue
@@ -118,26 +130,33 @@ def add_padded_vectors(arrays: dict[str, NumberArray], vectors: PaddedVectors) -
     """Build each vector from its arrays, and add it to `arrays` with the shape (n, 3)."""
     for vector, names in vectors.items():
         columns = np.column_stack([arrays[name] for name in names]).astype(float, copy=False)
-        arrays[vector] = freeze(pad_to_3d(columns[:, :2] if len(names) == 1 else columns))
+        if len(names) == 1:  # One array gives only x and y, so NAME_in_plane loses its z here.
+            columns = columns[:, :2]
+        arrays[vector] = freeze(pad_to_3d(columns))
 
 
 def _choose_roles_among(arrays: RoleCandidates, dialect: Dialect) -> dict[str, str]:
     """Return the best array for each of the roles Scalars, Vectors and Tensors that has one.
 
-    The dialect's best arrays come first and its minor ones last. Among equals, those that the first
-    step has are preferred. An array whose components have names of their own is no vector.
+    The dialect lists its first choices for colouring in `best_arrays`, and its last choices in
+    `minor_arrays`. Among arrays of equal rank, those that the first step has are preferred. An
+    array whose components have names of their own is no vector.
     """
     minor, best = dialect.minor_arrays, dialect.best_arrays
 
     def rank(name: str) -> tuple[bool, int]:
+        """Return a sort key that is lower for a better array."""
         stem = name.partition("_")[0]  # SPARTA's names may end in the group of a mixture.
-        is_best = stem in best and name in arrays.given_first
+        is_best = stem in best and name in arrays.in_first_step
         return name in minor, best.index(stem) if is_best else len(best)
 
     roles: dict[str, str] = {}
     padded = arrays.padded_vectors
     padded_by_sources = {names: vector for vector, names in padded.items()}
-    ranked = sorted([*arrays.given_first, *arrays.components], key=rank)
+    # The sort is stable, so listing the first step's arrays first makes them win ties.
+    ranked = sorted([*arrays.in_first_step, *arrays.components], key=rank)
+    # The first array to get a role keeps it. Vectors are tried in this order: velocities in the
+    # plane, arrays of two or three components, and vectors that are made from scalars.
     for name in ranked:
         if name + _IN_PLANE in padded:
             roles.setdefault("Vectors", name + _IN_PLANE)
@@ -147,8 +166,9 @@ def _choose_roles_among(arrays: RoleCandidates, dialect: Dialect) -> dict[str, s
             roles.setdefault("Scalars", name)
         elif count <= 3 and name not in arrays.described.names:
             roles.setdefault("Vectors", padded_by_sources.get((name,), name))
-    for vector in sorted(padded, key=lambda vector: padded[vector][0] in minor):
-        if padded[vector][0] not in arrays.described.names:
+    first_sources = {vector: names[0] for vector, names in padded.items()}
+    for vector in sorted(padded, key=lambda vector: first_sources[vector] in minor):
+        if first_sources[vector] not in arrays.described.names:
             roles.setdefault("Vectors", vector)
     # Without this role, tensor filters would start on an array in the file's own order.
     for tensor in arrays.described.tensors:
