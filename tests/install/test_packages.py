@@ -47,8 +47,16 @@ def source(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def dist(source):
-    run(source / "scripts/release", source.parent / "dist", timeout=900)
-    return source.parent / "dist"
+    """Build the sdist and the pure wheel, as scripts/release does before it cross-compiles."""
+    folder = source.parent / "dist"
+    run(sys.executable, "-m", "build", "--outdir", folder, source, env={"MESHDUMP_NATIVE": "OFF"})
+    return folder
+
+
+@pytest.fixture(scope="module")
+def release(source):
+    run(source / "scripts/release", source.parent / "release", timeout=900)
+    return source.parent / "release"
 
 
 def install_into_new_venv(venv, package, **options):
@@ -63,19 +71,20 @@ def converts(script, folder):
     return read_pvd(folder / "run.pvd") == read(GRAINS, time_stride=9)
 
 
-def test_what_a_release_publishes(dist, tmp_path):
+@pytest.mark.release
+def test_what_a_release_publishes(release, tmp_path):
     start = f"meshdump-{meshdump.__version__}"
     tags = ("any", "manylinux2014_x86_64", "win_amd64")
     names = [f"{start}-plugin.zip", *(f"{start}-py3-none-{tag}.whl" for tag in tags)]
-    assert sorted(path.name for path in dist.iterdir()) == [*names, f"{start}.tar.gz"]
+    assert sorted(path.name for path in release.iterdir()) == [*names, f"{start}.tar.gz"]
     libraries = [
         sorted(
-            Path(n).suffix for n in zipfile.ZipFile(dist / name).namelist() if "meshdump_rows" in n
+            Path(n).suffix for n in zipfile.ZipFile(release / name).namelist() if "meshdump_rows" in n
         )
         for name in names
     ]
     assert libraries == [[".dll", ".so"], [], [".so"], [".dll"]]
-    zipfile.ZipFile(dist / names[0]).extractall(tmp_path)
+    zipfile.ZipFile(release / names[0]).extractall(tmp_path)
     script = "    runpy.run_path(sys.argv[2])" + OPEN
     plugin = tmp_path / "meshdump/plugin/MeshDumpReader.py"
     assert in_paraview(script, GRAINS, plugin, load=False) == [[11, True]]
@@ -87,14 +96,15 @@ def test_what_a_release_publishes(dist, tmp_path):
 @pytest.mark.parametrize(
     ("way", "has_parser", "has_compiler"),
     [
-        ("*linux*.whl", True, False),
+        pytest.param("*linux*.whl", True, False, marks=pytest.mark.release),
         ("*any.whl", False, False),
         ("*.tar.gz", True, True),
         ("*.tar.gz", False, False),
         ("git", True, True),
     ],
 )
-def test_pip(source, dist, tmp_path, way, has_parser, has_compiler):
+def test_pip(source, request, tmp_path, way, has_parser, has_compiler):
+    dist = request.getfixturevalue("release" if "linux" in way else "dist")
     (package,) = [f"git+{source.as_uri()}"] if way == "git" else dist.glob(way)
     venv = tmp_path / "venv"
     compilers = {} if has_compiler else {"CC": "false", "CXX": "false", "PIP_NO_CACHE_DIR": "1"}
