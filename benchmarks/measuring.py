@@ -114,7 +114,7 @@ class Measurer:
         Args:
             in_both: Probes to run in this checkout and in the previous release.
             in_current: Probes to run in this checkout alone, such as those of other readers.
-                Their figures also fill the row of the previous release.
+                Their figures for the previous release are NaN.
             repeats: The number of rounds, if it is not the usual one.
         """
         rounds: dict[str, list[_Round]] = {name: [] for name in (*in_both, *in_current)}
@@ -123,7 +123,7 @@ class Measurer:
                 rounds[name].append(self._run_in_both_releases(probe, round_number))
             for name, probe in in_current.items():
                 figures = probe(ROOT)
-                rounds[name].append(_Round(current=figures, previous=figures))
+                rounds[name].append(_Round(figures, previous=dict.fromkeys(figures, np.nan)))
         return {name: _stack_rounds(probe_rounds) for name, probe_rounds in rounds.items()}
 
     def _run_in_both_releases(self, probe: Probe, round_number: int) -> _Round:
@@ -172,7 +172,7 @@ def _print_row(title: str, figure: Figure, base: Base, unit: str, limit_text: st
         title,
         f"{np.median(current):.3g} / {np.median(current_base):.3g} {unit}",
         _format_spread(current / current_base),
-        _format_spread(current / previous),
+        "no figure" if np.isnan(previous).any() else _format_spread(current / previous),
         limit_text,
     ]
     print("| " + " | ".join(cells) + " |", flush=True)

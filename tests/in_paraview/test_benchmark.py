@@ -29,6 +29,17 @@ print(tasks.parse_task(*task.to_arguments()) == task)
     assert run(sys.executable, "-c", script, cwd=ROOT / "benchmarks").stdout.strip() == "True"
 
 
+def test_a_row_that_the_previous_release_did_not_run_has_no_figure_there():
+    script = """
+import measuring
+measurer = measuring.Measurer(previous=None, repeats=2)
+results = measurer.measure(in_current={"new": lambda release: {"first": 3.0}})
+measurer.report_time("it", results["new"]["first"], base=2)
+"""
+    row = run(sys.executable, "-c", script, cwd=ROOT / "benchmarks").stdout
+    assert "| 1.5 (1.5 to 1.5) | no figure |" in row
+
+
 @pytest.mark.parametrize(
     ("call", "is_missed"),
     [
