@@ -154,3 +154,33 @@ def write_atoms(path: Path, count: int, steps: int, *, has_text: bool = False) -
             head += f"ITEM: BOX BOUNDS pp pp pp\n{box}ITEM: ATOMS {names}\n"
             file.writelines([head.encode(), text])
     return path
+
+
+def write_links(path: Path, count: int, steps: int) -> Path:
+    """Write the contacts of a periodic bed, as LIGGGHTS's `pair/gran/local pos id force` does.
+
+    The grains lie on a jittered lattice, and each touches its next neighbour along every axis.
+    """
+    if path.exists():
+        return path
+    random = np.random.default_rng(1)
+    side = round((count / 3) ** (1 / 3)) + 1
+    lattice = np.arange(side**3).reshape(side, side, side)
+    sites = np.stack(np.unravel_index(lattice.ravel(), lattice.shape)) + 0.5
+    ids = random.permutation(side**3) + 1
+    first = np.repeat(lattice.ravel(), 3)[:count]
+    neighbours = [np.roll(lattice, -1, axis).ravel() for axis in range(3)]
+    second = np.stack(neighbours, axis=1).ravel()[:count]
+    crosses_side = (second < first).astype(int)
+    box = f"0 {side}\n" * 3
+    names = " ".join(f"c_fc[{number}]" for number in range(1, 13))
+    with replace_atomically(path) as file:
+        for step in range(0, 100 * steps, 100):
+            centres = sites + random.uniform(-0.05, 0.05, sites.shape)
+            forces = random.normal(size=(3, count))
+            ends = [*centres[:, first], *centres[:, second]]
+            columns = [*ends, ids[first], ids[second], crosses_side, *forces]
+            head = f"ITEM: TIMESTEP\n{step}\nITEM: NUMBER OF ENTRIES\n{count}\n"
+            head += f"ITEM: BOX BOUNDS pp pp pp\n{box}ITEM: ENTRIES {names}\n"
+            file.writelines([head.encode(), *format_rows("%g " * 12 + "\n", columns)])
+    return path

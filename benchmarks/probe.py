@@ -95,7 +95,8 @@ def write_references(task: tasks.WriteReferences) -> Figures:
     """Write the files that ParaView's own readers are timed on. There are no figures."""
     from meshdump.formats.pvd.vtk_xml import pad_xml_head
 
-    grid = meshdump.open(task.path, grid_levels=task.grid_levels)[0].to_vtk()
+    names = tasks.LINK_NAMES if task.has_links else None
+    grid = meshdump.open(task.path, grid_levels=task.grid_levels, element_names=names)[0].to_vtk()
     xml_writer = vtkXMLUnstructuredGridWriter()
     xml_writer.SetDataModeToAppended()
     xml_writer.EncodeAppendedDataOff()
@@ -203,6 +204,21 @@ def play_shapes(task: tasks.PlayShapes) -> Figures:
     }
 
 
+def play_links(task: tasks.PlayLinks) -> Figures:
+    """Return the time to open the links and show the first frame, and that of a later frame."""
+    make_reader = load_reader()
+    warm_up_paraview()
+    names = [cell for row in tasks.LINK_NAMES.items() for cell in row]
+    start = time.perf_counter()
+    reader = make_reader(FileNames=[str(task.path)], ElementValueNames=names)
+    first_time, *later_times = reader.TimestepValues
+    reader.UpdatePipeline(first_time)
+    first = time.perf_counter() - start
+    later = [time_call(reader.UpdatePipeline, moment) for moment in later_times]
+    cells = reader.GetDataInformation().GetNumberOfCells()
+    return {"first": first, "next": statistics.median(later), "cells": cells}
+
+
 def read_with_library(task: tasks.ReadWithLibrary) -> Figures:
     idle = restart_peak_memory()
     seconds = time_call(lambda: list(meshdump.open(task.path)))
@@ -300,6 +316,7 @@ FUNCTION_BY_TASK: dict[type[tasks.Task], Callable[..., Figures]] = {
     tasks.OpenOneFrame: open_one_frame,
     tasks.AverageAtPoints: average_at_points,
     tasks.PlayShapes: play_shapes,
+    tasks.PlayLinks: play_links,
     tasks.ReadWithLibrary: read_with_library,
     tasks.ReadBytes: read_bytes,
     tasks.CountBytesByRank: count_bytes_by_rank,

@@ -140,7 +140,7 @@ class Benchmark(Measurer):
                 "legacy": make_probe(tasks.ReadReference(legacy_file)),
             },
         )
-        if any((figures["cells"] != self.side**3).any() for figures in results.values()):
+        if any((figures["cells"][0] != self.side**3).any() for figures in results.values()):
             raise SystemExit("A reader did not read the mesh.")
         ours, shuffled = results["sorted"], results["shuffled"]
         vtu, numpy_alone = results["vtu"]["first"], results["numpy"]["first"]
@@ -252,6 +252,19 @@ class Benchmark(Measurer):
         title = "atoms, 4 ranks: read by the busiest / the next frame"
         frame_size = find_frame_sizes(short_dump).next
         self.report_count(title, busiest["next"] / 1e6, frame_size / 1e6, limit=0.3)
+
+    def measure_links(self) -> None:
+        """Compare the contacts of a dump local with a VTU of the same lines."""
+        dump = data.write_links(self.folder / f"links-{self.side}.dump", self.side**3, steps=3)
+        if not Path(f"{dump}.vtu").exists():
+            make_probe(tasks.WriteReferences(dump, has_links=True))(ROOT)
+        probes = {"ours": make_probe(tasks.PlayLinks(dump)), "vtu": make_vtu_probe(dump)}
+        results = self.measure(in_current=probes)
+        ours, vtu = results["ours"], results["vtu"]
+        if (ours["cells"][0] != self.side**3).any():
+            raise SystemExit("The reader did not read all links.")
+        self.report_time("links: first frame / zlib VTU", ours["first"], vtu["first"])
+        self.report_time("links: next frame / zlib VTU", ours["next"], vtu["first"])
 
     def measure_long_runs(self) -> None:
         """Open 100 steps in one file and in 100 files, with a warm and with a cold page cache."""
@@ -510,6 +523,7 @@ PARTS = {
     "point_averages": Benchmark.measure_point_averages,
     "true_shapes": Benchmark.measure_true_shapes,
     "atoms": Benchmark.measure_atoms,
+    "links": Benchmark.measure_links,
     "long_runs": Benchmark.measure_long_runs,
     "sparta_runs": Benchmark.measure_sparta_runs,
     "long_log": Benchmark.measure_long_log,

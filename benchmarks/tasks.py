@@ -12,6 +12,7 @@ from typing import Literal
 
 # The state of the page cache. For "cold", the files are evicted from it first.
 CacheState = Literal["warm", "cold"]
+LINK_NAMES = {"1-3": "position1", "4-6": "position2", "7": "id1", "8": "id2", "10-12": "force"}
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class WriteReferences(Task):
     """Write a dump's first frame beside it as a zlib .vtu, and perhaps as a legacy ASCII .vtk."""
 
     grid_levels: str = ""
+    has_links: bool = False
     with_legacy: bool = False
 
 
@@ -77,6 +79,11 @@ class PlayShapes(Task):
     """Play the frames of a SPARTA grid, with the true shapes of its cells or with boxes."""
 
     true_shapes: bool
+
+
+@dataclass(frozen=True)
+class PlayLinks(Task):
+    """Play the frames of a dump local, whose columns are those of LINK_NAMES."""
 
 
 @dataclass(frozen=True)

@@ -79,7 +79,9 @@ def test_what_a_release_publishes(release, tmp_path):
     assert sorted(path.name for path in release.iterdir()) == [*names, f"{start}.tar.gz"]
     libraries = [
         sorted(
-            Path(n).suffix for n in zipfile.ZipFile(release / name).namelist() if "meshdump_rows" in n
+            Path(n).suffix
+            for n in zipfile.ZipFile(release / name).namelist()
+            if "meshdump_rows" in n
         )
         for name in names
     ]
