@@ -1,4 +1,8 @@
-"""Cut the rows of an entry into blocks of lines, and parse each with the fastest able parser."""
+"""Cut the rows of an entry into blocks of lines, and parse each with the fastest able parser.
+
+An entry is one table of a file at one timestep. A row is a line that is neither blank nor a
+comment.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +19,11 @@ from .storage import Storage
 
 
 class Block(NamedTuple):
-    """A run of whole lines of one entry. The text is empty if the ranks have parsed it together."""
+    """Consecutive whole lines of one entry.
+
+    The text is empty if MPI ranks have shared the parsing, since only the numbers are then passed
+    on.
+    """
 
     entry: Entry
     text: bytes
@@ -26,7 +34,8 @@ class Block(NamedTuple):
     def parse(self, form: Form, into: Rows | None = None) -> Rows:
         """Parse the text, and raise if it has another number of rows than was counted.
 
-        The numbers may be written straight to `into`, but only the result is sure to hold them.
+        `form` says how to parse each column. `into` offers arrays that the parser may fill to save
+        a copy. Not every parser uses them, so always take the numbers from the result.
         """
         rows = parse_block(self.text, form, self.rows, self.entry.file.path, self.line, into)
         if len(rows.ids) != self.rows:
@@ -75,10 +84,13 @@ def count_entry_lines_and_rows(entry: Entry, text: bytes) -> tuple[int, int]:
 def read_entry_text(
     storage: Storage, entry: Entry, start: int, first_bytes: int | None = None
 ) -> Iterator[bytes]:
-    """Yield the text of an entry in whole lines, from the offset `start` to the entry's end.
+    """Yield the text of an entry in whole lines, from the byte offset `start` to the entry's end.
 
-    If `first_bytes` is given, the first read is that small, for callers that may stop early. If the
-    index only presumed that the entry ends with its archive, raise if the archive proves to be cut.
+    `first_bytes` limits the size of the first read, for callers that may stop early. None means a
+    full block.
+
+    The scanner may have presumed, without unpacking a compressed file, that the entry runs to the
+    end of that file. The file is then read to its end, and an error is raised if it is truncated.
     """
     is_end_known = not entry.ends_unread_archive
     stop = entry.stop if is_end_known else None
@@ -94,16 +106,17 @@ def read_entry_text(
 
 def read_entry_blocks(storage: Storage, entry: Entry) -> Iterator[Block]:
     """Yield the blocks of an entry, and raise if they have more or fewer rows than were indexed."""
-    line, start = entry.line + 1, 0
+    line = entry.line + 1  # the rows begin below the header
+    rows_before = 0
     for text in read_entry_text(storage, entry, entry.start):
         text = prepare_for_parsing(text, entry.layout.form)
         lines, rows = count_entry_lines_and_rows(entry, text)
-        if start + rows > entry.rows:
+        if rows_before + rows > entry.rows:
             raise make_miscount_error(entry)
-        yield Block(entry, text, line, start, rows)
+        yield Block(entry, text, line, rows_before, rows)
         line += lines
-        start += rows
-    if start < entry.rows:
+        rows_before += rows
+    if rows_before < entry.rows:
         raise make_miscount_error(entry)
 
 

@@ -27,7 +27,11 @@ def _load_library() -> ctypes.CDLL | None:
         except (OSError, AttributeError):
             continue
         parse.restype = count.restype = ctypes.c_int64
-        parse.argtypes = [ctypes.c_char_p] * 2 + [ctypes.c_int64] * 4 + [ctypes.c_void_p] * 3
+        parse.argtypes = [
+            *[ctypes.c_char_p] * 2,  # the text, and the roles of its columns
+            *[ctypes.c_int64] * 4,  # the text's length, the row count, and two flags of the Form
+            *[ctypes.c_void_p] * 3,  # the arrays that receive the ids, the types and the data
+        ]
         count.argtypes = [ctypes.c_char_p, ctypes.c_int64]
         return library
     return None

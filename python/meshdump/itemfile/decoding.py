@@ -22,9 +22,9 @@ _BYTE_ORDER_MARKS = {
 }
 _HEAD_BYTES = 16  # from which the compression and the encoding are detected
 _GZIP_WINDOW_BITS = zlib.MAX_WBITS | 16  # the 16 makes zlib expect a gzip header and trailer
-_FIRST_RAW_BYTES = 1 << 12
-_RAW_BYTES = 1 << 17
-_OUTPUT_BYTES = 1 << 20
+_FIRST_RAW_BYTES = 1 << 12  # the smallest read from the file on disk
+_RAW_BYTES = 1 << 17  # the largest read from the file on disk
+_OUTPUT_BYTES = 1 << 20  # the most that is unpacked in one call
 
 
 class Coding(NamedTuple):
@@ -46,7 +46,7 @@ def detect_coding(handle: BinaryIO, path: str, size: int) -> Coding:
     handle.seek(0)
     head = handle.read(min(size, _HEAD_BYTES))
     compression = next((name for name, magic in MAGIC.items() if head.startswith(magic)), "")
-    if compression:
+    if compression:  # the encoding shows only in the unpacked bytes
         head = Cursor(path, Coding(compression)).read(handle, size, 0, _HEAD_BYTES)
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
@@ -88,8 +88,8 @@ class Cursor:
         )
         self._raw_offset = 0  # in the file, of the next byte to decompress
         self._buffer = b""  # the decoded text from `offset` on
-        self.offset = 0
-        self.ends_inside_archive = False
+        self.offset = 0  # in the decoded text
+        self.ends_inside_archive = False  # set when the file proves to end within a member
 
     @property
     def can_bookmark(self) -> bool:
@@ -97,7 +97,7 @@ class Cursor:
         return self._compression in ("", "gzip")
 
     def bookmark(self) -> Cursor:
-        """Return an independent cursor at the end of the text that this one has decoded."""
+        """Return an independent copy of the cursor, at the end of the text decoded so far."""
         clone = copy.copy(self)
         clone._decompressor = self._decompressor and self._decompressor.copy()
         clone._decoder = copy.copy(self._decoder)
@@ -117,6 +117,7 @@ class Cursor:
                 break
             if self._decoder:
                 more = self._decoder.decode(more).encode()
+            # Text before the wanted offset is dropped, so that the buffer stays small.
             skipped_bytes = min(offset - self.offset, len(self._buffer))
             self._buffer = self._buffer[skipped_bytes:] + more
             self.offset += skipped_bytes
@@ -125,6 +126,7 @@ class Cursor:
     def _decompress(self, handle: BinaryIO, file_size: int) -> bytes | None:
         """Return the next unpacked bytes, which may be empty, or None at the end of the file."""
         raw = b""
+        # bz2 and lzma keep unused input and say when they need more. zlib always needs input.
         needs_input = getattr(self._decompressor, "needs_input", True)
         if needs_input:
             handle.seek(self._raw_offset)
@@ -147,7 +149,8 @@ class Cursor:
                 raise MeshDumpError(cause, "Unpack it with 'xz -d'.", self._path) from None
             raise self._make_broken_error(str(error)) from None
         self._raw_offset += len(raw)
-        if self._decompressor.eof:
+        # Step back over the bytes that the decompressor has not used, to read them again.
+        if self._decompressor.eof:  # the end of a member
             self._raw_offset -= len(self._decompressor.unused_data)
             self._decompressor = None
         else:
@@ -166,6 +169,7 @@ class Cursor:
             self._raw_offset += len(raw) - len(raw.lstrip(b"\0"))
             return b""
         magic = MAGIC[self._compression]
+        # The file ends here, either cleanly or within the first bytes of another member.
         if len(raw) < len(magic) and magic.startswith(raw):
             self.ends_inside_archive = bool(raw)
             return None

@@ -28,7 +28,7 @@ def format_label(label: Label) -> str:
 class Form(NamedTuple):
     """The instructions for parsing a row. Its DATA columns are all integers or all real numbers."""
 
-    roles: str  # one letter for each column
+    roles: str  # ID, TYPE, DATA or SKIPPED for each column, such as "itddd"
     whole: bool = False  # whether the DATA columns are integers
     ignore_rest: bool = False  # whether a row may have more words, which are then not read
     # This is the advice for a row of the wrong width.
@@ -43,7 +43,11 @@ class Form(NamedTuple):
         return word_count >= self.width if self.ignore_rest else word_count == self.width
 
     def keep_only(self, roles: str) -> Form:
-        """Return a form that reads only the columns with these roles, which is faster."""
+        """Return a form that reads only the columns with these roles, which is faster.
+
+        For example, "itdd" becomes "i" if only ID is kept. Words after the last kept column are
+        ignored.
+        """
         kept = "".join(role if role in roles else SKIPPED for role in self.roles)
         return self._replace(roles=kept.rstrip(SKIPPED), ignore_rest=True)
 
@@ -54,7 +58,7 @@ class Layout(NamedTuple):
     kind: str
     form: Form = Form(ID)
     value_places: tuple[int, ...] = ()  # the indexes of the columns that become arrays
-    labels: tuple[Label, ...] = ()  # of those columns, as far as the header names them
+    labels: tuple[Label, ...] = ()  # the names of those columns, if the header gives any
     fault: MeshDumpError | None = None  # reported by the steps that use the entry
     header: tuple[str, ...] = ()  # the names of all columns, for a dialect that goes by them
     may_repeat_ids: bool = False

@@ -13,9 +13,9 @@ from typing import BinaryIO, NamedTuple
 from ..base.errors import MeshDumpError
 from .decoding import Coding, detect_coding
 
-_WINDOWS = 16
+_WINDOWS = 16  # the number of places at which a large file is sampled for its checksum
 _WINDOW_BYTES = 4096
-_APPEND_SECONDS = 0.02
+_APPEND_SECONDS = 0.02  # the wait for a write that is under way
 HOW_TO_RELOAD = "Press Refresh, or open it again."
 
 
@@ -62,7 +62,7 @@ class Stamp(NamedTuple):
             time.sleep(_APPEND_SECONDS)  # an append under way sets the time before the size
             status = os.fstat(handle.fileno())
         if not is_untouched and status.st_size <= self.size:
-            return False
+            return False  # the file was written to and did not grow, so it was rewritten
         return _compute_checksum(handle, self.size) == self.checksum
 
 
@@ -84,7 +84,8 @@ def _compute_checksum(handle: BinaryIO, size: int) -> int:
 class TextFile:
     """One input file as it was when indexed. It holds no descriptor, and can be pickled.
 
-    With `is_binary` it is only watched for changes, and its first bytes are not taken for a coding.
+    The `stamp` serves to notice changes, and the `coding` gives the compression and the text
+    encoding. With `is_binary`, the coding is not detected and the file counts as plain.
     """
 
     def __init__(self, path: str, is_binary: bool = False) -> None:

@@ -8,6 +8,10 @@ end where the file does.
 
 Rows are counted when they are parsed. If that count shows a jump to be wrong, the file is scanned
 again without jumps.
+
+Offsets count bytes of the file's text. `read(offset, size)` returns that text, and `rest` describes
+the rows of the table that have not been read yet. Rows hold no colon, so a colon is taken as the
+sign of an ITEM: line.
 """
 
 from __future__ import annotations
@@ -27,11 +31,12 @@ from .vocabulary import Vocabulary, find_first_table, read_first_timestep
 # Such a function takes an offset and a size, and returns the file's text there.
 ReadAt = Callable[[int, int], bytes]
 
-_SMALLEST_JUMP = 1 << 18
+_SMALLEST_JUMP = 1 << 18  # in bytes; a shorter table is simply read
 _SAMPLE_BYTES = 2048
 _FEWEST_SAMPLES = 8
 _USUAL_SAMPLES = 20
-_BYTES_PER_SAMPLE = 1 << 17
+_BYTES_PER_SAMPLE = 1 << 17  # so many bytes of a table make one more sample worth its cost
+_SAMPLE_GROWTH = 8  # each try takes so many times the samples of the try before
 _SAMPLES_OF_IDS = 16
 _STANDARD_DEVIATIONS = 4
 _STRIDE_MARGIN = 1.25  # sampling goes on only while so many of the longest strides are left
@@ -40,10 +45,14 @@ _LARGEST_ERROR = 0.08  # with more, the search would read a large part of the ta
 _SEARCH_BYTES = 1 << 18
 _HEADERS = (b"ITEM: TIME", b"ITEM: NUMB")  # the equally long starts of what can follow a table
 _MOST_ID_DIGITS = 19
+# An estimate has at least this error, even if all samples have the same density.
+_ROWS_PER_ROW_OF_ERROR = 2000
+_LEAST_ERROR_ROWS = 2
 
-_FEWEST_BYTES_PER_NUMBER = 2
+_FEWEST_BYTES_PER_NUMBER = 2  # a digit and a blank
 # If rows would have to be so much longer than the first ones, the file may have two tables.
 _MOST_GROWTH_OF_ROWS = 1.4
+_GZIP_SIZE_BYTES = 4
 _GZIP_SIZE_WRAPS_AT = 1 << 32
 _MOST_GZIP_RATIO = 1032  # that deflate can reach
 _START_BYTES = 2048
@@ -60,13 +69,13 @@ class EarlierTable(NamedTuple):
 class RestOfTable(NamedTuple):
     """What is known about the rows of a table that the scanner has not read yet."""
 
-    start: int
-    rows: int
+    start: int  # the offset of the first unread row
+    rows: int  # the number of unread rows, going by the count in the header
     bytes_per_row: int  # the mean of the rows that have been read
     width: int  # the number of words in the first row
     last_id: int | None  # the id that the table would end with if its ids count up by 1
     id_column: int  # the index of the id column, or -1
-    earlier: EarlierTable | None
+    earlier: EarlierTable | None  # None if no recent table has the same columns
 
     @property
     def is_long(self) -> bool:
@@ -101,15 +110,16 @@ def _find_end_from_earlier_table(
     guess = earlier.predicted_end
     error_bytes = int(_SMALL_ERROR * (guess - rest.start))
     end = None
+    # The prediction is usually close, so narrow windows are searched before the full tolerance.
     for reach in (error_bytes // 64, error_bytes // 8, error_bytes):
         end = _find_end_near(read, rest.start, guess, reach + _SAMPLE_BYTES)
         if end:
             break
-    if not end or not _measure_density(end.last_rows, rest.width):
+    if not end or not _looks_like_rows(end.last_rows, rest.width):
         return None
-    if _has_restart(read, rest, end.stop - guess, error_bytes // 8):
+    if _has_restart(read, rest, later_by=end.stop - guess, error_bytes=error_bytes // 8):
         return None
-    if earlier.stop is not None:
+    if earlier.stop is not None:  # the earlier table is in the same file
         # Tables that end with the same id need no further check of their length.
         earlier_rows = read(max(earlier.stop - _SAMPLE_BYTES, 0), _SAMPLE_BYTES)
         if _parse_last_id(earlier_rows, rest) == _parse_last_id(end.last_rows, rest):
@@ -120,12 +130,13 @@ def _find_end_from_earlier_table(
 def _find_end_by_sampling(read: ReadAt, rest: RestOfTable) -> int | None:
     """Return the table's end as estimated from samples and confirmed by a header, or None.
 
-    A few samples can all miss a stretch of shorter rows, such as the cells inside a body in a gas
+    A few samples can all miss a region of shorter rows, such as the cells inside a body in a gas
     flow, which hold zeros. So each failed try is followed by one with more samples.
     """
     counts = _plan_sample_counts(rest.rows * rest.bytes_per_row)
     for samples in counts:
         estimate = _estimate_end(read, rest, samples)
+        # A large error is accepted only on the last try, when more samples are not an option.
         most_error = _LARGEST_ERROR if samples == counts[-1] else _SMALL_ERROR
         if not estimate or estimate.error_rows > most_error * rest.rows:
             continue
@@ -137,10 +148,11 @@ def _find_end_by_sampling(read: ReadAt, rest: RestOfTable) -> int | None:
 def _confirm_estimate(read: ReadAt, rest: RestOfTable, estimate: _Estimate) -> int | None:
     """Return the table's end if a plausible one lies within the estimate's error, or None."""
     error_bytes = int(estimate.error_rows / estimate.rows_per_byte)
-    end = _find_end_near(read, rest.start, estimate.end, error_bytes // 4)
+    # One standard deviation is searched first, which usually suffices and reads less.
+    end = _find_end_near(read, rest.start, estimate.end, error_bytes // _STANDARD_DEVIATIONS)
     if not end:
         end = _find_end_near(read, rest.start, estimate.end, error_bytes)
-    if not end or not _measure_density(end.last_rows, rest.width):
+    if not end or not _looks_like_rows(end.last_rows, rest.width):
         return None
     if _has_restart(read, rest, end.stop - estimate.end, error_bytes):
         return None
@@ -151,17 +163,18 @@ def _plan_sample_counts(size: int) -> list[int]:
     """Return the rising numbers of samples for successive tries at a table of `size` bytes."""
     affordable = size // _BYTES_PER_SAMPLE
     first = min(max(affordable, _FEWEST_SAMPLES), _USUAL_SAMPLES)
-    counts = [first, 8 * first]
-    while 8 * counts[-1] <= affordable:
-        counts.append(8 * counts[-1])
+    counts = [first, _SAMPLE_GROWTH * first]
+    while _SAMPLE_GROWTH * counts[-1] <= affordable:
+        counts.append(_SAMPLE_GROWTH * counts[-1])
     return counts
 
 
 def _has_restart(read: ReadAt, rest: RestOfTable, later_by: int, error_bytes: int) -> bool:
-    """Tell whether a restarted run has written a new header soon after the table's start.
+    """Tell whether a restarted simulation has written a new header soon after the table's start.
 
-    A table that was cut early and written again ends later than expected by the length of the cut
-    part. So only the first `later_by` bytes are searched, and `error_bytes` more.
+    `later_by` is the number of bytes by which the end that was found lies past the expected end. If
+    the table was cut off and then written again, that is about the length of the cut-off text. So
+    only the first `later_by` bytes are searched, plus the tolerance `error_bytes`.
     """
     search_stop = rest.start + max(later_by, 0) + error_bytes
     return _find_colon(read, rest.start, search_stop) is not None
@@ -171,6 +184,9 @@ def _is_a_few_rows_off(read: ReadAt, rest: RestOfTable, end: _End, error_rows: f
     """Tell whether the last id shows that the table has a few rows more or fewer than its count.
 
     The last id shows this only if the ids rise through the whole table, which samples must confirm.
+
+    "A few" means up to twice `error_rows`, the uncertainty of the estimated end. A larger
+    difference is put down to gaps in the ids.
     """
     last_id = _parse_last_id(end.last_rows, rest)
     if rest.last_id is None or last_id is None:
@@ -178,14 +194,17 @@ def _is_a_few_rows_off(read: ReadAt, rest: RestOfTable, end: _End, error_rows: f
     if not 0 < abs(rest.last_id - last_id) <= 2 * error_rows:
         return False
     offsets = range(rest.start, end.stop, (end.stop - rest.start) // _SAMPLES_OF_IDS + 1)
-    samples = (read(offset, _SAMPLE_BYTES).rpartition(b"\n")[0] for offset in offsets)
-    ids = [_parse_last_id(rows, rest) or 0 for rows in samples]
+    ids = []
+    for offset in offsets:
+        whole_rows, _, _ = read(offset, _SAMPLE_BYTES).rpartition(b"\n")
+        ids.append(_parse_last_id(whole_rows, rest) or 0)
     return ids == sorted(ids)
 
 
 def _parse_last_id(rows: bytes, rest: RestOfTable) -> int | None:
     """Return the id in the last row of a text, or None if it is missing or is not plain digits."""
-    words = rows.rstrip().rpartition(b"\n")[2].split()
+    _, _, last_row = rows.rstrip().rpartition(b"\n")
+    words = last_row.split()
     word = words[rest.id_column][:_MOST_ID_DIGITS] if 0 <= rest.id_column < len(words) else b""
     return int(word) if word.isdigit() else None
 
@@ -203,7 +222,7 @@ def _find_end_near(read: ReadAt, start: int, guess: int, reach: int) -> _End | N
     is_end_of_file = not read(colon, 1)
     stop = colon if is_end_of_file else colon - len(b"ITEM")
     if stop - search_start < _SAMPLE_BYTES:
-        return None
+        return None  # too little text before the header was searched to serve as its last rows
     text = read(stop - _SAMPLE_BYTES, _SAMPLE_BYTES + len(_HEADERS[0]))
     last_rows, after = text[:_SAMPLE_BYTES], text[_SAMPLE_BYTES:]
     is_end = last_rows.endswith(b"\n") and (is_end_of_file or after in _HEADERS)
@@ -250,9 +269,14 @@ def _estimate_end(read: ReadAt, rest: RestOfTable, samples: int) -> _Estimate | 
             return None
         rows_left -= stride * (previous_density + density) / 2
         variance += (stride * (density - previous_density)) ** 2 / 2
-    # The last two terms leave some tolerance even if all samples have the same density.
-    error_rows = _STANDARD_DEVIATIONS * math.sqrt(variance) + rest.rows / 2000 + 2
+    sampling_error = _STANDARD_DEVIATIONS * math.sqrt(variance)
+    error_rows = sampling_error + rest.rows / _ROWS_PER_ROW_OF_ERROR + _LEAST_ERROR_ROWS
     return _Estimate(offset + int(rows_left / density), error_rows, density)
+
+
+def _looks_like_rows(text: bytes, width: int) -> bool:
+    """Tell whether a text seems to be from the middle of a table with `width` columns."""
+    return _measure_density(text, width) > 0
 
 
 def _measure_density(text: bytes, width: int) -> float:
@@ -261,6 +285,7 @@ def _measure_density(text: bytes, width: int) -> float:
     Return 0 if the text has a header, a comment or an empty line, or if its first whole line does
     not have `width` words.
     """
+    # The text may begin and end in the middle of a line, so both ends are cut off.
     lines = text[text.find(b"\n") + 1 : text.rfind(b"\n") + 1]
     count = lines.count(b"\n")
     first_row = lines[: lines.find(b"\n")]
@@ -274,15 +299,18 @@ def find_doubtful_jumps(entries: Sequence[Entry], jumped: set[int]) -> Iterator[
 
     The signs are that the timestep after the table goes back, or advances further than at the
     neighbouring steps, or that the next table of the same kind does not have a later timestep.
+
+    `entries` are those of one file, in order. `jumped` holds the start offsets of the tables that
+    the scanner moved past without reading them.
     """
     last_entries_of_steps = []
-    gaps = []
+    gaps = []  # from the timestep of each of those entries to the next timestep
     for entry, following in zip(entries, entries[1:]):
         if following.timestep != entry.timestep:
             last_entries_of_steps.append(entry)
             gaps.append(following.timestep - entry.timestep)
     for index, entry in enumerate(last_entries_of_steps):
-        nearby_gaps = gaps[max(index - 1, 0) : index + 2]
+        nearby_gaps = gaps[max(index - 1, 0) : index + 2]  # this gap and its two neighbours
         usual_gap = min([gap for gap in nearby_gaps if gap > 0], default=0)
         if gaps[index] != usual_gap and entry.start in jumped:
             yield entry.start
@@ -320,10 +348,10 @@ def presume_end_of_file(file: TextFile, rest: RestOfTable) -> int | None:
     header in its last bytes. Of other files, only a gzip archive tells its length without being
     read.
     """
-    numbers = rest.rows * rest.width
-    earliest = rest.start + numbers * _FEWEST_BYTES_PER_NUMBER
-    digits_of_last_id = len(str(rest.rows))
-    latest = rest.start + rest.rows * (
+    number_count = rest.rows * rest.width
+    earliest_end = rest.start + number_count * _FEWEST_BYTES_PER_NUMBER
+    digits_of_last_id = len(str(rest.rows))  # later rows are longer, because their ids are
+    latest_end = rest.start + rest.rows * (
         _MOST_GROWTH_OF_ROWS * rest.bytes_per_row + digits_of_last_id
     )
     with open_regular_file(file.path) as handle:
@@ -332,8 +360,12 @@ def presume_end_of_file(file: TextFile, rest: RestOfTable) -> int | None:
     if file.coding == Coding("gzip"):
         # A gzip archive ends with the size of its text modulo 2**32. If the archive is cut, these
         # bytes are arbitrary, and most likely give a size that is out of range.
-        stated_size = int.from_bytes(tail[-4:], "little")
-        end = earliest + (stated_size - earliest) % _GZIP_SIZE_WRAPS_AT
-        return end if end <= min(latest, _MOST_GZIP_RATIO * file.stamp.size) else None
+        stated_size = int.from_bytes(tail[-_GZIP_SIZE_BYTES:], "little")
+        end = earliest_end + (stated_size - earliest_end) % _GZIP_SIZE_WRAPS_AT
+        return end if end <= min(latest_end, _MOST_GZIP_RATIO * file.stamp.size) else None
     ends_with_rows = file.coding == Coding() and tail.endswith(b"\n") and b":" not in tail
-    return file.stamp.size if ends_with_rows and earliest <= file.stamp.size <= latest else None
+    return (
+        file.stamp.size
+        if ends_with_rows and earliest_end <= file.stamp.size <= latest_end
+        else None
+    )

@@ -47,7 +47,7 @@ def replace_unusual_blanks(text: bytes) -> bytes:
 
 
 def tidy_text(text: bytes) -> bytes:
-    """Remove comments and replace unusual blanks with plain ones. All lines keep their numbers."""
+    """Remove comments and replace unusual blanks with spaces. No line end is removed."""
     text = replace_unusual_blanks(text)
     return _COMMENT.sub(b"", text) if b"#" in text else text
 
@@ -71,7 +71,8 @@ def count_lines_and_rows(block: bytes, start: int, stop: int) -> tuple[int, int]
         may_start_non_row &= is_newline[:-1]
         if codes[0] > _HASH and not may_start_non_row.any():
             return lines, lines
-    # Once all blanks are deleted, the first byte of a line shows whether it is a row.
+    # Once all blanks are deleted, the first byte of a line shows whether it is a row. A newline is
+    # put in front, so that every line follows a newline. The final newline starts no line.
     text = b"\n" + replace_unusual_blanks(block[start:stop]).translate(None, _ASCII_BLANKS)
     if stop - start < _FEWEST_BYTES_FOR_NUMPY:
         return text.count(b"\n", 0, -1), len(_START_OF_ROW.findall(text))

@@ -11,10 +11,12 @@ from ..base.errors import MeshDumpError, quote_input
 _DECIMAL = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?", re.ASCII)
 # Fortran drops the letter when the exponent has three digits.
 _BARE_EXPONENT = re.compile(r"([+-]?(?:\d+\.\d*|\.\d+))([+-]\d{3})", re.ASCII)
-_NAN = re.compile(r"([+-]?)(?:nan[qs]?(?:\(\w*\))?|1\.#(?:ind|[qs]nan)0*(?:e\+0+)?)", re.ASCII)
-_INFINITY = re.compile(r"([+-]?)(?:inf(?:inity)?|1\.#inf0*(?:e\+0+)?)")
+_NAN = re.compile(
+    r"(?P<sign>[+-]?)(?:nan[qs]?(?:\(\w*\))?|1\.#(?:ind|[qs]nan)0*(?:e\+0+)?)", re.ASCII
+)
+_INFINITY = re.compile(r"(?P<sign>[+-]?)(?:inf(?:inity)?|1\.#inf0*(?:e\+0+)?)")
 _DECIMAL_COMMA = re.compile(rb"[+-]?\d*,\d+(?:[eE][+-]?\d+)?")
-_INT64_DIGITS = 19
+_INT64_DIGITS = 19  # the number of decimal digits of 2**63
 _MOST_EXPONENT_CHARACTERS = 6
 
 
@@ -38,11 +40,13 @@ def parse_whole_number(word: bytes) -> int:
         f"{quote_input(word)} does not fit in a 64-bit integer",
         "Keep ids, types and counts below 2^63.",
     )
-    exponent = spelled.partition("e")[2]
+    # The size is checked before any conversion, because a word like 1e999999 is slow to expand.
+    _, _, exponent = spelled.partition("e")
     if len(spelled) > limits.WHOLE_NUMBER_CHARACTERS or len(exponent) > _MOST_EXPONENT_CHARACTERS:
         raise too_large
     exact = Decimal(spelled)
-    if exact.is_finite() and exact and exact.adjusted() >= _INT64_DIGITS:
+    # Decimal.adjusted gives the power of ten of the leading digit.
+    if exact.is_finite() and exact != 0 and exact.adjusted() >= _INT64_DIGITS:
         raise too_large
     if not exact.is_finite() or exact != exact.to_integral_value():
         raise MeshDumpError(
@@ -69,11 +73,12 @@ def _normalise_spelling(word: bytes) -> str | None:
     if _DECIMAL.fullmatch(decimal):
         return decimal
     if match := _BARE_EXPONENT.fullmatch(text):
-        return f"{match[1]}e{match[2]}"
+        mantissa, exponent = match.groups()
+        return f"{mantissa}e{exponent}"
     if match := _NAN.fullmatch(text):
-        return f"{match[1]}nan"
+        return f"{match['sign']}nan"
     if match := _INFINITY.fullmatch(text):
-        return f"{match[1]}inf"
+        return f"{match['sign']}inf"
     return None
 
 

@@ -23,7 +23,8 @@ def can_run_on_threads(form: Form) -> bool:
 
     numpy releases the global interpreter lock only while it reads integers.
     """
-    return form.whole and not form.ignore_rest and form.roles.rstrip(DATA) == ID + TYPE
+    is_id_and_type_then_data = form.roles.rstrip(DATA) == ID + TYPE
+    return form.whole and not form.ignore_rest and is_id_and_type_then_data
 
 
 def parse(block: bytes, form: Form) -> Rows | None:
@@ -36,28 +37,30 @@ def _parse_digits(block: bytes, form: Form) -> Rows | None:
 
     This fast path is for elements. Without it, the first frame of a mesh takes a third longer.
     """
-    if not block.endswith(b"\n") or block.translate(None, b"0123456789 \t\n"):
+    other_characters = block.translate(None, b"0123456789 \t\n")
+    if other_characters or not block.endswith(b"\n"):
         return None
     # No word is negative, so a -1 for each line end shows how wide the rows are.
     numbers = np.fromstring(block.replace(b"\n", b" -1 "), np.int64, sep=" ")
-    has_overflowed = numbers.max() == np.iinfo(np.int64).max
+    has_overflowed = numbers.max() == np.iinfo(np.int64).max  # numpy clips what is too large
     if has_overflowed or len(numbers) % (form.width + 1):
         return None
     table = numbers.reshape(-1, form.width + 1)
+    # Every row has the right width only if the -1 marks fill the last column and no other.
     if np.count_nonzero(numbers < 0) != len(table) or table[:, -1].max() >= 0:
         return None
-    return Rows(table[:, 0], table[:, 1], table[:, 2:-1])
+    return Rows(ids=table[:, 0], types=table[:, 1], data=table[:, 2:-1])
 
 
 def _parse_table(block: bytes, form: Form) -> Rows | None:
     """Parse rows of any form with `np.loadtxt`, or return None if it fails or might misread."""
     if not _LOADTXT_IS_C or not block.isascii() or any(byte in block for byte in _MISREAD):
         return None
-    # Neighbouring columns of one role make one field of the table.
-    runs = [(role, len(list(run))) for role, run in groupby(form.roles)]
+    # Neighbouring columns of one role make one field: "itddd" gives i0, t1 and d2, 3 wide.
+    role_counts = [(role, len(list(neighbours))) for role, neighbours in groupby(form.roles)]
     data_type = np.int64 if form.whole else np.float64
-    types = {ID: np.int64, TYPE: np.int64, DATA: data_type, SKIPPED: "S1"}
-    fields = [(f"{role}{n}", types[role], (count,)) for n, (role, count) in enumerate(runs)]
+    dtypes = {ID: np.int64, TYPE: np.int64, DATA: data_type, SKIPPED: "S1"}
+    fields = [(f"{role}{n}", dtypes[role], (count,)) for n, (role, count) in enumerate(role_counts)]
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error")  # numpy before 2.3 cuts 1.5 to 1 with only a warning
@@ -75,10 +78,11 @@ def _parse_table(block: bytes, form: Form) -> Rows | None:
     def get_fields(role: str) -> list[NumberArray]:
         return [table[name] for name, _type, _shape in fields if name.startswith(role)]
 
-    empty = Rows.allocate(form, len(table))
-    ids = get_fields(ID)[0][:, 0] if ID in form.roles else empty.ids
-    row_types = get_fields(TYPE)[0][:, 0] if TYPE in form.roles else empty.types
-    data = get_fields(DATA) or [empty.data]
+    # A role that the form lacks gets an array of no columns. ID and TYPE are one column each.
+    placeholders = Rows.allocate(form, len(table))
+    ids = get_fields(ID)[0][:, 0] if ID in form.roles else placeholders.ids
+    row_types = get_fields(TYPE)[0][:, 0] if TYPE in form.roles else placeholders.types
+    data = get_fields(DATA) or [placeholders.data]
     return Rows(
         cast_to_int64(ids),
         cast_to_int64(row_types),

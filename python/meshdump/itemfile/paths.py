@@ -41,7 +41,8 @@ def _find_matches(pattern: str) -> list[str]:
         return [pattern]
     pattern = os.path.expanduser(pattern)
     # Brackets are more often part of a name than a character class, so that is tried first.
-    for attempt in (pattern.replace("[", "[[]"), _escape_folder(pattern), pattern):
+    with_literal_brackets = pattern.replace("[", "[[]")
+    for attempt in (with_literal_brackets, _escape_folder(pattern), pattern):
         matches = [path for path in glob.glob(attempt) if not os.path.isdir(path)]
         if matches:
             return sorted(matches, key=make_natural_sort_key)
@@ -76,11 +77,14 @@ def find_later_files(
     `timesteps_of` maps each open file to its timesteps, and `first_timestep` reads the first
     timestep of any other file.
 
-    A number in the names counts up if it differs between the open files or is their timestep.
-    Any other number, as in run1.mdump beside run2.mdump, tells one simulation from another.
-    A file that was written late is found too, but not one that the user has left out between
-    others.
+    A number in the names is a counter if it differs between the open files or is their timestep.
+    Any other number, as in run1.mdump beside run2.mdump, tells simulations apart and must match.
+
+    For example, if dump.0, dump.100 and dump.300 are open, dump.400 is found. So is dump.200, which
+    fits their spacing and may have been written late. But dump.50 is not found, since the user
+    seems to have left it out on purpose.
     """
+    # A series is keyed by its folder and the texts around the numbers. It maps paths to numbers.
     series: dict[tuple[str, tuple[str, ...]], dict[str, list[int]]] = {}
     for path in timesteps_of:
         folder, name = os.path.split(path)
@@ -103,7 +107,11 @@ def find_later_files(
 def _describe_numbers(
     numbers_by_path: Mapping[str, list[int]], timesteps_of: Mapping[str, Collection[int]]
 ) -> list[_NumberInName]:
-    """Describe the first, second and further numbers in the file names of one series."""
+    """Describe the first, second and further numbers in the file names of one series.
+
+    `numbers_by_path` gives the numbers in the name of each open file, such as [1, 500] for
+    run1.500.dump. `timesteps_of` gives the timesteps that each file holds.
+    """
     descriptions = []
     for values in zip(*numbers_by_path.values()):
         is_timestep = all(
@@ -119,7 +127,12 @@ def _is_in_series(
     known_numbers: list[_NumberInName],
     first_timestep: Callable[[str], int | None],
 ) -> bool:
-    """Tell whether each number in a file's name continues the series or is a later timestep."""
+    """Tell whether each number in a file's name continues the series or is a later timestep.
+
+    `numbers` are the numbers in the name of the file at `path`. `known_numbers` describes the
+    numbers at the same positions in the names of the open files. `first_timestep` reads a file's
+    first timestep, to confirm that the number in the name really is that timestep.
+    """
     for number, known in zip(numbers, known_numbers):
         if _is_continuation(known.values, number):
             continue
@@ -130,9 +143,10 @@ def _is_in_series(
 
 
 def _is_continuation(seen: set[int], number: int) -> bool:
-    """Tell whether a number is one of those seen, follows them, or fills a gap in their spacing.
+    """Tell whether a number is among those seen, is larger, or fills a gap in their spacing.
 
-    A single number that was seen shows no counting, so only that number itself is accepted.
+    For example, {0, 100, 300} is continued by 200 and by 350, but not by 50. If only one number was
+    seen, nothing shows that it is a counter, so only that same number is accepted.
     """
     if number in seen or len(seen) == 1:
         return number in seen
@@ -142,6 +156,9 @@ def _is_continuation(seen: set[int], number: int) -> bool:
 
 
 def _split_name(name: str) -> tuple[tuple[str, ...], list[int]]:
-    """Split a file name into the texts around its numbers, and those numbers."""
+    """Split a file name into the texts around its numbers, and those numbers.
+
+    For example, "run1.500.gz" gives ("run", ".", ".gz") and [1, 500].
+    """
     pieces = _NUMBER.split(name)
     return tuple(pieces[::2]), list(map(int, pieces[1::2]))

@@ -1,4 +1,9 @@
-"""Read the rows of a table: block by block, or whole and sorted by id."""
+"""Read the rows of a table: block by block, or whole and sorted by id.
+
+A table can be spread over several files. Its `parts` are its entries, one from each file. A `form`
+says how each column is parsed, and None means the form that the entries have themselves. A `source`
+holds the storage that reads the text, and the MPI ranks that may share the parsing.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +34,8 @@ def check_size(storage: Storage, parts: Parts) -> None:
     """
     for entry in parts:
         entry.check()
-        fewest_bytes = 2 * entry.rows * entry.layout.form.width - 1  # a digit and a blank a word
+        # Each word takes at least a digit and a separator, but the last separator may be missing.
+        fewest_bytes = 2 * entry.rows * entry.layout.form.width - 1
         if entry.size < fewest_bytes:
             fault = next(find_row_faults(storage, entry), None)
             if fault:
@@ -57,18 +63,19 @@ def for_each_block(
     `form` replaces the form of the entries, for example to read fewer columns. If `into` has room
     for the whole table, rows may be parsed straight into it, which saves a copy.
     """
-    wanted = form or parts[0].layout.form
-    is_threaded = cpp_parser.is_available() or numpy_parser.can_run_on_threads(wanted)
+    form_to_read = form or parts[0].layout.form
+    is_threaded = cpp_parser.is_available() or numpy_parser.can_run_on_threads(form_to_read)
     threads = choose_threads_for_size(count_table_bytes(parts)) if is_threaded else 1
 
     def work_on_shared_blocks(ranks: Ranks) -> list[T]:
-        return list(map_in_order(work, read_together(source, parts, wanted, ranks), threads))
+        return list(map_in_order(work, read_together(source, parts, form_to_read, ranks), threads))
 
-    ranks = source.get_ranks_for(parts, wanted) if can_read_together(parts) else None
+    ranks = source.get_ranks_for(parts, form_to_read) if can_read_together(parts) else None
     results = try_together(ranks, work_on_shared_blocks)
     if results is not None:
         return results
 
+    # The ranks could not share the parsing, so this process parses the whole table.
     def read_all_blocks() -> Iterator[Block]:
         rows_before = 0
         for entry in parts:
@@ -78,7 +85,7 @@ def for_each_block(
 
     def parse_and_work(block: Block) -> T:
         target = into.view_range(block.start, block.start + block.rows) if into else None
-        return work(ParsedBlock(block.parse(wanted, target), block))
+        return work(ParsedBlock(block.parse(form_to_read, target), block))
 
     return list(map_in_order(parse_and_work, read_all_blocks(), threads))
 
@@ -92,10 +99,12 @@ def check_rows(storage: Storage, parts: Parts, form: Form | None = None) -> None
 def read_own_rows(
     storage: Storage, parts: Parts, form: Form, ranks: Ranks, room: int = 0
 ) -> OwnRows:
-    """Read this rank's share of a table, leaving `room` for more rows at each end of the arrays.
+    """Read this rank's share of a table.
 
-    If any rank meets a fault, each rank checks the whole table block by block. So all raise the
-    error that a serial read would give, and none needs the memory for all rows.
+    `room` is the number of unset rows to leave at each end of the arrays, for the caller to fill.
+
+    If any rank meets a fault, each rank checks the whole table block by block. So every rank raises
+    the error that a serial read would give, and no rank needs the memory for all rows.
     """
     check_size(storage, parts)
     try:
@@ -127,7 +136,10 @@ def read_sorted(
 
 
 class SeparateColumns(NamedTuple):
-    """The real columns of a table, each in memory of its own, so that each can be freed."""
+    """The columns of a table as separate arrays, so that each array can be freed by itself.
+
+    `ids` and `types` are None if the table has no such column.
+    """
 
     ids: IntArray | None
     types: IntArray | None
@@ -138,7 +150,8 @@ def read_columns(source: TableSource, parts: Parts) -> SeparateColumns:
     """Return all rows of a table in the order of the files, with an array for each column."""
     check_size(source.storage, parts)
     roles = parts[0].layout.form.roles
-    ids, types, _ = Rows.allocate(Form(roles.replace(DATA, "")), count_table_rows(parts))
+    form_without_data = Form(roles.replace(DATA, ""))
+    ids, types, _ = Rows.allocate(form_without_data, count_table_rows(parts))
     data = [np.empty(count_table_rows(parts)) for _ in range(roles.count(DATA))]
 
     def store(parsed: ParsedBlock) -> None:
@@ -152,7 +165,11 @@ def read_columns(source: TableSource, parts: Parts) -> SeparateColumns:
 def _copy_into_table(
     targets: Iterable[NumberArray], sources: Iterable[NumberArray], parsed: ParsedBlock
 ) -> None:
-    """Copy a block's arrays to their rows in those of the table, unless they were parsed there."""
+    """Copy each of a block's arrays (`sources`) into the matching array of the table (`targets`).
+
+    `parsed` tells at which row the block starts. A source that is a view of its target was parsed
+    in place, and is not copied.
+    """
     for target, source in zip(targets, sources):
         if source.base is not target:
             target[parsed.block.start : parsed.block.start + len(source)] = source
@@ -168,7 +185,8 @@ def read_chosen_rows(
 ) -> Rows:
     """Return the rows that `choose` keeps of each block, sorted by id."""
     check_size(source.storage, parts)
-    chosen = [Rows.allocate(parts[0].layout.form, 0), *for_each_block(source, parts, choose)]
+    no_rows = Rows.allocate(parts[0].layout.form, 0)  # gives the shapes if there is no block
+    chosen = [no_rows, *for_each_block(source, parts, choose)]
     table = Rows.concatenate(chosen)
     del chosen  # frees the blocks before sorting makes another copy
     return _sort_and_deduplicate(source.storage, parts, table)
@@ -207,6 +225,7 @@ def make_row_error(
     storage: Storage, parts: Parts, row: int, cause: str, remedy: str
 ) -> MeshDumpError:
     """Return an error at the line of a row, which is counted from 0 in the order of the files."""
+    # Find the entry that holds the row, and make `row` count from that entry's first row.
     for entry in parts:
         if row < entry.rows:
             break
@@ -224,18 +243,21 @@ def make_repeated_id_error(storage: Storage, entry: Entry) -> MeshDumpError:
     _, first_occurrences = np.unique(ids, return_index=True)
     is_repeat = np.ones(len(ids), bool)
     is_repeat[first_occurrences] = False
-    second = int(is_repeat.argmax())
-    first = int((ids == ids[second]).argmax())
+    repeating_row = int(is_repeat.argmax())
+    original_row = int((ids == ids[repeating_row]).argmax())
     return entry.make_error(
-        f"id {ids[second]} is repeated; it first stands on line {lines[first]}",
+        f"id {ids[repeating_row]} is repeated; it first stands on line {lines[original_row]}",
         "Give each row of an entry its own id, written with all its digits.",
-        int(lines[second]),
+        int(lines[repeating_row]),
     )
 
 
 def read_box(entry: Entry) -> FloatArray:
     """Return (xlo, xhi, ylo, yhi, zlo, zhi) as written, or an empty array if there is no box."""
-    return np.array([bound for row in read_box_rows(entry) for bound in row[:2]])
+    bounds = []
+    for low, high, *_tilt in read_box_rows(entry):
+        bounds += [low, high]
+    return np.array(bounds)
 
 
 def read_box_rows(
@@ -245,8 +267,8 @@ def read_box_rows(
 ) -> list[list[float]]:
     """Return the numbers on each line of the entry's BOX BOUNDS.
 
-    Raise if the count of numbers on a line is not in `widths`. The error then advises the user to
-    write what is `expected`.
+    `widths` are the allowed counts of numbers on a line. For any other count, raise an error whose
+    advice is "Write <expected>."
     """
     rows = []
     for line, row in entry.box:

@@ -13,7 +13,7 @@ from .entry import DATA, ID, SKIPPED, TYPE, Form
 
 _RADIX_BITS = 16
 _MOST_BITS_FOR_RADIX_SORT = 48
-_FEWEST_RUNS_FOR_RADIX_SORT = 256
+_FEWEST_SEQUENCES_FOR_RADIX_SORT = 256
 
 
 class Rows(NamedTuple):
@@ -78,7 +78,7 @@ class Rows(NamedTuple):
         order = argsort_ids(self.ids)
         result = Rows(np.empty_like(self.ids), np.empty_like(self.types), np.empty_like(self.data))
         for source, target in zip(self, result):
-            if source.size:
+            if source.size:  # absent ids, types or data are arrays with no columns
                 take_into(target, source, order)
         return result
 
@@ -87,14 +87,14 @@ def argsort_ids(ids: IntArray) -> IntArray:
     """Return the indexes that sort the ids, as a stable `np.argsort` does.
 
     Shuffled ids get a radix sort by 16-bit digits, which numpy does several times faster than it
-    sorts 64-bit keys. But numpy is faster still at merging a few rising runs, such as those that
-    SPARTA's ranks write, so those are left to `np.argsort`.
+    sorts 64-bit keys. But numpy is faster still at merging a few rising sequences, such as SPARTA's
+    ranks write, so such ids are left to `np.argsort`.
     """
-    low = int(ids.min())
-    bits = (int(ids.max()) - low).bit_length()
-    runs = 1 + np.count_nonzero(ids[1:] < ids[:-1])
-    if bits > _MOST_BITS_FOR_RADIX_SORT or runs < _FEWEST_RUNS_FOR_RADIX_SORT:
+    lowest_id = int(ids.min())
+    bits = (int(ids.max()) - lowest_id).bit_length()
+    rising_sequences = 1 + np.count_nonzero(ids[1:] < ids[:-1])
+    if bits > _MOST_BITS_FOR_RADIX_SORT or rising_sequences < _FEWEST_SEQUENCES_FOR_RADIX_SORT:
         return np.argsort(ids, kind="stable")
-    keys = ids - low
+    keys = ids - lowest_id
     digits = [(keys >> shift).astype(np.uint16) for shift in range(0, bits + 1, _RADIX_BITS)]
     return np.lexsort(digits)

@@ -40,10 +40,10 @@ _COMMENT = re.compile(r"(?<!\S)#.*")
 _PLAIN_INTEGER = re.compile(rb"[0-9]{1,18}\s*")
 _HEAD_ROWS = 3  # a section keeps so many of its first rows, which is enough for a box
 _LONG_TABLE_ROWS = 1000
-_MOST_TABLES_PER_STEP = 8
+_MOST_TABLES_PER_STEP = 8  # so many recent entries are searched for a table with the same layout
 
 _NEXT_ENTRY = re.compile(rb"item[ \t]*:[ \t]*timestep", re.IGNORECASE)
-_TIME_AT_END = re.compile(rb"item[ \t]*:[ \t]*time[ \t]*\n\s*(\S+)\s*\Z", re.IGNORECASE)
+_TIME_AT_END = re.compile(rb"item[ \t]*:[ \t]*time[ \t]*\n\s*(?P<value>\S+)\s*\Z", re.IGNORECASE)
 _BYTES_OF_A_TIME = 256  # with its header
 _NULS = re.compile(rb"\0+")
 
@@ -52,16 +52,17 @@ class _Header(NamedTuple):
     """The parts of a line that holds an ITEM: keyword."""
 
     before: bytes  # what a killed run has left on the same line
-    item: str  # empty if it is unknown
-    words: str
+    item: str  # such as "TIMESTEP"; empty if it is unknown
+    words: str  # the rest of the line
 
 
 class Scanner:
     """A state machine that collects the entries and warnings of one file from its text.
 
     It can stop after any whole line and resume later, which is how a reload reads only the new
-    text. The open entry is the one whose sections are being collected. A hole is a run of NUL
-    bytes, which a file system leaves where a crash has lost data.
+    text. A section is an ITEM: line with the lines below it, and an entry is the sections that make
+    one table at one timestep. The open entry is the entry whose sections are being collected. A
+    hole is a series of NUL bytes, which a file system leaves where a crash has lost data.
 
     Unless `exact` is set, the scanner may jump over long tables and assume that they have no blank
     lines. `may_be_one_step` lets it presume that the first table runs to the end of the file, and
@@ -78,31 +79,38 @@ class Scanner:
     ) -> None:
         self.file = file
         self.vocabulary = vocabulary
-        self._may_skip_blank_check = not exact
+
+        # The shortcuts that are allowed, and those that were taken.
+        self._may_skip_blank_check = not exact  # false once a blank line or a comment was seen
         self.skipped_blank_check = False
         self._may_be_one_step = may_be_one_step and not exact
-        self._can_seek = not exact and file.coding == Coding()
+        self._can_seek = not exact and file.coding == Coding()  # only in a plain file
         self._entries_of_file_before = entries_of_file_before[-_MOST_TABLES_PER_STEP:]
-        self.has_left_archive_unread = False
+        self.has_left_archive_unread = False  # true after a jump to the end of a compressed file
         self.jumped: set[int] = set()  # the start offsets of the tables that were not read
-        self.not_to_jump: set[int] = set()  # those of tables that were tried or are in doubt
-        self.offset = 0
-        self.line = 1
+        self.not_to_jump: set[int] = set()  # start offsets of tables already tried or in doubt
+
+        # The position, and what has been found up to it.
+        self.offset = 0  # of the next byte to scan, in the decoded text
+        self.line = 1  # the number of the line at that offset
         self.entries: list[Entry] = []
         self.warnings: list[MeshDumpWarning] = []
-        self.found_header = False
+        self.found_header = False  # whether any ITEM: line has been seen
         self.has_title = False  # whether any text stands above the first header
         self.has_holes = False
         self.is_after_hole = False  # true from a hole up to the next ITEM: TIMESTEP
-        self._has_other_code_page = False
-        self._nuls_at_start = 0
-        self._skipped_tail = b""  # the last of the text that follows a hole
+        self._has_other_code_page = False  # whether a header was found not to be UTF-8
+        self._nuls_at_start = 0  # the number of NUL bytes with which the file begins
+        self._skipped_tail = b""  # the last bytes that were skipped after a hole
         self._entries_after_holes: set[int] = set()  # as indexes into `entries`
-        self._sections: list[Section] = []  # those of the open entry
+
+        # The state of the open entry.
+        self._sections: list[Section] = []
         self._optional: Section | None = None  # an open ITEM: UNITS, LABEL or TIME
         self._times: tuple[NumberedRow, ...] = ()  # an ITEM: TIME's line, for the next section
-        self._follows_whole_entry = False
-        self._labelled_counts: dict[str, str] = {}  # the item that each stands for, by its words
+        self._follows_whole_entry = False  # whether the entry before was kept
+        # This maps "NUMBER OF X", where X is a user's own label, to the standard item.
+        self._labelled_counts: dict[str, str] = {}
 
     def feed(self, block: bytes) -> None:
         """Scan the next block of the file, which must consist of whole lines with no NUL bytes."""
@@ -122,41 +130,47 @@ class Scanner:
         lines, rows = count_lines_and_rows(block, 0, len(block))
         has_only_rows = lines == rows
         self._may_skip_blank_check &= has_only_rows
-        taken = searched = 0  # how far the block has been consumed, and searched for colons
-        while (colon := block.find(b":", searched)) >= 0:
-            start = block.rfind(b"\n", 0, colon) + 1
-            searched = block.index(b"\n", colon) + 1
-            header = self._parse_header(block[start:searched])
+        consumed_up_to = 0  # all positions here are indexes into the block
+        line_stop = 0  # the end of the last line that was examined
+        while (colon := block.find(b":", line_stop)) >= 0:
+            line_start = block.rfind(b"\n", 0, colon) + 1
+            line_stop = block.index(b"\n", colon) + 1
+            header = self._parse_header(block[line_start:line_stop])
             if header is None:
                 continue
-            self._take_lines(block, taken, start)
-            self._take_fragment(header.before, self.offset + start)
+            self._take_lines(block, consumed_up_to, line_start)
+            self._take_fragment(header.before, self.offset + line_start)
             if header.item == TIMESTEP:
                 self._close_entry()
                 self.found_header = True
-                stop = self._take_usual_entries(block, start) if has_only_rows else None
-                if stop:
-                    taken = searched = stop
+                end_of_entries = (
+                    self._take_usual_entries(block, line_start) if has_only_rows else None
+                )
+                if end_of_entries:
+                    consumed_up_to = line_stop = end_of_entries
                     continue
+            # Words that were decoded as Windows-1252 differ from the file's bytes in UTF-8.
             is_ascii = _COMMENT.sub("", header.words).isascii()
-            if not is_ascii and header.words.encode() not in block[start:searched]:
+            if not is_ascii and header.words.encode() not in block[line_start:line_stop]:
                 self._warn_of_code_page()
-            self._take_header(header.item, header.words, self.offset + searched)
+            self._take_header(header.item, header.words, self.offset + line_stop)
             self.line += 1
-            taken = searched
-        known_counts = (lines, rows) if taken == 0 else None
-        self._take_lines(block, taken, len(block), known_counts)
+            consumed_up_to = line_stop
+        known_counts = (lines, rows) if consumed_up_to == 0 else None
+        self._take_lines(block, consumed_up_to, len(block), known_counts)
 
     def _take_usual_entries(self, block: bytes, start: int) -> int | None:
-        """Add the entries with the usual header from `start` on, by the fast path.
+        """Add the consecutive entries from `block[start]` on whose headers have the standard form.
 
-        Return the position in the block at which they end, or None if there are none.
+        This is a fast path that matches each whole header with one regular expression. Return the
+        index in the block at which these entries end, or None if there are no such entries.
         """
         entries = match_usual_entries(
             self.file, self.vocabulary, block, start, self.offset, self.line
         )
         if not entries:
             return None
+        # An ITEM: TIME that stood just above belongs to the first of these entries.
         entries[0] = entries[0]._replace(times=self._times)
         self._times = ()
         self.entries += entries
@@ -169,7 +183,7 @@ class Scanner:
 
         Raise if the NUL bytes suggest a binary file rather than a damaged dump.
         """
-        starts_with_header = bool(fragment) and b"ITEM:".startswith(fragment[:5])
+        starts_with_header = bool(fragment) and b"ITEM:".startswith(fragment[: len(b"ITEM:")])
         if not self.found_header and not starts_with_header:
             # Before the first header, NUL bytes count as a hole only at the very start of the file.
             if fragment or self.offset > self._nuls_at_start:
@@ -194,10 +208,11 @@ class Scanner:
         self._skipped_tail = (self._skipped_tail + text[-_BYTES_OF_A_TIME:])[-_BYTES_OF_A_TIME:]
         if not is_before_entry:
             return
+        # The next entry will get this index. A new set is made, as scanner copies share the old.
         self._entries_after_holes = {*self._entries_after_holes, len(self.entries)}
         if time := _TIME_AT_END.search(self._skipped_tail):
-            line = self.line - self._skipped_tail.count(b"\n", time.start(1))
-            self._times = (NumberedRow(line, time[1]),)
+            line = self.line - self._skipped_tail.count(b"\n", time.start("value"))
+            self._times = (NumberedRow(line, time["value"]),)
 
     def _close_entry_at_hole(self) -> None:
         """Close the open entry, which is kept only if it is complete, and warn of the hole."""
@@ -238,7 +253,8 @@ class Scanner:
     def jump(self, read: ReadAt) -> bool:
         """Move past the open table if its end can be found without reading it. Return True if so.
 
-        Each table is tried only once.
+        `read(offset, size)` returns text from anywhere in the file. Each table is tried only once,
+        and only if a first row has been seen and no blank line has.
         """
         if not self.may_jump or not self._is_in_table() or self._optional:
             return False
@@ -258,6 +274,7 @@ class Scanner:
         self.line += rest.rows
         table.rows += rest.rows
         self.offset = table.stop = stop
+        # Without seeking, the only possible jump is to the presumed end of a compressed file.
         self.has_left_archive_unread = table.ends_unread_archive = not self._can_seek
         return True
 
@@ -281,9 +298,10 @@ class Scanner:
         )
 
     def _find_earlier_table(self, layout: Layout, start: int, count: int) -> EarlierTable | None:
-        """Predict the end of `count` rows from `start`, by the latest table with this layout.
+        """Predict where a table of `count` rows ends, given the byte offset of its `start`.
 
-        Return None if none of the recent tables has this layout and any rows.
+        Its rows are assumed to be as long as those of the latest table with the same layout. Return
+        None if no recent table has this layout and any rows.
         """
         recent = [*self._entries_of_file_before, *self.entries[-_MOST_TABLES_PER_STEP:]]
         for entry in reversed(recent):
@@ -295,7 +313,11 @@ class Scanner:
         return None
 
     def _is_named_step(self, table: Section) -> bool:
-        """Tell whether the open table is likely the file's only one, at the step in its name."""
+        """Tell whether the open table is likely to be the only table in the file.
+
+        That is assumed if it is the first table, its timestep appears in the file's name, and
+        tables of its kind make a whole step by themselves.
+        """
         if not self._may_be_one_step or self.entries or self.warnings:
             return False
         timestep = self._read_plain_number(TIMESTEP)
@@ -338,10 +360,12 @@ class Scanner:
         last_item = clone._optional if is_outside_header else None
         clone._close_entry()
         has_warned = len(clone.warnings) > len(self.warnings)
+        # ITEM: TIME announces a step. Other optional items count only in a file with no entry.
         if last_item and not has_warned and (last_item.item == TIME or not clone.entries):
             clone.warnings.append(
                 make_cut_short_warning(self.file, last_item.line, "in its header")
             )
+        # An index just past the list means that no complete entry followed the last hole.
         for index in self._entries_after_holes - {len(clone.entries)}:
             clone.entries[index] = clone.entries[index]._replace(follows_hole=True)
         return clone
@@ -366,13 +390,13 @@ class Scanner:
                 continue
             before = line[: keyword.start()]
             item, words = self.vocabulary.split_item(line[line.index(b":", keyword.start()) + 1 :])
-            # A letter in the keyword's place is removed only if it is part of a comment.
-            is_in_comment = not tidy_text(before + b"x").endswith(b"x")
-            if is_in_comment:
+            if _ends_in_comment(before):
                 return None
             if not tidy_text(before).strip():
                 return _Header(b"", item, words) if item or self.found_header else None
-            if keyword.re is _RESTART and (self.found_header or before.startswith(b"I")):
+            # A simulation that was killed within its very first "ITEM:" leaves a leading "I".
+            may_follow_killed_run = self.found_header or before.startswith(b"I")
+            if keyword.re is _RESTART and may_follow_killed_run:
                 return _Header(before, item, words)
         return None
 
@@ -385,10 +409,11 @@ class Scanner:
             self.warnings.append(MeshDumpWarning(cause, remedy, self.file.path, self.line))
 
     def _take_header(self, item: str, words: str, end: int) -> None:
-        """Start a section whose lines begin at the offset `end`.
+        """Start the section of an ITEM: line. The lines below it begin at the byte offset `end`.
 
-        If it follows a table, it closes the open entry, unless it is an optional item. Raise if the
-        item belongs to a format that is not supported.
+        `item` is the known item, such as "TIMESTEP", or "" if it is unknown. `words` is the rest of
+        the line. A header that follows a table closes the open entry, unless its item is optional
+        (UNITS, LABEL or TIME). Raise if the item belongs to a format that is not supported.
         """
         if refusal := self.vocabulary.refusals.get(item):
             raise MeshDumpError(*refusal, self.file.path, self.line)
@@ -396,7 +421,7 @@ class Scanner:
         self._close_optional()
         if not item:
             item, words = self._resolve_label(words)
-        section = Section(item, words, self.line, end, end)
+        section = Section(item, words, self.line, start=end, stop=end)
         if item in OPTIONAL_ITEMS:
             self._optional = section
             return
@@ -407,12 +432,15 @@ class Scanner:
         self._sections.append(section)
 
     def _resolve_label(self, words: str) -> tuple[str, str]:
-        """Return the item and words of an unknown header, which may be that of a relabelled table.
+        """Return the item and the remaining words of an unknown header, or "" and all its words.
 
-        If it is, the count above it becomes known too. So does the count of each later entry, at
-        once, so that one which is cut short before its table is told as such.
+        A user can give a table a label X of their own, so that its headers read "NUMBER OF X" and
+        "X" with the column names. If `words` is such a table header, the count section above it is
+        changed to the standard item too. The label is remembered, so that a later "NUMBER OF X" is
+        known at once, and an entry that stops before its table is reported as cut short.
         """
-        for section in () if self._is_in_table() else self._sections:
+        header_sections = [] if self._is_in_table() else self._sections
+        for section in header_sections:
             if labelled := self.vocabulary.match_label(section.words, words):
                 table, columns = labelled
                 section.item = COUNT + table.word
@@ -446,7 +474,7 @@ class Scanner:
             section.rows += rows
             section.has_blanks |= lines != rows
             section.stop = self.offset + stop
-        else:
+        else:  # no header has been seen yet
             self._take_preamble(block[start:stop], self.offset + stop)
         self.line += lines
 
@@ -459,7 +487,7 @@ class Scanner:
             raise make_not_a_dump_error(self.file, text)
         self.has_title = self.has_title or bool(tidy_text(text).strip())
         row = _ONLY_NUMBERS.search(text)
-        if row and not self.warnings:
+        if row and not self.warnings:  # one warning is enough
             self.warnings.append(
                 MeshDumpWarning(
                     "rows of numbers above the first entry were left out",
@@ -470,7 +498,11 @@ class Scanner:
             )
 
     def _take_fragment(self, fragment: bytes, offset: int) -> None:
-        """Consume text at `offset` that no line end follows, as a cut header, a row or preamble."""
+        """Consume text that has no line end, and that starts at the byte offset `offset`.
+
+        The text is taken as a truncated ITEM: line if it looks like one. Otherwise it is the last
+        row of the open section or, if no section is open, text above the first header.
+        """
         text = tidy_text(fragment).strip()
         if not text:
             return
@@ -487,17 +519,18 @@ class Scanner:
             self._take_preamble(text, offset)
 
     def _take_cut_header(self, text: bytes, end: int) -> None:
-        """Consume an ITEM: line that lacks its line end. `text` is what follows the keyword.
+        """Consume an ITEM: line that lacks its line end, and that stops at the byte offset `end`.
 
-        Within the open entry's header, the line is kept if it names a table. Anywhere else it
-        begins a new entry, which is reported as cut short.
+        `text` is what follows "ITEM:". If the open entry is still waiting for its table, the line
+        is kept if it names a table, and is ignored otherwise. Anywhere else the line begins a new
+        entry, which is reported as cut short.
         """
         self.found_header = True
         item, words = self.vocabulary.split_item(text)
         if self._sections and not self._is_in_table():
             if item in self.vocabulary.tables:  # the entry is complete if its count is 0
                 self._take_header(item, words, end)
-                self._sections[-1].unterminated_row = b""
+                self._sections[-1].unterminated_row = b""  # marks the ITEM: line as unterminated
         else:
             self._close_entry()
             self.warnings.append(make_cut_short_warning(self.file, self.line, "in its header"))
@@ -513,7 +546,8 @@ class Scanner:
                 section.line,
             )
         if section and section.item == TIME:
-            # This replaces any time still waiting, whose entry was never written.
+            # This replaces any time still waiting, whose entry was never written. A time with no
+            # line end may have lost digits, so it is dropped.
             self._times = section.head_rows if section.unterminated_row is None else ()
 
     def _close_entry(self) -> None:
@@ -532,6 +566,12 @@ class Scanner:
             self.warnings.append(result)
 
 
+def _ends_in_comment(start_of_line: bytes) -> bool:
+    """Tell whether text that follows this start of a line would be part of a comment."""
+    # Tidying removes comments, so an appended letter disappears only if it is in a comment.
+    return not tidy_text(start_of_line + b"x").endswith(b"x")
+
+
 def _is_cut_keyword(text: bytes) -> bool:
     """Tell whether the text is a beginning of "ITEM:", such as "ITE"."""
     return b"ITEM:".startswith(replace_unusual_blanks(text).strip().upper())
@@ -546,7 +586,7 @@ def make_not_a_dump_error(file: TextFile, text: bytes) -> MeshDumpError:
 
 
 def feed_around_holes(scanner: Scanner, block: bytes) -> bool:
-    """Feed a block to the scanner, treating runs of NUL bytes as holes.
+    """Feed a block to the scanner, treating each series of NUL bytes as a hole.
 
     A file system leaves NUL bytes where a crash has lost data. Such a hole costs the entry in which
     it starts, and all text up to the next ITEM: TIMESTEP. A block with no line end is fed only up
@@ -554,24 +594,24 @@ def feed_around_holes(scanner: Scanner, block: bytes) -> bool:
     """
     if not block.endswith(b"\n"):
         block = block[: block.rfind(b"\0") + 1]
-    at = 0
-    while at < len(block):
-        hole = block.find(b"\0", at)
-        stop = len(block) if hole < 0 else hole
+    position = 0
+    while position < len(block):
+        first_nul = block.find(b"\0", position)
+        text_stop = len(block) if first_nul < 0 else first_nul
         if scanner.is_after_hole:
-            entry = _NEXT_ENTRY.search(block, at, stop)
-            start = entry.start() if entry else stop
-            scanner.skip_after_hole(block[at:start], is_before_entry=bool(entry))
-            at = start
-        if hole < 0:
-            if at < stop:
-                scanner.feed(block[at:])
+            next_entry = _NEXT_ENTRY.search(block, position, text_stop)
+            start = next_entry.start() if next_entry else text_stop
+            scanner.skip_after_hole(block[position:start], is_before_entry=bool(next_entry))
+            position = start
+        if first_nul < 0:  # the rest of the block has no hole
+            if position < text_stop:
+                scanner.feed(block[position:])
             break
-        line_start = max(block.rfind(b"\n", at, hole) + 1, at)
-        if at < line_start:
-            scanner.feed(block[at:line_start])
-        at = _find_end_of_nuls(block, hole)
-        scanner.take_hole(block[line_start:hole], at - hole)
+        line_start = max(block.rfind(b"\n", position, first_nul) + 1, position)
+        if position < line_start:
+            scanner.feed(block[position:line_start])
+        position = _find_end_of_nuls(block, first_nul)
+        scanner.take_hole(block[line_start:first_nul], position - first_nul)
     return bool(block)
 
 

@@ -2,6 +2,9 @@
 
 The general way goes section by section and explains every fault. A fast path takes many entries at
 once if they have the usual header.
+
+A section is one ITEM: line with the lines below it. An entry is made of the sections of one table:
+usually TIMESTEP, NUMBER OF X, perhaps BOX BOUNDS, and last X with the rows.
 """
 
 from __future__ import annotations
@@ -31,6 +34,7 @@ _USUAL_HEADER = re.compile(
 _NEXT_USUAL_HEADER = b"\nITEM: TIMESTEP"
 _LINES_OF_TIMESTEP_AND_COUNT = 4
 _BOX_ROWS = 3
+_FEWEST_WORDS_IN_ROW = 2  # a lone word with no line end is taken for the start of a row
 
 
 @dataclass
@@ -39,7 +43,7 @@ class Section:
 
     item: str  # such as "TIMESTEP" or "NUMBER OF NODES"; empty if it is unknown
     words: str  # the rest of the ITEM: line
-    line: int
+    line: int  # the line number of the ITEM: line
     start: int  # the offsets of the lines below the ITEM: line
     stop: int
     rows: int = 0
@@ -47,7 +51,7 @@ class Section:
     head_rows: tuple[NumberedRow, ...] = ()  # the first three
     # This is the last row if it lacks a line end, or b"" if the ITEM: line itself lacks one.
     unterminated_row: bytes | None = None
-    ends_unread_archive: bool = False
+    ends_unread_archive: bool = False  # whether `stop` is the presumed end of a compressed file
     times: tuple[NumberedRow, ...] = ()  # the lines of an ITEM: TIME just above it
 
 
@@ -68,10 +72,10 @@ def make_entry(
     earlier: Sequence[Entry],
     follows_whole_entry: bool,
 ) -> Entry | MeshDumpWarning:
-    """Build an entry from its sections, or return a warning if it is incomplete.
+    """Build an entry from its sections, or return a warning if the entry is incomplete.
 
-    `earlier` holds the file's entries so far, and `follows_whole_entry` says that the entry just
-    before was not left out. An entry with no ITEM: TIMESTEP may share that of the one before.
+    `earlier` holds the file's entries so far, and `follows_whole_entry` says that the previous
+    entry was not left out. An entry with no ITEM: TIMESTEP may take the previous entry's timestep.
 
     A fault that affects only one timestep is stored in the entry's layout, so that the other steps
     stay readable. Any other fault is raised.
@@ -79,11 +83,13 @@ def make_entry(
     first, last = sections[0], sections[-1]
     if _is_cut_before_table(sections, vocabulary):
         return make_cut_short_warning(file, first.line, "in its header")
-    unknown = next((section for section in sections if not section.item), None)
+    unknown_section = next((section for section in sections if not section.item), None)
     kind = _find_kind(sections, vocabulary)
+    # An unknown item after a table is counted to that table's step, and spoils only that step.
+    is_unknown_after_entry = bool(earlier) and first is unknown_section
     if first.item == TIMESTEP:
         timestep = _read_single_number(file, first)
-    elif (earlier and first is unknown) or (
+    elif is_unknown_after_entry or (
         follows_whole_entry and _can_share_timestep(kind, sections, earlier)
     ):
         timestep = earlier[-1].timestep
@@ -100,21 +106,27 @@ def make_entry(
         times=tuple(row for section in sections for row in section.times),
     )
     try:
-        if unknown:
-            raise vocabulary.make_unknown_item_error(unknown.words, unknown.line)
+        if unknown_section:
+            raise vocabulary.make_unknown_item_error(unknown_section.words, unknown_section.line)
         result = _complete_entry(entry, sections, vocabulary)
     except MeshDumpError as fault:
         result = entry._replace(layout=Layout(kind, fault=fault.copy()))
-    lacks_line_end = last.unterminated_row == b""
-    if isinstance(result, Entry) and lacks_line_end and _is_header_cut(result.layout, earlier):
+    header_lacks_line_end = last.unterminated_row == b""
+    if (
+        isinstance(result, Entry)
+        and header_lacks_line_end
+        and _is_header_cut(result.layout, earlier)
+    ):
         return make_cut_short_warning(file, first.line, "in its header")
     return result
 
 
 def _is_header_cut(layout: Layout, earlier: Sequence[Entry]) -> bool:
-    """Tell whether the header of an empty table, which lacks its line end, also lacks words.
+    """Tell whether the unterminated ITEM: line of an empty table has also lost some of its words.
 
-    That is assumed if it is faulty, or names other columns than the last table of its kind.
+    `layout` is what that line gave, and `earlier` holds the file's entries so far. Words are
+    assumed to be lost if the layout has a fault, or names other columns than the latest table of
+    its kind.
     """
     if layout.fault:
         return True
@@ -125,10 +137,10 @@ def _is_header_cut(layout: Layout, earlier: Sequence[Entry]) -> bool:
 
 
 def _can_share_timestep(kind: str, sections: list[Section], earlier: Sequence[Entry]) -> bool:
-    """Tell whether an entry with no ITEM: TIMESTEP can belong to the step of the entry before.
+    """Tell whether an entry with no ITEM: TIMESTEP can belong to the step of the previous entry.
 
-    It cannot if that step has an entry of this kind already. It is then more likely to be of a
-    later step whose ITEM: TIMESTEP is lost.
+    `earlier` holds the file's entries so far. If their last step already has an entry of this
+    `kind`, the new entry more likely belongs to a later step whose ITEM: TIMESTEP is lost.
     """
     if any(section.item == TIMESTEP for section in sections):
         return False
@@ -141,9 +153,10 @@ def _is_cut_before_table(sections: list[Section], vocabulary: Vocabulary) -> boo
     last = sections[-1]
     if last.item in vocabulary.tables or not all(section.item for section in sections[:-1]):
         return False
-    if not last.item:
+    if not last.item:  # an unknown item may be a known one that is cut, such as "NUMBER O"
         return not last.rows and vocabulary.is_cut_item(last.words)
-    return last.rows <= (_BOX_ROWS if last.item == BOX else 1)
+    expected_rows = _BOX_ROWS if last.item == BOX else 1  # a timestep or a count is one line
+    return last.rows <= expected_rows
 
 
 def _find_kind(sections: list[Section], vocabulary: Vocabulary) -> str:
@@ -176,13 +189,13 @@ def _read_single_number(file: TextFile, section: Section) -> int:
 def _read_declared_count(entry: Entry, sections: list[Section], vocabulary: Vocabulary) -> int:
     """Return the row count in the header, and raise unless exactly one count matches the table."""
     table = sections[-1]
-    counts = [section for section in sections if section.item.startswith(COUNT)]
-    declared = _read_single_number(entry.file, counts[0]) if counts else 0
-    counted_words = {section.item[len(COUNT) :] for section in counts}
+    count_sections = [section for section in sections if section.item.startswith(COUNT)]
+    declared = _read_single_number(entry.file, count_sections[0]) if count_sections else 0
+    counted_words = {section.item[len(COUNT) :] for section in count_sections}
     header = vocabulary.tables.get(table.item)
     is_paired = (
         header is not None
-        and len(counts) == 1
+        and len(count_sections) == 1
         and counted_words <= {header.word, *header.also_counted_as}
     )
     if not is_paired:
@@ -191,7 +204,9 @@ def _read_declared_count(entry: Entry, sections: list[Section], vocabulary: Voca
             "An entry has one ITEM: NUMBER OF X, and ends with ITEM: X and its rows.",
         )
     if declared < 0:
-        raise entry.make_error("the count is negative", "Correct the count.", counts[0].line)
+        raise entry.make_error(
+            "the count is negative", "Correct the count.", count_sections[0].line
+        )
     return declared
 
 
@@ -249,18 +264,19 @@ def _add_box(entry: Entry, sections: list[Section]) -> Entry:
     return entry
 
 
-def _is_row_complete(row: bytes, layout: Layout, rows: int) -> bool:
-    """Tell whether the last of a table's `rows`, which lacks its line end, looks complete.
+def _is_row_complete(row: bytes, layout: Layout, row_count: int) -> bool:
+    """Tell whether a table's last `row`, which lacks its line end, looks complete.
 
-    It must have all its columns and end in a number, or in text if the last column is not parsed. A
-    number that has only lost digits cannot be told from a complete one.
+    The row must have all its columns and end in a number, or in text if the last column is not
+    parsed. A number that has only lost digits cannot be told from a complete number.
     """
     words = row.split()
-    if layout.fault and rows == 1:
+    if layout.fault and row_count == 1:
+        return False  # the layout was derived from this very row, so a cut explains its fault
+    if len(words) < max(layout.form.width, _FEWEST_WORDS_IN_ROW):
         return False
-    if len(words) < max(layout.form.width, 2):
-        return False
-    is_text = layout.form.roles.endswith(SKIPPED) and words[-1][:1] >= b"A"
+    starts_like_text = words[-1][:1] >= b"A"  # digits, signs and the point all sort before "A"
+    is_text = layout.form.roles.endswith(SKIPPED) and starts_like_text
     return is_text or is_number(words[-1])
 
 
@@ -276,21 +292,28 @@ def match_usual_entries(
     entries = []
     while match := _USUAL_HEADER.match(block, at):
         start = match.end()
+        # Rows hold no colon, so the next colon is that of the next "ITEM:", where the rows end.
         at = block.find(b":", start) - len(b"ITEM")
-        timestep, item, count, box_words, x, y, z, words, row = match.groups()
+        timestep, item, count, box_words, x_row, y_row, z_row, column_words, first_row = (
+            match.groups()
+        )
         table = vocabulary.tables.get(item.decode())
         if not table or at < 0 or not block.startswith(_NEXT_USUAL_HEADER, at - 1):
             break
         rows = count_lines(block, start, at)
         if rows != int(count):
             break
-        layout = table.layout_of(table.word, words.decode().strip(), row.split())
+        layout = table.layout_of(table.word, column_words.decode().strip(), first_row.split())
         box: tuple[NumberedRow, ...] = ()
         boundary_words = ""
         header_line = line + _LINES_OF_TIMESTEP_AND_COUNT
-        if x:
+        if x_row:  # the entry has BOX BOUNDS
             x_line = header_line + 1
-            box = NumberedRow(x_line, x), NumberedRow(x_line + 1, y), NumberedRow(x_line + 2, z)
+            box = (
+                NumberedRow(x_line, x_row),
+                NumberedRow(x_line + 1, y_row),
+                NumberedRow(x_line + 2, z_row),
+            )
             boundary_words = box_words.decode().strip()
             header_line = x_line + _BOX_ROWS
         entries.append(
@@ -303,7 +326,7 @@ def match_usual_entries(
                 start=offset + start,
                 stop=offset + at,
                 box=box,
-                first_row=row,
+                first_row=first_row,
                 box_words=boundary_words,
             )
         )

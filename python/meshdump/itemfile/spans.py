@@ -1,8 +1,11 @@
-"""Divide the bytes of a table among the ranks, each of which reads and parses its own spans.
+"""Divide the bytes of a table among the MPI ranks, so that each parses only its own spans.
 
-The ranks then either pass all numbers to each other, or each keep their own. They report no fault
-here. Instead they raise CannotReadTogether and read alone, so that errors and their line numbers
-are those of a serial read.
+A table can be spread over several files. Its `parts` are its entries, one from each file. A span is
+a range of bytes in one part.
+
+After parsing, the ranks either pass all numbers to each other, or each rank keeps its own rows.
+Faults are not reported here. Instead the ranks raise CannotReadTogether and the caller reads alone,
+so that errors and their line numbers are those of a serial read.
 """
 
 from __future__ import annotations
@@ -71,17 +74,19 @@ class Span(NamedTuple):
 def divide_into_spans(parts: Sequence[Entry], count: int) -> list[list[Span]]:
     """Divide a table into `count` lists of spans with about equal bytes, in the files' order."""
     # These offsets count the bytes of all parts as if they were one text.
-    ends = [0, *accumulate(entry.size for entry in parts)]
-    cuts = [ends[-1] * number // count for number in range(count + 1)]
-    # An archive can only be unpacked from its start, so given enough of them, none is cut.
+    part_bounds = [0, *accumulate(entry.size for entry in parts)]
+    cuts = [part_bounds[-1] * number // count for number in range(count + 1)]
+    # A compressed file can only be unpacked from its start. So if there are enough files, each
+    # cut is moved to the nearest boundary between two files.
     if len(parts) >= count and parts[0].file.coding.compression:
-        cuts = [min(ends, key=lambda end: abs(end - cut)) for cut in cuts]
+        cuts = [min(part_bounds, key=lambda bound: abs(bound - cut)) for cut in cuts]
 
     def cut_spans(low: int, high: int) -> Iterator[Span]:
+        """Yield a span for each part that overlaps the offsets from `low` up to `high`."""
         while low < high:
-            part = bisect_right(ends, low) - 1
-            stop = min(high, ends[part + 1])
-            shift = parts[part].start - ends[part]  # to offsets in the part's own file
+            part = bisect_right(part_bounds, low) - 1
+            stop = min(high, part_bounds[part + 1])
+            shift = parts[part].start - part_bounds[part]  # to offsets in the part's own file
             yield Span(part, parts[part], low + shift, stop + shift)
             low = stop
 
@@ -103,7 +108,8 @@ def read_span_text(storage: Storage, span: Span) -> Iterator[bytes]:
         return
     offset = max(span.start - 1, entry.start)
     is_last = span.stop == entry.stop  # the last span is read to the end, which checks that end
-    for text in read_entry_text(storage, entry, offset, span.stop - offset + _LINE_BYTES):
+    first_bytes = span.stop - offset + _LINE_BYTES  # enough to finish the span's last line
+    for text in read_entry_text(storage, entry, offset, first_bytes):
         start = _find_line_start(text, span.start - offset)
         stop = len(text) if is_last else _find_line_start(text, span.stop - offset)
         if start < stop:
@@ -169,8 +175,8 @@ def can_read_together(parts: Parts) -> bool:
 class _ParsedSpan(NamedTuple):
     """The rows of one block of a span, with the position by which they are put in order."""
 
-    part: int
-    start: int
+    part: int  # the index of the entry among the parts of its table
+    start: int  # the byte offset of the span in its file
     rows: Rows
 
 
@@ -186,8 +192,8 @@ def read_together(
     turns_per_rank = math.ceil(count_table_bytes(parts) / (ranks.size * _BYTES_A_TURN))
     turns = divide_into_spans(parts, ranks.size * turns_per_rank)
     batch_size = ranks.size * max(1, _TURNS_AN_EXCHANGE // ranks.size)
-    first_rows = [0, *accumulate(entry.rows for entry in parts)]
-    rows_done = [0] * len(parts)
+    first_rows = [0, *accumulate(entry.rows for entry in parts)]  # each part's row in the table
+    rows_done = [0] * len(parts)  # the number of rows yielded so far from each part
 
     def parse(span: Span, block: Block) -> _ParsedSpan:
         return _ParsedSpan(span.part, span.start, block.parse(form))
@@ -205,7 +211,8 @@ def read_together(
             if rows_done[part] > entry.rows:
                 raise CannotReadTogether
             line = entry.line + 1 + rows_before
-            yield ParsedBlock(rows, Block(entry, b"", line, first_rows[part] + rows_before, count))
+            block = Block(entry, b"", line, start=first_rows[part] + rows_before, rows=count)
+            yield ParsedBlock(rows, block)
     if rows_done != [entry.rows for entry in parts]:
         raise CannotReadTogether
 
@@ -220,8 +227,9 @@ class OwnRows(NamedTuple):
 
 
 def read_apart(storage: Storage, parts: Parts, form: Form, ranks: Ranks, room: int) -> OwnRows:
-    """Parse this rank's share of the table's bytes, leaving `room` for more rows at each end.
+    """Parse this rank's share of the table's bytes, and keep those rows on this rank.
 
+    `room` is the number of unset rows to leave at each end of the arrays, for the caller to fill.
     The ranks exchange only their row counts. Raise CannotReadTogether if a row is faulty or the
     counts do not add up to those that were indexed.
     """
@@ -232,6 +240,7 @@ def read_apart(storage: Storage, parts: Parts, form: Form, ranks: Ranks, room: i
     data = [np.empty(len(ids)) for _ in range(form.roles.count(DATA))]
 
     def parse(span: Span, block: Block) -> tuple[int, int]:
+        """Store a block's rows in the arrays, and return its part's index and its row count."""
         if block.start + block.rows > most_rows:
             raise make_miscount_error(span.entry)
         rows, start = block.parse(form), room + block.start
@@ -239,14 +248,14 @@ def read_apart(storage: Storage, parts: Parts, form: Form, ranks: Ranks, room: i
             column[start : start + block.rows] = values
         return span.part, block.rows
 
-    by_rank = _parse_and_exchange(storage, spans, ranks, parse)
+    counts_by_rank = _parse_and_exchange(storage, spans, ranks, parse)
     rows_by_part: Counter[int] = Counter()
-    for part, count in chain(*by_rank):
+    for part, count in chain(*counts_by_rank):
         rows_by_part[part] += count
     if any(rows_by_part[part] != entry.rows for part, entry in enumerate(parts)):
         raise CannotReadTogether
-    own_count = sum(count for _, count in by_rank[ranks.rank])
-    first_row = sum(count for _, count in chain(*by_rank[: ranks.rank]))
+    own_count = sum(count for _, count in counts_by_rank[ranks.rank])
+    first_row = sum(count for _, count in chain(*counts_by_rank[: ranks.rank]))
     return OwnRows(ids, data, slice(room, room + own_count), first_row)
 
 

@@ -36,10 +36,11 @@ class Storage:
     """
 
     def __init__(self) -> None:
-        self._cursors: list[tuple[Hashable, Cursor]] = []
-        self._bookmarks: dict[Hashable, list[Cursor]] = {}
-        self._spacing = _BOOKMARK_SPACING
-        self._on_block: Callable[[int], None] | None = None
+        # Cursors and bookmarks are filed under the `identity` of their TextFile.
+        self._cursors: list[tuple[Hashable, Cursor]] = []  # the most recently used comes last
+        self._bookmarks: dict[Hashable, list[Cursor]] = {}  # in the order of their offsets
+        self._spacing = _BOOKMARK_SPACING  # the least distance between bookmarks, in bytes
+        self._on_block: Callable[[int], None] | None = None  # set while progress is reported
 
     def read_blocks(
         self, file: TextFile, start: int = 0, stop: int | None = None
@@ -60,9 +61,12 @@ class Storage:
 
         Text with no line end comes last, as a block of its own. For callers that may stop early,
         the first read takes only `first_bytes`, and each further read doubles up to the usual size.
+
+        `start` and `stop` are byte offsets in the decoded text. A `stop` of None means the file's
+        end.
         """
-        # Once it has freed so large an array, glibc reuses the memory of blocks instead of
-        # unmapping it. That saves a tenth of a first frame.
+        # This array is made only to be freed. After freeing so large an allocation, glibc reuses
+        # the memory of blocks instead of unmapping it, which saves a tenth of a first read's time.
         np.empty(4 * BLOCK_BYTES, np.uint8)
         block_size = min(first_bytes or BLOCK_BYTES, BLOCK_BYTES)
         while stop is None or start < stop:
@@ -139,9 +143,10 @@ class Storage:
 
     def _read(self, file: TextFile, handle: BinaryIO, offset: int, size: int) -> bytes:
         """Return up to `size` decoded bytes from `offset` on, leaving bookmarks in an archive."""
-        if file.coding == Coding():
+        if file.coding == Coding():  # a plain file
             return _read_plain(handle, offset, max(0, min(size, file.stamp.size - offset)))
         cursor = self._take_cursor(file, offset)
+        # Unpack up to the offset in stages, so that bookmarks are left along the way.
         for waypoint in range(cursor.offset + self._spacing, offset, self._spacing):
             cursor.read(handle, file.stamp.size, waypoint, 0)
             self._leave_bookmark(file, cursor)
@@ -153,7 +158,9 @@ class Storage:
     def _take_cursor(self, file: TextFile, offset: int) -> Cursor:
         """Return the cursor that is nearest before or at `offset`, for the caller alone to move.
 
-        It is a recent cursor, which is removed from the list, a copy of a bookmark, or a new one.
+        If that is a recently used cursor, it is removed from the list of recent cursors. If it is a
+        bookmark, a copy is returned. If there is neither, a new cursor starts at the file's
+        beginning.
         """
         recent = [cursor for identity, cursor in self._cursors if identity == file.identity]
         bookmarks = self._bookmarks.get(file.identity, ())

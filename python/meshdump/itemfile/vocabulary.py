@@ -22,9 +22,9 @@ OPTIONAL_ITEMS = ("UNITS", "LABEL", TIME)  # each has one line, anywhere outside
 _BLANK = r"[\s\ufeff]"
 
 _LABEL = re.compile(r'"((?:[^"]|"")*)"(?:\[([0-9]{1,9})\])?(?!\S)|(#.*)|(\S+)')
-_COMPONENT = re.compile(r"(.+)\[([0-9]{1,9})\]")
+_COMPONENT = re.compile(r"(?P<name>.+)\[(?P<component>[0-9]{1,9})\]")
 _SIGNATURE_BYTES = 512
-_HEADER = re.compile(rb"^[ \t]*item[ \t]*:(.*)", re.IGNORECASE | re.MULTILINE)
+_HEADER = re.compile(rb"^[ \t]*item[ \t]*:(?P<text>.*)", re.IGNORECASE | re.MULTILINE)
 
 
 class TableHeader(NamedTuple):
@@ -59,17 +59,22 @@ class Vocabulary:
         whole_file: Callable[[TextFile], Entry | None],
     ) -> None:
         self.tables = {table.word: table for table in tables}
-        self.refusals = refusals  # by header
-        self.signatures = signatures  # by a pattern for the first bytes of a file with no header
-        self.advise_on_empty_file = advise_on_empty_file  # takes its path
-        self.whole_file = whole_file  # gives an entry for a file that is known without ITEM: lines
+        self.refusals = refusals  # the errors for unsupported formats, by their ITEM: word
+        # These are the errors for files with no header, by a pattern for their first bytes.
+        self.signatures = signatures
+        self.advise_on_empty_file = advise_on_empty_file  # returns advice, given the file's path
+        # This returns an entry for a file that a dialect reads without ITEM: lines, or else None.
+        self.whole_file = whole_file
         counts = (COUNT + word for word in self.tables)
         self._items = (TIMESTEP, BOX, *OPTIONAL_ITEMS, *self.tables, *counts)
         choices = "|".join([*self._items, *refusals]).replace(" ", _BLANK + "+")
         self._item = re.compile(f"{_BLANK}*({choices})(?={_BLANK}|#|$)", re.IGNORECASE)
 
     def split_item(self, text: bytes) -> tuple[str, str]:
-        """Split what follows "ITEM:" into a known item, or "", and the words after it."""
+        """Split what follows "ITEM:" into a known item, or "", and the words after it.
+
+        For example, b" atoms id x" gives ("ATOMS", "id x"), and b" FOO bar" gives ("", "FOO bar").
+        """
         try:
             words = text.decode()
         except UnicodeDecodeError:
@@ -79,9 +84,11 @@ class Vocabulary:
         return "", words.strip()
 
     def match_label(self, count_words: str, words: str) -> tuple[TableHeader, str] | None:
-        """Return the table and its column names if two unknown items are those of a relabelled one.
+        """Recognise a table that the user has given a label X in place of its standard word.
 
-        They then read "NUMBER OF X" and "X", followed by the columns, for any label X.
+        `count_words` and `words` are the texts after "ITEM:" of two headers. They must read "NUMBER
+        OF X", and "X" followed by column names that are typical of a known table. Return that table
+        and the column names, or None if the headers are not such a pair.
         """
         label = count_words.removeprefix(COUNT)
         if label == count_words or not words.startswith(label + " "):
@@ -110,6 +117,9 @@ def parse_labels(words: str) -> tuple[Label, ...]:
 
     A name is written as name, as name[2] for a component, or in quotes as "a name". A quote within
     quotes is doubled.
+
+    Each name becomes a pair of the array's name and a component from 1, or 0 for a scalar. For
+    example, `T v[2] u[0]` gives ("T", 0), ("v", 2) and ("u[0]", 0).
     """
     labels: list[Label] = []
     for in_quotes, number, comment, bare in _LABEL.findall(words):
@@ -117,8 +127,8 @@ def parse_labels(words: str) -> tuple[Label, ...]:
             break
         if not bare:
             labels.append((in_quotes.replace('""', '"'), int(number or 0)))
-        elif (match := _COMPONENT.fullmatch(bare)) and int(match[2]):
-            labels.append((match[1], int(match[2])))
+        elif (match := _COMPONENT.fullmatch(bare)) and int(match["component"]) > 0:
+            labels.append((match["name"], int(match["component"])))
         else:
             labels.append((bare, 0))
     return tuple(labels)
@@ -134,15 +144,19 @@ def find_first_table(
     head = _read_first_block(path, within=within)
     headers = _HEADER.finditer(tidy_text(head))
     for match in headers:
-        item, words = vocabulary.split_item(match[1])
+        item, words = vocabulary.split_item(match["text"])
         if (item or words.upper()).startswith(COUNT):
             if b"\0" in head[: match.start()]:
-                return None
+                return None  # the file is binary or damaged
             if item:
                 return vocabulary.tables.get(item[len(COUNT) :])
-            for later in islice(headers, 2):  # the box may stand between the count and the table
-                if labelled := vocabulary.match_label(words, vocabulary.split_item(later[1])[1]):
-                    return labelled[0]
+            # An unknown count may have a user's own label. The table's header then is one of the
+            # next two headers, since the box may stand between the count and the table.
+            for later in islice(headers, 2):
+                _, later_words = vocabulary.split_item(later["text"])
+                if labelled := vocabulary.match_label(words, later_words):
+                    table, _columns = labelled
+                    return table
             return None
     return None
 
@@ -161,6 +175,7 @@ def recognise_other_format(path: str, vocabulary: Vocabulary) -> Refusal | None:
 
 def is_empty(path: str) -> bool:
     """Tell whether the file can be read, and its first block holds nothing but white space."""
+    # Any text will do for an unreadable file, so that the file does not count as empty.
     return not _read_first_block(path, if_unreadable=b"?").strip()
 
 

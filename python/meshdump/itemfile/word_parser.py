@@ -20,18 +20,22 @@ _SAFE_INTEGER_CHARACTERS = 18  # a longer integer might not fit in 64 bits
 
 
 def parse(block: bytes, form: Form, path: str, line: int) -> Rows:
-    """Parse the rows, or raise the error of the first faulty one. The block starts at `line`."""
+    """Parse the rows, or raise an error for the first faulty row.
+
+    The error names the file `path`. `line` is the line number at which the block starts.
+    """
     try:
         return _parse_by_column(block, form)
     except MeshDumpError:
+        # Only a second pass, row by row, can tell on which line the fault is.
         raise next(find_faults(block, form, path, line)) from None
 
 
 def _choose_readers(form: Form) -> list[tuple[int, Callable[[bytes], float]]]:
     """Return the index and the parsing function of each column that is not skipped."""
     return [
-        (place, parse_real_number if role == DATA and not form.whole else parse_whole_number)
-        for place, role in enumerate(form.roles)
+        (column_index, parse_real_number if role == DATA and not form.whole else parse_whole_number)
+        for column_index, role in enumerate(form.roles)
         if role != SKIPPED
     ]
 
@@ -49,8 +53,8 @@ def _parse_by_column(block: bytes, form: Form) -> Rows:
     # Python's own int and float are much faster, and too lenient only about underscores.
     can_use_builtins = b"_" not in text
     columns = list(zip(*words_by_row))
-    for target, (place, reader) in zip(rows.list_columns(form), _choose_readers(form)):
-        words = columns[place]
+    for target, (column_index, reader) in zip(rows.list_columns(form), _choose_readers(form)):
+        words = columns[column_index]
         if can_use_builtins:
             with suppress(ValueError, OverflowError):
                 target[:] = _parse_with_builtins(words, reader is parse_whole_number)
@@ -60,7 +64,10 @@ def _parse_by_column(block: bytes, form: Form) -> Rows:
 
 
 def _parse_with_builtins(words: Sequence[bytes], whole: bool) -> list[int] | list[float]:
-    """Parse words with `int` if `whole`, else with `float`. Raise ValueError for unusual ones."""
+    """Parse words with `int` if `whole`, else with `float`.
+
+    Raise ValueError for a spelling that needs the slower, more careful parser.
+    """
     if not whole:
         return list(map(float, b" ".join(words).translate(_FORTRAN_EXPONENTS).split()))
     if max(map(len, words)) > _SAFE_INTEGER_CHARACTERS:  # old numpy would wrap an overflow
@@ -74,9 +81,9 @@ def find_faults(block: bytes, form: Form, path: str, first_line: int) -> Iterato
     for line, row in iterate_numbered_rows(block, first_line):
         words = row.split()
         try:
-            for place, reader in readers:
-                if place < len(words):
-                    reader(words[place])
+            for column_index, reader in readers:
+                if column_index < len(words):
+                    reader(words[column_index])
         except MeshDumpError as error:
             yield MeshDumpError(error.cause, error.remedy, path, line)
             continue
