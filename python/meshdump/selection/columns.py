@@ -1,7 +1,13 @@
-"""Decide which value columns make which arrays.
+"""Decide which value columns of a dump make which arrays.
 
 A "label" is an array's name and a component number, which counts from 1 and is 0 for a scalar. A
-"naming" is a number that the log gives to all steps at which the header words mean the same.
+"naming" is a number that the simulation's log gives to all steps at which the header words mean the
+same. A "layout" is the set of columns that an entry has, and a "use" records what becomes of the
+columns of one layout under one naming.
+
+A `column` is an index among the value columns, from 0. A column's `number` is what users call it,
+and counts all columns of a row from 1. With `hold`, a step that lacks some values takes them from
+the latest earlier step.
 """
 
 from __future__ import annotations
@@ -47,9 +53,9 @@ class Column(NamedTuple):
 class _LayoutUse:
     """One of the layouts that the entries have, and what its columns become."""
 
-    number: int
-    naming: int  # a run may give one header several meanings over time
-    first: Entry
+    number: int  # the index of this use among all uses
+    naming: int  # a simulation may give one header several meanings over time
+    first: Entry  # the first entry with this layout
     last_with_rows: Entry
     timesteps_with_rows: list[int] = field(default_factory=list)
     user_numbers: list[int] = field(default_factory=list)  # of the value columns, as users count
@@ -61,7 +67,7 @@ class _LayoutUse:
 
     @cached_property
     def header_words(self) -> tuple[str, ...]:
-        """The header's word for each value column, even where that is only offered as a name."""
+        """The header's word for each value column, whether or not the words name the arrays."""
         return tuple(map(format_label, self.layout.labels)) or self.layout.header
 
 
@@ -85,31 +91,33 @@ class Columns:
         fixed: Sequence[str],
         log_facts: LogFacts | None = None,
     ) -> None:
-        """Give every value column of the `entries`, which are by timestep, a label.
+        """Give a label to every value column of the `entries`, which are keyed by timestep.
 
-        `owner` is "node" or "element". `fixed` names the arrays that come with the mesh, which no
-        column may be named after. `log_facts` is given if arrays are to get names from the log.
+        `owner` is "node" or "element". `names` is the user's table of columns and their names.
+        `fixed` names the arrays that come with the mesh, which no column may be named after.
+        `log_facts` is None unless arrays are to get names from the log.
         """
         self.owner = owner
         self.fixed = fixed
         self.entries = entries
         self._timesteps = sorted(entries)
         self._log_facts = log_facts or LogFacts()
-        self._uses: dict[tuple[Layout, int], _LayoutUse] = {}
+        self._uses: dict[tuple[Layout, int], _LayoutUse] = {}  # by layout and naming
         self._uses_at = {timestep: self._record_uses(timestep) for timestep in self._timesteps}
         self._number_columns()
-        known = self._collect_value_columns()
-        self.named = parse_name_table(owner, names, known)
-        self._require_named_columns(known)
+        value_columns = self._collect_value_columns()
+        self.named = parse_name_table(owner, names, value_columns)
+        self._require_named_columns(value_columns)
         self.components: dict[str, int] = {}
-        self._is_scalar: dict[str, bool] = {}
+        self._is_scalar: dict[str, bool] = {}  # by array name
         self._labels_by_naming: dict[int, dict[str, Label]] = {}  # each by header word
         self.zero_components: set[Label] = set()
         for naming in dict.fromkeys(use.naming for use in self._uses.values()):
-            self._labels_by_naming[naming] = self._find_labels_in_log(naming, known)
-        agreed = self._find_agreed_labels()
+            self._labels_by_naming[naming] = self._find_labels_in_log(naming, value_columns)
+        agreed_labels = self._find_agreed_labels()
         for use in self._uses.values():
-            self._register(use, self._choose_labels(use, agreed))
+            self._register(use, self._choose_labels(use, agreed_labels))
+        # A vector's last components may have no column, and must still be counted.
         for name, component in self.zero_components:
             self.components[name] = max(self.components[name], component)
 
@@ -143,22 +151,25 @@ class Columns:
         return counted_from_0 | self.labels_from_log
 
     def find_current_timestep(self, timestep: int, hold: bool) -> int | None:
-        """Return the timestep if it has entries, else with `hold` the latest that has, or None."""
+        """Return the timestep whose entries apply at `timestep`, or None if there is none.
+
+        That is `timestep` itself if it has entries. Otherwise, with `hold`, it is the latest
+        earlier timestep that has entries.
+        """
         if hold:
             return _find_latest(self._timesteps, timestep)
         return timestep if timestep in self.entries else None
 
     def get_table_key(self, parts: Parts) -> TableKey:
-        timestep, layout = parts[0].timestep, parts[0].layout
-        return TableKey(
-            timestep, self._uses[layout, self._log_facts.get_naming_id(timestep)].number
-        )
+        """Return the key of a table, given its entries, which share a timestep and a layout."""
+        return TableKey(parts[0].timestep, self._get_use(parts[0]).number)
+
+    def _get_use(self, entry: Entry) -> _LayoutUse:
+        return self._uses[entry.layout, self._log_facts.get_naming_id(entry.timestep)]
 
     def list_labels_of(self, entry: Entry) -> list[Label]:
         """Return the label that each value column of an entry has got, in the columns' order."""
-        return list(
-            self._uses[entry.layout, self._log_facts.get_naming_id(entry.timestep)].column_of
-        )
+        return list(self._get_use(entry).column_of)
 
     def find_sources(self, name: str, timestep: int, hold: bool) -> list[list[ColumnSource]]:
         """Return for each component of an array the columns that give its values at a step."""
@@ -200,13 +211,17 @@ class Columns:
         }
 
     def translate_by_log(self, headers: Sequence[str]) -> tuple[str, ...]:
-        """Return the log's names for these columns, if they are the same at all steps."""
+        """Return the log's name for each header word, taking each column as a scalar.
+
+        A word that the log does not name stays as it is. If the names differ between steps, all
+        header words are returned unchanged.
+        """
         numbers = {header: number for number, header in enumerate(headers)}
         translations = set()
         for naming in self._labels_by_naming:
-            names = {
-                columns: name for name, columns in self._log_facts.name_arrays(naming, numbers, ())
-            }
+            arrays = self._log_facts.name_arrays(naming, numbers, taken=())
+            # The keys are tuples of header words, so only a scalar is found under (header,).
+            names = {array_headers: name for name, array_headers in arrays}
             translations.add(tuple(names.get((header,), header) for header in headers))
         return translations.pop() if len(translations) == 1 else tuple(headers)
 
@@ -215,12 +230,13 @@ class Columns:
 
         The samples are from the last step that has rows, since many fields start as zeros.
         """
+        # Both dictionaries are keyed by the column's number and label.
         samples: dict[tuple[int, Label], str] = {}
         headers: dict[tuple[int, Label], str] = {}
         for use in self._uses.values():
             words = use.last_with_rows.first_row.decode(errors="replace").split()
             for label, column in use.column_of.items():
-                place = use.layout.value_places[column]
+                place = use.layout.value_places[column]  # the index among all words of the row
                 sample = words[place].rstrip(",") if place < len(words) else ""
                 key = (use.user_numbers[column], label)
                 samples[key] = sample or samples.get(key, "")
@@ -239,7 +255,8 @@ class Columns:
                 continue
             for (name, _), column in use.column_of.items():
                 number = use.user_numbers[column]
-                if name == f"{self.owner}_col{number}":
+                has_default_name = name == f"{self.owner}_col{number}"
+                if has_default_name:
                     offered[number] = use.layout.header[column]
         return offered
 
@@ -252,7 +269,11 @@ class Columns:
     def _find_component_sources(
         self, label: Label, timestep: int, hold: bool
     ) -> list[ColumnSource]:
-        """Return the columns with this label at a step, or with `hold` at the latest with rows."""
+        """Return the columns that have this label at a timestep.
+
+        With `hold`, they are taken from the latest step, up to `timestep`, that has rows for the
+        label.
+        """
         if hold:
             uses_with_label = (use for use in self._uses.values() if label in use.column_of)
             times = (_find_latest(use.timesteps_with_rows, timestep) for use in uses_with_label)
@@ -264,7 +285,7 @@ class Columns:
         ]
 
     def _record_uses(self, timestep: int) -> list[_LayoutUse]:
-        """Record the layouts of a step's entries, and return the use of each distinct one."""
+        """Record the layouts of a step's entries, and return one use for each distinct layout."""
         uses, naming = [], self._log_facts.get_naming_id(timestep)
         for entry in self.entries[timestep]:
             use = self._uses.get((entry.layout, naming))
@@ -283,8 +304,10 @@ class Columns:
 
         A column's number is its position in the row, from 1. But where several files give one step
         different named fields, the numbers of a later file go on from those of the earlier ones.
+
+        For example, with "id T p" in one file and "id q" in another, T, p and q are 2, 3 and 4.
         """
-        groups = {frozenset(uses) for uses in self._uses_at.values() if len(uses) > 1}
+        uses_sharing_a_step = {frozenset(uses) for uses in self._uses_at.values() if len(uses) > 1}
         numbered: list[_LayoutUse] = []
         for use in self._uses.values():
             labels = set(use.layout.labels)
@@ -293,7 +316,9 @@ class Columns:
                 if not labels or not other.layout.labels:
                     continue
                 has_other_fields = bool(use.layout.header) or labels.isdisjoint(other.layout.labels)
-                if has_other_fields and any(use in group and other in group for group in groups):
+                if has_other_fields and any(
+                    use in group and other in group for group in uses_sharing_a_step
+                ):
                     # Place 0 is the id, so the value at place 1 follows the other's last column.
                     first_number = max(first_number, other.user_numbers[-1])
             use.user_numbers = [first_number + place for place in use.layout.value_places]
@@ -311,33 +336,38 @@ class Columns:
         how_to_count = "The id is column 1." if is_id_first else "A row starts with column 1."
         return ValueColumns(sorted(numbers), by_header, how_to_count)
 
-    def _require_named_columns(self, known: ValueColumns) -> None:
+    def _require_named_columns(self, value_columns: ValueColumns) -> None:
         """Raise if the user has named a column beyond the widest table."""
-        widest = max(known.numbers, default=1)
-        for named in self.named:
-            if named.last > widest:
+        widest = max(value_columns.numbers, default=1)
+        for named_range in self.named:
+            if named_range.last > widest:
                 for use in self._uses.values():
-                    use.first.check()  # A faulty header is the likelier cause.
-                raise named.make_error(
-                    f"no step has {self.owner} value column {named.last}, "
-                    f"named {quote_input(named.name)}",
-                    f"{known.how_to_count} The widest {self.owner} values have {widest}.",
+                    use.first.check()  # raises for a faulty header, which is the likelier cause
+                raise named_range.make_error(
+                    f"no step has {self.owner} value column {named_range.last}, "
+                    f"named {quote_input(named_range.name)}",
+                    f"{value_columns.how_to_count} The widest {self.owner} values have {widest}.",
                 )
 
-    def _find_labels_in_log(self, naming: int, known: ValueColumns) -> dict[str, Label]:
+    def _find_labels_in_log(self, naming: int, value_columns: ValueColumns) -> dict[str, Label]:
         """Return the log's labels for the columns that the user has not named, by header word.
 
         Components for which the log has no column are added to `zero_components`.
         """
         user_labels = _map_user_labels(self.named)
-        free = {
+        unnamed_columns = {
             header: number
-            for header, number in known.by_header.items()
+            for header, number in value_columns.by_header.items()
             if header not in user_labels and number not in user_labels
         }
-        taken = {*self.fixed, GHOST_ARRAY, *free, *(named.name for named in self.named)}
+        taken_names = {
+            *self.fixed,
+            GHOST_ARRAY,
+            *unnamed_columns,
+            *(named.name for named in self.named),
+        }
         labels = {}
-        for name, headers in self._log_facts.name_arrays(naming, free, taken):
+        for name, headers in self._log_facts.name_arrays(naming, unnamed_columns, taken_names):
             for component, header in enumerate(headers, 1):
                 label = (name, component if len(headers) > 1 else 0)
                 if header is None:
@@ -347,7 +377,7 @@ class Columns:
         return labels
 
     def _find_agreed_labels(self) -> dict[int, Label]:
-        """Return the headers' label for each value column, where all that name it agree."""
+        """Return the label of each value column on which all headers that name the column agree."""
         seen: dict[int, set[Label]] = {}
         for layout, _ in self._uses:
             for column, label in enumerate(layout.labels):
@@ -357,8 +387,9 @@ class Columns:
     def _choose_labels(self, use: _LayoutUse, agreed: dict[int, Label]) -> list[Label]:
         """Return a label for each value column of a layout.
 
-        The user's label comes first, then the log's, then the header's, and last one such as
-        node_col2. A header with no labels borrows the `agreed` ones of the other headers.
+        The user's label is preferred, then the log's, then the header's. A column with none of
+        those gets a default such as node_col2. If this layout's header names no columns, `agreed`
+        stands in for it. That holds the labels, by column index, on which all other headers agree.
         """
         in_header = dict(enumerate(use.layout.labels)) or agreed
         user_labels = _map_user_labels(self.named)
@@ -369,8 +400,10 @@ class Columns:
             label = user_labels.get(header) or user_labels.get(number) or from_log.get(header)
             if label:
                 renamed[column] = label
-        others = {column: label for column, label in in_header.items() if column not in renamed}
-        labels = {**_group_vector_labels(others), **renamed}
+        kept_from_header = {
+            column: label for column, label in in_header.items() if column not in renamed
+        }
+        labels = {**_group_vector_labels(kept_from_header), **renamed}
         return [
             labels.get(column, (f"{self.owner}_col{number}", 0))
             for column, number in enumerate(use.user_numbers)
@@ -386,7 +419,8 @@ class Columns:
             except MeshDumpError as error:
                 raise use.first.make_error(error.cause, error.remedy) from None
             is_scalar = self._is_scalar.setdefault(name, component == 0)
-            if name in reserved or label in use.column_of or is_scalar != (component == 0):
+            is_both_scalar_and_vector = is_scalar != (component == 0)
+            if name in reserved or label in use.column_of or is_both_scalar_and_vector:
                 raise self._make_name_clash_error(name, use, column)
             use.column_of[label] = column
             self.components[name] = max(self.components.get(name, 1), component)
@@ -401,7 +435,10 @@ class Columns:
 
 
 def _map_user_labels(ranges: Sequence[NamedRange]) -> dict[int | str, Label]:
-    """Return the user's labels by header word or by column number, whichever the user typed."""
+    """Return the user's labels by header word or by column number, whichever the user typed.
+
+    For example, naming the columns 2-3 "u" gives {2: ("u", 1), 3: ("u", 2)}.
+    """
     labels: dict[int | str, Label] = {}
     for named in ranges:
         columns: Sequence[int | str] = named.headers or range(named.first, named.last + 1)
@@ -426,14 +463,16 @@ def _group_vector_labels(labels: dict[int, Label]) -> dict[int, Label]:
     for name, number in labels.values():
         if number:
             numbers.setdefault(name, set()).add(number)
+    # Distinct numbers from 1 have no gap exactly if the largest equals their count.
     vectors = {name for name, indices in numbers.items() if 1 < len(indices) == max(indices)}
     # Component 0 means a scalar, so the header word v[0] arrives as a scalar of that name.
-    from_0 = {name for name in vectors if (f"{name}[0]", 0) in labels.values()}
+    vectors_from_0 = {name for name in vectors if (f"{name}[0]", 0) in labels.values()}
 
     def relabel(name: str, number: int) -> Label:
-        if name.endswith("[0]") and name[:-3] in from_0:
-            return name[:-3], 1
-        if name in from_0 and number > 0:
+        stem = name.removesuffix("[0]")
+        if name.endswith("[0]") and stem in vectors_from_0:
+            return stem, 1
+        if name in vectors_from_0 and number > 0:
             return name, number + 1
         if name in vectors:
             return name, number

@@ -44,10 +44,14 @@ class _StepWithArrays(NamedTuple):
 
 
 class SnapshotReader:
-    """Reads the steps of one dump as one set of options shows them. Making one parses nothing.
+    """A reader of the steps of one dump, as one set of options shows them.
 
-    A case gives the `steps`, since it selects them once for all its parts. Without them, the time
-    filter and stride are applied to this dump alone.
+    The `dialect` knows the dump's format and reads its meshes and values. Making a reader parses no
+    rows. Nodes become VTK's points and elements become its cells. Atoms have their values at the
+    nodes. A piece is the share of the mesh that one rank shows.
+
+    A case that shows several dumps together passes the `steps` that it has selected for all of
+    them. If `steps` is None, the time filter and stride are applied to this dump alone.
     """
 
     def __init__(
@@ -61,15 +65,21 @@ class SnapshotReader:
             steps = find_times(dialect, select_timesteps(dialect.timesteps, options), options)
         self.steps = steps
         self._mesh_options = options.of_mesh
+        # This tells the user what input is still missing, and is empty if none is.
         self.advice = self.log_facts.advise_on_missing_input(options.of_mesh)
         hold = options.missing_values == "hold"
-        entries = self.dialect.get_value_entries
+        get_value_entries = self.dialect.get_value_entries
         more_cell_arrays = self.dialect.list_extra_cell_arrays(options.of_mesh)
         cell_arrays = (*ELEMENT_ARRAYS, *more_cell_arrays)
         log_for_names = self.log_facts if options.names_from_log else None
         elements = Columns(
-            "element", entries("element"), options.element_names, cell_arrays, log_for_names
+            "element",
+            get_value_entries("element"),
+            options.element_names,
+            cell_arrays,
+            log_for_names,
         )
+        # A dialect's mesh can depend on what the element columns are called.
         self.dialect = dialect.apply_names(elements.list_labels_of)
         node_entries = self.dialect.get_value_entries("node")
         nodes = Columns("node", node_entries, options.node_names, NODE_ARRAYS)
@@ -78,25 +88,30 @@ class SnapshotReader:
         if options.element_filter.strip():
             if has_atoms:
                 columns = nodes
-                known = [*nodes.components, "x", "y", "z"]
+                filterable_names = [*nodes.components, "x", "y", "z"]
             else:
                 columns = elements
-                known = [*elements.components, *more_cell_arrays]
-            self._filter = ElementFilter(options.element_filter, known, columns.labels_by_header)
+                filterable_names = [*elements.components, *more_cell_arrays]
+            self._filter = ElementFilter(
+                options.element_filter, filterable_names, columns.labels_by_header
+            )
             for warning in self._filter.warnings:
                 dialect.report(warning)
         filtered_on = self._filter.arrays if self._filter else ()
-        of_nodes = filtered_on if has_atoms else ()
-        replaced = self.dialect.is_replaced
-        self.node_arrays = ValueArrays(nodes, options.point_arrays, hold, of_nodes, replaced)
+        node_arrays_for_filter = filtered_on if has_atoms else ()
+        is_replaced = self.dialect.is_replaced
+        self.node_arrays = ValueArrays(
+            nodes, options.point_arrays, hold, node_arrays_for_filter, is_replaced
+        )
         self.element_arrays = ValueArrays(
-            elements, options.cell_arrays, hold, filtered_on, replaced
+            elements, options.cell_arrays, hold, filtered_on, is_replaced
         )
         convention = self.dialect.choose_tensor_convention(self.log_facts)
         self._tensor_finders = [
             TensorFinder(columns, convention, has_atoms) for columns in (nodes, elements)
         ]
         self.components = self._describe_shown_arrays()
+        # Each slot caches one result, which later steps reuse while its inputs stay the same.
         self._filtered_cells: Slot[list[CellBlock]] = Slot()
         self._averager: Slot[Averager] = Slot()
         self._trimmed: Slot[Trimmed] = Slot()
@@ -107,6 +122,7 @@ class SnapshotReader:
             self.dialect.list_mesh_entries(timestep),
             *self.node_arrays.list_entries(timestep),
             *self.element_arrays.list_entries(timestep),
+            # An entry of unknown kind is listed so that its fault is raised for this step.
             self.dialect.timeline.entries[UNKNOWN].get(timestep, ()),
         ]
         return list(dict.fromkeys(entry for entries in tables for entry in entries))
@@ -131,29 +147,36 @@ class SnapshotReader:
 
     def find_roles(self) -> Roles:
         """Choose the active scalars, vectors and tensors, preferring arrays of the first step."""
-        first = self.steps.timesteps[0]
-        of_cells = self.element_arrays.list_given_at(first)
+        first_timestep = self.steps.timesteps[0]
+        first_cell_arrays = self.element_arrays.list_given_at(first_timestep)
         averaged = self.averaged_arrays
-        of_nodes = self.node_arrays.list_given_at(first) + [n for n in of_cells if n in averaged]
+        first_point_arrays = self.node_arrays.list_given_at(first_timestep) + [
+            name for name in first_cell_arrays if name in averaged
+        ]
         point_vectors, cell_vectors = self.list_padded_vectors()
+        point_components, cell_components = self.components
         return choose_roles(
             RoleCandidates(
-                self._count_point_components(), of_nodes, point_vectors, self.components[0]
+                self._count_point_components(), first_point_arrays, point_vectors, point_components
             ),
             RoleCandidates(
-                self._count_cell_components(), of_cells, cell_vectors, self.components[1]
+                self._count_cell_components(), first_cell_arrays, cell_vectors, cell_components
             ),
             self.dialect,
         )
 
     def list_padded_vectors(self) -> tuple[PaddedVectors, PaddedVectors]:
-        """Return the padded vectors (NAME_xyz) to make for the points, and those for the cells."""
+        """Return the padded vectors (NAME_xyz) to make for the points, and those for the cells.
+
+        A padded vector has the three components that filters such as Glyph need. It is made from a
+        two-component array, or from scalars such as ux and uy.
+        """
         of_nodes = self.node_arrays.columns.components
         of_cells = self.element_arrays.columns.components
         known_at_points = {**of_cells, **of_nodes} if self.options.point_averages else of_nodes
         for_points = plan_padded_vectors(self._count_point_components(), known_at_points)
         for_cells = plan_padded_vectors(self._count_cell_components(), of_cells)
-        if self.log_facts.is_flat:
+        if self.log_facts.is_flat:  # a 2D simulation
             columns = self.element_arrays.columns
             for_points |= plan_vectors_in_plane(self.averaged_arrays, columns)
             for_cells |= plan_vectors_in_plane(self._count_cell_components(), columns)
@@ -232,14 +255,17 @@ class SnapshotReader:
             self._list_tables(source, elements, timestep),
             piece.add_margin() if has_margin else piece,
         )
+        # For atoms, and for a mesh in several pieces, the dialect is given the filter as it reads.
         if self._filter and (piece.of > 1 or self.dialect.has_atoms):
             request = request._replace(
                 chooses_cells=partial(self._choose_cells, self._filter, timestep)
             )
         step = self.dialect.read(request)
         mesh, values = step.mesh, step.values
-        needed = nodes.build_arrays(timestep, values, len(mesh.points))
-        of_nodes: dict[str, NumberArray] = {name: needed[name] for name in nodes.shown}
+        shown_and_filtered_on = nodes.build_arrays(timestep, values, len(mesh.points))
+        of_nodes: dict[str, NumberArray] = {
+            name: shown_and_filtered_on[name] for name in nodes.shown
+        }
         of_cells: dict[str, NumberArray] = {
             **elements.build_arrays(timestep, values, count_cells(mesh.cells))
         }
@@ -251,6 +277,7 @@ class SnapshotReader:
             of_nodes.update(self._average_at_points(step, arrays, chosen))
         if not has_margin:
             return _StepWithArrays(step, of_nodes, of_cells)
+        # The trimmed mesh is reused while the points and cells are the very same objects.
         key = SameObject(mesh.points), SameObject(mesh.cells), piece
         trimmed = self._trimmed.get(key, partial(trim_margin, mesh, piece))
         return _StepWithArrays(
@@ -263,8 +290,9 @@ class SnapshotReader:
         self, step: Step, arrays: Mapping[str, NumberArray], chosen: BoolArray | None
     ) -> dict[str, NumberArray]:
         """Average each cell array at the nodes, over the cells that `chosen` marks, or over all."""
-        weighting = step.weighting()
-        cells, node_count = weighting.corners or step.mesh.cells, len(step.mesh.points)
+        weighting = step.weighting()  # how much each cell counts at a node
+        cells = weighting.corners or step.mesh.cells  # a dialect may supply its own connectivity
+        node_count = len(step.mesh.points)
         averager = self._averager.get(
             (SameObject(cells), node_count), partial(Averager, cells, node_count)
         )
@@ -284,7 +312,11 @@ class SnapshotReader:
     def _assemble_frame(
         self, index: int, step_with_arrays: _StepWithArrays, is_for_paraview: bool
     ) -> Frame:
-        """Combine the mesh's arrays with the values, apply the filter, and return the frame."""
+        """Combine the mesh's arrays with the values, apply the filter, and return the frame.
+
+        `index` is the step's index among the selected steps. With `is_for_paraview`, padded
+        vectors, tensors, global ids and roles (the active arrays) are added.
+        """
         nodes, elements = self.node_arrays, self.element_arrays
         step, of_nodes, of_cells = step_with_arrays
         mesh = step.mesh if is_for_paraview else step.mesh.with_contiguous_arrays
@@ -305,7 +337,7 @@ class SnapshotReader:
         if mesh.ghosts.cells is not None:
             cell_data[GHOST_ARRAY] = mesh.ghosts.cells
         cells = mesh.cells
-        if self._filter and not self.dialect.has_atoms:
+        if self._filter and not self.dialect.has_atoms:  # atoms were filtered as they were read
             cells, cell_data = self._drop_filtered_cells(
                 mesh, cell_data, self._filter.match_cells(cell_data)
             )
@@ -315,8 +347,8 @@ class SnapshotReader:
         snapshot = Snapshot(
             timestep, mesh.points, cells, point_data, cell_data, box=mesh.box, time=time
         )
-        if cell := mesh.periodic_cell:
-            snapshot.box_origin, snapshot.box_vectors = cell.origin, cell.edges
+        if periodic_cell := mesh.periodic_cell:
+            snapshot.box_origin, snapshot.box_vectors = periodic_cell.origin, periodic_cell.edges
         snapshot.written_timestep = step.written_timestep
         snapshot._totals = dict(step.totals)
         describe_components(snapshot, self.components)
@@ -329,7 +361,11 @@ class SnapshotReader:
         data: dict[str, NumberArray],
         roles: dict[str, str],
     ) -> None:
-        """Add the global ids to `data`, and to `roles` only if VTK can tell them all apart."""
+        """Add the global ids of the nodes or the elements to the arrays in `data`.
+
+        `arrays` supplies the name of the new array. `roles` maps VTK's attribute roles to array
+        names. The ids get the role GlobalIds only if VTK can tell them all apart.
+        """
         data[arrays.global_id_name] = ids.numbers
         if ids.are_safe:
             roles["GlobalIds"] = arrays.global_id_name
@@ -365,8 +401,11 @@ class SnapshotReader:
     def _drop_filtered_cells(
         self, mesh: Mesh, cell_data: dict[str, NumberArray], chosen: BoolArray
     ) -> tuple[list[CellBlock], dict[str, NumberArray]]:
-        # The same choice from the same cells gives the same arrays, so VTK need not rebuild.
-        """Return the chosen cells and their data, without the arrays that only the filter needs."""
+        """Return the cells that the mask `chosen` marks, and their data.
+
+        Arrays that were read only for the filter are left out.
+        """
+        # The same mask on the same cells gives the cached arrays, so VTK need not rebuild them.
         key = SameObject(mesh.cells), np.packbits(chosen).tobytes()
         cells = self._filtered_cells.get(key, partial(keep_chosen_cells, mesh.cells, chosen))
         hidden = set(self.element_arrays.needed) - set(self.element_arrays.shown)

@@ -1,11 +1,12 @@
 """Keep Python's garbage collector from freeing a proxy while the ranks of pvbatch work together.
 
-Only rank 0 runs the script and has proxies. To free one, it broadcasts to the other ranks. If they
-are in a collective call at that moment, ours or a filter's, the job waits for ever.
+Only rank 0 runs the script and has ParaView proxies. To free a proxy, rank 0 broadcasts to the
+other ranks. If those ranks are in a collective MPI call at that moment, whether of this reader or
+of a filter, all ranks wait for ever.
 
-Turning the collector off within the reader would not do: it also runs while VTK calls into Python
-and returns from it. So a collection that starts during any request to the ranks finds all objects
-in use, and their turn comes at a later one.
+Turning the collector off within the reader would not do, because the collector also runs while VTK
+calls into Python and returns from it. So a collection that starts during any request to the ranks
+is made to find all objects in use. A later collection frees the garbage.
 """
 
 from __future__ import annotations
@@ -31,7 +32,7 @@ def guard_proxies() -> None:
         process = vtkProcessModule.GetProcessModule()
         return process is not None and process.GetActiveSession() is not None
 
-    # A server has no proxies, and all its Python runs within requests.
+    # Only pvbatch is guarded. pvserver has no proxies, and all its Python runs within requests.
     if vtkProcessModule.GetProcessType() == vtkProcessModule.PROCESS_BATCH:
         free_nothing_while(is_in_request)
 
@@ -46,9 +47,11 @@ def free_nothing_while(is_busy: Callable[[], bool]) -> None:
     def hold_or_release_objects(phase: str, collection: dict[str, int]) -> None:
         if phase != "start" or not is_busy():
             in_use.clear()
-        elif sys.version_info >= (3, 14):  # some of these collect a part of any generation
+        elif sys.version_info >= (3, 14):
+            # An incremental collector may look at objects of any generation, so all are held.
             in_use.extend(gc.get_objects())
         else:
+            # A collection looks at its own generation and all younger generations.
             for generation in range(collection["generation"] + 1):
                 in_use.extend(gc.get_objects(generation))
 

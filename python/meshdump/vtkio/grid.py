@@ -25,7 +25,8 @@ from ..snapshot import Frame, Roles, Snapshot, get_components, make_field_data
 _LANES = 1021
 _WORD_BYTES = 8
 
-# VTK's copies of ids and types, by kind of attributes, name, and whether they are the global ids.
+# VTK's copies of id and type arrays. A key is the class that holds the array (such as
+# "vtkPointData"), the array's name, and whether the array is the global ids.
 _Copies = dict[tuple[str, str, bool], Any]
 
 
@@ -65,7 +66,8 @@ def _compute_checksum(array: Any) -> bytes:
     if not array.GetNumberOfTuples():
         return b""
     raw = np.frombuffer(array, np.uint8)
-    # The last part is reusable as it is: an even number of flipped signs cancels in a sum.
+    # The last row of words and the bytes after it go into the checksum unsummed. An even number of
+    # flipped signs cancels in a sum, but still shows in those bytes.
     rows = max(len(raw) // (_WORD_BYTES * _LANES) - 1, 0)
     summed_bytes = rows * _WORD_BYTES * _LANES
     sums = raw[:summed_bytes].view(np.uint64).reshape(rows, _LANES).sum(axis=0)
@@ -76,7 +78,7 @@ class _Views(NamedTuple):
     """VTK objects that use the memory of some arrays."""
 
     arrays: Sequence[NumberArray]
-    objects: list[Any]
+    objects: list[Any]  # the arguments of SetPoints or of SetCells
     detector: ChangeDetector
 
 
@@ -90,12 +92,16 @@ class GridBuilder:
     """
 
     def __init__(self) -> None:
+        # These are from the last call of `fill`. Before the first call they are None or empty.
         self._points: _Views | None = None
         self._cells: _Views | None = None
         self._copies: _Copies = {}
 
     def was_changed(self) -> bool:
-        """Tell whether a filter wrote to the last points or cells, and so to the cache too."""
+        """Tell whether a filter wrote to the points or cells of the last grid.
+
+        Those share their memory with the reader's cached arrays, which are then spoiled too.
+        """
         return any(
             not views.detector.is_unchanged() for views in (self._points, self._cells) if views
         )
@@ -116,7 +122,8 @@ class GridBuilder:
         )
         grid.SetPoints(*self._points.objects)
         if grid.IsA("vtkPolyData"):
-            grid.SetLines(self._cells.objects[-1])
+            _cell_types, cell_array = self._cells.objects
+            grid.SetLines(cell_array)
         else:
             grid.SetCells(*self._cells.objects)
         self._copies = _add_arrays(grid, snapshot, frame.roles, self._copies)
@@ -145,12 +152,14 @@ def make_independent_grid(snapshot: Snapshot) -> Any:
 def _add_arrays(grid: Any, snapshot: Snapshot, roles: Roles, earlier: _Copies) -> _Copies:
     """Copy the snapshot's point, cell and field arrays into the grid, and give them their roles.
 
-    They are copied because filters share an array's memory in ways that keep no numpy array alive.
-    A copy in `earlier` is reused if it is still right. Return the copies that the next step may
-    reuse, which are those of 64-bit integers.
+    A role, such as Scalars or GlobalIds, makes an array the active one of that kind. The arrays are
+    copied because filters share an array's memory in ways that keep no numpy array alive.
+
+    `earlier` holds the copies made for the previous step, which are reused if they are still right.
+    Return the copies that the next step may reuse, which are those of 64-bit integers.
     """
     reusable: _Copies = {}
-    to_copy = []
+    to_copy = []  # pairs of target and source, which are copied at the end, on threads
     point_components, cell_components = get_components(snapshot)
     for attributes, arrays, name_by_role, component_names in (
         (grid.GetPointData(), snapshot.point_data, roles.points, point_components.names),
@@ -178,17 +187,21 @@ def _add_arrays(grid: Any, snapshot: Snapshot, roles: Roles, earlier: _Copies) -
 
 
 def _has_name_and_values(array: Any, name: str, values: NumberArray) -> bool:
-    """Tell whether a copy is still right. The mesh may change, or a filter may write to it."""
+    """Tell whether a VTK array from an earlier step has this name and these values.
+
+    It may not, because the mesh may have changed or a filter may have written to the array.
+    """
     has_name_and_length = array.GetName() == name and array.GetNumberOfTuples() == len(values)
     return has_name_and_length and are_identical(vtk_to_numpy(array), values)
 
 
 def _allocate_array(name: str, values: NumberArray, are_global_ids: bool) -> Any:
     """Return a named, unfilled VTK array with the shape and type of `values`."""
+    no_rows = values[:0]  # gives VTK the type and the number of components
     if are_global_ids:
-        array = numpy_to_vtk(values[:0], True, VTK_ID_TYPE)
+        array = numpy_to_vtk(no_rows, deep=True, array_type=VTK_ID_TYPE)
     else:
-        array = _to_vtk_array(values[:0], copy=True)
+        array = _to_vtk_array(no_rows, copy=True)
     array.SetName(name)
     array.SetNumberOfTuples(len(values))
     return array
@@ -216,6 +229,7 @@ def needs_reversed_prisms() -> bool:
     for corner in range(prism.GetNumberOfPoints()):
         prism.GetPointIds().SetId(corner, corner)
     base = prism.GetFace(0)  # its corners run anticlockwise when seen from outside
+    # In the winding of dumps the base has the corners 0, 1, 2. Reversed, it has 0, 2, 1.
     return bool(base.GetPointId(1) == 2)
 
 
@@ -227,7 +241,8 @@ def _make_cells(blocks: Sequence[CellBlock]) -> list[Any]:
     views = _to_vtk_array(offsets), _to_vtk_array(connectivity.astype(np.int64, copy=False))
     cells = vtkCellArray()
     cells.SetData(*views)
-    # SetData moves the memory into arrays of its own, which must now keep it alive.
+    # SetData may make new VTK arrays over the same memory. Each new array is given a reference to
+    # its view, so that numpy does not free that memory.
     for array, view in zip((cells.GetOffsetsArray(), cells.GetConnectivityArray()), views):
         if array is not view:
             array.memory_owner = view

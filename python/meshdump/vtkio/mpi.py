@@ -1,4 +1,8 @@
-"""The MPI ranks of a ParaView server, or of pvbatch."""
+"""Send values between the MPI ranks of a ParaView server, or of pvbatch.
+
+A value travels as a list of "parts", which are byte arrays: its pickle, and then the memory of each
+numpy array in it. A part that is too large for one MPI call is sent in several "portions".
+"""
 
 from __future__ import annotations
 
@@ -18,7 +22,7 @@ T = TypeVar("T")
 
 # This limit is for all ranks together. Before version 4, MPI counts the bytes of a call in 31 bits.
 MOST_BYTES_A_CALL = 1 << 30
-_MAX_BYTES_PER_SEND = 1 << 21  # the receiver holds one more copy of this many
+_MAX_BYTES_PER_SEND = 1 << 21  # kept small, as the receiver needs a buffer of this size
 _TAG = 19_733  # any message tag that ParaView does not use
 _INTEGER_BYTES = 8  # sizes and counts travel as int64
 
@@ -30,10 +34,11 @@ class MpiRanks(Ranks):
         self._controller = controller
         self.rank = controller.GetLocalProcessId()
         self.size = controller.GetNumberOfProcesses()
-        self._received = vtkUnsignedCharArray()
-        self._has_failed = False
+        self._received = vtkUnsignedCharArray()  # the receive buffer, which every call overwrites
+        self._has_failed = False  # whether any MPI call has failed on this rank
 
     def exchange(self, mine: T) -> list[T]:
+        """Send this rank's value to all ranks, and return every rank's value, in rank order."""
         messages = self._gather(_pack(mine))
         return [
             mine if rank == self.rank else _unpack(message) for rank, message in enumerate(messages)
@@ -44,6 +49,8 @@ class MpiRanks(Ranks):
 
         The controller has no all-to-all, so the ranks meet in pairs: in turn k, rank r pairs with
         rank (k - r) modulo the size. The lower rank of a pair sends first, which avoids a deadlock.
+
+        `by_receiver` is emptied, so that each value can be freed once it is sent.
         """
         received: dict[int, T] = {}
         if self.rank in by_receiver:
@@ -64,7 +71,7 @@ class MpiRanks(Ranks):
                 self._send(outgoing.pop(partner), partner)
             if count := counts_by_sender[partner].get(self.rank):
                 incoming[partner] = self._receive(count, partner)
-            if partner in outgoing:
+            if partner in outgoing:  # the higher rank of the pair sends after it has received
                 self._send(outgoing.pop(partner), partner)
         received.update((sender, _unpickle_parts(parts)) for sender, parts in incoming.items())
         return dict(sorted(received.items()))
@@ -98,14 +105,19 @@ class MpiRanks(Ranks):
         received = _ByteReader(self._all_gather(message, sum(sizes)))
         return list(map(received.take, sizes))
 
-    def _gather_in_portions(self, message: ByteArray, sizes: list[int]) -> list[ByteArray]:
-        """Gather messages of these sizes in several calls, since one cannot carry them all."""
+    def _gather_in_portions(self, own_message: ByteArray, sizes: list[int]) -> list[ByteArray]:
+        """Return every rank's message, gathered in several calls because of their total size.
+
+        `sizes` gives the length of each rank's message in bytes.
+        """
         messages = [np.empty(size, np.uint8) for size in sizes]
-        portion = max(MOST_BYTES_A_CALL // self.size, 1)
-        for start in range(0, max(sizes), portion):
-            targets = [buffer[start : start + portion] for buffer in messages]
+        portion_bytes = max(MOST_BYTES_A_CALL // self.size, 1)
+        for start in range(0, max(sizes), portion_bytes):
+            targets = [buffer[start : start + portion_bytes] for buffer in messages]
             expected = sum(map(len, targets))
-            received = _ByteReader(self._all_gather(message[start : start + portion], expected))
+            received = _ByteReader(
+                self._all_gather(own_message[start : start + portion_bytes], expected)
+            )
             for target in targets:
                 target[:] = received.take(len(target))
         return messages
@@ -119,7 +131,10 @@ class MpiRanks(Ranks):
         return received
 
     def _require_success(self, has_worked: bool) -> None:
-        """Raise if a call has failed. The ranks are then out of step, so later gathers fail too."""
+        """Raise unless an MPI call has worked.
+
+        After a failure the ranks are out of step, so later gathers are made to fail too.
+        """
         if not has_worked:
             self._has_failed = True
             raise MeshDumpError(
@@ -141,6 +156,7 @@ def _pickle_to_parts(value: object) -> list[ByteArray]:
     """
     buffers: list[pickle.PickleBuffer] = []
     pickled = pickle.dumps(value, protocol=5, buffer_callback=buffers.append)
+    # An empty array is sent as no bytes, without asking for a flat view of its memory.
     arrays = [buffer.raw() if memoryview(buffer).nbytes else b"" for buffer in buffers]
     return [np.frombuffer(part, np.uint8) for part in (pickled, *arrays)]
 
@@ -161,6 +177,7 @@ def _unpack(message: ByteArray) -> Any:
     """Undo `_pack`. The result shares no memory with the message."""
     reader = _ByteReader(message)
     (count,) = reader.take_integers(1)
+    # Each part is copied, which also aligns its memory for the array that will use it.
     aligned = [reader.take(size).copy() for size in reader.take_integers(count)]
     return _unpickle_parts(aligned)
 
@@ -192,7 +209,10 @@ def get_all_ranks() -> Ranks:
 
 
 def get_cooperating_ranks() -> Ranks:
-    """Return the ranks whose readers ParaView calls together."""
+    """Return the ranks whose readers ParaView calls together.
+
+    In symmetric mode each rank runs its own script, so a rank can rely only on itself.
+    """
     return ONE_RANK if is_symmetric() else get_all_ranks()
 
 
@@ -201,7 +221,7 @@ def is_symmetric() -> bool:
     try:
         from paraview.modules.vtkRemotingCore import vtkProcessModule
     except ImportError:
-        return True
+        return True  # without ParaView, nothing makes the ranks act together
     return not vtkProcessModule.GetProcessModule() or bool(vtkProcessModule.GetSymmetricMPIMode())
 
 

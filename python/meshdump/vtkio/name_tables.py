@@ -31,12 +31,14 @@ def clear_copied_cells(dialect: Dialect, options: Options) -> Options:
 
 
 def _clean_table(dialect: Dialect, options: Options, owner: str, table: NameTable) -> NameTable:
-    """Clear the copied cells of one table, unless the table is valid as it stands.
+    """Clear the copied cells of one name table, unless the table is valid as it stands.
 
-    A valid table can repeat a cell, as when two headers of different steps get the same name.
+    `owner` is "node" or "element". A valid table can repeat a cell, as when two headers of
+    different steps get the same name.
     """
 
     def make_columns(names: NameTable) -> Columns:
+        """Apply a name table to the dump's columns, and raise if the table is invalid."""
         bare = Options(geometry_files=options.geometry_files)
         if owner == "node":
             return SnapshotReader(dialect, replace(bare, node_names=names)).node_arrays.columns
@@ -65,14 +67,17 @@ def _clean_row(row: Row, above: Row, number_by_header: Mapping[str, int]) -> Row
     the dump's header names.
     """
     columns, name = row
-    if row == above:
+    columns_above, name_above = above
+    if row == above:  # The user has not typed anything yet.
         return "", ""
-    if name and name == above[1]:  # The user has typed into the first cell.
+    if name and name == name_above:  # The user has typed into the first cell.
         word = columns.strip()
         if word in number_by_header:
-            return word, word  # Giving a header's word to another column would mislabel it.
+            # The word names its own column. Giving it to the next column would mislabel that.
+            return word, word
+        # A word that gives neither column numbers nor header words is meant as the new name.
         if not word[:1].isdigit() and not expand_header_names(word, number_by_header):
             return "", word
-    elif columns == above[0]:  # The user has typed into the second cell.
+    elif columns == columns_above:  # The user has typed into the second cell.
         return "", name
     return row

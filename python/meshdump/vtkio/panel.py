@@ -18,12 +18,15 @@ _PANEL_LETTERS = 29
 
 
 class Messages:
-    """Errors and warnings go to ParaView's output window. The summary keeps the rest.
+    """A reader's messages to the user.
+
+    Errors and warnings go to ParaView's output window. Advice, notes and the overview are kept for
+    the summary in the Properties panel.
 
     Args:
         label: The reader's name, with which each message starts.
-        has_own_notes: Whether the case lists in its notes what it has left out or changed. That
-            is then not repeated as a warning.
+        has_own_notes: Whether the opened case lists its fallbacks (what it has left out or changed)
+            in its own notes. Fallbacks are then not repeated as warnings.
     """
 
     def __init__(self, label: str, has_own_notes: bool) -> None:
@@ -31,19 +34,21 @@ class Messages:
         self._has_own_notes = has_own_notes
         self.error = ""  # why the files or the options cannot be used
         self.refresh_error = ""  # stays until the next Refresh, while the steps still play
-        self.advice = ""
-        self.notes: list[str] = []
-        self.overview: list[str] = []
+        self.advice = ""  # what the user should do next
+        self.notes: list[str] = []  # repairs that were made while reading
+        self.overview: list[str] = []  # the description of what the files hold
 
     def show_error(self, text: str) -> None:
         vtkOutputWindow.GetInstance().DisplayErrorText(f"{self._label}: {text}\n")
 
     def fail_refresh(self, error: MeshDumpError) -> None:
+        """Keep the error of a failed Refresh for the summary, and show it on rank 0 only."""
         self.refresh_error = f"Refresh failed, so the steps are as before: {error}"
         if get_all_ranks().rank == 0:
             self.show_error(self.refresh_error)
 
     def warn(self, warning: MeshDumpWarning) -> None:
+        """Keep a repair as a note for the summary, and show other warnings on rank 0 only."""
         if isinstance(warning, Fallback) and self._has_own_notes:
             return
         if isinstance(warning, RepairNote):
@@ -58,8 +63,10 @@ def format_summary(texts: Iterable[str]) -> str:
 
 
 def _wrap(text: str) -> list[str]:
+    """Break a text into lines that fit the panel. A table row's later lines are indented."""
     indent = "    " if isinstance(text, TableRow) else ""
-    # textwrap counts letters, so text with wide ones needs fewer to a line.
+    # textwrap counts a double-width letter as one. So ever shorter lines are tried, down to half
+    # the panel's width, where even a line of only double-width letters fits.
     for letters in range(_PANEL_LETTERS, _PANEL_LETTERS // 2 - 1, -1):
         lines = textwrap.wrap(text, letters, subsequent_indent=indent, break_on_hyphens=False)
         if all(_measure_width(line) <= _PANEL_LETTERS for line in lines):
@@ -73,12 +80,15 @@ def _measure_width(line: str) -> int:
 
 
 class Checkboxes:
-    """One list of the panel. ParaView reads `shown`, and writes through `clear` and `set`."""
+    """A list of arrays with checkboxes in the Properties panel.
+
+    ParaView reads `shown`, and writes through `clear` and `set`.
+    """
 
     def __init__(self) -> None:
         self.shown: Any = vtkDataArraySelection()
-        self._checked: dict[str, bool] = {}
-        self._offered: dict[str, bool] = {}
+        self._checked: dict[str, bool] = {}  # the state of each box as ParaView last set it
+        self._offered: dict[str, bool] = {}  # the state of each box after the last `choose`
 
     def clear(self) -> None:
         self._checked = {}
@@ -87,18 +97,22 @@ class Checkboxes:
         self._checked[name] = checked
 
     def choose(self, names: Collection[str]) -> list[str] | None:
-        """Offer these names, and return the checked ones, or None if that is all of them.
+        """Show a checkbox for each name, and return the checked names, or None if all are checked.
 
-        A new name starts checked. But a script that renames columns and then lists the arrays it
-        wants, as a Python state file does, unchecks the rest under their old names. Their new names
-        stay unchecked.
+        A new name normally starts checked. The exception is for a script, such as a Python state
+        file, that renames columns and then lists the arrays it wants. That unchecks the unwanted
+        arrays under their old names. So if the boxes were edited and all names that have vanished
+        were unchecked, new names start unchecked.
         """
         was_edited = self._checked.items() - self._offered.items()
-        gone = [checked for name, checked in self._checked.items() if name not in names]
-        all_gone_were_unchecked = bool(gone) and not any(gone)
-        default = not (was_edited and all_gone_were_unchecked)
-        self._offered = {name: self._checked.get(name, default) for name in names}
-        self._checked = dict(self._offered) or self._checked  # as the property does
+        states_of_vanished = [
+            checked for name, checked in self._checked.items() if name not in names
+        ]
+        all_vanished_were_unchecked = bool(states_of_vanished) and not any(states_of_vanished)
+        is_new_name_checked = not (was_edited and all_vanished_were_unchecked)
+        self._offered = {name: self._checked.get(name, is_new_name_checked) for name in names}
+        if self._offered:  # ParaView's property, too, keeps its states while the list is empty
+            self._checked = dict(self._offered)
         self.shown.RemoveAllArrays()
         for name, checked in self._offered.items():
             self.shown.AddArray(name, checked)

@@ -18,15 +18,17 @@ from .mpi import get_cooperating_ranks
 def announce_times_and_pieces(information: Any, times: Sequence[float]) -> None:
     """Tell the pipeline the times of an output, and that it can be read in pieces."""
     information.Set(vtkAlgorithm.CAN_HANDLE_PIECE_REQUEST(), 1)
+    # Times from an earlier request must not stay if there are none now.
     information.Remove(Pipeline.TIME_STEPS())
     information.Remove(Pipeline.TIME_RANGE())
     if times:
         information.Set(Pipeline.TIME_STEPS(), times, len(times))
-        information.Set(Pipeline.TIME_RANGE(), [times[0], times[-1]], 2)
+        time_range = [times[0], times[-1]]
+        information.Set(Pipeline.TIME_RANGE(), time_range, len(time_range))
 
 
 def get_requested_time(information: Any) -> float:
-    """Return the time that the pipeline asks for. Without one, -inf selects the first step."""
+    """Return the time that the pipeline asks for, or else -inf, which selects the first step."""
     if not information.Has(Pipeline.UPDATE_TIME_STEP()):
         return -math.inf
     return float(information.Get(Pipeline.UPDATE_TIME_STEP()))
@@ -41,10 +43,10 @@ def get_requested_piece(information: Any) -> Piece:
 
 
 def choose_reading_ranks(piece: Piece) -> Ranks:
-    """Return the ranks that read this piece's step together.
+    """Return the MPI ranks that read this piece's step together.
 
-    Those are all cooperating ranks if the piece is this rank's share. Any other piece may have been
-    asked of this rank only, so it reads alone.
+    If rank r of n is asked for piece r of n, every rank is being asked for its share, and all read
+    together. Any other piece may have been asked of this rank only, so this rank reads alone.
     """
     ranks = get_cooperating_ranks()
     return ranks if (piece.number, piece.of) == (ranks.rank, ranks.size) else ONE_RANK

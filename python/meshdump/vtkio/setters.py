@@ -16,7 +16,7 @@ Setter = Callable[..., None]
 class HoldsOptions(Protocol):
     """What the setters need of a reader."""
 
-    given: dict[str, object]
+    given: dict[str, object]  # the values that ParaView has set, by option name
 
     def store_option(self, name: str, value: object) -> None: ...
 
@@ -31,13 +31,19 @@ def make_setters(kind: str) -> dict[str, Setter]:
 
 
 def _make_setters_of_option(name: str, declared: Declaration) -> dict[str, Setter]:
-    """Make SetX for an option with one value, and AddX and ClearXs for a list called Xs."""
+    """Return the setters of one option, by method name.
+
+    `name` is the option's name in Python. If its ParaView property is called X and has one value,
+    the method is SetX. A list property called Xs gets AddX and ClearXs.
+    """
 
     def set_value(reader: HoldsOptions, value: object) -> None:
         reader.store_option(name, value)
 
-    def set_choice(reader: HoldsOptions, place: int) -> None:
-        reader.store_option(name, dict(enumerate(declared.choices)).get(place, place))
+    def set_choice(reader: HoldsOptions, index: int) -> None:
+        # ParaView sends the index of the choice. A bad index is stored, to be reported later.
+        choice_by_index = dict(enumerate(declared.choices))
+        reader.store_option(name, choice_by_index.get(index, index))
 
     def clear(reader: HoldsOptions) -> None:
         reader.store_option(name, ())
@@ -50,8 +56,8 @@ def _make_setters_of_option(name: str, declared: Declaration) -> dict[str, Sette
         if path:
             append(reader, path)
 
-    def add_row(reader: HoldsOptions, columns: str | None, word: str | None) -> None:
-        append(reader, (columns or "", (word or "").strip()))
+    def add_row(reader: HoldsOptions, columns: str | None, array_name: str | None) -> None:
+        append(reader, (columns or "", (array_name or "").strip()))
 
     plural, singular = declared.property_name, declared.property_name.removesuffix("s")
     if declared.value_type is ValueType.FILES:
