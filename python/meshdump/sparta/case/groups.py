@@ -10,7 +10,7 @@ from typing import Callable, Optional
 import numpy as np
 from numpy.typing import NDArray
 
-from ...base.arrays import BoolArray, IntArray
+from ...base.arrays import FloatArray, IntArray
 from ...commands.statements import parse_integer
 from ..log.records import (
     Addition,
@@ -21,6 +21,7 @@ from ..log.records import (
     Reset,
     SurfaceHistory,
 )
+from ..log.regions import Region
 from ..surface.elements import Surface
 
 # Whether an element is in a group. In this order, the maximum is a union, the minimum is an
@@ -32,6 +33,7 @@ TRANSPARENT = "transparent elements"  # They count as a group, whose name no rea
 # Returns the surface that some commands build, by rising id, or None if it is unknown.
 Replay = Callable[[SurfaceHistory], Optional[Surface]]
 
+_ROUNDING = 1e-12  # the error of a replayed vertex, relative to the largest coordinate
 _COMPARISONS = {
     "<": operator.lt,
     "<=": operator.le,
@@ -45,11 +47,12 @@ _COMPARISONS = {
 class Groups:
     """The members of each group after each change of an ElementHistory.
 
-    A point in that history is given by its `length`. Members that a region has chosen are MAYBE.
+    A point in that history is given by its `length`. Members that a type or a region has chosen
+    are MAYBE if the surface cannot be built.
     """
 
     def __init__(self, changes: Sequence[ElementChange], replay: Replay) -> None:
-        """Apply all changes. `replay` is called only for counts and types that the log lacks."""
+        """Apply all changes. `replay` is called only for counts, types and positions."""
         self._replay = replay
         self._counts: list[int | None] = [None]  # of the elements, by length
         self._resets: list[int] = []  # the indices of the changes that affect every group
@@ -134,34 +137,42 @@ class Groups:
         return count
 
     def _regroup(self, index: int, change: Regrouping) -> Membership | None:
-        """Return a group's members after a group command. Most styles add to the old members."""
-        members = self.find_members(change.group, index)
-        if members is None:
+        """Return a group's members after a group command, or None if the count is unknown."""
+        old_members = self.find_members(change.group, index)
+        if old_members is None:
             return None
         try:
             style, *arguments = change.words
             if style == "clear":
-                return np.full_like(members, OUT)
-            if style in ("union", "intersect", "subtract"):
-                others: Membership = np.array(
-                    [self.find_members(name, index) for name in arguments]
+                return np.full_like(old_members, OUT)
+            if style == "subtract":  # It takes the later groups away from the old members too.
+                first, *later = self._stack_members(arguments, index)
+                return np.asarray(
+                    np.minimum(np.maximum(old_members, first), IN - np.max(later, axis=0))
                 )
-                if style == "subtract":
-                    members[:] = np.minimum(np.maximum(members, others[0]), IN - others[1:].max(0))
-                else:
-                    added = others.max(0) if style == "union" else others.min(0)
-                    members[:] = np.maximum(members, added)
-                return members
-            if style == "id":
-                members[_match_numbers(np.arange(len(members)) + 1, arguments)] = IN
-                return members
-            surface = self._replay(change.surface) if style == "type" else None
-            if surface and len(surface.types) == len(members):
-                members[_match_numbers(surface.types, arguments)] = IN
-                return members
+            return np.maximum(old_members, self._select(index, change, len(old_members)))
         except (ValueError, LookupError):
-            return np.full_like(members, MAYBE)
-        return np.maximum(members, np.int8(MAYBE))
+            return np.full_like(old_members, MAYBE)
+
+    def _select(self, index: int, change: Regrouping, element_count: int) -> Membership:
+        """Return the elements that a group command adds to its group."""
+        style, *arguments = change.words
+        if style in ("union", "intersect"):
+            operands = self._stack_members(arguments, index)
+            return np.asarray(operands.max(axis=0) if style == "union" else operands.min(axis=0))
+        if style == "id":
+            return _match_numbers(np.arange(element_count) + 1, arguments)
+        surface = self._replay(change.surface) if style == "type" or change.region else None
+        if surface is None or len(surface.ids) != element_count:
+            return np.full(element_count, MAYBE, np.int8)
+        if change.region:
+            _, rule = arguments
+            return _match_region(surface.vertices, change.region, rule)
+        return _match_numbers(surface.types, arguments)
+
+    def _stack_members(self, groups: Sequence[str], length: int) -> Membership:
+        """Return the memberships of several groups, with a row for each group."""
+        return np.array([self.find_members(group, length) for group in groups])
 
 
 def summarize(members: Membership) -> int:
@@ -187,12 +198,38 @@ def _find_last_below(rising: Sequence[int], limit: int) -> int:
     return rising[place - 1] if place else -1
 
 
-def _match_numbers(numbers: IntArray, words: Sequence[str]) -> BoolArray:
+def _match_numbers(numbers: IntArray, words: Sequence[str]) -> Membership:
     """Tell which ids or types fit words such as '<= 5', '<> 2 6' or '1 4:7'."""
-    if words[0] in _COMPARISONS:
-        return np.asarray(_COMPARISONS[words[0]](numbers, parse_integer(words[1])))
-    ranges = [words[1:3]] if words[0] == "<>" else [word.split(":") for word in words]
-    matches = np.zeros(len(numbers), bool)
+    members = np.full(len(numbers), OUT, np.int8)
+    first_word, *other_words = words
+    if compare := _COMPARISONS.get(first_word):
+        members[compare(numbers, parse_integer(other_words[0]))] = IN
+        return members
+    ranges = [other_words] if first_word == "<>" else [word.split(":") for word in words]
     for bounds in ranges:
-        matches |= (numbers >= parse_integer(bounds[0])) & (numbers <= parse_integer(bounds[-1]))
-    return matches
+        lowest, highest = parse_integer(bounds[0]), parse_integer(bounds[-1])
+        members[(numbers >= lowest) & (numbers <= highest)] = IN
+    return members
+
+
+def _match_region(vertices: FloatArray, region: Region, rule: str) -> Membership:
+    """Tell which elements a region has. Those that rounding could decide are MAYBE.
+
+    `vertices` has the shape (element, corner, axis). By the `rule` all, one or center, the region
+    must have all corners of an element, one of them, or their mean.
+    """
+    points = np.zeros((*vertices.shape[:2], 3))  # In 2D, z is 0.
+    points[:, :, : vertices.shape[2]] = vertices
+    if rule == "center":
+        depths = region.measure_depth(points.mean(axis=1))
+    elif rule == "all":
+        depths = region.measure_depth(points).min(axis=1)
+    elif rule == "one":
+        depths = region.measure_depth(points).max(axis=1)
+    else:
+        raise ValueError(rule)
+    margin = _ROUNDING * np.abs(vertices).max(initial=0)
+    members = np.full(len(vertices), MAYBE, np.int8)
+    members[depths > margin] = IN
+    members[depths < -margin] = OUT
+    return members

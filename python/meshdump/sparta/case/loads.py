@@ -178,6 +178,11 @@ class Load:
             yield Reason(cause, "Make echem its last value.")
         if (needs_normals and wall.vertices is None) or (tally.is_per_area and wall.areas is None):
             yield Reason(f"{tally.keyword} of {source} needs the shape of the wall", remedy)
+        for fix in tally.averages:
+            changed_at = fix.inputs_changed_at
+            if changed_at is not None and changed_at >= self._find_first_sample(tally):
+                cause = f"a compute or its mixture changes while fix {fix.name} averages"
+                yield Reason(cause, "Define the fix again after such a change.")
         for change in self._list_changes_while_sampling(tally):
             if isinstance(change, Motion):
                 matters = needs_normals or (change.changes_areas and tally.is_per_area)
@@ -191,22 +196,23 @@ class Load:
                 cause = f"the elements of the group {tally.group} change while {source} averages"
                 yield Reason(cause, "Define the fix again after such a change.")
 
-    def _list_changes_while_sampling(self, tally: Tally) -> Iterator[ElementChange]:
-        """Yield what has happened to the elements since the column's first sample."""
-        history = self._wall.history
-        yield from (motion for _, motion in history.moving_fixes)
+    def _find_first_sample(self, tally: Tally) -> float:
+        """Return the first timestep whose collisions count in a column, or -inf if unknown."""
         first_step: float = self._wall.timestep
         for _, step in _list_first_samples(tally, self._wall.timestep):
             first_step = min(first_step, step)
         if any(not fix.sampling or fix.sampling.is_running for fix in tally.averages):
             first_step = -np.inf
-        first_index = 0
-        if tally.averages:
-            average = tally.averages[0]
-            first_index = average.change_count
-            if average.defined_at is not None:  # What precedes the fix's first run does no harm.
-                first_step = max(first_step, average.defined_at + 1)
-        yield from list_changes_since(history, first_index, first_step)
+        if tally.averages and (defined_at := tally.averages[0].defined_at) is not None:
+            first_step = max(first_step, defined_at + 1)  # The fix samples nothing before its run.
+        return first_step
+
+    def _list_changes_while_sampling(self, tally: Tally) -> Iterator[ElementChange]:
+        """Yield what has happened to the elements since the column's first sample."""
+        history = self._wall.history
+        yield from (motion for _, motion in history.moving_fixes)
+        changes_before_fix = tally.averages[0].change_count if tally.averages else 0
+        yield from list_changes_since(history, changes_before_fix, self._find_first_sample(tally))
 
     def _explain_missing_species(self) -> Reason | None:
         for keyword in dict.fromkeys(tally.keyword for tally in self.tallies):

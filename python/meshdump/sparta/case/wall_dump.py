@@ -26,6 +26,7 @@ from ..surface.placement import SurfacePlacer
 from ..surface.surface_dialect import SpartaSurface
 from ..surface.surface_facts import SurfaceLogFacts
 from .groups import Groups, list_changes_since
+from .logged_surface import replay_surface
 
 _PRINTING_TOLERANCE = 1e-5  # relative to a coordinate that is dumped with six digits
 _NEIGHBOURS = 8  # how far from its place in a sorted list an element is looked for
@@ -95,12 +96,10 @@ class WallDump(SpartaSurface):
         return np.zeros(len(cells.copy_numbers), np.int64)
 
     def _replay(self, geometry: LoggedGeometry, history: SurfaceHistory) -> Surface | None:
+        """Return the surface that `history` builds, or None if that is unknown."""
         if geometry.box and geometry.dimension:
-            box, dimension = np.array(geometry.box), geometry.dimension
-            make_placer = partial(SurfacePlacer, dimension, box, geometry.is_axisymmetric, ())
-            placer = self._placer.get((dimension, geometry.box), make_placer)
             with suppress(MeshDumpError):
-                return placer.replay_history(history)[0]
+                return replay_surface(geometry, history, self._placer)
         return None
 
     def _count_after_removal(self, timestep: int) -> int | None:

@@ -34,6 +34,7 @@ from ..surface.placement import SurfacePlacer, explain_unknown_surface
 from ..surface.surface_dialect import MeshSlot, build_surface_step
 from .joined import JoinedDump, Member
 from .loads import Reason, WallStep
+from .logged_surface import replay_surface
 from .totals import MOMENT, compute_totals, list_totals
 from .wall_dump import WallDump, WallRows
 
@@ -68,7 +69,7 @@ class DumpedWall(JoinedDump):
     def read(self, request: StepRequest) -> Step:
         """Read a step, add the areas if no dump has them, and list the totals in the findings.
 
-        A wall that has totals but cannot be placed is returned with no elements.
+        A wall that cannot be placed is returned with no elements, and still has its totals.
         """
         members = [member for member in self.members if request.timestep in member.entries]
         dialect = members[0].dialect
@@ -79,8 +80,6 @@ class DumpedWall(JoinedDump):
             for member in members
         ]
         rows = dialect.read_rows(request._replace(element_tables=tables))
-        if rows.failure and not self.totals:
-            raise rows.failure
         step = super().read(request) if rows.surface else self._make_empty_step(request, rows)
         if not self._has_area:
             build_mesh = partial(_add_areas, step.mesh, is_axisymmetric(rows.table.parts[0]))
@@ -101,7 +100,8 @@ class DumpedWall(JoinedDump):
         mesh = build_empty_mesh(request.piece, ELEMENT_ARRAYS, rows.table.cells.box)
         if not (error := rows.failure):
             return Step(mesh, {})
-        cause = f"the wall cannot be drawn, and has only its totals: {error.cause}"
+        what_is_left = ", and has only its totals" if self.totals else ""
+        cause = f"the wall cannot be drawn{what_is_left}: {error.cause}"
         self.report(MeshDumpWarning(cause, error.remedy, error.path, error.line))
         finding = f"The wall cannot be drawn: {error.cause}. {error.remedy}"
         return Step(mesh, {}, [finding], is_doubtful=True)
@@ -171,10 +171,17 @@ def _find_tallies(headers: Iterable[str], log_match: LogMatch) -> dict[str, Tall
     return {header: each[0] for header, each in found.items() if len(each) == 1 and each[0]}
 
 
-def _add_areas(mesh: Mesh, is_revolved: bool) -> Mesh:
-    """Return a copy of a surface mesh that has the area of each element as a cell array."""
+def _add_areas(mesh: Mesh, is_revolved: bool | None) -> Mesh:
+    """Return a copy of a surface mesh that has the area of each element as a cell array.
+
+    `is_revolved` tells whether lines stand for rings about the x axis. If it is None, which means
+    unknown, the areas are NaN.
+    """
     corners = mesh.cells[0].data if mesh.cells else np.zeros((0, 2), np.int64)
-    areas = compute_areas(mesh.points[corners][:, :, : corners.shape[1]], is_revolved)
+    dimension = corners.shape[1]  # A line has two corners, and a triangle has three.
+    areas = compute_areas(mesh.points[corners][:, :, :dimension], bool(is_revolved))
+    if is_revolved is None:
+        areas = np.full_like(areas, np.nan)
     return replace(mesh, cell_data={**mesh.cell_data, AREA: freeze(areas)})
 
 
@@ -261,15 +268,18 @@ class BareWall(Dialect):
             mesh = build_surface_step(surface, box, {}, request, self._mesh).mesh
         else:
             mesh = build_empty_mesh(request.piece, ELEMENT_ARRAYS, box)
-        is_revolved = self._runs[request.timestep].geometry.is_axisymmetric
-        mesh = self._with_area.get(SameObject(mesh), partial(_add_areas, mesh, is_revolved))
+        geometry = self._runs[request.timestep].geometry
+        is_revolved = geometry.is_axisymmetric if geometry.may_be_axisymmetric else False
+        if is_revolved is None:
+            cause = "the wall's area is NaN, because it is unknown whether the run is axisymmetric"
+            self.report(Fallback(cause, "Dump the surface."))
+        add_areas = partial(_add_areas, mesh, is_revolved)
+        mesh = self._with_area.get((SameObject(mesh), is_revolved), add_areas)
         findings = ["The totals are NaN before the wall's first dump."] if self._totals else []
         return Step(mesh, {}, findings, totals=self._totals)
 
     def _replay_surface(self, timestep: int) -> Surface:
         """Return the surface that the log's commands have built by this step."""
         geometry = self._runs[timestep].geometry
-        box, dimension = np.array(geometry.box or [0.0] * 6), geometry.dimension or 3
-        make_placer = partial(SurfacePlacer, dimension, box, geometry.is_axisymmetric, ())
-        placer = self._placer.get((dimension, geometry.box), make_placer)
-        return self._surface.get(geometry.key, lambda: placer.replay_history(geometry.surface)[0])
+        replay = partial(replay_surface, geometry, geometry.surface, self._placer)
+        return self._surface.get(geometry.key, replay)

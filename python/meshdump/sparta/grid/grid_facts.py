@@ -11,9 +11,7 @@ from ...base.errors import MeshDumpError
 from ...base.ranks import ONE_RANK
 from ...dialect.interface import CELLS_CHANGE
 from ...itemfile.entry import count_table_rows
-from ...itemfile.files import TextFile
 from ...itemfile.paths import expand
-from ...itemfile.storage import Storage
 from ...itemfile.vocabulary import find_first_table
 from ...options import Options
 from ..geometry_files import (
@@ -37,7 +35,6 @@ from .levels import HOW_TO_TYPE, Levels, parse_levels, validate_levels
 from .placing import GridFacts, Placement, lacks_coordinates, place_cells
 from .volumes import find_volume_rounding
 
-_DISTRIBUTED = b"explicit/distributed"  # a value of global surfs
 _SAMPLE_ROWS = 2000
 _ROOM_FOR_ROUNDING = 1.1  # vol may be printed with few digits
 
@@ -76,7 +73,10 @@ class GridLogFacts(SpartaLogFacts):
     def make_wall_key(self, timestep: int) -> object:
         """Return a cache key that is equal for steps that have the same wall."""
         log_match, dump = self._log_matches.get(timestep), self._dump_of_wall
-        log_key = (log_match.run.geometry.key, log_match.assumed) if log_match else None
+        log_key = None
+        if log_match:
+            geometry = log_match.run.geometry
+            log_key = geometry.key, geometry.may_be_distributed, log_match.assumed
         dump_step = dump.find_step_at_or_before(timestep) if dump else None
         return log_key, dump_step, self._choose_surface_paths(timestep)
 
@@ -112,7 +112,7 @@ class GridLogFacts(SpartaLogFacts):
         except MeshDumpError as error:
             cause = explain_unknown_surface(error)
             return Wall(None, f"the surface is not known, as {cause} ({error.path})")
-        if log_match and log_match.run.place.path in self._logs_with_distributed_surface:
+        if log_match and log_match.run.geometry.may_be_distributed:
             wall = wall._replace(fidelity=Fidelity.UNORDERED)
         is_flat = surface.vertices.shape[1] == 2
         return wall if is_flat else Wall(None, "the surface has triangles, but the grid is flat")
@@ -169,15 +169,6 @@ class GridLogFacts(SpartaLogFacts):
         return merge_file_levels(
             self._grid_files if options.true_shapes else self._geometry_files, typed
         )
-
-    @cached_property
-    def _logs_with_distributed_surface(self) -> set[str]:
-        """The paths of the logs and scripts in use that share the surface out among the ranks."""
-        return {
-            path
-            for path in self._sources
-            if any(map(_distributes_surface, Storage().read_blocks(TextFile(path))))
-        }
 
     @cached_property
     def _grid_files(self) -> list[GeometryFile]:
@@ -238,13 +229,6 @@ def _read_dumped_surface(dump: DumpWithVertices, timestep: int) -> tuple[Surface
         return dump.read_surface_at(timestep), Fidelity.ORDERED
     except MeshDumpError:
         return dump.read_surface_at(timestep, needs_ids=False), Fidelity.UNORDERED
-
-
-def _distributes_surface(text: bytes) -> bool:
-    """Tell whether whole lines of commands have the setting for that, other than in a comment."""
-    return _DISTRIBUTED in text and any(
-        _DISTRIBUTED in line.partition(b"#")[0] for line in text.splitlines()
-    )
 
 
 def _is_surface_as_read(log_match: LogMatch) -> bool:

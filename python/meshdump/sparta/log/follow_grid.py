@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from ...commands.rules import Rule
-from ...commands.statements import parse_float, split_fix_command
+from ...commands.statements import parse_float, require_literal, split_fix_command
 from . import geometry_commands
 from .job import Follower
 from .records import GridHistory
@@ -17,7 +17,7 @@ class GridFollower(Follower):
     def get_command_rules(self) -> Mapping[str, Rule]:
         return {
             "dimension": Rule(self._set_dimension, self._forget_dimension),
-            "boundary": Rule(self._set_boundary),
+            "boundary": Rule(self._set_boundary, self._forget_boundary),
             "create_box": Rule(self._create_box, self._forget_grid),
             "create_grid": Rule(self._create_grid, self._forget_grid),
             "read_grid": Rule(self._read_grid, self._forget_grid),
@@ -44,7 +44,13 @@ class GridFollower(Follower):
     def _set_boundary(self, words: list[str]) -> None:
         """Note whether the lower y boundary is the axis of an axisymmetric model."""
         state = self._job.state
-        state.geometry = state.geometry._replace(is_axisymmetric=words[1].startswith("a"))
+        _, y_faces, _ = words
+        is_axisymmetric = require_literal(y_faces).startswith("a")
+        state.geometry = state.geometry._replace(is_axisymmetric=is_axisymmetric)
+
+    def _forget_boundary(self) -> None:
+        state = self._job.state
+        state.geometry = state.geometry._replace(is_axisymmetric=None)
 
     def _create_box(self, words: list[str]) -> None:
         """Set the box and drop the grid, since no grid, seen or unseen, can precede create_box."""

@@ -221,6 +221,7 @@ class RunFollower(Follower):
             state.timestep_length = None
         self._job.simulations.add_run(state.timestep, last_step)
         self._job.averages.begin_run(state.timestep)
+        self._job.definitions.begin_run(state.timestep, state.mixtures)
         run = self._make_record(open_run, NO_END if last_step is None else last_step, is_finished)
         self.runs.append(run)
         self._job.averages.end_run(last_step)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 from ...commands.rules import Rule
 from ...commands.statements import parse_float, require_literal, split_fix_command
@@ -23,10 +24,12 @@ from .records import (
     SurfaceCommand,
     SurfaceHistory,
 )
+from .regions import parse_region
 
 _NUMBERS_SURFACES_BY_RANK_SINCE = 2024
 _CLIPS_AS_TODAY_SINCE = 2022  # Until October 2021, clip's fraction moved no point from outside.
 _EXTENT_COUNT = 6  # xlo xhi ylo yhi zlo zhi
+_Y = 1  # the place of y among the numbers of trans
 
 
 class SurfaceFollower(Follower):
@@ -38,7 +41,6 @@ class SurfaceFollower(Follower):
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         self._rank_count: int | None = None
-        self._may_be_distributed = False
         self._count_before_read: int | None = 0  # of the elements, before the latest read_surf
 
     def get_command_rules(self) -> Mapping[str, Rule]:
@@ -46,7 +48,8 @@ class SurfaceFollower(Follower):
             # A surface cannot be placed if the dimension is unreadable.
             "dimension": Rule(lambda words: None, self._forget_surface),
             "create_box": Rule(self._rule_out_earlier_surface),
-            "global": Rule(self._note_global, self._allow_distributed),
+            "global": Rule(self._note_global),
+            "region": Rule(self._define_region),
             "read_surf": Rule(self._read_surface, self._forget_elements),
             "move_surf": Rule(self._move_surface, self._forget_elements),
             "remove_surf": Rule(self._remove_surface, self._forget_elements),
@@ -114,16 +117,28 @@ class SurfaceFollower(Follower):
         """
         if not self._is_old_release:
             return self._rank_count
-        if self._may_be_distributed or self._job.release_year < _CLIPS_AS_TODAY_SINCE:
+        may_be_distributed = self._job.state.geometry.may_be_distributed
+        if may_be_distributed or self._job.release_year < _CLIPS_AS_TODAY_SINCE:
             return None
         return None if has_several_files and self._rank_count != 1 else 1
 
     def _note_global(self, words: list[str]) -> None:
-        if "surfs" in words and "explicit" not in words:
-            self._allow_distributed()
+        """Follow 'global surfs'. Only its value explicit gives every rank the whole surface."""
+        state = self._job.state
+        for keyword, value in zip(words, words[1:]):
+            if keyword == "surfs":
+                state.geometry = state.geometry._replace(may_be_distributed=value != "explicit")
 
-    def _allow_distributed(self) -> None:
-        self._may_be_distributed = True
+    def _define_region(self, words: list[str]) -> None:
+        """Record a region, or drop the one of that ID if it is deleted or cannot be read."""
+        name, *definition = words
+        regions = self._job.regions
+        if "$" in name:  # Any region may be meant.
+            regions.clear()
+            return
+        regions.pop(name, None)
+        with suppress(ValueError, LookupError):
+            regions[name] = parse_region(definition, regions)
 
     def _move_surface(self, words: list[str]) -> None:
         self._append_for_group(geometry_commands.parse_move_surf(self._job.place, words), words[0])
@@ -132,11 +147,11 @@ class SurfaceFollower(Follower):
 
     def _parse_motion(self, group: str, words: list[str]) -> Motion | None:
         """Return the motion that the words from the style on describe, or None for a mere shift."""
-        style = words[0]
+        style, *arguments = words
         if style not in ("trans", "rotate") or ("connect", "yes") in zip(words, words[1:]):
             return Motion(self._timestep, "all", changes_areas=True)
-        is_revolved = self._job.state.geometry.is_axisymmetric
-        if style == "rotate" or (is_revolved and words[2].strip("+-.0")):
+        is_revolved = self._job.state.geometry.may_be_axisymmetric
+        if style == "rotate" or (is_revolved and not _is_zero(arguments[_Y])):
             # The area of a ring depends on its distance from the axis.
             return Motion(self._timestep, group, changes_areas=is_revolved)
         return None
@@ -155,9 +170,13 @@ class SurfaceFollower(Follower):
         self._append(NotReproduced(self._job.place, cause, is_implicit=True))
 
     def _note_group(self, words: list[str]) -> None:
-        if words[1] == "surf":
-            self._job.state.regrouped |= {require_literal(words[0])}
-            self._record(Regrouping(self._timestep, words[0], tuple(words[2:]), self._surface))
+        """Record a command such as 'group nose surf region front all'. Grid groups are ignored."""
+        group, kind, style, *arguments = words
+        if kind == "surf":
+            self._job.state.regrouped |= {require_literal(group)}
+            region = self._job.regions.get(arguments[0]) if style == "region" else None
+            selection = (style, *arguments)
+            self._record(Regrouping(self._timestep, group, selection, self._surface, region))
 
     def _add_fix(self, words: list[str]) -> None:
         name, style, arguments = split_fix_command(words)
@@ -183,7 +202,6 @@ class SurfaceFollower(Follower):
 
     def _note_restart(self, words: list[str]) -> None:
         """Follow read_restart, whose file has the groups, but no fix and no collision model."""
-        self._allow_distributed()
         self._set_elements(self._elements._replace(moving_fixes=(), may_be_transparent=False))
 
     def _note_rank_count(self, words: list[str]) -> None:
@@ -262,3 +280,8 @@ class SurfaceFollower(Follower):
 
     def _forget_surface(self) -> None:
         self.mark_unknown(f"this {self._job.statement.name} command cannot be read")
+
+
+def _is_zero(word: str) -> bool:
+    """Tell whether a word is a plain spelling of zero, such as 0 or -0.0."""
+    return not word.strip("+-.0")

@@ -25,9 +25,9 @@ from .restarts import SavedState
 
 # These change no grid, surface, column or dump. A log has the commands that if and include run.
 _HARMLESS_COMMANDS = """
-    balance_grid bound_modify collide collide_modify create_particles custom global
+    balance_grid bound_modify collide collide_modify create_particles custom
     if include jump label log next package partition print python quit react react_modify
-    read_particles region scale_particles seed shell species_modify stats stats_modify
+    read_particles scale_particles seed shell species_modify stats stats_modify
     stats_style suffix surf_collide surf_modify surf_react units variable write_grid
     write_isurf
 """.split()

@@ -13,6 +13,7 @@ from ...commands.statements import Place, Statement, Transcript, require_literal
 from .averages import Averages
 from .meanings import Definitions
 from .records import NotReproduced
+from .regions import Region
 from .restarts import State
 
 _UNKNOWN_RELEASE_YEAR = 9999  # An unknown release counts as the newest.
@@ -57,6 +58,7 @@ class Job:
         self.definitions = Definitions()
         self.averages = Averages()
         self.dumps = DumpSchedule()
+        self.regions: dict[str, Region] = {}  # by ID; those that cannot be read are absent
 
     def forget_everything(
         self, cause: str = "commands are missing from the log, after echo or log"
@@ -66,6 +68,7 @@ class Job:
         self.definitions = Definitions()
         self.averages = Averages()
         self.dumps = DumpSchedule(may_have_others=True)
+        self.regions = {}
 
     def resolve_path(self, name: str) -> str:
         """Return the full path of a file that the current command names.

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
-from itertools import takewhile
+from dataclasses import replace
+from itertools import takewhile, zip_longest
 from typing import Callable, NamedTuple
 
 from ...base import limits
@@ -127,7 +129,11 @@ class Definitions:
     def __init__(self) -> None:
         self._words: dict[str, Sequence[str]] = {}  # a compute's style and arguments, or inputs
         self._averages: dict[str, Average] = {}
-        self._outputs: dict[str, OutputColumns] | None = None
+        self._outputs: dict[str, OutputColumns] | None = None  # None until they are asked for
+        self._sampled: dict[str, OutputColumns] = {}  # by each average, in its latest run
+        # The indices of the columns in which a running average has added up different quantities.
+        self._mixed_columns: dict[str, set[int]] = {}
+        self._outputs_of_last_run: Mapping[str, OutputColumns] = {}
 
     def add_compute(self, words: Sequence[str]) -> None:
         """Define a compute from the words after the command's name."""
@@ -141,7 +147,29 @@ class Definitions:
 
     def remove(self, name: str) -> None:
         self._words.pop(name, None)
+        self._averages.pop(name, None)
+        self._sampled.pop(name, None)
+        self._mixed_columns.pop(name, None)
         self.forget_outputs()
+
+    def begin_run(self, timestep: int | None, mixtures: Mixtures) -> None:
+        """Note which averages sample other quantities from this step on than in the run before.
+
+        A fix keeps its sums when a compute that it reads is defined again, or a mixture changes.
+        """
+        outputs = self.resolve_outputs(mixtures)
+        if outputs is self._outputs_of_last_run:
+            return
+        for name, average in self._averages.items():
+            before = self._sampled.get(name, outputs[name])
+            self._sampled[name] = outputs[name]
+            if changed := _find_changed_columns(before, outputs[name]):
+                changed_at = math.inf if timestep is None else timestep
+                self._averages[name] = replace(average, inputs_changed_at=changed_at)
+                if average.sampling and average.sampling.is_running:
+                    self._mixed_columns.setdefault(name, set()).update(changed)
+                self.forget_outputs()
+        self._outputs_of_last_run = self.resolve_outputs(mixtures)
 
     def forget_outputs(self) -> None:
         """Drop the cached columns. Call this whenever a mixture changes."""
@@ -158,9 +186,9 @@ class Definitions:
             for name in sorted(self._words, key=lambda name: name.startswith("f_")):
                 words = self._words[name]
                 if name.startswith("f_"):
-                    self._outputs[name] = _resolve_average(
-                        self._averages[name], words, self._outputs
-                    )
+                    resolved = _resolve_average(self._averages[name], words, self._outputs)
+                    mixed = self._mixed_columns.get(name, set())
+                    self._outputs[name] = _drop_names(resolved, mixed)
                 else:
                     with suppress(ValueError, LookupError):
                         self._outputs[name] = _resolve_compute(name[2:], words, mixtures)
@@ -279,6 +307,28 @@ def _resolve_average(
             for tally in find_tallies(word, outputs) or [None] * len(meanings)
         ]
     return OutputColumns(tuple(columns), True, tuple(tallies))
+
+
+def _find_changed_columns(before: OutputColumns, after: OutputColumns) -> set[int]:
+    """Return the indices of the columns that hold another quantity `after` than `before`."""
+
+    def identify(meaning: Meaning, tally: Tally | None) -> object:
+        # A species that is new to the run changes nothing in a column that is of all species.
+        counted = tally and (tally.group, tally.other_species, tally.centre)
+        return meaning.keyword, meaning.style, meaning.group, meaning.is_per_element, counted
+
+    old = list(map(identify, before.columns, before.tallies))
+    new = list(map(identify, after.columns, after.tallies))
+    return {index for index, (was, now) in enumerate(zip_longest(old, new)) if was != now}
+
+
+def _drop_names(outputs: OutputColumns, indices: Collection[int]) -> OutputColumns:
+    """Return the columns, of which those at `indices` are left with no known keyword."""
+    columns = tuple(
+        Meaning("", f"c_{meaning.source}") if index in indices else meaning
+        for index, meaning in enumerate(outputs.columns)
+    )
+    return outputs._replace(columns=columns)
 
 
 def find_meanings(word: str, outputs: Mapping[str, OutputColumns]) -> Sequence[Meaning] | None:

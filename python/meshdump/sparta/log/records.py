@@ -11,6 +11,7 @@ from ...commands.dump_schedule import Writing
 from ...commands.statements import Place
 from ..grid.levels import Level
 from .meanings import OutputColumns
+from .regions import Region
 
 NO_END = 2**63 - 1  # stands for the last step of a run whose end is unknown
 
@@ -123,7 +124,8 @@ class Regrouping(NamedTuple):
     timestep: int | None
     group: str
     words: tuple[str, ...]
-    surface: SurfaceHistory
+    surface: SurfaceHistory  # at the time of the command
+    region: Region | None = None  # the one that the words name, if it is known
 
 
 @dataclass
@@ -193,14 +195,20 @@ class LoggedGeometry(NamedTuple):
     grid: GridHistory = GridHistory()
     box: tuple[float, ...] = ()
     dimension: int | None = 3
-    is_axisymmetric: bool = False
+    is_axisymmetric: bool | None = False  # None if the boundary command is unknown
     elements: ElementHistory = ElementHistory([])
+    may_be_distributed: bool = False  # whether each rank may hold only a share of the surface
+
+    @property
+    def may_be_axisymmetric(self) -> bool:
+        return self.dimension != 3 and self.is_axisymmetric is not False
 
     @property
     def key(self) -> object:
         """A value that is equal for geometries with the same box, grid and surface."""
         grid = self.grid
-        return self.dimension, self.box, grid.levels, grid.file, grid.adapted, self.surface.digest
+        space = self.dimension, self.box, self.is_axisymmetric
+        return space, grid.levels, grid.file, grid.adapted, self.surface.digest
 
 
 class RunCommand(NamedTuple):

@@ -29,8 +29,11 @@ class State:
     def make_unknown(cls, why: NotReproduced) -> State:
         """Return a state of which nothing is known. `why` is the reason given for the surface."""
         grid = GridHistory(why_unknown="lacks commands, after echo or log")
+        surface = SurfaceHistory([]).extend_with(why)
         return cls(
-            geometry=LoggedGeometry(SurfaceHistory([]).extend_with(why), grid, dimension=None),
+            geometry=LoggedGeometry(
+                surface, grid, dimension=None, is_axisymmetric=None, may_be_distributed=True
+            ),
             mixtures=Mixtures(are_unknown=True),
             timestep=None,
             time=None,

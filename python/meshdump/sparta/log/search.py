@@ -194,7 +194,7 @@ def _merge_step(verdicts_by_path: dict[str, Verdicts], step: int) -> Verdict:
 
 
 def mark_as_assumed(verdicts: Verdicts, what: str) -> Verdicts:
-    """Return the verdicts with `what` as the assumption of every log match, in place of its own.
+    """Return the verdicts with `what` as an assumption of every log match, beside its own.
 
     The path of the first match's log or script is put for {} in the text.
     """
@@ -203,7 +203,8 @@ def mark_as_assumed(verdicts: Verdicts, what: str) -> Verdicts:
     assumed = what.format(first.run.place.path if first else None)
     marked = dict(verdicts)
     for step, log_match in log_matches.items():
-        marked[step] = log_match._replace(assumed=assumed)
+        both = f"{assumed}, and that {log_match.assumed}" if log_match.assumed else assumed
+        marked[step] = log_match._replace(assumed=both)
     return marked
 
 

@@ -29,6 +29,9 @@ class Average:
     # A fix that is defined again in the same words is equal to the earlier one.
     defined_at: int | None = field(compare=False)  # the timestep
     change_count: int = field(compare=False)  # the length of the ElementHistory by then
+    # The last timestep at which one of its inputs came to count something else, as when a compute
+    # is defined again in other words. None if that never happened, and infinite if it is unknown.
+    inputs_changed_at: float | None = field(default=None, compare=False)
 
 
 class Tally(NamedTuple):
