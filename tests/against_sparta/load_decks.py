@@ -14,6 +14,7 @@ SUMMED_GROUPS = (*GROUPS, "all")  # in the order of the columns of a file in tru
 SUMMED_KEYWORDS = ("fx", "fy", "fz", "tx", "ty", "tz", "etot")
 DUMP_INTERVAL = 10
 
+_BOUNDARIES = {"plane": "o r p", "axisymmetric": "o ar p", "solid": "o r r"}
 _CENTRE = "com 0.3 0 0"
 _PLACES = {"a": (0.35, 0.22), "b": (0.62, 0.57), "c": (0.93, 0.24), "gauge": (0.17, 0.6)}
 _SAMPLINGS = ("1 10 10", "1 10 10", "2 3 10", "1 5 5", "5 2 10", "10 1 10")
@@ -52,9 +53,7 @@ class LoadDeck:
         """Add the box, the bodies and their groups, and begin the first stage."""
         chance = self.chance
         self.add(f"seed {chance.randint(1, 999)}", f"dimension {self.dimension}")
-        self.add("boundary o ar p" if self.shape == "axisymmetric" else "boundary o r r")
-        if self.shape == "plane":
-            self.lines[-1] = "boundary o r p"
+        self.add(f"boundary {_BOUNDARIES[self.shape]}")
         self.add(f"global gridcut -1.0 nrho 1e18 fnum {3e14 if self.dimension == 3 else 1e15}")
         if chance.random() < 0.1:
             self.add("global surfs explicit/distributed")
@@ -259,10 +258,16 @@ class LoadDeck:
         self.begin_stage()
 
     def redefine_compute(self):
-        """Give a compute its values in another order, and leave its fix and its dump alone."""
+        """Define a compute again, mostly in other words, and leave its fix and its dump alone."""
         name = self.chance.choice(list(self.computes))
+        old_line = next(
+            line for line in reversed(self.lines) if line.startswith(f"compute {name} ")
+        )
         self.add(f"uncompute {name}")
-        self.define_compute(name, *self.computes[name])
+        if self.chance.random() < 0.3:
+            self.add(old_line)
+        else:
+            self.define_compute(name, *self.computes[name])
 
     def regroup(self):
         group = self.chance.choice(CHOSEN_GROUPS)

@@ -32,6 +32,7 @@ TOLERANCE = 1e-4  # of the largest load on the wall, since dumps have six digits
 LOST_STEPS = re.compile(
     "has overwritten|has written no step|does not show which simulation|lack its last commands"
     "|a dump is left out|of the wall is missing|wall cannot be shown|rows of removed elements"
+    "|of another run are left out"
 )
 ONE_GROUP = re.compile(r"only of the group (\w+) \([\w ]*\), which")
 INCOMPLETE = "the totals may lack elements"
@@ -81,7 +82,7 @@ def read_truth(folder, deck):
     return truth
 
 
-def read_step(folder, simulation, step):
+def read_step(folder, simulation, step, dumped_group=""):
     """Return the totals of one step by name, and the causes of all warnings and errors.
 
     The run is opened anew, so that a warning about another step excuses nothing here.
@@ -90,12 +91,16 @@ def read_step(folder, simulation, step):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            wall = meshdump.open_run(folder, simulation=simulation).wall
+            wall = meshdump.open_run(folder, simulation=simulation, wall_group=dumped_group).wall
             if wall is not None and step in wall.timesteps:
                 totals = {name: array[0] for name, array in wall.at(step)._totals.items()}
         except meshdump.MeshDumpError as error:
             return {}, [f"the wall cannot be shown: {error.cause}"]
     return totals, [warning.message.cause for warning in caught]
+
+
+def is_in_some_dump(folder, step):
+    return any(f"TIMESTEP\n{step}\n" in path.read_text() for path in folder.glob("*.surf"))
 
 
 def list_warnings_about(name, said):
@@ -150,7 +155,10 @@ def judge_simulation(folder, simulation, truth):
     largest = dict.fromkeys(COLUMNS_OF_TOTAL, on_wall[:, COLUMNS_OF_TOTAL["total_force"]].max())
     largest["heat_load"] = on_wall[:, COLUMNS_OF_TOTAL["heat_load"]].max()
     for step, at_step in truth.items():
-        totals, said = read_step(folder, simulation, step)
+        first_stage, _ = at_step[0]
+        totals, said = read_step(folder, simulation, step, first_stage.dumped_group)
+        if not totals and step == max(truth) and not is_in_some_dump(folder, step):
+            continue  # The job was killed, or has crashed, between its sums and its dump.
         has_averages = all(sums["all"].any() for _, sums in at_step)
         if not has_averages and (not totals or not step):
             continue  # Such a step may be left out.

@@ -23,8 +23,9 @@ from support.sparta import has_true_shape, tables
 
 HISTORIES = ["plain"] * 3 + ["one job"] * 3 + ["rerun", "rerun", "restart", "restart"]
 HISTORIES += ["killed", "no commands", "no log", "moved"]
-DOUBT = re.compile("assumed|not used|keep their headers|wall cannot be shown")
-ABSENCE = re.compile("left out|cannot be shown|no file of")
+DOUBT = re.compile("assumed|not used|keep their headers|wall cannot be (shown|drawn)")
+ABSENCE = re.compile("left out|cannot be shown|no file of|has overwritten|lack its last commands")
+MOST_SIMULATIONS = 12
 HIDDEN_TRUTH = ".truth"  # from open_run, which would join the true dumps to the others
 
 
@@ -92,11 +93,11 @@ def make_history(sparta, folder, seed):
 
 
 def true_steps(folder, name):
-    """Of two entries for one step, the first counts."""
+    """Return the entries of each step. A file that several simulations append to has several."""
     steps = {}
     for path in (folder / HIDDEN_TRUTH).glob("grid.*" if name == "flow" else "surf.*"):
         for timestep, columns in tables(path):
-            steps.setdefault(timestep, columns)
+            steps.setdefault(timestep, []).append(columns)
     return steps
 
 
@@ -130,37 +131,51 @@ def has_true_names(snapshot, truth, name):
 
 def dump_alone(folder, name, names_from_log):
     pattern = next(iter(folder.glob("results")), folder) / f"{name}.*"
-    return meshdump.open(pattern, names_from_log=names_from_log)
+    return [meshdump.open(pattern, names_from_log=names_from_log)]
 
 
 def part_of_run(folder, name, names_from_log):
-    """With the cells and steps of the dump alone, so that one truth serves both."""
-    switches = dict.fromkeys(["point_averages", "true_shapes", "real_time"], False)
-    run = meshdump.open_run(folder, names_from_log=names_from_log, zero_steps=True, **switches)
-    return getattr(run, name)
+    """Return that part of each simulation, with the cells and steps of the dump alone."""
+    options = dict.fromkeys(["point_averages", "true_shapes", "real_time"], False)
+    options |= {"names_from_log": names_from_log, "zero_steps": True}
+    parts = []
+    for simulation in range(1, MOST_SIMULATIONS + 1):
+        try:
+            run = meshdump.open_run(folder, simulation=simulation, **options)
+        except meshdump.MeshDumpError as error:
+            if "there is no simulation" in error.cause:
+                break
+            warnings.warn(f"a simulation cannot be shown: {error}", stacklevel=1)
+        else:
+            parts.append(getattr(run, name))
+    return [part for part in parts if part is not None]
 
 
 def outcomes_of(folder, name, opened):
     """For each step, for its shape and for its names: right, told or silent."""
-    for timestep, truth in sorted(true_steps(folder, name).items()):
+    for timestep, entries in sorted(true_steps(folder, name).items()):
+        truths = entries[:1] if opened is dump_alone else entries  # In a dump, the first counts.
         for is_right, names_from_log in ((has_true_shape, False), (has_true_names, True)):
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always")
                 try:
-                    steps = opened(folder, name, names_from_log)
-                    is_there = steps is not None and timestep in steps.timesteps
-                    snapshot = steps.at(timestep) if is_there else None
+                    dumps = opened(folder, name, names_from_log)
+                    snapshots = [dump.at(timestep) for dump in dumps if timestep in dump.timesteps]
                 except meshdump.MeshDumpError as error:
                     yield "told", f"{name} {timestep}: {error}"
                     continue
-            telling = DOUBT if snapshot else ABSENCE
+            telling = DOUBT if snapshots else ABSENCE
             said = [str(each.message) for each in caught if telling.search(str(each.message))]
-            is_true = snapshot and not said and is_right(snapshot, truth, name)
-            outcome = "told" if said else "right" if is_true else "silent"
-            yield (
-                outcome,
-                f"{name} {timestep} {is_right.__name__ if snapshot else 'absent'}: {said}",
-            )
+            if said:
+                yield "told", f"{name} {timestep}: {said}"
+            elif not snapshots:
+                yield "silent", f"{name} {timestep} is absent"
+            else:
+                is_true = all(
+                    any(is_right(snapshot, truth, name) for truth in truths)
+                    for snapshot in snapshots
+                )
+                yield "right" if is_true else "silent", f"{name} {timestep} {is_right.__name__}"
 
 
 def main(sparta, home, first_seed, count):
