@@ -128,7 +128,6 @@ def test_the_dump_of_one_group(keep):
     [
         ("groups", "G", "total_force", "mixture onlyG lack the species H"),
         ("groups", "small far", "total_moment", "(0.5, 0.25, 0) and (1, 0, 0)"),
-        ("groups", "leftlong overlap", "total_force", "which is of other steps"),
         ("groups", "chem", "heat_load", "mixes up the columns of compute chem"),
         ("turning", "press", "total_force", "the wall turns while fix press samples press"),
         ("turning", "no_ids", "heat_load", "unknown which elements are transparent"),
@@ -173,6 +172,71 @@ def test_a_fix_and_a_dump_keep_the_old_members(keep, dumps, reason):
     before, after = in_plane(totals, "_part")
     assert np.isfinite(before).all() and np.isnan(after).all()
     assert reason in said
+
+
+def edit_log(folder, old, new):
+    log = folder / "log.sparta"
+    assert old in log.read_text()
+    log.write_text(log.read_text().replace(old, new))
+
+
+@pytest.mark.parametrize("side", ["", "not_"])
+@pytest.mark.parametrize("region", ["block", "sphere", "rod", "plane", "union", "both"])
+def test_a_region_has_the_members_that_sparta_found(keep, region, side):
+    """The run's other group lists the ids of the rest, and no value shows what either covers."""
+    totals, said = read_totals(keep("regions", side + region))
+    assert (totals["heat_load"].tolist(), said) == ([0], "")
+
+
+@pytest.mark.parametrize(
+    "region",
+    ["block INF ${far} 0.2 INF INF INF", "cone 0 1", "block INF 0.76 0.2 INF INF INF open"],
+)
+def test_a_region_that_cannot_be_read_leaves_its_members_open(keep, region):
+    folder = keep("regions", "block")
+    edit_log(folder, "block INF 0.76 0.2 INF INF INF\n", region + "\n")
+    assert "may be less than the wall" in read_totals(folder)[1]
+
+
+def test_averages_of_other_steps_must_not_overlap_at_unknown_members(keep):
+    folder = keep("groups", "leftlong overlap")
+    assert np.isfinite(read_totals(folder)[0]["total_force"]).all()
+    edit_log(folder, "region left block", "region left cone")
+    totals, said = read_totals(folder)
+    assert np.isnan(totals["total_force"][:, 0]).all() and "which is of other steps" in said
+
+
+@pytest.mark.parametrize("fix", ["same", "swapped"])
+def test_the_period_after_a_compute_is_defined_again_lacks_a_sample(keep, fix):
+    totals, said = read_totals(keep("redefined", fix))
+    assert_close(in_plane(totals)[[0, 2]], printed("redefined", "all")[[0, 2]])
+    assert np.isnan(totals["heat_load"][1]) and f"defined again while fix {fix} averages" in said
+
+
+def test_a_running_average_never_recovers_from_a_redefined_compute(keep):
+    folder = keep("redefined", "running")
+    totals, said = read_totals(folder)
+    assert np.isnan(totals["total_force"][:, 0]).tolist() == [False, True, True]
+    assert "defined again while fix running averages" in said
+    with pytest.warns(MeshDumpWarning):
+        arrays = meshdump.open_run(folder).wall[-1].cell_data
+    assert arrays["f_running[1]"].any()  # It has added fy to fx, so it gets neither name.
+
+
+def test_a_bare_wall_has_no_areas_if_the_boundary_is_unknown(keep):
+    folder = keep("redefined", "")
+    assert np.isfinite(meshdump.open_run(folder).wall[0].cell_data["area"]).all()
+    edit_log(folder, "boundary o r p", "boundary o r p\nboundary o")
+    with pytest.warns(MeshDumpWarning, match="whether the run is axisymmetric"):
+        assert np.isnan(meshdump.open_run(folder).wall[0].cell_data["area"]).all()
+
+
+def test_a_wall_with_neither_place_nor_totals_is_empty(keep):
+    folder = keep("redefined", "same")
+    edit_log(folder, "fx fy tz etot", "n nwt ke mflux")
+    edit_log(folder, "stats 10", "fix slide move/surf all 5 100 trans 0.1 0 0")
+    with pytest.warns(MeshDumpWarning, match="the wall cannot be drawn: fix move/surf"):
+        assert len(meshdump.open_run(folder).wall[0].points) == 0
 
 
 def test_after_remove_surf_on_two_ranks(keep):

@@ -29,6 +29,7 @@ from .surface.placement import SurfacePlacer
 SomeLogFacts = TypeVar("SomeLogFacts", bound="SpartaLogFacts")
 
 _MOST_SOURCES_SHOWN = 3
+_CHARACTERS_OF_ZERO = b"+-.0eE"  # as in 0, -0.0 and 0.00e+00
 
 
 class _Naming(NamedTuple):
@@ -55,7 +56,7 @@ class SpartaLogFacts(LogFacts):
         self._entries = entries
         self._report = report
         self._placer: Slot[SurfacePlacer] = Slot()
-        self._first = entries[min(entries)][0]
+        self._first = entries[min(entries)][0]  # the dump's first entry, for its header and box
         self._search = log_search
         self._log_matches = self._search.log_matches
         if self._search.was_named and not self._log_matches:
@@ -149,7 +150,8 @@ class SpartaLogFacts(LogFacts):
             self.assume(assumed)
 
     def get_naming_id(self, timestep: int) -> int:
-        return self._namings[1].get(timestep, 0)
+        _, naming_by_step = self._namings
+        return naming_by_step.get(timestep, 0)  # The first naming is empty.
 
     def name_arrays(
         self, naming: int, numbers: Mapping[str, int], taken: Collection[str]
@@ -198,7 +200,7 @@ class SpartaLogFacts(LogFacts):
         entry = self._entries[timestep][0]
         words = zip(entry.layout.header, entry.first_row.replace(b",", b" ").split())
         averages = [word for name, word in words if name.startswith("f_")]
-        return bool(averages) and not any(word.strip(b"+-.0eE") for word in averages)
+        return bool(averages) and not any(word.strip(_CHARACTERS_OF_ZERO) for word in averages)
 
     def build_logged_surface(
         self, log_match: LogMatch, likely_dimension: int, given: Sequence[GeometryFile] = ()
@@ -251,10 +253,8 @@ class SpartaLogFacts(LogFacts):
         previous_key: object = None
         number, last = 0, max(self._log_matches, default=0)
         for timestep in sorted(self._entries):
-            header, log_match = (
-                self._get_header(timestep),
-                self._log_matches.get(min(timestep, last)),
-            )
+            header = self._get_header(timestep)
+            log_match = self._log_matches.get(min(timestep, last))
             if not log_match or (timestep > last and header != self._get_header(last)):
                 continue
             if previous_key != (header, id(log_match.run.outputs)):

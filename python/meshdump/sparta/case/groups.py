@@ -47,7 +47,9 @@ _COMPARISONS = {
 class Groups:
     """The members of each group after each change of an ElementHistory.
 
-    A point in that history is given by its `length`. Members that a type or a region has chosen
+    A point in that history is given by its `length`, which is the number of changes so far.
+    A group's version is the index of the last change that has affected it.
+    Members that a type or a region has chosen
     are MAYBE if the surface cannot be built.
     """
 
@@ -56,7 +58,7 @@ class Groups:
         self._replay = replay
         self._counts: list[int | None] = [None]  # of the elements, by length
         self._resets: list[int] = []  # the indices of the changes that affect every group
-        self._versions: dict[str, list[int]] = {}  # those that affect each group
+        self._versions: dict[str, list[int]] = {}  # the indices of those that affect each group
         self._members: dict[tuple[str, int], Membership] = {}  # by group and version
         for index, change in enumerate(changes):
             self._counts.append(self._apply(index, change))
@@ -75,11 +77,13 @@ class Groups:
         count = self._counts[length]
         if count is None:
             return None
-        if group == "all" or "$" in group:
-            return np.full(count, IN if group == "all" else MAYBE, np.int8)
+        if group == "all":
+            return np.full(count, IN, np.int8)
+        if "$" in group:  # The name has a variable whose value is unknown.
+            return np.full(count, MAYBE, np.int8)
         members = np.full(count, OUT, np.int8)
         stored = self._members.get((group, self.find_version(group, length)), members)
-        members[: len(stored)] = stored
+        members[: len(stored)] = stored  # Elements that were added later are not in the group.
         return members
 
     def _apply(self, index: int, change: ElementChange) -> int | None:
@@ -101,7 +105,7 @@ class Groups:
             self._members[group, index] = members
 
     def _add(self, index: int, change: Addition) -> int | None:
-        """Append the elements of a read_surf, which get the next ids."""
+        """Append the elements of a read_surf, and return the new count, if it is known."""
         command, before = change.command, self._counts[index]
         added = command.printed.count
         if added is None and before is not None and (surface := self._replay(change.surface)):
@@ -114,11 +118,16 @@ class Groups:
         return None if before is None or added is None else before + added
 
     def _remove(self, index: int, change: Removal) -> int | None:
-        """Drop a group's elements. SPARTA deals them out to its ranks, and renumbers by rank."""
+        """Drop a group's elements, and return the number that remain, or None if it is unknown.
+
+        SPARTA deals the elements out to its ranks in turn, and renumbers them rank by rank. If the
+        new order is unknown, each element gets what is known of all that remain.
+        """
         removed = self.find_members(change.group, index)
         before = {group: self.find_members(group, index) for group in self._versions}
         self._resets.append(index)
-        rows, count = None, change.remaining
+        rows = None  # the old indices of the remaining elements, in their new order
+        count = change.remaining
         if removed is not None and MAYBE not in removed:
             kept = np.flatnonzero(removed == OUT)
             if count in (None, len(kept)):
@@ -176,7 +185,7 @@ class Groups:
 
 
 def summarize(members: Membership) -> int:
-    """Return what is known of an element that is one of these, though it is unknown which."""
+    """Return IN if all these elements are in a group, OUT if none is, and otherwise MAYBE."""
     if not members.any():
         return OUT
     return IN if (members == IN).all() else MAYBE
@@ -194,6 +203,7 @@ def list_changes_since(
 
 
 def _find_last_below(rising: Sequence[int], limit: int) -> int:
+    """Return the largest of the `rising` numbers that is below `limit`, or -1 if none is."""
     place = bisect_left(rising, limit)
     return rising[place - 1] if place else -1
 

@@ -61,10 +61,9 @@ class Member(NamedTuple):
         if not after:
             return ()
         latest = self.timesteps[after - 1]
-        is_outdated = bisect_right(self.lost_steps, latest) < bisect_right(
-            self.lost_steps, timestep
-        )
-        return () if is_outdated else self.entries[latest]
+        lost_by_latest = bisect_right(self.lost_steps, latest)
+        lost_by_now = bisect_right(self.lost_steps, timestep)
+        return () if lost_by_now > lost_by_latest else self.entries[latest]
 
 
 def open_member(
@@ -123,7 +122,9 @@ def _find_lost_steps(
 ) -> list[int]:
     """Return the first step of each stretch that the dump was due to have, and has not.
 
-    Steps after the last `matched` one count too, since the log may lack their commands.
+    `matched` are the rising timesteps of the dump that the log explains. A stretch can start at the
+    first step of a run command, or one interval after a matched step. Steps in the dump after the
+    last matched one count as lost too, since the log may lack their commands.
     """
     due = {step for step in entries if step > matched[-1]}
     commands = set(series.commands)
@@ -141,7 +142,7 @@ def _find_initial_zero_steps(
 ) -> list[int]:
     """Return the steps at which the log shows that no average has a result, and all are 0.
 
-    If all steps are such, return none.
+    If that holds for every step, return an empty list, so that something is left to show.
     """
     zeros = [
         step
@@ -152,6 +153,7 @@ def _find_initial_zero_steps(
 
 
 def _find_first_result(log_match: LogMatch) -> int:
+    """Return the timestep before which no average in the matched dump has a result, or else 0."""
     writings = (each for each in log_match.run.writings if each.command == log_match.command)
     return next((writing.averaged_from for writing in writings), 0)
 

@@ -71,7 +71,10 @@ class WallStep:
         return frozenset([(group, self.groups.find_version(group, length))])
 
     def find_members(self, group: str, change_count: int | None = None) -> Membership:
-        """Tell which rows are in a group as it is now, or as it was after so many changes."""
+        """Tell which rows are in a group as it is now, or as it was after `change_count` changes.
+
+        A row with no id gets what is known of all elements of the dump's group.
+        """
         now = self.history.length
         members = self.groups.find_members(group, now if change_count is None else change_count)
         rows = np.full(len(self.ids), MAYBE, np.int8)
@@ -81,7 +84,8 @@ class WallStep:
                 rows[self.ids == 0] = summarize(members[dumped != OUT])
             is_known = (self.ids > 0) & (self.ids <= len(members))
             rows[is_known] = members[self.ids[is_known] - 1]
-        if self.find_extent(group, change_count) <= self._dump_extent:
+        is_all_or_dumped_group = self.find_extent(group, change_count) <= self._dump_extent
+        if is_all_or_dumped_group:
             rows[(rows == MAYBE) | (group == "all")] = IN
         return rows
 
@@ -102,6 +106,7 @@ class WallStep:
 
     @property
     def _is_dump_current(self) -> bool:
+        """Whether the dump's group is unchanged since the dump chose its elements."""
         return self._dump_extent == self.find_extent(self.dump_group)
 
 
@@ -170,6 +175,7 @@ class Load:
         return total
 
     def _list_faults(self, tally: Tally) -> Iterator[Reason]:
+        """Yield each reason why one of the columns does not give its share of the load."""
         wall, source = self._wall, _name_source(tally)
         needs_normals = tally.keyword == "press"
         remedy = "Dump etot with norm flow." if tally.keyword == "etot" else "Dump fx fy fz."
@@ -179,9 +185,8 @@ class Load:
         if (needs_normals and wall.vertices is None) or (tally.is_per_area and wall.areas is None):
             yield Reason(f"{tally.keyword} of {source} needs the shape of the wall", remedy)
         for fix in tally.averages:
-            changed_at = fix.inputs_changed_at
-            if changed_at is not None and changed_at >= self._find_first_sample(tally):
-                cause = f"a compute or its mixture changes while fix {fix.name} averages"
+            if fix.is_spoilt_since(self._find_first_sample(tally)):
+                cause = f"a compute or a mixture is defined again while fix {fix.name} averages"
                 yield Reason(cause, "Define the fix again after such a change.")
         for change in self._list_changes_while_sampling(tally):
             if isinstance(change, Motion):
@@ -215,6 +220,7 @@ class Load:
         yield from list_changes_since(history, changes_before_fix, self._find_first_sample(tally))
 
     def _explain_missing_species(self) -> Reason | None:
+        """Return which species the columns of a keyword leave out, or None for none."""
         for keyword in dict.fromkeys(tally.keyword for tally in self.tallies):
             tallies = [tally for tally in self.tallies if tally.keyword == keyword]
             if missing := _find_missing_species(tallies):
@@ -255,6 +261,7 @@ def _gather_species(wall: WallStep, keyword: str) -> list[list[str]]:
             alike.setdefault(key, {})[header] = tally
     gathered: dict[frozenset[str], list[str]] = {}
     for tallies in alike.values():
+        # Each column starts a list. Columns of its own compute are the first to fill the gaps.
         for first, tally in tallies.items():
             headers, missing = [first], tally.other_species
             is_foreign = {name: other.compute != tally.compute for name, other in tallies.items()}
@@ -271,6 +278,7 @@ def _find_missing_species(tallies: Sequence[Tally]) -> frozenset[str]:
 
 
 def _find_extent(wall: WallStep, tally: Tally) -> Extent:
+    """Return the groups that limit a column: that of its compute, and those of its fixes."""
     of_fixes = (wall.find_extent(fix.group, fix.change_count) for fix in tally.averages)
     return wall.find_extent(tally.group).union(*of_fixes)
 

@@ -107,15 +107,15 @@ def make_plan(path: str, simulation: int = 0) -> Plan:
     elif find_later_run(history, others):
         assumed = f"{{}} wrote the dump, and not the run that has begun in {DEFAULT_LOG}"
     warnings = _warn_of_lacking_commands(history, sources)
-    runs = list(zip(history.runs, history.simulations))
-    dumped = [
-        (run, each, writing)
-        for run, each in runs
+    runs = list(zip(history.runs, history.simulations))  # each run command with its simulation
+    writings = [
+        PlannedWriting(owner.number, writing, run.is_finished)
+        for run, owner in runs
         for writing in run.writings
         if writing.command.kind in _KINDS
     ]
-    writings = [PlannedWriting(each.number, one, run.is_finished) for run, each, one in dumped]
-    with_dumps = {each for _, each, _ in dumped}
+    numbers_with_dumps = {writing.simulation for writing in writings}
+    with_dumps = {each for each in history.simulations if each.number in numbers_with_dumps}
     choice = choose_simulation(history.simulations, with_dumps, simulation, history.paths[0])
     if any(run.has_unknown_dumps and each.number > choice.number for run, each in runs):
         assumed = assumed or "the commands that {} lacks wrote no step again"
@@ -133,10 +133,11 @@ def _warn_of_lacking_commands(history: History, sources: Sources) -> list[MeshDu
     transcript = history.transcript
     if "run" not in history.unfinished_script or transcript.script_from is not None:
         return []
-    if transcript.statements[-1].name != "end" and not transcript.is_cut:
+    stops_after_a_run = transcript.statements[-1].name == "end"
+    if not stops_after_a_run and not transcript.is_cut:
         return []
-    faults = (fault for path, fault in sources.faults.items() if sources.kinds[path] == SCRIPT)
-    if not next(faults, None) and not transcript.is_cut and history.dump_paths:
+    has_unfollowable_script = any(sources.kinds[path] == SCRIPT for path in sources.faults)
+    if not has_unfollowable_script and not transcript.is_cut and history.dump_paths:
         return []
     cause = "the log seems to lack its last commands, and no script beside it can supply them"
     remedy = "If the run is still going, refresh when it has ended."

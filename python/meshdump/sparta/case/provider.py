@@ -152,7 +152,11 @@ class SpartaProvider(RunProvider):
         return MeshDumpError(cause, " ".join([*notes, *remedies]), self._plan.log)
 
     def _tell_of_missing_dump(self, series: Series, is_due: bool) -> None:
-        """Warn of a dump with no file, or only note it if the part's default is still there."""
+        """Warn of a dump with no file, or only note it if the part's default is still there.
+
+        `is_due` tells whether the chosen simulation was to start a file of the dump. If it was not,
+        a note is enough too.
+        """
         plan, path = self._plan, series.commands[0].path
         name = os.path.basename(path)
         groups = plan.list_groups(series.kind)

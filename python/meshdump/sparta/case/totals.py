@@ -14,7 +14,11 @@ from .loads import Load, Reason, WallStep, list_loads
 
 
 class Quantity(NamedTuple):
-    """A kind of total. Each component has alternatives, which are keywords that add up to it."""
+    """A kind of total.
+
+    For each component, `components` lists the alternative sets of keywords of compute surf that add
+    up to it. For the force in x these are (fx), (px, shx) and (press, shx).
+    """
 
     name: str
     label: str
@@ -123,18 +127,15 @@ def _compute_components(wall: WallStep, total: Total) -> tuple[list[_Component],
     Components that a plane or axisymmetric body cannot have are 0.
     """
     quantity = total.quantity
-    axes = list(range(len(quantity.components)))
-    if quantity != HEAT and wall.is_axisymmetric:
-        axes = [0]
-    elif quantity != HEAT and wall.dimension == 2:
-        axes = [0, 1] if quantity == FORCE else [2]
+    axes = _list_possible_axes(wall, quantity)
     loads = {axis: _list_candidates(wall, total, axis) for axis in axes}
     centre = ""
     if quantity == MOMENT:
         candidates = [load for axis in axes for load in loads[axis]]
         best = min(candidates, key=lambda load: _rank(wall, load), default=None)
         centre = best.centre if best else ""
-        if wall.is_axisymmetric and centre and not centre.endswith(", 0, 0)"):
+        is_on_x_axis = centre.endswith(", 0, 0)")
+        if wall.is_axisymmetric and centre and not is_on_x_axis:
             reason = Reason(f"the centre {centre} is off the axis", "Give com a point on the axis.")
             return [_give_up(reason)] * 3, centre
     components = [_Component(0.0)] * len(quantity.components)
@@ -142,13 +143,27 @@ def _compute_components(wall: WallStep, total: Total) -> tuple[list[_Component],
         if loads[axis]:
             components[axis] = _sum_loads(wall, total, loads[axis], centre)
         else:
-            keyword = quantity.components[axis][0][0]
+            preferred_keywords, *_ = quantity.components[axis]
+            keyword = preferred_keywords[0]
             reason = Reason(f"no dumped column gives {keyword}", f"Dump {keyword} of compute surf.")
             components[axis] = _give_up(reason)
     return components, centre
 
 
+def _list_possible_axes(wall: WallStep, quantity: Quantity) -> list[int]:
+    """Return the indices of the components that symmetry does not make 0."""
+    x, y, z = range(3)
+    if quantity == HEAT:
+        return [0]  # its only component
+    if wall.is_axisymmetric:
+        return [x]
+    if wall.dimension == 2:
+        return [x, y] if quantity == FORCE else [z]
+    return [x, y, z]
+
+
 def _list_candidates(wall: WallStep, total: Total, axis: int) -> list[Load]:
+    """Return the loads that can serve a total: any for the wall's, and its own for a group's."""
     loads = list_loads(wall, total.quantity.components[axis], axis)
     return [load for load in loads if total.group in ("all", _find_own_group(load.tallies[0]))]
 
@@ -159,6 +174,7 @@ def _rank(wall: WallStep, load: Load) -> tuple[bool, bool]:
 
 
 def _covers(wall: WallStep, members: Membership) -> bool:
+    """Tell whether every dumped element is certainly either among `members` or transparent."""
     return bool(((members == IN) | (wall.transparent == IN)).all())
 
 
@@ -182,6 +198,7 @@ def _sum_loads(wall: WallStep, total: Total, loads: Sequence[Load], centre: str)
     if not np.isfinite(value):
         return _give_up(Reason("an element has no finite value"))
     described = " and ".join(load.description for load in chosen)
+    # A value other than 0 proves that an element is covered, even if its groups are unknown.
     covered = np.max([np.where(values != 0, IN, OUT), *(load.members for load in chosen)], axis=0)
     if total.group == "all" and not _covers(wall, covered):
         is_certain = OUT in covered[wall.transparent == OUT]
@@ -190,6 +207,7 @@ def _sum_loads(wall: WallStep, total: Total, loads: Sequence[Load], centre: str)
     samplings = {load.samplings for load in chosen}
     others = dict.fromkeys(load.source for load in loads if load.samplings not in samplings)
     note = f"of {described}, and not of {' or '.join(others)}" if others else f"of {described}"
+    # With one load from one fix on the whole wall, there was no choice to tell of.
     is_plain = len(loads) == len(chosen[0].samplings) == 1 and not chosen[0].extent
     return _Component(value, "" if is_plain else note)
 
@@ -197,7 +215,12 @@ def _sum_loads(wall: WallStep, total: Total, loads: Sequence[Load], centre: str)
 def _choose_loads(
     wall: WallStep, total: Total, loads: Sequence[Load], centre: str
 ) -> list[Load] | Reason:
-    """Return the best loads that together cover what all of them do, or why there are none."""
+    """Return the loads to sum for a total, or the reason why it cannot be given.
+
+    A group's total takes only the best load. For the wall's, further loads are added from the best
+    to the worst, as long as each may cover more elements. If a load that is needed has a fault,
+    that is the reason. `centre` is that of a moment, and is otherwise empty.
+    """
     faults = {load: load.fault or _check_fit(wall, total, load, centre) for load in loads}
     chosen: list[Load] = []
     covered = wall.transparent == IN
@@ -205,7 +228,8 @@ def _choose_loads(
         is_within_chosen = any(other.extent <= load.extent for other in chosen)
         if chosen and (total.group != "all" or is_within_chosen):
             continue
-        if total.group == "all" and not covered.all() and not load.members[~covered].any():
+        adds_nothing = not covered.all() and not load.members[~covered].any()
+        if total.group == "all" and adds_nothing:
             continue
         if chosen and covered.all():
             break

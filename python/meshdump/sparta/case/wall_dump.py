@@ -56,6 +56,7 @@ class WallDump(SpartaSurface):
         return super().use_log_search(search_result)
 
     def find_groups(self, timestep: int) -> Groups:
+        """Return the members of the groups over the whole history that a step is part of."""
         geometry = self._log_matches[timestep].run.geometry
         changes = geometry.elements.changes
         return self._groups.get(
@@ -78,6 +79,7 @@ class WallDump(SpartaSurface):
         try:
             surface, _, _ = self.read_whole_surface(request._replace(element_tables=()))
         except MeshDumpError as error:
+            # A faulty row or a repeated id would spoil the totals too, so they are not excused.
             blames_a_row = isinstance(error, GeometryError) and error.row is not None
             if blames_a_row or (table.cells.ids is not None and table.cells.copy_numbers.any()):
                 raise
@@ -107,10 +109,13 @@ class WallDump(SpartaSurface):
         if timestep not in self._log_matches:
             return None
         history = self._log_matches[timestep].run.geometry.elements
-        for age, change in enumerate(list_changes_since(history, 0, -np.inf)):
+        latest_first = list_changes_since(history, first_index=0, timestep=-np.inf)
+        for later_change_count, change in enumerate(latest_first):
             if isinstance(change, Removal):
                 count = self.find_groups(timestep).get_count(history.length)
-                return change.remaining if count is None and not age else count
+                if count is None and not later_change_count:
+                    return change.remaining  # The count that remove_surf printed still holds.
+                return count
         return None
 
     def _read_whole_table(self, source: TableSource, parts: Parts) -> StepTable:
@@ -160,6 +165,7 @@ def _find_ids_by_position(vertices: FloatArray, known: Surface) -> IntArray:
     ids, match_counts = np.zeros((2, len(wanted)), np.int64)
     if wanted.shape[1] != offered.shape[1]:
         return np.asarray(ids)
+    # The roots of primes make equal sums unlikely for different elements, even on a lattice.
     weights = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23])[: wanted.shape[1]]
     order = np.argsort(offered @ weights)
     places = np.searchsorted((offered @ weights)[order], wanted @ weights)
@@ -167,7 +173,7 @@ def _find_ids_by_position(vertices: FloatArray, known: Surface) -> IntArray:
     for offset in range(-_NEIGHBOURS, _NEIGHBOURS):
         rows = order.take(places + offset, mode="clip")
         is_match = (np.abs(offered[rows] - wanted) <= tolerance).all(axis=1)
-        is_match &= known.ids[rows] != ids
+        is_match &= known.ids[rows] != ids  # At the ends of the list, a row comes up repeatedly.
         ids[is_match] = known.ids[rows[is_match]]
         match_counts += is_match
     return np.where(match_counts == 1, ids, 0)

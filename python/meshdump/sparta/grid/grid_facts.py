@@ -94,7 +94,9 @@ class GridLogFacts(SpartaLogFacts):
         try:
             if self._dump_of_wall:
                 surface, fidelity = _read_dumped_surface(self._dump_of_wall, timestep)
-                error = float(max(compute_box_errors(box)[:2]))  # both have six digits
+                # The dump's vertices have six digits, as the bounds of the box do.
+                error_in_x, error_in_y, *_ = compute_box_errors(box)
+                error = float(max(error_in_x, error_in_y))
                 wall = Wall(
                     surface.vertices, error=error, flow_volume=flow_volume, fidelity=fidelity
                 )
@@ -203,7 +205,9 @@ class GridLogFacts(SpartaLogFacts):
         """
         paths = [path for path, kind in self._kinds.items() if kind == "surface"]
         by_step = {parse_timestep_in_name(path) or 0: path for path in paths}
-        if len(by_step) < 2 or len(by_step) < len(paths) or any("base" in path for path in paths):
+        has_distinct_steps = len(by_step) == len(paths) > 1
+        has_file_per_rank = any("base" in path for path in paths)
+        if not has_distinct_steps or has_file_per_rank:
             return paths
         steps_so_far = [step for step in by_step if step <= timestep]
         return [by_step[max(steps_so_far, default=min(by_step))]]
@@ -279,6 +283,7 @@ def _check_volumes(table: StepTable, placement: Placement, levels: Levels) -> No
     printed = table.get_column("vol")
     if printed is None or is_axisymmetric(table.parts[0]):
         return
+    # An even stride could meet the same child of every divided cell, and no other.
     odd_stride = len(printed) // _SAMPLE_ROWS | 1
     rows = np.arange(0, len(printed), odd_stride)
     widths = [

@@ -12,11 +12,15 @@ class Averages:
     """The averaging fixes that exist, by names such as f_1. Until its first result, one gives 0."""
 
     def __init__(self) -> None:
-        self._new: dict[str, tuple[int, int, int]] = {}  # Nevery, Nrepeat and Nfreq
-        self._first_results: dict[str, int] = {}
+        # The Nevery, Nrepeat and Nfreq of the fixes that have not been in a run yet.
+        self._new: dict[str, tuple[int, int, int]] = {}
+        self._first_results: dict[str, int] = {}  # the timestep, for fixes with no result so far
 
     def add(self, name: str, style: str, arguments: Sequence[str]) -> None:
-        """Follow a fix command. It replaces any fix of the same ID."""
+        """Follow a fix command. It replaces any fix of the same ID.
+
+        The `arguments` follow the style. They start with the group, Nevery, Nrepeat and Nfreq.
+        """
         self.remove(name)
         with suppress(ValueError):
             every, repeats, period = map(parse_integer, arguments[1:4])
@@ -28,17 +32,22 @@ class Averages:
         self._first_results.pop(f"f_{name}", None)
 
     def begin_run(self, step: int | None) -> None:
-        """Schedule the new fixes from this step on, and forget those that have had a result."""
+        """Work out when each new fix has its first result, for a run that starts at `step`.
+
+        If that step is None, which means unknown, nothing is known of any fix's first result.
+        """
         if step is None:
             self._first_results = {}
         else:
             for name, (every, repeats, period) in self._new.items():
-                first = (step // period + 1) * period
+                first_result = (step // period + 1) * period
+                first_sample = first_result - (repeats - 1) * every
                 if repeats == 1 and step % period == 0:
-                    first = step + 1  # Its one sample is taken before any particle has moved.
-                elif first - (repeats - 1) * every < step:
-                    first += period
-                self._first_results[name] = first
+                    # The fix takes its one sample at once, before any particle has moved.
+                    first_result = step + 1
+                elif first_sample < step:  # The fix is too late for this period.
+                    first_result += period
+                self._first_results[name] = first_result
         self._new = {}
 
     def end_run(self, step: int | None) -> None:

@@ -10,6 +10,8 @@ from .job import Follower
 from .meanings import Definitions
 from .tallies import Average, Sampling
 
+_FIRST_INPUT = 4  # An averaging fix's inputs follow its group, Nevery, Nrepeat and Nfreq.
+
 
 class DefinitionFollower(Follower):
     """Keeps the job's species, mixtures, computes and averaging fixes up to date."""
@@ -45,9 +47,9 @@ class DefinitionFollower(Follower):
         if style in ("ave/grid", "ave/surf"):
             state, sampling = self._job.state, _parse_sampling(arguments)
             change_count = state.geometry.elements.length
-            average = Average(name, arguments[0], sampling, state.timestep, change_count)
-            # The inputs follow the group, Nevery, Nrepeat and Nfreq.
-            self._job.definitions.add_average(average, arguments[4:])
+            group = arguments[0]
+            average = Average(name, group, sampling, state.timestep, change_count)
+            self._job.definitions.add_average(average, arguments[_FIRST_INPUT:])
 
     def _remove_fix(self, words: list[str]) -> None:
         self._job.definitions.remove(f"f_{words[0]}")
@@ -63,7 +65,7 @@ class DefinitionFollower(Follower):
 def _parse_sampling(arguments: list[str]) -> Sampling | None:
     """Return the steps that an averaging fix samples, or None if its numbers cannot be read."""
     try:
-        every, repeat, frequency = map(parse_integer, arguments[1:4])
+        every, repeat, frequency = map(parse_integer, arguments[1:_FIRST_INPUT])
     except ValueError:
         return None
     is_running = ("ave", "running") in zip(arguments, arguments[1:])

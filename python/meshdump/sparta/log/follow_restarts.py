@@ -60,11 +60,12 @@ class RestartFollower(Follower):
 
     def _schedule_restarts(self, words: list[str]) -> None:
         """Follow 'restart N file [file2] [keyword value ...]', where an N of 0 ends all writing."""
-        has_two_names = len(words) % 2 == 1
-        names = words[1:3] if has_two_names else words[1:2]
+        interval, *arguments = words
+        has_two_names = len(arguments) % 2 == 0  # The keywords and their values come in pairs.
+        names = arguments[:2] if has_two_names else arguments[:1]
         if len(names) == 1 and "*" not in names[0]:  # SPARTA appends the timestep.
             names = [names[0] + ".*"]
-        if words[0] == "0":
+        if interval == "0":
             self._periodic_paths = []
         self._periodic_paths += map(self._job.resolve_path, names)
 
@@ -102,6 +103,7 @@ class RestartFollower(Follower):
         self._job.dumps = DumpSchedule()
 
     def _save(self, path: str, last_step: int | None) -> None:
+        """Record the current state as that of a file written between now and `last_step`."""
         job = self._job
         writer = job.transcript.paths[0]
         simulation = job.simulations.current

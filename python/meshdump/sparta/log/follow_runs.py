@@ -11,15 +11,17 @@ from ...commands.statements import Place, parse_float, parse_integer, split_fix_
 from .job import Follower, Job
 from .records import NO_END, RunCommand
 
+_RESET_FLAG = 3  # among the arguments of fix dt/reset: Nfreq, step, weight, resetflag
+
 
 @dataclass
 class _OpenRun:
     """A run whose end has not been seen yet."""
 
     place: Place
-    step_count: int | None = None
+    step_count: int | None = None  # as the command asks; None for 'upto', or if it is unknown
     last_step: int | None = None  # of 'run upto'
-    has_started: bool = False
+    has_started: bool = False  # whether output shows that
     printed_times: dict[int, float] = field(default_factory=dict)  # by step
 
     def compute_elapsed_times(self, first_step: int | None) -> dict[int, float]:
@@ -102,9 +104,8 @@ class RunFollower(Follower):
         ends_with_clear = bool(self.runs) and not (
             job.simulations.current or job.state.geometry.box
         )
-        awaits_run = not (has_run or ends_with_clear) or (
-            job.transcript.is_cut and job.dumps.has_new
-        )
+        is_cut_after_new_dump = job.transcript.is_cut and job.dumps.has_new
+        awaits_run = is_cut_after_new_dump or not (has_run or ends_with_clear)
         if not self._open_run and not job.has_failed and awaits_run:
             self._open_run = _OpenRun(job.place)
         if not self._open_run:
@@ -133,7 +134,7 @@ class RunFollower(Follower):
         name, style, arguments = split_fix_command(words)
         self._remove_fix(words)
         self._job.averages.add(name, style, arguments)
-        if style == "dt/reset" and arguments[3] != "0":  # With 0, it only reports a timestep.
+        if style == "dt/reset" and arguments[_RESET_FLAG] != "0":  # With 0, it only reports.
             self._varying_timestep_fixes.add(name)
 
     def _remove_fix(self, words: list[str]) -> None:
@@ -180,17 +181,18 @@ class RunFollower(Follower):
 
     def _note_time(self, words: list[str]) -> None:
         if self._open_run:
-            self._open_run.printed_times[int(words[0])] = parse_float(words[1])
+            step, time = words
+            self._open_run.printed_times[int(step)] = parse_float(time)
 
     def _note_end(self, words: list[str]) -> None:
         self._mark_started()
         self._end_run(int(words[0]), is_finished=True)
 
     def _note_gap(self, words: list[str]) -> None:
-        """Record a run of unknown steps, since whole runs may have gone to a log that is lost.
+        """Follow a gap in the log. `words` has the size of a hole of NUL bytes, or else is empty.
 
-        A hole, whose size is given, only makes the time unknown. If it hides a run, the step of the
-        next run shows that.
+        A hole only makes the time unknown. If it hides a run, the next run's step shows that.
+        Any other gap is a log that is lost, and counts as a run of unknown steps.
         """
         if words:
             state, place = self._job.state, self._job.place

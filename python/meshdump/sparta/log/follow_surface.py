@@ -40,7 +40,7 @@ class SurfaceFollower(Follower):
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        self._rank_count: int | None = None
+        self._rank_count: int | None = None  # None until the log prints it; a script never does
         self._count_before_read: int | None = 0  # of the elements, before the latest read_surf
 
     def get_command_rules(self) -> Mapping[str, Rule]:
@@ -99,6 +99,7 @@ class SurfaceFollower(Follower):
         self._record(Reset(self._timestep, is_empty=True))
 
     def _read_surface(self, words: list[str]) -> None:
+        """Record a read_surf command. If its keywords or group are unknown, so are the groups."""
         self._count_before_read = self._surface.element_count
         place, path = self._job.place, self._job.resolve_path(words[0])
         ranks = self._count_clipping_ranks(has_several_files="%" in words[0])
@@ -141,8 +142,9 @@ class SurfaceFollower(Follower):
             regions[name] = parse_region(definition, regions)
 
     def _move_surface(self, words: list[str]) -> None:
-        self._append_for_group(geometry_commands.parse_move_surf(self._job.place, words), words[0])
-        if motion := self._parse_motion(words[0], words[1:]):
+        group, *movement = words
+        self._append_for_group(geometry_commands.parse_move_surf(self._job.place, words), group)
+        if motion := self._parse_motion(group, movement):
             self._record(motion)
 
     def _parse_motion(self, group: str, words: list[str]) -> Motion | None:
@@ -157,12 +159,12 @@ class SurfaceFollower(Follower):
         return None
 
     def _remove_surface(self, words: list[str]) -> None:
+        group = words[0]
         ranks = None if self._is_old_release else self._rank_count
-        self._record(Removal(self._timestep, words[0], ranks))
+        self._record(Removal(self._timestep, group, ranks))
         if self._is_old_release:
             self.mark_unknown("remove_surf of a release before 2024 changes the surface")
         else:
-            group = words[0]
             self._append_for_group(RemoveSurf(self._job.place, group, self._rank_count), group)
 
     def _make_implicit_surface(self, words: list[str]) -> None:
@@ -184,8 +186,8 @@ class SurfaceFollower(Follower):
         if style == "move/surf":
             cause = "fix move/surf moves the surface"
             self._append(NotReproduced(self._job.place, cause, is_moving=True))
-            # The style follows the group, Nevery and Nlarge.
-            if motion := self._parse_motion(arguments[0], arguments[3:]):
+            group, _nevery, _nlarge, *movement = arguments
+            if motion := self._parse_motion(group, movement):
                 fixes = (*self._elements.moving_fixes, (name, motion))
                 self._set_elements(self._elements._replace(moving_fixes=fixes))
 
@@ -197,7 +199,9 @@ class SurfaceFollower(Follower):
             self._record(motion._replace(timestep=self._timestep))
 
     def _note_collision_model(self, words: list[str]) -> None:
-        if words[1].startswith("transparent") or "$" in words[1]:
+        """Note a surf_collide model that is transparent, or whose style is an unknown variable."""
+        _, style, *_ = words
+        if style.startswith("transparent") or "$" in style:
             self._set_elements(self._elements._replace(may_be_transparent=True))
 
     def _note_restart(self, words: list[str]) -> None:

@@ -73,7 +73,7 @@ class _Dispatcher:
         self._earlier = earlier
         self._paths = list(transcript.paths)
         self._written_surfaces: dict[str, SurfaceHistory] = {}
-        self._follows_hole = False  # with no command since
+        self._follows_hole = False  # whether NUL bytes have come since the last command
         reads_restart = any(each.name == "read_restart" for each in transcript.statements)
         saved_earlier = [saved for each in earlier for saved in each.saved] if reads_restart else []
         self._restarts = RestartFollower(job, saved_earlier, on_restore=self._inherit_history)
@@ -155,6 +155,10 @@ class _Dispatcher:
         self._clear()
 
     def _note_written_surface(self, words: list[str]) -> None:
+        """Record which surface a file of write_surf has. In its name, * stands for the timestep.
+
+        With % in the name, each rank writes a file, and the one named "base" leads to the others.
+        """
         state = self._job.state
         folder, name = os.path.split(self._job.resolve_path(words[0]))
         name = name.replace("*", str(state.timestep), 1).replace("%", "base", 1)
@@ -163,7 +167,8 @@ class _Dispatcher:
     def _note_hole(self, words: list[str]) -> None:
         """Give up the surface if a hole has room for a command that changes it."""
         self._follows_hole = bool(words)
-        if words and int(words[0]) >= _BYTES_OF_A_SURFACE_COMMAND:
+        hole_size = int(words[0]) if words else 0  # Other gaps have no size.
+        if hole_size >= _BYTES_OF_A_SURFACE_COMMAND:
             self._check_for_hidden_command(words)
 
     def _check_for_hidden_command(self, words: list[str]) -> None:
@@ -177,6 +182,7 @@ class _Dispatcher:
             follower.clear()
 
     def _set_echo(self, words: list[str]) -> None:
+        """Forget everything if the commands from here on are not echoed to this log."""
         if self._job.is_log and words[0] in ("none", "screen"):
             self._job.forget_everything()
 
@@ -195,7 +201,8 @@ class _Dispatcher:
         if self._job.statement_index > 0:  # A later job has appended to the log.
             self._runs.end_job()
             self._clear()
-        self._job.release_year = int(words[1])
+        _, year = words
+        self._job.release_year = int(year)
         self._job.has_failed = False
 
     def _note_error(self, words: list[str]) -> None:

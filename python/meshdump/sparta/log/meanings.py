@@ -133,11 +133,15 @@ class Definitions:
         self._sampled: dict[str, OutputColumns] = {}  # by each average, in its latest run
         # The indices of the columns in which a running average has added up different quantities.
         self._mixed_columns: dict[str, set[int]] = {}
+        # The computes since the last run, each with the averages that existed before it.
+        self._new_computes: dict[str, set[str]] = {}
         self._outputs_of_last_run: Mapping[str, OutputColumns] = {}
 
     def add_compute(self, words: Sequence[str]) -> None:
         """Define a compute from the words after the command's name."""
-        self._define(f"c_{words[0]}", [words[1].removesuffix("/kk"), *words[2:]])
+        compute_id, style, *arguments = words
+        self._define(f"c_{compute_id}", [style.removesuffix("/kk"), *arguments])
+        self._new_computes[f"c_{compute_id}"] = set(self._averages)
 
     def add_average(self, average: Average, words: Sequence[str]) -> None:
         """Define a fix ave/grid or ave/surf. `words` are those from its first input on."""
@@ -149,11 +153,13 @@ class Definitions:
         self._words.pop(name, None)
         self._averages.pop(name, None)
         self._sampled.pop(name, None)
+        for older_averages in self._new_computes.values():
+            older_averages.discard(name)
         self._mixed_columns.pop(name, None)
         self.forget_outputs()
 
     def begin_run(self, timestep: int | None, mixtures: Mixtures) -> None:
-        """Note which averages sample other quantities from this step on than in the run before.
+        """Note the averages whose inputs have changed since the run before this step.
 
         A fix keeps its sums when a compute that it reads is defined again, or a mixture changes.
         """
@@ -163,12 +169,16 @@ class Definitions:
         for name, average in self._averages.items():
             before = self._sampled.get(name, outputs[name])
             self._sampled[name] = outputs[name]
-            if changed := _find_changed_columns(before, outputs[name]):
+            changed = _find_changed_columns(before, outputs[name])
+            inputs = map(strip_index, self._words[name])
+            has_new_compute = any(name in self._new_computes.get(each, ()) for each in inputs)
+            if changed or has_new_compute:
                 changed_at = math.inf if timestep is None else timestep
                 self._averages[name] = replace(average, inputs_changed_at=changed_at)
                 if average.sampling and average.sampling.is_running:
                     self._mixed_columns.setdefault(name, set()).update(changed)
                 self.forget_outputs()
+        self._new_computes = {}
         self._outputs_of_last_run = self.resolve_outputs(mixtures)
 
     def forget_outputs(self) -> None:

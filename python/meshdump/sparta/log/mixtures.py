@@ -72,12 +72,13 @@ class Mixtures:
         """
         name, *rest = words
         mixture = self._mixtures.setdefault(name, _Mixture([], {}))
-        listed = list(takewhile(lambda word: word not in _KEYWORDS, rest))
+        listed = list(takewhile(lambda word: word not in _KEYWORDS, rest))  # the species
         options = rest[len(listed) :]
-        named = [after for word, after in zip(options, options[1:]) if word in ("group", "copy")]
-        if "delete" in options:
-            named += options
-        if any("$" in word for word in [name, *listed, *named]):
+        pairs = zip(options, options[1:])
+        names_in_options = [value for keyword, value in pairs if keyword in ("group", "copy")]
+        if "delete" in options:  # The names of species follow.
+            names_in_options += options
+        if any("$" in word for word in [name, *listed, *names_in_options]):
             raise ValueError("a name has a variable whose value is unknown")
         if options[:1] == ["delete"]:
             for species in options[1:]:

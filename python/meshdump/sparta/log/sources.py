@@ -32,10 +32,9 @@ class Sources:
         self.kinds: dict[str, str] = {}  # LOG or SCRIPT, by path
         self.faults: dict[str, str] = {}  # why a file is of no use, by path
         self._transcripts: dict[str, Transcript] = {}
-        self._commands_of_scripts: set[tuple[str, ...]] = (
-            set()
-        )  # also of those that cannot be followed
-        self._folders: set[str] = set()
+        # The names of each script's commands, even if the script cannot be followed.
+        self._commands_of_scripts: set[tuple[str, ...]] = set()
+        self._folders: set[str] = set()  # those that have been searched
 
     def add_folder(self, folder: str) -> None:
         if folder not in self._folders:
@@ -60,15 +59,20 @@ class Sources:
             return
         self._transcripts[path] = transcript
         for restart in _find_commands(transcript, "read_restart"):
-            file = os.path.join(_find_start_folder(transcript), restart.folder, *restart.words[1:2])
+            file = _find_input_file(restart, _find_start_folder(transcript))
             self.add_folder(os.path.dirname(os.path.normpath(file)))
 
     def add_start_of(self, path: str) -> None:
-        """If a log lacks its start, add the folder above it with the log that switches to it."""
+        """If the log at `path` lacks the start of its job, look for that in the folders above.
+
+        The start is in another log, whose command `log` switches to `path`. Its folder is added.
+        """
         if path not in self._transcripts or self.kinds[path] != LOG:
             return
+        if has_start(self._transcripts[path]):
+            return
         folder = os.path.dirname(path)
-        for _ in range(0 if has_start(self._transcripts[path]) else _FOLDERS_ABOVE_A_LOG + 1):
+        for _ in range(_FOLDERS_ABOVE_A_LOG + 1):
             folder = os.path.dirname(folder)
             for other, kind in find_sources(folder, SPARTA).items():
                 with suppress(MeshDumpError):
@@ -123,7 +127,8 @@ class Sources:
         commands: set[str] = set()
         for names in self._commands_of_scripts:
             is_its_script = names[:_COMMANDS_THAT_IDENTIFY] == echoed[:_COMMANDS_THAT_IDENTIFY]
-            goes_on = names[-1:] != echoed[-1:] or names.count("run") > echoed.count("run")
+            ends_differently = names[-1:] != echoed[-1:]
+            goes_on = ends_differently or names.count("run") > echoed.count("run")
             if is_its_script and goes_on:
                 commands.update(names)
         return frozenset(commands)
@@ -146,6 +151,12 @@ def _find_commands(transcript: Transcript, name: str) -> list[Statement]:
     ]
 
 
+def _find_input_file(command: Statement, start_folder: str) -> str:
+    """Return the path that is a command's first argument, if SPARTA started in `start_folder`."""
+    _, *arguments = command.words
+    return os.path.join(start_folder, command.folder, arguments[0] if arguments else "")
+
+
 def _read_command_names(path: str) -> list[str]:
     """Return the first word of each command of a script, without expanding anything."""
     names = []
@@ -160,6 +171,7 @@ def _make_job_sort_key(transcript: Transcript) -> tuple[bool, bool, int, bool]:
     """Return a sort key that puts a job after those whose restart files it may have read."""
     is_restart = bool(_find_commands(transcript, "read_restart"))
     start = find_first_printed_step(transcript.statements) or 0
+    # A script prints no step, so one that restarts goes after all logs that do.
     is_late_script = is_restart and not transcript.is_log
     return is_restart, is_late_script, start, is_default_log(transcript.paths[0])
 
@@ -175,7 +187,7 @@ def _find_start_folder(transcript: Transcript) -> str:
     if not inputs:
         return own_folder
     for _ in range(1 + _FOLDERS_ABOVE_A_LOG):
-        if os.path.exists(os.path.join(folder, inputs[0].folder, *inputs[0].words[1:2])):
+        if os.path.exists(_find_input_file(inputs[0], folder)):
             return folder
         folder = os.path.dirname(folder)
     return own_folder

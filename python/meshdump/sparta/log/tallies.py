@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -18,6 +19,12 @@ class Sampling(NamedTuple):
         """Return the first step of the latest period that has ended by `timestep`."""
         return timestep - timestep % self.frequency - (self.repeat - 1) * self.every
 
+    def find_next_result(self, timestep: float) -> float:
+        """Return the step at which the first period after `timestep` ends."""
+        if math.isinf(timestep):
+            return timestep
+        return timestep - timestep % self.frequency + self.frequency
+
 
 @dataclass(frozen=True)
 class Average:
@@ -29,9 +36,21 @@ class Average:
     # A fix that is defined again in the same words is equal to the earlier one.
     defined_at: int | None = field(compare=False)  # the timestep
     change_count: int = field(compare=False)  # the length of the ElementHistory by then
-    # The last timestep at which one of its inputs came to count something else, as when a compute
-    # is defined again in other words. None if that never happened, and infinite if it is unknown.
+    # The last timestep at which a compute that it reads was defined again, or that compute's
+    # mixture changed. It is None if that never happened, and infinite if the step is unknown.
     inputs_changed_at: float | None = field(default=None, compare=False)
+
+    def is_spoilt_since(self, first_sample: float) -> bool:
+        """Tell whether a change of the inputs affects a result that starts at this timestep.
+
+        It does so even if the change came just before. SPARTA has then announced the next sample to
+        the old compute, so the new one tallies nothing at that step.
+        """
+        if self.inputs_changed_at is None:
+            return False
+        if self.sampling is None:
+            return True
+        return first_sample <= self.sampling.find_next_result(self.inputs_changed_at)
 
 
 class Tally(NamedTuple):

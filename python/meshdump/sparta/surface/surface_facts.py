@@ -118,7 +118,7 @@ class SurfaceLogFacts(SpartaLogFacts):
 
     def _replay_log(self, log_match: LogMatch, table: StepTable) -> Surface:
         """Return the surface as the run's commands left it, or raise if it has no element."""
-        likely_dimension = 3 if table.cells.proves_3d else 2
+        likely_dimension = 3 if table.cells.proves_3d else 2  # used only if the log has none
         surface, _ = self.build_logged_surface(log_match, likely_dimension, self._geometry_files)
         if not len(surface.ids):
             cause = "the run has no surface at this step"
