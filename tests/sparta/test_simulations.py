@@ -118,6 +118,16 @@ def test_a_killed_run_goes_on_as_its_script_does(opened):
     assert re.search("went on as in .*in.job where .*log.sparta ends", said)
 
 
+def test_a_dump_that_was_moved_keeps_what_its_killed_run_assumes(tmp_path):
+    folder = copy_of("killed", tmp_path)
+    (folder / "results").mkdir()
+    for path in list(folder.glob("wall.*")):
+        path.rename(folder / "results" / path.name)
+    drag, said = read_drag(folder)
+    assert drag == pytest.approx({2000: 0.0889984, 4000: 0.0942455})
+    assert any("was moved since, and that the run went on as in" in text for text in said)
+
+
 @pytest.mark.parametrize(("old", "new"), [("1e-5", "2e-5"), ("stats 20", "if 1 then quit")])
 def test_a_script_that_cannot_continue_the_log_is_told_of(tmp_path, old, new):
     folder = copy_of("killed", tmp_path)
