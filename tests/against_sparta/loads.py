@@ -32,7 +32,7 @@ TOLERANCE = 1e-4  # of the largest load on the wall, since dumps have six digits
 LOST_STEPS = re.compile(
     "has overwritten|has written no step|does not show which simulation|lack its last commands"
     "|a dump is left out|of the wall is missing|wall cannot be shown|rows of removed elements"
-    "|of another run are left out"
+    "|that the log does not explain are left out"
 )
 ONE_GROUP = re.compile(r"only of the group (\w+) \([\w ]*\), which")
 INCOMPLETE = "the totals may lack elements"

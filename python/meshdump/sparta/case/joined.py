@@ -99,7 +99,10 @@ def open_member(
         raise MeshDumpError(search.passed_over or "no run wrote it", path=series.paths[0])
     unmatched_count = len(entries) - len(search.log_matches)
     if unmatched_count:
-        cause = f"{unmatched_count:,} step(s) of another run are left out: {search.passed_over}"
+        cause = (
+            f"{unmatched_count:,} step(s) that the log does not explain are left out: "
+            f"{search.passed_over}"
+        )
         report(Fallback(cause, "Open that dump itself to see them.", series.paths[0]))
 
     log_facts: SpartaLogFacts
