@@ -111,7 +111,9 @@ def test_across_a_restart_into_other_files(path):
 
 
 def test_the_steps_of_an_older_run_are_left_out():
-    with pytest.warns(MeshDumpWarning, match="2 step.s. that the log does not explain are left out"):
+    with pytest.warns(
+        MeshDumpWarning, match="2 step.s. that the log does not explain are left out"
+    ):
         run = meshdump.open_run(HISTORIES / "rerun_other_interval")
     assert run.flow.timesteps == [0, 20, 40]
 

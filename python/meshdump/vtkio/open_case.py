@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from functools import partial
 
-from ..base.errors import MeshDumpError, MeshDumpWarning, RepairNote, ReportOnce
+from ..base.errors import MeshDumpError, MeshDumpWarning, RepairNote, Report, ReportOnce
 from ..base.ranks import Ranks
 from ..case.case import Case
 from ..case.kinds import CaseKind
@@ -91,19 +92,22 @@ class OpenCase:
         self._case, self._error, self.rejected = None, None, []
         self._messages.notes, self._messages.refresh_error = [], ""
         self._is_refresh_due = self._looks_for_files = False
+        # A method of this object would put the case and its arrays into a reference cycle.
+        report: Report = self._messages.warn
+        if self._kind.is_lenient:
+            report = partial(_report_for_run, self._messages.warn, self._warn_once)
         try:
-            self._case = Case(
-                self._kind, self._indexed_names, options, self._report, ranks, progress
-            )
+            self._case = Case(self._kind, self._indexed_names, options, report, ranks, progress)
         except MeshDumpError as error:
             self._error = error.copy()
 
-    def _report(self, warning: MeshDumpWarning) -> None:
-        """Repeat no warning when ParaView picks the default groups, which indexes a run again."""
-        if self._kind.is_lenient and not isinstance(warning, RepairNote):
-            self._warn_once(warning)
-        else:
-            self._messages.warn(warning)
+
+def _report_for_run(warn: Report, warn_once: Report, warning: MeshDumpWarning) -> None:
+    """Repeat no warning when ParaView picks the default groups, which indexes a run again."""
+    if isinstance(warning, RepairNote):  # The summary's notes start afresh with each index.
+        warn(warning)
+    else:
+        warn_once(warning)
 
 
 def _extends_series(names: Sequence[str], new_names: Sequence[str]) -> bool:
