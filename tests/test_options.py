@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import pytest
 
 import meshdump
-from meshdump.case.kinds import DUMP, KINDS
+from meshdump.case.kinds import DUMP, KINDS, RUNS
 from meshdump.options import DECLARATIONS, ValueType, make_options
 from support import ROOT
 
@@ -72,5 +72,7 @@ def test_the_signature_has_each_option_with_its_default(kind):
     function = meshdump.open if kind is DUMP else meshdump.open_run
     _, *parameters = inspect.signature(function).parameters.values()
     defaults = {parameter.name: parameter.default for parameter in parameters}
-    assert set(defaults) == list_options(kind)
-    assert make_options(kind.name, defaults) == make_options(kind.name, {})
+    kinds = [DUMP] if kind is DUMP else RUNS
+    assert set(defaults) == set().union(*map(list_options, kinds))
+    own = {name: defaults[name] for name in list_options(kind)}
+    assert make_options(kind.name, own) == make_options(kind.name, {})

@@ -413,5 +413,123 @@
         <View type="None" port="2"/>
       </Hints>
     </SourceProxy>
+
+    <SourceProxy name="LammpsRunReader" label="LAMMPS Run Reader"
+                 class="meshdump.vtkio.run_reader.LammpsRunReader" si_class="vtkSIPythonSourceProxy">
+      <Documentation short_help="Read a LAMMPS or LIGGGHTS run from its log." long_help="Read the particles, links, wall, box and subdomains of a LAMMPS or LIGGGHTS run from its log.">
+        Finds the dumps that a log of LAMMPS or LIGGGHTS names, and shows them on one axis of time.
+      </Documentation>
+      <OutputPort name="Particles" index="0"/>
+      <OutputPort name="Links" index="1"/>
+      <OutputPort name="Wall" index="2"/>
+      <OutputPort name="Box" index="3"/>
+      <OutputPort name="Subdomains" index="4"/>
+
+      <StringVectorProperty name="FileName" label="File Name" command="SetFileName"
+                            number_of_elements="1" animateable="0" panel_visibility="never">
+        <FileListDomain name="files"/>
+        <Documentation>The run's log, its input script, or its folder.</Documentation>
+      </StringVectorProperty>
+      <StringVectorProperty name="Summary" label="Summary" command="GetSummary" information_only="1"
+                            number_of_elements="1" default_values="" panel_visibility="default">
+        <Documentation>The steps and arrays of the run, and what is not shown.</Documentation>
+        <Hints>
+          <Widget type="multi_line"/>
+        </Hints>
+      </StringVectorProperty>
+      <Property name="Refresh" label="Refresh" command="Refresh">
+        <Documentation>Read the log again, and take in the steps and dumps that the run has added.</Documentation>
+      </Property>
+      <StringVectorProperty name="WordsOfArrays" command="GetWordsOfArrays" information_only="1"
+                            number_of_elements="1" default_values="" panel_visibility="never"/>
+      <StringVectorProperty name="Dialect" command="GetDialect" information_only="1"
+                            number_of_elements="1" default_values="none" panel_visibility="never"/>
+      <!-- One bit a port. -->
+      <IntVectorProperty name="PartsWithChoice" command="GetPartsWithChoice" information_only="1"
+                         number_of_elements="1" default_values="0" panel_visibility="never"/>
+      <StringVectorProperty name="ParticleGroups" command="GetParticleGroups" information_only="1"
+                            repeatable="1" si_class="vtkSIDataArrayProperty" panel_visibility="never"/>
+      <StringVectorProperty name="ParticleGroup" label="Particle Group" command="SetParticleGroup"
+                            number_of_elements="1" default_values="" animateable="0">
+        <StringListDomain name="groups">
+          <RequiredProperties>
+            <Property name="ParticleGroups" function="ArrayList"/>
+          </RequiredProperties>
+        </StringListDomain>
+        <Documentation>Which dump of particles to show, by its ID, if the run has several.</Documentation>
+        <Hints>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="PartsWithChoice" values="1 3 5 7"/>
+        </Hints>
+      </StringVectorProperty>
+      <StringVectorProperty name="LinkGroups" command="GetLinkGroups" information_only="1"
+                            repeatable="1" si_class="vtkSIDataArrayProperty" panel_visibility="never"/>
+      <StringVectorProperty name="LinkGroup" label="Link Group" command="SetLinkGroup"
+                            number_of_elements="1" default_values="" animateable="0">
+        <StringListDomain name="groups">
+          <RequiredProperties>
+            <Property name="LinkGroups" function="ArrayList"/>
+          </RequiredProperties>
+        </StringListDomain>
+        <Documentation>Which dump local to show as links, by its ID, if the run has several.</Documentation>
+        <Hints>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="PartsWithChoice" values="2 3 6 7"/>
+        </Hints>
+      </StringVectorProperty>
+      <StringVectorProperty name="WallGroups" command="GetWallGroups" information_only="1"
+                            repeatable="1" si_class="vtkSIDataArrayProperty" panel_visibility="never"/>
+      <StringVectorProperty name="WallGroup" label="Wall Group" command="SetWallGroup"
+                            number_of_elements="1" default_values="" animateable="0">
+        <StringListDomain name="groups">
+          <RequiredProperties>
+            <Property name="WallGroups" function="ArrayList"/>
+          </RequiredProperties>
+        </StringListDomain>
+        <Documentation>Which dump of meshes to show, by its ID. The choice all joins the dumps, and adds the input meshes that are at rest.</Documentation>
+        <Hints>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="PartsWithChoice" values="4 5 6 7"/>
+        </Hints>
+      </StringVectorProperty>
+      <IntVectorProperty name="Unwrap" label="Unwrap" command="SetUnwrap"
+                         number_of_elements="1" default_values="0" animateable="0">
+        <BooleanDomain name="bool"/>
+        <Documentation>Place atoms by xu yu zu or by their image flags, so that molecules and paths stay whole across periodic sides. Links follow them.</Documentation>
+      </IntVectorProperty>
+      <IntVectorProperty name="NamesFromLog" label="Names From Log" command="SetNamesFromLog"
+                         number_of_elements="1" default_values="1" animateable="0">
+        <BooleanDomain name="bool"/>
+        <Documentation>Name the arrays of the links after what the log says they are, such as force and dist.</Documentation>
+      </IntVectorProperty>
+      <IntVectorProperty name="RealTime" label="Real Time" command="SetRealTime"
+                         number_of_elements="1" default_values="1" animateable="0">
+        <BooleanDomain name="bool"/>
+        <Documentation>Sum the time from the log. Otherwise it is the timestep.</Documentation>
+      </IntVectorProperty>
+      <IntVectorProperty name="HasSimulations" command="GetHasSimulations" information_only="1"
+                         number_of_elements="1" default_values="0" panel_visibility="never"/>
+      <IntVectorProperty name="Simulation" label="Simulation" command="SetSimulation"
+                         number_of_elements="1" default_values="0" animateable="0">
+        <IntRangeDomain name="range" min="0"/>
+        <Documentation>Which simulation to show, counted from 1, if clear or a backward reset_timestep starts several in one log. With 0, it is the first that clear separates, and of that the part after its last reset.</Documentation>
+        <Hints>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="HasSimulations" value="1"/>
+        </Hints>
+      </IntVectorProperty>
+      <!-- Apply updates every port. So vtkio/proxies.py sets this in the GUI, until something takes the links. -->
+      <IntVectorProperty name="SkipLinks" command="SetSkipLinks" is_internal="1"
+                         number_of_elements="1" default_values="0" panel_visibility="never"/>
+      <DoubleVectorProperty name="TimestepValues" information_only="1" repeatable="1"
+                            si_class="vtkSITimeStepsProperty" panel_visibility="never">
+        <Documentation>The time of each step.</Documentation>
+      </DoubleVectorProperty>
+      <Property name="Reload" command="Refresh" panel_visibility="never"/>
+
+      <Hints>
+        <ReaderFactory extensions="lammps liggghts log in lmp" filename_patterns="log.* log_* *.lammps *.liggghts *.log in.* in_* *.in *.lmp"
+                       file_description="LAMMPS or LIGGGHTS Run (log or script)"/>
+        <ReloadFiles property="Reload"/>
+        <View type="None" port="1"/>
+        <View type="None" port="4"/>
+      </Hints>
+    </SourceProxy>
   </ProxyGroup>
 </ServerManagerConfiguration>

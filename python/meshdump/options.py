@@ -22,6 +22,8 @@ T = TypeVar("T")
 # The kinds of case, which case/kinds.py describes. They are also the words for them in messages.
 ONE_DUMP = "one dump"
 SPARTA_RUN = "a SPARTA run"
+LAMMPS_RUN = "a LAMMPS run"
+_RUNS = (SPARTA_RUN, LAMMPS_RUN)
 
 Names = Union[
     Mapping[Union[int, str], str],
@@ -117,14 +119,14 @@ def _declare_arrays(owner: str, word: str) -> Sequence[str] | None:
     return declare(None, ValueType.ARRAY_NAMES, property_name, flag, help, metavar="NAME")
 
 
-def _declare_group(word: str) -> str:
+def _declare_group(word: str, kinds: Sequence[str]) -> str:
     return declare(
         "",
         ValueType.TEXT,
         f"{word.title()}Group",
         f"--{word}-group",
-        f"which {word} dump to show, if the run has written several groups",
-        kinds=[SPARTA_RUN],
+        f"which {word} dump to show, if the run has written several",
+        kinds=kinds,
         metavar="NAME",
         chooses_files=True,
     )
@@ -144,7 +146,7 @@ class Options:
         "TimeFilter",
         "--time-filter",
         "keep steps, as in '$t >= 100'",
-        kinds=[ONE_DUMP, SPARTA_RUN],
+        kinds=[ONE_DUMP, *_RUNS],
         metavar="TEST",
     )
     time_stride: int = declare(
@@ -153,7 +155,7 @@ class Options:
         "TimeStride",
         "--time-stride",
         "then keep every Nth step",
-        kinds=[ONE_DUMP, SPARTA_RUN],
+        kinds=[ONE_DUMP, *_RUNS],
         metavar="N",
     )
     element_filter: str = declare(
@@ -170,7 +172,7 @@ class Options:
         "TimeStepSize",
         "--time-step-size",
         "time per timestep",
-        kinds=[ONE_DUMP, SPARTA_RUN],
+        kinds=[ONE_DUMP, *_RUNS],
         metavar="DT",
     )
     missing_values: str = declare(
@@ -215,8 +217,8 @@ class Options:
         ValueType.SWITCH,
         "NamesFromLog",
         "--names-from-log",
-        "name a SPARTA dump's arrays as its log does, as in nrho and velocity",
-        other_defaults={SPARTA_RUN: True},
+        "name the arrays of a SPARTA dump or a dump local as the log does, as in nrho and force",
+        other_defaults=dict.fromkeys(_RUNS, True),
     )
     point_averages: bool = declare(
         False,
@@ -231,8 +233,8 @@ class Options:
         ValueType.SWITCH,
         "RealTime",
         "--real-time",
-        "take times from ITEM: TIME or SPARTA's log",
-        other_defaults={SPARTA_RUN: True},
+        "take times from ITEM: TIME or the run's log",
+        other_defaults=dict.fromkeys(_RUNS, True),
     )
     true_shapes: bool = declare(
         False,
@@ -249,6 +251,7 @@ class Options:
         "Unwrap",
         "--unwrap",
         "place atoms by xu yu zu or by their image flags, so that molecules stay whole",
+        kinds=[ONE_DUMP, LAMMPS_RUN],
         changes_mesh=True,
     )
     file_order: bool = declare(
@@ -265,7 +268,7 @@ class Options:
         "Simulation",
         "--simulation",
         "which simulation of a log to show, counted from 1, if clear or reset_timestep starts more",
-        kinds=[SPARTA_RUN],
+        kinds=_RUNS,
         metavar="N",
         chooses_files=True,
     )
@@ -278,9 +281,10 @@ class Options:
         kinds=[SPARTA_RUN],
         chooses_files=True,
     )
-    flow_group: str = _declare_group("flow")
-    wall_group: str = _declare_group("wall")
-    particle_group: str = _declare_group("particle")
+    flow_group: str = _declare_group("flow", [SPARTA_RUN])
+    wall_group: str = _declare_group("wall", _RUNS)
+    particle_group: str = _declare_group("particle", _RUNS)
+    link_group: str = _declare_group("link", [LAMMPS_RUN])
 
     def __post_init__(self) -> None:
         if not isinstance(self.time_stride, Integral) or self.time_stride < 1:

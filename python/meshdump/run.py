@@ -1,4 +1,4 @@
-"""A whole SPARTA run, from its log."""
+"""A whole run of SPARTA, LAMMPS or LIGGGHTS, from its log."""
 
 from __future__ import annotations
 
@@ -8,18 +8,25 @@ import numpy as np
 
 from .base.arrays import NumberArray
 from .case.case import Case
-from .case.kinds import SPARTA_RUN
+from .case.kinds import DUMP, SPARTA_RUN, find_kind
 from .dump import Dump
 from .itemfile.paths import Paths
-from .options import make_options
+from .options import DECLARATIONS, make_options
 
 
 class Run:
-    """What meshdump.open_run returns. `flow`, `wall` and `particles` are each a Dump, or None."""
+    """What meshdump.open_run returns. Each part is a Dump, or None if the run has no such dump.
 
-    flow: Dump | None
-    wall: Dump | None
-    particles: Dump | None
+    SPARTA has a `flow`, a `wall` and `particles`. LAMMPS and LIGGGHTS have `particles`, `links`, a
+    `wall`, a `box` and `subdomains`.
+    """
+
+    flow: Dump | None = None
+    wall: Dump | None = None
+    particles: Dump | None = None
+    links: Dump | None = None
+    box: Dump | None = None
+    subdomains: Dump | None = None
 
     def __init__(self, case: Case) -> None:
         dumps = {part.name: Dump(part) for part in case.parts}
@@ -67,27 +74,43 @@ def open_run(
     simulation: int = 0,
     geometry_files: Paths | None = None,
     grid_levels: str = "",
+    link_group: str = "",
+    unwrap: bool = False,
 ) -> Run:
-    """Find the dumps that a SPARTA log names. Where the run does not allow an option, it warns.
+    """Find the dumps that a log names. Where the run does not allow an option, it warns.
+
+    The log may be of SPARTA, LAMMPS or LIGGGHTS. Only SPARTA has point averages and true shapes.
+    Any other option that is set for the wrong program is an error.
 
     Args:
-        path: The log, or the run's folder.
+        path: The log, the input script, or the run's folder.
         names_from_log: Whether arrays get names such as nrho.
         point_averages: Whether each cell array gets a point array of the same name.
         true_shapes: Whether the flow is cut at the wall, and divided where levels meet.
         real_time: Whether times are summed from the log, and are not the timesteps.
         zero_steps: Whether to keep the steps at which the averages are still all 0.
         flow_group: The group of cells, if several were dumped. The default is all, or the first.
-        wall_group: The same for the elements of the surface.
-        particle_group: The same for the mixture of particles.
+        wall_group: The same for the elements of the surface, or the ID of a dump of meshes.
+        particle_group: The same for the mixture of particles, or the ID of a dump of atoms.
         simulation: Which one to show, counted from 1, if clear or reset_timestep starts several.
             With 0, it is the first that clear separates, and of that the part after its last reset.
         geometry_files: Files of write_grid or write_surf, for geometry that the log does not give.
         grid_levels: The cells at each level, as in "15x12 2x2", if the log does not give them.
+        link_group: The ID of the dump local to show as links, if there are several.
+        unwrap: Whether atoms are placed by xu yu zu or by image flags. Links follow them.
 
     Raises:
         MeshDumpError: If there is no such log or group.
     """
     given = dict(locals())  # Each argument but the path is the option of the same name.
     del given["path"]
-    return Run(Case(SPARTA_RUN, [os.fsdecode(path)], make_options(SPARTA_RUN.name, given)))
+    paths = [os.fsdecode(path)]
+    kind = find_kind(paths)
+    if kind is DUMP:  # Its provider says what is wrong, unless a log is among the geometry files.
+        kind = SPARTA_RUN
+    for name in ("point_averages", "true_shapes"):  # They are on without the user's doing.
+        if kind.name not in DECLARATIONS[name].defaults:
+            del given[name]
+    options = make_options(kind.name, given)
+    kind.refuse_other_options(options, str)
+    return Run(Case(kind, paths, options))

@@ -54,21 +54,24 @@ class BoxEdges(Dialect):
         """Return what the run's log says about the dump, since the log may give the times."""
         return self._dump.find_log_facts(geometry_files, ranks)
 
+    def is_replaced(self, held: Entry, timestep: int) -> bool:
+        return self._dump.is_replaced(held, timestep)
+
     def list_mesh_entries(self, timestep: int) -> list[Entry]:
         return list(self._entries[timestep])
 
     def count_nodes_and_cells(self, timestep: int, source: TableSource) -> Counts:
-        if self._find_entry_with_box(timestep) is None:
+        if self.find_entry_with_box(timestep) is None:
             return Counts(0, {})
         return Counts(len(_CORNERS), {LINE.name: len(_EDGES)})
 
     def find_box(self, timestep: int) -> FloatArray:
-        entry = self._find_entry_with_box(timestep)
+        entry = self.find_entry_with_box(timestep)
         return read_bounding_box(entry) if entry else np.full(6, np.nan)
 
     def read(self, request: StepRequest) -> Step:
         """Make the corners and the edges, without reading any rows."""
-        entry = self._find_entry_with_box(request.timestep)
+        entry = self.find_entry_with_box(request.timestep)
         box = freeze(self.find_box(request.timestep))
         cell = read_periodic_cell(entry) if entry else PeriodicCell.from_bounds(box)
         has_edges = entry is not None and request.piece.number == 0
@@ -90,7 +93,7 @@ class BoxEdges(Dialect):
         )
         return Step(mesh, {})
 
-    def _find_entry_with_box(self, timestep: int) -> Entry | None:
+    def find_entry_with_box(self, timestep: int) -> Entry | None:
         return next((entry for entry in self._entries[timestep] if entry.box), None)
 
 
@@ -98,7 +101,7 @@ def _list_headers(timeline: Timeline, timestep: int) -> Parts:
     """Return a step's entries without their rows, so that not even a checksum reads them."""
     return tuple(
         entry._replace(
-            layout=Layout(_BOX),
+            layout=Layout(_BOX, is_binary=entry.layout.is_binary),
             rows=0,
             stop=entry.start,
             may_be_cut=False,

@@ -110,7 +110,7 @@ class DumpProvider(Provider):
     def recognises(path: str) -> bool:
         """An empty file has only its name to go by. Our reader can then say that it is empty."""
         name = _NUMBERS_AND_PACKING.sub("", os.path.basename(path))
-        has_name_of_dump = name.endswith(MESH_SUFFIXES + _OTHER_SUFFIXES)
+        has_name_of_dump = name.endswith(MESH_SUFFIXES + _OTHER_SUFFIXES) and name != "log.liggghts"
         return is_dump(path) or (has_name_of_dump and is_empty(path))
 
     def list_files(self) -> dict[str, list[str]]:

@@ -105,17 +105,18 @@ class CaseIndex:
         """Find the entries of each part. What the `earlier` catalogs have is not scanned again."""
         for part, patterns in self.provider.list_files().items():
             catalog = Catalog(patterns, VOCABULARY, exact)
-            if part in earlier:
+            if part in earlier and patterns:
                 catalog = earlier[part].copy_for(patterns)
             with self._leaving_out_on_error(part):
-                self.catalogs[part] = catalog.refresh(ranks, progress)
+                self.catalogs[part] = catalog.refresh(ranks, progress) if patterns else catalog
 
     def make_dialects(self, ranks: Ranks) -> None:
         """Give each part its dialect. A part with no dump that can be read may have a stand-in."""
         dumped: dict[str, Dialect] = {}
         for part, catalog in self.catalogs.items():
             with self._leaving_out_on_error(part):
-                dumped[part] = self.provider.make_dialect(part, catalog, self.notes.report, ranks)
+                if made := self.provider.make_part(part, catalog, dumped, self.notes.report, ranks):
+                    dumped[part] = made
         self.hidden_steps = self.provider.find_hidden_steps(dumped)
         for part in self.kind.parts:
             stand_in = self._make_stand_in(part, dumped)

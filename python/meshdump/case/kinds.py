@@ -5,10 +5,13 @@ from __future__ import annotations
 import os
 import pkgutil
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Callable, NamedTuple
 
 from .. import options
+from ..base.errors import MeshDumpError
+from ..commands.choosing import rate_folder
 from ..dialect.provider import Provider
+from ..options import Options
 from .dialects import ONLY_PART
 
 
@@ -23,6 +26,7 @@ class CaseKind(NamedTuple):
         provider: Where its subclass of Provider is, as "module:class".
         is_lenient: Whether it shows what it can. A part that cannot be read or a real time that is
             unknown then gives a note, and not an error.
+        program: Where the Program that describes its logs is, if it is opened from one.
         other_options: What to tell a user who gives it an option that it does not take.
     """
 
@@ -33,11 +37,22 @@ class CaseKind(NamedTuple):
     provider: str
     is_lenient: bool
     other_options: str
+    program: str = ""
 
     def load_provider(self) -> type[Provider]:
         """Import the provider only now, so that no case pays for the code of another kind."""
         provider: type[Provider] = pkgutil.resolve_name(f"meshdump.{self.provider}")
         return provider
+
+    def refuse_other_options(self, given: Options, spell: Callable[[str], str]) -> None:
+        """Raise if an option that this kind does not take is set. `spell` gives the user's word."""
+        for name, declared in options.DECLARATIONS.items():
+            if self.name not in declared.defaults and getattr(given, name) != getattr(
+                Options, name
+            ):
+                others = " or ".join(declared.defaults)
+                cause = f"{spell(name)} is among the options of {others}, and not of {self.name}"
+                raise MeshDumpError(cause, self.other_options)
 
 
 DUMP = CaseKind(
@@ -60,12 +75,30 @@ SPARTA_RUN = CaseKind(
         "A run's parts have different columns, and always hold the values of a dump that is "
         "written less often. Give one dump in place of the log."
     ),
+    program="sparta.log.program:SPARTA",
 )
-KINDS = (DUMP, SPARTA_RUN)
+LAMMPS_RUN = CaseKind(
+    options.LAMMPS_RUN,
+    proxy="LammpsRunReader",
+    label="LAMMPS Run Reader",
+    parts=("particles", "links", "wall", "box", "subdomains"),
+    provider="lammps.case.provider:LammpsProvider",
+    is_lenient=True,
+    other_options="Leave it out, or give one dump in place of the log.",
+    program="lammps.log.program:LAMMPS",
+)
+RUNS = (SPARTA_RUN, LAMMPS_RUN)
+KINDS = (DUMP, *RUNS)
 
 
 def find_kind(paths: Sequence[str]) -> CaseKind:
-    """Return the kind of case that these paths stand for. A run is given by one path."""
+    """Return the kind of case that these paths stand for. A run is given by one path.
+
+    A folder is a run of the program whose log it has, or else whose script.
+    """
+    if len(paths) == 1 and os.path.isdir(paths[0]):
+        programs = {kind: pkgutil.resolve_name(f"meshdump.{kind.program}") for kind in RUNS}
+        return max(RUNS, key=lambda kind: rate_folder(paths[0], programs[kind]))
     if len(paths) == 1 and os.path.exists(paths[0]):
         for kind in KINDS:
             if kind.load_provider().recognises(paths[0]):

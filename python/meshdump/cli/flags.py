@@ -5,7 +5,6 @@ from __future__ import annotations
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from typing import Callable
 
-from ..base.errors import MeshDumpError
 from ..case.kinds import DUMP, CaseKind, find_kind
 from ..formats.conversion import ConversionRequest
 from ..formats.pvd.vtk_xml import COMPRESSORS
@@ -18,7 +17,7 @@ def add_reader_flags(parser: ArgumentParser) -> None:
         "files",
         nargs="+",
         metavar="FILE",
-        help="dumps or wildcards; or a SPARTA log, its input script, or its folder",
+        help="dumps or wildcards; or the log, script or folder of a SPARTA, LAMMPS or LIGGGHTS run",
     )
     reader_group = parser.add_argument_group("reader options")
     run_group = parser.add_argument_group("options for the log of a run")
@@ -57,11 +56,7 @@ def choose_kind_and_options(arguments: Namespace) -> tuple[CaseKind, Options]:
     values = {name: getattr(arguments, name) for name in DECLARATIONS}
     given = {name: value for name, value in values.items() if value is not None}
     options = make_options(kind.name, given)
-    for name, declared in DECLARATIONS.items():
-        if kind.name not in declared.defaults and getattr(options, name) != getattr(Options, name):
-            other_kinds = " or ".join(declared.defaults)
-            cause = f"{declared.flag} is among the options of {other_kinds}, and not of {kind.name}"
-            raise MeshDumpError(cause, kind.other_options)
+    kind.refuse_other_options(options, lambda name: DECLARATIONS[name].flag)
     return kind, options
 
 

@@ -7,11 +7,11 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 from ..base.errors import Fallback, MeshDumpError, Report
 from ..itemfile.catalog import Catalog
-from ..itemfile.entry import Entry
 from .dump_files import list_keys_of_name, make_key_of_pattern
 from .dump_schedule import Writing, is_name_of
 from .simulations import HOW_TO_CHOOSE
@@ -31,28 +31,43 @@ class PlannedWriting(NamedTuple):
 def select_entries(
     catalog: Catalog, planned: Sequence[PlannedWriting], simulation: int, report: Report
 ) -> Catalog:
-    """Return a catalog with only the entries that one simulation has written.
-
-    `planned` has the writings of all simulations, in the order of their runs. Warn of entries that
-    a later simulation has overwritten, or whose writer is in doubt. Raise if no entry is left.
-    """
-    writings_of_files = _find_writings_of_files(catalog, planned)
-    reached = _find_reached_steps(catalog, writings_of_files)
+    """Return a catalog with only the entries that one simulation has written."""
+    steps = {path: [each.timestep for each in scan.entries] for path, scan in catalog.scans.items()}
+    is_own = mark_own_steps(steps, planned, simulation, report)
     selected = catalog.copy_for(catalog.patterns)
-    selected.scans = {}
+    selected.scans = {
+        path: scan._replace(entries=list(compress(scan.entries, is_own[path])))
+        for path, scan in catalog.scans.items()
+        if any(is_own[path]) or not scan.entries
+    }
+    return selected
+
+
+def mark_own_steps(
+    steps_of_files: Mapping[str, Sequence[int]],
+    planned: Sequence[PlannedWriting],
+    simulation: int,
+    report: Report,
+) -> dict[str, list[bool]]:
+    """Tell for each step in each file whether one simulation has written it.
+
+    `planned` has the writings of all simulations, in the order of their runs. Warn of steps that
+    a later simulation has overwritten, or whose writer is in doubt. Raise if no step is left.
+    """
+    writings_of_files = _find_writings_of_files(steps_of_files, planned)
+    reached = _find_reached_steps(steps_of_files, writings_of_files)
+    is_own = {}
     overwritten: dict[str, int] = {}  # the later simulation, by path
     in_doubt: list[str] = []
-    for path, scan in catalog.scans.items():
+    for path, steps in steps_of_files.items():
         writings = writings_of_files[path]
-        authors = _find_authors(scan.entries, writings, reached)
-        own = [entry for entry, author in zip(scan.entries, authors) if author == simulation]
-        if own or not scan.entries:
-            selected.scans[path] = scan._replace(entries=own)
+        authors = _find_authors(steps, writings, reached)
+        is_own[path] = [author == simulation for author in authors]
         if not any(each.simulation == simulation for each in writings):
             continue
         if None in authors:
             in_doubt.append(path)
-        elif authors and not own and (last := authors[-1]) and last > simulation:
+        elif authors and simulation not in authors and (last := authors[-1]) and last > simulation:
             overwritten[path] = last
     problems = []
     if overwritten:
@@ -69,18 +84,18 @@ def select_entries(
             "which simulation wrote them"
         )
         problems.append(Fallback(cause, "If the run is still going, refresh later.", in_doubt[0]))
-    if not selected.entries and catalog.entries:
+    if not any(map(any, is_own.values())) and any(steps_of_files.values()):
         if problems:
             raise MeshDumpError(problems[0].cause, problems[0].remedy, problems[0].path)
         cause = f"simulation {simulation} has written no step of it"
-        raise MeshDumpError(cause, HOW_TO_CHOOSE, catalog.patterns[0])
+        raise MeshDumpError(cause, HOW_TO_CHOOSE, next(iter(steps_of_files)))
     for problem in problems:
         report(problem)
-    return selected
+    return is_own
 
 
 def _find_writings_of_files(
-    catalog: Catalog, planned: Sequence[PlannedWriting]
+    steps_of_files: Mapping[str, Sequence[int]], planned: Sequence[PlannedWriting]
 ) -> dict[str, list[PlannedWriting]]:
     """Return the writings that go into each file. For a file that was moved, its name decides."""
     places_by_key: dict[str, dict[str, list[int]]] = {}  # in `planned`, by the command's path
@@ -89,7 +104,7 @@ def _find_writings_of_files(
         key = make_key_of_pattern(os.path.basename(pattern))
         places_by_key.setdefault(key, {}).setdefault(pattern, []).append(place)
     writings_of_files = {}
-    for path, scan in catalog.scans.items():
+    for path, steps in steps_of_files.items():
         name = os.path.basename(path)
         named = {
             pattern: places
@@ -102,31 +117,30 @@ def _find_writings_of_files(
         writings_of_files[path] = [
             each
             for each in writings
-            if not each.writing.command.has_file_per_step
-            or (scan.entries and each.has_step(scan.entries[0].timestep))
+            if not each.writing.command.has_file_per_step or (steps and each.has_step(steps[0]))
         ]
     return writings_of_files
 
 
 def _find_reached_steps(
-    catalog: Catalog, writings_of_files: Mapping[str, Sequence[PlannedWriting]]
+    steps_of_files: Mapping[str, Sequence[int]],
+    writings_of_files: Mapping[str, Sequence[PlannedWriting]],
 ) -> dict[int, int]:
     """Return how far each simulation has got, by the files that no other one writes."""
     reached: dict[int, int] = {}
     for path, writings in writings_of_files.items():
         simulations = {each.simulation for each in writings}
-        entries = catalog.scans[path].entries
-        if len(simulations) == 1 and entries:
+        steps = steps_of_files[path]
+        if len(simulations) == 1 and steps:
             simulation = simulations.pop()
-            reached[simulation] = max(reached.get(simulation, -1), entries[-1].timestep)
+            reached[simulation] = max(reached.get(simulation, -1), steps[-1])
     return reached
 
 
 def _find_authors(
-    entries: Sequence[Entry], writings: Sequence[PlannedWriting], reached: Mapping[int, int]
+    steps: Sequence[int], writings: Sequence[PlannedWriting], reached: Mapping[int, int]
 ) -> list[int | None]:
     """Return the simulation that wrote each entry of one file, or None where that is in doubt."""
-    steps = [entry.timestep for entry in entries]
     unknown: list[int | None] = [None] * len(steps)
     starts = [place for place, each in enumerate(writings) if _empties_file(each.writing)]
     if not starts:  # Then an earlier job may have left entries at the start of the file.

@@ -68,6 +68,21 @@ def track_folder(statement: Statement, folder: str) -> str:
     return os.path.join(folder, statement.words[2]) if is_cd else folder
 
 
+def resolve_path(name: str, statement: Statement, start_folder: str) -> str:
+    """Return the full path of a file that a command names.
+
+    An absolute path whose folder is gone is taken to have moved with the run. It is replaced by its
+    longest tail whose folder exists below the folder where the program started.
+    """
+    path = os.path.normpath(os.path.join(start_folder, statement.folder, require_literal(name)))
+    candidates = [path]
+    if name.startswith("/"):
+        parts = name.split("/")
+        candidates += [os.path.join(start_folder, *parts[at:]) for at in range(1, len(parts))]
+    existing = (each for each in candidates if os.path.isdir(os.path.dirname(each)))
+    return os.path.normpath(next(existing, path))
+
+
 def join_quoted_lines(
     place: Place, text: str, more_lines: Iterable[tuple[int, str]]
 ) -> tuple[int, str]:

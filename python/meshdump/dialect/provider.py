@@ -36,11 +36,23 @@ class Provider(ABC):
 
     @abstractmethod
     def list_files(self) -> dict[str, list[str]]:
-        """Return the files or wildcards of each part that has any, by the part's name."""
+        """Return the files or wildcards of each part that has any, by the part's name.
+
+        A part that is made without indexed files has an empty list.
+        """
 
     @abstractmethod
     def make_dialect(self, part: str, catalog: Catalog, report: Report, ranks: Ranks) -> Dialect:
         """Make the dialect that reads a part's indexed files, or raise if they show nothing."""
+
+    def make_part(
+        self, part: str, catalog: Catalog, made: Mapping[str, Dialect], report: Report, ranks: Ranks
+    ) -> Dialect | None:
+        """Make a part's dialect, which may rest on the parts before it in `list_files`.
+
+        Return None if the part turns out to have nothing to show.
+        """
+        return self.make_dialect(part, catalog, report, ranks)
 
     def make_stand_in(
         self, part: str, catalog: Catalog, dumped: Mapping[str, Dialect], report: Report
@@ -57,6 +69,10 @@ class Provider(ABC):
 
     def list_groups(self, part: str) -> list[str]:
         """Return the dumps among which the user can choose for a part. The first is the default."""
+        return []
+
+    def list_other_choices(self, options: Options) -> list[tuple[str, Options]]:
+        """Return the dumps that `check` cannot read alone, as a part and the options for it."""
         return []
 
     def adapt_options(self, options: Options) -> Options:

@@ -88,7 +88,7 @@ def _preserve_script_globals() -> Iterator[None]:
 def load_plugin() -> Any:
     """Load the readers in pvpython or pvbatch, and return the function MeshDumpReader.
 
-    The reader of whole runs is then paraview.simple.SpartaRunReader.
+    The readers of whole runs are then SpartaRunReader and LammpsRunReader in paraview.simple.
     """
     try:
         from paraview import servermanager, simple
@@ -110,5 +110,6 @@ def load_plugin() -> Any:
 
     # A reader calls this when it is made, but the client of a server never makes one.
     watch_readers()
-    simple.SpartaRunReader = simple.SPARTARunReader  # ParaView names it after its label.
+    # ParaView names them after their labels.
+    simple.SpartaRunReader, simple.LammpsRunReader = simple.SPARTARunReader, simple.LAMMPSRunReader
     return simple.MeshDumpReader

@@ -27,7 +27,7 @@ Properties = dict[str, object]
 def view(kind: CaseKind, patterns: Sequence[str], options: Options, paraview: str | None) -> int:
     """Open the files in ParaView, and return its exit status.
 
-    `kind` says whether the files are dumps or the log of a SPARTA run. `paraview` is a program or
+    `kind` says whether the files are dumps or the log of a run. `paraview` is a program or
     folder of ParaView, or None to search for it. Wrong options raise before a window opens.
     Warnings are dropped here, because the readers in the GUI give them again.
     """

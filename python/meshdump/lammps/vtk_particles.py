@@ -61,6 +61,10 @@ class ParticleSeries(VtkSeries):
             self.timeline.entries[FILES][step] += entries
         self._particles: Slot[_Particles] = self.cache.add_slot()
 
+    @property
+    def has_boxes(self) -> bool:
+        return bool(self._boxes)
+
     def choose_tensor_convention(self, log_facts: LogFacts) -> TensorConvention | None:
         return LAMMPS
 

@@ -78,7 +78,7 @@ class Audit:
         catalog = self._catalog
         for pattern in catalog.patterns:
             yield from self._scan_files(pattern)
-        if not catalog.scans:
+        if not catalog.scans and not self._dialect:
             yield from self._warnings
             return
         for entry in catalog.entries:
@@ -222,6 +222,11 @@ def _list_audits_of_run(kind: CaseKind, paths: Sequence[str], options: Options) 
     for patterns in provider.list_dumps():
         if not covered.issuperset(patterns):
             audits.append(Audit(patterns, alone, note_types, selected))
+    for part, other_options in provider.list_other_choices(options):
+        index = Case(kind, paths, other_options, warnings.append, exact=True).index
+        if dialect := index.dialects.get(part):
+            patterns = index.provider.list_files()[part]
+            audits.append(Audit(patterns, other_options, note_types, selected, dialect))
     return [*audits, Audit([], options, note_types, warnings=warnings)]
 
 

@@ -17,6 +17,7 @@ from ..case import kinds
 from ..case.case import Case, Part
 from ..commands.run_provider import RunProvider
 from ..dialect.interface import RoutineFinding
+from ..itemfile.entry import count_table_rows
 from ..options import Options
 from ..reports.summary import describe_parts
 from ..snapshot import make_field_data
@@ -27,6 +28,8 @@ from .requests import (
     get_requested_time,
     make_string_array,
 )
+
+_FEW_LINKS = 20_000  # in one step
 
 
 class RunReader(CaseReader):
@@ -65,6 +68,12 @@ class RunReader(CaseReader):
         counts = [len(self._list_groups(part)) for part in self.kind.parts]
         return sum((count > 1) << port for port, count in enumerate(counts))
 
+    def GetWallGroups(self) -> Any:
+        return self._offer_groups("wall")
+
+    def GetParticleGroups(self) -> Any:
+        return self._offer_groups("particles")
+
     def GetHasSimulations(self) -> int:
         """Show the field if there is a choice, and while it is set, so that it can be unset."""
         provider = self._get_provider()
@@ -94,7 +103,7 @@ class RunReader(CaseReader):
     def RequestData(self, request: Any, inputs: Any, outputs: Any) -> int:
         information = outputs.GetInformationObject(max(_get_requested_port(request), 0))
         for port in sorted(self._choose_ports_to_fill(request)):
-            if not (self._skips_hidden_part and self.kind.parts[port] == self.hidden_part):
+            if not (self._skips_hidden_part and self._is_read_on_demand(self.kind.parts[port])):
                 self._fill_port(port, information, outputs)
         self._is_first_request = False
         return 1
@@ -109,8 +118,15 @@ class RunReader(CaseReader):
             return set(range(len(self._ports)))
         if not self._is_first_request:
             return {requested}
-        shown = {port for port, part in enumerate(self.kind.parts) if part != self.hidden_part}
+        shown = {n for n, part in enumerate(self.kind.parts) if not self._is_read_on_demand(part)}
         return shown | {requested}
+
+    def _skip_hidden_part(self, skips: int) -> None:
+        self._skips_hidden_part = bool(skips)
+        self.Modified()
+
+    def _is_read_on_demand(self, part: str) -> bool:
+        return part == self.hidden_part
 
     def _get_provider(self) -> RunProvider | None:
         provider = self._case.index.provider if self._case else None
@@ -171,17 +187,31 @@ class SpartaRunReader(RunReader):
     part_with_totals = "wall"
 
     def SetSkipParticles(self, skips: int) -> None:
-        self._skips_hidden_part = bool(skips)
-        self.Modified()
+        self._skip_hidden_part(skips)
 
     def GetFlowGroups(self) -> Any:
         return self._offer_groups("flow")
 
-    def GetWallGroups(self) -> Any:
-        return self._offer_groups("wall")
 
-    def GetParticleGroups(self) -> Any:
-        return self._offer_groups("particles")
+class LammpsRunReader(RunReader):
+    """The LAMMPS Run Reader, with ports for particles, links, wall, box and subdomains."""
+
+    kind = kinds.LAMMPS_RUN
+    hidden_part = "links"
+
+    def SetSkipLinks(self, skips: int) -> None:
+        self._skip_hidden_part(skips)
+
+    def GetLinkGroups(self) -> Any:
+        return self._offer_groups("links")
+
+    def _is_read_on_demand(self, part: str) -> bool:
+        """Few links are read at once, so that ParaView knows their arrays from the start."""
+        links = self._case.index.dialects.get(part) if self._case else None
+        if part != self.hidden_part or not links:
+            return False
+        tables = links.get_value_entries("element").values()
+        return any(count_table_rows(parts) > _FEW_LINKS for parts in tables)
 
 
 def _get_requested_port(request: Any) -> int:

@@ -57,6 +57,7 @@ class RunFollower:
         self._on_missing_commands = on_missing_commands
         self._open_run: _OpenRun | None = None
         self.simulations: list[list[Run]] = [[]]
+        self._clear_count = 0
         self.clear()
 
     def get_rules(self) -> Mapping[str, Rule]:
@@ -87,6 +88,7 @@ class RunFollower:
     def clear(self) -> None:
         """Return to the state in which the program starts, and begin another simulation."""
         self.clock = Clock()
+        self._clear_count += 1
         self._varying_timestep_fixes: dict[str, Unknown] = {}
         self._halting_fixes: set[str] = set()
         self._next_stretch: tuple[str, int | None] | None = None  # its command and its steps
@@ -341,6 +343,7 @@ class RunFollower:
             why_more_outputs=self._outputs.why_more,
             meshes=self._walls.list_meshes(),
             primitive_walls=self._walls.list_primitive_walls(),
+            clear_count=self._clear_count,
         )
 
 

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import os
-
-from ...commands.statements import Place, Statement, Transcript, require_literal
+from ...commands.statements import Place, Statement, Transcript, resolve_path
 from .records import Unknown
 
 _UNKNOWN_RELEASE_YEAR = 9999  # An unknown release counts as the newest.
@@ -30,18 +28,8 @@ class Job:
         return Unknown(self.place, cause)
 
     def resolve_path(self, name: str) -> str:
-        """Return the full path of a file that the current command names.
-
-        An absolute path whose folder is gone is taken to have moved with the run. It is replaced
-        by its longest tail whose folder exists below the folder of the run.
-        """
-        path = os.path.join(self.folder, self.statement.folder, require_literal(name))
-        candidates = [path]
-        if name.startswith("/"):
-            parts = name.split("/")
-            candidates += [os.path.join(self.folder, *parts[at:]) for at in range(1, len(parts))]
-        existing = (path for path in candidates if os.path.isdir(os.path.dirname(path)))
-        return os.path.normpath(next(existing, path))
+        """Return the full path of a file that the current command names."""
+        return resolve_path(name, self.statement, self.folder)
 
 
 def _shows_liggghts(statement: Statement) -> bool:

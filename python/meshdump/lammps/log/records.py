@@ -121,6 +121,7 @@ class Run(NamedTuple):
         elapsed: The printed times since its start, by step, if the length of a step is unknown.
         why_no_time: Set whenever `compute_time` may return None for one of its steps.
         why_more_outputs: Set if there may be dumps and walls whose commands were not seen.
+        clear_count: This is equal for the runs that no clear or new job separates.
     """
 
     place: Place
@@ -137,6 +138,7 @@ class Run(NamedTuple):
     why_more_outputs: Unknown | None
     meshes: tuple[InputMesh, ...]
     primitive_walls: tuple[PrimitiveWall, ...]
+    clear_count: int
 
     def compute_time(self, step: int) -> float | None:
         """Return the simulated time at a step of this run, or None if it is unknown."""

@@ -7,14 +7,17 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ...base.errors import MeshDumpError
-from ...commands.logs import read_log
+from ...commands.choosing import choose_history, has_commands
+from ...commands.continuation import continue_log
+from ...commands.logs import drop_remnant, read_log
 from ...commands.nearby import LOG, SCRIPT, detect_source_kind, find_sources
-from ...commands.scripts import read_script
+from ...commands.scripts import merge_output, read_script
 from ...commands.statements import Statement, Transcript, find_first_printed_step, has_start
 from .history import History, build_history
 from .program import LAMMPS
 
 _FOLDERS_ABOVE_A_LOG = 2
+_MOST_LOGS_CONTINUED = 32  # Each is compared with every script.
 
 
 class Histories(NamedTuple):
@@ -31,10 +34,7 @@ def read_history(path: str) -> History:
     with its start is in the same folder. Raise MeshDumpError if the file cannot be followed.
     """
     path = os.path.abspath(path)
-    kind = detect_source_kind(path, LAMMPS)
-    if not kind:
-        cause = "this is no log or input script of LAMMPS or LIGGGHTS"
-        raise MeshDumpError(cause, "Give the run's log.", path)
+    kind = _require_kind(path)
     transcript = read_script(path) if kind == SCRIPT else read_log(path, LAMMPS)
     needs_others = _list_commands(transcript, "read_restart") or (
         kind == LOG and not has_start(transcript)
@@ -43,6 +43,54 @@ def read_history(path: str) -> History:
     transcripts, _ = _read_logs(folders, {path: transcript})
     histories = _build_histories(transcripts)
     return next(history for history in histories if path in history.transcript.paths)
+
+
+def find_history(path: str) -> History:
+    """Return the history of the run that a log, an input script or a folder stands for.
+
+    A log that lacks its last commands goes on with those of its script.
+    """
+    path = os.path.abspath(path)
+    folder = path if os.path.isdir(path) else os.path.dirname(path)
+    kinds = find_sources(folder, LAMMPS)
+    if path != folder:
+        kinds = {path: _require_kind(path), **kinds}
+    known, faults = {}, {}
+    for source, kind in kinds.items():
+        try:
+            known[source] = read_script(source) if kind == SCRIPT else read_log(source, LAMMPS)
+        except MeshDumpError as error:
+            faults[source] = str(error).rstrip(".")
+    folders = [each for transcript in known.values() for each in _list_restart_folders(transcript)]
+    transcripts, _ = _read_logs(folders, known)
+    histories = _build_histories(_complete_transcripts(transcripts))
+    return choose_history(path, histories, kinds, faults, LAMMPS)
+
+
+def _require_kind(path: str) -> str:
+    if kind := detect_source_kind(path, LAMMPS):
+        return kind
+    cause = "this is no log or input script of LAMMPS or LIGGGHTS"
+    raise MeshDumpError(
+        cause if os.path.exists(path) else "no such file", "Give the run's log.", path
+    )
+
+
+def _complete_transcripts(transcripts: list[Transcript]) -> list[Transcript]:
+    """Continue the logs from their scripts, and give a lone script the output that has no echo."""
+    scripts = [each for each in transcripts if not each.is_log]
+    logs = [each for each in transcripts if each.is_log]
+    # With a script that switches the echo on, a log may well start with output alone.
+    if scripts and not any(_list_commands(script, "echo") for script in scripts):
+        logs = [drop_remnant(log, LAMMPS) for log in logs]
+    screens = [log for log in logs if not has_commands(log)]
+    logs = [
+        continue_log(log, scripts) if has_commands(log) and place < _MOST_LOGS_CONTINUED else log
+        for place, log in enumerate(logs)
+    ]
+    if len(scripts) == len(screens) == len(logs) == 1:
+        scripts = [merge_output(scripts[0], screens[0], LAMMPS)]
+    return logs + scripts
 
 
 def read_histories(folders: Iterable[str]) -> Histories:

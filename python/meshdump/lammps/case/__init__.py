@@ -1,0 +1,1 @@
+"""Open a whole run of LAMMPS or LIGGGHTS as a case. Start at provider.py."""

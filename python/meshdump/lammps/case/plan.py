@@ -1,0 +1,92 @@
+"""Find a run's log from a path, choose one of its simulations, and find that one's files."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from ...commands.authorship import PlannedWriting
+from ...commands.dump_schedule import DumpCommand, Writing
+from ...commands.simulations import Simulation, SimulationChoice, choose_simulation
+from ..log.history import History
+from ..log.records import Content, Output, Run
+from ..log.sources import find_history
+from .runs import Runs
+from .series import Series, find_series
+
+_WORTH_A_SIMULATION = (Content.ATOMS, Content.ATOMS_AS_VTK, Content.LINKS, Content.WALL)
+
+
+class Plan(NamedTuple):
+    """One simulation of a run, and the series of files that it writes.
+
+    Args:
+        history: Without its statements, runs and saved states, which the other ranks do not need.
+        writings: Those of all simulations, if there are several.
+        has_bonds: Whether the model has a bond_style.
+    """
+
+    history: History
+    runs: Runs
+    series: list[Series]
+    choice: SimulationChoice
+    writings: list[PlannedWriting]
+    has_bonds: bool
+
+    @property
+    def log(self) -> str:
+        return self.history.paths[0]
+
+
+def make_plan(path: str, simulation: int) -> Plan:
+    """Find the run that a log, an input script or a folder stands for.
+
+    `simulation` is the number of the one to show, or 0 for the default.
+    """
+    history = find_history(path)
+    numbered = {
+        Simulation(number, runs[-1].clear_count): runs
+        for number, runs in enumerate(history.simulations, 1)
+    }
+    with_dumps = [
+        each
+        for each, runs in numbered.items()
+        if any(output.content in _WORTH_A_SIMULATION for run in runs for output in run.outputs)
+    ]
+    choice = choose_simulation(list(numbered), with_dumps, simulation, history.paths[0])
+    runs = history.simulations[choice.number - 1] if history.simulations else []
+    writings = _list_writings(history.simulations, choice.number) if choice.total > 1 else []
+    has_bonds = any(
+        each.name == "bond_style" and each.words[1:] != ["none"]
+        for each in history.transcript.statements
+    )
+    transcript = history.transcript._replace(statements=[])
+    history = history._replace(transcript=transcript, simulations=[], saved=[])
+    return Plan(history, Runs(runs), find_series(runs, history.folder), choice, writings, has_bonds)
+
+
+def _list_writings(simulations: Sequence[Sequence[Run]], chosen: int) -> list[PlannedWriting]:
+    """List what each run writes, in their order. A run that simulations share is the chosen's."""
+    own = set(map(id, simulations[chosen - 1]))
+    seen: set[int] = set()
+    writings: list[PlannedWriting] = []
+    for number, runs in enumerate(simulations, 1):
+        for run in runs:
+            if id(run) not in seen:
+                seen.add(id(run))
+                author = chosen if id(run) in own else number
+                writings += (
+                    PlannedWriting(author, writing, run.is_finished)
+                    for output in run.outputs
+                    for writing in _convert_output(output)
+                )
+    return writings
+
+
+def _convert_output(output: Output) -> Iterator[Writing]:
+    """Yield an output as writings, each of which has at most one extra step."""
+    command = DumpCommand(output.style, output.group, output.path, appends=output.appends)
+    first, *others = output.extra_steps or (None,)
+    yield Writing(command, output.steps, first, output.starts_file)
+    for step in others:
+        yield Writing(command, range(0), step, starts_file=False)
