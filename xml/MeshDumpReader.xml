@@ -36,9 +36,9 @@
                             clean_command="ClearGeometryFiles" repeat_command="1"
                             number_of_elements="0" animateable="0">
         <FileListDomain name="files"/>
-        <Documentation>For a SPARTA dump whose log is not beside it: the log, the input script, a description for grid2paraview.py, files of write_grid or write_surf, or a surface dump with vertices.</Documentation>
+        <Documentation>For a SPARTA dump whose log is not beside it: the log, the input script, a description for grid2paraview.py, files of write_grid or write_surf, or a surface dump with vertices. For a dump local: its log.</Documentation>
         <Hints>
-          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="Dialect" values="grid surface atoms"/>
+          <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="Dialect" values="grid surface atoms links"/>
           <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="NeedsGeometry" value="1"/>
         </Hints>
       </StringVectorProperty>
@@ -47,7 +47,7 @@
       <IntVectorProperty name="NamesFromLog" label="Names From Log" command="SetNamesFromLog"
                          number_of_elements="1" default_values="0" animateable="0">
         <BooleanDomain name="bool"/>
-        <Documentation>Name a SPARTA dump's arrays after what its log says they are, such as nrho, temp and velocity. Names that you type win.</Documentation>
+        <Documentation>Name a SPARTA dump's arrays after what its log says they are, such as nrho, temp and velocity, or those of a dump local, such as force. Names that you type win.</Documentation>
         <Hints>
           <PropertyWidgetDecorator type="GenericDecorator" mode="visibility" property="OffersNamesFromLog" value="1"/>
         </Hints>

@@ -1,6 +1,7 @@
 """The rows of dump local as lines, from real runs and from small files."""
 
 import pickle
+import shutil
 from itertools import product
 
 import numpy as np
@@ -9,8 +10,8 @@ import pytest
 import meshdump
 from meshdump import MeshDumpError, MeshDumpWarning
 from meshdump.cli.main import main
-from meshdump.lammps import local_columns
 from meshdump.mesh.piece import Piece
+from support.lammps_decks import EXAMPLES
 from support.lammps_parts import describe_compute, open_links, run_deck
 from support.programs import in_paraview, mpirun
 
@@ -143,14 +144,17 @@ def test_without_names_the_message_says_what_to_do(dump, word):
         meshdump.open(dump(table(["1 2 1"], word=word)))[0]
 
 
-def test_names_from_a_log_that_is_found(dump, monkeypatch):
-    columns = describe_compute("fc", **CONTACT)
-    monkeypatch.setattr(local_columns, "search_for_log", lambda *_: lambda *_: columns)
-    path = dump(table(CONTACTS))
+def test_names_from_a_log_that_is_found_or_given(tmp_path):
+    path = EXAMPLES / "hopper/post/pairs_5000.dump"
     step = meshdump.open(path, names_from_log=True, element_names={9: "crosses"})[0]
     assert list(step.cell_data)[2:] == "length position1 position2 id1 id2 crosses force".split()
     with pytest.raises(MeshDumpError, match="Names From Log"):
         meshdump.open(path)[0]
+    moved, log = shutil.copy(path, tmp_path), EXAMPLES / "hopper/log.liggghts"
+    with pytest.raises(MeshDumpError, match="Names From Log"):
+        meshdump.open(moved, names_from_log=True)[0]
+    given = meshdump.open(moved, names_from_log=True, geometry_files=log)[0]
+    assert given.points.tolist() == step.points.tolist()
 
 
 def test_a_vector_that_lacks_a_column_is_not_filled_up(dump):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from meshdump.lammps.log.local_names import describe_local_columns
+from meshdump.lammps.log.local_names import LogSearch
 from support.lammps_decks import EXAMPLES, FLOOR, GRAINS, LIQUID, read_frames, simulate
 
 pytestmark = pytest.mark.tools
@@ -28,7 +28,7 @@ ALL_GROUPS = """delta contactArea torque_tangential torque_normal torque force_t
 def read_arrays(path):
     """Return the named arrays of the last snapshot, and the header words that have no name."""
     frame = read_frames(path)[-1]
-    columns, arrays = describe_local_columns(str(path), frame.step), {}
+    columns, arrays = LogSearch().describe_columns(str(path), frame.step), {}
     for word, column in columns.items():
         array = arrays.setdefault(column.array, np.full((len(frame.rows), column.size), np.nan))
         array[:, column.component] = frame.rows[:, frame.header.index(word)]

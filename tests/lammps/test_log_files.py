@@ -8,7 +8,7 @@ import pytest
 
 from meshdump import MeshDumpError
 from meshdump.commands.nearby import LOG, SCRIPT, detect_source_kind
-from meshdump.lammps.log.local_names import describe_local_columns
+from meshdump.lammps.log.local_names import LogSearch
 from meshdump.lammps.log.program import LAMMPS
 from meshdump.lammps.log.sources import read_history
 from meshdump.sparta.log.program import SPARTA
@@ -145,24 +145,24 @@ def test_mesh_whose_place_is_not_proven(tmp_path, fixes, cause):
 
 def test_dump_below_its_log_is_named_even_if_packed(hopper):
     path = hopper / "post" / "touches_5000.dump"
-    columns = describe_local_columns(str(path), 5000)
+    columns = LogSearch().describe_columns(str(path), 5000)
     assert columns["c_touches[5]"] == ("position2", 1, 3) and len(columns) == 12
     Path(f"{path}.gz").write_bytes(gzip.compress(path.read_bytes()))
-    assert describe_local_columns(f"{path}.gz", 5000) == columns
+    assert LogSearch().describe_columns(f"{path}.gz", 5000) == columns
 
 
 def test_dump_that_the_log_did_not_write_is_not_named(hopper):
     path, log = hopper / "post" / "pairs_5000.dump", hopper / "log.liggghts"
-    assert describe_local_columns(str(path), 5001) == {}
-    assert describe_local_columns(str(shutil.copy(path, hopper / "copy.dump")), 5000) == {}
+    assert LogSearch().describe_columns(str(path), 5001) == {}
+    assert LogSearch().describe_columns(str(shutil.copy(path, hopper / "copy.dump")), 5000) == {}
     (hopper / "log.other").write_text(log.read_text().replace("pos id force", "vel id force"))
-    assert describe_local_columns(str(path), 5000) == {}
+    assert LogSearch().describe_columns(str(path), 5000) == {}
     (hopper / "log.other").unlink()
-    assert describe_local_columns(str(path), 5000)
+    assert LogSearch().describe_columns(str(path), 5000)
     path.write_text(path.read_text().replace("c_pairs[12]", "c_pairs[13]"))
-    assert describe_local_columns(str(path), 5000) == {}
+    assert LogSearch().describe_columns(str(path), 5000) == {}
     log.unlink()
-    assert describe_local_columns(str(hopper / "post" / "pairs_2500.dump"), 2500) == {}
+    assert LogSearch().describe_columns(str(hopper / "post" / "pairs_2500.dump"), 2500) == {}
 
 
 def test_renamed_columns_keep_their_meaning(tmp_path):
@@ -174,6 +174,6 @@ run 0
 """
     (tmp_path / "log.lammps").write_text(commands)
     (tmp_path / "pairs").write_text("ITEM: NUMBER OF ENTRIES\n0\nITEM: ENTRIES first second kind\n")
-    columns = describe_local_columns(str(tmp_path / "pairs"), 0)
+    columns = LogSearch().describe_columns(str(tmp_path / "pairs"), 0)
     names = {word: column.array for word, column in columns.items()}
     assert names == {"first": "id1", "second": "id2", "kind": "ptype1"}

@@ -1,10 +1,16 @@
 """Small decks for LAMMPS and LIGGGHTS, and an independent reader of their dumps."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 
+import meshdump
+from meshdump.case.case import Case, Part
+from meshdump.case.kinds import LAMMPS_RUN
 from meshdump.lammps.log.sources import read_history
+from meshdump.mesh.piece import WHOLE
+from meshdump.options import make_options
 from support import ROOT
 from support.programs import run
 
@@ -112,3 +118,18 @@ def list_written(history, name):
         if output.path.endswith("/" + name)
         for step in sorted([*output.steps, *output.extra_steps])
     ]
+
+
+def open_with_messages(path, **options):
+    """Return the run, and its warnings as one text."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        opened = meshdump.open_run(path, **options)
+    return opened, "\n".join(str(each.message) for each in caught)
+
+
+def show(path, part, time):
+    """Return the snapshot that ParaView gets for a part at a time, or None if it gets nothing."""
+    case = Case(LAMMPS_RUN, [str(path)], make_options(LAMMPS_RUN.name, {}), lambda warning: None)
+    frame = Part(case, part).read_frame(time, WHOLE)
+    return frame and frame.snapshot

@@ -27,14 +27,6 @@ class LocalColumn(NamedTuple):
 DescribeColumns = Callable[[str, int], Mapping[str, LocalColumn]]
 
 
-def search_for_log(path: str, geometry_files: Sequence[str]) -> DescribeColumns | None:
-    """Return what explains the columns of a dump that is opened alone, or None if nothing does.
-
-    `path` is the dump's first file, and `geometry_files` are any logs that the user has given.
-    """
-    return None
-
-
 class Namings(NamedTuple):
     """The distinct meanings that a dump's columns have, and the number of each step's."""
 
@@ -42,10 +34,8 @@ class Namings(NamedTuple):
     number_at: dict[int, int]
 
 
-def collect_namings(entries: Mapping[int, Parts], describe: DescribeColumns | None) -> Namings:
+def collect_namings(entries: Mapping[int, Parts], describe: DescribeColumns) -> Namings:
     """Ask what the columns mean at each step, since a later run may define a compute anew."""
-    if describe is None:
-        return Namings([{}], {})
     numbers: dict[tuple[tuple[str, LocalColumn], ...], int] = {(): 0}
     number_at = {}
     for timestep, (entry, *_) in entries.items():

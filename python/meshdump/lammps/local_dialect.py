@@ -32,10 +32,11 @@ from ..mesh.mesh import CellBlock, Mesh
 from ..mesh.piece import WHOLE, Piece
 from ..mesh.tensors import TensorConvention
 from ..options import Options
-from . import local_columns, local_headers
+from . import local_headers
 from .link_ends import LinkColumns, place_links
 from .local_columns import DescribeColumns, LocalFacts, Namings, collect_namings
 from .local_headers import LINKS
+from .log.local_names import LogSearch
 from .nearest_image import measure_lengths, read_periods
 from .pieces import cut_piece
 
@@ -126,9 +127,7 @@ class LocalDump(Dialect):
 
     def find_log_facts(self, geometry_files: tuple[str, ...], ranks: Ranks = ONE_RANK) -> LogFacts:
         def search() -> Namings:
-            path = self._entries[self.timesteps[0]][0].file.path
-            describe = local_columns.search_for_log(path, geometry_files)
-            return collect_namings(self._entries, describe)
+            return collect_namings(self._entries, LogSearch(geometry_files).describe_columns)
 
         def find() -> LocalFacts:
             return LocalFacts(self._given_namings or ranks.run_on_first(search), self._clock)

@@ -19,7 +19,7 @@ from ..itemfile.catalog import Catalog
 from ..itemfile.entry import Entry
 from ..itemfile.spans import TableSource
 from ..mesh.global_ids import GlobalIds, wrap_ids
-from ..mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, CellBlock, Mesh
+from ..mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, CellBlock, Mesh, PeriodicCell
 from ..mesh.tensors import LAMMPS, TensorConvention
 from .vtk_files import FileContent, read_cell, read_particles
 from .vtk_series import FILES, StepFiles, VtkSeries
@@ -121,9 +121,17 @@ class ParticleSeries(VtkSeries):
             global_node_ids=global_ids,
             global_cell_ids=global_ids,
             ghosts=request.piece.make_ghost_flags(is_ghost, is_ghost),
+            periodic_cell=self._find_periodic_cell(timestep, box),
         )
         findings = ["Some atoms share an id, so a plot over time follows no atom."]
         return Step(mesh, {table: columns}, [] if are_distinct else findings)
+
+    def _find_periodic_cell(self, timestep: int, bounds: FloatArray) -> PeriodicCell:
+        """Return the true box, or else the bounds. The files do not say which sides repeat."""
+        cell, of_bounds = self.find_cell(timestep), PeriodicCell.from_bounds(bounds)
+        if cell is None:
+            return of_bounds
+        return of_bounds._replace(origin=freeze(cell[0]), edges=freeze(cell[1:]))
 
     def _get_particles(self, timestep: int, unwrap: bool) -> _Particles:
         read = partial(self._read_particles, timestep, unwrap)

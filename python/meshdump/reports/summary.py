@@ -8,7 +8,7 @@ from typing import TypedDict
 
 from ..base.arrays import FloatArray, compute_bounds, merge_boxes
 from ..base.shapes import SHAPES
-from ..case.case import Case
+from ..case.case import Case, Part
 from ..dialect.interface import Counts
 from ..itemfile.entry import format_label
 from ..itemfile.spans import TableSource
@@ -278,7 +278,13 @@ def describe_parts(case: Case) -> list[str]:
         arrays = [*reader.element_arrays.shown, *reader.node_arrays.shown]
         if len(arrays) > _MAX_LISTED_ARRAYS:
             arrays[_MAX_LISTED_ARRAYS:] = ["..."]
-        lines.append(f"{part.name.title()}: {', '.join(arrays) or reader.dialect.name}")
+        lines.append(f"{part.name.title()}: {', '.join(arrays) or _name_bare_part(part)}")
         if reader.options.names_from_log:
             lines += reader.log_facts.list_remarks_on_names()
     return lines
+
+
+def _name_bare_part(part: Part) -> str:
+    """Return what a part with no arrays is, unless that would only repeat its name."""
+    name = part.reader.dialect.name
+    return "no values" if name == part.name else name

@@ -12,7 +12,7 @@ from typing import Any
 
 from .colouring import ColouringKeeper
 from .first_apply import await_first_apply, watch_views
-from .hidden_particles import set_skipping_of_particles, takes_skipped_particles
+from .hidden_ports import is_port_skipped, set_skipping_of_ports
 from .picture.categories import update_after_first_render, update_categories
 from .picture.displays import style_display
 from .picture.ports import ATOMS, list_ports
@@ -50,7 +50,7 @@ def _watch_new_readers(manager: Any, event: str) -> None:
             reader.AddObserver("UpdateDataEvent", ColouringKeeper().after_update, -1)
             copy_back(reader, event)
         if is_called_by_the_gui():
-            set_skipping_of_particles(reader, True)
+            set_skipping_of_ports(reader, True)
             if not session.GetInLoadXMLState():
                 await_first_apply(reader)
 
@@ -61,7 +61,7 @@ def _fetch_information(reader: Any, event: str) -> None:
 
 
 def _prepare_new_consumers(manager: Any, event: str) -> None:
-    """Style each new display of a reader, and have particles read once something takes them."""
+    """Style each new display of a reader, and have a hidden port read once something takes it."""
     session = manager.GetActiveSessionProxyManager()
     for consumer in list_proxies(session, "representations") + list_proxies(session, "sources"):
         inputs = consumer.GetProperty("Input")
@@ -71,9 +71,9 @@ def _prepare_new_consumers(manager: Any, event: str) -> None:
         reader, port = inputs.GetProxy(0), inputs.GetOutputPortForConnection(0)
         if not is_our_reader(reader):
             continue
-        needs_update = takes_skipped_particles(reader, port)
+        needs_update = is_port_skipped(reader, port)
         if needs_update:
-            set_skipping_of_particles(reader, False)
+            set_skipping_of_ports(reader, False)
         is_display = consumer.GetXMLGroup() == "representations"
         if is_display and any(each.contents == ATOMS for each in list_ports([reader])):
             consumer.AddObserver("UpdateDataEvent", update_after_first_render)

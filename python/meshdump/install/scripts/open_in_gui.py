@@ -34,7 +34,7 @@ def show(plugin: str, proxy: str, requests: list[dict[str, Any]]) -> None:
     runpy.run_path(plugin)
     import meshdump
     from meshdump.vtkio.first_picture import compose_picture
-    from meshdump.vtkio.hidden_particles import set_skipping_of_particles
+    from meshdump.vtkio.hidden_ports import set_skipping_of_ports
     from meshdump.vtkio.picture.displays import style_display
     from meshdump.vtkio.picture.ports import list_ports
 
@@ -44,7 +44,7 @@ def show(plugin: str, proxy: str, requests: list[dict[str, Any]]) -> None:
     simple.GetAnimationScene().UpdateAnimationUsingDataTimeSteps()
     view = simple.GetActiveViewOrCreate("RenderView")
     for reader in readers:
-        set_skipping_of_particles(reader.SMProxy, True)
+        set_skipping_of_ports(reader.SMProxy, True)
         for port in list_ports([reader.SMProxy]):
             if port.number in list_shown_ports(reader):
                 display = simple.Show(simple.OutputPort(reader, port.number), view)

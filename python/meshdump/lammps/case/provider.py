@@ -358,11 +358,11 @@ def _find_box_files(files: Mapping[int, Sequence[str]]) -> dict[int, str]:
     boxes = {}
     for step, (path, *_) in files.items():
         stem, ending = os.path.splitext(path)
-        before, number, after = stem.rpartition(str(step))
-        stems = [
-            f"{before.rstrip('0')}boundingBox_{before[len(before.rstrip('0')) :]}{number}{after}"
-        ]
-        stems += [f"{before}boundingBox_{number}{after}", f"{stem}_boundingBox"]
+        before = stem.rpartition(str(step))[0]
+        # Zeros before the step may be its padding, or a part of the name.
+        starts = {before, before.rstrip("0")}
+        stems = [f"{start}boundingBox_{stem[len(start) :]}" for start in starts]
+        stems.append(f"{stem}_boundingBox")
         endings = [ending] if ending == ".vtk" else [".vtr", ".vtu"]
         if found := next((s + e for s in stems for e in endings if os.path.isfile(s + e)), None):
             boxes[step] = found
