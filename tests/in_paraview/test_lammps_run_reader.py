@@ -18,7 +18,9 @@ REPORT = """
     (reader,) = GetSources().values()
     times = times_of(reader)
     ports = [RemoveGhostInformation(OutputPort(reader, port)) for port in range(5)]
-    counts = [fetch(AppendDatasets(port), times[-1]).GetNumberOfCells() for port in ports]
+    for port in ports:
+        port.UpdatePipeline(times[-1])
+    counts = [port.GetDataInformation().GetNumberOfCells() for port in ports]
     answer([reader.GetXMLName(), times, counts])
 """
 
@@ -51,9 +53,11 @@ def test_each_log_and_script_has_exactly_one_reader(tmp_path):
 
 @pytest.mark.parametrize("log", [HOPPER, MELT], ids=["hopper", "melt"])
 def test_five_ports_on_ranks(log, tmp_path):
-    script = "    simple_reader = sys.modules['paraview.simple'].LammpsRunReader"
-    script += "\n    simple_reader(FileName=sys.argv[1], Unwrap=int(sys.argv[2]))" + REPORT
-    found = in_paraview(script, log, int(log == MELT), program=(*mpirun(3), "pvbatch"))
+    script = """
+    from paraview import simple
+    simple.LammpsRunReader(FileName=sys.argv[1], Unwrap=int(sys.argv[2]))
+    """
+    found = in_paraview(script + REPORT, log, int(log == MELT), program=(*mpirun(3), "pvbatch"))
     assert found == [expect(log)]
     run(*mpirun(2), "pvbatch", ROOT / "python/mdump2pvd.py", log, "-o", tmp_path / "run.pvd")
     case = meshdump.open_run(log)
@@ -125,7 +129,8 @@ def test_the_first_apply_shows_three_ports_and_leaves_many_links_unread(tmp_path
         answer(reader.SMProxy.GetDataInformation(1).GetNumberOfCells())
         tube = Tube(OutputPort(reader, 1))
         answer([reader.SMProxy.GetDataInformation(1).GetNumberOfCells(), tube.Scalars[1]])
+        answer(0 < tube.Radius < 0.004)  # that of the small grains
     """
     events = [*file_open(folder / "log.liggghts"), *APPLY]
     found = in_gui(tmp_path, events, script, env=with_plugin(tmp_path))
-    assert found == [[True, False, True, True, False], 0, [30000, "force_magnitude"]]
+    assert found == [[True, False, True, True, False], 0, [30000, "force_magnitude"], True]

@@ -9,6 +9,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 from vtkmodules.util.numpy_support import numpy_to_vtk
+from vtkmodules.vtkCommonCore import vtkPoints
+from vtkmodules.vtkCommonDataModel import vtkDataObject
 from vtkmodules.vtkCommonExecutionModel import vtkDemandDrivenPipeline, vtkExecutive
 
 from ..base.errors import MeshDumpError
@@ -103,7 +105,9 @@ class RunReader(CaseReader):
     def RequestData(self, request: Any, inputs: Any, outputs: Any) -> int:
         information = outputs.GetInformationObject(max(_get_requested_port(request), 0))
         for port in sorted(self._choose_ports_to_fill(request)):
-            if not (self._skips_hidden_part and self._is_read_on_demand(self.kind.parts[port])):
+            if self._skips_hidden_part and self._is_read_on_demand(self.kind.parts[port]):
+                self._fill_unread_port(vtkDataObject.GetData(outputs, port))
+            else:
                 self._fill_port(port, information, outputs)
         self._is_first_request = False
         return 1
@@ -127,6 +131,9 @@ class RunReader(CaseReader):
 
     def _is_read_on_demand(self, part: str) -> bool:
         return part == self.hidden_part
+
+    def _fill_unread_port(self, grid: Any) -> None:
+        """Put into the unread hidden port what a new filter needs for its defaults."""
 
     def _get_provider(self) -> RunProvider | None:
         provider = self._case.index.provider if self._case else None
@@ -204,6 +211,24 @@ class LammpsRunReader(RunReader):
 
     def GetLinkGroups(self) -> Any:
         return self._offer_groups("links")
+
+    def _fill_unread_port(self, grid: Any) -> None:
+        """Give two corners of the box and the point arrays, but no line.
+
+        A new Tube takes its radius and its scalars from these, before the links are read for it.
+        """
+        if not (self._case and self._are_options_applied):
+            return
+        with suppress(MeshDumpError):  # The step that has the fault reports it.
+            reader = self._case.get_reader("links")
+            corners = reader.dialect.find_box(reader.dialect.timesteps[0]).reshape(3, 2).T
+            points = vtkPoints()
+            points.SetData(numpy_to_vtk(np.nan_to_num(corners).copy(), deep=True))
+            grid.SetPoints(points)
+            for name in reader.node_arrays.shown:
+                array = numpy_to_vtk(np.zeros(len(corners)), deep=True)
+                array.SetName(name)
+                grid.GetPointData().SetScalars(array)
 
     def _is_read_on_demand(self, part: str) -> bool:
         """Few links are read at once, so that ParaView knows their arrays from the start."""
