@@ -7,6 +7,7 @@ import os
 import numpy as np
 
 from .base.arrays import NumberArray
+from .base.errors import MeshDumpError
 from .case.case import Case
 from .case.kinds import DUMP, SPARTA_RUN, find_kind
 from .dump import Dump
@@ -106,7 +107,10 @@ def open_run(
     del given["path"]
     paths = [os.fsdecode(path)]
     kind = find_kind(paths)
-    if kind is DUMP:  # Its provider says what is wrong, unless a log is among the geometry files.
+    if kind is DUMP and os.path.isfile(paths[0]) and not geometry_files:
+        cause = "this is no log of SPARTA's, LAMMPS's or LIGGGHTS's"
+        raise MeshDumpError(cause, "Give the log of a run, or its folder.", paths[0])
+    if kind is DUMP:  # SPARTA's log may be among the geometry files.
         kind = SPARTA_RUN
     for name in ("point_averages", "true_shapes"):  # They are on without the user's doing.
         if kind.name not in DECLARATIONS[name].defaults:

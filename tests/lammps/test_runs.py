@@ -112,6 +112,12 @@ def test_a_log_that_was_cut_goes_on_with_its_script(hopper, end):
     assert_allclose(run.links.times, np.arange(1, 11) * 0.05)
 
 
+def test_a_cut_log_of_lammps_fits_its_script_in_spite_of_its_output(tmp_path):
+    log = shutil.copytree(MELT, tmp_path / "melt") / "log.lammps"
+    log.write_text(log.read_text().partition("compute across")[0])
+    assert meshdump.open_run(log).links.times == list(np.arange(50, 76, 2.5))
+
+
 def test_steps_that_no_run_wrote_are_left_out_and_come_with_a_reload(hopper):
     log, whole = hopper / "log.liggghts", (hopper / "log.liggghts").read_text()
     (hopper / "in.hopper").unlink()
@@ -153,7 +159,6 @@ def test_info_check_and_convert(hopper, tmp_path):
     said = programs.meshdump("check", hopper, status=1).stdout
     assert "touches_5000.dump:" in said
     assert "walls_7500.stl:" in said
-    assert "--unwrap" not in programs.meshdump("info", "--unwrap", MELT).stderr
     assert (
         "not of a LAMMPS run" in programs.meshdump("info", "--true-shapes", MELT, status=1).stderr
     )

@@ -141,6 +141,18 @@ def test_a_varying_timestep_has_the_written_times_or_none(tmp_path, setting):
         assert "fix dt/reset varies the timestep" in told
 
 
+def test_a_killed_job_has_only_its_first_run_in_the_log(tmp_path):
+    simulate(tmp_path, "lmp", f"{LIQUID}run 10\ntimestep 0.001\n{dumps()}run 30\n")
+    log, atoms = tmp_path / "log.lammps", tmp_path / "atoms"
+    log.write_text(log.read_text().partition("timestep 0.001")[0])
+    atoms.write_text(atoms.read_text()[:-500])
+    run, _ = open_with_messages(tmp_path)
+    assert_allclose(run.particles.times, [0.05, 0.06, 0.07])
+    assert_links_fit_particles(run)
+    (tmp_path / "in.deck").unlink()
+    assert "the log seems to lack its last commands" in open_with_messages(tmp_path)[1]
+
+
 def test_an_edited_script_yields_to_the_written_times(tmp_path):
     simulate(tmp_path, "lmp", f"{LIQUID}timestep 0.002\n{dumps()}run 20\n")
     (tmp_path / "log.lammps").write_text("")
@@ -241,3 +253,24 @@ run 100
     run, told = open_with_messages(tmp_path)
     assert (run.wall.times, run.particles.times, told) == ([0, 0.0005, 0.001],) * 2 + ("",)
     assert_allclose(find_height_of_lid(run.wall[0]), 0.69, atol=1e-6)
+
+
+def test_the_contacts_of_liggghts_sum_to_the_force_on_each_grain(tmp_path):
+    columns = " ".join(f"c_pairs[{number}]" for number in range(1, 13))
+    # With friction or damping, LIGGGHTS would compute other forces for the dump than for the step.
+    deck = GRAINS.replace("pair 1 0.3", "pair 1 1").replace("pair 1 0.5", "pair 1 0")
+    deck += f"""timestep 1e-5
+compute pairs all pair/gran/local pos id force
+dump a all custom 50 grains id type x y z fx fy fz
+dump p all local 50 pairs_* {columns}
+run 100
+"""
+    simulate(tmp_path, "liggghts", deck)
+    run = meshdump.open_run(tmp_path)
+    for grains, links in zip(run.particles[1:], run.links[1:]):
+        data, total = links.cell_data, np.zeros((4, 3))
+        np.add.at(total, data["id1"].astype(int) - 1, data["force"])
+        np.add.at(total, data["id2"].astype(int) - 1, -data["force"])
+        forces = np.column_stack([grains.point_data[f"f{axis}"] for axis in "xyz"])
+        assert forces.any(axis=1).all()
+        assert_allclose(total, forces, rtol=1e-4)

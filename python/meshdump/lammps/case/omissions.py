@@ -59,6 +59,9 @@ def list_warnings(plan: Plan) -> Iterator[Fallback]:
     if why := next(filter(None, reasons), None):
         cause = f"some dumps and walls may be left out, since {why.cause}"
         yield Fallback(cause, "Open those dumps themselves.", *why.place)
+    if plan.may_lack_commands:
+        cause = "the log seems to lack its last commands, and no script beside it can supply them"
+        yield Fallback(cause, "If the run is still going, refresh when it has ended.", plan.log)
     if plan.history.has_failed and not any(series.paths for series in plan.series):
         cause = "the run cannot be shown: it stopped with an error before it wrote a dump"
         yield Fallback(cause, "Open the dumps of an older run themselves.", plan.log)

@@ -24,6 +24,7 @@ class Plan(NamedTuple):
         history: Without its statements, runs and saved states, which the other ranks do not need.
         writings: Those of all simulations, if there are several.
         has_bonds: Whether the model has a bond_style.
+        may_lack_commands: Whether the log stops between runs, and no script tells what follows.
     """
 
     history: History
@@ -32,6 +33,7 @@ class Plan(NamedTuple):
     choice: SimulationChoice
     writings: list[PlannedWriting]
     has_bonds: bool
+    may_lack_commands: bool
 
     @property
     def log(self) -> str:
@@ -60,9 +62,20 @@ def make_plan(path: str, simulation: int) -> Plan:
         each.name == "bond_style" and each.words[1:] != ["none"]
         for each in history.transcript.statements
     )
+    may_lack_commands = _stops_between_runs(history)
     transcript = history.transcript._replace(statements=[])
     history = history._replace(transcript=transcript, simulations=[], saved=[])
-    return Plan(history, Runs(runs), find_series(runs, history.folder), choice, writings, has_bonds)
+    series = find_series(runs, history.folder)
+    return Plan(history, Runs(runs), series, choice, writings, has_bonds, may_lack_commands)
+
+
+def _stops_between_runs(history: History) -> bool:
+    """Tell by LAMMPS's last line. It holds back the commands after a run until the next ends."""
+    transcript = history.transcript
+    if not transcript.is_log or transcript.script_from is not None or history.is_liggghts:
+        return False
+    outputs = [each.name for each in transcript.statements if each.is_output]
+    return outputs[-1:] in (["end"], ["release"])
 
 
 def _list_writings(simulations: Sequence[Sequence[Run]], chosen: int) -> list[PlannedWriting]:

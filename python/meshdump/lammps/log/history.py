@@ -52,6 +52,11 @@ def build_history(transcript: Transcript, folder: str, earlier: Sequence[History
     return _Dispatcher(transcript, folder, earlier).follow_all()
 
 
+def list_followed_commands() -> set[str]:
+    """Return the names of the commands that can change a history."""
+    return set(_Dispatcher(Transcript([""], [], is_log=False), "", ()).command_rules)
+
+
 class _Dispatcher:
     """Hands each statement to the followers with a rule for it, and treats the job as a whole."""
 
@@ -77,10 +82,11 @@ class _Dispatcher:
         own_outputs = {
             "release": Rule(self._begin_job),
             "error": Rule(self._note_error),
+            "exit": Rule(lambda words: None),
             "gap": Rule(self._note_gap),
         }
         followers = (self._runs, self._walls, self._outputs, self._restarts)
-        self._command_rules = merge_rules([own_commands, *(each.get_rules() for each in followers)])
+        self.command_rules = merge_rules([own_commands, *(each.get_rules() for each in followers)])
         self._output_rules = merge_rules([own_outputs, self._runs.get_output_rules()])
 
     def follow_all(self) -> History:
@@ -112,9 +118,9 @@ class _Dispatcher:
         name, *words = statement.words
         if statement.is_output:
             apply_rules(self._output_rules[name], words)
-        elif name in self._command_rules:
+        elif name in self.command_rules:
             self._runs.end_open_run()
-            apply_rules(self._command_rules[name], words)
+            apply_rules(self.command_rules[name], words)
 
     def _save_periodic_files(self, run: Run) -> None:
         self._has_new_dump = False

@@ -33,6 +33,7 @@ _OUTPUT = {
         "start": r"-+ Step +(\d+) -+ CPU",  # thermo_style multi has no header of a table
         "end": r"Loop time of \S+ on \d+ procs for (\d+) steps",
         "error": r"ERROR\b",
+        "exit": r"Total wall time",  # LIGGGHTS prints nothing like it.
     }.items()
 }
 # Other output that starts as a command does.

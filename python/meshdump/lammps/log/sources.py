@@ -13,7 +13,7 @@ from ...commands.logs import drop_remnant, read_log
 from ...commands.nearby import LOG, SCRIPT, detect_source_kind, find_sources
 from ...commands.scripts import merge_output, read_script
 from ...commands.statements import Statement, Transcript, find_first_printed_step, has_start
-from .history import History, build_history
+from .history import History, build_history, list_followed_commands
 from .program import LAMMPS
 
 _FOLDERS_ABOVE_A_LOG = 2
@@ -83,6 +83,11 @@ def _complete_transcripts(transcripts: list[Transcript]) -> list[Transcript]:
     # With a script that switches the echo on, a log may well start with output alone.
     if scripts and not any(_list_commands(script, "echo") for script in scripts):
         logs = [drop_remnant(log, LAMMPS) for log in logs]
+    if scripts:
+        # Much output starts as a command does, and would keep a log from fitting its script.
+        names = {each.name for script in scripts for each in script.statements}
+        names |= {*list_followed_commands(), "bond_style"}
+        logs = [_keep_commands(log, names) for log in logs]
     screens = [log for log in logs if not has_commands(log)]
     logs = [
         continue_log(log, scripts) if has_commands(log) and place < _MOST_LOGS_CONTINUED else log
@@ -91,6 +96,11 @@ def _complete_transcripts(transcripts: list[Transcript]) -> list[Transcript]:
     if len(scripts) == len(screens) == len(logs) == 1:
         scripts = [merge_output(scripts[0], screens[0], LAMMPS)]
     return logs + scripts
+
+
+def _keep_commands(log: Transcript, names: set[str]) -> Transcript:
+    kept = [each for each in log.statements if each.is_output or each.name in names]
+    return log._replace(statements=kept)
 
 
 def read_histories(folders: Iterable[str]) -> Histories:
