@@ -1,5 +1,6 @@
 """LammpsRunReader: File > Open, its ports, Refresh, states, ranks and a server."""
 
+import shlex
 import shutil
 
 import pytest
@@ -7,9 +8,18 @@ import pytest
 import meshdump
 from support import ROOT
 from support.grids import read_pvd
-from support.gui import APPLY, file_open, in_gui, with_plugin
+from support.gui import (
+    APPLY,
+    XVFB,
+    answers_in,
+    file_open,
+    home_in,
+    in_gui,
+    player_arguments,
+    with_plugin,
+)
 from support.lammps_decks import EXAMPLES
-from support.programs import in_paraview, mpirun, run, server
+from support.programs import MESHDUMP, PACKAGE, in_paraview, mpirun, run, server
 
 pytestmark = [pytest.mark.paraview, pytest.mark.filterwarnings("ignore:.*cells are twisted")]
 HOPPER, MELT = EXAMPLES / "hopper/log.liggghts", EXAMPLES / "melt/log.lammps"
@@ -134,3 +144,13 @@ def test_the_first_apply_shows_three_ports_and_leaves_many_links_unread(tmp_path
     events = [*file_open(folder / "log.liggghts"), *APPLY]
     found = in_gui(tmp_path, events, script, env=with_plugin(tmp_path))
     assert found == [[True, False, True, True, False], 0, [30000, "force_magnitude"], True]
+
+
+def test_meshdump_view_takes_a_folder_and_a_flag(tmp_path):
+    player = shlex.join(player_arguments(tmp_path, [], REPORT))
+    launcher = tmp_path / "paraview"
+    launcher.write_text(f'#!/bin/sh\nexec env -u PYTHONPATH paraview "$@" {player}\n')
+    launcher.chmod(0o755)
+    arguments = ["--paraview", tmp_path, HOPPER.parent, "--link-group", "touches"]
+    run(*XVFB, *MESHDUMP, "view", *arguments, env={**home_in(tmp_path), **PACKAGE})
+    assert answers_in(tmp_path) == [expect(HOPPER, link_group="touches")]
