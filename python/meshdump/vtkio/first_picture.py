@@ -77,14 +77,18 @@ def _find_displays(view_proxy: Any, readers: Sequence[Any]) -> dict[Port, Any]:
 
 
 def _colour_atoms(view: Any, display: Any, port: Port, readers: Sequence[Any]) -> None:
-    """Style the atoms again, since the port may have been empty when it was first shown."""
+    """Style the atoms again, since the port may have been empty or at rest when first shown."""
+    old_colours = display.LookupTable
     style_display(display.SMProxy, port, readers)
     simple.ColorBy(display, tuple(display.ColorArrayName[:]))
+    if old_colours:
+        simple.HideScalarBarIfNotNeeded(old_colours, view)
     display.SetScalarBarVisibility(view, True)
-    velocity = find_velocity(port)
-    speeds = port.find_range(velocity) if velocity else None
-    if speeds and speeds[0] == speeds[1]:  # Atoms that start alike tell nothing of later speeds.
-        display.LookupTable.AutomaticRescaleRangeMode = "Grow and update every timestep"
+    colours = display.LookupTable
+    is_locked = colours.AutomaticRescaleRangeMode == "Never"
+    if display.ColorArrayName[1] == find_velocity(port) and not is_locked:
+        # One step tells little of later speeds.
+        colours.AutomaticRescaleRangeMode = "Grow and update every timestep"
 
 
 def _find_room(port: Port, is_being_filled: bool) -> FloatArray:

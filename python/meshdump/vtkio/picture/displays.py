@@ -65,6 +65,12 @@ def find_velocity(port: Port) -> str | None:
     return None
 
 
+def is_at_rest(port: Port) -> bool:
+    """Tell whether a port's atoms have velocities, and all of them are 0."""
+    velocity = find_velocity(port)
+    return velocity is not None and port.find_range(velocity) == (0, 0)
+
+
 def _style_atoms(display: Any, port: Port) -> None:
     pixels = _PIXELS_OF_ALL_ATOMS / max(port.information.GetNumberOfPoints(), 1) ** 0.5
     _set(display, PointSize=round(min(max(pixels, 3), 12)), RenderPointsAsSpheres=1)
@@ -75,7 +81,9 @@ def _style_atoms(display: Any, port: Port) -> None:
         _set(display, ScaleByArray=1, UseScaleFunction=0)
         _select_point_array(display.GetProperty("SetScaleArray"), sizes)
     start_categories(port)
-    _choose_colours(display, find_velocity(port) or choose_categories(port))
+    # Speeds that are all 0 would give a range that every later step exceeds.
+    velocity = None if is_at_rest(port) else find_velocity(port)
+    _choose_colours(display, velocity or choose_categories(port))
 
 
 def _find_size_array(port: Port) -> str | None:

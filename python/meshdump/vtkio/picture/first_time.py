@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+from .displays import is_at_rest
 from .ports import ATOMS, GRID, SURFACE, Port
 
 
 def choose_first_time(ports: Sequence[Port]) -> float | None:
     """Return the time for a picture of these ports, or None if the present one will do.
 
-    A SPARTA run starts with a transient, and a granular run often with no particles.
+    A SPARTA run starts with a transient, and a granular run often with no particles or at rest.
     """
     times = [
         time for port in ports if port.contents in (GRID, SURFACE) for time in _list_times(port)
@@ -18,9 +19,17 @@ def choose_first_time(ports: Sequence[Port]) -> float | None:
     if times:
         return max(times)
     atoms = [port for port in ports if port.contents == ATOMS]
-    if atoms and all(port.is_empty for port in atoms):
-        return _find_first_time_with_atoms(atoms[0])
-    return None
+    if not atoms or any(map(_has_atoms_to_colour, atoms)):
+        return None
+    were_empty = all(port.is_empty for port in atoms)
+    time = _find_first_time(atoms[0], _has_atoms_to_colour)
+    if time is None and were_empty:
+        return _find_first_time(atoms[0], lambda port: not port.is_empty)
+    return time
+
+
+def _has_atoms_to_colour(port: Port) -> bool:
+    return not (port.is_empty or is_at_rest(port))
 
 
 def _list_times(port: Port) -> list[float]:
@@ -28,25 +37,25 @@ def _list_times(port: Port) -> list[float]:
     return [times.GetElement(n) for n in range(times.GetNumberOfElements())]
 
 
-def _find_first_time_with_atoms(port: Port) -> float | None:
+def _find_first_time(port: Port, is_wanted: Callable[[Port], bool]) -> float | None:
     """Search by doubling and then halving, since a filter may leave every step empty."""
     times = _list_times(port)
 
-    def has_atoms(index: int) -> bool:
+    def passes(index: int) -> bool:
         port.reader.UpdatePipeline(times[index])
-        return not port.is_empty
+        return is_wanted(port)
 
     if not times:
         return None
-    empty, filled = -1, 0
-    while not has_atoms(filled):
-        if filled == len(times) - 1:
+    failed, passed = -1, 0
+    while not passes(passed):
+        if passed == len(times) - 1:
             return None
-        empty, filled = filled, min(2 * filled + 1, len(times) - 1)
-    while filled - empty > 1:
-        middle = (empty + filled) // 2
-        if has_atoms(middle):
-            filled = middle
+        failed, passed = passed, min(2 * passed + 1, len(times) - 1)
+    while passed - failed > 1:
+        middle = (failed + passed) // 2
+        if passes(middle):
+            passed = middle
         else:
-            empty = middle
-    return times[filled]
+            failed = middle
+    return times[passed]
