@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...base.errors import Fallback, MeshDumpError, MeshDumpWarning
 from ...commands.authorship import PlannedWriting
-from ...commands.continuation import is_log_of
+from ...commands.choosing import choose_history
 from ...commands.dump_files import DumpFileFinder
 from ...commands.dump_schedule import DumpCommand
 from ...commands.nearby import SCRIPT, detect_source_kind
@@ -20,14 +19,13 @@ from ..log.search import (
     IS_ITS_SCRIPT,
     WAS_MOVED,
     LogSearchResult,
-    drop_continued_histories,
     find_later_run,
     flag_possibly_rewritten,
     mark_as_assumed,
     match_given_logs,
     summarize_verdicts,
 )
-from ..log.sources import Sources, has_commands, is_default_log
+from ..log.sources import Sources, is_default_log
 
 _KINDS = ("grid", "surf", "particle")
 
@@ -97,7 +95,7 @@ def make_plan(path: str, simulation: int = 0) -> Plan:
     sources.add_folder(folder)
     sources.add_start_of(os.path.join(folder, DEFAULT_LOG) if path == folder else path)
     histories = sources.build_histories()
-    history = _choose_history(path, histories, sources)
+    history = choose_history(path, histories, sources.kinds, sources.faults, SPARTA)
     others = [
         other for other in histories if is_default_log(other.paths[0]) and other is not history
     ]
@@ -142,44 +140,6 @@ def _warn_of_lacking_commands(history: History, sources: Sources) -> list[MeshDu
     cause = "the log seems to lack its last commands, and no script beside it can supply them"
     remedy = "If the run is still going, refresh when it has ended."
     return [Fallback(cause, remedy, history.paths[0])]
-
-
-def _choose_history(path: str, histories: Sequence[History], sources: Sources) -> History:
-    """Return the history of the run that `path` stands for, or raise if there is not exactly one.
-
-    In a folder, the default log is preferred to other logs, and logs to scripts. A log stands for
-    the last restart that continues it. A script stands in for a log that has no commands,
-    and a script whose log is there stands for that log.
-    """
-    latest = drop_continued_histories(
-        [history for history in histories if history.transcript.is_log]
-    )
-    logs = [
-        history for history in latest if len(history.paths) > 1 or has_commands(history.transcript)
-    ]
-    scripts = drop_continued_histories(
-        [history for history in histories if not history.transcript.is_log]
-    )
-    if os.path.isdir(path):
-        candidates = (
-            [history for history in logs if is_default_log(history.paths[0])] or logs or scripts
-        )
-    else:
-        candidates = [history for history in logs if path in history.paths]
-        if sources.kinds[path] == SCRIPT:
-            own = [history for history in logs if is_log_of(history.transcript, path)]
-            candidates = [each for each in own if is_default_log(each.paths[0])] or own
-        named = [history for history in histories if history.paths[0] == path]
-        if len(candidates) != 1:
-            is_usable = any(has_commands(history.transcript) for history in named)
-            candidates = named if is_usable or path in sources.faults else scripts
-    if len(candidates) > 1:
-        names = " and ".join(os.path.basename(history.paths[0]) for history in candidates[:3])
-        raise MeshDumpError(f"several runs are here, as in {names}", "Open the log of one.", path)
-    if not candidates:
-        cause = next(iter(sources.faults.values()), "there is no log with commands, and no script")
-        raise MeshDumpError(cause, "Open the dumps themselves, each with a reader.", path)
-    return candidates[0]
 
 
 def _strip_history(history: History) -> History:

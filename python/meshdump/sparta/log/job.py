@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 
 from ...base.errors import MeshDumpError
 from ...commands.dump_schedule import DumpSchedule
 from ...commands.rules import Rule
 from ...commands.simulations import SimulationCounter
-from ...commands.statements import Place, Statement, Transcript, require_literal
+from ...commands.statements import Place, Statement, Transcript, resolve_path
 from .averages import Averages
 from .meanings import Definitions
 from .records import NotReproduced
@@ -71,21 +70,8 @@ class Job:
         self.regions = {}
 
     def resolve_path(self, name: str) -> str:
-        """Return the full path of a file that the current command names.
-
-        An absolute path whose folder is gone is taken to have moved with the run. It is replaced
-        by its longest tail whose folder exists below the folder of the run.
-        """
-        path = os.path.join(self.folder, self.statement.folder, require_literal(name))
-        path = os.path.normpath(path)
-        if not name.startswith("/") or os.path.isdir(os.path.dirname(path)):
-            return path
-        parts = name.split("/")
-        for start in range(1, len(parts)):
-            moved_path = os.path.join(self.folder, *parts[start:])
-            if os.path.isdir(os.path.dirname(moved_path)):
-                return moved_path
-        return path
+        """Return the full path of a file that the current command names."""
+        return resolve_path(name, self.statement, self.folder)
 
     def make_mismatch_error(self, what: str) -> MeshDumpError:
         """Return the error for output whose box, grid or runs are not those of the script."""

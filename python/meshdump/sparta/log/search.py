@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ...base.errors import MeshDumpError
+from ...commands.choosing import drop_continued_histories, has_commands
 from ...commands.dump_files import DumpFileFinder
 from ...commands.nearby import LOG, detect_source_kind
 from ...commands.statements import has_start
@@ -15,7 +16,7 @@ from .history import History
 from .log_matches import DumpSteps, LogMatch, Match, Verdict, is_file_of, match_history
 from .program import SPARTA
 from .records import NO_END
-from .sources import Sources, has_commands, is_default_log
+from .sources import Sources, is_default_log
 
 _FOLDERS_ABOVE = 3
 
@@ -280,12 +281,6 @@ def find_later_run(log: History, histories: Sequence[History]) -> History | None
         if is_default_log(other.paths[0]) and other.folder == log.folder and not is_complete:
             return other
     return None
-
-
-def drop_continued_histories(histories: Sequence[History]) -> list[History]:
-    """Return the histories that no other goes on from, since a restart includes their runs."""
-    parents = {path for history in histories for path in history.paths[1:]}
-    return [history for history in histories if history.paths[0] not in parents]
 
 
 def _has_moved(log: History, dump: DumpSteps) -> bool:

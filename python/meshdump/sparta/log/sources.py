@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from ...base.errors import MeshDumpError
+from ...commands.choosing import has_commands
 from ...commands.continuation import continue_log
 from ...commands.logs import drop_remnant, read_log
 from ...commands.nearby import LOG, SCRIPT, find_sources
@@ -132,11 +133,6 @@ class Sources:
             if is_its_script and goes_on:
                 commands.update(names)
         return frozenset(commands)
-
-
-def has_commands(transcript: Transcript) -> bool:
-    """Return whether the commands are there, which they are not in output with no echo."""
-    return any(_find_commands(transcript, name) for name in ("dump", "run", "create_box"))
 
 
 def is_default_log(path: str) -> bool:
