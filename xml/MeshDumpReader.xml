@@ -395,7 +395,7 @@
       <IntVectorProperty name="ZeroSteps" label="Zero Steps" command="SetZeroSteps"
                          number_of_elements="1" default_values="0" animateable="0" panel_visibility="advanced">
         <BooleanDomain name="bool"/>
-        <Documentation>Keep the steps at which the averages are still all 0.</Documentation>
+        <Documentation>Keep the steps at which, by the log, no average has a result yet.</Documentation>
       </IntVectorProperty>
       <!-- Apply updates every port. So vtkio/proxies.py sets this in the GUI, until something takes the particles. -->
       <IntVectorProperty name="SkipParticles" command="SetSkipParticles" is_internal="1"

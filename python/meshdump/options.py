@@ -277,7 +277,7 @@ class Options:
         ValueType.SWITCH,
         "ZeroSteps",
         "--zero-steps",
-        "keep steps whose averages are still all 0",
+        "keep the steps at which, by the log, no average has a result yet",
         kinds=[SPARTA_RUN],
         chooses_files=True,
     )

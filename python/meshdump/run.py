@@ -89,7 +89,7 @@ def open_run(
         point_averages: Whether each cell array gets a point array of the same name.
         true_shapes: Whether the flow is cut at the wall, and divided where levels meet.
         real_time: Whether times are summed from the log, and are not the timesteps.
-        zero_steps: Whether to keep the steps at which the averages are still all 0.
+        zero_steps: Whether to keep the steps at which, by the log, no average has a result yet.
         flow_group: The group of cells, if several were dumped. The default is all, or the first.
         wall_group: The same for the elements of the surface, or the ID of a dump of meshes.
         particle_group: The same for the mixture of particles, or the ID of a dump of atoms.
