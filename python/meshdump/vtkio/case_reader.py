@@ -1,4 +1,8 @@
-"""What all of our ParaView readers share: they show a case, with one port for each part."""
+"""What all of our ParaView readers share: they show a case, with one port for each part.
+
+A case is what the user opens, and its parts are the flow, the wall and so on. A port is one output
+of the reader. Methods with capitals are called by VTK, or by the properties in the plugin's XML.
+"""
 
 from __future__ import annotations
 
@@ -32,7 +36,15 @@ from .setters import make_setters
 
 
 class Port:
-    """One output of a reader, and what was learned when it was last filled."""
+    """One output of a reader, and what was learned when it was last filled.
+
+    Attributes:
+        part: The name of the case's part that the port shows.
+        builder: Fills the port's VTK grid.
+        findings: Sentences on the step that is shown, for the summary.
+        is_doubtful: Whether other geometry from the user might give a better mesh.
+        error: Why the last read has failed, or "" if it has not.
+    """
 
     def __init__(self, part: str) -> None:
         self.part = part
@@ -65,8 +77,8 @@ class CaseReader(VTKPythonAlgorithmBase):
         self._messages = Messages(self.kind.label, self.kind.is_lenient)
         self._files = OpenCase(self.kind, self._messages)
         self._ports = [Port(part) for part in self.kind.parts]
-        self._case: Case | None = None
-        self._are_options_applied = False
+        self._case: Case | None = None  # None while no files are given, or they cannot be opened
+        self._are_options_applied = False  # whether the case has accepted all given options
         watch_readers()
         guard_proxies()
 
@@ -84,14 +96,17 @@ class CaseReader(VTKPythonAlgorithmBase):
         self._ask_for_refresh(look_for_files=True)
 
     def GetDialect(self) -> str:
-        """Return a word for each port's dialect, by which the panel and the first picture go."""
+        """Return a word for what each port holds, as in "grid,surface,none".
+
+        The words decide which fields the panel shows, and how the first picture is styled.
+        """
         dialects = self._case.index.dialects if self._case else {}
         return ",".join(
             dialects[part].panel_word if part in dialects else "none" for part in self.kind.parts
         )
 
     def GetWordsOfArrays(self) -> str:
-        """Return, by port and array, the words that the legend shows in place of numbers."""
+        """Return JSON with the legend's words for each array's numbers, by port and array."""
         case, words = self._case, {}
         if case and self._are_options_applied:
             for number, port in enumerate(self._ports):
@@ -102,6 +117,7 @@ class CaseReader(VTKPythonAlgorithmBase):
         return json.dumps(words)
 
     def GetSummary(self) -> str:
+        """Return the panel's summary. Errors, if there are any, take the place of the advice."""
         messages = self._messages
         errors = [f"Error: {error}" for error in self._list_errors()]
         texts = [messages.refresh_error, *(errors or [messages.advice]), *messages.notes]
@@ -134,6 +150,7 @@ class CaseReader(VTKPythonAlgorithmBase):
                 self._apply_options(case)
         except MeshDumpError as error:
             messages.error = str(error)
+            # Show each error once: on one rank, and not again at every update.
             if get_all_ranks().rank == 0 and messages.error not in earlier_errors:
                 messages.show_error(messages.error)
         for number in range(len(self._ports)):
@@ -146,10 +163,14 @@ class CaseReader(VTKPythonAlgorithmBase):
         return 1
 
     def _fill_port(self, number: int, information: Any, outputs: Any) -> None:
-        """Read the time and piece that `information` asks for. A failure gives an empty grid."""
+        """Fill the port of this `number` with the time and piece that `information` asks for.
+
+        `outputs` is VTK's information on all ports. A failure gives an empty grid and sets the
+        port's error.
+        """
         case, port, piece = self._case, self._ports[number], get_requested_piece(information)
         port.findings, port.is_doubtful, port.error = (), False, ""
-        if case is None or piece.number >= piece.of:
+        if case is None or piece.number >= piece.of:  # `of` is the number of pieces.
             return
         grid = vtkDataObject.GetData(outputs, number)
         time, ranks = get_requested_time(information), choose_reading_ranks(piece)
@@ -163,15 +184,19 @@ class CaseReader(VTKPythonAlgorithmBase):
         except MeshDumpError as error:
             grid.Initialize()
             port.error = str(error)
-            is_first = ranks.rank == 0 and (piece.number == 0 or not error.line)
-            if is_first and port.error != self._messages.error:
+            # Of the ranks that read together, only the first shows the error. An error at a line
+            # of a file is shown only for piece 0, so that the other pieces do not repeat it.
+            should_show = ranks.rank == 0 and (piece.number == 0 or not error.line)
+            if should_show and port.error != self._messages.error:
                 self._messages.show_error(port.error)
         if self._are_options_applied:
+            # A grid that has been read has field data.
             if port.part in case.index.dialects and not grid.GetFieldData().GetNumberOfArrays():
                 self._mark_as_unread(grid, Part(case, port.part), information)
             self._label_with_time(grid, case, time, times_before)
 
     def _read_into(self, grid: Any, part: Part, port: Port, information: Any) -> None:
+        """Fill the grid with the requested time and piece, if the part has a step by then."""
         if port.builder.was_changed():  # A filter has written into arrays that we cache.
             port.builder.forget()
             part.forget_cached_arrays()
@@ -183,6 +208,11 @@ class CaseReader(VTKPythonAlgorithmBase):
     def _label_with_time(
         self, grid: Any, case: Case, time: float, times_before: Sequence[float] | None
     ) -> None:
+        """Mark the grid with the time of the step that is shown for the requested `time`.
+
+        Warn if the case's times differ from `times_before`, its times before the read. That happens
+        if the read has had a file scanned again. None means that the earlier times are unknown.
+        """
         try:
             steps = case.steps
         except MeshDumpError:
@@ -195,28 +225,30 @@ class CaseReader(VTKPythonAlgorithmBase):
             grid.GetInformation().Set(vtkDataObject.DATA_TIME_STEP(), shown)
 
     def _open_case(self, ranks: Ranks) -> Case:
-        """Index the files if that is due. If a refresh fails, the case keeps its steps."""
-        plain = self._make_plain_options()
-        case = self._files.open(plain, ranks, self.UpdateProgress)
+        """Return the case, indexed or refreshed if due. If a refresh fails, the old steps stay."""
+        file_options = self._make_file_options()
+        case = self._files.open(file_options, ranks, self.UpdateProgress)
         if self._files.is_refresh_due:
             # The refresh is refused if the new steps do not suit the options as they are now.
-            options = plain
+            # So first give the case the fullest set of options that can be made without an error.
+            options = file_options
             with suppress(MeshDumpError):
                 options = make_options(self.kind.name, self.given)
             case.set_options(options, ranks)
             with suppress(MeshDumpError):
                 case.set_options(self._make_options(case))
             self._files.refresh(case, ranks, self.UpdateProgress)
-        case.index.find_logs(plain.geometry_files, ranks)
+        case.index.find_logs(file_options.geometry_files, ranks)
         return case
 
-    def _make_plain_options(self) -> Options:
+    def _make_file_options(self) -> Options:
         """Return only the options that say which files to read. They are never refused."""
         names = [name for name, declared in DECLARATIONS.items() if declared.chooses_files]
         wanted = {*names, "geometry_files"} & self.given.keys()
         return make_options(self.kind.name, {name: self.given[name] for name in wanted})
 
     def _select_times(self, case: Case) -> list[float]:
+        """Give the case the options as they were typed, and return the times that they select."""
         case.set_options(make_options(self.kind.name, self.given))
         if case.parts:
             case.steps.require_distinct_times()
@@ -228,11 +260,15 @@ class CaseReader(VTKPythonAlgorithmBase):
             self._select_times(case)
             case.set_options(self._make_options(case))
             for part in case.parts:
-                case.get_reader(part.name)
+                case.get_reader(part.name)  # This raises if an option does not suit the part.
             self._choose_arrays(case)
             self._are_options_applied = True
 
     def _ask_for_refresh(self, look_for_files: bool) -> None:
+        """Drop the errors and the built grids, and have the next update read the disk again.
+
+        With `look_for_files`, that update also looks for later files of a numbered series.
+        """
         self._files.ask_for_refresh(look_for_files)
         self._messages.error = ""
         for port in self._ports:
@@ -241,15 +277,16 @@ class CaseReader(VTKPythonAlgorithmBase):
         self.Modified()
 
     def _list_errors(self) -> list[str]:
+        """Return the errors of the reader and of its ports, each text once."""
         errors = [self._messages.error, *(port.error for port in self._ports)]
         return list(dict.fromkeys(filter(None, errors)))
 
     def _make_options(self, case: Case) -> Options:
-        """Return the options as the user has meant them."""
+        """Return the options. A subclass may correct what was typed, with the help of the case."""
         return make_options(self.kind.name, self.given)
 
     def _mark_as_unread(self, grid: Any, part: Part, information: Any) -> None:
-        """Put into the empty grid of a step that could not be read what a plot needs of it."""
+        """Let a subclass add field data for plots to the empty grid of a step that was not read."""
 
     def _has_links(self, part: str) -> bool:
         """Tell whether a port shows only lines. This is asked before the files are indexed."""

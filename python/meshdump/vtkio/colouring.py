@@ -9,9 +9,10 @@ from __future__ import annotations
 import json
 from typing import Any, NamedTuple
 
-from .proxy_access import is_called_by_the_gui, list_proxies
+from .proxy_access import ARRAY_ASSOCIATION, ARRAY_NAME, is_called_by_the_gui, list_proxies
 
 _ASSOCIATIONS = ("POINTS", "CELLS")  # by VTK's number
+_SCALARS = 0  # vtkDataSetAttributes.SCALARS
 
 # By association and then by array, the numbers of the array's columns.
 ColumnsOfArrays = dict[str, dict[str, list[int]]]
@@ -26,13 +27,17 @@ class ColouringKeeper:
     """Remembers which columns a reader's arrays had at its last update."""
 
     def __init__(self) -> None:
-        self._columns: ColumnsOfArrays | None = None
+        self._columns: ColumnsOfArrays | None = None  # None until an update has succeeded
         self._has_failed = False
 
     def after_update(self, reader: Any, event: str) -> None:
-        """Observe the reader's proxy, and recolour its displays. A script's colours are its own."""
+        """Recolour the reader's displays after an update in the GUI, but never in a script.
+
+        If the array that gave the colours has been renamed, use its new name. If this is the first
+        update to succeed after a failure, use the active scalars. `reader` is the observed proxy.
+        """
         text = reader.GetProperty("ColumnsOfArrays").GetElement(0)
-        if not text:
+        if not text:  # The property is empty while the reader has an error.
             self._has_failed = True
             return
         before, after = self._columns, json.loads(text)
@@ -53,14 +58,20 @@ class ColouringKeeper:
 
 def _get_colour_array(display: Any) -> _Array:
     choice = display.GetProperty("ColorArrayName")
-    return _Array(int(choice.GetElement(3) or 0), choice.GetElement(4) or "")
+    return _Array(
+        int(choice.GetElement(ARRAY_ASSOCIATION) or 0), choice.GetElement(ARRAY_NAME) or ""
+    )
 
 
 def _find_renamed_array(
     array: _Array, before: ColumnsOfArrays, after: ColumnsOfArrays
 ) -> _Array | None:
-    """If the array is gone, return the one that now has its first column."""
-    if array.association >= len(_ASSOCIATIONS):
+    """Return the array that now has the first column of `array`, if that name is gone.
+
+    `before` and `after` are the columns of all arrays at the previous update and now. Return None
+    if the name still exists, or if no array has the column.
+    """
+    if array.association >= len(_ASSOCIATIONS):  # such as field data
         return None
     association = _ASSOCIATIONS[array.association]
     old, new = before[association], after[association]
@@ -74,9 +85,12 @@ def _find_renamed_array(
 
 
 def _find_active_scalars(reader: Any) -> _Array | None:
+    """Return the active scalars of the reader's points, or else of its cells, or None."""
     information = reader.GetDataInformation()
     for association in range(len(_ASSOCIATIONS)):
-        if scalars := information.GetAttributeInformation(association).GetAttributeInformation(0):
+        if scalars := information.GetAttributeInformation(association).GetAttributeInformation(
+            _SCALARS
+        ):
             return _Array(association, scalars.GetName())
     return None
 

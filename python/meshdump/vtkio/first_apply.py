@@ -11,6 +11,8 @@ from typing import Any
 from .picture.ports import list_ports
 from .proxy_access import list_proxies, list_readers, list_visible_displays
 
+_BEFORE_THE_GUI = 1  # VTK calls observers of higher priority first, and the default is 0.
+
 
 def await_first_apply(reader: Any) -> None:
     """Mark a reader that the user has just opened."""
@@ -24,17 +26,26 @@ def watch_views(reader: Any) -> None:
     for view in list_proxies(reader.GetSessionProxyManager(), "views"):
         if view.IsA("vtkSMRenderViewProxy") and not getattr(view, "picture_observer", None):
             # This goes before the GUI's observer, which stops recording changes for Undo and Redo.
-            view.picture_observer = view.AddObserver("StartEvent", _compose_before_render, 1)
+            view.picture_observer = view.AddObserver(
+                "StartEvent", _compose_before_render, _BEFORE_THE_GUI
+            )
 
 
 def _compose_before_render(view: Any, event: str) -> None:
+    """Compose the first picture of the waiting readers that this view shows without an error.
+
+    This observes the start of a render. It removes itself once no reader is left waiting.
+    """
     readers = list_readers(view.GetSessionProxyManager())
     waiting = [reader for reader in readers if getattr(reader, "awaits_picture", False)]
     visible = list_visible_displays(view)
     shown = [
         reader
         for reader in waiting
-        if any(view.FindRepresentation(*port[:2]) in visible for port in list_ports([reader]))
+        if any(
+            view.FindRepresentation(port.reader, port.number) in visible
+            for port in list_ports([reader])
+        )
     ]
     ready = [reader for reader in shown if not _has_failed(reader)]
     if ready == waiting:
@@ -49,7 +60,11 @@ def _compose_before_render(view: Any, event: str) -> None:
 
 
 def _has_failed(reader: Any) -> bool:
-    """Tell a reader with an error, whose picture must wait, from one whose step is just empty."""
+    """Tell whether the reader has an error, so that its picture must wait.
+
+    The reader of a lone dump shows an error by an empty ColumnsOfArrays. The reader of a run has no
+    such property, and counts as failed if all its ports are empty.
+    """
     if columns := reader.GetProperty("ColumnsOfArrays"):
         return not columns.GetElement(0)
     return all(port.is_empty for port in list_ports([reader]))

@@ -9,7 +9,7 @@ from typing import Any
 
 
 def set_skipping_of_ports(reader: Any, skips: bool) -> None:
-    """Have a run's reader leave its hidden port unread, if it can."""
+    """Tell a reader's proxy whether to leave its hidden port unread, if it has such a port."""
     for name in ("SkipParticles", "SkipLinks"):
         if choice := reader.GetProperty(name):
             choice.SetElement(0, int(skips))

@@ -11,17 +11,24 @@ from ..selection.snapshots import SnapshotReader
 def list_words_of_arrays(
     reader: SnapshotReader, findings: Sequence[str]
 ) -> dict[str, Sequence[str]]:
-    """Return the words of each shown array that has some, given the findings on a step."""
+    """Return, by array, the words that its numbers stand for: that for 1, then for 2, and so on.
+
+    An example is {"node_type": ["N2", "O2"]}. `findings` are the summary's sentences on a step. A
+    sentence of the class Legend also carries the words of one column.
+    """
     sentences = list(findings)
     if reader.dialect.has_atoms and reader.options.names_from_log:
         sentences += reader.log_facts.list_remarks_on_names()
-    by_column = {each.column: each.words for each in sentences if isinstance(each, Legend)}
-    if not by_column:
+    words_by_column = {
+        sentence.column: sentence.words for sentence in sentences if isinstance(sentence, Legend)
+    }
+    if not words_by_column:
         return {}
     arrays = reader.node_arrays
     headers = {name: arrays.columns.find_header_words(name) for name in arrays.shown}
+    # Only an array of a single column can have words. node_type comes from the column "type".
     return {
-        name: by_column[header[0]]
+        name: words_by_column[header[0]]
         for name, header in {"node_type": ("type",), **headers}.items()
-        if header and len(header) == 1 and header[0] in by_column
+        if header and len(header) == 1 and header[0] in words_by_column
     }

@@ -16,9 +16,9 @@ from .panel import Messages
 
 
 class OpenCase:
-    """Indexes only when the files change or a refresh is asked for.
+    """Holds a reader's case, and indexes it only on a change of files or a refresh.
 
-    Both come from properties, which reach every rank, so all ranks of a server index together.
+    Both events come from properties, which reach every rank, so a server's ranks index together.
 
     Attributes:
         names: The files or wildcards in the reader's property.
@@ -34,31 +34,39 @@ class OpenCase:
         self._messages = messages
         self._case: Case | None = None
         self._error: MeshDumpError | None = None  # why there is no case
+        # These are the files and the options with which the case was last indexed.
         self._indexed_names: list[str] = []
         self._indexed_options = Options()
         self._warn_once = ReportOnce(messages.warn)
         self._is_refresh_due = False
-        self._looks_for_files = False
+        self._should_look_for_files = False  # whether that refresh looks for later files
 
     def clear_names(self) -> None:
         self.names, self.found, self.rejected = [], [], []
 
     def ask_for_refresh(self, look_for_files: bool) -> None:
+        """Note that a refresh is due. With `look_for_files`, it seeks later files of a series."""
         self._is_refresh_due = True
-        self._looks_for_files |= look_for_files
+        self._should_look_for_files |= look_for_files
 
     @property
     def is_refresh_due(self) -> bool:
         return self._is_refresh_due
 
     def open(self, options: Options, ranks: Ranks, progress: Progress) -> Case:
-        """Return the case. It is indexed anew if other files are wanted than it has."""
-        wanted = self.names + self.found
-        is_same = wanted == self._indexed_names and options.of_files == self._indexed_options
+        """Return the case, or raise the error that has kept it from opening.
+
+        The case is indexed anew if the files, or the options that choose files, have changed. If a
+        numbered series has only gained files, a refresh becomes due instead.
+        """
+        wanted_names = self.names + self.found
+        has_same_files = (
+            wanted_names == self._indexed_names and options.of_files == self._indexed_options
+        )
         # "Find new files" in File > Reload Files only adds names to the property.
-        if self._case and _extends_series(self._indexed_names, wanted):
+        if self._case and _extends_series(self._indexed_names, wanted_names):
             self._is_refresh_due = True
-        elif not is_same or (self._is_refresh_due and not self._case):
+        elif not has_same_files or (self._is_refresh_due and not self._case):
             self._index_anew(options, ranks, progress)
         if self._case is None:
             assert self._error is not None
@@ -67,8 +75,8 @@ class OpenCase:
 
     def refresh(self, case: Case, ranks: Ranks, progress: Progress) -> None:
         """Take in what is new on disk. If that fails, the case and its files stay as they were."""
-        looks_for_files = self._looks_for_files
-        self._is_refresh_due = self._looks_for_files = False
+        looks_for_files = self._should_look_for_files
+        self._is_refresh_due = self._should_look_for_files = False
         self.rejected, self._messages.refresh_error = [], ""
         if looks_for_files:
             later = ranks.run_on_first(case.index.find_later_files)
@@ -86,12 +94,13 @@ class OpenCase:
             self._indexed_names = wanted
 
     def _index_anew(self, options: Options, ranks: Ranks, progress: Progress) -> None:
-        if self._indexed_names != self.names + self.found:
+        """Drop the case and open it again. An error is stored, for `open` to raise."""
+        if self._indexed_names != self.names + self.found:  # Other files may repeat a warning.
             self._warn_once = ReportOnce(self._messages.warn)
         self._indexed_names, self._indexed_options = self.names + self.found, options.of_files
         self._case, self._error, self.rejected = None, None, []
         self._messages.notes, self._messages.refresh_error = [], ""
-        self._is_refresh_due = self._looks_for_files = False
+        self._is_refresh_due = self._should_look_for_files = False
         # A method of this object would put the case and its arrays into a reference cycle.
         report: Report = self._messages.warn
         if self._kind.is_lenient:
@@ -103,7 +112,11 @@ class OpenCase:
 
 
 def _report_for_run(warn: Report, warn_once: Report, warning: MeshDumpWarning) -> None:
-    """Repeat no warning when ParaView picks the default groups, which indexes a run again."""
+    """Pass a note on a repair to `warn`, and any other warning to `warn_once`.
+
+    ParaView indexes a run a second time when it picks the default dump of each part, and that must
+    not repeat the warnings.
+    """
     if isinstance(warning, RepairNote):  # The summary's notes start afresh with each index.
         warn(warning)
     else:
@@ -113,7 +126,10 @@ def _report_for_run(warn: Report, warn_once: Report, warning: MeshDumpWarning) -
 def _extends_series(names: Sequence[str], new_names: Sequence[str]) -> bool:
     """Tell whether the new names only add files that differ from open ones in their numbers."""
     old, new = set(names), set(new_names)
-    if not old < new:
+    if not old < new:  # a proper subset
         return False
-    old_series, new_series = ({re.sub("[0-9]+", "0", name) for name in each} for each in (old, new))
+    # With every number set to 0, dump.100 and dump.200 have the same name.
+    old_series, new_series = (
+        {re.sub("[0-9]+", "0", name) for name in name_set} for name_set in (old, new)
+    )
     return old_series == new_series

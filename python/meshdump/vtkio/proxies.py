@@ -20,6 +20,9 @@ from .proxy_access import is_called_by_the_gui, is_our_reader, list_proxies, lis
 from .refreshing import watch_for_refresh
 from .saved_properties import copy_back
 
+# VTK calls observers of higher priority first, and the default is 0.
+_EARLY, _LATE = 1, -1
+
 
 @cache
 def watch_readers() -> None:
@@ -36,18 +39,23 @@ def watch_readers() -> None:
 
 
 def _watch_new_readers(manager: Any, event: str) -> None:
+    """Attach observers to each of the plugin's readers that has none yet.
+
+    ParaView calls this whenever a proxy is registered. A reader that the user has opened in the GUI
+    also skips its hidden port, and is marked for a first picture unless a state file has made it.
+    """
     session = manager.GetActiveSessionProxyManager()
     for reader in list_readers(session):
         if hasattr(reader, "is_watched"):
             continue
         reader.is_watched = True
         watch_for_refresh(reader)
-        reader.AddObserver("UpdateDataEvent", _fetch_information, 1)
+        reader.AddObserver("UpdateDataEvent", _fetch_information, _EARLY)
         reader.AddObserver("UpdateDataEvent", update_categories)
-        if reader.GetProperty("NodeValueNames"):
+        if reader.GetProperty("NodeValueNames"):  # Only the reader of a lone dump has name tables.
             reader.AddObserver("UpdateInformationEvent", copy_back)
             reader.AddObserver("UpdateDataEvent", copy_back)
-            reader.AddObserver("UpdateDataEvent", ColouringKeeper().after_update, -1)
+            reader.AddObserver("UpdateDataEvent", ColouringKeeper().after_update, _LATE)
             copy_back(reader, event)
         if is_called_by_the_gui():
             set_skipping_of_ports(reader, True)
@@ -61,30 +69,34 @@ def _fetch_information(reader: Any, event: str) -> None:
 
 
 def _prepare_new_consumers(manager: Any, event: str) -> None:
-    """Style each new display of a reader, and have a hidden port read once something takes it."""
+    """Style each new display of a reader, and have a hidden port read once something uses it.
+
+    A consumer is a display or a filter that has a reader as its input. ParaView calls this whenever
+    a proxy is registered.
+    """
     session = manager.GetActiveSessionProxyManager()
     for consumer in list_proxies(session, "representations") + list_proxies(session, "sources"):
         inputs = consumer.GetProperty("Input")
         if hasattr(consumer, "was_seen") or not inputs or not inputs.GetNumberOfProxies():
             continue
         consumer.was_seen = True
-        reader, port = inputs.GetProxy(0), inputs.GetOutputPortForConnection(0)
+        reader, port_number = inputs.GetProxy(0), inputs.GetOutputPortForConnection(0)
         if not is_our_reader(reader):
             continue
-        needs_update = is_port_skipped(reader, port)
-        if needs_update:
+        was_skipped = is_port_skipped(reader, port_number)
+        if was_skipped:
             set_skipping_of_ports(reader, False)
         is_display = consumer.GetXMLGroup() == "representations"
-        if is_display and any(each.contents == ATOMS for each in list_ports([reader])):
+        if is_display and any(port.contents == ATOMS for port in list_ports([reader])):
             consumer.AddObserver("UpdateDataEvent", update_after_first_render)
         if session.GetInLoadXMLState():
             continue  # What comes from a state file stays as it is.
-        if needs_update:
+        if was_skipped:
             reader.UpdatePipeline(reader.GetDataInformation().GetTime())
-        if is_display and consumer.GetProperty("PointSize"):
+        if is_display and consumer.GetProperty("PointSize"):  # A spreadsheet, for one, has none.
             # A script may show its readers in different views, so each is styled for itself.
             shown_together = list_readers(session) if is_called_by_the_gui() else [reader]
             for shown in list_ports([reader]):
-                if shown.number == port:
+                if shown.number == port_number:
                     style_display(consumer, shown, shown_together)
             watch_views(reader)

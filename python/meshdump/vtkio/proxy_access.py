@@ -5,9 +5,15 @@ from __future__ import annotations
 import traceback
 from typing import Any
 
+# These are indices into the five elements of a property that selects an array, as ColorArrayName.
+ARRAY_ASSOCIATION, ARRAY_NAME = 3, 4
+
 
 def list_proxies(session: Any, group: str) -> list[Any]:
-    """Return the proxies of a group, such as "sources" or "views". No session has none."""
+    """Return the proxies of a group, such as "sources" or "views".
+
+    `session` is a session's proxy manager. If it is None, the list is empty.
+    """
     from paraview.modules.vtkRemotingServerManager import vtkSMProxyIterator
 
     if not session:
@@ -44,6 +50,7 @@ def is_our_reader(proxy: Any) -> bool:
 def is_called_by_the_gui() -> bool:
     """Tell an observer whether the GUI has called it, and not a script.
 
-    Only the GUI calls an observer with no Python beneath it. So the observer must ask this itself.
+    If the GUI has, the Python stack has just two frames: the observer's and this function's. So the
+    observer must call this function directly, and not through a helper.
     """
     return len(traceback.extract_stack(limit=3)) == 2

@@ -65,6 +65,7 @@ class MeshDumpReader(CaseReader):
         self.Modified()
 
     def GetFoundFiles(self) -> Any:
+        # ParaView takes no reference to the array, so the attribute keeps it alive.
         self._last_answer = make_string_array(self._files.found)
         return self._last_answer
 
@@ -81,13 +82,17 @@ class MeshDumpReader(CaseReader):
         return int(is_needed or self._ports[0].is_doubtful)
 
     def GetOffersNamesFromLog(self) -> int:
-        """Show the box if a log explains the dump, and while it is on, so that it can go off."""
+        """Tell the panel whether to show the checkbox for names from the log.
+
+        It is shown if a log explains the dump. It is also shown while it is checked, so that the
+        user can uncheck it.
+        """
         if self.given.get("names_from_log"):
             return 1
         if self._case is None:
             return 0
         dialect = self._case.index.dialects[ONLY_PART]
-        log_facts = dialect.find_log_facts(self._make_plain_options().geometry_files)
+        log_facts = dialect.find_log_facts(self._make_file_options().geometry_files)
         # For particles, the log names the species and not the columns.
         return int(log_facts.has_log if dialect.has_atoms else bool(log_facts.describe_columns()))
 
@@ -97,7 +102,11 @@ class MeshDumpReader(CaseReader):
         return json.dumps(list_columns_of_arrays(reader)) if reader else ""
 
     def GetCleanedNames(self) -> str:
-        """Give saved_properties.py the cells of each name table in which + has left a copy."""
+        """Return JSON with the corrected name tables by property, for saved_properties.py.
+
+        The + button of a table in ParaView's panel leaves copies of cells in the new row. Only the
+        tables in which such copies were cleared are returned.
+        """
         if self._case is None or not self._are_options_applied:
             return "{}"
         typed, meant = make_options(DUMP.name, self.given), self._case.options
@@ -133,12 +142,14 @@ class MeshDumpReader(CaseReader):
         case.set_options(replace(case.options, point_arrays=point_arrays, cell_arrays=cell_arrays))
 
     def _describe(self, case: Case, ranks: Ranks) -> None:
+        """Put the advice and the overview of the dump into the panel's messages."""
+
         def describe(lockstep: Lockstep) -> None:
             if self._are_options_applied:
                 reader = case.get_reader(ONLY_PART)
                 self._messages.advice = choose_advice(reader)
             else:
-                reader = self._make_plain_reader(case)
+                reader = self._make_fallback_reader(case)
             source = TableSource(reader.dialect.storage, lockstep)
             self._messages.overview = describe_dump(reader, source)
 
@@ -154,13 +165,17 @@ class MeshDumpReader(CaseReader):
             return None
         return self._case.get_reader(ONLY_PART)
 
-    def _make_plain_reader(self, case: Case) -> SnapshotReader:
-        """Make a reader for the summary while a property is wrong. It selects steps if it can."""
-        dialect, plain = case.index.dialects[ONLY_PART], self._make_plain_options()
+    def _make_fallback_reader(self, case: Case) -> SnapshotReader:
+        """Make a reader for the summary while some property has a wrong value.
+
+        It uses the time filter and stride if they are valid and select a step, and otherwise has
+        all steps.
+        """
+        dialect, file_options = case.index.dialects[ONLY_PART], self._make_file_options()
         with suppress(MeshDumpError):
             names = {"time_filter", "time_stride", "geometry_files"} & self.given.keys()
             options = make_options(DUMP.name, {name: self.given[name] for name in names})
             reader = SnapshotReader(dialect, options)
             reader.steps.require_steps()
             return reader
-        return SnapshotReader(dialect, plain)
+        return SnapshotReader(dialect, file_options)

@@ -9,21 +9,29 @@ from typing import Any
 
 from .proxy_access import list_proxies, list_readers
 
+_LATE = -1  # VTK calls observers of lower priority later, and the default is 0.
+
 
 def watch_for_refresh(reader: Any) -> None:
+    """Observe a reader's proxy, so that its Refresh button refreshes the other readers too."""
     reader.was_refreshed = False
     reader.AddObserver("UpdatePropertyEvent", _note_refresh)
-    reader.AddObserver("UpdateInformationEvent", _refresh_others_and_redraw, -1)
+    reader.AddObserver("UpdateInformationEvent", _refresh_others_and_redraw, _LATE)
 
 
 def _note_refresh(reader: Any, event: str, property_name: str) -> None:
     reader.was_refreshed |= property_name == "Refresh"
 
 
+# This has VTK pass the name of the property to the observer as a string.
 _note_refresh.CallDataType = "string0"  # type: ignore[attr-defined]
 
 
 def _refresh_others_and_redraw(refreshed: Any, event: str) -> None:
+    """Refresh the other readers and redraw all views, if Refresh was pressed on this reader.
+
+    `refreshed` is the proxy of the reader whose information has just been updated.
+    """
     if not refreshed.was_refreshed:
         return
     session = refreshed.GetSessionProxyManager()

@@ -1,4 +1,9 @@
-"""The readers of whole runs, which open a log and have a port for each part of the run."""
+"""The readers of whole runs, which open a log and have a port for each part of the run.
+
+A run is a whole simulation, and its parts are the flow, the wall and so on. A part's groups are the
+dumps among which the user can choose for it. Methods with capitals are called by VTK, or by the
+properties in the plugin's XML.
+"""
 
 from __future__ import annotations
 
@@ -31,7 +36,7 @@ from .requests import (
     make_string_array,
 )
 
-_FEW_LINKS = 20_000  # in one step
+_MOST_LINKS_READ_AT_ONCE = 20_000  # in one step
 
 
 class RunReader(CaseReader):
@@ -47,11 +52,11 @@ class RunReader(CaseReader):
 
     def __init__(self) -> None:
         super().__init__()
-        self._skips_hidden_part = False
-        self._is_first_request = True  # since a property has changed
+        self._skips_hidden_part = False  # The GUI sets this until something uses that port.
+        self._is_first_request = True  # whether no data was asked for since a property changed
 
     def store_option(self, name: str, value: object) -> None:
-        """Refresh too, which drops the notes on what the earlier options did not allow."""
+        """Store the option and reload, which drops the notes about the earlier options."""
         super().store_option(name, value)
         self.Reload()
 
@@ -62,11 +67,11 @@ class RunReader(CaseReader):
         self.Modified()
 
     def Refresh(self) -> None:
-        """The log names the new files, so there is no series to look for."""
+        """Only reload. The log names the new files, so there is no series to look for."""
         self.Reload()
 
     def GetPartsWithChoice(self) -> int:
-        """Return one bit for each port, which is set if its part has several dumps."""
+        """Return a bit mask in which bit n is set if the part of port n has several dumps."""
         counts = [len(self._list_groups(part)) for part in self.kind.parts]
         return sum((count > 1) << port for port, count in enumerate(counts))
 
@@ -77,7 +82,11 @@ class RunReader(CaseReader):
         return self._offer_groups("particles")
 
     def GetHasSimulations(self) -> int:
-        """Show the field if there is a choice, and while it is set, so that it can be unset."""
+        """Tell the panel whether to show the field for choosing a simulation.
+
+        It is shown if there are several simulations. It is also shown while it is set, so that the
+        user can unset it.
+        """
         provider = self._get_provider()
         has_choice = provider is not None and provider.simulation_count > 1
         return int(has_choice or bool(self.given.get("simulation")))
@@ -103,6 +112,8 @@ class RunReader(CaseReader):
         return super().RequestInformation(request, inputs, outputs)
 
     def RequestData(self, request: Any, inputs: Any, outputs: Any) -> int:
+        """Fill the chosen ports with the time and piece that the requested port is asked for."""
+        # A request for all ports has a negative number, and port 0 then gives the time and piece.
         information = outputs.GetInformationObject(max(_get_requested_port(request), 0))
         for port in sorted(self._choose_ports_to_fill(request)):
             if self._skips_hidden_part and self._is_read_on_demand(self.kind.parts[port]):
@@ -118,7 +129,7 @@ class RunReader(CaseReader):
         ParaView lists the arrays of all ports after the first request, and keeps those lists.
         """
         requested = _get_requested_port(request)
-        if requested < 0:
+        if requested < 0:  # VTK asks for all ports.
             return set(range(len(self._ports)))
         if not self._is_first_request:
             return {requested}
@@ -139,10 +150,12 @@ class RunReader(CaseReader):
         provider = self._case.index.provider if self._case else None
         return provider if isinstance(provider, RunProvider) else None
 
-    def _make_plain_options(self) -> Options:
+    def _make_file_options(self) -> Options:
         """Add True Shapes, which decides whether the flow is given the files of the wall."""
-        plain = super()._make_plain_options()
-        return replace(plain, true_shapes=bool(self.given.get("true_shapes", plain.true_shapes)))
+        options = super()._make_file_options()
+        return replace(
+            options, true_shapes=bool(self.given.get("true_shapes", options.true_shapes))
+        )
 
     def _mark_as_unread(self, grid: Any, part: Part, information: Any) -> None:
         """Give the grid the field data of the part's last or first step, with NaN for its values.
@@ -154,6 +167,7 @@ class RunReader(CaseReader):
         piece, time = get_requested_piece(information), get_requested_time(information)
         with suppress(MeshDumpError):
             steps, times = part.case.steps, part.reader.steps.times
+            # The first of these steps that can be read gives the names and shapes of the arrays.
             for other_time in [*times[-1:], *times[:1]]:
                 with suppress(MeshDumpError):
                     frame = part.read_frame(other_time, piece, choose_reading_ranks(piece))
@@ -173,6 +187,10 @@ class RunReader(CaseReader):
             self._messages.overview = describe_parts(case)
 
     def _list_findings(self) -> Sequence[str]:
+        """Return the unusual findings of all ports and then the case's notes, each text once.
+
+        The findings of the part with the totals come first.
+        """
         ports = sorted(self._ports, key=lambda port: port.part != self.part_with_totals)
         findings = [finding for port in ports for finding in port.findings]
         unusual = [finding for finding in findings if not isinstance(finding, RoutineFinding)]
@@ -182,6 +200,7 @@ class RunReader(CaseReader):
         return self._case.index.provider.list_groups(part) if self._case else []
 
     def _offer_groups(self, part: str) -> Any:
+        """Return a part's groups as a VTK array. It is kept, since ParaView takes no reference."""
         self._last_answer = make_string_array(self._list_groups(part))
         return self._last_answer
 
@@ -213,14 +232,16 @@ class LammpsRunReader(RunReader):
         return self._offer_groups("links")
 
     def _fill_unread_port(self, grid: Any) -> None:
-        """Give two corners of the box and the point arrays, but no line.
+        """Give the grid two corners of the box and point arrays of zeros, but no line.
 
-        A new Tube takes its radius and its scalars from these, before the links are read for it.
+        A new Tube filter takes its default radius and scalars from the grid before the links are
+        read.
         """
         if not (self._case and self._are_options_applied):
             return
         with suppress(MeshDumpError):  # The step that has the fault reports it.
             reader = self._case.get_reader("links")
+            # xlo xhi ylo yhi zlo zhi becomes a row for the lowest corner and one for the highest.
             corners = reader.dialect.find_box(reader.dialect.timesteps[0]).reshape(3, 2).T
             points = vtkPoints()
             points.SetData(numpy_to_vtk(np.nan_to_num(corners).copy(), deep=True))
@@ -231,12 +252,15 @@ class LammpsRunReader(RunReader):
                 grid.GetPointData().SetScalars(array)
 
     def _is_read_on_demand(self, part: str) -> bool:
-        """Few links are read at once, so that ParaView knows their arrays from the start."""
+        """Tell whether the part is the links, and has many of them in some step.
+
+        A small number of links is read at once, so that ParaView knows their arrays from the start.
+        """
         links = self._case.index.dialects.get(part) if self._case else None
         if part != self.hidden_part or not links:
             return False
         tables = links.get_value_entries("element").values()
-        return any(count_table_rows(parts) > _FEW_LINKS for parts in tables)
+        return any(count_table_rows(entries) > _MOST_LINKS_READ_AT_ONCE for entries in tables)
 
 
 def _get_requested_port(request: Any) -> int:

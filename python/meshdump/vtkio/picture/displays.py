@@ -8,14 +8,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from ..proxy_access import ARRAY_ASSOCIATION, ARRAY_NAME
 from .categories import choose_categories, start_categories
 from .ports import ATOMS, BOX, GRID, LINKS, MESH, POINTS, SURFACE, WALL, Port, list_ports
 
 _PIXELS_OF_ALL_ATOMS = 500  # along one side, if they lay in a square
+_FEWEST_PIXELS, _MOST_PIXELS = 3, 12  # across one atom
 _WIDTH_OF_A_SURFACE = 4
 _WIDTH_OF_LINES = 2
 _OPACITY_OF_A_WALL = 0.25
-_CULL_FRONT_FACES = 402
+_CULL_FRONT_FACES = 402  # ParaView's number for this choice of Backface Representation
 
 _RADIUS_PER_UNIT = {"radius": 1.0, "diameter": 0.5}
 _VELOCITIES = ("velocity", "velocity_xyz", "v", "v_xyz")
@@ -27,23 +29,24 @@ def style_display(display: Any, port: Port, shown_together: Sequence[Any]) -> No
     if port.contents == GRID:
         if port.is_3d and in_picture & {SURFACE, ATOMS}:
             # The near faces of the box would hide what is inside it.
-            _set(display, BackfaceRepresentation=_CULL_FRONT_FACES)
+            _set_properties(display, BackfaceRepresentation=_CULL_FRONT_FACES)
     elif port.contents == SURFACE:
-        _set(display, LineWidth=_WIDTH_OF_A_SURFACE)
-        if GRID in in_picture:  # whose colours are the ones to read
+        _set_properties(display, LineWidth=_WIDTH_OF_A_SURFACE)
+        if GRID in in_picture:  # The wall stays plain, so that only the gas has colours.
             _choose_colours(display, "")
     elif port.contents == ATOMS:
         _style_atoms(display, port)
     elif port.contents == LINKS:
-        _set(display, LineWidth=_WIDTH_OF_LINES)
+        _set_properties(display, LineWidth=_WIDTH_OF_LINES)
     elif port.contents == WALL:
-        _set(display, Opacity=_OPACITY_OF_A_WALL)
+        _set_properties(display, Opacity=_OPACITY_OF_A_WALL)
         _choose_colours(display, "")
     elif port.contents == BOX:  # Its cells are the edges. Outline would lose the tilt.
-        _set(display, LineWidth=_WIDTH_OF_LINES)
+        _set_properties(display, LineWidth=_WIDTH_OF_LINES)
         _choose_colours(display, "")
     elif port.contents == MESH and len(list_ports([port.reader])) > 1:
-        _set(display, Representation="Wireframe")  # A run's subdomains would hide its particles.
+        # The faces of a run's subdomains would hide its particles.
+        _set_properties(display, Representation="Wireframe")
         _choose_colours(display, "")
     display.UpdateVTKObjects()
 
@@ -51,8 +54,8 @@ def style_display(display: Any, port: Port, shown_together: Sequence[Any]) -> No
 def find_largest_radius(port: Port) -> float:
     """Return the radius of the largest sphere that a port's display draws, or 0 if it has none."""
     name = _find_size_array(port) if port.contents == ATOMS else None
-    sizes = port.find_range(name) if name else None
-    return sizes[1] * _RADIUS_PER_UNIT[name] if name and sizes else 0.0
+    size_range = port.find_range(name) if name else None
+    return size_range[1] * _RADIUS_PER_UNIT[name] if name and size_range else 0.0
 
 
 def find_velocity(port: Port) -> str | None:
@@ -72,14 +75,25 @@ def is_at_rest(port: Port) -> bool:
 
 
 def _style_atoms(display: Any, port: Port) -> None:
+    """Draw atoms as spheres, and colour them by their speed or else by their category.
+
+    The spheres have their true size if the dump has radii or diameters. Otherwise their size in
+    pixels falls with the number of atoms.
+    """
     pixels = _PIXELS_OF_ALL_ATOMS / max(port.information.GetNumberOfPoints(), 1) ** 0.5
-    _set(display, PointSize=round(min(max(pixels, 3), 12)), RenderPointsAsSpheres=1)
+    _set_properties(
+        display,
+        PointSize=round(min(max(pixels, _FEWEST_PIXELS), _MOST_PIXELS)),
+        RenderPointsAsSpheres=1,
+    )
     if port.is_empty:
         return
-    if sizes := _find_size_array(port):
-        _set(display, Representation="Point Gaussian", GaussianRadius=_RADIUS_PER_UNIT[sizes])
-        _set(display, ScaleByArray=1, UseScaleFunction=0)
-        _select_point_array(display.GetProperty("SetScaleArray"), sizes)
+    if size_array := _find_size_array(port):
+        _set_properties(
+            display, Representation="Point Gaussian", GaussianRadius=_RADIUS_PER_UNIT[size_array]
+        )
+        _set_properties(display, ScaleByArray=1, UseScaleFunction=0)
+        _select_point_array(display.GetProperty("SetScaleArray"), size_array)
     start_categories(port)
     # Speeds that are all 0 would give a range that every later step exceeds.
     velocity = None if is_at_rest(port) else find_velocity(port)
@@ -87,24 +101,24 @@ def _style_atoms(display: Any, port: Port) -> None:
 
 
 def _find_size_array(port: Port) -> str | None:
-    """Return the array of radii or diameters, unless all spheres would be invisible."""
+    """Return the name of the array of radii or diameters, or None if no size is above 0."""
     for name in _RADIUS_PER_UNIT:
-        sizes = port.find_range(name)
-        if sizes and sizes[1] > 0:
+        size_range = port.find_range(name)
+        if size_range and size_range[1] > 0:
             return name
     return None
 
 
 def _choose_colours(display: Any, point_array: str) -> None:
-    """Name the array of a new display, or none. ParaView then gives it a colour map."""
+    """Colour a new display by a point array, or in one plain colour if the name is ""."""
     _select_point_array(display.GetProperty("ColorArrayName"), point_array)
 
 
 def _select_point_array(choice: Any, name: str) -> None:
-    choice.SetElement(3, str(POINTS))
-    choice.SetElement(4, name)
+    choice.SetElement(ARRAY_ASSOCIATION, str(POINTS))
+    choice.SetElement(ARRAY_NAME, name)
 
 
-def _set(display: Any, **values: float | str) -> None:
+def _set_properties(display: Any, **values: float | str) -> None:
     for name, value in values.items():
         display.GetProperty(name).SetElement(0, value)

@@ -9,9 +9,10 @@ from .ports import ATOMS, GRID, SURFACE, Port
 
 
 def choose_first_time(ports: Sequence[Port]) -> float | None:
-    """Return the time for a picture of these ports, or None if the present one will do.
+    """Return the time for a picture of these ports, or None to keep the present time.
 
-    A SPARTA run starts with a transient, and a granular run often with no particles or at rest.
+    A SPARTA run starts with a transient, so its last time is chosen. A granular run often starts
+    empty or at rest, so the first time with moving atoms is chosen, or else the first with atoms.
     """
     times = [
         time for port in ports if port.contents in (GRID, SURFACE) for time in _list_times(port)
@@ -38,7 +39,12 @@ def _list_times(port: Port) -> list[float]:
 
 
 def _find_first_time(port: Port, is_wanted: Callable[[Port], bool]) -> float | None:
-    """Search by doubling and then halving, since a filter may leave every step empty."""
+    """Return the first time at which `is_wanted` holds for the port, or None if none is found.
+
+    This is an exponential search and then a bisection, so it assumes that the condition stays true
+    once it holds. Trying every step would read the whole dump if a filter leaves all steps empty.
+    The reader is left at the last time that was tried.
+    """
     times = _list_times(port)
 
     def passes(index: int) -> bool:
@@ -47,15 +53,15 @@ def _find_first_time(port: Port, is_wanted: Callable[[Port], bool]) -> float | N
 
     if not times:
         return None
-    failed, passed = -1, 0
-    while not passes(passed):
-        if passed == len(times) - 1:
+    failing_index, passing_index = -1, 0
+    while not passes(passing_index):
+        if passing_index == len(times) - 1:
             return None
-        failed, passed = passed, min(2 * passed + 1, len(times) - 1)
-    while passed - failed > 1:
-        middle = (failed + passed) // 2
+        failing_index, passing_index = passing_index, min(2 * passing_index + 1, len(times) - 1)
+    while passing_index - failing_index > 1:
+        middle = (failing_index + passing_index) // 2
         if passes(middle):
-            passed = middle
+            passing_index = middle
         else:
-            failed = middle
-    return times[passed]
+            failing_index = middle
+    return times[passing_index]

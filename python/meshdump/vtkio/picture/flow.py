@@ -14,7 +14,9 @@ from .ports import CELLS, Port, join_bounds
 from .slivers import find_range_without_slivers, read_cell_array
 
 _LOADS = ("etot", "press")  # the heat flux and the pressure, as compute surf names them
-# Place, red, green, blue. These differ from the gas's colours, and none is too dark for shading.
+# Each point of the colour map has a position from 0 to 1, and red, green and blue. The colours
+# differ from those of the gas, and none is too dark for shading.
+_NUMBERS_PER_POINT = 4
 _WALL_COLOURS = [(0, 0.35, 0.3, 0.45), (0.5, 0.15, 0.65, 0.45), (1, 1.0, 0.95, 0.2)]
 
 
@@ -32,10 +34,11 @@ def show_gas_on_plane(view: Any, grid: Port, walls: Sequence[Port]) -> Plane:
     cut.Input = source
     controller.PostInitializeProxy(cut)
     body = join_bounds(wall.bounds for wall in walls) if walls else None
-    # Any plane is a fair sample of the stream, and much less work than the whole grid.
-    _place(cut, choose_plane(grid.bounds, None, np.array([1.0, 0, 0])), view)
+    # First cut as if the stream went along x, only to measure its true direction there. Any plane
+    # is a fair sample of the stream, and much less work than the whole grid.
+    _move_slice(cut, choose_plane(grid.bounds, None, np.array([1.0, 0, 0])), view)
     plane = choose_plane(grid.bounds, body, _measure_stream(servermanager.Fetch(cut)))
-    _place(cut, plane, view)
+    _move_slice(cut, plane, view)
     active = simple.GetActiveSource()
     controller.RegisterPipelineProxy(cut, "Plane")
     simple.SetActiveSource(active)
@@ -43,7 +46,7 @@ def show_gas_on_plane(view: Any, grid: Port, walls: Sequence[Port]) -> Plane:
     display = simple.Show(cut, view)
     simple.Hide(source, view)
     display.Ambient, display.Diffuse = 1, 0  # Unshaded, the colours are those of the legend.
-    if display.ColorArrayName[1]:
+    if display.ColorArrayName[1]:  # The pair is (association, name of the array).
         display.SetScalarBarVisibility(view, True)
         rescale_without_slivers(display, "vol")
     return plane
@@ -56,11 +59,11 @@ def colour_wall(view: Any, display: Any, wall: Port) -> None:
     loads = [name for load in _LOADS for name in arrays if name.partition("_")[0] == load]
     if not loads:
         return
-    earlier = display.LookupTable
+    old_colours = display.LookupTable
     # The gas may have an array press too, which must keep its own colours and range.
     simple.ColorBy(display, ("CELLS", loads[0]), separate=not loads[0].startswith("etot"))
-    if earlier:
-        simple.HideScalarBarIfNotNeeded(earlier, view)
+    if old_colours:
+        simple.HideScalarBarIfNotNeeded(old_colours, view)
     display.LookupTable.RGBPoints = [number for point in _WALL_COLOURS for number in point]
     display.LookupTable.ColorSpace = "Lab"
     display.Ambient, display.Diffuse = 0.5, 0.6  # The windward side is seen at a slant, and dimly.
@@ -68,29 +71,37 @@ def colour_wall(view: Any, display: Any, wall: Port) -> None:
 
 
 def rescale_without_slivers(display: Any, sizes_name: str) -> None:
-    """Fit the colours to the step that is shown. `sizes_name` is the array of volumes or areas."""
+    """Fit the colour range to the step that is shown, leaving out the values of slivers.
+
+    A sliver is a cell that is far smaller than a neighbour, and its few particles give wild values.
+    `sizes_name` is the name of the array of cell volumes or areas.
+    """
     display.RescaleTransferFunctionToDataRange(False, True)
     source, colours = display.Input, display.LookupTable
     if sizes_name not in source.CellData.keys():  # noqa: SIM118, since this is no dict
         return
     data = servermanager.Fetch(source, idx=source.Port)
-    found = find_range_without_slivers(data, display.ColorArrayName[1], sizes_name)
-    if found is None:
+    trimmed_range = find_range_without_slivers(data, display.ColorArrayName[1], sizes_name)
+    if trimmed_range is None:
         return
-    whole = colours.RGBPoints[0], colours.RGBPoints[-4]
-    low, high = max(found[0], whole[0]), min(found[1], whole[1])
-    if low < high and (low, high) != whole:
+    full_range = colours.RGBPoints[0], colours.RGBPoints[-_NUMBERS_PER_POINT]
+    low, high = max(trimmed_range[0], full_range[0]), min(trimmed_range[1], full_range[1])
+    if low < high and (low, high) != full_range:
         colours.RescaleTransferFunction(low, high)
         colours.AutomaticRescaleRangeMode = "Never"  # Each Apply would bring the slivers back.
 
 
-def _place(cut: Any, plane: Plane, view: Any) -> None:
+def _move_slice(cut: Any, plane: Plane, view: Any) -> None:
     cut.SliceType.Origin, cut.SliceType.Normal = plane.origin.tolist(), plane.normal.tolist()
     cut.UpdatePipeline(view.ViewTime)
 
 
 def _measure_stream(data: Any) -> FloatArray:
-    """Return the direction of the stream, from the velocity or from those of u, v and w."""
+    """Return the unit vector of the gas's mean velocity in a VTK data set.
+
+    The velocities come from a cell array "velocity", or from the arrays u, v and w. A name may have
+    a suffix, as in u_air. Cells are weighted by their volume if the data set has it.
+    """
     arrays, count = data.GetCellData(), data.GetNumberOfCells()
     names = sorted(map(arrays.GetArrayName, range(arrays.GetNumberOfArrays())), key=len)
     velocities = np.zeros((count, 3))

@@ -13,14 +13,16 @@ from ...base.arrays import FloatArray
 
 _AXES = np.eye(3)
 _X = 0
-_PREFERRED_NORMALS = (2, 1, 0)
-# A mean velocity below this part of the mean speed is noise, or that of a closed flow.
+_PREFERRED_NORMALS = (2, 1, 0)  # z, y, x
+_SUM_OF_AXES = 0 + 1 + 2  # Subtracting two axes from this leaves the third.
+_LOW, _HIGH = 0, 1  # the rows of bounds
+# A mean velocity below this fraction of the mean speed is noise, or that of a closed flow.
 _LEAST_DRIFT = 0.3
 # A component of the stream's direction below this is noise, or deflection by the body.
 _LEAST_COMPONENT = 0.1
 # A body is taken to be as wide as it is high unless they differ by this factor.
 _CLEARLY_WIDER = 1.2
-# As a part of the box. On a face of the box, a plane would cut nothing.
+# The plane is shifted by this fraction of the box, since on a face of the box it would cut nothing.
 _MARGIN = 1e-4
 
 
@@ -34,7 +36,10 @@ class Plane(NamedTuple):
 
 
 def find_stream(velocities: FloatArray, weights: FloatArray) -> FloatArray:
-    """Return the direction of the mean velocity, or that of x if the gas has no such direction."""
+    """Return the unit vector of the mean velocity, or that of x if the gas has no clear drift.
+
+    `velocities` has a row for each cell, and `weights` says how much each cell counts.
+    """
     is_known = np.isfinite(velocities).all(axis=1) & np.isfinite(weights)
     velocities, weights = velocities[is_known], weights[is_known]
     drift = weights @ velocities
@@ -45,35 +50,56 @@ def find_stream(velocities: FloatArray, weights: FloatArray) -> FloatArray:
 
 
 def choose_plane(box: FloatArray, body: FloatArray | None, stream: FloatArray) -> Plane:
-    """Return the plane for a flow with these bounds. With no body, it halves the box."""
-    along = int(np.abs(stream).argmax())
-    across = [axis for axis in _PREFERRED_NORMALS if axis != along]
-    margins = _MARGIN * (box[1] - box[0])
-    shown = box if body is None else body.clip(box[0], box[1])
-    touches = np.abs(shown - box) <= margins
-    spanned = [axis for axis in across if touches[:, axis].all()]
-    halved = [axis for axis in across if touches[:, axis].any()]
-    parallel = [axis for axis in across if abs(stream[axis]) < _LEAST_COMPONENT]
-    origin = shown.mean(axis=0)
+    """Return the plane on which to show a flow.
 
-    if halved and not spanned:  # A half model, which is seen from the side that has the body.
-        axis = halved[0]
-        is_on_low_face = touches[0, axis]
+    The plane goes through the centre of the body, or of the box if `body` is None. For a half
+    model, whose body is cut by a face of the box, the plane lies just inside that face.
+
+    Args:
+        box: The bounds of the flow.
+        body: The bounds of the walls in the flow.
+        stream: The unit vector of the gas's mean velocity.
+    """
+    # An axis is 0, 1 or 2. One of the two axes across the stream becomes the plane's normal.
+    stream_axis = int(np.abs(stream).argmax())
+    cross_axes = [axis for axis in _PREFERRED_NORMALS if axis != stream_axis]
+    margins = _MARGIN * (box[_HIGH] - box[_LOW])
+    subject = box if body is None else body.clip(box[_LOW], box[_HIGH])
+    touches_face = np.abs(subject - box) <= margins  # by low or high face, and by axis
+    spanned_axes = [axis for axis in cross_axes if touches_face[:, axis].all()]
+    touching_axes = [axis for axis in cross_axes if touches_face[:, axis].any()]
+    axes_without_flow = [axis for axis in cross_axes if abs(stream[axis]) < _LEAST_COMPONENT]
+    origin = subject.mean(axis=0)
+
+    if touching_axes and not spanned_axes:
+        # This is a half model, which is seen from the side that has the body.
+        axis = touching_axes[0]
+        is_on_low_face = touches_face[_LOW, axis]
         normal = _AXES[axis] if is_on_low_face else -_AXES[axis]
-        origin[axis] = box[0 if is_on_low_face else 1, axis]
-        up = _AXES[3 - along - axis]
+        origin[axis] = box[_LOW if is_on_low_face else _HIGH, axis]
+        up = _AXES[_SUM_OF_AXES - stream_axis - axis]
     else:
-        if spanned:  # an extruded body, a duct, or no body
-            axis = next((each for each in spanned if each in parallel), spanned[0])
-        elif len(parallel) == 2:  # The plane takes in the longer span, such as that of panels.
-            first, second = (shown[1] - shown[0])[parallel]
-            axis = parallel[1] if first > _CLEARLY_WIDER * second else parallel[0]
+        if spanned_axes:  # an extruded body, a duct, or no body
+            axis = next(
+                (candidate for candidate in spanned_axes if candidate in axes_without_flow),
+                spanned_axes[0],
+            )
+        elif len(axes_without_flow) == 2:
+            # The plane takes in the body's longer span, such as that of panels.
+            first_span, second_span = (subject[_HIGH] - subject[_LOW])[axes_without_flow]
+            axis = (
+                axes_without_flow[1]
+                if first_span > _CLEARLY_WIDER * second_span
+                else axes_without_flow[0]
+            )
         else:
-            axis = min(across, key=lambda each: abs(stream[each]))
-        normal, up = _AXES[axis], _AXES[3 - along - axis]
-        if len(spanned) != 1 and axis not in parallel:  # The stream is oblique to all axes.
+            axis = min(cross_axes, key=lambda candidate: abs(stream[candidate]))
+        normal, up = _AXES[axis], _AXES[_SUM_OF_AXES - stream_axis - axis]
+        if len(spanned_axes) != 1 and axis not in axes_without_flow:
+            # The stream is oblique to all axes, so tilt the plane until the stream lies in it.
             normal = normal - (normal @ stream) * stream
             normal = normal / np.linalg.norm(normal)
         if np.cross(stream, up) @ normal < 0:  # The gas shall go from left to right.
             normal = -normal
+    # Adding 0.0 turns -0.0 into 0.0.
     return Plane(origin + margins * normal, normal + 0.0, stream, up)

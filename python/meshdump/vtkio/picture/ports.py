@@ -14,6 +14,7 @@ GRID, SURFACE, MESH = "grid", "surface", "mesh"
 ATOMS, LINKS, WALL, BOX = "atoms", "links", "wall", "box"
 
 POINTS, CELLS = 0, 1  # VTK's numbers for the associations of arrays
+_MAGNITUDE = -1  # VTK's number for the magnitude, in place of a component
 
 
 class Port(NamedTuple):
@@ -39,29 +40,39 @@ class Port(NamedTuple):
 
     @property
     def is_3d(self) -> bool:
-        """Whether this is of a 3D run. A single layer of atoms is, unless it lies at z = 0."""
-        low, high = self.bounds[:, 2]
-        return not self.is_empty and bool(high > low or (self.contents == ATOMS and low != 0))
+        """Whether the data is 3D. A flat layer of atoms counts as 3D unless it lies at z = 0."""
+        lowest_z, highest_z = self.bounds[:, 2]
+        return not self.is_empty and bool(
+            highest_z > lowest_z or (self.contents == ATOMS and lowest_z != 0)
+        )
 
     def list_arrays(self, association: int) -> list[str]:
         arrays = self.information.GetAttributeInformation(association)
         return [arrays.GetArrayInformation(n).GetName() for n in range(arrays.GetNumberOfArrays())]
 
     def find_range(self, point_array: str) -> tuple[float, float] | None:
-        """Return the range of an array, or of its magnitude, or None if it has no number."""
+        """Return the lowest and highest finite value of a point array, or of its magnitude.
+
+        Return None if the array is missing or has no finite value.
+        """
         array = self.information.GetPointDataInformation().GetArrayInformation(point_array)
         if not array:
             return None
-        low, high = array.GetComponentFiniteRange(0 if array.GetNumberOfComponents() == 1 else -1)
+        low, high = array.GetComponentFiniteRange(
+            0 if array.GetNumberOfComponents() == 1 else _MAGNITUDE
+        )
         return (low, high) if low <= high else None
 
 
 def list_ports(readers: Iterable[Any]) -> list[Port]:
-    """Return all ports of these readers' proxies, in order."""
+    """Return all ports of these readers' proxies, in order.
+
+    A reader's Dialect property says what each port holds, as in "grid,surface,none".
+    """
     ports = []
     for reader in readers:
         words = (reader.GetProperty("Dialect").GetElement(0) or "none").split(",")
-        # A "surface file" is a surface.
+        # Only the first word counts, so that a "surface file" is a surface.
         ports += [Port(reader, number, word.split()[0]) for number, word in enumerate(words)]
     return ports
 

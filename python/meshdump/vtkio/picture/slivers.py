@@ -13,7 +13,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 
 from ...base.arrays import FloatArray
 
-_LARGEST_SLIVER = 0.1  # as a part of its largest neighbour
+_LARGEST_SLIVER = 0.1  # as a fraction of its largest neighbour
 
 
 def read_cell_array(data: Any, name: str) -> FloatArray | None:
@@ -35,11 +35,13 @@ def find_range_without_slivers(data: Any, name: str, sizes_name: str) -> tuple[f
         values = np.linalg.norm(values, axis=1)
     sizes = np.nan_to_num(sizes)
     offsets, nodes = map(vtk_to_numpy, (cells.GetOffsetsArray(), cells.GetConnectivityArray()))
+    # Find the size of the largest cell at each node, and then the largest at any node of each cell.
     largest_at_nodes = np.zeros(data.GetNumberOfPoints())
     np.maximum.at(largest_at_nodes, nodes, np.repeat(sizes, np.diff(offsets)))
-    largest = np.maximum.reduceat(largest_at_nodes[nodes], offsets[:-1])
-    is_sliver = sizes <= _LARGEST_SLIVER * largest
+    largest_neighbour = np.maximum.reduceat(largest_at_nodes[nodes], offsets[:-1])
+    is_sliver = sizes <= _LARGEST_SLIVER * largest_neighbour
     # A slice or True Shapes divides a cell, and not all of its pieces touch the large neighbour.
+    # The pieces have the id and the size of the whole cell, so mark all that match a sliver.
     ids = vtk_to_numpy(data.GetCellData().GetArray("element_id"))
     is_sliver |= np.isin(ids, ids[is_sliver]) & np.isin(sizes, sizes[is_sliver])
     kept = values[~is_sliver & np.isfinite(values)]
