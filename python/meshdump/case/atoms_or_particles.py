@@ -14,13 +14,17 @@ from ..itemfile.catalog import Catalog
 from ..itemfile.entry import Entry
 from ..mesh.tensors import LAMMPS, TensorConvention
 
-_LETTERS_OF_FACES = set("oprsa ")
+# SPARTA follows BOX BOUNDS with a letter for each face's boundary condition, as in "oo pp rr".
+_LETTERS_OF_SPARTA_FACES = set("oprsa ")
 _LETTERS_ONLY_OF_SPARTA = set("ora")
-_DIGITS_OF_LAMMPS = 17
+_SHORTEST_BOUND_OF_LAMMPS = 17  # in characters, since LAMMPS prints all digits of a double
 
 
 class AtomOrParticleDump(AtomDump):
-    """Looks for SPARTA's log, and so loads SPARTA's code, only if the header may be SPARTA's."""
+    """An atom dump that LAMMPS, LIGGGHTS or SPARTA may have written.
+
+    It looks for SPARTA's log, and so loads SPARTA's code, only if the header may be SPARTA's.
+    """
 
     advice_on_repeats = (
         "To see every entry, as after reset_timestep or a loop of write_dump, "
@@ -29,7 +33,7 @@ class AtomOrParticleDump(AtomDump):
 
     def __init__(self, catalog: Catalog, report: Report) -> None:
         super().__init__(catalog, report)
-        self._first = self._entries[self.timesteps[0]][0]
+        self._first_entry = self._entries[self.timesteps[0]][0]
         self._log_facts: Slot[LogFacts] = Slot()
 
     @classmethod
@@ -37,7 +41,8 @@ class AtomOrParticleDump(AtomDump):
         return AtomsInFileOrder(catalog, report)
 
     def find_log_facts(self, geometry_files: tuple[str, ...], ranks: Ranks = ONE_RANK) -> LogFacts:
-        if not geometry_files and not _may_be_of_sparta(self._first):
+        """Look for a SPARTA log, if the user has given files or the box may be SPARTA's."""
+        if not geometry_files and not _may_be_of_sparta(self._first_entry):
             return LogFacts()
         from ..sparta.particles import ParticleLogFacts
 
@@ -51,10 +56,9 @@ class AtomOrParticleDump(AtomDump):
 
         A periodic box alone does not tell, because LIGGGHTS prints it just as SPARTA does.
         """
-        first = self._first
-        has_box_of_sparta = _may_be_of_sparta(first) and _LETTERS_ONLY_OF_SPARTA & {
-            *first.box_words
-        }
+        first = self._first_entry
+        has_letter_of_sparta = not _LETTERS_ONLY_OF_SPARTA.isdisjoint(first.box_words)
+        has_box_of_sparta = _may_be_of_sparta(first) and has_letter_of_sparta
         is_of_sparta = log_facts.has_log or has_box_of_sparta or "cellID" in first.layout.header
         return None if is_of_sparta else LAMMPS
 
@@ -84,11 +88,17 @@ class AtomsInFileOrder(AtomOrParticleDump):
         return [*remarks, *super().list_remarks()]
 
     def read(self, request: StepRequest) -> Step:
+        """Read a step by its number in file order, and add the timestep that its file states."""
         written = self._numbered.written_timesteps[request.timestep]
         return super().read(request)._replace(written_timestep=written)
 
 
 def _may_be_of_sparta(entry: Entry) -> bool:
-    """Judge by the box: LAMMPS has other letters for its faces, and prints it with all digits."""
-    has_short_box = all(len(row.split()[0]) < _DIGITS_OF_LAMMPS for _, row in entry.box)
-    return bool(entry.box_words) and set(entry.box_words) <= _LETTERS_OF_FACES and has_short_box
+    """Tell whether SPARTA may have written the entry's box.
+
+    LAMMPS has other letters for the faces of its box, and prints the bounds with all digits.
+    """
+    lower_bounds = [row_text.split()[0] for _, row_text in entry.box]
+    has_short_bounds = all(len(bound) < _SHORTEST_BOUND_OF_LAMMPS for bound in lower_bounds)
+    letters = set(entry.box_words)
+    return bool(letters) and letters <= _LETTERS_OF_SPARTA_FACES and has_short_bounds

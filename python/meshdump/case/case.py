@@ -1,7 +1,11 @@
 """A case is what the user opens: named parts on one axis of time.
 
 A dump is a case with one part, and a SPARTA run has a flow, a wall and particles. Every front end
-opens a Case and loops over its parts, and none needs to know which kind it has.
+opens a Case and loops over its parts, without knowing which kind of case it is.
+
+The index is what a scan of the files has noted without parsing rows. A part's dialect is the code
+that reads its kind of dump. A stand-in is a dialect that a part shows before its first dumped step,
+such as a wall that the log describes. Ranks are MPI processes.
 """
 
 from __future__ import annotations
@@ -31,7 +35,10 @@ T = TypeVar("T")
 
 
 class _Selection:
-    """One set of options applied to one index. A wrong option raises where it is first needed."""
+    """The time axis and the readers that one set of options gives for one index.
+
+    Both are made on first use, so a wrong option raises only where it is first needed.
+    """
 
     def __init__(self, index: CaseIndex, options: Options) -> None:
         self.index = index
@@ -52,11 +59,16 @@ class _Selection:
         self.index.find_logs(self.options.geometry_files, ranks)
 
     def get_reader(self, part: str, of_stand_in: bool = False) -> SnapshotReader:
+        """Return the reader of a part, or of its stand-in, and make it if this is its first use.
+
+        If the index has no such part, raise the error for which the part was left out.
+        """
         if part not in self.index.dialects:
             gone = MeshDumpError(f"the run no longer has a dump of the {part}", "Open it again.")
             raise self.index.failures.get(part, gone).copy()
         dialect = self.index.stand_ins[part] if of_stand_in else self.index.dialects[part]
         if dialect not in self._readers:
+            # A stand-in is not on the case's time axis. With None, its reader selects its steps.
             steps = None if of_stand_in else self.axis.steps_of_parts[part]
             self._readers[dialect] = SnapshotReader(dialect, self.axis.options, steps)
         return self._readers[dialect]
@@ -129,7 +141,10 @@ class Case:
         return self.index.notes.texts
 
     def set_options(self, options: Options, ranks: Ranks = ONE_RANK) -> None:
-        """Show the same index in another way. Options that choose files need a refresh too."""
+        """Change the options without indexing again.
+
+        An option that chooses files takes effect only at the next `refresh`.
+        """
         if options != self.options:
             self._selection = _Selection(self.index, options)
         self._selection.find_logs(ranks)
@@ -150,9 +165,12 @@ class Case:
         parts = [part for part in self.parts if part.reader.steps]
         if not self.kind.is_lenient or len(parts) == 1:
             return parts
-        errors = {part.name: error for part in parts if (error := part.find_misplacement(ranks))}
+        errors: dict[str, MeshDumpError] = {}
+        for part in parts:
+            if error := part.find_misplacement(ranks):
+                errors[part.name] = error
         if len(errors) == len(parts):
-            raise errors[parts[0].name]
+            raise errors[parts[0].name]  # Nothing is left to show.
         for name, error in errors.items():
             self.index.notes.report(make_left_out_warning(name, error))
         return [part for part in parts if part.name not in errors]
@@ -164,30 +182,32 @@ class Case:
         paths: Sequence[str] | None = None,
         required: Collection[str] = (),
     ) -> None:
-        """Take in what is new on disk, and new `paths` if they are given.
+        """Index what is new on disk. If `paths` are given, they replace those of the case.
 
-        It is an error if that would spoil a part which can be shown now, or a `required` one. The
-        case then stays as it was.
+        Raise if a part that can be shown now, or a part named in `required`, could not be shown
+        with the new index. The case then keeps its old index.
         """
-        to_keep = dict.fromkeys([*required, *self._list_sound_parts(ranks)])
+        parts_to_keep = dict.fromkeys([*required, *self._list_sound_parts(ranks)])  # an ordered set
         paths = paths or self.index.provider.paths
         index = self._make_index(paths, self.options, self.index, ranks, progress)
         selection = _Selection(index, self.options)
-        for part in to_keep:
+        for part in parts_to_keep:
             if part in index.failures:
                 raise index.failures[part].copy()
-        selection.check(to_keep, ranks)
+        selection.check(parts_to_keep, ranks)
         self._selection = selection
         index.report_warnings()
 
     def read(
         self, work: Callable[[Lockstep], T], ranks: Ranks = ONE_RANK, may_scan_again: bool = True
     ) -> T:
-        """Run work that reads rows. This alone deals with ranks and with a wrong index.
+        """Call `work`, a function that reads rows, on all ranks, and return this rank's result.
 
-        The ranks share the reading through the Lockstep, and if one fails, all do. If the work
-        meets a faulty line in a file with jumps, the jump may be to blame. That file is then
-        scanned exactly and the work is repeated, so it must ask for readers and steps each time.
+        The ranks share the reading through the Lockstep, and if one rank fails, all do.
+
+        A quick scan jumps over long tables, so a faulty line may only mean that a jump was wrong.
+        If `may_scan_again`, that file is then scanned exactly and `work` is called again. So `work`
+        must ask the case for its readers and steps at each call.
         """
         while True:
             try:
@@ -210,6 +230,7 @@ class Case:
         ranks: Ranks,
         progress: Progress,
     ) -> CaseIndex:
+        """Index the files of all parts. What an `earlier` index has is not scanned again."""
         provider = ranks.run_on_first(partial(self.kind.load_provider(), paths, options))
         index = CaseIndex(self.kind, provider, self._reporter)
         index.scan_files(earlier.catalogs if earlier else {}, self._exact, ranks, progress)
@@ -217,7 +238,11 @@ class Case:
         return index
 
     def _list_sound_parts(self, ranks: Ranks) -> list[str]:
-        """Return the parts that still have files as they were indexed, if the options suit them."""
+        """Return the names of the parts that can be shown now.
+
+        Such a part still has a file that can be read as it was indexed. If the options do not suit
+        one of these parts, the list is empty.
+        """
         catalogs = {part: dialect.catalog for part, dialect in self.index.dialects.items()}
         parts = ranks.run_on_first(
             lambda: [part for part, catalog in catalogs.items() if catalog.has_readable_file()]
@@ -239,7 +264,7 @@ class Part(NamedTuple):
         return self.case.get_reader(self.name)
 
     def read(self, work: Callable[[SnapshotReader, TableSource], T], ranks: Ranks = ONE_RANK) -> T:
-        """Run work on this part's reader, as `Case.read` does. It reads rows from the source."""
+        """Call `work` with this part's reader and a source of rows, by way of `Case.read`."""
 
         def work_on_reader(lockstep: Lockstep) -> T:
             reader = self.reader
@@ -256,7 +281,7 @@ class Part(NamedTuple):
     ) -> Frame | None:
         """Read a piece of the part's latest step up to a time of the case, for ParaView.
 
-        The result is None if the part has no step yet, or if the step that is due is lost.
+        The result is None if the part has no step yet, or if its dump lacks the step that is due.
         """
 
         def read_latest_step(lockstep: Lockstep) -> Frame | None:
@@ -271,21 +296,23 @@ class Part(NamedTuple):
                 )
                 self.case.index.notes.report(Fallback(cause))
                 return None
-            index, storage = reader.steps.find_index_at_timestep(timestep), reader.dialect.storage
-            size = count_table_bytes(reader.list_entries(reader.steps.timesteps[index]))
-            with storage.report_progress(progress, size):
-                return reader.read_frame(index, piece, TableSource(storage, lockstep))
+            step_index = reader.steps.find_index_at_timestep(timestep)
+            byte_count = count_table_bytes(reader.list_entries(reader.steps.timesteps[step_index]))
+            storage = reader.dialect.storage
+            with storage.report_progress(progress, byte_count):
+                return reader.read_frame(step_index, piece, TableSource(storage, lockstep))
 
         return self.case.read(read_latest_step, ranks)
 
     def find_misplacement(self, ranks: Ranks) -> MeshDumpError | None:
-        """Return why the cells of the first step cannot be placed, or None if they can.
+        """Return the error that keeps the first step's cells from being placed, or None.
 
-        A fault in the rows does not count, since that must stop whoever reads the step.
+        That is an error in the geometry, or in another file than the dump, such as the log. A fault
+        in the dump's own rows does not count, since it must stop whoever reads the step.
         """
-        if self.reader.dialect.has_atoms:
+        if self.reader.dialect.has_atoms:  # Atoms have their positions in their own rows.
             return None
-        piece = Piece(ranks.rank, ranks.size, 0)
+        piece = Piece(ranks.rank, ranks.size, ghost_levels=0)
         try:
             self.read(lambda reader, source: reader.read_frame(0, piece, source), ranks)
         except MeshDumpError as error:
@@ -301,7 +328,10 @@ class Part(NamedTuple):
                 dialect.clear_cache()
 
     def _find_reader_with_step(self, timestep: int) -> SnapshotReader | None:
-        """Return the part's own reader if it has begun by this timestep, or else its stand-in's."""
+        """Return a reader that has a step at or before this timestep, or None if there is none.
+
+        The part's own reader is preferred to that of its stand-in.
+        """
         if _has_begun(self.reader, timestep):
             return self.reader
         if self.name in self.case.index.stand_ins:
@@ -316,7 +346,10 @@ def _has_begun(reader: SnapshotReader, timestep: int) -> bool:
 
 
 def _is_lost(dialect: Dialect, timestep: int) -> bool:
-    """Tell whether a step that the dialect lacks has replaced its latest one by this timestep."""
+    """Tell whether the dump lacks the step that should be shown at this timestep.
+
+    That is so if the dump's latest step before the timestep is out of date by then.
+    """
     latest = dialect.timesteps[bisect_right(dialect.timesteps, timestep) - 1]
     if latest == timestep:
         return False

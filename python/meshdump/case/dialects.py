@@ -30,6 +30,7 @@ ONLY_PART = ""  # the name of the one part of a dump
 MESH_SUFFIXES = (".mdump", ".balance", ".grain")
 
 _OTHER_SUFFIXES = (".grid", ".surf", ".lammpstrj", ".liggghts")
+# This matches the end of a name such as dump.grid.1000.gz, from the step's number on.
 _NUMBERS_AND_PACKING = re.compile(r"(\.([0-9]+|gz|bz2|xz))+$")
 
 
@@ -63,6 +64,7 @@ def _refuse_archive(kind: str, command: str) -> Refusal:
 
 
 def _advise_on_empty_file(path: str) -> str:
+    """Return the remedy for an empty file, with more advice if fix balance may write it."""
     advice = "Reload when the run has written to it."
     name = _NUMBERS_AND_PACKING.sub("", os.path.basename(path))
     if name.endswith(MESH_SUFFIXES) or "balance" in name:
@@ -85,6 +87,7 @@ def _index_file_without_items(file: TextFile) -> Entry | None:
     return surface or index_rank_file(file, VOCABULARY)
 
 
+# The keys are patterns for the magic bytes at the start of each kind of archive.
 _ARCHIVES = {
     rb"PK\x03\x04": _refuse_archive("zip", "unzip"),
     rb".{257}ustar": _refuse_archive("tar", "tar -xf"),
@@ -108,7 +111,10 @@ class DumpProvider(Provider):
 
     @staticmethod
     def recognises(path: str) -> bool:
-        """An empty file has only its name to go by. Our reader can then say that it is empty."""
+        """Tell whether the file is a dump, or is empty and has the name of a dump.
+
+        An empty file is accepted so that the reader can tell the user that it is empty.
+        """
         name = _NUMBERS_AND_PACKING.sub("", os.path.basename(path))
         has_name_of_dump = name.endswith(MESH_SUFFIXES + _OTHER_SUFFIXES) and name != "log.liggghts"
         return is_dump(path) or (has_name_of_dump and is_empty(path))
@@ -121,30 +127,35 @@ class DumpProvider(Provider):
 
 
 def make_dialect(catalog: Catalog, report: Report, file_order: bool = False) -> Dialect:
-    """Make the dialect that the kinds of the entries call for. All must call for the same one."""
-    first_of_kinds: dict[str, Entry] = {}
+    """Make the dialect that reads the catalog's entries.
+
+    Raise if no entry belongs to a dialect, or if the entries belong to different dialects. With
+    `file_order`, the steps are numbered in the order of the files.
+    """
+    first_entry_by_kind: dict[str, Entry] = {}
     for entry in catalog.entries:
-        first_of_kinds.setdefault(entry.layout.kind, entry)
-    examples: dict[type[Dialect], Entry] = {}
-    for kind, entry in first_of_kinds.items():
+        first_entry_by_kind.setdefault(entry.layout.kind, entry)
+    first_entry_by_dialect: dict[type[Dialect], Entry] = {}
+    for kind, entry in first_entry_by_kind.items():
         if kind in _DIALECT_OF_KIND:
-            examples.setdefault(_DIALECT_OF_KIND[kind].load(), entry)
-    if not examples:
-        first = catalog.warnings[0]  # every file with no entry has one
-        cause = f"{first.cause}, so there is nothing to show"
-        raise MeshDumpError(cause, first.remedy, first.path, first.line)
-    dialect, *others = examples
+            first_entry_by_dialect.setdefault(_DIALECT_OF_KIND[kind].load(), entry)
+    if not first_entry_by_dialect:
+        warning = catalog.warnings[0]  # Every file with no entry has a warning.
+        cause = f"{warning.cause}, so there is nothing to show"
+        raise MeshDumpError(cause, warning.remedy, warning.path, warning.line)
+    dialect, *others = first_entry_by_dialect
     if others:
-        this, that = _add_article(others[0].name), _add_article(dialect.name)
-        raise examples[others[0]].make_error(
-            f"this is {this} dump, but {examples[dialect].file.path} is {that} dump",
+        other_dialect, first_path = others[0], first_entry_by_dialect[dialect].file.path
+        other_name, first_name = _add_article(other_dialect.name), _add_article(dialect.name)
+        raise first_entry_by_dialect[other_dialect].make_error(
+            f"this is {other_name} dump, but {first_path} is {first_name} dump",
             "Open them apart, each with a reader of its own.",
         )
     return dialect.make_in_file_order(catalog, report) if file_order else dialect(catalog, report)
 
 
 def recognise_dialect(path: str) -> str | None:
-    """Return the location of a file's dialect, by its first lines, or None if it has none."""
+    """Return a file's dialect as "module:class", judged by its first lines, or None."""
     if table := find_first_table(path, VOCABULARY):
         return _DIALECT_OF_KIND[table.kind].location
     try:

@@ -30,17 +30,17 @@ class Reporter:
 
     def __init__(self, report: Report) -> None:
         self._report = report
-        self._new: list[MeshDumpWarning] = []
-        self._keep_if_new = ReportOnce(self._new.append)
+        self._new_warnings: list[MeshDumpWarning] = []
+        self._keep_if_new = ReportOnce(self._new_warnings.append)
         # Reading meets the same fault at step after step, each time on another line.
         self.report_by_cause = ReportOnce(report, wherever_it_is=True)
 
     def report_new(self, warnings: Sequence[MeshDumpWarning]) -> None:
-        """Report the first few of these warnings that an earlier indexing has not given."""
+        """Report the warnings that no earlier indexing has given, up to a limit."""
         for warning in warnings:
             self._keep_if_new(warning)
-        new = list(self._new)
-        self._new.clear()
+        new = list(self._new_warnings)
+        self._new_warnings.clear()
         if len(new) > _MOST_WARNINGS:
             more = f"{len(new) - _MOST_WARNINGS} more warnings are not shown"
             new[_MOST_WARNINGS:] = [MeshDumpWarning(more, "meshdump check lists them all.")]
@@ -56,20 +56,23 @@ class Notes:
         self._reporter = reporter
         self.texts = list(texts)
 
-    def take(self, warning: MeshDumpWarning) -> bool:
-        """Note the warning if it is usual in a run, and return whether it is still to report."""
+    def add_note(self, warning: MeshDumpWarning) -> bool:
+        """Add a note if the warning is usual in a lenient case. Return whether to report it.
+
+        A fallback is both noted and reported. A warning on duplicates is only noted.
+        """
         if not self._is_lenient:
             return True
         text = f"Note: {warning.cause}."
-        if isinstance(warning, Fallback):  # ParaView shows it nowhere else.
+        if isinstance(warning, Fallback):  # ParaView shows the remedy nowhere else.
             text = f"{text} {warning.remedy}".rstrip()
         if isinstance(warning, (Fallback, DuplicatesNote)) and text not in self.texts:
             self.texts.append(text)
         return not isinstance(warning, DuplicatesNote)
 
     def report(self, warning: MeshDumpWarning) -> None:
-        """Take a warning that has come up while the case is read."""
-        if self.take(warning):
+        """Note or report a warning that has come up while the case is read."""
+        if self.add_note(warning):
             self._reporter.report_by_cause(warning)
 
 
@@ -107,14 +110,18 @@ class CaseIndex:
             catalog = Catalog(patterns, VOCABULARY, exact)
             if part in earlier and patterns:
                 catalog = earlier[part].copy_for(patterns)
-            with self._leaving_out_on_error(part):
+            with self._leave_out_on_error(part):
                 self.catalogs[part] = catalog.refresh(ranks, progress) if patterns else catalog
 
     def make_dialects(self, ranks: Ranks) -> None:
-        """Give each part its dialect. A part with no dump that can be read may have a stand-in."""
-        dumped: dict[str, Dialect] = {}
+        """Fill `dialects`, `stand_ins` and `hidden_steps` from the catalogs.
+
+        A stand-in shows what is known without a dump, such as a wall that the log describes. It
+        becomes the dialect of a part with no readable dump, and is otherwise kept in `stand_ins`.
+        """
+        dumped: dict[str, Dialect] = {}  # by part, the dialects that the catalogs give
         for part, catalog in self.catalogs.items():
-            with self._leaving_out_on_error(part):
+            with self._leave_out_on_error(part):
                 if made := self.provider.make_part(part, catalog, dumped, self.notes.report, ranks):
                     dumped[part] = made
         self.hidden_steps = self.provider.find_hidden_steps(dumped)
@@ -132,7 +139,7 @@ class CaseIndex:
             warnings.append(make_left_out_warning(part, error))
         for dialect in self.dialects.values():
             warnings += dialect.timeline.warnings
-        self._reporter.report_new([warning for warning in warnings if self.notes.take(warning)])
+        self._reporter.report_new([warning for warning in warnings if self.notes.add_note(warning)])
 
     def find_logs(self, geometry_files: tuple[str, ...], ranks: Ranks) -> None:
         """Have the first rank look for each dump's log, so that the others need not."""
@@ -144,11 +151,18 @@ class CaseIndex:
         return [path for catalog in self.catalogs.values() for path in catalog.find_later_files()]
 
     def distrust(self, path: str | None) -> bool:
-        """Have the next index scan this file exactly. Return False if this one has done so."""
+        """Have the next index scan this file exactly, with no jumps over long tables.
+
+        Return False if that cannot help, as when the file has been scanned exactly already.
+        """
         return any(catalog.distrust(path) for catalog in self.catalogs.values())
 
     def _make_stand_in(self, part: str, dumped: Mapping[str, Dialect]) -> Dialect | None:
-        """A stand-in that cannot be made is worth a word only if the part has nothing else."""
+        """Return what a part shows where it has no dump, or None if there is no such thing.
+
+        `dumped` has the dialects of the parts that have a dump. An error is recorded only if this
+        part is not among them, since the part then has nothing to show.
+        """
         no_files = Catalog([], VOCABULARY, exact=True)
         try:
             return self.provider.make_stand_in(part, no_files, dumped, self.notes.report)
@@ -158,7 +172,8 @@ class CaseIndex:
             return None
 
     @contextmanager
-    def _leaving_out_on_error(self, part: str) -> Iterator[None]:
+    def _leave_out_on_error(self, part: str) -> Iterator[None]:
+        """Record an error as the part's failure if the case is lenient, and otherwise raise it."""
         try:
             yield
         except MeshDumpError as error:
@@ -173,7 +188,7 @@ def make_left_out_warning(part: str, error: MeshDumpError) -> Fallback:
 
 
 def _point_to_other_kind(error: MeshDumpError, kind: CaseKind) -> MeshDumpError:
-    """Return the error, or a better one if the file at fault is the log of a run."""
+    """Return the error, or a clearer error if a run's log was opened as a dump."""
     if error.path is None or not os.path.isfile(error.path):
         return error
     other = find_kind([error.path])

@@ -45,11 +45,13 @@ class CaseKind(NamedTuple):
         return provider
 
     def refuse_other_options(self, given: Options, spell: Callable[[str], str]) -> None:
-        """Raise if an option that this kind does not take is set. `spell` gives the user's word."""
+        """Raise if an option that this kind of case does not take differs from its default.
+
+        `spell` turns an option's name into the user's word for it, such as a command-line flag.
+        """
         for name, declared in options.DECLARATIONS.items():
-            if self.name not in declared.defaults and getattr(given, name) != getattr(
-                Options, name
-            ):
+            is_taken = self.name in declared.defaults  # It has a default for each kind it suits.
+            if not is_taken and getattr(given, name) != getattr(Options, name):
                 others = " or ".join(declared.defaults)
                 cause = f"{spell(name)} is among the options of {others}, and not of {self.name}"
                 raise MeshDumpError(cause, self.other_options)
@@ -94,7 +96,8 @@ KINDS = (DUMP, *RUNS)
 def find_kind(paths: Sequence[str]) -> CaseKind:
     """Return the kind of case that these paths stand for. A run is given by one path.
 
-    A folder is a run of the program whose log it has, or else whose script.
+    A folder counts as a run of the program whose log is in it, or else whose input script is.
+    Whatever is not recognised counts as a dump.
     """
     if len(paths) == 1 and os.path.isdir(paths[0]):
         programs = {kind: pkgutil.resolve_name(f"meshdump.{kind.program}") for kind in RUNS}

@@ -11,17 +11,21 @@ from .index import CaseIndex
 
 
 class TimeAxis:
-    """The time filter and stride choose among the steps of all parts together.
+    """The selected steps of a case, and their times.
+
+    The time filter and stride choose among the steps of all parts together.
 
     Attributes:
-        options: Those with which the parts are read. Real time is off if a run does not allow it.
+        options: The options for reading the parts. Real time is off if the case cannot give it.
         steps: The selected steps of the whole case.
-        steps_of_parts: Those of them that each part has itself.
+        steps_of_parts: By the name of a part, the selected steps that the part has.
     """
 
     def __init__(self, index: CaseIndex, options: Options) -> None:
         self.options = index.provider.adapt_options(options)
-        timesteps = sorted({step for each in index.dialects.values() for step in each.timesteps})
+        timesteps = sorted(
+            {step for dialect in index.dialects.values() for step in dialect.timesteps}
+        )
         selected = set(select_timesteps(timesteps, options))
         try:
             self.steps_of_parts = self._find_times(index, selected)
@@ -29,6 +33,7 @@ class TimeAxis:
         except MeshDumpError as error:
             if not (index.kind.is_lenient and options.real_time):
                 raise
+            # Real time may be the cause, so try again with the timestep as the time.
             self.options = replace(self.options, real_time=False)
             self.steps_of_parts = self._find_times(index, selected)
             self.steps = self._join_steps(index, timesteps)
@@ -36,7 +41,11 @@ class TimeAxis:
             index.notes.report(Fallback(cause, "", error.path, error.line))
 
     def _join_steps(self, index: CaseIndex, timesteps: list[int]) -> StepSelection:
-        """Return the steps of all parts together. Raise if their real times do not rise."""
+        """Return the selected steps of all parts together. Raise if real time does not rise.
+
+        `timesteps` are all those of the case, selected or not. The index's hidden steps are left
+        out, unless no step would remain.
+        """
         times: dict[int, float] = {}
         for steps in self.steps_of_parts.values():
             times.update(zip(steps.timesteps, steps.times))
@@ -48,6 +57,7 @@ class TimeAxis:
         return StepSelection(shown, [times[step] for step in shown], timesteps)
 
     def _find_times(self, index: CaseIndex, selected: set[int]) -> dict[str, StepSelection]:
+        """Return, by part, those of its timesteps that are `selected`, with their times."""
         return {
             part: find_times(dialect, [t for t in dialect.timesteps if t in selected], self.options)
             for part, dialect in index.dialects.items()

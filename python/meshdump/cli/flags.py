@@ -41,6 +41,7 @@ def _add_option_flag(add_argument: Callable[..., object], name: str, declared: D
     keywords, help_text = keywords_by_type[declared.value_type], declared.help
     if declared.metavar:
         keywords["metavar"] = declared.metavar
+    # These are the kinds of case for which the option is a switch that starts out on.
     kinds = [kind for kind, default in declared.defaults.items() if default is True]
     if kinds:
         help_text += f" (on by default for {' and '.join(kinds)})"

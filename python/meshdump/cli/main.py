@@ -35,8 +35,10 @@ def _run_info(arguments: Namespace, terminal: Terminal) -> int:
     """Print a summary of each part of the case. The JSON of a lone dump is not keyed by part."""
     kind, options = choose_kind_and_options(arguments)
     case = Case(kind, arguments.files, options, terminal.report)
+    # Listing the parts may read rows, and `read` scans a file again if they prove its index wrong.
     parts = case.read(lambda _: case.list_selected_parts())
     summaries = {part.name: part.read(summarise) for part in parts}
+    # The only part of a lone dump has an empty name, and so gets no key and no heading.
     if arguments.json:
         print(json.dumps(summaries.get(ONLY_PART, summaries)))
     else:
@@ -86,7 +88,8 @@ def _format_arrays(columns_by_array: dict[str, list[int]]) -> str:
 
 def _format_box(box: list[float | None]) -> str:
     """Return a text such as "x 0 to 1, y 0 to 2, z 0" for xlo xhi ylo yhi zlo zhi."""
-    axes = zip("xyz", box[::2], box[1::2])
+    lows, highs = box[::2], box[1::2]
+    axes = zip("xyz", lows, highs)
     return ", ".join(f"{axis} {_format_range(low, high)}" for axis, low, high in axes)
 
 
@@ -106,7 +109,7 @@ def _run_check(arguments: Namespace, terminal: Terminal) -> int:
         if count > _MAX_PRINTED_PER_CAUSE:
             print(f"and {count - _MAX_PRINTED_PER_CAUSE:,} more of the kind: {cause}")
     for audit in audits:
-        if audit.notes:
+        if audit.notes:  # Notes are no problems, so one for each dump is enough.
             print(f"note: {audit.notes[0]}")
     step_count = sum(audit.step_count for audit in audits)
     print(f"{step_count} step(s) read, {sum(count_by_cause.values())} problem(s)")
@@ -201,7 +204,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         terminal.report(MeshDumpError("out of memory", "Use more ranks, or more memory."))
     except BrokenPipeError:
-        # The reader, such as head, has left. This keeps Python's last flush from failing too.
+        # The program that reads the output, such as head, has ended. Sending the rest to the null
+        # device keeps Python's last flush from failing too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
         terminal.report(MeshDumpError(error.strerror or str(error), path=error.filename))

@@ -7,7 +7,7 @@ import sys
 import traceback
 from argparse import ArgumentParser
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import NoReturn, TextIO
 
 from ..base.errors import MeshDumpError
 from ..base.ranks import Ranks
@@ -18,6 +18,8 @@ from ..vtkio.grid import needs_reversed_prisms
 from ..vtkio.mpi import finalize, get_all_ranks, is_symmetric
 from .flags import add_conversion_flags, make_request
 from .terminal import Terminal
+
+_STANDARD_OUTPUT, _STANDARD_ERROR = 1, 2  # file descriptors
 
 
 def main() -> NoReturn:
@@ -30,6 +32,7 @@ def main() -> NoReturn:
 
         guard_proxies()
         import_on_all_ranks(then="from meshdump.cli import pvbatch; pvbatch.run_this_rank()")
+        # run_this_rank ends the process, so this line is reached only if it has not started.
         print("meshdump: error: the converter could not start on the ranks", file=sys.stderr)
         os._exit(1)
     run_this_rank()
@@ -40,10 +43,10 @@ def run_this_rank() -> NoReturn:
 
     It exits directly, because ParaView's own way out loses the status or crashes the ranks.
     """
-    # ParaView holds back what a Programmable Source prints until it returns, and this never does.
-    sys.stdout, sys.stderr = (
-        os.fdopen(stream, "w", 1, "utf-8", "backslashreplace", closefd=False) for stream in (1, 2)
-    )
+    # This function may run in a Programmable Source. ParaView holds back what such a source prints
+    # until it returns, and this function never returns. So bypass ParaView's streams.
+    sys.stdout = _open_line_buffered(_STANDARD_OUTPUT)
+    sys.stderr = _open_line_buffered(_STANDARD_ERROR)
     ranks = get_all_ranks()
     try:
         status = _convert(sys.argv[1:], ranks)
@@ -54,6 +57,12 @@ def run_this_rank() -> NoReturn:
     os._exit(status)
 
 
+def _open_line_buffered(descriptor: int) -> TextIO:
+    return os.fdopen(
+        descriptor, "w", buffering=1, encoding="utf-8", errors="backslashreplace", closefd=False
+    )
+
+
 def _convert(argv: Sequence[str], ranks: Ranks) -> int:
     """Convert, and return the exit status, which is the same on every rank.
 
@@ -62,7 +71,7 @@ def _convert(argv: Sequence[str], ranks: Ranks) -> int:
     terminal = Terminal(silent=ranks.rank > 0)
     try:
         request = ranks.run_on_first(lambda: _parse_arguments(argv))
-        if isinstance(request, int):
+        if isinstance(request, int):  # argparse has stopped, and this is its exit status.
             return request
         convert_in_parallel(request, terminal.report, terminal.show_progress, ranks)
     except MeshDumpError as error:

@@ -16,8 +16,10 @@ _STANDARD_ERROR = 2
 
 def _is_terminal() -> bool:
     """Tell whether standard error ends up on a terminal, even by way of mpirun."""
-    if "OMPI_COMM_WORLD_RANK" in os.environ or "PMI_RANK" in os.environ:
-        with suppress(OSError):  # mpirun passes our text on to its own standard error
+    is_under_mpirun = "OMPI_COMM_WORLD_RANK" in os.environ or "PMI_RANK" in os.environ
+    if is_under_mpirun:
+        # mpirun, the parent process, passes the text on to its own standard error.
+        with suppress(OSError):
             target = os.readlink(f"/proc/{os.getppid()}/fd/{_STANDARD_ERROR}")
             return target.startswith(("/dev/pts/", "/dev/tty"))
     # Not sys.stderr, which pvbatch replaces with something that is never a terminal.
@@ -30,8 +32,8 @@ class Terminal:
     def __init__(self, silent: bool = False) -> None:
         self._silent = silent
         self._has_bar = not silent and _is_terminal()
-        self._is_bar_unfinished = False
-        self._next_redraw = 0.0
+        self._is_bar_unfinished = False  # whether the cursor is still on the bar's line
+        self._next_redraw = 0.0  # the earliest time for it, by time.monotonic
 
     def report(self, problem: Problem) -> None:
         level = "warning" if isinstance(problem, MeshDumpWarning) else "error"

@@ -182,15 +182,14 @@ class LogFacts:
     def warn_of_assumptions(self, timesteps: Sequence[int]) -> None:
         """Report a warning for each unproven assumption behind the facts about these steps.
 
-        Callers do this when they use such facts, so that nobody is warned of facts that play no
-        part.
+        Callers call this method when they use such facts, so that nobody is warned of unused facts.
         """
 
     def get_naming_id(self, timestep: int) -> int:
         """Return a number that identifies what the columns mean at this timestep.
 
-        A later run may give the same header another meaning. Return the same number for all steps
-        whose columns mean the same, so that their arrays are named only once, by `name_arrays`.
+        A later `run` command may give the same header another meaning. Return the same number for
+        all steps whose columns mean the same, so that `name_arrays` names their arrays only once.
         """
         return 0
 
@@ -232,7 +231,7 @@ class Dialect(ABC):
         value_kinds: The kind of entry that has the values of each owner, "node" or "element".
             An owner that has no values is left out.
         minor_arrays: Arrays that are the last choice for colouring the first picture.
-        best_arrays: Arrays that are the first choice for that, the best of them first.
+        best_arrays: Arrays that are the first choice for colouring it, with the best first.
         has_atoms: Whether each node is a cell of its own, so that a filter tests node values.
         timeline: The entries, by kind and timestep.
         timesteps: The timesteps that can be read, in ascending order.

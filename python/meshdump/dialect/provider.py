@@ -1,4 +1,8 @@
-"""Define what a case asks of the code that knows one kind of case, such as a SPARTA run."""
+"""Define what a case asks of the code that knows one kind of case, such as a SPARTA run.
+
+A case is what the user opens. Its parts, such as the flow and the wall, share one time axis. A
+dialect reads the files of one part, and `check` is the command `meshdump check`.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +25,7 @@ class Provider(ABC):
     Attributes:
         paths: What to open in order to get this case again, such as the log of a run's folder.
         notes: Sentences for the summary.
-        warnings: What the user must be told beyond that.
+        warnings: What the user must be told at once, and not only in the summary.
     """
 
     def __init__(self, paths: Sequence[str], options: Options) -> None:
@@ -48,9 +52,10 @@ class Provider(ABC):
     def make_part(
         self, part: str, catalog: Catalog, made: Mapping[str, Dialect], report: Report, ranks: Ranks
     ) -> Dialect | None:
-        """Make a part's dialect, which may rest on the parts before it in `list_files`.
+        """Make a part's dialect, or return None if the part has nothing to show.
 
-        Return None if the part turns out to have nothing to show.
+        `made` has the dialects of the parts that come earlier in `list_files`, by part. An override
+        may build on them.
         """
         return self.make_dialect(part, catalog, report, ranks)
 
@@ -59,7 +64,8 @@ class Provider(ABC):
     ) -> Dialect | None:
         """Make what a part shows where it has no dump, such as a wall that only the log describes.
 
-        `catalog` has no files, and `dumped` has the dialects of the parts that have some.
+        `catalog` has no files, and `dumped` has the dialects of the parts that have files. Return
+        None if the part has no stand-in.
         """
         return None
 
@@ -72,7 +78,10 @@ class Provider(ABC):
         return []
 
     def list_other_choices(self, options: Options) -> list[tuple[str, Options]]:
-        """Return the dumps that `check` cannot read alone, as a part and the options for it."""
+        """Return the dumps that are not chosen and that `check` cannot read without their case.
+
+        Each is given as the name of a part, and the options that make the part show that dump.
+        """
         return []
 
     def adapt_options(self, options: Options) -> Options:
@@ -80,11 +89,11 @@ class Provider(ABC):
         return options
 
     def list_dumps(self) -> list[list[str]]:
-        """Return the files of every dump for `check`, those of the groups not chosen too."""
+        """Return the files of every dump for `check`, whether or not a part shows the dump."""
         return list(self.list_files().values())
 
     def adapt_options_for_check(self, options: Options) -> Options:
-        """Return the options with which `check` reads each of those dumps alone."""
+        """Return the options with which `check` reads a dump from `list_dumps` on its own."""
         return options
 
     def explain_no_parts(self, notes: Sequence[str]) -> MeshDumpError:

@@ -1,4 +1,8 @@
-"""Read all of a dump, and list every problem instead of stopping at the first."""
+"""Read all of a dump, and list every problem instead of stopping at the first.
+
+An entry is one table in a file with its header lines. A dialect is the code that reads one kind of
+dump. A run is a whole simulation opened by its log, and its parts are its flow, its wall and so on.
+"""
 
 from __future__ import annotations
 
@@ -37,9 +41,10 @@ class Audit:
         patterns: The dump's files or wildcards.
         options: The options to read it with.
         note_types: The types of warning that are only noted and are no problem, such as a repair.
-        selected: The timesteps that the case has selected. The default is to select among the
-            dump's own.
-        dialect: What reads the steps, if these files are a part of a run.
+        selected: The timesteps that the case has selected. With None, the options select among
+            the dump's own timesteps.
+        dialect: What reads the steps, if these files are a part of a run. With None, the audit
+            makes a dialect from the files.
         warnings: Further warnings to list at the end. The list may grow until then.
     """
 
@@ -78,7 +83,7 @@ class Audit:
         catalog = self._catalog
         for pattern in catalog.patterns:
             yield from self._scan_files(pattern)
-        if not catalog.scans and not self._dialect:
+        if not catalog.scans and not self._dialect:  # There is nothing to read.
             yield from self._warnings
             return
         for entry in catalog.entries:
@@ -97,9 +102,9 @@ class Audit:
         """Check the selected steps, or all steps if the options do not suit the dump."""
         timesteps: list[int] = []
         try:
-            if not self._dialect:  # Otherwise its case has reported them.
+            if not self._dialect:  # Otherwise the case has reported these warnings.
                 yield from dialect.timeline.warnings
-            timesteps = dialect.timesteps
+            timesteps = dialect.timesteps  # These are checked if the next line raises.
             reader = SnapshotReader(dialect, self._options)
             dialect, timesteps = reader.dialect, reader.steps.timesteps
             if self._selected is not None:
@@ -111,7 +116,7 @@ class Audit:
 
     def _check_steps(self, dialect: Dialect, timesteps: list[int]) -> Iterator[Problem]:
         """Read each step's mesh and values. Cell shapes are checked whenever the mesh changes."""
-        checked: Mesh | None = None
+        last_checked: Mesh | None = None
         for timestep in timesteps:
             request = StepRequest(dialect.source, timestep, self._options.of_mesh)
             try:
@@ -119,8 +124,13 @@ class Audit:
             except MeshDumpError as error:
                 yield error
                 continue
-            if not checked or mesh.points is not checked.points or mesh.cells is not checked.cells:
-                checked = mesh
+            # A dialect returns the same objects for points and cells that have not changed.
+            if (
+                not last_checked
+                or mesh.points is not last_checked.points
+                or mesh.cells is not last_checked.cells
+            ):
+                last_checked = mesh
                 yield from self._check_cell_shapes(dialect, timestep, mesh)
             yield from _check_values(dialect, request)
 
@@ -135,7 +145,7 @@ class Audit:
         for path in paths:
             try:
                 catalog.scans[path] = scan_file(
-                    path, catalog.vocabulary, self._storage, None, exact=True
+                    path, catalog.vocabulary, self._storage, earlier=None, exact=True
                 )
             except MeshDumpError as error:
                 yield error
@@ -151,21 +161,21 @@ class Audit:
                 read_sorted(self._source, (entry,))
         except MeshDumpError as error:
             yield error
-            if not entry.layout.fault:
+            if not entry.layout.fault:  # With a faulty layout, the rows cannot be judged.
                 yield from _limit_problems(find_row_faults(self._storage, entry), entry)
 
     def _check_cell_shapes(self, dialect: Dialect, timestep: int, mesh: Mesh) -> Iterator[Problem]:
         """Yield an error for each element of a bad shape, at the line that defines it."""
         entries = dialect.list_mesh_entries(timestep)
-        for block, rows in iterate_block_rows(mesh.cells):
-            parts = tuple(entry for entry in entries if entry.layout.kind == block.type)
-            if not parts:
+        for block, block_slice in iterate_block_rows(mesh.cells):
+            block_entries = tuple(entry for entry in entries if entry.layout.kind == block.type)
+            if not block_entries:
                 continue
             for defect, has_defect in find_bad_cells(block, mesh.points).items():
-                bad_ids = mesh.cell_data["element_id"][rows][has_defect]
+                bad_ids = mesh.cell_data["element_id"][block_slice][has_defect]
                 if not len(bad_ids):
                     continue
-                for entry in self._drop_duplicates(dialect, parts):
+                for entry in self._drop_duplicates(dialect, block_entries):
                     errors = self._locate_bad_cells(entry, bad_ids, defect, timestep)
                     yield from _limit_problems(errors, entry)
 
@@ -188,9 +198,9 @@ class Audit:
 
 
 def list_audits(kind: CaseKind, paths: Sequence[str], options: Options) -> list[Audit]:
-    """Return an audit for each dump of a case, and for a run also one of its own warnings.
+    """Return an audit for each dump of a case. A run gets one more, for its own warnings.
 
-    A lone dump is not read through a Case, because one bad file can keep that from opening.
+    A lone dump is not read through a Case, because one bad file can keep a Case from opening.
     """
     if kind.is_lenient:
         return _list_audits_of_run(kind, paths, options)
@@ -200,7 +210,12 @@ def list_audits(kind: CaseKind, paths: Sequence[str], options: Options) -> list[
 
 
 def _list_audits_of_run(kind: CaseKind, paths: Sequence[str], options: Options) -> list[Audit]:
-    """Read the parts as the run shows them, and each of its other dumps alone."""
+    """Return the audits of a run, in this order.
+
+    First come the parts as the run shows them. Then come the run's other dumps, each read alone,
+    and then the dumps that can be read only as a part of the run. The last audit has no files, and
+    lists the warnings that the run has given.
+    """
     warnings: list[MeshDumpWarning] = []
     options = replace(options, real_time=False)
     case = Case(kind, paths, options, warnings.append, exact=True)
@@ -211,17 +226,17 @@ def _list_audits_of_run(kind: CaseKind, paths: Sequence[str], options: Options) 
     if options.time_stride > 1:  # The stride counts the steps of all parts.
         selected = {step for part in case.parts for step in part.reader.steps.timesteps}
     note_types = (RepairNote, DuplicatesNote, OtherSimulationsNote)
-    audits, covered = [], set()
+    audits, audited_patterns = [], set()
     for part, patterns in provider.list_files().items():
         dialect = case.index.dialects.get(part)
         if dialect and part not in case.index.failures:
-            own_options = provider.adapt_options(options)
-            audits.append(Audit(patterns, own_options, note_types, selected, dialect))
-            covered.update(patterns)
-    alone = provider.adapt_options_for_check(options)
+            part_options = provider.adapt_options(options)
+            audits.append(Audit(patterns, part_options, note_types, selected, dialect))
+            audited_patterns.update(patterns)
+    options_for_lone_dump = provider.adapt_options_for_check(options)
     for patterns in provider.list_dumps():
-        if not covered.issuperset(patterns):
-            audits.append(Audit(patterns, alone, note_types, selected))
+        if not audited_patterns.issuperset(patterns):
+            audits.append(Audit(patterns, options_for_lone_dump, note_types, selected))
     for part, other_options in provider.list_other_choices(options):
         index = Case(kind, paths, other_options, warnings.append, exact=True).index
         if dialect := index.dialects.get(part):
@@ -250,7 +265,7 @@ def _check_values(dialect: Dialect, request: StepRequest) -> Iterator[Problem]:
 
 
 def _limit_problems(problems: Iterator[MeshDumpError], entry: Entry) -> Iterator[Problem]:
-    """Yield problems up to the limit for one entry, and then one that says if there are more."""
+    """Yield problems up to the limit for one entry, and then a last error if any remain."""
     yield from islice(problems, _MAX_PROBLEMS_PER_ENTRY)
     if next(problems, None):
         yield entry.make_error(
