@@ -1,6 +1,7 @@
 """Tell which simulation wrote each entry of a dump, by replaying what the runs did to its files.
 
 The simulations of one log may write different files, overwrite one file, or append to it.
+A run is one run command, and a writing is what one dump command was due to write in one run.
 """
 
 from __future__ import annotations
@@ -67,8 +68,10 @@ def mark_own_steps(
             continue
         if None in authors:
             in_doubt.append(path)
-        elif authors and simulation not in authors and (last := authors[-1]) and last > simulation:
-            overwritten[path] = last
+        elif authors and simulation not in authors:
+            last_author = authors[-1]
+            if last_author and last_author > simulation:
+                overwritten[path] = last_author
     problems = []
     if overwritten:
         path, later = next(iter(overwritten.items()))
@@ -98,22 +101,27 @@ def _find_writings_of_files(
     steps_of_files: Mapping[str, Sequence[int]], planned: Sequence[PlannedWriting]
 ) -> dict[str, list[PlannedWriting]]:
     """Return the writings that go into each file. For a file that was moved, its name decides."""
-    places_by_key: dict[str, dict[str, list[int]]] = {}  # in `planned`, by the command's path
-    for place, each in enumerate(planned):
+    # Indices into `planned`, by a key for quick lookup and then by the dump command's file pattern.
+    indices_by_key: dict[str, dict[str, list[int]]] = {}
+    for index, each in enumerate(planned):
         pattern = each.writing.command.path
         key = make_key_of_pattern(os.path.basename(pattern))
-        places_by_key.setdefault(key, {}).setdefault(pattern, []).append(place)
+        indices_by_key.setdefault(key, {}).setdefault(pattern, []).append(index)
     writings_of_files = {}
     for path, steps in steps_of_files.items():
         name = os.path.basename(path)
-        named = {
-            pattern: places
+        indices_by_pattern = {
+            pattern: indices
             for key in list_keys_of_name(name)
-            for pattern, places in places_by_key.get(key, {}).items()
+            for pattern, indices in indices_by_key.get(key, {}).items()
             if is_name_of(os.path.basename(pattern), name)
         }
-        fitting = [pattern for pattern in named if is_name_of(pattern, path)] or list(named)
-        writings = [planned[place] for place in sorted(p for each in fitting for p in named[each])]
+        fitting = [pattern for pattern in indices_by_pattern if is_name_of(pattern, path)] or list(
+            indices_by_pattern
+        )
+        indices = sorted(index for pattern in fitting for index in indices_by_pattern[pattern])
+        writings = [planned[index] for index in indices]
+        # A file of a single step comes only from the writings that have this step.
         writings_of_files[path] = [
             each
             for each in writings
@@ -126,7 +134,7 @@ def _find_reached_steps(
     steps_of_files: Mapping[str, Sequence[int]],
     writings_of_files: Mapping[str, Sequence[PlannedWriting]],
 ) -> dict[int, int]:
-    """Return how far each simulation has got, by the files that no other one writes."""
+    """Return the highest timestep of each simulation, from the files that it alone writes."""
     reached: dict[int, int] = {}
     for path, writings in writings_of_files.items():
         simulations = {each.simulation for each in writings}
@@ -140,18 +148,26 @@ def _find_reached_steps(
 def _find_authors(
     steps: Sequence[int], writings: Sequence[PlannedWriting], reached: Mapping[int, int]
 ) -> list[int | None]:
-    """Return the simulation that wrote each entry of one file, or None where that is in doubt."""
+    """Return the simulation that wrote each entry of one file, or None where that is in doubt.
+
+    `steps` are the timesteps of the entries in file order, and `writings` are those that go into
+    the file, in the order of their runs. `reached` has the highest timestep that each simulation is
+    known to have reached. If the last run that empties the file may not have got that far, the file
+    is also compared with what the earlier runs would have left in it.
+    """
     unknown: list[int | None] = [None] * len(steps)
-    starts = [place for place, each in enumerate(writings) if _empties_file(each.writing)]
-    if not starts:  # Then an earlier job may have left entries at the start of the file.
+    emptying_indices = [index for index, each in enumerate(writings) if _empties_file(each.writing)]
+    if not emptying_indices:  # Then an earlier job may have left entries at the start of the file.
         authors = _align(steps, writings)
-        return unknown if None in authors and len(set(steps)) < len(steps) else authors
-    last = writings[starts[-1]]
-    authors = _align(steps, writings[starts[-1] :])
+        has_repeated_steps = len(set(steps)) < len(steps)
+        return unknown if None in authors and has_repeated_steps else authors
+    last = writings[emptying_indices[-1]]
+    authors = _align(steps, writings[emptying_indices[-1] :])
     if last.is_finished or not steps or reached.get(last.simulation, -1) >= steps[-1]:
         return authors
     # The run that empties the file may not have got that far.
-    earlier = writings[starts[-2] if starts[1:] else 0 : starts[-1]]
+    previous_start = emptying_indices[-2] if len(emptying_indices) > 1 else 0
+    earlier = writings[previous_start : emptying_indices[-1]]
     former_authors = _align(steps, earlier)
     is_as_it_was = None not in former_authors and (
         last.writing.command.has_file_per_step or steps[-1] == _find_last_step(earlier)
@@ -171,14 +187,18 @@ def _find_last_step(writings: Sequence[PlannedWriting]) -> int | None:
 
 
 def _align(steps: Iterable[int], writings: Sequence[PlannedWriting]) -> list[int | None]:
-    """Give each step of a file to the first writing that can have written it at that place."""
+    """Return the simulation that wrote each of a file's timesteps, or None if no writing fits.
+
+    The steps and the writings are both walked in order. A timestep that does not rise must come
+    from a later writing than the step before it.
+    """
     authors: list[int | None] = []
-    place, previous = 0, -1
+    index, previous = 0, -1
     for step in steps:
         if step <= previous:
-            place += 1
-        while place < len(writings) and not writings[place].has_step(step):
-            place += 1
-        authors.append(writings[place].simulation if place < len(writings) else None)
+            index += 1
+        while index < len(writings) and not writings[index].has_step(step):
+            index += 1
+        authors.append(writings[index].simulation if index < len(writings) else None)
         previous = step
     return authors

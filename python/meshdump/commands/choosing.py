@@ -27,7 +27,10 @@ History = TypeVar("History", bound=Followed)
 
 
 def rate_folder(folder: str, program: Program) -> tuple[bool, bool, bool]:
-    """Return a key that is highest for a folder with the default log, and then with any log."""
+    """Return a key that is highest for a folder with the default log, and then with any log.
+
+    The key is (has the default log, has any log, has any log or script).
+    """
     kinds = find_sources(folder, program)
     logs = [os.path.basename(path) for path, kind in kinds.items() if kind == LOG]
     return any(name in program.default_logs for name in logs), bool(logs), bool(kinds)
@@ -40,7 +43,7 @@ def has_commands(transcript: Transcript) -> bool:
 
 
 def drop_continued_histories(histories: Sequence[History]) -> list[History]:
-    """Return the histories that no other goes on from, since a restart includes their runs."""
+    """Drop each history that another restarts from, since the later history includes its runs."""
     parents = {path for history in histories for path in history.paths[1:]}
     return [history for history in histories if history.paths[0] not in parents]
 
@@ -77,7 +80,7 @@ def choose_history(
         if kinds[path] == SCRIPT:
             candidates = prefer_default([each for each in logs if is_log_of(each.transcript, path)])
         named = [history for history in histories if history.paths[0] == path]
-        if len(candidates) != 1:
+        if len(candidates) != 1:  # No single log stands for the file, so try the file itself.
             is_usable = any(has_commands(history.transcript) for history in named)
             candidates = named if is_usable or path in faults else scripts
     if len(candidates) > 1:

@@ -42,7 +42,7 @@ def is_log_of(log: Transcript, script_path: str) -> bool:
     This also works for a script that `read_script` refuses. A log that is cut may lack the last.
     """
     echoed = iter(_list_echoed_commands(log))
-    if log.script_from is not None:
+    if log.script_from is not None:  # A script has already supplied the last statements.
         return log.statements[-1].place.path == script_path
     try:
         for _, text in read_commands(script_path):
@@ -52,6 +52,7 @@ def is_log_of(log: Transcript, script_path: str) -> bool:
             if words[0] in _BRANCHES:
                 break
             wanted = words[:1] if has_variable else words
+            # `echoed` is an iterator, so each search goes on after the previous command.
             if not any(each.words[: len(wanted)] == wanted for each in echoed):
                 return False
     except MeshDumpError:
@@ -64,21 +65,26 @@ def _list_echoed_commands(log: Transcript) -> list[Statement]:
 
 
 def _find_rest(echoed: Sequence[Statement], script: Sequence[Statement]) -> list[Statement] | None:
-    """Return the script's commands after the echoed ones, or None if it does not start so."""
-    place = 0
+    """Return the script's commands after the echoed ones, or None if it does not start so.
+
+    `echoed` are the commands of a log. In `script`, 'run N every M commands' is already written out
+    as several statements from one line. The log has the run command once, followed by the repeated
+    commands, which are passed over here.
+    """
+    index = 0
     repeated: set[str] = set()  # the commands of the latest 'run every'
     for command in echoed:
-        is_next = place < len(script) and command.name == script[place].name
+        is_next = index < len(script) and command.name == script[index].name
         if is_next and command.name == "run" and "every" in command.words:
-            line, repeated = script[place].place, set()
-            while place < len(script) and script[place].place == line:
-                repeated.add(script[place].name)
-                place += 1
-        elif is_next and _are_alike(command.words, script[place].words):
-            place, repeated = place + 1, set()
+            line, repeated = script[index].place, set()
+            while index < len(script) and script[index].place == line:
+                repeated.add(script[index].name)
+                index += 1
+        elif is_next and _are_alike(command.words, script[index].words):
+            index, repeated = index + 1, set()
         elif command.name not in repeated:
             return None
-    return list(script[place:])
+    return list(script[index:])
 
 
 def _are_alike(echoed: Sequence[str], scripted: Sequence[str]) -> bool:
@@ -95,12 +101,14 @@ def _are_alike(echoed: Sequence[str], scripted: Sequence[str]) -> bool:
 
 
 def _stop_before_next_simulation(rest: list[Statement], is_in_run: bool) -> list[Statement]:
-    """Drop the simulations that follow the first run whose end the log lacks.
+    """Return the script's commands `rest` up to the first new simulation after an unended run.
 
-    A log is flushed at the end of each run, so they have not begun, and have overwritten nothing.
+    `is_in_run` says that the log ends within a run command. Otherwise the first run command in
+    `rest` is the unended run. A log is flushed at the end of each run, so the later simulations
+    have not begun, and have overwritten nothing.
     """
-    for place, statement in enumerate(rest):
+    for index, statement in enumerate(rest):
         if is_in_run and statement.name in _NEW_SIMULATION:
-            return rest[:place]
+            return rest[:index]
         is_in_run |= statement.name == "run"
     return rest

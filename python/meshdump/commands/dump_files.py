@@ -20,6 +20,7 @@ class DumpFileFinder:
 
     def __init__(self, run_folder: str) -> None:
         self._run_folder = run_folder
+        # The file names in each folder, by their keys from `list_keys_of_name`.
         self._names_in_folders: dict[str, dict[str, list[str]]] = {}
         self._folders_at_depths: dict[int, list[str]] = {}
 
@@ -41,12 +42,14 @@ class DumpFileFinder:
         return sorted(paths, key=make_natural_sort_key)
 
     def _list_folders(self, depth: int) -> list[str]:
+        """Return the folders that lie `depth` levels below the run's folder, which is level 0."""
         if depth not in self._folders_at_depths:
             pattern = os.path.join(glob.escape(self._run_folder), *["*"] * depth, "")
             self._folders_at_depths[depth] = glob.glob(pattern)
         return self._folders_at_depths[depth]
 
     def _list_matches(self, folder: str, pattern: str) -> list[str]:
+        """Return the paths of the files in a folder whose names fit a pattern with * and %."""
         if folder not in self._names_in_folders:
             names_by_key = self._names_in_folders.setdefault(folder, {})
             with suppress(OSError):
@@ -60,7 +63,8 @@ class DumpFileFinder:
 def make_key_of_pattern(pattern: str) -> str:
     """Return a key that `list_keys_of_name` gives for every file name that fits the pattern.
 
-    It is the pattern with one * for each number that a wildcard is part of.
+    Each sequence of digits and wildcards that has a wildcard becomes one *, and a suffix of
+    compression is dropped. For example, "run2.0*.%.gz" gives "run2.*.*".
     """
     return _NUMBERS_AND_WILDCARDS.sub(
         lambda number: number[0] if number[0].isdecimal() else "*", _PACKED.sub("", pattern)
@@ -68,7 +72,10 @@ def make_key_of_pattern(pattern: str) -> str:
 
 
 def list_keys_of_name(name: str) -> set[str]:
-    """Return the keys of the patterns that can give a file name, with up to two wildcards."""
+    """Return the keys of the patterns that can give a file name, with up to two wildcards.
+
+    For example, "a1.50" gives "a1.50", "a*.50", "a1.*" and "a*.*".
+    """
     name = _PACKED.sub("", name)
     keys = {name}
     for _ in range(2):

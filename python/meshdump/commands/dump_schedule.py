@@ -73,6 +73,7 @@ class DumpSchedule:
     def add(
         self, name: str, kind: str, group: str, interval: str, path: str, columns: Sequence[str]
     ) -> None:
+        """Define the dump with the ID `name`. `interval` is the command's word for it, unparsed."""
         command = DumpCommand(kind, group, path, tuple(columns), _parse_interval(interval))
         self._active[f"dump {name}"] = _ActiveDump(command)
 
@@ -125,8 +126,9 @@ def _parse_interval(word: str) -> int | None:
 def is_name_of(written: str, name: str) -> bool:
     """Return whether a dump can make the file name `name` from the pattern `written`.
 
-    It puts the timestep for the first *, and the rank for the first %. The file may have been
-    compressed since. In a folder that both share, these signs are only part of its name.
+    A dump puts the timestep for the first *, and the rank for the first %. The file may have been
+    compressed since. If both paths have the same folder, a * or % in that folder's name is no
+    wildcard.
     """
     if os.path.dirname(written) == os.path.dirname(name):
         written, name = os.path.basename(written), os.path.basename(name)

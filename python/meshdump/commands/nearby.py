@@ -40,7 +40,8 @@ def detect_source_kind(path: str, program: Program) -> str:
     head = head.replace(b"\r", b"\n")
     if not head:
         return LOG if os.path.basename(path) in program.default_logs else ""
-    if b"\0" in head[:256] or head.startswith(b"ITEM:"):
+    is_binary = b"\0" in head[:256]  # Further on, NUL bytes may be a hole in a damaged log.
+    if is_binary or head.startswith(b"ITEM:"):
         return ""
     if program.is_log(head):
         return LOG
@@ -53,7 +54,7 @@ def find_sources(folder: str, program: Program) -> dict[str, str]:
     Only a limited number of files is opened, so the default log is tried first, and then the names
     that suggest a log or script.
     """
-    series: dict[str, list[str]] = {}
+    series: dict[str, list[str]] = {}  # file names, by what is left of them without digits
     with suppress(OSError):
         for name in os.listdir(folder):
             series.setdefault(name.translate(_WITHOUT_DIGITS), []).append(name)
@@ -77,7 +78,7 @@ def _list_candidates(folder: str, names: list[str], program: Program) -> Iterato
     A long series is skipped unless one of its ends is a log or script. A folder named log or logs
     stands for the files in it.
     """
-    ends = [os.path.join(folder, end(names)) for end in (min, max)]
+    ends = [os.path.join(folder, min(names)), os.path.join(folder, max(names))]
     if len(names) > _SMALL_SERIES and not any(detect_source_kind(end, program) for end in ends):
         return
     for path in sorted((os.path.join(folder, name) for name in names), key=make_natural_sort_key):

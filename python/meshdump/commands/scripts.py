@@ -93,17 +93,18 @@ class _Expander:
 
     def __init__(self, path: str) -> None:
         self.statements: list[Statement] = []
-        self._home = os.path.dirname(path)
-        self._folder = ""
+        self._home = os.path.dirname(path)  # where the program starts
+        self._folder = ""  # where 'shell cd' has led, relative to the home folder
         self._variables: dict[str, tuple[str, str]] = {}  # the style and the text, by name
         self._commands_of_files: dict[str, list[tuple[Place, str]]] = {}
-        self._work = 0
+        self._work = 0  # in lines; it is limited so that no script takes endless time
 
     @property
     def _has_quit(self) -> bool:
         return bool(self.statements) and self.statements[-1].words == ["quit"]
 
     def read(self, path: str, depth: int) -> None:
+        """Add the statements of a script file. `depth` counts the includes that led to it."""
         if path not in self._commands_of_files:
             commands = islice(read_commands(path), limits.WORK_ON_A_SCRIPT + 1)
             self._commands_of_files[path] = list(commands)
@@ -113,7 +114,10 @@ class _Expander:
             self._expand_command(place, text, depth)
 
     def _count_work(self, text: str, lines: int) -> bool:
-        """Count a text that is expanded, and return whether the work is still within its limit."""
+        """Count a text that is expanded, and return whether the work is still within its limit.
+
+        Work is measured in lines. The text costs `lines`, and more if it is long.
+        """
         self._work += lines + len(text) // _CHARACTERS_OF_A_LINE
         return self._work <= limits.WORK_ON_A_SCRIPT
 
@@ -137,7 +141,8 @@ class _Expander:
         elif name == "run" and "every" in words:
             self._expand_run_every(place, words, depth)
         elif name == "variable" and len(words) > 2:
-            self._define(words[1], words[2], words[3] if len(words) > 3 else "")
+            _, variable, style, *values = words
+            self._define(variable, style, values[0] if values else "")
         else:
             self.statements.append(Statement(place, words, folder=self._folder))
             self._folder = track_folder(self.statements[-1], self._folder)
@@ -149,7 +154,9 @@ class _Expander:
         """
         try:
             interval, *commands = words[words.index("every") + 1 :]
-            total = parse_integer("" if "upto" in words else words[1])
+            if "upto" in words:
+                raise ValueError("upto")
+            total = parse_integer(words[1])
             starts = range(0, max(total, 1), parse_integer(interval))
         except ValueError:
             raise MeshDumpError("run decides which commands run", _GIVE_THE_LOG, *place) from None
@@ -214,6 +221,7 @@ class _Expander:
         if depth > _MAX_DEPTH or _OTHER_PRECEDENCE.search(formula):
             raise ValueError(formula)
         in_python = []
+        # Each token is a number, the name in v_name, or else an operator or a function.
         for number, name, other in _TOKEN.findall(formula):
             if name and name not in known:
                 style, text = self._variables[name]
@@ -254,6 +262,7 @@ def merge_output(script: Transcript, screen: Transcript, program: Program) -> Tr
     for statement in script.statements:
         merged.append(statement)
         names = program.outputs_of_commands.get(statement.words[0], ())
+        # Skip to the first line that this command prints, or to its second if the first is missing.
         while names and output and output[0].words[0] not in names[:2]:
             output.popleft()
         for name in names:

@@ -30,11 +30,11 @@ class SimulationCounter:
 
     def __init__(self) -> None:
         self.of_runs: list[Simulation] = []
-        self._newest = Simulation(0, 0)
+        self._newest = Simulation(0, 0)  # the highest numbers given out so far
         self._current: Simulation | None = None  # None if the next run begins one
-        self._begins_case = True
-        self._reached: int | None = None
-        self._was_reset = False
+        self._begins_case = True  # whether the next simulation is the first, or follows a clear
+        self._reached: int | None = None  # the timestep so far, or None if it is unknown
+        self._was_reset = False  # whether reset_timestep was given since the last run
 
     @property
     def current(self) -> Simulation | None:
@@ -89,8 +89,9 @@ def choose_simulation(
 ) -> SimulationChoice:
     """Return the simulation with the number `wanted`, or the default if that is 0.
 
-    The default is the first case that clear separates, and of that the stretch after its last
-    reset. It passes over those that are not among `with_dumps`, which have nothing to show.
+    `of_runs` has the simulation of each run command, and `log` is the path to name in messages. The
+    default is the last simulation before the first clear command. Only the simulations in
+    `with_dumps` are considered for it, if there are any, since the others have nothing to show.
     """
     total = max((simulation.number for simulation in of_runs), default=1)
     if wanted > total:

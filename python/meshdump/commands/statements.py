@@ -52,9 +52,13 @@ def has_start(transcript: Transcript) -> bool:
 
 
 def find_first_printed_step(statements: Sequence[Statement], start: int = 0) -> int | None:
-    """Return the step that the first run starts at, unless a command has reset it before."""
-    for place in range(start, len(statements)):
-        statement = statements[place]
+    """Return the timestep in the first row of statistics, searching from the index `start`.
+
+    Return None if there is no such row, or if reset_timestep, clear or the end of a run comes
+    first.
+    """
+    for index in range(start, len(statements)):
+        statement = statements[index]
         if statement.name in ("reset_timestep", "clear", "end"):
             break
         if statement.is_output and statement.name == "start":
@@ -89,6 +93,8 @@ def join_quoted_lines(
     """Return the last line number and the whole text of a command that starts with `text`.
 
     Lines are taken from `more_lines` for as long as triple quotes are open.
+
+    `more_lines` yields (line number, text). Lines that it skips are put in as empty lines.
     """
     last_line, lines = place.line, iter(more_lines)
     pieces, length, is_open = [text], len(text), text.count('"""') % 2
