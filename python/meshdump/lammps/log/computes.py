@@ -10,7 +10,8 @@ from typing import NamedTuple
 from ..local_columns import LocalColumn
 from .records import Compute, Output
 
-_REFERENCE = re.compile(r"c_([^\[\]]+)(?:\[(\d*)(\*?)(\d*)\])?")
+# This matches c_ID, c_ID[first] and c_ID[first*last].
+_REFERENCE = re.compile(r"c_(?P<id>[^\[\]]+)(?:\[(?P<first>\d*)(?P<star>\*?)(?P<last>\d*)\])?")
 
 
 def _make_vector(name: str) -> list[LocalColumn]:
@@ -91,7 +92,7 @@ def _find_layout(compute: Compute | None) -> _Layout:
 
 def select_computes(columns: Sequence[str], computes: Mapping[str, Compute]) -> dict[str, Compute]:
     """Return the computes that the columns of a dump refer to."""
-    names = (match[1] for match in map(_REFERENCE.fullmatch, columns) if match)
+    names = (match["id"] for match in map(_REFERENCE.fullmatch, columns) if match)
     return {name: computes[name] for name in names if name in computes}
 
 
@@ -101,17 +102,23 @@ def name_columns(dump: Output) -> dict[str, LocalColumn]:
     A column whose meaning is unknown is left out, and so is one whose name an earlier column has.
     The components of a vector that was dumped only in part become scalars, such as fx or force_x.
     """
-    found: dict[str, LocalColumn] = {}
+    found: dict[str, LocalColumn] = {}  # by the word in the header
     owners: dict[str, str] = {}  # the compute that has taken the name of each array
     for column, word in _pair_with_header_words(dump):
         match = _REFERENCE.fullmatch(column)
-        if not match or match[3]:
+        if not match or match["star"]:
             continue
-        known = _find_layout(dump.computes.get(match[1])).columns
-        number = int(match[2] or 1)
-        meaning = known[number - 1] if 1 <= number <= len(known) else _UNFILLED
+        columns_of_compute = _find_layout(dump.computes.get(match["id"])).columns
+        number = int(match["first"] or 1)
+        meaning = (
+            columns_of_compute[number - 1] if 1 <= number <= len(columns_of_compute) else _UNFILLED
+        )
         is_free = meaning not in found.values() and word not in found
-        if meaning.array and is_free and owners.setdefault(meaning.array, match[1]) == match[1]:
+        if (
+            meaning.array
+            and is_free
+            and owners.setdefault(meaning.array, match["id"]) == match["id"]
+        ):
             found[word] = meaning
     counts = Counter(meaning.array for meaning in found.values())
     return {
@@ -121,6 +128,7 @@ def name_columns(dump: Output) -> dict[str, LocalColumn]:
 
 
 def _make_component(column: LocalColumn) -> LocalColumn:
+    """Return a component of a vector as a scalar: force gives force_x, and f_xyz gives fx."""
     stem = column.array.removesuffix("_xyz")
     separator = "_" if stem == column.array else ""
     return LocalColumn(stem + separator + "xyz"[column.component])
@@ -144,6 +152,7 @@ def _pair_with_header_words(dump: Output) -> list[tuple[str, str]]:
     words = list(columns)
     for key, word in dump.renamed.items():
         for index, column in enumerate(columns):
+            # The key is a name, a number from 1, or a negative number that counts from the end.
             if key in (column, str(index + 1), str(index - len(columns))):
                 words[index] = word
     return list(zip(columns, words))
@@ -153,9 +162,11 @@ def _expand_wildcards(dump: Output) -> Iterator[str]:
     """Yield the columns of a dump, with c_ID[m*n] written out if the compute's width is known."""
     for column in dump.columns:
         match = _REFERENCE.fullmatch(column)
-        layout = _find_layout(dump.computes.get(match[1]) if match else None)
-        if match and match[3] and layout.is_whole:
-            last = min(int(match[4] or len(layout.columns)), len(layout.columns))
-            yield from (f"c_{match[1]}[{number}]" for number in range(int(match[2] or 1), last + 1))
+        layout = _find_layout(dump.computes.get(match["id"]) if match else None)
+        if match and match["star"] and layout.is_whole:
+            last = min(int(match["last"] or len(layout.columns)), len(layout.columns))
+            yield from (
+                f"c_{match['id']}[{number}]" for number in range(int(match["first"] or 1), last + 1)
+            )
         else:
             yield column

@@ -55,19 +55,24 @@ class OutputFollower:
         self.why_more = self._job.explain(f"the command '{command} ...' could not be read")
 
     def advance(self, first: int | None, last: int | None, command: str) -> tuple[Output, ...]:
-        """Return what is written in a run from step `first` to `last`, and remember it."""
+        """Return what is written in a run from step `first` to `last`, and remember it.
+
+        A step of None is unknown. `command` is the name of the command that takes the steps, such
+        as run or minimize, or "" if the log lacks it.
+        """
         is_plain_run = command.startswith("run") and first is not None and last is not None
         end = NO_END - 1 if last is None else last
         # A minimization that stops early writes its last step, whatever the interval.
         final_steps = (last,) if command == "minimize" and last is not None else ()
         outputs = []
         for writing in self._schedule.advance(first, end):
-            dump = self._dumps.get(writing.command.kind)
+            dump = self._dumps.get(writing.command.kind)  # `_add_dump` stores the ID as the kind.
             if not dump:
                 continue
             steps, delay = writing.steps, self._delays.get(dump.name, 0)
             if delay > steps.start:
-                steps = steps[(delay - steps.start + steps.step - 1) // steps.step :]
+                steps_before_delay = range(steps.start, delay, steps.step)
+                steps = steps[len(steps_before_delay) :]
             first_steps = () if writing.extra_step is None else (writing.extra_step,)
             extra_steps = {step for step in first_steps + final_steps if step not in steps}
             outputs.append(
@@ -164,5 +169,6 @@ def _apply_settings(dump: Output, settings: Sequence[str]) -> Output:
         elif keyword == "colname" and value == "default":
             dump = dump._replace(renamed={})
         elif keyword == "colname":
-            dump = dump._replace(renamed={**dump.renamed, value: settings[index + 2]})
+            new_name = settings[index + 2]  # colname column new_name
+            dump = dump._replace(renamed={**dump.renamed, value: new_name})
     return dump

@@ -31,7 +31,7 @@ class SavedState(NamedTuple):
     def find_clock(self, step: int | None, why_unknown: Unknown) -> Clock | None:
         """Return the clock in a file of this step, or None if no such file was written.
 
-        A step of None stands for any step.
+        A step of None stands for any step. `why_unknown` is put in for a value that is not known.
         """
         run, clock = self.during, replace(self.clock, agrees_with_program=False)
         if not run:
@@ -55,8 +55,8 @@ class RestartFollower:
         self._job = job
         self._runs = runs
         self._walls = walls
-        self._earlier = earlier
-        self.saved: list[SavedState] = []
+        self._earlier = earlier  # the states that earlier jobs have saved
+        self.saved: list[SavedState] = []  # the states that this job has saved
         self.paths = tuple(job.transcript.paths)  # of all logs and scripts that the job rests on
         self.clear()
 
@@ -79,7 +79,8 @@ class RestartFollower:
 
     def _schedule_restarts(self, words: list[str]) -> None:
         """Follow 'restart N file [file2] [keyword value ...]', where an N of 0 ends all writing."""
-        names = words[1:3] if len(words) % 2 == 1 else words[1:2]
+        has_two_files = len(words) % 2 == 1  # Keywords and their values come in pairs.
+        names = words[1:3] if has_two_files else words[1:2]
         if len(names) == 1 and "*" not in names[0]:  # The program appends the step.
             names = [names[0] + ".*"]
         if words[0] == "0":
@@ -87,6 +88,7 @@ class RestartFollower:
         self._periodic_paths += map(self._job.resolve_path, names)
 
     def _save(self, path: str, during: Run | None) -> None:
+        """Save the current state for a file. `during` is the run, or None for write_restart."""
         clock, runs = replace(self._runs.clock), self._runs.simulations[-1]
         meshes = self._walls.list_meshes()
         self.saved.append(SavedState(path, self.paths, clock, meshes, runs, len(runs), during))

@@ -104,13 +104,17 @@ class RunFollower:
         If they are the whole previous simulation, that goes on. Otherwise a new one shares them.
         """
         self._begin_simulation()
-        if self.simulations[-2:-1] == [list(runs)]:
+        if len(self.simulations) > 1 and self.simulations[-2] == list(runs):
             self.simulations.pop()
         else:
             self.simulations[-1] += runs
 
     def end_open_run(self, has_failed: bool = False) -> None:
-        """Record the run whose end was not printed. One of a script counts as finished."""
+        """Record the open run command, whose end was not printed.
+
+        A command from a script counts as finished, unless output shows that it had started. If the
+        program `has_failed` before the run started, nothing is recorded.
+        """
         run, is_log = self._open_run, self._job.transcript.is_log
         if run and (run.has_started or not has_failed):
             is_from_log = is_log and run.place.path in self._job.transcript.paths
@@ -147,6 +151,7 @@ class RunFollower:
         return self._job.explain(f"the value of {self._job.statement.name} is unknown")
 
     def _reset_timestep(self, words: list[str]) -> None:
+        """Follow 'reset_timestep N [time T]'. A time that goes back begins a new simulation."""
         self._jump_to(parse_integer(words[0]))
         if words[1:2] == ["time"]:
             time = parse_float(words[2])
@@ -155,6 +160,7 @@ class RunFollower:
             self.clock.time, self.clock.agrees_with_program = time, True
 
     def _read_dump(self, words: list[str]) -> None:
+        """Follow 'read_dump file N ...', which sets the step to N unless it has 'timestep no'."""
         if ("timestep", "no") not in zip(words, words[1:]):
             self._jump_to(parse_integer(words[1]))
 
@@ -221,11 +227,14 @@ class RunFollower:
             self._record_single_output(file)
 
     def _record_single_output(self, output: Output) -> None:
+        """Record write_dump or balance as a run of no steps. If the step is unknown, any fits."""
         step = self.clock.known_step
         steps = range(NO_END) if step is None else range(step, step + 1)
         outputs = (output._replace(steps=steps, is_exact=step is not None),)
         run = _OpenRun(self._job.place, output.name)
-        self.simulations[-1].append(self._make_record(run, step, True, 0.0, outputs))
+        self.simulations[-1].append(
+            self._make_record(run, step, is_finished=True, length=0.0, outputs=outputs)
+        )
 
     def _mark_started(self) -> _OpenRun:
         """Note that a run is printing output, and open one if none is open.
@@ -252,14 +261,16 @@ class RunFollower:
         if expected not in (None, step) and run.command not in _UNTIMED_COMMANDS:
             self._on_missing_commands()
             self.clock.time = self._job.explain(MISSING_COMMANDS)
-        earlier_steps = [earlier.last_step or 0 for earlier in self.simulations[-1][-1:]]
-        if step != expected and step < max(earlier_steps, default=0):
+        earlier_runs = self.simulations[-1]
+        previous_end = (earlier_runs[-1].last_step or 0) if earlier_runs else 0
+        if step != expected and step < previous_end:
             self._begin_simulation()
         self.clock.step = step
 
     def _note_time(self, words: list[str]) -> None:
         if self._open_run:
-            self._open_run.printed_times[int(words[0])] = parse_float(words[1])
+            step, time = words
+            self._open_run.printed_times[int(step)] = parse_float(time)
 
     def _note_end(self, words: list[str]) -> None:
         self._mark_started()
@@ -322,7 +333,10 @@ class RunFollower:
         length: float | Unknown,
         outputs: tuple[Output, ...],
     ) -> Run:
-        """Return the facts of a run that starts at the current step."""
+        """Return the facts of a run that starts at the current step.
+
+        `length` is the time that one step takes, and `last_step` is None if it is unknown.
+        """
         clock, first = self.clock, self.clock.known_step
         needed = [clock.time] if length == 0 else [clock.time, length, clock.step]
         printed, elapsed = run.printed_times, {}

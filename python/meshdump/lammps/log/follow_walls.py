@@ -63,6 +63,7 @@ class WallFollower:
         self._why_restored_unknown = why_unknown
 
     def doubt_places(self, why: Unknown) -> None:
+        """Note that any mesh may lie elsewhere than its file and its transform say."""
         for name in self._meshes:
             self._doubt_place(name, why)
 
@@ -74,6 +75,7 @@ class WallFollower:
         return tuple(self._primitive_walls.values())
 
     def _add_fix(self, words: list[str]) -> None:
+        """Follow 'fix ID group style ...' if it defines a mesh or a wall, or may move a mesh."""
         self._remove_fix(words)
         name, _, style, *arguments = words
         if style.startswith("mesh/surface"):
@@ -87,9 +89,10 @@ class WallFollower:
             self._primitive_walls[name] = PrimitiveWall(self._job.place, name, style)
         elif style.startswith("move/mesh"):
             why = self._job.explain(f"fix {name} moves it")
-            if "$" in arguments[1]:
+            mesh_name = arguments[1]  # The arguments start with 'mesh ID'.
+            if "$" in mesh_name:  # An unknown variable may name any mesh.
                 self.doubt_places(why)
-            self._doubt_place(arguments[1], why)
+            self._doubt_place(mesh_name, why)
         elif not style.startswith(_STARTS_OF_HARMLESS_FIXES):
             why = self._job.explain(f"fix {style}, which meshdump does not know, may move it")
             for word in arguments:
@@ -124,7 +127,10 @@ class WallFollower:
 
 
 def _read_keywords(words: Sequence[str]) -> tuple[NDArray[np.float64], str]:
-    """Return the product of a mesh's transforms, and why it may not give the mesh, or else ""."""
+    """Return the 4x4 matrix of a mesh's keywords scale, move and rotate, and a doubt.
+
+    The doubt says why the matrix may not give the true mesh. It is "" if there is no doubt.
+    """
     transform, may_transform = np.eye(4), True
     while words:
         keyword = words[0]
@@ -152,6 +158,7 @@ def _make_transform(keyword: str, values: Sequence[str]) -> NDArray[np.float64]:
         angle, length = math.radians(parse_float(values[5])), np.linalg.norm(axis)
         if not length:
             raise ValueError(values)
+        # This is Rodrigues' formula, with the matrix of the cross product with the unit axis.
         cross = np.cross(np.eye(3), axis / length)
         matrix[:3, :3] += math.sin(angle) * cross + (1 - math.cos(angle)) * cross @ cross
     return matrix

@@ -171,8 +171,8 @@ class _Dispatcher:
         self._runs.end_open_run()
         self._clear()
         self._has_failed = False
-        if words[1]:
-            self._job.release_year = int(words[1])
+        if release_year := words[1]:  # It is empty if the line names no year.
+            self._job.release_year = int(release_year)
 
     def _note_error(self, words: list[str]) -> None:
         self._runs.end_open_run(has_failed=True)

@@ -70,7 +70,10 @@ class LogSearch:
 
 
 def _find_writers(history: History, path: str, timestep: int, by_name: bool) -> list[Output]:
-    """Return the dumps of a history whose snapshots of this step can still be in the file."""
+    """Return the dumps of a history whose snapshots of this step can still be in the file.
+
+    With `by_name`, only the names of the files are compared, and not their folders.
+    """
     writers: list[Output] = []
     shorten = os.path.basename if by_name else str
     for runs in history.simulations:

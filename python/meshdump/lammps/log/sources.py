@@ -90,8 +90,8 @@ def _complete_transcripts(transcripts: list[Transcript]) -> list[Transcript]:
         logs = [_keep_commands(log, names) for log in logs]
     screens = [log for log in logs if not has_commands(log)]
     logs = [
-        continue_log(log, scripts) if has_commands(log) and place < _MOST_LOGS_CONTINUED else log
-        for place, log in enumerate(logs)
+        continue_log(log, scripts) if has_commands(log) and index < _MOST_LOGS_CONTINUED else log
+        for index, log in enumerate(logs)
     ]
     if len(scripts) == len(screens) == len(logs) == 1:
         scripts = [merge_output(scripts[0], screens[0], LAMMPS)]
@@ -132,7 +132,10 @@ def _read_logs(
 
 
 def _build_histories(transcripts: list[Transcript]) -> list[History]:
-    """Follow the transcripts in the order of their jobs, but for those that another includes."""
+    """Return the histories of the transcripts, in the order in which their jobs ran.
+
+    A log file that another log switched to is skipped, since that log's transcript includes it.
+    """
     continuations = {path for each in transcripts if has_start(each) for path in each.paths[1:]}
     histories: list[History] = []
     for transcript in sorted(transcripts, key=_make_job_sort_key):
