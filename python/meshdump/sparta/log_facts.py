@@ -53,12 +53,12 @@ class SpartaLogFacts(LogFacts):
     ) -> None:
         """Keep the result of a search, and warn if a log that the user named explains no step."""
         self._catalog = catalog
-        self._entries = entries
+        self._entries = entries  # by timestep
         self._report = report
         self._placer: Slot[SurfacePlacer] = Slot()
         self._first = entries[min(entries)][0]  # the dump's first entry, for its header and box
         self._search = log_search
-        self._log_matches = self._search.log_matches
+        self._log_matches = self._search.log_matches  # by timestep; some steps may have none
         if self._search.was_named and not self._log_matches:
             cause = f"this geometry file is not used: {self._search.passed_over}"
             report(MeshDumpWarning(cause, "Give the log of this very run."))
@@ -73,10 +73,11 @@ class SpartaLogFacts(LogFacts):
         report: Report,
     ) -> SomeLogFacts:
         """Search for the dump's logs on the first rank, and return the facts on every rank."""
-        dump = partial(DumpSteps, cls.dump_style, entries, catalog.entries)
-        return cls(
-            catalog, entries, ranks.run_on_first(lambda: search(dump(), geometry_files)), report
-        )
+
+        def search_logs() -> LogSearchResult:
+            return search(DumpSteps(cls.dump_style, entries, catalog.entries), geometry_files)
+
+        return cls(catalog, entries, ranks.run_on_first(search_logs), report)
 
     @property
     def has_log(self) -> bool:
@@ -112,15 +113,18 @@ class SpartaLogFacts(LogFacts):
         remarks += [f"Assumed: {what}." for what in list(assumptions)[:_MOST_SOURCES_SHOWN]]
         if count := len(self._entries) - len(log_matches):
             remarks.append(f"Not used for {count:,} step(s): {passed_over}.")
-        length, *others = {log_match.run.timestep_length for log_match in log_matches}
-        if others:
+        length, *other_lengths = {log_match.run.timestep_length for log_match in log_matches}
+        if other_lengths:
             remarks.append("The length of a timestep varies.")
         elif length is not None:
             remarks.append(f"A timestep is {length:g} long.")
         return remarks
 
     def describe_columns(self) -> Mapping[str, str]:
-        """Describe each column by its header, with the steps at which its meaning changes."""
+        """Describe each column by its header, with the steps at which its meaning changes.
+
+        An example is {"f_1[1]": "number density; from step 500 temperature"}.
+        """
         namings, naming_by_step = self._namings
         first_step_of_naming: dict[int, int] = {}
         for timestep, naming in naming_by_step.items():
@@ -150,6 +154,7 @@ class SpartaLogFacts(LogFacts):
             self.assume(assumed)
 
     def get_naming_id(self, timestep: int) -> int:
+        """Return a number that is equal for the steps whose columns have the same meanings."""
         _, naming_by_step = self._namings
         return naming_by_step.get(timestep, 0)  # The first naming is empty.
 
@@ -158,8 +163,9 @@ class SpartaLogFacts(LogFacts):
     ) -> list[ArrayOfColumns]:
         """Return the named arrays of the steps that have this naming, and warn of any doubt.
 
-        `numbers` gives the number of each column that may be named, by its header. `taken` has
-        the names that are in use.
+        A naming is a set of meanings for the columns, and `naming` is its number from
+        `get_naming_id`. `numbers` gives the number of each column that may be named, by its
+        header. `taken` has the names that are in use.
         """
         namings, _ = self._namings
         meanings, is_flat = namings[naming]
@@ -172,7 +178,10 @@ class SpartaLogFacts(LogFacts):
         return name_arrays(known, numbers, taken, is_flat)
 
     def _warn_of_naming(self, naming: int, has_names: bool) -> None:
-        """Warn if steps with this naming have no log, or if their names rest on an assumption."""
+        """Warn if steps with this naming have no log, or if their names rest on an assumption.
+
+        `naming` is a number from `get_naming_id`. `has_names` says whether any column is renamed.
+        """
         _, naming_by_step = self._namings
         for timestep in self._entries:
             if self.get_naming_id(timestep) != naming:
@@ -245,8 +254,9 @@ class SpartaLogFacts(LogFacts):
     def _namings(self) -> tuple[list[_Naming], dict[int, int]]:
         """The distinct namings, and for each step with a known naming its index in that list.
 
-        The first naming is empty. A step after the last log match takes the naming of that match,
-        if it has the same header.
+        A naming is a set of meanings for the columns. The first naming is empty. A step after the
+        last step that a log explains takes the naming of that last step, if both have the same
+        header.
         """
         numbers = {_Naming(()): 0}
         by_step: dict[int, int] = {}
@@ -257,6 +267,7 @@ class SpartaLogFacts(LogFacts):
             log_match = self._log_matches.get(min(timestep, last))
             if not log_match or (timestep > last and header != self._get_header(last)):
                 continue
+            # Successive steps mostly share a header and definitions, and so their naming.
             if previous_key != (header, id(log_match.run.outputs)):
                 previous_key = header, id(log_match.run.outputs)
                 number = numbers.setdefault(_make_naming(header, log_match), len(numbers))

@@ -49,8 +49,7 @@ class Groups:
 
     A point in that history is given by its `length`, which is the number of changes so far.
     A group's version is the index of the last change that has affected it.
-    Members that a type or a region has chosen
-    are MAYBE if the surface cannot be built.
+    Members that a type or a region has chosen are MAYBE if the surface cannot be built.
     """
 
     def __init__(self, changes: Sequence[ElementChange], replay: Replay) -> None:
@@ -73,7 +72,10 @@ class Groups:
         return max(_find_last_below(versions, length), _find_last_below(self._resets, length))
 
     def find_members(self, group: str, length: int) -> Membership | None:
-        """Return the membership of each element by rising id, or None if the count is unknown."""
+        """Return the membership of each element by rising id, or None if the count is unknown.
+
+        Each value is IN, OUT or MAYBE. The group is taken as it was after `length` changes.
+        """
         count = self._counts[length]
         if count is None:
             return None
@@ -100,6 +102,7 @@ class Groups:
         return self._counts[index]
 
     def _store(self, group: str, index: int, members: Membership | None) -> None:
+        """Note that the change at `index` affects a group. `members` is None if unknown."""
         self._versions.setdefault(group, []).append(index)
         if members is not None:
             self._members[group, index] = members
@@ -121,7 +124,8 @@ class Groups:
         """Drop a group's elements, and return the number that remain, or None if it is unknown.
 
         SPARTA deals the elements out to its ranks in turn, and renumbers them rank by rank. If the
-        new order is unknown, each element gets what is known of all that remain.
+        new order is unknown, an element is certainly in (or out of) a group only if all remaining
+        elements are. `index` is the position of the change in the history.
         """
         removed = self.find_members(change.group, index)
         before = {group: self.find_members(group, index) for group in self._versions}
@@ -164,7 +168,11 @@ class Groups:
             return np.full_like(old_members, MAYBE)
 
     def _select(self, index: int, change: Regrouping, element_count: int) -> Membership:
-        """Return the elements that a group command adds to its group."""
+        """Return the elements that a group command adds to its group.
+
+        The result has IN, OUT or MAYBE for each element. `index` is the position of the command in
+        the history.
+        """
         style, *arguments = change.words
         if style in ("union", "intersect"):
             operands = self._stack_members(arguments, index)
@@ -204,8 +212,8 @@ def list_changes_since(
 
 def _find_last_below(rising: Sequence[int], limit: int) -> int:
     """Return the largest of the `rising` numbers that is below `limit`, or -1 if none is."""
-    place = bisect_left(rising, limit)
-    return rising[place - 1] if place else -1
+    index = bisect_left(rising, limit)
+    return rising[index - 1] if index else -1
 
 
 def _match_numbers(numbers: IntArray, words: Sequence[str]) -> Membership:

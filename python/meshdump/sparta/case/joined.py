@@ -55,7 +55,8 @@ class Member(NamedTuple):
     def find_latest_parts(self, timestep: int) -> Parts:
         """Return the entries of the last step that is not after `timestep`.
 
-        Return () if there is none, or if a later step that is lost has replaced it.
+        Return () if there is no such step. Also return () if a lost step lies between that step and
+        `timestep`, since the values would then be out of date.
         """
         after = bisect_right(self.timesteps, timestep)
         if not after:
@@ -123,11 +124,11 @@ def open_member(
 def _find_lost_steps(
     series: Series, plan: Plan, entries: Mapping[int, Parts], matched: Sequence[int]
 ) -> list[int]:
-    """Return the first step of each stretch that the dump was due to have, and has not.
+    """Return the first timestep of each gap, where the dump lacks steps that it was due to have.
 
-    `matched` are the rising timesteps of the dump that the log explains. A stretch can start at the
-    first step of a run command, or one interval after a matched step. Steps in the dump after the
-    last matched one count as lost too, since the log may lack their commands.
+    `matched` are the rising timesteps of the dump that the log explains. A gap can start at the
+    first step that is due in a run command, or one interval after a matched step. Steps in the dump
+    after the last matched step count as lost too, since the log may lack their commands.
     """
     due = {step for step in entries if step > matched[-1]}
     commands = set(series.commands)
@@ -206,7 +207,7 @@ class JoinedLogFacts(SpartaLogFacts):
         }
 
     def _get_header(self, timestep: int) -> tuple[str, ...]:
-        """Concatenate the members' latest headers. One that starts later gives its first."""
+        """Concatenate the members' latest headers. A member with no such step gives its first."""
         header: list[str] = []
         for member in self._members:
             parts = member.find_latest_parts(timestep) or member.entries[member.timesteps[0]]

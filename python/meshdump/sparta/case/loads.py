@@ -54,7 +54,7 @@ class WallStep:
         assert self.vertices is not None
         normals = compute_normals(self.vertices)
         lengths = np.linalg.norm(normals, axis=1, keepdims=True)
-        # Six digits can make a point of a small element.
+        # Rounding to six digits can shrink a small element to a point, whose normal has length 0.
         return np.asarray(normals / np.where(lengths > 0, lengths, 1))
 
     @cached_property
@@ -64,16 +64,21 @@ class WallStep:
         return self.find_members(TRANSPARENT)
 
     def find_extent(self, group: str, change_count: int | None = None) -> Extent:
-        """Return the extent of a group as it is now, or as it was after so many changes."""
+        """Return the extent of a group as it is now, or as it was after `change_count` changes.
+
+        An extent is a set of (group, version) that all limit the elements. It is empty for the
+        group all, so a subset of an extent covers at least the same elements.
+        """
         length = self.history.length if change_count is None else change_count
         if group == "all":
             return frozenset()
         return frozenset([(group, self.groups.find_version(group, length))])
 
     def find_members(self, group: str, change_count: int | None = None) -> Membership:
-        """Tell which rows are in a group as it is now, or as it was after `change_count` changes.
+        """Return IN, OUT or MAYBE for each row, by whether its element is in a group.
 
-        A row with no id gets what is known of all elements of the dump's group.
+        The group is taken as it is now, or as it was after `change_count` changes to the elements.
+        A row with no id gets the answer that holds for all elements of the dump's group.
         """
         now = self.history.length
         members = self.groups.find_members(group, now if change_count is None else change_count)
@@ -93,11 +98,13 @@ class WallStep:
         """Tell whether the dump is proven to have every element of a group."""
         members = self.groups.find_members(group, self.history.length)
         if members is not None:
+            # `members` has IN, OUT or MAYBE at the index id - 1. OUT is 0, and so is an unknown id.
             is_missing = ~np.isin(np.arange(len(members)) + 1, self.ids)
             if len(members) == len(self.ids) or not members[is_missing].any():
                 return True
             if self.dump_group == "all" or (self.ids.all() and IN in members[is_missing]):
                 return False
+        # The ids do not decide it. The dump has the group if it is of all, or of this very group.
         return self._dump_extent <= self.find_extent(group)
 
     @property
@@ -220,7 +227,7 @@ class Load:
         yield from list_changes_since(history, changes_before_fix, self._find_first_sample(tally))
 
     def _explain_missing_species(self) -> Reason | None:
-        """Return which species the columns of a keyword leave out, or None for none."""
+        """Return a reason that names the species that the columns leave out, or None if none is."""
         for keyword in dict.fromkeys(tally.keyword for tally in self.tallies):
             tallies = [tally for tally in self.tallies if tally.keyword == keyword]
             if missing := _find_missing_species(tallies):
@@ -235,12 +242,14 @@ class Load:
 def list_loads(wall: WallStep, alternatives: Sequence[Sequence[str]], axis: int) -> list[Load]:
     """Return the ways to get a component of a load, the best first.
 
-    Each of the `alternatives` has keywords that add up to it. Earlier ones are preferred, then
-    averages, and then the earlier columns.
+    Each of the `alternatives` has keywords whose columns add up to the component, such as (fx) or
+    (px, shx). `axis` is the index of the component. Earlier alternatives are preferred, then
+    averages over time, and then earlier columns.
     """
     loads = []
     for keywords in alternatives:
         found = []
+        # Each term is the list of headers for one keyword. All must cover the same elements.
         for terms in product(*(_gather_species(wall, keyword) for keyword in keywords)):
             if len({_find_extent(wall, wall.tallies[term[0]]) for term in terms}) == 1:
                 found.append(Load(wall, [header for term in terms for header in term], axis))
@@ -249,9 +258,11 @@ def list_loads(wall: WallStep, alternatives: Sequence[Sequence[str]], axis: int)
 
 
 def _gather_species(wall: WallStep, keyword: str) -> list[list[str]]:
-    """Return lists of headers with this keyword that count no species twice, and as many as can be.
+    """Return the sets of columns with this keyword that can be added up, as lists of headers.
 
-    The columns of one list cover the same elements and steps. They may be of several computes.
+    A column may count only some species. Each list covers as many species as it can, and no species
+    twice. The columns of one list cover the same elements and steps, but may be of several
+    computes.
     """
     alike: dict[object, dict[str, Tally]] = {}
     for header, tally in wall.tallies.items():
@@ -292,7 +303,11 @@ def _get_samplings(tally: Tally) -> tuple[object, ...]:
 
 
 def _list_first_samples(tally: Tally, timestep: int) -> Iterator[tuple[Average, int]]:
-    """Yield each fix of a column, with the first step of its period that counts at `timestep`."""
+    """Yield each fix of a column, with the first step of its period that counts at `timestep`.
+
+    A fix may average the output of another fix. The outermost fix comes first, and its first sample
+    is the step at which the next fix is asked.
+    """
     for average in reversed(tally.averages):
         if average.sampling:
             timestep = average.sampling.find_first_sample(timestep)

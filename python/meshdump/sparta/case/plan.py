@@ -99,7 +99,7 @@ def make_plan(path: str, simulation: int = 0) -> Plan:
     others = [
         other for other in histories if is_default_log(other.paths[0]) and other is not history
     ]
-    assumed = ""
+    assumed = ""  # In this text, {} stands for the path of the log or script.
     if not history.transcript.is_log:
         assumed = "" if history.paths[0] == path else IS_ITS_SCRIPT
     elif find_later_run(history, others):
@@ -181,15 +181,15 @@ def _group_dump_commands(history: History) -> list[list[DumpCommand]]:
     """
     commands = dict.fromkeys(writing.command for run in history.runs for writing in run.writings)
     families: list[list[DumpCommand]] = []
-    places: dict[object, int] = {}  # in `families`
+    family_indices: dict[object, int] = {}  # by (kind, group, path or columns)
     for command in commands:
         if command.kind not in _KINDS:
             continue
         keys = [(command.kind, command.group, mark) for mark in (command.path, command.columns)]
-        place = min(places.get(key, len(families)) for key in keys)
-        if place == len(families):
+        index = min(family_indices.get(key, len(families)) for key in keys)
+        if index == len(families):
             families.append([])
-        families[place].append(command)
+        families[index].append(command)
         for key in keys:
-            places.setdefault(key, place)
+            family_indices.setdefault(key, index)
     return families

@@ -1,4 +1,7 @@
-"""Choose the geometry files of each part of a run: the user's, or else those that it wrote."""
+"""Choose the files that give a case its grid and surface where the log's commands do not.
+
+The user's files come first, and then files that SPARTA wrote. A run here is one run command.
+"""
 
 from __future__ import annotations
 
@@ -10,9 +13,10 @@ from ...itemfile.paths import expand
 from ...itemfile.vocabulary import Vocabulary, find_first_table
 from .. import layouts
 from ..geometry_files import GeometryFile
-from ..log.records import ReadSurf, RunCommand, SurfaceHistory
+from ..log.records import NotReproduced, ReadSurf, RunCommand, SurfaceHistory
 from .plan import Plan
 
+# This is just enough vocabulary to tell a dump from a geometry file.
 _SPARTA_TABLES = Vocabulary(
     tables=[layouts.GRID_TABLE, layouts.SURFACE_TABLE],
     refusals={},
@@ -32,36 +36,49 @@ class RunGeometry(NamedTuple):
 
 
 def choose_geometry(plan: Plan, given: Sequence[str]) -> RunGeometry:
-    """Sort the `given` files by kind. If no surface is among them, look for the run's own.
+    """Return the geometry files of a case, from the user's files `given` or else from SPARTA's.
 
-    A given file with the name of one that read_surf reads takes that one's place in the plan.
+    A given file replaces a file of the same name that read_surf reads, which changes `plan`. If no
+    other surface is given and the log cannot build the surface, a file of write_surf is used, or
+    else a surface dump that has vertices.
     """
     paths = expand(given) if given else []
     grids = tuple(path for path in paths if _is_grid_file(path))
     surfaces = _replace_files_read(plan, [path for path in paths if path not in grids])
-    runs = [run for run in plan.history.runs if any(each.command.kind for each in run.writings)]
+    # Only runs with a dump matter. Every run also has a placeholder command with an empty kind.
+    runs = [
+        run for run in plan.history.runs if any(writing.command.kind for writing in run.writings)
+    ]
     unplaced = _select_unplaced(runs or plan.history.runs)
     lacks_grid = not grids and any(
         not (run.geometry.grid.levels or run.geometry.grid.file) for run in runs
     )
     if surfaces or not unplaced:
         return RunGeometry(grids, surfaces, surfaces, lacks_grid)
-    written = _find_written_surface(plan, runs)
-    dumped = _find_dump_with_vertices(plan, runs, unplaced)
-    return RunGeometry(grids, written or dumped, written, lacks_grid or not (written or dumped))
+    written_surface = _find_written_surface(plan, runs)
+    dumped_surface = _find_dump_with_vertices(plan, runs, unplaced)
+    for_shapes = written_surface or dumped_surface
+    return RunGeometry(grids, for_shapes, written_surface, is_lacking=lacks_grid or not for_shapes)
 
 
 def _is_grid_file(path: str) -> bool:
+    """Return whether a file is no dump, and has a count of cells as a file of write_grid has."""
     return not find_first_table(path, _SPARTA_TABLES) and "cells" in GeometryFile(path).counts
 
 
 def _list_distinct_surfaces(runs: Sequence[RunCommand]) -> list[SurfaceHistory]:
-    """Return the longest of each set of surface histories that share their list of commands."""
+    """Return the longest of each set of surface histories that share their list of commands.
+
+    A later run only adds to a shared list, so the history of the last run is the longest.
+    """
     return list({id(run.geometry.surface.commands): run.geometry.surface for run in runs}.values())
 
 
 def _replace_files_read(plan: Plan, paths: Sequence[str]) -> tuple[str, ...]:
-    """Have read_surf read the given files of the same name, and return the other files."""
+    """Point each read_surf command of the plan at the file in `paths` that has the same name.
+
+    The commands are changed in place. Return the paths that no command has taken.
+    """
     by_name = {os.path.basename(path): path for path in paths}
     used = set()
     for surface in _list_distinct_surfaces(plan.history.runs):
@@ -73,7 +90,11 @@ def _replace_files_read(plan: Plan, paths: Sequence[str]) -> tuple[str, ...]:
 
 
 def _select_unplaced(runs: Sequence[RunCommand]) -> list[RunCommand]:
-    """Return the runs whose surface the log cannot build, for a command or for a missing file."""
+    """Return the runs whose surface cannot be built from the log.
+
+    Either a command changes the surface in a way that is not reproduced, or a file of read_surf is
+    missing. A name with the wildcard * or % stands for other names, so it is not checked.
+    """
     with_missing_file = {
         id(surface.commands)
         for surface in _list_distinct_surfaces(runs)
@@ -91,9 +112,16 @@ def _select_unplaced(runs: Sequence[RunCommand]) -> list[RunCommand]:
 
 
 def _find_written_surface(plan: Plan, runs: Sequence[RunCommand]) -> tuple[str, ...]:
-    """Return a file of write_surf that has the surface of all these runs, if there is one."""
+    """Return the path of a file of write_surf that has the surface of all `runs`, in a tuple.
+
+    The file must have been written after the very same surface commands, none of which keeps the
+    surface moving. The tuple is empty if there is no such file.
+    """
     for path, written in plan.history.written_surfaces.items():
-        is_at_rest = not any(getattr(each, "is_moving", False) for each in written.list_commands())
+        is_at_rest = not any(
+            isinstance(command, NotReproduced) and command.is_moving
+            for command in written.list_commands()
+        )
         fits_all = all(
             run.geometry.surface.commands is written.commands
             and run.geometry.surface.length == written.length
@@ -107,13 +135,14 @@ def _find_written_surface(plan: Plan, runs: Sequence[RunCommand]) -> tuple[str, 
 def _find_dump_with_vertices(
     plan: Plan, runs: Sequence[RunCommand], unplaced: Sequence[RunCommand]
 ) -> tuple[str, ...]:
-    """Return the files of a dump of the whole wall with its vertices, if there is one.
+    """Return the files of a dump of the whole surface with its vertices, or an empty tuple.
 
-    It replaces the log at all steps, so it must also cover each run that the log does place. No
-    other simulation may write to it.
+    `unplaced` are those of `runs` whose surface cannot be built from the log. The dump replaces the
+    log's surface at all steps, so it must also be active in each of the other runs. No other
+    simulation of the log may write to its files.
     """
     unplaced_ids = set(map(id, unplaced))
-    foreign = {
+    paths_of_other_simulations = {
         each.writing.command.path for each in plan.writings if each.simulation != plan.choice.number
     }
     for series in plan.series:
@@ -125,6 +154,8 @@ def _find_dump_with_vertices(
             id(run) in unplaced_ids or any(each.command in commands for each in run.writings)
             for run in runs
         )
-        if covers_runs and foreign.isdisjoint(command.path for command in commands):
+        if covers_runs and paths_of_other_simulations.isdisjoint(
+            command.path for command in commands
+        ):
             return tuple(series.paths)
     return ()

@@ -68,7 +68,11 @@ class _Component(NamedTuple):
 
 
 def list_totals(tally_sets: Iterable[Collection[Tally]]) -> list[Total]:
-    """Return the totals that any of these sets of columns is meant to give, the wall's first."""
+    """Return the totals that any of these sets of columns is meant to give.
+
+    A total is listed if the set has all keywords for at least one of its components. The totals of
+    the whole wall come first, and then those of each group.
+    """
     found: set[Total] = set()
     for tallies in tally_sets:
         for group in {"all", *map(_find_own_group, tallies)}:
@@ -163,7 +167,7 @@ def _list_possible_axes(wall: WallStep, quantity: Quantity) -> list[int]:
 
 
 def _list_candidates(wall: WallStep, total: Total, axis: int) -> list[Load]:
-    """Return the loads that can serve a total: any for the wall's, and its own for a group's."""
+    """Return the loads for one component. A group's total takes only loads of that group."""
     loads = list_loads(wall, total.quantity.components[axis], axis)
     return [load for load in loads if total.group in ("all", _find_own_group(load.tallies[0]))]
 
@@ -183,7 +187,11 @@ def _give_up(reason: Reason) -> _Component:
 
 
 def _sum_loads(wall: WallStep, total: Total, loads: Sequence[Load], centre: str) -> _Component:
-    """Choose among the loads, sum the chosen ones over the elements, and say what that covers."""
+    """Choose among the loads, sum the chosen ones over the elements, and say what that covers.
+
+    A load is a set of columns that gives one component on each element. `loads` are the candidates,
+    the best first. `centre` is the centre of a moment, and is otherwise empty.
+    """
     chosen = _choose_loads(wall, total, loads, centre)
     if isinstance(chosen, Reason):
         return _give_up(chosen)
@@ -228,6 +236,7 @@ def _choose_loads(
         is_within_chosen = any(other.extent <= load.extent for other in chosen)
         if chosen and (total.group != "all" or is_within_chosen):
             continue
+        # This holds if all elements that are still uncovered are certainly outside the load.
         adds_nothing = not covered.all() and not load.members[~covered].any()
         if total.group == "all" and adds_nothing:
             continue
@@ -247,7 +256,10 @@ def _choose_loads(
 
 
 def _check_fit(wall: WallStep, total: Total, load: Load, centre: str) -> Reason | None:
-    """Return why a sound load is of no use for this total, or None if it is."""
+    """Return why a load is of no use for this total, or None if the load can be used.
+
+    `centre` is the centre that a moment must be about, and is empty for other totals.
+    """
     if centre and load.centre != centre:
         cause = f"the moments are about different centres, {centre} and {load.centre}"
         return Reason(cause, "Give the computes the same com.")
@@ -267,8 +279,9 @@ def _check_fit(wall: WallStep, total: Total, load: Load, centre: str) -> Reason 
 def _merge_loads(wall: WallStep, loads: Sequence[Load]) -> FloatArray | Reason:
     """Return for each element the value of the first load that covers it.
 
-    Where the members of a group are unknown, a value other than 0 shows one. A 0 leaves it open,
-    which matters only if a later load covers that element too, and is of other steps.
+    Where the members of a load's group are unknown, a value other than 0 proves that the element
+    is a member, and a 0 proves nothing. That doubt matters only if a later load covers the element
+    too and is averaged over other steps. Then the reason is returned instead of values.
     """
     merged = np.zeros(len(wall.ids))
     is_taken = np.zeros(len(wall.ids), bool)

@@ -157,9 +157,11 @@ def _drop_stale_rows(table: StepTable, count: int) -> StepTable:
 
 
 def _find_ids_by_position(vertices: FloatArray, known: Surface) -> IntArray:
-    """Return the id of the one known element that lies where each of `vertices` does, or else 0.
+    """Return for each element in `vertices` the id of the known element that lies there.
 
-    The elements are sorted by a weighted sum of their coordinates, so that only few are compared.
+    `vertices` has the coordinates of each element's corners. The id is 0 unless exactly one element
+    of `known` fits. The elements are sorted by a weighted sum of their coordinates, so that each is
+    compared with only a few neighbours in that order.
     """
     wanted, offered = (each.reshape(len(each), -1) for each in (vertices, known.vertices))
     ids, match_counts = np.zeros((2, len(wanted)), np.int64)

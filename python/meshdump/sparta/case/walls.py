@@ -53,6 +53,7 @@ class DumpedWall(JoinedDump):
         self._has_area = any(AREA in layout.header for layout in layouts)
         tally_sets = self._collect_tally_sets()
         self.totals = list_totals(tally_sets)
+        # The centres of moments may differ from one set of definitions to another.
         centres = {
             frozenset(each.centre for each in tallies if each.centre) for tallies in tally_sets
         }
@@ -108,6 +109,7 @@ class DumpedWall(JoinedDump):
 
     def _collect_tally_sets(self) -> list[Collection[Tally]]:
         """Return what the dumped columns count, for each set of definitions that the run has."""
+        # Steps with the same computes and fixes share one `outputs` object, whose id is the key.
         headers: dict[int, set[tuple[str, ...]]] = {}
         log_matches = {}
         for member in self.members:
@@ -157,7 +159,8 @@ class DumpedWall(JoinedDump):
         headers: list[str] = []
         for member in self.members:
             after = bisect_right(member.timesteps, timestep)
-            for step in member.timesteps[max(after - 1, 0) : after + 1]:
+            latest_and_next_step = member.timesteps[max(after - 1, 0) : after + 1]
+            for step in latest_and_next_step:
                 command = member.search.log_matches[step].command
                 if command.kind and (step == timestep or command in active):
                     headers += member.entries[step][0].layout.header
@@ -215,8 +218,9 @@ class BareWall(Dialect):
     ) -> None:
         """Keep the steps of `runs` at which the log gives the surface, or raise if there is none.
 
-        `runs` maps each timestep to the run command that covers it. `dumped` is the wall of later
-        steps. Its totals are NaN here, since a plot over time needs the same arrays at all steps.
+        `runs` maps each timestep to the run command that covers it. `log` is the path of the log.
+        `dumped` is the surface dump that takes over at later steps, if there is one. Its totals
+        are NaN here, since a plot over time needs the same arrays at all steps.
         """
         super().__init__(catalog, report)
         totals = dumped.totals if isinstance(dumped, DumpedWall) else []

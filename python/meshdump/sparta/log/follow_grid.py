@@ -64,7 +64,8 @@ class GridFollower(Follower):
         """Set the grid. If the dimension is unknown, a single layer of cells in z means 2d."""
         state = self._job.state
         grid = geometry_commands.parse_create_grid(words)
-        is_flat = grid.levels[0][2] == 1
+        _, _, top_cells_in_z = grid.levels[0]
+        is_flat = top_cells_in_z == 1
         dimension = state.geometry.dimension or (2 if is_flat else 3)
         state.geometry = state.geometry._replace(grid=grid, dimension=dimension)
 

@@ -101,6 +101,7 @@ class RunFollower(Follower):
         """
         job = self._job
         has_run = len(self.runs) > self._run_count_before_clear
+        # After a final clear there is no box, so no further run is to be expected.
         ends_with_clear = bool(self.runs) and not (
             job.simulations.current or job.state.geometry.box
         )
@@ -142,7 +143,10 @@ class RunFollower(Follower):
         self._job.averages.remove(words[0])
 
     def _begin_run(self, words: list[str]) -> None:
-        """Open a run, or the first stretch of 'run every'. It is open even if this raises."""
+        """Open 'run N [upto] [every M ...]'. The run is open even if a number cannot be read.
+
+        With every, only the first M steps are opened, since each such portion is recorded as a run.
+        """
         self.end_run_of_log()  # A hole may have hidden the end of the run before.
         self._open_run = _OpenRun(self._job.place)
         self._steps_per_stretch = None

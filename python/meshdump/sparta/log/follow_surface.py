@@ -148,7 +148,11 @@ class SurfaceFollower(Follower):
             self._record(motion)
 
     def _parse_motion(self, group: str, words: list[str]) -> Motion | None:
-        """Return the motion that the words from the style on describe, or None for a mere shift."""
+        """Return the motion that words such as 'rotate ...' or 'trans dx dy dz' give a group.
+
+        Return None for a shift that changes neither normals nor areas. Any other style, or 'connect
+        yes', may deform elements outside the group too.
+        """
         style, *arguments = words
         if style not in ("trans", "rotate") or ("connect", "yes") in zip(words, words[1:]):
             return Motion(self._timestep, "all", changes_areas=True)
@@ -214,8 +218,9 @@ class SurfaceFollower(Follower):
     def _note_elements_read(self, words: list[str]) -> None:
         """Record how many elements read_surf has added.
 
-        If there are several such lines, the last gives the count after clipping. In the first,
-        releases before 2024 print the count of all elements so far.
+        `words` has the count from a line of output. If read_surf prints several such lines, the
+        last has the count after clipping. In the first line, releases before 2024 print the count
+        of all elements so far, including those of earlier commands.
         """
         command, count_before = self._find_open_read_surf(), self._count_before_read
         if not command:
@@ -229,12 +234,14 @@ class SurfaceFollower(Follower):
         self._set_element_count(None if count_before is None else count_before + count)
 
     def _note_remaining_elements(self, words: list[str]) -> None:
+        """Record the count of elements that remove_surf has printed as remaining."""
         self._set_element_count(int(words[0]))
         changes, length = self._elements.changes, self._elements.length
         if length and isinstance(latest := changes[length - 1], Removal):
             latest.remaining = int(words[0])
 
     def _note_extents(self, words: list[str]) -> None:
+        """Add a printed pair of bounds to the open read_surf, until it has those of x, y and z."""
         command = self._find_open_read_surf()
         if command and len(command.printed.extents) < _EXTENT_COUNT:
             command.printed.extents += map(parse_float, words)

@@ -165,7 +165,10 @@ class _Dispatcher:
         self._written_surfaces[os.path.join(folder, name)] = state.geometry.surface
 
     def _note_hole(self, words: list[str]) -> None:
-        """Give up the surface if a hole has room for a command that changes it."""
+        """Give up the surface if a hole of NUL bytes has room for a command that changes it.
+
+        `words` has the size of the hole in bytes. It is empty for a gap of another kind.
+        """
         self._follows_hole = bool(words)
         hole_size = int(words[0]) if words else 0  # Other gaps have no size.
         if hole_size >= _BYTES_OF_A_SURFACE_COMMAND:

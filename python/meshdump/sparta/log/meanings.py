@@ -15,6 +15,7 @@ from .mixtures import Mixtures
 from .tallies import Average, Tally
 
 MIXED = "mixed"  # the keyword of a column that holds other values than it should
+_HIGHEST_SONINE_ORDER = 5
 _NEVER_PER_AREA = ("fx", "fy", "fz", "tx", "ty", "tz")  # whatever the norm of compute surf
 _REFERENCE = re.compile(r"([cf]_[^\[\]]+)(?:\[([0-9]{0,9})(\*?)([0-9]{0,9})\])?")
 
@@ -29,7 +30,7 @@ class Meaning(NamedTuple):
     averaged_by: str = ""  # the id of a fix
     subset: str = ""  # the mixture, if it has one group that lacks some species
     is_per_element: bool = False  # and not per area, as with 'norm flow'
-    keeps_header: bool = False  # as its name
+    keeps_header: bool = False  # whether the array is still named by its header, as in f_1[2]
 
 
 class OutputColumns(NamedTuple):
@@ -56,25 +57,30 @@ def _make_value_parser(count: int) -> Callable[[Sequence[str]], Sequence[str]]:
 
 
 def _parse_mean_free_paths(words: Sequence[str]) -> Sequence[str]:
-    """Return the keywords of compute lambda/grid.
+    """Return the keywords of compute lambda/grid, from the words after the style.
 
-    Before 2024 a species stood in place of the values, and options such as kall followed it.
+    The first two words name the inputs, and the keywords follow. Before 2024 a species stood in
+    place of the keywords, and options followed it. The option kall then means knall, and kx means
+    knx.
     """
-    if {"lambda", "tau", "knall", "knx", "kny", "knz"}.issuperset(words[2:]):
-        return words[2:]
-    return ["lambda", *("kn" + word[1:] for word in words[3:])]
+    values = words[2:]
+    if {"lambda", "tau", "knall", "knx", "kny", "knz"}.issuperset(values):
+        return values
+    _species, *options = values
+    return ["lambda", *("kn" + option[1:] for option in options)]
 
 
 def _parse_sonine_moments(words: Sequence[str]) -> Sequence[str]:
     """Return a keyword for each column of compute sonine/grid.
 
-    Its values come in threes: the kind of moment, the axes, and the highest order.
+    After the group and the mixture, the words come in threes: the kind of moment, the axes, and
+    the highest order. For example, "a x 2" gives sonine_a1_x and sonine_a2_x.
     """
     moments = zip(words[2::3], words[3::3], words[4::3])
     return [
         f"sonine_{kind}{order + 1}_{axes}"
         for kind, axes, highest in moments
-        for order in range(min(int(highest), 5))
+        for order in range(min(int(highest), _HIGHEST_SONINE_ORDER))
     ]
 
 
@@ -201,7 +207,9 @@ class Definitions:
                     self._outputs[name] = _drop_names(resolved, mixed)
                 else:
                     with suppress(ValueError, LookupError):
-                        self._outputs[name] = _resolve_compute(name[2:], words, mixtures)
+                        self._outputs[name] = _resolve_compute(
+                            name.removeprefix("c_"), words, mixtures
+                        )
         return self._outputs
 
     def expand_wildcards(self, words: Sequence[str], mixtures: Mixtures) -> list[str]:
@@ -211,9 +219,8 @@ class Definitions:
             count = len(find_meanings(word, self.resolve_outputs(mixtures)) or ())
             match = _REFERENCE.fullmatch(word)
             if match and count > 1:
-                expanded += [
-                    f"{match[1]}[{int(match[2] or 1) + number}]" for number in range(count)
-                ]
+                name, first = match[1], int(match[2] or 1)
+                expanded += [f"{name}[{number}]" for number in range(first, first + count)]
             else:
                 expanded.append(word)
         return expanded
@@ -231,16 +238,17 @@ def _resolve_compute(name: str, words: Sequence[str], mixtures: Mixtures) -> Out
     """
     style, *arguments = words
     has_mixture, parse_keywords, keeps_header = _STYLES[style]
-    groups = mixtures.get_groups(arguments[1]) if has_mixture else [""]
+    mixture = arguments[1] if has_mixture else ""  # It follows the group of cells or elements.
+    groups = mixtures.get_groups(mixture) if has_mixture else [""]
     keywords = parse_keywords(arguments)
     if not groups or not keywords or len(groups) * len(keywords) > limits.COLUMNS:
         return OutputColumns()
-    lacks_species = has_mixture and mixtures.is_subset(arguments[1])
+    lacks_species = has_mixture and mixtures.is_subset(mixture)
     common = Meaning(
         keyword="",
         source=name,
         style=style,
-        subset=arguments[1] if lacks_species and len(groups) == 1 else "",
+        subset=mixture if lacks_species and len(groups) == 1 else "",
         is_per_element=("norm", "flow") in zip(arguments, arguments[1:]),
     )
     columns = [
@@ -263,7 +271,8 @@ def _list_tallies(name: str, arguments: Sequence[str], mixtures: Mixtures) -> tu
     is_flow = ("norm", "flow") in zip(arguments, arguments[1:])
     centre = ""
     if "com" in arguments[2:]:
-        coordinates = arguments[arguments.index("com", 2) + 1 :][:3]
+        after_com = arguments.index("com", 2) + 1  # The group or the mixture may be named com too.
+        coordinates = arguments[after_com : after_com + 3]
         centre = f"({', '.join(map(_normalize_number, coordinates))})"
     keywords = list(zip(_make_value_parser(2)(arguments), _parse_surface_values(arguments)))
     return tuple(

@@ -72,7 +72,12 @@ class SavedState(NamedTuple):
     simulation: Simulation | None  # that of the run before it
 
     def may_have(self, step: int | None) -> bool:
-        """Return whether such a file can have been written at this step."""
+        """Return whether such a file can have been written at this step.
+
+        None is an unknown step, which fits any file. Periodic files are written after the first
+        step of their run, up to its last. For write_restart, the first and the last step are the
+        same.
+        """
         first, last = self.state.timestep, self.last_step
         if step is None or first is None or last is None:
             return True

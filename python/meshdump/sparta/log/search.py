@@ -1,4 +1,8 @@
-"""Decide which logs and scripts tell of a dump: those that the user names, or those near it."""
+"""Decide which logs and scripts tell of a dump: those that the user names, or those near it.
+
+A verdict on a step is either a LogMatch, which names the run command that wrote the step, or a
+text that says why there is no match. A job is one execution of SPARTA.
+"""
 
 from __future__ import annotations
 
@@ -33,9 +37,9 @@ class LogSearchResult(NamedTuple):
 
     log_matches: dict[int, LogMatch]
     reasons: dict[int, str]  # why a step has no log match
-    passed_over: str  # the same for all steps; empty if there is no log at all
+    passed_over: str  # one reason that stands for the whole dump; empty if there is no log at all
     was_named: bool  # whether the user gave a log or script
-    other_files: tuple[str, ...]  # the geometry files that are neither
+    other_files: tuple[str, ...]  # the geometry files that are no log or script
 
 
 def search(dump: DumpSteps, geometry_files: Sequence[str]) -> LogSearchResult:
@@ -58,6 +62,7 @@ def summarize_verdicts(dump: DumpSteps, verdicts: Verdicts, problem: str = "") -
     log_matches = _select_log_matches(verdicts)
     reasons = {step: verdict for step, verdict in verdicts.items() if isinstance(verdict, str)}
     last = max(log_matches, default=dump.timesteps[-1])
+    # The dump may go on beyond the end of the last run command that explains a step.
     if last < dump.timesteps[-1] and last == log_matches[last].run.last_step:
         # A later job that no log tells of would have started by writing this step.
         assumed = f"no step was written again after {log_matches[last].run.place.path} ends"
@@ -73,8 +78,8 @@ def _select_log_matches(verdicts: Verdicts) -> dict[int, LogMatch]:
 def _match_named_sources(dump: DumpSteps, named: dict[str, str]) -> tuple[Verdicts, str]:
     """Return the verdicts of the files that the user named, and why they may be of no use.
 
-    `named` gives the kind of each file by its path. These need no proof, unless the default log
-    says otherwise. If they are all logs with no commands, the scripts nearby are used.
+    `named` has LOG or SCRIPT for each path. The named files are trusted, unless the default log
+    contradicts them. If they are all logs with no commands, the scripts nearby are used.
     """
     sources = Sources()
     for path, kind in named.items():
@@ -101,7 +106,7 @@ def match_given_logs(
     Where a default log among the other `histories` wrote a step with other facts, the match is
     marked as an assumption.
     """
-    for match in Match:
+    for match in Match:  # The members go from the closest kind of match to the loosest.
         verdicts = _merge_verdicts(_select_writers(chosen, dump, match), dump, match)
         if _select_log_matches(verdicts) or (verdicts and match is not Match.COLUMNS):
             break
@@ -130,7 +135,8 @@ def _match_nearby_sources(dump: DumpSteps) -> tuple[Verdicts, str]:
             break
     if logs:
         verdicts = flag_possibly_rewritten(_merge_verdicts(logs, dump, Match.PATH), logs[-1])
-        if isinstance(verdicts[dump.timesteps[-1]], str):
+        is_last_step_unexplained = isinstance(verdicts[dump.timesteps[-1]], str)
+        if is_last_step_unexplained:
             _extend_by_script(verdicts, _match_scripts(dump, histories, Match.PATH))
         return verdicts, ""
     moved = [
@@ -145,7 +151,11 @@ def _match_nearby_sources(dump: DumpSteps) -> tuple[Verdicts, str]:
 
 
 def _explain_no_log(histories: Sequence[History], faults: Sequence[str]) -> str:
-    """Return why the likeliest log is of no use, and why the first unreadable file is not."""
+    """Return why no log explains a dump, or "" if there is no log and no unreadable file.
+
+    The text tells why the likeliest log is unrelated. It adds the first of the `faults`, which are
+    the errors of files that could not be read.
+    """
     logs = [history for history in histories if history.transcript.is_log]
     reasons = []
     if logs:
@@ -175,6 +185,8 @@ def _merge_step(verdicts_by_path: dict[str, Verdicts], step: int) -> Verdict:
     """Return the log match of a step if all histories with one agree, or else why it has none.
 
     A proven match is preferred to one that rests on an assumption.
+
+    `verdicts_by_path` has the verdicts of each history, by the path of its log or script.
     """
     log_matches: dict[str, LogMatch] = {}
     reasons = []
@@ -210,7 +222,11 @@ def mark_as_assumed(verdicts: Verdicts, what: str) -> Verdicts:
 
 
 def _extend_by_script(verdicts: Verdicts, script_verdicts: Verdicts) -> None:
-    """Add the script's matches after the log's last one, if both agree on the log's first one."""
+    """Add a script's matches to `verdicts`, for the steps after the last that the log explains.
+
+    This is done only if the script and the log give the same geometry and columns to the first step
+    that the log explains.
+    """
     log_matches = _select_log_matches(verdicts)
     if not log_matches:
         return
@@ -226,8 +242,9 @@ def _extend_by_script(verdicts: Verdicts, script_verdicts: Verdicts) -> None:
 def flag_possibly_rewritten(verdicts: Verdicts, log: History) -> Verdicts:
     """Return the verdicts with an assumption on each step that may have been written again.
 
-    A job that was killed may have gone on after the end of its log. Its script shows which steps
-    that could affect.
+    A job that was killed may have gone on after the end of its log. If its script has
+    reset_timestep or clear, any step may have been written again. If the script has undump, a new
+    dump may have written the last step again.
     """
     log_matches = _select_log_matches(verdicts)
     doubted: list[int] = []
@@ -270,9 +287,9 @@ def _select_current_logs(histories: Sequence[History]) -> list[History]:
 
 
 def find_later_run(log: History, histories: Sequence[History]) -> History | None:
-    """Return the history of a run that has begun in the same folder after `log`, or None.
+    """Return the history of a job that has begun in the same folder after `log`, or None.
 
-    The sign of such a run is a default log that is empty, unfinished or incomplete.
+    The sign of such a job is a default log that is empty, unfinished or lacks commands.
     """
     if is_default_log(log.paths[0]):
         return None
@@ -289,9 +306,11 @@ def _has_moved(log: History, dump: DumpSteps) -> bool:
     If they are still in their place, the dump is more likely of an older run.
     """
     finder = DumpFileFinder(log.folder)
-    for written in log.dump_paths:
-        is_named_so = is_file_of(written, dump.path, Match.NAME) and written.startswith(log.folder)
-        if is_named_so and any(is_file_of(written, at, Match.PATH) for at in finder.find(written)):
+    for pattern in log.dump_paths:
+        is_named_so = is_file_of(pattern, dump.path, Match.NAME) and pattern.startswith(log.folder)
+        if is_named_so and any(
+            is_file_of(pattern, path, Match.PATH) for path in finder.find(pattern)
+        ):
             return False
     return True
 

@@ -97,7 +97,9 @@ class Sources:
             transcripts = [drop_remnant(each, SPARTA) for each in transcripts]
         screens = [each for each in transcripts if each.is_log and not has_commands(each)]
         # The log that the user has named was added first.
-        logs = [each.paths[0] for each in transcripts if each.is_log][:_MOST_LOGS_CONTINUED]
+        logs_to_continue = [each.paths[0] for each in transcripts if each.is_log][
+            :_MOST_LOGS_CONTINUED
+        ]
         histories: list[History] = []
         for transcript in sorted(transcripts, key=_make_job_sort_key):
             if transcript.paths[0] in continuations:
@@ -105,7 +107,7 @@ class Sources:
             merged = transcript
             if not transcript.is_log:
                 merged = _attach_output(transcript, screens)
-            elif transcript.paths[0] in logs and has_commands(transcript):
+            elif transcript.paths[0] in logs_to_continue and has_commands(transcript):
                 merged = continue_log(transcript, scripts)
             try:
                 history = build_history(merged, _find_start_folder(transcript), histories)
@@ -192,8 +194,9 @@ def _find_start_folder(transcript: Transcript) -> str:
 def _attach_output(script: Transcript, outputs: Sequence[Transcript]) -> Transcript:
     """Return the script merged with its output, or unchanged if that cannot be identified.
 
-    `outputs` are the logs with no commands. The script's is in the same folder, and is the default
-    log or else the only one. It must read a restart file if and only if the script does.
+    `outputs` are the logs that have no commands. The script's output must be in the same folder,
+    and must show that a restart file was read if and only if the script reads such a file. Among
+    several such logs, only the default log is accepted.
     """
     is_restart = bool(_find_commands(script, "read_restart"))
     screens = [

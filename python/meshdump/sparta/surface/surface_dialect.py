@@ -38,11 +38,16 @@ class SpartaSurface(SpartaDump[SurfaceLogFacts]):
 
     def __init__(self, catalog: Catalog, report: Report) -> None:
         super().__init__(catalog, report)
+        # These cache the latest whole surface with its findings, and the mesh of the latest piece.
         self._surface: Slot[tuple[Surface, list[str]]] = self.cache.add_slot()
         self._mesh: MeshSlot = self.cache.add_slot()
 
     def read(self, request: StepRequest) -> Step:
-        """Return one piece of a step, marked as doubtful if the surface may lie elsewhere."""
+        """Return one piece of a step, marked as doubtful if the surface may lie elsewhere.
+
+        A piece is one rank's share of the elements. A finding is a sentence for the user about a
+        doubt in the surface.
+        """
         table = self._read_whole_table(
             request.source, self._find_parts(request.timestep, request.source)
         )
@@ -76,7 +81,8 @@ def build_surface_step(
 ) -> Step:
     """Return the mesh and the values of the requested piece of a surface.
 
-    `values` must cover all elements. The mesh is cached in `slot`.
+    A piece is one rank's share of the elements. `values` must cover all elements, and `box` has
+    the bounds of the simulation box. The mesh is cached in `slot`.
     """
     piece, fixed_arrays = request.piece, dict(zip(ELEMENT_ARRAYS, (surface.ids, surface.types)))
     chosen = request.chooses_cells(fixed_arrays, values) if request.chooses_cells else None
@@ -84,14 +90,14 @@ def build_surface_step(
 
     def build() -> tuple[Mesh, IntArray | None]:
         geometry = _build_geometry(surface.vertices, piece, assign_pieces(cuts))
+        # Global ids must be unique, so the mesh needs to know which element ids repeat.
         copy_numbers = compute_copy_numbers(surface.ids)
         can_wrap = can_wrap_ids(surface.ids, copy_numbers)
-        return build_mesh_from_geometry(
-            geometry, fixed_arrays, copy_numbers, box, can_wrap
-        ), geometry.rows
+        mesh = build_mesh_from_geometry(geometry, fixed_arrays, copy_numbers, box, can_wrap)
+        return mesh, geometry.rows
 
     mesh, rows = slot.get((SameObject(surface), piece, cuts), build)
-    if rows is not None:
+    if rows is not None:  # The piece has only these rows of the surface.
         values = {
             parts: [column.take(rows) for column in columns] for parts, columns in values.items()
         }
@@ -101,14 +107,17 @@ def build_surface_step(
 def _build_geometry(vertices: FloatArray, piece: Piece, pieces: IntArray) -> Geometry:
     """Merge coincident vertices into nodes, and cut out the elements of `piece`.
 
-    `pieces` has the piece to which each element belongs.
+    `vertices` has the coordinates of each element's corners, and `pieces` has the number of the
+    piece to which each element belongs. The nodes get ids from 1 on, over the whole surface.
     """
     points, corners = merge_vertices(vertices)
     points = pad_to_3d(points)
     ids = np.arange(1, len(points) + 1, dtype=np.int64)
-    if piece.of == 1:
+    if piece.of == 1:  # The only piece is the whole surface.
         return Geometry(points, corners, ids, GlobalIds(ids, are_safe=True))
-    part = cut_out(corners, ids, pieces, piece)
-    ids = ids[part.nodes]
+    cutout = cut_out(corners, ids, pieces, piece)
+    ids = ids[cutout.nodes]
     global_ids = GlobalIds(ids, are_safe=True)
-    return Geometry(points[part.nodes], part.corners, ids, global_ids, part.rows, part.ghosts)
+    return Geometry(
+        points[cutout.nodes], cutout.corners, ids, global_ids, cutout.rows, cutout.ghosts
+    )
