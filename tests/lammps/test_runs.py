@@ -108,14 +108,14 @@ def test_input_meshes_stand_in_only_while_the_log_proves_their_place(hopper):
 def test_a_log_that_was_cut_goes_on_with_its_script(hopper, end):
     log = hopper / "log.liggghts"
     log.write_text(log.read_text().partition(end)[0])
-    run = meshdump.open_run(log)
+    run, _ = open_with_messages(log)
     assert_allclose(run.links.times, np.arange(1, 11) * 0.05)
 
 
 def test_a_cut_log_of_lammps_fits_its_script_in_spite_of_its_output(tmp_path):
     log = shutil.copytree(MELT, tmp_path / "melt") / "log.lammps"
     log.write_text(log.read_text().partition("compute across")[0])
-    assert meshdump.open_run(log).links.times == list(np.arange(50, 76, 2.5))
+    assert open_with_messages(log)[0].links.times == list(np.arange(50, 76, 2.5))
 
 
 def test_steps_that_no_run_wrote_are_left_out_and_come_with_a_reload(hopper):
@@ -136,6 +136,22 @@ def test_old_files_beyond_a_run_that_was_killed_are_told(hopper):
     for path in hopper.glob("post/*"):
         os.utime(path, (1e9, 1e9) if "25000" in path.name else (2e9, 2e9))
     assert "from timestep 25000 on may be of an earlier run" in open_with_messages(log)[1]
+
+
+@pytest.mark.parametrize(
+    ("seconds_per_step", "age_of_log", "is_told"), [(0, 0, True), (1, 0, False), (1, -9999, True)]
+)
+def test_only_file_ages_that_rise_up_to_the_log_vouch_for_a_killed_run(
+    hopper, seconds_per_step, age_of_log, is_told
+):
+    log = hopper / "log.liggghts"
+    log.write_text(log.read_text().rpartition("Loop time")[0])
+    os.utime(log, (2e9 - age_of_log,) * 2)
+    for path in hopper.glob("post/*"):
+        steps_to_go = STEPS[-1] - int(path.stem.rpartition("_")[2])
+        os.utime(path, (2e9 - seconds_per_step * steps_to_go,) * 2)
+    told = open_with_messages(log)[1]
+    assert ("may be of an earlier run" in told) == is_told
 
 
 def test_links_whose_header_is_not_the_logs_are_refused(hopper):

@@ -1,6 +1,7 @@
 """open_run on real runs of LAMMPS and LIGGGHTS that restart, reset, minimize and are killed."""
 
 import gzip
+import os
 
 import numpy as np
 import pytest
@@ -12,7 +13,9 @@ from support.lammps_decks import (
     FLOOR,
     FORCES,
     GRAINS,
+    GRANULAR_SETTINGS,
     LIQUID,
+    MATERIAL,
     open_with_messages,
     read_frames,
     show,
@@ -274,3 +277,55 @@ run 100
         forces = np.column_stack([grains.point_data[f"f{axis}"] for axis in "xyz"])
         assert forces.any(axis=1).all()
         assert_allclose(total, forces, rtol=1e-4)
+
+
+GRAINS_AND_WALLS = """
+dump a all custom 50 grains_* id type x y z radius
+dump w all mesh/stl 50 walls_*.stl
+"""
+
+
+def test_a_restart_of_liggghts_goes_on_with_its_moving_mesh(tmp_path):
+    run_grains(tmp_path, GRAINS_AND_WALLS + "restart 100 saved.*\nrun 250\n")
+    faster = WALLS.replace("1e-5", "2e-5").replace("-10", "-20")
+    deck = f"{GRANULAR_SETTINGS}read_restart saved.100\n{MATERIAL}{faster}{GRAINS_AND_WALLS}"
+    simulate(tmp_path, "liggghts", deck + "run 100\n", log="log.2")
+    run = meshdump.open_run(tmp_path)
+    assert run.wall.times == run.particles.times == [0, 0.0005, 0.001, 0.002, 0.003]
+    heights = [find_height_of_lid(wall) for wall in run.wall]
+    assert_allclose(heights, [0.7, 0.695, 0.69, 0.67, 0.65], atol=1e-6)
+
+
+@pytest.mark.parametrize("form", ["", "binary"])
+def test_a_wall_in_a_file_for_each_rank(tmp_path, form):
+    (tmp_path / "floor.stl").write_text(FLOOR)
+    walls = WALLS.replace("move 0 0 0.7", "move -0.6 0 0.7")  # Each rank has one triangle.
+    dump = f"dump w all mesh/stl 50 walls_%_*.stl {form}\nrun 100\n"
+    (tmp_path / "in.deck").write_text(f"processors 2 1 1\n{GRAINS}{walls}{dump}")
+    programs.run(*programs.mpirun(2), "liggghts", "-in", "in.deck", cwd=tmp_path)
+    run, told = open_with_messages(tmp_path)
+    assert ([len(wall.cells[0].data) for wall in run.wall], told) == ([2, 2, 2], "")
+    assert_allclose([find_height_of_lid(wall) for wall in run.wall], [0.7, 0.695, 0.69], atol=1e-6)
+    (tmp_path / "walls_1_100.stl").unlink()
+    assert "files of 1 rank(s) at timestep 100, but of 2" in open_with_messages(tmp_path)[1]
+
+
+def test_a_copied_folder_with_the_later_files_of_an_older_run(tmp_path):
+    run_grains(tmp_path, GRAINS_AND_WALLS + "run 300\n")
+    run_grains(tmp_path, GRAINS_AND_WALLS + "run 100\n")
+    run, told = open_with_messages(tmp_path)
+    assert run.particles.timesteps == run.wall.timesteps == [0, 50, 100]
+    assert told.count("from timestep 150, are left out") == 2
+
+    # The same job was to take 200 more steps, but was killed, and its log is cut or empty.
+    log = tmp_path / "log.liggghts"
+    whole_log = log.read_text()
+    with (tmp_path / "in.deck").open("a") as script:
+        script.write("run 200\n")
+    for text, proven in [(whole_log, 100), (whole_log.partition("Loop time")[0], 0), ("", 0)]:
+        log.write_text(text)
+        for path in tmp_path.iterdir():
+            os.utime(path, (2e9, 2e9))
+        told = open_with_messages(tmp_path)[1]
+        for name in ("grains_*", "walls_*.stl"):
+            assert f"{name} after timestep {proven} may be of an earlier run" in told

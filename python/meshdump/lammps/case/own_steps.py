@@ -10,7 +10,6 @@ import math
 import os
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 
 from ...base.errors import DuplicatesNote, Fallback, MeshDumpError, MeshDumpWarning, Report
 from ...commands.authorship import mark_own_steps
@@ -48,7 +47,23 @@ def select_own_files(series: Series, plan: Plan, report: Report) -> dict[int, li
     for path, places in _choose_snapshots(steps, series, plan, report).items():
         if places:
             files.setdefault(steps[path][0], []).append(path)
-    return dict(sorted(files.items()))
+    files = dict(sorted(files.items()))
+    _warn_of_missing_ranks(files, series, report)
+    return files
+
+
+def _warn_of_missing_ranks(files: Mapping[int, list[str]], series: Series, report: Report) -> None:
+    """Warn if a dump with a file for each rank has fewer `files` at some timestep than at others."""
+    most = max(map(len, files.values()), default=0)
+    for step, paths in files.items():
+        if len(paths) < most:
+            cause = (
+                f"{series.file_name} has the files of {len(paths)} rank(s) at timestep {step}, "
+                f"but of {most} at other steps, so a part may be missing or of an earlier run"
+            )
+            remedy = "All is well if a restart has changed the number of ranks."
+            report(MeshDumpWarning(cause, remedy, paths[0]))
+            return
 
 
 def _find_step_of_file(series: Series, pattern: str, path: str) -> int:
@@ -116,7 +131,8 @@ def _choose_snapshots(
             else:
                 replaced[step] = path
     _tell_of_left_out_steps(replaced, foreign, bool(candidates), series, plan, report)
-    _warn_of_older_files({step: found[0][1] for step, found in candidates.items()}, plan, report)
+    first_steps = {path: steps[path][min(places)] for path, places in kept.items() if places}
+    _warn_of_unproven_files(first_steps, series, plan, report)
     return {path: sorted(places) for path, places in kept.items()}
 
 
@@ -153,20 +169,43 @@ def _tell_of_left_out_steps(
         report(DuplicatesNote(cause, remedy, replaced[min(replaced)]))
 
 
-def _warn_of_older_files(files: Mapping[int, str], plan: Plan, report: Report) -> None:
-    """Warn if a run that has not ended seems to be writing over the files of an earlier one."""
-    runs = plan.runs.as_logged
-    if plan.history.transcript.script_from is None and all(run.is_finished for run in runs[-1:]):
+def _warn_of_unproven_files(
+    first_steps: Mapping[str, int], series: Series, plan: Plan, report: Report
+) -> None:
+    """Warn if the later files of an unfinished job may be those that an earlier job has left.
+
+    `first_steps` has the first timestep that is shown of each file, by path. Beyond the step that
+    the log proves, only the files' modification times can tell the jobs apart. There is no warning
+    if those times rise with the steps, span more than a copy would take, and reach that of the log.
+    """
+    proven = plan.last_proven_step
+    if proven is None:
         return
+    paths = sorted(first_steps, key=first_steps.__getitem__)
+    unproven = [path for path in paths if first_steps[path] > proven]
+    if not unproven:
+        return
+    try:
+        modified = {path: os.path.getmtime(path) for path in paths}
+        log_modified = os.path.getmtime(plan.log)
+    except OSError:  # The error is reported when the file is read.
+        return
+    remedy = "Remove old files before a run starts."
     newest = -math.inf
-    with suppress(OSError):  # Reading the file reports that.
-        for step, path in sorted(files.items()):
-            modified = os.path.getmtime(path)
-            if modified < newest - _SECONDS_OF_COPYING:
-                cause = (
-                    f"the files from timestep {step} on may be of an earlier run: "
-                    "this one has not ended, and they are older than the files before them"
-                )
-                report(MeshDumpWarning(cause, "Remove old files before a run starts.", path))
-                return
-            newest = max(newest, modified)
+    for path in paths:
+        if first_steps[path] > proven and modified[path] < newest - _SECONDS_OF_COPYING:
+            cause = (
+                f"the files from timestep {first_steps[path]} on may be of an earlier run: "
+                "this one has not ended, and they are older than the files before them"
+            )
+            report(MeshDumpWarning(cause, remedy, path))
+            return
+        newest = max(newest, modified[path])
+    may_be_copied = newest - min(modified.values()) <= _SECONDS_OF_COPYING
+    are_older_than_log = newest < log_modified - _SECONDS_OF_COPYING
+    if may_be_copied or are_older_than_log:
+        cause = (
+            f"the files of {series.file_name} after timestep {proven} may be of an earlier run: "
+            "this one has not ended, and neither its log nor the files' ages show how far it got"
+        )
+        report(MeshDumpWarning(cause, remedy, unproven[0]))

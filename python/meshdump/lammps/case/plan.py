@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from ...commands.authorship import PlannedWriting
 from ...commands.dump_schedule import DumpCommand, Writing
 from ...commands.simulations import Simulation, SimulationChoice, choose_simulation
 from ..log.history import History
+from ..log.program import LAMMPS
 from ..log.records import Content, Output, Run
 from ..log.sources import find_history
 from .runs import Runs
@@ -25,6 +27,8 @@ class Plan(NamedTuple):
         writings: Those of all simulations, if there are several.
         has_bonds: Whether the model has a bond_style.
         may_lack_commands: Whether the log stops between runs, and no script tells what follows.
+        last_proven_step: For a job that is still going or was killed, the last timestep that its
+            log shows it to have reached. None if nothing suggests that the job is unfinished.
     """
 
     history: History
@@ -34,6 +38,7 @@ class Plan(NamedTuple):
     writings: list[PlannedWriting]
     has_bonds: bool
     may_lack_commands: bool
+    last_proven_step: int | None
 
     @property
     def log(self) -> str:
@@ -63,10 +68,46 @@ def make_plan(path: str, simulation: int) -> Plan:
         for each in history.transcript.statements
     )
     may_lack_commands = _stops_between_runs(history)
+    last_proven_step = _find_last_proven_step(history, runs)
     transcript = history.transcript._replace(statements=[])
     history = history._replace(transcript=transcript, simulations=[], saved=[])
     series = find_series(runs, history.folder)
-    return Plan(history, Runs(runs), series, choice, writings, has_bonds, may_lack_commands)
+    return Plan(
+        history,
+        Runs(runs),
+        series,
+        choice,
+        writings,
+        has_bonds,
+        may_lack_commands,
+        last_proven_step,
+    )
+
+
+def _find_last_proven_step(history: History, runs: Sequence[Run]) -> int | None:
+    """Return the timestep at which the last `run` commands start whose ends are not in the log.
+
+    Return None if the log has the end of the last command. A script that has no log at all is
+    trusted too, but an empty log beside it is the sign of a job that was killed early.
+    """
+    transcript = history.transcript
+    script_statements = []
+    if transcript.script_from is not None:
+        script_statements = transcript.statements[transcript.script_from :]
+    elif not transcript.is_log and _has_empty_log(history.folder):
+        script_statements = transcript.statements
+    only_in_script = {statement.place for statement in script_statements}
+    last_proven_step = None
+    for run in reversed(runs):
+        if run.is_finished and run.place not in only_in_script:
+            break
+        last_proven_step = run.first_step or 0
+    return last_proven_step
+
+
+def _has_empty_log(folder: str) -> bool:
+    paths = [os.path.join(folder, name) for name in LAMMPS.default_logs]
+    return any(os.path.isfile(path) and not os.path.getsize(path) for path in paths)
 
 
 def _stops_between_runs(history: History) -> bool:
