@@ -1,4 +1,4 @@
-"""Tell the user what a run has that is not shown, and what its plan rests on."""
+"""Tell the user what a case has that is not shown, and where the facts about it come from."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _STARTS_OF_SHAPE_COLUMNS = ("quat", "shape", "blockiness")
 
 
 def explain_unusable(series: Series) -> Fallback | None:
-    """Return why a series can be no part of the case, or None if it can."""
+    """Return a warning that says why a series cannot be shown, or None if it can be shown."""
     first, content = series.outputs[0], series.content
     if content is Content.BINARY:
         reason, remedy = "it is binary", "Dump to a name that does not end in .bin."
@@ -35,7 +35,11 @@ def explain_unusable(series: Series) -> Fallback | None:
 
 
 def list_notes(plan: Plan, particles: Series | None, has_links: bool) -> Iterator[str]:
-    """Yield the sentences for the summary."""
+    """Yield the summary's sentences on the source of the facts, and on what is not drawn.
+
+    `particles` is the chosen dump of particles, or None if there is none. `has_links` says whether
+    a dump local can be shown.
+    """
     transcript = plan.history.transcript
     if not transcript.is_log:
         yield f"The files and times are taken from the script {os.path.basename(plan.log)}."
@@ -68,6 +72,7 @@ def list_warnings(plan: Plan) -> Iterator[Fallback]:
 
 
 def _has_shapes(particles: Series) -> bool:
+    """Tell whether a dump has shapes or orientations, as columns or through a compute."""
     output = particles.outputs[0]
     words = [
         *output.columns,

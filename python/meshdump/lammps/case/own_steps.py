@@ -1,7 +1,7 @@
 """Keep only those snapshots in the files of a series that the chosen simulation has left there.
 
-Where a restart writes a step again, the later snapshot counts. That is so in every part, so that
-particles, links and walls all belong to one trajectory.
+Where a restart writes a step again, the later snapshot counts. That holds for particles, links and
+walls alike, so that they all belong to one trajectory.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ import math
 import os
 import re
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from ...base.errors import DuplicatesNote, Fallback, MeshDumpError, MeshDumpWarning, Report
 from ...commands.authorship import mark_own_steps
@@ -18,42 +19,57 @@ from ...itemfile.entry import Entry
 from .plan import Plan
 from .series import Series
 
-StepsOfFiles = Mapping[str, Sequence[int]]  # the step of each snapshot, in the order of the file
+StepsOfFiles = Mapping[str, Sequence[int]]  # by path, the timesteps in the order of the file
 
 _SECONDS_OF_COPYING = 60  # Files that were copied together may differ so much in their age.
 
 
+class _Candidate(NamedTuple):
+    """A snapshot that may be shown, unless a later command has written the same timestep."""
+
+    writer_index: int  # among the commands that write this timestep; higher is later
+    path: str
+    snapshot_index: int  # among the snapshots of the file
+
+
 def select_own_entries(catalog: Catalog, series: Series, plan: Plan, report: Report) -> Catalog:
-    """Return a catalog with only the simulation's entries of a text dump. Raise if it has none."""
+    """Return a catalog with only those entries of a text dump that the chosen simulation wrote.
+
+    Raise MeshDumpError if the dump has snapshots, but all of them are left out.
+    """
     snapshots = {path: _group_entries(scan.entries) for path, scan in catalog.scans.items()}
     steps = {path: [entries[0].timestep for entries in each] for path, each in snapshots.items()}
     kept = _choose_snapshots(steps, series, plan, report)
     selected = catalog.copy_for(catalog.patterns)
-    selected.scans = {
-        path: scan._replace(entries=[entry for n in kept[path] for entry in snapshots[path][n]])
-        for path, scan in catalog.scans.items()
-        if kept[path] or not scan.entries
-    }
+    selected.scans = {}
+    for path, scan in catalog.scans.items():
+        entries = [entry for index in kept[path] for entry in snapshots[path][index]]
+        if entries or not scan.entries:  # A file that is still empty stays in the catalog.
+            selected.scans[path] = scan._replace(entries=entries)
     return selected
 
 
 def select_own_files(series: Series, plan: Plan, report: Report) -> dict[int, list[str]]:
-    """Return the simulation's files of each step, for a series whose files do not state theirs."""
+    """Return the paths of the STL or VTK files that the chosen simulation wrote, by timestep.
+
+    Such files do not state their timestep, so it is taken from their names or from the log.
+    """
     steps = {}
     for pattern, paths in series.files.items():
         for path in paths:
             steps[path] = [_find_step_of_file(series, pattern, path)]
     files: dict[int, list[str]] = {}
-    for path, places in _choose_snapshots(steps, series, plan, report).items():
-        if places:
-            files.setdefault(steps[path][0], []).append(path)
+    for path, kept_indices in _choose_snapshots(steps, series, plan, report).items():
+        if kept_indices:
+            (step,) = steps[path]
+            files.setdefault(step, []).append(path)
     files = dict(sorted(files.items()))
     _warn_of_missing_ranks(files, series, report)
     return files
 
 
 def _warn_of_missing_ranks(files: Mapping[int, list[str]], series: Series, report: Report) -> None:
-    """Warn if a dump with a file for each rank has fewer `files` at some timestep than at others."""
+    """Warn if a dump with a file for each rank has fewer `files` at one timestep than another."""
     most = max(map(len, files.values()), default=0)
     for step, paths in files.items():
         if len(paths) < most:
@@ -67,13 +83,18 @@ def _warn_of_missing_ranks(files: Mapping[int, list[str]], series: Series, repor
 
 
 def _find_step_of_file(series: Series, pattern: str, path: str) -> int:
-    """Return the number that stands for the *, or else the only step that goes into the file."""
-    name = re.escape(os.path.basename(pattern)).replace("%", "[0-9]+", 1)
-    if "*" in name and (
-        match := re.match(name.replace(r"\*", "([0-9]+)", 1), os.path.basename(path))
-    ):
-        return int(match[1])
+    """Return the timestep of a file, such as 500 for wall_500.stl and the pattern wall_*.stl.
+
+    `pattern` is the path in the dump command, in which % stands for the rank. If the pattern has no
+    *, the log must show that only one timestep was written to the file.
+    """
+    name_pattern = os.path.basename(pattern)
+    if "*" in name_pattern:
+        regex = re.escape(name_pattern).replace("%", "[0-9]+", 1).replace(r"\*", "([0-9]+)", 1)
+        if match := re.match(regex, os.path.basename(path)):
+            return int(match[1])
     outputs = [output for output in series.outputs if output.path == pattern]
+    # A range of steps may be endless, and its first two are enough to show that there are several.
     steps = {step for output in outputs for step in (*output.steps[:2], *output.extra_steps)}
     if len(steps) != 1:
         cause = "several steps were written to this one file, which does not say which it has"
@@ -82,7 +103,11 @@ def _find_step_of_file(series: Series, pattern: str, path: str) -> int:
 
 
 def _group_entries(entries: Sequence[Entry]) -> list[list[Entry]]:
-    """Group a file's entries into snapshots. One of subdomains has nodes and cells."""
+    """Group a file's entries, which are its tables, into snapshots.
+
+    A snapshot of subdomains has two tables, for nodes and for cells. Other snapshots have one
+    table. A second table of the same kind and timestep starts another snapshot, as after a restart.
+    """
     snapshots: list[list[Entry]] = []
     for entry in entries:
         last = snapshots[-1] if snapshots else []
@@ -97,57 +122,81 @@ def _group_entries(entries: Sequence[Entry]) -> list[list[Entry]]:
 def _choose_snapshots(
     steps: StepsOfFiles, series: Series, plan: Plan, report: Report
 ) -> dict[str, list[int]]:
-    """Return the places of the snapshots to show in each file, and tell of the others."""
-    is_own = {path: [True] * len(each) for path, each in steps.items()}
+    """Return, by path, the indices of the file's snapshots to show. Report the other snapshots.
+
+    Of several snapshots of one timestep, those are shown that the last command has written.
+    """
+    candidates, replaced, foreign = _classify_snapshots(steps, series, plan, report)
+    kept: dict[str, list[int]] = {path: [] for path in steps}
+    for step, rivals in candidates.items():
+        last_writer_index = max(candidate.writer_index for candidate in rivals)
+        for candidate in rivals:
+            if candidate.writer_index == last_writer_index:
+                kept[candidate.path].append(candidate.snapshot_index)
+            else:
+                replaced[step] = candidate.path
+    _tell_of_left_out_steps(replaced, foreign, bool(candidates), series, plan, report)
+    first_steps = {path: steps[path][min(indices)] for path, indices in kept.items() if indices}
+    _warn_of_unproven_files(first_steps, series, plan, report)
+    return {path: sorted(indices) for path, indices in kept.items()}
+
+
+def _classify_snapshots(
+    steps: StepsOfFiles, series: Series, plan: Plan, report: Report
+) -> tuple[dict[int, list[_Candidate]], dict[int, str], dict[int, str]]:
+    """Sort the snapshots of the chosen simulation into three mappings by timestep.
+
+    The first has the candidates for showing. The second has a path for each replaced snapshot,
+    which was written before a restart went back. The third has a path for each foreign snapshot,
+    which no command in the log has written.
+    """
+    is_own = {path: [True] * len(file_steps) for path, file_steps in steps.items()}
     if plan.choice.total > 1:
         is_own = mark_own_steps(steps, plan.writings, plan.choice.number, report)
-    patterns_of_files: dict[str, set[str]] = {}
+    patterns_of_files: dict[str, set[str]] = {}  # the paths in the commands that fit each file
     for pattern, paths in series.files.items():
         for path in paths:
             patterns_of_files.setdefault(path, set()).add(pattern)
-    kept: dict[str, list[int]] = {path: [] for path in steps}
-    candidates: dict[int, list[tuple[int, str, int]]] = {}  # by step: the writer, path and place
-    replaced: dict[int, str] = {}  # a path, by step
+    candidates: dict[int, list[_Candidate]] = {}
+    replaced: dict[int, str] = {}
     foreign: dict[int, str] = {}
-    for path, own_steps in steps.items():
-        patterns, next_step = patterns_of_files.get(path, set(series.files)), math.inf
-        for place, step in reversed(list(enumerate(own_steps))):
-            if not is_own[path][place]:
+    for path, file_steps in steps.items():
+        patterns = patterns_of_files.get(path, set(series.files))
+        # The file is walked backward. If its timestep falls or repeats, a restart has appended.
+        lowest_later_step = math.inf
+        for index, step in reversed(list(enumerate(file_steps))):
+            if not is_own[path][index]:
                 continue
             writers = series.list_writers(plan.runs.list_at(step), step)
-            fitting = [number for number, each in enumerate(writers) if each.path in patterns]
-            if fitting and step < next_step:
-                candidates.setdefault(step, []).append((fitting[-1], path, place))
-            elif fitting or _was_ever_due(series, patterns, step):
+            writer_indices = [n for n, writer in enumerate(writers) if writer.path in patterns]
+            if writer_indices and step < lowest_later_step:
+                candidates.setdefault(step, []).append(_Candidate(writer_indices[-1], path, index))
+            elif writer_indices or _was_ever_due(series, patterns, step):
                 replaced[step] = path
             else:
                 foreign[step] = path
-            next_step = min(next_step, step)
-    for step, found in candidates.items():
-        last_writer = max(writer for writer, _, _ in found)
-        for writer, path, place in found:
-            if writer == last_writer:
-                kept[path].append(place)
-            else:
-                replaced[step] = path
-    _tell_of_left_out_steps(replaced, foreign, bool(candidates), series, plan, report)
-    first_steps = {path: steps[path][min(places)] for path, places in kept.items() if places}
-    _warn_of_unproven_files(first_steps, series, plan, report)
-    return {path: sorted(places) for path, places in kept.items()}
+            lowest_later_step = min(lowest_later_step, step)
+    return candidates, replaced, foreign
 
 
 def _was_ever_due(series: Series, patterns: set[str], step: int) -> bool:
+    """Tell whether a command writes the step to one of the paths, even if a restart undid that."""
     return any(output.path in patterns and output.may_write(step) for output in series.outputs)
 
 
 def _tell_of_left_out_steps(
     replaced: Mapping[int, str],
     foreign: Mapping[int, str],
-    has_others: bool,
+    has_steps_to_show: bool,
     series: Series,
     plan: Plan,
     report: Report,
 ) -> None:
+    """Report the snapshots that are not shown, or raise if the series has no step left to show.
+
+    `replaced` and `foreign` give a file's path by timestep. A replaced snapshot was superseded by a
+    later command, and a foreign snapshot was written by no command in the log.
+    """
     if foreign:
         first, log = min(foreign), os.path.basename(plan.log)
         cause = (
@@ -155,7 +204,7 @@ def _tell_of_left_out_steps(
             f"since no run in {log} wrote them"
         )
         remedy = "Open that dump itself to see them. If the run is still going, refresh later."
-        if not has_others:
+        if not has_steps_to_show:
             raise MeshDumpError(cause, remedy, foreign[first])
         report(Fallback(cause, remedy, foreign[first]))
     if replaced:
@@ -164,7 +213,7 @@ def _tell_of_left_out_steps(
             "are passed over, since a later run or write_dump has taken their place"
         )
         remedy = "To see them all, open that dump itself with File Order."
-        if not has_others:
+        if not has_steps_to_show:
             raise MeshDumpError(cause, remedy, replaced[min(replaced)])
         report(DuplicatesNote(cause, remedy, replaced[min(replaced)]))
 

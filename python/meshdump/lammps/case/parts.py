@@ -1,4 +1,4 @@
-"""The dialects as they are within a run: on its clock, and with no step shown out of its time."""
+"""Adapt the dialects to a case: they share its clock, and show no step out of its time."""
 
 from __future__ import annotations
 
@@ -23,11 +23,14 @@ from ..vtk_walls import WallSeries
 
 
 class PartOfRun(Dialect):
-    """What a run adds to a dialect. The provider sets the attributes once the dialect is made.
+    """The clock and the gaps that a case adds to the dialect of one of its ports.
+
+    The provider sets the attributes after it has made the dialect.
 
     Attributes:
         clock: Tells the time of each step.
-        gaps: The rising steps from which on the latest earlier step must no longer be shown.
+        gaps: The sorted timesteps at which a snapshot was due but is missing. An earlier snapshot
+            must not be shown at a gap or after it.
     """
 
     clock = LogFacts()
@@ -37,6 +40,7 @@ class PartOfRun(Dialect):
         return self.clock
 
     def is_replaced(self, held: Entry, timestep: int) -> bool:
+        """Tell whether a gap lies after the `held` entry's timestep, up to and with `timestep`."""
         return bisect_right(self.gaps, held.timestep) < bisect_right(self.gaps, timestep)
 
 
@@ -60,19 +64,28 @@ class Subdomains(PartOfRun, MeshDump):
 
 
 class Links(LocalDump):
-    """Links whose ends the log tells, even if the arrays are not named after it."""
+    """Links whose ends are known from the log, even if the arrays are not named after the log.
+
+    The provider sets `describe`, which tells what the log says of the columns.
+    """
 
     describe: DescribeColumns
 
     def apply_names(self, list_labels: Callable[[Entry], Sequence[Label]]) -> LocalDump:
+        """Return a dialect that finds the ends by the log's names, or else by `list_labels`."""
+
         def list_labels_from_log(entry: Entry) -> list[Label]:
-            known = self.describe(entry.file.path, entry.timestep)
-            return [
-                (column.array, column.component + (column.size > 1))
-                if (column := known.get(word))
-                else label
-                for word, label in zip(entry.layout.header, list_labels(entry))
-            ]
+            columns_by_word = self.describe(entry.file.path, entry.timestep)
+            labels = []
+            for word, label in zip(entry.layout.header, list_labels(entry)):
+                column = columns_by_word.get(word)
+                if column is None:
+                    labels.append(label)
+                elif column.size > 1:  # A label counts components from 1, and has 0 for a scalar.
+                    labels.append((column.array, column.component + 1))
+                else:
+                    labels.append((column.array, column.component))
+            return labels
 
         return super().apply_names(list_labels_from_log)
 
@@ -85,9 +98,12 @@ class VtkBox(BoxEdges):
         self._particles = particles
 
     def find_entry_with_box(self, timestep: int) -> Entry | None:
+        """Return an entry with the step's box as a text dump would, or None if it is unknown."""
         cell = self._particles.find_cell(timestep)
         if cell is None:
             return None
-        rows = np.column_stack([cell[1:], cell[0]]).tolist()  # as under BOX BOUNDS abc origin
+        origin, edges = cell[0], cell[1:]
+        # Under "BOX BOUNDS abc origin", each row has an edge and one coordinate of the origin.
+        rows = np.column_stack([edges, origin]).tolist()
         box = tuple(NumberedRow(0, " ".join(map(repr, row)).encode()) for row in rows)
         return self.list_mesh_entries(timestep)[0]._replace(box=box, box_words="abc origin")

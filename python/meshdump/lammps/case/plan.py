@@ -1,4 +1,4 @@
-"""Find a run's log from a path, choose one of its simulations, and find that one's files."""
+"""Find a case's log from a path, choose a simulation in it, and find that simulation's files."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from ..log.sources import find_history
 from .runs import Runs
 from .series import Series, find_series
 
+# A simulation that dumps any of these is preferred as the default.
 _WORTH_A_SIMULATION = (Content.ATOMS, Content.ATOMS_AS_VTK, Content.LINKS, Content.WALL)
 
 
@@ -23,8 +24,12 @@ class Plan(NamedTuple):
     """One simulation of a run, and the series of files that it writes.
 
     Args:
-        history: Without its statements, runs and saved states, which the other ranks do not need.
-        writings: Those of all simulations, if there are several.
+        history: What the log tells. Its statements, runs and saved states are removed, since the
+            plan is sent to the other MPI ranks, which do not need them.
+        runs: The `run` commands of the chosen simulation.
+        series: The dumps of the chosen simulation, the most useful first.
+        choice: The number of the chosen simulation, and how many there are.
+        writings: What all simulations write. It is empty if there is only one simulation.
         has_bonds: Whether the model has a bond_style.
         may_lack_commands: Whether the log stops between runs, and no script tells what follows.
         last_proven_step: For a job that is still going or was killed, the last timestep that its
@@ -46,9 +51,9 @@ class Plan(NamedTuple):
 
 
 def make_plan(path: str, simulation: int) -> Plan:
-    """Find the run that a log, an input script or a folder stands for.
+    """Return the plan of the case that a log, an input script or a folder stands for.
 
-    `simulation` is the number of the one to show, or 0 for the default.
+    `simulation` is the number of the simulation to show, counted from 1, or 0 for the default.
     """
     history = find_history(path)
     numbered = {
@@ -56,16 +61,16 @@ def make_plan(path: str, simulation: int) -> Plan:
         for number, runs in enumerate(history.simulations, 1)
     }
     with_dumps = [
-        each
-        for each, runs in numbered.items()
+        candidate
+        for candidate, runs in numbered.items()
         if any(output.content in _WORTH_A_SIMULATION for run in runs for output in run.outputs)
     ]
     choice = choose_simulation(list(numbered), with_dumps, simulation, history.paths[0])
     runs = history.simulations[choice.number - 1] if history.simulations else []
     writings = _list_writings(history.simulations, choice.number) if choice.total > 1 else []
     has_bonds = any(
-        each.name == "bond_style" and each.words[1:] != ["none"]
-        for each in history.transcript.statements
+        statement.name == "bond_style" and statement.words[1:] != ["none"]
+        for statement in history.transcript.statements
     )
     may_lack_commands = _stops_between_runs(history)
     last_proven_step = _find_last_proven_step(history, runs)
@@ -111,34 +116,46 @@ def _has_empty_log(folder: str) -> bool:
 
 
 def _stops_between_runs(history: History) -> bool:
-    """Tell by LAMMPS's last line. It holds back the commands after a run until the next ends."""
+    """Tell whether a log of LAMMPS stops outside a `run` command, with no script to continue it.
+
+    LAMMPS holds back the commands after one `run` until the next has ended. So commands may be
+    missing if the last output is the end of a `run` or the release line, and not the closing line
+    of the program. LIGGGHTS prints no closing line, so its logs cannot be judged.
+    """
     transcript = history.transcript
     if not transcript.is_log or transcript.script_from is not None or history.is_liggghts:
         return False
-    outputs = [each.name for each in transcript.statements if each.is_output]
-    return outputs[-1:] in (["end"], ["release"])
+    printed = [statement.name for statement in transcript.statements if statement.is_output]
+    return bool(printed) and printed[-1] in ("end", "release")
 
 
 def _list_writings(simulations: Sequence[Sequence[Run]], chosen: int) -> list[PlannedWriting]:
-    """List what each run writes, in their order. A run that simulations share is the chosen's."""
-    own = set(map(id, simulations[chosen - 1]))
-    seen: set[int] = set()
+    """List what the `run` commands of all simulations write, in the order of the commands.
+
+    `chosen` is the number of the simulation to show, counted from 1. After a restart, simulations
+    may share a Run object. Such a run is listed once, for the chosen simulation if that has it.
+    """
+    ids_of_chosen_runs = set(map(id, simulations[chosen - 1]))
+    ids_of_listed_runs: set[int] = set()
     writings: list[PlannedWriting] = []
     for number, runs in enumerate(simulations, 1):
         for run in runs:
-            if id(run) not in seen:
-                seen.add(id(run))
-                author = chosen if id(run) in own else number
-                writings += (
-                    PlannedWriting(author, writing, run.is_finished)
-                    for output in run.outputs
-                    for writing in _convert_output(output)
-                )
+            if id(run) in ids_of_listed_runs:
+                continue
+            ids_of_listed_runs.add(id(run))
+            author = chosen if id(run) in ids_of_chosen_runs else number
+            for output in run.outputs:
+                for writing in _convert_output(output):
+                    writings.append(PlannedWriting(author, writing, run.is_finished))
     return writings
 
 
 def _convert_output(output: Output) -> Iterator[Writing]:
-    """Yield an output as writings, each of which has at most one extra step."""
+    """Yield an output as Writing records, which the code that is shared with SPARTA takes.
+
+    An output may have several steps outside its regular interval, but a Writing has at most one. So
+    each further extra step gets a Writing with no regular steps.
+    """
     command = DumpCommand(output.style, output.group, output.path, appends=output.appends)
     first, *others = output.extra_steps or (None,)
     yield Writing(command, output.steps, first, output.starts_file)

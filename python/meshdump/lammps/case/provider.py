@@ -52,15 +52,21 @@ _KINDS_OF_TEXT = {
 
 
 class LammpsProvider(RunProvider):
-    """Each part is one of the dumps that the log names. The wall may join several."""
+    """Makes a dialect for each part of a case: particles, links, wall, box and subdomains.
+
+    A part is one output port of the reader, and shows one of the dumps that the log names. The wall
+    may join several dumps. A group is the name by which the user chooses among the dumps of a part.
+    """
 
     def __init__(self, paths: Sequence[str], options: Options) -> None:
         """Find the run that `paths[0]` stands for, and choose the dumps of each part."""
         self._plan = plan = make_plan(paths[0], options.simulation)
         super().__init__([plan.log], options)
         self.tell_of_log(plan.history.transcript, plan.choice)
+        # By part, the series that can be shown, the most useful first.
         self._offered: dict[str, list[Series]] = {part: [] for part in _PART_OF_CONTENT.values()}
         self._offer_usable_series()
+        # By part, the name of the chosen group, or "" if the part has no dump.
         self._chosen = {
             part: self._choose_group(part, getattr(options, option))
             for part, option in _OPTION_OF_PART.items()
@@ -74,7 +80,10 @@ class LammpsProvider(RunProvider):
         return os.path.isdir(path) or bool(detect_source_kind(path, LAMMPS))
 
     def list_files(self) -> dict[str, list[str]]:
-        """Only text dumps are indexed. The other parts have an empty list."""
+        """Return the files to index for each part that the case has.
+
+        Only text dumps are indexed. The box and the parts in STL or VTK files have an empty list.
+        """
         files: dict[str, list[str]] = {}
         for part in (PARTICLES, LINKS, WALL, BOX, SUBDOMAINS):
             if series := self._get_series(part):
@@ -84,12 +93,14 @@ class LammpsProvider(RunProvider):
         return files
 
     def list_groups(self, part: str) -> list[str]:
+        """Return the names of the dumps that the user can choose for a part, the default first."""
         names = [series.name for series in self._offered.get(part, ())]
         if part == WALL and (len(names) > 1 or self._has_walls_with_no_dump()):
             return [ALL_WALLS, *(name for name in names if name != ALL_WALLS)]
         return names if part in _OPTION_OF_PART else []
 
     def list_other_choices(self, options: Options) -> list[tuple[str, Options]]:
+        """Return the part and the options that select it, for each group that is not chosen."""
         return [
             (part, replace(options, **{option: group}))  # type: ignore[arg-type]
             for part, option in _OPTION_OF_PART.items()
@@ -103,7 +114,7 @@ class LammpsProvider(RunProvider):
         return MeshDumpError(cause, " ".join([*notes, *remedies]), self._plan.log)
 
     def make_dialect(self, part: str, catalog: Catalog, report: Report, ranks: Ranks) -> Dialect:
-        """Make the particles, which are the only part that rests on no other."""
+        """Make the dialect of the particles. The other parts need it, and come from `make_part`."""
         series = self._get_series(part)
         assert series and part == PARTICLES
         particles: TextParticles | VtkParticles
@@ -117,6 +128,11 @@ class LammpsProvider(RunProvider):
     def make_part(
         self, part: str, catalog: Catalog, made: Mapping[str, Dialect], report: Report, ranks: Ranks
     ) -> Dialect | None:
+        """Make the dialect of a part, or return None if the part has nothing to show.
+
+        `made` has the dialects that were made before, by part. The particles come first, and give
+        the other parts their clock.
+        """
         particles = made.get(PARTICLES)
         clock = particles.find_log_facts(()) if particles else RunClock(self._plan.runs)
         if part == LINKS:
@@ -130,15 +146,23 @@ class LammpsProvider(RunProvider):
         return self.make_dialect(part, catalog, report, ranks)
 
     def find_hidden_steps(self, dumped: Mapping[str, Dialect]) -> set[int]:
-        """Hide the steps before the first particles, and those that only the subdomains have."""
+        """Return the timesteps to leave off the time axis, given the dialects by part.
+
+        These are the timesteps before the first particles, and those that only the subdomains have.
+        Nothing is hidden if no timestep would remain.
+        """
         steps = {part: set(dialect.timesteps) for part, dialect in dumped.items()}
         of_subdomains = steps.pop(SUBDOMAINS, set())
         start = _get_start(dumped.get(PARTICLES))
-        shown = {step for each in steps.values() for step in each if step >= start}
-        return of_subdomains.union(*steps.values()) - shown if shown else set()
+        of_other_parts = set[int]().union(*steps.values())
+        shown = {step for step in of_other_parts if step >= start}
+        return (of_subdomains | of_other_parts) - shown if shown else set()
 
     def _offer_usable_series(self) -> None:
-        """Sort the series by part. One that is of no use is a warning if its part has no other."""
+        """Add each usable series to those offered for its part, and tell of each unusable series.
+
+        An unusable series gets a warning if the user misses something by it, and otherwise a note.
+        """
         unusable = []
         for series in self._plan.series:
             if reason := omissions.explain_unusable(series):
@@ -148,13 +172,17 @@ class LammpsProvider(RunProvider):
         for series, reason in unusable:
             part = _PART_OF_CONTENT.get(series.content)
             is_due = any(output.steps or output.extra_steps for output in series.outputs)
-            is_lost = part == WALL or (part is not None and not self._offered[part])
-            if is_due and is_lost and (part == PARTICLES or not series.paths):
+            # The wall joins all its dumps, so no dump of a wall stands in for another.
+            lacks_substitute = part == WALL or (part is not None and not self._offered[part])
+            # A dump local that is there but has no ends is usually meant as a table.
+            was_meant_for_viewing = part == PARTICLES or not series.paths
+            if is_due and lacks_substitute and was_meant_for_viewing:
                 self.warnings.append(reason)
             else:
                 self.notes.append(f"Note: {reason.cause}. {reason.remedy}".rstrip())
 
     def _choose_group(self, part: str, group: str) -> str:
+        """Return the user's `group`, or else the part's default, or "". Raise if it is unknown."""
         groups = self.list_groups(part)
         if group and group not in groups:
             cause = f"the run has no dump {group!r} of the {part}"
@@ -162,16 +190,24 @@ class LammpsProvider(RunProvider):
         return group or next(iter(groups), "")
 
     def _get_series(self, part: str) -> Series | None:
-        offered = self._offered.get(part, ())
-        return next((each for each in offered if self._chosen.get(part) in (None, each.name)), None)
+        """Return the series that a part shows, or None if it has none or joins all walls."""
+        chosen_name = self._chosen.get(part)  # None for a part that gives no choice
+        for series in self._offered.get(part, ()):
+            if chosen_name is None or series.name == chosen_name:
+                return series
+        return None
 
     def _has_walls_with_no_dump(self) -> bool:
+        """Tell whether some mesh that serves as a wall is in none of the usable dumps."""
         runs = self._plan.runs.as_logged
         walls = {mesh.name for run in runs for mesh in run.meshes if mesh.is_wall}
         return bool(walls.difference(*(list_dumped_meshes(s, runs) for s in self._offered[WALL])))
 
     def _select_entries(self, series: Series, catalog: Catalog, report: Report) -> Catalog:
-        """Return the simulation's entries of a text dump, and raise unless they are of its kind."""
+        """Return a catalog with the entries that the chosen simulation wrote to a text dump.
+
+        Raise if the files hold another kind of table than the log says, or no whole step.
+        """
         catalog = select_own_entries(catalog, series, self._plan, report)
         kinds = _KINDS_OF_TEXT[series.content]
         for entry in catalog.entries:
@@ -185,37 +221,43 @@ class LammpsProvider(RunProvider):
     def _make_text_particles(
         self, series: Series, catalog: Catalog, report: Report
     ) -> TextParticles:
+        """Make the particles of a text dump, from the first timestep that has any particles."""
         catalog = self._select_entries(series, catalog, report)
         start = min((entry.timestep for entry in catalog.entries if entry.rows), default=0)
         particles = TextParticles(_keep_steps_from(catalog, start), report)
         particles.clock = RunClock(self._plan.runs)
         if any(entry.times for entry in catalog.entries):
+            # This second dialect serves only to read ITEM: TIME for the clock.
             with_times = TextParticles(_keep_steps_from(catalog, start, keeps_times=True), report)
             particles.clock = self._make_clock(with_times, report)
         return particles
 
     def _make_clock(self, particles: Dialect, report: Report) -> RunClock:
-        """Fill in the log's times from ITEM: TIME, if the two agree wherever both are known.
+        """Return a clock from the times that the commands sum to, and the particles' ITEM: TIME.
 
-        Otherwise a log counts, since the program forgets its time at a restart. A script does not,
-        since it may have been edited.
+        If the two sources agree wherever both are known, ITEM: TIME fills in what the sums lack. If
+        they disagree, the sums from a log are used, since the program forgets its time at a
+        restart. But sums from a script yield to ITEM: TIME, since the script may have been edited.
         """
         runs, read_time = self._plan.runs, particles.timeline.read_time
         written = {step: t for step in particles.timesteps if (t := read_time(step)) is not None}
         of_log = RunClock(runs)
-        steps = of_log.list_disagreements(written.items())
-        if not steps:
-            return RunClock(runs, {s: t for s, t in written.items() if of_log.find_time(s) is None})
+        disagreeing_steps = of_log.list_disagreements(written.items())
+        if not disagreeing_steps:
+            unsummed = {step: t for step, t in written.items() if of_log.find_time(step) is None}
+            return RunClock(runs, unsummed)
+        first = disagreeing_steps[0]
         is_log = self._plan.history.transcript.is_log
         cause = (
-            f"at timestep {steps[0]}, ITEM: TIME says {written[steps[0]]:g} but the runs sum to "
-            f"{of_log.find_time(steps[0]):g}, and {'the sum' if is_log else 'ITEM: TIME'} is used"
+            f"at timestep {first}, ITEM: TIME says {written[first]:g} but the runs sum to "
+            f"{of_log.find_time(first):g}, and {'the sum' if is_log else 'ITEM: TIME'} is used"
         )
         remedy = "The program may count from a restart." if is_log else "Give the run's log."
         report(Fallback(cause, remedy, self._plan.log))
         return of_log if is_log else RunClock(runs, written, uses_log=False)
 
     def _make_vtk_particles(self, series: Series, catalog: Catalog, report: Report) -> VtkParticles:
+        """Make the particles of dump custom/vtk, from the first timestep that has any particles."""
         files = select_own_files(series, self._plan, report)
         clock = RunClock(self._plan.runs)
         start = next((step for step in files if _may_have_particles(files[step])), 0)
@@ -227,14 +269,19 @@ class LammpsProvider(RunProvider):
     def _make_links(
         self, catalog: Catalog, particles: Dialect | None, clock: LogFacts, report: Report
     ) -> Links:
+        """Make the links of the chosen dump local, from the first timestep of the particles.
+
+        `particles` is None if the case has none. Raise if no link can be shown.
+        """
         series = self._get_series(LINKS)
         assert series
         catalog = self._select_entries(series, catalog, report)
         catalog = _keep_steps_from(catalog, _get_start(particles))
         if not catalog.entries:
             raise MeshDumpError("they end before the first particles", path=series.paths[0])
-        needs = (not {"position1", "position2"} <= list_end_arrays(each) for each in series.outputs)
-        if particles is None and all(needs):
+        positions = {"position1", "position2"}
+        has_positions = any(positions <= list_end_arrays(output) for output in series.outputs)
+        if particles is None and not has_positions:
             cause = "they are given by the ids of particles, but the run has no dump of those"
             raise MeshDumpError(cause, "Dump the particles with their ids.", series.paths[0])
         describe = partial(_look_up_columns, self._name_link_columns(series, catalog))
@@ -246,31 +293,44 @@ class LammpsProvider(RunProvider):
     def _name_link_columns(
         self, series: Series, catalog: Catalog
     ) -> dict[int, dict[str, LocalColumn]]:
-        """Return what the columns mean at each step. Raise if a header is not the log's."""
+        """Return the meaning of the links' columns, by timestep and then by word of the header.
+
+        Raise if a header does not fit the dump command that wrote its timestep.
+        """
+        # Many timesteps share a command and a header, so each such pair is worked out once.
         by_output: dict[tuple[int, tuple[str, ...]], dict[str, LocalColumn]] = {}
         by_step = {}
         for entry in catalog.entries:
             step, header = entry.timestep, entry.layout.header
             if entry.layout.fault:
                 continue
-            writers = series.list_writers(self._plan.runs.list_at(step), step)
-            key = id(writers[-1]), header
+            last_writer = series.list_writers(self._plan.runs.list_at(step), step)[-1]
+            key = id(last_writer), header
             if key not in by_output:
-                if not fits_header(writers[-1], header):
+                if not fits_header(last_writer, header):
                     cause = "its columns are not those of the dump command"
                     raise entry.make_error(cause, "Give the log of the run that wrote it.")
-                by_output[key] = name_columns(writers[-1])
+                by_output[key] = name_columns(last_writer)
             by_step[step] = by_output[key]
         return by_step
 
     def _make_wall(
         self, catalog: Catalog, made: Mapping[str, Dialect], clock: LogFacts, report: Report
     ) -> Wall | None:
+        """Make the wall from the chosen dumps and the input meshes, or return None if it is empty.
+
+        `made` has the dialects of the other parts. A dump that cannot be used is left out with a
+        warning, but its error is raised if nothing else makes a wall.
+        """
         runs, particles = self._plan.runs, made.get(PARTICLES)
+        # The first group is "all", or else a single dump that has every mesh.
         is_whole = self._chosen[WALL] == self.list_groups(WALL)[0]
-        chosen = [each for each in self._offered[WALL] if each.name == self._chosen[WALL]]
+        if is_whole:
+            chosen = choose_distinct_dumps(self._offered[WALL], runs)
+        else:
+            chosen = [series for series in self._offered[WALL] if series.name == self._chosen[WALL]]
         dumps, errors = [], []
-        for series in choose_distinct_dumps(self._offered[WALL], runs) if is_whole else chosen:
+        for series in chosen:
             try:
                 files = select_own_files(series, self._plan, report)
             except MeshDumpError as error:
@@ -279,7 +339,7 @@ class LammpsProvider(RunProvider):
             steps = _list_steps_from(files, _get_start(particles))
             dumps.append(WallDump(series, files, steps, series.find_gaps(runs, list(files))))
         shown = {step for dialect in made.values() for step in dialect.timesteps}
-        if not shown and not dumps:
+        if not shown and not dumps:  # With no dump at all, show the input meshes at the last step.
             shown = {run.last_step or run.first_step or 0 for run in runs.list_all()[-1:]}
         files_by_step, gaps = WallComposer(dumps, is_whole, runs, report).compose(shown)
         if errors and not files_by_step:
@@ -297,6 +357,7 @@ class LammpsProvider(RunProvider):
     def _make_subdomains(
         self, catalog: Catalog, particles: Dialect | None, clock: LogFacts, report: Report
     ) -> Subdomains:
+        """Make the subdomains, from the balancing that is in force at the first particles."""
         series = self._get_series(SUBDOMAINS)
         assert series
         catalog = self._select_entries(series, catalog, report)
@@ -307,17 +368,25 @@ class LammpsProvider(RunProvider):
 
 
 def _get_start(particles: Dialect | None) -> int:
+    """Return the first timestep of the particles, or 0 if the case has no particles."""
     return particles.timesteps[0] if particles else 0
 
 
 def _list_steps_from(steps: Iterable[int], start: int) -> list[int]:
-    """Return the steps in order, from the last one that is not after `start`, which lasts."""
+    """Return the sorted timesteps, from the one that is still in view at the timestep `start`.
+
+    For example, 0, 10, 20 and 30 with the start 15 give 10, 20 and 30.
+    """
     rising = sorted(set(steps))
     return rising[max(bisect_right(rising, start) - 1, 0) :]
 
 
 def _keep_steps_from(catalog: Catalog, start: int, keeps_times: bool = False) -> Catalog:
-    """Drop the entries before a step, and the ITEM: TIME of the others, as the run has a clock."""
+    """Return a catalog without the entries before the timestep `start`.
+
+    Unless `keeps_times` is set, the entries lose their ITEM: TIME, so that all parts take their
+    times from the one clock of the case.
+    """
     kept = catalog.copy_for(catalog.patterns)
     kept.scans = {}
     for path, scan in catalog.scans.items():
@@ -334,6 +403,7 @@ def _keep_steps_from(catalog: Catalog, start: int, keeps_times: bool = False) ->
 def _look_up_columns(
     by_step: Mapping[int, Mapping[str, LocalColumn]], path: str, timestep: int
 ) -> Mapping[str, LocalColumn]:
+    """Return the columns of a timestep. `path` is there only to fit the type DescribeColumns."""
     return by_step.get(timestep, {})
 
 
@@ -344,43 +414,49 @@ def _make_box(particles: Dialect | None) -> Dialect | None:
 
 
 def _may_have_particles(paths: Sequence[str]) -> bool:
+    """Tell whether any of the VTK files has particles or cannot be read."""
     try:
         return any(len(VtkParticles.read_file(path).points) for path in paths)
-    except MeshDumpError:  # Its step reports that.
+    except MeshDumpError:  # The error is raised again when the step is shown.
         return True
 
 
 def _find_box_files(files: Mapping[int, Sequence[str]]) -> dict[int, str]:
-    """Return the file that custom/vtk has written for the box of each step, where there is one.
+    """Return, by timestep, the file with the box that custom/vtk has written beside the particles.
 
-    LIGGGHTS puts boundingBox_ before the step, and LAMMPS puts _boundingBox before the ending.
+    `files` has the particles' paths by timestep. For p_50.vtk, LIGGGHTS writes the box to
+    p_boundingBox_50.vtk, and LAMMPS to p_50_boundingBox.vtk. Steps with no such file are left out.
     """
     boxes = {}
     for step, (path, *_) in files.items():
         stem, ending = os.path.splitext(path)
-        before = stem.rpartition(str(step))[0]
-        # Zeros before the step may be its padding, or a part of the name.
-        starts = {before, before.rstrip("0")}
-        stems = [f"{start}boundingBox_{stem[len(start) :]}" for start in starts]
-        stems.append(f"{stem}_boundingBox")
-        endings = [ending] if ending == ".vtk" else [".vtr", ".vtu"]
-        if found := next((s + e for s in stems for e in endings if os.path.isfile(s + e)), None):
-            boxes[step] = found
+        before_step = stem.rpartition(str(step))[0]
+        # Zeros before the step may be its padding, or belong to the name.
+        prefixes = {before_step, before_step.rstrip("0")}
+        box_stems = [f"{prefix}boundingBox_{stem[len(prefix) :]}" for prefix in prefixes]
+        box_stems.append(f"{stem}_boundingBox")
+        # In the XML formats, an upright box is a .vtr file and a tilted box is a .vtu file.
+        box_endings = [ending] if ending == ".vtk" else [".vtr", ".vtu"]
+        candidates = (box_stem + box_ending for box_stem in box_stems for box_ending in box_endings)
+        if box_path := next(filter(os.path.isfile, candidates), None):
+            boxes[step] = box_path
     return boxes
 
 
 def _warn_of_held_particles(
     particles: Dialect | None, part: str, steps: Iterable[int], report: Report
 ) -> None:
-    """Warn if another part has steps at which the particles of an earlier step are shown."""
+    """Warn once if, at one of the timesteps `steps`, the particles of an earlier step are shown.
+
+    `part` names the links or the wall, whose timesteps those are.
+    """
     if particles is None:
         return
-    own = particles.timesteps
     for step in steps:
-        after = bisect_right(own, step)
-        if not after or own[after - 1] == step:
+        latest_index = bisect_right(particles.timesteps, step) - 1
+        if latest_index < 0 or particles.timesteps[latest_index] == step:
             continue
-        held = particles.list_mesh_entries(own[after - 1])[0]
+        held = particles.list_mesh_entries(particles.timesteps[latest_index])[0]
         if not particles.is_replaced(held, step):
             cause = (
                 f"the particles are not dumped at every step of the {part}, so at timestep {step} "

@@ -1,4 +1,4 @@
-"""Find the runs of one simulation that took a step, and from them the time of that step."""
+"""Find the `run` commands of a simulation that took a timestep, and from them its time."""
 
 from __future__ import annotations
 
@@ -14,24 +14,29 @@ _PRECISION_OF_PRINTED_TIMES = 1e-6
 
 
 class Runs:
-    """The runs of one simulation. Where a restart goes back, the runs before it end at its step.
+    """The `run` commands of one simulation, which can be looked up by timestep.
+
+    Where a restart goes back to an earlier timestep, the runs before it are cut at that timestep. A
+    run is bounded if its first and last timestep are both known.
 
     Attributes:
-        as_logged: The runs before that cut.
+        as_logged: The runs as the log has them, without that cut.
     """
 
     def __init__(self, runs: Sequence[Run]) -> None:
         self.as_logged = list(runs)
         self._runs = _end_at_restarts(runs)
-        self._bounded: list[int] = []  # the places of the runs with known ends, whose steps rise
+        # These two lists hold indices into _runs.
+        self._bounded: list[int] = []
         self._unbounded: list[int] = []
+        # These two lists hold the timesteps of the bounded runs. They rise, so bisection works.
         self._first_steps: list[int] = []
         self._last_steps: list[int] = []
-        for place, run in enumerate(self._runs):
+        for index, run in enumerate(self._runs):
             if run.first_step is None or run.last_step is None:
-                self._unbounded.append(place)
+                self._unbounded.append(index)
             else:
-                self._bounded.append(place)
+                self._bounded.append(index)
                 self._first_steps.append(run.first_step)
                 self._last_steps.append(run.last_step)
 
@@ -40,23 +45,26 @@ class Runs:
 
     def list_at(self, step: int) -> list[Run]:
         """Return the runs that may have this step, in their order."""
-        places = self._list_bounded_at(step) + self._list_unbounded_at(step)
-        return [self._runs[place] for place in sorted(places)]
+        indices = self._list_bounded_at(step) + self._list_unbounded_at(step)
+        return [self._runs[index] for index in sorted(indices)]
 
     def compute_time(self, step: int) -> float | None:
         """Return the time of a step, or None if it is unknown or depends on which run took it."""
-        for place in self._list_bounded_at(step):
-            if (time := self._runs[place].compute_time(step)) is not None:
+        for index in self._list_bounded_at(step):
+            if (time := self._runs[index].compute_time(step)) is not None:
                 return time
+        # Any unbounded run may have taken the step, so all must agree on its time.
         times = {run.compute_time(step) for run in self.list_at(step)}
         return times.pop() if len(times) == 1 else None
 
     def _list_bounded_at(self, step: int) -> list[int]:
+        """Return the indices of the bounded runs that include the timestep."""
         start, stop = bisect_left(self._last_steps, step), bisect_right(self._first_steps, step)
         return self._bounded[start:stop]
 
     def _list_unbounded_at(self, step: int) -> list[int]:
-        return [place for place in self._unbounded if _may_have(self._runs[place], step)]
+        """Return the indices of the runs with an unknown end that may include the timestep."""
+        return [index for index in self._unbounded if _may_have(self._runs[index], step)]
 
 
 def _may_have(run: Run, step: int) -> bool:
@@ -64,8 +72,12 @@ def _may_have(run: Run, step: int) -> bool:
 
 
 def _end_at_restarts(runs: Sequence[Run]) -> list[Run]:
-    """Cut each run at the first step of the runs after it, and drop one that starts later."""
-    kept, limit = [], None
+    """Cut each run at the timestep where the next run starts, and drop a run that lies beyond it.
+
+    For example, runs over 0-100, 100-200 and, after a restart, 50-80 give 0-50 and 50-80.
+    """
+    kept = []
+    limit = None  # the timestep at which the following runs start, or None if that is unknown
     for run in reversed(runs):
         if limit is not None:
             if run.first_step is not None and run.first_step > limit:
@@ -73,17 +85,18 @@ def _end_at_restarts(runs: Sequence[Run]) -> list[Run]:
             if run.last_step is None or run.last_step > limit:
                 run = run._replace(last_step=limit)
         kept.append(run)
-        limit = limit if run.first_step is None else run.first_step
+        if run.first_step is not None:
+            limit = run.first_step
     return kept[::-1]
 
 
 class RunClock(LogFacts):
-    """The one source of times for all parts of a run.
+    """The one source of simulated times for the particles, links and walls of a case.
 
     Args:
-        runs: Those whose times are summed.
-        written: The times under ITEM: TIME that count instead, by timestep.
-        uses_log: Whether the other steps get their times from the runs.
+        runs: The `run` commands, from which the times are summed.
+        written: The times under ITEM: TIME, by timestep. They take precedence over the sums.
+        uses_log: Whether timesteps that `written` lacks get the summed time, or else no time.
     """
 
     def __init__(
@@ -105,7 +118,7 @@ class RunClock(LogFacts):
         return next((why.cause for why in reasons if why), "it is unknown which run took it")
 
     def list_disagreements(self, written: Iterable[tuple[int, float]]) -> list[int]:
-        """Return the timesteps whose written time is not the one that this clock has."""
+        """Return the timesteps of those pairs (timestep, time) that contradict this clock."""
         return [
             step
             for step, time in written

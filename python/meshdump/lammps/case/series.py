@@ -13,6 +13,7 @@ from ..log.computes import name_columns
 from ..log.records import Content, Output, Run
 from .runs import Runs
 
+# These commands write once, and have no ID.
 _SINGLE_OUTPUTS = ("write_dump", "balance")
 _COLUMNS_OF_X = {"x", "xs", "xu", "xsu"}
 
@@ -21,9 +22,9 @@ class Series(NamedTuple):
     """The files of one dump, over all runs and restarts.
 
     Args:
-        name: What the user chooses it by: the dump's ID, with its file if others have that ID.
-        outputs: What it writes in each run.
-        files: The files that were found, by the path in the command.
+        name: The dump's ID, by which the user chooses it. The file name is added to a shared ID.
+        outputs: What the dump writes during each `run` command.
+        files: The files that were found, by the path in the command, which may have * and %.
     """
 
     name: str
@@ -51,40 +52,51 @@ class Series(NamedTuple):
         return [output for output in outputs if self.has(output) and output.may_write(step)]
 
     def find_gaps(self, runs: Runs, present: Sequence[int]) -> list[int]:
-        """Return the first step of each stretch that was due, and is not among the rising steps."""
+        """Return the timesteps at which the series starts to lack snapshots that were due.
+
+        `present` has the sorted timesteps that were found. For example, with a dump every 10 steps
+        from 0 to 50 and the snapshots 0, 10 and 50, the result is [20].
+        """
+        # A gap can start only at the first step of a run, or one interval after a present step.
         due: set[int] = set()
         for run in runs.list_all():
             for output in run.outputs:
                 if not (self.has(output) and output.is_exact and run.last_step is not None):
                     continue
-                steps = output.steps
-                steps = range(steps.start, min(steps.stop, run.last_step + 1), steps.step)
+                interval = output.steps.step
+                steps = range(
+                    output.steps.start, min(output.steps.stop, run.last_step + 1), interval
+                )
                 if steps:
                     start, stop = bisect_left(present, steps[0]), bisect_left(present, steps[-1])
                     due.add(steps[0])
-                    due.update(step + steps.step for step in present[start:stop] if step in steps)
+                    due.update(step + interval for step in present[start:stop] if step in steps)
         return sorted(due.difference(present))
 
 
 def find_series(runs: Sequence[Run], folder: str) -> list[Series]:
-    """Return the series that the runs write, the most useful first. Some may have no file."""
+    """Return the series that the `run` commands write, the most useful first.
+
+    Each series gets a distinct name. Its files are looked for from `folder`, where the program
+    started, and there may be none.
+    """
     finder = DumpFileFinder(folder)
     families = _group_outputs(runs)
-    counts = Counter(outputs[0].name for outputs in families)
+    name_counts = Counter(outputs[0].name for outputs in families)
     series: dict[str, Series] = {}
     for outputs in families:
         name = outputs[0].name
-        if counts[name] > 1:
+        if name_counts[name] > 1:
             name += f" ({os.path.basename(outputs[0].path)})"
         while name in series:
             name += "+"
         patterns = dict.fromkeys(output.path for output in outputs)
-        series[name] = Series(name, outputs, {each: finder.find(each) for each in patterns})
+        series[name] = Series(name, outputs, {path: finder.find(path) for path in patterns})
     return sorted(series.values(), key=_rate_as_default)
 
 
 def has_positions(output: Output) -> bool:
-    """Tell whether a dump of particles says where they are. Only that of custom may not."""
+    """Return False for a text dump of style custom with no column for x, and True otherwise."""
     is_custom = output.content is Content.ATOMS and output.style.startswith("custom")
     return not is_custom or not _COLUMNS_OF_X.isdisjoint(output.columns)
 
@@ -103,42 +115,57 @@ def has_ends(output: Output) -> bool:
 
 
 def _rate_as_default(series: Series) -> tuple[bool, ...]:
-    """Return a sort key that is lower for a dump of everything, at many steps, as text."""
+    """Return a sort key that is lowest for the series that is best to show by default.
+
+    Each element is a drawback, and the worst drawback comes first.
+    """
     first = series.outputs[0]
     return (
-        all(output.name in _SINGLE_OUTPUTS for output in series.outputs),
-        first.group != "all",
+        all(output.name in _SINGLE_OUTPUTS for output in series.outputs),  # It has few steps.
+        first.group != "all",  # It lacks some particles.
+        # Contacts between particles matter more than contacts with walls.
         any(compute.style.startswith("wall/") for compute in first.computes.values()),
-        first.content is Content.ATOMS_AS_VTK,
+        first.content is Content.ATOMS_AS_VTK,  # It needs VTK to be read.
         first.style.startswith("atom"),  # It has neither radii nor values.
     )
 
 
 def _group_outputs(runs: Sequence[Run]) -> list[list[Output]]:
-    """Return the outputs in one list for each series.
+    """Return the outputs of the `run` commands, in one list for each series.
 
-    An output joins the series that has its files. Otherwise it continues one of the same atoms
-    that has the same ID or the same columns, unless that is written in the same run.
+    An output joins the series that writes to the same path. With a new path, it continues the first
+    series that resembles it, as when a restart dumps to other files. But two dumps that are active
+    during the same `run` command are never one series.
     """
     families: list[list[Output]] = []
-    by_path: dict[tuple[Content, str], int] = {}  # the places in `families`
-    by_mark: dict[object, int] = {}
+    # The values of these mappings, and the members of the sets below, are indices into `families`.
+    by_path: dict[tuple[Content, str], int] = {}
+    by_likeness: dict[object, int] = {}
     for run in runs:
-        keys = [(output.content, output.path) for output in run.outputs]
-        in_this_run = {by_path[key] for key in keys if key in by_path}
-        for output, key in zip(run.outputs, keys):
-            marks: list[object] = [(output.style, output.columns, *output.computes.values())]
-            if output.name not in _SINGLE_OUTPUTS:
-                marks.append(output.name)
-            marks = [(output.content, output.group, mark) for mark in marks]
-            if key not in by_path:
-                alike = {by_mark[mark] for mark in marks if mark in by_mark} - in_this_run
-                by_path[key] = min(alike, default=len(families))
-            place = by_path[key]
-            if place == len(families):
+        path_keys = [(output.content, output.path) for output in run.outputs]
+        in_this_run = {by_path[key] for key in path_keys if key in by_path}
+        for output, path_key in zip(run.outputs, path_keys):
+            likeness_keys = _list_likeness_keys(output)
+            if path_key not in by_path:
+                alike = {by_likeness[key] for key in likeness_keys if key in by_likeness}
+                by_path[path_key] = min(alike - in_this_run, default=len(families))
+            index = by_path[path_key]
+            if index == len(families):
                 families.append([])
-            families[place].append(output)
-            in_this_run.add(place)
-            for mark in marks:
-                by_mark.setdefault(mark, place)
+            families[index].append(output)
+            in_this_run.add(index)
+            for key in likeness_keys:
+                by_likeness.setdefault(key, index)
     return families
+
+
+def _list_likeness_keys(output: Output) -> list[object]:
+    """Return keys such that two outputs resemble each other if they share a key.
+
+    They must have the same content and group of atoms, and either the same columns or the same ID.
+    """
+    columns = (output.style, output.columns, *output.computes.values())
+    keys: list[object] = [(output.content, output.group, columns)]
+    if output.name not in _SINGLE_OUTPUTS:
+        keys.append((output.content, output.group, output.name))
+    return keys
