@@ -28,7 +28,12 @@ DescribeColumns = Callable[[str, int], Mapping[str, LocalColumn]]
 
 
 class Namings(NamedTuple):
-    """The distinct meanings that a dump's columns have, and the number of each step's."""
+    """The distinct meanings that the columns of a dump have in the course of a simulation.
+
+    Args:
+        meanings: Each maps words of the header to columns. The first is empty, for unknown columns.
+        number_at: The index into `meanings`, by timestep.
+    """
 
     meanings: list[dict[str, LocalColumn]]
     number_at: dict[int, int]
@@ -36,6 +41,7 @@ class Namings(NamedTuple):
 
 def collect_namings(entries: Mapping[int, Parts], describe: DescribeColumns) -> Namings:
     """Ask what the columns mean at each step, since a later run may define a compute anew."""
+    # Each distinct meaning, as pairs of a header word and a column, gets the next free index.
     numbers: dict[tuple[tuple[str, LocalColumn], ...], int] = {(): 0}
     number_at = {}
     for timestep, (entry, *_) in entries.items():
@@ -69,7 +75,10 @@ class LocalFacts(LogFacts):
         self._clock.warn_of_assumptions(timesteps)
 
     def describe_columns(self) -> Mapping[str, str]:
-        """Describe each column. One whose meaning changes during the run has all its meanings."""
+        """Return the name of each column by its word in the header, such as "force[1]".
+
+        A column whose meaning changes gets all its names, as in "dist, then force".
+        """
         names: dict[str, list[str]] = {}
         for meaning in self._namings.meanings:
             for word, column in meaning.items():
@@ -82,18 +91,24 @@ class LocalFacts(LogFacts):
     def name_arrays(
         self, naming: int, numbers: Mapping[str, int], taken: Collection[str]
     ) -> list[ArrayOfColumns]:
-        """Join the columns into arrays. Those of an array that lacks some stay single.
+        """Join the columns into named arrays. The columns of an incomplete vector stay single.
 
-        If two computes give an array of the same name, the first has that name, and the name of the
-        second ends in the number of its first column.
+        If a name is already used, the number of the array's first column is appended, as in
+        force_7.
+
+        Args:
+            naming: The index of the meaning to apply, from `get_naming_id`.
+            numbers: The numbers of the columns that are still to be named, by word of the header.
+            taken: The names of arrays that exist already.
         """
         meaning = self._namings.meanings[naming]
+        # The key is the name, size and compute of an array. The value has its words by component.
         words_by_array: dict[tuple[str, int, str], dict[int, str]] = {}
         for word, (array, component, size) in meaning.items():
             # Columns of different computes never join, and a scalar needs no others.
             source = word.partition("[")[0] if size > 1 else word
             words_by_array.setdefault((array, size, source), {}).setdefault(component, word)
-        found: list[tuple[str, list[str]]] = []
+        found: list[tuple[str, list[str]]] = []  # the name and the header words of each array
         for (array, size, _), words in words_by_array.items():
             free = [words[component] for component in sorted(words) if words[component] in numbers]
             if len(free) == size:

@@ -43,8 +43,8 @@ from .pieces import cut_piece
 LENGTH = "length"
 FORCE_MAGNITUDE = "force_magnitude"
 
-# The point array is in no file. An empty entry with this layout stands for it at each step, so that
-# it can be listed, chosen and coloured by like a column.
+# The point array force_magnitude is in no file. An empty entry with this layout stands for it at
+# each step, so that it can be listed, chosen and coloured by like a column.
 _AT_ENDS = Layout(
     "values at the ends", Form(DATA), (0,), labels=((FORCE_MAGNITUDE, 0),), is_table=False
 )
@@ -63,8 +63,8 @@ class _Links(NamedTuple):
 
     mesh: Mesh
     columns: list[FloatArray]
-    force_at_ends: FloatArray | None
-    findings: list[str]
+    force_at_ends: FloatArray | None  # the magnitude at each point; None if there is no force
+    findings: list[str]  # sentences for the summary
 
 
 class LocalDump(Dialect):
@@ -104,13 +104,17 @@ class LocalDump(Dialect):
         self._particles = particles
         self._particle_steps = set(particles.timesteps if particles else ())
         self._clock = clock or LogFacts()
+        # The meanings of the columns, or None if a log must still be searched for them.
         self._given_namings = collect_namings(self._entries, describe) if describe else None
         self._log_facts: Slot[LocalFacts] = Slot()
         self._missing_parts = MissingParts(self.timeline, LINKS, LINKS, report)
         self._links: Slot[_Links] = self.cache.add_slot()
         self._list_labels: Callable[[Entry], Sequence[Label]] = _list_labels_of_header
+        # By timestep, the empty entry that stands for the point array force_magnitude.
         self._at_ends = {
-            timestep: (Entry(entry.file, timestep, _AT_ENDS, 0, entry.line, 0, 0),)
+            timestep: (
+                Entry(entry.file, timestep, _AT_ENDS, rows=0, line=entry.line, start=0, stop=0),
+            )
             for timestep, (entry, *_) in self._entries.items()
         }
         # A resumed conversion looks here for all entries that a step was made from.
@@ -120,12 +124,17 @@ class LocalDump(Dialect):
             self._drop_steps_without_particles()
 
     def apply_names(self, list_labels: Callable[[Entry], Sequence[Label]]) -> LocalDump:
-        """Return a dialect that finds the ends by these names, and shares this one's cache."""
+        """Return a copy that finds the ends by the names that `list_labels` gives the columns.
+
+        The copy shares the cache of this dialect.
+        """
         named = copy.copy(self)
         named._list_labels = list_labels
         return named
 
     def find_log_facts(self, geometry_files: tuple[str, ...], ranks: Ranks = ONE_RANK) -> LogFacts:
+        """Return the meanings of the columns and the times. Only rank 0 searches for a log."""
+
         def search() -> Namings:
             return collect_namings(self._entries, LogSearch(geometry_files).describe_columns)
 
@@ -135,6 +144,7 @@ class LocalDump(Dialect):
         return self._log_facts.get(geometry_files, find)
 
     def get_value_entries(self, owner: str) -> Mapping[int, Parts]:
+        """Return the tables of the cell arrays, or for "node" those of force_magnitude, by step."""
         if owner != "node":
             return super().get_value_entries(owner)
         return {
@@ -159,6 +169,7 @@ class LocalDump(Dialect):
         return [CELLS_CHANGE]
 
     def list_mesh_entries(self, timestep: int) -> list[Entry]:
+        """Return the entries of a step's links, and those of its particles if links have ids."""
         entries = list(self._entries[timestep])
         has_particles = timestep in self._particle_steps
         if self._particles and has_particles and self._find_columns(timestep).has_ids:
@@ -193,6 +204,7 @@ class LocalDump(Dialect):
         return Step(links.mesh, values, links.findings)
 
     def _find_parts(self, timestep: int, source: TableSource) -> Parts:
+        """Return the tables of a timestep, one for each rank's file, without repeated tables."""
         self._missing_parts.check(timestep, source)
         return self.timeline.drop_duplicates(self._entries[timestep], source)
 
@@ -200,7 +212,10 @@ class LocalDump(Dialect):
         return LinkColumns.from_labels(self._list_labels(self._entries[timestep][0]))
 
     def _find_entry_with_box(self, timestep: int) -> Entry:
-        """Return the step's own entry, or that of its particles: old releases write no box here."""
+        """Return an entry with the box of a timestep, or the links' entry if none has a box.
+
+        Old releases write no box into a dump local, and the particles' entry is then used.
+        """
         entry = self._entries[timestep][0]
         if not entry.box and self._particles and timestep in self._particle_steps:
             of_particles = self._particles.list_mesh_entries(timestep)
@@ -208,7 +223,10 @@ class LocalDump(Dialect):
         return entry
 
     def _drop_steps_without_particles(self) -> None:
-        """Leave out, with a warning, the steps whose links have only ids and no particles."""
+        """Leave out, with a warning, the timesteps whose links need particles that are not dumped.
+
+        Links need particles if they have ids but no positions. Raise if no timestep would remain.
+        """
         if self._given_namings is None:
             return
         meanings, number_at = self._given_namings
@@ -237,7 +255,10 @@ class LocalDump(Dialect):
     def _read_links(
         self, request: StepRequest, parts: Parts, columns: LinkColumns, piece: Piece
     ) -> _Links:
-        """Parse the rows of a piece, and place its links."""
+        """Parse the rows of one rank's `piece` of a timestep, and place its links.
+
+        `parts` are the tables of the timestep. Links to particles that are not dumped are left out.
+        """
         source, entry = request.source, parts[0]
         particles = self._read_particles(request, entry, columns)
         parsed = parse_piece(source.storage, parts, piece, entry.layout.form)
@@ -250,12 +271,14 @@ class LocalDump(Dialect):
         ends, lengths, is_found, unknown_id = place_links(
             entry, rows, columns, particles, periods, request.options.unwrap
         )
+        # A link's id is the number of its row among those of all pieces, counted from 1.
         numbers = np.arange(first_row + 1, first_row + len(rows) + 1)
-        if unknown_id is not None:
+        if unknown_id is not None:  # Some links end at a particle that is not dumped.
             rows, ends = rows[is_found], ends[is_found]
             lengths, numbers = lengths[is_found], numbers[is_found]
         findings = []
         if particles is not None:
+            # Every rank learns of all lost links, so that all ranks give the same warning.
             lost = len(is_found) - len(rows), unknown_id
             ranks = get_ranks(source, parts, piece)
             lost_by_rank = try_together(ranks, lambda ranks: ranks.exchange(lost)) or [lost]
@@ -271,7 +294,12 @@ class LocalDump(Dialect):
     def _read_particles(
         self, request: StepRequest, entry: Entry, columns: LinkColumns
     ) -> Mesh | None:
-        """Return all particles of the step if they are needed. Raise if links have no ends."""
+        """Return all particles of the timestep, or None if the links are placed without them.
+
+        Particles are needed for links with no positions, and for unwrapping. If the particles
+        cannot be had, the first case raises and the second warns. `entry` is the table of the
+        links.
+        """
         if not columns.tells_both_ends:
             raise MeshDumpError(_NO_ENDS, _HOW_TO_NAME_ENDS, entry.file.path)
         if columns.has_positions and not request.options.unwrap:
@@ -298,6 +326,7 @@ class LocalDump(Dialect):
         return None
 
     def _find_periods(self, entry: Entry, has_links: bool) -> FloatArray:
+        """Return the box's periodic edges as rows. Warn if links need unknown edges."""
         periods = read_periods(entry)
         if periods is None and has_links:
             cause = "the dump does not say which sides are periodic, so links may cross the box"
@@ -308,7 +337,10 @@ class LocalDump(Dialect):
     def _tell_of_lost_links(
         self, entry: Entry, lost_by_rank: Sequence[tuple[int, int | None]]
     ) -> list[str]:
-        """Warn of links to unknown particles, and return a sentence on them for the summary."""
+        """Warn of links to unknown particles, and return a sentence on them for the summary.
+
+        `lost_by_rank` has, for each rank, the number of such links and one unknown id, or None.
+        """
         count = sum(count for count, _ in lost_by_rank)
         if not count:
             return []
@@ -339,21 +371,28 @@ def _refuse_rounded_ids(
 
     The number alone does not show that, so the text is searched.
     """
-    places = [end.id for end in columns.ends if end.id is not None]
-    if all(rows[:, place].max(initial=0) < _LAST_EXACT_ID for place in places):
+    id_columns = [end.id for end in columns.ends if end.id is not None]
+    if all(rows[:, column].max(initial=0) < _LAST_EXACT_ID for column in id_columns):
         return
     for entry in parts:
         for text in read_entry_text(source.storage, entry, entry.start):
             for match in _LARGE_EXPONENT.finditer(text):
-                words = text[text.rfind(b"\n", 0, match.start()) + 1 : match.start()].split()
-                if len(words) - 1 in places and len(words[-1].partition(b".")[2]) < int(match[1]):
-                    word = quote_input(words[-1] + match[0])
+                line_start = text.rfind(b"\n", 0, match.start()) + 1
+                words = text[line_start : match.start()].split()
+                column = len(words) - 1
+                if column not in id_columns:
+                    continue
+                mantissa, exponent = words[column], int(match[1])
+                decimals = mantissa.partition(b".")[2]
+                if len(decimals) < exponent:
+                    word = quote_input(mantissa + match[0])
                     cause = f"the id {word} is rounded, so its particle is unknown"
                     remedy = "Dump all digits, as with dump_modify format float %.15g."
                     raise MeshDumpError(cause, remedy, entry.file.path)
 
 
 def _split_into_columns(rows: FloatArray) -> list[FloatArray]:
+    """Return a contiguous, read-only copy of each column. Slices of rows are copied in parallel."""
     columns = [np.empty(len(rows)) for _ in range(rows.shape[1])]
 
     def split(chunk: slice) -> None:
@@ -372,7 +411,11 @@ def _build_mesh(
     total: int,
     piece: Piece,
 ) -> Mesh:
-    """Join the points in pairs. `numbers` are the links' rows among the step's `total`, from 1."""
+    """Return a mesh of lines, in which each two consecutive `points` make one link.
+
+    `numbers` become the cell ids. They are the links' row numbers, counted from 1, among the
+    `total` rows of all pieces. Link n has the node ids 2n - 1 and 2n.
+    """
     count = len(numbers)
     node_ids = freeze((2 * numbers[:, None] + np.array([-1, 0])).ravel())
     corners = freeze(np.arange(2 * count, dtype=np.int64).reshape(-1, 2))

@@ -18,6 +18,7 @@ _COLUMNS_OF_LOCAL_DUMP = re.compile(r"(?:(?:index|[cf]_\w+(?:\[[0-9]+\])?)(?:\s+
 
 
 def _choose_layout(item: str, words: str, first_row: Sequence[bytes]) -> Layout:
+    """Return the layout for the column names `words`. The table's name `item` does not matter."""
     return _make_layout(words, len(first_row))
 
 

@@ -14,15 +14,19 @@ from ..mesh.piece import Piece, Trimmed, assign_pieces, trim_margin
 def cut_piece(mesh: Mesh, piece: Piece, chosen: BoolArray | None) -> Trimmed:
     """Return a piece with its ghost layers, and the rows of its nodes and cells in the whole mesh.
 
-    `chosen` marks the cells that the user's filter keeps, so that each piece gets some of them. A
-    node belongs to the first piece that uses it.
+    `chosen` marks the cells that the user's filter keeps, so that each piece gets some of those
+    cells. It is None without a filter. A node belongs to the first piece that uses the node.
     """
-    pieces = assign_pieces(piece.compute_cuts(count_cells(mesh.cells), chosen))
-    owners = np.full(len(mesh.points), piece.of)
+    piece_of_cell = assign_pieces(piece.compute_cuts(count_cells(mesh.cells), chosen))
+    no_piece = piece.of  # It is higher than the number of any piece.
+    piece_of_node = np.full(len(mesh.points), no_piece)
     for block, rows in iterate_block_rows(mesh.cells):
-        np.minimum.at(owners, block.data, pieces[rows, None])
-    owners[owners == piece.of] = 0  # No cell uses these.
+        np.minimum.at(piece_of_node, block.data, piece_of_cell[rows, None])
+    piece_of_node[piece_of_node == no_piece] = (
+        0  # The first piece gets the nodes that no cell uses.
+    )
     ghosts = Ghosts(
-        (pieces != piece.number).astype(np.uint8), (owners != piece.number).astype(np.uint8)
+        (piece_of_cell != piece.number).astype(np.uint8),
+        (piece_of_node != piece.number).astype(np.uint8),
     )
     return trim_margin(replace(mesh, ghosts=ghosts), piece)

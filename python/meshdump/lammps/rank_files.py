@@ -19,25 +19,27 @@ from ..itemfile.vocabulary import Vocabulary, find_first_table
 from . import local_headers
 
 _NUMBER = re.compile(r"[0-9]+")
-_HEADER_BYTES = 1 << 16
+_HEADER_BYTES = 1 << 16  # how much of a file is searched for its first table
 
 
 def index_rank_file(file: TextFile, vocabulary: Vocabulary) -> Entry | None:
-    """Return an entry for a file with no ITEM: lines, if the first rank's file has its header.
+    """Return an entry for a file of bare rows, with the header from the file of rank 0.
 
-    That file has the same name, but for a 0 in place of one of the numbers.
+    For pairs.500.3.dump, that is pairs.500.0.dump. Each number in the name is tried as the rank.
+    Return None if there is no such file. Raise if the rows cannot be put to one timestep.
     """
     folder, name = os.path.split(file.path)
     for rank in _NUMBER.finditer(name):
         before, after = name[: rank.start()], name[rank.end() :]
         first = os.path.join(folder, f"{before}0{after}")
-        if not int(rank[0]) or not os.path.isfile(first):
+        if int(rank.group()) == 0 or not os.path.isfile(first):
             continue
         if find_first_table(first, vocabulary, _HEADER_BYTES) != local_headers.TABLE:
             continue
         entries = scan_file(first, vocabulary, Storage(), None, exact=False).entries
-        others = [int(number) for number in _NUMBER.findall(f"{before} {after}")]
-        if len(entries) == 1 and entries[0].timestep in others:
+        other_numbers = [int(number) for number in _NUMBER.findall(f"{before} {after}")]
+        is_file_of_one_step = len(entries) == 1 and entries[0].timestep in other_numbers
+        if is_file_of_one_step:
             return _index_rows(file, entries[0])
         if file.stamp.size:
             raise MeshDumpError(
@@ -49,7 +51,11 @@ def index_rank_file(file: TextFile, vocabulary: Vocabulary) -> Entry | None:
 
 
 def _index_rows(file: TextFile, header: Entry) -> Entry:
-    """Return an entry with the other file's header for all rows of this file."""
+    """Return an entry for all rows of a file, with the timestep, columns and box of `header`.
+
+    `header` is the entry in the file of rank 0. If the last row is cut short, the result has a
+    fault, which is raised when the step is read.
+    """
     entry = Entry(file, header.timestep, header.layout, rows=0, line=0, start=0, stop=0)
     for block in Storage().read_blocks(file):
         if not block.endswith(b"\n"):

@@ -23,7 +23,7 @@ from ..itemfile.files import open_regular_file
 from ..mesh.mesh import CellBlock
 
 # The module and the class of the reader, by the ending of the file's name. There is none for .pvtp
-# and .pvtu, whose pieces could change or go without our notice.
+# and .pvtu, since the files that they refer to could change or vanish unnoticed.
 _READERS = {
     ".stl": ("vtkIOGeometry", "vtkSTLReader"),
     ".vtk": ("vtkIOLegacy", "vtkDataSetReader"),
@@ -32,9 +32,12 @@ _READERS = {
     ".vtr": ("vtkIOXML", "vtkXMLRectilinearGridReader"),
 }
 _SURFACE_SHAPES = [shape for shape in SHAPES.values() if shape.dimension < 3]
-_STL_HEADER_BYTES = 84
+# A binary STL file starts with 80 bytes of text, and then has its count of triangles.
+_STL_COUNT_BYTES = 4
+_STL_HEADER_BYTES = 80 + _STL_COUNT_BYTES
 _STL_TRIANGLE_BYTES = 50
 _TAIL_BYTES = 1024
+_LONGEST_COMPLAINT = 100  # in characters
 _END_WITH_NO_POINTS = re.compile(rb"\nPOINTS 0 \w+\s*\Z")
 _WAIT_OR_RESTORE = "If the run is still writing, reload later. Otherwise restore the file."
 
@@ -80,9 +83,10 @@ def read_cell(path: str) -> FloatArray:
         raise _make_damage_error(path, "it is not one cell with eight corners")
     cell = data.GetCell(0)
     corners = np.array([data.GetPoint(cell.GetPointId(corner)) for corner in range(8)])
-    # The corner along y is the third of a voxel, and the fourth of a hexahedron.
-    along_edges = corners[[1, 2 if cell.IsA("vtkVoxel") else 3, 4]]
-    return np.vstack([corners[0], along_edges - corners[0]])
+    # VTK numbers the corners of a voxel and of a hexahedron in different orders.
+    origin, end_of_x, end_of_z = corners[0], corners[1], corners[4]
+    end_of_y = corners[2] if cell.IsA("vtkVoxel") else corners[3]
+    return np.vstack([origin, end_of_x - origin, end_of_y - origin, end_of_z - origin])
 
 
 def _get_suffix(path: str) -> str:
@@ -103,16 +107,19 @@ def _make_damage_error(path: str, reason: str) -> MeshDumpError:
 
 
 def _read_data_set(path: str) -> tuple[Any, list[str]]:
-    """Return the file's data set, and the names of the arrays that were left unread."""
+    """Read a file with VTK, and return its data set and the names of the skipped text arrays.
+
+    Raise MeshDumpError if the format is unknown, the file is cut short, or VTK prints any message.
+    """
     suffix = _get_suffix(path)
     if suffix not in _READERS:
         cause = f"files that end in {quote_input(suffix)} cannot be shown"
         raise MeshDumpError(cause, f"Write one of {', '.join(_READERS)}.", path)
     tail = _check_end(path, suffix)
     module, name = _READERS[suffix]
-    data_model = _import_vtk("vtkCommonDataModel")  # It gives the output its methods, too.
+    data_model = _import_vtk("vtkCommonDataModel")  # Without it, the output lacks its methods.
     if suffix == ".vtk" and _END_WITH_NO_POINTS.search(tail):
-        return data_model.vtkPolyData(), []  # The reader would take it for a fault.
+        return data_model.vtkPolyData(), []  # The reader would call an empty file damaged.
     reader = getattr(_import_vtk(module), name)()
     if suffix == ".vtk":  # Otherwise only the first array of each kind is read.
         for kind in "Scalars Vectors Normals Tensors ColorScalars TCoords Fields".split():
@@ -154,7 +161,9 @@ def _quote_complaint(messages: str | bytes) -> str:
     lines = text.strip().splitlines()
     if len(lines) < 2:
         return "VTK cannot read it"
-    return f"VTK says {quote_input(lines[1].split('): ', 1)[-1], 100)}"
+    # The second line reads like "vtkSTLReader (0x55d0): the complaint".
+    complaint = lines[1].split("): ", 1)[-1]
+    return f"VTK says {quote_input(complaint, _LONGEST_COMPLAINT)}"
 
 
 @contextmanager
@@ -170,7 +179,8 @@ def _catching_messages() -> Iterator[Any]:
     verbosity = logger.GetCurrentVerbosityCutoff()
     logger.SetStderrVerbosity(logger.VERBOSITY_OFF)
     if logger.GetCurrentVerbosityCutoff() == verbosity:
-        # That level was a log file's. The terminal's cannot be asked for, so it gets the default.
+        # The cutoff is the highest verbosity of terminal and log files. It is unchanged, so
+        # it is not the terminal's. VTK cannot tell that verbosity, so at most INFO is restored.
         verbosity = min(verbosity, logger.VERBOSITY_INFO)
     core.vtkObject.SetGlobalWarningDisplay(True)
     core.vtkOutputWindow.SetInstance(window)
@@ -183,9 +193,14 @@ def _catching_messages() -> Iterator[Any]:
 
 
 def _count_binary_triangles(head: bytes, size: int) -> int | None:
-    """Return how many triangles fill a binary STL file, or None if it is text or is cut short."""
+    """Return how many triangles fill a binary STL file, or None if it is text or is cut short.
+
+    `head` is the file's header, which ends in the declared count. `size` is the file's size in
+    bytes. Text is ruled out because its letters make a huge declared count.
+    """
     count, rest = divmod(size - _STL_HEADER_BYTES, _STL_TRIANGLE_BYTES)
-    return None if rest or count < int.from_bytes(head[-4:], "little") else count
+    declared_count = int.from_bytes(head[-_STL_COUNT_BYTES:], "little")
+    return None if rest or count < declared_count else count
 
 
 @contextmanager
@@ -199,8 +214,12 @@ def _correcting_stl_count(path: str) -> Iterator[str]:
         with open_regular_file(path) as handle:
             head = handle.read(_STL_HEADER_BYTES)
             count = _count_binary_triangles(head, os.fstat(handle.fileno()).st_size)
-            if count and head[-4:] != count.to_bytes(4, "little"):
-                corrected = head[:-4] + count.to_bytes(4, "little") + handle.read()
+            if count and head[-_STL_COUNT_BYTES:] != count.to_bytes(_STL_COUNT_BYTES, "little"):
+                corrected = (
+                    head[:-_STL_COUNT_BYTES]
+                    + count.to_bytes(_STL_COUNT_BYTES, "little")
+                    + handle.read()
+                )
     if not corrected:
         yield path
         return
@@ -211,9 +230,9 @@ def _correcting_stl_count(path: str) -> Iterator[str]:
 
 
 def _check_end(path: str, suffix: str) -> bytes:
-    """Return the file's last bytes, and raise unless a whole file can end so.
+    """Return the file's last bytes, and raise unless a whole file of its format can end in them.
 
-    VTK would take a number that has lost digits for a whole one.
+    VTK itself would read a last number that has lost digits as if it were complete.
     """
     with open_regular_file(path, "Restore the file, or press Refresh.") as handle:
         size = os.fstat(handle.fileno()).st_size
@@ -236,6 +255,10 @@ def _check_end(path: str, suffix: str) -> bytes:
 
 
 def _convert_points(path: str, data: Any, unread: list[str]) -> FileContent:
+    """Return the points and point arrays of a VTK data set, with no cells.
+
+    `unread` names the text arrays that the reader has skipped. `path` is only for messages.
+    """
     if not (data.IsA("vtkPolyData") or data.IsA("vtkUnstructuredGrid")):
         cause = f"this is a {data.GetClassName()}, and neither a surface nor particles"
         raise MeshDumpError(cause, "Check the name or the wildcard.", path)
@@ -248,7 +271,10 @@ def _convert_points(path: str, data: Any, unread: list[str]) -> FileContent:
 def _convert_arrays(
     path: str, attributes: Any, count: int
 ) -> tuple[dict[str, NumberArray], list[str]]:
-    """Return the arrays of numbers by name, and the names of the others."""
+    """Return the numeric arrays by name, and the names of the arrays that are not numeric.
+
+    `attributes` is VTK's point data or cell data, and `count` is the number of points or cells.
+    """
     arrays, texts = {}, []
     for number in range(attributes.GetNumberOfArrays() if count else 0):
         array = attributes.GetAbstractArray(number)
@@ -263,12 +289,17 @@ def _convert_arrays(
 
 
 def _convert_cells(path: str, data: Any) -> tuple[list[CellBlock], IntArray]:
-    """Return a block for each shape, and the place in the file of each of their cells."""
+    """Return the cells of a VTK data set as one block for each shape.
+
+    Also return, for each cell of those blocks, its index in the file. Raise if a cell is damaged or
+    has a shape that a wall cannot have.
+    """
     if data.IsA("vtkPolyData"):
         lists = [data.GetVerts(), data.GetLines(), data.GetPolys(), data.GetStrips()]
     else:
         lists = [data.GetCells()]
     lists = [cells for cells in lists if cells.GetNumberOfCells()]
+    # `sizes` has each cell's number of corners, and `corners` the point indices of all cells.
     sizes = np.concatenate([np.diff(_to_numpy(cells.GetOffsetsArray())) for cells in lists])
     corners = np.concatenate([_to_numpy(cells.GetConnectivityArray()) for cells in lists])
     is_in_range = (corners >= 0) & (corners < data.GetNumberOfPoints())

@@ -36,7 +36,11 @@ class _Particles(NamedTuple):
 
 
 class ParticleSeries(VtkSeries):
-    """Particles as an atom dump shows them. `boxes` has the box's file of each step, if any."""
+    """The particles in a series of VTK files, shown like those of an atom dump.
+
+    `boxes` has the path of the box's file for each timestep that has such a file. The other
+    arguments are those of VtkSeries.
+    """
 
     name = "VTK particle"
     panel_word = "atoms"
@@ -57,6 +61,7 @@ class ParticleSeries(VtkSeries):
         self._boxes = {
             step: self.make_entries(step, boxes[step]) for step in self.timesteps if step in boxes
         }
+        # The timeline lists all files that a step is made from, so it gets the boxes too.
         for step, entries in self._boxes.items():
             self.timeline.entries[FILES][step] += entries
         self._particles: Slot[_Particles] = self.cache.add_slot()
@@ -76,10 +81,13 @@ class ParticleSeries(VtkSeries):
         return Counts(count, {VERTEX.name: count})
 
     def find_box(self, timestep: int) -> FloatArray:
+        """Return the six bounds of the box's eight corners, or NaN if the box is unknown."""
         cell = self.find_cell(timestep)
         if cell is None:
             return np.full(6, np.nan)
-        return compute_bounds(cell[0] + np.array(list(product((0, 1), repeat=3))) @ cell[1:])
+        origin, edges = cell[0], cell[1:]
+        unit_cube_corners = np.array(list(product((0, 1), repeat=3)))
+        return compute_bounds(origin + unit_cube_corners @ edges)
 
     def find_cell(self, timestep: int) -> FloatArray | None:
         """Return the box's origin and its three edges as four rows, or None if they are unknown."""
@@ -93,6 +101,7 @@ class ParticleSeries(VtkSeries):
 
     def read(self, request: StepRequest) -> Step:
         """Read all particles, apply the filter, and return an equal share of those that remain."""
+        # Particles share no points, so a piece needs no ghosts.
         timestep, piece = request.timestep, request.piece._replace(ghost_levels=0)
         ids, types, points, columns, are_distinct = self._get_particles(
             timestep, request.options.unwrap
@@ -131,7 +140,8 @@ class ParticleSeries(VtkSeries):
         cell, of_bounds = self.find_cell(timestep), PeriodicCell.from_bounds(bounds)
         if cell is None:
             return of_bounds
-        return of_bounds._replace(origin=freeze(cell[0]), edges=freeze(cell[1:]))
+        origin, edges = cell[0], cell[1:]
+        return of_bounds._replace(origin=freeze(origin), edges=freeze(edges))
 
     def _get_particles(self, timestep: int, unwrap: bool) -> _Particles:
         read = partial(self._read_particles, timestep, unwrap)
@@ -158,7 +168,11 @@ class ParticleSeries(VtkSeries):
         )
 
     def _unwrap(self, timestep: int, content: FileContent) -> FloatArray:
-        """Return the positions by xu yu zu, or else by the image flags, which make the array i."""
+        """Return a file's unwrapped positions, from xu yu zu or else from the image flags.
+
+        The writer may join ix iy iz into one vector named i. If neither way is possible, warn and
+        return the positions as they are.
+        """
         arrays = content.point_arrays
         if not len(content.points):
             return content.points
@@ -166,8 +180,10 @@ class ParticleSeries(VtkSeries):
             return np.hstack([arrays["xu"], arrays["yu"], arrays["zu"]]).astype(np.float64)
         flags = [arrays[name] for name in ("i", "ix", "iy", "iz") if name in arrays]
         cell = self.find_cell(timestep)
-        if cell is not None and sum(each.shape[1] for each in flags) == 3:
-            return content.points + np.hstack(flags).astype(np.float64) @ cell[1:]
+        has_flags_of_all_axes = sum(array.shape[1] for array in flags) == 3
+        if cell is not None and has_flags_of_all_axes:
+            edges = cell[1:]
+            return content.points + np.hstack(flags).astype(np.float64) @ edges
         cause = (
             "the particles are not unwrapped, since they lack xu yu zu, and image flags or a box"
         )
@@ -177,7 +193,7 @@ class ParticleSeries(VtkSeries):
 
 
 def _join_integers(contents: list[FileContent], name: str) -> IntArray | None:
-    """Return an array over all files, or None if one that has particles lacks it."""
+    """Join a scalar point array over all files. Return None if a file with particles lacks it."""
     arrays = [content.point_arrays.get(name) for content in contents if len(content.points)]
     columns = [array[:, 0].astype(np.int64) for array in arrays if array is not None]
     return np.concatenate(columns) if columns and len(columns) == len(arrays) else None

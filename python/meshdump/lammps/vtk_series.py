@@ -1,7 +1,8 @@
-"""Show a series of STL or VTK files as a dialect. The timestep of each is given, since it has none.
+"""Show a series of STL or VTK files as a dialect. The caller gives the timestep of each file.
 
-These files have no index. Each is one entry, and a further, empty entry for each step lists the
+These files have no index. Each file is one entry, and an empty entry for each step lists the
 arrays as if they were columns. Which arrays there are is learned from the first and the last file.
+The owner of an array is "node" for a point array, and "element" for a cell array.
 """
 
 from __future__ import annotations
@@ -31,7 +32,7 @@ _WHOLE_FILE = Layout(FILES, is_table=False, is_binary=True)
 class PlacedFile(NamedTuple):
     """An input mesh, and the 4 x 4 matrix that takes each column (x, y, z, 1) to its place.
 
-    Only its shape is shown, since its arrays are no results of the run.
+    Only the mesh's shape is shown, since its arrays are no results of the run.
     """
 
     path: str
@@ -60,7 +61,9 @@ class VtkSeries(Dialect):
 
     tables = ()
     read_file: ClassVar[Callable[[str], FileContent]]
-    fixed_arrays: ClassVar[Sequence[str]] = ()  # the point arrays that are no values
+    fixed_arrays: ClassVar[
+        Sequence[str]
+    ] = ()  # the point arrays, such as id, that the mesh itself holds
 
     def __init__(
         self, catalog: Catalog, files: Mapping[int, StepFiles], clock: LogFacts, report: Report
@@ -72,22 +75,31 @@ class VtkSeries(Dialect):
         self.timesteps = [step for step, entries in self._entries.items() if entries]
         if not self.timesteps:
             raise MeshDumpError(f"the {self.name} has no file", "Reload when the run has written.")
-        self._text_arrays: set[str] = set()
+        self._text_arrays: set[str] = set()  # the names of the arrays that are not numbers
+        # A step may join the files of several dumps. The files of one dump are recognised by their
+        # index in the step's list and by the length of that list, which make the key here.
         series: dict[tuple[int, int], list[Entry]] = {}
         for entries in self._entries.values():
             for place, entry in enumerate(entries):
                 series.setdefault((place, len(entries)), []).append(entry)
-        self._expected = self._sample_series(series)
+        self._expected = self._sample_series(series)  # the arrays of each dump, by that key
+        # These are the arrays of all dumps together.
         self._sizes = {key: n for sizes in self._expected.values() for key, n in sizes.items()}
+        self._make_timeline()
+
+    def _make_timeline(self) -> None:
+        """Set `timeline` and `value_kinds`, with an empty entry for each owner and step."""
         by_kind: EntriesByKind = {FILES: {step: self._entries[step] for step in self.timesteps}}
         self.value_kinds = {}
         for owner, kind in _KIND_OF_OWNER.items():
             layout = self._make_layout(owner)
-            if layout.labels or self.has_atoms == (owner == "node"):
+            # Particles always list their point arrays and walls their cell arrays, even if empty.
+            is_main_owner = owner == ("node" if self.has_atoms else "element")
+            if layout.labels or is_main_owner:
                 self.value_kinds[owner] = kind
                 by_kind[kind] = {
-                    step: (Entry(self._entries[step][0].file, step, layout, 0, 0, 0, 0),)
-                    for step in self.timesteps
+                    step: (Entry(first.file, step, layout, rows=0, line=0, start=0, stop=0),)
+                    for step, (first, *_) in by_kind[FILES].items()
                 }
         self.timeline = Timeline(by_kind)
 
@@ -102,17 +114,23 @@ class VtkSeries(Dialect):
         return [f"These arrays are not numbers, and are left out: {names}."] if names else []
 
     def make_entries(self, timestep: int, files: StepFiles) -> Parts:
-        """Return an entry for each file, and list the file in the catalog."""
+        """Return an entry for each file of a timestep, and list the file in the catalog.
+
+        The entry of a PlacedFile holds the rows of its matrix in the field `box`.
+        """
         entries = []
-        for each in [files] if isinstance(files, (str, PlacedFile)) else files:
-            path = each if isinstance(each, str) else each.path
+        sources = [files] if isinstance(files, (str, PlacedFile)) else files
+        for source in sources:
+            path = source if isinstance(source, str) else source.path
             if path not in self.catalog.scans:
                 scanner = Scanner(TextFile(path, is_binary=True), self.catalog.vocabulary, True)
                 self.catalog.scans[path] = Scan(scanner, [], [])
             file = self.catalog.scans[path].scanner.file
-            entry = Entry(file, timestep, _WHOLE_FILE, 0, line=0, start=0, stop=file.stamp.size)
-            if not isinstance(each, str):
-                entry = entry._replace(box=_write_transform(each))
+            entry = Entry(
+                file, timestep, _WHOLE_FILE, rows=0, line=0, start=0, stop=file.stamp.size
+            )
+            if isinstance(source, PlacedFile):
+                entry = entry._replace(box=_write_transform(source))
             entries.append(entry)
         return tuple(entries)
 
@@ -151,19 +169,25 @@ class VtkSeries(Dialect):
         return columns
 
     def _read_entry(self, entry: Entry) -> FileContent:
+        """Read an entry's file. An input mesh is moved to its position, and loses its arrays."""
         content = type(self).read_file(entry.file.path)
-        if not entry.box:
+        if not entry.box:  # Only an input mesh has a matrix there.
             return content
         matrix = np.array([row.split() for _, row in entry.box], np.float64)
-        points = content.points @ matrix[:, :3].T + matrix[:, 3]
-        return FileContent(points, content.cells, {}, {}, [])
+        linear_part, translation = matrix[:, :3], matrix[:, 3]
+        points = content.points @ linear_part.T + translation
+        return FileContent(points, content.cells, point_arrays={}, cell_arrays={}, text_arrays=[])
 
     def _sample_series(
         self, series: Mapping[tuple[int, int], Sequence[Entry]]
     ) -> dict[tuple[int, int], _Sizes]:
-        """Return the arrays of the first and the last file of each series that have any points."""
+        """Return the sizes of the arrays that each series has, under the same keys as `series`.
+
+        Only the first and the last readable file with points is sampled from each series. The names
+        of their text arrays are noted too. Raise if no file at all can be read.
+        """
         errors: list[MeshDumpError] = []
-        sampled: dict[object, _Sizes | None] = {}  # None for a file that cannot be read or is bare
+        sampled: dict[object, _Sizes | None] = {}  # by file; None if it is unreadable or empty
 
         def find_sample(entries: Iterable[Entry]) -> _Sizes:
             for entry in entries:
@@ -190,6 +214,7 @@ class VtkSeries(Dialect):
         return expected
 
     def _list_value_arrays(self, owner: str) -> list[tuple[str, int]]:
+        """Return the name and the number of components of the owner's arrays, except fixed ones."""
         return [
             (name, size)
             for (each, name), size in self._sizes.items()
@@ -197,20 +222,30 @@ class VtkSeries(Dialect):
         ]
 
     def _make_layout(self, owner: str) -> Layout:
-        """Describe an owner's arrays as the columns of a table, which starts with any ids."""
+        """Describe an owner's arrays as the columns of a table, after a column of ids if any.
+
+        A label is an array's name and a component, which is counted from 1, and is 0 for a scalar.
+        """
         labels = tuple(
             (name, component + 1 if size > 1 else 0)
             for name, size in self._list_value_arrays(owner)
             for component in range(size)
         )
-        before = ID if "id" in self.fixed_arrays and (owner, "id") in self._sizes else ""
-        places = tuple(range(len(before), len(before) + len(labels)))
-        form = Form(before + DATA * len(labels))
+        has_ids = "id" in self.fixed_arrays and (owner, "id") in self._sizes
+        id_roles = ID if has_ids else ""  # A form has one letter for the role of each column.
+        places = tuple(range(len(id_roles), len(id_roles) + len(labels)))
+        form = Form(id_roles + DATA * len(labels))
         return Layout(_KIND_OF_OWNER[owner], form, places, labels, is_table=False)
 
     def _compare_arrays(self, path: str, found: _Sizes, expected: _Sizes) -> None:
-        """Raise if a file seems to end before its arrays, and warn of any other difference."""
-        lacking = [key[1] for key, size in expected.items() if found.get(key) != size]
+        """Compare the arrays `found` in a file with those `expected` from the rest of its series.
+
+        Raise if the file lacks all arrays or a fixed array, since it then seems to be cut short.
+        Warn of any other difference.
+        """
+        lacking = [
+            name for (owner, name), size in expected.items() if found.get((owner, name)) != size
+        ]
         if lacking and (not found or set(lacking) & set(self.fixed_arrays)):
             cause = (
                 f"the file is cut short or damaged: it lacks the array {quote_input(lacking[0])}"
@@ -221,16 +256,17 @@ class VtkSeries(Dialect):
         for name in lacking:
             cause = f"some files of the series lack the array {quote_input(name)}, and show NaN"
             self.report(MeshDumpWarning(cause, remedy, path))
-        for key, size in found.items():
-            if self._sizes.get(key) != size:
+        for (owner, name), size in found.items():
+            if self._sizes.get((owner, name)) != size:
                 cause = (
-                    f"the array {quote_input(key[1])} is left out, "
+                    f"the array {quote_input(name)} is left out, "
                     "since the first and the last file of the series have no such array"
                 )
                 self.report(MeshDumpWarning(cause, remedy, path))
 
 
 def _measure_arrays(content: FileContent) -> _Sizes:
+    """Return the number of components of each array of a file, by its owner and name."""
     owners = ("node", content.point_arrays), ("element", content.cell_arrays)
     return {
         (owner, name): each.shape[1] for owner, arrays in owners for name, each in arrays.items()
@@ -238,7 +274,10 @@ def _measure_arrays(content: FileContent) -> _Sizes:
 
 
 def _write_transform(file: PlacedFile) -> tuple[NumberedRow, ...]:
-    """Return the matrix's three telling rows as an entry's box, which its checksum covers."""
+    """Return the top three rows of a file's affine matrix as text, for an entry's field `box`.
+
+    An entry's checksum covers that field, so a resumed conversion notices a mesh that has moved.
+    """
     matrix = np.asarray(file.transform, np.float64)
     if matrix.shape != (4, 4) or not np.isfinite(matrix).all() or list(matrix[3]) != [0, 0, 0, 1]:
         raise MeshDumpError("the mesh's place is no affine 4 x 4 matrix", "", file.path)

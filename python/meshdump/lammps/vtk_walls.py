@@ -25,14 +25,17 @@ from .vtk_series import StepFiles, VtkSeries
 
 
 class _Wall(NamedTuple):
+    """The whole wall of one timestep."""
+
     mesh: Mesh
-    columns: dict[str, list[FloatArray]]  # by owner
+    columns: dict[str, list[FloatArray]]  # the values, under "node" and "element"
 
 
 class WallSeries(VtkSeries):
-    """A wall at each step. For one at rest, give the same PlacedFile for all steps.
+    """A wall at each timestep. For a wall at rest, give the same PlacedFile for all timesteps.
 
-    The cells are numbered from 1, and their type is the place of their file in the step's list.
+    The cells are numbered from 1. A cell's type is the number of its file among the files of the
+    step, counted from 1.
     """
 
     name = "wall"
@@ -58,13 +61,14 @@ class WallSeries(VtkSeries):
         return self._get_wall(timestep).mesh.box
 
     def read(self, request: StepRequest) -> Step:
-        """Read the whole wall, and cut the piece out of it."""
+        """Read the whole wall of a timestep, and return the piece for the requesting rank."""
         mesh, columns = self._get_wall(request.timestep)
         tables = {owner: self.get_value_entries(owner)[request.timestep] for owner in columns}
         values: Values = {tables[owner]: columns[owner] for owner in columns}
         if request.piece.of == 1:
             return Step(mesh, values)
         chosen = request.chooses_cells(mesh.cell_data, values) if request.chooses_cells else None
+        # A wall at rest is the same mesh at every step, so its piece is cut only once.
         key = SameObject(mesh), request.piece, None if chosen is None else chosen.tobytes()
         piece = self._piece.get(key, partial(cut_piece, mesh, request.piece, chosen))
         rows = {"node": piece.nodes, "element": piece.cells}
@@ -77,8 +81,10 @@ class WallSeries(VtkSeries):
         return self._wall.get(self.identify_files(timestep), partial(self._read_wall, timestep))
 
     def _read_wall(self, timestep: int) -> _Wall:
+        """Read the files of a timestep, and join them into one mesh with its values."""
         contents = self.read_files(timestep)
         points = freeze(np.concatenate([content.points for content in contents]))
+        # The cells are regrouped by shape, and `order` puts values from the files in that order.
         cells, order = _join_cells(contents)
         point_counts = [len(content.points) for content in contents]
         cell_counts = [count_cells(content.cells) for content in contents]
@@ -101,7 +107,11 @@ class WallSeries(VtkSeries):
 
 
 def _join_cells(contents: list[FileContent]) -> tuple[list[CellBlock], IntArray]:
-    """Return one block for each shape, and the row of each cell among those of all files."""
+    """Join the cells of several files into one block for each shape.
+
+    Also return, for each cell of those blocks, its index among the cells of all files in their
+    order. The corners refer to the points of all files, joined in the same order.
+    """
     corners: dict[str, list[IntArray]] = {shape: [] for shape in SHAPES}
     rows: dict[str, list[IntArray]] = {shape: [] for shape in SHAPES}
     points_before = cells_before = 0
