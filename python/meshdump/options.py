@@ -60,6 +60,7 @@ class Declaration(NamedTuple):
     choices: tuple[str, ...]
     changes_mesh: bool
     chooses_files: bool
+    selects_steps: bool
 
 
 def declare(
@@ -75,6 +76,7 @@ def declare(
     choices: tuple[str, ...] = (),
     changes_mesh: bool = False,
     chooses_files: bool = False,
+    selects_steps: bool = False,
 ) -> T:
     """Make a field of `Options`.
 
@@ -89,8 +91,9 @@ def declare(
         metavar: The word for its value in `--help`.
         choices: The words that a CHOICE can be.
         changes_mesh: Whether the dialects need it. They get it in `StepRequest.options`.
-        chooses_files: Whether it decides which files and steps make up a case, so that a change
-            has the case indexed again.
+        chooses_files: Whether it decides which files and entries make up a case, so that a
+            change has the case indexed again.
+        selects_steps: Whether it leaves out some of the indexed steps, in `select_timesteps`.
     """
     defaults = {**dict.fromkeys(kinds, default), **(other_defaults or {})}
     declaration = Declaration(
@@ -103,6 +106,7 @@ def declare(
         choices,
         changes_mesh,
         chooses_files,
+        selects_steps,
     )
     return field(default=default, metadata={"declaration": declaration})
 
@@ -148,6 +152,7 @@ class Options:
         "keep steps, as in '$t >= 100'",
         kinds=[ONE_DUMP, *_RUNS],
         metavar="TEST",
+        selects_steps=True,
     )
     time_stride: int = declare(
         1,
@@ -157,6 +162,7 @@ class Options:
         "then keep every Nth step",
         kinds=[ONE_DUMP, *_RUNS],
         metavar="N",
+        selects_steps=True,
     )
     element_filter: str = declare(
         "",
@@ -303,7 +309,10 @@ class Options:
     @property
     def may_skip_tables(self) -> bool:
         """Whether reading all selected steps can leave a table unread."""
-        selects_steps = self.time_stride > 1 or bool(self.time_filter.strip())
+        selects_steps = any(
+            declared.selects_steps and getattr(self, name) != getattr(Options, name)
+            for name, declared in DECLARATIONS.items()
+        )
         return selects_steps or self.point_arrays is not None or self.cell_arrays is not None
 
     @property

@@ -86,9 +86,9 @@ def test_the_python_plugin_needs_no_help_where_paraview_can_load_any(tmp_path):
 
 def test_every_property_has_help():
     proxy = ElementTree.parse(ROOT / "xml/MeshDumpReader.xml").find(".//SourceProxy")
-    internal = "Info$|^(Has|Found|Rejected|Dialect|Needs|Offers|ColumnsOf|Cleaned)"
+    internal = "Info$|^(Has|Found|Rejected|Dialect|Needs|Offers|ColumnsOf|Cleaned|WordsOf)"
     shown = [p for p in proxy if p.get("name") and not re.search(internal, p.get("name"))]
-    assert len(shown) == 21
+    assert len(shown) == 23
     assert all(len(p.findtext("Documentation")) > 20 for p in shown)
 
 

@@ -204,6 +204,7 @@ def _point_to_other_kind(error: MeshDumpError, kind: CaseKind) -> MeshDumpError:
 def _unpickle(
     kind: CaseKind, provider: Provider, reporter: Reporter, catalogs: dict[str, Catalog]
 ) -> CaseIndex:
+    """Rebuild a pickled index from its catalogs. The dialects are made anew, with empty caches."""
     index = CaseIndex(kind, provider, reporter)
     index.catalogs = catalogs
     index.make_dialects(ONE_RANK)

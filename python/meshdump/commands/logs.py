@@ -59,10 +59,12 @@ def read_log(path: str, program: Program) -> Transcript:
 
 
 def drop_remnant(log: Transcript, program: Program) -> Transcript:
-    """Return only the output at the start of a log whose first commands are not there.
+    """Cut a log that the screen has overwritten down to the screen's output.
 
     If the screen is redirected into the log, both write from the start of one file. What is left
-    is the output with no commands, and after it perhaps the torn end of the log itself.
+    is the screen's output, which has no commands, and after it perhaps the torn end of the real
+    log. Such a file is known by its start: it has the program's first line, and then the output
+    of a command that was never echoed. Any other log is returned unchanged.
     """
     first_command = next(
         (index for index, line in enumerate(log.statements) if not line.is_output), 0

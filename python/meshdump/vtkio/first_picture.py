@@ -16,7 +16,7 @@ from ..base.arrays import FloatArray
 from .picture import camera, flow
 from .picture.displays import find_largest_radius, find_velocity, style_display
 from .picture.first_time import choose_first_time
-from .picture.ports import ATOMS, BOX, GRID, MESH, SURFACE, Port, join_bounds, list_ports
+from .picture.ports import ATOMS, BOX, GRID, MESH, SURFACE, ProxyPort, join_bounds, list_ports
 from .proxy_access import list_readers, list_visible_displays
 
 
@@ -66,7 +66,7 @@ def compose_picture(view_proxy: Any, readers: Sequence[Any]) -> None:
             camera.look_from_above(view, bounds)
 
 
-def _find_displays(view_proxy: Any, readers: Sequence[Any]) -> dict[Port, Any]:
+def _find_displays(view_proxy: Any, readers: Sequence[Any]) -> dict[ProxyPort, Any]:
     """Return the visible displays of these readers, as paraview.simple knows them."""
     visible = list_visible_displays(view_proxy)
     display_by_port = {
@@ -80,7 +80,7 @@ def _find_displays(view_proxy: Any, readers: Sequence[Any]) -> dict[Port, Any]:
     }
 
 
-def _colour_atoms(view: Any, display: Any, port: Port, readers: Sequence[Any]) -> None:
+def _colour_atoms(view: Any, display: Any, port: ProxyPort, readers: Sequence[Any]) -> None:
     """Style the atoms again, since the port may have been empty or at rest when first shown."""
     old_colours = display.LookupTable
     style_display(display.SMProxy, port, readers)
@@ -96,7 +96,7 @@ def _colour_atoms(view: Any, display: Any, port: Port, readers: Sequence[Any]) -
         colours.AutomaticRescaleRangeMode = "Grow and update every timestep"
 
 
-def _find_room(port: Port, is_being_filled: bool) -> FloatArray:
+def _find_room(port: ProxyPort, is_being_filled: bool) -> FloatArray:
     """Return the bounds that the camera must show for a port, as the lowest and highest corner.
 
     They include the radius of any spheres. If `is_being_filled`, more atoms are to come, so the

@@ -14,7 +14,7 @@ from ..case.case import Case
 from ..case.dialects import ONLY_PART, is_local_dump
 from ..case.kinds import DUMP
 from ..itemfile.spans import TableSource
-from ..options import Options, make_options
+from ..options import DECLARATIONS, Options, make_options
 from ..reports.summary import choose_advice, describe_dump, list_columns_of_arrays
 from ..selection.snapshots import SnapshotReader
 from .case_reader import CaseReader
@@ -173,7 +173,8 @@ class MeshDumpReader(CaseReader):
         """
         dialect, file_options = case.index.dialects[ONLY_PART], self._make_file_options()
         with suppress(MeshDumpError):
-            names = {"time_filter", "time_stride", "geometry_files"} & self.given.keys()
+            selecting = {name for name, declared in DECLARATIONS.items() if declared.selects_steps}
+            names = {*selecting, "geometry_files"} & self.given.keys()
             options = make_options(DUMP.name, {name: self.given[name] for name in names})
             reader = SnapshotReader(dialect, options)
             reader.steps.require_steps()

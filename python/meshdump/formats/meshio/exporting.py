@@ -224,7 +224,11 @@ def _require_same_cells(snapshot: Snapshot, actual: _CellSummary, path: Path) ->
 
 
 def _summarise_cells(points: FloatArray, cells: Any) -> _CellSummary:
-    """Count the cells and find their centres. `cells` has pairs of a shape and its connectivity."""
+    """Describe the cells in a way that does not depend on their order, which formats change.
+
+    The result has the count of each shape, and the x, y and z of the cells' centres, each sorted
+    by itself. `cells` has pairs of a shape and its connectivity.
+    """
     counts: Counter[str] = Counter()
     centres = [np.zeros((0, 3))]
     for shape, corners in cells:

@@ -11,7 +11,7 @@ from ...commands.dump_schedule import DumpCommand, Writing
 from ...commands.simulations import Simulation, SimulationChoice, choose_simulation
 from ..log.history import History
 from ..log.program import LAMMPS
-from ..log.records import Content, Output, Run
+from ..log.records import Content, FileOutput, RunCommand
 from ..log.sources import find_history
 from .runs import Runs
 from .series import Series, find_series
@@ -89,7 +89,7 @@ def make_plan(path: str, simulation: int) -> Plan:
     )
 
 
-def _find_last_proven_step(history: History, runs: Sequence[Run]) -> int | None:
+def _find_last_proven_step(history: History, runs: Sequence[RunCommand]) -> int | None:
     """Return the timestep at which the last `run` commands start whose ends are not in the log.
 
     Return None if the log has the end of the last command. A script that has no log at all is
@@ -129,7 +129,9 @@ def _stops_between_runs(history: History) -> bool:
     return bool(printed) and printed[-1] in ("end", "release")
 
 
-def _list_writings(simulations: Sequence[Sequence[Run]], chosen: int) -> list[PlannedWriting]:
+def _list_writings(
+    simulations: Sequence[Sequence[RunCommand]], chosen: int
+) -> list[PlannedWriting]:
     """List what the `run` commands of all simulations write, in the order of the commands.
 
     `chosen` is the number of the simulation to show, counted from 1. After a restart, simulations
@@ -150,7 +152,7 @@ def _list_writings(simulations: Sequence[Sequence[Run]], chosen: int) -> list[Pl
     return writings
 
 
-def _convert_output(output: Output) -> Iterator[Writing]:
+def _convert_output(output: FileOutput) -> Iterator[Writing]:
     """Yield an output as Writing records, which the code that is shared with SPARTA takes.
 
     An output may have several steps outside its regular interval, but a Writing has at most one. So

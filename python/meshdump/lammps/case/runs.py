@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
 
 from ...dialect.interface import LogFacts
-from ..log.records import Run
+from ..log.records import RunCommand
 
 _PRECISION_OF_PRINTED_TIMES = 1e-6
 
@@ -23,7 +23,7 @@ class Runs:
         as_logged: The runs as the log has them, without that cut.
     """
 
-    def __init__(self, runs: Sequence[Run]) -> None:
+    def __init__(self, runs: Sequence[RunCommand]) -> None:
         self.as_logged = list(runs)
         self._runs = _end_at_restarts(runs)
         # These two lists hold indices into _runs.
@@ -40,10 +40,10 @@ class Runs:
                 self._first_steps.append(run.first_step)
                 self._last_steps.append(run.last_step)
 
-    def list_all(self) -> list[Run]:
+    def list_all(self) -> list[RunCommand]:
         return self._runs
 
-    def list_at(self, step: int) -> list[Run]:
+    def list_at(self, step: int) -> list[RunCommand]:
         """Return the runs that may have this step, in their order."""
         indices = self._list_bounded_at(step) + self._list_unbounded_at(step)
         return [self._runs[index] for index in sorted(indices)]
@@ -67,11 +67,11 @@ class Runs:
         return [index for index in self._unbounded if _may_have(self._runs[index], step)]
 
 
-def _may_have(run: Run, step: int) -> bool:
+def _may_have(run: RunCommand, step: int) -> bool:
     return (run.first_step or 0) <= step and (run.last_step is None or step <= run.last_step)
 
 
-def _end_at_restarts(runs: Sequence[Run]) -> list[Run]:
+def _end_at_restarts(runs: Sequence[RunCommand]) -> list[RunCommand]:
     """Cut each run at the timestep where the next run starts, and drop a run that lies beyond it.
 
     For example, runs over 0-100, 100-200 and, after a restart, 50-80 give 0-50 and 50-80.

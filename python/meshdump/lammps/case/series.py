@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ...commands.dump_files import DumpFileFinder
 from ..log.computes import name_columns
-from ..log.records import Content, Output, Run
+from ..log.records import Content, FileOutput, RunCommand
 from .runs import Runs
 
 # These commands write once, and have no ID.
@@ -28,7 +28,7 @@ class Series(NamedTuple):
     """
 
     name: str
-    outputs: list[Output]
+    outputs: list[FileOutput]
     files: dict[str, list[str]]
 
     @property
@@ -43,10 +43,10 @@ class Series(NamedTuple):
     def file_name(self) -> str:
         return os.path.basename(self.outputs[0].path)
 
-    def has(self, output: Output) -> bool:
+    def has(self, output: FileOutput) -> bool:
         return output.content is self.content and output.path in self.files
 
-    def list_writers(self, runs: Sequence[Run], step: int) -> list[Output]:
+    def list_writers(self, runs: Sequence[RunCommand], step: int) -> list[FileOutput]:
         """Return the outputs of this series that may write a step in these runs."""
         outputs = (output for run in runs for output in run.outputs)
         return [output for output in outputs if self.has(output) and output.may_write(step)]
@@ -74,7 +74,7 @@ class Series(NamedTuple):
         return sorted(due.difference(present))
 
 
-def find_series(runs: Sequence[Run], folder: str) -> list[Series]:
+def find_series(runs: Sequence[RunCommand], folder: str) -> list[Series]:
     """Return the series that the `run` commands write, the most useful first.
 
     Each series gets a distinct name. Its files are looked for from `folder`, where the program
@@ -95,20 +95,20 @@ def find_series(runs: Sequence[Run], folder: str) -> list[Series]:
     return sorted(series.values(), key=_rate_as_default)
 
 
-def has_positions(output: Output) -> bool:
+def has_positions(output: FileOutput) -> bool:
     """Return False for a text dump of style custom with no column for x, and True otherwise."""
     is_custom = output.content is Content.ATOMS and output.style.startswith("custom")
     return not is_custom or not _COLUMNS_OF_X.isdisjoint(output.columns)
 
 
-def list_end_arrays(output: Output) -> set[str]:
+def list_end_arrays(output: FileOutput) -> set[str]:
     """Return those of position1, position2, id1 and id2 that a dump local has."""
     arrays = {column.array for column in name_columns(output).values()}
     arrays.update(word.partition("[")[0] for word in output.renamed.values())
     return arrays & {"position1", "position2", "id1", "id2"}
 
 
-def has_ends(output: Output) -> bool:
+def has_ends(output: FileOutput) -> bool:
     """Tell whether a dump local says where both ends of its links are."""
     arrays = list_end_arrays(output)
     return all(arrays & {f"position{end}", f"id{end}"} for end in (1, 2))
@@ -130,14 +130,14 @@ def _rate_as_default(series: Series) -> tuple[bool, ...]:
     )
 
 
-def _group_outputs(runs: Sequence[Run]) -> list[list[Output]]:
+def _group_outputs(runs: Sequence[RunCommand]) -> list[list[FileOutput]]:
     """Return the outputs of the `run` commands, in one list for each series.
 
     An output joins the series that writes to the same path. With a new path, it continues the first
     series that resembles it, as when a restart dumps to other files. But two dumps that are active
     during the same `run` command are never one series.
     """
-    families: list[list[Output]] = []
+    families: list[list[FileOutput]] = []
     # The values of these mappings, and the members of the sets below, are indices into `families`.
     by_path: dict[tuple[Content, str], int] = {}
     by_likeness: dict[object, int] = {}
@@ -159,7 +159,7 @@ def _group_outputs(runs: Sequence[Run]) -> list[list[Output]]:
     return families
 
 
-def _list_likeness_keys(output: Output) -> list[object]:
+def _list_likeness_keys(output: FileOutput) -> list[object]:
     """Return keys such that two outputs resemble each other if they share a key.
 
     They must have the same content and group of atoms, and either the same columns or the same ID.

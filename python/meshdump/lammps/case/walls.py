@@ -10,7 +10,7 @@ from typing import NamedTuple, Union
 import numpy as np
 
 from ...base.errors import Fallback, Report
-from ..log.records import InputMesh, Run
+from ..log.records import InputMesh, RunCommand
 from ..vtk_series import PlacedFile
 from .runs import Runs
 from .series import Series
@@ -42,7 +42,7 @@ class WallDump(NamedTuple):
         return None if has_gap_between else latest
 
 
-def list_dumped_meshes(series: Series, runs: Sequence[Run]) -> set[str]:
+def list_dumped_meshes(series: Series, runs: Sequence[RunCommand]) -> set[str]:
     """Return the fix IDs of the meshes that a dump writes during the given `run` commands.
 
     A dump command that names no mesh writes all meshes that are defined.

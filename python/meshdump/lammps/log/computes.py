@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from ..local_columns import LocalColumn
-from .records import Compute, Output
+from .records import Compute, FileOutput
 
 # This matches c_ID, c_ID[first] and c_ID[first*last].
 _REFERENCE = re.compile(r"c_(?P<id>[^\[\]]+)(?:\[(?P<first>\d*)(?P<star>\*?)(?P<last>\d*)\])?")
@@ -96,7 +96,7 @@ def select_computes(columns: Sequence[str], computes: Mapping[str, Compute]) -> 
     return {name: computes[name] for name in names if name in computes}
 
 
-def name_columns(dump: Output) -> dict[str, LocalColumn]:
+def name_columns(dump: FileOutput) -> dict[str, LocalColumn]:
     """Return the meaning of the columns of a dump local, by their words in its header.
 
     A column whose meaning is unknown is left out, and so is one whose name an earlier column has.
@@ -134,7 +134,7 @@ def _make_component(column: LocalColumn) -> LocalColumn:
     return LocalColumn(stem + separator + "xyz"[column.component])
 
 
-def fits_header(dump: Output, header: Sequence[str]) -> bool:
+def fits_header(dump: FileOutput, header: Sequence[str]) -> bool:
     """Return whether a dump local writes a header with these names of columns."""
     patterns = []
     for _, word in _pair_with_header_words(dump):
@@ -146,7 +146,7 @@ def fits_header(dump: Output, header: Sequence[str]) -> bool:
     return bool(re.fullmatch("".join(patterns), "".join(f" {word}" for word in header)))
 
 
-def _pair_with_header_words(dump: Output) -> list[tuple[str, str]]:
+def _pair_with_header_words(dump: FileOutput) -> list[tuple[str, str]]:
     """Return each column of a dump, with the word that stands for it in the header."""
     columns = list(_expand_wildcards(dump))
     words = list(columns)
@@ -158,7 +158,7 @@ def _pair_with_header_words(dump: Output) -> list[tuple[str, str]]:
     return list(zip(columns, words))
 
 
-def _expand_wildcards(dump: Output) -> Iterator[str]:
+def _expand_wildcards(dump: FileOutput) -> Iterator[str]:
     """Yield the columns of a dump, with c_ID[m*n] written out if the compute's width is known."""
     for column in dump.columns:
         match = _REFERENCE.fullmatch(column)

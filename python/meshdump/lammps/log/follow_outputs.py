@@ -9,7 +9,7 @@ from ...commands.rules import Rule
 from ...commands.statements import parse_integer
 from .computes import select_computes
 from .job import Job
-from .records import NO_END, Compute, Content, Output, Unknown
+from .records import NO_END, Compute, Content, FileOutput, Unknown
 
 _CONTENT_OF_STYLE = {
     **dict.fromkeys(("atom", "atom/gz", "atom/mpiio"), Content.ATOMS),
@@ -45,16 +45,16 @@ class OutputFollower:
         """Drop all definitions. `why_more` is set if there may be others that were not seen."""
         self.why_more = why_more
         self._schedule = DumpSchedule()
-        self._dumps: dict[str, Output] = {}
+        self._dumps: dict[str, FileOutput] = {}
         self._delays: dict[str, int] = {}  # the first step that a dump may write
         self._computes: dict[str, Compute] = {}
-        self._balance_files: dict[str, Output] = {}
+        self._balance_files: dict[str, FileOutput] = {}
 
     def note_unread_command(self) -> None:
         command = " ".join(self._job.statement.words[:2])
         self.why_more = self._job.explain(f"the command '{command} ...' could not be read")
 
-    def advance(self, first: int | None, last: int | None, command: str) -> tuple[Output, ...]:
+    def advance(self, first: int | None, last: int | None, command: str) -> tuple[FileOutput, ...]:
         """Return what is written in a run from step `first` to `last`, and remember it.
 
         A step of None is unknown. `command` is the name of the command that takes the steps, such
@@ -89,7 +89,7 @@ class OutputFollower:
             self._balance_files[name] = file._replace(starts_file=False)
         return tuple(outputs)
 
-    def read_write_dump(self, words: list[str]) -> Output:
+    def read_write_dump(self, words: list[str]) -> FileOutput:
         """Return the output of 'write_dump group style file columns [modify ...]'."""
         stop = words.index("modify") if "modify" in words else len(words)
         group, style, file_name, *columns = words[:stop]
@@ -97,21 +97,23 @@ class OutputFollower:
         dump = dump._replace(computes=select_computes(columns, self._computes))
         return _apply_settings(dump, words[stop + 1 :])
 
-    def read_balance(self, name: str, arguments: Sequence[str]) -> Output | None:
+    def read_balance(self, name: str, arguments: Sequence[str]) -> FileOutput | None:
         """Return the output of balance or fix balance, or None if it has no keyword out."""
         if "out" not in arguments:
             return None
         path = self._job.resolve_path(arguments[arguments.index("out") + 1])
-        return Output(self._job.place, name, "balance", Content.SUBDOMAINS, path, is_exact=False)
+        return FileOutput(
+            self._job.place, name, "balance", Content.SUBDOMAINS, path, is_exact=False
+        )
 
     def _make_dump(
         self, name: str, group: str, style: str, file_name: str, columns: Sequence[str]
-    ) -> Output:
+    ) -> FileOutput:
         content = _CONTENT_OF_STYLE.get(style, Content.OTHER)
         if content in (Content.ATOMS, Content.LINKS) and file_name.endswith(_BINARY_SUFFIXES):
             content = Content.BINARY
         path = self._job.resolve_path(file_name)
-        return Output(self._job.place, name, style, content, path, group, tuple(columns))
+        return FileOutput(self._job.place, name, style, content, path, group, tuple(columns))
 
     def _add_dump(self, words: list[str]) -> None:
         name, group, style, interval, file_name, *columns = words
@@ -157,7 +159,7 @@ class OutputFollower:
         self._balance_files.pop(words[0], None)
 
 
-def _apply_settings(dump: Output, settings: Sequence[str]) -> Output:
+def _apply_settings(dump: FileOutput, settings: Sequence[str]) -> FileOutput:
     """Return a dump with those keywords of dump_modify applied that do not set its interval."""
     for index, (keyword, value) in enumerate(zip(settings, settings[1:])):
         if keyword == "append":

@@ -14,7 +14,7 @@ from .clock import Clock
 from .follow_runs import RunFollower
 from .follow_walls import WallFollower
 from .job import Job
-from .records import InputMesh, Run, Unknown
+from .records import InputMesh, RunCommand, Unknown
 
 
 class SavedState(NamedTuple):
@@ -24,9 +24,9 @@ class SavedState(NamedTuple):
     writers: tuple[str, ...]  # the log or script, and then those that it rests on
     clock: Clock  # at the start of the run, for periodic files
     meshes: tuple[InputMesh, ...]
-    simulation: Sequence[Run]  # shared, so that a state costs no copy
+    simulation: Sequence[RunCommand]  # shared, so that a state costs no copy
     run_count: int  # so many runs of the simulation led to the file
-    during: Run | None = None  # the run that wrote the periodic files
+    during: RunCommand | None = None  # the run that wrote the periodic files
 
     def find_clock(self, step: int | None, why_unknown: Unknown) -> Clock | None:
         """Return the clock in a file of this step, or None if no such file was written.
@@ -70,7 +70,7 @@ class RestartFollower:
     def clear(self) -> None:
         self._periodic_paths: list[str] = []
 
-    def save_periodic_files(self, run: Run) -> None:
+    def save_periodic_files(self, run: RunCommand) -> None:
         for path in self._periodic_paths:
             self._save(path, run)
 
@@ -87,7 +87,7 @@ class RestartFollower:
             self.clear()
         self._periodic_paths += map(self._job.resolve_path, names)
 
-    def _save(self, path: str, during: Run | None) -> None:
+    def _save(self, path: str, during: RunCommand | None) -> None:
         """Save the current state for a file. `during` is the run, or None for write_restart."""
         clock, runs = replace(self._runs.clock), self._runs.simulations[-1]
         meshes = self._walls.list_meshes()

@@ -12,7 +12,7 @@ from .clock import DEFAULT_TIMESTEP_LENGTHS, Clock
 from .follow_outputs import OutputFollower
 from .follow_walls import WallFollower
 from .job import Job
-from .records import NO_END, Output, Run, Unknown, add_times
+from .records import NO_END, FileOutput, RunCommand, Unknown, add_times
 
 MISSING_COMMANDS = "commands are missing from the log, after echo or log"
 
@@ -47,7 +47,7 @@ class RunFollower:
         job: Job,
         outputs: OutputFollower,
         walls: WallFollower,
-        on_run_end: Callable[[Run], None],
+        on_run_end: Callable[[RunCommand], None],
         on_missing_commands: Callable[[], None],
     ) -> None:
         self._job = job
@@ -56,7 +56,7 @@ class RunFollower:
         self._on_run_end = on_run_end
         self._on_missing_commands = on_missing_commands
         self._open_run: _OpenRun | None = None
-        self.simulations: list[list[Run]] = [[]]
+        self.simulations: list[list[RunCommand]] = [[]]
         self._clear_count = 0
         self.clear()
 
@@ -98,7 +98,7 @@ class RunFollower:
     def is_in_run(self) -> bool:
         return self._open_run is not None
 
-    def continue_simulation(self, runs: Sequence[Run]) -> None:
+    def continue_simulation(self, runs: Sequence[RunCommand]) -> None:
         """Let the next run follow the runs that led to a restart file.
 
         If they are the whole previous simulation, that goes on. Otherwise a new one shares them.
@@ -226,7 +226,7 @@ class RunFollower:
         if file := self._outputs.read_balance("balance", words):
             self._record_single_output(file)
 
-    def _record_single_output(self, output: Output) -> None:
+    def _record_single_output(self, output: FileOutput) -> None:
         """Record write_dump or balance as a run of no steps. If the step is unknown, any fits."""
         step = self.clock.known_step
         steps = range(NO_END) if step is None else range(step, step + 1)
@@ -331,8 +331,8 @@ class RunFollower:
         last_step: int | None,
         is_finished: bool,
         length: float | Unknown,
-        outputs: tuple[Output, ...],
-    ) -> Run:
+        outputs: tuple[FileOutput, ...],
+    ) -> RunCommand:
         """Return the facts of a run that starts at the current step.
 
         `length` is the time that one step takes, and `last_step` is None if it is unknown.
@@ -342,7 +342,7 @@ class RunFollower:
         printed, elapsed = run.printed_times, {}
         if first is not None and first in printed and run.command not in _UNTIMED_COMMANDS:
             elapsed = {step: time - printed[first] for step, time in printed.items()}
-        return Run(
+        return RunCommand(
             place=run.place,
             command=run.command,
             first_step=first,

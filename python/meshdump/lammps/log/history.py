@@ -17,7 +17,7 @@ from .follow_restarts import RestartFollower, SavedState
 from .follow_runs import MISSING_COMMANDS, RunFollower
 from .follow_walls import WallFollower
 from .job import Job
-from .records import Run, Unknown
+from .records import RunCommand, Unknown
 
 
 class History(NamedTuple):
@@ -34,7 +34,7 @@ class History(NamedTuple):
     """
 
     transcript: Transcript
-    simulations: list[list[Run]]
+    simulations: list[list[RunCommand]]
     saved: list[SavedState]
     paths: list[str]
     folder: str
@@ -122,7 +122,7 @@ class _Dispatcher:
             self._runs.end_open_run()
             apply_rules(self.command_rules[name], words)
 
-    def _save_periodic_files(self, run: Run) -> None:
+    def _save_periodic_files(self, run: RunCommand) -> None:
         self._has_new_dump = False
         self._restarts.save_periodic_files(run)
 

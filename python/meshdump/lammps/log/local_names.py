@@ -13,7 +13,7 @@ from ...itemfile.storage import Storage
 from ..local_columns import LocalColumn
 from .computes import fits_header, name_columns
 from .history import History
-from .records import Content, Output
+from .records import Content, FileOutput
 from .sources import read_histories, read_history
 
 _FOLDERS_ABOVE_A_DUMP = 2
@@ -69,12 +69,12 @@ class LogSearch:
             yield self._histories_in_folders[folder]
 
 
-def _find_writers(history: History, path: str, timestep: int, by_name: bool) -> list[Output]:
+def _find_writers(history: History, path: str, timestep: int, by_name: bool) -> list[FileOutput]:
     """Return the dumps of a history whose snapshots of this step can still be in the file.
 
     With `by_name`, only the names of the files are compared, and not their folders.
     """
-    writers: list[Output] = []
+    writers: list[FileOutput] = []
     shorten = os.path.basename if by_name else str
     for runs in history.simulations:
         for dump in (output for run in runs for output in run.outputs):

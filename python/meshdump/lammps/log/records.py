@@ -39,7 +39,7 @@ class Compute(NamedTuple):
     arguments: tuple[str, ...]
 
 
-class Output(NamedTuple):
+class FileOutput(NamedTuple):
     """What a dump, a write_dump or a balance command writes in one run.
 
     Args:
@@ -105,7 +105,7 @@ class PrimitiveWall(NamedTuple):
     style: str
 
 
-class Run(NamedTuple):
+class RunCommand(NamedTuple):
     """The facts during one command that takes steps, or during one stretch of 'run every'.
 
     A write_dump, or a balance that writes a file, counts as a run of no steps.
@@ -134,7 +134,7 @@ class Run(NamedTuple):
     start_time: float | None
     elapsed: Mapping[int, float]
     why_no_time: Unknown | None
-    outputs: tuple[Output, ...]
+    outputs: tuple[FileOutput, ...]
     why_more_outputs: Unknown | None
     meshes: tuple[InputMesh, ...]
     primitive_walls: tuple[PrimitiveWall, ...]

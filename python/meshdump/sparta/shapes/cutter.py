@@ -83,8 +83,9 @@ class CellCutter:
     ) -> dict[int, list[Region] | None]:
         """Return the regions of gas for the rows of `cells`.
 
-        `cells` has the first row of each cell to trace, and `rings` has the nodes around each of
-        these cells. `segments` has the wall's segments by cell. `has_gas` is a mask over all rows,
+        A cell has one row in the dump, or one for each sub cell if the wall splits it. `cells`
+        names each cell to trace by its first row, and `rings` has the nodes around each of them.
+        `segments` has the wall's segments by cell. `has_gas` is a mask over all rows,
         which decides for the cells that have no segment.
 
         In the result, a row maps to [] if the gas fills its box, and to None if the regions of its
@@ -104,7 +105,7 @@ class CellCutter:
                 elif has_gas[cell]:
                     regions = [Region(ring, holes=[], first_segment=_NO_SEGMENT)]
                 else:
-                    regions = []
+                    regions = []  # The cell lies within a body.
                 pairs = self._match_rows(rows, regions, ring, segments.get(cell, {}), tolerance)
             except NoShapeError as error:
                 regions_by_row.update(dict.fromkeys(rows, None))

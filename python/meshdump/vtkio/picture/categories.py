@@ -12,7 +12,7 @@ from collections import defaultdict
 from typing import Any
 
 from ..proxy_access import list_readers
-from .ports import ATOMS, Port, list_ports
+from .ports import ATOMS, ProxyPort, list_ports
 
 TYPES = "node_type"
 
@@ -30,13 +30,13 @@ _GIVEN_LABELS = "meshdump.labels"
 Labels = dict[str, str]  # by value, which ParaView holds as text
 
 
-def choose_categories(port: Port) -> str:
+def choose_categories(port: ProxyPort) -> str:
     """Return the first array with several categories, trying the types first, or else the types."""
     labels = _list_labels(port)
     return next((array for array in labels if len(labels[array]) > 1), TYPES)
 
 
-def start_categories(port: Port) -> None:
+def start_categories(port: ProxyPort) -> None:
     """Make a colour map of categories for a port's types and for each of its text columns.
 
     A colour map that exists already belongs to the user, and is left alone. So is a new map that
@@ -95,7 +95,7 @@ def update_after_first_render(display: Any, event: str) -> None:
         update_categories(reader, event)
 
 
-def _list_labels(port: Port) -> dict[str, Labels]:
+def _list_labels(port: ProxyPort) -> dict[str, Labels]:
     """Return the labels of each array of categories, as in {"node_type": {"1": "N2", "2": "2"}}.
 
     A type with no word is labelled with its number. The range of types is cut off at one more than

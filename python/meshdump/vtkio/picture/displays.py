@@ -10,7 +10,7 @@ from typing import Any
 
 from ..proxy_access import ARRAY_ASSOCIATION, ARRAY_NAME
 from .categories import choose_categories, start_categories
-from .ports import ATOMS, BOX, GRID, LINKS, MESH, POINTS, SURFACE, WALL, Port, list_ports
+from .ports import ATOMS, BOX, GRID, LINKS, MESH, POINTS, SURFACE, WALL, ProxyPort, list_ports
 
 _PIXELS_OF_ALL_ATOMS = 500  # along one side, if they lay in a square
 _FEWEST_PIXELS, _MOST_PIXELS = 3, 12  # across one atom
@@ -23,7 +23,7 @@ _RADIUS_PER_UNIT = {"radius": 1.0, "diameter": 0.5}
 _VELOCITIES = ("velocity", "velocity_xyz", "v", "v_xyz")
 
 
-def style_display(display: Any, port: Port, shown_together: Sequence[Any]) -> None:
+def style_display(display: Any, port: ProxyPort, shown_together: Sequence[Any]) -> None:
     """Style the display of one port. `shown_together` has the readers in the same picture."""
     in_picture = {other.contents for other in list_ports(shown_together)}
     if port.contents == GRID:
@@ -51,14 +51,14 @@ def style_display(display: Any, port: Port, shown_together: Sequence[Any]) -> No
     display.UpdateVTKObjects()
 
 
-def find_largest_radius(port: Port) -> float:
+def find_largest_radius(port: ProxyPort) -> float:
     """Return the radius of the largest sphere that a port's display draws, or 0 if it has none."""
     name = _find_size_array(port) if port.contents == ATOMS else None
     size_range = port.find_range(name) if name else None
     return size_range[1] * _RADIUS_PER_UNIT[name] if name and size_range else 0.0
 
 
-def find_velocity(port: Port) -> str | None:
+def find_velocity(port: ProxyPort) -> str | None:
     """Return the name of the array that has the velocities of a port's atoms."""
     arrays = port.information.GetPointDataInformation()
     for name in _VELOCITIES:
@@ -68,13 +68,13 @@ def find_velocity(port: Port) -> str | None:
     return None
 
 
-def is_at_rest(port: Port) -> bool:
+def is_at_rest(port: ProxyPort) -> bool:
     """Tell whether a port's atoms have velocities, and all of them are 0."""
     velocity = find_velocity(port)
     return velocity is not None and port.find_range(velocity) == (0, 0)
 
 
-def _style_atoms(display: Any, port: Port) -> None:
+def _style_atoms(display: Any, port: ProxyPort) -> None:
     """Draw atoms as spheres, and colour them by their speed or else by their category.
 
     The spheres have their true size if the dump has radii or diameters. Otherwise their size in
@@ -100,7 +100,7 @@ def _style_atoms(display: Any, port: Port) -> None:
     _choose_colours(display, velocity or choose_categories(port))
 
 
-def _find_size_array(port: Port) -> str | None:
+def _find_size_array(port: ProxyPort) -> str | None:
     """Return the name of the array of radii or diameters, or None if no size is above 0."""
     for name in _RADIUS_PER_UNIT:
         size_range = port.find_range(name)

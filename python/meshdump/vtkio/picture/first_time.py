@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 from .displays import is_at_rest
-from .ports import ATOMS, GRID, SURFACE, Port
+from .ports import ATOMS, GRID, SURFACE, ProxyPort
 
 
-def choose_first_time(ports: Sequence[Port]) -> float | None:
+def choose_first_time(ports: Sequence[ProxyPort]) -> float | None:
     """Return the time for a picture of these ports, or None to keep the present time.
 
     A SPARTA run starts with a transient, so its last time is chosen. A granular run often starts
@@ -29,16 +29,16 @@ def choose_first_time(ports: Sequence[Port]) -> float | None:
     return time
 
 
-def _has_atoms_to_colour(port: Port) -> bool:
+def _has_atoms_to_colour(port: ProxyPort) -> bool:
     return not (port.is_empty or is_at_rest(port))
 
 
-def _list_times(port: Port) -> list[float]:
+def _list_times(port: ProxyPort) -> list[float]:
     times = port.reader.GetProperty("TimestepValues")
     return [times.GetElement(n) for n in range(times.GetNumberOfElements())]
 
 
-def _find_first_time(port: Port, is_wanted: Callable[[Port], bool]) -> float | None:
+def _find_first_time(port: ProxyPort, is_wanted: Callable[[ProxyPort], bool]) -> float | None:
     """Return the first time at which `is_wanted` holds for the port, or None if none is found.
 
     This is an exponential search and then a bisection, so it assumes that the condition stays true

@@ -10,7 +10,7 @@ from paraview import servermanager, simple
 
 from ...base.arrays import FloatArray
 from .plane import Plane, choose_plane, find_stream
-from .ports import CELLS, Port, join_bounds
+from .ports import CELLS, ProxyPort, join_bounds
 from .slivers import find_range_without_slivers, read_cell_array
 
 _LOADS = ("etot", "press")  # the heat flux and the pressure, as compute surf names them
@@ -20,12 +20,12 @@ _NUMBERS_PER_POINT = 4
 _WALL_COLOURS = [(0, 0.35, 0.3, 0.45), (0.5, 0.15, 0.65, 0.45), (1, 1.0, 0.95, 0.2)]
 
 
-def get_source(port: Port) -> Any:
+def get_source(port: ProxyPort) -> Any:
     """Return the port as paraview.simple knows it."""
     return simple.OutputPort(servermanager._getPyProxy(port.reader), port.number)
 
 
-def show_gas_on_plane(view: Any, grid: Port, walls: Sequence[Port]) -> Plane:
+def show_gas_on_plane(view: Any, grid: ProxyPort, walls: Sequence[ProxyPort]) -> Plane:
     """Add a Slice of a 3D grid to the pipeline, and show it in place of the grid."""
     source, controller = get_source(grid), servermanager.ParaViewPipelineController()
     # It is registered only when it is complete, so that a trace records its plane.
@@ -52,7 +52,7 @@ def show_gas_on_plane(view: Any, grid: Port, walls: Sequence[Port]) -> Plane:
     return plane
 
 
-def colour_wall(view: Any, display: Any, wall: Port) -> None:
+def colour_wall(view: Any, display: Any, wall: ProxyPort) -> None:
     """Colour a 3D wall by its heat flux or else its pressure, if it has either."""
     # A name may end in the group of a mixture or the id of a compute.
     arrays = sorted(wall.list_arrays(CELLS), key=len)

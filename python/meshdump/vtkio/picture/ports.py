@@ -17,7 +17,7 @@ POINTS, CELLS = 0, 1  # VTK's numbers for the associations of arrays
 _MAGNITUDE = -1  # VTK's number for the magnitude, in place of a component
 
 
-class Port(NamedTuple):
+class ProxyPort(NamedTuple):
     """One output of a reader's proxy, and the word for what it holds."""
 
     reader: Any
@@ -64,7 +64,7 @@ class Port(NamedTuple):
         return (low, high) if low <= high else None
 
 
-def list_ports(readers: Iterable[Any]) -> list[Port]:
+def list_ports(readers: Iterable[Any]) -> list[ProxyPort]:
     """Return all ports of these readers' proxies, in order.
 
     A reader's Dialect property says what each port holds, as in "grid,surface,none".
@@ -73,7 +73,7 @@ def list_ports(readers: Iterable[Any]) -> list[Port]:
     for reader in readers:
         words = (reader.GetProperty("Dialect").GetElement(0) or "none").split(",")
         # Only the first word counts, so that a "surface file" is a surface.
-        ports += [Port(reader, number, word.split()[0]) for number, word in enumerate(words)]
+        ports += [ProxyPort(reader, number, word.split()[0]) for number, word in enumerate(words)]
     return ports
 
 
