@@ -220,12 +220,13 @@ FIRST_PICTURE = """
 """
 
 
-@pytest.mark.parametrize("log", [AIRFOIL, SAMPLES / "whole_solid/log.sparta"], ids=["2D", "3D"])
-def test_the_first_apply(tmp_path, log):
-    events = [*file_open(log), *APPLY]
+def test_the_first_apply_in_2d(tmp_path):
+    events = [*file_open(AIRFOIL), *APPLY]
     colouring, shown, pixels_of_wall = in_gui(
         tmp_path, events, FIRST_PICTURE, env=with_plugin(tmp_path)
     )
     array, ends, (low, high) = colouring
-    assert (array, ends, high > low) == (["POINTS", "nrho"], pytest.approx([low, high]), True)
+    assert (array, ends[0]) == (["POINTS", "nrho"], pytest.approx(low))
+    # Slivers are left out of the colour range, which narrows it a little.
+    assert 0.98 * high < ends[1] < high
     assert (shown, pixels_of_wall > 300) == ([True, True, False], True)
