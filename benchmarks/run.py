@@ -208,7 +208,7 @@ class Benchmark(Measurer):
         }
         for subject, dump in dumps.items():
             results = self.measure(
-                in_current={
+                in_both={
                     "true": make_probe(tasks.PlayShapes(dump, true_shapes=True)),
                     "boxes": make_probe(tasks.PlayShapes(dump, true_shapes=False)),
                 }
