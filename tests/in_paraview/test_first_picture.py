@@ -133,12 +133,12 @@ def test_a_script_keeps_its_sources_and_its_time():
 def test_the_wall_of_a_granular_run_is_translucent_and_its_box_is_plain():
     script = """
         from meshdump.vtkio.picture.displays import style_display
-        from meshdump.vtkio.picture.ports import Port
+        from meshdump.vtkio.picture.ports import ProxyPort
 
         for contents in ("wall", "box", "links", "none"):
             reader = OpenDataFile(sys.argv[1])
             display = Show(reader)
-            style_display(display.SMProxy, Port(reader.SMProxy, 0, contents), [])
+            style_display(display.SMProxy, ProxyPort(reader.SMProxy, 0, contents), [])
             answer([display.Opacity, display.LineWidth, bool(display.ColorArrayName[1])])
     """
     assert on_screen(script, ROOT / "examples/heap.balance") == [
