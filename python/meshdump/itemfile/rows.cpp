@@ -9,6 +9,7 @@
 #include <math.h>
 
 #include "decimal.h"
+#include "ids.h"
 
 #ifdef _WIN32
 #define MESHDUMP_EXPORT extern "C" __declspec(dllexport)
@@ -172,4 +173,31 @@ MESHDUMP_EXPORT int64_t meshdump_parse_rows_v2(const char* text, const char* rol
   const bool rest = ignore_rest != 0;
   return whole ? read_rows(text, end, roles, capacity, rest, ids, types, static_cast<int64_t*>(data))
                : read_rows(text, end, roles, capacity, rest, ids, types, static_cast<double*>(data));
+}
+
+// Fills `order` with the indexes that sort the ids. Their range must fit into `bits`, from 1 to 63,
+// and an index into the rest of 64 bits. `spare` is working memory for `count` numbers.
+MESHDUMP_EXPORT void meshdump_argsort_ids_v1(const int64_t* ids, int64_t count, int64_t lowest_id,
+                                             int64_t bits, uint64_t* order, uint64_t* spare) {
+  argsort_ids(ids, count, lowest_id, static_cast<int>(bits), order, spare);
+}
+
+// Copies `count` rows of `width` 64-bit numbers. Each position must be that of a row of `source`.
+MESHDUMP_EXPORT void meshdump_take_rows_v1(const uint64_t* source, int64_t width,
+                                           const int64_t* positions, int64_t count,
+                                           uint64_t* target) {
+  take_rows(source, width, positions, count, target);
+}
+
+// The first four arguments of these two functions make the Buckets of ids.h.
+MESHDUMP_EXPORT int64_t meshdump_fill_buckets_v1(const int64_t* ids, int64_t count, int64_t shift,
+                                                 int32_t* starts) {
+  return Buckets(ids, count, shift, starts).fill();
+}
+
+MESHDUMP_EXPORT void meshdump_search_buckets_v1(const int64_t* ids, int64_t count, int64_t shift,
+                                                int32_t* starts, int64_t fullest,
+                                                const int64_t* wanted, int64_t wanted_count,
+                                                int64_t* positions) {
+  Buckets(ids, count, shift, starts).search(fullest, wanted, wanted_count, positions);
 }

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import FloatArray, IntArray, NumberArray, cast_to_int64
-from ..base.slices import take_into
+from . import cpp_ids
 from .entry import DATA, ID, SKIPPED, TYPE, Form
 
 _RADIX_BITS = 16
@@ -76,25 +76,28 @@ class Rows(NamedTuple):
     def sort_by_id(self) -> Rows:
         """Return a copy that is sorted by id. Rows with equal ids keep their order."""
         order = argsort_ids(self.ids)
-        result = Rows(np.empty_like(self.ids), np.empty_like(self.types), np.empty_like(self.data))
-        for source, target in zip(self, result):
-            if source.size:  # absent ids, types or data are arrays with no columns
-                take_into(target, source, order)
-        return result
+        return Rows(
+            cpp_ids.reorder_rows(self.ids, order),
+            cpp_ids.reorder_rows(self.types, order),
+            cpp_ids.reorder_rows(self.data, order),
+        )
 
 
 def argsort_ids(ids: IntArray) -> IntArray:
     """Return the indexes that sort the ids, as a stable `np.argsort` does.
 
-    Shuffled ids get a radix sort by 16-bit digits, which numpy does several times faster than it
-    sorts 64-bit keys. But numpy is faster still at merging a few rising sequences, such as SPARTA's
-    ranks write, so such ids are left to `np.argsort`.
+    Shuffled ids get a radix sort: the C++ library's, or else one by 16-bit digits, which numpy does
+    several times faster than it sorts 64-bit keys. But numpy is faster still at merging a few
+    rising sequences, such as SPARTA's ranks write, so such ids are left to `np.argsort`.
     """
     lowest_id = int(ids.min())
     bits = (int(ids.max()) - lowest_id).bit_length()
     rising_sequences = 1 + np.count_nonzero(ids[1:] < ids[:-1])
     if bits > _MOST_BITS_FOR_RADIX_SORT or rising_sequences < _FEWEST_SEQUENCES_FOR_RADIX_SORT:
         return np.argsort(ids, kind="stable")
+    order = cpp_ids.argsort(ids, lowest_id, bits)
+    if order is not None:
+        return order
     keys = ids - lowest_id
     digits = [(keys >> shift).astype(np.uint16) for shift in range(0, bits + 1, _RADIX_BITS)]
     return np.lexsort(digits)

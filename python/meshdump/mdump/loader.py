@@ -15,6 +15,7 @@ import numpy as np
 from ..base.arrays import BoolArray, IntArray, NumberArray
 from ..base.cache import Cache, Slot
 from ..base.errors import MeshDumpWarning, RepairNote, Report
+from ..itemfile.cpp_ids import make_bucket_lookup
 from ..itemfile.entry import count_table_rows
 from ..itemfile.reading import read_ids
 from ..itemfile.spans import TableSource
@@ -136,7 +137,7 @@ class Loader:
 
         Nodes that only move thus keep their index, and with it the cells that were joined to it.
         """
-        index = IdIndex(ids)
+        index = IdIndex(ids, make_bucket_lookup)
         return self._node_index.get(index.make_cache_key(), lambda: index)
 
     def _load_whole(self, source: TableSource, step: MeshEntries) -> LoadedMesh:

@@ -27,6 +27,7 @@ from ..base.arrays import (
 )
 from ..base.shapes import SHAPES, VERTEX
 from ..itemfile.blocks import ParsedBlock
+from ..itemfile.cpp_ids import make_bucket_lookup
 from ..itemfile.entry import TYPE, Entry, Layout, Parts
 from ..itemfile.reading import read_box, read_chosen_rows, read_sorted
 from ..itemfile.rows import Rows
@@ -174,7 +175,7 @@ class Topology:
 def index_elements(ids: IntArray, shape_count: int) -> ValueOwners:
     """Index the ids of all elements, and find those that occur in more than one shape."""
     shared = find_repeated_ids(ids) if shape_count > 1 else ids[:0]
-    index = IdIndex(ids)
+    index = IdIndex(ids, make_bucket_lookup)
     return ValueOwners(index, index, shared)
 
 

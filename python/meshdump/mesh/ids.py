@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from typing import NamedTuple
+from typing import Callable, NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,6 +16,13 @@ _MIN_HASH_SLOTS_PER_ID = 3
 _MULTIPLIERS = (0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0xD6E8FEB86659FD93)
 
 
+class Lookup(Protocol):
+    """A way to find ids."""
+
+    def locate(self, wanted: IntArray) -> IntArray:
+        """Return the position of each wanted id, or -1 for an unknown one."""
+
+
 class IdIndex:
     """A map from distinct ids to their positions in the array that it was made from.
 
@@ -24,14 +31,20 @@ class IdIndex:
     from any thread.
     """
 
-    def __init__(self, ids: IntArray) -> None:
+    def __init__(
+        self,
+        ids: IntArray,
+        make_sparse_lookup: Callable[[IntArray], Lookup | None] = lambda ids: None,
+    ) -> None:
+        """Index the ids. `make_sparse_lookup` may offer a faster lookup than the hash tables."""
         self.count = len(ids)
+        self._make_sparse_lookup = make_sparse_lookup
         # These are the lowest and the highest id. Without ids, 0 and -1 make an empty range.
         self._low, self._high = (int(ids.min()), int(ids.max())) if len(ids) else (0, -1)
         self._span = self._high - self._low + 1
         are_consecutive = self._span == self.count and bool((ids[1:] > ids[:-1]).all())
         self._ids = None if are_consecutive else ids  # None means the ids from _low to _high
-        self._lookup: _DirectLookup | _HashLookup | None = None  # None until the first lookup
+        self._lookup: Lookup | None = None  # None until the first lookup
         self._lookup_lock = threading.Lock()
 
     def make_cache_key(self) -> object:
@@ -74,7 +87,8 @@ class IdIndex:
                 if self._span <= _MAX_DENSE_SPAN_PER_ID * self.count:
                     self._lookup = _DirectLookup(self._ids, self._low)
                 else:
-                    self._lookup = _HashLookup(self._ids, self._span)
+                    offered = self._make_sparse_lookup(self._ids)
+                    self._lookup = offered or _HashLookup(self._ids, self._span)
         return self._lookup.locate(wanted.reshape(-1)).reshape(wanted.shape)
 
 
