@@ -28,6 +28,16 @@ using Text = const char*;
 constexpr double kExactPowers[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
                                    1e8,  1e9,  1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
                                    1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
+constexpr uint64_t kWholePowers[] = {1, 10, 100, 1000, 10000, 100000, 1000000, 10000000, 100000000};
+
+// Returns the position of the lowest set bit. There must be one.
+inline unsigned count_trailing_zeros(uint64_t bits) {
+#ifdef __GNUC__
+  return static_cast<unsigned>(__builtin_ctzll(bits));
+#else
+  return static_cast<unsigned>(63 - count_leading_zeros(bits & (0 - bits)));
+#endif
+}
 
 inline bool is_blank(char c) { return c == ' ' || c == '\t'; }
 inline bool ends_word(char c) { return c == ' ' || c == '\n' || c == '\t'; }
@@ -47,13 +57,55 @@ inline Text append_digits(Text at, uint64_t& value) {
   return at;
 }
 
+// Returns eight characters as the bytes of one integer, with the first as the lowest on any system.
+// Compilers make a single load of this.
+inline uint64_t load_eight_characters(Text at) {
+  const auto byte = [at](int i) { return uint64_t{static_cast<unsigned char>(at[i])} << 8 * i; };
+  return byte(0) | byte(1) | byte(2) | byte(3) | byte(4) | byte(5) | byte(6) | byte(7);
+}
+
+// Returns the number whose eight digits are the bytes of `digits`, with the leading one lowest.
+// Each step joins neighbours: digits to pairs, pairs to fours, and fours to the number.
+inline uint64_t join_eight_digits(uint64_t digits) {
+  const uint64_t pairs = (digits * 10 + (digits >> 8)) & 0x00ff00ff00ff00ff;
+  const uint64_t fours = (pairs * (1 + (100 << 16)) >> 16) & 0x0000ffff0000ffff;
+  return fours * (1 + (uint64_t{10000} << 32)) >> 32;
+}
+
+// Does the same as append_digits, but takes the first eight characters at once. That spares the
+// branch at the end of the run, which the processor mispredicts when the runs differ in length.
+inline Text append_digits_at_once(Text at, Text end, uint64_t& value) {
+  if (end - at < 8) return append_digits(at, value);
+  constexpr uint64_t kEachByte = 0x0101010101010101;
+  const uint64_t digits = load_eight_characters(at) ^ kEachByte * '0';
+  // This has the top bit of each byte above 9. A carry can spoil only bytes after the first such.
+  const uint64_t non_digits = (digits | (digits + kEachByte * (128 - 10))) & kEachByte * 128;
+  if (!non_digits) {
+    value = value * kWholePowers[8] + join_eight_digits(digits);
+    return append_digits(at + 8, value);
+  }
+  const unsigned count = count_trailing_zeros(non_digits) / 8;
+  // The shift drops what follows the run. It takes two steps, since one of 64 bits is undefined.
+  value = value * kWholePowers[count] + join_eight_digits(digits << 8 << (56 - 8 * count));
+  return at + count;
+}
+
 // Reads a signed integer, and declines one whose magnitude needs more than 63 bits.
-inline Text read_number(Text word, Text, int64_t& result) {
+inline Text read_signed_integer(Text word, int64_t& result) {
   const Text digits = skip_sign(word);
   uint64_t value = 0;
   const Text at = append_digits(digits, value);
   if (at == digits || at - digits > kMostDigits || value >> 63) return nullptr;
   result = *word == '-' ? -static_cast<int64_t>(value) : static_cast<int64_t>(value);
+  return at;
+}
+
+// Reads an integer, and is quickest for the usual one, which has no sign and cannot overflow.
+inline Text read_number(Text word, Text end, int64_t& result) {
+  uint64_t value = 0;
+  const Text at = append_digits_at_once(word, end, value);
+  if (at == word || at - word >= kMostDigits) return read_signed_integer(word, result);
+  result = static_cast<int64_t>(value);
   return at;
 }
 
@@ -77,7 +129,7 @@ inline Text read_unsigned_real(Text start, Text end, double& value) {
   int64_t exponent = 0;
   if (*at == '.') {
     const Text fraction = at + 1;
-    at = append_digits(fraction, mantissa);
+    at = append_digits_at_once(fraction, end, mantissa);
     digits += at - fraction;
     exponent = fraction - at;
   }
@@ -85,7 +137,7 @@ inline Text read_unsigned_real(Text start, Text end, double& value) {
   const Text stop = at;
   if (*at == 'e' || *at == 'E') {
     int64_t stated_exponent = 0;
-    at = read_number(at + 1, end, stated_exponent);
+    at = read_signed_integer(at + 1, stated_exponent);
     if (!at || stated_exponent > 9999 || stated_exponent < -9999) return nullptr;
     exponent += stated_exponent;
   }
@@ -102,7 +154,11 @@ inline Text read_unsigned_real(Text start, Text end, double& value) {
 inline Text read_number(Text word, Text end, double& result) {
   double value = 0;
   const Text at = read_unsigned_real(skip_sign(word), end, value);
-  result = *word == '-' ? -value : value;
+  // The sign bit is set without a branch, since the signs of values often follow no pattern.
+  uint64_t bits;
+  memcpy(&bits, &value, sizeof bits);
+  bits ^= uint64_t{*word == '-'} << 63;
+  memcpy(&result, &bits, sizeof bits);
   return at;
 }
 
@@ -110,6 +166,7 @@ inline Text read_number(Text word, Text end, double& result) {
 template <typename Number>
 inline Text read_word(Text at, Text end, Number& result) {
   at = read_number(at, end, result);
+  if (at && *at == ' ') return skip_blanks(at + 1);  // the usual case, with fewer tests
   return at && ends_word(*at) ? skip_blanks(at) : nullptr;
 }
 
