@@ -40,7 +40,7 @@ def list_extensions() -> list[Extension]:
     parser = Extension(
         "meshdump.itemfile.meshdump_rows",
         ["python/meshdump/itemfile/rows.cpp"],
-        depends=["python/meshdump/itemfile/decimal.h"],
+        depends=["python/meshdump/itemfile/decimal.h", "python/meshdump/itemfile/ids.h"],
         language="c++",
         optional=True,
     )
