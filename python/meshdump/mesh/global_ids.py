@@ -55,11 +55,16 @@ def wrap_ids(ids: IntArray, copy_numbers: IntArray | None = None) -> IntArray:
     max_copy_number = _find_max_copy_number(copy_numbers)
     if not len(ids) or (not max_copy_number and ids.min() >= 1 and ids.max() <= LARGEST):
         return ids
-    numbers: IntArray = ids % LARGEST
+    is_changed = (ids < 1) | (ids > LARGEST)
     if copy_numbers is not None:
+        is_changed |= copy_numbers != 0
+    changed = ids[is_changed] % LARGEST
+    if copy_numbers is not None:
+        copy_numbers = copy_numbers[is_changed]
         for bit in range(max_copy_number.bit_length()):
-            numbers += ((copy_numbers >> bit) & 1) << (_BITS - 1 - bit)
-    numbers[:] = (numbers - 1) % LARGEST + 1  # The range starts at 1, so 0 becomes LARGEST.
+            changed += ((copy_numbers >> bit) & 1) << (_BITS - 1 - bit)
+    numbers = ids.copy()
+    numbers[is_changed] = (changed - 1) % LARGEST + 1  # The range starts at 1, so 0 gives LARGEST.
     return freeze(numbers)
 
 
