@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +61,19 @@ def iterate_block_rows(blocks: Iterable[CellBlock]) -> Iterator[tuple[CellBlock,
         start += len(block.data)
 
 
+def allocate_blocks(counts: Mapping[str, int]) -> list[CellBlock]:
+    """Return unfilled blocks with so many cells of each shape, in that order.
+
+    The blocks lie one after the other in a single array, so `flatten_cells` need not copy them.
+    """
+    sizes = [count * SHAPES[shape].node_count for shape, count in counts.items()]
+    parts = np.split(np.empty(sum(sizes), np.int64), np.cumsum(sizes)[:-1])
+    return [
+        CellBlock(shape, part.reshape(count, SHAPES[shape].node_count))
+        for (shape, count), part in zip(counts.items(), parts)
+    ]
+
+
 class FlatCells(NamedTuple):
     """Cells as VTK stores them. Cell i has the nodes connectivity[offsets[i]:offsets[i + 1]]."""
 
@@ -69,7 +83,7 @@ class FlatCells(NamedTuple):
 
 
 def flatten_cells(blocks: Sequence[CellBlock]) -> FlatCells:
-    """Convert blocks to VTK's flat arrays. The connectivity of a single block is not copied."""
+    """Convert blocks to VTK's flat arrays. The connectivity is copied only if it must be."""
     vtk_types = np.array([SHAPES[block.type].vtk_type for block in blocks], np.uint8)
     types = np.repeat(vtk_types, [len(block.data) for block in blocks])
     offsets: list[IntArray] = []
@@ -80,8 +94,22 @@ def flatten_cells(blocks: Sequence[CellBlock]) -> FlatCells:
         first_offset = end + nodes_per_cell if offsets else 0
         end += nodes_per_cell * len(block.data)
         offsets.append(np.arange(first_offset, end + 1, nodes_per_cell, dtype=np.int64))
-    connectivity = concatenate_integers([block.data.reshape(-1) for block in blocks])
+    connectivity = _join_rows([block.data for block in blocks])
     return FlatCells(types, concatenate_integers(offsets or [np.zeros(1, np.int64)]), connectivity)
+
+
+def _join_rows(tables: Sequence[IntArray]) -> IntArray:
+    """Return all numbers of the tables in one flat array, or the array that they already fill."""
+    whole = tables[0].base if tables else None
+    if isinstance(whole, np.ndarray) and whole.ndim == 1 and whole.dtype == tables[0].dtype:
+        addresses = accumulate((table.nbytes for table in tables), initial=whole.ctypes.data)
+        are_in_place = all(
+            table.flags.c_contiguous and table.ctypes.data == address
+            for table, address in zip(tables, addresses)
+        )
+        if are_in_place and sum(table.nbytes for table in tables) == whole.nbytes:
+            return whole
+    return concatenate_integers([table.reshape(-1) for table in tables])
 
 
 class Ghosts(NamedTuple):

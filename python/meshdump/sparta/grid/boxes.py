@@ -22,8 +22,6 @@ from ..geometry import Geometry
 # For each corner of a quad, in VTK's order. A hexahedron is two quads.
 _IS_AT_UPPER_X = [0, 1, 1, 0]
 _IS_AT_UPPER_Y = [0, 0, 1, 1]
-# Up to this many lattice points for each cell, all points are numbered, whether used or not.
-_DENSE_POINTS_A_CELL = 2
 _LARGEST_INT64 = 2**63 - 1
 
 
@@ -56,16 +54,37 @@ def number_lower_corners(boxes: Boxes) -> IntArray:
     return sum(others, first)
 
 
+def find_nodes(boxes: Boxes) -> tuple[IntArray, IntArray]:
+    """Return the rising ids of the cells' nodes, and each cell's corners as indices into those.
+
+    A node's id is 1 more than its number in the lattice. The lattice is cropped to the extent of
+    the cells while corners are merged, so that a small piece needs no array of the whole size.
+    """
+    extent = compute_extent(boxes) or tuple((0, 0) for _ in boxes)
+    cropped = [
+        Axis(axis.edges[low : high + 1], axis.lower - low, axis.upper - low)
+        for axis, (low, high) in zip(boxes, extent)
+    ]
+    corners = _number_all_corners(cropped)
+    shape = [len(axis.edges) for axis in reversed(cropped)]
+    is_full = len(corners) > 0 and _fills_lattice(cropped, corners[:, 0])
+    point_count = math.prod(shape)
+    # `renumber` also turns `corners` into indices into the numbers.
+    numbers = np.arange(point_count, dtype=np.int64) if is_full else renumber(corners, point_count)
+    if point_count == _compute_strides(boxes)[-1]:  # Nothing was cropped.
+        numbers += 1
+        return numbers, corners
+    # These are the face indices of the nodes in the cropped lattice, as z, y, x.
+    places = np.indices(shape, sparse=True) if is_full else np.unravel_index(numbers, shape)
+    ids = np.ones(1, np.int64)
+    for along_axis, (low, _), stride in zip(reversed(places), extent, _compute_strides(boxes)):
+        ids = ids + _multiply_as_int64(along_axis + low, stride)
+    return ids.ravel(), corners
+
+
 def build_whole_geometry(boxes: Boxes, box: FloatArray) -> Geometry:
-    """Return the points and corners of all cells, with only the lattice points that are in use."""
-    corners = _number_all_corners(boxes)
-    point_count = _compute_strides(boxes)[-1]
-    lower_corners = corners[:, 0]
-    if _fills_lattice(boxes, lower_corners):
-        keys: IntArray = np.arange(point_count, dtype=np.int64)
-    else:
-        keys = renumber(corners, point_count)  # This also turns `corners` into indices into keys.
-    return _build_geometry(boxes, box, keys, corners)
+    """Return the points and corners of all cells."""
+    return _build_geometry(boxes, box, *find_nodes(boxes))
 
 
 def take_boxes(boxes: Boxes, rows: IntArray | BoolArray) -> Boxes:
@@ -82,32 +101,48 @@ def compute_extent(boxes: Boxes) -> Extent:
 def build_piece_geometry(boxes: Boxes, box: FloatArray, piece: Piece, pieces: IntArray) -> Geometry:
     """Return the points and corners of a piece and of its ghost cells.
 
-    `boxes` has the cells of the piece and those near it, and `pieces` the piece of each. The
-    lattice is cropped to their extent while corners are merged, so that no array has the size of
-    the whole lattice.
+    `boxes` has the cells of the piece and those near it, and `pieces` the piece of each.
     """
-    extent = compute_extent(boxes) or tuple((0, 0) for _ in boxes)
-    cropped = [
-        Axis(axis.edges[low : high + 1], axis.lower - low, axis.upper - low)
-        for axis, (low, high) in zip(boxes, extent)
-    ]
-    corners = _number_all_corners(cropped)
-    shape = [len(axis.edges) for axis in reversed(cropped)]
-    # `places` gets the face indices of the points to number, as z, y, x: all points of the cropped
-    # lattice if they are few, and otherwise only the points that are corners.
-    if math.prod(shape) <= _DENSE_POINTS_A_CELL * len(corners):
-        places = np.indices(shape, sparse=True)
-    else:
-        places = np.unravel_index(renumber(corners, math.prod(shape)), shape)
-    # Turn the places in the cropped lattice into numbers in the whole one.
-    point_numbers = np.zeros(1, np.int64)
-    for along_axis, (low, _), stride in zip(reversed(places), extent, _compute_strides(boxes)):
-        point_numbers = point_numbers + _multiply_as_int64(along_axis + low, stride)
-    point_numbers = point_numbers.ravel()
-    cutout = cut_out(corners, point_numbers, pieces, piece, keeps_all=piece.has_margin)
-    point_numbers = point_numbers if cutout.rows is None else point_numbers[cutout.nodes]
-    geometry = _build_geometry(boxes, box, point_numbers, cutout.corners)
+    node_ids, corners = find_nodes(boxes)
+    cutout = cut_out(corners, node_ids - 1, pieces, piece, keeps_all=piece.has_margin)
+    node_ids = node_ids if cutout.rows is None else node_ids[cutout.nodes]
+    geometry = _build_geometry(boxes, box, node_ids, cutout.corners)
     return geometry._replace(rows=cutout.rows, ghosts=cutout.ghosts)
+
+
+def compute_lattice_places(node_ids: IntArray, boxes: Boxes) -> IntArray:
+    """Return the index of each node's face along each axis, in the shape (nodes, axes)."""
+    rest, places = node_ids - 1, np.empty((len(boxes), len(node_ids)), np.int64)
+    for axis, along_axis in zip(boxes, places):
+        above = rest // len(axis.edges)  # np.divmod is several times slower.
+        np.subtract(rest, above * len(axis.edges), out=along_axis)
+        rest = above
+    return places.T
+
+
+def compute_points(places: IntArray, boxes: Boxes) -> FloatArray:
+    """Return the x, y and z of the nodes at these places of the lattice. In 2D, z is 0."""
+    points = np.zeros((len(places), 3))
+    for axis, along_axis, coordinates in zip(boxes, places.T, points.T):
+        coordinates[:] = axis.edges.take(along_axis)
+    return points
+
+
+def fill_nodes(
+    points: FloatArray,
+    global_numbers: IntArray,
+    node_ids: IntArray,
+    boxes: Boxes,
+    numbering: NodeNumbering,
+) -> None:
+    """Write the coordinates and the global ids of the nodes with these ids into the two arrays."""
+
+    def fill(rows: slice) -> None:
+        places = compute_lattice_places(node_ids[rows], boxes)
+        points[rows] = compute_points(places, boxes)
+        global_numbers[rows] = numbering.number_nodes(places)
+
+    run_on_slices(fill, len(node_ids))
 
 
 def _compute_strides(boxes: Boxes) -> list[int]:
@@ -158,30 +193,14 @@ def _fills_lattice(boxes: Boxes, lower_corners: IntArray) -> bool:
     return bool(np.count_nonzero(starts_a_cell) == box_count)
 
 
-def _build_geometry(boxes: Boxes, box: FloatArray, keys: IntArray, corners: IntArray) -> Geometry:
-    """Return the geometry whose nodes are the lattice points with the numbers `keys`.
-
-    `corners` holds indices into `keys`. The keys are raised by 1 in place, and become the node ids.
-    """
-    # np.zeros would be slower, because older numpy asks for no huge pages for it.
-    points, global_numbers = np.empty((len(keys), 3)), np.empty(len(keys), np.int64)
+def _build_geometry(
+    boxes: Boxes, box: FloatArray, node_ids: IntArray, corners: IntArray
+) -> Geometry:
+    """Return the geometry of the nodes with these ids. `corners` holds indices into the ids."""
+    points, global_numbers = np.empty((len(node_ids), 3)), np.empty(len(node_ids), np.int64)
     numbering = choose_node_numbering([axis.edges for axis in boxes], box)
-
-    def fill(rows: slice) -> None:
-        points[rows, len(boxes) :] = 0  # z in a 2D grid
-        global_numbers[rows] = 1
-        rest = keys[rows]
-        for axis, column, added in zip(boxes, points[rows].T, numbering.added_by_faces):
-            # This is divmod, which takes the face index along this axis out of the number.
-            above = rest // len(axis.edges)
-            places = rest - above * len(axis.edges)
-            rest = above
-            column[:] = axis.edges.take(places)
-            global_numbers[rows] += added.take(places)
-
-    run_on_slices(fill, len(keys))
-    keys += 1
-    return Geometry(points, corners, keys, GlobalIds(freeze(global_numbers), numbering.is_safe))
+    fill_nodes(points, global_numbers, node_ids, boxes, numbering)
+    return Geometry(points, corners, node_ids, GlobalIds(freeze(global_numbers), numbering.is_safe))
 
 
 class NodeNumbering(NamedTuple):
@@ -192,6 +211,12 @@ class NodeNumbering(NamedTuple):
 
     added_by_faces: list[IntArray]
     is_safe: bool
+
+    def number_nodes(self, places: IntArray) -> IntArray:
+        """Return the global ids for face indices in the shape (nodes, axes)."""
+        first, *others = (added.take(faces) for added, faces in zip(self.added_by_faces, places.T))
+        numbers: IntArray = sum(others, first + 1)
+        return numbers
 
 
 def choose_node_numbering(

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...base.arrays import BoolArray, IntArray, concatenate_integers
 from ...mesh.ids import IdIndex
-from .boxes import Boxes, take_boxes
+from .boxes import Boxes, compute_lattice_places, take_boxes
 
 
 class CellFinder:
@@ -160,16 +160,3 @@ def find_hanging_pairs(
     doubled = 2 * compute_lattice_places(node_ids[candidates], boxes)
     nodes, cells = CellFinder(boxes, large).find_cells_beside(doubled)
     return candidates[nodes], cells
-
-
-def compute_lattice_places(node_ids: IntArray, boxes: Boxes) -> IntArray:
-    """Return the index of each node's face along each axis, in the shape (nodes, axes).
-
-    A node's id is 1 more than its number in the lattice, in which x runs fastest.
-    """
-    rest, places = node_ids - 1, []
-    for axis in boxes:
-        above = rest // len(axis.edges)
-        places.append(rest - above * len(axis.edges))
-        rest = above
-    return np.array(places).T

@@ -28,6 +28,7 @@ class GasWeighting(Weighting):
         The amounts need to be in proportion only among the sub cells of one cell. `hanging` has the
         nodes that lie on an edge or face of a coarser cell, with the coarsest cells first.
         """
+        self.row_count = len(amounts)
         self._amounts = amounts
         self._sub_cells = sub_cells
         self._hanging = hanging

@@ -26,7 +26,6 @@ from ...dialect.interface import Step, StepRequest, Values
 from ...itemfile.catalog import Catalog
 from ...itemfile.entry import ID, Entry, Layout, Parts, count_table_rows
 from ...itemfile.reading import read_box
-from ...mesh.averages import Weighting
 from ...mesh.global_ids import can_wrap_ids, compute_copy_numbers
 from ...mesh.mesh import ELEMENT_ARRAYS, Mesh
 from ...mesh.piece import Piece
@@ -38,7 +37,13 @@ from ..shapes.true_shapes import TrueShapes, Wall, build_true_shapes
 from ..shapes.weighting import ShapedWeighting
 from ..sparta_dialect import SpartaDump
 from ..step_table import StepTable, get_named_column
-from .boxes import build_piece_geometry, build_whole_geometry, number_lower_corners, take_boxes
+from .boxes import (
+    build_piece_geometry,
+    build_whole_geometry,
+    find_nodes,
+    number_lower_corners,
+    take_boxes,
+)
 from .cell_ids import has_cell_in_cell
 from .digits import compute_box_errors
 from .gas_averages import GasWeighting, HangingNodes, find_hanging_nodes
@@ -76,6 +81,13 @@ class _LocalCells(NamedTuple):
     near: Placement  # the cells that the piece is built from: its own and those around it
     origins: IntArray | None = None  # where each cell's values were parsed; see GridCells
     pieces: IntArray | None = None  # the number of the piece that owns each cell
+
+    def make_cache_key(self, box: FloatArray) -> object:
+        """Return a key that is equal for equal near cells in the same printed `box`."""
+        near = self.near
+        faces = [array for axis in near.boxes for array in axis]
+        arrays = EqualArrays(box, near.exact_box, near.ids, self.pieces, *faces)
+        return near.levels, near.is_from_box, arrays
 
 
 class SpartaGrid(SpartaDump[GridLogFacts]):
@@ -115,7 +127,7 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
         self._box_mesh: Slot[tuple[Mesh, IntArray | None]] = self.cache.add_slot()
         # The surface along which the cells of a 2D grid are cut.
         self._wall: Slot[Wall] = self.cache.add_slot()
-        # The piece as a mesh of true shapes, made from the mesh of boxes and the wall.
+        # The piece as a mesh of true shapes, which takes the place of the mesh of boxes.
         self._true_shapes: Slot[TrueShapes] = self.cache.add_slot()
         # The nodes of the mesh of boxes that lie on an edge or face of a coarser cell.
         self._hanging_nodes: Slot[list[HangingNodes]] = self.cache.add_slot()
@@ -147,6 +159,8 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
             return Step(build_empty_mesh(piece, arrays, table.cells.box), values)
         key = SameObject(table.cells), options, log_facts.make_placement_key(request.timestep)
         rows = PlacedRows(self._placement.get(key, partial(place, table)), table.values)
+        if options.true_shapes:  # The step gets a copy of the values, and one is enough.
+            self._table.clear()
         return self._build_step(request, parts, rows, values, ONE_RANK)
 
     def _get_divided_step(
@@ -195,9 +209,8 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
     ) -> Step:
         """Build the requested piece from the placed rows that this process holds.
 
-        The cells are divided among the pieces and built into a mesh of boxes, which is given true
-        shapes if the user asks for them. The `values` are in the order of `rows`, and are brought
-        into the order of the mesh's cells.
+        The cells are divided among the pieces, and built into a mesh of boxes or of true shapes.
+        The `values` are in the order of `rows`, and are brought into the order of the mesh's cells.
         """
         placement, entry = rows.placement, parts[0]
         dimension = len(placement.boxes)
@@ -214,19 +227,19 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
         is_cut_at_wall = has_true_shapes and dimension == 2
         summarize = partial(_summarize_grid, cells.held, box, is_cut_at_wall, ranks)
         summary = self._grid_summary.get((SameObject(placement), is_cut_at_wall), summarize, ranks)
-        mesh, kept_rows = self._get_box_mesh(
-            cells.near, cells.pieces, piece, box, summary.can_wrap, ranks
-        )
+        if has_true_shapes:
+            values = {parts: rows.values, **values}  # Shapes need vol, even if it is not shown.
+            if cells.origins is not None:
+                values = _fetch_all_values(cells.origins, values, ranks)
+            return self._build_shaped_step(request, parts, cells, values, rounding, summary, ranks)
 
-        if has_true_shapes:  # They need the column vol, even if the user has chosen no array.
-            values = {parts: rows.values, **values}
+        self._true_shapes.clear()
+        build = partial(_build_box_mesh, cells, piece, box, summary.can_wrap, ranks)
+        key = piece, summary.can_wrap, cells.make_cache_key(box)
+        mesh, kept_rows = self._box_mesh.get(key, build, ranks)
         if cells.origins is not None:
             origins = cells.origins if kept_rows is None else cells.origins.take(kept_rows)
             values = _fetch_all_values(origins, values, ranks)
-        if has_true_shapes:
-            return self._build_shaped_step(
-                request, parts, mesh, cells, values, rounding, summary, ranks
-            )
         make_weighting = partial(
             _make_point_weighting,
             self._hanging_nodes,
@@ -273,30 +286,31 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
         self,
         request: StepRequest,
         parts: Parts,
-        box_mesh: Mesh,
         cells: _LocalCells,
         values: Values,
         rounding: VolumeRounding,
         summary: _GridSummary,
         ranks: Ranks,
     ) -> Step:
-        """Give the cells of `box_mesh` their true shapes, report any doubts, and return the step.
+        """Give the near cells their true shapes, report any doubts, and return the step.
 
-        The `values` have a row for each cell of `box_mesh`. Each shape gets its box's values.
+        The `values` have a row for each near cell. Each shape gets the values of its cell.
         """
         entry, columns = parts[0], values[parts]
+        self._box_mesh.clear()
+        self._hanging_nodes.clear()
         shaped, findings, warning = self._get_true_shapes(
-            request, box_mesh, cells.near, cells.pieces, entry, columns, rounding, ranks
+            request, cells, entry, columns, rounding, ranks
         )
         if rounding.is_too_coarse:
             self.report(make_coarse_volume_warning(entry))
         if warning:
             self.report(warning)
-
-        def make_weighting() -> Weighting:
-            of_boxes = _make_gas_weighting(box_mesh, entry.layout, columns, rounding, hanging=())
-            return ShapedWeighting(shaped, of_boxes)
-
+        of_boxes = None
+        if np.isnan(shaped.gas_shares).any():
+            sub_cells = compute_copy_numbers(cells.near.ids)
+            of_boxes = _make_gas_weighting(sub_cells, entry.layout, columns, rounding, hanging=())
+        make_weighting = partial(ShapedWeighting, shaped, of_boxes)
         shaped_values: Values = {
             table: take_from_columns(values[table], shaped.rows) for table in request.element_tables
         }
@@ -306,77 +320,54 @@ class SpartaGrid(SpartaDump[GridLogFacts]):
             shaped.mesh, shaped_values, summary.findings + findings, is_doubtful, make_weighting
         )
 
-    def _get_box_mesh(
-        self,
-        near: Placement,
-        pieces: IntArray | None,
-        piece: Piece,
-        box: FloatArray,
-        can_wrap: bool,
-        ranks: Ranks,
-    ) -> tuple[Mesh, IntArray | None]:
-        """Return the piece as a mesh of boxes, from the cache if the cells are unchanged.
-
-        `near` has the cells in and around the piece, and `pieces` the piece number of each cell, or
-        None if there is only one piece. The second result has the indices of the mesh's cells in
-        `near`, or is None if the mesh has all of them.
-        """
-        faces = [array for axis in near.boxes for array in axis]
-        arrays = EqualArrays(box, near.ids, pieces, *faces)
-        key = piece, can_wrap, near.levels, near.is_from_box, arrays
-        build = partial(_build_box_mesh, near, pieces, piece, box, can_wrap, ranks)
-        return self._box_mesh.get(key, build, ranks)
-
     def _get_true_shapes(
         self,
         request: StepRequest,
-        mesh: Mesh,
-        near: Placement,
-        pieces: IntArray | None,
+        cells: _LocalCells,
         entry: Entry,
         values: Sequence[FloatArray],
         rounding: VolumeRounding,
         ranks: Ranks,
     ) -> TrueShapes:
-        """Return the true shapes of the cells, from the cache if their inputs are unchanged.
+        """Return the true shapes of the near cells, from the cache if their inputs are unchanged.
 
-        `mesh` is the mesh of boxes, which has all the `near` cells: those in and around the piece.
-        `pieces` has the piece number of each cell, or is None if there is only one piece. `values`
-        are the dump's columns for these cells. Only a 2D grid is cut along the wall.
+        `values` are the dump's columns for these cells. Only a 2D grid is cut along the wall.
         """
+        near, printed_box = cells.near, freeze(read_box(entry))
         log_facts = self.find_log_facts(request.options.geometry_files)
         timestep = request.timestep
-        box = mesh.box if near.exact_box is None else near.exact_box
+        box = printed_box if near.exact_box is None else near.exact_box
         wall, volumes = _NO_WALL, _get_usable_volumes(entry.layout, values, rounding)
-        dimension = len(near.boxes)
-        if dimension == 2:
+        if len(near.boxes) == 2:
             key = SameObject(log_facts), log_facts.make_wall_key(timestep)
             wall = self._wall.get(key, partial(log_facts.find_wall, timestep, box))
 
         def make() -> TrueShapes:
-            corners = mesh.cells[0].data if mesh.cells else np.zeros((0, 2**dimension), int)
+            sub_cells = compute_copy_numbers(near.ids)
+            _refuse_overlapping_cells(near, sub_cells, ranks)
+            node_ids, corners = find_nodes(near.boxes)
             # The faces are exact if they were computed from the log's box, not the printed box.
-            are_faces_exact = near.is_from_box and box is not mesh.box
+            are_faces_exact = near.is_from_box and near.exact_box is not None
             box_error = 0.0
             if not are_faces_exact:
                 x_error, y_error, _ = compute_box_errors(box)
                 box_error = max(x_error, y_error)
             grid = BoxGrid(
                 boxes=near.boxes,
-                points=mesh.points,
-                node_ids=cast_to_int64(mesh.point_data["node_id"]),
+                node_ids=node_ids,
                 corners=corners,
-                sub_cells=cast_to_int64(mesh.cell_data["sub_cell"]),
+                sub_cells=sub_cells,
                 volumes=volumes,
                 volume_error=rounding.error,
                 box=box,
-                printed_box=mesh.box,
+                printed_box=printed_box,
                 box_error=box_error,
                 is_axisymmetric=layouts.is_axisymmetric(entry),
             )
-            return build_true_shapes(grid, near.ids, wall, request.piece, pieces, ranks)
+            return build_true_shapes(grid, near.ids, wall, request.piece, cells.pieces, ranks)
 
-        inputs = SameObject(mesh), SameObject(wall), EqualArrays(volumes), rounding, request.piece
+        of_cells = cells.make_cache_key(printed_box)
+        inputs = of_cells, SameObject(wall), EqualArrays(volumes), rounding, request.piece
         return self._true_shapes.get(inputs, make, ranks)
 
     def _get_held_cells(
@@ -452,7 +443,8 @@ def _make_point_weighting(
         )
 
     hanging_nodes = hanging.get(SameObject(mesh), find_hanging)
-    return _make_gas_weighting(mesh, layout, values, rounding, hanging_nodes)
+    sub_cells = cast_to_int64(mesh.cell_data["sub_cell"])
+    return _make_gas_weighting(sub_cells, layout, values, rounding, hanging_nodes)
 
 
 def _get_usable_volumes(
@@ -465,7 +457,7 @@ def _get_usable_volumes(
 
 
 def _make_gas_weighting(
-    mesh: Mesh,
+    sub_cells: IntArray,
     layout: Layout,
     values: Sequence[FloatArray],
     rounding: VolumeRounding,
@@ -476,7 +468,6 @@ def _make_gas_weighting(
     Without that column, a cell is taken to have no gas if all its values are 0, apart from
     bookkeeping columns such as proc.
     """
-    sub_cells = cast_to_int64(mesh.cell_data["sub_cell"])
     amounts = _get_usable_volumes(layout, values, rounding)
     if amounts is None:
         has_gas = np.zeros(len(sub_cells), bool)
@@ -510,23 +501,16 @@ def _summarize_grid(
 
 
 def _build_box_mesh(
-    near: Placement,
-    pieces: IntArray | None,
-    piece: Piece,
-    box: FloatArray,
-    can_wrap: bool,
-    ranks: Ranks,
+    cells: _LocalCells, piece: Piece, box: FloatArray, can_wrap: bool, ranks: Ranks
 ) -> tuple[Mesh, IntArray | None]:
-    """Return the mesh of a piece, and the indices of its cells in `near`, or None if it has all.
+    """Return the mesh of a piece, and the indices of its cells among the near ones.
 
-    `near` has the cells in and around the piece. `pieces` has the piece number of each, and is None
-    if the grid is not divided. `can_wrap` says that the cell ids stay distinct within the range of
-    VTK's global ids. If cells overlap, raise CannotReadTogether, so that each rank reads the whole
-    grid and reports the fault.
+    The indices are None if it has all of them. `can_wrap` says that the cell ids stay distinct
+    within the range of VTK's global ids.
     """
+    near, pieces = cells.near, cells.pieces
     fixed = _make_fixed_arrays(near.ids)
-    if ranks.size > 1 and any(ranks.exchange(_has_overlapping_cells(near, fixed["sub_cell"]))):
-        raise CannotReadTogether
+    _refuse_overlapping_cells(near, fixed["sub_cell"], ranks)
     geometry: Geometry = (
         build_whole_geometry(near.boxes, box)
         if pieces is None
@@ -534,6 +518,15 @@ def _build_box_mesh(
     )
     mesh = build_mesh_from_geometry(geometry, fixed, fixed["sub_cell"], box, can_wrap)
     return mesh, geometry.rows
+
+
+def _refuse_overlapping_cells(near: Placement, copy_numbers: IntArray, ranks: Ranks) -> None:
+    """Raise CannotReadTogether on all ranks if cells overlap on any of them.
+
+    Each rank then reads the whole grid, and reports the fault.
+    """
+    if ranks.size > 1 and any(ranks.exchange(_has_overlapping_cells(near, copy_numbers))):
+        raise CannotReadTogether
 
 
 def _has_overlapping_cells(near: Placement, copy_numbers: IntArray) -> bool:

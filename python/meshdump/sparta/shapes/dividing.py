@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import BoolArray, FloatArray, IntArray, concatenate_ranges, pad_to_3d
-from ..grid.boxes import Boxes
+from ..grid.boxes import Boxes, compute_lattice_places, compute_points
 
 OPPOSITE_CORNERS = [0, 2]  # the lower left and upper right corner among the four of a quad
 BOX_SIDE_COUNT = 4  # of a 2D box
@@ -28,9 +28,8 @@ class BoxGrid:
     """
 
     boxes: Boxes  # where each row lies along each axis of the lattice
-    points: FloatArray  # the x, y and z of each node
     node_ids: IntArray  # each node's number in the lattice, from 1 and rising
-    corners: IntArray  # the indices into `points` of each row's corners
+    corners: IntArray  # the indices into `node_ids` of each row's corners
     sub_cells: IntArray  # 0 for an unsplit cell, and 1 to N for the rows of a split one
     volumes: FloatArray | None  # the dump's column vol, or None if the dump lacks it
     volume_error: float  # by how much a fixed number of decimals may have rounded the volumes
@@ -89,11 +88,14 @@ class NodePool:
     """
 
     def __init__(self, grid: BoxGrid) -> None:
-        # Each list gains one array for each batch of added nodes. Only `points` also covers the
-        # grid's own nodes, which are its first array.
-        self.points = [grid.points]
+        self._grid = grid
+        # Each list gains one array for each batch of added nodes.
+        self.added_points = [np.zeros((0, 3))]
         self.doubled_indices = [np.zeros((0, len(grid.boxes)), np.int64)]
         self.wall_numbers = [np.zeros(0, np.int64)]  # -1 for a node that is added in the lattice
+
+    def __len__(self) -> int:
+        return len(self._grid.node_ids) + sum(map(len, self.added_points))
 
     def add_in_lattice(self, points: FloatArray, doubled: IntArray) -> IntArray:
         """Add nodes that are identified by doubled lattice indices, and return their indices."""
@@ -104,23 +106,21 @@ class NodePool:
         return self._add(points, np.zeros((len(points), 2), np.int64), numbers)
 
     def get_points(self, nodes: IntArray) -> FloatArray:
-        """Return the x, y and z of each node, along a new last axis.
-
-        The grid's points are not concatenated with the added ones, which would copy a large array.
-        """
-        grid_points, *added_points = self.points
+        """Return the x, y and z of each node, along a new last axis."""
+        boxes, grid_ids = self._grid.boxes, self._grid.node_ids
         # Added nodes are out of range here, so "clip" gives them a placeholder for now.
-        points = grid_points.take(nodes, axis=0, mode="clip")
-        is_added = nodes >= len(grid_points)
+        places = compute_lattice_places(grid_ids.take(nodes.ravel(), mode="clip"), boxes)
+        points = compute_points(places, boxes).reshape(*nodes.shape, 3)
+        is_added = nodes >= len(grid_ids)
         if is_added.any():
-            points[is_added] = np.concatenate(added_points)[nodes[is_added] - len(grid_points)]
+            points[is_added] = np.concatenate(self.added_points)[nodes[is_added] - len(grid_ids)]
         return points
 
     def _add(
         self, points: FloatArray, doubled_indices: IntArray, wall_numbers: IntArray
     ) -> IntArray:
-        first = sum(map(len, self.points))
-        self.points.append(pad_to_3d(points))
+        first = len(self)
+        self.added_points.append(pad_to_3d(points))
         self.doubled_indices.append(doubled_indices)
         self.wall_numbers.append(wall_numbers)
         return first + np.arange(len(points))
@@ -201,7 +201,7 @@ class Division(NamedTuple):
     """The shapes into which the rows of a grid are turned."""
 
     whole_rows: IntArray  # the rows that are drawn as one quad or hexahedron
-    whole_corners: IntArray  # the nodes of those rows
+    box_corners: IntArray  # the nodes that each row of the grid has if it is drawn so
     parts: dict[str, CellParts]  # the parts of the other rows, by the name of their shape
     gas_shares: FloatArray  # the gas fraction of each row's box, or NaN if it is unknown
     doubted_rows: IntArray  # the rows that stay boxes because the wall does not explain them

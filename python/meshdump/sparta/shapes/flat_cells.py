@@ -80,14 +80,15 @@ def divide_flat_cells(
 
     fans, whole_rows = _divide_boxes(is_box, ringed_cells, rings, grid, nodes)
     parts = concatenate_parts([triangles, fans])
-    quads = grid.corners.take(whole_rows, axis=0)
-    if wall:
+    quads = grid.corners
+    if wall and wall.find_forks():
+        quads = quads.copy()
         _separate_wall_sides(wall, wall_nodes, [parts.corners, quads], nodes)
     is_gas_unknown = wall is None and grid.volumes is None
     gas_shares = np.where(is_doubted | is_gas_unknown, np.nan, cutter.gas_shares)
     return Division(
         whole_rows=whole_rows,
-        whole_corners=quads,
+        box_corners=quads,
         parts={TRIANGLE.name: parts},
         gas_shares=gas_shares,
         doubted_rows=np.flatnonzero(is_doubted),
@@ -148,8 +149,9 @@ def _divide_boxes(
     box with more than four nodes becomes a fan about its centre, so that its neighbours share whole
     edges.
     """
-    box_cells = grid.find_cells_of_rows(np.flatnonzero(is_box))
-    is_fan = (rings.counts > BOX_SIDE_COUNT) & np.isin(ringed_cells, box_cells)
+    has_box = is_box.copy()  # for the first row of a cell: whether any of its rows is drawn uncut
+    has_box[grid.find_cells_of_rows(np.flatnonzero(is_box & (grid.sub_cells > 1)))] = True
+    is_fan = (rings.counts > BOX_SIDE_COUNT) & has_box[ringed_cells]
     fan_cells, fan_rings = ringed_cells[is_fan], rings.select(is_fan)
     centre_points = nodes.get_points(grid.corners[fan_cells][:, OPPOSITE_CORNERS]).mean(axis=1)
     # A centre is identified by the doubled index of the lowest lattice box in its cell.
@@ -173,8 +175,6 @@ def _separate_wall_sides(
     cell's centre.
     """
     forks = {int(wall_nodes[point]): rays for point, rays in wall.find_forks().items()}
-    if not forks:
-        return
     all_rays = chain.from_iterable(forks.values())
     segments = np.array([ray.segment for ray in all_rays if ray.segment != OUTSIDE])
     # Copies take the odd offsets, and centres of regions the even ones (see NodePool).

@@ -4,14 +4,22 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from ...base.arrays import BoolArray, FloatArray, IntArray, NumberArray, broadcast_ones, freeze
+from ...base.arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    NumberArray,
+    broadcast_ones,
+    concatenate_integers,
+    freeze,
+)
 from ...base.ranks import Ranks
 from ...base.shapes import HEXAHEDRON, QUAD, SHAPES
-from ...base.slices import mark, run_on_slices, take_into
+from ...base.slices import mark, run_on_slices
 from ...mesh.global_ids import (
     LARGEST,
     GlobalIds,
@@ -19,10 +27,17 @@ from ...mesh.global_ids import (
     compute_copy_numbers,
     make_global_ids,
 )
-from ...mesh.mesh import ELEMENT_ARRAYS, NODE_ARRAYS, CellBlock, Ghosts, Mesh, iterate_block_rows
+from ...mesh.mesh import (
+    ELEMENT_ARRAYS,
+    NODE_ARRAYS,
+    CellBlock,
+    Ghosts,
+    Mesh,
+    allocate_blocks,
+    iterate_block_rows,
+)
 from ...mesh.piece import NodeOwners, Piece, trim_margin
-from ..grid.boxes import choose_node_numbering
-from ..grid.cell_finder import compute_lattice_places
+from ..grid.boxes import choose_node_numbering, fill_nodes
 from .dividing import BoxGrid, CellParts, Division, NodePool
 
 _WALL_ID_COUNT = 1 << 24  # So many of the highest global ids are reserved for wall nodes.
@@ -34,8 +49,8 @@ class ShapedMesh:
 
     mesh: Mesh
     rows: IntArray  # the row of the grid that each cell of the mesh is a part of
-    gas_shares: FloatArray  # the gas fraction of each row's box, or NaN if it is unknown
-    stacked_rows: IntArray  # the sub cells that are drawn as the whole box of their cell
+    gas_shares: FloatArray  # for each cell, the gas fraction of its row's box, or NaN if unknown
+    stacked_cells: IntArray  # the cells of those sub cells that are drawn as their whole box
 
     @cached_property
     def corners_counted_once(self) -> list[CellBlock]:
@@ -44,9 +59,9 @@ class ShapedMesh:
         With these, a row counts once in the average at a node, however many of its parts meet
         there.
         """
-        blocks = [block._replace(data=block.data.copy()) for block in self.mesh.cells]
+        blocks = []
         seen = np.zeros(0, np.int64)
-        for block, cells in iterate_block_rows(blocks):
+        for block, cells in iterate_block_rows(self.mesh.cells):
             if block.type not in (QUAD.name, HEXAHEDRON.name):  # A box is the only part of its row.
                 # A key stands for a pair of a row and a node.
                 keys = (block.data + len(self.mesh.points) * self.rows[cells, None]).ravel()
@@ -54,9 +69,10 @@ class ShapedMesh:
                 seen, first_positions = np.unique(np.append(seen, keys), return_index=True)
                 # The positions below `seen_count` are those of keys from earlier blocks.
                 new_positions = first_positions[first_positions >= seen_count] - seen_count
-                is_repeated = np.ones(len(keys), bool)
-                is_repeated[new_positions] = False
-                block.data[is_repeated.reshape(block.data.shape)] = -1
+                corners = np.full(block.data.shape, -1)
+                corners.flat[new_positions] = block.data.flat[new_positions]
+                block = block._replace(data=corners)
+            blocks.append(block)
         return blocks
 
 
@@ -76,18 +92,30 @@ def build_shaped_mesh(
     neighbours. That margin is removed at the end, unless the piece asks for it.
     """
     box_shape = QUAD.name if len(grid.boxes) == 2 else HEXAHEDRON.name
-    by_shape = {shape: _sort_by_row(cells) for shape, cells in division.parts.items()}
-    shares, part_numbers = _compute_shares_and_copy_numbers(by_shape, grid, ids, nodes)
-    by_shape[box_shape] = CellParts(division.whole_corners, division.whole_rows)
-    shares[box_shape] = np.ones(len(division.whole_rows))
-    part_numbers[box_shape] = grid.sub_cells.take(division.whole_rows)
-    shapes = [shape for shape in SHAPES if shape in by_shape]
-    rows = np.concatenate([by_shape[shape].rows for shape in shapes])
-    copy_numbers = np.concatenate([part_numbers[shape] for shape in shapes])
-    blocks = [
-        CellBlock(shape, by_shape[shape].corners) for shape in shapes if len(by_shape[shape].rows)
-    ]
-    points, node_ids, global_node_ids = _keep_used_nodes(blocks, grid, nodes, ranks)
+    parts = {shape: _sort_by_row(cells) for shape, cells in division.parts.items()}
+    rows_by_shape = {shape: cells.rows for shape, cells in parts.items()}
+    rows_by_shape[box_shape] = division.whole_rows
+    blocks = allocate_blocks(
+        {shape: len(rows_by_shape[shape]) for shape in SHAPES if len(rows_by_shape.get(shape, ()))}
+    )
+    rows = concatenate_integers([rows_by_shape[block.type] for block in blocks])
+    is_used = _fill_blocks(blocks, parts, division, len(nodes))
+    points, node_ids, global_node_ids = _collect_used_nodes(is_used, grid, nodes, ranks)
+
+    # Few grids have split cells, and many have no parts. Constant arrays then take no memory.
+    sub_cells: IntArray = np.broadcast_to(np.int64(0), len(rows))
+    if grid.sub_cells.any():
+        sub_cells = grid.sub_cells.take(rows)
+    shares, copy_numbers = np.broadcast_to(1.0, len(rows)), sub_cells
+    if len(rows) > len(division.whole_rows):
+        shares, copy_numbers = shares.copy(), copy_numbers.copy()
+        part_shares, part_numbers = _compute_shares_and_copy_numbers(parts, grid, ids, nodes)
+        for block, cells in iterate_block_rows(blocks):
+            if block.type != box_shape:
+                shares[cells], copy_numbers[cells] = (
+                    part_shares[block.type],
+                    part_numbers[block.type],
+                )
 
     cell_ids, ghosts = freeze(ids.take(rows)), Ghosts()
     # With several ranks, each rank judges the ids of its own cells, and not those of its margin.
@@ -100,8 +128,8 @@ def build_shaped_mesh(
     cell_data: dict[str, NumberArray] = {
         # These are the id and the type. All cells of a grid have type 1, and so do all nodes.
         **dict(zip(ELEMENT_ARRAYS, (cell_ids, broadcast_ones(len(rows))))),
-        "sub_cell": freeze(grid.sub_cells.take(rows)),
-        "share": freeze(np.concatenate([shares[shape] for shape in shapes])),
+        "sub_cell": freeze(sub_cells),
+        "share": freeze(shares),
     }
     mesh = Mesh(
         points=freeze(points),
@@ -113,10 +141,13 @@ def build_shaped_mesh(
         global_cell_ids=make_global_ids(cell_ids, copy_numbers, can_wrap),
         ghosts=ghosts,
     )
-    if pieces is None or piece.has_margin:
-        return ShapedMesh(mesh, rows, division.gas_shares, division.stacked_rows)
-    trimmed = trim_margin(mesh, piece)
-    return ShapedMesh(trimmed.mesh, rows[trimmed.cells], division.gas_shares, division.stacked_rows)
+    if pieces is not None and not piece.has_margin:
+        trimmed = trim_margin(mesh, piece)
+        mesh, rows = trimmed.mesh, rows[trimmed.cells]
+    is_stacked = np.zeros(len(ids), bool)
+    is_stacked[division.stacked_rows] = True
+    gas_shares = freeze(division.gas_shares.take(rows))
+    return ShapedMesh(mesh, rows, gas_shares, np.flatnonzero(is_stacked.take(rows)))
 
 
 def _sort_by_row(cells: CellParts) -> CellParts:
@@ -175,32 +206,59 @@ def _compute_relative_volumes(corners: FloatArray, is_axisymmetric: bool) -> Flo
     return volumes
 
 
-def _keep_used_nodes(
-    blocks: list[CellBlock], grid: BoxGrid, nodes: NodePool, ranks: Ranks
-) -> tuple[FloatArray, IntArray, GlobalIds]:
-    """Return the points, ids and global ids of the nodes that the blocks use.
+def _fill_blocks(
+    blocks: list[CellBlock], parts: dict[str, CellParts], division: Division, node_count: int
+) -> BoolArray:
+    """Write the corners of the `parts` and of the whole rows into the blocks of their shapes.
 
-    The blocks' corners are renumbered in place to refer to these nodes.
+    Return a mask of the nodes in use. The corners are indices among those nodes alone.
     """
-    is_used = np.zeros(sum(map(len, nodes.points)), bool)
-    for block in blocks:
-        mark(is_used, block.data)
+    is_used = np.zeros(node_count, bool)
+
+    def copy_boxes(corners: IntArray, cells: slice) -> None:
+        division.box_corners.take(division.whole_rows[cells], 0, out=corners[cells], mode="clip")
+        is_used[corners[cells].ravel()] = True
+
+    for shape, corners in blocks:
+        if shape in parts:
+            corners[:] = parts[shape].corners
+            mark(is_used, corners)
+        else:
+            run_on_slices(partial(copy_boxes, corners), len(corners))
     if not is_used.all():
         new_positions = np.cumsum(is_used) - 1
         for block in blocks:
             _renumber(block.data, new_positions)
-    is_of_grid, is_added = np.split(is_used, [len(grid.points)])
+    return is_used
+
+
+def _collect_used_nodes(
+    is_used: BoolArray, grid: BoxGrid, nodes: NodePool, ranks: Ranks
+) -> tuple[FloatArray, IntArray, GlobalIds]:
+    """Return the points, ids and global ids of the marked nodes. All ranks call this together.
+
+    The global id of a node of the grid, or of the doubled lattice, is given by its position. Nodes
+    with a wall number count down from the largest global id (see NodePool).
+    """
+    is_of_grid, is_added = np.split(is_used, [len(grid.node_ids)])
     grid_ids = grid.node_ids[is_of_grid]
     doubled = np.concatenate(nodes.doubled_indices)[is_added]
     wall_numbers = np.concatenate(nodes.wall_numbers)[is_added]
     node_ids = np.concatenate([grid_ids, _make_added_node_ids(doubled, wall_numbers, grid)])
-    global_node_ids = _make_global_node_ids(grid_ids, doubled, wall_numbers, grid, ranks)
-    points = np.empty((len(node_ids), 3))
-    take_into(points[: len(grid_ids)], grid.points, np.flatnonzero(is_of_grid))
-    _, *added_batches = nodes.points
-    if added_batches:
-        points[len(grid_ids) :] = np.concatenate(added_batches)[is_added]
-    return points, node_ids, global_node_ids
+
+    faces = [_insert_midpoints(axis.edges) for axis in grid.boxes]
+    numbering = choose_node_numbering(faces, grid.box, LARGEST - _WALL_ID_COUNT)
+    on_faces = numbering._replace(added_by_faces=[added[::2] for added in numbering.added_by_faces])
+    points, numbers = np.empty((len(node_ids), 3)), np.empty(len(node_ids), np.int64)
+    of_grid, added = slice(len(grid_ids)), slice(len(grid_ids), None)
+    fill_nodes(points[of_grid], numbers[of_grid], grid_ids, grid.boxes, on_faces)
+    points[added] = np.concatenate(nodes.added_points)[is_added]
+    numbers[added] = np.where(
+        wall_numbers < 0, numbering.number_nodes(doubled), LARGEST - wall_numbers
+    )
+    fits_reserved_ids = bool(wall_numbers.max(initial=0) < _WALL_ID_COUNT)
+    is_safe = all(ranks.exchange(fits_reserved_ids)) and numbering.is_safe
+    return points, node_ids, GlobalIds(freeze(numbers), is_safe)
 
 
 def _make_added_node_ids(doubled: IntArray, wall_numbers: IntArray, grid: BoxGrid) -> IntArray:
@@ -217,42 +275,6 @@ def _make_added_node_ids(doubled: IntArray, wall_numbers: IntArray, grid: BoxGri
     ids: IntArray = np.where(wall_numbers < 0, doubled @ strides, lattice_size + wall_numbers)
     ids += 1 + math.prod(face_counts)
     return ids
-
-
-def _make_global_node_ids(
-    grid_ids: IntArray, doubled: IntArray, wall_numbers: IntArray, grid: BoxGrid, ranks: Ranks
-) -> GlobalIds:
-    """Return the global ids of the grid's nodes, followed by those of the added nodes.
-
-    `grid_ids` has the ids of the grid's nodes. For each added node, `wall_numbers` has its wall
-    number, or -1 if its doubled lattice indices in `doubled` identify it (see NodePool).
-
-    A node of the doubled lattice is numbered by its position. Nodes with a wall number count down
-    from the largest global id. All ranks must call this together.
-    """
-    faces = [_insert_midpoints(axis.edges) for axis in grid.boxes]
-    terms_by_axis, is_safe = choose_node_numbering(faces, grid.box, LARGEST - _WALL_ID_COUNT)
-    numbers = np.empty(len(grid_ids) + len(wall_numbers), np.int64)
-    grid_numbers, added_numbers = np.split(numbers, [len(grid_ids)])
-
-    def number_lattice_nodes(indices: IntArray) -> IntArray:
-        """Return 1 plus the sum of each axis's term, for doubled indices of shape (nodes, axes)."""
-        first, *others = (terms.take(column) for terms, column in zip(terms_by_axis, indices.T))
-        total: IntArray = sum(others, first + 1)
-        return total
-
-    def number_slice(rows: slice) -> None:
-        grid_numbers[rows] = number_lattice_nodes(
-            2 * compute_lattice_places(grid_ids[rows], grid.boxes)
-        )
-
-    run_on_slices(number_slice, len(grid_ids))
-    added_numbers[:] = np.where(
-        wall_numbers < 0, number_lattice_nodes(doubled), LARGEST - wall_numbers
-    )
-    fits_reserved_ids = bool(wall_numbers.max(initial=0) < _WALL_ID_COUNT)
-    is_safe &= all(ranks.exchange(fits_reserved_ids))
-    return GlobalIds(freeze(numbers), is_safe)
 
 
 def _renumber(corners: IntArray, new_positions: IntArray) -> None:

@@ -13,7 +13,9 @@ import numpy as np
 
 from ...base.arrays import FloatArray, IntArray
 from ...base.shapes import PYRAMID, TETRA
-from ..grid.cell_finder import CellFinder, compute_lattice_places, find_hanging_pairs
+from ...base.slices import run_on_slices
+from ..grid.boxes import compute_lattice_places
+from ..grid.cell_finder import CellFinder, find_hanging_pairs
 from .dividing import (
     BOX_SIDE_COUNT,
     BoxGrid,
@@ -51,7 +53,7 @@ def divide_solids(grid: BoxGrid, nodes: NodePool) -> Division:
     no_rows = np.zeros(0, np.int64)
     return Division(
         whole_rows=whole_rows,
-        whole_corners=grid.corners.take(whole_rows, axis=0),
+        box_corners=grid.corners,
         parts={
             TETRA.name: copy_parts_to_rows(tets, divided_rows, grid),
             PYRAMID.name: copy_parts_to_rows(pyramids, divided_rows, grid),
@@ -67,12 +69,17 @@ def _compute_gas_shares(grid: BoxGrid) -> FloatArray:
     """Return the fraction of each row's box that is gas, or NaN if the dump has no volumes."""
     if grid.volumes is None:
         return np.full(len(grid.corners), np.nan)
-    shares = grid.volumes.copy()
-    for edges, lower, upper in grid.boxes:
-        shares /= edges.take(upper) - edges.take(lower)
-    # Uncut cells must all count alike, however their volumes were rounded in print.
-    shares[shares > _NEARLY_WHOLE] = 1
-    return shares
+    all_shares = grid.volumes.copy()
+
+    def divide_by_boxes(rows: slice) -> None:
+        shares = all_shares[rows]
+        for edges, lower, upper in grid.boxes:
+            shares /= edges.take(upper[rows]) - edges.take(lower[rows])
+        # Uncut cells must all count alike, however their volumes were rounded in print.
+        shares[shares > _NEARLY_WHOLE] = 1
+
+    run_on_slices(divide_by_boxes, len(all_shares))
+    return all_shares
 
 
 def _make_tets_and_pyramids(
@@ -108,10 +115,7 @@ def _split_faces(divided: IntArray, hanging: IntArray, grid: BoxGrid) -> Iterato
     of the hanging nodes. Each quad comes with the row of its divided cell.
     """
     finder = CellFinder(grid.boxes, divided)
-    is_hanging = np.zeros(len(grid.points), bool)
-    is_hanging[hanging] = True
-    # A finer neighbour has a hanging node as a corner. A split cell counts by its first row only.
-    fine_cells = np.flatnonzero(is_hanging[grid.corners].any(axis=1) & (grid.sub_cells <= 1))
+    fine_cells = _find_cells_with_corners(hanging, grid)  # the finer neighbours
     lows, highs = grid.get_lower_indices(fine_cells), grid.get_upper_indices(fine_cells)
     divided_spans = grid.get_upper_indices(divided) - grid.get_lower_indices(divided)
     for axis, side in product(range(3), (_LOWER, _UPPER)):
@@ -134,6 +138,15 @@ def _split_faces(divided: IntArray, hanging: IntArray, grid: BoxGrid) -> Iterato
             own_face, opposite_face = own_face[::-1], opposite_face[::-1]
         yield CellParts(grid.corners[fine_cells[covering]][:, opposite_face], neighbours[covering])
         yield CellParts(grid.corners[uncovered][:, own_face], uncovered)
+
+
+def _find_cells_with_corners(nodes: IntArray, grid: BoxGrid) -> IntArray:
+    """Return the first row of each cell that has one of `nodes` as a corner."""
+    if not len(nodes):  # This spares a uniform grid the pass over all its cells.
+        return nodes
+    is_wanted = np.zeros(len(grid.node_ids), bool)
+    is_wanted[nodes] = True
+    return np.flatnonzero(is_wanted[grid.corners].any(axis=1) & (grid.sub_cells <= 1))
 
 
 def _add_face_centres(corners: IntArray, grid: BoxGrid, nodes: NodePool) -> IntArray:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import BoolArray, FloatArray, IntArray, concatenate_ranges
+from ...base.slices import run_on_slices
 from ..grid.boxes import Boxes
 
 _ROUNDING = 1e-10  # relative to the largest coordinate of the box
@@ -105,10 +106,18 @@ class WallPath:
         sums_before_rows = running_sums[np.searchsorted(keys, np.arange(len(y_middles)) * width)]
         row_offsets = count_at_side - sums_before_rows
 
-        x, y = (axis.lower.astype(np.int64) + offset for axis, offset in zip(boxes, self._offsets))
-        counts = row_offsets[y] + running_sums[np.searchsorted(keys, y * width + x, "right")]
         count_at_corner = 1 if self._is_corner_in_gas() else 0
-        is_in_gas: BoolArray = counts + count_at_corner > 0
+        is_in_gas = np.empty(len(boxes[0].lower), bool)
+
+        def mark_slice(cells: slice) -> None:
+            x, y = (
+                axis.lower[cells].astype(np.int64) + offset
+                for axis, offset in zip(boxes, self._offsets)
+            )
+            counts = row_offsets[y] + running_sums[np.searchsorted(keys, y * width + x, "right")]
+            is_in_gas[cells] = counts + count_at_corner > 0
+
+        run_on_slices(mark_slice, len(is_in_gas))
         return is_in_gas
 
     def compute_flow_volume(self, is_axisymmetric: bool) -> float:

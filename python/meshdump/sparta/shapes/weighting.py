@@ -25,20 +25,25 @@ class ShapedWeighting(GasWeighting):
     gas that it lacks from the next layer of cells, so a piece needs two layers as its margin.
     """
 
-    def __init__(self, shaped: ShapedMesh, box_weighting: GasWeighting) -> None:
-        """Take the weights from `shaped`, and from `box_weighting` where a fraction is unknown."""
+    def __init__(self, shaped: ShapedMesh, of_boxes: GasWeighting | None) -> None:
+        """Take the weights from `shaped`, and from `of_boxes` where a fraction is unknown.
+
+        `of_boxes` weights the rows of the grid. It may be None if all fractions are known.
+        """
         # This class computes its own weights, and a mesh of true shapes has no hanging nodes.
         super().__init__(np.zeros(0), np.zeros(0, np.int64), hanging=())
-        shares = shaped.gas_shares
-        if np.isnan(shares).any():
-            box_weights = box_weighting.compute_weights(np.ones(len(shares), bool))
-            shares = np.where(np.isnan(shares), box_weights, shares)
-        self._weights = shares.take(shaped.rows)
+        self._weights = shaped.gas_shares
+        if of_boxes:
+            box_weights = of_boxes.compute_weights(np.ones(of_boxes.row_count, bool))
+            is_unknown = np.isnan(self._weights)
+            self._weights = np.where(is_unknown, box_weights.take(shaped.rows), self._weights)
         # Stacked cells are the mesh cells of split cells that are drawn as boxes. Their weights
         # are set aside for the nodes at which no other cell counts.
-        self._stacked_cells = np.flatnonzero(np.isin(shaped.rows, shaped.stacked_rows))
+        self._stacked_cells = shaped.stacked_cells
         self._stacked_weights = self._weights[self._stacked_cells]
-        self._weights[self._stacked_cells] = 0
+        if len(self._stacked_cells):
+            self._weights = self._weights.copy()
+            self._weights[self._stacked_cells] = 0
         self.corners = shaped.corners_counted_once
         # These three have an entry for each corner of a sliver: its mesh cell, its node, and a
         # label that is equal for the parts of one row.
@@ -46,7 +51,7 @@ class ShapedWeighting(GasWeighting):
         _, self._sliver_rows = np.unique(shaped.rows[self._sliver_cells], return_inverse=True)
 
     def compute_weights(self, counts: BoolArray) -> FloatArray:
-        return self._weights * counts
+        return self._weights if counts.all() else self._weights * counts
 
     def compute_averages(
         self,
