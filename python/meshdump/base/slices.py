@@ -16,7 +16,7 @@ from .threads import choose_threads_for_size, map_in_order
 
 T = TypeVar("T")
 
-ROWS_AT_ONCE = 1 << 16
+ROWS_AT_ONCE = 1 << 15
 _MAX_TABLE_SLOTS_PER_KEY = 8
 _BYTES_PER_ROW = 8  # an estimate, by which to decide whether threads pay
 _SAMPLE_STRIDE = 61  # a prime, so that few grids have this period

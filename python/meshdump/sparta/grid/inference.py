@@ -18,14 +18,15 @@ import numpy as np
 
 from ...base import limits
 from ...base.arrays import BoolArray, FloatArray, IntArray, NumberArray
-from ...base.slices import ROWS_AT_ONCE, map_slices, run_on_slices
+from ...base.slices import map_slices, run_on_slices
 from .digits import Coordinate
 from .levels import Level, compute_child_indices, count_bits, extract_child_numbers
 
 _SAMPLE_ROWS = 96
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 _TESTS_AT_ONCE = 4096
-# A unit of work is one pass over up to ROWS_AT_ONCE numbers.
+# A unit of work is one pass over up to _NUMBERS_A_UNIT numbers.
+_NUMBERS_A_UNIT = 1 << 16
 _WORK_FOR_THE_SEARCH = 4000
 _CHECKS_OF_ALL_ROWS = 40
 _PASSES_A_TEST = 8  # the passes over its numbers that one test is charged for
@@ -81,7 +82,7 @@ class _LevelSearch:
     def __init__(self, bits: Sequence[int], rows: int) -> None:
         """Prepare to search `rows` rows. `bits` has the bits of each level, or is empty."""
         self._bits = bits  # known only for ids that were packed from idstr
-        self._work_left = _WORK_FOR_THE_SEARCH + _CHECKS_OF_ALL_ROWS * rows // ROWS_AT_ONCE
+        self._work_left = _WORK_FOR_THE_SEARCH + _CHECKS_OF_ALL_ROWS * rows // _NUMBERS_A_UNIT
 
     def search_below(
         self, ids: IntArray, coordinates: list[_RelativeCoordinate], depth: int
@@ -111,7 +112,7 @@ class _LevelSearch:
 
     def _spend_work(self, numbers: int = 0) -> None:
         """Charge the budget for one test of so many numbers, and raise if it is used up."""
-        self._work_left -= 1 + _PASSES_A_TEST * numbers // ROWS_AT_ONCE
+        self._work_left -= 1 + _PASSES_A_TEST * numbers // _NUMBERS_A_UNIT
         if self._work_left < 0:
             raise UndecidedError
 
