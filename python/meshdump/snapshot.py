@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -225,6 +225,7 @@ class Frame(NamedTuple):
     roles: Roles
     findings: Sequence[str] = ()  # sentences on the mesh, for the summary
     is_doubtful: bool = False  # whether other geometry from the user might be better
+    mesh_arrays: Collection[str] = ()  # the names of the arrays that change only with the mesh
 
 
 def make_field_data(snapshot: Snapshot) -> dict[str, NumberArray]:

@@ -108,3 +108,19 @@ def test_pieces_have_the_serial_values(dump, count, ghost_levels):
     for path in paths:
         for test in ("", "$id % 3"):
             check_pieces(path, count, ghost_levels, point_averages=True, element_filter=test)
+
+
+def test_a_few_cells_of_another_shape_count_beside_many(dump):
+    """The many cells are summed by tables, and the few by another way."""
+    count = 40
+    nodes = [f"{n + 1} 1 {n} 0 0" for n in range(count + 1)] + [f"{count + 2} 1 0 1 0"]
+    lines = [f"{n + 1} 1 {n + 1} {n + 2}" for n in range(count)]
+    text = (
+        entry("NODES", 0, nodes)
+        + entry("LINES", 0, lines)
+        + entry("TRIANGLES", 0, [f"{count + 1} 1 1 2 {count + 2}"])
+        + entry("ELEMENT VALUES", 0, [f"{n + 1} {n}" for n in range(count + 1)])
+    )
+    (step,) = read(dump(text), element_names={"2": "v"}, point_averages=True)
+    between = [n + 0.5 for n in range(1, count - 1)]
+    assert step["point_data"]["v"] == [20, 41 / 3, *between, 39, 40]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import Callable, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,8 @@ FloatArray = NDArray[np.float64]
 BoolArray = NDArray[np.bool_]
 ByteArray = NDArray[np.uint8]
 SomeArray = TypeVar("SomeArray", bound=NDArray[np.generic])
+# This returns an unfilled array of real numbers with the given shape, as np.empty does.
+Allocate = Callable[[tuple[int, int]], FloatArray]
 
 
 def freeze(array: SomeArray) -> SomeArray:

@@ -6,12 +6,12 @@ need fresh memory, whose first use costs more than the arithmetic.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Callable, TypeVar
 
 import numpy as np
 
-from .arrays import BoolArray, IntArray, SomeArray
+from .arrays import Allocate, BoolArray, FloatArray, IntArray, NumberArray, SomeArray
 from .threads import choose_threads_for_size, map_in_order
 
 T = TypeVar("T")
@@ -59,6 +59,18 @@ def take_from_columns(columns: Iterable[SomeArray], rows: IntArray) -> list[Some
         taken.append(np.empty_like(column, shape=len(rows)))
         take_into(taken[-1], column, rows)
     return taken
+
+
+def stack_columns(columns: Sequence[NumberArray], allocate: Allocate) -> FloatArray:
+    """Return an array of real numbers that has these columns side by side."""
+    table = allocate((len(columns[0]), len(columns)))
+
+    def fill(rows: slice) -> None:
+        for target, column in zip(table.T, columns):
+            target[rows] = column[rows]
+
+    run_on_slices(fill, len(table))
+    return table
 
 
 def reorder(columns: list[SomeArray], order: IntArray) -> None:

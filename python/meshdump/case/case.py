@@ -16,6 +16,9 @@ from contextlib import suppress
 from functools import partial
 from typing import Callable, NamedTuple, TypeVar
 
+import numpy as np
+
+from ..base.arrays import Allocate
 from ..base.errors import Fallback, GeometryError, MeshDumpError, Report, warn
 from ..base.ranks import ONE_RANK, Lockstep, Ranks
 from ..dialect.interface import Dialect
@@ -278,10 +281,12 @@ class Part(NamedTuple):
         piece: Piece,
         ranks: Ranks = ONE_RANK,
         progress: Progress = ignore_progress,
+        allocate: Allocate = np.empty,
     ) -> Frame | None:
         """Read a piece of the part's latest step up to a time of the case, for ParaView.
 
         The result is None if the part has no step yet, or if its dump lacks the step that is due.
+        See `SnapshotReader.read_frame` for `allocate`.
         """
 
         def read_latest_step(lockstep: Lockstep) -> Frame | None:
@@ -300,7 +305,8 @@ class Part(NamedTuple):
             byte_count = count_table_bytes(reader.list_entries(reader.steps.timesteps[step_index]))
             storage = reader.dialect.storage
             with storage.report_progress(progress, byte_count):
-                return reader.read_frame(step_index, piece, TableSource(storage, lockstep))
+                source = TableSource(storage, lockstep)
+                return reader.read_frame(step_index, piece, source, allocate=allocate)
 
         return self.case.read(read_latest_step, ranks)
 

@@ -6,40 +6,54 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..base.arrays import BoolArray, FloatArray, IntArray, concatenate_integers
+from ..base.arrays import (
+    Allocate,
+    BoolArray,
+    FloatArray,
+    IntArray,
+    NumberArray,
+    concatenate_integers,
+)
 from ..base.cache import EqualArrays, Slot
-from ..base.threads import choose_threads_for_size, map_in_order
+from ..base.slices import run_on_slices, split_into_slices
 from .mesh import CellBlock, count_cells, iterate_block_rows
 
-_NODES_AT_ONCE = 1 << 14
+# A block gets tables only if it has a cell for every so many nodes of the mesh.
+_MOST_NODES_A_CELL = 8
 
 
 class NodeSums:
     """Add up the values of the cells around each node.
 
     Gathering values by index is several times faster than scattering them. So for each corner of
-    each block, a table gives for every node one cell that has the node at that corner. Further
-    cells with the same node at the same corner are left over, and only their values are scattered.
+    each large block, a table gives for every node one cell that has the node at that corner.
+    Further cells with the same node at the same corner are left over, as are those of small
+    blocks, and only their values are scattered.
 
     A corner whose node is -1 adds to no sum.
     """
 
     def __init__(self, blocks: Sequence[CellBlock], node_count: int) -> None:
         self._node_count = node_count
-        # For each corner of each block, an array with a cell index for every node.
+        # For each corner of each large block, an array with a cell index for every node.
         self._cell_tables: list[IntArray] = []
         leftover_nodes, leftover_cells = [], []
         no_cell = count_cells(blocks)  # one past the last cell, for a node with no cell there
         for block, rows in iterate_block_rows(blocks):
-            cells = np.arange(rows.start, rows.stop)
-            for nodes in block.data.T:
-                table = np.full(node_count + 1, no_cell)  # the extra row takes the node -1
-                table[nodes] = cells  # Of several cells with the same node, only one stays.
-                self._cell_tables.append(table[:-1])
-                is_leftover = (table.take(nodes) != cells) & (nodes >= 0)
+            is_large = len(block.data) * _MOST_NODES_A_CELL >= node_count
+            tables = (
+                _make_cell_tables(block.data, rows.start, node_count, no_cell) if is_large else []
+            )
+            self._cell_tables += tables
+            for corner, nodes in enumerate(block.data.T):
+                if is_large and np.count_nonzero(tables[corner] != no_cell) == len(nodes):
+                    continue  # Every cell has found room, as in a grid of boxes.
+                cells, is_leftover = np.arange(rows.start, rows.stop), nodes >= 0
+                if is_large:
+                    is_leftover &= tables[corner].take(nodes) != cells
                 leftover_nodes.append(nodes[is_leftover])
                 leftover_cells.append(cells[is_leftover])
-        # The pairs of a node and a cell that found no room in the tables.
+        # These are the pairs of a node and a cell that are in no table.
         self._leftover_nodes = concatenate_integers(leftover_nodes)
         self._leftover_cells = concatenate_integers(leftover_cells)
 
@@ -49,15 +63,39 @@ class NodeSums:
         weighted, sums = np.empty(len(values) + 1), np.empty(self._node_count)
         np.multiply(values, weights, out=weighted[:-1])
         weighted[-1] = 0  # the tables point here where a node has no cell
-        for start in range(0, self._node_count, _NODES_AT_ONCE):
-            nodes = slice(start, start + _NODES_AT_ONCE)
+
+        def gather(nodes: slice) -> None:
             sums[nodes] = 0
-            for table in self._cell_tables:
-                sums[nodes] += weighted.take(table[nodes])
+            with np.errstate(
+                all="ignore"
+            ):  # Values may be infinite. Each thread has its own state.
+                for table in self._cell_tables:
+                    sums[nodes] += weighted.take(table[nodes])
+
+        run_on_slices(gather, self._node_count)
         if len(self._leftover_nodes):
-            leftover_values = weighted[self._leftover_cells]
+            leftover_values = weighted.take(self._leftover_cells)
+            del weighted  # Its memory then serves for the next array of this size.
             sums += np.bincount(self._leftover_nodes, leftover_values, self._node_count)
         return sums
+
+
+def _make_cell_tables(
+    corners: IntArray, first_cell: int, node_count: int, no_cell: int
+) -> list[IntArray]:
+    """Return for each corner of a block an array that gives a cell with each node at that corner.
+
+    The block's cells are numbered from `first_cell`. Of several such cells the last one stays, and
+    a node with none gets `no_cell`.
+    """
+    index_type = np.min_scalar_type(-no_cell - 1)  # the smallest signed type that holds it
+    # The extra column takes the node -1.
+    tables = np.full((corners.shape[1], node_count + 1), no_cell, index_type)
+    cells = np.arange(first_cell, first_cell + len(corners), dtype=index_type)
+    for rows in split_into_slices(len(corners)):
+        for table, nodes in zip(tables, corners[rows].T.copy()):
+            table[nodes] = cells[rows]
+    return list(tables[:, :-1])
 
 
 class Weighting:
@@ -106,31 +144,43 @@ class Averager:
         # The sum of the weights around each node, kept while the weights stay the same.
         self._weight_sums: Slot[FloatArray] = Slot()
 
-    def average_columns(
-        self, columns: Sequence[FloatArray], chosen: BoolArray | None, weighting: Weighting
+    def average_arrays(
+        self,
+        arrays: Sequence[NumberArray],
+        chosen: BoolArray | None,
+        weighting: Weighting,
+        allocate: Allocate,
     ) -> list[FloatArray]:
-        """Return the averages at the nodes for each column of cell values.
+        """Return the averages at the nodes for each array of cell values, component by component.
 
         Only the cells in the mask `chosen` count, or all if it is None. A cell whose value is NaN
         does not count, and a node gets NaN if no cell around it does.
         """
         sums = self._sums
-        is_counted = np.ones(len(columns[0]), bool) if chosen is None else chosen
+        is_counted = np.ones(len(arrays[0]), bool) if chosen is None else chosen
         weights = weighting.compute_weights(is_counted)
         totals = self._weight_sums.get(EqualArrays(weights), lambda: sums.sum_around_nodes(weights))
 
-        def average(values: FloatArray) -> FloatArray:
-            with np.errstate(all="ignore"):  # 0 / 0 gives the NaN of a node with no counted cell.
-                if np.isfinite(values).all():
-                    return weighting.compute_averages(values, is_counted, weights, totals, sums)
-                # This column may have NaNs, so it needs weights of its own that leave them out.
-                is_known = is_counted & ~np.isnan(values)
-                known_values = np.where(is_known, values, 0)
-                known_weights = weighting.compute_weights(is_known)
-                known_totals = sums.sum_around_nodes(known_weights)
-                return weighting.compute_averages(
-                    known_values, is_known, known_weights, known_totals, sums
-                )
+        def average_column(column: NumberArray) -> FloatArray:
+            values = column.astype(np.float64, copy=False)
+            if np.isfinite(values).all():
+                return weighting.compute_averages(values, is_counted, weights, totals, sums)
+            # This column may have NaNs, so it needs weights of its own that leave them out.
+            is_known = is_counted & ~np.isnan(values)
+            known_values = np.where(is_known, values, 0)
+            known_weights = weighting.compute_weights(is_known)
+            known_totals = sums.sum_around_nodes(known_weights)
+            return weighting.compute_averages(
+                known_values, is_known, known_weights, known_totals, sums
+            )
 
-        size_in_bytes = weights.nbytes * len(columns)
-        return list(map_in_order(average, columns, choose_threads_for_size(size_in_bytes)))
+        def average(array: NumberArray) -> FloatArray:
+            if array.ndim == 1:
+                return average_column(array)
+            averages = allocate((len(totals), array.shape[1]))
+            for of_nodes, of_cells in zip(averages.T, array.T):
+                of_nodes[:] = average_column(of_cells)
+            return averages
+
+        with np.errstate(all="ignore"):  # 0 / 0 gives the NaN of a node with no counted cell.
+            return list(map(average, arrays))

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import NumberArray, freeze, pad_to_3d
+from ..base.arrays import Allocate, NumberArray, freeze
+from ..base.slices import stack_columns
 from ..dialect.interface import Dialect
 from ..mesh.tensors import Components
 from ..snapshot import Roles
@@ -126,13 +127,17 @@ def find_vectors(scalars: Collection[str]) -> Iterator[tuple[str, tuple[str, ...
             yield stem, tuple(stem + end for end in (x, y, z) if stem + end in scalars)
 
 
-def add_padded_vectors(arrays: dict[str, NumberArray], vectors: PaddedVectors) -> None:
+def add_padded_vectors(
+    arrays: dict[str, NumberArray], vectors: PaddedVectors, allocate: Allocate
+) -> None:
     """Build each vector from its arrays, and add it to `arrays` with the shape (n, 3)."""
     for vector, names in vectors.items():
-        columns = np.column_stack([arrays[name] for name in names]).astype(float, copy=False)
-        if len(names) == 1:  # One array gives only x and y, so NAME_in_plane loses its z here.
-            columns = columns[:, :2]
-        arrays[vector] = freeze(pad_to_3d(columns))
+        sources = [arrays[name] for name in names]
+        # One array gives only x and y, so NAME_in_plane loses its z here.
+        columns = list(sources[0].T[:2]) if len(names) == 1 else sources
+        if len(columns) == 2:
+            columns.append(np.broadcast_to(0.0, len(columns[0])))
+        arrays[vector] = freeze(stack_columns(columns, allocate))
 
 
 def _choose_roles_among(arrays: RoleCandidates, dialect: Dialect) -> dict[str, str]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import BoolArray, NumberArray, freeze
+from ..base.arrays import Allocate, BoolArray, NumberArray, freeze
 from ..base.cache import SameObject, Slot
 from ..base.errors import MeshDumpError, MeshDumpWarning
 from ..dialect.interface import Dialect, Step, StepRequest, Values
@@ -217,11 +217,14 @@ class SnapshotReader:
         piece: Piece = WHOLE,
         source: TableSource | None = None,
         is_for_paraview: bool = True,
+        allocate: Allocate = np.empty,
     ) -> Frame:
         """Read one piece of the selected step with this index.
 
         With `is_for_paraview`, the frame also has global ids, padded vectors, tensors in ParaView's
-        order, and roles. Ranks that read together pass the `source` that they share.
+        order, and roles. Ranks that read together pass the `source` that they share. `allocate`
+        supplies the memory of the arrays with several components, which are made for this frame
+        alone.
         """
         timestep = self.steps.timesteps[index]
         entries = self.list_entries(timestep)
@@ -230,8 +233,10 @@ class SnapshotReader:
         for entry in entries:
             entry.check()
         try:
-            step_with_arrays = self._read_step(source or self.dialect.source, timestep, piece)
-            return self._assemble_frame(index, step_with_arrays, is_for_paraview)
+            step_with_arrays = self._read_step(
+                source or self.dialect.source, timestep, piece, allocate
+            )
+            return self._assemble_frame(index, step_with_arrays, is_for_paraview, allocate)
         except MemoryError:
             raise MeshDumpError(
                 f"timestep {timestep} does not fit in memory",
@@ -239,7 +244,9 @@ class SnapshotReader:
                 entries[0].file.path,
             ) from None
 
-    def _read_step(self, source: TableSource, timestep: int, piece: Piece) -> _StepWithArrays:
+    def _read_step(
+        self, source: TableSource, timestep: int, piece: Piece, allocate: Allocate
+    ) -> _StepWithArrays:
         """Read a piece of a step, and build its value arrays and their point averages.
 
         An average needs all cells around a node. So a piece is then read with a margin of one more
@@ -261,20 +268,23 @@ class SnapshotReader:
                 chooses_cells=partial(self._choose_cells, self._filter, timestep)
             )
         step = self.dialect.read(request)
-        mesh, values = step.mesh, step.values
-        shown_and_filtered_on = nodes.build_arrays(timestep, values, len(mesh.points))
+        mesh = step.mesh
+        shown_and_filtered_on = nodes.build_arrays(
+            timestep, step.values, len(mesh.points), allocate
+        )
         of_nodes: dict[str, NumberArray] = {
             name: shown_and_filtered_on[name] for name in nodes.shown
         }
         of_cells: dict[str, NumberArray] = {
-            **elements.build_arrays(timestep, values, count_cells(mesh.cells))
+            **elements.build_arrays(timestep, step.values, count_cells(mesh.cells), allocate)
         }
+        step = step._replace(values={})  # This frees the columns that were stacked into vectors.
         if self.averaged_arrays:
             chosen = (
                 self._filter.match_cells({**mesh.cell_data, **of_cells}) if self._filter else None
             )
             arrays = {name: of_cells[name] for name in self.averaged_arrays}
-            of_nodes.update(self._average_at_points(step, arrays, chosen))
+            of_nodes.update(self._average_at_points(step, arrays, chosen, allocate))
         if not has_margin:
             return _StepWithArrays(step, of_nodes, of_cells)
         # The trimmed mesh is reused while the points and cells are the very same objects.
@@ -287,7 +297,11 @@ class SnapshotReader:
         )
 
     def _average_at_points(
-        self, step: Step, arrays: Mapping[str, NumberArray], chosen: BoolArray | None
+        self,
+        step: Step,
+        arrays: Mapping[str, NumberArray],
+        chosen: BoolArray | None,
+        allocate: Allocate,
     ) -> dict[str, NumberArray]:
         """Average each cell array at the nodes, over the cells that `chosen` marks, or over all."""
         weighting = step.weighting()  # how much each cell counts at a node
@@ -296,21 +310,15 @@ class SnapshotReader:
         averager = self._averager.get(
             (SameObject(cells), node_count), partial(Averager, cells, node_count)
         )
-        # The averager takes the components of all arrays as one flat list of columns.
-        columns = []
-        for array in arrays.values():
-            columns += [column.astype(np.float64, copy=False) for column in np.atleast_2d(array.T)]
-        averages = iter(averager.average_columns(columns, chosen, weighting))
-        point_arrays: dict[str, NumberArray] = {}
-        for name, array in arrays.items():
-            if array.ndim == 1:
-                point_arrays[name] = freeze(next(averages))
-            else:
-                point_arrays[name] = freeze(np.stack([next(averages) for _ in array.T], 1))
-        return point_arrays
+        averages = averager.average_arrays(list(arrays.values()), chosen, weighting, allocate)
+        return dict(zip(arrays, map(freeze, averages)))
 
     def _assemble_frame(
-        self, index: int, step_with_arrays: _StepWithArrays, is_for_paraview: bool
+        self,
+        index: int,
+        step_with_arrays: _StepWithArrays,
+        is_for_paraview: bool,
+        allocate: Allocate,
     ) -> Frame:
         """Combine the mesh's arrays with the values, apply the filter, and return the frame.
 
@@ -328,7 +336,7 @@ class SnapshotReader:
             for arrays, vectors, described in zip(
                 (point_data, cell_data), self.list_padded_vectors(), self.components
             ):
-                add_padded_vectors(arrays, vectors)
+                add_padded_vectors(arrays, vectors, allocate)
                 arrays.update(described.make_tensors(arrays))
             self._add_global_ids(mesh.global_node_ids, nodes, point_data, roles.points)
             self._add_global_ids(mesh.global_cell_ids, elements, cell_data, roles.cells)
@@ -352,7 +360,8 @@ class SnapshotReader:
         snapshot.written_timestep = step.written_timestep
         snapshot._totals = dict(step.totals)
         describe_components(snapshot, self.components)
-        return Frame(snapshot, roles, step.findings, step.is_doubtful)
+        of_mesh = {*mesh.point_data, *mesh.cell_data, nodes.global_id_name, elements.global_id_name}
+        return Frame(snapshot, roles, step.findings, step.is_doubtful, of_mesh)
 
     def _add_global_ids(
         self,

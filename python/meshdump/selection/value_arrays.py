@@ -11,8 +11,9 @@ from typing import Callable
 
 import numpy as np
 
-from ..base.arrays import FloatArray, freeze
+from ..base.arrays import Allocate, FloatArray, freeze
 from ..base.errors import MeshDumpError, quote_input
+from ..base.slices import stack_columns
 from ..dialect.interface import Values
 from ..itemfile.entry import Entry, Label, Parts
 from .columns import Columns, ColumnSource
@@ -88,7 +89,9 @@ class ValueArrays:
                 timesteps += [source.table.timestep for source in sources]
         return [self.columns.entries[step] for step in dict.fromkeys(timesteps) if step is not None]
 
-    def build_arrays(self, timestep: int, values: Values, count: int) -> dict[str, FloatArray]:
+    def build_arrays(
+        self, timestep: int, values: Values, count: int, allocate: Allocate = np.empty
+    ) -> dict[str, FloatArray]:
         """Return the needed arrays of `count` rows each, with NaN where no table gives a value.
 
         `values` has the columns of each table that was read. It may also have tables of the
@@ -121,5 +124,7 @@ class ValueArrays:
                 merge_sources((name, number), sources)
                 for number, sources in enumerate(components, 1)
             ]
-            arrays[name] = freeze(columns[0] if len(columns) == 1 else np.stack(columns, 1))
+            arrays[name] = freeze(
+                columns[0] if len(columns) == 1 else stack_columns(columns, allocate)
+            )
         return arrays

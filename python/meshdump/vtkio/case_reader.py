@@ -19,6 +19,7 @@ from ..base.ranks import ONE_RANK, Ranks
 from ..case.case import Case, Part
 from ..case.kinds import CaseKind
 from ..options import DECLARATIONS, Options, make_options
+from .attributes import allocate_in_vtk
 from .collector import guard_proxies
 from .grid import GridBuilder
 from .legends import list_words_of_arrays
@@ -201,7 +202,8 @@ class CaseReader(VTKPythonAlgorithmBase):
             port.builder.forget()
             part.forget_cached_arrays()
         time, piece = get_requested_time(information), get_requested_piece(information)
-        if frame := part.read_frame(time, piece, choose_reading_ranks(piece), self.UpdateProgress):
+        ranks = choose_reading_ranks(piece)
+        if frame := part.read_frame(time, piece, ranks, self.UpdateProgress, allocate_in_vtk):
             port.builder.fill(grid, frame)
             port.findings, port.is_doubtful = frame.findings, frame.is_doubtful
 

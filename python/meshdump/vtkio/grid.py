@@ -6,28 +6,23 @@ VTK has no read-only arrays, and a Python filter can write to its input without 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from typing import Any, Callable, NamedTuple
 
 import numpy as np
-from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
-from vtkmodules.util.vtkConstants import VTK_ID_TYPE, VTK_LONG_LONG
 from vtkmodules.vtkCommonCore import vtkPoints
 from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkUnstructuredGrid, vtkWedge
 
-from ..base.arrays import NumberArray, are_identical
-from ..base.threads import choose_threads_for_size, map_in_order
+from ..base.arrays import NumberArray
 from ..mesh.mesh import CellBlock, flatten_cells
 from ..mesh.prisms import reverse_prisms
-from ..snapshot import Frame, Roles, Snapshot, get_components, make_field_data
+from ..snapshot import Frame, Roles, Snapshot
+from .attributes import Copies, move_arrays, to_vtk_array
 
 # The number of sums in a checksum. It is a prime, so that swapped coordinates or corners land in
 # other lanes.
 _LANES = 1021
 _WORD_BYTES = 8
-
-# VTK's copies of id and type arrays. A key is the class that holds the array (such as
-# "vtkPointData"), the array's name, and whether the array is the global ids.
-_Copies = dict[tuple[str, str, bool], Any]
 
 
 class ChangeDetector:
@@ -86,16 +81,16 @@ class GridBuilder:
     """A filler of VTK grids, which reuses what has not changed from one step to the next.
 
     Points and cells share the memory of the snapshot's arrays, and stay the same VTK objects for as
-    long as those arrays do. All other arrays are copies. The copies of ids and types are reused
-    while they are right, because ParaView holds the last step while the next is made, and would
-    otherwise have them twice.
+    long as those arrays do. VTK owns the memory of all other arrays. The copies of ids and types
+    are reused while they are right, because ParaView holds the last step while the next is made,
+    and would otherwise have them twice.
     """
 
     def __init__(self) -> None:
         # These are from the last call of `fill`. Before the first call they are None or empty.
         self._points: _Views | None = None
         self._cells: _Views | None = None
-        self._copies: _Copies = {}
+        self._copies: Copies = {}
 
     def was_changed(self) -> bool:
         """Tell whether a filter wrote to the points or cells of the last grid.
@@ -111,7 +106,10 @@ class GridBuilder:
         self._copies = {}
 
     def fill(self, grid: Any, frame: Frame) -> None:
-        """Put the frame's points, cells and arrays into a grid, or its lines into polydata."""
+        """Put the frame's points, cells and arrays into a grid, or its lines into polydata.
+
+        The arrays are taken out of the frame, so that each can be freed as soon as it is copied.
+        """
         snapshot = frame.snapshot
         corners = [block.data for block in snapshot.cells]
         self._points = _reuse_or_make_views(
@@ -126,7 +124,7 @@ class GridBuilder:
             grid.SetLines(cell_array)
         else:
             grid.SetCells(*self._cells.objects)
-        self._copies = _add_arrays(grid, snapshot, frame.roles, self._copies)
+        self._copies = move_arrays(grid, frame, self._copies)
 
 
 def _reuse_or_make_views(
@@ -145,77 +143,16 @@ def make_independent_grid(snapshot: Snapshot) -> Any:
     view.SetPoints(*_make_points(snapshot.points))
     view.SetCells(*_make_cells(snapshot.cells))
     grid.DeepCopy(view)
-    _add_arrays(grid, snapshot, Roles({}, {}), earlier={})
+    to_empty = copy(snapshot)
+    to_empty.point_data, to_empty.cell_data = dict(snapshot.point_data), dict(snapshot.cell_data)
+    move_arrays(grid, Frame(to_empty, Roles({}, {})), earlier={})
     return grid
-
-
-def _add_arrays(grid: Any, snapshot: Snapshot, roles: Roles, earlier: _Copies) -> _Copies:
-    """Copy the snapshot's point, cell and field arrays into the grid, and give them their roles.
-
-    A role, such as Scalars or GlobalIds, makes an array the active one of that kind. The arrays are
-    copied because filters share an array's memory in ways that keep no numpy array alive.
-
-    `earlier` holds the copies made for the previous step, which are reused if they are still right.
-    Return the copies that the next step may reuse, which are those of 64-bit integers.
-    """
-    reusable: _Copies = {}
-    to_copy = []  # pairs of target and source, which are copied at the end, on threads
-    point_components, cell_components = get_components(snapshot)
-    for attributes, arrays, name_by_role, component_names in (
-        (grid.GetPointData(), snapshot.point_data, roles.points, point_components.names),
-        (grid.GetCellData(), snapshot.cell_data, roles.cells, cell_components.names),
-        (grid.GetFieldData(), make_field_data(snapshot), {}, {}),
-    ):
-        for name, values in arrays.items():
-            are_global_ids = name == name_by_role.get("GlobalIds")
-            key = attributes.GetClassName(), name, are_global_ids
-            array = earlier.pop(key, None)
-            if array is None or not _has_name_and_values(array, name, values):
-                array = _allocate_array(name, values, are_global_ids)
-                if len(values):
-                    to_copy.append((vtk_to_numpy(array).reshape(values.shape), values))
-            for component, word in enumerate(component_names.get(name, ())):
-                array.SetComponentName(component, word)
-            attributes.AddArray(array)
-            if values.dtype == np.int64 and len(values):
-                reusable[key] = array
-        for role, name in name_by_role.items():
-            getattr(attributes, f"SetActive{role}")(name)
-    threads = choose_threads_for_size(sum(values.nbytes for _, values in to_copy))
-    list(map_in_order(lambda pair: np.copyto(*pair), to_copy, threads))
-    return reusable
-
-
-def _has_name_and_values(array: Any, name: str, values: NumberArray) -> bool:
-    """Tell whether a VTK array from an earlier step has this name and these values.
-
-    It may not, because the mesh may have changed or a filter may have written to the array.
-    """
-    has_name_and_length = array.GetName() == name and array.GetNumberOfTuples() == len(values)
-    return has_name_and_length and are_identical(vtk_to_numpy(array), values)
-
-
-def _allocate_array(name: str, values: NumberArray, are_global_ids: bool) -> Any:
-    """Return a named, unfilled VTK array with the shape and type of `values`."""
-    no_rows = values[:0]  # gives VTK the type and the number of components
-    if are_global_ids:
-        array = numpy_to_vtk(no_rows, deep=True, array_type=VTK_ID_TYPE)
-    else:
-        array = _to_vtk_array(no_rows, copy=True)
-    array.SetName(name)
-    array.SetNumberOfTuples(len(values))
-    return array
-
-
-def _to_vtk_array(values: NumberArray, copy: bool = False) -> Any:
-    """Return a VTK array of the values, which shares their memory unless `copy` is set."""
-    return numpy_to_vtk(values, copy, VTK_LONG_LONG if values.dtype == np.int64 else None)
 
 
 def _make_points(coordinates: NumberArray) -> list[Any]:
     """Return the argument of SetPoints in a list: a vtkPoints that wraps the coordinates."""
     points = vtkPoints()
-    points.SetData(_to_vtk_array(coordinates))
+    points.SetData(to_vtk_array(coordinates))
     points.GetData().SetName("Points")
     return [points]
 
@@ -238,7 +175,7 @@ def _make_cells(blocks: Sequence[CellBlock]) -> list[Any]:
     if needs_reversed_prisms():
         blocks = reverse_prisms(blocks)
     types, offsets, connectivity = flatten_cells(blocks)
-    views = _to_vtk_array(offsets), _to_vtk_array(connectivity.astype(np.int64, copy=False))
+    views = to_vtk_array(offsets), to_vtk_array(connectivity.astype(np.int64, copy=False))
     cells = vtkCellArray()
     cells.SetData(*views)
     # SetData may make new VTK arrays over the same memory. Each new array is given a reference to
@@ -246,4 +183,4 @@ def _make_cells(blocks: Sequence[CellBlock]) -> list[Any]:
     for array, view in zip((cells.GetOffsetsArray(), cells.GetConnectivityArray()), views):
         if array is not view:
             array.memory_owner = view
-    return [_to_vtk_array(types, copy=True), cells]
+    return [to_vtk_array(types, is_copied=True), cells]
