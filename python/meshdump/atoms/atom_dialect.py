@@ -309,12 +309,17 @@ def _sort_atoms(
 
     Scaled positions stay scaled. Without an id column, atoms are numbered by their row in the whole
     table, from 1; `first_row` rows come before this piece. A word in a text column becomes its
-    position in that column's list in `numberings`, also from 1.
+    position in that column's list in `numberings`, also from 1. The parsed ids and types are sorted
+    in place, to save memory.
     """
     layout, rows = entry.layout, parsed.rows
     roles, names, count = layout.form.roles, get_column_names(layout), len(rows.ids)
     ids = rows.ids if ID in roles else np.arange(count) + first_row + 1
     order = argsort_ids(ids) if (ids[1:] < ids[:-1]).any() else np.arange(count)
+    types = rows.types if TYPE in roles else broadcast_ones(count)
+    ids[:] = ids.take(order)
+    if TYPE in roles:
+        types[:] = types.take(order)
     data_places = [place for place, role in enumerate(roles) if role == DATA]
     points = np.zeros((count, 3))
     # The position columns are views of `points`, so filling them fills `points`.
@@ -326,14 +331,13 @@ def _sort_atoms(
             columns[place][chunk] = numbers
 
     run_on_slices(gather, count)
-    types = rows.types.take(order) if TYPE in roles else broadcast_ones(count)
     for place in find_text_places(layout):
         numbers = _convert_words_to_numbers(parsed.words[place], numberings[place])
         if place in layout.value_places:
             columns[place] = numbers.take(order).astype(np.float64)
         else:  # The only text column that is no value column holds type labels.
             types = numbers.take(order).astype(np.int64)
-    return _Atoms(ids.take(order), types, points, [columns[n] for n in layout.value_places])
+    return _Atoms(ids, types, points, [columns[n] for n in layout.value_places])
 
 
 def _convert_words_to_numbers(blocks: Sequence[TextColumn], numbering: Sequence[bytes]) -> IntArray:

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..base.arrays import IntArray, concatenate_integers
 from ..base.errors import MeshDumpError
+from ..base.memory import make_room
 from ..base.ranks import ONE_RANK, Ranks, try_together
 from ..base.threads import choose_threads_for_size, map_in_order
 from ..itemfile import cpp_parser
@@ -88,6 +89,7 @@ def parse_piece(storage: Storage, parts: Parts, piece: Piece, form: Form) -> Par
     """
     check_size(storage, parts)
     spans = divide_into_spans(parts, piece.of)[piece.number]
+    make_room(count_table_bytes(parts) // piece.of)
     # Only the pages that are written take memory, so the rows need not be counted first.
     buffer = Rows.allocate(form, compute_row_limit(spans))
     layout = parts[0].layout

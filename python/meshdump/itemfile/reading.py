@@ -14,6 +14,7 @@ import numpy as np
 
 from ..base.arrays import FloatArray, IntArray, NumberArray
 from ..base.errors import MeshDumpError
+from ..base.memory import make_room
 from ..base.ranks import CannotReadTogether, Ranks, try_together
 from ..base.threads import choose_threads_for_size, map_in_order
 from . import cpp_parser, numpy_parser, word_parser
@@ -149,6 +150,7 @@ class SeparateColumns(NamedTuple):
 def read_columns(source: TableSource, parts: Parts) -> SeparateColumns:
     """Return all rows of a table in the order of the files, with an array for each column."""
     check_size(source.storage, parts)
+    make_room(count_table_bytes(parts))
     roles = parts[0].layout.form.roles
     form_without_data = Form(roles.replace(DATA, ""))
     ids, types, _ = Rows.allocate(form_without_data, count_table_rows(parts))
