@@ -11,7 +11,7 @@ import json
 from collections import defaultdict
 from typing import Any
 
-from ..proxy_access import list_readers
+from ..proxy_access import list_proxies, list_readers
 from .ports import ATOMS, ProxyPort, list_ports
 
 TYPES = "node_type"
@@ -62,6 +62,11 @@ def update_categories(reader: Any, event: str) -> None:
     """
     session = reader.GetSessionProxyManager()
     if session.GetInLoadXMLState() or ATOMS not in [port.contents for port in list_ports([reader])]:
+        return
+    # Labels need the ranges of all arrays, which take ParaView longer than we take for the step.
+    if not any(
+        each.HasAnnotation(_GIVEN_LABELS) for each in list_proxies(session, "lookup_tables")
+    ):
         return
     reader.category_labels = [
         _list_labels(port) for port in list_ports([reader]) if port.contents == ATOMS

@@ -78,6 +78,6 @@ def list_ports(readers: Iterable[Any]) -> list[ProxyPort]:
 
 
 def join_bounds(all_bounds: Iterable[FloatArray]) -> FloatArray:
-    """Return the bounds around several others, each in the form of `Port.bounds`."""
+    """Return the bounds around several others, each in the form of `ProxyPort.bounds`."""
     corners = np.concatenate(list(all_bounds))
     return np.array([corners.min(axis=0), corners.max(axis=0)])
