@@ -102,6 +102,7 @@ class Case:
         progress: Takes the fraction of the bytes that has been indexed.
         exact: Whether to read every byte. Otherwise long tables are jumped over, and a file is
             scanned again if its rows prove a jump wrong.
+        earlier: An index of the same paths under other options. Its files are not scanned again.
     """
 
     def __init__(
@@ -113,11 +114,12 @@ class Case:
         ranks: Ranks = ONE_RANK,
         progress: Progress = ignore_progress,
         exact: bool = False,
+        earlier: CaseIndex | None = None,
     ) -> None:
         self.kind = kind
         self._exact = exact
         self._reporter = Reporter(report)
-        index = self._make_index(paths, options, None, ranks, progress)
+        index = self._make_index(paths, options, earlier, ranks, progress)
         self._selection = _Selection(index, options)
         index.report_warnings()
 

@@ -95,8 +95,11 @@ class OpenCase:
 
     def _index_anew(self, options: Options, ranks: Ranks, progress: Progress) -> None:
         """Drop the case and open it again. An error is stored, for `open` to raise."""
-        if self._indexed_names != self.names + self.found:  # Other files may repeat a warning.
-            self._warn_once = ReportOnce(self._messages.warn)
+        # ParaView changes a run's options at once, when it picks the default dump of each part.
+        earlier = self._case.index if self._case else None
+        if self._indexed_names != self.names + self.found:
+            earlier = None
+            self._warn_once = ReportOnce(self._messages.warn)  # Other files may repeat a warning.
         self._indexed_names, self._indexed_options = self.names + self.found, options.of_files
         self._case, self._error, self.rejected = None, None, []
         self._messages.notes, self._messages.refresh_error = [], ""
@@ -106,7 +109,9 @@ class OpenCase:
         if self._kind.is_lenient:
             report = partial(_report_for_run, self._messages.warn, self._warn_once)
         try:
-            self._case = Case(self._kind, self._indexed_names, options, report, ranks, progress)
+            self._case = Case(
+                self._kind, self._indexed_names, options, report, ranks, progress, earlier=earlier
+            )
         except MeshDumpError as error:
             self._error = error.copy()
 
