@@ -137,11 +137,13 @@ def write_atoms(path: Path, count: int, steps: int, *, has_text: bool = False) -
     names, row = "id type x y z vx vy vz q c_energy", "%d %d" + " %g" * 8
     if has_text:
         names, row = names + " element", row + " %s"
+    type_by_id = random.integers(1, 4, count + 1)
 
     def make_rows() -> bytes:
-        types = random.integers(1, 4, count)
+        ids = random.permutation(count) + 1
+        types = type_by_id[ids]
         reals = [*random.uniform(0, 100, (3, count)), *random.normal(size=(5, count))]
-        columns = [random.permutation(count) + 1, types, *reals]
+        columns = [ids, types, *reals]
         if has_text:
             symbol_by_type = np.array(["", "C", "H", "O"])
             columns.append(symbol_by_type[types])
