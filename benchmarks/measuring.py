@@ -57,6 +57,7 @@ def run_in_paraview(
     environment = {
         **os.environ,
         "PYTHONPATH": str(release / "python"),
+        "PYTHONDONTWRITEBYTECODE": "",  # An installed package does not compile at every start.
         "MESHDUMP_THREADS": "" if threads is None else str(threads),
         "OMPI_MCA_btl": "^tcp",  # all ranks are on this machine
         "OMPI_ALLOW_RUN_AS_ROOT": "1",

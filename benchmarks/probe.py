@@ -36,6 +36,7 @@ ROOT = Path(__file__).resolve().parent.parent
 EXAMPLE = ROOT / "examples" / "grains.mdump"
 ZLIB_NG_FOLDER = ROOT / "build" / "zlib-ng"
 MAX_OPEN_FILES = 128
+VIEW_SIZE = [1000, 750]
 # The script of a Programmable Source that puts a counter's value into its output.
 ON_A_RANK = """
 import sys
@@ -81,6 +82,12 @@ def load_reader() -> Any:
     return meshdump.load_plugin()
 
 
+def open_log(path: Path) -> Any:
+    """Return the proxy of the run reader for a log, with its defaults."""
+    make_reader = simple.SpartaRunReader if path.suffix == ".sparta" else simple.LammpsRunReader
+    return make_reader(FileName=str(path))
+
+
 def warm_up_paraview() -> None:
     """Make ParaView import what it needs for a first source of any kind."""
     simple.Delete(simple.Sphere())
@@ -91,26 +98,38 @@ def warm_up_reader(make_reader: Any) -> None:
     make_reader(FileNames=[str(EXAMPLE)]).UpdatePipeline()
 
 
-def write_references(task: tasks.WriteReferences) -> Figures:
-    """Write the files that ParaView's own readers are timed on. There are no figures."""
+def write_zlib_vtu(grid: Any, path: Path) -> None:
     from meshdump.formats.pvd.vtk_xml import pad_xml_head
 
+    writer = vtkXMLUnstructuredGridWriter()
+    writer.SetDataModeToAppended()
+    writer.EncodeAppendedDataOff()
+    writer.SetCompressorTypeToZLib()
+    writer.SetInputData(grid)
+    writer.SetFileName(str(path))
+    writer.Write()
+    head, tag, rest = path.read_bytes().partition(b"<AppendedData")
+    path.write_bytes(pad_xml_head(head) + tag + rest)
+
+
+def write_references(task: tasks.WriteReferences) -> Figures:
+    """Write the files that ParaView's own readers are timed on. There are no figures."""
     names = tasks.LINK_NAMES if task.has_links else None
     grid = meshdump.open(task.path, grid_levels=task.grid_levels, element_names=names)[0].to_vtk()
-    xml_writer = vtkXMLUnstructuredGridWriter()
-    xml_writer.SetDataModeToAppended()
-    xml_writer.EncodeAppendedDataOff()
-    xml_writer.SetCompressorTypeToZLib()
-    writers: dict[str, Any] = {".vtu": xml_writer}
+    write_zlib_vtu(grid, Path(f"{task.path}.vtu"))
     if task.with_legacy:
-        writers[".vtk"] = vtkUnstructuredGridWriter()
-    for suffix, writer in writers.items():
+        writer = vtkUnstructuredGridWriter()
         writer.SetInputData(grid)
-        writer.SetFileName(f"{task.path}{suffix}")
+        writer.SetFileName(f"{task.path}.vtk")
         writer.Write()
-    vtu = Path(f"{task.path}.vtu")
-    head, tag, rest = vtu.read_bytes().partition(b"<AppendedData")
-    vtu.write_bytes(pad_xml_head(head) + tag + rest)
+    return {}
+
+
+def write_run_reference(task: tasks.WriteRunReference) -> Figures:
+    load_reader()
+    reader = open_log(task.path)
+    reader.UpdatePipeline(reader.TimestepValues[0])
+    write_zlib_vtu(reader.GetClientSideObject().GetOutputDataObject(0), Path(f"{task.path}.vtu"))
     return {}
 
 
@@ -120,7 +139,12 @@ def read_reference(task: tasks.ReadReference) -> Figures:
     is_xml = task.path.suffix == ".vtu"
     reader = vtkXMLUnstructuredGridReader() if is_xml else vtkUnstructuredGridReader()
     reader.SetFileName(str(task.path))
-    return {"first": time_call(reader.Update), "cells": reader.GetOutput().GetNumberOfCells()}
+    idle = restart_peak_memory()
+    return {
+        "first": time_call(reader.Update),
+        "peak": read_peak_memory() - idle,
+        "cells": reader.GetOutput().GetNumberOfCells(),
+    }
 
 
 def play_frames(task: tasks.PlayFrames) -> Figures:
@@ -217,6 +241,51 @@ def play_links(task: tasks.PlayLinks) -> Figures:
     later = [time_call(reader.UpdatePipeline, moment) for moment in later_times]
     cells = reader.GetDataInformation().GetNumberOfCells()
     return {"first": first, "next": statistics.median(later), "cells": cells}
+
+
+def play_run(task: tasks.PlayRun) -> Figures:
+    """Return the time to the first frame, that of a later one, and the peak of memory in all."""
+    load_reader()
+    warm_up_paraview()
+    idle = restart_peak_memory()
+    start = time.perf_counter()
+    reader = open_log(task.path)
+    first_time, *later_times = reader.TimestepValues
+    reader.UpdatePipeline(first_time)
+    first = time.perf_counter() - start
+    later = [time_call(reader.UpdatePipeline, moment) for moment in later_times]
+    return {
+        "first": first,
+        "next": statistics.median(later),
+        "peak": read_peak_memory() - idle,
+        "cells": reader.GetClientSideObject().GetOutputDataObject(0).GetNumberOfCells(),
+    }
+
+
+def render_frames(task: tasks.RenderFrames) -> Figures:
+    """Return the time from opening to the first picture, and the median time of a later picture."""
+    load_reader()
+    view = simple.CreateRenderView(ViewSize=VIEW_SIZE)
+    sphere = simple.Sphere()  # The first picture of any source compiles the shaders.
+    simple.Show(sphere, view)
+    simple.Render(view)
+    simple.Delete(sphere)
+
+    def render(moment: float) -> None:
+        view.ViewTime = moment
+        simple.Render(view)
+
+    start = time.perf_counter()
+    is_pvd = task.path.suffix == ".pvd"
+    reader = simple.PVDReader(FileName=str(task.path)) if is_pvd else open_log(task.path)
+    first_time, *later_times = reader.TimestepValues
+    view.ViewTime = first_time
+    display = simple.Show(reader, view, Representation="Surface")
+    simple.ColorBy(display, ("POINTS", task.array))
+    simple.ResetCamera(view)
+    render(first_time)
+    first = time.perf_counter() - start
+    return {"first": first, "next": statistics.median(time_call(render, t) for t in later_times)}
 
 
 def read_with_library(task: tasks.ReadWithLibrary) -> Figures:
@@ -317,6 +386,9 @@ FUNCTION_BY_TASK: dict[type[tasks.Task], Callable[..., Figures]] = {
     tasks.AverageAtPoints: average_at_points,
     tasks.PlayShapes: play_shapes,
     tasks.PlayLinks: play_links,
+    tasks.WriteRunReference: write_run_reference,
+    tasks.PlayRun: play_run,
+    tasks.RenderFrames: render_frames,
     tasks.ReadWithLibrary: read_with_library,
     tasks.ReadBytes: read_bytes,
     tasks.CountBytesByRank: count_bytes_by_rank,

@@ -19,6 +19,7 @@ from typing import NamedTuple
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "python"))
 
 import data
+import run_data
 import sparta_data
 import tasks
 from measuring import (
@@ -109,6 +110,13 @@ class Benchmark(Measurer):
             path, self.side, with_centres=with_centres, refined=refined, steps=3
         )
 
+    def write_sphere_run(self) -> Path:
+        return run_data.write_sphere_run(self.folder / f"sphere-{self.side}", self.side)
+
+    def write_circle_run(self) -> Path:
+        side = round(self.side**1.5)  # which gives as many cells in 2D as the usual mesh has
+        return run_data.write_circle_run(self.folder / f"circle-{side}", side, lines=10 * side)
+
     def make_conversion_probe(self, dump: Path, *, ranks: int) -> Probe:
         """Return a probe that times mdump2pvd.py, with one thread a rank."""
 
@@ -185,6 +193,47 @@ class Benchmark(Measurer):
                 title = f"SPARTA, {form}, {columns}: {frame} frame / zlib VTU"
                 self.report_time(title, results["ours"][frame], results["vtu"]["first"])
 
+    def measure_run_readers(self) -> None:
+        """Open the logs of three runs with the readers' defaults, and compare them with a VTU."""
+        atom_log = run_data.write_atom_run(self.folder / f"atom-run-{self.side}", self.side**3)
+        logs = {
+            "SPARTA run in 3D": self.write_sphere_run(),
+            "SPARTA run in 2D": self.write_circle_run(),
+            "LAMMPS run": atom_log,
+        }
+        for subject, log in logs.items():
+            vtu_file = Path(f"{log}.vtu")
+            if not vtu_file.exists():
+                make_probe(tasks.WriteRunReference(log))(ROOT)
+            probes = {"ours": make_probe(tasks.PlayRun(log))}
+            reference = {"vtu": make_probe(tasks.ReadReference(vtu_file))}
+            if log == atom_log:  # The previous release has no reader for it.
+                results = self.measure(in_current=probes | reference)
+            else:
+                results = self.measure(in_both=probes, in_current=reference)
+            ours, vtu = results["ours"], results["vtu"]
+            for frame in ("first", "next"):
+                self.report_time(f"{subject}: {frame} frame / zlib VTU", ours[frame], vtu["first"])
+            title = f"{subject}: peak memory / zlib VTU"
+            self.report_count(title, ours["peak"], vtu["peak"], limit=2.2)
+
+    def measure_pictures(self) -> None:
+        """Compare the time to each picture of a SPARTA run with that of the same run as PVD."""
+        for subject, log in {"3D": self.write_sphere_run(), "2D": self.write_circle_run()}.items():
+            pvd = log.with_name("converted") / "run_flow.pvd"
+            if not pvd.exists():
+                command = [ROOT / "python/mdump2pvd.py", log, "-o", pvd.with_name("run.pvd")]
+                run_in_paraview(ROOT, command, ranks=None, threads=None)
+            results = self.measure(
+                in_current={
+                    name: make_probe(tasks.RenderFrames(path, array="nrho"))
+                    for name, path in {"ours": log, "pvd": pvd}.items()
+                }
+            )
+            for picture in ("first", "next"):
+                title = f"SPARTA run in {subject}: {picture} picture / the run as PVD"
+                self.report_time(title, results["ours"][picture], results["pvd"][picture])
+
     def measure_point_averages(self) -> None:
         """Compare the reader's Point Averages with ParaView's Cell Data to Point Data."""
         for refined in (False, True):
@@ -199,11 +248,8 @@ class Benchmark(Measurer):
 
     def measure_true_shapes(self) -> None:
         """Compare SPARTA's cells in their true shapes with the same cells as boxes."""
-        side = round(self.side**1.5)  # which gives as many cells in 2D as the usual mesh has
         dumps = {
-            "a wall in 2D": sparta_data.write_flat_run(
-                self.folder / f"circle-{side}", side, lines=10 * side
-            ),
+            "a wall in 2D": self.write_circle_run().with_name("flow.grid"),
             "three levels in 3D": self.write_grid(with_centres=True, refined=True),
         }
         for subject, dump in dumps.items():
@@ -520,6 +566,8 @@ PARTS = {
     "speed": Benchmark.measure_speed,
     "long_floats": Benchmark.measure_long_floats,
     "grids": Benchmark.measure_grids,
+    "run_readers": Benchmark.measure_run_readers,
+    "pictures": Benchmark.measure_pictures,
     "point_averages": Benchmark.measure_point_averages,
     "true_shapes": Benchmark.measure_true_shapes,
     "atoms": Benchmark.measure_atoms,

@@ -90,15 +90,21 @@ def _make_cells(side: int, refined: bool, halved_axis: int = 0) -> _Cells:
     return _Cells(ids[order], centres[order])
 
 
+def make_gas_values(count: int, seed: int) -> FloatArray:
+    """Return five rows of `count` noisy values: a density, a velocity and a temperature."""
+    means, deviations = [[120], [1500], [0], [0], [2500]], [[20], [150], [80], [80], [250]]
+    values = np.random.default_rng(seed).normal(means, deviations, (5, count))
+    values[0] = values[0].round() * 1e18  # whole particles
+    return values
+
+
 def _format_table(cells: _Cells, *, with_centres: bool, front: float, seed: int) -> Iterator[bytes]:
     """Yield the text of a step after its timestep, with a density, a velocity and a temperature.
 
     The values are 0 in the sphere, and beyond `front`, which is a fraction of the box along x.
     """
     ids, centres_in_box = cells
-    means, deviations = [[120], [1500], [0], [0], [2500]], [[20], [150], [80], [80], [250]]
-    values = np.random.default_rng(seed).normal(means, deviations, (5, len(ids)))
-    values[0] = values[0].round() * 1e18  # whole particles
+    values = make_gas_values(len(ids), seed)
     is_in_sphere = np.linalg.norm(centres_in_box - 0.5, axis=1) < 0.24
     values[:, (centres_in_box[:, 0] > front) | is_in_sphere] = 0
     names, columns = ["id"], [ids]
@@ -128,39 +134,6 @@ def write_grid(
             for step in range(steps):
                 file.write(_START + b"%d\n" % (100 * step))
                 file.writelines(_format_table(cells, with_centres=with_centres, front=1, seed=step))
-    return path
-
-
-def write_flat_run(folder: Path, side: int, lines: int) -> Path:
-    """Write a 2D run with side**2 cells around a circle of `lines` lines, and return its dump.
-
-    The log has the commands that make the grid and the wall. The dump has no column vol.
-    """
-    path = folder / "flow.grid"
-    if path.exists():
-        return path
-    folder.mkdir(exist_ok=True)
-    angles = -2 * np.pi * (np.arange(lines + 1) % lines) / lines
-    x, y = 0.45 + 0.3 * np.cos(angles), 0.5 + 0.3 * np.sin(angles)
-    rows = format_rows("%d %r %r %r %r\n", [np.arange(lines) + 1, x[:-1], y[:-1], x[1:], y[1:]])
-    (folder / "circle.txt").write_bytes(b"circle\n\n%d lines\n\nLines\n\n" % lines + b"".join(rows))
-    gas_volume = 1 - lines * 0.3**2 * np.sin(2 * np.pi / lines) / 2
-    (folder / "log.sparta").write_text(
-        f"SPARTA (24 Sep 2025)\ndimension 2\ncreate_box 0 1 0 1 -0.5 0.5\n"
-        f"create_grid {side} {side} 1\nread_surf circle.txt\n"
-        f"  {gas_volume:.15g} {gas_volume:.15g} = cell-wise and global flow volume\n"
-        "dump 1 grid all 100 flow.grid id f_1[*]\nrun 200\n"
-        "Memory usage per proc\nLoop time of 1 on 1 procs for 200 steps\n"
-    )
-    ids = np.arange(side**2)
-    is_gas = np.hypot(ids % side / side - 0.45, ids // side / side - 0.5) > 0.3 - 2 / side
-    names = " ".join(f"f_1[{n}]" for n in range(1, 6))
-    head = f"ITEM: NUMBER OF CELLS\n{len(ids)}\nITEM: BOX BOUNDS oo rr pp\n0 1\n0 1\n-0.5 0.5\n"
-    with replace_atomically(path) as file:
-        for step in range(3):
-            values = np.random.default_rng(step).normal(1000, 100, (5, len(ids))) * is_gas
-            file.write(_START + f"{100 * step}\n{head}ITEM: CELLS id {names} \n".encode())
-            file.writelines(format_rows("%d " + "%g " * 5 + "\n", [ids + 1, *values]))
     return path
 
 

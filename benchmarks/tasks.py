@@ -87,6 +87,23 @@ class PlayLinks(Task):
 
 
 @dataclass(frozen=True)
+class WriteRunReference(Task):
+    """Write the first frame of a run's first port beside its log, as a zlib .vtu."""
+
+
+@dataclass(frozen=True)
+class PlayRun(Task):
+    """Open a log as File > Open does, with the reader's defaults, and play its first port."""
+
+
+@dataclass(frozen=True)
+class RenderFrames(Task):
+    """Open a log or a PVD, and draw the surface of each frame in the colours of a point array."""
+
+    array: str
+
+
+@dataclass(frozen=True)
 class ReadWithLibrary(Task):
     """Read all steps with meshdump.open.
 
