@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import IntArray, find_repeated_ids, freeze
+from ..base.arrays import IntArray, concatenate_ranges, find_repeated_ids, freeze
 from ..base.ranks import ONE_RANK, Ranks, has_repeated_key
 
 _BITS = 31
@@ -116,12 +116,10 @@ def compute_copy_numbers(ids: IntArray) -> IntArray:
 
     The ids [3, 5, 5, 8] give [0, 1, 2, 0].
     """
-    are_neighbours_equal = ids[1:] == ids[:-1]
     numbers = np.zeros(len(ids), np.int64)
-    if are_neighbours_equal.any():
-        equals_previous = np.append(False, are_neighbours_equal)
-        is_shared = equals_previous | np.append(are_neighbours_equal, False)
-        rows = np.arange(len(ids))
-        first_rows_of_ids = np.maximum.accumulate(np.where(equals_previous, 0, rows))
-        numbers[is_shared] = (rows - first_rows_of_ids + 1)[is_shared]
+    before_equal = np.flatnonzero(ids[1:] == ids[:-1])
+    if len(before_equal):
+        shared_rows = np.union1d(before_equal, before_equal + 1)
+        stops = 1 + np.flatnonzero(~np.isin(shared_rows, before_equal))  # of each run of equal ids
+        numbers[shared_rows] = concatenate_ranges(np.diff(stops, prepend=0)) + 1
     return numbers
