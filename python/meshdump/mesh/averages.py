@@ -40,19 +40,18 @@ class NodeSums:
         leftover_nodes, leftover_cells = [], []
         no_cell = count_cells(blocks)  # one past the last cell, for a node with no cell there
         for block, rows in iterate_block_rows(blocks):
-            is_large = len(block.data) * _MOST_NODES_A_CELL >= node_count
-            tables = (
-                _make_cell_tables(block.data, rows.start, node_count, no_cell) if is_large else []
-            )
+            tables: list[IntArray] = []
+            if len(block.data) * _MOST_NODES_A_CELL >= node_count:
+                tables = _make_cell_tables(block.data, rows.start, node_count, no_cell)
             self._cell_tables += tables
             for corner, nodes in enumerate(block.data.T):
-                if is_large and np.count_nonzero(tables[corner] != no_cell) == len(nodes):
-                    continue  # Every cell has found room, as in a grid of boxes.
-                cells, is_leftover = np.arange(rows.start, rows.stop), nodes >= 0
-                if is_large:
-                    is_leftover &= tables[corner].take(nodes) != cells
-                leftover_nodes.append(nodes[is_leftover])
-                leftover_cells.append(cells[is_leftover])
+                is_leftover = np.ones(no_cell + 1, bool)
+                if tables:
+                    is_leftover[tables[corner]] = False
+                cells = np.flatnonzero(is_leftover[rows])
+                cells = cells[nodes[cells] >= 0]
+                leftover_nodes.append(nodes[cells])
+                leftover_cells.append(rows.start + cells)
         # These are the pairs of a node and a cell that are in no table.
         self._leftover_nodes = concatenate_integers(leftover_nodes)
         self._leftover_cells = concatenate_integers(leftover_cells)

@@ -19,7 +19,7 @@ from ...base.arrays import (
 )
 from ...base.ranks import Ranks
 from ...base.shapes import HEXAHEDRON, QUAD, SHAPES
-from ...base.slices import mark, run_on_slices
+from ...base.slices import map_slices, mark, run_on_slices
 from ...mesh.global_ids import (
     LARGEST,
     GlobalIds,
@@ -164,10 +164,13 @@ def _compute_shares_and_copy_numbers(
     id of each row. The copy number tells apart the parts that have the same cell id, for their
     global ids.
     """
-    volumes = [
-        _compute_relative_volumes(nodes.get_points(block.corners), grid.is_axisymmetric)
-        for block in parts.values()
-    ]
+
+    def measure(corners: IntArray, cells: slice) -> FloatArray:
+        return _compute_relative_volumes(nodes.get_points(corners[cells]), grid.is_axisymmetric)
+
+    volumes: list[FloatArray] = []
+    for block in parts.values():
+        volumes += map_slices(partial(measure, block.corners), len(block.rows))
     rows = np.concatenate([block.rows for block in parts.values()])
     _, row_of_part = np.unique(rows, return_inverse=True)
     # The floor keeps a row with no measurable volume from dividing by 0.
