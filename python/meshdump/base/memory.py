@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import mmap
+import os
 import sys
 
 from .arrays import NumberArray
@@ -24,8 +25,9 @@ def make_room(byte_count: int) -> None:
 
 
 def ask_for_huge_pages(array: NumberArray) -> None:
-    """Speed up the first writing to a large array of VTK's. numpy does this for its own."""
-    if array.nbytes >= _LARGE_BYTES and _C_LIBRARY:
+    """Speed up the first writing to a large array of VTK's, if numpy does so for its own."""
+    is_wanted = os.environ.get("NUMPY_MADVISE_HUGEPAGE") != "0"
+    if array.nbytes >= _LARGE_BYTES and _C_LIBRARY and is_wanted:
         to_first_page = -array.ctypes.data % mmap.PAGESIZE
         start = ctypes.c_void_p(array.ctypes.data + to_first_page)
         _C_LIBRARY.madvise(start, ctypes.c_size_t(array.nbytes - to_first_page), _MADV_HUGEPAGE)
