@@ -8,7 +8,7 @@ from .mesh.mesh import CellBlock
 from .run import Run, open_run
 from .snapshot import Snapshot
 
-__version__ = "1.3.0"
+__version__ = "1.4.0"
 __all__ = [
     "CellBlock",
     "Dump",
