@@ -11,7 +11,8 @@ import numpy as np
 from ...base.arrays import FloatArray
 from .plane import Plane
 
-_FILLED_FRACTION = 0.85  # of the view's width or height
+_FILLED_FRACTION = 0.85  # of the view's height
+_PIXELS_OF_A_LEGEND = 140  # at the right edge of the view, with its numbers and its title
 # From a little upstream and above, the windward side of a body shows as well as the plane.
 _TOWARDS_UPSTREAM, _TOWARDS_UP = 0.5, 0.2
 _TOWARDS_VIEWER_OF_ATOMS = np.array([0.35, -1, 0.3])
@@ -50,10 +51,14 @@ def _fit_camera(view: Any, bounds: FloatArray, towards_viewer: FloatArray, up: F
     upright = np.cross(towards_viewer, right)
     corners = np.array(list(itertools.product(*bounds.T))) - centre
     width, height = (max(pixels, 1) for pixels in view.ViewSize)
+    # The picture stays in the middle, so the room for the legend is left on both sides.
+    filled_width = max(width - 2 * _PIXELS_OF_A_LEGEND, width / 2)
     # For each corner, this is half the height that the view must span to show it.
-    half_heights = np.maximum(abs(corners @ upright), abs(corners @ right) * height / width)
-    # Bounds with no extent on the screen get a half height of 1.
-    half_heights = half_heights / _FILLED_FRACTION if half_heights.any() else half_heights + 1
+    half_heights = np.maximum(
+        abs(corners @ upright) / _FILLED_FRACTION, abs(corners @ right) * height / filled_width
+    )
+    if not half_heights.any():  # The bounds have no extent on the screen.
+        half_heights += 1
     slope = math.tan(math.radians(view.CameraViewAngle / 2))
     distance = (half_heights / slope + corners @ towards_viewer).max()
     view.CameraFocalPoint = view.CenterOfRotation = centre.tolist()
