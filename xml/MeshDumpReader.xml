@@ -9,13 +9,24 @@
         Node and element value columns become point and cell arrays.
       </Documentation>
 
+      <!-- This one is for scripts. With a visibility of "never", pvpython would not offer it. -->
       <StringVectorProperty name="Summary" label="Summary" command="GetSummary" information_only="1"
-                            number_of_elements="1" default_values="" panel_visibility="default">
+                            number_of_elements="1" default_values="" panel_visibility="scripts">
         <Documentation>The steps that pass the time filter and stride, the cells of the first of them, and each column with a value from the last.</Documentation>
+      </StringVectorProperty>
+      <!-- The same text for the panel. ParaView 5.11 disables a read-only field, so a multi_line one
+           cannot be scrolled past its tenth line. This one grows with its text. A label would take
+           a third of its width, but pvpython takes a property with an empty label for the input.
+           So the label is a byte order mark, which only Qt drops. -->
+      <StringVectorProperty name="SummaryInfo" label="&#xFEFF;" command="GetSummary" information_only="1"
+                            number_of_elements="1" default_values="" panel_visibility="default">
         <Hints>
-          <Widget type="multi_line"/>
+          <Widget type="one_liner_wrapped"/>
         </Hints>
       </StringVectorProperty>
+      <PropertyGroup label="Summary">
+        <Property name="SummaryInfo"/>
+      </PropertyGroup>
 
       <!-- Not the command_button widget, which leaves the list of times as it was. -->
       <Property name="Refresh" label="Refresh" command="Refresh">
@@ -285,12 +296,18 @@
         <Documentation>The run's log, its input script, or its folder.</Documentation>
       </StringVectorProperty>
       <StringVectorProperty name="Summary" label="Summary" command="GetSummary" information_only="1"
-                            number_of_elements="1" default_values="" panel_visibility="default">
+                            number_of_elements="1" default_values="" panel_visibility="scripts">
         <Documentation>The steps and arrays of the run, the totals on its wall, and what the run does not allow.</Documentation>
+      </StringVectorProperty>
+      <StringVectorProperty name="SummaryInfo" label="&#xFEFF;" command="GetSummary" information_only="1"
+                            number_of_elements="1" default_values="" panel_visibility="default">
         <Hints>
-          <Widget type="multi_line"/>
+          <Widget type="one_liner_wrapped"/>
         </Hints>
       </StringVectorProperty>
+      <PropertyGroup label="Summary">
+        <Property name="SummaryInfo"/>
+      </PropertyGroup>
       <Property name="Refresh" label="Refresh" command="Refresh">
         <Documentation>Read the log again, and take in the steps and dumps that the run has added.</Documentation>
       </Property>
@@ -431,12 +448,18 @@
         <Documentation>The run's log, its input script, or its folder.</Documentation>
       </StringVectorProperty>
       <StringVectorProperty name="Summary" label="Summary" command="GetSummary" information_only="1"
-                            number_of_elements="1" default_values="" panel_visibility="default">
+                            number_of_elements="1" default_values="" panel_visibility="scripts">
         <Documentation>The steps and arrays of the run, and what is not shown.</Documentation>
+      </StringVectorProperty>
+      <StringVectorProperty name="SummaryInfo" label="&#xFEFF;" command="GetSummary" information_only="1"
+                            number_of_elements="1" default_values="" panel_visibility="default">
         <Hints>
-          <Widget type="multi_line"/>
+          <Widget type="one_liner_wrapped"/>
         </Hints>
       </StringVectorProperty>
+      <PropertyGroup label="Summary">
+        <Property name="SummaryInfo"/>
+      </PropertyGroup>
       <Property name="Refresh" label="Refresh" command="Refresh">
         <Documentation>Read the log again, and take in the steps and dumps that the run has added.</Documentation>
       </Property>

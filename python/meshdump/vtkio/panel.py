@@ -13,7 +13,7 @@ from ..base.errors import Fallback, MeshDumpError, MeshDumpWarning, RepairNote
 from ..reports.summary import TableRow
 from .mpi import get_all_ranks
 
-# What ParaView 5.11 shows at its default width, beside the scroll bars of the panel and the text.
+# What ParaView 5.11 shows at its default width, beside the scroll bar of the panel.
 _PANEL_LETTERS = 29
 
 
@@ -58,7 +58,7 @@ class Messages:
 
 
 def format_summary(texts: Iterable[str]) -> str:
-    """Wrap the texts to the panel's width, which ParaView's text field does not do itself."""
+    """Wrap the texts to the panel's width. The text field can be wider than what is in sight."""
     return "\n".join(line for text in texts for line in _wrap(text))
 
 
