@@ -96,7 +96,11 @@ def test_what_a_release_stored_still_opens(release):
     report = REPORT.replace(repr(list(PROPERTIES)), repr(list(properties)))
     script = "    LoadState(sys.argv[1], data_directory=sys.argv[2])" + report
     assert in_paraview(script, folder / "state.pvsm", folder) == expected
-    assert in_paraview("    runpy.run_path('state.py')" + report, cwd=folder) == expected
+    said = []
+    script = "    runpy.run_path('state.py')" + report
+    assert in_paraview(script, cwd=folder, messages=said) == expected
+    # A Python state opens the file before it sets the properties.
+    assert all("turn on File Order" in message for message in said)
 
 
 RANDOM_EDITS = """
