@@ -54,7 +54,7 @@ def test_paraview_reads_back_the_source(dump, tmp_path, way):
     assert times == [0, 1, 2]
     named = read(cubes, element_names=dict(enumerate(ODD_NAMES, 2)))
     assert list(map(by_id, first + second)) == list(map(by_id, named + read(few_cells)))
-    ranks = WAYS[way][2] if len(WAYS[way]) > 1 else 1
+    ranks = 1 if way == "serial" else WAYS[way][WAYS[way].index("-np") + 1]
     assert len(list(moved.glob("vtk_data/b_p00?_000030.vtu"))) == ranks
 
 

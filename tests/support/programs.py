@@ -26,6 +26,7 @@ MPI_SETTINGS = {
     # Tests run side by side, so ranks must not keep a core to themselves.
     "OMPI_MCA_hwloc_base_binding_policy": "none",
     "OMPI_MCA_mpi_yield_when_idle": "1",
+    "OMPI_MCA_odls_base_sigkill_timeout": "0",  # or mpirun sleeps for seconds after a rank fails
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
 PYTHON_SETTINGS = {
@@ -81,7 +82,16 @@ def meshdump(*arguments, env=None, **options):
 
 
 def mpirun(ranks):
-    return ["mpirun", "-np", ranks] if ranks else []
+    return [*_on_the_workers_core(), "mpirun", "-np", ranks] if ranks else []
+
+
+def _on_the_workers_core():
+    """Waiting ranks spin, and would take the other workers' cores. On one core they take turns."""
+    worker = os.environ.get("PYTEST_XDIST_WORKER")
+    if worker is None or not hasattr(os, "sched_getaffinity"):
+        return []
+    cores = sorted(os.sched_getaffinity(0))
+    return ["taskset", "--cpu-list", cores[int(worker.removeprefix("gw")) % len(cores)]]
 
 
 def new_memory_filled_with(byte):
@@ -90,11 +100,11 @@ def new_memory_filled_with(byte):
 
 
 @functools.cache
-def _shared_pvpython():
+def _shared_process(program, load):
     """It ends when this process closes its input."""
-    script = PRELUDE + LOAD + "from support.script_server import serve\nserve(globals())"
+    script = PRELUDE + LOAD * load + "from support.script_server import serve\nserve(globals())"
     return subprocess.Popen(
-        ["pvpython", "-c", script],
+        [*program, "-c", script],
         env=environment(new_memory_filled_with(90)),
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
@@ -102,8 +112,8 @@ def _shared_pvpython():
     )
 
 
-def _run_in_shared_pvpython(path, arguments, cwd="."):
-    server, outputs = _shared_pvpython(), [path.with_name("out"), path.with_name("err")]
+def _run_in_fork(server, path, arguments, cwd="."):
+    outputs = [path.with_name("out"), path.with_name("err")]
     job = {"argv": [path, *map(str, arguments)], "cwd": Path(cwd).resolve(), "outputs": outputs}
     print(json.dumps({**job, "timeout": 240}, default=str), file=server.stdin, flush=True)
     status = next(line for line in server.stdout if line.startswith("status:"))
@@ -113,12 +123,13 @@ def _run_in_shared_pvpython(path, arguments, cwd="."):
 
 
 def run_script(script, *arguments, program=("pvpython",), load=True, env=None, **options):
-    is_plain = program == ("pvpython",) and load and not env and set(options) <= {"cwd"}
+    """Without mpirun, variables or other options, it runs in a fork of a shared process."""
+    is_plain = "mpirun" not in program and not env and set(options) <= {"cwd"}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "script.py"
         path.write_text(PRELUDE + LOAD * load + textwrap.dedent(script), encoding="utf-8")
         if is_plain:
-            return _run_in_shared_pvpython(path, arguments, **options)
+            return _run_in_fork(_shared_process(tuple(program), load), path, arguments, **options)
         options["env"] = {**new_memory_filled_with(90), **(env or {})}
         return run(*program, path, *arguments, **options)
 

@@ -1,4 +1,4 @@
-"""In pvpython: run each script in a fork of this process, so that ParaView starts only once."""
+"""In pvpython or pvbatch: run each script in a fork, so that ParaView starts only once."""
 
 import ctypes
 import json
