@@ -112,7 +112,9 @@ def test_pip(source, request, tmp_path, way, has_parser, has_compiler):
     compilers = {} if has_compiler else {"CC": "false", "CXX": "false", "PIP_NO_CACHE_DIR": "1"}
     install_into_new_venv(venv, package, env=compilers, cwd=tmp_path)
     command = venv / "bin/meshdump"
-    assert ("C++" in run(command, "--version").stdout) == has_parser
+    # The first start leaves the bytecode that pip was told to skip, for the modules in use.
+    version = run(command, "--version", env={"PYTHONDONTWRITEBYTECODE": ""}).stdout
+    assert ("C++" in version) == has_parser
     plugin, xml, script = (
         Path(run(command, "path", p).stdout.strip()) for p in ("plugin", "xml", "script")
     )

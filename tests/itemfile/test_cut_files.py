@@ -1,6 +1,7 @@
 """Runs that are still writing, or were killed and restarted."""
 
 import bz2
+import functools
 import gzip
 import lzma
 import warnings
@@ -34,9 +35,15 @@ def whole_entries(text, entries):
     return "".join(entries[:count]), "".join(entries[count : count + 1])
 
 
+@pytest.fixture
+def read_whole(dump):
+    """Many cuts leave the same whole entries, so each such text is read once."""
+    return functools.cache(lambda text: read(dump(text, "whole")) if text else None)
+
+
 @pytest.mark.parametrize("end", ["\n", "\n\n", "\r\n"])
 @pytest.mark.thousands_of_files
-def test_every_cut_of_a_plain_file(dump, end):
+def test_every_cut_of_a_plain_file(dump, read_whole, end):
     entries = [text.replace("\n", end) for text in ENTRIES]
     full = "".join(entries)
     for size in range(len(full) + 1):
@@ -51,7 +58,7 @@ def test_every_cut_of_a_plain_file(dump, end):
             whole = text + "\n"
         else:
             assert bool(said) == (text != whole or not text)
-        assert steps == (read(dump(whole, "whole")) if whole else None), size
+        assert steps == read_whole(whole), size
 
 
 def unpack_what_there_is(decompressor, data):
@@ -67,13 +74,13 @@ def unpack_what_there_is(decompressor, data):
     ],
 )
 @pytest.mark.thousands_of_files
-def test_every_cut_of_an_archive(dump, pack, decompressor):
+def test_every_cut_of_an_archive(dump, read_whole, pack, decompressor):
     packed = pack("".join(ENTRIES).encode())
     for size in range(len(packed)):
         steps, said = steps_or_none(dump(packed[:size]))
         whole, _ = whole_entries(unpack_what_there_is(decompressor, packed[:size]), ENTRIES)
         assert said
-        assert steps == (read(dump(whole, "whole")) if whole else None), size
+        assert steps == read_whole(whole), size
 
 
 @pytest.mark.thousands_of_files

@@ -51,13 +51,14 @@ def read_quietly(path):
 @pytest.mark.parametrize("name", RUNS)
 def test_a_cut_keeps_every_whole_step(dump, name, capsys):
     text, ends = "".join(RUNS[name]), list(accumulate(map(len, RUNS[name])))
+    expected = [read(dump(text[:end], "whole")) if end else [] for end in [0, *ends]]
     for size in range(len(text) + 1):
         whole = sum(end - 1 <= size for end in ends)  # the last newline may be missing
-        expected = read(dump("".join(RUNS[name][:whole]), "whole")) if whole else []
-        steps, said = read_quietly(dump(text[:size]))
-        assert steps[:whole] == expected, size
+        path = dump(text[:size])
+        steps, said = read_quietly(path)
+        assert steps[:whole] == expected[whole], size
         assert said or text[size:].startswith("ITEM: ") or size == len(text), size
-        assert main(["check", str(dump(text[:size]))]) == bool(said), size
+        assert main(["check", str(path)]) == bool(said), size
 
 
 @pytest.mark.parametrize("name", RUNS)
