@@ -30,6 +30,14 @@ def pytest_make_parametrize_id(val, argname):
 
 
 @pytest.fixture
+def tmp_path(tmp_path):
+    """Deep enough that the search for a dump's log does not try the folders of all other tests."""
+    folder = tmp_path / "a" / "b" / "c"
+    folder.mkdir(parents=True)
+    return folder
+
+
+@pytest.fixture
 def dump(tmp_path):
     """Write text or bytes to a file, and return its path."""
 

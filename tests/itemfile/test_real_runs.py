@@ -76,8 +76,7 @@ def test_a_table_with_none_before_it_is_not_read(dump, front):
     """Zeros vary the width of its rows, and its last id is a little below their count."""
     rows = rows_text(front, 0, side=600).splitlines(keepends=True)
     rows[-50:] = reversed(rows[-50:])
-    # Deep enough that the search for a log reads no file in the system's temporary folder.
-    path = dump(head(600**2) + "".join(rows), "job/out/flow.grid")
+    path = dump(head(600**2) + "".join(rows), "flow.grid")
     meshdump.open(path)  # so that imports do not count
     before = bytes_read()
     opened = meshdump.open(path, grid_levels="600x600")

@@ -214,8 +214,9 @@ def test_every_cut_of_a_geometry_file(dump, name, geometry):
     path = SAMPLES / name
     data = path.with_name(geometry).read_bytes()
     expected = read(path, geometry_files=path.with_name(geometry), time_filter="$t == 0")
+    copy = dump(path.read_bytes(), path.name)  # with few files around to search for a log
     for size in range(len(data)):
-        found, _ = outcome(path, geometry_files=dump(data[:size]), time_filter="$t == 0")
+        found, _ = outcome(copy, geometry_files=dump(data[:size]), time_filter="$t == 0")
         assert found is None or (found == expected and b"Cells" in data[:size]), size
 
 
