@@ -123,7 +123,7 @@ def test_the_summary_says_what_changes_the_meaning_of_a_filter():
         [False, False, True],
         [False, False, False],
     ]
-    assert all(text.startswith("Averages start at 0: after Apply") for text, _ in found)
+    assert all(text.startswith("Averages start at 0, so the first") for text, _ in found)
     assert all("turn on Point Averages" in text for text, _ in found)
     assert [needs_geometry for _, needs_geometry in found] == [0, 0, 0, 1]
 

@@ -136,14 +136,14 @@ def _replace_non_finite(numbers: FloatArray) -> list[float | None]:
 def choose_advice(reader: SnapshotReader) -> str:
     """Return the first thing that the user should do to get a good picture, or "" if nothing.
 
-    The reader's own advice comes first. Otherwise, point to the last step if the first step holds
-    only the zeros that the solver writes before it has an average.
+    The reader's own advice comes first. Otherwise, tell if the first step holds only the zeros that
+    the solver writes before it has an average.
     """
     if reader.advice:
         return reader.advice
     timesteps = reader.steps.timesteps
     if len(timesteps) > 1 and reader.log_facts.has_placeholder_zeros(timesteps[0]):
-        return "Averages start at 0: after Apply, press Last Frame, then Rescale to Data Range."
+        return "Averages start at 0, so the first step shows none yet."
     return ""
 
 
