@@ -12,7 +12,7 @@ from vtkmodules.util.numpy_support import get_numpy_array_type, numpy_to_vtk, vt
 from vtkmodules.util.vtkConstants import VTK_ID_TYPE, VTK_LONG_LONG
 
 from ..base.arrays import FloatArray, NumberArray, are_identical
-from ..base.memory import ask_for_huge_pages, make_room
+from ..base.memory import make_room
 from ..base.slices import run_on_slices
 from ..snapshot import Frame, get_components, make_field_data
 
@@ -90,9 +90,7 @@ def _add_rows(array: Any, count: int) -> NumberArray:
     """Give an empty VTK array `count` unfilled rows, and return a flat view of their memory."""
     make_room(count * array.GetNumberOfComponents() * array.GetDataTypeSize())
     array.SetNumberOfTuples(count)
-    view = np.frombuffer(array, get_numpy_array_type(array.GetDataType()))
-    ask_for_huge_pages(view)
-    return view
+    return np.frombuffer(array, get_numpy_array_type(array.GetDataType()))
 
 
 def _has_name_and_values(array: Any, name: str, values: NumberArray) -> bool:
