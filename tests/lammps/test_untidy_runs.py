@@ -310,6 +310,21 @@ def test_a_wall_in_a_file_for_each_rank(tmp_path, form):
     assert "files of 1 rank(s) at timestep 100, but of 2" in open_with_messages(tmp_path)[1]
 
 
+def test_the_files_of_more_ranks_that_an_older_run_has_left(tmp_path):
+    (tmp_path / "floor.stl").write_text(FLOOR)
+    walls = WALLS.replace("move 0 0 0.7", "move -0.6 0 0.7")  # Each rank has one triangle.
+    outputs = "dump w all mesh/stl 50 walls_%_*.stl\ndump p all custom 50 p.*.%.dump id x y z\n"
+    for ranks in (2, 1):
+        deck = f"processors {ranks} 1 1\n{GRAINS}{walls}{outputs}run 100\n"
+        (tmp_path / "in.deck").write_text(deck)
+        programs.run(*programs.mpirun(ranks), "liggghts", "-in", "in.deck", cwd=tmp_path)
+    run = meshdump.open_run(tmp_path)
+    assert [len(wall.cells[0].data) for wall in run.wall] == [2, 2, 2]
+    alone = meshdump.open(tmp_path / "p.100.0.dump")[0]
+    assert_allclose(run.particles[-1].points, alone.points)
+    assert "of walls_%_*.stl, from timestep 0, are passed over" in " ".join(run.notes)
+
+
 def test_a_copied_folder_with_the_later_files_of_an_older_run(tmp_path):
     run_grains(tmp_path, GRAINS_AND_WALLS + "run 300\n")
     run_grains(tmp_path, GRAINS_AND_WALLS + "run 100\n")

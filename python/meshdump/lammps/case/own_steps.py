@@ -16,12 +16,14 @@ from ...base.errors import DuplicatesNote, Fallback, MeshDumpError, MeshDumpWarn
 from ...commands.authorship import mark_own_steps
 from ...itemfile.catalog import Catalog
 from ...itemfile.entry import Entry
+from ..log.records import FileOutput
 from .plan import Plan
 from .series import Series
 
 StepsOfFiles = Mapping[str, Sequence[int]]  # by path, the timesteps in the order of the file
 
 _SECONDS_OF_COPYING = 60  # Files that were copied together may differ so much in their age.
+_JOINED_NUMBERS = re.compile(r"[*%][0-9]*[*%]")  # The rank cannot then be told from the timestep.
 
 
 class _Candidate(NamedTuple):
@@ -168,7 +170,11 @@ def _classify_snapshots(
             if not is_own[path][index]:
                 continue
             writers = series.list_writers(plan.runs.list_at(step), step)
-            writer_indices = [n for n, writer in enumerate(writers) if writer.path in patterns]
+            writer_indices = [
+                index_of_writer
+                for index_of_writer, writer in enumerate(writers)
+                if writer.path in patterns and not _is_of_absent_rank(path, writer)
+            ]
             if writer_indices and step < lowest_later_step:
                 candidates.setdefault(step, []).append(_Candidate(writer_indices[-1], path, index))
             elif writer_indices or _was_ever_due(series, patterns, step):
@@ -177,6 +183,16 @@ def _classify_snapshots(
                 foreign[step] = path
             lowest_later_step = min(lowest_later_step, step)
     return candidates, replaced, foreign
+
+
+def _is_of_absent_rank(path: str, output: FileOutput) -> bool:
+    """Tell whether a file's name has a rank that the output's run lacked, as 3 in a run on 2."""
+    name_pattern = os.path.basename(output.path)
+    if output.rank_count is None or "%" not in name_pattern or _JOINED_NUMBERS.search(name_pattern):
+        return False
+    regex = re.escape(name_pattern).replace("%", "([0-9]+)", 1).replace(r"\*", "[0-9]+", 1)
+    match = re.match(regex, os.path.basename(path))
+    return bool(match and int(match[1]) >= output.rank_count)
 
 
 def _was_ever_due(series: Series, patterns: set[str], step: int) -> bool:

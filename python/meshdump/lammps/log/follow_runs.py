@@ -274,12 +274,16 @@ class RunFollower:
 
     def _note_end(self, words: list[str]) -> None:
         self._mark_started()
-        self._end_run(int(words[0]), is_finished=True)
+        rank_count, step_count = map(int, words)
+        self._end_run(step_count, is_finished=True, rank_count=rank_count)
 
-    def _end_run(self, step_count: int | None, is_finished: bool) -> None:
+    def _end_run(
+        self, step_count: int | None, is_finished: bool, rank_count: int | None = None
+    ) -> None:
         """Record the open run, and advance the clock to its end.
 
         `step_count` is the count that the program printed. If it is None, the command's is used.
+        `rank_count` is the number of MPI ranks, if the program printed it.
         """
         open_run, clock, first = self._open_run, self.clock, self.clock.known_step
         assert open_run
@@ -288,7 +292,10 @@ class RunFollower:
         if first is not None and isinstance(clock.time, Unknown) and clock.agrees_with_program:
             clock.time = open_run.printed_times.get(first, clock.time)
         length = self._find_step_length(open_run)
-        outputs = self._outputs.advance(first, last, open_run.command)
+        outputs = tuple(
+            output._replace(rank_count=rank_count)
+            for output in self._outputs.advance(first, last, open_run.command)
+        )
         run = self._make_record(open_run, last, is_finished, length, outputs)
         self.simulations[-1].append(run)
         self._on_run_end(run)

@@ -31,7 +31,7 @@ _OUTPUT = {
         "release": r"(LAMMPS|LIGGGHTS) \((?:\d+ \w+ |(?=Version ))(\d*)",
         "setup": r"Per MPI rank memory allocation|Memory usage per processor",
         "start": r"-+ Step +(\d+) -+ CPU",  # thermo_style multi has no header of a table
-        "end": r"Loop time of \S+ on \d+ procs for (\d+) steps",
+        "end": r"Loop time of \S+ on (\d+) procs for (\d+) steps",
         "error": r"ERROR\b",
         "exit": r"Total wall time",  # LIGGGHTS prints nothing like it.
     }.items()

@@ -55,6 +55,7 @@ class FileOutput(NamedTuple):
         steps: The steps that it writes if the run reaches them.
         extra_steps: Further steps: that of 'dump_modify first yes', and the last of minimize.
         is_exact: False if it writes only some of those steps, and only the files can tell which.
+        rank_count: The number of MPI ranks that took the run, or None if the log does not say.
     """
 
     place: Place
@@ -72,6 +73,7 @@ class FileOutput(NamedTuple):
     steps: range = range(0)
     extra_steps: tuple[int, ...] = ()
     is_exact: bool = True
+    rank_count: int | None = None
 
     def may_write(self, step: int) -> bool:
         return int(step) in self.steps or step in self.extra_steps
