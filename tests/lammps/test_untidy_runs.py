@@ -322,7 +322,8 @@ def test_the_files_of_more_ranks_that_an_older_run_has_left(tmp_path):
     assert [len(wall.cells[0].data) for wall in run.wall] == [2, 2, 2]
     alone = meshdump.open(tmp_path / "p.100.0.dump")[0]
     assert_allclose(run.particles[-1].points, alone.points)
-    assert "of walls_%_*.stl, from timestep 0, are passed over" in " ".join(run.notes)
+    summary = programs.meshdump("info", tmp_path).stdout
+    assert "of walls_%_*.stl, from timestep 0, are passed over" in summary
 
 
 def test_a_copied_folder_with_the_later_files_of_an_older_run(tmp_path):
