@@ -96,13 +96,14 @@ def test_a_rank_that_has_no_atoms_adds_no_steps(dump, tmp_path):
     assert marks_of(open_in_order(tmp_path / "f.*")) == [[0, 0], [1, 1]]
 
 
-def test_a_rank_that_lags_is_named_and_catches_up(dump, tmp_path):
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+def test_a_rank_that_lags_is_named_and_catches_up(dump, tmp_path, line_end):
     lagging = dump(entries([4, 0]), "f.0")
     dump(entries([4, 0, 4], ids=(3, 4)), "f.1")
     steps = open_in_order(tmp_path / "f.*")
     with pytest.warns(MeshDumpWarning, match=r"f\.0: timestep 2 lacks the atoms of one part"):
         assert marks_of(steps) == [[0] * 4, [1] * 4, [2] * 2]
-    with lagging.open("a") as file:
+    with lagging.open("a", newline=line_end) as file:
         file.write(entry(4, 2))
     steps.reload()
     assert marks_of(steps) == [[0] * 4, [1] * 4, [2] * 4]

@@ -131,8 +131,8 @@ def _align_entries(files: Iterable[_File]) -> list[list[Entry]]:
     for file in files:
         occurrences: Counter[Hashable] = Counter()
         for index, entry in enumerate(file.entries):
-            lines = tuple(text for _, text in (*entry.times, *entry.box))
-            header = entry.layout.kind, entry.timestep, lines
+            words = tuple(word for _, text in (*entry.times, *entry.box) for word in text.split())
+            header = entry.layout.kind, entry.timestep, words
             occurrences[header] += 1
             key = header, occurrences[header]
             steps[key].append(entry)
