@@ -1,5 +1,6 @@
 """Small decks for LAMMPS and LIGGGHTS, and an independent reader of their dumps."""
 
+import os
 import warnings
 from typing import NamedTuple
 
@@ -115,7 +116,7 @@ def list_written(history, name):
         (step, run.compute_time(step))
         for run in list_runs(history)
         for output in run.outputs
-        if output.path.endswith("/" + name)
+        if output.path.endswith(os.sep + name)
         for step in sorted([*output.steps, *output.extra_steps])
     ]
 

@@ -314,7 +314,7 @@ def _sort_atoms(
     """
     layout, rows = entry.layout, parsed.rows
     roles, names, count = layout.form.roles, get_column_names(layout), len(rows.ids)
-    ids = rows.ids if ID in roles else np.arange(count) + first_row + 1
+    ids = rows.ids if ID in roles else np.arange(count, dtype=np.int64) + first_row + 1
     order = argsort_ids(ids) if (ids[1:] < ids[:-1]).any() else np.arange(count)
     types = rows.types if TYPE in roles else broadcast_ones(count)
     ids[:] = ids.take(order)

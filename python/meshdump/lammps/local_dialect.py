@@ -272,7 +272,7 @@ class LocalDump(Dialect):
             entry, rows, columns, particles, periods, request.options.unwrap
         )
         # A link's id is the number of its row among those of all pieces, counted from 1.
-        numbers = np.arange(first_row + 1, first_row + len(rows) + 1)
+        numbers = np.arange(first_row + 1, first_row + len(rows) + 1, dtype=np.int64)
         if unknown_id is not None:  # Some links end at a particle that is not dumped.
             rows, ends = rows[is_found], ends[is_found]
             lengths, numbers = lengths[is_found], numbers[is_found]

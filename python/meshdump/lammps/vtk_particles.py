@@ -152,7 +152,7 @@ class ParticleSeries(VtkSeries):
         contents = self.read_files(timestep)
         counts = [len(content.points) for content in contents]
         ids, types = (_join_integers(contents, name) for name in self.fixed_arrays)
-        ids = np.arange(sum(counts)) + 1 if ids is None else ids
+        ids = np.arange(sum(counts), dtype=np.int64) + 1 if ids is None else ids
         types = np.ones(len(ids), np.int64) if types is None else types
         points = np.concatenate(
             [self._unwrap(timestep, each) if unwrap else each.points for each in contents]

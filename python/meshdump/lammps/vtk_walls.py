@@ -88,8 +88,9 @@ class WallSeries(VtkSeries):
         cells, order = _join_cells(contents)
         point_counts = [len(content.points) for content in contents]
         cell_counts = [count_cells(content.cells) for content in contents]
-        node_ids, cell_ids = freeze(np.arange(len(points)) + 1), freeze(order + 1)
-        types = freeze(np.repeat(np.arange(len(contents)) + 1, cell_counts)[order])
+        node_ids = freeze(np.arange(len(points), dtype=np.int64) + 1)
+        cell_ids = freeze(order + 1)
+        types = freeze(np.repeat(np.arange(len(contents), dtype=np.int64) + 1, cell_counts)[order])
         mesh = Mesh(
             points=points,
             box=freeze(compute_bounds(points)),
