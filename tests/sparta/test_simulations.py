@@ -191,7 +191,7 @@ def test_a_log_that_another_switches_to(opened):
     assert "nrho" in flow[-1].cell_data
 
 
-@pytest.mark.parametrize("name", ["5%_O2", "a*b"])
+@pytest.mark.parametrize("name", ["5%_O2", pytest.param("a*b", marks=pytest.mark.posix)])
 def test_a_wildcard_in_the_folders_name_is_none(tmp_path, name):
     folder = shutil.copytree(RUNS / "appended", tmp_path / name)
     assert read_drag(folder, simulation=2) == (printed_drag(folder, 2), [])
