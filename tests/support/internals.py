@@ -25,6 +25,18 @@ def frame_of(dump, index, number=0, count=1, ghost_levels=0):
     return dump._part.reader.read_frame(index, Piece(number, count, ghost_levels))
 
 
+def fill_grid(dump, index, grid):
+    """Fill a VTK grid as the reader does, and return the arrays that it was filled from."""
+    # These need VTK, which most users of this file do not.
+    from meshdump.vtkio.attributes import allocate_in_vtk
+    from meshdump.vtkio.grid import GridBuilder
+
+    frame = dump._part.reader.read_frame(index, allocate=allocate_in_vtk)
+    arrays = frame.snapshot.point_data | frame.snapshot.cell_data
+    GridBuilder().fill(grid, frame)
+    return arrays
+
+
 def open_without_jumps(files, **options):
     return Dump(*Case(DUMP, list_paths(files), Options(**options), exact=True).parts)
 

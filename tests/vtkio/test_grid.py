@@ -1,9 +1,11 @@
 """Snapshots in PyPI's vtk and PyVista, with no ParaView."""
 
+import numpy as np
 import pyvista
 
 import meshdump
 from support.dumps import ALL_NAMES, ALL_SHAPES, MESH, plain
+from support.internals import fill_grid
 from support.plain_grid import plain_grid
 
 
@@ -21,3 +23,12 @@ def test_to_vtk_is_the_snapshot_and_its_own_copy(dump):
 def test_a_step_with_no_cells(dump):
     snapshot = meshdump.open(dump(MESH), element_filter="0")[0]
     assert plain_grid(snapshot.to_vtk()) == plain(snapshot)
+
+
+def test_vectors_and_tensors_reach_the_grid_without_a_copy(dump):
+    steps = meshdump.open(dump(ALL_SHAPES), **ALL_NAMES)
+    grid = pyvista.UnstructuredGrid()
+    arrays = fill_grid(steps, 1, grid)
+    for name in ("strain", "v", "stress"):
+        assert np.shares_memory(grid[name], arrays[name]), name
+    assert grid["v"].tolist() == steps[1].cell_data["v"].tolist()

@@ -352,9 +352,9 @@ class SnapshotReader:
         timestep = self.steps.timesteps[index]
         has_time = self.options.real_time or self.options.time_step_size != 1
         time = self.steps.times[index] if has_time else None
-        snapshot = Snapshot(
-            timestep, mesh.points, cells, point_data, cell_data, box=mesh.box, time=time
-        )
+        snapshot = Snapshot(timestep, mesh.points, cells, box=mesh.box, time=time)
+        # The constructor would make plain arrays of those from `allocate`, which know their owner.
+        snapshot.point_data, snapshot.cell_data = point_data, cell_data
         if periodic_cell := mesh.periodic_cell:
             snapshot.box_origin, snapshot.box_vectors = periodic_cell.origin, periodic_cell.edges
         snapshot.written_timestep = step.written_timestep
