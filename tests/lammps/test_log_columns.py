@@ -98,7 +98,8 @@ def test_contacts_with_walls(tmp_path):
 @pytest.mark.parametrize("style", ["pair", "wall"])
 def test_liggghts_has_no_more_columns_than_the_table(tmp_path, style):
     run_contacts(tmp_path, style, ["ms_id", "contactPoint", *ALL_GROUPS], [41], status=1)
-    assert "out-of-range" in (tmp_path / "log.liggghts").read_text()
+    # After an error, LIGGGHTS logs a few stray bytes, which need not be UTF-8.
+    assert b"out-of-range" in (tmp_path / "log.liggghts").read_bytes()
 
 
 def test_default_groups_are_named_up_to_the_history(tmp_path):

@@ -130,6 +130,14 @@ def test_steps_that_no_run_wrote_are_left_out_and_come_with_a_reload(hopper):
     assert run.links.timesteps == STEPS
 
 
+def test_stray_bytes_after_an_error_of_liggghts_do_no_harm(hopper):
+    log = hopper / "log.liggghts"
+    with log.open("ab") as file:
+        file.write(b"ERROR: Unknown command: rnu (input.cpp:1)\n \xa6v\x18W\x05 (input.cpp:1)\n")
+    run, _told = open_with_messages(log)
+    assert run.particles.timesteps == run.links.timesteps == STEPS
+
+
 def test_old_files_beyond_a_run_that_was_killed_are_told(hopper):
     log = hopper / "log.liggghts"
     log.write_text(log.read_text().rpartition("Loop time")[0])
