@@ -134,8 +134,9 @@ def test_stray_bytes_after_an_error_of_liggghts_do_no_harm(hopper):
     log = hopper / "log.liggghts"
     with log.open("ab") as file:
         file.write(b"ERROR: Unknown command: rnu (input.cpp:1)\n \xa6v\x18W\x05 (input.cpp:1)\n")
-    run, _told = open_with_messages(log)
+    run, told = open_with_messages(log)
     assert run.particles.timesteps == run.links.timesteps == STEPS
+    assert not told
 
 
 def test_old_files_beyond_a_run_that_was_killed_are_told(hopper):
